@@ -1,5 +1,7 @@
 """The library as Python users see it. docs/python.md describes it, and its signatures stay as they are."""
 
+import signal
+import threading
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +11,7 @@ from crowdfree import advice, simulation
 from crowdfree.engines import EngineName
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.build import build_model
+from crowdfree.observer import Observer
 from crowdfree.results.reader import Frames as Frames
 from crowdfree.results.reader import Result as Result
 from crowdfree.scenario import loading
@@ -40,10 +43,14 @@ def run(
     engine: Literal["compiled", "numpy"] = "compiled",
     threads: int | None = None,
     overwrite: bool = False,
+    resume: bool = False,
+    checkpoint_every: float | None = None,
 ) -> Result:
     """Simulate `scenario` into the HDF5 file `output`, and open that file.
 
     `threads` is an upper limit; the default is the number of usable processors.
+    `resume` goes on with the run in `output`, if there is one. `checkpoint_every` is in seconds of wall time.
+    Ctrl-C stops the run with a checkpoint, and then raises `KeyboardInterrupt`.
     Raises `InputError` before anything is written, or `RunError` if the run fails.
     """
     if not isinstance(scenario, Scenario):
@@ -56,8 +63,45 @@ def run(
         raise InputError("run()", [Problem("threads", f"{threads} is too few.", "Give 1 or more, or None.")])
     for problem in advice.warnings(scenario, build_model(scenario)):
         warnings.warn(str(problem), ScenarioWarning, stacklevel=2)
-    simulation.run(scenario, Path(output), engine=EngineName(engine), threads=threads, overwrite=overwrite)
+    with _Caller() as caller:
+        simulation.run(
+            scenario,
+            Path(output),
+            engine=EngineName(engine),
+            threads=threads,
+            overwrite=overwrite,
+            observer=caller,
+            resume=resume,
+            checkpoint_every=checkpoint_every,
+        )
+    if caller.interrupted:
+        raise KeyboardInterrupt
     return Result(output)
+
+
+class _Caller(Observer):
+    """Holds Ctrl-C back until the run has saved itself, unless the program handles it in its own way."""
+
+    interrupted = _holding = False
+
+    def __enter__(self) -> "_Caller":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._holding:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, ScenarioWarning, stacklevel=4)
+
+    def begin(self) -> None:
+        is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        self._holding = is_usual and threading.current_thread() is threading.main_thread()
+        if self._holding:
+            signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+
+    def progress(self, step: int, steps: int) -> bool:
+        return not self.interrupted
 
 
 def _plain(value: Any) -> Any:

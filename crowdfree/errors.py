@@ -28,5 +28,9 @@ class InputError(Exception):
         return "\n".join(f"{self.source}: {problem}" for problem in self.problems)
 
 
+class ResumeError(InputError):
+    """A results file or its checkpoint does not allow the run to go on."""
+
+
 class RunError(Exception):
     """A failure while running. The message says what happened and what to do."""

@@ -1,16 +1,17 @@
 """New files: nothing is replaced unasked, and no half-written file stands under its final name."""
 
 import os
+import secrets
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
 from crowdfree.errors import InputError, Problem, RunError
 
 
-def check_output(output: Path, overwrite: bool) -> None:
+def check_output(output: Path, overwrite: bool, other_way: str = "Choose another name") -> None:
     def refuse(fault: str, remedy: str) -> InputError:
         return InputError(str(output), [Problem("--output", fault, remedy)])
 
@@ -18,7 +19,7 @@ def check_output(output: Path, overwrite: bool) -> None:
         if output.exists() and not output.is_file():
             raise refuse("It is not a regular file.", "Give a file name.")
         if output.exists() and not overwrite:
-            raise refuse("The file exists already.", "Choose another name, or pass --force to replace it.")
+            raise refuse("The file exists already.", f"{other_way}, or pass --force to replace it.")
         tempfile.TemporaryFile(dir=output.parent).close()
     except OSError as error:
         raise refuse(
@@ -45,28 +46,50 @@ def prepare_folder(folder: Path, names: list[str], overwrite: bool) -> None:
 
 
 @contextmanager
-def writing(output: Path) -> Iterator[None]:
+def writing(output: Path, remedy: str = "Free some space or choose another path.") -> Iterator[None]:
     """Explain a failure to write, such as a full disk."""
     try:
         yield
     except OSError as error:
-        raise RunError(
-            f"Cannot write {output}: {_reason(error)}. Free some space or choose another path."
-        ) from None
+        raise RunError(f"Cannot write {output}: {_reason(error)}. {remedy}") from None
 
 
 @contextmanager
 def new_text_file(output: Path, overwrite: bool) -> Iterator[TextIO]:
     """A UTF-8 file that takes the name `output` once it is whole."""
     check_output(output, overwrite)
-    partial = output.with_name(f".crowdfree-{os.getpid()}.partial")
+    with writing(output), _whole(output) as file:
+        yield file
+
+
+def write_whole(path: Path, text: str) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    with _whole(path) as file:
+        file.write(text)
+
+
+@contextmanager
+def _whole(path: Path) -> Iterator[TextIO]:
+    partial = path.with_name(f".crowdfree-{secrets.token_hex(8)}.partial")
     try:
-        with writing(output):
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                yield file
-            partial.replace(output)
+        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            yield file
+        partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def try_lock(descriptor: int, wait: bool) -> bool | None:
+    """Lock an open file until it closes or the process dies. None where there are no locks."""
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            return False
+        return True
+    return None
 
 
 def _reason(error: OSError) -> str:

@@ -1,14 +1,13 @@
 """Progress on standard error, and clean stops on signals."""
 
-import signal
 import sys
 import time
 from datetime import timedelta
-from types import FrameType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from crowdfree.cli.display import console
-from crowdfree.simulation import Observer
+from crowdfree.observer import Observer
+from crowdfree.signals import StopSignals
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -21,36 +20,50 @@ class TerminalObserver(Observer):
     """A bar on a terminal; elsewhere, plain lines at growing intervals. Use it as a context manager."""
 
     def __init__(self, quiet: bool) -> None:
-        self.signal: int | None = None
         self._quiet, self._bar_wanted = quiet, not quiet and sys.stderr.isatty()
         self._bar: Progress | None = None
         self._began: float | None = None
         self._next_line = FIRST_LINE_SECONDS
-        self._handlers: dict[int, Any] = {}
+        self._first_step = 0
+        self._signals = StopSignals(
+            farewell="Stopped by a signal before the first step. Nothing has changed.\n"
+        )
+
+    @property
+    def signal(self) -> int | None:
+        return self._signals.received
 
     def __enter__(self) -> "TerminalObserver":
+        self._signals.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar:
             self._bar.stop()
-        for number, handler in self._handlers.items():
-            signal.signal(number, handler)
+        self._signals.__exit__()
 
     def notify(self, message: str) -> None:
         if not self._quiet:
             print(f"{message} ...", file=sys.stderr, flush=True)
 
+    def warn(self, message: str) -> None:
+        print(f"warning: {message}", file=sys.stderr, flush=True)
+
+    def begin(self) -> None:
+        self._signals.hold()
+
     def progress(self, step: int, steps: int) -> bool:
         if self._began is None:
-            self._begin(steps)
+            self._start_clock(step, steps)
         elif self._bar:
             self._bar.update(self._bar.task_ids[0], completed=step)
         elif not self._quiet:
             elapsed = time.perf_counter() - self._began
             if elapsed >= self._next_line or step == steps:
                 self._next_line = elapsed + min(elapsed, LONGEST_SILENCE_SECONDS)
-                left = timedelta(seconds=round(min(elapsed * (steps - step) / step, 1e12)))
+                left = timedelta(
+                    seconds=round(min(elapsed * (steps - step) / (step - self._first_step), 1e12))
+                )
                 print(
                     f"step {step:,} of {steps:,} ({step / steps:.0%}), {left} remaining",
                     file=sys.stderr,
@@ -58,17 +71,13 @@ class TerminalObserver(Observer):
                 )
         return self.signal is None
 
-    def _begin(self, steps: int) -> None:
-        self._began = time.perf_counter()
-        self._handlers = {n: signal.signal(n, self._on_signal) for n in (signal.SIGINT, signal.SIGTERM)}
+    def _start_clock(self, step: int, steps: int) -> None:
+        self._began, self._first_step = time.perf_counter(), step
         if self._bar_wanted:
             from rich.progress import Progress, TextColumn
 
             self._bar = Progress(
                 *Progress.get_default_columns(), TextColumn("remaining"), console=console(stderr=True)
             )
-            self._bar.add_task("Running", total=steps)
+            self._bar.add_task("Running", total=steps, completed=step)
             self._bar.start()
-
-    def _on_signal(self, number: int, _: FrameType | None) -> None:
-        self.signal = number

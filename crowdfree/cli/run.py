@@ -10,6 +10,7 @@ from crowdfree.engines import EngineName
 from crowdfree.files import check_distinct
 
 if TYPE_CHECKING:
+    from crowdfree.engines.base import Tally
     from crowdfree.simulation import Summary
 
 
@@ -33,18 +34,25 @@ def run(
     settings: SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing results file.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the run in the results file, if there is one.")
+    ] = False,
+    checkpoint_every: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Wall time between checkpoints. Default: 60.")
+    ] = None,
 ) -> None:
     """Run a scenario and write its counts and trajectory to HDF5."""
-    scenario = read_scenario(path, settings, seed=seed, algorithm=algorithm)
-    output = output or Path(path.stem + ".h5")
-    check_distinct(output, path, "scenario")
-
-    from crowdfree import simulation
     from crowdfree.cli.progress import TerminalObserver
-    from crowdfree.model.build import build_model
 
-    warn(path, scenario, build_model(scenario))
     with TerminalObserver(quiet) as observer:
+        scenario = read_scenario(path, settings, seed=seed, algorithm=algorithm)
+        output = output or Path(path.stem + ".h5")
+        check_distinct(output, path, "scenario")
+
+        from crowdfree import simulation
+        from crowdfree.model.build import build_model
+
+        warn(path, scenario, build_model(scenario))
         summary = simulation.run(
             scenario,
             output,
@@ -53,19 +61,27 @@ def run(
             overwrite=force,
             observer=observer,
             source=str(path),
+            resume=resume,
+            checkpoint_every=checkpoint_every,
         )
     if not quiet:
         print(f"{path}: {scenario.simulation.algorithm}, {engine.value} engine, seed {summary.seed}")
-        _print_summary(summary, output)
+        if summary.tally is None:
+            print(f"{output} is complete already, with {summary.steps:,} steps.")
+        else:
+            _print_summary(summary, summary.tally, output)
     if not summary.complete:
-        typer.echo(f"Stopped by a signal at step {summary.steps:,}. {output} holds the run so far.", err=True)
+        typer.echo(
+            f"Stopped by a signal at step {summary.steps:,}. {output} holds it so far: go on with --resume.",
+            err=True,
+        )
         raise typer.Exit(128 + (observer.signal or 0))
 
 
-def _print_summary(summary: "Summary", output: Path) -> None:
+def _print_summary(summary: "Summary", tally: "Tally", output: Path) -> None:
     from crowdfree.cli.display import number, print_table, size
 
-    model, tally = summary.model, summary.tally
+    model = summary.model
     time = f"{summary.steps * model.dt:g}{f' {model.units.time}' if model.units else ''}"
     print_table(
         ("Species", "Start", "Mean count", "Final", "Rejected moves"),

@@ -1,5 +1,6 @@
 """The interface of an engine."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -24,6 +25,22 @@ class Tally(NamedTuple):
         return cls(*(np.zeros(size, np.int64) for size in sizes))
 
 
+class State(NamedTuple):
+    """With the model and the seed, all that an engine needs to go on between two steps."""
+
+    particles: Particles  # in the engine's order
+    tally: Tally
+    step: int
+    next_id: int
+    random: Ints  # how far the random numbers have come, in the engine's own terms
+
+
+class RunawayError(RunError):
+    """There are too many particles. The engine is left in the middle of a step."""
+
+    rows: Ints  # what `advance` had gathered until then
+
+
 class Engine(ABC):
     """Results depend on the model, the particles and the seed alone, not on how `advance` is called."""
 
@@ -44,8 +61,23 @@ class Engine(ABC):
         """The particles, explicit crowders included. Valid until the next `advance`."""
 
     @abstractmethod
-    def advance(self, steps: int, every: int = 0) -> Ints:
-        """Run `steps` steps. Returns the `row` after each step whose number is a multiple of `every`."""
+    def advance(self, steps: int, every: int = 0, deadline: float = math.inf) -> Ints:
+        """Run `steps` steps. Returns the `row` after each step whose number is a multiple of `every`.
+
+        Past `deadline`, a `time.perf_counter`, it may end early: a growing population slows the steps down.
+        """
+
+    @abstractmethod
+    def state(self) -> State:
+        """Valid until the next `advance`."""
+
+    def restore(self, state: State) -> None:
+        """Go on from `state`. The engine must be new, and made with the state's particles.
+
+        Raises ValueError if `state.random` is not what this engine makes.
+        """
+        for mine, saved in zip(self.tally, state.tally, strict=True):
+            mine[:] = saved
 
     def row(self) -> Ints:
         """The step, the count of each species and the events of each channel."""
@@ -57,7 +89,7 @@ class Engine(ABC):
 
     def _check_population(self, count: int) -> None:
         if count > self.model.max_particles:
-            raise RunError(
+            raise RunawayError(
                 f"The number of particles passed simulation.max_particles ({self.model.max_particles:,}) "
                 f"in step {self.step + 1}. Look for a reaction that runs away, or raise the limit."
             )

@@ -6,6 +6,7 @@ import struct
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -46,10 +47,14 @@ def _refuse(path: Path, fault: str, remedy: str = _REMEDY) -> InputError:
     return InputError(str(path), [Problem("", fault, remedy)])
 
 
+def _superblock(path: Path) -> tuple[int, ...]:
+    with path.open("rb") as file:
+        return SUPERBLOCK.unpack(file.read(SUPERBLOCK.size))
+
+
 def _has_writer(path: Path) -> bool:
     """Whether it was never closed. HDF5 does not check such a file's length, and reads zeros past its end."""
-    with path.open("rb") as file:
-        version, flags, end = SUPERBLOCK.unpack(file.read(SUPERBLOCK.size))
+    version, flags, end = _superblock(path)
     if version == 3 and end > path.stat().st_size + UNWRITTEN_TAIL:
         raise OSError("truncated")
     return version == 3 and bool(flags)
@@ -62,7 +67,29 @@ def _open_live(path: Path) -> h5py.File:
     with suppress(OSError, AttributeError):
         limit = ctypes.CDLL(h5py.h5p.__file__).H5Pset_metadata_read_attempts
         limit(ctypes.c_int64(access.id), READ_ATTEMPTS)
-    return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_SWMR_READ, access))
+    file = h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_SWMR_READ, access))
+    if _lacks_values(path, file):
+        file.close()
+        raise OSError("truncated")
+    return file
+
+
+def _lacks_values(path: Path, file: h5py.File) -> bool:
+    """Whether a file that is shorter than it claims has lost any values, or only room for later ones."""
+    if _superblock(path)[2] <= path.stat().st_size:
+        return False
+    ends = [0]
+
+    def measure(_: str, item: Any) -> None:
+        def note(chunk: Any) -> None:
+            rows = min(len(item) - chunk.chunk_offset[0], item.chunks[0])
+            ends.append(chunk.byte_offset + chunk.size * rows // item.chunks[0] if rows > 0 else 0)
+
+        if isinstance(item, h5py.Dataset) and item.chunks:
+            item.id.chunk_iter(note)
+
+    file.visititems(measure)
+    return max(ends) > path.stat().st_size
 
 
 def _ours(path: Path, file: h5py.File) -> h5py.File:

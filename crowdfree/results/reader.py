@@ -51,6 +51,8 @@ class Result:
         self.seed = int(file.attrs["seed"])
         self.species: list[str] = list(file["counts"].attrs["species"])
         self.equations: list[str] = list(file["reactions"].attrs["equations"])
+        self.parameters: h5py.Group = file["parameters"]
+        self.engine: str = self.parameters.attrs["engine"]
         self.scenario_text: str = file["parameters/scenario"].asstr()[()]
         self.derived: dict[str, Any] = json.loads(file["parameters/derived"].asstr()[()])
         self.units = Units(**file["parameters/units"].attrs) if "units" in file["parameters"] else None
@@ -177,6 +179,10 @@ class Result:
         length = max(values // max(self.n_slots, 1), 1)
         for start in range(0, self.n_frames, length):
             yield self.frames(slice(start, start + length))
+
+    def as_stored(self, name: str, *ranges: range) -> np.ndarray:
+        """Part of one of the trajectory's datasets, in the file's own units."""
+        return self._read(self._trajectory[name], *ranges)
 
     def _read(self, dataset: h5py.Dataset, *ranges: range) -> Any:
         if not self._file:

@@ -23,15 +23,22 @@ def append(dataset: h5py.Dataset, rows: np.ndarray) -> None:
         dataset[start:] = rows
 
 
+def bit_sum(values: np.ndarray, where: np.ndarray | bool = True) -> int:
+    """A checksum modulo 2⁶⁴, to which the parts of an array add up however it is cut."""
+    return int(values.view(f"u{values.itemsize}").sum(dtype=np.uint64, where=where))
+
+
 class Clock:
-    """H5MD's `step` and `time`, shared by the groups whose values are sampled together."""
+    """H5MD's `step` and `time`, shared by the groups whose values are sampled together. Made if absent."""
 
     def __init__(self, groups: list[h5py.Group], dt: float, rows: int) -> None:
         self._dt = dt
-        self._step = create_series(groups[0], "step", np.int64, rows)
-        self._time = create_series(groups[0], "time", np.float64, rows)
-        for group in groups[1:]:
-            group["step"], group["time"] = self._step, self._time
+        if "step" not in groups[0]:
+            for name, dtype in (("step", np.int64), ("time", np.float64)):
+                series = create_series(groups[0], name, dtype, rows)
+                for group in groups[1:]:
+                    group[name] = series
+        self._step, self._time = groups[0]["step"], groups[0]["time"]
 
     def append(self, steps: np.ndarray) -> None:
         append(self._time, steps * self._dt)

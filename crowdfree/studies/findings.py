@@ -12,8 +12,9 @@ from crowdfree import __version__
 from crowdfree.analysis.statistics import Estimate
 from crowdfree.analysis.style import save
 from crowdfree.exchange.export import write_csv
+from crowdfree.files import write_whole
 from crowdfree.studies.design import Study, Task
-from crowdfree.studies.folder import Folder, write_json, write_whole
+from crowdfree.studies.folder import Folder, write_json
 
 FORMAT_VERSION = 1
 MOST_PANELS = 12  # in a figure

@@ -7,8 +7,6 @@ tasks/NAME.json    its record: written last, and whole or not at all
 """
 
 import json
-import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,7 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from crowdfree import __version__
+from crowdfree.differences import differences
 from crowdfree.errors import InputError, Problem
+from crowdfree.files import try_lock, write_whole
 from crowdfree.studies.design import Case, Study, Task
 
 FORMAT_VERSION = 1
@@ -41,7 +41,7 @@ class Folder:
             return False
         except OSError as error:
             raise self._refuse(f"Cannot read it as a folder: {error.strerror}.") from None
-        if difference := _difference(stored.identity, study.identity, "study"):
+        if difference := _difference(stored.identity, study.identity):
             raise self._refuse(f"It holds a different study ({difference}).")
         return True
 
@@ -100,41 +100,16 @@ class Folder:
 
 
 def lock(descriptor: int, wait: bool) -> bool:
-    """Lock an open file until it closes or the process dies. True also where there are no locks."""
-    with suppress(ImportError, OSError):
-        import fcntl
-
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-        except BlockingIOError:
-            return False
-    return True
+    """As `try_lock`, but True also where there are no locks."""
+    return try_lock(descriptor, wait) is not False
 
 
 def write_json(path: Path, value: Any) -> None:
     write_whole(path, json.dumps(value, indent=1, allow_nan=False) + "\n")
 
 
-def write_whole(path: Path, text: str) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(8)}")
-    try:
-        temporary.write_bytes(text.encode(errors="backslashreplace"))
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def _difference(there: Any, here: Any, key: str) -> str | None:
-    """Where two identities first differ."""
-    if there == here:
-        return None
-    if isinstance(there, list) and isinstance(here, list):
-        if len(there) != len(here):
-            return f"{key}: {len(there)} there, {len(here)} here"
-        there, here = dict(enumerate(there)), dict(enumerate(here))
-    if not isinstance(there, dict) or not isinstance(here, dict):
-        return f"{key}: {there} there, {here} here"
-    name = next(name for name in there | here if there.get(name) != here.get(name))
-    inner = name if key == "study" or key.endswith((".tables", ".labels")) else f"{key}.{name}"
-    return _difference(there.get(name), here.get(name), inner)
+def _difference(stored: Any, wanted: Any) -> str | None:
+    """Where two identities first differ. A key of a case's tables or labels is named as in a scenario."""
+    for path, there, here in differences(stored, wanted):
+        return f"{'.'.join(path[3:] or path)}: {there} there, {here} here"
+    return None

@@ -1,11 +1,13 @@
 """What the two compiled engines share: the run's counters, and the loop that calls a kernel."""
 
+import math
+import time
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
-from crowdfree.engines.base import Engine, Tally
+from crowdfree.engines.base import Engine, RunawayError, State, Tally
 from crowdfree.engines.compiled.jit import helper
 from crowdfree.engines.compiled.rules import new_rules
 from crowdfree.geometry import Ints
@@ -45,7 +47,7 @@ class CompiledEngine(Engine):
     def step(self) -> int:
         return int(self._run["step"][0])
 
-    def advance(self, steps: int, every: int = 0) -> Ints:
+    def advance(self, steps: int, every: int = 0, deadline: float = math.inf) -> Ints:
         rows, run = self._empty_rows(steps, every), self._run[0]
         last_step, run["every"], run["rows"] = self.step + steps, every, 0
         run["next_row_step"] = (self.step // every + 1) * every if len(rows) else -1
@@ -53,8 +55,29 @@ class CompiledEngine(Engine):
             run["status"], run["last_step"] = DONE, last_step
             self._call(rows)
             if run["status"] == NEEDS_ROOM:
-                self._make_room()
-        return rows
+                try:
+                    self._make_room()
+                except RunawayError as error:
+                    error.rows = rows[: run["rows"]]
+                    raise
+            if time.perf_counter() > deadline:
+                last_step = min(last_step, self.step + 1)  # a step may be half done
+        return rows[: run["rows"]]
+
+    def state(self) -> State:
+        return State(
+            self.particles(), self.tally, self.step, int(self._run["next_id"][0]), self._run["draw"].copy()
+        )
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        if len(state.random) != len(self.state().random) or (state.random < 0).any():
+            raise ValueError("These are not the counters of this engine.")
+        self._run["step"], self._run["next_id"], self._run["draw"] = (
+            state.step,
+            state.next_id,
+            state.random[0],
+        )
 
     def _capacity(self, count: int) -> int:
         """Room for `count` particles and more. Pages that stay unused take no memory."""

@@ -1,10 +1,12 @@
 """The order of events in one step."""
 
+import math
+import time
 from dataclasses import replace
 
 import numpy as np
 
-from crowdfree.engines.base import Engine, Tally
+from crowdfree.engines.base import Engine, RunawayError, State, Tally
 from crowdfree.engines.vectorized import moves, proposals
 from crowdfree.engines.vectorized.exclusion import NeighbourList, resolve_moves
 from crowdfree.engines.vectorized.proposals import Proposals
@@ -34,19 +36,45 @@ class VectorizedEngine(Engine):
     def particles(self) -> Particles:
         return self._particles
 
-    def advance(self, steps: int, every: int = 0) -> Ints:
+    def advance(self, steps: int, every: int = 0, deadline: float = math.inf) -> Ints:
         rows, filled = self._empty_rows(steps, every), 0
-        for _ in range(steps):
-            contacts = self._move()
-            if self.model.competing and self.model.finite_size:
-                self._react_finite_size(contacts)
-            elif self.model.competing:
-                self._react_points()
-            self._step += 1
-            if every and self._step % every == 0:
-                rows[filled] = self.row()
-                filled += 1
-        return rows
+        try:
+            for _ in range(steps):
+                self._take_step()
+                if every and self._step % every == 0:
+                    rows[filled] = self.row()
+                    filled += 1
+                if time.perf_counter() > deadline:
+                    break
+        except RunawayError as error:
+            error.rows = rows[:filled]
+            raise
+        return rows[:filled]
+
+    def state(self) -> State:
+        generator = self._rng.bit_generator.state
+        words = [*generator["state"]["state"].tolist(), generator["has_uint32"], generator["uinteger"]]
+        random = np.array(words, np.uint64).view(np.int64)
+        return State(self._particles, self.tally, self._step, self._next_id, random)
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._step, self._next_id = state.step, state.next_id
+        words, (has_spare, spare) = np.split(state.random.view(np.uint64), [4])
+        self._rng.bit_generator.state = {
+            "bit_generator": "SFC64",
+            "state": {"state": words},
+            "has_uint32": int(has_spare != 0),
+            "uinteger": int(spare) % 2**32,
+        }
+
+    def _take_step(self) -> None:
+        contacts = self._move()
+        if self.model.competing and self.model.finite_size:
+            self._react_finite_size(contacts)
+        elif self.model.competing:
+            self._react_points()
+        self._step += 1
 
     def _move(self) -> Proposals:
         """Step 2 of every algorithm. Returns the reactions that collisions propose."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from crowdfree.engines.base import State
 from crowdfree.engines.compiled.driver import CompiledEngine
 from crowdfree.engines.compiled.encounters import Points, new_encounters
 from crowdfree.engines.compiled.hard.grid import aligned_zeros, new_grid
@@ -41,6 +42,15 @@ class HardEngine(CompiledEngine):
     def particles(self) -> Particles:
         bodies = self._bodies[: self._population[0]]
         return Particles(bodies["at"], bodies["kind"].astype(np.int32), bodies["id"])
+
+    def state(self) -> State:
+        """Of the clock, only the turn carries over from one step to the next."""
+        state = super().state()
+        return state._replace(random=np.append(state.random, self._clock["turn"]))
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._clock["turn"] = state.random[1]
 
     def _extent(self) -> np.ndarray:
         """The sides of the part of the box that the particles take up."""

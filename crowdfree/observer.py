@@ -1,0 +1,22 @@
+"""What a run tells its caller as it goes."""
+
+
+class Observer:
+    """Follows a run, and can end it. This one does neither."""
+
+    def notify(self, message: str) -> None:
+        """Something slow begins, such as compiling."""
+
+    def warn(self, message: str) -> None:
+        """A resumed run will not be just what a new run of the same scenario would be."""
+        self.notify(message)
+
+    def begin(self) -> None:
+        """The output is about to change. Until now the process could have ended with nothing to save."""
+
+    def progress(self, step: int, steps: int) -> bool:
+        """Return False to stop the run, leaving a valid file and a checkpoint."""
+        return True
+
+    def end(self) -> None:
+        """The run has stopped or finished, and its files are closed."""

@@ -1,0 +1,126 @@
+"""The checkpoint beside a results file: plain arrays in a zip archive. docs/results.md lists them.
+
+Every later release must open it, so it holds only what cannot be worked out from the scenario.
+"""
+
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crowdfree.engines.base import State, Tally
+from crowdfree.errors import Problem, ResumeError
+from crowdfree.model.tables import Model, Particles
+from crowdfree.results.writer import Mark
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "crowdfree_checkpoint"
+_ARRAYS = {  # type and dimensions
+    "scenario": ("u1", 1),
+    "engine": ("u1", 1),
+    "seconds": ("<f8", 0),
+    "position": ("<f8", 2),
+    "kind": ("<i4", 1),
+    **dict.fromkeys(("step", "next_id", "rows", "frames", "checksum"), ("<i8", 0)),
+    **dict.fromkeys(("id", "events", "blocked", "moves", "rejected", "random", "slots"), ("<i8", 1)),
+}
+START_AGAIN = "run with --force and without --resume to start again"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    scenario_text: str
+    engine: str
+    seconds: float  # that the run has taken so far
+    state: State
+    mark: Mark
+
+    def fits(self, model: Model) -> bool:
+        """Whether an engine can be trusted with the state. Kernels check nothing."""
+        state, kinds, crowders = self.state, len(model.kinds.name), slice(model.n_species, None)
+        position, kind, ids = state.particles.position, state.particles.kind, state.particles.id
+        return bool(
+            (position.shape, len(kind)) == ((len(ids), 3), len(ids))
+            and np.isfinite(position).all()
+            and ((kind >= 0) & (kind < kinds)).all()
+            and (np.bincount(kind, minlength=kinds) == model.kinds.start_count)[crowders].all()
+            and ((ids >= 0) & (ids < state.next_id)).all()
+            and list(map(len, state.tally)) == list(map(len, Tally.zeros(model)))
+        )
+
+
+def checkpoint_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.checkpoint")
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    state = checkpoint.state
+    values = {
+        "scenario": bytearray(checkpoint.scenario_text.encode()),
+        "engine": bytearray(checkpoint.engine.encode()),
+        "seconds": checkpoint.seconds,
+        **state._asdict(),
+        **vars(state.particles),
+        **state.tally._asdict(),
+        **checkpoint.mark._asdict(),
+    }
+    arrays: dict[str, Any] = {name: np.asarray(values[name], dtype) for name, (dtype, _) in _ARRAYS.items()}
+    with path.open("xb") as file:
+        np.savez(file, **{_VERSION_KEY: np.int64(FORMAT_VERSION)} | arrays)
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    try:
+        with path.open("rb") as file:
+            if not b"PK\x03\x04".startswith(file.read(4)):
+                raise _foreign(path)
+            with zipfile.ZipFile(file) as archive:
+                return _decode(path, archive)
+    except (PermissionError, IsADirectoryError) as error:
+        raise refuse(path, f"Cannot read it: {error.strerror}.") from None
+    except (zipfile.BadZipFile, EOFError, KeyError, OSError, RuntimeError, ValueError):
+        raise damaged_checkpoint(path) from None
+
+
+def refuse(
+    path: Path, fault: str, remedy: str = f"Put the run's checkpoint back, or {START_AGAIN}."
+) -> ResumeError:
+    return ResumeError(str(path), [Problem("--resume", fault, remedy)])
+
+
+def damaged_checkpoint(path: Path) -> ResumeError:
+    return refuse(path, "It is truncated or damaged.")
+
+
+def _foreign(path: Path) -> ResumeError:
+    return refuse(path, "It is not a checkpoint of crowdfree.")
+
+
+def _decode(path: Path, archive: zipfile.ZipFile) -> Checkpoint:
+    def read(name: str, dtype: str, dimensions: int) -> Any:
+        with archive.open(f"{name}.npy") as member:
+            array = np.lib.format.read_array(member, allow_pickle=False)
+        if (array.dtype, array.ndim) != (dtype, dimensions):
+            raise ValueError(name)
+        return array if dimensions else array.item()
+
+    if archive.testzip():
+        raise damaged_checkpoint(path)
+    if f"{_VERSION_KEY}.npy" not in archive.namelist():
+        raise _foreign(path)
+    if (version := read(_VERSION_KEY, "<i8", 0)) > FORMAT_VERSION:
+        raise refuse(
+            path, f"Its format version {version} is newer than {FORMAT_VERSION}.", "Upgrade crowdfree."
+        )
+    values = {name: read(name, *form) for name, form in _ARRAYS.items()}
+    particles = Particles(values["position"], values["kind"], values["id"])
+    tally = Tally(*(values[name] for name in Tally._fields))
+    return Checkpoint(
+        values["scenario"].tobytes().decode(),
+        values["engine"].tobytes().decode(),
+        values["seconds"],
+        State(particles, tally, values["step"], values["next_id"], values["random"]),
+        Mark(*(values[name] for name in Mark._fields)),
+    )

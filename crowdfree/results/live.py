@@ -1,0 +1,86 @@
+"""An HDF5 file that stays readable whenever its writer dies or its disk fills up.
+
+In single-writer mode HDF5 orders its writes so that the file is valid after each one. Attributes are not
+covered by that, so the status is changed by one write of our own, over its eight bytes in the file's heap.
+"""
+
+import errno
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import h5py
+
+LIBVER = ("v110", "v110")  # files must open in HDF5 1.10
+BLANK_STATUS = "running_"  # a new file's first text. It is as long as the longest status.
+HEAD_BYTES = 2**16
+
+
+class LiveFile:
+    def __init__(self, path: Path) -> None:
+        self._raw, self._sound = path.open("r+b", buffering=0), True
+        try:
+            self._status_at = self._raw.read(HEAD_BYTES).index(b"running")
+            self._set_status("running")
+            with self.writing():
+                self.file = _open(path)
+        except BaseException:
+            self._raw.close()
+            raise
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Surrounds every change. After one that did not finish, HDF5 gets to write nothing more."""
+        sound, self._sound = self._sound, False
+        if not sound:
+            raise OSError(errno.EIO, "An earlier write failed")
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            if found := re.search(r"errno = (\d+)", str(error)):
+                raise OSError(int(found[1]), str(error)) from None
+            raise
+        self._sound = True
+
+    @property
+    def closed(self) -> bool:
+        return self._raw.closed
+
+    def sync(self) -> None:
+        """Wait until what has been flushed is on the disk."""
+        os.fsync(self._raw.fileno())
+
+    def close(self, status: str) -> None:
+        with self._raw:
+            if self._sound:
+                with self.writing():
+                    self.file.close()
+                self.sync()
+            else:
+                self._abandon()
+            self._set_status(status)
+            self.sync()
+
+    def _abandon(self) -> None:
+        """Leave the file as a kill would. Closing it would enter data that never reached the disk."""
+        with open(os.devnull, "r+b") as nowhere:
+            os.dup2(nowhere.fileno(), self.file.id.get_vfd_handle())
+        with suppress(OSError, RuntimeError):
+            self.file.close()
+        with suppress(OSError, RuntimeError):  # a close that fails keeps the handle until it is closed again
+            self.file.id.close()
+
+    def _set_status(self, status: str) -> None:
+        self._raw.seek(self._status_at)
+        self._raw.write(status.encode().ljust(len(BLANK_STATUS), b"\0"))
+
+
+def _open(path: Path) -> h5py.File:
+    """h5py would start in the ordinary mode, and a file that is left in that one cannot be opened."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)
+    access.set_file_locking(False, False)  # a reader must not keep the writer out
+    access.set_cache(0, 1, 0, 0.0)  # with a chunk cache, a full disk crashes the library instead of raising
+    return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDWR | h5py.h5f.ACC_SWMR_WRITE, access))
