@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Kinetics:
             self._by_sides[side(d.equation.reactants), side(d.equation.products)].append(d)
         self._solved: dict[tuple[Side, bool], Floats] = {}
         self._decays: dict[Side, float] = {}
+        self.pair = cache(self.pair)  # type: ignore[method-assign]  # quadratic in the competing channels
 
     def probability(self, d: Direction) -> float:
         """Of one trial. Without reactants, the mean number of events per step."""
