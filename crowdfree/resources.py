@@ -13,6 +13,7 @@ _ALLOCATIONS = (
     "LSB_DJOB_NUMPROC",
     "OMP_NUM_THREADS",
 )
+_OWN_GROUPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def usable_processors() -> int:
@@ -37,10 +38,10 @@ def _cgroup_values(name: str) -> list[list[int]]:
     """The numbers in the file `name` of this process's control group and of each group above it."""
     values = []
     with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
+        for line in _OWN_GROUPS.read_text().splitlines():
             _, controller, group = line.split(":", 2)
             for level in (Path(group), *Path(group).parents):
                 with suppress(OSError, ValueError):  # "max" is no limit
-                    text = Path("/sys/fs/cgroup", controller, *level.parts[1:], name).read_text()
+                    text = Path(_CGROUP_ROOT, controller, *level.parts[1:], name).read_text()
                     values.append([int(word) for word in text.split()])
     return values

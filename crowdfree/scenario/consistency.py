@@ -23,12 +23,8 @@ from crowdfree.scenario.schema import (
     step_count,
 )
 
-MAX_ENTRIES = {"species": 1000, "reactions": 10_000, "crowders": 100}
-
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
-    for key in MAX_ENTRIES:
-        yield from attempt(_entries, scenario, key)
     for check in (
         _length,
         _shape,
@@ -41,11 +37,6 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         reachability.problems,
     ):
         yield from attempt(check, scenario)
-
-
-def _entries(scenario: Scenario, key: str) -> Iterator[Problem]:
-    if (count := len(getattr(scenario, key))) > MAX_ENTRIES[key]:
-        yield Problem(key, f"There are {count} entries.", f"Use at most {MAX_ENTRIES[key]}.")
 
 
 def _length(scenario: Scenario) -> Iterator[Problem]:

@@ -4,12 +4,14 @@ import csv
 import math
 import re
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.quantities import NUMBER
-from crowdfree.scenario.text import read_text
+from crowdfree.scenario.text import paste_remedy, read_text
 
+MAX_POSITIONS = 100_000
 MAX_LINE = 300  # characters
 _COLUMN = re.compile(r"([xyz])(?:[\s_]*[(\[/_]\s*([^\W\d_]+)\s*[)\]]?)?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(\s.*)?$")  # with the space, so that a spreadsheet's #VALUE! is no comment
@@ -27,11 +29,9 @@ def read_positions(path: Path, unit_size: Callable[[str], float]) -> list[list[f
 
 def _parse(text: str, unit_size: Callable[[str], float]) -> list[list[float]]:
     positions, columns = [], [(0, 1.0), (1, 1.0), (2, 1.0)]
-    for index, (where, cells) in enumerate(_rows(text)):
+    for index, (where, cells) in enumerate(islice(_rows(text), MAX_POSITIONS + 2)):  # enough to be refused
         if len(cells) != 3:
-            raise ExplainedError(
-                f"{where} should have 3 columns, not {len(cells)}.", f"{_LAYOUT} Use no decimal commas."
-            )
+            raise ExplainedError(f"{where} should have 3 columns, not {len(cells)}.", _remedy(cells))
         header = [] if index else [match for cell in cells if (match := _COLUMN.fullmatch(cell))]
         axes = [match[1].lower() for match in header]
         if sorted(axes) == list("xyz"):
@@ -39,10 +39,13 @@ def _parse(text: str, unit_size: Callable[[str], float]) -> list[list[float]]:
                 raise ExplainedError(
                     f"{where} gives units for only some columns.", "Give all three, or none."
                 )
-            sizes = [unit_size(match[2]) if match[2] else 1.0 for match in header]
+            try:
+                sizes = [unit_size(match[2]) if match[2] else 1.0 for match in header]
+            except ExplainedError as error:
+                raise ExplainedError(f"{where}: {error.args[0]}", error.args[1]) from None
             columns = [(axes.index(axis), sizes[axes.index(axis)]) for axis in "xyz"]
             continue
-        values = [_number(cell, where) for cell in cells]
+        values = [_number(cell, cells, where) for cell in cells]
         positions.append(
             [values[i] if size == 1 else float(f"{values[i] * size:.14g}") for i, size in columns]
         )
@@ -71,10 +74,21 @@ def _rows(text: str) -> Iterator[tuple[str, list[str]]]:
         yield where, [cell.strip() for cell in cells]
 
 
-def _number(cell: str, where: str) -> float:
+def _number(cell: str, row: list[str], where: str) -> float:
     if re.fullmatch(NUMBER, cell) and math.isfinite(value := float(cell)):
         return value
     if "," in cell:
         fault = f"{where} has a comma in {cell[:30]!r}, which could mark decimals or thousands."
         raise ExplainedError(fault, "Write numbers with a decimal point and no commas: 0.5, 10000.")
-    raise ExplainedError(f"{where}: {cell[:30]!r} is not a finite number.", _LAYOUT)
+    raise ExplainedError(f"{where}: {cell[:30]!r} is not a finite number.", _remedy(row))
+
+
+def _remedy(row: list[str]) -> str:
+    """For a row that is neither the header nor a position."""
+    if remedy := paste_remedy(" ".join(row)):
+        return remedy
+    if len(row) > 3 and set("xyz") <= {match[1].lower() for match in map(_COLUMN.fullmatch, row) if match}:
+        return "Remove the columns other than x, y and z. Each species takes a file of its own."
+    if not any(re.fullmatch(NUMBER, cell) for cell in row):
+        return f"Start a title or any other remark with # and a space. {_LAYOUT}"
+    return _LAYOUT + " Use no decimal commas." * (len(row) > 3)

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from crowdfree.scenario.partial import ExplainedError
 
 MAX_PRODUCTS = 16
-_ARROW = re.compile(r"(<-+>|<=+>|[⇌⇄↔⟷])|-+>|=+>|[→⟶]")
+_ARROW = re.compile(r"(<[-–—−]+>|<=+>|[⇌⇄↔⟷])|(?<![-–—−])[-–—−]+>|(?<!=)=+>|[→⟶]")
 _NAME = r"[^\W\d]\w*"
 _TERM = re.compile(rf"([0-9]{{0,6}})\s*({_NAME})")
 _NOTHING = ("", "0", "∅")
@@ -39,6 +40,7 @@ def is_species_name(name: str) -> bool:
     return re.fullmatch(_NAME, name) is not None
 
 
+@lru_cache(maxsize=2**14)  # every check of a reaction asks again
 def parse_equation(text: str) -> Equation:
     arrows = list(_ARROW.finditer(text))
     if len(arrows) != 1:
@@ -71,5 +73,5 @@ def _side(text: str) -> tuple[str, ...]:
                 f"Cannot read {text.strip()!r} as a sum of species.",
                 f'Write terms such as "A", "2 A" or "A + B", and 0 for nothing. {NAME_RULE}',
             )
-        names += [match[2]] * int(match[1] or 1)
+        names += [match[2]] * min(int(match[1] or 1), MAX_PRODUCTS + 1)  # enough to be refused
     return tuple(names)

@@ -1,5 +1,6 @@
 """The kinds of value that scenario keys take, and the spellings of each."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,14 +11,13 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, WrapValidator
 
 from crowdfree.scenario import quantities
-from crowdfree.scenario.coordinates import read_positions
+from crowdfree.scenario.coordinates import MAX_POSITIONS, read_positions
 from crowdfree.scenario.equation import parse_equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.quantities import Dimension
 
 # Every magnitude lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
-MAX_POSITIONS = 100_000
 AUTO = "auto"
 
 
@@ -46,10 +46,21 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _whole(value: Any) -> Any:
+    """Quotes make no difference to a number, so "1e3" is whole too."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9.]{1,20}[eE]\+?[0-9]{1,2}\s*", value):
+        return float(value)
+    return _not_boolean(value)
+
+
 def _magnitude(value: float) -> float:
     if value and not SMALLEST <= abs(value) <= LARGEST:
-        raise ExplainedError(f"{value:g} is outside {SMALLEST:g} to {LARGEST:g}.", "Choose other units.")
+        raise _out_of_range(f"{value:g}")
     return value
+
+
+def _out_of_range(text: str) -> ExplainedError:
+    return ExplainedError(f"{text} is outside {SMALLEST:g} to {LARGEST:g}.", "Choose other units.")
 
 
 def keyword(value: Any) -> Any:
@@ -79,19 +90,26 @@ def _convert(text: str, dimension: Dimension, info: ValidationInfo) -> float:
             f"{text!r} has a unit, but the scenario has no [units] table.",
             'Add one that says what bare numbers mean, such as length = "nm" and time = "us".',
         )
-    return quantities.convert(text, dimension, units.length, units.time)
+    value = quantities.convert(text, dimension, units.length, units.time)
+    if not value and quantities.is_nonzero(text):
+        raise _out_of_range(text)
+    return value
 
 
 def _quantity(dimension: Dimension | None, value: Any, info: ValidationInfo) -> Any:
     """Without a `dimension` it is a rate constant, which has the one that suits its equation."""
     if not isinstance(value, str):
         return value
+    if quantities.underflows(value):
+        raise _out_of_range(value)
     with suppress(ValueError):
         return float(value)
     if "," in value:
         remedy = "Write one number, with a decimal point and no commas: 0.5, 10000."
         raise ExplainedError(f"{value[:60]!r} is not valid here: the comma is ambiguous.", remedy)
     if not quantities.has_unit(value):
+        if re.match(r"[-+0-9.\s]+([*×x·^/+]+\s*[-0-9]|[⁻⁰¹²³⁴-⁹])", value[: quantities.MAX_LENGTH]):
+            raise ExplainedError(f"Cannot read {value!r} as one number.", quantities.NO_ARITHMETIC)
         return value
     if dimension is None:
         if not info.data.get("equation"):
@@ -111,7 +129,7 @@ def _positions(value: Any, info: ValidationInfo) -> Any:
         path = (info.context or Context()).folder / value
         value = read_positions(path, lambda unit: _convert(f"1 {unit}", quantities.LENGTH, info))
     if isinstance(value, list | tuple) and len(value) > MAX_POSITIONS:
-        raise ExplainedError(f"There are {len(value):,} positions.", f"Give at most {MAX_POSITIONS:,}.")
+        raise ExplainedError("There are too many positions.", f"Give at most {MAX_POSITIONS:,}.")
     return value
 
 
@@ -129,11 +147,11 @@ _Real = Annotated[float, Field(allow_inf_nan=False)]
 _Positive = Annotated[_Real, Field(gt=0)]
 _NonNegative = Annotated[_Real, Field(ge=0)]
 _Integer = Annotated[int, Field(lt=2**63)]
-_KEYWORD, _NOT_BOOLEAN = BeforeValidator(keyword), BeforeValidator(_not_boolean)
+_KEYWORD, _NOT_BOOLEAN, _WHOLE = map(BeforeValidator, (keyword, _not_boolean, _whole))
 
-Whole = Annotated[_Integer, Field(ge=0), _NOT_BOOLEAN]
-Natural = Annotated[_Integer, Field(ge=1), _NOT_BOOLEAN]
-ParticleLimit = Annotated[int, Field(ge=1, le=25 * 10**7), _NOT_BOOLEAN]
+Whole = Annotated[_Integer, Field(ge=0), _WHOLE]
+Natural = Annotated[_Integer, Field(ge=1), _WHOLE]
+ParticleLimit = Annotated[int, Field(ge=1, le=25 * 10**7), _WHOLE]
 Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_magnitude)]
 
 Coordinate = Annotated[_Real, _measured(quantities.LENGTH), _OR_TEXT]

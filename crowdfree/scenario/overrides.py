@@ -5,14 +5,20 @@ from typing import Any
 import tomli
 
 from crowdfree.errors import Problem
+from crowdfree.scenario.quantities import underflows
 from crowdfree.scenario.schema import ALTERNATIVES
 from crowdfree.scenario.validation import closest
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """A number that would silently become 0 is left as text, so that its key refuses it."""
+    return tomli.loads(text, parse_float=lambda number: number if underflows(number) else float(number))
 
 
 def parse_value(text: str) -> Any:
     """A TOML value, or the text itself, so that words need no quotes."""
     try:
-        table = tomli.loads(f"value = {text}")
+        table = parse_toml(f"value = {text}")
     except (ValueError, RecursionError):
         return text.strip()
     return table["value"] if len(table) == 1 else text

@@ -44,8 +44,11 @@ def _overlaps(scenario: Scenario, placed: dict[str, Species | Crowders]) -> Iter
     at = np.concatenate([np.array(body.positions) for body in placed.values()])
     radius = np.array([placed[key].radius for key, _ in labels]) * (1 - ROUNDING)
     solid = np.flatnonzero(radius)
-    # A piece at a time, because a heap of spheres in one place has too many pairs to list.
-    for piece in np.array_split(solid, 1 + len(solid) // 500):
+    # A heap of spheres in one place has too many pairs to list. So one that shares a cell, as wide as its
+    # radius, with another goes first and alone; and the rest go a piece at a time.
+    cells = np.c_[radius[solid], at[solid] // radius[solid, None]]
+    _, first, sharing = np.unique(cells, axis=0, return_index=True, return_counts=True)
+    for piece in (solid[np.sort(first[sharing > 1])[:1]], *np.array_split(solid, 1 + len(solid) // 500)):
         i, j = close_pairs(geometry(scenario.box), at[piece], radius[piece], at, radius)
         if len(clashes := np.flatnonzero(piece[i] != j)):
             (key, row), (other, other_row) = labels[j[clashes[0]]], labels[piece[i[clashes[0]]]]

@@ -5,6 +5,7 @@ pint is asked only for the meaning of single names. Its own parser would evaluat
 
 import math
 import re
+import unicodedata
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,13 +13,16 @@ from crowdfree.scenario.partial import ExplainedError
 
 AVOGADRO = 6.02214076e23
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_QUANTITY = re.compile(rf"(?P<number>{NUMBER})(?:\s+1(?=\s*/))?\s*(?P<unit>(?:/|(?![eE]\b)[^\W\d_]).*)")
+_QUANTITY = re.compile(
+    rf"(?P<number>{NUMBER})(?:\s+1(?=\s*/))?\s*(?P<unit>(?:/|(?![eE]\b|[⁰¹²³⁴-⁹])[^\W\d_]).*)"
+)
 _FACTOR = re.compile(
     r"(?P<join>[/*·⋅]?)\s*(?:\((?P<group>[^()]+)\)|(?P<name>[^\W\d_]+))"
     r"(?:(?:\s*(?:\^|\*\*)\s*)?(?P<power>-?[1-9])(?![0-9.]))?\s*"
 )
-_PLAIN = str.maketrans("⁻−¹²³μ", "--123µ")
+_PLAIN = str.maketrans("⁻¹²³μ", "-123µ")  # for units alone: 10³ is not 103
 MAX_LENGTH = 100
+NO_ARITHMETIC = "Arithmetic is not evaluated. Write one number, with a power of ten as in 2.5e-6."
 
 
 class Dimension(NamedTuple):
@@ -55,6 +59,19 @@ def has_unit(text: str) -> bool:
     return _split(text) is not None
 
 
+def is_nonzero(text: str) -> bool:
+    """Whether the number that `text` starts with is written as something other than 0."""
+    return re.match(r"[-+0._]*[1-9]", text.strip()) is not None
+
+
+def underflows(text: str) -> bool:
+    """Whether `text` is a number other than 0 that floating point cannot tell from 0."""
+    try:
+        return not float(text) and is_nonzero(text)
+    except ValueError:
+        return False
+
+
 def in_si(text: str, dimension: Dimension) -> float:
     """The quantity in metres, seconds and molecules."""
     parts = _split(text)
@@ -66,7 +83,7 @@ def in_si(text: str, dimension: Dimension) -> float:
 def unit_in_si(unit: str, dimension: Dimension, text: str) -> float:
     """The size of `unit`. Errors quote `text`."""
     size, powers = 1.0, dict[str, float]()
-    for name, power in _factors(unit.translate(_PLAIN), text, dimension):
+    for name, power in _factors(unicodedata.normalize("NFC", unit).translate(_PLAIN), text, dimension):
         factor, base = _look_up(name, text, dimension)
         size *= math.prod([factor if power > 0 else 1 / factor] * abs(power))
         for key, exponent in base.items():
@@ -108,7 +125,7 @@ def show(value: float, dimension: Dimension, units: Any, usual: bool = True) -> 
 
 
 def _split(text: str) -> re.Match[str] | None:
-    return _QUANTITY.fullmatch(text.strip().translate(_PLAIN)) if len(text) <= MAX_LENGTH else None
+    return _QUANTITY.fullmatch(text.strip().replace("−", "-")) if len(text) <= MAX_LENGTH else None
 
 
 def _factors(unit: str, text: str, dimension: Dimension) -> list[tuple[str, int]]:

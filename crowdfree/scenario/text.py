@@ -1,11 +1,13 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from crowdfree.scenario.partial import ExplainedError
 
 MAX_FILE_BYTES = 10 * 2**20
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: Path, what: str) -> str:
@@ -25,8 +27,8 @@ def read_text(path: Path, what: str) -> str:
 
 
 def _decode(data: bytes) -> str:
-    """UTF-8 or UTF-16 with a byte-order mark or without, or Windows-1252."""
-    encoding = "utf-8-sig"
+    """UTF-8 or UTF-16 with a byte-order mark or without. Bytes that are neither are Windows-1252."""
+    encoding = "utf-8"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in data[:2]:
@@ -34,5 +36,24 @@ def _decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        # Byte by byte, so that one µ from another editor does not garble the names in a UTF-8 file.
+        text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def paste_remedy(text: str) -> str | None:
+    """What to do about marks that copying or an input method left in `text`, which could not be read."""
+    if text.startswith(("```", "~~~")):
+        return "Remove the code fence: this line and the one that closes it."
+    for character in text[:1000]:
+        if character in "“”„‘’":
+            return 'Replace the curly quotes with straight ones (").'
+        if character == "\xa0":
+            return "Replace the non-breaking space with an ordinary one."
+        if character in "−–—":
+            return f"Replace {character!r} with a plain hyphen (-)."
+        if unicodedata.decomposition(character).startswith("<wide>"):
+            return f"Retype full-width characters such as {character!r} as ordinary ones."
+        if unicodedata.category(character) in ("Cf", "Zs") and character != " ":
+            return f"Remove the invisible character {character!r}."
+    return None

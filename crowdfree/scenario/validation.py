@@ -7,6 +7,7 @@ can still run on everything that is sound.
 import difflib
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
@@ -16,7 +17,9 @@ from crowdfree.errors import Problem
 from crowdfree.scenario.fields import Context
 from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError
 from crowdfree.scenario.schema import ALTERNATIVES, Crowders, Preset, Section
+from crowdfree.scenario.text import paste_remedy
 
+MAX_PROBLEMS = 100  # that are worth looking for
 _SYNONYMS = {
     "d": "diffusion",
     "difc": "diffusion",
@@ -41,7 +44,7 @@ _SYNONYMS = {
 def closest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` is probably a slip for."""
     folded = {name.casefold(): name for name in known}
-    word = word.casefold()
+    word = word[:200].casefold()  # comparing takes quadratic time
     guesses = [
         _SYNONYMS.get(word, word),
         *difflib.get_close_matches(word, folded, n=1),
@@ -58,11 +61,13 @@ def validate(
     fields = section.model_fields
     misspelt = set()
     for key in table:
+        if len(problems) > MAX_PROBLEMS:
+            return Partial({})
         if key not in fields:
-            guess = closest(key, fields)
+            guess = closest(str(key), fields)
             misspelt.add(guess)
             remedy = f"Did you mean {guess!r}?" if guess else f"The keys here are {', '.join(fields)}."
-            problems.append(Problem(path + key, "Unknown key.", remedy))
+            problems.append(Problem(f"{path}{key}", "Unknown key.", remedy))
 
     values: dict[str, Any] = {}
     for key, field in fields.items():
@@ -101,10 +106,9 @@ def _value(
     problems: list[Problem],
     context: Context,
 ) -> Any:
-    annotation = section.model_fields[key].annotation
-    inner = next(filter(_is_section, (annotation, *get_args(annotation))), None)
+    container, inner = _holds(section, key)
     if inner is None:
-        holder = section.model_construct(**dict.fromkeys(section.model_fields) | earlier)
+        holder = _blank(section).model_copy(update=earlier)
         section.__pydantic_validator__.validate_assignment(holder, key, value, context=context)
         return getattr(holder, key)
 
@@ -116,7 +120,6 @@ def _value(
         problems.append(Problem(where, f"{_show(table)} is not a table.", remedy))
         return Partial({})
 
-    container = get_origin(annotation)
     if container not in (list, dict):
         return entry(value, path)
     if not isinstance(value, container):
@@ -124,6 +127,18 @@ def _value(
     if isinstance(value, dict):
         return {name: entry(table, f"{path}.{name}") for name, table in value.items()}
     return [entry(table, f"{path}.{index}") for index, table in enumerate(value)]
+
+
+@cache
+def _holds(section: type[Section], key: str) -> tuple[Any, type[Section] | None]:
+    """The kind of container that a key takes, and the kind of table."""
+    annotation = section.model_fields[key].annotation
+    return get_origin(annotation), next(filter(_is_section, (annotation, *get_args(annotation))), None)
+
+
+@cache
+def _blank(section: type[Section]) -> Section:
+    return section.model_construct(None, **dict.fromkeys(section.model_fields))
 
 
 def _is_section(annotation: Any) -> bool:
@@ -141,11 +156,16 @@ def _explain(error: Exception, field: FieldInfo, value: Any, path: str) -> Probl
         if first["type"] == "literal_error":
             guess = closest(str(first["input"]), first["ctx"]["expected"].split("'")[1::2])
             remedy = f"Did you mean {guess!r}? {remedy}" if guess else remedy
+        if isinstance(first["input"], str):
+            remedy = paste_remedy(first["input"]) or remedy
     return Problem(path, f"{_show(value)} is not valid here.", remedy)
 
 
 def _show(value: Any) -> str:
     if isinstance(value, dict):
         return "A single table"
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    try:
+        text = str(value).lower() if isinstance(value, bool) else repr(value)
+    except ValueError:
+        return "A number of thousands of digits"
     return text if len(text) <= 60 else text[:57] + "..."

@@ -16,6 +16,7 @@ from crowdfree.model.build import NO_CROWDING, build_medium, walls
 from crowdfree.model.tables import Model, Particles
 from crowdfree.pairs import close_pairs
 from crowdfree.physics import crowding
+from crowdfree.start import heaps
 from crowdfree.start.scatter import local_densities, push_apart, scatter
 
 MAX_DROPS = 1000
@@ -47,7 +48,10 @@ def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
     for k in np.flatnonzero(~packed_kinds):
         points = position[ends[k] - kinds.start_count[k] : ends[k]]
         _drop_points(model, int(k), points, position[solid], kinds.radius[kind[solid]], rng)
-    return Particles(position, kind, np.arange(len(kind)))
+    particles = Particles(position, kind, np.arange(len(kind)))
+    if problem := next(heaps.problems(model, particles, make_engine.name), None):
+        raise PlacementError(problem)
+    return particles
 
 
 def _fluid(model: Model, packed_kinds: Bools) -> Model:

@@ -39,6 +39,10 @@ def split_values(text: str, option: str) -> list[str]:
             values[-1] += character
     if not all(value.strip() for value in values):
         raise refuse(option, f"{text!r} has an empty value.", _FORMS)
+    padded = [bool(re.fullmatch(r"0[0-9]+(\s.*)?", value)) for value in values]
+    if any(padded) and not padded[0]:
+        fault = f"In {text!r} a comma seems to mark decimals or thousands, but commas separate values."
+        raise refuse(option, fault, "Write numbers with a decimal point and no leading zeros: 0.05,1000.")
     return [value.strip() for value in values]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import libsbml
 
 from crowdfree.errors import InputError, Problem
+from crowdfree.exchange.sbml.bounds import check_bounds
 from crowdfree.exchange.sbml.measures import MeasureError, Measures, declared_measures
 from crowdfree.exchange.sbml.polynomial import FormulaError, OrderError, Polynomial, expand
 from crowdfree.scenario.equation import Equation
@@ -93,6 +94,7 @@ def _read_document(path: Path) -> Any:
         raise InputError(
             str(path), [Problem("", "There is no such file.", "Give the path of an SBML model.")]
         )
+    check_bounds(path)
     document = libsbml.readSBMLFromFile(str(path))
     if not document.getNumErrors(libsbml.LIBSBML_SEV_FATAL):
         for category in ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY", "OVERDETERMINED_MODEL"):

@@ -1,0 +1,166 @@
+"""Past a limit, or without the memory, a scenario is refused before the work that it would take."""
+
+from functools import reduce
+
+import pytest
+
+from crowdfree import resources
+from crowdfree.errors import InputError
+from crowdfree.scenario import limits, positions
+from crowdfree.scenario.loading import build_scenario, load_scenario
+from crowdfree.scenario.text import MAX_FILE_BYTES
+from crowdfree.studies import sweep
+
+from systems import crowders, model_of, reaction, start, tables
+
+HEAD = """units = { length = "m", time = "s" }
+simulation = { dt = 1, steps = 1 }
+box.size = 1
+[species.A]
+diffusion = 1
+"""
+SPOT = {"min": [0.5] * 3, "max": [0.501] * 3}
+
+
+def refusal(scenario, overrides=None):
+    with pytest.raises(InputError) as error:
+        build_scenario(scenario, overrides)
+    return str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("#" * MAX_FILE_BYTES, "over 10 MiB"),
+        ("radius = " + "[" * 20 + "]" * 20, "nested over 16"),
+        ("a." * 900 + "a = 1", "nested"),
+        ("radius = " + "[" * 100_000, "nested"),
+        ("radius = " + "9" * 5000, "too long"),
+        ("radius = 0x" + "f" * 5000, "radius: .*is not valid"),
+        ('radius = "1 ym^9 ym^9/Ym^9/Ym^8"', "radius: .* is outside"),
+        ('radius = "1 Ym^9 Ym^9/ym^9/ym^8"', "radius: .* is not valid"),
+        ("[[reactions]]\nrate = 1\nequation = 'A -> " + "999999A + " * 5000 + "A'", "over 16 products"),
+        ("[[reactions]]\nrate = 1\nequation = 'A " + "-" * 500_000 + "'", "no arrow"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_an_absurd_file_gets_a_short_message(tmp_path, line, message):
+    (path := tmp_path / "s.toml").write_text(HEAD + line)
+    with pytest.raises(InputError, match=message) as error:
+        load_scenario(path)
+    assert len(str(error.value)) < 1500
+
+
+def test_overrides_cannot_nest_deeply_either():
+    deep = reduce(lambda inner, _: [inner], range(5000), [])
+    assert "box.size: Tables and lists are nested" in refusal(tables({"A": 1}), {"box.size": deep})
+    assert "nested" in refusal(tables({"A": 1}), {"a." * 5000 + "a": 1})
+
+
+@pytest.mark.parametrize(("key", "most"), limits.MAX_ENTRIES.items())
+def test_too_many_entries_are_refused_unread(key, most):
+    entries = {f"S{i}": {} for i in range(most + 1)} if key == "species" else [{}] * (most + 1)
+    expected = f"scenario: {key}: There are {most + 1} entries. Use at most {most}."
+    assert refusal(tables({"A": 1}) | {key: entries}) == refusal(tables({"A": 1}), {key: entries}) == expected
+
+
+def test_the_most_species_and_populations_make_a_model():
+    chain = [reaction(f"S{i} -> S{i + 1}", 1) for i in range(999)]
+    model = model_of(tables({f"S{i}": 1 for i in range(1000)}, chain, [crowders(1)] * 100))
+    assert (model.n_species, len(model.channels)) == (1000, 999)
+
+
+def test_too_many_reactions_of_one_pair_or_of_linked_pairs():
+    species = dict.fromkeys(["A", *(f"S{i}" for i in range(52))], 1)
+    rivals = [reaction("A + S0 -> 0", 1, distance=0.01)] * 101
+    chain = [reaction(f"A + S{i} <-> S{i + 1} + A", 1, reverse_rate=1, distance=0.01) for i in range(51)]
+    for reactions, count in ((rivals, 101), (chain, 102)):
+        assert f"reactions.0.equation: {count} reactions start from" in refusal(tables(species, reactions))
+        assert len(model_of(tables(species, reactions[1:])).channels) == 100
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        tables({"A": {f"key{i}": 1 for i in range(10_000)}}),
+        tables({"A": 1}, [reaction(f"B{i} -> 0", 1) for i in range(300)]),
+    ],
+)
+def test_checking_stops_after_a_hundred_problems(scenario):
+    lines = refusal(scenario).splitlines()
+    assert len(lines) == 101
+    assert "stopped after 100 problems" in lines[-1]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("species.A.count", 1e18, "simulation.max_particles"),
+        ("species.A.count", 1e300, "species.A.count"),
+        ("species.A.concentration", 1e40, "simulation.max_particles"),
+        ("simulation.duration", 1e40, "steps long"),
+        ("species.A.positions", [[0, 0, 0]] * 100_001, "at most 100,000"),
+    ],
+)
+def test_huge_amounts(key, value, message):
+    assert message in refusal(tables({"A": 1}), {key: value})
+
+
+def test_a_heap_of_spheres_is_found_without_listing_its_pairs(monkeypatch):
+    search, listed = positions.close_pairs, []
+
+    def counted(*arguments):
+        found = search(*arguments)
+        listed.append(len(found[0]))
+        return found
+
+    monkeypatch.setattr(positions, "close_pairs", counted)
+    heap = {"radius": 0.01, "positions": [[0.1, 0.1, 0.1]] + [[0.5, 0.5, 0.5]] * 2000}
+    assert "Position 3 overlaps position 2" in refusal(tables({"A": heap}))
+    assert sum(listed) == 2000
+
+
+def test_a_sweep_is_sized_before_any_case_is_loaded():
+    vary = ["species.A.count=1:10000:10000", "box.size=1:2:11"]
+    with pytest.raises(InputError, match=r"110,000 cases .* over 100,000 tasks"):
+        sweep.design(pytest.fail, vary, None, 1, None)
+
+
+def test_a_deeply_nested_sbml_file_is_refused(tmp_path):
+    pytest.importorskip("libsbml")
+    from crowdfree.exchange.sbml.network import read_network
+
+    (path := tmp_path / "m.xml").write_text("<sbml>\n" + "<apply>" * 20_000)
+    with pytest.raises(InputError, match="line 2: Elements are nested over 1000"):
+        read_network(path)
+
+
+@pytest.fixture(
+    params=[("0::/job/step", "job/memory.max"), ("7:memory:/job/step", "memory/job/memory.limit_in_bytes")],
+    ids=["cgroup2", "cgroup1"],
+)
+def job_of_300_mb(request, tmp_path, monkeypatch):
+    """The limit is on the job, above the step that this process is in."""
+    membership, limit = request.param
+    (tmp_path / "cgroup").write_text(f"{membership}\n")
+    (step := (tmp_path / limit).parent / "step").mkdir(parents=True)
+    (tmp_path / limit).write_text("300000000\n")
+    (step / "memory.max").write_text("max\n")
+    monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(resources, "_CGROUP_ROOT", tmp_path)
+
+
+@pytest.mark.usefixtures("job_of_300_mb")
+def test_a_run_that_needs_more_than_its_job_has_is_refused(engine):
+    with pytest.raises(InputError, match=r"species.B.count: .*GB of memory, and 0.3 GB is available"):
+        start(tables({"A": 1, "B": 40_000_000}), engine)
+
+
+@pytest.mark.parametrize("equation", ["2 A -> 0", "A + B -> 0"])
+def test_points_in_a_heap_are_refused_and_the_same_points_spread_out_are_not(engine, equation, monkeypatch):
+    monkeypatch.setattr(resources, "usable_memory", lambda: 3e8)
+    reactions = [reaction(equation, 1e4, distance=0.01)]
+    pairs = "5e" if equation == "2 A -> 0" else "1e"
+    with pytest.raises(InputError, match=rf"species.A: About {pairs}\+0[78] pairs .* larger region"):
+        start(tables({name: {"count": 10_000, "region": SPOT} for name in "AB"}, reactions), engine)
+    assert start(tables(dict.fromkeys("AB", 10_000), reactions), engine).counts().tolist() == [10_000] * 2
