@@ -33,6 +33,9 @@ def crowders(count=None, radius=0.05, diffusion=0.01, **keys):
     return {"radius": radius, "diffusion": diffusion, **({} if count is None else {"count": count}), **keys}
 
 
+FIXED_FAR = crowders(1, radius=1e-3, diffusion=0)  # selects the explicit kernel without getting in the way
+
+
 def model_of(scenario):
     return build_model(build_scenario(scenario))
 

@@ -8,6 +8,7 @@ import pytest
 from crowdfree.errors import RunError
 
 from systems import (
+    FIXED_FAR,
     assert_agrees,
     assert_fraction,
     assert_legal,
@@ -21,7 +22,6 @@ from systems import (
     tables,
 )
 
-FIXED_FAR = crowders(1, radius=1e-3, diffusion=0)  # selects the explicit kernel without getting in the way
 DT = 1e-4
 
 
@@ -102,9 +102,12 @@ def test_each_unordered_pair_has_one_trial_a_step(engine, algorithm, equation, p
     )
 
 
-def test_pairwise_decay_follows_the_rate_equation(engine):
+def test_pairwise_decay_follows_the_rate_equation(engine, algorithm):
     scenario = tables(
-        {"A": {"count": 8000, "diffusion": 500}}, [reaction("2 A -> 0", 0.1 / DT, distance=0.015)]
+        {"A": {"count": 8000, "diffusion": 500}},
+        [reaction("2 A -> 0", 0.1 / DT, distance=0.015)],
+        [FIXED_FAR],
+        algorithm=algorithm,
     )
     running = start(scenario, engine)
     running.advance(90)

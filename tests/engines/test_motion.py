@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from systems import (
+    FIXED_FAR,
     assert_agrees,
     assert_fraction,
     assert_legal,
@@ -23,9 +24,17 @@ LEFT = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
 
 
 @pytest.mark.parametrize("radius", [0, 1e-3])
-def test_the_unwrapped_path_spreads_freely_through_many_crossings(engine, radius):
+def test_the_unwrapped_path_spreads_freely_through_many_crossings(engine, algorithm, radius):
     running = start_fast(
-        tables({"A": {"count": 2000, "diffusion": 1, "radius": radius}}, dt=0.02, size=[1, 2, 3]), engine
+        tables(
+            {"A": {"count": 2000, "diffusion": 1, "radius": radius}},
+            [],
+            [FIXED_FAR],
+            dt=0.02,
+            size=[1, 2, 3],
+            algorithm=algorithm,
+        ),
+        engine,
     )
     before = positions(running, "A")
     running.advance(50)
@@ -99,8 +108,8 @@ def test_rejection_sums_over_sizes_and_follows_the_local_density(engine, radius)
         assert_fraction(running.tally.rejected[species], running.tally.moves[species], expected, power=0.11)
 
 
-def test_spheres_exclude_each_other_across_a_periodic_edge(engine):
-    scenario = tables({"A": {"radius": 0.0099, "diffusion": 1e-3}})
+def test_spheres_exclude_each_other_across_a_periodic_edge(engine, algorithm):
+    scenario = tables({"A": {"radius": 0.0099, "diffusion": 1e-3}}, [], [FIXED_FAR], algorithm=algorithm)
     running = start_at(scenario, engine, A=[[0.01, 0.5, 0.5], [0.99, 0.5, 0.5]])
     for _ in range(100):
         running.advance(1)
@@ -131,11 +140,11 @@ def test_a_sweep_moves_every_point_once(count):
 
 
 @pytest.mark.parametrize("radius", [0, 1e-3])
-def test_memory_follows_the_particles_in_a_huge_empty_box(engine, radius):
+def test_memory_follows_the_particles_in_a_huge_empty_box(engine, algorithm, radius):
     corner = {"min": [0, 0, 0], "max": [0.1, 0.1, 0.1]}
     species = {"A": {"count": 500, "radius": radius, "region": corner}}
     reactions = [{"equation": "A + A -> A", "rate": 1e4, **({} if radius else {"distance": 2e-3})}]
-    running = start(tables(species, reactions, size=1e6), engine)
+    running = start(tables(species, reactions, [FIXED_FAR], size=1e6, algorithm=algorithm), engine)
     running.advance(20)
     assert 100 < running.counts()[0] < 490
     assert_legal(running)

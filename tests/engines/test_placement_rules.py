@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 
-from systems import assert_fraction, assert_legal, distances, positions, reaction, snapshot, start_at, tables
+from systems import (
+    FIXED_FAR,
+    assert_fraction,
+    assert_legal,
+    distances,
+    positions,
+    reaction,
+    snapshot,
+    start_at,
+    tables,
+)
 
 CERTAIN = 1e4  # rate × dt = 1
 STILL = {"diffusion": 0}
@@ -56,9 +66,11 @@ def test_points_do_not_react_through_a_reflecting_wall(engine):
     assert running.counts().tolist() == [1, 1, 0]
 
 
-def test_spheres_react_across_a_periodic_edge(engine):
+def test_spheres_react_across_a_periodic_edge(engine, algorithm):
     sphere = {"radius": 0.0099, "diffusion": 1e-4}
-    scenario = tables(dict.fromkeys("ABC", sphere), [reaction("A + B -> C", CERTAIN)])
+    scenario = tables(
+        dict.fromkeys("ABC", sphere), [reaction("A + B -> C", CERTAIN)], [FIXED_FAR], algorithm=algorithm
+    )
     many = lattice(4)[lattice(4)[:, 0] < 0.2] * [0, 1, 1]
     running = start_at(scenario, engine, A=many + np.array([0.01, 0, 0]), B=many + np.array([0.99, 0, 0]))
     running.advance(200)
@@ -118,9 +130,15 @@ def test_the_default_unbinding_distance(engine, reactions, radius, expected):
 
 @pytest.mark.parametrize("radius", [0, 0.01])
 @pytest.mark.parametrize("boundary", ["periodic", "reflecting"])
-def test_a_split_beside_the_boundary(engine, radius, boundary):
+def test_a_split_beside_the_boundary(engine, algorithm, radius, boundary):
     species = dict.fromkeys("ABC", STILL | {"radius": radius})
-    scenario = tables(species, [reaction("C -> A + B", CERTAIN, unbinding_distance=0.05)], boundary=boundary)
+    scenario = tables(
+        species,
+        [reaction("C -> A + B", CERTAIN, unbinding_distance=0.05)],
+        [FIXED_FAR],
+        boundary=boundary,
+        algorithm=algorithm,
+    )
     parents = lattice(6)[lattice(6)[:, 0] < 0.1] * [0, 1, 1] + [0.02, 0, 0]
     running = start_at(scenario, engine, C=parents)
     running.advance(60)
@@ -186,10 +204,13 @@ def test_a_conversion_needs_room_only_if_it_grows(engine, product_radius, fires)
 
 
 @pytest.mark.parametrize("radius", [0, 0.01])
-def test_particles_at_the_same_point_cause_no_nan_and_no_hang(engine, radius):
+def test_particles_at_the_same_point_cause_no_nan_and_no_hang(engine, algorithm, radius):
     species = dict.fromkeys("ABC", {"radius": radius, "diffusion": 1})  # noqa: RUF024
     scenario = tables(
-        species, [reaction("A + B -> C + C + C", CERTAIN, **({} if radius else {"distance": 0.5}))]
+        species,
+        [reaction("A + B -> C + C + C", CERTAIN, **({} if radius else {"distance": 0.5}))],
+        [FIXED_FAR],
+        algorithm=algorithm,
     )
     running = start_at(scenario, engine, A=[0.5, 0.5, 0.5], B=[0.5, 0.5, 0.5])
     running.advance(50)

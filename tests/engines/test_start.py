@@ -124,10 +124,10 @@ def test_crowders_make_way_for_a_point_source(engine):
         assert (positions(running, "A") == 0.5).all()
 
 
-def test_spheres_that_cannot_be_arranged_give_an_error(engine):
+def test_spheres_that_cannot_be_arranged_give_an_error(engine, algorithm):
     """Their volume fraction is legal, but only one fits between these walls."""
     with pytest.raises(InputError, match=r"volume fraction 0\.2\d"):
-        start(tables({"A": {"count": 2, "radius": 0.32}}, boundary="reflecting"), engine)
+        start(tables({"A": {"count": 2, "radius": 0.32}}, boundary="reflecting", algorithm=algorithm), engine)
 
 
 def test_rare_spheres_among_crowders_start_independently_of_each_other():
