@@ -82,7 +82,7 @@ def _moves(scenario: Scenario) -> Iterator[Limit]:
     for name, species in scenario.species.items():
         if species.diffusion and (slope := float(crowding.rejection_slope(density, radii, species.radius))):
             yield (
-                (REJECTION / slope) ** 2 / (2 * species.diffusion),
+                REJECTION**2 / slope / slope / (2 * species.diffusion),  # a square could overflow
                 f"the share of {name}'s moves that crowders block",
             )
 
