@@ -87,8 +87,10 @@ def _remedy(row: list[str]) -> str:
     """For a row that is neither the header nor a position."""
     if remedy := paste_remedy(" ".join(row)):
         return remedy
-    if len(row) > 3 and set("xyz") <= {match[1].lower() for match in map(_COLUMN.fullmatch, row) if match}:
+    axes = {match[1].lower() for match in map(_COLUMN.fullmatch, row) if match}
+    if len(row) > 3 and len(axes) == 3:
         return "Remove the columns other than x, y and z. Each species takes a file of its own."
-    if not any(re.fullmatch(NUMBER, cell) for cell in row):
+    # Three words could be units, which must not be lost in a comment.
+    if len(row) != 3 and not axes and not any(re.fullmatch(NUMBER, cell) for cell in row):
         return f"Start a title or any other remark with # and a space. {_LAYOUT}"
     return _LAYOUT + " Use no decimal commas." * (len(row) > 3)

@@ -164,3 +164,8 @@ def test_points_in_a_heap_are_refused_and_the_same_points_spread_out_are_not(eng
     with pytest.raises(InputError, match=rf"species.A: About {pairs}\+0[78] pairs .* larger region"):
         start(tables({name: {"count": 10_000, "region": SPOT} for name in "AB"}, reactions), engine)
     assert start(tables(dict.fromkeys("AB", 10_000), reactions), engine).counts().tolist() == [10_000] * 2
+
+
+def test_a_step_is_chosen_at_the_extremes_of_scale():
+    scenario = tables({"A": {"diffusion": 1e-40}}, [], [crowders(5, 1e-40, 0)], size=1e40, dt="auto")
+    assert "usable time scale" in refusal(scenario)
