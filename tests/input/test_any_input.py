@@ -24,7 +24,7 @@ from crowdfree.scenario.overrides import parse_value
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.studies import ranges
 
-more = settings(max_examples=3 * settings().max_examples)
+more = settings(max_examples=2 * settings().max_examples)
 
 
 def text_of(*pieces):

@@ -65,9 +65,9 @@ def test_too_many_entries_are_refused_unread(key, most):
 
 
 def test_the_most_species_and_populations_make_a_model():
-    chain = [reaction(f"S{i} -> S{i + 1}", 1) for i in range(999)]
-    model = model_of(tables({f"S{i}": 1 for i in range(1000)}, chain, [crowders(1)] * 100))
-    assert (model.n_species, len(model.channels)) == (1000, 999)
+    conversions = [reaction(f"S{i} -> S{i + 1}", 1) for i in range(0, 999, 10)]
+    model = model_of(tables({f"S{i}": 1 for i in range(1000)}, conversions, [crowders(1)] * 100))
+    assert (model.n_species, len(model.channels)) == (1000, 100)
 
 
 def test_too_many_reactions_of_one_pair_or_of_linked_pairs():

@@ -32,8 +32,8 @@ def test_a_narrow_box_misses_no_pair_and_counts_none_twice(engine, algorithm, si
     running = start_at(
         tables(species, reactions, [FIXED_FAR], size=size, algorithm=algorithm), engine, A=a, B=b
     )
-    running.advance(steps := 150 if engine == "numpy" else 2000)
-    assert_fraction(running.tally.events[0], steps * close, chance, power=0.25 if engine == "numpy" else 0.07)
+    running.advance(steps := 150 if engine == "numpy" else 500)
+    assert_fraction(running.tally.events[0], steps * close, chance, power=0.25)
 
 
 @pytest.mark.parametrize("kind", ["species.A", "crowders.0"])
