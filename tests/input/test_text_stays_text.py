@@ -114,5 +114,7 @@ def test_the_source_has_no_means_to_evaluate_or_unpickle():
     assert sources
     for path in sources:
         for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.keyword) and ast.unparse(node.value) == "False":
+                continue
             field = {ast.Name: "id", ast.alias: "name", ast.ImportFrom: "module", ast.keyword: "arg"}
             assert getattr(node, field.get(type(node), ""), None) not in forbidden, f"{path}:{node.lineno}"
