@@ -19,4 +19,4 @@ class Observer:
         return True
 
     def end(self) -> None:
-        """The run has stopped or finished, and its files are closed."""
+        """The run has finished, stopped or failed, and its files are closed."""

@@ -108,8 +108,10 @@ def run(
     if resume and output.is_symlink():
         output = Path(os.path.realpath(output))
     check_output(output, True)
-    remedy = "Make room, or raise the limit, and go on with --resume."
-    with writing(output, remedy), Claim(output, observer.notify) as claim, ExitStack() as stack:
+    remedy = "Make room, or raise the limit, and go on with --resume, which needs room for a copy."
+    with writing(output, remedy), ExitStack() as stack:
+        stack.callback(observer.end)
+        claim = stack.enter_context(Claim(output, observer.notify))
         check_output(output, overwrite or resume, "Choose another name, pass --resume to go on with its run")
         earlier, wanted = None, scenario
         if resume and output.exists():
@@ -163,7 +165,6 @@ def run(
         complete = running.step == plan.steps
         writer.close("complete" if complete else "stopped")
     seconds = time.perf_counter() - began
-    observer.end()
     return Summary(
         model, seed, running.step, complete, writer.mean_counts, running.counts(), running.tally, seconds
     )

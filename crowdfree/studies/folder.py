@@ -2,6 +2,7 @@
 
 study.json         the cases and the seed
 tasks/NAME.h5      a replicate's results file
+tasks/NAME.h5.*    its checkpoint, until the task is done
 tasks/NAME.log     what the task printed, over all attempts
 tasks/NAME.json    its record: written last, and whole or not at all
 """

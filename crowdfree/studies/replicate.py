@@ -9,13 +9,15 @@ import numpy as np
 
 from crowdfree.analysis.msd import CONTACTS_PASSED, mean_squared_displacements
 from crowdfree.engines import EngineFactory
+from crowdfree.errors import ResumeError
 from crowdfree.geometry import Floats
 from crowdfree.model.build import build_crowding, build_model
 from crowdfree.model.tables import Model
+from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.results.plan import BYTES_PER_SLOT
 from crowdfree.results.reader import Result
 from crowdfree.scenario.schema import step_count
-from crowdfree.simulation import Observer, run, start_engine
+from crowdfree.simulation import Observer, Summary, run, start_engine
 from crowdfree.studies.design import Case, Task
 
 FEWEST_FRAMES, MOST_FRAMES = 32, 4000
@@ -25,11 +27,14 @@ PROBE_MOVES = 200_000  # of the rarest species: they give its short-time D to 0.
 MOST_PROBE_STEPS = 2000
 
 
+class StoppedError(Exception):
+    """The observer stopped the run, which has left a checkpoint."""
+
+
 def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
-    settings = {"simulation.seed": task.seed}
-    if task.case.scenario().output.trajectory_every is None:
-        settings["output.trajectory_every"] = _frame_interval(task.case)
-    summary = run(task.case.scenario(settings), output, threads=1, overwrite=True, observer=observer)
+    summary = _resume(task, output, observer) or _start(task, output, observer)
+    if not summary.complete:
+        raise StoppedError(f"Stopped at step {summary.steps:,}, with a checkpoint")
     with Result(output) as result:
         curves = mean_squared_displacements(result) if result.n_frames else {}
     return {
@@ -37,6 +42,25 @@ def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
         "single_steps": _single_steps(summary.model, summary.mean_counts, summary.steps, task.seed + 1),
         "msd": {name: msd.totals() for name, msd in curves.items()},
     }
+
+
+def _resume(task: Task, output: Path, observer: Observer) -> Summary | None:
+    """None if there is nothing to go on from. The file knows its own interval between frames."""
+    if output.exists() and checkpoint_path(output).exists():
+        try:
+            scenario = task.case.scenario({"simulation.seed": task.seed})
+            summary = run(scenario, output, threads=1, resume=True, observer=observer)
+            return None if math.isnan(summary.seconds) else summary
+        except ResumeError as error:
+            observer.notify(f"Starting again. {error.source}: {error.problems[0].fault}")
+    return None
+
+
+def _start(task: Task, output: Path, observer: Observer) -> Summary:
+    settings = {"simulation.seed": task.seed}
+    if task.case.scenario().output.trajectory_every is None:
+        settings["output.trajectory_every"] = _frame_interval(task.case)
+    return run(task.case.scenario(settings), output, threads=1, overwrite=True, observer=observer)
 
 
 def _frame_interval(case: Case) -> int:

@@ -2,12 +2,13 @@
 
 import os
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 import tomli_w
-from study_kit import STILL, crowdfree, table, wait_for, written
+from study_kit import CROWDED, STILL, crowdfree, table, wait_for, written
 
 from crowdfree.studies.folder import lock
 
@@ -76,6 +77,49 @@ def test_a_task_cancelled_while_it_runs_is_shown_with_slurms_log(capsys):
     wait_for(lambda: not slurm("squeue", "--noheader"))
     assert "did not finish" in crowdfree(*command, "--status")
     assert "CANCELLED" in capsys.readouterr().err
+
+
+def long_task(steps, *options):
+    """A sweep of one task among explicit crowders."""
+    Path("model.toml").write_text(tomli_w.dumps(CROWDED | {"output": {"trajectory_every": steps // 40}}))
+    settings = (f"simulation.steps={steps}", "simulation.algorithm=cichocki-hinsen", "species.X.count=2000")
+    settings += ("reactions.0.rate=1e4",)
+    varied = ("sweep", "model.toml", "--vary", "box.size=1", "--replicates", 1)
+    return (*varied, *(word for setting in settings for word in ("--set", setting)), *options)
+
+
+def test_a_task_that_is_warned_of_its_time_limit_saves_itself_and_is_requeued():
+    assert crowdfree(*long_task(10**12, "-o", "out", "--slurm")) == 0
+    try:
+        wait_for(Path("out/tasks/case001-rep001.h5.checkpoint").exists)
+        slurm("scancel", "--signal=USR2", "--partition=p")
+        wait_for(lambda: slurm("squeue", "--noheader", "--format=%T") in ("PENDING", ""))
+        assert "Restarts=1" in slurm("scontrol", "show", "job", slurm("squeue", "--noheader", "--format=%i"))
+        assert "with a checkpoint" in Path("out/tasks/case001-rep001.log").read_text()
+    finally:
+        slurm("scancel", "--partition=p")
+    wait_for(lambda: not slurm("squeue", "--noheader"))
+
+
+@pytest.mark.validation
+def test_a_task_longer_than_its_time_limit_finishes_with_the_results_of_an_unbroken_one():
+    """Twice, the task is held still until Slurm warns it, so that it is too slow on any machine."""
+    command, log = (
+        long_task(30_000, "-o", "out", "--slurm", "--time", 1),
+        Path("out/tasks/case001-rep001.log"),
+    )
+    owner = Path("out/tasks/.case001-rep001.h5.owner")
+    assert crowdfree(*command) == 0
+    for attempt in range(2):
+        wait_for(lambda: owner.exists() and log.with_suffix(".h5").exists())
+        os.kill(int(owner.read_text().splitlines()[1]), signal.SIGSTOP)  # Slurm wakes it for the warning
+        wait_for(lambda attempt=attempt: log.read_text().count("with a checkpoint") > attempt)
+    wait_for(lambda: not slurm("squeue", "--noheader"))
+    print(log.read_text())
+    assert log.read_text().count("Resuming at step") == 2
+    assert crowdfree(*command) == 0
+    assert crowdfree(*long_task(30_000, "-o", "local", "--jobs", 1)) == 0
+    assert table(Path("out")) == table(Path("local"))
 
 
 def test_a_refused_job_is_explained():

@@ -93,20 +93,23 @@ def files():
     return {path.name: path.read_bytes() for path in Path().iterdir() if path.is_file()}
 
 
-def launch(scenario, *options, size_limit=None, prelude="", **environment):
-    """`crowdfree run` into out.h5 as a process, which first executes `prelude`."""
+def environment():
+    return os.environ | {"PYTHONPATH": str(Path(crowdfree.__file__).parents[1])}
+
+
+def launch(scenario, *options, size_limit=None, **variables):
+    """`crowdfree run` into out.h5, as a process."""
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (size_limit, size_limit))
 
     Path("model.toml").write_text(tomli_w.dumps(scenario))
-    program = f"{prelude}\nfrom crowdfree.cli import main\nmain()"
     return subprocess.Popen(
-        [sys.executable, "-c", program, "run", "model.toml", "-o", OUT, *map(str, options)],
+        [sys.executable, "-m", "crowdfree", "run", "model.toml", "-o", OUT, *map(str, options)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         encoding="utf-8",
-        env=os.environ | {"PYTHONPATH": str(Path(crowdfree.__file__).parents[1])} | environment,
+        env=environment() | variables,
         preexec_fn=limit if size_limit else None,
     )
 

@@ -150,7 +150,7 @@ def test_a_size_limit_gives_one_message_and_no_crash():
     messages = [
         line for line in process.communicate()[1].splitlines() if not line.startswith(("warn", "step"))
     ]
-    remedy = "Make room, or raise the limit, and go on with --resume."
+    remedy = "Make room, or raise the limit, and go on with --resume, which needs room for a copy."
     assert (process.returncode, messages) == (1, [f"error: Cannot write out.h5: File too large. {remedy}"])
     with Result(OUT) as result:
         assert (result.status, result.rows > 0) == ("failed", True)

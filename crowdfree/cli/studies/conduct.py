@@ -17,6 +17,7 @@ from crowdfree.cli.studies.options import StudyOptions
 from crowdfree.cli.studies.progress import task_counter
 from crowdfree.errors import InputError, Problem, RunError
 from crowdfree.model.build import build_model
+from crowdfree.signals import STOP_SIGNALS
 from crowdfree.simulation import check_memory
 from crowdfree.studies.design import Study, Task, refuse
 from crowdfree.studies.equivalence import AGREES, INCONCLUSIVE
@@ -143,7 +144,7 @@ def _run(folder: Folder, study: Study, tasks: list[Task], options: StudyOptions,
         )
         raise typer.Exit(128 + number)
 
-    handlers = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
     try:
         with task_counter(len(wanted), len(tasks), options.quiet) as on_finish:
             run_locally(folder, wanted, options.jobs or jobs, on_finish)

@@ -4,15 +4,19 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from crowdfree.signals import STOP_SIGNALS, StopSignals
 from crowdfree.studies.design import Task
-from crowdfree.studies.execution.task import perform
+from crowdfree.studies.execution.task import TaskObserver, perform
 from crowdfree.studies.folder import Folder
+
+SAVING_SECONDS = 30.0  # that workers get to write their checkpoints
 
 
 def run_locally(folder: Folder, tasks: list[Task], jobs: int, on_finish: Callable[[], None]) -> None:
@@ -40,7 +44,11 @@ def run_locally(folder: Folder, tasks: list[Task], jobs: int, on_finish: Callabl
                         folder.write_record(task, "failed", {"error": error})
                 on_finish()
     finally:
+        deadline = time.monotonic() + SAVING_SECONDS
         for worker in workers.values():
+            worker.terminate()
+        for worker in workers.values():
+            worker.join(max(deadline - time.monotonic(), 0))
             worker.kill()
             worker.join()
 
@@ -58,12 +66,13 @@ def _outcome(pipe: Any, workers: dict[Any, Any]) -> str | None:
 
 
 def _serve(folder: Folder, pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    for number in set(STOP_SIGNALS) - {signal.SIGTERM}:  # the parent passes these on as SIGTERM
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
+    with StopSignals([signal.SIGTERM]) as signals, suppress(EOFError, ConnectionError):
         while task := pipe.recv():
             try:
-                perform(folder, task)
+                perform(folder, task, TaskObserver(signals))
                 pipe.send(None)
             except OSError as error:
                 pipe.send(f"Cannot write its log or record: {error.strerror}.")
@@ -72,4 +81,4 @@ def _serve(folder: Folder, pipe: Connection) -> None:
 def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
-        os._exit(1)
+        os.kill(os.getpid(), signal.SIGTERM)

@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from crowdfree.errors import RunError
+from crowdfree.signals import STOP_SIGNALS, StopSignals
 from crowdfree.studies.design import Study, Task, refuse
-from crowdfree.studies.execution.task import perform
+from crowdfree.studies.execution.task import TaskObserver, perform
 from crowdfree.studies.folder import Folder, write_json
 
 LONGEST_ARRAY = 1000  # within Slurm's default MaxArraySize
 DEFAULT_MINUTES = 60
 SQUEUE_SECONDS = 120
+WARNING_SECONDS = 120  # before the time limit, but a quarter of it at most
 
 
 def parameters(folder: Folder, **options: Any) -> dict[str, Any]:
@@ -111,7 +113,12 @@ class Slurm:
 
         executor = submitit.SlurmExecutor(self._directory)
         executor.update_parameters(
-            job_name=self._job_name, cpus_per_task=1, stderr_to_stdout=True, wckey=None, signal_delay_s=0
+            job_name=self._job_name,
+            cpus_per_task=1,
+            stderr_to_stdout=True,
+            wckey=None,
+            signal_delay_s=min(WARNING_SECONDS, parameters["time"] * 60 // 4),
+            additional_parameters={"requeue": True},
         )
         executor.update_parameters(**parameters)
         numbers = {t.name: (c, r) for c, row in enumerate(self.study.by_case) for r, t in enumerate(row)}
@@ -133,11 +140,24 @@ class Slurm:
 
 
 def _job(path: str, case: int, replicate: int) -> None:
-    """What runs on the node."""
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # submitit would ignore scancel
-    signal.signal(signal.SIGUSR2, signal.SIG_IGN)  # and give up before the time limit
-    folder = Folder(Path(path))
-    task = folder.study().task(case, replicate)
-    perform(folder, task)
-    if error := folder.record(task).get("error"):
+    """What runs on the node. submitit's own handlers would ignore scancel and limit the requeues."""
+    import submitit
+
+    environment, folder = submitit.JobEnvironment(), Folder(Path(path))
+    with StopSignals(set(STOP_SIGNALS) - {signal.SIGUSR2}) as signals:
+        observer = TaskObserver(signals)
+        signal.signal(signal.SIGUSR2, lambda *_: observer.run_out_of_time())
+        task = folder.study().task(case, replicate)
+        perform(folder, task, observer)
+    record = folder.record(task)
+    if record["status"] == "missing":
+        _requeue(environment.job_id)
+    elif error := record.get("error"):
         raise SystemExit(error)
+
+
+def _requeue(job: str) -> None:
+    try:
+        subprocess.run(["scontrol", "requeue", job], check=True, timeout=SQUEUE_SECONDS)
+    except (OSError, subprocess.SubprocessError) as error:
+        raise SystemExit(f"Cannot requeue ({error}). Submit the study again to go on.") from None

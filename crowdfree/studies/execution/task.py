@@ -7,7 +7,9 @@ import traceback
 from contextlib import redirect_stderr, redirect_stdout
 
 from crowdfree.errors import InputError, RunError
-from crowdfree.simulation import Observer
+from crowdfree.observer import Observer
+from crowdfree.results.checkpoint import checkpoint_path
+from crowdfree.signals import StopSignals
 from crowdfree.studies import replicate, timing
 from crowdfree.studies.design import Task
 from crowdfree.studies.folder import Folder, lock
@@ -15,28 +17,45 @@ from crowdfree.studies.folder import Folder, lock
 LOG_SECONDS = 60.0
 
 
-class _LogObserver(Observer):
-    def __init__(self) -> None:
-        self._logged = time.monotonic()
+class TaskObserver(Observer):
+    """Writes to the log. One of `signals` ends the process, once a run under way has saved itself."""
+
+    def __init__(self, signals: StopSignals | None = None) -> None:
+        self._signals, self._logged = signals or StopSignals(), time.monotonic()
+        self._out_of_time = self._has_stepped = False
+
+    def run_out_of_time(self) -> None:
+        """Stop the run, but not before it has come further: else it could be requeued for ever."""
+        self._out_of_time = True
 
     def notify(self, message: str) -> None:
         print(time.strftime("%Y-%m-%d %H:%M:%S"), message)
+
+    def begin(self) -> None:
+        self._signals.hold()
 
     def progress(self, step: int, steps: int) -> bool:
         if time.monotonic() - self._logged > LOG_SECONDS:
             self._logged = time.monotonic()
             self.notify(f"step {step:,} of {steps:,}")
-        return True
+        is_late, self._has_stepped = self._out_of_time and self._has_stepped, True
+        return not (self._signals.received or is_late)
+
+    def end(self) -> None:
+        self._signals.release()
 
 
-def perform(folder: Folder, task: Task) -> None:
-    """If another process is at the same task, wait for it and do not repeat its work."""
+def perform(folder: Folder, task: Task, observer: TaskObserver | None = None) -> None:
+    """If another process is at the same task, wait for it and do not repeat its work.
+
+    A task that is stopped leaves no record, and goes on from its checkpoint the next time.
+    """
+    observer = observer or TaskObserver()
     with folder.file(task, "log").open("a", 1, "utf-8") as log, redirect_stdout(log), redirect_stderr(log):
         lock(log.fileno(), wait=True)
         if folder.record(task)["status"] == "done":
             return
         folder.file(task, "json").unlink(missing_ok=True)
-        observer = _LogObserver()
         observer.notify(f"Started on {platform.node()}: {task.case}, seed {task.seed}")
         try:
             if task.command == "bench":
@@ -44,6 +63,8 @@ def perform(folder: Folder, task: Task) -> None:
             else:
                 values = replicate.simulate(task, folder.file(task, "h5"), observer)
             folder.write_record(task, "done", values)
+        except replicate.StoppedError as stop:
+            observer.notify(str(stop))
         except Exception as error:
             expected = isinstance(error, InputError | RunError)
             if not expected:
@@ -52,6 +73,7 @@ def perform(folder: Folder, task: Task) -> None:
             observer.notify(f"Failed: {message}")
             folder.write_record(task, "failed", {"error": message})
         else:
+            checkpoint_path(folder.file(task, "h5")).unlink(missing_ok=True)
             observer.notify("Done")
 
 
