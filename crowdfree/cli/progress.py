@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -44,10 +45,10 @@ class TerminalObserver(Observer):
 
     def notify(self, message: str) -> None:
         if not self._quiet:
-            print(f"{message} ...", file=sys.stderr, flush=True)
+            _say(f"{message} ...")
 
     def warn(self, message: str) -> None:
-        print(f"warning: {message}", file=sys.stderr, flush=True)
+        _say(f"warning: {message}")
 
     def begin(self) -> None:
         self._signals.hold()
@@ -64,11 +65,7 @@ class TerminalObserver(Observer):
                 left = timedelta(
                     seconds=round(min(elapsed * (steps - step) / (step - self._first_step), 1e12))
                 )
-                print(
-                    f"step {step:,} of {steps:,} ({step / steps:.0%}), {left} remaining",
-                    file=sys.stderr,
-                    flush=True,
-                )
+                _say(f"step {step:,} of {steps:,} ({step / steps:.0%}), {left} remaining")
         return self.signal is None
 
     def _start_clock(self, step: int, steps: int) -> None:
@@ -81,3 +78,9 @@ class TerminalObserver(Observer):
             )
             self._bar.add_task("Running", total=steps, completed=step)
             self._bar.start()
+
+
+def _say(line: str) -> None:
+    """A log that is full, or a pipe that has closed, is no reason to end a run."""
+    with suppress(OSError):
+        print(line, file=sys.stderr, flush=True)

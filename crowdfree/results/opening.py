@@ -35,11 +35,13 @@ def open_results(path: Path) -> h5py.File:
     for attempt, pause in enumerate(PAUSES):
         time.sleep(pause)
         with suppress(OSError, KeyError, RuntimeError, struct.error):
-            # HDF5 lets one process open a file twice only with the same locking, so its default comes first.
-            file = (
-                _open_live(path) if _has_writer(path) else h5py.File(path, locking=False if attempt else None)
-            )
-            return _ours(path, file)
+            if not _has_writer(path):
+                # HDF5 lets one process open a file twice only with the same locking, so its default is first.
+                file = _ours(path, h5py.File(path, locking=False if attempt else None))
+                if file.attrs.get("status") != "running":
+                    return file
+                file.close()  # it has just got its name, and its writer is about to open it again
+            return _ours(path, _open_live(path))
     raise damaged(path)
 
 
