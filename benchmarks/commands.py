@@ -1,6 +1,7 @@
-"""Time and memory of whole commands: python -m benchmarks.commands [latency] [memory] [output]"""
+"""Time and memory of whole commands: python -m benchmarks.commands [latency] [memory] [output] [stop]"""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -15,14 +16,17 @@ from benchmarks.timing import print_table, run_parts, seconds
 from crowdfree import simulation
 from crowdfree.derived import memory_estimate
 from crowdfree.model.build import build_model
+from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.scenario.loading import build_scenario
+
+COMMAND = [sys.executable, "-m", "crowdfree"]
 
 
 def command(*arguments: object, cache: str | None = None) -> tuple[float, float]:
     """Seconds, and peak resident bytes."""
     environment = os.environ | ({"CROWDFREE_CACHE_DIR": cache} if cache else {})
     began = time.perf_counter()
-    words = [sys.executable, "-m", "crowdfree", *map(str, arguments)]
+    words = [*COMMAND, *map(str, arguments)]
     process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=environment)
     _, process.returncode, usage = os.wait4(process.pid, 0)
     if process.returncode:
@@ -67,12 +71,16 @@ def memory() -> None:
     turnover = workloads.diffusion(1000)
     turnover["reactions"] = [{"equation": "0 -> A", "rate": 1.4e6}, {"equation": "A -> 0", "rate": 1e3}]
     turnover["output"] = {"counts_every": 1, "trajectory_every": 100}
+    spheres = turnover | {"species": {"A": turnover["species"]["A"] | {"radius": 1e-3, "count": 100}}}
+    spheres["reactions"] = [{"equation": "0 -> A", "rate": 1.4e5}, {"equation": "A -> 0", "rate": 1e3}]
     cases = {
         "10⁷ points, enzyme": (workloads.enzyme(10**7), 20),
         "10⁷ points, binding": (workloads.binding(10**7), 20),
         "10⁵ spheres": (workloads.spheres(10**5), 20),
         "births and deaths, 10⁵ steps": (turnover, 10**5),
         "births and deaths, 10⁶ steps": (turnover, 10**6),
+        "births and deaths of spheres, 10⁵ steps": (spheres, 10**5),
+        "births and deaths of spheres, 10⁶ steps": (spheres, 10**6),
     }
     rows = [
         [
@@ -118,5 +126,32 @@ def output() -> None:
     print_table("Default output (target: under 10%)", ["", "stepping", "added by output"], rows)
 
 
+def stop() -> None:
+    """From SIGTERM to the end of the process, with its file and checkpoint on the disk."""
+    rows = []
+    for name, tables, delay in (
+        ("while compiling", workloads.binding(), 4),
+        ("binding", workloads.binding(), 0),
+        ("10⁵ spheres", workloads.spheres(10**5), 0),
+        ("10⁶ points, enzyme", workloads.enzyme(10**6), 0),
+        ("10⁷ points, enzyme", workloads.enzyme(10**7), 0),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            path, results = Path(folder, "scenario.toml"), Path(folder, "out.h5")
+            path.write_text(tomli_w.dumps(tables))
+            words = [*COMMAND, "run", path, "-q", "--set", f"simulation.steps={10**12}", "-o", results]
+            environment = os.environ | ({"CROWDFREE_CACHE_DIR": folder} if delay else {})
+            process = subprocess.Popen(words, stderr=subprocess.DEVNULL, env=environment)
+            while not (delay or checkpoint_path(results).exists() or process.poll()):
+                time.sleep(0.1)
+            time.sleep(delay or 2)
+            began = time.perf_counter()
+            process.terminate()
+            if process.wait() != 128 + signal.SIGTERM:
+                sys.exit(f"{name} did not stop cleanly")
+            rows.append([name, seconds(time.perf_counter() - began)])
+    print_table("Stopping on a signal (target: 2 s)", ["", "time"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, latency, memory, output)
+    run_parts(__doc__, latency, memory, output, stop)
