@@ -43,6 +43,16 @@ def test_many_points_resume_with_other_threads_across_a_sorting_step():
     assert_same_file(OUT, "whole.h5")
 
 
+def test_many_spheres_resume_in_the_middle_of_their_turns():
+    """So many move a group at a time, and deaths keep a step from ending with the last group."""
+    scenario = tables({"A": {"count": 21_000, "radius": 1e-3}}, [reaction("A -> 0", 50)], steps=4, seed=1)
+    run(scenario, output="whole.h5", engine="compiled")
+    for steps in (2, 4):
+        run(scenario, {"simulation.steps": steps}, engine="compiled", resume=True)
+        assert np.load(CHECKPOINT)["random"][1] > 0
+    assert_same_file(OUT, "whole.h5")
+
+
 @pytest.mark.parametrize(
     "changes",
     [
