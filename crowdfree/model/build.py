@@ -9,6 +9,7 @@ from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Kinds, Medium, Model, Units
 from crowdfree.physics import crowding
 from crowdfree.scenario import quantities
+from crowdfree.scenario.limit import kinetics_of
 from crowdfree.scenario.packing import zones
 from crowdfree.scenario.schema import (
     Crowders,
@@ -32,20 +33,22 @@ class Crowding:
 
 
 def build_model(scenario: Scenario) -> Model:
-    box = geometry(scenario.box)
-    explicit = scenario.simulation.algorithm == "cichocki-hinsen"
+    """For the calibrated algorithm this is only an outline, which a calibration completes."""
+    box, algorithm = geometry(scenario.box), scenario.simulation.algorithm
+    explicit, implicit = algorithm == "cichocki-hinsen", algorithm == "crowder-free"
     kinds = _kinds(scenario, box, scenario.crowders if explicit else [])
     return Model(
         dt=float(scenario.simulation.dt),
         box=box,
         n_species=len(scenario.species),
         kinds=kinds,
-        medium=build_medium(NO_CROWDING if explicit else build_crowding(scenario), kinds.radius),
-        channels=build_channels(scenario),
+        medium=build_medium(build_crowding(scenario) if implicit else NO_CROWDING, kinds.radius),
+        channels=build_channels(kinetics_of(scenario, scenario.simulation.dt)),
         finite_size=is_finite_size(scenario),
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,
         units=_units(scenario),
+        awaits_calibration=algorithm == "calibrated",
     )
 
 

@@ -8,9 +8,8 @@ from crowdfree.scenario.kinetics import Kinetics
 from crowdfree.scenario.schema import Scenario
 
 
-def build_channels(scenario: Scenario) -> tuple[Channel, ...]:
-    kinetics = Kinetics(scenario, scenario.simulation.dt)
-    return tuple(_channel(scenario, direction, kinetics) for direction in kinetics.directions)
+def build_channels(kinetics: Kinetics) -> tuple[Channel, ...]:
+    return tuple(_channel(kinetics.scenario, direction, kinetics) for direction in kinetics.directions)
 
 
 def _channel(scenario: Scenario, direction: Direction, kinetics: Kinetics) -> Channel:

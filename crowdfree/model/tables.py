@@ -28,13 +28,21 @@ class Kinds:
 class Medium:
     """Crowders that are not simulated, as probabilities by zone of uniform density and by kind.
 
-    With explicit crowders the medium is empty: one zone that rejects nothing.
+    With explicit crowders the medium is empty: one zone that rejects nothing. A calibrated medium has `step`
+    and `reactivity`. It tests only daughters without a parent, and moves from one zone to another.
     """
 
     cuts: tuple[Floats, ...]  # the planes between zones, along each axis
     rejection_slope: Floats  # [zone, kind] a move of length δx is rejected with probability slope × δx
     insertion: Floats  # [zone, kind] probability that a daughter finds room
     short_displacement: Floats  # [zone] a point daughter nearer than this to its parent counts as a move
+    step: Floats | None = None  # [zone, kind] in place of the kind's own, which is the longest
+    reactivity: Floats | None = None  # [zone, channel] probability that a proposed reaction goes ahead
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether it is calibrated and has several zones."""
+        return self.step is not None and len(self.step) > 1
 
     def zone(self, box: Box, position: Floats) -> Ints:
         zone = np.zeros(len(position), np.int64)
@@ -68,7 +76,7 @@ class Channel:
     kept: tuple[bool, ...]  # for each reactant, whether it is a product too
     daughters: tuple[Daughter, ...]
     probability: float  # λΔt; without reactants, the mean number of events per step
-    distance: float  # within which two points react; 0 for every other reaction
+    distance: float  # within which a pair reacts; 0 if it does so on contact, or is no pair
 
     @property
     def merges(self) -> bool:
@@ -98,6 +106,7 @@ class Model:
     all_pairs: bool
     max_particles: int
     units: Units | None = None
+    awaits_calibration: bool = False  # then it cannot be run
 
     @property
     def has_exclusion(self) -> bool:

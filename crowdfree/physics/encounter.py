@@ -5,6 +5,7 @@ Gaussian step of the separation and p the probability of a trial.
 
     Points, tried after each step within a distance ρ:    g = K[(1 − p) g]
     Spheres, tried when one's move would overlap:         Σ movers ∫outside K (g′ − g) = p g ∫inside K
+    Spheres, tried within a distance:                     as points, but K undoes a step that overlaps
 
 Read backwards, the same equations make g(r) the probability that a pair born at r never reacts.
 They are collocated with polynomials on panels that double in width away from each reaction distance,
@@ -47,6 +48,7 @@ class Pair:
     on_contact: bool
     distances: tuple[float, ...]  # by channel; all equal on contact
     depletes: tuple[bool, ...]  # by channel: whether it uses up a reactant
+    core: float = 0.0  # the sum of the radii
 
     def time_for(self, step: float) -> float:
         """The Δt in which the separation moves by `step` reaction distances along each axis."""
@@ -72,9 +74,11 @@ class Encounter:
         self._kernel = np.sum([_convolution(r, edges, step) for step in steps], axis=0)
         moves = _by_node(self._kernel)
         self._diffusion = moves - np.diag(moves.sum(axis=1))
-        if pair.on_contact:
-            core = np.array([0, edges[0]])
+        self._overlap = np.zeros(len(r))
+        if pair.core:
+            core = np.array([0, pair.core])
             self._overlap = np.sum([_convolution(r, core, step) for step in steps], axis=(0, 2, 3))
+        if pair.on_contact:
             self._sampled = np.tile(_by_node(shells) * self._overlap / dt, (len(pair.distances), 1))
         else:
             self._within = edges[1:] <= np.array(pair.distances)[:, None]  # [channel, panel]
@@ -87,7 +91,8 @@ class Encounter:
             matrix = self._diffusion - np.diag(lost.sum() * self._overlap)
         else:
             loss = self._kernel * (lost @ self._within)[:, None]
-            matrix = self._diffusion - _by_node(loss)
+            undone = self._overlap * (lost @ (r <= np.array(self._pair.distances)[:, None]))
+            matrix = self._diffusion - _by_node(loss) - np.diag(undone)
         # Beyond the reach of one step, g = 1 − a/r. The last panel holds that tail.
         tail, known = np.arange(len(r) - DEGREE, len(r)), np.zeros(len(r))
         decay = r[tail[0] - 1] / r[tail]
@@ -186,12 +191,12 @@ def _solve_banded(matrix: Floats, known: Floats) -> Floats:
 def _edges(pair: Pair, steps: list[float]) -> Floats:
     """Panels from 0, or from contact, to twice the reach of a step beyond the largest distance."""
     distances, longest = np.array(pair.distances), max(steps)
-    start, end = distances[0] * pair.on_contact, distances.max() + REACH * longest
+    start, end = pair.core, distances.max() + REACH * longest
     doublings = np.arange(1 + math.ceil(math.log2((end - start) / longest)))
     offsets = longest * 2.0**doublings
     if pair.on_contact:  # the slower mover has a layer of its own
         offsets = np.append(offsets, max(min(steps), 1e-3 * longest) * 2.0 ** np.arange(4))
-    inner = (distances[:, None] + [0, *offsets, *-offsets]).ravel()
+    inner = (np.append(distances, [start] if start else [])[:, None] + [0, *offsets, *-offsets]).ravel()
     return np.unique([start, *inner[(start < inner) & (inner < end)], end, end + REACH * longest])
 
 

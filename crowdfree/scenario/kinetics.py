@@ -52,7 +52,7 @@ class Kinetics:
         if not d.has_constant or not d.rate:
             return d.rate * self.dt
         if len(reactants) == 2:
-            probability = self._probabilities(reactants)[self._index(d)]
+            probability = self._probabilities(reactants)[self.index(d)]
         elif len(reactants) == 1:
             decay = self._pure_decay(reactants)
             probability = d.rate * self.dt / self.escape(d) * (-math.expm1(-decay) / decay if decay else 1)
@@ -100,7 +100,7 @@ class Kinetics:
             return 0.0
         if len(reactants) == 2:
             constants = self._encounter(reactants, fine).constants(self._probabilities(reactants, fine))
-            return float(constants[self._index(d)]) * self._lasting(d, fine) / ways(reactants)
+            return float(constants[self.index(d)]) * self._lasting(d, fine) / ways(reactants)
         if not reactants:
             return self.probability(d) / self.dt / region_volume(None, self.scenario.box)
         lost = self._pure_decay(reactants) and sum(
@@ -114,7 +114,7 @@ class Kinetics:
         reactants = side(d.equation.reactants)
         constants = self._encounter(reactants).constants(self._probabilities(reactants))
         fine = self._encounter(reactants, fine=True)
-        return float((fine.match(0 * constants, constants) * fine.well_mixed)[self._index(d)]) / ways(
+        return float((fine.match(0 * constants, constants) * fine.well_mixed)[self.index(d)]) / ways(
             reactants
         )
 
@@ -131,20 +131,21 @@ class Kinetics:
             return False
         reactants = side(d.equation.reactants)
         probability = self._probabilities(reactants, fine)
-        constant = self._encounter(reactants, fine).constants(probability)[self._index(d)]
+        constant = self._encounter(reactants, fine).constants(probability)[self.index(d)]
         return bool(constant < self._wanted(d, fine) * (1 - 1e-4))
 
     def pair_is_on_contact(self, reactants: Side) -> bool:
+        """Only a calibration gives spheres a distance: they then react in a shell beyond contact."""
         self._require(reactants)
-        return not reacts_by_distance(self.scenario, self.competing[reactants][0].equation)
+        first = self.competing[reactants][0]
+        return not reacts_by_distance(self.scenario, first.equation) and not first.table.distance
 
     def pair(self, reactants: Side) -> Pair:
         group, on_contact = self.competing[reactants], self.pair_is_on_contact(reactants)
         first, second = (self.scenario.species[name] for name in reactants)
-        distances = tuple(first.radius + second.radius if on_contact else self.distance(d) for d in group)
-        return Pair(
-            (first.diffusion, second.diffusion), on_contact, distances, tuple(d.depletes for d in group)
-        )
+        core, diffusion = first.radius + second.radius, (first.diffusion, second.diffusion)
+        distances = tuple(core if on_contact else self.distance(d) for d in group)
+        return Pair(diffusion, on_contact, distances, tuple(d.depletes for d in group), core)
 
     def is_mobile(self, reactants: Side) -> bool:
         """Whether a pair diffuses enough to have a rate constant."""
@@ -154,7 +155,8 @@ class Kinetics:
         if not self.scenario.species.keys() >= set(names):
             raise ReportedError("species")
 
-    def _index(self, d: Direction) -> int:
+    def index(self, d: Direction) -> int:
+        """Its place among the reactions that it competes with."""
         return self.competing[side(d.equation.reactants)].index(d)
 
     @cached_property
@@ -201,9 +203,14 @@ class Kinetics:
                     / (4 * math.pi * diffusion)
                 )
                 distance = max(
-                    distance, least, distance_for(constant, diffusion, self.dt, CHOSEN_PROBABILITY)
+                    distance,
+                    least,
+                    distance_for(constant, diffusion, self._choosing_step(), CHOSEN_PROBABILITY),
                 )
         return float(f"{1.005 * (distance or 1e-6 * min(self.scenario.box.size)):.3g}")  # never rounded down
+
+    def _choosing_step(self) -> float:
+        return self.dt
 
     def _encounter(self, reactants: Side, fine: bool = False) -> Encounter:
         if not self.is_mobile(reactants):
@@ -230,9 +237,8 @@ class Kinetics:
         given, wanted = np.zeros((2, len(group)))
         for index, d in enumerate(group):
             if not d.has_constant:
-                given[index] = (
-                    d.rate * self.dt * self._encounter(reactants).well_mixed[index] / steps.well_mixed[index]
-                )
+                stated = encounter(self.pair(reactants), self.dt)
+                given[index] = d.rate * self.dt * stated.well_mixed[index] / steps.well_mixed[index]
             elif d.is_intrinsic and fine:
                 given[index] = d.rate * ways(reactants) / steps.well_mixed[index]
             else:
@@ -244,7 +250,7 @@ class Kinetics:
         reactants = side(d.equation.reactants)
         if d.is_intrinsic:  # what the continuous model makes of it
             return self._encounter(reactants, True).constants(self._probabilities(reactants, True))[
-                self._index(d)
+                self.index(d)
             ]
         return d.rate * ways(reactants) / self._lasting(d, fine, solved)
 
@@ -256,10 +262,14 @@ class Kinetics:
         def escape(channel: Direction) -> float:
             pair = side(channel.equation.reactants)
             probability = solved[pair] if solved else self._probabilities(pair, fine)
-            return float(self._encounter(pair, fine).exposure(probability)[self._index(channel)])
+            return float(self._encounter(pair, fine).exposure(probability)[self.index(channel)])
 
-        forward, back = escape(d), escape(self.reverses(d)[0])
-        return back / (forward + back - forward * back)
+        return lasting_share(escape(d), escape(self.reverses(d)[0]))
+
+
+def lasting_share(forward: float, back: float) -> float:
+    """Of exchanges, from the chances that the pair on each side parts without reacting."""
+    return back / (forward + back - forward * back)
 
 
 def ways(reactants: Side) -> int:

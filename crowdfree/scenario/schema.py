@@ -39,13 +39,16 @@ class Units(Section):
 
 
 class Simulation(Section):
-    algorithm: fields.Algorithm = Field("crowder-free", description='"crowder-free" or "cichocki-hinsen"')
+    algorithm: fields.Algorithm = Field(
+        "crowder-free", description='"crowder-free", "cichocki-hinsen" or "calibrated"'
+    )
     dt: fields.TimeStep = Field(description='the time step, above 0, or "auto"')
     duration: fields.Time | None = Field(None, description="the time to simulate, above 0")
     steps: fields.Natural | None = Field(None, description="a whole number of steps, 1 or more")
     seed: fields.Whole | None = Field(None, description="a whole number from 0 to 2^63 - 1")
     neighbour_search: fields.NeighbourSearch = Field("lists", description='"lists" or "all-pairs"')
     max_particles: fields.ParticleLimit = Field(5 * 10**7, description="a whole number up to 2.5e8")
+    calibration_error: fields.RelativeError = Field(0.01, description="a relative error from 0.001 to 0.1")
 
 
 class Box(Section):

@@ -107,14 +107,19 @@ def _pack(
 def _drop_points(
     model: Model, kind: int, position: Floats, centres: Floats, radii: Floats, rng: np.random.Generator
 ) -> None:
-    """Fill `position` with points that are uniform in their region, outside the given spheres."""
+    """Fill `position` with points that are uniform in the free space of their region."""
     box, low, high = model.box, model.kinds.start_low[kind], model.kinds.start_high[kind]
     pending = np.arange(len(position))
     for _ in range(MAX_DROPS):
         position[pending] = dropped = box.uniform(rng, low, high, 0.0, len(pending))
-        pending = pending[
-            close_pairs(box, dropped, np.zeros(len(pending)), centres, radii)[0] if len(radii) else []
-        ]
+        covered = np.zeros(len(pending), bool)
+        if len(radii):
+            covered[close_pairs(box, dropped, np.zeros(len(pending)), centres, radii)[0]] = True
+        if model.medium.is_graded:
+            covered |= (
+                rng.random(len(pending)) >= model.medium.insertion[model.medium.zone(box, dropped), kind]
+            )
+        pending = pending[covered]
         if not len(pending):
             return
     key = f"species.{model.kinds.name[kind]}.region"

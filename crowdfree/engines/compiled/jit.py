@@ -1,19 +1,18 @@
 """Compiler policy, and the disk cache of compiled kernels."""
 
 import hashlib
-import os
 import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-import platformdirs
 from llvmlite import binding
 from numba.core import types
 from numba.core.registry import CPUDispatcher
+
+from crowdfree.cache import cache_folder
 
 # No reference counts: they are atomic, and would cost more than a move. No fastmath: results must not
 # depend on how a loop was vectorised.
@@ -90,18 +89,4 @@ def _cache_folder() -> Path | None:
         key.update(source.read_bytes())
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     key.update(repr((sys.version, numba.__version__, numba.config.BOUNDSCHECK, processor)).encode())
-    name = key.hexdigest()[:20]
-
-    chosen = os.environ.get("CROWDFREE_CACHE_DIR") or numba.config.CACHE_DIR
-    with suppress(OSError):
-        folder = Path(chosen or platformdirs.user_cache_dir("crowdfree"), name)
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        return folder
-    with suppress(OSError, AttributeError):  # no usable home, as on some compute nodes
-        folder = Path(tempfile.gettempdir(), f"crowdfree-{os.getuid()}-{name}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # a cache is code: trust only ours
-            return folder
-    return None
+    return cache_folder(key.hexdigest()[:20], numba.config.CACHE_DIR)

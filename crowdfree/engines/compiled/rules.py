@@ -58,6 +58,10 @@ class Rules(NamedTuple):
     rejection_slope: np.ndarray
     insertion: np.ndarray
     short_displacement: np.ndarray
+    calibrated: bool
+    graded: bool
+    zone_step: np.ndarray  # read only if graded
+    reactivity: np.ndarray  # likewise
     channels: np.ndarray
     daughters: np.ndarray  # `at` is where `place_daughters` last put each
     first_channel: np.ndarray  # [reactant, reactant], with n_species for "none"
@@ -106,6 +110,10 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         rejection_slope=medium.rejection_slope,
         insertion=medium.insertion,
         short_displacement=medium.short_displacement,
+        calibrated=medium.step is not None,
+        graded=medium.is_graded,
+        zone_step=np.zeros((0, 0)) if medium.step is None else medium.step,
+        reactivity=np.zeros((0, 0)) if medium.reactivity is None else medium.reactivity,
         channels=channels,
         daughters=np.array(daughters, DAUGHTER),
         first_channel=first_channel,
@@ -200,6 +208,16 @@ def zone_of(rules: Any, at: Vector) -> int:
 
 
 @helper
+def may_cross(rules: Any, kind: int, old: int, new: int, normal: Vector, u: float) -> bool:
+    """Metropolis and Hastings' rule for a move between two zones of a calibrated medium."""
+    if old == new:
+        return True
+    ratio = rules.zone_step[old, kind] / rules.zone_step[new, kind]
+    proposals = ratio * ratio * ratio * math.exp(squared(normal) / 2 * (1 - ratio * ratio))
+    return u * rules.insertion[old, kind] <= rules.insertion[new, kind] * proposals
+
+
+@helper
 def choose(rules: Any, channel: int, u: float, distance_squared: float) -> int:
     """Lay the probabilities of `channel` and its rivals end to end, and return the one at `u`, or NONE.
 
@@ -230,19 +248,28 @@ def place_daughters(rules: Any, channel: int, a: Vector, b: Vector) -> bool:
     apart = separation(rules, a, b)
     length = math.sqrt(squared(apart))
     heading = along((0.0, 0.0, 0.0), -1 / length, apart) if length > 0 else direction(stream)
+    has_parent = record.first_reactant != NONE
+    if (
+        rules.graded
+        and has_parent
+        and uniform(stream) >= rules.reactivity[zone_of(rules, along(a, 0.5, apart)), channel]
+    ):
+        return False
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
         daughter = rules.daughters[index]
         kind = rules.kinds[daughter.species]
         at = along(b if daughter.weight == 1 else along(a, daughter.weight, apart), daughter.offset, heading)
         sigma = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
-        if record.first_reactant == NONE:
+        if not has_parent:
             at, sigma = _anywhere(rules, kind), math.inf
         daughter.at[0], daughter.at[1], daughter.at[2] = at
         if daughter.always_legal:
             continue
         zone = zone_of(rules, at)
         acceptance = rules.insertion[zone, daughter.species]
-        if kind.radius == 0 and sigma < rules.short_displacement[zone]:
+        if rules.calibrated and has_parent:
+            acceptance = 1.0
+        elif kind.radius == 0 and sigma < rules.short_displacement[zone]:
             acceptance = 1 - rules.rejection_slope[zone, daughter.species] * sigma
         if not is_inside(rules, kind, at) or uniform(stream) >= acceptance:
             return False

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from crowdfree.geometry import Bools, Floats, mirror, squared_length
-from crowdfree.model.tables import Model, Particles
+from crowdfree.geometry import Bools, Floats, Ints, mirror, squared_length
+from crowdfree.model.tables import Medium, Model, Particles
 
 
 def propose(model: Model, rng: np.random.Generator, particles: Particles) -> tuple[Floats, Bools]:
@@ -13,12 +13,13 @@ def propose(model: Model, rng: np.random.Generator, particles: Particles) -> tup
     probability δx Σ π nᵢ (Rᵢ + r)², using the densities nᵢ where the particle is now.
     """
     kinds, medium, kind = model.kinds, model.medium, particles.kind
+    zone = medium.zone(model.box, particles.position)
     displacement = rng.standard_normal((len(kind), 3))
-    displacement *= kinds.step[kind][:, None]
+    displacement *= (kinds.step[kind] if medium.step is None else medium.step[zone, kind])[:, None]
 
     rejected = np.zeros(len(kind), bool)
     if medium.rejection_slope.any():
-        slope = medium.rejection_slope[medium.zone(model.box, particles.position), kind]
+        slope = medium.rejection_slope[zone, kind]
         rejected = rng.random(len(kind)) < slope * np.sqrt(squared_length(displacement))
 
     proposed = particles.position + displacement
@@ -26,7 +27,25 @@ def propose(model: Model, rng: np.random.Generator, particles: Particles) -> tup
         rejected |= ~is_inside(model, kind, proposed)
     elif np.isfinite(kinds.low).any():
         proposed = mirror(proposed, kinds.low[kind], kinds.high[kind])
+    if medium.is_graded:
+        reached = medium.zone(model.box, proposed)
+        crossing = np.flatnonzero(reached != zone)
+        chance = _crossing_chance(
+            medium, kind[crossing], zone[crossing], reached[crossing], displacement[crossing]
+        )
+        rejected[crossing] |= rng.random(len(crossing)) >= chance
     return proposed, rejected
+
+
+def _crossing_chance(medium: Medium, kind: np.ndarray, old: Ints, new: Ints, displacement: Floats) -> Floats:
+    """Metropolis and Hastings' rule, which makes the density in each zone proportional to its insertion.
+
+    The second factor is how much likelier the move back is to be proposed, as its step differs.
+    """
+    assert medium.step is not None
+    there, back = medium.step[old, kind], medium.step[new, kind]
+    exponent = squared_length(displacement) / 2 * (there**-2 - back**-2)
+    return medium.insertion[new, kind] / medium.insertion[old, kind] * (there / back) ** 3 * np.exp(exponent)
 
 
 def is_inside(model: Model, kind: np.ndarray, position: Floats) -> Bools:

@@ -78,7 +78,7 @@ def within_time(
 
 
 def by_distance(model: Model, rng: np.random.Generator, particles: Particles) -> Proposals:
-    """Doi's model: one trial per unordered pair of points within the reaction distance, in random order."""
+    """Doi's model: one trial per unordered pair within the reaction distance, in random order."""
     parts = []
     for (first, second), group in _groups(model, order=2):
         distance = max(model.channels[c].distance for c in group)
@@ -105,6 +105,8 @@ def on_contact(
     species = np.sort(particles.kind[pair], axis=1)
     channel = np.full(len(pair), NONE)
     for reactants, group in _groups(model, order=2):
+        if model.channels[group[0]].distance:
+            continue
         members = (species == reactants).all(axis=1)
         channel[members] = _choose(model, group, rng.random(int(members.sum())))
     contacts = Proposals(channel, pair, np.stack([collisions.proposed, collisions.met], axis=1))

@@ -48,6 +48,8 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
         clashes = daughters.proposal[_overlapping_daughters(model, daughters)]
     blocked = np.zeros(len(consumed), bool)
     blocked[daughters.proposal[no_room & ~daughters.always_legal]] = True
+    if model.medium.is_graded:
+        blocked |= _zone_refuses(model, rng, particles, proposed)
     between = clashes[:, 0] != clashes[:, 1]
     blocked[clashes[~between, 0]] = True
 
@@ -106,12 +108,25 @@ def _medium_accepts(model: Model, rng: np.random.Generator, daughters: Daughters
 
     A point within 0.1 R of its parent is rejected like a move of length σ, with probability 3φσ/4R.
     Any other daughter is accepted with the insertion probability, which is 1 − φ for a point.
+    In a calibrated medium the rates allow for all this, except for daughters without a parent.
     """
     medium, species, sigma = model.medium, daughters.species, daughters.displacement
     zone = medium.zone(model.box, daughters.position)
     short = (model.kinds.radius[species] == 0) & (sigma < medium.short_displacement[zone])
     as_move = 1 - medium.rejection_slope[zone, species] * np.where(short, sigma, 0)
-    return rng.random(len(species)) < np.where(short, as_move, medium.insertion[zone, species])
+    accepted = rng.random(len(species)) < np.where(short, as_move, medium.insertion[zone, species])
+    return accepted if medium.reactivity is None else accepted | np.isfinite(sigma)
+
+
+def _zone_refuses(model: Model, rng: np.random.Generator, particles: Particles, proposed: Proposals) -> Bools:
+    """A channel is proposed at its highest rate in any zone, and thinned to that midway between reactants."""
+    assert model.medium.reactivity is not None
+    refused, index = np.zeros(len(proposed.channel), bool), np.flatnonzero(proposed.reactants[:, 0] != NONE)
+    first, second = proposed.reactants[index].T
+    a, b = particles.position[first], particles.position[np.where(second == NONE, first, second)]
+    zone = model.medium.zone(model.box, a + model.box.separation(a, b) / 2)
+    refused[index] = rng.random(len(index)) >= model.medium.reactivity[zone, proposed.channel[index]]
+    return refused
 
 
 def _overlap_particles(model: Model, particles: Particles, daughters: Daughters, consumed: Ints) -> Bools:

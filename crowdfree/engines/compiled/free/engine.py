@@ -68,6 +68,8 @@ class FreeEngine(CompiledEngine):
             counts=self._counts,
             reacted=np.zeros(len(self._id), bool),
             strength=np.zeros((threads, BLOCK + PADDING), np.float32),
+            zones=np.zeros((threads, 2, BLOCK + PADDING), np.uint64),
+            old=np.zeros((threads, 3, BLOCK + PADDING)),
             rejected=np.zeros((threads, model.n_species + PADDING), np.int64),
             encounters=new_encounters(model, self._pair_key, self._counts, threads),
             proposals=new_proposals(threads, self._proposal_capacity),

@@ -1,10 +1,10 @@
-"""The crowder-free algorithm for points. All move at once, a species at a time."""
+"""Points without explicit crowders. All move at once, a species at a time."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float32, float64, uint64
+from numba import float32, float64, int64, uint64
 
 from crowdfree.engines.compiled.driver import DONE, NEEDS_ROOM, finish_step
 from crowdfree.engines.compiled.encounters import Encounters, Points, find_encounters, is_outgrown
@@ -14,7 +14,14 @@ from crowdfree.engines.compiled.machine import fma
 from crowdfree.engines.compiled.noise import UNIFORM, Noise, X, Y, Z, fetch, is_rejected
 from crowdfree.engines.compiled.proposals import Proposals
 from crowdfree.engines.compiled.reference import by_reference
-from crowdfree.engines.compiled.rules import Rules, along, from_axis_squared, mirror, zone_of
+from crowdfree.engines.compiled.rules import (
+    Rules,
+    along,
+    from_axis_squared,
+    may_cross,
+    mirror,
+    zone_of,
+)
 from crowdfree.engines.compiled.team import Team, meet, share
 
 SORTED_FROM = 30_000  # points; fewer fit in the cache in any order
@@ -34,6 +41,8 @@ class FreeState(NamedTuple):
     counts: np.ndarray
     reacted: np.ndarray  # by point, during a step
     strength: np.ndarray  # [thread, draw] see noise.is_rejected
+    zones: np.ndarray  # [thread, before or after a move, draw]
+    old: np.ndarray  # [thread, axis, draw] positions before a move
     rejected: np.ndarray  # [thread, species]
     encounters: Encounters
     proposals: Proposals
@@ -47,7 +56,10 @@ def advance(state: Any, rows: Any, thread: int) -> None:
         if not run.moved:
             for species in range(s.rules.n_species):
                 if s.counts[species] and s.rules.kinds[species].step > 0:
-                    _move(s, thread, species)
+                    if s.rules.graded:
+                        _move_between_zones(s, thread, species)
+                    else:
+                        _move(s, thread, species)
         if not find_encounters(s, thread, run.step):
             return
         if thread == 0:
@@ -111,11 +123,53 @@ def _move(s: Any, thread: int, species: int) -> None:
         else:
             for k in range(count):
                 _shift(x, y, z, k, step, draw[X + k], draw[Y + k], draw[Z + k])
-        for axis in range(3 * kind.walled):
-            if math.isfinite(kind.low[axis]):
-                _reflect(p[axis, start : start + count], kind.low[axis], kind.high[axis])
+        _reflect(kind, p, start, count)
         start += count
     s.rejected[thread, species] += rejected
+
+
+@helper
+def _move_between_zones(s: Any, thread: int, species: int) -> None:
+    """In a calibrated medium: move all, each with its zone's step, and take back the few that may not."""
+    rules, kind, p = s.rules, s.rules.kinds[species], s.points.position
+    left, reached, old = s.zones[thread, 0], s.zones[thread, 1], s.old[thread]
+    steps, wall = rules.zone_step, kind.curved_wall**2
+    start, stop = share(s.team, thread, s.points.start[species], s.points.start[species + 1])
+    while start < stop:
+        offset, count = fetch(s.noise, thread, s.run[0].draw + start, stop - start)
+        x, y, z, draw = p[0, start:], p[1, start:], p[2, start:], s.noise.draws[thread, offset:]
+        _find_zones(rules, p, start, count, left)
+        for k in range(count):
+            old[0, k], old[1, k], old[2, k] = x[k], y[k], z[k]
+            _shift(x, y, z, k, steps[left[k], species], draw[X + k], draw[Y + k], draw[Z + k])
+        _reflect(kind, p, start, count)
+        _find_zones(rules, p, start, count, reached)
+        for k in range(count):
+            stays = rules.rounded and from_axis_squared(rules.size, (x[k], y[k], z[k])) > wall
+            if reached[k] != left[k] and not stays:
+                normal = draw[X + k], draw[Y + k], draw[Z + k]
+                stays = not may_cross(
+                    rules, species, int64(left[k]), int64(reached[k]), normal, draw[UNIFORM + k]
+                )
+            if stays:
+                x[k], y[k], z[k] = old[0, k], old[1, k], old[2, k]
+                s.rejected[thread, species] += 1
+        start += count
+
+
+@helper
+def _find_zones(rules: Any, position: Any, start: int, count: int, zones: Any) -> None:
+    """As `zone_of`, for a block of points."""
+    for k in range(count):
+        zones[k] = 0
+    stride = 1
+    for axis in range(2, -1, -1):
+        x, period, inverse = position[axis, start:], rules.period[axis], rules.inverse_period[axis]
+        for cut in range(rules.zones_along[axis] - 1):
+            plane = rules.cuts[axis, cut]
+            for k in range(count):
+                zones[k] += uint64(stride * (plane <= x[k] - period * np.floor(x[k] * inverse)))
+        stride *= rules.zones_along[axis]
 
 
 @inline
@@ -127,7 +181,9 @@ def _shift(x: Any, y: Any, z: Any, k: int, step: float, dx: float, dy: float, dz
 
 
 @helper
-def _reflect(x: Any, low: float, high: float) -> None:
-    for k in range(len(x)):
-        if not low <= x[k] <= high:
-            x[k] = mirror(x[k], low, high)
+def _reflect(kind: Any, position: Any, start: int, count: int) -> None:
+    for axis in range(3 * kind.walled):
+        x, low, high = position[axis, start:], kind.low[axis], kind.high[axis]
+        for k in range(count if math.isfinite(low) else 0):
+            if not low <= x[k] <= high:
+                x[k] = mirror(x[k], low, high)

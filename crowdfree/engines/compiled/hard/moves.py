@@ -18,6 +18,7 @@ from crowdfree.engines.compiled.rules import (
     as_vector,
     choose,
     is_inside,
+    may_cross,
     mirror,
     separation,
     squared,
@@ -73,6 +74,7 @@ def _move_picked(s: Any, draw: Any, count: int) -> int:
     spheres, rows, listed, aspect, usual = grid.spheres, grid.rows, grid.listed, grid.aspect, grid.usual
     width, all_pairs, large = rows.shape[1], rules.all_pairs, s.population[0] > FITS_IN_CACHE
     zoned, has_medium, rounded = len(rules.insertion) > 1, s.has_medium, rules.rounded
+    graded = rules.graded
     for k in range(count):
         if large and k + 2 * AHEAD < count:
             _prefetch(s, picks[k + 2 * AHEAD], picks[k + AHEAD])
@@ -88,10 +90,16 @@ def _move_picked(s: Any, draw: Any, count: int) -> int:
             if is_rejected(normal[0], normal[1], normal[2], draw[UNIFORM + k], float32(slope * kind.step)):
                 rejected[body.kind] += 1
                 continue
-        new = along(old, kind.step, normal)
+        zone = zone_of(rules, old) if graded else 0
+        new = along(old, rules.zone_step[zone, body.kind] if graded else kind.step, normal)
         if kind.walled:
             new = _reflect(kind, new)
         elif rounded and not is_inside(rules, kind, new):
+            rejected[body.kind] += 1
+            continue
+        if graded and not may_cross(
+            rules, int64(body.kind), zone, zone_of(rules, new), normal, draw[UNIFORM + k]
+        ):
             rejected[body.kind] += 1
             continue
 
@@ -202,8 +210,9 @@ def _proposes_reaction(s: Any, mover: int, partner: int, at: Vector) -> bool:
     """The trial of a move that overlapped one particle only. A success is left in `s.contact`."""
     rules, contact = s.rules, s.contact[0]
     a, b = s.bodies[mover].kind, s.bodies[partner].kind
-    if max(a, b) < rules.n_species and rules.first_channel[a, b] != NONE:
-        contact.channel = choose(rules, rules.first_channel[a, b], uniform(rules.stream), -1.0)
+    channel = rules.first_channel[a, b] if max(a, b) < rules.n_species else NONE
+    if channel != NONE and rules.channels[channel].distance_squared == 0:
+        contact.channel = choose(rules, channel, uniform(rules.stream), -1.0)
         contact.mover, contact.partner = mover, partner
         contact.at[0], contact.at[1], contact.at[2] = at
     return contact.channel != NONE

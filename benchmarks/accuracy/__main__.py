@@ -1,0 +1,111 @@
+"""python -m benchmarks.accuracy [--keep DIR] [--columns NAME,...] [CASE ...]"""
+
+import argparse
+import json
+import math
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.accuracy.cases import CASES, Case
+from crowdfree.analysis.statistics import Estimate, jackknife
+from crowdfree.calibration.calibrate import calibrate
+from crowdfree.engines import EngineFactory
+from crowdfree.model.build import build_model
+from crowdfree.model.tables import Model
+from crowdfree.physics.mixture import Mixture, compensated_step
+from crowdfree.scenario.loading import build_scenario
+from crowdfree.scenario.schema import Scenario, step_count
+from crowdfree.simulation import start_engine
+from crowdfree.studies.findings import show
+
+MORE_RUNS = 4
+# The algorithm, and its step over that of the explicit runs.
+COLUMNS = {
+    "explicit": ("cichocki-hinsen", 1),
+    "crowder-free": ("crowder-free", 1),
+    "calibrated": ("calibrated", 3),
+    "calibrated-long": ("calibrated", 30),
+}
+
+
+def without_step_bias(model: Model) -> Model:
+    """The explicit model, with what rejections cost at this Δt given back. That stands for Δt → 0.
+
+    Steps are lengthened until the short-time D is the free one. On contact, a longer step collides more
+    often and a third sphere spoils some collisions, which together go as the fourth root of the slowing.
+    """
+    kinds = model.kinds
+    fluid = Mixture.of(zip(kinds.radius, kinds.step, kinds.start_count / model.box.volume, strict=True))
+    step = np.array(
+        [compensated_step(s, fluid.collisions(r)) for s, r in zip(kinds.step, kinds.radius, strict=True)]
+    )
+    channels = []
+    for channel in model.channels:
+        pair = list(channel.reactants)
+        on_contact = len(pair) == 2 and not channel.distance
+        boost = math.sqrt(step[pair].sum() / kinds.step[pair].sum()) if on_contact else 1
+        assert channel.probability * boost <= 1 or not pair
+        channels.append(replace(channel, probability=channel.probability * boost))
+    return replace(model, kinds=replace(kinds, step=step), channels=tuple(channels))
+
+
+def model_of(scenario: Scenario) -> Model:
+    if scenario.simulation.algorithm == "calibrated":
+        return calibrate(scenario).model()
+    model = build_model(scenario)
+    return without_step_bias(model) if scenario.simulation.algorithm == "cichocki-hinsen" else model
+
+
+def measure(case: Case, column: str) -> Estimate:
+    algorithm, factor = COLUMNS[column]
+    settings = {"simulation.algorithm": algorithm, "simulation.dt": factor * case.tables["simulation"]["dt"]}
+    scenario = build_scenario(case.tables, settings)
+    model, steps = model_of(scenario), step_count(scenario.simulation)
+    runs = case.runs * (1 if column == "explicit" else MORE_RUNS)
+    sums = [case.measure.observe(start_engine(model, seed, EngineFactory()), steps) for seed in range(runs)]
+    return jackknife(np.array(sums), lambda totals: np.apply_along_axis(case.measure.value, 0, totals))
+
+
+def kept(case: Case, column: str, folder: Path | None) -> Estimate:
+    path = folder / f"{case.name}-{column}.json" if folder else None
+    if path and path.exists():
+        return Estimate(*json.loads(path.read_text()))
+    began, estimate = time.process_time(), measure(case, column)
+    print(f"{case.name} {column}: {show(estimate)}, {time.process_time() - began:.0f} s", file=sys.stderr)
+    if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps([estimate.value, estimate.error]))
+    return estimate
+
+
+def cell(value: Estimate, truth: Estimate, tolerance: float) -> str:
+    off = value / truth
+    text = f"{100 * (off.value - 1):+.1f} ± {100 * off.error:.1f}".replace("-", "−")
+    return f"**{text}**" if abs(off.value - 1) > tolerance else text
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Print the accuracy table of docs/calibrated.md.")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(c.name for c in CASES)}")
+    parser.add_argument(
+        "--keep", type=Path, metavar="DIR", help="store each cell here, and reuse those stored"
+    )
+    parser.add_argument("--columns", default=",".join(list(COLUMNS)[1:]), help="beside the explicit one")
+    arguments = parser.parse_args()
+    columns = [name for name in arguments.columns.split(",") if name]
+    print("| Case | Quantity (target) | System | Explicit |", *(f"{name}, % off |" for name in columns))
+    print("|---" * (4 + len(columns)) + "|")
+    for case in CASES:
+        if case.name in arguments.cases or not arguments.cases:
+            truth, tolerance = kept(case, "explicit", arguments.keep), case.measure.tolerance
+            cells = [cell(kept(case, column, arguments.keep), truth, tolerance) for column in columns]
+            quantity = f"{case.measure.quantity} ({tolerance:.0%})"
+            print("|", " | ".join([case.name, quantity, case.title, show(truth), *cells]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

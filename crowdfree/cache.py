@@ -1,0 +1,25 @@
+"""Where compiled kernels and calibrations are kept between runs."""
+
+import os
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+
+def cache_folder(name: str, otherwise: str = "") -> Path | None:
+    """A writable folder of this name: in CROWDFREE_CACHE_DIR, in `otherwise`, or in the user's cache."""
+    chosen = os.environ.get("CROWDFREE_CACHE_DIR") or otherwise
+    with suppress(OSError):
+        folder = Path(chosen or platformdirs.user_cache_dir("crowdfree"), name)
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return folder
+    with suppress(OSError, AttributeError):  # no usable home, as on some compute nodes
+        folder = Path(tempfile.gettempdir(), f"crowdfree-{os.getuid()}-{name}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # a cache is code: trust only ours
+            return folder
+    return None

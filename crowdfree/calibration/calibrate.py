@@ -1,0 +1,117 @@
+"""A scenario's calibration: the model that it gives, and the record that is stored with results."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from crowdfree import __version__
+from crowdfree.calibration.effective import effective_model
+from crowdfree.calibration.effects import Effects, find_effects
+from crowdfree.calibration.fluid import NoMediumError
+from crowdfree.calibration.library import FORMAT_VERSION, Library, Plain, Watcher
+from crowdfree.calibration.media import Media, find_media
+from crowdfree.errors import InputError, Problem
+from crowdfree.model.tables import Model
+from crowdfree.scenario.limit import Limit
+from crowdfree.scenario.partial import ExplainedError
+from crowdfree.scenario.schema import Scenario
+
+
+class UnsuitableError(InputError):
+    """The scenario is sound, but the calibrated algorithm cannot stand in for its crowders."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    limit: Limit
+    media: Media
+    effects: list[Effects]  # by medium
+    measurements: list[Plain]
+    is_estimate: bool  # theory stands in for measurements that were not made
+    source: str
+
+    def model(self) -> Model:
+        try:
+            return effective_model(self.limit, self.media, self.effects)
+        except ExplainedError as error:
+            raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
+
+    def record(self) -> dict[str, Any]:
+        """Plain values in the scenario's units, laid out as docs/calibrated.md says."""
+        limit = self.limit
+        media = [
+            {
+                "share_of_box": medium.share,
+                "volume_fraction": medium.crowders.fraction,
+                "reactant_volume_fraction": medium.reactants.fraction,
+                "species": [
+                    {
+                        "name": name,
+                        "diffusion": species.diffusion,
+                        "crowded_diffusion": (crowded := species.diffusion * effect.motion.slowing),
+                        "crowded_diffusion_error": crowded * effect.motion.error,
+                        "crossover_time": effect.motion.crossover,
+                        "trapped": effect.motion.trapped,
+                        "insertion": math.exp(effect.log_insertion),
+                    }
+                    for (name, species), effect in zip(
+                        limit.scenario.species.items(), effects.species, strict=True
+                    )
+                ],
+                "reactions": [
+                    {
+                        "equation": str(d.equation),
+                        "constant": (constant := limit.observed(d)),
+                        "crowded_constant": constant * effect.factor,
+                        "crowded_constant_error": constant * effect.factor * effect.error,
+                    }
+                    for d, effect in zip(limit.directions, effects.reactions, strict=True)
+                ],
+            }
+            for medium, effects in zip(self.media.media, self.effects, strict=True)
+        ]
+        return {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "media": media,
+            "measurements": self.measurements,
+        }
+
+    def text(self) -> str:
+        return json.dumps(self.record(), indent=1)
+
+
+def calibrate(
+    scenario: Scenario,
+    source: str = "scenario",
+    threads: int = 1,
+    watcher: Watcher | None = None,
+    stored: str | None = None,
+) -> Calibration:
+    """Measure what is neither in `stored`, the text of an earlier calibration, nor in the cache.
+
+    With 0 threads nothing is measured, and the result may be an estimate.
+    """
+    library = Library(threads, watcher or Watcher(), _measurements(stored, source) if stored else [])
+    limit = Limit(scenario, scenario.simulation.dt)
+    try:
+        media = find_media(scenario)
+        effects = [find_effects(limit, medium, library) for medium in media.media]
+    except NoMediumError as error:
+        fault = f"No uniform medium can stand in for them. {error}"
+        raise UnsuitableError(
+            source, [Problem("crowders", fault, 'Use algorithm = "cichocki-hinsen".')]
+        ) from None
+    return Calibration(limit, media, effects, library.used, not library.is_complete, source)
+
+
+def _measurements(text: str, source: str) -> list[Plain]:
+    try:
+        record = json.loads(text)
+        if record["format_version"] <= FORMAT_VERSION:
+            return [{"probe": entry["probe"], "result": entry["result"]} for entry in record["measurements"]]
+        problem = Problem("", "Its calibration has a newer format.", "Upgrade crowdfree.")
+    except (ValueError, LookupError, TypeError):
+        problem = Problem("", "Its calibration is damaged.", "Start the run anew with --force.")
+    raise InputError(source, [problem])

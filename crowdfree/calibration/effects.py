@@ -1,0 +1,198 @@
+"""What the crowders of one medium do to each species and reaction.
+
+Finite-size reactants crowd each other in a run, so every effect is that of the whole fluid over that of the
+reactants alone.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from crowdfree.calibration.fluid import Fluid, Motion, Row
+from crowdfree.calibration.library import Library, Plain
+from crowdfree.calibration.media import Medium
+from crowdfree.model.channels import build_channels
+from crowdfree.model.tables import Channel
+from crowdfree.physics.approach import Approach, Sink, Surroundings
+from crowdfree.physics.mixture import Mixture, Tracer
+from crowdfree.scenario.chemistry import Direction
+from crowdfree.scenario.kinetics import Side, lasting_share, side
+from crowdfree.scenario.limit import Limit
+
+SEPARATIONS = 4  # at which two points are weighed, from 0 to their reaction distance
+GUESS_ERROR = 0.2  # of a pair's resistance, relative to its contrast, if encounters are not measured
+
+
+@dataclass(frozen=True)
+class SpeciesEffect:
+    motion: Motion
+    log_insertion: float  # minus ln of the activity coefficient
+
+
+@dataclass(frozen=True)
+class ReactionEffect:
+    factor: float  # on the rate constant that is observed without crowders
+    error: float
+    room: float = 1.0  # the share of a lone reactant's attempts whose products find room
+    exposure: float = 1.0  # of a pair: 1 if it reacts slowly, towards 0 at the diffusion limit
+    # What a pair's reaction distance, or the gap between two products, amounts to for molecules with D_long.
+    distance: float = 0.0
+
+
+@dataclass(frozen=True)
+class Effects:
+    species: list[SpeciesEffect]
+    reactions: list[ReactionEffect]
+
+
+def find_effects(limit: Limit, medium: Medium, library: Library) -> Effects:
+    return _Survey(limit, medium, library).effects()
+
+
+@dataclass(frozen=True)
+class _Pair:
+    free: Approach
+    crowded: Approach
+    surroundings: Surroundings
+    error: float  # of the resistance
+
+
+class _Survey:
+    def __init__(self, limit: Limit, medium: Medium, library: Library) -> None:
+        self._limit, species = limit, limit.scenario.species
+        self._error = limit.scenario.simulation.calibration_error
+        mixtures = (medium.whole, medium.reactants) if medium.crowders.fraction else (Mixture.of([]),) * 2
+        self._whole, self._bare = (Fluid(mixture, library, self._error) for mixture in mixtures)
+        self._tracer = {name: (s.radius, s.diffusion) for name, s in species.items()}
+        self._radius = [s.radius for s in species.values()]
+        self._channel = dict(zip(limit.directions, build_channels(limit), strict=True))
+        rows = [row for d in limit.directions if d.rate for row in self._rows(d)]
+        self._room = self._whole.room(rows), self._bare.room(rows)
+
+    def effects(self) -> Effects:
+        sinks = {
+            pair: list(map(self._sink, group))
+            for pair, group in self._limit.competing.items()
+            if len(pair) == 2
+        }
+        encounters = {pair: self._encounters(pair, each) for pair, each in sinks.items()}
+        motions = {
+            name: (self._whole.motion(tracer, name), self._bare.motion(tracer, name))
+            for name, tracer in self._tracer.items()
+        }
+        pairs = {p: self._pair(p, sinks[p], [motions[name] for name in p], encounters[p]) for p in sinks}
+        species = [
+            SpeciesEffect(
+                replace(
+                    whole, slowing=whole.slowing / bare.slowing, error=math.hypot(whole.error, bare.error)
+                ),
+                self._log_insertion(radius),
+            )
+            for radius, (whole, bare) in zip(self._radius, motions.values(), strict=True)
+        ]
+        return Effects(species, [self._reaction(d, pairs) for d in self._limit.directions])
+
+    def _log_insertion(self, radius: float) -> float:
+        return self._whole.mixture.log_insertion(radius) - self._bare.mixture.log_insertion(radius)
+
+    def _rows(self, d: Direction) -> list[Row]:
+        """Reactants and products together, at each separation at which the reactants can react."""
+        channel, radius = self._channel[d], self._radius
+        if not channel.reactants:
+            return []
+        separations = np.linspace(0, channel.distance, SEPARATIONS if channel.distance else 1)
+        if len(channel.reactants) == 2:
+            separations += sum(radius[k] for k in channel.reactants)
+        return [
+            (
+                *((place * apart, radius[k]) for place, k in enumerate(channel.reactants)),
+                *((new.weight * apart - new.offset, radius[new.species]) for new in channel.daughters),
+            )
+            for apart in separations.tolist()
+        ]
+
+    def _weights(self, d: Direction) -> tuple[list[float], float]:
+        """The chance that reactants and products all have room, over the reactants' chances when apart."""
+        channel, rows = self._channel[d], self._rows(d)
+        if not d.rate:
+            return [1.0] * len(rows), 0.0
+        apart = sum(self._log_insertion(self._radius[k]) for k in channel.reactants)
+        whole, bare = (np.array([room[row] for row in rows]) for room in self._room)
+        weights = np.exp(np.minimum(whole[:, 0] - bare[:, 0] - apart, 600))
+        return (weights * _products_fit(channel, rows)).tolist(), math.hypot(whole[-1, 1], bare[-1, 1])
+
+    def _sink(self, d: Direction) -> Sink:
+        distance = self._channel[d].distance or sum(self._tracer[name][0] for name in d.equation.reactants)
+        return Sink(distance, self._limit.reactivity(d), self._weights(d)[0], d.depletes)
+
+    def _tracers(self, pair: Side) -> tuple[Tracer, Tracer]:
+        return self._tracer[pair[0]], self._tracer[pair[1]]
+
+    def _encounters(self, pair: Side, sinks: list[Sink]) -> Plain | None:
+        """They are measured only if a guess would leave the rate too uncertain."""
+        mixture = self._whole.mixture
+        guesses = [(Motion(mixture.slowing(*t) if t[1] else 1.0), Motion()) for t in self._tracers(pair)]
+        guess = self._pair(pair, sinks, guesses, None)
+        if (1 - guess.crowded.exposure.min()) * guess.error <= 2 * self._error:
+            return None
+        distance = max(sink.distance for sink in sinks)
+        return self._whole.encounters(self._tracers(pair), distance, " and ".join(pair))
+
+    def _pair(
+        self, pair: Side, sinks: list[Sink], motions: list[tuple[Motion, Motion]], encounters: Plain | None
+    ) -> _Pair:
+        tracers = self._tracers(pair)
+        whole = self._whole.surroundings(tracers, [each.slowing for each, _ in motions], encounters)
+        bare = self._bare.surroundings(tracers, [each.slowing for _, each in motions], None)
+        around = replace(whole, near=whole.near / bare.near, far=whole.far / bare.far)
+        error = GUESS_ERROR * abs(1 - around.far / around.near)
+        if encounters:
+            error = encounters["conductance_error"] / encounters["conductance"]
+        diffusion = tracers[0][1] + tracers[1][1]
+        plain = [replace(sink, weights=[1.0]) for sink in sinks]
+        free = Approach(Surroundings(around.contact), diffusion, plain)
+        return _Pair(free, Approach(around, diffusion, sinks), around, error)
+
+    def _reaction(self, d: Direction, pairs: dict[Side, _Pair]) -> ReactionEffect:
+        if order := len(d.equation.reactants):
+            return (self._first_order, self._second_order)[order - 1](d, pairs)
+        log = sum(self._log_insertion(self._tracer[name][0]) for name in d.equation.products)
+        return ReactionEffect(math.exp(log), 0.0)
+
+    def _first_order(self, d: Direction, pairs: dict[Side, _Pair]) -> ReactionEffect:
+        (room,), error = self._weights(d)
+        if not (pair := pairs.get(side(d.equation.products))):
+            return ReactionEffect(room, error, room)
+        gap, factor = self._limit.gaps(d)[0], room
+        if self._limit.reverses(d):
+            escape = pair.crowded.escape(gap)
+            factor *= escape / pair.free.escape(gap)
+            error = math.hypot(escape * error, (1 - escape) * pair.error)
+        return ReactionEffect(factor, error, room, distance=pair.surroundings.equivalent_distance(gap))
+
+    def _second_order(self, d: Direction, pairs: dict[Side, _Pair]) -> ReactionEffect:
+        pair, index = pairs[side(d.equation.reactants)], self._limit.index(d)
+        exposure = float(pair.crowded.exposure[index])
+        factor = float(pair.crowded.constants[index] / pair.free.constants[index]) if d.rate else 1.0
+        for back in self._limit.reverses(d)[:1]:
+            other, its = pairs[side(back.equation.reactants)], self._limit.index(back)
+            factor *= lasting_share(exposure, other.crowded.exposure[its])
+            factor /= lasting_share(pair.free.exposure[index], other.free.exposure[its])
+        error = math.hypot(exposure * self._weights(d)[1], (1 - exposure) * pair.error)
+        distance = pair.surroundings.equivalent_distance(self._sink(d).distance)
+        return ReactionEffect(float(factor), error, exposure=exposure, distance=distance)
+
+
+def _products_fit(channel: Channel, rows: list[Row]) -> list[bool]:
+    """Whether the products, and any reactants that are kept, leave room for each other."""
+    fit = []
+    for row in rows:
+        after = [
+            s
+            for s, stays in zip(row, [*channel.kept, *[True] * len(channel.daughters)], strict=True)
+            if stays
+        ]
+        gaps = (abs(x - y) - (r + s) * (1 - 1e-6) for i, (x, r) in enumerate(after) for y, s in after[:i])
+        fit.append(min(gaps, default=0) >= 0)
+    return fit

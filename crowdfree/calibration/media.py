@@ -1,0 +1,118 @@
+"""The fluids that a scenario's reactants move in, and the zones that each of them fills."""
+
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from crowdfree.calibration.fluid import NoMediumError
+from crowdfree.geometry import Bools, Floats, Ints
+from crowdfree.model.build import build_crowding
+from crowdfree.physics.mixture import Mixture
+from crowdfree.scenario.schema import Box, Scenario, region_volume, volume_between
+
+MOST_MEDIA = 16
+RELAXATION = 0.03  # of the way to equilibrium in a round; ∂μ/∂ln n reaches 50 in a dense fluid
+
+
+@dataclass(frozen=True)
+class Medium:
+    whole: Mixture  # crowders and finite-size reactants
+    reactants: Mixture  # which a run has explicitly
+    crowders: Mixture
+    share: float  # of the volume
+
+
+@dataclass(frozen=True)
+class Media:
+    cuts: list[Floats]  # the planes between zones, along each axis
+    of_zone: Ints
+    media: list[Medium]
+
+
+def find_media(scenario: Scenario) -> Media:
+    """Reactants count with their numbers at the start."""
+    box, crowding, split = scenario.box, build_crowding(scenario), len(scenario.crowders)
+    bodies = [*scenario.crowders, *scenario.species.values()]
+    radius, diffusion = (np.array([getattr(body, key) for body in bodies]) for key in ("radius", "diffusion"))
+    count = np.append(crowding.count, [species.count for species in scenario.species.values()])
+    present, of_zone = np.unique(crowding.density > 0, axis=0, return_inverse=True)
+    if len(present) > MOST_MEDIA:
+        raise NoMediumError(
+            f"The regions make {len(present)} different media, and the limit is {MOST_MEDIA}."
+        )
+    present = np.pad(present, ((0, 0), (0, len(scenario.species))), constant_values=True)
+    cuts, grid = crowding.cuts, of_zone.reshape([len(planes) + 1 for planes in crowding.cuts])
+
+    def mixture(density: Floats, part: slice = slice(None)) -> Mixture:
+        return Mixture.of(zip(radius[part], diffusion[part], density[part], strict=True))
+
+    volume = _volumes(box, cuts, grid)
+    density = _settle(present, volume, count, radius, diffusion)
+    if len(present) > 1:
+        cuts, grid = _move_faces(box, cuts, grid, [mixture(each, slice(split)) for each in density])
+        volume = _volumes(box, cuts, grid)
+        density = _settle(present, volume, count, radius, diffusion)
+    media = [
+        Medium(mixture(each), mixture(each, slice(split, None)), mixture(each, slice(split)), share)
+        for each, share in zip(density, (volume / region_volume(None, box)).tolist(), strict=True)
+    ]
+    return Media(cuts, grid.ravel(), media)
+
+
+def _edges(box: Box, cuts: list[Floats]) -> list[Floats]:
+    return [np.concatenate([[0], planes, [side]]) for planes, side in zip(cuts, box.size, strict=True)]
+
+
+def _volumes(box: Box, cuts: list[Floats], grid: Ints) -> Floats:
+    """By medium."""
+    zones = product(*(pairwise(edges) for edges in _edges(box, cuts)))
+    return np.bincount(grid.ravel(), [volume_between(*zip(*zone, strict=True), box) for zone in zones])
+
+
+def _settle(present: Bools, volume: Floats, count: Floats, radius: Floats, diffusion: Floats) -> Floats:
+    """[medium, body] densities. Mobile spheres that are in several media have one chemical potential."""
+
+    def spread(weight: Floats) -> Floats:
+        return weight * count / np.maximum(volume @ weight, 1e-300)
+
+    density = spread(present.astype(float))
+    moves = (diffusion > 0) & (radius > 0) & (count > 0) & (present.sum(axis=0) > 1)
+    for _ in range(3000 * moves.any()):
+        fluids = [Mixture.of(zip(radius, diffusion, each, strict=True)) for each in density]
+        room = np.array([[max(fluid.log_insertion(r), -600) for r in radius[moves]] for fluid in fluids])
+        excess = np.zeros_like(density)
+        excess[:, moves] = np.log(np.maximum(density[:, moves], 1e-300)) - room
+        excess -= np.average(excess, axis=0, weights=density * volume[:, None] + 1e-300)
+        if np.abs(excess * present).max() < 1e-6:
+            break
+        density = spread(density * np.exp(-RELAXATION * np.clip(excess, -2, 10)))
+    return density
+
+
+def _move_faces(
+    box: Box, cuts: list[Floats], grid: Ints, crowders: list[Mixture]
+) -> tuple[list[Floats], Ints]:
+    """Crowders pile up against the faces of their region and stick out of it.
+
+    That leaves the inside thinner than the nominal density. A uniform fluid in a slightly larger region has
+    the right density inside and covers the right volume, so each face moves towards its thinner side.
+    """
+    fraction = np.array([each.fraction for each in crowders])[grid]
+    depth = np.array([each.adsorption_depth() for each in crowders])[grid]
+    all_edges, moved, slabs = _edges(box, cuts), [], []
+    widths = np.meshgrid(*map(np.diff, all_edges), indexing="ij")
+    for axis, edges in enumerate(all_edges):
+        side, width, others = edges[-1], np.diff(edges), tuple({0, 1, 2} - {axis})
+        before, depth_before = np.roll(fraction, 1, axis), np.roll(depth, 1, axis)
+        push = (before - fraction) / np.maximum(np.maximum(before, fraction), 1e-300)
+        push *= np.where(before > fraction, depth_before, depth)
+        area = widths[others[0]] * widths[others[1]] * (push != 0)
+        shift = (push * area).sum(axis=others) / np.maximum(area.sum(axis=others), 1e-300)
+        shift[0] *= box.boundary[axis] == "periodic"
+        faces = edges[:-1] + np.clip(shift, -0.4 * np.roll(width, 1), 0.4 * width)
+        planes = np.unique(np.append(faces % side, [0, side]))
+        moved.append(planes[1:-1])
+        middles = ((planes[1:] + planes[:-1]) / 2 - faces[0]) % side + faces[0]
+        slabs.append(np.searchsorted(faces, middles) - 1)
+    return moved, grid[np.ix_(*slabs)]

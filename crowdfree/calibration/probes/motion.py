@@ -1,0 +1,67 @@
+"""How tracers move through a fluid: one alone at long times, and two towards each other."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from crowdfree.calibration.probes.arrivals import MOST_WATCHED, Arrivals
+from crowdfree.calibration.probes.paths import Paths
+from crowdfree.calibration.probes.sample import COPIES, Bench, Recipe, copies_of, prepare
+from crowdfree.engines.base import Engine
+from crowdfree.physics.mixture import Mixture, Tracer
+
+ALONE, PAIRED = Recipe(500, 2000, 600), Recipe(500, 800, MOST_WATCHED)
+MOVES_PER_ROUND = 2.5e5  # in each copy, between chances to stop
+BUDGET = 4e4  # moves, times the square of the error that is wanted
+CHEAP = 0.1  # of the budget: until that is spent, a probe aims at half the error
+OVERTIME = 2  # budgets, to reach the diffusive regime at all
+
+
+def measure_motion(
+    fluid: Mixture, tracers: list[Tracer], approach: float | None, error: float, bench: Bench
+) -> dict[str, float]:
+    """Long-time diffusion if there is one tracer, and encounters at the distance `approach` if it is given.
+
+    Tracers disturb the fluid a little, and Enskog's estimate of that is divided out.
+    """
+    sample = prepare(fluid, tracers, ALONE if approach is None else PAIRED)
+    steps, budget = (
+        MOVES_PER_ROUND / sample.moves_per_step,
+        BUDGET / error**2 / COPIES / sample.moves_per_step,
+    )
+    with copies_of(sample, bench) as copies:
+        pairs = None if approach is None else Arrivals(copies, sample, approach)
+        paths = Paths(copies, sample, pairs.interval if pairs else 1) if len(tracers) == 1 else None
+        parts = [part for part in (pairs, paths) if part]
+        done, watched = 0.0, pairs
+        while done < 1:
+            interval = (watched or parts[-1]).interval
+            copies.each(partial(_follow, paths, watched, interval, math.ceil(steps / interval)))
+            spent = copies.engines[0].step / budget
+            progress = [max(part.done(error / 2), min(part.done(error), spent / CHEAP)) for part in parts]
+            watched = watched if progress[0] < 1 else None
+            done = max(min(progress), spent)
+            if paths and not paths.has_window():
+                done = 1 if paths.is_caged() else spent / OVERTIME
+            bench.progress(min(done, 1))
+
+    true, disturbed = (
+        sum(t[1] * each.slowing(*t) for t in tracers if t[1]) for each in (fluid, sample.mixture)
+    )
+    return {key: value for part in parts for key, value in part.result(true / disturbed).items()}
+
+
+def _follow(
+    paths: Paths | None, pairs: Arrivals | None, interval: int, frames: int, copy: int, engine: Engine
+) -> None:
+    seen = []
+    for _ in range(frames):
+        engine.advance(interval - engine.step % interval)
+        position = engine.particles().position
+        if paths and engine.step % paths.interval == 0:
+            paths.frames[copy].append(position[paths.members].astype(np.float32))
+        if pairs:
+            seen.append(position[pairs.members])
+    if pairs:
+        pairs.add(copy, np.array(seen))

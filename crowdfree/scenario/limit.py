@@ -1,0 +1,42 @@
+"""A scenario's reactions as Δt → 0 and without crowders, which is where the calibrated algorithm starts."""
+
+from crowdfree.geometry import Floats
+from crowdfree.physics.encounter import Encounter
+from crowdfree.scenario.chemistry import Direction
+from crowdfree.scenario.kinetics import Kinetics, Side, side
+from crowdfree.scenario.schema import Scenario
+
+
+class Limit(Kinetics):
+    """`dt` counts only where it is part of the chemistry: in the `rate` of a reaction on contact."""
+
+    def reactivity(self, d: Direction) -> float:
+        """The constant of a pair, counted once, if diffusion were infinitely fast."""
+        reactants = side(d.equation.reactants)
+        return float((self._probabilities(reactants) * self._encounter(reactants).well_mixed)[self.index(d)])
+
+    def probability(self, d: Direction) -> float:
+        """Of a trial, as far as the scenario settles it. The calibration has the last word."""
+        reactants = side(d.equation.reactants)
+        if len(reactants) == 2 and (d.has_constant or not self.pair_is_on_contact(reactants)):
+            return float(self._probabilities(reactants)[self.index(d)])
+        return d.rate * self.dt if reactants else super().probability(d)
+
+    def observed(self, d: Direction, fine: bool = True) -> float:
+        if len(d.equation.reactants) == 1:
+            return d.rate * (1 if d.has_constant else self.escape(d))
+        return super().observed(d, fine=True)
+
+    def _choosing_step(self) -> float:
+        return 0.0
+
+    def _encounter(self, reactants: Side, fine: bool = True) -> Encounter:
+        return super()._encounter(reactants, fine=True)
+
+    def _probabilities(self, reactants: Side, fine: bool = True) -> Floats:
+        return super()._probabilities(reactants, fine=True)
+
+
+def kinetics_of(scenario: Scenario, dt: float) -> Kinetics:
+    """What the scenario's algorithm makes of its reactions."""
+    return (Limit if scenario.simulation.algorithm == "calibrated" else Kinetics)(scenario, dt)
