@@ -37,6 +37,7 @@ class Arrivals:
             math.sqrt(2 * sample.diffusion[kinds].sum() * copies.model.dt),
         )
         self.interval = max(int((0.12 * approach / step) ** 2), 1)
+        self.cost = (1000 + self._pairs / 100) / self.interval  # of watching for a step, in moves
         self._overshoot = OVERSHOOT * step * math.sqrt(self.interval)
         self._inner = max(approach, contact + 2.5 * self._overshoot)
         self._outer = min(4 * self._inner + 4 * sample.mixture.radius.max(), 0.49 * sample.side)
@@ -49,14 +50,12 @@ class Arrivals:
             apart = np.sqrt(copies.model.box.distance_squared(at[first, None], at[second]))
             chance = self._outer / np.maximum(apart, self._inner) - 1
             self._was_near.append(rng.random(apart.shape) * (self._outer / self._inner - 1) < chance)
-        empty = np.empty((0, 3, 1))
+        empty = np.empty((0, 3, 1), np.int32)
         self._count = count_arrivals.load(lambda _: None, empty, empty, True, 0.0, 0.0, self._was_near[0])
 
     def add(self, copy: int, seen: Floats) -> None:
-        first, second = (
-            np.ascontiguousarray(seen[:, part].transpose(0, 2, 1)) / self._side
-            for part in (self._first, self._second)
-        )
+        path = (seen * (2.0**32 / self._side)).astype(np.int64).transpose(0, 2, 1)
+        first, second = (path[..., part].astype(np.int32, order="C") for part in (self._first, self._second))
         bounds = self._inner / self._side, self._outer / self._side
         arrivals = self._count(first, second, self._alike, *bounds, self._was_near[copy])
         self._rounds[copy].append((len(seen), arrivals))

@@ -1,8 +1,9 @@
-"""The two inner loops of the probes. Positions are in a periodic cube of side 1."""
+"""The two inner loops of the probes. Lengths are in sides of the periodic cube."""
 
 from typing import Any
 
 import numpy as np
+from numba import float32, int32
 
 from crowdfree.engines.compiled.jit import Kernel, inline
 
@@ -15,20 +16,22 @@ def _apart_squared(a: Any, i: int, x: float, y: float, z: float) -> float:
 
 @Kernel
 def count_arrivals(first: Any, second: Any, alike: bool, inner: float, outer: float, was_near: Any) -> int:
-    """How often pairs get from beyond `outer` to within `inner`. Paths are [frame, axis, particle].
+    """How often pairs get from beyond `outer` to within `inner`. `was_near` is which they reached last.
 
-    `was_near` holds, by pair, which of the two it reached last.
+    Paths are [frame, axis, particle] in int32 with a side of 2³², so a difference is the nearest image's.
     """
-    arrivals = 0
+    arrivals, near, far = 0, float32((inner * 2.0**32) ** 2), float32((outer * 2.0**32) ** 2)
     for frame in range(len(first)):
-        a, b = first[frame], second[frame]
+        a, xs, ys, zs = first[frame], second[frame, 0], second[frame, 1], second[frame, 2]
         for i in range(a.shape[1]):
-            x, y, z, row = a[0, i], a[1, i], a[2, i], was_near[i]
-            for j in range(i if alike else b.shape[1]):
-                apart = _apart_squared(b, j, x, y, z)
-                is_near = (apart < inner * inner) | (row[j] & (apart < outer * outer))
-                arrivals += is_near > row[j]
+            x, y, z, row, found = a[0, i], a[1, i], a[2, i], was_near[i], int32(0)
+            for j in range(i if alike else len(xs)):
+                dx, dy, dz = float32(int32(xs[j] - x)), float32(int32(ys[j] - y)), float32(int32(zs[j] - z))
+                apart = dx * dx + dy * dy + dz * dz
+                is_near = (apart < near) | (row[j] & (apart < far))
+                found = int32(found + (is_near > row[j]))
                 row[j] = is_near
+            arrivals += found
     return arrivals
 
 

@@ -26,19 +26,17 @@ def measure_motion(
     Tracers disturb the fluid a little, and Enskog's estimate of that is divided out.
     """
     sample = prepare(fluid, tracers, ALONE if approach is None else PAIRED)
-    steps, budget = (
-        MOVES_PER_ROUND / sample.moves_per_step,
-        BUDGET / error**2 / COPIES / sample.moves_per_step,
-    )
     with copies_of(sample, bench) as copies:
         pairs = None if approach is None else Arrivals(copies, sample, approach)
         paths = Paths(copies, sample, pairs.interval if pairs else 1) if len(tracers) == 1 else None
         parts = [part for part in (pairs, paths) if part]
-        done, watched = 0.0, pairs
+        spent, done, watched = 0.0, 0.0, pairs
         while done < 1:
             interval = (watched or parts[-1]).interval
-            copies.each(partial(_follow, paths, watched, interval, math.ceil(steps / interval)))
-            spent = copies.engines[0].step / budget
+            cost = interval * (sample.moves_per_step + (watched.cost if watched else 0))
+            frames = math.ceil(MOVES_PER_ROUND / cost)
+            copies.each(partial(_follow, paths, watched, interval, frames))
+            spent += COPIES * frames * cost * error**2 / BUDGET
             progress = [max(part.done(error / 2), min(part.done(error), spent / CHEAP)) for part in parts]
             watched = watched if progress[0] < 1 else None
             done = max(min(progress), spent)
@@ -62,6 +60,6 @@ def _follow(
         if paths and engine.step % paths.interval == 0:
             paths.frames[copy].append(position[paths.members].astype(np.float32))
         if pairs:
-            seen.append(position[pairs.members])
+            seen.append(position.take(pairs.members, axis=0))
     if pairs:
         pairs.add(copy, np.array(seen))

@@ -49,7 +49,7 @@ class Recipe:
 
     mobile: int  # spheres, unless that makes more than
     spheres: int  # in all; fixed ones cost nothing once they are placed
-    tracers: int  # at most
+    tracers: int  # of each kind, at most
     shares: tuple[float, ...] = (0.2, 0.1, 0.05, 0.025, 0.012)  # of the occupied volume, to try for tracers
 
 
@@ -102,7 +102,7 @@ def _with_share(fluid: Mixture, tracers: list[Tracer], share: float, recipe: Rec
         FEWEST_OF_A_KIND * len(tracers) * size[own].max() / (share * fluid.fraction),
     )
     allowed = share * fluid.fraction / np.maximum(size[own], 1e-300)
-    added = np.maximum(np.minimum(allowed, recipe.tracers / volume) / len(tracers) - density[own], 0)
+    added = np.maximum(np.minimum(allowed / len(tracers), recipe.tracers / volume) - density[own], 0)
     gives_way = (diffusion > 0) & (np.arange(len(radius)) >= len(tracers))
     if (available := density[gives_way] @ size[gives_way]) > 2 * added @ size[own]:
         density[gives_way] *= 1 - added @ size[own] / available
