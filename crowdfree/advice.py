@@ -10,8 +10,9 @@ from crowdfree.errors import Problem
 from crowdfree.model.build import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
-from crowdfree.scenario.chemistry import Direction, all_directions
+from crowdfree.scenario.chemistry import Direction, all_directions, reacts_by_distance
 from crowdfree.scenario.kinetics import Kinetics, side, ways
+from crowdfree.scenario.limit import Limit, kinetics_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import Scenario, bodies, body_count, corners, region_volume
 from crowdfree.scenario.timestep import ChosenStep, encounter_rate
@@ -25,19 +26,13 @@ TOLERANCE = 0.03  # relative error of a rate constant
 
 
 def warnings(scenario: Scenario, model: Model) -> list[Problem]:
-    checks = (
-        _long_steps,
-        _certain_rejection,
-        _traps,
-        _regions,
-        _rounded_crowders,
-        _rounded_concentrations,
-        _wide_reactions,
-        _no_room,
-        _short_chosen_distances,
-    )
+    """A calibration has cautions of its own in place of those about the published algorithms."""
+    checks = [_regions, _rounded_crowders, _rounded_concentrations, _wide_reactions]
+    if scenario.simulation.algorithm != "calibrated":
+        checks = [_long_steps, _certain_rejection, _traps, *checks, _short_chosen_distances]
+    checks.append(_no_room)
     found = [warning for check in checks for warning in check(scenario, model)]
-    kinetics = Kinetics(scenario, model.dt)
+    kinetics = kinetics_of(scenario, model.dt)
     for reactants, channels in kinetics.competing.items():
         for check in (
             (_first_order,) if len(reactants) == 1 else (_pair_steps, _pair_constants) if reactants else ()
@@ -93,10 +88,11 @@ def _regions(scenario: Scenario, model: Model) -> Iterator[Problem]:
                 "These mobile crowders are held in their region; real ones would spread out of it.",
                 "Set their diffusion to 0, unless something confines them in your system.",
             )
-        if crowders.positions and scenario.simulation.algorithm == "crowder-free":
+        if crowders.positions and scenario.simulation.algorithm != "cichocki-hinsen":
             yield Problem(
                 f"crowders.{index}.positions",
-                "Crowder-free spreads these crowders evenly over their region; only their number counts.",
+                f"{scenario.simulation.algorithm.capitalize()} spreads these crowders evenly over their "
+                "region; only their number counts.",
                 'Use algorithm = "cichocki-hinsen" if their places matter.',
             )
     slope = model.medium.rejection_slope
@@ -104,7 +100,7 @@ def _regions(scenario: Scenario, model: Model) -> Iterator[Problem]:
         yield Problem(
             "simulation.algorithm",
             "Crowder-free slows reactants in a crowded region but does not exclude them from it.",
-            'Use "cichocki-hinsen" if concentrations by region matter.',
+            'Use "calibrated" or "cichocki-hinsen" if concentrations by region matter.',
         )
 
 
@@ -144,7 +140,7 @@ def _no_room(scenario: Scenario, model: Model) -> Iterator[Problem]:
     """Reactions that the rules for placing products make nearly impossible."""
     radius = model.kinds.radius
     for direction, channel in zip(all_directions(scenario), model.channels, strict=True):
-        if len(channel.reactants) < 2 or channel.distance:
+        if len(channel.reactants) < 2 or reacts_by_distance(scenario, direction.equation):
             continue
         if not model.kinds.step[list(channel.reactants)].any():
             fault = f"{channel.equation} needs a collision, but neither reactant moves."
@@ -172,13 +168,15 @@ def _short_chosen_distances(scenario: Scenario, model: Model) -> Iterator[Proble
                 f"{d.path}.distance",
                 f"The products of {channel.equation} land within 0.1 R of their parent, where crowder-free "
                 "hardly blocks them. It then misses the shift of the equilibrium that crowding causes.",
-                'Give the physical reaction distance, or use algorithm = "cichocki-hinsen".',
+                'Give the physical reaction distance, or use algorithm = "calibrated".',
             )
 
 
 def _first_order(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
     used = [d for d in channels if d.depletes]
-    if any(d.has_constant for d in used) and not kinetics.decays_exactly(used[0]):
+    if any(d.has_constant or isinstance(kinetics, Limit) for d in used) and not kinetics.decays_exactly(
+        used[0]
+    ):
         yield from _turnover(kinetics, used[0], sum(map(kinetics.probability, used)))
 
 
@@ -194,7 +192,8 @@ def _turnover(kinetics: Kinetics, d: Direction, share: float) -> Iterator[Proble
 
 def _pair_steps(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
     first, scenario = channels[0], kinetics.scenario
-    if constant := sum(d.rate for d in channels if d.has_constant):
+    given = (d.rate for d in channels if d.has_constant)
+    if constant := sum(map(kinetics.observed, channels) if isinstance(kinetics, Limit) else given):
         yield from _turnover(kinetics, first, encounter_rate(scenario, first, constant) * kinetics.dt)
     if isinstance(scenario.simulation.dt, ChosenStep) and kinetics.pair_is_on_contact(
         side(first.equation.reactants)

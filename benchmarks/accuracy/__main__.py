@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.cases import CASES, Case
-from crowdfree.analysis.statistics import Estimate, jackknife
+from crowdfree.analysis.statistics import Estimate, jackknife, show
 from crowdfree.calibration.calibrate import calibrate
 from crowdfree.engines import EngineFactory
 from crowdfree.model.build import build_model
@@ -20,7 +20,6 @@ from crowdfree.physics.mixture import Mixture, compensated_step
 from crowdfree.scenario.loading import build_scenario
 from crowdfree.scenario.schema import Scenario, step_count
 from crowdfree.simulation import start_engine
-from crowdfree.studies.findings import show
 
 MORE_RUNS = 4
 # The algorithm, and its step over that of the explicit runs.

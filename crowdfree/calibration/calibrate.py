@@ -9,10 +9,11 @@ from crowdfree import __version__
 from crowdfree.calibration.effective import effective_model
 from crowdfree.calibration.effects import Effects, find_effects
 from crowdfree.calibration.fluid import NoMediumError
-from crowdfree.calibration.library import FORMAT_VERSION, Library, Plain, Watcher
+from crowdfree.calibration.library import FORMAT_VERSION, Library, Plain
 from crowdfree.calibration.media import Media, find_media
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import Model
+from crowdfree.observer import Observer
 from crowdfree.scenario.limit import Limit
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.schema import Scenario
@@ -86,14 +87,14 @@ def calibrate(
     scenario: Scenario,
     source: str = "scenario",
     threads: int = 1,
-    watcher: Watcher | None = None,
+    observer: Observer | None = None,
     stored: str | None = None,
 ) -> Calibration:
     """Measure what is neither in `stored`, the text of an earlier calibration, nor in the cache.
 
     With 0 threads nothing is measured, and the result may be an estimate.
     """
-    library = Library(threads, watcher or Watcher(), _measurements(stored, source) if stored else [])
+    library = Library(threads, observer or Observer(), _measurements(stored, source) if stored else [])
     limit = Limit(scenario, scenario.simulation.dt)
     try:
         media = find_media(scenario)

@@ -15,7 +15,7 @@ from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture, Tracer
 
 INDEPENDENT_GAP = 6  # of the largest radius: spheres further apart find room independently
-USUAL_DEPTH = 0.5  # of a crowder radius; see Surroundings
+USUAL_DEPTH = 0.8  # crowder radii; see Surroundings. Probes of mobile crowders give 0.5 to 1.
 NEARLY_DIFFUSIVE = 0.8  # slope of ln MSD against ln t
 MOST_TRAPPED = 0.1
 

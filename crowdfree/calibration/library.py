@@ -10,20 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from crowdfree.cache import cache_folder
+from crowdfree.observer import Observer
 
 FORMAT_VERSION = 1
 
 Plain = dict[str, Any]
-
-
-class Watcher:
-    """Follows a calibration. This one does nothing."""
-
-    def notify(self, message: str) -> None:
-        """Something slow begins, such as compiling."""
-
-    def calibrating(self, subject: str, done: float) -> None:
-        """A share `done` of one measurement is done. Raising ends the calibration."""
 
 
 @dataclass
@@ -31,7 +22,7 @@ class Library:
     """Without `threads` it measures nothing, and has only what it is given or finds in the cache."""
 
     threads: int = 0
-    watcher: Watcher = field(default_factory=Watcher)
+    observer: Observer = field(default_factory=Observer)
     given: list[Plain] = field(default_factory=list)
     used: list[Plain] = field(default_factory=list)
     is_complete: bool = True  # whether it had all that it was asked for
@@ -56,9 +47,9 @@ class Library:
         from crowdfree.calibration.probes import run_probe  # imports numba
 
         def progress(done: float) -> None:
-            self.watcher.calibrating(subject, done)
+            self.observer.calibrating(subject, done)
 
-        return run_probe(probe, seed, self.threads, self.watcher.notify, progress)
+        return run_probe(probe, seed, self.threads, self.observer.notify, progress)
 
 
 def _checksum(result: Any) -> str:

@@ -9,6 +9,7 @@ import typer
 
 from crowdfree import __version__
 from crowdfree.cli import studies, tools
+from crowdfree.cli.calibrate import calibrate
 from crowdfree.cli.check import check
 from crowdfree.cli.run import run
 from crowdfree.errors import InputError, RunError
@@ -18,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command()(check)
+app.command()(calibrate)
 for name, command in (studies.COMMANDS | tools.COMMANDS).items():
     app.command(name)(command)
 

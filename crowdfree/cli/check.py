@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from crowdfree.cli.calibrate import print_effects
 from crowdfree.cli.options import AlgorithmOption, ScenarioArgument, SetOption, read_scenario, warn
 
 if TYPE_CHECKING:
@@ -15,11 +16,13 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.cli.conversions import amounts, equilibria, rates
     from crowdfree.cli.display import print_table, size
     from crowdfree.derived import derive
-    from crowdfree.model.build import build_model
+    from crowdfree.forecast import crowder_free_faults
     from crowdfree.results.plan import plan_output
-    from crowdfree.scenario.chemistry import all_directions
+    from crowdfree.runnable import make_runnable
+    from crowdfree.scenario.chemistry import has_contact_rate
 
-    model = build_model(scenario)
+    runnable = make_runnable(scenario, str(path), threads=0)
+    model, calibration = runnable.model, runnable.calibration
     plan = plan_output(scenario, model)
     values = derive(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
@@ -44,17 +47,25 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         ),
     )
     print_table(("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amounts(scenario))
-    print_table(("Reaction", "Given as", "Rate λ", "Observed without crowders", "Intrinsic"), rates(scenario))
-    print_table(("Reaction", "Dissociation constant without crowders"), equilibria(scenario))
-    given = zip(values["reactions"], all_directions(scenario), strict=True)
-    if any(reaction["on_contact"] and not direction.has_constant for reaction, direction in given):
+    if calibration:
+        print_effects(calibration)
+        if calibration.is_estimate:
+            print(
+                "\nThese are estimates. A run, or crowdfree calibrate, measures them and looks for trapping."
+            )
+    else:
+        print_table(
+            ("Reaction", "Given as", "Rate λ", "Observed without crowders", "Intrinsic"), rates(scenario)
+        )
+        print_table(("Reaction", "Dissociation constant without crowders"), equilibria(scenario))
+    if has_contact_rate(scenario):
         print("\nAt a given rate, a contact reaction's speed goes as √dt: changing dt changes the chemistry.")
     print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames")
     print(
         f"Estimated at the starting counts: memory {size(values['memory_bytes'])}, "
         f"file size {size(plan.file_bytes)}"
     )
-    warn(path, scenario, model)
+    warn(path, scenario, model, [*runnable.cautions, *crowder_free_faults(scenario, model)])
 
 
 def _box(scenario: "Scenario", volume: float) -> str:

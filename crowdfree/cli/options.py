@@ -1,6 +1,7 @@
 """Arguments that several commands take, and the scenario that they describe."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,7 +18,12 @@ ScenarioArgument = Annotated[
 ]
 AlgorithmOption = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="crowder-free or cichocki-hinsen, in place of the scenario's."),
+    typer.Option(
+        metavar="NAME", help="crowder-free, cichocki-hinsen or calibrated, in place of the scenario's."
+    ),
+]
+ThreadsOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="At most this many. Default: the usable processors.")
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -51,8 +57,8 @@ def read_scenario(path: Path, settings: list[str] | None, **simulation: Any) -> 
     return scenario
 
 
-def warn(path: Path, scenario: "Scenario", model: "Model") -> None:
+def warn(path: Path, scenario: "Scenario", model: "Model", further: Iterable[Problem] = ()) -> None:
     from crowdfree.advice import warnings
 
-    for warning in warnings(scenario, model):
+    for warning in [*warnings(scenario, model), *further]:
         print(f"warning: {path}: {warning}", file=sys.stderr)

@@ -92,6 +92,13 @@ def reacts_by_distance(scenario: Scenario, equation: Equation) -> bool:
     return len(equation.reactants) == 2 and not any(scenario.species[n].radius for n in equation.reactants)
 
 
+def has_contact_rate(scenario: Scenario) -> bool:
+    """Whether a reaction on contact is given by its λ, whose meaning depends on dt."""
+    pairs = [d for d in all_directions(scenario) if len(d.equation.reactants) == 2 and not d.has_constant]
+    known = [d for d in pairs if scenario.species.keys() >= set(d.equation.reactants)]
+    return any(not reacts_by_distance(scenario, d.equation) for d in known)
+
+
 def contact_distances(scenario: Scenario, chain: list[str]) -> list[float]:
     return [scenario.species[a].radius + scenario.species[b].radius for a, b in pairwise(chain)]
 

@@ -1,14 +1,19 @@
-"""The step that dt = "auto" stands for. It is the same for every algorithm."""
+"""The step that dt = "auto" stands for.
+
+It is the same for the two published algorithms. The calibrated one need not resolve crowders or trials.
+"""
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from crowdfree.physics import crowding
-from crowdfree.scenario.chemistry import Direction
+from crowdfree.scenario.chemistry import Direction, has_contact_rate
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.kinetics import Kinetics
+from crowdfree.scenario.limit import kinetics_of
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.reachability import problems_of
 from crowdfree.scenario.schema import (
@@ -36,16 +41,18 @@ class ChosenStep(float):
 
 def choose_step(scenario: Scenario) -> ChosenStep:
     """The longest safe step that is 1, 2 or 5 times a power of ten."""
-    longest, limit = min([*_moves(scenario), *_lifetimes(scenario)], default=(math.inf, ""))
+    coarse = scenario.simulation.algorithm == "calibrated" and not has_contact_rate(scenario)
+    kinetics = partial(kinetics_of if coarse else Kinetics, scenario)
+    longest, limit = min([*_moves(scenario, coarse), *_lifetimes(scenario, coarse)], default=(math.inf, ""))
     if not SMALLEST <= longest <= LARGEST:
         raise ExplainedError("Nothing in this scenario sets a usable time scale.", "Give dt as a number.")
     # Rebinding and the constants within reach depend on dt, so they are tried step by step.
     dt = first = _round_down(longest)
     for _ in range(MOST_REFINEMENTS):
-        if (obstacle := next(_obstacles(Kinetics(scenario, dt)), None)) is None:
+        if (obstacle := next(_obstacles(kinetics(dt)), None)) is None:
             break
         dt, limit = _round_down(0.9 * dt), obstacle
-    step = ChosenStep(dt if obstacle is None or not any(problems_of(Kinetics(scenario, dt))) else first)
+    step = ChosenStep(dt if obstacle is None or not any(problems_of(kinetics(dt))) else first)
     step.limit = limit
     return step
 
@@ -62,8 +69,13 @@ def _round_down(value: float) -> float:
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(mantissa))}e{exponent}")
 
 
-def _moves(scenario: Scenario) -> Iterator[Limit]:
+def _moves(scenario: Scenario, coarse: bool) -> Iterator[Limit]:
     crowders = [(c, count) for c in scenario.crowders if (count := crowder_count(c, scenario.box))]
+    extents = [(min(scenario.box.size), "the box")]
+    if coarse:
+        regions = [c.region for c, _ in crowders if c.region]
+        extents += [(float(np.subtract(r.max, r.min).min()), "a crowded region") for r in regions]
+        crowders = []
     radii = np.array([c.radius for c, _ in crowders])
     density = np.array([count / (region_volume(c.region, scenario.box) or math.inf) for c, count in crowders])
     smallest = min([*radii, *(s.radius for s in scenario.species.values() if s.radius)], default=math.inf)
@@ -71,10 +83,7 @@ def _moves(scenario: Scenario) -> Iterator[Limit]:
     movers += [(f"crowders of radius {c.radius:g}", c) for c, _ in crowders]
     for name, body in movers:
         if body.diffusion:
-            for length, what in (
-                (body.radius + smallest, "the smallest R + r"),
-                (min(scenario.box.size), "the box"),
-            ):
+            for length, what in ((body.radius + smallest, "the smallest R + r"), *extents):
                 yield (
                     (STEP * length) ** 2 / (6 * body.diffusion),
                     f"the RMS step of {name}, at most {STEP} of {what}",
@@ -87,7 +96,7 @@ def _moves(scenario: Scenario) -> Iterator[Limit]:
             )
 
 
-def _lifetimes(scenario: Scenario) -> Iterator[Limit]:
+def _lifetimes(scenario: Scenario, coarse: bool) -> Iterator[Limit]:
     if scenario.simulation.duration:
         yield scenario.simulation.duration / FEWEST_STEPS, f"the duration, at least {FEWEST_STEPS} steps"
     competing, volume = Kinetics(scenario, 0.0).competing, region_volume(None, scenario.box) or math.inf
@@ -96,11 +105,23 @@ def _lifetimes(scenario: Scenario) -> Iterator[Limit]:
         if not reactants or not scenario.species.keys() >= set(reactants):
             continue
         name = " + ".join(reactants)
-        if total := sum(d.rate for d in channels if len(reactants) == 1 or not d.has_constant):
+        if total := sum(d.rate for d in channels if len(reactants) == 1 or not (d.has_constant or coarse)):
             yield TURNOVER / total, f"the reactions of {name}, at most {TURNOVER} per step"
-        if len(reactants) == 2 and (total := sum(d.rate for d in channels if d.has_constant)):
+        constants = (_rough_constant(scenario, d) for d in channels if d.has_constant or coarse)
+        if len(reactants) == 2 and (total := sum(constants)):
             rate = max(encounter_rate(scenario, channels[0], total), math.sqrt(2 * total * births))
             yield TURNOVER / rate, f"the reactions of {name}, at most {TURNOVER} per molecule and step"
+
+
+def _rough_constant(scenario: Scenario, d: Direction) -> float:
+    """Two points with a `rate` react no faster than their trials, or than their diffusion, would allow."""
+    if d.has_constant:
+        return d.rate
+    distance, diffusion = (
+        d.table.distance or 0,
+        sum(scenario.species[n].diffusion for n in d.equation.reactants),
+    )
+    return min(d.rate * crowding.sphere_volume(distance), 4 * math.pi * diffusion * distance)
 
 
 def _obstacles(kinetics: Kinetics) -> Iterator[str]:

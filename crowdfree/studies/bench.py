@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crowdfree.analysis.statistics import Estimate, sample_mean
+from crowdfree.analysis.statistics import Estimate, sample_mean, show
 from crowdfree.analysis.style import COLOURS, new_figure, safe
 from crowdfree.errors import InputError, Problem
 from crowdfree.examples import examples
@@ -14,7 +14,7 @@ from crowdfree.geometry import Floats
 from crowdfree.model.build import build_crowding
 from crowdfree.scenario.loading import load_scenario
 from crowdfree.studies.design import EXPLICIT, Case, Loader, Study, Task, study_seed
-from crowdfree.studies.findings import Findings, Plot, Table, columns, draw, show
+from crowdfree.studies.findings import Findings, Plot, Table, columns, draw
 from crowdfree.studies.folder import Folder, Record
 from crowdfree.studies.ranges import parse_counts
 from crowdfree.studies.timing import ALL_PAIRS, BASELINES, TUNED, VARIANTS

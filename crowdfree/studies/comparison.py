@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from crowdfree.analysis.statistics import Estimate, sample_mean
+from crowdfree.analysis.statistics import Estimate, sample_mean, show
 from crowdfree.studies import diffusion, kinetics
 from crowdfree.studies.design import ALGORITHMS, EXPLICIT, distinct, parse_algorithms, refuse
 from crowdfree.studies.ensemble import Ensemble
 from crowdfree.studies.equivalence import Judgement, judge_measurement
-from crowdfree.studies.findings import columns, show, titled
+from crowdfree.studies.findings import columns, titled
 from crowdfree.studies.quantities import WALL_TIME, Measurement
 
 

@@ -84,20 +84,6 @@ def columns(name: str, estimate: Estimate) -> dict[str, float]:
     return {name: estimate.value, "error" if name == "value" else f"{name}_error": estimate.error}
 
 
-def show(estimate: Estimate, sign: str = "", suffix: str = "") -> str:
-    """The value to the second digit of its error: 0.770 ± 0.012."""
-    value, error = estimate.value, estimate.error
-    if not math.isfinite(value):
-        return "-"
-    if not 1e-9 * abs(value) < error < math.inf:
-        return f"{value:{sign}.4g}{suffix}"
-    size = max(abs(value), error)
-    power = 0 if 1e-3 <= size < 1e6 else math.floor(math.log10(size))
-    digits = max(1 - math.floor(math.log10(error)) + power, 0)
-    text = f"{value / 10**power:{sign}.{digits}f} ± {error / 10**power:.{digits}f}"
-    return (f"({text})e{power}" if power else text) + suffix
-
-
 def titled(title: str, unit: str) -> str:
     return f"{title} ({unit})" if unit else title
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
+from crowdfree.analysis.statistics import show
 from crowdfree.analysis.style import COLOURS, new_figure
 from crowdfree.derived import derive
 from crowdfree.examples import examples
@@ -14,7 +15,7 @@ from crowdfree.studies.comparison import Comparison
 from crowdfree.studies.design import Case, Study, Task, study_seed
 from crowdfree.studies.ensemble import Ensemble
 from crowdfree.studies.equivalence import Judgement, overall
-from crowdfree.studies.findings import Findings, Plot, Table, draw, show
+from crowdfree.studies.findings import Findings, Plot, Table, draw
 from crowdfree.studies.folder import Folder
 from crowdfree.studies.quantities import Quantity
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from crowdfree.analysis.statistics import UNKNOWN, Estimate
+from crowdfree.analysis.statistics import UNKNOWN, Estimate, show
 from crowdfree.analysis.style import new_figure, safe
 from crowdfree.scenario.overrides import parse_value
 from crowdfree.studies import comparison, kinetics
@@ -21,7 +21,7 @@ from crowdfree.studies.design import (
     study_seed,
 )
 from crowdfree.studies.ensemble import Ensemble
-from crowdfree.studies.findings import MOST_PANELS, Findings, Plot, Table, columns, draw, show, titled
+from crowdfree.studies.findings import MOST_PANELS, Findings, Plot, Table, columns, draw, titled
 from crowdfree.studies.folder import Folder
 from crowdfree.studies.quantities import Measurement, Quantity
 from crowdfree.studies.ranges import split_values

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdfree.analysis.statistics import Estimate, sample_mean
+from crowdfree.analysis.statistics import Estimate, sample_mean, show
 from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE, judge, judge_measurement, overall
-from crowdfree.studies.findings import show
 from crowdfree.studies.quantities import MSD, Measurement
 
 TRIALS = 1000
