@@ -7,8 +7,11 @@ class Observer:
     def notify(self, message: str) -> None:
         """Something slow begins, such as compiling."""
 
+    def calibrating(self, subject: str, done: float) -> None:
+        """A share `done` of one measurement is done."""
+
     def warn(self, message: str) -> None:
-        """A resumed run will not be just what a new run of the same scenario would be."""
+        """The run goes on, but is not all that its scenario suggests."""
         self.notify(message)
 
     def begin(self) -> None:

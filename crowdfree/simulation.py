@@ -17,7 +17,6 @@ from crowdfree.engines.base import Engine, RunawayError, State, Tally
 from crowdfree.errors import InputError, Problem, ResumeError
 from crowdfree.files import check_output, writing
 from crowdfree.geometry import Floats, Ints
-from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.observer import Observer as Observer
 from crowdfree.ownership import Claim
@@ -26,6 +25,7 @@ from crowdfree.results.plan import OutputPlan, plan_output
 from crowdfree.results.provenance import scenario_text
 from crowdfree.results.resumption import Earlier, with_keys
 from crowdfree.results.writer import ResultWriter
+from crowdfree.runnable import make_runnable
 from crowdfree.scenario.schema import Scenario
 from crowdfree.start.placement import PlacementError, place
 
@@ -49,6 +49,8 @@ class Summary:
 
 def start_engine(model: Model, seed: int, make_engine: EngineFactory, source: str = "scenario") -> Engine:
     """An engine at step 0. `source` names the scenario in errors."""
+    if model.awaits_calibration:
+        raise ValueError("This model is only an outline: see make_runnable.")
     check_memory(model, source)
     placement_seed, run_seed = _seeds(seed)
     try:
@@ -119,9 +121,13 @@ def run(
             scenario = earlier.continued(wanted, engine.value, source)
         seed = secrets.randbelow(2**32) if scenario.simulation.seed is None else scenario.simulation.seed
         scenario = with_keys(scenario, "simulation", seed=seed)
-        model = build_model(scenario)
+        stored = earlier.result.calibration_text if earlier else None
+        runnable = make_runnable(scenario, source, make_engine.threads, observer, stored)
+        model = runnable.model
         if earlier and earlier.is_finished(scenario):
             return _summary_of(earlier, model)
+        for caution in runnable.cautions:
+            observer.warn(f"{source}: {caution}")
 
         checkpoint = earlier.checkpoint(model) if earlier else None
         if earlier and checkpoint:
@@ -139,7 +145,8 @@ def run(
         plan, text = plan_output(scenario, model), scenario_text(scenario)
         resumed = (earlier.result, running.step) if earlier and checkpoint else None
         values = derived.derive(scenario, model, plan)
-        writer = ResultWriter(claim.draft, scenario, model, plan, engine.value, values, resumed)
+        calibration = runnable.calibration.text() if runnable.calibration else None
+        writer = ResultWriter(claim.draft, scenario, model, plan, engine.value, values, resumed, calibration)
         stack.enter_context(_closing(writer))
         if earlier:
             earlier.hand_over(writer, checkpoint, claim.draft)
@@ -165,6 +172,8 @@ def run(
         complete = running.step == plan.steps
         writer.close("complete" if complete else "stopped")
     seconds = time.perf_counter() - began
+    for caution in runnable.hindsight(writer.mean_counts):
+        observer.warn(f"{source}: {caution}")
     return Summary(
         model, seed, running.step, complete, writer.mean_counts, running.counts(), running.tally, seconds
     )

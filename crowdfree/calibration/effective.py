@@ -136,7 +136,7 @@ class _StandIns:
         if len(group) > 1:
             distance[:] = distance.max()
         for pair in [] if on_contact else group:
-            diffusion = np.add(*(self._diffusion[name] for name in pair))
+            diffusion = np.sum([self._diffusion[name] for name in pair], axis=0)
             constant = ways(pair) * np.sum([self._constants[d] for d in limit.competing[pair]], axis=0)
             needed = max(
                 distance_for(k, d, limit.dt, 0.9) if k else 0

@@ -71,7 +71,7 @@ class _Survey:
         self._room = self._whole.room(rows), self._bare.room(rows)
 
     def effects(self) -> Effects:
-        sinks = {
+        sinks: dict[Side, list[Sink]] = {
             pair: list(map(self._sink, group))
             for pair, group in self._limit.competing.items()
             if len(pair) == 2

@@ -67,7 +67,8 @@ def _edges(box: Box, cuts: list[Floats]) -> list[Floats]:
 def _volumes(box: Box, cuts: list[Floats], grid: Ints) -> Floats:
     """By medium."""
     zones = product(*(pairwise(edges) for edges in _edges(box, cuts)))
-    return np.bincount(grid.ravel(), [volume_between(*zip(*zone, strict=True), box) for zone in zones])
+    volumes = [volume_between(low, high, box) for low, high in map(np.transpose, zones)]
+    return np.bincount(grid.ravel(), volumes).astype(float)
 
 
 def _settle(present: Bools, volume: Floats, count: Floats, radius: Floats, diffusion: Floats) -> Floats:

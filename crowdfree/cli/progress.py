@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 FIRST_LINE_SECONDS = 2.0
+CALIBRATION_LINE_SECONDS = 10.0
 LONGEST_SILENCE_SECONDS = 300.0
 
 
@@ -26,6 +27,8 @@ class TerminalObserver(Observer):
         self._began: float | None = None
         self._next_line = FIRST_LINE_SECONDS
         self._first_step = 0
+        self._subject: str | None = None
+        self._shown = self._done = 0.0
         self._signals = StopSignals(
             farewell="Stopped by a signal before the first step. Nothing has changed.\n"
         )
@@ -39,13 +42,32 @@ class TerminalObserver(Observer):
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar:
-            self._bar.stop()
+        self._stop_bar()
         self._signals.__exit__()
 
     def notify(self, message: str) -> None:
         if not self._quiet:
             _say(f"{message} ...")
+
+    def calibrating(self, subject: str, done: float) -> None:
+        if self._quiet:
+            return
+        now = time.perf_counter()
+        if subject != self._subject:
+            self._subject, self._shown, self._done = subject, now, 0.0
+            if self._bar_wanted:
+                self._start_bar(f"Calibrating: {subject}", 1, 0)
+            else:
+                self.notify(f"Calibrating: {subject}")
+        self._done = max(self._done, done)  # the work that is needed becomes clear only on the way
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=self._done)
+        elif now - self._shown > CALIBRATION_LINE_SECONDS and done < 1:
+            self._shown = now
+            self.notify(f"Calibrating: {subject} ({self._done:.0%})")
+        if done >= 1:
+            self._subject = None
+            self._stop_bar()
 
     def warn(self, message: str) -> None:
         _say(f"warning: {message}")
@@ -71,13 +93,21 @@ class TerminalObserver(Observer):
     def _start_clock(self, step: int, steps: int) -> None:
         self._began, self._first_step = time.perf_counter(), step
         if self._bar_wanted:
-            from rich.progress import Progress, TextColumn
+            self._start_bar("Running", steps, step)
 
-            self._bar = Progress(
-                *Progress.get_default_columns(), TextColumn("remaining"), console=console(stderr=True)
-            )
-            self._bar.add_task("Running", total=steps, completed=step)
-            self._bar.start()
+    def _start_bar(self, title: str, total: int, completed: int) -> None:
+        from rich.progress import Progress, TextColumn
+
+        _, *columns = Progress.get_default_columns()
+        labelled = TextColumn(title.replace("{", "{{").replace("}", "}}"), markup=False), *columns
+        self._bar = Progress(*labelled, TextColumn("remaining"), console=console(stderr=True))
+        self._bar.add_task("", total=total, completed=completed)
+        self._bar.start()
+
+    def _stop_bar(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
 
 
 def _say(line: str) -> None:

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from crowdfree.cli.options import AlgorithmOption, ScenarioArgument, SetOption, read_scenario, warn
+from crowdfree.cli.options import (
+    AlgorithmOption,
+    ScenarioArgument,
+    SetOption,
+    ThreadsOption,
+    read_scenario,
+    warn,
+)
 from crowdfree.engines import EngineName
 from crowdfree.files import check_distinct
 
@@ -27,10 +34,7 @@ def run(
     engine: Annotated[
         EngineName, typer.Option(help="numpy is the slow, readable one.")
     ] = EngineName.COMPILED,
-    threads: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="N", help="At most this many. Default: the usable processors."),
-    ] = None,
+    threads: ThreadsOption = None,
     settings: SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing results file.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,

@@ -49,6 +49,7 @@ class ResultWriter:
         engine: str,
         derived: dict[str, Any],
         resumed: "tuple[Result, int] | None" = None,
+        calibration: str | None = None,
     ) -> None:
         self._model, self._plan = model, plan
         self._waiting: list[Ints] = []
@@ -61,6 +62,8 @@ class ResultWriter:
                 format_version=FORMAT_VERSION, status=BLANK_STATUS, seed=scenario.simulation.seed
             )
             write_parameters(file.create_group("parameters"), scenario, model, engine, derived)
+            if calibration:
+                file["parameters/calibration"] = calibration
             if resumed:
                 inherit_parameters(file["parameters"], resumed[0].parameters, resumed[1])
             self._lay_out(file)

@@ -173,7 +173,7 @@ class Copies:
 @contextmanager
 def copies_of(sample: Sample, bench: Bench) -> Iterator[Copies]:
     model, make = fastest_model(sample), EngineFactory(notify=bench.notify)
-    engines = []
+    engines: list[Engine] = []
     for seed in np.random.SeedSequence(bench.seed).spawn(COPIES):
         bench.progress(0)
         try:
