@@ -32,5 +32,9 @@ class ResumeError(InputError):
     """A results file or its checkpoint does not allow the run to go on."""
 
 
+class UnsuitableError(InputError):
+    """The scenario is sound, but the calibrated algorithm cannot stand in for its crowders."""
+
+
 class RunError(Exception):
     """A failure while running. The message says what happened and what to do."""

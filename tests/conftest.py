@@ -21,7 +21,7 @@ def engine(request):
     return request.param
 
 
-@pytest.fixture(params=["crowder-free", "cichocki-hinsen"])
+@pytest.fixture(params=["crowder-free", "cichocki-hinsen", "calibrated"])
 def algorithm(request):
     return request.param
 

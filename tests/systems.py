@@ -3,8 +3,8 @@
 import numpy as np
 
 from crowdfree.engines import EngineFactory, EngineName
-from crowdfree.model.build import build_model
 from crowdfree.model.tables import Particles
+from crowdfree.runnable import make_runnable
 from crowdfree.scenario.loading import build_scenario
 from crowdfree.simulation import start_engine
 
@@ -37,7 +37,7 @@ FIXED_FAR = crowders(1, radius=1e-3, diffusion=0)  # selects the explicit kernel
 
 
 def model_of(scenario):
-    return build_model(build_scenario(scenario))
+    return make_runnable(build_scenario(scenario)).model
 
 
 def start(scenario, engine=EngineName.COMPILED, seed=1, threads=1):

@@ -11,16 +11,12 @@ from crowdfree.calibration.effects import Effects, find_effects
 from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.calibration.library import FORMAT_VERSION, Library, Plain
 from crowdfree.calibration.media import Media, find_media
-from crowdfree.errors import InputError, Problem
+from crowdfree.errors import InputError, Problem, UnsuitableError
 from crowdfree.model.tables import Model
 from crowdfree.observer import Observer
 from crowdfree.scenario.limit import Limit
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.schema import Scenario
-
-
-class UnsuitableError(InputError):
-    """The scenario is sound, but the calibrated algorithm cannot stand in for its crowders."""
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Library:
         name = hashlib.sha256(json.dumps(probe, sort_keys=True).encode()).hexdigest()[:24]
         if entry := next((entry for entry in self.used if entry["probe"] == probe), None):
             return entry["result"]
-        folder = cache_folder(f"calibrations-{FORMAT_VERSION}")
+        folder = _folder()
         path = folder / f"{name}.json" if folder else None
         result = next((e["result"] for e in self.given if e["probe"] == probe), None) or _read(path, probe)
         if result is None and self.threads:
@@ -50,6 +50,12 @@ class Library:
             self.observer.calibrating(subject, done)
 
         return run_probe(probe, seed, self.threads, self.observer.notify, progress)
+
+
+def _folder() -> Path | None:
+    """A release that probes in another way measures anew."""
+    sources = sorted(Path(__file__).with_name("probes").glob("*.py"))
+    return cache_folder(f"calibrations-{_checksum([source.read_bytes().hex() for source in sources])}")
 
 
 def _checksum(result: Any) -> str:

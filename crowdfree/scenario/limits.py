@@ -11,7 +11,7 @@ from crowdfree.scenario.schema import Scenario
 
 MAX_NESTING = 16
 MAX_ENTRIES = {"species": 1000, "reactions": 10_000, "crowders": 100}
-MAX_COUPLED = 100
+MAX_COUPLED = 300
 
 
 def nesting(value: Any, key: str, above: int = 0) -> Iterator[Problem]:
@@ -32,7 +32,10 @@ def entries(tables: dict[str, Any]) -> Iterator[Problem]:
 
 
 def coupling(scenario: Scenario) -> Iterator[Problem]:
-    """The reactions of a pair are solved together, and with those of each pair that it exchanges with."""
+    """Rate constants of a pair are solved together, and with those of each pair that it exchanges with."""
+    is_calibrated = scenario.simulation.algorithm == "calibrated"
+    if not is_calibrated and not any(d.has_constant for d in all_directions(scenario)):
+        return
     directions = [d for d in all_directions(scenario) if len(d.equation.reactants) == 2]
     sides = [(side(d.equation.reactants), side(d.equation.products)) for d in directions]
     channels = Counter(reactants for reactants, _ in sides)

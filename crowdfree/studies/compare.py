@@ -20,9 +20,11 @@ _REMEDIES = {
 
 def design(load: Loader, algorithms: str | None, replicates: int, seed: int | None) -> Study:
     labels = comparison.contestants(algorithms)
-    scenarios = {label: load(f"simulation.algorithm={name}") for label, name in labels.items()}
+    first = load(f"simulation.algorithm={next(iter(labels.values()))}")
+    same_step = f"simulation.dt={float(first.simulation.dt)!r}"  # "auto" is not the same for all
+    scenarios = {label: load(f"simulation.algorithm={name}", same_step) for label, name in labels.items()}
     cases = [Case.of(scenario, {"algorithm": label}) for label, scenario in scenarios.items()]
-    return Study("compare", study_seed(seed, next(iter(scenarios.values()))), cases, replicates)
+    return Study("compare", study_seed(seed, first), cases, replicates)
 
 
 def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings:

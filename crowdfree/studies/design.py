@@ -16,7 +16,8 @@ from crowdfree.scenario.loading import build_scenario
 from crowdfree.scenario.schema import Scenario
 
 ALGORITHMS: tuple[str, ...] = get_args(get_args(Algorithm)[0])
-EXPLICIT = "cichocki-hinsen"
+EXPLICIT, CALIBRATED = "cichocki-hinsen", "calibrated"
+PUBLISHED = tuple(name for name in ALGORITHMS if name != CALIBRATED)
 DEFAULT_SEED = 1  # never drawn: shards that start at once must agree on it
 MOST_TASKS = 100_000
 

@@ -6,9 +6,13 @@ import numpy as np
 
 from crowdfree.analysis.msd import FEWEST_DISPLACEMENTS, Msd
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, ratio
-from crowdfree.studies.design import EXPLICIT
+from crowdfree.studies.design import CALIBRATED, EXPLICIT
 from crowdfree.studies.ensemble import Ensemble
 from crowdfree.studies.quantities import CORRECTED, LONG_TIME, MSD, SHORT_TIME, Measurement
+
+NOT_MEANT = (
+    "calibrated stands for long times and dt → 0, so it is judged by the long-time D without step bias"
+)
 
 
 def free_diffusion(ensemble: Ensemble, species: int) -> float:
@@ -29,11 +33,13 @@ def pooled_msd(ensemble: Ensemble, species: int) -> Msd | None:
 
 def measure(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
     """`peers` are the ensembles that will stand side by side, this one included."""
+    has_explicit = any(peer.algorithm == EXPLICIT for peer in peers)
+    aside = NOT_MEANT if ensemble.algorithm == CALIBRATED and has_explicit else None
     for k, name in enumerate(ensemble.species):
         if not free_diffusion(ensemble, k) or not any(peer.counts[..., k].any() for peer in peers):
             continue
         short = short_time(ensemble, k)
-        yield Measurement(SHORT_TIME, name, short)
+        yield Measurement(SHORT_TIME, name, short, aside=aside)
 
         msd = pooled_msd(ensemble, k)
         if msd is None:
@@ -43,12 +49,14 @@ def measure(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
         last = max((window[1] for window in windows if window), default=np.inf)
         shown = (msd.time <= last * (1 + 1e-9)) & (msd.samples.sum(axis=(0, 1)) >= FEWEST_DISPLACEMENTS)
         points = zip(msd.time, msd.curve(), shown, strict=True)
-        yield Measurement(MSD, name, curve={float(f"{t:.9g}"): value for t, value, show in points if show})
+        yield Measurement(
+            MSD, name, curve={float(f"{t:.9g}"): value for t, value, show in points if show}, aside=aside
+        )
 
         long = msd.long_time()
         doubt = long.doubt and f"not diffusive: {long.doubt}"
-        yield Measurement(LONG_TIME, name, long.diffusion, window=long.window, doubt=doubt)
-        if any(peer.algorithm == EXPLICIT for peer in peers):
+        yield Measurement(LONG_TIME, name, long.diffusion, window=long.window, doubt=doubt, aside=aside)
+        if has_explicit:
             # Explicit moves are rejected whole, which slows short and long times by nearly the same factor.
             corrected = long.diffusion
             if ensemble.algorithm == EXPLICIT:

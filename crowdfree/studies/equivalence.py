@@ -1,7 +1,7 @@
 """Whether two estimates agree within a tolerance, differ by more than it, or leave that open."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from crowdfree.analysis.statistics import UNKNOWN, Estimate
 from crowdfree.studies.quantities import Measurement
@@ -42,7 +42,7 @@ def judge(
 
 def overall(verdicts: Iterable[str]) -> str:
     """One difference is enough to differ. To agree, everything must."""
-    found = set(verdicts)
+    found = set(verdicts) - {""}
     return DIFFERS if DIFFERS in found else AGREES if found == {AGREES} else INCONCLUSIVE
 
 
@@ -72,4 +72,5 @@ def judge_measurement(ours: Measurement, theirs: Measurement, tolerance: float, 
             difference = (value - reference) / Estimate(theirs.scale, 0)
         points.append(Judgement(ours, verdict, at, value, reference, difference, doubt or caveat))
     verdict = overall(point.verdict for point in points)
-    return max((p for p in points if p.verdict == verdict), key=lambda p: abs(p.difference.value))
+    worst = max((p for p in points if p.verdict == verdict), key=lambda p: abs(p.difference.value))
+    return replace(worst, verdict="", note=aside) if (aside := ours.aside or theirs.aside) else worst

@@ -107,7 +107,7 @@ def _differences(comparisons: list[Comparison], tolerance: float) -> Plot:
     rows = min(len(comparisons[0].judgements), MOST_ROWS)
     figure.set_size_inches(7.2 * min(len(panels), 3), (1.2 + 0.17 * rows) * -(-len(panels) // 3))
     for axes, each in zip(panels, comparisons, strict=True):
-        judgements = each.judgements[:rows]
+        judgements = [j for j in each.judgements if j.verdict][:rows]
         axes.axvspan(-100 * tolerance, 100 * tolerance, color="0.9", label="tolerance")
         axes.axvline(0, color="0.5", linewidth=0.6)
         for verdict, (colour, marker) in _MARKS.items():
@@ -115,7 +115,7 @@ def _differences(comparisons: list[Comparison], tolerance: float) -> Plot:
                 values, errors = [d.value for d in found.values()], [d.error for d in found.values()]
                 axes.errorbar(values, list(found), xerr=errors, fmt=marker, color=colour, label=verdict)
         names = [safe(f"{j.measurement.subject}: {j.measurement.quantity.title}") for j in judgements]
-        axes.set_yticks(range(rows), names, fontsize=7.5)
+        axes.set_yticks(range(len(names)), names, fontsize=7.5)
         axes.set(ylim=(rows, -1), xlabel=f"{each.candidate.label} minus {each.reference.label} (%)")
         axes.legend()
     caption = "Each difference with its standard error. A curve is shown by the point that the table gives."

@@ -12,7 +12,7 @@ from crowdfree.results.plan import plan_output
 from crowdfree.scenario.loading import load_scenario
 from crowdfree.studies import compare, comparison, diffusion, figures, quantities
 from crowdfree.studies.comparison import Comparison
-from crowdfree.studies.design import Case, Study, Task, study_seed
+from crowdfree.studies.design import PUBLISHED, Case, Study, Task, study_seed
 from crowdfree.studies.ensemble import Ensemble
 from crowdfree.studies.equivalence import Judgement, overall
 from crowdfree.studies.findings import Findings, Plot, Table, draw
@@ -80,9 +80,16 @@ def design(algorithms: str | None, replicates: int, seed: int | None) -> Study:
         )
         for name, experiment in EXPERIMENTS.items()
         for count in experiment.crowders
-        for label, algorithm in comparison.contestants(algorithms).items()
+        for label, algorithm in _contestants(algorithms, experiment).items()
     ]
     return Study("compare", study_seed(seed), cases, replicates)
+
+
+def _contestants(algorithms: str | None, experiment: Experiment) -> dict[str, str]:
+    """Unless it is asked for, the calibrated algorithm stays out of the tests of short-time diffusion."""
+    if algorithms is None and all(quantity == quantities.SHORT_TIME for quantity, _ in experiment.claims):
+        algorithms = ",".join(PUBLISHED)
+    return comparison.contestants(algorithms)
 
 
 def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings:

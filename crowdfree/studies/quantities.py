@@ -46,6 +46,7 @@ class Measurement:
     window: tuple[float, float] | None = None  # the times, or lags, that it covers
     doubt: str | None = None  # why it is not what its name says
     caveat: str | None = None  # why it could hide a difference, though any that it shows is real
+    aside: str | None = None  # why it is shown without a verdict
 
     @property
     def points(self) -> dict[float | None, Estimate]:

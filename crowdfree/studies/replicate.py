@@ -16,9 +16,10 @@ from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.results.plan import BYTES_PER_SLOT
 from crowdfree.results.reader import Result
+from crowdfree.runnable import make_runnable
 from crowdfree.scenario.schema import step_count
 from crowdfree.simulation import Observer, Summary, run, start_engine
-from crowdfree.studies.design import Case, Task
+from crowdfree.studies.design import EXPLICIT, Case, Task
 
 FEWEST_FRAMES, MOST_FRAMES = 32, 4000
 TRAJECTORY_BYTES = 10e6  # unless that leaves too few frames
@@ -79,8 +80,11 @@ def _frame_interval(case: Case) -> int:
 
 
 def _most_particles(case: Case, steps: int) -> float:
-    """A guess from the trend of a short crowder-free run, which is the same for every replicate."""
-    model = build_model(case.scenario({"simulation.algorithm": "crowder-free"}))
+    """A guess from the trend of a short run without crowders, which is the same for every replicate."""
+    scenario = case.scenario()
+    if scenario.simulation.algorithm == EXPLICIT:
+        scenario = case.scenario({"simulation.algorithm": "crowder-free"})
+    model = make_runnable(scenario).model
     start = float(model.kinds.start_count.sum())
     every = int(steps * PILOT_FRACTION) // 20
     if not every or all(len(c.daughters) <= c.kept.count(False) for c in model.channels):

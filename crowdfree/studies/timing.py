@@ -12,14 +12,14 @@ from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.scenario.schema import step_count
 from crowdfree.simulation import Observer, start_engine
-from crowdfree.studies.design import ALGORITHMS, EXPLICIT, Task
+from crowdfree.studies.design import EXPLICIT, PUBLISHED, Task
 
 SECONDS = 0.15  # of stepping, in each timing
 MOST_SECONDS = 1.0  # with the restarts that a short scenario needs
 
 ALL_PAIRS, TUNED = "explicit, all pairs", "explicit, tuned"
 BASELINES = {ALL_PAIRS: (EXPLICIT, "all-pairs"), TUNED: (EXPLICIT, "lists")}
-VARIANTS = BASELINES | {name: (name, "lists") for name in ALGORITHMS if name != EXPLICIT}
+VARIANTS = BASELINES | {name: (name, "lists") for name in PUBLISHED if name != EXPLICIT}
 
 
 def variant_settings(variant: str) -> dict[str, Any]:

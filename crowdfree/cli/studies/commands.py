@@ -64,16 +64,15 @@ def compare(
     ] = False,
 ) -> None:
     """Ask whether dropping the crowders changes a model's answers, or repeat the paper's tests."""
-    from crowdfree.cli.studies.conduct import conduct
+    from crowdfree.cli.studies.conduct import conduct_comparison
     from crowdfree.studies import compare, paper
     from crowdfree.studies.ranges import parse_tolerance
 
     gather = partial(compare.gather if path else paper.gather, tolerance=parse_tolerance(tolerance))
-    if load := _loader(path, options):
-        study = compare.design(load, algorithms, replicates, options.seed)
-    else:
-        study = paper.design(algorithms, replicates, options.seed)
-    verdict = conduct(study, gather, path, options)
+    design = partial(compare.design, load) if (load := _loader(path, options)) else paper.design
+    verdict = conduct_comparison(
+        lambda names: design(names, replicates, options.seed), algorithms, gather, path, options
+    )
     if strict and not options.shard:
         raise typer.Exit(STRICT_EXIT_CODES[verdict or "inconclusive"])
 

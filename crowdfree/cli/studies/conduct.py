@@ -5,21 +5,21 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from crowdfree import advice, derived, resources
+from crowdfree import resources
 from crowdfree.cli.display import print_table
+from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect
 from crowdfree.cli.studies.options import StudyOptions
 from crowdfree.cli.studies.progress import task_counter
-from crowdfree.errors import InputError, Problem, RunError
-from crowdfree.model.build import build_model
+from crowdfree.errors import InputError, Problem, RunError, UnsuitableError
 from crowdfree.signals import STOP_SIGNALS
-from crowdfree.simulation import check_memory
-from crowdfree.studies.design import Study, Task, refuse
+from crowdfree.studies.design import PUBLISHED, Study, Task, refuse
 from crowdfree.studies.equivalence import AGREES, INCONCLUSIVE
 from crowdfree.studies.execution import slurm
 from crowdfree.studies.execution.local import run_locally
@@ -29,9 +29,36 @@ from crowdfree.studies.folder import Folder
 from crowdfree.studies.ranges import parse_shard
 from crowdfree.studies.report import write_report
 
-MOST_MESSAGES = 10  # warnings, or failed tasks
-
 Gather = Callable[[Folder, list[list[Task]]], Findings]
+
+
+def conduct_comparison(
+    design: Callable[[str | None], Study],
+    algorithms: str | None,
+    gather: Gather,
+    path: Path | None,
+    options: StudyOptions,
+) -> str | None:
+    """By default the calibrated algorithm takes part, unless it cannot or the study was begun without it."""
+    if algorithms is not None:
+        return conduct(design(algorithms), gather, path, options)
+    published = design(",".join(PUBLISHED))
+    is_begun = False
+    with suppress(InputError):
+        is_begun = options.output is not None and Folder(options.output).check(published)
+    if not is_begun:
+        try:
+            return conduct(_with_calibrated(design), gather, path, options)
+        except UnsuitableError as error:
+            print(f"warning: calibrated is left out. {error}", file=sys.stderr)
+    return conduct(published, gather, path, options)
+
+
+def _with_calibrated(design: Callable[[str | None], Study]) -> Study:
+    try:
+        return design(None)
+    except InputError as error:  # the scenario is sound for the other two
+        raise UnsuitableError(error.source, error.problems) from None
 
 
 def conduct(study: Study, gather: Gather, path: Path | None, options: StudyOptions) -> str | None:
@@ -43,7 +70,7 @@ def conduct(study: Study, gather: Gather, path: Path | None, options: StudyOptio
     if not folder.check(study) and options.status:
         problem = Problem("--status", "This study has not been started.", "Run the command without --status.")
         raise InputError(str(folder.path), [problem])
-    warnings, memory = _inspect(study, path, runs_here=not (options.slurm or options.status))
+    warnings, memory = inspect(study, tasks, path, options)
     say = (lambda _: None) if options.quiet else print
 
     if not options.status:
@@ -92,26 +119,6 @@ def _slurm_parameters(folder: Folder, options: StudyOptions) -> dict[str, Any] |
         if value is not None:
             raise refuse(f"--{key}", "It is an option of --slurm.", "Add --slurm, or remove it.")
     return None
-
-
-def _inspect(study: Study, path: Path | None, runs_here: bool) -> tuple[list[str], int]:
-    """Print the warnings about a user's scenario. Returns them, and the bytes that the largest task needs."""
-    warnings: dict[tuple[str, str], str] = {}
-    memory = 0
-    for case in study.cases:
-        scenario = case.scenario()
-        model = build_model(scenario)
-        memory = max(memory, derived.memory_estimate(model))
-        if runs_here:
-            check_memory(model, str(path or case))
-        for warning in advice.warnings(scenario, model) if path else []:
-            warnings.setdefault((warning.key, warning.fault), f"warning: {path} ({case}): {warning}")
-    shown = list(warnings.values())[:MOST_MESSAGES]
-    if len(warnings) > len(shown):
-        shown.append(f"warning: {path}: and {len(warnings) - len(shown):,} more. See crowdfree check.")
-    for line in shown:
-        print(line, file=sys.stderr)
-    return shown, memory
 
 
 def _submit(folder: Folder, study: Study, parameters: dict[str, Any], say: Callable[[str], None]) -> bool:

@@ -1,0 +1,44 @@
+"""Look at a study's scenarios before any task starts, and calibrate those that need it."""
+
+import sys
+from pathlib import Path
+
+from crowdfree import advice, derived, resources
+from crowdfree.cli.progress import TerminalObserver
+from crowdfree.cli.studies.options import StudyOptions
+from crowdfree.runnable import make_runnable
+from crowdfree.simulation import check_memory
+from crowdfree.studies.design import Study, Task
+
+MOST_MESSAGES = 10  # warnings, or failed tasks
+
+
+def inspect(
+    study: Study, tasks: list[Task], path: Path | None, options: StudyOptions
+) -> tuple[list[str], int]:
+    """Print the warnings about a user's scenario. Returns them, and the bytes that the largest task needs.
+
+    A sweep can need many calibrations, so it leaves those of tasks that run elsewhere to them.
+    """
+    runs_here = not (options.slurm or options.status)
+    own = {id(task.case) for task in tasks if runs_here}
+    warnings: dict[tuple[str, str], str] = {}
+    memory = 0
+    with TerminalObserver(options.quiet) as observer:
+        for case in study.cases:
+            scenario = case.scenario()
+            measures = id(case) in own or (study.command == "compare" and not options.status)
+            threads = min(options.jobs or 2**62, resources.usable_processors()) * measures
+            source = f"{path} ({case})" if path else str(case)
+            runnable = make_runnable(scenario, source, threads, observer)
+            memory = max(memory, derived.memory_estimate(runnable.model))
+            if runs_here:
+                check_memory(runnable.model, str(path or case))
+            for warning in [*advice.warnings(scenario, runnable.model), *runnable.cautions] if path else []:
+                warnings.setdefault((warning.key, warning.fault), f"warning: {source}: {warning}")
+    shown = list(warnings.values())[:MOST_MESSAGES]
+    if len(warnings) > len(shown):
+        shown.append(f"warning: {path}: and {len(warnings) - len(shown):,} more. See crowdfree check.")
+    for line in shown:
+        print(line, file=sys.stderr)
+    return shown, memory
