@@ -71,12 +71,15 @@ def test_the_most_species_and_populations_make_a_model():
 
 
 def test_too_many_reactions_of_one_pair_or_of_linked_pairs():
-    species = dict.fromkeys(["A", *(f"S{i}" for i in range(52))], 1)
-    rivals = [reaction("A + S0 -> 0", 1, distance=0.01)] * 101
-    chain = [reaction(f"A + S{i} <-> S{i + 1} + A", 1, reverse_rate=1, distance=0.01) for i in range(51)]
-    for reactions, count in ((rivals, 101), (chain, 102)):
-        assert f"reactions.0.equation: {count} reactions start from" in refusal(tables(species, reactions))
-        assert len(model_of(tables(species, reactions[1:])).channels) == 100
+    species = dict.fromkeys(["A", *(f"S{i}" for i in range(152))], 1)
+    rivals = [reaction("A + S0 -> 0", 1, distance=0.01)] * 301
+    chain = [reaction(f"A + S{i} <-> S{i + 1} + A", 1, reverse_rate=1, distance=0.01) for i in range(151)]
+    constant = {"equation": "A -> 0", "rate_constant": 1}
+    for reactions, count in ((rivals, 301), (chain, 302)):
+        refused = refusal(tables(species, [*reactions, constant]))
+        assert f"reactions.0.equation: {count} reactions start from" in refused
+        assert len(model_of(tables(species, [*reactions[1:], constant])).channels) == 301
+        assert len(model_of(tables(species, reactions)).channels) == count  # plain rates need no solving
 
 
 @pytest.mark.parametrize(
