@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from crowdfree.engines import EngineFactory
-from crowdfree.model.build import build_model
+from crowdfree.runnable import make_runnable
 from crowdfree.scenario.loading import load_scenario
 from crowdfree.simulation import start_engine
 
@@ -16,13 +16,21 @@ PUBLISHED = {0: [77.9, 59.8, 35.1, 12.4], 994: [73.8, 55.2, 30.7, 10.0], 3381: [
 MARGIN = 4  # molecules
 
 
-@pytest.mark.validation
+def long(*case):
+    return pytest.param(*case, marks=pytest.mark.validation)
+
+
 @pytest.mark.parametrize(
-    ("crowders", "dt", "runs"),
-    [(0, 5e-5, 160), (994, 5e-5, 20), (3381, 5e-5, 10), (0, 5e-4, 400)],
+    ("algorithm", "crowders", "dt", "runs"),
+    [
+        *(long("cichocki-hinsen", *case) for case in [(0, 5e-5, 160), (994, 5e-5, 20), (3381, 5e-5, 10), (0, 5e-4, 400)]),
+        *(long("calibrated", crowders, dt, 100) for crowders in PUBLISHED for dt in (2e-4, 2e-3)),
+        ("calibrated", 3381, 2e-3, 25),
+    ],
 )
-def test_explicit_crowders_follow_the_published_course(crowders, dt, runs):
-    model = build_model(load_scenario(SCENARIO, {"crowders.0.count": crowders, "simulation.dt": dt}))
+def test_the_published_course(algorithm, crowders, dt, runs):
+    settings = {"simulation.algorithm": algorithm, "crowders.0.count": crowders, "simulation.dt": dt}
+    model = make_runnable(load_scenario(SCENARIO, settings)).model
     every = round(0.5 / dt)
     left = np.array(
         [
@@ -32,7 +40,7 @@ def test_explicit_crowders_follow_the_published_course(crowders, dt, runs):
     )
     mean, error = left.mean(axis=0), left.std(axis=0, ddof=1) / np.sqrt(runs)
     print(
-        f"\n{crowders} crowders, dt {dt:g}:",
+        f"\n{algorithm}, {crowders} crowders, dt {dt:g}:",
         *(f"{m:.1f} ± {e:.1f}" for m, e in zip(mean, error, strict=True)),
     )
     assert mean == pytest.approx(PUBLISHED[crowders], abs=MARGIN)

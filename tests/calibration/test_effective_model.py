@@ -1,0 +1,224 @@
+"""A calibrated run does what its calibration says. Theory stands in for the probes, so these are quick."""
+
+import math
+
+import numpy as np
+import pytest
+
+from crowdfree.calibration.calibrate import calibrate
+from crowdfree.calibration.library import Library
+from crowdfree.calibration.media import find_media
+from crowdfree.engines import EngineFactory, EngineName
+from crowdfree.errors import InputError
+from crowdfree.model.build import build_model
+from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.mixture import Mixture
+from crowdfree.runnable import make_runnable
+from crowdfree.scenario.loading import build_scenario
+from crowdfree.simulation import start_engine
+
+from systems import assert_agrees, assert_legal, crowders, mean_and_error, positions, reaction, snapshot, tables
+
+HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
+
+
+@pytest.fixture(autouse=True)
+def only_theory(monkeypatch):
+    monkeypatch.setattr(Library, "get", lambda *_: None)
+
+
+def scenario_of(species, reactions=(), phi=0.3, *, crowding=None, **keys):
+    crowding = crowding or [crowders(volume_fraction=phi, diffusion=0.1)]
+    return build_scenario(tables(species, reactions, crowding, algorithm="calibrated", **keys))
+
+
+def started(scenario, engine=EngineName.COMPILED, seed=1):
+    placed = start_engine(make_runnable(scenario).model, seed, EngineFactory())
+    return EngineFactory(engine)(placed.model, snapshot(placed), np.random.SeedSequence([seed, 1]))
+
+
+def constants(scenario, key="crowded_constant", medium=0):
+    return [row[key] for row in calibrate(scenario).record()["media"][medium]["reactions"]]
+
+
+def activity(radius, phi=0.3):
+    count = round(phi / sphere_volume(0.05))
+    return math.exp(-Mixture.of([(0.05, 1, count)]).log_insertion(radius))
+
+
+@pytest.mark.parametrize(
+    ("equation", "radii", "after"),
+    [
+        ("A + B <-> C", (0.02, 0.04, 0.045, 0), [0.045]),
+        ("A + B <-> C", (0.05, 0.05, 0.02, 0), [0.02]),
+        ("A + B <-> C", (0, 0.03, 0.04, 0), [0.04]),
+        ("A + B <-> C + D", (0.02, 0.04, 0.03, 0.03), [0.03, 0.03]),
+    ],
+)
+@pytest.mark.parametrize("intrinsic", [1e-3, 1])
+def test_equilibria_shift_by_the_activities(equation, radii, after, intrinsic):
+    species = {n: {"radius": r, "diffusion": d} for n, r, d in zip("ABCD", radii, (0.1, 0.3, 0.05, 0.2), strict=True)}
+    both = {"equation": equation, "intrinsic_rate_constant": intrinsic, "reverse_rate": 100}
+    scenario = scenario_of(species, [both], dt=1e-6)
+    on, off = np.divide(constants(scenario), constants(scenario, "constant"))
+    expected = activity(radii[0]) * activity(radii[1]) / math.prod(map(activity, after))
+    assert on / off == pytest.approx(expected, rel=1e-3)
+
+
+def test_without_crowders_nothing_changes():
+    binding = {"equation": "A + B <-> C", "rate_constant": 0.02, "reverse_rate_constant": 3, "distance": 0.025}
+    stated = tables({"A": 5, "B": 5, "C": 0}, [binding])
+    ours = make_runnable(build_scenario(stated, {"simulation.algorithm": "calibrated"})).model
+    theirs = build_model(build_scenario(stated))
+    np.testing.assert_array_equal(ours.kinds.step, theirs.kinds.step)
+    for mine, other in zip(ours.channels, theirs.channels, strict=True):
+        assert (mine.probability, mine.distance) == pytest.approx((other.probability, other.distance), rel=1e-5)
+
+
+def test_the_reactants_own_crowding_is_not_counted_twice():
+    scenario = scenario_of({"A": {"radius": 0.05, "count": 400}}, crowding=[crowders(1, diffusion=0.1)], dt=1e-5)
+    [row] = calibrate(scenario).record()["media"][0]["species"]
+    assert 0.99 < row["crowded_diffusion"] / 0.1 < 1
+    assert 0.98 < row["insertion"] < 1
+
+
+@pytest.mark.parametrize(("radius", "dt"), [(0, 2e-4), (0, 2e-3), (0.03, 2e-4)])
+def test_a_run_has_the_calibrated_equilibrium(engine, radius, dt):
+    """The spheres react in a shell. The longer step for points has λΔt = 6."""
+    count, compiled = (8 if radius else 60), engine == EngineName.COMPILED
+    if not compiled and dt < 1e-3 and not radius:
+        pytest.skip("The longer step covers the numpy engine.")
+    species = {name: {"count": count * (name != "C"), "radius": radius} for name in "ABC"}
+    keys = {"intrinsic_rate_constant": 0.3, "reverse_rate": 200} if radius else {"rate": 3e3, "distance": 0.025, "reverse_rate": 10}
+    scenario = scenario_of(species, [{"equation": "A + B <-> C", **keys}], 0.2, dt=dt, size=0.6 if radius else 1)
+    running, samples = started(scenario, engine), []
+    assert running.model.channels[0].distance > max(2 * radius, 0.025)
+    for _ in range(21):
+        a, b, c = running.advance(20_000 if compiled else 250, 10)[:, 1:4].T
+        samples.append((c.mean(), (a * b).mean() / running.model.box.volume))
+    bound, pairs = np.array(samples[1:]).T
+    on, off = constants(scenario)
+    own = Mixture.of([(radius, 1, 1.5 * count / running.model.box.volume)])
+    expected = on / off * math.exp(-own.log_insertion(radius))
+    error = mean_and_error(bound - expected * pairs)[1] / pairs.mean()
+    assert_agrees(bound.sum() / pairs.sum(), error, expected, 0.005 * expected, power=0.07 if compiled else 0.4)
+    assert_legal(running)
+
+
+def test_a_shell_realises_a_rate_beyond_the_contact_limit():
+    """One pair, set σ apart after each reaction, waits V/k − V/4πDσ − σ²/6D."""
+    sigma, dt, size = 0.25, 2e-4, 0.5
+    species = {"A": {"radius": 0.04}, "B": {"radius": 0.04}, "C": {"count": 1, "radius": 0.04, "diffusion": 0}}
+    reactions = [{"equation": "A + B -> C", "intrinsic_rate_constant": 3}, reaction("C -> A + B", 1, unbinding_distance=sigma)]
+    scenario = scenario_of(species, reactions, 0.2, dt=dt, size=size)
+    calibration = calibrate(scenario)
+    record, model = calibration.record()["media"][0], calibration.model()
+    constant, diffusion = record["reactions"][0]["crowded_constant"], 2 * record["species"][0]["crowded_diffusion"]
+    assert constant > 4 * math.pi * diffusion * 0.08
+    running, waits = start_engine(model, 1, EngineFactory()), []
+    for _ in range(20):
+        before = running.tally.events[0]
+        apart = running.advance(1_000_000, 100)[:, 1].mean()
+        waits.append(apart * 1_000_000 * dt / (running.tally.events[0] - before))
+    gap = abs(model.channels[1].daughters[0].offset) * 2
+    expected = size**3 * (1 / constant - 1 / (4 * math.pi * diffusion * gap)) - gap**2 / (6 * diffusion)
+    assert_agrees(*mean_and_error(waits), expected, 0.01 * expected, power=0.2)
+
+
+@pytest.mark.parametrize("shape", ["cuboid", "sphere"])
+@pytest.mark.parametrize("radius", [0, 0.002])
+def test_regions_share_particles_by_insertion_although_their_steps_differ(engine, radius, shape):
+    count = 300 if radius else 3000
+    stated = tables({"A": {"count": count, "radius": radius}}, [], [crowders(volume_fraction=0.45, diffusion=0, region=HALF)], dt=0.02, algorithm="calibrated")
+    stated["box"] = {"size": 1, "shape": shape}
+    running = started(build_scenario(stated), engine)
+    medium, box = running.model.medium, running.model.box
+    assert medium.step.min() < 0.9 * medium.step.max()
+    everywhere = box.uniform(np.random.default_rng(1), np.zeros(3), box.size, radius, 10**6)
+    weights = np.bincount(medium.zone(box, everywhere)) * medium.insertion[:, 0]
+    crowded, shares = medium.insertion[:, 0] < 1, []
+    running.advance(60 if radius else 0)  # points start in equilibrium
+    for _ in range(16):
+        shares.append(crowded[medium.zone(box, positions(running, "A"))].mean())
+        running.advance(30)
+    assert_agrees(*mean_and_error(shares), weights[crowded].sum() / weights.sum(), power=0.12 if radius else 0.04)
+
+
+def test_each_region_has_its_own_rates(engine):
+    """Nothing moves, and a point can split only where its sibling finds room."""
+    species = {"C": {"count": 20_000, "diffusion": 0}, "A": {"diffusion": 0}}
+    reactions = [reaction("C -> C + A", 5e3, unbinding_distance=0.4), reaction("0 -> A", 0)]
+    region = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
+    scenario = scenario_of(species, reactions, crowding=[crowders(volume_fraction=0.4, region=region)])
+    running = started(scenario, engine)
+    medium = running.model.medium
+    zone = medium.zone(running.model.box, positions(running, "C"))
+    running.advance(1)
+    chance = running.model.channels[0].probability * medium.insertion[zone, 1]
+    assert medium.reactivity[:, 0] == pytest.approx(medium.insertion[:, 1], rel=0.01)
+    assert_agrees(running.tally.events[0], math.sqrt(chance @ (1 - chance)), chance.sum(), power=0.04)
+
+
+def test_births_find_room_by_zone(engine):
+    scenario = scenario_of({"A": 0}, [reaction("0 -> A", 2e8)], crowding=[crowders(volume_fraction=0.4, region=HALF)])
+    running = started(scenario, engine)
+    running.advance(1)
+    assert_agrees(running.counts()[0], math.sqrt(16_000), 20_000 * (1 - 0.2), power=0.04)
+
+
+def test_crowders_stick_out_of_their_region_and_keep_their_volume():
+    media = find_media(scenario_of({"A": 1}, crowding=[crowders(volume_fraction=0.3, region=HALF)]))
+    depth = 3 * 0.3 * 0.05 / 1.6
+    assert media.cuts[0] == pytest.approx([0.5 + depth, 1 - depth], rel=1e-3)
+    assert [media.media[m].crowders.fraction for m in media.of_zone] == pytest.approx(
+        np.array([1, 0, 1]) * 0.15 / (0.5 + 2 * depth), rel=3e-3
+    )
+
+
+def test_mobile_crowders_leave_a_region_that_others_fill():
+    crowding = [crowders(volume_fraction=0.15), crowders(volume_fraction=0.2, diffusion=0, region=HALF)]
+    thin, dense = (each.crowders for each in find_media(scenario_of({"A": 1}, crowding=crowding)).media)
+    potentials = [math.log(each.density[each.diffusion > 0][0]) - each.log_insertion(0.05) for each in (thin, dense)]
+    assert potentials[0] == pytest.approx(potentials[1], abs=1e-4)
+    assert 0.15 < thin.fraction < dense.fraction < 0.35
+
+
+def test_a_chosen_step_ignores_the_crowders():
+    stated = tables({"A": 10}, [], [crowders(100)], dt="auto", duration=100)
+    del stated["simulation"]["steps"]
+    free, calibrated = (build_scenario(stated, {"simulation.algorithm": a}) for a in ("crowder-free", "calibrated"))
+    assert calibrated.simulation.dt > 100 * free.simulation.dt
+
+
+@pytest.mark.parametrize(
+    ("species", "dt", "expected"),
+    [
+        ({"A": {"diffusion": 0}}, 1e-4, "reactions.0.rate: A calibration needs A and A to meet"),
+        ({"A": 2}, 50, "simulation.dt: A and A would have to react within"),
+    ],
+)
+def test_what_cannot_be_realised_is_refused(species, dt, expected):
+    with pytest.raises(InputError, match=expected):
+        make_runnable(scenario_of(species, [reaction("A + A -> 0", 1e3, distance=0.05)], dt=dt))
+
+
+def cautions(scenario):
+    return " ".join(map(str, make_runnable(scenario).cautions))
+
+
+def test_cautions():
+    slab = [crowders(20, region={"min": [0, 0, 0], "max": [0.1, 1, 1]})]
+    dense = {"A": {"count": 400, "radius": 0.05}}
+    fast = [reaction("A + A -> 0", 9e3, distance=0.05)]
+    assert cautions(scenario_of({"A": 10}, fast, steps=10**5)) == ""
+    assert "diffuses faster than its long-time D" in cautions(scenario_of({"A": 10}, steps=10))
+    assert "pass a crowder" in cautions(scenario_of({"A": 5000}, fast, steps=10**5))
+    assert "crowders.0.region: It is 2 crowder radii across" in cautions(scenario_of({"A": 10}, crowding=slab))
+    assert "too long to resolve" in cautions(scenario_of({"A": 10}, crowding=slab, dt=0.01))
+    assert "block so many moves of A" in cautions(scenario_of(dense, phi=0.1, dt=1e-3))
+
+
+def test_a_run_that_changes_its_own_crowding_is_reported():
+    runnable = make_runnable(scenario_of({"A": {"radius": 0.05}}, [reaction("0 -> A", 100)]))
+    assert list(runnable.hindsight(np.array([1.0]))) == []
+    assert "reactions.0.equation: The reactants' own volume" in str(*runnable.hindsight(np.array([50.0])))
