@@ -21,13 +21,15 @@ from systems import crowders, reaction, tables
 SAMPLE = Path(__file__).parents[1] / "formats" / "calibrated-1.h5"
 BINDING = tables(
     {"A": 30, "B": 30, "C": 0},
-    [reaction("A + B <-> C", 2e3, distance=0.025, reverse_rate=5)],
+    [reaction("A + B <-> C", 20, distance=0.05, reverse_rate=5)],
     [crowders(500)],
     algorithm="calibrated",
-    calibration_error=0.04,
+    calibration_error=0.03,
     steps=1000,
 )
-TRAPPED = tables({"X": {"count": 2, "radius": 0.1}}, [], [crowders(80, 0.1, 0)], calibration_error=0.1, steps=20)
+TRAPPED = tables(
+    {"X": {"count": 2, "radius": 0.1}}, [], [crowders(80, 0.1, 0)], calibration_error=0.1, steps=20
+)
 
 
 @pytest.fixture(scope="module")
@@ -84,13 +86,20 @@ def test_calibrate_prints_the_effects_and_a_run_stores_the_same(command, cache, 
 
 
 def test_units_box_step_and_rates_are_not_inputs_of_a_probe(cache, no_probes):
-    changes = {"box.size": 20, "crowders.0.radius": 0.5, "crowders.0.count": 4000, "reactions.0.distance": 0.25}
-    changes |= {"simulation.dt": 1e-2, "reactions.0.rate": 30, "reactions.0.reverse_rate": 1}
+    changes = {
+        "box.size": 20,
+        "crowders.0.radius": 0.5,
+        "crowders.0.count": 4000,
+        "reactions.0.distance": 0.5,
+    }
+    changes |= {"simulation.dt": 1e-2, "reactions.0.rate": 0.3, "reactions.0.reverse_rate": 1}
     first, second = (calibrate(crowdfree.build_scenario(BINDING, each)) for each in ({}, changes))
     assert first.measurements == second.measurements
 
 
-@pytest.mark.parametrize("damage", [lambda text: text[:50], lambda text: text.replace("0.", "0.1"), lambda _: "[]"])
+@pytest.mark.parametrize(
+    "damage", [lambda text: text[:50], lambda text: text.replace("0.", "0.1"), lambda _: "[]"]
+)
 def test_a_damaged_entry_is_measured_again_with_the_same_result(cache, damage, command):
     entry = min(cache.iterdir(), key=lambda path: "tracers" in path.read_text())
     whole = entry.read_text()
@@ -122,7 +131,9 @@ def test_trapping_is_refused_and_left_out_of_a_comparison(command):
     code, _, message = command("compare", "trapped.toml", "--replicates", 2, "--jobs", 1, "-o", "study")
     assert code == 0
     assert "calibrated is left out" in message
-    assert {row["algorithm"] for row in json.loads(Path("study/summary.json").read_text())["rows"]} == {"crowder-free"}
+    assert {row["algorithm"] for row in json.loads(Path("study/summary.json").read_text())["rows"]} == {
+        "crowder-free"
+    }
 
 
 def test_the_stored_sample_opens_and_resumes_without_the_cache(tmp_path, cache, no_probes):
@@ -133,13 +144,17 @@ def test_the_stored_sample_opens_and_resumes_without_the_cache(tmp_path, cache, 
         before, record = result.counts, result.calibration
     assert record["format_version"] == 1
     assert record["media"][0]["species"][0]["insertion"] == pytest.approx(0.738, abs=0.001)
-    longer = crowdfree.build_scenario(BINDING, {"simulation.steps": 1200})
+    longer = crowdfree.build_scenario(
+        BINDING, {"simulation.steps": 1200, "output.counts_every": 100, "output.trajectory_every": 0}
+    )
     with crowdfree.run(longer, tmp_path / SAMPLE.name, resume=True) as result:
         np.testing.assert_array_equal(result.counts[: len(before)], before)
         assert (result.step[-1], result.calibration["measurements"]) == (1200, record["measurements"])
 
 
-@pytest.mark.parametrize(("text", "fault"), [('{"format_version": 2}', "newer format"), ('{"format_version": 1}', "damaged")])
+@pytest.mark.parametrize(
+    ("text", "fault"), [('{"format_version": 2}', "newer format"), ('{"format_version": 1}', "damaged")]
+)
 def test_a_calibration_that_cannot_be_read_says_why(command, text, fault):
     for path in SAMPLE.parent.glob(f"{SAMPLE.name}*"):
         shutil.copy(path, path.name)

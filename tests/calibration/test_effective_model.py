@@ -17,14 +17,23 @@ from crowdfree.runnable import make_runnable
 from crowdfree.scenario.loading import build_scenario
 from crowdfree.simulation import start_engine
 
-from systems import assert_agrees, assert_legal, crowders, mean_and_error, positions, reaction, snapshot, tables
+from systems import (
+    assert_agrees,
+    assert_legal,
+    crowders,
+    mean_and_error,
+    positions,
+    reaction,
+    snapshot,
+    tables,
+)
 
 HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
 
 
 @pytest.fixture(autouse=True)
 def only_theory(monkeypatch):
-    monkeypatch.setattr(Library, "get", lambda *_: None)
+    monkeypatch.setattr(Library, "get", lambda library, *_: setattr(library, "is_complete", False))
 
 
 def scenario_of(species, reactions=(), phi=0.3, *, crowding=None, **keys):
@@ -57,7 +66,9 @@ def activity(radius, phi=0.3):
 )
 @pytest.mark.parametrize("intrinsic", [1e-3, 1])
 def test_equilibria_shift_by_the_activities(equation, radii, after, intrinsic):
-    species = {n: {"radius": r, "diffusion": d} for n, r, d in zip("ABCD", radii, (0.1, 0.3, 0.05, 0.2), strict=True)}
+    species = {
+        n: {"radius": r, "diffusion": d} for n, r, d in zip("ABCD", radii, (0.1, 0.3, 0.05, 0.2), strict=True)
+    }
     both = {"equation": equation, "intrinsic_rate_constant": intrinsic, "reverse_rate": 100}
     scenario = scenario_of(species, [both], dt=1e-6)
     on, off = np.divide(constants(scenario), constants(scenario, "constant"))
@@ -66,70 +77,114 @@ def test_equilibria_shift_by_the_activities(equation, radii, after, intrinsic):
 
 
 def test_without_crowders_nothing_changes():
-    binding = {"equation": "A + B <-> C", "rate_constant": 0.02, "reverse_rate_constant": 3, "distance": 0.025}
+    binding = {
+        "equation": "A + B <-> C",
+        "rate_constant": 0.02,
+        "reverse_rate_constant": 3,
+        "distance": 0.025,
+    }
     stated = tables({"A": 5, "B": 5, "C": 0}, [binding])
     ours = make_runnable(build_scenario(stated, {"simulation.algorithm": "calibrated"})).model
     theirs = build_model(build_scenario(stated))
     np.testing.assert_array_equal(ours.kinds.step, theirs.kinds.step)
     for mine, other in zip(ours.channels, theirs.channels, strict=True):
-        assert (mine.probability, mine.distance) == pytest.approx((other.probability, other.distance), rel=1e-5)
+        assert (mine.probability, mine.distance) == pytest.approx(
+            (other.probability, other.distance), rel=1e-5
+        )
 
 
 def test_the_reactants_own_crowding_is_not_counted_twice():
-    scenario = scenario_of({"A": {"radius": 0.05, "count": 400}}, crowding=[crowders(1, diffusion=0.1)], dt=1e-5)
+    scenario = scenario_of(
+        {"A": {"radius": 0.05, "count": 400}}, crowding=[crowders(1, diffusion=0.1)], dt=1e-5
+    )
     [row] = calibrate(scenario).record()["media"][0]["species"]
     assert 0.99 < row["crowded_diffusion"] / 0.1 < 1
     assert 0.98 < row["insertion"] < 1
 
 
-@pytest.mark.parametrize(("radius", "dt"), [(0, 2e-4), (0, 2e-3), (0.03, 2e-4)])
-def test_a_run_has_the_calibrated_equilibrium(engine, radius, dt):
-    """The spheres react in a shell. The longer step for points has λΔt = 6."""
-    count, compiled = (8 if radius else 60), engine == EngineName.COMPILED
-    if not compiled and dt < 1e-3 and not radius:
-        pytest.skip("The longer step covers the numpy engine.")
+@pytest.mark.parametrize(
+    ("engine", "radius", "dt", "count", "steps", "power"),
+    [
+        (EngineName.COMPILED, 0, 2e-4, 240, 5000, 0.07),
+        (EngineName.COMPILED, 0, 2e-3, 240, 2000, 0.07),  # λΔt = 6
+        (EngineName.COMPILED, 0.03, 2e-4, 30, 25_000, 0.07),  # these react in a shell
+        (EngineName.NUMPY, 0, 2e-3, 600, 150, 0.1),
+        pytest.param(EngineName.NUMPY, 0.03, 2e-4, 300, 1000, 0.15, marks=pytest.mark.validation),
+    ],
+)
+def test_a_run_has_the_calibrated_equilibrium(engine, radius, dt, count, steps, power):
     species = {name: {"count": count * (name != "C"), "radius": radius} for name in "ABC"}
-    keys = {"intrinsic_rate_constant": 0.3, "reverse_rate": 200} if radius else {"rate": 3e3, "distance": 0.025, "reverse_rate": 10}
-    scenario = scenario_of(species, [{"equation": "A + B <-> C", **keys}], 0.2, dt=dt, size=0.6 if radius else 1)
+    keys = {"rate": 3e3, "distance": 0.025, "reverse_rate": 40}
+    keys = {"intrinsic_rate_constant": 0.3, "reverse_rate": 100} if radius else keys
+    size = (count / (30 if radius else 240)) ** (1 / 3)
+    scenario = scenario_of(species, [{"equation": "A + B <-> C", **keys}], 0.2, dt=dt, size=size)
     running, samples = started(scenario, engine), []
     assert running.model.channels[0].distance > max(2 * radius, 0.025)
-    for _ in range(21):
-        a, b, c = running.advance(20_000 if compiled else 250, 10)[:, 1:4].T
-        samples.append((c.mean(), (a * b).mean() / running.model.box.volume))
-    bound, pairs = np.array(samples[1:]).T
+    for _ in range(22):
+        a, b, c = running.advance(steps, 10)[:, 1:4].T
+        samples.append((c.mean(), (a * b).mean() / size**3))
+    bound, pairs = np.array(samples[2:]).T
     on, off = constants(scenario)
-    own = Mixture.of([(radius, 1, 1.5 * count / running.model.box.volume)])
+    own = Mixture.of([(radius, 1, (2 * count - bound.mean()) / size**3)])
     expected = on / off * math.exp(-own.log_insertion(radius))
     error = mean_and_error(bound - expected * pairs)[1] / pairs.mean()
-    assert_agrees(bound.sum() / pairs.sum(), error, expected, 0.005 * expected, power=0.07 if compiled else 0.4)
+    assert_agrees(bound.sum() / pairs.sum(), error, expected, 0.005 * expected, power=power)
     assert_legal(running)
+
+
+def test_spheres_react_in_their_shell_and_not_on_contact(engine):
+    species = {"A": {"count": 400, "radius": 0.01}, "B": {"count": 400, "radius": 0.01}}
+    seen = {"equation": "A + B -> A + B", "intrinsic_rate_constant": 0.1}
+    running = started(scenario_of(species, [seen], 0.1, dt=2e-4), engine)
+    [channel] = running.model.channels
+    running.advance(400)
+    shell = sphere_volume(channel.distance) - sphere_volume(0.02)
+    expected = 400 * channel.probability * 400**2 * shell
+    assert channel.distance > 0.02
+    assert_agrees(running.tally.events[0], 2 * math.sqrt(expected), expected, 0.02 * expected, power=0.25)
 
 
 def test_a_shell_realises_a_rate_beyond_the_contact_limit():
     """One pair, set σ apart after each reaction, waits V/k − V/4πDσ − σ²/6D."""
     sigma, dt, size = 0.25, 2e-4, 0.5
-    species = {"A": {"radius": 0.04}, "B": {"radius": 0.04}, "C": {"count": 1, "radius": 0.04, "diffusion": 0}}
-    reactions = [{"equation": "A + B -> C", "intrinsic_rate_constant": 3}, reaction("C -> A + B", 1, unbinding_distance=sigma)]
+    species = {
+        "A": {"radius": 0.04},
+        "B": {"radius": 0.04},
+        "C": {"count": 1, "radius": 0.04, "diffusion": 0},
+    }
+    reactions = [
+        {"equation": "A + B -> C", "intrinsic_rate_constant": 3},
+        reaction("C -> A + B", 1000, unbinding_distance=sigma),
+    ]
     scenario = scenario_of(species, reactions, 0.2, dt=dt, size=size)
     calibration = calibrate(scenario)
     record, model = calibration.record()["media"][0], calibration.model()
-    constant, diffusion = record["reactions"][0]["crowded_constant"], 2 * record["species"][0]["crowded_diffusion"]
+    constant, diffusion = (
+        record["reactions"][0]["crowded_constant"],
+        2 * record["species"][0]["crowded_diffusion"],
+    )
     assert constant > 4 * math.pi * diffusion * 0.08
     running, waits = start_engine(model, 1, EngineFactory()), []
     for _ in range(20):
         before = running.tally.events[0]
-        apart = running.advance(1_000_000, 100)[:, 1].mean()
-        waits.append(apart * 1_000_000 * dt / (running.tally.events[0] - before))
+        apart = running.advance(400_000, 100)[:, 1].mean()
+        waits.append(apart * 400_000 * dt / (running.tally.events[0] - before))
     gap = abs(model.channels[1].daughters[0].offset) * 2
     expected = size**3 * (1 / constant - 1 / (4 * math.pi * diffusion * gap)) - gap**2 / (6 * diffusion)
-    assert_agrees(*mean_and_error(waits), expected, 0.01 * expected, power=0.2)
+    assert_agrees(*mean_and_error(waits), expected, 0.01 * expected, power=0.1)
 
 
 @pytest.mark.parametrize("shape", ["cuboid", "sphere"])
 @pytest.mark.parametrize("radius", [0, 0.002])
 def test_regions_share_particles_by_insertion_although_their_steps_differ(engine, radius, shape):
     count = 300 if radius else 3000
-    stated = tables({"A": {"count": count, "radius": radius}}, [], [crowders(volume_fraction=0.45, diffusion=0, region=HALF)], dt=0.02, algorithm="calibrated")
+    stated = tables(
+        {"A": {"count": count, "radius": radius}},
+        [],
+        [crowders(volume_fraction=0.45, diffusion=0, region=HALF)],
+        dt=0.05,
+        algorithm="calibrated",
+    )
     stated["box"] = {"size": 1, "shape": shape}
     running = started(build_scenario(stated), engine)
     medium, box = running.model.medium, running.model.box
@@ -137,11 +192,13 @@ def test_regions_share_particles_by_insertion_although_their_steps_differ(engine
     everywhere = box.uniform(np.random.default_rng(1), np.zeros(3), box.size, radius, 10**6)
     weights = np.bincount(medium.zone(box, everywhere)) * medium.insertion[:, 0]
     crowded, shares = medium.insertion[:, 0] < 1, []
-    running.advance(60 if radius else 0)  # points start in equilibrium
+    running.advance(120 if radius else 0)  # points start in equilibrium
     for _ in range(16):
         shares.append(crowded[medium.zone(box, positions(running, "A"))].mean())
-        running.advance(30)
-    assert_agrees(*mean_and_error(shares), weights[crowded].sum() / weights.sum(), power=0.12 if radius else 0.04)
+        running.advance(15)
+    assert_agrees(
+        *mean_and_error(shares), weights[crowded].sum() / weights.sum(), power=0.12 if radius else 0.04
+    )
 
 
 def test_each_region_has_its_own_rates(engine):
@@ -160,7 +217,9 @@ def test_each_region_has_its_own_rates(engine):
 
 
 def test_births_find_room_by_zone(engine):
-    scenario = scenario_of({"A": 0}, [reaction("0 -> A", 2e8)], crowding=[crowders(volume_fraction=0.4, region=HALF)])
+    scenario = scenario_of(
+        {"A": 0}, [reaction("0 -> A", 2e8)], crowding=[crowders(volume_fraction=0.4, region=HALF)]
+    )
     running = started(scenario, engine)
     running.advance(1)
     assert_agrees(running.counts()[0], math.sqrt(16_000), 20_000 * (1 - 0.2), power=0.04)
@@ -178,7 +237,9 @@ def test_crowders_stick_out_of_their_region_and_keep_their_volume():
 def test_mobile_crowders_leave_a_region_that_others_fill():
     crowding = [crowders(volume_fraction=0.15), crowders(volume_fraction=0.2, diffusion=0, region=HALF)]
     thin, dense = (each.crowders for each in find_media(scenario_of({"A": 1}, crowding=crowding)).media)
-    potentials = [math.log(each.density[each.diffusion > 0][0]) - each.log_insertion(0.05) for each in (thin, dense)]
+    potentials = [
+        math.log(each.density[each.diffusion > 0][0]) - each.log_insertion(0.05) for each in (thin, dense)
+    ]
     assert potentials[0] == pytest.approx(potentials[1], abs=1e-4)
     assert 0.15 < thin.fraction < dense.fraction < 0.35
 
@@ -186,7 +247,9 @@ def test_mobile_crowders_leave_a_region_that_others_fill():
 def test_a_chosen_step_ignores_the_crowders():
     stated = tables({"A": 10}, [], [crowders(100)], dt="auto", duration=100)
     del stated["simulation"]["steps"]
-    free, calibrated = (build_scenario(stated, {"simulation.algorithm": a}) for a in ("crowder-free", "calibrated"))
+    free, calibrated = (
+        build_scenario(stated, {"simulation.algorithm": a}) for a in ("crowder-free", "calibrated")
+    )
     assert calibrated.simulation.dt > 100 * free.simulation.dt
 
 
@@ -211,9 +274,13 @@ def test_cautions():
     dense = {"A": {"count": 400, "radius": 0.05}}
     fast = [reaction("A + A -> 0", 9e3, distance=0.05)]
     assert cautions(scenario_of({"A": 10}, fast, steps=10**5)) == ""
-    assert "diffuses faster than its long-time D" in cautions(scenario_of({"A": 10}, steps=10))
+    assert "diffuses faster than its long-time D" in cautions(
+        scenario_of({"A": {"count": 1, "radius": 0.05}}, steps=10)
+    )
     assert "pass a crowder" in cautions(scenario_of({"A": 5000}, fast, steps=10**5))
-    assert "crowders.0.region: It is 2 crowder radii across" in cautions(scenario_of({"A": 10}, crowding=slab))
+    assert "crowders.0.region: It is 2 crowder radii across" in cautions(
+        scenario_of({"A": 10}, crowding=slab)
+    )
     assert "too long to resolve" in cautions(scenario_of({"A": 10}, crowding=slab, dt=0.01))
     assert "block so many moves of A" in cautions(scenario_of(dense, phi=0.1, dt=1e-3))
 

@@ -26,7 +26,10 @@ def probe(phi, crowder_diffusion, error, threads=1, **keys):
     [
         (0.3, 1, 1, 0.486, 0.02, 0.08),  # Cichocki and Hinsen
         (0.4, 0, 0, 0.817, 0.02, 0.08),  # Torquato
-        *(pytest.param(phi, 0, 0, d, 0.005, 0.05, marks=validation) for phi, d in ((0.1, 0.951), (0.2, 0.904), (0.3, 0.859))),
+        *(
+            pytest.param(phi, 0, 0, d, 0.005, 0.05, marks=validation)
+            for phi, d in ((0.1, 0.951), (0.2, 0.904), (0.3, 0.859))
+        ),
     ],
 )
 def test_long_time_diffusion(phi, radius, crowder_diffusion, expected, error, power):
@@ -37,15 +40,17 @@ def test_long_time_diffusion(phi, radius, crowder_diffusion, expected, error, po
 
 @pytest.mark.parametrize("tracers", [[[0, 1]], [[0, 0], [0, 1]]], ids=["alike", "unlike"])
 def test_pairs_that_hardly_meet_a_crowder_arrive_at_the_free_rate(tracers):
-    result = probe(0.1, 0, 0.012, tracers=tracers, approach=3)  # so far apart, the conductance is D_long
-    assert_agrees(result["conductance"], result["conductance_error"], 0.951, BIAS, power=0.1)
+    result = probe(0.1, 0, 0.02, tracers=tracers, approach=3)  # so far apart, the conductance is D_long
+    assert_agrees(result["conductance"], result["conductance_error"], 0.951, BIAS, power=0.14)
 
 
 def test_insertion_beside_a_sphere_gives_the_contact_value():
     result = probe(0.3, 1, 0.02, anchor=1, rows=[[[1.5, 0.5]], [[1, 0]]])
     spheres = Mixture.of([(1, 1, 0.3 / sphere_volume(1.0))])
     expected = math.exp(spheres.log_insertion(0.5)) * spheres.contact_value(1, 0.5)
-    assert_agrees(math.exp(result["log"][0]), result["error"][0] * expected, expected, BIAS * expected, power=0.08)
+    assert_agrees(
+        math.exp(result["log"][0]), result["error"][0] * expected, expected, BIAS * expected, power=0.08
+    )
     assert result["log"][1] == pytest.approx(0, abs=1e-6)  # a point on its surface always has room
 
 

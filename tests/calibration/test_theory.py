@@ -25,7 +25,9 @@ def test_one_size_is_carnahan_and_starling(phi):
 def test_a_point_finds_the_free_volume():
     spheres = fluid((1, 1, 0.1), (3, 1, 0.25))
     assert math.exp(spheres.log_insertion(0)) == pytest.approx(0.65)
-    assert [spheres.contact_value(*pair) for pair in ((0, 0), (0, 2), (2, 0))] == pytest.approx([1 / 0.65] * 3)
+    assert [spheres.contact_value(*pair) for pair in ((0, 0), (0, 2), (2, 0))] == pytest.approx(
+        [1 / 0.65] * 3
+    )
 
 
 def test_the_dilute_limit_of_diffusion():
@@ -33,7 +35,10 @@ def test_the_dilute_limit_of_diffusion():
 
 
 def test_a_compensated_step_keeps_the_free_mean_square():
-    step, length = compensated_step(0.1, 1.5), np.linalg.norm(np.random.default_rng(1).normal(size=(10**6, 3)), axis=1)
+    step, length = (
+        compensated_step(0.1, 1.5),
+        np.linalg.norm(np.random.default_rng(1).normal(size=(10**6, 3)), axis=1),
+    )
     survival = np.exp(-1.5 * step * length)
     assert step**2 * np.mean(survival * length**2) / 3 == pytest.approx(0.1**2, rel=0.003)
     assert kept_share(survival.mean()) == pytest.approx((0.1 / step) ** 2, rel=0.002)

@@ -15,7 +15,7 @@ ALONE, PAIRED = Recipe(500, 2000, 600), Recipe(500, 800, MOST_WATCHED)
 MOVES_PER_ROUND = 2.5e5  # in each copy, between chances to stop
 BUDGET = 4e4  # moves, times the square of the error that is wanted
 CHEAP = 0.1  # of the budget: until that is spent, a probe aims at half the error
-OVERTIME = 2  # budgets, to reach the diffusive regime at all
+OVERTIME, LEAST_OVERTIME = 2, 1e8  # budgets, and moves, to reach the diffusive regime at all
 
 
 def measure_motion(
@@ -41,7 +41,7 @@ def measure_motion(
             watched = watched if progress[0] < 1 else None
             done = max(min(progress), spent)
             if paths and not paths.has_window():
-                done = 1 if paths.is_caged() else spent / OVERTIME
+                done = 1 if paths.is_caged() else spent / max(OVERTIME, LEAST_OVERTIME * error**2 / BUDGET)
             bench.progress(min(done, 1))
 
     true, disturbed = (

@@ -9,6 +9,7 @@ from crowdfree.calibration.probes.sample import COPIES, Copies, Sample, Unmeasur
 from crowdfree.geometry import Floats
 
 DIFFUSIVE = 0.9  # slope of ln MSD against ln t, from which the rest of the approach is extrapolated
+DIFFUSIVE_IF_FIXED = 0.95  # dead ends among fixed spheres make the approach slower than that
 CAGED, CAGED_LEVEL = 0.4, 7  # with such a slope at 2⁷ frames, there is no need to go on
 TAIL = 1 / (2**1.5 - 1)  # D(t) − D_long falls as t^(−3/2), so this much of its last fall is still to come
 SLOPE_VARIANCE = 3.0  # relative, of the estimate from one path as long as the lag
@@ -27,6 +28,7 @@ class Paths:
         self.frames: list[list[np.ndarray]] = [[] for _ in range(COPIES)]
         self._cage = 2 * (tracer[0] + sample.mixture.radius.max())
         self._can_trap = bool((sample.mixture.diffusion == 0).any())
+        self._goal = DIFFUSIVE_IF_FIXED if self._can_trap else DIFFUSIVE
         self._msd, self._analysed = np.empty((0, COPIES)), 0
 
     def done(self, error: float) -> float:
@@ -35,7 +37,7 @@ class Paths:
         if not self.has_window():
             return 0.0
         level = self._window()
-        is_settled = self._exponents()[level] >= DIFFUSIVE
+        is_settled = self._exponents()[level] >= self._goal
         return min((error / self._expected_error(level)) ** 2, math.inf if is_settled else 0.5)
 
     def has_window(self) -> bool:
@@ -81,8 +83,10 @@ class Paths:
 
     def _window(self) -> int:
         """The first diffusive level from the crossover time on, or else the last."""
-        diffusive = np.flatnonzero(self._exponents()[1:] >= DIFFUSIVE)
-        return 1 + int(diffusive[0]) if len(diffusive) else len(self._msd) - 2
+        for least in (self._goal, DIFFUSIVE):
+            if len(diffusive := np.flatnonzero(self._exponents()[1:] >= least)):
+                return 1 + int(diffusive[0])
+        return len(self._msd) - 2
 
     def _expected_error(self, level: int) -> float:
         return math.sqrt(SLOPE_VARIANCE * 2**level / (COPIES * len(self.members) * self._analysed))
