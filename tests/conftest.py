@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from crowdfree.calibration.library import Library
 from crowdfree.engines import EngineName
 
 settings.register_profile(
@@ -21,8 +22,14 @@ def engine(request):
     return request.param
 
 
+@pytest.fixture
+def only_theory(monkeypatch):
+    """Estimates stand in for a calibration's probes, which have tests of their own."""
+    monkeypatch.setattr(Library, "get", lambda library, *_: setattr(library, "is_complete", False))
+
+
 @pytest.fixture(params=["crowder-free", "cichocki-hinsen", "calibrated"])
-def algorithm(request):
+def algorithm(request, only_theory):
     return request.param
 
 

@@ -15,7 +15,7 @@ from crowdfree.errors import InputError, Problem, UnsuitableError
 from crowdfree.model.tables import Model
 from crowdfree.observer import Observer
 from crowdfree.scenario.limit import Limit
-from crowdfree.scenario.partial import ExplainedError
+from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.schema import Scenario
 
 
@@ -33,6 +33,9 @@ class Calibration:
             return effective_model(self.limit, self.media, self.effects)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
+        except ReportedError:  # the pair solver's way to say this
+            fault = "Among the crowders, two reactants move too little in a step to have a rate constant."
+            raise UnsuitableError(self.source, [Problem("simulation.dt", fault, "Raise dt.")]) from None
 
     def record(self) -> dict[str, Any]:
         """Plain values in the scenario's units, laid out as docs/calibrated.md says."""

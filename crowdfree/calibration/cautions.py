@@ -63,6 +63,9 @@ def _reactions(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
         key, reactants = f"{d.path}.{d.rate_key}", d.equation.reactants
         if effect.error > 5 * scenario.simulation.calibration_error and not calibration.is_estimate:
             yield _uncertain(key, f"the rate of {d.equation}", effect.error)
+        if len(reactants) == 2 and not limit.meets(reactants) and effects.species[0].log_insertion < -DRIFT:
+            fault = f"The reactants of {d.equation} hardly move, so it runs as it would without crowders."
+            yield Problem(key, fault, EXPLICIT)
         if not reactants or not d.depletes or min(effect.exposure, effect.room) > 0.8:
             continue
         rate = limit.observed(d) * effect.factor

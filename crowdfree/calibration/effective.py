@@ -16,7 +16,7 @@ from crowdfree.scenario.chemistry import Direction
 from crowdfree.scenario.kinetics import Kinetics, Side, side, ways
 from crowdfree.scenario.limit import Limit
 from crowdfree.scenario.partial import ExplainedError
-from crowdfree.scenario.schema import FORWARD_KEYS, REVERSE_KEYS
+from crowdfree.scenario.schema import Reaction
 
 MOST_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
 GROWTH = 1.04
@@ -77,13 +77,8 @@ class _StandIns:
             for k, (name, species) in enumerate(limit.scenario.species.items())
         }
         # Pairs that turn into each other keep detailed balance only at one distance.
-        self._groups = list(
-            {
-                frozenset(limit.linked(pair)): limit.linked(pair)
-                for pair in limit.competing
-                if len(pair) == 2
-            }.values()
-        )
+        linked = map(limit.linked, filter(limit.meets, limit.competing))
+        self._groups = list({frozenset(group): group for group in linked}.values())
         self._distance: dict[Direction, float] = {}
 
     def solve(self) -> list[Kinetics]:
@@ -121,12 +116,11 @@ class _StandIns:
 
     def _rebinds_too_often(self, group: list[Side]) -> bool:
         """Whether, at the physical contact distance and with D_long, a pair would part too rarely."""
-        for pair in group:
-            contact = self._limit.pair(pair).distances[0]
-            for effect in (effect for d in self._limit.competing[pair] for effect in self._effect[d]):
-                if (1 - effect.exposure) * (
-                    effect.distance / contact - 1
-                ) > REBINDING_TOLERANCE * effect.exposure:
+        for d in self._directions(group):
+            contact = self._limit.pair(side(d.equation.reactants)).core
+            for effect in self._effect[d]:
+                lost = (1 - effect.exposure) * (effect.distance / contact - 1)
+                if lost > REBINDING_TOLERANCE * effect.exposure:
                     return True
         return False
 
@@ -160,7 +154,7 @@ class _StandIns:
     def _gap(self, d: Direction) -> float | None:
         """Two products that can react with each other keep their place relative to that reaction."""
         limit, products = self._limit, side(d.equation.products)
-        if len(d.equation.reactants) != 1 or len(products) != 2 or products not in limit.competing:
+        if len(d.equation.reactants) != 1 or not limit.meets(products):
             return d.table.unbinding_distance
         gap, reach = limit.gaps(d)[0], max(self._distance[each] for each in limit.competing[products])
         if not reach:
@@ -168,18 +162,23 @@ class _StandIns:
         in_proportion = reach * min(gap / max(limit.pair(products).distances), 1)
         return max(in_proportion, *(effect.distance for effect in self._effect[d]))
 
+    def _table(self, d: Direction, medium: int) -> Reaction:
+        limit, reactants = self._limit, d.equation.reactants
+        keys: dict[str, float | None] = {"rate_constant": self._constants[d][medium]}
+        if not reactants:  # the medium refuses the births that find no room
+            keys = {d.rate_key.removeprefix("reverse_"): d.rate}
+        elif not limit.meets(reactants) and (
+            len(reactants) == 2 or (limit.reverses(d) and not limit.meets(d.equation.products))
+        ):
+            keys = {"rate": d.rate * self._effect[d][medium].factor}
+        keys["distance"] = self._distance.get(d, limit.distance(d)) or None
+        return Reaction.model_construct(
+            None, equation=str(d.equation), unbinding_distance=self._gap(d), **keys
+        )
+
     def _kinetics(self, medium: int) -> Kinetics:
-        scenario, tables = self._limit.scenario, []
-        for d in self._limit.directions:
-            # Births keep their rate: the medium refuses those that find no room.
-            speed = (
-                {"rate_constant": self._constants[d][medium]}
-                if d.equation.reactants
-                else {d.rate_key.removeprefix("reverse_"): d.rate}
-            )
-            places = {"distance": self._distance.get(d) or None, "unbinding_distance": self._gap(d)}
-            blank = dict.fromkeys(FORWARD_KEYS + REVERSE_KEYS)
-            tables.append(d.table.model_copy(update=blank | speed | places | {"equation": str(d.equation)}))
+        scenario = self._limit.scenario
+        tables = [self._table(d, medium) for d in self._limit.directions]
         species = {
             name: each.model_copy(update={"diffusion": self._diffusion[name][medium]})
             for name, each in scenario.species.items()

@@ -74,7 +74,7 @@ class _Survey:
         sinks: dict[Side, list[Sink]] = {
             pair: list(map(self._sink, group))
             for pair, group in self._limit.competing.items()
-            if len(pair) == 2
+            if self._limit.meets(pair)
         }
         encounters = {pair: self._encounters(pair, each) for pair, each in sinks.items()}
         motions = {
@@ -172,6 +172,8 @@ class _Survey:
         return ReactionEffect(factor, error, room, distance=pair.surroundings.equivalent_distance(gap))
 
     def _second_order(self, d: Direction, pairs: dict[Side, _Pair]) -> ReactionEffect:
+        if not self._limit.meets(d.equation.reactants):
+            return ReactionEffect(1.0, 0.0)
         pair, index = pairs[side(d.equation.reactants)], self._limit.index(d)
         exposure = float(pair.crowded.exposure[index])
         factor = float(pair.crowded.constants[index] / pair.free.constants[index]) if d.rate else 1.0

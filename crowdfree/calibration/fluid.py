@@ -57,7 +57,7 @@ class Fluid:
         if not result["exponent"] >= NEARLY_DIFFUSIVE:
             raise NoMediumError(
                 f"{name} reaches no diffusive regime: its MSD still grows as t^{result['exponent']:.2f} "
-                f"at time {crossover:.3g}."
+                f"at time {crossover:.3g}, as far as a probe goes at this simulation.calibration_error."
             )
         return Motion(
             result["slowing"], result["slowing_error"] / result["slowing"], crossover, result["trapped"]

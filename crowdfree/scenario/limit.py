@@ -1,14 +1,20 @@
 """A scenario's reactions as Δt → 0 and without crowders, which is where the calibrated algorithm starts."""
 
 from crowdfree.geometry import Floats
+from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.encounter import Encounter
 from crowdfree.scenario.chemistry import Direction
-from crowdfree.scenario.kinetics import Kinetics, Side, side
+from crowdfree.scenario.kinetics import Kinetics, Side, side, ways
 from crowdfree.scenario.schema import Scenario
 
 
 class Limit(Kinetics):
     """`dt` counts only where it is part of the chemistry: in the `rate` of a reaction on contact."""
+
+    def meets(self, names: tuple[str, ...]) -> bool:
+        """Whether these are a pair that reacts and diffuses. One that cannot move keeps its λ as it is."""
+        pair = side(names)
+        return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked(pair)))
 
     def reactivity(self, d: Direction) -> float:
         """The constant of a pair, counted once, if diffusion were infinitely fast."""
@@ -18,13 +24,16 @@ class Limit(Kinetics):
     def probability(self, d: Direction) -> float:
         """Of a trial, as far as the scenario settles it. The calibration has the last word."""
         reactants = side(d.equation.reactants)
-        if len(reactants) == 2 and (d.has_constant or not self.pair_is_on_contact(reactants)):
+        if self.meets(reactants) and (d.has_constant or not self.pair_is_on_contact(reactants)):
             return float(self._probabilities(reactants)[self.index(d)])
         return d.rate * self.dt if reactants else super().probability(d)
 
     def observed(self, d: Direction, fine: bool = True) -> float:
-        if len(d.equation.reactants) == 1:
-            return d.rate * (1 if d.has_constant else self.escape(d))
+        reactants = side(d.equation.reactants)
+        if len(reactants) == 1:
+            return d.rate * (self.escape(d) if self.meets(d.equation.products) and not d.has_constant else 1)
+        if reactants and not self.meets(reactants):  # as it starts, before the pairs in reach are used up
+            return d.rate * sphere_volume(self.distance(d)) / ways(reactants)
         return super().observed(d, fine=True)
 
     def _choosing_step(self) -> float:

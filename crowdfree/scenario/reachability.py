@@ -7,7 +7,7 @@ from crowdfree.errors import Problem
 from crowdfree.scenario import quantities
 from crowdfree.scenario.chemistry import ROUNDING, Direction
 from crowdfree.scenario.kinetics import Kinetics, Side, side
-from crowdfree.scenario.limit import Limit, kinetics_of
+from crowdfree.scenario.limit import kinetics_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import Scenario
 
@@ -37,13 +37,6 @@ def _keys(channels: list[Direction]) -> str:
 
 def _findings(kinetics: Kinetics, reactants: Side, channels: list[Direction]) -> Iterator[Problem]:
     constants = [d for d in channels if d.has_constant and d.rate]
-    if isinstance(kinetics, Limit) and len(reactants) == 2 and not kinetics.is_mobile(reactants):
-        fault = (
-            f"A calibration needs {' and '.join(reactants)} to meet and part, but they hardly move in a step."
-        )
-        yield Problem(
-            _keys(channels), fault, 'Let one of them diffuse, or use algorithm = "cichocki-hinsen".'
-        )
     yield from _probability(kinetics, [d for d in channels if not d.has_constant])
     if constants and len(reactants) == 2:
         yield from _mobility(kinetics, reactants, constants)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from crowdfree.calibration.calibrate import calibrate
-from crowdfree.calibration.library import Library
 from crowdfree.calibration.media import find_media
 from crowdfree.engines import EngineFactory, EngineName
 from crowdfree.errors import InputError
@@ -29,11 +28,7 @@ from systems import (
 )
 
 HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
-
-
-@pytest.fixture(autouse=True)
-def only_theory(monkeypatch):
-    monkeypatch.setattr(Library, "get", lambda library, *_: setattr(library, "is_complete", False))
+pytestmark = pytest.mark.usefixtures("only_theory")
 
 
 def scenario_of(species, reactions=(), phi=0.3, *, crowding=None, **keys):
@@ -253,16 +248,9 @@ def test_a_chosen_step_ignores_the_crowders():
     assert calibrated.simulation.dt > 100 * free.simulation.dt
 
 
-@pytest.mark.parametrize(
-    ("species", "dt", "expected"),
-    [
-        ({"A": {"diffusion": 0}}, 1e-4, "reactions.0.rate: A calibration needs A and A to meet"),
-        ({"A": 2}, 50, "simulation.dt: A and A would have to react within"),
-    ],
-)
-def test_what_cannot_be_realised_is_refused(species, dt, expected):
-    with pytest.raises(InputError, match=expected):
-        make_runnable(scenario_of(species, [reaction("A + A -> 0", 1e3, distance=0.05)], dt=dt))
+def test_a_step_too_long_for_the_box_is_refused():
+    with pytest.raises(InputError, match=r"simulation.dt: A and A would have to react within"):
+        make_runnable(scenario_of({"A": 2}, [reaction("A + A -> 0", 1e3, distance=0.05)], dt=50))
 
 
 def cautions(scenario):
@@ -281,6 +269,7 @@ def test_cautions():
     assert "crowders.0.region: It is 2 crowder radii across" in cautions(
         scenario_of({"A": 10}, crowding=slab)
     )
+    assert "hardly move" in cautions(scenario_of({"A": {"diffusion": 0}}, fast))
     assert "too long to resolve" in cautions(scenario_of({"A": 10}, crowding=slab, dt=0.01))
     assert "block so many moves of A" in cautions(scenario_of(dense, phi=0.1, dt=1e-3))
 

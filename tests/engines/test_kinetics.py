@@ -39,8 +39,8 @@ def test_first_order_channels_share_by_rate_in_either_order(engine, algorithm, r
     running = start_fast(tables(species, reactions, [FIXED_FAR], algorithm=algorithm), engine)
     running.advance(1)
     a, b, c = running.counts()
-    # Spheres decay in continuous time within the step.
-    assert_fraction(b + c, 4000, 1 - math.exp(-0.96) if radius else 0.96, power=0.06)
+    is_continuous = radius or algorithm == "calibrated"  # in time, within the step
+    assert_fraction(b + c, 4000, 1 - math.exp(-0.96) if is_continuous else 0.96, power=0.06)
     assert_fraction(b, b + c, 0.25, power=0.15)
     assert a + b + c == 4000
 

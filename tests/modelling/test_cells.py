@@ -98,7 +98,8 @@ def test_points_and_spheres_react_in_a_crowded_capsule(engine, algorithm):
     ]
     slab = crowders(radius=0.07, volume_fraction=0.2, region={"min": [0, 0, 0], "max": [1, 1, 1]})
     running = start(in_cell(CAPSULE, species, reactions, [slab], dt=1e-3, algorithm=algorithm), engine)
-    assert [bool(channel.distance) for channel in running.model.channels] == [False, True]
+    in_a_shell = algorithm == "calibrated"
+    assert [bool(channel.distance) for channel in running.model.channels] == [in_a_shell, True]
     assert_legal(running)
     running.advance(500)
     assert_legal(running)
