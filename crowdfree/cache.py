@@ -10,7 +10,7 @@ import platformdirs
 
 def cache_folder(name: str, otherwise: str = "") -> Path | None:
     """A writable folder of this name: in CROWDFREE_CACHE_DIR, in `otherwise`, or in the user's cache."""
-    chosen = os.environ.get("CROWDFREE_CACHE_DIR") or otherwise
+    chosen = os.environ.get("CROWDFREE_CACHE_DIR") or otherwise or os.environ.get("NUMBA_CACHE_DIR")
     with suppress(OSError):
         folder = Path(chosen or platformdirs.user_cache_dir("crowdfree"), name)
         folder.mkdir(parents=True, exist_ok=True)

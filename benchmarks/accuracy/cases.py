@@ -189,7 +189,7 @@ CASES = [
         "t9",
         "Unbinding, r = R, φ = 0.3",
         measures.HalfTime("C"),
-        _tables(36, 1e-3, 25, _dimers(0, 1, 150), [(1, 1, 0.273)], {"equation": "C -> A + B", "rate": 0.2}),
+        _tables(36, 1e-3, 25, _dimers(0, 1, 150), [(1, 1, 0.273)], {"equation": "C -> A + B", "rate": 0.6}),
         25,
     ),
     Case(

@@ -138,8 +138,8 @@ class _StandIns:
             )
             distance *= max(needed / distance.max(), 1)
             if limit.pair_is_on_contact(pair):
-                shell = THINNEST_SHELL * math.sqrt(2 * diffusion.max() * limit.dt)
-                distance = np.maximum(distance, limit.pair(pair).distances[0] + shell)
+                thickness = THINNEST_SHELL * math.sqrt(2 * diffusion.max() * limit.dt)
+                distance = np.maximum(distance, limit.pair(pair).core + thickness)
         self._distance |= dict(zip(directions, (distance * (not on_contact)).tolist(), strict=True))
         self._check_reach(group)
 

@@ -14,7 +14,9 @@ SIEGMUND = 0.5825971579  # −ζ(½)/√(2π): how far, in steps, a Gaussian wal
 
 def at_step(step, diffusion=(1.0, 1.0), on_contact=False, distances=(1.0,), depletes=None):
     """`step` is the separation's standard deviation per axis."""
-    pair = Pair(diffusion, on_contact, distances, depletes or (True,) * len(distances))
+    pair = Pair(
+        diffusion, on_contact, distances, depletes or (True,) * len(distances), distances[0] * on_contact
+    )
     dt = step**2 / (2 * sum(diffusion))
     return Encounter(pair, dt), dt
 

@@ -28,7 +28,7 @@ def judged(peers, tolerance=0.05):
     return {(j.measurement.quantity.key, j.measurement.subject): j for j in found.judgements}
 
 
-def run_comparison(tables, path, replicates=4, algorithms=None):
+def run_comparison(tables, path, replicates=4, algorithms="cichocki-hinsen,crowder-free"):
     return judged(ensembles(compare.design(loader(tables), algorithms, replicates, 1), path))
 
 
@@ -146,7 +146,7 @@ def test_a_growing_population_keeps_its_trajectory_small(tmp_path, monkeypatch):
     assert next(tmp_path.glob("tasks/*.h5")).stat().st_size < 2 * 2e6  # its start alone would allow 12 MB
 
 
-def test_the_papers_figures_stand_beside_its_claims(tmp_path, monkeypatch):
+def test_the_papers_figures_stand_beside_its_claims(tmp_path, monkeypatch, only_theory):
     brief = {
         name: replace(each, crowders=(10, 60), settings=each.settings | {"simulation.steps": 300})
         for name, each in paper.EXPERIMENTS.items()
@@ -158,9 +158,10 @@ def test_the_papers_figures_stand_beside_its_claims(tmp_path, monkeypatch):
     found = paper.gather(finish(study, tmp_path), study.by_case, 0.05)
     assert [plot.name for plot in found.plots] == ["fig2", "fig3", "fig5", "fig6"]
     means = [row for row in found.rows if (row["figure"], row["quantity"]) == ("fig3", "stationary_mean")]
-    assert [(row["paper"], row["verdict"]) for row in means] == [
-        ("both about 6", INCONCLUSIVE),
-        ("both about 11", INCONCLUSIVE),
+    assert [(row["algorithm"], row["paper"], row["verdict"]) for row in means] == [
+        (algorithm, claim, INCONCLUSIVE)
+        for algorithm in ("crowder-free", "calibrated")
+        for claim in ("both about 6", "both about 11")
     ]
     assert {row["verdict"] for row in found.rows if row["figure"] == "fig2"} == {AGREES}
 

@@ -53,9 +53,21 @@ def test_compare_reports_and_puts_its_verdict_in_the_exit_code(tmp_path, capsys)
     assert [attributes["src"][:14] for tag, attributes in tags if tag == "img"] == ["data:image/png"] * 2
 
     runs = written(out)
-    assert len(runs) == 8
+    assert len(runs) == 12
+    calibrated = {
+        row["quantity"]: row["verdict"] for row in found["rows"] if row["algorithm"] == "calibrated"
+    }
+    assert calibrated["short_time_diffusion"] is calibrated["msd"] is None
+    assert calibrated["long_time_diffusion_corrected"] in ("agrees", "inconclusive")
     assert crowdfree(*command, "--tolerance", "60%") == 0
     assert written(out) == runs
+
+
+def test_a_study_begun_with_two_algorithms_goes_on_with_them(tmp_path):
+    command = ("compare", scenario(tmp_path, STILL), "--replicates", 2, "--jobs", 1, "-o", tmp_path / "out")
+    assert crowdfree(*command, "--algorithms", "crowder-free,cichocki-hinsen") == 0
+    runs = written(tmp_path / "out")
+    assert (crowdfree(*command), written(tmp_path / "out")) == (0, runs)
 
 
 def test_a_model_with_nothing_to_compare_is_inconclusive(tmp_path):

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crowdfree import __version__
-from crowdfree.analysis.statistics import show
 from crowdfree.cli.tools import selection
 from crowdfree.cli.tools.topics import BinsOption, DistanceOption, make_topics, start_survey
 from crowdfree.files import new_text_file, prepare_folder
@@ -66,7 +65,7 @@ def analyze(
 
 
 def _cell(cell: Any) -> Any:
-    from crowdfree.analysis.statistics import Estimate
+    from crowdfree.analysis.statistics import Estimate, show
 
     if isinstance(cell, Estimate):
         return None if math.isnan(cell.value) else show(cell)
