@@ -2,7 +2,7 @@
 
 steps         the cost of a calibrated step over that of a crowder-free one
 calibrations  how long the examples take to calibrate
-cell          configs/cytoplasm.toml with explicit crowders and without, start to finish: about half an hour
+cell          configs/cytoplasm.toml with explicit crowders and without. The explicit run is cut short.
 """
 
 import os
@@ -15,15 +15,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import print_table, run_parts, seconds, spread, step_costs
-from crowdfree import Result
 from crowdfree.cache import cache_folder
 from crowdfree.engines import EngineFactory
 from crowdfree.examples import examples
 from crowdfree.runnable import make_runnable
 from crowdfree.scenario.loading import load_scenario
+from crowdfree.scenario.schema import step_count
 from crowdfree.simulation import start_engine
 
 EXAMPLES = ("fig3", "fig6", "nimbios", "regions", "mixed-sizes", "cytoplasm")
+TIMED_STEPS = 5000
 
 
 def steps() -> None:
@@ -59,22 +60,18 @@ def calibrations() -> None:
 
 
 def cell() -> None:
-    times, rows = np.array([5, 10, 20, 40, 80]), []
+    """The explicit run takes about half an hour, so two short ones give its set-up and its cost per step."""
+    path = examples()["cytoplasm"]
     with tempfile.TemporaryDirectory() as folder:
-        for algorithm in ("calibrated", "crowder-free", "cichocki-hinsen"):
-            output = Path(folder, f"{algorithm}.h5")
-            wall = _timed(
-                "run", examples()["cytoplasm"], "--algorithm", algorithm, "--threads", "1", "-o", output
-            )
-            with Result(output) as result:
-                bound = np.interp(times, result.time, result.counts[:, 2])
-                rows.append(
-                    (algorithm, f"{result.derived['dt']:g}", seconds(wall), *(f"{n:.0f}" for n in bound))
-                )
+        run = "run", path, "--threads", "1", "--force", "-o", Path(folder, "out.h5")
+        explicit = *run, "--algorithm", "cichocki-hinsen", "--set", "output.trajectory_every=0", "--set"
+        ours = np.array([_timed(*run) for _ in range(3)])
+        short, long = (_timed(*explicit, f"simulation.steps={steps}") for steps in (1, 1 + TIMED_STEPS))
+    steps = step_count(load_scenario(path, {"simulation.algorithm": "cichocki-hinsen"}).simulation)
+    theirs = short + (long - short) * steps / TIMED_STEPS
+    row = seconds(np.median(ours)), f"{theirs:.0f} s for {steps:,} steps", spread(theirs / ours)
     print_table(
-        "configs/cytoplasm.toml, one thread",
-        ("Algorithm", "dt", "Wall time", *(f"C at {t} µs" for t in times)),
-        rows,
+        "configs/cytoplasm.toml on one thread", ("Calibrating and running", "Explicit", "Ratio"), [row]
     )
 
 

@@ -18,7 +18,7 @@ class Case:
     title: str
     measure: Measure
     tables: Tables  # dt is that of the explicit runs
-    runs: int  # explicit ones; the other algorithms get `MORE_RUNS` times as many
+    runs: int  # the calibrated algorithm gets `MORE_RUNS` times as many
 
 
 def _tables(
@@ -196,8 +196,8 @@ CASES = [
         "r1",
         "Points, fixed crowders at φ = 0.35 in half the box",
         _RATIO,
-        _tables([24, 16, 16], 2e-3, 300, {"A": (1000, 0)}, [(1, 0, 0.35)], region=_HALF),
-        8,
+        _tables([24, 16, 16], 2e-3, 48, {"A": (1000, 0)}, [(1, 0, 0.35)], region=_HALF),
+        60,
     ),
     Case(
         "r2",

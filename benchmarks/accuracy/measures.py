@@ -112,7 +112,7 @@ class RegionRatio(Measure):
         engine.advance(steps // 5)
         eighths, side = np.zeros(8), engine.model.box.size[0]
         for _ in range(ROWS):
-            engine.advance(steps // ROWS)
+            engine.advance(max(steps // ROWS, 1))
             eighths += np.histogram(_tracers(engine)[:, 0] % side, 8, (0, side))[0]
         return np.array([eighths[1:3].sum(), eighths[5:7].sum()])
 

@@ -1,6 +1,5 @@
 """Where a calibrated run is legal but may miss the explicit answer. docs/calibrated.md lists the limits."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -120,13 +119,10 @@ def drift(calibration: Calibration, model: Model, mean_counts: Floats) -> Iterat
     def activities(counts: Floats) -> Floats:
         spheres = list(zip(kinds.radius, kinds.step, counts / model.box.volume, strict=True))
         bare, whole = Mixture.of(spheres), Mixture.of([*spheres, *medium.crowders.components])
-        if whole.fraction > 0.9:
-            return np.full(len(counts), -math.inf)
-        return np.array([whole.log_insertion(r) - bare.log_insertion(r) for r in kinds.radius])
+        return np.array([max(whole.log_insertion(r), -600) - bare.log_insertion(r) for r in kinds.radius])
 
     # Only what a reaction makes of its reactants' and products' activities matters.
-    with np.errstate(invalid="ignore"):
-        change = np.nan_to_num(activities(mean_counts) - activities(kinds.start_count.astype(float)), nan=1e3)
+    change = activities(mean_counts) - activities(kinds.start_count.astype(float))
     for d, channel in zip(calibration.limit.directions, model.channels, strict=True):
         used = [k for k, kept in zip(channel.reactants, channel.kept, strict=True) if not kept]
         shift = abs(change[[new.species for new in channel.daughters]].sum() - change[used].sum())

@@ -9,6 +9,7 @@ from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.geometry import Bools, Floats, Ints
 from crowdfree.model.build import build_crowding
 from crowdfree.physics.mixture import Mixture
+from crowdfree.scenario.packing import JAMMING
 from crowdfree.scenario.schema import Box, Scenario, region_volume, volume_between
 
 MOST_MEDIA = 16
@@ -57,6 +58,10 @@ def find_media(scenario: Scenario) -> Media:
         Medium(mixture(each), mixture(each, slice(split, None)), mixture(each, slice(split)), share)
         for each, share in zip(density, (volume / region_volume(None, box)).tolist(), strict=True)
     ]
+    if (densest := max(medium.whole.fraction for medium in media)) > JAMMING:
+        raise NoMediumError(
+            f"Where they are densest, they and the reactants fill {densest:.2f} of the volume."
+        )
     return Media(cuts, grid.ravel(), media)
 
 
@@ -85,7 +90,7 @@ def _settle(present: Bools, volume: Floats, count: Floats, radius: Floats, diffu
         excess = np.zeros_like(density)
         excess[:, moves] = np.log(np.maximum(density[:, moves], 1e-300)) - room
         excess -= np.average(excess, axis=0, weights=density * volume[:, None] + 1e-300)
-        if np.abs(excess * present).max() < 1e-6:
+        if np.abs(excess * present).max() < 1e-5:
             break
         density = spread(density * np.exp(-RELAXATION * np.clip(excess, -2, 10)))
     return density
@@ -111,7 +116,7 @@ def _move_faces(
         area = widths[others[0]] * widths[others[1]] * (push != 0)
         shift = (push * area).sum(axis=others) / np.maximum(area.sum(axis=others), 1e-300)
         shift[0] *= box.boundary[axis] == "periodic"
-        faces = edges[:-1] + np.clip(shift, -0.4 * np.roll(width, 1), 0.4 * width)
+        faces = edges[:-1] + np.clip(shift, -np.roll(width, 1) / 4, width / 4)
         planes = np.unique(np.append(faces % side, [0, side]))
         moved.append(planes[1:-1])
         middles = ((planes[1:] + planes[:-1]) / 2 - faces[0]) % side + faces[0]

@@ -60,8 +60,8 @@ class Mixture:
     def log_insertion(self, radius: float) -> float:
         """ln of the chance that a sphere dropped at random overlaps none: minus its excess μ/kT."""
         x0, x1, x2, x3 = self._xi
-        if not x3:
-            return 0.0
+        if not 0 < x3 < 1:
+            return -math.inf if x3 else 0.0
         d, free, log = 2 * radius, 1 - x3, math.log1p(-x3)
         pressure = x0 / free + 3 * x1 * x2 / free**2 + (3 - x3) * x2**3 / free**3
         ratio = x2 * d / x3

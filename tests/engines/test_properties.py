@@ -22,6 +22,8 @@ from systems import (
     tables,
 )
 
+pytestmark = pytest.mark.usefixtures("only_theory")
+
 # Every equation conserves this mass. X has none, so it can come from nothing.
 MASS = {"A": 1, "B": 1, "C": 2, "X": 0}
 EQUATIONS = [
@@ -74,7 +76,7 @@ def scenarios(draw):
         populations,
         size=size.tolist(),
         boundary=draw(st.tuples(*[st.sampled_from(["periodic", "reflecting"])] * 3)),
-        algorithm=draw(st.sampled_from(["crowder-free", "cichocki-hinsen"])),
+        algorithm=draw(st.sampled_from(["crowder-free", "cichocki-hinsen", "calibrated"])),
     )
 
 

@@ -143,7 +143,19 @@ KEYS = {
     "reactions": schema.Reaction,
 }
 NUMBERS = st.sampled_from([0, 1, 2, 0.3, 1e-3, 1e3, 1e-12, 1e12, 1e-40, 1e40, 2**62])
-WORDS = ["auto", "sphere", "capsule", "reflecting", "cichocki-hinsen", "e-coli", "nm", "Ys", "5 uM", "0 -> A"]
+WORDS = [
+    "auto",
+    "sphere",
+    "capsule",
+    "reflecting",
+    "cichocki-hinsen",
+    "calibrated",
+    "e-coli",
+    "nm",
+    "Ys",
+    "5 uM",
+    "0 -> A",
+]
 POINTS = st.lists(NUMBERS, min_size=3, max_size=3)
 JUNK = st.recursive(
     st.booleans() | st.floats() | st.integers() | st.text(max_size=5) | st.dates() | st.sampled_from(WORDS),
