@@ -34,7 +34,7 @@ def steps() -> None:
         settings = {"simulation.algorithm": "calibrated", "simulation.dt": float(free.simulation.dt)}
         scenarios = free, load_scenario(examples()[name], settings)
         engines = [start_engine(make_runnable(each).model, 1, EngineFactory()) for each in scenarios]
-        theirs, ours = step_costs(engines, each=0.1)
+        theirs, ours = step_costs(engines, rounds=11, each=0.1)
         rows.append((name, seconds(np.median(theirs)), seconds(np.median(ours)), spread(ours / theirs)))
     print_table("One step, at the same dt", ("Example", "Crowder-free", "Calibrated", "Ratio"), rows)
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import platformdirs
 
 
-def cache_folder(name: str, otherwise: str = "") -> Path | None:
-    """A writable folder of this name: in CROWDFREE_CACHE_DIR, in `otherwise`, or in the user's cache."""
-    chosen = os.environ.get("CROWDFREE_CACHE_DIR") or otherwise or os.environ.get("NUMBA_CACHE_DIR")
+def cache_folder(name: str) -> Path | None:
+    """A writable folder of this name: in CROWDFREE_CACHE_DIR, in NUMBA_CACHE_DIR, or in the user's cache."""
+    chosen = os.environ.get("CROWDFREE_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     with suppress(OSError):
         folder = Path(chosen or platformdirs.user_cache_dir("crowdfree"), name)
         folder.mkdir(parents=True, exist_ok=True)

@@ -19,6 +19,7 @@ from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.schema import Reaction
 
 MOST_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
+MOST_IN_SHELL = 0.2  # lower, so that the engine need not look for such pairs in every step
 GROWTH = 1.04
 THINNEST_SHELL = 2.0  # steps; the pair solver takes the edge of a shell to be clear of the core
 REBINDING_TOLERANCE = 0.03
@@ -94,7 +95,7 @@ class _StandIns:
                 total[side(d.equation.reactants)] += max(
                     each.probability(each.directions[index]) for each in stand_ins
                 )
-            short = [group for group in self._groups if max(total[pair] for pair in group) > MOST_PROBABILITY]
+            short = [group for group in self._groups if any(total[pair] > self._most(pair) for pair in group)]
             if not short:
                 break
             for group in short:
@@ -110,6 +111,10 @@ class _StandIns:
                     'Lower dt or set it to "auto".',
                 )
         return stand_ins
+
+    def _most(self, pair: Side) -> float:
+        in_shell = self._limit.pair_is_on_contact(pair) and self._distance[self._limit.competing[pair][0]]
+        return MOST_IN_SHELL if in_shell else MOST_PROBABILITY
 
     def _directions(self, group: list[Side]) -> list[Direction]:
         return [d for pair in group for d in self._limit.competing[pair]]
@@ -132,8 +137,9 @@ class _StandIns:
         for pair in [] if on_contact else group:
             diffusion = np.sum([self._diffusion[name] for name in pair], axis=0)
             constant = ways(pair) * np.sum([self._constants[d] for d in limit.competing[pair]], axis=0)
+            aim = 0.95 * (MOST_IN_SHELL if limit.pair_is_on_contact(pair) else MOST_PROBABILITY)
             needed = max(
-                distance_for(k, d, limit.dt, 0.9) if k else 0
+                distance_for(k, d, limit.dt, aim) if k else 0
                 for k, d in zip(constant, diffusion, strict=True)
             )
             distance *= max(needed / distance.max(), 1)

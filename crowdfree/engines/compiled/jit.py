@@ -89,4 +89,4 @@ def _cache_folder() -> Path | None:
         key.update(source.read_bytes())
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     key.update(repr((sys.version, numba.__version__, numba.config.BOUNDSCHECK, processor)).encode())
-    return cache_folder(key.hexdigest()[:20], numba.config.CACHE_DIR)
+    return cache_folder(key.hexdigest()[:20])

@@ -16,6 +16,21 @@ from crowdfree.engines.compiled.team import new_team
 from crowdfree.geometry import Ints
 from crowdfree.model.tables import Model, Particles
 
+LEAST_SEARCHES = 0.125  # per step
+MOST_PROBABILITY = 0.6  # of a trial in a search
+
+
+def _search_share(model: Model) -> float:
+    """Trials in a shell rarely succeed, so pairs are sought in a random share of the steps only.
+
+    For each pair that is the same as a trial in every step.
+    """
+    if model.medium.step is None:
+        return 1.0
+    groups = [[model.channels[c] for c in group] for group in model.competing.values()]
+    highest = max((sum(c.probability for c in group if c.distance) for group in groups), default=0)
+    return min(max(highest / MOST_PROBABILITY, LEAST_SEARCHES), 1.0)
+
 
 class HardEngine(CompiledEngine):
     def __init__(
@@ -33,6 +48,10 @@ class HardEngine(CompiledEngine):
         self._counts = np.bincount(particles.kind[is_reactant], minlength=model.n_species)
         self._clock = np.zeros(1, CLOCK)
         self._proposal_capacity = 256
+        self._search_share = _search_share(model)
+        self._rules.channels["probability"][self._rules.channels["distance_squared"] > 0] /= (
+            self._search_share
+        )
         self._plan()
         self._kernel = advance.load(notify, self._state, self._empty_rows(0, 0))
 
@@ -82,6 +101,7 @@ class HardEngine(CompiledEngine):
             has_medium=bool(model.medium.rejection_slope.any()),
             reacts_on_contact=reacts_on_contact,
             reacts_as_points=bool(len(encounters.pairings) if model.finite_size else model.competing),
+            search_share=self._search_share,
             fastest_decay=float(self._rules.total_probability[:-1].max()),
             safe_population=min(safe, model.max_particles),
             max_particles=model.max_particles,

@@ -12,7 +12,7 @@ from numba import int64
 
 from crowdfree.engines.compiled.driver import NEEDS_ROOM, finish_step
 from crowdfree.engines.compiled.encounters import Encounters, Points
-from crowdfree.engines.compiled.generators import exponential, restart, uniform
+from crowdfree.engines.compiled.generators import exponential, restart, splitmix, to_uniform, uniform
 from crowdfree.engines.compiled.hard.grid import Grid
 from crowdfree.engines.compiled.hard.moves import move
 from crowdfree.engines.compiled.hard.neighbours import link
@@ -49,6 +49,7 @@ class HardState(NamedTuple):
     has_medium: bool
     reacts_on_contact: bool
     reacts_as_points: bool
+    search_share: float  # of the steps, in which they do; the probabilities are higher to match
     fastest_decay: float  # the largest first-order probability of a species
     safe_population: int  # up to here, one reaction has room, or one per move of a sweep
     max_particles: int
@@ -88,7 +89,7 @@ def advance(state: Any, rows: Any) -> None:
             clock.time, clock.hazard_left, clock.stage = 0.0, exponential(s.rules.stream), SWEEP
         if clock.stage == SWEEP and (not s.sweeps or _sweep(s)):
             clock.stage = POINTS
-        if clock.stage == POINTS and (not s.reacts_as_points or react_points(s)):
+        if clock.stage == POINTS and (not _searches(s) or react_points(s)):
             clock.stage = SUB_STEPS
         complete = clock.stage == SUB_STEPS and (not s.finite_size or _sub_steps(s))
         if not complete or s.population[0] > s.max_particles:
@@ -96,6 +97,12 @@ def advance(state: Any, rows: Any) -> None:
             return
         clock.stage = BEGIN
         finish_step(run, rows, s.counts, s.rules.tally.events)
+
+
+@helper
+def _searches(s: Any) -> bool:
+    """A function of the step alone, so that it is the same after a stop for room."""
+    return s.reacts_as_points and to_uniform(splitmix(s.encounters.key, -1 - s.run[0].step)) < s.search_share
 
 
 @helper
