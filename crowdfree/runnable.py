@@ -1,9 +1,9 @@
 """From a scenario to a model that can be run, which for one algorithm takes a calibration."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from crowdfree.errors import Problem
 from crowdfree.geometry import Floats
@@ -29,7 +29,7 @@ def make_runnable(
     source: str = "scenario",
     threads: int = 1,
     observer: Observer | None = None,
-    stored: str | None = None,
+    stored: Sequence[dict[str, Any]] = (),
 ) -> Runnable:
     """The last three arguments are those of `calibrate`."""
     if scenario.simulation.algorithm != "calibrated":

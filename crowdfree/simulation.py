@@ -18,7 +18,7 @@ from crowdfree.errors import InputError, Problem, ResumeError
 from crowdfree.files import check_output, writing
 from crowdfree.geometry import Floats, Ints
 from crowdfree.model.tables import Model
-from crowdfree.observer import Observer as Observer
+from crowdfree.observer import Observer
 from crowdfree.ownership import Claim
 from crowdfree.results.checkpoint import Checkpoint, checkpoint_path, damaged_checkpoint, write_checkpoint
 from crowdfree.results.plan import OutputPlan, plan_output
@@ -121,7 +121,7 @@ def run(
             scenario = earlier.continued(wanted, engine.value, source)
         seed = secrets.randbelow(2**32) if scenario.simulation.seed is None else scenario.simulation.seed
         scenario = with_keys(scenario, "simulation", seed=seed)
-        stored = earlier.result.calibration_text if earlier else None
+        stored = earlier.measurements() if earlier else []
         runnable = make_runnable(scenario, source, make_engine.threads, observer, stored)
         model = runnable.model
         if earlier and earlier.is_finished(scenario):

@@ -12,11 +12,10 @@ import numpy as np
 
 from benchmarks.accuracy.cases import CASES, Case
 from crowdfree.analysis.statistics import Estimate, jackknife, show
-from crowdfree.calibration.calibrate import calibrate
 from crowdfree.engines import EngineFactory
-from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import Mixture, compensated_step
+from crowdfree.runnable import make_runnable
 from crowdfree.scenario.loading import build_scenario
 from crowdfree.scenario.schema import Scenario, step_count
 from crowdfree.simulation import start_engine
@@ -56,9 +55,7 @@ def without_step_bias(model: Model) -> Model:
 
 
 def model_of(scenario: Scenario) -> Model:
-    if scenario.simulation.algorithm == "calibrated":
-        return calibrate(scenario).model()
-    model = build_model(scenario)
+    model = make_runnable(scenario).model
     return without_step_bias(model) if scenario.simulation.algorithm == "cichocki-hinsen" else model
 
 

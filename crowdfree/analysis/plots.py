@@ -125,7 +125,7 @@ def msd(survey: Survey) -> Figure:
         bars = {"marker": "o", "elinewidth": 0.7, "capsize": 0, **style}
         left.errorbar(time, value, error, label=safe(survey.name(k)), **bars)
         right.errorbar(time, value / (6 * time), error / (6 * time), **bars)
-        right.axhline(survey.free_diffusion(k), color=style["color"], linestyle=":", linewidth=0.8)
+        right.axhline(survey.model.diffusion(k), color=style["color"], linestyle=":", linewidth=0.8)
         if late.window and not late.doubt:
             right.plot(late.window, [late.diffusion.value] * 2, color=style["color"], linewidth=5, alpha=0.35)
     lag = axis_label("Lag", units, time=1)

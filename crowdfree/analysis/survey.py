@@ -86,9 +86,6 @@ class Survey:
         enough[0] = True
         return list(compress(zip(curve.time.tolist(), curve.curve(), strict=True), enough))
 
-    def free_diffusion(self, species: int) -> float:
-        return float(f"{self.model.kinds.step[species] ** 2 / (2 * self.model.dt):.12g}")
-
     @cached_property
     def averaged(self) -> Result:
         """The frames that spatial averages take: the later half, unless the user chose a start."""

@@ -122,7 +122,7 @@ def rates(survey: Survey) -> list[Table]:
 def msd(survey: Survey) -> list[Table]:
     rows, points, notes = [], [], []
     for k, curve in survey.msd.items():
-        late, free = curve.long_time(), survey.free_diffusion(k)
+        late, free = curve.long_time(), survey.model.diffusion(k)
         window = (None, None) if late.doubt or not late.window else late.window
         long_time = UNKNOWN if late.doubt else late.diffusion
         short_time = curve.short_time()

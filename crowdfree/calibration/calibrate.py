@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from crowdfree.calibration.effects import Effects, find_effects
 from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.calibration.library import FORMAT_VERSION, Library, Plain
 from crowdfree.calibration.media import Media, find_media
-from crowdfree.errors import InputError, Problem, UnsuitableError
+from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.model.tables import Model
 from crowdfree.observer import Observer
 from crowdfree.scenario.limit import Limit
@@ -87,13 +88,13 @@ def calibrate(
     source: str = "scenario",
     threads: int = 1,
     observer: Observer | None = None,
-    stored: str | None = None,
+    stored: Sequence[Plain] = (),
 ) -> Calibration:
-    """Measure what is neither in `stored`, the text of an earlier calibration, nor in the cache.
+    """Measure what is neither in `stored`, the measurements of an earlier calibration, nor in the cache.
 
     With 0 threads nothing is measured, and the result may be an estimate.
     """
-    library = Library(threads, observer or Observer(), _measurements(stored, source) if stored else [])
+    library = Library(threads, observer or Observer(), list(stored))
     limit = Limit(scenario, scenario.simulation.dt)
     try:
         media = find_media(scenario)
@@ -104,14 +105,3 @@ def calibrate(
             source, [Problem("crowders", fault, 'Use algorithm = "cichocki-hinsen".')]
         ) from None
     return Calibration(limit, media, effects, library.used, not library.is_complete, source)
-
-
-def _measurements(text: str, source: str) -> list[Plain]:
-    try:
-        record = json.loads(text)
-        if record["format_version"] <= FORMAT_VERSION:
-            return [{"probe": entry["probe"], "result": entry["result"]} for entry in record["measurements"]]
-        problem = Problem("", "Its calibration has a newer format.", "Upgrade crowdfree.")
-    except (ValueError, LookupError, TypeError):
-        problem = Problem("", "Its calibration is damaged.", "Start the run anew with --force.")
-    raise InputError(source, [problem])

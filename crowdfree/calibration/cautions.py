@@ -13,7 +13,7 @@ from crowdfree.physics.mixture import Mixture, strength_keeping
 from crowdfree.scenario.schema import corners, step_count
 from crowdfree.scenario.timestep import encounter_rate
 
-EXPLICIT = 'Use algorithm = "cichocki-hinsen", or check with crowdfree compare.'
+USE_EXPLICIT = 'Use algorithm = "cichocki-hinsen", or check with crowdfree compare.'
 TRAPPED = 0.02
 CROSSOVERS = 5  # in a run, at least
 FAST = 1.0  # reactions per molecule in a crossover time
@@ -46,10 +46,12 @@ def _species(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
             yield _uncertain(f"{key}.diffusion", "its value among crowders", motion.error)
         if motion.trapped > TRAPPED:
             fault = f"Fixed crowders would trap about {motion.trapped:.0%} of it, but here all of it moves."
-            yield Problem(f"{key}.radius", fault, EXPLICIT)
+            yield Problem(f"{key}.radius", fault, USE_EXPLICIT)
         if step_count(simulation) * simulation.dt < CROSSOVERS * motion.crossover and motion.slowing < 0.9:
             fault = f"Until about time {motion.crossover:.3g}, {name} diffuses faster than its long-time D."
-            yield Problem("simulation.steps" if simulation.steps else "simulation.duration", fault, EXPLICIT)
+            yield Problem(
+                "simulation.steps" if simulation.steps else "simulation.duration", fault, USE_EXPLICIT
+            )
 
 
 def _reactions(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
@@ -64,7 +66,7 @@ def _reactions(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
             yield _uncertain(key, f"the rate of {d.equation}", effect.error)
         if len(reactants) == 2 and not limit.meets(reactants) and effects.species[0].log_insertion < -DRIFT:
             fault = f"The reactants of {d.equation} hardly move, so it runs as it would without crowders."
-            yield Problem(key, fault, EXPLICIT)
+            yield Problem(key, fault, USE_EXPLICIT)
         if not reactants or not d.depletes or min(effect.exposure, effect.room) > 0.8:
             continue
         rate = limit.observed(d) * effect.factor
@@ -75,7 +77,7 @@ def _reactions(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
                 f"{d.equation} takes about {1 / rate:.3g}, less than the {min(times):.3g} in which its "
                 "molecules pass a crowder. They see no uniform medium, so its time course may be off."
             )
-            yield Problem(key, fault, EXPLICIT)
+            yield Problem(key, fault, USE_EXPLICIT)
 
 
 def _steps(calibration: Calibration, model: Model) -> Iterator[Problem]:
@@ -103,7 +105,7 @@ def _regions(calibration: Calibration, model: Model) -> Iterator[Problem]:
         width = np.where(high - low < model.box.size, high - low, np.inf).min()
         if width < THINNEST_REGION * crowders.radius:
             fault = f"It is {width / crowders.radius:.2g} crowder radii across, which is no uniform medium."
-            yield Problem(f"crowders.{index}.region", fault, EXPLICIT)
+            yield Problem(f"crowders.{index}.region", fault, USE_EXPLICIT)
         if (excess := model.kinds.step.max() / width / LONGEST_STEP) > 1:
             fault = f"Steps are too long to resolve the region of crowders.{index}."
             yield Problem("simulation.dt", fault, f"Lower dt to {model.dt / excess**2 * 0.9:.2g} or less.")

@@ -23,7 +23,7 @@ Row = tuple[tuple[float, float], ...]  # spheres on a line: the offset and the r
 
 
 class NoMediumError(Exception):
-    """No uniform medium can stand in for a fluid. The argument says why."""
+    """No uniform medium can stand in for a fluid, or none can be measured. The argument says why."""
 
 
 @dataclass(frozen=True)

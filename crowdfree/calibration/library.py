@@ -9,10 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from crowdfree import __version__
 from crowdfree.cache import cache_folder
 from crowdfree.observer import Observer
 
 FORMAT_VERSION = 1
+_MEASURING = "calibration/probes/*.py", "physics/mixture.py", "start/*.py", "engines/compiled/hard/*.py"
 
 Plain = dict[str, Any]
 
@@ -53,9 +55,10 @@ class Library:
 
 
 def _folder() -> Path | None:
-    """A release that probes in another way measures anew."""
-    sources = sorted(Path(__file__).with_name("probes").glob("*.py"))
-    return cache_folder(f"calibrations-{_checksum([source.read_bytes().hex() for source in sources])}")
+    """Each release measures anew, and so does any change to the probes or to what they run on."""
+    package = Path(__file__).parents[1]
+    sources = [path for part in _MEASURING for path in sorted(package.glob(part))]
+    return cache_folder(f"calibrations-{_checksum([__version__, *(p.read_bytes().hex() for p in sources)])}")
 
 
 def _checksum(result: Any) -> str:

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from crowdfree.cli.calibrate import print_effects
 from crowdfree.cli.options import AlgorithmOption, ScenarioArgument, SetOption, read_scenario, warn
 
 if TYPE_CHECKING:
@@ -48,6 +47,8 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     )
     print_table(("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amounts(scenario))
     if calibration:
+        from crowdfree.cli.effects import print_effects
+
         print_effects(calibration)
         if calibration.is_estimate:
             print(

@@ -46,15 +46,10 @@ def rates(scenario: Scenario) -> Iterator[Row]:
 
 
 def equilibria(scenario: Scenario) -> Iterator[Row]:
-    """For each binding that has a reverse, k_off/k_on."""
     kinetics = Kinetics(scenario, scenario.simulation.dt)
-    splits = [d for d in kinetics.directions if len(d.equation.reactants) == 1 and kinetics.reverses(d)]
-    for d in splits:
-        off = [
-            _if_any(kinetics.observed, c) or 0 for c in splits if kinetics.reverses(c) is kinetics.reverses(d)
-        ]
-        if on := sum(_if_any(kinetics.observed, c) or 0 for c in kinetics.reverses(d)):
-            yield str(d.equation), quantities.show(sum(off) / on, quantities.CONCENTRATION, scenario.units)
+    constants = {d: _if_any(kinetics.observed, d) or 0 for d in kinetics.directions}
+    for d, value in kinetics.dissociation_constants(constants).items():
+        yield str(d.equation), quantities.show(value, quantities.CONCENTRATION, scenario.units)
 
 
 def _if_any(constant: Callable[[Direction], float], d: Direction) -> float | None:

@@ -25,6 +25,8 @@ AlgorithmOption = Annotated[
 ThreadsOption = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="At most this many. Default: the usable processors.")
 ]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace existing files.")]
+QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(

@@ -7,6 +7,7 @@ import typer
 
 from crowdfree.cli.options import (
     AlgorithmOption,
+    QuietOption,
     ScenarioArgument,
     SetOption,
     ThreadsOption,
@@ -37,7 +38,7 @@ def run(
     threads: ThreadsOption = None,
     settings: SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing results file.")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    quiet: QuietOption = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the run in the results file, if there is one.")
     ] = False,

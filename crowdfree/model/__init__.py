@@ -1,1 +1,1 @@
-"""A scenario as the flat tables that engines read. The algorithms differ only in these tables."""
+"""A scenario as the flat tables that engines read. To an engine, the algorithms differ only in these."""

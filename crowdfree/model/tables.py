@@ -112,6 +112,10 @@ class Model:
     def has_exclusion(self) -> bool:
         return bool(self.kinds.radius.any())
 
+    def diffusion(self, kind: int) -> float:
+        """The D of its steps, without the rounding errors of the way there and back."""
+        return float(f"{self.kinds.step[kind] ** 2 / (2 * self.dt):.12g}")
+
     @cached_property
     def competing(self) -> dict[tuple[int, ...], list[int]]:
         """The channels that can fire, grouped by their sorted reactants."""

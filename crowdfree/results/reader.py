@@ -56,8 +56,7 @@ class Result:
         self.scenario_text: str = file["parameters/scenario"].asstr()[()]
         self.derived: dict[str, Any] = json.loads(file["parameters/derived"].asstr()[()])
         stored = self.parameters.get("calibration")
-        self.calibration_text: str | None = None if stored is None else stored.asstr()[()]
-        self.calibration: dict[str, Any] | None = json.loads(self.calibration_text or "null")
+        self.calibration: dict[str, Any] | None = None if stored is None else json.loads(stored.asstr()[()])
         self.units = Units(**file["parameters/units"].attrs) if "units" in file["parameters"] else None
         self._nanometres = self.units.nanometres if self.units else 1.0
         self._nanoseconds = self.units.nanoseconds if self.units else 1.0

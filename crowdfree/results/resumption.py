@@ -8,6 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from crowdfree.calibration.library import FORMAT_VERSION as CALIBRATION_FORMAT
+from crowdfree.calibration.library import Plain
 from crowdfree.differences import differences
 from crowdfree.errors import InputError, Problem, ResumeError
 from crowdfree.model.tables import Model
@@ -113,6 +115,18 @@ class Earlier:
                 f"Since {path} was last written, {' and '.join(versions)}. "
                 "From here on its data may differ from those of an unbroken run."
             )
+
+    def measurements(self) -> list[Plain]:
+        """Those of its calibration, if it has one."""
+        path, record = self.result.path, self.result.calibration
+        if record is None:
+            return []
+        try:
+            if record["format_version"] > CALIBRATION_FORMAT:
+                raise refuse(path, "Its calibration has a newer format.", "Upgrade crowdfree.")
+            return [{"probe": entry["probe"], "result": entry["result"]} for entry in record["measurements"]]
+        except (LookupError, TypeError):
+            raise refuse(path, "Its calibration is damaged.", f"Copy it again, or {START_AGAIN}.") from None
 
     def is_finished(self, scenario: Scenario) -> bool:
         return self.result.complete and step_count(scenario.simulation) == self.result.derived["steps"]

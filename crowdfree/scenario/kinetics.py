@@ -118,6 +118,15 @@ class Kinetics:
             reactants
         )
 
+    def dissociation_constants(self, constants: dict[Direction, float]) -> dict[Direction, float]:
+        """k_off/k_on for each split that has a reverse. Parallel reactions add up."""
+        splits = [d for d in self.directions if len(d.equation.reactants) == 1 and self.reverses(d)]
+        return {
+            d: sum(constants[c] for c in splits if self.reverses(c) is self.reverses(d)) / on
+            for d in splits
+            if (on := sum(constants[c] for c in self.reverses(d)))
+        }
+
     def decays_exactly(self, d: Direction) -> bool:
         """Whether a first-order reactant is used up as in continuous time, however long the step."""
         reactant = side(d.equation.reactants)

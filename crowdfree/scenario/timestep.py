@@ -30,7 +30,7 @@ TURNOVER = 0.01  # the share of a species that reacts in one step
 FEWEST_STEPS = 1000
 MOST_REFINEMENTS = 18  # each of about a factor 2
 
-Limit = tuple[float, str]
+Bound = tuple[float, str]  # on dt, and what sets it
 
 
 class ChosenStep(float):
@@ -69,7 +69,7 @@ def _round_down(value: float) -> float:
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(mantissa))}e{exponent}")
 
 
-def _moves(scenario: Scenario, coarse: bool) -> Iterator[Limit]:
+def _moves(scenario: Scenario, coarse: bool) -> Iterator[Bound]:
     crowders = [(c, count) for c in scenario.crowders if (count := crowder_count(c, scenario.box))]
     extents = [(min(scenario.box.size), "the box")]
     if coarse:
@@ -96,7 +96,7 @@ def _moves(scenario: Scenario, coarse: bool) -> Iterator[Limit]:
             )
 
 
-def _lifetimes(scenario: Scenario, coarse: bool) -> Iterator[Limit]:
+def _lifetimes(scenario: Scenario, coarse: bool) -> Iterator[Bound]:
     if scenario.simulation.duration:
         yield scenario.simulation.duration / FEWEST_STEPS, f"the duration, at least {FEWEST_STEPS} steps"
     competing, volume = Kinetics(scenario, 0.0).competing, region_volume(None, scenario.box) or math.inf

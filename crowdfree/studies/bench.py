@@ -158,8 +158,8 @@ def _plot(name: str, series: list[_Timings]) -> Plot:
             color=_COLOURS[variant],
             label=safe(variant),
         )
-    for index, pair in enumerate(_pairs()):
-        style = {"color": _COLOURS[pair[1]], "marker": "os^"[index // 2 % 3], "label": _over(*pair)}
+    for pair in _pairs():
+        style = {"color": _COLOURS[pair[1]], "marker": "o", "label": _over(*pair)}
         draw(gain, counts, [point.speed_up(*pair) for point in series], **style)
     for axes, label in ((cost, "Wall time of a step (s)"), (gain, "Speed-up")):
         axes.set(xlabel="Crowders", ylabel=label, yscale="log")

@@ -15,10 +15,6 @@ NOT_MEANT = (
 )
 
 
-def free_diffusion(ensemble: Ensemble, species: int) -> float:
-    return float(ensemble.model.kinds.step[species] ** 2 / (2 * ensemble.model.dt))
-
-
 def short_time(ensemble: Ensemble, species: int) -> Estimate:
     return ratio(*np.array([record["single_steps"][species] for record in ensemble.records]).T)
 
@@ -36,7 +32,7 @@ def measure(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
     has_explicit = any(peer.algorithm == EXPLICIT for peer in peers)
     aside = NOT_MEANT if ensemble.algorithm == CALIBRATED and has_explicit else None
     for k, name in enumerate(ensemble.species):
-        if not free_diffusion(ensemble, k) or not any(peer.counts[..., k].any() for peer in peers):
+        if not ensemble.model.diffusion(k) or not any(peer.counts[..., k].any() for peer in peers):
             continue
         short = short_time(ensemble, k)
         yield Measurement(SHORT_TIME, name, short, aside=aside)
@@ -60,5 +56,5 @@ def measure(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
             # Explicit moves are rejected whole, which slows short and long times by nearly the same factor.
             corrected = long.diffusion
             if ensemble.algorithm == EXPLICIT:
-                corrected = long.diffusion / short * free_diffusion(ensemble, k)
+                corrected = long.diffusion / short * ensemble.model.diffusion(k)
             yield Measurement(CORRECTED, name, corrected, window=long.window, doubt=doubt)

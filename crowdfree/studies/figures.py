@@ -24,9 +24,7 @@ def comparison_plots(peers: list[Ensemble], comparisons: list[Comparison], toler
     moving = [
         k
         for k in range(first.model.n_species)
-        if diffusion.free_diffusion(first, k)
-        and (msd := diffusion.pooled_msd(first, k))
-        and msd.samples.any()
+        if first.model.diffusion(k) and (msd := diffusion.pooled_msd(first, k)) and msd.samples.any()
     ]
     plots = [_differences(comparisons, tolerance)]
     for name, species, panel, caption in (
@@ -93,7 +91,7 @@ def _msd(axes: Any, peers: list[Ensemble], k: int) -> None:
             points = {t: p * (1 / (6 * t)) for t, p in zip(msd.time, msd.curve(), strict=True)}
             precise = {t: p for t, p in points.items() if p.error < 0.05 * p.value} or points
             draw(axes, precise, precise.values(), color=colour, label=peer.label)
-    axes.axhline(diffusion.free_diffusion(peers[0], k), color="0.5", linestyle=":", label="free diffusion")
+    axes.axhline(peers[0].model.diffusion(k), color="0.5", linestyle=":", label="free diffusion")
     units = peers[0].model.units
     axes.set(
         xscale="log",

@@ -147,9 +147,7 @@ def _plot(name: str, experiment: Experiment, by_count: list[list[Comparison]]) -
     else:
         fractions = [_occupied(system[0]) for system in peers]
         for series, colour in zip(zip(*peers, strict=True), COLOURS, strict=False):
-            values = [
-                diffusion.short_time(each, k) * (1 / diffusion.free_diffusion(each, k)) for each in series
-            ]
+            values = [diffusion.short_time(each, k) * (1 / each.model.diffusion(k)) for each in series]
             draw(axes, fractions, values, color=colour, label=series[0].label)
         axes.set(xlabel="Occupied volume fraction φ", ylabel="Short-time diffusion D*/D")
     axes.legend()

@@ -13,12 +13,13 @@ from crowdfree.errors import ResumeError
 from crowdfree.geometry import Floats
 from crowdfree.model.build import build_crowding, build_model
 from crowdfree.model.tables import Model
+from crowdfree.observer import Observer
 from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.results.plan import BYTES_PER_SLOT
 from crowdfree.results.reader import Result
 from crowdfree.runnable import make_runnable
 from crowdfree.scenario.schema import step_count
-from crowdfree.simulation import Observer, Summary, run, start_engine
+from crowdfree.simulation import Summary, run, start_engine
 from crowdfree.studies.design import EXPLICIT, Case, Task
 
 FEWEST_FRAMES, MOST_FRAMES = 32, 4000

@@ -10,8 +10,9 @@ import numpy as np
 from crowdfree.engines import EngineFactory
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
+from crowdfree.observer import Observer
 from crowdfree.scenario.schema import step_count
-from crowdfree.simulation import Observer, start_engine
+from crowdfree.simulation import start_engine
 from crowdfree.studies.design import EXPLICIT, PUBLISHED, Task
 
 SECONDS = 0.15  # of stepping, in each timing

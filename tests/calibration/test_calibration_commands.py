@@ -162,4 +162,5 @@ def test_a_calibration_that_cannot_be_read_says_why(command, text, fault):
         file["parameters/calibration"][()] = text
     code, _, message = command("run", "binding.toml", "-o", SAMPLE.name, "--resume")
     assert code == 2
+    assert f"{SAMPLE.name}: --resume: Its calibration" in message
     assert fault in message

@@ -13,7 +13,7 @@ from matplotlib.image import imread
 from crowdfree import Result
 from crowdfree.analysis import plots
 from crowdfree.cli.tools.topics import start_survey
-from crowdfree.simulation import Observer
+from crowdfree.observer import Observer
 
 TURNOVER = {"0 -> A": 100, "A -> B": 5, "B -> 0": 5}
 NANO = {"units": {"length": "nm", "time": "us"}}

@@ -7,9 +7,10 @@ engine or the number of threads.
 from collections.abc import Callable
 from typing import Any
 
+from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.calibration.probes.motion import measure_motion
 from crowdfree.calibration.probes.room import measure_room
-from crowdfree.calibration.probes.sample import Bench, UnmeasurableError
+from crowdfree.calibration.probes.sample import Bench
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture
 
@@ -31,5 +32,5 @@ def run_probe(
             return measure_room(fluid, probe["anchor"], probe["rows"], probe["error"], bench)
         tracers = [(radius, diffusion) for radius, diffusion in probe["tracers"]]
         return measure_motion(fluid, tracers, probe["approach"], probe["error"], bench)
-    except UnmeasurableError as error:
+    except NoMediumError as error:
         return {"failure": str(error)}

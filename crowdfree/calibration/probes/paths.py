@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from crowdfree.calibration.fluid import NEARLY_DIFFUSIVE
-from crowdfree.calibration.probes.sample import COPIES, Copies, Sample, UnmeasurableError
+from crowdfree.calibration.fluid import NEARLY_DIFFUSIVE, NoMediumError
+from crowdfree.calibration.probes.sample import COPIES, Copies, Sample
 from crowdfree.geometry import Floats
 
 DIFFUSIVE = 0.9  # slope of ln MSD against ln t, from which the rest of the approach is extrapolated
@@ -49,7 +49,7 @@ class Paths:
     def result(self, correction: float) -> dict[str, float]:
         self._analyse()
         if len(self._msd) < 3:
-            raise UnmeasurableError("Sizes or mobilities differ too much to reach long times in a short run.")
+            raise NoMediumError("Sizes or mobilities differ too much to reach long times in a short run.")
         level, frame = self._window(), self.interval * self._copies.model.dt
         earlier, later = (np.diff(self._msd, axis=0)[k] / 2**k for k in (level - 1, level))
         free = self._copies.short_time_diffusion()[0]

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.engines import EngineFactory
 from crowdfree.engines.base import Engine
 from crowdfree.geometry import Box, Floats, Ints
@@ -27,10 +28,6 @@ KEPT_SHARE = 0.66
 LONGEST_STEP = 0.07  # standard deviation over the contact distance
 
 Result = TypeVar("Result")
-
-
-class UnmeasurableError(Exception):
-    """No uniform medium can stand in for a fluid, or none can be measured. The argument says why."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,7 @@ def prepare(fluid: Mixture, tracers: list[Tracer], recipe: Recipe) -> Sample:
         if all(abs(sample.mixture.slowing(*t) / fluid.slowing(*t) - 1) < DISTURBANCE for t in mobile):
             break
     if sample.count.sum() > MOST_SPHERES:
-        raise UnmeasurableError(
+        raise NoMediumError(
             f"The sizes differ so much that a fair sample would hold {sample.count.sum():,} spheres."
         )
     return sample
@@ -179,7 +176,7 @@ def copies_of(sample: Sample, bench: Bench) -> Iterator[Copies]:
         try:
             particles = place(model, seed, replace(make, notify=lambda _: None) if engines else make)
         except PlacementError:
-            raise UnmeasurableError(f"No fluid forms at φ = {sample.mixture.fraction:.2f}.") from None
+            raise NoMediumError(f"No fluid forms at φ = {sample.mixture.fraction:.2f}.") from None
         engines.append(make(model, particles, seed.spawn(1)[0]))
     with ThreadPoolExecutor(min(bench.threads, COPIES)) as pool:
         yield Copies(model, engines, pool)

@@ -34,7 +34,7 @@ def bench(
     ] = None,
     replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Repeats of each timing.")] = 5,
 ) -> None:
-    """Time the algorithms as the number of crowders grows."""
+    """Time explicit crowders against crowder-free, as their number grows."""
     from crowdfree.cli.studies.conduct import conduct
     from crowdfree.studies import bench
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from crowdfree.cli.options import SetOption
+from crowdfree.cli.options import QuietOption, SetOption
 
 
 def _option(metavar: str, text: str, *names: str, **limits: Any) -> Any:
@@ -48,7 +48,7 @@ class StudyOptions:
         bool,
         typer.Option("--status", help="Start nothing: show how the tasks stand, and gather if all ended."),
     ] = False
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False
+    quiet: QuietOption = False
 
 
 def with_study_options(command: Callable[..., None]) -> Callable[..., None]:

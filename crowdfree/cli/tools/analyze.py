@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crowdfree import __version__
+from crowdfree.cli.options import ForceOption
 from crowdfree.cli.tools import selection
 from crowdfree.cli.tools.topics import BinsOption, DistanceOption, make_topics, start_survey
 from crowdfree.files import new_text_file, prepare_folder
@@ -36,7 +37,7 @@ def analyze(
     end: selection.UntilOption = None,
     bins: BinsOption = None,
     max_distance: DistanceOption = None,
-    force: selection.ForceOption = False,
+    force: ForceOption = False,
 ) -> None:
     """Measure mean counts, rates, diffusion and structure, with standard errors."""
     from crowdfree.analysis.tables import TOPICS

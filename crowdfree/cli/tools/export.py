@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from crowdfree.cli.options import ForceOption
 from crowdfree.cli.tools.selection import (
-    ForceOption,
     FromOption,
     ResultArgument,
     SpeciesOption,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from crowdfree.cli.tools.selection import ForceOption
+from crowdfree.cli.options import ForceOption
 from crowdfree.errors import InputError, Problem
 from crowdfree.examples import examples, summary
 from crowdfree.files import new_text_file

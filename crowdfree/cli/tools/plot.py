@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from crowdfree.cli.options import ForceOption
 from crowdfree.cli.tools import selection
 from crowdfree.cli.tools.topics import BinsOption, DistanceOption, make_topics, start_survey
 from crowdfree.files import prepare_folder, writing
@@ -28,7 +29,7 @@ def plot(
     end: selection.UntilOption = None,
     bins: BinsOption = None,
     max_distance: DistanceOption = None,
-    force: selection.ForceOption = False,
+    force: ForceOption = False,
 ) -> None:
     """Draw a result, as one PNG and one PDF file for each topic."""
     from crowdfree.analysis.plots import TOPICS

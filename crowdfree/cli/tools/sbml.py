@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from crowdfree.cli.options import warn
-from crowdfree.cli.tools.selection import ForceOption, choose_species
+from crowdfree.cli.options import ForceOption, warn
+from crowdfree.cli.tools.selection import choose_species
 from crowdfree.errors import InputError, Problem
 from crowdfree.files import check_distinct, check_output, new_text_file
 

@@ -25,7 +25,6 @@ UntilOption = Annotated[float | None, typer.Option("--until", metavar="TIME", he
 SpeciesOption = Annotated[
     str | None, typer.Option(metavar="A,B", help="Only these species. Stored crowders are crowders.0, ...")
 ]
-ForceOption = Annotated[bool, typer.Option("--force", help="Replace existing files.")]
 
 _UNFINISHED = {
     "running": "It is in progress, or it was killed",
