@@ -29,7 +29,7 @@ class Medium:
     """Crowders that are not simulated, as probabilities by zone of uniform density and by kind.
 
     With explicit crowders the medium is empty: one zone that rejects nothing. A calibrated medium has `step`
-    and `reactivity`. It tests only daughters without a parent, and moves from one zone to another.
+    and `reactivity`. It tests only daughters without a parent, and moves and reactions across zones.
     """
 
     cuts: tuple[Floats, ...]  # the planes between zones, along each axis
@@ -82,6 +82,13 @@ class Channel:
     def merges(self) -> bool:
         """Whether two reactants become one daughter, between them."""
         return self.kept == (False, False) and len(self.daughters) == 1
+
+    @property
+    def site(self) -> float:
+        """Where it counts as happening, as a weight like a daughter's. Its reverse has the same place."""
+        if self.merges:
+            return self.daughters[0].weight
+        return float(self.kept.index(True)) if sum(self.kept) == 1 and not self.daughters else 0.5
 
 
 @dataclass(frozen=True)

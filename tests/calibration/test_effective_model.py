@@ -1,6 +1,7 @@
 """A calibrated run does what its calibration says. Theory stands in for the probes, so these are quick."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -204,11 +205,45 @@ def test_each_region_has_its_own_rates(engine):
     scenario = scenario_of(species, reactions, crowding=[crowders(volume_fraction=0.4, region=region)])
     running = started(scenario, engine)
     medium = running.model.medium
-    zone = medium.zone(running.model.box, positions(running, "C"))
+    parents = positions(running, "C")
+    siblings = parents + np.random.default_rng(1).uniform(-0.4, 0.4, (len(parents), 1))
+    room = [medium.insertion[medium.zone(running.model.box, at), 1] for at in (parents, siblings)]
     running.advance(1)
-    chance = running.model.channels[0].probability * medium.insertion[zone, 1]
+    chance = running.model.channels[0].probability * np.minimum(*room)
     assert medium.reactivity[:, 0] == pytest.approx(medium.insertion[:, 1], rel=0.01)
     assert_agrees(running.tally.events[0], math.sqrt(chance @ (1 - chance)), chance.sum(), power=0.04)
+
+
+@pytest.mark.parametrize("equation", ["A + B <-> C + D", "B + A <-> B + C"])
+def test_reactions_across_a_face_keep_detailed_balance(engine, equation):
+    """One half has ten times less room for A alone. Pairs react across a quarter of the box."""
+    both = reaction(equation, 1, distance=0.25, reverse_rate=1)
+    crowding = [crowders(volume_fraction=0.1, diffusion=0, region=HALF)]
+    scenario = scenario_of(dict.fromkeys("ABCD", 150), [both], crowding=crowding, dt=2e-3)
+    model = make_runnable(scenario).model
+    crowded = model.medium.insertion[:, :1] < 1
+    room, reactivity = np.where(crowded, [0.1, 1, 1, 1], 1), np.where(crowded, [1, 0.1], 0.1)
+    medium = replace(model.medium, insertion=room, reactivity=reactivity)
+    channels = tuple(replace(channel, probability=0.03) for channel in model.channels)
+    running, shares = (
+        start_engine(replace(model, medium=medium, channels=channels), 1, EngineFactory(engine)),
+        [],
+    )
+    for _ in range(220):
+        running.advance(5)
+        shares.append(crowded[medium.zone(model.box, positions(running, "A"))].mean())
+    assert running.tally.events.min() > 2000
+    weights = np.diff([0, *medium.cuts[0], 1]) * room[:, 0]
+    blocks = np.reshape(shares[20:], (10, -1)).mean(axis=1)
+    assert_agrees(*mean_and_error(blocks), weights @ crowded[:, 0] / weights.sum(), power=0.3)
+
+
+@pytest.mark.parametrize(
+    ("equation", "site"), [("A + B -> C", 0.25), ("A + B -> B", 1), ("A + B -> A + C", 0.5)]
+)
+def test_a_pair_reacts_where_its_reverse_would(equation, site):
+    species = {"A": 1, "B": {"diffusion": 0.3}, "C": 0}
+    assert build_model(scenario_of(species, [reaction(equation, 1, distance=0.1)])).channels[0].site == site
 
 
 def test_births_find_room_by_zone(engine):

@@ -31,6 +31,8 @@ CHANNEL = np.dtype(
         ("distance_squared", "f8"),
         ("rival", "i8"),  # the next channel with the same reactants
         ("first_reactant", "i8"),
+        ("second_reactant", "i8"),
+        ("site", "f8"),
         ("first_daughter", "i8"),
         ("daughters", "i8"),
         ("keeps_first", "?"),  # also true where there is no such reactant
@@ -82,9 +84,9 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     channels = np.zeros(len(model.channels), CHANNEL)
     daughters: list[tuple[Any, ...]] = []
     for index, c in enumerate(model.channels):
-        first, keeps = (*c.reactants, NONE)[0], (*c.kept, True, True)[:2]
+        reactants, keeps = (*c.reactants, NONE, NONE)[:2], (*c.kept, True, True)[:2]
         places = len(daughters), len(c.daughters)
-        channels[index] = (c.probability, c.distance**2, NONE, first, *places, *keeps, c.merges)
+        channels[index] = (c.probability, c.distance**2, NONE, *reactants, c.site, *places, *keeps, c.merges)
         daughters += [(d.species, d.weight, d.offset, (0, 0, 0), d.always_legal) for d in c.daughters]
     first_channel, total = np.full((none + 1, none + 1), NONE, np.int64), np.zeros(none + 1)
     for reactants, group in model.competing.items():
@@ -249,12 +251,8 @@ def place_daughters(rules: Any, channel: int, a: Vector, b: Vector) -> bool:
     length = math.sqrt(squared(apart))
     heading = along((0.0, 0.0, 0.0), -1 / length, apart) if length > 0 else direction(stream)
     has_parent = record.first_reactant != NONE
-    if (
-        rules.graded
-        and has_parent
-        and uniform(stream) >= rules.reactivity[zone_of(rules, along(a, 0.5, apart)), channel]
-    ):
-        return False
+    by_zone = rules.graded and has_parent
+    draw = uniform(stream) if by_zone else 0.0
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
         daughter = rules.daughters[index]
         kind = rules.kinds[daughter.species]
@@ -273,7 +271,22 @@ def place_daughters(rules: Any, channel: int, a: Vector, b: Vector) -> bool:
             acceptance = 1 - rules.rejection_slope[zone, daughter.species] * sigma
         if not is_inside(rules, kind, at) or uniform(stream) >= acceptance:
             return False
-    return True
+    return not by_zone or draw < _share_by_zone(rules, channel, a, b, along(a, record.site, apart))
+
+
+@helper
+def _share_by_zone(rules: Any, channel: int, a: Vector, b: Vector, site: Vector) -> float:
+    """See `_zone_refuses` of the numpy engine."""
+    record, zone, room = rules.channels[channel], zone_of(rules, site), rules.insertion
+    gain = 1.0
+    for index in range(record.first_daughter, record.first_daughter + record.daughters):
+        new = rules.daughters[index]
+        gain *= room[zone_of(rules, as_vector(new.at)), new.species] / room[zone, new.species]
+    if not record.keeps_first:
+        gain *= room[zone, record.first_reactant] / room[zone_of(rules, a), record.first_reactant]
+    if not record.keeps_second:
+        gain *= room[zone, record.second_reactant] / room[zone_of(rules, b), record.second_reactant]
+    return rules.reactivity[zone, channel] * min(gain, 1.0)
 
 
 @inline

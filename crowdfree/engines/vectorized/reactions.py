@@ -49,7 +49,7 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
     blocked = np.zeros(len(consumed), bool)
     blocked[daughters.proposal[no_room & ~daughters.always_legal]] = True
     if model.medium.is_graded:
-        blocked |= _zone_refuses(model, rng, particles, proposed)
+        blocked |= _zone_refuses(model, rng, particles, proposed, daughters)
     between = clashes[:, 0] != clashes[:, 1]
     blocked[clashes[~between, 0]] = True
 
@@ -67,6 +67,14 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
     return Outcome(fired, blocked, consumed[consumed != NONE], daughters.take(fired[daughters.proposal]))
 
 
+def _parents(particles: Particles, channel: Channel, own: Proposals) -> tuple[Floats, Floats]:
+    """Where the first and the last reactant count as being."""
+    parents = particles.position[own.reactants[:, [0, len(channel.reactants) - 1]]]
+    if channel.merges:
+        parents = np.where(np.isnan(own.collided_at), parents, own.collided_at)
+    return parents[:, 0], parents[:, 1]
+
+
 def _place(
     model: Model,
     rng: np.random.Generator,
@@ -78,10 +86,7 @@ def _place(
     """The daughters of the proposals `own`, which all use `channel` and have the numbers `index`."""
     count, order = len(index), len(channel.reactants)
     if order:
-        parents = particles.position[own.reactants[:, [0, order - 1]]]
-        if channel.merges:
-            parents = np.where(np.isnan(own.collided_at), parents, own.collided_at)
-        a, b = parents[:, 0], parents[:, 1]
+        a, b = _parents(particles, channel, own)
         apart = model.box.separation(a, b)
         length = np.sqrt(squared_length(apart))
         direction = random_directions(rng, count)
@@ -118,14 +123,30 @@ def _medium_accepts(model: Model, rng: np.random.Generator, daughters: Daughters
     return accepted if medium.reactivity is None else accepted | np.isfinite(sigma)
 
 
-def _zone_refuses(model: Model, rng: np.random.Generator, particles: Particles, proposed: Proposals) -> Bools:
-    """A channel is proposed at its highest rate in any zone, and thinned to that midway between reactants."""
-    assert model.medium.reactivity is not None
-    refused, index = np.zeros(len(proposed.channel), bool), np.flatnonzero(proposed.reactants[:, 0] != NONE)
-    first, second = proposed.reactants[index].T
-    a, b = particles.position[first], particles.position[np.where(second == NONE, first, second)]
-    zone = model.medium.zone(model.box, a + model.box.separation(a, b) / 2)
-    refused[index] = rng.random(len(index)) >= model.medium.reactivity[zone, proposed.channel[index]]
+def _zone_refuses(
+    model: Model, rng: np.random.Generator, particles: Particles, proposed: Proposals, daughters: Daughters
+) -> Bools:
+    """A channel is proposed at its highest rate in any zone, and thinned to the rate at its site.
+
+    That rate holds for molecules in the site's zone. If some are beyond a face, Metropolis' rule on what
+    they gain in insertion probability keeps detailed balance.
+    """
+    medium, box = model.medium, model.box
+    assert medium.reactivity is not None
+    channel, has_parent = proposed.channel, proposed.reactants[:, 0] != NONE
+    refused, zone = np.zeros(len(channel), bool), np.zeros(len(channel), np.int64)
+    gain, room = np.zeros(len(channel)), np.log(medium.insertion)
+    for number in np.unique(channel[has_parent]):
+        own, index = model.channels[number], np.flatnonzero(channel == number)
+        parents = _parents(particles, own, proposed.take(index))
+        zone[index] = medium.zone(box, parents[0] + own.site * box.separation(*parents))
+        for species, kept, position in zip(own.reactants, own.kept, parents, strict=False):
+            if not kept:
+                gain[index] += room[zone[index], species] - room[medium.zone(box, position), species]
+    there, here = medium.zone(box, daughters.position), zone[daughters.proposal]
+    np.add.at(gain, daughters.proposal, room[there, daughters.species] - room[here, daughters.species])
+    share = medium.reactivity[zone, channel] * np.exp(np.minimum(gain, 0))
+    refused[has_parent] = rng.random(has_parent.sum()) >= share[has_parent]
     return refused
 
 
