@@ -35,8 +35,9 @@ def make_runnable(
     if scenario.simulation.algorithm != "calibrated":
         return Runnable(build_model(scenario))
     from crowdfree.calibration.calibrate import calibrate  # slow to import
-    from crowdfree.calibration.cautions import cautions, drift
+    from crowdfree.calibration.cautions import cautions
+    from crowdfree.calibration.drift import drift
 
     calibration = calibrate(scenario, source, threads, observer, stored)
     model = calibration.model()
-    return Runnable(model, calibration, cautions(calibration, model), partial(drift, calibration, model))
+    return Runnable(model, calibration, cautions(calibration, model), partial(drift, calibration))

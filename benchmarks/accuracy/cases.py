@@ -69,6 +69,7 @@ def _dimers(count: int, radius: float, bound: int = 0) -> Tables:
     return {"A": (count, radius), "B": (count, radius), "C": (bound, radius * 2 ** (1 / 3), 0.8)}
 
 
+_CLOSED = {"box": {"size": 22, "boundary": "reflecting"}}
 _HALF = {"min": [0, 0, 0], "max": [12, 16, 16]}
 _K, _LOST, _RATIO = measures.EquilibriumConstant(), measures.HalfTime("A"), measures.RegionRatio()
 CASES = [
@@ -120,6 +121,36 @@ CASES = [
             {"equation": "0 -> A", "rate": 5},
             {"equation": "2 A -> 0", "intrinsic_rate_constant": 150},
         ),
+        6,
+    ),
+    Case(
+        "k5",
+        "A + B ⇌ C, r = R, φ = 0.3, in a closed cube of 22 R",
+        _K,
+        _tables(22, 6e-4, 300, _dimers(50, 1), [(1, 1, 0.26)], _binding(1, 1.5, 4)) | _CLOSED,
+        10,
+    ),
+    Case(
+        "k6",
+        "A + B ⇌ C, r = R, φ = 0.3, a third of it reactants",
+        _K,
+        _tables(22, 6e-4, 100, _dimers(30, 1, 100), [(1, 1, 0.2)], _binding(1, 1.5, 4)),
+        8,
+    ),
+    Case(
+        "k7",
+        "0 → A → 0, r = 0.5 R, φ = 0.3, in a closed sphere of 22 R",
+        measures.MeanCount("A"),
+        _tables(
+            22,
+            1e-3,
+            100,
+            {"A": (0, 0.5)},
+            [(1, 1, 0.3)],
+            {"equation": "0 -> A", "rate": 300},
+            {"equation": "A -> 0", "rate": 1},
+        )
+        | {"box": {"size": 22, "shape": "sphere"}},
         6,
     ),
     Case(

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from crowdfree import __version__
@@ -12,6 +13,7 @@ from crowdfree.calibration.effects import Effects, find_effects
 from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.calibration.library import FORMAT_VERSION, Library, Plain
 from crowdfree.calibration.media import Media, find_media
+from crowdfree.calibration.stand_ins import StandIn, find_stand_ins
 from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.model.tables import Model
 from crowdfree.observer import Observer
@@ -30,8 +32,12 @@ class Calibration:
     source: str
 
     def model(self) -> Model:
+        return effective_model(self.limit, self.media, self.effects, self.stand_ins)
+
+    @cached_property
+    def stand_ins(self) -> list[StandIn]:
         try:
-            return effective_model(self.limit, self.media, self.effects)
+            return find_stand_ins(self.limit, self.media, self.effects)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
         except ReportedError:  # the pair solver's way to say this

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from crowdfree.calibration.calibrate import Calibration
-from crowdfree.calibration.effects import Effects
+from crowdfree.calibration.effects import Effects, growths
+from crowdfree.calibration.media import Medium
+from crowdfree.calibration.stand_ins import StandIn
 from crowdfree.errors import Problem
-from crowdfree.geometry import Floats
+from crowdfree.geometry import Box, Floats
+from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Model
-from crowdfree.physics.mixture import Mixture, strength_keeping
+from crowdfree.physics.mixture import strength_keeping
 from crowdfree.scenario.schema import corners, step_count
 from crowdfree.scenario.timestep import encounter_rate
 
@@ -21,14 +24,21 @@ KEPT_SHARE = 0.6  # of the mean squared step, when reactants reject each other's
 LONGEST_STEP = 0.15  # over the width of a region
 THINNEST_REGION = 5  # crowder radii
 SPLITS = 0.1  # per step
-DRIFT = 0.05  # of an activity coefficient
+CROWDED = 0.05  # φ, or ln of an activity coefficient, below which crowders hardly matter
+SEQUELS = 0.05  # of the pairs of products
+GATED = 0.5  # blocked attempts to grow, in the time that crowders take to move by that growth
+WALLS = 0.31  # their area per volume, times the crowders' radius: a cube or sphere under 20 radii across
 
 
 def cautions(calibration: Calibration, model: Model) -> list[Problem]:
     found = [*_regions(calibration, model), *_steps(calibration, model)]
-    for effects in calibration.effects:
+    by_medium = zip(calibration.media.media, calibration.effects, calibration.stand_ins, strict=True)
+    for medium, effects, stand_in in by_medium:
+        found += _walls(medium)
         found += _species(calibration, effects)
         found += _reactions(calibration, effects)
+        found += _growth(calibration, medium, effects)
+        found += _sequels(calibration, effects, stand_in)
     return list({(problem.key, problem.remedy): problem for problem in found}.values())
 
 
@@ -64,7 +74,7 @@ def _reactions(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
         key, reactants = f"{d.path}.{d.rate_key}", d.equation.reactants
         if effect.error > 5 * scenario.simulation.calibration_error and not calibration.is_estimate:
             yield _uncertain(key, f"the rate of {d.equation}", effect.error)
-        if len(reactants) == 2 and not limit.meets(reactants) and effects.species[0].log_insertion < -DRIFT:
+        if len(reactants) == 2 and not limit.meets(reactants) and effects.species[0].log_insertion < -CROWDED:
             fault = f"The reactants of {d.equation} hardly move, so it runs as it would without crowders."
             yield Problem(key, fault, USE_EXPLICIT)
         if not reactants or not d.depletes or min(effect.exposure, effect.room) > 0.8:
@@ -78,6 +88,41 @@ def _reactions(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
                 "molecules pass a crowder. They see no uniform medium, so its time course may be off."
             )
             yield Problem(key, fault, USE_EXPLICIT)
+
+
+def _growth(calibration: Calibration, medium: Medium, effects: Effects) -> Iterator[Problem]:
+    """A molecule that grows in its place has room or has none, until it or the crowders move."""
+    limit, crowders = calibration.limit, medium.crowders
+    species = limit.scenario.species
+    radius = [each.radius for each in species.values()]
+    for d, channel, effect in zip(limit.directions, build_channels(limit), effects.reactions, strict=True):
+        key = f"{d.path}.{d.rate_key}"
+        if effect.confined > TRAPPED:
+            fault = (
+                f"Fixed crowders would keep {effect.confined:.0%} of the sites of {d.equation} from reacting."
+            )
+            yield Problem(key, fault, USE_EXPLICIT)
+        elif len(channel.reactants) == 1 and crowders.fraction:
+            for name, grown in growths(d, channel, radius):
+                diffusion = species[name].diffusion + np.average(
+                    crowders.diffusion, weights=crowders.fractions
+                )
+                if d.rate * (1 - effect.room) * (grown - species[name].radius) ** 2 > GATED * diffusion > 0:
+                    fault = (
+                        f"{d.equation} would have to wait for crowders to make room, so here it is too fast."
+                    )
+                    yield Problem(key, fault, USE_EXPLICIT)
+
+
+def _sequels(calibration: Calibration, effects: Effects, stand_in: StandIn) -> Iterator[Problem]:
+    limit, kinetics = calibration.limit, stand_in.kinetics
+    for d, own, effect in zip(limit.directions, kinetics.directions, effects.reactions, strict=True):
+        if limit.has_sequel(d) and abs((parting := kinetics.parting(own)) - effect.parting) > SEQUELS:
+            fault = (
+                f"The products of {d.equation} should react with each other in {1 - effect.parting:.0%} of "
+                f"cases, and at this dt they do in {1 - parting:.0%}."
+            )
+            yield Problem("simulation.dt", fault, "Lower dt, and give points their physical distance.")
 
 
 def _steps(calibration: Calibration, model: Model) -> Iterator[Problem]:
@@ -100,38 +145,35 @@ def _steps(calibration: Calibration, model: Model) -> Iterator[Problem]:
 
 def _regions(calibration: Calibration, model: Model) -> Iterator[Problem]:
     scenario = calibration.limit.scenario
-    for index, crowders in enumerate(scenario.crowders):
-        low, high = np.array(corners(crowders.region, scenario.box))
+    regions = np.array([corners(crowders.region, scenario.box) for crowders in scenario.crowders])
+    grown = [
+        ours.distance - max(true.distance, model.kinds.radius[list(true.reactants)].sum())
+        for ours, true in zip(model.channels, build_channels(calibration.limit), strict=True)
+    ]
+    reach = max([model.kinds.step.max(), *grown])
+    for index, (crowders, (low, high)) in enumerate(zip(scenario.crowders, regions, strict=True)):
         width = np.where(high - low < model.box.size, high - low, np.inf).min()
-        if width < THINNEST_REGION * crowders.radius:
-            fault = f"It is {width / crowders.radius:.2g} crowder radii across, which is no uniform medium."
-            yield Problem(f"crowders.{index}.region", fault, USE_EXPLICIT)
-        if (excess := model.kinds.step.max() / width / LONGEST_STEP) > 1:
-            fault = f"Steps are too long to resolve the region of crowders.{index}."
-            yield Problem("simulation.dt", fault, f"Lower dt to {model.dt / excess**2 * 0.9:.2g} or less.")
+        for what, length in ("It", width), ("A gap beside it", _narrowest_gap(model.box, low, high, regions)):
+            if (radii := length / crowders.radius) < THINNEST_REGION:
+                fault = f"{what} is {radii:.2g} crowder radii across, which is no uniform medium."
+                yield Problem(f"crowders.{index}.region", fault, USE_EXPLICIT)
+        if (excess := reach / width / LONGEST_STEP) > 1:
+            fault = f"Steps or reaction distances are too long to resolve the region of crowders.{index}."
+            yield Problem("simulation.dt", fault, f"Lower dt to {model.dt / excess**3 * 0.9:.2g} or less.")
 
 
-def drift(calibration: Calibration, model: Model, mean_counts: Floats) -> Iterator[Problem]:
-    """The medium is that of the starting counts. Whether the reactants of a finished run changed it much."""
-    kinds = model.kinds
-    medium = max(calibration.media.media, key=lambda each: each.share)
-    if not model.finite_size or not medium.crowders.fraction:
-        return
+def _walls(medium: Medium) -> Iterator[Problem]:
+    crowders = medium.crowders
+    if crowders.fraction > CROWDED and medium.walls * crowders.usual_radius > WALLS:
+        fault = "The walls are so close together that crowders form layers, and no uniform medium."
+        yield Problem("box.size", fault, USE_EXPLICIT)
 
-    def activities(counts: Floats) -> Floats:
-        spheres = list(zip(kinds.radius, kinds.step, counts / model.box.volume, strict=True))
-        bare, whole = Mixture.of(spheres), Mixture.of([*spheres, *medium.crowders.components])
-        return np.array([max(whole.log_insertion(r), -600) - bare.log_insertion(r) for r in kinds.radius])
 
-    # Only what a reaction makes of its reactants' and products' activities matters.
-    change = activities(mean_counts) - activities(kinds.start_count.astype(float))
-    for d, channel in zip(calibration.limit.directions, model.channels, strict=True):
-        used = [k for k, kept in zip(channel.reactants, channel.kept, strict=True) if not kept]
-        shift = abs(change[[new.species for new in channel.daughters]].sum() - change[used].sum())
-        if channel.daughters and shift > DRIFT:
-            fault = (
-                f"The reactants' own volume changed so much in this run that {channel.equation} may be off "
-                f"by {min(shift, 1):.0%}: the calibration holds for their counts at the start."
-            )
-            yield Problem(f"{d.path}.equation", fault, "Start nearer to the mean counts.")
-            return
+def _narrowest_gap(box: Box, low: Floats, high: Floats, regions: Floats) -> float:
+    """Between a region and a wall, another region or its own periodic image."""
+    gaps = np.where(box.periodic, 0, [low, box.size - high]).ravel().tolist()
+    for other_low, other_high in regions:
+        overlaps = (low < other_high) & (other_low < high)
+        ahead = np.where(box.periodic, (other_low - high) % box.size, other_low - high)
+        gaps += [gap for axis, gap in enumerate(ahead) if np.delete(overlaps, axis).all()]
+    return min((gap for gap in gaps if gap > 1e-9 * box.size.min()), default=np.inf)

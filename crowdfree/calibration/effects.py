@@ -5,17 +5,18 @@ reactants alone.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crowdfree.calibration.fluid import Fluid, Motion, Row
+from crowdfree.calibration.fluid import MOST_TRAPPED, Fluid, Motion, NoMediumError, Row
 from crowdfree.calibration.library import Library, Plain
 from crowdfree.calibration.media import Medium
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Channel
 from crowdfree.physics.approach import Approach, Sink, Surroundings
-from crowdfree.physics.mixture import Mixture, Tracer
+from crowdfree.physics.mixture import LARGEST_LOG, Mixture, Tracer
 from crowdfree.scenario.chemistry import Direction
 from crowdfree.scenario.kinetics import Side, lasting_share, side
 from crowdfree.scenario.limit import Limit
@@ -38,6 +39,8 @@ class ReactionEffect:
     exposure: float = 1.0  # of a pair: 1 if it reacts slowly, towards 0 at the diffusion limit
     # What a pair's reaction distance, or the gap between two products, amounts to for molecules with D_long.
     distance: float = 0.0
+    parting: float = 1.0  # the chance that its two products part without reacting with each other
+    confined: float = 0.0  # the share of an immobile reactant for whose product fixed crowders leave no room
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Effects:
     reactions: list[ReactionEffect]
 
 
-def find_effects(limit: Limit, medium: Medium, library: Library) -> Effects:
+def find_effects(limit: Limit, medium: Medium, library: Library | None) -> Effects:
     return _Survey(limit, medium, library).effects()
 
 
@@ -59,11 +62,12 @@ class _Pair:
 
 
 class _Survey:
-    def __init__(self, limit: Limit, medium: Medium, library: Library) -> None:
+    def __init__(self, limit: Limit, medium: Medium, library: Library | None) -> None:
         self._limit, species = limit, limit.scenario.species
         self._error = limit.scenario.simulation.calibration_error
         mixtures = (medium.whole, medium.reactants) if medium.crowders.fraction else (Mixture.of([]),) * 2
-        self._whole, self._bare = (Fluid(mixture, library, self._error) for mixture in mixtures)
+        self._whole, self._bare = (Fluid(mixture, library, self._error, medium.walls) for mixture in mixtures)
+        self._crowders = medium.crowders
         self._tracer = {name: (s.radius, s.diffusion) for name, s in species.items()}
         self._radius = [s.radius for s in species.values()]
         self._channel = dict(zip(limit.directions, build_channels(limit), strict=True))
@@ -94,7 +98,7 @@ class _Survey:
         return Effects(species, [self._reaction(d, pairs) for d in self._limit.directions])
 
     def _log_insertion(self, radius: float) -> float:
-        return self._whole.mixture.log_insertion(radius) - self._bare.mixture.log_insertion(radius)
+        return self._whole.log_insertion(radius) - self._bare.log_insertion(radius)
 
     def _rows(self, d: Direction) -> list[Row]:
         """Reactants and products together, at each separation at which the reactants can react."""
@@ -104,13 +108,7 @@ class _Survey:
         separations = np.linspace(0, channel.distance, SEPARATIONS if channel.distance else 1)
         if len(channel.reactants) == 2:
             separations += sum(radius[k] for k in channel.reactants)
-        return [
-            (
-                *((place * apart, radius[k]) for place, k in enumerate(channel.reactants)),
-                *((new.weight * apart - new.offset, radius[new.species]) for new in channel.daughters),
-            )
-            for apart in separations.tolist()
-        ]
+        return [row_of(channel, radius, apart) for apart in separations.tolist()]
 
     def _weights(self, d: Direction) -> tuple[list[float], float]:
         """The chance that reactants and products all have room, over the reactants' chances when apart."""
@@ -119,7 +117,7 @@ class _Survey:
             return [1.0] * len(rows), 0.0
         apart = sum(self._log_insertion(self._radius[k]) for k in channel.reactants)
         whole, bare = (np.array([room[row] for row in rows]) for room in self._room)
-        weights = np.exp(np.minimum(whole[:, 0] - bare[:, 0] - apart, 600))
+        weights = np.exp(np.minimum(whole[:, 0] - bare[:, 0] - apart, LARGEST_LOG))
         return (weights * _products_fit(channel, rows)).tolist(), math.hypot(whole[-1, 1], bare[-1, 1])
 
     def _sink(self, d: Direction) -> Sink:
@@ -156,9 +154,27 @@ class _Survey:
 
     def _reaction(self, d: Direction, pairs: dict[Side, _Pair]) -> ReactionEffect:
         if order := len(d.equation.reactants):
-            return (self._first_order, self._second_order)[order - 1](d, pairs)
+            effect = (self._first_order, self._second_order)[order - 1](d, pairs)
+            return replace(effect, parting=self._parting(d, pairs), confined=self._confined(d))
         log = sum(self._log_insertion(self._tracer[name][0]) for name in d.equation.products)
         return ReactionEffect(math.exp(log), 0.0)
+
+    def _parting(self, d: Direction, pairs: dict[Side, _Pair]) -> float:
+        if not (pair := pairs.get(side(d.equation.products))):
+            return 1.0
+        if len(d.equation.reactants) == 1:
+            return pair.crowded.escape(self._limit.gaps(d)[0])
+        return float(pair.crowded.exposure.min())
+
+    def _confined(self, d: Direction) -> float:
+        fixed, share = Mixture.of(each for each in self._crowders.components if not each[1]), 0.0
+        for name, radius in growths(d, self._channel[d], self._radius):
+            before, diffusion = self._tracer[name]
+            if d.rate and not diffusion:
+                share = max(share, -math.expm1(fixed.log_insertion(radius) - fixed.log_insertion(before)))
+        if share > MOST_TRAPPED:
+            raise NoMediumError(f"Fixed spheres keep {share:.0%} of the sites of {d.equation} from reacting.")
+        return share
 
     def _first_order(self, d: Direction, pairs: dict[Side, _Pair]) -> ReactionEffect:
         (room,), error = self._weights(d)
@@ -186,7 +202,22 @@ class _Survey:
         return ReactionEffect(float(factor), error, exposure=exposure, distance=distance)
 
 
-def _products_fit(channel: Channel, rows: list[Row]) -> list[bool]:
+def growths(d: Direction, channel: Channel, radius: Sequence[float]) -> Iterator[tuple[str, float]]:
+    """Each reactant in whose very place a larger daughter lands, and the radius of that."""
+    for new in channel.daughters:
+        if channel.reactants and not new.always_legal and not new.offset and new.weight in (0, 1):
+            yield d.equation.reactants[int(new.weight)], radius[new.species]
+
+
+def row_of(channel: Channel, radius: Sequence[float], apart: float) -> Row:
+    """A reaction's reactants, so far apart, and then its daughters."""
+    return (
+        *((place * apart, radius[k]) for place, k in enumerate(channel.reactants)),
+        *((new.weight * apart - new.offset, radius[new.species]) for new in channel.daughters),
+    )
+
+
+def _products_fit(channel: Channel, rows: list[Row]) -> bool:
     """Whether the products, and any reactants that are kept, leave room for each other."""
     fit = []
     for row in rows:
@@ -197,4 +228,6 @@ def _products_fit(channel: Channel, rows: list[Row]) -> list[bool]:
         ]
         gaps = (abs(x - y) - (r + s) * (1 - 1e-6) for i, (x, r) in enumerate(after) for y, s in after[:i])
         fit.append(min(gaps, default=0) >= 0)
-    return fit
+    if len(set(fit)) > 1:  # the share that fits would change as the reaction distance grows
+        raise NoMediumError(f"The products of {channel.equation} overlap for some of the pairs in reach.")
+    return fit[0]

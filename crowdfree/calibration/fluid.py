@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from crowdfree.calibration.library import Library, Plain
 from crowdfree.physics.approach import Surroundings
-from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture, Tracer
 
 INDEPENDENT_GAP = 6  # of the largest radius: spheres further apart find room independently
@@ -35,10 +33,17 @@ class Motion:
 
 
 class Fluid:
-    def __init__(self, mixture: Mixture, library: Library, error: float) -> None:
-        self.mixture, self._library, self._error = mixture, library, error
+    """Without a library it has theory alone. `walls` is their area per volume."""
+
+    def __init__(self, mixture: Mixture, library: Library | None, error: float, walls: float = 0.0) -> None:
+        self.mixture, self._library, self._error = mixture.away_from(walls), library, error
+        self._nominal, self._walls = mixture, walls
         self._length = mixture.radius.max(initial=0)  # the unit of probes
         self._with_encounters: dict[Tracer, Plain] = {}
+
+    def log_insertion(self, radius: float) -> float:
+        """Anywhere in the box: near walls there is more room than in `mixture`."""
+        return self._nominal.log_insertion(radius, self._walls)
 
     def motion(self, tracer: Tracer, name: str) -> Motion:
         mixture = self.mixture
@@ -65,7 +70,7 @@ class Fluid:
 
     def encounters(self, pair: tuple[Tracer, Tracer], distance: float, name: str) -> Plain | None:
         """The conductance of the fluid near a pair that reacts at about `distance`; see `surroundings`."""
-        usual = self._usual_radius()
+        usual = self.mixture.usual_radius
         contact, tracers = pair[0][0] + pair[1][0], sorted(set(pair))
         approach = max(contact, float(np.clip(distance, 0.4 * usual, 2 * usual)))
         result = self._probe_motion(tracers, float(f"{approach / self._length:.2g}"), f"encounters of {name}")
@@ -79,7 +84,7 @@ class Fluid:
         (first, _), (second, _) = pair
         far = float(np.average(list(slowings), weights=[diffusion for _, diffusion in pair]))
         near = self.mixture.contact_value(first, second)
-        guess = Surroundings(first + second, near, far, USUAL_DEPTH * self._usual_radius())
+        guess = Surroundings(first + second, near, far, USUAL_DEPTH * self.mixture.usual_radius)
         if not encounters:
             return guess
         inner, outer = (encounters[key] * self._length for key in ("inner", "outer"))
@@ -98,7 +103,7 @@ class Fluid:
             fluid = Mixture.of((radius, 1.0, density) for radius, _, density in self.mixture.components)
             probe = {"anchor": anchor, "rows": [part[1:] for part in group]}
             if result := self._probe(fluid, 1.0, probe, "room for products"):
-                alone = self.mixture.log_insertion(anchor * self._length)
+                alone = self.log_insertion(anchor * self._length)
                 for part, log, error in zip(group, result["log"], result["error"], strict=True):
                     known[part] = alone + log, error
         return {
@@ -110,24 +115,14 @@ class Fluid:
         """Good for one sphere or two that touch. Others count as the sphere that excludes as much volume."""
         mixture = self.mixture
         offset, radius = np.array(part).T * self._length
-        alone = mixture.log_insertion(radius[0])
         if len(part) == 1:
-            return alone, 0.0
-        if len(part) == 2 and math.isclose(abs(offset[1]), radius.sum(), rel_tol=1e-4):
-            return alone + mixture.log_insertion(radius[1]) + math.log(mixture.contact_value(*radius)), 0.0
-        excluded = mixture.density @ [_union_volume(offset, radius + other) for other in mixture.radius]
-        equivalent = brentq(
-            lambda r: mixture.density @ sphere_volume(mixture.radius + r) - excluded,
-            -mixture.radius.min(),
-            (np.abs(offset) + radius).max() + self._length,
-        )
-        log = mixture.log_insertion(max(equivalent, radius[0]))
-        return log, mixture.fraction * (alone - log) / 2
-
-    def _usual_radius(self) -> float:
-        """Of the spheres that would have the fluid's volume and surface."""
-        fractions = self.mixture.fractions
-        return float(fractions.sum() / (fractions / self.mixture.radius).sum()) if len(fractions) else 0.0
+            beside, doubt = 0.0, 0.0
+        elif len(part) == 2 and math.isclose(abs(offset[1]), radius.sum(), rel_tol=1e-4):
+            beside, doubt = mixture.log_insertion(radius[1]) + math.log(mixture.contact_value(*radius)), 0.0
+        else:
+            beside = mixture.log_insertion_of_row(offset, radius) - mixture.log_insertion(radius[0])
+            doubt = mixture.fraction * -beside / 2
+        return self.log_insertion(radius[0]) + beside, doubt
 
     def _probe_motion(self, tracers: list[Tracer], approach: float | None, subject: str) -> Plain | None:
         unit = max(diffusion for _, diffusion in tracers)
@@ -137,7 +132,8 @@ class Fluid:
     def _probe(self, mixture: Mixture, diffusion_unit: float, probe: Plain, subject: str) -> Plain | None:
         columns = mixture.radius / self._length, mixture.diffusion / diffusion_unit, mixture.fractions
         fluid = [list(map(_rounded, component)) for component in zip(*columns, strict=True)]
-        result = self._library.get({"fluid": fluid, **probe, "error": self._error}, subject)
+        inputs = {"fluid": fluid, **probe, "error": self._error}
+        result = self._library.get(inputs, subject) if self._library else None
         if result and "failure" in result:
             raise NoMediumError(f"The {subject} cannot be measured. {result['failure']}")
         return result
@@ -170,8 +166,3 @@ def _independent_parts(row: Row, unit: float) -> list[Row]:
     return [
         max(about(group, anchor, sign) for anchor in group for sign in (1, -1)) for group in groups if group
     ]
-
-
-def _union_volume(offset: np.ndarray, radius: np.ndarray) -> float:
-    x, width = np.linspace((offset - radius).min(), (offset + radius).max(), 2001, retstep=True)
-    return float(np.pi * (radius**2 - (x[:, None] - offset) ** 2).max(axis=1).clip(0).sum() * width)

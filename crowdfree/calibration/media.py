@@ -8,11 +8,12 @@ import numpy as np
 from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.geometry import Bools, Floats, Ints
 from crowdfree.model.build import build_crowding
-from crowdfree.physics.mixture import Mixture
+from crowdfree.physics.mixture import LARGEST_LOG, Mixture
 from crowdfree.scenario.packing import JAMMING
 from crowdfree.scenario.schema import Box, Scenario, region_volume, volume_between
 
 MOST_MEDIA = 16
+SKIN = 1e-3  # of the box: the volume this near to the walls gives their area
 RELAXATION = 0.03  # of the way to equilibrium in a round; ∂μ/∂ln n reaches 50 in a dense fluid
 
 
@@ -22,6 +23,7 @@ class Medium:
     reactants: Mixture  # which a run has explicitly
     crowders: Mixture
     share: float  # of the volume
+    walls: float  # their area per volume
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,13 @@ class Media:
     media: list[Medium]
 
 
-def find_media(scenario: Scenario) -> Media:
-    """Reactants count with their numbers at the start."""
+def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
+    """Reactants count with their numbers at the start, unless others are given."""
     box, crowding, split = scenario.box, build_crowding(scenario), len(scenario.crowders)
     bodies = [*scenario.crowders, *scenario.species.values()]
     radius, diffusion = (np.array([getattr(body, key) for body in bodies]) for key in ("radius", "diffusion"))
-    count = np.append(crowding.count, [species.count for species in scenario.species.values()])
+    start = [species.count for species in scenario.species.values()]
+    count = np.append(crowding.count, start if counts is None else counts)
     present, of_zone = np.unique(crowding.density > 0, axis=0, return_inverse=True)
     if len(present) > MOST_MEDIA:
         raise NoMediumError(
@@ -48,17 +51,18 @@ def find_media(scenario: Scenario) -> Media:
     def mixture(density: Floats, part: slice = slice(None)) -> Mixture:
         return Mixture.of(zip(radius[part], diffusion[part], density[part], strict=True))
 
-    volume = _volumes(box, cuts, grid)
-    density = _settle(present, volume, count, radius, diffusion)
+    volume, walls = _extents(box, cuts, grid)
+    density = _settle(present, volume, walls, count, radius, diffusion)
     if len(present) > 1:
         cuts, grid = _move_faces(box, cuts, grid, [mixture(each, slice(split)) for each in density])
-        volume = _volumes(box, cuts, grid)
-        density = _settle(present, volume, count, radius, diffusion)
+        volume, walls = _extents(box, cuts, grid)
+        density = _settle(present, volume, walls, count, radius, diffusion)
+    shares = (volume / region_volume(None, box)).tolist()
     media = [
-        Medium(mixture(each), mixture(each, slice(split, None)), mixture(each, slice(split)), share)
-        for each, share in zip(density, (volume / region_volume(None, box)).tolist(), strict=True)
+        Medium(mixture(each), mixture(each, slice(split, None)), mixture(each, slice(split)), share, area)
+        for each, share, area in zip(density, shares, walls.tolist(), strict=True)
     ]
-    if (densest := max(medium.whole.fraction for medium in media)) > JAMMING:
+    if (densest := max(medium.whole.away_from(medium.walls).fraction for medium in media)) > JAMMING:
         raise NoMediumError(
             f"Where they are densest, they and the reactants fill {densest:.2f} of the volume."
         )
@@ -69,14 +73,21 @@ def _edges(box: Box, cuts: list[Floats]) -> list[Floats]:
     return [np.concatenate([[0], planes, [side]]) for planes, side in zip(cuts, box.size, strict=True)]
 
 
-def _volumes(box: Box, cuts: list[Floats], grid: Ints) -> Floats:
-    """By medium."""
-    zones = product(*(pairwise(edges) for edges in _edges(box, cuts)))
-    volumes = [volume_between(low, high, box) for low, high in map(np.transpose, zones)]
-    return np.bincount(grid.ravel(), volumes).astype(float)
+def _extents(box: Box, cuts: list[Floats], grid: Ints) -> tuple[Floats, Floats]:
+    """By medium: its volume, and the area of its walls over that."""
+    zones = np.array(list(product(*map(pairwise, _edges(box, cuts))))).transpose(0, 2, 1)
+    skin = SKIN * min(box.size) * (np.array(box.boundary) != "periodic")
+    inner = box.model_copy(update={"size": tuple(box.size - 2 * skin)})
+    volume, inside = (
+        np.bincount(grid.ravel(), [volume_between(low, high, each) for low, high in corners]).astype(float)
+        for each, corners in ((box, zones), (inner, np.clip(zones - skin, 0, inner.size)))
+    )
+    return volume, np.maximum(volume - inside, 0) / np.maximum(volume * skin.max(), 1e-300)
 
 
-def _settle(present: Bools, volume: Floats, count: Floats, radius: Floats, diffusion: Floats) -> Floats:
+def _settle(
+    present: Bools, volume: Floats, walls: Floats, count: Floats, radius: Floats, diffusion: Floats
+) -> Floats:
     """[medium, body] densities. Mobile spheres that are in several media have one chemical potential."""
 
     def spread(weight: Floats) -> Floats:
@@ -86,9 +97,12 @@ def _settle(present: Bools, volume: Floats, count: Floats, radius: Floats, diffu
     moves = (diffusion > 0) & (radius > 0) & (count > 0) & (present.sum(axis=0) > 1)
     for _ in range(3000 * moves.any()):
         fluids = [Mixture.of(zip(radius, diffusion, each, strict=True)) for each in density]
-        room = np.array([[max(fluid.log_insertion(r), -600) for r in radius[moves]] for fluid in fluids])
+        room = [
+            [fluid.log_insertion(r, area) - area * r for r in radius[moves]]
+            for fluid, area in zip(fluids, walls, strict=True)
+        ]
         excess = np.zeros_like(density)
-        excess[:, moves] = np.log(np.maximum(density[:, moves], 1e-300)) - room
+        excess[:, moves] = np.log(np.maximum(density[:, moves], 1e-300)) - np.maximum(room, -LARGEST_LOG)
         excess -= np.average(excess, axis=0, weights=density * volume[:, None] + 1e-300)
         if np.abs(excess * present).max() < 1e-5:
             break

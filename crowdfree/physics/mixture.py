@@ -23,6 +23,8 @@ _ACCEPTED = _SURVIVAL @ _CHANCE / _CHANCE.sum()
 _KEPT = _SURVIVAL @ (_CHANCE * _LENGTH**2) / (_CHANCE @ _LENGTH**2)
 _RISING = slice(int(np.argmax(_STRENGTH**2 * _KEPT)))  # beyond it, a longer step gets less far
 
+LARGEST_LOG = 600  # of a ratio of chances, so that it stays a float
+
 Tracer = tuple[float, float]  # radius and diffusion coefficient
 
 
@@ -53,25 +55,48 @@ class Mixture:
     def fraction(self) -> float:
         return self._xi[3]
 
+    @property
+    def usual_radius(self) -> float:
+        """Of the spheres that would have the fluid's volume and surface."""
+        return self._xi[3] / self._xi[2] / 2 if self.fraction else 0.0
+
     @cached_property
     def _xi(self) -> list[float]:
         return [float(np.pi / 6 * self.density @ (2 * self.radius) ** m) for m in range(4)]
 
-    def log_insertion(self, radius: float) -> float:
-        """ln of the chance that a sphere dropped at random overlaps none: minus its excess μ/kT."""
+    def log_insertion(self, radius: float, walls: float = 0.0) -> float:
+        """ln of the chance that a sphere dropped at random overlaps none: minus its excess μ/kT.
+
+        `walls` is their area per volume. They add their tension γ to the free energy, and so ∂γ/∂n to μ.
+        Scaled-particle theory has γ/kT = 3ξ₁/π(1 − φ) + 9ξ₂²/2π(1 − φ)², of which 3ξ₁/π is no crowding.
+        """
         x0, x1, x2, x3 = self._xi
         if not 0 < x3 < 1:
             return -math.inf if x3 else 0.0
         d, free, log = 2 * radius, 1 - x3, math.log1p(-x3)
         pressure = x0 / free + 3 * x1 * x2 / free**2 + (3 - x3) * x2**3 / free**3
         ratio = x2 * d / x3
+        tension = (d * x3 / free + (3 * x2 + x1 * d) * (d / free) ** 2 + 3 * x2**2 * (d / free) ** 3) / 2
         return log - (
             3 * (x2 * d + x1 * d**2) / free
             + 4.5 * (x2 * d / free) ** 2
             + 3 * ratio**2 * (log + x3 / free - (x3 / free) ** 2 / 2)
             - ratio**3 * (2 * log + x3 * (2 - x3) / free)
             + pressure * d**3
+            + walls * tension
         )
+
+    def log_insertion_of_row(self, offset: Floats, radius: Floats) -> float:
+        """Of spheres on a line: that of the one sphere which excludes as much volume."""
+        from scipy.optimize import brentq  # slow to import
+
+        excluded = self.density @ [_union_volume(offset, radius + other) for other in self.radius]
+        equivalent = brentq(
+            lambda r: self.density @ sphere_volume(self.radius + r) - excluded,
+            -self.radius.min(),
+            (np.abs(offset) + radius).max() + self.radius.max(),
+        )
+        return self.log_insertion(max(equivalent, radius.max()))
 
     def contact_value(self, first: float, second: float) -> float:
         """g(r) where two spheres touch. It is 1/(1 − φ) if either is a point."""
@@ -102,8 +127,17 @@ class Mixture:
 
     def adsorption_depth(self) -> float:
         """Spheres pile up against a wall as if their centres had this much more room (scaled particles)."""
-        x2, x3 = self._xi[2:]
-        return 1.5 * x3**2 / x2 / (1 + 2 * x3) if x3 else 0.0
+        return 3 * self.fraction * self.usual_radius / (1 + 2 * self.fraction)
+
+    def away_from(self, walls: float) -> "Mixture":
+        """The fluid inside a box with this area of wall per volume. Its spheres keep a radius from them."""
+        lost = self.usual_radius - self.adsorption_depth()
+        return Mixture(self.radius, self.diffusion, self.density * math.exp(walls * lost))
+
+
+def _union_volume(offset: Floats, radius: Floats) -> float:
+    x, width = np.linspace((offset - radius).min(), (offset + radius).max(), 2001, retstep=True)
+    return float(np.pi * (radius**2 - (x[:, None] - offset) ** 2).max(axis=1).clip(0).sum() * width)
 
 
 def kept_share(accepted: float) -> float:

@@ -88,10 +88,15 @@ class Kinetics:
 
     def escape(self, d: Direction) -> float:
         """The probability that the two products of a split part for good, if they can bind again."""
+        return self.parting(d) if len(d.equation.reactants) == 1 and self.reverses(d) else 1.0
+
+    def parting(self, d: Direction) -> float:
+        """The probability that two products, which are a pair that reacts, part without doing so."""
         products = side(d.equation.products)
-        if len(d.equation.reactants) != 1 or not self.reverses(d):
-            return 1.0
-        return self._encounter(products).escape(self._probabilities(products), self.gaps(d)[0])
+        pair, probabilities = self._encounter(products), self._probabilities(products)
+        if len(d.equation.reactants) == 1:
+            return pair.escape(probabilities, self.gaps(d)[0])
+        return float(pair.exposure(probabilities).min())
 
     def observed(self, d: Direction, fine: bool = False) -> float:
         """The mass-action constant that results. With `fine`, that of a pair as Δt → 0."""

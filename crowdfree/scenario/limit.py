@@ -16,6 +16,13 @@ class Limit(Kinetics):
         pair = side(names)
         return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked(pair)))
 
+    def has_sequel(self, d: Direction) -> bool:
+        """Whether its two products can go on to react with each other, other than by undoing it."""
+        reactants, products = side(d.equation.reactants), side(d.equation.products)
+        if not (reactants and d.rate and products != reactants and self.meets(products)):
+            return False
+        return any(c.rate and c.depletes and c not in self.reverses(d) for c in self.competing[products])
+
     def reactivity(self, d: Direction) -> float:
         """The constant of a pair, counted once, if diffusion were infinitely fast."""
         reactants = side(d.equation.reactants)

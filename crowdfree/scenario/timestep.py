@@ -12,8 +12,8 @@ import numpy as np
 from crowdfree.physics import crowding
 from crowdfree.scenario.chemistry import Direction, has_contact_rate
 from crowdfree.scenario.fields import LARGEST, SMALLEST
-from crowdfree.scenario.kinetics import Kinetics
-from crowdfree.scenario.limit import kinetics_of
+from crowdfree.scenario.kinetics import Kinetics, side
+from crowdfree.scenario.limit import Limit, kinetics_of
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.reachability import problems_of
 from crowdfree.scenario.schema import (
@@ -27,6 +27,8 @@ from crowdfree.scenario.schema import (
 STEP = 0.1  # RMS step over the smallest R + r, and over the shortest side of the box
 REJECTION = 0.1  # slope × standard deviation of a move
 TURNOVER = 0.01  # the share of a species that reacts in one step
+PARTING = 0.97  # if fewer products part without reacting, a calibrated run must resolve their encounter:
+SEQUEL_STEP = 0.3  # their relative RMS step over their reaction distance
 FEWEST_STEPS = 1000
 MOST_REFINEMENTS = 18  # each of about a factor 2
 
@@ -131,3 +133,10 @@ def _obstacles(kinetics: Kinetics) -> Iterator[str]:
         name = " + ".join(reactants)
         if len(reactants) == 1 and sum(map(kinetics.probability, channels)) > TURNOVER * 1.001:
             yield f"the reactions of {name} with rebinding, at most {TURNOVER} per step"
+    if isinstance(kinetics, Limit):
+        for d in filter(kinetics.has_sequel, kinetics.directions):
+            pair = kinetics.pair(products := side(d.equation.products))
+            is_physical = any(c.table.distance for c in kinetics.competing[products]) or pair.on_contact
+            is_coarse = 6 * sum(pair.diffusion) * kinetics.dt > (SEQUEL_STEP * max(pair.distances)) ** 2
+            if is_physical and is_coarse and kinetics.parting(d) < PARTING:
+                yield f"the RMS step of the products of {d.equation}, which can react with each other"

@@ -103,7 +103,7 @@ def test_the_reactants_own_crowding_is_not_counted_twice():
     [
         (EngineName.COMPILED, 0, 2e-4, 240, 5000, 0.07),
         (EngineName.COMPILED, 0, 2e-3, 240, 2000, 0.07),  # λΔt = 6
-        (EngineName.COMPILED, 0.03, 2e-4, 30, 25_000, 0.07),  # these react in a shell
+        (EngineName.COMPILED, 0.03, 2e-4, 30, 40_000, 0.07),  # these react in a shell
         (EngineName.NUMPY, 0, 2e-3, 600, 150, 0.1),
         pytest.param(EngineName.NUMPY, 0.03, 2e-4, 300, 1000, 0.15, marks=pytest.mark.validation),
     ],
@@ -309,7 +309,101 @@ def test_cautions():
     assert "block so many moves of A" in cautions(scenario_of(dense, phi=0.1, dt=1e-3))
 
 
-def test_a_run_that_changes_its_own_crowding_is_reported():
-    runnable = make_runnable(scenario_of({"A": {"radius": 0.05}}, [reaction("0 -> A", 100)]))
-    assert list(runnable.hindsight(np.array([1.0]))) == []
-    assert "reactions.0.equation: The reactants' own volume" in str(*runnable.hindsight(np.array([50.0])))
+def test_cautions_about_walls_and_gaps():
+    def closed(size):
+        stated = tables({"A": 1}, [], [crowders(volume_fraction=0.3)], algorithm="calibrated", steps=10**5)
+        return build_scenario(stated | {"box": {"size": size, "boundary": "reflecting"}})
+
+    assert "box.size: The walls are so close" in cautions(closed(0.6))
+    assert cautions(closed(1.2)) == ""
+    for slabs in [(0.05, 0.9)], [(0, 0.3), (0.45, 0.75)]:
+        regions = [crowders(50, region={"min": [a, 0, 0], "max": [b, 1, 1]}) for a, b in slabs]
+        assert "A gap beside it is 3 crowder radii" in cautions(scenario_of({"A": 1}, crowding=regions))
+
+
+def test_growing_in_place_needs_crowders_that_move():
+    def growing(rate, diffusion, crowder_diffusion, radius=0.05):
+        species = {n: {"radius": r, "diffusion": diffusion} for n, r in (("A", 0.025), ("B", radius))}
+        crowding = [crowders(volume_fraction=0.3, diffusion=crowder_diffusion)]
+        return scenario_of(species, [reaction("A -> B", rate)], crowding=crowding, steps=10**5)
+
+    assert cautions(growing(10, 0.1, 0.1)) == ""
+    assert "wait for crowders to make room" in cautions(growing(1000, 0.1, 0.1))
+    assert "wait for crowders to make room" in cautions(growing(10, 0, 0.001))
+    assert "of the sites of A -> B from reacting" in cautions(growing(10, 0, 0, radius=0.0255))
+    with pytest.raises(InputError, match=r"Fixed spheres keep 9\d% of the sites of A -> B"):
+        make_runnable(growing(10, 0, 0))
+
+
+def test_products_that_fit_at_some_separations_only_are_refused():
+    species = {"A": 1, "B": 1, "C": {"radius": 0.02}}
+    with pytest.raises(InputError, match=r"products of A \+ B -> C \+ B overlap for some"):
+        make_runnable(scenario_of(species, [reaction("A + B -> C + B", 10, distance=0.03)]))
+
+
+def test_a_chosen_step_lets_products_react_with_each_other():
+    """The box is so large that A meets no B but its own sibling."""
+    reactions = [
+        reaction("C -> A + B", 1e3, unbinding_distance=0.025),
+        reaction("A + B -> D", 2e3, distance=0.025),
+    ]
+    stated = tables({"A": 0, "B": 0, "C": 2000, "D": 0}, reactions, [crowders(volume_fraction=0.3)], size=100)
+    stated["simulation"] = {"algorithm": "calibrated", "dt": "auto", "duration": 100}
+    slow = {"reactions.0.rate": 1e-3}
+    chosen = build_scenario(stated, slow)
+    assert "which can react with each other" in chosen.simulation.dt.limit
+    assert "should react with each other" not in cautions(chosen)
+    assert "should react with each other" in cautions(build_scenario(stated, slow | {"simulation.dt": 0.1}))
+
+    dt = float(chosen.simulation.dt)
+    runnable = make_runnable(build_scenario(stated, {"simulation.dt": dt}))
+    running = start_engine(runnable.model, 1, EngineFactory())
+    running.advance(round(1 / dt))
+    expected = 1 - runnable.calibration.effects[0].reactions[0].parting
+    assert_agrees(running.counts()[3] / 2000, 0.011, expected, 0.01, power=0.15)
+
+
+@pytest.mark.parametrize(
+    ("box", "area"),
+    [
+        ({"size": [2, 3, 4], "boundary": ["reflecting", "periodic", "reflecting"]}, 1.5),
+        ({"size": 2, "shape": "sphere"}, 3),
+    ],
+)
+def test_walls_leave_points_their_room_and_take_it_from_spheres(box, area):
+    species = {"A": 1, "B": {"radius": 0.05}}
+    stated = tables(species, [], [crowders(volume_fraction=0.3)], algorithm="calibrated")
+    calibration = calibrate(build_scenario(stated | {"box": box}))
+    [medium], (point, sphere) = calibration.media.media, calibration.effects[0].species
+    assert medium.walls == pytest.approx(area, rel=0.005)
+    assert point.log_insertion == pytest.approx(math.log(0.7), rel=1e-3)
+    # ∂γ/∂n, by differences of the scaled-particle tension of equal spheres less its ideal part.
+    phi = np.array([0.2999, 0.3001])
+    tension = phi * (1 / (1 - phi) + 1.5 * phi / (1 - phi) ** 2 - 1)
+    work = 0.05 * np.diff(tension)[0] / 0.0002
+    assert sphere.log_insertion == pytest.approx(-math.log(activity(0.05)) - area * work, rel=1e-3)
+
+
+def test_a_shell_is_made_up_for_the_room_that_other_reactants_take():
+    def calibrated(count):
+        species = {"A": {"radius": 0.05, "count": count}, "B": {"radius": 0.05}, "C": {"radius": 0.063}}
+        both = {"equation": "A + B <-> C", "intrinsic_rate_constant": 1, "reverse_rate": 100}
+        [stand_in] = calibrate(scenario_of(species, [both], 0.2, dt=1e-5)).stand_ins
+        assert stand_in.channels[0].distance > 0.11
+        plain = map(stand_in.kinetics.probability, stand_in.kinetics.directions)
+        return np.divide([channel.probability for channel in stand_in.channels], list(plain))
+
+    assert calibrated(0) == pytest.approx([1, 1])
+    binding, split = calibrated(200)
+    assert 1.02 < binding < split < 1.3
+
+
+@pytest.mark.parametrize(
+    ("equation", "start", "mean", "expected"),
+    [("0 -> A", 0, 50, "reactions.0.equation: "), ("A + A -> 0", 280, 50, "the diffusion of A may be off")],
+)
+def test_a_run_that_changes_its_own_crowding_is_reported(equation, start, mean, expected):
+    species = {"A": {"radius": 0.05, "count": start}}
+    runnable = make_runnable(scenario_of(species, [reaction(equation, 100)], 0.25))
+    assert list(runnable.hindsight(np.array([start + 1.0]))) == []
+    assert expected in str(*runnable.hindsight(np.array([mean])))
