@@ -11,8 +11,8 @@ from crowdfree.model.build import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
 from crowdfree.scenario.chemistry import Direction, all_directions, reacts_by_distance
+from crowdfree.scenario.continuous import Limit, kinetics_of
 from crowdfree.scenario.kinetics import Kinetics, side, ways
-from crowdfree.scenario.limit import Limit, kinetics_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import Scenario, bodies, body_count, corners, region_volume
 from crowdfree.scenario.timestep import ChosenStep, encounter_rate

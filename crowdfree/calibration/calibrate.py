@@ -17,7 +17,7 @@ from crowdfree.calibration.stand_ins import StandIn, find_stand_ins
 from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.model.tables import Model
 from crowdfree.observer import Observer
-from crowdfree.scenario.limit import Limit
+from crowdfree.scenario.continuous import Limit
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.schema import Scenario
 

@@ -10,7 +10,7 @@ from crowdfree.calibration.fluid import NoMediumError
 from crowdfree.calibration.media import Media, find_media
 from crowdfree.errors import Problem
 from crowdfree.geometry import Floats
-from crowdfree.scenario.limit import Limit
+from crowdfree.scenario.continuous import Limit
 
 DRIFT = 0.05  # of a diffusion coefficient, rate constant or equilibrium constant
 

@@ -11,7 +11,7 @@ from crowdfree.calibration.stand_ins import StandIn
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Medium, Model
 from crowdfree.physics.mixture import LARGEST_LOG, compensated_step
-from crowdfree.scenario.limit import Limit
+from crowdfree.scenario.continuous import Limit
 
 
 def effective_model(limit: Limit, media: Media, effects: list[Effects], stand_ins: list[StandIn]) -> Model:

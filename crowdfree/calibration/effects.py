@@ -18,8 +18,8 @@ from crowdfree.model.tables import Channel
 from crowdfree.physics.approach import Approach, Sink, Surroundings
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture, Tracer
 from crowdfree.scenario.chemistry import Direction
+from crowdfree.scenario.continuous import Limit
 from crowdfree.scenario.kinetics import Side, lasting_share, side
-from crowdfree.scenario.limit import Limit
 
 SEPARATIONS = 4  # at which two points are weighed, from 0 to their reaction distance
 GUESS_ERROR = 0.2  # of a pair's resistance, relative to its contrast, if encounters are not measured

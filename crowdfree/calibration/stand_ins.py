@@ -12,8 +12,8 @@ from crowdfree.model.tables import Channel
 from crowdfree.physics.encounter import distance_for
 from crowdfree.physics.mixture import Mixture
 from crowdfree.scenario.chemistry import Direction
+from crowdfree.scenario.continuous import Limit
 from crowdfree.scenario.kinetics import Kinetics, Side, side, ways
-from crowdfree.scenario.limit import Limit
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.schema import Reaction
 

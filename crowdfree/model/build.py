@@ -9,7 +9,7 @@ from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Kinds, Medium, Model, Units
 from crowdfree.physics import crowding
 from crowdfree.scenario import quantities
-from crowdfree.scenario.limit import kinetics_of
+from crowdfree.scenario.continuous import kinetics_of
 from crowdfree.scenario.packing import zones
 from crowdfree.scenario.schema import (
     Crowders,

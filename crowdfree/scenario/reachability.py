@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from crowdfree.errors import Problem
 from crowdfree.scenario import quantities
 from crowdfree.scenario.chemistry import ROUNDING, Direction
+from crowdfree.scenario.continuous import kinetics_of
 from crowdfree.scenario.kinetics import Kinetics, Side, side
-from crowdfree.scenario.limit import kinetics_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import Scenario
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from crowdfree.physics import crowding
 from crowdfree.scenario.chemistry import Direction, has_contact_rate
+from crowdfree.scenario.continuous import Limit, kinetics_of
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.kinetics import Kinetics, side
-from crowdfree.scenario.limit import Limit, kinetics_of
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.reachability import problems_of
 from crowdfree.scenario.schema import (
