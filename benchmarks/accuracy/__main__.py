@@ -84,6 +84,7 @@ def kept(case: Case, column: str, folder: Path | None) -> Estimate:
 def cell(value: Estimate, truth: Estimate, tolerance: float) -> str:
     off = value / truth
     text = f"{100 * (off.value - 1):+.1f} ± {100 * off.error:.1f}".replace("-", "−")
+    text = "over +1000" if off.value > 11 else text
     return f"**{text}**" if abs(off.value - 1) > tolerance else text
 
 

@@ -80,6 +80,7 @@ CASES = [
     _diffusion("d5", "r = R, φ = 0.3, a third of it reactants", 20, 8e-4, (191, 1), [(1, 1, 0.2)], 3, 4),
     _diffusion("d6", "r = R, slow crowders, φ = 0.3", 20, 1e-3, (30, 1), [(1, 0.1, 0.284)], 10, 12),
     _diffusion("d7", "r = 0.5, three sizes, φ = 0.35", 20, 6e-4, (100, 0.5), MIXED, 4, 4),
+    _diffusion("d8", "r = 0.7 R, slow crowders, φ = 0.35", 20, 8e-4, (15, 0.7), [(1, 0.2, 0.347)], 8, 20),
     Case(
         "k1",
         "A + B ⇌ C, points, φ = 0.37",
@@ -172,7 +173,7 @@ CASES = [
         "r = R, diffusion-limited, φ = 0.4",
         _LOST,
         _tables(36, 3e-4, 30, _trio(400, 40, 1), [(1, 1, 0.36)], _quench(1, 8)),
-        8,
+        20,
     ),
     Case(
         "t4",
@@ -186,7 +187,7 @@ CASES = [
         "r = 0.5, diffusion-limited, three sizes, φ = 0.35",
         _LOST,
         _tables(24, 3e-4, 20, _trio(250, 40, 0.5), MIXED, _quench(0.5, 5)),
-        16,
+        48,
     ),
     Case(
         "t6",
@@ -200,7 +201,7 @@ CASES = [
         "Binding to equilibrium, r = 0.4 R, φ = 0.3",
         measures.HalfTime("A", settles=True),
         _tables(36, 3e-4, 60, _dimers(300, 0.4), [(1, 0.4, 0.3)], _binding(0.4, 3, 0.25)),
-        10,
+        40,
     ),
     Case(
         "t8",

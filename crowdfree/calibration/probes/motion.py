@@ -14,6 +14,7 @@ from crowdfree.physics.mixture import Mixture, Tracer
 ALONE, PAIRED = Recipe(500, 2000, 600), Recipe(500, 800, MOST_WATCHED)
 MOVES_PER_ROUND = 2.5e5  # in each copy, between chances to stop
 BUDGET = 4e4  # moves, times the square of the error that is wanted
+FEW_TRACERS, MOST_BUDGETS = 0.06, 3  # if a smaller share of the moves is theirs, the budget grows
 CHEAP = 0.1  # of the budget: until that is spent, a probe aims at half the error
 OVERTIME, LEAST_OVERTIME = 2, 1e8  # budgets, and moves, to reach the diffusive regime at all
 
@@ -26,6 +27,8 @@ def measure_motion(
     Tracers disturb the fluid a little, and Enskog's estimate of that is divided out.
     """
     sample = prepare(fluid, tracers, ALONE if approach is None else PAIRED)
+    share = sample.count[: sample.tracers].sum() / sample.moves_per_step
+    budget = BUDGET * min(max(FEW_TRACERS / share, 1), MOST_BUDGETS) / error**2
     with copies_of(sample, bench) as copies:
         pairs = None if approach is None else Arrivals(copies, sample, approach)
         paths = Paths(copies, sample, pairs.interval if pairs else 1) if len(tracers) == 1 else None
@@ -36,12 +39,12 @@ def measure_motion(
             cost = interval * (sample.moves_per_step + (watched.cost if watched else 0))
             frames = math.ceil(MOVES_PER_ROUND / cost)
             copies.each(partial(_follow, paths, watched, interval, frames))
-            spent += COPIES * frames * cost * error**2 / BUDGET
+            spent += COPIES * frames * cost / budget
             progress = [max(part.done(error / 2), min(part.done(error), spent / CHEAP)) for part in parts]
             watched = watched if progress[0] < 1 else None
             done = max(min(progress), spent)
             if paths and not paths.has_window():
-                done = 1 if paths.is_caged() else spent / max(OVERTIME, LEAST_OVERTIME * error**2 / BUDGET)
+                done = 1 if paths.is_caged() else spent / max(OVERTIME, LEAST_OVERTIME / budget)
             bench.progress(min(done, 1))
 
     true, disturbed = (

@@ -22,7 +22,7 @@ from crowdfree.start.placement import PlacementError, place
 COPIES = 6
 MOST_SPHERES = 30_000
 FEWEST_OF_A_KIND = 8  # of each tracer, and of each component that holds a tenth of the volume
-DISTURBANCE = 0.03  # of D_long, by Enskog's estimate: the most that tracers may change the fluid
+DISTURBANCE = 0.03  # of D_long: the most that tracers may change the fluid
 # Longer steps are cheaper. These limits keep the bias of long-time over short-time D below 2%.
 KEPT_SHARE = 0.66
 LONGEST_STEP = 0.07  # standard deviation over the contact distance
@@ -74,13 +74,19 @@ def prepare(fluid: Mixture, tracers: list[Tracer], recipe: Recipe) -> Sample:
     mobile = [tracer for tracer in tracers if tracer[1]]
     for share in recipe.shares:
         sample = _with_share(fluid, tracers, share, recipe)
-        if all(abs(sample.mixture.slowing(*t) / fluid.slowing(*t) - 1) < DISTURBANCE for t in mobile):
+        if all(_disturbance(fluid, sample.mixture, tracer) < DISTURBANCE for tracer in mobile):
             break
     if sample.count.sum() > MOST_SPHERES:
         raise NoMediumError(
             f"The sizes differ so much that a fair sample would hold {sample.count.sum():,} spheres."
         )
     return sample
+
+
+def _disturbance(true: Mixture, sampled: Mixture, tracer: Tracer) -> float:
+    """Enskog's estimate, times D/D_long. It lacks cages, where all depends on how the neighbours move."""
+    slowing = true.slowing(*tracer)
+    return abs(sampled.slowing(*tracer) / slowing - 1) / slowing
 
 
 def _with_share(fluid: Mixture, tracers: list[Tracer], share: float, recipe: Recipe) -> Sample:
