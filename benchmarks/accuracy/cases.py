@@ -81,6 +81,7 @@ CASES = [
     _diffusion("d6", "r = R, slow crowders, φ = 0.3", 20, 1e-3, (30, 1), [(1, 0.1, 0.284)], 10, 12),
     _diffusion("d7", "r = 0.5, three sizes, φ = 0.35", 20, 6e-4, (100, 0.5), MIXED, 4, 4),
     _diffusion("d8", "r = 0.7 R, slow crowders, φ = 0.35", 20, 8e-4, (15, 0.7), [(1, 0.2, 0.347)], 8, 20),
+    _diffusion("d9", "r = 0.4 R, slow crowders, φ = 0.4", 20, 6e-4, (30, 0.4), [(1, 0.15, 0.398)], 5, 16),
     Case(
         "k1",
         "A + B ⇌ C, points, φ = 0.37",

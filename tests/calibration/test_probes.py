@@ -7,6 +7,8 @@ import pytest
 from crowdfree.calibration.fluid import Fluid, NoMediumError
 from crowdfree.calibration.library import Library
 from crowdfree.calibration.probes import run_probe
+from crowdfree.calibration.probes.motion import ALONE
+from crowdfree.calibration.probes.sample import prepare
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture
 
@@ -72,3 +74,17 @@ def test_a_thin_fluid_needs_no_probe():
     assert fluid.motion((1, 1), "X").slowing == pytest.approx(0.98, abs=0.001)
     [(log, _)] = fluid.room([((0, 0), (2, 0))]).values()
     assert (log, library.used) == (pytest.approx(2 * math.log(0.99), rel=0.03), [])
+
+
+@pytest.mark.parametrize("radius", [0.7, 1])
+def test_few_fast_tracers_replace_slow_crowders(radius):
+    """At a radius of 0.7 they leave Enskog's estimate as it was, but they still loosen the cages."""
+
+    def share(diffusion):
+        fluid = Mixture.of([(1, diffusion, 0.35 / sphere_volume(1.0))])
+        sample = prepare(fluid, [(radius, 1.0)], ALONE)
+        assert sample.mixture.fraction == pytest.approx(0.35)
+        return sample.count[0] * sphere_volume(radius) / sample.side**3 / 0.35
+
+    assert share(0.2) < 0.03
+    assert share(0.9) > 0.045

@@ -84,9 +84,17 @@ def prepare(fluid: Mixture, tracers: list[Tracer], recipe: Recipe) -> Sample:
 
 
 def _disturbance(true: Mixture, sampled: Mixture, tracer: Tracer) -> float:
-    """Enskog's estimate, times D/D_long. It lacks cages, where all depends on how the neighbours move."""
+    """An estimate of how much the tracer's D_long differs between two fluids.
+
+    Enskog's lacks cages, in which a tracer waits for its neighbours to move. So D_long is also taken to go as
+    their mean mobility, to the power 1 − D_long/D.
+    """
     slowing = true.slowing(*tracer)
-    return abs(sampled.slowing(*tracer) / slowing - 1) / slowing
+    before, after = (
+        float(fluid.fractions @ np.log(np.where(fluid.diffusion, fluid.diffusion / tracer[1], 1)))
+        for fluid in (true, sampled)
+    )
+    return abs(sampled.slowing(*tracer) / slowing - 1) + (1 - slowing) * abs(after - before) / true.fraction
 
 
 def _with_share(fluid: Mixture, tracers: list[Tracer], share: float, recipe: Recipe) -> Sample:
