@@ -21,6 +21,7 @@ MOST_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance gr
 MOST_IN_SHELL = 0.2  # lower, so that the engine need not look for such pairs in every step
 GROWTH = 1.04
 THINNEST_SHELL = 2.0  # steps; the pair solver takes the edge of a shell to be clear of the core
+NARROWEST_GAP = 0.6  # of its usual length; any nearer, and other molecules take a newborn pair apart
 REBINDING_TOLERANCE = 0.03
 
 
@@ -54,6 +55,7 @@ class _Solver:
         linked = map(limit.linked, filter(limit.meets, limit.competing))
         self._groups = list({frozenset(group): group for group in linked}.values())
         self._distance: dict[Direction, float] = {}
+        self._narrowed: dict[Direction, float] = {}  # gaps between products
 
     def solve(self) -> list[StandIn]:
         limit = self._limit
@@ -62,12 +64,7 @@ class _Solver:
                 group, all(map(limit.pair_is_on_contact, group)) and not self._rebinds_too_often(group)
             )
         while True:
-            stand_ins = [self._stand_in(medium) for medium in range(len(self._effects))]
-            total = dict.fromkeys(limit.competing, 0.0)
-            for index, d in enumerate(limit.directions):
-                total[side(d.equation.reactants)] += max(
-                    each.channels[index].probability for each in stand_ins
-                )
+            stand_ins, total = self._stand_ins()
             short = [group for group in self._groups if any(total[pair] > self._most(pair) for pair in group)]
             if not short:
                 break
@@ -77,6 +74,8 @@ class _Solver:
                     self._check_reach(group)
                 else:
                     self._set_distances(group, on_contact=False)
+        self._narrow_gaps(stand_ins)
+        stand_ins, total = self._stand_ins()
         for reactants, probability in total.items():
             if len(reactants) == 1 and probability > 1 + 1e-9:
                 raise ExplainedError(
@@ -84,6 +83,27 @@ class _Solver:
                     'Lower dt or set it to "auto".',
                 )
         return stand_ins
+
+    def _stand_ins(self) -> tuple[list[StandIn], dict[Side, float]]:
+        """And by reactants, the highest probability of their trial."""
+        stand_ins = [self._stand_in(medium) for medium in range(len(self._effects))]
+        total = dict.fromkeys(self._limit.competing, 0.0)
+        for index, d in enumerate(self._limit.directions):
+            total[side(d.equation.reactants)] += max(each.channels[index].probability for each in stand_ins)
+        return stand_ins, total
+
+    def _narrow_gaps(self, stand_ins: list[StandIn]) -> None:
+        """Points step clear of each other too easily. Born nearer, they react as often as they should."""
+        limit, medium = self._limit, int(np.argmax([each.share for each in self._media]))
+        kinetics = stand_ins[medium].kinetics
+        for d, own in zip(limit.directions, kinetics.directions, strict=True):
+            products, wanted = side(d.equation.products), self._effect[d][medium].parting
+            is_split = len(d.equation.reactants) == 1 and limit.meets(products)
+            if is_split and any(c.table.distance for c in limit.competing[products]):
+                gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gaps(own)[0]
+                parting = [kinetics.parting(own, gap) for gap in gaps]
+                if parting[0] < wanted < parting[-1] / (1 + REBINDING_TOLERANCE):
+                    self._narrowed[d] = float(f"{np.interp(wanted, parting, gaps):.4g}")
 
     def _most(self, pair: Side) -> float:
         in_shell = self._limit.pair_is_on_contact(pair) and self._distance[self._limit.competing[pair][0]]
@@ -152,7 +172,7 @@ class _Solver:
             keys = {"rate": d.rate * self._effect[d][medium].factor}
         keys["distance"] = self._distance.get(d, limit.distance(d)) or None
         return Reaction.model_construct(
-            None, equation=str(d.equation), unbinding_distance=self._gap(d), **keys
+            None, equation=str(d.equation), unbinding_distance=self._narrowed.get(d, self._gap(d)), **keys
         )
 
     def _stand_in(self, medium: int) -> StandIn:

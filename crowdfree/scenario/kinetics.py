@@ -90,12 +90,12 @@ class Kinetics:
         """The probability that the two products of a split part for good, if they can bind again."""
         return self.parting(d) if len(d.equation.reactants) == 1 and self.reverses(d) else 1.0
 
-    def parting(self, d: Direction) -> float:
+    def parting(self, d: Direction, gap: float | None = None) -> float:
         """The probability that two products, which are a pair that reacts, part without doing so."""
         products = side(d.equation.products)
         pair, probabilities = self._encounter(products), self._probabilities(products)
         if len(d.equation.reactants) == 1:
-            return pair.escape(probabilities, self.gaps(d)[0])
+            return pair.escape(probabilities, self.gaps(d)[0] if gap is None else gap)
         return float(pair.exposure(probabilities).min())
 
     def observed(self, d: Direction, fine: bool = False) -> float:

@@ -89,6 +89,17 @@ def test_without_crowders_nothing_changes():
         )
 
 
+def test_points_split_as_often_as_they_have_room():
+    """At this step, products that were born a reaction distance apart would rebind too rarely."""
+    both = reaction("A + B <-> C", 3e3, distance=0.025, reverse_rate=10)
+    runnable = make_runnable(scenario_of({"A": 5, "B": 5, "C": 0}, [both], dt=2e-4))
+    binding, split = runnable.model.channels
+    assert 2 * split.daughters[1].offset < 0.97 * binding.distance
+    assert split.probability == pytest.approx(
+        10 * 2e-4 * runnable.calibration.effects[0].reactions[1].room, rel=0.005
+    )
+
+
 def test_the_reactants_own_crowding_is_not_counted_twice():
     scenario = scenario_of(
         {"A": {"radius": 0.05, "count": 400}}, crowding=[crowders(1, diffusion=0.1)], dt=1e-5
