@@ -62,7 +62,8 @@ def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
         Medium(mixture(each), mixture(each, slice(split, None)), mixture(each, slice(split)), share, area)
         for each, share, area in zip(density, shares, walls.tolist(), strict=True)
     ]
-    if (densest := max(medium.whole.away_from(medium.walls).fraction for medium in media)) > JAMMING:
+    crowded = [medium.whole.away_from(medium.walls).fraction for medium in media if medium.crowders.fraction]
+    if (densest := max(crowded, default=0)) > JAMMING:
         raise NoMediumError(
             f"Where they are densest, they and the reactants fill {densest:.2f} of the volume."
         )
