@@ -1,6 +1,6 @@
 """Where a calibrated run is legal but may miss the explicit answer. docs/calibrated.md lists the limits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from crowdfree.calibration.stand_ins import StandIn
 from crowdfree.errors import Problem
 from crowdfree.geometry import Box, Floats
 from crowdfree.model.channels import build_channels
-from crowdfree.model.tables import Model
+from crowdfree.model.tables import Channel, Model
 from crowdfree.physics.mixture import strength_keeping
 from crowdfree.scenario.schema import corners, step_count
 from crowdfree.scenario.timestep import encounter_rate
@@ -31,13 +31,14 @@ WALLS = 0.31  # their area per volume, times the crowders' radius: a cube or sph
 
 
 def cautions(calibration: Calibration, model: Model) -> list[Problem]:
-    found = [*_regions(calibration, model), *_steps(calibration, model)]
+    physical = build_channels(calibration.limit)
+    found = [*_regions(calibration, model, physical), *_steps(calibration, model)]
     by_medium = zip(calibration.media.media, calibration.effects, calibration.stand_ins, strict=True)
     for medium, effects, stand_in in by_medium:
         found += _walls(medium)
         found += _species(calibration, effects)
         found += _reactions(calibration, effects)
-        found += _growth(calibration, medium, effects)
+        found += _growth(calibration, medium, effects, physical)
         found += _sequels(calibration, effects, stand_in)
     return list({(problem.key, problem.remedy): problem for problem in found}.values())
 
@@ -90,12 +91,14 @@ def _reactions(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
             yield Problem(key, fault, USE_EXPLICIT)
 
 
-def _growth(calibration: Calibration, medium: Medium, effects: Effects) -> Iterator[Problem]:
+def _growth(
+    calibration: Calibration, medium: Medium, effects: Effects, physical: Sequence[Channel]
+) -> Iterator[Problem]:
     """A molecule that grows in its place has room or has none, until it or the crowders move."""
     limit, crowders = calibration.limit, medium.crowders
     species = limit.scenario.species
     radius = [each.radius for each in species.values()]
-    for d, channel, effect in zip(limit.directions, build_channels(limit), effects.reactions, strict=True):
+    for d, channel, effect in zip(limit.directions, physical, effects.reactions, strict=True):
         key = f"{d.path}.{d.rate_key}"
         if effect.confined > TRAPPED:
             fault = (
@@ -143,12 +146,12 @@ def _steps(calibration: Calibration, model: Model) -> Iterator[Problem]:
             )
 
 
-def _regions(calibration: Calibration, model: Model) -> Iterator[Problem]:
+def _regions(calibration: Calibration, model: Model, physical: Sequence[Channel]) -> Iterator[Problem]:
     scenario = calibration.limit.scenario
     regions = np.array([corners(crowders.region, scenario.box) for crowders in scenario.crowders])
     grown = [
         ours.distance - max(true.distance, model.kinds.radius[list(true.reactants)].sum())
-        for ours, true in zip(model.channels, build_channels(calibration.limit), strict=True)
+        for ours, true in zip(model.channels, physical, strict=True)
     ]
     reach = max([model.kinds.step.max(), *grown])
     for index, (crowders, (low, high)) in enumerate(zip(scenario.crowders, regions, strict=True)):

@@ -20,7 +20,7 @@ def effective_model(limit: Limit, media: Media, effects: list[Effects], stand_in
     probability = np.array([[channel.probability for channel in channels] for channels in by_medium])
     probability = np.minimum(probability, [1 if d.equation.reactants else np.inf for d in limit.directions])
     highest = probability.max(axis=0, initial=0)
-    largest = max(zip(by_medium, media.media, strict=True), key=lambda each: each[1].share)[0]
+    largest = by_medium[media.largest]
     step = np.array(
         [
             [

@@ -182,7 +182,7 @@ class _Survey:
             return ReactionEffect(room, error, room)
         gap, factor = self._limit.gaps(d)[0], room
         if self._limit.reverses(d):
-            escape = pair.crowded.escape(gap)
+            escape = self._parting(d, pairs)
             factor *= escape / pair.free.escape(gap)
             error = math.hypot(escape * error, (1 - escape) * pair.error)
         return ReactionEffect(factor, error, room, distance=pair.surroundings.equivalent_distance(gap))

@@ -32,6 +32,11 @@ class Media:
     of_zone: Ints
     media: list[Medium]
 
+    @property
+    def largest(self) -> int:
+        """The medium whose geometry of reactions serves for all."""
+        return int(np.argmax([medium.share for medium in self.media]))
+
 
 def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
     """Reactants count with their numbers at the start, unless others are given."""

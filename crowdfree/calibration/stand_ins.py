@@ -40,7 +40,7 @@ class _Solver:
     """All media share one set of distances. A distance of 0 stands for a reaction on contact."""
 
     def __init__(self, limit: Limit, media: Media, effects: list[Effects]) -> None:
-        self._limit, self._media, self._effects = limit, media.media, effects
+        self._limit, self._media, self._effects = limit, media, effects
         self._physical = build_channels(limit)
         self._radius = [species.radius for species in limit.scenario.species.values()]
         self._effect = {d: [each.reactions[i] for each in effects] for i, d in enumerate(limit.directions)}
@@ -75,7 +75,8 @@ class _Solver:
                 else:
                     self._set_distances(group, on_contact=False)
         self._narrow_gaps(stand_ins)
-        stand_ins, total = self._stand_ins()
+        if self._narrowed:
+            stand_ins, total = self._stand_ins()
         for reactants, probability in total.items():
             if len(reactants) == 1 and probability > 1 + 1e-9:
                 raise ExplainedError(
@@ -94,7 +95,7 @@ class _Solver:
 
     def _narrow_gaps(self, stand_ins: list[StandIn]) -> None:
         """Points step clear of each other too easily. Born nearer, they react as often as they should."""
-        limit, medium = self._limit, int(np.argmax([each.share for each in self._media]))
+        limit, medium = self._limit, self._media.largest
         kinetics = stand_ins[medium].kinetics
         for d, own in zip(limit.directions, kinetics.directions, strict=True):
             products, wanted = side(d.equation.products), self._effect[d][medium].parting
@@ -185,7 +186,7 @@ class _Solver:
         kinetics = Kinetics(
             scenario.model_copy(update={"species": species, "reactions": tables}), self._limit.dt
         )
-        reactants, channels = self._media[medium].reactants, []
+        reactants, channels = self._media.media[medium].reactants, []
         for d, channel, physical in zip(
             kinetics.directions, build_channels(kinetics), self._physical, strict=True
         ):

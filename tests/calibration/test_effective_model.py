@@ -411,7 +411,10 @@ def test_a_shell_is_made_up_for_the_room_that_other_reactants_take():
 
 @pytest.mark.parametrize(
     ("equation", "start", "mean", "expected"),
-    [("0 -> A", 0, 50, "reactions.0.equation: "), ("A + A -> 0", 280, 50, "the diffusion of A may be off")],
+    [
+        ("0 -> A", 0, 50, "reactions.0.equation: The reactants' own volume"),
+        ("A + A -> 0", 280, 50, "the diffusion of A may be off"),
+    ],
 )
 def test_a_run_that_changes_its_own_crowding_is_reported(equation, start, mean, expected):
     species = {"A": {"radius": 0.05, "count": start}}
