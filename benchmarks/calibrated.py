@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import print_table, run_parts, seconds, spread, step_costs
-from crowdfree.cache import cache_folder
-from crowdfree.engines import EngineFactory
-from crowdfree.examples import examples
-from crowdfree.runnable import make_runnable
-from crowdfree.scenario.loading import load_scenario
-from crowdfree.scenario.schema import step_count
-from crowdfree.simulation import start_engine
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.loading import load_scenario
+from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.examples import examples
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_engine
+from crowdfree.system.cache import cache_folder
 
 EXAMPLES = ("fig3", "fig6", "nimbios", "regions", "mixed-sizes", "cytoplasm")
 TIMED_STEPS = 5000
@@ -33,7 +33,7 @@ def steps() -> None:
         free = load_scenario(examples()[name], {"simulation.algorithm": "crowder-free"})
         settings = {"simulation.algorithm": "calibrated", "simulation.dt": float(free.simulation.dt)}
         scenarios = free, load_scenario(examples()[name], settings)
-        engines = [start_engine(make_runnable(each).model, 1, EngineFactory()) for each in scenarios]
+        engines = [start_engine(prepare(each).model, 1, EngineFactory()) for each in scenarios]
         theirs, ours = step_costs(engines, rounds=11, each=0.1)
         rows.append((name, seconds(np.median(theirs)), seconds(np.median(ours)), spread(ours / theirs)))
     print_table("One step, at the same dt", ("Example", "Crowder-free", "Calibrated", "Ratio"), rows)

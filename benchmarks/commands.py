@@ -13,11 +13,12 @@ import tomli_w
 
 from benchmarks import workloads
 from benchmarks.timing import print_table, run_parts, seconds
-from crowdfree import simulation
-from crowdfree.derived import memory_estimate
+from crowdfree.diagnostics.derived import memory_estimate
+from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 from crowdfree.results.checkpoint import checkpoint_path
-from crowdfree.scenario.loading import build_scenario
+from crowdfree.simulation import run as run_module
+from crowdfree.simulation.run import run_scenario
 
 COMMAND = [sys.executable, "-m", "crowdfree"]
 
@@ -113,7 +114,7 @@ def output() -> None:
         engine.advance = timed
         return engine
 
-    start_engine, simulation.start_engine = simulation.start_engine, start_timed
+    start_engine, run_module.start_engine = run_module.start_engine, start_timed
     for name, tables, steps in (
         ("binding", workloads.binding(), 9 * 10**7),
         ("enzyme, 10⁶", workloads.enzyme(10**6), 3000),
@@ -121,7 +122,7 @@ def output() -> None:
         stepping[0] = 0.0
         with tempfile.TemporaryDirectory() as folder:
             scenario = build_scenario(tables, {"simulation.steps": steps})
-            total = simulation.run(scenario, Path(folder, "out.h5"), threads=1).seconds
+            total = run_scenario(scenario, Path(folder, "out.h5"), threads=1).seconds
         rows.append([name, seconds(stepping[0]), f"{total / stepping[0] - 1:.1%}"])
     print_table("Default output (target: under 10%)", ["", "stepping", "added by output"], rows)
 

@@ -17,10 +17,10 @@ import numpy as np
 from benchmarks.programs import SAMPLES, Outcome, ours
 from benchmarks.timing import describe_machine, print_table, seconds, spread
 from benchmarks.workloads import CROWDER_FREE_TARGET, WORKLOADS, Workload
-from crowdfree.engines import EngineFactory
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model, Particles
-from crowdfree.scenario.loading import build_scenario
 from crowdfree.start.placement import place
 
 LONGEST_RUN_SECONDS = 15  # a slower program is timed on fewer steps, and its results are not compared

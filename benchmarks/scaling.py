@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.timing import engine_for, print_table, run_parts, seconds, spread, step_costs
-from crowdfree.engines.compiled.jit import Kernel
 from crowdfree.engines.compiled.noise import BLOCK, fill, new_noise
-from crowdfree.engines.compiled.reference import by_reference
+from crowdfree.engines.compiled.runtime.jit import Kernel
+from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 
 POINTS = {"diffusion": workloads.diffusion, "enzyme": workloads.enzyme, "binding": workloads.binding}
 

@@ -12,12 +12,12 @@ import numpy as np
 from rich.table import Table
 
 from benchmarks.workloads import Tables
-from crowdfree.cli.display import console
-from crowdfree.engines import EngineFactory
 from crowdfree.engines.base import Engine
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
-from crowdfree.scenario.loading import build_scenario
-from crowdfree.simulation import start_engine
+from crowdfree.reporting.terminal import console
+from crowdfree.simulation.startup import start_engine
 
 
 def engine_for(tables: Tables, threads: int = 1) -> Engine:

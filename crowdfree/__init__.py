@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from crowdfree.errors import InputError, RunError
+from crowdfree.system.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = [
     "Frames",
     "InputError",

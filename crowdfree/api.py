@@ -7,15 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from crowdfree import advice, simulation
-from crowdfree.engines import EngineName
+from crowdfree import loading
+from crowdfree.engines.factory import EngineName
 from crowdfree.errors import InputError, Problem
-from crowdfree.model.build import build_model
-from crowdfree.observer import Observer
 from crowdfree.results.reader import Frames as Frames
 from crowdfree.results.reader import Result as Result
-from crowdfree.scenario import loading
 from crowdfree.scenario.schema import Scenario as Scenario
+from crowdfree.simulation.run import run_scenario
+from crowdfree.system.observer import Observer
 
 
 class ScenarioWarning(UserWarning):
@@ -61,10 +60,8 @@ def run(
         )
     if threads is not None and threads < 1:
         raise InputError("run()", [Problem("threads", f"{threads} is too few.", "Give 1 or more, or None.")])
-    for problem in advice.warnings(scenario, build_model(scenario)):
-        warnings.warn(str(problem), ScenarioWarning, stacklevel=2)
     with _Caller() as caller:
-        simulation.run(
+        run_scenario(
             scenario,
             Path(output),
             engine=EngineName(engine),
@@ -91,8 +88,8 @@ class _Caller(Observer):
         if self._holding:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def warn(self, message: str) -> None:
-        warnings.warn(message, ScenarioWarning, stacklevel=4)
+    def warn(self, source: str, warning: Problem) -> None:
+        warnings.warn(str(warning), ScenarioWarning, stacklevel=5)  # the line that called `run`
 
     def begin(self) -> None:
         is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -3,8 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from crowdfree.calibration.library import Library
-from crowdfree.engines import EngineName
+from crowdfree.calibration.probe_cache import ProbeCache
+from crowdfree.engines.factory import EngineName
 
 settings.register_profile(
     "seeded",
@@ -25,7 +25,7 @@ def engine(request):
 @pytest.fixture
 def only_theory(monkeypatch):
     """Estimates stand in for a calibration's probes, which have tests of their own."""
-    monkeypatch.setattr(Library, "get", lambda library, *_: setattr(library, "is_complete", False))
+    monkeypatch.setattr(ProbeCache, "get", lambda library, *_: setattr(library, "is_complete", False))
 
 
 @pytest.fixture(params=["crowder-free", "cichocki-hinsen", "calibrated"])

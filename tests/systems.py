@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from crowdfree.engines import EngineFactory, EngineName
+from crowdfree.engines.factory import EngineFactory, EngineName
+from crowdfree.loading import build_scenario
 from crowdfree.model.tables import Particles
-from crowdfree.runnable import make_runnable
-from crowdfree.scenario.loading import build_scenario
-from crowdfree.simulation import start_engine
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_engine
 
 SIGMAS = 4  # a correct result fails a comparison once in 16,000
 
@@ -37,7 +37,7 @@ FIXED_FAR = crowders(1, radius=1e-3, diffusion=0)  # selects the explicit kernel
 
 
 def model_of(scenario):
-    return make_runnable(build_scenario(scenario)).model
+    return prepare(build_scenario(scenario)).model
 
 
 def start(scenario, engine=EngineName.COMPILED, seed=1, threads=1):

@@ -8,8 +8,8 @@ import sys
 import h5py
 import pytest
 
-from crowdfree.examples import examples
-from crowdfree.resources import usable_processors
+from crowdfree.scenario.examples import examples
+from crowdfree.system.resources import usable_processors
 
 FIG3 = str(examples()["fig3"])
 SHORT = ["--set", "simulation.steps=200"]

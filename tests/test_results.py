@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import tomli
 
-from crowdfree.engines import EngineName
+from crowdfree.engines.factory import EngineName
+from crowdfree.loading import build_scenario
 from crowdfree.results import trajectory
 from crowdfree.results.reader import Result
-from crowdfree.scenario.loading import build_scenario
-from crowdfree.simulation import run
+from crowdfree.simulation.run import run_scenario
 
 from systems import crowders, reaction, tables
 
@@ -38,7 +38,7 @@ def turnover(radius=0, **keys):
 
 
 def written(path, scenario, engine="compiled", **output):
-    run(build_scenario(scenario | {"output": output}), path, engine=EngineName(engine))
+    run_scenario(build_scenario(scenario | {"output": output}), path, engine=EngineName(engine))
     return h5py.File(path)
 
 

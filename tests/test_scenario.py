@@ -2,12 +2,12 @@
 
 import pytest
 
-from crowdfree.advice import warnings
+from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.errors import InputError
-from crowdfree.examples import examples
+from crowdfree.loading import build_scenario, load_scenario
 from crowdfree.model.build import build_model
 from crowdfree.scenario.equation import parse_equation
-from crowdfree.scenario.loading import build_scenario, load_scenario
+from crowdfree.scenario.examples import examples
 
 from systems import crowders, reaction, tables
 
@@ -135,7 +135,7 @@ def test_broken_toml_names_the_line_and_the_cause(tmp_path, line, hint):
 
 
 def advice(scenario):
-    return " ".join(map(str, warnings(scenario, build_model(scenario))))
+    return " ".join(map(str, scenario_warnings(scenario, build_model(scenario))))
 
 
 @pytest.mark.parametrize(

@@ -12,13 +12,14 @@ import numpy as np
 
 from benchmarks.accuracy.cases import CASES, Case
 from crowdfree.analysis.statistics import Estimate, jackknife, show
-from crowdfree.engines import EngineFactory
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.loading import build_scenario
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import Mixture, compensated_step
-from crowdfree.runnable import make_runnable
-from crowdfree.scenario.loading import build_scenario
-from crowdfree.scenario.schema import Scenario, step_count
-from crowdfree.simulation import start_engine
+from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.schema import Scenario
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_engine
 
 MORE_RUNS = 4
 # The algorithm, and its step over that of the explicit runs.
@@ -55,7 +56,7 @@ def without_step_bias(model: Model) -> Model:
 
 
 def model_of(scenario: Scenario) -> Model:
-    model = make_runnable(scenario).model
+    model = prepare(scenario).model
     return without_step_bias(model) if scenario.simulation.algorithm == "cichocki-hinsen" else model
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.engines.base import Engine
-from crowdfree.geometry import Floats
 
 ROWS = 400
 

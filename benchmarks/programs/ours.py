@@ -1,7 +1,7 @@
 import numpy as np
 
 from benchmarks.programs import Outcome, timed_samples
-from crowdfree.engines import EngineFactory, EngineName
+from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.model.tables import Model, Particles
 
 

@@ -13,7 +13,7 @@ from crowdfree.analysis.statistics import (
     correlation_time,
     series_mean,
 )
-from crowdfree.geometry import Floats, Ints
+from crowdfree.arrays import Floats, Ints
 from crowdfree.results.reader import Result
 
 TIME_BLOCKS = 256  # sums are kept for at most so many stretches of time, however long the run

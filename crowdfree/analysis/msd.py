@@ -14,7 +14,7 @@ import numpy as np
 import tomli
 
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, jackknife
-from crowdfree.geometry import Floats, Ints
+from crowdfree.arrays import Floats, Ints
 from crowdfree.results.reader import Result
 
 PARTICLE_GROUPS = 31  # a prime, because ids are often dealt to species in turn
@@ -63,8 +63,9 @@ class Msd:
     @classmethod
     def pooled(cls, totals: list[dict[str, Any]]) -> "Msd":
         """Replicates of one scenario as one curve, whose errors come from the scatter between them."""
-        sums = {name: np.array([[each[name]] for each in totals]) for name in _SUMS}
-        return cls(**totals[0] | sums | {"time": np.array(totals[0]["time"])})
+        sums: dict[str, Any] = {name: np.array([[each[name]] for each in totals]) for name in _SUMS}
+        sums["time"] = np.array(totals[0]["time"])
+        return cls(**totals[0] | sums)
 
     def curve(self) -> list[Estimate]:
         """The MSD in three dimensions, at each of `time`."""

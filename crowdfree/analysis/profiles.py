@@ -3,7 +3,9 @@
 import numpy as np
 
 from crowdfree.analysis.averages import Histogram, block_count, blocked_frames, time_average
-from crowdfree.geometry import Box, Floats
+from crowdfree.arrays import Floats
+from crowdfree.geometry.capsule import Capsule
+from crowdfree.geometry.domain import Domain
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.results.reader import Result
 
@@ -12,7 +14,7 @@ AXES = "xyzr"  # r is the distance from a sphere's centre, or from the line betw
 
 
 def profiles(
-    result: Result, box: Box, kinds: list[int], bins: int | None = None
+    result: Result, box: Domain, kinds: list[int], bins: int | None = None
 ) -> dict[str, dict[int, Histogram]]:
     """By axis and kind, averaged over the frames of `result`."""
     bins, ends = bins or DEFAULT_BINS, np.append(box.size, [box.size[1] / 2] * box.rounded)
@@ -22,7 +24,7 @@ def profiles(
         frames[block] += 1
         for sums, k in zip(found, kinds, strict=True):
             place = position[kind == k]
-            if box.rounded:
+            if isinstance(box, Capsule):
                 place = np.column_stack([place, np.linalg.norm(box.from_axis(place), axis=1)])
             for axis, index in enumerate(np.minimum(place / ends * bins, bins - 1).astype(int).T):
                 sums[axis, block] += np.bincount(index, minlength=bins)
@@ -37,7 +39,7 @@ def profiles(
     return by_axis
 
 
-def _volume_below(box: Box, axis: int, level: Floats) -> Floats:
+def _volume_below(box: Domain, axis: int, level: Floats) -> Floats:
     """The volume in which the coordinate is under `level`. A capsule is a sphere and a cylinder."""
     if not box.rounded:
         return box.volume * level / box.size[axis]

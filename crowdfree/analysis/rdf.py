@@ -11,8 +11,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from crowdfree.analysis.averages import Histogram, block_count, blocked_frames, time_average
-from crowdfree.analysis.ideal import Room, shell_chances
-from crowdfree.geometry import Box, Floats
+from crowdfree.analysis.ideal_gas import Room, shell_chances
+from crowdfree.arrays import Floats
+from crowdfree.geometry.domain import Domain
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.results.reader import Result
@@ -23,7 +24,7 @@ FEWEST_NEIGHBOURS = 5  # within the default range, so that a dilute pair has som
 NEIGHBOURS = 200  # within it, for a pair that has no such distance
 
 
-def longest_distance(box: Box) -> float:
+def longest_distance(box: Domain) -> float:
     """Beyond this, a pair would meet again across a periodic face, or cannot be at all."""
     return float(np.min(box.size[box.periodic] / 2, initial=np.linalg.norm(box.size)))
 

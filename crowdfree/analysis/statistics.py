@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from crowdfree.geometry import Floats
+from crowdfree.arrays import Floats
 
 FEWEST_INDEPENDENT_SAMPLES = 20  # with fewer, a series' correlation time is itself unknown
 DRIFT_CONFIDENCE = 0.999

@@ -7,37 +7,37 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from crowdfree import __version__
-from crowdfree.calibration.effective import effective_model
+from crowdfree.calibration.effective_model import effective_model
+from crowdfree.calibration.effective_reactions import EffectiveReactions, find_effective_reactions
 from crowdfree.calibration.effects import Effects, find_effects
-from crowdfree.calibration.fluid import NoMediumError
-from crowdfree.calibration.library import FORMAT_VERSION, Library, Plain
 from crowdfree.calibration.media import Media, find_media
-from crowdfree.calibration.stand_ins import StandIn, find_stand_ins
+from crowdfree.calibration.probe_cache import FORMAT_VERSION, JsonObject, ProbeCache
+from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem, UnsuitableError
+from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.model.tables import Model
-from crowdfree.observer import Observer
-from crowdfree.scenario.continuous import Limit
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.schema import Scenario
+from crowdfree.system.observer import Observer
+from crowdfree.system.version import __version__
 
 
 @dataclass(frozen=True)
 class Calibration:
-    limit: Limit
+    limit: ContinuumKinetics
     media: Media
     effects: list[Effects]  # by medium
-    measurements: list[Plain]
+    measurements: list[JsonObject]
     is_estimate: bool  # theory stands in for measurements that were not made
     source: str
 
     def model(self) -> Model:
-        return effective_model(self.limit, self.media, self.effects, self.stand_ins)
+        return effective_model(self.limit, self.media, self.effects, self.effective_reactions)
 
     @cached_property
-    def stand_ins(self) -> list[StandIn]:
+    def effective_reactions(self) -> list[EffectiveReactions]:
         try:
-            return find_stand_ins(self.limit, self.media, self.effects)
+            return find_effective_reactions(self.limit, self.media, self.effects)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
         except ReportedError:  # the pair solver's way to say this
@@ -94,14 +94,14 @@ def calibrate(
     source: str = "scenario",
     threads: int = 1,
     observer: Observer | None = None,
-    stored: Sequence[Plain] = (),
+    stored: Sequence[JsonObject] = (),
 ) -> Calibration:
     """Measure what is neither in `stored`, the measurements of an earlier calibration, nor in the cache.
 
     With 0 threads nothing is measured, and the result may be an estimate.
     """
-    library = Library(threads, observer or Observer(), list(stored))
-    limit = Limit(scenario, scenario.simulation.dt)
+    library = ProbeCache(threads, observer or Observer(), list(stored))
+    limit = ContinuumKinetics(scenario, scenario.simulation.dt)
     try:
         media = find_media(scenario)
         effects = [find_effects(limit, medium, library) for medium in media.media]

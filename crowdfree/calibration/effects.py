@@ -10,16 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crowdfree.calibration.fluid import MOST_TRAPPED, Fluid, Motion, NoMediumError, Row
-from crowdfree.calibration.library import Library, Plain
+from crowdfree.calibration.fluid import Fluid, Motion
 from crowdfree.calibration.media import Medium
+from crowdfree.calibration.probe_cache import JsonObject, ProbeCache
+from crowdfree.calibration.validity import MOST_TRAPPED, NoMediumError
+from crowdfree.kinetics.continuum import ContinuumKinetics
+from crowdfree.kinetics.conversion import lasting_share
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Channel
 from crowdfree.physics.approach import Approach, Sink, Surroundings
-from crowdfree.physics.mixture import LARGEST_LOG, Mixture, Tracer
-from crowdfree.scenario.chemistry import Direction
-from crowdfree.scenario.continuous import Limit
-from crowdfree.scenario.kinetics import Side, lasting_share, side
+from crowdfree.physics.mixture import LARGEST_LOG, Mixture, SphereRow, Tracer
+from crowdfree.scenario.reactions import Direction, Side, side
 
 SEPARATIONS = 4  # at which two points are weighed, from 0 to their reaction distance
 GUESS_ERROR = 0.2  # of a pair's resistance, relative to its contrast, if encounters are not measured
@@ -49,7 +50,7 @@ class Effects:
     reactions: list[ReactionEffect]
 
 
-def find_effects(limit: Limit, medium: Medium, library: Library | None) -> Effects:
+def find_effects(limit: ContinuumKinetics, medium: Medium, library: ProbeCache | None) -> Effects:
     return _Survey(limit, medium, library).effects()
 
 
@@ -62,7 +63,7 @@ class _Pair:
 
 
 class _Survey:
-    def __init__(self, limit: Limit, medium: Medium, library: Library | None) -> None:
+    def __init__(self, limit: ContinuumKinetics, medium: Medium, library: ProbeCache | None) -> None:
         self._limit, species = limit, limit.scenario.species
         self._error = limit.scenario.simulation.calibration_error
         mixtures = (medium.whole, medium.reactants) if medium.crowders.fraction else (Mixture.of([]),) * 2
@@ -100,7 +101,7 @@ class _Survey:
     def _log_insertion(self, radius: float) -> float:
         return self._whole.log_insertion(radius) - self._bare.log_insertion(radius)
 
-    def _rows(self, d: Direction) -> list[Row]:
+    def _rows(self, d: Direction) -> list[SphereRow]:
         """Reactants and products together, at each separation at which the reactants can react."""
         channel, radius = self._channel[d], self._radius
         if not channel.reactants:
@@ -127,7 +128,7 @@ class _Survey:
     def _tracers(self, pair: Side) -> tuple[Tracer, Tracer]:
         return self._tracer[pair[0]], self._tracer[pair[1]]
 
-    def _encounters(self, pair: Side, sinks: list[Sink]) -> Plain | None:
+    def _encounters(self, pair: Side, sinks: list[Sink]) -> JsonObject | None:
         """They are measured only if a guess would leave the rate too uncertain."""
         mixture = self._whole.mixture
         guesses = [(Motion(mixture.slowing(*t) if t[1] else 1.0), Motion()) for t in self._tracers(pair)]
@@ -138,7 +139,11 @@ class _Survey:
         return self._whole.encounters(self._tracers(pair), distance, " and ".join(pair))
 
     def _pair(
-        self, pair: Side, sinks: list[Sink], motions: list[tuple[Motion, Motion]], encounters: Plain | None
+        self,
+        pair: Side,
+        sinks: list[Sink],
+        motions: list[tuple[Motion, Motion]],
+        encounters: JsonObject | None,
     ) -> _Pair:
         tracers = self._tracers(pair)
         whole = self._whole.surroundings(tracers, [each.slowing for each, _ in motions], encounters)
@@ -209,7 +214,7 @@ def growths(d: Direction, channel: Channel, radius: Sequence[float]) -> Iterator
             yield d.equation.reactants[int(new.weight)], radius[new.species]
 
 
-def row_of(channel: Channel, radius: Sequence[float], apart: float) -> Row:
+def row_of(channel: Channel, radius: Sequence[float], apart: float) -> SphereRow:
     """A reaction's reactants, so far apart, and then its daughters."""
     return (
         *((place * apart, radius[k]) for place, k in enumerate(channel.reactants)),
@@ -217,7 +222,7 @@ def row_of(channel: Channel, radius: Sequence[float], apart: float) -> Row:
     )
 
 
-def _products_fit(channel: Channel, rows: list[Row]) -> bool:
+def _products_fit(channel: Channel, rows: list[SphereRow]) -> bool:
     """Whether the products, and any reactants that are kept, leave room for each other."""
     fit = []
     for row in rows:

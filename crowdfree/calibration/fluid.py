@@ -8,20 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from crowdfree.calibration.library import Library, Plain
+from crowdfree.calibration.probe_cache import JsonObject, ProbeCache
+from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE, NoMediumError
 from crowdfree.physics.approach import Surroundings
-from crowdfree.physics.mixture import Mixture, Tracer
+from crowdfree.physics.mixture import Mixture, SphereRow, Tracer
 
 INDEPENDENT_GAP = 6  # of the largest radius: spheres further apart find room independently
 USUAL_DEPTH = 0.8  # crowder radii; see Surroundings. Probes of mobile crowders give 0.5 to 1.
-NEARLY_DIFFUSIVE = 0.8  # slope of ln MSD against ln t
-MOST_TRAPPED = 0.1
-
-Row = tuple[tuple[float, float], ...]  # spheres on a line: the offset and the radius of each
-
-
-class NoMediumError(Exception):
-    """No uniform medium can stand in for a fluid, or none can be measured. The argument says why."""
 
 
 @dataclass(frozen=True)
@@ -35,11 +28,13 @@ class Motion:
 class Fluid:
     """Without a library it has theory alone. `walls` is their area per volume."""
 
-    def __init__(self, mixture: Mixture, library: Library | None, error: float, walls: float = 0.0) -> None:
+    def __init__(
+        self, mixture: Mixture, library: ProbeCache | None, error: float, walls: float = 0.0
+    ) -> None:
         self.mixture, self._library, self._error = mixture.away_from(walls), library, error
         self._nominal, self._walls = mixture, walls
         self._length = mixture.radius.max(initial=0)  # the unit of probes
-        self._with_encounters: dict[Tracer, Plain] = {}
+        self._with_encounters: dict[Tracer, JsonObject] = {}
 
     def log_insertion(self, radius: float) -> float:
         """Anywhere in the box: near walls there is more room than in `mixture`."""
@@ -68,7 +63,7 @@ class Fluid:
             result["slowing"], result["slowing_error"] / result["slowing"], crossover, result["trapped"]
         )
 
-    def encounters(self, pair: tuple[Tracer, Tracer], distance: float, name: str) -> Plain | None:
+    def encounters(self, pair: tuple[Tracer, Tracer], distance: float, name: str) -> JsonObject | None:
         """The conductance of the fluid near a pair that reacts at about `distance`; see `surroundings`."""
         usual = self.mixture.usual_radius
         contact, tracers = pair[0][0] + pair[1][0], sorted(set(pair))
@@ -79,7 +74,7 @@ class Fluid:
         return result
 
     def surroundings(
-        self, pair: tuple[Tracer, Tracer], slowings: Iterable[float], encounters: Plain | None
+        self, pair: tuple[Tracer, Tracer], slowings: Iterable[float], encounters: JsonObject | None
     ) -> Surroundings:
         (first, _), (second, _) = pair
         far = float(np.average(list(slowings), weights=[diffusion for _, diffusion in pair]))
@@ -90,7 +85,7 @@ class Fluid:
         inner, outer = (encounters[key] * self._length for key in ("inner", "outer"))
         return guess.fitted(inner, outer, encounters["conductance"])
 
-    def room(self, rows: Iterable[Row]) -> dict[Row, tuple[float, float]]:
+    def room(self, rows: Iterable[SphereRow]) -> dict[SphereRow, tuple[float, float]]:
         """ln of the chance that a row of spheres, dropped at random, has room; and the error of that."""
         if not self.mixture.fraction:
             return dict.fromkeys(rows, (0.0, 0.0))
@@ -111,7 +106,7 @@ class Fluid:
             for row, each in parts.items()
         }
 
-    def _room_by_theory(self, part: Row) -> tuple[float, float]:
+    def _room_by_theory(self, part: SphereRow) -> tuple[float, float]:
         """Good for one sphere or two that touch. Others count as the sphere that excludes as much volume."""
         mixture = self.mixture
         offset, radius = np.array(part).T * self._length
@@ -124,12 +119,14 @@ class Fluid:
             doubt = mixture.fraction * -beside / 2
         return self.log_insertion(radius[0]) + beside, doubt
 
-    def _probe_motion(self, tracers: list[Tracer], approach: float | None, subject: str) -> Plain | None:
+    def _probe_motion(self, tracers: list[Tracer], approach: float | None, subject: str) -> JsonObject | None:
         unit = max(diffusion for _, diffusion in tracers)
         reduced = sorted({(_rounded(r / self._length), _rounded(d / unit)) for r, d in tracers})
         return self._probe(self.mixture, unit, {"tracers": reduced, "approach": approach}, subject)
 
-    def _probe(self, mixture: Mixture, diffusion_unit: float, probe: Plain, subject: str) -> Plain | None:
+    def _probe(
+        self, mixture: Mixture, diffusion_unit: float, probe: JsonObject, subject: str
+    ) -> JsonObject | None:
         columns = mixture.radius / self._length, mixture.diffusion / diffusion_unit, mixture.fractions
         fluid = [list(map(_rounded, component)) for component in zip(*columns, strict=True)]
         inputs = {"fluid": fluid, **probe, "error": self._error}
@@ -143,7 +140,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.5g}")
 
 
-def _independent_parts(row: Row, unit: float) -> list[Row]:
+def _independent_parts(row: SphereRow, unit: float) -> list[SphereRow]:
     """In units of `unit`, without spheres that lie within others, and each about its largest sphere.
 
     The same arrangement gives the same part however it is written, so a reaction and its reverse share one
@@ -159,7 +156,7 @@ def _independent_parts(row: Row, unit: float) -> list[Row]:
         groups += [[]] if next_x - next_r - x - r > INDEPENDENT_GAP else []
         groups[-1].append((next_x, next_r))
 
-    def about(group: list[tuple[float, float]], anchor: tuple[float, float], sign: int) -> Row:
+    def about(group: list[tuple[float, float]], anchor: tuple[float, float], sign: int) -> SphereRow:
         others = sorted((_rounded(sign * (x - anchor[0])), _rounded(r)) for x, r in group if (x, r) != anchor)
         return (0.0, _rounded(anchor[1])), *others
 

@@ -5,12 +5,13 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from crowdfree.calibration.fluid import NoMediumError
-from crowdfree.geometry import Bools, Floats, Ints
-from crowdfree.model.build import build_crowding
+from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.calibration.validity import NoMediumError
+from crowdfree.model.crowding import build_crowding
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture
-from crowdfree.scenario.packing import JAMMING
-from crowdfree.scenario.schema import Box, Scenario, region_volume, volume_between
+from crowdfree.scenario.amounts import region_volume, volume_between
+from crowdfree.scenario.checks.packing import JAMMING
+from crowdfree.scenario.schema import Box, Scenario
 
 MOST_MEDIA = 16
 SKIN = 1e-3  # of the box: the volume this near to the walls gives their area

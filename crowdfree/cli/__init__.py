@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from crowdfree import __version__
 from crowdfree.cli import studies, tools
 from crowdfree.cli.calibrate import calibrate
 from crowdfree.cli.check import check
 from crowdfree.cli.run import run
 from crowdfree.errors import InputError, RunError
+from crowdfree.system.version import __version__
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

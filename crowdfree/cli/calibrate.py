@@ -12,9 +12,9 @@ from crowdfree.cli.options import (
     SetOption,
     ThreadsOption,
     read_scenario,
-    warn,
 )
-from crowdfree.files import check_distinct, check_output, new_text_file
+from crowdfree.diagnostics.form import print_warnings
+from crowdfree.system.files import check_distinct, check_output, new_text_file
 
 
 def calibrate(
@@ -36,16 +36,17 @@ def calibrate(
             check_distinct(output, path, "scenario")
             check_output(output, force)
 
-        from crowdfree import resources
-        from crowdfree.cli.effects import print_effects
-        from crowdfree.runnable import make_runnable
+        from crowdfree.diagnostics.before_run import scenario_warnings
+        from crowdfree.reporting.effects import print_effects
+        from crowdfree.simulation.prepare import prepare
+        from crowdfree.system import resources
 
-        runnable = make_runnable(scenario, str(path), threads or resources.usable_processors(), observer)
-    assert runnable.calibration
+        prepared = prepare(scenario, str(path), threads or resources.usable_processors(), observer)
+    assert prepared.calibration
     if not quiet:
         print(f"{path}: what the crowders do, as dt → 0. ± is one standard error.")
-        print_effects(runnable.calibration)
-    warn(path, scenario, runnable.model, runnable.cautions)
+        print_effects(prepared.calibration)
+    print_warnings(path, [*scenario_warnings(scenario, prepared.model), *prepared.calibration_warnings()])
     if output:
         with new_text_file(output, force) as file:
-            file.write(runnable.calibration.text() + "\n")
+            file.write(prepared.calibration.text() + "\n")

@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from crowdfree.cli.options import AlgorithmOption, ScenarioArgument, SetOption, read_scenario, warn
+from crowdfree.cli.options import AlgorithmOption, ScenarioArgument, SetOption, read_scenario
+from crowdfree.diagnostics.form import print_warnings
 
 if TYPE_CHECKING:
     from crowdfree.scenario.schema import Scenario
@@ -12,16 +13,17 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     """Validate a scenario and show what follows from it, without running."""
     scenario = read_scenario(path, settings, algorithm=algorithm)
 
-    from crowdfree.cli.conversions import amounts, equilibria, rates
-    from crowdfree.cli.display import print_table, size
-    from crowdfree.derived import derive
-    from crowdfree.forecast import crowder_free_faults
+    from crowdfree.diagnostics.before_run import scenario_warnings
+    from crowdfree.diagnostics.derived import derive
+    from crowdfree.diagnostics.published import crowder_free_faults
+    from crowdfree.reporting.conversions import amounts, equilibria, rates
+    from crowdfree.reporting.terminal import print_table, size
     from crowdfree.results.plan import plan_output
-    from crowdfree.runnable import make_runnable
-    from crowdfree.scenario.chemistry import has_contact_rate
+    from crowdfree.scenario.reactions import has_contact_rate
+    from crowdfree.simulation.prepare import prepare
 
-    runnable = make_runnable(scenario, str(path), threads=0)
-    model, calibration = runnable.model, runnable.calibration
+    prepared = prepare(scenario, str(path), threads=0)
+    model, calibration = prepared.model, prepared.calibration
     plan = plan_output(scenario, model)
     values = derive(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
@@ -47,7 +49,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     )
     print_table(("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amounts(scenario))
     if calibration:
-        from crowdfree.cli.effects import print_effects
+        from crowdfree.reporting.effects import print_effects
 
         print_effects(calibration)
         if calibration.is_estimate:
@@ -66,7 +68,8 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         f"Estimated at the starting counts: memory {size(values['memory_bytes'])}, "
         f"file size {size(plan.file_bytes)}"
     )
-    warn(path, scenario, model, [*runnable.cautions, *crowder_free_faults(scenario, model)])
+    print_warnings(path, scenario_warnings(scenario, model))
+    print_warnings(path, [*prepared.calibration_warnings(), *crowder_free_faults(scenario, model)])
 
 
 def _box(scenario: "Scenario", volume: float) -> str:

@@ -1,7 +1,5 @@
 """Arguments that several commands take, and the scenario that they describe."""
 
-import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +8,6 @@ import typer
 from crowdfree.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from crowdfree.model.tables import Model
     from crowdfree.scenario.schema import Scenario
 
 ScenarioArgument = Annotated[
@@ -37,8 +34,8 @@ SetOption = Annotated[
 
 def read_scenario(path: Path, settings: list[str] | None, **simulation: Any) -> "Scenario":
     """The scenario with --set applied, and then the keys of [simulation] that have flags of their own."""
-    from crowdfree.scenario.loading import load_scenario
-    from crowdfree.scenario.overrides import parse_value
+    from crowdfree.loading import load_scenario
+    from crowdfree.scenario.reading import parse_value
 
     overrides, problems = {}, []
     for setting in settings or []:
@@ -57,10 +54,3 @@ def read_scenario(path: Path, settings: list[str] | None, **simulation: Any) -> 
     if problems:
         raise InputError(str(path), problems)
     return scenario
-
-
-def warn(path: Path, scenario: "Scenario", model: "Model", further: Iterable[Problem] = ()) -> None:
-    from crowdfree.advice import warnings
-
-    for warning in [*warnings(scenario, model), *further]:
-        print(f"warning: {path}: {warning}", file=sys.stderr)

@@ -6,9 +6,11 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from crowdfree.cli.display import console
-from crowdfree.observer import Observer
-from crowdfree.signals import StopSignals
+from crowdfree.diagnostics.form import print_warnings
+from crowdfree.errors import Problem
+from crowdfree.reporting.terminal import console
+from crowdfree.system.observer import Observer
+from crowdfree.system.signals import StopSignals
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -69,8 +71,8 @@ class TerminalObserver(Observer):
             self._subject = None
             self._stop_bar()
 
-    def warn(self, message: str) -> None:
-        _say(f"warning: {message}")
+    def warn(self, source: str, warning: Problem) -> None:
+        print_warnings(source, [warning])
 
     def begin(self) -> None:
         self._signals.hold()

@@ -12,14 +12,13 @@ from crowdfree.cli.options import (
     SetOption,
     ThreadsOption,
     read_scenario,
-    warn,
 )
-from crowdfree.engines import EngineName
-from crowdfree.files import check_distinct
+from crowdfree.engines.factory import EngineName
+from crowdfree.system.files import check_distinct
 
 if TYPE_CHECKING:
     from crowdfree.engines.base import Tally
-    from crowdfree.simulation import Summary
+    from crowdfree.simulation.run import RunSummary
 
 
 def run(
@@ -54,11 +53,9 @@ def run(
         output = output or Path(path.stem + ".h5")
         check_distinct(output, path, "scenario")
 
-        from crowdfree import simulation
-        from crowdfree.model.build import build_model
+        from crowdfree.simulation.run import run_scenario
 
-        warn(path, scenario, build_model(scenario))
-        summary = simulation.run(
+        summary = run_scenario(
             scenario,
             output,
             engine=engine,
@@ -83,8 +80,8 @@ def run(
         raise typer.Exit(128 + (observer.signal or 0))
 
 
-def _print_summary(summary: "Summary", tally: "Tally", output: Path) -> None:
-    from crowdfree.cli.display import number, print_table, size
+def _print_summary(summary: "RunSummary", tally: "Tally", output: Path) -> None:
+    from crowdfree.reporting.terminal import number, print_table, size
 
     model = summary.model
     time = f"{summary.steps * model.dt:g}{f' {model.units.time}' if model.units else ''}"

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowdfree.arrays import Ints
 from crowdfree.errors import RunError
-from crowdfree.geometry import Ints
 from crowdfree.model.tables import Model, Particles
 
 
@@ -25,7 +25,7 @@ class Tally(NamedTuple):
         return cls(*(np.zeros(size, np.int64) for size in sizes))
 
 
-class State(NamedTuple):
+class EngineState(NamedTuple):
     """With the model and the seed, all that an engine needs to go on between two steps."""
 
     particles: Particles  # in the engine's order
@@ -68,10 +68,10 @@ class Engine(ABC):
         """
 
     @abstractmethod
-    def state(self) -> State:
+    def state(self) -> EngineState:
         """Valid until the next `advance`."""
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: EngineState) -> None:
         """Go on from `state`. The engine must be new, and made with the state's particles.
 
         Raises ValueError if `state.random` is not what this engine makes.

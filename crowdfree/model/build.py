@@ -1,40 +1,21 @@
 """From a scenario to a model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from crowdfree.geometry import Box, Floats
+from crowdfree.arrays import Floats
+from crowdfree.geometry.domain import Domain
+from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.model.channels import build_channels
-from crowdfree.model.tables import Kinds, Medium, Model, Units
-from crowdfree.physics import crowding
+from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
+from crowdfree.model.tables import Kinds, Model, UnitScale
 from crowdfree.scenario import quantities
-from crowdfree.scenario.continuous import kinetics_of
-from crowdfree.scenario.packing import zones
-from crowdfree.scenario.schema import (
-    Crowders,
-    Scenario,
-    Species,
-    corners,
-    crowder_count,
-    geometry,
-    is_finite_size,
-)
-
-
-@dataclass(frozen=True)
-class Crowding:
-    """A scenario's crowder populations, whether or not they are simulated."""
-
-    count: Floats
-    radius: Floats
-    cuts: list[Floats]  # the planes between zones of uniform density, along each axis
-    density: Floats  # [zone, population]
+from crowdfree.scenario.amounts import corners, crowder_count, domain_of, is_finite_size
+from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
 def build_model(scenario: Scenario) -> Model:
     """For the calibrated algorithm this is only an outline, which a calibration completes."""
-    box, algorithm = geometry(scenario.box), scenario.simulation.algorithm
+    box, algorithm = domain_of(scenario.box), scenario.simulation.algorithm
     explicit, implicit = algorithm == "cichocki-hinsen", algorithm == "crowder-free"
     kinds = _kinds(scenario, box, scenario.crowders if explicit else [])
     return Model(
@@ -52,42 +33,21 @@ def build_model(scenario: Scenario) -> Model:
     )
 
 
-def _units(scenario: Scenario) -> Units | None:
+def _units(scenario: Scenario) -> UnitScale | None:
     if scenario.units is None:
         return None
     length, time = scenario.units.length, scenario.units.time
     nanometres = quantities.convert(f"1 {length}", quantities.LENGTH, "nm", "ns")
-    return Units(length, time, nanometres, quantities.convert(f"1 {time}", quantities.TIME, "nm", "ns"))
+    return UnitScale(length, time, nanometres, quantities.convert(f"1 {time}", quantities.TIME, "nm", "ns"))
 
 
-def build_crowding(scenario: Scenario) -> Crowding:
-    count = np.array([crowder_count(c, scenario.box) for c in scenario.crowders], float)
-    regions = np.array([corners(c.region, scenario.box) for c in scenario.crowders]).reshape(-1, 2, 3)
-    cuts, density_of_one = zones(scenario.box, regions[:, 0], regions[:, 1])
-    return Crowding(count, np.array([c.radius for c in scenario.crowders]), cuts, density_of_one * count)
-
-
-NO_CROWDING = Crowding(np.zeros(0), np.zeros(0), [np.zeros(0)] * 3, np.zeros((1, 0)))
-
-
-def build_medium(crowders: Crowding, radii: Floats) -> Medium:
-    density, size = crowders.density, crowders.radius
-    smallest = np.where(density > 0, size, np.inf).min(axis=1, initial=np.inf)
-    return Medium(
-        cuts=tuple(crowders.cuts),
-        rejection_slope=np.stack([crowding.rejection_slope(density, size, r) for r in radii], axis=1),
-        insertion=np.stack([crowding.insertion_probability(density, size, r) for r in radii], axis=1),
-        short_displacement=crowding.SHORT_DISPLACEMENT * smallest * (1 - 1e-9),  # σ/R = 0.1 is not short
-    )
-
-
-def walls(box: Box, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def walls(box: Domain, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Walls around `low`..`high`, left out along a periodic axis that the range spans."""
     open_ = box.periodic & (low <= 0) & (high >= box.size)
     return np.where(open_, -np.inf, low), np.where(open_, np.inf, high)
 
 
-def _kinds(scenario: Scenario, box: Box, crowders: list[Crowders]) -> Kinds:
+def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
     bodies: list[Species | Crowders] = [*scenario.species.values(), *crowders]
     radius = np.array([body.radius for body in bodies])
     margin = radius[:, None] * ~box.periodic  # a reflecting wall keeps the whole sphere inside

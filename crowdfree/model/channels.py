@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.model.tables import Channel, Daughter
-from crowdfree.scenario.chemistry import Direction
-from crowdfree.scenario.kinetics import Kinetics
+from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
 
 

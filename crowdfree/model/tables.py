@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdfree.geometry import Box, Floats, Ints
+from crowdfree.arrays import Floats, Ints
+from crowdfree.geometry.domain import Domain
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Kinds:
 
 
 @dataclass(frozen=True)
-class Medium:
+class MediumTable:
     """Crowders that are not simulated, as probabilities by zone of uniform density and by kind.
 
     With explicit crowders the medium is empty: one zone that rejects nothing. A calibrated medium has `step`
@@ -44,7 +45,7 @@ class Medium:
         """Whether it is calibrated and has several zones."""
         return self.step is not None and len(self.step) > 1
 
-    def zone(self, box: Box, position: Floats) -> Ints:
+    def zone(self, box: Domain, position: Floats) -> Ints:
         zone = np.zeros(len(position), np.int64)
         if len(self.insertion) > 1:
             wrapped = box.wrap(position)[0]
@@ -92,7 +93,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Units:
+class UnitScale:
     """What a model's lengths and times are measured in."""
 
     length: str
@@ -104,15 +105,15 @@ class Units:
 @dataclass(frozen=True)
 class Model:
     dt: float
-    box: Box
+    box: Domain
     n_species: int
     kinds: Kinds
-    medium: Medium
+    medium: MediumTable
     channels: tuple[Channel, ...]
     finite_size: bool  # the paper's Δt/N schedule, in place of its sweep for points
     all_pairs: bool
     max_particles: int
-    units: Units | None = None
+    units: UnitScale | None = None
     awaits_calibration: bool = False  # then it cannot be run
 
     @property

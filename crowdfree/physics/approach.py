@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expn
 
-from crowdfree.geometry import Floats
+from crowdfree.arrays import Floats
 from crowdfree.physics.crowding import sphere_volume
 
 _INSIDE = 1 - np.append(np.geomspace(0.99, 1e-6, 160), 0)  # nodes, crowded towards the reaction distance

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from crowdfree.geometry import Floats
+from crowdfree.arrays import Floats
 
 Number = TypeVar("Number", float, Floats)
 

@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from crowdfree.geometry import Floats
+from crowdfree.arrays import Floats
 from crowdfree.physics.crowding import sphere_volume
 
 DEGREE = 8

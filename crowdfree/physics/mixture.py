@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from crowdfree.geometry import Floats
+from crowdfree.arrays import Floats
 from crowdfree.physics.crowding import rejection_slope, sphere_volume
 
 _LENGTH = np.linspace(0, 7, 141)[1:]  # of a move, in standard deviations per axis
@@ -157,3 +157,6 @@ def compensated_step(step: float, collisions: float) -> float:
     """The standard deviation of moves that, rejections included, spread as free moves of `step` do."""
     effective = (_STRENGTH * np.sqrt(_KEPT))[_RISING]
     return step / math.sqrt(np.interp(step * collisions, effective, _KEPT[_RISING]))
+
+
+SphereRow = tuple[tuple[float, float], ...]  # spheres on a line: the offset and the radius of each

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from crowdfree.engines.base import State, Tally
+from crowdfree.engines.base import EngineState, Tally
 from crowdfree.errors import Problem, ResumeError
 from crowdfree.model.tables import Model, Particles
-from crowdfree.results.writer import Mark
+from crowdfree.results.format import FileMark
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "crowdfree_checkpoint"
@@ -34,8 +34,8 @@ class Checkpoint:
     scenario_text: str
     engine: str
     seconds: float  # that the run has taken so far
-    state: State
-    mark: Mark
+    state: EngineState
+    mark: FileMark
 
     def fits(self, model: Model) -> bool:
         """Whether an engine can be trusted with the state. Kernels check nothing."""
@@ -66,9 +66,10 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         **state.tally._asdict(),
         **checkpoint.mark._asdict(),
     }
-    arrays: dict[str, Any] = {name: np.asarray(values[name], dtype) for name, (dtype, _) in _ARRAYS.items()}
+    arrays: dict[str, Any] = {_VERSION_KEY: np.int64(FORMAT_VERSION)}
+    arrays |= {name: np.asarray(values[name], dtype) for name, (dtype, _) in _ARRAYS.items()}
     with path.open("xb") as file:
-        np.savez(file, **{_VERSION_KEY: np.int64(FORMAT_VERSION)} | arrays)
+        np.savez(file, **arrays)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -121,6 +122,6 @@ def _decode(path: Path, archive: zipfile.ZipFile) -> Checkpoint:
         values["scenario"].tobytes().decode(),
         values["engine"].tobytes().decode(),
         values["seconds"],
-        State(particles, tally, values["step"], values["next_id"], values["random"]),
-        Mark(*(values[name] for name in Mark._fields)),
+        EngineState(particles, tally, values["step"], values["next_id"], values["random"]),
+        FileMark(*(values[name] for name in FileMark._fields)),
     )

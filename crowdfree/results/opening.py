@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from crowdfree.errors import InputError, Problem
-from crowdfree.results.writer import FORMAT_VERSION
+from crowdfree.results.format import FORMAT_VERSION
 
 SUPERBLOCK = struct.Struct("<8xB2xB16xQ")  # HDF5's version 3: version, flags of a writer, end of the file
 UNWRITTEN_TAIL = 2**17  # bytes that a writer may have claimed and not yet filled

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from crowdfree.model.tables import Model
-from crowdfree.scenario.schema import Scenario, step_count
+from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.schema import Scenario
 
 BYTES_PER_SLOT = 48  # position, image, id and species
 DEFAULT_ROWS = 1000
@@ -54,3 +55,6 @@ def _round_interval(steps: float) -> int:
     """The next of 1, 2, 5, 10, 20, ..."""
     decade = 10 ** math.floor(math.log10(max(steps, 1)))
     return next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= steps)
+
+
+INTERVAL_KEYS = ("counts_every", "trajectory_every")

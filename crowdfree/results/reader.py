@@ -11,9 +11,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from crowdfree.arrays import Floats, Ints
 from crowdfree.errors import InputError, Problem
-from crowdfree.geometry import Floats, Ints
-from crowdfree.model.tables import Units
+from crowdfree.model.tables import UnitScale
 from crowdfree.results.opening import damaged, open_results
 
 TIME_ROUNDING = 1e-13  # stored times are step × dt, in floating point
@@ -57,7 +57,7 @@ class Result:
         self.derived: dict[str, Any] = json.loads(file["parameters/derived"].asstr()[()])
         stored = self.parameters.get("calibration")
         self.calibration: dict[str, Any] | None = None if stored is None else json.loads(stored.asstr()[()])
-        self.units = Units(**file["parameters/units"].attrs) if "units" in file["parameters"] else None
+        self.units = UnitScale(**file["parameters/units"].attrs) if "units" in file["parameters"] else None
         self._nanometres = self.units.nanometres if self.units else 1.0
         self._nanoseconds = self.units.nanoseconds if self.units else 1.0
 

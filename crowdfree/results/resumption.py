@@ -8,10 +8,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from crowdfree.calibration.library import FORMAT_VERSION as CALIBRATION_FORMAT
-from crowdfree.calibration.library import Plain
-from crowdfree.differences import differences
+from crowdfree.calibration.probe_cache import FORMAT_VERSION as CALIBRATION_FORMAT
+from crowdfree.calibration.probe_cache import JsonObject
 from crowdfree.errors import InputError, Problem, ResumeError
+from crowdfree.kinetics.timestep import ChosenStep
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import (
     START_AGAIN,
@@ -21,20 +21,20 @@ from crowdfree.results.checkpoint import (
     read_checkpoint,
     refuse,
 )
-from crowdfree.results.plan import plan_output
-from crowdfree.results.provenance import changed_versions
+from crowdfree.results.plan import INTERVAL_KEYS, plan_output
 from crowdfree.results.reader import Result
 from crowdfree.results.stored import stored_scenario
 from crowdfree.results.writer import ResultWriter
-from crowdfree.scenario.schema import Scenario, step_count
-from crowdfree.scenario.timestep import ChosenStep
+from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.differences import differences
+from crowdfree.scenario.overrides import with_keys
+from crowdfree.scenario.schema import Scenario
 
 MOST_CHANGES = 10  # that are listed
-_INTERVALS = ("counts_every", "trajectory_every")
 _MAY_GROW = ("duration", "steps", "max_particles")  # none of them affects the steps already taken
 
 
-class Earlier:
+class StoredRun:
     """The run that a results file holds. Use it as a context manager."""
 
     def __init__(self, output: Path) -> None:
@@ -44,7 +44,7 @@ class Earlier:
             self._scenario = stored_scenario(self.result.scenario_text, output)
             stack.pop_all()
 
-    def __enter__(self) -> "Earlier":
+    def __enter__(self) -> "StoredRun":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -64,7 +64,7 @@ class Earlier:
             wanted = with_keys(wanted, "simulation", dt=dt)
         if wanted.simulation.seed is None:
             wanted = with_keys(wanted, "simulation", seed=stored.simulation.seed)
-        kept = {key: derived[key] for key in _INTERVALS}
+        kept = {key: derived[key] for key in INTERVAL_KEYS}
         wanted = with_keys(wanted, "output", **kept | wanted.output.model_dump(exclude_none=True))
 
         changes = list(islice(_changes(with_keys(stored, "output", **kept), wanted), MOST_CHANGES))
@@ -94,29 +94,10 @@ class Earlier:
     def with_intervals(self, scenario: Scenario, model: Model) -> Scenario:
         """`scenario` with the file's intervals written out, where a longer run would choose others."""
         plan, derived = plan_output(scenario, model), self.result.derived
-        kept = {key: derived[key] for key in _INTERVALS if getattr(plan, key) != derived[key]}
+        kept = {key: derived[key] for key in INTERVAL_KEYS if getattr(plan, key) != derived[key]}
         return with_keys(scenario, "output", **kept)
 
-    def caveats(self, wanted: Scenario, scenario: Scenario, model: Model) -> Iterator[str]:
-        """How going on with `scenario` differs from a new run of `wanted`."""
-        path, dt = self.result.path, scenario.simulation.dt
-        if wanted.simulation.dt != dt:
-            yield f"{path} keeps its dt of {dt:g}. A new run would take {wanted.simulation.dt:g}."
-        plan, new = plan_output(scenario, model), plan_output(wanted, model)
-        changed = [key for key in _INTERVALS if getattr(plan, key) != getattr(new, key)]
-        if changed and plan.steps > self.result.derived["steps"]:
-            kept = " and ".join(f"output.{key} = {getattr(plan, key)}" for key in changed)
-            yield (
-                f"{path} keeps {kept}, which a new run of this length would not choose. "
-                f"It will grow to about {plan.file_bytes / 1e6:,.1f} MB."
-            )
-        if versions := changed_versions(self.result.parameters):
-            yield (
-                f"Since {path} was last written, {' and '.join(versions)}. "
-                "From here on its data may differ from those of an unbroken run."
-            )
-
-    def measurements(self) -> list[Plain]:
+    def measurements(self) -> list[JsonObject]:
         """Those of its calibration, if it has one."""
         path, record = self.result.path, self.result.calibration
         if record is None:
@@ -144,7 +125,7 @@ class Earlier:
             if checkpoint.engine != result.engine or not self._is_same_run(checkpoint.scenario_text):
                 raise refuse(self._path, f"It belongs to another run than {result.path.name}.")
         step, mark, derived = checkpoint.state.step, checkpoint.mark, result.derived
-        due = tuple(1 + step // derived[key] if derived[key] else 0 for key in _INTERVALS)
+        due = tuple(1 + step // derived[key] if derived[key] else 0 for key in INTERVAL_KEYS)
         if not checkpoint.fits(model) or (mark.rows, mark.frames) != due or step < 0:
             raise damaged_checkpoint(self._path)
         needed = (step, mark.rows, mark.frames, len(mark.slots))
@@ -166,7 +147,7 @@ class Earlier:
     def _is_same_run(self, text: str) -> bool:
         if text == self.result.scenario_text:
             return True
-        intervals = {key: self.result.derived[key] for key in _INTERVALS}
+        intervals = {key: self.result.derived[key] for key in INTERVAL_KEYS}
         pair = (self._scenario, stored_scenario(text, self._path))
         return not any(_changes(*(with_keys(scenario, "output", **intervals) for scenario in pair)))
 
@@ -181,10 +162,6 @@ def _as_obstacle() -> Iterator[None]:
         yield
     except InputError as error:
         raise ResumeError(error.source, error.problems) from None
-
-
-def with_keys(scenario: Scenario, table: str, **keys: Any) -> Scenario:
-    return scenario.model_copy(update={table: getattr(scenario, table).model_copy(update=keys)})
 
 
 def _changes(then: Scenario, now: Scenario) -> Iterator[tuple[str, Any, Any]]:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import tomli
 
+from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.results.opening import damaged
 from crowdfree.results.reader import Result
-from crowdfree.scenario.loading import build_scenario
 from crowdfree.scenario.schema import Scenario
 
 

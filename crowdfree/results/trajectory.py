@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from crowdfree.geometry import Ints
+from crowdfree.arrays import Ints
 from crowdfree.model.tables import Model, Particles
 from crowdfree.results.plan import OutputPlan
 from crowdfree.results.series import Clock, append, bit_sum, create_series

@@ -3,35 +3,26 @@
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
-from crowdfree import __version__
-from crowdfree.geometry import Floats, Ints
+from crowdfree.arrays import Floats, Ints
 from crowdfree.model.tables import Model, Particles
+from crowdfree.results.format import FORMAT_VERSION, FileMark
 from crowdfree.results.live import BLANK_STATUS, LIBVER, LiveFile
 from crowdfree.results.plan import OutputPlan
 from crowdfree.results.provenance import inherit_parameters, write_parameters
 from crowdfree.results.series import Clock, append, bit_sum, create_series
 from crowdfree.results.trajectory import TrajectoryWriter
 from crowdfree.scenario.schema import Scenario
+from crowdfree.system.version import __version__
 
 if TYPE_CHECKING:
     from crowdfree.results.reader import Result
 
-FORMAT_VERSION = 1
 MOST_WAITING_VALUES = 2**18
-
-
-class Mark(NamedTuple):
-    """How far a file had come."""
-
-    rows: int
-    frames: int
-    checksum: int  # of those rows and frames
-    slots: Ints  # the id in each, after the last frame
 
 
 class ResultWriter:
@@ -103,7 +94,7 @@ class ResultWriter:
         """Over the rows that have been flushed."""
         return self._totals / self._rows
 
-    def copy(self, earlier: "Result", mark: Mark) -> None:
+    def copy(self, earlier: "Result", mark: FileMark) -> None:
         """Begin with what `earlier` held at `mark`."""
         for block in earlier.row_range(0, mark.rows).row_blocks():
             self.add_rows(np.column_stack([block.step, block.counts, block.events]))
@@ -137,16 +128,16 @@ class ResultWriter:
                 self._trajectory.flush()
             self._live.file.flush()
 
-    def secure(self) -> Mark:
+    def secure(self) -> FileMark:
         """Put everything on the disk, where it also survives the death of the machine."""
         self.flush()
         with self._live.writing():
             self._live.sync()
         if frames := self._trajectory:
-            return Mark(
+            return FileMark(
                 self._rows, frames.frames, (self._checksum + frames.checksum) % 2**63, frames.slots.held
             )
-        return Mark(self._rows, 0, self._checksum % 2**63, np.empty(0, np.int64))
+        return FileMark(self._rows, 0, self._checksum % 2**63, np.empty(0, np.int64))
 
     def close(self, status: str) -> None:
         """Does nothing to a file that is closed."""

@@ -7,16 +7,15 @@ from typing import Any
 
 from crowdfree.errors import Problem
 from crowdfree.scenario import cytoplasm
-from crowdfree.scenario.fields import AUTO
-from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError, changed, without
-from crowdfree.scenario.schema import Preset, Scenario, body_count
-from crowdfree.scenario.timestep import choose_step
+from crowdfree.scenario.amounts import body_count
+from crowdfree.scenario.partial import Partial, ReportedError, changed, without
+from crowdfree.scenario.schema import Preset, Scenario
 
 Origins = list[tuple[int, bool]]  # by population: the table that it comes from, and whether that is a preset
 
 
 def complete(scenario: Scenario, tables: dict[str, Any], problems: list[Problem]) -> tuple[Scenario, Origins]:
-    """Settle the walls, the counts, the presets and dt. What cannot be settled is left unsound."""
+    """Settle the walls, the counts and the presets. What cannot be settled is left unsound."""
     origins: Origins = []
     with suppress(ReportedError):
         if scenario.box.shape != "cuboid" and "boundary" not in tables["box"]:
@@ -30,9 +29,6 @@ def complete(scenario: Scenario, tables: dict[str, Any], problems: list[Problem]
             crowders += populations
             origins += [(index, isinstance(table, Preset))] * len(populations)
         scenario = changed(scenario, crowders=crowders)
-    with suppress(ReportedError):
-        if scenario.simulation.dt == AUTO:
-            scenario = _timed(scenario, problems)
     return scenario, origins
 
 
@@ -64,13 +60,3 @@ def _populations(scenario: Scenario, table: Any, key: str, problems: list[Proble
         remedy = 'Add a [units] table, such as length = "nm" and time = "us".'
         problems.append(Problem(key, "Its sizes are in nanometres, but the scenario has no units.", remedy))
     return [Partial({})]
-
-
-def _timed(scenario: Scenario, problems: list[Problem]) -> Scenario:
-    try:
-        return changed(scenario, simulation=changed(scenario.simulation, dt=choose_step(scenario)))
-    except ExplainedError as error:
-        problems.append(Problem("simulation.dt", *error.args))
-    except ReportedError:
-        pass
-    return changed(scenario, simulation=without(scenario.simulation, "dt"))

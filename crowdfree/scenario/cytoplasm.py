@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import quantities
-from crowdfree.scenario.schema import Box, Crowders, Preset, Units, region_volume
+from crowdfree.scenario.amounts import region_volume
+from crowdfree.scenario.schema import Box, Crowders, Preset, Units
 
 # Per cent of the volume by radius in nm, as Lattice Microbes models fast growth.
 E_COLI = {

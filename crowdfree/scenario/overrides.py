@@ -2,26 +2,9 @@
 
 from typing import Any
 
-import tomli
-
 from crowdfree.errors import Problem
-from crowdfree.scenario.quantities import underflows
-from crowdfree.scenario.schema import ALTERNATIVES
+from crowdfree.scenario.schema import ALTERNATIVES, Scenario
 from crowdfree.scenario.validation import closest
-
-
-def parse_toml(text: str) -> dict[str, Any]:
-    """A number that would silently become 0 is left as text, so that its key refuses it."""
-    return tomli.loads(text, parse_float=lambda number: number if underflows(number) else float(number))
-
-
-def parse_value(text: str) -> Any:
-    """A TOML value, or the text itself, so that words need no quotes."""
-    try:
-        table = parse_toml(f"value = {text}")
-    except (ValueError, RecursionError):
-        return text.strip()
-    return table["value"] if len(table) == 1 else text
 
 
 def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
@@ -56,3 +39,7 @@ def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
                 node.pop(name, None)
     node[index] = value
     return None
+
+
+def with_keys(scenario: Scenario, table: str, **keys: Any) -> Scenario:
+    return scenario.model_copy(update={table: getattr(scenario, table).model_copy(update=keys)})

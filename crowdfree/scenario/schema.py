@@ -3,15 +3,10 @@
 A field's description completes the sentence "Give ..." in error messages.
 """
 
-import math
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer
 
-from crowdfree.geometry import Box as Geometry
-from crowdfree.physics.capsule import volume_inside
-from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import fields
 
 MAX_STEPS = 10**15
@@ -142,51 +137,3 @@ class Scenario(Section):
     )
     reactions: list[Reaction] = Field(default=[], description="one [[reactions]] table per reaction")
     output: Output = Field(default_factory=lambda: Output.model_validate({}), description="an [output] table")
-
-
-def step_count(simulation: Simulation) -> int:
-    """The steps to run: a duration that is no multiple of dt is rounded up."""
-    return simulation.steps or math.ceil((simulation.duration or 0) / simulation.dt * (1 - 1e-12))
-
-
-def geometry(box: Box) -> Geometry:
-    return Geometry(np.array(box.size), np.array(box.boundary) == "periodic", box.shape != "cuboid")
-
-
-def corners(region: Region | None, box: Box) -> tuple[fields.Point, fields.Point]:
-    return (region.min, region.max) if region else ((0.0, 0.0, 0.0), box.size)
-
-
-def volume_between(low: Any, high: Any, box: Box) -> float:
-    """The volume of the cuboid between two corners, less what a curved wall cuts off."""
-    if box.shape == "cuboid":
-        return float(np.prod(np.subtract(high, low)))
-    return volume_inside(np.array(box.size), np.array(low), np.array(high))
-
-
-def region_volume(region: Region | None, box: Box) -> float:
-    return volume_between(*corners(region, box), box)
-
-
-def bodies(scenario: Scenario) -> dict[str, Species | Crowders]:
-    """The species and then the crowder populations, by their keys."""
-    species = {f"species.{name}": body for name, body in scenario.species.items()}
-    return {**species, **{f"crowders.{index}": body for index, body in enumerate(scenario.crowders)}}
-
-
-def body_count(body: Species | Crowders, box: Box) -> int:
-    """The number at the start. Every algorithm rounds a concentration to the same whole number."""
-    if body.concentration is not None:
-        return round(body.concentration * region_volume(body.region, box))
-    return len(body.positions) if body.positions is not None else body.count or 0
-
-
-def crowder_count(crowders: Crowders, box: Box) -> int:
-    if crowders.volume_fraction is None:
-        return body_count(crowders, box)
-    volume = crowders.volume_fraction * region_volume(crowders.region, box)
-    return round(volume / sphere_volume(crowders.radius))
-
-
-def is_finite_size(scenario: Scenario) -> bool:
-    return any(species.radius for species in scenario.species.values())

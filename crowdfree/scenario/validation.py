@@ -132,7 +132,7 @@ def _value(
 @cache
 def _holds(section: type[Section], key: str) -> tuple[Any, type[Section] | None]:
     """The kind of container that a key takes, and the kind of table."""
-    annotation = section.model_fields[key].annotation
+    annotation: Any = section.model_fields[key].annotation
     return get_origin(annotation), next(filter(_is_section, (annotation, *get_args(annotation))), None)
 
 

@@ -9,14 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from crowdfree.engines import EngineFactory
+from crowdfree.arrays import Bools, Floats
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import Problem
-from crowdfree.geometry import Bools, Floats
-from crowdfree.model.build import NO_CROWDING, build_medium, walls
+from crowdfree.geometry.pairs import close_pairs
+from crowdfree.model.build import walls
+from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Model, Particles
-from crowdfree.pairs import close_pairs
 from crowdfree.physics import crowding
-from crowdfree.start import heaps
+from crowdfree.start import pair_memory
 from crowdfree.start.scatter import local_densities, push_apart, scatter
 
 MAX_DROPS = 1000
@@ -49,7 +50,7 @@ def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
         points = position[ends[k] - kinds.start_count[k] : ends[k]]
         _drop_points(model, int(k), points, position[solid], kinds.radius[kind[solid]], rng)
     particles = Particles(position, kind, np.arange(len(kind)))
-    if problem := next(heaps.problems(model, particles, make_engine.name), None):
+    if problem := next(pair_memory.problems(model, particles, make_engine.name), None):
         raise PlacementError(problem)
     return particles
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from crowdfree.geometry import Box, Floats, random_directions, squared_length
+from crowdfree.arrays import Floats
+from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.pairs import close_pairs, size_classes
+from crowdfree.geometry.vectors import random_directions, squared_length
 from crowdfree.model.tables import Kinds, Model
-from crowdfree.pairs import close_pairs, size_classes
 from crowdfree.physics import crowding
 
 INFLATION = 1.03  # pushing slightly larger spheres apart frees the real ones in finite time
@@ -13,7 +15,7 @@ MAX_PUSHES = 3000
 PATIENCE = 300  # pushes without progress that show a jam
 
 
-def local_densities(box: Box, kinds: Kinds) -> Floats:
+def local_densities(box: Domain, kinds: Kinds) -> Floats:
     """[kind, other]: the number density of `other`, averaged over where `kind` starts."""
     pad = kinds.radius.max()
     low, high = np.maximum(kinds.start_low - pad, 0), np.minimum(kinds.start_high + pad, box.size)
@@ -113,7 +115,9 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
     return False
 
 
-def _neighbours(box: Box, position: Floats, radius: Floats, reach: Floats) -> tuple[np.ndarray, np.ndarray]:
+def _neighbours(
+    box: Domain, position: Floats, radius: Floats, reach: Floats
+) -> tuple[np.ndarray, np.ndarray]:
     solid = np.flatnonzero(radius > 0)
     spheres = (position, reach) if len(solid) == len(radius) else (position[solid], reach[solid])
     i, j = close_pairs(box, *spheres, position, reach)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from crowdfree.analysis.statistics import Estimate, sample_mean, show
-from crowdfree.analysis.style import COLOURS, new_figure, safe
+from crowdfree.arrays import Floats
 from crowdfree.errors import InputError, Problem
-from crowdfree.examples import examples
-from crowdfree.geometry import Floats
-from crowdfree.model.build import build_crowding
-from crowdfree.scenario.loading import load_scenario
+from crowdfree.loading import load_scenario
+from crowdfree.model.crowding import build_crowding
+from crowdfree.reporting.style import COLOURS, new_figure, safe
+from crowdfree.scenario.examples import examples
 from crowdfree.studies.design import EXPLICIT, Case, Loader, Study, Task, study_seed
 from crowdfree.studies.findings import Findings, Plot, Table, columns, draw
 from crowdfree.studies.folder import Folder, Record

@@ -11,8 +11,8 @@ from typing import Any, get_args
 import numpy as np
 
 from crowdfree.errors import InputError, Problem
+from crowdfree.loading import build_scenario
 from crowdfree.scenario.fields import Algorithm
-from crowdfree.scenario.loading import build_scenario
 from crowdfree.scenario.schema import Scenario
 
 ALGORITHMS: tuple[str, ...] = get_args(get_args(Algorithm)[0])

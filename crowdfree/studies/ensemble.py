@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from crowdfree.analysis.statistics import correlation_time, sample_mean, transient_length
-from crowdfree.geometry import Floats
+from crowdfree.arrays import Floats
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result

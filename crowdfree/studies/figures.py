@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crowdfree.analysis.statistics import sample_mean
-from crowdfree.analysis.style import COLOURS, axis_label, new_figure, safe
+from crowdfree.reporting.style import COLOURS, axis_label, new_figure, safe
 from crowdfree.studies import diffusion, kinetics
 from crowdfree.studies.comparison import Comparison
 from crowdfree.studies.ensemble import Ensemble

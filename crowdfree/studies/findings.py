@@ -8,13 +8,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from crowdfree import __version__
 from crowdfree.analysis.statistics import Estimate
-from crowdfree.analysis.style import save
 from crowdfree.exchange.export import write_csv
-from crowdfree.files import write_whole
+from crowdfree.reporting.style import save
 from crowdfree.studies.design import Study, Task
 from crowdfree.studies.folder import Folder, write_json
+from crowdfree.system.files import write_whole
+from crowdfree.system.version import __version__
 
 FORMAT_VERSION = 1
 MOST_PANELS = 12  # in a figure

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from crowdfree import __version__
-from crowdfree.differences import differences
 from crowdfree.errors import InputError, Problem
-from crowdfree.files import try_lock, write_whole
+from crowdfree.scenario.differences import differences
 from crowdfree.studies.design import Case, Study, Task
+from crowdfree.system.files import try_lock, write_whole
+from crowdfree.system.version import __version__
 
 FORMAT_VERSION = 1
 _OURS = ("summary.*", "report.html", "tasks", "slurm", "*.png", "*.pdf")  # what a study may overwrite

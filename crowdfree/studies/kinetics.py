@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from crowdfree.analysis.statistics import Estimate, jackknife, ratio, sample_mean
-from crowdfree.geometry import Floats
+from crowdfree.arrays import Floats
 from crowdfree.studies import quantities
 from crowdfree.studies.design import distinct
 from crowdfree.studies.ensemble import Ensemble
@@ -35,7 +35,7 @@ def measure(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
         if not channel.probability:
             continue
         edges = np.array([0, start, ensemble.time[-1]])
-        early, late = sum(p.increments(p.events[..., index], edges).sum(axis=0) for p in peers)
+        early, late = np.sum([p.increments(p.events[..., index], edges).sum(axis=0) for p in peers], axis=0)
         # A reaction that has run its course is stationary too, but its rate is that of the transient.
         steady = 3 * late >= early and drifting.isdisjoint(channel.reactants or ensemble.reacting)
         yield from _rates(ensemble, index, name, (start if steady else 0.0, float(edges[-1])))

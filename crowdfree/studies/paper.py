@@ -5,11 +5,11 @@ from itertools import groupby
 from typing import Any
 
 from crowdfree.analysis.statistics import show
-from crowdfree.analysis.style import COLOURS, new_figure
-from crowdfree.derived import derive
-from crowdfree.examples import examples
+from crowdfree.diagnostics.derived import derive
+from crowdfree.loading import load_scenario
+from crowdfree.reporting.style import COLOURS, new_figure
 from crowdfree.results.plan import plan_output
-from crowdfree.scenario.loading import load_scenario
+from crowdfree.scenario.examples import examples
 from crowdfree.studies import compare, comparison, diffusion, figures, quantities
 from crowdfree.studies.comparison import Comparison
 from crowdfree.studies.design import PUBLISHED, Case, Study, Task, study_seed

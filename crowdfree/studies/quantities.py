@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from crowdfree.analysis.statistics import Estimate
-from crowdfree.analysis.style import unit_name
-from crowdfree.model.tables import Units
+from crowdfree.model.tables import UnitScale
+from crowdfree.reporting.style import unit_name
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Quantity:
     time: int = 0
     along: str | None = None  # what a curve's points are spread over
 
-    def unit(self, units: Units | None) -> str:
+    def unit(self, units: UnitScale | None) -> str:
         return unit_name(units, self.length, self.time)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crowdfree.scenario.overrides import parse_value
+from crowdfree.scenario.reading import parse_value
 from crowdfree.studies.design import refuse
 
 DEFAULT_POINTS = 6

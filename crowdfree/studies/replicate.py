@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from crowdfree.analysis.msd import CONTACTS_PASSED, mean_squared_displacements
-from crowdfree.engines import EngineFactory
+from crowdfree.arrays import Floats
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import ResumeError
-from crowdfree.geometry import Floats
-from crowdfree.model.build import build_crowding, build_model
+from crowdfree.model.build import build_model
+from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
-from crowdfree.observer import Observer
 from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.results.plan import BYTES_PER_SLOT
 from crowdfree.results.reader import Result
-from crowdfree.runnable import make_runnable
-from crowdfree.scenario.schema import step_count
-from crowdfree.simulation import Summary, run, start_engine
+from crowdfree.scenario.amounts import step_count
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.run import RunSummary, run_scenario
+from crowdfree.simulation.startup import start_engine
 from crowdfree.studies.design import EXPLICIT, Case, Task
+from crowdfree.system.observer import Observer
 
 FEWEST_FRAMES, MOST_FRAMES = 32, 4000
 TRAJECTORY_BYTES = 10e6  # unless that leaves too few frames
@@ -46,23 +48,23 @@ def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
     }
 
 
-def _resume(task: Task, output: Path, observer: Observer) -> Summary | None:
+def _resume(task: Task, output: Path, observer: Observer) -> RunSummary | None:
     """None if there is nothing to go on from. The file knows its own interval between frames."""
     if output.exists() and checkpoint_path(output).exists():
         try:
             scenario = task.case.scenario({"simulation.seed": task.seed})
-            summary = run(scenario, output, threads=1, resume=True, observer=observer)
+            summary = run_scenario(scenario, output, threads=1, resume=True, observer=observer)
             return None if math.isnan(summary.seconds) else summary
         except ResumeError as error:
             observer.notify(f"Starting again. {error.source}: {error.problems[0].fault}")
     return None
 
 
-def _start(task: Task, output: Path, observer: Observer) -> Summary:
+def _start(task: Task, output: Path, observer: Observer) -> RunSummary:
     settings = {"simulation.seed": task.seed}
     if task.case.scenario().output.trajectory_every is None:
         settings["output.trajectory_every"] = _frame_interval(task.case)
-    return run(task.case.scenario(settings), output, threads=1, overwrite=True, observer=observer)
+    return run_scenario(task.case.scenario(settings), output, threads=1, overwrite=True, observer=observer)
 
 
 def _frame_interval(case: Case) -> int:
@@ -85,14 +87,14 @@ def _most_particles(case: Case, steps: int) -> float:
     scenario = case.scenario()
     if scenario.simulation.algorithm == EXPLICIT:
         scenario = case.scenario({"simulation.algorithm": "crowder-free"})
-    model = make_runnable(scenario).model
+    model = prepare(scenario).model
     start = float(model.kinds.start_count.sum())
     every = int(steps * PILOT_FRACTION) // 20
     if not every or all(len(c.daughters) <= c.kept.count(False) for c in model.channels):
         return start
     rows = start_engine(model, 0, EngineFactory()).advance(20 * every, every)
     step, total = rows[:, 0], rows[:, 1 : 1 + model.n_species].sum(axis=1)
-    return max(start, total.max(), np.polyval(np.polyfit(step[10:], total[10:], 1), steps))
+    return max(start, float(total.max()), float(np.polyval(np.polyfit(step[10:], total[10:], 1), steps)))
 
 
 def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int) -> list[list[float]]:

@@ -5,12 +5,12 @@ from html import escape
 
 import tomli_w
 
-from crowdfree import __version__
-from crowdfree.files import write_whole
 from crowdfree.studies.design import Study
 from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE
 from crowdfree.studies.findings import Findings, Table
 from crowdfree.studies.folder import Folder
+from crowdfree.system.files import write_whole
+from crowdfree.system.version import __version__
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 75em; margin: 2em auto; padding: 0 1em; }

@@ -7,8 +7,8 @@ from itertools import product
 from typing import Any
 
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, show
-from crowdfree.analysis.style import new_figure, safe
-from crowdfree.scenario.overrides import parse_value
+from crowdfree.reporting.style import new_figure, safe
+from crowdfree.scenario.reading import parse_value
 from crowdfree.studies import comparison, kinetics
 from crowdfree.studies.design import (
     Case,

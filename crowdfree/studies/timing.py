@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from crowdfree.engines import EngineFactory
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
-from crowdfree.observer import Observer
-from crowdfree.scenario.schema import step_count
-from crowdfree.simulation import start_engine
+from crowdfree.scenario.amounts import step_count
+from crowdfree.simulation.startup import start_engine
 from crowdfree.studies.design import EXPLICIT, PUBLISHED, Task
+from crowdfree.system.observer import Observer
 
 SECONDS = 0.15  # of stepping, in each timing
 MOST_SECONDS = 1.0  # with the restarts that a short scenario needs

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from crowdfree.analysis import msd
-from crowdfree.engines import EngineName
+from crowdfree.engines.factory import EngineName
 from crowdfree.errors import InputError
+from crowdfree.loading import build_scenario
 from crowdfree.results.reader import Result
-from crowdfree.scenario.loading import build_scenario
-from crowdfree.simulation import run
+from crowdfree.simulation.run import run_scenario
 
 FREE = {
     "simulation": {"dt": 0.01, "steps": 200, "seed": 1},
@@ -25,7 +25,9 @@ TURNOVER = {
 @pytest.fixture
 def simulate(tmp_path):
     def simulate(changes):
-        run(build_scenario(FREE, changes), tmp_path / "run.h5", engine=EngineName.NUMPY, overwrite=True)
+        run_scenario(
+            build_scenario(FREE, changes), tmp_path / "run.h5", engine=EngineName.NUMPY, overwrite=True
+        )
         return Result(tmp_path / "run.h5")
 
     return simulate

@@ -11,10 +11,10 @@ import pytest
 import tomli_w
 
 import crowdfree
-from crowdfree.calibration import library
+from crowdfree.calibration import probe_cache
 from crowdfree.calibration.calibrate import calibrate
 from crowdfree.cli import main
-from crowdfree.examples import examples
+from crowdfree.scenario.examples import examples
 
 from systems import crowders, reaction, tables
 
@@ -36,7 +36,7 @@ TRAPPED = tables(
 def warm_cache(tmp_path_factory):
     folder = tmp_path_factory.mktemp("calibrations")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(library, "_folder", lambda: folder)
+        patch.setattr(probe_cache, "_folder", lambda: folder)
         assert len(calibrate(crowdfree.build_scenario(BINDING)).measurements) == 2
     return folder
 
@@ -44,13 +44,13 @@ def warm_cache(tmp_path_factory):
 @pytest.fixture
 def cache(warm_cache, tmp_path, monkeypatch):
     folder = shutil.copytree(warm_cache, tmp_path / "cache")
-    monkeypatch.setattr(library, "_folder", lambda: folder)
+    monkeypatch.setattr(probe_cache, "_folder", lambda: folder)
     return folder
 
 
 @pytest.fixture
 def no_probes(monkeypatch):
-    monkeypatch.setattr(library.Library, "_measure", lambda *_: pytest.fail("It measured again."))
+    monkeypatch.setattr(probe_cache.ProbeCache, "_measure", lambda *_: pytest.fail("It measured again."))
 
 
 @pytest.fixture

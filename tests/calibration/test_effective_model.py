@@ -8,14 +8,14 @@ import pytest
 
 from crowdfree.calibration.calibrate import calibrate
 from crowdfree.calibration.media import find_media
-from crowdfree.engines import EngineFactory, EngineName
+from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import InputError
+from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture
-from crowdfree.runnable import make_runnable
-from crowdfree.scenario.loading import build_scenario
-from crowdfree.simulation import start_engine
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_engine
 
 from systems import (
     assert_agrees,
@@ -38,7 +38,7 @@ def scenario_of(species, reactions=(), phi=0.3, *, crowding=None, **keys):
 
 
 def started(scenario, engine=EngineName.COMPILED, seed=1):
-    placed = start_engine(make_runnable(scenario).model, seed, EngineFactory())
+    placed = start_engine(prepare(scenario).model, seed, EngineFactory())
     return EngineFactory(engine)(placed.model, snapshot(placed), np.random.SeedSequence([seed, 1]))
 
 
@@ -80,7 +80,7 @@ def test_without_crowders_nothing_changes():
         "distance": 0.025,
     }
     stated = tables({"A": 5, "B": 5, "C": 0}, [binding])
-    ours = make_runnable(build_scenario(stated, {"simulation.algorithm": "calibrated"})).model
+    ours = prepare(build_scenario(stated, {"simulation.algorithm": "calibrated"})).model
     theirs = build_model(build_scenario(stated))
     np.testing.assert_array_equal(ours.kinds.step, theirs.kinds.step)
     for mine, other in zip(ours.channels, theirs.channels, strict=True):
@@ -92,11 +92,11 @@ def test_without_crowders_nothing_changes():
 def test_points_split_as_often_as_they_have_room():
     """At this step, products that were born a reaction distance apart would rebind too rarely."""
     both = reaction("A + B <-> C", 3e3, distance=0.025, reverse_rate=10)
-    runnable = make_runnable(scenario_of({"A": 5, "B": 5, "C": 0}, [both], dt=2e-4))
-    binding, split = runnable.model.channels
+    prepared = prepare(scenario_of({"A": 5, "B": 5, "C": 0}, [both], dt=2e-4))
+    binding, split = prepared.model.channels
     assert 2 * split.daughters[1].offset < 0.97 * binding.distance
     assert split.probability == pytest.approx(
-        10 * 2e-4 * runnable.calibration.effects[0].reactions[1].room, rel=0.005
+        10 * 2e-4 * prepared.calibration.effects[0].reactions[1].room, rel=0.005
     )
 
 
@@ -231,7 +231,7 @@ def test_reactions_across_a_face_keep_detailed_balance(engine, equation):
     both = reaction(equation, 1, distance=0.25, reverse_rate=1)
     crowding = [crowders(volume_fraction=0.1, diffusion=0, region=HALF)]
     scenario = scenario_of(dict.fromkeys("ABCD", 150), [both], crowding=crowding, dt=2e-3)
-    model = make_runnable(scenario).model
+    model = prepare(scenario).model
     crowded = model.medium.insertion[:, :1] < 1
     room, reactivity = np.where(crowded, [0.1, 1, 1, 1], 1), np.where(crowded, [1, 0.1], 0.1)
     medium = replace(model.medium, insertion=room, reactivity=reactivity)
@@ -296,11 +296,11 @@ def test_a_chosen_step_ignores_the_crowders():
 
 def test_a_step_too_long_for_the_box_is_refused():
     with pytest.raises(InputError, match=r"simulation.dt: A and A would have to react within"):
-        make_runnable(scenario_of({"A": 2}, [reaction("A + A -> 0", 1e3, distance=0.05)], dt=50))
+        prepare(scenario_of({"A": 2}, [reaction("A + A -> 0", 1e3, distance=0.05)], dt=50))
 
 
 def cautions(scenario):
-    return " ".join(map(str, make_runnable(scenario).cautions))
+    return " ".join(map(str, prepare(scenario).calibration_warnings()))
 
 
 def test_cautions():
@@ -343,13 +343,13 @@ def test_growing_in_place_needs_crowders_that_move():
     assert "wait for crowders to make room" in cautions(growing(10, 0, 0.001))
     assert "of the sites of A -> B from reacting" in cautions(growing(10, 0, 0, radius=0.0255))
     with pytest.raises(InputError, match=r"Fixed spheres keep 9\d% of the sites of A -> B"):
-        make_runnable(growing(10, 0, 0))
+        prepare(growing(10, 0, 0))
 
 
 def test_products_that_fit_at_some_separations_only_are_refused():
     species = {"A": 1, "B": 1, "C": {"radius": 0.02}}
     with pytest.raises(InputError, match=r"products of A \+ B -> C \+ B overlap for some"):
-        make_runnable(scenario_of(species, [reaction("A + B -> C + B", 10, distance=0.03)]))
+        prepare(scenario_of(species, [reaction("A + B -> C + B", 10, distance=0.03)]))
 
 
 def test_a_chosen_step_lets_products_react_with_each_other():
@@ -367,10 +367,10 @@ def test_a_chosen_step_lets_products_react_with_each_other():
     assert "should react with each other" in cautions(build_scenario(stated, slow | {"simulation.dt": 0.1}))
 
     dt = float(chosen.simulation.dt)
-    runnable = make_runnable(build_scenario(stated, {"simulation.dt": dt}))
-    running = start_engine(runnable.model, 1, EngineFactory())
+    prepared = prepare(build_scenario(stated, {"simulation.dt": dt}))
+    running = start_engine(prepared.model, 1, EngineFactory())
     running.advance(round(1 / dt))
-    expected = 1 - runnable.calibration.effects[0].reactions[0].parting
+    expected = 1 - prepared.calibration.effects[0].reactions[0].parting
     assert_agrees(running.counts()[3] / 2000, 0.011, expected, 0.01, power=0.15)
 
 
@@ -399,7 +399,7 @@ def test_a_shell_is_made_up_for_the_room_that_other_reactants_take():
     def calibrated(count):
         species = {"A": {"radius": 0.05, "count": count}, "B": {"radius": 0.05}, "C": {"radius": 0.063}}
         both = {"equation": "A + B <-> C", "intrinsic_rate_constant": 1, "reverse_rate": 100}
-        [stand_in] = calibrate(scenario_of(species, [both], 0.2, dt=1e-5)).stand_ins
+        [stand_in] = calibrate(scenario_of(species, [both], 0.2, dt=1e-5)).effective_reactions
         assert stand_in.channels[0].distance > 0.11
         plain = map(stand_in.kinetics.probability, stand_in.kinetics.directions)
         return np.divide([channel.probability for channel in stand_in.channels], list(plain))
@@ -418,6 +418,6 @@ def test_a_shell_is_made_up_for_the_room_that_other_reactants_take():
 )
 def test_a_run_that_changes_its_own_crowding_is_reported(equation, start, mean, expected):
     species = {"A": {"radius": 0.05, "count": start}}
-    runnable = make_runnable(scenario_of(species, [reaction(equation, 100)], 0.25))
-    assert list(runnable.hindsight(np.array([start + 1.0]))) == []
-    assert expected in str(*runnable.hindsight(np.array([mean])))
+    prepared = prepare(scenario_of(species, [reaction(equation, 100)], 0.25))
+    assert list(prepared.warnings_after_run(np.array([start + 1.0]))) == []
+    assert expected in str(*prepared.warnings_after_run(np.array([mean])))

@@ -4,11 +4,12 @@ import math
 
 import pytest
 
-from crowdfree.calibration.fluid import Fluid, NoMediumError
-from crowdfree.calibration.library import Library
-from crowdfree.calibration.probes import run_probe
+from crowdfree.calibration.fluid import Fluid
+from crowdfree.calibration.probe_cache import ProbeCache
+from crowdfree.calibration.probes.measure import run_probe
 from crowdfree.calibration.probes.motion import ALONE
-from crowdfree.calibration.probes.sample import prepare
+from crowdfree.calibration.probes.sample import design_sample
+from crowdfree.calibration.validity import NoMediumError
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture
 
@@ -63,13 +64,13 @@ def test_threads_do_not_change_a_result():
 
 
 def test_spheres_among_dense_fixed_crowders_have_no_medium():
-    fluid = Fluid(Mixture.of([(1, 0, 0.35 / sphere_volume(1.0))]), Library(threads=1), 0.05)
+    fluid = Fluid(Mixture.of([(1, 0, 0.35 / sphere_volume(1.0))]), ProbeCache(threads=1), 0.05)
     with pytest.raises(NoMediumError, match=r"X (reaches no diffusive regime|stays trapped)"):
         fluid.motion((1, 1), "X")
 
 
 def test_a_thin_fluid_needs_no_probe():
-    library = Library(threads=1)
+    library = ProbeCache(threads=1)
     fluid = Fluid(Mixture.of([(1, 1, 0.01 / sphere_volume(1.0))]), library, 0.01)
     assert fluid.motion((1, 1), "X").slowing == pytest.approx(0.98, abs=0.001)
     [(log, _)] = fluid.room([((0, 0), (2, 0))]).values()
@@ -82,7 +83,7 @@ def test_few_fast_tracers_replace_slow_crowders(radius):
 
     def share(diffusion):
         fluid = Mixture.of([(1, diffusion, 0.35 / sphere_volume(1.0))])
-        sample = prepare(fluid, [(radius, 1.0)], ALONE)
+        sample = design_sample(fluid, [(radius, 1.0)], ALONE)
         assert sample.mixture.fraction == pytest.approx(0.35)
         return sample.count[0] * sphere_volume(radius) / sample.side**3 / 0.35
 

@@ -7,8 +7,8 @@ import tempfile
 
 import pytest
 
-from crowdfree.engines.compiled.jit import _cache_folder
-from crowdfree.examples import examples
+from crowdfree.engines.compiled.runtime.jit import _cache_folder
+from crowdfree.scenario.examples import examples
 
 
 def test_an_unusable_cache_falls_back_to_a_private_temporary_folder(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from scipy import stats
 from crowdfree.engines.compiled import generators, noise
 from crowdfree.engines.compiled.generators import LANES
 from crowdfree.engines.compiled.noise import BLOCK
-from crowdfree.engines.compiled.reference import by_reference
+from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 
 from systems import SIGMAS
 

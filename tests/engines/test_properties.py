@@ -8,8 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from crowdfree.errors import InputError
-from crowdfree.geometry import Box
-from crowdfree.pairs import close_pairs
+from crowdfree.geometry.cuboid import Cuboid
+from crowdfree.geometry.pairs import close_pairs
 
 from systems import (
     assert_legal,
@@ -174,7 +174,7 @@ def test_seeds_differ(engine):
     seed=st.integers(0, 100),
 )
 def test_close_pairs_are_those_of_a_direct_comparison(size, periodic, counts, reach, seed):
-    rng, box = np.random.default_rng(seed), Box(np.array(size), np.array(periodic))
+    rng, box = np.random.default_rng(seed), Cuboid(np.array(size), np.array(periodic))
     a, b = (rng.random((n, 3)) * box.size + rng.integers(-3, 4, (n, 3)) * box.period for n in counts)
     reach_a, reach_b = (reach * rng.choice([0, 0.15, 1], n) for n in counts)
     expected = np.nonzero(distances(box, a[:, None], b) < reach_a[:, None] + reach_b)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from crowdfree.errors import InputError
-from crowdfree.pairs import close_pairs
+from crowdfree.geometry.pairs import close_pairs
 
 from systems import (
     assert_agrees,

@@ -11,17 +11,17 @@ import tomli
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crowdfree.advice import warnings
-from crowdfree.derived import derive
+from crowdfree.diagnostics.before_run import scenario_warnings
+from crowdfree.diagnostics.derived import derive
 from crowdfree.errors import InputError
-from crowdfree.examples import examples
+from crowdfree.loading import build_scenario, load_scenario
 from crowdfree.model.build import build_model
 from crowdfree.results.plan import plan_output
 from crowdfree.scenario import quantities, schema
 from crowdfree.scenario.equation import MAX_PRODUCTS, Equation, EquationError, is_species_name, parse_equation
-from crowdfree.scenario.loading import build_scenario, load_scenario
-from crowdfree.scenario.overrides import parse_value
+from crowdfree.scenario.examples import examples
 from crowdfree.scenario.partial import ExplainedError
+from crowdfree.scenario.reading import parse_value
 from crowdfree.studies import ranges
 
 more = settings(max_examples=2 * settings().max_examples)
@@ -117,7 +117,7 @@ def assert_valid(scenario):
     assert all(channel.probability <= 1 for channel in model.channels if channel.reactants)
     assert all(math.isfinite(d.offset + d.weight) for channel in model.channels for d in channel.daughters)
     json.dumps(derive(scenario, model, plan_output(scenario, model)), allow_nan=False)
-    assert all(warning.remedy for warning in warnings(scenario, model))
+    assert all(warning.remedy for warning in scenario_warnings(scenario, model))
 
 
 def assert_valid_or_refused(load):

@@ -4,12 +4,12 @@ from functools import reduce
 
 import pytest
 
-from crowdfree import resources
 from crowdfree.errors import InputError
-from crowdfree.scenario import limits, positions
-from crowdfree.scenario.loading import build_scenario, load_scenario
+from crowdfree.loading import build_scenario, load_scenario
+from crowdfree.scenario.checks import limits, positions
 from crowdfree.scenario.text import MAX_FILE_BYTES
 from crowdfree.studies import sweep
+from crowdfree.system import resources
 
 from systems import crowders, model_of, reaction, start, tables
 

@@ -5,8 +5,8 @@ import codecs
 import pytest
 
 from crowdfree.errors import InputError
-from crowdfree.examples import examples
-from crowdfree.scenario.loading import load_scenario
+from crowdfree.loading import load_scenario
+from crowdfree.scenario.examples import examples
 from crowdfree.studies.ranges import split_values
 
 CLEAN = """[units]

@@ -12,10 +12,10 @@ import pytest
 import tomli_w
 
 import crowdfree
-from crowdfree.analysis.style import new_figure, safe
-from crowdfree.cli.display import print_table
 from crowdfree.errors import InputError
 from crowdfree.exchange.export import write_csv
+from crowdfree.reporting.style import new_figure, safe
+from crowdfree.reporting.terminal import print_table
 from crowdfree.studies import sweep
 from crowdfree.studies.design import Case, Study
 from crowdfree.studies.execution import slurm

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from crowdfree.errors import InputError
-from crowdfree.model.build import build_crowding
-from crowdfree.physics.capsule import volume_inside
+from crowdfree.geometry.capsule import Capsule
+from crowdfree.loading import build_scenario
+from crowdfree.model.crowding import build_crowding
 from crowdfree.physics.crowding import sphere_volume
-from crowdfree.scenario.loading import build_scenario
 
 from systems import assert_agrees, assert_fraction, assert_legal, crowders, model_of, positions, start, tables
 
@@ -39,9 +39,9 @@ def cytoplasm(size=100, algorithm="crowder-free", **keys):
     ],
 )
 def test_the_curved_wall_cuts_regions(low, high, volume):
-    assert volume_inside(np.array([3.0, 1, 1]), np.array(low), np.array(high)) == pytest.approx(
-        volume, abs=1e-9
-    )
+    assert Capsule(np.array([3.0, 1, 1]), np.zeros(3, bool)).volume_between(
+        np.array(low), np.array(high)
+    ) == pytest.approx(volume, abs=1e-9)
 
 
 def test_amounts_refer_to_the_volume_inside_the_wall():

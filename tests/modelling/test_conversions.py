@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crowdfree.advice import warnings
+from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.errors import InputError
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
-from crowdfree.scenario.kinetics import Kinetics
-from crowdfree.scenario.loading import build_scenario
 
 from systems import model_of, tables
 
@@ -35,7 +35,7 @@ def refusal(scenario):
 
 def warned(scenario):
     valid = build_scenario(scenario)
-    return "\n".join(map(str, warnings(valid, build_model(valid))))
+    return "\n".join(map(str, scenario_warnings(valid, build_model(valid))))
 
 
 @pytest.mark.parametrize("dt", [1e-7, 1e-4, 1e-2])

@@ -5,7 +5,7 @@ import pytest
 import tomli_w
 
 from crowdfree.errors import InputError
-from crowdfree.scenario.loading import build_scenario, load_scenario
+from crowdfree.loading import build_scenario, load_scenario
 
 from systems import assert_legal, crowders, positions, start, tables
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from crowdfree.engines import EngineFactory
-from crowdfree.runnable import make_runnable
-from crowdfree.scenario.loading import load_scenario
-from crowdfree.simulation import start_engine
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.loading import load_scenario
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_engine
 
 SCENARIO = Path(__file__).parents[2] / "configs" / "nimbios.toml"
 # A left at 0.5, 1, 2 and 4 µs by number of crowders: means of 80 FPR runs, from spatialnimbios/testcases.
@@ -33,7 +33,7 @@ def long(*case):
 )
 def test_the_published_course(algorithm, crowders, dt, runs):
     settings = {"simulation.algorithm": algorithm, "crowders.0.count": crowders, "simulation.dt": dt}
-    model = make_runnable(load_scenario(SCENARIO, settings)).model
+    model = prepare(load_scenario(SCENARIO, settings)).model
     every = round(0.5 / dt)
     left = np.array(
         [

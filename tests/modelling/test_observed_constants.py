@@ -8,7 +8,7 @@ import math
 import numpy as np
 import pytest
 
-from crowdfree.engines import EngineName
+from crowdfree.engines.factory import EngineName
 
 from systems import assert_agrees, assert_fraction, mean_and_error, start, start_fast, tables
 

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crowdfree.errors import InputError
+from crowdfree.loading import build_scenario, load_scenario
 from crowdfree.model.build import build_model
-from crowdfree.model.tables import Units
+from crowdfree.model.tables import UnitScale
 from crowdfree.scenario import quantities as q
-from crowdfree.scenario.loading import build_scenario, load_scenario
 from crowdfree.scenario.partial import ExplainedError
 
 from systems import tables
@@ -130,7 +130,7 @@ def test_a_scenario_holds_plain_numbers_in_its_units():
     assert scenario.simulation.dt == 0.002
     assert [s.count for s in scenario.species.values()] == [60, 60, 0]
     assert scenario.reactions[0].rate_constant == pytest.approx(0.1 * PER_MOLAR)
-    assert build_model(scenario).units == Units("nm", "µs", 1, 1000)
+    assert build_model(scenario).units == UnitScale("nm", "µs", 1, 1000)
 
 
 def test_a_wrong_dimension_names_the_expected_one_and_all_are_reported():

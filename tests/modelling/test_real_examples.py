@@ -9,11 +9,11 @@ import tomli
 import tomli_w
 from typer.testing import CliRunner
 
-from crowdfree.advice import warnings
 from crowdfree.cli import app
+from crowdfree.diagnostics.before_run import scenario_warnings
+from crowdfree.loading import build_scenario, load_scenario
 from crowdfree.model.build import build_model
 from crowdfree.scenario import schema
-from crowdfree.scenario.loading import build_scenario, load_scenario
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = [ROOT / "configs" / f"{name}.toml" for name in ("michaelis-menten", "gene-expression", "nimbios")]
@@ -39,7 +39,7 @@ def test_the_algorithms_share_their_step_and_chemistry_without_warnings(path):
     ]
     free, explicit = models = list(map(build_model, scenarios))
     assert (free.dt, free.channels) == (explicit.dt, explicit.channels)
-    assert list(map(warnings, scenarios, models)) == [[], []]
+    assert list(map(scenario_warnings, scenarios, models)) == [[], []]
 
 
 def test_check_shows_the_conversions_both_ways():
@@ -65,4 +65,4 @@ def test_the_reference_lists_every_key_and_its_examples_are_valid():
     assert {key for key in keys if not re.search(rf"`\[*{key}\b", text)} == set()
     [example] = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     scenario = build_scenario(tomli.loads(example))
-    assert warnings(scenario, build_model(scenario)) == []
+    assert scenario_warnings(scenario, build_model(scenario)) == []

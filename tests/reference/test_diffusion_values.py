@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from crowdfree.engines import EngineFactory
+from crowdfree.engines.factory import EngineFactory
 
 from systems import assert_agrees, crowders, mean_and_error, positions, snapshot, start, start_fast, tables
 

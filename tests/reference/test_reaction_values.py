@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import tomli
 
-from crowdfree.engines import EngineFactory
-from crowdfree.examples import examples
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.model.tables import Particles
+from crowdfree.scenario.examples import examples
 
 from systems import (
     assert_agrees,

@@ -9,8 +9,8 @@ import time
 import pytest
 
 from crowdfree.cli import main
-from crowdfree.scenario.loading import build_scenario
-from crowdfree.scenario.overrides import parse_value
+from crowdfree.loading import build_scenario
+from crowdfree.scenario.reading import parse_value
 from crowdfree.studies.ensemble import Ensemble
 from crowdfree.studies.execution.task import perform
 from crowdfree.studies.folder import Folder

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 from study_kit import CROWDED, TURNOVER, ensembles, finish, loader
 
-from crowdfree.examples import examples
-from crowdfree.scenario.loading import load_scenario
+from crowdfree.loading import load_scenario
+from crowdfree.scenario.examples import examples
 from crowdfree.studies import compare, comparison, paper, replicate, sweep
 from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE, overall
 

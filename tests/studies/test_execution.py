@@ -11,11 +11,11 @@ import pytest
 import tomli_w
 from study_kit import STILL, TURNOVER, crowdfree, finish, loader, start, summary, table, wait_for, written
 
-from crowdfree.cli.studies import conduct
+from crowdfree.cli.studies import run_study
 from crowdfree.errors import InputError
 from crowdfree.studies import sweep
 from crowdfree.studies.execution.local import run_locally
-from crowdfree.studies.execution.status import survey
+from crowdfree.studies.execution.status import task_statuses
 from crowdfree.studies.execution.task import perform
 from crowdfree.studies.folder import Folder
 
@@ -26,7 +26,7 @@ ENDLESS = f"simulation.steps=20,{10**14}"
 @pytest.fixture(autouse=True)
 def model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(conduct, "save_plots", lambda *_: None)  # slow, and tested with the commands
+    monkeypatch.setattr(run_study, "save_plots", lambda *_: None)  # slow, and tested with the commands
     Path("model.toml").write_text(tomli_w.dumps(TURNOVER | {"simulation": {"dt": 1e-3, "steps": 500}}))
     Path("still.toml").write_text(tomli_w.dumps(STILL))
 
@@ -35,7 +35,7 @@ def model(tmp_path, monkeypatch):
 def in_process(monkeypatch):
     """Tasks run here, and backwards."""
     monkeypatch.setattr(
-        conduct, "run_locally", lambda folder, tasks, *_: [perform(folder, t) for t in tasks[::-1]]
+        run_study, "run_locally", lambda folder, tasks, *_: [perform(folder, t) for t in tasks[::-1]]
     )
 
 
@@ -99,7 +99,7 @@ def test_a_killed_process_takes_only_its_own_task():
 
     threading.Thread(target=kill, daemon=True).start()
     run_locally(folder, study.tasks, 1, lambda: None)
-    killed, other = survey(folder, study, study.tasks)
+    killed, other = task_statuses(folder, study, study.tasks)
     assert (killed.state, other.state) == ("failed", "done")
     assert "was killed" in killed.failure
 

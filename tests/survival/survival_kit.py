@@ -12,9 +12,9 @@ import numpy as np
 import tomli_w
 
 import crowdfree
-from crowdfree import simulation
-from crowdfree.engines import EngineName
-from crowdfree.observer import Observer
+from crowdfree.engines.factory import EngineName
+from crowdfree.simulation.run import run_scenario
+from crowdfree.system.observer import Observer
 
 from systems import crowders, reaction, tables
 
@@ -38,8 +38,8 @@ class StopAt(Observer):
     def __init__(self, step=np.inf, action=lambda: None):
         self.step, self.action, self.steps, self.warnings = step, action, [], []
 
-    def warn(self, message):
-        self.warnings.append(message)
+    def warn(self, source, warning):
+        self.warnings.append(str(warning))
 
     def progress(self, step, steps):
         self.steps.append(step)
@@ -50,7 +50,7 @@ class StopAt(Observer):
 
 def run(scenario, changes=None, output=OUT, engine="numpy", threads=1, **options):
     scenario = crowdfree.build_scenario(scenario, changes)
-    return simulation.run(scenario, Path(output), engine=EngineName(engine), threads=threads, **options)
+    return run_scenario(scenario, Path(output), engine=EngineName(engine), threads=threads, **options)
 
 
 def contents(path):

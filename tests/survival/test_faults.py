@@ -25,8 +25,8 @@ from survival_kit import (
     wait_until,
 )
 
-from crowdfree import InputError, Result, RunError, simulation
-from crowdfree.signals import STOP_SIGNALS
+from crowdfree import InputError, Result, RunError
+from crowdfree.system.signals import STOP_SIGNALS
 
 ENDLESS = turnover(steps=10**12) | {"output": {"counts_every": 7, "trajectory_every": 1000}}
 
@@ -165,7 +165,7 @@ def test_a_checkpoint_that_does_not_fit_leaves_the_one_before(monkeypatch):
         raise OSError(errno.ENOSPC, "")
 
     with monkeypatch.context() as patch:
-        patch.setattr(simulation, "write_checkpoint", full)
+        patch.setattr("crowdfree.simulation.run.write_checkpoint", full)
         with pytest.raises(RunError, match="No space left"):
             run(turnover(), resume=True)
     assert contents(OUT)["@status"] == "failed"

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 from survival_kit import CHECKPOINT, OUT, StopAt, assert_same_file, files, launch, run, turnover, wait_until
 
-from crowdfree import InputError, RunError, ownership
-from crowdfree.ownership import Claim
+from crowdfree import InputError, RunError
+from crowdfree.system import ownership
+from crowdfree.system.ownership import Claim
 
 OWNER = Path(".out.h5.owner")
 

@@ -11,9 +11,11 @@ import pytest
 from survival_kit import CHECKPOINT, OUT, StopAt, assert_same_file, contents, files, run, turnover
 
 import crowdfree
-from crowdfree import simulation
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import InputError, RunError
 from crowdfree.results import trajectory
+from crowdfree.simulation import schedule
+from crowdfree.simulation.startup import start_engine
 
 from systems import reaction, tables
 
@@ -180,7 +182,7 @@ def test_steps_cut_short_by_their_deadline_change_nothing(engine, algorithm):
     scenario = tables({"A": 60}, [reaction("A -> 2 A", 500)], turnover()["crowders"], steps=40, seed=1)
     changes = {"simulation.algorithm": algorithm, "output": {"counts_every": 3, "trajectory_every": 0}}
     whole = run(scenario, changes, engine=engine)
-    running = simulation.start_engine(whole.model, 1, simulation.EngineFactory(engine))
+    running = start_engine(whole.model, 1, EngineFactory(engine))
     calls = []
     while running.step < 40:
         calls.append(running.advance(40 - running.step, 3, deadline=0))
@@ -190,14 +192,14 @@ def test_steps_cut_short_by_their_deadline_change_nothing(engine, algorithm):
 
 def test_ctrl_c_in_python_saves_the_run_and_is_then_raised(monkeypatch):
     run(turnover(), output="whole.h5")
-    scenario, record = crowdfree.build_scenario(turnover()), simulation._record
+    scenario, record = crowdfree.build_scenario(turnover()), schedule.record_output
 
     def interrupt(engine, *rest):
         if engine.step == 12:
             os.kill(os.getpid(), signal.SIGINT)
         record(engine, *rest)
 
-    monkeypatch.setattr(simulation, "_record", interrupt)
+    monkeypatch.setattr(schedule, "record_output", interrupt)
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     try:
         with pytest.raises(KeyboardInterrupt), pytest.warns(crowdfree.ScenarioWarning):

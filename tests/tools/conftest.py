@@ -7,8 +7,8 @@ import pytest
 
 import crowdfree
 from crowdfree.cli import main
-from crowdfree.engines import EngineName
-from crowdfree.simulation import run
+from crowdfree.engines.factory import EngineName
+from crowdfree.simulation.run import run_scenario
 
 GAS = {
     "simulation": {"dt": 0.01, "steps": 100, "seed": 1},
@@ -50,7 +50,7 @@ def simulate():
             for equation, rate in (reactions or {}).items()
         ]
         scenario = crowdfree.build_scenario(GAS | {"reactions": tables}, changes)
-        run(scenario, Path("run.h5"), engine=engine, threads=1, overwrite=True, observer=observer)
+        run_scenario(scenario, Path("run.h5"), engine=engine, threads=1, overwrite=True, observer=observer)
 
     return simulate
 

@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import poisson
 
 from crowdfree import Result
-from crowdfree.analysis import course
-from crowdfree.engines import EngineName
+from crowdfree.analysis import time_course
+from crowdfree.engines.factory import EngineName
 from crowdfree.results.stored import stored_model
 
 COMPILED = EngineName.COMPILED
@@ -65,10 +65,10 @@ def test_binning_and_blocks_change_no_sum(simulate, monkeypatch):
     simulate({"simulation.steps": 703, "output.counts_every": 2}, {"0 -> A": 100, "A -> 0": 10})
     with Result("run.h5") as result:
         model, counts = stored_model(result), result.counts
-        whole = course.Course(result, model)
-        monkeypatch.setattr(course, "MOST_BINS", 40)
+        whole = time_course.TimeCourse(result, model)
+        monkeypatch.setattr(time_course, "MOST_BINS", 40)
         monkeypatch.setattr(Result.row_blocks, "__defaults__", (6 * 13,))
-        binned = course.Course(result, model)
+        binned = time_course.TimeCourse(result, model)
         histogram = binned.distributions([0])[0]
     assert binned.width == 9
     np.testing.assert_allclose(binned.mean[:-1], counts[:351].reshape(-1, 9, 2).mean(axis=1))

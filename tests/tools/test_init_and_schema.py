@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 import tomli
 
-from crowdfree.examples import examples
+from crowdfree.scenario.examples import examples
 
 PUBLISHED = Path(__file__).parents[2] / "docs" / "scenario.schema.json"
 

@@ -11,9 +11,9 @@ import pytest
 from matplotlib.image import imread
 
 from crowdfree import Result
-from crowdfree.analysis import plots
-from crowdfree.cli.tools.topics import start_survey
-from crowdfree.observer import Observer
+from crowdfree.cli.tools.topics import choose_measurements
+from crowdfree.reporting import plots
+from crowdfree.system.observer import Observer
 
 TURNOVER = {"0 -> A": 100, "A -> B": 5, "B -> 0": 5}
 NANO = {"units": {"length": "nm", "time": "us"}}
@@ -35,8 +35,8 @@ def test_plot_draws_every_topic_and_replaces_nothing_unasked(simulate, cli):
 def test_figures_hold_the_data_and_the_units(simulate):
     simulate(NANO | {"species.A.radius": 0.05, "species.A.diffusion": 0.01, "box.boundary": "reflecting"})
     with Result("run.h5") as result:
-        survey = start_survey(result, "A", None, None, None)
-        counts, frame = plots.counts(survey).axes[0], plots.frame(survey).axes[0]
+        measurements = choose_measurements(result, "A", None, None, None)
+        counts, frame = plots.counts(measurements).axes[0], plots.frame(measurements).axes[0]
         np.testing.assert_allclose(counts.lines[0].get_xydata(), np.c_[result.time, result.counts[:, 0]])
         drawn, last = frame.collections[0].get_offsets(), result.frames().position[-1, :, :2]
     np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(last, axis=0))
@@ -120,7 +120,7 @@ class Visitor(Observer):
 
 
 def test_an_unfinished_run_is_read_and_never_taken_for_finished(simulate, cli, monkeypatch):
-    monkeypatch.setattr("crowdfree.simulation.FLUSH_SECONDS", -1)
+    monkeypatch.setattr("crowdfree.simulation.run.FLUSH_SECONDS", -1)
     monkeypatch.setenv("PYTHONUTF8", "1")
     simulate(reactions=TURNOVER, observer=(visitor := Visitor()))
     assert visitor.seen.returncode == 0
@@ -160,5 +160,5 @@ def test_names_stay_text(simulate, cli):
     assert len(Path("run.xyz").read_text().splitlines()[2].split()) == 9
     assert "_IκB" in cli("analyze", "run.h5", "counts").out
     with Result("run.h5") as result:
-        legend = plots.counts(start_survey(result, None, None, None, None)).legends[0]
+        legend = plots.counts(choose_measurements(result, None, None, None, None)).legends[0]
     assert legend.get_texts()[0].get_text().endswith("_IκB")

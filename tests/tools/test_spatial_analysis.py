@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from crowdfree.analysis.ideal import Room, shell_chances
-from crowdfree.geometry import Box
+from crowdfree.analysis.ideal_gas import Room, shell_chances
+from crowdfree.geometry.capsule import Capsule
+from crowdfree.geometry.cuboid import Cuboid
 
 MIXING = {"simulation.dt": 0.05, "simulation.steps": 900}
 BOXES = {
@@ -53,7 +54,7 @@ def test_an_ideal_gas_is_uniform_in_every_shape(simulate, table, box):
 
 
 def test_pair_distances_in_a_ball_follow_the_exact_law():
-    box, room = Box(np.full(3, 2.4), np.zeros(3, bool), rounded=True), Room((0.2,) * 3, (2.2,) * 3)
+    box, room = Capsule(np.full(3, 2.4), np.zeros(3, bool)), Room((0.2,) * 3, (2.2,) * 3)
     r = np.linspace(0, 1, 11)
     exact = np.diff(r**3 - 9 / 16 * r**4 + r**6 / 32)
     np.testing.assert_allclose(shell_chances(box, room, room, r), exact, rtol=3e-4)
@@ -61,7 +62,7 @@ def test_pair_distances_in_a_ball_follow_the_exact_law():
 
 @pytest.mark.parametrize("rounded", [False, True])
 def test_distances_between_unequal_rooms_sum_to_1(rounded):
-    box = Box(np.array([3.0, 1.0, 1.0]), np.zeros(3, bool), rounded)
+    box = (Capsule if rounded else Cuboid)(np.array([3.0, 1.0, 1.0]), np.zeros(3, bool))
     rooms = (Room((r,) * 3, tuple(box.size - r)) for r in (0.2, 0.0))
     assert shell_chances(box, *rooms, np.linspace(0, 3.4, 51)).sum() == pytest.approx(1, rel=1e-3)
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.calibration.probes.counting import count_arrivals
 from crowdfree.calibration.probes.sample import COPIES, Copies, Sample
-from crowdfree.geometry import Floats
 
 MOST_WATCHED = 300  # tracers of a kind
 BURN_IN = 0.2  # of the run: until then, pairs remember how they started

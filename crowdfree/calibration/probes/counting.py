@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import float32, int32
 
-from crowdfree.engines.compiled.jit import Kernel, inline
+from crowdfree.engines.compiled.runtime.jit import Kernel, inline
 
 
 @inline

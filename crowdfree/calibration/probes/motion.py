@@ -7,11 +7,11 @@ import numpy as np
 
 from crowdfree.calibration.probes.arrivals import MOST_WATCHED, Arrivals
 from crowdfree.calibration.probes.paths import Paths
-from crowdfree.calibration.probes.sample import COPIES, Bench, Recipe, copies_of, prepare
+from crowdfree.calibration.probes.sample import COPIES, ProbeContext, SampleSize, copies_of, design_sample
 from crowdfree.engines.base import Engine
 from crowdfree.physics.mixture import Mixture, Tracer
 
-ALONE, PAIRED = Recipe(500, 2000, 600), Recipe(500, 800, MOST_WATCHED)
+ALONE, PAIRED = SampleSize(500, 2000, 600), SampleSize(500, 800, MOST_WATCHED)
 MOVES_PER_ROUND = 2.5e5  # in each copy, between chances to stop
 BUDGET = 4e4  # moves, times the square of the error that is wanted
 FEW_TRACERS, MOST_BUDGETS = 0.06, 3  # if a smaller share of the moves is theirs, the budget grows
@@ -20,13 +20,13 @@ OVERTIME, LEAST_OVERTIME = 2, 1e8  # budgets, and moves, to reach the diffusive 
 
 
 def measure_motion(
-    fluid: Mixture, tracers: list[Tracer], approach: float | None, error: float, bench: Bench
+    fluid: Mixture, tracers: list[Tracer], approach: float | None, error: float, bench: ProbeContext
 ) -> dict[str, float]:
     """Long-time diffusion if there is one tracer, and encounters at the distance `approach` if it is given.
 
     Tracers disturb the fluid a little, and Enskog's estimate of that is divided out.
     """
-    sample = prepare(fluid, tracers, ALONE if approach is None else PAIRED)
+    sample = design_sample(fluid, tracers, ALONE if approach is None else PAIRED)
     share = sample.count[: sample.tracers].sum() / sample.moves_per_step
     budget = BUDGET * min(max(FEW_TRACERS / share, 1), MOST_BUDGETS) / error**2
     with copies_of(sample, bench) as copies:

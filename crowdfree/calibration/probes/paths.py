@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from crowdfree.calibration.fluid import NEARLY_DIFFUSIVE, NoMediumError
+from crowdfree.arrays import Floats
 from crowdfree.calibration.probes.sample import COPIES, Copies, Sample
-from crowdfree.geometry import Floats
+from crowdfree.calibration.validity import NEARLY_DIFFUSIVE, NoMediumError
 
 DIFFUSIVE = 0.9  # slope of ln MSD against ln t, from which the rest of the approach is extrapolated
 DIFFUSIVE_IF_FIXED = 0.95  # dead ends among fixed spheres make the approach slower than that

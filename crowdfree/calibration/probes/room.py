@@ -5,14 +5,13 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from crowdfree.calibration.fluid import Row
 from crowdfree.calibration.probes.counting import count_fits
-from crowdfree.calibration.probes.sample import COPIES, Bench, Recipe, copies_of, prepare
+from crowdfree.calibration.probes.sample import COPIES, ProbeContext, SampleSize, copies_of, design_sample
 from crowdfree.engines.base import Engine
-from crowdfree.geometry import random_directions
-from crowdfree.physics.mixture import Mixture
+from crowdfree.geometry.vectors import random_directions
+from crowdfree.physics.mixture import Mixture, SphereRow
 
-RECIPE = Recipe(1500, 1500, 1000, (0.05,))  # a box of N spheres misjudges the rarest holes by about 25/N
+RECIPE = SampleSize(1500, 1500, 1000, (0.05,))  # a box of N spheres misjudges the rarest holes by about 25/N
 STEPS_BETWEEN_TRIALS = 8
 TRIALS_PER_ROUND, FEWEST_ROUNDS = 12, 4
 HEADINGS = 2000  # in each trial, shared among the tracers
@@ -20,13 +19,13 @@ BUDGET = 1.2e4  # moves, times the square of the error that is wanted
 
 
 def measure_room(
-    fluid: Mixture, anchor: float, rows: list[Row], error: float, bench: Bench
+    fluid: Mixture, anchor: float, rows: list[SphereRow], error: float, bench: ProbeContext
 ) -> dict[str, list[float]]:
     """For each row of spheres about one of radius `anchor` at offset 0: ln of the chance that all have room.
 
     All rows share the same trials, so the ratio of two similar ones is more precise than either.
     """
-    sample = prepare(fluid, [(anchor, 1.0)], RECIPE)
+    sample = design_sample(fluid, [(anchor, 1.0)], RECIPE)
     spheres = np.full((len(rows), max(map(len, rows)), 2), -1.0)
     for padded, row in zip(spheres, rows, strict=True):
         padded[: len(row)] = np.array(row) / sample.side

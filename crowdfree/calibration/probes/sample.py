@@ -9,11 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from crowdfree.calibration.fluid import NoMediumError
-from crowdfree.engines import EngineFactory
+from crowdfree.arrays import Floats, Ints
+from crowdfree.calibration.validity import NoMediumError
 from crowdfree.engines.base import Engine
-from crowdfree.geometry import Box, Floats, Ints
-from crowdfree.model.build import NO_CROWDING, build_medium
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.geometry.cuboid import Cuboid
+from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Kinds, Model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture, Tracer, compensated_step, kept_share, strength_keeping
@@ -31,7 +32,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Bench:
+class ProbeContext:
     """What a probe may use."""
 
     seed: int
@@ -41,7 +42,7 @@ class Bench:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SampleSize:
     """How large a sample is."""
 
     mobile: int  # spheres, unless that makes more than
@@ -69,7 +70,7 @@ class Sample:
         return int(self.count[self.diffusion > 0].sum())
 
 
-def prepare(fluid: Mixture, tracers: list[Tracer], recipe: Recipe) -> Sample:
+def design_sample(fluid: Mixture, tracers: list[Tracer], recipe: SampleSize) -> Sample:
     """As many tracers as the fluid can take while it stays nearly the same to them."""
     mobile = [tracer for tracer in tracers if tracer[1]]
     for share in recipe.shares:
@@ -97,7 +98,7 @@ def _disturbance(true: Mixture, sampled: Mixture, tracer: Tracer) -> float:
     return abs(sampled.slowing(*tracer) / slowing - 1) + (1 - slowing) * abs(after - before) / true.fraction
 
 
-def _with_share(fluid: Mixture, tracers: list[Tracer], share: float, recipe: Recipe) -> Sample:
+def _with_share(fluid: Mixture, tracers: list[Tracer], share: float, recipe: SampleSize) -> Sample:
     """Tracers take the place of mobile spheres of the same total volume, if there are enough of those."""
     kinds = list(zip(fluid.radius.tolist(), fluid.diffusion.tolist(), strict=True))
     present = dict(zip(kinds, fluid.density, strict=True))
@@ -142,7 +143,7 @@ def fastest_model(sample: Sample) -> Model:
     mobile = sample.diffusion > 0
     dt = float((longest[mobile] ** 2 / (2 * sample.diffusion[mobile])).min())
     step = np.array(list(map(compensated_step, np.sqrt(2 * sample.diffusion * dt), collisions)))
-    box, endless = Box(np.full(3, sample.side), np.ones(3, bool)), np.full((kinds, 3), np.inf)
+    box, endless = Cuboid(np.full(3, sample.side), np.ones(3, bool)), np.full((kinds, 3), np.inf)
     start = np.zeros((kinds, 3))
     return Model(
         dt=dt,
@@ -182,7 +183,7 @@ class Copies:
 
 
 @contextmanager
-def copies_of(sample: Sample, bench: Bench) -> Iterator[Copies]:
+def copies_of(sample: Sample, bench: ProbeContext) -> Iterator[Copies]:
     model, make = fastest_model(sample), EngineFactory(notify=bench.notify)
     engines: list[Engine] = []
     for seed in np.random.SeedSequence(bench.seed).spawn(COPIES):

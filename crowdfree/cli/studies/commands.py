@@ -35,14 +35,14 @@ def bench(
     replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Repeats of each timing.")] = 5,
 ) -> None:
     """Time explicit crowders against crowder-free, as their number grows."""
-    from crowdfree.cli.studies.conduct import conduct
+    from crowdfree.cli.studies.run_study import run_study
     from crowdfree.studies import bench
 
     if load := _loader(path, options):
         study = bench.design(load, str(path), crowders, replicates, options.seed)
     else:
         study = bench.design_paper(crowders, replicates, options.seed)
-    conduct(study, bench.gather, path, options)
+    run_study(study, bench.gather, path, options)
 
 
 @with_study_options
@@ -64,13 +64,13 @@ def compare(
     ] = False,
 ) -> None:
     """Ask whether dropping the crowders changes a model's answers, or repeat the paper's tests."""
-    from crowdfree.cli.studies.conduct import conduct_comparison
+    from crowdfree.cli.studies.run_study import run_comparison
     from crowdfree.studies import compare, paper
     from crowdfree.studies.ranges import parse_tolerance
 
     gather = partial(compare.gather if path else paper.gather, tolerance=parse_tolerance(tolerance))
     design = partial(compare.design, load) if (load := _loader(path, options)) else paper.design
-    verdict = conduct_comparison(
+    verdict = run_comparison(
         lambda names: design(names, replicates, options.seed), algorithms, gather, path, options
     )
     if strict and not options.shard:
@@ -92,11 +92,11 @@ def sweep(
     replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Runs at each point.")] = 8,
 ) -> None:
     """Run replicates over a grid of scenario keys, and gather one tidy table."""
-    from crowdfree.cli.studies.conduct import conduct
+    from crowdfree.cli.studies.run_study import run_study
     from crowdfree.studies import sweep
 
     study = sweep.design(partial(_load, path, options), vary, algorithms, replicates, options.seed)
-    conduct(study, sweep.gather, path, options)
+    run_study(study, sweep.gather, path, options)
 
 
 def _load(path: Path, options: StudyOptions, *settings: str) -> "Scenario":

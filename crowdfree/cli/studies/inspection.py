@@ -3,12 +3,15 @@
 import sys
 from pathlib import Path
 
-from crowdfree import advice, derived, resources
 from crowdfree.cli.progress import TerminalObserver
 from crowdfree.cli.studies.options import StudyOptions
-from crowdfree.runnable import make_runnable
-from crowdfree.simulation import check_memory
+from crowdfree.diagnostics import before_run, derived
+from crowdfree.diagnostics.form import warning_line
+from crowdfree.diagnostics.studies import too_many_to_show
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import check_memory
 from crowdfree.studies.design import Study, Task
+from crowdfree.system import resources
 
 MOST_MESSAGES = 10  # warnings, or failed tasks
 
@@ -30,15 +33,19 @@ def inspect(
             measures = id(case) in own or (study.command == "compare" and not options.status)
             threads = min(options.jobs or 2**62, resources.usable_processors()) * measures
             source = f"{path} ({case})" if path else str(case)
-            runnable = make_runnable(scenario, source, threads, observer)
-            memory = max(memory, derived.memory_estimate(runnable.model))
+            prepared = prepare(scenario, source, threads, observer)
+            memory = max(memory, derived.memory_estimate(prepared.model))
             if runs_here:
-                check_memory(runnable.model, str(path or case))
-            for warning in [*advice.warnings(scenario, runnable.model), *runnable.cautions] if path else []:
-                warnings.setdefault((warning.key, warning.fault), f"warning: {source}: {warning}")
+                check_memory(prepared.model, str(path or case))
+            for warning in (
+                [*before_run.scenario_warnings(scenario, prepared.model), *prepared.calibration_warnings()]
+                if path
+                else []
+            ):
+                warnings.setdefault((warning.key, warning.fault), warning_line(source, warning))
     shown = list(warnings.values())[:MOST_MESSAGES]
     if len(warnings) > len(shown):
-        shown.append(f"warning: {path}: and {len(warnings) - len(shown):,} more. See crowdfree check.")
+        shown.append(warning_line(path, too_many_to_show(len(warnings) - len(shown))))
     for line in shown:
         print(line, file=sys.stderr)
     return shown, memory

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from crowdfree.cli.display import console
+from crowdfree.reporting.terminal import console
 
 LINE_SECONDS = 10.0
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from crowdfree import __version__
 from crowdfree.cli.options import ForceOption
 from crowdfree.cli.tools import selection
-from crowdfree.cli.tools.topics import BinsOption, DistanceOption, make_topics, start_survey
-from crowdfree.files import new_text_file, prepare_folder
+from crowdfree.cli.tools.topics import BinsOption, DistanceOption, choose_measurements, make_topics
+from crowdfree.system.files import new_text_file, prepare_folder
+from crowdfree.system.version import __version__
 
 if TYPE_CHECKING:
-    from crowdfree.analysis.tables import Table
+    from crowdfree.reporting.result_tables import Table
 
 ANALYSIS_VERSION = 1
 OVERVIEW = ("counts", "rates", "msd")
@@ -40,13 +40,13 @@ def analyze(
     force: ForceOption = False,
 ) -> None:
     """Measure mean counts, rates, diffusion and structure, with standard errors."""
-    from crowdfree.analysis.tables import TOPICS
-    from crowdfree.cli.display import print_table
+    from crowdfree.reporting.result_tables import TOPICS
+    from crowdfree.reporting.terminal import print_table
 
     with selection.open_result(path, start, end) as result:
-        survey = start_survey(result, species, start, bins, max_distance)
+        measurements = choose_measurements(result, species, start, bins, max_distance)
         makers = TOPICS if topics or output else {topic: TOPICS[topic] for topic in OVERVIEW}
-        tables = [table for made in make_topics(survey, makers, topics).values() for table in made]
+        tables = [table for made in make_topics(measurements, makers, topics).values() for table in made]
         first, last = (float(rows.time[0]) for rows in (result.row_range(0, 1), result.row_range(-1)))
     algorithm = result.derived["algorithm"]
     if output:
@@ -54,7 +54,9 @@ def analyze(
         _write(output, tables, about | {"from": first, "until": last}, force)
 
     state = "complete" if result.complete else f"UNFINISHED ({result.status})"
-    print(f"{path}: {state}, {algorithm}, seed {result.seed}, time {first:g} to {survey.time_text(last)}")
+    print(
+        f"{path}: {state}, {algorithm}, seed {result.seed}, time {first:g} to {measurements.time_text(last)}"
+    )
     print("± is one standard error.")
     for table in tables:
         if topics or not table.is_curve:

@@ -41,10 +41,10 @@ def export(
         )
         raise InputError(str(output), [problem])
 
-    from crowdfree.cli.display import size
     from crowdfree.exchange.export import write_counts, write_xyz
-    from crowdfree.files import check_distinct, new_text_file
+    from crowdfree.reporting.terminal import size
     from crowdfree.results.stored import stored_model
+    from crowdfree.system.files import check_distinct, new_text_file
 
     check_distinct(output, path)
     with open_result(path, start, end) as result, new_text_file(output, force) as file:

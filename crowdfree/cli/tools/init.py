@@ -8,8 +8,8 @@ import typer
 
 from crowdfree.cli.options import ForceOption
 from crowdfree.errors import InputError, Problem
-from crowdfree.examples import examples, summary
-from crowdfree.files import new_text_file
+from crowdfree.scenario.examples import examples, summary
+from crowdfree.system.files import new_text_file
 
 
 def init(

@@ -7,8 +7,8 @@ import typer
 
 from crowdfree.cli.options import ForceOption
 from crowdfree.cli.tools import selection
-from crowdfree.cli.tools.topics import BinsOption, DistanceOption, make_topics, start_survey
-from crowdfree.files import prepare_folder, writing
+from crowdfree.cli.tools.topics import BinsOption, DistanceOption, choose_measurements, make_topics
+from crowdfree.system.files import prepare_folder, writing
 
 
 def plot(
@@ -32,12 +32,12 @@ def plot(
     force: ForceOption = False,
 ) -> None:
     """Draw a result, as one PNG and one PDF file for each topic."""
-    from crowdfree.analysis.plots import TOPICS
-    from crowdfree.analysis.style import safe, save
+    from crowdfree.reporting.plots import TOPICS
+    from crowdfree.reporting.style import safe, save
 
     folder = output or Path(f"{path.stem}-plots")
     with selection.open_result(path, start, end) as result:
-        figures = make_topics(start_survey(result, species, start, bins, max_distance), TOPICS, topics)
+        figures = make_topics(choose_measurements(result, species, start, bins, max_distance), TOPICS, topics)
     prepare_folder(folder, [f"{topic}.{suffix}" for topic in figures for suffix in ("png", "pdf")], force)
     for topic, figure in figures.items():
         if not result.complete:

@@ -3,7 +3,6 @@
 import math
 import re
 import shlex
-import sys
 from collections.abc import Collection
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from crowdfree.cli.options import ForceOption, warn
+from crowdfree.cli.options import ForceOption
 from crowdfree.cli.tools.selection import choose_species
+from crowdfree.diagnostics.form import print_warnings
 from crowdfree.errors import InputError, Problem
-from crowdfree.files import check_distinct, check_output, new_text_file
+from crowdfree.system.files import check_distinct, check_output, new_text_file
 
 if TYPE_CHECKING:
     from crowdfree.exchange.sbml.measures import Measures
@@ -49,6 +49,7 @@ def import_sbml(
     check_distinct(output, path)
     check_output(output, force)
 
+    from crowdfree.diagnostics.before_run import scenario_warnings
     from crowdfree.exchange.sbml.network import read_network
     from crowdfree.exchange.sbml.translation import Choices, translate
     from crowdfree.model.build import build_model
@@ -62,9 +63,8 @@ def import_sbml(
     translation = translate(path, network, choices)
     with new_text_file(output, force) as file:
         file.write(translation.text)
-    for warning in translation.warnings:
-        print(f"warning: {path}: {warning}", file=sys.stderr)
-    warn(output, translation.scenario, build_model(translation.scenario))
+    print_warnings(path, translation.warnings)
+    print_warnings(output, scenario_warnings(translation.scenario, build_model(translation.scenario)))
     print(f"Wrote {output}. Next: crowdfree check {shlex.quote(str(output))}")
 
 

@@ -1,7 +1,6 @@
 """The options that choose a part of a results file."""
 
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from crowdfree.diagnostics.form import print_warnings
 from crowdfree.errors import InputError, Problem
 
 if TYPE_CHECKING:
@@ -26,28 +26,18 @@ SpeciesOption = Annotated[
     str | None, typer.Option(metavar="A,B", help="Only these species. Stored crowders are crowders.0, ...")
 ]
 
-_UNFINISHED = {
-    "running": "It is in progress, or it was killed",
-    "stopped": "It was stopped",
-    "failed": "It failed",
-}
-
 
 @contextmanager
 def open_result(path: Path, start: float | None, end: float | None) -> Iterator["Result"]:
     """The part between two times. Warns of an unfinished run."""
+    from crowdfree.diagnostics.stored_runs import unfinished_warnings
     from crowdfree.results.reader import Result
 
     with Result(path) as whole:
         if not whole.rows:
             raise InputError(str(path), [Problem("", "It holds no data yet.", "Wait, or repeat the run.")])
         last = whole.row_range(-1).time[0]
-        if not whole.complete:
-            print(
-                f"warning: {path}: The run is unfinished. {_UNFINISHED.get(whole.status, 'It ended')}: "
-                f"the data end at time {last:g} of {whole.derived['duration']:g}.",
-                file=sys.stderr,
-            )
+        print_warnings(path, unfinished_warnings(whole))
         part = whole.between(start, end)
         if not part.rows or not all(math.isfinite(time or 0) for time in (start, end)):
             problem = Problem(

@@ -1,4 +1,4 @@
-"""What `analyze` and `plot` share: their topics, and the survey that both read."""
+"""What `analyze` and `plot` share: their topics, and the measurements that both read."""
 
 import sys
 from collections.abc import Callable, Mapping
@@ -10,7 +10,7 @@ from crowdfree.cli.tools.selection import choose_species
 from crowdfree.errors import InputError
 
 if TYPE_CHECKING:
-    from crowdfree.analysis.survey import Survey
+    from crowdfree.analysis.measurements import Measurements
     from crowdfree.results.reader import Result
 
 Made = TypeVar("Made")
@@ -21,26 +21,28 @@ BinsOption = Annotated[
 DistanceOption = Annotated[float | None, typer.Option(metavar="LENGTH", help="How far to follow g(r).")]
 
 
-def start_survey(
+def choose_measurements(
     result: "Result", species: str | None, start: float | None, bins: int | None, max_distance: float | None
-) -> "Survey":
-    from crowdfree.analysis.survey import Survey
+) -> "Measurements":
+    from crowdfree.analysis.measurements import Measurements
     from crowdfree.results.stored import stored_model
 
     kinds = choose_species(result.path, result.frame_species or result.species, species)
-    return Survey(result, stored_model(result), kinds, start is not None, bins, max_distance)
+    return Measurements(result, stored_model(result), kinds, start is not None, bins, max_distance)
 
 
 def make_topics(
-    survey: "Survey", makers: Mapping[str, Callable[["Survey"], Made]], named: list[str] | None
+    measurements: "Measurements",
+    makers: Mapping[str, Callable[["Measurements"], Made]],
+    named: list[str] | None,
 ) -> dict[str, Made]:
     """The named topics, or else every one that the file allows."""
     if unknown := [topic for topic in named or [] if topic not in makers]:
-        raise survey.refuse("TOPIC", f"{unknown[0]!r} is unknown.", f"Choose from {', '.join(makers)}.")
+        raise measurements.refuse("TOPIC", f"{unknown[0]!r} is unknown.", f"Choose from {', '.join(makers)}.")
     made, refused = {}, {}
     for topic in named or makers:
         try:
-            made[topic] = makers[topic](survey)
+            made[topic] = makers[topic](measurements)
         except InputError as error:
             refused[topic] = error
     if refused and (named or not made):

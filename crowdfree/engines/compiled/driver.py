@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from crowdfree.engines.base import Engine, RunawayError, State, Tally
-from crowdfree.engines.compiled.jit import helper
+from crowdfree.arrays import Ints
+from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
 from crowdfree.engines.compiled.rules import new_rules
-from crowdfree.geometry import Ints
+from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.model.tables import Model, Particles
 
 DONE, NEEDS_ROOM = range(2)
@@ -64,12 +64,12 @@ class CompiledEngine(Engine):
                 last_step = min(last_step, self.step + 1)  # a step may be half done
         return rows[: run["rows"]]
 
-    def state(self) -> State:
-        return State(
+    def state(self) -> EngineState:
+        return EngineState(
             self.particles(), self.tally, self.step, int(self._run["next_id"][0]), self._run["draw"].copy()
         )
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: EngineState) -> None:
         super().restore(state)
         if len(state.random) != len(self.state().random) or (state.random < 0).any():
             raise ValueError("These are not the counters of this engine.")

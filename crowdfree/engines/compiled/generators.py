@@ -13,8 +13,8 @@ from numba import int64, uint32, uint64
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from crowdfree.engines.compiled.jit import helper, inline
-from crowdfree.engines.compiled.machine import I64, address
+from crowdfree.engines.compiled.runtime.intrinsics import I64, address
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 
 LANES = 8
 GOLDEN = 0x9E3779B97F4A7C15

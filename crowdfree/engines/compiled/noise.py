@@ -13,8 +13,8 @@ import numpy as np
 from numba import float32, int32
 
 from crowdfree.engines.compiled.generators import fill_words
-from crowdfree.engines.compiled.jit import helper, inline
-from crowdfree.engines.compiled.machine import fma, reinterpret
+from crowdfree.engines.compiled.runtime.intrinsics import fma, reinterpret
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 
 BLOCK = 512
 X, Y, Z, UNIFORM = (k * BLOCK for k in range(4))  # where each part of a block starts

@@ -4,21 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crowdfree.engines.compiled.jit import helper, inline
 from crowdfree.engines.compiled.noise import PADDING
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 
 PROPOSAL = np.dtype([("turn", "i8"), ("first", "i8"), ("second", "i8"), ("channel", "i8")])
 
 
-class Proposals(NamedTuple):
+class ProposalBuffer(NamedTuple):
     found: np.ndarray  # [thread, proposal]
     number: np.ndarray  # [thread, 0]; goes on counting when `found` is full
     consumed: np.ndarray  # particles to remove, as minus their index in `turn`
 
 
-def new_proposals(threads: int, capacity: int) -> Proposals:
+def new_proposals(threads: int, capacity: int) -> ProposalBuffer:
     count = np.zeros((threads, PADDING), np.int64)
-    return Proposals(np.empty((threads, capacity), PROPOSAL), count, np.empty(2 * capacity, PROPOSAL))
+    return ProposalBuffer(np.empty((threads, capacity), PROPOSAL), count, np.empty(2 * capacity, PROPOSAL))
 
 
 @inline

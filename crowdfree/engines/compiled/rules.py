@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdfree.engines.base import Tally
 from crowdfree.engines.compiled.generators import direction, uniform
-from crowdfree.engines.compiled.jit import helper, inline
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.model.tables import Model
 
 Vector = tuple[float, float, float]

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from crowdfree.engines.compiled.generators import exponential, uniform
-from crowdfree.engines.compiled.jit import helper
 from crowdfree.engines.compiled.proposals import propose
 from crowdfree.engines.compiled.rules import NONE, choose
+from crowdfree.engines.compiled.runtime.jit import helper
 
 
 @helper

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from crowdfree.engines.base import Engine, RunawayError, State, Tally
+from crowdfree.arrays import Bools, Ints
+from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
 from crowdfree.engines.vectorized import moves, proposals
 from crowdfree.engines.vectorized.exclusion import NeighbourList, resolve_moves
 from crowdfree.engines.vectorized.proposals import Proposals
 from crowdfree.engines.vectorized.reactions import decide
-from crowdfree.geometry import Bools, Ints
 from crowdfree.model.tables import Model, Particles
 
 
@@ -51,13 +51,13 @@ class VectorizedEngine(Engine):
             raise
         return rows[:filled]
 
-    def state(self) -> State:
+    def state(self) -> EngineState:
         generator = self._rng.bit_generator.state
         words = [*generator["state"]["state"].tolist(), generator["has_uint32"], generator["uinteger"]]
         random = np.array(words, np.uint64).view(np.int64)
-        return State(self._particles, self.tally, self._step, self._next_id, random)
+        return EngineState(self._particles, self.tally, self._step, self._next_id, random)
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: EngineState) -> None:
         super().restore(state)
         self._step, self._next_id = state.step, state.next_id
         words, (has_spare, spare) = np.split(state.random.view(np.uint64), [4])

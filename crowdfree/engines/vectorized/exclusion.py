@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.geometry import Bools, Floats, Ints, squared_length
+from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.geometry.pairs import close_pairs
+from crowdfree.geometry.vectors import squared_length
 from crowdfree.model.tables import Model, Particles
-from crowdfree.pairs import close_pairs
 
 LEASH_IN_STEPS = 10
 

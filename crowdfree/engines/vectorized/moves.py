@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from crowdfree.geometry import Bools, Floats, Ints, mirror, squared_length
-from crowdfree.model.tables import Medium, Model, Particles
+from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.geometry.cuboid import mirror
+from crowdfree.geometry.vectors import squared_length
+from crowdfree.model.tables import MediumTable, Model, Particles
 
 
 def propose(model: Model, rng: np.random.Generator, particles: Particles) -> tuple[Floats, Bools]:
@@ -37,7 +39,9 @@ def propose(model: Model, rng: np.random.Generator, particles: Particles) -> tup
     return proposed, rejected
 
 
-def _crossing_chance(medium: Medium, kind: np.ndarray, old: Ints, new: Ints, displacement: Floats) -> Floats:
+def _crossing_chance(
+    medium: MediumTable, kind: np.ndarray, old: Ints, new: Ints, displacement: Floats
+) -> Floats:
     """Metropolis and Hastings' rule, which makes the density in each zone proportional to its insertion.
 
     The second factor is how much likelier the move back is to be proposed, as its step differs.

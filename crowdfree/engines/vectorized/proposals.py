@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.vectorized.exclusion import Collisions
-from crowdfree.geometry import Floats, Ints
+from crowdfree.geometry.pairs import close_pairs
 from crowdfree.model.tables import Model, Particles
-from crowdfree.pairs import close_pairs
 
 NONE = -1
 

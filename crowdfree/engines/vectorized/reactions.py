@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.vectorized.moves import is_inside
 from crowdfree.engines.vectorized.proposals import NONE, Proposals
-from crowdfree.geometry import Bools, Floats, Ints, random_directions, squared_length
+from crowdfree.geometry.pairs import close_pairs
+from crowdfree.geometry.vectors import random_directions, squared_length
 from crowdfree.model.tables import Channel, Model, Particles
-from crowdfree.pairs import close_pairs
 
 
 class Daughters(NamedTuple):

@@ -4,15 +4,15 @@ import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
 from pathlib import Path
 
 import tomli
 
+from crowdfree.diagnostics import imported
 from crowdfree.errors import InputError, Problem
 from crowdfree.exchange.sbml.network import Network, Step
+from crowdfree.loading import build_scenario
 from crowdfree.scenario.equation import Equation
-from crowdfree.scenario.loading import build_scenario
 from crowdfree.scenario.quantities import AVOGADRO
 from crowdfree.scenario.schema import Scenario
 
@@ -45,7 +45,8 @@ def translate(path: Path, network: Network, choices: Choices) -> Translation:
     if problems := list(_amount_problems(molecules, volume)):
         raise InputError(str(path), problems)
     reactions = _pair(network.steps)
-    warnings = [*_assumptions(network, choices), *_born_together(network.steps)]
+    equations = [(step.origin, step.equation) for step in network.steps]
+    warnings = [*_assumptions(network, choices), *imported.products_born_together(equations)]
 
     length = f"duration = {choices.duration:.12g}" if choices.duration else f"steps = {ASSUMED_STEPS:_}"
     lines = [
@@ -107,29 +108,13 @@ def _amount_problems(molecules: dict[str, float], volume: float) -> Iterator[Pro
 
 def _assumptions(network: Network, choices: Choices) -> Iterator[Problem]:
     if missing := [name for name in network.molecules if name not in choices.diffusion]:
-        fault = f"SBML has no diffusion: {ASSUMED_DIFFUSION:g} µm²/s is assumed for {', '.join(missing)}."
-        yield Problem("--diffusion", fault, "Give them, or edit the scenario.")
+        yield imported.assumed_diffusion(missing, ASSUMED_DIFFUSION)
     if not choices.duration:
-        fault = f"SBML has no length of run: {ASSUMED_STEPS:,} steps are assumed."
-        yield Problem("--duration", fault, "Give it, or edit the scenario.")
+        yield imported.assumed_steps(ASSUMED_STEPS)
 
 
 def _sides(equation: Equation) -> tuple[tuple[str, ...], ...]:
     return tuple(sorted(equation.reactants)), tuple(sorted(equation.products))
-
-
-def _born_together(steps: list[Step]) -> Iterator[Problem]:
-    """The constants of a reversible pair allow for rebinding. No others do."""
-    for step in steps:
-        reverse = _sides(step.equation)[::-1]
-        others = {_sides(s.equation)[0] for s in steps if _sides(s.equation) != reverse}
-        for pair in sorted(others.intersection(combinations(reverse[0], 2))):
-            if pair != reverse[1]:
-                fault = (
-                    f"{' and '.join(pair)} come from {step.origin} side by side, so they react with "
-                    "each other sooner than in a well-mixed model."
-                )
-                yield Problem(f"reaction {step.origin}", fault, "Set its unbinding_distance to part them.")
 
 
 def _pair(steps: list[Step]) -> list[list[Step]]:

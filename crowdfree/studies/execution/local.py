@@ -11,10 +11,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from crowdfree.signals import STOP_SIGNALS, StopSignals
 from crowdfree.studies.design import Task
 from crowdfree.studies.execution.task import TaskObserver, perform
 from crowdfree.studies.folder import Folder
+from crowdfree.system.signals import STOP_SIGNALS, StopSignals
 
 SAVING_SECONDS = 30.0  # that workers get to write their checkpoints
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from crowdfree.errors import RunError
-from crowdfree.signals import STOP_SIGNALS, StopSignals
 from crowdfree.studies.design import Study, Task, refuse
 from crowdfree.studies.execution.task import TaskObserver, perform
 from crowdfree.studies.folder import Folder, write_json
+from crowdfree.system.signals import STOP_SIGNALS, StopSignals
 
 LONGEST_ARRAY = 1000  # within Slurm's default MaxArraySize
 DEFAULT_MINUTES = 60

@@ -6,13 +6,14 @@ import time
 import traceback
 from contextlib import redirect_stderr, redirect_stdout
 
-from crowdfree.errors import InputError, RunError
-from crowdfree.observer import Observer
+from crowdfree.diagnostics.form import warning_line
+from crowdfree.errors import InputError, Problem, RunError
 from crowdfree.results.checkpoint import checkpoint_path
-from crowdfree.signals import StopSignals
 from crowdfree.studies import replicate, timing
 from crowdfree.studies.design import Task
 from crowdfree.studies.folder import Folder, lock
+from crowdfree.system.observer import Observer
+from crowdfree.system.signals import StopSignals
 
 LOG_SECONDS = 60.0
 
@@ -30,6 +31,9 @@ class TaskObserver(Observer):
 
     def notify(self, message: str) -> None:
         print(time.strftime("%Y-%m-%d %H:%M:%S"), message)
+
+    def warn(self, source: str, warning: Problem) -> None:
+        self.notify(warning_line(source, warning))
 
     def begin(self) -> None:
         self._signals.hold()

@@ -1,0 +1,210 @@
+"""See a study through: run or submit what is missing, say how it stands, and gather."""
+
+import re
+import signal
+import sys
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect
+from crowdfree.cli.studies.options import StudyOptions
+from crowdfree.cli.studies.progress import task_counter
+from crowdfree.diagnostics.form import print_warnings
+from crowdfree.diagnostics.studies import calibrated_left_out
+from crowdfree.errors import InputError, Problem, RunError, UnsuitableError
+from crowdfree.reporting.terminal import print_table
+from crowdfree.studies.design import PUBLISHED, Study, Task, refuse
+from crowdfree.studies.equivalence import AGREES, INCONCLUSIVE
+from crowdfree.studies.execution import slurm
+from crowdfree.studies.execution.local import run_locally
+from crowdfree.studies.execution.status import STATES, TaskStatus, task_statuses
+from crowdfree.studies.findings import Findings, save_plots, write_summary
+from crowdfree.studies.folder import Folder
+from crowdfree.studies.ranges import parse_shard
+from crowdfree.studies.report import write_report
+from crowdfree.system import resources
+from crowdfree.system.signals import STOP_SIGNALS
+
+Gather = Callable[[Folder, list[list[Task]]], Findings]
+
+
+def run_comparison(
+    design: Callable[[str | None], Study],
+    algorithms: str | None,
+    gather: Gather,
+    path: Path | None,
+    options: StudyOptions,
+) -> str | None:
+    """By default the calibrated algorithm takes part, unless it cannot or the study was begun without it."""
+    if algorithms is not None:
+        return run_study(design(algorithms), gather, path, options)
+    published = design(",".join(PUBLISHED))
+    is_begun = False
+    with suppress(InputError):
+        is_begun = options.output is not None and Folder(options.output).check(published)
+    if not is_begun:
+        try:
+            return run_study(_with_calibrated(design), gather, path, options)
+        except UnsuitableError as error:
+            print_warnings(error.source, calibrated_left_out(error))
+    return run_study(published, gather, path, options)
+
+
+def _with_calibrated(design: Callable[[str | None], Study]) -> Study:
+    try:
+        return design(None)
+    except InputError as error:  # the scenario is sound for the other two
+        raise UnsuitableError(error.source, error.problems) from None
+
+
+def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOptions) -> str | None:
+    """Returns a comparison's verdict, if the study has come that far."""
+    name = re.sub(r"[^\w.-]", "_", path.stem)[:100] if path else "paper"
+    folder = Folder(options.output or Path(f"{study.command}-{name}-{study.digest}"))
+    tasks = study.tasks[parse_shard(options.shard)] if options.shard is not None else study.tasks
+    parameters = _slurm_parameters(folder, options)
+    if not folder.check(study) and options.status:
+        problem = Problem("--status", "This study has not been started.", "Run the command without --status.")
+        raise InputError(str(folder.path), [problem])
+    warnings, memory = inspect(study, tasks, path, options)
+    say = (lambda _: None) if options.quiet else print
+
+    if not options.status:
+        folder.claim(study)
+        try:
+            if parameters:
+                if _submit(folder, study, parameters, say):
+                    return None
+            else:
+                _run(folder, study, tasks, options, memory)
+        except OSError as error:
+            raise RunError(f"Cannot work in {folder.path}: {error.strerror}.") from None
+
+    standings = task_statuses(folder, study, tasks)
+    _report_failures(standings, "error")
+    count = Counter(standing.state for standing in standings)
+    say(f"{folder.path}: {_tally(standings)}; seed {study.seed}")
+    verdict = None
+    if options.shard:
+        say("When every shard has ended, run the command without --shard to gather.")
+    elif count["running"] or count["queued"] or (count["missing"] and options.status):
+        say("Run the command again to go on, and to gather once every task has ended.")
+    else:
+        finished = {standing.task.name for standing in standings if standing.state == "done"}
+        done = [[task for task in row if task.name in finished] for row in study.by_case]
+        if all(done) or (study.command == "sweep" and any(done)):
+            findings = _qualify(gather(folder, done), warnings, len(tasks) - len(finished))
+            _publish(folder, study, done, findings, f"crowdfree {study.command}: {path or 'the paper'}")
+            verdict = findings.verdict
+            if not options.quiet:
+                _print(findings, folder, skip=len(warnings))
+    if lost := count["failed"] + count["missing"] * (not options.status):
+        raise RunError(
+            f"{lost} of {len(tasks)} tasks did not finish. Run the command again to retry only those."
+        )
+    return verdict
+
+
+def _slurm_parameters(folder: Folder, options: StudyOptions) -> dict[str, Any] | None:
+    given = {key: getattr(options, key) for key in ("partition", "time", "memory", "account")}
+    if options.slurm and options.shard:
+        raise refuse("--shard", "--slurm shares the tasks out itself.", "Remove one of them.")
+    if options.slurm:
+        return slurm.parameters(folder, jobs=options.jobs, **given)
+    for key, value in given.items():
+        if value is not None:
+            raise refuse(f"--{key}", "It is an option of --slurm.", "Add --slurm, or remove it.")
+    return None
+
+
+def _submit(folder: Folder, study: Study, parameters: dict[str, Any], say: Callable[[str], None]) -> bool:
+    """Whether there was anything to submit."""
+    with folder.lock():
+        standings = task_statuses(folder, study, study.tasks)
+        wanted = [standing.task for standing in standings if standing.state in ("failed", "missing")]
+        if not wanted:
+            return False
+        _report_failures(standings, "warning")
+        arrays = slurm.Slurm(folder, study).submit(wanted, parameters)
+    say(f"{folder.path}: {_tally(standings)}; seed {study.seed}")
+    say(f"Submitted {len(wanted):,} as Slurm job {', '.join(arrays)}. You may log out.")
+    say("Run the command again to retry what failed and to gather, or add --status only to look.")
+    return True
+
+
+def _run(folder: Folder, study: Study, tasks: list[Task], options: StudyOptions, memory: int) -> None:
+    wanted = [s.task for s in task_statuses(folder, study, tasks) if s.state != "done" and not s.on_slurm]
+    jobs = min(resources.usable_processors(), max((resources.usable_memory() or 2**62) // memory, 1))
+    if study.command == "bench":
+        jobs = 1  # timings that share a machine disturb each other
+        wanted.sort(
+            key=lambda task: task.name.partition("-")[2]
+        )  # and slow spells should hit all cases alike
+
+    def stop(number: int, _: object) -> None:
+        print(
+            "Stopped by a signal. Finished tasks are kept: run the command again to go on.", file=sys.stderr
+        )
+        raise typer.Exit(128 + number)
+
+    handlers = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
+    try:
+        with task_counter(len(wanted), len(tasks), options.quiet) as on_finish:
+            run_locally(folder, wanted, options.jobs or jobs, on_finish)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _tally(standings: list[TaskStatus]) -> str:
+    count = Counter(standing.state for standing in standings)
+    total = f"{len(standings):,} task{'s' * (len(standings) != 1)}"
+    return ", ".join([total, *(f"{count[state]:,} {state}" for state in STATES if count[state])])
+
+
+def _report_failures(standings: list[TaskStatus], level: str) -> None:
+    failures = [standing.failure for standing in standings if standing.failure]
+    for failure in failures[:MOST_MESSAGES]:
+        print(f"{level}: {failure}", file=sys.stderr)
+    if len(failures) > MOST_MESSAGES:
+        print(f"{level}: and {len(failures) - MOST_MESSAGES:,} more tasks failed.", file=sys.stderr)
+
+
+def _qualify(findings: Findings, warnings: list[str], unfinished: int) -> Findings:
+    """Runs that fail may be unlike the others, so without them nothing is said to agree."""
+    remarks, verdict = [*warnings, *findings.remarks], findings.verdict
+    if unfinished:
+        remarks.append(f"Incomplete: {unfinished:,} tasks did not finish and are left out.")
+        verdict = INCONCLUSIVE if verdict == AGREES else verdict
+    return replace(findings, remarks=remarks, verdict=verdict)
+
+
+def _publish(folder: Folder, study: Study, done: list[list[Task]], findings: Findings, title: str) -> None:
+    try:
+        with folder.lock():
+            save_plots(folder, findings)
+            if findings.verdict:
+                write_report(folder, study, findings, title)
+            write_summary(folder, study, done, findings)
+    except OSError as error:
+        raise RunError(f"Cannot write the summary in {folder.path}: {error.strerror}.") from None
+
+
+def _print(findings: Findings, folder: Folder, skip: int) -> None:
+    """The first `skip` remarks are the warnings, which have been printed."""
+    for table in findings.tables:
+        print(f"\n{table.title}")
+        print_table(table.headers, table.rows)
+        for footnote in table.footnotes:
+            print(footnote)
+    print("", *findings.remarks[skip:], sep="\n")
+    if findings.verdict:
+        print(f"Verdict: {findings.verdict}")
+    report = "report.html, " * bool(findings.verdict)
+    print(f"Wrote {report}summary.json, summary.csv and the figures, as PNG and PDF, in {folder.path}")

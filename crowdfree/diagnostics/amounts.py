@@ -1,0 +1,62 @@
+"""x"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.errors import Problem
+from crowdfree.model.crowding import build_crowding
+from crowdfree.model.tables import Model
+from crowdfree.physics import crowding
+from crowdfree.scenario.amounts import bodies, body_count, corners, region_volume
+from crowdfree.scenario.schema import Scenario
+
+ROUNDED = 0.02  # relative change of an amount
+
+
+def crowder_regions(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    everywhere = corners(None, scenario.box)
+    for index, crowders in enumerate(scenario.crowders):
+        if crowders.diffusion > 0 and corners(crowders.region, scenario.box) != everywhere:
+            yield Problem(
+                f"crowders.{index}.region",
+                "These mobile crowders are held in their region; real ones would spread out of it.",
+                "Set their diffusion to 0, unless something confines them in your system.",
+            )
+        if crowders.positions and scenario.simulation.algorithm != "cichocki-hinsen":
+            yield Problem(
+                f"crowders.{index}.positions",
+                f"{scenario.simulation.algorithm.capitalize()} spreads these crowders evenly over their "
+                "region; only their number counts.",
+                'Use algorithm = "cichocki-hinsen" if their places matter.',
+            )
+    slope = model.medium.rejection_slope
+    if not np.allclose(slope, slope[0], rtol=0.01, atol=0):
+        yield Problem(
+            "simulation.algorithm",
+            "Crowder-free slows reactants in a crowded region but does not exclude them from it.",
+            'Use "calibrated" or "cichocki-hinsen" if concentrations by region matter.',
+        )
+
+
+def rounded_crowders(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    crowders = build_crowding(scenario)
+    actual = crowders.density.max(axis=0, initial=0) * crowding.sphere_volume(crowders.radius)
+    for index, population in enumerate(scenario.crowders):
+        asked = population.volume_fraction
+        if asked and abs(actual[index] / asked - 1) > ROUNDED:
+            yield Problem(
+                f"crowders.{index}.volume_fraction",
+                f"It rounds to {crowders.count[index]:.0f} crowders, "
+                f"which fill {actual[index]:.3g}, not {asked:g}.",
+                "Enlarge the box or give a count.",
+            )
+
+
+def rounded_concentrations(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    for path, body in bodies(scenario).items():
+        if body.concentration:
+            asked = body.concentration * region_volume(body.region, scenario.box)
+            if not (count := body_count(body, scenario.box)) or abs(count - asked) > ROUNDED * asked:
+                fault = f"It amounts to {asked:.3g} molecules, which rounds to {count}."
+                yield Problem(f"{path}.concentration", fault, "Enlarge the box or give a count.")

@@ -1,0 +1,164 @@
+"""Neighbour lists that are mended one particle at a time.
+
+Each particle has an anchor, and stays within its kind's leash of it. Two particles are neighbours if
+they could touch on their leashes. One that runs out of leash drops a new anchor and finds its own
+neighbours again; nobody else's list is rebuilt. Anchors lie in a grid of cells per size class.
+
+A particle with more neighbours than a row holds has no list, and asks the grid on every move. So does
+a jump longer than the leash. No overlap can be missed, and nothing here affects results.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import int64, uint32, uint64
+
+from crowdfree.engines.compiled.rules import NONE, Vector, as_vector
+from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
+from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.spheres.screen import WIDTH, Packed, load, may_touch, pack, store
+
+UNLISTED = -1
+
+
+@inline
+def _cell_along(level: Any, axis: int, word: int) -> int:
+    return int64((uint64(uint32(word * level.repeats[axis])) * uint64(level.cells[axis])) >> uint64(32))
+
+
+@inline
+def _span(level: Any, axis: int, word: int, reach: float) -> tuple[int, int]:
+    """The first cell within `reach` of a packed coordinate, and how many are."""
+    cells = level.cells[axis]
+    centre = uint32(word * level.repeats[axis]) * (cells * 2.0**-32)
+    extent = min(reach * level.scale[axis], cells)
+    first = int64(np.floor(centre - extent))
+    return first + cells * (first < 0), min(int64(np.floor(centre + extent)) - first + 1, cells)
+
+
+@helper
+def search(grid: Any, packed: Any, probe: Packed, reach: float, is_point: bool) -> int:
+    """Put in `grid.found` the particles whose `packed` sphere may touch `probe`, of radius `reach`.
+
+    Returns how many. The list is padded to a whole number of screens.
+    """
+    head, following, found = grid.head, grid.following, grid.found
+    count = 0
+    for index in range(is_point, len(grid.levels)):  # level 0 holds the points, which ignore each other
+        level = grid.levels[index]
+        if level.population == 0:
+            continue
+        x0, nx = _span(level, 0, probe[0], reach + level.reach)
+        y0, ny = _span(level, 1, probe[1], reach + level.reach)
+        z0, nz = _span(level, 2, probe[2], reach + level.reach)
+        cx, cy, cz = level.cells[0], level.cells[1], level.cells[2]
+        for x in range(x0, x0 + nx):
+            for y in range(y0, y0 + ny):
+                column = level.first_cell + ((x - cx * (x >= cx)) * cy + y - cy * (y >= cy)) * cz
+                for z in range(z0, z0 + nz):
+                    j = head[uint64(column + z - cz * (z >= cz))]
+                    while j != NONE:
+                        found[uint64(count)] = j
+                        count += 1
+                        j = following[uint32(j)]
+
+    _pad(grid, count)
+    kept = 0
+    for start in range(0, count, WIDTH):
+        mask = may_touch(packed, found, start, probe, grid.aspect)
+        while mask:
+            found[uint64(kept)] = found[uint64(start + lowest_bit(mask))]
+            kept += 1
+            mask &= mask - 1
+    _pad(grid, kept)
+    return kept
+
+
+@inline
+def _pad(grid: Any, count: int) -> None:
+    for k in range(WIDTH):
+        grid.found[uint64(count + k)] = grid.nobody
+
+
+@helper
+def link(s: Any, i: int) -> None:
+    """Anchor particle i where it is, and enter it in the grid and in its neighbours' lists."""
+    grid, body = s.grid, s.bodies[i]
+    rows, listed, tether = grid.rows, grid.listed, grid.tethers[body.kind]
+    at = as_vector(body.at)
+    body.anchor[0], body.anchor[1], body.anchor[2] = at
+    anchor = pack(grid, at, tether.packed_reach)
+    store(grid.anchors, i, anchor)
+    store(grid.spheres, i, (anchor[0], anchor[1], anchor[2], tether.packed_radius))
+
+    count, width = search(grid, grid.anchors, anchor, tether.reach, tether.level == 0), rows.shape[1]
+    for k in range(count):
+        j = grid.found[k]
+        if 0 <= listed[j] < width:
+            rows[j, uint32(listed[j])] = i
+            listed[j] += 1
+        else:
+            listed[j] = UNLISTED
+    listed[i] = count if count <= width and tether.leash_squared > 0 else UNLISTED
+    for k in range(width):
+        rows[i, k] = grid.found[k] if k < count else grid.nobody
+
+    cell = _cell(grid, tether, anchor)
+    grid.following[i], grid.preceding[i] = grid.head[cell], NONE
+    grid.preceding[grid.head[cell]] = i  # NONE lands on the spare last entry
+    grid.head[cell] = i
+    grid.levels[tether.level].population += 1
+
+
+@helper
+def unlink(s: Any, i: int) -> None:
+    """Take particle i out of the grid and out of its neighbours' lists."""
+    grid = s.grid
+    rows, listed, tether = grid.rows, grid.listed, grid.tethers[s.bodies[i].kind]
+    anchor = load(grid.anchors, i)
+    before, after = grid.preceding[i], grid.following[i]
+    grid.preceding[after] = before
+    if before == NONE:
+        grid.head[_cell(grid, tether, anchor)] = after
+    else:
+        grid.following[before] = after
+    grid.levels[tether.level].population -= 1
+
+    neighbours, count = rows[i], int64(listed[i])
+    if count == UNLISTED:
+        if not grid.has_lists:
+            return
+        neighbours, count = grid.found, search(grid, grid.anchors, anchor, tether.reach, tether.level == 0)
+    for k in range(count):
+        j = neighbours[k]
+        if listed[j] > 0:
+            row, last = rows[j], uint32(listed[j] - 1)
+            replacement, row[last] = row[last], grid.nobody
+            for m in range(len(row)):
+                row[m] = replacement if row[m] == uint32(i) else row[m]
+            listed[j] = last
+
+
+@inline
+def _cell(grid: Any, tether: Any, anchor: Packed) -> int:
+    level = grid.levels[tether.level]
+    x, y, z = (
+        _cell_along(level, 0, anchor[0]),
+        _cell_along(level, 1, anchor[1]),
+        _cell_along(level, 2, anchor[2]),
+    )
+    return level.first_cell + (x * level.cells[1] + y) * level.cells[2] + z
+
+
+@helper
+def candidates(s: Any, kind: int, at: Vector) -> int:
+    """Put in `grid.found` every particle that a sphere of `kind` at `at` may overlap. Returns how many."""
+    grid = s.grid
+    tether = grid.tethers[kind]
+    return search(
+        grid,
+        grid.spheres,
+        pack(grid, at, tether.packed_radius),
+        s.rules.kinds[kind].radius,
+        tether.level == 0,
+    )

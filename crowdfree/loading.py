@@ -1,0 +1,86 @@
+"""From a TOML file to a validated scenario.
+
+This joins two packages: `scenario` reads and checks the keys, and `kinetics` then chooses the time step and
+checks that it can realise the rate constants. The problems that both find are reported together.
+"""
+
+import copy
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from crowdfree.errors import InputError, Problem
+from crowdfree.kinetics import coupling, reachability
+from crowdfree.kinetics.timestep import choose_step
+from crowdfree.scenario.checks import consistency, limits
+from crowdfree.scenario.completion import as_written, complete
+from crowdfree.scenario.fields import AUTO, Context
+from crowdfree.scenario.overrides import override
+from crowdfree.scenario.partial import ExplainedError, ReportedError, attempt, changed, without
+from crowdfree.scenario.reading import read_tables
+from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.validation import MAX_PROBLEMS, validate
+
+LONGEST_TEXT = 500  # characters in each part of a message
+
+
+def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and validate a TOML scenario. `overrides` maps dotted keys to values."""
+    return build_scenario(read_tables(path), overrides, source=str(path), folder=path.parent)
+
+
+def build_scenario(
+    tables: dict[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    source: str = "scenario",
+    folder: Path = Path(),
+) -> Scenario:
+    """Validate a scenario given as nested dictionaries and lists.
+
+    Errors name it as `source`, and the files that it names are looked for in `folder`.
+    """
+    overrides = overrides or {}
+    for key, value in (*tables.items(), *overrides.items()):
+        _refuse_any(source, limits.nesting(value, key, above=1 + str(key).count(".")))
+    _refuse_any(source, limits.entries(tables))
+    tables = copy.deepcopy(tables)
+    refused = (override(tables, key, copy.deepcopy(value)) for key, value in overrides.items())
+    problems = [problem for problem in refused if problem]
+    _refuse_any(source, limits.entries(tables))
+    scenario = validate(Scenario, tables, "", problems, Context(folder=folder))
+    if coupled := list(attempt(coupling.problems, scenario)):
+        _refuse_any(source, problems + coupled)
+    scenario, origins = complete(scenario, tables, problems)
+    with suppress(ReportedError):
+        if scenario.simulation.dt == AUTO:
+            scenario = _with_chosen_step(scenario, problems)
+    inconsistent = chain(consistency.problems(scenario), attempt(reachability.problems, scenario))
+    _refuse_any(source, chain(problems, (as_written(problem, origins) for problem in inconsistent)))
+    return scenario
+
+
+def _refuse_any(source: str, problems: Iterable[Problem]) -> None:
+    found = [Problem(*map(_legible, (p.key, p.fault, p.remedy))) for p in islice(problems, MAX_PROBLEMS + 1)]
+    if len(found) > MAX_PROBLEMS:
+        found[-1] = Problem("", f"Checking stopped after {MAX_PROBLEMS} problems.", "Mend these first.")
+    if found:
+        raise InputError(source, dict.fromkeys(found))
+
+
+def _legible(text: str) -> str:
+    """Messages quote the file, whose text must neither flood a terminal nor give it commands."""
+    if len(text) > LONGEST_TEXT:
+        text = f"{text[: LONGEST_TEXT // 2]} ... {text[-LONGEST_TEXT // 2 :]}"
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def _with_chosen_step(scenario: Scenario, problems: list[Problem]) -> Scenario:
+    try:
+        return changed(scenario, simulation=changed(scenario.simulation, dt=choose_step(scenario)))
+    except ExplainedError as error:
+        problems.append(Problem("simulation.dt", *error.args))
+    except ReportedError:
+        pass
+    return changed(scenario, simulation=without(scenario.simulation, "dt"))

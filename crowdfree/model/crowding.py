@@ -1,0 +1,42 @@
+"""A scenario's crowders as densities by zone, and the table through which implicit crowders act."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.model.tables import MediumTable
+from crowdfree.physics import crowding
+from crowdfree.scenario.amounts import corners, crowder_count, zone_densities
+from crowdfree.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Crowding:
+    """A scenario's crowder populations, whether or not they are simulated."""
+
+    count: Floats
+    radius: Floats
+    cuts: list[Floats]  # the planes between zones of uniform density, along each axis
+    density: Floats  # [zone, population]
+
+
+def build_crowding(scenario: Scenario) -> Crowding:
+    count = np.array([crowder_count(c, scenario.box) for c in scenario.crowders], float)
+    regions = np.array([corners(c.region, scenario.box) for c in scenario.crowders]).reshape(-1, 2, 3)
+    cuts, density_of_one = zone_densities(scenario.box, regions[:, 0], regions[:, 1])
+    return Crowding(count, np.array([c.radius for c in scenario.crowders]), cuts, density_of_one * count)
+
+
+NO_CROWDING = Crowding(np.zeros(0), np.zeros(0), [np.zeros(0)] * 3, np.zeros((1, 0)))
+
+
+def build_medium(crowders: Crowding, radii: Floats) -> MediumTable:
+    density, size = crowders.density, crowders.radius
+    smallest = np.where(density > 0, size, np.inf).min(axis=1, initial=np.inf)
+    return MediumTable(
+        cuts=tuple(crowders.cuts),
+        rejection_slope=np.stack([crowding.rejection_slope(density, size, r) for r in radii], axis=1),
+        insertion=np.stack([crowding.insertion_probability(density, size, r) for r in radii], axis=1),
+        short_displacement=crowding.SHORT_DISPLACEMENT * smallest * (1 - 1e-9),  # σ/R = 0.1 is not short
+    )

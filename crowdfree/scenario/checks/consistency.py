@@ -1,0 +1,121 @@
+"""Checks of how a scenario's values fit together.
+
+Each check is small and stands alone, because it is abandoned if it meets a value that is itself bad.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.errors import Problem
+from crowdfree.scenario.amounts import crowder_count, domain_of, step_count
+from crowdfree.scenario.checks import chemistry, packing, positions
+from crowdfree.scenario.equation import NAME_RULE, is_species_name
+from crowdfree.scenario.partial import attempt
+from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Region, Scenario, Species
+
+
+def problems(scenario: Scenario) -> Iterator[Problem]:
+    for check in (
+        _length,
+        _shape,
+        _names,
+        _species_bodies,
+        _crowder_bodies,
+        positions.problems,
+        _particles,
+        chemistry.problems,
+    ):
+        yield from attempt(check, scenario)
+
+
+def _length(scenario: Scenario) -> Iterator[Problem]:
+    simulation = scenario.simulation
+    if simulation.duration is None and simulation.steps is None:
+        yield Problem("simulation.duration", "The run has no length.", "Give duration or steps.")
+    elif step_count(simulation) > MAX_STEPS:
+        key = "simulation.steps" if simulation.steps else "simulation.duration"
+        yield Problem(key, f"The run is over {MAX_STEPS:.0e} steps long.", "Shorten it or raise dt.")
+
+
+def _shape(scenario: Scenario) -> Iterator[Problem]:
+    box = scenario.box
+    if box.shape == "cuboid":
+        return
+    if "periodic" in vars(box).get("boundary", ()):
+        yield Problem("box.boundary", f"The wall of a {box.shape} always reflects.", "Remove this key.")
+    length, width, height = box.size
+    if box.shape == "sphere" and not length == width == height:
+        yield Problem("box.size", "A sphere has one size.", 'Give its diameter, or use shape = "capsule".')
+    elif not length >= width == height:
+        remedy = "Give [length, diameter, diameter], with the length from tip to tip."
+        yield Problem("box.size", "A capsule lies along x, and is round and no wider than long.", remedy)
+
+
+def _names(scenario: Scenario) -> Iterator[Problem]:
+    if not scenario.species:
+        yield Problem("species", "There is no species.", "Add a table such as [species.A].")
+    for name in scenario.species:
+        if not is_species_name(name):
+            yield Problem(f"species.{name}", f"{name!r} cannot stand in an equation.", NAME_RULE)
+
+
+def _species_bodies(scenario: Scenario) -> Iterator[Problem]:
+    for name, species in scenario.species.items():
+        yield from attempt(_body, scenario, species, f"species.{name}")
+
+
+def _crowder_bodies(scenario: Scenario) -> Iterator[Problem]:
+    for index, crowders in enumerate(scenario.crowders):
+        yield from attempt(_amount, crowders, f"crowders.{index}")
+        yield from attempt(_body, scenario, crowders, f"crowders.{index}")
+
+
+def _amount(crowders: Crowders, path: str) -> Iterator[Problem]:
+    if sum(getattr(crowders, key) is not None for key in AMOUNT_KEYS) != 1:
+        remedy = "Give either count or volume_fraction. Or give concentration or positions alone."
+        yield Problem(f"{path}.count", "The amount is not clear.", remedy)
+
+
+def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[Problem]:
+    """The sphere fits in the box, and its region is a part of the box that can hold it."""
+    size = scenario.box.size
+    if 2 * body.radius > min(size):
+        fault = f"A sphere of radius {body.radius:g} does not fit in a box of side {min(size):g}."
+        yield Problem(f"{path}.radius", fault, "Use the same length unit for both, or enlarge box.size.")
+        return
+    if body.region is None:
+        return
+    if flat := list(_region(scenario, body.region, body.radius, path)):
+        yield from flat
+    elif scenario.box.shape != "cuboid":
+        nearest = np.clip(np.array(size) / 2, body.region.min, body.region.max)
+        if not domain_of(scenario.box).holds(nearest, body.radius + 1e-3 * (size[1] / 2 - body.radius)):
+            fault = f"It has no room inside the wall of the {scenario.box.shape}."
+            yield Problem(f"{path}.region", fault, "Let it reach further towards the middle.")
+
+
+def _region(scenario: Scenario, region: Region, radius: float, path: str) -> Iterator[Problem]:
+    needs_volume = path.startswith("crowders")
+    axes = zip("xyz", region.min, region.max, scenario.box.size, scenario.box.boundary, strict=True)
+    for axis, low, high, side, boundary in axes:
+        span = f"Along {axis} it spans {low:g} to {high:g}"
+        if low > high or (low == high and needs_volume):
+            yield Problem(f"{path}.region", f"{span}, which is empty.", "Put min below max.")
+        elif low < 0 or high > side:
+            yield Problem(f"{path}.region", f"{span}, outside the box.", f"Keep it within 0 to {side:g}.")
+        elif boundary == "reflecting" and (high < radius or low > side - radius):
+            fault = f"{span}, so its spheres would stick out through the wall."
+            yield Problem(f"{path}.region", fault, "Let it reach further than one radius from the wall.")
+
+
+def _particles(scenario: Scenario) -> Iterator[Problem]:
+    if crammed := list(attempt(packing.problems, scenario)):
+        yield from crammed
+        return
+    count = sum(species.count for species in scenario.species.values())
+    if scenario.simulation.algorithm == "cichocki-hinsen":
+        count += sum(crowder_count(crowders, scenario.box) for crowders in scenario.crowders)
+    if count > scenario.simulation.max_particles:
+        fault = f"The run starts with {count:,} particles, over {scenario.simulation.max_particles:,}."
+        yield Problem("simulation.max_particles", fault, "Raise this limit or use fewer particles.")
