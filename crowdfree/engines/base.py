@@ -1,4 +1,4 @@
-"""The interface of an engine."""
+"""The interface of an engine, and the state that a checkpoint saves."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,7 +12,7 @@ from crowdfree.model.tables import Model, Particles
 
 
 class Tally(NamedTuple):
-    """What has happened since step 0."""
+    """The numbers of reactions and moves since step 0."""
 
     events: Ints  # by channel
     blocked: Ints  # by channel: proposed, but a daughter had no room
@@ -21,12 +21,13 @@ class Tally(NamedTuple):
 
     @classmethod
     def zeros(cls, model: Model) -> "Tally":
+        """Return the tally of a run that has not begun."""
         sizes = (len(model.channels),) * 2 + (model.n_species,) * 2
         return cls(*(np.zeros(size, np.int64) for size in sizes))
 
 
 class EngineState(NamedTuple):
-    """With the model and the seed, all that an engine needs to go on between two steps."""
+    """All that an engine needs, besides the model and the seed, to go on between two steps."""
 
     particles: Particles  # in the engine's order
     tally: Tally
@@ -42,7 +43,11 @@ class RunawayError(RunError):
 
 
 class Engine(ABC):
-    """Results depend on the model, the particles and the seed alone, not on how `advance` is called."""
+    """Advances the particles of one model.
+
+    Results depend on the model, the particles and the seed alone, and not on how the steps are divided among
+    calls of `advance`.
+    """
 
     model: Model
     tally: Tally
@@ -50,26 +55,27 @@ class Engine(ABC):
     @property
     @abstractmethod
     def step(self) -> int:
-        """The steps completed."""
+        """The number of steps completed."""
 
     @abstractmethod
     def counts(self) -> Ints:
-        """The number of particles of each species."""
+        """Return the number of particles of each species."""
 
     @abstractmethod
     def particles(self) -> Particles:
-        """The particles, explicit crowders included. Valid until the next `advance`."""
+        """Return the particles, explicit crowders included. The arrays are valid until the next `advance`."""
 
     @abstractmethod
     def advance(self, steps: int, every: int = 0, deadline: float = math.inf) -> Ints:
-        """Run `steps` steps. Returns the `row` after each step whose number is a multiple of `every`.
+        """Run `steps` steps, and return the `row` after each step whose number is a multiple of `every`.
 
-        Past `deadline`, a `time.perf_counter`, it may end early: a growing population slows the steps down.
+        It may end early once `time.perf_counter()` passes `deadline`, because a growing population can make
+        the steps much slower than the caller expected.
         """
 
     @abstractmethod
     def state(self) -> EngineState:
-        """Valid until the next `advance`."""
+        """Return what a checkpoint must save. The arrays are valid until the next `advance`."""
 
     def restore(self, state: EngineState) -> None:
         """Go on from `state`. The engine must be new, and made with the state's particles.
@@ -80,10 +86,11 @@ class Engine(ABC):
             mine[:] = saved
 
     def row(self) -> Ints:
-        """The step, the count of each species and the events of each channel."""
+        """Return a row of output: the step, the count of each species and the events of each channel."""
         return np.concatenate([[self.step], self.counts(), self.tally.events])
 
     def _empty_rows(self, steps: int, every: int) -> Ints:
+        """Return an array for the rows that are due in the next `steps` steps."""
         due = (self.step + steps) // every - self.step // every if every else 0
         return np.empty((due, 1 + self.model.n_species + len(self.model.channels)), np.int64)
 

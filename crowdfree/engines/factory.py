@@ -13,13 +13,18 @@ if TYPE_CHECKING:
 
 
 class EngineName(str, Enum):
+    """The choices of --engine."""
+
     COMPILED = "compiled"
     NUMPY = "numpy"
 
 
 @dataclass(frozen=True)
 class EngineFactory:
-    """Makes engines of one kind, importing only that kind. `notify` is told of long waits."""
+    """Makes engines of one name, when it is called with a model, its particles and a seed.
+
+    `threads` is an upper limit, and `notify` is told of long waits, such as compiling.
+    """
 
     name: EngineName = EngineName.COMPILED
     threads: int = 1

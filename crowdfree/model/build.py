@@ -1,4 +1,4 @@
-"""From a scenario to a model."""
+"""Make a model from a validated scenario."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
 def build_model(scenario: Scenario) -> Model:
-    """For the calibrated algorithm this is only an outline, which a calibration completes."""
+    """Return the tables that an engine needs to run `scenario`.
+
+    For the calibrated algorithm the result has no crowding yet: `crowdfree.simulation.prepare` adds that.
+    """
     box, algorithm = domain_of(scenario.box), scenario.simulation.algorithm
     explicit, implicit = algorithm == "cichocki-hinsen", algorithm == "crowder-free"
     kinds = _kinds(scenario, box, scenario.crowders if explicit else [])
@@ -28,12 +31,12 @@ def build_model(scenario: Scenario) -> Model:
         finite_size=is_finite_size(scenario),
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,
-        units=_units(scenario),
+        units=_unit_scale(scenario),
         awaits_calibration=algorithm == "calibrated",
     )
 
 
-def _units(scenario: Scenario) -> UnitScale | None:
+def _unit_scale(scenario: Scenario) -> UnitScale | None:
     if scenario.units is None:
         return None
     length, time = scenario.units.length, scenario.units.time
@@ -42,12 +45,13 @@ def _units(scenario: Scenario) -> UnitScale | None:
 
 
 def walls(box: Domain, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Walls around `low`..`high`, left out along a periodic axis that the range spans."""
+    """Return flat walls around the cuboid `low`..`high`, but none along a periodic axis that it spans."""
     open_ = box.periodic & (low <= 0) & (high >= box.size)
     return np.where(open_, -np.inf, low), np.where(open_, np.inf, high)
 
 
 def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
+    """Return the species and then `crowders`. A region holds crowders for good, and species only at first."""
     bodies: list[Species | Crowders] = [*scenario.species.values(), *crowders]
     radius = np.array([body.radius for body in bodies])
     margin = radius[:, None] * ~box.periodic  # a reflecting wall keeps the whole sphere inside

@@ -1,4 +1,4 @@
-"""Where each reaction puts its products. docs/method.md states the rules in words."""
+"""Each reaction's probability, and where it puts its products. docs/method.md states the rules in words."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from crowdfree.scenario.schema import Scenario
 
 
 def build_channels(kinetics: Kinetics) -> tuple[Channel, ...]:
+    """Return a channel for each direction of each reaction, with the probability that `kinetics` gives."""
     return tuple(_channel(kinetics.scenario, direction, kinetics) for direction in kinetics.directions)
 
 
@@ -41,7 +42,11 @@ def _channel(scenario: Scenario, direction: Direction, kinetics: Kinetics) -> Ch
 
 
 def _places(scenario: Scenario, direction: Direction, gaps: list[float]) -> list[tuple[float, float]]:
-    """The weight and offset (see `Daughter`) of each product in `direction.row`."""
+    """Return the weight and the offset (see `Daughter`) of each product in `direction.row`.
+
+    Two reactants merge at their centre of friction, and the products of a split lie about theirs, so an
+    immobile molecule stays where it is. `gaps` are the distances between products that are lined up.
+    """
     reactants, row, chain = direction.equation.reactants, direction.row, direction.chain
     if len(reactants) == 2 and len(row) == 1:
         first, second = (scenario.species[name].diffusion for name in reactants)

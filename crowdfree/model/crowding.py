@@ -15,13 +15,14 @@ from crowdfree.scenario.schema import Scenario
 class Crowding:
     """A scenario's crowder populations, whether or not they are simulated."""
 
-    count: Floats
-    radius: Floats
+    count: Floats  # [population]
+    radius: Floats  # [population]
     cuts: list[Floats]  # the planes between zones of uniform density, along each axis
     density: Floats  # [zone, population]
 
 
 def build_crowding(scenario: Scenario) -> Crowding:
+    """Return a scenario's crowders as number densities in zones, which the faces of their regions cut."""
     count = np.array([crowder_count(c, scenario.box) for c in scenario.crowders], float)
     regions = np.array([corners(c.region, scenario.box) for c in scenario.crowders]).reshape(-1, 2, 3)
     cuts, density_of_one = zone_densities(scenario.box, regions[:, 0], regions[:, 1])
@@ -32,6 +33,7 @@ NO_CROWDING = Crowding(np.zeros(0), np.zeros(0), [np.zeros(0)] * 3, np.zeros((1,
 
 
 def build_medium(crowders: Crowding, radii: Floats) -> MediumTable:
+    """Return the crowder-free method's probabilities for particles of these radii among `crowders`."""
     density, size = crowders.density, crowders.radius
     smallest = np.where(density > 0, size, np.inf).min(axis=1, initial=np.inf)
     return MediumTable(

@@ -1,4 +1,4 @@
-"""The tables of a model, and the particles that it acts on."""
+"""The tables of a model, and the particles that it acts on. All values are in the scenario's units."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,42 +12,52 @@ from crowdfree.geometry.domain import Domain
 
 @dataclass(frozen=True)
 class Kinds:
-    """One row per kind of particle: the species in scenario order, then any explicit crowders."""
+    """One row for each kind of particle: the species in the scenario's order, then any explicit crowders."""
 
     name: tuple[str, ...]
     radius: Floats
-    step: Floats  # standard deviation of a move along one axis, √(2DΔt)
-    low: Floats  # [kind, axis] walls for the centre; infinite where there is none
+    step: Floats  # the standard deviation of a move along one axis, √(2DΔt)
+    low: Floats  # [kind, axis] the flat walls for a centre; infinite where there is none
     high: Floats
     start_count: Ints
-    start_low: Floats  # [kind, axis] where centres start
+    start_low: Floats  # [kind, axis] the corners of the region in which centres start
     start_high: Floats
-    start_at: dict[int, Floats] = field(default_factory=dict)  # the kinds whose positions are given
+    start_at: dict[int, Floats] = field(default_factory=dict)  # by kind, the positions that are given
 
 
 @dataclass(frozen=True)
 class MediumTable:
-    """Crowders that are not simulated, as probabilities by zone of uniform density and by kind.
+    """What implicit crowders do, by zone and by kind.
 
-    With explicit crowders the medium is empty: one zone that rejects nothing. A calibrated medium has `step`
-    and `reactivity`. It tests only daughters without a parent, and moves and reactions across zones.
+    With explicit crowders the table is empty: it has one zone that rejects nothing. The crowder-free method
+    rejects moves and daughters by probability. A calibrated medium has `step` and `reactivity` instead, and
+    tests only daughters without a parent, and moves and reactions that span two zones.
     """
 
     cuts: tuple[Floats, ...]  # the planes between zones, along each axis
     rejection_slope: Floats  # [zone, kind] a move of length δx is rejected with probability slope × δx
-    insertion: Floats  # [zone, kind] probability that a daughter finds room
+    insertion: Floats  # [zone, kind] the probability that a particle dropped at random finds room
     short_displacement: Floats  # [zone] a point daughter nearer than this to its parent counts as a move
-    step: Floats | None = None  # [zone, kind] in place of the kind's own, which is the longest
-    reactivity: Floats | None = None  # [zone, channel] probability that a proposed reaction goes ahead
+    step: Floats | None = None  # [zone, kind] in place of `Kinds.step`, which is then the longest of these
+    reactivity: Floats | None = None  # [zone, channel] the probability that a proposed reaction goes ahead
+
+    @property
+    def n_zones(self) -> int:
+        return len(self.insertion)
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.step is not None
 
     @property
     def is_graded(self) -> bool:
-        """Whether it is calibrated and has several zones."""
-        return self.step is not None and len(self.step) > 1
+        """Whether it is calibrated and has several zones, so that particles partition between them."""
+        return self.is_calibrated and self.n_zones > 1
 
     def zone(self, box: Domain, position: Floats) -> Ints:
+        """Return the zone that each position is in. Zones are numbered with x slowest and z fastest."""
         zone = np.zeros(len(position), np.int64)
-        if len(self.insertion) > 1:
+        if self.n_zones > 1:
             wrapped = box.wrap(position)[0]
             for axis, cuts in enumerate(self.cuts):
                 zone = zone * (len(cuts) + 1) + np.searchsorted(cuts, wrapped[:, axis], side="right")
@@ -56,16 +66,17 @@ class MediumTable:
 
 @dataclass(frozen=True)
 class Daughter:
-    """A new particle. With reactants at a and b it lands at a + weight (b − a) + offset × direction.
+    """A new particle that a reaction makes, and where it lands.
 
-    The direction is uniform for one reactant, and from b to a for two.
-    Without reactants it lands anywhere in the box.
+    With the reactants at a and b, that is a + weight (b − a) + offset × direction. The direction is a unit
+    vector from b to a, or a random one if there is a single reactant. A daughter of no reactant lands
+    anywhere in the box.
     """
 
     species: int
     weight: float = 0.0
     offset: float = 0.0
-    always_legal: bool = False  # in its parent's place and no larger
+    always_legal: bool = False  # it lands in its parent's place and is no larger, so it needs no test
 
 
 @dataclass(frozen=True)
@@ -73,10 +84,10 @@ class Channel:
     """An irreversible reaction."""
 
     equation: str
-    reactants: tuple[int, ...]
-    kept: tuple[bool, ...]  # for each reactant, whether it is a product too
+    reactants: tuple[int, ...]  # species: none, one or two
+    kept: tuple[bool, ...]  # for each reactant, whether it is a product too and so stays as it is
     daughters: tuple[Daughter, ...]
-    probability: float  # λΔt; without reactants, the mean number of events per step
+    probability: float  # of one trial, λΔt; without reactants, the mean number of events in a step
     distance: float  # within which a pair reacts; 0 if it does so on contact, or is no pair
 
     @property
@@ -89,44 +100,49 @@ class Channel:
         """Where it counts as happening, as a weight like a daughter's. Its reverse has the same place."""
         if self.merges:
             return self.daughters[0].weight
-        return float(self.kept.index(True)) if sum(self.kept) == 1 and not self.daughters else 0.5
+        if sum(self.kept) == 1 and not self.daughters:
+            return float(self.kept.index(True))
+        return 0.5
 
 
 @dataclass(frozen=True)
 class UnitScale:
-    """What a model's lengths and times are measured in."""
+    """The units in which a model's lengths and times are measured, by name and by size."""
 
     length: str
     time: str
-    nanometres: float  # per unit of length
-    nanoseconds: float  # per unit of time
+    nanometres: float  # in one unit of length
+    nanoseconds: float  # in one unit of time
 
 
 @dataclass(frozen=True)
 class Model:
+    """All that an engine needs to know of a scenario."""
+
     dt: float
     box: Domain
-    n_species: int
+    n_species: int  # the first so many kinds are species, and the rest are explicit crowders
     kinds: Kinds
     medium: MediumTable
     channels: tuple[Channel, ...]
-    finite_size: bool  # the paper's Δt/N schedule, in place of its sweep for points
-    all_pairs: bool
+    finite_size: bool  # whether a reactant has a radius, which selects the paper's Δt/N schedule
+    all_pairs: bool  # whether to compare every pair of particles, as the paper does
     max_particles: int
     units: UnitScale | None = None
-    awaits_calibration: bool = False  # then it cannot be run
+    awaits_calibration: bool = False  # if so it has no crowding yet, and must not be run
 
     @property
     def has_exclusion(self) -> bool:
+        """Whether any simulated particle has a radius."""
         return bool(self.kinds.radius.any())
 
     def diffusion(self, kind: int) -> float:
-        """The D of its steps, without the rounding errors of the way there and back."""
+        """Return the D that a kind's step stands for, rounded so that a stated value comes back exactly."""
         return float(f"{self.kinds.step[kind] ** 2 / (2 * self.dt):.12g}")
 
     @cached_property
     def competing(self) -> dict[tuple[int, ...], list[int]]:
-        """The channels that can fire, grouped by their sorted reactants."""
+        """The channels that can fire, grouped by their sorted reactants. Each group shares one trial."""
         groups: dict[tuple[int, ...], list[int]] = {}
         for index, channel in enumerate(self.channels):
             if channel.probability > 0:
@@ -136,11 +152,11 @@ class Model:
 
 @dataclass(frozen=True)
 class Particles:
-    """Particles, in no particular order."""
+    """A set of particles, in no particular order."""
 
-    position: Floats  # [particle, axis], unwrapped
+    position: Floats  # [particle, axis], not folded back into a periodic box
     kind: NDArray[np.int32]
-    id: Ints
+    id: Ints  # never reused within a run
 
     def __len__(self) -> int:
         return len(self.id)

@@ -27,7 +27,7 @@ def fill_words(words, key, block):
 
 @numba.njit
 def below(bits, limit):
-    return generators.below(bits, limit)
+    return generators.integer_below(bits, limit)
 
 
 @numba.njit

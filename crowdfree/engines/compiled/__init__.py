@@ -1,5 +1,27 @@
 """The numba engine.
 
-`free` runs points that exclude nothing; `hard` runs everything with a radius. Kernels allocate nothing.
-They run many steps on arrays that Python owns, and return a status when one of those is too small.
+A kernel is a compiled function that runs many steps in one call. It allocates nothing: it works on a named
+tuple of arrays that Python owns, and returns early when one of them is too small. There are two kernels:
+
+points       The kernel for points with no explicit sphere in their way.
+spheres      The kernel for every system that has explicit crowders or reactants with a radius.
+driver       The Python side of both: the counters of a run, and the loop that calls a kernel.
+
+The rules of the method stand once, and both kernels call them:
+
+rules        The model, as the records and arrays that a kernel can read.
+moves        Proposes a Brownian move.
+walls        Says what a wall does to a move, and whether a place is inside the walls.
+medium       Finds the zone of a position, and says what implicit crowders do there.
+products     Chooses among competing reactions, and places and tests their products.
+pair_search  Finds the pairs of points that are within their reaction distance.
+spontaneous  Draws the first- and zero-order reactions of points.
+proposals    Holds the reactions that are proposed in a step.
+
+They are built on:
+
+vectors      Arithmetic on positions, as tuples of three floats.
+generators   Uniform random bits, as functions of the seed and a counter.
+noise        The normal random numbers of moves, made a block at a time.
+runtime      Compiler settings, records, threads, and other things that know no physics.
 """

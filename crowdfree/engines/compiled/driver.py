@@ -1,9 +1,9 @@
-"""What the two compiled engines share: the run's counters, and the loop that calls a kernel."""
+"""What the two compiled engines share: the counters of a run, and the loop that calls a kernel."""
 
 import math
 import time
 from abc import abstractmethod
-from typing import Any
+from enum import IntEnum
 
 import numpy as np
 
@@ -11,37 +11,47 @@ from crowdfree.arrays import Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
 from crowdfree.engines.compiled.rules import new_rules
 from crowdfree.engines.compiled.runtime.jit import helper
+from crowdfree.engines.compiled.runtime.records import Record
 from crowdfree.model.tables import Model, Particles
 
-DONE, NEEDS_ROOM = range(2)
+FIRST_PROPOSAL_CAPACITY = 256
 
-RUN = np.dtype(
-    [
-        ("step", "i8"),
-        ("last_step", "i8"),  # of this call
-        ("every", "i8"),
-        ("next_row_step", "i8"),
-        ("rows", "i8"),
-        ("status", "i8"),
-        ("draw", "i8"),  # the next one: see noise
-        ("next_id", "i8"),
-        ("room_needed", "i8"),  # particles
-        ("moved", "?"),  # free points stopped for room between a step's moves and its reactions
-    ],
-    align=True,
-)
+
+class ExitReason(IntEnum):
+    """Why a kernel has returned, and so what Python must do."""
+
+    REACHED_LAST_STEP = 0  # nothing, or call it again for more steps
+    NEEDS_ROOM = 1  # enlarge the arrays and call it again: it goes on where it stopped, even within a step
+
+
+class RunCounters(Record):
+    """How far a run has come. Python and the kernel both read and write this."""
+
+    step: int  # the steps completed
+    last_step: int  # at which this call ends
+    every: int  # the steps between rows of counts
+    next_row_step: int  # the step after which the next row is due, or −1
+    rows: int  # the rows filled so far in this call of `advance`
+    exit_reason: int
+    draw: int  # the number of the next move's random numbers: see `noise`
+    next_id: int
+    room_needed: int  # the particles that must fit, after NEEDS_ROOM
+    moved: bool  # whether the kernel for points stopped between a step's moves and its reactions
 
 
 class CompiledEngine(Engine):
+    """An engine that owns the arrays of a kernel, and enlarges them whenever the kernel asks."""
+
     def __init__(self, model: Model, particles: Particles, seed: np.random.SeedSequence) -> None:
         self.model = model
         self.tally = Tally.zeros(model)
         self._rules = new_rules(model, self.tally)
-        self._noise_key, self._pair_key, self._event_key = (
-            seed.generate_state(3, np.uint64).view(np.int64).tolist()
-        )
-        self._run = np.zeros(1, RUN)
+        # Moves, the trials of pairs and all other events each have random numbers of their own.
+        keys = seed.generate_state(3, np.uint64).view(np.int64)
+        self._noise_key, self._pair_key, self._event_key = keys.tolist()
+        self._run = np.zeros(1, RunCounters.dtype)
         self._run["next_id"] = particles.id.max(initial=-1) + 1
+        self._proposal_capacity = FIRST_PROPOSAL_CAPACITY
 
     @property
     def step(self) -> int:
@@ -52,9 +62,9 @@ class CompiledEngine(Engine):
         last_step, run["every"], run["rows"] = self.step + steps, every, 0
         run["next_row_step"] = (self.step // every + 1) * every if len(rows) else -1
         while self.step < last_step:
-            run["status"], run["last_step"] = DONE, last_step
-            self._call(rows)
-            if run["status"] == NEEDS_ROOM:
+            run["exit_reason"], run["last_step"] = ExitReason.REACHED_LAST_STEP.value, last_step
+            self._call_kernel(rows)
+            if int(run["exit_reason"]) == ExitReason.NEEDS_ROOM:
                 try:
                     self._make_room()
                 except RunawayError as error:
@@ -65,34 +75,37 @@ class CompiledEngine(Engine):
         return rows[: run["rows"]]
 
     def state(self) -> EngineState:
-        return EngineState(
-            self.particles(), self.tally, self.step, int(self._run["next_id"][0]), self._run["draw"].copy()
-        )
+        next_id, draw = int(self._run["next_id"][0]), self._run["draw"].copy()
+        return EngineState(self.particles(), self.tally, self.step, next_id, draw)
 
     def restore(self, state: EngineState) -> None:
         super().restore(state)
         if len(state.random) != len(self.state().random) or (state.random < 0).any():
             raise ValueError("These are not the counters of this engine.")
-        self._run["step"], self._run["next_id"], self._run["draw"] = (
-            state.step,
-            state.next_id,
-            state.random[0],
-        )
+        self._run["step"], self._run["next_id"] = state.step, state.next_id
+        self._run["draw"] = state.random[0]
 
     def _capacity(self, count: int) -> int:
-        """Room for `count` particles and more. Pages that stay unused take no memory."""
+        """Return the length of an array for `count` items and more. Unused pages take no memory."""
         return count + count // 2 + 64
 
+    def _allow_for_proposals(self, proposed: int) -> None:
+        """Have the next buffer of proposals hold as many as the kernel last found."""
+        if proposed > self._proposal_capacity:
+            self._proposal_capacity = self._capacity(proposed)
+
     @abstractmethod
-    def _call(self, rows: Ints) -> None:
+    def _call_kernel(self, rows: Ints) -> None:
         """Run the kernel, as far as the run's `last_step` at most."""
 
     @abstractmethod
-    def _make_room(self) -> None: ...
+    def _make_room(self) -> None:
+        """Enlarge whatever was too small. Raises `RunawayError` if there are too many particles."""
 
 
 @helper
-def finish_step(run: Any, rows: Any, counts: Any, events: Any) -> None:
+def finish_step(run: RunCounters, rows: Ints, counts: Ints, events: Ints) -> None:
+    """Count a step as completed, and fill the next of `rows` if one is due."""
     run.step += 1
     run.moved = False
     if run.step == run.next_row_step:

@@ -7,34 +7,39 @@ Positions are float64, so a step keeps that relative precision however large the
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import float32, int32
+from numpy.typing import NDArray
 
+from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.generators import fill_words
 from crowdfree.engines.compiled.runtime.intrinsics import fma, reinterpret
 from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.runtime.threads import PADDING
+from crowdfree.engines.compiled.vectors import Vector
 
-BLOCK = 512
+BLOCK = 512  # draws
 X, Y, Z, UNIFORM = (k * BLOCK for k in range(4))  # where each part of a block starts
-PAIRS = 3 * BLOCK // 2
-PADDING = 16  # int64s between values that different threads write, to keep them in separate cache lines
+PAIRS = 3 * BLOCK // 2  # of normal numbers in a block
 
 _ROOT2 = math.sqrt(2)
 _SQRT_HALF_BITS = int(np.float32(1 / _ROOT2).view(np.int32))
 
 
 class Noise(NamedTuple):
-    key: int
-    words: np.ndarray  # [thread, word] random bits
-    halves: np.ndarray  # the same memory, as int32
-    draws: np.ndarray  # [thread, X | Y | Z | UNIFORM]
-    held: np.ndarray  # [thread, 0] the block that is in `draws`
+    """The block of draws that each thread has in hand."""
+
+    key: int  # with a block's number, it seeds that block
+    words: Ints  # [thread, word] random bits
+    halves: NDArray[np.int32]  # the same memory, in halves of words
+    draws: NDArray[np.float32]  # [thread, (X, Y, Z or UNIFORM) + place in the block]
+    held: Ints  # [thread, 0] the number of the block that is in `draws`
 
 
 def new_noise(key: int, threads: int, spare_words: int = 0) -> Noise:
-    """Each block has `spare_words` more words, after the 2 × BLOCK that its draws use."""
+    """Return empty blocks. Each has `spare_words` more words than the 2 × BLOCK that its draws use."""
     words = np.zeros((threads, 2 * BLOCK + spare_words), np.int64)
     draws = np.zeros((threads, 4 * BLOCK), np.float32)
     return Noise(key, words, words.view(np.int32), draws, np.full((threads, PADDING), -1, np.int64))
@@ -42,13 +47,17 @@ def new_noise(key: int, threads: int, spare_words: int = 0) -> Noise:
 
 @inline
 def _unit_interval(bits: int) -> float:
-    """A number in (0, 1], from 31 bits. Small values keep all of them."""
+    """Return a number in (0, 1], made from 31 bits. Small values keep all of them."""
     return fma(float32(int32(bits & 0x7FFFFFFF)), float32(2.0**-31), float32(2.0**-32))
 
 
 @inline
 def _minus_twice_log(u: float) -> float:
-    """With u = 2^e m and m within √2 of 1: ln m = 2 artanh s, where s = (m − 1)/(m + 1) is below 0.172."""
+    """Return −2 ln u, by a series that can be vectorised.
+
+    Write u = 2^e m, with m within a factor √2 of 1. Then ln m = 2 artanh s, where s = (m − 1)/(m + 1) is
+    below 0.172.
+    """
     exponent = int32(int32(reinterpret(u) - _SQRT_HALF_BITS) >> 23)
     m = reinterpret(int32(reinterpret(u) - (exponent << 23)))
     s = (m - float32(1)) / (m + float32(1))
@@ -59,15 +68,16 @@ def _minus_twice_log(u: float) -> float:
 
 @inline
 def radius_squared(bits: int) -> float:
+    """Return Box and Muller's squared radius, −2 ln u, for a uniform u made from `bits`."""
     return _minus_twice_log(_unit_interval(bits))
 
 
 @inline
 def normal_pair(squared: float, bits: int) -> tuple[float, float]:
-    """The point at a random angle on a circle of the given squared radius.
+    """Return the point at a random angle on a circle of the given squared radius.
 
-    Taylor series give √2 times the sine and cosine of an angle within π/4 of zero. Doubling that angle
-    covers a half circle, and the lowest bit chooses which half.
+    Taylor series give √2 times the sine and cosine of an angle within π/4 of zero. Doubling that angle covers
+    a half circle, and the lowest bit chooses which half.
     """
     radius = reinterpret(int32(reinterpret(math.sqrt(squared)) ^ (bits << 31)))
     half = float32(int32(bits | 1)) * float32(math.pi / 4 * 2.0**-31)
@@ -81,8 +91,11 @@ def normal_pair(squared: float, bits: int) -> tuple[float, float]:
 
 
 @helper
-def fill(noise: Any, thread: int, block: int) -> None:
-    """Short loops, because the processor can overlap more of their iterations."""
+def fill(noise: Noise, thread: int, block: int) -> None:
+    """Make the draws of block number `block` for one thread.
+
+    The loops are kept short, because the processor can then overlap more of their iterations.
+    """
     fill_words(noise.words[thread], noise.key, block)
     bits, draws = noise.halves[thread], noise.draws[thread]
     for k in range(PAIRS):
@@ -95,14 +108,17 @@ def fill(noise: Any, thread: int, block: int) -> None:
 
 
 @inline
-def fetch(noise: Any, thread: int, draw: int, wanted: int) -> tuple[int, int]:
-    """Make draw number `draw` available. Returns its place in the block, and how many of `wanted` are."""
+def fetch(noise: Noise, thread: int, draw: int, wanted: int) -> tuple[int, int]:
+    """Make draw number `draw` available to a thread.
+
+    Returns its place in the block, and how many of the `wanted` draws from there on are in the same block.
+    """
     if noise.held[thread, 0] != draw // BLOCK:
         fill(noise, thread, draw // BLOCK)
     return draw % BLOCK, min(wanted, BLOCK - draw % BLOCK)
 
 
 @inline
-def is_rejected(x: float, y: float, z: float, u: float, strength: float) -> bool:
-    """True with probability strength × |(x, y, z)|, where strength is the rejection slope × the step."""
-    return u * u < strength * strength * fma(x, x, fma(y, y, z * z))
+def normal_of(draws: NDArray[np.float32], k: int) -> Vector:
+    """Return the three standard normal numbers of draw k."""
+    return draws[X + k], draws[Y + k], draws[Z + k]

@@ -1,51 +1,68 @@
-"""Lists of proposed reactions, in an order that does not depend on how they were found."""
+"""The reactions that are proposed in a step, in an order that does not depend on how they were found."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.engines.compiled.noise import PADDING
+from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.runtime.records import Record, Records
+from crowdfree.engines.compiled.runtime.threads import PADDING
 
-PROPOSAL = np.dtype([("turn", "i8"), ("first", "i8"), ("second", "i8"), ("channel", "i8")])
+
+class Proposal(Record):
+    """A reaction whose trial has succeeded. It happens if its reactants are still free and it has room."""
+
+    turn: int  # proposals are served in rising order of this
+    first: int  # the reactants' indices among the sorted points, or NONE
+    second: int
+    channel: int
 
 
 class ProposalBuffer(NamedTuple):
-    found: np.ndarray  # [thread, proposal]
-    number: np.ndarray  # [thread, 0]; goes on counting when `found` is full
-    consumed: np.ndarray  # particles to remove, as minus their index in `turn`
+    """Each thread's proposals, and the particles that those which fired have used up."""
+
+    found: Records[Records[Proposal]]  # [thread][proposal]
+    number: Ints  # [thread, 0] how many it has found; this goes on counting when `found` is full
+    consumed: Records[Proposal]  # `turn` is minus a particle's index, so sorting puts the last first
 
 
-def new_proposals(threads: int, capacity: int) -> ProposalBuffer:
-    count = np.zeros((threads, PADDING), np.int64)
-    return ProposalBuffer(np.empty((threads, capacity), PROPOSAL), count, np.empty(2 * capacity, PROPOSAL))
+def new_proposal_buffer(threads: int, capacity: int) -> ProposalBuffer:
+    return ProposalBuffer(
+        found=np.empty((threads, capacity), Proposal.dtype),
+        number=np.zeros((threads, PADDING), np.int64),
+        consumed=np.empty(2 * capacity, Proposal.dtype),
+    )
 
 
 @inline
-def propose(proposals: Any, thread: int, turn: int, first: int, second: int, channel: int) -> None:
-    index = proposals.number[thread, 0]
-    proposals.number[thread, 0] = index + 1
-    if index < proposals.found.shape[1]:
-        record = proposals.found[thread, index]
+def add_proposal(
+    buffer: ProposalBuffer, thread: int, turn: int, first: int, second: int, channel: int
+) -> None:
+    """Add a proposal to a thread's list. If the list is full it is only counted, and Python makes room."""
+    index, found = buffer.number[thread, 0], buffer.found[thread]
+    buffer.number[thread, 0] = index + 1
+    if index < len(found):
+        record = found[index]
         record.turn, record.first, record.second, record.channel = turn, first, second, channel
 
 
 @helper
-def gather(proposals: Any) -> None:
+def gather_proposals(buffer: ProposalBuffer) -> None:
     """Hand every thread's proposals to thread 0, and sort them by turn unless they do not fit."""
-    capacity = proposals.found.shape[1]
-    for thread in range(1, len(proposals.number)):
-        total, count = proposals.number[0, 0], proposals.number[thread, 0]
-        for index in range(min(count, capacity - total)):
-            proposals.found[0, total + index] = proposals.found[thread, index]
-        proposals.number[0, 0] += count
-    if 1 < proposals.number[0, 0] <= capacity:
-        sort_by_turn(proposals.found[0], proposals.number[0, 0])
+    gathered = buffer.found[0]
+    for thread in range(1, len(buffer.number)):
+        total, count, found = buffer.number[0, 0], buffer.number[thread, 0], buffer.found[thread]
+        for index in range(min(count, len(gathered) - total)):
+            gathered[total + index] = found[index]
+        buffer.number[0, 0] += count
+    if 1 < buffer.number[0, 0] <= len(gathered):
+        sort_by_turn(gathered, buffer.number[0, 0])
 
 
 @helper
-def sort_by_turn(records: Any, count: int) -> None:
-    """Heapsort: numba's own sorts allocate."""
+def sort_by_turn(records: Records[Proposal], count: int) -> None:
+    """Sort the first `count` records in place. This is heapsort, because numba's own sorts allocate."""
     for root in range(count // 2 - 1, -1, -1):
         _sift(records, root, count)
     for end in range(count - 1, 0, -1):
@@ -54,7 +71,7 @@ def sort_by_turn(records: Any, count: int) -> None:
 
 
 @helper
-def _sift(records: Any, root: int, end: int) -> None:
+def _sift(records: Records[Proposal], root: int, end: int) -> None:
     while 2 * root + 1 < end:
         child = 2 * root + 1
         if child + 1 < end:
@@ -66,6 +83,6 @@ def _sift(records: Any, root: int, end: int) -> None:
 
 
 @inline
-def _swap(a: Any, b: Any) -> None:
+def _swap(a: Proposal, b: Proposal) -> None:
     a.turn, b.turn, a.channel, b.channel = b.turn, a.turn, b.channel, a.channel
     a.first, b.first, a.second, b.second = b.first, a.first, b.second, a.second

@@ -1,294 +1,168 @@
-"""A model as the records that kernels read, and the geometry and chemistry that both kernels share."""
+"""A model as the records and arrays that a kernel can read. `crowdfree.model.tables` explains the values."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.base import Tally
-from crowdfree.engines.compiled.generators import direction, uniform
-from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.runtime.jit import inline
+from crowdfree.engines.compiled.runtime.records import Float3, Record, Records
+from crowdfree.engines.compiled.vectors import Vector, to_vector
 from crowdfree.model.tables import Model
 
-Vector = tuple[float, float, float]
-NONE = -1
-CERTAIN = 40.0  # a hazard above any exponential draw
+NONE = -1  # in place of the index of a particle, species or channel
+CERTAIN = 40.0  # a hazard above any exponential random number, for a probability of 1
 
-KIND = np.dtype(
-    [
-        ("radius", "f8"),
-        ("step", "f8"),
-        ("low", "f8", 3),
-        ("high", "f8", 3),
-        ("curved_wall", "f8"),
-        ("walled", "?"),
-    ],
-    align=True,
-)
-CHANNEL = np.dtype(
-    [
-        ("probability", "f8"),
-        ("distance_squared", "f8"),
-        ("rival", "i8"),  # the next channel with the same reactants
-        ("first_reactant", "i8"),
-        ("second_reactant", "i8"),
-        ("site", "f8"),
-        ("first_daughter", "i8"),
-        ("daughters", "i8"),
-        ("keeps_first", "?"),  # also true where there is no such reactant
-        ("keeps_second", "?"),
-        ("merges", "?"),
-    ],
-    align=True,
-)
-DAUGHTER = np.dtype(
-    [("species", "i8"), ("weight", "f8"), ("offset", "f8"), ("at", "f8", 3), ("always_legal", "?")],
-    align=True,
-)
+
+class KindRecord(Record):
+    """One kind of particle: a species, or a population of explicit crowders."""
+
+    radius: float
+    step: float  # the standard deviation of a move along one axis, √(2DΔt)
+    low: Float3  # the flat walls for its centre; infinite where there is none
+    high: Float3
+    curved_wall: float  # in a capsule, how far its centre may be from the axis
+    has_walls: bool
+
+
+class ChannelRecord(Record):
+    """One irreversible reaction."""
+
+    probability: float  # of one trial; without reactants, the mean number of events in a step
+    distance_squared: float  # within which a pair reacts; 0 if it does so on contact, or is no pair
+    next_rival: int  # the next channel that has the same reactants, or NONE
+    first_reactant: int  # a species, or NONE
+    second_reactant: int
+    site: float  # where it counts as happening, from 0 at the first reactant to 1 at the second
+    first_daughter: int  # an index into `Rules.daughters`
+    daughters: int  # how many follow from there
+    keeps_first: bool  # whether that reactant is not used up; also true where there is no such reactant
+    keeps_second: bool
+    merges: bool  # whether two reactants become one daughter between them
+
+
+class DaughterRecord(Record):
+    """One new particle of a channel."""
+
+    species: int
+    weight: float
+    offset: float
+    position: Float3  # where `place_daughters` last put it
+    always_legal: bool
 
 
 class Rules(NamedTuple):
+    """All that a kernel knows of its model, with the random stream and the tally that reactions update."""
+
+    # The box.
     size: Vector
-    period: Vector  # zero along reflecting axes
-    inverse_period: Vector  # likewise
-    rounded: bool  # centres stay within their kind's `curved_wall` of the axis
+    period: Vector  # the side along periodic axes, and zero along the others
+    inverse_period: Vector  # likewise zero along reflecting axes
+    rounded: bool  # whether it is a capsule or a sphere
+    # The particles.
     n_species: int
-    all_pairs: bool
-    kinds: np.ndarray
-    cuts: np.ndarray  # [axis, cut], padded with infinity
-    zones_along: tuple[int, ...]
-    rejection_slope: np.ndarray
-    insertion: np.ndarray
-    short_displacement: np.ndarray
+    all_pairs: bool  # whether to compare every pair in place of using grids and lists
+    kinds: Records[KindRecord]
+    # The medium.
+    cuts: Floats  # [axis, cut] the planes between zones, padded with infinity
+    zones_along: tuple[int, ...]  # the number of zones along each axis
+    rejection_slope: Floats  # [zone, kind]
+    insertion: Floats  # [zone, kind]
+    short_displacement: Floats  # [zone]
+    zone_step: Floats  # [zone, kind] the standard deviation of a move along one axis
+    reactivity: Floats  # [zone, channel]; read only if `graded`
     calibrated: bool
-    graded: bool
-    zone_step: np.ndarray  # read only if graded
-    reactivity: np.ndarray  # likewise
-    channels: np.ndarray
-    daughters: np.ndarray  # `at` is where `place_daughters` last put each
-    first_channel: np.ndarray  # [reactant, reactant], with n_species for "none"
-    total_probability: np.ndarray  # by species over its first-order channels; last, over zero-order ones
-    hazard: np.ndarray  # by species, −ln(1 − total_probability)
-    stream: np.ndarray  # see generators.restart
+    graded: bool  # whether it is calibrated and has several zones
+    # The reactions.
+    channels: Records[ChannelRecord]
+    daughters: Records[DaughterRecord]
+    first_channel: Ints  # [species, species] a channel or NONE; the index n_species means "no reactant"
+    total_probability: Floats  # [species] summed over its first-order channels; last, over zero-order ones
+    hazard: Floats  # [species] −ln(1 − total_probability)
+    # What changes during a run.
+    stream: Ints  # the key and the counter of this step's random numbers: see `generators.restart`
     tally: Tally
 
 
 def new_rules(model: Model, tally: Tally) -> Rules:
-    box, medium, none = model.box, model.medium, model.n_species
-    kinds = np.zeros(len(model.kinds.name), KIND)
-    for field in ("radius", "step", "low", "high"):
-        kinds[field] = getattr(model.kinds, field)
-    kinds["walled"] = np.isfinite(model.kinds.low).any(axis=1) & (not box.rounded)
-    kinds["curved_wall"] = box.size[1] / 2 - model.kinds.radius
-
-    channels = np.zeros(len(model.channels), CHANNEL)
-    daughters: list[tuple[Any, ...]] = []
-    for index, c in enumerate(model.channels):
-        reactants, keeps = (*c.reactants, NONE, NONE)[:2], (*c.kept, True, True)[:2]
-        places = len(daughters), len(c.daughters)
-        channels[index] = (c.probability, c.distance**2, NONE, *reactants, c.site, *places, *keeps, c.merges)
-        daughters += [(d.species, d.weight, d.offset, (0, 0, 0), d.always_legal) for d in c.daughters]
-    first_channel, total = np.full((none + 1, none + 1), NONE, np.int64), np.zeros(none + 1)
+    box, medium = model.box, model.medium
+    channels, daughters = _reaction_records(model)
+    no_reactant = model.n_species
+    first_channel = np.full((no_reactant + 1, no_reactant + 1), NONE, np.int64)
+    total = np.zeros(no_reactant + 1)
     for reactants, group in model.competing.items():
-        a, b = (*reactants, none, none)[:2]
+        a, b = (*reactants, no_reactant, no_reactant)[:2]
         first_channel[a, b] = first_channel[b, a] = group[0]
-        channels["rival"][group[:-1]] = group[1:]
-        if b == none:
+        channels["next_rival"][group[:-1]] = group[1:]
+        if b == no_reactant:
             total[a] = channels["probability"][group].sum()
 
     cuts = np.full((3, 1 + max(map(len, medium.cuts))), np.inf)
     for axis, planes in enumerate(medium.cuts):
         cuts[axis, : len(planes)] = planes
     return Rules(
-        size=vector(box.size),
-        period=vector(box.period),
-        inverse_period=vector(box.periodic / box.size),
-        rounded=bool(box.rounded),
-        n_species=none,
+        size=to_vector(box.size),
+        period=to_vector(box.period),
+        inverse_period=to_vector(box.periodic / box.size),
+        rounded=box.rounded,
+        n_species=model.n_species,
         all_pairs=model.all_pairs,
-        kinds=kinds,
+        kinds=_kind_records(model),
         cuts=cuts,
         zones_along=tuple(len(planes) + 1 for planes in medium.cuts),
         rejection_slope=medium.rejection_slope,
         insertion=medium.insertion,
         short_displacement=medium.short_displacement,
-        calibrated=medium.step is not None,
-        graded=medium.is_graded,
-        zone_step=np.zeros((0, 0)) if medium.step is None else medium.step,
+        zone_step=np.tile(model.kinds.step, (medium.n_zones, 1)) if medium.step is None else medium.step,
         reactivity=np.zeros((0, 0)) if medium.reactivity is None else medium.reactivity,
+        calibrated=medium.is_calibrated,
+        graded=medium.is_graded,
         channels=channels,
-        daughters=np.array(daughters, DAUGHTER),
+        daughters=daughters,
         first_channel=first_channel,
         total_probability=total,
-        hazard=np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:none]]),
+        hazard=np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:no_reactant]]),
         stream=np.zeros(2, np.int64),
         tally=tally,
     )
 
 
-def vector(values: np.ndarray) -> Vector:
-    return float(values[0]), float(values[1]), float(values[2])
+def _kind_records(model: Model) -> np.ndarray:
+    kinds = np.zeros(len(model.kinds.name), KindRecord.dtype)
+    for field in ("radius", "step", "low", "high"):
+        kinds[field] = getattr(model.kinds, field)
+    kinds["has_walls"] = np.isfinite(model.kinds.low).any(axis=1)
+    kinds["curved_wall"] = model.box.size[1] / 2 - model.kinds.radius
+    return kinds
+
+
+def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return the channels, not yet linked to their rivals, and the daughters of all of them."""
+    channels = np.zeros(len(model.channels), ChannelRecord.dtype)
+    daughters: list[tuple[object, ...]] = []
+    for record, channel in zip(channels, model.channels, strict=True):
+        record["probability"], record["distance_squared"] = channel.probability, channel.distance**2
+        record["next_rival"], record["site"], record["merges"] = NONE, channel.site, channel.merges
+        record["first_reactant"], record["second_reactant"] = (*channel.reactants, NONE, NONE)[:2]
+        record["keeps_first"], record["keeps_second"] = (*channel.kept, True, True)[:2]
+        record["first_daughter"], record["daughters"] = len(daughters), len(channel.daughters)
+        daughters += [(d.species, d.weight, d.offset, (0, 0, 0), d.always_legal) for d in channel.daughters]
+    return channels, np.array(daughters, DaughterRecord.dtype)
 
 
 @inline
-def nearest(difference: float, period: float, inverse_period: float) -> float:
-    return difference - period * np.rint(difference * inverse_period)
-
-
-@inline
-def separation(rules: Any, a: Vector, b: Vector) -> Vector:
-    """The vector from a to the nearest image of b."""
+def separation(rules: Rules, a: Vector, b: Vector) -> Vector:
+    """Return the vector from a to the nearest periodic image of b."""
     period, inverse = rules.period, rules.inverse_period
     return (
-        nearest(b[0] - a[0], period[0], inverse[0]),
-        nearest(b[1] - a[1], period[1], inverse[1]),
-        nearest(b[2] - a[2], period[2], inverse[2]),
+        _nearest_image(b[0] - a[0], period[0], inverse[0]),
+        _nearest_image(b[1] - a[1], period[1], inverse[1]),
+        _nearest_image(b[2] - a[2], period[2], inverse[2]),
     )
 
 
 @inline
-def squared(v: Vector) -> float:
-    return v[0] * v[0] + v[1] * v[1] + v[2] * v[2]
-
-
-@inline
-def along(start: Vector, amount: float, v: Vector) -> Vector:
-    return start[0] + amount * v[0], start[1] + amount * v[1], start[2] + amount * v[2]
-
-
-@inline
-def mirror(x: float, low: float, high: float) -> float:
-    """Reflect x into [low, high], as often as it takes."""
-    if low <= x <= high:
-        return x
-    width = high - low
-    if width == 0:
-        return low
-    phase = x - low - 2 * width * np.floor((x - low) / (2 * width))
-    return max(high - abs(phase - width), low)
-
-
-@inline
-def from_axis_squared(size: Vector, at: Vector) -> float:
-    half = size[1] / 2
-    return squared((at[0] - min(max(at[0], half), size[0] - half), at[1] - half, at[2] - half))
-
-
-@helper
-def is_inside(rules: Any, kind: Any, at: Vector) -> bool:
-    inside = not rules.rounded or from_axis_squared(rules.size, at) <= kind.curved_wall**2
-    for axis in range(3):
-        inside &= kind.low[axis] <= at[axis] <= kind.high[axis]
-    return inside
-
-
-@helper
-def _anywhere(rules: Any, kind: Any) -> Vector:
-    """A uniform position inside the walls."""
-    while True:
-        u = uniform(rules.stream), uniform(rules.stream), uniform(rules.stream)
-        at = _across(rules, kind, 0, u[0]), _across(rules, kind, 1, u[1]), _across(rules, kind, 2, u[2])
-        if not rules.rounded or kind.curved_wall <= 0 or is_inside(rules, kind, at):
-            return at
-
-
-@inline
-def _across(rules: Any, kind: Any, axis: int, fraction: float) -> float:
-    low, high = max(kind.low[axis], 0.0), min(kind.high[axis], rules.size[axis])
-    return low + (high - low) * fraction
-
-
-@helper
-def zone_of(rules: Any, at: Vector) -> int:
-    zone = 0
-    for axis in range(3):
-        x = at[axis] - rules.period[axis] * np.floor(at[axis] * rules.inverse_period[axis])
-        zone *= rules.zones_along[axis]
-        for cut in range(rules.zones_along[axis] - 1):
-            zone += rules.cuts[axis, cut] <= x
-    return zone
-
-
-@helper
-def may_cross(rules: Any, kind: int, old: int, new: int, normal: Vector, u: float) -> bool:
-    """Metropolis and Hastings' rule for a move between two zones of a calibrated medium."""
-    if old == new:
-        return True
-    ratio = rules.zone_step[old, kind] / rules.zone_step[new, kind]
-    proposals = ratio * ratio * ratio * math.exp(squared(normal) / 2 * (1 - ratio * ratio))
-    return u * rules.insertion[old, kind] <= rules.insertion[new, kind] * proposals
-
-
-@helper
-def choose(rules: Any, channel: int, u: float, distance_squared: float) -> int:
-    """Lay the probabilities of `channel` and its rivals end to end, and return the one at `u`, or NONE.
-
-    Those that do not reach as far as `distance_squared` are left out. It is negative if that is no matter.
-    """
-    while channel != NONE:
-        record = rules.channels[channel]
-        if distance_squared < record.distance_squared:
-            u -= record.probability
-            if u < 0:
-                break
-        channel = record.rival
-    return channel
-
-
-@helper
-def is_swapped(rules: Any, channel: int, first_kind: int, second_kind: int) -> bool:
-    """Whether a pair is the other way round from its equation. Like molecules take roles at random."""
-    if first_kind == second_kind:
-        return uniform(rules.stream) < 0.5
-    return first_kind != rules.channels[channel].first_reactant
-
-
-@helper
-def place_daughters(rules: Any, channel: int, a: Vector, b: Vector) -> bool:
-    """Set `at` for the daughters of reactants at a and b. False if a wall or the medium refuses one."""
-    record, stream = rules.channels[channel], rules.stream
-    apart = separation(rules, a, b)
-    length = math.sqrt(squared(apart))
-    heading = along((0.0, 0.0, 0.0), -1 / length, apart) if length > 0 else direction(stream)
-    has_parent = record.first_reactant != NONE
-    by_zone = rules.graded and has_parent
-    draw = uniform(stream) if by_zone else 0.0
-    for index in range(record.first_daughter, record.first_daughter + record.daughters):
-        daughter = rules.daughters[index]
-        kind = rules.kinds[daughter.species]
-        at = along(b if daughter.weight == 1 else along(a, daughter.weight, apart), daughter.offset, heading)
-        sigma = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
-        if not has_parent:
-            at, sigma = _anywhere(rules, kind), math.inf
-        daughter.at[0], daughter.at[1], daughter.at[2] = at
-        if daughter.always_legal:
-            continue
-        zone = zone_of(rules, at)
-        acceptance = rules.insertion[zone, daughter.species]
-        if rules.calibrated and has_parent:
-            acceptance = 1.0
-        elif kind.radius == 0 and sigma < rules.short_displacement[zone]:
-            acceptance = 1 - rules.rejection_slope[zone, daughter.species] * sigma
-        if not is_inside(rules, kind, at) or uniform(stream) >= acceptance:
-            return False
-    return not by_zone or draw < _share_by_zone(rules, channel, a, b, along(a, record.site, apart))
-
-
-@helper
-def _share_by_zone(rules: Any, channel: int, a: Vector, b: Vector, site: Vector) -> float:
-    """See `_zone_refuses` of the numpy engine."""
-    record, zone, room = rules.channels[channel], zone_of(rules, site), rules.insertion
-    gain = 1.0
-    for index in range(record.first_daughter, record.first_daughter + record.daughters):
-        new = rules.daughters[index]
-        gain *= room[zone_of(rules, as_vector(new.at)), new.species] / room[zone, new.species]
-    if not record.keeps_first:
-        gain *= room[zone, record.first_reactant] / room[zone_of(rules, a), record.first_reactant]
-    if not record.keeps_second:
-        gain *= room[zone, record.second_reactant] / room[zone_of(rules, b), record.second_reactant]
-    return rules.reactivity[zone, channel] * min(gain, 1.0)
-
-
-@inline
-def as_vector(array: Any) -> Vector:
-    return array[0], array[1], array[2]
+def _nearest_image(difference: float, period: float, inverse_period: float) -> float:
+    return difference - period * np.rint(difference * inverse_period)

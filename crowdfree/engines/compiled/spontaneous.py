@@ -1,24 +1,25 @@
 """First- and zero-order reactions in a step of the point algorithms."""
 
 import math
-from typing import Any
 
 from crowdfree.engines.compiled.generators import exponential, uniform
-from crowdfree.engines.compiled.proposals import propose
-from crowdfree.engines.compiled.rules import NONE, choose
+from crowdfree.engines.compiled.pair_search.plan import SortedPoints
+from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
+from crowdfree.engines.compiled.proposals import ProposalBuffer, add_proposal
+from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.jit import helper
 
 
 @helper
-def propose_spontaneous(rules: Any, points: Any, proposals: Any) -> None:
-    """Add one trial per point with probability λΔt, then a Poisson number of zero-order events.
+def propose_spontaneous(rules: Rules, points: SortedPoints, proposals: ProposalBuffer) -> None:
+    """Give each point one trial with probability λΔt, then propose a Poisson number of zero-order events.
 
-    The cost follows the events, not the points: trials that fail are skipped by spending an exponential
-    budget, of which each takes its hazard −ln(1 − λΔt).
+    The cost follows the number of events, not of points. Trials that fail are skipped by spending an
+    exponential random budget, of which each trial takes its hazard −ln(1 − λΔt).
     """
-    stream, none = rules.stream, rules.n_species
+    stream, no_reactant = rules.stream, rules.n_species
     budget = exponential(stream)
-    for species in range(none):
+    for species in range(no_reactant):
         hazard, i, stop = rules.hazard[species], points.start[species], points.start[species + 1]
         while budget < hazard * (stop - i):
             i = min(i + math.floor(budget / hazard), stop - 1)
@@ -26,14 +27,15 @@ def propose_spontaneous(rules: Any, points: Any, proposals: Any) -> None:
             i += 1
             budget = exponential(stream)
         budget -= hazard * (stop - i)
-    while budget < rules.total_probability[none]:
-        _fire(rules, proposals, none, NONE)
+    while budget < rules.total_probability[no_reactant]:
+        _fire(rules, proposals, no_reactant, NONE)
         budget += exponential(stream)
 
 
 @helper
-def _fire(rules: Any, proposals: Any, species: int, i: int) -> None:
+def _fire(rules: Rules, proposals: ProposalBuffer, species: int, i: int) -> None:
+    """Propose one of the channels of point i, or of no reactant, in proportion to their probabilities."""
     u = uniform(rules.stream) * rules.total_probability[species]
-    channel = choose(rules, rules.first_channel[species, rules.n_species], u, -1.0)
+    channel = choose_channel(rules, rules.first_channel[species, rules.n_species], u, ANY_DISTANCE)
     if channel != NONE:
-        propose(proposals, 0, 0, i, NONE, channel)
+        add_proposal(proposals, 0, 0, i, NONE, channel)

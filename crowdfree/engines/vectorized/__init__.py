@@ -1,1 +1,11 @@
-"""The numpy engine: every algorithm as whole-array operations, to be read beside the paper."""
+"""The numpy engine: every algorithm as operations on whole arrays, to be read beside the paper.
+
+engine     The order of events in a step.
+moves      Proposes a Brownian move for every particle.
+walls      Says what a wall does to a move, and whether a place is inside the walls.
+medium     Says what implicit crowders do to moves and to daughters.
+exclusion  Undoes the moves that overlap a sphere.
+proposals  Draws the trials of all reactions.
+products   Places the daughters of the reactions that are proposed.
+reactions  Settles which of those reactions happen.
+"""

@@ -1,4 +1,4 @@
-"""The order of events in one step."""
+"""The order of events in one step. The steps that docstrings number are those of the paper's algorithms."""
 
 import math
 import time
@@ -8,14 +8,19 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
-from crowdfree.engines.vectorized import moves, proposals
+from crowdfree.engines.vectorized import proposals
 from crowdfree.engines.vectorized.exclusion import NeighbourList, resolve_moves
+from crowdfree.engines.vectorized.medium import blocks_crossings, blocks_moves
+from crowdfree.engines.vectorized.moves import propose_moves
 from crowdfree.engines.vectorized.proposals import Proposals
 from crowdfree.engines.vectorized.reactions import decide
+from crowdfree.engines.vectorized.walls import apply_walls
 from crowdfree.model.tables import Model, Particles
 
 
 class VectorizedEngine(Engine):
+    """The engine that runs every algorithm with numpy alone."""
+
     def __init__(self, model: Model, particles: Particles, seed: np.random.SeedSequence) -> None:
         self.model = model
         self.tally = Tally.zeros(model)
@@ -77,9 +82,16 @@ class VectorizedEngine(Engine):
         self._step += 1
 
     def _move(self) -> Proposals:
-        """Step 2 of every algorithm. Returns the reactions that collisions propose."""
+        """Try a move of every particle (step 2). Returns the reactions that collisions propose."""
         model, rng, particles = self.model, self._rng, self._particles
-        proposed, rejected = moves.propose(model, rng, particles)
+        kind, zone = particles.kind, model.medium.zone(model.box, particles.position)
+        displacement = propose_moves(model, rng, kind, zone)
+        rejected = blocks_moves(model, rng, kind, zone, displacement)
+        proposed, allowed = apply_walls(model, kind, particles.position + displacement)
+        rejected |= ~allowed
+        if model.medium.is_graded:
+            reached = model.medium.zone(model.box, proposed)
+            rejected |= blocks_crossings(model, rng, kind, zone, reached, displacement)
         contacts = proposals.NOTHING
         if model.has_exclusion:
             rejected, collisions = resolve_moves(model, rng, particles, proposed, rejected, self._neighbours)
@@ -87,11 +99,11 @@ class VectorizedEngine(Engine):
         proposed[rejected] = particles.position[rejected]
         self._particles = replace(particles, position=proposed)
         self.tally.moves[:] += self.counts() * (model.kinds.step[: model.n_species] > 0)
-        self.tally.rejected[:] += self._by_species(particles.kind[rejected])
+        self.tally.rejected[:] += self._by_species(kind[rejected])
         return contacts
 
     def _react_points(self) -> None:
-        """Steps 3 to 5 for points. Decided together, so that a particle reacts once at most."""
+        """Let points react (steps 3 to 5). All are decided together, so that each reacts once at most."""
         model, rng, particles = self.model, self._rng, self._particles
         self._react(
             proposals.join(
@@ -102,11 +114,11 @@ class VectorizedEngine(Engine):
         )
 
     def _react_finite_size(self, contacts: Proposals) -> None:
-        """Steps 3 to 5 for spheres.
+        """Let finite-size reactants react (steps 3 to 5).
 
-        The paper's trials with probability λΔt/N in each of N sub-steps make first- and zero-order
-        events a Poisson process. So each particle draws a waiting time, and whatever an event leaves
-        behind goes round again with the part of the step that is left.
+        The paper's trials with probability λΔt/N in each of N sub-steps make first- and zero-order events a
+        Poisson process. So each particle draws a waiting time, and whatever an event leaves behind goes round
+        again with the part of the step that is left.
         """
         model, rng = self.model, self._rng
         self._react(contacts)
@@ -151,4 +163,5 @@ class VectorizedEngine(Engine):
         return ids, born.proposal
 
     def _by_species(self, kind: np.ndarray) -> Ints:
+        """Count the particles of each species among `kind`, leaving out crowders."""
         return np.bincount(kind, minlength=self.model.n_species)[: self.model.n_species]

@@ -9,7 +9,7 @@ from crowdfree.geometry.pairs import close_pairs
 from crowdfree.geometry.vectors import squared_length
 from crowdfree.model.tables import Model, Particles
 
-LEASH_IN_STEPS = 10
+LEASH_IN_STEPS = 10  # how far a particle may stray, in standard deviations of a move, while a list lasts
 
 
 class Collisions(NamedTuple):
@@ -22,7 +22,7 @@ class Collisions(NamedTuple):
 
 
 class NeighbourList:
-    """Pairs that can touch while each particle stays within a leash of where the list was made."""
+    """The pairs that can touch while each particle stays within a leash of where the list was made."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -30,7 +30,10 @@ class NeighbourList:
         self._anchor, self._leash = np.empty((0, 3)), np.empty(0)
 
     def pairs(self, particles: Particles, proposed: Floats) -> tuple[Ints, Ints]:
-        """Each pair once, covering every particle at its present and at its proposed position."""
+        """Return each pair once that can touch at its present or at its proposed positions.
+
+        The list is made anew if a particle has come or gone, or has left its leash.
+        """
         model = self._model
         radius, leash = model.kinds.radius[particles.kind], LEASH_IN_STEPS * model.kinds.step[particles.kind]
         spacing = (model.box.volume / max(len(particles), 1)) ** (1 / 3)
@@ -49,7 +52,7 @@ class NeighbourList:
     def _touching(
         self, a: Floats, b: Floats, radius: Floats, leash: Floats | float = 0.0
     ) -> tuple[Ints, Ints]:
-        """The pairs, not both points, that can touch. `b` holds every particle once or twice."""
+        """Return the pairs, not both points, that can touch. `b` holds every particle once or twice."""
         count, box, all_pairs = len(a), self._model.box, self._model.all_pairs
         reach, who = (radius + leash) * (1 + 1e-9), np.arange(len(b)) % max(count, 1)
         solid, point = np.flatnonzero(radius > 0), np.flatnonzero(radius == 0)
@@ -71,11 +74,12 @@ def resolve_moves(
     withdrawn: Bools,
     neighbours: NeighbourList,
 ) -> tuple[Bools, Collisions]:
-    """Try every move once, in random order. Returns which are rejected, `withdrawn` included.
+    """Try every move once, in random order. Returns which are rejected, and the collisions.
 
-    Of two neighbours, the earlier meets the later at its old position. The later meets the earlier
-    wherever that one ended up. A move's fate thus depends only on earlier moves, and repeating the
-    test until nothing changes gives just what moving the particles one by one would give.
+    The moves in `withdrawn` are rejected already. Of two neighbours, the earlier meets the later at its old
+    position, and the later meets the earlier wherever that one ended up. A move's fate thus depends only on
+    earlier moves, and repeating the test until nothing changes gives just what moving the particles one by
+    one would give.
     """
     old, radius = particles.position, model.kinds.radius[particles.kind]
     tries = ~withdrawn & (model.kinds.step[particles.kind] > 0)

@@ -1,4 +1,4 @@
-"""Which reactions are proposed in a step. `reactions` decides which of them happen."""
+"""The trials of all reactions in a step. A trial that succeeds is a proposal, which `reactions` settles."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from crowdfree.engines.vectorized.exclusion import Collisions
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.model.tables import Model, Particles
 
-NONE = -1
+NONE = -1  # in place of the index of a particle or a channel
 
 
 class Proposals(NamedTuple):
@@ -20,6 +20,7 @@ class Proposals(NamedTuple):
     collided_at: Floats  # [proposal, 2, axis] the reactants as they collided; NaN if they did not
 
     def take(self, index: np.ndarray) -> "Proposals":
+        """Return the proposals that `index` selects."""
         return Proposals(*(column[index] for column in self))
 
 
@@ -34,12 +35,13 @@ NOTHING = _proposals(np.empty(0, np.int64))
 
 
 def join(*parts: Proposals) -> Proposals:
+    """Return several sets of proposals as one, in the order given."""
     filled = [part for part in parts if len(part.channel)]
     return Proposals(*map(np.concatenate, zip(*filled, strict=True))) if filled else NOTHING
 
 
 def zero_order(model: Model, rng: np.random.Generator) -> Proposals:
-    """A Poisson number of events per channel, with mean λΔt."""
+    """Propose a Poisson number of events for each channel without reactants, with mean λΔt."""
     if () not in model.competing:
         return NOTHING
     group = model.competing[()]
@@ -48,7 +50,7 @@ def zero_order(model: Model, rng: np.random.Generator) -> Proposals:
 
 
 def first_order(model: Model, rng: np.random.Generator, kind: np.ndarray) -> Proposals:
-    """One trial per particle, with probability λΔt for each channel."""
+    """Give each particle one trial, in which each of its channels has the probability λΔt."""
     parts = []
     for (species,), group in _groups(model, order=1):
         index = np.flatnonzero(kind == species)
@@ -61,9 +63,10 @@ def first_order(model: Model, rng: np.random.Generator, kind: np.ndarray) -> Pro
 def within_time(
     model: Model, rng: np.random.Generator, kind: np.ndarray, index: Ints, time_left: Floats
 ) -> tuple[Ints, Floats, Proposals]:
-    """First-order events at exponential waiting times, for particles with `time_left` of the step.
+    """Draw an exponential waiting time for the particles `index`, which have `time_left` of the step.
 
-    Returns, earliest first: the positions in `index` that fire, the time left afterwards, the events.
+    Returns three things about those that react in that time, earliest first: their places in `index`, the
+    time that is left afterwards, and their proposals.
     """
     channel, left = np.full(len(index), NONE), time_left.copy()
     for (species,), group in _groups(model, order=1):
@@ -78,7 +81,7 @@ def within_time(
 
 
 def by_distance(model: Model, rng: np.random.Generator, particles: Particles) -> Proposals:
-    """Doi's model: one trial per unordered pair within the reaction distance, in random order."""
+    """Give each unordered pair within its reaction distance one trial (Doi's model), in random order."""
     parts = []
     for (first, second), group in _groups(model, order=2):
         distance = max(model.channels[c].distance for c in group)
@@ -100,7 +103,7 @@ def by_distance(model: Model, rng: np.random.Generator, particles: Particles) ->
 def on_contact(
     model: Model, rng: np.random.Generator, particles: Particles, collisions: Collisions
 ) -> Proposals:
-    """One trial, with probability λΔt, per move that overlapped one reaction partner and nothing else."""
+    """Give one trial, with probability λΔt, to each move that overlapped one partner and nothing else."""
     pair = np.stack([collisions.mover, collisions.partner], axis=1)
     species = np.sort(particles.kind[pair], axis=1)
     channel = np.full(len(pair), NONE)
@@ -114,11 +117,15 @@ def on_contact(
 
 
 def _groups(model: Model, order: int) -> list[tuple[tuple[int, ...], list[int]]]:
+    """Return each set of `order` reactants, with the channels that compete for it."""
     return [(reactants, group) for reactants, group in model.competing.items() if len(reactants) == order]
 
 
 def _choose(model: Model, group: list[int], uniform: Floats, distance_squared: Floats | None = None) -> Ints:
-    """Lay the competing channels' probabilities end to end; each uniform number falls in one, or none."""
+    """Lay the probabilities of competing channels end to end, and return the one at each number.
+
+    The result is NONE beyond the last. Channels that do not reach as far as a pair is apart are left out.
+    """
     probability = np.array([[model.channels[c].probability for c in group]])
     if distance_squared is not None:
         probability = probability * (
@@ -130,7 +137,7 @@ def _choose(model: Model, group: list[int], uniform: Floats, distance_squared: F
 def _in_channel_order(
     model: Model, rng: np.random.Generator, particles: Particles, pairs: Proposals
 ) -> Proposals:
-    """Order each pair as its equation is written. Two like molecules take their roles at random."""
+    """Put each pair in the order of its channel's reactants. Like molecules take their roles at random."""
     if not len(pairs.channel):
         return pairs
     kind = particles.kind[pairs.reactants]

@@ -1,1 +1,8 @@
-"""The kernel for points with nothing explicit in their way."""
+"""The kernel for points with no explicit sphere in their way. Its moves and pair search run on threads.
+
+engine     Owns the arrays, and enlarges and sorts them between calls of the kernel.
+state      The named tuple of arrays that the kernel receives.
+kernel     The order of events in a step.
+sweep      Moves all the points of a species, a block at a time.
+reactions  Carries out the reactions that a step has proposed.
+"""

@@ -1,4 +1,4 @@
-"""Owns the arrays of the free-point kernel."""
+"""The Python side of the kernel for points."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -7,18 +7,21 @@ import numpy as np
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.driver import CompiledEngine
-from crowdfree.engines.compiled.noise import BLOCK, PADDING, new_noise
-from crowdfree.engines.compiled.pair_search import Points, new_encounters
-from crowdfree.engines.compiled.points.kernel import SORT_EVERY, SORTED_FROM, PointsState, advance
-from crowdfree.engines.compiled.proposals import new_proposals
-from crowdfree.engines.compiled.runtime.threads import new_team, run_team
+from crowdfree.engines.compiled.noise import new_noise
+from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_search
+from crowdfree.engines.compiled.points.kernel import SORT_EVERY, SORTED_FROM, advance
+from crowdfree.engines.compiled.points.state import PointsState, new_block_scratch
+from crowdfree.engines.compiled.proposals import new_proposal_buffer
+from crowdfree.engines.compiled.runtime.threads import PADDING, new_threads, run_on_threads
 from crowdfree.model.tables import Model, Particles
 
-POINTS_PER_THREAD = 10_000  # with fewer, meeting costs more than sharing saves
+POINTS_PER_THREAD = 10_000  # with fewer, waiting at barriers costs more than sharing saves
 MOST_THREADS = 16
 
 
 class PointsEngine(CompiledEngine):
+    """The compiled engine for a model in which no particle has a radius."""
+
     def __init__(
         self,
         model: Model,
@@ -33,7 +36,6 @@ class PointsEngine(CompiledEngine):
         in_order = (particles.kind[:-1] <= particles.kind[1:]).all()
         order = slice(None) if in_order else np.argsort(particles.kind, kind="stable")
         self._store(particles.position[order].T, particles.id[order], len(particles))
-        self._proposal_capacity = 256
         self._plan()
         self._kernel = advance.load(notify, self._state, self._empty_rows(0, 0), 0)
 
@@ -45,44 +47,43 @@ class PointsEngine(CompiledEngine):
         return Particles(self._position[:, : len(kind)].T, kind, self._id[: len(kind)])
 
     def _store(self, position: np.ndarray, ids: Ints, needed: int) -> None:
+        """Copy the points into new arrays that have room for `needed` of them and more."""
         capacity = self._capacity(needed)
         self._position, self._id = np.empty((3, capacity)), np.empty(capacity, np.int64)
         self._position[:, : len(ids)], self._id[: len(ids)] = position, ids
 
-    def _team_size(self) -> int:
+    def _threads_to_use(self) -> int:
         return int(np.clip(self._counts.sum() // POINTS_PER_THREAD, 1, self._threads))
 
     def _plan(self) -> None:
         """Make every working array anew, to suit the points as they are."""
-        model, threads = self.model, self._team_size()
+        model, threads = self.model, self._threads_to_use()
         self._state = PointsState(
             run=self._run,
             rules=self._rules,
             event_key=self._event_key,
-            reactive=bool(model.competing),
+            has_reactions=bool(model.competing),
             max_particles=model.max_particles,
-            team=new_team(threads),
+            threads=new_threads(threads),
             noise=new_noise(self._noise_key, threads),
-            points=Points(self._position, np.append(0, self._counts.cumsum())),
+            points=SortedPoints(self._position, np.append(0, self._counts.cumsum())),
             id=self._id,
             counts=self._counts,
             reacted=np.zeros(len(self._id), bool),
-            strength=np.zeros((threads, BLOCK + PADDING), np.float32),
-            zones=np.zeros((threads, 2, BLOCK + PADDING), np.uint64),
-            old=np.zeros((threads, 3, BLOCK + PADDING)),
             rejected=np.zeros((threads, model.n_species + PADDING), np.int64),
-            encounters=new_encounters(model, self._pair_key, self._counts, threads),
-            proposals=new_proposals(threads, self._proposal_capacity),
+            scratch=new_block_scratch(threads),
+            pair_search=new_pair_search(model, self._pair_key, self._counts, threads),
+            proposals=new_proposal_buffer(threads, self._proposal_capacity),
         )
 
-    def _call(self, rows: Ints) -> None:
-        if self._state.team.size != self._team_size():
+    def _call_kernel(self, rows: Ints) -> None:
+        if self._state.threads.size != self._threads_to_use():
             self._plan()
         state, run = self._state, self._run[0]
-        is_large = len(state.encounters.pairings) and self._counts.sum() >= SORTED_FROM
+        is_large = len(state.pair_search.pairs) and self._counts.sum() >= SORTED_FROM
         if is_large and self.step % SORT_EVERY == 0 and not run["moved"]:
             self._sort_by_height()
-        run_team(state.team, lambda thread: self._kernel(state, rows, thread))
+        run_on_threads(state.threads, lambda thread: self._kernel(state, rows, thread))
         self.tally.rejected[:] += state.rejected[:, : self.model.n_species].sum(axis=0)
         state.rejected[:] = 0
 
@@ -102,6 +103,5 @@ class PointsEngine(CompiledEngine):
         self._check_population(count)
         if needed > len(self._id):
             self._store(self._position[:, :count], self._id[:count], needed)
-        if (proposed := int(self._state.proposals.number[0, 0])) > self._proposal_capacity:
-            self._proposal_capacity = self._capacity(proposed)
+        self._allow_for_proposals(int(self._state.proposals.number[0, 0]))
         self._plan()

@@ -1,4 +1,8 @@
-"""Single machine instructions that numba does not expose. All are portable LLVM."""
+"""Single machine instructions that numba does not expose. All are portable LLVM.
+
+Each is a numba intrinsic: it is given the types of its arguments at compile time, and returns its signature
+and a function that emits its code. A kernel calls it without the first parameter.
+"""
 
 import sys
 from typing import Any
@@ -8,7 +12,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 I32, I64 = ir.IntType(32), ir.IntType(64)
-_TWIN = {types.float32: types.int32, types.int32: types.float32, types.float64: types.int64}
+_SAME_WIDTH = {types.float32: types.int32, types.int32: types.float32, types.float64: types.int64}
 
 yield_processor = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
@@ -16,24 +20,24 @@ yield_processor = types.ExternalFunction(
 
 
 def address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, as_type: Any) -> Any:
-    """A pointer to `as_type`, `offset` elements into a contiguous array. Bounds are not checked."""
+    """Emit a pointer to `as_type`, `offset` elements into a contiguous array. Bounds are not checked."""
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), as_type.as_pointer())
 
 
 @intrinsic
 def reinterpret(_: Any, value: Any) -> Any:
-    """A float's bits as an integer of the same width, or an int32's as a float32."""
+    """Return a float's bits as an integer of the same width, or an int32's as a float32."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-    return _TWIN[value](value), build
+    return _SAME_WIDTH[value](value), build
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a × b + c with one rounding, the same on every processor."""
+    """Return a × b + c with a single rounding, the same on every processor."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fma(*arguments)
@@ -43,7 +47,7 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
-    """The position of the lowest set bit."""
+    """Return the position of the lowest set bit."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.true_bit)
@@ -65,8 +69,18 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def publish(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Store an int64 so that a thread which `observe`s it also sees all earlier writes."""
+def local_word(_: Any) -> Any:
+    """Return a pointer to one uint64 on the stack, valid until the calling function returns."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, I64)
+
+    return types.CPointer(types.uint64)(), build
+
+
+@intrinsic
+def store_release(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Store an int64 so that a thread which reads it with `load_acquire` also sees all earlier writes."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store_atomic(
@@ -77,7 +91,9 @@ def publish(_: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
-def observe(_: Any, array: Any, offset: Any) -> Any:
+def load_acquire(_: Any, array: Any, offset: Any) -> Any:
+    """Read an int64 that another thread writes with `store_release`."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load_atomic(
             address(context, builder, array, arguments[0], arguments[1], I64), "acquire", 8

@@ -1,11 +1,11 @@
-"""Compiler policy, and the disk cache of compiled kernels."""
+"""The decorators that compile a function, and the disk cache of compiled kernels."""
 
 import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
@@ -16,37 +16,46 @@ from crowdfree.engines import compiled
 from crowdfree.system.cache import cache_folder
 from crowdfree.system.version import source_digest
 
-# No reference counts: they are atomic, and would cost more than a move. No fastmath: results must not
-# depend on how a loop was vectorised.
+# Reference counting is off, because the counts are atomic and would cost more than a move. fastmath is off,
+# because results must not depend on how a loop was vectorised.
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True}
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class _Helper(CPUDispatcher):
-    """Compiled once per argument type. numba would compile it again for each constant that it is given."""
+    """A function that is compiled once for each set of argument types.
+
+    Left alone, numba would compile it again for each constant that it is given.
+    """
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
-    return _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True})
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call. Python cannot call it."""
+    return cast(_Function, _Helper(function, targetoptions=_HELPER_OPTIONS))
 
 
-def inline(function: Callable[..., Any]) -> Any:
-    """A helper that is merged into its callers, so that their loops can be vectorised."""
-    return _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True})
+def inline(function: _Function) -> _Function:
+    """Compile a helper that is merged into its callers, so that their loops can be vectorised."""
+    return cast(_Function, _Helper(function, targetoptions={**_HELPER_OPTIONS, "forceinline": True}))
 
 
 class Kernel:
-    """A compiled function that Python calls, always with arguments of the same types."""
+    """A decorator for a compiled function that Python calls, always with arguments of the same types."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._compiled: Any = None
 
     def load(self, notify: Callable[[str], None], *arguments: Any) -> Any:
-        """The function, compiled for `arguments`: from memory, from the disk cache, or anew."""
+        """Return the function compiled for the types of `arguments`: from memory, from disk, or anew.
+
+        `notify` is told if it has to be compiled, which takes many seconds.
+        """
         if self._compiled is None:
             dispatcher = numba.jit(self._function, nogil=True, **_OPTIONS)
             _enable_cache(dispatcher)
@@ -56,7 +65,10 @@ class Kernel:
 
 
 def _from_cache(dispatcher: Any, signature: Any) -> Any:
-    """numba's own way to this first imports all that compiling needs, which takes half a second."""
+    """Return the cached kernel, or None.
+
+    numba's own way to it first imports all that compiling needs, which takes half a second.
+    """
     try:
         return dispatcher._cache._load_overload(signature, dispatcher.targetctx)
     except Exception:  # no cache, or a damaged one: start it afresh
@@ -82,9 +94,9 @@ def _enable_cache(dispatcher: Any) -> None:
 
 
 def _cache_folder() -> Path | None:
-    """A writable folder for this version of the kernels on this processor.
+    """Return a writable folder for this version of the kernels on this processor, if there is one.
 
-    numba alone would miss a change in a helper's file or in its own settings.
+    numba's own key would miss a change in a helper's file or in numba's settings.
     """
     key = hashlib.sha256(source_digest(Path(compiled.__file__).parent).encode())
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()

@@ -1,71 +1,75 @@
-"""Threads that run one kernel together and meet at barriers. Thread 0 leads.
+"""Threads that run one kernel together and wait for each other at barriers. Thread 0 is the leader.
 
-They wait by spinning, because a step can be shorter than the time it takes to wake a thread.
+They wait by spinning, because a step can be shorter than the time it takes to wake a sleeping thread.
 """
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.engines.compiled.noise import PADDING
-from crowdfree.engines.compiled.runtime.intrinsics import observe, publish, yield_processor
+from crowdfree.arrays import Ints
+from crowdfree.engines.compiled.runtime.intrinsics import load_acquire, store_release, yield_processor
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 
+PADDING = 16  # elements between values that different threads write, to keep them in separate cache lines
 SPINS_BEFORE_YIELDING = 2000
 
 
-class Team(NamedTuple):
-    size: int
-    arrivals: np.ndarray  # [thread, 0] the barriers that each has reached
+class Threads(NamedTuple):
+    """The threads that share a kernel."""
+
+    size: int  # how many there are
+    flags: Ints  # [thread, 0] counts the barriers that it has reached; [thread, 1] tells it to give up
 
 
-def new_team(size: int) -> Team:
-    return Team(size, np.zeros((size, PADDING), np.int64))
+def new_threads(size: int) -> Threads:
+    return Threads(size, np.zeros((size, PADDING), np.int64))
 
 
-def run_team(team: Team, work: Callable[[int], None]) -> None:
-    """Call `work(thread)` on every thread."""
-    if team.size == 1:
+def run_on_threads(threads: Threads, work: Callable[[int], None]) -> None:
+    """Call `work(thread)` on every thread, and return when all have finished."""
+    if threads.size == 1:
         return work(0)
-    team.arrivals[:] = 0
-    with ThreadPoolExecutor(team.size - 1) as pool:
+    threads.flags[:] = 0
+    with ThreadPoolExecutor(threads.size - 1) as pool:
         try:
-            others = [pool.submit(work, thread) for thread in range(1, team.size)]
+            others = [pool.submit(work, thread) for thread in range(1, threads.size)]
             work(0)
         except BaseException:
-            team.arrivals[:, 1] = 1  # tell the others not to wait for the leader
+            threads.flags[:, 1] = 1  # or the others would wait for the leader for ever
             raise
         for other in others:
             other.result()
 
 
+@inline
+def barrier(threads: Threads, thread: int) -> bool:
+    """Wait until every thread has come here. Returns False if the leader failed and the kernel must end."""
+    return threads.size == 1 or _wait(threads, thread)
+
+
 @helper
-def _wait(team: Any, thread: int) -> bool:
-    arrivals = team.arrivals
-    mine = arrivals[thread, 0] + 1
-    publish(arrivals, thread * PADDING, mine)
-    for other in range(team.size):
+def _wait(threads: Threads, thread: int) -> bool:
+    flags = threads.flags
+    reached = flags[thread, 0] + 1
+    store_release(flags, thread * PADDING, reached)
+    for other in range(threads.size):
         spins = 0
-        while observe(arrivals, other * PADDING) < mine:
+        while load_acquire(flags, other * PADDING) < reached:
             spins += 1
             if spins > SPINS_BEFORE_YIELDING:
-                if observe(arrivals, thread * PADDING + 1):
+                if load_acquire(flags, thread * PADDING + 1):
                     return False
                 yield_processor()
     return True
 
 
 @inline
-def meet(team: Any, thread: int) -> bool:
-    """Wait for all threads. False if the team has been called off."""
-    return team.size == 1 or _wait(team, thread)
-
-
-@inline
-def share(team: Any, thread: int, start: int, stop: int) -> tuple[int, int]:
-    """This thread's part of a range."""
-    if team.size == 1:
+def own_part(threads: Threads, thread: int, start: int, stop: int) -> tuple[int, int]:
+    """Return the start and the stop of this thread's part of a range that all threads divide evenly."""
+    if threads.size == 1:
         return start, stop
-    return start + (stop - start) * thread // team.size, start + (stop - start) * (thread + 1) // team.size
+    length = stop - start
+    return start + length * thread // threads.size, start + length * (thread + 1) // threads.size

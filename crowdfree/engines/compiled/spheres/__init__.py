@@ -1,1 +1,14 @@
-"""The kernel for systems with hard spheres, whether crowders or reactants."""
+"""The kernel for systems with hard spheres, whether they are crowders or reactants. It runs on one thread.
+
+engine      Owns the arrays, and plans them anew when the particles have changed much.
+state       The named tuple of arrays that the kernel receives.
+kernel      The order of events in a step.
+sweep       Moves particles one at a time, and undoes the moves that overlap.
+reactions   Carries out reactions whose daughters overlap nothing.
+overlaps    Finds the particle that a sphere would overlap.
+neighbours  Keeps a list of the particles near each one.
+grid        Plans the sizes of those lists, and of the cells that serve to mend them.
+screen      Rules out most overlaps, eight spheres at a time.
+
+The last three affect only the speed: a search of all pairs gives the same results, bit for bit.
+"""

@@ -1,4 +1,4 @@
-"""Owns the arrays of the hard-sphere kernel."""
+"""The Python side of the kernel for spheres."""
 
 from collections.abc import Callable
 
@@ -8,24 +8,27 @@ from crowdfree.arrays import Ints
 from crowdfree.engines.base import EngineState
 from crowdfree.engines.compiled.driver import CompiledEngine
 from crowdfree.engines.compiled.noise import BLOCK, new_noise
-from crowdfree.engines.compiled.pair_search import Points, new_encounters
-from crowdfree.engines.compiled.proposals import new_proposals
+from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_search
+from crowdfree.engines.compiled.proposals import new_proposal_buffer
 from crowdfree.engines.compiled.rules import NONE
-from crowdfree.engines.compiled.runtime.threads import new_team
+from crowdfree.engines.compiled.runtime.threads import new_threads
 from crowdfree.engines.compiled.spheres.grid import aligned_zeros, new_grid
-from crowdfree.engines.compiled.spheres.kernel import BODY, CLOCK, CONTACT, SpheresState, advance
+from crowdfree.engines.compiled.spheres.kernel import advance
+from crowdfree.engines.compiled.spheres.state import Body, Contact, SpheresState, StepClock
 from crowdfree.model.tables import Model, Particles
 
+REVIEW_EVERY = 200  # steps
 LEAST_SEARCHES = 0.125  # per step
 MOST_PROBABILITY = 0.6  # of a trial in a search
 
 
 def _search_share(model: Model) -> float:
-    """Trials in a shell rarely succeed, so pairs are sought in a random share of the steps only.
+    """Return the fraction of steps in which pairs that react by distance are searched for.
 
-    For each pair that is the same as a trial in every step.
+    The trials of a calibrated model rarely succeed, so they are made in a random share of the steps only,
+    with a probability that is higher to match.
     """
-    if model.medium.step is None:
+    if not model.medium.is_calibrated:
         return 1.0
     groups = [[model.channels[c] for c in group] for group in model.competing.values()]
     highest = max((sum(c.probability for c in group if c.distance) for group in groups), default=0)
@@ -33,6 +36,8 @@ def _search_share(model: Model) -> float:
 
 
 class SpheresEngine(CompiledEngine):
+    """The compiled engine for a model in which any particle has a radius."""
+
     def __init__(
         self, model: Model, particles: Particles, seed: np.random.SeedSequence, notify: Callable[[str], None]
     ) -> None:
@@ -41,17 +46,19 @@ class SpheresEngine(CompiledEngine):
         is_mobile = is_reactant | (model.kinds.step[particles.kind] > 0)
         order = np.lexsort((is_reactant, is_mobile))
         self._fixed, self._crowders = int((~is_mobile).sum()), int((~is_reactant).sum())
-        self._bodies = np.zeros(len(particles), BODY)
-        for field, values in (("at", particles.position), ("kind", particles.kind), ("id", particles.id)):
+        self._bodies = np.zeros(len(particles), Body.dtype)
+        for field, values in (
+            ("position", particles.position),
+            ("kind", particles.kind),
+            ("id", particles.id),
+        ):
             self._bodies[field] = values[order]
         self._population = np.array([len(particles)])
         self._counts = np.bincount(particles.kind[is_reactant], minlength=model.n_species)
-        self._clock = np.zeros(1, CLOCK)
-        self._proposal_capacity = 256
+        self._clock = np.zeros(1, StepClock.dtype)
         self._search_share = _search_share(model)
-        self._rules.channels["probability"][self._rules.channels["distance_squared"] > 0] /= (
-            self._search_share
-        )
+        channels = np.asarray(self._rules.channels)
+        channels["probability"][channels["distance_squared"] > 0] /= self._search_share
         self._plan()
         self._kernel = advance.load(notify, self._state, self._empty_rows(0, 0))
 
@@ -60,10 +67,10 @@ class SpheresEngine(CompiledEngine):
 
     def particles(self) -> Particles:
         bodies = self._bodies[: self._population[0]]
-        return Particles(bodies["at"], bodies["kind"].astype(np.int32), bodies["id"])
+        return Particles(bodies["position"], bodies["kind"].astype(np.int32), bodies["id"])
 
     def state(self) -> EngineState:
-        """Of the clock, only the turn carries over from one step to the next."""
+        """Of the step's clock, only the turn carries over to the next step, so only that is saved."""
         state = super().state()
         return state._replace(random=np.append(state.random, self._clock["turn"]))
 
@@ -72,22 +79,21 @@ class SpheresEngine(CompiledEngine):
         self._clock["turn"] = state.random[1]
 
     def _extent(self) -> np.ndarray:
-        """The sides of the part of the box that the particles take up."""
-        box, at = self.model.box, self._bodies["at"][: self._population[0]]
+        """Return the sides of the part of the box that the particles take up, judged by a sample of them."""
+        box, at = self.model.box, self._bodies["position"][: self._population[0]]
         return np.minimum(np.ptp(at[:: 1 + len(at) // 1000], axis=0), box.size) if len(at) > 50 else box.size
 
     def _plan(self) -> None:
         """Make every working array anew, to suit the particles as they are."""
         model, count = self.model, int(self._population[0])
-        encounters = new_encounters(model, self._pair_key, self._counts, 1)
-        reacts_on_contact = sum(len(reactants) == 2 for reactants in model.competing) > len(
-            encounters.pairings
-        )
-        sweeps = not model.finite_size or len(encounters.pairings) > 0
+        pair_search = new_pair_search(model, self._pair_key, self._counts, 1)
+        reacting_pairs = sum(len(reactants) == 2 for reactants in model.competing)
+        reacts_on_contact = reacting_pairs > len(pair_search.pairs)
+        sweeps = not model.finite_size or len(pair_search.pairs) > 0
         safe = self._capacity(max(count, int(self._run["room_needed"][0])))
         reactions_at_once = safe if sweeps and reacts_on_contact else 1
         capacity = safe + reactions_at_once * max((len(c.daughters) for c in model.channels), default=0)
-        bodies, self._bodies = self._bodies[:count], aligned_zeros((capacity,), BODY)
+        bodies, self._bodies = self._bodies[:count], aligned_zeros((capacity,), Body.dtype)
         self._bodies[:count] = bodies
         self._planned_for = self.counts(), self._extent()
         by_kind = np.bincount(bodies["kind"], minlength=len(model.kinds.name))
@@ -100,7 +106,7 @@ class SpheresEngine(CompiledEngine):
             sweeps=sweeps,
             has_medium=bool(model.medium.rejection_slope.any()),
             reacts_on_contact=reacts_on_contact,
-            reacts_as_points=bool(len(encounters.pairings) if model.finite_size else model.competing),
+            reacts_as_points=bool(len(pair_search.pairs) if model.finite_size else model.competing),
             search_share=self._search_share,
             fastest_decay=float(self._rules.total_probability[:-1].max()),
             safe_population=min(safe, model.max_particles),
@@ -118,16 +124,16 @@ class SpheresEngine(CompiledEngine):
             noise=new_noise(self._noise_key, 1, spare_words=BLOCK),
             picks=np.zeros(BLOCK, np.uint32),
             order=np.zeros(capacity, np.uint32),
-            contact=np.array([(NONE, NONE, NONE, (0, 0, 0))], CONTACT),
-            team=new_team(1),
-            points=Points(np.empty((3, capacity)), np.zeros(model.n_species + 1, np.int64)),
+            contact=np.array([(NONE, NONE, NONE, (0, 0, 0))], Contact.dtype),
+            threads=new_threads(1),
+            points=SortedPoints(np.empty((3, capacity)), np.zeros(model.n_species + 1, np.int64)),
             reacted=np.zeros(capacity + 1, bool),
-            encounters=encounters,
-            proposals=new_proposals(1, max(self._proposal_capacity, reactions_at_once)),
+            pair_search=pair_search,
+            proposals=new_proposal_buffer(1, max(self._proposal_capacity, reactions_at_once)),
         )
-        self._next_review = self.step + 200
+        self._next_review = self.step + REVIEW_EVERY
 
-    def _call(self, rows: Ints) -> None:
+    def _call_kernel(self, rows: Ints) -> None:
         if self.step >= self._next_review:
             self._review()
         state, species = self._state, slice(self.model.n_species)
@@ -138,7 +144,7 @@ class SpheresEngine(CompiledEngine):
 
     def _review(self) -> None:
         """Plan again if the particles have changed much in number or have spread."""
-        self._next_review = self.step + 200
+        self._next_review = self.step + REVIEW_EVERY
         counts, extent = self._planned_for
         slack = 50 + self._population[0] // 4
         if np.abs(self._counts - counts).sum() > slack or self._extent().prod() > 2 * extent.prod():
@@ -146,6 +152,5 @@ class SpheresEngine(CompiledEngine):
 
     def _make_room(self) -> None:
         self._check_population(int(self._population[0]))
-        if (proposed := int(self._state.proposals.number[0, 0])) > self._proposal_capacity:
-            self._proposal_capacity = self._capacity(proposed)
+        self._allow_for_proposals(int(self._state.proposals.number[0, 0]))
         self._plan()

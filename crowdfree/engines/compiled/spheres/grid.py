@@ -1,12 +1,15 @@
-"""Plan and allocate the cells and lists of `neighbours`. The plan affects speed only."""
+"""Plan and allocate the cells and lists that `neighbours` maintains. The plan affects only the speed."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdfree.arrays import Floats, Ints
-from crowdfree.engines.compiled.rules import NONE, Vector, vector
-from crowdfree.engines.compiled.spheres.screen import WIDTH
+from crowdfree.engines.compiled.rules import NONE
+from crowdfree.engines.compiled.runtime.records import Float3, Int3, Int32, Record, Records
+from crowdfree.engines.compiled.spheres.screen import WIDTH, PackedSpheres
+from crowdfree.engines.compiled.vectors import Vector, to_vector
 from crowdfree.geometry.pairs import size_classes
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import sphere_volume
@@ -15,55 +18,61 @@ from crowdfree.physics.crowding import sphere_volume
 SCREEN_COST = 3.5  # per neighbour and move
 SEARCH_COST = 350.0  # per search of the grid
 SEARCH_COST_PER_NEIGHBOUR = 45.0
-WIDEST_ROW = 64
+WIDEST_ROW = 64  # the most neighbours in a list
 
-TETHER = np.dtype(
-    [
-        ("leash_squared", "f8"),
-        ("reach", "f8"),  # radius + leash
-        ("level", "i8"),
-        ("packed_radius", "i4"),
-        ("packed_reach", "i4"),
-    ]
-)
-LEVEL = np.dtype(
-    [
-        ("reach", "f8"),  # the largest of its kinds
-        ("scale", "f8", 3),  # cells per length
-        ("cells", "i8", 3),
-        ("repeats", "i8", 3),  # of the grid across the box
-        ("first_cell", "i8"),
-        ("population", "i8"),
-    ]
-)
+
+class Tether(Record):
+    """How far one kind of particle may stray from its anchor, and the size that this gives it."""
+
+    leash_squared: float
+    reach: float  # its radius plus its leash
+    level: int  # its size class
+    packed_radius: Int32  # the bits of a float32, as in a packed sphere
+    packed_reach: Int32
+
+
+class Level(Record):
+    """The cells that hold the anchors of one size class. Level 0 is that of points."""
+
+    reach: float  # the largest of its kinds
+    scale: Float3  # cells per length
+    cells: Int3
+    repeats: Int3  # how often the cells repeat across the box
+    first_cell: int  # an index into `Grid.head`
+    population: int
 
 
 class Grid(NamedTuple):
-    quanta: Vector  # 2³² over each side
-    aspect: tuple[np.float32, ...]
+    """The neighbour lists of all particles, and the cells through which they are mended."""
+
+    quanta: Vector  # 2³² over each side, which turns a coordinate into its packed word
+    aspect: tuple[np.float32, ...]  # each side over the longest
     nobody: np.uint32  # the index of a sphere that touches nothing, for padding
-    has_lists: bool
-    usual: int  # most rows are no longer than this
-    tethers: np.ndarray  # by kind
-    levels: np.ndarray  # by size class
-    head: np.ndarray  # by cell, its first particle
-    following: np.ndarray  # by particle, the next in its cell
-    preceding: np.ndarray
-    spheres: np.ndarray  # [particle, 4] packed: see screen
-    anchors: np.ndarray  # the same, with the reach for a radius
-    rows: np.ndarray  # [particle, neighbour]
-    listed: np.ndarray  # by particle, the length of its row
-    found: np.ndarray
+    has_lists: bool  # false if steps are so long that every move asks the cells
+    usual: int  # most lists are no longer than this
+    tethers: Records[Tether]  # [kind]
+    levels: Records[Level]  # [size class]
+    head: NDArray[np.int32]  # [cell] its first particle, or NONE
+    following: NDArray[np.int32]  # [particle] the next in its cell
+    preceding: NDArray[np.int32]
+    spheres: PackedSpheres  # each particle where it is
+    anchors: PackedSpheres  # each at its anchor, with its reach for a radius
+    rows: NDArray[np.uint32]  # [particle, neighbour] its list
+    listed: NDArray[np.int32]  # [particle] the length of its list, or UNLISTED
+    found: NDArray[np.uint32]  # the result of the last search
 
 
 def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
-    """An empty grid for `counts` particles by kind, which lie in a box with sides `extent`."""
+    """Return an empty grid for `counts` particles by kind, which lie in a box with the sides `extent`.
+
+    Its arrays have room for `capacity` particles.
+    """
     size, radius = model.box.size, model.kinds.radius
     volume = float(np.clip(extent, np.minimum(2 * radius.max(), size), size).prod())
     leash, neighbours = _leashes(model, counts, volume)
     quantum = size.max() * 2.0**-32
 
-    tethers = np.zeros(len(radius), TETHER)
+    tethers = np.zeros(len(radius), Tether.dtype)
     tethers["leash_squared"], tethers["reach"], tethers["level"] = (
         leash**2,
         radius + leash,
@@ -72,7 +81,7 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
     for field, length in (("packed_radius", radius), ("packed_reach", radius + leash)):
         tethers[field] = (length / quantum * 1.00001 + 4).astype(np.float32).view(np.int32)
 
-    levels = np.zeros(tethers["level"].max() + 1, LEVEL)
+    levels = np.zeros(tethers["level"].max() + 1, Level.dtype)
     for index, level in enumerate(levels):
         members = tethers["level"] == index
         population = counts[members].sum() + 1
@@ -94,7 +103,7 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
     spheres, anchors = aligned_zeros((2, capacity + 1, 4), np.int32)
     spheres[-1, 3] = anchors[-1, 3] = np.float32(np.nan).view(np.int32)
     return Grid(
-        quanta=vector(2.0**32 / size),
+        quanta=to_vector(2.0**32 / size),
         aspect=tuple((size / size.max()).astype(np.float32)),
         nobody=np.uint32(capacity),
         usual=min(int(np.median(np.repeat(neighbours, 1 + 1000 * counts // (counts.sum() + 1))) + 2), width),
@@ -113,7 +122,7 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.typing.DTypeLike) -> np.ndarray:
-    """Zeros that start on a cache line."""
+    """Return an array of zeros that starts on a cache line."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
@@ -121,7 +130,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.typing.DTypeLike) -> np.ndar
 
 
 def _leashes(model: Model, counts: Ints, volume: float) -> tuple[Floats, Floats]:
-    """Each kind's leash, and its expected number of neighbours.
+    """Return the length of each kind's leash, and the number of neighbours that it will have.
 
     A longer leash means more neighbours to screen on every move, but fewer searches: a walk needs about
     (leash/step)²/3 moves to reach its end. With long steps it is cheapest to have no lists.
@@ -131,6 +140,7 @@ def _leashes(model: Model, counts: Ints, volume: float) -> tuple[Floats, Floats]
     moving = counts * (step > 0) + 1e-9
 
     def plan(steps: float) -> tuple[float, Floats, Floats]:
+        """Return the cost of a step, the leashes and the neighbours, for leashes of so many steps."""
         leash = np.minimum(steps * step, model.box.size.max())
         reach = radius + leash
         neighbours = (excludes * sphere_volume(reach[:, None] + reach)) @ counts / volume

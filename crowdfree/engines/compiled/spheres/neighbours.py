@@ -8,27 +8,37 @@ A particle with more neighbours than a row holds has no list, and asks the grid 
 a jump longer than the leash. No overlap can be missed, and nothing here affects results.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import int64, uint32, uint64
 
-from crowdfree.engines.compiled.rules import NONE, Vector, as_vector
+from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.spheres.screen import WIDTH, Packed, load, may_touch, pack, store
+from crowdfree.engines.compiled.spheres.grid import Grid, Level, Tether
+from crowdfree.engines.compiled.spheres.screen import (
+    WIDTH,
+    Packed,
+    PackedSpheres,
+    load,
+    may_touch,
+    pack,
+    store,
+)
+from crowdfree.engines.compiled.spheres.state import SpheresState
+from crowdfree.engines.compiled.vectors import Vector, load_vector
 
-UNLISTED = -1
+UNLISTED = -1  # in place of the length of a list that a particle does not have
 
 
 @inline
-def _cell_along(level: Any, axis: int, word: int) -> int:
+def _cell_along(level: Level, axis: int, word: int) -> int:
+    """Return the cell, along one axis, that holds the packed coordinate `word`."""
     return int64((uint64(uint32(word * level.repeats[axis])) * uint64(level.cells[axis])) >> uint64(32))
 
 
 @inline
-def _span(level: Any, axis: int, word: int, reach: float) -> tuple[int, int]:
-    """The first cell within `reach` of a packed coordinate, and how many are."""
+def _span(level: Level, axis: int, word: int, reach: float) -> tuple[int, int]:
+    """Return the first cell within `reach` of a packed coordinate, and how many such cells there are."""
     cells = level.cells[axis]
     centre = uint32(word * level.repeats[axis]) * (cells * 2.0**-32)
     extent = min(reach * level.scale[axis], cells)
@@ -37,10 +47,10 @@ def _span(level: Any, axis: int, word: int, reach: float) -> tuple[int, int]:
 
 
 @helper
-def search(grid: Any, packed: Any, probe: Packed, reach: float, is_point: bool) -> int:
-    """Put in `grid.found` the particles whose `packed` sphere may touch `probe`, of radius `reach`.
+def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, is_point: bool) -> int:
+    """Put in `grid.found` the particles whose `packed` sphere may touch `probe`, whose radius is `reach`.
 
-    Returns how many. The list is padded to a whole number of screens.
+    Returns how many there are. The list is padded to a whole number of screens.
     """
     head, following, found = grid.head, grid.following, grid.found
     count = 0
@@ -75,19 +85,19 @@ def search(grid: Any, packed: Any, probe: Packed, reach: float, is_point: bool) 
 
 
 @inline
-def _pad(grid: Any, count: int) -> None:
+def _pad(grid: Grid, count: int) -> None:
     for k in range(WIDTH):
         grid.found[uint64(count + k)] = grid.nobody
 
 
 @helper
-def link(s: Any, i: int) -> None:
+def link(state: SpheresState, i: int) -> None:
     """Anchor particle i where it is, and enter it in the grid and in its neighbours' lists."""
-    grid, body = s.grid, s.bodies[i]
+    grid, body = state.grid, state.bodies[i]
     rows, listed, tether = grid.rows, grid.listed, grid.tethers[body.kind]
-    at = as_vector(body.at)
+    at = load_vector(body.position)
     body.anchor[0], body.anchor[1], body.anchor[2] = at
-    anchor = pack(grid, at, tether.packed_reach)
+    anchor = pack(grid.quanta, at, tether.packed_reach)
     store(grid.anchors, i, anchor)
     store(grid.spheres, i, (anchor[0], anchor[1], anchor[2], tether.packed_radius))
 
@@ -111,10 +121,10 @@ def link(s: Any, i: int) -> None:
 
 
 @helper
-def unlink(s: Any, i: int) -> None:
+def unlink(state: SpheresState, i: int) -> None:
     """Take particle i out of the grid and out of its neighbours' lists."""
-    grid = s.grid
-    rows, listed, tether = grid.rows, grid.listed, grid.tethers[s.bodies[i].kind]
+    grid = state.grid
+    rows, listed, tether = grid.rows, grid.listed, grid.tethers[state.bodies[i].kind]
     anchor = load(grid.anchors, i)
     before, after = grid.preceding[i], grid.following[i]
     grid.preceding[after] = before
@@ -140,7 +150,7 @@ def unlink(s: Any, i: int) -> None:
 
 
 @inline
-def _cell(grid: Any, tether: Any, anchor: Packed) -> int:
+def _cell(grid: Grid, tether: Tether, anchor: Packed) -> int:
     level = grid.levels[tether.level]
     x, y, z = (
         _cell_along(level, 0, anchor[0]),
@@ -151,14 +161,14 @@ def _cell(grid: Any, tether: Any, anchor: Packed) -> int:
 
 
 @helper
-def candidates(s: Any, kind: int, at: Vector) -> int:
+def candidates(state: SpheresState, kind: int, at: Vector) -> int:
     """Put in `grid.found` every particle that a sphere of `kind` at `at` may overlap. Returns how many."""
-    grid = s.grid
+    grid = state.grid
     tether = grid.tethers[kind]
     return search(
         grid,
         grid.spheres,
-        pack(grid, at, tether.packed_radius),
-        s.rules.kinds[kind].radius,
+        pack(grid.quanta, at, tether.packed_radius),
+        state.rules.kinds[kind].radius,
         tether.level == 0,
     )

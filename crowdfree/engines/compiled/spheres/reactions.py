@@ -5,153 +5,151 @@ all indices valid until `close_holes`.
 """
 
 import math
-from typing import Any
 
 from numba import int64
 
-from crowdfree.engines.compiled.pair_search import find_encounters, is_outgrown
-from crowdfree.engines.compiled.proposals import gather, sort_by_turn
-from crowdfree.engines.compiled.rules import (
-    NONE,
-    Vector,
-    as_vector,
-    is_swapped,
-    place_daughters,
-    separation,
-    squared,
-)
+from crowdfree.engines.compiled.pair_search.search import is_outgrown, propose_pair_reactions
+from crowdfree.engines.compiled.products import is_swapped, place_daughters
+from crowdfree.engines.compiled.proposals import gather_proposals, sort_by_turn
+from crowdfree.engines.compiled.rules import NONE, ChannelRecord, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.spheres.moves import obstacle
 from crowdfree.engines.compiled.spheres.neighbours import link, unlink
+from crowdfree.engines.compiled.spheres.overlaps import find_obstacle
+from crowdfree.engines.compiled.spheres.state import SpheresState
 from crowdfree.engines.compiled.spontaneous import propose_spontaneous
+from crowdfree.engines.compiled.vectors import ORIGIN, Vector, load_vector, squared_length
 
 
 @helper
-def react(s: Any, channel: int, i: int, j: int, i_at: Vector) -> bool:
-    """Let particles i and j (either may be NONE) react if their daughters have room.
+def react(state: SpheresState, channel: int, i: int, j: int, i_at: Vector) -> bool:
+    """Let the particles i and j react if their daughters have room, and return whether they did.
 
-    `i_at` is where i counts as being if the two merge.
+    Either may be NONE. `i_at` is where i counts as being if the two merge.
     """
-    rules, record = s.rules, s.rules.channels[channel]
-    a, b = i_at if record.merges else _at(s, i), _at(s, i if j == NONE else j)
-    if j != NONE and is_swapped(rules, channel, int64(s.bodies[i].kind), int64(s.bodies[j].kind)):
+    rules, record = state.rules, state.rules.channels[channel]
+    a, b = i_at if record.merges else _position(state, i), _position(state, i if j == NONE else j)
+    if j != NONE and is_swapped(rules, channel, int64(state.bodies[i].kind), int64(state.bodies[j].kind)):
         i, j, a, b = j, i, b, a
     gone = NONE if record.keeps_first else i, NONE if record.keeps_second else j
-    if not (place_daughters(rules, channel, a, b) and _daughters_fit(s, record, gone)):
+    if not (place_daughters(rules, channel, a, b) and _daughters_fit(state, record, gone)):
         rules.tally.blocked[channel] += 1
         return False
 
     rules.tally.events[channel] += 1
     for reactant in gone:
         if reactant != NONE:
-            _unlink(s, reactant)
-            s.counts[s.bodies[reactant].kind] -= 1
-            s.bodies[reactant].at[0] = math.nan  # overlaps nothing
-            s.proposals.consumed[s.holes[0]].turn = -reactant
-            s.holes[0] += 1
+            _unlink(state, reactant)
+            state.counts[state.bodies[reactant].kind] -= 1
+            state.bodies[reactant].position[0] = math.nan  # overlaps nothing
+            state.proposals.consumed[state.holes[0]].turn = -reactant
+            state.holes[0] += 1
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
-        daughter, body = rules.daughters[index], s.bodies[s.population[0]]
-        body.kind, body.id = daughter.species, s.run[0].next_id
-        body.at[0], body.at[1], body.at[2] = as_vector(daughter.at)
-        _link(s, s.population[0])
-        s.run[0].next_id += 1
-        s.population[0] += 1
-        s.counts[daughter.species] += 1
+        daughter, body = rules.daughters[index], state.bodies[state.population[0]]
+        body.kind, body.id = daughter.species, state.run[0].next_id
+        body.position[0], body.position[1], body.position[2] = load_vector(daughter.position)
+        _link(state, state.population[0])
+        state.run[0].next_id += 1
+        state.population[0] += 1
+        state.counts[daughter.species] += 1
     return True
 
 
 @inline
-def _at(s: Any, i: int) -> Vector:
-    return as_vector(s.bodies[i].at) if i != NONE else (0.0, 0.0, 0.0)
+def _position(state: SpheresState, i: int) -> Vector:
+    return load_vector(state.bodies[i].position) if i != NONE else ORIGIN
 
 
 @inline
-def _link(s: Any, i: int) -> None:
-    if not s.rules.all_pairs:
-        link(s, i)
+def _link(state: SpheresState, i: int) -> None:
+    if not state.rules.all_pairs:
+        link(state, i)
 
 
 @inline
-def _unlink(s: Any, i: int) -> None:
-    if not s.rules.all_pairs:
-        unlink(s, i)
+def _unlink(state: SpheresState, i: int) -> None:
+    if not state.rules.all_pairs:
+        unlink(state, i)
 
 
 @helper
-def _daughters_fit(s: Any, record: Any, gone: tuple[int, int]) -> bool:
-    rules = s.rules
+def _daughters_fit(state: SpheresState, record: ChannelRecord, gone: tuple[int, int]) -> bool:
+    """Return whether the daughters overlap neither each other nor any particle but those in `gone`."""
+    rules = state.rules
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
         daughter = rules.daughters[index]
-        at = as_vector(daughter.at)
-        if not daughter.always_legal and obstacle(s, daughter.species, at, gone[0], gone[1]) != NONE:
+        at = load_vector(daughter.position)
+        if not daughter.always_legal and find_obstacle(state, daughter.species, at, gone[0], gone[1]) != NONE:
             return False
         for earlier in range(record.first_daughter, index):
             sibling = rules.daughters[earlier]
             contact = rules.kinds[daughter.species].radius + rules.kinds[sibling.species].radius
-            if squared(separation(rules, at, as_vector(sibling.at))) < contact * contact:
+            if squared_length(separation(rules, at, load_vector(sibling.position))) < contact * contact:
                 return False
     return True
 
 
 @helper
-def close_holes(s: Any) -> None:
-    """Fill each hole, the highest first, with the last particle."""
-    sort_by_turn(s.proposals.consumed, s.holes[0])
-    for index in range(s.holes[0]):
-        s.population[0] -= 1
-        hole, last = -s.proposals.consumed[index].turn, s.population[0]
+def close_holes(state: SpheresState) -> None:
+    """Remove the particles that reactions have used up, by filling each one's place with the last particle."""
+    sort_by_turn(state.proposals.consumed, state.holes[0])
+    for index in range(state.holes[0]):
+        state.population[0] -= 1
+        hole, last = -state.proposals.consumed[index].turn, state.population[0]
         if hole != last:
-            _unlink(s, last)
-            s.bodies[hole] = s.bodies[last]
-            _link(s, hole)
-    s.holes[0] = 0
+            _unlink(state, last)
+            state.bodies[hole] = state.bodies[last]
+            _link(state, hole)
+    state.holes[0] = 0
 
 
 @helper
-def react_points(s: Any) -> bool:
-    """The reactions that end a step: pairs of points and, in the point algorithm, all others.
+def react_points(state: SpheresState) -> bool:
+    """Carry out the reactions of pairs by distance and, if all reactants are points, all other reactions.
 
-    False, with nothing changed, if they need more room.
+    Returns False, with nothing changed, if the arrays are too small for them.
     """
-    rules, proposals, run = s.rules, s.proposals, s.run[0]
-    _sort_reactants(s)
-    if is_outgrown(s.encounters, s.points):
+    rules, proposals, run = state.rules, state.proposals, state.run[0]
+    _sort_reactants(state)
+    if is_outgrown(state.pair_search, state.points):
         return False
     drawn = rules.stream[1]
-    find_encounters(s, 0, run.step)
-    gather(proposals)
-    if not s.finite_size:
-        propose_spontaneous(rules, s.points, proposals)
+    propose_pair_reactions(state, 0, run.step)
+    gather_proposals(proposals)
+    if not state.finite_size:
+        propose_spontaneous(rules, state.points, proposals)
     count, found = proposals.number[0, 0], proposals.found[0]
-    run.room_needed = s.population[0]
+    run.room_needed = state.population[0]
     for index in range(min(count, len(found))):
         run.room_needed += rules.channels[found[index].channel].daughters
-    if count > len(found) or run.room_needed > len(s.bodies):
+    if count > len(found) or run.room_needed > len(state.bodies):
         rules.stream[1] = drawn
         return False
 
     for index in range(count):
         first, second = found[index].first, found[index].second
-        if not s.reacted[first] and not s.reacted[second]:  # NONE reads the spare last entry
-            i, j = s.order[first] if first != NONE else NONE, s.order[second] if second != NONE else NONE
-            if react(s, found[index].channel, i, j, _at(s, i)):
-                s.reacted[first], s.reacted[second] = first != NONE, second != NONE
+        if not state.reacted[first] and not state.reacted[second]:  # NONE reads the spare last entry
+            i, j = (
+                state.order[first] if first != NONE else NONE,
+                state.order[second] if second != NONE else NONE,
+            )
+            if react(state, found[index].channel, i, j, _position(state, i)):
+                state.reacted[first], state.reacted[second] = first != NONE, second != NONE
     for index in range(count):
-        s.reacted[found[index].first] = s.reacted[found[index].second] = False
-    close_holes(s)
+        state.reacted[found[index].first] = state.reacted[found[index].second] = False
+    close_holes(state)
     return True
 
 
 @helper
-def _sort_reactants(s: Any) -> None:
-    """Copy the reactants to `s.points` by species, and note in `s.order` which particle each one is."""
-    start, position = s.points.start, s.points.position
+def _sort_reactants(state: SpheresState) -> None:
+    """Copy the reactants to `state.points` by species, and note in `state.order` which body each one is."""
+    start, position = state.points.start, state.points.position
     start[0] = start[1] = 0
-    for species in range(1, len(s.counts)):
-        start[species + 1] = start[species] + s.counts[species - 1]
-    for i in range(s.crowders, s.population[0]):
-        body = s.bodies[i]
+    for species in range(1, len(state.counts)):
+        start[species + 1] = start[species] + state.counts[species - 1]
+    for i in range(state.crowders, state.population[0]):
+        body = state.bodies[i]
         place = start[body.kind + 1]
         start[body.kind + 1] += 1
-        s.order[place] = i
-        position[0, place], position[1, place], position[2, place] = as_vector(body.at)
+        state.order[place] = i
+        position[0, place], position[1, place], position[2, place] = load_vector(body.position)

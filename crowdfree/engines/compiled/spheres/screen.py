@@ -7,22 +7,25 @@ is then decided in float64. So results do not depend on it.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import int32, int64
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
-from crowdfree.engines.compiled.rules import Vector
 from crowdfree.engines.compiled.runtime.intrinsics import I32, I64, address
 from crowdfree.engines.compiled.runtime.jit import inline
+from crowdfree.engines.compiled.vectors import Vector
 
-WIDTH = 8
+WIDTH = 8  # spheres that are screened at once
+PackedSpheres = NDArray[np.int32]  # [particle, word]
 Packed = tuple[int, int, int, int]
 
 
 @inline
-def pack(grid: Any, at: Vector, radius: int) -> Packed:
-    scale = grid.quanta
+def pack(scale: Vector, at: Vector, radius: int) -> Packed:
+    """Return a packed sphere. `scale` is 2³² over each side of the box, and `radius` is packed already."""
     return (
         int32(int64(at[0] * scale[0])),
         int32(int64(at[1] * scale[1])),
@@ -32,20 +35,23 @@ def pack(grid: Any, at: Vector, radius: int) -> Packed:
 
 
 @inline
-def store(packed: Any, i: int, sphere: Packed) -> None:
+def store(packed: PackedSpheres, i: int, sphere: Packed) -> None:
+    """Write `sphere` as particle i."""
     packed[i, 0], packed[i, 1], packed[i, 2], packed[i, 3] = sphere
 
 
 @inline
-def load(packed: Any, i: int) -> Packed:
+def load(packed: PackedSpheres, i: int) -> Packed:
+    """Read particle i as a packed sphere."""
     return packed[i, 0], packed[i, 1], packed[i, 2], packed[i, 3]
 
 
 @intrinsic
 def may_touch(_: Any, packed: Any, indices: Any, start: Any, probe: Any, aspect: Any) -> Any:
-    """Bit k is set if `probe` may touch packed[indices[start + k]]. `start` is a flat offset.
+    """Return a mask in which bit k is set if `probe` may touch packed[indices[start + k]].
 
-    `aspect` is each side of the box over the longest. A radius of NaN touches nothing.
+    `start` is a flat offset, and `aspect` is each side of the box over the longest. A radius of NaN touches
+    nothing.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,0 +1,13 @@
+"""Doi's model: one trial for every pair of points within their reaction distance.
+
+plan    The grids and working arrays, sized for the numbers of particles.
+search  Finds the pairs and gives each its trial.
+
+The rarer species is stamped on a grid: each particle marks the cells, eight at most, that its reaction
+sphere can reach. Each particle of the other species then looks at its own cell only. A cell is one bit, and
+nearly all are clear. The grid is a power of two wide and repeats through the box as often as needed, so its
+memory follows the number of particles. Each thread stamps a grid of its own: with its part of the species
+or, if that is much the rarer, with all of it, which costs less than reading another processor's grid.
+
+A pair's random number is a hash of the step and its two indices, so the order of discovery does not matter.
+"""

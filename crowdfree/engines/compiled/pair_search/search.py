@@ -1,0 +1,242 @@
+"""Find the pairs of points within their reaction distance, and give each its trial."""
+
+from typing import Protocol
+
+import numpy as np
+from numba import int64, uint32, uint64
+from numpy.typing import NDArray
+
+from crowdfree.arrays import Floats
+from crowdfree.engines.compiled.generators import splitmix, to_uniform
+from crowdfree.engines.compiled.pair_search.plan import (
+    BATCH,
+    FIELD_BITS,
+    FIELD_SHIFTS,
+    GUARD_BITS,
+    PairSearch,
+    SortedPoints,
+    SpeciesPair,
+)
+from crowdfree.engines.compiled.products import choose_channel
+from crowdfree.engines.compiled.proposals import ProposalBuffer, add_proposal
+from crowdfree.engines.compiled.rules import NONE, Rules, separation
+from crowdfree.engines.compiled.runtime.intrinsics import fma, prefetch, reinterpret
+from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.runtime.threads import Threads, barrier, own_part
+from crowdfree.engines.compiled.vectors import squared_length
+
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves a number's nearest integer in the low bits
+
+
+class SearchingState(Protocol):
+    """The part of either kernel's state that the search uses."""
+
+    @property
+    def rules(self) -> Rules: ...
+    @property
+    def threads(self) -> Threads: ...
+    @property
+    def points(self) -> SortedPoints: ...
+    @property
+    def pair_search(self) -> PairSearch: ...
+    @property
+    def proposals(self) -> ProposalBuffer: ...
+
+
+@inline
+def _rarer_first(points: SortedPoints, pair: SpeciesPair) -> tuple[int, int]:
+    a, b = pair.first, pair.second
+    return (a, b) if _count(points, a) <= _count(points, b) else (b, a)
+
+
+@inline
+def _count(points: SortedPoints, species: int) -> int:
+    return points.start[species + 1] - points.start[species]
+
+
+@helper
+def is_outgrown(pair_search: PairSearch, points: SortedPoints) -> bool:
+    """Return whether a grid is too small for its particles, or wastefully large."""
+    for index in range(len(pair_search.pairs)):
+        pair = pair_search.pairs[index]
+        stamped = min(_count(points, pair.first), _count(points, pair.second))
+        if not stamped <= pair.planned_for <= 3 * stamped + 256:
+            return True
+    return False
+
+
+@helper
+def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> bool:
+    """Fill each thread's list with the reactions of pairs whose trial succeeds in this step.
+
+    Every thread calls this once it has moved its points. Returns False if the kernel must end: see `barrier`.
+    """
+    points, threads = state.points, state.threads
+    key = splitmix(state.pair_search.key, step)
+    state.proposals.number[thread, 0] = 0
+    for index in range(len(state.pair_search.pairs)):
+        pair = state.pair_search.pairs[index]
+        rare, common = _rarer_first(points, pair)
+        few, many = _count(points, rare), _count(points, common)
+        if few == 0:
+            continue
+        compare_all = state.rules.all_pairs or few * many <= 6 * many + 30 * few
+        if index > 0 and not barrier(threads, thread):  # the grids are still being read
+            return False
+        if pair.sharers > 1 and not compare_all:
+            _stamp(
+                state, thread, pair, *own_part(threads, thread, points.start[rare], points.start[rare + 1])
+            )
+        if not barrier(threads, thread):
+            return False
+        if pair.sharers == 1 and not compare_all:
+            _stamp(state, thread, pair, points.start[rare], points.start[rare + 1])
+        start, stop = own_part(threads, thread, points.start[common], points.start[common + 1])
+        for batch in range(start, stop, BATCH):
+            if compare_all:
+                _compare_all(state, thread, key, pair, rare, batch, min(BATCH, stop - batch))
+            else:
+                _look_up(state, thread, key, pair, batch, min(BATCH, stop - batch))
+    return barrier(threads, thread)
+
+
+@helper
+def _trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: int, j: int) -> None:
+    """Give the points i and j their trial, if they are within reach. A success gets a random turn."""
+    if pair.first == pair.second and i >= j:
+        return
+    position = state.points.position
+    apart = squared_length(
+        separation(
+            state.rules,
+            (position[0, i], position[1, i], position[2, i]),
+            (position[0, j], position[1, j], position[2, j]),
+        )
+    )
+    if apart < pair.distance**2:
+        bits = splitmix(key, (min(i, j) << 32) + max(i, j))
+        channel = choose_channel(
+            state.rules, state.rules.first_channel[pair.first, pair.second], to_uniform(bits), apart
+        )
+        if channel != NONE:
+            add_proposal(state.proposals, thread, splitmix(bits, 0), min(i, j), max(i, j), channel)
+
+
+@helper
+def _compare_all(
+    state: SearchingState, thread: int, key: int, pair: SpeciesPair, rare: int, start: int, count: int
+) -> None:
+    """Try a batch of `count` points against every point of the rarer species, which is fastest for few.
+
+    With all three coordinates in one integer, a subtraction and a mask rule out nearly every pair.
+    """
+    position, packed, far = state.points.position, state.pair_search.packed[thread], pair.far_bits
+    for j in range(count):
+        packed[j] = _pack(state.pair_search, position, uint64(start + j))
+    for i in range(state.points.start[rare], state.points.start[rare + 1]):
+        probe = (_pack(state.pair_search, position, uint64(i)) + pair.reach) | GUARD_BITS
+        for j in range(count):
+            if (probe - packed[j]) & far == 0:
+                _trial(state, thread, key, pair, i, start + j)
+
+
+@inline
+def _pack(pair_search: PairSearch, position: Floats, i: int) -> int:
+    """Return the three coordinates of point i as the fields of one integer."""
+    scale, mask = pair_search.field_scale, (1 << FIELD_BITS) - 1
+    x = reinterpret(fma(position[0, i], scale[0], _ROUNDER)) & mask
+    y = reinterpret(fma(position[1, i], scale[1], _ROUNDER)) & mask
+    z = reinterpret(fma(position[2, i], scale[2], _ROUNDER)) & mask
+    return x | (y << FIELD_SHIFTS[1]) | (z << FIELD_SHIFTS[2])
+
+
+@helper
+def _cells(
+    points: SortedPoints, pair: SpeciesPair, start: int, count: int, shift: float, cell: NDArray[np.uint32]
+) -> None:
+    """Write into `cell` the cells of `count` points, after moving each by `shift` along every axis."""
+    position = points.position
+    x, y, z = position[0, start:], position[1, start:], position[2, start:]
+    sx, sy, sz = pair.scale[0], pair.scale[1], pair.scale[2]
+    bx, by, bz = pair.bits[0], pair.bits[1], pair.bits[2]
+    mx, my, mz = (1 << bx) - 1, (1 << by) - 1, (1 << bz) - 1
+    for k in range(count):
+        cx = reinterpret(fma(x[k] + shift, sx, _ROUNDER)) & mx
+        cy = reinterpret(fma(y[k] + shift, sy, _ROUNDER)) & my
+        cz = reinterpret(fma(z[k] + shift, sz, _ROUNDER)) & mz
+        cell[k] = (((cz << by) | cy) << bx) | cx
+
+
+@inline
+def _bucket_mask(pair: SpeciesPair) -> int:
+    """Return the mask that turns a cell into a bucket, of which there are about as many as particles."""
+    mask = 15
+    while mask < pair.planned_for // pair.sharers:
+        mask = 2 * mask + 1
+    return mask
+
+
+@helper
+def _stamp(state: SearchingState, thread: int, pair: SpeciesPair, start: int, stop: int) -> None:
+    """Clear this thread's grid, and stamp the points from `start` to `stop` on it."""
+    search = state.pair_search
+    occupied, top, stamps = search.occupied[thread], search.top[thread], search.stamps[thread]
+    cell, far, point_of = search.scratch[thread, 0], search.scratch[thread, 1], search.scratch[thread, 2]
+    buckets = uint64(_bucket_mask(pair))
+    for k in range(1 + (1 << (pair.bits[0] + pair.bits[1] + pair.bits[2])) // 32):
+        occupied[k] = 0
+    for k in range(int64(buckets) + 1):
+        top[k] = NONE
+
+    reach = pair.distance * 1.0001
+    total = uint64(0)
+    for batch in range(start, stop, BATCH):
+        count = min(BATCH, stop - batch)
+        _cells(state.points, pair, batch, count, -reach, cell)
+        _cells(state.points, pair, batch, count, reach, far)
+        for k in range(count):
+            point_of[k] = k
+        low_bit = 0
+        for axis in range(3):  # where the far corner is in the next cell, add that one
+            field = uint32(((1 << pair.bits[axis]) - 1) << low_bit)
+            low_bit += pair.bits[axis]
+            end = uint64(count)
+            for k in range(count):
+                crossing = (cell[k] ^ far[point_of[k]]) & field
+                cell[end], point_of[end] = cell[k] ^ crossing, point_of[k]
+                end += uint64(crossing != 0)
+            count = int64(end)
+        for k in range(count if buckets > 2**16 else 0):
+            prefetch(top, cell[k] & buckets)
+        for k in range(count):
+            c, stamp = uint64(cell[k]), stamps[total]
+            occupied[c >> uint64(5)] |= uint64(1) << (c & uint64(31))
+            stamp.cell, stamp.particle, stamp.below = c, batch + point_of[k], top[c & buckets]
+            top[c & buckets] = total
+            total += uint64(1)
+
+
+@helper
+def _look_up(state: SearchingState, thread: int, key: int, pair: SpeciesPair, start: int, count: int) -> None:
+    """Try each of `count` points against those that are stamped on its cell."""
+    search = state.pair_search
+    cell, hit = search.scratch[thread, 0], search.scratch[thread, 1]
+    buckets = uint64(_bucket_mask(pair))
+    _cells(state.points, pair, start, count, 0.0, cell)
+    for turn in range(pair.sharers):
+        owner = turn if pair.sharers > 1 else thread
+        occupied, top, stamps = search.occupied[owner], search.top[owner], search.stamps[owner]
+        hits = uint64(0)
+        for k in range(count):
+            hit[hits] = k
+            hits += (occupied[cell[k] >> uint64(5)] >> (cell[k] & uint64(31))) & uint64(1)
+        for h in range(int64(hits) if buckets > 2**13 else 0):
+            prefetch(stamps, top[cell[hit[h]] & buckets])
+        for h in range(int64(hits)):
+            c = cell[hit[h]]
+            index = top[c & buckets]
+            while index != NONE:
+                stamp = stamps[uint32(index)]
+                if stamp.cell == c:
+                    _trial(state, thread, key, pair, int64(stamp.particle), start + hit[h])
+                index = stamp.below

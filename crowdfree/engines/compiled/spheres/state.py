@@ -1,0 +1,94 @@
+"""The named tuple of arrays that the kernel for spheres receives."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crowdfree.arrays import Bools, Ints
+from crowdfree.engines.compiled.driver import RunCounters
+from crowdfree.engines.compiled.noise import Noise
+from crowdfree.engines.compiled.pair_search.plan import PairSearch, SortedPoints
+from crowdfree.engines.compiled.proposals import ProposalBuffer
+from crowdfree.engines.compiled.rules import Rules
+from crowdfree.engines.compiled.runtime.records import Float3, Record, Records, UInt32
+from crowdfree.engines.compiled.runtime.threads import Threads
+from crowdfree.engines.compiled.spheres.grid import Grid
+
+
+class Stage(IntEnum):
+    """The parts of a step, in order. After a stop for room, the kernel goes on where it was."""
+
+    BEGIN = 0
+    SWEEP = 1  # every particle moves once
+    POINTS = 2  # pairs react by distance
+    SUB_STEPS = 3  # the paper's Δt/N schedule for finite-size reactants
+
+
+class Body(Record):
+    """One particle. It fills one cache line."""
+
+    position: Float3  # its x is NaN from when a reaction uses it up until `close_holes`
+    anchor: Float3  # where it was when its neighbours were last listed
+    id: int
+    kind: UInt32
+
+
+class Contact(Record):
+    """A reaction that a collision has proposed."""
+
+    channel: int  # NONE if there is none
+    mover: int
+    partner: int
+    position: Float3  # where the mover would have gone
+
+
+class StepClock(Record):
+    """How far the present step has come."""
+
+    time: float  # the fraction of the step that has passed
+    hazard_left: float  # rate × time that must pass before the next first- or zero-order trial
+    turn: int  # how many moves have been made in the present pass through the mobile particles
+    stage: int
+
+
+class SpheresState(NamedTuple):
+    """Everything that the kernel for spheres reads and writes. An array of one element is a variable."""
+
+    run: Records[RunCounters]  # a single record
+    clock: Records[StepClock]  # a single record
+    rules: Rules
+    event_key: int  # seeds each step's `rules.stream`
+    # Which parts of a step the model needs.
+    finite_size: bool  # whether the step ends with sub-steps
+    sweeps: bool  # whether every particle moves once a step, so that the sub-steps move none
+    has_medium: bool  # whether implicit crowders block moves
+    reacts_on_contact: bool
+    reacts_as_points: bool
+    search_share: float  # the fraction of steps in which pairs that react by distance are searched for
+    fastest_decay: float  # the largest first-order probability of any species
+    safe_population: int  # up to this many particles, the arrays have room for the next reactions
+    max_particles: int
+    # The particles.
+    bodies: Records[Body]  # the fixed crowders, then the mobile crowders, then the reactants
+    fixed: int  # the number of fixed crowders
+    crowders: int  # the number of all crowders
+    population: Ints  # [0] the number of bodies in use
+    holes: Ints  # [0] how many of them have been used up and await `close_holes`
+    counts: Ints  # [species]
+    # Moves.
+    moves: Ints  # [kind] tried in this call
+    rejected: Ints  # [kind]
+    grid: Grid
+    linked: Bools  # [0] whether the particles have been entered in the grid
+    noise: Noise
+    picks: NDArray[np.uint32]  # the particles that move next
+    order: NDArray[np.uint32]  # in a sweep, the order of moves; after it, the body of each sorted point
+    contact: Records[Contact]  # a single record
+    # Reactions by distance.
+    threads: Threads  # always one
+    points: SortedPoints  # a copy of the reactants' positions
+    reacted: Bools  # [sorted point] whether it has reacted in this step
+    pair_search: PairSearch
+    proposals: ProposalBuffer
