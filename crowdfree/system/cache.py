@@ -9,7 +9,11 @@ import platformdirs
 
 
 def cache_folder(name: str) -> Path | None:
-    """A writable folder of this name: in CROWDFREE_CACHE_DIR, in NUMBA_CACHE_DIR, or in the user's cache."""
+    """Return a writable cache folder called `name`, making it if need be, or None if there can be none.
+
+    It is in CROWDFREE_CACHE_DIR, else in NUMBA_CACHE_DIR, else in the user's cache. If that place cannot be
+    written, a folder in the temporary directory is used, provided that only this user has access to it.
+    """
     chosen = os.environ.get("CROWDFREE_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     with suppress(OSError):
         folder = Path(chosen or platformdirs.user_cache_dir("crowdfree"), name)
@@ -20,6 +24,6 @@ def cache_folder(name: str) -> Path | None:
         folder = Path(tempfile.gettempdir(), f"crowdfree-{os.getuid()}-{name}")
         folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # a cache is code: trust only ours
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # cached kernels get executed
             return folder
     return None

@@ -1,4 +1,4 @@
-"""New files: nothing is replaced unasked, and no half-written file stands under its final name."""
+"""Writing files safely: nothing is replaced unasked, and no half-written file gets its final name."""
 
 import os
 import secrets
@@ -11,7 +11,13 @@ from typing import TextIO
 from crowdfree.errors import InputError, Problem, RunError
 
 
-def check_output(output: Path, overwrite: bool, other_way: str = "Choose another name") -> None:
+def check_output(output: Path, overwrite: bool, alternative: str = "Choose another name") -> None:
+    """Raise `InputError` unless a file can be written at `output`.
+
+    An existing file is accepted only with `overwrite`. `alternative` is the remedy that the error offers
+    besides --force.
+    """
+
     def refuse(fault: str, remedy: str) -> InputError:
         return InputError(str(output), [Problem("--output", fault, remedy)])
 
@@ -19,7 +25,7 @@ def check_output(output: Path, overwrite: bool, other_way: str = "Choose another
         if output.exists() and not output.is_file():
             raise refuse("It is not a regular file.", "Give a file name.")
         if output.exists() and not overwrite:
-            raise refuse("The file exists already.", f"{other_way}, or pass --force to replace it.")
+            raise refuse("The file exists already.", f"{alternative}, or pass --force to replace it.")
         tempfile.TemporaryFile(dir=output.parent).close()
     except OSError as error:
         raise refuse(
@@ -28,6 +34,7 @@ def check_output(output: Path, overwrite: bool, other_way: str = "Choose another
 
 
 def check_distinct(output: Path, source: Path, name: str = "input") -> None:
+    """Raise `InputError` if `output` is the input file `source`, which the message calls `name`."""
     if output.exists() and source.exists() and output.samefile(source):
         raise InputError(
             str(output), [Problem("--output", f"That is the {name} itself.", "Choose another name.")]
@@ -47,7 +54,7 @@ def prepare_folder(folder: Path, names: list[str], overwrite: bool) -> None:
 
 @contextmanager
 def writing(output: Path, remedy: str = "Free some space or choose another path.") -> Iterator[None]:
-    """Explain a failure to write, such as a full disk."""
+    """Turn an `OSError` in the block, such as a full disk, into a `RunError` that names `output`."""
     try:
         yield
     except OSError as error:
@@ -56,20 +63,21 @@ def writing(output: Path, remedy: str = "Free some space or choose another path.
 
 @contextmanager
 def new_text_file(output: Path, overwrite: bool) -> Iterator[TextIO]:
-    """A UTF-8 file that takes the name `output` once it is whole."""
+    """Check `output`, and yield a UTF-8 file that takes this name if the block ends without an error."""
     check_output(output, overwrite)
-    with writing(output), _whole(output) as file:
+    with writing(output), _atomic_text_file(output) as file:
         yield file
 
 
 def write_whole(path: Path, text: str) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    with _whole(path) as file:
+    """Write `text` to `path` so that a reader sees the old file or the new one, never a part."""
+    with _atomic_text_file(path) as file:
         file.write(text)
 
 
 @contextmanager
-def _whole(path: Path) -> Iterator[TextIO]:
+def _atomic_text_file(path: Path) -> Iterator[TextIO]:
+    """Yield a hidden file beside `path`, and rename it to `path` once it is written and closed."""
     partial = path.with_name(f".crowdfree-{secrets.token_hex(8)}.partial")
     try:
         with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
@@ -80,7 +88,11 @@ def _whole(path: Path) -> Iterator[TextIO]:
 
 
 def try_lock(descriptor: int, wait: bool) -> bool | None:
-    """Lock an open file until it closes or the process dies. None where there are no locks."""
+    """Lock an open file until it is closed or the process dies, and return whether that succeeded.
+
+    The answer is False if the lock is held elsewhere and `wait` is not set, and None if the system has no
+    locks.
+    """
     with suppress(ImportError, OSError):
         import fcntl
 

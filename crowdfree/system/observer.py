@@ -4,23 +4,33 @@ from crowdfree.errors import Problem
 
 
 class Observer:
-    """Follows a run, and can end it. This one does neither."""
+    """Receives the reports of a run, and can stop it.
+
+    This base class ignores every report and never stops a run. Subclasses override what they need.
+    """
 
     def notify(self, message: str) -> None:
-        """Something slow begins, such as compiling."""
+        """Report that something slow begins, such as compiling."""
 
     def calibrating(self, subject: str, done: float) -> None:
-        """A share `done` of one measurement is done."""
+        """Report that the fraction `done` of the calibration's measurement of `subject` is finished."""
 
     def warn(self, source: str, warning: Problem) -> None:
-        """The run goes on, but is not all that the scenario named `source` suggests."""
+        """Report a warning about the scenario named `source`. The run goes on."""
 
     def begin(self) -> None:
-        """The output is about to change. Until now the process could have ended with nothing to save."""
+        """Report that the output is about to change.
+
+        Before this call the process can be ended with nothing to save. After it, stop the run through
+        `progress`.
+        """
 
     def progress(self, step: int, steps: int) -> bool:
-        """Return False to stop the run, leaving a valid file and a checkpoint."""
+        """Report that `step` of `steps` steps are done, and return whether the run should go on.
+
+        A run that is told to stop leaves a valid results file and a checkpoint.
+        """
         return True
 
     def end(self) -> None:
-        """The run has finished, stopped or failed, and its files are closed."""
+        """Report that the run has finished, stopped or failed, and that its files are closed."""

@@ -1,9 +1,10 @@
 """One process at a time owns an output, also on file systems whose locks do not reach other machines.
 
-The owner is named in .OUTPUT.owner, and rewrites that file every few seconds. On its own machine a file lock
-tells at once whether it lives. Elsewhere, a file that has stopped changing does. An owner that was only
-suspended does no harm when it wakes: each writes to files of its own making, and looks whether it is still
-the owner before it gives one of them its name.
+The owner names itself in the owner file, .OUTPUT.owner, and writes the time there every few seconds: its
+heartbeat. On the owner's machine, a file lock tells at once whether it is alive. Elsewhere it counts as dead
+once its heartbeat has stopped. An owner that was only suspended does no harm when it wakes: each process
+writes only to files that it made itself, and checks that it is still the owner before it gives one of them
+its final name.
 """
 
 import glob
@@ -19,90 +20,106 @@ from pathlib import Path
 from crowdfree.errors import InputError, Problem, RunError
 from crowdfree.system.files import try_lock
 
-BEAT_SECONDS = 3.0
-PATIENCE_SECONDS = 15.0
+BEAT_SECONDS = 3.0  # between two heartbeats
+PATIENCE_SECONDS = 15.0  # without a heartbeat, after which an owner counts as dead
 
-_held: set["Claim"] = set()
+_active_claims: set["Claim"] = set()
 
 
 class Claim:
-    """The right to write `output` and the files beside it. Use it as a context manager."""
+    """The right to write `output` and the files beside it, held for the length of a `with` block.
+
+    Entering raises `InputError` if a living process holds that right. `notify` is told if finding out takes a
+    wait. Write each new file to the hidden path `draft`, and then give it its name with `publish`.
+    """
 
     def __init__(self, output: Path, notify: Callable[[str], None]) -> None:
         self.output, self._notify = output, notify
-        self._path = output.with_name(f".{output.name}.owner")
+        self._owner_path = output.with_name(f".{output.name}.owner")
         token = secrets.token_hex(4)
-        self.draft = output.with_name(f".{output.name}.{token}.partial")  # where files are made
-        self._name = f"{_machine()}\n{os.getpid()}\n{token}\n".encode()
+        self.draft = output.with_name(f".{output.name}.{token}.partial")
+        self._identity = f"{_machine()}\n{os.getpid()}\n{token}\n".encode()
         self._released = threading.Event()
 
     def __enter__(self) -> "Claim":
         while not self._acquire():
             pass
-        _held.add(self)
-        self._heart = threading.Thread(target=self._beat, daemon=True)
-        self._heart.start()
+        _active_claims.add(self)
+        self._heartbeat = threading.Thread(target=self._beat, daemon=True)
+        self._heartbeat.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
-        self._heart.join()
+        self._heartbeat.join()
         self._remove_files()
         self._file.close()
-        _held.discard(self)
+        _active_claims.discard(self)
 
     def check(self) -> None:
-        if not self._read().startswith(self._name):
+        """Raise `RunError` if this process has lost the claim."""
+        if not self._read().startswith(self._identity):
             raise RunError(
-                f"Another process has taken over {self.output}, or {self._path.name} was removed. "
+                f"Another process has taken over {self.output}, or {self._owner_path.name} was removed. "
                 "This one stops. If no other is running, go on with --resume."
             )
 
     def publish(self, target: Path) -> Path:
-        """Give the draft the name `target`, once it is on the disk."""
+        """Force the draft onto the disk, rename it to `target`, and return `target`."""
         self.check()
         _sync(self.draft, os.O_RDWR)
-        self.check()  # that may have taken long
+        self.check()  # the disk may have taken long
         self.draft.replace(target)
         with suppress(OSError):  # not every system can do this for a folder
             _sync(target.parent, os.O_RDONLY)
         return target
 
     def _acquire(self) -> bool:
-        """False if the lock file went away meanwhile."""
+        """Take the owner file, or raise `InputError` if its owner is alive.
+
+        Returns False if the file was removed or replaced meanwhile, and the caller must try again.
+        """
         try:
-            self._file, is_new = self._path.open("x+b", buffering=0), True
+            self._file, is_new = self._owner_path.open("x+b", buffering=0), True
         except FileExistsError:
             try:
-                self._file, is_new = self._path.open("r+b", buffering=0), False
+                self._file, is_new = self._owner_path.open("r+b", buffering=0), False
             except FileNotFoundError:
-                if self._path.is_symlink():
+                if self._owner_path.is_symlink():
                     raise
                 return False
         try:
             locked = try_lock(self._file.fileno(), wait=False)
             if locked is False or not (is_new or self._is_abandoned(bool(locked))):
-                raise self._busy()
-            if not os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
+                raise self._busy_error()
+            if not os.path.samestat(os.fstat(self._file.fileno()), self._owner_path.stat()):
                 raise FileNotFoundError
             self._file.truncate(0)
-            self._file.write(self._name)
+            self._file.write(self._identity)
             os.fsync(self._file.fileno())
         except BaseException as error:
             self._file.close()
             if isinstance(error, FileNotFoundError):
                 return False
             if is_new and isinstance(error, OSError):
-                self._path.unlink(missing_ok=True)
+                self._owner_path.unlink(missing_ok=True)
             raise
         if not is_new:
-            for left in self.output.parent.glob(f".{glob.escape(self.output.name)}.{'[0-9a-f]' * 8}.partial"):
-                left.unlink(missing_ok=True)
+            self._remove_stale_drafts()
         return True
 
+    def _remove_stale_drafts(self) -> None:
+        for draft in self.output.parent.glob(f".{glob.escape(self.output.name)}.{'[0-9a-f]' * 8}.partial"):
+            draft.unlink(missing_ok=True)
+
     def _is_abandoned(self, locked: bool) -> bool:
+        """Return whether the process named in the owner file is gone, waiting for a heartbeat if need be.
+
+        `locked` says whether this process got the lock on that file.
+        """
         seen = self._read()
-        # Without a name in it, its maker died at once or is about to find it taken.
+        # If the file is empty, its maker died at once or is about to find it taken. If it names this
+        # machine, a living owner would still hold the lock.
         if not seen or (locked and seen.startswith(f"{_machine()}\n".encode())):
             return True
         self._notify(
@@ -112,10 +129,10 @@ class Claim:
         while time.monotonic() < deadline:
             time.sleep(BEAT_SECONDS / 10)
             if (now := self._read()) != seen:
-                return not now
+                return not now  # an owner that has finished removes the file
         return True
 
-    def _busy(self) -> InputError:
+    def _busy_error(self) -> InputError:
         lines = self._read().decode(errors="replace").splitlines()
         owner = f" (process {lines[1]} on {lines[0].partition(' ')[0]})" if len(lines) > 1 else ""
         fault = f"Another process is writing it{owner}."
@@ -124,33 +141,37 @@ class Claim:
         )
 
     def _read(self) -> bytes:
-        """Opened anew each time, which is what makes NFS ask the server."""
-        with suppress(FileNotFoundError), self._path.open("rb") as file:
+        """Return the text of the owner file, or nothing if it is missing.
+
+        The file is opened anew each time, because that makes NFS ask the server.
+        """
+        with suppress(FileNotFoundError), self._owner_path.open("rb") as file:
             return file.read(1000)
         return b""
 
     def _beat(self) -> None:
+        """Write the time into the owner file at intervals, as long as that file names this claim."""
         while not self._released.wait(BEAT_SECONDS):
-            with suppress(OSError), self._path.open("r+b", buffering=0) as file:
-                if file.read(len(self._name)) == self._name:
+            with suppress(OSError), self._owner_path.open("r+b", buffering=0) as file:
+                if file.read(len(self._identity)) == self._identity:
                     file.write(f"{time.time():.3f}\n".encode())
 
     def _remove_files(self) -> None:
         with suppress(OSError):
             self.draft.unlink(missing_ok=True)
         with suppress(OSError):
-            if self._read().startswith(self._name):
-                self._path.unlink()
+            if self._read().startswith(self._identity):
+                self._owner_path.unlink()
 
 
 def give_up_claims() -> None:
-    """For a process that is about to end without unwinding."""
-    for claim in list(_held):
+    """Remove the drafts and owner files of this process, which is about to exit without unwinding."""
+    for claim in list(_active_claims):
         claim._remove_files()
 
 
 def _machine() -> str:
-    """Host names need not be unique."""
+    """Return this machine's host name and, since that need not be unique, its boot id if it has one."""
     with suppress(OSError):
         return f"{platform.node()} {Path('/proc/sys/kernel/random/boot_id').read_text().strip()}"
     return platform.node()
