@@ -1,3 +1,5 @@
+"""Run the command line as `python -m crowdfree`."""
+
 from crowdfree.cli import main
 
 main()

@@ -1,5 +1,6 @@
 """The library as Python users see it. docs/python.md describes it, and its signatures stay as they are."""
 
+import inspect
 import signal
 import threading
 import warnings
@@ -18,7 +19,7 @@ from crowdfree.system.observer import Observer
 
 
 class ScenarioWarning(UserWarning):
-    """The scenario is legal, but the method does not hold for it or would surprise."""
+    """The scenario is valid, but the method does not hold for it or its result may surprise."""
 
 
 def load_scenario(path: Path | str, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -27,12 +28,15 @@ def load_scenario(path: Path | str, overrides: Mapping[str, Any] | None = None) 
     `overrides` maps dotted keys to values, as --set does: {"species.A.count": 100}.
     Raises `InputError`, which lists every fault.
     """
-    return loading.load_scenario(Path(path), _plain(overrides))
+    return loading.load_scenario(Path(path), _as_toml_values(overrides))
 
 
 def build_scenario(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """As `load_scenario`, from dictionaries and lists with the keys of a TOML scenario."""
-    return loading.build_scenario(_plain(tables), _plain(overrides))
+    """Validate a scenario given as dictionaries and lists, with the keys of a TOML scenario.
+
+    Tuples and numpy arrays serve as lists. `overrides` and errors are as in `load_scenario`.
+    """
+    return loading.build_scenario(_as_toml_values(tables), _as_toml_values(overrides))
 
 
 def run(
@@ -60,28 +64,32 @@ def run(
         )
     if threads is not None and threads < 1:
         raise InputError("run()", [Problem("threads", f"{threads} is too few.", "Give 1 or more, or None.")])
-    with _Caller() as caller:
+    with _PythonObserver() as observer:
         run_scenario(
             scenario,
             Path(output),
             engine=EngineName(engine),
             threads=threads,
             overwrite=overwrite,
-            observer=caller,
+            observer=observer,
             resume=resume,
             checkpoint_every=checkpoint_every,
         )
-    if caller.interrupted:
+    if observer.interrupted:
         raise KeyboardInterrupt
     return Result(output)
 
 
-class _Caller(Observer):
-    """Holds Ctrl-C back until the run has saved itself, unless the program handles it in its own way."""
+class _PythonObserver(Observer):
+    """Turns a run's warnings into Python warnings, and holds Ctrl-C back until the run has saved itself.
 
-    interrupted = _holding = False
+    Ctrl-C is left alone outside the main thread, and in a program that has its own handler for it.
+    """
 
-    def __enter__(self) -> "_Caller":
+    interrupted = False  # whether Ctrl-C was pressed while it was held back
+    _holding = False
+
+    def __enter__(self) -> "_PythonObserver":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -89,11 +97,11 @@ class _Caller(Observer):
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def warn(self, source: str, warning: Problem) -> None:
-        warnings.warn(str(warning), ScenarioWarning, stacklevel=5)  # the line that called `run`
+        warnings.warn(str(warning), ScenarioWarning, stacklevel=_user_stack_level())
 
     def begin(self) -> None:
-        is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        self._holding = is_usual and threading.current_thread() is threading.main_thread()
+        has_default_handler = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        self._holding = has_default_handler and threading.current_thread() is threading.main_thread()
         if self._holding:
             signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
 
@@ -101,12 +109,20 @@ class _Caller(Observer):
         return not self.interrupted
 
 
-def _plain(value: Any) -> Any:
-    """Values as TOML gives them: tuples and numpy arrays become lists, and paths become text."""
+def _user_stack_level() -> int:
+    """Return the `stacklevel` with which this function's caller points a warning at the user's own line."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("crowdfree."):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def _as_toml_values(value: Any) -> Any:
+    """Return `value` as TOML would give it: tuples and numpy arrays as lists, and paths as text."""
     if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
+        return {key: _as_toml_values(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
+        return [_as_toml_values(entry) for entry in value]
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

@@ -15,9 +15,9 @@ from crowdfree.errors import Problem, ResumeError
 from crowdfree.model.tables import Model, Particles
 from crowdfree.results.format import FileMark
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the checkpoint, which is numbered apart from the results file
 _VERSION_KEY = "crowdfree_checkpoint"
-_ARRAYS = {  # type and dimensions
+_ARRAYS = {  # the dtype and the number of dimensions of each array
     "scenario": ("u1", 1),
     "engine": ("u1", 1),
     "seconds": ("<f8", 0),
@@ -26,36 +26,43 @@ _ARRAYS = {  # type and dimensions
     **dict.fromkeys(("step", "next_id", "rows", "frames", "checksum"), ("<i8", 0)),
     **dict.fromkeys(("id", "events", "blocked", "moves", "rejected", "random", "slots"), ("<i8", 1)),
 }
-START_AGAIN = "run with --force and without --resume to start again"
+START_AGAIN = "run with --force and without --resume to start again"  # ends several remedies
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    scenario_text: str
+    """All that a run needs, besides its results file, to go on exactly as if it had not stopped."""
+
+    scenario_text: str  # with the engine's name, it says which run this belongs to
     engine: str
-    seconds: float  # that the run has taken so far
+    seconds: float  # the wall time that the run has taken so far
     state: EngineState
-    mark: FileMark
+    mark: FileMark  # how much the results file held
 
     def fits(self, model: Model) -> bool:
-        """Whether an engine can be trusted with the state. Kernels check nothing."""
-        state, kinds, crowders = self.state, len(model.kinds.name), slice(model.n_species, None)
+        """Return whether the state is one that `model` can have.
+
+        The compiled kernels check no index, so a damaged state must not reach them.
+        """
+        state, n_kinds, crowders = self.state, len(model.kinds.name), slice(model.n_species, None)
         position, kind, ids = state.particles.position, state.particles.kind, state.particles.id
         return bool(
             (position.shape, len(kind)) == ((len(ids), 3), len(ids))
             and np.isfinite(position).all()
-            and ((kind >= 0) & (kind < kinds)).all()
-            and (np.bincount(kind, minlength=kinds) == model.kinds.start_count)[crowders].all()
+            and ((kind >= 0) & (kind < n_kinds)).all()
+            and (np.bincount(kind, minlength=n_kinds) == model.kinds.start_count)[crowders].all()
             and ((ids >= 0) & (ids < state.next_id)).all()
             and list(map(len, state.tally)) == list(map(len, Tally.zeros(model)))
         )
 
 
 def checkpoint_path(output: Path) -> Path:
+    """Return the path of the checkpoint that belongs to the results file `output`."""
     return output.with_name(f"{output.name}.checkpoint")
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    """Write `checkpoint` to `path`, which must not exist yet."""
     state = checkpoint.state
     values = {
         "scenario": bytearray(checkpoint.scenario_text.encode()),
@@ -73,30 +80,33 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
+    """Read a checkpoint, or raise `ResumeError` if it is unreadable, damaged, foreign or too new."""
     try:
         with path.open("rb") as file:
-            if not b"PK\x03\x04".startswith(file.read(4)):
-                raise _foreign(path)
+            if not b"PK\x03\x04".startswith(file.read(4)):  # how every zip archive begins
+                raise _not_a_checkpoint(path)
             with zipfile.ZipFile(file) as archive:
                 return _decode(path, archive)
     except (PermissionError, IsADirectoryError) as error:
-        raise refuse(path, f"Cannot read it: {error.strerror}.") from None
+        raise cannot_resume(path, f"Cannot read it: {error.strerror}.") from None
     except (zipfile.BadZipFile, EOFError, KeyError, OSError, RuntimeError, ValueError):
         raise damaged_checkpoint(path) from None
 
 
-def refuse(
+def cannot_resume(
     path: Path, fault: str, remedy: str = f"Put the run's checkpoint back, or {START_AGAIN}."
 ) -> ResumeError:
+    """Return the error which says that the file at `path` keeps the run from going on."""
     return ResumeError(str(path), [Problem("--resume", fault, remedy)])
 
 
 def damaged_checkpoint(path: Path) -> ResumeError:
-    return refuse(path, "It is truncated or damaged.")
+    """Return the error for a checkpoint whose content cannot be trusted."""
+    return cannot_resume(path, "It is truncated or damaged.")
 
 
-def _foreign(path: Path) -> ResumeError:
-    return refuse(path, "It is not a checkpoint of crowdfree.")
+def _not_a_checkpoint(path: Path) -> ResumeError:
+    return cannot_resume(path, "It is not a checkpoint of crowdfree.")
 
 
 def _decode(path: Path, archive: zipfile.ZipFile) -> Checkpoint:
@@ -110,9 +120,9 @@ def _decode(path: Path, archive: zipfile.ZipFile) -> Checkpoint:
     if archive.testzip():
         raise damaged_checkpoint(path)
     if f"{_VERSION_KEY}.npy" not in archive.namelist():
-        raise _foreign(path)
+        raise _not_a_checkpoint(path)
     if (version := read(_VERSION_KEY, "<i8", 0)) > FORMAT_VERSION:
-        raise refuse(
+        raise cannot_resume(
             path, f"Its format version {version} is newer than {FORMAT_VERSION}.", "Upgrade crowdfree."
         )
     values = {name: read(name, *form) for name, form in _ARRAYS.items()}

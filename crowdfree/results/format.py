@@ -1,19 +1,16 @@
 """What the writer and the readers of a results file must agree on."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from crowdfree.arrays import Ints
 
-if TYPE_CHECKING:
-    pass
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the results file; a file with a higher one is refused
 
 
 class FileMark(NamedTuple):
-    """How far a file had come."""
+    """How much a results file held when a checkpoint was written, which is what resuming copies."""
 
     rows: int
     frames: int
     checksum: int  # of those rows and frames
-    slots: Ints  # the id in each, after the last frame
+    slots: Ints  # the id of the particle in each slot at the last of those frames, or −1

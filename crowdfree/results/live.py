@@ -1,7 +1,8 @@
 """An HDF5 file that stays readable whenever its writer dies or its disk fills up.
 
-In single-writer mode HDF5 orders its writes so that the file is valid after each one. Attributes are not
-covered by that, so the status is changed by one write of our own, over its eight bytes in the file's heap.
+In its single-writer, multiple-reader (SWMR) mode, HDF5 orders its writes so that the file is valid after each
+one. That does not cover attributes, so the `status` attribute is changed without HDF5, by a single write over
+its eight bytes in the file.
 """
 
 import errno
@@ -14,27 +15,37 @@ from pathlib import Path
 import h5py
 
 LIBVER = ("v110", "v110")  # files must open in HDF5 1.10
-BLANK_STATUS = "running_"  # a new file's first text. It is as long as the longest status.
-HEAD_BYTES = 2**16
+BLANK_STATUS = "running_"  # the status of a new file, padded to the length of the longest status
+HEAD_BYTES = 2**16  # how far into the file the status is searched for
 
 
 class LiveFile:
+    """An existing results file, opened for appending. `file` is its `h5py.File`.
+
+    The status stored in it must begin with "running", because searching for that word is how its place is
+    found.
+    """
+
     def __init__(self, path: Path) -> None:
-        self._raw, self._sound = path.open("r+b", buffering=0), True
+        self._raw, self._intact = path.open("r+b", buffering=0), True
         try:
-            self._status_at = self._raw.read(HEAD_BYTES).index(b"running")
+            self._status_offset = self._raw.read(HEAD_BYTES).index(b"running")
             self._set_status("running")
             with self.writing():
-                self.file = _open(path)
+                self.file = _open_swmr(path)
         except BaseException:
             self._raw.close()
             raise
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Surrounds every change. After one that did not finish, HDF5 gets to write nothing more."""
-        sound, self._sound = self._sound, False
-        if not sound:
+        """Guard a change to the file: every change must be made within this context.
+
+        After a change that did not finish, all further ones are refused. An error of HDF5 that names an errno
+        is raised as an `OSError` with that number.
+        """
+        was_intact, self._intact = self._intact, False
+        if not was_intact:
             raise OSError(errno.EIO, "An earlier write failed")
         try:
             yield
@@ -42,7 +53,7 @@ class LiveFile:
             if found := re.search(r"errno = (\d+)", str(error)):
                 raise OSError(int(found[1]), str(error)) from None
             raise
-        self._sound = True
+        self._intact = True
 
     @property
     def closed(self) -> bool:
@@ -53,8 +64,9 @@ class LiveFile:
         os.fsync(self._raw.fileno())
 
     def close(self, status: str) -> None:
+        """Close the file, and then store `status`, which has at most eight characters."""
         with self._raw:
-            if self._sound:
+            if self._intact:
                 with self.writing():
                     self.file.close()
                 self.sync()
@@ -64,7 +76,10 @@ class LiveFile:
             self.sync()
 
     def _abandon(self) -> None:
-        """Leave the file as a kill would. Closing it would enter data that never reached the disk."""
+        """Leave the file as a kill would, by sending HDF5's remaining writes to the null device.
+
+        An ordinary close would make the file refer to data that never reached the disk.
+        """
         with open(os.devnull, "r+b") as nowhere:
             os.dup2(nowhere.fileno(), self.file.id.get_vfd_handle())
         with suppress(OSError, RuntimeError):
@@ -73,12 +88,15 @@ class LiveFile:
             self.file.id.close()
 
     def _set_status(self, status: str) -> None:
-        self._raw.seek(self._status_at)
+        self._raw.seek(self._status_offset)
         self._raw.write(status.encode().ljust(len(BLANK_STATUS), b"\0"))
 
 
-def _open(path: Path) -> h5py.File:
-    """h5py would start in the ordinary mode, and a file that is left in that one cannot be opened."""
+def _open_swmr(path: Path) -> h5py.File:
+    """Open the file in SWMR mode from the start.
+
+    h5py would begin in the ordinary mode, and a file whose writer dies in that mode cannot be opened.
+    """
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)
     access.set_file_locking(False, False)  # a reader must not keep the writer out

@@ -11,50 +11,59 @@ BYTES_PER_SLOT = 48  # position, image, id and species
 DEFAULT_ROWS = 1000
 DEFAULT_FRAMES = 100
 DEFAULT_TRAJECTORY_BYTES = 100e6
+# The two intervals have these names in [output], in an `OutputPlan` and among a file's derived values.
+INTERVAL_KEYS = ("counts_every", "trajectory_every")
 
 
 @dataclass(frozen=True)
 class OutputPlan:
+    """The length of a run, the intervals at which it is stored, and the size of what is stored."""
+
     steps: int
-    counts_every: int
-    trajectory_every: int  # 0 for none
-    kinds: int  # frames hold the particles of the first so many kinds
-    slots: int  # particles in the first frame
-    row_width: int
+    counts_every: int  # the steps between two rows
+    trajectory_every: int  # the steps between two frames, or 0 for no trajectory
+    stored_kinds: int  # frames hold the kinds below this index: the species, and crowders if asked for
+    slots: int  # the number of particles in the first frame
+    row_width: int  # the numbers in a row: step, time, counts and events
 
     @property
     def rows(self) -> int:
+        """The number of rows in the finished file, those of step 0 and of the last step included."""
         return 1 + -(-self.steps // self.counts_every)
 
     @property
     def frames(self) -> int:
+        """The number of frames in the finished file, counted like the rows."""
         return 1 + -(-self.steps // self.trajectory_every) if self.trajectory_every else 0
 
     @property
     def file_bytes(self) -> int:
-        """An estimate that assumes the number of particles stays as it starts."""
+        """The estimated size of the finished file, if the number of particles stays as it starts."""
         return 50_000 + self.rows * 8 * self.row_width + self.frames * (40 + self.slots * BYTES_PER_SLOT)
 
 
 def plan_output(scenario: Scenario, model: Model) -> OutputPlan:
+    """Return what a run of `scenario` stores, choosing any interval that the scenario leaves open.
+
+    The default intervals give at most about `DEFAULT_ROWS` rows and `DEFAULT_FRAMES` frames. There are fewer
+    frames if they would take more than `DEFAULT_TRAJECTORY_BYTES`, allowing for up to 10⁵ particles that
+    reactions without reactants will add.
+    """
     steps, output = step_count(scenario.simulation), scenario.output
-    kinds = len(model.kinds.name) if output.crowders else model.n_species
-    slots = int(model.kinds.start_count[:kinds].sum())
+    stored_kinds = len(model.kinds.name) if output.crowders else model.n_species
+    slots = int(model.kinds.start_count[:stored_kinds].sum())
     trajectory_every = output.trajectory_every
     if trajectory_every is None:
-        births = sum(c.probability * len(c.daughters) for c in model.channels if not c.reactants) * steps
-        affordable = DEFAULT_TRAJECTORY_BYTES / (BYTES_PER_SLOT * max(slots + min(births, 1e5), 1))
-        trajectory_every = _round_interval(steps / min(DEFAULT_FRAMES, affordable))
+        sources = [channel for channel in model.channels if not channel.reactants]
+        births = sum(source.probability * len(source.daughters) for source in sources) * steps
+        affordable_frames = DEFAULT_TRAJECTORY_BYTES / (BYTES_PER_SLOT * max(slots + min(births, 1e5), 1))
+        trajectory_every = _round_interval(steps / min(DEFAULT_FRAMES, affordable_frames))
     counts_every = output.counts_every or _round_interval(steps / DEFAULT_ROWS)
-    return OutputPlan(
-        steps, counts_every, trajectory_every, kinds, slots, 2 + model.n_species + len(model.channels)
-    )
+    row_width = 2 + model.n_species + len(model.channels)
+    return OutputPlan(steps, counts_every, trajectory_every, stored_kinds, slots, row_width)
 
 
 def _round_interval(steps: float) -> int:
-    """The next of 1, 2, 5, 10, 20, ..."""
+    """Return the first of 1, 2, 5, 10, 20, ... that is at least `steps`."""
     decade = 10 ** math.floor(math.log10(max(steps, 1)))
     return next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= steps)
-
-
-INTERVAL_KEYS = ("counts_every", "trajectory_every")

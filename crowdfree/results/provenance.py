@@ -12,16 +12,18 @@ import tomli_w
 from crowdfree.model.tables import Model
 from crowdfree.scenario.schema import Scenario
 
-DECISIVE = ("crowdfree", "numpy", "numba", "scipy")  # the packages that a run's numbers can depend on
+NUMERICAL_PACKAGES = ("crowdfree", "numpy", "numba", "scipy")  # a run's numbers can depend on these
 
 
 def scenario_text(scenario: Scenario) -> str:
+    """Return `scenario` as the TOML that is stored with its results, and that repeats the run."""
     return tomli_w.dumps(scenario.model_dump(exclude_none=True))
 
 
 def write_parameters(
     group: h5py.Group, scenario: Scenario, model: Model, engine: str, derived: dict[str, Any]
 ) -> None:
+    """Fill the group /parameters of a new file. `derived` holds what `crowdfree check` shows."""
     group["scenario"] = scenario_text(scenario)
     group["derived"] = json.dumps(derived, indent=1)
     group.attrs.update(
@@ -31,27 +33,34 @@ def write_parameters(
         group.create_group("units").attrs.update(asdict(model.units))
 
 
-def inherit_parameters(group: h5py.Group, earlier: h5py.Group, step: int) -> None:
-    """Keep all else that a run had stored before it was resumed at `step`, and note any new versions."""
-    for name in earlier:
+def inherit_parameters(group: h5py.Group, stored: h5py.Group, step: int) -> None:
+    """Carry over the parameters of a run that is resumed at `step`, from `stored` to `group`.
+
+    Members that `group` has already are kept, and attributes are taken from `stored`. If the versions have
+    changed, those in use are added to the attribute `later_versions`.
+    """
+    for name in stored:
         if name not in group:
-            earlier.copy(name, group)
-    group.attrs.update(earlier.attrs)
-    if changed_versions(earlier):
-        group.attrs["later_versions"] = json.dumps([*_later(earlier), {"step": step, **_versions()}])
+            stored.copy(name, group)
+    group.attrs.update(stored.attrs)
+    if changed_versions(stored):
+        group.attrs["later_versions"] = json.dumps([*_later_versions(stored), {"step": step, **_versions()}])
 
 
-def changed_versions(earlier: h5py.Group) -> list[str]:
-    """How the packages in use differ from those that last worked on a run."""
-    then, now = [json.loads(earlier.attrs["versions"]), *_later(earlier)][-1], _versions()
-    both = [name for name in DECISIVE if name in then and name in now]
+def changed_versions(stored: h5py.Group) -> list[str]:
+    """Return a phrase for each package whose version differs from the one that last worked on a run."""
+    history = [json.loads(stored.attrs["versions"]), *_later_versions(stored)]
+    then, now = history[-1], _versions()
+    both = [name for name in NUMERICAL_PACKAGES if name in then and name in now]
     return [f"{name} {then[name]} is now {now[name]}" for name in both if then[name] != now[name]]
 
 
-def _later(group: h5py.Group) -> list[dict[str, Any]]:
+def _later_versions(group: h5py.Group) -> list[dict[str, Any]]:
+    """Return the versions under which a run was resumed, each with the step from which they hold."""
     return json.loads(group.attrs.get("later_versions", "[]"))
 
 
 def _versions() -> dict[str, str]:
-    loaded = [name for name in (*DECISIVE, "h5py") if name in sys.modules]
-    return {"python": platform.python_version(), **{n: sys.modules[n].__version__ for n in loaded}}
+    """Return the versions of Python and of those recorded packages that this process has imported."""
+    loaded = [name for name in (*NUMERICAL_PACKAGES, "h5py") if name in sys.modules]
+    return {"python": platform.python_version(), **{name: sys.modules[name].__version__ for name in loaded}}

@@ -14,20 +14,24 @@ import numpy as np
 from crowdfree.arrays import Floats, Ints
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import UnitScale
-from crowdfree.results.opening import damaged, open_results
+from crowdfree.results.opening import damaged_results, open_results
 
-TIME_ROUNDING = 1e-13  # stored times are step × dt, in floating point
+TIME_ROUNDING = 1e-13  # the relative tolerance in comparing times, which are stored as a rounded step × dt
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Consecutive frames, as [frame, slot, ...]. Empty slots hold NaN, or −1 in `id` and `species`."""
+    """Frames of a trajectory, as arrays indexed by [frame, slot, ...].
 
-    time: Floats
-    position: Floats  # inside the box
-    unwrapped: Floats
-    id: Ints
-    species: Ints
+    A particle keeps its slot while it lives, and a later one may take the slot over. Empty slots hold NaN, or
+    −1 in `id` and `species`.
+    """
+
+    time: Floats  # [frame]
+    position: Floats  # [frame, slot, axis], inside the box
+    unwrapped: Floats  # [frame, slot, axis], continued across periodic boundaries
+    id: Ints  # [frame, slot]; no id is used twice in a run
+    species: Ints  # [frame, slot], an index into `Result.frame_species`
 
 
 class Result:
@@ -43,21 +47,24 @@ class Result:
             self._read_layout()
         except (KeyError, OSError, RuntimeError, TypeError, ValueError):
             self.close()
-            raise damaged(self.path) from None
+            raise damaged_results(self.path) from None
 
     def _read_layout(self) -> None:
+        """Read the file's description of itself, and find its datasets and their usable lengths."""
         file = self._file
-        self.status: str = file.attrs["status"]
+        self.status: str = file.attrs["status"]  # "complete", "stopped", "failed" or "running"
         self.seed = int(file.attrs["seed"])
         self.species: list[str] = list(file["counts"].attrs["species"])
         self.equations: list[str] = list(file["reactions"].attrs["equations"])
         self.parameters: h5py.Group = file["parameters"]
         self.engine: str = self.parameters.attrs["engine"]
         self.scenario_text: str = file["parameters/scenario"].asstr()[()]
+        # What `crowdfree check` shows, as `diagnostics.derived.derive` returns it.
         self.derived: dict[str, Any] = json.loads(file["parameters/derived"].asstr()[()])
         stored = self.parameters.get("calibration")
         self.calibration: dict[str, Any] | None = None if stored is None else json.loads(stored.asstr()[()])
         self.units = UnitScale(**file["parameters/units"].attrs) if "units" in file["parameters"] else None
+        # The trajectory alone is stored in nm and ns, if the scenario has units.
         self._nanometres = self.units.nanometres if self.units else 1.0
         self._nanoseconds = self.units.nanoseconds if self.units else 1.0
 
@@ -66,7 +73,7 @@ class Result:
         self._series["events"] = file["reactions/value"]
         self._rows = range(min(map(len, self._series.values())))
         self._frames, self.n_slots = range(0), 0
-        self.frame_species: list[str] = []
+        self.frame_species: list[str] = []  # the species, then any stored crowders
         if group := file.get("particles/trajectory"):
             fields = {name: group[f"{name}/value"] for name in ("position", "image", "id", "species")}
             clock = {name: group[f"position/{name}"] for name in ("step", "time")}
@@ -74,7 +81,7 @@ class Result:
             self._frames = range(min(map(len, self._trajectory.values())))
             self.n_slots = min(dataset.shape[1] for dataset in fields.values())
             self.frame_species = list(group["species"].attrs["names"])
-            self.periodic = group["box"].attrs["boundary"] == b"periodic"
+            self.periodic = group["box"].attrs["boundary"] == b"periodic"  # by axis; needs a trajectory
 
     def __enter__(self) -> "Result":
         return self
@@ -86,6 +93,7 @@ class Result:
         return f"<Result {str(self.path)!r}: {self.status}, {self.rows} rows, {self.n_frames} frames>"
 
     def close(self) -> None:
+        """Close the file, also for every `Result` that was cut from the same one."""
         self._file.close()
 
     @property
@@ -95,48 +103,58 @@ class Result:
 
     @property
     def rows(self) -> int:
+        """The number of rows of counts and events."""
         return len(self._rows)
 
     @property
     def n_frames(self) -> int:
+        """The number of frames of the trajectory."""
         return len(self._frames)
 
     @property
     def step(self) -> Ints:
+        """The step number of each row."""
         return self._read(self._series["step"], self._rows)
 
     @property
     def time(self) -> Floats:
+        """The time of each row."""
         return self._read(self._series["time"], self._rows)
 
     @property
     def counts(self) -> Ints:
-        """[row, species]"""
+        """The number of particles, as [row, species]."""
         return self._read(self._series["value"], self._rows)
 
     @property
     def events(self) -> Ints:
-        """[row, reaction], cumulative"""
+        """The number of events since step 0, as [row, reaction], in the order of `equations`."""
         return self._read(self._series["events"], self._rows)
 
     @property
     def frame_step(self) -> Ints:
+        """The step number of each frame."""
         return self._read(self._trajectory["step"], self._frames) if self._frames else np.empty(0, np.int64)
 
     @property
     def sides(self) -> Floats:
-        """Of the box. Like `periodic`, it needs a stored frame."""
+        """The lengths of the box along the three axes. They are known only if a frame is stored."""
         return self._trajectory["edges"][0] / self._nanometres
 
     def between(self, start: float | None = None, end: float | None = None) -> "Result":
-        """The rows and frames from time `start` to `end`, both included. It shares this open file."""
+        """Return a `Result` with only the rows and frames from time `start` to `end`, both included.
+
+        It shares this open file. None leaves that side unbounded.
+        """
 
         def within(indices: range, time: h5py.Dataset, scale: float) -> range:
-            def find(bound: float) -> int:
+            def first_after(bound: float) -> int:
                 return bisect(indices, bound * scale, key=time.__getitem__)
 
-            first = 0 if start is None else find(start - abs(start) * TIME_ROUNDING - 1e-300)
-            return indices[first : None if end is None else find(end + abs(end) * TIME_ROUNDING)]
+            # Subtracting 1e-300 keeps time 0 within a span that starts at 0.
+            first = 0 if start is None else first_after(start - abs(start) * TIME_ROUNDING - 1e-300)
+            stop = None if end is None else first_after(end + abs(end) * TIME_ROUNDING)
+            return indices[first:stop]
 
         part = copy(self)
         part._rows = within(self._rows, self._series["time"], 1.0)
@@ -145,19 +163,23 @@ class Result:
         return part
 
     def row_range(self, start: int, stop: int | None = None) -> "Result":
-        """The same file with only these rows of counts and events, numbered as in a slice."""
+        """Return a `Result` with only the rows `start:stop`. It shares this file and has the same frames."""
         part = copy(self)
         part._rows = self._rows[start:stop]
         return part
 
     def row_blocks(self, values: int = 2**19) -> Iterator["Result"]:
-        """All rows, in blocks of about `values` numbers and at least one row."""
+        """Yield all rows as successive `Result`s, each of about `values` numbers and at least one row."""
         length = max(values // (2 + len(self.species) + len(self.equations)), 1)
         for start in range(0, self.rows, length):
             yield self.row_range(start, start + length)
 
     def frames(self, frames: slice = slice(None), slots: slice = slice(None)) -> Frames:
-        """Part of the trajectory. A particle keeps its slot while it lives, so slots can be read apart."""
+        """Read the trajectory, or the given slices of its frames and slots.
+
+        A particle keeps its slot while it lives, so a slice of the slots holds whole paths. Raises
+        `InputError` if this result has no frames.
+        """
         if not self.frame_species:
             problem = Problem(
                 "output.trajectory_every", "The file has no trajectory.", "Run with it above 0."
@@ -177,19 +199,19 @@ class Result:
         return Frames(time, position, unwrapped, ids, species)
 
     def frame_blocks(self, values: int = 2**19) -> Iterator[Frames]:
-        """The whole trajectory, in blocks of about `values` slots and at least one frame."""
+        """Yield the whole trajectory in blocks, each of about `values` slots and at least one frame."""
         length = max(values // max(self.n_slots, 1), 1)
         for start in range(0, self.n_frames, length):
             yield self.frames(slice(start, start + length))
 
     def as_stored(self, name: str, *ranges: range) -> np.ndarray:
-        """Part of one of the trajectory's datasets, in the file's own units."""
+        """Read the trajectory's dataset `name` in the file's own units, given a range per leading axis."""
         return self._read(self._trajectory[name], *ranges)
 
     def _read(self, dataset: h5py.Dataset, *ranges: range) -> Any:
         if not self._file:
             raise ValueError(f"{self.path} has been closed. Read arrays inside the with block.")
         try:
-            return dataset[tuple(slice(r.start, r.stop, r.step) for r in ranges)]
+            return dataset[tuple(slice(span.start, span.stop, span.step) for span in ranges)]
         except OSError:
-            raise damaged(self.path) from None
+            raise damaged_results(self.path) from None

@@ -1,6 +1,5 @@
 """Whether, and from where, the run in a results file can go on with a given scenario."""
 
-import operator
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,10 +15,10 @@ from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import (
     START_AGAIN,
     Checkpoint,
+    cannot_resume,
     checkpoint_path,
     damaged_checkpoint,
     read_checkpoint,
-    refuse,
 )
 from crowdfree.results.plan import INTERVAL_KEYS, plan_output
 from crowdfree.results.reader import Result
@@ -30,16 +29,19 @@ from crowdfree.scenario.differences import differences
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 
-MOST_CHANGES = 10  # that are listed
-_MAY_GROW = ("duration", "steps", "max_particles")  # none of them affects the steps already taken
+MOST_CHANGES = 10  # the most differences between two scenarios that an error lists
+_MAY_GROW = ("duration", "steps", "max_particles")  # keys that do not affect the steps already taken
 
 
 class StoredRun:
-    """The run that a results file holds. Use it as a context manager."""
+    """The run that the results file `output` holds, opened in order to resume it.
+
+    Use it as a context manager. Whatever keeps the run from going on is raised as a `ResumeError`.
+    """
 
     def __init__(self, output: Path) -> None:
-        self._path = checkpoint_path(output)
-        with ExitStack() as stack, _as_obstacle():
+        self._checkpoint_path = checkpoint_path(output)
+        with ExitStack() as stack, _as_resume_error():
             self.result = stack.enter_context(Result(output))
             self._scenario = stored_scenario(self.result.scenario_text, output)
             stack.pop_all()
@@ -50,24 +52,26 @@ class StoredRun:
     def __exit__(self, *_: object) -> None:
         self.result.close()
 
-    def continued(self, wanted: Scenario, engine: str, source: str) -> Scenario:
-        """The stored scenario, made as long as `wanted`. Refuses any other change.
+    def continued_scenario(self, wanted: Scenario, engine: str, source: str) -> Scenario:
+        """Return the stored scenario with the length and the particle limit of `wanted`.
 
-        What `wanted` leaves to chance or to its duration stays as it was: the seed, dt and the intervals.
+        Those may only grow. Any other difference, or another `engine`, is refused with an error that names
+        `source`. What `wanted` leaves to chance or to its duration stays as it was: the seed, an automatic dt
+        and the output intervals.
         """
         stored, derived = self._scenario, self.result.derived
         dt = stored.simulation.dt
-        if derived["dt_limited_by"] is not None:
+        if derived["dt_limited_by"] is not None:  # the stored run had dt = "auto"
             dt = ChosenStep(dt)
             dt.limit = derived["dt_limited_by"]
         if isinstance(dt, ChosenStep) and isinstance(wanted.simulation.dt, ChosenStep):
             wanted = with_keys(wanted, "simulation", dt=dt)
         if wanted.simulation.seed is None:
             wanted = with_keys(wanted, "simulation", seed=stored.simulation.seed)
-        kept = {key: derived[key] for key in INTERVAL_KEYS}
-        wanted = with_keys(wanted, "output", **kept | wanted.output.model_dump(exclude_none=True))
+        intervals = {key: derived[key] for key in INTERVAL_KEYS}
+        wanted = with_keys(wanted, "output", **intervals | wanted.output.model_dump(exclude_none=True))
 
-        changes = list(islice(_changes(with_keys(stored, "output", **kept), wanted), MOST_CHANGES))
+        changes = list(islice(_changes(with_keys(stored, "output", **intervals), wanted), MOST_CHANGES))
         steps, limit = step_count(wanted.simulation), wanted.simulation.max_particles
         if steps < derived["steps"] and wanted.simulation.dt == dt:
             key = "steps" if wanted.simulation.steps else "duration"
@@ -77,87 +81,103 @@ class StoredRun:
         if engine != self.result.engine:
             changes.append(("--engine", self.result.engine, engine))
         if changes:
-            remedy = "Change it back to resume, or choose another output."
-            raise ResumeError(
-                source,
-                (
-                    Problem(
-                        key,
-                        f"{self.result.path} was run with {_show(then)}, and now it is {_show(now)}.",
-                        remedy,
-                    )
-                    for key, then, now in changes
-                ),
-            )
-        return with_keys(stored, "simulation", dt=dt, **{k: getattr(wanted.simulation, k) for k in _MAY_GROW})
+            raise ResumeError(source, [self._change_problem(*change) for change in changes])
+        grown = {key: getattr(wanted.simulation, key) for key in _MAY_GROW}
+        return with_keys(stored, "simulation", dt=dt, **grown)
 
     def with_intervals(self, scenario: Scenario, model: Model) -> Scenario:
-        """`scenario` with the file's intervals written out, where a longer run would choose others."""
+        """Return `scenario` with the file's output intervals written in, where it would choose others."""
         plan, derived = plan_output(scenario, model), self.result.derived
-        kept = {key: derived[key] for key in INTERVAL_KEYS if getattr(plan, key) != derived[key]}
-        return with_keys(scenario, "output", **kept)
+        intervals = {key: derived[key] for key in INTERVAL_KEYS if getattr(plan, key) != derived[key]}
+        return with_keys(scenario, "output", **intervals)
 
     def measurements(self) -> list[JsonObject]:
-        """Those of its calibration, if it has one."""
+        """Return the measurements of the run's calibration, or an empty list if it has none."""
         path, record = self.result.path, self.result.calibration
         if record is None:
             return []
         try:
             if record["format_version"] > CALIBRATION_FORMAT:
-                raise refuse(path, "Its calibration has a newer format.", "Upgrade crowdfree.")
+                raise cannot_resume(path, "Its calibration has a newer format.", "Upgrade crowdfree.")
             return [{"probe": entry["probe"], "result": entry["result"]} for entry in record["measurements"]]
         except (LookupError, TypeError):
-            raise refuse(path, "Its calibration is damaged.", f"Copy it again, or {START_AGAIN}.") from None
+            raise cannot_resume(
+                path, "Its calibration is damaged.", f"Copy it again, or {START_AGAIN}."
+            ) from None
 
     def is_finished(self, scenario: Scenario) -> bool:
+        """Return whether the run is complete, and `scenario` asks for no further steps."""
         return self.result.complete and step_count(scenario.simulation) == self.result.derived["steps"]
 
     def checkpoint(self, model: Model) -> Checkpoint | None:
-        """None if the run died before its first, so that starting again loses nothing."""
+        """Read the run's checkpoint, and check it against the results file and `model`.
+
+        Returns None if there is no checkpoint and the file holds no more than step 0, so that starting again
+        loses nothing.
+        """
         result = self.result
-        if not self._path.exists():
+        if not self._checkpoint_path.exists():
             if result.rows <= 1 and result.n_frames <= 1:
                 return None
-            remedy = f"Put {self._path.name} beside it, or choose another output, or {START_AGAIN}."
-            raise refuse(result.path, "It has no checkpoint to go on from.", remedy)
-        checkpoint = read_checkpoint(self._path)
-        with _as_obstacle():
+            remedy = (
+                f"Put {self._checkpoint_path.name} beside it, or choose another output, or {START_AGAIN}."
+            )
+            raise cannot_resume(result.path, "It has no checkpoint to go on from.", remedy)
+        checkpoint = read_checkpoint(self._checkpoint_path)
+        with _as_resume_error():
             if checkpoint.engine != result.engine or not self._is_same_run(checkpoint.scenario_text):
-                raise refuse(self._path, f"It belongs to another run than {result.path.name}.")
+                raise cannot_resume(
+                    self._checkpoint_path, f"It belongs to another run than {result.path.name}."
+                )
         step, mark, derived = checkpoint.state.step, checkpoint.mark, result.derived
+        # The numbers of rows and of frames that a run has written by this step.
         due = tuple(1 + step // derived[key] if derived[key] else 0 for key in INTERVAL_KEYS)
         if not checkpoint.fits(model) or (mark.rows, mark.frames) != due or step < 0:
-            raise damaged_checkpoint(self._path)
-        needed = (step, mark.rows, mark.frames, len(mark.slots))
-        if any(map(operator.gt, needed, (derived["steps"], result.rows, result.n_frames, result.n_slots))):
-            raise self._lacks_data()
+            raise damaged_checkpoint(self._checkpoint_path)
+        if (
+            step > derived["steps"]
+            or mark.rows > result.rows
+            or mark.frames > result.n_frames
+            or len(mark.slots) > result.n_slots
+        ):
+            raise self._missing_data_error()
         return checkpoint
 
     def hand_over(self, writer: ResultWriter, checkpoint: Checkpoint | None, draft: Path) -> None:
-        """Give `draft`, which is to replace this file, its permissions and its data up to `checkpoint`."""
+        """Copy the data up to `checkpoint` into the file that replaces this one, and close this one.
+
+        `writer` writes the new file at the path `draft`, which also gets this file's permissions. The copy
+        must match the checkpoint's checksum.
+        """
         with suppress(OSError):
             draft.chmod(self.result.path.stat().st_mode | stat.S_IWUSR)
         if checkpoint:
-            with _as_obstacle():
+            with _as_resume_error():
                 writer.copy(self.result, checkpoint.mark)
-            if writer.secure().checksum != checkpoint.mark.checksum:
-                raise self._lacks_data()
+            if writer.sync_to_disk().checksum != checkpoint.mark.checksum:
+                raise self._missing_data_error()
         self.result.close()
 
     def _is_same_run(self, text: str) -> bool:
+        """Return whether the scenario `text` is this run's, apart from the keys that may grow."""
         if text == self.result.scenario_text:
             return True
         intervals = {key: self.result.derived[key] for key in INTERVAL_KEYS}
-        pair = (self._scenario, stored_scenario(text, self._path))
+        pair = (self._scenario, stored_scenario(text, self._checkpoint_path))
         return not any(_changes(*(with_keys(scenario, "output", **intervals) for scenario in pair)))
 
-    def _lacks_data(self) -> ResumeError:
+    def _change_problem(self, key: str, then: Any, now: Any) -> Problem:
+        fault = f"{self.result.path} was run with {_show(then)}, and now it is {_show(now)}."
+        return Problem(key, fault, "Change it back to resume, or choose another output.")
+
+    def _missing_data_error(self) -> ResumeError:
         fault = "It does not hold the data that its checkpoint follows: it is damaged, or an older copy."
-        return refuse(self.result.path, fault, f"Copy both files again, or {START_AGAIN}.")
+        return cannot_resume(self.result.path, fault, f"Copy both files again, or {START_AGAIN}.")
 
 
 @contextmanager
-def _as_obstacle() -> Iterator[None]:
+def _as_resume_error() -> Iterator[None]:
+    """Turn an `InputError` in the block into a `ResumeError` with the same problems."""
     try:
         yield
     except InputError as error:
@@ -165,12 +185,14 @@ def _as_obstacle() -> Iterator[None]:
 
 
 def _changes(then: Scenario, now: Scenario) -> Iterator[tuple[str, Any, Any]]:
+    """Yield the key, the old value and the new value of each difference, except in keys that may grow."""
     if list(then.species) != list(now.species):  # their order matters too
         yield "species", ", ".join(then.species), ", ".join(now.species)
-    old, new = (s.model_dump(mode="json", exclude={"simulation": set(_MAY_GROW)}) for s in (then, now))
-    for path, there, here in differences(old, new):
-        if path[:-1] != ("species",):
-            yield ".".join(path), there, here
+    ignored = {"simulation": set(_MAY_GROW)}
+    old, new = (scenario.model_dump(mode="json", exclude=ignored) for scenario in (then, now))
+    for path, old_value, new_value in differences(old, new):
+        if path[:-1] != ("species",):  # an added or removed species is reported above
+            yield ".".join(path), old_value, new_value
 
 
 def _show(value: Any) -> str:

@@ -14,7 +14,7 @@ from crowdfree.results.format import FORMAT_VERSION, FileMark
 from crowdfree.results.live import BLANK_STATUS, LIBVER, LiveFile
 from crowdfree.results.plan import OutputPlan
 from crowdfree.results.provenance import inherit_parameters, write_parameters
-from crowdfree.results.series import Clock, append, bit_sum, create_series
+from crowdfree.results.series import TimeAxis, append, bit_sum, create_series
 from crowdfree.results.trajectory import TrajectoryWriter
 from crowdfree.scenario.schema import Scenario
 from crowdfree.system.version import __version__
@@ -22,13 +22,15 @@ from crowdfree.system.version import __version__
 if TYPE_CHECKING:
     from crowdfree.results.reader import Result
 
-MOST_WAITING_VALUES = 2**18
+MOST_BUFFERED_VALUES = 2**18  # rows are written once the buffer holds more numbers than this
 
 
 class ResultWriter:
-    """What has been flushed survives the death of the process.
+    """Creates a results file at `path`, and appends rows and frames to it.
 
-    `resumed` is the file of the run that this one continues, and the step at which it does.
+    Both are buffered. What has been flushed survives the death of the process. `derived` holds what
+    `crowdfree check` shows, and `calibration` is the calibration as JSON. If the run continues another,
+    `resumed` is the file of that run and the step from which it goes on.
     """
 
     def __init__(
@@ -43,12 +45,12 @@ class ResultWriter:
         calibration: str | None = None,
     ) -> None:
         self._model, self._plan = model, plan
-        self._waiting: list[Ints] = []
-        self._waiting_values = self._rows = self._checksum = 0
-        self._totals = np.zeros(model.n_species)
+        self._buffer: list[Ints] = []
+        self._buffered_values = self._rows = self._checksum = 0
+        self._summed_counts = np.zeros(model.n_species)
 
         # Laid out in memory, because HDF5 does not recover from a full disk while it does that.
-        with h5py.File(image := io.BytesIO(), "w", libver=LIBVER) as file:
+        with h5py.File(in_memory := io.BytesIO(), "w", libver=LIBVER) as file:
             file.attrs.update(
                 format_version=FORMAT_VERSION, status=BLANK_STATUS, seed=scenario.simulation.seed
             )
@@ -56,14 +58,16 @@ class ResultWriter:
             if calibration:
                 file["parameters/calibration"] = calibration
             if resumed:
-                inherit_parameters(file["parameters"], resumed[0].parameters, resumed[1])
+                stored, step = resumed
+                inherit_parameters(file["parameters"], stored.parameters, step)
             self._lay_out(file)
             self._trajectory = TrajectoryWriter(file, model, plan) if plan.frames else None
         with path.open("xb") as target:
-            target.write(image.getbuffer())
+            target.write(in_memory.getbuffer())
         self._open(path)
 
     def _lay_out(self, file: h5py.File) -> None:
+        """Create the H5MD header, and the empty series of counts and events."""
         model, rows = self._model, self._plan.rows
         file.create_group("h5md").attrs["version"] = [1, 1]
         file.create_group("h5md/author").attrs["name"] = "N/A"
@@ -80,8 +84,9 @@ class ResultWriter:
         self._attach(file)
 
     def _attach(self, file: h5py.File) -> None:
+        """Look up the datasets to append to, which is needed each time the file is opened."""
         self._counts, self._events = file["counts/value"], file["reactions/value"]
-        self._clock = Clock([file["counts"], file["reactions"]], self._model.dt, self._plan.rows)
+        self._time_axis = TimeAxis([file["counts"], file["reactions"]], self._model.dt, self._plan.rows)
 
     def _open(self, path: Path) -> None:
         self._live = LiveFile(path)
@@ -91,56 +96,60 @@ class ResultWriter:
 
     @property
     def mean_counts(self) -> Floats:
-        """Over the rows that have been flushed."""
-        return self._totals / self._rows
+        """The mean count of each species over the rows that have been written."""
+        return self._summed_counts / self._rows
 
-    def copy(self, earlier: "Result", mark: FileMark) -> None:
-        """Begin with what `earlier` held at `mark`."""
-        for block in earlier.row_range(0, mark.rows).row_blocks():
+    def copy(self, stored: "Result", mark: FileMark) -> None:
+        """Begin the file with the rows and frames that `stored` held at `mark`."""
+        for block in stored.row_range(0, mark.rows).row_blocks():
             self.add_rows(np.column_stack([block.step, block.counts, block.events]))
         if self._trajectory:
             with self._live.writing():
-                self._trajectory.copy(earlier, mark.frames, mark.slots)
+                self._trajectory.copy(stored, mark.frames, mark.slots)
 
     def move(self, rename: Callable[[], Path]) -> None:
-        """Go on under the name that `rename` gives the file."""
+        """Close the file, call `rename` to move it, and open it again at the path that this returns."""
         self.close("running")
         self._open(rename())
 
     def add_rows(self, rows: Ints) -> None:
-        """Rows as `Engine.row` makes them."""
+        """Append rows, each with the step, the counts and the events, as `Engine.row` makes them."""
         if len(rows):
-            self._waiting.append(rows)
-            self._waiting_values += rows.size + 16
-        if self._waiting_values > MOST_WAITING_VALUES:
+            self._buffer.append(rows)
+            self._buffered_values += rows.size + 16  # 16 allows for the overhead of an array
+        if self._buffered_values > MOST_BUFFERED_VALUES:
             with self._live.writing():
                 self._write_rows()
 
     def add_frame(self, step: int, particles: Particles) -> None:
+        """Append the `particles` as the frame of `step`, if the file has a trajectory."""
         if self._trajectory:
             with self._live.writing():
                 self._trajectory.add(step, particles)
 
     def flush(self) -> None:
+        """Write all buffered rows and frames, so that they survive the death of the process."""
         with self._live.writing():
             self._write_rows()
             if self._trajectory:
                 self._trajectory.flush()
             self._live.file.flush()
 
-    def secure(self) -> FileMark:
-        """Put everything on the disk, where it also survives the death of the machine."""
+    def sync_to_disk(self) -> FileMark:
+        """Flush, wait until the data would survive a crash of the machine, and return their extent."""
         self.flush()
         with self._live.writing():
             self._live.sync()
-        if frames := self._trajectory:
-            return FileMark(
-                self._rows, frames.frames, (self._checksum + frames.checksum) % 2**63, frames.slots.held
-            )
+        if trajectory := self._trajectory:
+            checksum = (self._checksum + trajectory.checksum) % 2**63
+            return FileMark(self._rows, trajectory.frames, checksum, trajectory.slots.ids)
         return FileMark(self._rows, 0, self._checksum % 2**63, np.empty(0, np.int64))
 
     def close(self, status: str) -> None:
-        """Does nothing to a file that is closed."""
+        """Flush and close the file with `status`, or with "failed" if flushing fails.
+
+        A file that is closed already keeps the status that it has.
+        """
         if not self._live.closed:
             try:
                 self.flush()
@@ -151,12 +160,12 @@ class ResultWriter:
                 self._live.close(status)
 
     def _write_rows(self) -> None:
-        if self._waiting:
-            rows, self._waiting, self._waiting_values = np.concatenate(self._waiting), [], 0
+        if self._buffer:
+            rows, self._buffer, self._buffered_values = np.concatenate(self._buffer), [], 0
             counts, events = np.hsplit(rows[:, 1:], [self._model.n_species])
             append(self._counts, counts)
             append(self._events, events)
-            self._clock.append(rows[:, 0])
+            self._time_axis.append(rows[:, 0])
             self._rows += len(rows)
-            self._totals += counts.sum(axis=0)
+            self._summed_counts += counts.sum(axis=0)
             self._checksum += bit_sum(rows)

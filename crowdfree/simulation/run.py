@@ -15,7 +15,7 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.diagnostics import derived
 from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.diagnostics.stored_runs import resume_warnings
-from crowdfree.engines.base import Tally
+from crowdfree.engines.base import Engine, Tally
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import InputError, Problem, ResumeError
 from crowdfree.model.build import build_model
@@ -27,7 +27,7 @@ from crowdfree.results.resumption import StoredRun
 from crowdfree.results.writer import ResultWriter
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
-from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.prepare import PreparedModel, prepare
 from crowdfree.simulation.schedule import PeriodicTask, advance_to_end, record_last_step, record_output
 from crowdfree.simulation.startup import check_memory, restore_engine, start_engine
 from crowdfree.system import resources
@@ -35,19 +35,22 @@ from crowdfree.system.files import check_output, writing
 from crowdfree.system.observer import Observer
 from crowdfree.system.ownership import Claim
 
-FLUSH_SECONDS = 5.0
-CHECKPOINT_SECONDS = 60.0
+FLUSH_SECONDS = 5.0  # the wall time between two flushes of the results file
+CHECKPOINT_SECONDS = 60.0  # the default wall time between two checkpoints
+_WRITE_REMEDY = "Make room, or raise the limit, and go on with --resume, which needs room for a copy."
 
 
 @dataclass(frozen=True)
 class RunSummary:
+    """How far a run came, and the figures that `crowdfree run` prints about it."""
+
     model: Model
     seed: int
-    steps: int
-    complete: bool
-    mean_counts: Floats  # over the stored rows
-    final_counts: Ints
-    tally: Tally | None  # None if the run was found finished
+    steps: int  # the steps done, those before any resumption included
+    complete: bool  # False if the observer stopped the run before its last step
+    mean_counts: Floats  # by species, averaged over the stored rows
+    final_counts: Ints  # by species
+    tally: Tally | None  # None if there was nothing to do, because the stored run was finished
     seconds: float  # stepping and output over all attempts, without compiling and placing; NaN if unknown
 
 
@@ -63,10 +66,12 @@ def run_scenario(
     resume: bool = False,
     checkpoint_every: float | None = None,
 ) -> RunSummary:
-    """Simulate `scenario`, streaming to `output`. That does not change until the particles are placed.
+    """Simulate `scenario` into the results file `output`, and return a summary of the run.
 
-    With `resume`, a run that is in `output` goes on, and `overwrite` has no effect.
-    `checkpoint_every` is in seconds of wall time.
+    An existing file is replaced only with `overwrite`, and not before the particles are placed. With
+    `resume`, the run in that file goes on instead, and `overwrite` has no effect. `threads` is an upper
+    limit, and `checkpoint_every` is in seconds of wall time. `observer` receives progress and warnings, and
+    can stop the run. `source` names the scenario in errors and warnings.
     """
     observer = observer or Observer()
 
@@ -74,101 +79,208 @@ def run_scenario(
         for warning in warnings:
             observer.warn(source, warning)
 
-    warn(scenario_warnings(scenario, build_model(scenario)))  # before a calibration keeps the user waiting
+    # 1. Check what can be checked at once, before a calibration keeps the user waiting.
+    warn(scenario_warnings(scenario, build_model(scenario)))
     make_engine = EngineFactory(engine, threads or resources.usable_processors(), observer.notify)
-    every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
-    if not every >= 0:
-        problem = Problem("--checkpoint-every", f"{every} is not a span of time.", "Give seconds, 0 or more.")
-        raise InputError(source, [problem])
-    if resume and output.is_symlink():
-        output = Path(os.path.realpath(output))
-    check_output(output, True)
-    remedy = "Make room, or raise the limit, and go on with --resume, which needs room for a copy."
-    with writing(output, remedy), ExitStack() as stack:
+    checkpoint_seconds = _checkpoint_interval(checkpoint_every, source)
+    output = _writable_output(output, resume)
+
+    with writing(output, _WRITE_REMEDY), ExitStack() as stack:
+        # 2. Become the only writer of the output, and open the run in it if that is to go on.
         stack.callback(observer.end)
         claim = stack.enter_context(Claim(output, observer.notify))
         check_output(output, overwrite or resume, "Choose another name, pass --resume to go on with its run")
-        earlier, wanted = None, scenario
-        if resume and output.exists():
-            earlier = stack.enter_context(StoredRun(output))
-            scenario = earlier.continued(wanted, engine.value, source)
-        seed = secrets.randbelow(2**32) if scenario.simulation.seed is None else scenario.simulation.seed
-        scenario = with_keys(scenario, "simulation", seed=seed)
-        stored = earlier.measurements() if earlier else []
-        prepared = prepare(scenario, source, make_engine.threads, observer, stored)
+        stored_run = stack.enter_context(StoredRun(output)) if resume and output.exists() else None
+
+        # 3. Settle the scenario and its seed, and build the model.
+        wanted = scenario
+        scenario, seed = _settle_scenario(wanted, stored_run, engine, source)
+        measurements = stored_run.measurements() if stored_run else []
+        prepared = prepare(scenario, source, make_engine.threads, observer, measurements)
         model = prepared.model
-        if earlier and earlier.is_finished(scenario):
-            return _summary_of(earlier, model)
+        if stored_run and stored_run.is_finished(scenario):
+            return _summary_of_finished(stored_run, model)
         warn(prepared.calibration_warnings())
 
-        checkpoint = earlier.checkpoint(model) if earlier else None
-        if earlier and checkpoint:
+        # 4. Make the engine, from the checkpoint or at step 0.
+        checkpoint = stored_run.checkpoint(model) if stored_run else None
+        if checkpoint:
             observer.notify(f"Resuming at step {checkpoint.state.step:,}")
             check_memory(model, source)
             running = restore_engine(model, seed, make_engine, checkpoint.state, checkpoint_path(output))
         else:
             running = start_engine(model, seed, make_engine, source)
-        if earlier:
-            scenario = earlier.with_intervals(scenario, model)
-            warn(resume_warnings(earlier.result, wanted, scenario, model))
+        if stored_run:
+            scenario = stored_run.with_intervals(scenario, model)
+            warn(resume_warnings(stored_run.result, wanted, scenario, model))
 
-        began = time.perf_counter() - (checkpoint.seconds if checkpoint else 0)
-        plan, text = plan_output(scenario, model), scenario_text(scenario)
-        resumed = (earlier.result, running.step) if earlier and checkpoint else None
-        values = derived.derive(scenario, model, plan)
-        calibration = prepared.calibration.text() if prepared.calibration else None
-        writer = ResultWriter(claim.draft, scenario, model, plan, engine.value, values, resumed, calibration)
-        stack.enter_context(_closing(writer))
-        if earlier:
-            earlier.hand_over(writer, checkpoint, claim.draft)
+        # 5. Make the new results file under a hidden name, with any data from before the checkpoint.
+        recording = _Recording(claim, scenario, prepared, running, engine, stored_run, checkpoint)
+        stack.enter_context(_failed_unless_closed(recording.writer))
+        if stored_run:
+            stored_run.hand_over(recording.writer, checkpoint, claim.draft)
         del checkpoint  # it holds a copy of the particles
 
-        def save() -> None:
-            mark = writer.secure()
-            seconds = time.perf_counter() - began
-            write_checkpoint(claim.draft, Checkpoint(text, engine.value, seconds, running.state(), mark))
-            claim.publish(checkpoint_path(output))
-
+        # 6. Put that file in the place of the output, and run.
         observer.begin()
-        if not resumed:
-            record_output(running, plan, writer, running.row()[None])
-            claim.check()
-            checkpoint_path(output).unlink(missing_ok=True)
-        writer.move(lambda: claim.publish(output))
-        if not resumed:
-            save()
-        advance_to_end(
-            running,
-            plan,
-            writer,
-            observer,
-            [PeriodicTask(every, save), PeriodicTask(FLUSH_SECONDS, writer.flush)],
+        recording.publish()
+        recording.advance(observer, checkpoint_seconds)
+        recording.finish()
+
+    summary = recording.summary(seed)
+    warn(prepared.warnings_after_run(summary.mean_counts))
+    return summary
+
+
+def _checkpoint_interval(given: float | None, source: str) -> float:
+    """Return the seconds between checkpoints, refusing a negative number or NaN."""
+    seconds = CHECKPOINT_SECONDS if given is None else given
+    if not seconds >= 0:
+        fault = f"{seconds} is not a span of time."
+        raise InputError(source, [Problem("--checkpoint-every", fault, "Give seconds, 0 or more.")])
+    return seconds
+
+
+def _writable_output(output: Path, resume: bool) -> Path:
+    """Return the path to write, after checking that a file can be made there.
+
+    A resumed run follows a symbolic link, because its checkpoint lies beside the real file. Whether an
+    existing file may be replaced is left to be asked under the claim.
+    """
+    if resume and output.is_symlink():
+        output = Path(os.path.realpath(output))
+    check_output(output, overwrite=True)
+    return output
+
+
+def _settle_scenario(
+    wanted: Scenario, stored_run: StoredRun | None, engine: EngineName, source: str
+) -> tuple[Scenario, int]:
+    """Return the scenario that will be run and stored, and its seed, which is drawn if there is none."""
+    scenario = stored_run.continued_scenario(wanted, engine.value, source) if stored_run else wanted
+    seed = secrets.randbelow(2**32) if scenario.simulation.seed is None else scenario.simulation.seed
+    return with_keys(scenario, "simulation", seed=seed), seed
+
+
+class _Recording:
+    """A running engine, with the results file and the checkpoints that record it.
+
+    Making one starts the run's clock and creates the results file as the claim's draft. Then call `publish`,
+    `advance` and `finish`, in that order.
+    """
+
+    def __init__(
+        self,
+        claim: Claim,
+        scenario: Scenario,
+        prepared: PreparedModel,
+        engine: Engine,
+        engine_name: EngineName,
+        stored_run: StoredRun | None,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self._claim, self._model = claim, prepared.model
+        self._engine, self._engine_name = engine, engine_name.value
+        self._began = time.perf_counter() - (checkpoint.seconds if checkpoint else 0)
+        self._plan = plan_output(scenario, self._model)
+        self._scenario_text = scenario_text(scenario)
+        resumed = (stored_run.result, engine.step) if stored_run and checkpoint else None
+        self._is_resumed = resumed is not None
+        self.writer = ResultWriter(
+            claim.draft,
+            scenario,
+            self._model,
+            self._plan,
+            self._engine_name,
+            derived.derive(scenario, self._model, self._plan),
+            resumed,
+            prepared.calibration.text() if prepared.calibration else None,
         )
-        save()
-        record_last_step(running, plan, writer)
-        complete = running.step == plan.steps
-        writer.close("complete" if complete else "stopped")
-    seconds = time.perf_counter() - began
-    warn(prepared.warnings_after_run(writer.mean_counts))
-    return RunSummary(
-        model, seed, running.step, complete, writer.mean_counts, running.counts(), running.tally, seconds
-    )
+
+    def publish(self) -> None:
+        """Give the results file the name of the output, replacing any file that has it.
+
+        A new run first records step 0 and removes any old checkpoint, so that a kill never leaves its file
+        beside the checkpoint of another run. It then writes its own.
+        """
+        claim = self._claim
+        if not self._is_resumed:
+            record_output(self._engine, self._plan, self.writer, self._engine.row()[None])
+            claim.check()
+            checkpoint_path(claim.output).unlink(missing_ok=True)
+        self.writer.move(lambda: claim.publish(claim.output))
+        if not self._is_resumed:
+            self._save_checkpoint()
+
+    def advance(self, observer: Observer, checkpoint_seconds: float) -> None:
+        """Run to the last step or until `observer` says stop, saving and flushing at intervals."""
+        tasks = [
+            PeriodicTask(checkpoint_seconds, self._save_checkpoint),
+            PeriodicTask(FLUSH_SECONDS, self.writer.flush),
+        ]
+        advance_to_end(self._engine, self._plan, self.writer, observer, tasks)
+
+    def finish(self) -> None:
+        """Write the last checkpoint, record the last step, and close the results file with its status."""
+        self._save_checkpoint()
+        record_last_step(self._engine, self._plan, self.writer)
+        self.writer.close("complete" if self._is_complete else "stopped")
+
+    def summary(self, seed: int) -> RunSummary:
+        engine = self._engine
+        return RunSummary(
+            seconds=self._seconds,
+            model=self._model,
+            seed=seed,
+            steps=engine.step,
+            complete=self._is_complete,
+            mean_counts=self.writer.mean_counts,
+            final_counts=engine.counts(),
+            tally=engine.tally,
+        )
+
+    @property
+    def _is_complete(self) -> bool:
+        return self._engine.step == self._plan.steps
+
+    @property
+    def _seconds(self) -> float:
+        """The wall time of the run so far, that of earlier attempts included."""
+        return time.perf_counter() - self._began
+
+    def _save_checkpoint(self) -> None:
+        """Replace the checkpoint, once the results that it follows are safely on the disk."""
+        mark = self.writer.sync_to_disk()
+        checkpoint = Checkpoint(
+            self._scenario_text, self._engine_name, self._seconds, self._engine.state(), mark
+        )
+        write_checkpoint(self._claim.draft, checkpoint)
+        self._claim.publish(checkpoint_path(self._claim.output))
 
 
-def _summary_of(earlier: StoredRun, model: Model) -> RunSummary:
-    result, seconds = earlier.result, math.nan
+def _summary_of_finished(stored_run: StoredRun, model: Model) -> RunSummary:
+    """Return the summary of a run that was found finished. Only its checkpoint knows how long it took."""
+    result, seconds = stored_run.result, math.nan
     with suppress(ResumeError):
-        seconds = checkpoint.seconds if (checkpoint := earlier.checkpoint(model)) else seconds
-    total = np.sum([block.counts.sum(axis=0) for block in result.row_blocks()], axis=0)
-    final = result.row_range(-1)
+        if checkpoint := stored_run.checkpoint(model):
+            seconds = checkpoint.seconds
+    summed_counts = np.sum([block.counts.sum(axis=0) for block in result.row_blocks()], axis=0)
+    last_row = result.row_range(-1)
     return RunSummary(
-        model, result.seed, int(final.step[0]), True, total / result.rows, final.counts[0], None, seconds
+        model=model,
+        seed=result.seed,
+        steps=int(last_row.step[0]),
+        complete=True,
+        mean_counts=summed_counts / result.rows,
+        final_counts=last_row.counts[0],
+        tally=None,
+        seconds=seconds,
     )
 
 
 @contextmanager
-def _closing(writer: ResultWriter) -> Iterator[None]:
-    """A file that is still open at the end belongs to a run that failed."""
+def _failed_unless_closed(writer: ResultWriter) -> Iterator[None]:
+    """Close the results file with the status "failed" if the block leaves it open."""
     try:
         yield
     finally:

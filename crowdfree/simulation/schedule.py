@@ -11,52 +11,62 @@ from crowdfree.results.plan import OutputPlan
 from crowdfree.results.writer import ResultWriter
 from crowdfree.system.observer import Observer
 
-CALL_SECONDS = 0.2  # between chances to report progress or to stop
-MOST_ROW_VALUES_PER_CALL = 2**18
+CALL_SECONDS = 0.2  # the wall time to aim for between two chances to report progress or to stop
+MOST_ROW_VALUES_PER_CALL = 2**18  # limits the memory for the rows that one call of the engine returns
 
 
 class PeriodicTask:
-    """Something to do every so many seconds."""
+    """An action that is due `seconds` of wall time after it last finished, or after its creation."""
 
     def __init__(self, seconds: float, action: Callable[[], None]) -> None:
-        self._seconds, self._action, self._done = seconds, action, time.perf_counter()
+        self._seconds, self._action, self._last_done = seconds, action, time.perf_counter()
 
     def do_if_due(self) -> None:
-        if time.perf_counter() - self._done >= self._seconds:
+        if time.perf_counter() - self._last_done >= self._seconds:
             self._action()
-            self._done = time.perf_counter()
+            self._last_done = time.perf_counter()
 
 
 def advance_to_end(
-    engine: Engine, plan: OutputPlan, writer: ResultWriter, observer: Observer, chores: list[PeriodicTask]
+    engine: Engine, plan: OutputPlan, writer: ResultWriter, observer: Observer, tasks: list[PeriodicTask]
 ) -> None:
-    """Advance to the end, or until the observer stops the run."""
-    stride, most = 1, plan.counts_every * max(MOST_ROW_VALUES_PER_CALL // plan.row_width, 1)
+    """Advance `engine` to the last step, or until the observer stops the run, recording its output.
+
+    The engine is called for as many steps as take about `CALL_SECONDS`, and never past the next frame.
+    Between calls the observer is told of the progress, and the `tasks` that are due are done. How the steps
+    are divided into calls has no effect on the results.
+    """
+    steps_per_call = 1  # follows the measured speed, growing at most fourfold from call to call
+    most_steps = plan.counts_every * max(MOST_ROW_VALUES_PER_CALL // plan.row_width, 1)
     while observer.progress(engine.step, plan.steps) and engine.step < plan.steps:
-        for chore in chores:
-            chore.do_if_due()
-        steps = min(stride, most, plan.steps - engine.step)
+        for task in tasks:
+            task.do_if_due()
+        steps = min(steps_per_call, most_steps, plan.steps - engine.step)
         if plan.trajectory_every:
             steps = min(steps, plan.trajectory_every - engine.step % plan.trajectory_every)
-        began, first = time.perf_counter(), engine.step
+        began, first_step = time.perf_counter(), engine.step
         try:
             rows = engine.advance(steps, plan.counts_every, began + 2 * CALL_SECONDS)
         except RunawayError as error:
             writer.add_rows(error.rows)
             raise
-        speed = (engine.step - first) / (time.perf_counter() - began + 1e-9)
-        stride = int(np.clip(speed * CALL_SECONDS, 1, 4 * stride))
+        speed = (engine.step - first_step) / (time.perf_counter() - began + 1e-9)
+        steps_per_call = int(np.clip(speed * CALL_SECONDS, 1, 4 * steps_per_call))
         record_output(engine, plan, writer, rows)
 
 
 def record_output(engine: Engine, plan: OutputPlan, writer: ResultWriter, rows: Ints) -> None:
+    """Write `rows` of counts, and a frame if one is due at the engine's step."""
     writer.add_rows(rows)
     if plan.trajectory_every and engine.step % plan.trajectory_every == 0:
         writer.add_frame(engine.step, engine.particles())
 
 
 def record_last_step(engine: Engine, plan: OutputPlan, writer: ResultWriter) -> None:
-    """A last step between two intervals. It comes after the checkpoint, so a longer run leaves it out."""
+    """Write a row and a frame for the final step, if it falls between two of their intervals.
+
+    Call it after the last checkpoint, so that a run that goes on from there leaves them out.
+    """
     if engine.step % plan.counts_every:
         writer.add_rows(engine.row()[None])
     if plan.trajectory_every and engine.step % plan.trajectory_every:

@@ -15,7 +15,11 @@ from crowdfree.system import resources
 
 
 def start_engine(model: Model, seed: int, make_engine: EngineFactory, source: str = "scenario") -> Engine:
-    """An engine at step 0. `source` names the scenario in errors."""
+    """Place the particles, and return an engine at step 0.
+
+    Raises `InputError` if they do not fit into the memory or the box. `source` names the scenario in that
+    error.
+    """
     if model.awaits_calibration:
         raise ValueError("This model is only an outline: see make_runnable.")
     check_memory(model, source)
@@ -29,7 +33,9 @@ def start_engine(model: Model, seed: int, make_engine: EngineFactory, source: st
 def restore_engine(
     model: Model, seed: int, make_engine: EngineFactory, state: EngineState, path: Path
 ) -> Engine:
-    engine = make_engine(model, state.particles, _seeds(seed)[1])
+    """Return an engine that goes on from `state`. `path` names the checkpoint if that is damaged."""
+    _, run_seed = _seeds(seed)
+    engine = make_engine(model, state.particles, run_seed)
     try:
         engine.restore(state)
     except ValueError:
@@ -38,15 +44,16 @@ def restore_engine(
 
 
 def _seeds(seed: int) -> list[np.random.SeedSequence]:
-    """For placing, and for the run."""
+    """Return two independent seeds: one for placing the particles, and one for the steps."""
     return np.random.SeedSequence(seed).spawn(2)
 
 
 def check_memory(model: Model, source: str) -> None:
+    """Raise `InputError`, naming the most numerous particles, if the run would not fit into memory."""
     needed, available = derived.memory_estimate(model), resources.usable_memory()
     if available and needed > available:
-        key = model.kinds.name[model.kinds.start_count.argmax()]
-        key = key if key.startswith("crowders.") else f"species.{key}"
+        name = model.kinds.name[model.kinds.start_count.argmax()]
+        key = name if name.startswith("crowders.") else f"species.{name}"
         fault = (
             f"The run needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is available."
         )
