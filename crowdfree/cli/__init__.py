@@ -1,4 +1,15 @@
-"""The command line. Commands import the library only when they run, so that --help is quick."""
+"""The command line. Commands import the library only when they run, so that --help is quick.
+
+A command's docstring is its text in --help.
+
+options    The arguments that several commands take, and the scenario that they describe.
+progress   Shows a run's progress and warnings, and stops it cleanly on a signal.
+run        The command `run`.
+check      The command `check`.
+calibrate  The command `calibrate`.
+studies    The commands that make many runs: `bench`, `compare` and `sweep`.
+tools      The commands that prepare a scenario or look at a result.
+"""
 
 import atexit
 import gc
@@ -40,7 +51,11 @@ def _options(
 
 
 def main() -> None:
-    """Exit codes: 0 done, 2 bad input, 1 a failure while running, 128 + signal after a clean stop."""
+    """Run the command line, and turn the errors that users can act on into messages.
+
+    The exit code is 0 when done, 2 for bad input, 1 for a failure while running, and 128 plus the signal's
+    number after a stop.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # φ must not crash a job in an ASCII locale

@@ -1,4 +1,4 @@
-"""crowdfree calibrate"""
+"""The command `crowdfree calibrate`, which measures a scenario's calibration without running it."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""crowdfree check"""
+"""The command `crowdfree check`, which validates a scenario and prints what follows from it."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -27,14 +27,14 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     plan = plan_output(scenario, model)
     values = derive(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
-    time = f" {model.units.time}" if model.units else ""
+    time_unit = f" {model.units.time}" if model.units else ""
     if model.units:
         print(f"Units: lengths in {model.units.length}, times in {model.units.time}")
-    print(f"{plan.steps:,} steps of {model.dt:g}{time}, to time {values['duration']:g}{time}")
+    print(f"{plan.steps:,} steps of {model.dt:g}{time_unit}, to time {values['duration']:g}{time_unit}")
     if values["dt_limited_by"]:
         print(f"dt was chosen, and is limited by {values['dt_limited_by']}")
-    print(_box(scenario, values["volume"]))
-    print(_crowding(values))
+    print(_describe_box(scenario, values["volume"]))
+    print(_describe_crowding(values))
     keys = ("name", "count", "radius", "rms_step", "step_over_contact", "move_rejection", "insertion")
     print_table(
         ("Particle", "Count", "Radius", "RMS step", "Step/(R+r)", "P(reject)", "P(insert)"),
@@ -42,10 +42,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     )
     print_table(
         ("Reaction", "Probability per step", "Distance", "Step/distance", "Unbinding distance"),
-        (
-            (r["equation"], _probability(r), r["distance"], r["step_over_distance"], r["unbinding_distance"])
-            for r in values["reactions"]
-        ),
+        map(_reaction_row, values["reactions"]),
     )
     print_table(("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amounts(scenario))
     if calibration:
@@ -72,14 +69,17 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print_warnings(path, [*prepared.calibration_warnings(), *crowder_free_faults(scenario, model)])
 
 
-def _box(scenario: "Scenario", volume: float) -> str:
-    box, length = scenario.box, f" {scenario.units.length}" if scenario.units else ""
+def _describe_box(scenario: "Scenario", volume: float) -> str:
+    box = scenario.box
+    length_unit = f" {scenario.units.length}" if scenario.units else ""
+    volume_unit = f"{length_unit}³" if scenario.units else ""
     sides = " × ".join(f"{side:g}" for side in box.size)
     walls = "/".join(box.boundary if len(set(box.boundary)) > 1 else box.boundary[:1])
-    return f"Box: {box.shape}, {sides}{length}, {walls}, volume {volume:.4g}{length and f'{length}³'}"
+    return f"Box: {box.shape}, {sides}{length_unit}, {walls}, volume {volume:.4g}{volume_unit}"
 
 
-def _crowding(values: dict[str, Any]) -> str:
+def _describe_crowding(values: dict[str, Any]) -> str:
+    """Return the line about the crowders, from the derived `values`."""
     text = f"Crowders: {sum(values['crowder_counts']):,}, volume fraction φ = {values['volume_fraction']:.4g}"
     if values["peak_volume_fraction"] > values["volume_fraction"] * 1.001:
         text += f" ({values['peak_volume_fraction']:.4g} in the most crowded region)"
@@ -90,6 +90,12 @@ def _crowding(values: dict[str, Any]) -> str:
     return text
 
 
-def _probability(reaction: dict[str, Any]) -> str:
-    pair = "per collision" if reaction["on_contact"] else "per pair"
-    return f"{reaction['probability']:.4g} {('events', 'per particle', pair)[reaction['order']]}"
+def _reaction_row(reaction: dict[str, Any]) -> list[Any]:
+    distances = (reaction[key] for key in ("distance", "step_over_distance", "unbinding_distance"))
+    return [reaction["equation"], _describe_probability(reaction), *distances]
+
+
+def _describe_probability(reaction: dict[str, Any]) -> str:
+    """Return a reaction's probability per step, with what it applies to."""
+    by_order = {0: "events", 1: "per particle", 2: "per collision" if reaction["on_contact"] else "per pair"}
+    return f"{reaction['probability']:.4g} {by_order[reaction['order']]}"

@@ -33,7 +33,12 @@ SetOption = Annotated[
 
 
 def read_scenario(path: Path, settings: list[str] | None, **simulation: Any) -> "Scenario":
-    """The scenario with --set applied, and then the keys of [simulation] that have flags of their own."""
+    """Load the scenario at `path` with the changes given on the command line.
+
+    `settings` are the KEY=VALUE texts of --set. `simulation` holds the keys of [simulation] that have flags
+    of their own, such as `seed`; they win over --set unless they are None. One `InputError` lists the faults
+    of both the settings and the scenario.
+    """
     from crowdfree.loading import load_scenario
     from crowdfree.scenario.reading import parse_value
 

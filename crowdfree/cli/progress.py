@@ -15,28 +15,34 @@ from crowdfree.system.signals import StopSignals
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-FIRST_LINE_SECONDS = 2.0
-CALIBRATION_LINE_SECONDS = 10.0
-LONGEST_SILENCE_SECONDS = 300.0
+FIRST_LINE_SECONDS = 2.0  # before the first line of progress; the intervals then double
+CALIBRATION_LINE_SECONDS = 10.0  # between two lines about one measurement
+LONGEST_SILENCE_SECONDS = 300.0  # the longest interval between two lines of progress
 
 
 class TerminalObserver(Observer):
-    """A bar on a terminal; elsewhere, plain lines at growing intervals. Use it as a context manager."""
+    """Shows a run's progress on standard error, and stops the run when a signal arrives.
+
+    Progress is a bar on a terminal, and elsewhere plain lines at growing intervals. With `quiet`, only
+    warnings are shown. Use it as a context manager: within it, a signal ends the process at once until the
+    output begins to change, and from then on stops the run with a checkpoint.
+    """
 
     def __init__(self, quiet: bool) -> None:
         self._quiet, self._bar_wanted = quiet, not quiet and sys.stderr.isatty()
         self._bar: Progress | None = None
         self._began: float | None = None
-        self._next_line = FIRST_LINE_SECONDS
+        self._next_line_at = FIRST_LINE_SECONDS
         self._first_step = 0
-        self._subject: str | None = None
-        self._shown = self._done = 0.0
+        self._subject: str | None = None  # what the calibration is measuring
+        self._subject_shown_at = self._subject_done = 0.0
         self._signals = StopSignals(
             farewell="Stopped by a signal before the first step. Nothing has changed.\n"
         )
 
     @property
     def signal(self) -> int | None:
+        """The number of the first signal that arrived, or None."""
         return self._signals.received
 
     def __enter__(self) -> "TerminalObserver":
@@ -56,17 +62,19 @@ class TerminalObserver(Observer):
             return
         now = time.perf_counter()
         if subject != self._subject:
-            self._subject, self._shown, self._done = subject, now, 0.0
+            self._subject, self._subject_shown_at, self._subject_done = subject, now, 0.0
             if self._bar_wanted:
                 self._start_bar(f"Calibrating: {subject}", 1, 0)
             else:
                 self.notify(f"Calibrating: {subject}")
-        self._done = max(self._done, done)  # the work that is needed becomes clear only on the way
+        self._subject_done = max(
+            self._subject_done, done
+        )  # the work that is needed becomes clear only on the way
         if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=self._done)
-        elif now - self._shown > CALIBRATION_LINE_SECONDS and done < 1:
-            self._shown = now
-            self.notify(f"Calibrating: {subject} ({self._done:.0%})")
+            self._bar.update(self._bar.task_ids[0], completed=self._subject_done)
+        elif now - self._subject_shown_at > CALIBRATION_LINE_SECONDS and done < 1:
+            self._subject_shown_at = now
+            self.notify(f"Calibrating: {subject} ({self._subject_done:.0%})")
         if done >= 1:
             self._subject = None
             self._stop_bar()
@@ -84,11 +92,10 @@ class TerminalObserver(Observer):
             self._bar.update(self._bar.task_ids[0], completed=step)
         elif not self._quiet:
             elapsed = time.perf_counter() - self._began
-            if elapsed >= self._next_line or step == steps:
-                self._next_line = elapsed + min(elapsed, LONGEST_SILENCE_SECONDS)
-                left = timedelta(
-                    seconds=round(min(elapsed * (steps - step) / (step - self._first_step), 1e12))
-                )
+            if elapsed >= self._next_line_at or step == steps:
+                self._next_line_at = elapsed + min(elapsed, LONGEST_SILENCE_SECONDS)
+                seconds_left = elapsed * (steps - step) / (step - self._first_step)
+                left = timedelta(seconds=round(min(seconds_left, 1e12)))
                 _say(f"step {step:,} of {steps:,} ({step / steps:.0%}), {left} remaining")
         return self.signal is None
 
@@ -113,6 +120,6 @@ class TerminalObserver(Observer):
 
 
 def _say(line: str) -> None:
-    """A log that is full, or a pipe that has closed, is no reason to end a run."""
+    """Print a line on standard error. A full log or a closed pipe is no reason to end a run."""
     with suppress(OSError):
         print(line, file=sys.stderr, flush=True)

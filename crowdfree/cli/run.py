@@ -1,4 +1,4 @@
-"""crowdfree run"""
+"""The command `crowdfree run`, which runs a scenario and prints a summary."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -89,18 +89,19 @@ def _print_summary(summary: "RunSummary", tally: "Tally", output: Path) -> None:
         ("Species", "Start", "Mean count", "Final", "Rejected moves"),
         (
             (
-                model.kinds.name[k],
-                int(model.kinds.start_count[k]),
-                float(summary.mean_counts[k]),
-                int(summary.final_counts[k]),
-                f"{tally.rejected[k] / tally.moves[k]:.2%}" if tally.moves[k] else None,
+                model.kinds.name[species],
+                int(model.kinds.start_count[species]),
+                float(summary.mean_counts[species]),
+                int(summary.final_counts[species]),
+                f"{tally.rejected[species] / tally.moves[species]:.2%}" if tally.moves[species] else None,
             )
-            for k in range(model.n_species)
+            for species in range(model.n_species)
         ),
     )
+    equations = [channel.equation for channel in model.channels]
     print_table(
         ("Reaction", "Events", "Blocked (no room)"),
-        zip([c.equation for c in model.channels], tally.events.tolist(), tally.blocked.tolist(), strict=True),
+        zip(equations, tally.events.tolist(), tally.blocked.tolist(), strict=True),
     )
     print(
         f"\n{summary.steps:,} steps, to time {time}, in {summary.seconds:.3g} s: "

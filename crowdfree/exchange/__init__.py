@@ -1,1 +1,6 @@
-"""Other programs' formats: CSV, extended XYZ, SBML and JSON Schema."""
+"""Other programs' formats.
+
+export       Writes counts as CSV, and trajectories as extended XYZ.
+json_schema  Describes the scenario format as a JSON Schema, for editors.
+sbml         Imports a mass-action SBML model as a scenario.
+"""

@@ -1,4 +1,15 @@
-"""Commands that prepare a scenario or look at a result."""
+"""The commands that prepare a scenario or look at a result.
+
+A topic is one thing that `analyze` tabulates or `plot` draws, such as `counts` or `msd`.
+
+init       The command `init`, which writes an example scenario or the JSON Schema.
+sbml       The command `import`, which turns an SBML model into a scenario.
+analyze    The command `analyze`, which prints measurements of a result and writes them as CSV.
+plot       The command `plot`, which draws them.
+export     The command `export`, which writes counts as CSV or a trajectory as extended XYZ.
+selection  The options that choose times and species from a results file.
+topics     What `analyze` and `plot` share: their options, and the choice of topics.
+"""
 
 from collections.abc import Callable
 

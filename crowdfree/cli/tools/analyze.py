@@ -1,4 +1,4 @@
-"""crowdfree analyze"""
+"""The command `crowdfree analyze`, which prints measurements of a result and can write them as CSV."""
 
 import json
 import math
@@ -16,8 +16,8 @@ from crowdfree.system.version import __version__
 if TYPE_CHECKING:
     from crowdfree.reporting.result_tables import Table
 
-ANALYSIS_VERSION = 1
-OVERVIEW = ("counts", "rates", "msd")
+ANALYSIS_VERSION = 1  # of the format of analysis.json
+OVERVIEW = ("counts", "rates", "msd")  # the topics shown if none is named and nothing is written
 
 
 def analyze(
@@ -51,7 +51,7 @@ def analyze(
     algorithm = result.derived["algorithm"]
     if output:
         about = {"result": str(path), "status": result.status, "algorithm": algorithm, "seed": result.seed}
-        _write(output, tables, about | {"from": first, "until": last}, force)
+        _write_tables(output, tables, about | {"from": first, "until": last}, force)
 
     state = "complete" if result.complete else f"UNFINISHED ({result.status})"
     print(
@@ -61,13 +61,14 @@ def analyze(
     for table in tables:
         if topics or not table.is_curve:
             print(f"\n{table.title}", end="")
-            print_table(table.headers, ([_cell(cell) for cell in row] for row in table.rows))
+            print_table(table.headers, ([_format_cell(cell) for cell in row] for row in table.rows))
             print("".join(f"Note: {note}\n" for note in table.notes), end="")
     if output:
         print(f"\nWrote {', '.join(f'{table.name}.csv' for table in tables)} and analysis.json in {output}")
 
 
-def _cell(cell: Any) -> Any:
+def _format_cell(cell: Any) -> Any:
+    """Return an estimate as text with its error, or None if it is NaN. Other cells stay as they are."""
     from crowdfree.analysis.statistics import Estimate, show
 
     if isinstance(cell, Estimate):
@@ -75,7 +76,8 @@ def _cell(cell: Any) -> Any:
     return cell
 
 
-def _write(folder: Path, tables: list["Table"], about: dict[str, Any], force: bool) -> None:
+def _write_tables(folder: Path, tables: list["Table"], about: dict[str, Any], force: bool) -> None:
+    """Write each table as CSV, and analysis.json with their titles and notes and the entries of `about`."""
     from crowdfree.exchange.export import write_csv
 
     files = {f"{table.name}.csv": table for table in tables}

@@ -1,4 +1,4 @@
-"""crowdfree export"""
+"""The command `crowdfree export`, which writes a result in a format that other programs read."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""crowdfree init"""
+"""The command `crowdfree init`, which writes an example scenario or the JSON Schema of scenarios."""
 
 import shlex
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""crowdfree plot"""
+"""The command `crowdfree plot`, which draws the measurements of a result."""
 
 from pathlib import Path
 from typing import Annotated

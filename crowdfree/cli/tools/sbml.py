@@ -1,4 +1,4 @@
-"""crowdfree import"""
+"""The command `crowdfree import`, which turns an SBML model into a scenario."""
 
 import math
 import re
@@ -17,7 +17,7 @@ from crowdfree.errors import InputError, Problem
 from crowdfree.system.files import check_distinct, check_output, new_text_file
 
 if TYPE_CHECKING:
-    from crowdfree.exchange.sbml.measures import Measures
+    from crowdfree.exchange.sbml.units import SbmlUnits
 
 
 def import_sbml(
@@ -51,14 +51,14 @@ def import_sbml(
 
     from crowdfree.diagnostics.before_run import scenario_warnings
     from crowdfree.exchange.sbml.network import read_network
-    from crowdfree.exchange.sbml.translation import Choices, translate
+    from crowdfree.exchange.sbml.translation import ImportChoices, translate
     from crowdfree.model.build import build_model
 
-    network = read_network(path, _measures(path, units) if units is not None else None)
-    choices = Choices(
-        _diffusion(path, diffusion or [], network.molecules),
-        None if volume is None else _quantity(path, "--volume", volume),
-        None if duration is None else _quantity(path, "--duration", duration),
+    network = read_network(path, _parse_units(path, units) if units is not None else None)
+    choices = ImportChoices(
+        _parse_diffusion(path, diffusion or [], network.molecules),
+        None if volume is None else _parse_quantity(path, "--volume", volume),
+        None if duration is None else _parse_quantity(path, "--duration", duration),
     )
     translation = translate(path, network, choices)
     with new_text_file(output, force) as file:
@@ -68,8 +68,11 @@ def import_sbml(
     print(f"Wrote {output}. Next: crowdfree check {shlex.quote(str(output))}")
 
 
-def _quantity(path: Path, flag: str, text: str) -> float:
-    """In µm and s."""
+def _parse_quantity(path: Path, flag: str, text: str) -> float:
+    """Return the value `text` of the option `flag` in µm and s, which are also the units of a bare number.
+
+    It must be finite and positive. Only a diffusion coefficient may be 0.
+    """
     from crowdfree.scenario import quantities
     from crowdfree.scenario.partial import ExplainedError
 
@@ -88,29 +91,31 @@ def _quantity(path: Path, flag: str, text: str) -> float:
     return value
 
 
-def _diffusion(path: Path, settings: list[str], species: Collection[str]) -> dict[str, float]:
+def _parse_diffusion(path: Path, settings: list[str], species: Collection[str]) -> dict[str, float]:
+    """Return diffusion coefficients by species. A setting without a name holds for all not named."""
     named, others = dict[str, float](), {}
     for setting in settings:
         names, _, text = setting.rpartition("=")
-        value = _quantity(path, "--diffusion", text)
+        value = _parse_quantity(path, "--diffusion", text)
         if names:
             known = list(species)
-            named |= {known[k]: value for k in choose_species(path, known, names, "--diffusion")}
+            named |= {known[index]: value for index in choose_species(path, known, names, "--diffusion")}
         else:
             others = dict.fromkeys(species, value)
     return others | named
 
 
-def _measures(path: Path, text: str) -> "Measures":
-    from crowdfree.exchange.sbml.measures import Measures
+def _parse_units(path: Path, text: str) -> "SbmlUnits":
+    """Return the units that `text` names as amount, volume and time, like "umol,L,s"."""
+    from crowdfree.exchange.sbml.units import SbmlUnits
     from crowdfree.scenario.partial import ExplainedError
     from crowdfree.scenario.quantities import CONCENTRATION, convert
 
     try:
         amount, volume, time = text.split(",")
-        cubic_microns = _quantity(path, "--volume", f"1 {volume}")
+        cubic_microns = _parse_quantity(path, "--volume", f"1 {volume}")
         molecules = convert(f"1 {amount}/({volume})", CONCENTRATION, "um", "s") * cubic_microns
-        return Measures(molecules, cubic_microns, _quantity(path, "--duration", f"1 {time}"))
+        return SbmlUnits(molecules, cubic_microns, _parse_quantity(path, "--duration", f"1 {time}"))
     except (ValueError, InputError, ExplainedError):
         fault = f"{text!r} does not name units of amount, volume and time."
         problem = Problem("--units", fault, "Write them like umol,L,s or molecule,fL,min.")

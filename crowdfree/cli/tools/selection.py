@@ -29,7 +29,10 @@ SpeciesOption = Annotated[
 
 @contextmanager
 def open_result(path: Path, start: float | None, end: float | None) -> Iterator["Result"]:
-    """The part between two times. Warns of an unfinished run."""
+    """Open a results file, and yield its part between the times `start` and `end`.
+
+    Prints a warning if the run is unfinished, and raises `InputError` if that part has no rows.
+    """
     from crowdfree.diagnostics.stored_runs import unfinished_warnings
     from crowdfree.results.reader import Result
 
@@ -48,7 +51,11 @@ def open_result(path: Path, start: float | None, end: float | None) -> Iterator[
 
 
 def choose_species(path: Path, known: list[str], names: str | None, flag: str = "--species") -> list[int]:
-    """Indices into `known`, in its order."""
+    """Return the indices in `known` of the comma-separated `names`, or of all if `names` is None.
+
+    The indices are in ascending order. An unknown name raises an `InputError` about `flag` and the file at
+    `path`.
+    """
     from crowdfree.scenario.validation import closest
 
     wanted = known if names is None else [name.strip() for name in names.split(",")]

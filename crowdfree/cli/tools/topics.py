@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from crowdfree.analysis.measurements import Measurements
     from crowdfree.results.reader import Result
 
-Made = TypeVar("Made")
+Made = TypeVar("Made")  # what a topic yields: tables for `analyze`, or a figure for `plot`
 
 BinsOption = Annotated[
     int | None, typer.Option(min=1, max=1000, metavar="N", help="Bins of g(r), profiles and plotted rates.")
@@ -24,6 +24,7 @@ DistanceOption = Annotated[float | None, typer.Option(metavar="LENGTH", help="Ho
 def choose_measurements(
     result: "Result", species: str | None, start: float | None, bins: int | None, max_distance: float | None
 ) -> "Measurements":
+    """Return the measurements of `result` that the command's options ask for."""
     from crowdfree.analysis.measurements import Measurements
     from crowdfree.results.stored import stored_model
 
@@ -36,7 +37,11 @@ def make_topics(
     makers: Mapping[str, Callable[["Measurements"], Made]],
     named: list[str] | None,
 ) -> dict[str, Made]:
-    """The named topics, or else every one that the file allows."""
+    """Return the tables or the figure of each `named` topic, or else of every topic that the file allows.
+
+    `makers` has the function that makes each topic. If the file does not allow a named topic, or allows none
+    at all, the reason is raised. Other topics that it does not allow are left out with a note.
+    """
     if unknown := [topic for topic in named or [] if topic not in makers]:
         raise measurements.refuse("TOPIC", f"{unknown[0]!r} is unknown.", f"Choose from {', '.join(makers)}.")
     made, refused = {}, {}

@@ -11,6 +11,7 @@ MAX_NESTING = 1000
 
 
 def check_bounds(path: Path) -> None:
+    """Raise `InputError` if the file is too large, or its XML is nested too deeply, for libsbml."""
     if path.stat().st_size > MAX_FILE_BYTES:
         problem = Problem("", f"It is over {MAX_FILE_BYTES // 2**20} MiB.", "Export it without annotations.")
         raise InputError(str(path), [problem])

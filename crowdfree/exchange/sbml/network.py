@@ -11,51 +11,63 @@ import libsbml
 
 from crowdfree.errors import InputError, Problem
 from crowdfree.exchange.sbml.bounds import check_bounds
-from crowdfree.exchange.sbml.measures import MeasureError, Measures, declared_measures
 from crowdfree.exchange.sbml.polynomial import FormulaError, OrderError, Polynomial, expand
+from crowdfree.exchange.sbml.units import SbmlUnitError, SbmlUnits, declared_units
 from crowdfree.scenario.equation import Equation
 
-_NO_MEANING = ("layout", "render", "groups", "l3v2extendedmath")  # packages that leave the dynamics alone
+_IGNORED_PACKAGES = (
+    "layout",
+    "render",
+    "groups",
+    "l3v2extendedmath",
+)  # packages that leave the dynamics alone
 _ARITHMETIC_FAULTS = (ArithmeticError, ValueError, RecursionError, KeyError)
 
 
 @dataclass(frozen=True)
-class Step:
+class ElementaryStep:
+    """An irreversible mass-action reaction, made from one term of a kinetic law."""
+
     equation: Equation
-    constant: float  # events per µm³ and s are k, k[A], k[A][B] or k[A]²
+    constant: float  # k, such that the events per µm³ and s are k, k[A], k[A][B] or k[A]²
     origin: str  # the id of its SBML reaction
-    law: str
+    law: str  # that reaction's kinetic law, as text
 
 
 @dataclass(frozen=True)
 class Network:
+    """The species and reactions of an SBML model, in molecules, µm and s. Species go by their SBML ids."""
+
     name: str
-    volume: float
-    measures: Measures
-    molecules: dict[str, float]  # at the start, of each species that can change
-    names: dict[str, str]  # the species' names for people
-    held: list[str]  # boundary and constant species, whose levels are part of the constants
-    steps: list[Step]
+    volume: float  # of the compartment, in µm³
+    units: SbmlUnits  # the units in which the model was written
+    molecules: dict[str, float]  # the number at the start, for each species that can change
+    names: dict[str, str]  # the readable name of each of those species, which may be empty
+    held: list[str]  # boundary and constant species, whose levels are part of the rate constants
+    steps: list[ElementaryStep]
 
 
-def read_network(path: Path, measures: Measures | None = None) -> Network:
-    """`measures` stands in place of the units that the model declares."""
+def read_network(path: Path, units: SbmlUnits | None = None) -> Network:
+    """Read the SBML file at `path`, or raise `InputError` with what a scenario cannot represent.
+
+    `units`, if given, takes the place of the units that the model declares.
+    """
     document = _read_document(path)
     model = document.getModel()
     if problems := list(_unsupported(document)):
         raise InputError(str(path), problems)
     species = list(model.getListOfSpecies())
-    changing = [s for s in species if not _is_held(s)]
+    changing = [entry for entry in species if not _is_held(entry)]
     compartment = model.getCompartment(changing[0].getCompartment())
     try:
-        measures = measures or declared_measures(model, compartment, changing)
-    except MeasureError as error:
+        units = units or declared_units(model, compartment, changing)
+    except SbmlUnitError as error:
         remedy = "Say what its numbers mean, as in --units umol,L,s or --units molecule,fL,min."
         raise InputError(str(path), [Problem("units", error.args[0], remedy)]) from None
 
-    reader, steps = _Reader(model, compartment, measures), []
+    reader, steps = _Reader(model, compartment, units), []
     try:
-        molecules = {s.getId(): reader.molecules(s) for s in changing}
+        molecules = {entry.getId(): reader.molecules(entry) for entry in changing}
         volume = reader.volume
     except (FormulaError, *_ARITHMETIC_FAULTS) as error:
         problem = Problem(
@@ -73,8 +85,9 @@ def read_network(path: Path, measures: Measures | None = None) -> Network:
             problems.append(Problem(f"reaction {reaction.getId()}", fault, remedy))
     if problems:
         raise InputError(str(path), problems)
-    names, held = {s.getId(): s.getName() for s in changing}, [s.getId() for s in species if _is_held(s)]
-    return Network(model.getName() or model.getId(), volume, measures, molecules, names, held, steps)
+    names = {entry.getId(): entry.getName() for entry in changing}
+    held = [entry.getId() for entry in species if _is_held(entry)]
+    return Network(model.getName() or model.getId(), volume, units, molecules, names, held, steps)
 
 
 def _reason(error: Exception) -> str:
@@ -82,6 +95,7 @@ def _reason(error: Exception) -> str:
 
 
 def _is_held(species: Any) -> bool:
+    """Return whether reactions leave the species' level unchanged: it is a boundary or constant species."""
     return species.getBoundaryCondition() or species.getConstant()
 
 
@@ -90,6 +104,7 @@ def _law(reaction: Any) -> str:
 
 
 def _read_document(path: Path) -> Any:
+    """Return the libsbml document at `path`, after checking that it is valid and holds a model."""
     if not path.is_file():
         raise InputError(
             str(path), [Problem("", "There is no such file.", "Give the path of an SBML model.")]
@@ -112,9 +127,10 @@ def _read_document(path: Path) -> Any:
 
 
 def _unsupported(document: Any) -> Iterator[Problem]:
+    """Yield a problem for each feature of the model that a scenario cannot represent."""
     model = document.getModel()
     for plugin in map(document.getPlugin, range(document.getNumPlugins())):
-        if (package := plugin.getPackageName()) not in _NO_MEANING:
+        if (package := plugin.getPackageName()) not in _IGNORED_PACKAGES:
             yield Problem(
                 f"package {package}", "It cannot be represented.", "Export a flat model in core SBML."
             )
@@ -128,7 +144,7 @@ def _unsupported(document: Any) -> Iterator[Problem]:
     species = list(model.getListOfSpecies())
     if all(map(_is_held, species)):
         yield Problem("species", "The model has none that can change.", "Give a model of reacting species.")
-    used = dict.fromkeys(s.getCompartment() for s in species if not _is_held(s))
+    used = dict.fromkeys(entry.getCompartment() for entry in species if not _is_held(entry))
     if len(used) > 1:
         yield Problem(
             f"compartments {', '.join(used)}", "A scenario has one volume.", "Merge them, or keep one."
@@ -155,33 +171,42 @@ def _unsupported(document: Any) -> Iterator[Problem]:
 
 
 class _Reader:
-    """Evaluates formulas. In a kinetic law, the variables are concentrations in molecules per µm³."""
+    """Evaluates a model's formulas, for its initial values and its elementary steps.
 
-    def __init__(self, model: Any, compartment: Any, measures: Measures) -> None:
-        self._model, self._compartment, self._measures = model, compartment.getId(), measures
+    In a kinetic law, the variables are concentrations in molecules per µm³.
+    """
+
+    def __init__(self, model: Any, compartment: Any, units: SbmlUnits) -> None:
+        self._model, self._compartment, self._units = model, compartment.getId(), units
 
     @property
     def volume(self) -> float:
+        """The volume of the compartment, in µm³."""
         if not (size := self._initial(self._compartment)) > 0:
             raise FormulaError(f"gives {self._compartment} the size {size:g}")
-        return size * self._measures.cubic_microns
+        return size * self._units.cubic_microns
 
     def molecules(self, species: Any) -> float:
+        """Return the number of molecules of `species` at the start, which need not be whole."""
         if (value := self._initial(species.getId())) < 0:
             raise FormulaError(f"gives {species.getId()} a negative amount")
         return value * self._molecules_per_unit(species)
 
     def _molecules_per_unit(self, species: Any) -> float:
-        return self._amount_per_unit(species) * self._measures.molecules
+        return self._amount_per_unit(species) * self._units.molecules
 
     def _amount_per_unit(self, species: Any) -> float:
-        """In a formula, a species stands for its concentration unless it has only substance units."""
+        """Return the amount, in the model's unit, for which the species' symbol has the value 1.
+
+        In a formula, a species stands for its concentration unless it has only substance units.
+        """
         return 1.0 if species.getHasOnlySubstanceUnits() else self._initial(species.getCompartment())
 
     def _constant(self, formula: Any) -> float:
         return expand(formula, self._model, lambda name: {(): self._initial(name)}).get((), 0.0)
 
     def _initial(self, name: str) -> float:
+        """Return the value that the symbol `name` has in formulas at the start, in the model's units."""
         model, value = self._model, math.nan
         if (assignment := model.getInitialAssignment(name)) and assignment.isSetMath():
             value = self._constant(assignment.getMath())
@@ -204,6 +229,7 @@ class _Reader:
         return value
 
     def _side(self, references: Any) -> Counter[str]:
+        """Return the stoichiometry of each species on one side of a reaction, leaving out held species."""
         side: Counter[str] = Counter()
         for reference in references:
             name, number = reference.getSpecies(), reference.getStoichiometry() / reference.getDenominator()
@@ -216,35 +242,42 @@ class _Reader:
                 if not (0 <= number <= 1000 and float(number).is_integer()):
                     raise FormulaError(f"goes with a stoichiometry of {name} that is no small whole number")
                 side[name] += int(number)
-        return +side
+        return +side  # without the species whose stoichiometry is 0
 
     def _variable(self, name: str) -> Polynomial:
+        """Return the symbol `name` as a polynomial, which is a constant unless it is a changing species."""
         if (species := self._model.getSpecies(name)) and not _is_held(species):
             return {(name,): self.volume / self._molecules_per_unit(species)}
         return {(): self._initial(name)}
 
-    def steps(self, reaction: Any) -> list[Step]:
-        """One for each term of the law. Species in a term that are no reactants are catalysts."""
+    def steps(self, reaction: Any) -> list[ElementaryStep]:
+        """Return an elementary step for each term of the reaction's kinetic law.
+
+        A positive term runs forward and a negative one backward. Species in a term that are not its reactants
+        are catalysts, and appear on both sides of its equation.
+        """
         law = reaction.getKineticLaw()
-        local = {p.getId(): p for p in map(law.getParameter, range(law.getNumParameters()))}
+        parameters = map(law.getParameter, range(law.getNumParameters()))
+        local = {parameter.getId(): parameter for parameter in parameters}
 
         def lookup(name: str) -> Polynomial:
             if name in local and not local[name].isSetValue():
                 raise FormulaError(f"needs {name}, which has no value")
             return {(): local[name].getValue()} if name in local else self._variable(name)
 
-        sides = self._side(reaction.getListOfReactants()), self._side(reaction.getListOfProducts())
-        if sides[0] == sides[1]:
+        reactants = self._side(reaction.getListOfReactants())
+        products = self._side(reaction.getListOfProducts())
+        if reactants == products:
             return []
         terms, steps = expand(law.getMath(), self._model, lookup), []
-        for name in sides[0].keys() - sides[1].keys():
+        for name in reactants.keys() - products.keys():
             if math.isclose(terms.get((name, name), 0.0), -terms.get((name,), 0.0) * self.volume):
-                terms.pop((name,), None)  # a stochastic A(A − 1) is our A²: no particle pairs with itself
+                terms.pop((name,), None)  # A(A − 1) counts as A², as no particle pairs with itself
         for term, coefficient in terms.items():
             if not coefficient:
                 continue
-            constant = abs(coefficient) * self._measures.molecules / self._measures.seconds / self.volume
-            used, made = sides if coefficient > 0 else sides[::-1]
+            constant = abs(coefficient) * self._units.molecules / self._units.seconds / self.volume
+            used, made = (reactants, products) if coefficient > 0 else (products, reactants)
             if not math.isfinite(constant):
                 raise FormulaError("is not finite")
             if used.total() > 2:
@@ -255,5 +288,5 @@ class _Reader:
                 raise FormulaError(f"is not mass action: a term lacks a factor of {', '.join(missing)}")
             catalysts = Counter(term) - used
             equation = Equation(tuple((catalysts + used).elements()), tuple((catalysts + made).elements()))
-            steps.append(Step(equation, constant, reaction.getId(), _law(reaction)))
+            steps.append(ElementaryStep(equation, constant, reaction.getId(), _law(reaction)))
         return steps

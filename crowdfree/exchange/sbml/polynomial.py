@@ -1,6 +1,7 @@
 """An SBML formula, multiplied out as a polynomial in the species.
 
-So a mass-action law is recognised however it is written: with functions, brackets, or volumes anywhere.
+This lets a mass-action law be recognised however it is written: with functions, brackets, or volumes
+anywhere.
 """
 
 import math
@@ -11,10 +12,13 @@ from typing import Any
 
 import libsbml
 
-Polynomial = dict[tuple[str, ...], float]  # sorted species, one entry per power → coefficient
+# The coefficient of each term. A term is its sorted species, each repeated by its power: 3 A² + 5 is
+# {("A", "A"): 3.0, (): 5.0}.
+Polynomial = dict[tuple[str, ...], float]
 
-HIGHEST_ORDER = 2
-_OF_CONSTANTS: dict[int, Callable[..., float]] = {
+HIGHEST_ORDER = 2  # at most two particles meet in a reaction
+# The constants and functions that a formula may use, the functions only with arguments free of species.
+_CONSTANT_FUNCTIONS: dict[int, Callable[..., float]] = {
     libsbml.AST_CONSTANT_E: lambda: math.e,
     libsbml.AST_CONSTANT_PI: lambda: math.pi,
     libsbml.AST_FUNCTION_ABS: abs,
@@ -26,7 +30,7 @@ _OF_CONSTANTS: dict[int, Callable[..., float]] = {
 
 
 class FormulaError(Exception):
-    """Its argument completes the sentence "The formula ..."."""
+    """A formula cannot be used. The argument completes the sentence "The formula ..."."""
 
 
 class OrderError(FormulaError):
@@ -34,7 +38,11 @@ class OrderError(FormulaError):
 
 
 def expand(node: Any, model: Any, lookup: Callable[[str], Polynomial]) -> Polynomial:
-    """`lookup` gives the value of a name, and `model` defines the functions."""
+    """Return the libsbml formula `node` as a polynomial, or raise `FormulaError` if it is none.
+
+    `lookup` gives the value of a name, and `model` defines the functions. A term of more than `HIGHEST_ORDER`
+    species raises `OrderError`.
+    """
     kind = node.getType()
     if node.isNumber() or kind == libsbml.AST_NAME_AVOGADRO:
         return {(): node.getValue()}
@@ -58,12 +66,15 @@ def expand(node: Any, model: Any, lookup: Callable[[str], Polynomial]) -> Polyno
         return _multiply(parts[0], {(): 1 / _constant(parts[1], "divides by")})
     if kind in (libsbml.AST_POWER, libsbml.AST_FUNCTION_POWER):
         return _power(parts[0], _constant(parts[1], "has an exponent that depends on"))
-    if kind in _OF_CONSTANTS:
-        return {(): _OF_CONSTANTS[kind](*(_constant(part, f"takes {node.getName()} of") for part in parts))}
+    if kind in _CONSTANT_FUNCTIONS:
+        return {
+            (): _CONSTANT_FUNCTIONS[kind](*(_constant(part, f"takes {node.getName()} of") for part in parts))
+        }
     raise FormulaError(f"uses {node.getName() or node.getOperatorName()}")
 
 
 def _constant(polynomial: Polynomial, use: str) -> float:
+    """Return the value of a polynomial without species. `use` tells the error what the formula does."""
     if species := sorted({name for term in polynomial for name in term}):
         raise FormulaError(f"{use} {', '.join(species)}")
     return polynomial.get((), 0.0)
@@ -75,17 +86,19 @@ def _add(first: Polynomial, second: Polynomial) -> Polynomial:
 
 def _multiply(first: Polynomial, second: Polynomial) -> Polynomial:
     product: Polynomial = defaultdict(float)
-    for left, a in first.items():
-        for right, b in second.items():
+    for left, left_coefficient in first.items():
+        for right, right_coefficient in second.items():
+            if not (left_coefficient and right_coefficient):
+                continue
             term = tuple(sorted(left + right))
-            if a and b and len(term) > HIGHEST_ORDER:
+            if len(term) > HIGHEST_ORDER:
                 raise OrderError(f"is of third order or higher, in {' × '.join(term)}")
-            if a and b:
-                product[term] += a * b
+            product[term] += left_coefficient * right_coefficient
     return dict(product)
 
 
 def _power(base: Polynomial, exponent: float) -> Polynomial:
+    """Return `base` to the power `exponent`, which must be a whole number ≥ 0 if `base` has species."""
     if exponent >= 0 and float(exponent).is_integer() and any(base):
         return reduce(_multiply, [base] * min(int(exponent), HIGHEST_ORDER + 1), {(): 1.0})
     return {(): math.pow(_constant(base, f"takes the power {exponent:g} of"), exponent)}
