@@ -1,1 +1,26 @@
-"""TODO"""
+"""Turn a scenario's rates and rate constants into probabilities per step, and choose that step.
+
+The engines take a probability p = λΔt for each reaction, where λ is the `rate` of Smith and Grima (2017).
+What a given p amounts to depends on Δt, so a mass-action constant k must be converted. docs/rates.md gives
+the rules, and `physics.encounter` solves the equations of a pair. The effect of crowders on rates is left
+to the engines and to `calibration`.
+
+These words are used throughout:
+
+- A *trial* is one chance to react. A molecule has a first-order trial in each step. Two points have a trial
+  in each step that they end within their reaction distance, and spheres when a move would make them overlap.
+- A *channel* is one irreversible reaction (a `Direction`). Channels with the same reactants *compete*: they
+  share one trial, so their probabilities may sum to 1 at most.
+- A *pair* is two reactant species. It reacts *on contact* if either has a radius, and otherwise *by
+  distance*.
+- A *split* is a reaction such as C → A + B. An *exchange* is A + B ⇌ C + D, and it *links* the two pairs.
+- The *continuum limit* is Δt → 0.
+
+Modules:
+
+conversion    `Kinetics`, which converts between rate constants and probabilities at one time step.
+continuum     The same in the continuum limit, where the calibrated algorithm starts.
+coupling      A limit on the number of reactions whose rate constants must be solved together.
+reachability  Checks that a time step can realise every rate and rate constant.
+timestep      The step that dt = "auto" stands for.
+"""

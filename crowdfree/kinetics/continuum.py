@@ -9,50 +9,77 @@ from crowdfree.scenario.schema import Scenario
 
 
 class ContinuumKinetics(Kinetics):
-    """`dt` counts only where it is part of the chemistry: in the `rate` of a reaction on contact."""
+    """A scenario's reactions in the continuum limit Δt → 0.
+
+    Every pair is solved in that limit, whatever a method's `continuum` says, and distances are chosen for it.
+    `dt` is part of the chemistry only in the `rate` of a reaction on contact, whose meaning depends on it.
+    The symbols are those of `conversion`.
+    """
 
     def meets(self, names: tuple[str, ...]) -> bool:
-        """Whether these are a pair that reacts and diffuses. One that cannot move keeps its λ as it is."""
+        """Return whether `names` are two species that react with each other and diffuse.
+
+        The pairs linked to them must diffuse too. Any other pair has no rate constant, and keeps its λ.
+        """
         pair = side(names)
         return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked(pair)))
 
-    def has_sequel(self, d: Direction) -> bool:
-        """Whether its two products can go on to react with each other, other than by undoing it."""
-        reactants, products = side(d.equation.reactants), side(d.equation.products)
-        if not (reactants and d.rate and products != reactants and self.meets(products)):
+    def has_sequel(self, direction: Direction) -> bool:
+        """Return whether the two products can go on to react with each other, other than by undoing this."""
+        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+        if not (reactants and direction.rate and products != reactants and self.meets(products)):
             return False
-        return any(c.rate and c.depletes and c not in self.reverses(d) for c in self.competing[products])
+        return any(
+            channel.rate and channel.depletes and channel not in self.reverses(direction)
+            for channel in self.competing[products]
+        )
 
-    def reactivity(self, d: Direction) -> float:
-        """The constant of a pair, counted once, if diffusion were infinitely fast."""
-        reactants = side(d.equation.reactants)
-        return float((self._probabilities(reactants) * self._encounter(reactants).well_mixed)[self.index(d)])
+    def reactivity(self, direction: Direction) -> float:
+        """Return p W, the constant of a pair if diffusion were infinitely fast.
 
-    def probability(self, d: Direction) -> float:
-        """Of a trial, as far as the scenario settles it. The calibration has the last word."""
-        reactants = side(d.equation.reactants)
-        if self.meets(reactants) and (d.has_constant or not self.pair_is_on_contact(reactants)):
-            return float(self._probabilities(reactants)[self.index(d)])
-        return d.rate * self.dt if reactants else super().probability(d)
+        It counts each pair once, so for A + A it is twice the mass-action kₐ.
+        """
+        reactants = side(direction.equation.reactants)
+        reactivities = self._probabilities(reactants) * self._encounter(reactants).well_mixed
+        return float(reactivities[self.index(direction)])
 
-    def observed(self, d: Direction, fine: bool = True) -> float:
-        reactants = side(d.equation.reactants)
+    def probability(self, direction: Direction) -> float:
+        """Return a provisional probability of one trial, which a calibration later replaces.
+
+        A pair that `meets` gets that of the continuum limit, unless it reacts on contact with a `rate`.
+        Every other reaction with reactants gets its rate or constant times `dt`.
+        """
+        reactants = side(direction.equation.reactants)
+        if self.meets(reactants) and (direction.has_constant or not self.pair_is_on_contact(reactants)):
+            return float(self._probabilities(reactants)[self.index(direction)])
+        return direction.rate * self.dt if reactants else super().probability(direction)
+
+    def observed(self, direction: Direction, continuum: bool = True) -> float:
+        """Return the mass-action constant k as Δt → 0.
+
+        A split with a `rate` has k = λ g(σ). A pair that does not move has k = λ · 4πρ³/3 (half that for
+        A + A), which holds at the start, before the pairs in reach are used up.
+        """
+        reactants = side(direction.equation.reactants)
         if len(reactants) == 1:
-            return d.rate * (self.escape(d) if self.meets(d.equation.products) and not d.has_constant else 1)
-        if reactants and not self.meets(reactants):  # as it starts, before the pairs in reach are used up
-            return d.rate * sphere_volume(self.distance(d)) / ways(reactants)
-        return super().observed(d, fine=True)
+            can_be_undone = self.meets(direction.equation.products) and not direction.has_constant
+            return direction.rate * (self.escape(direction) if can_be_undone else 1)
+        if reactants and not self.meets(reactants):
+            return direction.rate * sphere_volume(self.distance(direction)) / ways(reactants)
+        return super().observed(direction, continuum=True)
 
-    def _choosing_step(self) -> float:
+    def _dt_for_chosen_distance(self) -> float:
         return 0.0
 
-    def _encounter(self, reactants: Side, fine: bool = True) -> Encounter:
-        return super()._encounter(reactants, fine=True)
+    def _encounter(self, reactants: Side, continuum: bool = True) -> Encounter:
+        return super()._encounter(reactants, continuum=True)
 
-    def _probabilities(self, reactants: Side, fine: bool = True) -> Floats:
-        return super()._probabilities(reactants, fine=True)
+    def _probabilities(self, reactants: Side, continuum: bool = True) -> Floats:
+        return super()._probabilities(reactants, continuum=True)
 
 
 def kinetics_of(scenario: Scenario, dt: float) -> Kinetics:
-    """What the scenario's algorithm makes of its reactions."""
-    return (ContinuumKinetics if scenario.simulation.algorithm == "calibrated" else Kinetics)(scenario, dt)
+    """Return the kinetics that the scenario's algorithm starts from."""
+    if scenario.simulation.algorithm == "calibrated":
+        return ContinuumKinetics(scenario, dt)
+    return Kinetics(scenario, dt)

@@ -1,4 +1,25 @@
-"""From rates and rate constants to the probabilities of one step, and back. docs/rates.md gives the rules."""
+"""Convert rates and rate constants to the probabilities of one step, and back.
+
+docs/rates.md derives the rules, and the docstring of this package explains its words. The symbols are:
+
+    λ    a reaction's `rate`
+    p    the probability that one trial succeeds, λΔt
+    k    a mass-action constant: events per volume and time are k, k[A], k[A][B] or k[A]²
+    kₐ   the intrinsic constant, which a pair would have if diffusion were infinitely fast
+    D    the sum of a pair's diffusion coefficients
+    ρ    a pair's reaction distance, or the sum of its radii
+    σ    the distance between the products of a split
+    g(r) the steady density of pairs at separation r, over its bulk value. Reactions deplete it near ρ. It is
+         also the probability that a pair born r apart never reacts.
+
+For a pair, k is not proportional to p, because a larger p also lowers g:
+
+    k = p · W · e(p)
+
+W is the constant that p = 1 would give if g were 1 everywhere; for points it is 4πρ³/3Δt. The exposure e is
+the mean of g where the pair reacts. `physics.encounter.Encounter` computes both, and solves for p. It counts
+each pair once, so for A + A its constants are twice the mass-action ones: that factor is `ways`.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -22,14 +43,27 @@ from crowdfree.scenario.reactions import (
 )
 from crowdfree.scenario.schema import Scenario
 
-CHOSEN_PROBABILITY = 0.5  # per trial, for which a distance is chosen
-INTRINSIC_DISTANCE = 120  # in units of k/4πD: from here on, diffusion slows a reaction by under 1%
+# A reaction distance that is not given is chosen so that a trial succeeds with this probability.
+CHOSEN_PROBABILITY = 0.5
+# For an intrinsic constant kₐ it is at least this multiple of kₐ/4πD. Diffusion then costs under 1% of kₐ.
+INTRINSIC_DISTANCE = 120
 
 
 class Kinetics:
-    """A scenario's reactions at one time step. Crowders play no part here.
+    """A scenario's reactions at one time step, in dilute solution and without crowders.
 
-    A rate constant that is out of reach gets the largest probability; `reachability` reports that.
+    The methods take one of `directions`, or a `Side` that is a key of `competing`:
+
+    - `probability`, `distance` and `gaps` give what an engine needs to carry out a reaction.
+    - `observed`, `intrinsic` and `dissociation_constants` go back from those to rate constants.
+    - The others describe pairs and their rebinding, for checks, warnings and calibration.
+
+    `competing` maps each set of reactants to its channels. A pair is solved when it is first needed, and the
+    solution is kept. A rate constant that is out of reach gets the largest probability without an error;
+    `reachability` reports it.
+
+    The scenario may still be under validation. A method raises `ReportedError` if it needs an invalid value,
+    an unknown species or a missing distance, or the rate constant of a pair that hardly moves.
     """
 
     def __init__(self, scenario: Scenario, dt: float) -> None:
@@ -37,248 +71,348 @@ class Kinetics:
         self.directions = all_directions(scenario)
         self.competing: dict[Side, list[Direction]] = {}
         self._by_sides: dict[tuple[Side, Side], list[Direction]] = defaultdict(list)
-        for d in self.directions:
-            self.competing.setdefault(side(d.equation.reactants), []).append(d)
-            self._by_sides[side(d.equation.reactants), side(d.equation.products)].append(d)
-        self._solved: dict[tuple[Side, bool], Floats] = {}
-        self._decays: dict[Side, float] = {}
-        self.pair = cache(self.pair)  # type: ignore[method-assign]  # quadratic in the competing channels
+        for direction in self.directions:
+            reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+            self.competing.setdefault(reactants, []).append(direction)
+            self._by_sides[reactants, products].append(direction)
+        self._solutions: dict[tuple[Side, bool], Floats] = {}
+        self._decay_exponents: dict[Side, float] = {}
+        # Building a pair takes a time that is quadratic in the number of its channels.
+        self.pair = cache(self.pair)  # type: ignore[method-assign]
 
-    def probability(self, d: Direction) -> float:
-        """Of one trial. Without reactants, the mean number of events per step."""
-        reactants = side(d.equation.reactants)
-        if not d.has_constant or not d.rate:
-            return d.rate * self.dt
+    def probability(self, direction: Direction) -> float:
+        """Return the probability p of one trial or, without reactants, the mean number of events per step.
+
+        A `rate` gives λΔt. A rate constant gives:
+
+            no reactant      kVΔt, with V the volume of the box
+            one reactant     kΔt/g(σ), where g(σ) is `escape`: splits that rebind must be made up for
+            two reactants    the p that solves k = p W e(p)
+
+        For a reactant that only decays (see `_decay_exponent`), a constant has a further factor
+        (1 − exp(−x))/x, so that exp(−x) of it survives a step. The result is not capped at 1.
+        """
+        reactants = side(direction.equation.reactants)
+        if not direction.has_constant or not direction.rate:
+            return direction.rate * self.dt
         if len(reactants) == 2:
-            probability = self._probabilities(reactants)[self.index(d)]
+            probability = self._probabilities(reactants)[self.index(direction)]
         elif len(reactants) == 1:
-            decay = self._pure_decay(reactants)
-            probability = d.rate * self.dt / self.escape(d) * (-math.expm1(-decay) / decay if decay else 1)
+            exponent = self._decay_exponent(reactants)
+            decay_factor = -math.expm1(-exponent) / exponent if exponent else 1
+            probability = direction.rate * self.dt / self.escape(direction) * decay_factor
         else:
-            probability = d.rate * self.dt * region_volume(None, self.scenario.box)
+            probability = direction.rate * self.dt * region_volume(None, self.scenario.box)
         return float(f"{probability:.9g}")  # the last digits depend on the linear algebra library
 
-    def distance(self, d: Direction) -> float:
-        """Within which two points react; 0 for every other reaction."""
-        if len(d.equation.reactants) < 2 or self.pair_is_on_contact(side(d.equation.reactants)):
-            return 0.0
-        return d.table.distance or self._choose_distance(d)
+    def distance(self, direction: Direction) -> float:
+        """Return the distance ρ within which two points react, whether given or chosen.
 
-    def gaps(self, d: Direction) -> list[float]:
-        """The distances between the products in `d.chain`."""
-        self._require(d.chain)
-        spacing = d.table.unbinding_distance
-        reach = max(map(self.distance, self.reverses(d)), default=0.0) if d.chain else 0.0
+        It is 0 for a reaction on contact, and for one with fewer than two reactants.
+        """
+        reactants = side(direction.equation.reactants)
+        if len(reactants) < 2 or self.pair_is_on_contact(reactants):
+            return 0.0
+        return direction.table.distance or self._choose_distance(direction)
+
+    def gaps(self, direction: Direction) -> list[float]:
+        """Return the distance σ between each two neighbours in `direction.chain`.
+
+        It is the `unbinding_distance` if that is given, and otherwise the reaction distance of the reverse
+        reaction, or 0 if there is none. Spheres are never closer than contact.
+        """
+        self._require_species(direction.chain)
+        spacing = direction.table.unbinding_distance
+        reach = max(map(self.distance, self.reverses(direction)), default=0.0) if direction.chain else 0.0
         if spacing is None or math.isclose(spacing, reach):
-            spacing = reach * (1 + ROUNDING)  # or rounding would decide whether an unmoved pair is in reach
+            # Start just out of reach, or rounding would decide whether a pair that has not moved reacts.
+            spacing = reach * (1 + ROUNDING)
         return [
-            max(spacing, contact * (1 + ROUNDING)) for contact in contact_distances(self.scenario, d.chain)
+            max(spacing, contact * (1 + ROUNDING))
+            for contact in contact_distances(self.scenario, direction.chain)
         ]
 
-    def reverses(self, d: Direction) -> list[Direction]:
-        """The reactions of a pair that undo `d`, whether or not they are in the same table."""
-        reactants, products = side(d.equation.reactants), side(d.equation.products)
-        return (
-            self._by_sides.get((products, reactants), [])
-            if len(products) == 2 and products != reactants
-            else []
-        )
+    def reverses(self, direction: Direction) -> list[Direction]:
+        """Return the bimolecular reactions that undo `direction`, from any [[reactions]] table."""
+        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+        if len(products) != 2 or products == reactants:
+            return []
+        return self._by_sides.get((products, reactants), [])
 
-    def escape(self, d: Direction) -> float:
-        """The probability that the two products of a split part for good, if they can bind again."""
-        return self.parting(d) if len(d.equation.reactants) == 1 and self.reverses(d) else 1.0
+    def escape(self, direction: Direction) -> float:
+        """Return the probability g(σ) that the products of a reversible split part for good.
 
-    def parting(self, d: Direction, gap: float | None = None) -> float:
-        """The probability that two products, which are a pair that reacts, part without doing so."""
-        products = side(d.equation.products)
-        pair, probabilities = self._encounter(products), self._probabilities(products)
-        if len(d.equation.reactants) == 1:
-            return pair.escape(probabilities, self.gaps(d)[0] if gap is None else gap)
-        return float(pair.exposure(probabilities).min())
+        It is 1 for every other reaction.
+        """
+        return self.parting(direction) if self._is_reversible_split(direction) else 1.0
 
-    def observed(self, d: Direction, fine: bool = False) -> float:
-        """The mass-action constant that results. With `fine`, that of a pair as Δt → 0."""
-        reactants = side(d.equation.reactants)
-        if not d.rate:
+    def _is_reversible_split(self, direction: Direction) -> bool:
+        return len(direction.equation.reactants) == 1 and bool(self.reverses(direction))
+
+    def parting(self, direction: Direction, gap: float | None = None) -> float:
+        """Return the probability that the two products part without reacting with each other.
+
+        The products must be a pair that has reactions. Those of a split are born `gap` apart, by default
+        as `gaps` says, so this is g(gap). Those of two reactants take the reactants' places, so it is the
+        exposure e of the products: the lowest among their channels.
+        """
+        products = side(direction.equation.products)
+        solver, probabilities = self._encounter(products), self._probabilities(products)
+        if len(direction.equation.reactants) == 1:
+            return solver.escape(probabilities, self.gaps(direction)[0] if gap is None else gap)
+        return float(solver.exposure(probabilities).min())
+
+    def observed(self, direction: Direction, continuum: bool = False) -> float:
+        """Return the mass-action constant k that the reaction's probability gives.
+
+        This inverts `probability`, and leaves out events that are undone before the products part. If a
+        reactant that only decays loses a share q per step, its p/Δt is multiplied by −ln(1 − q)/q.
+        With `continuum`, a pair's constant is that of Δt → 0.
+        """
+        reactants = side(direction.equation.reactants)
+        if not direction.rate:
             return 0.0
         if len(reactants) == 2:
-            constants = self._encounter(reactants, fine).constants(self._probabilities(reactants, fine))
-            return float(constants[self.index(d)]) * self._lasting(d, fine) / ways(reactants)
+            solver = self._encounter(reactants, continuum)
+            constants = solver.constants(self._probabilities(reactants, continuum))
+            constant = float(constants[self.index(direction)])
+            return constant * self._lasting_share(direction, continuum) / ways(reactants)
         if not reactants:
-            return self.probability(d) / self.dt / region_volume(None, self.scenario.box)
-        lost = self._pure_decay(reactants) and sum(
-            self.probability(c) * self.escape(c) for c in self.competing[reactants] if c.depletes
-        )
-        speed_up = math.inf if lost >= 1 else -math.log1p(-lost) / lost if lost else 1
-        return self.probability(d) * self.escape(d) / self.dt * speed_up
+            return self.probability(direction) / self.dt / region_volume(None, self.scenario.box)
+        speed_up = 1.0
+        if self._decay_exponent(reactants):
+            depleting = [channel for channel in self.competing[reactants] if channel.depletes]
+            lost = sum(self.probability(channel) * self.escape(channel) for channel in depleting)
+            if lost >= 1:
+                speed_up = math.inf
+            elif lost:
+                speed_up = -math.log1p(-lost) / lost
+        return self.probability(direction) * self.escape(direction) / self.dt * speed_up
 
-    def intrinsic(self, d: Direction) -> float:
-        """The well-mixed constant of the pair that, in continuous time, would react as this one does."""
-        reactants = side(d.equation.reactants)
+    def intrinsic(self, direction: Direction) -> float:
+        """Return the constant kₐ with which a pair, as Δt → 0, would react as fast as at this step."""
+        reactants = side(direction.equation.reactants)
         constants = self._encounter(reactants).constants(self._probabilities(reactants))
-        fine = self._encounter(reactants, fine=True)
-        return float((fine.match(0 * constants, constants) * fine.well_mixed)[self.index(d)]) / ways(
-            reactants
-        )
+        in_continuum = self._encounter(reactants, continuum=True)
+        intrinsic = in_continuum.match(0 * constants, constants) * in_continuum.well_mixed
+        return float(intrinsic[self.index(direction)]) / ways(reactants)
 
     def dissociation_constants(self, constants: dict[Direction, float]) -> dict[Direction, float]:
-        """k_off/k_on for each split that has a reverse. Parallel reactions add up."""
-        splits = [d for d in self.directions if len(d.equation.reactants) == 1 and self.reverses(d)]
-        return {
-            d: sum(constants[c] for c in splits if self.reverses(c) is self.reverses(d)) / on
-            for d in splits
-            if (on := sum(constants[c] for c in self.reverses(d)))
-        }
+        """Return k_off/k_on for each split whose products can bind again.
 
-    def decays_exactly(self, d: Direction) -> bool:
-        """Whether a first-order reactant is used up as in continuous time, however long the step."""
-        reactant = side(d.equation.reactants)
-        return reactant[0] not in self._made or (
+        `constants` holds the mass-action constant of every direction. Those with the same two sides add up.
+        """
+        splits = list(filter(self._is_reversible_split, self.directions))
+        dissociation = {}
+        for split in splits:
+            bindings = self.reverses(split)
+            if k_on := sum(constants[binding] for binding in bindings):
+                k_off = sum(constants[parallel] for parallel in splits if self.reverses(parallel) is bindings)
+                dissociation[split] = k_off / k_on
+        return dissociation
+
+    def decays_exactly(self, direction: Direction) -> bool:
+        """Return whether first-order constants use up this reactant as in continuous time, at any step.
+
+        That holds if nothing makes it. In a finite-size scenario first-order events are a Poisson process,
+        so there it also holds if none of its reactions can be undone by rebinding.
+        """
+        reactant = side(direction.equation.reactants)
+        return reactant[0] not in self._produced_species or (
             is_finite_size(self.scenario) and not any(map(self.reverses, self.competing[reactant]))
         )
 
-    def shortfall(self, d: Direction, fine: bool = False) -> bool:
-        """Whether a pair's constant is out of reach. With `fine`, whether it is at any Δt."""
-        if d.is_intrinsic and fine:
+    def is_out_of_reach(self, direction: Direction, continuum: bool = False) -> bool:
+        """Return whether a pair falls short of its rate constant even at the largest probability.
+
+        With `continuum`, return whether it still does as Δt → 0, so that no shorter step would help.
+        """
+        if direction.is_intrinsic and continuum:
             return False
-        reactants = side(d.equation.reactants)
-        probability = self._probabilities(reactants, fine)
-        constant = self._encounter(reactants, fine).constants(probability)[self.index(d)]
-        return bool(constant < self._wanted(d, fine) * (1 - 1e-4))
+        reactants = side(direction.equation.reactants)
+        probability = self._probabilities(reactants, continuum)
+        constant = self._encounter(reactants, continuum).constants(probability)[self.index(direction)]
+        return bool(constant < self._target_constant(direction, continuum) * (1 - 1e-4))
 
     def pair_is_on_contact(self, reactants: Side) -> bool:
-        """Only a calibration gives spheres a distance: they then react in a shell beyond contact."""
-        self._require(reactants)
+        """Return whether a pair reacts when it collides, and not within a distance.
+
+        That holds if either has a radius. The exception is spheres to which a calibration has given a
+        distance: they react in a shell beyond contact.
+        """
+        self._require_species(reactants)
         first = self.competing[reactants][0]
         return not reacts_by_distance(self.scenario, first.equation) and not first.table.distance
 
     def pair(self, reactants: Side) -> Pair:
-        group, on_contact = self.competing[reactants], self.pair_is_on_contact(reactants)
+        """Return two reactants and their competing channels in the form that `physics.encounter` takes."""
+        channels, on_contact = self.competing[reactants], self.pair_is_on_contact(reactants)
         first, second = (self.scenario.species[name] for name in reactants)
         core, diffusion = first.radius + second.radius, (first.diffusion, second.diffusion)
-        distances = tuple(core if on_contact else self.distance(d) for d in group)
-        return Pair(diffusion, on_contact, distances, tuple(d.depletes for d in group), core)
+        distances = tuple(core if on_contact else self.distance(channel) for channel in channels)
+        return Pair(diffusion, on_contact, distances, tuple(channel.depletes for channel in channels), core)
 
     def is_mobile(self, reactants: Side) -> bool:
-        """Whether a pair diffuses enough to have a rate constant."""
+        """Return whether a pair moves far enough in a step for its rate constant to be computed."""
         return self.dt >= self.pair(reactants).time_for(SHORTEST_STEP)
 
-    def _require(self, names: Side | list[str]) -> None:
+    def _require_species(self, names: Side | list[str]) -> None:
+        """Abandon the current check if a species is unknown, which `checks.chemistry` reports."""
         if not self.scenario.species.keys() >= set(names):
             raise ReportedError("species")
 
-    def index(self, d: Direction) -> int:
-        """Its place among the reactions that it competes with."""
-        return self.competing[side(d.equation.reactants)].index(d)
+    def index(self, direction: Direction) -> int:
+        """Return the place of `direction` in `competing`, and so in every array over a pair's channels."""
+        return self.competing[side(direction.equation.reactants)].index(direction)
 
     @cached_property
-    def _made(self) -> set[str]:
-        return {name for d in self.directions for name in Counter(d.equation.products) - Counter(d.kept)}
+    def _produced_species(self) -> set[str]:
+        """The species of which some reaction makes more than it takes."""
+        return {
+            name
+            for direction in self.directions
+            for name in Counter(direction.equation.products) - Counter(direction.kept)
+        }
 
-    def _pure_decay(self, reactant: Side) -> float:
-        """kΔt for a point that is used up and never made, so that it can follow exp(−kt) exactly. Else 0."""
-        if reactant not in self._decays:
-            pure = not is_finite_size(self.scenario) and reactant[0] not in self._made
-            self._decays[reactant] = (
-                pure * self.dt * sum(d.rate for d in self.competing[reactant] if d.depletes)
-            )
-        return self._decays[reactant]
+    def _decay_exponent(self, reactant: Side) -> float:
+        """Return x = Δt Σk, over the channels that use up a reactant that only decays, and else 0.
+
+        A reactant only decays if nothing makes it and no species has a radius. It can then follow
+        exp(−kt) exactly. For any other, p = kΔt is what keeps steady states and equilibria exact.
+        """
+        if reactant not in self._decay_exponents:
+            only_decays = not is_finite_size(self.scenario) and reactant[0] not in self._produced_species
+            total_rate = sum(channel.rate for channel in self.competing[reactant] if channel.depletes)
+            self._decay_exponents[reactant] = self.dt * total_rate if only_decays else 0.0
+        return self._decay_exponents[reactant]
 
     def linked(self, reactants: Side) -> list[Side]:
-        """A pair, and those that it turns into and back from, as in A + B ⇌ C + D."""
+        """Return a pair and all pairs that exchanges such as A + B ⇌ C + D link it to, directly or not."""
         linked = [reactants]
-        for pair in linked:
-            linked += dict.fromkeys(
-                p
-                for d in self.competing[pair]
-                if self.reverses(d) and (p := side(d.equation.products)) not in linked
-            )
+        for pair in linked:  # the list grows as further pairs are found
+            for channel in self.competing[pair]:
+                products = side(channel.equation.products)
+                if self.reverses(channel) and products not in linked:
+                    linked.append(products)
         return linked
 
-    def _choose_distance(self, d: Direction) -> float:
-        """Competing and reverse reactions share a distance: one that is given, or else the longest needed."""
-        linked = [p for p in self.linked(side(d.equation.reactants)) if not self.pair_is_on_contact(p)]
-        if given := [c.table.distance for pair in linked for c in self.competing[pair] if c.table.distance]:
+    def _choose_distance(self, direction: Direction) -> float:
+        """Return the reaction distance of two points whose table gives none.
+
+        Competing and linked reactions share one distance. If any of them gives one, it is the largest given.
+        Otherwise it is the largest that any of the pairs needs to reach its constant at `CHOSEN_PROBABILITY`.
+        """
+        reactants = side(direction.equation.reactants)
+        linked = [pair for pair in self.linked(reactants) if not self.pair_is_on_contact(pair)]
+        tables = [channel.table for pair in linked for channel in self.competing[pair]]
+        if given := [table.distance for table in tables if table.distance]:
             return max(given)
         distance = 0.0
         for pair in linked:
-            group = self.competing[pair]
-            if not all(c.has_constant for c in group):
+            channels = self.competing[pair]
+            if not all(channel.has_constant for channel in channels):
                 raise ReportedError("distance")
             diffusion = sum(self.scenario.species[name].diffusion for name in pair)
-            constant = ways(pair) * sum(c.rate for c in group) * min(len(linked), 2)
+            # An exchange aims at twice its constant, because some of its events are undone at once.
+            constant = ways(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
             if constant and diffusion:
-                least = (
-                    any(c.is_intrinsic for c in group)
-                    * INTRINSIC_DISTANCE
-                    * constant
-                    / (4 * math.pi * diffusion)
-                )
-                distance = max(
-                    distance,
-                    least,
-                    distance_for(constant, diffusion, self._choosing_step(), CHOSEN_PROBABILITY),
-                )
-        return float(f"{1.005 * (distance or 1e-6 * min(self.scenario.box.size)):.3g}")  # never rounded down
+                if any(channel.is_intrinsic for channel in channels):
+                    distance = max(distance, INTRINSIC_DISTANCE * constant / (4 * math.pi * diffusion))
+                needed = distance_for(constant, diffusion, self._dt_for_chosen_distance(), CHOSEN_PROBABILITY)
+                distance = max(distance, needed)
+        # If no pair both moves and reacts, any short distance serves.
+        distance = distance or 1e-6 * min(self.scenario.box.size)
+        return float(f"{1.005 * distance:.3g}")  # three digits, never rounded down
 
-    def _choosing_step(self) -> float:
+    def _dt_for_chosen_distance(self) -> float:
+        """Return the time step at which a chosen distance must give the rate constant."""
         return self.dt
 
-    def _encounter(self, reactants: Side, fine: bool = False) -> Encounter:
+    def _encounter(self, reactants: Side, continuum: bool = False) -> Encounter:
+        """Return the solver of a pair at this step or, with `continuum`, at one that stands for Δt → 0."""
         if not self.is_mobile(reactants):
             raise ReportedError("diffusion")
         pair = self.pair(reactants)
-        return encounter(pair, min(pair.time_for(FINE_STEP), self.dt) if fine else self.dt)
+        return encounter(pair, min(pair.time_for(FINE_STEP), self.dt) if continuum else self.dt)
 
-    def _probabilities(self, reactants: Side, fine: bool = False) -> Floats:
-        """Of a pair's channels. Linked pairs depend on each other, so they are solved until they agree."""
-        if (reactants, fine) not in self._solved:
+    def _probabilities(self, reactants: Side, continuum: bool = False) -> Floats:
+        """Return the probability of each of a pair's channels.
+
+        How many events of an exchange are undone depends on the probabilities of both its pairs. So linked
+        pairs are solved again and again, each from the last round's results, until they settle.
+        """
+        if (reactants, continuum) not in self._solutions:
             linked = self.linked(reactants)
-            if not any(d.rate for d in self.competing[reactants]):
+            if not any(channel.rate for channel in self.competing[reactants]):
                 return np.zeros(len(self.competing[reactants]))
             solved = {pair: np.zeros(len(self.competing[pair])) for pair in linked}
             for _ in range(300):
-                previous, solved = solved, {pair: self._match(pair, fine, solved) for pair in linked}
-                if len(linked) == 1 or all(np.allclose(solved[p], previous[p], 1e-7, 0) for p in linked):
+                previous = solved
+                solved = {pair: self._solve_pair(pair, continuum, previous) for pair in linked}
+                if len(linked) == 1 or all(
+                    np.allclose(solved[pair], previous[pair], rtol=1e-7, atol=0) for pair in linked
+                ):
                     break
-            self._solved |= {(pair, fine): probability for pair, probability in solved.items()}
-        return self._solved[reactants, fine]
+            self._solutions |= {(pair, continuum): probability for pair, probability in solved.items()}
+        return self._solutions[reactants, continuum]
 
-    def _match(self, reactants: Side, fine: bool, solved: dict[Side, Floats]) -> Floats:
-        group, steps = self.competing[reactants], self._encounter(reactants, fine)
-        given, wanted = np.zeros((2, len(group)))
-        for index, d in enumerate(group):
-            if not d.has_constant:
-                stated = encounter(self.pair(reactants), self.dt)
-                given[index] = d.rate * self.dt * stated.well_mixed[index] / steps.well_mixed[index]
-            elif d.is_intrinsic and fine:
-                given[index] = d.rate * ways(reactants) / steps.well_mixed[index]
+    def _solve_pair(self, reactants: Side, continuum: bool, solved: dict[Side, Floats]) -> Floats:
+        """Return the probabilities of one pair's channels, given those of the linked pairs in `solved`.
+
+        A channel with a `rate` has a known probability. It is rescaled to the solver's step so that p W
+        stays the same. In the continuum limit an intrinsic constant gives a known p = kₐ/W too. The
+        probabilities of the other channels are solved for.
+        """
+        channels, solver = self.competing[reactants], self._encounter(reactants, continuum)
+        given, wanted = np.zeros((2, len(channels)))
+        for index, channel in enumerate(channels):
+            if not channel.has_constant:
+                at_dt = encounter(self.pair(reactants), self.dt)
+                given[index] = channel.rate * self.dt * at_dt.well_mixed[index] / solver.well_mixed[index]
+            elif channel.is_intrinsic and continuum:
+                given[index] = channel.rate * ways(reactants) / solver.well_mixed[index]
             else:
-                wanted[index] = self._wanted(d, fine, solved)
-        return steps.match(given / max(given.sum(), 1), wanted)
+                wanted[index] = self._target_constant(channel, continuum, solved)
+        return solver.match(given / max(given.sum(), 1), wanted)
 
-    def _wanted(self, d: Direction, fine: bool, solved: dict[Side, Floats] | None = None) -> float:
-        """The constant per pair that `d` must have if its products never reacted back."""
-        reactants = side(d.equation.reactants)
-        if d.is_intrinsic:  # what the continuous model makes of it
-            return self._encounter(reactants, True).constants(self._probabilities(reactants, True))[
-                self.index(d)
-            ]
-        return d.rate * ways(reactants) / self._lasting(d, fine, solved)
+    def _target_constant(
+        self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None
+    ) -> float:
+        """Return the constant p W e that a channel must reach, counting events that are later undone.
 
-    def _lasting(self, d: Direction, fine: bool, solved: dict[Side, Floats] | None = None) -> float:
-        """The share of the events of A + B → C + D that C + D → A + B does not undo before they part."""
-        if not self.reverses(d):
+        An intrinsic constant is first turned into the k that it gives as Δt → 0. The values of Doi and of
+        Collins and Kimball then hold at every Δt.
+        """
+        reactants = side(direction.equation.reactants)
+        if direction.is_intrinsic:
+            in_continuum = self._encounter(reactants, continuum=True)
+            constants = in_continuum.constants(self._probabilities(reactants, continuum=True))
+            return constants[self.index(direction)]
+        return direction.rate * ways(reactants) / self._lasting_share(direction, continuum, solved)
+
+    def _lasting_share(
+        self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None
+    ) -> float:
+        """Return the share of the events of A + B → C + D that C + D → A + B does not undo at once.
+
+        While linked pairs are still being solved, `solved` holds their latest probabilities.
+        """
+        if not self.reverses(direction):
             return 1.0
 
-        def escape(channel: Direction) -> float:
+        def exposure(channel: Direction) -> float:
             pair = side(channel.equation.reactants)
-            probability = solved[pair] if solved else self._probabilities(pair, fine)
-            return float(self._encounter(pair, fine).exposure(probability)[self.index(channel)])
+            probability = solved[pair] if solved else self._probabilities(pair, continuum)
+            return float(self._encounter(pair, continuum).exposure(probability)[self.index(channel)])
 
-        return lasting_share(escape(d), escape(self.reverses(d)[0]))
+        return lasting_share(exposure(direction), exposure(self.reverses(direction)[0]))
 
 
 def lasting_share(forward: float, back: float) -> float:
-    """Of exchanges, from the chances that the pair on each side parts without reacting."""
+    """Return the share e′/(e + e′ − ee′) of the forward events of an exchange that last.
+
+    `forward` is e, the probability that the reactants part without reacting, and `back` is e′, that of the
+    products. A new pair of products parts, or else reacts back and then forward again, and so on. The sum of
+    these chances is e′ Σₙ [(1 − e′)(1 − e)]ⁿ.
+    """
     return back / (forward + back - forward * back)

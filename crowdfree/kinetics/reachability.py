@@ -1,4 +1,4 @@
-"""Whether a time step can realise a scenario's rates and rate constants."""
+"""Check that a time step can realise a scenario's rates and rate constants."""
 
 import math
 from collections.abc import Iterator
@@ -15,109 +15,124 @@ LOWER_DT = 'lower simulation.dt or set it to "auto"'
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
+    """Yield the problems of the scenario's reactions at its own time step."""
     yield from problems_of(kinetics_of(scenario, scenario.simulation.dt))
 
 
 def problems_of(kinetics: Kinetics) -> Iterator[Problem]:
+    """Yield the problems of the reactions at the step of `kinetics`.
+
+    Channels that compete for the same reactants give one problem at most.
+    """
     for reactants, channels in kinetics.competing.items():
         if not reactants:
-            yield from attempt(_births, kinetics, channels)
-        elif first := next(attempt(_findings, kinetics, reactants, channels), None):
+            yield from attempt(_too_many_births, kinetics, channels)
+        elif first := next(attempt(_channel_problems, kinetics, reactants, channels), None):
             yield first  # the later ones would repeat it
 
 
 def round_down(value: float, digits: int = 4) -> float:
-    digit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value else 1
-    return math.floor(value * (1 + ROUNDING / 2) / digit) * digit
+    """Round down to `digits` significant digits, so that a limit which a message quotes is itself legal."""
+    last_place = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value else 1
+    return math.floor(value * (1 + ROUNDING / 2) / last_place) * last_place
 
 
-def _keys(channels: list[Direction]) -> str:
+def _rate_paths(channels: list[Direction]) -> str:
+    """Return the dotted keys that give the channels' speeds, joined by commas."""
     return ", ".join(f"{channel.path}.{channel.rate_key}" for channel in channels)
 
 
-def _findings(kinetics: Kinetics, reactants: Side, channels: list[Direction]) -> Iterator[Problem]:
-    constants = [d for d in channels if d.has_constant and d.rate]
-    yield from _probability(kinetics, [d for d in channels if not d.has_constant])
-    if constants and len(reactants) == 2:
-        yield from _mobility(kinetics, reactants, constants)
-        yield from _chosen_distance(kinetics, constants)
-        yield from _diffusion_limit(kinetics, reactants, constants)
-    for d in constants:
-        if kinetics.reverses(d):
-            yield from _mobility(kinetics, side(d.equation.products), [d])
-    if constants and len(reactants) == 1:
-        yield from _probability(kinetics, channels)
+def _channel_problems(kinetics: Kinetics, reactants: Side, channels: list[Direction]) -> Iterator[Problem]:
+    """Yield the problems of the channels that compete for one or two reactants, the most basic first."""
+    with_constant = [channel for channel in channels if channel.has_constant and channel.rate]
+    yield from _probability_above_one(kinetics, [channel for channel in channels if not channel.has_constant])
+    if with_constant and len(reactants) == 2:
+        yield from _immobile_pair(kinetics, reactants, with_constant)
+        yield from _long_chosen_distance(kinetics, with_constant)
+        yield from _beyond_diffusion_limit(kinetics, reactants, with_constant)
+    for channel in with_constant:
+        if kinetics.reverses(channel):
+            yield from _immobile_pair(kinetics, side(channel.equation.products), [channel])
+    if with_constant and len(reactants) == 1:
+        yield from _probability_above_one(kinetics, channels)
 
 
-def _probability(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
+def _probability_above_one(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
     probability = sum(map(kinetics.probability, channels))
     if probability > 1 + ROUNDING:
-        how = (
-            "rate × dt"
-            if all(kinetics.escape(d) == 1 for d in channels if d.has_constant)
-            else "with rebinding"
-        )
+        no_rebinding = all(kinetics.escape(channel) == 1 for channel in channels if channel.has_constant)
+        how = "rate × dt" if no_rebinding else "with rebinding"
         largest = f"lower simulation.dt: the largest legal dt is {round_down(kinetics.dt / probability):.4g}"
+        # With a rate constant the probability need not be proportional to dt, so no value is named.
+        has_constant = any(channel.has_constant for channel in channels)
         yield Problem(
-            _keys(channels),
+            _rate_paths(channels),
             f"{' + '.join(channels[0].equation.reactants)} would react with probability "
             f"{probability:.6g} per step ({how}{', summed' if len(channels) > 1 else ''}), above 1.",
-            f"Lower the rate, or {LOWER_DT if any(d.has_constant for d in channels) else largest}.",
+            f"Lower the rate, or {LOWER_DT if has_constant else largest}.",
         )
 
 
-def _births(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
+def _too_many_births(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
     for channel in channels:
         if (births := kinetics.probability(channel)) > kinetics.scenario.simulation.max_particles:
             fault = f"It fires {births:.3g} times per step, more than simulation.max_particles."
-            yield Problem(_keys([channel]), fault, "Lower the rate or dt.")
+            yield Problem(_rate_paths([channel]), fault, "Lower the rate or dt.")
 
 
-def _mobility(kinetics: Kinetics, pair: Side, channels: list[Direction]) -> Iterator[Problem]:
-    if still := next((linked for linked in kinetics.linked(pair) if not kinetics.is_mobile(linked)), None):
+def _immobile_pair(kinetics: Kinetics, pair: Side, channels: list[Direction]) -> Iterator[Problem]:
+    if immobile := next((linked for linked in kinetics.linked(pair) if not kinetics.is_mobile(linked)), None):
+        names = " and ".join(immobile)
         yield Problem(
-            _keys(channels),
-            f"A rate constant needs {' and '.join(still)} to meet and part, but they hardly move in a step.",
+            _rate_paths(channels),
+            f"A rate constant needs {names} to meet and part, but they hardly move in a step.",
             "Give one of them a larger diffusion coefficient, or use a rate in place of the constant.",
         )
 
 
-def _chosen_distance(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
-    for d in channels:
-        if d.table.distance is None and kinetics.distance(d) > min(kinetics.scenario.box.size) / 2:
+def _long_chosen_distance(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
+    """Yield a problem for each channel whose chosen reaction distance is over half the shortest side."""
+    for channel in channels:
+        if (
+            channel.table.distance is None
+            and kinetics.distance(channel) > min(kinetics.scenario.box.size) / 2
+        ):
             yield Problem(
-                _keys([d]),
-                f"It would take a reaction distance of {kinetics.distance(d):.3g}, over half the box.",
+                _rate_paths([channel]),
+                f"It would take a reaction distance of {kinetics.distance(channel):.3g}, over half the box.",
                 "Give the distance that it was measured for."
-                if d.is_intrinsic
+                if channel.is_intrinsic
                 else f"Check the constant and its unit, enlarge the box, or {LOWER_DT}.",
             )
 
 
-def _diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direction]) -> Iterator[Problem]:
-    if not (short := [d for d in channels if kinetics.shortfall(d)]):
+def _beyond_diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direction]) -> Iterator[Problem]:
+    """Yield a problem if a pair cannot reach its constants, and say whether a shorter step would help."""
+    if not (unreachable := [channel for channel in channels if kinetics.is_out_of_reach(channel)]):
         return
-    first = short[0]
+    first = unreachable[0]
 
     def show(value: float) -> str:
         return quantities.show(value, quantities.CONSTANTS[2], kinetics.scenario.units)
 
     largest = show(round_down(kinetics.intrinsic(first) if first.is_intrinsic else kinetics.observed(first)))
-    shared = ", beside the other reactions of this pair" * (len(kinetics.competing[pair]) > 1)
+    shared = ", beside the other reactions of this pair" if len(kinetics.competing[pair]) > 1 else ""
     on_contact = kinetics.pair_is_on_contact(pair)
     wider = "enlarge the radii" if on_contact else "enlarge the distance (or leave it out, to have it chosen)"
-    if kinetics.shortfall(first, fine=True):
-        limit = show(kinetics.observed(first, fine=True))
+    if kinetics.is_out_of_reach(first, continuum=True):
+        limit = show(kinetics.observed(first, continuum=True))
         fault = (
             f"{show(first.rate)} is beyond the diffusion limit of {' + '.join(pair)}. The largest reachable "
             f"value is {largest} at this dt, and {limit} as dt → 0{shared}."
         )
         yield Problem(
-            _keys(short), fault, f"Lower the constant, raise the diffusion coefficients, or {wider}."
+            _rate_paths(unreachable),
+            fault,
+            f"Lower the constant, raise the diffusion coefficients, or {wider}.",
         )
     else:
         fault = (
             f"{show(first.rate)} is beyond the diffusion limit that this dt allows. "
             f"The largest reachable value is {largest}{shared}."
         )
-        yield Problem(_keys(short), fault, f"Lower the constant, {wider}, or {LOWER_DT}.")
+        yield Problem(_rate_paths(unreachable), fault, f"Lower the constant, {wider}, or {LOWER_DT}.")

@@ -1,6 +1,8 @@
-"""The step that dt = "auto" stands for.
+"""Choose the step that dt = "auto" stands for. docs/scenario.md lists the limits that it meets.
 
-It is the same for the two published algorithms. The calibrated one need not resolve crowders or trials.
+The step is the same for the two published algorithms. The calibrated one can take `long_steps`, which do
+not resolve single crowders or single trials. It cannot if a reaction on contact has a `rate`, because the
+meaning of that rate depends on the step.
 """
 
 import math
@@ -16,122 +18,167 @@ from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import crowder_count, region_volume
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.partial import ExplainedError
-from crowdfree.scenario.reactions import Direction, has_contact_rate, side
+from crowdfree.scenario.reactions import Direction, has_contact_rate, side, ways
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
-STEP = 0.1  # RMS step over the smallest R + r, and over the shortest side of the box
-REJECTION = 0.1  # slope × standard deviation of a move
-TURNOVER = 0.01  # the share of a species that reacts in one step
-PARTING = 0.97  # if fewer products part without reacting, a calibrated run must resolve their encounter:
-SEQUEL_STEP = 0.3  # their relative RMS step over their reaction distance
-FEWEST_STEPS = 1000
-MOST_REFINEMENTS = 18  # each of about a factor 2
+# The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
+MAX_RMS_STEP = 0.1
+# The largest probability that crowders block a move of length √(2DΔt). That is 16% of all moves.
+MAX_REJECTION = 0.1
+MAX_TURNOVER = 0.01  # the largest share of a species that reacts in one step
+# If a smaller share of a reaction's products part without reacting with each other, a calibrated run must
+# resolve their encounter. Their relative RMS step is then at most MAX_SEQUEL_STEP of their reaction distance.
+MIN_PARTING = 0.97
+MAX_SEQUEL_STEP = 0.3
+FEWEST_STEPS = 1000  # in a run whose duration is given
+MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
 
-Bound = tuple[float, str]  # on dt, and what sets it
+Bound = tuple[float, str]  # an upper limit on dt, and words that say what sets it
 
 
 class ChosenStep(float):
-    """A time step that remembers what kept it from being longer."""
+    """A time step that was chosen automatically, with the reason why it is not longer."""
 
-    limit: str
+    limit: str  # the reason in words, which `check` shows
 
 
 def choose_step(scenario: Scenario) -> ChosenStep:
-    """The longest safe step that is 1, 2 or 5 times a power of ten."""
-    coarse = scenario.simulation.algorithm == "calibrated" and not has_contact_rate(scenario)
-    kinetics = partial(kinetics_of if coarse else Kinetics, scenario)
-    longest, limit = min([*_moves(scenario, coarse), *_lifetimes(scenario, coarse)], default=(math.inf, ""))
+    """Return the longest step of 1, 2 or 5 times a power of ten that meets all limits.
+
+    Raises `ExplainedError` if nothing in the scenario sets a time scale. If no step brings the rates within
+    reach, one is returned all the same, and `reachability` reports the problem.
+    """
+    long_steps = scenario.simulation.algorithm == "calibrated" and not has_contact_rate(scenario)
+    kinetics_at = partial(kinetics_of if long_steps else Kinetics, scenario)
+    bounds = [*_diffusion_bounds(scenario, long_steps), *_time_scale_bounds(scenario, long_steps)]
+    longest, limit = min(bounds, default=(math.inf, ""))
     if not SMALLEST <= longest <= LARGEST:
         raise ExplainedError("Nothing in this scenario sets a usable time scale.", "Give dt as a number.")
     # Rebinding and the constants within reach depend on dt, so they are tried step by step.
-    dt = first = _round_down(longest)
+    dt = first = _round_down_to_1_2_5(longest)
     for _ in range(MOST_REFINEMENTS):
-        if (obstacle := next(_obstacles(kinetics(dt)), None)) is None:
+        if (obstacle := next(_reasons_to_shorten(kinetics_at(dt)), None)) is None:
             break
-        dt, limit = _round_down(0.9 * dt), obstacle
-    step = ChosenStep(dt if obstacle is None or not any(problems_of(kinetics(dt))) else first)
+        dt, limit = _round_down_to_1_2_5(0.9 * dt), obstacle
+    if obstacle is not None and any(problems_of(kinetics_at(dt))):
+        dt = first  # no step helps, so the problem is reported at an ordinary one
+    step = ChosenStep(dt)
     step.limit = limit
     return step
 
 
-def encounter_rate(scenario: Scenario, d: Direction, constant: float) -> float:
-    """An estimate of how often the faster-reacting partner of a pair with this constant reacts."""
-    volume, counts = region_volume(None, scenario.box), [s.count for s in scenario.species.values()]
-    partners = max(scenario.species[name].count or max(counts) for name in d.equation.reactants)
-    return constant * max(partners, 1) / volume * (3 - len(set(d.equation.reactants)))
+def encounter_rate(scenario: Scenario, direction: Direction, constant: float) -> float:
+    """Estimate how often one molecule of the scarcer reactant of a pair reacts, per time.
+
+    This is kN/V, or twice that for A + A. k is `constant`, V the volume of the box, and N the larger starting
+    count of the two, at least 1. A species that starts empty is taken to be as many as the most numerous one.
+    """
+    volume = region_volume(None, scenario.box)
+    counts = [species.count for species in scenario.species.values()]
+    partners = max(scenario.species[name].count or max(counts) for name in direction.equation.reactants)
+    return constant * max(partners, 1) / volume * ways(direction.equation.reactants)
 
 
-def _round_down(value: float) -> float:
+def _round_down_to_1_2_5(value: float) -> float:
     mantissa, exponent = f"{value:.9e}".split("e")
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(mantissa))}e{exponent}")
 
 
-def _moves(scenario: Scenario, coarse: bool) -> Iterator[Bound]:
-    crowders = [(c, count) for c in scenario.crowders if (count := crowder_count(c, scenario.box))]
+def _diffusion_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
+    """Yield the limits that keep moves short beside spheres, box and regions, and seldom blocked."""
+    crowders = [
+        (population, count)
+        for population in scenario.crowders
+        if (count := crowder_count(population, scenario.box))
+    ]
     extents = [(min(scenario.box.size), "the box")]
-    if coarse:
-        regions = [c.region for c, _ in crowders if c.region]
-        extents += [(float(np.subtract(r.max, r.min).min()), "a crowded region") for r in regions]
+    if long_steps:
+        regions = [population.region for population, _ in crowders if population.region]
+        extents += [
+            (float(np.subtract(region.max, region.min).min()), "a crowded region") for region in regions
+        ]
         crowders = []
-    radii = np.array([c.radius for c, _ in crowders])
-    density = np.array([count / (region_volume(c.region, scenario.box) or math.inf) for c, count in crowders])
-    smallest = min([*radii, *(s.radius for s in scenario.species.values() if s.radius)], default=math.inf)
+    radii = np.array([population.radius for population, _ in crowders])
+    density = np.array(
+        [
+            count / (region_volume(population.region, scenario.box) or math.inf)
+            for population, count in crowders
+        ]
+    )
+    species_radii = [species.radius for species in scenario.species.values() if species.radius]
+    smallest = min([*radii, *species_radii], default=math.inf)
     movers: list[tuple[str, Species | Crowders]] = [*scenario.species.items()]
-    movers += [(f"crowders of radius {c.radius:g}", c) for c, _ in crowders]
+    movers += [(f"crowders of radius {population.radius:g}", population) for population, _ in crowders]
     for name, body in movers:
         if body.diffusion:
             for length, what in ((body.radius + smallest, "the smallest R + r"), *extents):
                 yield (
-                    (STEP * length) ** 2 / (6 * body.diffusion),
-                    f"the RMS step of {name}, at most {STEP} of {what}",
+                    (MAX_RMS_STEP * length) ** 2 / (6 * body.diffusion),
+                    f"the RMS step of {name}, at most {MAX_RMS_STEP} of {what}",
                 )
     for name, species in scenario.species.items():
         if species.diffusion and (slope := float(crowding.rejection_slope(density, radii, species.radius))):
             yield (
-                REJECTION**2 / slope / slope / (2 * species.diffusion),  # a square could overflow
+                MAX_REJECTION**2 / slope / slope / (2 * species.diffusion),  # a square could overflow
                 f"the share of {name}'s moves that crowders block",
             )
 
 
-def _lifetimes(scenario: Scenario, coarse: bool) -> Iterator[Bound]:
+def _time_scale_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
+    """Yield the limits that keep the step short beside the run and beside the lifetime of each reactant."""
     if scenario.simulation.duration:
         yield scenario.simulation.duration / FEWEST_STEPS, f"the duration, at least {FEWEST_STEPS} steps"
-    competing, volume = Kinetics(scenario, 0.0).competing, region_volume(None, scenario.box) or math.inf
-    births = sum(d.rate / (1 if d.has_constant else volume) for d in competing.get((), []))
+    competing = Kinetics(scenario, 0.0).competing
+    volume = region_volume(None, scenario.box) or math.inf
+    # Zero-order events per volume and time. A `rate` counts those of the whole box.
+    births = sum(channel.rate / (1 if channel.has_constant else volume) for channel in competing.get((), []))
     for reactants, channels in competing.items():
         if not reactants or not scenario.species.keys() >= set(reactants):
             continue
         name = " + ".join(reactants)
-        if total := sum(d.rate for d in channels if len(reactants) == 1 or not (d.has_constant or coarse)):
-            yield TURNOVER / total, f"the reactions of {name}, at most {TURNOVER} per step"
-        constants = (_rough_constant(scenario, d) for d in channels if d.has_constant or coarse)
+        per_trial = (
+            channel for channel in channels if len(reactants) == 1 or not (channel.has_constant or long_steps)
+        )
+        if total := sum(channel.rate for channel in per_trial):
+            yield MAX_TURNOVER / total, f"the reactions of {name}, at most {MAX_TURNOVER} per step"
+        constants = (
+            _rough_constant(scenario, channel) for channel in channels if channel.has_constant or long_steps
+        )
         if len(reactants) == 2 and (total := sum(constants)):
+            # Molecules that are born at b and removed at 2kc² settle where each reacts at the rate √(2kb).
             rate = max(encounter_rate(scenario, channels[0], total), math.sqrt(2 * total * births))
-            yield TURNOVER / rate, f"the reactions of {name}, at most {TURNOVER} per molecule and step"
+            yield (
+                MAX_TURNOVER / rate,
+                f"the reactions of {name}, at most {MAX_TURNOVER} per molecule and step",
+            )
 
 
-def _rough_constant(scenario: Scenario, d: Direction) -> float:
-    """Two points with a `rate` react no faster than their trials, or than their diffusion, would allow."""
-    if d.has_constant:
-        return d.rate
-    distance, diffusion = (
-        d.table.distance or 0,
-        sum(scenario.species[n].diffusion for n in d.equation.reactants),
-    )
-    return min(d.rate * crowding.sphere_volume(distance), 4 * math.pi * diffusion * distance)
+def _rough_constant(scenario: Scenario, direction: Direction) -> float:
+    """Return a pair's rate constant as given or, for two points with a `rate`, an upper bound on it.
+
+    The bound is the lesser of the well-mixed constant λ · 4πρ³/3 and the diffusion limit 4πDρ.
+    """
+    if direction.has_constant:
+        return direction.rate
+    distance = direction.table.distance or 0
+    diffusion = sum(scenario.species[name].diffusion for name in direction.equation.reactants)
+    return min(direction.rate * crowding.sphere_volume(distance), 4 * math.pi * diffusion * distance)
 
 
-def _obstacles(kinetics: Kinetics) -> Iterator[str]:
+def _reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:
+    """Yield, in words, each limit that the step of `kinetics` breaks and that takes a conversion to test."""
     for problem in problems_of(kinetics):
         yield f"reaching {problem.key}"
     for reactants, channels in kinetics.competing.items():
         name = " + ".join(reactants)
-        if len(reactants) == 1 and sum(map(kinetics.probability, channels)) > TURNOVER * 1.001:
-            yield f"the reactions of {name} with rebinding, at most {TURNOVER} per step"
+        if len(reactants) == 1 and sum(map(kinetics.probability, channels)) > MAX_TURNOVER * 1.001:
+            yield f"the reactions of {name} with rebinding, at most {MAX_TURNOVER} per step"
     if isinstance(kinetics, ContinuumKinetics):
-        for d in filter(kinetics.has_sequel, kinetics.directions):
-            pair = kinetics.pair(products := side(d.equation.products))
-            is_physical = any(c.table.distance for c in kinetics.competing[products]) or pair.on_contact
-            is_coarse = 6 * sum(pair.diffusion) * kinetics.dt > (SEQUEL_STEP * max(pair.distances)) ** 2
-            if is_physical and is_coarse and kinetics.parting(d) < PARTING:
-                yield f"the RMS step of the products of {d.equation}, which can react with each other"
+        for direction in filter(kinetics.has_sequel, kinetics.directions):
+            products = side(direction.equation.products)
+            pair = kinetics.pair(products)
+            has_given_distance = any(channel.table.distance for channel in kinetics.competing[products])
+            is_physical = has_given_distance or pair.on_contact
+            is_coarse = 6 * sum(pair.diffusion) * kinetics.dt > (MAX_SEQUEL_STEP * max(pair.distances)) ** 2
+            if is_physical and is_coarse and kinetics.parting(direction) < MIN_PARTING:
+                yield f"the RMS step of the products of {direction.equation}, which can react with each other"
