@@ -1,4 +1,7 @@
-"""The two ways in which crowdfree stops with a message instead of a result."""
+"""The errors with which crowdfree stops and gives the user a message instead of a result.
+
+An `InputError` refuses bad input, and a `RunError` reports a failure while running.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,18 +9,21 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Problem:
-    """Something wrong or doubtful in the input: where it is, what it is and what to do."""
+    """Something wrong or doubtful in the input, for an error or a warning."""
 
-    key: str
-    fault: str
-    remedy: str
+    key: str  # where it is, such as "species.A.radius" or "line 3"; empty if it concerns the whole input
+    fault: str  # what is wrong, in whole sentences
+    remedy: str  # what the user can do about it
 
     def __str__(self) -> str:
         return f"{self.key}: {self.fault} {self.remedy}" if self.key else f"{self.fault} {self.remedy}"
 
 
 class InputError(Exception):
-    """Bad input, found before anything was written."""
+    """Bad input, found before anything was written.
+
+    `source` names the input, usually by its file. The message has one line for each of the `problems`.
+    """
 
     def __init__(self, source: str, problems: Iterable[Problem]) -> None:
         self.source = source
@@ -33,7 +39,7 @@ class ResumeError(InputError):
 
 
 class UnsuitableError(InputError):
-    """The scenario is sound, but the calibrated algorithm cannot stand in for its crowders."""
+    """The scenario is valid, but the calibrated algorithm cannot reproduce the effect of its crowders."""
 
 
 class RunError(Exception):

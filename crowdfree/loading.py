@@ -1,7 +1,8 @@
-"""From a TOML file to a validated scenario.
+"""Load a scenario: from a TOML file, or from dictionaries, to validated values.
 
 This joins two packages: `scenario` reads and checks the keys, and `kinetics` then chooses the time step and
-checks that it can realise the rate constants. The problems that both find are reported together.
+checks that it can realise the rate constants. The problems that both find are reported together, in the way
+that `scenario.partial` explains.
 """
 
 import copy
@@ -23,11 +24,14 @@ from crowdfree.scenario.reading import read_tables
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.validation import MAX_PROBLEMS, validate
 
-LONGEST_TEXT = 500  # characters in each part of a message
+LONGEST_TEXT = 500  # the characters that are kept of a problem's key, fault or remedy
 
 
 def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and validate a TOML scenario. `overrides` maps dotted keys to values."""
+    """Read and validate a TOML scenario, or raise an `InputError` that lists its problems.
+
+    `overrides` maps dotted keys, such as "species.A.count", to values that replace those of the file.
+    """
     return build_scenario(read_tables(path), overrides, source=str(path), folder=path.parent)
 
 
@@ -37,20 +41,25 @@ def build_scenario(
     source: str = "scenario",
     folder: Path = Path(),
 ) -> Scenario:
-    """Validate a scenario given as nested dictionaries and lists.
+    """Validate a scenario given as nested dictionaries and lists, or raise an `InputError`.
 
-    Errors name it as `source`, and the files that it names are looked for in `folder`.
+    In the result, quantities and the time step are numbers, each species has its count, and presets are
+    replaced by their populations. `overrides` maps dotted keys to new values; `tables` is left unchanged.
+    Errors name the scenario as `source`, and the files that it names are looked for in `folder`.
     """
     overrides = overrides or {}
+    # Size comes first, because copying and validating an oversized input would fail or take too long.
     for key, value in (*tables.items(), *overrides.items()):
-        _refuse_any(source, limits.nesting(value, key, above=1 + str(key).count(".")))
+        _refuse_any(source, limits.nesting(value, key, depth=1 + str(key).count(".")))
     _refuse_any(source, limits.entries(tables))
     tables = copy.deepcopy(tables)
     refused = (override(tables, key, copy.deepcopy(value)) for key, value in overrides.items())
     problems = [problem for problem in refused if problem]
-    _refuse_any(source, limits.entries(tables))
+    _refuse_any(source, limits.entries(tables))  # overrides can add entries
+
+    # From here on problems are collected, and `scenario` may be a `Partial` until the last line.
     scenario = validate(Scenario, tables, "", problems, Context(folder=folder))
-    if coupled := list(attempt(coupling.problems, scenario)):
+    if coupled := list(attempt(coupling.problems, scenario)):  # too many to convert in the checks below
         _refuse_any(source, problems + coupled)
     scenario, origins = complete(scenario, tables, problems)
     with suppress(ReportedError):
@@ -62,7 +71,11 @@ def build_scenario(
 
 
 def _refuse_any(source: str, problems: Iterable[Problem]) -> None:
-    found = [Problem(*map(_legible, (p.key, p.fault, p.remedy))) for p in islice(problems, MAX_PROBLEMS + 1)]
+    """Raise an `InputError` if there are any problems, with the first `MAX_PROBLEMS` and no repeats."""
+    found = [
+        Problem(_legible(problem.key), _legible(problem.fault), _legible(problem.remedy))
+        for problem in islice(problems, MAX_PROBLEMS + 1)
+    ]
     if len(found) > MAX_PROBLEMS:
         found[-1] = Problem("", f"Checking stopped after {MAX_PROBLEMS} problems.", "Mend these first.")
     if found:
@@ -70,13 +83,17 @@ def _refuse_any(source: str, problems: Iterable[Problem]) -> None:
 
 
 def _legible(text: str) -> str:
-    """Messages quote the file, whose text must neither flood a terminal nor give it commands."""
+    """Shorten `text` and escape its unprintable characters.
+
+    Messages quote the file, whose text must neither flood a terminal nor give it commands.
+    """
     if len(text) > LONGEST_TEXT:
         text = f"{text[: LONGEST_TEXT // 2]} ... {text[-LONGEST_TEXT // 2 :]}"
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 def _with_chosen_step(scenario: Scenario, problems: list[Problem]) -> Scenario:
+    """Return the scenario with a number in place of dt = "auto", or with dt invalid if none can be chosen."""
     try:
         return changed(scenario, simulation=changed(scenario.simulation, dt=choose_step(scenario)))
     except ExplainedError as error:

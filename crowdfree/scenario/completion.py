@@ -1,4 +1,4 @@
-"""Work out what a scenario leaves to us, so that all later code reads plain numbers."""
+"""Fill in the values that follow from other keys, so that all later code reads plain numbers."""
 
 import re
 from contextlib import suppress
@@ -11,17 +11,24 @@ from crowdfree.scenario.amounts import body_count
 from crowdfree.scenario.partial import Partial, ReportedError, changed, without
 from crowdfree.scenario.schema import Preset, Scenario
 
-Origins = list[tuple[int, bool]]  # by population: the table that it comes from, and whether that is a preset
+# For each population, the index of the [[crowders]] table that it comes from, and whether that is a preset.
+Origins = list[tuple[int, bool]]
 
 
 def complete(scenario: Scenario, tables: dict[str, Any], problems: list[Problem]) -> tuple[Scenario, Origins]:
-    """Settle the walls, the counts and the presets. What cannot be settled is left unsound."""
+    """Return the scenario with its implied values filled in, and the origin of each crowder population.
+
+    A sphere or capsule gets reflecting walls unless the raw `tables` give a boundary, each species gets its
+    count, and each preset is replaced by its populations. A value that depends on an invalid one is left
+    invalid. New problems are added to `problems`.
+    """
     origins: Origins = []
     with suppress(ReportedError):
         if scenario.box.shape != "cuboid" and "boundary" not in tables["box"]:
             scenario = changed(scenario, box=changed(scenario.box, boundary=("reflecting",) * 3))
     with suppress(ReportedError):
-        scenario = changed(scenario, species={n: _counted(scenario, s) for n, s in scenario.species.items()})
+        counted = {name: _with_count(scenario, species) for name, species in scenario.species.items()}
+        scenario = changed(scenario, species=counted)
     with suppress(ReportedError):
         crowders = []
         for index, table in enumerate(scenario.crowders):
@@ -33,7 +40,7 @@ def complete(scenario: Scenario, tables: dict[str, Any], problems: list[Problem]
 
 
 def as_written(problem: Problem, origins: Origins) -> Problem:
-    """The problem with its key as it stands in the file, where a preset is one table."""
+    """Return the problem with its key as it stands in the file, where a preset is a single table."""
     if match := re.fullmatch(r"crowders\.([0-9]+)\.(.+)", problem.key):
         (index, is_preset), key = origins[int(match[1])], match[2]
         key = {"count": "volume_fraction", "radius": "preset"}.get(key, key) if is_preset else key
@@ -41,7 +48,8 @@ def as_written(problem: Problem, origins: Origins) -> Problem:
     return problem
 
 
-def _counted(scenario: Scenario, species: Any) -> Any:
+def _with_count(scenario: Scenario, species: Any) -> Any:
+    """Return the species with the count that its concentration or its positions give."""
     try:
         if species.concentration is None and species.positions is None:
             return species
@@ -51,6 +59,10 @@ def _counted(scenario: Scenario, species: Any) -> Any:
 
 
 def _populations(scenario: Scenario, table: Any, key: str, problems: list[Problem]) -> list[Any]:
+    """Return the populations that a [[crowders]] table stands for.
+
+    A preset gives those of its sizes that have any crowders, or its smallest if none has.
+    """
     if not isinstance(table, Preset):
         return [table]
     with suppress(ReportedError):

@@ -1,4 +1,4 @@
-"""CSV files of positions: three columns, with a header or without."""
+"""Read starting positions from a CSV file of three columns, with or without a header."""
 
 import csv
 import math
@@ -13,14 +13,22 @@ from crowdfree.scenario.text import paste_remedy, read_text
 
 MAX_POSITIONS = 100_000
 MAX_LINE = 300  # characters
+# The heading of a column, such as "x", "x (nm)" or "x_nm". The groups are the axis and the unit.
 _COLUMN = re.compile(r"([xyz])(?:[\s_]*[(\[/_]\s*([^\W\d_]+)\s*[)\]]?)?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(\s.*)?$")  # with the space, so that a spreadsheet's #VALUE! is no comment
-_HEADER_MARK = re.compile(rf"^#\s*(?=({_COLUMN.pattern}[,;\s]*){{3}}$)", re.IGNORECASE)  # as numpy writes it
-_LAYOUT = "Write three numbers a line, as in 0.5,1.25,2, with an optional header such as x,y,z or x (nm),..."
+# The # that numpy writes before a header.
+_HEADER_MARK = re.compile(rf"^#\s*(?=({_COLUMN.pattern}[,;\s]*){{3}}$)", re.IGNORECASE)
+_LAYOUT_REMEDY = (
+    "Write three numbers a line, as in 0.5,1.25,2, with an optional header such as x,y,z or x (nm),..."
+)
 
 
 def read_positions(path: Path, unit_size: Callable[[str], float]) -> list[list[float]]:
-    """`unit_size` gives the size of a unit that the header names, in the scenario's unit of length."""
+    """Return the file's positions as [x, y, z] in the scenario's unit of length, or raise `ExplainedError`.
+
+    `unit_size` gives the size, in that unit, of a unit that the header names. Reading stops just past
+    `MAX_POSITIONS`, and it is for the caller to refuse so many.
+    """
     try:
         return _parse(read_text(path, "a CSV file of x, y and z"), unit_size)
     except ExplainedError as error:
@@ -28,10 +36,11 @@ def read_positions(path: Path, unit_size: Callable[[str], float]) -> list[list[f
 
 
 def _parse(text: str, unit_size: Callable[[str], float]) -> list[list[float]]:
-    positions, columns = [], [(0, 1.0), (1, 1.0), (2, 1.0)]
+    positions = []
+    columns = [(0, 1.0), (1, 1.0), (2, 1.0)]  # for x, y and z: the index of its column, and its unit's size
     for index, (where, cells) in enumerate(islice(_rows(text), MAX_POSITIONS + 2)):  # enough to be refused
         if len(cells) != 3:
-            raise ExplainedError(f"{where} should have 3 columns, not {len(cells)}.", _remedy(cells))
+            raise ExplainedError(f"{where} should have 3 columns, not {len(cells)}.", _row_remedy(cells))
         header = [] if index else [match for cell in cells if (match := _COLUMN.fullmatch(cell))]
         axes = [match[1].lower() for match in header]
         if sorted(axes) == list("xyz"):
@@ -47,15 +56,21 @@ def _parse(text: str, unit_size: Callable[[str], float]) -> list[list[float]]:
             continue
         values = [_number(cell, cells, where) for cell in cells]
         positions.append(
-            [values[i] if size == 1 else float(f"{values[i] * size:.14g}") for i, size in columns]
+            [
+                values[column] if size == 1 else float(f"{values[column] * size:.14g}")
+                for column, size in columns
+            ]
         )
     if not positions:
-        raise ExplainedError("It holds no positions.", _LAYOUT)
+        raise ExplainedError("It holds no positions.", _LAYOUT_REMEDY)
     return positions
 
 
 def _rows(text: str) -> Iterator[tuple[str, list[str]]]:
-    """Each line that has content, as words for messages and as cells. The first one sets the separator."""
+    """Yield, for each line with content, the words that name it in messages and its cells.
+
+    The first such line decides the separator.
+    """
     separator = None
     for number, line in enumerate(text.split("\n"), 1):
         if len(line := line.replace("\xa0", " ").strip()) <= MAX_LINE:
@@ -65,7 +80,7 @@ def _rows(text: str) -> Iterator[tuple[str, list[str]]]:
             continue
         where = f"Line {number} ({line[:60]!r})"
         if len(line) > MAX_LINE:
-            raise ExplainedError(f"{where} is too long.", _LAYOUT)
+            raise ExplainedError(f"{where} is too long.", _LAYOUT_REMEDY)
         separator = separator or next((mark for mark in ";\t|" if mark in line), None)
         separator = separator or (" " if "," not in line or re.search(r"[0-9]\s+[-+0-9]", line) else ",")
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -80,11 +95,11 @@ def _number(cell: str, row: list[str], where: str) -> float:
     if "," in cell:
         fault = f"{where} has a comma in {cell[:30]!r}, which could mark decimals or thousands."
         raise ExplainedError(fault, "Write numbers with a decimal point and no commas: 0.5, 10000.")
-    raise ExplainedError(f"{where}: {cell[:30]!r} is not a finite number.", _remedy(row))
+    raise ExplainedError(f"{where}: {cell[:30]!r} is not a finite number.", _row_remedy(row))
 
 
-def _remedy(row: list[str]) -> str:
-    """For a row that is neither the header nor a position."""
+def _row_remedy(row: list[str]) -> str:
+    """Return advice for a row that is neither the header nor a position."""
     if remedy := paste_remedy(" ".join(row)):
         return remedy
     axes = {match[1].lower() for match in map(_COLUMN.fullmatch, row) if match}
@@ -92,5 +107,5 @@ def _remedy(row: list[str]) -> str:
         return "Remove the columns other than x, y and z. Each species takes a file of its own."
     # Three words could be units, which must not be lost in a comment.
     if len(row) != 3 and not axes and not any(re.fullmatch(NUMBER, cell) for cell in row):
-        return f"Start a title or any other remark with # and a space. {_LAYOUT}"
-    return _LAYOUT + " Use no decimal commas." * (len(row) > 3)
+        return f"Start a title or any other remark with # and a space. {_LAYOUT_REMEDY}"
+    return f"{_LAYOUT_REMEDY} Use no decimal commas." if len(row) > 3 else _LAYOUT_REMEDY

@@ -1,4 +1,4 @@
-"""The crowders of E. coli cytoplasm."""
+"""The sizes and amounts of the crowders in E. coli cytoplasm, for `preset = "e-coli"`."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import region_volume
 from crowdfree.scenario.schema import Box, Crowders, Preset, Units
 
-# Per cent of the volume by radius in nm, as Lattice Microbes models fast growth.
+# For each radius in nm, the per cent of the cell's volume that it fills, as Lattice Microbes models fast
+# growth. The largest comes first.
 E_COLI = {
     10.4: 17.8,
     5.2: 18.6,
@@ -23,24 +24,28 @@ E_COLI = {
     2.3: 1.8,
     1.7: 0.4,
 }
-# Stokes and Einstein's kT/6πηR for R = 1 nm in water at 37 °C (η = 0.69 mPa s), in m²/s.
-IN_WATER = 1.380649e-23 * 310.15 / (6 * math.pi * 0.69e-3 * 1e-9)
+# The Stokes-Einstein coefficient kT/6πηR for R = 1 nm in water at 37 °C (η = 0.69 mPa s), in m²/s.
+DIFFUSION_IN_WATER = 1.380649e-23 * 310.15 / (6 * math.pi * 0.69e-3 * 1e-9)
 
 
 def populations(preset: Preset, box: Box, units: Units) -> Iterator[Crowders]:
-    """The largest first. What rounding takes from one size goes to the next, so φ holds in a small box."""
+    """Yield one population for each size of the preset, the largest first, in the scenario's units.
+
+    The volume that rounding a count takes from one size goes to the next, so the total volume fraction holds
+    even in a small box. A count may be 0. Diffusion coefficients are inversely proportional to the radius.
+    """
     nanometre = quantities.convert("1 nm", quantities.LENGTH, units.length, units.time)
     diffusion = preset.diffusion
     if diffusion is None:
-        diffusion = IN_WATER / quantities.scale(quantities.DIFFUSION, units.length, units.time)
-    total = sum(E_COLI.values())
-    fraction = total / 100 if preset.volume_fraction is None else preset.volume_fraction
+        diffusion = DIFFUSION_IN_WATER / quantities.scale(quantities.DIFFUSION, units.length, units.time)
+    total_percent = sum(E_COLI.values())
+    fraction = total_percent / 100 if preset.volume_fraction is None else preset.volume_fraction
     volume, unfilled = fraction * region_volume(preset.region, box), 0.0
-    for size, percent in E_COLI.items():
-        radius = float(f"{size * nanometre:.14g}")
-        unfilled += volume * percent / total
+    for radius_nm, percent in E_COLI.items():
+        radius = float(f"{radius_nm * nanometre:.14g}")
+        unfilled += volume * percent / total_percent
         count = max(round(unfilled / sphere_volume(radius)), 0)
         unfilled -= count * sphere_volume(radius)
         yield Crowders.model_construct(
-            radius=radius, diffusion=float(f"{diffusion / size:.6g}"), count=count, region=preset.region
+            radius=radius, diffusion=float(f"{diffusion / radius_nm:.6g}"), count=count, region=preset.region
         )

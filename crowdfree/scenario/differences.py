@@ -1,22 +1,26 @@
-"""Where two nests of dictionaries and lists differ."""
+"""Compare two values made of nested dictionaries and lists, such as a stored scenario and a new one."""
 
 from collections.abc import Iterator
 from typing import Any
 
-Keys = tuple[str, ...]
+Keys = tuple[str, ...]  # the keys and list indices that lead to a value, outermost first
 
 
-def differences(there: Any, here: Any, path: Keys = ()) -> Iterator[tuple[Keys, Any, Any]]:
-    """The keys that lead to each difference, and the two values. Unequal lists give their lengths."""
-    if there == here:
+def differences(old: Any, new: Any, path: Keys = ()) -> Iterator[tuple[Keys, Any, Any]]:
+    """Yield the keys that lead to each difference, with the old value and the new one.
+
+    Lists of unequal length give their two lengths. A missing key counts as None. `path` leads to the two
+    arguments themselves.
+    """
+    if old == new:
         return
-    if isinstance(there, list) and isinstance(here, list):
-        if len(there) != len(here):
-            yield path, len(there), len(here)
+    if isinstance(old, list) and isinstance(new, list):
+        if len(old) != len(new):
+            yield path, len(old), len(new)
             return
-        there, here = dict(enumerate(there)), dict(enumerate(here))
-    if isinstance(there, dict) and isinstance(here, dict):
-        for key in there | here:
-            yield from differences(there.get(key), here.get(key), (*path, str(key)))
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from differences(old.get(key), new.get(key), (*path, str(key)))
     else:
-        yield path, there, here
+        yield path, old, new

@@ -1,4 +1,4 @@
-"""Reaction equations such as "A + B <-> C", "2 X -> 0" and "∅ → X"."""
+"""Parse reaction equations such as "A + B <-> C", "2 X -> 0" and "∅ → X"."""
 
 import re
 from dataclasses import dataclass
@@ -7,23 +7,24 @@ from functools import lru_cache
 from crowdfree.scenario.partial import ExplainedError
 
 MAX_PRODUCTS = 16
+# Any arrow. Its first group matches only a reversible one.
 _ARROW = re.compile(r"(<[-–—−]+>|<=+>|[⇌⇄↔⟷])|(?<![-–—−])[-–—−]+>|(?<!=)=+>|[→⟶]")
 _NAME = r"[^\W\d]\w*"
-_TERM = re.compile(rf"([0-9]{{0,6}})\s*({_NAME})")
+_TERM = re.compile(rf"([0-9]{{0,6}})\s*({_NAME})")  # an optional coefficient and a species
 _NOTHING = ("", "0", "∅")
 NAME_RULE = "Use letters, digits and _, starting with a letter: Ca2 for Ca2+, ATP_Mg for ATP-Mg."
 
 
 @dataclass(frozen=True)
 class Equation:
-    """Each side lists one name per molecule, in the order written."""
+    """A reaction equation. Each side lists one name per molecule, in the order written."""
 
     reactants: tuple[str, ...]
     products: tuple[str, ...]
     reversible: bool = False
 
     def directions(self) -> list["Equation"]:
-        """The one or two irreversible reactions that this stands for, forward first."""
+        """Return the one or two irreversible reactions that this stands for, forward first."""
         forward = Equation(self.reactants, self.products)
         return [forward, Equation(self.products, self.reactants)] if self.reversible else [forward]
 
@@ -33,15 +34,20 @@ class Equation:
 
 
 class EquationError(ExplainedError):
-    """Text that is no equation."""
+    """Text that is not a valid reaction equation."""
 
 
 def is_species_name(name: str) -> bool:
+    """Return whether `name` can stand in an equation: letters, digits and _, and no digit first."""
     return re.fullmatch(_NAME, name) is not None
 
 
 @lru_cache(maxsize=2**14)  # every check of a reaction asks again
 def parse_equation(text: str) -> Equation:
+    """Return the equation that `text` states, or raise `EquationError`.
+
+    Neither direction may have over two reactants. Whether the species exist is not checked here.
+    """
     arrows = list(_ARROW.finditer(text))
     if len(arrows) != 1:
         raise EquationError(
@@ -49,7 +55,9 @@ def parse_equation(text: str) -> Equation:
             'Write one reaction, as in "A + B -> C" or "A + B <-> C".',
         )
     arrow = arrows[0]
-    equation = Equation(_side(text[: arrow.start()]), _side(text[arrow.end() :]), arrow[1] is not None)
+    equation = Equation(
+        _parse_side(text[: arrow.start()]), _parse_side(text[arrow.end() :]), arrow[1] is not None
+    )
     if not equation.reactants and not equation.products:
         raise EquationError(f"{text!r} names no species.", "Put a species on at least one side.")
     if any(len(direction.reactants) > 2 for direction in equation.directions()):
@@ -62,7 +70,8 @@ def parse_equation(text: str) -> Equation:
     return equation
 
 
-def _side(text: str) -> tuple[str, ...]:
+def _parse_side(text: str) -> tuple[str, ...]:
+    """Return one name per molecule of a sum such as "2 A + B"."""
     if text.strip() in _NOTHING:
         return ()
     names: list[str] = []

@@ -1,4 +1,4 @@
-"""The scenarios of configs/, which a wheel carries inside the package."""
+"""Find the example scenarios, which are in configs/: inside the package in a wheel, and else beside it."""
 
 import re
 from itertools import takewhile
@@ -6,12 +6,13 @@ from pathlib import Path
 
 
 def examples() -> dict[str, Path]:
+    """Return the path of each example by its name, in alphabetical order."""
     package = Path(__file__).parents[1]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def summary(path: Path) -> str:
-    """The first sentence of an example's opening comment."""
+    """Return the first sentence of the comment that opens an example."""
     lines = takewhile(lambda line: line.startswith("#"), path.read_text(encoding="utf-8").splitlines())
     return re.split(r"(?<=\.) (?=[A-Z])", " ".join(line.lstrip("# ") for line in lines))[0]

@@ -1,4 +1,9 @@
-"""The kinds of value that scenario keys take, and the spellings of each."""
+"""The types of the values that scenario keys take, and the spellings that each accepts.
+
+Each is an `Annotated` type for the models of `schema`. Its validators turn what the user wrote, such as
+"2.5 nm", into a plain value. They raise `ExplainedError` where they have specific advice. After any other
+`ValueError`, `validation` gives the description of the key as the remedy.
+"""
 
 import re
 from collections.abc import Callable
@@ -16,24 +21,24 @@ from crowdfree.scenario.equation import parse_equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.quantities import Dimension
 
-# Every magnitude lies between these, so that its sixth power is still a floating-point number.
+# Every magnitude but 0 lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
-AUTO = "auto"
+AUTO = "auto"  # the value of simulation.dt that asks for the step to be chosen
 
 
 @dataclass(frozen=True)
 class Context:
-    """What values are read against: the [units] table, and the folder that file names start from."""
+    """What a validator needs to know besides the value itself."""
 
-    units: Any = None
-    folder: Path = Path()
+    units: Any = None  # the [units] table: None if there is none, and a `Partial` if it is invalid
+    folder: Path = Path()  # where the names of files start from
 
 
 @dataclass(frozen=True)
-class _Or:
-    """Adds to the JSON Schema a spelling that a validator accepts."""
+class _AlsoAccepts:
+    """An annotation that adds to the JSON Schema another form of a value that a validator accepts."""
 
-    spelling: Callable[[dict[str, Any]], dict[str, Any]]
+    spelling: Callable[[dict[str, Any]], dict[str, Any]]  # from the usual schema to that of the other form
 
     def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
         schema = handler(core)
@@ -46,14 +51,14 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _whole(value: Any) -> Any:
-    """Quotes make no difference to a number, so "1e3" is whole too."""
+def _read_whole(value: Any) -> Any:
+    """Read quoted text such as "1e3" as a number, which pydantic then accepts if it is whole."""
     if isinstance(value, str) and re.fullmatch(r"\s*[0-9.]{1,20}[eE]\+?[0-9]{1,2}\s*", value):
         return float(value)
     return _not_boolean(value)
 
 
-def _magnitude(value: float) -> float:
+def _check_magnitude(value: float) -> float:
     if value and not SMALLEST <= abs(value) <= LARGEST:
         raise _out_of_range(f"{value:g}")
     return value
@@ -64,19 +69,21 @@ def _out_of_range(text: str) -> ExplainedError:
 
 
 def keyword(value: Any) -> Any:
+    """Return text in the standard spelling of keywords: lower case, with - for _. Other values pass."""
     return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
 
 
 def _per_axis(value: Any) -> Any:
+    """Repeat a single value for the three axes."""
     return value if isinstance(value, list | tuple) else (value,) * 3
 
 
-def _equation(text: str) -> str:
+def _check_equation(text: str) -> str:
     parse_equation(text)
     return text
 
 
-def _unit(dimension: Dimension, name: str) -> str:
+def _check_unit(dimension: Dimension, name: str) -> str:
     if not (name := name.strip()).isalpha() or len(name) > quantities.MAX_LENGTH:
         raise ValueError("not the name of a unit")
     quantities.unit_in_si(name, dimension, name)
@@ -84,7 +91,8 @@ def _unit(dimension: Dimension, name: str) -> str:
 
 
 def _convert(text: str, dimension: Dimension, info: ValidationInfo) -> float:
-    quantities.in_si(text, dimension)
+    """Return a quantity that is written with a unit as a number in the scenario's units."""
+    quantities.in_si(text, dimension)  # a fault in the text itself is reported first
     if (units := (info.context or Context()).units) is None:
         raise ExplainedError(
             f"{text!r} has a unit, but the scenario has no [units] table.",
@@ -96,8 +104,11 @@ def _convert(text: str, dimension: Dimension, info: ValidationInfo) -> float:
     return value
 
 
-def _quantity(dimension: Dimension | None, value: Any, info: ValidationInfo) -> Any:
-    """Without a `dimension` it is a rate constant, which has the one that suits its equation."""
+def _read_quantity(dimension: Dimension | None, value: Any, info: ValidationInfo) -> Any:
+    """Return the number that a text stands for, or else `value` as it is, for pydantic to judge.
+
+    A `dimension` of None marks a rate constant, whose dimension follows from the order of its reaction.
+    """
     if not isinstance(value, str):
         return value
     if quantities.underflows(value):
@@ -116,15 +127,17 @@ def _quantity(dimension: Dimension | None, value: Any, info: ValidationInfo) -> 
             raise ReportedError("equation")
         equation = parse_equation(info.data["equation"])
         backward = str(info.field_name).startswith("reverse")
-        dimension = quantities.CONSTANTS[min(len(equation.products if backward else equation.reactants), 2)]
+        order = len(equation.products if backward else equation.reactants)
+        dimension = quantities.CONSTANTS[min(order, 2)]
     return _convert(value, dimension, info)
 
 
-def _time_step(value: Any, handler: Callable[[Any], float]) -> Any:
+def _read_time_step(value: Any, handler: Callable[[Any], float]) -> Any:
     return AUTO if keyword(value) == AUTO else handler(value)
 
 
-def _positions(value: Any, info: ValidationInfo) -> Any:
+def _read_positions(value: Any, info: ValidationInfo) -> Any:
+    """Load the positions if `value` names a CSV file, and refuse too many."""
     if isinstance(value, str):
         path = (info.context or Context()).folder / value
         value = read_positions(path, lambda unit: _convert(f"1 {unit}", quantities.LENGTH, info))
@@ -133,48 +146,56 @@ def _positions(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
-def _measured(dimension: Dimension | None) -> WrapValidator:
-    """Reads a number that may be written with a unit."""
+def _with_unit(dimension: Dimension | None) -> WrapValidator:
+    """Return the validator of a number that may be written with a unit of `dimension`."""
 
     def read(value: Any, handler: Callable[[Any], float], info: ValidationInfo) -> float:
-        return _magnitude(handler(_quantity(dimension, _not_boolean(value), info)))
+        return _check_magnitude(handler(_read_quantity(dimension, _not_boolean(value), info)))
 
     return WrapValidator(read)
 
 
-_OR_TEXT = _Or(lambda _: {"type": "string", "pattern": rf"^\s*{quantities.NUMBER}[^,]*$"})
+_OR_TEXT = _AlsoAccepts(lambda _: {"type": "string", "pattern": rf"^\s*{quantities.NUMBER}[^,]*$"})
 _Real = Annotated[float, Field(allow_inf_nan=False)]
 _Positive = Annotated[_Real, Field(gt=0)]
 _NonNegative = Annotated[_Real, Field(ge=0)]
 _Integer = Annotated[int, Field(lt=2**63)]
-_KEYWORD, _NOT_BOOLEAN, _WHOLE = map(BeforeValidator, (keyword, _not_boolean, _whole))
+_KEYWORD, _NOT_BOOLEAN, _WHOLE = map(BeforeValidator, (keyword, _not_boolean, _read_whole))
 
+# Numbers without a dimension. Whole numbers start at 0, and natural ones at 1.
 Whole = Annotated[_Integer, Field(ge=0), _WHOLE]
 Natural = Annotated[_Integer, Field(ge=1), _WHOLE]
 ParticleLimit = Annotated[int, Field(ge=1, le=25 * 10**7), _WHOLE]
-Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_magnitude)]
+Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_check_magnitude)]
 RelativeError = Annotated[_Real, Field(ge=0.001, le=0.1), _NOT_BOOLEAN]
 
-Coordinate = Annotated[_Real, _measured(quantities.LENGTH), _OR_TEXT]
-Length = Annotated[_Positive, _measured(quantities.LENGTH), _OR_TEXT]
-LengthOrZero = Annotated[_NonNegative, _measured(quantities.LENGTH), _OR_TEXT]
-Time = Annotated[_Positive, _measured(quantities.TIME), _OR_TEXT]
-TimeStep = Annotated[Time, WrapValidator(_time_step), _Or(lambda _: {"const": AUTO})]
-Diffusion = Annotated[_NonNegative, _measured(quantities.DIFFUSION), _OR_TEXT]
-Rate = Annotated[_NonNegative, _measured(quantities.RATE), _OR_TEXT]
-RateConstant = Annotated[_NonNegative, _measured(None), _OR_TEXT]
-Concentration = Annotated[_NonNegative, _measured(quantities.CONCENTRATION), _OR_TEXT]
+# Quantities, which may be written with a unit.
+Coordinate = Annotated[_Real, _with_unit(quantities.LENGTH), _OR_TEXT]
+Length = Annotated[_Positive, _with_unit(quantities.LENGTH), _OR_TEXT]
+LengthOrZero = Annotated[_NonNegative, _with_unit(quantities.LENGTH), _OR_TEXT]
+Time = Annotated[_Positive, _with_unit(quantities.TIME), _OR_TEXT]
+TimeStep = Annotated[Time, WrapValidator(_read_time_step), _AlsoAccepts(lambda _: {"const": AUTO})]
+Diffusion = Annotated[_NonNegative, _with_unit(quantities.DIFFUSION), _OR_TEXT]
+Rate = Annotated[_NonNegative, _with_unit(quantities.RATE), _OR_TEXT]
+RateConstant = Annotated[_NonNegative, _with_unit(None), _OR_TEXT]
+Concentration = Annotated[_NonNegative, _with_unit(quantities.CONCENTRATION), _OR_TEXT]
 
+# Values along x, y and z. Positions may be the name of a CSV file, and PerAxis one value for all three.
 Point = tuple[Coordinate, Coordinate, Coordinate]
-Positions = Annotated[tuple[Point, ...], BeforeValidator(_positions), _Or(lambda _: {"type": "string"})]
-_Each = TypeVar("_Each")
+Positions = Annotated[
+    tuple[Point, ...], BeforeValidator(_read_positions), _AlsoAccepts(lambda _: {"type": "string"})
+]
+_Item = TypeVar("_Item")
 PerAxis = Annotated[
-    tuple[_Each, _Each, _Each], BeforeValidator(_per_axis), _Or(lambda s: s["prefixItems"][0])
+    tuple[_Item, _Item, _Item],
+    BeforeValidator(_per_axis),
+    _AlsoAccepts(lambda schema: schema["prefixItems"][0]),
 ]
 
-LengthUnit = Annotated[str, AfterValidator(partial(_unit, quantities.LENGTH))]
-TimeUnit = Annotated[str, AfterValidator(partial(_unit, quantities.TIME))]
-EquationText = Annotated[str, AfterValidator(_equation)]
+# Text and keywords.
+LengthUnit = Annotated[str, AfterValidator(partial(_check_unit, quantities.LENGTH))]
+TimeUnit = Annotated[str, AfterValidator(partial(_check_unit, quantities.TIME))]
+EquationText = Annotated[str, AfterValidator(_check_equation)]
 Algorithm = Annotated[Literal["crowder-free", "cichocki-hinsen", "calibrated"], _KEYWORD]
 Boundary = Annotated[Literal["periodic", "reflecting"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]

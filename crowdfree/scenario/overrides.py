@@ -1,4 +1,4 @@
-"""Changes to a scenario by dotted keys, such as `species.A.count=100` or `crowders.0.count=10`."""
+"""Change single keys of a scenario, such as `species.A.count=100` or `crowders.0.count=10`."""
 
 from typing import Any
 
@@ -8,7 +8,10 @@ from crowdfree.scenario.validation import closest
 
 
 def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
-    """Set `key` in place of its alternatives, or say why it cannot be set."""
+    """Set a dotted key in the raw `tables`, in place, or return the problem that prevents it.
+
+    Keys that say the same in another way are removed, so setting `steps` drops `duration`.
+    """
     parts = key.split(".")
     if len(parts) > 2 and parts[0] == "species":
         known = tables.get("species")
@@ -34,7 +37,7 @@ def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
             node = node.setdefault(index, {}) if isinstance(node, dict) else node[index]
 
     for group in ALTERNATIVES:
-        if index in group and parent != "species":
+        if index in group and parent != "species":  # a species may be named like a key
             for name in group:
                 node.pop(name, None)
     node[index] = value
@@ -42,4 +45,8 @@ def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
 
 
 def with_keys(scenario: Scenario, table: str, **keys: Any) -> Scenario:
+    """Return a copy of a validated scenario with new values in one table, such as "simulation".
+
+    The new values are not validated.
+    """
     return scenario.model_copy(update={table: getattr(scenario, table).model_copy(update=keys)})

@@ -1,6 +1,7 @@
-"""Quantities with units, such as "2.5 nm", "10 um^2/s" and "1e6 /M/s".
+"""Read, convert and show quantities with units, such as "2.5 nm", "10 um^2/s" and "1e6 /M/s".
 
-pint is asked only for the meaning of single names. Its own parser would evaluate arithmetic.
+pint is asked only for the meaning of single names, because its own parser would evaluate arithmetic. Text
+that cannot be read, or has the wrong dimension, raises `ExplainedError`.
 """
 
 import math
@@ -12,35 +13,48 @@ from typing import Any, NamedTuple
 from crowdfree.scenario.partial import ExplainedError
 
 AVOGADRO = 6.02214076e23
+# The pattern of a decimal number, with an optional sign and exponent.
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+# A number and the text of its unit. The 1 of "5 1/s" is dropped.
 _QUANTITY = re.compile(
     rf"(?P<number>{NUMBER})(?:\s+1(?=\s*/))?\s*(?P<unit>(?:/|(?![eE]\b|[⁰¹²³⁴-⁹])[^\W\d_]).*)"
 )
+# One factor of a unit: an optional operator, a name or a bracket, and an optional power.
 _FACTOR = re.compile(
     r"(?P<join>[/*·⋅]?)\s*(?:\((?P<group>[^()]+)\)|(?P<name>[^\W\d_]+))"
     r"(?:(?:\s*(?:\^|\*\*)\s*)?(?P<power>-?[1-9])(?![0-9.]))?\s*"
 )
 _PLAIN = str.maketrans("⁻¹²³μ", "-123µ")  # for units alone: 10³ is not 103
-MAX_LENGTH = 100
+MAX_LENGTH = 100  # characters in the text of a quantity
 NO_ARITHMETIC = "Arithmetic is not evaluated. Write one number, with a power of ten as in 2.5e-6."
 
 
 class Dimension(NamedTuple):
-    length: int
-    time: int
-    name: str
-    example: str
+    """A physical dimension, as powers of length and time. Amounts are counted in molecules and have none."""
+
+    length: int  # the power of length
+    time: int  # the power of time
+    name: str  # what messages call it
+    example: str  # a quantity in the usual unit, which messages quote
 
     @property
     def usual(self) -> str:
-        """The unit that tables of measurements use."""
+        """The unit in which measurements are usually quoted, such as /M/s."""
         return self.example.partition(" ")[2]
 
     def label(self, length: str, time: str) -> str:
-        """The unit made of `length` and `time`, such as nm³/µs."""
+        """Return the name of the unit that is made of the units `length` and `time`, such as nm³/µs."""
         power = length + {1: "", 2: "²", 3: "³"}.get(abs(self.length), "")
-        top = power if self.length > 0 else time if self.time > 0 else ""
-        return top + f"/{power}" * (self.length < 0) + f"/{time}" * (self.time < 0)
+        label = ""
+        if self.length > 0:
+            label = power
+        elif self.time > 0:
+            label = time
+        if self.length < 0:
+            label += f"/{power}"
+        if self.time < 0:
+            label += f"/{time}"
+        return label
 
 
 LENGTH = Dimension(1, 0, "a length", "2.5 nm")
@@ -48,7 +62,8 @@ TIME = Dimension(0, 1, "a time", "10 us")
 DIFFUSION = Dimension(2, -1, "a diffusion coefficient (length^2/time)", "10 um^2/s")
 RATE = Dimension(0, -1, "a rate (1/time)", "5 /s")
 CONCENTRATION = Dimension(-3, 0, "a concentration (amount/length^3)", "5 uM")
-CONSTANTS = (  # by the number of reactants
+# The dimension of a mass-action rate constant, indexed by the number of reactants.
+CONSTANTS = (
     Dimension(-3, -1, "a zero-order rate constant (concentration/time)", "2 nM/s"),
     Dimension(0, -1, "a first-order rate constant (1/time)", "5 /s"),
     Dimension(3, -1, "a second-order rate constant (1/concentration/time, or length^3/time)", "1e6 /M/s"),
@@ -56,16 +71,17 @@ CONSTANTS = (  # by the number of reactants
 
 
 def has_unit(text: str) -> bool:
+    """Return whether `text` is a number followed by something that could be a unit."""
     return _split(text) is not None
 
 
 def is_nonzero(text: str) -> bool:
-    """Whether the number that `text` starts with is written as something other than 0."""
+    """Return whether the number that `text` starts with is written as something other than 0."""
     return re.match(r"[-+0._]*[1-9]", text.strip()) is not None
 
 
 def underflows(text: str) -> bool:
-    """Whether `text` is a number other than 0 that floating point cannot tell from 0."""
+    """Return whether `text` is a number other than 0 that floating point cannot tell from 0."""
     try:
         return not float(text) and is_nonzero(text)
     except ValueError:
@@ -73,7 +89,7 @@ def underflows(text: str) -> bool:
 
 
 def in_si(text: str, dimension: Dimension) -> float:
-    """The quantity in metres, seconds and molecules."""
+    """Return the value of a quantity such as "2.5 nm" in metres, seconds and molecules."""
     parts = _split(text)
     if parts is None:
         raise _unreadable(text, dimension)
@@ -81,7 +97,10 @@ def in_si(text: str, dimension: Dimension) -> float:
 
 
 def unit_in_si(unit: str, dimension: Dimension, text: str) -> float:
-    """The size of `unit`. Errors quote `text`."""
+    """Return the size of a unit such as "um^2/s" in metres, seconds and molecules.
+
+    The unit must have the given dimension. Errors quote `text`, the whole of what the user wrote.
+    """
     size, powers = 1.0, dict[str, float]()
     for name, power in _factors(unicodedata.normalize("NFC", unit).translate(_PLAIN), text, dimension):
         factor, base = _look_up(name, text, dimension)
@@ -91,10 +110,9 @@ def unit_in_si(unit: str, dimension: Dimension, text: str) -> float:
     found = {key: power for key, power in powers.items() if power}
     moles = found.pop("[substance]", 0)
     expected = {"[length]": dimension.length, "[time]": dimension.time}
-    if found != {k: power for k, power in expected.items() if power} or moles not in (
-        0,
-        -dimension.length / 3,
-    ):
+    expected = {key: power for key, power in expected.items() if power}
+    # Moles are allowed only as part of a concentration: one power of them for each inverse volume.
+    if found != expected or moles not in (0, -dimension.length / 3):
         raise ExplainedError(
             f"{text!r} has the wrong dimension: expected {dimension.name}.",
             f'Write it like "{dimension.example}".',
@@ -103,18 +121,24 @@ def unit_in_si(unit: str, dimension: Dimension, text: str) -> float:
 
 
 def scale(dimension: Dimension, length: str, time: str) -> float:
-    """The size, in metres and seconds, of the unit of `dimension` that is made of `length` and `time`."""
+    """Return the size, in metres and seconds, of the unit of `dimension` made of `length` and `time`."""
     metres, seconds = unit_in_si(length, LENGTH, length), unit_in_si(time, TIME, time)
     return metres**dimension.length * seconds**dimension.time
 
 
 def convert(text: str, dimension: Dimension, length: str, time: str) -> float:
-    """The quantity in the units `length` and `time`, without the last digits' rounding errors."""
+    """Return the value of a quantity in the units `length` and `time`.
+
+    It is rounded to 14 digits, which removes the rounding errors of the conversion.
+    """
     return float(f"{in_si(text, dimension) / scale(dimension, length, time):.14g}")
 
 
 def show(value: float, dimension: Dimension, units: Any, usual: bool = True) -> str:
-    """A value in the scenario's `units`, if it has any, followed by the same in the usual unit."""
+    """Format a value with its unit in the scenario's `units`, or bare if `units` is None.
+
+    With `usual`, its value in the usual unit follows, unless the two units are the same.
+    """
     if units is None:
         return f"{value:.4g}"
     text = f"{value:.4g} {dimension.label(units.length, units.time)}"
@@ -129,19 +153,21 @@ def _split(text: str) -> re.Match[str] | None:
 
 
 def _factors(unit: str, text: str, dimension: Dimension) -> list[tuple[str, int]]:
-    factors, at = [], 0
-    while at < len(unit):
-        match = _FACTOR.match(unit, at)
+    """Split a unit into names and their powers: "um^2/s" gives [("um", 2), ("s", -1)]."""
+    factors, position = [], 0
+    while position < len(unit):
+        match = _FACTOR.match(unit, position)
         if match is None:
             raise _unreadable(text, dimension)
         power = int(match["power"] or 1) * (-1 if match["join"] == "/" else 1)
         inner = _factors(match["group"].strip(), text, dimension) if match["group"] else [(match["name"], 1)]
-        factors += [(name, own * power) for name, own in inner]
-        at = match.end()
+        factors += [(name, inner_power * power) for name, inner_power in inner]
+        position = match.end()
     return factors
 
 
 def _look_up(name: str, text: str, dimension: Dimension) -> tuple[float, dict[str, float]]:
+    """Return the size of a named unit in SI base units, and its power of each of pint's base dimensions."""
     import pint  # slow to import
 
     try:

@@ -13,16 +13,19 @@ ROUNDING = 1e-9  # relative slack, so that a value which is legal on paper is le
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """An irreversible reaction, with the table that it comes from."""
+    """One irreversible reaction: the forward or the reverse direction of a [[reactions]] table.
 
-    equation: Equation
-    table: Reaction
-    path: str
-    keys: tuple[str, ...]  # those that could give its speed
+    Directions are compared by identity, so two reactions that are written alike stay distinct.
+    """
+
+    equation: Equation  # with the sides swapped for a reverse direction
+    table: Reaction  # the [[reactions]] table, which both directions share
+    path: str  # the dotted key of that table, such as "reactions.0"
+    keys: tuple[str, ...]  # the keys that could give its speed: FORWARD_KEYS or REVERSE_KEYS
 
     @property
     def rate_key(self) -> str:
-        """The key that gives its speed."""
+        """The key that gives its speed, such as "rate" or "reverse_rate_constant"."""
         given = next((key for key in self.keys if getattr(self.table, key) is not None), None)
         if given is None:
             raise ReportedError(self.keys[0])
@@ -30,16 +33,17 @@ class Direction:
 
     @property
     def rate(self) -> float:
-        """The value of that key."""
+        """The value of `rate_key`: a rate constant if `has_constant`, and otherwise the rate λ."""
         return getattr(self.table, self.rate_key)
 
     @property
     def has_constant(self) -> bool:
-        """Whether it is given by a rate constant, not by the paper's λ."""
+        """Whether its speed is given as a rate constant, observed or intrinsic, and not as the rate λ."""
         return self.rate_key.endswith("constant")
 
     @property
     def is_intrinsic(self) -> bool:
+        """Whether its speed is given as the constant that infinitely fast diffusion would give."""
         return self.rate_key == "intrinsic_rate_constant"
 
     @property
@@ -49,12 +53,16 @@ class Direction:
 
     @property
     def kept(self) -> tuple[str, ...]:
-        """The molecules on both sides."""
+        """The molecules that are on both sides, as G is in G → G + M."""
         return tuple((Counter(self.equation.reactants) & Counter(self.equation.products)).elements())
 
     @property
     def row(self) -> list[str]:
-        """The products by place: in the first reactant's, in the second's, then any further ones."""
+        """The products in the order of their places: the first reactant's, the second's, then any others.
+
+        A kept molecule stays in its own place, and the new ones fill the rest in the order written.
+        So A + B → B + C gives [C, B].
+        """
         made = list(self.equation.products)
         for name in self.kept:
             made.remove(name)
@@ -65,7 +73,11 @@ class Direction:
 
     @property
     def chain(self) -> list[str]:
-        """The products that are lined up, each one unbinding distance from the last."""
+        """The products that are lined up, each one unbinding distance from the last.
+
+        It is empty unless there are reactants, and more products than reactants. With two reactants it
+        leaves out the product in the second one's place.
+        """
         row, order = self.row, len(self.equation.reactants)
         if order == 0 or len(row) <= order:
             return []
@@ -73,39 +85,62 @@ class Direction:
 
 
 def directions(reaction: Reaction, index: int) -> list[Direction]:
-    both = zip(parse_equation(reaction.equation).directions(), (FORWARD_KEYS, REVERSE_KEYS), strict=False)
-    return [Direction(equation, reaction, f"reactions.{index}", keys) for equation, keys in both]
+    """Return the one or two directions of the [[reactions]] table number `index`, forward first."""
+    equations = parse_equation(reaction.equation).directions()
+    return [
+        Direction(equation, reaction, f"reactions.{index}", keys)
+        for equation, keys in zip(equations, (FORWARD_KEYS, REVERSE_KEYS), strict=False)
+    ]
 
 
 def all_directions(scenario: Scenario) -> list[Direction]:
-    """Those with a sound equation, in the order of the model's channels."""
-    sound = [(i, reaction) for i, reaction in enumerate(scenario.reactions) if "equation" in vars(reaction)]
-    return [d for index, reaction in sound for d in directions(reaction, index)]
+    """Return the directions of all reactions, in the order of the model's channels.
+
+    During validation, a reaction with an invalid equation is left out.
+    """
+    found = []
+    for index, reaction in enumerate(scenario.reactions):
+        if "equation" in vars(reaction):
+            found += directions(reaction, index)
+    return found
 
 
 def reacts_by_distance(scenario: Scenario, equation: Equation) -> bool:
-    """Whether the reactants are two points. Any other pair reacts on contact."""
-    return len(equation.reactants) == 2 and not any(scenario.species[n].radius for n in equation.reactants)
+    """Return whether the reactants are two points. Any other pair reacts on contact."""
+    return len(equation.reactants) == 2 and not any(
+        scenario.species[name].radius for name in equation.reactants
+    )
 
 
 def has_contact_rate(scenario: Scenario) -> bool:
-    """Whether a reaction on contact is given by its λ, whose meaning depends on dt."""
-    pairs = [d for d in all_directions(scenario) if len(d.equation.reactants) == 2 and not d.has_constant]
-    known = [d for d in pairs if scenario.species.keys() >= set(d.equation.reactants)]
-    return any(not reacts_by_distance(scenario, d.equation) for d in known)
+    """Return whether any reaction on contact is given by its rate λ, whose meaning depends on dt."""
+    pairs = [
+        direction
+        for direction in all_directions(scenario)
+        if len(direction.equation.reactants) == 2 and not direction.has_constant
+    ]
+    known = [direction for direction in pairs if scenario.species.keys() >= set(direction.equation.reactants)]
+    return any(not reacts_by_distance(scenario, direction.equation) for direction in known)
 
 
 def contact_distances(scenario: Scenario, chain: list[str]) -> list[float]:
-    return [scenario.species[a].radius + scenario.species[b].radius for a, b in pairwise(chain)]
+    """Return the sum of the radii of each two neighbours in a chain of species."""
+    return [
+        scenario.species[first].radius + scenario.species[second].radius for first, second in pairwise(chain)
+    ]
 
 
-Side = tuple[str, ...]
+Side = tuple[str, ...]  # the species on one side of an equation, sorted, with one entry per molecule
 
 
 def side(names: tuple[str, ...]) -> Side:
+    """Return the names in sorted order, so that A + B and B + A are the same key."""
     return tuple(sorted(names))
 
 
 def ways(reactants: Side) -> int:
-    """A pair's constant over the mass-action one: N like molecules make N²/2 pairs, but k[A]² events."""
+    """Return 2 for two like reactants and 1 for unlike ones: a pair's constant over the mass-action one.
+
+    N like molecules make N²/2 pairs, whereas mass action counts k[A]² events.
+    """
     return 2 if reactants[0] == reactants[1] else 1

@@ -14,6 +14,8 @@ from crowdfree.scenario.text import paste_remedy, read_text
 
 
 def read_tables(path: Path) -> dict[str, Any]:
+    """Return the content of a TOML file, not yet validated, or raise `InputError`."""
+
     def refuse(fault: str, remedy: str, key: str = "") -> InputError:
         return InputError(str(path), [Problem(key, fault, remedy)])
 
@@ -26,19 +28,19 @@ def read_tables(path: Path) -> dict[str, Any]:
     except tomli.TOMLDecodeError as error:
         line = text.split("\n")[error.lineno - 1].strip()[:100]
         raise refuse(
-            f"Not valid TOML ({error.msg}): {line!r}.", _hint(line), f"line {error.lineno}"
+            f"Not valid TOML ({error.msg}): {line!r}.", _syntax_remedy(line), f"line {error.lineno}"
         ) from None
     except (ValueError, RecursionError):
         raise refuse("A value is too long or too deeply nested.", "Simplify it.") from None
 
 
-def _hint(line: str) -> str:
+def _syntax_remedy(line: str) -> str:
+    """Return advice for a line that is not valid TOML, by looking for the common slips in it."""
     code = line.partition("#")[0]
     if remedy := paste_remedy(code):
         return remedy
-    if (name := re.match(r"\[\s*species\.([^.\]\"']+)\]", code)) and not re.fullmatch(
-        r"[\w-]+", name[1], re.A
-    ):
+    name = re.match(r"\[\s*species\.([^.\]\"']+)\]", code)
+    if name and not re.fullmatch(r"[\w-]+", name[1], re.ASCII):  # TOML's rule for keys without quotes
         return f'Put the name in quotes: [species."{name[1]}"].' if is_species_name(name[1]) else NAME_RULE
     if "\\" in code:
         return "Write a file's path with / in place of each backslash."
@@ -52,12 +54,12 @@ def _hint(line: str) -> str:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """A number that would silently become 0 is left as text, so that its key refuses it."""
+    """Parse TOML, but leave as text any number that would silently become 0, so that its key refuses it."""
     return tomli.loads(text, parse_float=lambda number: number if underflows(number) else float(number))
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or the text itself, so that words need no quotes."""
+    """Return `text` read as a TOML value, or else the text itself, so that words need no quotes."""
     try:
         table = parse_toml(f"value = {text}")
     except (ValueError, RecursionError):

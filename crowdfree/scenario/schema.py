@@ -1,6 +1,7 @@
-"""The keys of a scenario and the values that each can take. `consistency` checks how they fit together.
+"""The tables and keys of a scenario, and the values that each key can take.
 
-A field's description completes the sentence "Give ..." in error messages.
+`checks` tests how the values fit together. A field's description completes the sentence "Give ..." in error
+messages. The docstring of a model would appear in the JSON Schema, so notes for developers are comments.
 """
 
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serial
 from crowdfree.scenario import fields
 
 MAX_STEPS = 10**15
+# The keys that can give a reaction's speed in each direction, and the starting amount of a body.
 FORWARD_KEYS = ("rate", "rate_constant", "intrinsic_rate_constant")
 REVERSE_KEYS = ("reverse_rate", "reverse_rate_constant")
 AMOUNT_KEYS = ("count", "volume_fraction", "concentration", "positions")
@@ -24,15 +26,18 @@ _POSITIONS = "a list of [x, y, z], or the name of a CSV file of them"
 _REGION = "{ min = [x, y, z], max = [x, y, z] }"
 
 
+# The base class of every table: it is immutable, and has no keys but those declared.
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
+# [units]: the units of numbers that are written without one, and of all numbers after validation.
 class Units(Section):
     length: fields.LengthUnit = Field(description='the unit of bare lengths, such as "nm"')
     time: fields.TimeUnit = Field(description='the unit of bare times, such as "us"')
 
 
+# [simulation]: the algorithm, the time step and the length of the run.
 class Simulation(Section):
     algorithm: fields.Algorithm = Field(
         "crowder-free", description='"crowder-free", "cichocki-hinsen" or "calibrated"'
@@ -46,6 +51,7 @@ class Simulation(Section):
     calibration_error: fields.RelativeError = Field(0.01, description="a relative error from 0.001 to 0.1")
 
 
+# [box]: the shape and walls of the simulated volume, which spans 0 to `size` along each axis.
 class Box(Section):
     size: fields.PerAxis[fields.Length] = Field(
         description="the side of the box, above 0, or three sides as [x, y, z]"
@@ -56,11 +62,13 @@ class Box(Section):
     )
 
 
+# A cuboid in the box, in which a species starts or the centres of crowders stay.
 class Region(Section):
     min: fields.Point = Field(description="the lower corner as [x, y, z]")
     max: fields.Point = Field(description="the upper corner as [x, y, z]")
 
 
+# [species.NAME]: one species of molecule. After loading, `count` is set however the amount was given.
 class Species(Section):
     diffusion: fields.Diffusion = Field(description=_DIFFUSION)
     count: fields.Whole = Field(0, description=_COUNT)
@@ -71,13 +79,14 @@ class Species(Section):
 
     @model_serializer(mode="wrap")
     def _one_amount(self, serialize: Any) -> dict[str, Any]:
-        """A count that follows from another key is left out, so that the dump is valid input."""
+        """Leave out a count that follows from another key, so that the dump is valid input."""
         table = serialize(self)
         if self.concentration is not None or self.positions is not None:
             table.pop("count", None)
         return table
 
 
+# [[crowders]]: one population of inert hard spheres. `amounts.crowder_count` gives their number.
 class Crowders(Section):
     radius: fields.Length = Field(description="the radius, above 0")
     diffusion: fields.Diffusion = Field(description=f"{_DIFFUSION} (0 for fixed crowders)")
@@ -97,6 +106,7 @@ class Preset(Section):
     region: Region | None = Field(None, description=_REGION)
 
 
+# [[reactions]]: one reaction, which may be reversible. docs/rates.md explains the rates and constants.
 class Reaction(Section):
     equation: fields.EquationText = Field(description='text such as "A + B -> C"')
     rate: fields.Rate | None = Field(None, description="the rate λ per time, 0 or more")
@@ -118,15 +128,18 @@ class Reaction(Section):
     )
 
 
+# [output]: what the results file stores, and how often.
 class Output(Section):
     counts_every: fields.Natural | None = Field(None, description="a whole number of steps, 1 or more")
     trajectory_every: fields.Whole | None = Field(None, description="a whole number of steps, or 0 for none")
     crowders: bool = Field(False, description="true or false")
 
 
+# This changes no value. It tells the JSON Schema that a [[crowders]] table may be a preset.
 _OR_PRESETS = BeforeValidator(lambda tables: tables, json_schema_input_type=list[Crowders | Preset])
 
 
+# A whole scenario. Make one with `crowdfree.loading`, which also completes and checks it.
 class Scenario(Section):
     units: Units | None = Field(None, description="a [units] table with length and time")
     simulation: Simulation = Field(description="a [simulation] table with dt, and duration or steps")

@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them."""
+"""Read text files in the encodings that editors and spreadsheets save, and spot pasted characters."""
 
 import codecs
 import unicodedata
@@ -7,11 +7,15 @@ from pathlib import Path
 from crowdfree.scenario.partial import ExplainedError
 
 MAX_FILE_BYTES = 10 * 2**20
+# Python decodes a byte that is not UTF-8 to a surrogate. This maps those to Windows-1252 characters.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: Path, what: str) -> str:
-    """The text with plain line ends. `what` says what the file should be, as in "a TOML scenario"."""
+    """Return a file's text with plain line ends, or raise `ExplainedError`.
+
+    `what` tells the user what the file should be, as in "a TOML scenario".
+    """
     remedy = f"Give the path of {what}"
     try:
         with path.open("rb") as file:
@@ -27,7 +31,7 @@ def read_text(path: Path, what: str) -> str:
 
 
 def _decode(data: bytes) -> str:
-    """UTF-8 or UTF-16 with a byte-order mark or without. Bytes that are neither are Windows-1252."""
+    """Decode UTF-8 or UTF-16, with or without a byte-order mark, and any other bytes as Windows-1252."""
     encoding = "utf-8"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
@@ -42,7 +46,10 @@ def _decode(data: bytes) -> str:
 
 
 def paste_remedy(text: str) -> str | None:
-    """What to do about marks that copying or an input method left in `text`, which could not be read."""
+    """Return advice on a mark that pasting or an input method left in `text`, or None if there is none.
+
+    Curly quotes, dashes and invisible characters are hard to see, so this is asked about unreadable text.
+    """
     if text.startswith(("```", "~~~")):
         return "Remove the code fence: this line and the one that closes it."
     for character in text[:1000]:

@@ -1,7 +1,7 @@
 """Validate a scenario's raw tables, and explain everything that is wrong with them at once.
 
-Each key is validated alone. A table with bad keys becomes a `Partial`, so the checks of consistency
-can still run on everything that is sound.
+Each key is validated alone. A table with invalid keys becomes a `Partial`, so that the checks of consistency
+can still run on everything that is valid.
 """
 
 import difflib
@@ -19,7 +19,8 @@ from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError
 from crowdfree.scenario.schema import ALTERNATIVES, Crowders, Preset, Section
 from crowdfree.scenario.text import paste_remedy
 
-MAX_PROBLEMS = 100  # that are worth looking for
+MAX_PROBLEMS = 100  # checking stops after this many
+# Names that users may know from elsewhere, and the keys that they probably mean.
 _SYNONYMS = {
     "d": "diffusion",
     "difc": "diffusion",
@@ -42,7 +43,7 @@ _SYNONYMS = {
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` is probably a slip for."""
+    """Return the known word that `word` is probably a slip or a synonym for, or None."""
     folded = {name.casefold(): name for name in known}
     word = word[:200].casefold()  # comparing takes quadratic time
     guesses = [
@@ -56,8 +57,12 @@ def closest(word: str, known: Iterable[str]) -> str | None:
 def validate(
     section: type[Section], table: dict[str, Any], path: str, problems: list[Problem], context: Context
 ) -> Any:
-    """An instance of `section`, or a `Partial` if `table` has faults. They are added to `problems`."""
-    before = len(problems)
+    """Return a raw table as an instance of `section`, or as a `Partial` if any of its keys is invalid.
+
+    Tables within it are validated too. Problems are added to `problems`, with `path` before their keys: it is
+    empty for the whole scenario, and otherwise ends in a dot.
+    """
+    problems_before = len(problems)
     fields = section.model_fields
     misspelt = set()
     for key in table:
@@ -75,29 +80,31 @@ def validate(
             context = replace(context, units=values.get("units", Partial({})))
         if key in table:
             try:
-                values[key] = _value(section, key, table[key], values, path + key, problems, context)
+                values[key] = _validate_key(section, key, table[key], values, path + key, problems, context)
             except (ValidationError, TypeError) as error:
                 problems.append(_explain(error, field, table[key], path + key))
             except ReportedError:
                 continue
-        elif key in misspelt:
+        elif key in misspelt:  # it is reported as unknown, and its default was not what the user meant
             continue
         elif field.is_required():
             problems.append(Problem(path + key, "Missing.", f"Give {field.description}."))
         else:
             values[key] = field.get_default(call_default_factory=True)
 
-    for group in ALTERNATIVES if section is not Crowders else ():  # crowders need exactly one amount
+    # Crowders need exactly one amount, which `checks.consistency` tests.
+    alternatives = () if section is Crowders else ALTERNATIVES
+    for group in alternatives:
         given = [key for key in group if key in fields and table.get(key) is not None]
         if len(given) > 1:
             fault = f"Both {given[0]} and {given[1]} are given."
             problems.append(Problem(path + given[1], fault, "Remove one of them."))
             values = {key: value for key, value in values.items() if key not in group}
-    sound = len(problems) == before and len(values) == len(fields)
-    return section.model_construct(table.keys() & fields, **values) if sound else Partial(values)
+    is_valid = len(problems) == problems_before and len(values) == len(fields)
+    return section.model_construct(table.keys() & fields, **values) if is_valid else Partial(values)
 
 
-def _value(
+def _validate_key(
     section: type[Section],
     key: str,
     value: Any,
@@ -106,38 +113,45 @@ def _value(
     problems: list[Problem],
     context: Context,
 ) -> Any:
-    container, inner = _holds(section, key)
-    if inner is None:
-        holder = _blank(section).model_copy(update=earlier)
+    """Return the validated value of one key, given the valid values of the `earlier` keys of its table.
+
+    An invalid value raises `ValidationError`, and the wrong type of container `TypeError`. Problems within
+    nested tables are added to `problems` instead.
+    """
+    container, nested = _nested_tables(section, key)
+    if nested is None:
+        # Assigning to a blank table validates this key alone, and lets its validator see the earlier keys.
+        holder = _blank_table(section).model_copy(update=earlier)
         section.__pydantic_validator__.validate_assignment(holder, key, value, context=context)
         return getattr(holder, key)
 
-    def entry(table: Any, where: str) -> Any:
+    def validate_table(table: Any, where: str) -> Any:
         if isinstance(table, dict):
-            kind = Preset if inner is Crowders and "preset" in table else inner
-            return validate(kind, table, where + ".", problems, context)
+            model = Preset if nested is Crowders and "preset" in table else nested
+            return validate(model, table, where + ".", problems, context)
         remedy = f"Give {section.model_fields[key].description}."
         problems.append(Problem(where, f"{_show(table)} is not a table.", remedy))
         return Partial({})
 
     if container not in (list, dict):
-        return entry(value, path)
+        return validate_table(value, path)
     if not isinstance(value, container):
         raise TypeError(path)
     if isinstance(value, dict):
-        return {name: entry(table, f"{path}.{name}") for name, table in value.items()}
-    return [entry(table, f"{path}.{index}") for index, table in enumerate(value)]
+        return {name: validate_table(table, f"{path}.{name}") for name, table in value.items()}
+    return [validate_table(table, f"{path}.{index}") for index, table in enumerate(value)]
 
 
 @cache
-def _holds(section: type[Section], key: str) -> tuple[Any, type[Section] | None]:
-    """The kind of container that a key takes, and the kind of table."""
+def _nested_tables(section: type[Section], key: str) -> tuple[Any, type[Section] | None]:
+    """Return the container that a key takes, such as list or dict, and the class of its tables, if any."""
     annotation: Any = section.model_fields[key].annotation
     return get_origin(annotation), next(filter(_is_section, (annotation, *get_args(annotation))), None)
 
 
 @cache
-def _blank(section: type[Section]) -> Section:
+def _blank_table(section: type[Section]) -> Section:
+    """Return an instance of `section` in which every key is None."""
     return section.model_construct(None, **dict.fromkeys(section.model_fields))
 
 
@@ -146,6 +160,7 @@ def _is_section(annotation: Any) -> bool:
 
 
 def _explain(error: Exception, field: FieldInfo, value: Any, path: str) -> Problem:
+    """Turn the error that validating `value` raised into a problem, with the most specific remedy known."""
     remedy = f"Give {field.description}."
     if isinstance(error, ValidationError):
         first = error.errors()[0]
@@ -162,6 +177,7 @@ def _explain(error: Exception, field: FieldInfo, value: Any, path: str) -> Probl
 
 
 def _show(value: Any) -> str:
+    """Return a short description of a value, to start a sentence of a message."""
     if isinstance(value, dict):
         return "A single table"
     try:

@@ -1,4 +1,4 @@
-"""A scenario's reactions, one direction at a time, and the checks on them."""
+"""Check that each reaction names known species, and has the rates and distances that it needs."""
 
 import math
 from collections.abc import Iterator
@@ -17,9 +17,11 @@ from crowdfree.scenario.validation import closest
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
-    def one(reaction: Reaction, index: int) -> Iterator[Problem]:
-        both = directions(reaction, index)
-        yield from attempt(_intrinsic, both[0])
+    """Yield the problems of each [[reactions]] table in turn."""
+
+    def check_equation(reaction: Reaction, index: int) -> Iterator[Problem]:
+        both = directions(reaction, index)  # the forward direction, and the reverse one if there is one
+        yield from attempt(_misplaced_intrinsic_constant, both[0])
         yield from attempt(_reverse_rate, both)
         unknown = list(_unknown_species(scenario, both[0]))
         yield from unknown
@@ -28,8 +30,8 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
             yield from attempt(_unbinding_distance, scenario, both)
 
     for index, reaction in enumerate(scenario.reactions):
-        yield from attempt(_rate, reaction, f"reactions.{index}.rate")
-        yield from attempt(one, reaction, index)
+        yield from attempt(_missing_rate, reaction, f"reactions.{index}.rate")
+        yield from attempt(check_equation, reaction, index)
 
 
 def _unknown_species(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
@@ -40,12 +42,12 @@ def _unknown_species(scenario: Scenario, direction: Direction) -> Iterator[Probl
             yield Problem(f"{direction.path}.equation", f"Unknown species {name!r}.", remedy)
 
 
-def _rate(reaction: Reaction, key: str) -> Iterator[Problem]:
+def _missing_rate(reaction: Reaction, key: str) -> Iterator[Problem]:
     if all(getattr(reaction, name) is None for name in FORWARD_KEYS):
         yield Problem(key, "Missing.", "Give the rate λ per time, 0 or more, or a rate_constant.")
 
 
-def _intrinsic(forward: Direction) -> Iterator[Problem]:
+def _misplaced_intrinsic_constant(forward: Direction) -> Iterator[Problem]:
     if forward.is_intrinsic and len(forward.equation.reactants) < 2:
         yield Problem(
             f"{forward.path}.{forward.rate_key}", "No two reactants meet here.", "Use rate_constant."
@@ -53,9 +55,12 @@ def _intrinsic(forward: Direction) -> Iterator[Problem]:
 
 
 def _reverse_rate(both: list[Direction]) -> Iterator[Problem]:
-    path, given = both[0].path, [key for key in REVERSE_KEYS if getattr(both[0].table, key) is not None]
+    """Check that a reverse rate or constant is given if, and only if, the arrow is reversible."""
+    path, table = both[0].path, both[0].table
+    given = [key for key in REVERSE_KEYS if getattr(table, key) is not None]
     if len(both) == 2 and not given:
-        key = f"{path}.{REVERSE_KEYS[any(vars(both[0].table).get(key) for key in FORWARD_KEYS[1:])]}"
+        has_constant = any(vars(table).get(key) for key in ("rate_constant", "intrinsic_rate_constant"))
+        key = f"{path}.reverse_rate_constant" if has_constant else f"{path}.reverse_rate"
         yield Problem(key, "Missing for a reversible reaction.", "Give it, or write the arrow as ->.")
     elif len(both) == 1 and given:
         remedy = "Remove it, or write the arrow as <->."
@@ -63,22 +68,24 @@ def _reverse_rate(both: list[Direction]) -> Iterator[Problem]:
 
 
 def _distance(scenario: Scenario, both: list[Direction]) -> Iterator[Problem]:
+    """Check that two points with a `rate` have a `distance`, and that only two points are given one."""
     key, given = f"{both[0].path}.distance", both[0].table.distance is not None
-    needed = [d for d in both if reacts_by_distance(scenario, d.equation)]
-    if not given and not all(d.has_constant for d in needed):
+    by_distance = [direction for direction in both if reacts_by_distance(scenario, direction.equation)]
+    if not given and not all(direction.has_constant for direction in by_distance):
         remedy = "Give the distance within which they react, or a rate constant in place of the rate."
         yield Problem(key, "Missing for two point reactants.", remedy)
-    elif given and not needed:
-        pair = any(len(d.equation.reactants) == 2 for d in both)
-        fault = "Reactants with a radius react on contact." if pair else "No two reactants meet here."
+    elif given and not by_distance:
+        has_pair = any(len(direction.equation.reactants) == 2 for direction in both)
+        fault = "Reactants with a radius react on contact." if has_pair else "No two reactants meet here."
         yield Problem(key, fault, "Remove it. To space products apart, use unbinding_distance.")
 
 
 def _unbinding_distance(scenario: Scenario, both: list[Direction]) -> Iterator[Problem]:
+    """Check that a given `unbinding_distance` has products to separate, and is neither too short nor long."""
     key, distance = f"{both[0].path}.unbinding_distance", both[0].table.unbinding_distance
     if distance is None:
         return
-    contacts = [contact for d in both for contact in contact_distances(scenario, d.chain)]
+    contacts = [contact for direction in both for contact in contact_distances(scenario, direction.chain)]
     if not contacts:
         yield Problem(key, "Nothing splits in this reaction.", "Remove it.")
     elif distance < max(contacts) * (1 - ROUNDING):

@@ -1,6 +1,6 @@
-"""Checks of how a scenario's values fit together.
+"""Check how a scenario's values fit together.
 
-Each check is small and stands alone, because it is abandoned if it meets a value that is itself bad.
+Each check is small and stands alone, because it is abandoned if it meets a value that is itself invalid.
 """
 
 from collections.abc import Iterator
@@ -16,20 +16,21 @@ from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Region, 
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
+    """Yield the problems of a completed scenario, except for those of its rates at the time step."""
     for check in (
-        _length,
-        _shape,
-        _names,
+        _run_length,
+        _box_shape,
+        _species_names,
         _species_bodies,
         _crowder_bodies,
         positions.problems,
-        _particles,
+        _particle_count,
         chemistry.problems,
     ):
         yield from attempt(check, scenario)
 
 
-def _length(scenario: Scenario) -> Iterator[Problem]:
+def _run_length(scenario: Scenario) -> Iterator[Problem]:
     simulation = scenario.simulation
     if simulation.duration is None and simulation.steps is None:
         yield Problem("simulation.duration", "The run has no length.", "Give duration or steps.")
@@ -38,7 +39,7 @@ def _length(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(key, f"The run is over {MAX_STEPS:.0e} steps long.", "Shorten it or raise dt.")
 
 
-def _shape(scenario: Scenario) -> Iterator[Problem]:
+def _box_shape(scenario: Scenario) -> Iterator[Problem]:
     box = scenario.box
     if box.shape == "cuboid":
         return
@@ -52,7 +53,7 @@ def _shape(scenario: Scenario) -> Iterator[Problem]:
         yield Problem("box.size", "A capsule lies along x, and is round and no wider than long.", remedy)
 
 
-def _names(scenario: Scenario) -> Iterator[Problem]:
+def _species_names(scenario: Scenario) -> Iterator[Problem]:
     if not scenario.species:
         yield Problem("species", "There is no species.", "Add a table such as [species.A].")
     for name in scenario.species:
@@ -67,18 +68,18 @@ def _species_bodies(scenario: Scenario) -> Iterator[Problem]:
 
 def _crowder_bodies(scenario: Scenario) -> Iterator[Problem]:
     for index, crowders in enumerate(scenario.crowders):
-        yield from attempt(_amount, crowders, f"crowders.{index}")
+        yield from attempt(_crowder_amount, crowders, f"crowders.{index}")
         yield from attempt(_body, scenario, crowders, f"crowders.{index}")
 
 
-def _amount(crowders: Crowders, path: str) -> Iterator[Problem]:
+def _crowder_amount(crowders: Crowders, path: str) -> Iterator[Problem]:
     if sum(getattr(crowders, key) is not None for key in AMOUNT_KEYS) != 1:
         remedy = "Give either count or volume_fraction. Or give concentration or positions alone."
         yield Problem(f"{path}.count", "The amount is not clear.", remedy)
 
 
 def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[Problem]:
-    """The sphere fits in the box, and its region is a part of the box that can hold it."""
+    """Check that a sphere fits in the box, and that its region is a part of the box that can hold it."""
     size = scenario.box.size
     if 2 * body.radius > min(size):
         fault = f"A sphere of radius {body.radius:g} does not fit in a box of side {min(size):g}."
@@ -86,9 +87,10 @@ def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[P
         return
     if body.region is None:
         return
-    if flat := list(_region(scenario, body.region, body.radius, path)):
-        yield from flat
+    if region_problems := list(_region(scenario, body.region, body.radius, path)):
+        yield from region_problems
     elif scenario.box.shape != "cuboid":
+        # The point of the region nearest to the middle must hold the sphere, with a little to spare.
         nearest = np.clip(np.array(size) / 2, body.region.min, body.region.max)
         if not domain_of(scenario.box).holds(nearest, body.radius + 1e-3 * (size[1] / 2 - body.radius)):
             fault = f"It has no room inside the wall of the {scenario.box.shape}."
@@ -96,6 +98,7 @@ def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[P
 
 
 def _region(scenario: Scenario, region: Region, radius: float, path: str) -> Iterator[Problem]:
+    """Check a region along each axis. That of a species may be flat, but crowders need a volume."""
     needs_volume = path.startswith("crowders")
     axes = zip("xyz", region.min, region.max, scenario.box.size, scenario.box.boundary, strict=True)
     for axis, low, high, side, boundary in axes:
@@ -109,9 +112,10 @@ def _region(scenario: Scenario, region: Region, radius: float, path: str) -> Ite
             yield Problem(f"{path}.region", fault, "Let it reach further than one radius from the wall.")
 
 
-def _particles(scenario: Scenario) -> Iterator[Problem]:
-    if crammed := list(attempt(packing.problems, scenario)):
-        yield from crammed
+def _particle_count(scenario: Scenario) -> Iterator[Problem]:
+    """Check that the spheres can be packed and, if so, that the particles are within `max_particles`."""
+    if packing_problems := list(attempt(packing.problems, scenario)):
+        yield from packing_problems
         return
     count = sum(species.count for species in scenario.species.values())
     if scenario.simulation.algorithm == "cichocki-hinsen":

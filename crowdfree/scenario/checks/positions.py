@@ -1,4 +1,4 @@
-"""Checks on the starting positions that a scenario gives."""
+"""Check the starting positions that a scenario gives."""
 
 from collections.abc import Iterator
 
@@ -13,6 +13,7 @@ from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
+    """Yield the problems of positions outside the box or their region or, if there are none, an overlap."""
     placed = {
         f"{path}.positions": body for path, body in bodies(scenario).items() if vars(body).get("positions")
     }
@@ -23,36 +24,45 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
 
 
 def _outside(scenario: Scenario, body: Species | Crowders, key: str) -> Iterator[Problem]:
-    box, at = domain_of(scenario.box), np.array(body.positions)
-    margin = body.radius * (1 - ROUNDING) * ~box.periodic
-    in_box = ((margin <= at) & (at <= box.size - margin)).all(axis=1) & box.holds(at, margin.max())
+    """Yield a problem for the first of a body's positions that is outside the box, or else its region."""
+    domain, centres = domain_of(scenario.box), np.array(body.positions)
+    margin = np.where(domain.periodic, 0.0, body.radius * (1 - ROUNDING))  # from the wall, along each axis
+    in_cuboid = ((margin <= centres) & (centres <= domain.size - margin)).all(axis=1)
+    in_box = in_cuboid & domain.holds(centres, margin.max())
     low, high = corners(body.region, scenario.box)
     for inside, where, remedy in (
         (in_box, "the box", "The box starts at [0, 0, 0], and a reflecting wall holds the whole sphere."),
-        (((at >= low) & (at <= high)).all(axis=1), "its region", "Move it, or remove the region."),
+        (((centres >= low) & (centres <= high)).all(axis=1), "its region", "Move it, or remove the region."),
     ):
         if not inside.all():
             first, count = int(inside.argmin()), int((~inside).sum())
             others = f", nor are {count - 1:,} more" if count > 1 else ""
             yield Problem(
-                key, f"Position {first + 1}, {at[first].tolist()}, is not inside {where}{others}.", remedy
+                key,
+                f"Position {first + 1}, {centres[first].tolist()}, is not inside {where}{others}.",
+                remedy,
             )
             return
 
 
 def _overlaps(scenario: Scenario, placed: dict[str, Species | Crowders]) -> Iterator[Problem]:
+    """Yield a problem for the first overlap that is found. Two points never overlap."""
     labels = [(key, row + 1) for key, body in placed.items() for row in range(len(body.positions or ()))]
-    at = np.concatenate([np.array(body.positions) for body in placed.values()])
+    centres = np.concatenate([np.array(body.positions) for body in placed.values()])
     radius = np.array([placed[key].radius for key, _ in labels]) * (1 - ROUNDING)
-    solid = np.flatnonzero(radius)
-    # A heap of spheres in one place has too many pairs to list. So one that shares a cell, as wide as its
-    # radius, with another goes first and alone; and the rest go a piece at a time.
-    cells = np.c_[radius[solid], at[solid] // radius[solid, None]]
+    spheres = np.flatnonzero(radius)
+    # Many spheres in one place would have too many pairs to list. Equal spheres that share a grid cell as
+    # wide as their radius must overlap, so one such sphere is tested first. Then all are, in small pieces.
+    cells = np.c_[radius[spheres], centres[spheres] // radius[spheres, None]]
     _, first, sharing = np.unique(cells, axis=0, return_index=True, return_counts=True)
-    for piece in (solid[np.sort(first[sharing > 1])[:1]], *np.array_split(solid, 1 + len(solid) // 500)):
-        i, j = close_pairs(domain_of(scenario.box), at[piece], radius[piece], at, radius)
-        if len(clashes := np.flatnonzero(piece[i] != j)):
-            (key, row), (other, other_row) = labels[j[clashes[0]]], labels[piece[i[clashes[0]]]]
-            fault = f"Position {row} overlaps position {other_row}{f' of {other}' * (other != key)}."
+    suspect = spheres[np.sort(first[sharing > 1])[:1]]
+    for piece in (suspect, *np.array_split(spheres, 1 + len(spheres) // 500)):
+        in_piece, partner = close_pairs(
+            domain_of(scenario.box), centres[piece], radius[piece], centres, radius
+        )
+        if len(clashes := np.flatnonzero(piece[in_piece] != partner)):
+            (key, row), (other, other_row) = labels[partner[clashes[0]]], labels[piece[in_piece[clashes[0]]]]
+            of_other = f" of {other}" if other != key else ""
+            fault = f"Position {row} overlaps position {other_row}{of_other}."
             yield Problem(key, fault, "Keep centres at least the sum of the radii apart.")
             return
