@@ -7,7 +7,7 @@ from crowdfree.engines.compiled.medium import daughter_acceptance, reaction_acce
 from crowdfree.engines.compiled.rules import NONE, Rules, separation
 from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, squared_length
-from crowdfree.engines.compiled.walls import is_inside, random_position
+from crowdfree.engines.compiled.walls import is_inside, random_position, walls_of
 
 ANY_DISTANCE = -1.0  # for `choose_channel`, where the reactants are not a pair that reacts by distance
 
@@ -52,17 +52,17 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector) -> bool:
     u = uniform(stream) if by_zone else 0.0
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
         daughter = rules.daughters[index]
-        kind = rules.kinds[daughter.species]
+        walls = walls_of(rules, daughter.species)
         if has_parent:
             at = b if daughter.weight == 1 else along(a, daughter.weight, apart)
             at = along(at, daughter.offset, heading)
             displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
         else:
-            at, displacement = random_position(rules, kind), math.inf
+            at, displacement = random_position(walls, stream), math.inf
         daughter.position[0], daughter.position[1], daughter.position[2] = at
         if daughter.always_legal:
             continue
-        if not is_inside(rules, kind, at):
+        if not is_inside(walls, at):
             return False
         if uniform(stream) >= daughter_acceptance(rules, daughter.species, at, displacement):
             return False

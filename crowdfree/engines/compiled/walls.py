@@ -4,53 +4,74 @@ Both kernels reach every kind of wall through `is_inside` and `apply_walls`. The
 first on all moves at once, and the second only on those that ended outside.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.generators import uniform
-from crowdfree.engines.compiled.rules import KindRecord, Rules
+from crowdfree.engines.compiled.rules import Rules
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import Vector, squared_length
+from crowdfree.engines.compiled.vectors import Vector, load_vector, squared_length
+
+
+class Walls(NamedTuple):
+    """The walls for the centre of one kind of particle, as plain values that a loop can keep in registers."""
+
+    low: Vector  # the flat walls; infinite where there is none
+    high: Vector
+    rounded: bool  # whether there is a curved wall too
+    size: Vector  # of the box that the capsule fills
+    curved_wall: float  # how far the centre may be from the capsule's axis
 
 
 @inline
-def is_inside(rules: Rules, kind: KindRecord, at: Vector) -> bool:
-    """Return whether a particle of this kind may have its centre at `at`.
+def walls_of(rules: Rules, kind: int) -> Walls:
+    record = rules.kinds[kind]
+    return Walls(
+        load_vector(record.low), load_vector(record.high), rules.rounded, rules.size, record.curved_wall
+    )
+
+
+@inline
+def is_inside(walls: Walls, at: Vector) -> bool:
+    """Return whether a centre may be at `at`.
 
     It has no branch that depends on `at`, so that a loop over many particles can be vectorised.
     """
-    inside = (_from_axis_squared(rules.size, at) <= kind.curved_wall * kind.curved_wall) | (not rules.rounded)
-    for axis in range(3):
-        inside &= (kind.low[axis] <= at[axis]) & (at[axis] <= kind.high[axis])
+    low, high, (x, y, z) = walls.low, walls.high, at
+    inside = (low[0] <= x) & (x <= high[0]) & (low[1] <= y) & (y <= high[1]) & (low[2] <= z) & (z <= high[2])
+    if walls.rounded:
+        inside &= _from_axis_squared(walls.size, at) <= walls.curved_wall * walls.curved_wall
     return inside
 
 
-@helper
-def apply_walls(rules: Rules, kind: KindRecord, proposed: Vector) -> tuple[Vector, bool]:
+@inline
+def apply_walls(walls: Walls, proposed: Vector) -> tuple[Vector, bool]:
     """Return where a move to `proposed` ends, and whether it is allowed.
 
     Flat walls mirror a move. In a capsule or a sphere, a move that ends outside is rejected.
     """
-    if rules.rounded:
-        return proposed, is_inside(rules, kind, proposed)
-    low, high = kind.low, kind.high
-    x, y, z = proposed
+    if walls.rounded:
+        return proposed, is_inside(walls, proposed)
+    low, high, (x, y, z) = walls.low, walls.high, proposed
     return (_mirror(x, low[0], high[0]), _mirror(y, low[1], high[1]), _mirror(z, low[2], high[2])), True
 
 
 @helper
-def random_position(rules: Rules, kind: KindRecord) -> Vector:
+def random_position(walls: Walls, stream: Ints) -> Vector:
     """Draw a position uniformly from those that are inside the walls."""
     while True:
-        u = uniform(rules.stream), uniform(rules.stream), uniform(rules.stream)
-        at = _across(rules, kind, 0, u[0]), _across(rules, kind, 1, u[1]), _across(rules, kind, 2, u[2])
-        if not rules.rounded or kind.curved_wall <= 0 or is_inside(rules, kind, at):
+        u = uniform(stream), uniform(stream), uniform(stream)
+        at = _across(walls, 0, u[0]), _across(walls, 1, u[1]), _across(walls, 2, u[2])
+        if not walls.rounded or walls.curved_wall <= 0 or is_inside(walls, at):
             return at
 
 
 @inline
-def _across(rules: Rules, kind: KindRecord, axis: int, fraction: float) -> float:
+def _across(walls: Walls, axis: int, fraction: float) -> float:
     """Return the coordinate that is this fraction of the way across the box, between the flat walls."""
-    low, high = max(kind.low[axis], 0.0), min(kind.high[axis], rules.size[axis])
+    low, high = max(walls.low[axis], 0.0), min(walls.high[axis], walls.size[axis])
     return low + (high - low) * fraction
 
 

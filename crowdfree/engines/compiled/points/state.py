@@ -19,23 +19,16 @@ class BlockScratch(NamedTuple):
     """Each thread's working space for the block of points that it is moving."""
 
     step: Floats  # [thread, point] the standard deviation of its move, where that depends on the zone
-    strength: NDArray[np.float32]  # [thread, point] likewise, the rejection slope times the step
     zones: NDArray[np.uint64]  # [thread, before or after the move, point]
     old: Floats  # [thread, axis, point] the position before the move
-    outside: NDArray[np.uint8]  # [thread, point] 1 if its move ended beyond a wall
-    outside_words: Ints  # the same memory, eight points to a word
 
 
 def new_block_scratch(threads: int) -> BlockScratch:
     length = BLOCK + PADDING
-    outside = np.zeros((threads, BLOCK + 8 * PADDING), np.uint8)
     return BlockScratch(
         step=np.zeros((threads, length)),
-        strength=np.zeros((threads, length), np.float32),
         zones=np.zeros((threads, 2, length), np.uint64),
         old=np.zeros((threads, 3, length)),
-        outside=outside,
-        outside_words=outside.view(np.int64),
     )
 
 

@@ -90,7 +90,7 @@ def _daughters_fit(state: SpheresState, record: ChannelRecord, gone: tuple[int, 
 
 @helper
 def close_holes(state: SpheresState) -> None:
-    """Remove the particles that reactions have used up, by filling each one's place with the last particle."""
+    """Remove the particles that reactions have used up, filling each one's place with the last particle."""
     sort_by_turn(state.proposals.consumed, state.holes[0])
     for index in range(state.holes[0]):
         state.population[0] -= 1

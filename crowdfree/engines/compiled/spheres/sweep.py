@@ -20,7 +20,7 @@ from crowdfree.engines.compiled.spheres.overlaps import SEVERAL, find_obstacle, 
 from crowdfree.engines.compiled.spheres.screen import WIDTH, may_touch, pack, store
 from crowdfree.engines.compiled.spheres.state import SpheresState
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
-from crowdfree.engines.compiled.walls import apply_walls
+from crowdfree.engines.compiled.walls import apply_walls, walls_of
 
 AHEAD = 8  # moves between the stages of prefetching
 FITS_IN_CACHE = 2000  # particles
@@ -90,7 +90,7 @@ def _move_picked(state: SpheresState, draw: NDArray[np.float32], count: int) -> 
             continue
         new = propose_move(old, rules.zone_step[zone, body.kind] if graded else kind.step, normal, False)
         if kind.has_walls:
-            new, allowed = apply_walls(rules, kind, new)
+            new, allowed = apply_walls(walls_of(rules, body.kind), new)
             if not allowed:
                 rejected[body.kind] += 1
                 continue
