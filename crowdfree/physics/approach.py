@@ -1,8 +1,8 @@
 """How two reactants meet among crowders, in continuous time. docs/calibrated.md derives it.
 
 The steady density of pairs at separation r, over its equilibrium value, is h(r). With D the sum of their
-free diffusion coefficients, a flux 4πr² D c(r) h′(r) flows inwards. The conductance c is g(r) at contact,
-where they move freely but are held together, and D_long/D far apart. In between,
+free diffusion coefficients, a flux 4πr² D c(r) h′(r) flows inwards. At contact the pair moves freely but is
+held together, so the conductance c is the contact value of g(r). Far apart it is D_long/D. In between,
 
     1/c(r) = 1/far − (1/far − 1/near) exp(−(r − contact)/depth)
 """
@@ -18,18 +18,22 @@ from scipy.special import expn
 from crowdfree.arrays import Floats
 from crowdfree.physics.crowding import sphere_volume
 
-_INSIDE = 1 - np.append(np.geomspace(0.99, 1e-6, 160), 0)  # nodes, crowded towards the reaction distance
+# The separations at which h is found for two points, as fractions of a reaction distance. They are densest
+# just inside that distance, where a fast reaction makes h steep.
+_NODES = 1 - np.append(np.geomspace(0.99, 1e-6, 160), 0)
 
 
 @dataclass(frozen=True)
 class Surroundings:
-    contact: float
-    near: float = 1.0
-    far: float = 1.0
-    depth: float = math.inf
+    """The conductance c(r) that a fluid offers to a pair. The defaults describe no crowders."""
+
+    contact: float  # the sum of the pair's radii
+    near: float = 1.0  # c at contact
+    far: float = 1.0  # c at large separations
+    depth: float = math.inf  # the length over which c goes from `near` to `far`
 
     def resistance(self, r: Floats | float) -> Floats:
-        """∫ dr/r²c from r outwards, which is 1/r without crowders."""
+        """Return ∫ dr/r²c from r outwards, which is 1/r without crowders."""
         if self.near == self.far:
             return 1 / (self.far * np.asarray(r))
         depth = max(self.depth, self.contact / 100)
@@ -37,11 +41,14 @@ class Surroundings:
         return (1 / self.far - (1 / self.far - 1 / self.near) * decay) / r
 
     def equivalent_distance(self, r: float) -> float:
-        """The distance that is as hard to reach, for a pair that has D_long at all separations."""
+        """Return the distance that is as hard to reach as r, for a pair with D_long at all separations."""
         return float(1 / (self.far * self.resistance(r))) if r else 0.0
 
     def fitted(self, inner: float, outer: float, conductance: float) -> "Surroundings":
-        """With the depth that gives this mean conductance between two distances, or that comes nearest."""
+        """Return a copy whose depth gives this mean `conductance` between two separations.
+
+        The depth lies between `inner`/100 and `outer`. If none in that range fits, it is the better end.
+        """
 
         def excess(log_depth: float) -> float:
             at_inner, at_outer = replace(self, depth=math.exp(log_depth)).resistance(np.array([inner, outer]))
@@ -55,48 +62,61 @@ class Surroundings:
 
 @dataclass(frozen=True)
 class Sink:
-    """One reaction of a pair."""
+    """One reaction of a pair, as a term of the diffusion equation for h."""
 
-    distance: float
-    intrinsic: float  # its constant without crowders, if diffusion were infinitely fast
-    weights: Sequence[float]  # what crowders multiply that by: on contact, or evenly from 0 to `distance`
-    depletes: bool
+    distance: float  # the reaction distance of two points, or else the sum of the radii
+    intrinsic: float  # the rate constant without crowders, if diffusion were infinitely fast
+    # The factor w by which crowders change `intrinsic`. Spheres have one value, for contact. Points have
+    # values at evenly spaced separations from 0 to `distance`.
+    weights: Sequence[float]
+    depletes: bool  # whether the reaction uses up a reactant, and so lowers h
 
 
 class Approach:
-    """The steady state of a pair whose reactions compete. Constants count each pair once."""
+    """The steady state of a pair whose reactions compete.
+
+    `diffusion` is the sum of the two free diffusion coefficients. Two arrays hold a result for each sink:
+
+    - `constants` are the rate constants, counting each pair once. For one reaction on contact,
+      1/k = 1/(intrinsic × w) + resistance(contact)/4πD, which without crowders is Collins and Kimball's law.
+    - `exposure` is the mean of h where the sink acts. It is 1 if the pair reacts slowly, and tends to 0 at
+      the diffusion limit.
+    """
 
     def __init__(self, surroundings: Surroundings, diffusion: float, sinks: Sequence[Sink]) -> None:
         self._surroundings, self._diffusion = surroundings, diffusion
+        # strength[sink, node] is what a node would add to a sink's rate constant if h were 1.
         if surroundings.contact:
             self._r = np.array([surroundings.contact])
             strength = np.array([[sink.intrinsic * sink.weights[0]] for sink in sinks])
         else:
-            self._r = np.unique([sink.distance * _INSIDE for sink in sinks])
-            strength = np.array([self._spread(sink) for sink in sinks])
+            self._r = np.unique([sink.distance * _NODES for sink in sinks])
+            strength = np.array([self._strength_by_node(sink) for sink in sinks])
 
-        # A ladder of resistors: what lies within each node is summed outwards, and h is then found inwards.
-        links = -np.diff(np.append(surroundings.resistance(self._r), 0)) / (4 * math.pi * diffusion)
-        drops, within = np.empty(len(links)), 0.0
+        # The nodes form a ladder of resistors, whose last one leads to infinity. Going outwards, `uptake` is
+        # the flux into all nodes so far over h at the next one. Then h follows inwards from h(∞) = 1.
+        resistors = -np.diff(np.append(surroundings.resistance(self._r), 0)) / (4 * math.pi * diffusion)
+        h_over_next, uptake = np.empty(len(resistors)), 0.0
         for node, loss in enumerate(np.array([sink.depletes for sink in sinks]) @ strength):
-            drops[node] = 1 / (1 + (within + loss) * links[node])
-            within = (within + loss) * drops[node]
-        self._flux, self._h = within, np.cumprod(drops[::-1])[::-1]
+            h_over_next[node] = 1 / (1 + (uptake + loss) * resistors[node])
+            uptake = (uptake + loss) * h_over_next[node]
+        self._flux, self._h = uptake, np.cumprod(h_over_next[::-1])[::-1]
         self.constants: Floats = strength @ self._h
         self.exposure: Floats = np.divide(
             self.constants, strength.sum(axis=1), out=np.ones(len(sinks)), where=self.constants > 0
         )
 
     def escape(self, distance: float) -> float:
-        """The probability that a pair born `distance` apart never reacts."""
+        """Return h(`distance`), the probability that a pair born so far apart is never used up."""
         if distance <= self._r[-1]:
             return float(np.interp(distance, self._r, self._h))
         return float(
             1 - self._flux * self._surroundings.resistance(distance) / (4 * math.pi * self._diffusion)
         )
 
-    def _spread(self, sink: Sink) -> Floats:
+    def _strength_by_node(self, sink: Sink) -> Floats:
+        """Share the weighted intrinsic constant of two points among the nodes, by their shells' volumes."""
         r = self._r
-        faces = np.minimum(np.concatenate([[0], (r[1:] + r[:-1]) / 2, r[-1:]]), sink.distance)
+        edges = np.minimum(np.concatenate([[0], (r[1:] + r[:-1]) / 2, r[-1:]]), sink.distance)
         weight = np.interp(r, np.linspace(0, sink.distance, len(sink.weights)), sink.weights)
-        return sink.intrinsic * weight * np.diff(sphere_volume(faces)) / sphere_volume(sink.distance)
+        return sink.intrinsic * weight * np.diff(sphere_volume(edges)) / sphere_volume(sink.distance)

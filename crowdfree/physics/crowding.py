@@ -1,6 +1,6 @@
 """What a fluid of hard crowders does to a reactant, after Smith and Grima (2017).
 
-In every function `density` is the number density nᵢ of each crowder size and `crowder_radius` is Rᵢ,
+Throughout, `density` is the number density nᵢ of each crowder size and `crowder_radius` is Rᵢ,
 both along the last axis. `radius` is the reactant's r.
 """
 
@@ -12,7 +12,8 @@ from crowdfree.arrays import Floats
 
 Number = TypeVar("Number", float, Floats)
 
-SHORT_DISPLACEMENT = 0.1  # σ/R below which the paper treats a daughter's displacement as a move
+# The paper tests a point daughter like a move if it lands within this many crowder radii of its parent.
+SHORT_DISPLACEMENT = 0.1
 
 
 def sphere_volume(radius: Number) -> Number:
@@ -20,19 +21,24 @@ def sphere_volume(radius: Number) -> Number:
 
 
 def volume_fraction(density: Floats, crowder_radius: Floats) -> Floats:
-    """φ = Σ nᵢ 4πRᵢ³/3."""
+    """Return the share of the volume that crowders fill, φ = Σ nᵢ 4πRᵢ³/3."""
     return density @ sphere_volume(crowder_radius)
 
 
 def rejection_slope(density: Floats, crowder_radius: Floats, radius: float) -> Floats:
-    """P(illegal)/δx = Σ π nᵢ (Rᵢ + r)², per length. For points and one size it is 3φ/4R."""
+    """Return the probability that a short move hits a crowder, over the move's length δx.
+
+        P(illegal)/δx = Σ π nᵢ (Rᵢ + r)²
+
+    For a point among crowders of one size it is 3φ/4R.
+    """
     return density @ (np.pi * (crowder_radius + radius) ** 2)
 
 
 def insertion_probability(density: Floats, crowder_radius: Floats, radius: float) -> Floats:
-    """P(legal): the chance that a sphere dropped at random overlaps no crowder.
+    """Return P(legal), the probability that a sphere dropped at random overlaps no crowder.
 
-    Scaled-particle theory as the paper gives it, with A = Σ nᵢRᵢ, B = Σ 4πnᵢRᵢ² and C = B/4π:
+    This is scaled-particle theory as the paper gives it, with A = Σ nᵢRᵢ, B = Σ 4πnᵢRᵢ² and C = B/4π:
 
         ln P = ln(1−φ) − Br/(1−φ) − 4πAr²/(1−φ) − B²r²/2(1−φ)²
                − (4π/3) [Σnᵢ/(1−φ) + AB/(1−φ)² + B²C/3(1−φ)³] r³
@@ -53,10 +59,13 @@ def insertion_probability(density: Floats, crowder_radius: Floats, radius: float
 
 
 def contact_value(fraction: float) -> float:
-    """g(r) at contact in a fluid of equal hard spheres at volume fraction φ (Carnahan and Starling)."""
+    """Return g(r) at contact for equal hard spheres at volume fraction φ (Carnahan and Starling)."""
     return (1 - fraction / 2) / (1 - fraction) ** 3
 
 
 def compressibility(fraction: float) -> float:
-    """S(0): the variance over the mean of the number of spheres in a large volume (Carnahan-Starling)."""
+    """Return the structure factor S(0) of equal hard spheres at volume fraction φ (Carnahan and Starling).
+
+    It is the variance over the mean of the number of spheres in a large volume.
+    """
     return (1 - fraction) ** 4 / (1 + 4 * fraction + 4 * fraction**2 - 4 * fraction**3 + fraction**4)

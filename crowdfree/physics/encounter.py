@@ -8,7 +8,9 @@ Gaussian step of the separation and p the probability of a trial.
     Spheres, tried within a distance:                     as points, but K undoes a step that overlaps
 
 Read backwards, the same equations make g(r) the probability that a pair born at r never reacts.
-They are collocated with polynomials on panels that double in width away from each reaction distance,
+
+They are solved by collocation. The r axis is cut into intervals, called panels, and on each panel g is the
+polynomial through its values at Chebyshev nodes. Panels double in width away from each reaction distance,
 so one small matrix serves for steps of any length.
 """
 
@@ -22,77 +24,88 @@ from numpy.polynomial import chebyshev, legendre
 from crowdfree.arrays import Floats
 from crowdfree.physics.crowding import sphere_volume
 
-DEGREE = 8
-REACH = 8.0  # standard deviations beyond which the Gaussian is neglected
-FINE_STEP = 1e-5  # of the reaction distance: stands for Δt → 0
-SHORTEST_STEP = 1e-6  # of the reaction distance: below it, rounding errors would show
+DEGREE = 8  # of the polynomial on each panel
+GAUSSIAN_CUTOFF = 8.0  # standard deviations beyond which the Gaussian is neglected
+# Two lengths of a step, as fractions of the reaction distance.
+FINE_STEP = 1e-5  # this one stands for the limit Δt → 0
+SHORTEST_STEP = 1e-6  # below this one, rounding errors would show
 
 _NODES = chebyshev.chebpts2(DEGREE + 1)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
-_GAUSS, _GAUSS_WEIGHTS = legendre.leggauss(40)
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(40)
 
 
 def _interpolation(x: Floats) -> Floats:
-    """The weights of a panel's nodes in the value at x, from −1 to 1."""
+    """Return the weights of a panel's nodes in the value at x, which runs from −1 to 1 across the panel."""
     return chebyshev.chebvander(x, DEGREE) @ _TO_COEFFICIENTS
 
 
-_NODE_WEIGHTS = _GAUSS_WEIGHTS @ _interpolation(_GAUSS)
+_NODE_WEIGHTS = _GAUSS_WEIGHTS @ _interpolation(_GAUSS_NODES)  # of the nodes in an integral over a panel
 
 
 @dataclass(frozen=True)
 class Pair:
     """Two reactants, and the channels that compete for them."""
 
-    diffusion: tuple[float, float]
-    on_contact: bool
-    distances: tuple[float, ...]  # by channel; all equal on contact
+    diffusion: tuple[float, float]  # the diffusion coefficient of each reactant
+    on_contact: bool  # whether trials come with moves that would overlap, and not within a distance
+    distances: tuple[float, ...]  # by channel: the reaction distance, which on contact is `core`
     depletes: tuple[bool, ...]  # by channel: whether it uses up a reactant
     core: float = 0.0  # the sum of the radii
 
     def time_for(self, step: float) -> float:
-        """The Δt in which the separation moves by `step` reaction distances along each axis."""
+        """Return the Δt at which the separation's RMS step per axis is `step` × the largest distance."""
         total = sum(self.diffusion)
         return (step * max(self.distances)) ** 2 / (2 * total) if total else math.inf
 
 
 class Encounter:
-    """A pair at one time step. Probabilities and constants are by channel; constants count each pair once."""
+    """The steady state of a pair at one time step, for any probabilities of its trials.
+
+    Probabilities and rate constants are arrays by channel, and constants count each pair once. `well_mixed`
+    holds the constants that p = 1 would give if g were 1 everywhere.
+    """
 
     def __init__(self, pair: Pair, dt: float) -> None:
         self._pair = pair
         self._matches: dict[tuple[float, ...], Floats] = {}
+        # On contact the two move one at a time. Otherwise only the step of their separation matters.
         movers = pair.diffusion if pair.on_contact else [sum(pair.diffusion)]
         steps = [math.sqrt(2 * diffusion * dt) for diffusion in movers if diffusion]
-        self._edges = edges = _edges(pair, steps)
-        half = np.diff(edges)[:, None] / 2
-        by_panel = edges[:-1, None] + half * (1 + _NODES)
-        self._r = r = np.append(by_panel[:, :-1], edges[-1])
-        r[0] = r[0] or 1e-9 * r[1]
-        shells = 4 * np.pi * by_panel**2 * half * _NODE_WEIGHTS
+        self._panel_edges = edges = _panel_edges(pair, steps)
+        half_width = np.diff(edges)[:, None] / 2
+        r_by_panel = edges[:-1, None] + half_width * (1 + _NODES)
+        self._r = r = np.append(r_by_panel[:, :-1], edges[-1])
+        if r[0] == 0:  # the kernel divides by r
+            r[0] = 1e-9 * r[1]
+        shell_volumes = 4 * np.pi * r_by_panel**2 * half_width * _NODE_WEIGHTS
 
         self._kernel = np.sum([_convolution(r, edges, step) for step in steps], axis=0)
         moves = _by_node(self._kernel)
-        self._diffusion = moves - np.diag(moves.sum(axis=1))
-        self._overlap = np.zeros(len(r))
+        self._change_by_moves = moves - np.diag(moves.sum(axis=1))
+        self._overlap = np.zeros(len(r))  # by node: the chance that a move would overlap, summed over movers
         if pair.core:
             core = np.array([0, pair.core])
             self._overlap = np.sum([_convolution(r, core, step) for step in steps], axis=(0, 2, 3))
+        # A channel's rate constant is p × (_trial_weights[channel] @ g).
         if pair.on_contact:
-            self._sampled = np.tile(_by_node(shells) * self._overlap / dt, (len(pair.distances), 1))
+            self._trial_weights = np.tile(
+                _by_node(shell_volumes) * self._overlap / dt, (len(pair.distances), 1)
+            )
         else:
             self._within = edges[1:] <= np.array(pair.distances)[:, None]  # [channel, panel]
-            self._sampled = _by_node(self._within[:, :, None] * shells) / dt
-        self.well_mixed: Floats = self._sampled.sum(axis=1)  # the constants at p = 1 if g were 1
+            self._trial_weights = _by_node(self._within[:, :, None] * shell_volumes) / dt
+        self.well_mixed: Floats = self._trial_weights.sum(axis=1)
 
     def _density(self, probability: Floats) -> Floats:
+        """Return g at the nodes."""
         lost, r = probability * self._pair.depletes, self._r
         if self._pair.on_contact:
-            matrix = self._diffusion - np.diag(lost.sum() * self._overlap)
+            matrix = self._change_by_moves - np.diag(lost.sum() * self._overlap)
         else:
             loss = self._kernel * (lost @ self._within)[:, None]
             undone = self._overlap * (lost @ (r <= np.array(self._pair.distances)[:, None]))
-            matrix = self._diffusion - _by_node(loss) - np.diag(undone)
+            matrix = self._change_by_moves - _by_node(loss) - np.diag(undone)
         # Beyond the reach of one step, g = 1 − a/r. The last panel holds that tail.
         tail, known = np.arange(len(r) - DEGREE, len(r)), np.zeros(len(r))
         decay = r[tail[0] - 1] / r[tail]
@@ -101,67 +114,80 @@ class Encounter:
         return _solve_banded(matrix, known)
 
     def exposure(self, probability: Floats) -> Floats:
-        """The mean of g where each channel reacts: 1 if it is slow, towards 0 at the diffusion limit."""
-        return np.clip(self._sampled @ self._density(probability) / self.well_mixed, 1e-30, 1)
+        """Return the mean of g where each channel reacts.
+
+        It is 1 if the pair reacts slowly, and tends to 0 at the diffusion limit.
+        """
+        return np.clip(self._trial_weights @ self._density(probability) / self.well_mixed, 1e-30, 1)
 
     def constants(self, probability: Floats) -> Floats:
+        """Return the rate constants that trials of these probabilities give."""
         return probability * self.well_mixed * self.exposure(probability)
 
     def escape(self, probability: Floats, distance: float) -> float:
-        """The probability that a pair born `distance` apart never reacts."""
-        g, edges = self._density(probability), self._edges
+        """Return g(`distance`), the probability that a pair born so far apart is never used up."""
+        g, edges = self._density(probability), self._panel_edges
         if distance >= edges[-1]:
             return float(1 - (1 - g[-1]) * edges[-1] / distance)
         panel = max(int(np.searchsorted(edges, distance, side="right")) - 1, 0)
         x = 2 * (distance - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-        return float(np.clip(_interpolation(np.array([x]))[0] @ g[DEGREE * panel :][: DEGREE + 1], 1e-30, 1))
+        g_on_panel = g[DEGREE * panel :][: DEGREE + 1]
+        return float(np.clip(_interpolation(np.array([x]))[0] @ g_on_panel, 1e-30, 1))
 
     def match(self, given: Floats, wanted: Floats) -> Floats:
-        """The probabilities that give the `wanted` constants beside channels of `given` probability.
+        """Return the probabilities that give the `wanted` constants beside channels of `given` probability.
 
-        Each channel is in one array and zero in the other. If the sum would pass 1, the result is the
-        largest set of constants in the wanted proportions.
+        Each channel has a value in one array and zero in the other. If the probabilities would sum to more
+        than 1, they are those of the largest constants that can be reached in the wanted proportions.
         """
         if (key := (*given, *wanted)) not in self._matches:
             self._matches[key] = self._match(given, wanted)
         return self._matches[key]
 
     def _match(self, given: Floats, wanted: Floats) -> Floats:
-        probability, room = given, 1 - given.sum()
+        probability, unclaimed = given, 1 - given.sum()
+        if not (wanted.any() and unclaimed > 0):
+            return probability
         rounds = 1 if len(set(self._pair.distances)) == 1 else 200  # at one distance, the shares are known
-        for _ in range(rounds if wanted.any() and room > 0 else 0):
+        for _ in range(rounds):
             share = wanted / (self.well_mixed * self.exposure(probability))
-            previous, probability = probability, self._scale(given, share * room / share.sum(), wanted)
+            previous = probability
+            probability = self._scale(given, share * unclaimed / share.sum(), wanted)
             if np.allclose(probability, previous, rtol=1e-7, atol=0):
                 break
         return probability
 
-    def _scale(self, given: Floats, most: Floats, wanted: Floats) -> Floats:
-        """Scale the probabilities `most` down until their constants sum to the wanted total."""
+    def _scale(self, given: Floats, largest: Floats, wanted: Floats) -> Floats:
+        """Return `given` plus `largest`, with the latter scaled down until its constants sum as wanted."""
         from scipy.optimize import brentq  # slow to import
 
         def excess(log_scale: float) -> float:
-            constants = self.constants(given + most * math.exp(log_scale))
+            constants = self.constants(given + largest * math.exp(log_scale))
             return math.log(constants[wanted > 0].sum() / wanted.sum())
 
         if excess(0) <= 0:
-            return given + most
-        least = math.log(wanted.sum() / (most @ self.well_mixed) / 2)
-        return given + most * math.exp(brentq(excess, least, 0, xtol=1e-10))
+            return given + largest
+        lowest_log_scale = math.log(wanted.sum() / (largest @ self.well_mixed) / 2)
+        return given + largest * math.exp(brentq(excess, lowest_log_scale, 0, xtol=1e-10))
 
 
+# Builds an `Encounter`, or returns a recent one of the same pair and time step.
 encounter = lru_cache(maxsize=128)(Encounter)
 
 
 @lru_cache(maxsize=4096)
 def distance_for(constant: float, diffusion: float, dt: float, probability: float) -> float:
-    """The distance within which two points with the summed `diffusion` react with `constant`."""
-    from scipy.optimize import brentq
+    """Return the reaction distance that gives two points the rate `constant`.
+
+    `diffusion` is the sum of their diffusion coefficients, and `probability` is that of a trial.
+    """
+    from scipy.optimize import brentq  # slow to import
 
     def excess(log_distance: float) -> float:
         pair = Pair((diffusion, 0.0), False, (math.exp(log_distance),), (True,))
         return math.log(Encounter(pair, dt).constants(np.array([probability]))[0] / constant)
 
+    # The distance is at least that of a well-mixed pair, and at least that of the diffusion limit.
     well_mixed = (constant * dt / probability / sphere_volume(1.0)) ** (1 / 3)
     least = max(well_mixed, constant / (4 * math.pi * diffusion))
     if math.sqrt(2 * diffusion * dt) < FINE_STEP * least:
@@ -170,7 +196,7 @@ def distance_for(constant: float, diffusion: float, dt: float, probability: floa
 
 
 def _by_node(weights: Floats) -> Floats:
-    """From [..., panel, its node] to [..., node]. Neighbouring panels share a node."""
+    """Turn weights by [..., panel, its node] into [..., node], adding those of a node that panels share."""
     merged = np.zeros((*weights.shape[:-2], DEGREE * weights.shape[-2] + 1))
     merged[..., :-1] = weights[..., :-1].reshape(merged[..., :-1].shape)
     merged[..., DEGREE::DEGREE] += weights[..., -1]
@@ -178,7 +204,10 @@ def _by_node(weights: Floats) -> Floats:
 
 
 def _solve_banded(matrix: Floats, known: Floats) -> Floats:
-    """The dense solver starts threads at this size, which makes it 30 times slower on a busy machine."""
+    """Solve matrix @ x = known, using only the band of the matrix that is not zero.
+
+    The dense solver starts threads at this size, which makes it 30 times slower on a busy machine.
+    """
     from scipy.linalg import solve_banded
 
     row, column = np.nonzero(matrix)
@@ -188,32 +217,34 @@ def _solve_banded(matrix: Floats, known: Floats) -> Floats:
     return solve_banded((below, above), bands, known)
 
 
-def _edges(pair: Pair, steps: list[float]) -> Floats:
-    """Panels from 0, or from contact, to twice the reach of a step beyond the largest distance."""
+def _panel_edges(pair: Pair, steps: list[float]) -> Floats:
+    """Return edges from 0, or from contact, to twice the reach of a step beyond the largest distance."""
     distances, longest = np.array(pair.distances), max(steps)
-    start, end = pair.core, distances.max() + REACH * longest
+    start, end = pair.core, distances.max() + GAUSSIAN_CUTOFF * longest
     doublings = np.arange(1 + math.ceil(math.log2((end - start) / longest)))
     offsets = longest * 2.0**doublings
     if pair.on_contact:  # the slower mover has a layer of its own
         offsets = np.append(offsets, max(min(steps), 1e-3 * longest) * 2.0 ** np.arange(4))
-    inner = (np.append(distances, [start] if start else [])[:, None] + [0, *offsets, *-offsets]).ravel()
-    return np.unique([start, *inner[(start < inner) & (inner < end)], end, end + REACH * longest])
+    boundaries = np.append(distances, [start] if start else [])  # g varies fastest near these
+    inner = (boundaries[:, None] + [0, *offsets, *-offsets]).ravel()
+    return np.unique([start, *inner[(start < inner) & (inner < end)], end, end + GAUSSIAN_CUTOFF * longest])
 
 
 def _convolution(r: Floats, edges: Floats, step: float) -> Floats:
-    """[node, panel, its node]: the weights of ∫ K(r, r′) f(r′) dr′, for the radial part of a Gaussian step.
+    """Return the weights of f's values in ∫ K(r, r′) f(r′) dr′, by [node of r, panel of r′, its node].
 
-    K(r, r′) = (r′/r) [N(r′ − r) − N(r′ + r)], with N the normal density of deviation `step`.
+    K(r, r′) = (r′/r) [N(r′ − r) − N(r′ + r)] is the radial part of a Gaussian step, with N the normal
+    density of standard deviation `step`.
     """
-    low = np.maximum(edges[:-1] - r[:, None], -REACH * step)
-    high = np.minimum(edges[1:] - r[:, None], REACH * step)
+    low = np.maximum(edges[:-1] - r[:, None], -GAUSSIAN_CUTOFF * step)
+    high = np.minimum(edges[1:] - r[:, None], GAUSSIAN_CUTOFF * step)
     node, panel = np.nonzero(low < high)
-    half, start = (high - low)[node, panel, None] / 2, r[node, None]
-    jump = low[node, panel, None] + half * (1 + _GAUSS)
+    half_width, start = (high - low)[node, panel, None] / 2, r[node, None]
+    jump = low[node, panel, None] + half_width * (1 + _GAUSS_NODES)
     end = start + jump
     normal = np.exp(-0.5 * (jump / step) ** 2) / (step * math.sqrt(2 * math.pi))
     kernel = end / start * normal * -np.expm1(-2 * start * end / step**2)
     x = 2 * (start - edges[panel, None] + jump) / np.diff(edges)[panel, None] - 1
     weights = np.zeros((len(r), len(edges) - 1, DEGREE + 1))
-    weights[node, panel] = np.einsum("iq,iqj->ij", kernel * half * _GAUSS_WEIGHTS, _interpolation(x))
+    weights[node, panel] = np.einsum("iq,iqj->ij", kernel * half_width * _GAUSS_WEIGHTS, _interpolation(x))
     return weights

@@ -2,6 +2,7 @@
 
 Thermodynamics is that of Boublík, Mansoori, Carnahan, Starling and Leland (BMCSL), which for one size is
 Carnahan and Starling's. With nᵢ the number densities and Rᵢ the radii, ξₘ = (π/6) Σ nᵢ (2Rᵢ)ᵐ, so ξ₃ = φ.
+The tracer has radius r and free diffusion coefficient D, and D_long is its coefficient at long times.
 """
 
 import math
@@ -15,28 +16,37 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.physics.crowding import rejection_slope, sphere_volume
 
+# Tables of what rejection does to Gaussian moves, if a move of length δx succeeds with probability
+# exp(−collisions × δx). They depend only on the strength: collisions × the standard deviation per axis.
 _LENGTH = np.linspace(0, 7, 141)[1:]  # of a move, in standard deviations per axis
-_CHANCE = _LENGTH**2 * np.exp(-(_LENGTH**2) / 2)
-_STRENGTH = np.append(0, np.geomspace(1e-4, 4, 400))  # collisions per standard deviation
-_SURVIVAL = np.exp(-_STRENGTH[:, None] * _LENGTH)
-_ACCEPTED = _SURVIVAL @ _CHANCE / _CHANCE.sum()
-_KEPT = _SURVIVAL @ (_CHANCE * _LENGTH**2) / (_CHANCE @ _LENGTH**2)
-_RISING = slice(int(np.argmax(_STRENGTH**2 * _KEPT)))  # beyond it, a longer step gets less far
+_LENGTH_WEIGHT = _LENGTH**2 * np.exp(-(_LENGTH**2) / 2)  # how likely each length is, not normalised
+_STRENGTH = np.append(0, np.geomspace(1e-4, 4, 400))
+_SURVIVAL = np.exp(-_STRENGTH[:, None] * _LENGTH)  # [strength, length]
+# By strength: the share of the moves that is accepted, and the share of the mean squared step that is kept.
+_ACCEPTED = _SURVIVAL @ _LENGTH_WEIGHT / _LENGTH_WEIGHT.sum()
+_KEPT = _SURVIVAL @ (_LENGTH_WEIGHT * _LENGTH**2) / (_LENGTH_WEIGHT @ _LENGTH**2)
+_RISING = slice(int(np.argmax(_STRENGTH**2 * _KEPT)))  # the strengths at which a longer step gets further
 
-LARGEST_LOG = 600  # of a ratio of chances, so that it stays a float
+LARGEST_LOG = 600  # the bound on ln of a ratio of probabilities, which keeps the ratio a finite float
 
-Tracer = tuple[float, float]  # radius and diffusion coefficient
+Tracer = tuple[float, float]  # radius and free diffusion coefficient
+SphereRow = tuple[tuple[float, float], ...]  # spheres on a line: the offset along it and the radius of each
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """A uniform fluid of hard spheres. Each array has one entry for each component."""
+
     radius: Floats
-    diffusion: Floats
-    density: Floats
+    diffusion: Floats  # the free diffusion coefficient, which is 0 for fixed spheres
+    density: Floats  # number per volume
 
     @classmethod
     def of(cls, components: Iterable[tuple[float, float, float]]) -> "Mixture":
-        """From radius, diffusion coefficient and density. Points are left out, and like spheres are one."""
+        """Build a mixture from the radius, diffusion coefficient and number density of each component.
+
+        Points and absent components are left out. Those of equal radius and mobility are merged.
+        """
         merged: dict[Tracer, float] = defaultdict(float)
         for radius, diffusion, density in components:
             if radius > 0 and density > 0:
@@ -45,19 +55,22 @@ class Mixture:
 
     @property
     def components(self) -> list[tuple[float, float, float]]:
+        """The radius, diffusion coefficient and number density of each component."""
         return list(zip(self.radius.tolist(), self.diffusion.tolist(), self.density.tolist(), strict=True))
 
     @property
     def fractions(self) -> Floats:
+        """The volume fraction φᵢ of each component."""
         return self.density * sphere_volume(self.radius)
 
     @property
     def fraction(self) -> float:
+        """The total volume fraction φ."""
         return self._xi[3]
 
     @property
     def usual_radius(self) -> float:
-        """Of the spheres that would have the fluid's volume and surface."""
+        """The radius of equal spheres that would have the same volume and surface, or 0 if there are none."""
         return self._xi[3] / self._xi[2] / 2 if self.fraction else 0.0
 
     @cached_property
@@ -65,29 +78,34 @@ class Mixture:
         return [float(np.pi / 6 * self.density @ (2 * self.radius) ** m) for m in range(4)]
 
     def log_insertion(self, radius: float, walls: float = 0.0) -> float:
-        """ln of the chance that a sphere dropped at random overlaps none: minus its excess μ/kT.
+        """Return ln P, where P is the probability that a sphere dropped at random overlaps no other.
 
-        `walls` is their area per volume. They add their tension γ to the free energy, and so ∂γ/∂n to μ.
+        It is −μ/kT, with μ the sphere's excess chemical potential, so 1/P is its activity coefficient.
+
+        `walls` is the area of wall per volume. Walls add their tension γ to the free energy, and ∂γ/∂n to μ.
         Scaled-particle theory has γ/kT = 3ξ₁/π(1 − φ) + 9ξ₂²/2π(1 − φ)², of which 3ξ₁/π is no crowding.
         """
         x0, x1, x2, x3 = self._xi
         if not 0 < x3 < 1:
             return -math.inf if x3 else 0.0
-        d, free, log = 2 * radius, 1 - x3, math.log1p(-x3)
+        d, free, log_free = 2 * radius, 1 - x3, math.log1p(-x3)  # d is the diameter
         pressure = x0 / free + 3 * x1 * x2 / free**2 + (3 - x3) * x2**3 / free**3
         ratio = x2 * d / x3
         tension = (d * x3 / free + (3 * x2 + x1 * d) * (d / free) ** 2 + 3 * x2**2 * (d / free) ** 3) / 2
-        return log - (
+        return log_free - (
             3 * (x2 * d + x1 * d**2) / free
             + 4.5 * (x2 * d / free) ** 2
-            + 3 * ratio**2 * (log + x3 / free - (x3 / free) ** 2 / 2)
-            - ratio**3 * (2 * log + x3 * (2 - x3) / free)
+            + 3 * ratio**2 * (log_free + x3 / free - (x3 / free) ** 2 / 2)
+            - ratio**3 * (2 * log_free + x3 * (2 - x3) / free)
             + pressure * d**3
             + walls * tension
         )
 
     def log_insertion_of_row(self, offset: Floats, radius: Floats) -> float:
-        """Of spheres on a line: that of the one sphere which excludes as much volume."""
+        """Estimate ln P for spheres on a line, which may overlap each other.
+
+        It is that of the one sphere which excludes as much volume, and is no smaller than the row's largest.
+        """
         from scipy.optimize import brentq  # slow to import
 
         excluded = self.density @ [_union_volume(offset, radius + other) for other in self.radius]
@@ -99,49 +117,67 @@ class Mixture:
         return self.log_insertion(max(equivalent, radius.max()))
 
     def contact_value(self, first: float, second: float) -> float:
-        """g(r) where two spheres touch. It is 1/(1 − φ) if either is a point."""
+        """Return g(r) where spheres of these two radii touch, which is 1/(1 − φ) if either is a point."""
         free = 1 - self.fraction
         curvature = self._xi[2] / free * (2 * first * second / (first + second) if first else 0)
         return (1 + 3 * curvature + 2 * curvature**2) / free
 
     def contact_values(self, radius: float) -> Floats:
+        """Return gᵢ, the contact value of a sphere of this radius with each component."""
         return np.array([self.contact_value(radius, other) for other in self.radius])
 
     def dilute_friction(self, radius: float, diffusion: float) -> Floats:
-        """By component, ½ φᵢ (1 + r/Rᵢ)³ D/(D + Dᵢ). To first order in φ, their sum is D/D_long − 1."""
-        reach = sphere_volume(self.radius + radius)
-        return self.density * reach / 2 * diffusion / (diffusion + self.diffusion)
+        """Return each component's friction on a tracer, fᵢ = ½ φᵢ (1 + r/Rᵢ)³ D/(D + Dᵢ).
+
+        To first order in φ, their sum is D/D_long − 1.
+        """
+        excluded_volume = sphere_volume(self.radius + radius)
+        return self.density * excluded_volume / 2 * diffusion / (diffusion + self.diffusion)
 
     def slowing(self, radius: float, diffusion: float) -> float:
-        """Enskog's estimate of D_long/D. It is exact in dilute solution and about 20% low at φ = 0.3."""
+        """Return Enskog's estimate of a tracer's D_long/D, which is 1/(1 + Σ fᵢ gᵢ).
+
+        fᵢ is `dilute_friction` and gᵢ is `contact_values`. The estimate is exact in dilute solution and about
+        20% low at φ = 0.3.
+        """
         return 1 / (1 + float(self.dilute_friction(radius, diffusion) @ self.contact_values(radius)))
 
     def crossover_time(self, radius: float, diffusion: float) -> float:
-        """After which a tracer has passed the spheres that hinder it: their mean (Rᵢ + r)²/2(D + Dᵢ)."""
+        """Estimate the time that a tracer takes to pass the spheres that hinder it.
+
+        It is the mean of (Rᵢ + r)²/2(D + Dᵢ), weighted by `dilute_friction`.
+        """
         times = (self.radius + radius) ** 2 / (2 * (self.diffusion + diffusion))
         return float(np.average(times, weights=self.dilute_friction(radius, diffusion)))
 
     def collisions(self, radius: float) -> float:
-        """The chance per length that a short move of a sphere that has room is rejected."""
+        """Return the probability per length that a sphere's short move is rejected, Σ π nᵢ gᵢ (Rᵢ + r)²."""
         return float(rejection_slope(self.density * self.contact_values(radius), self.radius, radius))
 
     def adsorption_depth(self) -> float:
-        """Spheres pile up against a wall as if their centres had this much more room (scaled particles)."""
+        """Return the thickness of fluid that holds as many spheres as pile up against a wall.
+
+        Scaled-particle theory gives 3φR/(1 + 2φ), with R the `usual_radius`.
+        """
         return 3 * self.fraction * self.usual_radius / (1 + 2 * self.fraction)
 
     def away_from(self, walls: float) -> "Mixture":
-        """The fluid inside a box with this area of wall per volume. Its spheres keep a radius from them."""
-        lost = self.usual_radius - self.adsorption_depth()
-        return Mixture(self.radius, self.diffusion, self.density * math.exp(walls * lost))
+        """Return the fluid in the interior of a box that has the area `walls` of wall per volume.
+
+        Spheres keep a radius from a wall. Fewer pile up there than that displaces, so the interior is denser.
+        """
+        lost_depth = self.usual_radius - self.adsorption_depth()
+        return Mixture(self.radius, self.diffusion, self.density * math.exp(walls * lost_depth))
 
 
 def _union_volume(offset: Floats, radius: Floats) -> float:
+    """Return the volume that spheres on a line cover together, as a sum of thin discs."""
     x, width = np.linspace((offset - radius).min(), (offset + radius).max(), 2001, retstep=True)
     return float(np.pi * (radius**2 - (x[:, None] - offset) ** 2).max(axis=1).clip(0).sum() * width)
 
 
 def kept_share(accepted: float) -> float:
-    """The share of the mean squared step that survives rejection, if this share of the moves does.
+    """Return the share of the mean squared step that survives rejection, if `accepted` of the moves do.
 
     A move of length δx is taken to succeed with probability exp(−collisions × δx).
     """
@@ -149,14 +185,18 @@ def kept_share(accepted: float) -> float:
 
 
 def strength_keeping(share: float) -> float:
-    """Collisions × the standard deviation of a move, at which `share` of the mean squared step survives."""
+    """Return the strength of rejection at which `share` of the mean squared step survives.
+
+    The strength is `Mixture.collisions` times the standard deviation of a move along one axis.
+    """
     return float(np.interp(-share, -_KEPT, _STRENGTH))
 
 
 def compensated_step(step: float, collisions: float) -> float:
-    """The standard deviation of moves that, rejections included, spread as free moves of `step` do."""
-    effective = (_STRENGTH * np.sqrt(_KEPT))[_RISING]
-    return step / math.sqrt(np.interp(step * collisions, effective, _KEPT[_RISING]))
+    """Return the standard deviation of moves that, rejections included, spread as free moves of `step` do.
 
-
-SphereRow = tuple[tuple[float, float], ...]  # spheres on a line: the offset and the radius of each
+    `collisions` is the probability of rejection per length. If no move spreads that far, `step` is lengthened
+    by the factor of the move that spreads furthest.
+    """
+    free_strength = (_STRENGTH * np.sqrt(_KEPT))[_RISING]
+    return step / math.sqrt(np.interp(step * collisions, free_strength, _KEPT[_RISING]))
