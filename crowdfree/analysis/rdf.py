@@ -19,36 +19,42 @@ from crowdfree.physics.crowding import sphere_volume
 from crowdfree.results.reader import Result
 
 DEFAULT_BINS = 50
-CONTACTS = 5  # the default range, in distances of contact or of reaction
-FEWEST_NEIGHBOURS = 5  # within the default range, so that a dilute pair has something to count
-NEIGHBOURS = 200  # within it, for a pair that has no such distance
+
+# The default range of r covers both a number of contact distances and a number of neighbours.
+RANGE_IN_CONTACTS = 5  # distances of contact or of reaction
+FEWEST_NEIGHBOURS = 5  # so that a dilute pair has something to count
+NEIGHBOURS_WITHOUT_CONTACT = 200  # for a pair that has no such distance
 
 
 def longest_distance(box: Domain) -> float:
-    """Beyond this, a pair would meet again across a periodic face, or cannot be at all."""
+    """Return how far g(r) can be followed: half the shortest periodic side, or else the box's diagonal."""
     return float(np.min(box.size[box.periodic] / 2, initial=np.linalg.norm(box.size)))
 
 
 def radial_distributions(
     result: Result, model: Model, kinds: list[int], bins: int | None = None, reach: float | None = None
 ) -> dict[tuple[int, int], Histogram]:
-    """For each pair of `kinds` that is ever present, averaged over the frames of `result`."""
-    box, last = model.box, result.frames(slice(-1, None)).species
-    density = max(np.count_nonzero(last == kind) for kind in kinds) / box.volume
+    """Return g(r) for each pair of `kinds` that is ever present, averaged over the frames of `result`.
+
+    `reach` is the largest r. Without it, each pair gets a range that suits its size and the density.
+    """
+    box, last_kinds = model.box, result.frames(slice(-1, None)).species
+    density = max(np.count_nonzero(last_kinds == kind) for kind in kinds) / box.volume
     pairs = [(a, b) for index, a in enumerate(kinds) for b in kinds[index:]]
     edges = {pair: _edges(model, pair, density, bins or DEFAULT_BINS, reach) for pair in pairs}
+    # By block of time: the ordered pairs that are found in each bin, and all that there are.
     found = {pair: np.zeros((block_count(result.n_frames), len(edges[pair]) - 1)) for pair in pairs}
     possible = {pair: np.zeros(block_count(result.n_frames)) for pair in pairs}
 
-    period = np.where(box.periodic, box.size, 3 * box.size)
-    for block, position, kind in blocked_frames(result):
-        trees = {k: KDTree(box.wrap(position[kind == k])[0], boxsize=period) for k in kinds}
+    period = np.where(box.periodic, box.size, 3 * box.size)  # too long for images to meet across walls
+    for block, position, particle_kind in blocked_frames(result):
+        trees = {kind: KDTree(box.wrap(position[particle_kind == kind])[0], boxsize=period) for kind in kinds}
         for a, b in pairs:
-            selves = trees[a].n * (a == b)
-            if number := trees[a].n * trees[b].n - selves:
-                within = trees[a].count_neighbors(trees[b], edges[a, b][1:]) - selves
+            self_pairs = trees[a].n if a == b else 0
+            if pair_count := trees[a].n * trees[b].n - self_pairs:
+                within = trees[a].count_neighbors(trees[b], edges[a, b][1:]) - self_pairs
                 found[a, b][block] += np.diff(within, prepend=0)
-                possible[a, b][block] += number
+                possible[a, b][block] += pair_count
 
     @cache
     def chances(first: Room, second: Room, edges: tuple[float, ...]) -> Floats:
@@ -63,13 +69,19 @@ def radial_distributions(
 
 
 def _edges(model: Model, pair: tuple[int, int], density: float, bins: int, reach: float | None) -> Floats:
-    """By default an edge falls on the distance of contact or of reaction, where g(r) jumps or bends."""
+    """Return the edges of a pair's bins, from 0 to `reach` or to the default range.
+
+    The default range is adjusted to put an edge on the distance of contact or of reaction, where g(r) jumps
+    or bends, unless that distance is within the first bin.
+    """
     if reach is None:
-        distances = [c.distance for c in model.channels if tuple(sorted(c.reactants)) == pair]
+        distances = [
+            channel.distance for channel in model.channels if tuple(sorted(channel.reactants)) == pair
+        ]
         contact = max([model.kinds.radius[list(pair)].sum(), *distances])
-        neighbours = FEWEST_NEIGHBOURS if contact else NEIGHBOURS
-        holding = (neighbours / sphere_volume(1.0) / density) ** (1 / 3) if density else math.inf
-        reach = min(max(CONTACTS * contact, holding), model.box.size.min() / 2)
+        neighbours = FEWEST_NEIGHBOURS if contact else NEIGHBOURS_WITHOUT_CONTACT
+        neighbourhood = (neighbours / sphere_volume(1.0) / density) ** (1 / 3) if density else math.inf
+        reach = min(max(RANGE_IN_CONTACTS * contact, neighbourhood), model.box.size.min() / 2)
         if contact > reach / bins:
             reach = bins * contact / math.ceil(contact * bins / reach - 1e-9)
     return np.linspace(0, reach, bins + 1)

@@ -13,6 +13,11 @@ import numpy as np
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.vectors import squared_length
 
+# The low and the high corner of a cuboid.
+Corners = tuple[tuple[float, ...], tuple[float, ...]]
+
+MOST_REDRAWS = 10_000  # of a random position that misses the shape
+
 
 @dataclass(frozen=True)
 class Domain(ABC):
@@ -22,9 +27,12 @@ class Domain(ABC):
     periodic: Bools  # by axis; an axis that is not periodic reflects
     rounded: ClassVar[bool]  # whether the shape has a curved wall
 
+    # Volumes and walls
+
     @property
     @abstractmethod
-    def volume(self) -> float: ...
+    def volume(self) -> float:
+        """The volume of the shape, which is less than that of the box if the shape is rounded."""
 
     @abstractmethod
     def volume_between(self, low: Floats, high: Floats) -> float:
@@ -41,6 +49,50 @@ class Domain(ABC):
     def pull_inside(self, position: Floats, radius: Floats) -> Floats:
         """Move spheres that stick out through the curved wall straight back until they do not."""
 
+    @abstractmethod
+    def outline(self) -> Floats:
+        """Return the corners [corner, (x, y)] of a polygon that shows the shape as seen along z."""
+
+    # What concentration profiles need
+
+    @property
+    def profile_ranges(self) -> dict[str, float]:
+        """The name and the largest value of each coordinate that has a profile. All of them start at 0."""
+        return dict(zip("xyz", self.size, strict=True))
+
+    def profile_coordinates(self, position: Floats) -> Floats:
+        """Return the coordinates [particle, coordinate] of positions, in the order of `profile_ranges`."""
+        return position
+
+    @abstractmethod
+    def volume_below(self, coordinate: str, level: Floats) -> Floats:
+        """Return the volume in which a coordinate of `profile_ranges` is under each `level`."""
+
+    # What g(r) needs. A *room* is the space that the centres of one kind of particle can reach. It is a
+    # smaller copy of the shape, and is given by the corners of the cuboid around it.
+
+    @abstractmethod
+    def room(self, radius: float, low: Floats, high: Floats) -> Corners:
+        """Return the room of a sphere whose centre has flat walls at `low` and `high`, where finite."""
+
+    def room_volume(self, room: Corners) -> float:
+        """Return the volume of the copy of this shape that just fills the room's cuboid."""
+        low, high = room
+        return type(self)(np.subtract(high, low), self.periodic).volume
+
+    @abstractmethod
+    def shared_volume(self, first: Corners, second: Corners, shifts: Floats) -> Floats:
+        """Return the volume that two rooms share if the first is moved by each of `shifts` [axis, shift]."""
+
+    @abstractmethod
+    def direction_quadrature(self) -> tuple[Floats, Floats]:
+        """Return unit vectors [axis, direction] and weights that average `shared_volume` over directions.
+
+        The weights sum to 2, as they do in an integral over the cosine of the angle to the x axis.
+        """
+
+    # Sampling and periodic images, which are the same for every shape
+
     def uniform(
         self, rng: np.random.Generator, low: Floats, high: Floats, radius: float, count: int
     ) -> Floats:
@@ -50,7 +102,7 @@ class Domain(ABC):
         """
         position = rng.uniform(low, high, (count, 3))
         misses = np.flatnonzero(~self.holds(position, radius))
-        for _ in range(10_000):
+        for _ in range(MOST_REDRAWS):
             if not len(misses):
                 return position
             position[misses] = rng.uniform(low, high, (len(misses), 3))

@@ -8,12 +8,12 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.geometry.domain import Domain
 
 FEW_PAIRS = 20_000  # up to here, comparing all pairs is faster than building trees
-FINEST_SIEVE = 128  # cells along an axis
-SIZE_CLASS_RATIO = 2.5
+FINEST_SIEVE = 128  # the most cells along an axis of the grid that rules out lone particles
+SIZE_CLASS_RATIO = 2.5  # the radii in one size class differ by less than this factor
 
 
 def size_classes(radius: Floats) -> Ints:
-    """Number radii so that those of one class differ by under SIZE_CLASS_RATIO. Points are class 0."""
+    """Return the size class of each radius: 0 for points, and from 1 for spheres, the smallest first."""
     classes = np.zeros(len(radius), np.int64)
     solid = radius > 0
     if solid.any():
@@ -24,7 +24,13 @@ def size_classes(radius: Floats) -> Ints:
 def close_pairs(
     box: Domain, a: Floats, reach_a: Floats, b: Floats, reach_b: Floats, all_pairs: bool = False
 ) -> tuple[Ints, Ints]:
-    """Every (i, j), in sorted order, with a[i] nearer to b[j] than reach_a[i] + reach_b[j]."""
+    """Return the indices i and j of all pairs with a[i] nearer to b[j] than reach_a[i] + reach_b[j].
+
+    `a` and `b` are positions [particle, axis], and distances are to the nearest periodic image. The pairs are
+    sorted by i and then by j, so the result does not depend on the method of search. If `b` is `a`, a pair
+    comes in both orders, and a particle with any reach is paired with itself too. `all_pairs` forces the
+    comparison of all pairs.
+    """
     if all_pairs or len(a) * len(b) <= FEW_PAIRS:
         return _all_pairs(box, a, reach_a, b, reach_b)
     # Where pairs are rare, a coarse grid first rules out most particles, far faster than a tree would.
@@ -38,14 +44,20 @@ def close_pairs(
 
 
 def _sieve(box: Domain, cells: Ints, a: Floats, b: Floats) -> tuple[Ints, Ints]:
-    """The members of a and of b that are in the same cell as one of the others, or in an adjacent one."""
+    """Return the indices of those in `a` and `b` that have one of the other set in or next to their cell.
+
+    `cells` is the number of cells along each axis.
+    """
     if len(a) > len(b):
         return _sieve(box, cells, b, a)[::-1]
-    cell_a, cell_b = (np.floor(x.T * (cells / box.size)[:, None]).astype(np.int64) for x in (a, b))
+    cell_a, cell_b = (
+        np.floor(position.T * (cells / box.size)[:, None]).astype(np.int64) for position in (a, b)
+    )
+    # The flat indices of the 27 cells around each particle of a, and of the one cell of each particle of b.
     x, y, z = (cell_a[:, None] + np.arange(-1, 2)[:, None]) % cells[:, None, None]
     around_a = ((x[:, None, None] * cells[1] + y[:, None]) * cells[2] + z).reshape(27, -1)
     at_b = np.ravel_multi_index(tuple(cell_b), tuple(cells), mode="wrap")
-    marks = np.zeros(cells.prod(), np.int8)
+    marks = np.zeros(cells.prod(), np.int8)  # 1 for a cell around one of a; 2 if it holds one of b as well
     marks[around_a] = 1
     in_b = np.flatnonzero(marks[at_b])
     marks[at_b[in_b]] = 2
@@ -53,7 +65,8 @@ def _sieve(box: Domain, cells: Ints, a: Floats, b: Floats) -> tuple[Ints, Ints]:
 
 
 def _all_pairs(box: Domain, a: Floats, reach_a: Floats, b: Floats, reach_b: Floats) -> tuple[Ints, Ints]:
-    found = [np.empty(0, np.int64)]
+    """Find the close pairs by comparing all, in blocks that bound the memory."""
+    found = [np.empty(0, np.int64)]  # each pair as i × len(b) + j
     rows = max(1, 2**18 // max(len(b), 1))
     for start in range(0, len(a), rows):
         block = slice(start, start + rows)
@@ -63,20 +76,25 @@ def _all_pairs(box: Domain, a: Floats, reach_a: Floats, b: Floats, reach_b: Floa
 
 
 def _by_trees(box: Domain, a: Floats, reach_a: Floats, b: Floats, reach_b: Floats) -> tuple[Ints, Ints]:
+    """Find the close pairs with k-d trees."""
     from scipy.spatial import KDTree  # slow to import, and small systems never get here
 
     def trees(position: Floats, reach: Floats) -> list[tuple[Ints, KDTree, float]]:
-        """One tree per size class, so that a few large spheres do not widen the search for all."""
-        classes = size_classes(reach)
-        members = [np.flatnonzero(classes == c) for c in np.flatnonzero(np.bincount(classes))]
-        wrapped = box.wrap(position)[0]
-        period = np.where(box.periodic, box.size, 3 * box.size)
-        return [
-            (m, KDTree(wrapped[m], boxsize=period, balanced_tree=False, compact_nodes=False), reach[m].max())
-            for m in members
-        ]
+        """Return the members, the tree and the longest reach of each size class.
 
-    found = [np.empty(0, np.int64)]
+        With a tree for each class, a few large spheres do not widen the search for all.
+        """
+        classes = size_classes(reach)
+        wrapped = box.wrap(position)[0]
+        period = np.where(box.periodic, box.size, 3 * box.size)  # too long for images to meet across walls
+        by_class = []
+        for size_class in np.flatnonzero(np.bincount(classes)):
+            members = np.flatnonzero(classes == size_class)
+            tree = KDTree(wrapped[members], boxsize=period, balanced_tree=False, compact_nodes=False)
+            by_class.append((members, tree, reach[members].max()))
+        return by_class
+
+    found = [np.empty(0, np.int64)]  # each pair as i × len(b) + j
     trees_a = trees(a, reach_a)
     trees_b = trees_a if b is a and reach_b is reach_a else trees(b, reach_b)
     for (in_a, tree_a, most_a), (in_b, tree_b, most_b) in product(trees_a, trees_b):

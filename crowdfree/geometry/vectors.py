@@ -6,9 +6,22 @@ from crowdfree.arrays import Floats
 
 
 def squared_length(vectors: Floats) -> Floats:
+    """Return |v|² of each vector v along the last axis."""
     return np.einsum("...i,...i->...", vectors, vectors)
 
 
 def random_directions(rng: np.random.Generator, count: int) -> Floats:
+    """Draw `count` unit vectors [vector, axis], uniformly over all directions."""
     vectors = rng.standard_normal((count, 3))
     return vectors / np.sqrt(squared_length(vectors))[:, None]
+
+
+def spiral_directions(cosines: Floats) -> Floats:
+    """Return unit vectors [axis, vector] whose x components are `cosines`, on Fibonacci's spiral.
+
+    Each is turned about the x axis by the golden angle from the one before. Evenly spaced cosines therefore
+    give directions that cover the sphere evenly.
+    """
+    sines = np.sqrt(1 - cosines**2)
+    azimuth = np.pi * (3 - 5**0.5) * np.arange(len(cosines))
+    return np.array([cosines, sines * np.cos(azimuth), sines * np.sin(azimuth)])

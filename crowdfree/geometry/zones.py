@@ -12,11 +12,12 @@ def zones(size: Floats, low: Floats, high: Floats) -> tuple[list[Floats], Bools]
     whether the zone lies in the region.
     """
     edges = zone_edges(size, low, high)
-    middles = np.meshgrid(*[(e[1:] + e[:-1]) / 2 for e in edges], indexing="ij")
+    middles = np.meshgrid(*[(planes[1:] + planes[:-1]) / 2 for planes in edges], indexing="ij")
     centre = np.stack(middles, axis=-1).reshape(-1, 1, 3)
     inside = np.all((low <= centre) & (centre <= high), axis=-1)
-    return [e[1:-1] for e in edges], inside
+    return [planes[1:-1] for planes in edges], inside
 
 
 def zone_edges(size: Floats, low: Floats, high: Floats) -> list[Floats]:
-    return [np.array(sorted({0.0, size[a], *low[:, a], *high[:, a]})) for a in range(3)]
+    """Return the sorted planes that bound the zones along each axis, those of the box included."""
+    return [np.array(sorted({0.0, size[axis], *low[:, axis], *high[:, axis]})) for axis in range(3)]
