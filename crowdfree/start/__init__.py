@@ -1,1 +1,9 @@
-"""The particles at step 0, drawn from equilibrium."""
+"""The particles at step 0, drawn from equilibrium.
+
+A *kind* of particle is a species or a population of explicit crowders. A *sphere* is a particle with a
+radius, and a *point* is one without.
+
+placement     The whole procedure, `place`: it packs and equilibrates the spheres, then adds the points.
+scatter       A first arrangement of the spheres, and the removal of their overlaps.
+pair_memory   The check that the pairs which start within reaction distance fit in memory.
+"""

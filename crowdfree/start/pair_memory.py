@@ -1,6 +1,7 @@
-"""Points that start within one reaction distance of very many others.
+"""Check that the pairs which start within their reaction distance fit in memory.
 
-Every such pair has a trial, so memory grows as the square of their number.
+Every such pair has a trial, a random draw of whether it reacts in this step. So if many points start close
+together, memory grows as the square of their number.
 """
 
 from collections.abc import Iterator
@@ -16,40 +17,47 @@ from crowdfree.system import resources
 
 BYTES_PER_PROPOSAL = 34  # the compiled engine keeps the pairs whose trial succeeds
 BYTES_PER_PAIR = 160  # the numpy engine lists them all, and like molecules in both orders
-SAMPLE = 1000  # particles of each species
-FEWEST_HITS = 30  # in the sample, for an estimate
+SAMPLE_SIZE = 1000  # the particles of each species from which the number of close pairs is estimated
+FEWEST_HITS = 30  # the close pairs that the sample must hold to give an estimate
 
 
-def problems(model: Model, particles: Particles, engine: EngineName) -> Iterator[Problem]:
-    """The pairs of species whose first step would not fit in memory."""
+def memory_problems(model: Model, particles: Particles, engine: EngineName) -> Iterator[Problem]:
+    """Yield a problem for each pair of species whose first step would not fit in memory."""
     available, counts = resources.usable_memory(), model.kinds.start_count
-    for pair, group in model.competing.items():
-        channels = [model.channels[c] for c in group]
+    for reactants, group in model.competing.items():
+        channels = [model.channels[index] for index in group]
         if not available or not (distance := max(channel.distance for channel in channels)):
             continue
-        orders, each = 2 if pair[0] == pair[1] else 1, float(BYTES_PER_PROPOSAL)
+        orders = 2 if reactants[0] == reactants[1] else 1
         if engine == EngineName.NUMPY:
-            each = BYTES_PER_PAIR * orders
+            bytes_per_pair: float = BYTES_PER_PAIR * orders
         else:
-            each *= sum(channel.probability for channel in channels if channel.distance == distance)
-        pairs = float(counts[pair[0]]) * float(counts[pair[1]]) / orders
-        if pairs * each <= available:
+            success = sum(channel.probability for channel in channels if channel.distance == distance)
+            bytes_per_pair = BYTES_PER_PROPOSAL * success
+        pairs = float(counts[reactants[0]]) * float(counts[reactants[1]]) / orders
+        if pairs * bytes_per_pair <= available:  # they fit even if all of them are close
             continue
-        pairs *= _share_within(model, distance, *(particles.position[particles.kind == k] for k in pair))
-        if pairs * each > available:
+        first, second = (particles.position[particles.kind == kind] for kind in reactants)
+        pairs *= _fraction_within(model, distance, first, second)
+        if (needed := pairs * bytes_per_pair) > available:
+            most_numerous = max(reactants, key=lambda kind: counts[kind])
             yield Problem(
-                f"species.{model.kinds.name[max(pair, key=lambda k: counts[k])]}",
+                f"species.{model.kinds.name[most_numerous]}",
                 f"About {pairs:.2g} pairs start within the distance of {channels[0].equation}. They need "
-                f"about {pairs * each / 1e9:,.1f} GB of memory, and {available / 1e9:.1f} GB is available.",
+                f"about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:.1f} GB is available.",
                 "Start them in a larger region, or use fewer of them or a shorter distance.",
             )
 
 
-def _share_within(model: Model, distance: float, first: Floats, second: Floats) -> float:
-    """From a sample, and 0 if that is too small to tell. No random number of the run is used."""
+def _fraction_within(model: Model, distance: float, first: Floats, second: Floats) -> float:
+    """Estimate the fraction of the pairs of two sets of positions that are within `distance`.
+
+    Returns 0 if the sample holds too few to tell. No random number of the run is used.
+    """
     rng = np.random.default_rng(0)
-    drawn = [rng.choice(len(at), min(SAMPLE, len(at)), replace=False) for at in (first, second)]
-    a, b = first[drawn[0]], second[drawn[1]]
+    in_first = rng.choice(len(first), min(SAMPLE_SIZE, len(first)), replace=False)
+    in_second = rng.choice(len(second), min(SAMPLE_SIZE, len(second)), replace=False)
+    a, b = first[in_first], second[in_second]
     i, j = close_pairs(model.box, a, np.full(len(a), distance), b, np.zeros(len(b)))
-    hits = np.count_nonzero(drawn[0][i] != drawn[1][j])  # a particle is not its own partner
+    hits = np.count_nonzero(in_first[i] != in_second[j])  # a particle is not its own partner
     return hits / len(a) / len(b) if hits >= FEWEST_HITS else 0.0

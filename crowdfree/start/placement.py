@@ -17,10 +17,10 @@ from crowdfree.model.build import walls
 from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Model, Particles
 from crowdfree.physics import crowding
-from crowdfree.start import pair_memory
+from crowdfree.start.pair_memory import memory_problems
 from crowdfree.start.scatter import local_densities, push_apart, scatter
 
-MAX_DROPS = 1000
+MAX_DROPS = 1000  # the attempts of each point to land in free space
 
 
 class PlacementError(Exception):
@@ -28,6 +28,11 @@ class PlacementError(Exception):
 
 
 def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory) -> Particles:
+    """Return the particles at step 0, sorted by kind.
+
+    `make_engine` supplies the engine that equilibrates the spheres. Raises `PlacementError` if the particles
+    do not fit in their regions, or their close pairs do not fit in memory.
+    """
     kinds = model.kinds
     seed, monte_carlo_seed = seed.spawn(2)
     rng = np.random.default_rng(seed)
@@ -40,32 +45,38 @@ def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
     packed_kinds = (kinds.radius > 0) | small_region | given
     packed = np.flatnonzero(packed_kinds[kind])
     if not given[kind[packed]].all():
-        fluid = _fluid(model, packed_kinds)
+        fluid = _inert_fluid(model, packed_kinds)
         position[packed] = _pack(fluid, kind[packed], rng, monte_carlo_seed, make_engine)
-    for placed, at in kinds.start_at.items():
-        position[kind == placed] = at
-    solid = packed[kinds.radius[kind[packed]] > 0]
+    for given_kind, given_position in kinds.start_at.items():
+        position[kind == given_kind] = given_position
+
+    spheres = packed[kinds.radius[kind[packed]] > 0]
     ends = np.cumsum(kinds.start_count)
-    for k in np.flatnonzero(~packed_kinds):
-        points = position[ends[k] - kinds.start_count[k] : ends[k]]
-        _drop_points(model, int(k), points, position[solid], kinds.radius[kind[solid]], rng)
+    for point_kind in np.flatnonzero(~packed_kinds):
+        points = position[ends[point_kind] - kinds.start_count[point_kind] : ends[point_kind]]
+        _drop_points(model, int(point_kind), points, position[spheres], kinds.radius[kind[spheres]], rng)
+
     particles = Particles(position, kind, np.arange(len(kind)))
-    if problem := next(pair_memory.problems(model, particles, make_engine.name), None):
+    if problem := next(memory_problems(model, particles, make_engine.name), None):
         raise PlacementError(problem)
     return particles
 
 
-def _fluid(model: Model, packed_kinds: Bools) -> Model:
-    """The model's spheres alone: inert, held in their starting regions, with steps that mix them fast."""
+def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
+    """Return a model of the packed kinds alone, in which they can be equilibrated.
+
+    They do not react, are held in their starting regions, and take steps that mix them fast. Those whose
+    positions are given do not move.
+    """
     kinds = model.kinds
     kinds = replace(kinds, start_count=kinds.start_count * packed_kinds)
     density = local_densities(model.box, kinds)
     step = np.zeros(len(kinds.name))
-    for k, around in enumerate(density):
+    for kind, around in enumerate(density):
         fraction = min(float(crowding.volume_fraction(around, kinds.radius)), 0.5)
-        collisions = crowding.rejection_slope(around, kinds.radius, kinds.radius[k])
+        collisions = crowding.rejection_slope(around, kinds.radius, kinds.radius[kind])  # per length moved
         collisions *= crowding.contact_value(fraction)
-        step[k] = 0.5 / max(float(collisions), 1 / kinds.radius.max())  # about half of the moves succeed
+        step[kind] = 0.5 / max(float(collisions), 1 / kinds.radius.max())  # about half of the moves succeed
     step[list(kinds.start_at)] = 0
     low, high = walls(model.box, kinds.start_low, kinds.start_high)
     return replace(
@@ -83,12 +94,16 @@ def _pack(
     kind: np.ndarray,
     rng: np.random.Generator,
     seed: np.random.SeedSequence,
-    make: EngineFactory,
+    make_engine: EngineFactory,
 ) -> Floats:
+    """Return equilibrated positions without overlaps, for particles of `fluid` whose kinds are `kind`.
+
+    `rng` draws the first arrangement, and `seed` is for the Monte Carlo sweeps.
+    """
     kinds = fluid.kinds
     fraction = float(crowding.volume_fraction(local_densities(fluid.box, kinds), kinds.radius).max())
     if len(kind) > 5000:
-        make.notify(f"Equilibrating {len(kind):,} spheres")
+        make_engine.notify(f"Equilibrating {len(kind):,} spheres")
     position = scatter(fluid, kind, rng)
     if not push_apart(fluid, kind, position, rng):
         fault = f"The spheres cannot be placed without overlaps (volume fraction {fraction:.3f})."
@@ -97,7 +112,7 @@ def _pack(
         )
     # Pushing leaves too many spheres in contact. The denser the fluid, the longer it remembers that.
     sweeps = int(20 + 600 * (min(fraction, 0.5) / 0.5) ** 4)
-    engine = make(fluid, Particles(position, kind, np.arange(len(kind))), seed)
+    engine = make_engine(fluid, Particles(position, kind, np.arange(len(kind))), seed)
     for _ in range(sweeps):
         engine.advance(1)
     mixed = engine.particles()
@@ -108,7 +123,11 @@ def _pack(
 def _drop_points(
     model: Model, kind: int, position: Floats, centres: Floats, radii: Floats, rng: np.random.Generator
 ) -> None:
-    """Fill `position` with points that are uniform in the free space of their region."""
+    """Fill `position` with points that are uniform in the free space of their region.
+
+    `centres` and `radii` are those of the spheres. Where a calibration stands in for crowders that differ by
+    zone, a point is kept with the probability that it would find room in its zone.
+    """
     box, low, high = model.box, model.kinds.start_low[kind], model.kinds.start_high[kind]
     pending = np.arange(len(position))
     for _ in range(MAX_DROPS):
@@ -117,9 +136,8 @@ def _drop_points(
         if len(radii):
             covered[close_pairs(box, dropped, np.zeros(len(pending)), centres, radii)[0]] = True
         if model.medium.is_graded:
-            covered |= (
-                rng.random(len(pending)) >= model.medium.insertion[model.medium.zone(box, dropped), kind]
-            )
+            insertion = model.medium.insertion[model.medium.zone(box, dropped), kind]
+            covered |= rng.random(len(pending)) >= insertion
         pending = pending[covered]
         if not len(pending):
             return

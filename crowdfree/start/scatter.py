@@ -11,12 +11,16 @@ from crowdfree.physics import crowding
 
 INFLATION = 1.03  # pushing slightly larger spheres apart frees the real ones in finite time
 SKIN = 0.3  # of a radius: how far a sphere may drift before its neighbours are listed again
-MAX_PUSHES = 3000
+MAX_PUSHES = 3000  # the iterations after which the spheres count as jammed
 PATIENCE = 300  # pushes without progress that show a jam
 
 
 def local_densities(box: Domain, kinds: Kinds) -> Floats:
-    """[kind, other]: the number density of `other`, averaged over where `kind` starts."""
+    """Return the number density of each other kind, averaged over where a kind starts, as [kind, other].
+
+    Starting regions are widened by the largest radius. A rounded cell is taken to fill the same fraction of
+    every region as it does of the box.
+    """
     pad = kinds.radius.max()
     low, high = np.maximum(kinds.start_low - pad, 0), np.minimum(kinds.start_high + pad, box.size)
     volume = (high - low).prod(axis=1)
@@ -25,42 +29,45 @@ def local_densities(box: Domain, kinds: Kinds) -> Floats:
 
 
 def scatter(model: Model, kind: np.ndarray, rng: np.random.Generator) -> Floats:
-    """Random positions whose long-range density fluctuations are already those of the fluid.
+    """Return random positions whose long-range density fluctuations are already those of the fluid.
 
     Local moves would need a time that grows with the box to correct those. Putting n spheres in n of
     m cells gives a variance-to-mean ratio of 1 − n/m, so m is chosen to match the compressibility,
     for each size class in proportion to its share of the volume: a rare one is placed independently.
+    In a rounded cell all are placed independently. `kind` gives each particle's kind, in sorted order.
+    The spheres may overlap.
     """
     kinds = model.kinds
     fractions = local_densities(model.box, kinds) * crowding.sphere_volume(kinds.radius)
+    # A group is the particles of one size class that start in one region.
     traits = np.column_stack([size_classes(kinds.radius), kinds.start_low, kinds.start_high])
     group = np.unique(traits, axis=0, return_inverse=True)[1].ravel()[kind]
     position = np.empty((len(kind), 3))
-    for g in np.flatnonzero(np.bincount(group)):
-        members = np.flatnonzero(group == g)
-        k = kind[members[0]]
+    for group_index in np.flatnonzero(np.bincount(group)):
+        members = np.flatnonzero(group == group_index)
+        first_kind = kind[members[0]]
+        low, high = kinds.start_low[first_kind], kinds.start_high[first_kind]
         if model.box.rounded:
-            region = kinds.start_low[k], kinds.start_high[k]
-            position[members] = model.box.uniform(
-                rng, *region, kinds.radius[kind[members]].max(), len(members)
-            )
+            largest_radius = kinds.radius[kind[members]].max()
+            position[members] = model.box.uniform(rng, low, high, largest_radius, len(members))
             continue
-        share = fractions[k, np.unique(kind[members])].sum() / max(fractions[k].sum(), 1e-300)
-        filling = max(share * (1 - crowding.compressibility(min(fractions[k].sum(), 0.5))), 1e-3)
-        extent = kinds.start_high[k] - kinds.start_low[k]
-        shape = _grid(np.maximum(extent, 1e-9 * model.box.size), len(members) / filling)
+        volume_fraction = fractions[first_kind].sum()
+        share = fractions[first_kind, np.unique(kind[members])].sum() / max(volume_fraction, 1e-300)
+        filling = max(share * (1 - crowding.compressibility(min(volume_fraction, 0.5))), 1e-3)  # n/m
+        extent = high - low
+        shape = _grid_shape(np.maximum(extent, 1e-9 * model.box.size), len(members) / filling)
         # In the order of the cells, so that neighbours in space are neighbours in memory.
         cells = np.sort(rng.choice(shape.prod(), len(members), replace=False))
         corner = np.stack(np.unravel_index(cells, shape), axis=1)
         members = members[_shuffle_kinds(kind[members], rng)]
-        position[members] = kinds.start_low[k] + (corner + rng.random(corner.shape)) * extent / shape
-    for k, at in kinds.start_at.items():
-        position[kind == k] = at
+        position[members] = low + (corner + rng.random(corner.shape)) * extent / shape
+    for given_kind, given_position in kinds.start_at.items():
+        position[kind == given_kind] = given_position
     return position
 
 
-def _grid(extent: Floats, cells: float) -> np.ndarray:
-    """The shape of a grid of nearly cubic cells, with just over `cells` of them."""
+def _grid_shape(extent: Floats, cells: float) -> np.ndarray:
+    """Return the shape of a grid of nearly cubic cells, with just over `cells` of them."""
     shape = np.ones(3, np.int64)
     order = np.argsort(extent)
     for done, axis in enumerate(order):
@@ -70,26 +77,31 @@ def _grid(extent: Floats, cells: float) -> np.ndarray:
 
 
 def _shuffle_kinds(kind: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A permutation of sorted `kind` that mixes the kinds at random and keeps the order within each."""
+    """Return a permutation of sorted `kind` that mixes the kinds at random but keeps each in order."""
     return np.argsort(np.argsort(rng.permutation(kind), kind="stable"))
 
 
 def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.Generator) -> bool:
-    """Move overlapping spheres apart, in place, by descent with momentum. False if they jam."""
+    """Move overlapping spheres apart, in place, and return whether that succeeded before they jammed.
+
+    It is a descent with momentum on the sum of the squared overlaps of slightly inflated spheres. The smaller
+    of two gives way more. Particles whose positions are given stay there.
+    """
     box, count = model.box, len(kind)
     radius, low, high = model.kinds.radius[kind], model.kinds.low[kind], model.kinds.high[kind]
     given = np.isin(kind, list(model.kinds.start_at))
     low[given] = high[given] = position[given]
+    # A point counts as the smallest sphere, and a particle that cannot move as immensely heavy.
     size = np.maximum(radius, radius[radius > 0].min(initial=box.size.min()))
     mass = np.where((low == high).all(axis=1), 1e9 * size.max(), size) ** 2
-    leash = SKIN * size
-    anchor, velocity = np.full_like(position, np.inf), np.zeros_like(position)
-    least, least_at = np.inf, 0
+    skin = SKIN * size
+    listed_at, velocity = np.full_like(position, np.inf), np.zeros_like(position)
+    least_energy, last_progress = np.inf, 0
     for push in range(MAX_PUSHES):
-        if (squared_length(position - anchor) > leash**2).any():
-            anchor = position.copy()
-            i, j = _neighbours(box, anchor, radius, radius * INFLATION + leash)
-            i, j = np.stack([i, j])[:, ~(given[i] & given[j])]  # those may touch
+        if (squared_length(position - listed_at) > skin**2).any():
+            listed_at = position.copy()
+            i, j = _neighbours(box, listed_at, radius, radius * INFLATION + skin)
+            i, j = np.stack([i, j])[:, ~(given[i] & given[j])]  # two given positions may touch
             contact = radius[i] + radius[j]
         apart = box.separation(position[i], position[j])
         distance = np.sqrt(squared_length(apart))
@@ -98,9 +110,9 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
         near = np.flatnonzero(distance < contact * INFLATION)
         a, b, apart, distance = i[near], j[near], apart[near], distance[near]
         depth = contact[near] * INFLATION - distance
-        if (energy := depth @ depth) < 0.98 * least:
-            least, least_at = energy, push
-        elif push - least_at > PATIENCE:
+        if (energy := depth @ depth) < 0.98 * least_energy:
+            least_energy, last_progress = energy, push
+        elif push - last_progress > PATIENCE:
             break
 
         # The jitter parts spheres at the same point, and rows of them jammed between two walls.
@@ -110,6 +122,7 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
         for axis in range(3):
             velocity[:, axis] += 0.7 * np.bincount(b, shove[:, axis] * mass[a], count)
             velocity[:, axis] -= 0.7 * np.bincount(a, shove[:, axis] * mass[b], count)
+        # No particle moves farther than its skin in one push.
         velocity *= (size / np.maximum(np.sqrt(squared_length(velocity)) / SKIN, size))[:, None]
         np.clip(box.pull_inside(position + velocity, radius), low, high, out=position)
     return False
@@ -118,7 +131,9 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
 def _neighbours(
     box: Domain, position: Floats, radius: Floats, reach: Floats
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pair that holds a sphere and is within the sum of its reaches, once."""
     solid = np.flatnonzero(radius > 0)
+    # Given the very same arrays twice, the search builds its trees only once.
     spheres = (position, reach) if len(solid) == len(radius) else (position[solid], reach[solid])
     i, j = close_pairs(box, *spheres, position, reach)
     once = (solid[i] < j) | (radius[j] == 0)
