@@ -1,1 +1,15 @@
-"""TODO"""
+"""Tables and figures that show scenarios and results to people. The measuring is done in `analysis`.
+
+A *topic* is one thing that `crowdfree analyze` tabulates or `crowdfree plot` draws, such as counts or msd.
+It is a function of a `Measurements`, entered in the `TOPICS` of `result_tables` or of `plots`, and users
+ask for it by the function's name. A *kind* is the index of a species or of a population of crowders.
+
+table           A titled table with notes, for results and studies alike.
+terminal        The printing of tables, numbers and file sizes.
+conversions     The rows in which `check` shows amounts, rates and equilibria.
+effects         The tables in which `calibrate` and `check` show what crowding does.
+result_tables   The tables of `analyze`.
+style           The look that all figures share, their labels, and how they are saved.
+plots           The figures of `plot`.
+picture         The picture of the particles in one frame.
+"""

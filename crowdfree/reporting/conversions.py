@@ -14,48 +14,61 @@ Row = tuple[Any, ...]
 
 
 def amounts(scenario: Scenario) -> Iterator[Row]:
-    """Only where there is something to convert."""
-    if scenario.units is None and all(s.concentration is None for s in scenario.species.values()):
+    """Yield each species' name, diffusion coefficient, given concentration, count and actual concentration.
+
+    There are no rows if there is nothing to convert: neither units nor a concentration.
+    """
+    if scenario.units is None and all(species.concentration is None for species in scenario.species.values()):
         return
+
+    def show_concentration(value: float) -> str:
+        return quantities.show(value, quantities.CONCENTRATION, scenario.units)
+
     for name, species in scenario.species.items():
         volume, given = region_volume(species.region, scenario.box), species.concentration
         yield (
             name,
             quantities.show(species.diffusion, quantities.DIFFUSION, scenario.units),
-            None if given is None else quantities.show(given, quantities.CONCENTRATION, scenario.units),
+            None if given is None else show_concentration(given),
             species.count,
-            quantities.show(species.count / volume, quantities.CONCENTRATION, scenario.units)
-            if volume
-            else None,
+            show_concentration(species.count / volume) if volume else None,
         )
 
 
 def rates(scenario: Scenario) -> Iterator[Row]:
-    """The constants are worked out again from the probabilities, so they confirm the conversion."""
+    """Yield each reaction's equation, the key that gives its speed, its λ, and its two rate constants.
+
+    Those are the constant observed without crowders and, for a pair, the intrinsic one. They are worked out
+    again from the probabilities, so they confirm the conversion.
+    """
     kinetics = Kinetics(scenario, scenario.simulation.dt)
 
-    def show(constant: Callable[[Direction], float], d: Direction) -> str | None:
-        value, dimension = _if_any(constant, d), quantities.CONSTANTS[len(d.equation.reactants)]
+    def show(constant: Callable[[Direction], float], direction: Direction) -> str | None:
+        value = _if_defined(constant, direction)
+        dimension = quantities.CONSTANTS[len(direction.equation.reactants)]
         return None if value is None else quantities.show(value, dimension, scenario.units)
 
-    for d in kinetics.directions:
-        rate = quantities.show(
-            kinetics.probability(d) / kinetics.dt, quantities.RATE, scenario.units, usual=False
-        )
-        intrinsic = show(kinetics.intrinsic, d) if len(d.equation.reactants) == 2 else None
-        yield str(d.equation), d.rate_key, rate, show(kinetics.observed, d), intrinsic
+    for direction in kinetics.directions:
+        rate = kinetics.probability(direction) / kinetics.dt
+        rate_text = quantities.show(rate, quantities.RATE, scenario.units, usual=False)
+        intrinsic = show(kinetics.intrinsic, direction) if len(direction.equation.reactants) == 2 else None
+        observed = show(kinetics.observed, direction)
+        yield str(direction.equation), direction.rate_key, rate_text, observed, intrinsic
 
 
 def equilibria(scenario: Scenario) -> Iterator[Row]:
+    """Yield the equation of each reversible split, and its dissociation constant without crowders."""
     kinetics = Kinetics(scenario, scenario.simulation.dt)
-    constants = {d: _if_any(kinetics.observed, d) or 0 for d in kinetics.directions}
-    for d, value in kinetics.dissociation_constants(constants).items():
-        yield str(d.equation), quantities.show(value, quantities.CONCENTRATION, scenario.units)
+    constants = {
+        direction: _if_defined(kinetics.observed, direction) or 0 for direction in kinetics.directions
+    }
+    for split, value in kinetics.dissociation_constants(constants).items():
+        yield str(split.equation), quantities.show(value, quantities.CONCENTRATION, scenario.units)
 
 
-def _if_any(constant: Callable[[Direction], float], d: Direction) -> float | None:
-    """A pair that does not move has no rate constant."""
+def _if_defined(constant: Callable[[Direction], float], direction: Direction) -> float | None:
+    """Return a reaction's rate constant, or None if it has none because a pair does not move."""
     try:
-        return constant(d)
+        return constant(direction)
     except ReportedError:
         return None

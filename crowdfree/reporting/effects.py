@@ -1,73 +1,86 @@
 """The tables in which `calibrate` and `check` show what crowding does."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from crowdfree.analysis import statistics
 from crowdfree.calibration.calibrate import Calibration
 from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
+from crowdfree.scenario.reactions import Direction
+
+_Entry = dict[str, Any]  # a species or a reaction in `Calibration.record`
+_Row = tuple[Any, ...]
 
 
 def print_effects(calibration: Calibration) -> None:
-    limit, media = calibration.limit, calibration.record()["media"]
+    """Print diffusion coefficients, rate constants and equilibria, without crowders and among them.
 
-    def show(value: float, dimension: Any) -> str:
-        return quantities.show(value, dimension, limit.scenario.units)
-
-    def change(row: dict[str, Any], key: str, dimension: Any) -> tuple[str | None, ...]:
-        free, crowded, error = row[key], row[f"crowded_{key}"], row[f"crowded_{key}_error"]
-        return (
-            show(free, dimension),
-            show(crowded, dimension),
-            _factor(crowded, error, free, calibration.is_estimate),
-        )
-
+    There is a set of tables for each medium, that is, for each mixture of crowders that the box holds.
+    """
+    media = calibration.record()["media"]
     for medium in media:
         if len(media) > 1:
             print(f"\nIn {medium['share_of_box']:.0%} of the box, at φ = {medium['volume_fraction']:.3g}:")
+        reactions = dict(zip(calibration.limit.directions, medium["reactions"], strict=True))
         print_table(
             ("Species", "Free D", "Long-time D", "Factor", "From time", "Activity coefficient"),
-            (
-                (
-                    row["name"],
-                    *change(row, "diffusion", quantities.DIFFUSION),
-                    show(row["crossover_time"], quantities.TIME) if row["crossover_time"] else None,
-                    1 / max(row["insertion"], 1e-300),
-                )
-                for row in medium["species"]
-            ),
+            _species_rows(calibration, medium["species"]),
         )
-        reactions = dict(zip(limit.directions, medium["reactions"], strict=True))
         print_table(
             ("Reaction", "Constant without crowders", "Among them", "Factor"),
-            (
-                (row["equation"], *change(row, "constant", quantities.CONSTANTS[len(d.equation.reactants)]))
-                for d, row in reactions.items()
-            ),
-        )
-        free, crowded = (
-            limit.dissociation_constants({d: row[key] for d, row in reactions.items()})
-            for key in ("constant", "crowded_constant")
+            _reaction_rows(calibration, reactions),
         )
         print_table(
             ("Equilibrium", "Dissociation constant without crowders", "Among them", "Factor"),
-            (
-                (
-                    str(d.equation),
-                    *(show(k, quantities.CONCENTRATION) for k in (free[d], value)),
-                    value / free[d],
-                )
-                for d, value in crowded.items()
-                if free.get(d)
-            ),
+            _equilibrium_rows(calibration, reactions),
         )
 
 
-def _factor(crowded: float, error: float, free: float, is_estimate: bool) -> str | None:
+def _species_rows(calibration: Calibration, species: list[_Entry]) -> Iterator[_Row]:
+    for entry in species:
+        crossover = entry["crossover_time"]
+        yield (
+            entry["name"],
+            *_change(calibration, entry, "diffusion", quantities.DIFFUSION),
+            _show(calibration, crossover, quantities.TIME) if crossover else None,
+            1 / max(entry["insertion"], 1e-300),
+        )
+
+
+def _reaction_rows(calibration: Calibration, reactions: dict[Direction, _Entry]) -> Iterator[_Row]:
+    for direction, entry in reactions.items():
+        dimension = quantities.CONSTANTS[len(direction.equation.reactants)]
+        yield entry["equation"], *_change(calibration, entry, "constant", dimension)
+
+
+def _equilibrium_rows(calibration: Calibration, reactions: dict[Direction, _Entry]) -> Iterator[_Row]:
+    def dissociation_constants(key: str) -> dict[Direction, float]:
+        constants = {direction: entry[key] for direction, entry in reactions.items()}
+        return calibration.limit.dissociation_constants(constants)
+
+    free = dissociation_constants("constant")
+    for split, crowded in dissociation_constants("crowded_constant").items():
+        if free.get(split):
+            yield (
+                str(split.equation),
+                _show(calibration, free[split], quantities.CONCENTRATION),
+                _show(calibration, crowded, quantities.CONCENTRATION),
+                crowded / free[split],
+            )
+
+
+def _change(calibration: Calibration, entry: _Entry, key: str, dimension: Any) -> _Row:
+    """Return three cells: the value of `key` without crowders, that among them, and their ratio."""
+    free, crowded, error = entry[key], entry[f"crowded_{key}"], entry[f"crowded_{key}_error"]
     if not free:
-        return None
-    return (
-        f"about {crowded / free:.2g}"
-        if is_estimate
-        else statistics.show(statistics.Estimate(crowded / free, error / free))
-    )
+        factor = None
+    elif calibration.is_estimate:
+        factor = f"about {crowded / free:.2g}"
+    else:
+        factor = statistics.show(statistics.Estimate(crowded / free, error / free))
+    return _show(calibration, free, dimension), _show(calibration, crowded, dimension), factor
+
+
+def _show(calibration: Calibration, value: float, dimension: Any) -> str:
+    return quantities.show(value, dimension, calibration.limit.scenario.units)

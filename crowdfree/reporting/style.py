@@ -1,5 +1,6 @@
-"""Figures fit for a paper. They are drawn without pyplot, so no display is needed."""
+"""The look, labels and files of all figures. They are drawn without pyplot, so no display is needed."""
 
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,9 @@ from crowdfree.model.tables import UnitScale
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-PANEL_INCHES = (3.6, 2.9)
+PANEL_INCHES = (3.6, 2.9)  # width and height
 
+_EXPONENTS = {1: "", 2: "²", 3: "³"}
 _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
@@ -31,40 +33,42 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def new_figure(panels: int = 1, columns: int = 3) -> tuple[Figure, list[Any]]:
-    """A figure and its axes, row by row. A user's matplotlibrc does not change it."""
+    """Return a figure and its axes, row by row. A user's matplotlibrc does not change it."""
     matplotlib.rcdefaults()
     matplotlib.rcParams.update(_SETTINGS)
     columns = min(columns, panels)
-    rows = -(-panels // columns)
+    rows = math.ceil(panels / columns)
     figure = Figure(figsize=(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, panel + 1) for panel in range(panels)]
 
 
 def safe(text: str) -> str:
-    """Text that is drawn as it stands: not as mathematics, nor hidden from a legend by an underscore."""
+    """Escape text so that matplotlib draws it as it stands.
+
+    Otherwise dollar signs would start mathematics, and a leading underscore would hide it from a legend.
+    """
     text = "".join(character if character.isprintable() else " " for character in text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
 def unit_name(units: UnitScale | None, length: int = 0, time: int = 0) -> str:
-    """The unit with these powers of length and time, such as nm²/µs. Empty if the scenario has no units."""
+    """Return the unit with these powers of length and time, such as nm²/µs, or "" if there are no units."""
     if units is None:
         return ""
     powers = [(units.length, length), (units.time, time)]
-    above, below = (
-        [name + ("", "²", "³")[abs(power) - 1] for name, power in powers if power * sign > 0]
-        for sign in (1, -1)
-    )
+    above = [name + _EXPONENTS[power] for name, power in powers if power > 0]
+    below = [name + _EXPONENTS[-power] for name, power in powers if power < 0]
     return "/".join([" ".join(above) or "1", *below]) if above or below else ""
 
 
 def axis_label(quantity: str, units: UnitScale | None, length: int = 0, time: int = 0) -> str:
+    """Return the name of a quantity with its unit, which has these powers of length and time."""
     unit = unit_name(units, length, time)
     return safe(f"{quantity} ({unit})" if unit else quantity)
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:
-    """Write `stem`.png and `stem`.pdf. The same figure gives the same bytes."""
+    """Write `stem`.png and `stem`.pdf, and return their paths. The same figure gives the same bytes."""
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -5,11 +5,13 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as RichTable
+
+_BYTE_UNITS = ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"))  # anything smaller is shown in kB
 
 
 def console(stderr: bool = False) -> Console:
-    """Names are shown as they are, never as markup. Tables in a log or pipe are not squeezed."""
+    """Return a console that never reads names as markup, and does not squeeze tables in a log or pipe."""
     plain = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
     if not plain.is_terminal:
         plain.width = 200
@@ -17,10 +19,10 @@ def console(stderr: bool = False) -> Console:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Nothing is printed without rows, and a column in which every value is None is left out."""
+    """Print a table, without the columns in which every value is None. Without rows, print nothing."""
     rows = list(rows)
     shown = [column for column in range(len(headers)) if any(row[column] is not None for row in rows)]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in shown:
         table.add_column(headers[column], justify="right" if column else "left", overflow="fold")
     for row in rows:
@@ -29,20 +31,25 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         print()
         terminal = console()
         wide = terminal.options.update_width(10_000)
-        terminal.width = max(
-            terminal.width, terminal.measure(table, options=wide).minimum
-        )  # never split a word
+        narrowest = terminal.measure(table, options=wide).minimum  # at which no word is split
+        terminal.width = max(terminal.width, narrowest)
         terminal.print(table)
 
 
 def number(value: Any) -> str:
+    """Return a cell as text, with a dash for None.
+
+    A float has four significant digits, except that one from 10⁴ to 10⁹ is shown as a whole number.
+    """
+    if value is None:
+        return "-"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return "-" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def size(count: float) -> str:
-    unit, name = next(
-        u for u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")) if count >= u[0] or u[0] == 1e3
-    )
-    return f"{count / unit:,.{1 if count < 10 * unit else 0}f} {name}"
+    """Return a number of bytes as text in kB, MB, GB or TB, such as "1.5 MB"."""
+    unit, name = next(((unit, name) for unit, name in _BYTE_UNITS if count >= unit), (1e3, "kB"))
+    decimals = 1 if count < 10 * unit else 0
+    return f"{count / unit:,.{decimals}f} {name}"
