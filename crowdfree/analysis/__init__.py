@@ -1,1 +1,19 @@
-"""From results files to numbers with errors, and figures."""
+"""Turn results files into numbers with standard errors, for one long run or for several replicates.
+
+statistics    Estimates with errors: of means and ratios, from independent samples or a correlated series.
+stationarity  Where a count's transient ends, and whether it still drifts afterwards.
+rates         Reaction rates, as events over the time integral of the reactants' combinations.
+replicates    The time course, spread and distribution of a count, from independent runs.
+averages      Histograms that are averaged over the time of one run.
+time_course   The counts and events of one run, read in blocks: means, distributions and rate constants.
+msd           Mean squared displacements, and short- and long-time diffusion coefficients.
+rdf           The radial distribution function g(r).
+ideal_gas     The distances between points of an ideal gas between walls, by which g(r) is divided.
+profiles      Concentration profiles along the axes and the radius.
+measurements  All of these for one results file, as `analyze` and `plot` ask for them.
+
+A results file holds *rows*, each with the counts of the species and the cumulative events of the reactions
+at one time, and *frames* of positions. A frame has one *slot* for each particle, and slots may be empty.
+A *kind* is a species or a population of crowders, and a *channel* is one direction of a reaction.
+A *doubt* is a phrase that tells the user why a value cannot be trusted; it is None if there is no reason.
+"""

@@ -1,4 +1,4 @@
-"""Histograms averaged over time, with errors that allow for the memory between frames."""
+"""Histograms that are averaged over one run, with errors that allow for the correlation between frames."""
 
 import math
 from collections.abc import Iterator
@@ -8,57 +8,60 @@ import numpy as np
 
 from crowdfree.analysis.statistics import (
     FEWEST_INDEPENDENT_SAMPLES,
-    UNKNOWN,
     Estimate,
     correlation_time,
-    series_mean,
+    series_ratio,
 )
 from crowdfree.arrays import Floats, Ints
 from crowdfree.results.reader import Result
 
-TIME_BLOCKS = 256  # sums are kept for at most so many stretches of time, however long the run
+TIME_BLOCKS = 256  # sums are kept for at most this many blocks of time, however long the run
 
 
 @dataclass(frozen=True)
 class Histogram:
-    edges: Floats
+    """A value with its standard error for each bin."""
+
+    edges: Floats  # of the bins, so one more than there are values
     values: list[Estimate]  # NaN where the data say nothing
     settled: bool  # whether there are enough independent samples to trust the errors
 
     @property
     def centres(self) -> Floats:
+        """The midpoint of each bin."""
         return (self.edges[:-1] + self.edges[1:]) / 2
 
 
-def series_ratio(numerators: Floats, denominators: Floats) -> Estimate:
-    """Σ numerators / Σ denominators, over consecutive stretches of time."""
-    if not denominators.sum() > 0:
-        return UNKNOWN
-    value = float(numerators.sum() / denominators.sum())
-    residual = series_mean(numerators - value * denominators)
-    return Estimate(value, residual.error / float(denominators.mean()), residual.dof)
-
-
 def time_average(edges: Floats, found: Floats, weight: Floats) -> Histogram:
-    """found / weight, from sums as [stretch of time, bin]. An empty bin has the error of one find."""
-    values, memories = [], []
+    """Return the histogram Σ found / Σ weight, where the sums run over time.
+
+    Both arrays are [block of time, bin]. `found` counts what fell into each bin, and `weight` is what that
+    count is divided by, such as the bin's volume times the number of frames. An empty bin gets the error of
+    a single count. The histogram is `settled` if the blocks span enough correlation times for three
+    quarters of the occupied bins.
+    """
+    values, correlation_times = [], []
     for counts, weights in zip(found.T, weight.T, strict=True):
         estimate = series_ratio(counts, weights)
         values.append(Estimate(0.0, 1 / float(weights.sum())) if estimate.value == 0 else estimate)
         if estimate.value > 0:
             residual = counts - estimate.value * weights
-            frozen = np.ptp(residual) <= 1e-9 * counts.max()
-            memories.append(math.inf if frozen else correlation_time(residual))
-    memory = np.quantile(memories, 0.75, method="higher") if memories else 1.0
-    return Histogram(edges, values, bool(len(found) >= FEWEST_INDEPENDENT_SAMPLES * memory))
+            never_changes = np.ptp(residual) <= 1e-9 * counts.max()
+            correlation_times.append(math.inf if never_changes else correlation_time(residual))
+    typical_time = np.quantile(correlation_times, 0.75, method="higher") if correlation_times else 1.0
+    return Histogram(edges, values, bool(len(found) >= FEWEST_INDEPENDENT_SAMPLES * typical_time))
 
 
 def block_count(samples: int) -> int:
+    """Return the number of blocks of time into which this many frames or rows are summed."""
     return min(samples, TIME_BLOCKS)
 
 
 def blocked_frames(result: Result) -> Iterator[tuple[int, Floats, Ints]]:
-    """Each frame's stretch of time, positions and kinds. Empty slots have the kind −1."""
+    """Yield each frame's block of time, positions and kinds.
+
+    Empty slots have the kind −1.
+    """
     frames = (
         frame for part in result.frame_blocks() for frame in zip(part.position, part.species, strict=True)
     )

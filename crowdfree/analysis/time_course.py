@@ -1,32 +1,42 @@
-"""What the counts and the events say: stationary means, distributions and observed rate constants."""
+"""Stationary means, distributions and observed rate constants, from the counts and events of one run."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from crowdfree.analysis.averages import Histogram, block_count, series_ratio, time_average
-from crowdfree.analysis.statistics import Estimate, Stationarity, series_mean, stationarity
+from crowdfree.analysis.averages import Histogram, block_count, time_average
+from crowdfree.analysis.rates import event_rate, propensity, trapezoids
+from crowdfree.analysis.stationarity import Stationarity, stationarity
+from crowdfree.analysis.statistics import Estimate, series_mean
 from crowdfree.arrays import Floats
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
 
-MOST_BINS = 4096
-MOST_COUNT_BINS = 64
-LARGEST_SHARE = 0.2  # of a reaction's exposure in one interval; for a decay, the trapezoid is then 0.4% off
+MOST_BINS = 4096  # of time
+MOST_COUNT_BINS = 64  # in the distribution of a count
+# The largest fraction of a reaction's exposure that one interval between rows may hold.
+# For an exponential decay, the trapezoid rule is then 0.4% off.
+LARGEST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Rate:
-    events: int
+    """How often one reaction happened in a run."""
+
+    events: int  # in the whole span of time
     flux: Stationarity  # events per time
     constant: Estimate  # k, where the events per volume and time are k, k[A], k[A][B] or k[A]²
-    coarse: bool  # the counts are stored too seldom to integrate them
+    coarse: bool  # whether the counts are stored too seldom to integrate them, so that k is unreliable
 
 
 class TimeCourse:
-    """The counts and events, summed into at most MOST_BINS bins of `width` intervals between rows.
+    """A run's counts and events, summed into at most MOST_BINS bins of time.
+
+    Each bin covers `width` intervals between rows, and `edges` are the times that bound the bins. `mean`,
+    `low` and `high` are the mean, smallest and largest count, as [bin, species]. `first` and `last` are the
+    counts in the first and the last row.
 
     An interval stands for the row at its start, so the last row, which may come early, is in no mean.
     """
@@ -38,13 +48,13 @@ class TimeCourse:
             )
             raise InputError(str(result.path), [problem])
         self._result, self._model, intervals = result, model, result.rows - 1
-        self.width = -(-intervals // MOST_BINS)
+        self.width = -(-intervals // MOST_BINS)  # rounded up
         bins = -(-intervals // self.width)
         self.first, self.last = result.row_range(0, 1).counts[0], result.row_range(-1).counts[0]
-        self.edges = np.full(bins + 1, result.row_range(-1).time[0])  # the times between bins
+        self.edges = np.full(bins + 1, result.row_range(-1).time[0])
         self.low = np.full((bins, len(self.first)), np.inf)
         self.high = np.zeros_like(self.low)
-        self._moments = np.zeros((2, *self.low.shape))  # about the first row
+        self._moments = np.zeros((2, *self.low.shape))  # of count − first count, and of its square
         self._events = np.zeros((bins, len(model.channels)))
         self._exposure = np.zeros_like(self._events)
         self._largest_exposure = np.zeros(len(model.channels))
@@ -58,65 +68,66 @@ class TimeCourse:
         self.mean = self._moments[0] + self.first
 
     def _add(self, start: int, rows: Result) -> None:
+        """Add the intervals between `rows` to their bins, given the index of the first row."""
         time, counts = rows.time, rows.counts.astype(float)
-        bins, cuts = np.unique((start + np.arange(len(time) - 1)) // self.width, return_index=True)
-        self.edges[bins] = np.minimum(self.edges[bins], time[cuts])
-        self.low[bins] = np.minimum(self.low[bins], np.minimum.reduceat(counts[:-1], cuts))
-        self.high[bins] = np.maximum(self.high[bins], np.maximum.reduceat(counts[:-1], cuts))
+        bins, first_rows = np.unique((start + np.arange(len(time) - 1)) // self.width, return_index=True)
+        self.edges[bins] = np.minimum(self.edges[bins], time[first_rows])
+        self.low[bins] = np.minimum(self.low[bins], np.minimum.reduceat(counts[:-1], first_rows))
+        self.high[bins] = np.maximum(self.high[bins], np.maximum.reduceat(counts[:-1], first_rows))
         for power, sums in enumerate(self._moments, 1):
-            sums[bins] += np.add.reduceat((counts[:-1] - self.first) ** power, cuts)
-        chance = self._propensities(counts)
-        exposure = (chance[:-1] + chance[1:]) / 2 * np.diff(time)[:, None]
-        self._exposure[bins] += np.add.reduceat(exposure, cuts)
+            sums[bins] += np.add.reduceat((counts[:-1] - self.first) ** power, first_rows)
+        exposure = np.empty((len(time) - 1, len(self._model.channels)))
+        for reaction, channel in enumerate(self._model.channels):
+            exposure[:, reaction] = trapezoids(
+                time, propensity(counts, channel.reactants, self._model.box.volume)
+            )
+        self._exposure[bins] += np.add.reduceat(exposure, first_rows)
         self._largest_exposure = np.maximum(self._largest_exposure, exposure.max(axis=0))
-        self._events[bins] += np.add.reduceat(np.diff(rows.events, axis=0), cuts)
-
-    def _propensities(self, counts: Floats) -> Floats:
-        """[row, reaction] events per time if k were 1: V, N, N₁N₂/V or N(N − 1)/V."""
-        volume = self._model.box.volume
-        chance = np.full((len(counts), len(self._model.channels)), volume)
-        for column, channel in zip(chance.T, self._model.channels, strict=True):
-            for place, species in enumerate(channel.reactants):
-                column *= (counts[:, species] - channel.reactants[:place].count(species)) / volume
-        return chance
+        self._events[bins] += np.add.reduceat(np.diff(rows.events, axis=0), first_rows)
 
     def level(self, species: int) -> Stationarity:
-        """The mean count after the transient."""
+        """Return a species' mean count after its transient, and whether it is stationary."""
         return stationarity(self.mean[:, species])
 
     def variance(self, species: int) -> Estimate:
+        """Return the variance of a species' count after its transient."""
         first, second = self._moments[:, self.level(species).start :, species]
         return series_mean(second - 2 * first.mean() * first + first.mean() ** 2)
 
     def rate(self, reaction: int) -> Rate:
+        """Return a reaction's events, its flux after the transient, and its constant over all bins."""
         events, exposure = self._events[:, reaction], self._exposure[:, reaction]
-        constant, total = series_ratio(events, exposure), int(events.sum())
-        if exposure.any():  # a few events scatter less than Poisson's law by luck alone
-            counting = math.sqrt(max(total, 1)) / float(exposure.sum())
-            constant = Estimate(constant.value, float(np.fmax(constant.error, counting)), constant.dof)
+        constant = event_rate(events, exposure, independent=False)
         coarse = bool(self._model.channels[reaction].reactants) and bool(
             self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum()
         )
-        whole = max(len(events) - 1, 1)  # the last bin may be short
-        return Rate(total, stationarity((events / np.diff(self.edges))[:whole]), constant, coarse)
+        full_bins = max(len(events) - 1, 1)  # the last bin may be short
+        flux = stationarity((events / np.diff(self.edges))[:full_bins])
+        return Rate(int(events.sum()), flux, constant, coarse)
 
     def cumulative_events(self, reaction: int) -> Floats:
-        """At each of `edges`."""
+        """Return the number of a reaction's events from the first row up to each of `edges`."""
         return np.append(0, np.cumsum(self._events[:, reaction]))
 
     def distributions(self, species: list[int]) -> list[Histogram]:
-        """The probability of each count after the transient. Wide ranges share bins of several counts."""
+        """Return, for each of `species`, the probability of each count after the transient.
+
+        Where the range is wide, several counts share a bin, whose value is their mean probability.
+        """
         stop = self._result.rows - 1
-        starts = [self.level(k).start * self.width for k in species]
-        edges = [self._count_edges(k) for k in species]
-        found = [np.zeros((block_count(stop - s), len(e) - 1)) for s, e in zip(starts, edges, strict=True)]
+        starts = [self.level(kind).start * self.width for kind in species]
+        edges = [self._count_edges(kind) for kind in species]
+        found = [
+            np.zeros((block_count(stop - start), len(cuts) - 1))
+            for start, cuts in zip(starts, edges, strict=True)
+        ]
         offset = 0
         for block in self._result.row_range(0, stop).row_blocks():
             counts, rows = block.counts, offset + np.arange(block.rows)
-            for k, start, cuts, sums in zip(species, starts, edges, found, strict=True):
+            for kind, start, cuts, sums in zip(species, starts, edges, found, strict=True):
                 late = rows >= start
-                stretch = (rows[late] - start) * len(sums) // (stop - start)
-                np.add.at(sums, (stretch, np.searchsorted(cuts, counts[late, k]) - 1), 1)
+                time_block = (rows[late] - start) * len(sums) // (stop - start)
+                np.add.at(sums, (time_block, np.searchsorted(cuts, counts[late, kind]) - 1), 1)
             offset += block.rows
         return [
             time_average(cuts, sums, np.outer(sums.sum(axis=1), np.diff(cuts)))
@@ -124,6 +135,7 @@ class TimeCourse:
         ]
 
     def _count_edges(self, species: int) -> Floats:
+        """Return the edges, at half-integers, of bins that cover the counts after the transient."""
         late = slice(self.level(species).start, None)
         low, high = self.low[late, species].min(), self.high[late, species].max()
         width = math.ceil((high - low + 1) / MOST_COUNT_BINS)
