@@ -1,6 +1,6 @@
 """Warnings about a study as a whole. Those about its scenarios are the same as for a single run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from crowdfree.errors import Problem, UnsuitableError
 
@@ -11,9 +11,18 @@ def calibrated_left_out(error: UnsuitableError) -> Iterator[Problem]:
         yield Problem(problem.key, f"calibrated is left out. {problem.fault}", problem.remedy)
 
 
-def resubmitted(failure: str) -> Problem:
-    """Warn that tasks which failed are submitted again. `failure` is a sentence that says which and why."""
-    return Problem("", failure, "Submitting again. If that fails too, see the log.")
+def resubmitted(failure: str, log_lines: Sequence[str]) -> Problem:
+    """Warn that a task which failed is submitted to Slurm again.
+
+    `failure` names the task and the cause. The `log_lines` follow the warning, each on a line of its own.
+    """
+    sentence = failure if failure.endswith(".") else f"{failure}."
+    return Problem("", sentence, "\n".join(["Submitting it again.", *log_lines]))
+
+
+def more_resubmitted(count: int) -> Problem:
+    """Stand for the failed tasks that are submitted again beyond the number that is shown."""
+    return Problem("", f"and {count:,} more tasks failed.", "Submitting them again.")
 
 
 def too_many_to_show(count: int) -> Problem:

@@ -4,13 +4,18 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from crowdfree.studies import comparison, figures
-from crowdfree.studies.design import Case, Loader, Study, Task, study_seed
-from crowdfree.studies.ensemble import Ensemble
-from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE, Judgement, overall
-from crowdfree.studies.findings import Findings, Table, columns
-from crowdfree.studies.folder import Folder
+from crowdfree.studies.design.algorithms import compared_algorithms
+from crowdfree.studies.design.study import Case, Loader, Study, Task, study_seed
+from crowdfree.studies.execution.folder import Folder
+from crowdfree.studies.findings.comparison_plots import comparison_plots
+from crowdfree.studies.findings.equivalence import AGREES, DIFFERS, INCONCLUSIVE, Judgement, overall
+from crowdfree.studies.findings.presentation import columns, footnoted_table
+from crowdfree.studies.findings.side_by_side import judge_against_first
+from crowdfree.studies.findings.summary import Findings
+from crowdfree.studies.measuring.ensemble import Ensemble
+from crowdfree.studies.measuring.measure import measure
 
+# What to do about a doubt, by the words with which its note starts.
 _REMEDIES = {
     "not stationary": "The run is too short to be stationary for {}, if it ever settles: raise the duration.",
     "not diffusive": "No diffusive regime was found for {}: unless walls or its lifetime prevent one, "
@@ -19,7 +24,8 @@ _REMEDIES = {
 
 
 def design(load: Loader, algorithms: str | None, replicates: int, seed: int | None) -> Study:
-    labels = comparison.contestants(algorithms)
+    """Return a study of the user's scenario under each algorithm, all with the reference's time step."""
+    labels = compared_algorithms(algorithms)
     first = load(f"simulation.algorithm={next(iter(labels.values()))}")
     same_step = f"simulation.dt={float(first.simulation.dt)!r}"  # "auto" is not the same for all
     scenarios = {label: load(f"simulation.algorithm={name}", same_step) for label, name in labels.items()}
@@ -28,20 +34,29 @@ def design(load: Loader, algorithms: str | None, replicates: int, seed: int | No
 
 
 def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings:
+    """Judge each algorithm against the reference, and return the tables, figures and verdict.
+
+    `done` holds the finished tasks of each case. `tolerance` is the largest relative difference that does
+    not matter.
+    """
     peers = [Ensemble.load(folder, tasks) for tasks in done]
-    comparisons = comparison.compare(peers, tolerance)
-    judgements = [judgement for each in comparisons for judgement in each.judgements]
+    comparisons = judge_against_first(peers, tolerance)
+    judgements = [judgement for comparison in comparisons for judgement in comparison.judgements]
     return Findings(
-        rows=[each.row(j) for each in comparisons for j in (*each.judgements, each.wall_time)],
-        tables=[
-            Table.with_notes(
-                f"{each.candidate.label} against {each.reference.label}",
-                each.headers,
-                [each.cells(j) for j in (*each.judgements, each.wall_time)],
-            )
-            for each in comparisons
+        rows=[
+            comparison.row(judgement)
+            for comparison in comparisons
+            for judgement in (*comparison.judgements, comparison.wall_time)
         ],
-        plots=figures.comparison_plots(peers, comparisons, tolerance),
+        tables=[
+            footnoted_table(
+                f"{comparison.candidate.label} against {comparison.reference.label}",
+                comparison.headers,
+                [comparison.cells(judgement) for judgement in (*comparison.judgements, comparison.wall_time)],
+            )
+            for comparison in comparisons
+        ],
+        plots=comparison_plots(peers, comparisons, tolerance),
         remarks=remarks(judgements, tolerance),
         details={
             "tolerance": tolerance,
@@ -53,9 +68,11 @@ def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings
 
 
 def remarks(judgements: list[Judgement], tolerance: float) -> list[str]:
+    """Return the lines under a comparison's tables: what would settle open rows, then the tally."""
     lines = []
     for doubt, remedy in _REMEDIES.items():
-        if subjects := {j.measurement.subject: 0 for j in judgements if (j.note or "").startswith(doubt)}:
+        doubted = (judgement for judgement in judgements if (judgement.note or "").startswith(doubt))
+        if subjects := dict.fromkeys(judgement.measurement.subject for judgement in doubted):
             lines.append(remedy.format(", ".join(subjects)))
     if any(judgement.verdict == INCONCLUSIVE and not judgement.note for judgement in judgements):
         lines.append("To settle an inconclusive row that has no note, run again with more --replicates.")
@@ -68,9 +85,10 @@ def remarks(judgements: list[Judgement], tolerance: float) -> list[str]:
 
 
 def _curves(ensemble: Ensemble, peers: list[Ensemble]) -> list[dict[str, Any]]:
-    return [
-        {"quantity": m.quantity.key, "subject": m.subject, "algorithm": ensemble.label, "at": at}
-        | columns("value", value)
-        for m in comparison.measure(ensemble, peers)
-        for at, value in m.curve.items()
-    ]
+    """Return every point of an ensemble's curves, for "curves" in summary.json."""
+    points = []
+    for measurement in measure(ensemble, peers):
+        names = {"quantity": measurement.quantity.key, "subject": measurement.subject}
+        for at, value in measurement.curve.items():
+            points.append(names | {"algorithm": ensemble.label, "at": at} | columns("value", value))
+    return points

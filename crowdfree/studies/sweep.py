@@ -8,23 +8,18 @@ from typing import Any
 
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, show
 from crowdfree.reporting.style import new_figure, safe
+from crowdfree.reporting.table import Table
 from crowdfree.scenario.reading import parse_value
-from crowdfree.studies import comparison, kinetics
-from crowdfree.studies.design import (
-    Case,
-    Loader,
-    Study,
-    Task,
-    check_size,
-    parse_algorithms,
-    refuse,
-    study_seed,
-)
-from crowdfree.studies.ensemble import Ensemble
-from crowdfree.studies.findings import MOST_PANELS, Findings, Plot, Table, columns, draw, titled
-from crowdfree.studies.folder import Folder
-from crowdfree.studies.quantities import Measurement, Quantity
-from crowdfree.studies.ranges import split_values
+from crowdfree.studies.design.algorithms import parse_algorithms
+from crowdfree.studies.design.option_values import refuse, split_values
+from crowdfree.studies.design.study import Case, Loader, Study, Task, check_size, study_seed
+from crowdfree.studies.execution.folder import Folder
+from crowdfree.studies.findings.presentation import MOST_PANELS, columns, draw_estimates, with_unit
+from crowdfree.studies.findings.summary import Findings, Plot
+from crowdfree.studies.measuring.counts_and_rates import final_counts
+from crowdfree.studies.measuring.ensemble import Ensemble
+from crowdfree.studies.measuring.measure import measure
+from crowdfree.studies.measuring.observables import Measurement, Quantity
 
 ALGORITHM_KEY = "simulation.algorithm"
 MOST_PRINTED_ROWS, MOST_PRINTED_SUBJECTS = 40, 6
@@ -32,6 +27,10 @@ MOST_LEGEND_ENTRIES = 14
 
 
 def design(load: Loader, vary: list[str], algorithms: str | None, replicates: int, seed: int | None) -> Study:
+    """Return a study with a case for each point of the grid.
+
+    Each entry of `vary` is an axis, as KEY=V1,V2,... or KEY=START:STOP:POINTS. `algorithms` is one more.
+    """
     grid = _grid(vary)
     if algorithms is not None:
         if ALGORITHM_KEY in grid:
@@ -48,6 +47,7 @@ def design(load: Loader, vary: list[str], algorithms: str | None, replicates: in
 
 
 def _grid(vary: list[str]) -> dict[str, list[str]]:
+    """Return the values of each varied key, as the texts that --set would take."""
     grid: dict[str, list[str]] = {}
     for text in vary:
         key, equals, values = (part.strip() for part in text.partition("="))
@@ -68,12 +68,15 @@ def _grid(vary: list[str]) -> dict[str, list[str]]:
 
 
 def _label(text: str) -> Any:
+    """Return a value as the summary holds it: parsed if it is a number or a word, and else as written."""
     value = parse_value(text)
     return value if isinstance(value, str | int | float) else text
 
 
 @dataclass(frozen=True)
 class _Point:
+    """One measurement at one point of the grid."""
+
     labels: dict[str, Any]
     measurement: Measurement
     unit: str
@@ -88,6 +91,7 @@ class _Point:
         return self.measurement.doubt or self.measurement.caveat
 
     def row(self) -> dict[str, Any]:
+        """Return the measurement as a row of summary.csv, by column."""
         start, stop = self.measurement.window or (None, None)
         return {
             **self.labels,
@@ -103,13 +107,19 @@ class _Point:
 
 
 def gather(folder: Folder, done: list[list[Task]]) -> Findings:
+    """Return a table and a figure for each quantity that is a single number.
+
+    `done` holds the finished tasks of each case. Cases without any are left out.
+    """
     points = []
     for tasks in filter(None, done):
         ensemble = Ensemble.load(folder, tasks)
         points += [
-            _Point(ensemble.case.labels, each, each.quantity.unit(ensemble.model.units), len(tasks))
-            for each in (*kinetics.final_counts(ensemble), *comparison.measure(ensemble, [ensemble]))
-            if each.value
+            _Point(
+                ensemble.case.labels, measurement, measurement.quantity.unit(ensemble.model.units), len(tasks)
+            )
+            for measurement in (*final_counts(ensemble), *measure(ensemble, [ensemble]))
+            if measurement.value
         ]
     series: dict[Quantity, dict[str, list[_Point]]] = defaultdict(lambda: defaultdict(list))
     for point in points:
@@ -128,35 +138,39 @@ def gather(folder: Folder, done: list[list[Task]]) -> Findings:
 
 
 def _table(quantity: Quantity, subjects: dict[str, list[_Point]]) -> Table:
+    """Return one quantity's table, with a row for each grid point and a column for each subject."""
     names = list(subjects)[:MOST_PRINTED_SUBJECTS]
     cells: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
     for name in names:
         for point in subjects[name]:
-            cells[tuple(map(str, point.labels.values()))][name] = show(point.value) + " ?" * bool(point.note)
+            mark = " ?" if point.note else ""
+            cells[tuple(map(str, point.labels.values()))][name] = show(point.value) + mark
     rows = [[*labels, *map(row.get, names)] for labels, row in cells.items()]
-    return Table(titled(quantity.title, point.unit), [*point.labels, *names], rows[:MOST_PRINTED_ROWS])
+    return Table(with_unit(quantity.title, point.unit), [*point.labels, *names], rows[:MOST_PRINTED_ROWS])
 
 
 def _plot(quantity: Quantity, subjects: dict[str, list[_Point]]) -> Plot:
-    """The first varied key runs along x. Each choice of the others is a line."""
+    """Draw one quantity against the first varied key, with a line for each choice of the other keys."""
     figure, panels = new_figure(min(len(subjects), MOST_PANELS))
     for axes, (subject, points) in zip(panels, subjects.items(), strict=False):
         key, *others = points[0].labels
         numeric = all(type(point.labels[key]) in (int, float) for point in points)
         lines: dict[str, dict[Any, _Point]] = defaultdict(dict)
         for point in sorted(points, key=lambda point: point.labels[key] if numeric else 0):
-            name = ", ".join(f"{k} = {point.labels[k]}".removeprefix("algorithm = ") for k in others)
+            name = ", ".join(
+                f"{other} = {point.labels[other]}".removeprefix("algorithm = ") for other in others
+            )
             lines[name][point.labels[key] if numeric else safe(str(point.labels[key]))] = point
         for index, (name, line) in enumerate(lines.items()):
             style = {"color": f"C{index}", "marker": "os^D"[index // 7 % 4]}
-            draw(axes, line, [point.value for point in line.values()], label=safe(name), **style)
+            draw_estimates(axes, line, [point.value for point in line.values()], label=safe(name), **style)
             doubtful = {x: point.value.value for x, point in line.items() if point.note}
             axes.plot(
                 list(doubtful), list(doubtful.values()), ls="", markerfacecolor="white", zorder=3, **style
             )
         if numeric and max(values := [point.labels[key] for point in points]) >= 100 * min(values) > 0:
             axes.set_xscale("log")
-        title = titled(quantity.title[0].upper() + quantity.title[1:], points[0].unit)
+        title = with_unit(quantity.title[0].upper() + quantity.title[1:], points[0].unit)
         axes.set(title=safe(subject), xlabel=safe(key), ylabel=safe(title).replace(", ", ",\n"))
         if axes is panels[0] and others and len(lines) <= MOST_LEGEND_ENTRIES:
             figure.legend(loc="outside lower center", ncols=min(len(panels), 3))

@@ -1,4 +1,7 @@
-"""crowdfree bench, compare and sweep"""
+"""The commands `crowdfree bench`, `compare` and `sweep`.
+
+Each imports its study only when it is called, so that the other commands start quickly.
+"""
 
 from functools import partial
 from pathlib import Path
@@ -11,9 +14,9 @@ from crowdfree.cli.studies.options import StudyOptions, with_study_options
 
 if TYPE_CHECKING:
     from crowdfree.scenario.schema import Scenario
-    from crowdfree.studies.design import Loader
+    from crowdfree.studies.design.study import Loader
 
-STRICT_EXIT_CODES = {"agrees": 0, "differs": 3, "inconclusive": 4}
+STRICT_EXIT_CODES = {"agrees": 0, "differs": 3, "inconclusive": 4}  # of `compare --strict`, by verdict
 
 OptionalScenario = Annotated[
     Path | None,
@@ -66,7 +69,7 @@ def compare(
     """Ask whether dropping the crowders changes a model's answers, or repeat the paper's tests."""
     from crowdfree.cli.studies.run_study import run_comparison
     from crowdfree.studies import compare, paper
-    from crowdfree.studies.ranges import parse_tolerance
+    from crowdfree.studies.design.option_values import parse_tolerance
 
     gather = partial(compare.gather if path else paper.gather, tolerance=parse_tolerance(tolerance))
     design = partial(compare.design, load) if (load := _loader(path, options)) else paper.design
@@ -100,11 +103,13 @@ def sweep(
 
 
 def _load(path: Path, options: StudyOptions, *settings: str) -> "Scenario":
+    """Read the scenario with the user's --set, and then the study's own KEY=VALUE `settings`."""
     return read_scenario(path, [*(options.settings or []), *settings])
 
 
 def _loader(path: Path | None, options: StudyOptions) -> "Loader | None":
-    from crowdfree.studies.design import refuse
+    """Return the function that loads the user's scenario, or None if there is no scenario."""
+    from crowdfree.studies.design.option_values import refuse
 
     if options.settings and not path:
         raise refuse("--set", "There is no scenario to change.", "Give one, or remove --set.")

@@ -10,38 +10,43 @@ from crowdfree.diagnostics.form import warning_line
 from crowdfree.diagnostics.studies import too_many_to_show
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import check_memory
-from crowdfree.studies.design import Study, Task
+from crowdfree.studies.design.study import Study, Task
 from crowdfree.system import resources
 
-MOST_MESSAGES = 10  # warnings, or failed tasks
+MOST_MESSAGES = 10  # how many warnings, or failed tasks, are shown in full
 
 
-def inspect(
+def inspect_cases(
     study: Study, tasks: list[Task], path: Path | None, options: StudyOptions
 ) -> tuple[list[str], int]:
-    """Print the warnings about a user's scenario. Returns them, and the bytes that the largest task needs.
+    """Prepare every case, and print the warnings about a user's scenario, each only once.
 
-    A sweep can need many calibrations, so it leaves those of tasks that run elsewhere to them.
+    Return the printed lines, and the bytes of memory that the largest task needs. `tasks` are those of this
+    shard, and `path` is None for the paper's scenarios, which get no warnings. A sweep can need many
+    calibrations, so the cases that run elsewhere are left to calibrate there.
     """
     runs_here = not (options.slurm or options.status)
-    own = {id(task.case) for task in tasks if runs_here}
+    local_cases = {id(task.case) for task in tasks if runs_here}
     warnings: dict[tuple[str, str], str] = {}
     memory = 0
     with TerminalObserver(options.quiet) as observer:
         for case in study.cases:
             scenario = case.scenario()
-            measures = id(case) in own or (study.command == "compare" and not options.status)
-            threads = min(options.jobs or 2**62, resources.usable_processors()) * measures
+            calibrates = id(case) in local_cases or (study.command == "compare" and not options.status)
+            # With no threads, `prepare` measures nothing.
+            threads = min(options.jobs or 2**62, resources.usable_processors()) if calibrates else 0
             source = f"{path} ({case})" if path else str(case)
             prepared = prepare(scenario, source, threads, observer)
             memory = max(memory, derived.memory_estimate(prepared.model))
             if runs_here:
                 check_memory(prepared.model, str(path or case))
-            for warning in (
-                [*before_run.scenario_warnings(scenario, prepared.model), *prepared.calibration_warnings()]
-                if path
-                else []
-            ):
+            if not path:
+                continue
+            found = [
+                *before_run.scenario_warnings(scenario, prepared.model),
+                *prepared.calibration_warnings(),
+            ]
+            for warning in found:
                 warnings.setdefault((warning.key, warning.fault), warning_line(source, warning))
     shown = list(warnings.values())[:MOST_MESSAGES]
     if len(warnings) > len(shown):

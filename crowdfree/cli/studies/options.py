@@ -18,6 +18,8 @@ def _option(metavar: str, text: str, *names: str, **limits: Any) -> Any:
 
 @dataclass(frozen=True)
 class StudyOptions:
+    """The values of the shared options, each field of which declares its option to Typer."""
+
     output: Annotated[
         Path | None,
         _option("DIR", "The study's folder. Default: a name made from the study.", "--output", "-o"),
@@ -52,15 +54,15 @@ class StudyOptions:
 
 
 def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of `StudyOptions` in place of the command's first parameter."""
+    """Return the command with the fields of `StudyOptions` as options, in place of its first parameter."""
     shared = inspect.signature(StudyOptions).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
+    specific = list(inspect.signature(command).parameters.values())[1:]
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
         command(StudyOptions(**{name: values.pop(name) for name in shared}), **values)
 
-    parameters = [*own, *shared.values()]
+    parameters = [*specific, *shared.values()]
     wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper

@@ -9,12 +9,15 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from crowdfree.reporting.terminal import console
 
-LINE_SECONDS = 10.0
+LINE_SECONDS = 10.0  # the least time between two lines of progress in a log
 
 
 @contextmanager
 def task_counter(wanted: int, total: int, quiet: bool) -> Iterator[Callable[[], None]]:
-    """Gives the function to call after each task. A terminal gets a bar, and a log gets lines."""
+    """Show the progress of the `wanted` tasks that are to run, out of a study's `total`.
+
+    The context gives the function to call after each task. A terminal gets a bar, and a log gets lines.
+    """
     if quiet or not wanted:
         yield lambda: None
         return

@@ -4,7 +4,7 @@ import re
 import signal
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,25 +12,27 @@ from typing import Any
 
 import typer
 
-from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect
+from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect_cases
 from crowdfree.cli.studies.options import StudyOptions
 from crowdfree.cli.studies.progress import task_counter
 from crowdfree.diagnostics.form import print_warnings
-from crowdfree.diagnostics.studies import calibrated_left_out
+from crowdfree.diagnostics.studies import calibrated_left_out, more_resubmitted, resubmitted
 from crowdfree.errors import InputError, Problem, RunError, UnsuitableError
 from crowdfree.reporting.terminal import print_table
-from crowdfree.studies.design import PUBLISHED, Study, Task, refuse
-from crowdfree.studies.equivalence import AGREES, INCONCLUSIVE
+from crowdfree.studies.design.algorithms import PUBLISHED
+from crowdfree.studies.design.option_values import parse_shard, refuse
+from crowdfree.studies.design.study import Study, Task
 from crowdfree.studies.execution import slurm
+from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.execution.local import run_locally
 from crowdfree.studies.execution.status import STATES, TaskStatus, task_statuses
-from crowdfree.studies.findings import Findings, save_plots, write_summary
-from crowdfree.studies.folder import Folder
-from crowdfree.studies.ranges import parse_shard
-from crowdfree.studies.report import write_report
+from crowdfree.studies.findings.equivalence import AGREES, INCONCLUSIVE
+from crowdfree.studies.findings.html_report import write_report
+from crowdfree.studies.findings.summary import Findings, save_plots, write_summary
 from crowdfree.system import resources
 from crowdfree.system.signals import STOP_SIGNALS
 
+# Turns a study's folder, and the finished tasks of each case, into findings.
 Gather = Callable[[Folder, list[list[Task]]], Findings]
 
 
@@ -41,7 +43,11 @@ def run_comparison(
     path: Path | None,
     options: StudyOptions,
 ) -> str | None:
-    """By default the calibrated algorithm takes part, unless it cannot or the study was begun without it."""
+    """Choose a comparison's algorithms, run it as `run_study` does, and return its verdict.
+
+    `design` makes the study for a value of --algorithms. Without that option the calibrated algorithm takes
+    part, unless it cannot or the study was begun without it.
+    """
     if algorithms is not None:
         return run_study(design(algorithms), gather, path, options)
     published = design(",".join(PUBLISHED))
@@ -57,6 +63,7 @@ def run_comparison(
 
 
 def _with_calibrated(design: Callable[[str | None], Study]) -> Study:
+    """Return the study of all algorithms, or raise `UnsuitableError` if the calibrated one is refused."""
     try:
         return design(None)
     except InputError as error:  # the scenario is sound for the other two
@@ -64,7 +71,12 @@ def _with_calibrated(design: Callable[[str | None], Study]) -> Study:
 
 
 def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOptions) -> str | None:
-    """Returns a comparison's verdict, if the study has come that far."""
+    """Run or submit the tasks that are not done, and gather the findings if all have ended.
+
+    Return a comparison's verdict if the study has come that far, and otherwise None. `path` is the user's
+    scenario, or None for the paper's. If tasks did not finish, `RunError` is raised after whatever could be
+    gathered has been written.
+    """
     name = re.sub(r"[^\w.-]", "_", path.stem)[:100] if path else "paper"
     folder = Folder(options.output or Path(f"{study.command}-{name}-{study.digest}"))
     tasks = study.tasks[parse_shard(options.shard)] if options.shard is not None else study.tasks
@@ -72,7 +84,7 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
     if not folder.check(study) and options.status:
         problem = Problem("--status", "This study has not been started.", "Run the command without --status.")
         raise InputError(str(folder.path), [problem])
-    warnings, memory = inspect(study, tasks, path, options)
+    warnings, memory = inspect_cases(study, tasks, path, options)
     say = (lambda _: None) if options.quiet else print
 
     if not options.status:
@@ -82,29 +94,32 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
                 if _submit(folder, study, parameters, say):
                     return None
             else:
-                _run(folder, study, tasks, options, memory)
+                _run_here(folder, study, tasks, options, memory)
         except OSError as error:
             raise RunError(f"Cannot work in {folder.path}: {error.strerror}.") from None
 
-    standings = task_statuses(folder, study, tasks)
-    _report_failures(standings, "error")
-    count = Counter(standing.state for standing in standings)
-    say(f"{folder.path}: {_tally(standings)}; seed {study.seed}")
+    statuses = task_statuses(folder, study, tasks)
+    _print_failures(statuses)
+    count = Counter(status.state for status in statuses)
+    say(f"{folder.path}: {_tally(statuses)}; seed {study.seed}")
     verdict = None
     if options.shard:
         say("When every shard has ended, run the command without --shard to gather.")
     elif count["running"] or count["queued"] or (count["missing"] and options.status):
         say("Run the command again to go on, and to gather once every task has ended.")
     else:
-        finished = {standing.task.name for standing in standings if standing.state == "done"}
+        finished = {status.task.name for status in statuses if status.state == "done"}
         done = [[task for task in row if task.name in finished] for row in study.by_case]
         if all(done) or (study.command == "sweep" and any(done)):
-            findings = _qualify(gather(folder, done), warnings, len(tasks) - len(finished))
-            _publish(folder, study, done, findings, f"crowdfree {study.command}: {path or 'the paper'}")
+            findings = _with_caveats(gather(folder, done), warnings, len(tasks) - len(finished))
+            _write_findings(
+                folder, study, done, findings, f"crowdfree {study.command}: {path or 'the paper'}"
+            )
             verdict = findings.verdict
             if not options.quiet:
-                _print(findings, folder, skip=len(warnings))
-    if lost := count["failed"] + count["missing"] * (not options.status):
+                _print_findings(findings, folder, skip=len(warnings))
+    lost = count["failed"] if options.status else count["failed"] + count["missing"]
+    if lost:
         raise RunError(
             f"{lost} of {len(tasks)} tasks did not finish. Run the command again to retry only those."
         )
@@ -112,6 +127,7 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
 
 
 def _slurm_parameters(folder: Folder, options: StudyOptions) -> dict[str, Any] | None:
+    """Return submitit's parameters, or None without --slurm; refuse options that do not go together."""
     given = {key: getattr(options, key) for key in ("partition", "time", "memory", "account")}
     if options.slurm and options.shard:
         raise refuse("--shard", "--slurm shares the tasks out itself.", "Remove one of them.")
@@ -124,28 +140,29 @@ def _slurm_parameters(folder: Folder, options: StudyOptions) -> dict[str, Any] |
 
 
 def _submit(folder: Folder, study: Study, parameters: dict[str, Any], say: Callable[[str], None]) -> bool:
-    """Whether there was anything to submit."""
+    """Submit the failed and missing tasks to Slurm, and return whether there were any."""
     with folder.lock():
-        standings = task_statuses(folder, study, study.tasks)
-        wanted = [standing.task for standing in standings if standing.state in ("failed", "missing")]
+        statuses = task_statuses(folder, study, study.tasks)
+        wanted = [status.task for status in statuses if status.state in ("failed", "missing")]
         if not wanted:
             return False
-        _report_failures(standings, "warning")
+        print_warnings(folder.path, _resubmission_warnings(statuses))
         arrays = slurm.Slurm(folder, study).submit(wanted, parameters)
-    say(f"{folder.path}: {_tally(standings)}; seed {study.seed}")
+    say(f"{folder.path}: {_tally(statuses)}; seed {study.seed}")
     say(f"Submitted {len(wanted):,} as Slurm job {', '.join(arrays)}. You may log out.")
     say("Run the command again to retry what failed and to gather, or add --status only to look.")
     return True
 
 
-def _run(folder: Folder, study: Study, tasks: list[Task], options: StudyOptions, memory: int) -> None:
-    wanted = [s.task for s in task_statuses(folder, study, tasks) if s.state != "done" and not s.on_slurm]
+def _run_here(folder: Folder, study: Study, tasks: list[Task], options: StudyOptions, memory: int) -> None:
+    """Run the tasks that are neither done nor held by Slurm, each of which may need `memory` bytes."""
+    statuses = task_statuses(folder, study, tasks)
+    wanted = [status.task for status in statuses if status.state != "done" and not status.on_slurm]
     jobs = min(resources.usable_processors(), max((resources.usable_memory() or 2**62) // memory, 1))
     if study.command == "bench":
         jobs = 1  # timings that share a machine disturb each other
-        wanted.sort(
-            key=lambda task: task.name.partition("-")[2]
-        )  # and slow spells should hit all cases alike
+        # Go replicate by replicate, so that a slow spell of the machine hits all cases alike.
+        wanted.sort(key=lambda task: task.name.partition("-")[2])
 
     def stop(number: int, _: object) -> None:
         print(
@@ -162,22 +179,40 @@ def _run(folder: Folder, study: Study, tasks: list[Task], options: StudyOptions,
             signal.signal(number, handler)
 
 
-def _tally(standings: list[TaskStatus]) -> str:
-    count = Counter(standing.state for standing in standings)
-    total = f"{len(standings):,} task{'s' * (len(standings) != 1)}"
+def _tally(statuses: list[TaskStatus]) -> str:
+    """Return a phrase such as "6 tasks, 4 done, 2 running"."""
+    count = Counter(status.state for status in statuses)
+    total = f"{len(statuses):,} {'task' if len(statuses) == 1 else 'tasks'}"
     return ", ".join([total, *(f"{count[state]:,} {state}" for state in STATES if count[state])])
 
 
-def _report_failures(standings: list[TaskStatus], level: str) -> None:
-    failures = [standing.failure for standing in standings if standing.failure]
-    for failure in failures[:MOST_MESSAGES]:
-        print(f"{level}: {failure}", file=sys.stderr)
-    if len(failures) > MOST_MESSAGES:
-        print(f"{level}: and {len(failures) - MOST_MESSAGES:,} more tasks failed.", file=sys.stderr)
+def _failures(statuses: list[TaskStatus]) -> tuple[list[TaskStatus], int]:
+    """Return the failed tasks to show in full, and the number of the others that failed."""
+    failed = [status for status in statuses if status.failure]
+    return failed[:MOST_MESSAGES], len(failed[MOST_MESSAGES:])
 
 
-def _qualify(findings: Findings, warnings: list[str], unfinished: int) -> Findings:
-    """Runs that fail may be unlike the others, so without them nothing is said to agree."""
+def _print_failures(statuses: list[TaskStatus]) -> None:
+    shown, more = _failures(statuses)
+    for status in shown:
+        print(f"error: {status.failure}", *status.log_lines, sep="\n", file=sys.stderr)
+    if more:
+        print(f"error: and {more:,} more tasks failed.", file=sys.stderr)
+
+
+def _resubmission_warnings(statuses: list[TaskStatus]) -> Iterator[Problem]:
+    shown, more = _failures(statuses)
+    for status in shown:
+        yield resubmitted(status.failure, status.log_lines)
+    if more:
+        yield more_resubmitted(more)
+
+
+def _with_caveats(findings: Findings, warnings: list[str], unfinished: int) -> Findings:
+    """Return the findings with the warnings and the number of unfinished tasks among their remarks.
+
+    Runs that fail may be unlike the others, so without them nothing is said to agree.
+    """
     remarks, verdict = [*warnings, *findings.remarks], findings.verdict
     if unfinished:
         remarks.append(f"Incomplete: {unfinished:,} tasks did not finish and are left out.")
@@ -185,7 +220,10 @@ def _qualify(findings: Findings, warnings: list[str], unfinished: int) -> Findin
     return replace(findings, remarks=remarks, verdict=verdict)
 
 
-def _publish(folder: Folder, study: Study, done: list[list[Task]], findings: Findings, title: str) -> None:
+def _write_findings(
+    folder: Folder, study: Study, done: list[list[Task]], findings: Findings, title: str
+) -> None:
+    """Write the figures, a comparison's report and the summary into the folder."""
     try:
         with folder.lock():
             save_plots(folder, findings)
@@ -196,15 +234,18 @@ def _publish(folder: Folder, study: Study, done: list[list[Task]], findings: Fin
         raise RunError(f"Cannot write the summary in {folder.path}: {error.strerror}.") from None
 
 
-def _print(findings: Findings, folder: Folder, skip: int) -> None:
-    """The first `skip` remarks are the warnings, which have been printed."""
+def _print_findings(findings: Findings, folder: Folder, skip: int) -> None:
+    """Print the tables, remarks and verdict, without the first `skip` remarks.
+
+    Those are the warnings, which have been printed already.
+    """
     for table in findings.tables:
         print(f"\n{table.title}")
         print_table(table.headers, table.rows)
-        for footnote in table.footnotes:
+        for footnote in table.notes:
             print(footnote)
     print("", *findings.remarks[skip:], sep="\n")
     if findings.verdict:
         print(f"Verdict: {findings.verdict}")
-    report = "report.html, " * bool(findings.verdict)
+    report = "report.html, " if findings.verdict else ""
     print(f"Wrote {report}summary.json, summary.csv and the figures, as PNG and PDF, in {folder.path}")

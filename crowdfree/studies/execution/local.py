@@ -11,19 +11,20 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from crowdfree.studies.design import Task
+from crowdfree.studies.design.study import Task
+from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.execution.task import TaskObserver, perform
-from crowdfree.studies.folder import Folder
 from crowdfree.system.signals import STOP_SIGNALS, StopSignals
 
-SAVING_SECONDS = 30.0  # that workers get to write their checkpoints
+SAVING_SECONDS = 30.0  # how long workers get to write their checkpoints before they are killed
 
 
 def run_locally(folder: Folder, tasks: list[Task], jobs: int, on_finish: Callable[[], None]) -> None:
+    """Perform the tasks in up to `jobs` worker processes, and call `on_finish` as each one ends."""
     context = multiprocessing.get_context("spawn")
     waiting = deque(tasks)
     workers: dict[Any, Any] = {}  # the process at the far end of each pipe
-    busy: dict[Any, Task] = {}
+    busy: dict[Any, Task] = {}  # the task that was sent down each pipe, until it ends
     try:
         while waiting or busy:
             while waiting and len(busy) < jobs:
@@ -54,7 +55,7 @@ def run_locally(folder: Folder, tasks: list[Task], jobs: int, on_finish: Callabl
 
 
 def _outcome(pipe: Any, workers: dict[Any, Any]) -> str | None:
-    """What kept a worker from leaving a record, if anything did."""
+    """Return what kept a worker from leaving a record, or None; a dead one is removed from `workers`."""
     try:
         return pipe.recv()
     except (EOFError, ConnectionError):
@@ -66,6 +67,7 @@ def _outcome(pipe: Any, workers: dict[Any, Any]) -> str | None:
 
 
 def _serve(folder: Folder, pipe: Connection) -> None:
+    """Perform, in a worker, each task that comes down the pipe, and answer with None or an error."""
     for number in set(STOP_SIGNALS) - {signal.SIGTERM}:  # the parent passes these on as SIGTERM
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -79,6 +81,7 @@ def _serve(folder: Folder, pipe: Connection) -> None:
 
 
 def _end_with_parent() -> None:
+    """Wait until the parent process has ended, and then stop this worker."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os.kill(os.getpid(), signal.SIGTERM)

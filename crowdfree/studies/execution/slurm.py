@@ -12,19 +12,23 @@ from pathlib import Path
 from typing import Any
 
 from crowdfree.errors import RunError
-from crowdfree.studies.design import Study, Task, refuse
+from crowdfree.studies.design.option_values import refuse
+from crowdfree.studies.design.study import Study, Task
+from crowdfree.studies.execution.folder import Folder, write_json
 from crowdfree.studies.execution.task import TaskObserver, perform
-from crowdfree.studies.folder import Folder, write_json
 from crowdfree.system.signals import STOP_SIGNALS, StopSignals
 
 LONGEST_ARRAY = 1000  # within Slurm's default MaxArraySize
-DEFAULT_MINUTES = 60
-SQUEUE_SECONDS = 120
-WARNING_SECONDS = 120  # before the time limit, but a quarter of it at most
+DEFAULT_MINUTES = 60  # a task's time limit
+SQUEUE_SECONDS = 120  # how long to wait for an answer from squeue or scontrol
+WARNING_SECONDS = 120  # a job is signalled this long before its time limit, but a quarter of that at most
 
 
 def parameters(folder: Folder, **options: Any) -> dict[str, Any]:
-    """submitit's parameters, from the options partition, time, memory, account and jobs."""
+    """Return submitit's parameters, from the options partition, time, memory, account and jobs.
+
+    Refuse if Slurm is not there, or would misread an option or the folder's path.
+    """
     if not all(map(shutil.which, ("sbatch", "srun", "squeue"))):
         raise refuse(
             "--slurm", "Slurm's commands are not on the PATH.", "Run it on a login node, or use --shard."
@@ -51,12 +55,14 @@ def parameters(folder: Folder, **options: Any) -> dict[str, Any]:
 
 
 def minutes(text: str) -> int:
-    """A time limit in any of sbatch's forms, rounded up."""
+    """Return a time limit in any of sbatch's forms as minutes, rounded up."""
     found = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,7}(?::\d{1,7}){0,2})", text)
     if found:
         parts = [int(part) for part in found[2].split(":")]
         seconds_in = (3600, 60, 1) if found[1] or len(parts) == 3 else (60, 1)
-        seconds = int(found[1] or 0) * 86400 + sum(a * b for a, b in zip(parts, seconds_in, strict=False))
+        seconds = int(found[1] or 0) * 86400 + sum(
+            part * unit for part, unit in zip(parts, seconds_in, strict=False)
+        )
         if seconds:
             return math.ceil(seconds / 60)
     raise refuse("--time", f"{text!r} is not a time limit.", "Give minutes, H:MM:SS or D-H, as to sbatch.")
@@ -64,6 +70,8 @@ def minutes(text: str) -> int:
 
 @dataclass(frozen=True)
 class Slurm:
+    """The Slurm jobs of one study, whose ids and logs are kept in the subfolder slurm/."""
+
     folder: Folder
     study: Study
 
@@ -76,16 +84,17 @@ class Slurm:
         return self.folder.path / "slurm"
 
     def jobs(self) -> dict[str, str]:
-        """The id of each task's latest job."""
+        """Return the id of each submitted task's latest job, by the task's name."""
         with suppress(FileNotFoundError, ValueError):
             return json.loads((self._directory / "jobs.json").read_bytes())
         return {}
 
     def log(self, job: str) -> Path:
+        """Return the path of a job's own output, which is apart from its task's log."""
         return self._directory / f"{job}_0_log.out"
 
     def queue(self) -> dict[str, str]:
-        """The tasks that Slurm still holds, each as "queued" or "running"."""
+        """Return "queued" or "running" for each task that Slurm still holds, by the task's name."""
         jobs = self.jobs()
         if not jobs or not shutil.which("squeue"):
             return {}
@@ -107,7 +116,7 @@ class Slurm:
         }
 
     def submit(self, tasks: list[Task], parameters: dict[str, Any]) -> list[str]:
-        """Returns the ids of the arrays."""
+        """Submit the tasks in as many job arrays as they need, and return the ids of the arrays."""
         import submitit
         from submitit.core.utils import FailedJobError, FailedSubmissionError
 
@@ -121,7 +130,11 @@ class Slurm:
             additional_parameters={"requeue": True},
         )
         executor.update_parameters(**parameters)
-        numbers = {t.name: (c, r) for c, row in enumerate(self.study.by_case) for r, t in enumerate(row)}
+        numbers = {
+            task.name: (case, replicate)
+            for case, row in enumerate(self.study.by_case)
+            for replicate, task in enumerate(row)
+        }
         arrays = []
         for start in range(0, len(tasks), LONGEST_ARRAY):
             names = [task.name for task in tasks[start : start + LONGEST_ARRAY]]
@@ -140,7 +153,13 @@ class Slurm:
 
 
 def _job(path: str, case: int, replicate: int) -> None:
-    """What runs on the node. submitit's own handlers would ignore scancel and limit the requeues."""
+    """Perform one task of the study in the folder `path` on a node, and requeue it if it is stopped.
+
+    Queued jobs have this function pickled by name, and must still start after an upgrade. So it must stay
+    `crowdfree.studies.execution.slurm._job`, with exactly these arguments.
+
+    It handles signals itself, because submitit's handlers would ignore scancel and limit the requeues.
+    """
     import submitit
 
     environment, folder = submitit.JobEnvironment(), Folder(Path(path))

@@ -1,32 +1,37 @@
-"""How a study's tasks stand."""
+"""Tell which of a study's tasks are done, running, queued, failed or missing."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
-from crowdfree.studies.design import Study, Task
+from crowdfree.studies.design.study import Study, Task
+from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.execution.slurm import Slurm
 from crowdfree.studies.execution.task import is_running
-from crowdfree.studies.folder import Folder
 
 STATES = ("done", "running", "queued", "failed", "missing")
-LOG_LINES = 5
-LOG_BYTES = 2000
+LOG_LINES = 5  # how many lines from the end of a failed task's log are shown
+LOG_BYTES = 2000  # and how many bytes at most
 
 
 @dataclass(frozen=True)
 class TaskStatus:
+    """How one task stands; a missing one has yet to be started, or to be started again."""
+
     task: Task
-    state: str
+    state: str  # one of STATES
     on_slurm: bool = False  # Slurm holds it, so nobody else is to start it
-    failure: str = ""  # the cause, and the end of the log
+    failure: str = ""  # for a failed task: "task NAME (CASE) failed: CAUSE"
+    log_lines: tuple[str, ...] = ()  # for a failed task: the path and the end of its log, ready to print
 
 
 def task_statuses(folder: Folder, study: Study, tasks: list[Task]) -> list[TaskStatus]:
+    """Return the status of each task, from its record, the lock on its log and Slurm's queue."""
     slurm = Slurm(folder, study)
     jobs = slurm.jobs()
     # The queue is read before the records, so that a job that ends in between is not taken for lost.
     queue = slurm.queue() if jobs and any(folder.record(task)["status"] != "done" for task in tasks) else {}
 
-    def standing(task: Task) -> TaskStatus:
+    def status_of(task: Task) -> TaskStatus:
         running, record = is_running(folder, task), folder.record(task)
         if record["status"] == "done":
             return TaskStatus(task, "done")
@@ -40,10 +45,14 @@ def task_statuses(folder: Folder, study: Study, tasks: list[Task]) -> list[TaskS
             log = slurm.log(jobs[task.name])
         else:
             return TaskStatus(task, "missing")
-        lines = [f"task {task.name} ({task.case}) failed: {cause}"]
-        if log.is_file():
-            tail = log.read_bytes()[-LOG_BYTES:].decode(errors="replace").splitlines()[-LOG_LINES:]
-            lines += [f"  log: {log}", *(f"  | {line}" for line in tail)]
-        return TaskStatus(task, "failed", failure="\n".join(lines))
+        failure = f"task {task.name} ({task.case}) failed: {cause}"
+        return TaskStatus(task, "failed", failure=failure, log_lines=_log_lines(log))
 
-    return [standing(task) for task in tasks]
+    return [status_of(task) for task in tasks]
+
+
+def _log_lines(log: Path) -> tuple[str, ...]:
+    if not log.is_file():
+        return ()
+    tail = log.read_bytes()[-LOG_BYTES:].decode(errors="replace").splitlines()[-LOG_LINES:]
+    return (f"  log: {log}", *(f"  | {line}" for line in tail))

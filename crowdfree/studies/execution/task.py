@@ -9,24 +9,27 @@ from contextlib import redirect_stderr, redirect_stdout
 from crowdfree.diagnostics.form import warning_line
 from crowdfree.errors import InputError, Problem, RunError
 from crowdfree.results.checkpoint import checkpoint_path
-from crowdfree.studies import replicate, timing
-from crowdfree.studies.design import Task
-from crowdfree.studies.folder import Folder, lock
+from crowdfree.studies.design.study import Task
+from crowdfree.studies.execution import replicate, timing
+from crowdfree.studies.execution.folder import Folder, lock
 from crowdfree.system.observer import Observer
 from crowdfree.system.signals import StopSignals
 
-LOG_SECONDS = 60.0
+LOG_SECONDS = 60.0  # between the lines of progress in a task's log
 
 
 class TaskObserver(Observer):
-    """Writes to the log. One of `signals` ends the process, once a run under way has saved itself."""
+    """Writes a task's messages and progress to its log, and tells its run when to stop.
+
+    One of `signals` ends the process, once a run under way has saved itself.
+    """
 
     def __init__(self, signals: StopSignals | None = None) -> None:
         self._signals, self._logged = signals or StopSignals(), time.monotonic()
         self._out_of_time = self._has_stepped = False
 
     def run_out_of_time(self) -> None:
-        """Stop the run, but not before it has come further: else it could be requeued for ever."""
+        """Stop the run once it has made some progress, without which it could be requeued for ever."""
         self._out_of_time = True
 
     def notify(self, message: str) -> None:
@@ -42,7 +45,8 @@ class TaskObserver(Observer):
         if time.monotonic() - self._logged > LOG_SECONDS:
             self._logged = time.monotonic()
             self.notify(f"step {step:,} of {steps:,}")
-        is_late, self._has_stepped = self._out_of_time and self._has_stepped, True
+        is_late = self._out_of_time and self._has_stepped
+        self._has_stepped = True
         return not (self._signals.received or is_late)
 
     def end(self) -> None:
@@ -50,9 +54,10 @@ class TaskObserver(Observer):
 
 
 def perform(folder: Folder, task: Task, observer: TaskObserver | None = None) -> None:
-    """If another process is at the same task, wait for it and do not repeat its work.
+    """Do a task unless it is done, and write its record as done or failed.
 
-    A task that is stopped leaves no record, and goes on from its checkpoint the next time.
+    If another process is at the same task, wait for it and do not repeat its work. A task that is stopped
+    leaves no record, and goes on from its checkpoint the next time.
     """
     observer = observer or TaskObserver()
     with folder.file(task, "log").open("a", 1, "utf-8") as log, redirect_stdout(log), redirect_stderr(log):
@@ -82,6 +87,7 @@ def perform(folder: Folder, task: Task, observer: TaskObserver | None = None) ->
 
 
 def is_running(folder: Folder, task: Task) -> bool:
+    """Return whether a process is performing the task, which the lock on its log shows."""
     try:
         with folder.file(task, "log").open("r+") as log:
             return not lock(log.fileno(), wait=False)

@@ -5,36 +5,37 @@ from functools import cached_property
 
 import numpy as np
 
-from crowdfree.analysis.statistics import correlation_time, sample_mean, transient_length
+from crowdfree.analysis.stationarity import replicate_doubt, transient_length
 from crowdfree.arrays import Floats
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
-from crowdfree.studies.design import Case, Task
-from crowdfree.studies.folder import Folder, Record
+from crowdfree.studies.design.study import Case, Task
+from crowdfree.studies.execution.folder import Folder, Record
 
 MOST_ROWS = 2000  # longer series are thinned
-FEWEST_CORRELATION_TIMES = 10  # in each replicate, after the transient
-DRIFT_CONFIDENCE = 0.995
-SMALL_DRIFT = 0.01  # of the mean
 
 
 @dataclass(frozen=True)
 class Ensemble:
+    """The counts, events and records of a case's replicates, whose rows share their times."""
+
     case: Case
     algorithm: str
     model: Model
-    records: list[Record]
-    time: Floats
+    records: list[Record]  # one for each replicate
+    time: Floats  # of each row
     counts: Floats  # [replicate, row, species]
     events: Floats  # [replicate, row, reaction], cumulative
 
     @classmethod
     def load(cls, folder: Folder, tasks: list[Task]) -> "Ensemble":
+        """Read the finished `tasks` of one case, thinning their rows evenly but keeping the last."""
         counts, events = [], []
         for task in tasks:
             with Result(folder.file(task, "h5")) as result:
-                rows = np.append(np.arange(0, result.rows - 1, -(-result.rows // MOST_ROWS)), result.rows - 1)
+                stride = -(-result.rows // MOST_ROWS)  # rounded up
+                rows = np.append(np.arange(0, result.rows - 1, stride), result.rows - 1)
                 time = result.time[rows]
                 counts.append(result.counts[rows])
                 events.append(result.events[rows])
@@ -46,21 +47,22 @@ class Ensemble:
 
     @property
     def label(self) -> str:
+        """The algorithm's name, with a number if a comparison names it more than once."""
         return self.case.labels["algorithm"]
 
     @property
     def species(self) -> tuple[str, ...]:
+        """The names of the species, without the crowders."""
         return self.model.kinds.name[: self.model.n_species]
 
     @cached_property
     def reacting(self) -> list[int]:
-        """The species whose count some reaction changes."""
+        """The indices of the species whose count some reaction changes."""
         change = np.zeros((len(self.model.channels), self.model.n_species))
         for net, channel in zip(change, self.model.channels, strict=True):
             np.add.at(net, [daughter.species for daughter in channel.daughters], 1)
-            np.add.at(
-                net, [k for k, kept in zip(channel.reactants, channel.kept, strict=True) if not kept], -1
-            )
+            consumed = [kind for kind, kept in zip(channel.reactants, channel.kept, strict=True) if not kept]
+            np.add.at(net, consumed, -1)
         return np.flatnonzero(change.any(axis=0)).tolist()
 
     @property
@@ -69,26 +71,14 @@ class Ensemble:
         return float(self.time[max(map(transient_length, self.counts.mean(axis=0).T))])
 
     def after(self, start: float, species: int) -> Floats:
-        """[replicate, row]"""
+        """Return a species' counts from time `start` on, as [replicate, row]."""
         return self.counts[:, self.time >= start, species]
 
     def drift(self, start: float, species: int) -> str | None:
-        """Why the count cannot be called stationary from `start` on. None if it can."""
-        series = self.after(start, species)
-        if not np.ptp(self.counts[..., species], axis=1).any():
-            return "its count never changed"
-        if series.shape[1] < FEWEST_CORRELATION_TIMES * np.mean([correlation_time(each) for each in series]):
-            return "it drifts, or the run is too short to tell"
-        first, second = (half.mean(axis=1) for half in np.array_split(series, 2, axis=1))
-        change = sample_mean(second - first)
-        if abs(change.value) > np.maximum(change.margin(DRIFT_CONFIDENCE), SMALL_DRIFT * series.mean()):
-            return "it still drifts"
-        return None
+        """Return why a species' count cannot be called stationary from time `start` on, or None if it can."""
+        return replicate_doubt(self.counts[..., species], self.time >= start)
 
-    def integrals(self, series: Floats, edges: Floats) -> Floats:
-        """∫ series dt between consecutive `edges`, from [replicate, row] to [replicate, interval]."""
-        parts = (series[:, 1:] + series[:, :-1]) / 2 * np.diff(self.time)
-        return self.increments(np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0))), edges)
 
-    def increments(self, cumulative: Floats, edges: Floats) -> Floats:
-        return np.diff([np.interp(edges, self.time, each) for each in cumulative], axis=1)
+def stationary_start(peers: list[Ensemble]) -> float:
+    """Return the time by which the transients of all `peers` have ended."""
+    return max(peer.transient for peer in peers)

@@ -1,4 +1,4 @@
-"""The task of `bench`: time every engine on one scenario, in one process, so that their ratios are fair."""
+"""The task of `bench`: time every variant on one scenario, in one process, so that their ratios are fair."""
 
 import platform
 import time
@@ -12,22 +12,26 @@ from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import step_count
 from crowdfree.simulation.startup import start_engine
-from crowdfree.studies.design import EXPLICIT, PUBLISHED, Task
+from crowdfree.studies.design.algorithms import EXPLICIT, PUBLISHED
+from crowdfree.studies.design.study import Task
 from crowdfree.system.observer import Observer
 
-SECONDS = 0.15  # of stepping, in each timing
-MOST_SECONDS = 1.0  # with the restarts that a short scenario needs
+SECONDS = 0.15  # the time spent on steps in each timing
+MOST_SECONDS = 1.0  # no restart of a short scenario begins once steps and set-ups have taken this long
 
+# A variant is an algorithm with a neighbour search. Speed-ups are measured against the two baselines.
 ALL_PAIRS, TUNED = "explicit, all pairs", "explicit, tuned"
 BASELINES = {ALL_PAIRS: (EXPLICIT, "all-pairs"), TUNED: (EXPLICIT, "lists")}
 VARIANTS = BASELINES | {name: (name, "lists") for name in PUBLISHED if name != EXPLICIT}
 
 
 def variant_settings(variant: str) -> dict[str, Any]:
+    """Return the scenario keys and values that choose a variant."""
     return dict(zip(("simulation.algorithm", "simulation.neighbour_search"), VARIANTS[variant], strict=True))
 
 
 def time_engines(task: Task, observer: Observer) -> dict[str, Any]:
+    """Time the compiling, set-up and steps of each variant, and return the values of the task's record."""
     make_engine, timings = EngineFactory(notify=observer.notify), {}
     for variant in VARIANTS:
         scenario = task.case.scenario(variant_settings(variant))
@@ -37,19 +41,19 @@ def time_engines(task: Task, observer: Observer) -> dict[str, Any]:
         compile_seconds = time.perf_counter() - began
         # Reactions change the cost of a step, so a reacting system is not followed past its scenario's end.
         last_step = step_count(scenario.simulation) if model.channels else 2**62
-        timings[variant] = {"compile_seconds": compile_seconds} | _time(
-            model, last_step, task.seed, make_engine
-        )
+        stepping = _time_steps(model, last_step, task.seed, make_engine)
+        timings[variant] = {"compile_seconds": compile_seconds} | stepping
     return {"machine": f"{platform.node()} ({platform.machine()})", "timings": timings}
 
 
 def _nearly_empty(model: Model) -> Model:
-    """A model that needs the same kernels and takes no time to set up."""
+    """Return a model that needs the same kernels and takes no time to set up."""
     counts = np.minimum(model.kinds.start_count, 1)
     return replace(model, kinds=replace(model.kinds, start_count=counts, start_at={}))
 
 
-def _time(model: Model, last_step: int, seed: int, make_engine: EngineFactory) -> dict[str, Any]:
+def _time_steps(model: Model, last_step: int, seed: int, make_engine: EngineFactory) -> dict[str, Any]:
+    """Time the model's steps for about SECONDS, starting it again whenever it reaches `last_step`."""
     setups: list[float] = []
     steps, seconds, stride = 0, 0.0, 1
     while not steps or (seconds < SECONDS and seconds + sum(setups) < MOST_SECONDS):

@@ -5,10 +5,11 @@ from html import escape
 
 import tomli_w
 
-from crowdfree.studies.design import Study
-from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE
-from crowdfree.studies.findings import Findings, Table
-from crowdfree.studies.folder import Folder
+from crowdfree.reporting.table import Table
+from crowdfree.studies.design.study import Study
+from crowdfree.studies.execution.folder import Folder
+from crowdfree.studies.findings.equivalence import AGREES, DIFFERS, INCONCLUSIVE
+from crowdfree.studies.findings.summary import Findings
 from crowdfree.system.files import write_whole
 from crowdfree.system.version import __version__
 
@@ -19,18 +20,22 @@ th, td { padding: .2em .7em; text-align: left; border-bottom: 1px solid #ddd; }
 figure { margin: 2em 0; } img { max-width: 100%; } pre { background: #f5f5f5; padding: 1em; }
 .agrees { color: #007a59; } .differs { color: #b34700; font-weight: bold; } .inconclusive { color: #666; }
 """
-_KEY = (
+_VERDICTS_EXPLAINED = (
     "A row agrees if its difference is shown to be within the tolerance, and differs if it is shown to be "
     "beyond it. Otherwise it is inconclusive. Errors come from the scatter between replicates."
 )
 
 
 def write_report(folder: Folder, study: Study, findings: Findings, title: str) -> None:
+    """Write report.html, with the verdict, tables, figures and scenarios.
+
+    The figures are embedded from their PNG files, so those must have been saved.
+    """
     parts = [
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>',
         f"<style>{_STYLE}</style></head><body><h1>{escape(title)}</h1>",
         f'<p>Verdict: <span class="{findings.verdict}">{findings.verdict}</span></p>',
-        *(f"<p>{escape(text)}</p>" for text in (*findings.remarks, _KEY)),
+        *(f"<p>{escape(text)}</p>" for text in (*findings.remarks, _VERDICTS_EXPLAINED)),
         *map(_table, findings.tables),
     ]
     for plot in findings.plots:
@@ -50,6 +55,8 @@ def write_report(folder: Folder, study: Study, findings: Findings, title: str) -
 
 
 def _table(table: Table) -> str:
+    """Return a table as HTML, in which cells that start with a verdict are coloured."""
+
     def cell(text: str | None) -> str:
         word = (text or "").partition(" ")[0]
         style = f' class="{word}"' if word in (AGREES, DIFFERS, INCONCLUSIVE) else ""
@@ -57,5 +64,5 @@ def _table(table: Table) -> str:
 
     head = "".join(f"<th>{escape(header)}</th>" for header in table.headers)
     body = "\n".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in table.rows)
-    notes = "<br>".join(map(escape, table.footnotes))
+    notes = "<br>".join(map(escape, table.notes))
     return f"<h2>{escape(table.title)}</h2>\n<table><tr>{head}</tr>\n{body}</table><p>{notes}</p>"

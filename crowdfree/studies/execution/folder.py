@@ -16,25 +16,30 @@ from typing import Any
 
 from crowdfree.errors import InputError, Problem
 from crowdfree.scenario.differences import differences
-from crowdfree.studies.design import Case, Study, Task
+from crowdfree.studies.design.study import Case, Study, Task
 from crowdfree.system.files import try_lock, write_whole
 from crowdfree.system.version import __version__
 
-FORMAT_VERSION = 1
-_OURS = ("summary.*", "report.html", "tasks", "slurm", "*.png", "*.pdf")  # what a study may overwrite
+FORMAT_VERSION = 1  # of study.json
+_STUDY_FILES = ("summary.*", "report.html", "tasks", "slurm", "*.png", "*.pdf")  # what a study may overwrite
 
-Record = dict[str, Any]
+Record = dict[str, Any]  # the content of tasks/NAME.json
 
 
 @dataclass(frozen=True)
 class Folder:
+    """The folder of one study, which need not exist yet."""
+
     path: Path
 
     def check(self, study: Study) -> bool:
-        """Whether the folder holds `study` already. Refuses one that holds anything else of ours."""
+        """Return whether the folder holds `study` already.
+
+        A folder is refused if it holds another study, or no study but files that one would overwrite.
+        """
         try:
             # In this order, because another shard may be creating study.json and then the rest.
-            clash = next((found for pattern in _OURS for found in self.path.glob(pattern)), None)
+            clash = next((found for pattern in _STUDY_FILES for found in self.path.glob(pattern)), None)
             stored = self.study()
         except FileNotFoundError:
             if clash:
@@ -47,7 +52,10 @@ class Folder:
         return True
 
     def claim(self, study: Study) -> None:
-        """Make the folder that of `study`. Any number of shards may do so at once."""
+        """Create the folder and its study.json, unless it holds `study` already.
+
+        Any number of shards may do so at once.
+        """
         try:
             if not self.check(study):
                 self.path.mkdir(parents=True, exist_ok=True)
@@ -61,7 +69,7 @@ class Folder:
             raise self._refuse(f"Cannot write there: {error.strerror}.") from None
 
     def study(self) -> Study:
-        """The stored study. Its number of replicates is not stored, and is given as 1."""
+        """Return the stored study, with 1 for its number of replicates, which is not stored."""
         try:
             stored = json.loads((self.path / "study.json").read_bytes())
             if stored["format_version"] > FORMAT_VERSION:
@@ -73,16 +81,24 @@ class Folder:
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """Wait until no other command is creating the study or submitting its tasks."""
+        """Keep other commands from creating the study, submitting its tasks or writing its summary.
+
+        Entering waits until no other command holds the lock.
+        """
         with (self.path / ".lock").open("a") as file:
             lock(file.fileno(), wait=True)
             yield
 
     def file(self, task: Task, suffix: str) -> Path:
+        """Return the path of a task's file with the suffix "h5", "log" or "json"."""
         return self.path / "tasks" / f"{task.name}.{suffix}"
 
     def record(self, task: Task) -> Record:
-        """Its status is "done", "failed" or "missing". Without its whole results file, a task is missing."""
+        """Return a task's record, whose status is "done", "failed" or "missing".
+
+        A task is missing also if its record is damaged or has another seed, or if its results file does not
+        have the recorded size.
+        """
         with suppress(OSError, ValueError, KeyError, TypeError):
             record = json.loads(self.file(task, "json").read_bytes())
             size = record["results_bytes"]
@@ -91,6 +107,7 @@ class Folder:
         return {"status": "missing"}
 
     def write_record(self, task: Task, status: str, values: dict[str, Any]) -> None:
+        """Record that a task is "done" or "failed", with the `values` that it measured or its error."""
         results = self.file(task, "h5")
         size = results.stat().st_size if status == "done" and results.exists() else 0
         head = {"status": status, "version": __version__, "seed": task.seed, "results_bytes": size}
@@ -101,16 +118,23 @@ class Folder:
 
 
 def lock(descriptor: int, wait: bool) -> bool:
-    """As `try_lock`, but True also where there are no locks."""
+    """Lock an open file, and return False only if it is locked already and `wait` is false.
+
+    On a file system without locks it returns True, so that studies still run there.
+    """
     return try_lock(descriptor, wait) is not False
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write a JSON file whole or not at all."""
     write_whole(path, json.dumps(value, indent=1, allow_nan=False) + "\n")
 
 
 def _difference(stored: Any, wanted: Any) -> str | None:
-    """Where two identities first differ. A key of a case's tables or labels is named as in a scenario."""
+    """Return where two studies' identities first differ, or None if they are equal.
+
+    A key of a case's tables or labels is named as in a scenario.
+    """
     for path, there, here in differences(stored, wanted):
         return f"{'.'.join(path[3:] or path)}: {there} there, {here} here"
     return None

@@ -1,4 +1,7 @@
-"""What `compare` and `sweep` measure. The keys stand in summary files, so they never change."""
+"""The quantities that `compare` and `sweep` measure, and the form of a measurement.
+
+The keys stand in summary files, so they never change. docs/studies.md defines each quantity.
+"""
 
 from dataclasses import dataclass, field
 
@@ -9,13 +12,16 @@ from crowdfree.reporting.style import unit_name
 
 @dataclass(frozen=True)
 class Quantity:
-    key: str
-    title: str
-    length: int = 0  # the powers in its unit
-    time: int = 0
+    """Something that can be measured for a species or a reaction."""
+
+    key: str  # in summary files
+    title: str  # in tables and figures
+    length: int = 0  # the power of length in its unit
+    time: int = 0  # the power of time in its unit
     along: str | None = None  # what a curve's points are spread over
 
     def unit(self, units: UnitScale | None) -> str:
+        """Return the name of its unit, which is empty if the scenario has no units."""
         return unit_name(units, self.length, self.time)
 
 
@@ -39,9 +45,9 @@ class Measurement:
     """One quantity of one species or reaction, under one algorithm."""
 
     quantity: Quantity
-    subject: str
-    value: Estimate | None = None  # a number, or else
-    curve: dict[float, Estimate] = field(default_factory=dict)
+    subject: str  # the name of the species, or the equation of the reaction
+    value: Estimate | None = None  # None for a curve
+    curve: dict[float, Estimate] = field(default_factory=dict)  # by lag, time or quantile
     scale: float | None = None  # what a tolerance is a fraction of, if not of each value itself
     window: tuple[float, float] | None = None  # the times, or lags, that it covers
     doubt: str | None = None  # why it is not what its name says
@@ -50,4 +56,5 @@ class Measurement:
 
     @property
     def points(self) -> dict[float | None, Estimate]:
+        """The points of the curve, or the single value under the key None."""
         return {None: self.value} if self.value else dict(self.curve.items())

@@ -6,39 +6,37 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from crowdfree.errors import InputError, Problem
 from crowdfree.loading import build_scenario
-from crowdfree.scenario.fields import Algorithm
 from crowdfree.scenario.schema import Scenario
+from crowdfree.studies.design.option_values import refuse
 
-ALGORITHMS: tuple[str, ...] = get_args(get_args(Algorithm)[0])
-EXPLICIT, CALIBRATED = "cichocki-hinsen", "calibrated"
-PUBLISHED = tuple(name for name in ALGORITHMS if name != CALIBRATED)
-DEFAULT_SEED = 1  # never drawn: shards that start at once must agree on it
+DEFAULT_SEED = 1  # fixed and not random, because shards that start at once must agree on it
 MOST_TASKS = 100_000
 
-Loader = Callable[..., Scenario]  # the user's scenario, with further KEY=VALUE settings
+Loader = Callable[..., Scenario]  # loads the user's scenario, with further KEY=VALUE settings
 
 
 @dataclass(frozen=True)
 class Case:
     """One scenario, and the labels that tell it from the study's others."""
 
-    labels: dict[str, Any]
-    tables: dict[str, Any]
+    labels: dict[str, Any]  # such as {"algorithm": "crowder-free"}
+    tables: dict[str, Any]  # the scenario's TOML tables, without the seed
 
     @classmethod
     def of(cls, scenario: Scenario, labels: dict[str, Any]) -> "Case":
+        """Return the case that runs `scenario`, whatever its seed."""
         # Defaults are left out, so that a key added in a later release does not make it another study.
         tables = scenario.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
         tables["simulation"].pop("seed", None)
         return cls(labels, tables)
 
     def scenario(self, overrides: dict[str, Any] | None = None) -> Scenario:
+        """Build the case's scenario, with `overrides` given by dotted key."""
         return build_scenario(self.tables, overrides)
 
     def __str__(self) -> str:
@@ -47,77 +45,77 @@ class Case:
 
 @dataclass(frozen=True)
 class Task:
-    command: str
-    name: str
+    """One replicate of one case, which is the unit of work that a process or a Slurm job takes."""
+
+    command: str  # the study's
+    name: str  # such as case001-rep002, which names its files
     case: Case
     seed: int
 
 
 @dataclass(frozen=True)
 class Study:
-    command: str
-    seed: int
+    """The cases that one command runs, and how often it repeats them."""
+
+    command: str  # "bench", "compare" or "sweep"
+    seed: int  # from which every task's seed follows
     cases: list[Case]
-    replicates: int
+    replicates: int  # of each case
 
     def __post_init__(self) -> None:
         check_size(len(self.cases), self.replicates)
 
     @property
     def identity(self) -> dict[str, Any]:
-        """What makes it this study. More replicates only extend it."""
+        """What study.json stores to recognise the study; more replicates only extend it."""
         return {"command": self.command, "seed": self.seed, "cases": [asdict(case) for case in self.cases]}
 
     @property
     def digest(self) -> str:
+        """A short hash of the identity, for the names of the default folder and of Slurm jobs."""
         return hashlib.sha256(json.dumps(self.identity).encode()).hexdigest()[:6]
 
     def task(self, case: int, replicate: int) -> Task:
-        """Its seed depends on the study's seed and on these two numbers alone."""
+        """Return the task with these indices, which count from 0.
+
+        Its seed depends on the study's seed and on the two indices alone.
+        """
         state = np.random.SeedSequence(self.seed, spawn_key=(case, replicate)).generate_state(1, np.uint64)
         name = f"case{case + 1:03d}-rep{replicate + 1:03d}"
         return Task(self.command, name, self.cases[case], int(state[0]) >> 1)
 
     @cached_property
     def by_case(self) -> list[list[Task]]:
-        return [[self.task(case, r) for r in range(self.replicates)] for case in range(len(self.cases))]
+        """The tasks, as [case][replicate]."""
+        return [
+            [self.task(case, replicate) for replicate in range(self.replicates)]
+            for case in range(len(self.cases))
+        ]
 
     @property
     def tasks(self) -> list[Task]:
-        """Case by case, so that dealing them out gives every shard its share of the slow ones."""
+        """All tasks, case by case, so that dealing them out gives every shard its share of slow ones."""
         return [task for tasks in self.by_case for task in tasks]
 
 
 def check_size(cases: int, replicates: int) -> None:
+    """Refuse a study of more than MOST_TASKS tasks."""
     if cases * replicates > MOST_TASKS:
         fault = f"{cases:,} cases of {replicates:,} replicates are over {MOST_TASKS:,} tasks."
         raise refuse("--replicates", fault, "Use fewer values or replicates, or split the study.")
 
 
 def study_seed(seed: int | None, scenario: Scenario | None = None) -> int:
+    """Return the seed from the command line, or else the scenario's, or else the default."""
     choices = (seed, scenario.simulation.seed if scenario else None, DEFAULT_SEED)
     return next(choice for choice in choices if choice is not None)
 
 
-def parse_algorithms(text: str) -> list[str]:
-    names = [name.strip().lower().replace("_", "-") for name in text.split(",")]
-    for name in names:
-        if name not in ALGORITHMS:
-            raise refuse(
-                "--algorithms", f"Unknown algorithm {name!r}.", f"Choose from {','.join(ALGORITHMS)}."
-            )
-    return names
-
-
-def distinct(names: Iterable[str]) -> list[str]:
-    """The names, with a number after each repeat."""
+def distinct_labels(names: Iterable[str]) -> list[str]:
+    """Return the names with a number after each repeat: a, a (2), a (3)."""
     seen: Counter[str] = Counter()
     labels = []
     for name in names:
         seen[name] += 1
         labels.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return labels
-
-
-def refuse(option: str, fault: str, remedy: str) -> InputError:
-    return InputError("command line", [Problem(option, fault, remedy)])

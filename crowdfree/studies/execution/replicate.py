@@ -21,14 +21,16 @@ from crowdfree.scenario.amounts import step_count
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.run import RunSummary, run_scenario
 from crowdfree.simulation.startup import start_engine
-from crowdfree.studies.design import EXPLICIT, Case, Task
+from crowdfree.studies.design.algorithms import EXPLICIT
+from crowdfree.studies.design.study import Case, Task
 from crowdfree.system.observer import Observer
 
 FEWEST_FRAMES, MOST_FRAMES = 32, 4000
-TRAJECTORY_BYTES = 10e6  # unless that leaves too few frames
-PILOT_FRACTION = 0.05  # of a run
-PROBE_MOVES = 200_000  # of the rarest species: they give its short-time D to 0.2%
-MOST_PROBE_STEPS = 2000
+TRAJECTORY_BYTES = 10e6  # the size to keep a trajectory within, unless that leaves too few frames
+PILOT_FRACTION = 0.05  # the fraction of a run's steps from which its number of particles is guessed
+# Short-time D comes from a short extra run. This many moves of the rarest species give its D to 0.2%.
+SHORT_RUN_MOVES = 200_000
+MOST_SHORT_RUN_STEPS = 2000
 
 
 class StoppedError(Exception):
@@ -36,6 +38,11 @@ class StoppedError(Exception):
 
 
 def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
+    """Run a task into the results file `output`, from its checkpoint if it has one.
+
+    Return the values of its record: the run's wall time, the sums that give short-time D, and the totals of
+    each species' MSD. Raise `StoppedError` if the observer stops the run.
+    """
     summary = _resume(task, output, observer) or _start(task, output, observer)
     if not summary.complete:
         raise StoppedError(f"Stopped at step {summary.steps:,}, with a checkpoint")
@@ -49,7 +56,10 @@ def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
 
 
 def _resume(task: Task, output: Path, observer: Observer) -> RunSummary | None:
-    """None if there is nothing to go on from. The file knows its own interval between frames."""
+    """Go on from the task's checkpoint, or return None if it must start again.
+
+    The results file knows its own interval between frames.
+    """
     if output.exists() and checkpoint_path(output).exists():
         try:
             scenario = task.case.scenario({"simulation.seed": task.seed})
@@ -61,6 +71,7 @@ def _resume(task: Task, output: Path, observer: Observer) -> RunSummary | None:
 
 
 def _start(task: Task, output: Path, observer: Observer) -> RunSummary:
+    """Run a task from step 0, choosing the interval between frames unless the scenario sets it."""
     settings = {"simulation.seed": task.seed}
     if task.case.scenario().output.trajectory_every is None:
         settings["output.trajectory_every"] = _frame_interval(task.case)
@@ -68,7 +79,10 @@ def _start(task: Task, output: Path, observer: Observer) -> RunSummary:
 
 
 def _frame_interval(case: Case) -> int:
-    """Frames close enough to catch the earliest diffusive lag, if the file can hold that many."""
+    """Return the steps between frames, or 0 for no frames if no species moves.
+
+    Frames are close enough to catch the earliest diffusive lag, if the file can hold that many.
+    """
     scenario = case.scenario()
     model, steps = build_model(scenario), step_count(scenario.simulation)
     species, crowders = slice(model.n_species), build_crowding(scenario)
@@ -83,36 +97,43 @@ def _frame_interval(case: Case) -> int:
 
 
 def _most_particles(case: Case, steps: int) -> float:
-    """A guess from the trend of a short run without crowders, which is the same for every replicate."""
+    """Guess the largest number of particles in a run of `steps` steps.
+
+    The guess extends the trend of a short run without explicit crowders, and is the same for every
+    replicate.
+    """
     scenario = case.scenario()
     if scenario.simulation.algorithm == EXPLICIT:
         scenario = case.scenario({"simulation.algorithm": "crowder-free"})
     model = prepare(scenario).model
     start = float(model.kinds.start_count.sum())
     every = int(steps * PILOT_FRACTION) // 20
-    if not every or all(len(c.daughters) <= c.kept.count(False) for c in model.channels):
+    can_grow = any(len(channel.daughters) > channel.kept.count(False) for channel in model.channels)
+    if not every or not can_grow:
         return start
     rows = start_engine(model, 0, EngineFactory()).advance(20 * every, every)
     step, total = rows[:, 0], rows[:, 1 : 1 + model.n_species].sum(axis=1)
-    return max(start, float(total.max()), float(np.polyval(np.polyfit(step[10:], total[10:], 1), steps)))
+    late_trend = np.polyfit(step[10:], total[10:], 1)
+    return max(start, float(total.max()), float(np.polyval(late_trend, steps)))
 
 
 def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int) -> list[list[float]]:
-    """By species: Σ δx² / 2Δt per axis, and the number of displacements in the sum.
+    """Return, for each species, Σ δx² / 2Δt per axis and the number of displacements δx in the sum.
 
-    Storing every step of a long run is out of the question, so they come from a short run of their own.
+    A long run cannot store every step, so the displacements come from a short run without reactions. Where
+    some axes are periodic, only those count.
     """
-    n, model = model.n_species, _inert(model, mean_counts)
-    counts = model.kinds.start_count[:n]
-    mobile = counts[(model.kinds.step[:n] > 0) & (counts > 0)]
+    n_species, model = model.n_species, _without_reactions(model, mean_counts)
+    counts = model.kinds.start_count[:n_species]
+    mobile = counts[(model.kinds.step[:n_species] > 0) & (counts > 0)]
     if not len(mobile):
-        return [[0, 0]] * n
+        return [[0, 0]] * n_species
     engine = start_engine(model, seed, EngineFactory(), "the run for short-time D")
-    steps = min(math.ceil(PROBE_MOVES / mobile.min()), MOST_PROBE_STEPS, most_steps)
+    steps = min(math.ceil(SHORT_RUN_MOVES / mobile.min()), MOST_SHORT_RUN_STEPS, most_steps)
 
     def positions() -> Floats:
         particles = engine.particles()
-        reactants = np.flatnonzero(particles.kind < n)
+        reactants = np.flatnonzero(particles.kind < n_species)
         return particles.position[reactants[particles.id[reactants].argsort()]]
 
     before = positions()
@@ -123,21 +144,28 @@ def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int)
         squares += (after - before) ** 2
         before = after
     axes = model.box.periodic if model.box.periodic.any() else slice(None)
-    sums = np.bincount(np.repeat(np.arange(n), counts), squares[:, axes].mean(axis=1), n) / (2 * model.dt)
+    sums = np.bincount(np.repeat(np.arange(n_species), counts), squares[:, axes].mean(axis=1), n_species) / (
+        2 * model.dt
+    )
     return np.column_stack([sums, counts * steps]).tolist()
 
 
-def _inert(model: Model, mean_counts: Floats) -> Model:
-    """The model without reactions. Each species has its mean count and, if it moves, fills the box."""
-    kinds, n = model.kinds, model.n_species
+def _without_reactions(model: Model, mean_counts: Floats) -> Model:
+    """Return the model without reactions, in which each species starts with its mean count.
+
+    A species that moves starts spread over all of the space that it can reach.
+    """
+    kinds, n_species = model.kinds, model.n_species
     counts = kinds.start_count.copy()
-    counts[:n] = np.where(mean_counts > 0, np.maximum(mean_counts.round(), 1), 0)
-    spread = ((kinds.step > 0) & (np.arange(len(counts)) < n))[:, None]
+    counts[:n_species] = np.where(mean_counts > 0, np.maximum(mean_counts.round(), 1), 0)
+    spread = ((kinds.step > 0) & (np.arange(len(counts)) < n_species))[:, None]
     kinds = replace(
         kinds,
         start_count=counts,
         start_low=np.where(spread, np.maximum(kinds.low, 0), kinds.start_low),
         start_high=np.where(spread, np.minimum(kinds.high, model.box.size), kinds.start_high),
-        start_at={k: at for k, at in kinds.start_at.items() if len(at) == counts[k] and not spread[k]},
+        start_at={
+            kind: at for kind, at in kinds.start_at.items() if len(at) == counts[kind] and not spread[kind]
+        },
     )
     return replace(model, channels=(), kinds=kinds)

@@ -1,4 +1,4 @@
-"""Values on the command line: ranges, lists, shards and tolerances."""
+"""Parse the values of a study's options: ranges, lists, shards and tolerances."""
 
 import json
 import math
@@ -7,16 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from crowdfree.errors import InputError, Problem
 from crowdfree.scenario.reading import parse_value
-from crowdfree.studies.design import refuse
 
-DEFAULT_POINTS = 6
+DEFAULT_POINTS = 6  # in a range START:STOP
 MOST_POINTS = 10_000
 _FORMS = "Write START:STOP, START:STOP:POINTS or a list such as 10,100,500."
 
 
+def refuse(option: str, fault: str, remedy: str) -> InputError:
+    """Return an error about an option on the command line, for the caller to raise."""
+    return InputError("command line", [Problem(option, fault, remedy)])
+
+
 def parse_counts(text: str, option: str) -> list[int]:
-    """Whole numbers in rising order. The points of a range are rounded."""
+    """Return the distinct whole numbers of a list or a range, in rising order.
+
+    The points of a range are rounded. `option` is the name that an error gives.
+    """
     values = [parse_value(item) for item in text.replace(":", ",").split(",")]
     if not all(_is_number(value) and 0 <= value == int(value) for value in values):
         raise refuse(option, f"{text!r} holds something other than whole numbers, 0 or more.", _FORMS)
@@ -24,30 +32,38 @@ def parse_counts(text: str, option: str) -> list[int]:
 
 
 def split_values(text: str, option: str) -> list[str]:
-    """Each value as --set would take it. Commas inside brackets and quotes do not separate."""
+    """Return the values of a list or a range, each as the text that --set would take.
+
+    Commas inside brackets and quotes do not separate values. `option` is the name that an error gives.
+    """
     if ":" in text:
         return [json.dumps(int(value) if value.is_integer() else value) for value in _range(text, option)]
     values, depth, quote = [""], 0, ""
     for character in text:
-        if quote or character in "\"'":
-            quote = "" if character == quote else quote or character
-        else:
-            depth += (character in "[{") - (character in "]}")
+        if quote:
+            if character == quote:
+                quote = ""
+        elif character in "\"'":
+            quote = character
+        elif character in "[{":
+            depth += 1
+        elif character in "]}":
+            depth -= 1
         if character == "," and not depth and not quote:
             values.append("")
         else:
             values[-1] += character
     if not all(value.strip() for value in values):
         raise refuse(option, f"{text!r} has an empty value.", _FORMS)
-    padded = [bool(re.fullmatch(r"0[0-9]+(\s.*)?", value)) for value in values]
-    if any(padded) and not padded[0]:
+    leading_zero = [bool(re.fullmatch(r"0[0-9]+(\s.*)?", value)) for value in values]
+    if any(leading_zero) and not leading_zero[0]:
         fault = f"In {text!r} a comma seems to mark decimals or thousands, but commas separate values."
         raise refuse(option, fault, "Write numbers with a decimal point and no leading zeros: 0.05,1000.")
     return [value.strip() for value in values]
 
 
 def parse_shard(text: str) -> slice:
-    """The tasks of shard I/N: every Nth, from the Ith on."""
+    """Return the slice of a study's tasks that shard I/N takes: every Nth, from the Ith on."""
     found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text.strip())
     if not found or not 1 <= int(found[1]) <= int(found[2]):
         raise refuse("--shard", f"{text!r} is not a shard.", "Write I/N with I from 1 to N, such as 1/4.")
@@ -55,6 +71,7 @@ def parse_shard(text: str) -> slice:
 
 
 def parse_tolerance(text: str) -> float:
+    """Return a tolerance such as 0.05 or 5% as a fraction."""
     percent = text.strip().endswith("%")
     value = parse_value(re.sub(r"^\.", "0.", text.strip().removesuffix("%")))
     if not _is_number(value) or not 0 < value < (100 if percent else 1):
@@ -63,7 +80,7 @@ def parse_tolerance(text: str) -> float:
 
 
 def _range(text: str, option: str) -> list[float]:
-    """Evenly spaced, with both ends."""
+    """Return the evenly spaced values of START:STOP or START:STOP:POINTS, with both ends."""
     parts = [parse_value(part) for part in text.split(":")]
     if len(parts) > 3 or not all(map(_is_number, parts)):
         raise refuse(option, f"{text!r} is not a range of plain numbers.", _FORMS)

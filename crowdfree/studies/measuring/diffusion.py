@@ -1,0 +1,65 @@
+"""How each species moves, measured over replicates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.analysis.msd import FEWEST_DISPLACEMENTS, Msd
+from crowdfree.analysis.statistics import UNKNOWN, Estimate, ratio
+from crowdfree.studies.design.algorithms import CALIBRATED, EXPLICIT
+from crowdfree.studies.measuring.ensemble import Ensemble
+from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, MSD, SHORT_TIME, Measurement
+
+_CALIBRATED_ASIDE = (
+    "calibrated stands for long times and dt → 0, so it is judged by the long-time D without step bias"
+)
+
+
+def short_time(ensemble: Ensemble, species: int) -> Estimate:
+    """Return a species' D = ⟨δx²⟩ / 2Δt per axis, from the single steps in the replicates' records."""
+    return ratio(*np.array([record["single_steps"][species] for record in ensemble.records]).T)
+
+
+def pooled_msd(ensemble: Ensemble, species: int) -> Msd | None:
+    """Return a species' MSD over the replicates, or None unless all of them stored frames."""
+    totals = [record["msd"].get(ensemble.species[species]) for record in ensemble.records]
+    if not all(totals):
+        return None
+    # Replicates that another release added may have other lags.
+    return Msd.pooled([run for run in totals if run["time"] == totals[0]["time"]])
+
+
+def measure_diffusion(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
+    """Yield short-time D, the MSD and long-time D of each mobile species that occurs in any peer.
+
+    If a peer has explicit crowders, long-time D is also given without the bias of the time step. For that
+    peer it is long-time D × free D / short-time D, and for the others it is long-time D itself.
+    """
+    has_explicit = any(peer.algorithm == EXPLICIT for peer in peers)
+    aside = _CALIBRATED_ASIDE if ensemble.algorithm == CALIBRATED and has_explicit else None
+    for kind, name in enumerate(ensemble.species):
+        if not ensemble.model.diffusion(kind) or not any(peer.counts[..., kind].any() for peer in peers):
+            continue
+        short = short_time(ensemble, kind)
+        yield Measurement(SHORT_TIME, name, short, aside=aside)
+
+        msd = pooled_msd(ensemble, kind)
+        if msd is None:
+            yield Measurement(LONG_TIME, name, UNKNOWN, doubt="output.trajectory_every is 0")
+            continue
+        windows = [curve.long_time().window for peer in peers if (curve := pooled_msd(peer, kind))]
+        last_lag = max((window[1] for window in windows if window), default=np.inf)
+        shown = (msd.time <= last_lag * (1 + 1e-9)) & (msd.samples.sum(axis=(0, 1)) >= FEWEST_DISPLACEMENTS)
+        points = zip(msd.time, msd.curve(), shown, strict=True)
+        by_lag = {float(f"{lag:.9g}"): value for lag, value, is_shown in points if is_shown}
+        yield Measurement(MSD, name, curve=by_lag, aside=aside)
+
+        long = msd.long_time()
+        doubt = long.doubt and f"not diffusive: {long.doubt}"
+        yield Measurement(LONG_TIME, name, long.diffusion, window=long.window, doubt=doubt, aside=aside)
+        if has_explicit:
+            # Explicit moves are rejected whole, which slows short and long times by nearly the same factor.
+            corrected = long.diffusion
+            if ensemble.algorithm == EXPLICIT:
+                corrected = long.diffusion / short * ensemble.model.diffusion(kind)
+            yield Measurement(CORRECTED, name, corrected, window=long.window, doubt=doubt)

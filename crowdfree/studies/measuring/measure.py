@@ -1,0 +1,14 @@
+"""All the measurements of an ensemble that a comparison judges."""
+
+from crowdfree.studies.measuring.counts_and_rates import measure_counts_and_rates
+from crowdfree.studies.measuring.diffusion import measure_diffusion
+from crowdfree.studies.measuring.ensemble import Ensemble
+from crowdfree.studies.measuring.observables import Measurement
+
+
+def measure(ensemble: Ensemble, peers: list[Ensemble]) -> list[Measurement]:
+    """Return an ensemble's diffusion, counts and rates, in the order of the tables.
+
+    `peers` are the ensembles that will stand side by side, this one included.
+    """
+    return [*measure_diffusion(ensemble, peers), *measure_counts_and_rates(ensemble, peers)]
