@@ -1,1 +1,33 @@
-"""TODO"""
+"""Every warning, before and after a run, and the values that `crowdfree check` shows.
+
+A warning says that something is legal but doubtful. What is illegal is refused in `scenario` and `kinetics`.
+
+The *published* algorithms are cichocki-hinsen, which simulates crowders explicitly, and crowder-free. R is a
+crowder's radius, r a reactant's, and φ a volume fraction. A `Direction` is an irreversible reaction of the
+scenario, a `Channel` is the same in the model, and its *daughters* are the particles that it makes.
+A *medium* is the uniform mixture of crowders and finite-size reactants in one part of the box.
+
+form                  The form of a warning, and how it is printed.
+derived               The values that follow from a scenario, which `check` prints and results store.
+before_run            The lists of the checks that need only a scenario and its model.
+amounts               Checks of where crowders are, and of amounts that are rounded to whole particles.
+reactions             Checks of reaction distances, turnover per step and rate constants.
+published             Checks of the limits of the published algorithms.
+calibrated            The list of the checks that need a calibration.
+calibrated_dynamics   Checks of whether a uniform medium gives the right diffusion and rates.
+calibrated_space      Checks of whether the box and its regions are wide enough to hold a uniform medium.
+calibrated_steps      Checks of whether a calibrated run's time step is short enough.
+after_run             The check that a run has kept the composition for which it was calibrated.
+stored_runs           Warnings about a run that is unfinished, or is being resumed.
+imported              Warnings about a scenario that was made from SBML.
+studies               Warnings about a study as a whole.
+
+To add a warning, write a check: a generator that yields a `Problem(key, fault, remedy)` for each doubtful
+thing that it finds. Let its docstring say what is doubtful, and by which criterion. Then enter it in a list:
+
+- A check of `(scenario, model)` goes in `before_run.SCENARIO_CHECKS`. If it does not apply to the calibrated
+  algorithm, it goes in `before_run.PUBLISHED_ONLY` as well.
+- A check of `(kinetics, directions)`, the reactions that compete for the same reactants, goes in
+  `before_run.REACTION_CHECKS`.
+- A check that needs a calibration is called in `calibrated.calibration_warnings`.
+"""

@@ -1,4 +1,4 @@
-"""A calibration holds for the counts at the start. Whether the reactants of a run changed their medium."""
+"""The check that a run has kept the composition for which it was calibrated."""
 
 from collections.abc import Iterator
 
@@ -12,22 +12,30 @@ from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import ContinuumKinetics
 
-DRIFT = 0.05  # of a diffusion coefficient, rate constant or equilibrium constant
+MOST_DRIFT = 0.05  # in the logarithm of a diffusion coefficient, rate constant or equilibrium constant
 
 
 def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterator[Problem]:
-    limit, scenario = calibration.limit, calibration.limit.scenario
+    """Warn if finite-size reactants changed their own medium, which was calibrated at their starting counts.
+
+    The criterion is that, by theory, the run's `mean_counts` would shift a diffusion coefficient, a rate or
+    an equilibrium by over MOST_DRIFT. The warning names the one that shifts most.
+    """
+    kinetics, scenario = calibration.limit, calibration.limit.scenario
     if not scenario.crowders or not any(species.radius for species in scenario.species.values()):
         return
+    # The key and the name of each column of `_log_effects`.
     subjects = [(f"species.{name}.count", f"the diffusion of {name}") for name in scenario.species]
-    subjects += [(f"{d.path}.equation", str(d.equation)) for d in limit.directions]
-    subjects += [(f"{d.path}.equation", f"the equilibrium of {d.equation}") for d in limit.directions]
+    equations = [(f"{direction.path}.equation", direction.equation) for direction in kinetics.directions]
+    subjects += [(key, str(equation)) for key, equation in equations]
+    subjects += [(key, f"the equilibrium of {equation}") for key, equation in equations]
     try:
-        start, later = (_logs(limit, each) for each in (calibration.media, find_media(scenario, mean_counts)))
+        later_media = find_media(scenario, mean_counts)
+        start, later = _log_effects(kinetics, calibration.media), _log_effects(kinetics, later_media)
         shifts = np.abs(later - start).max(axis=0)
-    except NoMediumError:
+    except NoMediumError:  # no medium can stand in at those counts, which is reported as a shift of 100%
         shifts = np.ones(1)
-    if (shift := min(shifts.max(), 1)) > DRIFT:
+    if (shift := min(shifts.max(), 1)) > MOST_DRIFT:
         key, subject = subjects[shifts.argmax()]
         fault = (
             f"The reactants' own volume changed so much in this run that {subject} may be off by "
@@ -36,14 +44,21 @@ def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterat
         yield Problem(key, fault, "Start nearer to the mean counts.")
 
 
-def _logs(limit: ContinuumKinetics, media: Media) -> Floats:
-    """[medium, subject] ln of what crowders do, by theory alone."""
+def _log_effects(kinetics: ContinuumKinetics, media: Media) -> Floats:
+    """Return ln of the factors by which crowders change things, by theory alone, as [medium, subject].
+
+    The subjects are each species' diffusion, each reaction's rate, and then each reaction's equilibrium.
+    The last is 0 for a reaction that no reaction of a pair undoes.
+    """
     rows = []
     for medium in media.media:
-        effects = find_effects(limit, medium, None)
-        log = dict(
-            zip(limit.directions, np.log([each.factor + 1e-300 for each in effects.reactions]), strict=True)
-        )
-        equilibria = [log[d] - log[(limit.reverses(d) or [d])[0]] for d in log]
-        rows.append([*np.log([each.motion.slowing for each in effects.species]), *log.values(), *equilibria])
+        effects = find_effects(kinetics, medium, None)
+        diffusion = np.log([effect.motion.slowing for effect in effects.species])
+        rates = np.log([effect.factor + 1e-300 for effect in effects.reactions])
+        rate_of = dict(zip(kinetics.directions, rates, strict=True))
+        equilibria = []
+        for direction, rate in rate_of.items():
+            reverses = kinetics.reverses(direction)
+            equilibria.append(rate - rate_of[reverses[0] if reverses else direction])
+        rows.append([*diffusion, *rates, *equilibria])
     return np.array(rows)

@@ -1,4 +1,4 @@
-"""x"""
+"""Checks of where crowders are, and of amounts that are rounded to whole particles."""
 
 from collections.abc import Iterator
 
@@ -11,10 +11,15 @@ from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import bodies, body_count, corners, region_volume
 from crowdfree.scenario.schema import Scenario
 
-ROUNDED = 0.02  # relative change of an amount
+ROUNDING_TOLERANCE = 0.02  # the relative change of an amount that rounding may make without a warning
 
 
-def crowder_regions(scenario: Scenario, model: Model) -> Iterator[Problem]:
+def crowder_places(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn where crowders are not where a user would expect them.
+
+    Mobile crowders whose region is less than the box are held in it. Given positions are ignored by every
+    algorithm but cichocki-hinsen.
+    """
     everywhere = corners(None, scenario.box)
     for index, crowders in enumerate(scenario.crowders):
         if crowders.diffusion > 0 and corners(crowders.region, scenario.box) != everywhere:
@@ -30,6 +35,13 @@ def crowder_regions(scenario: Scenario, model: Model) -> Iterator[Problem]:
                 "region; only their number counts.",
                 'Use algorithm = "cichocki-hinsen" if their places matter.',
             )
+
+
+def uneven_crowding(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn that crowder-free does not thin out reactants where crowders are denser.
+
+    The criterion is that the probability of rejecting a move differs between zones by over 1%.
+    """
     slope = model.medium.rejection_slope
     if not np.allclose(slope, slope[0], rtol=0.01, atol=0):
         yield Problem(
@@ -40,11 +52,12 @@ def crowder_regions(scenario: Scenario, model: Model) -> Iterator[Problem]:
 
 
 def rounded_crowders(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn where a whole number of crowders misses their volume fraction by over ROUNDING_TOLERANCE."""
     crowders = build_crowding(scenario)
     actual = crowders.density.max(axis=0, initial=0) * crowding.sphere_volume(crowders.radius)
     for index, population in enumerate(scenario.crowders):
         asked = population.volume_fraction
-        if asked and abs(actual[index] / asked - 1) > ROUNDED:
+        if asked and abs(actual[index] / asked - 1) > ROUNDING_TOLERANCE:
             yield Problem(
                 f"crowders.{index}.volume_fraction",
                 f"It rounds to {crowders.count[index]:.0f} crowders, "
@@ -54,9 +67,11 @@ def rounded_crowders(scenario: Scenario, model: Model) -> Iterator[Problem]:
 
 
 def rounded_concentrations(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn where a concentration rounds to no particle, or is changed by over ROUNDING_TOLERANCE."""
     for path, body in bodies(scenario).items():
         if body.concentration:
             asked = body.concentration * region_volume(body.region, scenario.box)
-            if not (count := body_count(body, scenario.box)) or abs(count - asked) > ROUNDED * asked:
+            count = body_count(body, scenario.box)
+            if not count or abs(count - asked) > ROUNDING_TOLERANCE * asked:
                 fault = f"It amounts to {asked:.3g} molecules, which rounds to {count}."
                 yield Problem(f"{path}.concentration", fault, "Enlarge the box or give a count.")

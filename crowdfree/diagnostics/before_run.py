@@ -1,36 +1,60 @@
 """Warnings for scenarios that are legal, but where the method does not hold or would surprise."""
 
-from crowdfree.diagnostics.amounts import crowder_regions, rounded_concentrations, rounded_crowders
-from crowdfree.diagnostics.published import certain_rejection, long_steps, short_chosen_distances, traps
-from crowdfree.diagnostics.reactions import (
-    first_order_turnover,
-    no_room,
-    pair_constants,
-    pair_steps,
-    wide_reactions,
-)
+from collections.abc import Callable, Iterator
+
+from crowdfree.diagnostics import amounts, published, reactions
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
+from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.model.tables import Model
 from crowdfree.scenario.partial import attempt
+from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
+
+ScenarioCheck = Callable[[Scenario, Model], Iterator[Problem]]
+ReactionCheck = Callable[[Kinetics, list[Direction]], Iterator[Problem]]
+
+# The checks of a scenario as a whole, in the order in which their warnings are shown.
+SCENARIO_CHECKS: list[ScenarioCheck] = [
+    published.long_steps,
+    published.certain_rejection,
+    published.trapped_reactants,
+    amounts.crowder_places,
+    amounts.uneven_crowding,
+    amounts.rounded_crowders,
+    amounts.rounded_concentrations,
+    reactions.wide_reactions,
+    published.short_chosen_distances,
+    reactions.blocked_contact_reactions,
+]
+
+# Those of them that the calibrated algorithm skips. Its calibration has checks of its own.
+PUBLISHED_ONLY: set[ScenarioCheck] = {
+    published.long_steps,
+    published.certain_rejection,
+    published.trapped_reactants,
+    published.short_chosen_distances,
+}
+
+# The checks of each set of reactions that compete for the same reactants, by the number of reactants.
+REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
+    0: [],
+    1: [reactions.first_order_turnover],
+    2: [reactions.pair_time_step, reactions.pair_constants],
+}
 
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
-    """A calibration has cautions of its own in place of those about the published algorithms."""
-    checks = [crowder_regions, rounded_crowders, rounded_concentrations, wide_reactions]
-    if scenario.simulation.algorithm != "calibrated":
-        checks = [long_steps, certain_rejection, traps, *checks, short_chosen_distances]
-    checks.append(no_room)
-    found = [warning for check in checks for warning in check(scenario, model)]
+    """Return the warnings about a scenario as a whole, and then those about its reactions."""
+    warnings: list[Problem] = []
+    is_calibrated = scenario.simulation.algorithm == "calibrated"
+    for check in SCENARIO_CHECKS:
+        if not (is_calibrated and check in PUBLISHED_ONLY):
+            warnings += check(scenario, model)
+
     kinetics = kinetics_of(scenario, model.dt)
-    for reactants, channels in kinetics.competing.items():
-        for check in (
-            (first_order_turnover,)
-            if len(reactants) == 1
-            else (pair_steps, pair_constants)
-            if reactants
-            else ()
-        ):
-            found += attempt(check, kinetics, channels)
-    return found
+    for reactants, directions in kinetics.competing.items():
+        for reaction_check in REACTION_CHECKS[len(reactants)]:
+            # A check ends early if it needs the rate constant of a pair that does not move.
+            warnings += attempt(reaction_check, kinetics, directions)
+    return warnings

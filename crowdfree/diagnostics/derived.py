@@ -7,13 +7,13 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.model.crowding import build_crowding
-from crowdfree.model.tables import Model
+from crowdfree.model.tables import Channel, Model
 from crowdfree.physics import crowding
 from crowdfree.results.plan import OutputPlan
 from crowdfree.scenario.schema import Scenario
 
 MEAN_LENGTH = math.sqrt(8 / math.pi)  # of a move, in standard deviations per axis
-RMS_LENGTH = math.sqrt(3)
+RMS_LENGTH = math.sqrt(3)  # of a move, in the same unit
 
 # Peak resident bytes, rounded up from `python -m benchmarks.commands memory`.
 BASE_MEMORY = 200e6
@@ -22,14 +22,16 @@ MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
 
 
 def derive(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]:
-    """Plain values, fit for JSON. Where crowding varies, they are those of the most crowded zone."""
+    """Return what follows from a scenario, as plain values that are fit for JSON.
+
+    Results store them, so the keys are part of the file format. Where crowding varies, the probabilities are
+    those of the most crowded zone.
+    """
     kinds, crowders = model.kinds, build_crowding(scenario)
-    present = crowders.radius[crowders.count > 0]
+    crowder_radii = crowders.radius[crowders.count > 0]
     contact = smallest_contact(scenario, model)
-    rms = RMS_LENGTH * kinds.step
-    reactant_volume = kinds.start_count[: model.n_species] @ crowding.sphere_volume(
-        kinds.radius[: model.n_species]
-    )
+    species = slice(model.n_species)
+    reactant_volume = kinds.start_count[species] @ crowding.sphere_volume(kinds.radius[species])
     implicit = scenario.simulation.algorithm == "crowder-free"
     return {
         "algorithm": scenario.simulation.algorithm,
@@ -40,27 +42,12 @@ def derive(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]
         "duration": plan.steps * model.dt,
         "volume": model.box.volume,
         "crowder_counts": [int(count) for count in crowders.count],
-        "smallest_crowder_radius": float(present.min()) if len(present) else None,
+        "smallest_crowder_radius": float(crowder_radii.min()) if len(crowder_radii) else None,
         "volume_fraction": float(crowders.count @ crowding.sphere_volume(crowders.radius) / model.box.volume),
         "peak_volume_fraction": float(crowding.volume_fraction(crowders.density, crowders.radius).max()),
         "reactant_volume_fraction": float(reactant_volume / model.box.volume),
-        "kinds": [
-            {
-                "name": name,
-                "count": int(kinds.start_count[k]),
-                "radius": float(kinds.radius[k]),
-                "rms_step": float(rms[k]),
-                "step_over_contact": float(rms[k] / contact[k]) if np.isfinite(contact[k]) else None,
-                "move_rejection": (
-                    float(model.medium.rejection_slope[:, k].max() * MEAN_LENGTH * kinds.step[k])
-                    if implicit
-                    else None
-                ),
-                "insertion": float(model.medium.insertion[:, k].min()) if implicit else None,
-            }
-            for k, name in enumerate(kinds.name)
-        ],
-        "reactions": [_reaction(model, index) for index in range(len(model.channels))],
+        "kinds": [_kind_values(model, kind, contact[kind], implicit) for kind in range(len(kinds.name))],
+        "reactions": [_reaction_values(model, channel) for channel in model.channels],
         "counts_every": plan.counts_every,
         "trajectory_every": plan.trajectory_every,
         "file_bytes": plan.file_bytes,
@@ -69,28 +56,48 @@ def derive(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]
 
 
 def memory_estimate(model: Model) -> int:
-    """Bytes, if the number of particles stays as it starts."""
-    each = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
-    return int(BASE_MEMORY + each * model.kinds.start_count.sum())
+    """Return the bytes of memory that a run needs, if the number of particles stays as it starts."""
+    per_particle = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
+    return int(BASE_MEMORY + per_particle * model.kinds.start_count.sum())
 
 
 def smallest_contact(scenario: Scenario, model: Model) -> Floats:
-    """For each kind, the smallest R + r over the spheres that it can meet. Infinite if there are none."""
+    """Return each kind's smallest R + r over the spheres that it can meet, or infinity if there are none."""
     crowders, radius = build_crowding(scenario), model.kinds.radius
     others = np.append(crowders.radius[crowders.count > 0], radius[: model.n_species])
     return radius + others[others > 0].min(initial=np.inf)
 
 
-def _reaction(model: Model, index: int) -> dict[str, Any]:
-    channel, pair = model.channels[index], list(model.channels[index].reactants)
-    distance = channel.distance or float(model.kinds.radius[pair].sum()) if len(pair) == 2 else None
-    relative_step = RMS_LENGTH * float(np.linalg.norm(model.kinds.step[pair]))
-    offsets = [d.offset for d in channel.daughters] + [0.0] * (any(channel.kept) or len(pair) == 2)
-    places = sorted(set(offsets))
+def _kind_values(model: Model, kind: int, contact: float, implicit: bool) -> dict[str, Any]:
+    """Return the values of one kind. Only `implicit` crowders, those of crowder-free, have probabilities."""
+    kinds, medium = model.kinds, model.medium
+    rms_step = RMS_LENGTH * kinds.step[kind]
+    rejection = medium.rejection_slope[:, kind].max() * MEAN_LENGTH * kinds.step[kind]
+    return {
+        "name": kinds.name[kind],
+        "count": int(kinds.start_count[kind]),
+        "radius": float(kinds.radius[kind]),
+        "rms_step": float(rms_step),
+        "step_over_contact": float(rms_step / contact) if np.isfinite(contact) else None,
+        "move_rejection": float(rejection) if implicit else None,
+        "insertion": float(medium.insertion[:, kind].min()) if implicit else None,
+    }
+
+
+def _reaction_values(model: Model, channel: Channel) -> dict[str, Any]:
+    reactants = list(channel.reactants)
+    is_pair = len(reactants) == 2
+    distance = (channel.distance or float(model.kinds.radius[reactants].sum())) if is_pair else None
+    relative_step = RMS_LENGTH * float(np.linalg.norm(model.kinds.step[reactants]))
+    # The unbinding distance is the first gap in the row of products, where a reactant's place is at 0.
+    offsets = {daughter.offset for daughter in channel.daughters}
+    if is_pair or any(channel.kept):
+        offsets.add(0.0)
+    places = sorted(offsets)
     return {
         "equation": channel.equation,
-        "order": len(pair),
-        "on_contact": len(pair) == 2 and not channel.distance,
+        "order": len(reactants),
+        "on_contact": is_pair and not channel.distance,
         "probability": channel.probability,
         "rate": channel.probability / model.dt,
         "distance": distance,

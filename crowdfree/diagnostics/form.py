@@ -9,6 +9,9 @@ from contextlib import suppress
 
 from crowdfree.errors import Problem
 
+# The remedy wherever the calibrated algorithm may miss what explicit crowders would do.
+USE_EXPLICIT = 'Use algorithm = "cichocki-hinsen", or check with crowdfree compare.'
+
 
 def warning_line(source: object, warning: Problem) -> str:
     """Return a warning as terminals, logs and reports show it. `source` names the file that it concerns."""

@@ -30,8 +30,9 @@ def products_born_together(reactions: Sequence[tuple[str, Equation]]) -> Iterato
     """
     sides = [(side(equation.reactants), side(equation.products)) for _, equation in reactions]
     for (origin, _), (reactants, products) in zip(reactions, sides, strict=True):
-        others = {other[0] for other in sides if other != (products, reactants)}
-        for pair in sorted(others.intersection(combinations(products, 2))):
+        reverse = (products, reactants)
+        other_reactants = {other[0] for other in sides if other != reverse}
+        for pair in sorted(other_reactants.intersection(combinations(products, 2))):
             if pair != reactants:
                 fault = (
                     f"{' and '.join(pair)} come from {origin} side by side, so they react with "

@@ -1,4 +1,4 @@
-"""x"""
+"""Checks of the limits of the two published algorithms. docs/method.md says where they go wrong."""
 
 from collections.abc import Iterator
 
@@ -16,13 +16,18 @@ from crowdfree.scenario.schema import Scenario
 
 LONGEST_STEP = 0.2  # RMS step over the smallest R + r
 LONG_MOVE = 5.0  # standard deviations per axis; one move in 65,000 is longer
-TRAPPING_FRACTION = 0.2  # of fixed crowders
-TRAPPING_INSERTION = 0.2
+TRAPPING_FRACTION = 0.2  # the volume fraction of fixed crowders from which they can trap spheres
+TRAPPING_INSERTION = 0.2  # the probability of finding room among them below which they can, too
+DIFFUSION_FAR_OFF = 1.1  # the factor by which a diffusion coefficient must be wrong to be far off
+RATE_FAR_OFF = 1.2  # the same for a rate
+LOSS_PER_STEP = 2.128  # ⟨δx³⟩/⟨δx²⟩ in standard deviations: crowder-free D*/D is 1 − this × step × slope
 
 
 def long_steps(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn if steps cannot resolve collisions: an RMS step is over LONGEST_STEP of the smallest R + r."""
     ratio = RMS_LENGTH * model.kinds.step / smallest_contact(scenario, model)
-    ratio[model.n_species :] *= model.kinds.start_count[model.n_species :] > 0
+    crowders = slice(model.n_species, None)
+    ratio[crowders] *= model.kinds.start_count[crowders] > 0  # an empty population takes no steps
     if (worst := ratio.max()) > LONGEST_STEP:
         yield Problem(
             "simulation.dt",
@@ -33,6 +38,7 @@ def long_steps(scenario: Scenario, model: Model) -> Iterator[Problem]:
 
 
 def certain_rejection(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn if crowder-free cuts off the longest moves: one of LONG_MOVE is certain to be rejected."""
     probability = model.medium.rejection_slope.max(axis=0) * LONG_MOVE * model.kinds.step
     if (worst := probability.max()) >= 1:
         yield Problem(
@@ -43,9 +49,14 @@ def certain_rejection(scenario: Scenario, model: Model) -> Iterator[Problem]:
         )
 
 
-def traps(scenario: Scenario, model: Model) -> Iterator[Problem]:
+def trapped_reactants(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn if fixed crowders can cage finite-size reactants.
+
+    The criterion is that in some zone they fill TRAPPING_FRACTION or more, or that the largest reactant finds
+    room among them with a probability under TRAPPING_INSERTION.
+    """
     crowders = build_crowding(scenario)
-    fixed = crowders.density * [c.diffusion == 0 for c in scenario.crowders]
+    fixed = crowders.density * [population.diffusion == 0 for population in scenario.crowders]
     fraction = crowding.volume_fraction(fixed, crowders.radius).max()
     room = crowding.insertion_probability(fixed, crowders.radius, model.kinds.radius[: model.n_species].max())
     if model.finite_size and (fraction >= TRAPPING_FRACTION or room.min() < TRAPPING_INSERTION):
@@ -59,54 +70,60 @@ def traps(scenario: Scenario, model: Model) -> Iterator[Problem]:
 
 
 def short_chosen_distances(scenario: Scenario, model: Model) -> Iterator[Problem]:
-    """The published test of daughters changes at σ = 0.1 R, so a distance that nobody gave matters."""
+    """Warn if a distance that nobody gave decides how crowder-free tests a reaction's products.
+
+    A point that lands within σ = 0.1 R of its parent is tested as a move, and is hardly ever blocked. The
+    criterion is that σ is so short, that it was chosen from a rate constant, and that crowders would block
+    TOLERANCE or more of some kind's random insertions.
+    """
     if model.medium.insertion.min() > 1 - TOLERANCE:
         return
-    for d, channel in zip(all_directions(scenario), model.channels, strict=True):
+    for direction, channel in zip(all_directions(scenario), model.channels, strict=True):
         sigma = max((abs(daughter.offset) for daughter in channel.daughters), default=0)
-        is_chosen = d.table.unbinding_distance is None and d.table.distance is None and d.has_constant
+        given = direction.table
+        is_chosen = given.unbinding_distance is None and given.distance is None and direction.has_constant
         are_points = not any(model.kinds.radius[daughter.species] for daughter in channel.daughters)
         if is_chosen and are_points and 0 < sigma < model.medium.short_displacement.min():
             yield Problem(
-                f"{d.path}.distance",
+                f"{direction.path}.distance",
                 f"The products of {channel.equation} land within 0.1 R of their parent, where crowder-free "
                 "hardly blocks them. It then misses the shift of the equilibrium that crowding causes.",
                 'Give the physical reaction distance, or use algorithm = "calibrated".',
             )
 
 
-FAR_OFF = 1.1  # for diffusion
-RATE_FAR_OFF = 1.2
-LOSS_PER_STEP = 2.128  # ⟨δx³⟩/⟨δx²⟩ in standard deviations: crowder-free D*/D is 1 − this × step × slope
-
-
 def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
-    """Where the published method is far off, in the most crowded zone."""
+    """Warn, in one problem, of what crowder-free gets far wrong in the most crowded zone.
+
+    - Diffusion, if it is over DIFFUSION_FAR_OFF times Enskog's estimate of the long-time D.
+    - A first-order reaction with displaced products, if testing them slows it by over RATE_FAR_OFF.
+    - The reaction of a pair, if crowders raise its g(r) at contact above RATE_FAR_OFF.
+
+    This check is in none of the lists of `before_run`, so a run does not show it. `crowdfree check` does.
+    """
     if scenario.simulation.algorithm != "crowder-free" or not scenario.crowders:
         return
-    crowding, kinds, medium = build_crowding(scenario), model.kinds, model.medium
+    crowders, kinds, medium = build_crowding(scenario), model.kinds, model.medium
     zone = int(medium.insertion[:, 0].argmin())
-    diffusion = [crowders.diffusion for crowders in scenario.crowders]
-    fluid = Mixture.of(zip(crowding.radius, diffusion, crowding.density[zone], strict=True))
+    diffusion = [population.diffusion for population in scenario.crowders]
+    fluid = Mixture.of(zip(crowders.radius, diffusion, crowders.density[zone], strict=True))
 
     faults = []
-    published = 1 - LOSS_PER_STEP * kinds.step * medium.rejection_slope[zone]
-    true = [fluid.slowing(s.radius, s.diffusion) if s.diffusion else 1 for s in scenario.species.values()]
-    if (too_fast := published / true).max() > FAR_OFF:
+    published_slowing = 1 - LOSS_PER_STEP * kinds.step * medium.rejection_slope[zone]
+    true_slowing = [
+        fluid.slowing(species.radius, species.diffusion) if species.diffusion else 1
+        for species in scenario.species.values()
+    ]
+    if (too_fast := published_slowing / true_slowing).max() > DIFFUSION_FAR_OFF:
         faults.append(f"{kinds.name[too_fast.argmax()]} diffuses too fast at long times")
     for channel in model.channels:
-        tested = [new.species for new in channel.daughters if not new.always_legal]
+        order = len(channel.reactants)
+        tested = [daughter.species for daughter in channel.daughters if not daughter.always_legal]
         room = np.prod(medium.insertion[zone, tested])
-        if (
-            len(channel.reactants) == 1
-            and any(new.offset for new in channel.daughters)
-            and room * RATE_FAR_OFF < 1
-        ):
+        is_displaced = any(daughter.offset for daughter in channel.daughters)
+        if order == 1 and is_displaced and room * RATE_FAR_OFF < 1:
             faults.append(f"{channel.equation} has the wrong rate, as its products are dropped at random")
-        elif (
-            len(channel.reactants) == 2
-            and fluid.contact_value(*kinds.radius[list(channel.reactants)]) > RATE_FAR_OFF
-        ):
+        elif order == 2 and fluid.contact_value(*kinds.radius[list(channel.reactants)]) > RATE_FAR_OFF:
             faults.append(f"{channel.equation} misses that crowders hold a pair together")
     if faults:
         yield Problem(

@@ -1,4 +1,4 @@
-"""x"""
+"""Checks of reaction distances, turnover per step and rate constants. docs/rates.md gives the limits."""
 
 import math
 from collections.abc import Iterator
@@ -13,20 +13,24 @@ from crowdfree.model.tables import Model
 from crowdfree.scenario.reactions import Direction, all_directions, reacts_by_distance, side, ways
 from crowdfree.scenario.schema import Scenario
 
-TOLERANCE = 0.03  # relative error of a rate constant
+TOLERANCE = 0.03  # the relative error of a rate constant or a time course that passes without a warning
 
 
 def wide_reactions(scenario: Scenario, model: Model) -> Iterator[Problem]:
-    half = model.box.size[model.box.periodic].min(initial=np.inf) / 2
+    """Warn of a reaction or unbinding distance that is given as over half the shortest periodic side."""
+    half_side = model.box.size[model.box.periodic].min(initial=np.inf) / 2
     for index, reaction in enumerate(scenario.reactions):
         for key in ("distance", "unbinding_distance"):
-            if (getattr(reaction, key) or 0) > half:
+            if (getattr(reaction, key) or 0) > half_side:
                 fault = "It is over half a periodic side, and a pair counts at its nearest image only."
                 yield Problem(f"reactions.{index}.{key}", fault, "Enlarge the box.")
 
 
-def no_room(scenario: Scenario, model: Model) -> Iterator[Problem]:
-    """Reactions that the rules for placing products make nearly impossible."""
+def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn of a reaction on contact that can hardly happen.
+
+    Either neither reactant moves, or the two products that take their places have a larger sum of radii.
+    """
     radius = model.kinds.radius
     for direction, channel in zip(all_directions(scenario), model.channels, strict=True):
         if len(channel.reactants) < 2 or reacts_by_distance(scenario, direction.equation):
@@ -34,8 +38,8 @@ def no_room(scenario: Scenario, model: Model) -> Iterator[Problem]:
         if not model.kinds.step[list(channel.reactants)].any():
             fault = f"{channel.equation} needs a collision, but neither reactant moves."
             yield Problem(f"{direction.path}.equation", fault, "Give one of them a diffusion coefficient.")
-        after = sum(scenario.species[name].radius for name in direction.row[:2])
-        if len(direction.row) > 1 and after > radius[list(channel.reactants)].sum() * (1 + 1e-9):
+        product_contact = sum(scenario.species[name].radius for name in direction.row[:2])
+        if len(direction.row) > 1 and product_contact > radius[list(channel.reactants)].sum() * (1 + 1e-9):
             yield Problem(
                 f"{direction.path}.equation",
                 f"The products of {channel.equation} take the places of two touching reactants, but are "
@@ -44,67 +48,95 @@ def no_room(scenario: Scenario, model: Model) -> Iterator[Problem]:
             )
 
 
-def first_order_turnover(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
-    used = [d for d in channels if d.depletes]
-    if any(
-        d.has_constant or isinstance(kinetics, ContinuumKinetics) for d in used
-    ) and not kinetics.decays_exactly(used[0]):
-        yield from _turnover(kinetics, used[0], sum(map(kinetics.probability, used)))
+def first_order_turnover(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
+    """Warn if first-order reactions use up over 2 × TOLERANCE of their reactant in each step.
+
+    This applies where a time course is promised: by a rate constant, or by the calibrated algorithm. It does
+    not if the reactant decays exactly at any Δt.
+    """
+    depleting = [direction for direction in directions if direction.depletes]
+    if not depleting:
+        return
+    is_calibrated = isinstance(kinetics, ContinuumKinetics)
+    is_promised = any(direction.has_constant or is_calibrated for direction in depleting)
+    if is_promised and not kinetics.decays_exactly(depleting[0]):
+        yield from _turnover(kinetics, depleting[0], sum(map(kinetics.probability, depleting)))
 
 
-def _turnover(kinetics: Kinetics, d: Direction, share: float) -> Iterator[Problem]:
-    if share / 2 > TOLERANCE:
-        yield Problem(
-            "simulation.dt",
-            f"About {min(share, 1):.0%} of {' or '.join(dict.fromkeys(d.equation.reactants))} reacts in each "
-            "step, so time courses can be off by half as much.",
-            f'Lower dt to {kinetics.dt * TOLERANCE / share:.2g} or less, or set it to "auto".',
-        )
+def pair_time_step(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
+    """Warn where the time step distorts the reactions of a pair.
 
-
-def pair_steps(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
-    first, scenario = channels[0], kinetics.scenario
-    given = (d.rate for d in channels if d.has_constant)
-    if constant := sum(
-        map(kinetics.observed, channels) if isinstance(kinetics, ContinuumKinetics) else given
-    ):
+    Either over 2 × TOLERANCE of a reactant is estimated to react in each step, or a reaction on contact is
+    given by its `rate`, whose meaning depends on Δt, while dt is "auto".
+    """
+    first, scenario = directions[0], kinetics.scenario
+    if isinstance(kinetics, ContinuumKinetics):
+        constant = sum(map(kinetics.observed, directions))
+    else:
+        constant = sum(direction.rate for direction in directions if direction.has_constant)
+    if constant:
         yield from _turnover(kinetics, first, encounter_rate(scenario, first, constant) * kinetics.dt)
-    if isinstance(scenario.simulation.dt, ChosenStep) and kinetics.pair_is_on_contact(
-        side(first.equation.reactants)
-    ):
-        for d in channels:
-            if not d.has_constant:
+
+    dt_was_chosen = isinstance(scenario.simulation.dt, ChosenStep)
+    if dt_was_chosen and kinetics.pair_is_on_contact(side(first.equation.reactants)):
+        for direction in directions:
+            if not direction.has_constant:
                 fault = "On contact a rate means a speed that goes as √dt, and here dt was chosen for you."
-                yield Problem(f"{d.path}.{d.rate_key}", fault, "Give a rate constant, or give dt.")
+                key = f"{direction.path}.{direction.rate_key}"
+                yield Problem(key, fault, "Give a rate constant, or give dt.")
 
 
-def pair_constants(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
-    """A rate constant is that of one pair in an endless, steady and dilute solution."""
-    scenario, reactants = kinetics.scenario, side(channels[0].equation.reactants)
-    observed = [d for d in channels if d.has_constant and not d.is_intrinsic and d.depletes and d.rate]
+def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
+    """Warn where a pair will not show the observed rate constant k that it was given.
+
+    That constant is of one pair in an endless, steady and dilute solution. With D the sum of the diffusion
+    coefficients and a = k/4πD, the reaction is faster by about a√(kc/D) at a partner concentration c, and by
+    2.84 a/L in a box whose shortest side is L. The criterion is that either exceeds TOLERANCE.
+
+    Also warn of an exchange A + B ⇌ C + D whose two sides react at different distances, or of which only one
+    reacts on contact. That breaks detailed balance.
+    """
+    scenario, reactants = kinetics.scenario, side(directions[0].equation.reactants)
+    observed = [
+        direction
+        for direction in directions
+        if direction.has_constant and not direction.is_intrinsic and direction.depletes and direction.rate
+    ]
     if not observed:
         return
-    pair, constant = kinetics.pair(reactants), sum(d.rate for d in observed)
+    pair, constant = kinetics.pair(reactants), sum(direction.rate for direction in observed)
     key, diffusion = f"{observed[0].path}.{observed[0].rate_key}", sum(pair.diffusion)
-    # A sink of radius a = k/4πD gains a/ξ when others, or its periodic images, cut its depletion off at ξ.
-    radius = constant * ways(reactants) / (4 * math.pi * diffusion)
-    screening = math.sqrt(encounter_rate(scenario, observed[0], constant) / diffusion)
-    if (excess := radius * max(screening, 2.84 / min(scenario.box.size))) > TOLERANCE:
+    # A sink of radius a gains a/ξ when others, or its periodic images, cut its depletion off at ξ.
+    sink_radius = constant * ways(reactants) / (4 * math.pi * diffusion)
+    screening = math.sqrt(encounter_rate(scenario, observed[0], constant) / diffusion)  # 1/ξ
+    if (excess := sink_radius * max(screening, 2.84 / min(scenario.box.size))) > TOLERANCE:
         yield Problem(
             key,
             f"Diffusion limits this reaction enough that, at this concentration and box size, it runs "
             f"roughly {excess:.0%} faster than its dilute constant. Real molecules do so too.",
             "For the dilute value, use a larger box with a lower concentration.",
         )
-    for d in observed:
-        for back in kinetics.reverses(d)[:1]:
-            other = kinetics.pair(side(back.equation.reactants))
-            if other.on_contact != pair.on_contact or not math.isclose(
-                max(other.distances), max(pair.distances)
-            ):
-                yield Problem(
-                    key,
-                    f"{d.equation} and its reverse act at different distances, so their equilibrium can "
-                    "differ from the ratio of their constants.",
-                    "Use one distance, or one sum of radii, on both sides, or go through a complex.",
-                )
+    for direction in observed:
+        if not (reverses := kinetics.reverses(direction)):
+            continue
+        products = kinetics.pair(side(reverses[0].equation.reactants))
+        same_distance = math.isclose(max(products.distances), max(pair.distances))
+        if products.on_contact != pair.on_contact or not same_distance:
+            yield Problem(
+                key,
+                f"{direction.equation} and its reverse act at different distances, so their equilibrium can "
+                "differ from the ratio of their constants.",
+                "Use one distance, or one sum of radii, on both sides, or go through a complex.",
+            )
+
+
+def _turnover(kinetics: Kinetics, direction: Direction, share: float) -> Iterator[Problem]:
+    """Warn if the error of a time course, half the `share` that reacts in each step, exceeds TOLERANCE."""
+    if share / 2 > TOLERANCE:
+        names = " or ".join(dict.fromkeys(direction.equation.reactants))
+        yield Problem(
+            "simulation.dt",
+            f"About {min(share, 1):.0%} of {names} reacts in each step, so time courses can be off by half "
+            "as much.",
+            f'Lower dt to {kinetics.dt * TOLERANCE / share:.2g} or less, or set it to "auto".',
+        )

@@ -30,13 +30,15 @@ def resume_warnings(stored: Result, wanted: Scenario, resumed: Scenario, model: 
     """Warn of each way in which resuming the run in `stored` differs from a new run.
 
     `wanted` is the scenario that the user gave, and `resumed` is the one with which the run goes on.
+    It may keep another dt, keep other output intervals as it is extended, or go on with other versions of
+    the software.
     """
     path, dt = stored.path, resumed.simulation.dt
     if wanted.simulation.dt != dt:
         fault = f"{path} keeps its dt of {dt:g}. A new run would take {wanted.simulation.dt:g}."
         yield Problem("simulation.dt", fault, "To have that step, run into another output.")
-    plan, new = plan_output(resumed, model), plan_output(wanted, model)
-    changed = [key for key in INTERVAL_KEYS if getattr(plan, key) != getattr(new, key)]
+    plan, new_plan = plan_output(resumed, model), plan_output(wanted, model)
+    changed = [key for key in INTERVAL_KEYS if getattr(plan, key) != getattr(new_plan, key)]
     if changed and plan.steps > stored.derived["steps"]:
         kept = " and ".join(f"output.{key} = {getattr(plan, key)}" for key in changed)
         fault = (
