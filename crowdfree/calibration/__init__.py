@@ -1,7 +1,25 @@
 """The calibrated algorithm: measure what crowders do, then run without them. docs/calibrated.md derives it.
 
-media      the fluids of a scenario, zone by zone
-probes     short explicit runs in a small box of one fluid, and `library`, which keeps their results
-effects    from those, each species' diffusion and activity and each reaction's rate constant
-effective  a model without crowders that has those values
+calibrate            the way in: calibrates a scenario, and gives its model and the record that is stored
+media                divides the box into uniform fluids
+fluid                the properties of one fluid, from theory where that is good enough and else from probes
+probe_cache          finds the result of a probe in a stored calibration or on disk, or has it measured
+probes               short runs with explicit crowders in a small periodic box
+effects              what crowders do to each species' diffusion and activity, and to each rate constant
+effective_reactions  reactions without crowders that have those rate constants at the run's time step
+effective_model      the model that an engine runs, with the effective reactions and steps
+validity             the limits beyond which no uniform fluid describes the crowders
+
+These words are used throughout:
+
+- A *zone* is a block of the box in which the crowders' density is uniform, and a *face* is a plane between
+  zones. A *medium* is the fluid that fills all zones which have the same populations of crowders.
+- A *probe* is a short explicit simulation of a medium, with inert *tracers* in place of reactants.
+- A *direction* is one irreversible reaction of the scenario, and a *channel* is its entry in a model.
+  A *trial* is one chance for it to happen, and a *daughter* is a particle that it creates.
+  A *split* is a reaction of one reactant that gives two products.
+- A *point* has radius 0. A sphere *has room* where it overlaps no other, and P is the probability of that.
+- D is a free diffusion coefficient, and D_long is the one at long times among crowders.
+- `continuum` is the scenario's kinetics without crowders as Δt → 0, from which a calibration starts.
+- An `error` is a relative standard error.
 """

@@ -10,7 +10,7 @@ from typing import Any
 from crowdfree.calibration.effective_model import effective_model
 from crowdfree.calibration.effective_reactions import EffectiveReactions, find_effective_reactions
 from crowdfree.calibration.effects import Effects, find_effects
-from crowdfree.calibration.media import Media, find_media
+from crowdfree.calibration.media import Media, Medium, find_media
 from crowdfree.calibration.probe_cache import FORMAT_VERSION, JsonObject, ProbeCache
 from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem, UnsuitableError
@@ -24,69 +24,78 @@ from crowdfree.system.version import __version__
 
 @dataclass(frozen=True)
 class Calibration:
-    limit: ContinuumKinetics
+    """What the crowders of a scenario do, and the measurements that it was found from."""
+
+    limit: ContinuumKinetics  # the scenario's reactions without crowders, as Δt → 0
     media: Media
     effects: list[Effects]  # by medium
-    measurements: list[JsonObject]
-    is_estimate: bool  # theory stands in for measurements that were not made
-    source: str
+    measurements: list[JsonObject]  # each "probe" that was used, with its "result"
+    is_estimate: bool  # whether theory takes the place of measurements that were not made
+    source: str  # the scenario's name in error messages
 
     def model(self) -> Model:
+        """Return the model without crowders that a run uses."""
         return effective_model(self.limit, self.media, self.effects, self.effective_reactions)
 
     @cached_property
     def effective_reactions(self) -> list[EffectiveReactions]:
+        """The reactions of a run in each medium, or an `UnsuitableError` if dt cannot realise them."""
         try:
             return find_effective_reactions(self.limit, self.media, self.effects)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
-        except ReportedError:  # the pair solver's way to say this
+        except ReportedError:  # `Kinetics` raises it for a pair that hardly moves
             fault = "Among the crowders, two reactants move too little in a step to have a rate constant."
             raise UnsuitableError(self.source, [Problem("simulation.dt", fault, "Raise dt.")]) from None
 
     def record(self) -> dict[str, Any]:
-        """Plain values in the scenario's units, laid out as docs/calibrated.md says."""
-        limit = self.limit
-        media = [
-            {
-                "share_of_box": medium.share,
-                "volume_fraction": medium.crowders.fraction,
-                "reactant_volume_fraction": medium.reactants.fraction,
-                "species": [
-                    {
-                        "name": name,
-                        "diffusion": species.diffusion,
-                        "crowded_diffusion": (crowded := species.diffusion * effect.motion.slowing),
-                        "crowded_diffusion_error": crowded * effect.motion.error,
-                        "crossover_time": effect.motion.crossover,
-                        "trapped": effect.motion.trapped,
-                        "insertion": math.exp(effect.log_insertion),
-                    }
-                    for (name, species), effect in zip(
-                        limit.scenario.species.items(), effects.species, strict=True
-                    )
-                ],
-                "reactions": [
-                    {
-                        "equation": str(d.equation),
-                        "constant": (constant := limit.observed(d)),
-                        "crowded_constant": constant * effect.factor,
-                        "crowded_constant_error": constant * effect.factor * effect.error,
-                    }
-                    for d, effect in zip(limit.directions, effects.reactions, strict=True)
-                ],
-            }
-            for medium, effects in zip(self.media.media, self.effects, strict=True)
-        ]
+        """Return the calibration as JSON values in the scenario's units; docs/calibrated.md lists them."""
+        by_medium = zip(self.media.media, self.effects, strict=True)
         return {
             "format_version": FORMAT_VERSION,
             "version": __version__,
-            "media": media,
+            "media": [self._medium_record(medium, effects) for medium, effects in by_medium],
             "measurements": self.measurements,
         }
 
     def text(self) -> str:
+        """Return the record as JSON text."""
         return json.dumps(self.record(), indent=1)
+
+    def _medium_record(self, medium: Medium, effects: Effects) -> JsonObject:
+        species_records = []
+        for (name, species), effect in zip(self.limit.scenario.species.items(), effects.species, strict=True):
+            crowded_diffusion = species.diffusion * effect.motion.slowing
+            species_records.append(
+                {
+                    "name": name,
+                    "diffusion": species.diffusion,
+                    "crowded_diffusion": crowded_diffusion,
+                    "crowded_diffusion_error": crowded_diffusion * effect.motion.error,
+                    "crossover_time": effect.motion.crossover,
+                    "trapped": effect.motion.trapped,
+                    "insertion": math.exp(effect.log_insertion),
+                }
+            )
+        reaction_records = []
+        for direction, reaction_effect in zip(self.limit.directions, effects.reactions, strict=True):
+            constant = self.limit.observed(direction)
+            crowded_constant = constant * reaction_effect.factor
+            reaction_records.append(
+                {
+                    "equation": str(direction.equation),
+                    "constant": constant,
+                    "crowded_constant": crowded_constant,
+                    "crowded_constant_error": crowded_constant * reaction_effect.error,
+                }
+            )
+        return {
+            "share_of_box": medium.share,
+            "volume_fraction": medium.crowders.fraction,
+            "reactant_volume_fraction": medium.reactants.fraction,
+            "species": species_records,
+            "reactions": reaction_records,
+        }
 
 
 def calibrate(
@@ -96,18 +105,22 @@ def calibrate(
     observer: Observer | None = None,
     stored: Sequence[JsonObject] = (),
 ) -> Calibration:
-    """Measure what is neither in `stored`, the measurements of an earlier calibration, nor in the cache.
+    """Find what the crowders of `scenario` do to its species and reactions.
 
-    With 0 threads nothing is measured, and the result may be an estimate.
+    A probe runs only if its result is neither in the cache nor in `stored`, the measurements of an earlier
+    calibration. With 0 `threads` none runs, and the result may be an estimate. `observer` is told of the
+    probes' progress.
+
+    Raises `UnsuitableError`, naming the scenario as `source`, if no uniform medium describes the crowders.
     """
-    library = ProbeCache(threads, observer or Observer(), list(stored))
-    limit = ContinuumKinetics(scenario, scenario.simulation.dt)
+    probe_cache = ProbeCache(threads, observer or Observer(), list(stored))
+    continuum = ContinuumKinetics(scenario, scenario.simulation.dt)
     try:
         media = find_media(scenario)
-        effects = [find_effects(limit, medium, library) for medium in media.media]
+        effects = [find_effects(continuum, medium, probe_cache) for medium in media.media]
     except NoMediumError as error:
         fault = f"No uniform medium can stand in for them. {error}"
         raise UnsuitableError(
             source, [Problem("crowders", fault, 'Use algorithm = "cichocki-hinsen".')]
         ) from None
-    return Calibration(limit, media, effects, library.used, not library.is_complete, source)
+    return Calibration(continuum, media, effects, probe_cache.used, not probe_cache.is_complete, source)

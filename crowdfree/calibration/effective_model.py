@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdfree.calibration.effective_reactions import EffectiveReactions
 from crowdfree.calibration.effects import Effects
-from crowdfree.calibration.media import Media
+from crowdfree.calibration.media import Media, Medium
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import MediumTable, Model
@@ -15,40 +15,53 @@ from crowdfree.physics.mixture import LARGEST_LOG, compensated_step
 
 
 def effective_model(
-    limit: ContinuumKinetics,
+    continuum: ContinuumKinetics,
     media: Media,
     effects: list[Effects],
     effective_reactions: list[EffectiveReactions],
 ) -> Model:
-    outline, dt = build_model(limit.scenario), limit.dt
-    by_medium = [each.channels for each in effective_reactions]
-    probability = np.array([[channel.probability for channel in channels] for channels in by_medium])
-    probability = np.minimum(probability, [1 if d.equation.reactants else np.inf for d in limit.directions])
+    """Return the model that an engine runs, given the effects and the effective reactions of each medium.
+
+    Each species gets its longest step in any medium, and each channel its highest probability. The model's
+    `MediumTable` holds the step in each zone, and the share of the proposed reactions that go ahead there.
+    """
+    uncalibrated = build_model(continuum.scenario)
+
+    channels_by_medium = [reactions.channels for reactions in effective_reactions]
+    probability = np.array([[channel.probability for channel in channels] for channels in channels_by_medium])
+    # Without reactants, the "probability" is a mean number of events, which may exceed 1.
+    ceiling = [1 if direction.equation.reactants else np.inf for direction in continuum.directions]
+    probability = np.minimum(probability, ceiling)  # [medium, channel]
     highest = probability.max(axis=0, initial=0)
-    largest = by_medium[media.largest]
-    step = np.array(
-        [
-            [
-                compensated_step(math.sqrt(2 * s.diffusion * dt), medium.reactants.collisions(s.radius))
-                for s in each.kinetics.scenario.species.values()
-            ]
-            for each, medium in zip(effective_reactions, media.media, strict=True)
-        ]
+    reactivity = np.divide(probability, highest, out=np.ones_like(probability), where=highest > 0)
+    channels = tuple(
+        replace(channel, probability=proposed)
+        for channel, proposed in zip(channels_by_medium[media.largest], highest.tolist(), strict=True)
     )
-    longest, zones = step.max(axis=0), media.of_zone
-    log_insertion = np.array([[species.log_insertion for species in each.species] for each in effects])
-    medium = MediumTable(
+
+    by_medium = zip(effective_reactions, media.media, strict=True)
+    step = np.array([_steps(reactions, medium, continuum.dt) for reactions, medium in by_medium])
+    log_insertion = np.array([[species.log_insertion for species in medium.species] for medium in effects])
+    medium_table = MediumTable(
         cuts=tuple(media.cuts),
-        rejection_slope=np.zeros_like(step[zones]),
-        insertion=np.exp(np.maximum(log_insertion, -LARGEST_LOG))[zones],
-        short_displacement=np.zeros(len(zones)),
-        step=step[zones],
-        reactivity=np.divide(probability, highest, out=np.ones_like(probability), where=highest > 0)[zones],
+        rejection_slope=np.zeros_like(step[media.of_zone]),
+        insertion=np.exp(np.maximum(log_insertion, -LARGEST_LOG))[media.of_zone],
+        short_displacement=np.zeros(len(media.of_zone)),
+        step=step[media.of_zone],
+        reactivity=reactivity[media.of_zone],
     )
     return replace(
-        outline,
-        kinds=replace(outline.kinds, step=longest),
-        medium=medium,
-        channels=tuple(replace(c, probability=p) for c, p in zip(largest, highest.tolist(), strict=True)),
+        uncalibrated,
+        kinds=replace(uncalibrated.kinds, step=step.max(axis=0)),
+        medium=medium_table,
+        channels=channels,
         awaits_calibration=False,
     )
+
+
+def _steps(reactions: EffectiveReactions, medium: Medium, dt: float) -> list[float]:
+    """Return each species' step √(2 D_long Δt), lengthened to make up for the moves that reactants reject."""
+    return [
+        compensated_step(math.sqrt(2 * species.diffusion * dt), medium.reactants.collisions(species.radius))
+        for species in reactions.kinetics.scenario.species.values()
+    ]

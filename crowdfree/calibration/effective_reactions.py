@@ -1,11 +1,16 @@
-"""For each medium, reactions without crowders that have its rate constants at the run's Δt."""
+"""For each medium, reactions without crowders that have its rate constants at the run's Δt.
+
+A pair with D_long at all separations would meet too rarely, so reaction distances grow. Spheres keep their
+radii, and where contact is not enough they react in a *shell* around it. The *gap* of a split is the distance
+at which its two products are born.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crowdfree.calibration.effects import Effects, row_of
+from crowdfree.calibration.effects import Effects, reaction_row
 from crowdfree.calibration.media import Media
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
@@ -17,210 +22,288 @@ from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.reactions import Direction, Side, side, ways
 from crowdfree.scenario.schema import Reaction
 
-MOST_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
-MOST_IN_SHELL = 0.2  # lower, so that the engine need not look for such pairs in every step
-GROWTH = 1.04
-THINNEST_SHELL = 2.0  # steps; the pair solver takes the edge of a shell to be clear of the core
+MAX_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
+MAX_SHELL_PROBABILITY = 0.2  # lower, so that the engine need not look for pairs in a shell in every step
+DISTANCE_GROWTH = 1.04  # the factor by which a distance grows, until the probability is low enough
+THINNEST_SHELL = 2.0  # in steps; `Encounter` takes the edge of a shell to be clear of contact
 NARROWEST_GAP = 0.6  # of its usual length; any nearer, and other molecules take a newborn pair apart
-REBINDING_TOLERANCE = 0.03
+REBINDING_TOLERANCE = 0.03  # the relative error allowed in the probability that a pair parts unreacted
 
 
 @dataclass(frozen=True)
 class EffectiveReactions:
+    """The reactions that a run without crowders uses in one medium."""
+
     kinetics: Kinetics  # of a scenario that has the medium's diffusion coefficients and rate constants
-    channels: list[Channel]
+    channels: list[Channel]  # in the order of the scenario's directions
 
 
 def find_effective_reactions(
-    limit: ContinuumKinetics, media: Media, effects: list[Effects]
+    continuum: ContinuumKinetics, media: Media, effects: list[Effects]
 ) -> list[EffectiveReactions]:
-    """By medium. Raises `ExplainedError` if dt is too long to realise the effects."""
-    return _Solver(limit, media, effects).solve()
+    """Return the effective reactions of each medium, given the effects of its crowders.
+
+    Raises `ExplainedError` if dt is too long to realise the effects.
+    """
+    return _Solver(continuum, media, effects).solve()
 
 
 class _Solver:
-    """All media share one set of distances. A distance of 0 stands for a reaction on contact."""
+    """Finds one set of reaction distances for all media, and then the probabilities in each.
 
-    def __init__(self, limit: ContinuumKinetics, media: Media, effects: list[Effects]) -> None:
-        self._limit, self._media, self._effects = limit, media, effects
-        self._physical = build_channels(limit)
-        self._radius = [species.radius for species in limit.scenario.species.values()]
-        self._effect = {d: [each.reactions[i] for each in effects] for i, d in enumerate(limit.directions)}
+    A distance of 0 stands for a reaction on contact. A *group* is a list of the pairs that turn into each
+    other, as in A + B ⇌ C + D. They keep detailed balance only if they react at the same distance.
+    """
+
+    def __init__(self, continuum: ContinuumKinetics, media: Media, effects: list[Effects]) -> None:
+        self._continuum, self._media = continuum, media
+        self._physical_channels = build_channels(continuum)
+        self._radius = [species.radius for species in continuum.scenario.species.values()]
+
+        # The values of these three are lists by medium.
+        self._effects = {
+            direction: [medium.reactions[index] for medium in effects]
+            for index, direction in enumerate(continuum.directions)
+        }
         self._constants = {
-            d: [limit.observed(d) * e.factor for e in each] for d, each in self._effect.items()
+            direction: [continuum.observed(direction) * effect.factor for effect in by_medium]
+            for direction, by_medium in self._effects.items()
         }
         self._diffusion = {
-            name: [species.diffusion * each.species[k].motion.slowing for each in effects]
-            for k, (name, species) in enumerate(limit.scenario.species.items())
+            name: [species.diffusion * medium.species[index].motion.slowing for medium in effects]
+            for index, (name, species) in enumerate(continuum.scenario.species.items())
         }
-        # Pairs that turn into each other keep detailed balance only at one distance.
-        linked = map(limit.linked, filter(limit.meets, limit.competing))
-        self._groups = list({frozenset(group): group for group in linked}.values())
+
+        groups = [continuum.linked(pair) for pair in continuum.competing if continuum.meets(pair)]
+        self._groups = list({frozenset(group): group for group in groups}.values())  # each of them once
         self._distance: dict[Direction, float] = {}
-        self._narrowed: dict[Direction, float] = {}  # gaps between products
+        self._narrowed_gap: dict[Direction, float] = {}
 
     def solve(self) -> list[EffectiveReactions]:
-        limit = self._limit
+        """Grow the distances until no pair's trial is too likely, and return each medium's reactions."""
         for group in self._groups:
-            self._set_distances(
-                group, all(map(limit.pair_is_on_contact, group)) and not self._rebinds_too_often(group)
-            )
+            are_spheres = all(map(self._continuum.pair_is_on_contact, group))
+            self._set_distances(group, on_contact=are_spheres and not self._rebinds_too_often(group))
         while True:
-            effective_reactions, total = self._stand_ins()
-            short = [group for group in self._groups if any(total[pair] > self._most(pair) for pair in group)]
-            if not short:
+            by_medium, trial_probability = self._reactions_in_all_media()
+            too_likely = [
+                group
+                for group in self._groups
+                if any(trial_probability[pair] > self._max_probability(pair) for pair in group)
+            ]
+            if not too_likely:
                 break
-            for group in short:
-                if self._distance[self._directions(group)[0]]:
-                    self._distance |= {d: self._distance[d] * GROWTH for d in self._directions(group)}
-                    self._check_reach(group)
-                else:
-                    self._set_distances(group, on_contact=False)
-        self._narrow_gaps(effective_reactions)
-        if self._narrowed:
-            effective_reactions, total = self._stand_ins()
-        for reactants, probability in total.items():
+            for group in too_likely:
+                self._grow_distances(group)
+        self._narrow_gaps(by_medium)
+        if self._narrowed_gap:
+            by_medium, trial_probability = self._reactions_in_all_media()
+        for reactants, probability in trial_probability.items():
             if len(reactants) == 1 and probability > 1 + 1e-9:
                 raise ExplainedError(
                     f"With rebinding, {reactants[0]} reacts with probability {probability:.3g} per step.",
                     'Lower dt or set it to "auto".',
                 )
-        return effective_reactions
+        return by_medium
 
-    def _stand_ins(self) -> tuple[list[EffectiveReactions], dict[Side, float]]:
-        """And by reactants, the highest probability of their trial."""
-        effective_reactions = [self._stand_in(medium) for medium in range(len(self._effects))]
-        total = dict.fromkeys(self._limit.competing, 0.0)
-        for index, d in enumerate(self._limit.directions):
-            total[side(d.equation.reactants)] += max(
-                each.channels[index].probability for each in effective_reactions
-            )
-        return effective_reactions, total
+    def _reactions_in_all_media(self) -> tuple[list[EffectiveReactions], dict[Side, float]]:
+        """Return each medium's effective reactions, and the trial probability of each set of reactants.
 
-    def _narrow_gaps(self, effective_reactions: list[EffectiveReactions]) -> None:
-        """Points step clear of each other too easily. Born nearer, they react as often as they should."""
-        limit, medium = self._limit, self._media.largest
-        kinetics = effective_reactions[medium].kinetics
-        for d, own in zip(limit.directions, kinetics.directions, strict=True):
-            products, wanted = side(d.equation.products), self._effect[d][medium].parting
-            is_split = len(d.equation.reactants) == 1 and limit.meets(products)
-            if is_split and any(c.table.distance for c in limit.competing[products]):
-                gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gaps(own)[0]
-                parting = [kinetics.parting(own, gap) for gap in gaps]
+        That probability is the sum over their channels, each in the medium where it is highest.
+        """
+        by_medium = [self._reactions_in(medium) for medium in range(len(self._media.media))]
+        trial_probability = dict.fromkeys(self._continuum.competing, 0.0)
+        for index, direction in enumerate(self._continuum.directions):
+            highest = max(reactions.channels[index].probability for reactions in by_medium)
+            trial_probability[side(direction.equation.reactants)] += highest
+        return by_medium, trial_probability
+
+    def _narrow_gaps(self, by_medium: list[EffectiveReactions]) -> None:
+        """Narrow the gap of each split until its products react with each other as often as they should.
+
+        With finite steps, two points get clear of each other too easily. This applies only where the scenario
+        gives their reaction distance, and only if a gap down to `NARROWEST_GAP` is enough.
+        """
+        continuum, medium = self._continuum, self._media.largest
+        kinetics = by_medium[medium].kinetics
+        for direction, effective in zip(continuum.directions, kinetics.directions, strict=True):
+            products, wanted = side(direction.equation.products), self._effects[direction][medium].parting
+            is_split = len(direction.equation.reactants) == 1 and continuum.meets(products)
+            if is_split and any(sequel.table.distance for sequel in continuum.competing[products]):
+                gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gaps(effective)[0]
+                parting = [kinetics.parting(effective, gap) for gap in gaps]
                 if parting[0] < wanted < parting[-1] / (1 + REBINDING_TOLERANCE):
-                    self._narrowed[d] = float(f"{np.interp(wanted, parting, gaps):.4g}")
+                    self._narrowed_gap[direction] = float(f"{np.interp(wanted, parting, gaps):.4g}")
 
-    def _most(self, pair: Side) -> float:
-        in_shell = self._limit.pair_is_on_contact(pair) and self._distance[self._limit.competing[pair][0]]
-        return MOST_IN_SHELL if in_shell else MOST_PROBABILITY
+    def _max_probability(self, pair: Side) -> float:
+        continuum = self._continuum
+        in_shell = continuum.pair_is_on_contact(pair) and self._distance[continuum.competing[pair][0]]
+        return MAX_SHELL_PROBABILITY if in_shell else MAX_PROBABILITY
 
     def _directions(self, group: list[Side]) -> list[Direction]:
-        return [d for pair in group for d in self._limit.competing[pair]]
+        return [direction for pair in group for direction in self._continuum.competing[pair]]
 
     def _rebinds_too_often(self, group: list[Side]) -> bool:
-        """Whether, at the physical contact distance and with D_long, a pair would part too rarely."""
-        for d in self._directions(group):
-            contact = self._limit.pair(side(d.equation.reactants)).core
-            for effect in self._effect[d]:
-                lost = (1 - effect.exposure) * (effect.distance / contact - 1)
-                if lost > REBINDING_TOLERANCE * effect.exposure:
+        """Return whether spheres that have D_long and react on contact would part too rarely.
+
+        Among crowders, a pair in contact parts with probability `exposure`. With D_long and the same rate
+        constant, 1 − `exposure` grows by the ratio of its equivalent distance to the contact distance.
+        """
+        for direction in self._directions(group):
+            contact = self._continuum.pair(side(direction.equation.reactants)).core
+            for effect in self._effects[direction]:
+                lost_partings = (1 - effect.exposure) * (effect.distance / contact - 1)
+                if lost_partings > REBINDING_TOLERANCE * effect.exposure:
                     return True
         return False
 
     def _set_distances(self, group: list[Side], on_contact: bool) -> None:
-        limit, directions = self._limit, self._directions(group)
-        distance = np.array([max(effect.distance for effect in self._effect[d]) for d in directions])
+        """Let a group react on contact, or else at its equivalent distances, grown as its rates need."""
+        continuum, directions = self._continuum, self._directions(group)
+        if on_contact:
+            self._distance |= dict.fromkeys(directions, 0.0)
+            return
+        distance = np.array(
+            [max(effect.distance for effect in self._effects[direction]) for direction in directions]
+        )
         if len(group) > 1:
             distance[:] = distance.max()
-        for pair in [] if on_contact else group:
-            diffusion = np.sum([self._diffusion[name] for name in pair], axis=0)
-            constant = ways(pair) * np.sum([self._constants[d] for d in limit.competing[pair]], axis=0)
-            aim = 0.95 * (MOST_IN_SHELL if limit.pair_is_on_contact(pair) else MOST_PROBABILITY)
+        for pair in group:
+            # The pair's summed diffusion coefficient and total rate constant, by medium.
+            diffusions = np.sum([self._diffusion[name] for name in pair], axis=0)
+            by_direction = [self._constants[direction] for direction in continuum.competing[pair]]
+            constants = ways(pair) * np.sum(by_direction, axis=0)
+            in_shell = continuum.pair_is_on_contact(pair)
+            probability = 0.95 * (MAX_SHELL_PROBABILITY if in_shell else MAX_PROBABILITY)  # with a margin
             needed = max(
-                distance_for(k, d, limit.dt, aim) if k else 0
-                for k, d in zip(constant, diffusion, strict=True)
+                distance_for(constant, diffusion, continuum.dt, probability) if constant else 0
+                for constant, diffusion in zip(constants, diffusions, strict=True)
             )
             distance *= max(needed / distance.max(), 1)
-            if limit.pair_is_on_contact(pair):
-                thickness = THINNEST_SHELL * math.sqrt(2 * diffusion.max() * limit.dt)
-                distance = np.maximum(distance, limit.pair(pair).core + thickness)
-        self._distance |= dict(zip(directions, (distance * (not on_contact)).tolist(), strict=True))
-        self._check_reach(group)
+            if in_shell:
+                thickness = THINNEST_SHELL * math.sqrt(2 * diffusions.max() * continuum.dt)
+                distance = np.maximum(distance, continuum.pair(pair).core + thickness)
+        self._distance |= dict(zip(directions, distance.tolist(), strict=True))
+        self._check_fits_box(group)
 
-    def _check_reach(self, group: list[Side]) -> None:
-        distance = max(self._distance[d] for d in self._directions(group))
-        if distance > min(self._limit.scenario.box.size) / 2:
+    def _grow_distances(self, group: list[Side]) -> None:
+        """Lengthen a group's distances a little, or give it a shell if it reacts on contact."""
+        directions = self._directions(group)
+        if self._distance[directions[0]]:
+            for direction in directions:
+                self._distance[direction] *= DISTANCE_GROWTH
+            self._check_fits_box(group)
+        else:
+            self._set_distances(group, on_contact=False)
+
+    def _check_fits_box(self, group: list[Side]) -> None:
+        distance = max(self._distance[direction] for direction in self._directions(group))
+        if distance > min(self._continuum.scenario.box.size) / 2:
             raise ExplainedError(
                 f"{' and '.join(group[0])} would have to react within {distance:.3g}, over half the box.",
                 "Lower dt or enlarge the box.",
             )
 
-    def _gap(self, d: Direction) -> float | None:
-        """Two products that can react with each other keep their place relative to that reaction."""
-        limit, products = self._limit, side(d.equation.products)
-        if len(d.equation.reactants) != 1 or not limit.meets(products):
-            return d.table.unbinding_distance
-        gap, reach = limit.gaps(d)[0], max(self._distance[each] for each in limit.competing[products])
+    def _gap(self, direction: Direction) -> float | None:
+        """Return a reaction's unbinding distance, before any narrowing.
+
+        Two products that can react with each other keep their place relative to that reaction's distance.
+        """
+        continuum, products = self._continuum, side(direction.equation.products)
+        if len(direction.equation.reactants) != 1 or not continuum.meets(products):
+            return direction.table.unbinding_distance
+        gap = continuum.gaps(direction)[0]
+        reach = max(self._distance[sequel] for sequel in continuum.competing[products])
         if not reach:
             return gap
-        in_proportion = reach * min(gap / max(limit.pair(products).distances), 1)
-        return max(in_proportion, *(effect.distance for effect in self._effect[d]))
+        in_proportion = reach * min(gap / max(continuum.pair(products).distances), 1)
+        return max(in_proportion, *(effect.distance for effect in self._effects[direction]))
 
-    def _table(self, d: Direction, medium: int) -> Reaction:
-        limit, reactants = self._limit, d.equation.reactants
-        keys: dict[str, float | None] = {"rate_constant": self._constants[d][medium]}
+    def _reaction_table(self, direction: Direction, medium: int) -> Reaction:
+        """Return the table of a scenario without crowders that gives one direction its speed in a medium."""
+        continuum, reactants = self._continuum, direction.equation.reactants
+        # A pair that cannot move has no rate constant to convert, and nor has a split into such a pair.
+        if len(reactants) == 2:
+            keeps_rate = not continuum.meets(reactants)
+        else:
+            keeps_rate = bool(continuum.reverses(direction)) and not continuum.meets(
+                direction.equation.products
+            )
+
+        keys: dict[str, float | None]
         if not reactants:  # the medium refuses the births that find no room
-            keys = {d.rate_key.removeprefix("reverse_"): d.rate}
-        elif not limit.meets(reactants) and (
-            len(reactants) == 2 or (limit.reverses(d) and not limit.meets(d.equation.products))
-        ):
-            keys = {"rate": d.rate * self._effect[d][medium].factor}
-        keys["distance"] = self._distance.get(d, limit.distance(d)) or None
+            keys = {direction.rate_key.removeprefix("reverse_"): direction.rate}
+        elif keeps_rate:
+            keys = {"rate": direction.rate * self._effects[direction][medium].factor}
+        else:
+            keys = {"rate_constant": self._constants[direction][medium]}
+        keys["distance"] = self._distance.get(direction, continuum.distance(direction)) or None
+        gap = self._narrowed_gap.get(direction, self._gap(direction))
         return Reaction.model_construct(
-            None, equation=str(d.equation), unbinding_distance=self._narrowed.get(d, self._gap(d)), **keys
+            None, equation=str(direction.equation), unbinding_distance=gap, **keys
         )
 
-    def _stand_in(self, medium: int) -> EffectiveReactions:
-        scenario = self._limit.scenario
-        tables = [self._table(d, medium) for d in self._limit.directions]
-        species = {
-            name: each.model_copy(update={"diffusion": self._diffusion[name][medium]})
-            for name, each in scenario.species.items()
+    def _reactions_in(self, medium: int) -> EffectiveReactions:
+        """Convert a medium's rate constants to probabilities, at the present distances."""
+        scenario = self._continuum.scenario
+        tables = [self._reaction_table(direction, medium) for direction in self._continuum.directions]
+        slowed = {
+            name: species.model_copy(update={"diffusion": self._diffusion[name][medium]})
+            for name, species in scenario.species.items()
         }
         kinetics = Kinetics(
-            scenario.model_copy(update={"species": species, "reactions": tables}), self._limit.dt
+            scenario.model_copy(update={"species": slowed, "reactions": tables}), self._continuum.dt
         )
         reactants, channels = self._media.media[medium].reactants, []
-        for d, channel, physical in zip(
-            kinetics.directions, build_channels(kinetics), self._physical, strict=True
+        for direction, channel, physical in zip(
+            kinetics.directions, build_channels(kinetics), self._physical_channels, strict=True
         ):
-            probability = kinetics.probability(d)
+            probability = kinetics.probability(direction)
             if reactants.fraction and channel.reactants and probability:
-                probability *= self._room_lost(reactants, kinetics, d, channel, physical)
+                probability *= self._room_lost(reactants, kinetics, direction, channel, physical)
             channels.append(replace(channel, probability=probability))
         return EffectiveReactions(kinetics, channels)
 
     def _room_lost(
-        self, reactants: Mixture, kinetics: Kinetics, d: Direction, channel: Channel, physical: Channel
+        self,
+        reactants: Mixture,
+        kinetics: Kinetics,
+        direction: Direction,
+        channel: Channel,
+        physical: Channel,
     ) -> float:
-        """How many times less room other reactants leave a reaction that has grown beyond its true size."""
-        core = sum(self._radius[k] for k in channel.reactants) * (len(channel.reactants) - 1)
-        apart = truly_apart = core
-        if channel.distance > core and self._limit.meets(d.equation.reactants):
-            pair = side(d.equation.reactants)
-            rate = sum(kinetics.probability(c) for c in kinetics.competing[pair] if c.depletes) / kinetics.dt
-            depth = _mean_depth(core, channel.distance, rate / sum(kinetics.pair(pair).diffusion))
-            apart, truly_apart = (core + depth * max(c.distance - core, 0) for c in (channel, physical))
-        true, grown = (
-            reactants.log_insertion_of_row(*np.transpose(row_of(each, self._radius, separation)))
-            for each, separation in ((physical, truly_apart), (channel, apart))
+        """Return how many times less often other reactants leave room for `channel` than for `physical`.
+
+        The two are the same reaction, at its grown distances and at its true ones.
+        """
+        contact = (
+            sum(self._radius[kind] for kind in channel.reactants) if len(channel.reactants) == 2 else 0.0
         )
-        return float(f"{math.exp(true - grown):.6g}")
+        grown_separation = true_separation = contact
+        if channel.distance > contact and self._continuum.meets(direction.equation.reactants):
+            pair = side(direction.equation.reactants)
+            depleting = [rival for rival in kinetics.competing[pair] if rival.depletes]
+            rate = sum(map(kinetics.probability, depleting)) / kinetics.dt
+            depth = _mean_depth(contact, channel.distance, rate / sum(kinetics.pair(pair).diffusion))
+            grown_separation = contact + depth * max(channel.distance - contact, 0)
+            true_separation = contact + depth * max(physical.distance - contact, 0)
+
+        def log_room(reaction: Channel, separation: float) -> float:
+            offset, radius = np.transpose(reaction_row(reaction, self._radius, separation))
+            return reactants.log_insertion_of_row(offset, radius)
+
+        ratio = math.exp(log_room(physical, true_separation) - log_room(channel, grown_separation))
+        return float(f"{ratio:.6g}")
 
 
-def _mean_depth(core: float, distance: float, rate_over_diffusion: float) -> float:
-    """How far from `core` to `distance` pairs react on average. They seldom get deep into a strong sink."""
+def _mean_depth(contact: float, distance: float, rate_over_diffusion: float) -> float:
+    """Return the mean separation at which pairs react, as a fraction of the way from `contact` to `distance`.
+
+    Pairs seldom get deep into a strong sink. With κ² = λ/D, a the contact distance and u = κ(r − a), their
+    density h at separation r has r h ∝ (1 + κa) exp(u) − (1 − κa) exp(−u). The mean is weighted by r² h.
+    """
     fraction, kappa = np.linspace(0, 1, 201), math.sqrt(rate_over_diffusion) + 1e-6 / distance
-    u = kappa * (distance - core) * fraction
-    density = (1 + kappa * core) * np.exp(u - u[-1]) - (1 - kappa * core) * np.exp(-u - u[-1])  # times x
-    return float(np.average(fraction, weights=density * (core + fraction * (distance - core))))
+    u = kappa * (distance - contact) * fraction
+    r_times_h = (1 + kappa * contact) * np.exp(u - u[-1]) - (1 - kappa * contact) * np.exp(-u - u[-1])
+    r = contact + fraction * (distance - contact)
+    return float(np.average(fraction, weights=r_times_h * r))

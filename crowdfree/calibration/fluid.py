@@ -1,4 +1,8 @@
-"""The properties of one fluid, in a scenario's units: from theory where that is good enough, else probed."""
+"""The properties of one fluid: from theory where that is good enough, and else from probes.
+
+Arguments and results are in the scenario's units. Probes work in reduced ones, so that scenarios can share
+them: lengths over the fluid's largest radius, and diffusion coefficients over that of the fastest tracer.
+"""
 
 import math
 from collections import defaultdict
@@ -13,47 +17,64 @@ from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE, NoMed
 from crowdfree.physics.approach import Surroundings
 from crowdfree.physics.mixture import Mixture, SphereRow, Tracer
 
-INDEPENDENT_GAP = 6  # of the largest radius: spheres further apart find room independently
-USUAL_DEPTH = 0.8  # crowder radii; see Surroundings. Probes of mobile crowders give 0.5 to 1.
+INDEPENDENT_GAP = 6  # in largest radii: spheres with a wider gap between them find room independently
+# `Surroundings.depth` in crowder radii, where it is not measured. Probes of mobile crowders give 0.5 to 1.
+USUAL_DEPTH = 0.8
 
 
 @dataclass(frozen=True)
 class Motion:
+    """How a tracer diffuses through a fluid. The defaults describe free diffusion."""
+
     slowing: float = 1.0  # D_long/D
-    error: float = 0.0  # relative, as everywhere in a calibration
+    error: float = 0.0  # the relative error of `slowing`
     crossover: float = 0.0  # the time from which D_long holds
-    trapped: float = 0.0  # the share that stays caged
+    trapped: float = 0.0  # the share of the tracers that stays caged among fixed spheres
 
 
 class Fluid:
-    """Without a library it has theory alone. `walls` is their area per volume."""
+    """A mixture of hard spheres, whose properties are measured where theory is not good enough.
+
+    A probe is used where theory's relative error would exceed `target_error`, and aims at that error. Without
+    a `probe_cache`, or if that has no result, theory answers. `walls` is the area of wall per volume, and the
+    attribute `mixture` is the fluid away from the walls.
+    """
 
     def __init__(
-        self, mixture: Mixture, library: ProbeCache | None, error: float, walls: float = 0.0
+        self, mixture: Mixture, probe_cache: ProbeCache | None, target_error: float, walls: float = 0.0
     ) -> None:
-        self.mixture, self._library, self._error = mixture.away_from(walls), library, error
+        self.mixture = mixture.away_from(walls)
+        self._probe_cache, self._target_error = probe_cache, target_error
         self._nominal, self._walls = mixture, walls
-        self._length = mixture.radius.max(initial=0)  # the unit of probes
-        self._with_encounters: dict[Tracer, JsonObject] = {}
+        self._length_unit = mixture.radius.max(initial=0)  # of probes
+        self._measured_with_encounters: dict[Tracer, JsonObject] = {}
 
     def log_insertion(self, radius: float) -> float:
-        """Anywhere in the box: near walls there is more room than in `mixture`."""
+        """Return ln P of one sphere, from theory.
+
+        The sphere is dropped anywhere in the box, and near walls there is more room than in `mixture`.
+        """
         return self._nominal.log_insertion(radius, self._walls)
 
     def motion(self, tracer: Tracer, name: str) -> Motion:
-        mixture = self.mixture
-        if not tracer[1] or not mixture.fraction:
+        """Return how a tracer diffuses at long times; `name` is that of its species, for messages.
+
+        Raises `NoMediumError` if too many such tracers are trapped, or if they reach no diffusive regime.
+        """
+        mixture, (_, diffusion) = self.mixture, tracer
+        if not diffusion or not mixture.fraction:
             return Motion()
         slowing, dilute = mixture.slowing(*tracer), mixture.dilute_friction(*tracer).sum()
-        doubt = 1 / slowing - 1 - dilute + dilute**2 / 2  # the size of the terms that Enskog only estimates
-        result = self._with_encounters.get(tracer)
-        if result is None and doubt > self._error:
+        # The size of the terms beyond first order in φ, which Enskog's theory only estimates.
+        theory_error = 1 / slowing - 1 - dilute + dilute**2 / 2
+        result = self._measured_with_encounters.get(tracer)
+        if result is None and theory_error > self._target_error:
             result = self._probe_motion([tracer], None, f"diffusion of {name}")
         if result is None:
-            return Motion(slowing, doubt * slowing, mixture.crossover_time(*tracer))
+            return Motion(slowing, theory_error * slowing, mixture.crossover_time(*tracer))
         if result["trapped"] > MOST_TRAPPED:
             raise NoMediumError(f"{result['trapped']:.0%} of {name} stays trapped among the fixed spheres.")
-        crossover = result["crossover"] * self._length**2 / tracer[1]
+        crossover = result["crossover"] * self._length_unit**2 / diffusion
         if not result["exponent"] >= NEARLY_DIFFUSIVE:
             raise NoMediumError(
                 f"{name} reaches no diffusive regime: its MSD still grows as t^{result['exponent']:.2f} "
@@ -64,102 +85,134 @@ class Fluid:
         )
 
     def encounters(self, pair: tuple[Tracer, Tracer], distance: float, name: str) -> JsonObject | None:
-        """The conductance of the fluid near a pair that reacts at about `distance`; see `surroundings`."""
-        usual = self.mixture.usual_radius
-        contact, tracers = pair[0][0] + pair[1][0], sorted(set(pair))
-        approach = max(contact, float(np.clip(distance, 0.4 * usual, 2 * usual)))
-        result = self._probe_motion(tracers, float(f"{approach / self._length:.2g}"), f"encounters of {name}")
+        """Return the result of a probe of how often a pair comes within about `distance`, if there is one.
+
+        It is meant for `surroundings`. `name` is that of the pair, for messages.
+        """
+        (first_radius, _), (second_radius, _) = pair
+        crowder_radius, tracers = self.mixture.usual_radius, sorted(set(pair))
+        on_crowder_scale = float(np.clip(distance, 0.4 * crowder_radius, 2 * crowder_radius))
+        approach = max(first_radius + second_radius, on_crowder_scale)
+        reduced_approach = float(f"{approach / self._length_unit:.2g}")  # similar distances share a probe
+        result = self._probe_motion(tracers, reduced_approach, f"encounters of {name}")
         if result and len(tracers) == 1:  # it measured the diffusion too
-            self._with_encounters.setdefault(tracers[0], result)
+            self._measured_with_encounters.setdefault(tracers[0], result)
         return result
 
     def surroundings(
         self, pair: tuple[Tracer, Tracer], slowings: Iterable[float], encounters: JsonObject | None
     ) -> Surroundings:
-        (first, _), (second, _) = pair
+        """Return the conductance between a pair as a function of its separation.
+
+        `slowings` holds D_long/D of the two. The depth is fitted to the result of `encounters`, if there is
+        one, and is otherwise a typical value.
+        """
+        (first_radius, _), (second_radius, _) = pair
         far = float(np.average(list(slowings), weights=[diffusion for _, diffusion in pair]))
-        near = self.mixture.contact_value(first, second)
-        guess = Surroundings(first + second, near, far, USUAL_DEPTH * self.mixture.usual_radius)
+        near = self.mixture.contact_value(first_radius, second_radius)
+        guess = Surroundings(first_radius + second_radius, near, far, USUAL_DEPTH * self.mixture.usual_radius)
         if not encounters:
             return guess
-        inner, outer = (encounters[key] * self._length for key in ("inner", "outer"))
+        inner, outer = (encounters[key] * self._length_unit for key in ("inner", "outer"))
         return guess.fitted(inner, outer, encounters["conductance"])
 
     def room(self, rows: Iterable[SphereRow]) -> dict[SphereRow, tuple[float, float]]:
-        """ln of the chance that a row of spheres, dropped at random, has room; and the error of that."""
+        """Return ln P and its error for each row, where P is the chance that all of the row has room.
+
+        A row is cut into parts that find room independently. A part's *anchor* is its largest sphere, and one
+        probe measures all the parts that need it and have anchors of the same radius.
+        """
         if not self.mixture.fraction:
             return dict.fromkeys(rows, (0.0, 0.0))
-        parts = {row: _independent_parts(row, self._length) for row in rows}
-        known = {part: self._room_by_theory(part) for each in parts.values() for part in each}
-        doubtful = defaultdict(list)
-        for part in sorted(part for part, (_, doubt) in known.items() if doubt > self._error):
-            doubtful[part[0][1]].append(part)
-        for anchor, group in doubtful.items():
-            fluid = Mixture.of((radius, 1.0, density) for radius, _, density in self.mixture.components)
-            probe = {"anchor": anchor, "rows": [part[1:] for part in group]}
-            if result := self._probe(fluid, 1.0, probe, "room for products"):
-                alone = self.log_insertion(anchor * self._length)
-                for part, log, error in zip(group, result["log"], result["error"], strict=True):
-                    known[part] = alone + log, error
+        parts_of = {row: _independent_parts(row, self._length_unit) for row in rows}
+        room = {part: self._room_by_theory(part) for parts in parts_of.values() for part in parts}
+        to_measure = defaultdict(list)
+        for part in sorted(part for part, (_, error) in room.items() if error > self._target_error):
+            _, anchor_radius = part[0]
+            to_measure[anchor_radius].append(part)
+        for anchor_radius, parts in to_measure.items():
+            # Room is a property of equilibrium, so in the probe all spheres move, and equally fast.
+            mobile = Mixture.of((radius, 1.0, density) for radius, _, density in self.mixture.components)
+            question = {"anchor": anchor_radius, "rows": [part[1:] for part in parts]}
+            if result := self._probe(mobile, 1.0, question, "room for products"):
+                log_anchor = self.log_insertion(anchor_radius * self._length_unit)
+                for part, log_others, error in zip(parts, result["log"], result["error"], strict=True):
+                    room[part] = log_anchor + log_others, error
         return {
-            row: (sum(known[part][0] for part in each), math.hypot(*(known[part][1] for part in each)))
-            for row, each in parts.items()
+            row: (sum(room[part][0] for part in parts), math.hypot(*(room[part][1] for part in parts)))
+            for row, parts in parts_of.items()
         }
 
     def _room_by_theory(self, part: SphereRow) -> tuple[float, float]:
-        """Good for one sphere or two that touch. Others count as the sphere that excludes as much volume."""
+        """Return ln P of a part, which is in reduced units, and the error of that.
+
+        Theory is good for one sphere or two that touch. Any other part counts as the one sphere that excludes
+        as much volume.
+        """
         mixture = self.mixture
-        offset, radius = np.array(part).T * self._length
+        offset, radius = np.array(part).T * self._length_unit
         if len(part) == 1:
-            beside, doubt = 0.0, 0.0
+            log_others, theory_error = 0.0, 0.0
         elif len(part) == 2 and math.isclose(abs(offset[1]), radius.sum(), rel_tol=1e-4):
-            beside, doubt = mixture.log_insertion(radius[1]) + math.log(mixture.contact_value(*radius)), 0.0
+            log_others = mixture.log_insertion(radius[1]) + math.log(mixture.contact_value(*radius))
+            theory_error = 0.0
         else:
-            beside = mixture.log_insertion_of_row(offset, radius) - mixture.log_insertion(radius[0])
-            doubt = mixture.fraction * -beside / 2
-        return self.log_insertion(radius[0]) + beside, doubt
+            log_others = mixture.log_insertion_of_row(offset, radius) - mixture.log_insertion(radius[0])
+            theory_error = mixture.fraction * -log_others / 2
+        return self.log_insertion(radius[0]) + log_others, theory_error
 
     def _probe_motion(self, tracers: list[Tracer], approach: float | None, subject: str) -> JsonObject | None:
-        unit = max(diffusion for _, diffusion in tracers)
-        reduced = sorted({(_rounded(r / self._length), _rounded(d / unit)) for r, d in tracers})
-        return self._probe(self.mixture, unit, {"tracers": reduced, "approach": approach}, subject)
+        """Probe the diffusion of one tracer, or encounters at the reduced distance `approach`."""
+        diffusion_unit = max(diffusion for _, diffusion in tracers)
+        reduced = {
+            (_rounded(radius / self._length_unit), _rounded(diffusion / diffusion_unit))
+            for radius, diffusion in tracers
+        }
+        question = {"tracers": sorted(reduced), "approach": approach}
+        return self._probe(self.mixture, diffusion_unit, question, subject)
 
     def _probe(
-        self, mixture: Mixture, diffusion_unit: float, probe: JsonObject, subject: str
+        self, mixture: Mixture, diffusion_unit: float, question: JsonObject, subject: str
     ) -> JsonObject | None:
-        columns = mixture.radius / self._length, mixture.diffusion / diffusion_unit, mixture.fractions
+        """Return the result of the probe that puts `question` to `mixture`, if there is one."""
+        columns = mixture.radius / self._length_unit, mixture.diffusion / diffusion_unit, mixture.fractions
         fluid = [list(map(_rounded, component)) for component in zip(*columns, strict=True)]
-        inputs = {"fluid": fluid, **probe, "error": self._error}
-        result = self._library.get(inputs, subject) if self._library else None
+        probe = {"fluid": fluid, **question, "error": self._target_error}
+        result = self._probe_cache.get(probe, subject) if self._probe_cache else None
         if result and "failure" in result:
             raise NoMediumError(f"The {subject} cannot be measured. {result['failure']}")
         return result
 
 
 def _rounded(value: float) -> float:
+    """Round to five digits, so that the rounding errors of a change of units make no new probe."""
     return float(f"{value:.5g}")
 
 
 def _independent_parts(row: SphereRow, unit: float) -> list[SphereRow]:
-    """In units of `unit`, without spheres that lie within others, and each about its largest sphere.
+    """Cut a row at its wide gaps, and return the parts with their lengths in `unit`.
 
+    Spheres that lie within others are left out. Each part starts with its largest sphere, at offset 0.
     The same arrangement gives the same part however it is written, so a reaction and its reverse share one
     measurement. That is what makes their ratio exact.
     """
+    reduced = [(offset / unit, radius / unit) for offset, radius in row]
     spheres: list[tuple[float, float]] = []
-    for offset, radius in sorted(((x / unit, r / unit) for x, r in row), key=lambda sphere: -sphere[1]):
+    for offset, radius in sorted(reduced, key=lambda sphere: -sphere[1]):
         if not any(abs(offset - x) + radius <= r + 1e-6 for x, r in spheres):
             spheres.append((offset, radius))
     spheres.sort()
-    groups = [spheres[:1]]
+    parts = [spheres[:1]]
     for (x, r), (next_x, next_r) in pairwise(spheres):
-        groups += [[]] if next_x - next_r - x - r > INDEPENDENT_GAP else []
-        groups[-1].append((next_x, next_r))
+        if next_x - next_r - x - r > INDEPENDENT_GAP:
+            parts.append([])
+        parts[-1].append((next_x, next_r))
 
-    def about(group: list[tuple[float, float]], anchor: tuple[float, float], sign: int) -> SphereRow:
-        others = sorted((_rounded(sign * (x - anchor[0])), _rounded(r)) for x, r in group if (x, r) != anchor)
+    def seen_from(part: list[tuple[float, float]], anchor: tuple[float, float], sign: int) -> SphereRow:
+        others = sorted((_rounded(sign * (x - anchor[0])), _rounded(r)) for x, r in part if (x, r) != anchor)
         return (0.0, _rounded(anchor[1])), *others
 
+    # Of all ways to write a part, the greatest is unique and has the largest anchor.
     return [
-        max(about(group, anchor, sign) for anchor in group for sign in (1, -1)) for group in groups if group
+        max(seen_from(part, anchor, sign) for anchor in part for sign in (1, -1)) for part in parts if part
     ]

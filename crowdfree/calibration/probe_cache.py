@@ -1,4 +1,8 @@
-"""The results of probes, kept by their inputs: in a results file, in the cache, or measured now."""
+"""Find the result of a probe in an earlier calibration or on disk, and run the probe if there is none.
+
+A probe is described by a JSON object of its inputs; `probes.measure` lists the keys. The hash of that
+description names its file and seeds its random numbers, so any change to a description changes the result.
+"""
 
 import hashlib
 import json
@@ -13,32 +17,38 @@ from crowdfree.system.cache import cache_folder
 from crowdfree.system.observer import Observer
 from crowdfree.system.version import source_digest
 
-FORMAT_VERSION = 1
-
+FORMAT_VERSION = 1  # of a stored calibration, and of an entry in the cache
 
 JsonObject = dict[str, Any]
 
 
 @dataclass
 class ProbeCache:
-    """Without `threads` it measures nothing, and has only what it is given or finds in the cache."""
+    """The source of one calibration's probe results, which records the ones that it hands out."""
 
-    threads: int = 0
+    threads: int = 0  # for running probes; with 0, none is run
     observer: Observer = field(default_factory=Observer)
-    given: list[JsonObject] = field(default_factory=list)
+    # Two lists of measurements, each a "probe" with its "result": those of an earlier calibration, which take
+    # precedence over the disk, and those that have been handed out.
+    stored: list[JsonObject] = field(default_factory=list)
     used: list[JsonObject] = field(default_factory=list)
-    is_complete: bool = True  # whether it had all that it was asked for
+    is_complete: bool = True  # whether every result that was asked for could be given
 
     def get(self, probe: JsonObject, subject: str) -> JsonObject | None:
-        probe = json.loads(json.dumps(probe))
-        name = hashlib.sha256(json.dumps(probe, sort_keys=True).encode()).hexdigest()[:24]
+        """Return the result of `probe`, or None if it is not known and there are no threads to measure it.
+
+        `subject` says what is measured, for the display of progress.
+        """
+        probe = json.loads(json.dumps(probe))  # tuples become lists, as they are in a stored description
+        digest = hashlib.sha256(json.dumps(probe, sort_keys=True).encode()).hexdigest()[:24]
         if entry := next((entry for entry in self.used if entry["probe"] == probe), None):
             return entry["result"]
         folder = _folder()
-        path = folder / f"{name}.json" if folder else None
-        result = next((e["result"] for e in self.given if e["probe"] == probe), None) or _read(path, probe)
+        path = folder / f"{digest}.json" if folder else None
+        stored_result = next((entry["result"] for entry in self.stored if entry["probe"] == probe), None)
+        result = stored_result or _read(path, probe)
         if result is None and self.threads:
-            result = _keep(path, probe, self._measure(probe, int(name, 16), subject))
+            result = _store(path, probe, self._measure(probe, int(digest, 16), subject))
         if result is None:
             self.is_complete = False
         else:
@@ -67,7 +77,7 @@ def _checksum(result: Any) -> str:
 
 
 def _read(path: Path | None, probe: JsonObject) -> JsonObject | None:
-    """Anything but a whole entry for this probe counts as none."""
+    """Return the result in a file of the cache, or None unless that is an undamaged entry for `probe`."""
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
         entry = json.loads(path.read_bytes()) if path else {}
         if entry["probe"] == probe and entry["checksum"] == _checksum(entry["result"]):
@@ -75,8 +85,11 @@ def _read(path: Path | None, probe: JsonObject) -> JsonObject | None:
     return None
 
 
-def _keep(path: Path | None, probe: JsonObject, result: JsonObject) -> JsonObject:
-    """If another job got there first, its result counts: machines can differ in the last digits."""
+def _store(path: Path | None, probe: JsonObject, result: JsonObject) -> JsonObject:
+    """Write a result to the cache, whole or not at all, and return the result to use.
+
+    If another job got there first, its result counts: machines can differ in the last digits.
+    """
     if earlier := _read(path, probe):
         return earlier
     entry = {

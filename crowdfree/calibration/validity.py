@@ -1,7 +1,7 @@
 """When a uniform medium can describe a fluid of crowders, and the error for when it cannot."""
 
-NEARLY_DIFFUSIVE = 0.8  # slope of ln MSD against ln t
-MOST_TRAPPED = 0.1
+NEARLY_DIFFUSIVE = 0.8  # the least slope of ln MSD against ln t at which a tracer counts as diffusing
+MOST_TRAPPED = 0.1  # the largest share of a species that fixed spheres may trap, or keep from reacting
 
 
 class NoMediumError(Exception):

@@ -1,4 +1,13 @@
-"""Run the probe that a plain description asks for."""
+"""Run the probe that a JSON description asks for.
+
+Descriptions and results are a stored format, and a description's hash seeds its probe. Every description has:
+
+- "fluid": the radius, diffusion coefficient and volume fraction of each component.
+- "error": the relative standard error to aim at.
+
+A probe of motion (see `measure_motion`) adds "tracers", the radius and diffusion coefficient of one or two
+kinds, and "approach", a distance or null. A probe of room (see `measure_room`) adds "anchor" and "rows".
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,15 +27,19 @@ def run_probe(
     notify: Callable[[str], None],
     progress: Callable[[float], None],
 ) -> dict[str, Any]:
-    """What was measured, or under "failure" why nothing could be."""
+    """Return what `probe` measures, or under the key "failure" the reason why it cannot.
+
+    The other arguments are the fields of a `ProbeContext`.
+    """
     fluid = Mixture.of(
-        (r, diffusion, fraction / sphere_volume(r)) for r, diffusion, fraction in probe["fluid"]
+        (radius, diffusion, fraction / sphere_volume(radius))
+        for radius, diffusion, fraction in probe["fluid"]
     )
-    bench = ProbeContext(seed, threads, notify, progress)
+    context = ProbeContext(seed, threads, notify, progress)
     try:
         if "rows" in probe:
-            return measure_room(fluid, probe["anchor"], probe["rows"], probe["error"], bench)
+            return measure_room(fluid, probe["anchor"], probe["rows"], probe["error"], context)
         tracers = [(radius, diffusion) for radius, diffusion in probe["tracers"]]
-        return measure_motion(fluid, tracers, probe["approach"], probe["error"], bench)
+        return measure_motion(fluid, tracers, probe["approach"], probe["error"], context)
     except NoMediumError as error:
         return {"failure": str(error)}

@@ -1,4 +1,8 @@
-"""Long-time diffusion, from the paths of tracers."""
+"""Long-time diffusion, from the paths of tracers.
+
+Their mean squared displacement (MSD) is taken at lags of 1, 2, 4, ... frames. *Level* k is the interval from
+a lag of 2ᵏ frames to twice that, and its *exponent* is the slope of ln MSD against ln t across it.
+"""
 
 import math
 
@@ -8,70 +12,89 @@ from crowdfree.arrays import Floats
 from crowdfree.calibration.probes.sample import COPIES, Copies, Sample
 from crowdfree.calibration.validity import NEARLY_DIFFUSIVE, NoMediumError
 
-DIFFUSIVE = 0.9  # slope of ln MSD against ln t, from which the rest of the approach is extrapolated
-DIFFUSIVE_IF_FIXED = 0.95  # dead ends among fixed spheres make the approach slower than that
-CAGED, CAGED_LEVEL = 0.4, 7  # with such a slope at 2⁷ frames, there is no need to go on
+DIFFUSIVE = 0.9  # the exponent from which the rest of the approach to D_long is extrapolated
+DIFFUSIVE_IF_FIXED = 0.95  # the same among fixed spheres, whose dead ends make the approach slower
+CAGED_EXPONENT, CAGED_LEVEL = 0.4, 7  # below this exponent at lags of 2⁷ frames or more, a probe gives up
 TAIL = 1 / (2**1.5 - 1)  # D(t) − D_long falls as t^(−3/2), so this much of its last fall is still to come
-SLOPE_VARIANCE = 3.0  # relative, of the estimate from one path as long as the lag
+SLOPE_VARIANCE = 3.0  # the relative variance of D_long, if it came from one path as long as the lag
 
 
 class Paths:
-    """The tracers' paths. D_long is the slope of the MSD between a lag and twice that lag."""
+    """The paths of one kind of tracer, and the D_long that follows from the slope of their MSD.
+
+    Every `interval` steps, the caller appends the positions of the particles `indices` to `frames[copy]`.
+    """
 
     def __init__(self, copies: Copies, sample: Sample, stride: int) -> None:
-        """Frames are half a crossover time apart, rounded up to a multiple of `stride` steps."""
-        self._copies, self.members = copies, copies.members(0)
+        """Space the frames half a crossover time apart, rounded up to a multiple of `stride` steps."""
+        self._copies, self.indices = copies, copies.indices_of(0)
         tracer = float(sample.radius[0]), float(sample.diffusion[0])
         self.interval = stride * math.ceil(
             sample.mixture.crossover_time(*tracer) / copies.model.dt / 2 / stride
         )
         self.frames: list[list[np.ndarray]] = [[] for _ in range(COPIES)]
-        self._cage = 2 * (tracer[0] + sample.mixture.radius.max())
+        self._cage_width = 2 * (tracer[0] + sample.mixture.radius.max())
         self._can_trap = bool((sample.mixture.diffusion == 0).any())
-        self._goal = DIFFUSIVE_IF_FIXED if self._can_trap else DIFFUSIVE
-        self._msd, self._analysed = np.empty((0, COPIES)), 0
+        self._wanted_exponent = DIFFUSIVE_IF_FIXED if self._can_trap else DIFFUSIVE
+        self._msd = np.empty((0, COPIES))  # [k, copy] at a lag of 2ᵏ frames
+        self._frames_analysed = 0
 
-    def done(self, error: float) -> float:
-        if len(self.frames[0]) > 1.1 * self._analysed:
+    def progress(self, error: float) -> float:
+        """Return the number of frames over the number that the relative `error` needs.
+
+        It is 0 until the motion is nearly diffusive, and at most a half until the wanted exponent is reached.
+        """
+        if len(self.frames[0]) > 1.1 * self._frames_analysed:
             self._analyse()
-        if not self.has_window():
+        if not self.is_diffusive():
             return 0.0
-        level = self._window()
-        is_settled = self._exponents()[level] >= self._goal
+        level = self._diffusive_level()
+        is_settled = self._exponents()[level] >= self._wanted_exponent
         return min((error / self._expected_error(level)) ** 2, math.inf if is_settled else 0.5)
 
-    def has_window(self) -> bool:
-        return len(self._msd) >= 3 and self._exponents()[self._window()] >= NEARLY_DIFFUSIVE
+    def is_diffusive(self) -> bool:
+        """Return whether the MSD has been seen to grow nearly in proportion to time."""
+        return len(self._msd) >= 3 and self._exponents()[self._diffusive_level()] >= NEARLY_DIFFUSIVE
 
     def is_caged(self) -> bool:
-        return len(self._msd) > CAGED_LEVEL and self._exponents()[-1] < CAGED
+        """Return whether the MSD grows so slowly at long lags that there is no need to go on."""
+        return len(self._msd) > CAGED_LEVEL and self._exponents()[-1] < CAGED_EXPONENT
 
     def result(self, correction: float) -> dict[str, float]:
+        """Return the measurement, or raise `NoMediumError` if the paths are too short for one.
+
+        "slowing" is D_long over the short-time D, times `correction`, and "slowing_error" is its absolute
+        standard error. "crossover" is the lag at which it was taken, and "exponent" is the exponent there.
+        "trapped" is the share of the tracers that never left their cage.
+        """
         self._analyse()
         if len(self._msd) < 3:
             raise NoMediumError("Sizes or mobilities differ too much to reach long times in a short run.")
-        level, frame = self._window(), self.interval * self._copies.model.dt
+        level, frame_time = self._diffusive_level(), self.interval * self._copies.model.dt
+        # The growth of the MSD per frame in each copy, at the level before and at this one.
         earlier, later = (np.diff(self._msd, axis=0)[k] / 2**k for k in (level - 1, level))
-        free = self._copies.short_time_diffusion()[0]
-        slowing = (later - TAIL * (earlier - later)) / (6 * frame * free) * correction
+        short_time = self._copies.short_time_diffusion()[0]
+        slowing = (later - TAIL * (earlier - later)) / (6 * frame_time * short_time) * correction
         exponent = float(self._exponents()[level])
         error = max(slowing.std(ddof=1) / COPIES**0.5, slowing.mean() * self._expected_error(level))
         if exponent < DIFFUSIVE:  # then the extrapolation is as uncertain as it is large
-            error = math.hypot(error, TAIL * (earlier - later).mean() / (6 * frame * free))
+            error = math.hypot(error, TAIL * (earlier - later).mean() / (6 * frame_time * short_time))
         return {
             "slowing": float(slowing.mean()),
             "slowing_error": float(error),
             "exponent": exponent,
-            "crossover": 2**level * frame,
-            "trapped": self._trapped(float(later.mean()) * self._analysed),
+            "crossover": 2**level * frame_time,
+            "trapped": self._trapped_share(float(later.mean()) * self._frames_analysed),
         }
 
     def _analyse(self) -> None:
-        """The MSD in each copy at lags of 1, 2, 4, ... frames."""
-        self._analysed = count = len(self.frames[0])
+        """Compute the MSD in each copy, at lags of up to a quarter of the frames so far."""
+        self._frames_analysed = count = len(self.frames[0])
         lags = [2**k for k in range(40) if 2**k <= count / 4]
         self._msd = np.empty((len(lags), COPIES))
-        for copy, frames in enumerate(self.frames if lags else []):
+        if not lags:
+            return
+        for copy, frames in enumerate(self.frames):
             path = np.array(frames)
             for level, lag in enumerate(lags):
                 stride = max(lag // 4, 1)
@@ -79,21 +102,27 @@ class Paths:
                 self._msd[level, copy] = 3 * np.square(moved).mean(dtype=float)
 
     def _exponents(self) -> Floats:
+        """Return the exponent of each level."""
         return np.diff(np.log2(self._msd.mean(axis=1)))
 
-    def _window(self) -> int:
-        """The first diffusive level from the crossover time on, or else the last."""
-        for least in (self._goal, DIFFUSIVE):
+    def _diffusive_level(self) -> int:
+        """Return the first diffusive level from the crossover time on, or else the last level."""
+        for least in (self._wanted_exponent, DIFFUSIVE):
             if len(diffusive := np.flatnonzero(self._exponents()[1:] >= least)):
                 return 1 + int(diffusive[0])
         return len(self._msd) - 2
 
     def _expected_error(self, level: int) -> float:
-        return math.sqrt(SLOPE_VARIANCE * 2**level / (COPIES * len(self.members) * self._analysed))
+        """Return the relative error of D_long at a level that the number and length of the paths imply."""
+        return math.sqrt(SLOPE_VARIANCE * 2**level / (COPIES * len(self.indices) * self._frames_analysed))
 
-    def _trapped(self, expected_msd: float) -> float:
-        """The share of tracers that never left their cage, in a run long enough for free ones to do so."""
+    def _trapped_share(self, expected_msd: float) -> float:
+        """Return the share of the tracers that never left their cage.
+
+        `expected_msd` is that of a diffusing tracer over the whole run. A trapped one must also have ranged
+        much less far than that, or a short run would make free tracers look trapped.
+        """
         if not self._can_trap:
             return 0.0
         ranges = np.array([np.ptp(frames, axis=0).max(axis=1) for frames in self.frames])
-        return float((ranges < min(self._cage, 0.25 * math.sqrt(expected_msd))).mean())
+        return float((ranges < min(self._cage_width, 0.25 * math.sqrt(expected_msd))).mean())

@@ -11,62 +11,74 @@ from crowdfree.engines.base import Engine
 from crowdfree.geometry.vectors import random_directions
 from crowdfree.physics.mixture import Mixture, SphereRow
 
-RECIPE = SampleSize(1500, 1500, 1000, (0.05,))  # a box of N spheres misjudges the rarest holes by about 25/N
-STEPS_BETWEEN_TRIALS = 8
-TRIALS_PER_ROUND, FEWEST_ROUNDS = 12, 4
-HEADINGS = 2000  # in each trial, shared among the tracers
-BUDGET = 1.2e4  # moves, times the square of the error that is wanted
+# The sample is large, because a box of N spheres misjudges the rarest holes by about 25/N.
+ROOM_SAMPLE = SampleSize(mobile=1500, spheres=1500, tracers=1000, shares=(0.05,))
+STEPS_PER_FRAME = 8  # a frame is an arrangement of the fluid in which rows are tried
+FRAMES_PER_ROUND, FEWEST_ROUNDS = 12, 4
+HEADINGS_PER_FRAME = 2000  # the random directions in which rows are laid, shared among the tracers
+BUDGET = 1.2e4  # a probe stops after this many moves over the square of its target error
 
 
 def measure_room(
-    fluid: Mixture, anchor: float, rows: list[SphereRow], error: float, bench: ProbeContext
+    fluid: Mixture, anchor: float, rows: list[SphereRow], error: float, context: ProbeContext
 ) -> dict[str, list[float]]:
-    """For each row of spheres about one of radius `anchor` at offset 0: ln of the chance that all have room.
+    """Measure the probability that each row of spheres has room beside a sphere of radius `anchor`.
 
-    All rows share the same trials, so the ratio of two similar ones is more precise than either.
+    The anchor is a tracer in the fluid, at offset 0, and a row may overlap it. The result has two lists by
+    row: "log" is ln of the probability, and "error" is the standard error of that, which aims at `error`.
+    All rows are tried in the same places, so the ratio of two similar ones is more precise than either.
     """
-    sample = design_sample(fluid, [(anchor, 1.0)], RECIPE)
-    spheres = np.full((len(rows), max(map(len, rows)), 2), -1.0)
-    for padded, row in zip(spheres, rows, strict=True):
+    sample = design_sample(fluid, [(anchor, 1.0)], ROOM_SAMPLE)
+    padded_rows = np.full((len(rows), max(map(len, rows)), 2), -1.0)
+    for padded, row in zip(padded_rows, rows, strict=True):
         padded[: len(row)] = np.array(row) / sample.side
-    fits, trials, done = np.zeros((COPIES, len(rows)), np.int64), 0, 0.0
-    with copies_of(sample, bench) as copies:
-        anchors, radius = copies.members(0), sample.radius[copies.engines[0].particles().kind] / sample.side
-        headings = len(anchors), math.ceil(HEADINGS / len(anchors))
-        generators = np.random.default_rng(bench.seed).spawn(COPIES)
-        near = np.empty((COPIES, len(radius)), np.int64)
-        types = np.empty((3, 1)), radius, anchors, np.empty((1, 1, 3)), spheres, near[0], fits[0]
-        count = count_fits.load(lambda _: None, *types)
+    fits, frames, done = np.zeros((COPIES, len(rows)), np.int64), 0, 0.0
+    with copies_of(sample, context) as copies:
+        anchors = copies.indices_of(0)
+        radius = sample.radius[copies.engines[0].particles().kind] / sample.side
+        headings_shape = len(anchors), math.ceil(HEADINGS_PER_FRAME / len(anchors))
+        generators = np.random.default_rng(context.seed).spawn(COPIES)
+        neighbours = np.empty((COPIES, len(radius)), np.int64)
+        # Only the types of the arguments matter for loading.
+        examples = np.empty((3, 1)), radius, anchors, np.empty((1, 1, 3)), padded_rows, neighbours[0], fits[0]
+        count = count_fits.load(lambda _: None, *examples)
 
-        def work(copy: int, engine: Engine) -> None:
-            for _ in range(TRIALS_PER_ROUND):
-                engine.advance(STEPS_BETWEEN_TRIALS)
-                at = np.ascontiguousarray(engine.particles().position.T / sample.side)
-                towards = random_directions(generators[copy], math.prod(headings)).reshape(*headings, 3)
-                count(at, radius, anchors, towards, spheres, near[copy], fits[copy])
+        def run_round(copy: int, engine: Engine) -> None:
+            for _ in range(FRAMES_PER_ROUND):
+                engine.advance(STEPS_PER_FRAME)
+                position = np.ascontiguousarray(engine.particles().position.T / sample.side)
+                headings = random_directions(generators[copy], math.prod(headings_shape)).reshape(
+                    *headings_shape, 3
+                )
+                count(position, radius, anchors, headings, padded_rows, neighbours[copy], fits[copy])
 
         while done < 1:
-            copies.each(work)
-            trials += TRIALS_PER_ROUND
-            found = np.maximum(fits.sum(axis=0), 0.5)
-            spread = np.maximum(fits.std(axis=0, ddof=1) * COPIES**0.5 / found, found**-0.5)
-            spent = COPIES * trials * STEPS_BETWEEN_TRIALS * sample.moves_per_step * error**2 / BUDGET
-            done = min(max((error / spread.max()) ** 2, spent), trials / (FEWEST_ROUNDS * TRIALS_PER_ROUND))
-            bench.progress(min(done, 1))
-    logs = np.log(found / (COPIES * trials * math.prod(headings)))
+            copies.run_each(run_round)
+            frames += FRAMES_PER_ROUND
+            found = np.maximum(fits.sum(axis=0), 0.5)  # a row that never fitted still needs a logarithm
+            relative_error = np.maximum(fits.std(axis=0, ddof=1) * COPIES**0.5 / found, found**-0.5)
+            spent = COPIES * frames * STEPS_PER_FRAME * sample.moves_per_step * error**2 / BUDGET
+            precision = (error / relative_error.max()) ** 2
+            done = min(max(precision, spent), frames / (FEWEST_ROUNDS * FRAMES_PER_ROUND))
+            context.progress(min(done, 1))
+    logs = np.log(found / (COPIES * frames * math.prod(headings_shape)))
     return {
         "log": [_undisturbed(fluid, sample.mixture, anchor, log) for log in logs],
-        "error": spread.tolist(),
+        "error": relative_error.tolist(),
     }
 
 
 def _undisturbed(fluid: Mixture, sampled: Mixture, anchor: float, log: float) -> float:
-    """Tracers change the fluid a little. Find the one sphere that fits as often, and ask theory about it."""
+    """Convert `log`, measured in the `sampled` fluid that the tracers have changed, to the true `fluid`.
 
-    def growth(mixture: Mixture, radius: float) -> float:
+    Theory gives the radius to which the anchor could grow as often as the row fits in the sample, and then ln
+    of the probability of that growth in the true fluid.
+    """
+
+    def log_growth(mixture: Mixture, radius: float) -> float:
         return mixture.log_insertion(radius) - mixture.log_insertion(anchor)
 
     largest = anchor + fluid.radius.max()
-    while growth(sampled, largest) > log:
+    while log_growth(sampled, largest) > log:
         largest *= 2
-    return growth(fluid, brentq(lambda radius: growth(sampled, radius) - log, anchor, largest))
+    return log_growth(fluid, brentq(lambda radius: log_growth(sampled, radius) - log, anchor, largest))

@@ -20,62 +20,69 @@ from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture, Tracer, compensated_step, kept_share, strength_keeping
 from crowdfree.start.placement import PlacementError, place
 
-COPIES = 6
-MOST_SPHERES = 30_000
+COPIES = 6  # independent runs of a sample, whose scatter gives a probe's error
+MOST_SPHERES = 30_000  # in one copy
 FEWEST_OF_A_KIND = 8  # of each tracer, and of each component that holds a tenth of the volume
-DISTURBANCE = 0.03  # of D_long: the most that tracers may change the fluid
+MOST_DISTURBANCE = 0.03  # the relative change in their own D_long that tracers may cause
 # Longer steps are cheaper. These limits keep the bias of long-time over short-time D below 2%.
-KEPT_SHARE = 0.66
-LONGEST_STEP = 0.07  # standard deviation over the contact distance
+KEPT_SHARE = 0.66  # the least share of the mean squared step that survives rejection
+LONGEST_STEP = 0.07  # √(2DΔt) over the mean contact distance
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class ProbeContext:
-    """What a probe may use."""
+    """What a probe needs besides its physical inputs."""
 
     seed: int
     threads: int
-    notify: Callable[[str], None]
+    notify: Callable[[str], None]  # told when something slow begins, such as compiling
     progress: Callable[[float], None]  # told the share that is done; it may raise to end the probe
 
 
 @dataclass(frozen=True)
 class SampleSize:
-    """How large a sample is."""
+    """How many particles a sample should hold. It holds more spheres if their sizes differ much."""
 
-    mobile: int  # spheres, unless that makes more than
-    spheres: int  # in all; fixed ones cost nothing once they are placed
-    tracers: int  # of each kind, at most
-    shares: tuple[float, ...] = (0.2, 0.1, 0.05, 0.025, 0.012)  # of the occupied volume, to try for tracers
+    mobile: int  # the number of mobile spheres, unless the total would then exceed `spheres`
+    spheres: int  # the most spheres in all; fixed ones cost nothing once they are placed
+    tracers: int  # the number up to which tracers of each kind are added
+    # The shares of the occupied volume that tracers may fill, in the order in which they are tried.
+    shares: tuple[float, ...] = (0.2, 0.1, 0.05, 0.025, 0.012)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Kinds of particle in a periodic cube: the tracers first, then the rest of the fluid."""
+    """The contents of a periodic cube. Arrays are by kind: the tracers, then the rest of the fluid."""
 
     side: float
     radius: Floats
     diffusion: Floats
     count: Ints
-    tracers: int
+    tracer_kinds: int  # how many of the kinds are tracers
 
     @property
     def mixture(self) -> Mixture:
+        """The fluid in the cube, with any finite-size tracers."""
         return Mixture.of(zip(self.radius, self.diffusion, self.count / self.side**3, strict=True))
 
     @property
     def moves_per_step(self) -> int:
+        """The number of mobile particles, which sets the cost of a step."""
         return int(self.count[self.diffusion > 0].sum())
 
 
-def design_sample(fluid: Mixture, tracers: list[Tracer], recipe: SampleSize) -> Sample:
-    """As many tracers as the fluid can take while it stays nearly the same to them."""
+def design_sample(fluid: Mixture, tracers: list[Tracer], size_limits: SampleSize) -> Sample:
+    """Return a sample of `fluid` with as many tracers as it can take while it stays nearly the same to them.
+
+    If every share that `size_limits` allows disturbs the fluid, the last is used. Raises `NoMediumError` if
+    the sample would be too large to run.
+    """
     mobile = [tracer for tracer in tracers if tracer[1]]
-    for share in recipe.shares:
-        sample = _with_share(fluid, tracers, share, recipe)
-        if all(_disturbance(fluid, sample.mixture, tracer) < DISTURBANCE for tracer in mobile):
+    for share in size_limits.shares:
+        sample = _sample_with_share(fluid, tracers, share, size_limits)
+        if all(_disturbance(fluid, sample.mixture, tracer) < MOST_DISTURBANCE for tracer in mobile):
             break
     if sample.count.sum() > MOST_SPHERES:
         raise NoMediumError(
@@ -85,57 +92,74 @@ def design_sample(fluid: Mixture, tracers: list[Tracer], recipe: SampleSize) -> 
 
 
 def _disturbance(true: Mixture, sampled: Mixture, tracer: Tracer) -> float:
-    """An estimate of how much the tracer's D_long differs between two fluids.
+    """Estimate the relative difference in a tracer's D_long between two fluids.
 
-    Enskog's lacks cages, in which a tracer waits for its neighbours to move. So D_long is also taken to go as
-    their mean mobility, to the power 1 − D_long/D.
+    Enskog's theory lacks cages, in which a tracer waits for its neighbours to move. So D_long is also taken
+    to go as their geometric mean mobility, to the power 1 − D_long/D.
     """
+    _, tracer_diffusion = tracer
+
+    def log_mobility(fluid: Mixture) -> float:
+        """Return Σ φᵢ ln(Dᵢ/D) over the mobile components."""
+        return float(
+            fluid.fractions @ np.log(np.where(fluid.diffusion, fluid.diffusion / tracer_diffusion, 1))
+        )
+
     slowing = true.slowing(*tracer)
-    before, after = (
-        float(fluid.fractions @ np.log(np.where(fluid.diffusion, fluid.diffusion / tracer[1], 1)))
-        for fluid in (true, sampled)
-    )
-    return abs(sampled.slowing(*tracer) / slowing - 1) + (1 - slowing) * abs(after - before) / true.fraction
+    by_enskog = abs(sampled.slowing(*tracer) / slowing - 1)
+    by_cages = (1 - slowing) * abs(log_mobility(sampled) - log_mobility(true)) / true.fraction
+    return by_enskog + by_cages
 
 
-def _with_share(fluid: Mixture, tracers: list[Tracer], share: float, recipe: SampleSize) -> Sample:
-    """Tracers take the place of mobile spheres of the same total volume, if there are enough of those."""
-    kinds = list(zip(fluid.radius.tolist(), fluid.diffusion.tolist(), strict=True))
-    present = dict(zip(kinds, fluid.density, strict=True))
-    radius, diffusion = np.array([*tracers, *(kind for kind in kinds if kind not in tracers)]).T
-    density = np.array([present.get(kind, 0.0) for kind in zip(radius, diffusion, strict=True)])
-    size, own = sphere_volume(radius), slice(len(tracers))
+def _sample_with_share(
+    fluid: Mixture, tracers: list[Tracer], share: float, size_limits: SampleSize
+) -> Sample:
+    """Return a sample with tracers added until they fill `share` of the occupied volume, or are enough.
 
-    mobile = fluid.density[fluid.diffusion > 0].sum()
+    They take the place of mobile spheres of the same total volume, if over half of those then remain.
+    """
+    fluid_kinds = list(zip(fluid.radius.tolist(), fluid.diffusion.tolist(), strict=True))
+    fluid_density = dict(zip(fluid_kinds, fluid.density, strict=True))
+    radius, diffusion = np.array([*tracers, *(kind for kind in fluid_kinds if kind not in tracers)]).T
+    density = np.array([fluid_density.get(kind, 0.0) for kind in zip(radius, diffusion, strict=True)])
+    particle_volume, of_tracers = sphere_volume(radius), slice(len(tracers))
+    tracer_volume = particle_volume[of_tracers]
+
+    mobile_density = fluid.density[fluid.diffusion > 0].sum()
+    volume_for_mobile = size_limits.mobile / mobile_density if mobile_density else math.inf
+    largest_common_radius = fluid.radius[fluid.fractions >= fluid.fraction / 100].max()
     volume = max(
-        min(recipe.mobile / mobile if mobile else math.inf, recipe.spheres / fluid.density.sum()),
+        min(volume_for_mobile, size_limits.spheres / fluid.density.sum()),
+        # The cube must hold a few of each main component, span six contact distances, and hold a few tracers.
         (FEWEST_OF_A_KIND / fluid.density[fluid.fractions >= fluid.fraction / 10]).max(initial=0),
-        (6 * (radius[own].max() + fluid.radius[fluid.fractions >= fluid.fraction / 100].max())) ** 3,
-        FEWEST_OF_A_KIND * len(tracers) * size[own].max() / (share * fluid.fraction),
+        (6 * (radius[of_tracers].max() + largest_common_radius)) ** 3,
+        FEWEST_OF_A_KIND * len(tracers) * tracer_volume.max() / (share * fluid.fraction),
     )
-    allowed = share * fluid.fraction / np.maximum(size[own], 1e-300)
-    added = np.maximum(np.minimum(allowed / len(tracers), recipe.tracers / volume) - density[own], 0)
+
+    density_at_share = share * fluid.fraction / np.maximum(tracer_volume, 1e-300)
+    wanted_density = np.minimum(density_at_share / len(tracers), size_limits.tracers / volume)
+    added = np.maximum(wanted_density - density[of_tracers], 0)
     gives_way = (diffusion > 0) & (np.arange(len(radius)) >= len(tracers))
-    if (available := density[gives_way] @ size[gives_way]) > 2 * added @ size[own]:
-        density[gives_way] *= 1 - added @ size[own] / available
-    density[own] += added
+    if (available := density[gives_way] @ particle_volume[gives_way]) > 2 * added @ tracer_volume:
+        density[gives_way] *= 1 - added @ tracer_volume / available
+    density[of_tracers] += added
 
     count = np.rint(density * volume).astype(np.int64)
-    volume *= (count @ size) / (density @ size * volume)  # rounding must not change φ
+    volume *= (count @ particle_volume) / (density @ particle_volume * volume)  # rounding must not change φ
     return Sample(
         float(volume ** (1 / 3)), radius[count > 0], diffusion[count > 0], count[count > 0], len(tracers)
     )
 
 
-def fastest_model(sample: Sample) -> Model:
-    """The sample with the longest steps that are safe.
+def probe_model(sample: Sample) -> Model:
+    """Return the model of a sample, with the longest steps that are safe.
 
     Rejection slows each kind by a different factor, so steps are lengthened to keep the kinds' mobilities
     in their true ratios. `dt` is the time that a step then stands for.
     """
     fluid, kinds = sample.mixture, len(sample.radius)
     collisions = np.array([fluid.collisions(radius) for radius in sample.radius])
-    contact = sample.radius[:, None] + fluid.radius
+    contact = sample.radius[:, None] + fluid.radius  # [kind, component]
     mean_contact = contact**3 @ fluid.density / (contact**2 @ fluid.density)
     longest = np.minimum(
         strength_keeping(KEPT_SHARE) * math.sqrt(KEPT_SHARE) / collisions, LONGEST_STEP * mean_contact
@@ -143,14 +167,14 @@ def fastest_model(sample: Sample) -> Model:
     mobile = sample.diffusion > 0
     dt = float((longest[mobile] ** 2 / (2 * sample.diffusion[mobile])).min())
     step = np.array(list(map(compensated_step, np.sqrt(2 * sample.diffusion * dt), collisions)))
-    box, endless = Cuboid(np.full(3, sample.side), np.ones(3, bool)), np.full((kinds, 3), np.inf)
-    start = np.zeros((kinds, 3))
+    box = Cuboid(np.full(3, sample.side), np.ones(3, bool))
+    no_wall, origin = np.full((kinds, 3), np.inf), np.zeros((kinds, 3))
     return Model(
         dt=dt,
         box=box,
-        n_species=sample.tracers,
+        n_species=sample.tracer_kinds,
         kinds=Kinds(
-            ("",) * kinds, sample.radius, step, -endless, endless, sample.count, start, start + box.size
+            ("",) * kinds, sample.radius, step, -no_wall, no_wall, sample.count, origin, origin + box.size
         ),
         medium=build_medium(NO_CROWDING, sample.radius),
         channels=(),
@@ -168,30 +192,39 @@ class Copies:
     engines: list[Engine]
     pool: ThreadPoolExecutor
 
-    def each(self, work: Callable[[int, Engine], Result]) -> list[Result]:
+    def run_each(self, work: Callable[[int, Engine], Result]) -> list[Result]:
+        """Call `work` with the index and the engine of each copy, on the pool's threads."""
         return list(self.pool.map(work, range(COPIES), self.engines))
 
-    def members(self, kind: int) -> Ints:
+    def indices_of(self, kind: int) -> Ints:
+        """Return the indices of the particles of one kind, which are the same in all copies."""
         return np.flatnonzero(self.engines[0].particles().kind == kind)
 
     def short_time_diffusion(self) -> Floats:
-        """By tracer: the mean squared step over 2 dt, which the rejections so far imply."""
+        """Return the short-time D of each kind of tracer, as the share of rejected moves so far implies."""
         tallies = [engine.tally for engine in self.engines]
-        accepted = 1 - sum(t.rejected for t in tallies) / np.maximum(sum(t.moves for t in tallies), 1)
+        rejected, moves = sum(tally.rejected for tally in tallies), sum(tally.moves for tally in tallies)
+        accepted = 1 - rejected / np.maximum(moves, 1)
         step = self.model.kinds.step[: self.model.n_species]
         return np.array(list(map(kept_share, accepted))) * step**2 / (2 * self.model.dt)
 
 
 @contextmanager
-def copies_of(sample: Sample, bench: ProbeContext) -> Iterator[Copies]:
-    model, make = fastest_model(sample), EngineFactory(notify=bench.notify)
+def copies_of(sample: Sample, context: ProbeContext) -> Iterator[Copies]:
+    """Place the particles of each copy of a sample, and yield the copies with threads to run them on.
+
+    Raises `NoMediumError` if the spheres cannot be placed.
+    """
+    model, make_engine = probe_model(sample), EngineFactory(notify=context.notify)
     engines: list[Engine] = []
-    for seed in np.random.SeedSequence(bench.seed).spawn(COPIES):
-        bench.progress(0)
+    for seed in np.random.SeedSequence(context.seed).spawn(COPIES):
+        context.progress(0)
+        # Only the placement of the first copy is announced.
+        factory = replace(make_engine, notify=lambda _: None) if engines else make_engine
         try:
-            particles = place(model, seed, replace(make, notify=lambda _: None) if engines else make)
+            particles = place(model, seed, factory)
         except PlacementError:
             raise NoMediumError(f"No fluid forms at φ = {sample.mixture.fraction:.2f}.") from None
-        engines.append(make(model, particles, seed.spawn(1)[0]))
-    with ThreadPoolExecutor(min(bench.threads, COPIES)) as pool:
+        engines.append(make_engine(model, particles, seed.spawn(1)[0]))
+    with ThreadPoolExecutor(min(context.threads, COPIES)) as pool:
         yield Copies(model, engines, pool)
