@@ -1,3 +1,5 @@
+"""Mean squared displacements and diffusion coefficients, from stored trajectories."""
+
 import math
 
 import numpy as np
@@ -24,6 +26,8 @@ TURNOVER = {
 
 @pytest.fixture
 def simulate(tmp_path):
+    """Runs FREE, with changes, and opens the result. It takes the place of the shared `simulate`."""
+
     def simulate(changes):
         run_scenario(
             build_scenario(FREE, changes), tmp_path / "run.h5", engine=EngineName.NUMPY, overwrite=True

@@ -1,10 +1,20 @@
+"""Means, errors and stationarity, on series whose true values are known."""
+
 import math
 
 import numpy as np
 import pytest
 from scipy import signal, stats
 
-from crowdfree.analysis.statistics import correlation_time, ratio, sample_mean, series_mean, stationarity
+from crowdfree.analysis.statistics import (
+    Estimate,
+    correlation_time,
+    ratio,
+    sample_mean,
+    series_mean,
+    show,
+    stationarity,
+)
 
 
 def autoregressive(seed, memory, length, runs):
@@ -60,3 +70,16 @@ def test_a_constant_series_is_stationary():
     found = stationarity(np.full(100, 0.1))
     assert (found.start, found.doubt) == (0, None)
     assert (found.mean.value, found.mean.error) == pytest.approx((0.1, 0))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.77012, 0.0123, "0.770 ± 0.012"),
+        (1.234e-7, 5e-9, "(1.234 ± 0.050)e-7"),
+        (3, 0, "3"),
+        (math.nan, 1, "-"),
+    ],
+)
+def test_values_are_shown_to_their_errors(value, error, text):
+    assert show(Estimate(value, error)) == text

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from crowdfree.calibration.calibrate import calibrate
-from crowdfree.calibration.media import find_media
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import InputError
 from crowdfree.loading import build_scenario
@@ -17,7 +16,8 @@ from crowdfree.physics.mixture import Mixture
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_engine
 
-from systems import (
+from support.calibrated import cautions, scenario_of
+from support.systems import (
     assert_agrees,
     assert_legal,
     crowders,
@@ -30,11 +30,6 @@ from systems import (
 
 HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
 pytestmark = pytest.mark.usefixtures("only_theory")
-
-
-def scenario_of(species, reactions=(), phi=0.3, *, crowding=None, **keys):
-    crowding = crowding or [crowders(volume_fraction=phi, diffusion=0.1)]
-    return build_scenario(tables(species, reactions, crowding, algorithm="calibrated", **keys))
 
 
 def started(scenario, engine=EngineName.COMPILED, seed=1):
@@ -249,14 +244,6 @@ def test_reactions_across_a_face_keep_detailed_balance(engine, equation):
     assert_agrees(*mean_and_error(blocks), weights @ crowded[:, 0] / weights.sum(), power=0.3)
 
 
-@pytest.mark.parametrize(
-    ("equation", "site"), [("A + B -> C", 0.25), ("A + B -> B", 1), ("A + B -> A + C", 0.5)]
-)
-def test_a_pair_reacts_where_its_reverse_would(equation, site):
-    species = {"A": 1, "B": {"diffusion": 0.3}, "C": 0}
-    assert build_model(scenario_of(species, [reaction(equation, 1, distance=0.1)])).channels[0].site == site
-
-
 def test_births_find_room_by_zone(engine):
     scenario = scenario_of(
         {"A": 0}, [reaction("0 -> A", 2e8)], crowding=[crowders(volume_fraction=0.4, region=HALF)]
@@ -264,25 +251,6 @@ def test_births_find_room_by_zone(engine):
     running = started(scenario, engine)
     running.advance(1)
     assert_agrees(running.counts()[0], math.sqrt(16_000), 20_000 * (1 - 0.2), power=0.04)
-
-
-def test_crowders_stick_out_of_their_region_and_keep_their_volume():
-    media = find_media(scenario_of({"A": 1}, crowding=[crowders(volume_fraction=0.3, region=HALF)]))
-    depth = 3 * 0.3 * 0.05 / 1.6
-    assert media.cuts[0] == pytest.approx([0.5 + depth, 1 - depth], rel=1e-3)
-    assert [media.media[m].crowders.fraction for m in media.of_zone] == pytest.approx(
-        np.array([1, 0, 1]) * 0.15 / (0.5 + 2 * depth), rel=3e-3
-    )
-
-
-def test_mobile_crowders_leave_a_region_that_others_fill():
-    crowding = [crowders(volume_fraction=0.15), crowders(volume_fraction=0.2, diffusion=0, region=HALF)]
-    thin, dense = (each.crowders for each in find_media(scenario_of({"A": 1}, crowding=crowding)).media)
-    potentials = [
-        math.log(each.density[each.diffusion > 0][0]) - each.log_insertion(0.05) for each in (thin, dense)
-    ]
-    assert potentials[0] == pytest.approx(potentials[1], abs=1e-4)
-    assert 0.15 < thin.fraction < dense.fraction < 0.35
 
 
 def test_a_chosen_step_ignores_the_crowders():
@@ -297,53 +265,6 @@ def test_a_chosen_step_ignores_the_crowders():
 def test_a_step_too_long_for_the_box_is_refused():
     with pytest.raises(InputError, match=r"simulation.dt: A and A would have to react within"):
         prepare(scenario_of({"A": 2}, [reaction("A + A -> 0", 1e3, distance=0.05)], dt=50))
-
-
-def cautions(scenario):
-    return " ".join(map(str, prepare(scenario).calibration_warnings()))
-
-
-def test_cautions():
-    slab = [crowders(20, region={"min": [0, 0, 0], "max": [0.1, 1, 1]})]
-    dense = {"A": {"count": 400, "radius": 0.05}}
-    fast = [reaction("A + A -> 0", 9e3, distance=0.05)]
-    assert cautions(scenario_of({"A": 10}, fast, steps=10**5)) == ""
-    assert "diffuses faster than its long-time D" in cautions(
-        scenario_of({"A": {"count": 1, "radius": 0.05}}, steps=10)
-    )
-    assert "pass a crowder" in cautions(scenario_of({"A": 5000}, fast, steps=10**5))
-    assert "crowders.0.region: It is 2 crowder radii across" in cautions(
-        scenario_of({"A": 10}, crowding=slab)
-    )
-    assert "hardly move" in cautions(scenario_of({"A": {"diffusion": 0}}, fast))
-    assert "too long to resolve" in cautions(scenario_of({"A": 10}, crowding=slab, dt=0.01))
-    assert "block so many moves of A" in cautions(scenario_of(dense, phi=0.1, dt=1e-3))
-
-
-def test_cautions_about_walls_and_gaps():
-    def closed(size):
-        stated = tables({"A": 1}, [], [crowders(volume_fraction=0.3)], algorithm="calibrated", steps=10**5)
-        return build_scenario(stated | {"box": {"size": size, "boundary": "reflecting"}})
-
-    assert "box.size: The walls are so close" in cautions(closed(0.6))
-    assert cautions(closed(1.2)) == ""
-    for slabs in [(0.05, 0.9)], [(0, 0.3), (0.45, 0.75)]:
-        regions = [crowders(50, region={"min": [a, 0, 0], "max": [b, 1, 1]}) for a, b in slabs]
-        assert "A gap beside it is 3 crowder radii" in cautions(scenario_of({"A": 1}, crowding=regions))
-
-
-def test_growing_in_place_needs_crowders_that_move():
-    def growing(rate, diffusion, crowder_diffusion, radius=0.05):
-        species = {n: {"radius": r, "diffusion": diffusion} for n, r in (("A", 0.025), ("B", radius))}
-        crowding = [crowders(volume_fraction=0.3, diffusion=crowder_diffusion)]
-        return scenario_of(species, [reaction("A -> B", rate)], crowding=crowding, steps=10**5)
-
-    assert cautions(growing(10, 0.1, 0.1)) == ""
-    assert "wait for crowders to make room" in cautions(growing(1000, 0.1, 0.1))
-    assert "wait for crowders to make room" in cautions(growing(10, 0, 0.001))
-    assert "of the sites of A -> B from reacting" in cautions(growing(10, 0, 0, radius=0.0255))
-    with pytest.raises(InputError, match=r"Fixed spheres keep 9\d% of the sites of A -> B"):
-        prepare(growing(10, 0, 0))
 
 
 def test_products_that_fit_at_some_separations_only_are_refused():
@@ -407,17 +328,3 @@ def test_a_shell_is_made_up_for_the_room_that_other_reactants_take():
     assert calibrated(0) == pytest.approx([1, 1])
     binding, split = calibrated(200)
     assert 1.02 < binding < split < 1.3
-
-
-@pytest.mark.parametrize(
-    ("equation", "start", "mean", "expected"),
-    [
-        ("0 -> A", 0, 50, "reactions.0.equation: The reactants' own volume"),
-        ("A + A -> 0", 280, 50, "the diffusion of A may be off"),
-    ],
-)
-def test_a_run_that_changes_its_own_crowding_is_reported(equation, start, mean, expected):
-    species = {"A": {"radius": 0.05, "count": start}}
-    prepared = prepare(scenario_of(species, [reaction(equation, 100)], 0.25))
-    assert list(prepared.warnings_after_run(np.array([start + 1.0]))) == []
-    assert expected in str(*prepared.warnings_after_run(np.array([mean])))

@@ -13,7 +13,7 @@ from crowdfree.calibration.validity import NoMediumError
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture
 
-from systems import assert_agrees
+from support.systems import assert_agrees
 
 validation = pytest.mark.validation
 BIAS = 0.01  # that the length of a probe's steps leaves

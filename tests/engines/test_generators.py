@@ -12,7 +12,7 @@ from crowdfree.engines.compiled.generators import LANES
 from crowdfree.engines.compiled.noise import BLOCK
 from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 
-from systems import SIGMAS
+from support.systems import SIGMAS
 
 
 @numba.njit

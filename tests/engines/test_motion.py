@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from systems import (
+from support.systems import (
     FIXED_FAR,
     assert_agrees,
     assert_fraction,

@@ -8,14 +8,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from crowdfree.errors import InputError
-from crowdfree.geometry.cuboid import Cuboid
-from crowdfree.geometry.pairs import close_pairs
 
-from systems import (
+from support.systems import (
     assert_legal,
     assert_same_particles,
     crowders,
-    distances,
     reaction,
     snapshot,
     start,
@@ -164,18 +161,3 @@ def test_seeds_differ(engine):
         running.advance(1)
     assert before.all()
     assert not np.allclose(snapshot(one).position - snapshot(other).position, before, rtol=0, atol=1e-6)
-
-
-@given(
-    size=st.tuples(*[st.floats(0.05, 3)] * 3),
-    periodic=st.tuples(*[st.booleans()] * 3),
-    counts=st.tuples(st.integers(0, 300), st.integers(100, 600)),
-    reach=st.sampled_from([0.003, 0.02, 0.2]),
-    seed=st.integers(0, 100),
-)
-def test_close_pairs_are_those_of_a_direct_comparison(size, periodic, counts, reach, seed):
-    rng, box = np.random.default_rng(seed), Cuboid(np.array(size), np.array(periodic))
-    a, b = (rng.random((n, 3)) * box.size + rng.integers(-3, 4, (n, 3)) * box.period for n in counts)
-    reach_a, reach_b = (reach * rng.choice([0, 0.15, 1], n) for n in counts)
-    expected = np.nonzero(distances(box, a[:, None], b) < reach_a[:, None] + reach_b)
-    np.testing.assert_array_equal(close_pairs(box, a, reach_a, b, reach_b), expected)

@@ -11,7 +11,16 @@ import pytest
 
 from crowdfree.engines.factory import EngineFactory
 
-from systems import assert_agrees, crowders, mean_and_error, positions, snapshot, start, start_fast, tables
+from support.systems import (
+    assert_agrees,
+    crowders,
+    mean_and_error,
+    positions,
+    snapshot,
+    start,
+    start_fast,
+    tables,
+)
 
 D = 0.1
 EXPLICIT, FREE = "cichocki-hinsen", "crowder-free"

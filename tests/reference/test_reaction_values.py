@@ -13,7 +13,7 @@ from crowdfree.engines.factory import EngineFactory
 from crowdfree.model.tables import Particles
 from crowdfree.scenario.examples import examples
 
-from systems import (
+from support.systems import (
     assert_agrees,
     crowders,
     distances,

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from study_kit import CROWDED, TURNOVER, ensembles, finish, loader
 
 from crowdfree.loading import load_scenario
 from crowdfree.scenario.examples import examples
 from crowdfree.studies import compare, comparison, paper, replicate, sweep
 from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE, overall
+
+from support.studies import CROWDED, TURNOVER, ensembles, finish, loader
 
 SPEEDS = ("short_time_diffusion", "long_time_diffusion", "long_time_diffusion_corrected")
 

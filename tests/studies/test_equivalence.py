@@ -1,3 +1,5 @@
+"""The verdicts of a comparison are wrong no more often than they claim."""
+
 import math
 from collections import Counter
 
@@ -5,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdfree.analysis.statistics import Estimate, sample_mean, show
+from crowdfree.analysis.statistics import Estimate, sample_mean
 from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE, judge, judge_measurement, overall
 from crowdfree.studies.quantities import MSD, Measurement
 
@@ -61,16 +63,3 @@ def test_a_curve_is_judged_by_its_worst_point(second, remarks, verdict):
     )
     assert (found.verdict, found.at) == (verdict, 2)
     assert found.difference.value == pytest.approx(second.value / 2 - 1)
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [
-        (0.77012, 0.0123, "0.770 ± 0.012"),
-        (1.234e-7, 5e-9, "(1.234 ± 0.050)e-7"),
-        (3, 0, "3"),
-        (math.nan, 1, "-"),
-    ],
-)
-def test_values_are_shown_to_their_errors(value, error, text):
-    assert show(Estimate(value, error)) == text

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 import tomli_w
-from study_kit import STILL, TURNOVER, crowdfree, finish, loader, start, summary, table, wait_for, written
 
 from crowdfree.cli.studies import run_study
 from crowdfree.errors import InputError
@@ -19,13 +18,16 @@ from crowdfree.studies.execution.status import task_statuses
 from crowdfree.studies.execution.task import perform
 from crowdfree.studies.folder import Folder
 
+from support.commands import crowdfree
+from support.paths import STUDY_SAMPLE
+from support.studies import STILL, TURNOVER, finish, loader, start, summary, table, wait_for, written
+
 SWEEP = ("sweep", "model.toml", "--vary", "species.X.count=5,50", "--replicates", 3, "--jobs", 1)
 ENDLESS = f"simulation.steps=20,{10**14}"
 
 
 @pytest.fixture(autouse=True)
-def model(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def model(monkeypatch):
     monkeypatch.setattr(run_study, "save_plots", lambda *_: None)  # slow, and tested with the commands
     Path("model.toml").write_text(tomli_w.dumps(TURNOVER | {"simulation": {"dt": 1e-3, "steps": 500}}))
     Path("still.toml").write_text(tomli_w.dumps(STILL))
@@ -140,7 +142,7 @@ def test_a_folder_with_anything_else_is_refused():
 
 
 def test_a_folder_of_format_1_is_gathered_without_running():
-    sample = Path(__file__).parent / "format1"
+    sample = STUDY_SAMPLE
     shutil.copytree(sample, "out")
     runs = written(Path("out"))
     assert (

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 import tomli_w
-from study_kit import CROWDED, STILL, crowdfree, table, wait_for, written
 
 from crowdfree.studies.folder import lock
+
+from support.commands import crowdfree
+from support.studies import CROWDED, STILL, table, wait_for, written
 
 
 def slurm(*command):
@@ -18,7 +20,7 @@ def slurm(*command):
 
 
 @pytest.fixture(autouse=True)
-def _test_cluster(tmp_path, monkeypatch):
+def _test_cluster():
     """Never a cluster that other people use."""
     configuration = Path(os.environ.get("SLURM_CONF", ""))
     if not (
@@ -27,7 +29,6 @@ def _test_cluster(tmp_path, monkeypatch):
         and "ClusterName=test\n" in configuration.read_text()
     ):
         pytest.skip("needs the one-node Slurm of .ci/slurm")
-    monkeypatch.chdir(tmp_path)
     decay = {"species": {"X": {"diffusion": 0}}, "reactions": [{"equation": "X -> 0", "rate": 40}]}
     Path("model.toml").write_text(tomli_w.dumps(STILL | decay))
     with configuration.open() as file:

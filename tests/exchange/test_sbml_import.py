@@ -1,0 +1,238 @@
+"""SBML models, built here, against their rate equations."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli
+from scipy.integrate import solve_ivp
+
+import crowdfree
+from crowdfree.errors import InputError
+
+libsbml = pytest.importorskip("libsbml")
+
+PER_MICROMOLAR = 602.214076  # molecules in 1 fL
+ENZYME = {"E": 1.0, "S": 4.0, "ES": 0.0, "P": 0.0, "D": 0.0, "ATP": 2.0}  # µM; ATP is held
+STEPS = [
+    ("E + S -> ES", "cell * (kon * E * S - 20 * ES)"),
+    ("ES -> E + P", "first(30, ES) * cell"),
+    ("P + P -> D", "cell * 10 * P^2"),
+    ("ATP -> S", "2 * ATP * cell"),
+    ("D -> ", "cell * D * E * 8"),
+]
+
+
+def rate_equations(_, levels):
+    e, s, es, p, d = levels
+    bind, make, pair = 10 * e * s - 20 * es, 30 * es, 10 * p * p
+    return [make - bind, 4 - bind, bind - make, make - 2 * pair, pair - 8 * d * e]
+
+
+def write_model(species=ENZYME, reactions=STEPS, level=(3, 1), size=1e-15, edit=None, counted=False):
+    """model.xml, in µmol, L and s, or in molecules if `counted`."""
+    document = libsbml.SBMLDocument(*level)
+    model = document.createModel("test")
+    amount = model.createUnitDefinition()
+    amount.setId("substance")
+    unit = amount.createUnit()
+    unit.initDefaults()
+    unit.setKind(libsbml.UNIT_KIND_ITEM if counted else libsbml.UNIT_KIND_MOLE)
+    unit.setScale(0 if counted else -6)
+    for quantity, name in {
+        "Substance": "substance",
+        "Extent": "substance",
+        "Volume": "litre",
+        "Time": "second",
+    }.items():
+        getattr(model, f"set{quantity}Units")(name)
+    add(model.createFunctionDefinition(), Id="first", Math="lambda(k, x, k * x)")
+    add(model.createCompartment(), Id="cell", Size=size, Constant=True, SpatialDimensions=3)
+    add(model.createParameter(), Id="kon", Value=10, Constant=False)
+    for name, start in species.items():
+        flags = {"BoundaryCondition": name == "ATP", "HasOnlySubstanceUnits": counted, "Constant": False}
+        flags["InitialAmount" if counted else "InitialConcentration"] = start
+        add(model.createSpecies(), Id=name, Compartment="cell", **flags)
+    for index, (equation, law) in enumerate(reactions):
+        reaction = add(model.createReaction(), Id=f"r{index}", Reversible="-" in law, Fast=False)
+        for side, create in zip(
+            equation.split("->"), (reaction.createReactant, reaction.createProduct), strict=True
+        ):
+            for name in side.replace("+", " ").split():
+                add(create(), Species=name, Stoichiometry=1, Constant=True)
+        for name in set(species) - set(equation.split()):
+            add(reaction.createModifier(), Species=name)
+        add(reaction.createKineticLaw(), Math=law)
+    if edit:
+        edit(model)
+    libsbml.writeSBMLToFile(document, "model.xml")
+
+
+def add(element, **values):
+    for key, value in values.items():
+        getattr(element, f"set{key}")(libsbml.parseL3Formula(value) if key == "Math" else value)
+    return element
+
+
+def imported(cli, *options):
+    outcome = cli("import", "model.xml", "--force", *options)
+    assert outcome.code == 0, outcome.err
+    return tomli.loads(Path("model.toml").read_text(encoding="utf-8"))
+
+
+def constants(tables):
+    return {r["equation"]: [r[key] for key in r if key.endswith("constant")] for r in tables["reactions"]}
+
+
+@pytest.mark.parametrize("level", [(2, 1), (2, 4), (3, 1), (3, 2)])
+def test_laws_become_rate_constants(cli, level):
+    write_model(level=level)
+    tables = imported(cli, "--diffusion", "E=2e-7 cm^2/s", "--diffusion", 50, "--duration", "2 min")
+    assert constants(tables) == {
+        "E + S <-> ES": ["10000000 /M/s", "20 /s"],
+        "ES -> E + P": ["30 /s"],
+        "P + P -> D": ["10000000 /M/s"],
+        "0 -> S": ["4e-06 M/s"],
+        "E + D -> E": ["8000000 /M/s"],
+    }
+    assert [s["diffusion"] for s in tables["species"].values()] == [20, 50, 50, 50, 50]
+    assert (tables["species"]["S"]["concentration"], tables["simulation"]["duration"]) == ("4 uM", 120)
+    assert tables["box"]["size"] == pytest.approx(1)
+
+
+def test_a_large_compartment_is_sampled_at_the_same_concentrations(cli):
+    write_model()
+    small = imported(cli)
+    write_model(size=2.0)
+    assert "--volume" in cli("import", "model.xml", "--force").err
+    assert imported(cli, "--volume", "1 fL") == small
+
+
+def test_a_stochastic_model_keeps_its_counts_and_pairs_its_reactions(cli):
+    laws = [("D -> A + A", "3 * D"), ("A + A -> D", "0.002 * A * (A - 1) / 2"), (" -> A", "5 * G")]
+    write_model({"A": 30, "D": 0, "G": 1}, laws, size=8e-15, counted=True)
+    tables = imported(cli)
+    assert [s.get("count") for s in tables["species"].values()] == [30, None, 1]
+    (on, off), made = constants(tables)["A + A <-> D"], constants(tables)["G -> G + A"]
+    assert (float(on.split()[0]), off, made) == (
+        pytest.approx(0.001 * 8 * PER_MICROMOLAR * 1e6),
+        "3 /s",
+        ["5 /s"],
+    )
+
+
+def test_local_parameters_initial_assignments_and_other_units(cli):
+    def edit(model):
+        add(model.getReaction(0).getKineticLaw().createLocalParameter(), Id="kon", Value=6)
+        add(model.createInitialAssignment(), Symbol="A", Math="kon * sqrt(B)")
+        model.unsetTimeUnits()
+        model.setName("two\nlines")
+
+    write_model({"A": 1, "B": 4}, [("A + B -> ", "cell * kon * A * B")], edit=edit)
+    assert "declares no unit of time" in cli("import", "model.xml").err
+    tables = imported(cli, "--units", "nmol,L,min")
+    assert constants(tables) == {"A + B -> 0": ["100000000 /M/s"]}
+    assert tables["species"]["A"]["concentration"] == "0.02 uM"
+
+
+def event(model):
+    trigger = add(model.createEvent(), Id="pulse", UseValuesFromTriggerTime=True).createTrigger()
+    add(trigger, Math="time > 1", Persistent=True, InitialValue=True)
+
+
+def nucleus(model):
+    add(model.createCompartment(), Id="nucleus", Size=1, Constant=True)
+    model.getSpecies("P").setCompartment("nucleus")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (event, "event pulse"),
+        (lambda m: add(m.createAssignmentRule(), Variable="kon", Math="S"), "assignment rule kon"),
+        (lambda m: add(m.createRateRule(), Variable="kon", Math="1"), "rate rule kon"),
+        (nucleus, "compartments cell, nucleus"),
+        (lambda m: m.getReaction(1).setFast(True), "reaction r1: Fast"),
+        (lambda m: m.getReaction(1).unsetKineticLaw(), "reaction r1: It has no kinetic law"),
+        (lambda m: m.getReaction(1).getProduct(1).setStoichiometry(0.5), "stoichiometry of P"),
+        (lambda m: m.getSpecies("P").setSubstanceUnits("item"), "mix units"),
+        (lambda m: m.getSpecies("P").unsetInitialConcentration(), "needs P"),
+        (lambda m: m.getSpecies("P").setInitialConcentration(1e-4), "species P"),
+        (lambda m: m.getParameter("kon").setValue(1e6), "reaction r0, rate_constant"),
+        (("S -> P", "cell * S / (1 + S)"), "divides by S"),
+        (("S -> P", "cell * S^1.5"), "power 1.5 of S"),
+        (("S -> P", "cell * S * time"), "depends on time"),
+        (("S -> P", "cell * piecewise(S, S > 1, 0)"), "reaction r0"),
+        (("S -> P", "cell * 3"), "lacks a factor of S"),
+        (("S -> P", "cell * S / 0"), "cannot be computed"),
+        (("S + S + E -> P", "cell * S * S * E"), "third order"),
+        (("S -> P", "(S + E)^1000000"), "third order"),
+    ],
+)
+def test_what_cannot_be_represented_is_refused_by_name(cli, change, words):
+    write_model(**({"edit": change} if callable(change) else {"reactions": [change]}))
+    outcome = cli("import", "model.xml")
+    assert (outcome.code, Path("model.toml").exists()) == (2, False)
+    assert words in outcome.err
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "absent.xml",
+        "text.xml",
+        "model.xml --diffusion Q=1",
+        "model.xml --diffusion 3nm",
+        "model.xml --volume -1",
+    ],
+)
+def test_bad_input_is_explained(cli, arguments):
+    write_model()
+    Path("text.xml").write_text("<html>")
+    outcome = cli("import", *arguments.split())
+    assert outcome.code == 2
+    assert outcome.err.startswith(f"error: {arguments.split()[0]}: ")
+
+
+def course(time):
+    start = list(ENZYME.values())[:5]
+    return solve_ivp(rate_equations, (0, time[-1]), start, t_eval=time, rtol=1e-9, atol=1e-12).y.T
+
+
+def test_roadrunner_reads_the_model_as_the_rate_equations_do():
+    roadrunner = pytest.importorskip("roadrunner")
+    write_model(size=1.0)
+    solved = np.array(roadrunner.RoadRunner("model.xml").simulate(0, 0.1, 11))
+    np.testing.assert_allclose(solved[:, 1:], course(solved[:, 0]), rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize(("runs", "volume"), [(12, 0.5), pytest.param(24, 8, marks=pytest.mark.validation)])
+def test_the_mean_course_follows_the_rate_equations(cli, runs, volume):
+    write_model()
+    imported(cli, "--diffusion", 100, "--duration", 0.1, "--volume", volume)
+    levels = []
+    for seed in range(runs):
+        scenario = crowdfree.load_scenario(
+            "model.toml", {"simulation.seed": seed, "output.trajectory_every": 0}
+        )
+        with crowdfree.run(scenario, "run.h5", threads=1, overwrite=True) as result:
+            rows = np.searchsorted(result.time, [0.025, 0.05, 0.099])
+            time = result.time[rows]
+            levels.append(result.counts[rows] / (PER_MICROMOLAR * volume))
+    error, expected = np.std(levels, axis=0, ddof=1) / runs**0.5, course(time)
+    print(
+        "Mean over the rate equations, and its error:",
+        np.mean(levels, axis=0) / expected,
+        error / expected,
+        sep="\n",
+    )
+    assert np.all(np.abs(np.mean(levels, axis=0) - expected) < 4.5 * error)
+    assert np.median(error / expected) < 0.02
+
+
+def test_a_deeply_nested_sbml_file_is_refused(tmp_path):
+    from crowdfree.exchange.sbml.network import read_network
+
+    (path := tmp_path / "m.xml").write_text("<sbml>\n" + "<apply>" * 20_000)
+    with pytest.raises(InputError, match="line 2: Elements are nested over 1000"):
+        read_network(path)

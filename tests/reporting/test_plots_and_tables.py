@@ -1,0 +1,34 @@
+"""Figures and tables show a run's data in its units."""
+
+import numpy as np
+
+from crowdfree import Result
+from crowdfree.cli.tools.topics import choose_measurements
+from crowdfree.reporting import plots
+
+NANO = {"units": {"length": "nm", "time": "us"}}
+
+
+def test_figures_hold_the_data_and_the_units(simulate):
+    simulate(NANO | {"species.A.radius": 0.05, "species.A.diffusion": 0.01, "box.boundary": "reflecting"})
+    with Result("run.h5") as result:
+        measurements = choose_measurements(result, "A", None, None, None)
+        counts, frame = plots.counts(measurements).axes[0], plots.frame(measurements).axes[0]
+        np.testing.assert_allclose(counts.lines[0].get_xydata(), np.c_[result.time, result.counts[:, 0]])
+        drawn, last = frame.collections[0].get_offsets(), result.frames().position[-1, :, :2]
+    np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(last, axis=0))
+    assert (counts.get_xlabel()[-2:], frame.get_xlabel()) == ("s)", "x (nm)")
+
+
+def test_diffusion_table_gives_back_the_free_coefficient(simulate, table):
+    simulate(NANO | {"species.A.count": 300})
+    (row,) = table("msd", name="diffusion")
+    for column in (key for key in row if "-time D" in key and not key.endswith("error")):
+        assert "(nm²/" in column
+        assert abs(row[column] - 1.0) < 4 * row[f"{column} error"] < 0.1
+
+
+def test_no_diffusion_coefficient_where_walls_limit_the_displacement(simulate, table):
+    simulate({"box.boundary": "reflecting"})
+    (row,) = table("msd", name="diffusion")
+    assert (row["Free D"], row["Short-time D"], row["Long-time D"]) == (1, None, None)

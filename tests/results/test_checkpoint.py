@@ -1,0 +1,152 @@
+"""Checkpoints of earlier releases go on. Others are refused with the cause, and nothing changes."""
+
+import pickle
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from tomli import loads
+
+from crowdfree import InputError, Result
+
+from support.paths import SAMPLES
+from support.runs import CHECKPOINT, OUT, StopAt, assert_same_file, contents, files, run, turnover
+
+
+def assert_refused(words, scenario=None, **options):
+    before = files()
+    with pytest.raises(InputError, match=words):
+        run(scenario or turnover(), resume=True, **options)
+    assert files() == before
+
+
+def rewrite(**changes):
+    with np.load(CHECKPOINT) as stored:
+        arrays = dict(stored) | changes
+    with CHECKPOINT.open("wb") as file:
+        np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
+
+
+def stored_tables():
+    with Result(OUT) as result:
+        return loads(result.scenario_text)
+
+
+def test_a_checkpoint_of_format_1_goes_on(engine):
+    for name in (OUT, CHECKPOINT):
+        shutil.copy(SAMPLES / f"stopped-1-{engine.value}{''.join(name.suffixes)}", name)
+    before = contents(OUT)
+    run(stored_tables(), engine=engine, resume=True, observer=(observer := StopAt()))
+    assert observer.steps[0] == before["counts/step"][-1] == 30
+    with Result(OUT) as result:
+        assert (result.complete, result.step.tolist()) == (True, [*range(0, 61, 4), 61])
+        np.testing.assert_array_equal(result.counts[:8], before["counts/value"][:8])
+        np.testing.assert_array_equal(
+            result.counts, [8, 0] + result.events @ [[1, 0], [-2, 1], [-1, 0], [0, -1]]
+        )
+        frames = result.frames(slice(5, 7))  # the last before the checkpoint, and the first after it
+        stays = (frames.id[0] == frames.id[1]) & (frames.id[0] >= 0)
+        assert stays.any()
+        assert 0 < np.abs(np.diff(frames.unwrapped, axis=0)[0, stays]).max() < 5 * np.sqrt(2 * 5 * 6e-4)
+
+
+@pytest.mark.parametrize("status", ["complete", "stopped", "running"])
+def test_results_of_a_release_without_checkpoints_are_never_touched(status):
+    shutil.copy(SAMPLES / "results-1.h5", OUT)
+    with h5py.File(OUT, "r+") as file:
+        file.attrs["status"], engine = status, file["parameters"].attrs["engine"]
+    scenario, before = stored_tables(), files()
+    if status == "complete":
+        assert (run(scenario, engine=engine, resume=True).steps, files()) == (205, before)
+        scenario["simulation"]["steps"] += 1
+    assert_refused("no checkpoint to go on from.*--force", scenario, engine=engine)
+
+
+def test_a_run_that_died_before_its_first_checkpoint_starts_again():
+    run(turnover(), output="whole.h5")
+    run(turnover(), observer=StopAt(0))
+    CHECKPOINT.unlink()
+    run(turnover(), resume=True)
+    assert_same_file(OUT, "whole.h5")
+
+
+@pytest.fixture
+def stopped():
+    """The bytes of its checkpoint."""
+    run(turnover(), observer=StopAt(30))
+    return CHECKPOINT.read_bytes()
+
+
+def test_a_truncated_or_damaged_checkpoint(stopped):
+    inside = stopped.index(b"position.npy") + 200
+    flipped = stopped[:inside] + bytes([stopped[inside] ^ 1]) + stopped[inside + 1 :]
+    for data in (b"", stopped[:2], stopped[: len(stopped) // 2], stopped[:-1], flipped):
+        CHECKPOINT.write_bytes(data)
+        assert_refused(r"out\.h5\.checkpoint: --resume: It is truncated or damaged")
+
+
+def test_a_state_that_no_engine_could_have_left(stopped):
+    with np.load(CHECKPOINT) as stored:
+        position, kind, events = stored["position"], stored["kind"], stored["events"]
+    for changes in (
+        {"position": position * np.nan},
+        {"position": position[1:]},
+        {"kind": kind + np.int32(2)},
+        {"kind": kind.astype(float)},
+        {"events": events[1:]},
+        {"next_id": np.int64(0)},
+        {"step": np.int64(3)},
+        {"random": np.zeros(3, np.int64)},
+        {"slots": None},
+    ):
+        CHECKPOINT.write_bytes(stopped)
+        rewrite(**changes)
+        assert_refused("truncated or damaged")
+
+
+def test_a_foreign_or_newer_checkpoint(stopped):
+    rewrite(crowdfree_checkpoint=np.int64(2), position=None)
+    assert_refused("format version 2 is newer than 1. Upgrade crowdfree")
+    rewrite(crowdfree_checkpoint=None)
+    assert_refused("not a checkpoint of crowdfree")
+    shutil.copy(OUT, CHECKPOINT)
+    assert_refused("not a checkpoint of crowdfree")
+    run(turnover(seed=4), output="other.h5", observer=StopAt(30))
+    shutil.copy("other.h5.checkpoint", CHECKPOINT)
+    assert_refused("belongs to another run")
+
+
+class Witness:
+    """Leaves a file behind if it is ever unpickled."""
+
+    def __reduce__(self):
+        return open, ("unpickled", "w")
+
+
+def test_nothing_is_unpickled_or_evaluated(stopped):
+    rewrite(random=np.array([Witness()]))
+    assert_refused("truncated or damaged")
+    CHECKPOINT.write_bytes(pickle.dumps(Witness()))
+    assert_refused("not a checkpoint")
+    CHECKPOINT.write_bytes(stopped)
+    with h5py.File(OUT, "r+") as file:
+        file["parameters/scenario"][()] = "open('evaluated', 'w')"
+    assert_refused("truncated or damaged")
+
+
+@pytest.mark.parametrize("name", ["counts/value", "particles/trajectory/position/value"])
+@pytest.mark.usefixtures("stopped")
+def test_results_that_changed_since_the_checkpoint(name):
+    with h5py.File(OUT, "r+") as file:
+        file[name][0] += 1
+    assert_refused("does not hold the data that its checkpoint follows")
+
+
+@pytest.mark.usefixtures("stopped")
+def test_results_that_are_older_truncated_or_foreign():
+    older = OUT.read_bytes()
+    run(turnover(), resume=True, observer=StopAt(50))
+    for data, words in ((older, "older copy"), (older[:9000], "truncated"), (b"text", "not an HDF5 file")):
+        OUT.write_bytes(data)
+        assert_refused(words)

@@ -1,0 +1,16 @@
+"""What tests in several folders share. Their fixtures are in conftest.py.
+
+calibrated      scenarios for the calibrated algorithm, and their warnings
+cells           scenarios in round cells
+commands        the command line, run in this process
+paths           where the checkout, the manual and the stored samples are
+rate_constants  a scenario of one reaction, and its errors and warnings
+runs            small runs, ways to break them off, and a comparison of whole files
+strategies      what the property tests of input share
+studies         small scenarios, and ways to run studies of them
+systems         small systems, their engines, and the statistical assertions
+"""
+
+import pytest
+
+pytest.register_assert_rewrite("support.runs", "support.systems")

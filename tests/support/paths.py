@@ -1,0 +1,8 @@
+"""Where the checkout, the manual and the stored samples are."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+DOCS = ROOT / "docs"
+SAMPLES = ROOT / "tests" / "formats"
+STUDY_SAMPLE = ROOT / "tests" / "studies" / "format1"
