@@ -8,9 +8,7 @@ import pytest
 from crowdfree.calibration.media import find_media
 
 from support.calibrated import scenario_of
-from support.systems import (
-    crowders,
-)
+from support.systems import crowders
 
 HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
 

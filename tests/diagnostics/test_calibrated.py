@@ -8,11 +8,7 @@ from crowdfree.loading import build_scenario
 from crowdfree.simulation.prepare import prepare
 
 from support.calibrated import cautions, scenario_of
-from support.systems import (
-    crowders,
-    reaction,
-    tables,
-)
+from support.systems import crowders, reaction, tables
 
 pytestmark = pytest.mark.usefixtures("only_theory")
 

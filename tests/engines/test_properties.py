@@ -9,15 +9,7 @@ from hypothesis import strategies as st
 
 from crowdfree.errors import InputError
 
-from support.systems import (
-    assert_legal,
-    assert_same_particles,
-    crowders,
-    reaction,
-    snapshot,
-    start,
-    tables,
-)
+from support.systems import assert_legal, assert_same_particles, crowders, reaction, snapshot, start, tables
 
 pytestmark = pytest.mark.usefixtures("only_theory")
 

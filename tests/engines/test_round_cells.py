@@ -7,13 +7,7 @@ import pytest
 from crowdfree.physics.crowding import sphere_volume
 
 from support.cells import CAPSULE, SPHERE, in_cell
-from support.systems import (
-    assert_fraction,
-    assert_legal,
-    crowders,
-    positions,
-    start,
-)
+from support.systems import assert_fraction, assert_legal, crowders, positions, start
 
 
 @pytest.mark.parametrize("box", [SPHERE, CAPSULE], ids=["sphere", "capsule"])

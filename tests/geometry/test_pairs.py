@@ -7,9 +7,7 @@ from hypothesis import strategies as st
 from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.geometry.pairs import close_pairs
 
-from support.systems import (
-    distances,
-)
+from support.systems import distances
 
 
 @given(

@@ -8,11 +8,7 @@ from crowdfree.model.crowding import build_crowding
 
 from support.calibrated import scenario_of
 from support.cells import CAPSULE, CAPSULE_VOLUME, in_cell
-from support.systems import (
-    crowders,
-    model_of,
-    reaction,
-)
+from support.systems import crowders, model_of, reaction
 
 
 def test_amounts_refer_to_the_volume_inside_the_wall():

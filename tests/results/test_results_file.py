@@ -15,14 +15,7 @@ from crowdfree.results.reader import Result
 from crowdfree.simulation.run import run_scenario
 
 from support.paths import SAMPLES
-from support.systems import (
-    FIXED_FAR,
-    assert_agrees,
-    crowders,
-    mean_and_error,
-    reaction,
-    tables,
-)
+from support.systems import FIXED_FAR, assert_agrees, crowders, mean_and_error, reaction, tables
 
 SERIES = ["counts/value", "counts/step", "reactions/value"]
 SERIES += [f"particles/trajectory/{name}/value" for name in ("position", "image", "id", "species")]

@@ -10,13 +10,7 @@ from crowdfree.loading import build_scenario
 from crowdfree.physics.crowding import sphere_volume
 
 from support.cells import SPHERE
-from support.systems import (
-    assert_agrees,
-    assert_legal,
-    positions,
-    start,
-    tables,
-)
+from support.systems import assert_agrees, assert_legal, positions, start, tables
 
 NANOMETRES = {"units": {"length": "nm", "time": "us"}}
 

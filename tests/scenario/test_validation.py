@@ -8,11 +8,7 @@ from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 
 from support.cells import CAPSULE, SPHERE, in_cell
-from support.systems import (
-    crowders,
-    reaction,
-    tables,
-)
+from support.systems import crowders, reaction, tables
 
 HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
 

@@ -3,7 +3,7 @@
 calibrated      scenarios for the calibrated algorithm, and their warnings
 cells           scenarios in round cells
 commands        the command line, run in this process
-paths           where the checkout, the manual and the stored samples are
+paths           where the package, the manual and the stored samples are
 rate_constants  a scenario of one reaction, and its errors and warnings
 runs            small runs, ways to break them off, and a comparison of whole files
 strategies      what the property tests of input share

@@ -3,10 +3,7 @@
 from crowdfree.loading import build_scenario
 from crowdfree.simulation.prepare import prepare
 
-from support.systems import (
-    crowders,
-    tables,
-)
+from support.systems import crowders, tables
 
 
 def scenario_of(species, reactions=(), phi=0.3, *, crowding=None, **keys):

@@ -2,9 +2,7 @@
 
 import math
 
-from support.systems import (
-    tables,
-)
+from support.systems import tables
 
 CAPSULE = {"shape": "capsule", "size": [3, 1, 1]}
 SPHERE = {"shape": "sphere", "size": 1}
