@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crowdfree.diagnostics.before_run import scenario_warnings
-from crowdfree.diagnostics.derived import derive
+from crowdfree.diagnostics.derived import derived_values
 from crowdfree.errors import InputError
 from crowdfree.loading import build_scenario, load_scenario
 from crowdfree.model.build import build_model
@@ -39,7 +39,7 @@ def assert_valid(scenario):
     assert (kinds.start_low <= kinds.start_high).all()
     assert all(channel.probability <= 1 for channel in model.channels if channel.reactants)
     assert all(math.isfinite(d.offset + d.weight) for channel in model.channels for d in channel.daughters)
-    json.dumps(derive(scenario, model, plan_output(scenario, model)), allow_nan=False)
+    json.dumps(derived_values(scenario, model, plan_output(scenario, model)), allow_nan=False)
     assert all(warning.remedy for warning in scenario_warnings(scenario, model))
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.cases import CASES, Case
-from crowdfree.analysis.statistics import Estimate, jackknife, show
+from crowdfree.analysis.statistics import Estimate, format_estimate, jackknife
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.loading import build_scenario
 from crowdfree.model.tables import Model
@@ -43,7 +43,10 @@ def without_step_bias(model: Model) -> Model:
     kinds = model.kinds
     fluid = Mixture.of(zip(kinds.radius, kinds.step, kinds.start_count / model.box.volume, strict=True))
     step = np.array(
-        [compensated_step(s, fluid.collisions(r)) for s, r in zip(kinds.step, kinds.radius, strict=True)]
+        [
+            compensated_step(s, fluid.collisions_per_length(r))
+            for s, r in zip(kinds.step, kinds.radius, strict=True)
+        ]
     )
     channels = []
     for channel in model.channels:
@@ -75,7 +78,10 @@ def kept(case: Case, column: str, folder: Path | None) -> Estimate:
     if path and path.exists():
         return Estimate(*json.loads(path.read_text()))
     began, estimate = time.process_time(), measure(case, column)
-    print(f"{case.name} {column}: {show(estimate)}, {time.process_time() - began:.0f} s", file=sys.stderr)
+    print(
+        f"{case.name} {column}: {format_estimate(estimate)}, {time.process_time() - began:.0f} s",
+        file=sys.stderr,
+    )
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps([estimate.value, estimate.error]))
@@ -105,7 +111,12 @@ def main() -> None:
             truth, tolerance = kept(case, "explicit", arguments.keep), case.measure.tolerance
             cells = [cell(kept(case, column, arguments.keep), truth, tolerance) for column in columns]
             quantity = f"{case.measure.quantity} ({tolerance:.0%})"
-            print("|", " | ".join([case.name, quantity, case.title, show(truth), *cells]), "|", flush=True)
+            print(
+                "|",
+                " | ".join([case.name, quantity, case.title, format_estimate(truth), *cells]),
+                "|",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ class Histogram:
 
     edges: Floats  # of the bins, so one more than there are values
     values: list[Estimate]  # NaN where the data say nothing
-    settled: bool  # whether there are enough independent samples to trust the errors
+    has_reliable_errors: bool  # whether there are enough independent samples to trust the errors
 
     @property
     def centres(self) -> Floats:

@@ -72,14 +72,14 @@ class Measurements:
         return (self.molar * 1e6, "Concentration (µM)") if self.molar else (1.0, "Particles per volume")
 
     @cached_property
-    def course(self) -> TimeCourse:
+    def time_course(self) -> TimeCourse:
         """The counts and events over time."""
         return TimeCourse(self.result, self.model)
 
     @cached_property
     def distributions(self) -> dict[int, Histogram]:
         """The distribution of each chosen species' count after its transient."""
-        return dict(zip(self.species, self.course.distributions(self.species), strict=True))
+        return dict(zip(self.species, self.time_course.distributions(self.species), strict=True))
 
     @cached_property
     def msd(self) -> dict[int, Msd]:
@@ -102,7 +102,7 @@ class Measurements:
         return list(compress(zip(curve.time.tolist(), curve.curve(), strict=True), enough))
 
     @cached_property
-    def averaged(self) -> Result:
+    def averaged_frames(self) -> Result:
         """The frames that spatial averages take: the later half, unless the user chose a start."""
         middle = self.result.frames(slice(self.result.n_frames // 2, self.result.n_frames // 2 + 1), slice(0))
         return self.result if self.start_given else self.result.between(middle.time[0])
@@ -110,8 +110,8 @@ class Measurements:
     @property
     def averaged_span(self) -> str:
         """A phrase that says how many frames the spatial averages take, and from which times."""
-        first, last = self.averaged.frame_step[[0, -1]] * self.model.dt
-        return f"{self.averaged.n_frames:,} frames from time {first:g} to {self.time_text(last)}"
+        first, last = self.averaged_frames.frame_step[[0, -1]] * self.model.dt
+        return f"{self.averaged_frames.n_frames:,} frames from time {first:g} to {self.time_text(last)}"
 
     def time_text(self, time: float) -> str:
         """Return a time as text, with its unit if the scenario has units."""
@@ -123,7 +123,9 @@ class Measurements:
         if len(self.kinds) > MOST_PAIRED_KINDS:
             fault = f"{len(self.kinds)} kinds of particle make too many pairs for g(r)."
             raise self.refuse("--species", fault, f"Name at most {MOST_PAIRED_KINDS}.")
-        found = radial_distributions(self.averaged, self.model, self.kinds, self.bins, self.max_distance)
+        found = radial_distributions(
+            self.averaged_frames, self.model, self.kinds, self.bins, self.max_distance
+        )
         if not found:
             raise self.refuse("", "These frames hold no pair of particles.", "Choose other times or species.")
         return found
@@ -131,4 +133,4 @@ class Measurements:
     @cached_property
     def profiles(self) -> dict[str, dict[int, Histogram]]:
         """The particle centres per volume, by the name of the axis and then by kind."""
-        return profiles(self.averaged, self.model.box, self.kinds, self.bins)
+        return profiles(self.averaged_frames, self.model.box, self.kinds, self.bins)

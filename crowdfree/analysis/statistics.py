@@ -50,7 +50,7 @@ class Estimate:
 UNKNOWN = Estimate(math.nan, math.nan)  # stands for a value that the data cannot give
 
 
-def show(estimate: Estimate, sign: str = "", suffix: str = "") -> str:
+def format_estimate(estimate: Estimate, sign: str = "", suffix: str = "") -> str:
     """Return the estimate as text, rounded to the second digit of its error: 0.770 ± 0.012.
 
     An unknown value is a dash, and a value whose error is unknown or negligible stands alone. With `sign`

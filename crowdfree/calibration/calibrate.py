@@ -26,7 +26,7 @@ from crowdfree.system.version import __version__
 class Calibration:
     """What the crowders of a scenario do, and the measurements that it was found from."""
 
-    limit: ContinuumKinetics  # the scenario's reactions without crowders, as Δt → 0
+    continuum: ContinuumKinetics  # the scenario's reactions without crowders, as Δt → 0
     media: Media
     effects: list[Effects]  # by medium
     measurements: list[JsonObject]  # each "probe" that was used, with its "result"
@@ -35,13 +35,13 @@ class Calibration:
 
     def model(self) -> Model:
         """Return the model without crowders that a run uses."""
-        return effective_model(self.limit, self.media, self.effects, self.effective_reactions)
+        return effective_model(self.continuum, self.media, self.effects, self.effective_reactions)
 
     @cached_property
     def effective_reactions(self) -> list[EffectiveReactions]:
         """The reactions of a run in each medium, or an `UnsuitableError` if dt cannot realise them."""
         try:
-            return find_effective_reactions(self.limit, self.media, self.effects)
+            return find_effective_reactions(self.continuum, self.media, self.effects)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
         except ReportedError:  # `Kinetics` raises it for a pair that hardly moves
@@ -64,7 +64,9 @@ class Calibration:
 
     def _medium_record(self, medium: Medium, effects: Effects) -> JsonObject:
         species_records = []
-        for (name, species), effect in zip(self.limit.scenario.species.items(), effects.species, strict=True):
+        for (name, species), effect in zip(
+            self.continuum.scenario.species.items(), effects.species, strict=True
+        ):
             crowded_diffusion = species.diffusion * effect.motion.slowing
             species_records.append(
                 {
@@ -78,8 +80,8 @@ class Calibration:
                 }
             )
         reaction_records = []
-        for direction, reaction_effect in zip(self.limit.directions, effects.reactions, strict=True):
-            constant = self.limit.observed(direction)
+        for direction, reaction_effect in zip(self.continuum.directions, effects.reactions, strict=True):
+            constant = self.continuum.observed_constant(direction)
             crowded_constant = constant * reaction_effect.factor
             reaction_records.append(
                 {

@@ -44,11 +44,11 @@ def effective_model(
     log_insertion = np.array([[species.log_insertion for species in medium.species] for medium in effects])
     medium_table = MediumTable(
         cuts=tuple(media.cuts),
-        rejection_slope=np.zeros_like(step[media.of_zone]),
-        insertion=np.exp(np.maximum(log_insertion, -LARGEST_LOG))[media.of_zone],
-        short_displacement=np.zeros(len(media.of_zone)),
-        step=step[media.of_zone],
-        reactivity=reactivity[media.of_zone],
+        rejection_slope=np.zeros_like(step[media.medium_of_zone]),
+        insertion=np.exp(np.maximum(log_insertion, -LARGEST_LOG))[media.medium_of_zone],
+        short_displacement=np.zeros(len(media.medium_of_zone)),
+        step=step[media.medium_of_zone],
+        reactivity=reactivity[media.medium_of_zone],
     )
     return replace(
         uncalibrated,
@@ -62,6 +62,8 @@ def effective_model(
 def _steps(reactions: EffectiveReactions, medium: Medium, dt: float) -> list[float]:
     """Return each species' step √(2 D_long Δt), lengthened to make up for the moves that reactants reject."""
     return [
-        compensated_step(math.sqrt(2 * species.diffusion * dt), medium.reactants.collisions(species.radius))
+        compensated_step(
+            math.sqrt(2 * species.diffusion * dt), medium.reactants.collisions_per_length(species.radius)
+        )
         for species in reactions.kinetics.scenario.species.values()
     ]

@@ -19,7 +19,7 @@ from crowdfree.model.tables import Channel
 from crowdfree.physics.encounter import distance_for
 from crowdfree.physics.mixture import Mixture
 from crowdfree.scenario.partial import ExplainedError
-from crowdfree.scenario.reactions import Direction, Side, side, ways
+from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
 from crowdfree.scenario.schema import Reaction
 
 MAX_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
@@ -66,7 +66,7 @@ class _Solver:
             for index, direction in enumerate(continuum.directions)
         }
         self._constants = {
-            direction: [continuum.observed(direction) * effect.factor for effect in by_medium]
+            direction: [continuum.observed_constant(direction) * effect.factor for effect in by_medium]
             for direction, by_medium in self._effects.items()
         }
         self._diffusion = {
@@ -74,7 +74,9 @@ class _Solver:
             for index, (name, species) in enumerate(continuum.scenario.species.items())
         }
 
-        groups = [continuum.linked(pair) for pair in continuum.competing if continuum.meets(pair)]
+        groups = [
+            continuum.linked_pairs(pair) for pair in continuum.competing if continuum.is_diffusing_pair(pair)
+        ]
         self._groups = list({frozenset(group): group for group in groups}.values())  # each of them once
         self._distance: dict[Direction, float] = {}
         self._narrowed_gap: dict[Direction, float] = {}
@@ -128,7 +130,7 @@ class _Solver:
         kinetics = by_medium[medium].kinetics
         for direction, effective in zip(continuum.directions, kinetics.directions, strict=True):
             products, wanted = side(direction.equation.products), self._effects[direction][medium].parting
-            is_split = len(direction.equation.reactants) == 1 and continuum.meets(products)
+            is_split = len(direction.equation.reactants) == 1 and continuum.is_diffusing_pair(products)
             if is_split and any(sequel.table.distance for sequel in continuum.competing[products]):
                 gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gaps(effective)[0]
                 parting = [kinetics.parting(effective, gap) for gap in gaps]
@@ -172,7 +174,7 @@ class _Solver:
             # The pair's summed diffusion coefficient and total rate constant, by medium.
             diffusions = np.sum([self._diffusion[name] for name in pair], axis=0)
             by_direction = [self._constants[direction] for direction in continuum.competing[pair]]
-            constants = ways(pair) * np.sum(by_direction, axis=0)
+            constants = symmetry_factor(pair) * np.sum(by_direction, axis=0)
             in_shell = continuum.pair_is_on_contact(pair)
             probability = 0.95 * (MAX_SHELL_PROBABILITY if in_shell else MAX_PROBABILITY)  # with a margin
             needed = max(
@@ -210,7 +212,7 @@ class _Solver:
         Two products that can react with each other keep their place relative to that reaction's distance.
         """
         continuum, products = self._continuum, side(direction.equation.products)
-        if len(direction.equation.reactants) != 1 or not continuum.meets(products):
+        if len(direction.equation.reactants) != 1 or not continuum.is_diffusing_pair(products):
             return direction.table.unbinding_distance
         gap = continuum.gaps(direction)[0]
         reach = max(self._distance[sequel] for sequel in continuum.competing[products])
@@ -224,9 +226,9 @@ class _Solver:
         continuum, reactants = self._continuum, direction.equation.reactants
         # A pair that cannot move has no rate constant to convert, and nor has a split into such a pair.
         if len(reactants) == 2:
-            keeps_rate = not continuum.meets(reactants)
+            keeps_rate = not continuum.is_diffusing_pair(reactants)
         else:
-            keeps_rate = bool(continuum.reverses(direction)) and not continuum.meets(
+            keeps_rate = bool(continuum.reverse_reactions(direction)) and not continuum.is_diffusing_pair(
                 direction.equation.products
             )
 
@@ -280,7 +282,7 @@ class _Solver:
             sum(self._radius[kind] for kind in channel.reactants) if len(channel.reactants) == 2 else 0.0
         )
         grown_separation = true_separation = contact
-        if channel.distance > contact and self._continuum.meets(direction.equation.reactants):
+        if channel.distance > contact and self._continuum.is_diffusing_pair(direction.equation.reactants):
             pair = side(direction.equation.reactants)
             depleting = [rival for rival in kinetics.competing[pair] if rival.depletes]
             rate = sum(map(kinetics.probability, depleting)) / kinetics.dt

@@ -104,7 +104,7 @@ class _EffectFinder:
         sinks = {
             pair: [self._sink(direction) for direction in directions]
             for pair, directions in continuum.competing.items()
-            if continuum.meets(pair)
+            if continuum.is_diffusing_pair(pair)
         }
         # Encounters come first, because a probe of two like tracers measures their diffusion too.
         encounters = {pair: self._encounters(pair, sinks[pair]) for pair in sinks}
@@ -222,7 +222,7 @@ class _EffectFinder:
             if not diffusion
         )
         share = 0.0
-        for name, grown_radius in growths(direction, self._channel[direction], self._radius):
+        for name, grown_radius in growing_reactants(direction, self._channel[direction], self._radius):
             radius, diffusion = self._tracer[name]
             if direction.rate and not diffusion:
                 share = max(
@@ -240,7 +240,7 @@ class _EffectFinder:
         if not (products := pairs.get(side(direction.equation.products))):
             return ReactionEffect(room, error, room)
         gap, factor = self._continuum.gaps(direction)[0], room
-        if self._continuum.reverses(direction):
+        if self._continuum.reverse_reactions(direction):
             escape = self._parting(direction, pairs)
             factor *= escape / products.free.escape(gap)
             error = math.hypot(escape * error, (1 - escape) * products.error)
@@ -249,12 +249,14 @@ class _EffectFinder:
     def _second_order(self, direction: Direction, pairs: dict[Side, _PairKinetics]) -> ReactionEffect:
         """Return the effect on a pair, which is none if the pair cannot move."""
         continuum = self._continuum
-        if not continuum.meets(direction.equation.reactants):
+        if not continuum.is_diffusing_pair(direction.equation.reactants):
             return ReactionEffect(1.0, 0.0)
         pair, index = pairs[side(direction.equation.reactants)], continuum.index(direction)
         exposure = float(pair.crowded.exposure[index])
         factor = float(pair.crowded.constants[index] / pair.free.constants[index]) if direction.rate else 1.0
-        if reverses := continuum.reverses(direction):  # only the events that are not undone at once count
+        if reverses := continuum.reverse_reactions(
+            direction
+        ):  # only the events that are not undone at once count
             products, back = pairs[side(reverses[0].equation.reactants)], continuum.index(reverses[0])
             factor *= lasting_share(exposure, products.crowded.exposure[back])
             factor /= lasting_share(pair.free.exposure[index], products.free.exposure[back])
@@ -264,7 +266,9 @@ class _EffectFinder:
         return ReactionEffect(float(factor), error, exposure=exposure, distance=distance)
 
 
-def growths(direction: Direction, channel: Channel, radius: Sequence[float]) -> Iterator[tuple[str, float]]:
+def growing_reactants(
+    direction: Direction, channel: Channel, radius: Sequence[float]
+) -> Iterator[tuple[str, float]]:
     """Yield the name of each reactant in whose place a larger daughter lands, and that daughter's radius.
 
     `channel` is that of `direction`, and `radius` is by species.

@@ -90,7 +90,7 @@ class Fluid:
         It is meant for `surroundings`. `name` is that of the pair, for messages.
         """
         (first_radius, _), (second_radius, _) = pair
-        crowder_radius, tracers = self.mixture.usual_radius, sorted(set(pair))
+        crowder_radius, tracers = self.mixture.mean_radius, sorted(set(pair))
         on_crowder_scale = float(np.clip(distance, 0.4 * crowder_radius, 2 * crowder_radius))
         approach = max(first_radius + second_radius, on_crowder_scale)
         reduced_approach = float(f"{approach / self._length_unit:.2g}")  # similar distances share a probe
@@ -110,7 +110,7 @@ class Fluid:
         (first_radius, _), (second_radius, _) = pair
         far = float(np.average(list(slowings), weights=[diffusion for _, diffusion in pair]))
         near = self.mixture.contact_value(first_radius, second_radius)
-        guess = Surroundings(first_radius + second_radius, near, far, USUAL_DEPTH * self.mixture.usual_radius)
+        guess = Surroundings(first_radius + second_radius, near, far, USUAL_DEPTH * self.mixture.mean_radius)
         if not encounters:
             return guess
         inner, outer = (encounters[key] * self._length_unit for key in ("inner", "outer"))

@@ -35,7 +35,7 @@ class Media:
     """The media of a scenario, and where each of them is."""
 
     cuts: list[Floats]  # the planes between zones, along each axis
-    of_zone: Ints  # for each zone, the index of its medium
+    medium_of_zone: Ints  # for each zone, the index of its medium
     media: list[Medium]
 
     @property

@@ -14,10 +14,10 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     scenario = read_scenario(path, settings, algorithm=algorithm)
 
     from crowdfree.diagnostics.before_run import scenario_warnings
-    from crowdfree.diagnostics.derived import derive
+    from crowdfree.diagnostics.derived import derived_values
     from crowdfree.diagnostics.published import crowder_free_faults
-    from crowdfree.reporting.conversions import amounts, equilibria, rates
-    from crowdfree.reporting.terminal import print_table, size
+    from crowdfree.reporting.conversions import amount_rows, equilibrium_rows, rate_rows
+    from crowdfree.reporting.terminal import format_bytes, print_table
     from crowdfree.results.plan import plan_output
     from crowdfree.scenario.reactions import has_contact_rate
     from crowdfree.simulation.prepare import prepare
@@ -25,7 +25,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     prepared = prepare(scenario, str(path), threads=0)
     model, calibration = prepared.model, prepared.calibration
     plan = plan_output(scenario, model)
-    values = derive(scenario, model, plan)
+    values = derived_values(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
     time_unit = f" {model.units.time}" if model.units else ""
     if model.units:
@@ -44,7 +44,9 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         ("Reaction", "Probability per step", "Distance", "Step/distance", "Unbinding distance"),
         map(_reaction_row, values["reactions"]),
     )
-    print_table(("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amounts(scenario))
+    print_table(
+        ("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amount_rows(scenario)
+    )
     if calibration:
         from crowdfree.reporting.effects import print_effects
 
@@ -55,15 +57,15 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
             )
     else:
         print_table(
-            ("Reaction", "Given as", "Rate λ", "Observed without crowders", "Intrinsic"), rates(scenario)
+            ("Reaction", "Given as", "Rate λ", "Observed without crowders", "Intrinsic"), rate_rows(scenario)
         )
-        print_table(("Reaction", "Dissociation constant without crowders"), equilibria(scenario))
+        print_table(("Reaction", "Dissociation constant without crowders"), equilibrium_rows(scenario))
     if has_contact_rate(scenario):
         print("\nAt a given rate, a contact reaction's speed goes as √dt: changing dt changes the chemistry.")
     print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames")
     print(
-        f"Estimated at the starting counts: memory {size(values['memory_bytes'])}, "
-        f"file size {size(plan.file_bytes)}"
+        f"Estimated at the starting counts: memory {format_bytes(values['memory_bytes'])}, "
+        f"file size {format_bytes(plan.file_bytes)}"
     )
     print_warnings(path, scenario_warnings(scenario, model))
     print_warnings(path, [*prepared.calibration_warnings(), *crowder_free_faults(scenario, model)])

@@ -81,7 +81,7 @@ def run(
 
 
 def _print_summary(summary: "RunSummary", tally: "Tally", output: Path) -> None:
-    from crowdfree.reporting.terminal import number, print_table, size
+    from crowdfree.reporting.terminal import format_bytes, format_cell, print_table
 
     model = summary.model
     time = f"{summary.steps * model.dt:g}{f' {model.units.time}' if model.units else ''}"
@@ -105,6 +105,6 @@ def _print_summary(summary: "RunSummary", tally: "Tally", output: Path) -> None:
     )
     print(
         f"\n{summary.steps:,} steps, to time {time}, in {summary.seconds:.3g} s: "
-        f"{number(summary.steps / summary.seconds)} steps/s"
+        f"{format_cell(summary.steps / summary.seconds)} steps/s"
     )
-    print(f"Wrote {output} ({size(output.stat().st_size)})")
+    print(f"Wrote {output} ({format_bytes(output.stat().st_size)})")

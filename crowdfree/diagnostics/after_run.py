@@ -21,7 +21,7 @@ def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterat
     The criterion is that, by theory, the run's `mean_counts` would shift a diffusion coefficient, a rate or
     an equilibrium by over MOST_DRIFT. The warning names the one that shifts most.
     """
-    kinetics, scenario = calibration.limit, calibration.limit.scenario
+    kinetics, scenario = calibration.continuum, calibration.continuum.scenario
     if not scenario.crowders or not any(species.radius for species in scenario.species.values()):
         return
     # The key and the name of each column of `_log_effects`.
@@ -58,7 +58,7 @@ def _log_effects(kinetics: ContinuumKinetics, media: Media) -> Floats:
         rate_of = dict(zip(kinetics.directions, rates, strict=True))
         equilibria = []
         for direction, rate in rate_of.items():
-            reverses = kinetics.reverses(direction)
+            reverses = kinetics.reverse_reactions(direction)
             equilibria.append(rate - rate_of[reverses[0] if reverses else direction])
         rows.append([*diffusion, *rates, *equilibria])
     return np.array(rows)

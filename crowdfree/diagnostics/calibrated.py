@@ -14,7 +14,7 @@ def calibration_warnings(calibration: Calibration, model: Model) -> list[Problem
 
     Of those with the same key and remedy, such as the same doubt in several media, only the last is kept.
     """
-    physical = build_channels(calibration.limit)  # with the scenario's distances, before any has grown
+    physical = build_channels(calibration.continuum)  # with the scenario's distances, before any has grown
     warnings = [
         *thin_regions(calibration, model, physical),
         *blocked_moves(calibration, model),

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from crowdfree.calibration.calibrate import Calibration
-from crowdfree.calibration.effects import Effects, growths
+from crowdfree.calibration.effects import Effects, growing_reactants
 from crowdfree.calibration.media import Medium
 from crowdfree.diagnostics.form import USE_EXPLICIT
 from crowdfree.errors import Problem
@@ -31,7 +31,7 @@ def doubtful_diffusion(calibration: Calibration, effects: Effects) -> Iterator[P
     - Fixed crowders would cage over MOST_TRAPPED of the species.
     - Crowders slow it by over 10%, and the run lasts under FEWEST_CROSSOVERS crossover times.
     """
-    scenario = calibration.limit.scenario
+    scenario = calibration.continuum.scenario
     simulation = scenario.simulation
     duration = step_count(simulation) * simulation.dt
     for name, effect in zip(scenario.species, effects.species, strict=True):
@@ -56,7 +56,7 @@ def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Probl
     - It uses up a reactant, diffusion or lack of room slows it by 20% or more, and a molecule reacts over
       FASTEST_REACTION times in the shortest crossover time of its reactants.
     """
-    kinetics = calibration.limit
+    kinetics = calibration.continuum
     scenario = kinetics.scenario
     crossover = {
         name: effect.motion.crossover for name, effect in zip(scenario.species, effects.species, strict=True)
@@ -66,13 +66,13 @@ def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Probl
         reactants = equation.reactants
         if effect.error > 5 * scenario.simulation.calibration_error and not calibration.is_estimate:
             yield _uncertain(key, f"the rate of {equation}", effect.error)
-        is_immobile_pair = len(reactants) == 2 and not kinetics.meets(reactants)
+        is_immobile_pair = len(reactants) == 2 and not kinetics.is_diffusing_pair(reactants)
         if is_immobile_pair and effects.species[0].log_insertion < -NEGLIGIBLE_LOG_ACTIVITY:
             fault = f"The reactants of {equation} hardly move, so it runs as it would without crowders."
             yield Problem(key, fault, USE_EXPLICIT)
         if not reactants or not direction.depletes or min(effect.exposure, effect.room) > 0.8:
             continue
-        constant = kinetics.observed(direction) * effect.factor
+        constant = kinetics.observed_constant(direction) * effect.factor
         rate = encounter_rate(scenario, direction, constant) if len(reactants) == 2 else constant
         times = [crossover[name] for name in reactants if crossover[name]]
         if times and rate * min(times) > FASTEST_REACTION:
@@ -95,7 +95,7 @@ def growth_in_place(
     - For a first-order reaction, λ(1 − P)Δr²/D exceeds MOST_BLOCKED_ATTEMPTS. Here λ is its rate, P the
       probability of room, Δr the growth of the radius, and D the reactant's plus the crowders' mean.
     """
-    kinetics, crowders = calibration.limit, medium.crowders
+    kinetics, crowders = calibration.continuum, medium.crowders
     species = kinetics.scenario.species
     radii = [molecule.radius for molecule in species.values()]
     for direction, channel, effect in zip(kinetics.directions, physical, effects.reactions, strict=True):
@@ -106,7 +106,7 @@ def growth_in_place(
             )
             yield Problem(key, fault, USE_EXPLICIT)
         elif len(channel.reactants) == 1 and crowders.fraction:
-            for name, new_radius in growths(direction, channel, radii):
+            for name, new_radius in growing_reactants(direction, channel, radii):
                 crowder_diffusion = np.average(crowders.diffusion, weights=crowders.fractions)
                 diffusion = species[name].diffusion + crowder_diffusion
                 blocked_rate = direction.rate * (1 - effect.room)

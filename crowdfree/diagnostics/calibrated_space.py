@@ -26,7 +26,7 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
     - A step along one axis, or the amount by which a reaction distance has grown, exceeds LONGEST_REACH of
       its width. `physical` holds the channels before they grew.
     """
-    scenario = calibration.limit.scenario
+    scenario = calibration.continuum.scenario
     regions = np.array([corners(crowders.region, scenario.box) for crowders in scenario.crowders])
     growths = [
         effective.distance - max(given.distance, model.kinds.radius[list(given.reactants)].sum())
@@ -54,7 +54,7 @@ def close_walls(medium: Medium) -> Iterator[Problem]:
     the crowders' radius exceeds MOST_WALL_AREA.
     """
     crowders = medium.crowders
-    if crowders.fraction > NEGLIGIBLE_FRACTION and medium.walls * crowders.usual_radius > MOST_WALL_AREA:
+    if crowders.fraction > NEGLIGIBLE_FRACTION and medium.walls * crowders.mean_radius > MOST_WALL_AREA:
         fault = "The walls are so close together that crowders form layers, and no uniform medium."
         yield Problem("box.size", fault, USE_EXPLICIT)
 

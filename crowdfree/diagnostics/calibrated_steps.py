@@ -7,7 +7,7 @@ from crowdfree.calibration.effective_reactions import EffectiveReactions
 from crowdfree.calibration.effects import Effects
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
-from crowdfree.physics.mixture import strength_keeping
+from crowdfree.physics.mixture import rejection_strength_for
 
 LEAST_KEPT_SHARE = 0.6  # of the mean squared step, when reactants reject each other's moves
 MOST_SPLITS = 0.1  # the first-order reactions of one molecule in a step
@@ -18,8 +18,10 @@ def blocked_moves(calibration: Calibration, model: Model) -> Iterator[Problem]:
     """Warn if reactants reject so many moves that under LEAST_KEPT_SHARE of a mean squared step is left."""
     for medium in calibration.media.media:
         # For each kind, the collisions with reactants along one standard deviation of a move.
-        strength = model.kinds.step * [medium.reactants.collisions(radius) for radius in model.kinds.radius]
-        if (excess := strength.max() / strength_keeping(LEAST_KEPT_SHARE)) > 1:
+        strength = model.kinds.step * [
+            medium.reactants.collisions_per_length(radius) for radius in model.kinds.radius
+        ]
+        if (excess := strength.max() / rejection_strength_for(LEAST_KEPT_SHARE)) > 1:
             fault = f"Reactants block so many moves of {model.kinds.name[strength.argmax()]} that D is off."
             yield Problem("simulation.dt", fault, f"Lower dt to {model.dt / excess**2 * 0.9:.2g} or less.")
 
@@ -45,11 +47,11 @@ def unresolved_sequels(
     The criterion is that the probability that they part without doing so differs from that among crowders,
     as Δt → 0, by over SEQUEL_TOLERANCE.
     """
-    continuum, stepped = calibration.limit, effective_reactions.kinetics
+    continuum, stepped = calibration.continuum, effective_reactions.kinetics
     for direction, effective, effect in zip(
         continuum.directions, stepped.directions, effects.reactions, strict=True
     ):
-        if not continuum.has_sequel(direction):
+        if not continuum.products_react_further(direction):
             continue
         parting = stepped.parting(effective)
         if abs(parting - effect.parting) > SEQUEL_TOLERANCE:

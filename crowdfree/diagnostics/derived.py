@@ -21,7 +21,7 @@ MEMORY_PER_POINT = 120
 MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
 
 
-def derive(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]:
+def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]:
     """Return what follows from a scenario, as plain values that are fit for JSON.
 
     Results store them, so the keys are part of the file format. Where crowding varies, the probabilities are
@@ -38,7 +38,7 @@ def derive(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]
         "reactants": "finite-size" if model.finite_size else "points",
         "steps": plan.steps,
         "dt": model.dt,
-        "dt_limited_by": getattr(scenario.simulation.dt, "limit", None),
+        "dt_limited_by": getattr(scenario.simulation.dt, "limited_by", None),
         "duration": plan.steps * model.dt,
         "volume": model.box.volume,
         "crowder_counts": [int(count) for count in crowders.count],

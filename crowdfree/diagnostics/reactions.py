@@ -10,7 +10,7 @@ from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
 from crowdfree.model.tables import Model
-from crowdfree.scenario.reactions import Direction, all_directions, reacts_by_distance, side, ways
+from crowdfree.scenario.reactions import Direction, all_directions, reacts_by_distance, side, symmetry_factor
 from crowdfree.scenario.schema import Scenario
 
 TOLERANCE = 0.03  # the relative error of a rate constant or a time course that passes without a warning
@@ -38,8 +38,10 @@ def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Prob
         if not model.kinds.step[list(channel.reactants)].any():
             fault = f"{channel.equation} needs a collision, but neither reactant moves."
             yield Problem(f"{direction.path}.equation", fault, "Give one of them a diffusion coefficient.")
-        product_contact = sum(scenario.species[name].radius for name in direction.row[:2])
-        if len(direction.row) > 1 and product_contact > radius[list(channel.reactants)].sum() * (1 + 1e-9):
+        product_contact = sum(scenario.species[name].radius for name in direction.products_by_place[:2])
+        if len(direction.products_by_place) > 1 and product_contact > radius[
+            list(channel.reactants)
+        ].sum() * (1 + 1e-9):
             yield Problem(
                 f"{direction.path}.equation",
                 f"The products of {channel.equation} take the places of two touching reactants, but are "
@@ -71,7 +73,7 @@ def pair_time_step(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     """
     first, scenario = directions[0], kinetics.scenario
     if isinstance(kinetics, ContinuumKinetics):
-        constant = sum(map(kinetics.observed, directions))
+        constant = sum(map(kinetics.observed_constant, directions))
     else:
         constant = sum(direction.rate for direction in directions if direction.has_constant)
     if constant:
@@ -107,7 +109,7 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     pair, constant = kinetics.pair(reactants), sum(direction.rate for direction in observed)
     key, diffusion = f"{observed[0].path}.{observed[0].rate_key}", sum(pair.diffusion)
     # A sink of radius a gains a/ξ when others, or its periodic images, cut its depletion off at ξ.
-    sink_radius = constant * ways(reactants) / (4 * math.pi * diffusion)
+    sink_radius = constant * symmetry_factor(reactants) / (4 * math.pi * diffusion)
     screening = math.sqrt(encounter_rate(scenario, observed[0], constant) / diffusion)  # 1/ξ
     if (excess := sink_radius * max(screening, 2.84 / min(scenario.box.size))) > TOLERANCE:
         yield Problem(
@@ -117,7 +119,7 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
             "For the dilute value, use a larger box with a lower concentration.",
         )
     for direction in observed:
-        if not (reverses := kinetics.reverses(direction)):
+        if not (reverses := kinetics.reverse_reactions(direction)):
             continue
         products = kinetics.pair(side(reverses[0].equation.reactants))
         same_distance = math.isclose(max(products.distances), max(pair.distances))

@@ -4,7 +4,7 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.encounter import Encounter
-from crowdfree.scenario.reactions import Direction, Side, side, ways
+from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
 from crowdfree.scenario.schema import Scenario
 
 
@@ -16,21 +16,21 @@ class ContinuumKinetics(Kinetics):
     The symbols are those of `conversion`.
     """
 
-    def meets(self, names: tuple[str, ...]) -> bool:
+    def is_diffusing_pair(self, names: tuple[str, ...]) -> bool:
         """Return whether `names` are two species that react with each other and diffuse.
 
         The pairs linked to them must diffuse too. Any other pair has no rate constant, and keeps its λ.
         """
         pair = side(names)
-        return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked(pair)))
+        return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked_pairs(pair)))
 
-    def has_sequel(self, direction: Direction) -> bool:
+    def products_react_further(self, direction: Direction) -> bool:
         """Return whether the two products can go on to react with each other, other than by undoing this."""
         reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-        if not (reactants and direction.rate and products != reactants and self.meets(products)):
+        if not (reactants and direction.rate and products != reactants and self.is_diffusing_pair(products)):
             return False
         return any(
-            channel.rate and channel.depletes and channel not in self.reverses(direction)
+            channel.rate and channel.depletes and channel not in self.reverse_reactions(direction)
             for channel in self.competing[products]
         )
 
@@ -46,15 +46,17 @@ class ContinuumKinetics(Kinetics):
     def probability(self, direction: Direction) -> float:
         """Return a provisional probability of one trial, which a calibration later replaces.
 
-        A pair that `meets` gets that of the continuum limit, unless it reacts on contact with a `rate`.
+        A pair that `is_diffusing_pair` gets that of the continuum limit, unless it reacts on contact with a `rate`.
         Every other reaction with reactants gets its rate or constant times `dt`.
         """
         reactants = side(direction.equation.reactants)
-        if self.meets(reactants) and (direction.has_constant or not self.pair_is_on_contact(reactants)):
+        if self.is_diffusing_pair(reactants) and (
+            direction.has_constant or not self.pair_is_on_contact(reactants)
+        ):
             return float(self._probabilities(reactants)[self.index(direction)])
         return direction.rate * self.dt if reactants else super().probability(direction)
 
-    def observed(self, direction: Direction, continuum: bool = True) -> float:
+    def observed_constant(self, direction: Direction, continuum: bool = True) -> float:
         """Return the mass-action constant k as Δt → 0.
 
         A split with a `rate` has k = λ g(σ). A pair that does not move has k = λ · 4πρ³/3 (half that for
@@ -62,11 +64,11 @@ class ContinuumKinetics(Kinetics):
         """
         reactants = side(direction.equation.reactants)
         if len(reactants) == 1:
-            can_be_undone = self.meets(direction.equation.products) and not direction.has_constant
+            can_be_undone = self.is_diffusing_pair(direction.equation.products) and not direction.has_constant
             return direction.rate * (self.escape(direction) if can_be_undone else 1)
-        if reactants and not self.meets(reactants):
-            return direction.rate * sphere_volume(self.distance(direction)) / ways(reactants)
-        return super().observed(direction, continuum=True)
+        if reactants and not self.is_diffusing_pair(reactants):
+            return direction.rate * sphere_volume(self.distance(direction)) / symmetry_factor(reactants)
+        return super().observed_constant(direction, continuum=True)
 
     def _dt_for_chosen_distance(self) -> float:
         return 0.0

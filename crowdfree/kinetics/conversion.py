@@ -18,7 +18,7 @@ For a pair, k is not proportional to p, because a larger p also lowers g:
 
 W is the constant that p = 1 would give if g were 1 everywhere; for points it is 4πρ³/3Δt. The exposure e is
 the mean of g where the pair reacts. `physics.encounter.Encounter` computes both, and solves for p. It counts
-each pair once, so for A + A its constants are twice the mass-action ones: that factor is `ways`.
+each pair once, so for A + A its constants are twice the mass-action ones: that factor is `symmetry_factor`.
 """
 
 import math
@@ -39,7 +39,7 @@ from crowdfree.scenario.reactions import (
     contact_distances,
     reacts_by_distance,
     side,
-    ways,
+    symmetry_factor,
 )
 from crowdfree.scenario.schema import Scenario
 
@@ -55,7 +55,7 @@ class Kinetics:
     The methods take one of `directions`, or a `Side` that is a key of `competing`:
 
     - `probability`, `distance` and `gaps` give what an engine needs to carry out a reaction.
-    - `observed`, `intrinsic` and `dissociation_constants` go back from those to rate constants.
+    - `observed_constant`, `intrinsic_constant` and `dissociation_constants` go back from those to rate constants.
     - The others describe pairs and their rebinding, for checks, warnings and calibration.
 
     `competing` maps each set of reactants to its channels. A pair is solved when it is first needed, and the
@@ -116,23 +116,27 @@ class Kinetics:
         return direction.table.distance or self._choose_distance(direction)
 
     def gaps(self, direction: Direction) -> list[float]:
-        """Return the distance σ between each two neighbours in `direction.chain`.
+        """Return the distance σ between each two neighbours in `direction.spaced_products`.
 
         It is the `unbinding_distance` if that is given, and otherwise the reaction distance of the reverse
         reaction, or 0 if there is none. Spheres are never closer than contact.
         """
-        self._require_species(direction.chain)
+        self._require_species(direction.spaced_products)
         spacing = direction.table.unbinding_distance
-        reach = max(map(self.distance, self.reverses(direction)), default=0.0) if direction.chain else 0.0
+        reach = (
+            max(map(self.distance, self.reverse_reactions(direction)), default=0.0)
+            if direction.spaced_products
+            else 0.0
+        )
         if spacing is None or math.isclose(spacing, reach):
             # Start just out of reach, or rounding would decide whether a pair that has not moved reacts.
             spacing = reach * (1 + ROUNDING)
         return [
             max(spacing, contact * (1 + ROUNDING))
-            for contact in contact_distances(self.scenario, direction.chain)
+            for contact in contact_distances(self.scenario, direction.spaced_products)
         ]
 
-    def reverses(self, direction: Direction) -> list[Direction]:
+    def reverse_reactions(self, direction: Direction) -> list[Direction]:
         """Return the bimolecular reactions that undo `direction`, from any [[reactions]] table."""
         reactants, products = side(direction.equation.reactants), side(direction.equation.products)
         if len(products) != 2 or products == reactants:
@@ -147,7 +151,7 @@ class Kinetics:
         return self.parting(direction) if self._is_reversible_split(direction) else 1.0
 
     def _is_reversible_split(self, direction: Direction) -> bool:
-        return len(direction.equation.reactants) == 1 and bool(self.reverses(direction))
+        return len(direction.equation.reactants) == 1 and bool(self.reverse_reactions(direction))
 
     def parting(self, direction: Direction, gap: float | None = None) -> float:
         """Return the probability that the two products part without reacting with each other.
@@ -162,7 +166,7 @@ class Kinetics:
             return solver.escape(probabilities, self.gaps(direction)[0] if gap is None else gap)
         return float(solver.exposure(probabilities).min())
 
-    def observed(self, direction: Direction, continuum: bool = False) -> float:
+    def observed_constant(self, direction: Direction, continuum: bool = False) -> float:
         """Return the mass-action constant k that the reaction's probability gives.
 
         This inverts `probability`, and leaves out events that are undone before the products part. If a
@@ -176,7 +180,7 @@ class Kinetics:
             solver = self._encounter(reactants, continuum)
             constants = solver.constants(self._probabilities(reactants, continuum))
             constant = float(constants[self.index(direction)])
-            return constant * self._lasting_share(direction, continuum) / ways(reactants)
+            return constant * self._lasting_share(direction, continuum) / symmetry_factor(reactants)
         if not reactants:
             return self.probability(direction) / self.dt / region_volume(None, self.scenario.box)
         speed_up = 1.0
@@ -189,13 +193,13 @@ class Kinetics:
                 speed_up = -math.log1p(-lost) / lost
         return self.probability(direction) * self.escape(direction) / self.dt * speed_up
 
-    def intrinsic(self, direction: Direction) -> float:
+    def intrinsic_constant(self, direction: Direction) -> float:
         """Return the constant kₐ with which a pair, as Δt → 0, would react as fast as at this step."""
         reactants = side(direction.equation.reactants)
         constants = self._encounter(reactants).constants(self._probabilities(reactants))
         in_continuum = self._encounter(reactants, continuum=True)
         intrinsic = in_continuum.match(0 * constants, constants) * in_continuum.well_mixed
-        return float(intrinsic[self.index(direction)]) / ways(reactants)
+        return float(intrinsic[self.index(direction)]) / symmetry_factor(reactants)
 
     def dissociation_constants(self, constants: dict[Direction, float]) -> dict[Direction, float]:
         """Return k_off/k_on for each split whose products can bind again.
@@ -205,9 +209,11 @@ class Kinetics:
         splits = list(filter(self._is_reversible_split, self.directions))
         dissociation = {}
         for split in splits:
-            bindings = self.reverses(split)
+            bindings = self.reverse_reactions(split)
             if k_on := sum(constants[binding] for binding in bindings):
-                k_off = sum(constants[parallel] for parallel in splits if self.reverses(parallel) is bindings)
+                k_off = sum(
+                    constants[parallel] for parallel in splits if self.reverse_reactions(parallel) is bindings
+                )
                 dissociation[split] = k_off / k_on
         return dissociation
 
@@ -219,7 +225,7 @@ class Kinetics:
         """
         reactant = side(direction.equation.reactants)
         return reactant[0] not in self._produced_species or (
-            is_finite_size(self.scenario) and not any(map(self.reverses, self.competing[reactant]))
+            is_finite_size(self.scenario) and not any(map(self.reverse_reactions, self.competing[reactant]))
         )
 
     def is_out_of_reach(self, direction: Direction, continuum: bool = False) -> bool:
@@ -286,13 +292,13 @@ class Kinetics:
             self._decay_exponents[reactant] = self.dt * total_rate if only_decays else 0.0
         return self._decay_exponents[reactant]
 
-    def linked(self, reactants: Side) -> list[Side]:
+    def linked_pairs(self, reactants: Side) -> list[Side]:
         """Return a pair and all pairs that exchanges such as A + B ⇌ C + D link it to, directly or not."""
         linked = [reactants]
         for pair in linked:  # the list grows as further pairs are found
             for channel in self.competing[pair]:
                 products = side(channel.equation.products)
-                if self.reverses(channel) and products not in linked:
+                if self.reverse_reactions(channel) and products not in linked:
                     linked.append(products)
         return linked
 
@@ -303,7 +309,7 @@ class Kinetics:
         Otherwise it is the largest that any of the pairs needs to reach its constant at `CHOSEN_PROBABILITY`.
         """
         reactants = side(direction.equation.reactants)
-        linked = [pair for pair in self.linked(reactants) if not self.pair_is_on_contact(pair)]
+        linked = [pair for pair in self.linked_pairs(reactants) if not self.pair_is_on_contact(pair)]
         tables = [channel.table for pair in linked for channel in self.competing[pair]]
         if given := [table.distance for table in tables if table.distance]:
             return max(given)
@@ -314,7 +320,7 @@ class Kinetics:
                 raise ReportedError("distance")
             diffusion = sum(self.scenario.species[name].diffusion for name in pair)
             # An exchange aims at twice its constant, because some of its events are undone at once.
-            constant = ways(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
+            constant = symmetry_factor(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
             if constant and diffusion:
                 if any(channel.is_intrinsic for channel in channels):
                     distance = max(distance, INTRINSIC_DISTANCE * constant / (4 * math.pi * diffusion))
@@ -342,7 +348,7 @@ class Kinetics:
         pairs are solved again and again, each from the last round's results, until they settle.
         """
         if (reactants, continuum) not in self._solutions:
-            linked = self.linked(reactants)
+            linked = self.linked_pairs(reactants)
             if not any(channel.rate for channel in self.competing[reactants]):
                 return np.zeros(len(self.competing[reactants]))
             solved = {pair: np.zeros(len(self.competing[pair])) for pair in linked}
@@ -370,7 +376,7 @@ class Kinetics:
                 at_dt = encounter(self.pair(reactants), self.dt)
                 given[index] = channel.rate * self.dt * at_dt.well_mixed[index] / solver.well_mixed[index]
             elif channel.is_intrinsic and continuum:
-                given[index] = channel.rate * ways(reactants) / solver.well_mixed[index]
+                given[index] = channel.rate * symmetry_factor(reactants) / solver.well_mixed[index]
             else:
                 wanted[index] = self._target_constant(channel, continuum, solved)
         return solver.match(given / max(given.sum(), 1), wanted)
@@ -388,7 +394,7 @@ class Kinetics:
             in_continuum = self._encounter(reactants, continuum=True)
             constants = in_continuum.constants(self._probabilities(reactants, continuum=True))
             return constants[self.index(direction)]
-        return direction.rate * ways(reactants) / self._lasting_share(direction, continuum, solved)
+        return direction.rate * symmetry_factor(reactants) / self._lasting_share(direction, continuum, solved)
 
     def _lasting_share(
         self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None
@@ -397,7 +403,7 @@ class Kinetics:
 
         While linked pairs are still being solved, `solved` holds their latest probabilities.
         """
-        if not self.reverses(direction):
+        if not self.reverse_reactions(direction):
             return 1.0
 
         def exposure(channel: Direction) -> float:
@@ -405,7 +411,7 @@ class Kinetics:
             probability = solved[pair] if solved else self._probabilities(pair, continuum)
             return float(self._encounter(pair, continuum).exposure(probability)[self.index(channel)])
 
-        return lasting_share(exposure(direction), exposure(self.reverses(direction)[0]))
+        return lasting_share(exposure(direction), exposure(self.reverse_reactions(direction)[0]))
 
 
 def lasting_share(forward: float, back: float) -> float:

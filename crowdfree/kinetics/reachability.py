@@ -51,7 +51,7 @@ def _channel_problems(kinetics: Kinetics, reactants: Side, channels: list[Direct
         yield from _long_chosen_distance(kinetics, with_constant)
         yield from _beyond_diffusion_limit(kinetics, reactants, with_constant)
     for channel in with_constant:
-        if kinetics.reverses(channel):
+        if kinetics.reverse_reactions(channel):
             yield from _immobile_pair(kinetics, side(channel.equation.products), [channel])
     if with_constant and len(reactants) == 1:
         yield from _probability_above_one(kinetics, channels)
@@ -81,7 +81,9 @@ def _too_many_births(kinetics: Kinetics, channels: list[Direction]) -> Iterator[
 
 
 def _immobile_pair(kinetics: Kinetics, pair: Side, channels: list[Direction]) -> Iterator[Problem]:
-    if immobile := next((linked for linked in kinetics.linked(pair) if not kinetics.is_mobile(linked)), None):
+    if immobile := next(
+        (linked for linked in kinetics.linked_pairs(pair) if not kinetics.is_mobile(linked)), None
+    ):
         names = " and ".join(immobile)
         yield Problem(
             _rate_paths(channels),
@@ -113,14 +115,18 @@ def _beyond_diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direc
     first = unreachable[0]
 
     def show(value: float) -> str:
-        return quantities.show(value, quantities.CONSTANTS[2], kinetics.scenario.units)
+        return quantities.show(value, quantities.RATE_CONSTANTS[2], kinetics.scenario.units)
 
-    largest = show(round_down(kinetics.intrinsic(first) if first.is_intrinsic else kinetics.observed(first)))
+    largest = show(
+        round_down(
+            kinetics.intrinsic_constant(first) if first.is_intrinsic else kinetics.observed_constant(first)
+        )
+    )
     shared = ", beside the other reactions of this pair" if len(kinetics.competing[pair]) > 1 else ""
     on_contact = kinetics.pair_is_on_contact(pair)
     wider = "enlarge the radii" if on_contact else "enlarge the distance (or leave it out, to have it chosen)"
     if kinetics.is_out_of_reach(first, continuum=True):
-        limit = show(kinetics.observed(first, continuum=True))
+        limit = show(kinetics.observed_constant(first, continuum=True))
         fault = (
             f"{show(first.rate)} is beyond the diffusion limit of {' + '.join(pair)}. The largest reachable "
             f"value is {largest} at this dt, and {limit} as dt → 0{shared}."

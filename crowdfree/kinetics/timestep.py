@@ -18,7 +18,7 @@ from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import crowder_count, region_volume
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.partial import ExplainedError
-from crowdfree.scenario.reactions import Direction, has_contact_rate, side, ways
+from crowdfree.scenario.reactions import Direction, has_contact_rate, side, symmetry_factor
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
@@ -39,7 +39,7 @@ Bound = tuple[float, str]  # an upper limit on dt, and words that say what sets 
 class ChosenStep(float):
     """A time step that was chosen automatically, with the reason why it is not longer."""
 
-    limit: str  # the reason in words, which `check` shows
+    limited_by: str  # the reason in words, which `check` shows
 
 
 def choose_step(scenario: Scenario) -> ChosenStep:
@@ -63,7 +63,7 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     if obstacle is not None and any(problems_of(kinetics_at(dt))):
         dt = first  # no step helps, so the problem is reported at an ordinary one
     step = ChosenStep(dt)
-    step.limit = limit
+    step.limited_by = limit
     return step
 
 
@@ -76,7 +76,7 @@ def encounter_rate(scenario: Scenario, direction: Direction, constant: float) ->
     volume = region_volume(None, scenario.box)
     counts = [species.count for species in scenario.species.values()]
     partners = max(scenario.species[name].count or max(counts) for name in direction.equation.reactants)
-    return constant * max(partners, 1) / volume * ways(direction.equation.reactants)
+    return constant * max(partners, 1) / volume * symmetry_factor(direction.equation.reactants)
 
 
 def _round_down_to_1_2_5(value: float) -> float:
@@ -174,7 +174,7 @@ def _reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:
         if len(reactants) == 1 and sum(map(kinetics.probability, channels)) > MAX_TURNOVER * 1.001:
             yield f"the reactions of {name} with rebinding, at most {MAX_TURNOVER} per step"
     if isinstance(kinetics, ContinuumKinetics):
-        for direction in filter(kinetics.has_sequel, kinetics.directions):
+        for direction in filter(kinetics.products_react_further, kinetics.directions):
             products = side(direction.equation.products)
             pair = kinetics.pair(products)
             has_given_distance = any(channel.table.distance for channel in kinetics.competing[products])

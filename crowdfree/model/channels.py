@@ -15,7 +15,7 @@ def build_channels(kinetics: Kinetics) -> tuple[Channel, ...]:
 
 def _channel(scenario: Scenario, direction: Direction, kinetics: Kinetics) -> Channel:
     index = list(scenario.species).index
-    reactants, row = direction.equation.reactants, direction.row
+    reactants, row = direction.equation.reactants, direction.products_by_place
     kept = [name in direction.kept for name in reactants]
     if len(direction.kept) == 1 and all(kept) and len(kept) == 2:  # only one of two like molecules
         kept[1] = False
@@ -42,12 +42,16 @@ def _channel(scenario: Scenario, direction: Direction, kinetics: Kinetics) -> Ch
 
 
 def _places(scenario: Scenario, direction: Direction, gaps: list[float]) -> list[tuple[float, float]]:
-    """Return the weight and the offset (see `Daughter`) of each product in `direction.row`.
+    """Return the weight and the offset (see `Daughter`) of each product in `direction.products_by_place`.
 
     Two reactants merge at their centre of friction, and the products of a split lie about theirs, so an
     immobile molecule stays where it is. `gaps` are the distances between products that are lined up.
     """
-    reactants, row, chain = direction.equation.reactants, direction.row, direction.chain
+    reactants, row, chain = (
+        direction.equation.reactants,
+        direction.products_by_place,
+        direction.spaced_products,
+    )
     if len(reactants) == 2 and len(row) == 1:
         first, second = (scenario.species[name].diffusion for name in reactants)
         return [(first / (first + second) if first + second else 0.5, 0.0)]

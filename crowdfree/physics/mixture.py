@@ -69,7 +69,7 @@ class Mixture:
         return self._xi[3]
 
     @property
-    def usual_radius(self) -> float:
+    def mean_radius(self) -> float:
         """The radius of equal spheres that would have the same volume and surface, or 0 if there are none."""
         return self._xi[3] / self._xi[2] / 2 if self.fraction else 0.0
 
@@ -150,23 +150,23 @@ class Mixture:
         times = (self.radius + radius) ** 2 / (2 * (self.diffusion + diffusion))
         return float(np.average(times, weights=self.dilute_friction(radius, diffusion)))
 
-    def collisions(self, radius: float) -> float:
+    def collisions_per_length(self, radius: float) -> float:
         """Return the probability per length that a sphere's short move is rejected, Σ π nᵢ gᵢ (Rᵢ + r)²."""
         return float(rejection_slope(self.density * self.contact_values(radius), self.radius, radius))
 
     def adsorption_depth(self) -> float:
         """Return the thickness of fluid that holds as many spheres as pile up against a wall.
 
-        Scaled-particle theory gives 3φR/(1 + 2φ), with R the `usual_radius`.
+        Scaled-particle theory gives 3φR/(1 + 2φ), with R the `mean_radius`.
         """
-        return 3 * self.fraction * self.usual_radius / (1 + 2 * self.fraction)
+        return 3 * self.fraction * self.mean_radius / (1 + 2 * self.fraction)
 
     def away_from(self, walls: float) -> "Mixture":
         """Return the fluid in the interior of a box that has the area `walls` of wall per volume.
 
         Spheres keep a radius from a wall. Fewer pile up there than that displaces, so the interior is denser.
         """
-        lost_depth = self.usual_radius - self.adsorption_depth()
+        lost_depth = self.mean_radius - self.adsorption_depth()
         return Mixture(self.radius, self.diffusion, self.density * math.exp(walls * lost_depth))
 
 
@@ -184,10 +184,10 @@ def kept_share(accepted: float) -> float:
     return float(np.interp(-accepted, -_ACCEPTED, _KEPT))
 
 
-def strength_keeping(share: float) -> float:
+def rejection_strength_for(share: float) -> float:
     """Return the strength of rejection at which `share` of the mean squared step survives.
 
-    The strength is `Mixture.collisions` times the standard deviation of a move along one axis.
+    The strength is `Mixture.collisions_per_length` times the standard deviation of a move along one axis.
     """
     return float(np.interp(-share, -_KEPT, _STRENGTH))
 

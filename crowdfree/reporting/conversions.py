@@ -13,7 +13,7 @@ from crowdfree.scenario.schema import Scenario
 Row = tuple[Any, ...]
 
 
-def amounts(scenario: Scenario) -> Iterator[Row]:
+def amount_rows(scenario: Scenario) -> Iterator[Row]:
     """Yield each species' name, diffusion coefficient, given concentration, count and actual concentration.
 
     There are no rows if there is nothing to convert: neither units nor a concentration.
@@ -35,7 +35,7 @@ def amounts(scenario: Scenario) -> Iterator[Row]:
         )
 
 
-def rates(scenario: Scenario) -> Iterator[Row]:
+def rate_rows(scenario: Scenario) -> Iterator[Row]:
     """Yield each reaction's equation, the key that gives its speed, its λ, and its two rate constants.
 
     Those are the constant observed without crowders and, for a pair, the intrinsic one. They are worked out
@@ -45,22 +45,25 @@ def rates(scenario: Scenario) -> Iterator[Row]:
 
     def show(constant: Callable[[Direction], float], direction: Direction) -> str | None:
         value = _if_defined(constant, direction)
-        dimension = quantities.CONSTANTS[len(direction.equation.reactants)]
+        dimension = quantities.RATE_CONSTANTS[len(direction.equation.reactants)]
         return None if value is None else quantities.show(value, dimension, scenario.units)
 
     for direction in kinetics.directions:
         rate = kinetics.probability(direction) / kinetics.dt
         rate_text = quantities.show(rate, quantities.RATE, scenario.units, usual=False)
-        intrinsic = show(kinetics.intrinsic, direction) if len(direction.equation.reactants) == 2 else None
-        observed = show(kinetics.observed, direction)
+        intrinsic = (
+            show(kinetics.intrinsic_constant, direction) if len(direction.equation.reactants) == 2 else None
+        )
+        observed = show(kinetics.observed_constant, direction)
         yield str(direction.equation), direction.rate_key, rate_text, observed, intrinsic
 
 
-def equilibria(scenario: Scenario) -> Iterator[Row]:
+def equilibrium_rows(scenario: Scenario) -> Iterator[Row]:
     """Yield the equation of each reversible split, and its dissociation constant without crowders."""
     kinetics = Kinetics(scenario, scenario.simulation.dt)
     constants = {
-        direction: _if_defined(kinetics.observed, direction) or 0 for direction in kinetics.directions
+        direction: _if_defined(kinetics.observed_constant, direction) or 0
+        for direction in kinetics.directions
     }
     for split, value in kinetics.dissociation_constants(constants).items():
         yield str(split.equation), quantities.show(value, quantities.CONCENTRATION, scenario.units)

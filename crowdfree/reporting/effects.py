@@ -22,7 +22,7 @@ def print_effects(calibration: Calibration) -> None:
     for medium in media:
         if len(media) > 1:
             print(f"\nIn {medium['share_of_box']:.0%} of the box, at φ = {medium['volume_fraction']:.3g}:")
-        reactions = dict(zip(calibration.limit.directions, medium["reactions"], strict=True))
+        reactions = dict(zip(calibration.continuum.directions, medium["reactions"], strict=True))
         print_table(
             ("Species", "Free D", "Long-time D", "Factor", "From time", "Activity coefficient"),
             _species_rows(calibration, medium["species"]),
@@ -50,14 +50,14 @@ def _species_rows(calibration: Calibration, species: list[_Entry]) -> Iterator[_
 
 def _reaction_rows(calibration: Calibration, reactions: dict[Direction, _Entry]) -> Iterator[_Row]:
     for direction, entry in reactions.items():
-        dimension = quantities.CONSTANTS[len(direction.equation.reactants)]
+        dimension = quantities.RATE_CONSTANTS[len(direction.equation.reactants)]
         yield entry["equation"], *_change(calibration, entry, "constant", dimension)
 
 
 def _equilibrium_rows(calibration: Calibration, reactions: dict[Direction, _Entry]) -> Iterator[_Row]:
     def dissociation_constants(key: str) -> dict[Direction, float]:
         constants = {direction: entry[key] for direction, entry in reactions.items()}
-        return calibration.limit.dissociation_constants(constants)
+        return calibration.continuum.dissociation_constants(constants)
 
     free = dissociation_constants("constant")
     for split, crowded in dissociation_constants("crowded_constant").items():
@@ -78,9 +78,9 @@ def _change(calibration: Calibration, entry: _Entry, key: str, dimension: Any) -
     elif calibration.is_estimate:
         factor = f"about {crowded / free:.2g}"
     else:
-        factor = statistics.show(statistics.Estimate(crowded / free, error / free))
+        factor = statistics.format_estimate(statistics.Estimate(crowded / free, error / free))
     return _show(calibration, free, dimension), _show(calibration, crowded, dimension), factor
 
 
 def _show(calibration: Calibration, value: float, dimension: Any) -> str:
-    return quantities.show(value, dimension, calibration.limit.scenario.units)
+    return quantities.show(value, dimension, calibration.continuum.scenario.units)

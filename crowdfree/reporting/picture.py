@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, Polygon
 
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.arrays import Floats, Ints
-from crowdfree.reporting.style import COLOURS, axis_label, new_figure, safe
+from crowdfree.reporting.style import COLOURS, axis_label, escape_text, new_figure
 
 MOST_DRAWN = 20_000  # of more particles than this, the view along z shows a random sample
 # In that view no particle is drawn with a radius under this fraction of the picture's longer side.
@@ -43,7 +43,7 @@ def frame(measurements: Measurements) -> Figure:
     legend = {}
     for chosen in measurements.kinds:
         name = measurements.name(chosen) if chosen < model.n_species else "crowders"
-        legend[safe(name)] = _colour(measurements, chosen)
+        legend[escape_text(name)] = _colour(measurements, chosen)
     handles = [Patch(color=colour, label=name) for name, colour in legend.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=4 * len(panels))
     return figure

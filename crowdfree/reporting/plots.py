@@ -15,7 +15,7 @@ from crowdfree.analysis.averages import Histogram
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.analysis.statistics import Estimate
 from crowdfree.reporting.picture import frame
-from crowdfree.reporting.style import COLOURS, axis_label, new_figure, safe
+from crowdfree.reporting.style import COLOURS, axis_label, escape_text, new_figure
 
 MOST_PANELS = 36  # in one figure
 SHARED_RANGE = 30  # species whose largest counts differ by more than this factor get a panel each
@@ -25,7 +25,7 @@ UNSETTLED = " (errors too small)"  # follows the name of a histogram whose error
 
 def counts(measurements: Measurements) -> Figure:
     """Plot each species' count against time. A long run shows the mean and the range of each bin of rows."""
-    course, species = measurements.course, measurements.species
+    course, species = measurements.time_course, measurements.species
     peaks = course.high[:, species].max(axis=0).clip(min=1)
     one_panel = len(species) <= len(COLOURS) and peaks.max() <= SHARED_RANGE * peaks.min()
     figure, panels = _panels(measurements, 1 if one_panel else len(species))
@@ -35,7 +35,11 @@ def counts(measurements: Measurements) -> Figure:
         time = np.append(course.edges[:-1] + np.diff(course.edges) / 2, np.nan)
         count_label = f"Count (mean and range of {course.width:,} rows)"
     for index, kind in enumerate(species):
-        axes, style, name = panels[0 if one_panel else index], _style(kind), safe(measurements.name(kind))
+        axes, style, name = (
+            panels[0 if one_panel else index],
+            _style(kind),
+            escape_text(measurements.name(kind)),
+        )
         axes.plot(time, np.append(course.mean[:, kind], course.last[kind]), label=name, lw=0.8, **style)
         if course.width > 1:
             low, high = course.low[:, kind], course.high[:, kind]
@@ -56,7 +60,7 @@ def distributions(measurements: Measurements) -> Figure:
     """Plot the distribution of each species' count and, if that is stationary, Poisson's of the same mean."""
     figure, panels = _panels(measurements, len(measurements.species))
     for axes, (kind, histogram) in zip(panels, measurements.distributions.items(), strict=True):
-        level, edges = measurements.course.level(kind), histogram.edges
+        level, edges = measurements.time_course.level(kind), histogram.edges
         value, error = _values_and_errors(histogram.values)
         bars = {"color": _style(kind)["color"], "alpha": 0.6, "error_kw": {"elinewidth": 0.7, "capsize": 0}}
         axes.bar(histogram.centres, value, 0.9 * np.diff(edges), yerr=None if level.doubt else error, **bars)
@@ -64,11 +68,11 @@ def distributions(measurements: Measurements) -> Figure:
             poisson = np.diff(np.nan_to_num(pdtr(np.floor(edges), level.mean.value))) / np.diff(edges)
             axes.plot(histogram.centres, poisson, "k.", label="Poisson, same mean")
             axes.legend(loc="upper right")
-        start = measurements.time_text(measurements.course.edges[level.start])
+        start = measurements.time_text(measurements.time_course.edges[level.start])
         title = f"{measurements.name(kind)}, from time {start}"
         if level.doubt:
             title += ": not stationary"
-        axes.set(title=safe(title), xlabel="Count", ylabel="Probability")
+        axes.set(title=escape_text(title), xlabel="Count", ylabel="Probability")
         axes.set(xlim=(edges[0] - 1, edges[-1] + 1), ylim=(0, 1.15 * axes.get_ylim()[1]))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure
@@ -77,7 +81,7 @@ def distributions(measurements: Measurements) -> Figure:
 def rates(measurements: Measurements) -> Figure:
     """Plot each reaction's events per time, in bins of time, and their stationary mean if there is one."""
     figure, panels = _panels(measurements, len(measurements.reactions), "reactions")
-    course, units = measurements.course, measurements.model.units
+    course, units = measurements.time_course, measurements.model.units
     cuts = np.unique(np.linspace(0, len(course.edges) - 1, (measurements.bins or 25) + 1).round().astype(int))
     time = course.edges[cuts]
     for axes, reaction in zip(panels, measurements.reactions, strict=True):
@@ -88,7 +92,7 @@ def rates(measurements: Measurements) -> Figure:
         )
         if not flux.doubt:
             axes.plot(course.edges[[flux.start, -1]], [flux.mean.value] * 2, "k-", label="stationary mean")
-        axes.set(title=safe(measurements.model.channels[reaction].equation), ylim=(0, None))
+        axes.set(title=escape_text(measurements.model.channels[reaction].equation), ylim=(0, None))
         axes.set(
             xlabel=axis_label("Time", units, time=1), ylabel=axis_label("Events per time", units, time=-1)
         )
@@ -107,7 +111,7 @@ def msd(measurements: Measurements) -> Figure:
         time, style, late = np.array(lags), _style(kind), curve.long_time()
         value, error = _values_and_errors(estimates)
         bars = {"marker": "o", "elinewidth": 0.7, "capsize": 0, **style}
-        left.errorbar(time, value, error, label=safe(measurements.name(kind)), **bars)
+        left.errorbar(time, value, error, label=escape_text(measurements.name(kind)), **bars)
         right.errorbar(time, value / (6 * time), error / (6 * time), **bars)
         right.axhline(measurements.model.diffusion(kind), color=style["color"], linestyle=":", linewidth=0.8)
         if late.window and not late.doubt:
@@ -134,7 +138,7 @@ def rdf(measurements: Measurements) -> Figure:
         _draw_histogram(axes, histogram, _style(0))
         top = 1.25 * np.nanmax(_values_and_errors(histogram.values)[0], initial=1)
         axes.set(xlabel=axis_label("r", measurements.model.units, length=1), ylabel="g(r)", ylim=(0, top))
-        axes.set_title(_label(measurements.name(*pair), histogram.settled))
+        axes.set_title(_label(measurements.name(*pair), histogram.has_reliable_errors))
     figure.supxlabel(f"Mean of {measurements.averaged_span}", fontsize="small")
     return figure
 
@@ -149,7 +153,7 @@ def profiles(measurements: Measurements) -> Figure:
         axes.set(xlabel=axis_label(axis, measurements.model.units, length=1), ylabel=label, ylim=(0, None))
     labels = []
     for kind in measurements.kinds:
-        settled = all(by_kind[kind].settled for by_kind in measurements.profiles.values())
+        settled = all(by_kind[kind].has_reliable_errors for by_kind in measurements.profiles.values())
         labels.append(_label(measurements.name(kind), settled))
     figure.legend(panels[0].patches, labels, loc="outside right center")
     figure.supxlabel(f"Mean of {measurements.averaged_span}", fontsize="small")
@@ -179,7 +183,7 @@ def _style(kind: int) -> dict[str, Any]:
 
 
 def _label(name: str, settled: bool) -> str:
-    return safe(name if settled else name + UNSETTLED)
+    return escape_text(name if settled else name + UNSETTLED)
 
 
 def _values_and_errors(estimates: Sequence[Estimate]) -> np.ndarray:

@@ -22,7 +22,7 @@ _UNNAMED_UNITS = ("1/volume/time", "1/time", "volume/time")
 
 def counts(measurements: Measurements) -> list[Table]:
     """Tabulate each species' first and last count, and its mean and variance after the transient."""
-    course = measurements.course
+    course = measurements.time_course
     factor, concentration_header = measurements.concentration
     rows = []
     for kind in measurements.species:
@@ -49,7 +49,7 @@ def distributions(measurements: Measurements) -> list[Table]:
     """Tabulate the probability of each count of each species, after the transient."""
     rows = []
     for kind, histogram in measurements.distributions.items():
-        doubt = measurements.course.level(kind).doubt
+        doubt = measurements.time_course.level(kind).doubt
         rows += [
             [measurements.name(kind), math.ceil(low), math.floor(high), _if_stationary(value, doubt)]
             for low, high, value in _bins(histogram)
@@ -64,9 +64,9 @@ def rates(measurements: Measurements) -> list[Table]:
     model, units = measurements.model, measurements.model.units
     rows, notes = [], []
     for index in measurements.reactions:
-        rate, channel = measurements.course.rate(index), model.channels[index]
+        rate, channel = measurements.time_course.rate(index), model.channels[index]
         order = len(channel.reactants)
-        constant = UNKNOWN if rate.coarse else rate.constant
+        constant = UNKNOWN if rate.counts_too_sparse else rate.constant
         row = [channel.equation, rate.events, UNKNOWN if rate.flux.doubt else rate.flux.mean, constant]
         if units and measurements.molar:
             molar = constant * (measurements.molar ** (1 - order) * 1e9 / units.nanoseconds)
@@ -74,7 +74,7 @@ def rates(measurements: Measurements) -> list[Table]:
         else:
             row.append(_UNNAMED_UNITS[order])
         rows.append(row)
-        if rate.coarse:
+        if rate.counts_too_sparse:
             notes.append(
                 f"{channel.equation}: the counts are stored too seldom to give k. Lower output.counts_every."
             )
@@ -130,7 +130,7 @@ def rdf(measurements: Measurements) -> list[Table]:
     rows, notes = [], []
     for pair, histogram in measurements.rdf.items():
         rows += [[*map(measurements.name, pair), *cells] for cells in _bins(histogram)]
-        if not histogram.settled:
+        if not histogram.has_reliable_errors:
             notes.append(f"{measurements.name(*pair)}: {UNSETTLED}.")
     edges = [_header(measurements, name, length=1) for name in ("r from", "r to")]
     headers = ["Species", "Partner", *edges, "g(r)"]
@@ -146,7 +146,7 @@ def profiles(measurements: Measurements) -> list[Table]:
         name, unsettled_axes = measurements.name(kind), []
         for axis, by_kind in measurements.profiles.items():
             rows += [[name, axis, *cells] for cells in _bins(by_kind[kind], factor)]
-            if not by_kind[kind].settled:
+            if not by_kind[kind].has_reliable_errors:
                 unsettled_axes.append(axis)
         if unsettled_axes:
             notes.append(f"{name} along {', '.join(unsettled_axes)}: {UNSETTLED}.")
@@ -178,7 +178,7 @@ def _drift_notes(measurements: Measurements) -> list[str]:
     return [
         f"{measurements.name(kind)} is not stationary: {doubt}."
         for kind in measurements.species
-        if (doubt := measurements.course.level(kind).doubt)
+        if (doubt := measurements.time_course.level(kind).doubt)
     ]
 
 

@@ -42,7 +42,7 @@ def new_figure(panels: int = 1, columns: int = 3) -> tuple[Figure, list[Any]]:
     return figure, [figure.add_subplot(rows, columns, panel + 1) for panel in range(panels)]
 
 
-def safe(text: str) -> str:
+def escape_text(text: str) -> str:
     """Escape text so that matplotlib draws it as it stands.
 
     Otherwise dollar signs would start mathematics, and a leading underscore would hide it from a legend.
@@ -64,10 +64,10 @@ def unit_name(units: UnitScale | None, length: int = 0, time: int = 0) -> str:
 def axis_label(quantity: str, units: UnitScale | None, length: int = 0, time: int = 0) -> str:
     """Return the name of a quantity with its unit, which has these powers of length and time."""
     unit = unit_name(units, length, time)
-    return safe(f"{quantity} ({unit})" if unit else quantity)
+    return escape_text(f"{quantity} ({unit})" if unit else quantity)
 
 
-def save(figure: Figure, stem: Path) -> list[Path]:
+def save_figure(figure: Figure, stem: Path) -> list[Path]:
     """Write `stem`.png and `stem`.pdf, and return their paths. The same figure gives the same bytes."""
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
     with warnings.catch_warnings():

@@ -26,7 +26,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for column in shown:
         table.add_column(headers[column], justify="right" if column else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(number(row[column]) for column in shown))
+        table.add_row(*(format_cell(row[column]) for column in shown))
     if rows:
         print()
         terminal = console()
@@ -36,7 +36,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         terminal.print(table)
 
 
-def number(value: Any) -> str:
+def format_cell(value: Any) -> str:
     """Return a cell as text, with a dash for None.
 
     A float has four significant digits, except that one from 10⁴ to 10⁹ is shown as a whole number.
@@ -48,7 +48,7 @@ def number(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def size(count: float) -> str:
+def format_bytes(count: float) -> str:
     """Return a number of bytes as text in kB, MB, GB or TB, such as "1.5 MB"."""
     unit, name = next(((unit, name) for unit, name in _BYTE_UNITS if count >= unit), (1e3, "kB"))
     decimals = 1 if count < 10 * unit else 0

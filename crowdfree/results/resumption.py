@@ -63,7 +63,7 @@ class StoredRun:
         dt = stored.simulation.dt
         if derived["dt_limited_by"] is not None:  # the stored run had dt = "auto"
             dt = ChosenStep(dt)
-            dt.limit = derived["dt_limited_by"]
+            dt.limited_by = derived["dt_limited_by"]
         if isinstance(dt, ChosenStep) and isinstance(wanted.simulation.dt, ChosenStep):
             wanted = with_keys(wanted, "simulation", dt=dt)
         if wanted.simulation.seed is None:

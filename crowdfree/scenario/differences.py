@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-Keys = tuple[str, ...]  # the keys and list indices that lead to a value, outermost first
+KeyPath = tuple[str, ...]  # the keys and list indices that lead to a value, outermost first
 
 
-def differences(old: Any, new: Any, path: Keys = ()) -> Iterator[tuple[Keys, Any, Any]]:
+def differences(old: Any, new: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any, Any]]:
     """Yield the keys that lead to each difference, with the old value and the new one.
 
     Lists of unequal length give their two lengths. A missing key counts as None. `path` leads to the two

@@ -128,7 +128,7 @@ def _read_quantity(dimension: Dimension | None, value: Any, info: ValidationInfo
         equation = parse_equation(info.data["equation"])
         backward = str(info.field_name).startswith("reverse")
         order = len(equation.products if backward else equation.reactants)
-        dimension = quantities.CONSTANTS[min(order, 2)]
+        dimension = quantities.RATE_CONSTANTS[min(order, 2)]
     return _convert(value, dimension, info)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.schema import ALTERNATIVES, Scenario
-from crowdfree.scenario.validation import closest
+from crowdfree.scenario.validation import closest_word
 
 
 def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
@@ -16,7 +16,7 @@ def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
     if len(parts) > 2 and parts[0] == "species":
         known = tables.get("species")
         if isinstance(known, dict) and parts[1] not in known:
-            guess = closest(parts[1], known)
+            guess = closest_word(parts[1], known)
             remedy = f"Did you mean {guess!r}?" if guess else f"The species are {', '.join(known)}."
             return Problem(key, f"Unknown species {parts[1]!r}.", remedy)
     if len(parts) > 1 and parts[0] in ("crowders", "reactions"):

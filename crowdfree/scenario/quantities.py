@@ -63,7 +63,7 @@ DIFFUSION = Dimension(2, -1, "a diffusion coefficient (length^2/time)", "10 um^2
 RATE = Dimension(0, -1, "a rate (1/time)", "5 /s")
 CONCENTRATION = Dimension(-3, 0, "a concentration (amount/length^3)", "5 uM")
 # The dimension of a mass-action rate constant, indexed by the number of reactants.
-CONSTANTS = (
+RATE_CONSTANTS = (
     Dimension(-3, -1, "a zero-order rate constant (concentration/time)", "2 nM/s"),
     Dimension(0, -1, "a first-order rate constant (1/time)", "5 /s"),
     Dimension(3, -1, "a second-order rate constant (1/concentration/time, or length^3/time)", "1e6 /M/s"),

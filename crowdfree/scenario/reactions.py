@@ -57,7 +57,7 @@ class Direction:
         return tuple((Counter(self.equation.reactants) & Counter(self.equation.products)).elements())
 
     @property
-    def row(self) -> list[str]:
+    def products_by_place(self) -> list[str]:
         """The products in the order of their places: the first reactant's, the second's, then any others.
 
         A kept molecule stays in its own place, and the new ones fill the rest in the order written.
@@ -72,13 +72,13 @@ class Direction:
         return [*(reactants if len(self.kept) == 2 else self.kept), *made]
 
     @property
-    def chain(self) -> list[str]:
+    def spaced_products(self) -> list[str]:
         """The products that are lined up, each one unbinding distance from the last.
 
         It is empty unless there are reactants, and more products than reactants. With two reactants it
         leaves out the product in the second one's place.
         """
-        row, order = self.row, len(self.equation.reactants)
+        row, order = self.products_by_place, len(self.equation.reactants)
         if order == 0 or len(row) <= order:
             return []
         return row if order == 1 else [row[0], *row[2:]]
@@ -138,7 +138,7 @@ def side(names: tuple[str, ...]) -> Side:
     return tuple(sorted(names))
 
 
-def ways(reactants: Side) -> int:
+def symmetry_factor(reactants: Side) -> int:
     """Return 2 for two like reactants and 1 for unlike ones: a pair's constant over the mass-action one.
 
     N like molecules make N²/2 pairs, whereas mass action counts k[A]² events.

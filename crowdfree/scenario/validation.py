@@ -42,7 +42,7 @@ _SYNONYMS = {
 }
 
 
-def closest(word: str, known: Iterable[str]) -> str | None:
+def closest_word(word: str, known: Iterable[str]) -> str | None:
     """Return the known word that `word` is probably a slip or a synonym for, or None."""
     folded = {name.casefold(): name for name in known}
     word = word[:200].casefold()  # comparing takes quadratic time
@@ -69,7 +69,7 @@ def validate(
         if len(problems) > MAX_PROBLEMS:
             return Partial({})
         if key not in fields:
-            guess = closest(str(key), fields)
+            guess = closest_word(str(key), fields)
             misspelt.add(guess)
             remedy = f"Did you mean {guess!r}?" if guess else f"The keys here are {', '.join(fields)}."
             problems.append(Problem(f"{path}{key}", "Unknown key.", remedy))
@@ -169,7 +169,7 @@ def _explain(error: Exception, field: FieldInfo, value: Any, path: str) -> Probl
         if path.endswith(".positions") and isinstance(value, list) and len(first["loc"]) > 1:
             value = value[int(first["loc"][1])]
         if first["type"] == "literal_error":
-            guess = closest(str(first["input"]), first["ctx"]["expected"].split("'")[1::2])
+            guess = closest_word(str(first["input"]), first["ctx"]["expected"].split("'")[1::2])
             remedy = f"Did you mean {guess!r}? {remedy}" if guess else remedy
         if isinstance(first["input"], str):
             remedy = paste_remedy(first["input"]) or remedy

@@ -192,7 +192,7 @@ class _Recording:
             self._model,
             self._plan,
             self._engine_name,
-            derived.derive(scenario, self._model, self._plan),
+            derived.derived_values(scenario, self._model, self._plan),
             resumed,
             prepared.calibration.text() if prepared.calibration else None,
         )

@@ -21,7 +21,7 @@ def start_engine(model: Model, seed: int, make_engine: EngineFactory, source: st
     error.
     """
     if model.awaits_calibration:
-        raise ValueError("This model is only an outline: see make_runnable.")
+        raise ValueError("This model is only an outline: see prepare.")
     check_memory(model, source)
     placement_seed, run_seed = _seeds(seed)
     try:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from crowdfree.analysis.statistics import Estimate, geometric_mean, show
+from crowdfree.analysis.statistics import Estimate, format_estimate, geometric_mean
 from crowdfree.arrays import Floats
 from crowdfree.errors import InputError, Problem
 from crowdfree.loading import load_scenario
 from crowdfree.model.crowding import build_crowding
-from crowdfree.reporting.style import COLOURS, new_figure, safe
+from crowdfree.reporting.style import COLOURS, escape_text, new_figure
 from crowdfree.reporting.table import Table
 from crowdfree.scenario.examples import examples
 from crowdfree.studies.design.algorithms import EXPLICIT
@@ -152,8 +152,8 @@ def _table(name: str, series: list[_Timings]) -> Table:
     rows = [
         [
             f"{point.labels['crowders']:,}",
-            *(show(point.step(variant) * 1e6) for variant in VARIANTS),
-            *(show(point.speed_up(*pair)) for pair in _speed_up_pairs()),
+            *(format_estimate(point.step(variant) * 1e6) for variant in VARIANTS),
+            *(format_estimate(point.speed_up(*pair)) for pair in _speed_up_pairs()),
             f"{point.setup(TUNED) * 1e3:,.1f}",
         ]
         for point in series
@@ -170,7 +170,7 @@ def _plot(name: str, series: list[_Timings]) -> Plot:
             counts,
             [point.step(variant) for point in series],
             color=_COLOURS[variant],
-            label=safe(variant),
+            label=escape_text(variant),
         )
     for pair in _speed_up_pairs():
         style = {"color": _COLOURS[pair[1]], "marker": "o", "label": _speed_up_label(*pair)}

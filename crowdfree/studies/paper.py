@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from crowdfree.analysis.statistics import show
-from crowdfree.diagnostics.derived import derive
+from crowdfree.analysis.statistics import format_estimate
+from crowdfree.diagnostics.derived import derived_values
 from crowdfree.loading import load_scenario
 from crowdfree.reporting.style import COLOURS, new_figure
 from crowdfree.results.plan import plan_output
@@ -136,7 +136,7 @@ def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings
     )
     means = (
         f"For fig3 the paper's text gives mean counts of about 6 and 11. Its stated parameters give "
-        f"{show(low.reference)} and {show(high.reference)} here, with {ensembles[0].label}."
+        f"{format_estimate(low.reference)} and {format_estimate(high.reference)} here, with {ensembles[0].label}."
     )
     scope = "Each verdict compares the algorithms with each other, not with what the paper says."
     remarks = [means, scope, *compare.remarks(judged, tolerance)]
@@ -188,5 +188,5 @@ def _plot(name: str, experiment: Experiment, by_count: list[list[Comparison]]) -
 def _occupied_fraction(ensemble: Ensemble) -> float:
     """Return the fraction of the volume that crowders and reactants fill at the start."""
     scenario = ensemble.case.scenario()
-    values = derive(scenario, ensemble.model, plan_output(scenario, ensemble.model))
+    values = derived_values(scenario, ensemble.model, plan_output(scenario, ensemble.model))
     return values["volume_fraction"] + values["reactant_volume_fraction"]

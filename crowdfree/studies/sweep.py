@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from crowdfree.analysis.statistics import UNKNOWN, Estimate, show
-from crowdfree.reporting.style import new_figure, safe
+from crowdfree.analysis.statistics import UNKNOWN, Estimate, format_estimate
+from crowdfree.reporting.style import escape_text, new_figure
 from crowdfree.reporting.table import Table
 from crowdfree.scenario.reading import parse_value
 from crowdfree.studies.design.algorithms import parse_algorithms
@@ -144,7 +144,7 @@ def _table(quantity: Quantity, subjects: dict[str, list[_Point]]) -> Table:
     for name in names:
         for point in subjects[name]:
             mark = " ?" if point.note else ""
-            cells[tuple(map(str, point.labels.values()))][name] = show(point.value) + mark
+            cells[tuple(map(str, point.labels.values()))][name] = format_estimate(point.value) + mark
     rows = [[*labels, *map(row.get, names)] for labels, row in cells.items()]
     return Table(with_unit(quantity.title, point.unit), [*point.labels, *names], rows[:MOST_PRINTED_ROWS])
 
@@ -160,10 +160,12 @@ def _plot(quantity: Quantity, subjects: dict[str, list[_Point]]) -> Plot:
             name = ", ".join(
                 f"{other} = {point.labels[other]}".removeprefix("algorithm = ") for other in others
             )
-            lines[name][point.labels[key] if numeric else safe(str(point.labels[key]))] = point
+            lines[name][point.labels[key] if numeric else escape_text(str(point.labels[key]))] = point
         for index, (name, line) in enumerate(lines.items()):
             style = {"color": f"C{index}", "marker": "os^D"[index // 7 % 4]}
-            draw_estimates(axes, line, [point.value for point in line.values()], label=safe(name), **style)
+            draw_estimates(
+                axes, line, [point.value for point in line.values()], label=escape_text(name), **style
+            )
             doubtful = {x: point.value.value for x, point in line.items() if point.note}
             axes.plot(
                 list(doubtful), list(doubtful.values()), ls="", markerfacecolor="white", zorder=3, **style
@@ -171,7 +173,11 @@ def _plot(quantity: Quantity, subjects: dict[str, list[_Point]]) -> Plot:
         if numeric and max(values := [point.labels[key] for point in points]) >= 100 * min(values) > 0:
             axes.set_xscale("log")
         title = with_unit(quantity.title[0].upper() + quantity.title[1:], points[0].unit)
-        axes.set(title=safe(subject), xlabel=safe(key), ylabel=safe(title).replace(", ", ",\n"))
+        axes.set(
+            title=escape_text(subject),
+            xlabel=escape_text(key),
+            ylabel=escape_text(title).replace(", ", ",\n"),
+        )
         if axes is panels[0] and others and len(lines) <= MOST_LEGEND_ENTRIES:
             figure.legend(loc="outside lower center", ncols=min(len(panels), 3))
     return Plot(quantity.key, figure, quantity.title)

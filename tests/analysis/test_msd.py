@@ -52,7 +52,7 @@ def test_newborn_particles_in_reused_slots_make_no_jumps(simulate):
 
 
 def test_blocks_and_slabs_give_the_sums_of_the_whole_trajectory(simulate, monkeypatch):
-    monkeypatch.setattr(msd, "SLAB", 90)
+    monkeypatch.setattr(msd, "SLOTS_AT_ONCE", 90)
     monkeypatch.setattr(msd, "BLOCK_VALUES", 90 * 7)
     with simulate(TURNOVER | {"simulation.steps": 403, "output.trajectory_every": 2}) as result:
         found, frames = msd.mean_squared_displacements(result)["A"], result.frames(slice(-1))

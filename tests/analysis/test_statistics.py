@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from crowdfree.analysis.stationarity import stationarity
 from crowdfree.analysis.statistics import (
     Estimate,
     correlation_time,
+    format_estimate,
     ratio,
     sample_mean,
     series_mean,
-    show,
-    stationarity,
 )
 
 
@@ -82,4 +82,4 @@ def test_a_constant_series_is_stationary():
     ],
 )
 def test_values_are_shown_to_their_errors(value, error, text):
-    assert show(Estimate(value, error)) == text
+    assert format_estimate(Estimate(value, error)) == text

@@ -283,7 +283,7 @@ def test_a_chosen_step_lets_products_react_with_each_other():
     stated["simulation"] = {"algorithm": "calibrated", "dt": "auto", "duration": 100}
     slow = {"reactions.0.rate": 1e-3}
     chosen = build_scenario(stated, slow)
-    assert "which can react with each other" in chosen.simulation.dt.limit
+    assert "which can react with each other" in chosen.simulation.dt.limited_by
     assert "should react with each other" not in cautions(chosen)
     assert "should react with each other" in cautions(build_scenario(stated, slow | {"simulation.dt": 0.1}))
 

@@ -7,7 +7,7 @@ import pytest
 from crowdfree.calibration.fluid import Fluid
 from crowdfree.calibration.probe_cache import ProbeCache
 from crowdfree.calibration.probes.measure import run_probe
-from crowdfree.calibration.probes.motion import ALONE
+from crowdfree.calibration.probes.motion import DIFFUSION_SAMPLE
 from crowdfree.calibration.probes.sample import design_sample
 from crowdfree.calibration.validity import NoMediumError
 from crowdfree.physics.crowding import sphere_volume
@@ -83,7 +83,7 @@ def test_few_fast_tracers_replace_slow_crowders(radius):
 
     def share(diffusion):
         fluid = Mixture.of([(1, diffusion, 0.35 / sphere_volume(1.0))])
-        sample = design_sample(fluid, [(radius, 1.0)], ALONE)
+        sample = design_sample(fluid, [(radius, 1.0)], DIFFUSION_SAMPLE)
         assert sample.mixture.fraction == pytest.approx(0.35)
         return sample.count[0] * sphere_volume(radius) / sample.side**3 / 0.35
 

@@ -15,7 +15,7 @@ from support.rate_constants import binding, refusal, warned
 from support.systems import model_of
 
 
-def constants(scenario, which="observed"):
+def constants(scenario, which="observed_constant"):
     kinetics = Kinetics(valid := build_scenario(scenario), valid.simulation.dt)
     return [getattr(kinetics, which)(d) for d in kinetics.directions]
 
@@ -24,7 +24,7 @@ def constants(scenario, which="observed"):
 def test_intrinsic_constants_mean_the_continuum_ones_at_any_step(dt):
     doi = binding(dt=dt, intrinsic_rate_constant=4 * math.pi / 3, distance=1)
     assert constants(doi) == pytest.approx([3.492], abs=5e-4)
-    assert constants(doi, "intrinsic") == pytest.approx([4 * math.pi / 3], rel=1e-4)
+    assert constants(doi, "intrinsic_constant") == pytest.approx([4 * math.pi / 3], rel=1e-4)
     contact = binding(0.5, dt, intrinsic_rate_constant=40)
     assert constants(contact) == pytest.approx([1 / (1 / 40 + 1 / (8 * math.pi))], rel=1e-4)
 

@@ -27,7 +27,7 @@ from support.systems import tables
 def test_auto_picks_a_step_and_says_why(keys, dt, limit):
     chosen = build_scenario(binding(dt="auto", **keys)).simulation.dt
     assert chosen == dt
-    assert limit in chosen.limit
+    assert limit in chosen.limited_by
     assert "simulation.dt" not in warned(binding(dt="auto", **keys))
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from crowdfree.reporting.style import new_figure, safe
+from crowdfree.reporting.style import escape_text, new_figure
 from crowdfree.reporting.terminal import print_table
 
 
@@ -16,6 +16,6 @@ def test_a_table_shows_markup_as_it_is(capsys):
 @pytest.mark.parametrize("text", [r"$\frac$", r"\$\frac$ $", "_a\x00"])
 def test_a_label_is_drawn_and_is_not_mathematics(text):
     _, (axes,) = new_figure()
-    axes.plot([0, 1], label=safe(text))
+    axes.plot([0, 1], label=escape_text(text))
     (label,) = axes.legend().get_texts()
     assert label.get_window_extent().width > 0

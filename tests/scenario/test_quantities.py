@@ -17,7 +17,7 @@ from support.strategies import more, text_of
 from support.systems import tables
 
 PER_MOLAR = 1e24 / 6.02214076e23  # nm³
-SECOND_ORDER = q.CONSTANTS[2]
+SECOND_ORDER = q.RATE_CONSTANTS[2]
 
 
 def cell(overrides):
@@ -48,7 +48,7 @@ def problems(overrides):
         (q.RATE, 5e-6, ["5 /s", "5/s", "5 1/s", "5 s^-1", "5 Hz", "300 /min"]),
         (q.CONCENTRATION, 5e-6 / PER_MOLAR, ["5 µM", "5 uM", "5000 nM", "5e-6 mol/L", "5 mmol/m^3"]),
         (q.CONCENTRATION, 1e-6, ["1000 /um^3", "1000 molecules/um^3", "1000 /fL"]),
-        (q.CONSTANTS[0], 2e-15 / PER_MOLAR, ["2 nM/s"]),
+        (q.RATE_CONSTANTS[0], 2e-15 / PER_MOLAR, ["2 nM/s"]),
         (
             SECOND_ORDER,
             PER_MOLAR,

@@ -9,8 +9,11 @@ from scipy import stats
 
 from crowdfree.loading import load_scenario
 from crowdfree.scenario.examples import examples
-from crowdfree.studies import compare, comparison, paper, replicate, sweep
-from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE, overall
+from crowdfree.studies import compare, paper, sweep
+from crowdfree.studies.execution import replicate
+from crowdfree.studies.findings.equivalence import AGREES, DIFFERS, INCONCLUSIVE, overall
+from crowdfree.studies.findings.side_by_side import judge_against_first
+from crowdfree.studies.measuring.measure import measure
 
 from support.studies import CROWDED, TURNOVER, ensembles, finish, loader
 
@@ -20,12 +23,12 @@ SPEEDS = ("short_time_diffusion", "long_time_diffusion", "long_time_diffusion_co
 @pytest.fixture(scope="module", autouse=True)
 def _brief_probes():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(replicate, "MOST_PROBE_STEPS", 300)
+        patch.setattr(replicate, "MOST_SHORT_RUN_STEPS", 300)
         yield
 
 
 def judged(peers, tolerance=0.05):
-    (found,) = comparison.compare(peers, tolerance)
+    (found,) = judge_against_first(peers, tolerance)
     return {(j.measurement.quantity.key, j.measurement.subject): j for j in found.judgements}
 
 
@@ -52,7 +55,7 @@ def part(ensemble, chosen):
 
 
 def test_birth_and_death_give_their_exact_values(poisson):
-    found = {(m.quantity.key, m.subject): m for m in comparison.measure(poisson, [poisson])}
+    found = {(m.quantity.key, m.subject): m for m in measure(poisson, [poisson])}
     assert not any(m.doubt or m.caveat for m in found.values())
     for key, truth in {
         ("short_time_diffusion", "X"): 0.01,
@@ -133,7 +136,7 @@ def test_rates_of_a_transient_are_per_molecule_and_per_unordered_pair(tmp_path):
         "reactions": [{"equation": "X -> 0", "rate": 5}, pairs],
     }
     runs = uncrowded_runs(tmp_path, 8, tables)
-    found = {m.quantity.key: m for m in comparison.measure(runs, [runs]) if "_per_" in m.quantity.key}
+    found = {m.quantity.key: m for m in measure(runs, [runs]) if "_per_" in m.quantity.key}
     assert is_near(found["event_rate_per_molecule"].value, 5, slack=0.01)
     assert found["event_rate_per_molecule"].window == (0, 4)
     assert is_near(found["event_rate_per_pair"].value, 0.5 * 4 / 3 * math.pi * 0.4**3)

@@ -3,7 +3,8 @@
 import pytest
 
 from crowdfree.errors import InputError
-from crowdfree.studies import bench, sweep, timing
+from crowdfree.studies import bench, sweep
+from crowdfree.studies.execution import timing
 
 from support.studies import CROWDED, loader
 

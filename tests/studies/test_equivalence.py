@@ -8,8 +8,15 @@ import pytest
 from scipy import stats
 
 from crowdfree.analysis.statistics import Estimate, sample_mean
-from crowdfree.studies.equivalence import AGREES, DIFFERS, INCONCLUSIVE, judge, judge_measurement, overall
-from crowdfree.studies.quantities import MSD, Measurement
+from crowdfree.studies.findings.equivalence import (
+    AGREES,
+    DIFFERS,
+    INCONCLUSIVE,
+    judge,
+    judge_measurement,
+    overall,
+)
+from crowdfree.studies.measuring.observables import MSD, Measurement
 
 TRIALS = 1000
 

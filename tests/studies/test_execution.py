@@ -13,10 +13,10 @@ import tomli_w
 from crowdfree.cli.studies import run_study
 from crowdfree.errors import InputError
 from crowdfree.studies import sweep
+from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.execution.local import run_locally
 from crowdfree.studies.execution.status import task_statuses
 from crowdfree.studies.execution.task import perform
-from crowdfree.studies.folder import Folder
 
 from support.commands import crowdfree
 from support.paths import STUDY_SAMPLE

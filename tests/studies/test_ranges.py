@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from crowdfree.errors import InputError
 from crowdfree.scenario.reading import parse_value
-from crowdfree.studies import ranges
+from crowdfree.studies.design import option_values
+from crowdfree.studies.design.option_values import split_values
 from crowdfree.studies.execution import slurm
-from crowdfree.studies.ranges import split_values
 
 from support.strategies import more
 
@@ -28,7 +28,7 @@ from support.strategies import more
     ],
 )
 def test_counts(text, counts):
-    assert ranges.parse_counts(text, "--crowders") == counts
+    assert option_values.parse_counts(text, "--crowders") == counts
 
 
 @pytest.mark.parametrize(
@@ -40,20 +40,20 @@ def test_counts(text, counts):
     ],
 )
 def test_values(text, values):
-    assert ranges.split_values(text, "--vary") == values
+    assert option_values.split_values(text, "--vary") == values
 
 
 def test_a_tolerance_is_a_fraction_or_a_percentage():
-    assert {ranges.parse_tolerance(text) for text in ("0.02", ".02", "2%", "2 %")} == {0.02}
+    assert {option_values.parse_tolerance(text) for text in ("0.02", ".02", "2%", "2 %")} == {0.02}
 
 
 @given(st.text('0123456789:,./-+e%naif []"', max_size=12))
 def test_any_text_is_parsed_or_refused(text):
     for parse in (
-        lambda: all(count >= 0 for count in ranges.parse_counts(text, "--crowders")),
-        lambda: all(ranges.split_values(text, "--vary")),
-        lambda: 0 < ranges.parse_tolerance(text) < 1,
-        lambda: ranges.parse_shard(text).start >= 0,
+        lambda: all(count >= 0 for count in option_values.parse_counts(text, "--crowders")),
+        lambda: all(option_values.split_values(text, "--vary")),
+        lambda: 0 < option_values.parse_tolerance(text) < 1,
+        lambda: option_values.parse_shard(text).start >= 0,
         lambda: slurm.minutes(text) > 0,
     ):
         try:
@@ -67,9 +67,9 @@ def test_any_text_is_parsed_or_refused(text):
 @given(st.integers(0, 10**6), st.integers(1, 10**6), st.integers(2, 50))
 def test_a_range_has_both_ends_and_even_steps(start, width, points):
     text = f"{start}:{start + width}:{points}"
-    values = [parse_value(value) for value in ranges.split_values(text, "--vary")]
+    values = [parse_value(value) for value in option_values.split_values(text, "--vary")]
     np.testing.assert_allclose(values, start + width * np.arange(points) / (points - 1), rtol=1e-11)
-    counts = ranges.parse_counts(text, "--crowders")
+    counts = option_values.parse_counts(text, "--crowders")
     assert (counts[0], counts[-1]) == (start, start + width)
 
 
@@ -79,7 +79,9 @@ def test_a_range_has_both_ends_and_even_steps(start, width, points):
 )
 def test_any_range_is_finite_or_refused(parts):
     with suppress(InputError):
-        values = [parse_value(value) for value in ranges.split_values(":".join([*parts, "2", "4"]), "--vary")]
+        values = [
+            parse_value(value) for value in option_values.split_values(":".join([*parts, "2", "4"]), "--vary")
+        ]
         assert all(map(math.isfinite, values))
         assert values == sorted(set(values))
 

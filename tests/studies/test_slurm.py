@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from crowdfree.studies.folder import lock
+from crowdfree.studies.execution.folder import lock
 
 from support.commands import crowdfree
 from support.studies import CROWDED, STILL, table, wait_for, written

@@ -6,7 +6,7 @@ import pytest
 
 from crowdfree.errors import InputError
 from crowdfree.studies.execution import slurm
-from crowdfree.studies.folder import Folder
+from crowdfree.studies.execution.folder import Folder
 
 
 @pytest.mark.parametrize(

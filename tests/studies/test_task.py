@@ -10,10 +10,10 @@ import tomli_w
 
 from crowdfree import build_scenario
 from crowdfree.results.checkpoint import checkpoint_path
-from crowdfree.studies import replicate
-from crowdfree.studies.design import Case, Study
+from crowdfree.studies.design.study import Case, Study
+from crowdfree.studies.execution import replicate
+from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.execution.task import TaskObserver, perform
-from crowdfree.studies.folder import Folder
 
 from support.runs import assert_same_file, contents, environment, turnover, wait_until
 

@@ -8,12 +8,13 @@ from pathlib import Path
 import tomli_w
 
 import crowdfree
+from crowdfree.reporting.table import Table
 from crowdfree.studies import sweep
-from crowdfree.studies.design import Case, Study
+from crowdfree.studies.design.study import Case, Study
 from crowdfree.studies.execution import slurm
-from crowdfree.studies.findings import Findings, Table
-from crowdfree.studies.folder import Folder
-from crowdfree.studies.report import write_report
+from crowdfree.studies.execution.folder import Folder
+from crowdfree.studies.findings.html_report import write_report
+from crowdfree.studies.findings.summary import Findings
 
 from support.systems import tables
 

@@ -10,9 +10,9 @@ import pytest
 
 from crowdfree.loading import build_scenario
 from crowdfree.scenario.reading import parse_value
-from crowdfree.studies.ensemble import Ensemble
+from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.execution.task import perform
-from crowdfree.studies.folder import Folder
+from crowdfree.studies.measuring.ensemble import Ensemble
 
 COMMAND = [sys.executable, "-m", "crowdfree"]
 

@@ -11,8 +11,8 @@ from crowdfree.calibration.probes.sample import COPIES, ProbeContext, SampleSize
 from crowdfree.engines.base import Engine
 from crowdfree.physics.mixture import Mixture, Tracer
 
-ALONE = SampleSize(mobile=500, spheres=2000, tracers=600)  # for a probe of diffusion only
-PAIRED = SampleSize(mobile=500, spheres=800, tracers=MOST_WATCHED)  # for a probe of encounters
+DIFFUSION_SAMPLE = SampleSize(mobile=500, spheres=2000, tracers=600)  # for a probe of diffusion only
+ENCOUNTER_SAMPLE = SampleSize(mobile=500, spheres=800, tracers=MOST_WATCHED)  # for a probe of encounters
 MOVES_PER_ROUND = 2.5e5  # in each copy, between chances to stop
 BUDGET = 4e4  # a probe stops after this many moves over the square of its target error
 FEW_TRACERS = 0.06  # if tracers make a smaller share of the moves, the budget grows in proportion
@@ -31,7 +31,7 @@ def measure_motion(
     it has the conductance of pairs that come so near (see `Arrivals.result`). Tracers disturb the fluid a
     little, and Enskog's estimate of that is divided out.
     """
-    sample = design_sample(fluid, tracers, ALONE if approach is None else PAIRED)
+    sample = design_sample(fluid, tracers, DIFFUSION_SAMPLE if approach is None else ENCOUNTER_SAMPLE)
     tracer_share = sample.count[: sample.tracer_kinds].sum() / sample.moves_per_step
     budget = BUDGET * min(max(FEW_TRACERS / tracer_share, 1), MOST_BUDGETS) / error**2
     with copies_of(sample, context) as copies:

@@ -17,7 +17,7 @@ from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Kinds, Model
 from crowdfree.physics.crowding import sphere_volume
-from crowdfree.physics.mixture import Mixture, Tracer, compensated_step, kept_share, strength_keeping
+from crowdfree.physics.mixture import Mixture, Tracer, compensated_step, kept_share, rejection_strength_for
 from crowdfree.start.placement import PlacementError, place
 
 COPIES = 6  # independent runs of a sample, whose scatter gives a probe's error
@@ -158,11 +158,11 @@ def probe_model(sample: Sample) -> Model:
     in their true ratios. `dt` is the time that a step then stands for.
     """
     fluid, kinds = sample.mixture, len(sample.radius)
-    collisions = np.array([fluid.collisions(radius) for radius in sample.radius])
+    collisions = np.array([fluid.collisions_per_length(radius) for radius in sample.radius])
     contact = sample.radius[:, None] + fluid.radius  # [kind, component]
     mean_contact = contact**3 @ fluid.density / (contact**2 @ fluid.density)
     longest = np.minimum(
-        strength_keeping(KEPT_SHARE) * math.sqrt(KEPT_SHARE) / collisions, LONGEST_STEP * mean_contact
+        rejection_strength_for(KEPT_SHARE) * math.sqrt(KEPT_SHARE) / collisions, LONGEST_STEP * mean_contact
     )
     mobile = sample.diffusion > 0
     dt = float((longest[mobile] ** 2 / (2 * sample.diffusion[mobile])).min())

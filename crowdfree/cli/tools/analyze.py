@@ -14,7 +14,7 @@ from crowdfree.system.files import new_text_file, prepare_folder
 from crowdfree.system.version import __version__
 
 if TYPE_CHECKING:
-    from crowdfree.reporting.result_tables import Table
+    from crowdfree.reporting.table import Table
 
 ANALYSIS_VERSION = 1  # of the format of analysis.json
 OVERVIEW = ("counts", "rates", "msd")  # the topics shown if none is named and nothing is written
@@ -69,10 +69,10 @@ def analyze(
 
 def _format_cell(cell: Any) -> Any:
     """Return an estimate as text with its error, or None if it is NaN. Other cells stay as they are."""
-    from crowdfree.analysis.statistics import Estimate, show
+    from crowdfree.analysis.statistics import Estimate, format_estimate
 
     if isinstance(cell, Estimate):
-        return None if math.isnan(cell.value) else show(cell)
+        return None if math.isnan(cell.value) else format_estimate(cell)
     return cell
 
 

@@ -42,7 +42,7 @@ def export(
         raise InputError(str(output), [problem])
 
     from crowdfree.exchange.export import write_counts, write_xyz
-    from crowdfree.reporting.terminal import size
+    from crowdfree.reporting.terminal import format_bytes
     from crowdfree.results.stored import stored_model
     from crowdfree.system.files import check_distinct, new_text_file
 
@@ -55,4 +55,4 @@ def export(
             result.frames(slice(0))  # refuses a file without frames
             write_xyz(file, result, stored_model(result), choose_species(path, result.frame_species, species))
             content = f"{result.n_frames:,} frames"
-    print(f"Wrote {output} ({content}, {size(output.stat().st_size)})")
+    print(f"Wrote {output} ({content}, {format_bytes(output.stat().st_size)})")

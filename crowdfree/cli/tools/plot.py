@@ -33,7 +33,7 @@ def plot(
 ) -> None:
     """Draw a result, as one PNG and one PDF file for each topic."""
     from crowdfree.reporting.plots import TOPICS
-    from crowdfree.reporting.style import safe, save
+    from crowdfree.reporting.style import escape_text, save_figure
 
     folder = output or Path(f"{path.stem}-plots")
     with selection.open_result(path, start, end) as result:
@@ -41,6 +41,6 @@ def plot(
     prepare_folder(folder, [f"{topic}.{suffix}" for topic in figures for suffix in ("png", "pdf")], force)
     for topic, figure in figures.items():
         if not result.complete:
-            figure.suptitle(safe(f"Unfinished run ({result.status})"), color="firebrick")
+            figure.suptitle(escape_text(f"Unfinished run ({result.status})"), color="firebrick")
         with writing(folder):
-            print("Wrote", *save(figure, folder / topic))
+            print("Wrote", *save_figure(figure, folder / topic))

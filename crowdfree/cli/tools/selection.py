@@ -56,12 +56,12 @@ def choose_species(path: Path, known: list[str], names: str | None, flag: str = 
     The indices are in ascending order. An unknown name raises an `InputError` about `flag` and the file at
     `path`.
     """
-    from crowdfree.scenario.validation import closest
+    from crowdfree.scenario.validation import closest_word
 
     wanted = known if names is None else [name.strip() for name in names.split(",")]
     for name in wanted:
         if name not in known:
-            guess = closest(name, known)
+            guess = closest_word(name, known)
             remedy = f"Did you mean {guess!r}?" if guess else f"Choose from {', '.join(known)}."
             raise InputError(str(path), [Problem(flag, f"Unknown species {name!r}.", remedy)])
     return [index for index, name in enumerate(known) if name in wanted]

@@ -13,7 +13,7 @@ from crowdfree.scenario.reactions import (
     reacts_by_distance,
 )
 from crowdfree.scenario.schema import FORWARD_KEYS, REVERSE_KEYS, Reaction, Scenario
-from crowdfree.scenario.validation import closest
+from crowdfree.scenario.validation import closest_word
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -37,7 +37,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
 def _unknown_species(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
     for name in dict.fromkeys(direction.equation.reactants + direction.equation.products):
         if name not in scenario.species:
-            guess = closest(name, scenario.species)
+            guess = closest_word(name, scenario.species)
             remedy = f"Did you mean {guess!r}?" if guess else f"Add a [species.{name}] table."
             yield Problem(f"{direction.path}.equation", f"Unknown species {name!r}.", remedy)
 
@@ -85,7 +85,9 @@ def _unbinding_distance(scenario: Scenario, both: list[Direction]) -> Iterator[P
     key, distance = f"{both[0].path}.unbinding_distance", both[0].table.unbinding_distance
     if distance is None:
         return
-    contacts = [contact for direction in both for contact in contact_distances(scenario, direction.chain)]
+    contacts = [
+        contact for direction in both for contact in contact_distances(scenario, direction.spaced_products)
+    ]
     if not contacts:
         yield Problem(key, "Nothing splits in this reaction.", "Remove it.")
     elif distance < max(contacts) * (1 - ROUNDING):

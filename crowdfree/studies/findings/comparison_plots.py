@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdfree.analysis.replicates import histograms
 from crowdfree.analysis.statistics import sample_mean
-from crowdfree.reporting.style import COLOURS, axis_label, new_figure, safe
+from crowdfree.reporting.style import COLOURS, axis_label, escape_text, new_figure
 from crowdfree.studies.findings.equivalence import AGREES, DIFFERS, INCONCLUSIVE
 from crowdfree.studies.findings.presentation import MOST_PANELS, draw_estimates
 from crowdfree.studies.findings.side_by_side import Comparison
@@ -96,7 +96,7 @@ def draw_distribution(axes: Any, peers: list[Ensemble], kind: int, suffix: str =
 
 
 def _count_label(peers: list[Ensemble], kind: int) -> str:
-    return safe(f"Molecules of {peers[0].species[kind]}")
+    return escape_text(f"Molecules of {peers[0].species[kind]}")
 
 
 def _draw_msd(axes: Any, peers: list[Ensemble], kind: int) -> None:
@@ -131,7 +131,9 @@ def _differences(comparisons: list[Comparison], tolerance: float) -> Plot:
                 values = [percent.value for percent in found.values()]
                 errors = [percent.error for percent in found.values()]
                 axes.errorbar(values, list(found), xerr=errors, fmt=marker, color=colour, label=verdict)
-        names = [safe(f"{row.measurement.subject}: {row.measurement.quantity.title}") for row in judgements]
+        names = [
+            escape_text(f"{row.measurement.subject}: {row.measurement.quantity.title}") for row in judgements
+        ]
         axes.set_yticks(range(len(names)), names, fontsize=7.5)
         axes.set(
             ylim=(rows, -1), xlabel=f"{comparison.candidate.label} minus {comparison.reference.label} (%)"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from crowdfree.analysis.statistics import Estimate, sample_mean, show
+from crowdfree.analysis.statistics import Estimate, format_estimate, sample_mean
 from crowdfree.studies.findings.equivalence import Judgement, judge_measurement
 from crowdfree.studies.findings.presentation import columns, with_unit
 from crowdfree.studies.measuring.ensemble import Ensemble
@@ -64,7 +64,11 @@ class Comparison:
         title = with_unit(quantity.title, quantity.unit(self.reference.model.units))
         if judgement.at is not None:
             title += f" at {quantity.along} {judgement.at:.3g}"
-        values = show(judgement.reference), show(judgement.value), show(judgement.difference * 100, "+", "%")
+        values = (
+            format_estimate(judgement.reference),
+            format_estimate(judgement.value),
+            format_estimate(judgement.difference * 100, "+", "%"),
+        )
         return [title, judgement.measurement.subject, *values, judgement.verdict, judgement.note]
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from crowdfree.exchange.export import write_csv
-from crowdfree.reporting.style import save
+from crowdfree.reporting.style import save_figure
 from crowdfree.reporting.table import Table
 from crowdfree.studies.design.study import Study, Task
 from crowdfree.studies.execution.folder import Folder, write_json
@@ -42,7 +42,7 @@ class Findings:
 def save_plots(folder: Folder, findings: Findings) -> None:
     """Write each figure into the folder, as PNG and PDF."""
     for plot in findings.plots:
-        save(plot.figure, folder.path / plot.name)
+        save_figure(plot.figure, folder.path / plot.name)
 
 
 def write_summary(folder: Folder, study: Study, done: list[list[Task]], findings: Findings) -> None:
