@@ -47,7 +47,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from crowdfree.api import Frames, Result, Scenario, ScenarioWarning, build_scenario, load_scenario, run
+    from crowdfree.api import ScenarioWarning, build_scenario, load_scenario, run
+    from crowdfree.results.reader import Frames, Result
+    from crowdfree.scenario.schema import Scenario
 else:
 
     def __getattr__(name: str) -> object:

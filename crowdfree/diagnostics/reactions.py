@@ -10,7 +10,14 @@ from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
 from crowdfree.model.tables import Model
-from crowdfree.scenario.reactions import Direction, all_directions, reacts_by_distance, side, symmetry_factor
+from crowdfree.scenario.reactions import (
+    ROUNDING,
+    Direction,
+    all_directions,
+    reacts_by_distance,
+    side,
+    symmetry_factor,
+)
 from crowdfree.scenario.schema import Scenario
 
 TOLERANCE = 0.03  # the relative error of a rate constant or a time course that passes without a warning
@@ -38,10 +45,9 @@ def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Prob
         if not model.kinds.step[list(channel.reactants)].any():
             fault = f"{channel.equation} needs a collision, but neither reactant moves."
             yield Problem(f"{direction.path}.equation", fault, "Give one of them a diffusion coefficient.")
-        product_contact = sum(scenario.species[name].radius for name in direction.products_by_place[:2])
-        if len(direction.products_by_place) > 1 and product_contact > radius[
-            list(channel.reactants)
-        ].sum() * (1 + 1e-9):
+        products, contact = direction.products_by_place[:2], radius[list(channel.reactants)].sum()
+        product_contact = sum(scenario.species[name].radius for name in products)
+        if len(products) > 1 and product_contact > contact * (1 + ROUNDING):
             yield Problem(
                 f"{direction.path}.equation",
                 f"The products of {channel.equation} take the places of two touching reactants, but are "

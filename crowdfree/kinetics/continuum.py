@@ -46,7 +46,7 @@ class ContinuumKinetics(Kinetics):
     def probability(self, direction: Direction) -> float:
         """Return a provisional probability of one trial, which a calibration later replaces.
 
-        A pair that `is_diffusing_pair` gets that of the continuum limit, unless it reacts on contact with a `rate`.
+        A pair that diffuses gets that of the continuum limit, unless it reacts on contact with a `rate`.
         Every other reaction with reactants gets its rate or constant times `dt`.
         """
         reactants = side(direction.equation.reactants)

@@ -55,7 +55,7 @@ class Kinetics:
     The methods take one of `directions`, or a `Side` that is a key of `competing`:
 
     - `probability`, `distance` and `gaps` give what an engine needs to carry out a reaction.
-    - `observed_constant`, `intrinsic_constant` and `dissociation_constants` go back from those to rate constants.
+    - `observed_constant`, `intrinsic_constant` and `dissociation_constants` go back to rate constants.
     - The others describe pairs and their rebinding, for checks, warnings and calibration.
 
     `competing` maps each set of reactants to its channels. A pair is solved when it is first needed, and the

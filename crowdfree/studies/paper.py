@@ -136,7 +136,8 @@ def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings
     )
     means = (
         f"For fig3 the paper's text gives mean counts of about 6 and 11. Its stated parameters give "
-        f"{format_estimate(low.reference)} and {format_estimate(high.reference)} here, with {ensembles[0].label}."
+        f"{format_estimate(low.reference)} and {format_estimate(high.reference)} here, "
+        f"with {ensembles[0].label}."
     )
     scope = "Each verdict compares the algorithms with each other, not with what the paper says."
     remarks = [means, scope, *compare.remarks(judged, tolerance)]
