@@ -12,7 +12,9 @@ import numpy as np
 import tomli_w
 
 import crowdfree
+from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.engines.factory import EngineName
+from crowdfree.model.build import build_model
 from crowdfree.simulation.run import run_scenario
 from crowdfree.system.observer import Observer
 
@@ -33,13 +35,18 @@ def turnover(radius=0, **keys):
 
 
 class StopAt(Observer):
-    """Stops a run at the first chance from `step` on, after calling `action`."""
+    """Stops a run at the first chance from `step` on, after calling `action`.
+
+    It keeps the warnings about the run itself. `run` tells it those that the scenario always gets.
+    """
 
     def __init__(self, step=np.inf, action=lambda: None):
         self.step, self.action, self.steps, self.warnings = step, action, [], []
+        self.scenario_warnings = []
 
     def warn(self, source, warning):
-        self.warnings.append(str(warning))
+        if warning not in self.scenario_warnings:
+            self.warnings.append(str(warning))
 
     def progress(self, step, steps):
         self.steps.append(step)
@@ -50,6 +57,8 @@ class StopAt(Observer):
 
 def run(scenario, changes=None, output=OUT, engine="numpy", threads=1, **options):
     scenario = crowdfree.build_scenario(scenario, changes)
+    if observer := options.get("observer"):
+        observer.scenario_warnings = scenario_warnings(scenario, build_model(scenario))
     return run_scenario(scenario, Path(output), engine=EngineName(engine), threads=threads, **options)
 
 
