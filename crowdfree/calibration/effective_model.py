@@ -28,10 +28,8 @@ def effective_model(
     uncalibrated = build_model(continuum.scenario)
 
     channels_by_medium = [reactions.channels for reactions in effective_reactions]
+    # By medium and channel.
     probability = np.array([[channel.probability for channel in channels] for channels in channels_by_medium])
-    # Without reactants, the "probability" is a mean number of events, which may exceed 1.
-    ceiling = [1 if direction.equation.reactants else np.inf for direction in continuum.directions]
-    probability = np.minimum(probability, ceiling)  # [medium, channel]
     highest = probability.max(axis=0, initial=0)
     reactivity = np.divide(probability, highest, out=np.ones_like(probability), where=highest > 0)
     channels = tuple(

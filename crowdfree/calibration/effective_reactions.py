@@ -14,6 +14,8 @@ from crowdfree.calibration.effects import Effects, reaction_row
 from crowdfree.calibration.media import Media
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.walls import OpenShares, mean_share
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Channel
 from crowdfree.physics.encounter import distance_for
@@ -23,7 +25,7 @@ from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
 from crowdfree.scenario.schema import Reaction
 
 MAX_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
-MAX_SHELL_PROBABILITY = 0.2  # lower, so that the engine need not look for pairs in a shell in every step
+MAX_SHELL_PROBABILITY = 0.2  # of spheres, so that pairs get deep into their shell before they react
 DISTANCE_GROWTH = 1.04  # the factor by which a distance grows, until the probability is low enough
 THINNEST_SHELL = 2.0  # in steps; `Encounter` takes the edge of a shell to be clear of contact
 NARROWEST_GAP = 0.6  # of its usual length; any nearer, and other molecules take a newborn pair apart
@@ -34,7 +36,9 @@ REBINDING_TOLERANCE = 0.03  # the relative error allowed in the probability that
 class EffectiveReactions:
     """The reactions that a run without crowders uses in one medium."""
 
-    kinetics: Kinetics  # of a scenario that has the medium's diffusion coefficients and rate constants
+    kinetics: (
+        CorrectedKinetics  # of a scenario that has the medium's diffusion coefficients and rate constants
+    )
     channels: list[Channel]  # in the order of the scenario's directions
 
 
@@ -60,13 +64,15 @@ class _Solver:
         self._physical_channels = build_channels(continuum)
         self._radius = [species.radius for species in continuum.scenario.species.values()]
 
+        self._walls = OpenShares(continuum.scenario, continuum.directions)
+
         # The values of these three are lists by medium.
         self._effects = {
             direction: [medium.reactions[index] for medium in effects]
             for index, direction in enumerate(continuum.directions)
         }
         self._constants = {
-            direction: [continuum.observed_constant(direction) * effect.factor for effect in by_medium]
+            direction: [self._free_constant(direction) * effect.factor for effect in by_medium]
             for direction, by_medium in self._effects.items()
         }
         self._diffusion = {
@@ -80,6 +86,20 @@ class _Solver:
         self._groups = list({frozenset(group): group for group in groups}.values())  # each of them once
         self._distance: dict[Direction, float] = {}
         self._narrowed_gap: dict[Direction, float] = {}
+
+    def _free_constant(self, direction: Direction) -> float:
+        """Return the constant that a reaction has in this cell without crowders.
+
+        A stated constant holds whatever the walls. The paper's `rate` loses the directions that they cut off.
+        """
+        continuum, reactants = self._continuum, direction.equation.reactants
+        constant = continuum.observed_constant(direction)
+        if direction.has_constant or not constant or not self._walls.exist:
+            return constant
+        if len(reactants) == 2 and not continuum.is_diffusing_pair(reactants):
+            return constant
+        products, separations = continuum.products(direction), continuum.separations(direction)
+        return constant * mean_share(self._walls.by_site(direction, products, separations))
 
     def solve(self) -> list[EffectiveReactions]:
         """Grow the distances until no pair's trial is too likely, and return each medium's reactions."""
@@ -117,7 +137,8 @@ class _Solver:
         trial_probability = dict.fromkeys(self._continuum.competing, 0.0)
         for index, direction in enumerate(self._continuum.directions):
             highest = max(reactions.channels[index].probability for reactions in by_medium)
-            trial_probability[side(direction.equation.reactants)] += highest
+            if not by_medium[0].channels[index].repeats:
+                trial_probability[side(direction.equation.reactants)] += highest
         return by_medium, trial_probability
 
     def _narrow_gaps(self, by_medium: list[EffectiveReactions]) -> None:
@@ -132,7 +153,7 @@ class _Solver:
             products, wanted = side(direction.equation.products), self._effects[direction][medium].parting
             is_split = len(direction.equation.reactants) == 1 and continuum.is_diffusing_pair(products)
             if is_split and any(sequel.table.distance for sequel in continuum.competing[products]):
-                gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gaps(effective)[0]
+                gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gap(effective)
                 parting = [kinetics.parting(effective, gap) for gap in gaps]
                 if parting[0] < wanted < parting[-1] / (1 + REBINDING_TOLERANCE):
                     self._narrowed_gap[direction] = float(f"{np.interp(wanted, parting, gaps):.4g}")
@@ -206,15 +227,15 @@ class _Solver:
                 "Lower dt or enlarge the box.",
             )
 
-    def _gap(self, direction: Direction) -> float | None:
+    def _gap(self, direction: Direction) -> float:
         """Return a reaction's unbinding distance, before any narrowing.
 
         Two products that can react with each other keep their place relative to that reaction's distance.
         """
         continuum, products = self._continuum, side(direction.equation.products)
         if len(direction.equation.reactants) != 1 or not continuum.is_diffusing_pair(products):
-            return direction.table.unbinding_distance
-        gap = continuum.gaps(direction)[0]
+            return continuum.spacing(direction)
+        gap = continuum.gap(direction)
         reach = max(self._distance[sequel] for sequel in continuum.competing[products])
         if not reach:
             return gap
@@ -253,14 +274,17 @@ class _Solver:
             name: species.model_copy(update={"diffusion": self._diffusion[name][medium]})
             for name, species in scenario.species.items()
         }
-        kinetics = Kinetics(
-            scenario.model_copy(update={"species": slowed, "reactions": tables}), self._continuum.dt
+        kinetics = CorrectedKinetics(
+            scenario.model_copy(update={"species": slowed, "reactions": tables}),
+            self._continuum.dt,
+            self._continuum,
+            [self._effects[direction][medium].parting for direction in self._continuum.directions],
         )
         reactants, channels = self._media.media[medium].reactants, []
         for direction, channel, physical in zip(
             kinetics.directions, build_channels(kinetics), self._physical_channels, strict=True
         ):
-            probability = kinetics.probability(direction)
+            probability = channel.probability
             if reactants.fraction and channel.reactants and probability:
                 probability *= self._room_lost(reactants, kinetics, direction, channel, physical)
             channels.append(replace(channel, probability=probability))

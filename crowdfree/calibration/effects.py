@@ -211,7 +211,7 @@ class _EffectFinder:
         if not (products := pairs.get(side(direction.equation.products))):
             return 1.0
         if len(direction.equation.reactants) == 1:
-            return products.crowded.escape(self._continuum.gaps(direction)[0])
+            return products.crowded.escape(self._continuum.gap(direction))
         return float(products.crowded.exposure.min())
 
     def _confined(self, direction: Direction) -> float:
@@ -239,7 +239,7 @@ class _EffectFinder:
         (room,), error = self._weights(direction)
         if not (products := pairs.get(side(direction.equation.products))):
             return ReactionEffect(room, error, room)
-        gap, factor = self._continuum.gaps(direction)[0], room
+        gap, factor = self._continuum.gap(direction), room
         if self._continuum.reverse_reactions(direction):
             escape = self._parting(direction, pairs)
             factor *= escape / products.free.escape(gap)

@@ -12,6 +12,8 @@ derived               The values that follow from a scenario, which `check` prin
 before_run            The lists of the checks that need only a scenario and its model.
 amounts               Checks of where crowders are, and of amounts that are rounded to whole particles.
 reactions             Checks of reaction distances, turnover per step and rate constants.
+walls                 Checks of reactions that the walls cut off in part, or whose sites lie close together.
+born_together         Checks of the pairs of products that can react with each other.
 published             Checks of the limits of the published algorithms.
 calibrated            The list of the checks that need a calibration.
 calibrated_dynamics   Checks of whether a uniform medium gives the right diffusion and rates.
@@ -19,6 +21,7 @@ calibrated_space      Checks of whether the box and its regions are wide enough 
 calibrated_steps      Checks of whether a calibrated run's time step is short enough.
 after_run             The check that a run has kept the composition for which it was calibrated.
 stored_runs           Warnings about a run that is unfinished, or is being resumed.
+changed_rules         The check that tells a resumed run which rules have changed since it began.
 imported              Warnings about a scenario that was made from SBML.
 studies               Warnings about a study as a whole.
 

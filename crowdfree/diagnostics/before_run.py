@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from crowdfree.diagnostics import amounts, published, reactions
+from crowdfree.diagnostics import amounts, born_together, published, reactions, walls
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.model.tables import Model
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import Direction
@@ -43,6 +44,14 @@ REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
     2: [reactions.pair_time_step, reactions.pair_constants],
 }
 
+# The checks of the corrections to the probabilities of an endless solution.
+CORRECTION_CHECKS = [
+    walls.reactions_at_walls,
+    walls.close_sites,
+    walls.splits_out_of_reach,
+    born_together.newborn_pairs,
+]
+
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     """Return the warnings about a scenario as a whole, and then those about its reactions."""
@@ -57,4 +66,11 @@ def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
         for reaction_check in REACTION_CHECKS[len(reactants)]:
             # A check ends early if it needs the rate constant of a pair that does not move.
             warnings += attempt(reaction_check, kinetics, directions)
+    if not is_calibrated:  # which has these checks for the reactions that its calibration gives
+        warnings += correction_warnings(CorrectedKinetics(scenario, model.dt))
     return warnings
+
+
+def correction_warnings(kinetics: CorrectedKinetics) -> list[Problem]:
+    """Return the warnings about what a run cannot make up for, at walls and between newborn pairs."""
+    return [warning for check in CORRECTION_CHECKS for warning in check(kinetics)]

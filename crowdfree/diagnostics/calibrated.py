@@ -1,9 +1,10 @@
 """Warnings that a calibrated run may miss the explicit answer. docs/calibrated.md lists the limits."""
 
 from crowdfree.calibration.calibrate import Calibration
+from crowdfree.diagnostics.before_run import correction_warnings
 from crowdfree.diagnostics.calibrated_dynamics import doubtful_diffusion, doubtful_rates, growth_in_place
 from crowdfree.diagnostics.calibrated_space import close_walls, thin_regions
-from crowdfree.diagnostics.calibrated_steps import blocked_moves, frequent_splits, unresolved_sequels
+from crowdfree.diagnostics.calibrated_steps import blocked_moves, frequent_splits
 from crowdfree.errors import Problem
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Model
@@ -28,5 +29,5 @@ def calibration_warnings(calibration: Calibration, model: Model) -> list[Problem
         warnings += doubtful_diffusion(calibration, effects)
         warnings += doubtful_rates(calibration, effects)
         warnings += growth_in_place(calibration, medium, effects, physical)
-        warnings += unresolved_sequels(calibration, effects, effective_reactions)
+        warnings += correction_warnings(effective_reactions.kinetics)
     return list({(warning.key, warning.remedy): warning for warning in warnings}.values())

@@ -3,15 +3,12 @@
 from collections.abc import Iterator
 
 from crowdfree.calibration.calibrate import Calibration
-from crowdfree.calibration.effective_reactions import EffectiveReactions
-from crowdfree.calibration.effects import Effects
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import rejection_strength_for
 
 LEAST_KEPT_SHARE = 0.6  # of the mean squared step, when reactants reject each other's moves
 MOST_SPLITS = 0.1  # the first-order reactions of one molecule in a step
-SEQUEL_TOLERANCE = 0.05  # the error in the probability that two products react with each other
 
 
 def blocked_moves(calibration: Calibration, model: Model) -> Iterator[Problem]:
@@ -29,7 +26,7 @@ def blocked_moves(calibration: Calibration, model: Model) -> Iterator[Problem]:
 def frequent_splits(model: Model) -> Iterator[Problem]:
     """Warn if, with finite-size reactants, a molecule has over MOST_SPLITS first-order reactions per step."""
     for reactants, group in model.competing.items():
-        splits = sum(model.channels[index].probability for index in group)
+        splits = sum(model.outcomes[index].probability for index in group)
         if model.finite_size and len(reactants) == 1 and splits > MOST_SPLITS:
             fault = (
                 f"With rebinding, {model.kinds.name[reactants[0]]} reacts {splits:.2g} times per step, so "
@@ -37,26 +34,3 @@ def frequent_splits(model: Model) -> Iterator[Problem]:
             )
             shorter_dt = model.dt * (MOST_SPLITS / splits) ** 2
             yield Problem("simulation.dt", fault, f"Lower dt to {shorter_dt:.2g} or less.")
-
-
-def unresolved_sequels(
-    calibration: Calibration, effects: Effects, effective_reactions: EffectiveReactions
-) -> Iterator[Problem]:
-    """Warn if the time step changes how often the two products of a reaction go on to react with each other.
-
-    The criterion is that the probability that they part without doing so differs from that among crowders,
-    as Δt → 0, by over SEQUEL_TOLERANCE.
-    """
-    continuum, stepped = calibration.continuum, effective_reactions.kinetics
-    for direction, effective, effect in zip(
-        continuum.directions, stepped.directions, effects.reactions, strict=True
-    ):
-        if not continuum.products_react_further(direction):
-            continue
-        parting = stepped.parting(effective)
-        if abs(parting - effect.parting) > SEQUEL_TOLERANCE:
-            fault = (
-                f"The products of {direction.equation} should react with each other in "
-                f"{1 - effect.parting:.0%} of cases, and at this dt they do in {1 - parting:.0%}."
-            )
-            yield Problem("simulation.dt", fault, "Lower dt, and give points their physical distance.")

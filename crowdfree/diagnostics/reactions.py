@@ -8,6 +8,7 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.products import place_products
 from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
 from crowdfree.model.tables import Model
 from crowdfree.scenario.reactions import (
@@ -45,8 +46,11 @@ def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Prob
         if not model.kinds.step[list(channel.reactants)].any():
             fault = f"{channel.equation} needs a collision, but neither reactant moves."
             yield Problem(f"{direction.path}.equation", fault, "Give one of them a diffusion coefficient.")
-        products, contact = direction.products_by_place[:2], radius[list(channel.reactants)].sum()
-        product_contact = sum(scenario.species[name].radius for name in products)
+        products, contact = (
+            place_products(scenario, direction, 0.0)[:2],
+            radius[list(channel.reactants)].sum(),
+        )
+        product_contact = sum(scenario.species[product.species].radius for product in products)
         if len(products) > 1 and product_contact > contact * (1 + ROUNDING):
             yield Problem(
                 f"{direction.path}.equation",

@@ -14,12 +14,18 @@ These words are used throughout:
 - A *pair* is two reactant species. It reacts *on contact* if either has a radius, and otherwise *by
   distance*.
 - A *split* is a reaction such as C → A + B. An *exchange* is A + B ⇌ C + D, and it *links* the two pairs.
+- A *sequel* is a reaction between two products of another, other than one that undoes it.
 - The *continuum limit* is Δt → 0.
 
 Modules:
 
-conversion    `Kinetics`, which converts between rate constants and probabilities at one time step.
+products      Where a reaction puts its products.
+conversion    `Kinetics`, which converts between rate constants and probabilities in an endless solution.
 continuum     The same in the continuum limit, where the calibrated algorithm starts.
+sites         Where immobile molecules are.
+walls         How much of a reaction the walls cut off.
+born_together  What becomes of two products that can react with each other.
+corrected     The probabilities that a run uses, with the corrections of the last two.
 coupling      A limit on the number of reactions whose rate constants must be solved together.
 reachability  Checks that a time step can realise every rate and rate constant.
 timestep      The step that dt = "auto" stands for.

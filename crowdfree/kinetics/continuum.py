@@ -16,14 +16,6 @@ class ContinuumKinetics(Kinetics):
     The symbols are those of `conversion`.
     """
 
-    def is_diffusing_pair(self, names: tuple[str, ...]) -> bool:
-        """Return whether `names` are two species that react with each other and diffuse.
-
-        The pairs linked to them must diffuse too. Any other pair has no rate constant, and keeps its λ.
-        """
-        pair = side(names)
-        return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked_pairs(pair)))
-
     def products_react_further(self, direction: Direction) -> bool:
         """Return whether the two products can go on to react with each other, other than by undoing this."""
         reactants, products = side(direction.equation.reactants), side(direction.equation.products)

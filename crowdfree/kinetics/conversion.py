@@ -23,11 +23,15 @@ each pair once, so for A + A its constants are twice the mass-action ones: that 
 
 import math
 from collections import Counter, defaultdict
-from functools import cache, cached_property
+from collections.abc import Iterator
+from functools import cache, cached_property, partial
+from itertools import combinations
 
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.kinetics.products import ProductPlace, place_products
+from crowdfree.kinetics.sites import find_sites, overlapping_sites
 from crowdfree.physics.encounter import FINE_STEP, SHORTEST_STEP, Encounter, Pair, distance_for, encounter
 from crowdfree.scenario.amounts import is_finite_size, region_volume
 from crowdfree.scenario.partial import ReportedError
@@ -36,7 +40,6 @@ from crowdfree.scenario.reactions import (
     Direction,
     Side,
     all_directions,
-    contact_distances,
     reacts_by_distance,
     side,
     symmetry_factor,
@@ -45,8 +48,16 @@ from crowdfree.scenario.schema import Scenario
 
 # A reaction distance that is not given is chosen so that a trial succeeds with this probability.
 CHOSEN_PROBABILITY = 0.5
-# For an intrinsic constant kₐ it is at least this multiple of kₐ/4πD. Diffusion then costs under 1% of kₐ.
-INTRINSIC_DISTANCE = 120
+# A pair is taken as well mixed by choosing this multiple of k/4πD as its distance. Diffusion then costs it 1%
+# of kₐ, and about 1% of the pairs that are born together react before they part.
+WELL_MIXED_DISTANCE = 120
+WELL_MIXED_SHARE = 0.99  # k/kₐ at that distance
+WIDEST_WELL_MIXED = 0.1  # of the shortest side of the box: the limit on that distance
+PERFECT_SINK = (
+    0.99  # a step that gives this share of the diffusion limit is enough for any intrinsic constant
+)
+LONGEST_GROWTH = 5.0  # the largest rΔt for which growth is made exact
+SEPARATIONS = 8  # in the sample of the separations at which a pair reacts
 
 
 class Kinetics:
@@ -54,7 +65,7 @@ class Kinetics:
 
     The methods take one of `directions`, or a `Side` that is a key of `competing`:
 
-    - `probability`, `distance` and `gaps` give what an engine needs to carry out a reaction.
+    - `probability`, `repeats`, `distance` and `products` give what an engine needs to carry out a reaction.
     - `observed_constant`, `intrinsic_constant` and `dissociation_constants` go back to rate constants.
     - The others describe pairs and their rebinding, for checks, warnings and calibration.
 
@@ -76,9 +87,9 @@ class Kinetics:
             self.competing.setdefault(reactants, []).append(direction)
             self._by_sides[reactants, products].append(direction)
         self._solutions: dict[tuple[Side, bool], Floats] = {}
-        self._decay_exponents: dict[Side, float] = {}
         # Building a pair takes a time that is quadratic in the number of its channels.
         self.pair = cache(self.pair)  # type: ignore[method-assign]
+        self.net_growth_rate = cache(self._net_growth_rate)
 
     def probability(self, direction: Direction) -> float:
         """Return the probability p of one trial or, without reactants, the mean number of events per step.
@@ -89,8 +100,8 @@ class Kinetics:
             one reactant     kΔt/g(σ), where g(σ) is `escape`: splits that rebind must be made up for
             two reactants    the p that solves k = p W e(p)
 
-        For a reactant that only decays (see `_decay_exponent`), a constant has a further factor
-        (1 − exp(−x))/x, so that exp(−x) of it survives a step. The result is not capped at 1.
+        A first-order constant has the further factor (exp(rΔt) − 1)/rΔt, with r from `net_growth_rate`, so
+        that a species which grows or decays by itself follows exp(rt). The result is not capped at 1.
         """
         reactants = side(direction.equation.reactants)
         if not direction.has_constant or not direction.rate:
@@ -98,12 +109,22 @@ class Kinetics:
         if len(reactants) == 2:
             probability = self._probabilities(reactants)[self.index(direction)]
         elif len(reactants) == 1:
-            exponent = self._decay_exponent(reactants)
-            decay_factor = -math.expm1(-exponent) / exponent if exponent else 1
-            probability = direction.rate * self.dt / self.escape(direction) * decay_factor
+            exponent = self.dt * self.net_growth_rate(reactants)
+            growth_factor = math.expm1(exponent) / exponent if exponent else 1
+            probability = direction.rate * self.dt / self.escape(direction) * growth_factor
         else:
             probability = direction.rate * self.dt * region_volume(None, self.scenario.box)
         return float(f"{probability:.9g}")  # the last digits depend on the linear algebra library
+
+    def repeats(self, direction: Direction) -> bool:
+        """Return whether one molecule has a Poisson number of these events in a step, in place of one trial.
+
+        That is so for a first-order constant that uses nothing up, such as that of transcription. With one
+        trial a step, such events would be too regular. In a finite-size scenario no reaction needs this,
+        because there all first-order events are a Poisson process.
+        """
+        is_first_order = len(direction.equation.reactants) == 1 and direction.has_constant
+        return is_first_order and not direction.depletes and not self._is_finite_size
 
     def distance(self, direction: Direction) -> float:
         """Return the distance ρ within which two points react, whether given or chosen.
@@ -113,28 +134,64 @@ class Kinetics:
         reactants = side(direction.equation.reactants)
         if len(reactants) < 2 or self.pair_is_on_contact(reactants):
             return 0.0
-        return direction.table.distance or self._choose_distance(direction)
+        return direction.table.distance or self._choose_distance(reactants)
 
-    def gaps(self, direction: Direction) -> list[float]:
-        """Return the distance σ between each two neighbours in `direction.spaced_products`.
+    def products(self, direction: Direction) -> list[ProductPlace]:
+        """Return where the reaction puts each of its products."""
+        self._require_species(direction.equation.reactants + direction.equation.products)
+        return place_products(self.scenario, direction, self.spacing(direction))
 
-        It is the `unbinding_distance` if that is given, and otherwise the reaction distance of the reverse
-        reaction, or 0 if there is none. Spheres are never closer than contact.
+    def spacing(self, direction: Direction) -> float:
+        """Return the distance σ between the products of a split, unless they are too large for it.
+
+        It is the `unbinding_distance` if that is given. Otherwise it is the reaction distance of the reverse
+        reaction, or else the longest that is given for a reaction between the products, or else 0.
         """
-        self._require_species(direction.spaced_products)
+        if not 0 < len(direction.equation.reactants) < len(direction.equation.products):
+            return 0.0
+        if reverses := self.reverse_reactions(direction):
+            reach = max(map(self.distance, reverses))
+        else:
+            sequels = [c for pair in self.reacting_products(direction) for c in self.competing[pair]]
+            reach = max((channel.table.distance or 0.0 for channel in sequels), default=0.0)
         spacing = direction.table.unbinding_distance
-        reach = (
-            max(map(self.distance, self.reverse_reactions(direction)), default=0.0)
-            if direction.spaced_products
-            else 0.0
-        )
         if spacing is None or math.isclose(spacing, reach):
             # Start just out of reach, or rounding would decide whether a pair that has not moved reacts.
             spacing = reach * (1 + ROUNDING)
-        return [
-            max(spacing, contact * (1 + ROUNDING))
-            for contact in contact_distances(self.scenario, direction.spaced_products)
-        ]
+        return spacing
+
+    def gap(self, direction: Direction) -> float:
+        """Return the distance σ at which the two products of a split are born."""
+        self._require_species(direction.equation.products)
+        contact = sum(self.scenario.species[name].radius for name in direction.equation.products)
+        return max(self.spacing(direction), contact * (1 + ROUNDING))
+
+    def separations(self, direction: Direction) -> Floats:
+        """Return a sample of how far apart a reaction's reactants are when it happens. It is 0 for one."""
+        reactants = side(direction.equation.reactants)
+        if len(reactants) < 2:
+            return np.zeros(1)
+        solver, probabilities = self.solution(reactants)
+        return solver.separations(probabilities, self.index(direction), SEPARATIONS)
+
+    def solution(self, reactants: Side) -> tuple[Encounter, Floats]:
+        """Return the solver of a pair, and the probabilities of its channels."""
+        return self._encounter(reactants), self._probabilities(reactants)
+
+    def reacting_products(self, direction: Direction) -> list[Side]:
+        """Return the pairs among a reaction's products that have reactions of their own."""
+        pairs = dict.fromkeys(combinations(side(direction.equation.products), 2))
+        return [pair for pair in pairs if pair in self.competing]
+
+    def sequels(self, direction: Direction, pair: Side) -> list[Direction]:
+        """Return the reactions that a pair of products can go on to, other than undoing `direction`."""
+        reverses = self.reverse_reactions(direction)
+        return [channel for channel in self.competing[pair] if channel.rate and channel not in reverses]
+
+    def undoing(self, direction: Direction) -> list[Direction]:
+        """Return the reactions, of any order and with a speed above 0, that undo `direction`."""
+        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+        return [back for back in self._by_sides.get((products, reactants), []) if back.rate]
 
     def reverse_reactions(self, direction: Direction) -> list[Direction]:
         """Return the bimolecular reactions that undo `direction`, from any [[reactions]] table."""
@@ -157,21 +214,21 @@ class Kinetics:
         """Return the probability that the two products part without reacting with each other.
 
         The products must be a pair that has reactions. Those of a split are born `gap` apart, by default
-        as `gaps` says, so this is g(gap). Those of two reactants take the reactants' places, so it is the
+        as `gap` says, so this is g(gap). Those of two reactants take the reactants' places, so it is the
         exposure e of the products: the lowest among their channels.
         """
         products = side(direction.equation.products)
-        solver, probabilities = self._encounter(products), self._probabilities(products)
+        solver, probabilities = self.solution(products)
         if len(direction.equation.reactants) == 1:
-            return solver.escape(probabilities, self.gaps(direction)[0] if gap is None else gap)
+            return solver.escape(probabilities, self.gap(direction) if gap is None else gap)
         return float(solver.exposure(probabilities).min())
 
     def observed_constant(self, direction: Direction, continuum: bool = False) -> float:
         """Return the mass-action constant k that the reaction's probability gives.
 
         This inverts `probability`, and leaves out events that are undone before the products part. If a
-        reactant that only decays loses a share q per step, its p/Δt is multiplied by −ln(1 − q)/q.
-        With `continuum`, a pair's constant is that of Δt → 0.
+        species that grows or decays by itself changes by a share q per step, p/Δt is multiplied by ln(1 +
+        q)/q. With `continuum`, a pair's constant is that of Δt → 0.
         """
         reactants = side(direction.equation.reactants)
         if not direction.rate:
@@ -181,17 +238,20 @@ class Kinetics:
             constants = solver.constants(self._probabilities(reactants, continuum))
             constant = float(constants[self.index(direction)])
             return constant * self._lasting_share(direction, continuum) / symmetry_factor(reactants)
+        probability = partial(Kinetics.probability, self)  # without the corrections of a subclass
         if not reactants:
-            return self.probability(direction) / self.dt / region_volume(None, self.scenario.box)
+            return probability(direction) / self.dt / region_volume(None, self.scenario.box)
         speed_up = 1.0
-        if self._decay_exponent(reactants):
-            depleting = [channel for channel in self.competing[reactants] if channel.depletes]
-            lost = sum(self.probability(channel) * self.escape(channel) for channel in depleting)
-            if lost >= 1:
+        if self.net_growth_rate(reactants):
+            change = sum(
+                probability(channel) * self.escape(channel) * _net_change(channel)
+                for channel in self.competing[reactants]
+            )
+            if change <= -1:
                 speed_up = math.inf
-            elif lost:
-                speed_up = -math.log1p(-lost) / lost
-        return self.probability(direction) * self.escape(direction) / self.dt * speed_up
+            elif change:
+                speed_up = math.log1p(change) / change
+        return probability(direction) * self.escape(direction) / self.dt * speed_up
 
     def intrinsic_constant(self, direction: Direction) -> float:
         """Return the constant kₐ with which a pair, as Δt → 0, would react as fast as at this step."""
@@ -220,12 +280,12 @@ class Kinetics:
     def decays_exactly(self, direction: Direction) -> bool:
         """Return whether first-order constants use up this reactant as in continuous time, at any step.
 
-        That holds if nothing makes it. In a finite-size scenario first-order events are a Poisson process,
-        so there it also holds if none of its reactions can be undone by rebinding.
+        That holds if no other reactant makes it. In a finite-size scenario first-order events are a Poisson
+        process, so there it also holds if none of its reactions can be undone by rebinding.
         """
         reactant = side(direction.equation.reactants)
         return reactant[0] not in self._produced_species or (
-            is_finite_size(self.scenario) and not any(map(self.reverse_reactions, self.competing[reactant]))
+            self._is_finite_size and not any(map(self.reverse_reactions, self.competing[reactant]))
         )
 
     def is_out_of_reach(self, direction: Direction, continuum: bool = False) -> bool:
@@ -233,11 +293,15 @@ class Kinetics:
 
         With `continuum`, return whether it still does as Δt → 0, so that no shorter step would help.
         """
-        if direction.is_intrinsic and continuum:
+        if self._is_intrinsic(direction) and continuum:
             return False
         reactants = side(direction.equation.reactants)
         probability = self._probabilities(reactants, continuum)
-        constant = self._encounter(reactants, continuum).constants(probability)[self.index(direction)]
+        constants, pair = self._encounter(reactants, continuum).constants(probability), self.pair(reactants)
+        diffusion_limit = 4 * math.pi * sum(pair.diffusion) * max(pair.distances)
+        if direction.is_intrinsic and constants @ pair.depletes >= PERFECT_SINK * diffusion_limit:
+            return False
+        constant = constants[self.index(direction)]
         return bool(constant < self._target_constant(direction, continuum) * (1 - 1e-4))
 
     def pair_is_on_contact(self, reactants: Side) -> bool:
@@ -258,9 +322,37 @@ class Kinetics:
         distances = tuple(core if on_contact else self.distance(channel) for channel in channels)
         return Pair(diffusion, on_contact, distances, tuple(channel.depletes for channel in channels), core)
 
+    def lost_to_shared_reach(self, reactants: Side) -> float:
+        """Return the share of a pair's events that is lost because the reaches of its sites overlap.
+
+        A molecule within reach of several sites can react with only one. With n others in reach, that costs
+        about pn/2. It is a fault of the step only if that is longer than the reaction distance, and is else
+        0.
+        """
+        channels = [channel for channel in self.competing[reactants] if channel.has_constant]
+        if not channels or not self.is_diffusing_pair(reactants) or self.pair_is_on_contact(reactants):
+            return 0.0
+        pair = self.pair(reactants)
+        for fixed, mobile in (reactants, reactants[::-1]):
+            using = [channel for channel in channels if mobile not in channel.kept]
+            if using and self.dt > pair.time_for(1.0):
+                sites = find_sites(self.scenario, self.directions, fixed)
+                if sites is not None:
+                    others = overlapping_sites(self.scenario, sites, max(pair.distances))
+                    return min(sum(map(self.probability, using)) * others / 2, 1.0)
+        return 0.0
+
     def is_mobile(self, reactants: Side) -> bool:
         """Return whether a pair moves far enough in a step for its rate constant to be computed."""
         return self.dt >= self.pair(reactants).time_for(SHORTEST_STEP)
+
+    def is_diffusing_pair(self, names: tuple[str, ...]) -> bool:
+        """Return whether `names` are two species that react with each other and diffuse.
+
+        The pairs linked to them must diffuse too. Any other pair has no rate constant, and keeps its λ.
+        """
+        pair = side(names)
+        return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked_pairs(pair)))
 
     def _require_species(self, names: Side | list[str]) -> None:
         """Abandon the current check if a species is unknown, which `checks.chemistry` reports."""
@@ -272,25 +364,35 @@ class Kinetics:
         return self.competing[side(direction.equation.reactants)].index(direction)
 
     @cached_property
+    def _is_finite_size(self) -> bool:
+        return is_finite_size(self.scenario)
+
+    @cached_property
     def _produced_species(self) -> set[str]:
-        """The species of which some reaction makes more than it takes."""
+        """The species that are made from something other than one molecule of themselves."""
         return {
             name
             for direction in self.directions
             for name in Counter(direction.equation.products) - Counter(direction.kept)
+            if direction.equation.reactants != (name,) or self.reverse_reactions(direction)
         }
 
-    def _decay_exponent(self, reactant: Side) -> float:
-        """Return x = Δt Σk, over the channels that use up a reactant that only decays, and else 0.
+    def _net_growth_rate(self, reactant: Side) -> float:
+        """Return r = Σ k × (net change), over the first-order channels of a species that no other makes.
 
-        A reactant only decays if nothing makes it and no species has a radius. It can then follow
-        exp(−kt) exactly. For any other, p = kΔt is what keeps steady states and equilibria exact.
+        Such a species can be made to follow exp(rt) exactly. For any other the result is 0, because p = kΔt
+        is what keeps its steady states and equilibria exact. It is 0 in a finite-size scenario too, which
+        needs no such help, and where the step is so long that a probability would pass 1.
         """
-        if reactant not in self._decay_exponents:
-            only_decays = not is_finite_size(self.scenario) and reactant[0] not in self._produced_species
-            total_rate = sum(channel.rate for channel in self.competing[reactant] if channel.depletes)
-            self._decay_exponents[reactant] = self.dt * total_rate if only_decays else 0.0
-        return self._decay_exponents[reactant]
+        if self._is_finite_size or reactant[0] in self._produced_species:
+            return 0.0
+        channels = self.competing[reactant]
+        rate = sum(channel.rate * _net_change(channel) for channel in channels)
+        if rate > 0:
+            one_trial = sum(channel.rate for channel in channels if not self.repeats(channel))
+            if rate * self.dt > LONGEST_GROWTH or one_trial * math.expm1(rate * self.dt) / rate > 1:
+                return 0.0
+        return rate
 
     def linked_pairs(self, reactants: Side) -> list[Side]:
         """Return a pair and all pairs that exchanges such as A + B ⇌ C + D link it to, directly or not."""
@@ -302,18 +404,56 @@ class Kinetics:
                     linked.append(products)
         return linked
 
-    def _choose_distance(self, direction: Direction) -> float:
+    def is_taken_as_well_mixed(self, reactants: Side) -> bool:
+        """Return whether two points get a distance so long that diffusion hardly limits their reactions.
+
+        That is done where the result would otherwise hang on a distance that the scenario does not give: if a
+        constant is intrinsic, or if the two are born together at no given distance and can go on to a sequel.
+        """
+        linked = self._linked_points(reactants)
+        channels = [channel for pair in linked for channel in self.competing[pair]]
+        if any(channel.table.distance for channel in channels):
+            return False
+        return any(channel.is_intrinsic for channel in channels) or not self._born_in_one_place.isdisjoint(
+            linked
+        )
+
+    @cached_property
+    def _born_in_one_place(self) -> set[Side]:
+        """The pairs that a reaction without an `unbinding_distance` leaves within reach of a sequel."""
+        return {
+            pair
+            for direction in self.directions
+            if direction.equation.reactants and direction.rate and not direction.table.unbinding_distance
+            for pair in self.reacting_products(direction)
+            if self.sequels(direction, pair)
+        }
+
+    def _linked_points(self, reactants: Side) -> list[Side]:
+        return [pair for pair in self.linked_pairs(reactants) if not self.pair_is_on_contact(pair)]
+
+    def _choose_distance(self, reactants: Side, scale: float = 1.0) -> float:
         """Return the reaction distance of two points whose table gives none.
 
         Competing and linked reactions share one distance. If any of them gives one, it is the largest given.
-        Otherwise it is the largest that any of the pairs needs to reach its constant at `CHOSEN_PROBABILITY`.
+        Otherwise it is the largest that any of the pairs needs to reach `scale` times its constant at
+        `CHOSEN_PROBABILITY`, or to be taken as well mixed if that is called for and the box is wide enough.
         """
-        reactants = side(direction.equation.reactants)
-        linked = [pair for pair in self.linked_pairs(reactants) if not self.pair_is_on_contact(pair)]
+        linked = self._linked_points(reactants)
         tables = [channel.table for pair in linked for channel in self.competing[pair]]
         if given := [table.distance for table in tables if table.distance]:
             return max(given)
-        distance = 0.0
+        distance, dt = 0.0, self._dt_for_chosen_distance()
+        for constant, diffusion in self._demands(linked):
+            distance = max(distance, distance_for(scale * constant, diffusion, dt, CHOSEN_PROBABILITY))
+        if self.is_taken_as_well_mixed(reactants):
+            distance = max(distance, min(self._well_mixed_distance(reactants), self._widest_well_mixed))
+        # If no pair both moves and reacts, any short distance serves.
+        distance = distance or 1e-6 * min(self.scenario.box.size)
+        return float(f"{1.005 * distance:.3g}")  # three digits, never rounded down
+
+    def _demands(self, linked: list[Side]) -> Iterator[tuple[float, float]]:
+        """Yield the total constant and the diffusion coefficient of each pair that both reacts and moves."""
         for pair in linked:
             channels = self.competing[pair]
             if not all(channel.has_constant for channel in channels):
@@ -322,13 +462,30 @@ class Kinetics:
             # An exchange aims at twice its constant, because some of its events are undone at once.
             constant = symmetry_factor(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
             if constant and diffusion:
-                if any(channel.is_intrinsic for channel in channels):
-                    distance = max(distance, INTRINSIC_DISTANCE * constant / (4 * math.pi * diffusion))
-                needed = distance_for(constant, diffusion, self._dt_for_chosen_distance(), CHOSEN_PROBABILITY)
-                distance = max(distance, needed)
-        # If no pair both moves and reacts, any short distance serves.
-        distance = distance or 1e-6 * min(self.scenario.box.size)
-        return float(f"{1.005 * distance:.3g}")  # three digits, never rounded down
+                yield constant, diffusion
+
+    def _well_mixed_distance(self, reactants: Side) -> float:
+        demands = self._demands(self._linked_points(reactants))
+        return max(
+            (WELL_MIXED_DISTANCE * k / (4 * math.pi * diffusion) for k, diffusion in demands), default=0
+        )
+
+    @property
+    def _widest_well_mixed(self) -> float:
+        return WIDEST_WELL_MIXED * min(self.scenario.box.size)
+
+    def _is_intrinsic(self, direction: Direction) -> bool:
+        """Return whether a constant is realised as an intrinsic one, at the pair's reaction distance.
+
+        An intrinsic constant without a distance stands for a well-mixed pair. If the cell is too small for
+        the distance that this takes, the constant is realised as the observed one that it would have given.
+        """
+        if not direction.is_intrinsic:
+            return False
+        reactants = side(direction.equation.reactants)
+        if self.pair_is_on_contact(reactants) or not self.is_taken_as_well_mixed(reactants):
+            return True
+        return self._well_mixed_distance(reactants) <= self._widest_well_mixed
 
     def _dt_for_chosen_distance(self) -> float:
         """Return the time step at which a chosen distance must give the rate constant."""
@@ -375,7 +532,7 @@ class Kinetics:
             if not channel.has_constant:
                 at_dt = encounter(self.pair(reactants), self.dt)
                 given[index] = channel.rate * self.dt * at_dt.well_mixed[index] / solver.well_mixed[index]
-            elif channel.is_intrinsic and continuum:
+            elif continuum and self._is_intrinsic(channel):
                 given[index] = channel.rate * symmetry_factor(reactants) / solver.well_mixed[index]
             else:
                 wanted[index] = self._target_constant(channel, continuum, solved)
@@ -390,11 +547,12 @@ class Kinetics:
         Collins and Kimball then hold at every Δt.
         """
         reactants = side(direction.equation.reactants)
-        if direction.is_intrinsic:
+        if self._is_intrinsic(direction):
             in_continuum = self._encounter(reactants, continuum=True)
             constants = in_continuum.constants(self._probabilities(reactants, continuum=True))
             return constants[self.index(direction)]
-        return direction.rate * symmetry_factor(reactants) / self._lasting_share(direction, continuum, solved)
+        constant = direction.rate * (WELL_MIXED_SHARE if direction.is_intrinsic else 1)
+        return constant * symmetry_factor(reactants) / self._lasting_share(direction, continuum, solved)
 
     def _lasting_share(
         self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None
@@ -412,6 +570,11 @@ class Kinetics:
             return float(self._encounter(pair, continuum).exposure(probability)[self.index(channel)])
 
         return lasting_share(exposure(direction), exposure(self.reverse_reactions(direction)[0]))
+
+
+def _net_change(direction: Direction) -> int:
+    """Return by how many molecules a first-order reaction changes the count of its own reactant."""
+    return direction.equation.products.count(direction.equation.reactants[0]) - 1
 
 
 def lasting_share(forward: float, back: float) -> float:

@@ -12,6 +12,7 @@ from crowdfree.scenario.reactions import ROUNDING, Direction, Side, side
 from crowdfree.scenario.schema import Scenario
 
 LOWER_DT = 'lower simulation.dt or set it to "auto"'
+MOST_REPEATS = 1000  # of a reaction that uses nothing up, for one molecule in one step
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -54,7 +55,8 @@ def _channel_problems(kinetics: Kinetics, reactants: Side, channels: list[Direct
         if kinetics.reverse_reactions(channel):
             yield from _immobile_pair(kinetics, side(channel.equation.products), [channel])
     if with_constant and len(reactants) == 1:
-        yield from _probability_above_one(kinetics, channels)
+        yield from _probability_above_one(kinetics, [c for c in channels if not kinetics.repeats(c)])
+        yield from _too_many_repeats(kinetics, channels)
 
 
 def _probability_above_one(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
@@ -71,6 +73,15 @@ def _probability_above_one(kinetics: Kinetics, channels: list[Direction]) -> Ite
             f"{probability:.6g} per step ({how}{', summed' if len(channels) > 1 else ''}), above 1.",
             f"Lower the rate, or {LOWER_DT if has_constant else largest}.",
         )
+
+
+def _too_many_repeats(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
+    for channel in filter(kinetics.repeats, channels):
+        if (events := kinetics.probability(channel)) > MOST_REPEATS:
+            fault = (
+                f"One molecule would do this {events:.3g} times per step, and the limit is {MOST_REPEATS}."
+            )
+            yield Problem(_rate_paths([channel]), fault, f"Lower the constant, or {LOWER_DT}.")
 
 
 def _too_many_births(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:

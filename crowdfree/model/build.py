@@ -4,7 +4,7 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
-from crowdfree.kinetics.continuum import kinetics_of
+from crowdfree.kinetics.corrected import run_kinetics
 from crowdfree.model.channels import build_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
 from crowdfree.model.tables import Kinds, Model, UnitScale
@@ -27,7 +27,7 @@ def build_model(scenario: Scenario) -> Model:
         n_species=len(scenario.species),
         kinds=kinds,
         medium=build_medium(build_crowding(scenario) if implicit else NO_CROWDING, kinds.radius),
-        channels=build_channels(kinetics_of(scenario, scenario.simulation.dt)),
+        channels=build_channels(run_kinetics(scenario)),
         finite_size=is_finite_size(scenario),
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,

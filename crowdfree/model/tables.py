@@ -1,6 +1,7 @@
 """The tables of a model, and the particles that it acts on. All values are in the scenario's units."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,6 +81,16 @@ class Daughter:
 
 
 @dataclass(frozen=True)
+class Shortcut:
+    """A reaction and the reactions that its products go on to, as one event: see `kinetics.born_together`."""
+
+    share: float  # of the channel's successful trials
+    sequels: tuple[int, ...]  # the channels whose events it counts as too
+    kept: tuple[bool, ...]  # these two take the place of the channel's own
+    daughters: tuple[Daughter, ...]
+
+
+@dataclass(frozen=True)
 class Channel:
     """An irreversible reaction."""
 
@@ -89,6 +100,8 @@ class Channel:
     daughters: tuple[Daughter, ...]
     probability: float  # of one trial, λΔt; without reactants, the mean number of events in a step
     distance: float  # within which a pair reacts; 0 if it does so on contact, or is no pair
+    repeats: bool = False  # then `probability` is the mean of a Poisson number of events for each molecule
+    shortcuts: tuple[Shortcut, ...] = ()
 
     @property
     def merges(self) -> bool:
@@ -141,12 +154,51 @@ class Model:
         return float(f"{self.kinds.step[kind] ** 2 / (2 * self.dt):.12g}")
 
     @cached_property
+    def outcomes(self) -> tuple[Channel, ...]:
+        """What engines choose among: each channel without its shortcuts, and then each shortcut.
+
+        Where the probabilities of one trial would sum to more than 1, they are scaled down alike.
+        """
+        outcomes = [
+            replace(channel, probability=channel.probability * (1 - sum(s.share for s in channel.shortcuts)))
+            for channel in self.channels
+        ]
+        outcomes += [
+            replace(channel, kept=s.kept, daughters=s.daughters, probability=channel.probability * s.share)
+            for channel in self.channels
+            for s in channel.shortcuts
+        ]
+        outcomes = [replace(each, repeats=each.repeats and all(each.kept), shortcuts=()) for each in outcomes]
+        total: dict[tuple[int, ...], float] = defaultdict(float)
+        for outcome in outcomes:
+            total[tuple(sorted(outcome.reactants))] += 0 if outcome.repeats else outcome.probability
+        for index, outcome in enumerate(outcomes):
+            excess = total[tuple(sorted(outcome.reactants))]
+            if outcome.reactants and not outcome.repeats and excess > 1 + 1e-8:
+                outcomes[index] = replace(outcome, probability=outcome.probability / excess)
+        return tuple(outcomes)
+
+    @cached_property
+    def counted_as(self) -> tuple[tuple[int, ...], ...]:
+        """For each outcome, the channels whose events it counts as, starting with its own."""
+        own = [(index,) for index in range(len(self.channels))]
+        return (
+            *own,
+            *((i, *s.sequels) for i, channel in enumerate(self.channels) for s in channel.shortcuts),
+        )
+
+    @cached_property
+    def stated_channel(self) -> Ints:
+        """For each outcome, the channel that it belongs to."""
+        return np.array([channels[0] for channels in self.counted_as], np.int64)
+
+    @cached_property
     def competing(self) -> dict[tuple[int, ...], list[int]]:
-        """The channels that can fire, grouped by their sorted reactants. Each group shares one trial."""
+        """The outcomes that can fire, grouped by their sorted reactants."""
         groups: dict[tuple[int, ...], list[int]] = {}
-        for index, channel in enumerate(self.channels):
-            if channel.probability > 0:
-                groups.setdefault(tuple(sorted(channel.reactants)), []).append(index)
+        for index, outcome in enumerate(self.outcomes):
+            if outcome.probability > 0:
+                groups.setdefault(tuple(sorted(outcome.reactants)), []).append(index)
         return groups
 
 

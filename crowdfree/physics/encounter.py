@@ -99,6 +99,13 @@ class Encounter:
 
     def _density(self, probability: Floats) -> Floats:
         """Return g at the nodes."""
+        return self._solve(probability, np.zeros((len(self._r), 1)), np.ones(1))[:, 0]
+
+    def _solve(self, probability: Floats, gain: Floats, far: Floats) -> Floats:
+        """Return, as [node, column], what a pair that starts at each node gains before it is used up.
+
+        Its trial in one step gains it `gain` [node, column], and parting for good gains it `far` [column].
+        """
         lost, r = probability * self._pair.depletes, self._r
         if self._pair.on_contact:
             matrix = self._change_by_moves - np.diag(lost.sum() * self._overlap)
@@ -106,12 +113,21 @@ class Encounter:
             loss = self._kernel * (lost @ self._within)[:, None]
             undone = self._overlap * (lost @ (r <= np.array(self._pair.distances)[:, None]))
             matrix = self._change_by_moves - _by_node(loss) - np.diag(undone)
-        # Beyond the reach of one step, g = 1 − a/r. The last panel holds that tail.
-        tail, known = np.arange(len(r) - DEGREE, len(r)), np.zeros(len(r))
+        # Beyond the reach of one step, the solution is far − a/r. The last panel holds that tail.
+        tail, known = np.arange(len(r) - DEGREE, len(r)), -gain
         decay = r[tail[0] - 1] / r[tail]
         matrix[tail] = 0
-        matrix[tail, tail], matrix[tail, tail[0] - 1], known[tail] = 1, -decay, 1 - decay
+        matrix[tail, tail], matrix[tail, tail[0] - 1], known[tail] = 1, -decay, np.outer(1 - decay, far)
         return _solve_banded(matrix, known)
+
+    def _at(self, values: Floats, far: float, distance: float) -> float:
+        """Return the value at `distance` of a solution that is given at the nodes and tends to `far`."""
+        edges = self._panel_edges
+        if distance >= edges[-1]:
+            return float(far - (far - values[-1]) * edges[-1] / distance)
+        panel = max(int(np.searchsorted(edges, distance, side="right")) - 1, 0)
+        x = max(2 * (distance - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1)
+        return float(_interpolation(np.array([x]))[0] @ values[DEGREE * panel :][: DEGREE + 1])
 
     def exposure(self, probability: Floats) -> Floats:
         """Return the mean of g where each channel reacts.
@@ -126,13 +142,32 @@ class Encounter:
 
     def escape(self, probability: Floats, distance: float) -> float:
         """Return g(`distance`), the probability that a pair born so far apart is never used up."""
-        g, edges = self._density(probability), self._panel_edges
-        if distance >= edges[-1]:
-            return float(1 - (1 - g[-1]) * edges[-1] / distance)
-        panel = max(int(np.searchsorted(edges, distance, side="right")) - 1, 0)
-        x = 2 * (distance - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-        g_on_panel = g[DEGREE * panel :][: DEGREE + 1]
-        return float(np.clip(_interpolation(np.array([x]))[0] @ g_on_panel, 1e-30, 1))
+        return min(max(self._at(self._density(probability), 1.0, distance), 1e-30), 1.0)
+
+    def fates(self, probability: Floats, distances: Floats) -> tuple[Floats, Floats]:
+        """Return what becomes of pairs that are born `distances` apart.
+
+        The first array is [channel, distance]: the mean number of times that a channel fires before the pair
+        is used up or parts. For a channel that uses it up, that is a probability. The second is `escape`.
+        """
+        r, channels = self._r, len(probability)
+        if self._pair.on_contact:
+            has_trial = np.tile(self._overlap[:, None], channels)
+        else:
+            in_reach = r[:, None] <= np.array(self._pair.distances)
+            has_trial = self._kernel.sum(axis=2) @ self._within.T + self._overlap[:, None] * in_reach
+        far = np.append(np.zeros(channels), 1)
+        solved = self._solve(probability, np.column_stack([has_trial * probability, 0 * r]), far)
+        values = np.array(
+            [[self._at(solved[:, k], far[k], x) for x in distances] for k in range(channels + 1)]
+        )
+        return np.maximum(values[:-1], 0), np.clip(values[-1], 1e-30, 1)
+
+    def separations(self, probability: Floats, channel: int, count: int) -> Floats:
+        """Return `count` equally likely separations at which a channel fires: the means of its quantiles."""
+        weight = np.maximum(self._trial_weights[channel] * self._density(probability), 0)
+        share, moment = (np.append(0, np.cumsum(each)) / weight.sum() for each in (weight, weight * self._r))
+        return np.diff(np.interp(np.linspace(0, 1, count + 1), share, moment)) * count
 
     def match(self, given: Floats, wanted: Floats) -> Floats:
         """Return the probabilities that give the `wanted` constants beside channels of `given` probability.

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import region_volume
 from crowdfree.scenario.partial import ReportedError
@@ -41,7 +41,7 @@ def rate_rows(scenario: Scenario) -> Iterator[Row]:
     Those are the constant observed without crowders and, for a pair, the intrinsic one. They are worked out
     again from the probabilities, so they confirm the conversion.
     """
-    kinetics = Kinetics(scenario, scenario.simulation.dt)
+    kinetics = CorrectedKinetics(scenario, scenario.simulation.dt)
 
     def show(constant: Callable[[Direction], float], direction: Direction) -> str | None:
         value = _if_defined(constant, direction)
@@ -60,7 +60,7 @@ def rate_rows(scenario: Scenario) -> Iterator[Row]:
 
 def equilibrium_rows(scenario: Scenario) -> Iterator[Row]:
     """Yield the equation of each reversible split, and its dissociation constant without crowders."""
-    kinetics = Kinetics(scenario, scenario.simulation.dt)
+    kinetics = CorrectedKinetics(scenario, scenario.simulation.dt)
     constants = {
         direction: _if_defined(kinetics.observed_constant, direction) or 0
         for direction in kinetics.directions

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 
 from crowdfree.scenario.equation import Equation, parse_equation
 from crowdfree.scenario.partial import ReportedError
@@ -56,33 +55,6 @@ class Direction:
         """The molecules that are on both sides, as G is in G → G + M."""
         return tuple((Counter(self.equation.reactants) & Counter(self.equation.products)).elements())
 
-    @property
-    def products_by_place(self) -> list[str]:
-        """The products in the order of their places: the first reactant's, the second's, then any others.
-
-        A kept molecule stays in its own place, and the new ones fill the rest in the order written.
-        So A + B → B + C gives [C, B].
-        """
-        made = list(self.equation.products)
-        for name in self.kept:
-            made.remove(name)
-        reactants = self.equation.reactants
-        if len(self.kept) == 1 and len(reactants) == 2 and reactants[0] != self.kept[0] and made:
-            return [made[0], self.kept[0], *made[1:]]
-        return [*(reactants if len(self.kept) == 2 else self.kept), *made]
-
-    @property
-    def spaced_products(self) -> list[str]:
-        """The products that are lined up, each one unbinding distance from the last.
-
-        It is empty unless there are reactants, and more products than reactants. With two reactants it
-        leaves out the product in the second one's place.
-        """
-        row, order = self.products_by_place, len(self.equation.reactants)
-        if order == 0 or len(row) <= order:
-            return []
-        return row if order == 1 else [row[0], *row[2:]]
-
 
 def directions(reaction: Reaction, index: int) -> list[Direction]:
     """Return the one or two directions of the [[reactions]] table number `index`, forward first."""
@@ -121,13 +93,6 @@ def has_contact_rate(scenario: Scenario) -> bool:
     ]
     known = [direction for direction in pairs if scenario.species.keys() >= set(direction.equation.reactants)]
     return any(not reacts_by_distance(scenario, direction.equation) for direction in known)
-
-
-def contact_distances(scenario: Scenario, chain: list[str]) -> list[float]:
-    """Return the sum of the radii of each two neighbours in a chain of species."""
-    return [
-        scenario.species[first].radius + scenario.species[second].radius for first, second in pairwise(chain)
-    ]
 
 
 Side = tuple[str, ...]  # the species on one side of an equation, sorted, with one entry per molecule

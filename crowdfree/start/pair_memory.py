@@ -25,7 +25,7 @@ def memory_problems(model: Model, particles: Particles, engine: EngineName) -> I
     """Yield a problem for each pair of species whose first step would not fit in memory."""
     available, counts = resources.usable_memory(), model.kinds.start_count
     for reactants, group in model.competing.items():
-        channels = [model.channels[index] for index in group]
+        channels = [model.outcomes[index] for index in group]
         if not available or not (distance := max(channel.distance for channel in channels)):
             continue
         orders = 2 if reactants[0] == reactants[1] else 1

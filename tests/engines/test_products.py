@@ -179,7 +179,7 @@ def test_a_source_stays_and_lines_its_products_up(engine):
     np.testing.assert_allclose(np.linalg.norm(positions(running, "M") - 0.5, axis=1), [0.04, 0.06])
 
 
-def test_a_point_reacts_once_a_step_at_most(engine):
+def test_a_catalyst_serves_all_in_reach_and_no_daughter_reacts_in_its_first_step(engine):
     reactions = [
         reaction("A + B -> C + B", CERTAIN, distance=0.1),
         reaction("B -> D", CERTAIN),
@@ -189,7 +189,7 @@ def test_a_point_reacts_once_a_step_at_most(engine):
         tables(dict.fromkeys("ABCD", STILL), reactions), engine, A=np.full((5, 3), 0.5), B=[0.5, 0.5, 0.5]
     )
     running.advance(1)
-    assert running.counts().tolist() == [4, 1, 1, 0]
+    assert running.counts().tolist() == [0, 0, 5, 1]
 
 
 @pytest.mark.parametrize(("product_radius", "fires"), [(0.02, True), (0.03, False)])

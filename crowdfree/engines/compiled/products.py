@@ -5,7 +5,7 @@ import math
 from crowdfree.engines.compiled.generators import random_direction, uniform
 from crowdfree.engines.compiled.medium import daughter_acceptance, reaction_acceptance
 from crowdfree.engines.compiled.rules import NONE, Rules, separation
-from crowdfree.engines.compiled.runtime.jit import helper
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, squared_length
 from crowdfree.engines.compiled.walls import is_inside, random_position, walls_of
 
@@ -67,3 +67,17 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector) -> bool:
         if uniform(stream) >= daughter_acceptance(rules, daughter.species, at, displacement):
             return False
     return not by_zone or u < reaction_acceptance(rules, channel, a, b, along(a, record.site, apart))
+
+
+@inline
+def count_event(rules: Rules, channel: int) -> None:
+    """Enter an event in the tally. A shortcut counts as each of the reactions that it stands for."""
+    record = rules.channels[channel]
+    for index in range(record.first_counted, record.first_counted + record.counted):
+        rules.tally.events[rules.counted_as[index]] += 1
+
+
+@inline
+def count_blocked(rules: Rules, channel: int) -> None:
+    """Enter in the tally a proposal whose daughters had no room."""
+    rules.tally.blocked[rules.counted_as[rules.channels[channel].first_counted]] += 1

@@ -40,6 +40,8 @@ class ChannelRecord(Record):
     daughters: int  # how many follow from there
     keeps_first: bool  # whether that reactant is not used up; also true where there is no such reactant
     keeps_second: bool
+    first_counted: int  # an index into `Rules.counted_as`
+    counted: int  # how many follow from there
     merges: bool  # whether two reactants become one daughter between them
 
 
@@ -80,6 +82,9 @@ class Rules(NamedTuple):
     daughters: Records[DaughterRecord]
     first_channel: Ints  # [species, species] a channel or NONE; the index n_species means "no reactant"
     total_probability: Floats  # [species] summed over its first-order channels; last, over zero-order ones
+    first_repeating: Ints  # [species] the first of its channels that repeat, which the two above leave out
+    total_repeats: Floats  # [species] their summed mean number of events
+    counted_as: Ints  # the channels of the scenario whose events a channel counts as
     hazard: Floats  # [species] −ln(1 − total_probability)
     # What changes during a run.
     stream: Ints  # the key and the counter of this step's random numbers: see `generators.restart`
@@ -92,12 +97,17 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     no_reactant = model.n_species
     first_channel = np.full((no_reactant + 1, no_reactant + 1), NONE, np.int64)
     total = np.zeros(no_reactant + 1)
-    for reactants, group in model.competing.items():
+    first_repeating, total_repeats = np.full(no_reactant, NONE, np.int64), np.zeros(no_reactant)
+    for reactants, rivals in model.competing.items():
         a, b = (*reactants, no_reactant, no_reactant)[:2]
-        first_channel[a, b] = first_channel[b, a] = group[0]
-        channels["next_rival"][group[:-1]] = group[1:]
-        if b == no_reactant:
-            total[a] = channels["probability"][group].sum()
+        if group := [index for index in rivals if not model.outcomes[index].repeats]:
+            first_channel[a, b] = first_channel[b, a] = group[0]
+            channels["next_rival"][group[:-1]] = group[1:]
+            if b == no_reactant:
+                total[a] = channels["probability"][group].sum()
+        if group := [index for index in rivals if model.outcomes[index].repeats]:
+            first_repeating[a], total_repeats[a] = group[0], channels["probability"][group].sum()
+            channels["next_rival"][group[:-1]] = group[1:]
 
     cuts = np.full((3, 1 + max(map(len, medium.cuts))), np.inf)
     for axis, planes in enumerate(medium.cuts):
@@ -116,13 +126,18 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         insertion=medium.insertion,
         short_displacement=medium.short_displacement,
         zone_step=np.tile(model.kinds.step, (medium.n_zones, 1)) if medium.step is None else medium.step,
-        reactivity=np.zeros((0, 0)) if medium.reactivity is None else medium.reactivity,
+        reactivity=np.zeros((0, 0))
+        if medium.reactivity is None
+        else medium.reactivity.take(model.stated_channel, axis=1),
         calibrated=medium.is_calibrated,
         graded=medium.is_graded,
         channels=channels,
         daughters=daughters,
         first_channel=first_channel,
         total_probability=total,
+        first_repeating=first_repeating,
+        total_repeats=total_repeats,
+        counted_as=np.array([index for indices in model.counted_as for index in indices], np.int64),
         hazard=np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:no_reactant]]),
         stream=np.zeros(2, np.int64),
         tally=tally,
@@ -140,15 +155,17 @@ def _kind_records(model: Model) -> np.ndarray:
 
 def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Return the channels, not yet linked to their rivals, and the daughters of all of them."""
-    channels = np.zeros(len(model.channels), ChannelRecord.dtype)
+    channels = np.zeros(len(model.outcomes), ChannelRecord.dtype)
     daughters: list[tuple[object, ...]] = []
-    for record, channel in zip(channels, model.channels, strict=True):
+    for record, channel in zip(channels, model.outcomes, strict=True):
         record["probability"], record["distance_squared"] = channel.probability, channel.distance**2
         record["next_rival"], record["site"], record["merges"] = NONE, channel.site, channel.merges
         record["first_reactant"], record["second_reactant"] = (*channel.reactants, NONE, NONE)[:2]
         record["keeps_first"], record["keeps_second"] = (*channel.kept, True, True)[:2]
         record["first_daughter"], record["daughters"] = len(daughters), len(channel.daughters)
         daughters += [(d.species, d.weight, d.offset, (0, 0, 0), d.always_legal) for d in channel.daughters]
+    channels["counted"] = list(map(len, model.counted_as))
+    channels["first_counted"] = channels["counted"].cumsum() - channels["counted"]
     return channels, np.array(daughters, DaughterRecord.dtype)
 
 

@@ -9,6 +9,29 @@ from crowdfree.engines.compiled.proposals import ProposalBuffer, add_proposal
 from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.jit import helper
 
+EARLIEST_TURN = -(2**63) + 1
+
+
+@helper
+def propose_repeated(rules: Rules, points: SortedPoints, proposals: ProposalBuffer) -> None:
+    """Propose a Poisson number of events for each point, of the channels that use nothing up and repeat.
+
+    They get the earliest turns, so they happen also in the step in which their reactant is used up.
+    """
+    turn = EARLIEST_TURN
+    for species in range(rules.n_species):
+        mean, start, stop = rules.total_repeats[species], points.start[species], points.start[species + 1]
+        passed = exponential(rules.stream) if mean > 0 else 0.0
+        while passed < mean * (stop - start):
+            u = uniform(rules.stream) * mean
+            channel = choose_channel(rules, rules.first_repeating[species], u, ANY_DISTANCE)
+            if channel != NONE:
+                add_proposal(
+                    proposals, 0, turn, min(start + math.floor(passed / mean), stop - 1), NONE, channel
+                )
+                turn += 1
+            passed += exponential(rules.stream)
+
 
 @helper
 def propose_spontaneous(rules: Rules, points: SortedPoints, proposals: ProposalBuffer) -> None:

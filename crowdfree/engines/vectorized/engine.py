@@ -103,10 +103,11 @@ class VectorizedEngine(Engine):
         return contacts
 
     def _react_points(self) -> None:
-        """Let points react (steps 3 to 5). All are decided together, so that each reacts once at most."""
+        """Let points react (steps 3 to 5). All are decided together, so that none is used up twice."""
         model, rng, particles = self.model, self._rng, self._particles
         self._react(
             proposals.join(
+                proposals.repeated(model, rng, particles.kind),
                 proposals.by_distance(model, rng, particles),
                 proposals.first_order(model, rng, particles.kind),
                 proposals.zero_order(model, rng),
@@ -146,8 +147,12 @@ class VectorizedEngine(Engine):
             return proposed.channel, proposed.channel
         old = self._particles
         outcome = decide(self.model, self._rng, old, proposed)
-        np.add.at(self.tally.events, proposed.channel[outcome.fired], 1)
-        np.add.at(self.tally.blocked, proposed.channel[outcome.blocked], 1)
+        counted_as = self.model.counted_as
+        for channel, count in zip(
+            *np.unique(proposed.channel[outcome.fired], return_counts=True), strict=True
+        ):
+            np.add.at(self.tally.events, list(counted_as[channel]), count)
+        np.add.at(self.tally.blocked, self.model.stated_channel[proposed.channel[outcome.blocked]], 1)
 
         born = outcome.daughters
         ids = self._next_id + np.arange(len(born.species))

@@ -75,7 +75,7 @@ def blocks_reactions(
     refused, zone = np.zeros(len(channel), bool), np.zeros(len(channel), np.int64)
     gain, log_insertion = np.zeros(len(channel)), np.log(medium.insertion)
     for number in np.unique(channel[has_parent]):
-        reaction, index = model.channels[number], np.flatnonzero(channel == number)
+        reaction, index = model.outcomes[number], np.flatnonzero(channel == number)
         parents = parent_positions(particles, reaction, proposed.take(index))
         zone[index] = medium.zone(box, parents[0] + reaction.site * box.separation(*parents))
         for species, kept, position in zip(reaction.reactants, reaction.kept, parents, strict=False):
@@ -89,6 +89,6 @@ def blocks_reactions(
         daughters.proposal,
         log_insertion[there, daughters.species] - log_insertion[here, daughters.species],
     )
-    share = medium.reactivity[zone, channel] * np.exp(np.minimum(gain, 0))
+    share = medium.reactivity[zone, model.stated_channel[channel]] * np.exp(np.minimum(gain, 0))
     refused[has_parent] = rng.random(has_parent.sum()) >= share[has_parent]
     return refused

@@ -45,15 +45,27 @@ def zero_order(model: Model, rng: np.random.Generator) -> Proposals:
     if () not in model.competing:
         return NOTHING
     group = model.competing[()]
-    events = rng.poisson([model.channels[c].probability for c in group])
+    events = rng.poisson([model.outcomes[c].probability for c in group])
     return _proposals(rng.permutation(np.repeat(group, events))) if events.any() else NOTHING
 
 
+def repeated(model: Model, rng: np.random.Generator, kind: np.ndarray) -> Proposals:
+    """Propose a Poisson number of events for each particle, of each channel that `repeats`."""
+    parts = []
+    for number, channel in enumerate(model.outcomes):
+        if channel.repeats and len(index := np.flatnonzero(kind == channel.reactants[0])):
+            chosen = rng.choice(index, rng.poisson(channel.probability * len(index)))
+            parts.append(_proposals(np.full(len(chosen), number), chosen))
+    return join(*parts)
+
+
 def first_order(model: Model, rng: np.random.Generator, kind: np.ndarray) -> Proposals:
-    """Give each particle one trial, in which each of its channels has the probability λΔt."""
+    """Give each particle one trial, in which each of its other channels has the probability λΔt."""
     parts = []
     for (species,), group in _groups(model, order=1):
         index = np.flatnonzero(kind == species)
+        if not (group := [number for number in group if not model.outcomes[number].repeats]):
+            continue
         channel = _choose(model, group, rng.random(len(index)))
         if (fires := channel != NONE).any():
             parts.append(_proposals(channel[fires], index[fires]))
@@ -70,7 +82,7 @@ def within_time(
     """
     channel, left = np.full(len(index), NONE), time_left.copy()
     for (species,), group in _groups(model, order=1):
-        total = sum(model.channels[c].probability for c in group)
+        total = sum(model.outcomes[c].probability for c in group)
         members = np.flatnonzero(kind[index] == species)
         left[members] -= rng.exponential(size=len(members)) / total
         members = members[left[members] > 0]
@@ -84,7 +96,7 @@ def by_distance(model: Model, rng: np.random.Generator, particles: Particles) ->
     """Give each unordered pair within its reaction distance one trial (Doi's model), in random order."""
     parts = []
     for (first, second), group in _groups(model, order=2):
-        distance = max(model.channels[c].distance for c in group)
+        distance = max(model.outcomes[c].distance for c in group)
         if distance == 0:
             continue
         a, b = np.flatnonzero(particles.kind == first), np.flatnonzero(particles.kind == second)
@@ -108,7 +120,7 @@ def on_contact(
     species = np.sort(particles.kind[pair], axis=1)
     channel = np.full(len(pair), NONE)
     for reactants, group in _groups(model, order=2):
-        if model.channels[group[0]].distance:
+        if model.outcomes[group[0]].distance:
             continue
         members = (species == reactants).all(axis=1)
         channel[members] = _choose(model, group, rng.random(int(members.sum())))
@@ -126,10 +138,10 @@ def _choose(model: Model, group: list[int], uniform: Floats, distance_squared: F
 
     The result is NONE beyond the last. Channels that do not reach as far as a pair is apart are left out.
     """
-    probability = np.array([[model.channels[c].probability for c in group]])
+    probability = np.array([[model.outcomes[c].probability for c in group]])
     if distance_squared is not None:
         probability = probability * (
-            distance_squared[:, None] < [model.channels[c].distance ** 2 for c in group]
+            distance_squared[:, None] < [model.outcomes[c].distance ** 2 for c in group]
         )
     return np.array([*group, NONE])[(uniform[:, None] >= probability.cumsum(axis=1)).sum(axis=1)]
 
@@ -141,7 +153,7 @@ def _in_channel_order(
     if not len(pairs.channel):
         return pairs
     kind = particles.kind[pairs.reactants]
-    written_first = np.array([c.reactants[0] if c.reactants else NONE for c in model.channels])[pairs.channel]
+    written_first = np.array([c.reactants[0] if c.reactants else NONE for c in model.outcomes])[pairs.channel]
     swap = np.where(kind[:, 0] == kind[:, 1], rng.random(len(kind)) < 0.5, kind[:, 0] != written_first)
     for column in (pairs.reactants, pairs.collided_at):
         column[swap] = column[swap, ::-1]

@@ -31,7 +31,7 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
     none = np.empty(0, np.int64)
     parts = [Daughters(none, none, np.empty((0, 3)), np.empty(0), np.empty(0, bool))]
     for number in np.flatnonzero(np.bincount(proposed.channel)):
-        channel, index = model.channels[number], np.flatnonzero(proposed.channel == number)
+        channel, index = model.outcomes[number], np.flatnonzero(proposed.channel == number)
         consumed[np.ix_(index, np.flatnonzero(channel.kept))] = NONE
         parts += place_daughters(model, rng, particles, channel, index, proposed.take(index))
     daughters = Daughters(*map(np.concatenate, zip(*parts, strict=True)))
@@ -49,15 +49,13 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
     between = clashes[:, 0] != clashes[:, 1]
     blocked[clashes[~between, 0]] = True
 
-    # A point reacts once a step. In collisions, a reactant that is kept can go on to serve others.
-    on_contact = ~np.isnan(proposed.collided_at[:, 0, :1])
-    claimed = np.where(on_contact, consumed, proposed.reactants)
+    # A reactant that is kept can go on to serve others, until one uses it up.
     clashes = np.concatenate(
-        [clashes[between], _earlier_claims(proposed.reactants, claimed, claimed != proposed.reactants)]
+        [clashes[between], _earlier_claims(proposed.reactants, consumed, consumed != proposed.reactants)]
     )
-    fired = _first_come(~blocked, claimed, clashes)
+    fired = _first_come(~blocked, consumed, clashes)
     if blocked.any():  # a proposal whose reactant had gone was never tested
-        winners = np.where(fired[:, None], claimed, NONE)
+        winners = np.where(fired[:, None], consumed, NONE)
         blocked[_earlier_claims(proposed.reactants, winners, blocked[:, None])[:, 1]] = False
     consumed = consumed[fired]
     return Outcome(fired, blocked, consumed[consumed != NONE], daughters.take(fired[daughters.proposal]))

@@ -8,7 +8,6 @@ from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import (
     ROUNDING,
     Direction,
-    contact_distances,
     directions,
     reacts_by_distance,
 )
@@ -85,8 +84,11 @@ def _unbinding_distance(scenario: Scenario, both: list[Direction]) -> Iterator[P
     key, distance = f"{both[0].path}.unbinding_distance", both[0].table.unbinding_distance
     if distance is None:
         return
+    # The two smallest products of each direction in which there are more products than places for them.
     contacts = [
-        contact for direction in both for contact in contact_distances(scenario, direction.spaced_products)
+        sum(sorted(scenario.species[name].radius for name in direction.equation.products)[:2])
+        for direction in both
+        if 0 < len(direction.equation.reactants) < len(direction.equation.products)
     ]
     if not contacts:
         yield Problem(key, "Nothing splits in this reaction.", "Remove it.")

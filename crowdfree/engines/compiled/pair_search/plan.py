@@ -67,7 +67,7 @@ class PairSearch(NamedTuple):
 def new_pair_search(model: Model, key: int, counts: Ints, threads: int) -> PairSearch:
     """Return arrays for `counts` particles by species, with room to spare. See also `is_outgrown`."""
     groups = {species: group for species, group in model.competing.items() if len(species) == 2}
-    distances = {species: max(model.channels[c].distance for c in group) for species, group in groups.items()}
+    distances = {species: max(model.outcomes[c].distance for c in group) for species, group in groups.items()}
     distances = {species: distance for species, distance in distances.items() if distance > 0}
     pairs = np.zeros(len(distances), SpeciesPair.dtype)
     for pair, (species, distance) in zip(pairs, distances.items(), strict=True):

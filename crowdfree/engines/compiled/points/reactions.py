@@ -2,11 +2,11 @@
 
 from crowdfree.engines.compiled.generators import restart
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.products import is_swapped, place_daughters
+from crowdfree.engines.compiled.products import count_blocked, count_event, is_swapped, place_daughters
 from crowdfree.engines.compiled.proposals import gather_proposals, sort_by_turn
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.spontaneous import propose_spontaneous
+from crowdfree.engines.compiled.spontaneous import propose_repeated, propose_spontaneous
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector
 
 NO_ROOM = -1
@@ -16,11 +16,12 @@ NO_ROOM = -1
 def react(state: PointsState) -> int:
     """Add the first- and zero-order proposals to those of pairs, and serve them all in turn.
 
-    A point reacts once a step at most. Returns the number of proposals, or NO_ROOM, with nothing changed, if
-    the arrays are too small for them.
+    A point that is kept can react again, until it is used up. Returns the number of proposals, or NO_ROOM,
+    with nothing changed, if the arrays are too small for them.
     """
     run, rules, proposals = state.run[0], state.rules, state.proposals
     restart(rules.stream, state.event_key, run.step)
+    propose_repeated(rules, state.points, proposals)
     gather_proposals(proposals)
     propose_spontaneous(rules, state.points, proposals)
     count, found, total = proposals.number[0, 0], proposals.found[0], state.points.start[-1]
@@ -43,14 +44,13 @@ def react(state: PointsState) -> int:
         if j != NONE and is_swapped(rules, channel, _species_of(state, i), _species_of(state, j)):
             i, j = j, i
         if not place_daughters(rules, channel, _position(state, i), _position(state, i if j == NONE else j)):
-            rules.tally.blocked[channel] += 1
+            count_blocked(rules, channel)
             continue
-        rules.tally.events[channel] += 1
+        count_event(rules, channel)
         record = rules.channels[channel]
         for reactant, kept in ((i, record.keeps_first), (j, record.keeps_second)):
-            if reactant != NONE:
-                state.reacted[reactant] = True
             if not kept:
+                state.reacted[reactant] = True
                 proposals.consumed[consumed].turn = -reactant
                 consumed += 1
         for d in range(record.first_daughter, record.first_daughter + record.daughters):

@@ -45,7 +45,7 @@ class PointsState(NamedTuple):
     points: SortedPoints
     id: Ints  # [point]
     counts: Ints  # [species]
-    reacted: Bools  # [point] whether it has reacted in this step
+    reacted: Bools  # [point] whether it has been used up in this step
     rejected: Ints  # [thread, species] the moves rejected in this call
     scratch: BlockScratch
     pair_search: PairSearch

@@ -18,21 +18,6 @@ from crowdfree.engines.compiled.spheres.state import Body, Contact, SpheresState
 from crowdfree.model.tables import Model, Particles
 
 REVIEW_EVERY = 200  # steps
-LEAST_SEARCHES = 0.125  # per step
-MOST_PROBABILITY = 0.6  # of a trial in a search
-
-
-def _search_share(model: Model) -> float:
-    """Return the fraction of steps in which pairs that react by distance are searched for.
-
-    The trials of a calibrated model rarely succeed, so they are made in a random share of the steps only,
-    with a probability that is higher to match.
-    """
-    if not model.medium.is_calibrated:
-        return 1.0
-    groups = [[model.channels[c] for c in group] for group in model.competing.values()]
-    highest = max((sum(c.probability for c in group if c.distance) for group in groups), default=0)
-    return min(max(highest / MOST_PROBABILITY, LEAST_SEARCHES), 1.0)
 
 
 class SpheresEngine(CompiledEngine):
@@ -56,9 +41,6 @@ class SpheresEngine(CompiledEngine):
         self._population = np.array([len(particles)])
         self._counts = np.bincount(particles.kind[is_reactant], minlength=model.n_species)
         self._clock = np.zeros(1, StepClock.dtype)
-        self._search_share = _search_share(model)
-        channels = np.asarray(self._rules.channels)
-        channels["probability"][channels["distance_squared"] > 0] /= self._search_share
         self._plan()
         self._kernel = advance.load(notify, self._state, self._empty_rows(0, 0))
 
@@ -92,7 +74,7 @@ class SpheresEngine(CompiledEngine):
         sweeps = not model.finite_size or len(pair_search.pairs) > 0
         safe = self._capacity(max(count, int(self._run["room_needed"][0])))
         reactions_at_once = safe if sweeps and reacts_on_contact else 1
-        capacity = safe + reactions_at_once * max((len(c.daughters) for c in model.channels), default=0)
+        capacity = safe + reactions_at_once * max((len(c.daughters) for c in model.outcomes), default=0)
         bodies, self._bodies = self._bodies[:count], aligned_zeros((capacity,), Body.dtype)
         self._bodies[:count] = bodies
         self._planned_for = self.counts(), self._extent()
@@ -107,7 +89,6 @@ class SpheresEngine(CompiledEngine):
             has_medium=bool(model.medium.rejection_slope.any()),
             reacts_on_contact=reacts_on_contact,
             reacts_as_points=bool(len(pair_search.pairs) if model.finite_size else model.competing),
-            search_share=self._search_share,
             fastest_decay=float(self._rules.total_probability[:-1].max()),
             safe_population=min(safe, model.max_particles),
             max_particles=model.max_particles,

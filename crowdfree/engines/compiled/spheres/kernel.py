@@ -10,7 +10,7 @@ from numba import int64
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.driver import ExitReason, finish_step
-from crowdfree.engines.compiled.generators import exponential, restart, splitmix, to_uniform, uniform
+from crowdfree.engines.compiled.generators import exponential, restart, uniform
 from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.jit import Kernel, helper
@@ -38,7 +38,7 @@ def advance(arrays: SpheresState, rows: Ints) -> None:
             clock.time, clock.hazard_left, clock.stage = 0.0, exponential(state.rules.stream), Stage.SWEEP
         if clock.stage == Stage.SWEEP and (not state.sweeps or _sweep(state)):
             clock.stage = Stage.POINTS
-        if clock.stage == Stage.POINTS and (not _searches(state) or react_points(state)):
+        if clock.stage == Stage.POINTS and (not state.reacts_as_points or react_points(state)):
             clock.stage = Stage.SUB_STEPS
         complete = clock.stage == Stage.SUB_STEPS and (not state.finite_size or _sub_steps(state))
         if not complete or state.population[0] > state.max_particles:
@@ -46,15 +46,6 @@ def advance(arrays: SpheresState, rows: Ints) -> None:
             return
         clock.stage = Stage.BEGIN
         finish_step(run, rows, state.counts, state.rules.tally.events)
-
-
-@helper
-def _searches(state: SpheresState) -> bool:
-    """Return whether pairs react by distance in this step. A stop for room does not change the answer."""
-    return (
-        state.reacts_as_points
-        and to_uniform(splitmix(state.pair_search.key, -1 - state.run[0].step)) < state.search_share
-    )
 
 
 @helper

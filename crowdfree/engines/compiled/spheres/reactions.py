@@ -9,14 +9,14 @@ import math
 from numba import int64
 
 from crowdfree.engines.compiled.pair_search.search import is_outgrown, propose_pair_reactions
-from crowdfree.engines.compiled.products import is_swapped, place_daughters
+from crowdfree.engines.compiled.products import count_blocked, count_event, is_swapped, place_daughters
 from crowdfree.engines.compiled.proposals import gather_proposals, sort_by_turn
 from crowdfree.engines.compiled.rules import NONE, ChannelRecord, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spheres.neighbours import link, unlink
 from crowdfree.engines.compiled.spheres.overlaps import find_obstacle
 from crowdfree.engines.compiled.spheres.state import SpheresState
-from crowdfree.engines.compiled.spontaneous import propose_spontaneous
+from crowdfree.engines.compiled.spontaneous import propose_repeated, propose_spontaneous
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, load_vector, squared_length
 
 
@@ -32,10 +32,10 @@ def react(state: SpheresState, channel: int, i: int, j: int, i_at: Vector) -> bo
         i, j, a, b = j, i, b, a
     gone = NONE if record.keeps_first else i, NONE if record.keeps_second else j
     if not (place_daughters(rules, channel, a, b) and _daughters_fit(state, record, gone)):
-        rules.tally.blocked[channel] += 1
+        count_blocked(rules, channel)
         return False
 
-    rules.tally.events[channel] += 1
+    count_event(rules, channel)
     for reactant in gone:
         if reactant != NONE:
             _unlink(state, reactant)
@@ -57,6 +57,11 @@ def react(state: SpheresState, channel: int, i: int, j: int, i_at: Vector) -> bo
 @inline
 def _position(state: SpheresState, i: int) -> Vector:
     return load_vector(state.bodies[i].position) if i != NONE else ORIGIN
+
+
+@inline
+def _is_used_up(state: SpheresState, i: int) -> bool:
+    return i != NONE and math.isnan(state.bodies[i].position[0])
 
 
 @inline
@@ -114,6 +119,7 @@ def react_points(state: SpheresState) -> bool:
         return False
     drawn = rules.stream[1]
     propose_pair_reactions(state, 0, run.step)
+    propose_repeated(rules, state.points, proposals)
     gather_proposals(proposals)
     if not state.finite_size:
         propose_spontaneous(rules, state.points, proposals)
@@ -133,7 +139,7 @@ def react_points(state: SpheresState) -> bool:
                 state.order[second] if second != NONE else NONE,
             )
             if react(state, found[index].channel, i, j, _position(state, i)):
-                state.reacted[first], state.reacted[second] = first != NONE, second != NONE
+                state.reacted[first], state.reacted[second] = _is_used_up(state, i), _is_used_up(state, j)
     for index in range(count):
         state.reacted[found[index].first] = state.reacted[found[index].second] = False
     close_holes(state)

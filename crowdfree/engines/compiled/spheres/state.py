@@ -66,7 +66,6 @@ class SpheresState(NamedTuple):
     has_medium: bool  # whether implicit crowders block moves
     reacts_on_contact: bool
     reacts_as_points: bool
-    search_share: float  # the fraction of steps in which pairs that react by distance are searched for
     fastest_decay: float  # the largest first-order probability of any species
     safe_population: int  # up to this many particles, the arrays have room for the next reactions
     max_particles: int
@@ -89,6 +88,6 @@ class SpheresState(NamedTuple):
     # Reactions by distance.
     threads: Threads  # always one
     points: SortedPoints  # a copy of the reactants' positions
-    reacted: Bools  # [sorted point] whether it has reacted in this step
+    reacted: Bools  # [sorted point] whether it has been used up in this step
     pair_search: PairSearch
     proposals: ProposalBuffer

@@ -1,0 +1,60 @@
+"""Checks of the pairs of products that can react with each other: see `kinetics.born_together`."""
+
+from collections.abc import Iterator
+
+from crowdfree.errors import Problem
+from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.scenario.reactions import Direction, Side
+
+TOLERANCE = 0.03  # in the probability that two products react with each other before they part
+
+
+def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn where the fate of two products depends on the step, or on a distance that nobody gave."""
+    newborn = kinetics.born_together
+    for direction, stated in zip(kinetics.directions, newborn.physical.directions, strict=True):
+        for pair in newborn.pairs(direction):
+            if problem := _doubt(kinetics, direction, stated, pair):
+                yield problem
+
+
+def _doubt(
+    kinetics: CorrectedKinetics, direction: Direction, stated: Direction, pair: Side
+) -> Problem | None:
+    """Return the first of three doubts about one pair. `stated` is `direction` as the scenario has it.
+
+    - It is meant to be well mixed, but the cell is too small for the distance that this takes.
+    - The share that goes on to a sequel is over TOLERANCE from its value as Δt → 0, shortcuts included.
+    - Over TOLERANCE of it closes a cycle of reversible reactions that shortcuts cannot balance.
+    """
+    newborn, names = kinetics.born_together, " and ".join(pair)
+    sequels = kinetics.sequels(direction, pair)
+    achieved, physical = newborn.achieved(direction, pair), newborn.physical_fates(direction, pair).reacts
+    in_run, in_limit = (
+        sum(each[kinetics.index(sequel)] for sequel in sequels) for each in (achieved, physical)
+    )
+    if newborn.physical.is_taken_as_well_mixed(pair):
+        if in_run <= TOLERANCE:
+            return None
+        return Problem(
+            f"{newborn.physical.competing[pair][0].path}.distance",
+            f"{direction.equation} leaves {names} side by side, and {min(in_run, 1):.0%} of those pairs "
+            "rebind before they part. That share depends on dt, and on a distance that was chosen for you.",
+            "Give the distance at which they react, or give them radii.",
+        )
+    if abs(in_run - in_limit) > TOLERANCE * max(in_limit, 1):
+        return Problem(
+            "simulation.dt",
+            f"The products of {direction.equation} should react with each other in {in_limit:.0%} of cases, "
+            f"and at this dt they do in {in_run:.0%}.",
+            "Lower dt, or give their reactions as rate constants and make two products at a time.",
+        )
+    unbalanced = [sequel for sequel in sequels if not newborn.can_balance(direction, sequel)]
+    if (share := sum(achieved[kinetics.index(sequel)] for sequel in unbalanced)) > TOLERANCE:
+        return Problem(
+            f"{stated.path}.equation",
+            f"In {share:.0%} of cases {direction.equation} is followed at once by {unbalanced[0].equation}. "
+            "Both are reversible, and the way back need not keep detailed balance, so equilibria can be off.",
+            "Write both as binding and unbinding, with rate constants.",
+        )
+    return None

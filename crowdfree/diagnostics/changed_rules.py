@@ -1,0 +1,68 @@
+"""The check that tells a resumed run which rules have changed since the release that began it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from crowdfree.errors import Problem
+from crowdfree.model.tables import Channel, Model
+from crowdfree.scenario.equation import parse_equation
+
+EARLIER_RULES = "0.1.0"  # the version whose rules differ from today's
+MOST_NAMED = 3  # reactions, for each change
+
+
+def changed_rules(version: str, stored_reactions: list[dict[str, Any]], model: Model) -> Iterator[Problem]:
+    """Warn of each corrected rule that a run meets if it was last advanced by `version`.
+
+    `stored_reactions` are the derived values of its reactions, as its results file holds them.
+    """
+    if version != EARLIER_RULES:
+        return
+    changes = ["the curved wall mirrors moves in place of rejecting them"] if model.box.rounded else []
+    if model.medium.is_calibrated and model.has_exclusion and any(c.distance for c in model.channels):
+        changes.append("pairs have their trials in every step, which lowers the noise")
+    pairs = list(zip(model.channels, stored_reactions, strict=True))
+    affected = {
+        "the probability or the distances differ": [c for c, then in pairs if _is_retuned(c, then)],
+        "a catalyst can react more than once a step": [c for c, _ in pairs if _has_catalyst(c, model)],
+        "products go on to react with each other at any step": [c for c, _ in pairs if c.shortcuts],
+        "products are placed by mobility and size": [c for c, _ in pairs if _is_reordered(c, model)],
+    }
+    for change, channels in affected.items():
+        if channels:
+            named = ", ".join(channel.equation for channel in channels[:MOST_NAMED])
+            changes.append(f"{change} in {named}{' and others' if len(channels) > MOST_NAMED else ''}")
+    if changes:
+        fault = (
+            f"Rules that this run uses have been corrected since crowdfree {version}: {'; '.join(changes)}. "
+            "The stored part keeps the earlier rules."
+        )
+        yield Problem("--resume", fault, "For one set of rules throughout, run into another output.")
+
+
+def _is_retuned(channel: Channel, stored: dict[str, Any]) -> bool:
+    """Return whether a channel's probability, reaction distance or gap differs from the stored one."""
+    has_new_gap = stored["unbinding_distance"] is None and any(new.offset for new in channel.daughters)
+    return (
+        has_new_gap
+        or not math.isclose(channel.probability, stored["probability"], rel_tol=1e-4)
+        or not math.isclose(
+            channel.distance or stored["distance"] or 0, stored["distance"] or 0, rel_tol=1e-4
+        )
+    )
+
+
+def _has_catalyst(channel: Channel, model: Model) -> bool:
+    """Return whether a channel keeps a reactant that could react only once a step."""
+    return any(channel.kept) and bool(channel.distance or not model.finite_size)
+
+
+def _is_reordered(channel: Channel, model: Model) -> bool:
+    """Return whether the new products are not placed in the order written, starting at the first reactant."""
+    written = list(parse_equation(channel.equation).products)
+    for species, kept in zip(channel.reactants, channel.kept, strict=True):
+        if kept:
+            written.remove(model.kinds.name[species])
+    placed = [model.kinds.name[daughter.species] for daughter in channel.daughters]
+    return placed != written or any(new.weight == 1 and new.offset for new in channel.daughters)

@@ -1,0 +1,73 @@
+"""Checks of reactions that the walls cut off in part, or whose sites lie close together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.errors import Problem
+from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.walls import LEAST_OPEN_SHARE
+from crowdfree.scenario.reactions import ROUNDING
+
+TOLERANCE = 0.03  # the relative error of a rate constant that passes without a warning
+
+
+def reactions_at_walls(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn where trying a reaction more often cannot make up for the directions that walls cut off.
+
+    Either they leave it almost none, or its sites differ so that only their mean is right, or the higher
+    probability is out of reach. A reaction with the paper's `rate` is only told what it loses.
+    """
+    for direction, stated in zip(
+        kinetics.directions, kinetics.born_together.physical.directions, strict=True
+    ):
+        if not direction.rate:
+            continue
+        key, shares = f"{stated.path}.{stated.rate_key}", kinetics.open_shares_by_site(direction)
+        if shares.mean() < LEAST_OPEN_SHARE:
+            fault = (
+                f"The walls block {direction.equation} in {1 - shares.mean():.0%} of all directions, because "
+                "a reactant or a product would be outside. It will be far too slow."
+            )
+            yield Problem(key, fault, "Move its immobile molecules in from the wall, by a radius or more.")
+        elif np.abs(shares / shares.mean() - 1).mean() > 2 * TOLERANCE:
+            fault = (
+                f"Some sites of {direction.equation} are at a wall and others are not. The wall leaves them "
+                f"{shares.min():.0%} to {shares.max():.0%} of all directions, so their speeds differ."
+            )
+            yield Problem(key, fault, "Make the sites at the wall a species of their own.")
+        elif len(direction.equation.reactants) == 2 and kinetics.reached_share(direction) < 1 - TOLERANCE:
+            fault = (
+                f"The walls cut off {1 - shares.mean():.0%} of the directions of {direction.equation}, and "
+                f"diffusion then allows only {kinetics.reached_share(direction):.0%} of its constant. Any "
+                "unbinding is slowed alike, which keeps the equilibrium."
+            )
+            yield Problem(key, fault, "Lower dt, or enlarge the distance or the radii.")
+
+
+def close_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn if sites lie so close together that long steps cost their reaction over TOLERANCE."""
+    for reactants in kinetics.competing:
+        if len(reactants) == 2 and (lost := kinetics.lost_to_shared_reach(reactants)) > TOLERANCE:
+            fault = (
+                f"The sites of {' + '.join(reactants)} lie so close together that their reaction distances "
+                f"overlap. At this dt that makes it up to {lost:.0%} too slow."
+            )
+            yield Problem(
+                "simulation.dt",
+                fault,
+                f"Lower dt to {kinetics.dt * (TOLERANCE / lost) ** 1.5 / 2:.2g} or less.",
+            )
+
+
+def splits_out_of_reach(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn if making up for walls, or adding shortcuts, takes a molecule's probability per step beyond 1."""
+    for reactants, directions in kinetics.competing.items():
+        if len(reactants) == 1:
+            total = sum(kinetics.probability(each) for each in directions if not kinetics.repeats(each))
+            if total > 1 + ROUNDING:
+                fault = (
+                    f"To make up for walls and rebinding, {reactants[0]} would have to react {total:.3g} "
+                    "times per step, and it can only once. Its reactions are too slow by that factor."
+                )
+                yield Problem("simulation.dt", fault, 'Lower dt, or set it to "auto".')

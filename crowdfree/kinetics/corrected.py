@@ -1,0 +1,139 @@
+"""The probabilities that a run uses: those of an endless solution, corrected for walls and newborn pairs."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.kinetics.born_together import BornTogether
+from crowdfree.kinetics.continuum import ContinuumKinetics
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.walls import OpenShares, mean_share
+from crowdfree.scenario.reactions import Direction, Side, side
+from crowdfree.scenario.schema import Scenario
+
+WIDENING_SHARE = 0.9  # below this open share, a distance is chosen for the higher constant that it calls for
+
+
+class CorrectedKinetics(Kinetics):
+    """A scenario's reactions at one time step, in its own cell.
+
+    A reaction with a rate constant is tried more often to make up for the directions that walls cut off (see
+    `walls`), and a share of its events may go straight on to a sequel (see `born_together`, which also
+    explains `physical` and `parting`). The paper's `rate` is never changed.
+
+    A scenario is refused only for what the plain `Kinetics` cannot reach. A correction that is out of reach
+    gets a warning.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        dt: float,
+        physical: ContinuumKinetics | None = None,
+        parting: Sequence[float] | None = None,
+    ) -> None:
+        super().__init__(scenario, dt)
+        self.born_together = BornTogether(self, physical, parting)
+        self._walls = OpenShares(scenario, self.directions)
+        self._open_by_site: dict[Direction, Floats] = {}
+        self._started: set[Side] = set()  # the pairs whose open shares are known, or being worked out
+        self._chosen_distance = cache(self._widened_distance)
+
+    def probability(self, direction: Direction) -> float:
+        """Return the probability of a trial, with that of the events which take a shortcut."""
+        probability = super().probability(direction)
+        if len(direction.equation.reactants) != 1 or not direction.has_constant or not direction.rate:
+            return probability
+        at_once = sum(self.born_together.shares(direction).values())
+        if bindings := self.reverse_reactions(direction):
+            # The constant counts the pairs that part, so shortcuts come on top. If binding falls short of its
+            # constant, splitting is slowed to match, which keeps their equilibrium.
+            probability *= min(map(self.reached_share, bindings)) / (1 - at_once)
+        return probability * ((1 - at_once) / self.open_share(direction) + at_once)
+
+    def shortcuts(self, direction: Direction) -> list[tuple[tuple[Direction, ...], float]]:
+        """Return each shortcut's sequels, and the share of the reaction's successful trials that take it."""
+        chains = list(self.born_together.chains(direction))
+        trials = 1.0  # for each event: walls block some splits, but no shortcut
+        if len(direction.equation.reactants) == 1 and direction.has_constant:
+            at_once = sum(share for _, share in chains)
+            trials = (1 - at_once) / self.open_share(direction) + at_once
+        return [(sequels, share / trials) for sequels, share in chains]
+
+    def observed_constant(self, direction: Direction, continuum: bool = False) -> float:
+        """Return the mass-action constant that results in this cell."""
+        if len(direction.equation.reactants) == 2:
+            return super().observed_constant(direction, continuum) * self.open_share(direction)
+        constant = super().observed_constant(direction, continuum)
+        if not direction.has_constant:
+            return constant * self.open_share(direction)
+        return constant * min(map(self.reached_share, self.reverse_reactions(direction)), default=1.0)
+
+    def intrinsic_constant(self, direction: Direction) -> float:
+        return super().intrinsic_constant(direction) * self.open_share(direction)
+
+    def reached_share(self, direction: Direction) -> float:
+        """Return how much of its rate constant a pair reaches, where walls make that impossible. Else 1."""
+        if not (direction.has_constant and direction.rate) or self.open_share(direction) == 1:
+            return 1.0
+        solver, probabilities = self.solution(side(direction.equation.reactants))
+        reached = solver.constants(probabilities)[self.index(direction)]
+        share = float(reached / self._target_constant(direction, False))
+        return share if share < 1 - 1e-4 else 1.0
+
+    def open_share(self, direction: Direction) -> float:
+        """Return the mean share of a reaction's directions that the walls leave open."""
+        return mean_share(self.open_shares_by_site(direction))
+
+    def open_shares_by_site(self, direction: Direction) -> Floats:
+        """Return what `OpenShares.by_site` gives for a reaction, or 1 for a pair that has no constant."""
+        reactants = side(direction.equation.reactants)
+        if len(reactants) == 2 and self.is_diffusing_pair(reactants):
+            self._probabilities(reactants)
+        elif len(reactants) == 1 and direction not in self._open_by_site:
+            self._open_by_site[direction] = self._find_open_shares(direction)
+        return self._open_by_site.get(direction, np.ones(1))
+
+    def _find_open_shares(self, direction: Direction) -> Floats:
+        return self._walls.by_site(direction, self.products(direction), self.separations(direction))
+
+    def _probabilities(self, reactants: Side, continuum: bool = False) -> Floats:
+        """Solve a pair without walls to see at what separations it reacts, and then again with them."""
+        if not continuum and reactants not in self._started and self._walls.exist:
+            linked = self.linked_pairs(reactants)
+            self._started.update(linked)
+            channels = [channel for pair in linked for channel in self.competing[pair] if channel.rate]
+            self._open_by_site |= {channel: self._find_open_shares(channel) for channel in channels}
+            for pair in linked:
+                self._solutions.pop((pair, False), None)
+        return super()._probabilities(reactants, continuum)
+
+    def _target_constant(
+        self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None
+    ) -> float:
+        target = super()._target_constant(direction, continuum, solved)
+        if continuum or direction not in self._open_by_site:
+            return target
+        return target / mean_share(self._open_by_site[direction])
+
+    def _choose_distance(self, reactants: Side, scale: float = 1.0) -> float:
+        return self._chosen_distance(reactants)
+
+    def _widened_distance(self, reactants: Side) -> float:
+        """Return a chosen distance, made long enough for the constant that sites on a wall need."""
+        distance = super()._choose_distance(reactants)
+        separation = np.array([0.75 * distance])  # the mean over a ball
+        share = min(
+            mean_share(self._walls.by_site(self.competing[pair][0], [], separation))
+            for pair in self.linked_pairs(reactants)
+        )
+        return distance if share >= WIDENING_SHARE else super()._choose_distance(reactants, 1 / share)
+
+
+def run_kinetics(scenario: Scenario) -> Kinetics:
+    """Return the kinetics from which a scenario's model is built, before any calibration."""
+    if scenario.simulation.algorithm == "calibrated":
+        return ContinuumKinetics(scenario, scenario.simulation.dt)
+    return CorrectedKinetics(scenario, scenario.simulation.dt)

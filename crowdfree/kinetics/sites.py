@@ -1,0 +1,55 @@
+"""Where immobile molecules are, as far as that is known before a run. Their places are called sites."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.geometry.pairs import close_pairs
+from crowdfree.scenario.amounts import corners, domain_of
+from crowdfree.scenario.reactions import Direction
+from crowdfree.scenario.schema import Scenario
+
+MOST_SITES = 100_000  # that are drawn for a species which starts in a region
+OVERLAP_SAMPLE = 100  # the sites whose neighbours are counted
+
+
+def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -> Floats | None:
+    """Return the places where a species can be, in random order, or None if that is anywhere.
+
+    An immobile species is where it starts, and where the immobile species that can turn into it do. The
+    places of one that starts in a region are drawn as a run might draw them.
+    """
+    species, box = scenario.species, domain_of(scenario.box)
+    if species[name].diffusion:
+        return None
+    sources = [name]
+    for source in sources:  # the list grows as further ones are found
+        for direction in directions:
+            if source in direction.equation.products and source not in direction.kept:
+                reactants = direction.equation.reactants
+                sources += {each for each in reactants if not species[each].diffusion} - set(sources)
+    starting = [species[source] for source in sorted(sources) if species[source].count]
+    if not any(body.positions or body.region for body in starting):
+        return None
+
+    rng, sites = np.random.default_rng(0), []
+    for body in starting:
+        if body.positions:
+            sites.append(np.array(body.positions))
+        else:
+            margin = body.radius * ~box.periodic
+            low, high = np.clip(corners(body.region, scenario.box), margin, box.size - margin)
+            sites.append(box.uniform(rng, low, high, body.radius, min(body.count, MOST_SITES)))
+    return rng.permutation(np.concatenate(sites))
+
+
+def overlapping_sites(scenario: Scenario, sites: Floats, distance: float) -> float:
+    """Return how many other sites have a molecule in reach, on average, if one site has.
+
+    Two balls of radius ρ whose centres are d apart share 1 − 3d/4ρ + d³/16ρ³ of their volume.
+    """
+    box, sample = domain_of(scenario.box), sites[:OVERLAP_SAMPLE]
+    i, j = close_pairs(box, sample, np.full(len(sample), distance), sites, np.full(len(sites), distance))
+    apart = np.sqrt(box.distance_squared(sample[i], sites[j]))[i != j] / distance
+    return float(np.sum(1 - 3 * apart / 4 + apart**3 / 16) / len(sample))

@@ -1,0 +1,101 @@
+"""How much of a reaction the walls cut off.
+
+Two molecules react only if both are inside the cell, and a reaction is blocked if a product would land
+outside. So a site on a wall is reached from half of all directions, and can release its ligand into half of
+them. The *open share* of a reaction is the share of its directions in which every reactant and product is
+inside.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from crowdfree.arrays import Bools, Floats
+from crowdfree.geometry.vectors import spiral_directions
+from crowdfree.kinetics.products import ProductPlace
+from crowdfree.kinetics.sites import find_sites
+from crowdfree.scenario.amounts import domain_of
+from crowdfree.scenario.reactions import ROUNDING, Direction
+from crowdfree.scenario.schema import Scenario
+
+SITE_SAMPLE = 1000  # the most sites of a species at which open shares are worked out
+LEAST_OPEN_SHARE = 0.05  # a reaction that the walls leave less room is not sped up any further
+DIRECTIONS = 512
+_DIRECTIONS = spiral_directions((2 * np.arange(DIRECTIONS) + 1) / DIRECTIONS - 1).T
+
+Row = tuple[tuple[float, float], ...]  # spheres on a line: the coordinate and the radius of each
+
+
+class OpenShares:
+    """The open shares of the reactions of one scenario."""
+
+    def __init__(self, scenario: Scenario, directions: Sequence[Direction]) -> None:
+        self._scenario, self._box = scenario, domain_of(scenario.box)
+        self.exist = not self._box.periodic.all()  # whether the cell has any wall
+        self._sites = cache(lambda name: find_sites(scenario, directions, name))
+        self._at_sites = cache(self._open_at_sites)
+        self._anywhere = cache(self._open_anywhere)
+
+    def by_site(self, direction: Direction, products: list[ProductPlace], separations: Floats) -> Floats:
+        """Return a reaction's open share at each of a sample of the sites of its immobile reactant.
+
+        It is the mean over `separations`, which sample how far apart the reactants are when they react.
+        If the reaction can happen anywhere, the result has one element: the mean over the cell.
+        """
+        species, reactants = self._scenario.species, direction.equation.reactants
+        if not self.exist or not reactants:
+            return np.ones(1)
+        sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
+        shares = []
+        for separation in separations.tolist():
+            row = [(place * separation, species[name].radius) for place, name in enumerate(reactants)]
+            row += [(product.coordinate(separation), species[product.species].radius) for product in products]
+            if sited is None:
+                shares.append(np.array([self._anywhere(tuple(row))]))
+            else:
+                about_site = {(coordinate - sited * separation, radius) for coordinate, radius in row}
+                shares.append(self._at_sites(reactants[sited], tuple(sorted(about_site))))
+        return np.mean(shares, axis=0)
+
+    def _open_anywhere(self, row: Row) -> float:
+        """Return the chance that a row of points lies inside the cell, given that one of them does.
+
+        The cell is convex, so only the two ends count. For spheres the result is 1: that they keep a radius
+        from the walls, and so meet a little more often, is part of the physics.
+        """
+        coordinates, radii = np.transpose(row)
+        if radii.any() or not (length := np.ptp(coordinates)):
+            return 1.0
+        box, (directions, weights) = self._box, self._box.direction_quadrature()
+        room = box.room(0.0, np.zeros(3), box.size)
+        # A row of no length gives the volume by the same quadrature, whose error then cancels.
+        shared, whole = (
+            box.shared_volume(room, room, scale * directions) for scale in (length, 1e-9 * length)
+        )
+        return float(shared @ weights / (whole @ weights))
+
+    def _open_at_sites(self, name: str, row: Row) -> Floats:
+        """Return, for each site of a species, the share of directions in which a row from it lies inside."""
+        sites = self._sites(name)
+        assert sites is not None
+        sites = sites[:SITE_SAMPLE]
+        near_wall = ~self._holds(sites, max(abs(coordinate) + radius for coordinate, radius in row))
+        inside = np.ones((near_wall.sum(), DIRECTIONS), bool)
+        for coordinate, radius in row:
+            inside &= self._holds(sites[near_wall, None] + coordinate * _DIRECTIONS, radius)
+        shares = np.ones(len(sites))
+        shares[near_wall] = inside.mean(axis=1)
+        return shares
+
+    def _holds(self, position: Floats, radius: float) -> Bools:
+        """Return whether spheres lie inside all the walls, or touch one to within rounding."""
+        box = self._box
+        radius -= ROUNDING * box.size.min()
+        between = box.periodic | ((radius <= position) & (position <= box.size - radius))
+        return np.all(between, axis=-1) & box.holds(position, radius)
+
+
+def mean_share(by_site: Floats) -> float:
+    """Return the mean of the open shares of a reaction's sites, but at least `LEAST_OPEN_SHARE`."""
+    return float(f"{max(by_site.mean(), LEAST_OPEN_SHARE):.4g}")

@@ -1,0 +1,135 @@
+"""Two products react with each other as the physics says, at any step.
+
+The outside value is Collins and Kimball's: a pair born σ apart reacts with probability k/4πDσ.
+"""
+
+import math
+
+import numpy as np
+import pytest
+
+from support.rate_constants import warned
+from support.systems import FIXED_FAR, assert_agrees, assert_fraction, mean_and_error, start, tables
+
+K = 0.4 * 4 * math.pi * 2  # with D = 1 each and σ = 1, so that 40% rebind
+GAP = {"split": {"unbinding_distance": 1}}
+APART = 1e6  # the side of a box in which pairs never meet others
+
+
+def kinase(count, dt, *, radius=0.0, algorithm="crowder-free", split=None, **sequel):
+    """KM → K + M at once, and K + M → KP."""
+    species = {name: {"diffusion": 1, "radius": radius} for name in ("KM", "K", "M", "KP")}
+    species["KM"]["count"] = count
+    reactions = [
+        {"equation": "KM -> K + M", "rate_constant": 0.2 / dt, **(split or {})},
+        {"equation": "K + M -> KP", "rate_constant": K, **sequel},
+    ]
+    return tables(species, reactions, dt=dt, size=APART, algorithm=algorithm)
+
+
+def still_to_come(dt, steps, share):
+    """The share that would rebind only later: of pairs born σ = 1 apart, share/√(πDt) for long times."""
+    return share / math.sqrt(math.pi * 2 * dt * steps)
+
+
+@pytest.mark.parametrize("dt", [0.1, 10, 1e4])
+@pytest.mark.parametrize(
+    ("algorithm_name", "keys"), [("crowder-free", GAP), ("calibrated", GAP), ("calibrated", {"distance": 1})]
+)
+def test_a_released_pair_rebinds_alike_at_any_step(dt, algorithm_name, keys):
+    running, steps = start(kinase(6000, dt, algorithm=algorithm_name, **keys)), 2000 if dt < 1 else 200
+    running.advance(steps)
+    assert_fraction(running.counts()[3], 6000, 0.4 - still_to_come(dt, steps, 0.4), power=0.08)
+    assert running.tally.events.tolist() == [6000, running.counts()[3]]
+
+
+@pytest.mark.parametrize("crowding", [[], [FIXED_FAR]], ids=["points", "among spheres"])
+def test_both_engines_and_kernels_take_shortcuts(engine, crowding):
+    scenario = kinase(3000, 1e4, algorithm="cichocki-hinsen", **GAP) | {"crowders": crowding}
+    running = start(scenario, engine)
+    running.advance(60)
+    assert_fraction(running.counts()[3], 3000, 0.4, power=0.1)
+    assert running.tally.events.tolist() == [3000, running.counts()[3]]
+
+
+@pytest.mark.parametrize(
+    ("algorithm_name", "dt"), [("cichocki-hinsen", 0.1), ("calibrated", 0.1), ("calibrated", 10)]
+)
+def test_spheres_rebind_alike(algorithm_name, dt):
+    running = start(kinase(3000, dt, radius=0.5, algorithm=algorithm_name))
+    running.advance(1000)
+    assert_fraction(running.counts()[3], 3000, 0.4 - still_to_come(dt, 1000, 0.4), power=0.1)
+
+
+@pytest.mark.parametrize("dt", [1e-2, 1, 1e2, 1e4])
+def test_a_pair_without_any_distance_is_well_mixed(algorithm, dt):
+    scenario = kinase(3000, dt, algorithm=algorithm)
+    running = start(scenario)
+    running.advance(300)
+    assert running.counts()[0] == 0
+    assert running.counts()[3] < 0.025 * 3000
+    assert "side by side" not in warned(scenario)
+
+
+def test_a_cell_too_small_for_that_is_warned_of():
+    scenario = kinase(1, 1e-3) | {"box": {"size": 30}}
+    assert "Give the distance at which they react" in warned(scenario)
+
+
+def test_the_papers_rate_keeps_its_rule_and_is_warned_of():
+    scenario = kinase(1, 1, distance=1)
+    scenario["reactions"][1] = {"equation": "K + M -> KP", "rate": 1, "distance": 1}
+    assert "should react with each other in" in warned(scenario)
+    assert not start(scenario).model.channels[0].shortcuts
+
+
+@pytest.mark.parametrize("dt", [0.3, 100])
+def test_an_enzyme_goes_on_from_site_to_site(dt):
+    """For equal steps at one distance, each goes on with the probability 1 − k/kₐ, and Doi's k gives that."""
+    species = {name: {"diffusion": 1} for name in ("ES", "E", "S1", "S2", "S3")}
+    species["ES"]["count"], kappa = 8000, 1.2
+    reactions = [{"equation": "ES -> E + S1", "rate_constant": 0.2 / dt}]
+    intrinsic = kappa**2 * 2 * 4 * math.pi / 3
+    for equation in ("E + S1 -> E + S2", "E + S2 -> E + S3"):
+        reactions.append({"equation": equation, "intrinsic_rate_constant": intrinsic, "distance": 1})
+    algorithm_name, steps = ("crowder-free", 3000) if dt < 1 else ("calibrated", 100)
+    running = start(tables(species, reactions, dt=dt, size=APART, algorithm=algorithm_name))
+    running.advance(steps)
+    first = 1 - math.tanh(kappa) / kappa
+    second, late = 1 - 4 * math.pi * 2 * first / intrinsic, still_to_come(dt, steps, first)
+    _, once, twice = running.tally.events
+    assert_fraction(once, 8000, first - late, power=0.08)
+    assert_fraction(twice, once, second - 2 * late, power=0.15)
+    assert running.counts()[2:].tolist() == [8000 - once, once - twice, twice]
+
+
+@pytest.mark.parametrize(
+    ("algorithm_name", "distances", "dt"),
+    [("crowder-free", (0.003, 0.006), 2e-5), ("calibrated", (0.003, 0.009), 1e-4)],
+)
+def test_two_modes_of_binding_keep_detailed_balance(algorithm_name, distances, dt):
+    """Equal constants give equal amounts, and no net flux through either mode."""
+    reactions = [
+        {
+            "equation": f"A + B <-> {name}",
+            "rate_constant": 0.002,
+            "reverse_rate_constant": 200,
+            "distance": reach,
+        }
+        for name, reach in zip("CD", distances, strict=True)
+    ]
+    side = 0.1  # 100 of each is the equilibrium
+    running = start(tables(dict.fromkeys("ABCD", 100), reactions, dt=dt, size=side, algorithm=algorithm_name))
+    rows = running.advance(100_000 if dt < 1e-4 else 10_000, 10)
+    _, _, _, c, d = rows[:, :5].T.reshape(5, 20, -1).mean(axis=2)
+    assert_agrees(*mean_and_error(c / d), 1.0, power=0.06)
+
+
+def test_an_unbalanced_cycle_is_warned_of():
+    species = {name: {"diffusion": 1} for name in "ABCEF"}
+    keys = {"rate_constant": 5, "reverse_rate_constant": 5, "distance": 1}
+    reactions = [{"equation": "A + B <-> C", **keys}, {"equation": "A + B <-> E + F", **keys}]
+    assert "detailed balance" in warned(tables(species, reactions, dt=1e-4, size=1000))
+    assert np.all(
+        [not channel.shortcuts for channel in start(tables(species, reactions, size=1e3)).model.channels]
+    )

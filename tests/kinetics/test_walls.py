@@ -1,0 +1,122 @@
+"""Rate constants and equilibria hold for molecules on or near a wall."""
+
+import math
+
+import numpy as np
+import pytest
+
+from support.rate_constants import warned
+from support.systems import assert_agrees, mean_and_error, model_of, start, tables
+
+SITES, LIGANDS = 40, 800
+
+
+def sites(shape, depth):
+    rng = np.random.default_rng(1)
+    if shape == "cuboid":
+        return np.column_stack([rng.uniform(0.03, 0.97, (SITES, 2)), np.full(SITES, depth)])
+    outward = rng.standard_normal((SITES, 3))
+    return 0.5 + (0.5 - 1e-9 - depth) * outward / np.linalg.norm(outward, axis=1)[:, None]
+
+
+def receptors(shape, at, algorithm="crowder-free", dt=1e-3, **keys):
+    species = {
+        "L": {"diffusion": 1, "count": LIGANDS},
+        "R": {"diffusion": 0, "positions": at.tolist()},
+        "LR": {"diffusion": 0},
+    }
+    binding = {"equation": "L + R <-> LR", "rate_constant": 0.003, "reverse_rate_constant": 3} | keys
+    scenario = tables(species, [binding], dt=dt, boundary="reflecting", algorithm=algorithm)
+    scenario["box"]["shape"] = shape
+    return scenario
+
+
+@pytest.mark.parametrize(
+    ("shape", "depth", "algorithm_name"),
+    [
+        ("cuboid", 0, "crowder-free"),
+        ("cuboid", 0.004, "calibrated"),
+        ("sphere", 0, "calibrated"),
+        ("sphere", 0.004, "crowder-free"),
+    ],
+)
+def test_receptors_at_a_wall_bind_and_release_at_their_constants(shape, depth, algorithm_name):
+    running = start(receptors(shape, sites(shape, depth), algorithm_name))
+    running.advance(2000)
+    before, rows = running.tally.events.copy(), running.advance(150_000, 10)
+    _, ligand, free, bound = rows[:, :4].T
+    (on, off), volume = running.tally.events - before, 1 if shape == "cuboid" else math.pi / 6
+    batches = [each.reshape(20, -1).mean(axis=1) for each in (ligand * free / volume, bound)]
+    assert_agrees(*mean_and_error(batches[0] / batches[1]), 3 / 0.003, power=0.08)
+    # Every event counts, and about 1% of them are a quick rebinding.
+    assert off / bound.mean() / 150 == pytest.approx(3, rel=0.06)
+    assert on / (ligand * free / volume).mean() / 150 == pytest.approx(0.003, rel=0.06)
+
+
+def test_a_wall_doubles_the_trials_of_a_site_on_it():
+    on_wall, inside = (
+        model_of(
+            receptors("cuboid", sites("cuboid", depth), distance=0.04, dt=1e-2, rate_constant=1e-4)
+        ).channels
+        for depth in (0, 0.5)
+    )
+    for wall, free in zip(on_wall, inside, strict=True):
+        assert wall.probability / free.probability == pytest.approx(3, rel=0.01)
+
+
+def test_mobile_pairs_are_tried_more_often_by_the_share_that_the_walls_cut_off():
+    """Two points within ρ of each other in a ball of radius R have the room 1 − 9ρ/16R + (ρ/R)³/32."""
+    species, reaction = {"A": 1, "B": 1}, {"equation": "A + B -> A", "rate_constant": 1e-5, "distance": 0.2}
+    open_box = tables(species, [reaction])
+    ball = open_box | {"box": {"size": 1, "shape": "sphere"}}
+    ratio = model_of(open_box).channels[0].probability / model_of(ball).channels[0].probability
+    assert ratio == pytest.approx(1 - 9 * 0.4 / 16 + 0.4**3 / 32, rel=0.003)
+
+
+def test_the_papers_rate_is_left_alone_and_calibrated_loses_as_much():
+    keys = {"equation": "L + R -> R", "rate": 1, "distance": 0.04}
+    scenario = receptors("cuboid", sites("cuboid", 0), dt=1e-2) | {"reactions": [keys]}
+    assert model_of(scenario).channels[0].probability == 0.01
+    scenario["simulation"]["algorithm"] = "calibrated"
+    assert model_of(scenario).channels[0].probability == pytest.approx(0.01, rel=0.01)
+
+
+def test_a_chosen_distance_suits_the_cell():
+    """2e7 /M/s is 0.0332 µm³/s, and an intrinsic constant without a distance stands for 99% of itself."""
+    scenario = {
+        "units": {"length": "um", "time": "s"},
+        "simulation": {"dt": "auto", "duration": 20},
+        "box": {"shape": "capsule", "size": [2, 0.8, 0.8]},
+        "species": {
+            "E": {"diffusion": 1, "count": 200},
+            "S": {"diffusion": 1, "count": 200},
+            "P": {"diffusion": 0},
+        },
+        "reactions": [{"equation": "E + S -> E + S + P", "intrinsic_rate_constant": "2e7 /M/s"}],
+    }
+    running = start(scenario)
+    assert running.model.channels[0].distance < 0.081
+    events = np.diff(running.advance(16000, 400)[:, -1], prepend=0)
+    volume = math.pi * 0.4**2 * (1.2 + 4 / 3 * 0.4)
+    constant = events * volume / 200**2 / (400 * running.model.dt)
+    assert_agrees(*mean_and_error(constant), 0.99 * 0.03321, power=0.04)
+
+
+@pytest.mark.parametrize(
+    ("at", "changes", "words"),
+    [
+        (np.vstack([sites("cuboid", 0), sites("cuboid", 0.5)]), {}, "species of their own"),
+        (sites("cuboid", 0.5) * [0.05, 0.05, 1], {}, "so close together"),
+        (sites("cuboid", 0), {"distance": 0.01}, "keeps the equilibrium"),
+        (sites("cuboid", 0), {"reverse_rate_constant": 700}, "can only once"),
+    ],
+)
+def test_what_cannot_be_made_up_for_is_warned_of(at, changes, words):
+    assert words in warned(receptors("cuboid", at, **changes))
+    assert "wall" not in warned(receptors("cuboid", sites("cuboid", 0)))
+
+
+def test_a_site_that_its_partner_cannot_reach_is_warned_of():
+    scenario = receptors("cuboid", sites("cuboid", 0), dt=1e-5)
+    scenario["species"]["L"]["radius"] = 0.01
+    assert "Move its immobile molecules in from the wall" in warned(scenario)
