@@ -8,11 +8,11 @@ domain    The base class of all shapes, with periodic images and uniform samplin
 cuboid    The shape that fills its box, and reflection in flat walls.
 capsule   The rod-shaped cell, and the sphere.
 pairs     The search for close pairs of particles, in numpy.
-vectors   Lengths and random directions.
+vectors   Lengths, dot products and random directions.
 zones     The zones into which regions cut the box.
 
 A new shape is a subclass of `Domain`. Analysis and reporting need nothing beyond its methods. For scenarios
 to name it, enter it in `scenario.amounts.SHAPES`, in the key `box.shape` and in the checks of that key. The
-compiled engine cannot call its methods, and takes every `rounded` shape for a capsule, so another curved wall
-must be written there too.
+engines take every `rounded` shape for a capsule when they mirror a move, so another curved wall must be
+written in their `walls.py` too.
 """

@@ -10,6 +10,11 @@ def squared_length(vectors: Floats) -> Floats:
     return np.einsum("...i,...i->...", vectors, vectors)
 
 
+def dot(a: Floats, b: Floats) -> Floats:
+    """Return a · b of each pair of vectors along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
 def random_directions(rng: np.random.Generator, count: int) -> Floats:
     """Draw `count` unit vectors [vector, axis], uniformly over all directions."""
     vectors = rng.standard_normal((count, 3))

@@ -25,6 +25,7 @@ class KindRecord(Record):
     high: Float3
     curved_wall: float  # in a capsule, how far its centre may be from the axis
     has_walls: bool
+    has_flat_walls: bool  # whether a move can meet one; a curved wall keeps those of the box out of reach
 
 
 class ChannelRecord(Record):
@@ -150,6 +151,11 @@ def _kind_records(model: Model) -> np.ndarray:
         kinds[field] = getattr(model.kinds, field)
     kinds["has_walls"] = np.isfinite(model.kinds.low).any(axis=1)
     kinds["curved_wall"] = model.box.size[1] / 2 - model.kinds.radius
+    margin = model.kinds.radius[:, None]
+    in_reach = (
+        (kinds["low"] > margin) | (kinds["high"] < model.box.size - margin) | (kinds["low"] == kinds["high"])
+    )
+    kinds["has_flat_walls"] = in_reach.any(axis=1) if model.box.rounded else kinds["has_walls"]
     return kinds
 
 

@@ -24,6 +24,11 @@ def squared_length(v: Vector) -> float:
 
 
 @inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
 def along(start: Vector, amount: float, v: Vector) -> Vector:
     """Return start + amount × v."""
     return start[0] + amount * v[0], start[1] + amount * v[1], start[2] + amount * v[2]

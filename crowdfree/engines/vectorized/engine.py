@@ -87,7 +87,7 @@ class VectorizedEngine(Engine):
         kind, zone = particles.kind, model.medium.zone(model.box, particles.position)
         displacement = propose_moves(model, rng, kind, zone)
         rejected = blocks_moves(model, rng, kind, zone, displacement)
-        proposed, allowed = apply_walls(model, kind, particles.position + displacement)
+        proposed, allowed = apply_walls(model, kind, particles.position, particles.position + displacement)
         rejected |= ~allowed
         if model.medium.is_graded:
             reached = model.medium.zone(model.box, proposed)

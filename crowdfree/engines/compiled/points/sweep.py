@@ -46,9 +46,9 @@ def move_species(state: PointsState, thread: int, species: int) -> None:
 
 
 @inline
-def _shift(block: Block, draws: Draws, k: int, step: float, fused: bool) -> None:
+def _shift(block: Block, draws: Draws, k: int, step: float) -> None:
     x, y, z = block
-    x[k], y[k], z[k] = propose_move((x[k], y[k], z[k]), step, normal_of(draws, k), fused)
+    x[k], y[k], z[k] = propose_move((x[k], y[k], z[k]), step, normal_of(draws, k), True)
 
 
 @inline
@@ -69,17 +69,19 @@ def _move_uniformly(
     rules, old, rejected = state.rules, state.scratch.old[thread], 0
     step = rules.kinds[species].step
     strength = float32(rules.rejection_slope[0, species] * step)
-    if strength == 0 and not rules.rounded:
+    rounded = rules.rounded  # only a curved wall needs to know where a move began
+    if strength == 0:
         for k in range(count):
-            _shift(block, draws, k, step, True)
+            if rounded:
+                _remember(old, block, k)
+            _shift(block, draws, k, step)
         return 0
-    rounded = rules.rounded
     for k in range(count):
         if rounded:
             _remember(old, block, k)
         stays = blocks_move(normal_of(draws, k), draws[UNIFORM + k], strength)
         rejected += stays
-        _shift(block, draws, k, 0.0 if stays else step, not rounded)
+        _shift(block, draws, k, 0.0 if stays else step)
     return rejected
 
 
@@ -104,10 +106,9 @@ def _move_by_zone(
             )
             rejected += stays
             step[k] = 0.0 if stays else length
-    fused = rules.graded or not rules.rounded
     for k in range(count):
         _remember(old, block, k)
-        _shift(block, draws, k, step[k], fused)
+        _shift(block, draws, k, step[k])
     return rejected
 
 
@@ -129,10 +130,9 @@ def _meet_walls(state: PointsState, thread: int, species: int, block: Block, cou
         while mask:
             k = base + uint64(lowest_bit(mask))
             mask &= mask - 1
-            (x[k], y[k], z[k]), allowed = apply_walls(walls, (x[k], y[k], z[k]))
-            if not allowed:
-                _undo(old, block, k)
-                rejected += 1
+            start = old[0, k], old[1, k], old[2, k]
+            (x[k], y[k], z[k]), allowed = apply_walls(walls, start, (x[k], y[k], z[k]))
+            rejected += not allowed
     return rejected
 
 

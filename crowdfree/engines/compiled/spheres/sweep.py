@@ -90,7 +90,7 @@ def _move_picked(state: SpheresState, draw: NDArray[np.float32], count: int) -> 
             continue
         new = propose_move(old, rules.zone_step[zone, body.kind] if graded else kind.step, normal, False)
         if kind.has_walls:
-            new, allowed = apply_walls(walls_of(rules, body.kind), new)
+            new, allowed = apply_walls(walls_of(rules, body.kind), old, new)
             if not allowed:
                 rejected[body.kind] += 1
                 continue
