@@ -47,7 +47,7 @@ def test_a_released_pair_rebinds_alike_at_any_step(dt, algorithm_name, keys):
 def test_both_engines_and_kernels_take_shortcuts(engine, crowding):
     scenario = kinase(3000, 1e4, algorithm="cichocki-hinsen", **GAP) | {"crowders": crowding}
     running = start(scenario, engine)
-    running.advance(60)
+    running.advance(120)
     assert_fraction(running.counts()[3], 3000, 0.4, power=0.1)
     assert running.tally.events.tolist() == [3000, running.counts()[3]]
 

@@ -61,7 +61,7 @@ def test_a_wall_doubles_the_trials_of_a_site_on_it():
         for depth in (0, 0.5)
     )
     for wall, free in zip(on_wall, inside, strict=True):
-        assert wall.probability / free.probability == pytest.approx(3, rel=0.01)
+        assert wall.probability / free.probability == pytest.approx(2, rel=0.01)
 
 
 def test_mobile_pairs_are_tried_more_often_by_the_share_that_the_walls_cut_off():
