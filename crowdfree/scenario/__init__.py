@@ -22,6 +22,7 @@ schema       The tables and keys of a scenario, as pydantic models.
 fields       The types of the keys' values, and the spellings that each accepts.
 quantities   Numbers with units, such as "10 um^2/s".
 equation     The parser of reaction equations.
+columns      The header of a file of positions, and its columns other than x, y and z.
 coordinates  The reader of CSV files of starting positions.
 text         Decoding of text files, and hints about characters that pasting leaves in them.
 reading      The reader of TOML, which explains errors of syntax.

@@ -1,4 +1,4 @@
-"""Read starting positions from a CSV file of three columns, with or without a header."""
+"""Read starting positions from a CSV file: three bare columns, or any table whose header names x, y and z."""
 
 import csv
 import math
@@ -6,21 +6,34 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
+from crowdfree.scenario.columns import AXIS_HEADING, Columns, names_axes
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.quantities import NUMBER
 from crowdfree.scenario.text import paste_remedy, read_text
 
 MAX_POSITIONS = 100_000
-MAX_LINE = 300  # characters
-# The heading of a column, such as "x", "x (nm)" or "x_nm". The groups are the axis and the unit.
-_COLUMN = re.compile(r"([xyz])(?:[\s_]*[(\[/_]\s*([^\W\d_]+)\s*[)\]]?)?", re.IGNORECASE)
+MAX_LINE = 5000  # characters
+MAX_MARKED_HEADER = 300  # characters in a header that starts with #
 _COMMENT = re.compile(r"#(\s.*)?$")  # with the space, so that a spreadsheet's #VALUE! is no comment
 # The # that numpy writes before a header.
-_HEADER_MARK = re.compile(rf"^#\s*(?=({_COLUMN.pattern}[,;\s]*){{3}}$)", re.IGNORECASE)
+_HEADER_MARK = re.compile(rf"^#\s*(?=({AXIS_HEADING.pattern}[,;\s]*){{3}}$)", re.IGNORECASE)
 _LAYOUT_REMEDY = (
     "Write three numbers a line, as in 0.5,1.25,2, with an optional header such as x,y,z or x (nm),..."
 )
+_TABLE_REMEDY = (
+    "Give a cell for each heading. Put quotes around text with a separator, and use no decimal commas."
+)
+
+
+class _Row(NamedTuple):
+    """A line with content."""
+
+    where: str  # the words that name it in messages
+    cells: list[str]  # without the empty ones at its end, or the tabs at its start
+    all_cells: list[str]
+    separator: str
 
 
 def read_positions(path: Path, unit_size: Callable[[str], float]) -> list[list[float]]:
@@ -37,56 +50,66 @@ def read_positions(path: Path, unit_size: Callable[[str], float]) -> list[list[f
 
 def _parse(text: str, unit_size: Callable[[str], float]) -> list[list[float]]:
     positions = []
-    columns = [(0, 1.0), (1, 1.0), (2, 1.0)]  # for x, y and z: the index of its column, and its unit's size
-    for index, (where, cells) in enumerate(islice(_rows(text), MAX_POSITIONS + 2)):  # enough to be refused
-        if len(cells) != 3:
-            raise ExplainedError(f"{where} should have 3 columns, not {len(cells)}.", _row_remedy(cells))
-        header = [] if index else [match for cell in cells if (match := _COLUMN.fullmatch(cell))]
-        axes = [match[1].lower() for match in header]
-        if sorted(axes) == list("xyz"):
-            if len({match[2] is None for match in header}) > 1:
-                raise ExplainedError(
-                    f"{where} gives units for only some columns.", "Give all three, or none."
-                )
-            try:
-                sizes = [unit_size(match[2]) if match[2] else 1.0 for match in header]
-            except ExplainedError as error:
-                raise ExplainedError(f"{where}: {error.args[0]}", error.args[1]) from None
-            columns = [(axes.index(axis), sizes[axes.index(axis)]) for axis in "xyz"]
-            continue
-        values = [_number(cell, cells, where) for cell in cells]
-        positions.append(
-            [
-                values[column] if size == 1 else float(f"{values[column] * size:.14g}")
-                for column, size in columns
-            ]
-        )
+    columns, width = Columns(list("xyz"), unit_size), 3
+    for index, row in enumerate(islice(_rows(text), MAX_POSITIONS + 2)):  # enough to be refused
+        is_header = not index and names_axes(row.cells)
+        if is_header:
+            width = len(row.cells)
+        cells = row.all_cells if is_header and width > 3 else _cells(row, columns, width)
+        values = [] if is_header else [_number(cells[column], cells, row.where) for column in columns.axes]
+        try:
+            if is_header:
+                columns = Columns(cells, unit_size)
+                continue
+            sizes = columns.sizes(cells)
+        except ExplainedError as error:
+            raise ExplainedError(f"{row.where}: {error.args[0]}", error.args[1]) from None
+        scaled = zip(values, sizes, strict=True)
+        positions.append([value if size == 1 else float(f"{value * size:.14g}") for value, size in scaled])
     if not positions:
         raise ExplainedError("It holds no positions.", _LAYOUT_REMEDY)
     return positions
 
 
-def _rows(text: str) -> Iterator[tuple[str, list[str]]]:
-    """Yield, for each line with content, the words that name it in messages and its cells.
+def _cells(row: _Row, columns: Columns, width: int) -> list[str]:
+    """Return a cell for each heading, or refuse a row whose cells may have slipped into other columns.
+
+    A row may leave off the cells after x, y and z only if those come first.
+    """
+    cells, expected = (row.cells, 3) if width == 3 else (row.all_cells, len(columns.headings))
+    may_be_short = max(columns.axes) == 2 and row.separator != " "
+    if len(cells) > expected or len(cells) < (3 if may_be_short else width):
+        remedy = _row_remedy(cells) if width == 3 else _TABLE_REMEDY
+        raise ExplainedError(f"{row.where} should have {width} columns, not {len(cells)}.", remedy)
+    return cells + [""] * (expected - len(cells))
+
+
+def _rows(text: str) -> Iterator[_Row]:
+    """Yield each line with content.
 
     The first such line decides the separator.
     """
     separator = None
-    for number, line in enumerate(text.split("\n"), 1):
-        if len(line := line.replace("\xa0", " ").strip()) <= MAX_LINE:
-            line = _HEADER_MARK.sub("", line)
-        line = _COMMENT.sub("", line).strip()
+    for number, whole in enumerate(text.replace("\xa0", " ").split("\n"), 1):
+        if len(whole) <= MAX_MARKED_HEADER and _HEADER_MARK.match(whole.strip()):
+            whole = _HEADER_MARK.sub("", whole.strip())
+        whole = _COMMENT.sub("", whole)
+        line = whole.strip()
         if not line.strip(',;|" \t\x1a') or re.fullmatch("sep=.?", line):
             continue
         where = f"Line {number} ({line[:60]!r})"
-        if len(line) > MAX_LINE:
+        if len(whole) > MAX_LINE:
             raise ExplainedError(f"{where} is too long.", _LAYOUT_REMEDY)
         separator = separator or next((mark for mark in ";\t|" if mark in line), None)
         separator = separator or (" " if "," not in line or re.search(r"[0-9]\s+[-+0-9]", line) else ",")
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        while cells and not cells[-1].strip():
+        cells, all_cells = (_split(part, separator) for part in (line, whole if separator == "\t" else line))
+        while cells and not cells[-1]:
             cells.pop()
-        yield where, [cell.strip() for cell in cells]
+        yield _Row(where, cells, all_cells, separator)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
 def _number(cell: str, row: list[str], where: str) -> float:
@@ -102,10 +125,10 @@ def _row_remedy(row: list[str]) -> str:
     """Return advice for a row that is neither the header nor a position."""
     if remedy := paste_remedy(" ".join(row)):
         return remedy
-    axes = {match[1].lower() for match in map(_COLUMN.fullmatch, row) if match}
-    if len(row) > 3 and len(axes) == 3:
-        return "Remove the columns other than x, y and z. Each species takes a file of its own."
+    axes = any(map(AXIS_HEADING.fullmatch, row))
     # Three words could be units, which must not be lost in a comment.
     if len(row) != 3 and not axes and not any(re.fullmatch(NUMBER, cell) for cell in row):
         return f"Start a title or any other remark with # and a space. {_LAYOUT_REMEDY}"
-    return f"{_LAYOUT_REMEDY} Use no decimal commas." if len(row) > 3 else _LAYOUT_REMEDY
+    if len(row) > 3:
+        return f"{_LAYOUT_REMEDY} Use no decimal commas. Other columns need a header that names x, y and z."
+    return _LAYOUT_REMEDY

@@ -110,7 +110,7 @@ def test_what_cannot_be_read_is_refused_with_its_cause(load, old, new, message):
         ("```csv\n1,2,3\n```", "Line 1.*code fence"),
         ("Start positions,,\nx,y,z\n1,2,3", "Line 1.*title.*with #"),
         ("x,y,z\nnm,nm,nm\n1,2,3", r"Line 2[^#]*x \(nm\)"),
-        ("x,y,z,remark\n1,2,3,ok", "Line 1.*Remove the columns other than"),
+        ("1,2,3,ok", "Line 1.*Other columns need a header"),
         ("x,y,z\n０．５,2,3", "Line 2.*full-width"),
         ("x （nm）,y （nm）,z （nm）\n1,2,3", "Line 1.*full-width"),
         ("X (NM),Y (NM),Z (NM)\n1,2,3", "Line 1.*Case matters"),
