@@ -36,8 +36,9 @@ class Measurements:
     def __post_init__(self) -> None:
         longest = longest_distance(self.model.box)
         if self.max_distance is not None and not 0 < self.max_distance <= longest:
-            fault = f"{self.max_distance:g} does not fit this box."
-            raise self.refuse("--max-distance", fault, f"Give a length above 0, up to {longest:g}.")
+            unit = f" {self.model.units.length}" if self.model.units else ""
+            fault = f"{self.max_distance:g}{unit} does not fit this box."
+            raise self.refuse("--max-distance", fault, f"Give a length above 0, up to {longest:g}{unit}.")
 
     def refuse(self, key: str, fault: str, remedy: str) -> InputError:
         """Return an error about this results file, for the caller to raise."""

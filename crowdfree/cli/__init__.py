@@ -3,6 +3,7 @@
 A command's docstring is its text in --help.
 
 options    The arguments that several commands take, and the scenario that they describe.
+help_page  The layout of a command's --help.
 progress   Shows a run's progress and warnings, and stops it cleanly on a signal.
 run        The command `run`.
 check      The command `check`.
@@ -14,6 +15,7 @@ tools      The commands that prepare a scenario or look at a result.
 import atexit
 import gc
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -21,18 +23,18 @@ import typer
 from crowdfree.cli import studies, tools
 from crowdfree.cli.calibrate import calibrate
 from crowdfree.cli.check import check
+from crowdfree.cli.help_page import PlainCommand
 from crowdfree.cli.run import run
 from crowdfree.errors import InputError, RunError
+from crowdfree.reporting.symbols import SPELL_OUT
 from crowdfree.system.version import __version__
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-app.command()(run)
-app.command()(check)
-app.command()(calibrate)
-for name, command in (studies.COMMANDS | tools.COMMANDS).items():
-    app.command(name)(command)
+_COMMANDS: dict[str, Callable[..., None]] = {"run": run, "check": check, "calibrate": calibrate}
+for name, command in (_COMMANDS | studies.COMMANDS | tools.COMMANDS).items():
+    app.command(name, cls=PlainCommand)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,7 +60,7 @@ def main() -> None:
     """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # φ must not crash a job in an ASCII locale
+            stream.reconfigure(errors=SPELL_OUT)  # in an ASCII locale, φ is printed as phi
     # Collecting garbage during imports and again at exit would cost a short run much of its time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -20,7 +20,10 @@ from crowdfree.system.files import check_distinct, check_output, new_text_file
 def calibrate(
     path: ScenarioArgument,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="OUT.json", help="Also write the figures here.")
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="OUT.json", help="Also write the measured values to this file, as JSON."
+        ),
     ] = None,
     threads: ThreadsOption = None,
     settings: SetOption = None,

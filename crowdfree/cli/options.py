@@ -11,23 +11,29 @@ if TYPE_CHECKING:
     from crowdfree.scenario.schema import Scenario
 
 ScenarioArgument = Annotated[
-    Path, typer.Argument(metavar="SCENARIO", help="A TOML scenario.", show_default=False)
+    Path,
+    typer.Argument(metavar="SCENARIO", help="Read the scenario from this TOML file.", show_default=False),
 ]
 AlgorithmOption = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", help="crowder-free, cichocki-hinsen or calibrated, in place of the scenario's."
+        metavar="NAME", help="Use crowder-free, cichocki-hinsen or calibrated, whatever the scenario says."
     ),
 ]
 ThreadsOption = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="At most this many. Default: the usable processors.")
+    int | None,
+    typer.Option(
+        min=1, metavar="N", help="Use at most N threads. The default is one for each usable processor."
+    ),
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace existing files.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a scenario key: species.A.count=100. Repeatable."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a scenario key, as in species.A.count=100. Repeat it for more keys.",
     ),
 ]
 

@@ -5,6 +5,7 @@ It is a function of a `Measurements`, entered in the `TOPICS` of `result_tables`
 ask for it by the function's name. A *kind* is the index of a species or of a population of crowders.
 
 table           A titled table with notes, for results and studies alike.
+symbols         Symbols spelled out in ASCII, for a terminal that cannot show them.
 terminal        The printing of tables, numbers and file sizes.
 conversions     The rows in which `check` shows amounts, rates and equilibria.
 effects         The tables in which `calibrate` and `check` show what crowding does.

@@ -7,6 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
+from crowdfree.reporting.symbols import readable
+
 _BYTE_UNITS = ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"))  # anything smaller is shown in kB
 
 
@@ -20,16 +22,17 @@ def console(stderr: bool = False) -> Console:
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print a table, without the columns in which every value is None. Without rows, print nothing."""
-    rows = list(rows)
+    rows, terminal = list(rows), console()
     shown = [column for column in range(len(headers)) if any(row[column] is not None for row in rows)]
     table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    # Symbols are spelled out before the columns are measured, so that those stay aligned.
     for column in shown:
-        table.add_column(headers[column], justify="right" if column else "left", overflow="fold")
+        header = readable(headers[column], terminal.encoding)
+        table.add_column(header, justify="right" if column else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(format_cell(row[column]) for column in shown))
+        table.add_row(*(readable(format_cell(row[column]), terminal.encoding) for column in shown))
     if rows:
         print()
-        terminal = console()
         wide = terminal.options.update_width(10_000)
         narrowest = terminal.measure(table, options=wide).minimum  # at which no word is split
         terminal.width = max(terminal.width, narrowest)

@@ -20,7 +20,11 @@ STRICT_EXIT_CODES = {"agrees": 0, "differs": 3, "inconclusive": 4}  # of `compar
 
 OptionalScenario = Annotated[
     Path | None,
-    typer.Argument(metavar="SCENARIO", help="A TOML scenario. Default: the paper's.", show_default=False),
+    typer.Argument(
+        metavar="[SCENARIO]",
+        help="Read the scenario from this TOML file. Without one, the paper's are used.",
+        show_default=False,
+    ),
 ]
 
 
@@ -32,10 +36,11 @@ def bench(
         str | None,
         typer.Option(
             metavar="RANGE",
-            help="START:STOP, START:STOP:POINTS or a list. Default: the scenario's count, or 10:500.",
+            help="Give the numbers of crowders as START:STOP, START:STOP:POINTS or a list. "
+            "The default is the scenario's count, or else 10:500.",
         ),
     ] = None,
-    replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Repeats of each timing.")] = 5,
+    replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Repeat each timing N times.")] = 5,
 ) -> None:
     """Time explicit crowders against crowder-free, as their number grows."""
     from crowdfree.cli.studies.run_study import run_study
@@ -53,14 +58,22 @@ def compare(
     options: StudyOptions,
     path: OptionalScenario = None,
     algorithms: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Default: all. Explicit crowders are the reference.")
+        str | None,
+        typer.Option(
+            metavar="A,B", help="Compare only these algorithms. Explicit crowders are the reference."
+        ),
     ] = None,
     replicates: Annotated[
         int,
-        typer.Option(min=2, metavar="N", help="Runs of each algorithm. Four times as many halve the errors."),
+        typer.Option(
+            min=2, metavar="N", help="Run each algorithm N times. Four times as many halve the errors."
+        ),
     ] = 8,
     tolerance: Annotated[
-        str, typer.Option(metavar="FRACTION", help="The largest difference that does not matter: 0.05 or 5%.")
+        str,
+        typer.Option(
+            metavar="FRACTION", help="Set the largest difference that does not matter, as in 0.05 or 5%."
+        ),
     ] = "5%",
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 3 if a row differs, or else 4 unless all agree.")
@@ -88,11 +101,13 @@ def sweep(
         list[str],
         typer.Option(
             metavar="KEY=V1,V2,...",
-            help="A scenario key and its values, or START:STOP:POINTS. Repeat it for a grid.",
+            help="Vary a scenario key over a list of values or over START:STOP:POINTS. Repeat it for a grid.",
         ),
     ],
-    algorithms: Annotated[str | None, typer.Option(metavar="A,B", help="Default: the scenario's.")] = None,
-    replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Runs at each point.")] = 8,
+    algorithms: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Run these algorithms in place of the scenario's.")
+    ] = None,
+    replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Make N runs at each point.")] = 8,
 ) -> None:
     """Run replicates over a grid of scenario keys, and gather one tidy table."""
     from crowdfree.cli.studies.run_study import run_study

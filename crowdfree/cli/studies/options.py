@@ -22,30 +22,43 @@ class StudyOptions:
 
     output: Annotated[
         Path | None,
-        _option("DIR", "The study's folder. Default: a name made from the study.", "--output", "-o"),
+        _option(
+            "DIR", "Keep the study in this folder. By default it is named after the study.", "--output", "-o"
+        ),
     ] = None
     seed: Annotated[
         int | None,
         _option(
-            "N", "Every run's seed follows from it. Default: the scenario's, or 1.", min=0, max=2**63 - 1
+            "N",
+            "Derive every run's seed from N. The default is the scenario's seed, or else 1.",
+            min=0,
+            max=2**63 - 1,
         ),
     ] = None
     settings: SetOption = None
     jobs: Annotated[
-        int | None, _option("N", "Tasks at once. Default: the usable processors; for bench, 1.", min=1)
+        int | None,
+        _option(
+            "N", "Run N tasks at once. The default is one for each usable processor, or 1 for bench.", min=1
+        ),
     ] = None
     shard: Annotated[str | None, _option("I/N", "Run only the Ith of N shares, counting from 1.")] = None
     slurm: Annotated[
         bool, typer.Option("--slurm", help="Submit a job array and return. Run again to gather.")
     ] = False
-    partition: Annotated[str | None, _option("NAME", "Slurm partition.")] = None
+    partition: Annotated[str | None, _option("NAME", "Submit to this Slurm partition.")] = None
     time: Annotated[
-        str | None, _option("LIMIT", "Slurm time per task: minutes, H:MM:SS or D-H. Default: 60.", "--time")
+        str | None,
+        _option(
+            "LIMIT",
+            "Ask Slurm for this time per task, as minutes, H:MM:SS or D-H. The default is 60.",
+            "--time",
+        ),
     ] = None
     memory: Annotated[
-        str | None, _option("SIZE", "Slurm memory per task, such as 4G.", "--memory", "--mem")
+        str | None, _option("SIZE", "Ask Slurm for this memory per task, such as 4G.", "--memory", "--mem")
     ] = None
-    account: Annotated[str | None, _option("NAME", "Slurm account.")] = None
+    account: Annotated[str | None, _option("NAME", "Charge this Slurm account.")] = None
     status: Annotated[
         bool,
         typer.Option("--status", help="Start nothing: show how the tasks stand, and gather if all ended."),

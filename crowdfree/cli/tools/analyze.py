@@ -26,7 +26,8 @@ def analyze(
         list[str] | None,
         typer.Argument(
             metavar="[TOPIC]...",
-            help="counts, distributions, rates, msd, rdf or profiles. Default: an overview; with -o, all.",
+            help="Choose from counts, distributions, rates, msd, rdf and profiles. "
+            "The default is an overview, or all of them with -o.",
         ),
     ] = None,
     output: Annotated[

@@ -25,7 +25,8 @@ def export(
             "--output",
             "-o",
             metavar="FILE",
-            help="NAME.csv for counts, NAME.xyz for the trajectory. Default: the result's name with .csv.",
+            help="Write the counts to NAME.csv, or the trajectory to NAME.xyz. "
+            "The default is the result's name with .csv.",
         ),
     ] = None,
     species: SpeciesOption = None,

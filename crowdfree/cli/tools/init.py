@@ -14,11 +14,19 @@ from crowdfree.system.files import new_text_file
 
 def init(
     example: Annotated[
-        str | None, typer.Argument(metavar="[EXAMPLE]", help="Without it, the examples are listed.")
+        str | None,
+        typer.Argument(
+            metavar="[EXAMPLE]", help="Write this example. Without a name, the examples are listed."
+        ),
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Default: the example's name with .toml."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write to this file. The default is the example's name with .toml.",
+        ),
     ] = None,
     schema: Annotated[
         bool,

@@ -17,12 +17,18 @@ def plot(
         list[str] | None,
         typer.Argument(
             metavar="[TOPIC]...",
-            help="counts, distributions, rates, msd, rdf, profiles or frame. Default: all that apply.",
+            help="Choose from counts, distributions, rates, msd, rdf, profiles and frame. "
+            "The default is all that apply.",
         ),
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="DIR", help="Default: the result's name with -plots."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="Write to this folder. The default is the result's name with -plots.",
+        ),
     ] = None,
     species: selection.SpeciesOption = None,
     start: selection.FromOption = None,

@@ -21,27 +21,42 @@ if TYPE_CHECKING:
 
 
 def import_sbml(
-    path: Annotated[Path, typer.Argument(metavar="MODEL.xml", help="A mass-action SBML model.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="MODEL.xml", help="Read the mass-action model from this SBML file.")
+    ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Default: the model's name with .toml."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write to this file. The default is the model's name with .toml.",
+        ),
     ] = None,
     diffusion: Annotated[
         list[str] | None,
-        typer.Option(metavar="[NAME=]D", help="For one species, or for all others; in µm²/s. Repeatable."),
+        typer.Option(
+            metavar="[NAME=]D",
+            help="Set D in um^2/s, for one species or for all others. Repeat it for more species.",
+        ),
     ] = None,
-    duration: Annotated[str | None, typer.Option(metavar="TIME", help="The time to simulate, in s.")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help="Simulate this time, in s.")] = None,
     volume: Annotated[
         str | None,
         typer.Option(metavar="V", help="Simulate this volume, in fL, at the model's concentrations."),
     ] = None,
     units: Annotated[
         str | None,
-        typer.Option(metavar="AMOUNT,VOLUME,TIME", help="In place of the model's units: umol,L,s."),
+        typer.Option(
+            metavar="AMOUNT,VOLUME,TIME", help="Use these units in place of the model's, as in umol,L,s."
+        ),
     ] = None,
     force: ForceOption = False,
 ) -> None:
-    """Turn an SBML model into a commented scenario. Values may carry other units: "2 min"."""
+    """Turn an SBML model into a commented scenario.
+
+    Values may carry other units, as in "2 min".
+    """
     if not find_spec("libsbml"):
         remedy = "Install it with: pip install python-libsbml"
         raise InputError(str(path), [Problem("", "Reading SBML needs python-libsbml.", remedy)])

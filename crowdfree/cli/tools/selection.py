@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,41 +13,89 @@ from crowdfree.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from crowdfree.results.reader import Result
+    from crowdfree.scenario.quantities import Dimension
 
 ResultArgument = Annotated[
-    Path, typer.Argument(metavar="RESULT", help="A results file, finished or not.", show_default=False)
+    Path,
+    typer.Argument(
+        metavar="RESULT",
+        help="Read this results file, whether its run is finished or not.",
+        show_default=False,
+    ),
 ]
 FromOption = Annotated[
-    float | None,
-    typer.Option("--from", metavar="TIME", help="Leave out earlier times. In the scenario's unit."),
+    str | None,
+    typer.Option(
+        "--from",
+        metavar="TIME",
+        help='Leave out the times before this one, as in "10 ms". A bare number is in the scenario\'s unit.',
+    ),
 ]
-UntilOption = Annotated[float | None, typer.Option("--until", metavar="TIME", help="Leave out later times.")]
+UntilOption = Annotated[
+    str | None, typer.Option("--until", metavar="TIME", help="Leave out the times after this one.")
+]
 SpeciesOption = Annotated[
-    str | None, typer.Option(metavar="A,B", help="Only these species. Stored crowders are crowders.0, ...")
+    str | None,
+    typer.Option(
+        metavar="A,B", help="Take only these species. Stored crowders are named crowders.0 and so on."
+    ),
 ]
 
 
 @contextmanager
-def open_result(path: Path, start: float | None, end: float | None) -> Iterator["Result"]:
+def open_result(path: Path, start: str | None, end: str | None) -> Iterator["Result"]:
     """Open a results file, and yield its part between the times `start` and `end`.
 
     Prints a warning if the run is unfinished, and raises `InputError` if that part has no rows.
     """
     from crowdfree.diagnostics.stored_runs import unfinished_warnings
     from crowdfree.results.reader import Result
+    from crowdfree.scenario.quantities import TIME
 
     with Result(path) as whole:
         if not whole.rows:
             raise InputError(str(path), [Problem("", "It holds no data yet.", "Wait, or repeat the run.")])
         last = whole.row_range(-1).time[0]
         print_warnings(path, unfinished_warnings(whole))
-        part = whole.between(start, end)
-        if not part.rows or not all(math.isfinite(time or 0) for time in (start, end)):
+        times = read_quantity(whole, "--from", start, TIME), read_quantity(whole, "--until", end, TIME)
+        part = whole.between(*times)
+        if not part.rows or not all(math.isfinite(time or 0) for time in times):
+            unit = f" {units.time}" if (units := _units(whole)) else ""
             problem = Problem(
-                "--from, --until", "Nothing is stored for these times.", f"Span some of 0 to {last:g}."
+                "--from, --until", "Nothing is stored for these times.", f"Span some of 0 to {last:g}{unit}."
             )
             raise InputError(str(path), [problem])
         yield part
+
+
+def read_quantity(result: "Result", flag: str, text: str | None, dimension: "Dimension") -> float | None:
+    """Return the value of the option `flag` in the units of `result`, or None if it was not given.
+
+    `text` is a bare number, or a number with a unit as in a scenario. Any other raises `InputError`.
+    """
+    from crowdfree.scenario.partial import ExplainedError
+    from crowdfree.scenario.quantities import convert, in_si
+
+    if text is None:
+        return None
+    with suppress(ValueError):
+        return float(text)
+    try:
+        in_si(text, dimension)  # refuses text that is no such quantity
+        if units := _units(result):
+            return convert(text, dimension, units.length, units.time)
+        fault = f"{text!r} has a unit, but this run's scenario has no [units]."
+        problem = Problem(flag, fault, "Give a bare number, on the scale of the scenario's own numbers.")
+    except ExplainedError as error:
+        problem = Problem(flag, *error.args)
+    raise InputError(str(result.path), [problem])
+
+
+def _units(result: "Result") -> Any:
+    """Return the [units] table of the run's scenario, or None if it has none."""
+    from crowdfree.results.stored import stored_scenario
+
+    return stored_scenario(result.scenario_text, result.path).units
 
 
 def choose_species(path: Path, known: list[str], names: str | None, flag: str = "--species") -> list[int]:

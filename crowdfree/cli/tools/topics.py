@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from crowdfree.cli.tools.selection import choose_species
+from crowdfree.cli.tools.selection import choose_species, read_quantity
 from crowdfree.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,20 +16,29 @@ if TYPE_CHECKING:
 Made = TypeVar("Made")  # what a topic yields: tables for `analyze`, or a figure for `plot`
 
 BinsOption = Annotated[
-    int | None, typer.Option(min=1, max=1000, metavar="N", help="Bins of g(r), profiles and plotted rates.")
+    int | None,
+    typer.Option(min=1, max=1000, metavar="N", help="Use N bins for g(r), profiles and plotted rates."),
 ]
-DistanceOption = Annotated[float | None, typer.Option(metavar="LENGTH", help="How far to follow g(r).")]
+DistanceOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LENGTH",
+        help='Follow g(r) this far, as in "50 nm". A bare number is in the scenario\'s unit.',
+    ),
+]
 
 
 def choose_measurements(
-    result: "Result", species: str | None, start: float | None, bins: int | None, max_distance: float | None
+    result: "Result", species: str | None, start: str | None, bins: int | None, max_distance: str | None
 ) -> "Measurements":
     """Return the measurements of `result` that the command's options ask for."""
     from crowdfree.analysis.measurements import Measurements
     from crowdfree.results.stored import stored_model
+    from crowdfree.scenario.quantities import LENGTH
 
     kinds = choose_species(result.path, result.frame_species or result.species, species)
-    return Measurements(result, stored_model(result), kinds, start is not None, bins, max_distance)
+    reach = read_quantity(result, "--max-distance", max_distance, LENGTH)
+    return Measurements(result, stored_model(result), kinds, start is not None, bins, reach)
 
 
 def make_topics(
