@@ -2,20 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crowdfree.analysis.statistics import (
-    FEWEST_INDEPENDENT_SAMPLES,
-    Estimate,
-    correlation_time,
-    series_ratio,
-)
+from crowdfree.analysis.statistics import UNKNOWN, Estimate, cautious_mean, independent_samples
 from crowdfree.arrays import Floats, Ints
 from crowdfree.results.reader import Result
 
 TIME_BLOCKS = 256  # sums are kept for at most this many blocks of time, however long the run
+FEWEST_SAMPLES = 20  # the independent samples that three quarters of the occupied bins must be worth
 
 
 @dataclass(frozen=True)
@@ -25,6 +21,12 @@ class Histogram:
     edges: Floats  # of the bins, so one more than there are values
     values: list[Estimate]  # NaN where the data say nothing
     has_reliable_errors: bool  # whether there are enough independent samples to trust the errors
+
+    def without_doubtful_errors(self) -> "Histogram":
+        """Return the histogram with unknown errors, unless they can be trusted."""
+        if self.has_reliable_errors:
+            return self
+        return replace(self, values=[replace(value, error=math.nan) for value in self.values])
 
     @property
     def centres(self) -> Floats:
@@ -36,20 +38,34 @@ def time_average(edges: Floats, found: Floats, weight: Floats) -> Histogram:
     """Return the histogram Σ found / Σ weight, where the sums run over time.
 
     Both arrays are [block of time, bin]. `found` counts what fell into each bin, and `weight` is what that
-    count is divided by, such as the bin's volume times the number of frames. An empty bin gets the error of
-    a single count. The histogram is `settled` if the blocks span enough correlation times for three
-    quarters of the occupied bins.
+    count is divided by, such as the bin's volume times the number of frames.
+
+    A bin that is seldom visited shows little scatter, and an empty one shows none. So each error includes
+    that of one more visit, which brings variance / mean counts: those of the bin, or of a typical bin if
+    that is more, and one at least.
     """
-    values, correlation_times = [], []
-    for counts, weights in zip(found.T, weight.T, strict=True):
-        estimate = series_ratio(counts, weights)
-        values.append(Estimate(0.0, 1 / float(weights.sum())) if estimate.value == 0 else estimate)
-        if estimate.value > 0:
-            residual = counts - estimate.value * weights
+    values, visits, samples = [], np.zeros(found.shape[1]), []
+    for index, (counts, weights) in enumerate(zip(found.T, weight.T, strict=True)):
+        if not weights.sum() > 0:
+            values.append(UNKNOWN)
+            continue
+        value = float(counts.sum() / weights.sum())
+        residual = counts - value * weights
+        values.append(replace(cautious_mean(residual) * (1 / float(weights.mean())), value=value))
+        if value > 0:
             never_changes = np.ptp(residual) <= 1e-9 * counts.max()
-            correlation_times.append(math.inf if never_changes else correlation_time(residual))
-    typical_time = np.quantile(correlation_times, 0.75, method="higher") if correlation_times else 1.0
-    return Histogram(edges, values, bool(len(found) >= FEWEST_INDEPENDENT_SAMPLES * typical_time))
+            samples.append(0 if never_changes else independent_samples(residual))
+            visits[index] = (values[-1].error * weights.sum()) ** 2 / counts.sum()
+    if visits.any():
+        visits = np.fmax(visits, np.median(visits[visits != 0]))
+    with np.errstate(divide="ignore"):
+        one_visit = np.fmax(visits, 1) / weight.sum(axis=0)
+    values = [
+        value if value is UNKNOWN else value.with_added_error(error)
+        for value, error in zip(values, one_visit, strict=True)
+    ]
+    typical_samples = np.quantile(samples, 0.25, method="lower") if samples else len(found)
+    return Histogram(edges, values, bool(typical_samples >= FEWEST_SAMPLES))
 
 
 def block_count(samples: int) -> int:

@@ -2,7 +2,8 @@
 
 A displacement counts only if the same particle is there at both ends, so the curve of a reacting
 species is that of its survivors. Errors come from the scatter between groups of particles and
-between stretches of time that are long beside the lag.
+between stretches of time that are long beside the lag. The curve includes what the walls do to the
+particles, but a diffusion coefficient comes only from displacements that are out of their reach.
 """
 
 import math
@@ -13,9 +14,12 @@ from typing import Any
 import numpy as np
 import tomli
 
+from crowdfree.analysis.open_space import LEAST_OPEN_SHARE, WALLS_DOUBT, open_axes
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, jackknife
 from crowdfree.arrays import Floats, Ints
+from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
+from crowdfree.results.stored import stored_model
 
 PARTICLE_GROUPS = 31  # by id; their number is a prime, because ids are often dealt to species in turn
 TIME_BLOCKS = 16  # the displacements are also grouped by when they start
@@ -28,10 +32,9 @@ FIRST_LAGS, LATER_LAGS = (1, 2, 3, 4, 6), (4, 6)
 LAG_RATIO = 4  # long-time D is the slope from a lag τ to this many τ
 CONTACTS_PASSED = 3  # by τ, a particle must have gone this many times its distance of contact
 LEAST_EXPONENT = 0.95  # motion is diffusive if the MSD grows at least as this power of time
-WALL_REACH = 0.05  # in a closed box, a displacement of this much of a side lowers the slope by about 4%
 FEWEST_GROUPS = 4  # the independent groups that the error of long-time D needs
 FEWEST_DISPLACEMENTS = 50  # a lag with fewer is too noisy to use
-_SUM_FIELDS = ("samples", "squares", "open_squares")
+_SUM_FIELDS = ("samples", "squares", "open_samples", "open_squares")
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,11 @@ class Msd:
     time: Floats  # of each lag
     samples: Floats  # the number of displacements
     squares: Floats  # the sum of their squared lengths
-    open_squares: Floats  # along the periodic axes alone, which walls do not limit; all three if none is
-    open_axes: int  # the number of axes in `open_squares`
+    open_samples: Floats  # the number of their components, one for each axis, that no wall can reach
+    open_squares: Floats  # the sum of the squares of those components
     block_time: float  # the duration of a block of time
     contact: float  # the largest distance between centres at which this species meets an obstacle
-    closed_side: float | None  # the box's shortest side if no axis is periodic, and otherwise None
+    has_wall_bias: bool = False  # whether the open sums are from an old record, and include moves at walls
 
     def totals(self) -> dict[str, Any]:
         """Return the fields as values that JSON can hold, with the whole run as one group."""
@@ -68,29 +71,31 @@ class Msd:
     @classmethod
     def pooled(cls, totals: list[dict[str, Any]]) -> "Msd":
         """Return one curve from the `totals` of replicates, with errors from the scatter between them."""
+        totals = [run if "open_samples" in run else _from_old_record(run) for run in totals]
         sums: dict[str, Any] = {name: np.array([[run[name]] for run in totals]) for name in _SUM_FIELDS}
         sums["time"] = np.array(totals[0]["time"])
+        sums["has_wall_bias"] = any(run["has_wall_bias"] for run in totals)
         return cls(**totals[0] | sums)
 
     def curve(self) -> list[Estimate]:
         """Return the MSD in three dimensions, at each lag of `time`."""
-        return [self._estimate(self.squares, [lag], lambda msd: msd[0]) for lag in range(len(self.time))]
+        return [
+            self._estimate([lag], lambda msd: msd[0], along_open_axes=False) for lag in range(len(self.time))
+        ]
 
     def short_time(self) -> Estimate:
-        """Return D = MSD / (2 d t) over the first lag t, along the d open axes.
+        """Return D = ⟨δx²⟩ / 2t over the first lag t, which is unknown if the walls are too near.
 
         It is the paper's D* only if that lag is a single step.
         """
-        if not len(self.time):
+        if not len(self.time) or self.feels_walls(0):
             return UNKNOWN
-        return self._estimate(
-            self.open_squares, [0], lambda msd: msd[0] / (2 * self.open_axes * self.time[0])
-        )
+        return self._estimate([0], lambda msd: msd[0] / (2 * self.time[0]))
 
     def long_time(self) -> LongTime:
         """Return D from the earliest window of lags that is diffusive.
 
-        Over a window from τ to 4τ, D is the slope of the MSD along the d open axes, over 2d. If no window
+        Over a window from τ to 4τ, D is half the slope of ⟨δx²⟩ along an open axis. If no window
         is diffusive, the result carries a doubt, and comes from the last window that the data allow or the
         first in which the walls matter.
         """
@@ -101,41 +106,53 @@ class Msd:
             groups = self._groups(self.samples, lags[-1:])
             if len(lags) == 2 and len(groups) >= needed and groups.sum() >= FEWEST_DISPLACEMENTS:
                 found = self._slope_between(lags)
-                if not found.doubt or self._feels_walls(lags[1]):
+                if not found.doubt or self.feels_walls(lags[1]):
                     break
         return found
 
     def _slope_between(self, lags: list[int]) -> LongTime:
         """Return D between the two lags with these indices, and judge whether it is diffusive."""
         early, late = self.time[lags].tolist()
-        slope = self._estimate(self.open_squares, lags, lambda msd: (msd[1] - msd[0]) / (late - early))
-        exponent = self._estimate(
-            self.open_squares, lags, lambda msd: np.log(msd[1] / msd[0]) / np.log(LAG_RATIO)
-        )
+        if self.feels_walls(lags[1]):
+            return LongTime(UNKNOWN, (early, late), UNKNOWN, WALLS_DOUBT)
+        slope = self._estimate(lags, lambda msd: (msd[1] - msd[0]) / (late - early))
+        exponent = self._estimate(lags, lambda msd: np.log(msd[1] / msd[0]) / np.log(LAG_RATIO))
         doubt = None
         if not self._rms_displacement(lags[1]):
             doubt = "it does not move"
-        elif self._feels_walls(lags[1]):
-            doubt = "the walls limit its displacement"
         elif self._rms_displacement(lags[0]) < CONTACTS_PASSED * self.contact:
             doubt = "it passes too few crowders within the lags that the run and its lifetime allow"
         elif not exponent.value + np.fmin(3 * exponent.error, 0.15) >= LEAST_EXPONENT:
             doubt = f"its MSD grows as time to the power {exponent.value:.2f}"
-        return LongTime(slope * (0.5 / self.open_axes), (early, late), exponent, doubt)
+        return LongTime(slope * 0.5, (early, late), exponent, doubt)
 
     def _rms_displacement(self, lag: int) -> float:
         """Return the RMS displacement at a lag, scaled from the open axes to three dimensions."""
-        return math.sqrt(
-            self.open_squares[..., lag].sum() / self.samples[..., lag].sum() * 3 / self.open_axes
-        )
+        return math.sqrt(3 * self.open_squares[..., lag].sum() / self.open_samples[..., lag].sum())
 
-    def _feels_walls(self, lag: int) -> bool:
-        return self.closed_side is not None and self._rms_displacement(lag) > WALL_REACH * self.closed_side
+    def feels_walls(self, lag: int) -> bool:
+        """Return whether the walls leave too few of the displacements over the lag with this index."""
+        components = 3 * self.samples[..., lag].sum()
+        needed = max(LEAST_OPEN_SHARE * components, min(FEWEST_DISPLACEMENTS, components / 3))
+        return bool(self.open_samples[..., lag].sum() < needed)
 
-    def _estimate(self, squares: Floats, lags: list[int], statistic: Callable[[Floats], Floats]) -> Estimate:
-        """Return `statistic` of the MSD at these lags, with its jackknife error."""
-        groups = np.hstack([self._groups(squares, lags), self._groups(self.samples, lags)])
-        return jackknife(groups, lambda sums: statistic(sums[: len(lags)] / sums[len(lags) :]))
+    def _estimate(
+        self, lags: list[int], statistic: Callable[[Floats], Floats], along_open_axes: bool = True
+    ) -> Estimate:
+        """Return `statistic` of the MSD at these lags, along one open axis or else in three dimensions.
+
+        The error is the jackknife's. Particles can differ for good, as when some are trapped, and stretches
+        of time are then not independent. So it is at least the error from groups of particles alone.
+        """
+        fields = (self.open_squares, self.open_samples) if along_open_axes else (self.squares, self.samples)
+
+        def estimate(groups: Floats) -> Estimate:
+            occupied = groups[groups[:, len(lags) :].any(axis=1)]
+            return jackknife(occupied, lambda sums: statistic(sums[: len(lags)] / sums[len(lags) :]))
+
+        found = estimate(np.hstack([self._groups(sums, lags) for sums in fields]))
+        by_particle = estimate(np.hstack([sums[..., lags].sum(axis=1) for sums in fields]))
+        return by_particle if by_particle.dof >= FEWEST_GROUPS and by_particle.error > found.error else found
 
     def _groups(self, sums: Floats, lags: list[int]) -> Floats:
         """Return `sums` as [group, lag], without empty groups.
@@ -150,6 +167,15 @@ class Msd:
         return joined[samples.any(axis=-1)]
 
 
+def _from_old_record(totals: dict[str, Any]) -> dict[str, Any]:
+    """Return the `totals` of a record without `open_samples`, in which a closed box had three open axes."""
+    kept = {name: value for name, value in totals.items() if name not in ("open_axes", "closed_side")}
+    return kept | {
+        "open_samples": [totals["open_axes"] * samples for samples in totals["samples"]],
+        "has_wall_bias": totals["closed_side"] is not None,
+    }
+
+
 def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     """Return each species' MSD by its name, for lags up to a quarter of the run.
 
@@ -159,9 +185,8 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     spacing = np.diff(result.frame_step)
     frames = 1 + int((spacing == spacing[:1]).sum())  # the last frame may come early
     interval = float(np.ptp(result.frames(slice(2), slice(1)).time))
-    periodic, sides = result.periodic, result.sides
 
-    sums = _Correlator(len(result.species), frames, periodic if periodic.any() else ~periodic)
+    sums = _Correlator(stored_model(result), frames, interval)
     for start in range(0, result.n_slots, SLOTS_AT_ONCE):
         sums.follow(result, slice(start, start + SLOTS_AT_ONCE))
 
@@ -175,11 +200,10 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
             time=np.array(sums.lags) * interval,
             samples=sums.values[0, index],
             squares=sums.values[1, index],
-            open_squares=sums.values[2, index],
-            open_axes=int(sums.open_axes.sum()),
+            open_samples=sums.values[2, index],
+            open_squares=sums.values[3, index],
             block_time=interval * frames / TIME_BLOCKS,
             contact=radii[index] + obstacle,
-            closed_side=None if periodic.any() else float(sides.min()),
         )
         for index, name in enumerate(result.species)
     }
@@ -188,8 +212,9 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
 class _Correlator:
     """A multiple-tau correlator: level n sees every 2ⁿth frame, and remembers only its last few."""
 
-    def __init__(self, n_species: int, frames: int, open_axes: np.ndarray) -> None:
-        self._n_species, self._frames, self.open_axes = n_species, frames, open_axes
+    def __init__(self, model: Model, frames: int, interval: float) -> None:
+        self._model, self._n_species, self._frames = model, model.n_species, frames
+        self._spread = model.kinds.step * math.sqrt(interval / model.dt)  # √(2Dt) between frames, by kind
         longest = max((frames - 1) // 4, min(frames - 1, LAG_RATIO))
         levels = (
             [lag for lag in (LATER_LAGS if level else FIRST_LAGS) if lag << level <= longest]
@@ -197,8 +222,8 @@ class _Correlator:
         )
         self._levels = [lags for lags in levels if lags]
         self.lags = [lag << level for level, lags in enumerate(self._levels) for lag in lags]
-        # The first axis holds the samples, squares and open_squares of `Msd`.
-        self.values = np.zeros((3, n_species, PARTICLE_GROUPS, TIME_BLOCKS, len(self.lags)))
+        # The first axis holds the samples, squares, open_samples and open_squares of `Msd`.
+        self.values = np.zeros((4, model.n_species, PARTICLE_GROUPS, TIME_BLOCKS, len(self.lags)))
 
     def follow(self, result: Result, slots: slice) -> None:
         """Read these slots through all frames, and add their displacements to `values`."""
@@ -224,7 +249,9 @@ class _Correlator:
         block = frame[:-lag, None] * TIME_BLOCKS // self._frames
         group = ((kind * PARTICLE_GROUPS + ids[:-lag] % PARTICLE_GROUPS) * TIME_BLOCKS + block)[counted]
         squares = (position[lag:] - position[:-lag])[counted] ** 2
-        for sums, weights in zip(
-            self.values, (None, squares @ np.ones(3), squares @ self.open_axes), strict=True
-        ):
+        kind = kind[counted]
+        spread = self._spread[kind] * math.sqrt(self.lags[column])
+        is_open = open_axes(self._model.box, position[:-lag][counted], self._model.kinds.radius[kind], spread)
+        totals = (by_axis @ np.ones(3) for by_axis in (squares, is_open, squares * is_open))
+        for sums, weights in zip(self.values, (None, *totals), strict=True):
             sums[..., column] += np.bincount(group, weights, sums[..., 0].size).reshape(sums.shape[:-1])

@@ -33,6 +33,7 @@ def profiles(
         edges = np.linspace(0, end, bins + 1)
         volumes = np.outer(frames, np.diff(box.volume_below(coordinate, edges)))
         by_coordinate[coordinate] = {
-            kind: time_average(edges, sums[axis], volumes) for kind, sums in zip(kinds, found, strict=True)
+            kind: time_average(edges, sums[axis], volumes).without_doubtful_errors()
+            for kind, sums in zip(kinds, found, strict=True)
         }
     return by_coordinate

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from crowdfree.analysis.statistics import Estimate, ratio, series_ratio
 from crowdfree.arrays import Floats
@@ -55,14 +56,19 @@ def event_rate(events: Floats, exposure: Floats, *, independent: bool) -> Estima
     """Return Σ events / Σ exposure, with a floor on its error.
 
     The entries are replicates if `independent`, and otherwise consecutive blocks of time in one run.
-    The error comes from their scatter, which can be small by luck alone if events are few. So for
-    replicates it is at least that of one event; a single replicate gives no error. For one run it is at
-    least Poisson's, √n for n events, which also stands in where the blocks are too few to give one.
+    The error comes from their scatter, which can be small by luck alone. So it is at least Poisson's, taken
+    as √(n + 1) for n events so that it also holds for very few. In one run, that stands in where the blocks
+    are too few to give an error. A single replicate gives none.
+
+    Replicates can truly scatter less, as when every molecule decays in each. Their floor is therefore no
+    higher than the largest error that their scatter allows at 95% confidence, or that of one event.
     """
     rate = ratio(events, exposure) if independent else series_ratio(events, exposure)
     if not exposure.any():
         return rate
-    if independent:
-        return rate.with_error_at_least(1 / exposure.sum())
-    poisson_error = math.sqrt(max(int(events.sum()), 1)) / float(exposure.sum())
-    return replace(rate, error=float(np.fmax(rate.error, poisson_error)))
+    one_event = 1 / float(exposure.sum())
+    poisson_error = math.sqrt(events.sum() + 1) * one_event
+    if not independent:
+        return replace(rate, error=float(np.fmax(rate.error, poisson_error)))
+    largest_error = max(rate.error, one_event) * math.sqrt(rate.dof / special.chdtri(rate.dof, 0.95))
+    return rate.with_error_at_least(min(poisson_error, largest_error))

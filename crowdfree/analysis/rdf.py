@@ -64,7 +64,8 @@ def radial_distributions(
     for a, b in pairs:
         if possible[a, b].any():
             ideal = chances(Room.of(model, a), Room.of(model, b), tuple(edges[a, b]))
-            histograms[a, b] = time_average(edges[a, b], found[a, b], np.outer(possible[a, b], ideal))
+            average = time_average(edges[a, b], found[a, b], np.outer(possible[a, b], ideal))
+            histograms[a, b] = average.without_doubtful_errors()
     return histograms
 
 

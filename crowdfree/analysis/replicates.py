@@ -12,15 +12,19 @@ from crowdfree.analysis.statistics import Estimate, jackknife, sample_mean
 from crowdfree.arrays import Floats
 
 
-def window_means(time: Floats, counts: Floats, edges: Floats) -> tuple[list[Estimate], float]:
-    """Return the mean count between consecutive times `edges`, and the largest of those means.
+def mean_count(counts: Floats) -> Estimate:
+    """Return the mean of a count that has one value in each replicate.
 
-    A few replicates of a whole number can coincide by chance, which is no proof of precision. So no error
-    is below that of one molecule in one replicate.
+    A few replicates of a whole number can coincide by chance, which is no proof of precision. So the error
+    includes that of one molecule in one replicate.
     """
+    return sample_mean(counts).with_added_error(1 / len(counts))
+
+
+def window_means(time: Floats, counts: Floats, edges: Floats) -> tuple[list[Estimate], float]:
+    """Return the mean count between consecutive times `edges`, and the largest of those means."""
     means = integrals(time, counts, edges) / np.diff(edges)
-    estimates = [sample_mean(window).with_error_at_least(1 / len(counts)) for window in means.T]
-    return estimates, float(means.mean(axis=0).max())
+    return [mean_count(window) for window in means.T], float(means.mean(axis=0).max())
 
 
 def starts_abruptly(series: Floats) -> bool:

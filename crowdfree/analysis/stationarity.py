@@ -1,29 +1,38 @@
 """Where a series' transient ends, and whether the rest can be called stationary.
 
-One long run and a set of replicates face the same two questions: does what follows the transient span enough
-correlation times, and do its two halves agree? They differ in where the error of the halves comes from.
-One run must estimate it from its own autocorrelation, so it has to be longer than a replicate.
+One long run and a set of replicates face the same questions: does what follows the transient span enough
+correlation times, does it change often enough, and is it free of drift? They differ in where errors come
+from. One run must estimate them from its own autocorrelation, so it has to be longer than a replicate.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crowdfree.analysis.statistics import (
-    FEWEST_INDEPENDENT_SAMPLES,
     Estimate,
+    cautious_mean,
     correlation_time,
+    independent_samples,
     sample_mean,
     series_mean,
 )
 from crowdfree.arrays import Floats
 
-RUN_DRIFT_CONFIDENCE = 0.999  # with which the halves of one run must differ to be called drifting
-REPLICATE_DRIFT_CONFIDENCE = 0.995  # the same for the halves of replicates
+# The short series that pass a test of their length are those that happen to look quiet, and their errors are
+# too small. With this limit, under 1% of series that are truly worth 10 samples pass.
+FEWEST_INDEPENDENT_SAMPLES = 25
+FEWEST_WITH_SLOW_MODES = 15  # the same limit for variance / error², where the error allows for slow modes
+FEWEST_EXCURSIONS = 5  # by the measure of `_changes_seldom`
+RUN_DRIFT_CONFIDENCE = 0.999  # with which one run must show a trend to be called drifting
+REPLICATE_DRIFT_CONFIDENCE = 0.995  # the same for a difference between the halves of replicates
 REPLICATE_CORRELATION_TIMES = 10  # the fewest that replicates must span after the transient
 NEGLIGIBLE_DRIFT = 0.01  # replicates may drift by this fraction of their mean
+
+TOO_SHORT = "it drifts, or the run is too short to tell"
+DRIFTS = "it still drifts"
+TOO_RARE = "it changes too seldom to tell"
 
 
 @dataclass(frozen=True)
@@ -35,13 +44,23 @@ class Stationarity:
     doubt: str | None  # why the series cannot be called stationary; None if it can
 
 
-def stationarity(series: ArrayLike) -> Stationarity:
-    """Drop the transient of one run's evenly spaced series, and average and judge the rest."""
+def stationarity(series: ArrayLike, earliest: int = 0) -> Stationarity:
+    """Drop the transient of one run's evenly spaced series, and average and judge the rest.
+
+    The transient is taken to last up to the index `earliest` at least.
+    """
     values = np.asarray(series, float)
-    start = transient_length(values)
+    start = max(transient_length(values), min(earliest, len(values) // 2))
     rest = values[start:]
-    doubt = _doubt(rest, FEWEST_INDEPENDENT_SAMPLES, _halves_of_run_differ)
-    return Stationarity(start, series_mean(rest), doubt)
+    mean, samples = cautious_mean(rest), independent_samples(rest)
+    doubt = None
+    if samples < FEWEST_INDEPENDENT_SAMPLES or rest.var() < FEWEST_WITH_SLOW_MODES * mean.error**2:
+        doubt = TOO_SHORT
+    elif _has_trend(rest):
+        doubt = DRIFTS
+    elif _changes_seldom(rest, samples):
+        doubt = TOO_RARE
+    return Stationarity(start, mean, doubt)
 
 
 def replicate_doubt(counts: Floats, after_transient: np.ndarray) -> str | None:
@@ -51,7 +70,16 @@ def replicate_doubt(counts: Floats, after_transient: np.ndarray) -> str | None:
     """
     if not np.ptp(counts, axis=1).any():
         return "its count never changed"
-    return _doubt(counts[:, after_transient], REPLICATE_CORRELATION_TIMES, _halves_of_replicates_differ)
+    late = counts[:, after_transient]
+    samples = late.shape[1] / float(np.mean([correlation_time(run) for run in late]))
+    if samples < REPLICATE_CORRELATION_TIMES:
+        return TOO_SHORT
+    if _halves_of_replicates_differ(late):
+        return DRIFTS
+    # A few excursions leave the mean in doubt only if they are most of it.
+    joined = late.ravel()
+    is_rare = joined.mean() < joined.std() and _changes_seldom(joined, independent_samples(joined))
+    return TOO_RARE if is_rare else None
 
 
 def transient_length(series: ArrayLike) -> int:
@@ -69,19 +97,24 @@ def transient_length(series: ArrayLike) -> int:
     return min(2 * int(squared_error[::-1][: len(values) // 2].argmin()), len(values) // 2)
 
 
-def _doubt(series: Floats, correlation_times: int, halves_differ: Callable[[Floats], bool]) -> str | None:
-    """Return why `series`, as [row] or [replicate, row], is not stationary, or None if it is."""
-    mean_time = np.mean([correlation_time(run) for run in np.atleast_2d(series)])
-    if series.shape[-1] < correlation_times * mean_time:
-        return "it drifts, or the run is too short to tell"
-    return "it still drifts" if halves_differ(series) else None
+def _changes_seldom(series: Floats, samples: float) -> bool:
+    """Return whether a series that is worth this many independent samples owes its variance to a few.
+
+    The measure is samples / kurtosis. For rare excursions from a fixed level it is about half their number.
+    """
+    squares = (series - series.mean()) ** 2
+    return bool(np.ptp(series) and samples * squares.mean() ** 2 < FEWEST_EXCURSIONS * (squares**2).mean())
 
 
-def _halves_of_run_differ(series: Floats) -> bool:
-    first, second = map(series_mean, np.array_split(series, 2))
-    drift = second - first
-    rounding = 1e-12 * abs(first.value)
-    return abs(drift.value) > drift.margin(RUN_DRIFT_CONFIDENCE) + rounding
+def _has_trend(series: Floats) -> bool:
+    """Return whether a straight line through the series slopes, by more than the noise about it explains."""
+    time = np.linspace(-1, 1, len(series))
+    time /= time.std()
+    slope = float(time @ (series - series.mean())) / len(series)
+    # With time scaled in this way, the slope has the same error as the mean.
+    noise = series_mean(series - slope * time)
+    rounding = 1e-12 * abs(noise.value)
+    return abs(slope) > noise.margin(RUN_DRIFT_CONFIDENCE) + rounding
 
 
 def _halves_of_replicates_differ(series: Floats) -> bool:

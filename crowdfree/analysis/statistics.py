@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
+from crowdfree.analysis.slow_modes import slow_mode_error
 from crowdfree.arrays import Floats
-
-FEWEST_INDEPENDENT_SAMPLES = 20  # with fewer, a series' correlation time is itself unknown
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,10 @@ class Estimate:
     def with_error_at_least(self, floor: float) -> "Estimate":
         """Return the estimate with its error raised to `floor`; an unknown error stays unknown."""
         return replace(self, error=float(np.maximum(self.error, floor)))
+
+    def with_added_error(self, error: float) -> "Estimate":
+        """Return the estimate with an independent `error` added in quadrature; an unknown one stays so."""
+        return replace(self, error=math.hypot(self.error, error))
 
     def __mul__(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, self.error * abs(factor), self.dof)
@@ -129,6 +132,27 @@ def series_mean(series: ArrayLike) -> Estimate:
     # Subtracting the series' own mean takes one of the len / window independent parts out of the variance.
     variance = values.var() * time / len(values) * (1 + 1 / dof)
     return Estimate(float(values.mean()), math.sqrt(variance), dof)
+
+
+def cautious_mean(series: Floats) -> Estimate:
+    """Return `series_mean`, with a larger error if the series may hide a slow mode."""
+    return series_mean(series).with_error_at_least(slow_mode_error(series) if np.ptp(series) else 0)
+
+
+def independent_samples(series: Floats) -> float:
+    """Return how many independent samples a series is worth, by the lower of two estimates.
+
+    The sum of the autocorrelation is often far too small in a short series. The correlation ρ of neighbours
+    scatters much less, and gives the time (1 + ρ) / (1 − ρ) of a single exponential mode.
+    """
+    n = len(series)
+    if n < 4 or not np.ptp(series):
+        return n
+    deviation = series - series.mean()
+    neighbours = deviation[1:] @ deviation[:-1] / (deviation @ deviation)
+    neighbours = min(neighbours + (1 + 3 * neighbours) / n, 1)  # without the bias of a short series
+    by_sum = series.var() / series_mean(series).error ** 2
+    return float(min(by_sum, n * (1 - neighbours) / (1 + max(neighbours, 0))))
 
 
 def series_ratio(numerators: Floats, denominators: Floats) -> Estimate:

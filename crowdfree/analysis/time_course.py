@@ -1,14 +1,14 @@
 """Stationary means, distributions and observed rate constants, from the counts and events of one run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crowdfree.analysis.averages import Histogram, block_count, time_average
 from crowdfree.analysis.rates import event_rate, propensity, trapezoids
-from crowdfree.analysis.stationarity import Stationarity, stationarity
-from crowdfree.analysis.statistics import Estimate, series_mean
+from crowdfree.analysis.stationarity import DRIFTS, TOO_RARE, TOO_SHORT, Stationarity, stationarity
+from crowdfree.analysis.statistics import Estimate, cautious_mean
 from crowdfree.arrays import Floats
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import Model
@@ -60,6 +60,7 @@ class TimeCourse:
         self._events = np.zeros((bins, len(model.channels)))
         self._exposure = np.zeros_like(self._events)
         self._largest_exposure = np.zeros(len(model.channels))
+        self._levels: dict[int, Stationarity] = {}  # by species
 
         start = 0
         for block in result.row_blocks():
@@ -89,12 +90,48 @@ class TimeCourse:
 
     def level(self, species: int) -> Stationarity:
         """Return a species' mean count after its transient, and whether it is stationary."""
-        return stationarity(self.mean[:, species])
+        if species not in self._levels:
+            self._levels[species] = self._find_level(species)
+        return self._levels[species]
+
+    def _find_level(self, species: int) -> Stationarity:
+        """Judge a count. One that stays constant is exact only if nothing could have changed it."""
+        level = stationarity(self.mean[:, species])
+        is_constant = self.low[level.start :, species].min() == self.high[level.start :, species].max()
+        if is_constant and not level.doubt and self._can_fire(self._changing(species), level.start):
+            return replace(level, doubt=TOO_RARE)
+        return level
+
+    def _changing(self, species: int) -> set[int]:
+        """Return the reactions that change a species' count."""
+        return {
+            index
+            for index, channel in enumerate(self._model.channels)
+            if sum(daughter.species == species for daughter in channel.daughters)
+            != sum(
+                kind == species and not kept
+                for kind, kept in zip(channel.reactants, channel.kept, strict=True)
+            )
+        }
+
+    def _can_fire(self, reactions: set[int], start: int) -> bool:
+        """Return whether any of `reactions`, or any that leads to them, had its reactants from a bin on."""
+        channels = self._model.channels
+        while True:
+            reactants = {kind for index in reactions for kind in channels[index].reactants}
+            if (wider := reactions.union(*map(self._changing, reactants))) == reactions:
+                return any(
+                    channels[index].probability and self._exposure[start:, index].any() for index in reactions
+                )
+            reactions = wider
 
     def variance(self, species: int) -> Estimate:
         """Return the variance of a species' count after its transient."""
-        first, second = self._moments[:, self.level(species).start :, species]
-        return series_mean(second - 2 * first.mean() * first + first.mean() ** 2)
+        level = self.level(species)
+        first, second = self._moments[:, level.start :, species]
+        about_mean = cautious_mean(second - 2 * first.mean() * first + first.mean() ** 2)
+        # Deviations from the run's own mean fall short by the variance of that mean.
+        return replace(about_mean, value=about_mean.value + level.mean.error**2)
 
     def rate(self, reaction: int) -> Rate:
         """Return a reaction's events, its flux after the transient, and its constant over all bins."""
@@ -103,9 +140,24 @@ class TimeCourse:
         coarse = bool(self._model.channels[reaction].reactants) and bool(
             self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum()
         )
-        full_bins = max(len(events) - 1, 1)  # the last bin may be short
-        flux = stationarity((events / np.diff(self.edges))[:full_bins])
-        return Rate(int(events.sum()), flux, constant, coarse)
+        return Rate(int(events.sum()), self._flux(reaction), constant, coarse)
+
+    def _flux(self, reaction: int) -> Stationarity:
+        """Return a reaction's events per time, after the transients of its events and of its reactants.
+
+        Events are much noisier than counts, and can hide a drift that the reactants show plainly.
+        """
+        full_bins = max(len(self._events) - 1, 1)  # the last bin may be short
+        # Rounding errors in the bins' widths must not pass for fluctuations.
+        series = self._events[:full_bins, reaction] / np.diff(self.edges)[0]
+        levels = {kind: self.level(kind) for kind in self._model.channels[reaction].reactants}
+        flux = stationarity(series, max((level.start for level in levels.values()), default=0))
+        for kind, level in levels.items():
+            if level.doubt in (DRIFTS, TOO_SHORT):
+                return replace(flux, doubt=f"the count of {self._model.kinds.name[kind]} is not stationary")
+        if not series[flux.start :].any() and self._can_fire({reaction}, flux.start):
+            return replace(flux, doubt="it did not fire after the transient")
+        return replace(flux, doubt="it fired too seldom") if flux.doubt == TOO_RARE else flux
 
     def cumulative_events(self, reaction: int) -> Floats:
         """Return the number of a reaction's events from the first row up to each of `edges`."""

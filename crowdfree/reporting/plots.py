@@ -20,7 +20,7 @@ from crowdfree.reporting.style import COLOURS, axis_label, escape_text, new_figu
 MOST_PANELS = 36  # in one figure
 SHARED_RANGE = 30  # species whose largest counts differ by more than this factor get a panel each
 LINE_STYLES = ("-", "--", ":", "-.")  # the next is taken each time that the colours run out
-UNSETTLED = " (errors too small)"  # follows the name of a histogram whose errors cannot be trusted
+UNSETTLED = " (errors unknown)"  # follows the name of a histogram whose errors cannot be trusted
 
 
 def counts(measurements: Measurements) -> Figure:

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 from crowdfree.analysis.averages import Histogram
 from crowdfree.analysis.measurements import Measurements
-from crowdfree.analysis.msd import WALL_REACH
 from crowdfree.analysis.statistics import UNKNOWN, Estimate
 from crowdfree.model.tables import Model
 from crowdfree.reporting.style import unit_name
 from crowdfree.reporting.table import Table
 
 # The note on a histogram whose errors cannot be trusted.
-UNSETTLED = "too few independent frames, or a drift: the errors are too small"
+UNSETTLED = "too few independent frames, or a drift: the errors are too small, and are left out"
 
 # The units of a rate constant, by the number of reactants.
 _MOLAR_UNITS = ("M/s", "1/s", "1/M/s")
@@ -74,6 +73,8 @@ def rates(measurements: Measurements) -> list[Table]:
         else:
             row.append(_UNNAMED_UNITS[order])
         rows.append(row)
+        if rate.flux.doubt:
+            notes.append(f"{channel.equation} has no stationary flux: {rate.flux.doubt}.")
         if rate.counts_too_sparse:
             notes.append(
                 f"{channel.equation}: the counts are stored too seldom to give k. Lower output.counts_every."
@@ -97,9 +98,11 @@ def msd(measurements: Measurements) -> list[Table]:
         window = (None, None) if late.doubt or not late.window else late.window
         long_time = UNKNOWN if late.doubt else late.diffusion
         short_time, first_lag = curve.short_time(), curve.time[0]
-        if curve.closed_side and 6 * short_time.value * first_lag > (WALL_REACH * curve.closed_side) ** 2:
-            short_time = UNKNOWN
-            notes.append(f"{name} has no short-time D: it reaches the walls between two frames.")
+        if curve.feels_walls(0):
+            notes.append(
+                f"{name} has no short-time D: it reaches the walls between two frames. "
+                "Store them more often, with output.trajectory_every."
+            )
         rows.append([name, free, short_time, float(first_lag), long_time, *window])
         points += [[name, *point] for point in measurements.msd_points(kind)]
         if late.doubt and free:

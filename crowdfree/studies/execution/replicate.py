@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crowdfree.analysis.msd import CONTACTS_PASSED, mean_squared_displacements
+from crowdfree.analysis.open_space import LEAST_OPEN_SHARE, open_axes
 from crowdfree.arrays import Floats
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import ResumeError
@@ -51,6 +52,7 @@ def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
     return {
         "seconds": summary.seconds,
         "single_steps": _single_steps(summary.model, summary.mean_counts, summary.steps, task.seed + 1),
+        "clear_of_walls": True,  # records without this key counted the single steps at the walls too
         "msd": {name: msd.totals() for name, msd in curves.items()},
     }
 
@@ -120,8 +122,8 @@ def _most_particles(case: Case, steps: int) -> float:
 def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int) -> list[list[float]]:
     """Return, for each species, Σ δx² / 2Δt per axis and the number of displacements δx in the sum.
 
-    A long run cannot store every step, so the displacements come from a short run without reactions. Where
-    some axes are periodic, only those count.
+    A long run cannot store every step, so the displacements come from a short run without reactions. Only
+    those along open axes count, and each axis is a third of a displacement.
     """
     n_species, model = model.n_species, _without_reactions(model, mean_counts)
     counts = model.kinds.start_count[:n_species]
@@ -137,17 +139,17 @@ def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int)
         return particles.position[reactants[particles.id[reactants].argsort()]]
 
     before = positions()
-    squares = np.zeros_like(before)
+    kind = np.repeat(np.arange(n_species), counts)
+    sums = np.zeros((2, *before.shape))  # of the squares, and of their number
     for _ in range(steps):
         engine.advance(1)
         after = positions()
-        squares += (after - before) ** 2
+        is_open = open_axes(model.box, before, model.kinds.radius[kind], model.kinds.step[kind])
+        sums += (after - before) ** 2 * is_open, is_open
         before = after
-    axes = model.box.periodic if model.box.periodic.any() else slice(None)
-    sums = np.bincount(np.repeat(np.arange(n_species), counts), squares[:, axes].mean(axis=1), n_species) / (
-        2 * model.dt
-    )
-    return np.column_stack([sums, counts * steps]).tolist()
+    squares, moves = (np.bincount(kind, values.mean(axis=1), n_species) for values in sums)
+    enough = moves >= LEAST_OPEN_SHARE * counts * steps
+    return (np.column_stack([squares / (2 * model.dt), moves]) * enough[:, None]).tolist()
 
 
 def _without_reactions(model: Model, mean_counts: Floats) -> Model:

@@ -6,7 +6,13 @@ from functools import partial
 import numpy as np
 
 from crowdfree.analysis.rates import combinations, event_rate, increments, integrals
-from crowdfree.analysis.replicates import band_means, mean_and_deviation, starts_abruptly, window_means
+from crowdfree.analysis.replicates import (
+    band_means,
+    mean_and_deviation,
+    mean_count,
+    starts_abruptly,
+    window_means,
+)
 from crowdfree.analysis.statistics import sample_mean
 from crowdfree.arrays import Floats
 from crowdfree.studies.design.study import distinct_labels
@@ -47,9 +53,8 @@ def final_counts(ensemble: Ensemble) -> Iterator[Measurement]:
     """Yield each species' mean count at the end of the run."""
     end = float(ensemble.time[-1])
     for species, name in enumerate(ensemble.species):
-        yield Measurement(
-            observables.FINAL, name, sample_mean(ensemble.counts[:, -1, species]), window=(end, end)
-        )
+        mean = mean_count if species in ensemble.reacting else sample_mean
+        yield Measurement(observables.FINAL, name, mean(ensemble.counts[:, -1, species]), window=(end, end))
 
 
 def _time_course(ensemble: Ensemble, species: int) -> Measurement:

@@ -1,10 +1,12 @@
 """How each species moves, measured over replicates."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from crowdfree.analysis.msd import FEWEST_DISPLACEMENTS, Msd
+from crowdfree.analysis.open_space import WALLS_DOUBT
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, ratio
 from crowdfree.studies.design.algorithms import CALIBRATED, EXPLICIT
 from crowdfree.studies.measuring.ensemble import Ensemble
@@ -13,11 +15,22 @@ from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, MSD, S
 _CALIBRATED_ASIDE = (
     "calibrated stands for long times and dt → 0, so it is judged by the long-time D without step bias"
 )
+_WALL_BIAS = "too low: an earlier release counted the moves at the walls. Repeat the study in a new folder"
 
 
 def short_time(ensemble: Ensemble, species: int) -> Estimate:
     """Return a species' D = ⟨δx²⟩ / 2Δt per axis, from the single steps in the replicates' records."""
     return ratio(*np.array([record["single_steps"][species] for record in ensemble.records]).T)
+
+
+def _short_time_doubt(ensemble: Ensemble, species: int) -> str | None:
+    """Return why the walls spoil a species' short-time D, or None if they do not."""
+    if ensemble.model.box.periodic.any():
+        return None
+    if not all(record.get("clear_of_walls") for record in ensemble.records):
+        return _WALL_BIAS
+    is_unknown = math.isnan(short_time(ensemble, species).value)
+    return f"{WALLS_DOUBT} in one step" if is_unknown and ensemble.counts[..., species].any() else None
 
 
 def pooled_msd(ensemble: Ensemble, species: int) -> Msd | None:
@@ -41,7 +54,7 @@ def measure_diffusion(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Mea
         if not ensemble.model.diffusion(kind) or not any(peer.counts[..., kind].any() for peer in peers):
             continue
         short = short_time(ensemble, kind)
-        yield Measurement(SHORT_TIME, name, short, aside=aside)
+        yield Measurement(SHORT_TIME, name, short, doubt=_short_time_doubt(ensemble, kind), aside=aside)
 
         msd = pooled_msd(ensemble, kind)
         if msd is None:
@@ -56,6 +69,8 @@ def measure_diffusion(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Mea
 
         long = msd.long_time()
         doubt = long.doubt and f"not diffusive: {long.doubt}"
+        if msd.has_wall_bias:
+            doubt = doubt or _WALL_BIAS
         yield Measurement(LONG_TIME, name, long.diffusion, window=long.window, doubt=doubt, aside=aside)
         if has_explicit:
             # Explicit moves are rejected whole, which slows short and long times by nearly the same factor.
