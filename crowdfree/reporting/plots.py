@@ -150,7 +150,8 @@ def profiles(measurements: Measurements) -> Figure:
     for axes, (axis, by_kind) in zip(panels, measurements.profiles.items(), strict=True):
         for kind, histogram in by_kind.items():
             _draw_histogram(axes, histogram, _style(kind), factor)
-        axes.set(xlabel=axis_label(axis, measurements.model.units, length=1), ylabel=label, ylim=(0, None))
+        axes.set(xlabel=axis_label(axis, measurements.model.units, length=1), ylabel=label)
+        axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     labels = []
     for kind in measurements.kinds:
         settled = all(by_kind[kind].has_reliable_errors for by_kind in measurements.profiles.values())

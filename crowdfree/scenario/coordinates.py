@@ -23,7 +23,8 @@ _LAYOUT_REMEDY = (
     "Write three numbers a line, as in 0.5,1.25,2, with an optional header such as x,y,z or x (nm),..."
 )
 _TABLE_REMEDY = (
-    "Give a cell for each heading. Put quotes around text with a separator, and use no decimal commas."
+    "Keep each row on one line, with a cell for each heading. "
+    "Put quotes around text with a separator, and use no decimal commas."
 )
 
 
@@ -56,7 +57,8 @@ def _parse(text: str, unit_size: Callable[[str], float]) -> list[list[float]]:
         if is_header:
             width = len(row.cells)
         cells = row.all_cells if is_header and width > 3 else _cells(row, columns, width)
-        values = [] if is_header else [_number(cells[column], cells, row.where) for column in columns.axes]
+        xyz = [] if is_header else [cells[column] for column in columns.axes]
+        values = [_number(cell, xyz, row.where) for cell in xyz]
         try:
             if is_header:
                 columns = Columns(cells, unit_size)

@@ -68,6 +68,7 @@ def test_a_file_is_read_as_people_save_it(tmp_path, data):
         ("x (nm),y (nm),z (nm),unit\n1,2,3,um\n", "Line 2.*not that of the header"),
         ("x,y,z,unit\n1,2,3,nm\n4,5,6,\n", "Line 3.*unit is missing"),
         ("x,y,z,unit\n1,2,3,px\n", "Line 2.*pixel has no known size"),
+        ("x,y,z,remark\nnm,nm,nm,\n1,2,3,ok\n", r"Line 2[^#]*x \(nm\)"),
         ("x,y,z,x\n1,2,3,4\n", "Line 1.*several columns could be x"),
         ("x,y,z,remark\n0,5,1,2,\n", "Line 2.*4 columns, not 5"),
         ("id,x,y,z,score\n1,2,3,4\n", "Line 2.*5 columns, not 4"),
