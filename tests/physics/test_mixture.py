@@ -40,3 +40,44 @@ def test_a_compensated_step_keeps_the_free_mean_square():
     survival = np.exp(-1.5 * step * length)
     assert step**2 * np.mean(survival * length**2) / 3 == pytest.approx(0.1**2, rel=0.003)
     assert kept_share(survival.mean()) == pytest.approx((0.1 / step) ** 2, rel=0.002)
+
+
+def two_sizes(small=0.02, large=0.002):
+    return Mixture.of([(1, 1, small), (3, 1, large)])
+
+
+@pytest.mark.parametrize("walls", [0, 0.1])
+def test_the_chemical_potentials_of_a_mixture_come_from_one_free_energy(walls):
+    """So ∂μ₁/∂n₂ = ∂μ₂/∂n₁."""
+    here, more = two_sizes(), 1e-9
+    assert two_sizes(large=0.002 + more).log_insertion(1, walls) - here.log_insertion(
+        1, walls
+    ) == pytest.approx(
+        two_sizes(small=0.02 + more).log_insertion(3, walls) - here.log_insertion(3, walls), rel=1e-4
+    )
+
+
+def test_contact_values_and_chemical_potentials_give_the_same_pressure():
+    """The first give it by the virial theorem, and the second by Gibbs and Duhem's relation."""
+
+    def pressure(mixture):
+        n, r = mixture.density, mixture.radius
+        contact = np.array([mixture.contact_values(radius) for radius in r])
+        return n @ (contact * crowding.sphere_volume(r[:, None] + r)) @ n / 2
+
+    thin, dense = two_sizes(), two_sizes(0.02 * 1.00001, 0.002 * 1.00001)
+    work = [thin.log_insertion(radius) - dense.log_insertion(radius) for radius in thin.radius]
+    assert pressure(dense) - pressure(thin) == pytest.approx(thin.density @ work, rel=1e-3)
+
+
+def test_the_inside_of_a_closed_box_is_in_equilibrium_with_the_whole():
+    """Gibbs' adsorption follows from the wall tension. The two theories' compressibilities differ by 5%."""
+    whole, walls = fluid((1, 1, 0.3)), 1e-3
+    inside = whole.away_from(walls)
+    by_walls = walls + whole.log_insertion(1) - whole.log_insertion(1, walls)
+    by_density = math.log(inside.fraction / 0.3) + whole.log_insertion(1) - inside.log_insertion(1)
+    assert by_density == pytest.approx(by_walls, rel=0.05)
+
+
+def test_enskogs_estimate_for_equal_spheres_is_within_a_fifth_of_cichocki_and_hinsens_value():
+    assert fluid((1, 1, 0.3)).slowing(1, 1) == pytest.approx(0.486, rel=0.2)
