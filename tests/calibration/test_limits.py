@@ -41,7 +41,7 @@ def doi_parting(rate, distance, diffusion, gap):
 
 
 def pair_in_run(model):
-    """Return λ, the distance and the summed D of the first channel, which is between two species of points."""
+    """Return λ, the distance and the summed D of the first channel, which is that of two points."""
     diffusion = np.square(model.medium.step[0, :2]).sum() / (2 * model.dt)
     return model.channels[0].probability / model.dt, model.channels[0].distance, diffusion
 

@@ -40,6 +40,13 @@ def test_measured_diffusion_comes_back_in_the_scenarios_units():
     assert row["crossover_time"] == pytest.approx(4 * 0.05**2 / 0.1)
 
 
+def test_the_reactants_own_slowing_is_measured_too():
+    """The probes with and without crowders report the same, so the crowders do nothing."""
+    [row] = record({"A": {"radius": 0.05, "count": 200}}, [])["species"]
+    assert row["crowded_diffusion"] == pytest.approx(0.1)
+    assert row["crowded_diffusion_error"] == pytest.approx(0.1 * math.hypot(0.01, 0.01))
+
+
 def test_a_fast_reaction_meets_three_resistances_in_series():
     """They are those of the reaction itself, of the measured shell, and of the fluid beyond with D_long."""
     [row] = record(SPHERES, [{"equation": "A + B -> 0", "intrinsic_rate_constant": 1}])["reactions"]
