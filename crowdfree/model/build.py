@@ -37,6 +37,7 @@ def build_model(scenario: Scenario) -> Model:
 
 
 def _unit_scale(scenario: Scenario) -> UnitScale | None:
+    """Return the names and sizes of the scenario's units, or None if it states none."""
     if scenario.units is None:
         return None
     length, time = scenario.units.length, scenario.units.time
@@ -45,19 +46,25 @@ def _unit_scale(scenario: Scenario) -> UnitScale | None:
 
 
 def walls(box: Domain, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Return flat walls around the cuboid `low`..`high`, but none along a periodic axis that it spans."""
-    open_ = box.periodic & (low <= 0) & (high >= box.size)
-    return np.where(open_, -np.inf, low), np.where(open_, np.inf, high)
+    """Return the low and high flat walls, by axis, that enclose the cuboid from `low` to `high`.
+
+    Along a periodic axis that the cuboid spans there are no walls, and the values are −∞ and +∞.
+    """
+    has_no_walls = box.periodic & (low <= 0) & (high >= box.size)
+    return np.where(has_no_walls, -np.inf, low), np.where(has_no_walls, np.inf, high)
 
 
 def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
-    """Return the species and then `crowders`. A region holds crowders for good, and species only at first."""
-    bodies: list[Species | Crowders] = [*scenario.species.values(), *crowders]
-    radius = np.array([body.radius for body in bodies])
+    """Return the table of kinds: the scenario's species, and then the explicit `crowders`.
+
+    Every kind starts in its region. Crowders stay confined to theirs, but species may leave it.
+    """
+    entries: list[Species | Crowders] = [*scenario.species.values(), *crowders]
+    radius = np.array([entry.radius for entry in entries])
     margin = radius[:, None] * ~box.periodic  # a reflecting wall keeps the whole sphere inside
-    regions = np.array([corners(body.region, scenario.box) for body in bodies])
+    regions = np.array([corners(entry.region, scenario.box) for entry in entries])
     start_low, start_high = np.maximum(regions[:, 0], margin), np.minimum(regions[:, 1], box.size - margin)
-    is_crowder = (np.arange(len(bodies)) >= len(scenario.species))[:, None]
+    is_crowder = (np.arange(len(entries)) >= len(scenario.species))[:, None]
     low, high = walls(
         box, np.where(is_crowder, start_low, margin), np.where(is_crowder, start_high, box.size - margin)
     )
@@ -65,11 +72,11 @@ def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
     return Kinds(
         name=(*scenario.species, *(f"crowders.{index}" for index in range(len(crowders)))),
         radius=radius,
-        step=np.sqrt(2 * np.array([body.diffusion for body in bodies]) * scenario.simulation.dt),
+        step=np.sqrt(2 * np.array([entry.diffusion for entry in entries]) * scenario.simulation.dt),
         low=low,
         high=high,
         start_count=np.array(counts, np.int64),
         start_low=start_low,
         start_high=start_high,
-        start_at={k: np.array(body.positions) for k, body in enumerate(bodies) if body.positions},
+        start_at={k: np.array(entry.positions) for k, entry in enumerate(entries) if entry.positions},
     )

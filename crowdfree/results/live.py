@@ -14,7 +14,7 @@ from pathlib import Path
 
 import h5py
 
-LIBVER = ("v110", "v110")  # files must open in HDF5 1.10
+LIBVER = ("v110", "v110")  # the oldest and newest format to write, so that files open in HDF5 1.10
 BLANK_STATUS = "running_"  # the status of a new file, padded to the length of the longest status
 HEAD_BYTES = 2**16  # how far into the file the status is searched for
 
@@ -27,6 +27,8 @@ class LiveFile:
     """
 
     def __init__(self, path: Path) -> None:
+        # `_raw` is a second, plain handle, for the status. `_intact` is false during a change, and stays so
+        # if the change fails.
         self._raw, self._intact = path.open("r+b", buffering=0), True
         try:
             self._status_offset = self._raw.read(HEAD_BYTES).index(b"running")
@@ -57,6 +59,7 @@ class LiveFile:
 
     @property
     def closed(self) -> bool:
+        """Whether `close` has been called."""
         return self._raw.closed
 
     def sync(self) -> None:
@@ -64,7 +67,10 @@ class LiveFile:
         os.fsync(self._raw.fileno())
 
     def close(self, status: str) -> None:
-        """Close the file, and then store `status`, which has at most eight characters."""
+        """Close the file, and then store `status`, which has at most eight characters.
+
+        If an earlier change failed, what HDF5 has not yet written is discarded.
+        """
         with self._raw:
             if self._intact:
                 with self.writing():
@@ -88,6 +94,7 @@ class LiveFile:
             self.file.id.close()
 
     def _set_status(self, status: str) -> None:
+        """Overwrite the status in place, padded with null bytes."""
         self._raw.seek(self._status_offset)
         self._raw.write(status.encode().ljust(len(BLANK_STATUS), b"\0"))
 

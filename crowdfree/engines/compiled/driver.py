@@ -75,6 +75,7 @@ class CompiledEngine(Engine):
         return rows[: run["rows"]]
 
     def state(self) -> EngineState:
+        """Return what a checkpoint must save. `random` holds the number of the next move's random numbers."""
         next_id, draw = int(self._run["next_id"][0]), self._run["draw"].copy()
         return EngineState(self.particles(), self.tally, self.step, next_id, draw)
 

@@ -28,6 +28,7 @@ class ProposalBuffer(NamedTuple):
 
 
 def new_proposal_buffer(threads: int, capacity: int) -> ProposalBuffer:
+    """Return an empty buffer with room for `capacity` proposals on each of `threads` threads."""
     return ProposalBuffer(
         found=np.empty((threads, capacity), Proposal.dtype),
         number=np.zeros((threads, PADDING), np.int64),

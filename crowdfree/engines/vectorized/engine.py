@@ -57,6 +57,7 @@ class VectorizedEngine(Engine):
         return rows[:filled]
 
     def state(self) -> EngineState:
+        """Return what a checkpoint must save. `random` holds the state of the SFC64 generator."""
         generator = self._rng.bit_generator.state
         words = [*generator["state"]["state"].tolist(), generator["has_uint32"], generator["uinteger"]]
         random = np.array(words, np.uint64).view(np.int64)

@@ -15,12 +15,9 @@ from crowdfree.exchange.sbml.polynomial import FormulaError, OrderError, Polynom
 from crowdfree.exchange.sbml.units import SbmlUnitError, SbmlUnits, declared_units
 from crowdfree.scenario.equation import Equation
 
-_IGNORED_PACKAGES = (
-    "layout",
-    "render",
-    "groups",
-    "l3v2extendedmath",
-)  # packages that leave the dynamics alone
+# These SBML packages leave the dynamics alone.
+_IGNORED_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
+# Evaluating a formula raises these if it divides by zero, for example, or is defined in terms of itself.
 _ARITHMETIC_FAULTS = (ArithmeticError, ValueError, RecursionError, KeyError)
 
 
@@ -91,6 +88,7 @@ def read_network(path: Path, units: SbmlUnits | None = None) -> Network:
 
 
 def _reason(error: Exception) -> str:
+    """Return the end of a sentence that says what is wrong with a formula, such as "is not finite"."""
     return error.args[0] if isinstance(error, FormulaError) else "cannot be computed"
 
 
@@ -100,6 +98,7 @@ def _is_held(species: Any) -> bool:
 
 
 def _law(reaction: Any) -> str:
+    """Return the reaction's kinetic law as text."""
     return libsbml.formulaToL3String(reaction.getKineticLaw().getMath())
 
 
@@ -144,12 +143,14 @@ def _unsupported(document: Any) -> Iterator[Problem]:
     species = list(model.getListOfSpecies())
     if all(map(_is_held, species)):
         yield Problem("species", "The model has none that can change.", "Give a model of reacting species.")
-    used = dict.fromkeys(entry.getCompartment() for entry in species if not _is_held(entry))
-    if len(used) > 1:
+    compartments = dict.fromkeys(entry.getCompartment() for entry in species if not _is_held(entry))
+    if len(compartments) > 1:
         yield Problem(
-            f"compartments {', '.join(used)}", "A scenario has one volume.", "Merge them, or keep one."
+            f"compartments {', '.join(compartments)}",
+            "A scenario has one volume.",
+            "Merge them, or keep one.",
         )
-    for name in used:
+    for name in compartments:
         if (dimensions := model.getCompartment(name).getSpatialDimensionsAsDouble()) < 3:
             yield Problem(
                 f"compartment {name}", f"It has {dimensions:g} dimensions.", "Only volumes are simulated."
@@ -193,6 +194,7 @@ class _Reader:
         return value * self._molecules_per_unit(species)
 
     def _molecules_per_unit(self, species: Any) -> float:
+        """Return the number of molecules for which the species' symbol has the value 1."""
         return self._amount_per_unit(species) * self._units.molecules
 
     def _amount_per_unit(self, species: Any) -> float:
@@ -203,6 +205,7 @@ class _Reader:
         return 1.0 if species.getHasOnlySubstanceUnits() else self._initial(species.getCompartment())
 
     def _constant(self, formula: Any) -> float:
+        """Return the value of `formula` at the start, in the model's units."""
         return expand(formula, self._model, lambda name: {(): self._initial(name)}).get((), 0.0)
 
     def _initial(self, name: str) -> float:
@@ -235,6 +238,7 @@ class _Reader:
             name, number = reference.getSpecies(), reference.getStoichiometry() / reference.getDenominator()
             if reference.isSetStoichiometryMath():
                 formula = expand(reference.getStoichiometryMath().getMath(), self._model, self._variable)
+                # Any term but the constant one, whose key is (), makes the stoichiometry depend on a species.
                 number = math.nan if any(formula) else formula.get((), 0.0)
             elif reference.isSetId() and self._model.getLevel() > 2:
                 number = self._initial(reference.getId())
@@ -245,13 +249,17 @@ class _Reader:
         return +side  # without the species whose stoichiometry is 0
 
     def _variable(self, name: str) -> Polynomial:
-        """Return the symbol `name` as a polynomial, which is a constant unless it is a changing species."""
+        """Return the symbol `name` as a polynomial, which is a constant unless it is a changing species.
+
+        For such a species it is the concentration, in molecules per µm³, times the factor that converts that
+        to the value of the symbol.
+        """
         if (species := self._model.getSpecies(name)) and not _is_held(species):
             return {(name,): self.volume / self._molecules_per_unit(species)}
         return {(): self._initial(name)}
 
     def steps(self, reaction: Any) -> list[ElementaryStep]:
-        """Return an elementary step for each term of the reaction's kinetic law.
+        """Return an elementary step for each term of the reaction's kinetic law, or none if nothing changes.
 
         A positive term runs forward and a negative one backward. Species in a term that are not its reactants
         are catalysts, and appear on both sides of its equation.
@@ -271,8 +279,10 @@ class _Reader:
             return []
         terms, steps = expand(law.getMath(), self._model, lookup), []
         for name in reactants.keys() - products.keys():
+            # A law k·n(n − 1) in the number n of molecules is read as k·n². The simulation supplies the −1,
+            # because no particle pairs with itself.
             if math.isclose(terms.get((name, name), 0.0), -terms.get((name,), 0.0) * self.volume):
-                terms.pop((name,), None)  # A(A − 1) counts as A², as no particle pairs with itself
+                terms.pop((name,), None)
         for term, coefficient in terms.items():
             if not coefficient:
                 continue

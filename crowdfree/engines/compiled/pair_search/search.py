@@ -1,4 +1,8 @@
-"""Find the pairs of points within their reaction distance, and give each its trial."""
+"""Find the pairs of points within their reaction distance, and give each its trial.
+
+A *trial* is the random draw that decides whether a pair proposes a reaction. A *stamp* records that a point's
+reaction sphere may reach a cell. Stamps are chained in *buckets*, which the low bits of their cells select.
+"""
 
 from typing import Protocol
 
@@ -45,6 +49,7 @@ class SearchingState(Protocol):
 
 @inline
 def _rarer_first(points: SortedPoints, pair: SpeciesPair) -> tuple[int, int]:
+    """Return the pair's two species, beginning with the one that has fewer points."""
     a, b = pair.first, pair.second
     return (a, b) if _count(points, a) <= _count(points, b) else (b, a)
 
@@ -56,7 +61,7 @@ def _count(points: SortedPoints, species: int) -> int:
 
 @helper
 def is_outgrown(pair_search: PairSearch, points: SortedPoints) -> bool:
-    """Return whether a grid is too small for its particles, or wastefully large."""
+    """Return whether the grid of any pair of species is too small for its points, or wastefully large."""
     for index in range(len(pair_search.pairs)):
         pair = pair_search.pairs[index]
         stamped = min(_count(points, pair.first), _count(points, pair.second))
@@ -80,9 +85,12 @@ def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> boo
         few, many = _count(points, rare), _count(points, common)
         if few == 0:
             continue
+        # The inequality weighs the rough cost of comparing all pairs against that of using the grid.
         compare_all = state.rules.all_pairs or few * many <= 6 * many + 30 * few
-        if index > 0 and not barrier(threads, thread):  # the grids are still being read
+        if index > 0 and not barrier(threads, thread):  # others may still be reading the last grids
             return False
+        # A thread can stamp its own share of the points at once. To stamp all of them, it must wait at the
+        # barrier until the other threads have moved theirs.
         if pair.sharers > 1 and not compare_all:
             _stamp(
                 state, thread, pair, *own_part(threads, thread, points.start[rare], points.start[rare + 1])
@@ -102,21 +110,27 @@ def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> boo
 
 @helper
 def _trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: int, j: int) -> None:
-    """Give the points i and j their trial, if they are within reach. A success gets a random turn."""
-    if pair.first == pair.second and i >= j:
+    """Give the points i and j their trial if they are within reach, and propose a reaction on success.
+
+    The proposal gets a random turn, which is its place in the order in which proposals are served.
+    """
+    if pair.first == pair.second and i >= j:  # a pair of like points is found in both orders
         return
     position = state.points.position
-    apart = squared_length(
+    distance_squared = squared_length(
         separation(
             state.rules,
             (position[0, i], position[1, i], position[2, i]),
             (position[0, j], position[1, j], position[2, j]),
         )
     )
-    if apart < pair.distance**2:
+    if distance_squared < pair.distance**2:
         bits = splitmix(key, (min(i, j) << 32) + max(i, j))
         channel = choose_channel(
-            state.rules, state.rules.first_channel[pair.first, pair.second], to_uniform(bits), apart
+            state.rules,
+            state.rules.first_channel[pair.first, pair.second],
+            to_uniform(bits),
+            distance_squared,
         )
         if channel != NONE:
             add_proposal(state.proposals, thread, splitmix(bits, 0), min(i, j), max(i, j), channel)
@@ -126,17 +140,18 @@ def _trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: i
 def _compare_all(
     state: SearchingState, thread: int, key: int, pair: SpeciesPair, rare: int, start: int, count: int
 ) -> None:
-    """Try a batch of `count` points against every point of the rarer species, which is fastest for few.
+    """Try the `count` points from `start` on against every point of the species `rare`.
 
-    With all three coordinates in one integer, a subtraction and a mask rule out nearly every pair.
+    This is faster than the grid if that species has few points. With all three coordinates in one integer, a
+    subtraction and a mask rule out nearly every pair.
     """
-    position, packed, far = state.points.position, state.pair_search.packed[thread], pair.far_bits
+    position, packed, far_bits = state.points.position, state.pair_search.packed[thread], pair.far_bits
     for j in range(count):
         packed[j] = _pack(state.pair_search, position, uint64(start + j))
     for i in range(state.points.start[rare], state.points.start[rare + 1]):
-        probe = (_pack(state.pair_search, position, uint64(i)) + pair.reach) | GUARD_BITS
+        far_corner = (_pack(state.pair_search, position, uint64(i)) + pair.reach) | GUARD_BITS
         for j in range(count):
-            if (probe - packed[j]) & far == 0:
+            if (far_corner - packed[j]) & far_bits == 0:
                 _trial(state, thread, key, pair, i, start + j)
 
 
@@ -154,7 +169,11 @@ def _pack(pair_search: PairSearch, position: Floats, i: int) -> int:
 def _cells(
     points: SortedPoints, pair: SpeciesPair, start: int, count: int, shift: float, cell: NDArray[np.uint32]
 ) -> None:
-    """Write into `cell` the cells of `count` points, after moving each by `shift` along every axis."""
+    """Write into `cell` the cell numbers of the `count` points from `start` on.
+
+    Each point is taken to lie `shift` further along every axis. A cell's number holds its three indices as
+    fields of bits, with x lowest.
+    """
     position = points.position
     x, y, z = position[0, start:], position[1, start:], position[2, start:]
     sx, sy, sz = pair.scale[0], pair.scale[1], pair.scale[2]
@@ -169,7 +188,7 @@ def _cells(
 
 @inline
 def _bucket_mask(pair: SpeciesPair) -> int:
-    """Return the mask that turns a cell into a bucket, of which there are about as many as particles."""
+    """Return the mask that turns a cell into its bucket. A grid has about as many buckets as points."""
     mask = 15
     while mask < pair.planned_for // pair.sharers:
         mask = 2 * mask + 1
@@ -178,63 +197,76 @@ def _bucket_mask(pair: SpeciesPair) -> int:
 
 @helper
 def _stamp(state: SearchingState, thread: int, pair: SpeciesPair, start: int, stop: int) -> None:
-    """Clear this thread's grid, and stamp the points from `start` to `stop` on it."""
+    """Clear this thread's grid, and stamp the points from `start` to `stop` on it.
+
+    A point is stamped on every cell that the cube around its reaction sphere touches. The cube's low corner
+    gives the first cell, and each axis along which its high corner is in another cell doubles their number.
+    """
     search = state.pair_search
     occupied, top, stamps = search.occupied[thread], search.top[thread], search.stamps[thread]
-    cell, far, point_of = search.scratch[thread, 0], search.scratch[thread, 1], search.scratch[thread, 2]
-    buckets = uint64(_bucket_mask(pair))
+    cell, high_cell, point_of = (
+        search.scratch[thread, 0],
+        search.scratch[thread, 1],
+        search.scratch[thread, 2],
+    )
+    bucket_mask = uint64(_bucket_mask(pair))
     for k in range(1 + (1 << (pair.bits[0] + pair.bits[1] + pair.bits[2])) // 32):
         occupied[k] = 0
-    for k in range(int64(buckets) + 1):
+    for k in range(int64(bucket_mask) + 1):
         top[k] = NONE
 
-    reach = pair.distance * 1.0001
-    total = uint64(0)
+    reach = pair.distance * 1.0001  # the margin covers rounding errors
+    n_stamps = uint64(0)
     for batch in range(start, stop, BATCH):
         count = min(BATCH, stop - batch)
         _cells(state.points, pair, batch, count, -reach, cell)
-        _cells(state.points, pair, batch, count, reach, far)
+        _cells(state.points, pair, batch, count, reach, high_cell)
         for k in range(count):
             point_of[k] = k
         low_bit = 0
-        for axis in range(3):  # where the far corner is in the next cell, add that one
-            field = uint32(((1 << pair.bits[axis]) - 1) << low_bit)
+        for axis in range(3):
+            axis_bits = uint32(((1 << pair.bits[axis]) - 1) << low_bit)
             low_bit += pair.bits[axis]
             end = uint64(count)
             for k in range(count):
-                crossing = (cell[k] ^ far[point_of[k]]) & field
+                # To avoid a branch, the next cell is always written, but is kept only if it differs.
+                crossing = (cell[k] ^ high_cell[point_of[k]]) & axis_bits
                 cell[end], point_of[end] = cell[k] ^ crossing, point_of[k]
                 end += uint64(crossing != 0)
             count = int64(end)
-        for k in range(count if buckets > 2**16 else 0):
-            prefetch(top, cell[k] & buckets)
+        for k in range(count if bucket_mask > 2**16 else 0):  # only a large table is worth prefetching
+            prefetch(top, cell[k] & bucket_mask)
         for k in range(count):
-            c, stamp = uint64(cell[k]), stamps[total]
+            c, stamp = uint64(cell[k]), stamps[n_stamps]
             occupied[c >> uint64(5)] |= uint64(1) << (c & uint64(31))
-            stamp.cell, stamp.particle, stamp.below = c, batch + point_of[k], top[c & buckets]
-            top[c & buckets] = total
-            total += uint64(1)
+            stamp.cell, stamp.particle, stamp.below = c, batch + point_of[k], top[c & bucket_mask]
+            top[c & bucket_mask] = n_stamps
+            n_stamps += uint64(1)
 
 
 @helper
 def _look_up(state: SearchingState, thread: int, key: int, pair: SpeciesPair, start: int, count: int) -> None:
-    """Try each of `count` points against those that are stamped on its cell."""
+    """Try each of the `count` points from `start` on against the points that are stamped on its cell.
+
+    If the threads have divided the stamping, all their grids are read. Otherwise this thread reads its own.
+    """
     search = state.pair_search
     cell, hit = search.scratch[thread, 0], search.scratch[thread, 1]
-    buckets = uint64(_bucket_mask(pair))
+    bucket_mask = uint64(_bucket_mask(pair))
     _cells(state.points, pair, start, count, 0.0, cell)
-    for turn in range(pair.sharers):
-        owner = turn if pair.sharers > 1 else thread
+    for sharer in range(pair.sharers):
+        owner = sharer if pair.sharers > 1 else thread
         occupied, top, stamps = search.occupied[owner], search.top[owner], search.stamps[owner]
+        # List in `hit` the points whose cell is occupied, without a branch.
         hits = uint64(0)
         for k in range(count):
             hit[hits] = k
             hits += (occupied[cell[k] >> uint64(5)] >> (cell[k] & uint64(31))) & uint64(1)
-        for h in range(int64(hits) if buckets > 2**13 else 0):
-            prefetch(stamps, top[cell[hit[h]] & buckets])
+        for h in range(int64(hits) if bucket_mask > 2**13 else 0):
+            prefetch(stamps, top[cell[hit[h]] & bucket_mask])
         for h in range(int64(hits)):
             c = cell[hit[h]]
-            index = top[c & buckets]
+            index = top[c & bucket_mask]
             while index != NONE:
                 stamp = stamps[uint32(index)]
                 if stamp.cell == c:

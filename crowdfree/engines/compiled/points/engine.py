@@ -1,4 +1,4 @@
-"""The Python side of the kernel for points."""
+"""The engine for points, which owns the kernel's arrays and enlarges and sorts them between its calls."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -43,11 +43,12 @@ class PointsEngine(CompiledEngine):
         return self._counts.copy()
 
     def particles(self) -> Particles:
+        """Return the points in order of species. Their positions and ids are views of the kernel's arrays."""
         kind = np.repeat(np.arange(self.model.n_species, dtype=np.int32), self._counts)
         return Particles(self._position[:, : len(kind)].T, kind, self._id[: len(kind)])
 
     def _store(self, position: np.ndarray, ids: Ints, needed: int) -> None:
-        """Copy the points into new arrays that have room for `needed` of them and more."""
+        """Copy `position` [axis, point] and `ids` into new arrays with room for more than `needed` points."""
         capacity = self._capacity(needed)
         self._position, self._id = np.empty((3, capacity)), np.empty(capacity, np.int64)
         self._position[:, : len(ids)], self._id[: len(ids)] = position, ids
@@ -77,11 +78,13 @@ class PointsEngine(CompiledEngine):
         )
 
     def _call_kernel(self, rows: Ints) -> None:
+        """Run the kernel on its threads, after planning again or sorting the points if either is due."""
         if self._state.threads.size != self._threads_to_use():
             self._plan()
         state, run = self._state, self._run[0]
-        is_large = len(state.pair_search.pairs) and self._counts.sum() >= SORTED_FROM
-        if is_large and self.step % SORT_EVERY == 0 and not run["moved"]:
+        is_worth_sorting = len(state.pair_search.pairs) and self._counts.sum() >= SORTED_FROM
+        # `moved` is set if the kernel stopped for room within a step, when the order must not change.
+        if is_worth_sorting and self.step % SORT_EVERY == 0 and not run["moved"]:
             self._sort_by_height()
         run_on_threads(state.threads, lambda thread: self._kernel(state, rows, thread))
         self.tally.rejected[:] += state.rejected[:, : self.model.n_species].sum(axis=0)
@@ -93,8 +96,9 @@ class PointsEngine(CompiledEngine):
         The order decides which particle gets which random number, so it changes at fixed steps only.
         """
         for start, stop in pairwise(self._state.points.start):
-            height = self._position[2, start:stop] * (256 / self.model.box.size[2])
-            order = np.argsort(height.astype(np.int64).astype(np.uint8), kind="stable")
+            # There are 256 layers. The cast to one byte folds unwrapped periodic positions into the box.
+            layer = self._position[2, start:stop] * (256 / self.model.box.size[2])
+            order = np.argsort(layer.astype(np.int64).astype(np.uint8), kind="stable")
             for column in (*self._position, self._id):
                 column[start:stop] = column[start:stop][order]
 

@@ -24,6 +24,7 @@ class BlockScratch(NamedTuple):
 
 
 def new_block_scratch(threads: int) -> BlockScratch:
+    """Return the working arrays in which each of `threads` threads moves one block of points."""
     length = BLOCK + PADDING
     return BlockScratch(
         step=np.zeros((threads, length)),

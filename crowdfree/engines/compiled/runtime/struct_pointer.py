@@ -19,6 +19,7 @@ class StructPointer(types.Type):
 
     @property
     def key(self) -> Any:
+        """What numba compares to tell two pointer types apart: the type that they point to."""
         return self.target
 
 

@@ -25,6 +25,7 @@ class Threads(NamedTuple):
 
 
 def new_threads(size: int) -> Threads:
+    """Return the flags through which `size` threads wait for each other. This starts no thread."""
     return Threads(size, np.zeros((size, PADDING), np.int64))
 
 

@@ -1,4 +1,4 @@
-"""The Python side of the kernel for spheres."""
+"""The engine for spheres, which owns the kernel's arrays and plans them anew as the particles change."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ from crowdfree.engines.compiled.spheres.kernel import advance
 from crowdfree.engines.compiled.spheres.state import Body, Contact, SpheresState, StepClock
 from crowdfree.model.tables import Model, Particles
 
-REVIEW_EVERY = 200  # steps
+REVIEW_EVERY = 200  # the fewest steps between two checks of whether the plan still suits the particles
 
 
 class SpheresEngine(CompiledEngine):
@@ -29,6 +29,7 @@ class SpheresEngine(CompiledEngine):
         super().__init__(model, particles, seed)
         is_reactant = particles.kind < model.n_species
         is_mobile = is_reactant | (model.kinds.step[particles.kind] > 0)
+        # The kernel expects the fixed crowders first, then the mobile crowders, and then the reactants.
         order = np.lexsort((is_reactant, is_mobile))
         self._fixed, self._crowders = int((~is_mobile).sum()), int((~is_reactant).sum())
         self._bodies = np.zeros(len(particles), Body.dtype)
@@ -52,11 +53,16 @@ class SpheresEngine(CompiledEngine):
         return Particles(bodies["position"], bodies["kind"].astype(np.int32), bodies["id"])
 
     def state(self) -> EngineState:
-        """Of the step's clock, only the turn carries over to the next step, so only that is saved."""
+        """Return what a checkpoint must save, with the clock's `turn` appended to the random counters.
+
+        `turn` counts the moves of the present pass through the mobile particles. It is the only field of the
+        clock that carries over to the next step.
+        """
         state = super().state()
         return state._replace(random=np.append(state.random, self._clock["turn"]))
 
     def restore(self, state: EngineState) -> None:
+        """Go on from `state`, with the clock's `turn` as `state()` saved it."""
         super().restore(state)
         self._clock["turn"] = state.random[1]
 
@@ -70,11 +76,15 @@ class SpheresEngine(CompiledEngine):
         model, count = self.model, int(self._population[0])
         pair_search = new_pair_search(model, self._pair_key, self._counts, 1)
         reacting_pairs = sum(len(reactants) == 2 for reactants in model.competing)
+        # The pair search has only the pairs of species that react by distance. Others react on contact.
         reacts_on_contact = reacting_pairs > len(pair_search.pairs)
         sweeps = not model.finite_size or len(pair_search.pairs) > 0
-        safe = self._capacity(max(count, int(self._run["room_needed"][0])))
-        reactions_at_once = safe if sweeps and reacts_on_contact else 1
-        capacity = safe + reactions_at_once * max((len(c.daughters) for c in model.outcomes), default=0)
+        safe_population = self._capacity(max(count, int(self._run["room_needed"][0])))
+        # The kernel checks for room before a sweep but not within it, where any move may cause a reaction.
+        reactions_at_once = safe_population if sweeps and reacts_on_contact else 1
+        capacity = safe_population + reactions_at_once * max(
+            (len(c.daughters) for c in model.outcomes), default=0
+        )
         bodies, self._bodies = self._bodies[:count], aligned_zeros((capacity,), Body.dtype)
         self._bodies[:count] = bodies
         self._planned_for = self.counts(), self._extent()
@@ -90,7 +100,7 @@ class SpheresEngine(CompiledEngine):
             reacts_on_contact=reacts_on_contact,
             reacts_as_points=bool(len(pair_search.pairs) if model.finite_size else model.competing),
             fastest_decay=float(self._rules.total_probability[:-1].max()),
-            safe_population=min(safe, model.max_particles),
+            safe_population=min(safe_population, model.max_particles),
             max_particles=model.max_particles,
             bodies=self._bodies,
             fixed=self._fixed,
@@ -115,6 +125,7 @@ class SpheresEngine(CompiledEngine):
         self._next_review = self.step + REVIEW_EVERY
 
     def _call_kernel(self, rows: Ints) -> None:
+        """Review the plan if that is due, run the kernel, and add the moves of species to the tally."""
         if self.step >= self._next_review:
             self._review()
         state, species = self._state, slice(self.model.n_species)
@@ -124,11 +135,14 @@ class SpheresEngine(CompiledEngine):
             recent[:] = 0
 
     def _review(self) -> None:
-        """Plan again if the particles have changed much in number or have spread."""
+        """Plan again if the counts have changed much, or the particles take up over twice the volume."""
         self._next_review = self.step + REVIEW_EVERY
-        counts, extent = self._planned_for
+        planned_counts, planned_extent = self._planned_for
         slack = 50 + self._population[0] // 4
-        if np.abs(self._counts - counts).sum() > slack or self._extent().prod() > 2 * extent.prod():
+        if (
+            np.abs(self._counts - planned_counts).sum() > slack
+            or self._extent().prod() > 2 * planned_extent.prod()
+        ):
             self._plan()
 
     def _make_room(self) -> None:

@@ -1,7 +1,11 @@
 """The order of events in a step, for explicit crowders and for finite-size reactants.
 
-Points move in a sweep and then react. Spheres move and react in sub-steps. If points react by distance
-among spheres, all move in a sweep, because a pair must move exactly once between two trials.
+In a *sweep*, every mobile particle tries one move. In *sub-steps*, particles that are picked at random try
+moves, and first- and zero-order reactions happen in between.
+
+If all reactants are points, a step is a sweep and then their reactions. If any reactant has a radius, a step
+consists of sub-steps. If such a model also has pairs that react by distance, a sweep and those reactions come
+first and the sub-steps move nothing, because such a pair must move exactly once between two trials.
 """
 
 import math
@@ -24,7 +28,11 @@ from crowdfree.engines.compiled.vectors import ORIGIN, load_vector
 
 @Kernel
 def advance(arrays: SpheresState, rows: Ints) -> None:
-    """Run to the run's last step, or until an array is too small."""
+    """Run to the run's last step, and fill `rows` with the counts that are due on the way.
+
+    It returns early with NEEDS_ROOM if an array is too small or there are too many particles. `clock.stage`
+    records how far the step has come, so that the next call goes on from there.
+    """
     state = by_reference(arrays)
     run, clock = state.run[0], state.clock[0]
     if not state.linked[0] and not state.rules.all_pairs:
@@ -50,7 +58,10 @@ def advance(arrays: SpheresState, rows: Ints) -> None:
 
 @helper
 def _sweep(state: SpheresState) -> bool:
-    """Move every particle once, in random order. Returns False, with nothing changed, if room may run out."""
+    """Let every mobile particle try one move, in random order, and carry out any reactions on contact.
+
+    Returns False, with nothing changed, if the arrays might not hold the daughters.
+    """
     if state.population[0] > state.safe_population:
         return False
     mobile = left = state.population[0] - state.fixed
@@ -67,6 +78,7 @@ def _sweep(state: SpheresState) -> bool:
 
 @helper
 def _react_on_contact(state: SpheresState) -> None:
+    """Attempt the reaction that a collision has left in `state.contact`, and clear that record."""
     contact = state.contact[0]
     react(state, contact.channel, contact.mover, contact.partner, load_vector(contact.position))
     contact.channel = NONE
@@ -74,14 +86,16 @@ def _react_on_contact(state: SpheresState) -> None:
 
 @helper
 def _sub_steps(state: SpheresState) -> bool:
-    """Finish the step by the paper's schedule, in which each move takes Δt/N. Returns False if room ran out.
+    """Finish the step by the paper's schedule, in which a move of one of N mobile particles takes Δt/N.
 
-    Trials with probability λΔt/N after every move are a Poisson process, so the time of the next one is drawn
-    directly. All reactants are tried at the fastest one's rate, and `choose_channel` thins the trials of the
-    others.
+    Trials with probability λΔt/N after every move are treated as a Poisson process, so the time of the next
+    one is drawn directly. All reactants are tried at the fastest one's rate, and `choose_channel` discards
+    the surplus trials of the others. Times are in steps, and rates are per step.
+
+    Returns False if the arrays must be enlarged before the step can go on.
     """
     rules, clock, contact = state.rules, state.clock[0], state.contact[0]
-    births = rules.total_probability[rules.n_species]
+    birth_rate = rules.total_probability[rules.n_species]
     while clock.time < 1:
         if state.population[0] > state.safe_population:
             return False
@@ -89,21 +103,23 @@ def _sub_steps(state: SpheresState) -> bool:
             0 if state.sweeps else state.population[0] - state.fixed,
             state.population[0] - state.crowders,
         )
-        rate = births + reactants * state.fastest_decay
+        rate = birth_rate + reactants * state.fastest_decay
         trial_is_due = clock.hazard_left < rate * (1 - clock.time)
-        span = clock.hazard_left / rate if trial_is_due else 1 - clock.time
-        wanted = mobile if span == 1 else math.floor(span * mobile + uniform(rules.stream))
+        duration = clock.hazard_left / rate if trial_is_due else 1 - clock.time
+        # The number of moves in that time is rounded up or down at random, so that its mean is right.
+        moves_wanted = mobile if duration == 1 else math.floor(duration * mobile + uniform(rules.stream))
 
-        done = try_moves(state, mobile, wanted)
+        moves_tried = try_moves(state, mobile, moves_wanted)
         if contact.channel != NONE:
             _react_on_contact(state)
-            span *= done / wanted
-            clock.hazard_left = max(clock.hazard_left - rate * span, 0.0)
-            clock.time += span
+            # The moves stopped at the collision, so only their share of the time has passed.
+            duration *= moves_tried / moves_wanted
+            clock.hazard_left = max(clock.hazard_left - rate * duration, 0.0)
+            clock.time += duration
         elif trial_is_due:
-            _spontaneous_trial(state, uniform(rules.stream) * rate - births, reactants)
+            _spontaneous_trial(state, uniform(rules.stream) * rate - birth_rate, reactants)
             clock.hazard_left = exponential(rules.stream)
-            clock.time += span
+            clock.time += duration
         else:
             break
         close_holes(state)
@@ -114,7 +130,9 @@ def _sub_steps(state: SpheresState) -> bool:
 def _spontaneous_trial(state: SpheresState, u: float, reactants: int) -> None:
     """Make one first- or zero-order trial.
 
-    A negative `u` selects a zero-order channel. Any other gives the trial to a reactant picked at random.
+    `u` is uniform from minus the total zero-order rate to `reactants` × `state.fastest_decay`. If it is
+    negative, −u selects a zero-order channel. Otherwise a reactant is picked at random, and u/`reactants`
+    selects one of its channels or none.
     """
     rules, no_reactant = state.rules, state.rules.n_species
     i, species, u = NONE, no_reactant, -u

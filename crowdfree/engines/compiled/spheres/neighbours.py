@@ -1,11 +1,13 @@
-"""Neighbour lists that are mended one particle at a time.
+"""Neighbour lists that are updated one particle at a time.
 
-Each particle has an anchor, and stays within its kind's leash of it. Two particles are neighbours if
-they could touch on their leashes. One that runs out of leash drops a new anchor and finds its own
-neighbours again; nobody else's list is rebuilt. Anchors lie in a grid of cells per size class.
+A particle's *anchor* is where it was when its list was made, and its *leash* is how far it may move from
+there. Two particles are *neighbours* if they could touch without leaving their leashes. A particle that goes
+further gets a new anchor and a new list, and only its own entry changes in the lists of others. Anchors are
+kept in a grid of cells, with one *level* of cells for each size class.
 
-A particle with more neighbours than a row holds has no list, and asks the grid on every move. So does
-a jump longer than the leash. No overlap can be missed, and nothing here affects results.
+A particle with more neighbours than a row of `Grid.rows` holds has no list, and the grid is searched for each
+of its moves. The grid is also searched for a move longer than the leash. No overlap can be missed, so
+nothing here affects results. `screen` explains packed spheres.
 """
 
 import numpy as np
@@ -38,7 +40,10 @@ def _cell_along(level: Level, axis: int, word: int) -> int:
 
 @inline
 def _span(level: Level, axis: int, word: int, reach: float) -> tuple[int, int]:
-    """Return the first cell within `reach` of a packed coordinate, and how many such cells there are."""
+    """Return the first cell along `axis` within `reach` of the packed coordinate `word`, and how many are.
+
+    The range may run past the last cell, and the caller must then wrap it round.
+    """
     cells = level.cells[axis]
     centre = uint32(word * level.repeats[axis]) * (cells * 2.0**-32)
     extent = min(reach * level.scale[axis], cells)
@@ -48,12 +53,14 @@ def _span(level: Level, axis: int, word: int, reach: float) -> tuple[int, int]:
 
 @helper
 def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, is_point: bool) -> int:
-    """Put in `grid.found` the particles whose `packed` sphere may touch `probe`, whose radius is `reach`.
+    """Put in `grid.found` the particles whose sphere in `packed` may touch `probe`, and return how many.
 
-    Returns how many there are. The list is padded to a whole number of screens.
+    `packed` is `grid.spheres` or `grid.anchors`. `reach` is the radius of `probe` as a plain length, and
+    `is_point` says that it stands for a particle without a radius. The list is padded as by `_pad`.
     """
     head, following, found = grid.head, grid.following, grid.found
     count = 0
+    # Gather every particle that is anchored in a cell within reach.
     for index in range(is_point, len(grid.levels)):  # level 0 holds the points, which ignore each other
         level = grid.levels[index]
         if level.population == 0:
@@ -72,6 +79,7 @@ def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, is_po
                         count += 1
                         j = following[uint32(j)]
 
+    # Keep those that pass the screen, which tests WIDTH of them at once.
     _pad(grid, count)
     kept = 0
     for start in range(0, count, WIDTH):
@@ -86,6 +94,7 @@ def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, is_po
 
 @inline
 def _pad(grid: Grid, count: int) -> None:
+    """Follow the `count` entries of `grid.found` with WIDTH that touch nothing, for the screen to read."""
     for k in range(WIDTH):
         grid.found[uint64(count + k)] = grid.nobody
 
@@ -108,6 +117,7 @@ def link(state: SpheresState, i: int) -> None:
             rows[j, uint32(listed[j])] = i
             listed[j] += 1
         else:
+            # Its row is full, or it had no list before.
             listed[j] = UNLISTED
     listed[i] = count if count <= width and tether.leash_squared > 0 else UNLISTED
     for k in range(width):
@@ -115,7 +125,7 @@ def link(state: SpheresState, i: int) -> None:
 
     cell = _cell(grid, tether, anchor)
     grid.following[i], grid.preceding[i] = grid.head[cell], NONE
-    grid.preceding[grid.head[cell]] = i  # NONE lands on the spare last entry
+    grid.preceding[grid.head[cell]] = i  # in an empty cell this writes to a spare entry, at −1
     grid.head[cell] = i
     grid.levels[tether.level].population += 1
 
@@ -135,6 +145,7 @@ def unlink(state: SpheresState, i: int) -> None:
     grid.levels[tether.level].population -= 1
 
     neighbours, count = rows[i], int64(listed[i])
+    # Without a list of its own, it may still be in the lists of others.
     if count == UNLISTED:
         if not grid.has_lists:
             return
@@ -142,6 +153,7 @@ def unlink(state: SpheresState, i: int) -> None:
     for k in range(count):
         j = neighbours[k]
         if listed[j] > 0:
+            # Shorten j's list by one, and let the entry that was last take the place of i.
             row, last = rows[j], uint32(listed[j] - 1)
             replacement, row[last] = row[last], grid.nobody
             for m in range(len(row)):
@@ -151,6 +163,7 @@ def unlink(state: SpheresState, i: int) -> None:
 
 @inline
 def _cell(grid: Grid, tether: Tether, anchor: Packed) -> int:
+    """Return the index in `grid.head` of the cell that holds `anchor`, in the level of `tether`."""
     level = grid.levels[tether.level]
     x, y, z = (
         _cell_along(level, 0, anchor[0]),
@@ -162,7 +175,7 @@ def _cell(grid: Grid, tether: Tether, anchor: Packed) -> int:
 
 @helper
 def candidates(state: SpheresState, kind: int, at: Vector) -> int:
-    """Put in `grid.found` every particle that a sphere of `kind` at `at` may overlap. Returns how many."""
+    """Put in `grid.found` the particles that a sphere of `kind` may overlap at `at`, and return how many."""
     grid = state.grid
     tether = grid.tethers[kind]
     return search(
