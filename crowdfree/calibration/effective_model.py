@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.calibration.effective_reactions import EffectiveReactions
 from crowdfree.calibration.effects import Effects
 from crowdfree.calibration.media import Media, Medium
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.model.build import build_model
-from crowdfree.model.tables import MediumTable, Model
+from crowdfree.model.tables import Channel, MediumTable, Model
 from crowdfree.physics.mixture import LARGEST_LOG, compensated_step
 
 
@@ -27,15 +28,7 @@ def effective_model(
     """
     uncalibrated = build_model(continuum.scenario)
 
-    channels_by_medium = [reactions.channels for reactions in effective_reactions]
-    # By medium and channel.
-    probability = np.array([[channel.probability for channel in channels] for channels in channels_by_medium])
-    highest = probability.max(axis=0, initial=0)
-    reactivity = np.divide(probability, highest, out=np.ones_like(probability), where=highest > 0)
-    channels = tuple(
-        replace(channel, probability=proposed)
-        for channel, proposed in zip(channels_by_medium[media.largest], highest.tolist(), strict=True)
-    )
+    channels, reactivity = _proposed_channels([each.channels for each in effective_reactions], media.largest)
 
     by_medium = zip(effective_reactions, media.media, strict=True)
     step = np.array([_steps(reactions, medium, continuum.dt) for reactions, medium in by_medium])
@@ -55,6 +48,34 @@ def effective_model(
         channels=channels,
         awaits_calibration=False,
     )
+
+
+def _proposed_channels(by_medium: list[list[Channel]], largest: int) -> tuple[tuple[Channel, ...], Floats]:
+    """Return the channels that a run proposes, and the share [medium, outcome] of each that goes ahead.
+
+    Each outcome is proposed with its highest probability in any medium. Distances are the `largest` medium's.
+    """
+    channels, plain_columns = [], []
+    shortcut_columns: list[Floats] = []
+    for versions in zip(*by_medium, strict=True):  # of one channel, in each medium
+        plain = np.array([version.plain_probability for version in versions])
+        shortcuts = {
+            each.sequels: each for version in (*versions, versions[largest]) for each in version.shortcuts
+        }
+        at_once = {sequels: np.zeros(len(versions)) for sequels in shortcuts}
+        for medium, version in enumerate(versions):
+            for shortcut in version.shortcuts:
+                at_once[shortcut.sequels][medium] = version.probability * shortcut.share
+        total = float(plain.max() + sum(column.max() for column in at_once.values()))
+        proposed = [
+            replace(shortcuts[key], share=column.max() / (total or 1)) for key, column in at_once.items()
+        ]
+        channels.append(replace(versions[largest], probability=total, shortcuts=tuple(proposed)))
+        plain_columns.append(plain)
+        shortcut_columns += at_once.values()
+    probability = np.array([*plain_columns, *shortcut_columns]).reshape(-1, len(by_medium)).T.copy()
+    highest = probability.max(axis=0, initial=0)
+    return tuple(channels), np.divide(probability, highest, out=np.ones_like(probability), where=highest > 0)
 
 
 def _steps(reactions: EffectiveReactions, medium: Medium, dt: float) -> list[float]:

@@ -113,19 +113,13 @@ class _Solver:
                 for group in self._groups
                 if any(trial_probability[pair] > self._max_probability(pair) for pair in group)
             ]
-            if not too_likely:
+            if not sum(map(self._grow_distances, too_likely)):
                 break
-            for group in too_likely:
-                self._grow_distances(group)
         self._narrow_gaps(by_medium)
         if self._narrowed_gap:
-            by_medium, trial_probability = self._reactions_in_all_media()
-        for reactants, probability in trial_probability.items():
-            if len(reactants) == 1 and probability > 1 + 1e-9:
-                raise ExplainedError(
-                    f"With rebinding, {reactants[0]} reacts with probability {probability:.3g} per step.",
-                    'Lower dt or set it to "auto".',
-                )
+            by_medium, _ = self._reactions_in_all_media()
+        for reactions in by_medium:
+            _check_splits(reactions.kinetics)
         return by_medium
 
     def _reactions_in_all_media(self) -> tuple[list[EffectiveReactions], dict[Side, float]]:
@@ -137,8 +131,7 @@ class _Solver:
         trial_probability = dict.fromkeys(self._continuum.competing, 0.0)
         for index, direction in enumerate(self._continuum.directions):
             highest = max(reactions.channels[index].probability for reactions in by_medium)
-            if not by_medium[0].channels[index].repeats:
-                trial_probability[side(direction.equation.reactants)] += highest
+            trial_probability[side(direction.equation.reactants)] += highest
         return by_medium, trial_probability
 
     def _narrow_gaps(self, by_medium: list[EffectiveReactions]) -> None:
@@ -209,15 +202,22 @@ class _Solver:
         self._distance |= dict(zip(directions, distance.tolist(), strict=True))
         self._check_fits_box(group)
 
-    def _grow_distances(self, group: list[Side]) -> None:
-        """Lengthen a group's distances a little, or give it a shell if it reacts on contact."""
+    def _grow_distances(self, group: list[Side]) -> bool:
+        """Lengthen a group's distances a little, or give it a shell if it reacts on contact.
+
+        Returns False if a cell with walls is too small for that. What the rates then lack gets a warning.
+        """
         directions = self._directions(group)
+        longest = max(self._distance[direction] for direction in directions) * DISTANCE_GROWTH
+        if self._walls.exist and longest > min(self._continuum.scenario.box.size) / 2:
+            return False
         if self._distance[directions[0]]:
             for direction in directions:
                 self._distance[direction] *= DISTANCE_GROWTH
             self._check_fits_box(group)
         else:
             self._set_distances(group, on_contact=False)
+        return True
 
     def _check_fits_box(self, group: list[Side]) -> None:
         distance = max(self._distance[direction] for direction in self._directions(group))
@@ -320,6 +320,17 @@ class _Solver:
 
         ratio = math.exp(log_room(physical, true_separation) - log_room(channel, grown_separation))
         return float(f"{ratio:.6g}")
+
+
+def _check_splits(kinetics: Kinetics) -> None:
+    """Refuse a step in which a molecule would have to react more than once, walls and shortcuts aside."""
+    for reactants, directions in kinetics.competing.items():
+        one_trial = [each for each in directions if len(reactants) == 1 and not kinetics.repeats(each)]
+        if (probability := sum(Kinetics.probability(kinetics, each) for each in one_trial)) > 1 + 1e-9:
+            raise ExplainedError(
+                f"With rebinding, {reactants[0]} reacts with probability {probability:.3g} per step.",
+                'Lower dt or set it to "auto".',
+            )
 
 
 def _mean_depth(contact: float, distance: float, rate_over_diffusion: float) -> float:

@@ -31,6 +31,7 @@ thing that it finds. Let its docstring say what is doubtful, and by which criter
 - A check of `(scenario, model)` goes in `before_run.SCENARIO_CHECKS`. If it does not apply to the calibrated
   algorithm, it goes in `before_run.PUBLISHED_ONLY` as well.
 - A check of `(kinetics, directions)`, the reactions that compete for the same reactants, goes in
-  `before_run.REACTION_CHECKS`.
+  `before_run.REACTION_CHECKS`, under the number of those reactants.
+- A check of what a run corrects for, at walls and in newborn pairs, goes in `before_run.CORRECTION_CHECKS`.
 - A check that needs a calibration is called in `calibrated.calibration_warnings`.
 """

@@ -48,7 +48,6 @@ REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
 CORRECTION_CHECKS = [
     walls.reactions_at_walls,
     walls.close_sites,
-    walls.splits_out_of_reach,
     born_together.newborn_pairs,
 ]
 
@@ -68,6 +67,7 @@ def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
             warnings += attempt(reaction_check, kinetics, directions)
     if not is_calibrated:  # which has these checks for the reactions that its calibration gives
         warnings += correction_warnings(CorrectedKinetics(scenario, model.dt))
+        warnings += walls.trials_out_of_reach(model)
     return warnings
 
 

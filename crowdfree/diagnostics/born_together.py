@@ -21,8 +21,9 @@ def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
 def _doubt(
     kinetics: CorrectedKinetics, direction: Direction, stated: Direction, pair: Side
 ) -> Problem | None:
-    """Return the first of three doubts about one pair. `stated` is `direction` as the scenario has it.
+    """Return the first doubt about one pair. `stated` is `direction` as the scenario has it.
 
+    - It is born nearer than its rate constant allows.
     - It is meant to be well mixed, but the cell is too small for the distance that this takes.
     - The share that goes on to a sequel is over TOLERANCE from its value as Δt → 0, shortcuts included.
     - Over TOLERANCE of it closes a cycle of reversible reactions that shortcuts cannot balance.
@@ -33,7 +34,14 @@ def _doubt(
     in_run, in_limit = (
         sum(each[kinetics.index(sequel)] for sequel in sequels) for each in (achieved, physical)
     )
-    if newborn.physical.is_taken_as_well_mixed(pair):
+    if not newborn.is_determined(direction, pair):
+        if stated.table.unbinding_distance and len(stated.equation.products) == 2:
+            return Problem(
+                f"{stated.path}.unbinding_distance",
+                f"Diffusion could not give {names} their rate constant if they were as small as this. So "
+                f"they are taken as well mixed, and {min(in_run, 1):.0%} of them rebind before they part.",
+                "Give more than k/4πD, with D the sum of their diffusion coefficients.",
+            )
         if in_run <= TOLERANCE:
             return None
         return Problem(

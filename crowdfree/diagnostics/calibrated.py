@@ -5,6 +5,7 @@ from crowdfree.diagnostics.before_run import correction_warnings
 from crowdfree.diagnostics.calibrated_dynamics import doubtful_diffusion, doubtful_rates, growth_in_place
 from crowdfree.diagnostics.calibrated_space import close_walls, thin_regions
 from crowdfree.diagnostics.calibrated_steps import blocked_moves, frequent_splits
+from crowdfree.diagnostics.walls import trials_out_of_reach
 from crowdfree.errors import Problem
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Model
@@ -20,6 +21,7 @@ def calibration_warnings(calibration: Calibration, model: Model) -> list[Problem
         *thin_regions(calibration, model, physical),
         *blocked_moves(calibration, model),
         *frequent_splits(model),
+        *trials_out_of_reach(model),
     ]
     by_medium = zip(
         calibration.media.media, calibration.effects, calibration.effective_reactions, strict=True

@@ -7,7 +7,7 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.walls import LEAST_OPEN_SHARE
-from crowdfree.scenario.reactions import ROUNDING
+from crowdfree.model.tables import Model
 
 TOLERANCE = 0.03  # the relative error of a rate constant that passes without a warning
 
@@ -60,14 +60,13 @@ def close_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
             )
 
 
-def splits_out_of_reach(kinetics: CorrectedKinetics) -> Iterator[Problem]:
-    """Warn if making up for walls, or adding shortcuts, takes a molecule's probability per step beyond 1."""
-    for reactants, directions in kinetics.competing.items():
-        if len(reactants) == 1:
-            total = sum(kinetics.probability(each) for each in directions if not kinetics.repeats(each))
-            if total > 1 + ROUNDING:
-                fault = (
-                    f"To make up for walls and rebinding, {reactants[0]} would have to react {total:.3g} "
-                    "times per step, and it can only once. Its reactions are too slow by that factor."
-                )
-                yield Problem("simulation.dt", fault, 'Lower dt, or set it to "auto".')
+def trials_out_of_reach(model: Model) -> Iterator[Problem]:
+    """Warn if making up for walls, or adding shortcuts, takes the probability of a trial well beyond 1."""
+    for reactants, total in model.overflow.items():
+        if total > 1 + TOLERANCE:
+            names = " + ".join(model.kinds.name[species] for species in reactants)
+            fault = (
+                f"To make up for walls and rebinding, {names} would have to react {total:.3g} times per "
+                "step, and it can only once. Its reactions are too slow by that factor."
+            )
+            yield Problem("simulation.dt", fault, 'Lower dt, or set it to "auto".')

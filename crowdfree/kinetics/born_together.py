@@ -13,8 +13,9 @@ If primes mark the values at the run's step, a share qⱼ of the events must tak
 The reverse of a split needs none, because `Kinetics.probability` makes up for rebinding at any step.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -23,9 +24,11 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.scenario.reactions import Direction, Side, side
+from crowdfree.scenario.equation import Equation
+from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
 
 LEAST_SHARE = 1e-3  # of a shortcut that is worth having
+MOST_REBINDING = 0.99  # the largest probability that shortcuts aim at, so that some pairs always part
 LONGEST_CHAIN = 16  # the most sequels in one shortcut
 
 
@@ -52,10 +55,19 @@ def fates(kinetics: Kinetics, direction: Direction, pair: Side) -> Fates:
     return Fates(reacts.mean(axis=1), float(parts.mean()))
 
 
+@lru_cache(maxsize=4096)
+def as_one_event(direction: Direction, sequels: tuple[Direction, ...]) -> Direction:
+    """Return a reaction and its sequels as one, from the first's reactants to the last's products."""
+    if not sequels:
+        return direction
+    return replace(direction, equation=Equation(direction.equation.reactants, sequels[-1].equation.products))
+
+
 class BornTogether:
     """The shortcuts of a scenario at one time step.
 
-    `stepped` is its kinetics at that step. `physical` is the continuum limit that the shortcuts restore,
+    `stepped` is its kinetics at that step, and `open_share` gives what walls leave of each reaction.
+    `physical` is the continuum limit that the shortcuts restore,
     which by default is that of the same scenario. If crowders act on the pairs, `parting` gives for each
     direction the probability that its two products part among them.
     """
@@ -63,10 +75,12 @@ class BornTogether:
     def __init__(
         self,
         stepped: Kinetics,
+        open_share: Callable[[Direction], float],
         physical: ContinuumKinetics | None = None,
         parting: Sequence[float] | None = None,
     ) -> None:
         self._stepped, self._given_physical, self._parting = stepped, physical, parting
+        self._open_share = open_share
         self._index = {direction: index for index, direction in enumerate(stepped.directions)}
         self.stepped_fates = cache(lambda direction, pair: fates(stepped, direction, pair))
         self.physical_fates = cache(self._physical_fates)
@@ -92,14 +106,34 @@ class BornTogether:
     def _diffuses(self, pair: Side) -> bool:
         return self._stepped.is_diffusing_pair(pair) and self.physical.is_diffusing_pair(pair)
 
+    def is_determined(self, direction: Direction, pair: Side) -> bool:
+        """Return whether the scenario gives a distance from which the fate of two products follows."""
+        stated = self.physical.directions[self._index[direction]]
+        return self.physical.has_given_size(pair) or self.physical.is_born_apart(stated, pair)
+
     def _physical_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products as Δt → 0."""
-        index = self._index[direction]
-        free = fates(self.physical, self.physical.directions[index], pair)
-        if self._parting is None or len(direction.equation.products) != 2 or free.parts == 1:
-            return free
-        parts = max(self._parting[index], 1e-30)
-        return Fates(free.reacts * (1 - parts) / (1 - free.parts), parts)
+        physical, index = self.physical, self._index[direction]
+        stated, channels = physical.directions[index], physical.competing[pair]
+        reacts, parts = fates(physical, stated, pair)
+        by_crowders = 1.0
+        if self._parting is not None and len(stated.equation.products) == 2 and parts < 1:
+            by_crowders = (1 - self._parting[index]) / (1 - parts)
+        if not physical.has_given_size(pair) and physical.is_born_apart(stated, pair):
+            # The chosen reaction distance has no meaning, and k/4πDσ does without it.
+            constants = np.array([physical.observed_constant(channel) for channel in channels])
+            reacts = constants * symmetry_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
+            reacts /= physical.spacing(stated)
+        # A site on a wall has its constant from fewer directions, so it is a stronger sink in each of them.
+        open_shares = [
+            self._open_share(stepped) if channel.has_constant else 1.0
+            for stepped, channel in zip(self._stepped.competing[pair], channels, strict=True)
+        ]
+        reacts = reacts * by_crowders / open_shares
+        used_up = float(reacts @ [channel.depletes for channel in channels])
+        if used_up > MOST_REBINDING:
+            reacts, used_up = reacts * MOST_REBINDING / used_up, MOST_REBINDING
+        return Fates(reacts, 1 - used_up)
 
     def achieved(self, direction: Direction, pair: Side) -> Floats:
         """Return `Fates.reacts` as a run has it, with its steps and its shortcuts."""
@@ -131,7 +165,9 @@ class BornTogether:
             for sequel in self._stepped.sequels(direction, pair)
             if sequel.depletes and self.can_balance(direction, sequel)
         }
-        missing = {sequel: float(f"{odds:.6g}") for sequel, odds in missing.items() if odds >= LEAST_SHARE}
+        missing = {
+            sequel: float(f"{min(odds, 1e6):.6g}") for sequel, odds in missing.items() if odds >= LEAST_SHARE
+        }
         return {sequel: odds / (1 + sum(missing.values())) for sequel, odds in missing.items()}
 
     def _pair_with_shortcuts(self, direction: Direction) -> Side | None:
@@ -182,6 +218,6 @@ class BornTogether:
         """Return a sequel's odds as Δt → 0, or at the run's step if higher or if no distance is given."""
         pair, index = side(direction.equation.products), self._stepped.index(sequel)
         known = [self.stepped_fates(direction, pair)]
-        if not self.physical.is_taken_as_well_mixed(pair):
+        if self.is_determined(direction, pair):
             known.append(self.physical_fates(direction, pair))
         return max(float(each.reacts[index]) / each.parts for each in known)

@@ -89,6 +89,7 @@ class Kinetics:
         self._solutions: dict[tuple[Side, bool], Floats] = {}
         # Building a pair takes a time that is quadratic in the number of its channels.
         self.pair = cache(self.pair)  # type: ignore[method-assign]
+        self.distance = cache(self.distance)  # type: ignore[method-assign]
         self.net_growth_rate = cache(self._net_growth_rate)
 
     def probability(self, direction: Direction) -> float:
@@ -410,24 +411,40 @@ class Kinetics:
         That is done where the result would otherwise hang on a distance that the scenario does not give: if a
         constant is intrinsic, or if the two are born together at no given distance and can go on to a sequel.
         """
-        linked = self._linked_points(reactants)
-        channels = [channel for pair in linked for channel in self.competing[pair]]
-        if any(channel.table.distance for channel in channels):
+        if self.has_given_size(reactants):
             return False
-        return any(channel.is_intrinsic for channel in channels) or not self._born_in_one_place.isdisjoint(
-            linked
+        linked = self._linked_points(reactants)
+        return any(channel.is_intrinsic for pair in linked for channel in self.competing[pair]) or any(
+            self.sequels(direction, pair) and not self.is_born_apart(direction, pair)
+            for pair in linked
+            for direction in self._makers[pair]
         )
 
+    def has_given_size(self, reactants: Side) -> bool:
+        """Return whether the scenario says at what distance a pair reacts, by radii or by a `distance`."""
+        return self.pair_is_on_contact(reactants) or any(
+            channel.table.distance
+            for pair in self.linked_pairs(reactants)
+            for channel in self.competing[pair]
+        )
+
+    def is_born_apart(self, direction: Direction, pair: Side) -> bool:
+        """Return whether a split puts two points at a given distance σ that their constants allow.
+
+        Diffusion cannot bring them together from σ faster than 4πDσ, so σ must be over k/4πD.
+        """
+        is_split = len(direction.equation.reactants) == 1 and len(direction.equation.products) == 2
+        gap = direction.table.unbinding_distance
+        return bool(is_split and gap and gap > self._well_mixed_distance(pair) / WELL_MIXED_DISTANCE)
+
     @cached_property
-    def _born_in_one_place(self) -> set[Side]:
-        """The pairs that a reaction without an `unbinding_distance` leaves within reach of a sequel."""
-        return {
-            pair
-            for direction in self.directions
-            if direction.equation.reactants and direction.rate and not direction.table.unbinding_distance
-            for pair in self.reacting_products(direction)
-            if self.sequels(direction, pair)
-        }
+    def _makers(self) -> dict[Side, list[Direction]]:
+        """For each pair, the reactions that leave its two molecules side by side."""
+        makers: dict[Side, list[Direction]] = defaultdict(list)
+        for direction in self.directions:
+            for pair in self.reacting_products(direction) if direction.equation.reactants else []:
+                makers[pair] += [direction] if direction.rate else []
+        return makers
 
     def _linked_points(self, reactants: Side) -> list[Side]:
         return [pair for pair in self.linked_pairs(reactants) if not self.pair_is_on_contact(pair)]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.kinetics.born_together import BornTogether
+from crowdfree.kinetics.born_together import BornTogether, as_one_event
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.walls import OpenShares, mean_share
@@ -35,7 +35,7 @@ class CorrectedKinetics(Kinetics):
         parting: Sequence[float] | None = None,
     ) -> None:
         super().__init__(scenario, dt)
-        self.born_together = BornTogether(self, physical, parting)
+        self.born_together = BornTogether(self, self.open_share, physical, parting)
         self._walls = OpenShares(scenario, self.directions)
         self._open_by_site: dict[Direction, Floats] = {}
         self._started: set[Side] = set()  # the pairs whose open shares are known, or being worked out
@@ -46,21 +46,31 @@ class CorrectedKinetics(Kinetics):
         probability = super().probability(direction)
         if len(direction.equation.reactants) != 1 or not direction.has_constant or not direction.rate:
             return probability
-        at_once = sum(self.born_together.shares(direction).values())
         if bindings := self.reverse_reactions(direction):
             # The constant counts the pairs that part, so shortcuts come on top. If binding falls short of its
             # constant, splitting is slowed to match, which keeps their equilibrium.
+            at_once = sum(self.born_together.shares(direction).values())
             probability *= min(map(self.reached_share, bindings)) / (1 - at_once)
-        return probability * ((1 - at_once) / self.open_share(direction) + at_once)
+        return probability * sum(self._trials(direction).values())
 
-    def shortcuts(self, direction: Direction) -> list[tuple[tuple[Direction, ...], float]]:
-        """Return each shortcut's sequels, and the share of the reaction's successful trials that take it."""
-        chains = list(self.born_together.chains(direction))
-        trials = 1.0  # for each event: walls block some splits, but no shortcut
-        if len(direction.equation.reactants) == 1 and direction.has_constant:
-            at_once = sum(share for _, share in chains)
-            trials = (1 - at_once) / self.open_share(direction) + at_once
-        return [(sequels, share / trials) for sequels, share in chains]
+    def shortcuts(self, direction: Direction) -> dict[tuple[Direction, ...], float]:
+        """Return, by its sequels, the share of a reaction's successful trials that takes each shortcut."""
+        trials = self._trials(direction)
+        return {sequels: share / sum(trials.values()) for sequels, share in trials.items() if sequels}
+
+    def _trials(self, direction: Direction) -> dict[tuple[Direction, ...], float]:
+        """Return the trials that one event of a reaction takes: without sequels, and in each shortcut.
+
+        Each way in which a split can end is made up for the directions in which walls block its own products.
+        """
+        shares = dict(self.born_together.chains(direction))
+        shares[()] = 1 - sum(shares.values())
+        if len(direction.equation.reactants) != 1 or not direction.has_constant:
+            return shares
+        return {
+            sequels: share / self.open_share(as_one_event(direction, sequels))
+            for sequels, share in shares.items()
+        }
 
     def observed_constant(self, direction: Direction, continuum: bool = False) -> float:
         """Return the mass-action constant that results in this cell."""
@@ -97,7 +107,11 @@ class CorrectedKinetics(Kinetics):
         return self._open_by_site.get(direction, np.ones(1))
 
     def _find_open_shares(self, direction: Direction) -> Floats:
-        return self._walls.by_site(direction, self.products(direction), self.separations(direction))
+        reactants, separations = side(direction.equation.reactants), self.separations(direction)
+        if len(reactants) == 2 and self.pair_is_on_contact(reactants):
+            # A move is mirrored, so what counts is where the two touch and not where the move began.
+            separations = np.array([self.pair(reactants).core])
+        return self._walls.by_site(direction, self.products(direction), separations)
 
     def _probabilities(self, reactants: Side, continuum: bool = False) -> Floats:
         """Solve a pair without walls to see at what separations it reacts, and then again with them."""

@@ -6,8 +6,9 @@ them. The *open share* of a reaction is the share of its directions in which eve
 inside.
 """
 
+import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from crowdfree.kinetics.products import ProductPlace
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import domain_of
 from crowdfree.scenario.reactions import ROUNDING, Direction
-from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.schema import Box, Scenario
 
 SITE_SAMPLE = 1000  # the most sites of a species at which open shares are worked out
 LEAST_OPEN_SHARE = 0.05  # a reaction that the walls leave less room is not sped up any further
+LENGTH_RATIO = 1.2  # between the distances at which the room of a pair is worked out
 DIRECTIONS = 512
 _DIRECTIONS = spiral_directions((2 * np.arange(DIRECTIONS) + 1) / DIRECTIONS - 1).T
 
@@ -35,7 +37,6 @@ class OpenShares:
         self.exist = not self._box.periodic.all()  # whether the cell has any wall
         self._sites = cache(lambda name: find_sites(scenario, directions, name))
         self._at_sites = cache(self._open_at_sites)
-        self._anywhere = cache(self._open_anywhere)
 
     def by_site(self, direction: Direction, products: list[ProductPlace], separations: Floats) -> Floats:
         """Return a reaction's open share at each of a sample of the sites of its immobile reactant.
@@ -52,7 +53,7 @@ class OpenShares:
             row = [(place * separation, species[name].radius) for place, name in enumerate(reactants)]
             row += [(product.coordinate(separation), species[product.species].radius) for product in products]
             if sited is None:
-                shares.append(np.array([self._anywhere(tuple(row))]))
+                shares.append(np.array([self._open_anywhere(tuple(row))]))
             else:
                 about_site = {(coordinate - sited * separation, radius) for coordinate, radius in row}
                 shares.append(self._at_sites(reactants[sited], tuple(sorted(about_site))))
@@ -67,13 +68,11 @@ class OpenShares:
         coordinates, radii = np.transpose(row)
         if radii.any() or not (length := np.ptp(coordinates)):
             return 1.0
-        box, (directions, weights) = self._box, self._box.direction_quadrature()
-        room = box.room(0.0, np.zeros(3), box.size)
-        # A row of no length gives the volume by the same quadrature, whose error then cancels.
-        shared, whole = (
-            box.shared_volume(room, room, scale * directions) for scale in (length, 1e-9 * length)
-        )
-        return float(shared @ weights / (whole @ weights))
+        # The room is nearly linear in the length, so reactions share the values at a few lengths.
+        box, rung = self._scenario.box, math.floor(math.log(length, LENGTH_RATIO))
+        lengths = [LENGTH_RATIO**rung, LENGTH_RATIO ** (rung + 1)]
+        room = np.interp(length, lengths, [_room_for_pair(box, each) for each in lengths])
+        return float(room / _room_for_pair(box, 1e-9 * min(box.size)))
 
     def _open_at_sites(self, name: str, row: Row) -> Floats:
         """Return, for each site of a species, the share of directions in which a row from it lies inside."""
@@ -94,6 +93,14 @@ class OpenShares:
         radius -= ROUNDING * box.size.min()
         between = box.periodic | ((radius <= position) & (position <= box.size - radius))
         return np.all(between, axis=-1) & box.holds(position, radius)
+
+
+@lru_cache(maxsize=1024)
+def _room_for_pair(box: Box, length: float) -> float:
+    """Return the volume in which one of two points `length` apart can be, averaged over their direction."""
+    domain = domain_of(box)
+    room, (directions, weights) = domain.room(0.0, np.zeros(3), domain.size), domain.direction_quadrature()
+    return float(domain.shared_volume(room, room, length * directions) @ weights / 2)
 
 
 def mean_share(by_site: Floats) -> float:

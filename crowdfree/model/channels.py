@@ -1,12 +1,10 @@
 """Each reaction as a channel: its probability, its daughters and its shortcuts, by species number."""
 
-from dataclasses import replace
-
+from crowdfree.kinetics.born_together import as_one_event
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.products import kept_reactants
 from crowdfree.model.tables import Channel, Daughter, Shortcut
-from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.reactions import Direction
 
 
@@ -16,7 +14,7 @@ def build_channels(kinetics: Kinetics) -> tuple[Channel, ...]:
 
 
 def _channel(kinetics: Kinetics, direction: Direction) -> Channel:
-    shortcuts = kinetics.shortcuts(direction) if isinstance(kinetics, CorrectedKinetics) else []
+    shortcuts = kinetics.shortcuts(direction) if isinstance(kinetics, CorrectedKinetics) else {}
     return Channel(
         equation=str(direction.equation),
         reactants=tuple(map(list(kinetics.scenario.species).index, direction.equation.reactants)),
@@ -25,7 +23,9 @@ def _channel(kinetics: Kinetics, direction: Direction) -> Channel:
         probability=kinetics.probability(direction),
         distance=kinetics.distance(direction),
         repeats=kinetics.repeats(direction),
-        shortcuts=tuple(_shortcut(kinetics, direction, sequels, share) for sequels, share in shortcuts),
+        shortcuts=tuple(
+            _shortcut(kinetics, direction, sequels, share) for sequels, share in shortcuts.items()
+        ),
     )
 
 
@@ -43,7 +43,6 @@ def _daughters(kinetics: Kinetics, direction: Direction) -> tuple[Daughter, ...]
 def _shortcut(
     kinetics: Kinetics, direction: Direction, sequels: tuple[Direction, ...], share: float
 ) -> Shortcut:
-    """Return a reaction and its sequels as one event, from the first's reactants to the last's products."""
-    whole = replace(direction, equation=Equation(direction.equation.reactants, sequels[-1].equation.products))
+    whole = as_one_event(direction, sequels)
     numbers = tuple(map(kinetics.directions.index, sequels))
     return Shortcut(share, numbers, kept_reactants(whole), _daughters(kinetics, whole))

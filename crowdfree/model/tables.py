@@ -40,7 +40,7 @@ class MediumTable:
     insertion: Floats  # [zone, kind] the probability that a particle dropped at random finds room
     short_displacement: Floats  # [zone] a point daughter nearer than this to its parent counts as a move
     step: Floats | None = None  # [zone, kind] in place of `Kinds.step`, which is then the longest of these
-    reactivity: Floats | None = None  # [zone, channel] the probability that a proposed reaction goes ahead
+    reactivity: Floats | None = None  # [zone, outcome] the probability that a proposed reaction goes ahead
 
     @property
     def n_zones(self) -> int:
@@ -104,6 +104,11 @@ class Channel:
     shortcuts: tuple[Shortcut, ...] = ()
 
     @property
+    def plain_probability(self) -> float:
+        """The part of `probability` that takes no shortcut."""
+        return self.probability * (1 - sum(shortcut.share for shortcut in self.shortcuts))
+
+    @property
     def merges(self) -> bool:
         """Whether two reactants become one daughter, between them."""
         return self.kept == (False, False) and len(self.daughters) == 1
@@ -159,24 +164,30 @@ class Model:
 
         Where the probabilities of one trial would sum to more than 1, they are scaled down alike.
         """
-        outcomes = [
-            replace(channel, probability=channel.probability * (1 - sum(s.share for s in channel.shortcuts)))
-            for channel in self.channels
-        ]
+        outcomes = self._unscaled_outcomes()
+        for index, outcome in enumerate(outcomes):
+            excess = self.overflow.get(tuple(sorted(outcome.reactants)))
+            if excess and not outcome.repeats:
+                outcomes[index] = replace(outcome, probability=outcome.probability / excess)
+        return tuple(outcomes)
+
+    @cached_property
+    def overflow(self) -> dict[tuple[int, ...], float]:
+        """By sorted reactants, the sum of the probabilities of their one trial wherever it passes 1."""
+        total: dict[tuple[int, ...], float] = defaultdict(float)
+        for outcome in self._unscaled_outcomes():
+            if outcome.reactants and not outcome.repeats:
+                total[tuple(sorted(outcome.reactants))] += outcome.probability
+        return {reactants: probability for reactants, probability in total.items() if probability > 1 + 1e-8}
+
+    def _unscaled_outcomes(self) -> list[Channel]:
+        outcomes = [replace(channel, probability=channel.plain_probability) for channel in self.channels]
         outcomes += [
             replace(channel, kept=s.kept, daughters=s.daughters, probability=channel.probability * s.share)
             for channel in self.channels
             for s in channel.shortcuts
         ]
-        outcomes = [replace(each, repeats=each.repeats and all(each.kept), shortcuts=()) for each in outcomes]
-        total: dict[tuple[int, ...], float] = defaultdict(float)
-        for outcome in outcomes:
-            total[tuple(sorted(outcome.reactants))] += 0 if outcome.repeats else outcome.probability
-        for index, outcome in enumerate(outcomes):
-            excess = total[tuple(sorted(outcome.reactants))]
-            if outcome.reactants and not outcome.repeats and excess > 1 + 1e-8:
-                outcomes[index] = replace(outcome, probability=outcome.probability / excess)
-        return tuple(outcomes)
+        return [replace(each, repeats=each.repeats and all(each.kept), shortcuts=()) for each in outcomes]
 
     @cached_property
     def counted_as(self) -> tuple[tuple[int, ...], ...]:

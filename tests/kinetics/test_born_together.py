@@ -9,7 +9,16 @@ import numpy as np
 import pytest
 
 from support.rate_constants import warned
-from support.systems import FIXED_FAR, assert_agrees, assert_fraction, mean_and_error, start, tables
+from support.systems import (
+    FIXED_FAR,
+    assert_agrees,
+    assert_fraction,
+    crowders,
+    mean_and_error,
+    model_of,
+    start,
+    tables,
+)
 
 K = 0.4 * 4 * math.pi * 2  # with D = 1 each and σ = 1, so that 40% rebind
 GAP = {"split": {"unbinding_distance": 1}}
@@ -69,6 +78,35 @@ def test_a_pair_without_any_distance_is_well_mixed(algorithm, dt):
     assert running.counts()[0] == 0
     assert running.counts()[3] < 0.025 * 3000
     assert "side by side" not in warned(scenario)
+
+
+def test_a_given_gap_holds_beside_a_reaction_that_gives_none():
+    scenario = kinase(6000, 10, **GAP)
+    scenario["reactions"].append({"equation": "KP -> K + M", "rate_constant": 1e-12})
+    scenario["reactions"][1]["equation"] = "K + M -> K"
+    running = start(scenario)
+    running.advance(200)
+    assert_fraction(running.tally.events[1], 6000, 0.4, power=0.08)
+
+
+@pytest.mark.parametrize("reversible", [False, True])
+def test_a_gap_that_the_constant_does_not_allow_is_warned_of(reversible):
+    scenario = kinase(1, 1e-2, split={"unbinding_distance": 0.1})
+    if reversible:
+        scenario["reactions"].append({"equation": "K + M -> KM", "rate_constant": K})
+    assert "reactions.0.unbinding_distance: Diffusion could not" in warned(scenario)
+
+
+def test_each_zone_has_its_own_shortcuts(only_theory):
+    """In the zone without crowders, a split goes on as often as it does without any."""
+    scenario = kinase(1, 1e3, algorithm="calibrated", distance=1)
+    free = model_of(scenario).outcomes
+    slab = {"min": [0, 0, 0], "max": [0.8 * APART, APART, APART]}
+    model = model_of(scenario | {"crowders": [crowders(radius=1, volume_fraction=0.3, region=slab)]})
+    by_zone = model.medium.reactivity * [outcome.probability for outcome in model.outcomes]
+    thin = by_zone[model.medium.insertion[:, 0].argmax()]
+    assert thin[[0, 2]] == pytest.approx([free[0].probability, free[2].probability], rel=0.01)
+    assert np.ptp(by_zone[:, 2] / by_zone[:, 0]) > 0.05
 
 
 def test_a_cell_too_small_for_that_is_warned_of():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.rate_constants import warned
-from support.systems import assert_agrees, mean_and_error, model_of, start, tables
+from support.systems import assert_agrees, assert_fraction, mean_and_error, model_of, start, tables
 
 SITES, LIGANDS = 40, 800
 
@@ -114,6 +114,38 @@ def test_a_chosen_distance_suits_the_cell():
 def test_what_cannot_be_made_up_for_is_warned_of(at, changes, words):
     assert words in warned(receptors("cuboid", at, **changes))
     assert "wall" not in warned(receptors("cuboid", sites("cuboid", 0)))
+
+
+def test_a_sphere_that_touches_the_wall_is_open_to_points_from_all_sides():
+    scenario = receptors("cuboid", sites("cuboid", 0.02)[:5], dt=1e-3, rate_constant=0.002)
+    for name in ("R", "LR"):
+        scenario["species"][name]["radius"] = 0.02
+    at_wall = model_of(scenario).channels[0].probability
+    scenario["species"]["R"]["positions"] = sites("cuboid", 0.5)[:5].tolist()
+    assert at_wall == pytest.approx(model_of(scenario).channels[0].probability, rel=1e-3)
+
+
+@pytest.mark.parametrize(("algorithm_name", "dt"), [("crowder-free", 5e-5), ("calibrated", 1e-3)])
+def test_a_site_on_a_wall_splits_at_its_constant_and_rebinds_as_a_hemisphere(algorithm_name, dt):
+    """From σ, a pair on a wall rebinds with probability k/2πDσ."""
+    grid = np.arange(0.5, 60) * 10
+    species = {
+        "ES": {"diffusion": 0, "positions": [[x, y, 0] for x in grid for y in grid]},
+        "E": {"diffusion": 0},
+        "S1": {"diffusion": 1},
+        "S2": {"diffusion": 1},
+    }
+    reactions = [
+        {"equation": "ES -> E + S1", "rate_constant": 0.005 / dt},
+        {"equation": "E + S1 -> E + S2", "rate_constant": 0.02, "distance": 0.01},
+    ]
+    scenario = tables(species, reactions, dt=dt, size=600, boundary="reflecting", algorithm=algorithm_name)
+    running = start(scenario)
+    running.advance(200)
+    assert_fraction(running.counts()[0], 3600, math.exp(-1), power=0.1)
+    running.advance(3000)
+    assert_fraction(running.counts()[3], 3600, 0.02 / (2 * math.pi * 0.01), power=0.1)
+    assert "should react" not in warned(scenario)
 
 
 def test_a_site_that_its_partner_cannot_reach_is_warned_of():

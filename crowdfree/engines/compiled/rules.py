@@ -93,6 +93,7 @@ class Rules(NamedTuple):
 
 
 def new_rules(model: Model, tally: Tally) -> Rules:
+    """Return a model in the form that kernels read. Its outcomes become their channels."""
     box, medium = model.box, model.medium
     channels, daughters = _reaction_records(model)
     no_reactant = model.n_species
@@ -127,9 +128,7 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         insertion=medium.insertion,
         short_displacement=medium.short_displacement,
         zone_step=np.tile(model.kinds.step, (medium.n_zones, 1)) if medium.step is None else medium.step,
-        reactivity=np.zeros((0, 0))
-        if medium.reactivity is None
-        else medium.reactivity.take(model.stated_channel, axis=1),
+        reactivity=np.zeros((0, 0)) if medium.reactivity is None else medium.reactivity,
         calibrated=medium.is_calibrated,
         graded=medium.is_graded,
         channels=channels,

@@ -89,6 +89,6 @@ def blocks_reactions(
         daughters.proposal,
         log_insertion[there, daughters.species] - log_insertion[here, daughters.species],
     )
-    share = medium.reactivity[zone, model.stated_channel[channel]] * np.exp(np.minimum(gain, 0))
+    share = medium.reactivity[zone, channel] * np.exp(np.minimum(gain, 0))
     refused[has_parent] = rng.random(has_parent.sum()) >= share[has_parent]
     return refused
