@@ -4,6 +4,7 @@ approach   the rate constant of a pair of reactants among crowders, in continuou
 crowding   the probabilities of Smith and Grima's crowder-free algorithm, and formulas for equal hard spheres
 encounter  the rate constant of a pair of reactants without crowders, in discrete time steps
 mixture    thermodynamics and tracer diffusion in a fluid of hard spheres of several sizes
+partition  how hard spheres divide themselves among fluids that can exchange them
 
 A *point* is a molecule of radius 0, and a *tracer* is a molecule whose motion through a fluid is followed.
 A *channel* is one irreversible reaction, and a *trial* is one chance for it to happen. A *daughter* is a

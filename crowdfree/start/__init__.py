@@ -5,5 +5,6 @@ radius, and a *point* is one without.
 
 placement     The whole procedure, `place`: it packs and equilibrates the spheres, then adds the points.
 scatter       A first arrangement of the spheres, and the removal of their overlaps.
+regions       How many spheres belong in each of several regions that differ in crowding.
 pair_memory   The check that the pairs which start within reaction distance fit in memory.
 """

@@ -1,10 +1,12 @@
 """Place a model's particles.
 
 Spheres are scattered, pushed apart until none overlap, and then equilibrated by hard-sphere Monte Carlo.
+Where regions differ in crowding, they are first shared out between those, and some of the moves are jumps.
 Points are dropped uniformly into the space between them, which is their equilibrium already.
 Particles whose positions are given stay there all along, and the others make way.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +20,12 @@ from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Model, Particles
 from crowdfree.physics import crowding
 from crowdfree.start.pair_memory import memory_problems
+from crowdfree.start.regions import Shares, equilibrium_shares, share_out
 from crowdfree.start.scatter import local_densities, push_apart, scatter
 
 MAX_DROPS = 1000  # the attempts of each point to land in free space
+ROUNDS = 6  # in which short moves and jumps take turns
+JUMPS = 10  # that each roaming particle tries in a round
 
 
 class PlacementError(Exception):
@@ -45,8 +50,8 @@ def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
     packed_kinds = (kinds.radius > 0) | small_region | given
     packed = np.flatnonzero(packed_kinds[kind])
     if not given[kind[packed]].all():
-        fluid = _inert_fluid(model, packed_kinds)
-        position[packed] = _pack(fluid, kind[packed], rng, monte_carlo_seed, make_engine)
+        fluid, shares = _inert_fluid(model, packed_kinds), equilibrium_shares(model, packed_kinds)
+        position[packed] = _pack(fluid, shares, kind[packed], rng, monte_carlo_seed, make_engine)
     for given_kind, given_position in kinds.start_at.items():
         position[kind == given_kind] = given_position
 
@@ -66,7 +71,7 @@ def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
     """Return a model of the packed kinds alone, in which they can be equilibrated.
 
     They do not react, are held in their starting regions, and take steps that mix them fast. Those whose
-    positions are given do not move.
+    positions are given do not move. Of the implicit crowders, only the room in each calibrated zone is left.
     """
     kinds = model.kinds
     kinds = replace(kinds, start_count=kinds.start_count * packed_kinds)
@@ -79,18 +84,25 @@ def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
         step[kind] = 0.5 / max(float(collisions), 1 / kinds.radius.max())  # about half of the moves succeed
     step[list(kinds.start_at)] = 0
     low, high = walls(model.box, kinds.start_low, kinds.start_high)
-    return replace(
-        model,
-        kinds=replace(kinds, step=step, low=low, high=high),
-        medium=build_medium(NO_CROWDING, kinds.radius),
-        channels=(),
-        finite_size=False,
-        all_pairs=False,
-    )
+    medium = build_medium(NO_CROWDING, kinds.radius)
+    if model.medium.is_graded:
+        medium = replace(model.medium, reactivity=np.zeros((model.medium.n_zones, 0)))
+    kinds = replace(kinds, low=low, high=high)
+    inert = replace(model, kinds=kinds, medium=medium, channels=(), finite_size=False, all_pairs=False)
+    return _with_steps(inert, step)
+
+
+def _with_steps(fluid: Model, step: Floats) -> Model:
+    """Return `fluid` with this step for each kind, in all of its zones."""
+    medium = fluid.medium
+    if medium.is_graded:
+        medium = replace(medium, step=np.tile(step, (medium.n_zones, 1)))
+    return replace(fluid, kinds=replace(fluid.kinds, step=step), medium=medium)
 
 
 def _pack(
     fluid: Model,
+    shares: Shares | None,
     kind: np.ndarray,
     rng: np.random.Generator,
     seed: np.random.SeedSequence,
@@ -98,26 +110,49 @@ def _pack(
 ) -> Floats:
     """Return equilibrated positions without overlaps, for particles of `fluid` whose kinds are `kind`.
 
-    `rng` draws the first arrangement, and `seed` is for the Monte Carlo sweeps.
+    `shares` says where they belong, if regions differ in crowding. `rng` draws the first arrangement, and
+    `seed` is for the Monte Carlo sweeps.
     """
     kinds = fluid.kinds
     fraction = float(crowding.volume_fraction(local_densities(fluid.box, kinds), kinds.radius).max())
     if len(kind) > 5000:
         make_engine.notify(f"Equilibrating {len(kind):,} spheres")
     position = scatter(fluid, kind, rng)
-    if not push_apart(fluid, kind, position, rng):
+    if shares and push_apart(fluid, kind, shared := share_out(fluid, shares, kind, position, rng), rng):
+        position, fraction = shared, max(fraction, shares.densest)
+    elif not push_apart(fluid, kind, position, rng):
         fault = f"The spheres cannot be placed without overlaps (volume fraction {fraction:.3f})."
         raise PlacementError(
             Problem("box.size", fault, "Use fewer or smaller spheres, or enlarge the box or their regions.")
         )
     # Pushing leaves too many spheres in contact. The denser the fluid, the longer it remembers that.
     sweeps = int(20 + 600 * (min(fraction, 0.5) / 0.5) ** 4)
+    if not shares:
+        _mix(fluid, kind, position, sweeps, seed, make_engine)
+        return position
+    # A jump is a move about as long as the starting region. It is tested like any other, and so leads to the
+    # exact equilibrium between distant zones, whatever the error of the theory behind `shares`.
+    jumping = _with_steps(fluid, shares.roams * (kinds.start_high - kinds.start_low).max(axis=1) / 2)
+    for _ in range(ROUNDS):
+        _mix(fluid, kind, position, math.ceil(sweeps / ROUNDS), seed.spawn(1)[0], make_engine)
+        _mix(jumping, kind, position, JUMPS, seed.spawn(1)[0], make_engine)
+    return position
+
+
+def _mix(
+    fluid: Model,
+    kind: np.ndarray,
+    position: Floats,
+    sweeps: int,
+    seed: np.random.SeedSequence,
+    make_engine: EngineFactory,
+) -> None:
+    """Let each particle try `sweeps` moves, and write where it ends into `position`."""
     engine = make_engine(fluid, Particles(position, kind, np.arange(len(kind))), seed)
     for _ in range(sweeps):
         engine.advance(1)
     mixed = engine.particles()
     position[mixed.id] = fluid.box.wrap(mixed.position)[0]
-    return position
 
 
 def _drop_points(

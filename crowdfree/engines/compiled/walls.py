@@ -36,6 +36,18 @@ def walls_of(rules: Rules, kind: int) -> Walls:
 
 
 @inline
+def curved_wall_of(walls: Walls) -> Walls:
+    """Return the curved wall alone. Its flags are constants, so `is_inside` compiles to that one test."""
+    return Walls(walls.low, walls.high, False, True, walls.size, walls.curved_wall)
+
+
+@inline
+def flat_walls_of(walls: Walls) -> Walls:
+    """Return the flat walls alone, as `curved_wall_of` does the curved one."""
+    return Walls(walls.low, walls.high, True, False, walls.size, walls.curved_wall)
+
+
+@inline
 def is_inside(walls: Walls, at: Vector) -> bool:
     """Return whether a centre may be at `at`.
 
@@ -171,5 +183,8 @@ def _without_pinned_axes(walls: Walls, v: Vector) -> Vector:
 @inline
 def _from_axis(size: Vector, at: Vector) -> Vector:
     """Return the vector to `at` from the nearest point between the centres of a capsule's two ends."""
-    half = size[1] / 2
-    return at[0] - min(max(at[0], half), size[0] - half), at[1] - half, at[2] - half
+    half, x = size[1] / 2, at[0]
+    far = size[0] - half
+    nearest = x if x > half else half  # one instruction, unlike `max`, which also looks for NaN
+    nearest = nearest if nearest < far else far
+    return x - nearest, at[1] - half, at[2] - half

@@ -17,7 +17,14 @@ from crowdfree.engines.compiled.rules import Rules
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import own_part
-from crowdfree.engines.compiled.walls import apply_walls, is_inside, walls_of
+from crowdfree.engines.compiled.walls import (
+    Walls,
+    apply_walls,
+    curved_wall_of,
+    flat_walls_of,
+    is_inside,
+    walls_of,
+)
 
 Block = tuple[Floats, Floats, Floats]  # the x, y and z of consecutive points
 Draws = NDArray[np.float32]  # their random numbers: see `noise`
@@ -120,8 +127,16 @@ def _find_zones(rules: Rules, block: Block, count: int, zones: NDArray[np.uint64
 @helper
 def _meet_walls(state: PointsState, thread: int, species: int, block: Block, count: int) -> int:
     """Apply the walls to the moves that ended beyond them. Returns how many they rejected."""
-    walls, scratch, (x, y, z) = walls_of(state.rules, species), state.scratch, block
-    old, rejected = scratch.old[thread], 0
+    walls, old = walls_of(state.rules, species), state.scratch.old[thread]
+    if walls.rounded:  # no region holds a point, so it meets walls of one sort only
+        return _mirror_block(curved_wall_of(walls), old, block, count)
+    return _mirror_block(flat_walls_of(walls), old, block, count)
+
+
+@inline
+def _mirror_block(walls: Walls, old: Floats, block: Block, count: int) -> int:
+    """Do the work of `_meet_walls`. It is compiled once for each sort of wall."""
+    (x, y, z), rejected = block, 0
     for first in range(0, count, 64):
         mask, base = 0, uint64(first)  # one bit for each point that is outside
         for bit in range(min(64, count - first)):
