@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.diagnostics.derived import derived_values
+from crowdfree.diagnostics.published import crowder_free_faults
 from crowdfree.errors import InputError
 from crowdfree.loading import build_scenario, load_scenario
 from crowdfree.model.build import build_model
@@ -41,6 +42,7 @@ def assert_valid(scenario):
     assert all(math.isfinite(d.offset + d.weight) for channel in model.channels for d in channel.daughters)
     json.dumps(derived_values(scenario, model, plan_output(scenario, model)), allow_nan=False)
     assert all(warning.remedy for warning in scenario_warnings(scenario, model))
+    assert all(warning.remedy for warning in crowder_free_faults(scenario, model))
 
 
 def assert_valid_or_refused(load):

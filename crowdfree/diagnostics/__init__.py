@@ -14,12 +14,15 @@ amounts               Checks of where crowders are, and of amounts that are roun
 reactions             Checks of reaction distances, turnover per step and rate constants.
 walls                 Checks of reactions that the walls cut off in part, or whose sites lie close together.
 born_together         Checks of the pairs of products that can react with each other.
+time_course           Checks of the turnover and the errors that the rate equations forecast for a run.
 published             Checks of the limits of the published algorithms.
 calibrated            The list of the checks that need a calibration.
+calibrated_contacts   The check of long steps in reactions on contact among many spheres.
 calibrated_dynamics   Checks of whether a uniform medium gives the right diffusion and rates.
 calibrated_space      Checks of whether the box and its regions are wide enough to hold a uniform medium.
 calibrated_steps      Checks of whether a calibrated run's time step is short enough.
 after_run             The check that a run has kept the composition for which it was calibrated.
+observed              Checks of a run's own counts and events, once it has ended.
 stored_runs           Warnings about a run that is unfinished, or is being resumed.
 changed_rules         The check that tells a resumed run which rules have changed since it began.
 imported              Warnings about a scenario that was made from SBML.
@@ -34,4 +37,5 @@ thing that it finds. Let its docstring say what is doubtful, and by which criter
   `before_run.REACTION_CHECKS`, under the number of those reactants.
 - A check of what a run corrects for, at walls and in newborn pairs, goes in `before_run.CORRECTION_CHECKS`.
 - A check that needs a calibration is called in `calibrated.calibration_warnings`.
+- A check of what a run did is called in `simulation.run`, which stores every warning with the results.
 """

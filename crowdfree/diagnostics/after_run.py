@@ -9,6 +9,7 @@ from crowdfree.calibration.calibrate import Calibration
 from crowdfree.calibration.effects import find_effects
 from crowdfree.calibration.media import Media, find_media
 from crowdfree.calibration.validity import NoMediumError
+from crowdfree.diagnostics.form import USE_EXPLICIT
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import ContinuumKinetics
 
@@ -33,8 +34,18 @@ def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterat
         later_media = find_media(scenario, mean_counts)
         start, later = _log_effects(kinetics, calibration.media), _log_effects(kinetics, later_media)
         shifts = np.abs(later - start).max(axis=0)
-    except NoMediumError:  # no medium can stand in at those counts, which is reported as a shift of 100%
-        shifts = np.ones(1)
+    except NoMediumError as error:
+        gained = [
+            (count - species.count) * species.radius**3
+            for count, species in zip(mean_counts, scenario.species.values(), strict=True)
+        ]
+        name = list(scenario.species)[int(np.argmax(gained))]
+        fault = (
+            f"The calibration holds for the counts at the start. At this run's mean counts, where {name} has "
+            f"gained the most volume, no uniform medium can stand in for the crowders. {error}"
+        )
+        yield Problem(f"species.{name}.count", fault, USE_EXPLICIT)
+        return
     if (shift := min(shifts.max(), 1)) > MOST_DRIFT:
         key, subject = subjects[shifts.argmax()]
         fault = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from crowdfree.diagnostics import amounts, born_together, published, reactions, walls
+from crowdfree.diagnostics import amounts, born_together, published, reactions, time_course, walls
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
@@ -27,6 +27,7 @@ SCENARIO_CHECKS: list[ScenarioCheck] = [
     reactions.wide_reactions,
     published.short_chosen_distances,
     reactions.blocked_contact_reactions,
+    time_course.forecast_errors,
 ]
 
 # Those of them that the calibrated algorithm skips. Its calibration has checks of its own.
@@ -40,7 +41,7 @@ PUBLISHED_ONLY: set[ScenarioCheck] = {
 # The checks of each set of reactions that compete for the same reactants, by the number of reactants.
 REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
     0: [],
-    1: [reactions.first_order_turnover],
+    1: [reactions.first_order_turnover, reactions.narrowed_noise],
     2: [reactions.pair_time_step, reactions.pair_constants],
 }
 

@@ -2,9 +2,11 @@
 
 from crowdfree.calibration.calibrate import Calibration
 from crowdfree.diagnostics.before_run import correction_warnings
+from crowdfree.diagnostics.calibrated_contacts import leaping_contacts
 from crowdfree.diagnostics.calibrated_dynamics import doubtful_diffusion, doubtful_rates, growth_in_place
 from crowdfree.diagnostics.calibrated_space import close_walls, thin_regions
 from crowdfree.diagnostics.calibrated_steps import blocked_moves, frequent_splits
+from crowdfree.diagnostics.form import most_severe
 from crowdfree.diagnostics.walls import trials_out_of_reach
 from crowdfree.errors import Problem
 from crowdfree.model.channels import build_channels
@@ -14,7 +16,7 @@ from crowdfree.model.tables import Model
 def calibration_warnings(calibration: Calibration, model: Model) -> list[Problem]:
     """Return the warnings about a calibration and the model that it gave.
 
-    Of those with the same key and remedy, such as the same doubt in several media, only the last is kept.
+    A doubt that arises in several media is given once, for the medium in which it is worst.
     """
     physical = build_channels(calibration.continuum)  # with the scenario's distances, before any has grown
     warnings = [
@@ -28,8 +30,9 @@ def calibration_warnings(calibration: Calibration, model: Model) -> list[Problem
     )
     for medium, effects, effective_reactions in by_medium:
         warnings += close_walls(medium)
+        warnings += leaping_contacts(medium, model)
         warnings += doubtful_diffusion(calibration, effects)
         warnings += doubtful_rates(calibration, effects)
         warnings += growth_in_place(calibration, medium, effects, physical)
         warnings += correction_warnings(effective_reactions.kinetics)
-    return list({(warning.key, warning.remedy): warning for warning in warnings}.values())
+    return most_severe(warnings)

@@ -11,7 +11,7 @@ import numpy as np
 from crowdfree.calibration.calibrate import Calibration
 from crowdfree.calibration.effects import Effects, growing_reactants
 from crowdfree.calibration.media import Medium
-from crowdfree.diagnostics.form import USE_EXPLICIT
+from crowdfree.diagnostics.form import USE_EXPLICIT, RankedProblem
 from crowdfree.errors import Problem
 from crowdfree.kinetics.timestep import encounter_rate
 from crowdfree.model.tables import Channel
@@ -40,34 +40,34 @@ def doubtful_diffusion(calibration: Calibration, effects: Effects) -> Iterator[P
             yield _uncertain(f"{key}.diffusion", "its value among crowders", motion.error)
         if motion.trapped > MOST_TRAPPED:
             fault = f"Fixed crowders would trap about {motion.trapped:.0%} of it, but here all of it moves."
-            yield Problem(f"{key}.radius", fault, USE_EXPLICIT)
+            yield RankedProblem(f"{key}.radius", fault, USE_EXPLICIT, motion.trapped)
         if duration < FEWEST_CROSSOVERS * motion.crossover and motion.slowing < 0.9:
             fault = f"Until about time {motion.crossover:.3g}, {name} diffuses faster than its long-time D."
             length_key = "simulation.steps" if simulation.steps else "simulation.duration"
-            yield Problem(length_key, fault, USE_EXPLICIT)
+            yield RankedProblem(length_key, fault, USE_EXPLICIT, motion.crossover)
 
 
 def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
     """Warn of each reaction that one crowded rate constant may describe badly.
 
     - The measured constant has an error of over 5 times `calibration_error`.
-    - Its two reactants hardly move, so it is not calibrated, although crowders matter: the first species'
-      ln activity coefficient is above NEGLIGIBLE_LOG_ACTIVITY.
+    - Its two reactants hardly move, so it is not calibrated, although crowders matter: the ln activity
+      coefficient of one of them is above NEGLIGIBLE_LOG_ACTIVITY.
     - It uses up a reactant, diffusion or lack of room slows it by 20% or more, and a molecule reacts over
       FASTEST_REACTION times in the shortest crossover time of its reactants.
     """
     kinetics = calibration.continuum
     scenario = kinetics.scenario
-    crossover = {
-        name: effect.motion.crossover for name, effect in zip(scenario.species, effects.species, strict=True)
-    }
+    by_name = dict(zip(scenario.species, effects.species, strict=True))
+    crossover = {name: effect.motion.crossover for name, effect in by_name.items()}
     for direction, effect in zip(kinetics.directions, effects.reactions, strict=True):
         key, equation = f"{direction.path}.{direction.rate_key}", direction.equation
         reactants = equation.reactants
         if effect.error > 5 * scenario.simulation.calibration_error and not calibration.is_estimate:
             yield _uncertain(key, f"the rate of {equation}", effect.error)
         is_immobile_pair = len(reactants) == 2 and not kinetics.is_diffusing_pair(reactants)
-        if is_immobile_pair and effects.species[0].log_insertion < -NEGLIGIBLE_LOG_ACTIVITY:
+        log_activity = max((-by_name[name].log_insertion for name in reactants), default=0)
+        if is_immobile_pair and log_activity > NEGLIGIBLE_LOG_ACTIVITY:
             fault = f"The reactants of {equation} hardly move, so it runs as it would without crowders."
             yield Problem(key, fault, USE_EXPLICIT)
         if not reactants or not direction.depletes or min(effect.exposure, effect.room) > 0.8:
@@ -80,7 +80,7 @@ def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Probl
                 f"{equation} takes about {1 / rate:.3g}, less than the {min(times):.3g} in which its "
                 "molecules pass a crowder. They see no uniform medium, so its time course may be off."
             )
-            yield Problem(key, fault, USE_EXPLICIT)
+            yield RankedProblem(key, fault, USE_EXPLICIT, rate * min(times))
 
 
 def growth_in_place(
@@ -104,7 +104,7 @@ def growth_in_place(
             fault = (
                 f"Fixed crowders would keep {effect.confined:.0%} of the sites of {equation} from reacting."
             )
-            yield Problem(key, fault, USE_EXPLICIT)
+            yield RankedProblem(key, fault, USE_EXPLICIT, effect.confined)
         elif len(channel.reactants) == 1 and crowders.fraction:
             for name, new_radius in growing_reactants(direction, channel, radii):
                 crowder_diffusion = np.average(crowders.diffusion, weights=crowders.fractions)
@@ -120,4 +120,5 @@ def growth_in_place(
 
 def _uncertain(key: str, what: str, error: float) -> Problem:
     fault = f"The calibration leaves {what} uncertain by {error:.0%}."
-    return Problem(key, fault, "Halve simulation.calibration_error to spend four times as long on it.")
+    remedy = "Halve simulation.calibration_error to spend four times as long on it."
+    return RankedProblem(key, fault, remedy, error)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from crowdfree.calibration.calibrate import Calibration
+from crowdfree.diagnostics.form import RankedProblem
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import rejection_strength_for
@@ -20,7 +21,8 @@ def blocked_moves(calibration: Calibration, model: Model) -> Iterator[Problem]:
         ]
         if (excess := strength.max() / rejection_strength_for(LEAST_KEPT_SHARE)) > 1:
             fault = f"Reactants block so many moves of {model.kinds.name[strength.argmax()]} that D is off."
-            yield Problem("simulation.dt", fault, f"Lower dt to {model.dt / excess**2 * 0.9:.2g} or less.")
+            remedy = f"Lower dt to {model.dt / excess**2 * 0.9:.2g} or less."
+            yield RankedProblem("simulation.dt", fault, remedy, excess)
 
 
 def frequent_splits(model: Model) -> Iterator[Problem]:

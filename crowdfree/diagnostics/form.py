@@ -3,14 +3,40 @@
 A warning is a `Problem`, as an error is: the key that it concerns, what is doubtful, and what to do about it.
 """
 
+import re
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 
 from crowdfree.errors import Problem
 
 # The remedy wherever the calibrated algorithm may miss what explicit crowders would do.
 USE_EXPLICIT = 'Use algorithm = "cichocki-hinsen", or check with crowdfree compare.'
+
+
+@dataclass(frozen=True)
+class RankedProblem(Problem):
+    """A warning that can come several times with other figures, of which the most severe is to be shown."""
+
+    severity: float
+
+
+def gist(warning: Problem) -> tuple[str, str]:
+    """Return what is left of a warning without its figures, which is the same for repeats of one doubt."""
+    return warning.key, re.sub(r"(?<![\w.])\d[\d.,]*(e[+-]?\d+)?", "", warning.fault)
+
+
+def most_severe(warnings: Iterable[Problem]) -> list[Problem]:
+    """Return the warnings without repeats. Of ranked ones with the same gist, the most severe is kept."""
+    ranked: dict[object, RankedProblem] = {}
+    kept: dict[object, Problem] = {}
+    for warning in warnings:
+        if not isinstance(warning, RankedProblem):
+            kept[warning] = warning
+        elif warning.severity >= ranked.setdefault(gist(warning), warning).severity:
+            kept[gist(warning)] = ranked[gist(warning)] = warning
+    return list(kept.values())
 
 
 def warning_line(source: object, warning: Problem) -> str:

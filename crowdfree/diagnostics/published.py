@@ -99,7 +99,8 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
     - A first-order reaction with displaced products, if testing them slows it by over RATE_FAR_OFF.
     - The reaction of a pair, if crowders raise its g(r) at contact above RATE_FAR_OFF.
 
-    This check is in none of the lists of `before_run`, so a run does not show it. `crowdfree check` does.
+    This check is in none of the lists of `before_run`, because a study that compares algorithms has no use
+    for it. `check`, a run and a sweep of one algorithm show it.
     """
     if scenario.simulation.algorithm != "crowder-free" or not scenario.crowders:
         return

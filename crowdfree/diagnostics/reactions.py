@@ -11,6 +11,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.products import place_products
 from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
 from crowdfree.model.tables import Model
+from crowdfree.scenario.amounts import is_finite_size
 from crowdfree.scenario.reactions import (
     ROUNDING,
     Direction,
@@ -63,32 +64,49 @@ def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Prob
 def first_order_turnover(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
     """Warn if first-order reactions use up over 2 × TOLERANCE of their reactant in each step.
 
-    This applies where a time course is promised: by a rate constant, or by the calibrated algorithm. It does
-    not if the reactant decays exactly at any Δt.
+    The error of a time course is half that share. There is none if the reactant decays exactly at any Δt,
+    which a point does only by rate constants or under the calibrated algorithm.
     """
     depleting = [direction for direction in directions if direction.depletes]
     if not depleting:
         return
-    is_calibrated = isinstance(kinetics, ContinuumKinetics)
-    is_promised = any(direction.has_constant or is_calibrated for direction in depleting)
-    if is_promised and not kinetics.decays_exactly(depleting[0]):
-        yield from _turnover(kinetics, depleting[0], sum(map(kinetics.probability, depleting)))
+    is_converted = isinstance(kinetics, ContinuumKinetics) or all(each.has_constant for each in depleting)
+    if kinetics.decays_exactly(depleting[0]) and (is_converted or is_finite_size(kinetics.scenario)):
+        return
+    if (share := sum(map(kinetics.probability, depleting))) > 2 * TOLERANCE:
+        fault = (
+            f"About {min(share, 1):.0%} of {depleting[0].equation.reactants[0]} reacts in each step, so time "
+            "courses can be off by half as much."
+        )
+        yield Problem(
+            "simulation.dt", fault, shorter_step(kinetics.scenario.simulation.dt, TOLERANCE / share)
+        )
+
+
+def narrowed_noise(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
+    """Warn if a first-order reaction that uses nothing up has too little noise, because it has a `rate`.
+
+    It then has one trial in a step, so its events have 1 − p of Poisson's variance, and a product that
+    decays has 1 − p/2. The criterion is that p/2 exceeds TOLERANCE. With finite-size reactants, and under
+    the calibrated algorithm, its events are a Poisson process.
+    """
+    if isinstance(kinetics, ContinuumKinetics) or is_finite_size(kinetics.scenario):
+        return
+    trials = [each for each in directions if not (each.depletes or each.has_constant)]
+    if (probability := sum(map(kinetics.probability, trials))) > 2 * TOLERANCE:
+        likeliest = max(trials, key=kinetics.probability)
+        yield Problem(
+            f"{likeliest.path}.{likeliest.rate_key}",
+            f"With a rate, {likeliest.equation} fires once in a step at most, so the variance of its events "
+            f"is up to {probability:.0%} too small.",
+            f"Give it as {likeliest.rate_key}_constant, or lower dt to "
+            f"{kinetics.dt * TOLERANCE / probability:.2g} or less.",
+        )
 
 
 def pair_time_step(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
-    """Warn where the time step distorts the reactions of a pair.
-
-    Either over 2 × TOLERANCE of a reactant is estimated to react in each step, or a reaction on contact is
-    given by its `rate`, whose meaning depends on Δt, while dt is "auto".
-    """
+    """Warn if a reaction on contact is given by its `rate`, whose meaning depends on Δt, and dt is "auto"."""
     first, scenario = directions[0], kinetics.scenario
-    if isinstance(kinetics, ContinuumKinetics):
-        constant = sum(map(kinetics.observed_constant, directions))
-    else:
-        constant = sum(direction.rate for direction in directions if direction.has_constant)
-    if constant:
-        yield from _turnover(kinetics, first, encounter_rate(scenario, first, constant) * kinetics.dt)
-
     dt_was_chosen = isinstance(scenario.simulation.dt, ChosenStep)
     if dt_was_chosen and kinetics.pair_is_on_contact(side(first.equation.reactants)):
         for direction in directions:
@@ -142,13 +160,7 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
             )
 
 
-def _turnover(kinetics: Kinetics, direction: Direction, share: float) -> Iterator[Problem]:
-    """Warn if the error of a time course, half the `share` that reacts in each step, exceeds TOLERANCE."""
-    if share / 2 > TOLERANCE:
-        names = " or ".join(dict.fromkeys(direction.equation.reactants))
-        yield Problem(
-            "simulation.dt",
-            f"About {min(share, 1):.0%} of {names} reacts in each step, so time courses can be off by half "
-            "as much.",
-            f'Lower dt to {kinetics.dt * TOLERANCE / share:.2g} or less, or set it to "auto".',
-        )
+def shorter_step(dt: float, factor: float) -> str:
+    """Return the remedy for a step that should be `factor` times as long."""
+    alternative = "" if isinstance(dt, ChosenStep) else ', or set it to "auto"'
+    return f"Lower dt to {dt * factor:.2g} or less{alternative}."

@@ -26,6 +26,12 @@ def unfinished_warnings(result: Result) -> Iterator[Problem]:
         yield Problem("", fault, "For the rest, wait for it or go on with crowdfree run --resume.")
 
 
+def repeated_warnings(result: Result) -> Iterator[Problem]:
+    """Repeat the warnings that a results file keeps of its run, and warn if that run is unfinished."""
+    yield from result.warnings_given()
+    yield from unfinished_warnings(result)
+
+
 def resume_warnings(stored: Result, wanted: Scenario, resumed: Scenario, model: Model) -> Iterator[Problem]:
     """Warn of each way in which resuming the run in `stored` differs from a new run.
 

@@ -1,7 +1,9 @@
 """Warnings about a study as a whole. Those about its scenarios are the same as for a single run."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 
+from crowdfree.diagnostics.form import gist
 from crowdfree.errors import Problem, UnsuitableError
 
 
@@ -9,6 +11,36 @@ def calibrated_left_out(error: UnsuitableError) -> Iterator[Problem]:
     """Warn that a comparison goes on without the calibrated algorithm, and give the reasons."""
     for problem in error.problems:
         yield Problem(problem.key, f"calibrated is left out. {problem.fault}", problem.remedy)
+
+
+def kept_steps(stored: Sequence[float], chosen: Sequence[float]) -> Iterator[Problem]:
+    """Warn if a study goes on with other steps than dt = "auto" now chooses. Both are given by case."""
+    if changed := [(then, now) for then, now in zip(stored, chosen, strict=True) if then != now]:
+        then, now = changed[0]
+        others = f" So it is in {len(changed):,} of its cases." if len(changed) > 1 else ""
+        fault = f"This study keeps the dt of {then:g} that it began with. A new one would take {now:g}."
+        yield Problem("simulation.dt", fault + others, "To have that step, give another --output.")
+
+
+def mixed_versions(versions: Iterable[str]) -> Iterator[Problem]:
+    """Warn if a study's finished tasks were not all run by one version."""
+    if len(distinct := sorted(set(versions))) > 1:
+        fault = (
+            f"Its replicates come from crowdfree {' and '.join(distinct)}, whose results can differ, "
+            "and they are averaged together."
+        )
+        yield Problem("--output", fault, "For the results of one version alone, choose another folder.")
+
+
+def replicate_warnings(by_replicate: Sequence[Sequence[Problem]]) -> Iterator[Problem]:
+    """Yield the first of each kind of warning that a case's runs gave, and say how many of them did."""
+    alike = defaultdict(list)
+    for warnings in by_replicate:
+        for kind, warning in {gist(warning): warning for warning in warnings}.items():
+            alike[kind].append(warning)
+    for first, *others in alike.values():
+        tally = f"({1 + len(others):,} of {len(by_replicate):,} replicates gave such a warning.)"
+        yield Problem(first.key, f"{first.fault} {tally}", first.remedy)
 
 
 def resubmitted(failure: str, log_lines: Sequence[str]) -> Problem:
@@ -27,4 +59,4 @@ def more_resubmitted(count: int) -> Problem:
 
 def too_many_to_show(count: int) -> Problem:
     """Stand for the warnings about a study's scenarios that are beyond the number that is shown."""
-    return Problem("", f"and {count:,} more.", "See crowdfree check.")
+    return Problem("", f"and {count:,} more.", "See crowdfree check, and the records in tasks/.")

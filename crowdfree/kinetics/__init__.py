@@ -29,4 +29,8 @@ corrected     The probabilities that a run uses, with the corrections of the las
 coupling      A limit on the number of reactions whose rate constants must be solved together.
 reachability  Checks that a time step can realise every rate and rate constant.
 timestep      The step that dt = "auto" stands for.
+
+rate_equations  The mass-action equations of a scenario, and the error that a finite step makes in them.
+forecast        Their solution over a run: its peak turnover, and how far the errors of its steps add up.
+local_turnover  The turnover among partners that start in a part of the box.
 """

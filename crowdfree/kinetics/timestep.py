@@ -6,26 +6,34 @@ meaning of that rate depends on the step.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from crowdfree.kinetics.continuum import ContinuumKinetics, kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.forecast import forecast
+from crowdfree.kinetics.local_turnover import worst_local_turnover
+from crowdfree.kinetics.rate_equations import net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
 from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import crowder_count, region_volume
 from crowdfree.scenario.fields import LARGEST, SMALLEST
-from crowdfree.scenario.partial import ExplainedError
+from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.reactions import Direction, has_contact_rate, side, symmetry_factor
-from crowdfree.scenario.schema import Crowders, Scenario, Species
+from crowdfree.scenario.schema import MAX_STEPS, Crowders, Scenario, Species
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
 MAX_RMS_STEP = 0.1
 # The largest probability that crowders block a move of length √(2DΔt). That is 16% of all moves.
 MAX_REJECTION = 0.1
 MAX_TURNOVER = 0.01  # the largest share of a species that reacts in one step
+MAX_COURSE_ERROR = 0.02  # the largest relative error of a count, to which those of all steps may add up
+# By how many times the step may be shortened for the turnover that is forecast, and for errors that add up.
+# Beyond that a run would hardly end, so it gets a warning instead.
+MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
 # If a smaller share of a reaction's products part without reacting with each other, a calibrated run must
 # resolve their encounter. Their relative RMS step is then at most MAX_SEQUEL_STEP of their reaction distance.
 MIN_PARTING = 0.97
@@ -62,9 +70,51 @@ def choose_step(scenario: Scenario) -> ChosenStep:
         dt, limit = _round_down_to_1_2_5(0.9 * dt), obstacle
     if obstacle is not None and any(problems_of(kinetics_at(dt))):
         dt = first  # no step helps, so the problem is reported at an ordinary one
+    elif obstacle is None:
+        with suppress(ReportedError):  # an invalid value, which is reported elsewhere
+            dt, limit = _hold_for_whole_run(scenario, kinetics_at, (dt, limit))
     step = ChosenStep(dt)
     step.limited_by = limit
     return step
+
+
+def _hold_for_whole_run(scenario: Scenario, kinetics_at: Callable[[float], Kinetics], first: Bound) -> Bound:
+    """Shorten the step `first` until the forecast of the run meets the limits on turnover and on errors.
+
+    A run that is given in steps gets shorter with its step, and is taken to have FEWEST_STEPS or more.
+    """
+    simulation, (longest, _) = scenario.simulation, first
+
+    def duration(dt: float) -> float:
+        return simulation.duration or max(simulation.steps or 0, FEWEST_STEPS) * dt
+
+    course = forecast(Kinetics(scenario, longest), duration(longest))
+
+    def obstacle(dt: float) -> str | None:
+        turnover = worst_local_turnover(Kinetics(scenario, dt), duration(dt))
+        where = "where its partners start"
+        if course and (peak := course.worst_turnover(dt, duration(dt))).value > turnover.value:
+            turnover, where = peak, "at their peak"
+        if turnover.value > MAX_TURNOVER * 1.001 and longest / dt < 0.99 * MOST_SHORTENING_FOR_TURNOVER:
+            return (
+                f"the reactions of {turnover.species} {where}, at most {MAX_TURNOVER} per molecule and step"
+            )
+        if course and longest / dt < 0.99 * MOST_SHORTENING_FOR_ERRORS:
+            error = course.worst_error(dt, duration(dt))
+            if error.value > MAX_COURSE_ERROR:
+                return (
+                    f"the error that adds up in the count of {error.species}, at most {MAX_COURSE_ERROR:.0%}"
+                )
+        return None
+
+    tried = [first]
+    while reason := obstacle(tried[-1][0]):
+        tried.append((_round_down_to_1_2_5(0.9 * tried[-1][0]), reason))
+    # A step can be too short as well, so the shortest is taken with which the scenario stays valid.
+    for dt, limit in tried[:0:-1]:
+        if dt >= SMALLEST and duration(dt) / dt <= MAX_STEPS and not any(problems_of(kinetics_at(dt))):
+            return dt, limit
+    return first
 
 
 def encounter_rate(scenario: Scenario, direction: Direction, constant: float) -> float:
@@ -73,10 +123,14 @@ def encounter_rate(scenario: Scenario, direction: Direction, constant: float) ->
     This is kN/V, or twice that for A + A. k is `constant`, V the volume of the box, and N the larger starting
     count of the two, at least 1. A species that starts empty is taken to be as many as the most numerous one.
     """
-    volume = region_volume(None, scenario.box)
-    counts = [species.count for species in scenario.species.values()]
-    partners = max(scenario.species[name].count or max(counts) for name in direction.equation.reactants)
-    return constant * max(partners, 1) / volume * symmetry_factor(direction.equation.reactants)
+    reactants = direction.equation.reactants
+    density = max(_likely_density(scenario, name) for name in reactants)
+    return constant * density * symmetry_factor(reactants)
+
+
+def _likely_density(scenario: Scenario, name: str) -> float:
+    count = scenario.species[name].count or max(species.count for species in scenario.species.values())
+    return max(count, 1) / region_volume(None, scenario.box)
 
 
 def _round_down_to_1_2_5(value: float) -> float:
@@ -141,12 +195,19 @@ def _time_scale_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
         )
         if total := sum(channel.rate for channel in per_trial):
             yield MAX_TURNOVER / total, f"the reactions of {name}, at most {MAX_TURNOVER} per step"
-        constants = (
-            _rough_constant(scenario, channel) for channel in channels if channel.has_constant or long_steps
-        )
-        if len(reactants) == 2 and (total := sum(constants)):
+        if len(reactants) == 1:
+            continue
+        for used_up, partner in (reactants, reactants[::-1]):
+            total = sum(
+                _rough_constant(scenario, channel)
+                for channel in channels
+                if (channel.has_constant or long_steps) and net_changes(channel).get(used_up, 0) < 0
+            )
+            if not total:
+                continue
             # Molecules that are born at b and removed at 2kc² settle where each reacts at the rate √(2kb).
-            rate = max(encounter_rate(scenario, channels[0], total), math.sqrt(2 * total * births))
+            rate = total * _likely_density(scenario, partner) * symmetry_factor(reactants)
+            rate = max(rate, math.sqrt(2 * total * births))
             yield (
                 MAX_TURNOVER / rate,
                 f"the reactions of {name}, at most {MAX_TURNOVER} per molecule and step",
@@ -154,12 +215,12 @@ def _time_scale_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
 
 
 def _rough_constant(scenario: Scenario, direction: Direction) -> float:
-    """Return a pair's rate constant as given or, for two points with a `rate`, an upper bound on it.
+    """Return a pair's rate observed rate constant or, for two points with a `rate`, an upper bound on it.
 
     The bound is the lesser of the well-mixed constant λ · 4πρ³/3 and the diffusion limit 4πDρ.
     """
     if direction.has_constant:
-        return direction.rate
+        return pair_constant(scenario, direction, 0.0)
     distance = direction.table.distance or 0
     diffusion = sum(scenario.species[name].diffusion for name in direction.equation.reactants)
     return min(direction.rate * crowding.sphere_volume(distance), 4 * math.pi * diffusion * distance)

@@ -11,6 +11,7 @@ writer      Streams a run into a results file.
 trajectory  The part of the writer that stores frames, and assigns particles to slots.
 series      Datasets that grow by rows, and their checksum.
 provenance  The stored scenario, and the versions of the packages that ran it.
+warnings_log  The warnings that a run stores with its results.
 live        Keeps a file readable if its writer dies or the disk fills up.
 opening     Opens a results file in any state, and refuses other files.
 reader      `Result` and `Frames`, through which users and the analysis read a file.

@@ -7,6 +7,14 @@ from crowdfree.arrays import Ints
 FORMAT_VERSION = 1  # of the results file; a file with a higher one is refused
 
 
+class Course(NamedTuple):
+    """Some of a run's rows, from its first to its last."""
+
+    step: Ints
+    counts: Ints  # [row, species]
+    events: Ints  # [row, channel], since step 0
+
+
 class FileMark(NamedTuple):
     """How much a results file held when a checkpoint was written, which is what resuming copies."""
 

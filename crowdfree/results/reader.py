@@ -15,6 +15,7 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import UnitScale
 from crowdfree.results.opening import damaged_results, open_results
+from crowdfree.results.warnings_log import Stage, read_log
 
 TIME_ROUNDING = 1e-13  # the relative tolerance in comparing times, which are stored as a rounded step × dt
 
@@ -63,6 +64,7 @@ class Result:
         self.derived: dict[str, Any] = json.loads(file["parameters/derived"].asstr()[()])
         stored = self.parameters.get("calibration")
         self.calibration: dict[str, Any] | None = None if stored is None else json.loads(stored.asstr()[()])
+        self._warnings = read_log(self.parameters)
         self.units = UnitScale(**file["parameters/units"].attrs) if "units" in file["parameters"] else None
         # The trajectory alone is stored in nm and ns, if the scenario has units.
         self._nanometres = self.units.nanometres if self.units else 1.0
@@ -100,6 +102,15 @@ class Result:
     def complete(self) -> bool:
         """Whether the run reached its last step."""
         return self.status == "complete"
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that the run gave, from before its start to after its end. Older files have none."""
+        return [str(warning) for warning in self.warnings_given()]
+
+    def warnings_given(self, *stages: Stage) -> list[Problem]:
+        """Return the warnings that the run gave at these `stages`, or at any if none is named."""
+        return [warning for stage, warning in self._warnings if stage in stages or not stages]
 
     @property
     def rows(self) -> int:

@@ -1,7 +1,7 @@
 """Stream a run into an H5MD file."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +9,15 @@ import h5py
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
+from crowdfree.errors import Problem
 from crowdfree.model.tables import Model, Particles
-from crowdfree.results.format import FORMAT_VERSION, FileMark
+from crowdfree.results.format import FORMAT_VERSION, Course, FileMark
 from crowdfree.results.live import BLANK_STATUS, LIBVER, LiveFile
 from crowdfree.results.plan import OutputPlan
 from crowdfree.results.provenance import inherit_parameters, write_parameters
 from crowdfree.results.series import TimeAxis, append, bit_sum, create_series
 from crowdfree.results.trajectory import TrajectoryWriter
+from crowdfree.results.warnings_log import Stage, append_to_log, create_log
 from crowdfree.scenario.schema import Scenario
 from crowdfree.system.version import __version__
 
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from crowdfree.results.reader import Result
 
 MOST_BUFFERED_VALUES = 2**18  # rows are written once the buffer holds more numbers than this
+MOST_COURSE_ROWS, MOST_COURSE_VALUES = 1024, 2**20  # the size of what `course` reads back
 
 
 class ResultWriter:
@@ -55,6 +58,7 @@ class ResultWriter:
                 format_version=FORMAT_VERSION, status=BLANK_STATUS, seed=scenario.simulation.seed
             )
             write_parameters(file.create_group("parameters"), scenario, model, engine, derived)
+            create_log(file["parameters"])
             if calibration:
                 file["parameters/calibration"] = calibration
             if resumed:
@@ -98,6 +102,19 @@ class ResultWriter:
     def mean_counts(self) -> Floats:
         """The mean count of each species over the rows that have been written."""
         return self._summed_counts / self._rows
+
+    def course(self) -> Course:
+        """Write the buffered rows, and read back an evenly spaced sample of all rows, with the last one."""
+        self.flush()
+        most = max(min(MOST_COURSE_ROWS, MOST_COURSE_VALUES // self._plan.row_width), 1)
+        stride, last = -(-self._rows // most), self._rows - 1
+        series = (self._live.file["counts/step"], self._counts, self._events)
+        return Course(*(np.concatenate([dataset[:last:stride], dataset[last:]]) for dataset in series))
+
+    def add_warnings(self, stage: Stage, warnings: Iterable[Problem]) -> None:
+        """Store warnings that the run gave at `stage`."""
+        with self._live.writing():
+            append_to_log(self._live.file["parameters"], stage, warnings)
 
     def copy(self, stored: "Result", mark: FileMark) -> None:
         """Begin the file with the rows and frames that `stored` held at `mark`."""

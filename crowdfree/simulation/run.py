@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
-from crowdfree.diagnostics import derived
+from crowdfree.diagnostics import derived, observed
 from crowdfree.diagnostics.before_run import scenario_warnings
+from crowdfree.diagnostics.published import crowder_free_faults
 from crowdfree.diagnostics.stored_runs import resume_warnings
 from crowdfree.engines.base import Engine, Tally
 from crowdfree.engines.factory import EngineFactory, EngineName
@@ -80,7 +81,7 @@ def run_scenario(
             observer.warn(source, warning)
 
     # 1. Check what can be checked at once, before a calibration keeps the user waiting.
-    warn(scenario_warnings(scenario, build_model(scenario)))
+    warn(foreseen := _foreseen_warnings(scenario))
     make_engine = EngineFactory(engine, threads or resources.usable_processors(), observer.notify)
     checkpoint_seconds = _checkpoint_interval(checkpoint_every, source)
     output = _writable_output(output, resume)
@@ -99,8 +100,13 @@ def run_scenario(
         prepared = prepare(scenario, source, make_engine.threads, observer, measurements)
         model = prepared.model
         if stored_run and stored_run.is_finished(scenario):
+            warn(stored_run.result.warnings_given("after"))
             return _summary_of_finished(stored_run, model)
-        warn(prepared.calibration_warnings())
+        shown = foreseen
+        if scenario.simulation.dt != wanted.simulation.dt:  # a resumed run keeps its step
+            foreseen = _foreseen_warnings(scenario)
+        foreseen = [*foreseen, *prepared.calibration_warnings()]
+        warn(warning for warning in foreseen if warning not in shown)
 
         # 4. Make the engine, from the checkpoint or at step 0.
         checkpoint = stored_run.checkpoint(model) if stored_run else None
@@ -110,13 +116,17 @@ def run_scenario(
             running = restore_engine(model, seed, make_engine, checkpoint.state, checkpoint_path(output))
         else:
             running = start_engine(model, seed, make_engine, source)
+        on_resuming: list[Problem] = []
         if stored_run:
             scenario = stored_run.with_intervals(scenario, model)
-            warn(resume_warnings(stored_run.result, wanted, scenario, model))
+            warn(on_resuming := list(resume_warnings(stored_run.result, wanted, scenario, model)))
+            on_resuming = list(dict.fromkeys([*stored_run.result.warnings_given("resume"), *on_resuming]))
 
         # 5. Make the new results file under a hidden name, with any data from before the checkpoint.
         recording = _Recording(claim, scenario, prepared, running, engine, stored_run, checkpoint)
         stack.enter_context(_failed_unless_closed(recording.writer))
+        recording.writer.add_warnings("before", foreseen)
+        recording.writer.add_warnings("resume", on_resuming)
         if stored_run:
             stored_run.hand_over(recording.writer, checkpoint, claim.draft)
         del checkpoint  # it holds a copy of the particles
@@ -125,11 +135,16 @@ def run_scenario(
         observer.begin()
         recording.publish()
         recording.advance(observer, checkpoint_seconds)
-        recording.finish()
+        afterwards = recording.finish()
 
-    summary = recording.summary(seed)
-    warn(prepared.warnings_after_run(summary.mean_counts))
-    return summary
+    warn(afterwards)
+    return recording.summary(seed)
+
+
+def _foreseen_warnings(scenario: Scenario) -> list[Problem]:
+    """Return the warnings that need neither a calibration nor a run."""
+    model = build_model(scenario)
+    return [*scenario_warnings(scenario, model), *crowder_free_faults(scenario, model)]
 
 
 def _checkpoint_interval(given: float | None, source: str) -> float:
@@ -180,6 +195,7 @@ class _Recording:
         checkpoint: Checkpoint | None,
     ) -> None:
         self._claim, self._model = claim, prepared.model
+        self._scenario, self._prepared = scenario, prepared
         self._engine, self._engine_name = engine, engine_name.value
         self._began = time.perf_counter() - (checkpoint.seconds if checkpoint else 0)
         self._plan = plan_output(scenario, self._model)
@@ -220,11 +236,23 @@ class _Recording:
         ]
         advance_to_end(self._engine, self._plan, self.writer, observer, tasks)
 
-    def finish(self) -> None:
-        """Write the last checkpoint, record the last step, and close the results file with its status."""
+    def finish(self) -> list[Problem]:
+        """Write the last checkpoint, record the last step, and close the results file with its status.
+
+        Returns the warnings that the run's own data give. They are stored before the status is, so that a
+        complete file always has them.
+        """
         self._save_checkpoint()
         record_last_step(self._engine, self._plan, self.writer)
+        course = self.writer.course()
+        warnings = [
+            *observed.step_errors(self._scenario, course),
+            *observed.blocked_reactions(self._scenario, self._model, course, self._engine.tally.blocked),
+            *self._prepared.warnings_after_run(self.writer.mean_counts),
+        ]
+        self.writer.add_warnings("after", warnings)
         self.writer.close("complete" if self._is_complete else "stopped")
+        return warnings
 
     def summary(self, seed: int) -> RunSummary:
         engine = self._engine

@@ -1,7 +1,7 @@
 """`compare SCENARIO`: can the crowders be dropped from this model?"""
 
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from crowdfree.studies.design.algorithms import compared_algorithms
@@ -30,6 +30,7 @@ def design(load: Loader, algorithms: str | None, replicates: int, seed: int | No
     same_step = f"simulation.dt={float(first.simulation.dt)!r}"  # "auto" is not the same for all
     scenarios = {label: load(f"simulation.algorithm={name}", same_step) for label, name in labels.items()}
     cases = [Case.of(scenario, {"algorithm": label}) for label, scenario in scenarios.items()]
+    cases = [replace(case, step_is_chosen=Case.of(first, {}).step_is_chosen) for case in cases]
     return Study("compare", study_seed(seed, first), cases, replicates)
 
 

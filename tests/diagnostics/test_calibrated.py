@@ -68,3 +68,50 @@ def test_a_run_that_changes_its_own_crowding_is_reported(equation, start, mean, 
     prepared = prepare(scenario_of(species, [reaction(equation, 100)], 0.25))
     assert list(prepared.warnings_after_run(np.array([start + 1.0]))) == []
     assert expected in str(*prepared.warnings_after_run(np.array([mean])))
+
+
+def test_a_run_that_leaves_no_medium_names_the_species_that_filled_it():
+    species = {"A": 10, "B": {"radius": 0.05}}
+    prepared = prepare(scenario_of(species, [reaction("0 -> B", 100)], 0.25))
+    [warning] = prepared.warnings_after_run(np.array([10.0, 1000]))
+    assert (warning.key, "no uniform medium" in warning.fault) == ("species.B.count", True)
+
+
+def test_different_faults_do_not_hide_each_other():
+    slow = {name: {"count": 1, "radius": 0.05} for name in ("A1", "A2")}
+    said = cautions(scenario_of(slow, steps=10))
+    assert ["A1 diffuses faster" in said, "A2 diffuses faster" in said] == [True, True]
+
+
+def test_of_several_media_the_worst_is_named():
+    def slabs(*fractions):
+        halves = ({"min": [x, 0, 0], "max": [x + 0.5, 1, 1]} for x in (0, 0.5))
+        regions = [
+            crowders(volume_fraction=phi, region=half) for phi, half in zip(fractions, halves, strict=True)
+        ]
+        prepared = prepare(scenario_of({"A": {"count": 1, "radius": 0.05}}, crowding=regions, steps=10))
+        [fault] = (each.fault for each in prepared.calibration_warnings() if "diffuses faster" in each.fault)
+        longest = max(effects.species[0].motion.crossover for effects in prepared.calibration.effects)
+        assert f"{longest:.3g}," in fault
+
+    slabs(0.15, 0.3)
+    slabs(0.3, 0.15)
+
+
+def test_an_immobile_pair_is_judged_by_its_own_size():
+    point, sphere = {"diffusion": 0}, {"diffusion": 0, "radius": 0.1}
+    spheres = scenario_of({"P": point, "S": sphere}, [reaction("S + S -> 0", 1)], 0.02)
+    points = scenario_of({"S": sphere, "P": point}, [reaction("P + P -> 0", 1, distance=0.05)], 0.02)
+    assert ["hardly move" in cautions(each) for each in (spheres, points)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("phi", "dt", "is_slow"), [(0.01, 4, True), (0.04, 0.25, True), (0.04, 0.002, False), (0.001, 4, False)]
+)
+def test_long_steps_that_slow_a_reaction_on_contact_are_warned_of(phi, dt, is_slow):
+    """Runs of the first two fall 6 ± 1% and 9 ± 1% short of k times Carnahan and Starling's g at contact."""
+    spheres = {name: {"count": 1000 * (name != "P"), "radius": 0.5, "diffusion": 1} for name in "ABP"}
+    catalysis = {"equation": "A + B -> P + B", "rate_constant": 0.1}
+    size = (2000 * np.pi / 6 / phi) ** (1 / 3)
+    scenario = build_scenario(tables(spheres, [catalysis], dt=dt, size=size, algorithm="calibrated"))
+    assert ("too slowly" in cautions(scenario)) == is_slow

@@ -25,3 +25,13 @@ def refusal(scenario):
 def warned(scenario):
     valid = build_scenario(scenario)
     return "\n".join(map(str, scenario_warnings(valid, build_model(valid))))
+
+
+def network(species, constants, duration=None, dt="auto", key="rate_constant", **keys):
+    """`constants` maps equations to the values of `key`. Without a `duration`, give `steps`."""
+    reactions = [{"equation": equation, key: value} for equation, value in constants.items()]
+    scenario = tables(species, reactions, dt=dt, seed=1, **keys)
+    if duration:
+        del scenario["simulation"]["steps"]
+        scenario["simulation"]["duration"] = duration
+    return scenario | {"output": {"trajectory_every": 0}}

@@ -13,6 +13,7 @@ import tomli_w
 
 import crowdfree
 from crowdfree.diagnostics.before_run import scenario_warnings
+from crowdfree.diagnostics.published import crowder_free_faults
 from crowdfree.engines.factory import EngineName
 from crowdfree.model.build import build_model
 from crowdfree.simulation.run import run_scenario
@@ -58,7 +59,11 @@ class StopAt(Observer):
 def run(scenario, changes=None, output=OUT, engine="numpy", threads=1, **options):
     scenario = crowdfree.build_scenario(scenario, changes)
     if observer := options.get("observer"):
-        observer.scenario_warnings = scenario_warnings(scenario, build_model(scenario))
+        model = build_model(scenario)
+        observer.scenario_warnings = [
+            *scenario_warnings(scenario, model),
+            *crowder_free_faults(scenario, model),
+        ]
     return run_scenario(scenario, Path(output), engine=EngineName(engine), threads=threads, **options)
 
 

@@ -1,16 +1,18 @@
-"""Look at a study's scenarios before any task starts, and calibrate those that need it."""
+"""Look at a study's scenarios before any task starts, calibrating if need be, and at its tasks afterwards."""
 
 import sys
 from pathlib import Path
 
 from crowdfree.cli.progress import TerminalObserver
 from crowdfree.cli.studies.options import StudyOptions
-from crowdfree.diagnostics import before_run, derived
+from crowdfree.diagnostics import before_run, derived, published
 from crowdfree.diagnostics.form import warning_line
-from crowdfree.diagnostics.studies import too_many_to_show
+from crowdfree.diagnostics.studies import mixed_versions, replicate_warnings, too_many_to_show
+from crowdfree.errors import Problem
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import check_memory
 from crowdfree.studies.design.study import Study, Task
+from crowdfree.studies.execution.folder import Folder
 from crowdfree.system import resources
 
 MOST_MESSAGES = 10  # how many warnings, or failed tasks, are shown in full
@@ -29,6 +31,7 @@ def inspect_cases(
     local_cases = {id(task.case) for task in tasks if runs_here}
     warnings: dict[tuple[str, str], str] = {}
     memory = 0
+    algorithms = {case.labels.get("algorithm") for case in study.cases}
     with TerminalObserver(options.quiet) as observer:
         for case in study.cases:
             scenario = case.scenario()
@@ -46,11 +49,30 @@ def inspect_cases(
                 *before_run.scenario_warnings(scenario, prepared.model),
                 *prepared.calibration_warnings(),
             ]
+            if study.command == "sweep" and len(algorithms) == 1:
+                found += published.crowder_free_faults(scenario, prepared.model)
             for warning in found:
                 warnings.setdefault((warning.key, warning.fault), warning_line(source, warning))
-    shown = list(warnings.values())[:MOST_MESSAGES]
-    if len(warnings) > len(shown):
-        shown.append(warning_line(path, too_many_to_show(len(warnings) - len(shown))))
+    return _show(list(warnings.values()), path), memory
+
+
+def inspect_tasks(folder: Folder, done: list[list[Task]], path: Path | None) -> list[str]:
+    """Print the warnings that the finished tasks of each case have recorded, and return the printed lines."""
+    lines, versions = [], set()
+    for tasks in filter(None, done):
+        records = [folder.record(task) for task in tasks]
+        versions |= {record["version"] for record in records}
+        given = [[Problem(**warning) for warning in record.get("warnings", [])] for record in records]
+        if path:
+            lines += [warning_line(f"{path} ({tasks[0].case})", each) for each in replicate_warnings(given)]
+    return _show([*(warning_line(folder.path, each) for each in mixed_versions(versions)), *lines], path)
+
+
+def _show(lines: list[str], path: Path | None) -> list[str]:
+    """Print the first MOST_MESSAGES lines and the number of the others, and return what was printed."""
+    shown = lines[:MOST_MESSAGES]
+    if len(lines) > len(shown):
+        shown.append(warning_line(path, too_many_to_show(len(lines) - len(shown))))
     for line in shown:
         print(line, file=sys.stderr)
-    return shown, memory
+    return shown

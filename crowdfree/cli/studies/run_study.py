@@ -5,18 +5,17 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect_cases
+from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect_cases, inspect_tasks
 from crowdfree.cli.studies.options import StudyOptions
 from crowdfree.cli.studies.progress import task_counter
-from crowdfree.diagnostics.form import print_warnings
-from crowdfree.diagnostics.studies import calibrated_left_out, more_resubmitted, resubmitted
+from crowdfree.diagnostics.form import print_warnings, warning_line
+from crowdfree.diagnostics.studies import calibrated_left_out, kept_steps, more_resubmitted, resubmitted
 from crowdfree.errors import InputError, Problem, RunError, UnsuitableError
 from crowdfree.reporting.terminal import print_table
 from crowdfree.studies.design.algorithms import PUBLISHED
@@ -26,6 +25,7 @@ from crowdfree.studies.execution import slurm
 from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.execution.local import run_locally
 from crowdfree.studies.execution.status import STATES, TaskStatus, task_statuses
+from crowdfree.studies.execution.stored_steps import as_begun
 from crowdfree.studies.findings.equivalence import AGREES, INCONCLUSIVE
 from crowdfree.studies.findings.html_report import write_report
 from crowdfree.studies.findings.summary import Findings, save_plots, write_summary
@@ -51,10 +51,7 @@ def run_comparison(
     if algorithms is not None:
         return run_study(design(algorithms), gather, path, options)
     published = design(",".join(PUBLISHED))
-    is_begun = False
-    with suppress(InputError):
-        is_begun = options.output is not None and Folder(options.output).check(published)
-    if not is_begun:
+    if options.output is None or not as_begun(Folder(options.output), published):
         try:
             return run_study(_with_calibrated(design), gather, path, options)
         except UnsuitableError as error:
@@ -77,14 +74,17 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
     scenario, or None for the paper's. If tasks did not finish, `RunError` is raised after whatever could be
     gathered has been written.
     """
-    name = re.sub(r"[^\w.-]", "_", path.stem)[:100] if path else "paper"
-    folder = Folder(options.output or Path(f"{study.command}-{name}-{study.digest}"))
+    wanted = study
+    folder, study = _find_folder(wanted, path, options.output)
     tasks = study.tasks[parse_shard(options.shard)] if options.shard is not None else study.tasks
     parameters = _slurm_parameters(folder, options)
     if not folder.check(study) and options.status:
         problem = Problem("--status", "This study has not been started.", "Run the command without --status.")
         raise InputError(str(folder.path), [problem])
+    steps = ([case.tables["simulation"]["dt"] for case in each.cases] for each in (study, wanted))
+    print_warnings(folder.path, kept := list(kept_steps(*steps)))
     warnings, memory = inspect_cases(study, tasks, path, options)
+    warnings += [warning_line(folder.path, warning) for warning in kept]
     say = (lambda _: None) if options.quiet else print
 
     if not options.status:
@@ -102,14 +102,15 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
     _print_failures(statuses)
     count = Counter(status.state for status in statuses)
     say(f"{folder.path}: {_tally(statuses)}; seed {study.seed}")
+    finished = {status.task.name for status in statuses if status.state == "done"}
+    done = [[task for task in row if task.name in finished] for row in study.by_case]
+    warnings += inspect_tasks(folder, done, path)
     verdict = None
     if options.shard:
         say("When every shard has ended, run the command without --shard to gather.")
     elif count["running"] or count["queued"] or (count["missing"] and options.status):
         say("Run the command again to go on, and to gather once every task has ended.")
     else:
-        finished = {status.task.name for status in statuses if status.state == "done"}
-        done = [[task for task in row if task.name in finished] for row in study.by_case]
         if all(done) or (study.command == "sweep" and any(done)):
             findings = _with_caveats(gather(folder, done), warnings, len(tasks) - len(finished))
             _write_findings(
@@ -124,6 +125,21 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
             f"{lost} of {len(tasks)} tasks did not finish. Run the command again to retry only those."
         )
     return verdict
+
+
+def _find_folder(study: Study, path: Path | None, output: Path | None) -> tuple[Folder, Study]:
+    """Return the study's folder, and the study with any automatic steps that it was begun with there.
+
+    The name of the default folder depends on those steps, so the folders of this scenario are all tried.
+    """
+    name = re.sub(r"[^\w.-]", "_", path.stem)[:100] if path else "paper"
+    usual = output or Path(f"{study.command}-{name}-{study.digest}")
+    others = [] if output else sorted(Path().glob(f"{study.command}-{name}-{'[0-9a-f]' * 6}"))
+    for folder in map(Folder, [usual, *others]):
+        begun = as_begun(folder, study)
+        if begun and (folder.path == usual or begun.digest == folder.path.name[-6:] != study.digest):
+            return folder, begun
+    return Folder(usual), study
 
 
 def _slurm_parameters(folder: Folder, options: StudyOptions) -> dict[str, Any] | None:

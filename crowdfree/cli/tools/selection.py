@@ -46,9 +46,9 @@ SpeciesOption = Annotated[
 def open_result(path: Path, start: str | None, end: str | None) -> Iterator["Result"]:
     """Open a results file, and yield its part between the times `start` and `end`.
 
-    Prints a warning if the run is unfinished, and raises `InputError` if that part has no rows.
+    Prints the run's warnings, and one if it is unfinished. Raises `InputError` if that part has no rows.
     """
-    from crowdfree.diagnostics.stored_runs import unfinished_warnings
+    from crowdfree.diagnostics.stored_runs import repeated_warnings
     from crowdfree.results.reader import Result
     from crowdfree.scenario.quantities import TIME
 
@@ -56,7 +56,7 @@ def open_result(path: Path, start: str | None, end: str | None) -> Iterator["Res
         if not whole.rows:
             raise InputError(str(path), [Problem("", "It holds no data yet.", "Wait, or repeat the run.")])
         last = whole.row_range(-1).time[0]
-        print_warnings(path, unfinished_warnings(whole))
+        print_warnings(path, repeated_warnings(whole))
         times = read_quantity(whole, "--from", start, TIME), read_quantity(whole, "--until", end, TIME)
         part = whole.between(*times)
         if not part.rows or not all(math.isfinite(time or 0) for time in times):

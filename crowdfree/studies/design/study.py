@@ -4,12 +4,13 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from crowdfree.kinetics.timestep import ChosenStep
 from crowdfree.loading import build_scenario
 from crowdfree.scenario.schema import Scenario
 from crowdfree.studies.design.option_values import refuse
@@ -26,6 +27,8 @@ class Case:
 
     labels: dict[str, Any]  # such as {"algorithm": "crowder-free"}
     tables: dict[str, Any]  # the scenario's TOML tables, without the seed
+    # Whether dt was "auto", which is no part of a study's identity. None if its folder does not say.
+    step_is_chosen: bool | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, scenario: Scenario, labels: dict[str, Any]) -> "Case":
@@ -33,7 +36,7 @@ class Case:
         # Defaults are left out, so that a key added in a later release does not make it another study.
         tables = scenario.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
         tables["simulation"].pop("seed", None)
-        return cls(labels, tables)
+        return cls(labels, tables, isinstance(scenario.simulation.dt, ChosenStep))
 
     def scenario(self, overrides: dict[str, Any] | None = None) -> Scenario:
         """Build the case's scenario, with `overrides` given by dotted key."""
@@ -68,7 +71,8 @@ class Study:
     @property
     def identity(self) -> dict[str, Any]:
         """What study.json stores to recognise the study; more replicates only extend it."""
-        return {"command": self.command, "seed": self.seed, "cases": [asdict(case) for case in self.cases]}
+        cases = [{"labels": case.labels, "tables": case.tables} for case in self.cases]
+        return {"command": self.command, "seed": self.seed, "cases": cases}
 
     @property
     def digest(self) -> str:

@@ -11,6 +11,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +62,9 @@ class Folder:
                 self.path.mkdir(parents=True, exist_ok=True)
                 with self.lock():
                     if not self.check(study):
-                        write_json(
-                            self.path / "study.json", {"format_version": FORMAT_VERSION} | study.identity
-                        )
+                        chosen = {"chosen_steps": [case.step_is_chosen for case in study.cases]}
+                        head = {"format_version": FORMAT_VERSION}
+                        write_json(self.path / "study.json", head | study.identity | chosen)
             (self.path / "tasks").mkdir(exist_ok=True)
         except OSError as error:
             raise self._refuse(f"Cannot write there: {error.strerror}.") from None
@@ -74,7 +75,8 @@ class Folder:
             stored = json.loads((self.path / "study.json").read_bytes())
             if stored["format_version"] > FORMAT_VERSION:
                 raise self._refuse("A newer release wrote it.", "Upgrade crowdfree.")
-            cases = [Case(case["labels"], case["tables"]) for case in stored["cases"]]
+            chosen = chain(stored.get("chosen_steps", []), repeat(None))
+            cases = [Case(case["labels"], case["tables"], next(chosen)) for case in stored["cases"]]
             return Study(stored["command"], stored["seed"], cases, 1)
         except (ValueError, KeyError, TypeError, RecursionError):
             raise self._refuse("Its study.json is damaged, or was not written by crowdfree.") from None

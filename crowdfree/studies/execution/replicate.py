@@ -1,7 +1,7 @@
 """The task of `compare` and `sweep`: one run, and what is measured from its particles."""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,19 +41,22 @@ class StoppedError(Exception):
 def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
     """Run a task into the results file `output`, from its checkpoint if it has one.
 
-    Return the values of its record: the run's wall time, the sums that give short-time D, and the totals of
-    each species' MSD. Raise `StoppedError` if the observer stops the run.
+    Return the values of its record: the run's wall time, the sums that give short-time D, the totals of
+    each species' MSD, and the warnings that could not be given before the run. Raise `StoppedError` if
+    the observer stops the run.
     """
     summary = _resume(task, output, observer) or _start(task, output, observer)
     if not summary.complete:
         raise StoppedError(f"Stopped at step {summary.steps:,}, with a checkpoint")
     with Result(output) as result:
         curves = mean_squared_displacements(result) if result.n_frames else {}
+        warnings = result.warnings_given("resume", "after")
     return {
         "seconds": summary.seconds,
         "single_steps": _single_steps(summary.model, summary.mean_counts, summary.steps, task.seed + 1),
         "clear_of_walls": True,  # records without this key counted the single steps at the walls too
         "msd": {name: msd.totals() for name, msd in curves.items()},
+        "warnings": list(map(asdict, warnings)),
     }
 
 

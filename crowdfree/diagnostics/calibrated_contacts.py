@@ -1,0 +1,40 @@
+"""The check that a calibrated run's steps are short enough for reactions on contact among many spheres."""
+
+from collections.abc import Iterator
+
+from crowdfree.calibration.media import Medium
+from crowdfree.diagnostics.derived import MEAN_LENGTH
+from crowdfree.diagnostics.form import RankedProblem
+from crowdfree.diagnostics.reactions import TOLERANCE
+from crowdfree.errors import Problem
+from crowdfree.model.tables import Model
+
+# What very long moves cost a rate, over −ln P of the mover among the reactants, which is 8φ for like spheres.
+# They miss the 2.5φ by which neighbours hold a pair together, and lose about as much to a third sphere.
+LOSS_PER_EXCLUSION = 5 / 8
+
+
+def leaping_contacts(medium: Medium, model: Model) -> Iterator[Problem]:
+    """Warn if moves leap so far among finite-size reactants that a reaction on contact is too slow.
+
+    The criterion is a rough estimate of over TOLERANCE. It is the loss of very long moves, times the square
+    of the share of a mover's excluded volume that a mean move leaves behind.
+    """
+    spheres = medium.reactants
+    if not spheres.fraction:
+        return
+    for channel in model.channels:
+        if len(channel.reactants) < 2 or channel.distance or not channel.probability:
+            continue
+        losses = []
+        for kind in channel.reactants:
+            radius = model.kinds.radius[kind]
+            leap = min(MEAN_LENGTH * model.kinds.step[kind] / (radius + spheres.mean_radius), 2)
+            left_behind = 3 * leap / 4 - leap**3 / 16
+            losses.append(-LOSS_PER_EXCLUSION * spheres.log_insertion(radius) * left_behind**2)
+        if (loss := max(losses)) > TOLERANCE:
+            fault = (
+                f"Steps are so long among the reactants' own spheres that {channel.equation} runs roughly "
+                f"{min(loss, 0.5):.0%} too slowly."
+            )
+            yield RankedProblem("simulation.dt", fault, 'Lower dt, or set it to "auto".', loss)

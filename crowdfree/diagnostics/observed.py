@@ -1,0 +1,164 @@
+"""Checks of a run's own counts and events, for what could not be known before it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from crowdfree.arrays import Floats, Ints
+from crowdfree.diagnostics.reactions import TOLERANCE
+from crowdfree.diagnostics.time_course import compounding, high_turnover
+from crowdfree.errors import Problem
+from crowdfree.kinetics.continuum import kinetics_of
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.forecast import Worst, worst_of, worst_relative_error
+from crowdfree.kinetics.rate_equations import RateEquations
+from crowdfree.model.crowding import build_crowding
+from crowdfree.model.tables import Model
+from crowdfree.physics import crowding
+from crowdfree.results.format import Course
+from crowdfree.scenario.partial import ReportedError
+from crowdfree.scenario.reactions import all_directions, side
+from crowdfree.scenario.schema import Scenario
+
+SIGMAS = 3  # a number of events or molecules is given the benefit of so many standard deviations
+WINDOWS = (16, 128)  # the numbers of rows over which a steady turnover is judged, besides all of them
+MOST_FACTORING = 2e9  # the rows along which an error is followed, times the cube of the number of species
+# The least share of the successes that crowding leaves to a reaction: without walls, with them, and with
+# reactants that cannot move. In a corner, the walls rightly block seven of eight reactions of such a site.
+LEAST_SUCCESS, LEAST_SUCCESS_WITH_WALLS, LEAST_SUCCESS_OF_SITES = 0.8, 0.6, 0.1
+_POLE = complex(2, math.sqrt(2))  # of the Padé approximant (6 − z)/(6 − 4z + z²) to (exp z − 1)/z
+
+
+def step_errors(scenario: Scenario, course: Course) -> Iterator[Problem]:
+    """Warn if the run shows that its step was too long, by the criteria of `time_course.forecast_errors`."""
+    if len(course.step) < 2 or not course.events[-1].any():
+        return
+    dt = scenario.simulation.dt
+    kinetics = kinetics_of(scenario, dt)
+    network = RateEquations(kinetics)
+    with np.errstate(all="ignore"):
+        turnover = _peak_turnover(network, course, dt)
+        if turnover.value > 2 * TOLERANCE:  # only then is it worth solving for the share that rebinds
+            turnover = _peak_turnover(network, _without_rebinding(kinetics, course), dt)
+        error = Worst() if turnover.value > 2 * TOLERANCE else _compounded_error(network, course, dt)
+    if turnover.value > 2 * TOLERANCE:
+        yield high_turnover(dt, turnover, f"reacted in each step of this run around time {turnover.time:.3g}")
+    elif error.value > TOLERANCE:
+        yield compounding(dt, error, "Along the course that this run took")
+
+
+def _without_rebinding(kinetics: Kinetics, course: Course) -> Course:
+    """Leave out the events of pairs that were born together, which are quick at any step and do no harm."""
+    events = np.diff(course.events, axis=0, prepend=0).astype(float)
+    column = {direction: index for index, direction in enumerate(kinetics.directions)}
+    left = events.copy()
+    for direction in kinetics.directions:
+        products = side(direction.equation.products)
+        if len(products) == 2 and products in kinetics.competing and direction.equation.reactants:
+            channels = [column[channel] for channel in kinetics.competing[products]]
+            shares = events[:, channels] / np.maximum(events[:, channels].sum(axis=1, keepdims=True), 1)
+            with suppress(ReportedError):  # the pair hardly moves
+                if direction not in kinetics.competing[products]:
+                    left[:, channels] -= (
+                        shares * events[:, [column[direction]]] * (1 - kinetics.parting(direction))
+                    )
+    return course._replace(events=np.maximum(left, 0).cumsum(axis=0).round().astype(np.int64))
+
+
+def _peak_turnover(network: RateEquations, course: Course, dt: float) -> Worst:
+    """Return the largest share of a species that pairs can be shown to have used up in each step.
+
+    Between two rows, no more molecules were present than were there at first or were made. Over many rows
+    the stored counts give their mean, and the median of the events leaves out bursts that no row has seen.
+    """
+    steps, events = np.diff(course.step)[:, None], np.diff(course.events, axis=0).astype(float)
+    lost = np.array([network.lost_to_pairs(row) for row in events])
+    present = course.counts[:-1] + np.array([network.made(row) for row in events])
+    time = course.step[:-1].astype(float) * dt
+    found = [worst_of(network.names, time, _at_least(lost) / np.maximum(present, 1) / steps)]
+    for rows in (*WINDOWS, len(steps)):
+        if WINDOWS[0] <= rows <= len(steps):
+            used, shape = slice(len(steps) // rows * rows), (-1, rows, network.size)
+            span = steps[used].reshape(-1, rows, 1).sum(axis=1)
+            typical = np.median((lost / steps)[used].reshape(shape), axis=1) * span
+            sampled = (course.counts[:-1] + course.counts[1:])[used].reshape(shape).sum(axis=1) / 2
+            share = _at_least(typical) / span / (_at_most(sampled) / rows)
+            found.append(worst_of(network.names, time[used][rows // 2 :: rows], share))
+    return max(found)
+
+
+def _compounded_error(network: RateEquations, course: Course, dt: float) -> Worst:
+    """Follow the error δ of `kinetics.rate_equations` along the run, and return its largest relative size.
+
+    Each interval has the constants that its own events show, so crowding and uneven mixing are allowed for.
+    δ starts again after an interval in which the counts changed too much for the rows to show how.
+    """
+    stride = math.ceil(len(course.step) * network.size**3 / MOST_FACTORING)
+    step, counts, events = (np.asarray(series[::stride], float) for series in course)
+    errors, identity = np.zeros_like(counts), np.eye(network.size)
+    middle = np.maximum((counts[1:] + counts[:-1]) / 2, 0.5)
+    scale = np.maximum(middle, 0.1 * counts.max(axis=0))
+    is_resolved = (np.abs(np.diff(counts, axis=0)) < 0.5 * scale + 2 * SIGMAS * np.sqrt(middle)).all(axis=1)
+    for row in np.flatnonzero(is_resolved):
+        at, span = middle[row], (step[row + 1] - step[row]) * dt
+        constants = (events[row + 1] - events[row]) / span / network.fluxes(np.ones(events.shape[1]), at)
+        jacobian = network.jacobian(constants, at)
+        slope = jacobian @ errors[row] + dt * network.net(network.flux_errors(constants, at))
+        # One step of an exponential integrator, which stays stable however fast the reactions are.
+        try:
+            solved = np.linalg.solve(span * jacobian - _POLE * identity, slope)
+        except np.linalg.LinAlgError:
+            continue
+        errors[row + 1] = errors[row] + span * ((6 - _POLE) * solved).imag / _POLE.imag
+    # One course cannot tell an error from its own noise unless the error is the larger.
+    errors[np.abs(errors) < np.sqrt(np.maximum(counts, 1))] = 0
+    return worst_relative_error(network.names, step * dt, counts, errors)
+
+
+def blocked_reactions(scenario: Scenario, model: Model, course: Course, blocked: Ints) -> Iterator[Problem]:
+    """Warn of a reaction with a rate constant whose products found room less often than crowding explains.
+
+    Crowding explains as much as if each product were dropped at random into the most crowded zone, with
+    every species at its peak count. `blocked` holds the attempts that failed, by channel.
+    """
+    if not blocked.any() or model.medium.is_graded:  # a graded medium sets its rates by blocking
+        return
+    crowders, radius = build_crowding(scenario), model.kinds.radius[: model.n_species]
+    reactants = np.tile(course.counts.max(axis=0) / model.box.volume, (len(crowders.density), 1))
+    density, radii = np.hstack([crowders.density, reactants]), np.append(crowders.radius, radius)
+    if crowding.volume_fraction(density, radii).max() >= 1:
+        return
+    for direction, channel, fired, failed in zip(
+        all_directions(scenario), model.channels, course.events[-1], blocked, strict=True
+    ):
+        if not (failed and (direction.has_constant or model.medium.is_calibrated)):
+            continue
+        room = math.prod(
+            crowding.insertion_probability(density, radii, radius[daughter.species]).min()
+            for daughter in channel.daughters
+            if not daughter.always_legal
+        )
+        least = LEAST_SUCCESS
+        if not model.box.periodic.all():
+            all_move = model.kinds.step[list(channel.reactants)].all()
+            least = LEAST_SUCCESS_WITH_WALLS if all_move else LEAST_SUCCESS_OF_SITES
+        if _at_most(fired) < least * room * (fired + failed):
+            yield Problem(
+                f"{direction.path}.{direction.rate_key}",
+                f"In this run the products of {channel.equation} found no room in "
+                f"{failed / (fired + failed):.0%} of its attempts, of which crowding explains "
+                f"{1 - room:.0%} at most. It ran slower than its constant says.",
+                "Check that its products fit beside each other and their neighbours, and inside the walls.",
+            )
+
+
+def _at_least(number: Floats) -> Floats:
+    """Return a lower bound on the mean of a counted `number`."""
+    return np.maximum(number - SIGMAS * np.sqrt(number), 0)
+
+
+def _at_most(number: Floats) -> Floats:
+    """Return an upper bound on the mean of a counted `number`."""
+    return number + SIGMAS * np.sqrt(number) + SIGMAS**2

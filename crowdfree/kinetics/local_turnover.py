@@ -1,0 +1,67 @@
+"""The turnover of molecules whose partners start in a part of the box, and so are denser than on average."""
+
+import math
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.forecast import Worst
+from crowdfree.kinetics.rate_equations import net_changes, pair_constant
+from crowdfree.scenario.amounts import corners, region_volume
+from crowdfree.scenario.reactions import Side
+from crowdfree.scenario.schema import Scenario, Species
+
+TIMES = 60  # at which the clouds are looked at, from the first step to the last
+
+
+def worst_local_turnover(kinetics: Kinetics, duration: float) -> Worst:
+    """Return the largest share of a species that such partners use up in a step, where it meets them.
+
+    Each species is taken to be a uniform cuboid that widens by diffusion. The share is a mean over the
+    reactions of the run, so a cloud that spreads before it has reacted much counts for little.
+    """
+    species = kinetics.scenario.species
+    placed = {name for name, each in species.items() if each.count > 1 and (each.region or each.positions)}
+    pairs = [pair for pair in kinetics.competing if len(pair) == 2 and placed & set(pair)]
+    with np.errstate(all="ignore"):
+        found = [_turnover(kinetics, pair, duration) for pair in pairs if species.keys() >= set(pair)]
+    return max((worst for worst in found if math.isfinite(worst.value)), default=Worst())
+
+
+def _turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:
+    scenario, dt = kinetics.scenario, kinetics.dt
+    channels, both = kinetics.competing[pair], [scenario.species[name] for name in pair]
+    constants = np.array([pair_constant(scenario, channel, dt) for channel in channels])
+    # By reactant: its loss per time, for each unit of its partner's concentration.
+    loss = np.array([[max(-net_changes(each).get(name, 0), 0) for each in channels] for name in pair])
+    loss = loss @ constants
+    # No structure that is finer than the reach of the reaction matters to it.
+    diffusion = sum(species.diffusion for species in both)
+    reach = max(
+        sum(species.radius for species in both),
+        constants.sum() / (4 * math.pi * diffusion) if diffusion else 0,
+        *(channel.table.distance or 0 for channel in channels),
+    )
+    time = np.geomspace(dt, max(duration, dt), TIMES)
+    low, high = np.swapaxes([_cloud(scenario, species, 2 * reach, time) for species in both], 0, 1)
+    filled = region_volume(None, scenario.box) / np.prod(scenario.box.size)
+    volume = filled * (high - low).prod(axis=2)  # [reactant, time]
+    shared = filled * np.maximum(high.min(axis=0) - low.max(axis=0), 0).prod(axis=1)
+    partners = np.array([[both[1].count], [both[0].count]], float)
+    rate = loss[:, None] / volume[::-1]  # of one molecule with each partner, inside the partners' cloud
+    hazard = (rate * partners * shared / volume).max(axis=0) * np.diff(time, prepend=0)
+    weight = np.exp(hazard - hazard.cumsum()) * -np.expm1(-hazard)
+    # The conversion of a rate constant allows for one partner, so only the others compete.
+    share = np.minimum(rate * (partners - 1).clip(0) * dt, 1) @ weight / weight.sum()
+    return Worst(float(share.max()), pair[share.argmax()])
+
+
+def _cloud(scenario: Scenario, species: Species, narrowest: float, time: Floats) -> tuple[Floats, Floats]:
+    """Return the corners, as [time, axis], of a cuboid with the density at the middle of a species' cloud."""
+    points = np.array(species.positions or corners(species.region, scenario.box), float)
+    low, high, size = points.min(axis=0), points.max(axis=0), np.array(scenario.box.size)
+    width = np.sqrt(np.maximum(high - low, narrowest) ** 2 + 4 * math.pi * species.diffusion * time[:, None])
+    width = np.minimum(width, size)
+    start = np.clip((low + high - width) / 2, 0, size - width)
+    return start, start + width

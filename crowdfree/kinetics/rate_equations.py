@@ -1,0 +1,179 @@
+"""The mass-action rate equations of a scenario, and the error that a finite step makes in them.
+
+With x the counts, v the events per time of each channel and S the net changes, the equations are
+x′ = f = S v. A step Δt gets each v wrong by Δt · w, and the error δ of the counts then follows
+
+    δ′ = J δ + Δt S w,        J = ∂f/∂x.
+
+`RateEquations.flux_errors` gives w. docs/rates.md says where its terms come from.
+"""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from crowdfree.arrays import Floats, Ints
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.physics.crowding import sphere_volume
+from crowdfree.scenario.amounts import is_finite_size, region_volume
+from crowdfree.scenario.partial import ReportedError
+from crowdfree.scenario.reactions import Direction, side, symmetry_factor
+from crowdfree.scenario.schema import Scenario
+
+
+class RateEquations:
+    """Which species each channel takes and makes. Arrays are by species, or by channel in the model's order.
+
+    The methods take the `constants` c of the channels, whose events per time are c, c x or c x y.
+    """
+
+    def __init__(self, kinetics: Kinetics) -> None:
+        scenario, directions = kinetics.scenario, kinetics.directions
+        self.names = list(scenario.species)
+        self.size = size = len(self.names)
+        index = {name: number for number, name in enumerate(self.names)}
+        equations = [direction.equation for direction in directions]
+        if any(name not in index for each in equations for name in (*each.reactants, *each.products)):
+            raise ReportedError("species")
+        # [2, channel]. An absent reactant has the index `size`, and counts as one molecule.
+        padded = [[*map(index.get, equation.reactants), size, size][:2] for equation in equations]
+        self.reactants = np.array(padded, np.int64).reshape(-1, 2).T
+        self.is_pair = self.reactants[1] < size
+        # The entries of S that are not 0.
+        entries = [
+            (index[name], channel, change)
+            for channel, direction in enumerate(directions)
+            for name, change in net_changes(direction).items()
+        ]
+        self.species, self.channel, self.change = np.array(entries, np.int64).reshape(-1, 3).T
+        self._is_pair_loss = self.is_pair[self.channel] & (self.change < 0)
+        self._is_finite_size = is_finite_size(scenario)
+        # The entries by which a species changes its own count, and the channels that are scaled for that.
+        self._is_own = ~self.is_pair[self.channel] & (self.reactants[0, self.channel] == self.species)
+        made_by_others = np.append(self.species[(self.change > 0) & ~self._is_own], size)
+        is_calibrated = scenario.simulation.algorithm == "calibrated"
+        is_converted = np.array([each.has_constant or is_calibrated for each in directions], bool)
+        self._is_scaled = is_converted & ~self.is_pair & ~np.isin(self.reactants[0], made_by_others)
+
+    def fluxes(self, constants: Floats, counts: Floats) -> Floats:
+        """Return v, the events per time of each channel."""
+        first, second = np.append(counts, 1.0)[self.reactants]
+        return constants * first * second
+
+    def net(self, by_channel: Floats) -> Floats:
+        """Return S times `by_channel`: what so many events do to each count."""
+        return np.bincount(self.species, self.change * by_channel[self.channel], self.size).astype(float)
+
+    def made(self, by_channel: Floats) -> Floats:
+        """Return the molecules of each species that so many events make."""
+        gains = np.maximum(self.change, 0) * by_channel[self.channel]
+        return np.bincount(self.species, gains, self.size).astype(float)
+
+    def lost_to_pairs(self, by_channel: Floats) -> Floats:
+        """Return the molecules of each species that the reactions of pairs use up in so many events."""
+        losses = -self.change * self._is_pair_loss * by_channel[self.channel]
+        return np.bincount(self.species, losses, self.size).astype(float)
+
+    def pair_turnover(self, constants: Floats, counts: Floats) -> Floats:
+        """Return the rate at which the reactions of pairs use up one molecule of each species."""
+        present = np.maximum(counts, 1e-30)
+        return self.lost_to_pairs(self.fluxes(constants, present)) / present
+
+    def jacobian_entries(self, constants: Floats, counts: Floats) -> tuple[Floats, tuple[Ints, Ints]]:
+        """Return J as values and their rows and columns. Values in the same place add up."""
+        slopes = (constants * np.append(counts, 1.0)[self.reactants[::-1]])[:, self.channel] * self.change
+        columns = self.reactants[:, self.channel]
+        is_real = columns < self.size
+        return slopes[is_real], (np.broadcast_to(self.species, columns.shape)[is_real], columns[is_real])
+
+    def jacobian(self, constants: Floats, counts: Floats) -> Floats:
+        """Return J as a full matrix."""
+        values, (rows, columns) = self.jacobian_entries(constants, counts)
+        flat = np.bincount((rows * self.size + columns).astype(np.int64), values, self.size**2)
+        return flat.astype(float).reshape(self.size, self.size)
+
+    def flux_changes(self, constants: Floats, counts: Floats, changes: Floats) -> Floats:
+        """Return how v changes with small `changes` of the counts."""
+        partners = np.append(counts, 1.0)[self.reactants[::-1]]
+        return constants * (partners * np.append(changes, 0.0)[self.reactants]).sum(axis=0)
+
+    def flux_errors(self, constants: Floats, counts: Floats) -> Floats:
+        """Return w, the error in each channel's events per time, divided by Δt.
+
+        A step uses the counts at its start, which costs −v′/2. A molecule that a pair uses up misses its
+        first-order trial, and half of its other pairs. The first-order constants of a species that
+        only it makes are scaled for its net growth rate r, which adds r v/2. With finite-size reactants only
+        pairs have an error, as all else is an exact Poisson process.
+        """
+        fluxes = self.fluxes(constants, counts)
+        lag = self.flux_changes(constants, counts, self.net(fluxes)) / 2
+        taken = np.append(self.pair_turnover(constants, counts), 0.0)[self.reactants].sum(axis=0)
+        growth = np.bincount(
+            self.species, self._is_own * self.change * constants[self.channel], self.size + 1
+        )
+        scaling = self._is_scaled * growth[self.reactants[0]]
+        errors = fluxes * (scaling / 2 - np.where(self.is_pair, taken / 2, taken)) - lag
+        return errors * self.is_pair if self._is_finite_size else errors
+
+
+def net_changes(direction: Direction) -> dict[str, int]:
+    """Return by how much one event changes each count that it changes."""
+    changes = Counter(direction.equation.products)
+    changes.subtract(direction.equation.reactants)
+    return {name: change for name, change in changes.items() if change}
+
+
+def count_constants(kinetics: Kinetics) -> Floats:
+    """Estimate the constant c of each channel, for counts in place of concentrations and without crowders."""
+    scenario = kinetics.scenario
+    volume = region_volume(None, scenario.box) or math.inf
+    constants = []
+    for direction in kinetics.directions:
+        order, constant = len(direction.equation.reactants), direction.rate
+        if order == 2:
+            constant = pair_constant(scenario, direction, kinetics.dt) / volume
+        elif order == 0 and direction.has_constant:
+            constant *= volume
+        elif order == 1 and not direction.has_constant:  # some of these splits are undone at once
+            for reverse in kinetics.reverse_reactions(direction)[:1]:
+                if unlimited := _unlimited_constant(scenario, reverse, kinetics.dt):
+                    constant *= pair_constant(scenario, reverse, kinetics.dt) / unlimited
+        constants.append(constant)
+    return np.array(constants, float)
+
+
+def pair_constant(scenario: Scenario, direction: Direction, dt: float) -> float:
+    """Estimate the mass-action constant that a pair shows, by formulas that need no solver.
+
+    An observed constant is taken as given. Any other is lowered to what diffusion allows: by the formula of
+    Collins and Kimball on contact, and by Doi's within a distance.
+    """
+    constant, reactants = _unlimited_constant(scenario, direction, dt), side(direction.equation.reactants)
+    if direction.has_constant and not direction.is_intrinsic:
+        return constant
+    pair = [scenario.species[name] for name in reactants]
+    contact = sum(species.radius for species in pair)
+    reach = contact or direction.table.distance or 0.0
+    limit = 4 * math.pi * sum(species.diffusion for species in pair) * reach / symmetry_factor(reactants)
+    if not limit or not direction.depletes:
+        return constant
+    if contact:
+        return constant / (1 + constant / limit)
+    depth = math.sqrt(3 * constant / limit)
+    return limit * (1 - math.tanh(depth) / depth) if depth > 1e-3 else constant
+
+
+def _unlimited_constant(scenario: Scenario, direction: Direction, dt: float) -> float:
+    """Return a pair's constant as given or, for a `rate`, what that gives if the pair stays well mixed."""
+    if direction.has_constant:
+        return direction.rate
+    reactants = side(direction.equation.reactants)
+    pair = [scenario.species[name] for name in reactants]
+    if contact := sum(species.radius for species in pair):
+        # The volume from which a move ends in overlap: a layer for short steps, and the core for long ones.
+        layers = (4 * contact**2 * math.sqrt(math.pi * species.diffusion * dt) for species in pair)
+        volume = sum(min(layer, sphere_volume(contact)) for layer in layers)
+    else:
+        volume = sphere_volume(direction.table.distance or 0.0)
+    return float(direction.rate * volume / symmetry_factor(reactants))

@@ -1,0 +1,31 @@
+"""Let a study with dt = "auto" go on with the steps that it began with."""
+
+from dataclasses import replace
+
+from crowdfree.errors import InputError
+from crowdfree.studies.design.study import Case, Study
+from crowdfree.studies.execution.folder import Folder
+
+
+def as_begun(folder: Folder, study: Study) -> Study | None:
+    """Return `study` with the automatic steps that `folder` holds, or None if that holds no such study."""
+    try:
+        stored = folder.study()
+    except (OSError, InputError):
+        return None
+    if len(stored.cases) != len(study.cases):
+        return None
+    begun = replace(study, cases=list(map(_with_stored_step, study.cases, stored.cases)))
+    return begun if begun.identity == stored.identity else None
+
+
+def _with_stored_step(case: Case, stored: Case) -> Case:
+    """Return `case` with the step of `stored`, if it left its step open and `stored` may have done so too."""
+    try:
+        dt = stored.tables["simulation"]["dt"]
+        could_be_chosen = f"{dt:.9e}"[:11] in ("1.000000000", "2.000000000", "5.000000000")
+    except (LookupError, TypeError, ValueError):
+        return case
+    if not (case.step_is_chosen and could_be_chosen) or stored.step_is_chosen is False:
+        return case
+    return replace(case, tables=case.tables | {"simulation": case.tables["simulation"] | {"dt": dt}})
