@@ -26,13 +26,18 @@ def run(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="OUT.h5", help="Results file. Default: the scenario's name with .h5."
+            "--output",
+            "-o",
+            metavar="OUT.h5",
+            help="Write the results to this file. By default it has the scenario's name, with .h5.",
         ),
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Use this seed in place of the scenario's.")
+    ] = None,
     algorithm: AlgorithmOption = None,
     engine: Annotated[
-        EngineName, typer.Option(help="numpy is the slow, readable one.")
+        EngineName, typer.Option(help="Choose the engine. The numpy one is the slow, readable reference.")
     ] = EngineName.COMPILED,
     threads: ThreadsOption = None,
     settings: SetOption = None,
@@ -42,7 +47,8 @@ def run(
         bool, typer.Option("--resume", help="Go on with the run in the results file, if there is one.")
     ] = False,
     checkpoint_every: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Wall time between checkpoints. Default: 60.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="Save a checkpoint after so much wall time. The default is 60."),
     ] = None,
 ) -> None:
     """Run a scenario and write its counts and trajectory to HDF5."""

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from crowdfree.diagnostics.changed_rules import changed_rules
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
 from crowdfree.results.plan import INTERVAL_KEYS, plan_output
-from crowdfree.results.provenance import changed_versions
+from crowdfree.results.provenance import changed_versions, last_versions
 from crowdfree.results.reader import Result
 from crowdfree.scenario.schema import Scenario
 
@@ -37,7 +38,7 @@ def resume_warnings(stored: Result, wanted: Scenario, resumed: Scenario, model: 
 
     `wanted` is the scenario that the user gave, and `resumed` is the one with which the run goes on.
     It may keep another dt, keep other output intervals as it is extended, or go on with other versions of
-    the software.
+    the software, and with rules that have been corrected since.
     """
     path, dt = stored.path, resumed.simulation.dt
     if wanted.simulation.dt != dt:
@@ -58,3 +59,5 @@ def resume_warnings(stored: Result, wanted: Scenario, resumed: Scenario, model: 
             "From here on its data may differ from those of an unbroken run."
         )
         yield Problem("--resume", fault, "For a result of one version alone, run into another output.")
+    version = last_versions(stored.parameters).get("crowdfree", "")
+    yield from changed_rules(version, stored.derived["reactions"], model)

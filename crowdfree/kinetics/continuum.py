@@ -16,16 +16,6 @@ class ContinuumKinetics(Kinetics):
     The symbols are those of `conversion`.
     """
 
-    def products_react_further(self, direction: Direction) -> bool:
-        """Return whether the two products can go on to react with each other, other than by undoing this."""
-        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-        if not (reactants and direction.rate and products != reactants and self.is_diffusing_pair(products)):
-            return False
-        return any(
-            channel.rate and channel.depletes and channel not in self.reverse_reactions(direction)
-            for channel in self.competing[products]
-        )
-
     def reactivity(self, direction: Direction) -> float:
         """Return p W, the constant of a pair if diffusion were infinitely fast.
 

@@ -285,7 +285,7 @@ class Kinetics:
         process, so there it also holds if none of its reactions can be undone by rebinding.
         """
         reactant = side(direction.equation.reactants)
-        return reactant[0] not in self._produced_species or (
+        return reactant[0] not in self.produced_species or (
             self._is_finite_size and not any(map(self.reverse_reactions, self.competing[reactant]))
         )
 
@@ -369,7 +369,7 @@ class Kinetics:
         return is_finite_size(self.scenario)
 
     @cached_property
-    def _produced_species(self) -> set[str]:
+    def produced_species(self) -> set[str]:
         """The species that are made from something other than one molecule of themselves."""
         return {
             name
@@ -385,7 +385,7 @@ class Kinetics:
         is what keeps its steady states and equilibria exact. It is 0 in a finite-size scenario too, which
         needs no such help, and where the step is so long that a probability would pass 1.
         """
-        if self._is_finite_size or reactant[0] in self._produced_species:
+        if self._is_finite_size or reactant[0] in self.produced_species:
             return 0.0
         channels = self.competing[reactant]
         rate = sum(channel.rate * _net_change(channel) for channel in channels)

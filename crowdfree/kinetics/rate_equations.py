@@ -51,7 +51,7 @@ class RateEquations:
         self._is_finite_size = is_finite_size(scenario)
         # The entries by which a species changes its own count, and the channels that are scaled for that.
         self._is_own = ~self.is_pair[self.channel] & (self.reactants[0, self.channel] == self.species)
-        made_by_others = np.append(self.species[(self.change > 0) & ~self._is_own], size)
+        made_by_others = [size, *(index[name] for name in kinetics.produced_species)]
         is_calibrated = scenario.simulation.algorithm == "calibrated"
         is_converted = np.array([each.has_constant or is_calibrated for each in directions], bool)
         self._is_scaled = is_converted & ~self.is_pair & ~np.isin(self.reactants[0], made_by_others)

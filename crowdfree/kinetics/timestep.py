@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from crowdfree.kinetics.continuum import ContinuumKinetics, kinetics_of
+from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.local_turnover import worst_local_turnover
@@ -22,7 +22,7 @@ from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import crowder_count, region_volume
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.partial import ExplainedError, ReportedError
-from crowdfree.scenario.reactions import Direction, has_contact_rate, side, symmetry_factor
+from crowdfree.scenario.reactions import Direction, has_contact_rate, symmetry_factor
 from crowdfree.scenario.schema import MAX_STEPS, Crowders, Scenario, Species
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
@@ -34,10 +34,7 @@ MAX_COURSE_ERROR = 0.02  # the largest relative error of a count, to which those
 # By how many times the step may be shortened for the turnover that is forecast, and for errors that add up.
 # Beyond that a run would hardly end, so it gets a warning instead.
 MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
-# If a smaller share of a reaction's products part without reacting with each other, a calibrated run must
-# resolve their encounter. Their relative RMS step is then at most MAX_SEQUEL_STEP of their reaction distance.
-MIN_PARTING = 0.97
-MAX_SEQUEL_STEP = 0.3
+MAX_SHARED_REACH_LOSS = 0.015  # the largest share of a reaction that is lost where sites lie close together
 FEWEST_STEPS = 1000  # in a run whose duration is given
 MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
 
@@ -215,7 +212,7 @@ def _time_scale_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
 
 
 def _rough_constant(scenario: Scenario, direction: Direction) -> float:
-    """Return a pair's rate observed rate constant or, for two points with a `rate`, an upper bound on it.
+    """Return a pair's observed rate constant or, for two points with a `rate`, an upper bound on it.
 
     The bound is the lesser of the well-mixed constant λ · 4πρ³/3 and the diffusion limit 4πDρ.
     """
@@ -234,12 +231,5 @@ def _reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:
         name = " + ".join(reactants)
         if len(reactants) == 1 and sum(map(kinetics.probability, channels)) > MAX_TURNOVER * 1.001:
             yield f"the reactions of {name} with rebinding, at most {MAX_TURNOVER} per step"
-    if isinstance(kinetics, ContinuumKinetics):
-        for direction in filter(kinetics.products_react_further, kinetics.directions):
-            products = side(direction.equation.products)
-            pair = kinetics.pair(products)
-            has_given_distance = any(channel.table.distance for channel in kinetics.competing[products])
-            is_physical = has_given_distance or pair.on_contact
-            is_coarse = 6 * sum(pair.diffusion) * kinetics.dt > (MAX_SEQUEL_STEP * max(pair.distances)) ** 2
-            if is_physical and is_coarse and kinetics.parting(direction) < MIN_PARTING:
-                yield f"the RMS step of the products of {direction.equation}, which can react with each other"
+        if len(reactants) == 2 and kinetics.lost_to_shared_reach(reactants) > MAX_SHARED_REACH_LOSS:
+            yield f"the sites of {name}, which lie within reach of each other"

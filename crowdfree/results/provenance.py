@@ -47,10 +47,14 @@ def inherit_parameters(group: h5py.Group, stored: h5py.Group, step: int) -> None
         group.attrs["later_versions"] = json.dumps([*_later_versions(stored), {"step": step, **_versions()}])
 
 
+def last_versions(stored: h5py.Group) -> dict[str, Any]:
+    """Return the versions of the packages that last worked on a run."""
+    return [json.loads(stored.attrs["versions"]), *_later_versions(stored)][-1]
+
+
 def changed_versions(stored: h5py.Group) -> list[str]:
     """Return a phrase for each package whose version differs from the one that last worked on a run."""
-    history = [json.loads(stored.attrs["versions"]), *_later_versions(stored)]
-    then, now = history[-1], _versions()
+    then, now = last_versions(stored), _versions()
     both = [name for name in NUMERICAL_PACKAGES if name in then and name in now]
     return [f"{name} {then[name]} is now {now[name]}" for name in both if then[name] != now[name]]
 

@@ -29,6 +29,7 @@ def assert_free(row, column, largest_error):
         (CUBE, {}),
         (CUBE, CORNER),
         ({"shape": "sphere", "size": 1.0}, {}),
+        ({"shape": "capsule", "size": [3.0, 0.8, 0.8]}, {}),
     ],
 )
 def test_walls_do_not_lower_d(simulate, table, box, species):

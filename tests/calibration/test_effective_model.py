@@ -273,22 +273,19 @@ def test_products_that_fit_at_some_separations_only_are_refused():
         prepare(scenario_of(species, [reaction("A + B -> C + B", 10, distance=0.03)]))
 
 
-def test_a_chosen_step_lets_products_react_with_each_other():
+@pytest.mark.parametrize("dt", [1e-5, 1e-4])
+def test_products_react_with_each_other_at_any_step(dt):
     """The box is so large that A meets no B but its own sibling."""
     reactions = [
         reaction("C -> A + B", 1e3, unbinding_distance=0.025),
         reaction("A + B -> D", 2e3, distance=0.025),
     ]
     stated = tables({"A": 0, "B": 0, "C": 2000, "D": 0}, reactions, [crowders(volume_fraction=0.3)], size=100)
-    stated["simulation"] = {"algorithm": "calibrated", "dt": "auto", "duration": 100}
-    slow = {"reactions.0.rate": 1e-3}
-    chosen = build_scenario(stated, slow)
-    assert "which can react with each other" in chosen.simulation.dt.limited_by
-    assert "should react with each other" not in cautions(chosen)
-    assert "should react with each other" in cautions(build_scenario(stated, slow | {"simulation.dt": 0.1}))
+    stated["simulation"] = {"algorithm": "calibrated", "dt": dt, "duration": 100}
+    slow = {"reactions.0.rate": 1e-3, "simulation.dt": 0.1}
+    assert "should react with each other" not in cautions(build_scenario(stated, slow))
 
-    dt = float(chosen.simulation.dt)
-    prepared = prepare(build_scenario(stated, {"simulation.dt": dt}))
+    prepared = prepare(build_scenario(stated))
     running = start_engine(prepared.model, 1, EngineFactory())
     running.advance(round(1 / dt))
     expected = 1 - prepared.calibration.effects[0].reactions[0].parting
