@@ -1,0 +1,72 @@
+"""Random networks, cells and steps: each must give the right counts, or have been warned about.
+
+A case follows from its seed alone, and the seed also decides its family. CROWDFREE_TEST_NETWORKS selects
+the seeds of the long test as START:STOP or START:STOP:STEP, so that 0:3000:2 and 1:3000:2 are two shards.
+"""
+
+import os
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from support import networks
+from support.verdicts import judge
+
+pytestmark = pytest.mark.usefixtures("only_theory")
+
+OUTCOMES = ["matched", "warned", "refused", "too noisy", "WRONG"]
+VARIANTS = {
+    "other units": networks.in_real_units,
+    "another order": networks.reordered,
+    "a shorter step": networks.with_shorter_step,
+}
+# Eleven is prime, so that shards get their share of every family.
+FAMILIES = ["equilibrium"] * 3 + ["relaxation"] + ["driven"] * 4 + list(VARIANTS)
+
+
+def verdict_on(seed):
+    """Return the family of a seed, its case, and the verdict."""
+    rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    if family not in VARIANTS:
+        case = networks.draw_case(rng, balanced=family != "driven", well_mixed=family != "equilibrium")
+        case = networks.in_real_units(rng, case) if rng.random() < 0.25 else case
+        return family, case, judge(case, seed)
+    # No oracle is needed here, so diffusion may limit any network, and there may be crowders. Their effect
+    # depends on the step in the published algorithms, as the manual says.
+    is_exact = family != "a shorter step"
+    case = networks.draw_case(
+        rng,
+        balanced=rng.random() < 0.3,
+        well_mixed=rng.random() < 0.5,
+        crowded=is_exact and rng.random() < 0.3,
+        auto=False,
+    )
+    variant = VARIANTS[family](rng, case)
+    return family, case, judge(case, seed, variant, **({"accuracy": 0} if is_exact else {}))
+
+
+def assert_right_or_warned(seeds):
+    tally, wrong = Counter(), []
+    for seed in seeds:
+        family, case, verdict = verdict_on(seed)
+        tally[family, verdict.outcome] += 1
+        if verdict.outcome == "WRONG":
+            wrong.append(seed)
+            print(f"\n# Seed {seed} ({family}: {case.title}): {verdict.details}", flush=True)
+    print(f"\n{'':16}" + "".join(f"{outcome:>11}" for outcome in OUTCOMES))
+    for family in dict.fromkeys(FAMILIES):
+        print(f"{family:16}" + "".join(f"{tally[family, outcome]:11}" for outcome in OUTCOMES))
+    assert not wrong, f"These seeds gave a wrong result and no warning: {wrong}"
+    matched = sum(count for (_, outcome), count in tally.items() if outcome == "matched")
+    assert len(seeds) < 20 or matched > 2 / 3 * len(seeds), "Too few cases were really judged."
+
+
+def test_a_few_random_networks():
+    assert_right_or_warned(range(44))
+
+
+@pytest.mark.validation
+def test_many_random_networks():
+    seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "44:220")
+    assert_right_or_warned(range(*map(int, seeds.split(":"))))
