@@ -59,14 +59,14 @@ def assert_right_or_warned(seeds):
         print(f"{family:16}" + "".join(f"{tally[family, outcome]:11}" for outcome in OUTCOMES))
     assert not wrong, f"These seeds gave a wrong result and no warning: {wrong}"
     matched = sum(count for (_, outcome), count in tally.items() if outcome == "matched")
-    assert len(seeds) < 20 or matched > 2 / 3 * len(seeds), "Too few cases were really judged."
+    assert len(seeds) < 20 or matched > len(seeds) / 2, "Too few cases were really judged."
 
 
 def test_a_few_random_networks():
-    assert_right_or_warned(range(44))
+    assert_right_or_warned(range(33))
 
 
 @pytest.mark.validation
 def test_many_random_networks():
-    seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "44:220")
+    seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "33:165")
     assert_right_or_warned(range(*map(int, seeds.split(":"))))

@@ -364,7 +364,8 @@ def _physical_effects(steps, species, box, reach, number, pace):
 
     Spheres deny each other room and keep off the walls. With a = k/4πD, two products that can react with
     each other, but not back into their parent, do so at once with a probability of up to 1.5 a/ρ. Reactants
-    that live for a time t react faster by a/√(πDt), as in Smoluchowski's theory.
+    that live for a time t react faster by a/√(πDt), as in Smoluchowski's theory. Sites on walls L apart
+    wait L²/12D for their partners, and new spheres are in the way of the next ones until they diffuse off.
     """
     radius = max(table.get("radius", 0.0) for table in species.values())
     effects = 2 * number * ball(2 * radius) / room(box) + 1 - room(box, radius) / room(box)
@@ -379,6 +380,13 @@ def _physical_effects(steps, species, box, reach, number, pace):
             for source in steps
         ):
             siblings = max(siblings, 1.5 * sink / (_contact(species, step.reactants) or reach))
+    slowest = min([table["diffusion"] for table in species.values() if table["diffusion"]], default=np.inf)
+    if early and any("positions" in table for table in species.values()):
+        sides = np.array(box["size"])[np.array(box["boundary"]) == "reflecting"]
+        effects += pace * (sides.min() ** 2 / 12) / slowest
+    for step in steps:
+        if len(step.reactants) == 1 and len(step.products) > 1 and _contact(species, step.products):
+            effects += step.constant * (len(step.products) - 1) * (2 * radius) ** 2 / (3 * slowest)
     return effects + siblings + early
 
 

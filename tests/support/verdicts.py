@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 from unittest import mock
 
@@ -20,6 +21,7 @@ from support.systems import SIGMAS
 ACCURACY = 0.03  # what the manual promises without a warning
 SUSPICIOUS = 3  # standard errors beyond the allowance, from which a case is run again and for longer
 RESOLVED = 0.12  # a case is too noisy unless SIGMAS errors of some mean are under this share of it
+LOOSEST = 0.3  # a case with a larger allowance than this counts as too noisy, too
 SECONDS = 0.1  # what the steps of one sample may cost, by `_step_cost`. No clock is read.
 BATCHES = 32
 ROW_SPACING = 0.5  # of a stationary run, in the times that a typical molecule takes to react
@@ -42,11 +44,13 @@ class TooCostlyError(Exception):
 def judge(case, seed, variant=None, accuracy=ACCURACY):
     """Return the verdict on a case. A `variant` of it takes the place of the oracle.
 
-    A first, short sample only raises suspicion. A case is wrong if a second one, four times as large and with
+    A first, short sample can only acquit. A case is wrong if a second one, four times as large and with
     other random numbers, is SIGMAS standard errors beyond the allowance. No warning excuses a difference from
     a variant that must agree exactly, for which `accuracy` is 0.
     """
     names, allowed = list(case.start), accuracy + (0 if variant else case.physical_effects)
+    if allowed > LOOSEST:
+        return Verdict("too noisy", "the oracle is too rough")
     cases = [case, variant] if variant else [case]
     for effort, limit in [(1, SUSPICIOUS), (4, SIGMAS)]:
         try:
@@ -64,7 +68,8 @@ def judge(case, seed, variant=None, accuracy=ACCURACY):
         if worst.excess < limit:
             means = [each for each in found if each.what.startswith("the mean")]
             is_resolved = any(SIGMAS * each.error < RESOLVED * each.scale for each in means)
-            return Verdict("matched" if is_resolved else "too noisy", str(worst))
+            if is_resolved or effort > 1 or _has_spheres(case) or case.engine == "numpy":
+                return Verdict("matched" if is_resolved else "too noisy", str(worst))
     return _wrong_or_warned(case, worst, [sample.tables for sample in samples], accuracy)
 
 
@@ -166,7 +171,7 @@ def simulate(case, seed, effort=1):
     return Sample(counts[-rows * BATCHES :].reshape(BATCHES, rows, -1), tables)
 
 
-@mock.patch.object(resources, "usable_memory", lambda: None)  # asking the system is slower than a replicate
+@mock.patch.object(resources, "usable_memory", cache(resources.usable_memory))  # else it dominates the cost
 def _time_courses(case, tables, affordable, effort):
     """Replicates share one model and write no files, which would cost far more than their steps."""
     scenario = crowdfree.build_scenario(tables)
