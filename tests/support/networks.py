@@ -65,6 +65,12 @@ DRIVEN = {
         "E C D",
         False,
     ),
+    "hub": (
+        "0 -> A, 4; A + B -> B, 1; A + C -> C, 1; A + D -> D, 1; A -> 0, 1",
+        {"A": 1, "B": 1, "C": 1, "D": 1},
+        "B C D",
+        True,
+    ),
     "released pair": ("X -> A + B, 1; A + B -> C, 1", {"X": 1.5}, "", False),
     "autoregulation": ("G -> G + P, 4; G + P -> H, 1; H -> G + P, 1; P -> 0, 1", {"G": 0.4}, "G H", True),
 }

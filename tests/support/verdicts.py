@@ -64,6 +64,8 @@ def judge(case, seed, variant=None, accuracy=ACCURACY):
             return _wrong_or_warned(case, "the counts run away", scenarios, accuracy)
         reference = samples[1].counts if variant else _expected(case, samples[0].counts, seed)
         found = oracle.compare(names, samples[0].counts, reference, allowed, stationary=case.stationary)
+        if not found:
+            return Verdict("too noisy", "nothing reacts")
         worst = max(found, key=lambda comparison: comparison.excess)
         if worst.excess < limit:
             means = [each for each in found if each.what.startswith("the mean")]
