@@ -12,6 +12,7 @@ from crowdfree.diagnostics.time_course import compounding, high_turnover
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.forecast import Worst, worst_of, worst_relative_error
 from crowdfree.kinetics.rate_equations import RateEquations
 from crowdfree.model.crowding import build_crowding
@@ -144,6 +145,10 @@ def blocked_reactions(scenario: Scenario, model: Model, course: Course, blocked:
         if not model.box.periodic.all():
             all_move = model.kinds.step[list(channel.reactants)].all()
             least = LEAST_SUCCESS_WITH_WALLS if all_move else LEAST_SUCCESS_OF_SITES
+        if _at_most(fired) >= least * room * (fired + failed):
+            continue
+        if direction.has_constant:  # it was tried more often, to make up for what the walls block
+            least = min(least, LEAST_SUCCESS * CorrectedKinetics(scenario, model.dt).open_share(direction))
         if _at_most(fired) < least * room * (fired + failed):
             yield Problem(
                 f"{direction.path}.{direction.rate_key}",

@@ -120,8 +120,9 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     """Warn where a pair will not show the observed rate constant k that it was given.
 
     That constant is of one pair in an endless, steady and dilute solution. With D the sum of the diffusion
-    coefficients and a = k/4πD, the reaction is faster by about a√(kc/D) at a partner concentration c, and by
-    2.84 a/L in a box whose shortest side is L. The criterion is that either exceeds TOLERANCE.
+    coefficients and a = k/4πD, the reaction is faster by about a√((kc + λ)/D) at a partner concentration c
+    and if the two are lost at the first-order rate λ, and by 2.84 a/L in a box whose shortest side is L. The
+    criterion is that either exceeds TOLERANCE.
 
     Also warn of an exchange A + B ⇌ C + D whose two sides react at different distances, or of which only one
     reacts on contact. That breaks detailed balance.
@@ -138,13 +139,16 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     key, diffusion = f"{observed[0].path}.{observed[0].rate_key}", sum(pair.diffusion)
     # A sink of radius a gains a/ξ when others, or its periodic images, cut its depletion off at ξ.
     sink_radius = constant * symmetry_factor(reactants) / (4 * math.pi * diffusion)
-    screening = math.sqrt(encounter_rate(scenario, observed[0], constant) / diffusion)  # 1/ξ
+    first_order = (channel for name in reactants for channel in kinetics.competing.get((name,), []))
+    loss_rate = encounter_rate(scenario, observed[0], constant)
+    loss_rate += sum(channel.rate for channel in first_order if channel.depletes)
+    screening = math.sqrt(loss_rate / diffusion)  # 1/ξ
     if (excess := sink_radius * max(screening, 2.84 / min(scenario.box.size))) > TOLERANCE:
         yield Problem(
             key,
-            f"Diffusion limits this reaction enough that, at this concentration and box size, it runs "
-            f"roughly {excess:.0%} faster than its dilute constant. Real molecules do so too.",
-            "For the dilute value, use a larger box with a lower concentration.",
+            f"Diffusion limits this reaction enough that, at this concentration, lifetime and box size, it "
+            f"runs roughly {excess:.0%} faster than its dilute constant. Real molecules do so too.",
+            "For the dilute value, use a larger box, a lower concentration and longer lifetimes.",
         )
     for direction in observed:
         if not (reverses := kinetics.reverse_reactions(direction)):

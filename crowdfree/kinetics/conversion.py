@@ -47,6 +47,7 @@ from crowdfree.scenario.reactions import (
 from crowdfree.scenario.schema import Scenario
 
 # A reaction distance that is not given is chosen so that a trial succeeds with this probability.
+EXCHANGE_MARGIN = 1.5  # an exchange's chosen distance is at least this multiple of its diffusion limit's
 CHOSEN_PROBABILITY = 0.5
 # A pair is taken as well mixed by choosing this multiple of k/4πD as its distance. Diffusion then costs it 1%
 # of kₐ, and about 1% of the pairs that are born together react before they part.
@@ -463,6 +464,8 @@ class Kinetics:
         distance, dt = 0.0, self._dt_for_chosen_distance()
         for constant, diffusion in self._demands(linked):
             distance = max(distance, distance_for(scale * constant, diffusion, dt, CHOSEN_PROBABILITY))
+            if len(linked) > 1:  # both ways of an exchange near the diffusion limit would undo all events
+                distance = max(distance, EXCHANGE_MARGIN * constant / (4 * math.pi * diffusion))
         if self.is_taken_as_well_mixed(reactants):
             distance = max(distance, min(self._well_mixed_distance(reactants), self._widest_well_mixed))
         # If no pair both moves and reacts, any short distance serves.
@@ -540,8 +543,9 @@ class Kinetics:
         """Return the probabilities of one pair's channels, given those of the linked pairs in `solved`.
 
         A channel with a `rate` has a known probability. It is rescaled to the solver's step so that p W
-        stays the same. In the continuum limit an intrinsic constant gives a known p = kₐ/W too. The
-        probabilities of the other channels are solved for.
+        stays the same. In the continuum limit an intrinsic constant gives a known p = kₐ/W too. An
+        exchange takes both exposures from `solved`, so that its two ways rise to their values together and do
+        not oscillate. The probabilities of the other channels are solved for.
         """
         channels, solver = self.competing[reactants], self._encounter(reactants, continuum)
         given, wanted = np.zeros((2, len(channels)))
@@ -551,6 +555,9 @@ class Kinetics:
                 given[index] = channel.rate * self.dt * at_dt.well_mixed[index] / solver.well_mixed[index]
             elif continuum and self._is_intrinsic(channel):
                 given[index] = channel.rate * symmetry_factor(reactants) / solver.well_mixed[index]
+            elif self.reverse_reactions(channel):
+                exposed = solver.well_mixed[index] * solver.exposure(solved[reactants])[index]
+                given[index] = self._target_constant(channel, continuum, solved) / exposed
             else:
                 wanted[index] = self._target_constant(channel, continuum, solved)
         return solver.match(given / max(given.sum(), 1), wanted)

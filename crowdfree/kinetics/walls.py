@@ -17,14 +17,15 @@ from crowdfree.geometry.vectors import spiral_directions
 from crowdfree.kinetics.products import ProductPlace
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import domain_of
-from crowdfree.scenario.reactions import ROUNDING, Direction
+from crowdfree.scenario.reactions import ROUNDING, Direction, side
 from crowdfree.scenario.schema import Box, Scenario
 
 SITE_SAMPLE = 1000  # the most sites of a species at which open shares are worked out
 LEAST_OPEN_SHARE = 0.05  # a reaction that the walls leave less room is not sped up any further
 LENGTH_RATIO = 1.2  # between the distances at which the room of a pair is worked out
 DIRECTIONS = 512
-_DIRECTIONS = spiral_directions((2 * np.arange(DIRECTIONS) + 1) / DIRECTIONS - 1).T
+_COSINES = (2 * np.arange(DIRECTIONS) + 1) / DIRECTIONS - 1
+_DIRECTIONS = spiral_directions(_COSINES).T
 
 Row = tuple[tuple[float, float], ...]  # spheres on a line: the coordinate and the radius of each
 
@@ -36,6 +37,8 @@ class OpenShares:
         self._scenario, self._box = scenario, domain_of(scenario.box)
         self.exist = not self._box.periodic.all()  # whether the cell has any wall
         self._sites = cache(lambda name: find_sites(scenario, directions, name))
+        equations = (each.equation for each in directions if len(each.equation.reactants) == 2)
+        self._bindings = {(side(each.reactants), side(each.products)) for each in equations}
         self._at_sites = cache(self._open_at_sites)
 
     def by_site(self, direction: Direction, products: list[ProductPlace], separations: Floats) -> Floats:
@@ -48,31 +51,37 @@ class OpenShares:
         if not self.exist or not reactants:
             return np.ones(1)
         sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
+        # That two spheres keep a radius from the walls, and so meet at another rate, is part of the physics.
+        # A split that they can undo is left alone too, which keeps detailed balance.
+        can_be_undone = (side(direction.equation.products), side(reactants)) in self._bindings
+        has_size = any(species[name].radius for name in (*reactants, *direction.equation.products))
+        is_physical = has_size and (len(reactants) == 2 or can_be_undone)
         shares = []
         for separation in separations.tolist():
             row = [(place * separation, species[name].radius) for place, name in enumerate(reactants)]
             row += [(product.coordinate(separation), species[product.species].radius) for product in products]
             if sited is None:
-                shares.append(np.array([self._open_anywhere(tuple(row))]))
+                shares.append(np.array([1.0 if is_physical else self._open_anywhere(tuple(row))]))
             else:
                 about_site = {(coordinate - sited * separation, radius) for coordinate, radius in row}
                 shares.append(self._at_sites(reactants[sited], tuple(sorted(about_site))))
         return np.mean(shares, axis=0)
 
     def _open_anywhere(self, row: Row) -> float:
-        """Return the chance that a row of points lies inside the cell, given that one of them does.
+        """Return the chance that a row lies inside the cell, given that its first member does.
 
-        The cell is convex, so only the two ends count. For spheres the result is 1: that they keep a radius
-        from the walls, and so meet a little more often, is part of the physics.
+        The cell is convex, so of a row of points only the two ends count. A row of spheres counts as the pair
+        that a flat wall keeps as far away, on average over all directions.
         """
         coordinates, radii = np.transpose(row)
-        if radii.any() or not (length := np.ptp(coordinates)):
+        clearance = (radii[:, None] - coordinates[:, None] * _COSINES).max(axis=0).mean() - radii[0]
+        if (length := 4 * float(clearance)) <= ROUNDING * self._box.size.min():
             return 1.0
         # The room is nearly linear in the length, so reactions share the values at a few lengths.
         box, rung = self._scenario.box, math.floor(math.log(length, LENGTH_RATIO))
         lengths = [LENGTH_RATIO**rung, LENGTH_RATIO ** (rung + 1)]
-        room = np.interp(length, lengths, [_room_for_pair(box, each) for each in lengths])
-        return float(room / _room_for_pair(box, 1e-9 * min(box.size)))
+        room = np.interp(length, lengths, [_room_for_pair(box, radii[0], each) for each in lengths])
+        return float(room / _room_for_pair(box, radii[0], 1e-9 * min(box.size)))
 
     def _open_at_sites(self, name: str, row: Row) -> Floats:
         """Return, for each site of a species, the share of directions in which a row from it lies inside."""
@@ -96,10 +105,10 @@ class OpenShares:
 
 
 @lru_cache(maxsize=1024)
-def _room_for_pair(box: Box, length: float) -> float:
-    """Return the volume in which one of two points `length` apart can be, averaged over their direction."""
+def _room_for_pair(box: Box, radius: float, length: float) -> float:
+    """Return the volume in which one of two spheres `length` apart can be, averaged over their direction."""
     domain = domain_of(box)
-    room, (directions, weights) = domain.room(0.0, np.zeros(3), domain.size), domain.direction_quadrature()
+    room, (directions, weights) = domain.room(radius, np.zeros(3), domain.size), domain.direction_quadrature()
     return float(domain.shared_volume(room, room, length * directions) @ weights / 2)
 
 

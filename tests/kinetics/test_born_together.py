@@ -171,3 +171,12 @@ def test_an_unbalanced_cycle_is_warned_of():
     assert np.all(
         [not channel.shortcuts for channel in start(tables(species, reactions, size=1e3)).model.channels]
     )
+
+
+@pytest.mark.parametrize("distance", [{}, {"distance": 0.06}])
+def test_an_exchange_near_the_diffusion_limit_keeps_the_ratio_of_its_constants(distance):
+    """By detailed balance, the two probabilities are in that ratio too."""
+    species = {name: {"diffusion": 1, "count": 10} for name in "ABCD"}
+    exchange = {"equation": "A + B <-> C + D", "rate_constant": 0.6, "reverse_rate_constant": 0.55}
+    forward, back = model_of(tables(species, [exchange | distance], dt=1e-7)).channels
+    assert forward.probability / back.probability == pytest.approx(0.6 / 0.55, rel=1e-4)

@@ -152,3 +152,15 @@ def test_a_site_that_its_partner_cannot_reach_is_warned_of():
     scenario = receptors("cuboid", sites("cuboid", 0), dt=1e-5)
     scenario["species"]["L"]["radius"] = 0.01
     assert "Move its immobile molecules in from the wall" in warned(scenario)
+
+
+def test_a_burst_of_spheres_has_its_constant_between_walls():
+    """The walls block three in ten of the rows in which the products are placed."""
+    species = {"G": {"count": 4, "diffusion": 1, "radius": 0.02}, "M": {"diffusion": 1, "radius": 0.02}}
+    reactions = [
+        {"equation": "G -> G + 5 M", "rate_constant": 5},
+        {"equation": "M -> 0", "rate_constant": 50},
+    ]
+    running = start(tables(species, reactions, dt=1e-3, boundary="reflecting", algorithm="calibrated"))
+    running.advance(200_000)
+    assert_agrees(running.tally.events[0], math.sqrt(4000), 4000, 0.02, power=0.1)

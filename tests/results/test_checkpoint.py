@@ -1,5 +1,6 @@
 """Checkpoints of earlier releases go on. Others are refused with the cause, and nothing changes."""
 
+import json
 import pickle
 import shutil
 
@@ -12,6 +13,7 @@ from crowdfree import InputError, Result
 
 from support.paths import SAMPLES
 from support.runs import CHECKPOINT, OUT, StopAt, assert_same_file, contents, files, run, turnover
+from support.systems import reaction, tables
 
 
 def assert_refused(words, scenario=None, **options):
@@ -150,3 +152,27 @@ def test_results_that_are_older_truncated_or_foreign():
     for data, words in ((older, "older copy"), (older[:9000], "truncated"), (b"text", "not an HDF5 file")):
         OUT.write_bytes(data)
         assert_refused(words)
+
+
+@pytest.mark.parametrize(
+    ("shape", "equation", "change"),
+    [
+        ("sphere", "A -> B", "the curved wall mirrors moves"),
+        ("cuboid", "A + B -> B", "a catalyst can react more than once a step in A + B -> B"),
+        ("cuboid", "A -> B", None),
+    ],
+)
+def test_a_run_of_the_first_release_is_told_which_of_its_rules_have_changed(shape, equation, change):
+    distance = {"distance": 0.05} if "+" in equation else {}
+    scenario = tables({"A": 20, "B": 20}, [reaction(equation, 10, **distance)], steps=60, seed=1)
+    scenario["box"] |= {"shape": shape, "boundary": "reflecting"}
+    run(scenario, observer=StopAt(1))
+    with h5py.File(OUT, "r+") as file:
+        versions = json.loads(file["parameters"].attrs["versions"])
+        file["parameters"].attrs["versions"] = json.dumps(versions | {"crowdfree": "0.1.0"})
+    for steps, is_told in [(60, bool(change)), (80, False)]:  # and only the first time
+        run(scenario, {"simulation.steps": steps}, resume=True, observer=(observer := StopAt()))
+        told = [warning for warning in observer.warnings if "have been corrected" in warning]
+        assert [change in warning for warning in told] == [True] * is_told
+    with Result(OUT) as result:
+        assert any("have been corrected" in warning for warning in result.warnings) == bool(change)
