@@ -230,13 +230,14 @@ def test_reactions_across_a_face_keep_detailed_balance(engine, equation):
     crowded = model.medium.insertion[:, :1] < 1
     room, reactivity = np.where(crowded, [0.1, 1, 1, 1], 1), np.where(crowded, [1, 0.1], 0.1)
     medium = replace(model.medium, insertion=room, reactivity=reactivity)
-    channels = tuple(replace(channel, probability=0.03) for channel in model.channels)
+    # Each molecule has ten partners in reach, so any more would be too much turnover for one step.
+    channels = tuple(replace(channel, probability=0.008) for channel in model.channels)
     running, shares = (
         start_engine(replace(model, medium=medium, channels=channels), 1, EngineFactory(engine)),
         [],
     )
     for _ in range(220):
-        running.advance(5)
+        running.advance(15)
         shares.append(crowded[medium.zone(model.box, positions(running, "A"))].mean())
     assert running.tally.events.min() > 2000
     weights = np.diff([0, *medium.cuts[0], 1]) * room[:, 0]

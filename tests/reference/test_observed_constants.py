@@ -199,7 +199,8 @@ def test_an_exchange_has_its_equilibrium_and_its_speed(engine):
         {"equation": "C -> 0", "rate_constant": loss},
         {"equation": "0 -> A", "rate_constant": loss * density},
     ]
-    measured = equilibrium(engine, species, reactions, 0.7, count, 4000, lambda a, b, c: c / a)
+    steps = 40_000  # the total of A and C takes about 3000 to relax
+    measured = equilibrium(engine, species, reactions, 0.7, count, steps, lambda a, b, c: c / a)
     assert_agrees(*measured, forward / (back + loss / density), power=0.12)
 
 
