@@ -121,6 +121,9 @@ def _equilibrium_densities(
 
     Each kind starts with one density in all of its media. Mobile spheres that are in several media then
     spread until their chemical potential, μ/kT = ln n − ln P, is the same in all.
+
+    `physics.partition` solves the same problem faster. But a stored calibration is found again by the exact
+    densities of its probes, so these must not change in any digit.
     """
 
     def distribute(weight: Floats) -> Floats:

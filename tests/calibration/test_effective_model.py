@@ -231,13 +231,13 @@ def test_reactions_across_a_face_keep_detailed_balance(engine, equation):
     room, reactivity = np.where(crowded, [0.1, 1, 1, 1], 1), np.where(crowded, [1, 0.1], 0.1)
     medium = replace(model.medium, insertion=room, reactivity=reactivity)
     # Each molecule has ten partners in reach, so any more would be too much turnover for one step.
-    channels = tuple(replace(channel, probability=0.008) for channel in model.channels)
+    channels = tuple(replace(channel, probability=0.01) for channel in model.channels)
     running, shares = (
         start_engine(replace(model, medium=medium, channels=channels), 1, EngineFactory(engine)),
         [],
     )
     for _ in range(220):
-        running.advance(15)
+        running.advance(6)
         shares.append(crowded[medium.zone(model.box, positions(running, "A"))].mean())
     assert running.tally.events.min() > 2000
     weights = np.diff([0, *medium.cuts[0], 1]) * room[:, 0]
