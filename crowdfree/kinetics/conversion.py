@@ -40,7 +40,6 @@ from crowdfree.scenario.reactions import (
     Direction,
     Side,
     all_directions,
-    reacts_by_distance,
     side,
     symmetry_factor,
 )
@@ -309,12 +308,13 @@ class Kinetics:
     def pair_is_on_contact(self, reactants: Side) -> bool:
         """Return whether a pair reacts when it collides, and not within a distance.
 
-        That holds if either has a radius. The exception is spheres to which a calibration has given a
-        distance: they react in a shell beyond contact.
+        That holds if either has a radius. The exception is spheres with a distance beyond contact, which a
+        calibration or an exchange with two points has given them: they react in that shell.
         """
         self._require_species(reactants)
         first = self.competing[reactants][0]
-        return not reacts_by_distance(self.scenario, first.equation) and not first.table.distance
+        contact = sum(self.scenario.species[name].radius for name in reactants)
+        return contact > 0 and (first.table.distance or 0) <= contact * (1 + ROUNDING)
 
     def pair(self, reactants: Side) -> Pair:
         """Return two reactants and their competing channels in the form that `physics.encounter` takes."""

@@ -70,3 +70,12 @@ def test_fixed_enzymes_among_crowders_stay_and_are_never_blocked(engine, algorit
     assert running.tally.blocked[0] == 0
     now = np.concatenate([positions(running, "E"), positions(running, "Ep")])
     np.testing.assert_array_equal(np.sort(now, axis=0), np.sort(sites, axis=0))
+
+
+@pytest.mark.parametrize(("distance", "reverse_distance"), [(0.07, 0), (0.15, 0.15)])
+def test_spheres_that_touch_before_the_distance_of_an_exchange_react_on_contact(distance, reverse_distance):
+    species = {"A": 5, "B": 5, "C": {"radius": 0.05}, "D": {"radius": 0.05}}
+    exchange = {"equation": "A + B <-> C + D", "rate_constant": 0.01, "reverse_rate_constant": 0.01}
+    forward, back = model_of(tables(species, [exchange | {"distance": distance}], dt=1e-5)).channels
+    assert (forward.distance, back.distance) == (distance, reverse_distance)
+    assert 0 < back.probability < 1
