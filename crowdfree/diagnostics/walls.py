@@ -6,8 +6,10 @@ import numpy as np
 
 from crowdfree.errors import Problem
 from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.sites import find_sites
 from crowdfree.kinetics.walls import LEAST_OPEN_SHARE
 from crowdfree.model.tables import Model
+from crowdfree.scenario.reactions import Direction
 
 TOLERANCE = 0.03  # the relative error of a rate constant that passes without a warning
 
@@ -36,6 +38,13 @@ def reactions_at_walls(kinetics: CorrectedKinetics) -> Iterator[Problem]:
                 f"{shares.min():.0%} to {shares.max():.0%} of all directions, so their speeds differ."
             )
             yield Problem(key, fault, "Make the sites at the wall a species of their own.")
+        elif len(shares) == 1 and shares[0] < 1 - 2 * TOLERANCE and _has_random_sites(kinetics, direction):
+            fault = (
+                f"The walls cut off {1 - shares[0]:.0%} of the directions of {direction.equation}, on "
+                "average over the random places of its sites. Those inside are too fast, and those at a wall "
+                "too slow."
+            )
+            yield Problem(key, fault, "Give the sites positions, or a region that is clear of the walls.")
         elif len(direction.equation.reactants) == 2 and kinetics.reached_share(direction) < 1 - TOLERANCE:
             fault = (
                 f"The walls cut off {1 - shares.mean():.0%} of the directions of {direction.equation}, and "
@@ -43,6 +52,15 @@ def reactions_at_walls(kinetics: CorrectedKinetics) -> Iterator[Problem]:
                 "unbinding is slowed alike, which keeps the equilibrium."
             )
             yield Problem(key, fault, "Lower dt, or enlarge the distance or the radii.")
+
+
+def _has_random_sites(kinetics: CorrectedKinetics, direction: Direction) -> bool:
+    """Return whether a reactant cannot move, and can be anywhere in the cell."""
+    scenario = kinetics.scenario
+    immobile = [name for name in direction.equation.reactants if not scenario.species[name].diffusion]
+    return bool(immobile) and all(
+        find_sites(scenario, kinetics.directions, name) is None for name in immobile
+    )
 
 
 def close_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:

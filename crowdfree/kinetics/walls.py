@@ -51,11 +51,11 @@ class OpenShares:
         if not self.exist or not reactants:
             return np.ones(1)
         sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
-        # That two spheres keep a radius from the walls, and so meet at another rate, is part of the physics.
-        # A split that they can undo is left alone too, which keeps detailed balance.
+        # Spheres keep a radius from the walls. That two then meet at another rate, and that one cannot grow
+        # there, is part of the physics. A split that they can undo is left alone too, for detailed balance.
         can_be_undone = (side(direction.equation.products), side(reactants)) in self._bindings
         has_size = any(species[name].radius for name in (*reactants, *direction.equation.products))
-        is_physical = has_size and (len(reactants) == 2 or can_be_undone)
+        is_physical = has_size and (len(reactants) == 2 or len(products) < 2 or can_be_undone)
         shares = []
         for separation in separations.tolist():
             row = [(place * separation, species[name].radius) for place, name in enumerate(reactants)]

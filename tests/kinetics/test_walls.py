@@ -164,3 +164,12 @@ def test_a_burst_of_spheres_has_its_constant_between_walls():
     running = start(tables(species, reactions, dt=1e-3, boundary="reflecting", algorithm="calibrated"))
     running.advance(200_000)
     assert_agrees(running.tally.events[0], math.sqrt(4000), 4000, 0.02, power=0.1)
+
+
+@pytest.mark.parametrize(
+    ("site", "is_warned"), [({"count": 1}, True), ({"positions": [[0.5, 0.5, 0.5]]}, False)]
+)
+def test_a_site_at_a_random_place_is_warned_of_if_walls_block_much_of_its_reaction(site, is_warned):
+    species = {"G": {"diffusion": 0, "radius": 0.03, **site}, "M": {"radius": 0.03}}
+    scenario = tables(species, [{"equation": "G -> G + 3 M", "rate_constant": 5}], boundary="reflecting")
+    assert ("random places of its sites" in warned(scenario)) == is_warned

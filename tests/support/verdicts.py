@@ -45,8 +45,8 @@ def judge(case, seed, variant=None, accuracy=ACCURACY):
     """Return the verdict on a case. A `variant` of it takes the place of the oracle.
 
     A first, short sample can only acquit. A case is wrong if a second one, four times as large and with
-    other random numbers, is SIGMAS standard errors beyond the allowance. No warning excuses a difference from
-    a variant that must agree exactly, for which `accuracy` is 0.
+    other random numbers, is SIGMAS standard errors beyond the allowance. `accuracy` is 0 for a variant that
+    must agree exactly.
     """
     names, allowed = list(case.start), accuracy + (0 if variant else case.physical_effects)
     if allowed > LOOSEST:
@@ -79,9 +79,10 @@ def _wrong_or_warned(case, fault, scenarios, accuracy):
     """Run the first scenario as a user does, and see whether it warns, before or after the run."""
     with warnings.catch_warnings(record=True) as caught, suppress(crowdfree.RunError):
         warnings.simplefilter("always", crowdfree.ScenarioWarning)
-        if accuracy:
-            _run(scenarios[0], case.engine)
+        _run(scenarios[0], case.engine)
     said = [str(each.message) for each in caught if each.category is crowdfree.ScenarioWarning]
+    if not accuracy:  # a variant has its own random sites, and nothing else may set it apart
+        said = [text for text in said if "random places of its sites" in text]
     if relevant := [text for text in said if _is_relevant(text, case)]:
         return Verdict("warned", f"{fault}; {relevant[0]}")
     return Verdict("WRONG", f"{fault}\n" + "\n# The variant:\n".join(map(tomli_w.dumps, scenarios)))
