@@ -25,6 +25,7 @@ from crowdfree.start.scatter import local_densities, push_apart, scatter
 
 MAX_DROPS = 1000  # the attempts of each point to land in free space
 ROUNDS = 6  # in which short moves and jumps take turns
+LEAST_GIVEN_FRACTION = 0.005  # the volume fraction of spheres at given positions from which others jump
 JUMPS = 10  # that each roaming particle tries in a round
 
 
@@ -127,16 +128,24 @@ def _pack(
         )
     # Pushing leaves too many spheres in contact. The denser the fluid, the longer it remembers that.
     sweeps = int(20 + 600 * (min(fraction, 0.5) / 0.5) ** 4)
-    if not shares:
+    roams = shares.roams if shares else _roams_among_given(fluid)
+    if not roams.any():
         _mix(fluid, kind, position, sweeps, seed, make_engine)
         return position
     # A jump is a move about as long as the starting region. It is tested like any other, and so leads to the
     # exact equilibrium between distant zones, whatever the error of the theory behind `shares`.
-    jumping = _with_steps(fluid, shares.roams * (kinds.start_high - kinds.start_low).max(axis=1) / 2)
+    jumping = _with_steps(fluid, roams * (kinds.start_high - kinds.start_low).max(axis=1) / 2)
     for _ in range(ROUNDS):
         _mix(fluid, kind, position, math.ceil(sweeps / ROUNDS), seed.spawn(1)[0], make_engine)
         _mix(jumping, kind, position, JUMPS, seed.spawn(1)[0], make_engine)
     return position
+
+
+def _roams_among_given(fluid: Model) -> Bools:
+    """Return which kinds must jump, because spheres at given positions may be spread unevenly."""
+    kinds, given = fluid.kinds, list(fluid.kinds.start_at)
+    filled = crowding.volume_fraction(kinds.start_count[given] / fluid.box.volume, kinds.radius[given])
+    return (kinds.step > 0) & (kinds.start_count > 0) & (filled > LEAST_GIVEN_FRACTION)
 
 
 def _mix(

@@ -174,3 +174,13 @@ def test_theory_converges_for_sizes_that_differ_twentyfold():
     density = settled / volumes[:, None]
     potential = np.log(density[:, :3]) + [excess_potentials(each, radius)[:3] for each in density]
     assert np.ptp(potential, axis=0).max() < 1e-3
+
+
+def test_spheres_start_in_the_room_that_crowders_at_given_positions_leave():
+    """The crowders are a lattice in one half of a long box, so far apart that their shells do not overlap."""
+    lattice = (np.argwhere(np.ones((40, 8, 8))) + 0.5) / 8
+    obstacles = {"radius": 0.05, "diffusion": 0, "positions": lattice.tolist()}
+    species = {"A": {"count": 4000, "radius": 0.01}}
+    running = start(tables(species, [], [obstacles], size=[10, 1, 1], algorithm="cichocki-hinsen"))
+    room = 1 - 512 * volume(0.06)
+    assert_fraction(between(running, "A", 0, 5), 4000, room / (1 + room), power=0.1)
