@@ -48,6 +48,7 @@ REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
 # The checks of the corrections to the probabilities of an endless solution.
 CORRECTION_CHECKS = [
     walls.reactions_at_walls,
+    walls.trapped_complexes,
     walls.close_sites,
     born_together.newborn_pairs,
 ]

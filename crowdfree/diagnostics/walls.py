@@ -9,9 +9,11 @@ from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.kinetics.walls import LEAST_OPEN_SHARE
 from crowdfree.model.tables import Model
+from crowdfree.scenario.amounts import domain_of, step_count
 from crowdfree.scenario.reactions import Direction
 
 TOLERANCE = 0.03  # the relative error of a rate constant that passes without a warning
+TRAPPING = 0.025  # the layer σ²/8R deep in which no chord of length σ fits, times the pairs that it holds
 
 
 def reactions_at_walls(kinetics: CorrectedKinetics) -> Iterator[Problem]:
@@ -55,12 +57,46 @@ def reactions_at_walls(kinetics: CorrectedKinetics) -> Iterator[Problem]:
 
 
 def _has_random_sites(kinetics: CorrectedKinetics, direction: Direction) -> bool:
-    """Return whether a reactant cannot move, and can be anywhere in the cell."""
+    """Return whether a reactant keeps for good the place that it is given at random."""
+    scenario, directions = kinetics.scenario, kinetics.directions
+    immobile = {name for name, species in scenario.species.items() if not species.diffusion}
+    made_anywhere = {
+        name
+        for each in directions
+        if immobile.isdisjoint(each.equation.reactants)
+        for name in each.equation.products
+    }
+    sites = immobile.intersection(direction.equation.reactants) - made_anywhere
+    return bool(sites) and all(find_sites(scenario, directions, name) is None for name in sites)
+
+
+def trapped_complexes(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn if two mobile points make an immobile complex, over TOLERANCE of which a wall will keep for good.
+
+    They can bind where a curved wall or a corner leaves no room to put them back σ apart. That befalls
+    roughly TRAPPING (σ/R)³ of the complexes, with R the radius of the cell or the side of a box.
+    """
     scenario = kinetics.scenario
-    immobile = [name for name in direction.equation.reactants if not scenario.species[name].diffusion]
-    return bool(immobile) and all(
-        find_sites(scenario, kinetics.directions, name) is None for name in immobile
+    box, species = domain_of(scenario.box), scenario.species
+    if box.periodic.any():
+        return
+    width, duration = (
+        box.size.min() / (2 if box.rounded else 1),
+        step_count(scenario.simulation) * kinetics.dt,
     )
+    for split, stated in zip(kinetics.directions, kinetics.born_together.physical.directions, strict=True):
+        reactants, products = split.equation.reactants, split.equation.products
+        if len(reactants) != 1 or species[reactants[0]].diffusion or not kinetics.reverse_reactions(split):
+            continue
+        if all(species[name].diffusion and not species[name].radius for name in products):
+            trapped = TRAPPING * (kinetics.gap(split) / width) ** 3 * split.rate * duration
+            if trapped > TOLERANCE:
+                fault = (
+                    f"{reactants[0]} cannot move, and can form so near a wall that {split.equation} finds no "
+                    f"room. By the end, roughly {min(trapped, 1):.0%} of it is stuck there."
+                )
+                remedy = "Give it a diffusion coefficient, or shorten the reaction distance or the run."
+                yield Problem(f"{stated.path}.equation", fault, remedy)
 
 
 def close_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:

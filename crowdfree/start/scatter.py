@@ -13,6 +13,7 @@ INFLATION = 1.03  # pushing slightly larger spheres apart frees the real ones in
 SKIN = 0.3  # of a radius: how far a sphere may drift before its neighbours are listed again
 MAX_PUSHES = 3000  # the iterations after which the spheres count as jammed
 PATIENCE = 300  # pushes without progress that show a jam
+MOST_WEDGED = 0.1  # the largest share of the spheres that can be stuck without the whole being jammed
 
 
 def local_densities(box: Domain, kinds: Kinds) -> Floats:
@@ -85,7 +86,8 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
     """Move overlapping spheres apart, in place, and return whether that succeeded before they jammed.
 
     It is a descent with momentum on the sum of the squared overlaps of slightly inflated spheres. The smaller
-    of two gives way more. Particles whose positions are given stay there.
+    of two gives way more. Particles whose positions are given stay there. A few that get wedged between those
+    and a wall are dropped somewhere else.
     """
     box, count = model.box, len(kind)
     radius, low, high = model.kinds.radius[kind], model.kinds.low[kind], model.kinds.high[kind]
@@ -113,7 +115,13 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
         if (energy := depth @ depth) < 0.98 * least_energy:
             least_energy, last_progress = energy, push
         elif push - last_progress > PATIENCE:
-            break
+            wedged = np.setdiff1d([a, b], np.flatnonzero(given))
+            if not given.any() or len(wedged) > MOST_WEDGED * count + 2:
+                break
+            for index in wedged:
+                position[index] = box.uniform(rng, low[index], high[index], radius[index], 1)[0]
+            least_energy = np.inf
+            continue
 
         # The jitter parts spheres at the same point, and rows of them jammed between two walls.
         apart += 0.02 * depth[:, None] * random_directions(rng, len(near))

@@ -173,3 +173,12 @@ def test_a_site_at_a_random_place_is_warned_of_if_walls_block_much_of_its_reacti
     species = {"G": {"diffusion": 0, "radius": 0.03, **site}, "M": {"radius": 0.03}}
     scenario = tables(species, [{"equation": "G -> G + 3 M", "rate_constant": 5}], boundary="reflecting")
     assert ("random places of its sites" in warned(scenario)) == is_warned
+
+
+@pytest.mark.parametrize(("diffusion", "is_warned"), [(0, True), (0.1, False)])
+def test_complexes_that_a_curved_wall_traps_are_warned_of(diffusion, is_warned):
+    species = {"A": {"diffusion": 1, "count": 20}, "B": {"diffusion": diffusion, "count": 20}}
+    dimers = {"equation": "A + A <-> B", "rate_constant": 0.1, "reverse_rate_constant": 4, "distance": 0.1}
+    scenario = tables(species, [dimers], dt=1e-3, steps=10**6, boundary="reflecting")
+    scenario["box"]["shape"] = "sphere"
+    assert ("is stuck there" in warned(scenario)) == is_warned

@@ -162,3 +162,15 @@ def test_particles_start_where_given_and_the_others_make_way(engine, algorithm, 
     assert np.all(positions(running, "A") != given["A"])
     if algorithm == "cichocki-hinsen":
         assert positions(running, "crowders.1").tolist() == [[0.5, 0.5, 0.2]]
+
+
+def test_spheres_that_get_wedged_behind_given_ones_are_dropped_elsewhere():
+    """The given spheres make a grating so near a wall that no other fits behind it, or through it."""
+    grating = [[0.07, (y + 0.5) / 10, (z + 0.5) / 10] for y in range(10) for z in range(10)]
+    species = {
+        "A": {"count": 60, "radius": 0.04},
+        "B": {"diffusion": 0, "radius": 0.04, "positions": grating},
+    }
+    running = start(tables(species, [], boundary="reflecting"))
+    assert_legal(running)
+    assert positions(running, "A")[:, 0].min() > 0.07
