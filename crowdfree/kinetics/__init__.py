@@ -19,18 +19,19 @@ These words are used throughout:
 
 Modules:
 
-products      Where a reaction puts its products.
-conversion    `Kinetics`, which converts between rate constants and probabilities in an endless solution.
-continuum     The same in the continuum limit, where the calibrated algorithm starts.
-sites         Where immobile molecules are.
-walls         How much of a reaction the walls cut off.
-born_together  What becomes of two products that can react with each other.
-corrected     The probabilities that a run uses, with the corrections of the last two.
-coupling      A limit on the number of reactions whose rate constants must be solved together.
-reachability  Checks that a time step can realise every rate and rate constant.
-timestep      The step that dt = "auto" stands for.
-
+products        Where a reaction puts its products.
+relations       Which reactions compete, undo each other, or follow on from each other.
+distances       The distances at which pairs react and products are born.
+conversion      `Kinetics`, which converts between rate constants and probabilities in an endless solution.
+continuum       The same in the continuum limit, where the calibrated algorithm starts.
+sites           Where immobile molecules are.
+walls           How much of a reaction the walls cut off.
+born_together   What becomes of two products that can react with each other.
+corrected       The probabilities that a run uses, with the corrections of the last two.
+coupling        A limit on the number of reactions whose rate constants must be solved together.
+reachability    Checks that a time step can realise every rate and rate constant.
 rate_equations  The mass-action equations of a scenario, and the error that a finite step makes in them.
 forecast        Their solution over a run: its peak turnover, and how far the errors of its steps add up.
 local_turnover  The turnover among partners that start in a part of the box.
+timestep        The step that dt = "auto" stands for.
 """

@@ -22,74 +22,46 @@ each pair once, so for A + A its constants are twice the mass-action ones: that 
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from functools import cache, cached_property, partial
-from itertools import combinations
+from functools import cache, partial
 
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.kinetics.products import ProductPlace, place_products
+from crowdfree.kinetics.distances import WELL_MIXED_SHARE, Distances
 from crowdfree.kinetics.sites import find_sites, overlapping_sites
-from crowdfree.physics.encounter import FINE_STEP, SHORTEST_STEP, Encounter, Pair, distance_for, encounter
-from crowdfree.scenario.amounts import is_finite_size, region_volume
+from crowdfree.physics.encounter import FINE_STEP, SHORTEST_STEP, Encounter, encounter
+from crowdfree.scenario.amounts import region_volume
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
-    ROUNDING,
     Direction,
     Side,
-    all_directions,
     side,
     symmetry_factor,
 )
 from crowdfree.scenario.schema import Scenario
 
-# A reaction distance that is not given is chosen so that a trial succeeds with this probability.
-EXCHANGE_MARGIN = 1.5  # an exchange's chosen distance is at least this multiple of its diffusion limit's
-CHOSEN_PROBABILITY = 0.5
-# A pair is taken as well mixed by choosing this multiple of k/4πD as its distance. Diffusion then costs it 1%
-# of kₐ, and about 1% of the pairs that are born together react before they part.
-WELL_MIXED_DISTANCE = 120
-WELL_MIXED_SHARE = 0.99  # k/kₐ at that distance
-WIDEST_WELL_MIXED = 0.1  # of the shortest side of the box: the limit on that distance
-PERFECT_SINK = (
-    0.99  # a step that gives this share of the diffusion limit is enough for any intrinsic constant
-)
+PERFECT_SINK = 0.99  # this share of the diffusion limit is enough for any intrinsic constant
 LONGEST_GROWTH = 5.0  # the largest rΔt for which growth is made exact
 SEPARATIONS = 8  # in the sample of the separations at which a pair reacts
 
 
-class Kinetics:
+class Kinetics(Distances):
     """A scenario's reactions at one time step, in dilute solution and without crowders.
-
-    The methods take one of `directions`, or a `Side` that is a key of `competing`:
 
     - `probability`, `repeats`, `distance` and `products` give what an engine needs to carry out a reaction.
     - `observed_constant`, `intrinsic_constant` and `dissociation_constants` go back to rate constants.
     - The others describe pairs and their rebinding, for checks, warnings and calibration.
 
-    `competing` maps each set of reactants to its channels. A pair is solved when it is first needed, and the
-    solution is kept. A rate constant that is out of reach gets the largest probability without an error;
-    `reachability` reports it.
+    A pair is solved when it is first needed, and the solution is kept. A rate constant that is out of reach
+    gets the largest probability without an error; `reachability` reports it.
 
     The scenario may still be under validation. A method raises `ReportedError` if it needs an invalid value,
     an unknown species or a missing distance, or the rate constant of a pair that hardly moves.
     """
 
     def __init__(self, scenario: Scenario, dt: float) -> None:
-        self.scenario, self.dt = scenario, dt
-        self.directions = all_directions(scenario)
-        self.competing: dict[Side, list[Direction]] = {}
-        self._by_sides: dict[tuple[Side, Side], list[Direction]] = defaultdict(list)
-        for direction in self.directions:
-            reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-            self.competing.setdefault(reactants, []).append(direction)
-            self._by_sides[reactants, products].append(direction)
+        super().__init__(scenario, dt)
         self._solutions: dict[tuple[Side, bool], Floats] = {}
-        # Building a pair takes a time that is quadratic in the number of its channels.
-        self.pair = cache(self.pair)  # type: ignore[method-assign]
-        self.distance = cache(self.distance)  # type: ignore[method-assign]
         self.net_growth_rate = cache(self._net_growth_rate)
 
     def probability(self, direction: Direction) -> float:
@@ -127,46 +99,6 @@ class Kinetics:
         is_first_order = len(direction.equation.reactants) == 1 and direction.has_constant
         return is_first_order and not direction.depletes and not self._is_finite_size
 
-    def distance(self, direction: Direction) -> float:
-        """Return the distance ρ within which two points react, whether given or chosen.
-
-        It is 0 for a reaction on contact, and for one with fewer than two reactants.
-        """
-        reactants = side(direction.equation.reactants)
-        if len(reactants) < 2 or self.pair_is_on_contact(reactants):
-            return 0.0
-        return direction.table.distance or self._choose_distance(reactants)
-
-    def products(self, direction: Direction) -> list[ProductPlace]:
-        """Return where the reaction puts each of its products."""
-        self._require_species(direction.equation.reactants + direction.equation.products)
-        return place_products(self.scenario, direction, self.spacing(direction))
-
-    def spacing(self, direction: Direction) -> float:
-        """Return the distance σ between the products of a split, unless they are too large for it.
-
-        It is the `unbinding_distance` if that is given. Otherwise it is the reaction distance of the reverse
-        reaction, or else the longest that is given for a reaction between the products, or else 0.
-        """
-        if not 0 < len(direction.equation.reactants) < len(direction.equation.products):
-            return 0.0
-        if reverses := self.reverse_reactions(direction):
-            reach = max(map(self.distance, reverses))
-        else:
-            sequels = [c for pair in self.reacting_products(direction) for c in self.competing[pair]]
-            reach = max((channel.table.distance or 0.0 for channel in sequels), default=0.0)
-        spacing = direction.table.unbinding_distance
-        if spacing is None or math.isclose(spacing, reach):
-            # Start just out of reach, or rounding would decide whether a pair that has not moved reacts.
-            spacing = reach * (1 + ROUNDING)
-        return spacing
-
-    def gap(self, direction: Direction) -> float:
-        """Return the distance σ at which the two products of a split are born."""
-        self._require_species(direction.equation.products)
-        contact = sum(self.scenario.species[name].radius for name in direction.equation.products)
-        return max(self.spacing(direction), contact * (1 + ROUNDING))
-
     def separations(self, direction: Direction) -> Floats:
         """Return a sample of how far apart a reaction's reactants are when it happens. It is 0 for one."""
         reactants = side(direction.equation.reactants)
@@ -179,37 +111,12 @@ class Kinetics:
         """Return the solver of a pair, and the probabilities of its channels."""
         return self._encounter(reactants), self._probabilities(reactants)
 
-    def reacting_products(self, direction: Direction) -> list[Side]:
-        """Return the pairs among a reaction's products that have reactions of their own."""
-        pairs = dict.fromkeys(combinations(side(direction.equation.products), 2))
-        return [pair for pair in pairs if pair in self.competing]
-
-    def sequels(self, direction: Direction, pair: Side) -> list[Direction]:
-        """Return the reactions that a pair of products can go on to, other than undoing `direction`."""
-        reverses = self.reverse_reactions(direction)
-        return [channel for channel in self.competing[pair] if channel.rate and channel not in reverses]
-
-    def undoing(self, direction: Direction) -> list[Direction]:
-        """Return the reactions, of any order and with a speed above 0, that undo `direction`."""
-        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-        return [back for back in self._by_sides.get((products, reactants), []) if back.rate]
-
-    def reverse_reactions(self, direction: Direction) -> list[Direction]:
-        """Return the bimolecular reactions that undo `direction`, from any [[reactions]] table."""
-        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-        if len(products) != 2 or products == reactants:
-            return []
-        return self._by_sides.get((products, reactants), [])
-
     def escape(self, direction: Direction) -> float:
         """Return the probability g(σ) that the products of a reversible split part for good.
 
         It is 1 for every other reaction.
         """
         return self.parting(direction) if self._is_reversible_split(direction) else 1.0
-
-    def _is_reversible_split(self, direction: Direction) -> bool:
-        return len(direction.equation.reactants) == 1 and bool(self.reverse_reactions(direction))
 
     def parting(self, direction: Direction, gap: float | None = None) -> float:
         """Return the probability that the two products part without reacting with each other.
@@ -305,25 +212,6 @@ class Kinetics:
         constant = constants[self.index(direction)]
         return bool(constant < self._target_constant(direction, continuum) * (1 - 1e-4))
 
-    def pair_is_on_contact(self, reactants: Side) -> bool:
-        """Return whether a pair reacts when it collides, and not within a distance.
-
-        That holds if either has a radius. The exception is spheres with a distance beyond contact, which a
-        calibration or an exchange with two points has given them: they react in that shell.
-        """
-        self._require_species(reactants)
-        first = self.competing[reactants][0]
-        contact = sum(self.scenario.species[name].radius for name in reactants)
-        return contact > 0 and (first.table.distance or 0) <= contact * (1 + ROUNDING)
-
-    def pair(self, reactants: Side) -> Pair:
-        """Return two reactants and their competing channels in the form that `physics.encounter` takes."""
-        channels, on_contact = self.competing[reactants], self.pair_is_on_contact(reactants)
-        first, second = (self.scenario.species[name] for name in reactants)
-        core, diffusion = first.radius + second.radius, (first.diffusion, second.diffusion)
-        distances = tuple(core if on_contact else self.distance(channel) for channel in channels)
-        return Pair(diffusion, on_contact, distances, tuple(channel.depletes for channel in channels), core)
-
     def lost_to_shared_reach(self, reactants: Side) -> float:
         """Return the share of a pair's events that is lost because the reaches of its sites overlap.
 
@@ -356,29 +244,6 @@ class Kinetics:
         pair = side(names)
         return len(pair) == 2 and pair in self.competing and all(map(self.is_mobile, self.linked_pairs(pair)))
 
-    def _require_species(self, names: Side | list[str]) -> None:
-        """Abandon the current check if a species is unknown, which `checks.chemistry` reports."""
-        if not self.scenario.species.keys() >= set(names):
-            raise ReportedError("species")
-
-    def index(self, direction: Direction) -> int:
-        """Return the place of `direction` in `competing`, and so in every array over a pair's channels."""
-        return self.competing[side(direction.equation.reactants)].index(direction)
-
-    @cached_property
-    def _is_finite_size(self) -> bool:
-        return is_finite_size(self.scenario)
-
-    @cached_property
-    def produced_species(self) -> set[str]:
-        """The species that are made from something other than one molecule of themselves."""
-        return {
-            name
-            for direction in self.directions
-            for name in Counter(direction.equation.products) - Counter(direction.kept)
-            if direction.equation.reactants != (name,) or self.reverse_reactions(direction)
-        }
-
     def _net_growth_rate(self, reactant: Side) -> float:
         """Return r = Σ k × (net change), over the first-order channels of a species that no other makes.
 
@@ -395,121 +260,6 @@ class Kinetics:
             if rate * self.dt > LONGEST_GROWTH or one_trial * math.expm1(rate * self.dt) / rate > 1:
                 return 0.0
         return rate
-
-    def linked_pairs(self, reactants: Side) -> list[Side]:
-        """Return a pair and all pairs that exchanges such as A + B ⇌ C + D link it to, directly or not."""
-        linked = [reactants]
-        for pair in linked:  # the list grows as further pairs are found
-            for channel in self.competing[pair]:
-                products = side(channel.equation.products)
-                if self.reverse_reactions(channel) and products not in linked:
-                    linked.append(products)
-        return linked
-
-    def is_taken_as_well_mixed(self, reactants: Side) -> bool:
-        """Return whether two points get a distance so long that diffusion hardly limits their reactions.
-
-        That is done where the result would otherwise hang on a distance that the scenario does not give: if a
-        constant is intrinsic, or if the two are born together at no given distance and can go on to a sequel.
-        """
-        if self.has_given_size(reactants):
-            return False
-        linked = self._linked_points(reactants)
-        return any(channel.is_intrinsic for pair in linked for channel in self.competing[pair]) or any(
-            self.sequels(direction, pair) and not self.is_born_apart(direction, pair)
-            for pair in linked
-            for direction in self._makers[pair]
-        )
-
-    def has_given_size(self, reactants: Side) -> bool:
-        """Return whether the scenario says at what distance a pair reacts, by radii or by a `distance`."""
-        return self.pair_is_on_contact(reactants) or any(
-            channel.table.distance
-            for pair in self.linked_pairs(reactants)
-            for channel in self.competing[pair]
-        )
-
-    def is_born_apart(self, direction: Direction, pair: Side) -> bool:
-        """Return whether a split puts two points at a given distance σ that their constants allow.
-
-        Diffusion cannot bring them together from σ faster than 4πDσ, so σ must be over k/4πD.
-        """
-        is_split = len(direction.equation.reactants) == 1 and len(direction.equation.products) == 2
-        gap = direction.table.unbinding_distance
-        return bool(is_split and gap and gap > self._well_mixed_distance(pair) / WELL_MIXED_DISTANCE)
-
-    @cached_property
-    def _makers(self) -> dict[Side, list[Direction]]:
-        """For each pair, the reactions that leave its two molecules side by side."""
-        makers: dict[Side, list[Direction]] = defaultdict(list)
-        for direction in self.directions:
-            for pair in self.reacting_products(direction) if direction.equation.reactants else []:
-                makers[pair] += [direction] if direction.rate else []
-        return makers
-
-    def _linked_points(self, reactants: Side) -> list[Side]:
-        return [pair for pair in self.linked_pairs(reactants) if not self.pair_is_on_contact(pair)]
-
-    def _choose_distance(self, reactants: Side, scale: float = 1.0) -> float:
-        """Return the reaction distance of two points whose table gives none.
-
-        Competing and linked reactions share one distance. If any of them gives one, it is the largest given.
-        Otherwise it is the largest that any of the pairs needs to reach `scale` times its constant at
-        `CHOSEN_PROBABILITY`, or to be taken as well mixed if that is called for and the box is wide enough.
-        """
-        linked = self._linked_points(reactants)
-        tables = [channel.table for pair in linked for channel in self.competing[pair]]
-        if given := [table.distance for table in tables if table.distance]:
-            return max(given)
-        distance, dt = 0.0, self._dt_for_chosen_distance()
-        for constant, diffusion in self._demands(linked):
-            distance = max(distance, distance_for(scale * constant, diffusion, dt, CHOSEN_PROBABILITY))
-            if len(linked) > 1:  # both ways of an exchange near the diffusion limit would undo all events
-                distance = max(distance, EXCHANGE_MARGIN * constant / (4 * math.pi * diffusion))
-        if self.is_taken_as_well_mixed(reactants):
-            distance = max(distance, min(self._well_mixed_distance(reactants), self._widest_well_mixed))
-        # If no pair both moves and reacts, any short distance serves.
-        distance = distance or 1e-6 * min(self.scenario.box.size)
-        return float(f"{1.005 * distance:.3g}")  # three digits, never rounded down
-
-    def _demands(self, linked: list[Side]) -> Iterator[tuple[float, float]]:
-        """Yield the total constant and the diffusion coefficient of each pair that both reacts and moves."""
-        for pair in linked:
-            channels = self.competing[pair]
-            if not all(channel.has_constant for channel in channels):
-                raise ReportedError("distance")
-            diffusion = sum(self.scenario.species[name].diffusion for name in pair)
-            # An exchange aims at twice its constant, because some of its events are undone at once.
-            constant = symmetry_factor(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
-            if constant and diffusion:
-                yield constant, diffusion
-
-    def _well_mixed_distance(self, reactants: Side) -> float:
-        demands = self._demands(self._linked_points(reactants))
-        return max(
-            (WELL_MIXED_DISTANCE * k / (4 * math.pi * diffusion) for k, diffusion in demands), default=0
-        )
-
-    @property
-    def _widest_well_mixed(self) -> float:
-        return WIDEST_WELL_MIXED * min(self.scenario.box.size)
-
-    def _is_intrinsic(self, direction: Direction) -> bool:
-        """Return whether a constant is realised as an intrinsic one, at the pair's reaction distance.
-
-        An intrinsic constant without a distance stands for a well-mixed pair. If the cell is too small for
-        the distance that this takes, the constant is realised as the observed one that it would have given.
-        """
-        if not direction.is_intrinsic:
-            return False
-        reactants = side(direction.equation.reactants)
-        if self.pair_is_on_contact(reactants) or not self.is_taken_as_well_mixed(reactants):
-            return True
-        return self._well_mixed_distance(reactants) <= self._widest_well_mixed
-
-    def _dt_for_chosen_distance(self) -> float:
-        """Return the time step at which a chosen distance must give the rate constant."""
-        return self.dt
 
     def _encounter(self, reactants: Side, continuum: bool = False) -> Encounter:
         """Return the solver of a pair at this step or, with `continuum`, at one that stands for Δt → 0."""

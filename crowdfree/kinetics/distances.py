@@ -1,0 +1,184 @@
+"""The distances at which pairs react and products are born, whether a scenario gives them or not.
+
+The symbols are those of `conversion`.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+from crowdfree.kinetics.products import ProductPlace, place_products
+from crowdfree.kinetics.relations import Relations
+from crowdfree.physics.encounter import Pair, distance_for
+from crowdfree.scenario.partial import ReportedError
+from crowdfree.scenario.reactions import (
+    ROUNDING,
+    Direction,
+    Side,
+    side,
+    symmetry_factor,
+)
+from crowdfree.scenario.schema import Scenario
+
+CHOSEN_PROBABILITY = 0.5  # a distance that is not given is chosen so that a trial succeeds this often
+EXCHANGE_MARGIN = 1.5  # an exchange's chosen distance is at least this multiple of its diffusion limit's
+# A pair is taken as well mixed by choosing this multiple of k/4πD as its distance. Diffusion then costs it 1%
+# of kₐ, and about 1% of the pairs that are born together react before they part.
+WELL_MIXED_DISTANCE = 120
+WELL_MIXED_SHARE = 0.99  # k/kₐ at that distance
+WIDEST_WELL_MIXED = 0.1  # of the shortest side of the box: the limit on that distance
+
+
+class Distances(Relations):
+    """The geometry of a scenario's reactions at one time step, on which a chosen distance depends."""
+
+    def __init__(self, scenario: Scenario, dt: float) -> None:
+        super().__init__(scenario)
+        self.dt = dt
+        # Building a pair takes a time that is quadratic in the number of its channels.
+        self.pair = cache(self.pair)  # type: ignore[method-assign]
+        self.distance = cache(self.distance)  # type: ignore[method-assign]
+
+    def distance(self, direction: Direction) -> float:
+        """Return the distance ρ within which two points react, whether given or chosen.
+
+        It is 0 for a reaction on contact, and for one with fewer than two reactants.
+        """
+        reactants = side(direction.equation.reactants)
+        if len(reactants) < 2 or self.pair_is_on_contact(reactants):
+            return 0.0
+        return direction.table.distance or self._choose_distance(reactants)
+
+    def products(self, direction: Direction) -> list[ProductPlace]:
+        """Return where the reaction puts each of its products."""
+        self._require_species(direction.equation.reactants + direction.equation.products)
+        return place_products(self.scenario, direction, self.spacing(direction))
+
+    def spacing(self, direction: Direction) -> float:
+        """Return the distance σ between the products of a split, unless they are too large for it.
+
+        It is the `unbinding_distance` if that is given. Otherwise it is the reaction distance of the reverse
+        reaction, or else the longest that is given for a reaction between the products, or else 0.
+        """
+        if not 0 < len(direction.equation.reactants) < len(direction.equation.products):
+            return 0.0
+        if reverses := self.reverse_reactions(direction):
+            reach = max(map(self.distance, reverses))
+        else:
+            sequels = [c for pair in self.reacting_products(direction) for c in self.competing[pair]]
+            reach = max((channel.table.distance or 0.0 for channel in sequels), default=0.0)
+        spacing = direction.table.unbinding_distance
+        if spacing is None or math.isclose(spacing, reach):
+            # Start just out of reach, or rounding would decide whether a pair that has not moved reacts.
+            spacing = reach * (1 + ROUNDING)
+        return spacing
+
+    def gap(self, direction: Direction) -> float:
+        """Return the distance σ at which the two products of a split are born."""
+        self._require_species(direction.equation.products)
+        contact = sum(self.scenario.species[name].radius for name in direction.equation.products)
+        return max(self.spacing(direction), contact * (1 + ROUNDING))
+
+    def pair(self, reactants: Side) -> Pair:
+        """Return two reactants and their competing channels in the form that `physics.encounter` takes."""
+        channels, on_contact = self.competing[reactants], self.pair_is_on_contact(reactants)
+        first, second = (self.scenario.species[name] for name in reactants)
+        core, diffusion = first.radius + second.radius, (first.diffusion, second.diffusion)
+        distances = tuple(core if on_contact else self.distance(channel) for channel in channels)
+        return Pair(diffusion, on_contact, distances, tuple(channel.depletes for channel in channels), core)
+
+    def is_taken_as_well_mixed(self, reactants: Side) -> bool:
+        """Return whether two points get a distance so long that diffusion hardly limits their reactions.
+
+        That is done where the result would otherwise hang on a distance that the scenario does not give: if a
+        constant is intrinsic, or if the two are born together at no given distance and can go on to a sequel.
+        """
+        if self.has_given_size(reactants):
+            return False
+        linked = self._linked_points(reactants)
+        return any(channel.is_intrinsic for pair in linked for channel in self.competing[pair]) or any(
+            self.sequels(direction, pair) and not self.is_born_apart(direction, pair)
+            for pair in linked
+            for direction in self._makers[pair]
+        )
+
+    def has_given_size(self, reactants: Side) -> bool:
+        """Return whether the scenario says at what distance a pair reacts, by radii or by a `distance`."""
+        return self.pair_is_on_contact(reactants) or any(
+            channel.table.distance
+            for pair in self.linked_pairs(reactants)
+            for channel in self.competing[pair]
+        )
+
+    def is_born_apart(self, direction: Direction, pair: Side) -> bool:
+        """Return whether a split puts two points at a given distance σ that their constants allow.
+
+        Diffusion cannot bring them together from σ faster than 4πDσ, so σ must be over k/4πD.
+        """
+        is_split = len(direction.equation.reactants) == 1 and len(direction.equation.products) == 2
+        gap = direction.table.unbinding_distance
+        return bool(is_split and gap and gap > self._well_mixed_distance(pair) / WELL_MIXED_DISTANCE)
+
+    def _linked_points(self, reactants: Side) -> list[Side]:
+        return [pair for pair in self.linked_pairs(reactants) if not self.pair_is_on_contact(pair)]
+
+    def _choose_distance(self, reactants: Side, scale: float = 1.0) -> float:
+        """Return the reaction distance of two points whose table gives none.
+
+        Competing and linked reactions share one distance. If any of them gives one, it is the largest given.
+        Otherwise it is the largest that any of the pairs needs to reach `scale` times its constant at
+        `CHOSEN_PROBABILITY`, or to be taken as well mixed if that is called for and the box is wide enough.
+        """
+        linked = self._linked_points(reactants)
+        tables = [channel.table for pair in linked for channel in self.competing[pair]]
+        if given := [table.distance for table in tables if table.distance]:
+            return max(given)
+        distance, dt = 0.0, self._dt_for_chosen_distance()
+        for constant, diffusion in self._demands(linked):
+            distance = max(distance, distance_for(scale * constant, diffusion, dt, CHOSEN_PROBABILITY))
+            if len(linked) > 1:  # both ways of an exchange near the diffusion limit would undo all events
+                distance = max(distance, EXCHANGE_MARGIN * constant / (4 * math.pi * diffusion))
+        if self.is_taken_as_well_mixed(reactants):
+            distance = max(distance, min(self._well_mixed_distance(reactants), self._widest_well_mixed))
+        # If no pair both moves and reacts, any short distance serves.
+        distance = distance or 1e-6 * min(self.scenario.box.size)
+        return float(f"{1.005 * distance:.3g}")  # three digits, never rounded down
+
+    def _demands(self, linked: list[Side]) -> Iterator[tuple[float, float]]:
+        """Yield the total constant and the diffusion coefficient of each pair that both reacts and moves."""
+        for pair in linked:
+            channels = self.competing[pair]
+            if not all(channel.has_constant for channel in channels):
+                raise ReportedError("distance")
+            diffusion = sum(self.scenario.species[name].diffusion for name in pair)
+            # An exchange aims at twice its constant, because some of its events are undone at once.
+            constant = symmetry_factor(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
+            if constant and diffusion:
+                yield constant, diffusion
+
+    def _well_mixed_distance(self, reactants: Side) -> float:
+        demands = self._demands(self._linked_points(reactants))
+        return max(
+            (WELL_MIXED_DISTANCE * k / (4 * math.pi * diffusion) for k, diffusion in demands), default=0
+        )
+
+    @property
+    def _widest_well_mixed(self) -> float:
+        return WIDEST_WELL_MIXED * min(self.scenario.box.size)
+
+    def _is_intrinsic(self, direction: Direction) -> bool:
+        """Return whether a constant is realised as an intrinsic one, at the pair's reaction distance.
+
+        An intrinsic constant without a distance stands for a well-mixed pair. If the cell is too small for
+        the distance that this takes, the constant is realised as the observed one that it would have given.
+        """
+        if not direction.is_intrinsic:
+            return False
+        reactants = side(direction.equation.reactants)
+        if self.pair_is_on_contact(reactants) or not self.is_taken_as_well_mixed(reactants):
+            return True
+        return self._well_mixed_distance(reactants) <= self._widest_well_mixed
+
+    def _dt_for_chosen_distance(self) -> float:
+        """Return the time step at which a chosen distance must give the rate constant."""
+        return self.dt

@@ -1,0 +1,112 @@
+"""How the reactions of a scenario bear on each other: which compete, undo, or follow on from which."""
+
+from collections import Counter, defaultdict
+from functools import cached_property
+from itertools import combinations
+
+from crowdfree.scenario.amounts import is_finite_size
+from crowdfree.scenario.partial import ReportedError
+from crowdfree.scenario.reactions import (
+    ROUNDING,
+    Direction,
+    Side,
+    all_directions,
+    side,
+)
+from crowdfree.scenario.schema import Scenario
+
+
+class Relations:
+    """A scenario's reactions, and what follows from their equations alone.
+
+    `competing` maps each set of reactants to its channels. The methods take one of `directions`, or a `Side`
+    that is a key of `competing`.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.directions = all_directions(scenario)
+        self.competing: dict[Side, list[Direction]] = {}
+        self._by_sides: dict[tuple[Side, Side], list[Direction]] = defaultdict(list)
+        for direction in self.directions:
+            reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+            self.competing.setdefault(reactants, []).append(direction)
+            self._by_sides[reactants, products].append(direction)
+
+    def index(self, direction: Direction) -> int:
+        """Return the place of `direction` in `competing`, and so in every array over a pair's channels."""
+        return self.competing[side(direction.equation.reactants)].index(direction)
+
+    def reverse_reactions(self, direction: Direction) -> list[Direction]:
+        """Return the bimolecular reactions that undo `direction`, from any [[reactions]] table."""
+        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+        if len(products) != 2 or products == reactants:
+            return []
+        return self._by_sides.get((products, reactants), [])
+
+    def undoing(self, direction: Direction) -> list[Direction]:
+        """Return the reactions, of any order and with a speed above 0, that undo `direction`."""
+        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+        return [back for back in self._by_sides.get((products, reactants), []) if back.rate]
+
+    def linked_pairs(self, reactants: Side) -> list[Side]:
+        """Return a pair and all pairs that exchanges such as A + B ⇌ C + D link it to, directly or not."""
+        linked = [reactants]
+        for pair in linked:  # the list grows as further pairs are found
+            for channel in self.competing[pair]:
+                products = side(channel.equation.products)
+                if self.reverse_reactions(channel) and products not in linked:
+                    linked.append(products)
+        return linked
+
+    def reacting_products(self, direction: Direction) -> list[Side]:
+        """Return the pairs among a reaction's products that have reactions of their own."""
+        pairs = dict.fromkeys(combinations(side(direction.equation.products), 2))
+        return [pair for pair in pairs if pair in self.competing]
+
+    def sequels(self, direction: Direction, pair: Side) -> list[Direction]:
+        """Return the reactions that a pair of products can go on to, other than undoing `direction`."""
+        reverses = self.reverse_reactions(direction)
+        return [channel for channel in self.competing[pair] if channel.rate and channel not in reverses]
+
+    def pair_is_on_contact(self, reactants: Side) -> bool:
+        """Return whether a pair reacts when it collides, and not within a distance.
+
+        That holds if either has a radius. The exception is spheres with a distance beyond contact, which a
+        calibration or an exchange with two points has given them: they react in that shell.
+        """
+        self._require_species(reactants)
+        first = self.competing[reactants][0]
+        contact = sum(self.scenario.species[name].radius for name in reactants)
+        return contact > 0 and (first.table.distance or 0) <= contact * (1 + ROUNDING)
+
+    @cached_property
+    def produced_species(self) -> set[str]:
+        """The species that are made from something other than one molecule of themselves."""
+        return {
+            name
+            for direction in self.directions
+            for name in Counter(direction.equation.products) - Counter(direction.kept)
+            if direction.equation.reactants != (name,) or self.reverse_reactions(direction)
+        }
+
+    @cached_property
+    def _makers(self) -> dict[Side, list[Direction]]:
+        """For each pair, the reactions that leave its two molecules side by side."""
+        makers: dict[Side, list[Direction]] = defaultdict(list)
+        for direction in self.directions:
+            for pair in self.reacting_products(direction) if direction.equation.reactants else []:
+                makers[pair] += [direction] if direction.rate else []
+        return makers
+
+    def _is_reversible_split(self, direction: Direction) -> bool:
+        return len(direction.equation.reactants) == 1 and bool(self.reverse_reactions(direction))
+
+    @cached_property
+    def _is_finite_size(self) -> bool:
+        return is_finite_size(self.scenario)
+
+    def _require_species(self, names: Side | list[str]) -> None:
+        """Abandon the current check if a species is unknown, which `checks.chemistry` reports."""
+        if not self.scenario.species.keys() >= set(names):
+            raise ReportedError("species")
