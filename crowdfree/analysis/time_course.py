@@ -28,9 +28,7 @@ class Rate:
     events: int  # in the whole span of time
     flux: Stationarity  # events per time
     constant: Estimate  # k, where the events per volume and time are k, k[A], k[A][B] or k[A]²
-    counts_too_sparse: (
-        bool  # whether the counts are stored too seldom to integrate them, so that k is unreliable
-    )
+    counts_too_sparse: bool  # whether the counts are too far apart to integrate, so that k is unreliable
 
 
 class TimeCourse:

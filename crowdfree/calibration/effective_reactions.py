@@ -36,9 +36,7 @@ REBINDING_TOLERANCE = 0.03  # the relative error allowed in the probability that
 class EffectiveReactions:
     """The reactions that a run without crowders uses in one medium."""
 
-    kinetics: (
-        CorrectedKinetics  # of a scenario that has the medium's diffusion coefficients and rate constants
-    )
+    kinetics: CorrectedKinetics  # of a scenario with the medium's diffusion coefficients and rate constants
     channels: list[Channel]  # in the order of the scenario's directions
 
 

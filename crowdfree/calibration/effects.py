@@ -254,9 +254,8 @@ class _EffectFinder:
         pair, index = pairs[side(direction.equation.reactants)], continuum.index(direction)
         exposure = float(pair.crowded.exposure[index])
         factor = float(pair.crowded.constants[index] / pair.free.constants[index]) if direction.rate else 1.0
-        if reverses := continuum.reverse_reactions(
-            direction
-        ):  # only the events that are not undone at once count
+        if reverses := continuum.reverse_reactions(direction):
+            # Only the events that are not undone at once count.
             products, back = pairs[side(reverses[0].equation.reactants)], continuum.index(reverses[0])
             factor *= lasting_share(exposure, products.crowded.exposure[back])
             factor /= lasting_share(pair.free.exposure[index], products.free.exposure[back])

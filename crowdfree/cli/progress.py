@@ -67,9 +67,8 @@ class TerminalObserver(Observer):
                 self._start_bar(f"Calibrating: {subject}", 1, 0)
             else:
                 self.notify(f"Calibrating: {subject}")
-        self._subject_done = max(
-            self._subject_done, done
-        )  # the work that is needed becomes clear only on the way
+        # The work that is needed becomes clear only on the way.
+        self._subject_done = max(self._subject_done, done)
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=self._subject_done)
         elif now - self._subject_shown_at > CALIBRATION_LINE_SECONDS and done < 1:
