@@ -97,7 +97,9 @@ def _compounded_error(network: RateEquations, course: Course, dt: float) -> Wors
     δ starts again after an interval in which the counts changed too much for the rows to show how.
     """
     stride = math.ceil(len(course.step) * network.size**3 / MOST_FACTORING)
-    step, counts, events = (np.asarray(series[::stride], float) for series in course)
+    stride = max(stride, _rows_alike(course.counts))
+    rows = np.append(np.arange(0, len(course.step) - 1, stride), len(course.step) - 1)
+    step, counts, events = (np.asarray(series[rows], float) for series in course)
     errors, identity = np.zeros_like(counts), np.eye(network.size)
     middle = np.maximum((counts[1:] + counts[:-1]) / 2, 0.5)
     scale = np.maximum(middle, 0.1 * counts.max(axis=0))
@@ -116,6 +118,16 @@ def _compounded_error(network: RateEquations, course: Course, dt: float) -> Wors
     # One course cannot tell an error from its own noise unless the error is the larger.
     errors[np.abs(errors) < np.sqrt(np.maximum(counts, 1))] = 0
     return worst_relative_error(network.names, step * dt, counts, errors)
+
+
+def _rows_alike(counts: Ints) -> int:
+    """Return how many rows can be taken as one, because no count changes by over a fifth beyond its noise."""
+    for rows in (32, 16, 8, 4, 2):
+        starts = np.arange(0, len(counts), rows)
+        low, high = np.minimum.reduceat(counts, starts), np.maximum.reduceat(counts, starts)
+        if len(starts) >= 30 and (high - low <= 0.2 * low + 2 * SIGMAS * np.sqrt(low + 1)).all():
+            return rows
+    return 1
 
 
 def blocked_reactions(scenario: Scenario, model: Model, course: Course, blocked: Ints) -> Iterator[Problem]:

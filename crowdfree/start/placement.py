@@ -126,8 +126,10 @@ def _pack(
         raise PlacementError(
             Problem("box.size", fault, "Use fewer or smaller spheres, or enlarge the box or their regions.")
         )
-    # Pushing leaves too many spheres in contact. The denser the fluid, the longer it remembers that.
-    sweeps = int(20 + 600 * (min(fraction, 0.5) / 0.5) ** 4)
+    # Pushing leaves too many spheres in contact. The denser the fluid, the longer it remembers that, and
+    # much longer near freezing.
+    fraction = min(fraction, 0.5)
+    sweeps = int(20 + 600 * (fraction / 0.5) ** 4 + 2500 * max(fraction - 0.45, 0) / 0.05)
     roams = shares.roams if shares else _roams_among_given(fluid)
     if not roams.any():
         _mix(fluid, kind, position, sweeps, seed, make_engine)
