@@ -7,6 +7,7 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.calibration.validity import NoMediumError
+from crowdfree.geometry.domain import WALL_LAYER
 from crowdfree.model.crowding import build_crowding
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture
 from crowdfree.scenario.amounts import region_volume, volume_between
@@ -14,7 +15,6 @@ from crowdfree.scenario.checks.packing import JAMMING
 from crowdfree.scenario.schema import Box, Scenario
 
 MOST_MEDIA = 16  # each needs probes of its own
-WALL_LAYER = 1e-3  # of the box's shortest side: the volume this near to the walls gives their area
 RELAXATION = 0.03  # the share of the way to equilibrium in a round; ∂μ/∂ln n reaches 50 in a dense fluid
 MOST_ROUNDS = 3000  # of that relaxation
 

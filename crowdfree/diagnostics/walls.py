@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.sites import find_sites
@@ -12,7 +13,6 @@ from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import domain_of, step_count
 from crowdfree.scenario.reactions import Direction
 
-TOLERANCE = 0.03  # the relative error of a rate constant that passes without a warning
 TRAPPING = 0.025  # the layer σ²/8R deep in which no chord of length σ fits, times the pairs that it holds
 
 
@@ -80,10 +80,8 @@ def trapped_complexes(kinetics: CorrectedKinetics) -> Iterator[Problem]:
     box, species = domain_of(scenario.box), scenario.species
     if box.periodic.any():
         return
-    width, duration = (
-        box.size.min() / (2 if box.rounded else 1),
-        step_count(scenario.simulation) * kinetics.dt,
-    )
+    width = box.size.min() / (2 if box.rounded else 1)
+    duration = step_count(scenario.simulation) * kinetics.dt
     for split, stated in zip(kinetics.directions, kinetics.born_together.physical.directions, strict=True):
         reactants, products = split.equation.reactants, split.equation.products
         if len(reactants) != 1 or species[reactants[0]].diffusion or not kinetics.reverse_reactions(split):

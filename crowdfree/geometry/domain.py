@@ -13,6 +13,8 @@ import numpy as np
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.vectors import squared_length
 
+WALL_LAYER = 1e-3  # of the box's shortest side: the volume this near to the walls gives their area
+
 # The low and the high corner of a cuboid.
 Corners = tuple[tuple[float, ...], tuple[float, ...]]
 

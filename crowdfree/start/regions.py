@@ -11,12 +11,10 @@ from itertools import pairwise, product
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.domain import WALL_LAYER, Domain
 from crowdfree.model.tables import Kinds, Model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.partition import equilibrium_numbers
-
-WALL_LAYER = 1e-3  # of the box's shortest side: the volume this near to the walls gives their area
 
 
 @dataclass(frozen=True)
