@@ -1,7 +1,7 @@
 """Load a scenario: from a TOML file, or from dictionaries, to validated values.
 
-This joins two packages: `scenario` reads and checks the keys, and `kinetics` then chooses the time step and
-checks that it can realise the rate constants. The problems that both find are reported together, in the way
+This joins two packages: `scenario` reads and checks the keys, and `kinetics` then chooses the exclusion and
+the time step, and checks that it can realise the rate constants. The problems that both find are reported together, in the way
 that `scenario.partial` explains.
 """
 
@@ -14,6 +14,7 @@ from typing import Any
 
 from crowdfree.errors import InputError, Problem
 from crowdfree.kinetics import coupling, reachability
+from crowdfree.kinetics.exclusion import choose_exclusion
 from crowdfree.kinetics.timestep import choose_step
 from crowdfree.scenario.checks import consistency, limits
 from crowdfree.scenario.completion import as_written, complete
@@ -63,11 +64,27 @@ def build_scenario(
         _refuse_any(source, problems + coupled)
     scenario, origins = complete(scenario, tables, problems)
     with suppress(ReportedError):
+        if scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == AUTO:
+            scenario = _with_chosen_exclusion(scenario)
+    with suppress(ReportedError):
         if scenario.simulation.dt == AUTO:
             scenario = _with_chosen_step(scenario, problems)
     inconsistent = chain(consistency.problems(scenario), attempt(reachability.problems, scenario))
     _refuse_any(source, chain(problems, (as_written(problem, origins) for problem in inconsistent)))
     return scenario
+
+
+def build_stored_scenario(
+    tables: dict[str, Any], overrides: Mapping[str, Any] | None = None, source: str = "scenario"
+) -> Scenario:
+    """Validate the scenario of a stored run or study, as `build_scenario` does.
+
+    Its choices have been made. A calibrated one that does not state its exclusion had the explicit one.
+    """
+    simulation = tables.get("simulation")
+    if isinstance(simulation, dict) and simulation.get("algorithm") == "calibrated":
+        tables = tables | {"simulation": {"exclusion": "explicit"} | simulation}
+    return build_scenario(tables, overrides, source)
 
 
 def _refuse_any(source: str, problems: Iterable[Problem]) -> None:
@@ -90,6 +107,16 @@ def _legible(text: str) -> str:
     if len(text) > LONGEST_TEXT:
         text = f"{text[: LONGEST_TEXT // 2]} ... {text[-LONGEST_TEXT // 2 :]}"
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def _with_chosen_exclusion(scenario: Scenario) -> Scenario:
+    """Return the scenario with "explicit" or "implicit" in place of exclusion = "auto"."""
+    try:
+        return changed(
+            scenario, simulation=changed(scenario.simulation, exclusion=choose_exclusion(scenario))
+        )
+    except ReportedError:  # it is refused anyway, and implicit exclusion adds the fewest problems to that
+        return changed(scenario, simulation=changed(scenario.simulation, exclusion="implicit"))
 
 
 def _with_chosen_step(scenario: Scenario, problems: list[Problem]) -> Scenario:

@@ -1,6 +1,7 @@
 """The calibrated algorithm: measure what crowders do, then run without them. docs/calibrated.md derives it.
 
 calibrate            the way in: calibrates a scenario, and gives its model and the record that is stored
+stored               what a resumed run takes from the calibration in its results file
 media                divides the box into uniform fluids
 fluid                the properties of one fluid, from theory where that is good enough and else from probes
 probe_cache          finds the result of a probe in a stored calibration or on disk, or has it measured

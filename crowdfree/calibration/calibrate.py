@@ -2,18 +2,20 @@
 
 import json
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from crowdfree.arrays import Floats
 from crowdfree.calibration.effective_model import effective_model
 from crowdfree.calibration.effective_reactions import EffectiveReactions, find_effective_reactions
 from crowdfree.calibration.effects import Effects, find_effects
 from crowdfree.calibration.media import Media, Medium, find_media
 from crowdfree.calibration.probe_cache import FORMAT_VERSION, JsonObject, ProbeCache
+from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem, UnsuitableError
+from crowdfree.kinetics.composition import representative_counts
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.model.tables import Model
 from crowdfree.scenario.partial import ExplainedError, ReportedError
@@ -27,6 +29,7 @@ class Calibration:
     """What the crowders of a scenario do, and the measurements that it was found from."""
 
     continuum: ContinuumKinetics  # the scenario's reactions without crowders, as Δt → 0
+    counts: Floats  # by species: the molecules that are part of the media
     media: Media
     effects: list[Effects]  # by medium
     measurements: list[JsonObject]  # each "probe" that was used, with its "result"
@@ -54,6 +57,7 @@ class Calibration:
         return {
             "format_version": FORMAT_VERSION,
             "version": __version__,
+            "counts": self.counts.tolist(),
             "media": [self._medium_record(medium, effects) for medium, effects in by_medium],
             "measurements": self.measurements,
         }
@@ -94,7 +98,7 @@ class Calibration:
         return {
             "share_of_box": medium.share,
             "volume_fraction": medium.crowders.fraction,
-            "reactant_volume_fraction": medium.reactants.fraction,
+            "reactant_volume_fraction": max(medium.whole.fraction - medium.crowders.fraction, 0.0),
             "species": species_records,
             "reactions": reaction_records,
         }
@@ -105,24 +109,29 @@ def calibrate(
     source: str = "scenario",
     threads: int = 1,
     observer: Observer | None = None,
-    stored: Sequence[JsonObject] = (),
+    stored: StoredCalibration = NOTHING_STORED,
 ) -> Calibration:
     """Find what the crowders of `scenario` do to its species and reactions.
 
-    A probe runs only if its result is neither in the cache nor in `stored`, the measurements of an earlier
+    A probe runs only if its result is neither in the cache nor in `stored`, which is from an earlier
     calibration. With 0 `threads` none runs, and the result may be an estimate. `observer` is told of the
     probes' progress.
 
     Raises `UnsuitableError`, naming the scenario as `source`, if no uniform medium describes the crowders.
     """
-    probe_cache = ProbeCache(threads, observer or Observer(), list(stored))
+    probe_cache = ProbeCache(threads, observer or Observer(), list(stored.measurements))
     continuum = ContinuumKinetics(scenario, scenario.simulation.dt)
+    counts = stored.counts if stored.counts is not None else representative_counts(scenario)
     try:
-        media = find_media(scenario)
-        effects = [find_effects(continuum, medium, probe_cache) for medium in media.media]
+        media = find_media(scenario, counts)
+        effects = find_effects(continuum, media.media, probe_cache)
     except NoMediumError as error:
         fault = f"No uniform medium can stand in for them. {error}"
-        raise UnsuitableError(
-            source, [Problem("crowders", fault, 'Use algorithm = "cichocki-hinsen".')]
-        ) from None
-    return Calibration(continuum, media, effects, probe_cache.used, not probe_cache.is_complete, source)
+        problem = Problem("crowders", fault, 'Use algorithm = "cichocki-hinsen".')
+        if not scenario.crowders:
+            fault = f"No uniform medium can stand in for the reactants' own spheres. {error}"
+            problem = Problem("simulation.exclusion", fault, 'Set it to "explicit".')
+        raise UnsuitableError(source, [problem]) from None
+    return Calibration(
+        continuum, counts, media, effects, probe_cache.used, not probe_cache.is_complete, source
+    )

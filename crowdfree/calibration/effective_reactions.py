@@ -1,25 +1,32 @@
 """For each medium, reactions without crowders that have its rate constants at the run's Δt.
 
-A pair with D_long at all separations would meet too rarely, so reaction distances grow. Spheres keep their
-radii, and where contact is not enough they react in a *shell* around it. The *gap* of a split is the distance
-at which its two products are born.
+A pair with D_long at all separations would meet too rarely, so reaction distances grow. With explicit
+exclusion spheres keep their radii, and where contact is not enough they react in a *shell* around it. With
+implicit exclusion they become points that react within a distance. The *gap* of a split is the distance at
+which its two products are born.
 """
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.calibration.effects import Effects, reaction_row
 from crowdfree.calibration.media import Media
+from crowdfree.kinetics.born_together import AmongCrowders
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.pair_states import find_pair_states
 from crowdfree.kinetics.walls import OpenShares, mean_share
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Channel
 from crowdfree.physics.encounter import distance_for
 from crowdfree.physics.mixture import Mixture
+from crowdfree.scenario.amounts import is_implicit
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
 from crowdfree.scenario.schema import Reaction
@@ -30,6 +37,13 @@ DISTANCE_GROWTH = 1.04  # the factor by which a distance grows, until the probab
 THINNEST_SHELL = 2.0  # in steps; `Encounter` takes the edge of a shell to be clear of contact
 NARROWEST_GAP = 0.6  # of its usual length; any nearer, and other molecules take a newborn pair apart
 REBINDING_TOLERANCE = 0.03  # the relative error allowed in the probability that a pair parts unreacted
+# Two points that react within this multiple of a contact distance have the same effective range as the spheres.
+# Their rate then falls with time as the spheres' does, to second order in 1/√t.
+RANGE_OVER_CONTACT = 1.9
+WIDEST_RANGE = 0.25  # of the shortest side of the box, for the sake of that
+SMALL_RANGE = (
+    200  # at this multiple of k/4πD, diffusion costs a pair under 1%, and its size no longer matters
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +73,9 @@ class _Solver:
 
     def __init__(self, continuum: ContinuumKinetics, media: Media, effects: list[Effects]) -> None:
         self._continuum, self._media = continuum, media
+        self._is_implicit = is_implicit(continuum.scenario)
         self._physical_channels = build_channels(continuum)
+        self._pairs = [medium.pairs for medium in effects]
         self._radius = [species.radius for species in continuum.scenario.species.values()]
 
         self._walls = OpenShares(continuum.scenario, continuum.directions)
@@ -84,6 +100,7 @@ class _Solver:
         self._groups = list({frozenset(group): group for group in groups}.values())  # each of them once
         self._distance: dict[Direction, float] = {}
         self._narrowed_gap: dict[Direction, float] = {}
+        self._pairs_ahead = cache(self._find_pairs_ahead)
 
     def _free_constant(self, direction: Direction) -> float:
         """Return the constant that a reaction has in this cell without crowders.
@@ -92,6 +109,8 @@ class _Solver:
         """
         continuum, reactants = self._continuum, direction.equation.reactants
         constant = continuum.observed_constant(direction)
+        if self._is_implicit:
+            constant *= self._walls.effect_of_radii(direction)
         if direction.has_constant or not constant or not self._walls.exist:
             return constant
         if len(reactants) == 2 and not continuum.is_diffusing_pair(reactants):
@@ -102,7 +121,7 @@ class _Solver:
     def solve(self) -> list[EffectiveReactions]:
         """Grow the distances until no pair's trial is too likely, and return each medium's reactions."""
         for group in self._groups:
-            are_spheres = all(map(self._continuum.pair_is_on_contact, group))
+            are_spheres = all(map(self._are_spheres, group))
             self._set_distances(group, on_contact=are_spheres and not self._rebinds_too_often(group))
         while True:
             by_medium, trial_probability = self._reactions_in_all_media()
@@ -113,6 +132,8 @@ class _Solver:
             ]
             if not sum(map(self._grow_distances, too_likely)):
                 break
+        if self._is_implicit:  # it has shortcuts for all rebinding, and any number of splits in a step
+            return by_medium
         self._narrow_gaps(by_medium)
         if self._narrowed_gap:
             by_medium, _ = self._reactions_in_all_media()
@@ -149,9 +170,12 @@ class _Solver:
                 if parting[0] < wanted < parting[-1] / (1 + REBINDING_TOLERANCE):
                     self._narrowed_gap[direction] = float(f"{np.interp(wanted, parting, gaps):.4g}")
 
+    def _are_spheres(self, pair: Side) -> bool:
+        """Return whether a pair cannot overlap in the run."""
+        return self._continuum.pair_is_on_contact(pair) and not self._is_implicit
+
     def _max_probability(self, pair: Side) -> float:
-        continuum = self._continuum
-        in_shell = continuum.pair_is_on_contact(pair) and self._distance[continuum.competing[pair][0]]
+        in_shell = self._are_spheres(pair) and self._distance[self._continuum.competing[pair][0]]
         return MAX_SHELL_PROBABILITY if in_shell else MAX_PROBABILITY
 
     def _directions(self, group: list[Side]) -> list[Direction]:
@@ -177,17 +201,11 @@ class _Solver:
         if on_contact:
             self._distance |= dict.fromkeys(directions, 0.0)
             return
-        distance = np.array(
-            [max(effect.distance for effect in self._effects[direction]) for direction in directions]
-        )
+        distance = np.array(list(map(self._least_distance, directions)))
         if len(group) > 1:
             distance[:] = distance.max()
         for pair in group:
-            # The pair's summed diffusion coefficient and total rate constant, by medium.
-            diffusions = np.sum([self._diffusion[name] for name in pair], axis=0)
-            by_direction = [self._constants[direction] for direction in continuum.competing[pair]]
-            constants = symmetry_factor(pair) * np.sum(by_direction, axis=0)
-            in_shell = continuum.pair_is_on_contact(pair)
+            (diffusions, constants), in_shell = self._totals(pair), self._are_spheres(pair)
             probability = 0.95 * (MAX_SHELL_PROBABILITY if in_shell else MAX_PROBABILITY)  # with a margin
             needed = max(
                 distance_for(constant, diffusion, continuum.dt, probability) if constant else 0
@@ -199,6 +217,28 @@ class _Solver:
                 distance = np.maximum(distance, continuum.pair(pair).core + thickness)
         self._distance |= dict(zip(directions, distance.tolist(), strict=True))
         self._check_fits_box(group)
+
+    def _totals(self, pair: Side) -> tuple[Floats, Floats]:
+        """Return a pair's summed diffusion coefficient and its total rate constant, by medium."""
+        by_direction = [self._constants[direction] for direction in self._continuum.competing[pair]]
+        diffusions = np.sum([self._diffusion[name] for name in pair], axis=0)
+        return diffusions, symmetry_factor(pair) * np.sum(by_direction, axis=0)
+
+    def _least_distance(self, direction: Direction) -> float:
+        """Return a pair's reaction distance before it is grown for the step.
+
+        That is its equivalent distance. Spheres that move as points get the one that has their effective
+        range, or a shorter one if diffusion is so fast that this makes no difference, as that is quicker to
+        search.
+        """
+        continuum, pair = self._continuum, side(direction.equation.reactants)
+        equivalent = max(effect.distance for effect in self._effects[direction])
+        if not (self._is_implicit and continuum.pair_is_on_contact(pair)):
+            return equivalent
+        widest = WIDEST_RANGE * min(continuum.scenario.box.size)
+        matched = max(equivalent, min(RANGE_OVER_CONTACT * continuum.pair(pair).core, widest))
+        diffusions, constants = self._totals(pair)
+        return min(matched, SMALL_RANGE * float((constants / diffusions).max()) / (4 * math.pi)) or matched
 
     def _grow_distances(self, group: list[Side]) -> bool:
         """Lengthen a group's distances a little, or give it a shell if it reacts on contact.
@@ -228,17 +268,38 @@ class _Solver:
     def _gap(self, direction: Direction) -> float:
         """Return a reaction's unbinding distance, before any narrowing.
 
-        Two products that can react with each other keep their place relative to that reaction's distance.
+        Products that can react with each other, at once or after they have changed, keep their place relative
+        to that reaction's distance. Spheres that move as points are born no nearer than in contact.
         """
-        continuum, products = self._continuum, side(direction.equation.products)
-        if len(direction.equation.reactants) != 1 or not continuum.is_diffusing_pair(products):
-            return continuum.spacing(direction)
-        gap = continuum.gap(direction)
-        reach = max(self._distance[sequel] for sequel in continuum.competing[products])
+        continuum, equation = self._continuum, direction.equation
+        gap = continuum.spacing(direction)
+        if not 0 < len(equation.reactants) < len(equation.products):
+            return gap
+        if self._is_implicit:
+            gap = max(
+                gap, sum(sorted(continuum.scenario.species[name].radius for name in equation.products)[-2:])
+            )
+        elif len(equation.products) > 2:
+            return gap
+        if not (ahead := self._pairs_ahead(direction)):
+            return gap
+        gap = max(gap, continuum.gap(direction)) if len(equation.products) == 2 else gap
+        reach = max(self._distance[sequel] for pair in ahead for sequel in continuum.competing[pair])
         if not reach:
             return gap
-        in_proportion = reach * min(gap / max(continuum.pair(products).distances), 1)
-        return max(in_proportion, *(effect.distance for effect in self._effects[direction]))
+        in_proportion = reach * min(gap / max(max(continuum.pair(pair).distances) for pair in ahead), 1)
+        return max(
+            in_proportion, gap * self._is_implicit, *(each.distance for each in self._effects[direction])
+        )
+
+    def _find_pairs_ahead(self, direction: Direction) -> list[Side]:
+        """Return the pairs that react, and that two products of a reaction are or soon turn into."""
+        continuum = self._continuum
+        ahead: list[Side] = []
+        for born in dict.fromkeys(combinations(side(direction.equation.products), 2)):
+            changing = find_pair_states(continuum, born)
+            ahead += filter(continuum.is_diffusing_pair, changing.states if changing else [born])
+        return ahead
 
     def _reaction_table(self, direction: Direction, medium: int) -> Reaction:
         """Return the table of a scenario without crowders that gives one direction its speed in a medium."""
@@ -259,6 +320,18 @@ class _Solver:
         else:
             keys = {"rate_constant": self._constants[direction][medium]}
         keys["distance"] = self._distance.get(direction, continuum.distance(direction)) or None
+        if (
+            len(reactants) == 2
+            and keeps_rate
+            and self._is_implicit
+            and continuum.pair_is_on_contact(side(reactants))
+        ):
+            if direction.rate and continuum.is_mobile(side(reactants)):
+                raise ExplainedError(
+                    f"{direction.equation} needs collisions, as its products hardly move.",
+                    'Set simulation.exclusion to "explicit".',
+                )
+            keys = {"rate": 0.0, "distance": continuum.pair(side(reactants)).core}  # they never collide
         gap = self._narrowed_gap.get(direction, self._gap(direction))
         return Reaction.model_construct(
             None, equation=str(direction.equation), unbinding_distance=gap, **keys
@@ -269,14 +342,19 @@ class _Solver:
         scenario = self._continuum.scenario
         tables = [self._reaction_table(direction, medium) for direction in self._continuum.directions]
         slowed = {
-            name: species.model_copy(update={"diffusion": self._diffusion[name][medium]})
+            name: species.model_copy(
+                update={
+                    "diffusion": self._diffusion[name][medium],
+                    "radius": species.radius * (not self._is_implicit),
+                }
+            )
             for name, species in scenario.species.items()
         }
+        parting = [self._effects[direction][medium].parting for direction in self._continuum.directions]
         kinetics = CorrectedKinetics(
             scenario.model_copy(update={"species": slowed, "reactions": tables}),
             self._continuum.dt,
-            self._continuum,
-            [self._effects[direction][medium].parting for direction in self._continuum.directions],
+            AmongCrowders(self._continuum, parting, self._pairs[medium]),
         )
         reactants, channels = self._media.media[medium].reactants, []
         for direction, channel, physical in zip(

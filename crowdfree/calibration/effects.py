@@ -1,8 +1,8 @@
 """What the crowders of one medium do to each species and reaction.
 
-Finite-size reactants crowd each other explicitly in a run. So every effect is a ratio: that of the whole
-fluid, which holds crowders and reactants, over that of the reactants alone. docs/calibrated.md derives the
-formulas under "Rates".
+With explicit exclusion, finite-size reactants crowd each other in the run itself. So every effect is a ratio:
+that of the whole fluid, which holds crowders and reactants, over that of the reactants which are explicit.
+docs/calibrated.md derives the formulas under "Rates".
 """
 
 import math
@@ -18,14 +18,18 @@ from crowdfree.calibration.probe_cache import JsonObject, ProbeCache
 from crowdfree.calibration.validity import MOST_TRAPPED, NoMediumError
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import lasting_share
+from crowdfree.kinetics.fates import birth_separations
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Channel
 from crowdfree.physics.approach import Approach, Sink, Surroundings
+from crowdfree.physics.changing_pair import ContinuousState
+from crowdfree.physics.gating import gate_resistance
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture, SphereRow, Tracer
 from crowdfree.scenario.reactions import Direction, Side, side
 
 SEPARATIONS = 4  # at how many separations, from 0 to their reaction distance, two points' room is found
 GUESS_ERROR = 0.2  # times |1 − far/near|, it is the error of a pair's resistance if no probe measures that
+GATE_ERROR = 0.25  # of the resistance that waiting for room adds, which is an estimate
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class SpeciesEffect:
 
     motion: Motion
     log_insertion: float  # ln P, which is minus ln of the activity coefficient
+    drag: float = 1.0  # the factor by which a measured `crowded_diffusion` slows it beyond hard spheres
 
 
 @dataclass(frozen=True)
@@ -57,14 +62,28 @@ class Effects:
 
     species: list[SpeciesEffect]
     reactions: list[ReactionEffect]
+    pairs: dict[Side, ContinuousState]  # how each pair that diffuses meets and reacts
 
 
-def find_effects(continuum: ContinuumKinetics, medium: Medium, probe_cache: ProbeCache | None) -> Effects:
-    """Return the effects of a medium's crowders, from theory alone if there is no `probe_cache`.
+def find_effects(
+    continuum: ContinuumKinetics, media: list[Medium], probe_cache: ProbeCache | None
+) -> list[Effects]:
+    """Return the effects of each medium's crowders, from theory alone if there is no `probe_cache`.
 
-    Raises `NoMediumError` if no uniform medium can have them.
+    A measured `crowded_diffusion` holds in the largest medium that has crowders. In any other, the logarithm
+    of its drag goes as the volume fraction. Raises `NoMediumError` if no uniform medium can have the effects.
     """
-    return _EffectFinder(continuum, medium, probe_cache).effects()
+    measured_in = max(media, key=lambda medium: (medium.crowders.fraction > 0, medium.share))
+    there = _EffectFinder(continuum, measured_in, probe_cache, None).effects()
+
+    def effects_in(medium: Medium) -> Effects:
+        if medium is measured_in:
+            return there
+        power = medium.crowders.fraction / measured_in.crowders.fraction
+        drag = [species.drag**power for species in there.species]
+        return _EffectFinder(continuum, medium, probe_cache, drag).effects()
+
+    return list(map(effects_in, media))
 
 
 @dataclass(frozen=True)
@@ -74,18 +93,36 @@ class _PairKinetics:
     free: Approach
     crowded: Approach
     surroundings: Surroundings  # among crowders
-    error: float  # of the resistance of `surroundings`
+    diffusion: float  # to which its conductance is relative: the sum of the free values, times any drag
+    error: float  # of the resistance of `surroundings`, without its gate
+
+    @property
+    def total_error(self) -> float:
+        """The error of the whole resistance."""
+        gate = self.surroundings.gate
+        share = gate / float(self.surroundings.resistance(self.surroundings.contact)) if gate else 0.0
+        return math.hypot((1 - share) * self.error, share * GATE_ERROR)
 
 
 class _EffectFinder:
-    """Asks a medium's two fluids for their properties, and combines those into effects."""
+    """Asks a medium's two fluids for their properties, and combines those into effects.
 
-    def __init__(self, continuum: ContinuumKinetics, medium: Medium, probe_cache: ProbeCache | None) -> None:
+    `drag` is by species. If it is None, it is that which gives each `crowded_diffusion` in this medium.
+    """
+
+    def __init__(
+        self,
+        continuum: ContinuumKinetics,
+        medium: Medium,
+        probe_cache: ProbeCache | None,
+        drag: list[float] | None,
+    ) -> None:
         scenario = continuum.scenario
         self._continuum, self._crowders = continuum, medium.crowders
+        self._given_drag = drag and dict(zip(scenario.species, drag, strict=True))
         self._target_error = scenario.simulation.calibration_error
         whole, reactants = medium.whole, medium.reactants
-        if not medium.crowders.fraction:  # every ratio is 1, so nothing needs to be measured
+        if medium.is_all_explicit:  # every ratio is 1, so nothing needs to be measured
             whole = reactants = Mixture.of([])
         self._whole = Fluid(whole, probe_cache, self._target_error, medium.walls)
         self._reactants_alone = Fluid(reactants, probe_cache, self._target_error, medium.walls)
@@ -117,11 +154,30 @@ class _EffectFinder:
             for pair in sinks
         }
         species = []
-        for radius, (whole, alone) in zip(self._radius, motions.values(), strict=True):
-            slowing, error = whole.slowing / alone.slowing, math.hypot(whole.error, alone.error)
-            motion = replace(whole, slowing=slowing, error=error)
-            species.append(SpeciesEffect(motion, self._log_insertion(radius)))
-        return Effects(species, [self._reaction(direction, pairs) for direction in continuum.directions])
+        for name, (whole, alone) in motions.items():
+            drag, is_measured = self._drag(name, whole), continuum.scenario.species[name].crowded_diffusion
+            motion = Motion(
+                slowing=drag * whole.slowing / alone.slowing,
+                error=math.hypot(0.0 if is_measured else whole.error, alone.error),
+                crossover=whole.crossover / drag,
+                trapped=whole.trapped,
+            )
+            species.append(SpeciesEffect(motion, self._log_insertion(self._tracer[name][0]), drag))
+        return Effects(
+            species,
+            [self._reaction(direction, pairs) for direction in continuum.directions],
+            {
+                pair: ContinuousState(each.surroundings, each.diffusion, sinks[pair])
+                for pair, each in pairs.items()
+            },
+        )
+
+    def _drag(self, name: str, steric: Motion) -> float:
+        """Return the factor by which a species is slower than its `steric` motion among hard spheres."""
+        species = self._continuum.scenario.species[name]
+        if self._given_drag or not species.crowded_diffusion:
+            return self._given_drag[name] if self._given_drag else 1.0
+        return species.crowded_diffusion / (species.diffusion * steric.slowing)
 
     def _log_insertion(self, radius: float) -> float:
         return self._whole.log_insertion(radius) - self._reactants_alone.log_insertion(radius)
@@ -188,6 +244,7 @@ class _EffectFinder:
         whole = self._whole.surroundings(tracers, [motion.slowing for motion, _ in motions], encounters)
         alone = self._reactants_alone.surroundings(tracers, [motion.slowing for _, motion in motions], None)
         surroundings = replace(whole, near=whole.near / alone.near, far=whole.far / alone.far)
+        surroundings = replace(surroundings, gate=self._gate(pair, sinks, surroundings))
         if encounters:
             error = encounters["conductance_error"] / encounters["conductance"]
         else:
@@ -196,7 +253,31 @@ class _EffectFinder:
         diffusion = first_diffusion + second_diffusion
         unweighted = [replace(sink, weights=[1.0]) for sink in sinks]
         free = Approach(Surroundings(surroundings.contact), diffusion, unweighted)
-        return _PairKinetics(free, Approach(surroundings, diffusion, sinks), surroundings, error)
+        # Drag slows a pair at all separations, as a viscosity would. Without a size, it is not known whether
+        # diffusion limits the pair at all, and its constant is kept.
+        drag = [self._drag(name, motion) for name, (motion, _) in zip(pair, motions, strict=True)]
+        if drag != [1, 1] and self._continuum.has_given_size(pair):
+            steric = [
+                free_value * each.slowing for (_, free_value), (each, _) in zip(tracers, motions, strict=True)
+            ]
+            diffusion *= float(np.average(drag, weights=steric))
+        return _PairKinetics(free, Approach(surroundings, diffusion, sinks), surroundings, diffusion, error)
+
+    def _gate(self, pair: Side, sinks: list[Sink], surroundings: Surroundings) -> float:
+        """Return the resistance that waiting for room adds to two spheres.
+
+        Each reaction's own counts with the square of its share of the flux, as the gates are independent.
+        """
+        strengths = np.array([sink.intrinsic * sink.weights[0] * sink.depletes for sink in sinks])
+        if not (surroundings.contact and strengths.any()):
+            return 0.0
+        (_, first), (_, second) = self._tracers(pair)
+        fluid, near = self._whole.mixture, surroundings.near
+        gates = [
+            gate_resistance(fluid, self._rows(direction)[0], (first, second), sink.weights[0] / near)
+            for direction, sink in zip(self._continuum.competing[pair], sinks, strict=True)
+        ]
+        return float((strengths / strengths.sum()) ** 2 @ gates) / near
 
     def _reaction(self, direction: Direction, pairs: dict[Side, _PairKinetics]) -> ReactionEffect:
         order = len(direction.equation.reactants)
@@ -208,11 +289,20 @@ class _EffectFinder:
 
     def _parting(self, direction: Direction, pairs: dict[Side, _PairKinetics]) -> float:
         """Return the probability that two products part without reacting with each other."""
-        if not (products := pairs.get(side(direction.equation.products))):
+        reacting = [pair for pair in self._continuum.reacting_products(direction) if pair in pairs]
+        if len(reacting) != 1:
             return 1.0
-        if len(direction.equation.reactants) == 1:
-            return products.crowded.escape(self._continuum.gap(direction))
-        return float(products.crowded.exposure.min())
+        products, is_split = pairs[reacting[0]].crowded, len(direction.equation.reactants) == 1
+        if len(direction.equation.products) == 2:
+            return (
+                products.escape(self._continuum.gap(direction))
+                if is_split
+                else float(products.exposure.min())
+            )
+        if not (is_split or self._continuum.is_diffusing_pair(direction.equation.reactants)):
+            return 1.0
+        separations = birth_separations(self._continuum, direction, reacting[0])
+        return float(np.mean(list(map(products.escape, separations))))
 
     def _confined(self, direction: Direction) -> float:
         """Return the share of an immobile reactant that fixed crowders leave no room to grow."""
@@ -243,7 +333,7 @@ class _EffectFinder:
         if self._continuum.reverse_reactions(direction):
             escape = self._parting(direction, pairs)
             factor *= escape / products.free.escape(gap)
-            error = math.hypot(escape * error, (1 - escape) * products.error)
+            error = math.hypot(escape * error, (1 - escape) * products.total_error)
         return ReactionEffect(factor, error, room, distance=products.surroundings.equivalent_distance(gap))
 
     def _second_order(self, direction: Direction, pairs: dict[Side, _PairKinetics]) -> ReactionEffect:
@@ -260,7 +350,7 @@ class _EffectFinder:
             factor *= lasting_share(exposure, products.crowded.exposure[back])
             factor /= lasting_share(pair.free.exposure[index], products.free.exposure[back])
         _, weight_error = self._weights(direction)
-        error = math.hypot(exposure * weight_error, (1 - exposure) * pair.error)
+        error = math.hypot(exposure * weight_error, (1 - exposure) * pair.total_error)
         distance = pair.surroundings.equivalent_distance(self._sink(direction).distance)
         return ReactionEffect(float(factor), error, exposure=exposure, distance=distance)
 

@@ -10,7 +10,7 @@ from crowdfree.calibration.validity import NoMediumError
 from crowdfree.geometry.domain import WALL_LAYER
 from crowdfree.model.crowding import build_crowding
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture
-from crowdfree.scenario.amounts import region_volume, volume_between
+from crowdfree.scenario.amounts import is_implicit, region_volume, starting_counts, volume_between
 from crowdfree.scenario.checks.packing import JAMMING
 from crowdfree.scenario.schema import Box, Scenario
 
@@ -24,10 +24,17 @@ class Medium:
     """A uniform fluid that fills one or more zones of the box."""
 
     whole: Mixture  # the crowders and the finite-size reactants together
-    reactants: Mixture  # the finite-size reactants alone, which a run simulates explicitly
+    reactants: (
+        Mixture  # the finite-size reactants that a run simulates explicitly; none if exclusion is implicit
+    )
     crowders: Mixture
     share: float  # of the box's volume
     walls: float  # the area of wall that it touches, over its volume
+
+    @property
+    def is_all_explicit(self) -> bool:
+        """Whether a run simulates every sphere in it, so that there is nothing to calibrate."""
+        return len(self.whole.radius) == len(self.reactants.radius) and not self.crowders.fraction
 
 
 @dataclass(frozen=True)
@@ -55,8 +62,7 @@ def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
     kinds = [*scenario.crowders, *scenario.species.values()]
     crowders, reactants = slice(len(scenario.crowders)), slice(len(scenario.crowders), None)
     radius, diffusion = (np.array([getattr(kind, key) for kind in kinds]) for key in ("radius", "diffusion"))
-    start_counts = [species.count for species in scenario.species.values()]
-    count = np.append(crowding.count, start_counts if counts is None else counts)
+    count = np.append(crowding.count, starting_counts(scenario) if counts is None else counts)
 
     # Zones with the same populations of crowders are one medium. Every species can be in every medium.
     present, of_zone = np.unique(crowding.density > 0, axis=0, return_inverse=True)
@@ -78,11 +84,14 @@ def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
         volume, walls = _volumes_and_walls(box, cuts, grid)
         densities = _equilibrium_densities(present, volume, walls, count, radius, diffusion)
     shares = (volume / region_volume(None, box)).tolist()
+    explicit = slice(0) if is_implicit(scenario) else reactants
     media = [
-        Medium(mixture(density), mixture(density, reactants), mixture(density, crowders), share, area)
+        Medium(mixture(density), mixture(density, explicit), mixture(density, crowders), share, area)
         for density, share, area in zip(densities, shares, walls.tolist(), strict=True)
     ]
-    crowded = [medium.whole.away_from(medium.walls).fraction for medium in media if medium.crowders.fraction]
+    crowded = [
+        medium.whole.away_from(medium.walls).fraction for medium in media if not medium.is_all_explicit
+    ]
     if (densest := max(crowded, default=0)) > JAMMING:
         raise NoMediumError(
             f"Where they are densest, they and the reactants fill {densest:.2f} of the volume."

@@ -33,6 +33,10 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print(f"{plan.steps:,} steps of {model.dt:g}{time_unit}, to time {values['duration']:g}{time_unit}")
     if values["dt_limited_by"]:
         print(f"dt was chosen, and is limited by {values['dt_limited_by']}")
+    if values["exclusion_reason"] and (model.exact_times or model.finite_size):
+        print(f"Exclusion was chosen to be {values['exclusion']}, because {values['exclusion_reason']}")
+    elif calibration and (model.exact_times or model.finite_size):
+        print(f"Exclusion is {values['exclusion']}, as the scenario says")
     print(_describe_box(scenario, values["volume"]))
     print(_describe_crowding(values))
     keys = ("name", "count", "radius", "rms_step", "step_over_contact", "move_rejection", "insertion")

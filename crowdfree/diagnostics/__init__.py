@@ -15,6 +15,7 @@ reactions             Checks of reaction distances, turnover per step and rate c
 walls                 Checks of reactions that the walls cut off in part, or whose sites lie close together.
 born_together         Checks of the pairs of products that can react with each other.
 time_course           Checks of the turnover and the errors that the rate equations forecast for a run.
+implicit              Checks of implicit exclusion, and of diffusion coefficients that were measured in a cell.
 published             Checks of the limits of the published algorithms.
 calibrated            The list of the checks that need a calibration.
 calibrated_contacts   The check of long steps in reactions on contact among many spheres.

@@ -12,19 +12,22 @@ from crowdfree.calibration.validity import NoMediumError
 from crowdfree.diagnostics.form import USE_EXPLICIT
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import ContinuumKinetics
+from crowdfree.scenario.amounts import is_finite_size, is_implicit, starting_counts
 
 MOST_DRIFT = 0.05  # in the logarithm of a diffusion coefficient, rate constant or equilibrium constant
 
 
 def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterator[Problem]:
-    """Warn if finite-size reactants changed their own medium, which was calibrated at their starting counts.
+    """Warn if finite-size reactants changed their own medium, which was calibrated at other counts.
 
     The criterion is that, by theory, the run's `mean_counts` would shift a diffusion coefficient, a rate or
     an equilibrium by over MOST_DRIFT. The warning names the one that shifts most.
     """
     kinetics, scenario = calibration.continuum, calibration.continuum.scenario
-    if not scenario.crowders or not any(species.radius for species in scenario.species.values()):
+    if not is_finite_size(scenario) or not (scenario.crowders or is_implicit(scenario)):
         return
+    is_at_start = (calibration.counts == starting_counts(scenario)).all()
+    counts = "their counts at the start" if is_at_start else "the counts that were forecast"
     # The key and the name of each column of `_log_effects`.
     subjects = [(f"species.{name}.count", f"the diffusion of {name}") for name in scenario.species]
     equations = [(f"{direction.path}.equation", direction.equation) for direction in kinetics.directions]
@@ -36,12 +39,12 @@ def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterat
         shifts = np.abs(later - start).max(axis=0)
     except NoMediumError as error:
         gained = [
-            (count - species.count) * species.radius**3
-            for count, species in zip(mean_counts, scenario.species.values(), strict=True)
+            gain * species.radius**3
+            for gain, species in zip(mean_counts - calibration.counts, scenario.species.values(), strict=True)
         ]
         name = list(scenario.species)[int(np.argmax(gained))]
         fault = (
-            f"The calibration holds for the counts at the start. At this run's mean counts, where {name} has "
+            f"The reactants were calibrated with {counts}. At this run's mean counts, where {name} has "
             f"gained the most volume, no uniform medium can stand in for the crowders. {error}"
         )
         yield Problem(f"species.{name}.count", fault, USE_EXPLICIT)
@@ -50,7 +53,7 @@ def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterat
         key, subject = subjects[shifts.argmax()]
         fault = (
             f"The reactants' own volume changed so much in this run that {subject} may be off by "
-            f"{shift:.0%}: the calibration holds for their counts at the start."
+            f"{shift:.0%}: the calibration holds for {counts}."
         )
         yield Problem(key, fault, "Start nearer to the mean counts.")
 
@@ -62,8 +65,7 @@ def _log_effects(kinetics: ContinuumKinetics, media: Media) -> Floats:
     The last is 0 for a reaction that no reaction of a pair undoes.
     """
     rows = []
-    for medium in media.media:
-        effects = find_effects(kinetics, medium, None)
+    for effects in find_effects(kinetics, media.media, None):
         diffusion = np.log([effect.motion.slowing for effect in effects.species])
         rates = np.log([effect.factor + 1e-300 for effect in effects.reactions])
         rate_of = dict(zip(kinetics.directions, rates, strict=True))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from crowdfree.diagnostics import amounts, born_together, published, reactions, time_course, walls
+from crowdfree.diagnostics import amounts, born_together, implicit, published, reactions, time_course, walls
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
@@ -28,6 +28,9 @@ SCENARIO_CHECKS: list[ScenarioCheck] = [
     published.short_chosen_distances,
     reactions.blocked_contact_reactions,
     time_course.forecast_errors,
+    implicit.doubtful_exclusion,
+    implicit.unresolved_lifetimes,
+    implicit.measured_diffusion,
 ]
 
 # Those of them that the calibrated algorithm skips. Its calibration has checks of its own.

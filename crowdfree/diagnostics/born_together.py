@@ -12,28 +12,27 @@ TOLERANCE = 0.03  # in the probability that two products react with each other b
 def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
     """Warn where the fate of two products depends on the step, or on a distance that nobody gave."""
     newborn = kinetics.born_together
-    for direction, stated in zip(kinetics.directions, newborn.physical.directions, strict=True):
+    for direction in kinetics.directions:
         for pair in newborn.pairs(direction):
-            if problem := _doubt(kinetics, direction, stated, pair):
+            if problem := _doubt(kinetics, direction, pair):
                 yield problem
 
 
-def _doubt(
-    kinetics: CorrectedKinetics, direction: Direction, stated: Direction, pair: Side
-) -> Problem | None:
-    """Return the first doubt about one pair. `stated` is `direction` as the scenario has it.
+def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Problem | None:
+    """Return the first doubt about one pair.
 
     - It is born nearer than its rate constant allows.
     - It is meant to be well mixed, but the cell is too small for the distance that this takes.
     - The share that goes on to a sequel is over TOLERANCE from its value as Δt → 0, shortcuts included.
     - Over TOLERANCE of it closes a cycle of reversible reactions that shortcuts cannot balance.
+    - It can change into more states than are followed.
     """
     newborn, names = kinetics.born_together, " and ".join(pair)
-    sequels = kinetics.sequels(direction, pair)
+    stated, reverses = newborn.stated(direction), kinetics.reverse_reactions(direction)
+    if not (sequels := [sequel for sequel in newborn.sequels(direction, pair) if sequel not in reverses]):
+        return None
     achieved, physical = newborn.achieved(direction, pair), newborn.physical_fates(direction, pair).reacts
-    in_run, in_limit = (
-        sum(each[kinetics.index(sequel)] for sequel in sequels) for each in (achieved, physical)
-    )
+    in_run, in_limit = (sum(each[sequel] for sequel in sequels) for each in (achieved, physical))
     if not newborn.is_determined(direction, pair):
         if stated.table.unbinding_distance and len(stated.equation.products) == 2:
             return Problem(
@@ -45,7 +44,7 @@ def _doubt(
         if in_run <= TOLERANCE:
             return None
         return Problem(
-            f"{newborn.physical.competing[pair][0].path}.distance",
+            f"{newborn.stated(sequels[0]).path}.distance",
             f"{direction.equation} leaves {names} side by side, and {min(in_run, 1):.0%} of those pairs "
             "rebind before they part. That share depends on dt, and on a distance that was chosen for you.",
             "Give the distance at which they react, or give them radii.",
@@ -58,11 +57,18 @@ def _doubt(
             "Lower dt, or give their reactions as rate constants and make two products at a time.",
         )
     unbalanced = [sequel for sequel in sequels if not newborn.can_balance(direction, sequel)]
-    if (share := sum(achieved[kinetics.index(sequel)] for sequel in unbalanced)) > TOLERANCE:
+    if (share := sum(achieved[sequel] for sequel in unbalanced)) > TOLERANCE:
         return Problem(
             f"{stated.path}.equation",
             f"In {share:.0%} of cases {direction.equation} is followed at once by {unbalanced[0].equation}. "
             "Both are reversible, and the way back need not keep detailed balance, so equilibria can be off.",
             "Write both as binding and unbinding, with rate constants.",
+        )
+    if (changing := newborn.changing(pair)) and not changing.is_complete:
+        return Problem(
+            f"{stated.path}.equation",
+            f"{names} are born side by side, and soon change in so many ways that only the first "
+            f"{len(changing.states)} states are followed. Steps miss how often the others react with each other.",
+            'Check the result at a tenth of the dt, or with exclusion = "explicit".',
         )
     return None

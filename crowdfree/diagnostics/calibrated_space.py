@@ -29,7 +29,7 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
     scenario = calibration.continuum.scenario
     regions = np.array([corners(crowders.region, scenario.box) for crowders in scenario.crowders])
     growths = [
-        effective.distance - max(given.distance, model.kinds.radius[list(given.reactants)].sum())
+        effective.distance - max(given.distance, model.kinds.true_radius[list(given.reactants)].sum())
         for effective, given in zip(model.channels, physical, strict=True)
     ]
     reach = max([model.kinds.step.max(), *growths])

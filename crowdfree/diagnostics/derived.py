@@ -10,6 +10,7 @@ from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Channel, Model
 from crowdfree.physics import crowding
 from crowdfree.results.plan import OutputPlan
+from crowdfree.scenario.amounts import is_finite_size
 from crowdfree.scenario.schema import Scenario
 
 MEAN_LENGTH = math.sqrt(8 / math.pi)  # of a move, in standard deviations per axis
@@ -31,11 +32,13 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
     crowder_radii = crowders.radius[crowders.count > 0]
     contact = smallest_contact(scenario, model)
     species = slice(model.n_species)
-    reactant_volume = kinds.start_count[species] @ crowding.sphere_volume(kinds.radius[species])
+    reactant_volume = kinds.start_count[species] @ crowding.sphere_volume(kinds.true_radius[species])
     implicit = scenario.simulation.algorithm == "crowder-free"
     return {
         "algorithm": scenario.simulation.algorithm,
-        "reactants": "finite-size" if model.finite_size else "points",
+        "reactants": "finite-size" if is_finite_size(scenario) else "points",
+        "exclusion": "implicit" if model.exact_times else "explicit",
+        "exclusion_reason": getattr(scenario.simulation.exclusion, "reason", None),
         "steps": plan.steps,
         "dt": model.dt,
         "dt_limited_by": getattr(scenario.simulation.dt, "limited_by", None),
@@ -63,7 +66,7 @@ def memory_estimate(model: Model) -> int:
 
 def smallest_contact(scenario: Scenario, model: Model) -> Floats:
     """Return each kind's smallest R + r over the spheres that it can meet, or infinity if there are none."""
-    crowders, radius = build_crowding(scenario), model.kinds.radius
+    crowders, radius = build_crowding(scenario), model.kinds.true_radius
     others = np.append(crowders.radius[crowders.count > 0], radius[: model.n_species])
     return radius + others[others > 0].min(initial=np.inf)
 
@@ -76,7 +79,7 @@ def _kind_values(model: Model, kind: int, contact: float, implicit: bool) -> dic
     return {
         "name": kinds.name[kind],
         "count": int(kinds.start_count[kind]),
-        "radius": float(kinds.radius[kind]),
+        "radius": float(kinds.true_radius[kind]),
         "rms_step": float(rms_step),
         "step_over_contact": float(rms_step / contact) if np.isfinite(contact) else None,
         "move_rejection": float(rejection) if implicit else None,
@@ -87,7 +90,7 @@ def _kind_values(model: Model, kind: int, contact: float, implicit: bool) -> dic
 def _reaction_values(model: Model, channel: Channel) -> dict[str, Any]:
     reactants = list(channel.reactants)
     is_pair = len(reactants) == 2
-    distance = (channel.distance or float(model.kinds.radius[reactants].sum())) if is_pair else None
+    distance = (channel.distance or float(model.kinds.true_radius[reactants].sum())) if is_pair else None
     relative_step = RMS_LENGTH * float(np.linalg.norm(model.kinds.step[reactants]))
     # The unbinding distance is the first gap in the row of products, where a reactant's place is at 0.
     offsets = {daughter.offset for daughter in channel.daughters}

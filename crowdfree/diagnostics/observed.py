@@ -32,13 +32,15 @@ LEAST_SUCCESS, LEAST_SUCCESS_WITH_WALLS, LEAST_SUCCESS_OF_SITES = 0.8, 0.6, 0.1
 _POLE = complex(2, math.sqrt(2))  # of the Padé approximant (6 − z)/(6 − 4z + z²) to (exp z − 1)/z
 
 
-def step_errors(scenario: Scenario, course: Course) -> Iterator[Problem]:
+def step_errors(scenario: Scenario, model: Model, course: Course) -> Iterator[Problem]:
     """Warn if the run shows that its step was too long, by the criteria of `time_course.forecast_errors`."""
     if len(course.step) < 2 or not course.events[-1].any():
         return
     dt = scenario.simulation.dt
     kinetics = kinetics_of(scenario, dt)
     network = RateEquations(kinetics)
+    if model.exact_times:
+        course = _without_shortcuts(model, course)
     with np.errstate(all="ignore"):
         turnover = _peak_turnover(network, course, dt)
         if turnover.value > 2 * TOLERANCE:  # only then is it worth solving for the share that rebinds
@@ -48,6 +50,20 @@ def step_errors(scenario: Scenario, course: Course) -> Iterator[Problem]:
         yield high_turnover(dt, turnover, f"reacted in each step of this run around time {turnover.time:.3g}")
     elif error.value > TOLERANCE:
         yield compounding(dt, error, "Along the course that this run took")
+
+
+def _without_shortcuts(model: Model, course: Course) -> Course:
+    """Leave out the events that shortcuts are expected to have added, which took no step at all."""
+    added = np.zeros((len(model.channels),) * 2)  # [channel, sequel] the mean events that one adds at once
+    for index, channel in enumerate(model.channels):
+        for shortcut in channel.shortcuts:
+            np.add.at(added[index], list(shortcut.sequels), shortcut.share)
+    if not added.any():
+        return course
+    own = np.linalg.solve(np.eye(len(added)) + added.T, np.diff(course.events, axis=0, prepend=0).T).T
+    # Chance alone makes the shortcuts of a row more or fewer than expected.
+    own -= SIGMAS * np.sqrt(np.maximum(own, 0) @ added)
+    return course._replace(events=np.maximum(own, 0).cumsum(axis=0).round().astype(np.int64))
 
 
 def _without_rebinding(kinetics: Kinetics, course: Course) -> Course:
@@ -138,7 +154,7 @@ def blocked_reactions(scenario: Scenario, model: Model, course: Course, blocked:
     """
     if not blocked.any() or model.medium.is_graded:  # a graded medium sets its rates by blocking
         return
-    crowders, radius = build_crowding(scenario), model.kinds.radius[: model.n_species]
+    crowders, radius = build_crowding(scenario), model.kinds.true_radius[: model.n_species]
     reactants = np.tile(course.counts.max(axis=0) / model.box.volume, (len(crowders.density), 1))
     density, radii = np.hstack([crowders.density, reactants]), np.append(crowders.radius, radius)
     if crowding.volume_fraction(density, radii).max() >= 1:

@@ -11,7 +11,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.products import place_products
 from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
 from crowdfree.model.tables import Model
-from crowdfree.scenario.amounts import is_finite_size
+from crowdfree.scenario.amounts import has_exact_times, is_implicit
 from crowdfree.scenario.reactions import (
     ROUNDING,
     Direction,
@@ -40,7 +40,7 @@ def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Prob
 
     Either neither reactant moves, or the two products that take their places have a larger sum of radii.
     """
-    radius = model.kinds.radius
+    radius = model.kinds.true_radius
     for direction, channel in zip(all_directions(scenario), model.channels, strict=True):
         if len(channel.reactants) < 2 or reacts_by_distance(scenario, direction.equation):
             continue
@@ -65,13 +65,14 @@ def first_order_turnover(kinetics: Kinetics, directions: list[Direction]) -> Ite
     """Warn if first-order reactions use up over 2 × TOLERANCE of their reactant in each step.
 
     The error of a time course is half that share. There is none if the reactant decays exactly at any Δt,
-    which a point does only by rate constants or under the calibrated algorithm.
+    which a point does only by rate constants or under the calibrated algorithm. Nor is there under implicit
+    exclusion.
     """
     depleting = [direction for direction in directions if direction.depletes]
-    if not depleting:
+    if not depleting or is_implicit(kinetics.scenario):
         return
     is_converted = isinstance(kinetics, ContinuumKinetics) or all(each.has_constant for each in depleting)
-    if kinetics.decays_exactly(depleting[0]) and (is_converted or is_finite_size(kinetics.scenario)):
+    if kinetics.decays_exactly(depleting[0]) and (is_converted or has_exact_times(kinetics.scenario)):
         return
     if (share := sum(map(kinetics.probability, depleting))) > 2 * TOLERANCE:
         fault = (
@@ -90,7 +91,7 @@ def narrowed_noise(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     decays has 1 − p/2. The criterion is that p/2 exceeds TOLERANCE. With finite-size reactants, and under
     the calibrated algorithm, its events are a Poisson process.
     """
-    if isinstance(kinetics, ContinuumKinetics) or is_finite_size(kinetics.scenario):
+    if isinstance(kinetics, ContinuumKinetics) or has_exact_times(kinetics.scenario):
         return
     trials = [each for each in directions if not (each.depletes or each.has_constant)]
     if (probability := sum(map(kinetics.probability, trials))) > 2 * TOLERANCE:

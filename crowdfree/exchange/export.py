@@ -62,7 +62,7 @@ def write_xyz(file: TextIO, result: Result, model: Model, kinds: list[int]) -> N
                     names[kind],
                     *block.position[chosen].T,
                     ids,
-                    model.kinds.radius[kind],
+                    model.kinds.true_radius[kind],
                     *images[chosen].T,
                 )
                 lines = zip(*(column.tolist() for column in columns), strict=True)

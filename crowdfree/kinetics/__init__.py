@@ -26,12 +26,18 @@ conversion      `Kinetics`, which converts between rate constants and probabilit
 continuum       The same in the continuum limit, where the calibrated algorithm starts.
 sites           Where immobile molecules are.
 walls           How much of a reaction the walls cut off.
-born_together   What becomes of two products that can react with each other.
-corrected       The probabilities that a run uses, with the corrections of the last two.
+pair_states     The states that first-order reactions take two products through, before they react.
+fates           What becomes of two products that can react with each other.
+born_together   The shortcuts that give them the same fate at any step.
+corrected       The probabilities that a run uses, with those shortcuts and the corrections for walls.
 coupling        A limit on the number of reactions whose rate constants must be solved together.
 reachability    Checks that a time step can realise every rate and rate constant.
 rate_equations  The mass-action equations of a scenario, and the error that a finite step makes in them.
-forecast        Their solution over a run: its peak turnover, and how far the errors of its steps add up.
+crowded         Rough rate constants among crowders, for the choices that come before a calibration.
+forecast        The rate equations over a run: its peak turnover, and how far the errors of its steps add up.
 local_turnover  The turnover among partners that start in a part of the box.
 timestep        The step that dt = "auto" stands for.
+short_lived     What long steps miss of the reactions of short-lived molecules.
+composition     The volume that reactants fill in the course of a run.
+exclusion       The choice that exclusion = "auto" stands for.
 """

@@ -10,178 +10,246 @@ If primes mark the values at the run's step, a share qⱼ of the events must tak
 
     qⱼ/(1 − Σ q) = e′ (oⱼ − o′ⱼ)
 
-The reverse of a split needs none, because `Kinetics.probability` makes up for rebinding at any step.
+The reverse of a split needs none, because `Kinetics.probability` makes up for rebinding at any step. Under
+implicit exclusion it gets one all the same. That changes no molecule, and keeps the count of events right.
+
+In a calibrated run the two may also change before they react, as a kinase does that must wake (see
+`pair_states`). The shortcut then includes those first-order reactions.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 from itertools import combinations
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from crowdfree.arrays import Floats
+from crowdfree.kinetics import fates
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.fates import Fates
+from crowdfree.kinetics.pair_states import PairStates, find_pair_states
+from crowdfree.kinetics.sites import find_sites
+from crowdfree.scenario.amounts import is_implicit
 from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
 
+if TYPE_CHECKING:
+    from crowdfree.physics.changing_pair import ContinuousState
+
 LEAST_SHARE = 1e-3  # of a shortcut that is worth having
 MOST_REBINDING = 0.99  # the largest probability that shortcuts aim at, so that some pairs always part
-LONGEST_CHAIN = 16  # the most sequels in one shortcut
+LONGEST_CHAIN = 16  # the most reactions of pairs in one shortcut
+
+Chain = tuple[Direction, ...]  # the reactions that follow another at once, in their order
 
 
-class Fates(NamedTuple):
-    """What becomes of a newborn pair."""
+class AmongCrowders(NamedTuple):
+    """What a calibration has found about the pairs of a scenario, as Δt → 0."""
 
-    reacts: Floats  # by channel of the pair: the mean number of its events before the pair is gone or parts
-    parts: float  # the probability that no channel uses it up
-
-
-def fates(kinetics: Kinetics, direction: Direction, pair: Side) -> Fates:
-    """Return what becomes of the two nearest products of `direction` that are `pair`, without shortcuts."""
-    separations = kinetics.separations(direction)
-    born_apart = min(
-        (
-            np.abs([first.coordinate(x) - second.coordinate(x) for x in separations.tolist()])
-            for first, second in combinations(kinetics.products(direction), 2)
-            if side((first.species, second.species)) == pair
-        ),
-        key=np.sum,
-    )
-    solver, probabilities = kinetics.solution(pair)
-    reacts, parts = solver.fates(probabilities, born_apart)
-    return Fates(reacts.mean(axis=1), float(parts.mean()))
+    physical: ContinuumKinetics  # the scenario without crowders
+    parting: Sequence[float]  # by direction: the probability that its two products part among the crowders
+    pairs: "dict[Side, ContinuousState]"  # how each pair that diffuses meets and reacts among them
 
 
 @lru_cache(maxsize=4096)
-def as_one_event(direction: Direction, sequels: tuple[Direction, ...]) -> Direction:
-    """Return a reaction and its sequels as one, from the first's reactants to the last's products."""
+def as_one_event(direction: Direction, sequels: Chain) -> Direction:
+    """Return a reaction and its sequels as one, from the first's reactants to all that is left at the end."""
     if not sequels:
         return direction
-    return replace(direction, equation=Equation(direction.equation.reactants, sequels[-1].equation.products))
+    products = direction.equation.products
+    for sequel in sequels:
+        left = Counter(products) - Counter(sequel.equation.reactants)
+        products = (*sequel.equation.products, *left.elements())
+    return replace(direction, equation=Equation(direction.equation.reactants, products))
 
 
 class BornTogether:
     """The shortcuts of a scenario at one time step.
 
-    `stepped` is its kinetics at that step, and `open_share` gives what walls leave of each reaction.
-    `physical` is the continuum limit that the shortcuts restore,
-    which by default is that of the same scenario. If crowders act on the pairs, `parting` gives for each
-    direction the probability that its two products part among them.
+    `stepped` is its kinetics at that step, and `open_share` gives what walls leave of each reaction. The
+    shortcuts restore the continuum limit of the same scenario or, after a calibration, that `among_crowders`.
     """
 
     def __init__(
         self,
         stepped: Kinetics,
         open_share: Callable[[Direction], float],
-        physical: ContinuumKinetics | None = None,
-        parting: Sequence[float] | None = None,
+        among_crowders: AmongCrowders | None = None,
     ) -> None:
-        self._stepped, self._given_physical, self._parting = stepped, physical, parting
-        self._open_share = open_share
+        self._stepped, self._among_crowders, self._open_share = stepped, among_crowders, open_share
+        self._is_implicit = is_implicit(stepped.scenario)
         self._index = {direction: index for index, direction in enumerate(stepped.directions)}
-        self.stepped_fates = cache(lambda direction, pair: fates(stepped, direction, pair))
+        self.changing = cache(self._changing)
+        self.stepped_fates = cache(self._stepped_fates)
         self.physical_fates = cache(self._physical_fates)
         self.shares = cache(self._shares)
 
     @cached_property
     def physical(self) -> ContinuumKinetics:
-        return self._given_physical or ContinuumKinetics(self._stepped.scenario, self._stepped.dt)
+        if self._among_crowders:
+            return self._among_crowders.physical
+        return ContinuumKinetics(self._stepped.scenario, self._stepped.dt)
+
+    def stated(self, direction: Direction) -> Direction:
+        """Return a direction as the scenario has it, before any calibration."""
+        return self.physical.directions[self._index[direction]]
+
+    def _changing(self, pair: Side) -> PairStates | None:
+        return find_pair_states(self._stepped, pair) if self._among_crowders else None
 
     def pairs(self, direction: Direction) -> list[Side]:
-        """Return the pairs among a reaction's products that diffuse, and react other than by undoing it."""
-        stepped, reactants = self._stepped, direction.equation.reactants
+        """Return the pairs among a reaction's products that diffuse, and have a sequel."""
+        reactants = direction.equation.reactants
         if not (direction.rate and reactants) or (
             len(reactants) == 2 and not self._diffuses(side(reactants))
         ):
             return []
-        return [
-            pair
-            for pair in stepped.reacting_products(direction)
-            if stepped.sequels(direction, pair) and self._diffuses(pair)
-        ]
+        pairs = dict.fromkeys(combinations(side(direction.equation.products), 2))
+        return [pair for pair in pairs if self.sequels(direction, pair)]
+
+    def sequels(self, direction: Direction, pair: Side) -> list[Direction]:
+        """Return the reactions that a pair of products can go on to, whether it must change first or not."""
+        if changing := self.changing(pair):
+            channels = [channel for channels in changing.channels for channel in channels]
+        else:
+            channels = self._stepped.competing[pair] if self._diffuses(pair) else []
+        counts_rebinding = self._is_implicit and len(direction.equation.reactants) == 1
+        reverses = [] if counts_rebinding else self._stepped.reverse_reactions(direction)
+        return [channel for channel in channels if channel.rate and channel not in reverses]
 
     def _diffuses(self, pair: Side) -> bool:
         return self._stepped.is_diffusing_pair(pair) and self.physical.is_diffusing_pair(pair)
 
     def is_determined(self, direction: Direction, pair: Side) -> bool:
         """Return whether the scenario gives a distance from which the fate of two products follows."""
-        stated = self.physical.directions[self._index[direction]]
-        return self.physical.has_given_size(pair) or self.physical.is_born_apart(stated, pair)
+        reacting = {side(sequel.equation.reactants) for sequel in self.sequels(direction, pair)}
+        physical, stated = self.physical, self.stated(direction)
+        return all(physical.has_given_size(each) or physical.is_born_apart(stated, each) for each in reacting)
+
+    def _stepped_fates(self, direction: Direction, pair: Side) -> Fates:
+        """Return what becomes of a pair of products at the run's step, without shortcuts."""
+        if not (changing := self.changing(pair)):
+            return fates.steady_fates(self._stepped, direction, pair)
+        found = fates.changing_fates_in_steps(self._stepped, direction, changing)
+        if self._is_reversible_split(direction):  # its probability is set as if the products did not change
+            return found._replace(parts=self._stepped.parting(direction))
+        return found
 
     def _physical_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products as Δt → 0."""
-        physical, index = self.physical, self._index[direction]
-        stated, channels = physical.directions[index], physical.competing[pair]
-        reacts, parts = fates(physical, stated, pair)
-        by_crowders = 1.0
-        if self._parting is not None and len(stated.equation.products) == 2 and parts < 1:
-            by_crowders = (1 - self._parting[index]) / (1 - parts)
+        if changing := self.changing(pair):
+            assert self._among_crowders
+            separations = fates.birth_separations(self.physical, self.stated(direction), pair)
+            crowded = self._among_crowders.pairs
+            reacts = fates.changing_fates_in_continuum(self._stepped, changing, crowded, separations).reacts
+        else:
+            reacts = self._steady_physical_reactions(direction, pair)
+        reacts = {channel: events / self._open_at_sites(channel) for channel, events in reacts.items()}
+        used_up = sum(events for channel, events in reacts.items() if channel.depletes)
+        if changing and self._among_crowders and self._is_reversible_split(direction):
+            used_up = 1 - self._among_crowders.parting[self._index[direction]]
+        scale = MOST_REBINDING / max(used_up, MOST_REBINDING)
+        return Fates({channel: events * scale for channel, events in reacts.items()}, 1 - used_up * scale)
+
+    def _steady_physical_reactions(self, direction: Direction, pair: Side) -> dict[Direction, float]:
+        """Return `Fates.reacts` as Δt → 0, for two products that do not change, and without walls."""
+        physical, stated = self.physical, self.stated(direction)
+        by_channel, parts = fates.steady_fates(physical, stated, pair)
+        reacts = np.array(list(by_channel.values()))
         if not physical.has_given_size(pair) and physical.is_born_apart(stated, pair):
             # The chosen reaction distance has no meaning, and k/4πDσ does without it.
-            constants = np.array([physical.observed_constant(channel) for channel in channels])
+            constants = np.array(list(map(physical.observed_constant, by_channel)))
             reacts = constants * symmetry_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
             reacts /= physical.spacing(stated)
-        # A site on a wall has its constant from fewer directions, so it is a stronger sink in each of them.
-        open_shares = [
-            self._open_share(stepped) if channel.has_constant else 1.0
-            for stepped, channel in zip(self._stepped.competing[pair], channels, strict=True)
-        ]
-        reacts = reacts * by_crowders / open_shares
-        used_up = float(reacts @ [channel.depletes for channel in channels])
-        if used_up > MOST_REBINDING:
-            reacts, used_up = reacts * MOST_REBINDING / used_up, MOST_REBINDING
-        return Fates(reacts, 1 - used_up)
+        if self._among_crowders and parts < 1:
+            reacts *= (1 - self._among_crowders.parting[self._index[direction]]) / (1 - parts)
+        return dict(zip(self._stepped.competing[pair], reacts.tolist(), strict=True))
 
-    def achieved(self, direction: Direction, pair: Side) -> Floats:
+    def _open_at_sites(self, channel: Direction) -> float:
+        """Return the share of the directions from which a site on a wall has its constant.
+
+        It is a stronger sink in each of them. A distance that implicit exclusion has grown is cut off by the
+        walls too, but that says nothing about the real pair, unless one of the two is a site.
+        """
+        stepped = self._stepped
+        sites = (
+            find_sites(stepped.scenario, stepped.directions, name) for name in channel.equation.reactants
+        )
+        if not self.stated(channel).has_constant or (self._is_implicit and all(at is None for at in sites)):
+            return 1.0
+        return self._open_share(channel)
+
+    def _is_reversible_split(self, direction: Direction) -> bool:
+        reactants, products = direction.equation.reactants, direction.equation.products
+        is_undone = bool(self._stepped.reverse_reactions(direction))
+        return len(reactants) == 1 and is_undone and self._diffuses(side(products))
+
+    def achieved(self, direction: Direction, pair: Side) -> dict[Direction, float]:
         """Return `Fates.reacts` as a run has it, with its steps and its shortcuts."""
         shares = self.shares(direction)
-        at_once = np.array([shares.get(channel, 0.0) for channel in self._stepped.competing[pair]])
-        return at_once + (1 - at_once.sum()) * self.stepped_fates(direction, pair).reacts
+        return {
+            channel: shares.get(channel, 0.0) + (1 - sum(shares.values())) * events
+            for channel, events in self.stepped_fates(direction, pair).reacts.items()
+        }
 
-    def chains(self, direction: Direction) -> Iterator[tuple[tuple[Direction, ...], float]]:
+    def chains(self, direction: Direction) -> Iterator[tuple[Chain, float]]:
         """Yield each shortcut of a reaction: its sequels in order, and the share of the events that take it.
 
         A sequel can have a shortcut of its own, as when an enzyme modifies several sites in a row.
         """
-        waiting: list[tuple[tuple[Direction, ...], float]]
-        waiting = [((sequel,), share) for sequel, share in self.shares(direction).items()]
-        for chain, share in waiting:  # the list grows as chains are extended
-            further = self.shares(chain[-1]) if len(chain) < LONGEST_CHAIN else {}
-            further = {sequel: share * q for sequel, q in further.items() if share * q >= LEAST_SHARE}
-            waiting += [((*chain, sequel), q) for sequel, q in further.items()]
-            yield chain, share - sum(further.values())
+        waiting = [(chain, share, 1) for chain, share in self._first_links(direction)]
+        for chain, share, length in waiting:  # the list grows as chains are extended
+            further = self._first_links(chain[-1]) if length < LONGEST_CHAIN else []
+            further = [(link, share * q) for link, q in further if share * q >= LEAST_SHARE]
+            waiting += [((*chain, *link), q, length + 1) for link, q in further]
+            yield chain, share - sum(q for _, q in further)
+
+    def _first_links(self, direction: Direction) -> list[tuple[Chain, float]]:
+        """Return the shortcuts of a reaction as far as their first sequel, with the changes that lead to it."""
+        links = []
+        for sequel, share in self.shares(direction).items():
+            changing = self.changing(self.pairs(direction)[0])
+            routes = changing.routes(side(sequel.equation.reactants)) if changing else {(): 1.0}
+            links += [((*route, sequel), share * weight) for route, weight in routes.items()]
+        return links
 
     def _shares(self, direction: Direction) -> dict[Direction, float]:
         """Return the share q of a reaction's events that go straight on, for each sequel that has one."""
         if not (pair := self._pair_with_shortcuts(direction)):
             return {}
-        channels, stepped = self._stepped.competing[pair], self.stepped_fates(direction, pair)
-        missing = {
-            sequel: stepped.parts * self._wanted_odds(direction, sequel)
-            - stepped.reacts[channels.index(sequel)]
-            for sequel in self._stepped.sequels(direction, pair)
-            if sequel.depletes and self.can_balance(direction, sequel)
-        }
-        missing = {
-            sequel: float(f"{min(odds, 1e6):.6g}") for sequel, odds in missing.items() if odds >= LEAST_SHARE
-        }
+        stepped, missing = self.stepped_fates(direction, pair), {}
+        for sequel in self.sequels(direction, pair):
+            if sequel.depletes and self.can_balance(direction, sequel):
+                odds = stepped.parts * self._wanted_odds(direction, sequel, pair) - stepped.reacts[sequel]
+                if odds >= self._least_odds(direction, sequel):
+                    missing[sequel] = float(f"{min(odds, 1e6):.6g}")
         return {sequel: odds / (1 + sum(missing.values())) for sequel, odds in missing.items()}
 
+    def _least_odds(self, direction: Direction, sequel: Direction) -> float:
+        """Return the least odds of a shortcut that is worth having.
+
+        Between two complexes even a rare one counts, if it starts from the commoner: it balances the way back.
+        """
+        bindings = self._stepped.reverse_reactions(direction)
+        closes_cycle = bindings and sequel not in bindings and self._stepped.undoing(sequel)
+        return LEAST_SHARE**3 if closes_cycle else LEAST_SHARE
+
     def _pair_with_shortcuts(self, direction: Direction) -> Side | None:
-        """Return the two products of a reaction if it may have shortcuts.
+        """Return the two products of a reaction that may have shortcuts, if there are such.
 
         Only rate constants promise a result that is the same at any step, so the paper's `rate` has none.
+        Further products are allowed under implicit exclusion, if they react with none of the others.
         """
-        pair = side(direction.equation.products)
-        if pair not in self.pairs(direction) or not all(
-            c.has_constant for c in self._stepped.competing[pair]
-        ):
+        pairs = self.pairs(direction)
+        if len(pairs) != 1 or (len(direction.equation.products) > 2 and not self._is_implicit):
+            return None
+        if not all(channel.has_constant for channel in self._stepped.competing.get(pairs[0], [])):
             return None
         is_split = len(direction.equation.reactants) == 1 and direction.has_constant
-        return pair if is_split or not self._stepped.reverse_reactions(direction) else None
+        return pairs[0] if is_split or not self._stepped.reverse_reactions(direction) else None
 
     def can_balance(self, direction: Direction, sequel: Direction) -> bool:
         """Return whether a shortcut to `sequel` can be had without breaking detailed balance.
@@ -194,30 +262,30 @@ class BornTogether:
             return True
         return all(len(each.equation.reactants) == 1 and each.has_constant for each in (direction, *back))
 
-    def _wanted_odds(self, direction: Direction, sequel: Direction) -> float:
+    def _wanted_odds(self, direction: Direction, sequel: Direction, pair: Side) -> float:
         """Return the odds that a run should give a sequel.
 
         Suppose that A + B binds as C with the constant k_C, or as D with k_D. At equilibrium, C turns into D
         by way of a newborn pair at the rate k_C o(C → D) [A][B]. Detailed balance needs that to equal the
         rate of the way back, so the slower of the two is raised.
         """
-        odds, stepped = self._own_odds(direction, sequel), self._stepped
+        odds, stepped = self._own_odds(direction, sequel, pair), self._stepped
         bindings, back = stepped.reverse_reactions(direction), stepped.undoing(sequel)
-        if not (back and any(binding.rate for binding in bindings)):
+        is_other_mode = sequel not in bindings and side(sequel.equation.reactants) == pair
+        if not (is_other_mode and back and any(binding.rate for binding in bindings)):
             return odds
         splits_rate = sum(split.rate for split in back)
         back_odds = sum(
-            split.rate / splits_rate * self._own_odds(split, binding)
+            split.rate / splits_rate * self._own_odds(split, binding, pair)
             for split in back
             for binding in bindings
         )
         k_here = sum(map(stepped.observed_constant, bindings))
         return max(odds, stepped.observed_constant(sequel) * back_odds / k_here)
 
-    def _own_odds(self, direction: Direction, sequel: Direction) -> float:
+    def _own_odds(self, direction: Direction, sequel: Direction, pair: Side) -> float:
         """Return a sequel's odds as Δt → 0, or at the run's step if higher or if no distance is given."""
-        pair, index = side(direction.equation.products), self._stepped.index(sequel)
         known = [self.stepped_fates(direction, pair)]
         if self.is_determined(direction, pair):
             known.append(self.physical_fates(direction, pair))
-        return max(float(each.reacts[index]) / each.parts for each in known)
+        return max(each.reacts.get(sequel, 0.0) / each.parts for each in known)

@@ -93,11 +93,11 @@ class Kinetics(Distances):
         """Return whether one molecule has a Poisson number of these events in a step, in place of one trial.
 
         That is so for a first-order constant that uses nothing up, such as that of transcription. With one
-        trial a step, such events would be too regular. In a finite-size scenario no reaction needs this,
-        because there all first-order events are a Poisson process.
+        trial a step, such events would be too regular. With exact times no reaction needs this,
+        because all first-order events are then a Poisson process.
         """
         is_first_order = len(direction.equation.reactants) == 1 and direction.has_constant
-        return is_first_order and not direction.depletes and not self._is_finite_size
+        return is_first_order and not direction.depletes and not self._has_exact_times
 
     def separations(self, direction: Direction) -> Floats:
         """Return a sample of how far apart a reaction's reactants are when it happens. It is 0 for one."""
@@ -188,12 +188,12 @@ class Kinetics(Distances):
     def decays_exactly(self, direction: Direction) -> bool:
         """Return whether first-order constants use up this reactant as in continuous time, at any step.
 
-        That holds if no other reactant makes it. In a finite-size scenario first-order events are a Poisson
-        process, so there it also holds if none of its reactions can be undone by rebinding.
+        That holds if no other reactant makes it. With exact times first-order events are a Poisson
+        process, so it then also holds if none of its reactions can be undone by rebinding.
         """
         reactant = side(direction.equation.reactants)
         return reactant[0] not in self.produced_species or (
-            self._is_finite_size and not any(map(self.reverse_reactions, self.competing[reactant]))
+            self._has_exact_times and not any(map(self.reverse_reactions, self.competing[reactant]))
         )
 
     def is_out_of_reach(self, direction: Direction, continuum: bool = False) -> bool:
@@ -248,10 +248,10 @@ class Kinetics(Distances):
         """Return r = Σ k × (net change), over the first-order channels of a species that no other makes.
 
         Such a species can be made to follow exp(rt) exactly. For any other the result is 0, because p = kΔt
-        is what keeps its steady states and equilibria exact. It is 0 in a finite-size scenario too, which
-        needs no such help, and where the step is so long that a probability would pass 1.
+        is what keeps its steady states and equilibria exact. It is 0 with exact times too, which
+        need no such help, and where the step is so long that a probability would pass 1.
         """
-        if self._is_finite_size or reactant[0] in self.produced_species:
+        if self._has_exact_times or reactant[0] in self.produced_species:
             return 0.0
         channels = self.competing[reactant]
         rate = sum(channel.rate * _net_change(channel) for channel in channels)

@@ -1,12 +1,11 @@
 """The probabilities that a run uses: those of an endless solution, corrected for walls and newborn pairs."""
 
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.kinetics.born_together import BornTogether, as_one_event
+from crowdfree.kinetics.born_together import AmongCrowders, BornTogether, as_one_event
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.walls import OpenShares, mean_share
@@ -21,21 +20,15 @@ class CorrectedKinetics(Kinetics):
 
     A reaction with a rate constant is tried more often to make up for the directions that walls cut off (see
     `walls`), and a share of its events may go straight on to a sequel (see `born_together`, which also
-    explains `physical` and `parting`). The paper's `rate` is never changed.
+    explains `among_crowders`). The paper's `rate` is never changed.
 
     A scenario is refused only for what the plain `Kinetics` cannot reach. A correction that is out of reach
     gets a warning.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        dt: float,
-        physical: ContinuumKinetics | None = None,
-        parting: Sequence[float] | None = None,
-    ) -> None:
+    def __init__(self, scenario: Scenario, dt: float, among_crowders: AmongCrowders | None = None) -> None:
         super().__init__(scenario, dt)
-        self.born_together = BornTogether(self, self.open_share, physical, parting)
+        self.born_together = BornTogether(self, self.open_share, among_crowders)
         self._walls = OpenShares(scenario, self.directions)
         self._open_by_site: dict[Direction, Floats] = {}
         self._started: set[Side] = set()  # the pairs whose open shares are known, or being worked out

@@ -51,7 +51,7 @@ class Distances(Relations):
 
     def products(self, direction: Direction) -> list[ProductPlace]:
         """Return where the reaction puts each of its products."""
-        self._require_species(direction.equation.reactants + direction.equation.products)
+        self.require_species(direction.equation.reactants + direction.equation.products)
         return place_products(self.scenario, direction, self.spacing(direction))
 
     def spacing(self, direction: Direction) -> float:
@@ -75,7 +75,7 @@ class Distances(Relations):
 
     def gap(self, direction: Direction) -> float:
         """Return the distance σ at which the two products of a split are born."""
-        self._require_species(direction.equation.products)
+        self.require_species(direction.equation.products)
         contact = sum(self.scenario.species[name].radius for name in direction.equation.products)
         return max(self.spacing(direction), contact * (1 + ROUNDING))
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes
+from crowdfree.scenario.amounts import is_implicit, starting_counts
 
 # An error is relative to the count, but to no less than this share of its peak, and than one molecule.
 LEAST_SHARE_OF_PEAK = 0.1
@@ -84,31 +86,43 @@ def forecast(kinetics: Kinetics, duration: float) -> Forecast | None:
     """
     if not kinetics.directions:
         return None
-    network, scenario = RateEquations(kinetics), kinetics.scenario
-    start = np.array([species.count for species in scenario.species.values()], float)
+    with np.errstate(all="ignore"):
+        constants = (
+            crowded_constants(kinetics) if is_implicit(kinetics.scenario) else count_constants(kinetics)
+        )
+        if not np.isfinite(constants).all() or _cannot_matter(kinetics, constants, duration):
+            return None
+    return solve_rate_equations(kinetics, constants, duration)
+
+
+def crowded_constants(kinetics: Kinetics, counts: Floats | None = None) -> Floats:
+    """Return `count_constants` with the rough effect of crowders, and of reactants at these `counts`."""
+    return count_constants(kinetics) * list(map(RoughMedium(kinetics, counts).factor, kinetics.directions))
+
+
+def solve_rate_equations(kinetics: Kinetics, constants: Floats, duration: float) -> Forecast:
+    """Return the forecast that these `constants` of the channels give, however small its errors are."""
+    network, dt, limit = RateEquations(kinetics), kinetics.dt, kinetics.scenario.simulation.max_particles
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the solver's own, when it gives up
-        constants = count_constants(kinetics)
-        if not np.isfinite(constants).all() or _cannot_matter(kinetics, network, constants, start, duration):
-            return None
-        limit = scenario.simulation.max_particles
-        steps, states = _solve(network, constants * kinetics.dt, start, duration / kinetics.dt, limit)
-        counts, errors = np.maximum(states[:, : network.size], 0), states[:, network.size :] / kinetics.dt
+        steps, states = _solve(
+            network, constants * dt, starting_counts(kinetics.scenario), duration / dt, limit
+        )
+        counts, errors = np.maximum(states[:, : network.size], 0), states[:, network.size :] / dt
         turnover = np.array([network.pair_turnover(constants, row) for row in counts])
         turnover[(counts < 1e-4) | (turnover * counts * duration < 0.1)] = 0
-    return Forecast(network.names, steps * kinetics.dt, counts, errors, turnover)
+    return Forecast(network.names, steps * dt, counts, errors, turnover)
 
 
-def _cannot_matter(
-    kinetics: Kinetics, network: RateEquations, constants: Floats, start: Floats, duration: float
-) -> bool:
+def _cannot_matter(kinetics: Kinetics, constants: Floats, duration: float) -> bool:
     """Return whether a bound u on the turnover of every species shows that the step's errors are small.
 
     They are if u Δt · u T/2 is small, which is the error of growth at the rate u for the whole run. They also
     are if u Δt is very small and only reversible reactions have several products, so that nothing drives an
     oscillation.
     """
-    most = _most_molecules(kinetics, network, constants, start, duration)
+    network = RateEquations(kinetics)
+    most = _most_molecules(kinetics, network, constants, starting_counts(kinetics.scenario), duration)
     partners = np.where(network.is_pair, most, 1.0)
     by_reactant = np.bincount(network.reactants.ravel(), np.tile(constants * partners, 2), network.size + 1)
     fastest = by_reactant[:-1].max()

@@ -44,7 +44,7 @@ def _turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:
         *(channel.table.distance or 0 for channel in channels),
     )
     time = np.geomspace(dt, max(duration, dt), TIMES)
-    low, high = np.swapaxes([_cloud(scenario, species, 2 * reach, time) for species in both], 0, 1)
+    low, high = np.swapaxes([cloud(scenario, species, 2 * reach, time) for species in both], 0, 1)
     filled = region_volume(None, scenario.box) / np.prod(scenario.box.size)
     volume = filled * (high - low).prod(axis=2)  # [reactant, time]
     shared = filled * np.maximum(high.min(axis=0) - low.max(axis=0), 0).prod(axis=1)
@@ -57,7 +57,7 @@ def _turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:
     return Worst(float(share.max()), pair[share.argmax()])
 
 
-def _cloud(scenario: Scenario, species: Species, narrowest: float, time: Floats) -> tuple[Floats, Floats]:
+def cloud(scenario: Scenario, species: Species, narrowest: float, time: Floats) -> tuple[Floats, Floats]:
     """Return the corners, as [time, axis], of a cuboid with the density at the middle of a species' cloud."""
     points = np.array(species.positions or corners(species.region, scenario.box), float)
     low, high, size = points.min(axis=0), points.max(axis=0), np.array(scenario.box.size)

@@ -16,7 +16,7 @@ import numpy as np
 from crowdfree.arrays import Floats, Ints
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.physics.crowding import sphere_volume
-from crowdfree.scenario.amounts import is_finite_size, region_volume
+from crowdfree.scenario.amounts import has_exact_times, region_volume
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Direction, side, symmetry_factor
 from crowdfree.scenario.schema import Scenario
@@ -48,7 +48,7 @@ class RateEquations:
         ]
         self.species, self.channel, self.change = np.array(entries, np.int64).reshape(-1, 3).T
         self._is_pair_loss = self.is_pair[self.channel] & (self.change < 0)
-        self._is_finite_size = is_finite_size(scenario)
+        self._has_exact_times = has_exact_times(scenario)
         # The entries by which a species changes its own count, and the channels that are scaled for that.
         self._is_own = ~self.is_pair[self.channel] & (self.reactants[0, self.channel] == self.species)
         made_by_others = [size, *(index[name] for name in kinetics.produced_species)]
@@ -103,7 +103,7 @@ class RateEquations:
 
         A step uses the counts at its start, which costs −v′/2. A molecule that a pair uses up misses its
         first-order trial, and half of its other pairs. The first-order constants of a species that
-        only it makes are scaled for its net growth rate r, which adds r v/2. With finite-size reactants only
+        only it makes are scaled for its net growth rate r, which adds r v/2. With exact times only
         pairs have an error, as all else is an exact Poisson process.
         """
         fluxes = self.fluxes(constants, counts)
@@ -114,7 +114,7 @@ class RateEquations:
         )
         scaling = self._is_scaled * growth[self.reactants[0]]
         errors = fluxes * (scaling / 2 - np.where(self.is_pair, taken / 2, taken)) - lag
-        return errors * self.is_pair if self._is_finite_size else errors
+        return errors * self.is_pair if self._has_exact_times else errors
 
 
 def net_changes(direction: Direction) -> dict[str, int]:

@@ -7,6 +7,7 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.scenario import quantities
+from crowdfree.scenario.amounts import is_implicit
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import ROUNDING, Direction, Side, side
 from crowdfree.scenario.schema import Scenario
@@ -46,7 +47,9 @@ def _rate_paths(channels: list[Direction]) -> str:
 def _channel_problems(kinetics: Kinetics, reactants: Side, channels: list[Direction]) -> Iterator[Problem]:
     """Yield the problems of the channels that compete for one or two reactants, the most basic first."""
     with_constant = [channel for channel in channels if channel.has_constant and channel.rate]
-    yield from _probability_above_one(kinetics, [channel for channel in channels if not channel.has_constant])
+    has_one_trial = len(reactants) == 2 or not is_implicit(kinetics.scenario)
+    if has_one_trial:
+        yield from _probability_above_one(kinetics, [each for each in channels if not each.has_constant])
     if with_constant and len(reactants) == 2:
         yield from _immobile_pair(kinetics, reactants, with_constant)
         yield from _long_chosen_distance(kinetics, with_constant)
@@ -54,7 +57,7 @@ def _channel_problems(kinetics: Kinetics, reactants: Side, channels: list[Direct
     for channel in with_constant:
         if kinetics.reverse_reactions(channel):
             yield from _immobile_pair(kinetics, side(channel.equation.products), [channel])
-    if with_constant and len(reactants) == 1:
+    if with_constant and len(reactants) == 1 and has_one_trial:
         yield from _probability_above_one(kinetics, [c for c in channels if not kinetics.repeats(c)])
         yield from _too_many_repeats(kinetics, channels)
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from functools import cached_property
 from itertools import combinations
 
-from crowdfree.scenario.amounts import is_finite_size
+from crowdfree.scenario.amounts import has_exact_times
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
     ROUNDING,
@@ -69,13 +69,22 @@ class Relations:
         reverses = self.reverse_reactions(direction)
         return [channel for channel in self.competing[pair] if channel.rate and channel not in reverses]
 
+    def descendants(self, name: str) -> list[str]:
+        """Return a species and all that first-order reactions can turn it into, directly or not."""
+        found = [name]
+        for each in found:  # the list grows as further ones are found
+            for direction in self.competing.get((each,), []):
+                if direction.depletes and direction.rate:
+                    found += [new for new in dict.fromkeys(direction.equation.products) if new not in found]
+        return found
+
     def pair_is_on_contact(self, reactants: Side) -> bool:
         """Return whether a pair reacts when it collides, and not within a distance.
 
         That holds if either has a radius. The exception is spheres with a distance beyond contact, which a
         calibration or an exchange with two points has given them: they react in that shell.
         """
-        self._require_species(reactants)
+        self.require_species(reactants)
         first = self.competing[reactants][0]
         contact = sum(self.scenario.species[name].radius for name in reactants)
         return contact > 0 and (first.table.distance or 0) <= contact * (1 + ROUNDING)
@@ -103,10 +112,10 @@ class Relations:
         return len(direction.equation.reactants) == 1 and bool(self.reverse_reactions(direction))
 
     @cached_property
-    def _is_finite_size(self) -> bool:
-        return is_finite_size(self.scenario)
+    def _has_exact_times(self) -> bool:
+        return has_exact_times(self.scenario)
 
-    def _require_species(self, names: Side | list[str]) -> None:
+    def require_species(self, names: Side | list[str]) -> None:
         """Abandon the current check if a species is unknown, which `checks.chemistry` reports."""
         if not self.scenario.species.keys() >= set(names):
             raise ReportedError("species")

@@ -2,7 +2,8 @@
 
 The step is the same for the two published algorithms. The calibrated one can take `long_steps`, which do
 not resolve single crowders or single trials. It cannot if a reaction on contact has a `rate`, because the
-meaning of that rate depends on the step.
+meaning of that rate depends on the step. With implicit exclusion the step follows the reactions of pairs: it
+resolves neither the reactants' radii nor the lifetimes that first-order reactions give them.
 """
 
 import math
@@ -14,12 +15,14 @@ import numpy as np
 
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.local_turnover import worst_local_turnover
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
+from crowdfree.kinetics.short_lived import excesses, gradients, most_events
 from crowdfree.physics import crowding
-from crowdfree.scenario.amounts import crowder_count, region_volume
+from crowdfree.scenario.amounts import crowder_count, is_implicit, region_volume
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.reactions import Direction, has_contact_rate, symmetry_factor
@@ -27,6 +30,8 @@ from crowdfree.scenario.schema import MAX_STEPS, Crowders, Scenario, Species
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
 MAX_RMS_STEP = 0.1
+# The same of the box, where nothing has a place of its own. Diffusion in a round cell is then 2% too fast.
+MAX_UNIFORM_STEP = 0.2
 # The largest probability that crowders block a move of length √(2DΔt). That is 16% of all moves.
 MAX_REJECTION = 0.1
 MAX_TURNOVER = 0.01  # the largest share of a species that reacts in one step
@@ -35,6 +40,8 @@ MAX_COURSE_ERROR = 0.02  # the largest relative error of a count, to which those
 # Beyond that a run would hardly end, so it gets a warning instead.
 MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
 MAX_SHARED_REACH_LOSS = 0.015  # the largest share of a reaction that is lost where sites lie close together
+MAX_GRADIENT_TURNOVER = 0.04  # of a species that forms a gradient, whose width is then 1% too small
+MOST_EVENTS = 1000  # of one molecule in a step; longer steps would save no time, and could not be interrupted
 FEWEST_STEPS = 1000  # in a run whose duration is given
 MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
 
@@ -53,10 +60,8 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     Raises `ExplainedError` if nothing in the scenario sets a time scale. If no step brings the rates within
     reach, one is returned all the same, and `reachability` reports the problem.
     """
-    long_steps = scenario.simulation.algorithm == "calibrated" and not has_contact_rate(scenario)
-    kinetics_at = partial(kinetics_of if long_steps else Kinetics, scenario)
-    bounds = [*_diffusion_bounds(scenario, long_steps), *_time_scale_bounds(scenario, long_steps)]
-    longest, limit = min(bounds, default=(math.inf, ""))
+    kinetics_at = partial(kinetics_of if _takes_long_steps(scenario) else Kinetics, scenario)
+    longest, limit = longest_step(scenario)
     if not SMALLEST <= longest <= LARGEST:
         raise ExplainedError("Nothing in this scenario sets a usable time scale.", "Give dt as a number.")
     # Rebinding and the constants within reach depend on dt, so they are tried step by step.
@@ -73,6 +78,23 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     step = ChosenStep(dt)
     step.limited_by = limit
     return step
+
+
+def longest_step(scenario: Scenario) -> Bound:
+    """Return the least of the limits that take no conversion and no forecast, which may be infinite."""
+    long_steps = _takes_long_steps(scenario)
+    if not (long_steps and is_implicit(scenario)):
+        bounds = [*_diffusion_bounds(scenario, long_steps), *_time_scale_bounds(scenario, long_steps)]
+        return min(bounds, default=(math.inf, ""))
+    kinetics = Kinetics(scenario, 0.0)
+    medium = RoughMedium(kinetics)
+    bounds = [*_implicit_bounds(kinetics, medium), *_time_scale_bounds(scenario, long_steps, medium)]
+    # If nothing else sets a time scale, the lifetimes do.
+    return min(bounds or _time_scale_bounds(scenario, long_steps), default=(math.inf, ""))
+
+
+def _takes_long_steps(scenario: Scenario) -> bool:
+    return scenario.simulation.algorithm == "calibrated" and not has_contact_rate(scenario)
 
 
 def _hold_for_whole_run(scenario: Scenario, kinetics_at: Callable[[float], Kinetics], first: Bound) -> Bound:
@@ -142,13 +164,8 @@ def _diffusion_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
         for population in scenario.crowders
         if (count := crowder_count(population, scenario.box))
     ]
-    extents = [(min(scenario.box.size), "the box")]
-    if long_steps:
-        regions = [population.region for population, _ in crowders if population.region]
-        extents += [
-            (float(np.subtract(region.max, region.min).min()), "a crowded region") for region in regions
-        ]
-        crowders = []
+    extents = _extents(scenario) if long_steps else _extents(scenario)[:1]
+    crowders = [] if long_steps else crowders
     radii = np.array([population.radius for population, _ in crowders])
     density = np.array(
         [
@@ -175,8 +192,41 @@ def _diffusion_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
             )
 
 
-def _time_scale_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
-    """Yield the limits that keep the step short beside the run and beside the lifetime of each reactant."""
+def _extents(scenario: Scenario) -> list[tuple[float, str]]:
+    """Return the shortest side of the box and then of each crowded region, with words for it."""
+    regions = [each.region for each in scenario.crowders if each.region and crowder_count(each, scenario.box)]
+    widths = [float(np.subtract(region.max, region.min).min()) for region in regions]
+    return [(min(scenario.box.size), "the box"), *((width, "a crowded region") for width in widths)]
+
+
+def _implicit_bounds(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Bound]:
+    """Yield the limits on the moves of implicit exclusion, and those of its short-lived molecules."""
+    scenario, extents = kinetics.scenario, _extents(kinetics.scenario)
+    is_uniform = len(extents) == 1 and not any(
+        each.region or each.positions for each in scenario.species.values()
+    )
+    share = MAX_UNIFORM_STEP if is_uniform else MAX_RMS_STEP
+    for name, species in scenario.species.items():
+        if diffusion := medium.diffusion(name) if len(extents) == 1 else species.diffusion:
+            for length, what in extents:
+                yield (
+                    (share * length) ** 2 / (6 * diffusion),
+                    f"the RMS step of {name}, at most {share} of {what}",
+                )
+    for name, rate in gradients(kinetics, medium).items():
+        yield MAX_GRADIENT_TURNOVER / rate, f"the lifetime of {name}, which forms a gradient"
+    for excess in excesses(kinetics, medium):
+        if math.isfinite(longest := excess.longest_step(MAX_COURSE_ERROR)):
+            yield longest, f"the lifetimes of {' and '.join(excess.pair)}, whose reaction diffusion limits"
+
+
+def _time_scale_bounds(
+    scenario: Scenario, long_steps: bool, medium: RoughMedium | None = None
+) -> Iterator[Bound]:
+    """Yield the limits that keep the step short beside the run and beside the lifetime of each reactant.
+
+    Implicit exclusion gives a `medium`. Pairs then react as fast as they do in it, and only they set limits.
+    """
     if scenario.simulation.duration:
         yield scenario.simulation.duration / FEWEST_STEPS, f"the duration, at least {FEWEST_STEPS} steps"
     competing = Kinetics(scenario, 0.0).competing
@@ -190,13 +240,13 @@ def _time_scale_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
         per_trial = (
             channel for channel in channels if len(reactants) == 1 or not (channel.has_constant or long_steps)
         )
-        if total := sum(channel.rate for channel in per_trial):
+        if not medium and (total := sum(channel.rate for channel in per_trial)):
             yield MAX_TURNOVER / total, f"the reactions of {name}, at most {MAX_TURNOVER} per step"
         if len(reactants) == 1:
             continue
         for used_up, partner in (reactants, reactants[::-1]):
             total = sum(
-                _rough_constant(scenario, channel)
+                _rough_constant(scenario, channel) * (medium.factor(channel) if medium else 1)
                 for channel in channels
                 if (channel.has_constant or long_steps) and net_changes(channel).get(used_up, 0) < 0
             )
@@ -227,9 +277,16 @@ def _reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:
     """Yield, in words, each limit that the step of `kinetics` breaks and that takes a conversion to test."""
     for problem in problems_of(kinetics):
         yield f"reaching {problem.key}"
+    exact_times = is_implicit(kinetics.scenario)
+    if exact_times and (busiest := most_events(kinetics))[0] > MOST_EVENTS:
+        yield f"the first-order events that follow from one {busiest[1]}, at most {MOST_EVENTS} per step"
     for reactants, channels in kinetics.competing.items():
         name = " + ".join(reactants)
-        if len(reactants) == 1 and sum(map(kinetics.probability, channels)) > MAX_TURNOVER * 1.001:
+        if (
+            len(reactants) == 1
+            and not exact_times
+            and sum(map(kinetics.probability, channels)) > MAX_TURNOVER * 1.001
+        ):
             yield f"the reactions of {name} with rebinding, at most {MAX_TURNOVER} per step"
         if len(reactants) == 2 and kinetics.lost_to_shared_reach(reactants) > MAX_SHARED_REACH_LOSS:
             yield f"the sites of {name}, which lie within reach of each other"

@@ -14,7 +14,7 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.vectors import spiral_directions
-from crowdfree.kinetics.products import ProductPlace
+from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import domain_of
 from crowdfree.scenario.reactions import ROUNDING, Direction, side
@@ -47,25 +47,61 @@ class OpenShares:
         It is the mean over `separations`, which sample how far apart the reactants are when they react.
         If the reaction can happen anywhere, the result has one element: the mean over the cell.
         """
-        species, reactants = self._scenario.species, direction.equation.reactants
+        reactants = direction.equation.reactants
         if not self.exist or not reactants:
             return np.ones(1)
         sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
-        # Spheres keep a radius from the walls. That two then meet at another rate, and that one cannot grow
-        # there, is part of the physics. A split that they can undo is left alone too, for detailed balance.
-        can_be_undone = (side(direction.equation.products), side(reactants)) in self._bindings
-        has_size = any(species[name].radius for name in (*reactants, *direction.equation.products))
-        is_physical = has_size and (len(reactants) == 2 or len(products) < 2 or can_be_undone)
         shares = []
         for separation in separations.tolist():
-            row = [(place * separation, species[name].radius) for place, name in enumerate(reactants)]
-            row += [(product.coordinate(separation), species[product.species].radius) for product in products]
+            row = self._row(direction, products, separation)
             if sited is None:
-                shares.append(np.array([1.0 if is_physical else self._open_anywhere(tuple(row))]))
+                shares.append(np.array([1.0 if self._is_physical(direction) else self._open_anywhere(row)]))
             else:
                 about_site = {(coordinate - sited * separation, radius) for coordinate, radius in row}
                 shares.append(self._at_sites(reactants[sited], tuple(sorted(about_site))))
         return np.mean(shares, axis=0)
+
+    def effect_of_radii(self, direction: Direction) -> float:
+        """Return the factor by which it changes a rate that spheres keep their radii from the walls.
+
+        Reactants are denser than their count over the box's volume, and the reaction happens only where all
+        its spheres fit. Implicit exclusion lets points go up to the walls, so it needs this factor.
+        """
+        species, reactants = self._scenario.species, direction.equation.reactants
+        if not (self.exist and reactants and self._is_physical(direction)):
+            return 1.0
+
+        def accessible_share(clearance: float) -> float:
+            box, no_length = self._scenario.box, 1e-9 * self._box.size.min()
+            clearance = min(clearance, 0.49 * self._box.size.min())
+            return _room_for_pair(box, clearance, no_length) / _room_for_pair(box, 0.0, no_length)
+
+        free = [name for name in reactants if self._sites(name) is None]
+        denser = 1 / math.prod(accessible_share(species[name].radius) for name in free)
+        if len(free) < len(reactants):  # what the walls cut off from a site is made up for
+            return denser
+        contact = sum(species[name].radius for name in reactants) * (len(reactants) - 1)
+        row = self._row(direction, place_products(self._scenario, direction, 0.0), contact)
+        return denser * accessible_share(_mean_clearance(row))
+
+    def _is_physical(self, direction: Direction) -> bool:
+        """Return whether what the walls do to a reaction that can happen anywhere is left uncorrected.
+
+        Spheres keep a radius from the walls. That two then meet at another rate, and that one cannot grow
+        there, is part of the physics. A split that they can undo is left alone too, for detailed balance.
+        """
+        reactants, products = direction.equation.reactants, direction.equation.products
+        can_be_undone = (side(products), side(reactants)) in self._bindings
+        has_size = any(self._scenario.species[name].radius for name in (*reactants, *products))
+        return has_size and (len(reactants) == 2 or len(products) < 2 or can_be_undone)
+
+    def _row(self, direction: Direction, products: list[ProductPlace], separation: float) -> Row:
+        """Return a reaction's reactants, `separation` apart, and its products."""
+        species, reactants = self._scenario.species, direction.equation.reactants
+        return (
+            *((place * separation, species[name].radius) for place, name in enumerate(reactants)),
+            *((product.coordinate(separation), species[product.species].radius) for product in products),
+        )
 
     def _open_anywhere(self, row: Row) -> float:
         """Return the chance that a row lies inside the cell, given that its first member does.
@@ -73,15 +109,14 @@ class OpenShares:
         The cell is convex, so of a row of points only the two ends count. A row of spheres counts as the pair
         that a flat wall keeps as far away, on average over all directions.
         """
-        coordinates, radii = np.transpose(row)
-        clearance = (radii[:, None] - coordinates[:, None] * _COSINES).max(axis=0).mean() - radii[0]
-        if (length := 4 * float(clearance)) <= ROUNDING * self._box.size.min():
+        _, radius = row[0]
+        if (length := 4 * (_mean_clearance(row) - radius)) <= ROUNDING * self._box.size.min():
             return 1.0
         # The room is nearly linear in the length, so reactions share the values at a few lengths.
         box, rung = self._scenario.box, math.floor(math.log(length, LENGTH_RATIO))
         lengths = [LENGTH_RATIO**rung, LENGTH_RATIO ** (rung + 1)]
-        room = np.interp(length, lengths, [_room_for_pair(box, radii[0], each) for each in lengths])
-        return float(room / _room_for_pair(box, radii[0], 1e-9 * min(box.size)))
+        room = np.interp(length, lengths, [_room_for_pair(box, radius, each) for each in lengths])
+        return float(room / _room_for_pair(box, radius, 1e-9 * min(box.size)))
 
     def _open_at_sites(self, name: str, row: Row) -> Floats:
         """Return, for each site of a species, the share of directions in which a row from it lies inside."""
@@ -102,6 +137,12 @@ class OpenShares:
         radius -= ROUNDING * box.size.min()
         between = box.periodic | ((radius <= position) & (position <= box.size - radius))
         return np.all(between, axis=-1) & box.holds(position, radius)
+
+
+def _mean_clearance(row: Row) -> float:
+    """Return how far a row keeps its origin from a flat wall, on average over all directions."""
+    coordinates, radii = np.transpose(row)
+    return float((radii[:, None] - coordinates[:, None] * _COSINES).max(axis=0).mean())
 
 
 @lru_cache(maxsize=1024)

@@ -9,7 +9,7 @@ from crowdfree.model.channels import build_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
 from crowdfree.model.tables import Kinds, Model, UnitScale
 from crowdfree.scenario import quantities
-from crowdfree.scenario.amounts import corners, crowder_count, domain_of, is_finite_size
+from crowdfree.scenario.amounts import corners, crowder_count, domain_of, is_implicit
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
@@ -28,11 +28,12 @@ def build_model(scenario: Scenario) -> Model:
         kinds=kinds,
         medium=build_medium(build_crowding(scenario) if implicit else NO_CROWDING, kinds.radius),
         channels=build_channels(run_kinetics(scenario)),
-        finite_size=is_finite_size(scenario),
+        finite_size=bool(kinds.radius[: len(scenario.species)].any()),
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,
         units=_unit_scale(scenario),
         awaits_calibration=algorithm == "calibrated",
+        exact_times=is_implicit(scenario),
     )
 
 
@@ -60,7 +61,8 @@ def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
     Every kind starts in its region. Crowders stay confined to theirs, but species may leave it.
     """
     entries: list[Species | Crowders] = [*scenario.species.values(), *crowders]
-    radius = np.array([entry.radius for entry in entries])
+    true_radius = np.array([entry.radius for entry in entries])
+    radius = np.zeros_like(true_radius) if is_implicit(scenario) else true_radius
     margin = radius[:, None] * ~box.periodic  # a reflecting wall keeps the whole sphere inside
     regions = np.array([corners(entry.region, scenario.box) for entry in entries])
     start_low, start_high = np.maximum(regions[:, 0], margin), np.minimum(regions[:, 1], box.size - margin)
@@ -79,4 +81,5 @@ def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
         start_low=start_low,
         start_high=start_high,
         start_at={k: np.array(entry.positions) for k, entry in enumerate(entries) if entry.positions},
+        implicit_radius=true_radius - radius,
     )

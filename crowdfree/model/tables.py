@@ -16,7 +16,7 @@ class Kinds:
     """One row for each kind of particle: the species in the scenario's order, then any explicit crowders."""
 
     name: tuple[str, ...]
-    radius: Floats
+    radius: Floats  # as the run has it, which is 0 under implicit exclusion
     step: Floats  # the standard deviation of a move along one axis, √(2DΔt)
     low: Floats  # [kind, axis] the flat walls for a centre; infinite where there is none
     high: Floats
@@ -24,6 +24,12 @@ class Kinds:
     start_low: Floats  # [kind, axis] the corners of the region in which centres start
     start_high: Floats
     start_at: dict[int, Floats] = field(default_factory=dict)  # by kind, the positions that are given
+    implicit_radius: Floats | float = 0.0  # of a reactant that moves as a point, though it has a radius
+
+    @property
+    def true_radius(self) -> Floats:
+        """The radius that the scenario gives."""
+        return self.radius + self.implicit_radius
 
 
 @dataclass(frozen=True)
@@ -143,11 +149,14 @@ class Model:
     kinds: Kinds
     medium: MediumTable
     channels: tuple[Channel, ...]
-    finite_size: bool  # whether a reactant has a radius, which selects the paper's Δt/N schedule
+    finite_size: bool  # whether the run's reactants have radii, which selects the paper's Δt/N schedule
     all_pairs: bool  # whether to compare every pair of particles, as the paper does
     max_particles: int
     units: UnitScale | None = None
     awaits_calibration: bool = False  # if so it has no crowding yet, and must not be run
+    # Whether exclusion is implicit. Every event then has its own time within a step, and the `probability` of
+    # a first-order channel is a mean number of events, which may pass 1.
+    exact_times: bool = False
 
     @property
     def has_exclusion(self) -> bool:
@@ -176,7 +185,8 @@ class Model:
         """By sorted reactants, the sum of the probabilities of their one trial wherever it passes 1."""
         total: dict[tuple[int, ...], float] = defaultdict(float)
         for outcome in self._unscaled_outcomes():
-            if outcome.reactants and not outcome.repeats:
+            has_one_trial = len(outcome.reactants) == 2 or not (outcome.repeats or self.exact_times)
+            if outcome.reactants and has_one_trial:
                 total[tuple(sorted(outcome.reactants))] += outcome.probability
         return {reactants: probability for reactants, probability in total.items() if probability > 1 + 1e-8}
 

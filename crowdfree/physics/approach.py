@@ -20,7 +20,7 @@ from crowdfree.physics.crowding import sphere_volume
 
 # The separations at which h is found for two points, as fractions of a reaction distance. They are densest
 # just inside that distance, where a fast reaction makes h steep.
-_NODES = 1 - np.append(np.geomspace(0.99, 1e-6, 160), 0)
+INNER_NODES = 1 - np.append(np.geomspace(0.99, 1e-6, 160), 0)
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,16 @@ class Surroundings:
     near: float = 1.0  # c at contact
     far: float = 1.0  # c at large separations
     depth: float = math.inf  # the length over which c goes from `near` to `far`
+    gate: float = 0.0  # a further resistance at contact: see `gating`
 
     def resistance(self, r: Floats | float) -> Floats:
         """Return ∫ dr/r²c from r outwards, which is 1/r without crowders."""
+        gate = self.gate * (np.asarray(r) <= self.contact * (1 + 1e-6))
         if self.near == self.far:
-            return 1 / (self.far * np.asarray(r))
+            return 1 / (self.far * np.asarray(r)) + gate
         depth = max(self.depth, self.contact / 100)
         decay = math.exp(self.contact / depth) * expn(2, r / depth)
-        return (1 / self.far - (1 / self.far - 1 / self.near) * decay) / r
+        return (1 / self.far - (1 / self.far - 1 / self.near) * decay) / r + gate
 
     def equivalent_distance(self, r: float) -> float:
         """Return the distance that is as hard to reach as r, for a pair with D_long at all separations."""
@@ -71,6 +73,12 @@ class Sink:
     weights: Sequence[float]
     depletes: bool  # whether the reaction uses up a reactant, and so lowers h
 
+    def strength_by_node(self, r: Floats) -> Floats:
+        """Share the weighted intrinsic constant of two points among the nodes r, by their shells' volumes."""
+        edges = np.minimum(np.concatenate([[0], (r[1:] + r[:-1]) / 2, r[-1:]]), self.distance)
+        weight = np.interp(r, np.linspace(0, self.distance, len(self.weights)), self.weights)
+        return self.intrinsic * weight * np.diff(sphere_volume(edges)) / sphere_volume(self.distance)
+
 
 class Approach:
     """The steady state of a pair whose reactions compete.
@@ -90,8 +98,8 @@ class Approach:
             self._r = np.array([surroundings.contact])
             strength = np.array([[sink.intrinsic * sink.weights[0]] for sink in sinks])
         else:
-            self._r = np.unique([sink.distance * _NODES for sink in sinks])
-            strength = np.array([self._strength_by_node(sink) for sink in sinks])
+            self._r = np.unique([sink.distance * INNER_NODES for sink in sinks])
+            strength = np.array([sink.strength_by_node(self._r) for sink in sinks])
 
         # The nodes form a ladder of resistors, whose last one leads to infinity. Going outwards, `uptake` is
         # the flux into all nodes so far over h at the next one. Then h follows inwards from h(∞) = 1.
@@ -113,10 +121,3 @@ class Approach:
         return float(
             1 - self._flux * self._surroundings.resistance(distance) / (4 * math.pi * self._diffusion)
         )
-
-    def _strength_by_node(self, sink: Sink) -> Floats:
-        """Share the weighted intrinsic constant of two points among the nodes, by their shells' volumes."""
-        r = self._r
-        edges = np.minimum(np.concatenate([[0], (r[1:] + r[:-1]) / 2, r[-1:]]), sink.distance)
-        weight = np.interp(r, np.linspace(0, sink.distance, len(sink.weights)), sink.weights)
-        return sink.intrinsic * weight * np.diff(sphere_volume(edges)) / sphere_volume(sink.distance)

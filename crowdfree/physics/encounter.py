@@ -63,16 +63,17 @@ class Encounter:
     """The steady state of a pair at one time step, for any probabilities of its trials.
 
     Probabilities and rate constants are arrays by channel, and constants count each pair once. `well_mixed`
-    holds the constants that p = 1 would give if g were 1 everywhere.
+    holds the constants that p = 1 would give if g were 1 everywhere. `edges` are those of the panels, if they
+    must be shared with other pairs.
     """
 
-    def __init__(self, pair: Pair, dt: float) -> None:
+    def __init__(self, pair: Pair, dt: float, edges: Floats | None = None) -> None:
         self._pair = pair
         self._matches: dict[tuple[float, ...], Floats] = {}
         # On contact the two move one at a time. Otherwise only the step of their separation matters.
         movers = pair.diffusion if pair.on_contact else [sum(pair.diffusion)]
         steps = [math.sqrt(2 * diffusion * dt) for diffusion in movers if diffusion]
-        self._panel_edges = edges = _panel_edges(pair, steps)
+        self._panel_edges = edges = panel_edges(pair, steps) if edges is None else edges
         half_width = np.diff(edges)[:, None] / 2
         r_by_panel = edges[:-1, None] + half_width * (1 + _NODES)
         self._r = r = np.append(r_by_panel[:, :-1], edges[-1])
@@ -106,21 +107,40 @@ class Encounter:
 
         Its trial in one step gains it `gain` [node, column], and parting for good gains it `far` [column].
         """
-        lost, r = probability * self._pair.depletes, self._r
-        if self._pair.on_contact:
-            matrix = self._change_by_moves - np.diag(lost.sum() * self._overlap)
-        else:
-            loss = self._kernel * (lost @ self._within)[:, None]
-            undone = self._overlap * (lost @ (r <= np.array(self._pair.distances)[:, None]))
-            matrix = self._change_by_moves - _by_node(loss) - np.diag(undone)
-        # Beyond the reach of one step, the solution is far − a/r. The last panel holds that tail.
-        tail, known = np.arange(len(r) - DEGREE, len(r)), -gain
-        decay = r[tail[0] - 1] / r[tail]
-        matrix[tail] = 0
-        matrix[tail, tail], matrix[tail, tail[0] - 1], known[tail] = 1, -decay, np.outer(1 - decay, far)
+        matrix, known = self.change_in_a_step(probability), -gain
+        matrix[-DEGREE:] = self.tail()
+        known[-DEGREE:] = np.outer(matrix[-DEGREE:].sum(axis=1), far)
         return _solve_banded(matrix, known)
 
-    def _at(self, values: Floats, far: float, distance: float) -> float:
+    def change_in_a_step(self, probability: Floats) -> Floats:
+        """Return the matrix [node, node] of how one move and its trial change the mean of a function of r.
+
+        A pair that is used up counts as 0.
+        """
+        lost = probability * self._pair.depletes
+        if self._pair.on_contact:
+            return self._change_by_moves - np.diag(lost.sum() * self._overlap)
+        loss = self._kernel * (lost @ self._within)[:, None]
+        undone = self._overlap * (lost @ (self._r <= np.array(self._pair.distances)[:, None]))
+        return self._change_by_moves - _by_node(loss) - np.diag(undone)
+
+    def tail(self) -> Floats:
+        """Return the equations [node of the last panel, node] that make a function fall as 1/r there.
+
+        Beyond the reach of one step, every solution is a constant less a/r.
+        """
+        rows = np.eye(len(self._r))[-DEGREE:]
+        rows[:, -DEGREE - 1] = -self._r[-DEGREE - 1] / self._r[-DEGREE:]
+        return rows
+
+    def trials(self) -> Floats:
+        """Return the probability [node, channel] that a pair's next move ends in a trial."""
+        if self._pair.on_contact:
+            return np.tile(self._overlap[:, None], len(self._pair.distances))
+        in_reach = self._r[:, None] <= np.array(self._pair.distances)
+        return self._kernel.sum(axis=2) @ self._within.T + self._overlap[:, None] * in_reach
+
+    def value_at(self, values: Floats, far: float, distance: float) -> float:
         """Return the value at `distance` of a solution that is given at the nodes and tends to `far`."""
         edges = self._panel_edges
         if distance >= edges[-1]:
@@ -142,7 +162,7 @@ class Encounter:
 
     def escape(self, probability: Floats, distance: float) -> float:
         """Return g(`distance`), the probability that a pair born so far apart is never used up."""
-        return min(max(self._at(self._density(probability), 1.0, distance), 1e-30), 1.0)
+        return min(max(self.value_at(self._density(probability), 1.0, distance), 1e-30), 1.0)
 
     def fates(self, probability: Floats, distances: Floats) -> tuple[Floats, Floats]:
         """Return what becomes of pairs that are born `distances` apart.
@@ -150,16 +170,11 @@ class Encounter:
         The first array is [channel, distance]: the mean number of times that a channel fires before the pair
         is used up or parts. For a channel that uses it up, that is a probability. The second is `escape`.
         """
-        r, channels = self._r, len(probability)
-        if self._pair.on_contact:
-            has_trial = np.tile(self._overlap[:, None], channels)
-        else:
-            in_reach = r[:, None] <= np.array(self._pair.distances)
-            has_trial = self._kernel.sum(axis=2) @ self._within.T + self._overlap[:, None] * in_reach
+        channels = len(probability)
         far = np.append(np.zeros(channels), 1)
-        solved = self._solve(probability, np.column_stack([has_trial * probability, 0 * r]), far)
+        solved = self._solve(probability, np.column_stack([self.trials() * probability, 0 * self._r]), far)
         values = np.array(
-            [[self._at(solved[:, k], far[k], x) for x in distances] for k in range(channels + 1)]
+            [[self.value_at(solved[:, k], far[k], x) for x in distances] for k in range(channels + 1)]
         )
         return np.maximum(values[:-1], 0), np.clip(values[-1], 1e-30, 1)
 
@@ -252,7 +267,7 @@ def _solve_banded(matrix: Floats, known: Floats) -> Floats:
     return solve_banded((below, above), bands, known)
 
 
-def _panel_edges(pair: Pair, steps: list[float]) -> Floats:
+def panel_edges(pair: Pair, steps: list[float]) -> Floats:
     """Return edges from 0, or from contact, to twice the reach of a step beyond the largest distance."""
     distances, longest = np.array(pair.distances), max(steps)
     start, end = pair.core, distances.max() + GAUSSIAN_CUTOFF * longest

@@ -25,7 +25,7 @@ def frame(measurements: Measurements) -> Figure:
     last, model = measurements.result.frames(slice(-1, None)), measurements.model
     shown = np.isin(last.species[0], measurements.kinds)
     position, kind = last.position[0, shown], last.species[0, shown]
-    radius, size = model.kinds.radius[kind], model.box.size
+    radius, size = model.kinds.true_radius[kind], model.box.size
     figure, panels = new_figure(2 if radius.any() else 1)
 
     seen = np.random.default_rng(0).permutation(len(kind))[:MOST_DRAWN]

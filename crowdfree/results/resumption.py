@@ -7,9 +7,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from crowdfree.calibration.probe_cache import FORMAT_VERSION as CALIBRATION_FORMAT
-from crowdfree.calibration.probe_cache import JsonObject
+from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.errors import InputError, Problem, ResumeError
+from crowdfree.kinetics.exclusion import ChosenExclusion
 from crowdfree.kinetics.timestep import ChosenStep
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import (
@@ -57,7 +60,7 @@ class StoredRun:
 
         Those may only grow. Any other difference, or another `engine`, is refused with an error that names
         `source`. What `wanted` leaves to chance or to its duration stays as it was: the seed, an automatic dt
-        and the output intervals.
+        or exclusion, and the output intervals.
         """
         stored, derived = self._scenario, self.result.derived
         dt = stored.simulation.dt
@@ -66,6 +69,8 @@ class StoredRun:
             dt.limited_by = derived["dt_limited_by"]
         if isinstance(dt, ChosenStep) and isinstance(wanted.simulation.dt, ChosenStep):
             wanted = with_keys(wanted, "simulation", dt=dt)
+        if isinstance(wanted.simulation.exclusion, ChosenExclusion):
+            wanted = with_keys(wanted, "simulation", exclusion=stored.simulation.exclusion)
         if wanted.simulation.seed is None:
             wanted = with_keys(wanted, "simulation", seed=stored.simulation.seed)
         intervals = {key: derived[key] for key in INTERVAL_KEYS}
@@ -91,16 +96,24 @@ class StoredRun:
         intervals = {key: derived[key] for key in INTERVAL_KEYS if getattr(plan, key) != derived[key]}
         return with_keys(scenario, "output", **intervals)
 
-    def measurements(self) -> list[JsonObject]:
-        """Return the measurements of the run's calibration, or an empty list if it has none."""
+    def calibration(self) -> StoredCalibration:
+        """Return what the run's calibration was made from, which is nothing if it has none."""
         path, record = self.result.path, self.result.calibration
         if record is None:
-            return []
+            return NOTHING_STORED
         try:
             if record["format_version"] > CALIBRATION_FORMAT:
                 raise cannot_resume(path, "Its calibration has a newer format.", "Upgrade crowdfree.")
-            return [{"probe": entry["probe"], "result": entry["result"]} for entry in record["measurements"]]
-        except (LookupError, TypeError):
+            measurements = [
+                {"probe": each["probe"], "result": each["result"]} for each in record["measurements"]
+            ]
+            if "counts" not in record:  # then they were those at the start
+                return StoredCalibration(measurements)
+            counts = np.array(record["counts"], float).reshape(len(self._scenario.species))
+            if not (np.isfinite(counts) & (counts >= 0)).all():
+                raise ValueError(counts)
+            return StoredCalibration(measurements, counts)
+        except (LookupError, TypeError, ValueError):
             raise cannot_resume(
                 path, "Its calibration is damaged.", f"Copy it again, or {START_AGAIN}."
             ) from None

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import tomli
 
-from crowdfree.loading import build_scenario
+from crowdfree.loading import build_stored_scenario
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.results.opening import damaged_results
@@ -15,7 +15,7 @@ from crowdfree.scenario.schema import Scenario
 def stored_scenario(text: str, path: Path) -> Scenario:
     """Return the scenario whose TOML `text` was stored in the file at `path`, which errors name."""
     try:
-        return build_scenario(tomli.loads(text), source=str(path))
+        return build_stored_scenario(tomli.loads(text), source=str(path))
     except (ValueError, RecursionError):
         raise damaged_results(path) from None
 

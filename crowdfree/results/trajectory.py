@@ -71,7 +71,7 @@ def _lay_out(file: h5py.File, model: Model, plan: OutputPlan, scale: float) -> N
             fillvalue=empty,
         )
     group["species"].attrs["names"] = np.array(model.kinds.name[: plan.stored_kinds], h5py.string_dtype())
-    group["species"].attrs["radius"] = model.kinds.radius[: plan.stored_kinds] * scale
+    group["species"].attrs["radius"] = model.kinds.true_radius[: plan.stored_kinds] * scale
 
     box = group.create_group("box")
     box.attrs["dimension"] = 3

@@ -70,6 +70,11 @@ def body_count(body: Species | Crowders, box: Box) -> int:
     return len(body.positions) if body.positions is not None else body.count or 0
 
 
+def starting_counts(scenario: Scenario) -> Floats:
+    """Return the number of molecules of each species at the start."""
+    return np.array([species.count for species in scenario.species.values()], float)
+
+
 def crowder_count(crowders: Crowders, box: Box) -> int:
     """Return the number of crowders in a population. A volume fraction φ gives φV/(4πR³/3), rounded."""
     if crowders.volume_fraction is None:
@@ -81,3 +86,13 @@ def crowder_count(crowders: Crowders, box: Box) -> int:
 def is_finite_size(scenario: Scenario) -> bool:
     """Return whether any species has a radius, so that the finite-size rules of docs/method.md apply."""
     return any(species.radius for species in scenario.species.values())
+
+
+def is_implicit(scenario: Scenario) -> bool:
+    """Return whether the calibrated algorithm is to move all reactants as points, whatever their radii."""
+    return scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == "implicit"
+
+
+def has_exact_times(scenario: Scenario) -> bool:
+    """Return whether first- and zero-order events are a Poisson process, in place of one trial a step."""
+    return is_finite_size(scenario) or is_implicit(scenario)

@@ -1,4 +1,4 @@
-"""The sizes and amounts of the crowders in E. coli cytoplasm, for `preset = "e-coli"`."""
+"""E. coli cytoplasm: its crowders, for `preset = "e-coli"`, and how much it is measured to slow proteins."""
 
 import math
 from collections.abc import Iterator
@@ -26,6 +26,25 @@ E_COLI = {
 }
 # The Stokes-Einstein coefficient kT/6πηR for R = 1 nm in water at 37 °C (η = 0.69 mPa s), in m²/s.
 DIFFUSION_IN_WATER = 1.380649e-23 * 310.15 / (6 * math.pi * 0.69e-3 * 1e-9)
+# The constants of the empirical law of Kalwarczyk, Tabaka and Hołyst (2012): ξ and R in nm, and a.
+CORRELATION_LENGTH, LIMITING_RADIUS, LAW_EXPONENT = 0.51, 42.0, 0.53
+
+
+def measured_slowing(radius: float, units: Units) -> float:
+    """Return D in the cell over D₀ in water for a radius r, by ln(D₀/D) = (ξ²/R² + ξ²/r²)^(−a/2)."""
+    radius_nm = radius / _nanometre(units)
+    inverse_size = CORRELATION_LENGTH * math.hypot(1 / LIMITING_RADIUS, 1 / radius_nm)
+    return math.exp(-(inverse_size**-LAW_EXPONENT))
+
+
+def is_among(crowders: list[Crowders], units: Units) -> bool:
+    """Return whether `crowders` include the preset's populations: at least three of its sizes."""
+    nanometre = _nanometre(units)
+    return len({round(each.radius / nanometre, 6) for each in crowders} & E_COLI.keys()) >= 3
+
+
+def _nanometre(units: Units) -> float:
+    return quantities.convert("1 nm", quantities.LENGTH, units.length, units.time)
 
 
 def populations(preset: Preset, box: Box, units: Units) -> Iterator[Crowders]:
@@ -34,8 +53,7 @@ def populations(preset: Preset, box: Box, units: Units) -> Iterator[Crowders]:
     The volume that rounding a count takes from one size goes to the next, so the total volume fraction holds
     even in a small box. A count may be 0. Diffusion coefficients are inversely proportional to the radius.
     """
-    nanometre = quantities.convert("1 nm", quantities.LENGTH, units.length, units.time)
-    diffusion = preset.diffusion
+    nanometre, diffusion = _nanometre(units), preset.diffusion
     if diffusion is None:
         diffusion = DIFFUSION_IN_WATER / quantities.scale(quantities.DIFFUSION, units.length, units.time)
     total_percent = sum(E_COLI.values())

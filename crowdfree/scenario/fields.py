@@ -23,7 +23,8 @@ from crowdfree.scenario.quantities import Dimension
 
 # Every magnitude but 0 lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
-AUTO = "auto"  # the value of simulation.dt that asks for the step to be chosen
+AUTO = "auto"  # the value of simulation.dt or simulation.exclusion that asks for it to be chosen
+E_COLI_LAW = "e-coli"  # the value of a crowded_diffusion that asks for the empirical law
 
 
 @dataclass(frozen=True)
@@ -132,8 +133,9 @@ def _read_quantity(dimension: Dimension | None, value: Any, info: ValidationInfo
     return _convert(value, dimension, info)
 
 
-def _read_time_step(value: Any, handler: Callable[[Any], float]) -> Any:
-    return AUTO if keyword(value) == AUTO else handler(value)
+def _or_keyword(word: str) -> WrapValidator:
+    """Return the validator of a quantity for which `word` may stand."""
+    return WrapValidator(lambda value, handler: word if keyword(value) == word else handler(value))
 
 
 def _read_positions(value: Any, info: ValidationInfo) -> Any:
@@ -174,8 +176,15 @@ Coordinate = Annotated[_Real, _with_unit(quantities.LENGTH), _OR_TEXT]
 Length = Annotated[_Positive, _with_unit(quantities.LENGTH), _OR_TEXT]
 LengthOrZero = Annotated[_NonNegative, _with_unit(quantities.LENGTH), _OR_TEXT]
 Time = Annotated[_Positive, _with_unit(quantities.TIME), _OR_TEXT]
-TimeStep = Annotated[Time, WrapValidator(_read_time_step), _AlsoAccepts(lambda _: {"const": AUTO})]
+TimeStep = Annotated[Time, _or_keyword(AUTO), _AlsoAccepts(lambda _: {"const": AUTO})]
 Diffusion = Annotated[_NonNegative, _with_unit(quantities.DIFFUSION), _OR_TEXT]
+CrowdedDiffusion = Annotated[
+    _Positive,
+    _with_unit(quantities.DIFFUSION),
+    _OR_TEXT,
+    _or_keyword(E_COLI_LAW),
+    _AlsoAccepts(lambda _: {"const": E_COLI_LAW}),
+]
 Rate = Annotated[_NonNegative, _with_unit(quantities.RATE), _OR_TEXT]
 RateConstant = Annotated[_NonNegative, _with_unit(None), _OR_TEXT]
 Concentration = Annotated[_NonNegative, _with_unit(quantities.CONCENTRATION), _OR_TEXT]
@@ -198,6 +207,7 @@ TimeUnit = Annotated[str, AfterValidator(partial(_check_unit, quantities.TIME))]
 EquationText = Annotated[str, AfterValidator(_check_equation)]
 Algorithm = Annotated[Literal["crowder-free", "cichocki-hinsen", "calibrated"], _KEYWORD]
 Boundary = Annotated[Literal["periodic", "reflecting"], _KEYWORD]
+Exclusion = Annotated[Literal["auto", "explicit", "implicit"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]
 PresetName = Annotated[Literal["e-coli"], _KEYWORD]
 Shape = Annotated[Literal["cuboid", "sphere", "capsule"], _KEYWORD]

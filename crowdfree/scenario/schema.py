@@ -42,6 +42,7 @@ class Simulation(Section):
     algorithm: fields.Algorithm = Field(
         "crowder-free", description='"crowder-free", "cichocki-hinsen" or "calibrated"'
     )
+    exclusion: fields.Exclusion = Field("auto", description='"auto", "explicit" or "implicit"')
     dt: fields.TimeStep = Field(description='the time step, above 0, or "auto"')
     duration: fields.Time | None = Field(None, description="the time to simulate, above 0")
     steps: fields.Natural | None = Field(None, description="a whole number of steps, 1 or more")
@@ -68,9 +69,13 @@ class Region(Section):
     max: fields.Point = Field(description="the upper corner as [x, y, z]")
 
 
-# [species.NAME]: one species of molecule. After loading, `count` is set however the amount was given.
+# [species.NAME]: one species of molecule. After loading, `count` is set however the amount was given,
+# and `crowded_diffusion` is a number.
 class Species(Section):
     diffusion: fields.Diffusion = Field(description=_DIFFUSION)
+    crowded_diffusion: fields.CrowdedDiffusion | None = Field(
+        None, description='the diffusion coefficient measured in the cell, above 0, or "e-coli"'
+    )
     count: fields.Whole = Field(0, description=_COUNT)
     concentration: fields.Concentration | None = Field(None, description=_CONCENTRATION)
     positions: fields.Positions | None = Field(None, description=_POSITIONS)

@@ -1,10 +1,10 @@
 """From a scenario to a model that an engine can run. The calibrated algorithm calibrates on the way."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from crowdfree.arrays import Floats
+from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.errors import Problem
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
@@ -44,7 +44,7 @@ def prepare(
     source: str = "scenario",
     threads: int = 1,
     observer: Observer | None = None,
-    stored: Sequence[dict[str, Any]] = (),
+    stored: StoredCalibration = NOTHING_STORED,
 ) -> PreparedModel:
     """Build the model of `scenario`, calibrating first if its algorithm needs that.
 

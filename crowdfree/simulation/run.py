@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
+from crowdfree.calibration.stored import NOTHING_STORED
 from crowdfree.diagnostics import derived, observed
 from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.diagnostics.published import crowder_free_faults
@@ -96,14 +97,15 @@ def run_scenario(
         # 3. Settle the scenario and its seed, and build the model.
         wanted = scenario
         scenario, seed = _settle_scenario(wanted, stored_run, engine, source)
-        measurements = stored_run.measurements() if stored_run else []
-        prepared = prepare(scenario, source, make_engine.threads, observer, measurements)
+        stored = stored_run.calibration() if stored_run else NOTHING_STORED
+        prepared = prepare(scenario, source, make_engine.threads, observer, stored)
         model = prepared.model
         if stored_run and stored_run.is_finished(scenario):
             warn(stored_run.result.warnings_given("after"))
             return _summary_of_finished(stored_run, model)
         shown = foreseen
-        if scenario.simulation.dt != wanted.simulation.dt:  # a resumed run keeps its step
+        then, now = scenario.simulation, wanted.simulation
+        if (then.dt, then.exclusion) != (now.dt, now.exclusion):  # a resumed run keeps what was chosen
             foreseen = _foreseen_warnings(scenario)
         foreseen = [*foreseen, *prepared.calibration_warnings()]
         warn(warning for warning in foreseen if warning not in shown)
@@ -246,7 +248,7 @@ class _Recording:
         record_last_step(self._engine, self._plan, self.writer)
         course = self.writer.course()
         warnings = [
-            *observed.step_errors(self._scenario, course),
+            *observed.step_errors(self._scenario, self._model, course),
             *observed.blocked_reactions(self._scenario, self._model, course, self._engine.tally.blocked),
             *self._prepared.warnings_after_run(self.writer.mean_counts),
         ]

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import asdict, replace
 from typing import Any
 
-from crowdfree.studies.design.algorithms import compared_algorithms
+from crowdfree.studies.design.algorithms import CALIBRATED, compared_algorithms
 from crowdfree.studies.design.study import Case, Loader, Study, Task, study_seed
 from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.findings.comparison_plots import comparison_plots
@@ -24,13 +24,24 @@ _REMEDIES = {
 
 
 def design(load: Loader, algorithms: str | None, replicates: int, seed: int | None) -> Study:
-    """Return a study of the user's scenario under each algorithm, all with the reference's time step."""
+    """Return a study of the user's scenario under each algorithm, all with the reference's time step.
+
+    The calibrated one has the exclusion that it would have in a run of its own, so that is what is judged.
+    """
     labels = compared_algorithms(algorithms)
     first = load(f"simulation.algorithm={next(iter(labels.values()))}")
     same_step = f"simulation.dt={float(first.simulation.dt)!r}"  # "auto" is not the same for all
-    scenarios = {label: load(f"simulation.algorithm={name}", same_step) for label, name in labels.items()}
-    cases = [Case.of(scenario, {"algorithm": label}) for label, scenario in scenarios.items()]
-    cases = [replace(case, step_is_chosen=Case.of(first, {}).step_is_chosen) for case in cases]
+    cases = []
+    for label, name in labels.items():
+        settings = [f"simulation.algorithm={name}", same_step]
+        alone = load(settings[0]) if name == CALIBRATED else first
+        if name == CALIBRATED:
+            settings.append(f"simulation.exclusion={alone.simulation.exclusion}")
+        case = Case.of(load(*settings), {"algorithm": label})
+        is_chosen = name == CALIBRATED and Case.of(alone, {}).exclusion_is_chosen
+        cases.append(
+            replace(case, step_is_chosen=Case.of(first, {}).step_is_chosen, exclusion_is_chosen=is_chosen)
+        )
     return Study("compare", study_seed(seed, first), cases, replicates)
 
 

@@ -86,7 +86,8 @@ class Rules(NamedTuple):
     first_repeating: Ints  # [species] the first of its channels that repeat, which the two above leave out
     total_repeats: Floats  # [species] their summed mean number of events
     counted_as: Ints  # the channels of the scenario whose events a channel counts as
-    hazard: Floats  # [species] −ln(1 − total_probability)
+    exact_times: bool  # whether a molecule can have any number of first-order events in a step
+    hazard: Floats  # [species] −ln of the probability that a molecule has none
     # What changes during a run.
     stream: Ints  # the key and the counter of this step's random numbers: see `generators.restart`
     tally: Tally
@@ -110,6 +111,8 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         if group := [index for index in rivals if model.outcomes[index].repeats]:
             first_repeating[a], total_repeats[a] = group[0], channels["probability"][group].sum()
             channels["next_rival"][group[:-1]] = group[1:]
+
+    hazard_of_one_trial = np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:no_reactant]])
 
     cuts = np.full((3, 1 + max(map(len, medium.cuts))), np.inf)
     for axis, planes in enumerate(medium.cuts):
@@ -138,7 +141,8 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         first_repeating=first_repeating,
         total_repeats=total_repeats,
         counted_as=np.array([index for indices in model.counted_as for index in indices], np.int64),
-        hazard=np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:no_reactant]]),
+        exact_times=model.exact_times,
+        hazard=np.minimum(total[:no_reactant], CERTAIN) if model.exact_times else hazard_of_one_trial,
         stream=np.zeros(2, np.int64),
         tally=tally,
     )

@@ -38,7 +38,8 @@ def propose_spontaneous(rules: Rules, points: SortedPoints, proposals: ProposalB
     """Give each point one trial with probability λΔt, then propose a Poisson number of zero-order events.
 
     The cost follows the number of events, not of points. Trials that fail are skipped by spending an
-    exponential random budget, of which each trial takes its hazard −ln(1 − λΔt).
+    exponential random budget, of which each trial takes its hazard −ln(1 − λΔt). With exact times the hazard
+    is λΔt, and what is proposed is a point's first event in the step.
     """
     stream, no_reactant = rules.stream, rules.n_species
     budget = exponential(stream)
@@ -58,7 +59,13 @@ def propose_spontaneous(rules: Rules, points: SortedPoints, proposals: ProposalB
 @helper
 def _fire(rules: Rules, proposals: ProposalBuffer, species: int, i: int) -> None:
     """Propose one of the channels of point i, or of no reactant, in proportion to their probabilities."""
-    u = uniform(rules.stream) * rules.total_probability[species]
-    channel = choose_channel(rules, rules.first_channel[species, rules.n_species], u, ANY_DISTANCE)
+    channel = draw_channel(rules, species)
     if channel != NONE:
         add_proposal(proposals, 0, 0, i, NONE, channel)
+
+
+@helper
+def draw_channel(rules: Rules, species: int) -> int:
+    """Draw a first-order channel of a species, or one of no reactant. Only rounding can give NONE."""
+    u = uniform(rules.stream) * rules.total_probability[species]
+    return choose_channel(rules, rules.first_channel[species, rules.n_species], u, ANY_DISTANCE)

@@ -76,8 +76,8 @@ class VectorizedEngine(Engine):
 
     def _take_step(self) -> None:
         contacts = self._move()
-        if self.model.competing and self.model.finite_size:
-            self._react_finite_size(contacts)
+        if self.model.competing and (self.model.finite_size or self.model.exact_times):
+            self._react_in_continuous_time(contacts)
         elif self.model.competing:
             self._react_points()
         self._step += 1
@@ -115,20 +115,27 @@ class VectorizedEngine(Engine):
             )
         )
 
-    def _react_finite_size(self, contacts: Proposals) -> None:
-        """Let finite-size reactants react (steps 3 to 5).
+    def _react_in_continuous_time(self, contacts: Proposals) -> None:
+        """Let finite-size reactants react (steps 3 to 5), whether their exclusion is explicit or implicit.
 
         The paper's trials with probability λΔt/N in each of N sub-steps make first- and zero-order events a
         Poisson process. So each particle draws a waiting time, and whatever an event leaves behind goes round
-        again with the part of the step that is left.
+        again with the part of the step that is left. With `exact_times`, the events of pairs are spread over
+        the step too, so that a product which lives for less than a step has the right mean count.
         """
         model, rng = self.model, self._rng
         self._react(contacts)
-        self._react(proposals.by_distance(model, rng, self._particles))
+        born, parent = self._react(proposals.by_distance(model, rng, self._particles))
 
         waiting, time_left = self._particles.id, np.ones(len(self._particles))
-        born, _ = self._react(proposals.zero_order(model, rng))
-        waiting, time_left = np.append(waiting, born), np.append(time_left, rng.random(len(born)))
+        if model.exact_times and len(born):
+            time_left[-len(born) :] = rng.random(parent.max() + 1)[parent]
+        born, parent = self._react(proposals.zero_order(model, rng))
+        if model.exact_times and len(born):
+            time_left = np.append(time_left, rng.random(parent.max() + 1)[parent])
+        else:
+            time_left = np.append(time_left, rng.random(len(born)))
+        waiting = np.append(waiting, born)
         while len(waiting):
             index = np.searchsorted(self._particles.id, waiting)
             due, time_left, proposed = proposals.within_time(

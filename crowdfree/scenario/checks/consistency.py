@@ -64,6 +64,18 @@ def _species_names(scenario: Scenario) -> Iterator[Problem]:
 def _species_bodies(scenario: Scenario) -> Iterator[Problem]:
     for name, species in scenario.species.items():
         yield from attempt(_body, scenario, species, f"species.{name}")
+        yield from attempt(_crowded_diffusion, scenario, species, f"species.{name}.crowded_diffusion")
+
+
+def _crowded_diffusion(scenario: Scenario, species: Species, key: str) -> Iterator[Problem]:
+    if species.crowded_diffusion is None:
+        return
+    if (algorithm := scenario.simulation.algorithm) != "calibrated":
+        fault = f"{algorithm} has hard spheres only, and cannot slow a molecule to a measured value."
+        yield Problem(key, fault, 'Use algorithm = "calibrated", or remove this key.')
+    elif species.crowded_diffusion > species.diffusion:
+        remedy = "Give the value in dilute solution as diffusion, and that in the cell here."
+        yield Problem(key, "It is above the diffusion coefficient without crowders.", remedy)
 
 
 def _crowder_bodies(scenario: Scenario) -> Iterator[Problem]:

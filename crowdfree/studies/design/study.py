@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from crowdfree.kinetics.exclusion import ChosenExclusion
 from crowdfree.kinetics.timestep import ChosenStep
-from crowdfree.loading import build_scenario
+from crowdfree.loading import build_stored_scenario
+from crowdfree.scenario.amounts import is_implicit
 from crowdfree.scenario.schema import Scenario
 from crowdfree.studies.design.option_values import refuse
 
@@ -29,6 +31,7 @@ class Case:
     tables: dict[str, Any]  # the scenario's TOML tables, without the seed
     # Whether dt was "auto", which is no part of a study's identity. None if its folder does not say.
     step_is_chosen: bool | None = field(default=None, compare=False)
+    exclusion_is_chosen: bool = field(default=False, compare=False)  # likewise; no folder says that
 
     @classmethod
     def of(cls, scenario: Scenario, labels: dict[str, Any]) -> "Case":
@@ -36,11 +39,14 @@ class Case:
         # Defaults are left out, so that a key added in a later release does not make it another study.
         tables = scenario.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
         tables["simulation"].pop("seed", None)
-        return cls(labels, tables, isinstance(scenario.simulation.dt, ChosenStep))
+        if not is_implicit(scenario):  # a case without this key has explicit exclusion
+            tables["simulation"].pop("exclusion", None)
+        dt, exclusion = scenario.simulation.dt, scenario.simulation.exclusion
+        return cls(labels, tables, isinstance(dt, ChosenStep), isinstance(exclusion, ChosenExclusion))
 
     def scenario(self, overrides: dict[str, Any] | None = None) -> Scenario:
         """Build the case's scenario, with `overrides` given by dotted key."""
-        return build_scenario(self.tables, overrides)
+        return build_stored_scenario(self.tables, overrides)
 
     def __str__(self) -> str:
         return ", ".join(f"{key} = {value}" for key, value in self.labels.items())

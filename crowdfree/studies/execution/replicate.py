@@ -91,7 +91,7 @@ def _frame_interval(case: Case) -> int:
     scenario = case.scenario()
     model, steps = build_model(scenario), step_count(scenario.simulation)
     species, crowders = slice(model.n_species), build_crowding(scenario)
-    radius, step = model.kinds.radius[species], model.kinds.step[species]
+    radius, step = model.kinds.true_radius[species], model.kinds.step[species]
     if not step.any():
         return 0
     contact = radius + max([*radius, *crowders.radius[crowders.count > 0]])

@@ -1,5 +1,6 @@
-"""Let a study with dt = "auto" go on with the steps that it began with."""
+"""Let a study go on with the steps and the exclusion that "auto" stood for when it began."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from crowdfree.errors import InputError
@@ -8,15 +9,29 @@ from crowdfree.studies.execution.folder import Folder
 
 
 def as_begun(folder: Folder, study: Study) -> Study | None:
-    """Return `study` with the automatic steps that `folder` holds, or None if that holds no such study."""
+    """Return `study` with the automatic choices that `folder` holds, or None if that holds no such study."""
     try:
         stored = folder.study()
     except (OSError, InputError):
         return None
     if len(stored.cases) != len(study.cases):
         return None
-    begun = replace(study, cases=list(map(_with_stored_step, study.cases, stored.cases)))
+    cases = map(_with_stored_exclusion, study.cases, stored.cases)
+    begun = replace(study, cases=list(map(_with_stored_step, cases, stored.cases)))
     return begun if begun.identity == stored.identity else None
+
+
+def _with_stored_exclusion(case: Case, stored: Case) -> Case:
+    """Return `case` with the exclusion of `stored`, if it left its own open."""
+    if not case.exclusion_is_chosen:
+        return case
+    simulation = {key: value for key, value in case.tables["simulation"].items() if key != "exclusion"}
+    with suppress(LookupError, TypeError):
+        if (
+            stored.tables["simulation"]["exclusion"] == "implicit"
+        ):  # in its place, on which the digest depends
+            simulation = {"algorithm": simulation["algorithm"], "exclusion": "implicit"} | simulation
+    return replace(case, tables=case.tables | {"simulation": simulation})
 
 
 def _with_stored_step(case: Case, stored: Case) -> Case:

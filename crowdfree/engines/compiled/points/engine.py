@@ -71,6 +71,8 @@ class PointsEngine(CompiledEngine):
             id=self._id,
             counts=self._counts,
             reacted=np.zeros(len(self._id), bool),
+            time_left=np.empty(len(self._id) if model.exact_times else 0),
+            tally_before=np.zeros((2, len(model.channels)), np.int64),
             rejected=np.zeros((threads, model.n_species + PADDING), np.int64),
             scratch=new_block_scratch(threads),
             pair_search=new_pair_search(model, self._pair_key, self._counts, threads),
@@ -104,7 +106,8 @@ class PointsEngine(CompiledEngine):
 
     def _make_room(self) -> None:
         count, needed = int(self._counts.sum()), int(self._run["room_needed"][0])
-        self._check_population(count)
+        # With exact times, molecules can multiply without end within one step.
+        self._check_population(max(count, needed - count) if self.model.exact_times else count)
         if needed > len(self._id):
             self._store(self._position[:, :count], self._id[:count], needed)
         self._allow_for_proposals(int(self._state.proposals.number[0, 0]))

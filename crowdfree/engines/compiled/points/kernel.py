@@ -3,7 +3,8 @@
 from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.driver import ExitReason, finish_step
 from crowdfree.engines.compiled.pair_search.search import is_outgrown, propose_pair_reactions
-from crowdfree.engines.compiled.points.reactions import NO_ROOM, react
+from crowdfree.engines.compiled.points.daughters import NO_ROOM
+from crowdfree.engines.compiled.points.reactions import react
 from crowdfree.engines.compiled.points.state import PointsState
 from crowdfree.engines.compiled.points.sweep import move_species
 from crowdfree.engines.compiled.runtime.jit import Kernel, helper

@@ -1,15 +1,23 @@
 """Carry out a step's reactions among points, keeping the points in order of species."""
 
+from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.generators import restart
+from crowdfree.engines.compiled.points.daughters import (
+    NO_ROOM,
+    add_daughters,
+    follow_daughters,
+    position_of,
+    put,
+    react_until_step_ends,
+    time_left_after,
+)
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.products import count_blocked, count_event, is_swapped, place_daughters
+from crowdfree.engines.compiled.products import count_blocked, is_swapped, place_daughters
 from crowdfree.engines.compiled.proposals import gather_proposals, sort_by_turn
 from crowdfree.engines.compiled.rules import NONE
-from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.spontaneous import propose_repeated, propose_spontaneous
-from crowdfree.engines.compiled.vectors import ORIGIN, Vector
-
-NO_ROOM = -1
+from crowdfree.engines.compiled.vectors import Vector
 
 
 @helper
@@ -35,7 +43,10 @@ def react(state: PointsState) -> int:
     if run.room_needed > len(state.id):
         return NO_ROOM
 
-    # Daughters wait beyond the last point, with their species in place of an id, until indices may change.
+    if rules.exact_times:
+        _copy_counts(state.tally_before[0], rules.tally.events)
+        _copy_counts(state.tally_before[1], rules.tally.blocked)
+
     consumed, end = 0, total
     for index in range(count):
         i, j, channel = found[index].first, found[index].second, found[index].channel
@@ -43,36 +54,43 @@ def react(state: PointsState) -> int:
             continue
         if j != NONE and is_swapped(rules, channel, _species_of(state, i), _species_of(state, j)):
             i, j = j, i
-        if not place_daughters(rules, channel, _position(state, i), _position(state, i if j == NONE else j)):
+        record, at = rules.channels[channel], position_of(state, i)
+        time_left = time_left_after(rules, channel) if rules.exact_times else 0.0
+        if rules.exact_times and i != NONE and j == NONE:
+            end, keeps_first = react_until_step_ends(state, channel, at, time_left, end)
+        elif place_daughters(rules, channel, at, position_of(state, i if j == NONE else j)):
+            end, keeps_first = add_daughters(state, channel, time_left, end), record.keeps_first
+        else:
             count_blocked(rules, channel)
             continue
-        count_event(rules, channel)
-        record = rules.channels[channel]
-        for reactant, kept in ((i, record.keeps_first), (j, record.keeps_second)):
+        if end == NO_ROOM:
+            break
+        for reactant, kept in ((i, keeps_first), (j, record.keeps_second)):
             if not kept:
                 state.reacted[reactant] = True
                 proposals.consumed[consumed].turn = -reactant
                 consumed += 1
-        for d in range(record.first_daughter, record.first_daughter + record.daughters):
-            for axis in range(3):
-                state.points.position[axis, end] = rules.daughters[d].position[axis]
-            state.id[end] = rules.daughters[d].species
-            end += 1
 
     for index in range(count):
         state.reacted[found[index].first] = state.reacted[found[index].second] = False
+    if rules.exact_times and end != NO_ROOM:
+        end = follow_daughters(state, end)
+    if end == NO_ROOM:  # which only exact times can give, as their number of daughters is not known before
+        _copy_counts(rules.tally.events, state.tally_before[0])
+        _copy_counts(rules.tally.blocked, state.tally_before[1])
+        return NO_ROOM
     sort_by_turn(proposals.consumed, consumed)
     for index in range(consumed):
         _remove(state, -proposals.consumed[index].turn)
     for index in range(total, end):
-        _insert(state, state.id[index], _position(state, index))
+        _insert(state, state.id[index], position_of(state, index))
     return count
 
 
-@inline
-def _position(state: PointsState, i: int) -> Vector:
-    position = state.points.position
-    return (position[0, i], position[1, i], position[2, i]) if i != NONE else ORIGIN
+@helper
+def _copy_counts(target: Ints, source: Ints) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
 
 
 @helper
@@ -81,12 +99,6 @@ def _species_of(state: PointsState, i: int) -> int:
     while state.points.start[species + 1] <= i:
         species += 1
     return species
-
-
-@helper
-def _put(state: PointsState, i: int, at: Vector, identity: int) -> None:
-    position = state.points.position
-    position[0, i], position[1, i], position[2, i], state.id[i] = at[0], at[1], at[2], identity
 
 
 @helper
@@ -101,7 +113,7 @@ def _remove(state: PointsState, hole: int) -> None:
         start[species + 1] -= 1
         last = start[species + 1]
         if last != hole:
-            _put(state, hole, _position(state, last), state.id[last])
+            put(state, hole, position_of(state, last), state.id[last])
         hole = last
 
 
@@ -111,9 +123,9 @@ def _insert(state: PointsState, species: int, at: Vector) -> None:
     start, run = state.points.start, state.run[0]
     for later in range(len(state.counts) - 1, species, -1):
         if state.counts[later]:
-            _put(state, start[later + 1], _position(state, start[later]), state.id[start[later]])
+            put(state, start[later + 1], position_of(state, start[later]), state.id[start[later]])
         start[later + 1] += 1
-    _put(state, start[species + 1], at, run.next_id)
+    put(state, start[species + 1], at, run.next_id)
     start[species + 1] += 1
     state.counts[species] += 1
     run.next_id += 1

@@ -47,6 +47,8 @@ class PointsState(NamedTuple):
     id: Ints  # [point]
     counts: Ints  # [species]
     reacted: Bools  # [point] whether it has been used up in this step
+    time_left: Floats  # [daughter of this step] the share of the step that remained when it was born
+    tally_before: Ints  # [events or blocked, channel] as they were when this step's reactions began
     rejected: Ints  # [thread, species] the moves rejected in this call
     scratch: BlockScratch
     pair_search: PairSearch

@@ -1,0 +1,90 @@
+"""Checks of implicit exclusion, and of diffusion coefficients that were measured in a cell."""
+
+from collections.abc import Iterator
+
+from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
+from crowdfree.errors import Problem
+from crowdfree.kinetics import short_lived
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.exclusion import ChosenExclusion, doubts
+from crowdfree.kinetics.timestep import MAX_COURSE_ERROR, MAX_GRADIENT_TURNOVER
+from crowdfree.model.tables import Model
+from crowdfree.scenario.cytoplasm import is_among
+from crowdfree.scenario.schema import Scenario
+
+
+def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn if implicit exclusion is asked for where "auto" would not choose it, or where it does not exist."""
+    simulation = scenario.simulation
+    if simulation.exclusion != "implicit" or isinstance(simulation.exclusion, ChosenExclusion):
+        return
+    if not model.exact_times:
+        fault = f"Only the calibrated algorithm has implicit exclusion. In {simulation.algorithm}, spheres collide."
+        yield Problem("simulation.exclusion", fault, 'Use algorithm = "calibrated" for long steps.')
+        return
+    for key, clause in doubts(scenario, model.dt):
+        fault = f"Implicit exclusion moves spheres as points, and may be off here: {clause}."
+        yield Problem(key, fault, 'Check the result with exclusion = "explicit".')
+
+
+def unresolved_lifetimes(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn if a step is too long for a short-lived molecule, although its events have exact times.
+
+    It misses over TOLERANCE of a reaction that diffusion limits, or of the width of a gradient.
+    """
+    if not model.exact_times:
+        return
+    dt, kinetics = scenario.simulation.dt, Kinetics(scenario, model.dt)
+    medium = RoughMedium(kinetics)
+    for excess in short_lived.excesses(kinetics, medium):
+        if (error := excess.missed_by_steps(dt)) > TOLERANCE:
+            fault = (
+                f"{' and '.join(excess.pair)} last for only {1 / excess.rate:.3g}, and diffusion limits their "
+                f"reaction. At this dt it is roughly {min(error, 0.5):.0%} off."
+            )
+            yield Problem(
+                "simulation.dt", fault, shorter_step(dt, excess.longest_step(MAX_COURSE_ERROR) / dt)
+            )
+    for name, rate in short_lived.gradients(kinetics, medium).items():
+        if rate * dt / 4 > TOLERANCE:
+            fault = f"{name} lives for {1 / (rate * dt):.2g} steps, so its gradient is too narrow."
+            yield Problem("simulation.dt", fault, shorter_step(dt, MAX_GRADIENT_TURNOVER / (rate * dt)))
+
+
+def measured_diffusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn where molecules will be much faster than in a cell, or where a measured value cannot set a rate.
+
+    - The E. coli preset is used, and no species has a `crowded_diffusion`.
+    - Some species have one, and other mobile ones do not.
+    - A pair with one has no radii and no distance, so nothing says whether diffusion limits it.
+    """
+    species = scenario.species
+    lacking = [name for name, each in species.items() if each.diffusion and not each.crowded_diffusion]
+    if not any(each.crowded_diffusion for each in species.values()):
+        if (
+            lacking
+            and scenario.simulation.algorithm == "calibrated"
+            and scenario.units
+            and is_among(scenario.crowders, scenario.units)
+        ):
+            fault = (
+                "Hard spheres give only the steric part of the slowing in a cell. They slow GFP to about 57 "
+                "µm²/s, where 6 to 15 is measured in E. coli."
+            )
+            remedy = 'For a real cell, give each species a measured crowded_diffusion, or "e-coli".'
+            yield Problem(f"species.{lacking[0]}.crowded_diffusion", fault, remedy)
+        return
+    if lacking:
+        names = ", ".join(lacking[:5]) + (" and others" if len(lacking) > 5 else "")
+        fault = f"Other species have a measured value, but only hard spheres slow {names}."
+        yield Problem(f"species.{lacking[0]}.crowded_diffusion", fault, 'Give it a value too, or "e-coli".')
+    kinetics = Kinetics(scenario, model.dt)
+    for pair, channels in kinetics.competing.items():
+        is_slowed = len(pair) == 2 and any(species[name].crowded_diffusion for name in pair)
+        if is_slowed and not kinetics.has_given_size(pair):
+            fault = (
+                f"{' and '.join(pair)} have no size, so it is not known whether diffusion limits their reaction. "
+                "Their crowded_diffusion does not slow it."
+            )
+            yield Problem(f"{channels[0].path}.distance", fault, "Give them radii, or give this distance.")

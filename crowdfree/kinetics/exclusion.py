@@ -1,0 +1,165 @@
+"""Choose what exclusion = "auto" stands for, and say where implicit exclusion is doubtful.
+
+With explicit exclusion, reactants that have a radius collide in the run, so its steps are shorter than they
+are. With implicit exclusion the calibration allows for their radii, and the run moves points.
+docs/calibrated.md lists the criteria.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.kinetics.composition import composition
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.local_turnover import cloud
+from crowdfree.kinetics.rate_equations import pair_constant
+from crowdfree.kinetics.short_lived import decay_rate, excesses
+from crowdfree.kinetics.timestep import FEWEST_STEPS, encounter_rate, longest_step
+from crowdfree.physics.crowding import sphere_volume
+from crowdfree.scenario.amounts import is_finite_size, region_volume
+from crowdfree.scenario.fields import AUTO
+from crowdfree.scenario.partial import changed
+from crowdfree.scenario.reactions import has_contact_rate
+from crowdfree.scenario.schema import Scenario
+
+LEAST_GAIN = 2  # the factor by which implicit exclusion must lengthen an automatic step
+SHORT_TURNOVER = (
+    0.06  # a given step is short for points if at most this share of them has a first-order event
+)
+WIDEST_SPHERE = 0.1  # its diameter, over the shortest side of the box
+# The volume fraction of reactants up to which points may take their place. Where their density varies, in space
+# or by births, they spread and fluctuate differently from points by about 8 times their volume fraction.
+DENSEST_UNIFORM, DENSEST_VARYING = 0.1, 0.01
+FEWEST_IN_A_CROWD = 20  # fewer spheres than this make no dense cloud, however close together they are
+TOLERANCE = 0.03  # the relative error of a rate, an equilibrium or a D
+
+
+class ChosenExclusion(str):
+    """An exclusion that was chosen automatically."""
+
+    reason: str  # a clause that says why, which `check` shows
+
+
+class Doubt(NamedTuple):
+    """A reason why points may not do for a scenario's spheres."""
+
+    key: str
+    clause: str  # such as "P fills 20% of the box"
+
+
+def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
+    """Return "implicit" if that allows longer steps, or the given one, and is accurate. Else "explicit"."""
+    implicit, explicit = (
+        changed(scenario, simulation=changed(scenario.simulation, exclusion=name))
+        for name in ("implicit", "explicit")
+    )
+    dt = scenario.simulation.dt
+    if has_contact_rate(scenario):
+        return _chosen("explicit", "a reaction on contact is given by its rate, which counts collisions")
+    if dt != AUTO and _is_short(scenario, dt):
+        return _chosen("explicit", "dt is short enough for it")
+    if dt == AUTO:
+        dt = longest_step(implicit)[0]
+        if not LEAST_GAIN * longest_step(explicit)[0] <= dt < math.inf:
+            return _chosen("explicit", "implicit exclusion would allow no longer steps")
+    if doubt := next(doubts(implicit, dt), None):
+        return _chosen("explicit", doubt.clause)
+    if not is_finite_size(scenario):
+        return _chosen("implicit", "exact times of first-order events allow longer steps")
+    return _chosen("implicit", "the reactants are small and sparse enough to move as points")
+
+
+def _chosen(name: str, reason: str) -> ChosenExclusion:
+    exclusion = ChosenExclusion(name)
+    exclusion.reason = reason
+    return exclusion
+
+
+def _is_short(scenario: Scenario, dt: float) -> bool:
+    """Return whether no RMS step is longer than a contact distance or, among points, than their lifetimes allow."""
+    species = scenario.species
+    if not is_finite_size(scenario):
+        kinetics = Kinetics(scenario, dt)
+        return all(decay_rate(kinetics, name) * dt <= SHORT_TURNOVER for name in species)
+    smallest = min(each.radius for each in species.values() if each.radius)
+    return all(math.sqrt(6 * each.diffusion * dt) <= each.radius + smallest for each in species.values())
+
+
+def doubts(scenario: Scenario, dt: float) -> Iterator[Doubt]:
+    """Yield the reasons why implicit exclusion may be off by over TOLERANCE, at any step near `dt`."""
+    if not is_finite_size(scenario):
+        return
+    duration = scenario.simulation.duration or (scenario.simulation.steps or FEWEST_STEPS) * dt
+    for check in (_large_spheres, _dense_clouds, _quick_pairs, _own_volume):
+        yield from check(Kinetics(scenario, dt), duration)
+
+
+def _large_spheres(kinetics: Kinetics, _: float) -> Iterator[Doubt]:
+    scenario = kinetics.scenario
+    name = max(scenario.species, key=lambda each: scenario.species[each].radius)
+    if (width := 2 * scenario.species[name].radius / min(scenario.box.size)) > WIDEST_SPHERE * (1 + 1e-9):
+        yield Doubt(f"species.{name}.radius", f"{name} spans {width:.0%} of the box")
+
+
+def _dense_clouds(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
+    """Doubt spheres that start in a part of the box, and are still dense there after 1/FEWEST_STEPS of the run."""
+    scenario = kinetics.scenario
+    for name, species in scenario.species.items():
+        if species.radius and species.count >= FEWEST_IN_A_CROWD and (species.region or species.positions):
+            low, high = cloud(scenario, species, 2 * species.radius, np.array([duration / FEWEST_STEPS]))
+            fraction = species.count * sphere_volume(species.radius) / np.prod(high - low)
+            is_spread = np.allclose(high - low, scenario.box.size)
+            if not is_spread and fraction > (DENSEST_VARYING if species.diffusion else DENSEST_UNIFORM):
+                key = f"species.{name}.{'region' if species.region else 'positions'}"
+                yield Doubt(key, f"{name} fills {fraction:.0%} of the place where it starts")
+
+
+def _quick_pairs(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
+    """Doubt spheres that react, decay or reach the end of the run in the time that they take to touch."""
+    scenario = kinetics.scenario
+    for excess in excesses(kinetics, RoughMedium(kinetics), 1 / duration):
+        first = kinetics.competing[excess.pair][0]
+        turnover = encounter_rate(scenario, first, pair_constant(scenario, first, kinetics.dt))
+        error = excess._replace(rate=excess.rate + turnover).missed_by_points()
+        if kinetics.pair_is_on_contact(excess.pair) and error > TOLERANCE:
+            clause = (
+                f"diffusion limits {' + '.join(excess.pair)}, and they last too briefly for a steady rate"
+            )
+            yield Doubt(f"{first.path}.{first.rate_key}", clause)
+    for pair, channels in kinetics.competing.items():
+        if len(pair) == 2 and kinetics.pair_is_on_contact(pair):
+            moves = [
+                any(scenario.species[name].diffusion for name in each) for each in kinetics.linked_pairs(pair)
+            ]
+            if moves[0] and not all(moves):
+                yield Doubt(
+                    f"{channels[0].path}.equation", f"{' + '.join(pair)} turns into a pair that cannot move"
+                )
+
+
+def _own_volume(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
+    """Doubt reactants that fill much of the box, or whose volume changes enough to change their own medium."""
+    scenario = kinetics.scenario
+    forecast, species = composition(scenario, duration), scenario.species
+    volumes = sphere_volume(np.array([each.radius for each in species.values()])) / (
+        region_volume(None, scenario.box) or math.inf
+    )
+    name = list(species)[int(np.argmax(forecast.peak * volumes))]
+    are_born = any(
+        species[product].radius
+        for direction in kinetics.directions
+        if direction.rate and not direction.depletes
+        for product in direction.equation.products
+        if direction.equation.products.count(product) > direction.kept.count(product)
+    )
+    fraction = max(forecast.typical @ volumes, (forecast.peak * volumes).max())
+    if fraction > (DENSEST_VARYING if are_born else DENSEST_UNIFORM):
+        yield Doubt(f"species.{name}.radius", f"the reactants come to fill {min(fraction, 1):.0%} of the box")
+    elif forecast.drift > TOLERANCE:
+        clause = (
+            f"the reactants' own volume changes the effects of crowding by {forecast.drift:.0%} in the run"
+        )
+        yield Doubt(f"species.{name}.radius", clause)

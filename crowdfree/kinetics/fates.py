@@ -1,0 +1,111 @@
+"""What becomes of a newborn pair without shortcuts: at a run's step, and as Δt → 0."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.pair_states import PairStates
+from crowdfree.physics.encounter import Pair
+from crowdfree.scenario.amounts import has_exact_times
+from crowdfree.scenario.reactions import Direction, Side, side
+
+if TYPE_CHECKING:  # it needs parts of scipy that are slow to import
+    from crowdfree.physics.changing_pair import ContinuousState
+
+BIRTH_TIMES = (np.arange(16) + 0.5) / 16  # the quantiles at which the time of a birth in its step is sampled
+
+
+class Fates(NamedTuple):
+    """What becomes of a newborn pair."""
+
+    reacts: dict[Direction, float]  # the mean number of a channel's events before the pair is gone or parts
+    parts: float  # the probability that no channel uses it up
+
+
+def birth_separations(kinetics: Kinetics, direction: Direction, pair: Side) -> Floats:
+    """Return a sample of how far apart the two nearest products of `direction` that are `pair` are born."""
+    separations = kinetics.separations(direction)
+    return min(
+        (
+            np.abs([first.coordinate(x) - second.coordinate(x) for x in separations.tolist()])
+            for first, second in combinations(kinetics.products(direction), 2)
+            if side((first.species, second.species)) == pair
+        ),
+        key=np.sum,
+    )
+
+
+def steady_fates(kinetics: Kinetics, direction: Direction, pair: Side) -> Fates:
+    """Return what becomes of two products of `direction` that stay as they are until they react."""
+    solver, probabilities = kinetics.solution(pair)
+    reacts, parts = solver.fates(probabilities, birth_separations(kinetics, direction, pair))
+    by_channel = zip(kinetics.competing[pair], reacts.mean(axis=1).tolist(), strict=True)
+    return Fates(dict(by_channel), float(parts.mean()))
+
+
+def changing_fates_in_steps(kinetics: Kinetics, direction: Direction, changing: PairStates) -> Fates:
+    """Return what the steps of a run do to two products of `direction` that change as `changing` says."""
+    from scipy.linalg import expm
+
+    from crowdfree.physics.changing_pair import stepped_fates
+
+    pairs, probabilities = [], []
+    for state, channels in zip(changing.states, changing.channels, strict=True):
+        first, second = (kinetics.scenario.species[name] for name in state)
+        indices = list(map(kinetics.index, channels))
+        on_contact = bool(channels) and kinetics.pair_is_on_contact(state)
+        distances = tuple(kinetics.pair(state).distances[index] for index in indices)
+        diffusion, core = (first.diffusion, second.diffusion), first.radius + second.radius
+        pairs.append(Pair(diffusion, on_contact, distances, (True,) * len(channels), core))
+        probabilities.append(kinetics.solution(state)[1][indices] if channels else np.zeros(0))
+
+    changes, at_first_move = changing.rates * kinetics.dt, np.eye(len(pairs))[0]
+    if has_exact_times(kinetics.scenario):
+        at_first_move = np.mean([expm(changes * left)[0] for left in _time_left(kinetics, direction)], axis=0)
+        changes = expm(changes) - np.eye(len(pairs))
+    separations = birth_separations(kinetics, direction, changing.states[0])
+    return _by_channel(
+        changing, stepped_fates(pairs, probabilities, kinetics.dt, changes, at_first_move, separations)
+    )
+
+
+def _time_left(kinetics: Kinetics, direction: Direction) -> Floats:
+    """Return a sample of the share of a step that is left after an event of `direction`.
+
+    Events are uniform over a step, except those of a molecule that was there at the start and decays.
+    """
+    reactants = direction.equation.reactants
+    if len(reactants) == 2 or reactants[0] in kinetics.produced_species:
+        return BIRTH_TIMES
+    decay = kinetics.dt * sum(each.rate for each in kinetics.competing[reactants] if each.depletes)
+    return 1 + np.log1p(BIRTH_TIMES * np.expm1(-decay)) / decay if decay else BIRTH_TIMES
+
+
+def changing_fates_in_continuum(
+    stepped: Kinetics, changing: PairStates, crowded: "dict[Side, ContinuousState]", separations: Floats
+) -> Fates:
+    """Return what becomes, as Δt → 0 and among crowders, of a pair that is born `separations` apart.
+
+    `stepped` has the species' long-time diffusion coefficients, and `crowded` describes each pair that reacts.
+    A state that does not react is taken to have the surroundings of the first one that does.
+    """
+    from crowdfree.physics.changing_pair import continuous_fates
+
+    model = next(crowded[state] for state in changing.states if state in crowded)
+    states = []
+    for state, channels in zip(changing.states, changing.channels, strict=True):
+        if channels:
+            sinks = [crowded[state].sinks[stepped.index(channel)] for channel in channels]
+            states.append(crowded[state]._replace(sinks=sinks))
+        else:
+            long_time = sum(stepped.scenario.species[name].diffusion for name in state)
+            states.append(model._replace(diffusion=long_time / model.surroundings.far, sinks=[]))
+    return _by_channel(changing, continuous_fates(states, changing.rates, separations))
+
+
+def _by_channel(changing: PairStates, reacts: Floats) -> Fates:
+    channels = [channel for channels in changing.channels for channel in channels]
+    return Fates(dict(zip(channels, reacts.tolist(), strict=True)), max(1 - float(reacts.sum()), 1e-30))
