@@ -13,6 +13,7 @@ import numpy as np
 from benchmarks.accuracy.cases import CASES, Case
 from crowdfree.analysis.statistics import Estimate, format_estimate, jackknife
 from crowdfree.engines.factory import EngineFactory
+from crowdfree.kinetics.timestep import longest_step
 from crowdfree.loading import build_scenario
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import Mixture, compensated_step
@@ -21,14 +22,17 @@ from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_engine
 
-MORE_RUNS = 4
-# The algorithm, and its step over that of the explicit runs.
+MORE_RUNS = {"explicit": 4, "implicit": 16}  # of the calibrated algorithm, by its exclusion
+# The algorithm, its exclusion, and its step over that of the explicit runs.
 COLUMNS = {
-    "explicit": ("cichocki-hinsen", 1),
-    "crowder-free": ("crowder-free", 1),
-    "calibrated": ("calibrated", 3),
-    "calibrated-long": ("calibrated", 30),
+    "explicit": ("cichocki-hinsen", "explicit", 1),
+    "crowder-free": ("crowder-free", "explicit", 1),
+    "calibrated": ("calibrated", "explicit", 3),
+    "implicit": ("calibrated", "implicit", 1000),
+    "calibrated-long": ("calibrated", "explicit", 30),
+    "implicit-short": ("calibrated", "implicit", 10),
 }
+DEFAULT_COLUMNS = "crowder-free,calibrated,implicit"
 
 
 def without_step_bias(model: Model) -> Model:
@@ -63,12 +67,27 @@ def model_of(scenario: Scenario) -> Model:
     return without_step_bias(model) if scenario.simulation.algorithm == "cichocki-hinsen" else model
 
 
+def step_factor(case: Case, column: str) -> float:
+    """The column's step over the explicit one. With implicit exclusion, the chemistry or a region may limit it.
+
+    It also divides the duration, so that every column ends at the same time.
+    """
+    algorithm, exclusion, factor = COLUMNS[column]
+    dt, duration = (case.tables["simulation"][key] for key in ("dt", "duration"))
+    if exclusion == "explicit":
+        return factor
+    settings = {"simulation.algorithm": algorithm, "simulation.exclusion": exclusion, "simulation.steps": 1}
+    longest = min(factor * dt, longest_step(build_scenario(case.tables, settings))[0])
+    return duration / math.ceil(duration / longest) / dt
+
+
 def measure(case: Case, column: str) -> Estimate:
-    algorithm, factor = COLUMNS[column]
-    settings = {"simulation.algorithm": algorithm, "simulation.dt": factor * case.tables["simulation"]["dt"]}
+    algorithm, exclusion, _ = COLUMNS[column]
+    dt = step_factor(case, column) * case.tables["simulation"]["dt"]
+    settings = {"simulation.algorithm": algorithm, "simulation.exclusion": exclusion, "simulation.dt": dt}
     scenario = build_scenario(case.tables, settings)
     model, steps = model_of(scenario), step_count(scenario.simulation)
-    runs = case.runs * (MORE_RUNS if algorithm == "calibrated" else 1)
+    runs = case.runs * (MORE_RUNS[exclusion] if algorithm == "calibrated" else 1)
     sums = [case.measure.observe(start_engine(model, seed, EngineFactory()), steps) for seed in range(runs)]
     return jackknife(np.array(sums), lambda totals: np.apply_along_axis(case.measure.value, 0, totals))
 
@@ -101,15 +120,18 @@ def main() -> None:
     parser.add_argument(
         "--keep", type=Path, metavar="DIR", help="store each cell here, and reuse those stored"
     )
-    parser.add_argument("--columns", default=",".join(list(COLUMNS)[1:]), help="beside the explicit one")
+    parser.add_argument("--columns", default=DEFAULT_COLUMNS, help=f"of {', '.join(list(COLUMNS)[1:])}")
     arguments = parser.parse_args()
     columns = [name for name in arguments.columns.split(",") if name]
-    print("| Case | Quantity (target) | System | Explicit |", *(f"{name}, % off |" for name in columns))
-    print("|---" * (4 + len(columns)) + "|")
+    headers = [f"{name}, % off |" for name in columns] + ["Its step |"] * ("implicit" in columns)
+    print("| Case | Quantity (target) | System | Explicit |", *headers)
+    print("|---" * (4 + len(headers)) + "|")
     for case in CASES:
         if case.name in arguments.cases or not arguments.cases:
             truth, tolerance = kept(case, "explicit", arguments.keep), case.measure.tolerance
             cells = [cell(kept(case, column, arguments.keep), truth, tolerance) for column in columns]
+            if "implicit" in columns:
+                cells.append(f"{step_factor(case, 'implicit'):.0f}×")
             quantity = f"{case.measure.quantity} ({tolerance:.0%})"
             print(
                 "|",

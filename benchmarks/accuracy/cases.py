@@ -69,6 +69,24 @@ def _dimers(count: int, radius: float, bound: int = 0) -> Tables:
     return {"A": (count, radius), "B": (count, radius), "C": (bound, radius * 2 ** (1 / 3), 0.8)}
 
 
+def _kinase(name: str, waking_rate: float) -> Case:
+    """A complex releases a kinase and its substrate in contact, and the kinase binds again once it has woken.
+
+    With R = 2.5 nm and D = 1 µm²/s, the intrinsic constant is 93 nm³/µs.
+    """
+    larger = 2 ** (1 / 3), 0.8
+    species = {"C": (30, *larger), "Asleep": (0, 1), "K": (0, 1), "M": (0, 1), "P": (0, *larger)}
+    reactions = (
+        {"equation": "C -> Asleep + M", "rate_constant": 10},
+        {"equation": "Asleep -> K", "rate_constant": waking_rate},
+        {"equation": "K + M -> P", "intrinsic_rate_constant": 37.2},
+    )
+    title = f"A kinase that wakes at the rate {waking_rate}, r = R, φ = 0.3"
+    return Case(
+        name, title, measures.ShareRebound(), _tables(34, 6e-4, 6, species, [(1, 1, 0.294)], *reactions), 50
+    )
+
+
 _CLOSED = {"box": {"size": 22, "boundary": "reflecting"}}
 _HALF = {"min": [0, 0, 0], "max": [12, 16, 16]}
 _K, _LOST, _RATIO = measures.EquilibriumConstant(), measures.HalfTime("A"), measures.RegionRatio()
@@ -239,4 +257,6 @@ CASES = [
         _tables([24, 16, 16], 2e-3, 600, {"A": (400, 0.2)}, [(1, 0.2, 0.3)], region=_HALF),
         6,
     ),
+    _kinase("b1", 4.3),
+    _kinase("b2", 0.43),
 ]

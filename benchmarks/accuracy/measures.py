@@ -103,6 +103,20 @@ class HalfTime(Measure):
 
 
 @dataclass(frozen=True)
+class ShareRebound(Measure):
+    """The events of the last reaction over those of the first. At a share of a half, the target is 0.05."""
+
+    quantity, tolerance = "Share that rebinds", 0.1
+
+    def observe(self, engine: Engine, steps: int) -> Floats:
+        engine.advance(steps)
+        return engine.tally.events[[-1, 0]].astype(float)
+
+    def value(self, sums: Floats) -> float:
+        return sums[0] / sums[1]
+
+
+@dataclass(frozen=True)
 class RegionRatio(Measure):
     """The concentration in the middle half of the crowded region over that in the middle half of the rest."""
 

@@ -7,7 +7,7 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics import short_lived
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.exclusion import ChosenExclusion, doubts
+from crowdfree.kinetics.exclusion import doubts
 from crowdfree.kinetics.timestep import MAX_COURSE_ERROR, MAX_GRADIENT_TURNOVER
 from crowdfree.model.tables import Model
 from crowdfree.scenario.cytoplasm import is_among
@@ -15,17 +15,17 @@ from crowdfree.scenario.schema import Scenario
 
 
 def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
-    """Warn if implicit exclusion is asked for where "auto" would not choose it, or where it does not exist."""
+    """Warn if implicit exclusion is used in spite of a doubt, or is asked of an algorithm that has none."""
     simulation = scenario.simulation
-    if simulation.exclusion != "implicit" or isinstance(simulation.exclusion, ChosenExclusion):
+    if simulation.exclusion != "implicit" or not getattr(simulation.exclusion, "is_doubtful", True):
         return
     if not model.exact_times:
         fault = f"Only the calibrated algorithm has implicit exclusion. In {simulation.algorithm}, spheres collide."
         yield Problem("simulation.exclusion", fault, 'Use algorithm = "calibrated" for long steps.')
         return
-    for key, clause in doubts(scenario, model.dt):
+    for key, clause, _ in doubts(scenario, model.dt):
         fault = f"Implicit exclusion moves spheres as points, and may be off here: {clause}."
-        yield Problem(key, fault, 'Check the result with exclusion = "explicit".')
+        yield Problem(key, fault, 'Check the result with exclusion = "explicit" and dt = "auto".')
 
 
 def unresolved_lifetimes(scenario: Scenario, model: Model) -> Iterator[Problem]:

@@ -1,5 +1,6 @@
 """A rod-shaped cell, of which a sphere is the shortest."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,8 @@ from crowdfree.geometry.vectors import dot, spiral_directions, squared_length
 
 LATITUDES = 64  # the angles to the axis over which the volume that two rooms share is averaged
 SLICES = 256  # the slices across the axis over which that volume is summed
+
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 class Capsule(Domain):
@@ -30,7 +33,7 @@ class Capsule(Domain):
         The pieces are the two caps and the cylinder.
         """
         size, half = self.size, self.size[1] / 2
-        nodes, weights = np.polynomial.legendre.leggauss(100)
+        nodes, weights = _gauss_legendre(100)
         y, z = (np.array([low[axis], high[axis]]) - half for axis in (1, 2))  # measured from the axis
         volume = 0.0
         for start, stop in pairwise(np.clip([0, half, size[0] - half, size[0]], low[0], high[0])):
@@ -112,7 +115,7 @@ class Capsule(Domain):
 
     def direction_quadrature(self) -> tuple[Floats, Floats]:
         """Return Gauss-Legendre nodes in the angle to the axis. By symmetry, no other angle matters."""
-        cosines, weights = np.polynomial.legendre.leggauss(LATITUDES)
+        cosines, weights = _gauss_legendre(LATITUDES)
         return spiral_directions(cosines), weights
 
     def _slice_radius(self, room: Corners, x: Floats) -> Floats:

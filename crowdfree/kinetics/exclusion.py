@@ -41,6 +41,7 @@ class ChosenExclusion(str):
     """An exclusion that was chosen automatically."""
 
     reason: str  # a clause that says why, which `check` shows
+    is_doubtful: bool  # whether it is implicit in spite of `doubts`
 
 
 class Doubt(NamedTuple):
@@ -48,6 +49,7 @@ class Doubt(NamedTuple):
 
     key: str
     clause: str  # such as "P fills 20% of the box"
+    is_of_room: bool = True  # False if it concerns times so short that only short steps would help
 
 
 def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
@@ -65,16 +67,22 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
         dt = longest_step(implicit)[0]
         if not LEAST_GAIN * longest_step(explicit)[0] <= dt < math.inf:
             return _chosen("explicit", "implicit exclusion would allow no longer steps")
-    if doubt := next(doubts(implicit, dt), None):
-        return _chosen("explicit", doubt.clause)
+    found = list(doubts(implicit, dt))
+    if found and scenario.simulation.dt == AUTO:
+        return _chosen("explicit", found[0].clause)
+    if found:
+        # A long step that is given leaves explicit exclusion better only at what the spheres' room decides.
+        if (of_room := [doubt for doubt in found if doubt.is_of_room]) and _fastest_decay(scenario) * dt <= 1:
+            return _chosen("explicit", of_room[0].clause)
+        return _chosen("implicit", "dt is too long for explicit exclusion", is_doubtful=True)
     if not is_finite_size(scenario):
         return _chosen("implicit", "exact times of first-order events allow longer steps")
     return _chosen("implicit", "the reactants are small and sparse enough to move as points")
 
 
-def _chosen(name: str, reason: str) -> ChosenExclusion:
+def _chosen(name: str, reason: str, is_doubtful: bool = False) -> ChosenExclusion:
     exclusion = ChosenExclusion(name)
-    exclusion.reason = reason
+    exclusion.reason, exclusion.is_doubtful = reason, is_doubtful
     return exclusion
 
 
@@ -82,10 +90,14 @@ def _is_short(scenario: Scenario, dt: float) -> bool:
     """Return whether no RMS step is longer than a contact distance or, among points, than their lifetimes allow."""
     species = scenario.species
     if not is_finite_size(scenario):
-        kinetics = Kinetics(scenario, dt)
-        return all(decay_rate(kinetics, name) * dt <= SHORT_TURNOVER for name in species)
+        return _fastest_decay(scenario) * dt <= SHORT_TURNOVER
     smallest = min(each.radius for each in species.values() if each.radius)
     return all(math.sqrt(6 * each.diffusion * dt) <= each.radius + smallest for each in species.values())
+
+
+def _fastest_decay(scenario: Scenario) -> float:
+    kinetics = Kinetics(scenario, 0.0)
+    return max((decay_rate(kinetics, name) for name in scenario.species), default=0.0)
 
 
 def doubts(scenario: Scenario, dt: float) -> Iterator[Doubt]:
@@ -128,7 +140,7 @@ def _quick_pairs(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
             clause = (
                 f"diffusion limits {' + '.join(excess.pair)}, and they last too briefly for a steady rate"
             )
-            yield Doubt(f"{first.path}.{first.rate_key}", clause)
+            yield Doubt(f"{first.path}.{first.rate_key}", clause, is_of_room=False)
     for pair, channels in kinetics.competing.items():
         if len(pair) == 2 and kinetics.pair_is_on_contact(pair):
             moves = [
