@@ -1,8 +1,8 @@
 """Load a scenario: from a TOML file, or from dictionaries, to validated values.
 
 This joins two packages: `scenario` reads and checks the keys, and `kinetics` then chooses the exclusion and
-the time step, and checks that it can realise the rate constants. The problems that both find are reported together, in the way
-that `scenario.partial` explains.
+the time step, and checks that it can realise the rate constants. The problems that both find are reported
+together, in the way that `scenario.partial` explains.
 """
 
 import copy

@@ -22,7 +22,7 @@ from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_engine
 
-MORE_RUNS = {"explicit": 4, "implicit": 16}  # of the calibrated algorithm, by its exclusion
+MORE_RUNS = {"explicit": 4, "implicit": 6}  # of the calibrated algorithm, by its exclusion
 # The algorithm, its exclusion, and its step over that of the explicit runs.
 COLUMNS = {
     "explicit": ("cichocki-hinsen", "explicit", 1),
@@ -68,7 +68,7 @@ def model_of(scenario: Scenario) -> Model:
 
 
 def step_factor(case: Case, column: str) -> float:
-    """The column's step over the explicit one. With implicit exclusion, the chemistry or a region may limit it.
+    """The column's step over the explicit one. The chemistry or the box may limit an implicit one.
 
     It also divides the duration, so that every column ends at the same time.
     """

@@ -37,8 +37,8 @@ DISTANCE_GROWTH = 1.04  # the factor by which a distance grows, until the probab
 THINNEST_SHELL = 2.0  # in steps; `Encounter` takes the edge of a shell to be clear of contact
 NARROWEST_GAP = 0.6  # of its usual length; any nearer, and other molecules take a newborn pair apart
 REBINDING_TOLERANCE = 0.03  # the relative error allowed in the probability that a pair parts unreacted
-# Two points that react within this multiple of a contact distance have the same effective range as the spheres.
-# Their rate then falls with time as the spheres' does, to second order in 1/√t.
+# Two points that react within this multiple of a contact distance have the same effective range as the
+# spheres. Their rate then falls with time as the spheres' does, to second order in 1/√t.
 RANGE_OVER_CONTACT = 1.9
 WIDEST_RANGE = 0.25  # of the shortest side of the box, for the sake of that
 SMALL_RANGE = (

@@ -16,11 +16,14 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.diagnostics.before_run import scenario_warnings
     from crowdfree.diagnostics.derived import derived_values
     from crowdfree.diagnostics.published import crowder_free_faults
+    from crowdfree.diagnostics.run_time import describe_seconds, expected_seconds, long_run
+    from crowdfree.engines.factory import EngineFactory
     from crowdfree.reporting.conversions import amount_rows, equilibrium_rows, rate_rows
     from crowdfree.reporting.terminal import format_bytes, print_table
     from crowdfree.results.plan import plan_output
     from crowdfree.scenario.reactions import has_contact_rate
     from crowdfree.simulation.prepare import prepare
+    from crowdfree.system import resources
 
     prepared = prepare(scenario, str(path), threads=0)
     model, calibration = prepared.model, prepared.calibration
@@ -71,7 +74,13 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         f"Estimated at the starting counts: memory {format_bytes(values['memory_bytes'])}, "
         f"file size {format_bytes(plan.file_bytes)}"
     )
-    print_warnings(path, scenario_warnings(scenario, model))
+    engine = EngineFactory(threads=resources.usable_processors())
+    first_run = (
+        "compiles and calibrates" if calibration and calibration.is_estimate else "compiles its kernel"
+    )
+    expected = describe_seconds(expected_seconds(scenario, model, engine))
+    print(f"Expected run time: about {expected}, within a factor of three. A first run also {first_run}.")
+    print_warnings(path, [*scenario_warnings(scenario, model), *long_run(scenario, engine)])
     print_warnings(path, [*prepared.calibration_warnings(), *crowder_free_faults(scenario, model)])
 
 

@@ -15,13 +15,14 @@ reactions             Checks of reaction distances, turnover per step and rate c
 walls                 Checks of reactions that the walls cut off in part, or whose sites lie close together.
 born_together         Checks of the pairs of products that can react with each other.
 time_course           Checks of the turnover and the errors that the rate equations forecast for a run.
-implicit              Checks of implicit exclusion, and of diffusion coefficients that were measured in a cell.
+implicit              Checks of implicit exclusion, and of diffusion coefficients measured in a cell.
 published             Checks of the limits of the published algorithms.
 calibrated            The list of the checks that need a calibration.
 calibrated_contacts   The check of long steps in reactions on contact among many spheres.
 calibrated_dynamics   Checks of whether a uniform medium gives the right diffusion and rates.
 calibrated_space      Checks of whether the box and its regions are wide enough to hold a uniform medium.
 calibrated_steps      Checks of whether a calibrated run's time step is short enough.
+run_time              How long a run is expected to take, and the warning that it will take long.
 after_run             The check that a run has kept the composition for which it was calibrated.
 observed              Checks of a run's own counts and events, once it has ended.
 stored_runs           Warnings about a run that is unfinished, or is being resumed.

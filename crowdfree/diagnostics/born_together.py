@@ -68,7 +68,7 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
         return Problem(
             f"{stated.path}.equation",
             f"{names} are born side by side, and soon change in so many ways that only the first "
-            f"{len(changing.states)} states are followed. Steps miss how often the others react with each other.",
+            f"{len(changing.states)} states are followed. Steps miss the rebinding of the others.",
             'Check the result at a tenth of the dt, or with exclusion = "explicit".',
         )
     return None

@@ -20,7 +20,7 @@ def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
     if simulation.exclusion != "implicit" or not getattr(simulation.exclusion, "is_doubtful", True):
         return
     if not model.exact_times:
-        fault = f"Only the calibrated algorithm has implicit exclusion. In {simulation.algorithm}, spheres collide."
+        fault = f"It has no effect on {simulation.algorithm}, in which spheres always collide."
         yield Problem("simulation.exclusion", fault, 'Use algorithm = "calibrated" for long steps.')
         return
     for key, clause, _ in doubts(scenario, model.dt):
@@ -40,8 +40,8 @@ def unresolved_lifetimes(scenario: Scenario, model: Model) -> Iterator[Problem]:
     for excess in short_lived.excesses(kinetics, medium):
         if (error := excess.missed_by_steps(dt)) > TOLERANCE:
             fault = (
-                f"{' and '.join(excess.pair)} last for only {1 / excess.rate:.3g}, and diffusion limits their "
-                f"reaction. At this dt it is roughly {min(error, 0.5):.0%} off."
+                f"{' and '.join(excess.pair)} last for only {1 / excess.rate:.3g}, and diffusion limits "
+                f"their reaction. At this dt it is roughly {min(error, 0.5):.0%} off."
             )
             yield Problem(
                 "simulation.dt", fault, shorter_step(dt, excess.longest_step(MAX_COURSE_ERROR) / dt)
@@ -84,7 +84,7 @@ def measured_diffusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
         is_slowed = len(pair) == 2 and any(species[name].crowded_diffusion for name in pair)
         if is_slowed and not kinetics.has_given_size(pair):
             fault = (
-                f"{' and '.join(pair)} have no size, so it is not known whether diffusion limits their reaction. "
-                "Their crowded_diffusion does not slow it."
+                f"{' and '.join(pair)} have no size, so it is not known whether diffusion limits their "
+                "reaction. Their crowded_diffusion does not slow it."
             )
             yield Problem(f"{channels[0].path}.distance", fault, "Give them radii, or give this distance.")

@@ -208,7 +208,7 @@ class BornTogether:
             yield chain, share - sum(q for _, q in further)
 
     def _first_links(self, direction: Direction) -> list[tuple[Chain, float]]:
-        """Return the shortcuts of a reaction as far as their first sequel, with the changes that lead to it."""
+        """Return a reaction's shortcuts as far as their first sequel, with the changes that lead to it."""
         links = []
         for sequel, share in self.shares(direction).items():
             changing = self.changing(self.pairs(direction)[0])
@@ -231,7 +231,8 @@ class BornTogether:
     def _least_odds(self, direction: Direction, sequel: Direction) -> float:
         """Return the least odds of a shortcut that is worth having.
 
-        Between two complexes even a rare one counts, if it starts from the commoner: it balances the way back.
+        Between two complexes even a rare one counts, if it starts from the commoner: it balances the way
+        back.
         """
         bindings = self._stepped.reverse_reactions(direction)
         closes_cycle = bindings and sequel not in bindings and self._stepped.undoing(sequel)

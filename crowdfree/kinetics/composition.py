@@ -1,4 +1,4 @@
-"""The volume that reactants fill in the course of a run, which implicit exclusion makes part of the medium."""
+"""The volume that reactants fill during a run, which implicit exclusion makes part of the medium."""
 
 from typing import NamedTuple
 

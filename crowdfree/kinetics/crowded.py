@@ -87,7 +87,7 @@ class RoughMedium:
 
 
 def _densest_crowders(scenario: Scenario) -> list[tuple[float, float, float]]:
-    """Return the radius, D and density of the crowders that are everywhere, and of those in the densest region."""
+    """Return the radius, D and density of each population of crowders in the densest region."""
     by_region: dict[Region | None, list[tuple[float, float, float]]] = defaultdict(list)
     for crowders in scenario.crowders:
         density = crowder_count(crowders, scenario.box) / (

@@ -30,8 +30,9 @@ SHORT_TURNOVER = (
     0.06  # a given step is short for points if at most this share of them has a first-order event
 )
 WIDEST_SPHERE = 0.1  # its diameter, over the shortest side of the box
-# The volume fraction of reactants up to which points may take their place. Where their density varies, in space
-# or by births, they spread and fluctuate differently from points by about 8 times their volume fraction.
+# The volume fraction of reactants up to which points may take their place. Where their density varies, in
+# space or by births, they spread and fluctuate differently from points by about 8 times their volume
+# fraction.
 DENSEST_UNIFORM, DENSEST_VARYING = 0.1, 0.01
 FEWEST_IN_A_CROWD = 20  # fewer spheres than this make no dense cloud, however close together they are
 TOLERANCE = 0.03  # the relative error of a rate, an equilibrium or a D
@@ -87,7 +88,7 @@ def _chosen(name: str, reason: str, is_doubtful: bool = False) -> ChosenExclusio
 
 
 def _is_short(scenario: Scenario, dt: float) -> bool:
-    """Return whether no RMS step is longer than a contact distance or, among points, than their lifetimes allow."""
+    """Return whether no RMS step is over a contact distance. For points, their lifetimes decide."""
     species = scenario.species
     if not is_finite_size(scenario):
         return _fastest_decay(scenario) * dt <= SHORT_TURNOVER
@@ -117,7 +118,7 @@ def _large_spheres(kinetics: Kinetics, _: float) -> Iterator[Doubt]:
 
 
 def _dense_clouds(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
-    """Doubt spheres that start in a part of the box, and are still dense there after 1/FEWEST_STEPS of the run."""
+    """Doubt spheres that start in a part of the box, and are still dense there after 0.1% of the run."""
     scenario = kinetics.scenario
     for name, species in scenario.species.items():
         if species.radius and species.count >= FEWEST_IN_A_CROWD and (species.region or species.positions):
@@ -153,7 +154,7 @@ def _quick_pairs(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
 
 
 def _own_volume(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
-    """Doubt reactants that fill much of the box, or whose volume changes enough to change their own medium."""
+    """Doubt reactants that fill much of the box, or whose changing volume changes their own medium."""
     scenario = kinetics.scenario
     forecast, species = composition(scenario, duration), scenario.species
     volumes = sphere_volume(np.array([each.radius for each in species.values()])) / (

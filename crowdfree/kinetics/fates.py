@@ -89,8 +89,8 @@ def changing_fates_in_continuum(
 ) -> Fates:
     """Return what becomes, as Δt → 0 and among crowders, of a pair that is born `separations` apart.
 
-    `stepped` has the species' long-time diffusion coefficients, and `crowded` describes each pair that reacts.
-    A state that does not react is taken to have the surroundings of the first one that does.
+    `stepped` has the species' long-time diffusion coefficients, and `crowded` describes each pair that
+    reacts. A state that does not react is taken to have the surroundings of the first one that does.
     """
     from crowdfree.physics.changing_pair import continuous_fates
 

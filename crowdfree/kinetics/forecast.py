@@ -122,7 +122,7 @@ def _cannot_matter(kinetics: Kinetics, constants: Floats, duration: float) -> bo
     oscillation.
     """
     network = RateEquations(kinetics)
-    most = _most_molecules(kinetics, network, constants, starting_counts(kinetics.scenario), duration)
+    most = most_molecules(kinetics, network, constants, duration)
     partners = np.where(network.is_pair, most, 1.0)
     by_reactant = np.bincount(network.reactants.ravel(), np.tile(constants * partners, 2), network.size + 1)
     fastest = by_reactant[:-1].max()
@@ -137,9 +137,7 @@ def _cannot_matter(kinetics: Kinetics, constants: Floats, duration: float) -> bo
     return bool(per_step <= NEGLIGIBLE_TURNOVER and not is_driven and math.isfinite(most))
 
 
-def _most_molecules(
-    kinetics: Kinetics, network: RateEquations, constants: Floats, start: Floats, duration: float
-) -> float:
+def most_molecules(kinetics: Kinetics, network: RateEquations, constants: Floats, duration: float) -> float:
     """Return a bound on the number of molecules in a run, which is infinite if none is found.
 
     It looks for a mass of each species, 1 or more, such that only reactions without reactants add mass.
@@ -157,7 +155,9 @@ def _most_molecules(
                 is_balanced = False
         if is_balanced:
             births = network.net(constants * (network.reactants[0] == network.size))
-            return float(np.array(list(mass.values())) @ (start + births * duration))
+            return float(
+                np.array(list(mass.values())) @ (starting_counts(kinetics.scenario) + births * duration)
+            )
     return math.inf
 
 

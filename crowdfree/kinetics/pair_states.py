@@ -1,6 +1,7 @@
 """The states that first-order reactions take a newborn pair through, on its way to a reaction of its own.
 
-K* + M cannot react, but K* → K makes it a pair that can. `physics.changing_pair` solves for such a pair's fate.
+K* + M cannot react, but K* → K makes it a pair that can. `physics.changing_pair` solves for such a pair's
+fate.
 """
 
 import math

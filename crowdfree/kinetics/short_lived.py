@@ -1,11 +1,13 @@
 """What long steps miss of short-lived molecules, although their first-order events have exact times.
 
-A molecule that lives for 1/γ has no time to use up the partners around it, so it reacts faster than its steady
-rate constant k says. With q = σ√(γ/D) and x = k/4πDσ, Collins and Kimball's model has the relative excess
+A molecule that lives for 1/γ has no time to use up the partners around it, so it reacts faster than its
+steady rate constant k says. With q = σ√(γ/D) and x = k/4πDσ, Collins and Kimball's model has the relative
+excess
 
     E = x q/(1 + q − x q)
 
-A molecule also makes its first move only in the step after its birth, which narrows the cloud around a source.
+A molecule also makes its first move only in the step after its birth, which narrows the cloud around a
+source.
 """
 
 import math
@@ -104,7 +106,7 @@ def gradients(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
 
 
 def most_events(kinetics: Kinetics) -> tuple[float, str]:
-    """Estimate the most first-order events that one molecule and its products have in a step, and its species.
+    """Estimate the most first-order events of one molecule and its products in a step, and its species.
 
     This is one implicit Euler step of their mean number, which is infinite if they multiply e-fold in a step.
     """

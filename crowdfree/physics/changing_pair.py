@@ -1,16 +1,16 @@
 """What becomes of a newborn pair whose molecules change, as when a kinase wakes beside its substrate.
 
 The pair is in one of several *states*, which are the species of its two molecules. First-order reactions take
-it from one to another, wherever it is. `rates[s, t]` is the rate from s to t, and the diagonal is minus the rate
-of leaving s, for any state or for none. Let f_s(r) be the probability that a pair in the state s, at the
+it from one to another, wherever it is. `rates[s, t]` is the rate from s to t, and the diagonal is minus the
+rate of leaving s, for any state or for none. Let f_s(r) be the probability that a pair in the state s, at the
 separation r, ends by a certain reaction. Then
 
     in continuous time:    (1/g r²) (r² D c f_s′)′ + Σ rates[s, t] f_t − sinks × f_s = −(that reaction's sink)
     in steps:              f_s = K_s[(1 − p_s) Σ T[s, t] f_t + (that reaction's p)]
 
 where c is the conductance of `approach`, g is the pair's equilibrium density, K is the step of `encounter`,
-and T holds the chances of the changes in one step. Both functions below give f for each channel of each state,
-one after another. Only channels that use up the pair should be passed.
+and T holds the chances of the changes in one step. Both functions below give f for each channel of each
+state, one after another. Only channels that use up the pair should be passed.
 """
 
 import math

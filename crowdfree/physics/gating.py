@@ -1,9 +1,9 @@
 """How much it slows two spheres that their products must wait for crowders to make room.
 
 At any moment a share p of the touching pairs has room. If crowders came and went at once, that would only
-lower the intrinsic constant. But one that is in the way stays for a while, and the pairs with room are used up
-meanwhile. For a gate that relaxes at the rate γ, Szabo, Shoup, Northrup and McCammon (1982) found the further
-resistance
+lower the intrinsic constant. But one that is in the way stays for a while, and the pairs with room are used
+up meanwhile. For a gate that relaxes at the rate γ, Szabo, Shoup, Northrup and McCammon (1982) found the
+further resistance
 
     (1 − p)/p × 1/4πDσ(1 + q),    q = σ √(γ/D)
 

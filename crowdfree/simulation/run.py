@@ -16,6 +16,7 @@ from crowdfree.calibration.stored import NOTHING_STORED
 from crowdfree.diagnostics import derived, observed
 from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.diagnostics.published import crowder_free_faults
+from crowdfree.diagnostics.run_time import long_run
 from crowdfree.diagnostics.stored_runs import resume_warnings
 from crowdfree.engines.base import Engine, Tally
 from crowdfree.engines.factory import EngineFactory, EngineName
@@ -97,6 +98,10 @@ def run_scenario(
         # 3. Settle the scenario and its seed, and build the model.
         wanted = scenario
         scenario, seed = _settle_scenario(wanted, stored_run, engine, source)
+        steps_done = (
+            int(stored_run.result.row_range(-1).step[0]) if stored_run and stored_run.result.rows else 0
+        )
+        warn(long_run(scenario, make_engine, steps_done))  # of no use afterwards, so it is not stored
         stored = stored_run.calibration() if stored_run else NOTHING_STORED
         prepared = prepare(scenario, source, make_engine.threads, observer, stored)
         model = prepared.model

@@ -72,7 +72,8 @@ def react_until_step_ends(
 def follow_daughters(state: PointsState, end: int) -> int:
     """Let each daughter, and each of theirs, react until the step ends. Returns the new `end`.
 
-    The last daughter takes the place of one that is used up, so long chains need no more room than their ends.
+    The last daughter takes the place of one that is used up, so long chains need no more room than their
+    ends.
     """
     first = index = state.points.start[-1]
     while index < end:
@@ -93,7 +94,7 @@ def follow_daughters(state: PointsState, end: int) -> int:
 
 @helper
 def _next_event(rules: Rules, species: int, time_left: float) -> tuple[int, float]:
-    """Draw a molecule's next first-order channel and the time left after it, or NONE if the step ends first."""
+    """Draw a molecule's next channel and the time left after it, or NONE if the step ends first."""
     mean_events = rules.total_probability[species]
     if mean_events > 0:
         time_left -= exponential(rules.stream) / mean_events

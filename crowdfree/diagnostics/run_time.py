@@ -1,0 +1,161 @@
+"""How long a run is expected to take, and the warning that it will take long.
+
+The costs are in seconds on one core of a current processor, rounded from `python -m benchmarks.run_time`.
+Other processors differ by up to a factor of two.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.engines.factory import EngineFactory, EngineName
+from crowdfree.errors import Problem
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants
+from crowdfree.kinetics.timestep import ChosenStep, longest_step
+from crowdfree.model.build import build_model
+from crowdfree.model.tables import Model
+from crowdfree.physics.crowding import sphere_volume
+from crowdfree.results.plan import plan_output
+from crowdfree.scenario.amounts import crowder_count, is_finite_size, is_implicit, step_count
+from crowdfree.scenario.overrides import with_keys
+from crowdfree.scenario.schema import Scenario
+
+LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
+START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 1.2, 4e-9, 1e-3, 1e-4
+IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
+
+
+class Costs(NamedTuple):
+    """The seconds that an engine takes for each thing in a step."""
+
+    step: float
+    point: float  # for a move where there are no spheres
+    sphere: float  # for a move among spheres, if it is short beside them
+    bounce: float  # for a move that meets a wall, or a long one among spheres
+    search: float  # for each pair of species that reacts by distance
+    searched: float  # for each molecule of the commoner one; one of the rarer costs four times as much
+    trial: float  # for two molecules within reach
+    event: float
+
+
+COSTS = {
+    EngineName.COMPILED: Costs(1e-7, 3.5e-9, 4e-8, 5e-8, 2e-7, 3e-9, 3e-8, 1.2e-7),
+    EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6),
+}
+
+
+def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) -> float:
+    """Return the wall time of a run whose kernel is compiled and whose calibration is known."""
+    plan, (counts, events) = plan_output(scenario, model), _mean_course(scenario, model)
+    spheres = model.kinds.start_count[model.kinds.radius > 0].sum()
+    packing = model.kinds.start_count @ sphere_volume(model.kinds.radius) / model.box.volume
+    placing = spheres * PER_PLACED_SPHERE * (0.1 + (packing / 0.35) ** 4)
+    output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
+    return float(START_UP + placing + output + plan.steps * _step_seconds(model, counts, events, engine))
+
+
+def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
+    """Return the mean count of each kind and the mean events of a step, by the run's rate equations."""
+    counts, kinetics = model.kinds.start_count.astype(float), Kinetics(scenario, model.dt)
+    with np.errstate(all="ignore"):
+        constants = crowded_constants(kinetics)
+    if not (len(constants) and np.isfinite(constants).all()):
+        return counts, 0.0
+    course, network = (
+        solve_rate_equations(kinetics, constants, step_count(scenario.simulation) * model.dt),
+        RateEquations(kinetics),
+    )
+    weights = np.gradient(course.time) if len(course.time) > 1 else None
+    counts[: model.n_species] = np.average(course.counts, axis=0, weights=weights)
+    events = np.average([network.fluxes(constants, row).sum() for row in course.counts], weights=weights)
+    return counts, float(events) * model.dt
+
+
+def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFactory) -> float:
+    """Return the cost of one step, with these counts of each kind and this number of reactions."""
+    cost, kinds, total = COSTS[engine.name], model.kinds, counts.sum()
+    plain_move = cost.sphere if model.has_exclusion else cost.point * model.medium.n_zones**0.5
+    move = np.full(len(counts), plain_move)
+    if not model.box.periodic.all():
+        meets_wall = np.minimum(2 * kinds.step / model.box.size.min(), 1)
+        move += cost.bounce * meets_wall / (1 if model.box.rounded else 4)
+    if model.has_exclusion:  # lists of neighbours last for fewer steps
+        move += 4 * cost.bounce * np.minimum(kinds.step * (total / model.box.volume) ** (1 / 3) * 5, 1)
+    shared, alone = float(counts @ (move * (kinds.step > 0))), cost.step + cost.event * events
+    for pair, outcomes in model.competing.items():
+        reach = max(model.outcomes[index].distance for index in outcomes)
+        if len(pair) == 2 and (reach or not model.has_exclusion):
+            rare, common = sorted(counts[list(pair)])
+            shared += cost.searched * (common + 4 * rare) * (rare > 0.1)
+            shared += cost.trial * rare * common * min(sphere_volume(2 * reach) / model.box.volume, 1) / 2
+            alone += cost.search
+    is_threaded = engine.name == EngineName.COMPILED and not model.has_exclusion
+    threads = np.clip(total // 10_000, 1, min(engine.threads, 16)) if is_threaded else 1
+    return float(alone + shared * max(total / IN_CACHE, 1) ** 0.15 / threads**0.7)
+
+
+def describe_seconds(seconds: float) -> str:
+    """Return a wall time to two digits, in a unit that suits it."""
+    units = (3.156e7, "years"), (86400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds")
+    size, name = next(unit for unit in units if seconds >= 1.5 * unit[0] or unit[0] == 1)
+    return f"{_two_digits(seconds / size)} {name}"
+
+
+def _two_digits(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.15g}"
+
+
+def long_run(scenario: Scenario, engine: EngineFactory, steps_done: int = 0) -> Iterator[Problem]:
+    """Warn if the rest of a run is expected to take over LONG_RUN, with what would shorten it."""
+    steps, simulation = step_count(scenario.simulation), scenario.simulation
+    if steps_done >= steps or _surely_short(scenario, engine):
+        return
+    seconds = expected_seconds(scenario, build_model(scenario), engine) * (1 - steps_done / steps)
+    if seconds > LONG_RUN:
+        dt = simulation.dt
+        limit = f"is limited by {dt.limited_by}" if isinstance(dt, ChosenStep) else "is given by the scenario"
+        fault = (
+            f"This run is expected to take about {describe_seconds(seconds)}, in {steps - steps_done:,} "
+            f"steps of {dt:g}. The step {limit}."
+        )
+        yield Problem("simulation.dt", fault, _what_would_help(scenario, engine))
+
+
+def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
+    """Return whether a bound shows that a run is not long, without solving its rate equations."""
+    kinetics, steps = Kinetics(scenario, scenario.simulation.dt), step_count(scenario.simulation)
+    with np.errstate(all="ignore"):
+        most = most_molecules(
+            kinetics, RateEquations(kinetics), count_constants(kinetics), steps * kinetics.dt
+        )
+    if scenario.simulation.algorithm == "cichocki-hinsen":
+        most += sum(crowder_count(crowders, scenario.box) for crowders in scenario.crowders)
+    cost = COSTS[engine.name]
+    bound = steps * (cost.step + cost.search * len(kinetics.competing) + 10 * cost.event * most)
+    return not is_implicit(scenario) and bound < LONG_RUN
+
+
+def _what_would_help(scenario: Scenario, engine: EngineFactory) -> str:
+    """Return the keys that would lift the limit on the step, or else what is left to do."""
+    simulation = scenario.simulation
+    longest, _ = longest_step(with_keys(scenario, "simulation", algorithm="calibrated", exclusion="implicit"))
+    keys = []
+    if simulation.algorithm != "calibrated":
+        keys.append('algorithm = "calibrated"')
+    elif not is_implicit(scenario):
+        keys.append('exclusion = "implicit"')
+    if not isinstance(simulation.dt, ChosenStep):
+        keys.append('dt = "auto"')
+    if keys and 3 < (gain := longest / simulation.dt) < math.inf:
+        remedy = f"With {' and '.join(keys)}, steps could be up to {_two_digits(gain)} times as long."
+        if (reason := getattr(simulation.exclusion, "reason", None)) and is_finite_size(scenario):
+            remedy += f" Exclusion was chosen to be {simulation.exclusion}, because {reason}."
+        return remedy
+    if engine.name == EngineName.NUMPY:
+        return "Use the compiled engine."
+    return "Ease that limit, shorten the run, or simulate a smaller volume at the same concentrations."
