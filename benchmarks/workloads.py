@@ -1,11 +1,13 @@
-"""The systems that are timed, as scenario tables. All are periodic."""
+"""The systems that are timed, as scenario tables. All but the whole cell are periodic."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from crowdfree.scenario.cytoplasm import E_COLI
 
 Tables = dict[str, Any]
+PER_MOLAR = 6.02214076e8  # molecules per µm³
 
 
 def _tables(dt: float, side: float, algorithm: str = "crowder-free", **sections: Any) -> Tables:
@@ -67,6 +69,39 @@ def cytoplasm() -> Tables:
     ]
     species = {"A": {"diffusion": 65, "radius": 2.5, "count": 10}}
     return _tables(1e-4, 180, "cichocki-hinsen", species=species, crowders=crowders)
+
+
+def whole_cell(count: int = 10_000, scale: float = 1.0, sized: bool = True) -> Tables:
+    """Proteins dimerise for a second among hard spheres, in a bacterium that is `scale` times as long."""
+    return {
+        "units": {"length": "nm", "time": "us"},
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 1e6, "seed": 1},
+        "box": {"shape": "capsule", "size": [2000 * scale, 800 * scale, 800 * scale]},
+        "species": {
+            "P": {"diffusion": 87, "radius": 2.5 * sized, "count": count},
+            "P2": {"diffusion": 69, "radius": 3.15 * sized},
+        },
+        "crowders": [{"preset": "e-coli", "volume_fraction": 0.35}],
+        "reactions": [{"equation": "P + P -> P2", "rate_constant": "1e6 /M/s"}],
+    }
+
+
+def dilute(molar: float, relaxations: float) -> Tables:
+    """150 A + 150 B ⇌ C at this total concentration, for about so many relaxation times, in µm and s.
+
+    The intrinsic rate of unbinding is 1 /s.
+    """
+    volume, escape = 300 / (molar * PER_MOLAR), 1 / (1 + 0.1 / (4 * math.pi * 2 * 0.005))
+    relaxation_rate = escape * math.sqrt(1 + 4 * 0.1 * 150 / volume)
+    protein = {"radius": 0.0025, "diffusion": 1.0}
+    return {
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": relaxations / relaxation_rate},
+        "box": {"size": volume ** (1 / 3)},
+        "species": {"A": protein | {"count": 150}, "B": protein | {"count": 150}, "C": protein},
+        "reactions": [
+            {"equation": "A + B <-> C", "intrinsic_rate_constant": 0.1, "reverse_rate_constant": escape}
+        ],
+    }
 
 
 @dataclass(frozen=True)

@@ -72,9 +72,9 @@ class OpenShares:
             return 1.0
 
         def accessible_share(clearance: float) -> float:
-            box, no_length = self._scenario.box, 1e-9 * self._box.size.min()
-            clearance = min(clearance, 0.49 * self._box.size.min())
-            return _room_for_pair(box, clearance, no_length) / _room_for_pair(box, 0.0, no_length)
+            box = self._box
+            margin = min(clearance, 0.49 * box.size.min()) * ~box.periodic
+            return box.room_volume((tuple(margin), tuple(box.size - margin))) / box.volume
 
         free = [name for name in reactants if self._sites(name) is None]
         denser = 1 / math.prod(accessible_share(species[name].radius) for name in free)
