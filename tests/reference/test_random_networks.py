@@ -25,11 +25,12 @@ VARIANTS = {
 FAMILIES = ["equilibrium"] * 3 + ["relaxation"] + ["driven"] * 4 + list(VARIANTS)
 
 
-def verdict_on(seed):
+def verdict_on(seed, implicit=False):
     """Return the family of a seed, its case, and the verdict."""
     rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
     if family not in VARIANTS:
         case = networks.draw_case(rng, balanced=family != "driven", well_mixed=family != "equilibrium")
+        case = networks.with_implicit_exclusion(rng, case) if implicit else case
         case = networks.in_real_units(rng, case) if rng.random() < 0.25 else case
         return family, case, judge(case, seed)
     # No oracle is needed here, so diffusion may limit any network, and there may be crowders. Their effect
@@ -42,14 +43,15 @@ def verdict_on(seed):
         crowded=is_exact and rng.random() < 0.3,
         auto=False,
     )
+    case = networks.with_implicit_exclusion(rng, case) if implicit else case
     variant = VARIANTS[family](rng, case)
     return family, case, judge(case, seed, variant, **({"accuracy": 0} if is_exact else {}))
 
 
-def assert_right_or_warned(seeds):
+def assert_right_or_warned(seeds, implicit=False):
     tally, wrong = Counter(), []
     for seed in seeds:
-        family, case, verdict = verdict_on(seed)
+        family, case, verdict = verdict_on(seed, implicit)
         tally[family, verdict.outcome] += 1
         if verdict.outcome == "WRONG":
             wrong.append(seed)
@@ -66,7 +68,12 @@ def test_a_few_random_networks():
     assert_right_or_warned(range(33))
 
 
+def test_a_few_with_implicit_exclusion():
+    assert_right_or_warned(range(22), implicit=True)
+
+
 @pytest.mark.validation
-def test_many_random_networks():
+@pytest.mark.parametrize("implicit", [False, True], ids=["as drawn", "implicit"])
+def test_many_random_networks(implicit):
     seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "33:165")
-    assert_right_or_warned(range(*map(int, seeds.split(":"))))
+    assert_right_or_warned(range(*map(int, seeds.split(":"))), implicit)

@@ -410,6 +410,32 @@ def reordered(rng, case):
     return replace(case, tables=tables)
 
 
+def with_implicit_exclusion(rng, case):
+    """Return the case under implicit exclusion. One of its products may pass through a short-lived form.
+
+    That form lasts a thousandth of the typical time, so the oracle can do without it. It would hide a reverse
+    reaction, so no reaction that has one is taken.
+    """
+    tables = copy.deepcopy(case.tables)
+    tables["simulation"] |= {"algorithm": "calibrated", "exclusion": "implicit"}
+    sides = [_sides(table["equation"].replace("<", ""), "->") for table in tables["reactions"]]
+    index = rng.integers(len(sides))
+    (left, right), table = sides[index], tables["reactions"][index]
+    made = [name for name in right if name not in left]
+    is_undone = "<" in table["equation"] or any(
+        [*map(sorted, each)] == [sorted(right), sorted(left)] for each in sides
+    )
+    if made and not is_undone:
+        kept = {
+            key: value for key, value in tables["species"][made[0]].items() if key in ("diffusion", "radius")
+        }
+        tables["species"]["Brief"], right = kept, list(right)
+        right[right.index(made[0])] = "Brief"
+        table["equation"] = _equation(rng, left, "->", right)
+        tables["reactions"].append({"equation": f"Brief -> {made[0]}", "rate_constant": 1000 * case.pace})
+    return replace(case, tables=tables, title=f"{case.title}, implicit")
+
+
 def with_shorter_step(_, case):
     simulation = case.tables["simulation"]
     return replace(case, tables=case.tables | {"simulation": simulation | {"dt": simulation["dt"] / 4}})

@@ -110,6 +110,10 @@ def _is_relevant(warning, case):
         return case.collides
     if "faster than its dilute constant" in warning:
         return case.law is None
+    if (
+        "spans" in warning and "of the box" in warning
+    ):  # the oracle's spheres often do, and must still be right
+        return False
     return not warning.startswith("crowders") or case.collides
 
 
