@@ -43,7 +43,10 @@ def import_sbml(
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Simulate this time, in s.")] = None,
     volume: Annotated[
         str | None,
-        typer.Option(metavar="V", help="Simulate this volume, in fL, at the model's concentrations."),
+        typer.Option(
+            metavar="V",
+            help="Simulate this volume, in fL, at the model's concentrations or with its counts.",
+        ),
     ] = None,
     units: Annotated[
         str | None,
@@ -66,7 +69,8 @@ def import_sbml(
 
     from crowdfree.diagnostics.before_run import scenario_warnings
     from crowdfree.exchange.sbml.network import read_network
-    from crowdfree.exchange.sbml.translation import ImportChoices, translate
+    from crowdfree.exchange.sbml.sizing import ImportChoices
+    from crowdfree.exchange.sbml.translation import translate
     from crowdfree.model.build import build_model
 
     network = read_network(path, _parse_units(path, units) if units is not None else None)

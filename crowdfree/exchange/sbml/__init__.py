@@ -3,9 +3,23 @@
 `network.read_network` reads a file into elementary steps, and `translation.translate` writes those as a
 scenario. An elementary step is an irreversible reaction with at most two reactants and one rate constant.
 
-bounds       Refuses files that are too large or too deeply nested for libsbml.
+From a file to a network:
+
+bounds       Refuses files that are too large or too deeply nested for libsbml, and finds their packages.
+document     Opens a file, and checks that it is valid.
+features     Names what a scenario cannot represent, such as events.
 units        Finds the size of the model's units, in molecules, µm³ and s.
-polynomial   Multiplies a formula out, as a polynomial in the species.
-network      Reads the species, and makes an elementary step of each term of each kinetic law.
+polynomial   Arithmetic on sums of products of species.
+formulas     Multiplies a formula out, as such a polynomial.
+symbols      The value of each name, through initial assignments and rules.
+laws         Reads a reaction, and makes an elementary step of each term of its kinetic law.
+complements  Adds species that a law only implies, such as the empty sites in k(40 − X).
+network      Joins these, and collects all the reasons for a refusal.
+
+From a network to a scenario:
+
+course       Solves the rate equations roughly, for the choices below.
+mixing       Estimates how far diffusion takes the rates from those of the well-mixed model.
+sizing       Chooses the volume, the number of molecules and the diffusion, and checks the result.
 translation  Writes the scenario, with comments on what was assumed.
 """

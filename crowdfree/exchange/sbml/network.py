@@ -1,34 +1,23 @@
-"""Read an SBML model as irreversible mass-action steps, in molecules, µm and s."""
+"""Read an SBML model as species with particles, and irreversible mass-action steps between them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import libsbml
-
+from crowdfree.diagnostics import imported
 from crowdfree.errors import InputError, Problem
-from crowdfree.exchange.sbml.bounds import check_bounds
-from crowdfree.exchange.sbml.polynomial import FormulaError, OrderError, Polynomial, expand
-from crowdfree.exchange.sbml.units import SbmlUnitError, SbmlUnits, declared_units
-from crowdfree.scenario.equation import Equation
-
-# These SBML packages leave the dynamics alone.
-_IGNORED_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
-# Evaluating a formula raises these if it divides by zero, for example, or is defined in terms of itself.
-_ARITHMETIC_FAULTS = (ArithmeticError, ValueError, RecursionError, KeyError)
-
-
-@dataclass(frozen=True)
-class ElementaryStep:
-    """An irreversible mass-action reaction, made from one term of a kinetic law."""
-
-    equation: Equation
-    constant: float  # k, such that the events per µm³ and s are k, k[A], k[A][B] or k[A]²
-    origin: str  # the id of its SBML reaction
-    law: str  # that reaction's kinetic law, as text
+from crowdfree.exchange.sbml.complements import Complement, add_complements
+from crowdfree.exchange.sbml.document import read_document
+from crowdfree.exchange.sbml.features import event_problems, feature_problems
+from crowdfree.exchange.sbml.formulas import FAULTS, as_text, reason
+from crowdfree.exchange.sbml.laws import ElementaryStep, Law, StoichiometryError, read_law
+from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, OrderError, ShapeError
+from crowdfree.exchange.sbml.symbols import Symbols
+from crowdfree.exchange.sbml.units import ModelUnits, SbmlUnitError, SbmlUnits, declared_units, given_units
 
 
 @dataclass(frozen=True)
@@ -36,267 +25,245 @@ class Network:
     """The species and reactions of an SBML model, in molecules, µm and s. Species go by their SBML ids."""
 
     name: str
-    volume: float  # of the compartment, in µm³
-    units: SbmlUnits  # the units in which the model was written
-    molecules: dict[str, float]  # the number at the start, for each species that can change
+    volume: float  # of the compartment, in µm³. One without a size has one unit of volume.
+    has_size: bool  # whether the model gives that size, or concentrations that must hold in any size
+    counts_molecules: bool  # whether the model's unit of amount is the molecule
+    molecules: dict[str, float]  # the number at the start, for each species with particles
     names: dict[str, str]  # the readable name of each of those species, which may be empty
-    held: list[str]  # boundary and constant species, whose levels are part of the rate constants
+    held: list[str]  # the species whose levels never change, and are part of the rate constants
+    outputs: dict[str, str]  # the formula of each quantity that a rule changes and the scenario leaves out
     steps: list[ElementaryStep]
+    warnings: list[Problem]  # about what had to be assumed
 
 
 def read_network(path: Path, units: SbmlUnits | None = None) -> Network:
-    """Read the SBML file at `path`, or raise `InputError` with what a scenario cannot represent.
+    """Read the SBML file at `path`, or raise `InputError` with all that a scenario cannot represent.
 
     `units`, if given, takes the place of the units that the model declares.
     """
-    document = _read_document(path)
-    model = document.getModel()
-    if problems := list(_unsupported(document)):
-        raise InputError(str(path), problems)
-    species = list(model.getListOfSpecies())
-    changing = [entry for entry in species if not _is_held(entry)]
-    compartment = model.getCompartment(changing[0].getCompartment())
-    try:
-        units = units or declared_units(model, compartment, changing)
-    except SbmlUnitError as error:
-        remedy = "Say what its numbers mean, as in --units umol,L,s or --units molecule,fL,min."
-        raise InputError(str(path), [Problem("units", error.args[0], remedy)]) from None
-
-    reader, steps = _Reader(model, compartment, units), []
-    try:
-        molecules = {entry.getId(): reader.molecules(entry) for entry in changing}
-        volume = reader.volume
-    except (FormulaError, *_ARITHMETIC_FAULTS) as error:
-        problem = Problem(
-            "initial values", f"The start {_reason(error)}.", "Give plain numbers in the model."
-        )
-        raise InputError(str(path), [problem]) from None
-    for reaction in model.getListOfReactions():
-        try:
-            steps += reader.steps(reaction)
-        except (FormulaError, *_ARITHMETIC_FAULTS) as error:
-            remedy = "Write it as elementary steps with mass-action laws, such as k*A*B - kr*C."
-            if isinstance(error, OrderError):
-                remedy = "Split it into steps with at most two reactants each, catalysts included."
-            fault = f"Its kinetic law, {_law(reaction)}, {_reason(error)}."
-            problems.append(Problem(f"reaction {reaction.getId()}", fault, remedy))
-    if problems:
-        raise InputError(str(path), problems)
-    names = {entry.getId(): entry.getName() for entry in changing}
-    held = [entry.getId() for entry in species if _is_held(entry)]
-    return Network(model.getName() or model.getId(), volume, units, molecules, names, held, steps)
-
-
-def _reason(error: Exception) -> str:
-    """Return the end of a sentence that says what is wrong with a formula, such as "is not finite"."""
-    return error.args[0] if isinstance(error, FormulaError) else "cannot be computed"
-
-
-def _is_held(species: Any) -> bool:
-    """Return whether reactions leave the species' level unchanged: it is a boundary or constant species."""
-    return species.getBoundaryCondition() or species.getConstant()
-
-
-def _law(reaction: Any) -> str:
-    """Return the reaction's kinetic law as text."""
-    return libsbml.formulaToL3String(reaction.getKineticLaw().getMath())
-
-
-def _read_document(path: Path) -> Any:
-    """Return the libsbml document at `path`, after checking that it is valid and holds a model."""
-    if not path.is_file():
-        raise InputError(
-            str(path), [Problem("", "There is no such file.", "Give the path of an SBML model.")]
-        )
-    check_bounds(path)
-    document = libsbml.readSBMLFromFile(str(path))
-    if not document.getNumErrors(libsbml.LIBSBML_SEV_FATAL):
-        for category in ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY", "OVERDETERMINED_MODEL"):
-            document.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{category}"), False)
-        document.checkConsistency()
-    for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
-            fault = f"Not valid SBML: {' '.join(error.getMessage().split())}"
-            raise InputError(
-                str(path), [Problem(f"line {error.getLine()}", fault, "Export the model again.")]
-            )
-    if document.getModel() is None:
-        raise InputError(str(path), [Problem("", "It holds no model.", "Give the path of an SBML model.")])
-    return document
-
-
-def _unsupported(document: Any) -> Iterator[Problem]:
-    """Yield a problem for each feature of the model that a scenario cannot represent."""
-    model = document.getModel()
-    for plugin in map(document.getPlugin, range(document.getNumPlugins())):
-        if (package := plugin.getPackageName()) not in _IGNORED_PACKAGES:
-            yield Problem(
-                f"package {package}", "It cannot be represented.", "Export a flat model in core SBML."
-            )
-    for index, event in enumerate(model.getListOfEvents()):
-        yield Problem(f"event {event.getId() or index}", "Events cannot be represented.", "Remove it.")
-    for index, rule in enumerate(model.getListOfRules()):
-        kind = "algebraic" if rule.isAlgebraic() else "rate" if rule.isRate() else "assignment"
-        remedy = "Remove it, or replace it with reactions or an initial assignment."
-        yield Problem(f"{kind} rule {rule.getVariable() or index}", "Rules cannot be represented.", remedy)
-
-    species = list(model.getListOfSpecies())
-    if all(map(_is_held, species)):
-        yield Problem("species", "The model has none that can change.", "Give a model of reacting species.")
-    compartments = dict.fromkeys(entry.getCompartment() for entry in species if not _is_held(entry))
-    if len(compartments) > 1:
-        yield Problem(
-            f"compartments {', '.join(compartments)}",
-            "A scenario has one volume.",
-            "Merge them, or keep one.",
-        )
-    for name in compartments:
-        if (dimensions := model.getCompartment(name).getSpatialDimensionsAsDouble()) < 3:
-            yield Problem(
-                f"compartment {name}", f"It has {dimensions:g} dimensions.", "Only volumes are simulated."
-            )
-    for owner in (model, *species):
-        if owner.isSetConversionFactor():
-            key = f"conversion factor {owner.getConversionFactor()}"
-            yield Problem(key, "It cannot be represented.", "Measure all species in one unit.")
-        elif owner is not model and owner.isSetSpatialSizeUnits():
-            yield Problem(f"species {owner.getId()}", "It has a unit of volume of its own.", "Remove that.")
-    for reaction in model.getListOfReactions():
-        key, law = f"reaction {reaction.getId()}", reaction.getKineticLaw()
-        if law is None or not law.isSetMath():
-            yield Problem(key, "It has no kinetic law.", "Give it a mass-action law.")
-        elif law.isSetTimeUnits() or law.isSetSubstanceUnits():
-            yield Problem(key, "Its kinetic law has units of its own.", "Use the model's units.")
-        if reaction.isSetFast() and reaction.getFast():
-            yield Problem(key, "Fast reactions cannot be represented.", "Give it finite rate constants.")
+    document, problems = read_document(path)
+    reader = _Reader(document.getModel(), problems)
+    if not (network := reader.read(units)):
+        raise InputError(str(path), dict.fromkeys(problems))
+    return network
 
 
 class _Reader:
-    """Evaluates a model's formulas, for its initial values and its elementary steps.
+    """Reads one libsbml model. It adds each problem to `problems` and goes on, so that all are found."""
 
-    In a kinetic law, the variables are concentrations in molecules per µm³.
-    """
+    def __init__(self, model: Any, problems: list[Problem]) -> None:
+        self._model, self._problems = model, problems
+        self._rules = {rule.getVariable(): rule for rule in model.getListOfRules() if rule.isSetMath()}
+        self._free = [  # the species that reactions may change
+            species
+            for species in model.getListOfSpecies()
+            if not (species.getBoundaryCondition() or species.getConstant() or species.getId() in self._rules)
+        ]
+        changed = set(_changed_species(model))
+        self._changing = [species for species in self._free if species.getId() in changed]
 
-    def __init__(self, model: Any, compartment: Any, units: SbmlUnits) -> None:
-        self._model, self._compartment, self._units = model, compartment.getId(), units
+    def read(self, given: SbmlUnits | None) -> Network | None:
+        """Return the network, or None if there are problems."""
+        model, problems = self._model, self._problems
+        problems += [*event_problems(model), *feature_problems(model, self._changing or self._free[:1])]
+        if not self._changing:
+            problems += self._rate_rule_problems()
+        if not self._free:
+            problems.append(
+                Problem("species", "No reaction can change any.", "Give a model of reacting species.")
+            )
+            return None
+        compartment = model.getCompartment((self._changing or self._free)[0].getCompartment())
+        # A species that never changes has particles too, unless it is somewhere else.
+        changing = {entry.getId() for entry in self._changing}
+        species = [
+            entry
+            for entry in self._free
+            if entry.getId() in changing or entry.getCompartment() == compartment.getId()
+        ]
+        units = self._units(given, compartment, species)
+        symbols = Symbols(model, units.molecules)
+        size = self._size(symbols, compartment.getId())
+        molecules = {entry.getId(): self._molecules(symbols, entry, units) for entry in species}
+        laws = self._laws(symbols, units, changing)
+        taken = {entry.getId() for entry in model.getListOfSpecies()}
+        laws, complements = add_complements(laws, symbols.expander.differences, molecules, taken)
+        counts_molecules = max(units.molecules.values()) < 1.001
+        steps = [step for law in laws for step in self._steps(law, counts_molecules)]
+        if problems:
+            return None
 
-    @property
-    def volume(self) -> float:
-        """The volume of the compartment, in µm³."""
-        if not (size := self._initial(self._compartment)) > 0:
-            raise FormulaError(f"gives {self._compartment} the size {size:g}")
-        return size * self._units.cubic_microns
+        outputs = {name: rule for name, rule in self._rules.items() if not symbols.is_fixed(name)}
+        others = [entry.getId() for entry in model.getListOfSpecies() if entry.getId() not in molecules]
+        has_size = _has_size(model, compartment)
+        needs_size = not all(
+            entry.getHasOnlySubstanceUnits() and entry.isSetInitialAmount() for entry in species
+        )
+        warnings = [imported.assumed_units(units.assumed)] if units.assumed else []
+        if not has_size and (needs_size or any(compartment.getId() in _names(law.text) for law in laws)):
+            warnings.append(imported.assumed_size(compartment.getId()))
+        if outputs:
+            warnings.append(imported.left_out_rules(list(outputs)))
+        warnings += _doubts(laws)
+        warnings += [imported.added_species(name, _describe(each)) for name, each in complements.items()]
+        return Network(
+            name=model.getName() or model.getId(),
+            volume=size * units.cubic_microns,
+            has_size=has_size or any(entry.isSetInitialConcentration() for entry in species),
+            counts_molecules=counts_molecules,
+            molecules=molecules | {name: each.start(molecules) for name, each in complements.items()},
+            names={entry.getId(): entry.getName() for entry in species} | dict.fromkeys(complements, ""),
+            held=[name for name in others if name not in outputs],
+            outputs={
+                f"d{name}/dt" if rule.isRate() else name: as_text(rule.getMath())
+                for name, rule in outputs.items()
+            },
+            steps=steps,
+            warnings=warnings,
+        )
 
-    def molecules(self, species: Any) -> float:
-        """Return the number of molecules of `species` at the start, which need not be whole."""
-        if (value := self._initial(species.getId())) < 0:
-            raise FormulaError(f"gives {species.getId()} a negative amount")
-        return value * self._molecules_per_unit(species)
+    def _rate_rule_problems(self) -> Iterator[Problem]:
+        """Yield the rate rules of a model that has no reactions to speak of, and so consists of them."""
+        symbols = Symbols(self._model, {})
+        for name, rule in self._rules.items():
+            if rule.isRate() and not symbols.is_fixed(name):
+                yield Problem(f"rate rule {name}", "It cannot be represented.", "Write it as reactions.")
 
-    def _molecules_per_unit(self, species: Any) -> float:
-        """Return the number of molecules for which the species' symbol has the value 1."""
-        return self._amount_per_unit(species) * self._units.molecules
+    def _units(self, given: SbmlUnits | None, compartment: Any, species: list[Any]) -> ModelUnits:
+        try:
+            return given_units(given, species) if given else declared_units(self._model, compartment, species)
+        except SbmlUnitError as error:
+            remedy = "Say what its numbers mean, as in --units umol,L,s or --units molecule,fL,min."
+            self._problems.append(Problem("units", error.args[0], remedy))
+            return given_units(SbmlUnits(2.0, 1.0, 1.0), species)  # any will do to find the other problems
 
-    def _amount_per_unit(self, species: Any) -> float:
-        """Return the amount, in the model's unit, for which the species' symbol has the value 1.
+    def _size(self, symbols: Symbols, name: str) -> float:
+        """Return the size of the compartment `name`, in the model's unit."""
+        try:
+            if not 0 < (size := symbols.fixed(name)) < math.inf:
+                raise FormulaError(f"is {size:g}")
+        except FAULTS as error:
+            remedy = "Give it a fixed size above 0."
+            self._problems.append(Problem(f"compartment {name}", f"Its size {reason(error)}.", remedy))
+            return 1.0
+        return size
 
-        In a formula, a species stands for its concentration unless it has only substance units.
+    def _molecules(self, symbols: Symbols, species: Any, units: ModelUnits) -> float:
+        """Return the number of molecules of a species at the start, which need not be whole."""
+        name = species.getId()
+        try:
+            if not 0 <= (number := symbols.start_amount(species) * units.molecules[name]) < math.inf:
+                raise FormulaError("is negative" if number < 0 else "is not finite")
+        except FAULTS as error:
+            remedy = "Give it an initial amount of 0 or more."
+            self._problems.append(Problem(f"species {name}", f"Its start {reason(error)}.", remedy))
+            return 0.0
+        return number
+
+    def _laws(self, symbols: Symbols, units: ModelUnits, changing: set[str]) -> list[Law]:
+        """Return the reactions that can be read.
+
+        Where a law is not of mass action in all its species, those that never change are put in as numbers.
         """
-        return 1.0 if species.getHasOnlySubstanceUnits() else self._initial(species.getCompartment())
+        fewer_units = units._replace(molecules={name: units.molecules[name] for name in changing})
+        fewer_symbols, laws = Symbols(self._model, fewer_units.molecules), []
+        for reaction in self._model.getListOfReactions():
+            if (law := reaction.getKineticLaw()) is None or not law.isSetMath():
+                continue  # reported among the features
+            try:
+                try:
+                    read = read_law(reaction, symbols, units)
+                    # A negative term in such a species, as in k(E − A), may be part of a constant total.
+                    if _runs_backward(read) and not (read.is_reversible or _is_two_way(read)):
+                        raise ShapeError
+                except ShapeError:
+                    read = read_law(reaction, fewer_symbols, fewer_units)
+                laws.append(read)
+            except FAULTS as error:
+                rules = [name for name in _names(as_text(law.getMath())) if name in self._rules]
+                rules = [
+                    name for name in rules if self._rules[name].isAssignment() and not symbols.is_fixed(name)
+                ]
+                self._problems.append(_law_problem(reaction.getId(), as_text(law.getMath()), error, rules))
+        symbols.expander.differences += fewer_symbols.expander.differences
+        return laws
 
-    def _constant(self, formula: Any) -> float:
-        """Return the value of `formula` at the start, in the model's units."""
-        return expand(formula, self._model, lambda name: {(): self._initial(name)}).get((), 0.0)
-
-    def _initial(self, name: str) -> float:
-        """Return the value that the symbol `name` has in formulas at the start, in the model's units."""
-        model, value = self._model, math.nan
-        if (assignment := model.getInitialAssignment(name)) and assignment.isSetMath():
-            value = self._constant(assignment.getMath())
-        elif species := model.getSpecies(name):
-            if species.isSetInitialAmount():
-                value = species.getInitialAmount() / self._amount_per_unit(species)
-            elif species.isSetInitialConcentration():
-                amount = species.getInitialConcentration() * self._initial(species.getCompartment())
-                value = amount / self._amount_per_unit(species)
-        elif (compartment := model.getCompartment(name)) and (
-            compartment.isSetSize() or model.getLevel() == 1
-        ):
-            value = compartment.getSize()
-        elif (parameter := model.getParameter(name)) and parameter.isSetValue():
-            value = parameter.getValue()
-        elif reference := model.getSpeciesReference(name):
-            value = reference.getStoichiometry()
-        if not math.isfinite(value):
-            raise FormulaError(f"needs {name}, which has no fixed value")
-        return value
-
-    def _side(self, references: Any) -> Counter[str]:
-        """Return the stoichiometry of each species on one side of a reaction, leaving out held species."""
-        side: Counter[str] = Counter()
-        for reference in references:
-            name, number = reference.getSpecies(), reference.getStoichiometry() / reference.getDenominator()
-            if reference.isSetStoichiometryMath():
-                formula = expand(reference.getStoichiometryMath().getMath(), self._model, self._variable)
-                # Any term but the constant one, whose key is (), makes the stoichiometry depend on a species.
-                number = math.nan if any(formula) else formula.get((), 0.0)
-            elif reference.isSetId() and self._model.getLevel() > 2:
-                number = self._initial(reference.getId())
-            if not _is_held(self._model.getSpecies(name)):
-                if not (0 <= number <= 1000 and float(number).is_integer()):
-                    raise FormulaError(f"goes with a stoichiometry of {name} that is no small whole number")
-                side[name] += int(number)
-        return +side  # without the species whose stoichiometry is 0
-
-    def _variable(self, name: str) -> Polynomial:
-        """Return the symbol `name` as a polynomial, which is a constant unless it is a changing species.
-
-        For such a species it is the concentration, in molecules per µm³, times the factor that converts that
-        to the value of the symbol.
-        """
-        if (species := self._model.getSpecies(name)) and not _is_held(species):
-            return {(name,): self.volume / self._molecules_per_unit(species)}
-        return {(): self._initial(name)}
-
-    def steps(self, reaction: Any) -> list[ElementaryStep]:
-        """Return an elementary step for each term of the reaction's kinetic law, or none if nothing changes.
-
-        A positive term runs forward and a negative one backward. Species in a term that are not its reactants
-        are catalysts, and appear on both sides of its equation.
-        """
-        law = reaction.getKineticLaw()
-        parameters = map(law.getParameter, range(law.getNumParameters()))
-        local = {parameter.getId(): parameter for parameter in parameters}
-
-        def lookup(name: str) -> Polynomial:
-            if name in local and not local[name].isSetValue():
-                raise FormulaError(f"needs {name}, which has no value")
-            return {(): local[name].getValue()} if name in local else self._variable(name)
-
-        reactants = self._side(reaction.getListOfReactants())
-        products = self._side(reaction.getListOfProducts())
-        if reactants == products:
+    def _steps(self, law: Law, counts_molecules: bool) -> list[ElementaryStep]:
+        try:
+            steps = list(law.steps())
+        except FormulaError as error:
+            self._problems.append(_law_problem(law.origin, law.text, error, []))
             return []
-        terms, steps = expand(law.getMath(), self._model, lookup), []
-        for name in reactants.keys() - products.keys():
-            # A law k·n(n − 1) in the number n of molecules is read as k·n². The simulation supplies the −1,
-            # because no particle pairs with itself.
-            if math.isclose(terms.get((name, name), 0.0), -terms.get((name,), 0.0) * self.volume):
-                terms.pop((name,), None)
-        for term, coefficient in terms.items():
-            if not coefficient:
-                continue
-            constant = abs(coefficient) * self._units.molecules / self._units.seconds / self.volume
-            used, made = (reactants, products) if coefficient > 0 else (products, reactants)
-            if not math.isfinite(constant):
-                raise FormulaError("is not finite")
-            if used.total() > 2:
-                raise OrderError(
-                    f"belongs to a reaction of third order or higher, {' + '.join(used.elements())}"
-                )
-            if missing := used - Counter(term):
-                raise FormulaError(f"is not mass action: a term lacks a factor of {', '.join(missing)}")
-            catalysts = Counter(term) - used
-            equation = Equation(tuple((catalysts + used).elements()), tuple((catalysts + made).elements()))
-            steps.append(ElementaryStep(equation, constant, reaction.getId(), _law(reaction)))
+        if _runs_backward(law) and not law.is_reversible and (counts_molecules or not _is_two_way(law)):
+            fault = f"It is irreversible, but its kinetic law, {law.text}, has a negative term."
+            remedy = "Mark it as reversible if it can run backward, or give what it uses up a species."
+            self._problems.append(Problem(f"reaction {law.origin}", fault, remedy))
         return steps
+
+
+def _changed_species(model: Any) -> Iterator[str]:
+    """Yield the species of each reaction, but for those that it plainly gives back."""
+    for reaction in model.getListOfReactions():
+        net: dict[str, float] = {}
+        for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
+            for reference in references:
+                is_plain = not reference.isSetStoichiometryMath() and not (
+                    reference.isSetId() and model.getLevel() > 2
+                )
+                number = reference.getStoichiometry() / reference.getDenominator() if is_plain else math.nan
+                net[reference.getSpecies()] = net.get(reference.getSpecies(), 0.0) + sign * number
+        yield from (name for name, change in net.items() if change)
+
+
+def _has_size(model: Any, compartment: Any) -> bool:
+    name = compartment.getId()
+    return compartment.isSetSize() or bool(model.getInitialAssignment(name) or model.getRuleByVariable(name))
+
+
+def _names(formula: str) -> list[str]:
+    """Return the words in the text of a formula, without repeats."""
+    return list(dict.fromkeys(re.findall(r"\w+", formula)))
+
+
+def _law_problem(origin: str, text: str, error: Exception, rules: list[str]) -> Problem:
+    """Return the refusal of a reaction. `rules` names the changing assignment rules that its law uses."""
+    key = f"reaction {origin}"
+    if isinstance(error, StoichiometryError):
+        return Problem(key, error.args[0], "Write it as steps that each take and make a few whole molecules.")
+    remedy = "Write it as elementary steps with mass-action laws, such as k*A*B - kr*C."
+    if isinstance(error, OrderError):
+        remedy = "Split it into steps with at most two reactants each, catalysts included."
+    through = (
+        "" if "rule" in reason(error).split() else "".join(f" with assignment rule {name}," for name in rules)
+    )
+    return Problem(key, f"Its kinetic law, {text},{through} {reason(error)}.", remedy)
+
+
+def _runs_backward(law: Law) -> bool:
+    return min(law.terms.values(), default=0) < 0
+
+
+def _is_two_way(law: Law) -> bool:
+    """Return whether a law is plainly that of a reversible reaction: one term for each side."""
+    sides = [
+        Counter(name.removesuffix(OTHERS) for name in term)
+        for term in sorted(law.terms, key=law.terms.__getitem__)
+    ]
+    if len(sides) != 2 or max(law.terms.values()) < 0:
+        return False
+    return sides[0] - (law.products - law.reactants) == sides[1] - (law.reactants - law.products)
+
+
+def _doubts(laws: list[Law]) -> Iterator[Problem]:
+    """Yield a warning for the laws whose negative terms may not have been meant as a reverse reaction."""
+    backward = [law for law in laws if _runs_backward(law)]
+    if names := [law.origin for law in backward if not law.is_reversible]:
+        yield imported.reversed_anyway(names)
+    if names := [law.origin for law in backward if law.is_reversible and not _is_two_way(law)]:
+        yield imported.read_term_by_term(names)
+
+
+def _describe(complement: Complement) -> str:
+    """Return a complement in words, such as "a fixed total less 2 A + B"."""
+    parts = (name if weight == 1 else f"{weight:g} {name}" for name, weight in complement.weights)
+    return f"a fixed total less {' + '.join(parts)}"

@@ -1,104 +1,151 @@
-"""An SBML formula, multiplied out as a polynomial in the species.
+"""Arithmetic on sums of products of species, in which a law is recognised however it is written.
 
-This lets a mass-action law be recognised however it is written: with functions, brackets, or volumes
-anywhere.
+A power may be negative or fractional on the way, as in k A (1 − B/(K A)). `whole_terms` checks the result.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from functools import reduce
-from typing import Any
 
-import libsbml
+# A monomial holds the power of each species, sorted by name, and a polynomial the coefficient of each
+# monomial, none of them 0. So 3 A² + 5 is {(("A", 2),): 3.0, (): 5.0}. Species are counted in molecules.
+Monomial = tuple[tuple[str, float], ...]
+Polynomial = dict[Monomial, float]
+# A law of mass action has terms, which name each molecule that must be there: {("A", "A"): 3.0, (): 5.0}.
+Terms = dict[tuple[str, ...], float]
 
-# The coefficient of each term. A term is its sorted species, each repeated by its power: 3 A² + 5 is
-# {("A", "A"): 3.0, (): 5.0}.
-Polynomial = dict[tuple[str, ...], float]
-
+# A name with this ending stands for the other molecules of a species: n(n − 1) is the term ("A", "A-1").
+OTHERS = "-1"
 HIGHEST_ORDER = 2  # at most two particles meet in a reaction
-# The constants and functions that a formula may use, the functions only with arguments free of species.
-_CONSTANT_FUNCTIONS: dict[int, Callable[..., float]] = {
-    libsbml.AST_CONSTANT_E: lambda: math.e,
-    libsbml.AST_CONSTANT_PI: lambda: math.pi,
-    libsbml.AST_FUNCTION_ABS: abs,
-    libsbml.AST_FUNCTION_EXP: math.exp,
-    libsbml.AST_FUNCTION_LN: math.log,
-    libsbml.AST_FUNCTION_LOG: lambda base, number: math.log(number, base),
-    libsbml.AST_FUNCTION_ROOT: lambda degree, number: math.pow(number, 1 / degree),
-}
+HIGHEST_POWER_OF_A_SUM = 4
+MOST_PRODUCTS = 10**5  # of two monomials, in one multiplication
+CANCELLED = 1e-14  # a sum that is this small beside its parts is rounding error
 
 
 class FormulaError(Exception):
     """A formula cannot be used. The argument completes the sentence "The formula ..."."""
 
 
-class OrderError(FormulaError):
+class ShapeError(FormulaError):
+    """A formula has a value, but is no sum of products. That does no harm if it is multiplied by 0."""
+
+
+class OrderError(ShapeError):
     """More than two molecules would have to meet."""
 
 
-def expand(node: Any, model: Any, lookup: Callable[[str], Polynomial]) -> Polynomial:
-    """Return the libsbml formula `node` as a polynomial, or raise `FormulaError` if it is none.
-
-    `lookup` gives the value of a name, and `model` defines the functions. A term of more than `HIGHEST_ORDER`
-    species raises `OrderError`.
-    """
-    kind = node.getType()
-    if node.isNumber() or kind == libsbml.AST_NAME_AVOGADRO:
-        return {(): node.getValue()}
-    if kind == libsbml.AST_NAME:
-        return lookup(node.getName())
-    if kind == libsbml.AST_NAME_TIME:
-        raise FormulaError("depends on time")
-
-    parts = [expand(node.getChild(index), model, lookup) for index in range(node.getNumChildren())]
-    if kind == libsbml.AST_FUNCTION and (function := model.getFunctionDefinition(node.getName())):
-        names = [function.getArgument(index).getName() for index in range(function.getNumArguments())]
-        bound = dict(zip(names, parts, strict=True))
-        return expand(function.getBody(), model, lambda name: bound[name])
-    if kind == libsbml.AST_PLUS:
-        return reduce(_add, parts, {})
-    if kind == libsbml.AST_MINUS:
-        return reduce(_add, parts[:-1], _multiply(parts[-1], {(): -1.0}))
-    if kind == libsbml.AST_TIMES:
-        return reduce(_multiply, parts, {(): 1.0})
-    if kind == libsbml.AST_DIVIDE:
-        return _multiply(parts[0], {(): 1 / _constant(parts[1], "divides by")})
-    if kind in (libsbml.AST_POWER, libsbml.AST_FUNCTION_POWER):
-        return _power(parts[0], _constant(parts[1], "has an exponent that depends on"))
-    if kind in _CONSTANT_FUNCTIONS:
-        return {
-            (): _CONSTANT_FUNCTIONS[kind](*(_constant(part, f"takes {node.getName()} of") for part in parts))
-        }
-    raise FormulaError(f"uses {node.getName() or node.getOperatorName()}")
+def number(value: float) -> Polynomial:
+    """Return the polynomial that has this value whatever the species."""
+    return {(): float(value)} if value else {}
 
 
-def _constant(polynomial: Polynomial, use: str) -> float:
+def variable(name: str, factor: float = 1.0) -> Polynomial:
+    """Return `factor` times the number of molecules of the species `name`."""
+    return {((name, 1),): factor}
+
+
+def species_in(polynomial: Polynomial) -> list[str]:
+    """Return the sorted names of the species on which a polynomial depends."""
+    return sorted({name.removesuffix(OTHERS) for monomial in polynomial for name, _ in monomial})
+
+
+def value_of(polynomial: Polynomial, use: str) -> float:
     """Return the value of a polynomial without species. `use` tells the error what the formula does."""
-    if species := sorted({name for term in polynomial for name in term}):
-        raise FormulaError(f"{use} {', '.join(species)}")
+    if species := species_in(polynomial):
+        raise ShapeError(f"{use} {', '.join(species)}")
     return polynomial.get((), 0.0)
 
 
-def _add(first: Polynomial, second: Polynomial) -> Polynomial:
-    return {term: first.get(term, 0.0) + second.get(term, 0.0) for term in first | second}
+def add(parts: Iterable[Polynomial]) -> Polynomial:
+    """Return the sum, without the monomials that cancel."""
+    total: Polynomial = {}
+    for part in parts:
+        for monomial, coefficient in part.items():
+            total[monomial] = total.get(monomial, 0.0) + coefficient
+            if abs(total[monomial]) < CANCELLED * abs(coefficient):
+                del total[monomial]
+    return total
 
 
-def _multiply(first: Polynomial, second: Polynomial) -> Polynomial:
-    product: Polynomial = defaultdict(float)
-    for left, left_coefficient in first.items():
-        for right, right_coefficient in second.items():
-            if not (left_coefficient and right_coefficient):
-                continue
-            term = tuple(sorted(left + right))
-            if len(term) > HIGHEST_ORDER:
-                raise OrderError(f"is of third order or higher, in {' × '.join(term)}")
-            product[term] += left_coefficient * right_coefficient
-    return dict(product)
+def scale(polynomial: Polynomial, factor: float) -> Polynomial:
+    """Return the polynomial times a number."""
+    return {monomial: value * factor for monomial, value in polynomial.items() if value * factor}
 
 
-def _power(base: Polynomial, exponent: float) -> Polynomial:
-    """Return `base` to the power `exponent`, which must be a whole number ≥ 0 if `base` has species."""
-    if exponent >= 0 and float(exponent).is_integer() and any(base):
-        return reduce(_multiply, [base] * min(int(exponent), HIGHEST_ORDER + 1), {(): 1.0})
-    return {(): math.pow(_constant(base, f"takes the power {exponent:g} of"), exponent)}
+def multiply(first: Polynomial, second: Polynomial) -> Polynomial:
+    """Return the product. A factor n − 1 beside a factor n is kept whole, as the `OTHERS` of that species."""
+    if len(first) * len(second) > MOST_PRODUCTS:
+        raise ShapeError("has too many terms")
+    first, second = _as_others(first, second), _as_others(second, first)
+    return add(
+        {_merge(left, right): left_value * right_value}
+        for left, left_value in first.items()
+        for right, right_value in second.items()
+        if left_value * right_value
+    )
+
+
+def _as_others(factor: Polynomial, partner: Polynomial) -> Polynomial:
+    """Return `factor`, written with `OTHERS` if it is a multiple of n − 1 and `partner` is one of n."""
+    if len(factor) == 2 and () in factor and len(names := species_in(factor)) == 1:
+        slope = factor.get(((names[0], 1),), 0.0)
+        if math.isclose(slope, -factor[()]) and all((names[0], 1) in monomial for monomial in partner):
+            return variable(names[0] + OTHERS, slope)
+    return factor
+
+
+def _merge(first: Monomial, second: Monomial) -> Monomial:
+    powers = dict(first)
+    for name, exponent in second:
+        powers[name] = round(powers.get(name, 0) + exponent, 12)
+    return tuple(sorted(entry for entry in powers.items() if entry[1]))
+
+
+def divide(first: Polynomial, second: Polynomial) -> Polynomial:
+    """Return the quotient. A sum can be divided by only if it cancels."""
+    if len(second) < 2:
+        return multiply(first, power(second, -1))
+    pivot, *_ = second
+    for monomial, coefficient in list(first.items())[: len(second)]:
+        quotient = divide({monomial: coefficient}, {pivot: second[pivot]})
+        if is_close(multiply(quotient, second), first):
+            return quotient
+    raise ShapeError(f"divides by {', '.join(species_in(second))}")
+
+
+def power(base: Polynomial, exponent: float) -> Polynomial:
+    """Return `base` to the power `exponent`, which must be a small whole number ≥ 0 if `base` is a sum."""
+    if len(base) < 2:
+        monomial, coefficient = next(iter(base.items()), ((), 0.0))
+        powers = _merge((), tuple((name, each * exponent) for name, each in monomial))
+        return scale({powers: 1.0}, math.pow(coefficient, exponent))
+    if exponent < 0 or not float(exponent).is_integer():
+        raise ShapeError(f"takes the power {exponent:g} of {', '.join(species_in(base))}")
+    if exponent > HIGHEST_POWER_OF_A_SUM:
+        raise OrderError(f"is of third order or higher, in {', '.join(species_in(base))}")
+    return reduce(multiply, [base] * int(exponent), number(1))
+
+
+def is_close(first: Mapping, second: Mapping) -> bool:
+    """Return whether two polynomials, or two sets of terms, are equal but for rounding."""
+    return first.keys() == second.keys() and all(math.isclose(first[key], second[key]) for key in first)
+
+
+def whole_terms(polynomial: Polynomial) -> Terms:
+    """Return the terms of a polynomial, or raise `FormulaError` if it is not of mass action up to order 2."""
+    terms = {}
+    for monomial, coefficient in polynomial.items():
+        for name, exponent in monomial:
+            if exponent < 0:
+                raise ShapeError(f"divides by {name.removesuffix(OTHERS)}")
+            if not float(exponent).is_integer():
+                raise ShapeError(f"takes the power {exponent:g} of {name.removesuffix(OTHERS)}")
+        if sum(exponent for _, exponent in monomial) > HIGHEST_ORDER:
+            raise OrderError(f"is of third order or higher, in {', '.join(species_in({monomial: 1}))}")
+        if not math.isfinite(coefficient):
+            raise FormulaError("is not finite")
+        term = tuple(name for name, exponent in monomial for _ in range(int(exponent)))
+        if any(name.endswith(OTHERS) and name.removesuffix(OTHERS) not in term for name in term):
+            raise ShapeError(f"divides by {', '.join(species_in({monomial: 1}))}")
+        terms[term] = coefficient
+    return terms

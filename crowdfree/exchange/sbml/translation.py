@@ -1,5 +1,6 @@
 """An SBML model as the text of a commented scenario, in µm and s."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterator
@@ -8,28 +9,23 @@ from pathlib import Path
 
 import tomli
 
-from crowdfree.diagnostics import imported
 from crowdfree.errors import InputError, Problem
-from crowdfree.exchange.sbml.network import ElementaryStep, Network
+from crowdfree.exchange.sbml.laws import ElementaryStep
+from crowdfree.exchange.sbml.network import Network
+from crowdfree.exchange.sbml.sizing import ASSUMED_STEPS, MOLAR, ImportChoices, Sizing, run_warnings, size_up
 from crowdfree.loading import build_scenario
 from crowdfree.scenario.equation import Equation
-from crowdfree.scenario.quantities import AVOGADRO
 from crowdfree.scenario.schema import Scenario
 
-ASSUMED_DIFFUSION = 10.0  # µm²/s, the order of a small protein in cytoplasm
-ASSUMED_STEPS = 100_000  # the length of the run if no duration is given
-MOST_MOLECULES = 10**7  # a model with more must be imported at a smaller volume
-MOLAR = AVOGADRO / 1e15  # the molecules per µm³ in a solution of 1 M
 _RATE_UNITS = {0: "M/s", 1: "/s", 2: "/M/s"}  # by the order of the reaction
-
-
-@dataclass(frozen=True)
-class ImportChoices:
-    """What a scenario needs and SBML does not say, as far as the user has given it."""
-
-    diffusion: dict[str, float]  # in µm²/s, by species
-    volume: float | None = None  # in µm³, in place of the compartment's, at the same concentrations
-    duration: float | None = None  # in s
+# These follow the table [simulation], to which the first of them belongs.
+_CROWDING_LINES = (
+    "# To crowd the model:",
+    '# algorithm = "calibrated"',
+    "# [[crowders]]",
+    '# preset = "e-coli"',
+    "# volume_fraction = 0.3",
+)
 
 
 @dataclass(frozen=True)
@@ -47,69 +43,42 @@ def translate(path: Path, network: Network, choices: ImportChoices) -> Translati
     Raises `InputError` if that scenario would not be valid, would have too many molecules, or would round a
     species down to none.
     """
-    volume = choices.volume or network.volume
-    molecules = {name: number * volume / network.volume for name, number in network.molecules.items()}
-    if problems := list(_amount_problems(molecules, volume)):
-        raise InputError(str(path), problems)
+    sizing = size_up(path, network, choices)
     reactions = _group_steps(network.steps)
-    equations = [(step.origin, step.equation) for step in network.steps]
-    warnings = [*_assumptions(network, choices), *imported.products_born_together(equations)]
-
-    length = f"duration = {choices.duration:.12g}" if choices.duration else f"steps = {ASSUMED_STEPS:_}"
+    side = sizing.volume ** (1 / 3)
     lines = [
-        *_comment(f"{network.name or 'A model'}, imported from {path.name}."),
-        *_comment("The model is well mixed and this scenario is not: they agree where diffusion is fast."),
-        *(line for warning in warnings for line in _comment(warning.fault)),
-    ]
-    if network.held:
-        lines += _comment(f"Held constant, and part of the rate constants: {', '.join(network.held)}.")
-    lines += [
         *("", "[units]", 'length = "um"', 'time = "s"'),
-        *("", "[simulation]", 'dt = "auto"', length),
-        *("", "[box]", f"size = {volume ** (1 / 3):.12g}  # a periodic cube of {volume:.6g} fL"),
+        *("", "[box]", f"size = {side:.12g}  # a periodic cube of {sizing.volume:.6g} fL"),
     ]
-    for name, number in molecules.items():
-        lines += ["", *_species_table(name, number, volume, network, choices)]
+    for name in network.molecules:
+        lines += ["", *_species_table(name, network, sizing, choices)]
     for steps in reactions:
-        lines += ["", *_reaction_table(steps)]
-    lines += [
-        "",
-        "# To crowd the model:",
-        "# [[crowders]]",
-        '# preset = "e-coli"',
-        "# volume_fraction = 0.3",
-        "",
-    ]
-    text = "\n".join(lines)
-    return Translation(text, _validate(path, text, reactions), warnings)
+        lines += ["", *_reaction_table(steps, sizing)]
+    length = f"duration = {choices.duration:.12g}" if choices.duration else f"steps = {ASSUMED_STEPS:_}"
+    lines += ["", "[simulation]", 'dt = "auto"', length, "", *_CROWDING_LINES, ""]
+    scenario = _validate(path, "\n".join(lines), reactions)
+    warnings = [*network.warnings, *sizing.warnings, *run_warnings(network, sizing, scenario)]
+    return Translation("\n".join([*_heading(path, network, warnings), *lines]), scenario, warnings)
+
+
+def _heading(path: Path, network: Network, warnings: list[Problem]) -> Iterator[str]:
+    """Yield the comments with which the scenario opens."""
+    yield from _comment(f"{network.name or 'A model'}, imported from {path.name}.")
+    yield from _comment(
+        "The model is well mixed and this scenario is not: they agree where diffusion is fast."
+    )
+    for warning in warnings:
+        yield from _comment(f"{warning.key}: {warning.fault}")
+    if network.held:
+        yield from _comment(f"Held constant, and part of the rate constants: {', '.join(network.held)}.")
+    for name, formula in network.outputs.items():
+        yield from _comment(f"Left out, in the model's units: {name} = {formula}")
 
 
 def _comment(text: str) -> list[str]:
     """Return `text` as the lines of a TOML comment, of which there are none if it is empty."""
     printable = "".join(character if character.isprintable() else " " for character in text)
     return [f"# {line}" for line in textwrap.wrap(printable, 100)]
-
-
-def _amount_problems(molecules: dict[str, float], volume: float) -> Iterator[Problem]:
-    if (total := sum(molecules.values())) > MOST_MOLECULES:
-        remedy = (
-            f'Simulate a part at the same concentrations, as with --volume "{volume * 1e4 / total:.1g} fL".'
-        )
-        yield Problem("--volume", f"{volume:.3g} fL hold {total:.3g} molecules, which is too many.", remedy)
-    for name, number in molecules.items():
-        if number and not round(number):
-            fault = f"{volume:.3g} fL hold {number:.2g} molecules of it, so it would be absent."
-            yield Problem(
-                f"species {name}", fault, f'Give a --volume of at least "{volume / number:.2g} fL".'
-            )
-
-
-def _assumptions(network: Network, choices: ImportChoices) -> Iterator[Problem]:
-    """Yield a warning for each default that takes the place of a choice that was not made."""
-    if missing := [name for name in network.molecules if name not in choices.diffusion]:
-        yield imported.assumed_diffusion(missing, ASSUMED_DIFFUSION)
-    if not choices.duration:
-        yield imported.assumed_steps(ASSUMED_STEPS)
 
 
 def _sides(equation: Equation) -> tuple[tuple[str, ...], ...]:
@@ -132,23 +101,20 @@ def _group_steps(steps: list[ElementaryStep]) -> list[list[ElementaryStep]]:
     return [sorted(table, key=lambda step: -len(step.equation.reactants)) for table in tables.values()]
 
 
-def _species_table(
-    name: str, number: float, volume: float, network: Network, choices: ImportChoices
-) -> Iterator[str]:
-    """Yield the lines of the table of the species `name`, which has `number` molecules in `volume`."""
+def _species_table(name: str, network: Network, sizing: Sizing, choices: ImportChoices) -> Iterator[str]:
+    """Yield the lines of the table of the species `name`."""
     if network.names[name] != name:
         yield from _comment(network.names[name])
     yield f"[species.{name}]"
-    given = choices.diffusion.get(name)
-    yield f"diffusion = {ASSUMED_DIFFUSION:g}  # assumed" if given is None else f"diffusion = {given:.12g}"
-    counts_molecules = network.units.molecules < 1.001
-    if number and counts_molecules and not choices.volume:
+    yield f"diffusion = {sizing.diffusion[name]:.12g}{'' if name in choices.diffusion else '  # assumed'}"
+    number = network.molecules[name] * sizing.share
+    if number and network.counts_molecules and sizing.share == 1 and math.isclose(number, round(number)):
         yield f"count = {round(number)}"
     elif number:
-        yield f'concentration = "{number / volume / MOLAR * 1e6:.10g} uM"  # {number:.6g} molecules'
+        yield f'concentration = "{number / sizing.volume / MOLAR * 1e6:.10g} uM"  # {number:.6g} molecules'
 
 
-def _reaction_table(steps: list[ElementaryStep]) -> Iterator[str]:
+def _reaction_table(steps: list[ElementaryStep], sizing: Sizing) -> Iterator[str]:
     """Yield the lines of one [[reactions]] table, adding up the constants of equal steps."""
     for origin, law in {step.origin: step.law for step in steps}.items():
         yield from _comment(f"{origin}: {law}")
@@ -159,7 +125,8 @@ def _reaction_table(steps: list[ElementaryStep]) -> Iterator[str]:
     for key, parallel in (("rate_constant", forward), ("reverse_rate_constant", backward)):
         if parallel:
             order = len(parallel[0].equation.reactants)
-            constant = sum(step.constant for step in parallel) * MOLAR ** (order - 1)
+            per_molar = MOLAR * sizing.volume / sizing.share  # the model's molecules that make 1 M
+            constant = sum(step.constant for step in parallel) * per_molar ** (order - 1)
             yield f'{key} = "{constant:.10g} {_RATE_UNITS[order]}"'
 
 

@@ -31,39 +31,73 @@ class SbmlUnits(NamedTuple):
 
 
 class SbmlUnitError(Exception):
-    """The model's units are missing or unusable. The argument is a sentence that says why."""
+    """The model's units are unusable. The argument is a sentence that says why."""
 
 
-def declared_units(model: Any, compartment: Any, species: list[Any]) -> SbmlUnits:
+class ModelUnits(NamedTuple):
+    """The sizes of all the units on which the import of a model depends."""
+
+    molecules: dict[str, float]  # per unit of amount, by species
+    events: float  # per unit of a reaction's extent
+    cubic_microns: float
+    seconds: float
+    assumed: dict[str, str]  # the unit that was taken for each quantity of which the model declares none
+
+
+def given_units(units: SbmlUnits, species: list[Any]) -> ModelUnits:
+    """Return the units of a model in which these libsbml `species` and all reactions have `units`."""
+    return ModelUnits({entry.getId(): units.molecules for entry in species}, *units, {})
+
+
+def declared_units(model: Any, compartment: Any, species: list[Any]) -> ModelUnits:
     """Return the units that the libsbml `model` declares for these `species` in this `compartment`.
 
-    Raises `SbmlUnitError` if a unit is missing or of the wrong dimension, or if the species and the reactions
-    do not share one unit of substance.
+    Missing units are those that SBML had before Level 3: moles, litres and seconds. But amounts that are all
+    whole numbers, and that formulas use as amounts, are molecules. Raises `SbmlUnitError` if a unit is of
+    the wrong dimension, or if species differ in their units without conversion factors.
     """
     if model.getLevel() < 3:
         substance, extent, volume, time = "substance", "substance", "volume", "time"
     else:
         substance, volume, time = model.getSubstanceUnits(), model.getVolumeUnits(), model.getTimeUnits()
         extent = model.getExtentUnits()
-    names = {entry.getSubstanceUnits() or substance for entry in species} | ({extent} - {""})
-    sizes = [_size(model, name, SUBSTANCE, "substance") for name in sorted(names)]
-    if max(sizes) > min(sizes) * (1 + 1e-6):
-        raise SbmlUnitError(f"Its species and reactions mix units of substance: {', '.join(sorted(names))}.")
-    return SbmlUnits(
-        sizes[0],
-        _size(model, compartment.getUnits() or volume, VOLUME, "volume"),
-        _size(model, time, TIME, "time"),
+    assumed = {}
+
+    def size(name: str, dimension: tuple[int, ...], quantity: str, default: str) -> float:
+        if not name or (found := _size(model, name, dimension, quantity)) is None:
+            assumed[quantity] = default
+            return _BASE_UNITS[default][0]
+        return found
+
+    names = {entry.getId(): entry.getSubstanceUnits() or substance for entry in species}
+    if declared := next(filter(None, [*names.values(), extent]), ""):
+        names = {key: name or declared for key, name in names.items()}
+    are_counts = all(
+        entry.getHasOnlySubstanceUnits() and entry.getInitialAmount() % 1 == 0 for entry in species
+    )
+    amount = "item" if are_counts else "mole"
+    sizes = {
+        name: size(name, SUBSTANCE, "substance", amount) for name in {*names.values(), extent or declared}
+    }
+    has_factors = model.isSetConversionFactor() or any(entry.isSetConversionFactor() for entry in species)
+    molecules = {key: sizes[name] for key, name in names.items()}
+    if max(molecules.values()) > min(molecules.values()) * (1 + 1e-6) and not has_factors:
+        raise SbmlUnitError(f"Its species mix units of substance: {', '.join(sorted({*names.values()}))}.")
+    return ModelUnits(
+        molecules,
+        sizes[extent or declared] if has_factors else max(molecules.values()),
+        size(compartment.getUnits() or volume, VOLUME, "volume", "litre"),
+        size(time, TIME, "time", "second"),
+        assumed,
     )
 
 
-def _size(model: Any, name: str, dimension: tuple[int, ...], quantity: str) -> float:
+def _size(model: Any, name: str, dimension: tuple[int, ...], quantity: str) -> float | None:
     """Return the size of the unit `name` in molecules, µm and s, checking that it has this `dimension`.
 
     SBML defines a unit as a product of factors (multiplier × 10^scale × base unit)^exponent. `quantity` names
-    the dimension in errors.
+    the dimension in errors. A dimensionless unit says nothing of its size, and gives None.
     """
-    if not name:
-        raise SbmlUnitError(f"The model declares no unit of {quantity}.")
     factors = [(_PREDEFINED_UNITS.get(name, name) if model.getLevel() < 3 else name, 1.0, 1.0)]
     if definition := model.getUnitDefinition(name):
         factors = [
@@ -83,6 +117,8 @@ def _size(model: Any, name: str, dimension: tuple[int, ...], quantity: str) -> f
         powers = [
             power + exponent * base_power for power, base_power in zip(powers, base_powers, strict=True)
         ]
+    if not any(powers):
+        return None
     if tuple(powers) != dimension:
         raise SbmlUnitError(f"Its unit {name!r} is no unit of {quantity}.")
     return size
