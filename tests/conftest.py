@@ -34,6 +34,13 @@ GAS = {
 }
 
 
+def pytest_addoption(parser):
+    """Models that are not part of the project, for tests/reference/test_sbml_collections.py."""
+    parser.addoption("--dsmts", metavar="FOLDER", help="Read NNNNN.xml and NNNNN.csv of the DSMTS from here.")
+    parser.addoption("--dsmts-runs", type=int, default=1000, help="Run each DSMTS model this many times.")
+    parser.addoption("--sbml-models", metavar="FOLDER", help="Compare these models with libroadrunner.")
+
+
 class Outcome(NamedTuple):
     code: int
     out: str

@@ -99,8 +99,8 @@ def sampled_volume(volume: float, stated: float, molecules: float, molar: float)
 def few_molecules(species: Sequence[str], limit: float) -> Problem:
     """Warn that these reactants of pairs are so scarce in the chosen volume that means can be off."""
     fault = (
-        f"There are never over {limit:.0f} molecules of {_listed(species)}, so the mean of many runs can "
-        "differ from the model's rate equations."
+        f"There are under {limit:.0f} molecules of {_listed(species)}, at the start or throughout, so the "
+        "mean of many runs can differ from the model's rate equations."
     )
     return Problem("--volume", fault, "Give a larger one to come closer.")
 

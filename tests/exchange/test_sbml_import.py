@@ -4,84 +4,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tomli
 from scipy.integrate import solve_ivp
 
 import crowdfree
 from crowdfree.errors import InputError
+from crowdfree.scenario.equation import MAX_PRODUCTS
 
-libsbml = pytest.importorskip("libsbml")
-
-PER_MICROMOLAR = 602.214076  # molecules in 1 fL
-ENZYME = {"E": 1.0, "S": 4.0, "ES": 0.0, "P": 0.0, "D": 0.0, "ATP": 2.0}  # µM; ATP is held
-STEPS = [
-    ("E + S -> ES", "cell * (kon * E * S - 20 * ES)"),
-    ("ES -> E + P", "first(30, ES) * cell"),
-    ("P + P -> D", "cell * 10 * P^2"),
-    ("ATP -> S", "2 * ATP * cell"),
-    ("D -> ", "cell * D * E * 8"),
-]
+from support.sbml import ENZYME, PER_MICROMOLAR, add, constants, imported, write_model
 
 
 def rate_equations(_, levels):
     e, s, es, p, d = levels
     bind, make, pair = 10 * e * s - 20 * es, 30 * es, 10 * p * p
     return [make - bind, 4 - bind, bind - make, make - 2 * pair, pair - 8 * d * e]
-
-
-def write_model(species=ENZYME, reactions=STEPS, level=(3, 1), size=1e-15, edit=None, counted=False):
-    """model.xml, in µmol, L and s, or in molecules if `counted`."""
-    document = libsbml.SBMLDocument(*level)
-    model = document.createModel("test")
-    amount = model.createUnitDefinition()
-    amount.setId("substance")
-    unit = amount.createUnit()
-    unit.initDefaults()
-    unit.setKind(libsbml.UNIT_KIND_ITEM if counted else libsbml.UNIT_KIND_MOLE)
-    unit.setScale(0 if counted else -6)
-    for quantity, name in {
-        "Substance": "substance",
-        "Extent": "substance",
-        "Volume": "litre",
-        "Time": "second",
-    }.items():
-        getattr(model, f"set{quantity}Units")(name)
-    add(model.createFunctionDefinition(), Id="first", Math="lambda(k, x, k * x)")
-    add(model.createCompartment(), Id="cell", Size=size, Constant=True, SpatialDimensions=3)
-    add(model.createParameter(), Id="kon", Value=10, Constant=False)
-    for name, start in species.items():
-        flags = {"BoundaryCondition": name == "ATP", "HasOnlySubstanceUnits": counted, "Constant": False}
-        flags["InitialAmount" if counted else "InitialConcentration"] = start
-        add(model.createSpecies(), Id=name, Compartment="cell", **flags)
-    for index, (equation, law) in enumerate(reactions):
-        reaction = add(model.createReaction(), Id=f"r{index}", Reversible="-" in law, Fast=False)
-        for side, create in zip(
-            equation.split("->"), (reaction.createReactant, reaction.createProduct), strict=True
-        ):
-            for name in side.replace("+", " ").split():
-                add(create(), Species=name, Stoichiometry=1, Constant=True)
-        for name in set(species) - set(equation.split()):
-            add(reaction.createModifier(), Species=name)
-        add(reaction.createKineticLaw(), Math=law)
-    if edit:
-        edit(model)
-    libsbml.writeSBMLToFile(document, "model.xml")
-
-
-def add(element, **values):
-    for key, value in values.items():
-        getattr(element, f"set{key}")(libsbml.parseL3Formula(value) if key == "Math" else value)
-    return element
-
-
-def imported(cli, *options):
-    outcome = cli("import", "model.xml", "--force", *options)
-    assert outcome.code == 0, outcome.err
-    return tomli.loads(Path("model.toml").read_text(encoding="utf-8"))
-
-
-def constants(tables):
-    return {r["equation"]: [r[key] for key in r if key.endswith("constant")] for r in tables["reactions"]}
 
 
 @pytest.mark.parametrize("level", [(2, 1), (2, 4), (3, 1), (3, 2)])
@@ -104,7 +39,7 @@ def test_a_large_compartment_is_sampled_at_the_same_concentrations(cli):
     write_model()
     small = imported(cli)
     write_model(size=2.0)
-    assert "--volume" in cli("import", "model.xml", "--force").err
+    assert "--volume: The model's 2e+15 fL" in cli("import", "model.xml", "--force").err
     assert imported(cli, "--volume", "1 fL") == small
 
 
@@ -140,6 +75,11 @@ def event(model):
     add(trigger, Math="time > 1", Persistent=True, InitialValue=True)
 
 
+def growing(model):
+    model.getCompartment(0).setConstant(False)
+    add(model.createRateRule(), Variable="cell", Math="cell")
+
+
 def nucleus(model):
     add(model.createCompartment(), Id="nucleus", Size=1, Constant=True)
     model.getSpecies("P").setCompartment("nucleus")
@@ -167,6 +107,19 @@ def nucleus(model):
         (("S -> P", "cell * S / 0"), "cannot be computed"),
         (("S + S + E -> P", "cell * S * S * E"), "third order"),
         (("S -> P", "(S + E)^1000000"), "third order"),
+        (("S -> P", "cell * S * delay(S, 1)"), "uses a delay"),
+        (("S -> P", "cell * S * piecewise(1, time > 1, 0)"), "depends on time"),
+        (("S -> P", "cell * S * r0"), "circular dependencies"),
+        (("S -> P", "cell * S * 0 * INF"), "not finite"),
+        (("S -> P", "cell * exp(S)"), "takes exp of S"),
+        (("S -> P", "cell * S * S / P"), "divides by P"),
+        (("S -> ", "cell * (S - 1)"), "irreversible, but"),
+        (("S -> " + " + ".join(["P"] * (MAX_PRODUCTS + 1)), "cell * S"), f"the limit is {MAX_PRODUCTS}"),
+        (lambda m: add(m.createAlgebraicRule(), Math="kon - 10"), "algebraic rule 0"),
+        (lambda m: m.getCompartment(0).setSpatialDimensions(2), "It has 2 dimensions"),
+        (growing, "compartment cell: Its size needs rate rule cell"),
+        (lambda m: add(m.createRateRule(), Variable="ATP", Math="-ATP"), "needs rate rule ATP"),
+        (lambda m: add(m.createAssignmentRule(), Variable="ATP", Math="time"), "rule ATP, which depends on"),
     ],
 )
 def test_what_cannot_be_represented_is_refused_by_name(cli, change, words):
@@ -174,6 +127,55 @@ def test_what_cannot_be_represented_is_refused_by_name(cli, change, words):
     outcome = cli("import", "model.xml")
     assert (outcome.code, Path("model.toml").exists()) == (2, False)
     assert words in outcome.err
+
+
+def test_all_reasons_are_given_at_once(cli):
+    def edit(model):
+        event(model)
+        nucleus(model)
+        model.getSpecies("S").setSubstanceUnits("item")
+        model.getSpecies("E").unsetInitialConcentration()
+
+    write_model(reactions=[("S -> P", "S / (1 + S)"), ("P -> S", "1"), ("S -> D", "S * time")], edit=edit)
+    keys = [line.split(": ")[2] for line in cli("import", "model.xml").err.splitlines()]
+    others = ["compartments cell, nucleus", "event pulse", "species E", "units"]
+    assert sorted(keys) == sorted([*others, "reaction r0", "reaction r1", "reaction r2"])
+
+
+def with_package(name, required, content="", level=(3, 1)):
+    write_model(level=level)
+    uri = f"http://www.sbml.org/sbml/level3/version1/{name}/version1"
+    text = Path("model.xml").read_text(encoding="utf-8")
+    text = text.replace("<sbml ", f'<sbml xmlns:p="{uri}" p:required="{required}" ')
+    Path("model.xml").write_text(text.replace("</model>", f"{content}</model>"), encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "package",
+    [
+        ("layout", "false", "", (2, 4)),
+        ("comp", "true", "", (2, 4)),
+        *((name, "true") for name in ("comp", "spatial", "multi", "qual", "distrib", "unheard")),
+        ("fbc", "false"),
+        ("unheard", "false", "<p:listOfThings/>"),
+        ("layout", "false", "<p:listOfLayouts><p:layout/></p:listOfLayouts>"),
+    ],
+)
+def test_unused_and_optional_packages_are_left_out(cli, package):
+    write_model()
+    plain = imported(cli)
+    with_package(*package)
+    assert imported(cli) == plain
+
+
+@pytest.mark.parametrize(("name", "required"), [("comp", "true"), ("comp", "false"), ("unheard", "true")])
+def test_a_package_that_changes_the_model_is_refused(cli, name, required):
+    with_package(
+        name, required, '<p:listOfSubmodels><p:submodel p:id="s" p:modelRef="m"/></p:listOfSubmodels>'
+    )
+    outcome = cli("import", "model.xml")
+    assert outcome.code == 2
+    assert f"package {name}" in outcome.err
 
 
 @pytest.mark.parametrize(

@@ -174,7 +174,7 @@ class _Reader:
                 try:
                     read = read_law(reaction, symbols, units)
                     # A negative term in such a species, as in k(E − A), may be part of a constant total.
-                    if _runs_backward(read) and not (read.is_reversible or _is_two_way(read)):
+                    if _runs_backward(read) and not (read.is_reversible or _is_mislabelled(read)):
                         raise ShapeError
                 except ShapeError:
                     read = read_law(reaction, fewer_symbols, fewer_units)
@@ -194,7 +194,7 @@ class _Reader:
         except FormulaError as error:
             self._problems.append(_law_problem(law.origin, law.text, error, []))
             return []
-        if _runs_backward(law) and not law.is_reversible and (counts_molecules or not _is_two_way(law)):
+        if _runs_backward(law) and not law.is_reversible and (counts_molecules or not _is_mislabelled(law)):
             fault = f"It is irreversible, but its kinetic law, {law.text}, has a negative term."
             remedy = "Mark it as reversible if it can run backward, or give what it uses up a species."
             self._problems.append(Problem(f"reaction {law.origin}", fault, remedy))
@@ -252,6 +252,11 @@ def _is_two_way(law: Law) -> bool:
     if len(sides) != 2 or max(law.terms.values()) < 0:
         return False
     return sides[0] - (law.products - law.reactants) == sides[1] - (law.reactants - law.products)
+
+
+def _is_mislabelled(law: Law) -> bool:
+    """Return whether an irreversible reaction has the law of a reversible one between two sets of species."""
+    return _is_two_way(law) and bool(law.reactants - law.products and law.products - law.reactants)
 
 
 def _doubts(laws: list[Law]) -> Iterator[Problem]:

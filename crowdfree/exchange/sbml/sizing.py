@@ -29,7 +29,7 @@ NOMINAL_VOLUME = 1e9  # µm³. From 1 µL on, a size is not that of a cell.
 USUAL_VOLUME = 1.0  # µm³, about that of a bacterium
 MIXING_ERROR = 0.0025  # what a chosen volume or diffusion coefficient may cost a rate
 NOISE_PER_STEP = 0.02  # how far a count may drift in a step, in its square roots, if the volume is free
-QUICK_RUN, LONG_RUN = 1e10, 1e12  # in steps times molecules: minutes, and many hours
+QUICK_RUN, LONG_RUN = 1e10, 3e11  # in steps times molecules: minutes, and hours
 
 
 @dataclass(frozen=True)
@@ -82,14 +82,15 @@ def _share_and_volume(network: Network, course: Course, given: float | None) -> 
     """Return the share, and the volume that has the model's concentrations, or None if they mean nothing."""
     start = list(network.molecules.values())
     # A model in molecules keeps them however it grows. One in moles may start from a mere trace.
-    most = sum(start) if network.counts_molecules else course.most
+    total = sum(start) or course.most
+    most = total if network.counts_molecules else course.most
     is_countable = most <= MOST_MOLECULES and not any(0 < number <= 0.5 for number in start)
     is_nominal = network.volume >= NOMINAL_VOLUME
     if is_countable and not network.has_size:
         return 1.0, None
-    if given and (not is_nominal or (most or course.most) * given / network.volume >= 1):
+    if given and (not is_nominal or most * given / network.volume >= 1):
         return given / network.volume, given
-    if not is_nominal and sum(start) <= MOST_MOLECULES:
+    if not is_nominal and total <= MOST_MOLECULES:
         return 1.0, network.volume
     if is_countable:
         return 1.0, None
@@ -196,11 +197,14 @@ def run_warnings(network: Network, sizing: Sizing, scenario: Scenario) -> Iterat
     error, reaction = mixing.worst(length, sizing.diffusion)
     if error > TOLERANCE:
         yield imported.not_well_mixed(reaction, error, _one_digit(length**2 / mixed))
-    scarce = [name for name in _paired_species(network, course) if course.peak[name] * share < 1 / TOLERANCE]
-    if scarce and not (network.counts_molecules and share == 1):
-        yield imported.few_molecules(scarce, 1 / TOLERANCE)
+    paired, few = _paired_species(network, course), 1 / TOLERANCE
+    scarce = [name for name in paired if course.peak[name] * share < few]
+    # What grows from a few molecules does so late, or dies out, by chance.
+    seeds = [name for name in paired if 0 < network.molecules[name] < min(few / share, course.peak[name] / 2)]
+    if (scarce or seeds) and not (network.counts_molecules and share == 1):
+        yield imported.few_molecules(list(dict.fromkeys(scarce + seeds)), few)
     elif squared := [s for s in network.steps if s.is_squared and s.equation.reactants[0] in scarce]:
-        yield imported.few_like_molecules([step.origin for step in squared], 1 / TOLERANCE)
+        yield imported.few_like_molecules([step.origin for step in squared], few)
     if (most := course.most * share) > MOST_MOLECULES:
         yield imported.many_molecules(most)
     elif steps * max(most, 100) > LONG_RUN:

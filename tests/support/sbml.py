@@ -1,0 +1,134 @@
+"""Write SBML models, import them, and solve what comes out."""
+
+from functools import cache
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+import tomli
+from scipy.integrate import solve_ivp
+
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.model.build import build_model
+from crowdfree.scenario.reactions import all_directions
+from crowdfree.simulation.startup import start_engine
+from crowdfree.system import resources
+
+libsbml = pytest.importorskip("libsbml")
+
+PER_MICROMOLAR = 602.214076  # molecules in 1 fL
+ENZYME = {"E": 1.0, "S": 4.0, "ES": 0.0, "P": 0.0, "D": 0.0, "ATP": 2.0}  # µM; ATP is held
+STEPS = [
+    ("E + S <-> ES", "cell * (kon * E * S - 20 * ES)"),
+    ("ES -> E + P", "first(30, ES) * cell"),
+    ("P + P -> D", "cell * 10 * P^2"),
+    ("ATP -> S", "2 * ATP * cell"),
+    ("D -> ", "cell * D * E * 8"),
+]
+
+
+def write_model(species=ENZYME, reactions=STEPS, level=(3, 1), size=1e-15, edit=None, counted=False):
+    """model.xml, in µmol, L and s, or in molecules if `counted`.
+
+    A reaction is reversible if it is written with <->. A `size` of None is left out.
+    """
+    document = libsbml.SBMLDocument(*level)
+    model = document.createModel("test")
+    amount = model.createUnitDefinition()
+    amount.setId("substance")
+    unit = amount.createUnit()
+    unit.initDefaults()
+    unit.setKind(libsbml.UNIT_KIND_ITEM if counted else libsbml.UNIT_KIND_MOLE)
+    unit.setScale(0 if counted else -6)
+    for quantity, name in {
+        "Substance": "substance",
+        "Extent": "substance",
+        "Volume": "litre",
+        "Time": "second",
+    }.items():
+        getattr(model, f"set{quantity}Units")(name)
+    add(model.createFunctionDefinition(), Id="first", Math="lambda(k, x, k * x)")
+    add(
+        model.createCompartment(),
+        Id="cell",
+        Constant=True,
+        SpatialDimensions=3,
+        **{"Size": size} if size else {},
+    )
+    add(model.createParameter(), Id="kon", Value=10, Constant=False)
+    for name, start in species.items():
+        flags = {"BoundaryCondition": name == "ATP", "HasOnlySubstanceUnits": counted, "Constant": False}
+        flags["InitialAmount" if counted else "InitialConcentration"] = start
+        add(model.createSpecies(), Id=name, Compartment="cell", **flags)
+    for index, (equation, law) in enumerate(reactions):
+        reaction = add(model.createReaction(), Id=f"r{index}", Reversible="<" in equation, Fast=False)
+        for side, create in zip(
+            equation.replace("<", "").split("->"),
+            (reaction.createReactant, reaction.createProduct),
+            strict=True,
+        ):
+            for name in side.replace("+", " ").split():
+                add(create(), Species=name, Stoichiometry=1, Constant=True)
+        for name in set(species) - set(equation.split()):
+            add(reaction.createModifier(), Species=name)
+        add(reaction.createKineticLaw(), Math=law)
+    if edit:
+        edit(model)
+    libsbml.writeSBMLToFile(document, "model.xml")
+
+
+def add(element, **values):
+    for key, value in values.items():
+        getattr(element, f"set{key}")(libsbml.parseL3Formula(value) if key == "Math" else value)
+    return element
+
+
+def imported(cli, *options):
+    outcome = cli("import", "model.xml", "--force", *options)
+    assert outcome.code == 0, outcome.err
+    return tomli.loads(Path("model.toml").read_text(encoding="utf-8"))
+
+
+def constants(tables):
+    return {r["equation"]: [r[key] for key in r if key.endswith("constant")] for r in tables["reactions"]}
+
+
+def solve(scenario, times):
+    """The counts of each species at these times, by the rate equations of a scenario as it was loaded."""
+    names, volume = list(scenario.species), np.prod(scenario.box.size)
+    start = np.array([entry.concentration or entry.count / volume for entry in scenario.species.values()])
+    steps = all_directions(scenario)
+    constants = np.array([step.rate for step in steps])
+    taken = np.array([[*map(names.index, step.equation.reactants), -1, -1][:2] for step in steps], int)
+    changes = [
+        [s.equation.products.count(name) - s.equation.reactants.count(name) for s in steps] for name in names
+    ]
+    changes, taken = np.array(changes, float), taken.reshape(-1, 2)
+
+    def slopes(_, levels):
+        return changes @ (constants * np.append(levels, 1)[taken].prod(axis=1))
+
+    solved = solve_ivp(slopes, (0, times[-1]), start, "LSODA", times, rtol=1e-9, atol=1e-9 / volume)
+    return dict(zip(names, solved.y * volume, strict=True))
+
+
+def roadrunner_amounts(path, names, times):
+    """The amounts of these species by libroadrunner, in the model's units. `times` must start at 0."""
+    runner = pytest.importorskip("roadrunner").RoadRunner(str(path))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-9, 1e-14
+    runner.integrator.maximum_num_steps = 10**5
+    return dict(zip(names, np.array(runner.simulate(times=list(times), selections=names)).T, strict=True))
+
+
+@mock.patch.object(resources, "usable_memory", cache(resources.usable_memory))  # else it dominates the cost
+def sample(scenario, times, seeds):
+    """The counts of each species as [run, time]. The runs share one model and write no files."""
+    model, runs = build_model(scenario), []
+    for seed in seeds:
+        engine, rows = start_engine(model, seed, EngineFactory()), []
+        for time in times:
+            engine.advance(round(time / model.dt) - engine.step)
+            rows.append(engine.counts().copy())
+        runs.append(rows)
+    return dict(zip(scenario.species, np.moveaxis(runs, 2, 0), strict=True))
