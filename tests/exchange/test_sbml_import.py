@@ -178,6 +178,14 @@ def test_a_package_that_changes_the_model_is_refused(cli, name, required):
     assert f"package {name}" in outcome.err
 
 
+def test_a_reference_to_nothing_is_refused_beside_a_package(cli):
+    with_package("unheard", "true", "<p:listOfThings/>")
+    Path("model.xml").write_text(
+        Path("model.xml").read_text().replace('compartment="cell"', 'compartment="no"')
+    )
+    assert "'no' is not defined" in cli("import", "model.xml").err
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

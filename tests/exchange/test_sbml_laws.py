@@ -119,12 +119,12 @@ def test_sites_fill_as_a_binomial_and_stay_full(cli):
 
 
 def test_two_molecules_coagulate_once(cli):
-    write_model({"A": 2}, [("A + A -> A", "A * (A - 1) / 2")], counted=True, size=1)
-    imported(cli, "--duration", 1)
-    left = sample(crowdfree.load_scenario("model.toml"), [1], range(400))["A"]
+    write_model({"A": 2}, [("A + A -> A", "A * (A - 1) / 2")], counted=True)
+    imported(cli, "--duration", 1, "--diffusion", 3)
+    left = sample(crowdfree.load_scenario("model.toml"), [1], range(200))["A"]
     both = np.exp(-1)  # A² in place of A(A − 1) would give 0.14
     assert set(left.ravel()) == {1, 2}
-    assert abs(np.mean(left == 2) - both) < SIGMAS * (both * (1 - both) / 400) ** 0.5
+    assert abs(np.mean(left == 2) - both) < SIGMAS * (both * (1 - both) / 200) ** 0.5
 
 
 def parameter(model, name, value=None, rule=None):

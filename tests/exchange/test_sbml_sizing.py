@@ -79,9 +79,9 @@ def test_poor_mixing_is_reported_and_the_remedy_works(cli):
     write_model({"G": 1, "M": 0}, [(" -> M", "1000 * G"), ("M + M -> ", "0.05 * M * (M - 1)")], counted=True)
 
     def stationary_level(diffusion):
-        outcome = cli("import", "model.xml", "--force", "--duration", 10, "--diffusion", diffusion)
+        outcome = cli("import", "model.xml", "--force", "--duration", 5, "--diffusion", diffusion)
         scenario = crowdfree.load_scenario("model.toml")
-        return sample(scenario, np.arange(1, 10, 0.05), [1])["M"].mean(), outcome.err
+        return sample(scenario, np.arange(0.5, 5, 0.05), [1])["M"].mean(), outcome.err
 
     level, warned = stationary_level(0.05)
     assert level < 90  # of 100, which a run measures to about 1

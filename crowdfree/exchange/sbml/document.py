@@ -1,6 +1,7 @@
 """Open an SBML file with libsbml, and check that it is valid wherever that matters to its dynamics."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,21 @@ def read_document(path: Path) -> tuple[Any, list[Problem]]:
         raise InputError(str(path), problems + errors[:MOST_ERRORS])
     if document.getModel() is None:
         raise InputError(str(path), [Problem("", "It holds no model.", "Give the path of an SBML model.")])
+    if dangling := list(_dangling(document.getModel())):
+        raise InputError(str(path), problems + dangling)
     return document, problems
+
+
+def _dangling(model: Any) -> Iterator[Problem]:
+    """Yield the references to nothing, which libsbml misses if its checks end early or do not run."""
+    named = [(entry, entry.getCompartment(), model.getCompartment) for entry in model.getListOfSpecies()]
+    for reaction in model.getListOfReactions():
+        references = [*reaction.getListOfReactants(), *reaction.getListOfProducts()]
+        named += [(reference, reference.getSpecies(), model.getSpecies) for reference in references]
+    for element, name, find in named:
+        if find(name) is None:
+            fault = f"Not valid SBML: {name!r} is not defined."
+            yield Problem(f"line {element.getLine()}", fault, "Export the model again.")
 
 
 def _errors(document: Any) -> list[Problem]:

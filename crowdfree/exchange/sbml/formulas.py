@@ -95,6 +95,8 @@ class Expander:
             return lookup(node.getName() if kind == libsbml.AST_NAME else TIME)
 
         children = [node.getChild(index) for index in range(node.getNumChildren())]
+        if kind != libsbml.AST_FUNCTION and not node.hasCorrectNumberArguments():
+            raise FormulaError("has a wrong number of arguments")
         if kind == libsbml.AST_FUNCTION and (function := self._model.getFunctionDefinition(node.getName())):
             return self._call(function, children, lookup)
         if kind == libsbml.AST_FUNCTION_PIECEWISE:

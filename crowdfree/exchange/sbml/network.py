@@ -115,7 +115,7 @@ class _Reader:
             names={entry.getId(): entry.getName() for entry in species} | dict.fromkeys(complements, ""),
             held=[name for name in others if name not in outputs],
             outputs={
-                f"d{name}/dt" if rule.isRate() else name: as_text(rule.getMath())
+                f"d{name}/dt" if rule.isRate() else name: as_text(rule.getMath(), 10**5)
                 for name, rule in outputs.items()
             },
             steps=steps,
@@ -216,8 +216,12 @@ def _changed_species(model: Any) -> Iterator[str]:
 
 
 def _has_size(model: Any, compartment: Any) -> bool:
-    name = compartment.getId()
-    return compartment.isSetSize() or bool(model.getInitialAssignment(name) or model.getRuleByVariable(name))
+    name, has_default = compartment.getId(), model.getLevel() == 1
+    return (
+        compartment.isSetSize()
+        or has_default
+        or bool(model.getInitialAssignment(name) or model.getRuleByVariable(name))
+    )
 
 
 def _names(formula: str) -> list[str]:

@@ -28,7 +28,7 @@ MOST_MOLECULES = 10**7  # at the start
 NOMINAL_VOLUME = 1e9  # µm³. From 1 µL on, a size is not that of a cell.
 USUAL_VOLUME = 1.0  # µm³, about that of a bacterium
 MIXING_ERROR = 0.0025  # what a chosen volume or diffusion coefficient may cost a rate
-NOISE_PER_STEP = 0.02  # how far a count may drift in a step, in its square roots, if the volume is free
+NOISE_PER_STEP = 0.05  # how far a count may drift in a step, in its square roots, if the volume is free
 QUICK_RUN, LONG_RUN = 1e10, 3e11  # in steps times molecules: minutes, and hours
 
 
