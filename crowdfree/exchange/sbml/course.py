@@ -19,7 +19,7 @@ MOST_FACTORING = 1e11  # LU factorisations times the cube of the number of speci
 MOST_GROWTH = 1e30  # over the largest amount that the start and the sources give
 
 
-class Course(NamedTuple):
+class RoughCourse(NamedTuple):
     """The largest values of each species over a run, for the model's own numbers of molecules."""
 
     duration: float  # in s
@@ -71,7 +71,7 @@ def fastest_turnover(network: Network) -> float:
     return float(equations.turnover(equations.start).max())
 
 
-def follow(network: Network, duration: float) -> Course:
+def follow(network: Network, duration: float) -> RoughCourse:
     """Return the course of a network over `duration`, or as far as it can be followed with limited work."""
     equations = _Equations(network)
     rows = [equations.start]
@@ -85,7 +85,7 @@ def follow(network: Network, duration: float) -> Course:
         series = (counts, [*map(equations.turnover, counts)], np.abs([*map(equations.slopes, counts)]))
         peaks = (np.nan_to_num(np.max(values, axis=0)).tolist() for values in series)
     peak, turnover, speed = (dict(zip(network.molecules, values, strict=True)) for values in peaks)
-    return Course(duration, peak, turnover, speed, float(counts.sum(axis=1).max()))
+    return RoughCourse(duration, peak, turnover, speed, float(counts.sum(axis=1).max()))
 
 
 def _solve(equations: _Equations, duration: float, supplied: Floats, rows: list[Floats]) -> None:

@@ -15,7 +15,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
-from crowdfree.exchange.sbml.course import Course
+from crowdfree.exchange.sbml.course import RoughCourse
 from crowdfree.exchange.sbml.laws import ElementaryStep
 from crowdfree.exchange.sbml.network import Network
 from crowdfree.scenario.reactions import Side, side, symmetry_factor
@@ -24,7 +24,7 @@ from crowdfree.scenario.reactions import Side, side, symmetry_factor
 class Mixing:
     """The errors of a network that is simulated with `share` molecules for each one of the model."""
 
-    def __init__(self, network: Network, course: Course, share: float) -> None:
+    def __init__(self, network: Network, course: RoughCourse, share: float) -> None:
         self._course, self._share = course, share
         steps = [step for step in network.steps if all(course.peak[name] for name in step.equation.reactants)]
         self._pairs: dict[Side, list[ElementaryStep]] = defaultdict(list)

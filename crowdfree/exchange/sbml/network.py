@@ -171,14 +171,9 @@ class _Reader:
             if (law := reaction.getKineticLaw()) is None or not law.isSetMath():
                 continue  # reported among the features
             try:
-                try:
-                    read = read_law(reaction, symbols, units)
-                    # A negative term in such a species, as in k(E − A), may be part of a constant total.
-                    if _runs_backward(read) and not (read.is_reversible or _is_mislabelled(read)):
-                        raise ShapeError
-                except ShapeError:
-                    read = read_law(reaction, fewer_symbols, fewer_units)
-                laws.append(read)
+                laws.append(
+                    _plain_law(reaction, symbols, units) or read_law(reaction, fewer_symbols, fewer_units)
+                )
             except FAULTS as error:
                 rules = [name for name in _names(as_text(law.getMath())) if name in self._rules]
                 rules = [
@@ -197,8 +192,22 @@ class _Reader:
         if _runs_backward(law) and not law.is_reversible and (counts_molecules or not _is_mislabelled(law)):
             fault = f"It is irreversible, but its kinetic law, {law.text}, has a negative term."
             remedy = "Mark it as reversible if it can run backward, or give what it uses up a species."
+            if not counts_molecules:
+                remedy += " If its amounts are molecules, as in n(n − 1), give --units molecule,L,s."
             self._problems.append(Problem(f"reaction {law.origin}", fault, remedy))
         return steps
+
+
+def _plain_law(reaction: Any, symbols: Symbols, units: ModelUnits) -> Law | None:
+    """Return a reaction's law if it is of mass action, and has no negative term that is not its reverse.
+
+    Such a term may belong to a capacity whose total is a species that never changes, as E is in k(E − A).
+    """
+    try:
+        law = read_law(reaction, symbols, units)
+    except ShapeError:
+        return None
+    return law if law.is_reversible or _is_mislabelled(law) or not _runs_backward(law) else None
 
 
 def _changed_species(model: Any) -> Iterator[str]:

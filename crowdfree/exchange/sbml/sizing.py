@@ -13,7 +13,7 @@ from pathlib import Path
 from crowdfree.diagnostics import imported
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import InputError, Problem
-from crowdfree.exchange.sbml.course import Course, fastest_turnover, follow
+from crowdfree.exchange.sbml.course import RoughCourse, fastest_turnover, follow
 from crowdfree.exchange.sbml.mixing import Mixing
 from crowdfree.exchange.sbml.network import Network
 from crowdfree.kinetics.timestep import FEWEST_STEPS, MAX_RMS_STEP, MAX_TURNOVER
@@ -48,7 +48,7 @@ class Sizing:
     volume: float  # in µm³
     share: float
     diffusion: dict[str, float]  # in µm²/s, for every species
-    course: Course  # on which they rest
+    course: RoughCourse  # on which they rest
     warnings: list[Problem]  # one for each choice that was made for the user
 
 
@@ -78,7 +78,9 @@ def size_up(path: Path, network: Network, choices: ImportChoices) -> Sizing:
     return Sizing(volume, share, diffusion, course, warnings)
 
 
-def _share_and_volume(network: Network, course: Course, given: float | None) -> tuple[float, float | None]:
+def _share_and_volume(
+    network: Network, course: RoughCourse, given: float | None
+) -> tuple[float, float | None]:
     """Return the share, and the volume that has the model's concentrations, or None if they mean nothing."""
     start = list(network.molecules.values())
     # A model in molecules keeps them however it grows. One in moles may start from a mere trace.
@@ -101,7 +103,7 @@ def _share_and_volume(network: Network, course: Course, given: float | None) -> 
     return (volume / network.volume, volume) if not given else (given / network.volume, given)
 
 
-def _sensible_share(network: Network, course: Course) -> float:
+def _sensible_share(network: Network, course: RoughCourse) -> float:
     """Return the share that gives 10⁴ molecules, or more if a species would be scarce.
 
     It goes up to 10⁵ molecules for 100 of each species that starts or pairs, to 10⁶ for 20 of each that
@@ -113,7 +115,7 @@ def _sensible_share(network: Network, course: Course) -> float:
     return max(usual, min(20 / min(starts), 1e6 / course.most), 1 / min(starts))
 
 
-def _paired_species(network: Network, course: Course) -> list[str]:
+def _paired_species(network: Network, course: RoughCourse) -> list[str]:
     """Return the species that react in pairs at some time of the run."""
     pairs = (step.equation.reactants for step in network.steps if len(step.equation.reactants) == 2)
     return list(dict.fromkeys(name for pair in pairs if all(map(course.peak.get, pair)) for name in pair))
@@ -145,7 +147,7 @@ def _amount_problems(
         yield Problem("--volume", f"{total:.3g} molecules are too many.", "Give a smaller volume.")
 
 
-def _longest_step(course: Course, steps: int) -> float:
+def _longest_step(course: RoughCourse, steps: int) -> float:
     """Return roughly the step that dt = "auto" would take if the box set no limit."""
     return MAX_TURNOVER / max(*course.turnover.values(), MAX_TURNOVER * steps / course.duration)
 
@@ -156,7 +158,7 @@ def _mixing_time_for(step: float) -> float:
 
 
 def _free_volume(
-    network: Network, course: Course, share: float, diffusion: dict[str, float], step: float
+    network: Network, course: RoughCourse, share: float, diffusion: dict[str, float], step: float
 ) -> float:
     """Return a volume for molecules whose concentrations mean nothing.
 
@@ -173,7 +175,7 @@ def _free_volume(
 
 
 def _fitted_diffusion(
-    network: Network, course: Course, share: float, volume: float, step: float
+    network: Network, course: RoughCourse, share: float, volume: float, step: float
 ) -> float | None:
     """Return the D that mixes `volume` in the fewest steps, or None if the usual one does well enough."""
     area, mixed = volume ** (2 / 3), Mixing(network, course, share).longest_time(MIXING_ERROR)
