@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.cases import CASES, Case
+from benchmarks.accuracy.measures import Measure
 from crowdfree.analysis.statistics import Estimate, format_estimate, jackknife
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.kinetics.timestep import longest_step
@@ -107,8 +108,10 @@ def kept(case: Case, column: str, folder: Path | None) -> Estimate:
     return estimate
 
 
-def cell(value: Estimate, truth: Estimate, tolerance: float) -> str:
-    off = value / truth
+def cell(value: Estimate, truth: Estimate, measure: Measure) -> str:
+    off, tolerance = value / truth, measure.tolerance
+    if measure.is_share:
+        off = Estimate(1 + value.value - truth.value, math.hypot(value.error, truth.error))
     text = f"{100 * (off.value - 1):+.1f} ± {100 * off.error:.1f}".replace("-", "−")
     text = "over +1000" if off.value > 11 else text
     return f"**{text}**" if abs(off.value - 1) > tolerance else text
@@ -129,7 +132,7 @@ def main() -> None:
     for case in CASES:
         if case.name in arguments.cases or not arguments.cases:
             truth, tolerance = kept(case, "explicit", arguments.keep), case.measure.tolerance
-            cells = [cell(kept(case, column, arguments.keep), truth, tolerance) for column in columns]
+            cells = [cell(kept(case, column, arguments.keep), truth, case.measure) for column in columns]
             if "implicit" in columns:
                 cells.append(f"{step_factor(case, 'implicit'):.0f}×")
             quantity = f"{case.measure.quantity} ({tolerance:.0%})"

@@ -141,7 +141,7 @@ CASES = [
             {"equation": "0 -> A", "rate": 5},
             {"equation": "2 A -> 0", "intrinsic_rate_constant": 150},
         ),
-        6,
+        18,
     ),
     Case(
         "k5",

@@ -14,6 +14,7 @@ ROWS = 400
 class Measure(ABC):
     quantity: str
     tolerance: float
+    is_share = False  # if so, it is off by a difference and not by a ratio
 
     @abstractmethod
     def observe(self, engine: Engine, steps: int) -> Floats: ...
@@ -104,9 +105,9 @@ class HalfTime(Measure):
 
 @dataclass(frozen=True)
 class ShareRebound(Measure):
-    """The events of the last reaction over those of the first. At a share of a half, the target is 0.05."""
+    """The events of the last reaction over those of the first."""
 
-    quantity, tolerance = "Share that rebinds", 0.1
+    quantity, tolerance, is_share = "Share that rebinds", 0.05, True
 
     def observe(self, engine: Engine, steps: int) -> Floats:
         engine.advance(steps)

@@ -20,7 +20,7 @@ from crowdfree.kinetics.short_lived import decay_rate, excesses
 from crowdfree.kinetics.timestep import FEWEST_STEPS, encounter_rate, longest_step
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario.amounts import is_finite_size, region_volume
-from crowdfree.scenario.fields import AUTO
+from crowdfree.scenario.fields import AUTO, LARGEST, SMALLEST
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import has_contact_rate
 from crowdfree.scenario.schema import Scenario
@@ -42,7 +42,13 @@ class ChosenExclusion(str):
     """An exclusion that was chosen automatically."""
 
     reason: str  # a clause that says why, which `check` shows
-    is_doubtful: bool  # whether it is implicit in spite of `doubts`
+    is_doubtful: bool  # whether it may be implicit in spite of `doubts`
+
+    @classmethod
+    def of(cls, name: str, reason: str, is_doubtful: bool = False) -> "ChosenExclusion":
+        exclusion = cls(name)
+        exclusion.reason, exclusion.is_doubtful = reason, is_doubtful
+        return exclusion
 
 
 class Doubt(NamedTuple):
@@ -61,30 +67,25 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
     )
     dt = scenario.simulation.dt
     if has_contact_rate(scenario):
-        return _chosen("explicit", "a reaction on contact is given by its rate, which counts collisions")
+        return ChosenExclusion.of(
+            "explicit", "a reaction on contact is given by its rate, which counts collisions"
+        )
     if dt != AUTO and _is_short(scenario, dt):
-        return _chosen("explicit", "dt is short enough for it")
+        return ChosenExclusion.of("explicit", "dt is short enough for it")
     if dt == AUTO:
         dt = longest_step(implicit)[0]
-        if not LEAST_GAIN * longest_step(explicit)[0] <= dt < math.inf:
-            return _chosen("explicit", "implicit exclusion would allow no longer steps")
-    found = list(doubts(implicit, dt))
-    if found and scenario.simulation.dt == AUTO:
-        return _chosen("explicit", found[0].clause)
-    if found:
+        if doubt := next(doubts(implicit, dt), None) if SMALLEST <= dt <= LARGEST else None:
+            return ChosenExclusion.of("explicit", doubt.clause)
+        if not LEAST_GAIN * longest_step(explicit)[0] <= dt <= LARGEST:
+            return ChosenExclusion.of("explicit", "implicit exclusion would allow no longer steps")
+    elif found := list(doubts(implicit, dt)):
         # A long step that is given leaves explicit exclusion better only at what the spheres' room decides.
         if (of_room := [doubt for doubt in found if doubt.is_of_room]) and _fastest_decay(scenario) * dt <= 1:
-            return _chosen("explicit", of_room[0].clause)
-        return _chosen("implicit", "dt is too long for explicit exclusion", is_doubtful=True)
+            return ChosenExclusion.of("explicit", of_room[0].clause)
+        return ChosenExclusion.of("implicit", "dt is too long for explicit exclusion", is_doubtful=True)
     if not is_finite_size(scenario):
-        return _chosen("implicit", "exact times of first-order events allow longer steps")
-    return _chosen("implicit", "the reactants are small and sparse enough to move as points")
-
-
-def _chosen(name: str, reason: str, is_doubtful: bool = False) -> ChosenExclusion:
-    exclusion = ChosenExclusion(name)
-    exclusion.reason, exclusion.is_doubtful = reason, is_doubtful
-    return exclusion
+        return ChosenExclusion.of("implicit", "exact times of first-order events allow longer steps")
+    return ChosenExclusion.of("implicit", "the reactants are small and sparse enough to move as points")
 
 
 def _is_short(scenario: Scenario, dt: float) -> bool:

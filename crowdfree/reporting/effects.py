@@ -77,6 +77,8 @@ def _change(calibration: Calibration, entry: _Entry, key: str, dimension: Any) -
         factor = None
     elif calibration.is_estimate:
         factor = f"about {crowded / free:.2g}"
+    elif error < 1e-4 * crowded:
+        factor = f"{crowded / free:.4g}"
     else:
         factor = statistics.format_estimate(statistics.Estimate(crowded / free, error / free))
     return _show(calibration, free, dimension), _show(calibration, crowded, dimension), factor

@@ -69,8 +69,14 @@ class StoredRun:
             dt.limited_by = derived["dt_limited_by"]
         if isinstance(dt, ChosenStep) and isinstance(wanted.simulation.dt, ChosenStep):
             wanted = with_keys(wanted, "simulation", dt=dt)
-        if isinstance(wanted.simulation.exclusion, ChosenExclusion):
-            wanted = with_keys(wanted, "simulation", exclusion=stored.simulation.exclusion)
+        exclusion: str = stored.simulation.exclusion
+        if reason := derived.get("exclusion_reason"):  # the stored run had exclusion = "auto"
+            exclusion = ChosenExclusion.of(exclusion, reason, is_doubtful=True)
+        if (
+            isinstance(wanted.simulation.exclusion, ChosenExclusion)
+            or wanted.simulation.algorithm != "calibrated"
+        ):
+            wanted = with_keys(wanted, "simulation", exclusion=exclusion)
         if wanted.simulation.seed is None:
             wanted = with_keys(wanted, "simulation", seed=stored.simulation.seed)
         intervals = {key: derived[key] for key in INTERVAL_KEYS}
@@ -88,7 +94,7 @@ class StoredRun:
         if changes:
             raise ResumeError(source, [self._change_problem(*change) for change in changes])
         grown = {key: getattr(wanted.simulation, key) for key in _MAY_GROW}
-        return with_keys(stored, "simulation", dt=dt, **grown)
+        return with_keys(stored, "simulation", dt=dt, exclusion=exclusion, **grown)
 
     def with_intervals(self, scenario: Scenario, model: Model) -> Scenario:
         """Return `scenario` with the file's output intervals written in, where it would choose others."""

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from crowdfree.scenario.partial import ExplainedError
 
-MAX_PRODUCTS = 16
+MAX_PRODUCTS = 100
 # Any arrow. Its first group matches only a reversible one.
 _ARROW = re.compile(r"(<[-–—−]+>|<=+>|[⇌⇄↔⟷])|(?<![-–—−])[-–—−]+>|(?<!=)=+>|[→⟶]")
 _NAME = r"[^\W\d]\w*"

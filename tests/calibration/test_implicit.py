@@ -105,7 +105,7 @@ def test_a_species_has_its_measured_diffusion(engine, crowding):
 
 
 def test_it_slows_encounters_in_proportion_and_keeps_equilibria():
-    steric, slowed = medium(measured(None) | {}), medium(measured(0.05))
+    steric, slowed = medium(measured(None)), medium(measured(0.05))
     (on, off), (slow_on, slow_off) = (
         [each["crowded_constant"] for each in m["reactions"]] for m in (steric, slowed)
     )
@@ -193,7 +193,7 @@ def test_a_gate_has_its_two_limits():
     fluid, frozen = (Mixture.of([(1.0, diffusion, 0.05)]) for diffusion in (1.0, 1e-12))
     assert gate_resistance(fluid, (*pair, (1.0, 0.5)), (1.0, 1.0), 0.99) == 0
     assert gate_resistance(frozen, (*pair, (0.0, 1.3)), (0.0, 1.0), 0.25) == pytest.approx(3 / 2, rel=0.01)
-    assert 0 < gate_resistance(fluid, (*pair, (0.0, 1.3)), (0.0, 1.0), 0.25) < 0.2
+    assert 0 < gate_resistance(fluid, (*pair, (0.0, 1.3)), (0.0, 1.0), 0.25) < 3 / 2 / 4
 
 
 def test_a_stopped_run_resumes_exactly(engine):

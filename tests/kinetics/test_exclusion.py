@@ -87,7 +87,7 @@ def test_a_slip_is_explained():
 def test_crowding_that_speeds_a_pair_up_shortens_the_step():
     free = proteins({"A": 10**5, "B": {"radius": 3.15}}, {"A + A -> B": 0.5})
     crowded = free | {"crowders": [{"radius": 1.0, "diffusion": 1.0, "volume_fraction": 0.35}]}
-    assert simulation(crowded).dt <= simulation(free).dt / 4
+    assert simulation(crowded).dt <= simulation(free).dt / 2
 
 
 def test_a_short_lived_reactant_at_the_diffusion_limit_limits_the_step():

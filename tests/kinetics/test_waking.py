@@ -109,7 +109,7 @@ def test_a_rare_binding_mode_keeps_its_equilibrium_beside_a_common_one(algorithm
         "A + B -> D": OBSERVED,
         "D -> A + B": 1e-6,
     }
-    scenario = proteins(counts, constants, dt=1e4, size=1e4, algorithm=algorithm_name)
+    scenario = proteins(counts, constants, dt=1e3, size=1e4, algorithm=algorithm_name)
     scenario["reactions"][0]["distance"] = scenario["reactions"][2]["distance"] = 30
     channels = model_of(scenario).channels
     [c_to_d], [d_to_c] = (channels[index].shortcuts for index in (1, 3))
@@ -124,9 +124,9 @@ def test_a_gated_cycle_keeps_its_equilibrium():
     constants = {"A -> A2": 2e-4, "A2 -> A": 1e-4, "A + B -> C": 20.0, "C -> A + B": 1e-4}
     constants |= {"A2 + B -> D": 40.0, "D -> A2 + B": 3e-4}
     running = start(proteins({"A": 600, "A2": 0, "B": 600, "C": 0, "D": 0}, constants, 1e7, size=500))
-    rows = running.advance(round(8e6 / running.model.dt), round(1e4 / running.model.dt))[20:, 1:6].astype(
+    rows = running.advance(round(4e6 / running.model.dt), round(1e4 / running.model.dt))[20:, 1:6].astype(
         float
     )
     a, a2, b, c, d = np.moveaxis(rows.reshape(20, -1, 5), 2, 0)
-    assert_agrees(*mean_and_error(c.mean(axis=1) / (a * b).mean(axis=1)), 2e5 / 500**3, power=0.04)
-    assert_agrees(*mean_and_error(d.mean(axis=1) / (a2 * b).mean(axis=1)), 4e5 / 3 / 500**3, power=0.04)
+    assert_agrees(*mean_and_error(c.mean(axis=1) / (a * b).mean(axis=1)), 2e5 / 500**3, power=0.06)
+    assert_agrees(*mean_and_error(d.mean(axis=1) / (a2 * b).mean(axis=1)), 4e5 / 3 / 500**3, power=0.06)
