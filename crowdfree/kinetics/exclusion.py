@@ -72,6 +72,8 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
         )
     if dt != AUTO and _is_short(scenario, dt):
         return ChosenExclusion.of("explicit", "dt is short enough for it")
+    if dt == AUTO and scenario.simulation.steps and not is_finite_size(scenario):
+        return ChosenExclusion.of("explicit", "longer steps would only make the run go on for longer")
     if dt == AUTO:
         dt = longest_step(implicit)[0]
         if doubt := next(doubts(implicit, dt), None) if SMALLEST <= dt <= LARGEST else None:

@@ -213,6 +213,10 @@ def _implicit_bounds(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Bound]
                     (share * length) ** 2 / (6 * diffusion),
                     f"the RMS step of {name}, at most {share} of {what}",
                 )
+    # A run that is given in steps must not go on for so long that its molecules multiply without end.
+    for name in scenario.species if scenario.simulation.steps else []:
+        if making := sum(each.rate for each in kinetics.competing.get((name,), []) if not each.depletes):
+            yield MAX_TURNOVER / making, f"what {name} makes, at most {MAX_TURNOVER} per step"
     for name, rate in gradients(kinetics, medium).items():
         yield MAX_GRADIENT_TURNOVER / rate, f"the lifetime of {name}, which forms a gradient"
     for excess in excesses(kinetics, medium):

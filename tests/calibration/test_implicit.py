@@ -197,7 +197,7 @@ def test_a_gate_has_its_two_limits():
 
 
 def test_a_stopped_run_resumes_exactly(engine):
-    scenario = kinase(300, 0.5, 1e-4, duration=6e4, size=600) | CROWDED | {"output": {}}
+    scenario = kinase(300, 0.5, 3e-3, duration=6e4, size=600) | CROWDED | {"output": {}}
     runs.run(scenario, output="whole.h5", engine=engine)
     assert not runs.run(scenario, engine=engine, observer=runs.StopAt(300)).complete
     runs.run(scenario, engine=engine, resume=True)

@@ -113,5 +113,7 @@ def test_long_steps_that_slow_a_reaction_on_contact_are_warned_of(phi, dt, is_sl
     spheres = {name: {"count": 1000 * (name != "P"), "radius": 0.5, "diffusion": 1} for name in "ABP"}
     catalysis = {"equation": "A + B -> P + B", "rate_constant": 0.1}
     size = (2000 * np.pi / 6 / phi) ** (1 / 3)
-    scenario = build_scenario(tables(spheres, [catalysis], dt=dt, size=size, algorithm="calibrated"))
+    scenario = build_scenario(
+        tables(spheres, [catalysis], dt=dt, size=size, algorithm="calibrated", exclusion="explicit")
+    )
     assert ("too slowly" in cautions(scenario)) == is_slow

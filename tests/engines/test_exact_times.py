@@ -40,13 +40,13 @@ def test_a_product_that_lives_a_tenth_of_a_step_is_poisson(engine, counts, sourc
 
 def test_a_complex_that_lives_a_tenth_of_a_step_has_its_mean_count(engine):
     """By Little's law it is the flux times the lifetime. Made at the start of a step, it would never be seen."""
-    counts = {"E": 30_000, "S": 30_000, "ES": 0}
+    counts = {"E": 3000, "S": 3000, "ES": 0}
     scenario = proteins(
-        counts, {"E + S -> ES": 1.0, "ES -> E + S": 0.1}, 1, **IMPLICIT | {"dt": 100, "size": 1000}
+        counts, {"E + S -> ES": 0.4, "ES -> E + S": 0.1}, 1, **IMPLICIT | {"dt": 100, "size": 200}
     )
     running = start(scenario, engine)
-    seen = running.advance(200 if engine == EngineName.NUMPY else 2000, 1)[:, 3]
-    assert_agrees(*mean_and_error(seen), 30_000**2 / 1000**3 / 0.1, power=0.11)
+    seen = running.advance(600, 1)[:, 3]
+    assert_agrees(*mean_and_error(seen), 0.4 * 3000**2 / 200**3 / 0.1, power=0.1)
 
 
 def test_growth_within_one_step_is_a_yule_process(engine):

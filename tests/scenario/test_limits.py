@@ -36,7 +36,7 @@ def refusal(scenario, overrides=None):
         ("radius = 0x" + "f" * 5000, "radius: .*is not valid"),
         ('radius = "1 ym^9 ym^9/Ym^9/Ym^8"', "radius: .* is outside"),
         ('radius = "1 Ym^9 Ym^9/ym^9/ym^8"', "radius: .* is not valid"),
-        ("[[reactions]]\nrate = 1\nequation = 'A -> " + "999999A + " * 5000 + "A'", "over 16 products"),
+        ("[[reactions]]\nrate = 1\nequation = 'A -> " + "999999A + " * 5000 + "A'", "over 100 products"),
         ("[[reactions]]\nrate = 1\nequation = 'A " + "-" * 500_000 + "'", "no arrow"),
     ],
     ids=lambda value: value[:20],
