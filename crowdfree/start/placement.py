@@ -20,7 +20,7 @@ from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Model, Particles
 from crowdfree.physics import crowding
 from crowdfree.start.pair_memory import memory_problems
-from crowdfree.start.regions import Shares, equilibrium_shares, share_out
+from crowdfree.start.regions import Shares, drop_by_zone, equilibrium_shares, share_out
 from crowdfree.start.scatter import local_densities, push_apart, scatter
 
 MAX_DROPS = 1000  # the attempts of each point to land in free space
@@ -60,7 +60,10 @@ def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
     ends = np.cumsum(kinds.start_count)
     for point_kind in np.flatnonzero(~packed_kinds):
         points = position[ends[point_kind] - kinds.start_count[point_kind] : ends[point_kind]]
-        _drop_points(model, int(point_kind), points, position[spheres], kinds.radius[kind[spheres]], rng)
+        if model.exact_times and model.medium.is_graded:
+            points[:] = drop_by_zone(model, int(point_kind), len(points), rng)
+        else:
+            _drop_points(model, int(point_kind), points, position[spheres], kinds.radius[kind[spheres]], rng)
 
     particles = Particles(position, kind, np.arange(len(kind)))
     if problem := next(memory_problems(model, particles, make_engine.name), None):

@@ -16,6 +16,8 @@ from crowdfree.model.tables import Kinds, Model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.partition import equilibrium_numbers
 
+FLAT_SAMPLE = 100_000
+
 
 @dataclass(frozen=True)
 class Shares:
@@ -95,6 +97,28 @@ def share_out(
             high = np.minimum(shares.high[zone], kinds.start_high[roamer])
             moved[group] = model.box.uniform(rng, low, high, kinds.radius[roamer], len(group))
     return moved
+
+
+def drop_by_zone(model: Model, kind: int, count: int, rng: np.random.Generator) -> Floats:
+    """Return positions in the starting region of a kind, with a density that goes as its room in each zone.
+
+    A large molecule may have almost no room in any of them, so it could not be dropped until it finds some.
+    """
+    box, start_low, start_high = model.box, model.kinds.start_low[kind], model.kinds.start_high[kind]
+    zone_low, zone_high = _zones(model, np.zeros((len(model.kinds.name), 2, 3), bool))
+    room = model.medium.insertion[model.medium.zone(box, (zone_low + zone_high) / 2), kind]
+    low, high = np.maximum(zone_low, start_low), np.minimum(zone_high, start_high)
+    if (start_low < start_high).all():
+        overlaps = (low < high).all(axis=1)
+        size = np.zeros(len(low))
+        size[overlaps] = _volumes(box, low[overlaps], high[overlaps], 0.0)
+    else:  # a flat region has no volume, so a sample of it says how much of it is in each zone
+        sample = box.uniform(rng, start_low, start_high, 0.0, FLAT_SAMPLE)
+        size = np.bincount(_zone_of(zone_low, sample), minlength=len(low)).astype(float)
+    weight = size * (room / room[size > 0].max()).clip(max=1)
+    numbers = rng.multinomial(count, weight / weight.sum())
+    parts = [box.uniform(rng, low[zone], high[zone], 0.0, numbers[zone]) for zone in np.flatnonzero(numbers)]
+    return rng.permutation(np.concatenate([np.empty((0, 3)), *parts]))
 
 
 def _inner_faces(box: Domain, kinds: Kinds) -> Bools:

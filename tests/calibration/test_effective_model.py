@@ -318,7 +318,7 @@ def test_a_shell_is_made_up_for_the_room_that_other_reactants_take():
     def calibrated(count):
         species = {"A": {"radius": 0.05, "count": count}, "B": {"radius": 0.05}, "C": {"radius": 0.063}}
         both = {"equation": "A + B <-> C", "intrinsic_rate_constant": 1, "reverse_rate": 100}
-        [stand_in] = calibrate(scenario_of(species, [both], 0.2, dt=1e-4)).effective_reactions
+        [stand_in] = calibrate(scenario_of(species, [both], 0.2, dt=2e-4)).effective_reactions
         assert stand_in.channels[0].distance > 0.11
         plain = map(stand_in.kinetics.probability, stand_in.kinetics.directions)
         return np.divide([channel.probability for channel in stand_in.channels], list(plain))

@@ -18,7 +18,7 @@ from crowdfree.simulation.prepare import prepare
 from support import runs
 from support.proteins import DIFFUSION_LIMIT, OBSERVED, kinase, proteins
 from support.rate_constants import refusal, warned
-from support.systems import assert_agrees, mean_and_error, start
+from support.systems import assert_agrees, assert_fraction, mean_and_error, start
 
 pytestmark = pytest.mark.usefixtures("only_theory")
 
@@ -88,6 +88,20 @@ def test_spheres_share_out_between_regions_by_their_activity():
     inside, outside = eighths[1:3].sum(), eighths[5:7].sum()
     expected = math.exp(-0.15 * (8 - 9 * 0.15 + 3 * 0.15**2) / 0.85**3)
     assert_agrees(inside / outside, expected * math.sqrt(1 / inside + 1 / outside), expected, power=0.13)
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_large_molecule_starts_in_equilibrium_although_it_has_almost_no_room_anywhere(flat):
+    half = {"min": [0, 0, 0], "max": [500, 1000, 1000]}
+    plane = {"region": {"min": [0, 0, 7], "max": [1000, 1000, 7]}} if flat else {}
+    scenario = proteins({"A": {"count": 6000, "radius": 4, "diffusion": 0} | plane}, {}, exclusion="implicit")
+    crowders = [{"radius": 1.0, "diffusion": 1, "volume_fraction": 0.15}]
+    crowders.append(crowders[0] | {"volume_fraction": 0.003, "region": half})
+    running = start(scenario | {"crowders": crowders})
+    rooms = running.model.medium.insertion[:, 0]
+    assert rooms.max() < 1e-6
+    inside = (running.particles().position[:, 0] < 500).sum()
+    assert_fraction(inside, 6000, rooms.min() / (rooms.min() + rooms.max()), power=0.1)
 
 
 def measured(value, constants=BINDING, **keys):
