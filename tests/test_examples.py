@@ -32,13 +32,14 @@ def test_the_stored_scenario_stands_alone(path):
 
 
 @each_example
-def test_the_algorithms_share_their_step_and_chemistry_without_warnings(path):
+def test_the_algorithms_share_their_step_and_chemistry_and_draw_no_doubt(path):
     scenarios = [
         load_scenario(path, {"simulation.algorithm": a}) for a in ("crowder-free", "cichocki-hinsen")
     ]
     free, explicit = models = list(map(build_model, scenarios))
     assert (free.dt, free.channels) == (explicit.dt, explicit.channels)
-    assert list(map(scenario_warnings, scenarios, models)) == [[], []]
+    for warnings in map(scenario_warnings, scenarios, models):
+        assert all("only the steric part" in warning.fault for warning in warnings)
 
 
 def test_check_shows_the_conversions_both_ways():

@@ -8,7 +8,7 @@ particles, but a diffusion coefficient comes only from displacements that are ou
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -186,7 +186,11 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     frames = 1 + int((spacing == spacing[:1]).sum())  # the last frame may come early
     interval = float(np.ptp(result.frames(slice(2), slice(1)).time))
 
-    sums = _Correlator(stored_model(result), frames, interval)
+    model = stored_model(result)
+    if model.exact_times or "crowded_diffusion" in result.scenario_text:  # it can be far slower than in water
+        step = np.array([kind["rms_step"] for kind in result.derived["kinds"]]) / math.sqrt(3)
+        model = replace(model, kinds=replace(model.kinds, step=step))
+    sums = _Correlator(model, frames, interval)
     for start in range(0, result.n_slots, SLOTS_AT_ONCE):
         sums.follow(result, slice(start, start + SLOTS_AT_ONCE))
 

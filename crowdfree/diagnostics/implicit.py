@@ -62,17 +62,14 @@ def measured_diffusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
     species = scenario.species
     lacking = [name for name, each in species.items() if each.diffusion and not each.crowded_diffusion]
     if not any(each.crowded_diffusion for each in species.values()):
-        if (
-            lacking
-            and scenario.simulation.algorithm == "calibrated"
-            and scenario.units
-            and is_among(scenario.crowders, scenario.units)
-        ):
+        if lacking and scenario.units and is_among(scenario.crowders, scenario.units):
             fault = (
                 "Hard spheres give only the steric part of the slowing in a cell. They slow GFP to about 57 "
                 "µm²/s, where 6 to 15 is measured in E. coli."
             )
             remedy = 'For a real cell, give each species a measured crowded_diffusion, or "e-coli".'
+            if scenario.simulation.algorithm != "calibrated":
+                remedy += ' That needs algorithm = "calibrated".'
             yield Problem(f"species.{lacking[0]}.crowded_diffusion", fault, remedy)
         return
     if lacking:

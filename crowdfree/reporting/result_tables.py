@@ -137,6 +137,8 @@ def rdf(measurements: Measurements) -> list[Table]:
             notes.append(f"{measurements.name(*pair)}: {UNSETTLED}.")
     edges = [_header(measurements, name, length=1) for name in ("r from", "r to")]
     headers = ["Species", "Partner", *edges, "g(r)"]
+    if measurements.model.exact_times and measurements.model.kinds.true_radius.any():
+        notes.append("Exclusion was implicit: molecules moved as points, so g(r) does not show their size.")
     title = f"g(r), over {measurements.averaged_span}"
     return [Table(title, headers, rows, notes, name="rdf", is_curve=True)]
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from crowdfree.cli.progress import TerminalObserver
 from crowdfree.cli.studies.options import StudyOptions
-from crowdfree.diagnostics import before_run, derived, published
+from crowdfree.diagnostics import before_run, derived, published, run_time
 from crowdfree.diagnostics.form import warning_line
 from crowdfree.diagnostics.studies import mixed_versions, replicate_warnings, too_many_to_show
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import Problem
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import check_memory
@@ -48,6 +49,7 @@ def inspect_cases(
             found = [
                 *before_run.scenario_warnings(scenario, prepared.model),
                 *prepared.calibration_warnings(),
+                *run_time.long_run(scenario, EngineFactory()),
             ]
             if study.command == "sweep" and len(algorithms) == 1:
                 found += published.crowder_free_faults(scenario, prepared.model)
