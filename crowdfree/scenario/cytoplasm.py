@@ -26,7 +26,7 @@ E_COLI = {
 }
 # The Stokes-Einstein coefficient kT/6πηR for R = 1 nm in water at 37 °C (η = 0.69 mPa s), in m²/s.
 DIFFUSION_IN_WATER = 1.380649e-23 * 310.15 / (6 * math.pi * 0.69e-3 * 1e-9)
-# The constants of the empirical law of Kalwarczyk, Tabaka and Hołyst (2012): ξ and R in nm, and a.
+# The constants of the empirical law of Kalwarczyk and others (2012): ξ and R in nm, and a.
 CORRELATION_LENGTH, LIMITING_RADIUS, LAW_EXPONENT = 0.51, 42.0, 0.53
 
 
