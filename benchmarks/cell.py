@@ -105,8 +105,7 @@ def _egfrd_seconds(tables: Tables) -> float:
         from benchmarks.programs import egfrd
     except ImportError:
         return math.nan
-    runs = (egfrd.simulate(tables, 1.0, cells, EGFRD_SECONDS) for cells in egfrd.CELLS)
-    return min(taken / reached for taken, reached, _ in runs)
+    return min(egfrd.simulate(tables, 1.0, cells, EGFRD_SECONDS) for cells in egfrd.CELLS)
 
 
 def dilute() -> None:

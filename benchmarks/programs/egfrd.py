@@ -9,8 +9,8 @@ from benchmarks.workloads import Tables
 CELLS = (3, 4, 6)  # along each side of its grid; the fastest is used
 
 
-def simulate(tables: Tables, unbinding_rate: float, cells: int, budget: float) -> tuple[float, float, float]:
-    """Run for about `budget` seconds. Returns the seconds taken, the time reached, and the final count of C."""
+def simulate(tables: Tables, unbinding_rate: float, cells: int, budget: float) -> float:
+    """Run for about `budget` seconds, and return the wall time for each simulated second."""
     network, kinds = core.NetworkModel(), {name: core.Species(name) for name in tables["species"]}
     for name, species in tables["species"].items():
         network.add_species_attribute(core.Species(name, species["radius"], species["diffusion"]))
@@ -30,4 +30,4 @@ def simulate(tables: Tables, unbinding_rate: float, cells: int, budget: float) -
     while time.perf_counter() - began < budget:
         for _ in range(200):
             simulator.step()
-    return time.perf_counter() - began, simulator.t(), world.num_molecules_exact(c)
+    return (time.perf_counter() - began) / simulator.t()

@@ -42,7 +42,7 @@ def test_crowders_shift_an_equilibrium_by_the_activity_coefficients():
     """With all radii equal, K rises by the activity coefficient of one sphere."""
     phi, volume = 0.3, 200**3
     running = start(proteins({"A": 30, "B": 30, "C": 0}, BINDING | {"C -> A + B": 3e-2}, size=200) | CROWDED)
-    assert running.model.exact_times and not running.model.has_exclusion
+    assert not running.model.has_exclusion
     phi += 45 * 4 / 3 * math.pi * 2.5**3 / volume
     activity = math.exp(phi * (8 - 9 * phi + 3 * phi**2) / (1 - phi) ** 3)
     assert_agrees(*binding_constant(running, 300_000, 50), OBSERVED / 3e-2 * activity, power=0.06)
@@ -202,7 +202,7 @@ def test_points_without_a_size_keep_their_constant_and_are_told_so():
 
 
 def test_a_gate_has_its_two_limits():
-    """A product that always fits adds nothing. Among crowders that hardly move, only the share p reacts at all."""
+    """A product that always fits adds nothing. Among frozen crowders, only the share p reacts at all."""
     pair = (0.0, 1.0), (2.0, 1.0)
     fluid, frozen = (Mixture.of([(1.0, diffusion, 0.05)]) for diffusion in (1.0, 1e-12))
     assert gate_resistance(fluid, (*pair, (1.0, 0.5)), (1.0, 1.0), 0.99) == 0

@@ -39,7 +39,7 @@ def test_a_product_that_lives_a_tenth_of_a_step_is_poisson(engine, counts, sourc
 
 
 def test_a_complex_that_lives_a_tenth_of_a_step_has_its_mean_count(engine):
-    """By Little's law it is the flux times the lifetime. Made at the start of a step, it would never be seen."""
+    """By Little's law it is the flux times the lifetime. Made as a step begins, it would never be seen."""
     counts = {name: {"count": 3000 * (name != "ES"), "radius": 0.25} for name in ("E", "S", "ES")}
     scenario = proteins(
         counts, {"E + S -> ES": 0.4, "ES -> E + S": 0.1}, 1, **IMPLICIT | {"dt": 100, "size": 200}

@@ -20,7 +20,7 @@ def proteins(counts, constants, duration=1e6, *, size=1e3, **keys):
 
 
 def kinase(count, waking, splitting, **keys):
-    """A complex releases a kinase and its substrate in contact, in a box so large that they meet no others."""
+    """A complex releases a kinase and its substrate in contact, in a box where they meet no others."""
     counts = {"C": count, "Asleep": 0, "K": 0, "M": 0, "P": 0}
     constants = {"C -> Asleep + M": splitting, "Asleep -> K": waking, "K + M -> P": OBSERVED}
     return proteins(counts, constants, **{"size": 1e6} | keys)

@@ -1,7 +1,10 @@
 """Doi's model: one trial for every pair of points within their reaction distance.
 
-plan    The grids and working arrays, sized for the numbers of particles.
-search  Finds the pairs and gives each its trial.
+plan        The grids and working arrays, sized for the numbers of particles.
+cells       The cells that points lie in or touch.
+trials      The trial of a pair that has been found.
+search      Finds the pairs and gives each its trial.
+like_pairs  Does so more quickly where the two are of one species.
 
 The rarer species is stamped on a grid: each particle marks the cells, eight at most, that its reaction
 sphere can reach. Each particle of the other species then looks at its own cell only. A cell is one bit, and

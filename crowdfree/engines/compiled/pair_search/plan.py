@@ -41,6 +41,7 @@ class SpeciesPair(Record):
     far_bits: int  # these are set in a packed difference plus `reach` only if the pair is out of reach
     planned_for: int  # the most particles that can be stamped
     sharers: int  # the number of threads that divide the stamping among them: all, or 1
+    is_screened: bool  # whether it is searched as `like_pairs` does
 
 
 class Stamp(Record):
@@ -58,7 +59,7 @@ class PairSearch(NamedTuple):
     field_scale: Vector  # turns a coordinate into its packed field
     packed: Ints  # [thread, point of a batch]
     pairs: Records[SpeciesPair]
-    occupied: NDArray[np.uint32]  # [thread, word] one bit for each cell
+    occupied: NDArray[np.uint32]  # [thread, word] one bit for each cell, or two if the pair is screened
     top: NDArray[np.int32]  # [thread, bucket] the last stamp on the cells whose numbers end in these bits
     stamps: Records[Records[Stamp]]  # [thread][stamp]
     scratch: NDArray[np.uint32]  # [thread, 3, 8 × BATCH]
@@ -77,14 +78,16 @@ def new_pair_search(model: Model, key: int, counts: Ints, threads: int) -> PairS
         pair["scale"], pair["bits"] = _plan_grid(model.box.size, distance, planned)
         pair["reach"], pair["far_bits"] = _plan_fields(model.box.size, distance)
         pair["sharers"] = 1 if 2 * threads * planned < counts[list(species)].max() else threads
+        # On a grid only two cells wide, a pair could meet in both.
+        pair["is_screened"] = species[0] == species[1] and (pair["bits"] != 1).all()
     stamped = int((pairs["planned_for"] // pairs["sharers"]).max(initial=0)) + 1  # by one thread
-    cells = 2 ** int(pairs["bits"].sum(axis=1).max(initial=0))
+    marks = 2 ** int((pairs["bits"].sum(axis=1) + pairs["is_screened"]).max(initial=0))
     return PairSearch(
         key=key,
         field_scale=to_vector(2.0**FIELD_BITS / model.box.size),
         packed=np.zeros((threads, BATCH), np.int64),
         pairs=pairs,
-        occupied=np.zeros((threads, 16 + cells // 32), np.uint32),
+        occupied=np.zeros((threads, 16 + marks // 32), np.uint32),
         top=np.empty((threads, 2 * stamped + 32), np.int32),
         stamps=np.empty((threads, 8 * stamped + 16), Stamp.dtype),
         scratch=np.zeros((threads, 3, 8 * BATCH + 16), np.uint32),

@@ -1,17 +1,11 @@
-"""Find the pairs of points within their reaction distance, and give each its trial.
+"""Find the pairs of points within their reaction distance, and give each its trial."""
 
-A *trial* is the random draw that decides whether a pair proposes a reaction. A *stamp* records that a point's
-reaction sphere may reach a cell. Stamps are chained in *buckets*, which the low bits of their cells select.
-"""
-
-from typing import Protocol
-
-import numpy as np
 from numba import int64, uint32, uint64
-from numpy.typing import NDArray
 
 from crowdfree.arrays import Floats
-from crowdfree.engines.compiled.generators import splitmix, to_uniform
+from crowdfree.engines.compiled.generators import splitmix
+from crowdfree.engines.compiled.pair_search.cells import ROUNDER, bucket_mask_of, cells_of, touched_cells
+from crowdfree.engines.compiled.pair_search.like_pairs import search_like_pairs
 from crowdfree.engines.compiled.pair_search.plan import (
     BATCH,
     FIELD_BITS,
@@ -21,30 +15,11 @@ from crowdfree.engines.compiled.pair_search.plan import (
     SortedPoints,
     SpeciesPair,
 )
-from crowdfree.engines.compiled.products import choose_channel
-from crowdfree.engines.compiled.proposals import ProposalBuffer, add_proposal
-from crowdfree.engines.compiled.rules import NONE, Rules, separation
+from crowdfree.engines.compiled.pair_search.trials import SearchingState, trial
+from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.intrinsics import fma, prefetch, reinterpret
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.runtime.threads import Threads, barrier, own_part
-from crowdfree.engines.compiled.vectors import squared_length
-
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves a number's nearest integer in the low bits
-
-
-class SearchingState(Protocol):
-    """The part of either kernel's state that the search uses."""
-
-    @property
-    def rules(self) -> Rules: ...
-    @property
-    def threads(self) -> Threads: ...
-    @property
-    def points(self) -> SortedPoints: ...
-    @property
-    def pair_search(self) -> PairSearch: ...
-    @property
-    def proposals(self) -> ProposalBuffer: ...
+from crowdfree.engines.compiled.runtime.threads import barrier, own_part
 
 
 @inline
@@ -89,6 +64,10 @@ def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> boo
         compare_all = state.rules.all_pairs or few * many <= 6 * many + 30 * few
         if index > 0 and not barrier(threads, thread):  # others may still be reading the last grids
             return False
+        if pair.is_screened and not compare_all:
+            if not search_like_pairs(state, thread, key, pair):
+                return False
+            continue
         # A thread can stamp its own share of the points at once. To stamp all of them, it must wait at the
         # barrier until the other threads have moved theirs.
         if pair.sharers > 1 and not compare_all:
@@ -109,34 +88,6 @@ def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> boo
 
 
 @helper
-def _trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: int, j: int) -> None:
-    """Give the points i and j their trial if they are within reach, and propose a reaction on success.
-
-    The proposal gets a random turn, which is its place in the order in which proposals are served.
-    """
-    if pair.first == pair.second and i >= j:  # a pair of like points is found in both orders
-        return
-    position = state.points.position
-    distance_squared = squared_length(
-        separation(
-            state.rules,
-            (position[0, i], position[1, i], position[2, i]),
-            (position[0, j], position[1, j], position[2, j]),
-        )
-    )
-    if distance_squared < pair.distance**2:
-        bits = splitmix(key, (min(i, j) << 32) + max(i, j))
-        channel = choose_channel(
-            state.rules,
-            state.rules.first_channel[pair.first, pair.second],
-            to_uniform(bits),
-            distance_squared,
-        )
-        if channel != NONE:
-            add_proposal(state.proposals, thread, splitmix(bits, 0), min(i, j), max(i, j), channel)
-
-
-@helper
 def _compare_all(
     state: SearchingState, thread: int, key: int, pair: SpeciesPair, rare: int, start: int, count: int
 ) -> None:
@@ -152,88 +103,37 @@ def _compare_all(
         far_corner = (_pack(state.pair_search, position, uint64(i)) + pair.reach) | GUARD_BITS
         for j in range(count):
             if (far_corner - packed[j]) & far_bits == 0:
-                _trial(state, thread, key, pair, i, start + j)
+                trial(state, thread, key, pair, i, start + j)
 
 
 @inline
 def _pack(pair_search: PairSearch, position: Floats, i: int) -> int:
     """Return the three coordinates of point i as the fields of one integer."""
     scale, mask = pair_search.field_scale, (1 << FIELD_BITS) - 1
-    x = reinterpret(fma(position[0, i], scale[0], _ROUNDER)) & mask
-    y = reinterpret(fma(position[1, i], scale[1], _ROUNDER)) & mask
-    z = reinterpret(fma(position[2, i], scale[2], _ROUNDER)) & mask
+    x = reinterpret(fma(position[0, i], scale[0], ROUNDER)) & mask
+    y = reinterpret(fma(position[1, i], scale[1], ROUNDER)) & mask
+    z = reinterpret(fma(position[2, i], scale[2], ROUNDER)) & mask
     return x | (y << FIELD_SHIFTS[1]) | (z << FIELD_SHIFTS[2])
-
-
-@helper
-def _cells(
-    points: SortedPoints, pair: SpeciesPair, start: int, count: int, shift: float, cell: NDArray[np.uint32]
-) -> None:
-    """Write into `cell` the cell numbers of the `count` points from `start` on.
-
-    Each point is taken to lie `shift` further along every axis. A cell's number holds its three indices as
-    fields of bits, with x lowest.
-    """
-    position = points.position
-    x, y, z = position[0, start:], position[1, start:], position[2, start:]
-    sx, sy, sz = pair.scale[0], pair.scale[1], pair.scale[2]
-    bx, by, bz = pair.bits[0], pair.bits[1], pair.bits[2]
-    mx, my, mz = (1 << bx) - 1, (1 << by) - 1, (1 << bz) - 1
-    for k in range(count):
-        cx = reinterpret(fma(x[k] + shift, sx, _ROUNDER)) & mx
-        cy = reinterpret(fma(y[k] + shift, sy, _ROUNDER)) & my
-        cz = reinterpret(fma(z[k] + shift, sz, _ROUNDER)) & mz
-        cell[k] = (((cz << by) | cy) << bx) | cx
-
-
-@inline
-def _bucket_mask(pair: SpeciesPair) -> int:
-    """Return the mask that turns a cell into its bucket. A grid has about as many buckets as points."""
-    mask = 15
-    while mask < pair.planned_for // pair.sharers:
-        mask = 2 * mask + 1
-    return mask
 
 
 @helper
 def _stamp(state: SearchingState, thread: int, pair: SpeciesPair, start: int, stop: int) -> None:
     """Clear this thread's grid, and stamp the points from `start` to `stop` on it.
 
-    A point is stamped on every cell that the cube around its reaction sphere touches. The cube's low corner
-    gives the first cell, and each axis along which its high corner is in another cell doubles their number.
+    A point is stamped on every cell that the cube around its reaction sphere touches.
     """
     search = state.pair_search
     occupied, top, stamps = search.occupied[thread], search.top[thread], search.stamps[thread]
-    cell, high_cell, point_of = (
-        search.scratch[thread, 0],
-        search.scratch[thread, 1],
-        search.scratch[thread, 2],
-    )
-    bucket_mask = uint64(_bucket_mask(pair))
+    cell, point_of = search.scratch[thread, 0], search.scratch[thread, 2]
+    bucket_mask = uint64(bucket_mask_of(pair))
     for k in range(1 + (1 << (pair.bits[0] + pair.bits[1] + pair.bits[2])) // 32):
         occupied[k] = 0
     for k in range(int64(bucket_mask) + 1):
         top[k] = NONE
 
-    reach = pair.distance * 1.0001  # the margin covers rounding errors
     n_stamps = uint64(0)
     for batch in range(start, stop, BATCH):
-        count = min(BATCH, stop - batch)
-        _cells(state.points, pair, batch, count, -reach, cell)
-        _cells(state.points, pair, batch, count, reach, high_cell)
-        for k in range(count):
-            point_of[k] = k
-        low_bit = 0
-        for axis in range(3):
-            axis_bits = uint32(((1 << pair.bits[axis]) - 1) << low_bit)
-            low_bit += pair.bits[axis]
-            end = uint64(count)
-            for k in range(count):
-                # To avoid a branch, the next cell is always written, but is kept only if it differs.
-                crossing = (cell[k] ^ high_cell[point_of[k]]) & axis_bits
-                cell[end], point_of[end] = cell[k] ^ crossing, point_of[k]
-                end += uint64(crossing != 0)
-            count = int64(end)
+        count = touched_cells(state, thread, pair, batch, min(BATCH, stop - batch), pair.distance, False)
         for k in range(count if bucket_mask > 2**16 else 0):  # only a large table is worth prefetching
             prefetch(top, cell[k] & bucket_mask)
         for k in range(count):
@@ -252,8 +152,8 @@ def _look_up(state: SearchingState, thread: int, key: int, pair: SpeciesPair, st
     """
     search = state.pair_search
     cell, hit = search.scratch[thread, 0], search.scratch[thread, 1]
-    bucket_mask = uint64(_bucket_mask(pair))
-    _cells(state.points, pair, start, count, 0.0, cell)
+    bucket_mask = uint64(bucket_mask_of(pair))
+    cells_of(state.points, pair, start, count, 0.0, cell)
     for sharer in range(pair.sharers):
         owner = sharer if pair.sharers > 1 else thread
         occupied, top, stamps = search.occupied[owner], search.top[owner], search.stamps[owner]
@@ -270,5 +170,5 @@ def _look_up(state: SearchingState, thread: int, key: int, pair: SpeciesPair, st
             while index != NONE:
                 stamp = stamps[uint32(index)]
                 if stamp.cell == c:
-                    _trial(state, thread, key, pair, int64(stamp.particle), start + hit[h])
+                    trial(state, thread, key, pair, int64(stamp.particle), start + hit[h])
                 index = stamp.below
