@@ -1,6 +1,7 @@
 """One module per program, each with `simulate(model, start, steps, seed, setting) -> Outcome` and `settings`.
 
-All start from the same particles and run on one thread with no output. `egfrd` has no steps, and its own form.
+All start from the same particles and run on one thread with no output.
+`egfrd` takes no steps, and so has a form of its own.
 """
 
 import time

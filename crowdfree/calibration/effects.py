@@ -70,20 +70,16 @@ def find_effects(
 ) -> list[Effects]:
     """Return the effects of each medium's crowders, from theory alone if there is no `probe_cache`.
 
-    A measured `crowded_diffusion` holds in the largest medium that has crowders. In any other, the logarithm
-    of its drag goes as the volume fraction. Raises `NoMediumError` if no uniform medium can have the effects.
+    A measured `crowded_diffusion` holds in the largest medium, and the drag that it implies holds in all.
+    Raises `NoMediumError` if no uniform medium can have the effects.
     """
-    measured_in = max(media, key=lambda medium: (medium.crowders.fraction > 0, medium.share))
+    measured_in = max(media, key=lambda medium: medium.share)
     there = _EffectFinder(continuum, measured_in, probe_cache, None).effects()
-
-    def effects_in(medium: Medium) -> Effects:
-        if medium is measured_in:
-            return there
-        power = medium.crowders.fraction / measured_in.crowders.fraction
-        drag = [species.drag**power for species in there.species]
-        return _EffectFinder(continuum, medium, probe_cache, drag).effects()
-
-    return list(map(effects_in, media))
+    drag = [species.drag for species in there.species]
+    return [
+        there if medium is measured_in else _EffectFinder(continuum, medium, probe_cache, drag).effects()
+        for medium in media
+    ]
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
 from crowdfree.errors import Problem
 from crowdfree.kinetics import short_lived
+from crowdfree.kinetics.clouds import MOST_DECAY, clouds
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.exclusion import doubts
-from crowdfree.kinetics.timestep import MAX_COURSE_ERROR, MAX_GRADIENT_TURNOVER
+from crowdfree.kinetics.timestep import MAX_COURSE_ERROR
 from crowdfree.model.tables import Model
 from crowdfree.scenario.cytoplasm import is_among
 from crowdfree.scenario.schema import Scenario
@@ -31,7 +32,8 @@ def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
 def unresolved_lifetimes(scenario: Scenario, model: Model) -> Iterator[Problem]:
     """Warn if a step is too long for a short-lived molecule, although its events have exact times.
 
-    It misses over TOLERANCE of a reaction that diffusion limits, or of the width of a gradient.
+    It misses over TOLERANCE of a reaction that diffusion limits, or over twice that share of a species whose
+    cloud matters decays in it.
     """
     if not model.exact_times:
         return
@@ -46,10 +48,10 @@ def unresolved_lifetimes(scenario: Scenario, model: Model) -> Iterator[Problem]:
             yield Problem(
                 "simulation.dt", fault, shorter_step(dt, excess.longest_step(MAX_COURSE_ERROR) / dt)
             )
-    for name, rate in short_lived.gradients(kinetics, medium).items():
-        if rate * dt / 4 > TOLERANCE:
-            fault = f"{name} lives for {1 / (rate * dt):.2g} steps, so its gradient is too narrow."
-            yield Problem("simulation.dt", fault, shorter_step(dt, MAX_GRADIENT_TURNOVER / (rate * dt)))
+    for name, rate in clouds(kinetics, medium).items():
+        if rate * dt > 2 * TOLERANCE:
+            fault = f"{name} lives for {1 / (rate * dt):.2g} steps, too few for the cloud about its source."
+            yield Problem("simulation.dt", fault, shorter_step(dt, MOST_DECAY / (rate * dt)))
 
 
 def measured_diffusion(scenario: Scenario, model: Model) -> Iterator[Problem]:

@@ -9,6 +9,7 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.products import place_products
+from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import has_exact_times, is_implicit
@@ -140,9 +141,7 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     key, diffusion = f"{observed[0].path}.{observed[0].rate_key}", sum(pair.diffusion)
     # A sink of radius a gains a/ξ when others, or its periodic images, cut its depletion off at ξ.
     sink_radius = constant * symmetry_factor(reactants) / (4 * math.pi * diffusion)
-    first_order = (channel for name in reactants for channel in kinetics.competing.get((name,), []))
-    loss_rate = encounter_rate(scenario, observed[0], constant)
-    loss_rate += sum(channel.rate for channel in first_order if channel.depletes)
+    loss_rate = encounter_rate(scenario, observed[0], constant) + pair_decay_rate(kinetics, reactants)
     screening = math.sqrt(loss_rate / diffusion)  # 1/ξ
     if (excess := sink_radius * max(screening, 2.84 / min(scenario.box.size))) > TOLERANCE:
         yield Problem(

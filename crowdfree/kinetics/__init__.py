@@ -38,6 +38,7 @@ forecast        The rate equations over a run: its peak turnover, and how far th
 local_turnover  The turnover among partners that start in a part of the box.
 timestep        The step that dt = "auto" stands for.
 short_lived     What long steps miss of the reactions of short-lived molecules.
+clouds          The short-lived species whose place matters, so that a step must resolve their lifetime.
 composition     The volume that reactants fill in the course of a run.
 exclusion       The choice that exclusion = "auto" stands for.
 """

@@ -8,7 +8,7 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Worst
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
-from crowdfree.scenario.amounts import corners, region_volume
+from crowdfree.scenario.amounts import corners, is_implicit, region_volume
 from crowdfree.scenario.reactions import Side
 from crowdfree.scenario.schema import Scenario, Species
 
@@ -42,6 +42,7 @@ def _turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:
         sum(species.radius for species in both),
         constants.sum() / (4 * math.pi * diffusion) if diffusion else 0,
         *(channel.table.distance or 0 for channel in channels),
+        math.sqrt(2 * diffusion * dt) / 2 if is_implicit(scenario) else 0,  # nor any that a step leaps over
     )
     time = np.geomspace(dt, max(duration, dt), TIMES)
     low, high = np.swapaxes([cloud(scenario, species, 2 * reach, time) for species in both], 0, 1)

@@ -19,10 +19,10 @@ import numpy as np
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
-from crowdfree.scenario.reactions import Side, side
+from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
 
 MISSED_BY_STEPS = 0.41  # −ζ(½)/2√π: times √(γΔt), it is the share of E that a sum over steps lacks
-FINEST_GRADIENT = 0.02  # of the shortest side: the least decay length that a step is made to resolve
+ALIKE = 0.1  # two states whose constants with a partner differ by less than this share are one to it
 LEAST_CONTROL = 0.01  # a pair with a smaller x has no excess to speak of
 
 
@@ -61,6 +61,27 @@ def decay_rate(kinetics: Kinetics, name: str) -> float:
     return sum(channel.rate for channel in kinetics.competing.get((name,), []) if channel.depletes)
 
 
+def pair_decay_rate(kinetics: Kinetics, pair: Side) -> float:
+    """Return the rate γ at which first-order reactions end a pair, other than by making one that reacts alike."""
+
+    def constant(names: Side) -> float:
+        channels = kinetics.competing.get(side(names), [])
+        return symmetry_factor(names) * sum(
+            each.rate for each in channels if each.depletes and each.has_constant
+        )
+
+    def is_alike(direction: Direction, partner: str) -> bool:
+        made = direction.equation.products
+        return len(made) == 1 and abs(constant((*made, partner)) - constant(pair)) < ALIKE * constant(pair)
+
+    return sum(
+        direction.rate
+        for name, partner in (pair, pair[::-1])
+        for direction in kinetics.competing.get((name,), [])
+        if direction.depletes and not is_alike(direction, partner)
+    )
+
+
 def excesses(kinetics: Kinetics, medium: RoughMedium, least_rate: float = 0.0) -> Iterator[Excess]:
     """Yield the excess of each pair that diffusion limits at all. `least_rate` is added to every γ.
 
@@ -74,35 +95,9 @@ def excesses(kinetics: Kinetics, medium: RoughMedium, least_rate: float = 0.0) -
             for pair in {side((a, b)) for a in first for b in second}:
                 control[pair] = max(control.get(pair, 0.0), own)
     for pair in pairs:
-        rate = least_rate + sum(decay_rate(kinetics, name) for name in pair)
+        rate = least_rate + pair_decay_rate(kinetics, pair)
         if pair in control and rate and (diffusion := sum(map(medium.diffusion, pair))):
             yield Excess(pair, rate, control[pair], medium.size(pair) ** 2 / diffusion)
-
-
-def gradients(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
-    """Return the decay rate γ of each species that can form a gradient of FINEST_GRADIENT or more.
-
-    Such a species starts in a part of the box, or comes from one that does by way of molecules which do not
-    cross the box before they react.
-    """
-    species, box = kinetics.scenario.species, kinetics.scenario.box.size
-
-    def decay_length(name: str) -> float:
-        rate, diffusion = decay_rate(kinetics, name), medium.diffusion(name)
-        return math.sqrt(diffusion / rate) if rate else math.inf if diffusion else 0.0
-
-    placed = [name for name, each in species.items() if each.count and (each.region or each.positions)]
-    local = list(placed)
-    for name in local:  # the list grows as further ones are found
-        if name in placed or decay_length(name) < max(box):
-            made = (each.equation.products for each in kinetics.directions if name in each.equation.reactants)
-            local += dict.fromkeys(new for products in made for new in products if new not in local)
-    widths = {name: decay_length(name) for name in local if name in species}
-    return {
-        name: decay_rate(kinetics, name)
-        for name, width in widths.items()
-        if FINEST_GRADIENT * min(box) <= width < math.inf
-    }
 
 
 def most_events(kinetics: Kinetics) -> tuple[float, str]:

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from crowdfree.kinetics.clouds import MOST_DECAY, clouds
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
@@ -20,7 +21,7 @@ from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.local_turnover import worst_local_turnover
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
-from crowdfree.kinetics.short_lived import excesses, gradients, most_events
+from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import crowder_count, is_implicit, region_volume
 from crowdfree.scenario.fields import LARGEST, SMALLEST
@@ -40,7 +41,6 @@ MAX_COURSE_ERROR = 0.02  # the largest relative error of a count, to which those
 # Beyond that a run would hardly end, so it gets a warning instead.
 MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
 MAX_SHARED_REACH_LOSS = 0.015  # the largest share of a reaction that is lost where sites lie close together
-MAX_GRADIENT_TURNOVER = 0.04  # of a species that forms a gradient, whose width is then 1% too small
 MOST_EVENTS = 1000  # of one molecule in a step; longer steps would save no time, and could not be interrupted
 FEWEST_STEPS = 1000  # in a run whose duration is given
 MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
@@ -67,7 +67,9 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     # Rebinding and the constants within reach depend on dt, so they are tried step by step.
     dt = first = _round_down_to_1_2_5(longest)
     for _ in range(MOST_REFINEMENTS):
-        if (obstacle := next(_reasons_to_shorten(kinetics_at(dt)), None)) is None:
+        if (obstacle := next(_reasons_to_shorten(kinetics := kinetics_at(dt)), None)) is None:
+            break
+        if _is_beyond_any_step(kinetics):
             break
         dt, limit = _round_down_to_1_2_5(0.9 * dt), obstacle
     if obstacle is not None and any(problems_of(kinetics_at(dt))):
@@ -217,8 +219,8 @@ def _implicit_bounds(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Bound]
     for name in scenario.species if scenario.simulation.steps else []:
         if making := sum(each.rate for each in kinetics.competing.get((name,), []) if not each.depletes):
             yield MAX_TURNOVER / making, f"what {name} makes, at most {MAX_TURNOVER} per step"
-    for name, rate in gradients(kinetics, medium).items():
-        yield MAX_GRADIENT_TURNOVER / rate, f"the lifetime of {name}, which forms a gradient"
+    for name, rate in clouds(kinetics, medium).items():
+        yield MOST_DECAY / rate, f"the lifetime of {name}, which stays near its source"
     for excess in excesses(kinetics, medium):
         if math.isfinite(longest := excess.longest_step(MAX_COURSE_ERROR)):
             yield longest, f"the lifetimes of {' and '.join(excess.pair)}, whose reaction diffusion limits"
@@ -275,6 +277,19 @@ def _rough_constant(scenario: Scenario, direction: Direction) -> float:
     distance = direction.table.distance or 0
     diffusion = sum(scenario.species[name].diffusion for name in direction.equation.reactants)
     return min(direction.rate * crowding.sphere_volume(distance), 4 * math.pi * diffusion * distance)
+
+
+def _is_beyond_any_step(kinetics: Kinetics) -> bool:
+    """Return whether a pair of given size cannot reach its rate constant even as Δt → 0."""
+    with suppress(ReportedError):
+        return any(
+            kinetics.is_out_of_reach(channel, continuum=True)
+            for pair, channels in kinetics.competing.items()
+            if len(pair) == 2 and kinetics.has_given_size(pair)
+            for channel in channels
+            if channel.has_constant and channel.rate and kinetics.is_out_of_reach(channel)
+        )
+    return False
 
 
 def _reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:

@@ -1,9 +1,14 @@
 """`compare SCENARIO`: can the crowders be dropped from this model?"""
 
+import math
 from collections import Counter
 from dataclasses import asdict, replace
 from typing import Any
 
+from crowdfree.kinetics.exclusion import ChosenExclusion
+from crowdfree.kinetics.timestep import ChosenStep
+from crowdfree.scenario.amounts import is_implicit, step_count
+from crowdfree.scenario.schema import Scenario
 from crowdfree.studies.design.algorithms import CALIBRATED, compared_algorithms
 from crowdfree.studies.design.study import Case, Loader, Study, Task, study_seed
 from crowdfree.studies.execution.folder import Folder
@@ -26,23 +31,30 @@ _REMEDIES = {
 def design(load: Loader, algorithms: str | None, replicates: int, seed: int | None) -> Study:
     """Return a study of the user's scenario under each algorithm, all with the reference's time step.
 
-    The calibrated one has the exclusion that it would have in a run of its own, so that is what is judged.
+    The calibrated algorithm is judged as it would run alone. If that is with implicit exclusion, it keeps its
+    own step, provided that its run then ends at the same time and stores as much.
     """
     labels = compared_algorithms(algorithms)
-    first = load(f"simulation.algorithm={next(iter(labels.values()))}")
+    first = load(f"simulation.algorithm={next(iter(labels.values()))}", "simulation.exclusion=explicit")
     same_step = f"simulation.dt={float(first.simulation.dt)!r}"  # "auto" is not the same for all
     cases = []
     for label, name in labels.items():
         settings = [f"simulation.algorithm={name}", same_step]
-        alone = load(settings[0]) if name == CALIBRATED else first
-        if name == CALIBRATED:
-            settings.append(f"simulation.exclusion={alone.simulation.exclusion}")
-        case = Case.of(load(*settings), {"algorithm": label})
-        is_chosen = name == CALIBRATED and Case.of(alone, {}).exclusion_is_chosen
-        cases.append(
-            replace(case, step_is_chosen=Case.of(first, {}).step_is_chosen, exclusion_is_chosen=is_chosen)
-        )
+        scenario = alone = load(settings[0]) if name == CALIBRATED else load(*settings)
+        if name == CALIBRATED and not _keeps_own_step(alone, first):
+            scenario = load(*settings, f"simulation.exclusion={alone.simulation.exclusion}")
+        chosen = {
+            "step_is_chosen": isinstance(first.simulation.dt, ChosenStep),
+            "exclusion_is_chosen": isinstance(alone.simulation.exclusion, ChosenExclusion),
+        }
+        cases.append(replace(Case.of(scenario, {"algorithm": label}), **chosen))
     return Study("compare", study_seed(seed, first), cases, replicates)
+
+
+def _keeps_own_step(calibrated: Scenario, reference: Scenario) -> bool:
+    ends = (step_count(each.simulation) * each.simulation.dt for each in (calibrated, reference))
+    has_intervals = calibrated.output.counts_every or calibrated.output.trajectory_every
+    return is_implicit(calibrated) and math.isclose(*ends) and not has_intervals
 
 
 def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings:

@@ -149,11 +149,12 @@ def test_a_slowed_pair_rebinds_by_the_exact_formula_with_its_measured_diffusion(
     )
 
 
-def test_a_region_without_crowders_keeps_the_free_value():
+def test_it_holds_in_most_of_the_cell_and_a_crowded_region_is_slower_still():
     scenario = measured(0.05, {})
     scenario["crowders"] = [CROWDED["crowders"][0] | {"region": {"min": [0, 0, 0], "max": [300, 1000, 1000]}}]
     found = sorted(medium(scenario, index)["species"][0]["crowded_diffusion"] for index in (0, 1))
-    assert found == pytest.approx([0.05, 1], rel=1e-3)
+    assert found[1] == pytest.approx(0.05)
+    assert 0.35 < found[0] / 0.05 < 0.55  # hard spheres at φ = 0.3 have 0.49
 
 
 @pytest.mark.parametrize(("radius", "slowing"), [(2.81, 0.085), (5.69, 0.028)])

@@ -100,13 +100,34 @@ def test_a_short_lived_reactant_at_the_diffusion_limit_limits_the_step():
     assert simulation(scenario).dt == 1000
 
 
-@pytest.mark.parametrize(("decay", "dt"), [(1e-3, 20), (1.0, 1000)], ids=["30 nm wide", "1 nm wide"])
-def test_a_gradient_is_resolved_unless_it_is_of_molecular_size(decay, dt):
-    source = {"diffusion": 0, "positions": [[500, 500, 500]]}
-    scenario = proteins({"G": source, "A": 0}, {"G -> G + A": 0.01, "A -> 0": decay})
+SITE, SENSOR = ({"diffusion": 0, "positions": [[x, 500, 500]]} for x in (500, 530))
+SLAB = {"count": 10, "region": {"min": [500, 0, 0], "max": [500, 1000, 1000]}}
+RELEASE = {"G -> G + A": 0.01, "A -> 0": 0.01}  # A gets 10 nm far, which is 1% of the box
+CLOUDS = {
+    "a visible gradient": ({"G": SITE, "A": 0}, RELEASE | {"A -> 0": 1e-3}, 10),
+    "a narrow cloud that does nothing": ({"G": SITE, "A": 0}, RELEASE, 1000),
+    "a sensor in it": ({"G": SITE, "S": SENSOR, "A": 0}, RELEASE | {"A + S -> S": 0.01}, 1),
+    "a partner that is everywhere": ({"G": SITE, "S": 10, "A": 0}, RELEASE | {"A + S -> S": 0.01}, 1000),
+    "it reacts with itself": ({"G": 1, "A": 0}, RELEASE | {"A + A -> 0": 0.01}, 1),
+    "it is fixed where it gets to": ({"A": SLAB, "F": {"diffusion": 0}}, {"A -> F": 0.01}, 1),
+    "it only blinks": ({"A": SLAB, "B": 0}, {"A -> B": 1e-3, "B -> A": 1e-3}, 1000),
+}
+
+
+@pytest.mark.parametrize("case", CLOUDS)
+def test_a_step_resolves_a_short_lifetime_where_the_place_of_the_molecule_matters(case):
+    counts, constants, dt = CLOUDS[case]
+    scenario = proteins(counts, constants)
     assert simulation(scenario).dt == dt
     too_long = warned(scenario | {"simulation": scenario["simulation"] | {"dt": 1e3}})
-    assert ("its gradient is too narrow" in too_long) == (dt < 1000)
+    assert ("the cloud about its source" in too_long) == (dt < 1000)
+
+
+def test_switching_between_states_that_react_alike_is_no_short_life():
+    constants = {"A + B -> 0": OBSERVED, "A2 + B -> 0": OBSERVED, "A -> A2": 0.1, "A2 -> A": 0.1}
+    scenario = proteins({"A": 10, "A2": 10, "B": 20}, constants)
+    assert (simulation(scenario).exclusion, simulation(scenario).dt) == ("implicit", 1000)
+    assert not warned(scenario)
 
 
 def test_a_fast_cycle_keeps_a_step_short_enough_to_be_interrupted():

@@ -22,6 +22,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         _box_shape,
         _species_names,
         _species_bodies,
+        _measured_without_calibration,
         _crowder_bodies,
         positions.problems,
         _particle_count,
@@ -64,18 +65,23 @@ def _species_names(scenario: Scenario) -> Iterator[Problem]:
 def _species_bodies(scenario: Scenario) -> Iterator[Problem]:
     for name, species in scenario.species.items():
         yield from attempt(_body, scenario, species, f"species.{name}")
-        yield from attempt(_crowded_diffusion, scenario, species, f"species.{name}.crowded_diffusion")
+        yield from attempt(_crowded_diffusion, species, f"species.{name}.crowded_diffusion")
 
 
-def _crowded_diffusion(scenario: Scenario, species: Species, key: str) -> Iterator[Problem]:
-    if species.crowded_diffusion is None:
-        return
-    if (algorithm := scenario.simulation.algorithm) != "calibrated":
-        fault = f"{algorithm} has hard spheres only, and cannot slow a molecule to a measured value."
-        yield Problem(key, fault, 'Use algorithm = "calibrated", or remove this key.')
-    elif species.crowded_diffusion > species.diffusion:
+def _crowded_diffusion(species: Species, key: str) -> Iterator[Problem]:
+    if species.crowded_diffusion and species.crowded_diffusion > species.diffusion:
         remedy = "Give the value in dilute solution as diffusion, and that in the cell here."
         yield Problem(key, "It is above the diffusion coefficient without crowders.", remedy)
+
+
+def _measured_without_calibration(scenario: Scenario) -> Iterator[Problem]:
+    measured = [name for name, species in scenario.species.items() if vars(species).get("crowded_diffusion")]
+    if measured and (algorithm := scenario.simulation.algorithm) != "calibrated":
+        fault = f"{algorithm} has hard spheres only, and cannot slow a molecule to a measured value."
+        remedy = (
+            'Use algorithm = "calibrated". To run or compare the others, remove this key from every species.'
+        )
+        yield Problem(f"species.{measured[0]}.crowded_diffusion", fault, remedy)
 
 
 def _crowder_bodies(scenario: Scenario) -> Iterator[Problem]:
