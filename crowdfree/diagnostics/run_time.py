@@ -64,6 +64,10 @@ def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
     counts, kinetics = model.kinds.start_count.astype(float), Kinetics(scenario, model.dt)
     with np.errstate(all="ignore"):
         constants = crowded_constants(kinetics)
+        if any(
+            crowders.region for crowders in scenario.crowders
+        ):  # events are proposed at their highest rate
+            constants = np.maximum(constants, count_constants(kinetics))
     if not (len(constants) and np.isfinite(constants).all()):
         return counts, 0.0
     course, network = (
