@@ -53,6 +53,7 @@ CORRECTION_CHECKS = [
     walls.reactions_at_walls,
     walls.trapped_complexes,
     walls.close_sites,
+    walls.release_among_sites,
     born_together.newborn_pairs,
 ]
 

@@ -7,11 +7,11 @@ import numpy as np
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.corrected import CorrectedKinetics
-from crowdfree.kinetics.sites import find_sites
+from crowdfree.kinetics.sites import find_sites, overlapping_sites
 from crowdfree.kinetics.walls import LEAST_OPEN_SHARE
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import domain_of, step_count
-from crowdfree.scenario.reactions import Direction
+from crowdfree.scenario.reactions import Direction, side
 
 TRAPPING = 0.025  # the layer σ²/8R deep in which no chord of length σ fits, times the pairs that it holds
 
@@ -109,6 +109,33 @@ def close_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
                 "simulation.dt",
                 fault,
                 f"Lower dt to {kinetics.dt * (TOLERANCE / lost) ** 1.5 / 2:.2g} or less.",
+            )
+
+
+def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn if a site releases its ligand beyond its reaction distance, and into the reach of its neighbours.
+
+    The probability of a split allows for rebinding to its own site only. The equilibrium is then off by
+    roughly the share that rebinds, times the number of other sites that are as near. The criterion is 2 ×
+    TOLERANCE.
+    """
+    for split in kinetics.directions:
+        stated, products = kinetics.born_together.stated(split), split.equation.products
+        bindings = kinetics.reverse_reactions(split)
+        if not (len(split.equation.reactants) == 1 and split.rate and bindings and stated.has_constant):
+            continue
+        sites = find_sites(kinetics.scenario, kinetics.directions, split.equation.reactants[0])
+        if sites is None or not stated.table.unbinding_distance or not kinetics.is_diffusing_pair(products):
+            continue
+        gap = kinetics.gap(split)
+        error = (1 - kinetics.parting(split)) * overlapping_sites(kinetics.scenario, sites, gap)
+        if gap > 1.01 * max(kinetics.pair(side(products)).distances) and error > 2 * TOLERANCE:
+            fault = (
+                f"The sites of {split.equation} lie so close together that it releases a molecule near the "
+                f"others. Its equilibrium can be off by roughly {min(error, 0.5):.0%}."
+            )
+            yield Problem(
+                f"{stated.path}.unbinding_distance", fault, "Remove this key, or space the sites out."
             )
 
 

@@ -1,8 +1,9 @@
 """The short-lived species whose place matters, so that a step must be short beside their lifetime.
 
 A molecule moves once in a step, and not between the events within it. One that lives for less than a step is
-therefore seen, and leaves its products, where it was born or else a whole step away. Its true *cloud* about its
-source has the width √(D/γ), with γ its rate of decay. A kinase that only wakes up has no cloud that matters.
+therefore seen, and leaves its products, where it was born or else a whole step away. Its true *cloud* about
+its source has the width √(D/γ), with γ its rate of decay. A kinase that only wakes up has no cloud that
+matters.
 """
 
 import math
@@ -24,7 +25,8 @@ def clouds(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
     It is *placed* if it starts in a part of the box, and *released* if a reaction leaves it beside another
     molecule. Either passes on to the products of molecules that do not cross the box before they react.
 
-    - A placed cloud matters if it is visible, if it leaves an immobile product, or if it reacts with a partner
+    - A placed cloud matters if it is visible, if it leaves an immobile product, or if it reacts with a
+    partner
       that is placed too.
     - A released cloud matters if it reacts with another, or with itself.
     """

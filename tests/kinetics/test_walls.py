@@ -182,3 +182,14 @@ def test_complexes_that_a_curved_wall_traps_are_warned_of(diffusion, is_warned):
     scenario = tables(species, [dimers], dt=1e-3, steps=10**6, boundary="reflecting")
     scenario["box"]["shape"] = "sphere"
     assert ("is stuck there" in warned(scenario)) == is_warned
+
+
+@pytest.mark.parametrize(("spacing", "is_warned"), [(0.12, True), (0.3, False)])
+def test_release_among_close_sites_is_warned_of(spacing, is_warned):
+    """Runs of such sites have about a tenth fewer complexes than their constants give."""
+    along = np.arange(spacing / 2, 1.2, spacing)
+    sites = {"diffusion": 0, "positions": [[0.0, y, z] for y in along.tolist() for z in along.tolist()]}
+    binding = {"equation": "E + S <-> C", "rate_constant": 0.22, "reverse_rate_constant": 8, "distance": 0.08}
+    species = {"E": sites, "S": {"diffusion": 1.8, "count": 20}, "C": {"diffusion": 0}}
+    scenario = tables(species, [binding | {"unbinding_distance": 0.12}], size=1.2, boundary="reflecting")
+    assert ("releases a molecule near the others" in warned(scenario)) == is_warned
