@@ -132,7 +132,7 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
         if gap > 1.01 * max(kinetics.pair(side(products)).distances) and error > 2 * TOLERANCE:
             fault = (
                 f"The sites of {split.equation} lie so close together that it releases a molecule near the "
-                f"others. Its equilibrium can be off by roughly {min(error, 0.5):.0%}."
+                f"others. Its equilibrium can be off by up to {min(error, 0.5):.0%}."
             )
             yield Problem(
                 f"{stated.path}.unbinding_distance", fault, "Remove this key, or space the sites out."

@@ -62,7 +62,7 @@ def decay_rate(kinetics: Kinetics, name: str) -> float:
 
 
 def pair_decay_rate(kinetics: Kinetics, pair: Side) -> float:
-    """Return the rate γ at which first-order reactions end a pair, other than by making one that reacts alike."""
+    """Return the rate γ at which first-order reactions end a pair, and make none that reacts alike."""
 
     def constant(names: Side) -> float:
         channels = kinetics.competing.get(side(names), [])
