@@ -2,7 +2,15 @@
 
 calibrate            the way in: calibrates a scenario, and gives its model and the record that is stored
 media                divides the box into uniform fluids
-fluid                the properties of one fluid, from theory where that is good enough and else from probes
+fluid                the properties of one fluid: from theory where that is good enough, and else measured
+questions            describes each measurement as a probe, in reduced units
+answers              takes its result from a stored calibration, the table, surveys or the probe itself
+table                the surveys of E. coli cytoplasm that ship with the package, in e-coli.json
+tabulate             the command that measures that table
+surveys              chooses the few tracers and rows that are measured for a scenario with many
+interpolation        answers the question of a probe from the results of surveys
+corrections          the smooth corrections to theory which that interpolates
+regression           the Gaussian-process regression that gives their values and errors
 probe_cache          finds the result of a probe in a stored calibration or on disk, or has it measured
 probes               short runs with explicit crowders in a small periodic box
 effects              what crowders do to each species' diffusion and activity, and to each rate constant
@@ -15,6 +23,7 @@ These words are used throughout:
 - A *zone* is a block of the box in which the crowders' density is uniform, and a *face* is a plane between
   zones. A *medium* is the fluid that fills all zones which have the same populations of crowders.
 - A *probe* is a short explicit simulation of a medium, with inert *tracers* in place of reactants.
+  A *plain* probe answers one question, and a *survey* measures many tracers in one sample.
 - A *direction* is one irreversible reaction of the scenario, and a *channel* is its entry in a model.
   A *trial* is one chance for it to happen, and a *daughter* is a particle that it creates.
   A *split* is a reaction of one reactant that gives two products.

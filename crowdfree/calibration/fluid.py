@@ -1,7 +1,6 @@
-"""The properties of one fluid: from theory where that is good enough, and else from probes.
+"""The properties of one fluid: from theory where that is good enough, and else from measurements.
 
-Arguments and results are in the scenario's units. Probes work in reduced ones, so that scenarios can share
-them: lengths over the fluid's largest radius, and diffusion coefficients over that of the fastest tracer.
+Arguments and results are in the scenario's units. `questions` says in which reduced ones probes work.
 """
 
 import math
@@ -12,14 +11,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from crowdfree.calibration.answers import Answers
+from crowdfree.calibration.corrections import usual_surroundings
 from crowdfree.calibration.probe_cache import JsonObject, ProbeCache
+from crowdfree.calibration.questions import approach_of, motion_question, room_question, rounded
+from crowdfree.calibration.surveys import plan_motion, plan_room
 from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE, NoMediumError
 from crowdfree.physics.approach import Surroundings
 from crowdfree.physics.mixture import Mixture, SphereRow, Tracer
 
 INDEPENDENT_GAP = 6  # in largest radii: spheres with a wider gap between them find room independently
-# `Surroundings.depth` in crowder radii, where it is not measured. Probes of mobile crowders give 0.5 to 1.
-USUAL_DEPTH = 0.8
+FEW_TRACERS, FEW_ANCHORS = 3, 2  # up to so many get probes of their own, and more share surveys
 
 
 @dataclass(frozen=True)
@@ -35,19 +37,27 @@ class Motion:
 class Fluid:
     """A mixture of hard spheres, whose properties are measured where theory is not good enough.
 
-    A probe is used where theory's relative error would exceed `target_error`, and aims at that error. Without
-    a `probe_cache`, or if that has no result, theory answers. `walls` is the area of wall per volume, and the
-    attribute `mixture` is the fluid away from the walls.
+    A measurement is used where theory's relative error would exceed `target_error`, and aims at that error.
+    Without a `probe_cache`, or if that has no result, theory answers. `walls` is the area of wall per volume,
+    and the attribute `mixture` is the fluid away from the walls.
+
+    `tracers` holds all that will be asked about. If they are many, only a few of them are measured.
     """
 
     def __init__(
-        self, mixture: Mixture, probe_cache: ProbeCache | None, target_error: float, walls: float = 0.0
+        self,
+        mixture: Mixture,
+        probe_cache: ProbeCache | None,
+        target_error: float,
+        walls: float = 0.0,
+        tracers: Iterable[Tracer] = (),
     ) -> None:
         self.mixture = mixture.away_from(walls)
         self._probe_cache, self._target_error = probe_cache, target_error
-        self._nominal, self._walls = mixture, walls
+        self._nominal, self._walls, self._tracers = mixture, walls, set(tracers)
         self._length_unit = mixture.radius.max(initial=0)  # of probes
         self._measured_with_encounters: dict[Tracer, JsonObject] = {}
+        self._motions = probe_cache and Answers(probe_cache, self._plan_motion, "diffusion and encounters")
 
     def log_insertion(self, radius: float) -> float:
         """Return ln P of one sphere, from theory.
@@ -64,21 +74,22 @@ class Fluid:
         mixture, (_, diffusion) = self.mixture, tracer
         if not diffusion or not mixture.fraction:
             return Motion()
-        slowing, dilute = mixture.slowing(*tracer), mixture.dilute_friction(*tracer).sum()
-        # The size of the terms beyond first order in φ, which Enskog's theory only estimates.
-        theory_error = 1 / slowing - 1 - dilute + dilute**2 / 2
+        slowing, theory_error = mixture.slowing(*tracer), self._enskog_error(tracer)
         result = self._measured_with_encounters.get(tracer)
         if result is None and theory_error > self._target_error:
             result = self._probe_motion([tracer], None, f"diffusion of {name}")
         if result is None:
             return Motion(slowing, theory_error * slowing, mixture.crossover_time(*tracer))
         if result["trapped"] > MOST_TRAPPED:
-            raise NoMediumError(f"{result['trapped']:.0%} of {name} stays trapped among the fixed spheres.")
+            raise NoMediumError(
+                f"{result['trapped']:.0%} of {name} stays trapped among the fixed spheres. {_freer(name)}"
+            )
         crossover = result["crossover"] * self._length_unit**2 / diffusion
         if not result["exponent"] >= NEARLY_DIFFUSIVE:
             raise NoMediumError(
                 f"{name} reaches no diffusive regime: its MSD still grows as t^{result['exponent']:.2f} "
-                f"at time {crossover:.3g}, as far as a probe goes at this simulation.calibration_error."
+                f"at time {crossover:.3g}, as far as a probe goes at this simulation.calibration_error. "
+                f"{_freer(name)}"
             )
         return Motion(
             result["slowing"], result["slowing_error"] / result["slowing"], crossover, result["trapped"]
@@ -89,13 +100,9 @@ class Fluid:
 
         It is meant for `surroundings`. `name` is that of the pair, for messages.
         """
-        (first_radius, _), (second_radius, _) = pair
-        crowder_radius, tracers = self.mixture.mean_radius, sorted(set(pair))
-        on_crowder_scale = float(np.clip(distance, 0.4 * crowder_radius, 2 * crowder_radius))
-        approach = max(first_radius + second_radius, on_crowder_scale)
-        reduced_approach = float(f"{approach / self._length_unit:.2g}")  # similar distances share a probe
-        result = self._probe_motion(tracers, reduced_approach, f"encounters of {name}")
-        if result and len(tracers) == 1:  # it measured the diffusion too
+        tracers, approach = sorted(set(pair)), approach_of(self.mixture, pair, distance)
+        result = self._probe_motion(tracers, approach, f"encounters of {name}")
+        if result and "slowing" in result and len(tracers) == 1:  # it measured the diffusion too
             self._measured_with_encounters.setdefault(tracers[0], result)
         return result
 
@@ -107,10 +114,7 @@ class Fluid:
         `slowings` holds D_long/D of the two. The depth is fitted to the result of `encounters`, if there is
         one, and is otherwise a typical value.
         """
-        (first_radius, _), (second_radius, _) = pair
-        far = float(np.average(list(slowings), weights=[diffusion for _, diffusion in pair]))
-        near = self.mixture.contact_value(first_radius, second_radius)
-        guess = Surroundings(first_radius + second_radius, near, far, USUAL_DEPTH * self.mixture.mean_radius)
+        guess = usual_surroundings(self.mixture, pair, list(slowings))
         if not encounters:
             return guess
         inner, outer = (encounters[key] * self._length_unit for key in ("inner", "outer"))
@@ -130,11 +134,19 @@ class Fluid:
         for part in sorted(part for part, (_, error) in room.items() if error > self._target_error):
             _, anchor_radius = part[0]
             to_measure[anchor_radius].append(part)
+
+        def plan() -> list[JsonObject]:
+            all_parts = [part for parts in to_measure.values() for part in parts]
+            return (
+                plan_room(self.mixture, all_parts, self._target_error)
+                if len(to_measure) > FEW_ANCHORS
+                else []
+            )
+
+        subject = "room for products"
+        answers = self._probe_cache and Answers(self._probe_cache, plan, subject)
         for anchor_radius, parts in to_measure.items():
-            # Room is a property of equilibrium, so in the probe all spheres move, and equally fast.
-            mobile = Mixture.of((radius, 1.0, density) for radius, _, density in self.mixture.components)
-            question = {"anchor": anchor_radius, "rows": [part[1:] for part in parts]}
-            if result := self._probe(mobile, 1.0, question, "room for products"):
+            if result := _ask(answers, room_question(self.mixture, parts, self._target_error), subject):
                 log_anchor = self.log_insertion(anchor_radius * self._length_unit)
                 for part, log_others, error in zip(parts, result["log"], result["error"], strict=True):
                     room[part] = log_anchor + log_others, error
@@ -161,32 +173,35 @@ class Fluid:
             theory_error = mixture.fraction * -log_others / 2
         return self.log_insertion(radius[0]) + log_others, theory_error
 
+    def _enskog_error(self, tracer: Tracer) -> float:
+        """Return the size of the terms beyond first order in φ, which Enskog's theory only estimates."""
+        dilute = self.mixture.dilute_friction(*tracer).sum()
+        return 1 / self.mixture.slowing(*tracer) - 1 - dilute + dilute**2 / 2
+
+    def _plan_motion(self) -> list[JsonObject]:
+        """Return the surveys that serve for all tracers and their pairs, or none if the tracers are few."""
+        if len(self._tracers) <= FEW_TRACERS or not any(diffusion for _, diffusion in self._tracers):
+            return []
+        return plan_motion(self.mixture, self._tracers, self._target_error)
+
     def _probe_motion(self, tracers: list[Tracer], approach: float | None, subject: str) -> JsonObject | None:
-        """Probe the diffusion of one tracer, or encounters at the reduced distance `approach`."""
-        diffusion_unit = max(diffusion for _, diffusion in tracers)
-        reduced = {
-            (_rounded(radius / self._length_unit), _rounded(diffusion / diffusion_unit))
-            for radius, diffusion in tracers
-        }
-        question = {"tracers": sorted(reduced), "approach": approach}
-        return self._probe(self.mixture, diffusion_unit, question, subject)
-
-    def _probe(
-        self, mixture: Mixture, diffusion_unit: float, question: JsonObject, subject: str
-    ) -> JsonObject | None:
-        """Return the result of the probe that puts `question` to `mixture`, if there is one."""
-        columns = mixture.radius / self._length_unit, mixture.diffusion / diffusion_unit, mixture.fractions
-        fluid = [list(map(_rounded, component)) for component in zip(*columns, strict=True)]
-        probe = {"fluid": fluid, **question, "error": self._target_error}
-        result = self._probe_cache.get(probe, subject) if self._probe_cache else None
-        if result and "failure" in result:
-            raise NoMediumError(f"The {subject} cannot be measured. {result['failure']}")
-        return result
+        """Ask for the diffusion of one tracer, or for encounters at the reduced distance `approach`."""
+        return _ask(
+            self._motions, motion_question(self.mixture, tracers, approach, self._target_error), subject
+        )
 
 
-def _rounded(value: float) -> float:
-    """Round to five digits, so that the rounding errors of a change of units make no new probe."""
-    return float(f"{value:.5g}")
+def _ask(answers: Answers | None, question: JsonObject, subject: str) -> JsonObject | None:
+    """Return the result for `question`, if there is one. Raises `NoMediumError` if its probe has failed."""
+    result = answers.get(question, subject) if answers else None
+    if result and "failure" in result:
+        raise NoMediumError(f"The {subject} cannot be measured. {result['failure']}")
+    return result
+
+
+def _freer(name: str) -> str:
+    """Return the keys that would free a species from its cages."""
+    return f"Lower species.{name}.radius or the crowders' volume_fraction, or raise the crowders' diffusion."
 
 
 def _independent_parts(row: SphereRow, unit: float) -> list[SphereRow]:
@@ -209,8 +224,8 @@ def _independent_parts(row: SphereRow, unit: float) -> list[SphereRow]:
         parts[-1].append((next_x, next_r))
 
     def seen_from(part: list[tuple[float, float]], anchor: tuple[float, float], sign: int) -> SphereRow:
-        others = sorted((_rounded(sign * (x - anchor[0])), _rounded(r)) for x, r in part if (x, r) != anchor)
-        return (0.0, _rounded(anchor[1])), *others
+        others = sorted((rounded(sign * (x - anchor[0])), rounded(r)) for x, r in part if (x, r) != anchor)
+        return (0.0, rounded(anchor[1])), *others
 
     # Of all ways to write a part, the greatest is unique and has the largest anchor.
     return [

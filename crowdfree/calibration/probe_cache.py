@@ -35,22 +35,37 @@ class ProbeCache:
     is_complete: bool = True  # whether every result that was asked for could be given
 
     def get(self, probe: JsonObject, subject: str) -> JsonObject | None:
-        """Return the result of `probe`, or None if it is not known and there are no threads to measure it.
+        """Return and record the result of `probe`, or None if it is unknown and there are no threads for it.
 
         `subject` says what is measured, for the display of progress.
         """
-        probe = json.loads(json.dumps(probe))  # tuples become lists, as they are in a stored description
+        result = self.recall(probe) or self.find(probe, subject)
+        return result and self.record(probe, result)
+
+    def recall(self, probe: JsonObject) -> JsonObject | None:
+        """Return and record the result of `probe`, if this calibration or the earlier one has it."""
+        probe = _as_stored(probe)
+        result = next((entry["result"] for entry in self.used + self.stored if entry["probe"] == probe), None)
+        return result and self.record(probe, result)
+
+    def find(self, probe: JsonObject, subject: str) -> JsonObject | None:
+        """Return the result of `probe` from the disk or by measuring it, without recording it."""
+        probe = _as_stored(probe)
         digest = hashlib.sha256(json.dumps(probe, sort_keys=True).encode()).hexdigest()[:24]
-        if entry := next((entry for entry in self.used if entry["probe"] == probe), None):
-            return entry["result"]
         folder = _folder()
         path = folder / f"{digest}.json" if folder else None
-        stored_result = next((entry["result"] for entry in self.stored if entry["probe"] == probe), None)
-        result = stored_result or _read(path, probe)
+        result = _read(path, probe)
         if result is None and self.threads:
             result = _store(path, probe, self._measure(probe, int(digest, 16), subject))
         if result is None:
             self.is_complete = False
+        return result
+
+    def record(self, probe: JsonObject, result: JsonObject) -> JsonObject:
+        """Enter `result` in `used` as that of `probe`, in place of any other, and return it."""
+        probe = _as_stored(probe)
+        if entry := next((entry for entry in self.used if entry["probe"] == probe), None):
+            entry["result"] = result
         else:
             self.used.append({"probe": probe, "result": result})
         return result
@@ -62,6 +77,11 @@ class ProbeCache:
             self.observer.calibrating(subject, done)
 
         return run_probe(probe, seed, self.threads, self.observer.notify, progress)
+
+
+def _as_stored(probe: JsonObject) -> JsonObject:
+    """Return a description with lists for its tuples, as it comes back from a file."""
+    return json.loads(json.dumps(probe))
 
 
 def _folder() -> Path | None:

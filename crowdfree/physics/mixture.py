@@ -22,8 +22,7 @@ _LENGTH = np.linspace(0, 7, 141)[1:]  # of a move, in standard deviations per ax
 _LENGTH_WEIGHT = _LENGTH**2 * np.exp(-(_LENGTH**2) / 2)  # how likely each length is, not normalised
 _STRENGTH = np.append(0, np.geomspace(1e-4, 4, 400))
 _SURVIVAL = np.exp(-_STRENGTH[:, None] * _LENGTH)  # [strength, length]
-# By strength: the share of the moves that is accepted, and the share of the mean squared step that is kept.
-_ACCEPTED = _SURVIVAL @ _LENGTH_WEIGHT / _LENGTH_WEIGHT.sum()
+# By strength, the share of the mean squared step that is kept.
 _KEPT = _SURVIVAL @ (_LENGTH_WEIGHT * _LENGTH**2) / (_LENGTH_WEIGHT @ _LENGTH**2)
 _RISING = slice(int(np.argmax(_STRENGTH**2 * _KEPT)))  # the strengths at which a longer step gets further
 
@@ -72,6 +71,18 @@ class Mixture:
     def mean_radius(self) -> float:
         """The radius of equal spheres that would have the same volume and surface, or 0 if there are none."""
         return self._xi[3] / self._xi[2] / 2 if self.fraction else 0.0
+
+    @property
+    def mean_diffusion(self) -> float:
+        """The geometric mean by volume of the mobile spheres' D, or 0 if there are none."""
+        mobile = self.diffusion > 0
+        logs = np.log(self.diffusion[mobile])
+        return math.exp(np.average(logs, weights=self.fractions[mobile])) if mobile.any() else 0.0
+
+    @property
+    def can_trap(self) -> bool:
+        """Whether enough of the spheres are fixed that they might cage a tracer: 1% of their volume."""
+        return bool(self.fractions[self.diffusion == 0].sum() > self.fraction / 100)
 
     @cached_property
     def _xi(self) -> list[float]:
@@ -174,14 +185,6 @@ def _union_volume(offset: Floats, radius: Floats) -> float:
     """Return the volume that spheres on a line cover together, as a sum of thin discs."""
     x, width = np.linspace((offset - radius).min(), (offset + radius).max(), 2001, retstep=True)
     return float(np.pi * (radius**2 - (x[:, None] - offset) ** 2).max(axis=1).clip(0).sum() * width)
-
-
-def kept_share(accepted: float) -> float:
-    """Return the share of the mean squared step that survives rejection, if `accepted` of the moves do.
-
-    A move of length δx is taken to succeed with probability exp(−collisions × δx).
-    """
-    return float(np.interp(-accepted, -_ACCEPTED, _KEPT))
 
 
 def rejection_strength_for(share: float) -> float:

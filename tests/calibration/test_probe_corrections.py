@@ -4,7 +4,6 @@ Lengths are in crowder radii.
 """
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,8 +11,10 @@ import pytest
 from crowdfree.calibration.fluid import Fluid
 from crowdfree.calibration.probes import motion, room
 from crowdfree.calibration.probes.arrivals import Arrivals
+from crowdfree.calibration.probes.copies import COPIES, ProbeContext
+from crowdfree.calibration.probes.cube import Stretch
 from crowdfree.calibration.probes.paths import Paths
-from crowdfree.calibration.probes.sample import COPIES, ProbeContext, SampleSize, copies_of, design_sample
+from crowdfree.calibration.probes.sample import SampleSize, design_sample
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture
 
@@ -36,14 +37,12 @@ def slowing_of_paths(msd, crowder_diffusion):
     t = np.arange(1.0, 257)
     covariance = (msd(t[:, None]) + msd(t) - msd(np.abs(t[:, None] - t))) / 2
     frames = np.repeat(np.linalg.cholesky(covariance)[..., None], 3, axis=2) * math.sqrt(len(t))
-    copies = SimpleNamespace(
-        indices_of=lambda kind: np.arange(len(t)),
-        model=SimpleNamespace(dt=1.0),
-        short_time_diffusion=lambda: np.array([0.5]),
-    )
-    paths = Paths(copies, design_sample(spheres(0.2, crowder_diffusion), [(0, 1.0)], SMALL), 1)
-    assert paths.interval == 1
-    paths.frames = [list(frames)] * COPIES
+    sample = design_sample(spheres(0.2, 0.0), [(0, 0.5)], SampleSize(200, 200, tracers=len(t)))
+    paths = Paths(sample, 0, 1.0, can_trap=not crowder_diffusion)
+    # The sums of velocities are such that steps lose nothing, and that the pushes are too noisy to count.
+    place = frames.transpose(0, 2, 1)[:, None] / sample.side
+    for copy in range(COPIES):
+        paths.add(copy, Stretch(0, place * np.array([1, 1001, -999])[:, None, None]))
     return paths.result(1.0)["slowing"]
 
 
@@ -59,12 +58,18 @@ def test_the_slower_approach_among_fixed_crowders_is_followed_further():
     assert slowing_of_paths(lambda t: (t + np.sqrt(t) / 2) / 2, 0.0) == pytest.approx(0.5, rel=0.05)
 
 
-def test_every_kind_in_a_probe_has_its_true_short_time_mobility():
-    """Rejections cost the spheres a third of it. The law by which they are made up for is approximate."""
-    sample = design_sample(spheres(0.3), [(0, 0.5), (1, 1.0)], SMALL)
-    with copies_of(sample, CONTEXT) as copies:
-        copies.run_each(lambda copy, engine: engine.advance(300))
-        assert copies.short_time_diffusion() == pytest.approx([0.5, 1], rel=0.05)
+def test_what_long_steps_cost_is_given_back(monkeypatch):
+    """Steps twice as long as usual slow the spheres by 11%. Cichocki and Hinsen found 0.486."""
+    monkeypatch.setattr(motion, "LONGEST_STEP", 0.3)
+    monkeypatch.setattr(motion, "LONGEST_STEP_OF_CROWDERS", 0.3)
+    found = motion.measure_motion(spheres(0.3), [(1, 1.0)], None, 0.02, CONTEXT)
+    assert_agrees(found["slowing"], found["slowing_error"], 0.486, power=0.09)
+
+
+def test_the_pushes_on_a_tracer_give_a_small_slowing_precisely():
+    """Its own MSD would leave an error as large as the slowing, which is ½ φ (1 + r/R)³ D/(D + Dᵢ)."""
+    found = motion.measure_motion(spheres(0.005, 3.0), [(1, 1.0)], None, 0.002, CONTEXT)
+    assert_agrees(1 - found["slowing"], found["slowing_error"], 0.005, 0.0001, power=0.3)
 
 
 def test_motion_is_reported_for_the_fluid_that_was_asked_about_and_not_for_the_sample(monkeypatch):
@@ -81,7 +86,7 @@ def test_room_is_reported_for_the_fluid_that_was_asked_about_and_not_for_the_sam
     sample = design_sample(spheres(0.2), [(1, 1.0)], room.ROOM_SAMPLE)
     monkeypatch.setattr(room, "design_sample", lambda *_: sample)
     fluid = spheres(0.3)
-    found = room.measure_room(fluid, 1, [((0, 1.1),)], 0.02, CONTEXT)
+    [found] = room.measure_room(fluid, [(1, [((0, 1.1),)])], 0.02, 1, CONTEXT)
     expected = fluid.log_insertion(1.1) - fluid.log_insertion(1)
     assert_agrees(found["log"][0], 2 * found["error"][0], expected, power=0.1)
 
@@ -90,23 +95,14 @@ def watch_free_points(rounds):
     """Return the conductance between free points, which are seen for so many frames in each round."""
     rng, count = np.random.default_rng(1), 300
     sample = design_sample(spheres(0.1, 0.0), [(0, 1.0)], motion.ENCOUNTER_SAMPLE)
-    starts = rng.uniform(0, sample.side, (COPIES, count, 3))
-    copies = SimpleNamespace(
-        indices_of=lambda kind: np.arange(count),
-        model=SimpleNamespace(dt=0.03, box=SimpleNamespace(distance_squared=lambda a, b: nearest(a - b))),
-        engines=[SimpleNamespace(particles=lambda at=at: SimpleNamespace(position=at)) for at in starts],
-        short_time_diffusion=lambda: np.array([1.0]),
-    )
-
-    def nearest(apart):
-        return np.square(apart - sample.side * np.rint(apart / sample.side)).sum(axis=-1)
-
-    arrivals = Arrivals(copies, sample, 3)
-    for copy, at in enumerate(starts):
-        for frames, speed in rounds:
-            step = speed * math.sqrt(2 * 0.03 * arrivals.interval)
-            path = at + np.cumsum(rng.normal(0, step, (frames, count, 3)), axis=0)
-            arrivals.add(copy, path[:, arrivals.indices])
+    starts = rng.random((COPIES, count, 3))
+    arrivals = Arrivals(sample, (0, 0), 3, 0.03, count)
+    arrivals.start(list(starts), rng)
+    for copy, at in enumerate(starts.transpose(0, 2, 1)):
+        for steps, speed in rounds:
+            step = speed * math.sqrt(2 * 0.03) / sample.side
+            path = at + np.cumsum(rng.normal(0, step, (steps, 3, count)), axis=0)
+            arrivals.add(copy, Stretch(0, path[:, None]))
             at = path[-1]
     result = arrivals.result(1.0)
     return result["conductance"], result["conductance_error"]
@@ -134,3 +130,17 @@ def test_tracers_that_would_change_their_own_friction_are_thinned():
     fluid, tracer = spheres(0.3), (0.3, 1.0)
     sample = design_sample(fluid, [tracer], SampleSize(mobile=200, spheres=200, tracers=10_000))
     assert sample.mixture.slowing(*tracer) == pytest.approx(fluid.slowing(*tracer), rel=0.03)
+
+
+def test_tracers_take_the_place_of_the_crowders_that_are_most_like_them():
+    fluid = Mixture.of([(radius, 1.0, 0.15 / sphere_volume(radius)) for radius in (0.3, 1.0)])
+    sample = design_sample(fluid, [(0.3, 0.9)], SampleSize(1000, 1000, 1000, shares=(0.2,)))
+    by_radius = np.bincount(sample.radius == 1, sample.mixture.fractions)
+    assert by_radius == pytest.approx([0.15, 0.15], rel=0.06)
+
+
+def test_points_among_the_anchors_take_no_room_from_a_row():
+    """In a thin fluid, ln P is minus the density times the excluded volume."""
+    anchors = [(0, [((0, 1.0),)]), (1, [((0, 1.5),)])]
+    _, found = room.measure_room(spheres(0.01), anchors, 0.001, 0.01, CONTEXT)
+    assert_agrees(found["log"][0], found["error"][0], -0.01 * (2.5**3 - 2**3), 0.002, power=0.15)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from crowdfree.physics import crowding
-from crowdfree.physics.mixture import Mixture, compensated_step, kept_share
+from crowdfree.physics.mixture import Mixture, compensated_step
 
 
 def fluid(*populations):
@@ -39,7 +39,6 @@ def test_a_compensated_step_keeps_the_free_mean_square():
     )
     survival = np.exp(-1.5 * step * length)
     assert step**2 * np.mean(survival * length**2) / 3 == pytest.approx(0.1**2, rel=0.003)
-    assert kept_share(survival.mean()) == pytest.approx((0.1 / step) ** 2, rel=0.002)
 
 
 def two_sizes(small=0.02, large=0.002):

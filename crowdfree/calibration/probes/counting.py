@@ -1,18 +1,11 @@
-"""The two compiled inner loops of the probes. Lengths are in sides of the periodic cube."""
+"""The compiled loops that count arrivals and fits. Lengths are in sides of the periodic cube."""
 
 import numpy as np
-from numba import float32, int32
+from numba import float32, int32, uint64
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.engines.compiled.runtime.jit import Kernel, inline
-
-
-@inline
-def _distance_squared(position: Floats, i: int, x: float, y: float, z: float) -> float:
-    """Return the squared distance from (x, y, z) to the nearest image of particle i."""
-    dx, dy, dz = position[0, i] - x, position[1, i] - y, position[2, i] - z
-    return (dx - np.rint(dx)) ** 2 + (dy - np.rint(dy)) ** 2 + (dz - np.rint(dz)) ** 2
+from crowdfree.engines.compiled.runtime.jit import Kernel
 
 
 @Kernel
@@ -57,40 +50,48 @@ def count_fits(
     anchors: Ints,
     headings: Floats,
     rows: Floats,
-    neighbours: Ints,
+    near: Floats,
     fits: Ints,
 ) -> None:
     """Add to `fits` how often each row of spheres, laid from an anchor along a heading, has room.
 
-    `position` is by [axis, particle] and `radius` by particle. `anchors` holds the indices of the particles
+    `position` is by [particle, axis] and `radius` by particle. `anchors` holds the indices of the particles
     that rows are laid from, and a row may overlap its own anchor. `headings` holds unit vectors by
     [anchor, heading, axis]. `rows[row, sphere]` is an offset from the anchor and a radius, and short rows are
-    padded with negative radii. `neighbours` is working space, with one entry for each particle.
+    padded with negative radii. `near` is working space, with eight numbers for each particle.
     """
-    reach = 0.0
+    reach = widest = 0.0
     for row in range(rows.shape[0]):
         for sphere in range(rows.shape[1]):
             reach = max(reach, abs(rows[row, sphere, 0]) + rows[row, sphere, 1])
+            widest = max(widest, rows[row, sphere, 1])
+    # The particles near an anchor, and then those of them that are near the line of a heading.
+    xs, ys, zs, squares, radii = near[0], near[1], near[2], near[3], near[4]
+    alongs, asides, line_radii = near[5], near[6], near[7]
     for index in range(len(anchors)):
-        anchor, n_neighbours = anchors[index], 0
-        x, y, z = position[0, anchor], position[1, anchor], position[2, anchor]
+        anchor, count = anchors[index], uint64(0)
+        x, y, z = position[anchor, 0], position[anchor, 1], position[anchor, 2]
         for j in range(len(radius)):
-            is_obstacle = radius[j] > 0 and j != anchor
-            if is_obstacle and _distance_squared(position, j, x, y, z) < (reach + radius[j]) ** 2:
-                neighbours[n_neighbours] = j
-                n_neighbours += 1
+            dx, dy, dz = position[j, 0] - x, position[j, 1] - y, position[j, 2] - z
+            dx, dy, dz = dx - np.rint(dx), dy - np.rint(dy), dz - np.rint(dz)
+            squared = dx * dx + dy * dy + dz * dz
+            if squared < (reach + radius[j]) ** 2 and radius[j] > 0 and j != anchor:
+                xs[count], ys[count], zs[count], squares[count], radii[count] = dx, dy, dz, squared, radius[j]
+                count += uint64(1)
         for turn in range(headings.shape[1]):
-            heading = headings[index, turn]
+            x, y, z = headings[index, turn, 0], headings[index, turn, 1], headings[index, turn, 2]
+            on_line = uint64(0)
+            for n in range(count):
+                along = xs[n] * x + ys[n] * y + zs[n] * z
+                aside = squares[n] - along * along  # the square of the distance from the line
+                alongs[on_line], asides[on_line], line_radii[on_line] = along, aside, radii[n]
+                on_line += uint64(aside < (widest + radii[n]) ** 2)
             for row in range(rows.shape[0]):
-                has_room = True
+                overlaps = False
                 for sphere in range(rows.shape[1]):
                     offset, size = rows[row, sphere, 0], rows[row, sphere, 1]
-                    if size < 0 or not has_room:
-                        continue
-                    cx, cy, cz = x + offset * heading[0], y + offset * heading[1], z + offset * heading[2]
-                    for n in range(n_neighbours):
-                        other = neighbours[n]
-                        if _distance_squared(position, other, cx, cy, cz) < (size + radius[other]) ** 2:
-                            has_room = False
-                            break
-                fits[row] += has_room
+                    if size < 0 or overlaps:
+                        break
+                    for n in range(on_line):
+                        overlaps |= asides[n] + (alongs[n] - offset) ** 2 < (size + line_radii[n]) ** 2
+                fits[row] += not overlaps

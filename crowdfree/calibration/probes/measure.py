@@ -7,17 +7,20 @@ Descriptions and results are a stored format, and a description's hash seeds its
 
 A probe of motion (see `measure_motion`) adds "tracers", the radius and diffusion coefficient of one or two
 kinds, and "approach", a distance or null. A probe of room (see `measure_room`) adds "anchor" and "rows".
+
+A *survey* asks many questions of one sample, and has an "effort", which is its budget over that of a plain
+probe. A survey of motion (see `survey_motion`) has "tracers", "pairs" and "finest". A survey of room has
+"anchors", each a radius with its rows, and its result has that of each anchor under "rooms".
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from crowdfree.calibration.probes.motion import measure_motion
+from crowdfree.calibration.probes.copies import ProbeContext
+from crowdfree.calibration.probes.motion import measure_motion, survey_motion
 from crowdfree.calibration.probes.room import measure_room
-from crowdfree.calibration.probes.sample import ProbeContext
+from crowdfree.calibration.questions import fluid_of
 from crowdfree.calibration.validity import NoMediumError
-from crowdfree.physics.crowding import sphere_volume
-from crowdfree.physics.mixture import Mixture
 
 
 def run_probe(
@@ -31,15 +34,17 @@ def run_probe(
 
     The other arguments are the fields of a `ProbeContext`.
     """
-    fluid = Mixture.of(
-        (radius, diffusion, fraction / sphere_volume(radius))
-        for radius, diffusion, fraction in probe["fluid"]
-    )
+    fluid = fluid_of(probe)
     context = ProbeContext(seed, threads, notify, progress)
     try:
         if "rows" in probe:
-            return measure_room(fluid, probe["anchor"], probe["rows"], probe["error"], context)
+            return measure_room(fluid, [(probe["anchor"], probe["rows"])], probe["error"], 1, context)[0]
+        if "anchors" in probe:
+            return {"rooms": measure_room(fluid, probe["anchors"], probe["error"], probe["effort"], context)}
         tracers = [(radius, diffusion) for radius, diffusion in probe["tracers"]]
+        if "pairs" in probe:
+            settings = probe["finest"], probe["error"], probe["effort"]
+            return survey_motion(fluid, tracers, probe["pairs"], *settings, context)
         return measure_motion(fluid, tracers, probe["approach"], probe["error"], context)
     except NoMediumError as error:
         return {"failure": str(error)}
