@@ -87,8 +87,9 @@ class _EffectFinder:
         whole, reactants = medium.whole, medium.reactants
         if not medium.crowders.fraction:  # every ratio is 1, so nothing needs to be measured
             whole = reactants = Mixture.of([])
-        self._whole = Fluid(whole, probe_cache, self._target_error, medium.walls)
-        self._reactants_alone = Fluid(reactants, probe_cache, self._target_error, medium.walls)
+        tracers = [(species.radius, species.diffusion) for species in scenario.species.values()]
+        self._whole = Fluid(whole, probe_cache, self._target_error, medium.walls, tracers)
+        self._reactants_alone = Fluid(reactants, probe_cache, self._target_error, medium.walls, tracers)
 
         self._tracer = {
             name: (species.radius, species.diffusion) for name, species in scenario.species.items()
