@@ -2,7 +2,7 @@
 
 steps         the cost of a calibrated step over that of a crowder-free one
 calibrations  how long the examples take to calibrate
-networks      the same for one species and for fifty, in the preset and in two mixtures of a user's own
+networks      the same for one species and for fifty, in the preset and in mixtures of a user's own
 cell          configs/cytoplasm.toml with explicit crowders and without. The explicit run is cut short.
 """
 
@@ -40,6 +40,7 @@ FLUIDS = {
     "The preset, φ = 0.499": [{"preset": "e-coli"}],
     "The preset, φ = 0.35": [{"preset": "e-coli", "volume_fraction": 0.35}],
     "Its twelve sizes in equal volumes, φ = 0.36": _own(dict.fromkeys(E_COLI, 3)),
+    "The same with one D": [crowders | {"diffusion": 50} for crowders in _own(dict.fromkeys(E_COLI, 3))],
     "Two sizes, φ = 0.3": _own({8: 25, 2: 5}),
 }
 

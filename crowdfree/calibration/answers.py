@@ -5,14 +5,12 @@ scenario has many such questions, or from the probe itself. Whatever its source,
 of that question. So a resumed run finds it again, whichever release began it and whatever the table holds.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
-from crowdfree.calibration.interpolation import Interpolation
+from crowdfree.calibration.interpolation import Interpolation, error_of
 from crowdfree.calibration.probe_cache import JsonObject, ProbeCache
 from crowdfree.calibration.table import from_table
-from crowdfree.calibration.validity import NEARLY_DIFFUSIVE
 
 DEMANDING = 0.0075  # a target error below this is one that the table must meet, or else probes are run
 NEARLY = 1.5  # the factor by which it may then miss the target
@@ -35,12 +33,12 @@ class Answers:
             return result
         target, tabulated = question["error"], from_table(question)
         # Where the table is imprecise, as for large spheres in a dense fluid, a probe would do no better.
-        if tabulated and (target >= DEMANDING or _error(tabulated) <= NEARLY * target):
+        if tabulated and (target >= DEMANDING or error_of(tabulated) <= NEARLY * target):
             return self._cache.record(question, tabulated)
         result = self._surveyed.answer(question)
-        if not result or ("rows" not in question and _error(result) > LOOSEST):
+        if not result or ("rows" not in question and error_of(result) > LOOSEST):
             result = self._cache.get(question, subject)
-        result = min(result, tabulated, key=_error)
+        result = min(result, tabulated, key=error_of)
         return result and self._cache.record(question, result)
 
     @cached_property
@@ -49,12 +47,3 @@ class Answers:
         return Interpolation(
             [{"probe": probe, "result": result} for probe, result in results if result], "survey"
         )
-
-
-def _error(result: JsonObject | None) -> float:
-    """Return a result's relative error as its target counts it, which is infinite if there is no value."""
-    if not result or "failure" in result or not result.get("exponent", 1) >= NEARLY_DIFFUSIVE:
-        return math.inf
-    if "conductance" in result:
-        return result["conductance_error"] / result["conductance"] / 1.5
-    return max(result["error"]) if "log" in result else result["slowing_error"] / abs(result["slowing"])

@@ -5,8 +5,9 @@ same form. Theory is evaluated in the fluid of the question, and only the correc
 are compared in the fluid's mean radius R̄, and diffusion coefficients in its mean D̄.
 
 An answer's error holds the surveys' noise, the interpolation's error, a bias that all probes share, and a
-part in proportion to the `mismatch` between the surveyed fluid and that of the question. The constants of
-the priors are rounded from those under which the table of cytoplasm is most likely.
+part for the `mismatch` between the surveyed fluid and that of the question. The constants of the priors are
+rounded from those under which the table of cytoplasm is most likely. Those of the mismatch come from how far
+that table is from plain probes of other fluids, down to spheres of one size.
 """
 
 import math
@@ -64,10 +65,10 @@ def _in_proportion_to_fraction(first: Floats, second: Floats, lengths: Sequence[
 class MotionCorrection:
     """ln of a tracer's friction, D/D_long − 1, over Enskog's."""
 
-    LENGTHS = (1.5, 3.0, 2.5)  # over which it varies with the coordinates of `tracer_place`, and with φ
-    SIZE = 2.0  # that is expected of it, over φ
-    SCATTER = 0.08  # over φ: how much the other tracers of a survey change it
-    BIAS, BY_MISMATCH = 0.04, 0.5  # its errors over φ: that of all probes, and that for a mismatch of 1
+    LENGTHS = (1.3, 2.8, 2.3)  # over which it varies with the coordinates of `tracer_place`, and with φ
+    SIZE = 2.2  # that is expected of it, over φ
+    SCATTER = 0.09  # over φ: how much the other tracers of a survey change it
+    BIAS, BY_MISMATCH = 0.04, 0.25  # its errors over φ: that of all probes, and that for a mismatch of 1
 
     def __init__(self, surveys: Sequence[JsonObject]) -> None:
         places, values, errors, delays, self._measured = [], [], [], [], []
@@ -134,7 +135,7 @@ class EncounterCorrection:
     """ln of the resistance to a pair's coming near, over that with the usual depth and the true D_long."""
 
     LENGTHS = (1.7, 1.4, 2.4, 6.0, 1.6, 2.5)  # over which it varies with each coordinate of `_place`
-    SIZE, SCATTER, BIAS, BY_MISMATCH = 0.18, 0.015, 0.04, 0.2  # over φ, as in `MotionCorrection`
+    SIZE, SCATTER, BIAS, BY_MISMATCH = 0.18, 0.015, 0.04, 0.1  # over φ, as in `MotionCorrection`
 
     def __init__(self, surveys: Sequence[JsonObject], motion: MotionCorrection) -> None:
         self._motion = motion
@@ -213,7 +214,8 @@ class RoomCorrection:
     LENGTH_IN_FRACTION = 0.6
     LINEAR_SIZE, SIZE, SCATTER = 0.5, 0.3, 0.008  # over the departures; the last is at φ = 0.4
     BIAS = 0.004  # over ln P beside the anchor: that of a small sample, and of BMCSL for the sphere
-    BY_MISMATCH = 0.2  # the error for a mismatch of 1, over the departures
+    BY_MISMATCH = 2.0  # the error over the departures, and over the square of the mismatch
+    LEAST_ERROR = 0.003
 
     def __init__(self, surveys: Sequence[JsonObject]) -> None:
         places, values, errors = [], [], []
@@ -262,9 +264,9 @@ class RoomCorrection:
         for row in question["rows"]:
             by_theory, place = self._describe(fluid, question["anchor"], row)
             value, error = self._room.at(place)
-            by_shape = math.hypot(self._scatter(place), self.BY_MISMATCH * mismatch * place[0])
+            by_shape = math.hypot(self._scatter(place), self.BY_MISMATCH * mismatch**2 * place[0])
             logs.append(min(by_theory + value, 0.0))
-            errors.append(math.hypot(error, by_shape, self.BIAS * logs[-1]))
+            errors.append(math.hypot(error, by_shape, self.BIAS * logs[-1], self.LEAST_ERROR))
         return {"log": logs, "error": errors}
 
 

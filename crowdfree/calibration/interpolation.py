@@ -1,6 +1,7 @@
 """Answer the question of a plain probe from the results of surveys, without running it."""
 
 import json
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from crowdfree.arrays import Floats
 from crowdfree.calibration.corrections import EncounterCorrection, MotionCorrection, RoomCorrection
 from crowdfree.calibration.probe_cache import JsonObject
 from crowdfree.calibration.questions import fluid_of, rounded
+from crowdfree.calibration.validity import NEARLY_DIFFUSIVE
 from crowdfree.physics.mixture import Mixture
 
 _QUANTILES = (np.arange(2000) + 0.5) / 2000
@@ -65,6 +67,15 @@ class Interpolation:
     @cached_property
     def _room(self) -> RoomCorrection:
         return RoomCorrection(self._of_room)
+
+
+def error_of(result: JsonObject | None) -> float:
+    """Return a result's relative error as its target counts it, which is infinite if there is no value."""
+    if not result or "failure" in result or not result.get("exponent", 1) >= NEARLY_DIFFUSIVE:
+        return math.inf
+    if "conductance" in result:
+        return result["conductance_error"] / result["conductance"] / 1.5
+    return max(result["error"]) if "log" in result else result["slowing_error"] / abs(result["slowing"])
 
 
 def _line_up(fluid: Mixture) -> Floats:

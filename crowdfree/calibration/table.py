@@ -9,7 +9,7 @@ from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
-from crowdfree.calibration.interpolation import Interpolation
+from crowdfree.calibration.interpolation import Interpolation, error_of
 from crowdfree.calibration.probe_cache import JsonObject
 from crowdfree.calibration.questions import fluid_of
 from crowdfree.calibration.validity import NoMediumError
@@ -18,7 +18,9 @@ TABLE = Path(__file__).with_name("e-coli.json")
 TABLE_FORMAT = 1
 NEAREST_FRACTIONS = 4  # how many of the table's volume fractions an answer draws on
 BEYOND_DENSEST = 0.025  # how far in φ the table is extrapolated
-MOST_MISMATCH = 0.35  # see `Interpolation.mismatch`
+MOST_MISMATCH, MOST_MISMATCH_FOR_ROOM = 0.35, 0.25  # see `Interpolation.mismatch`
+# A mismatch may raise the error to so many times its target, or to so many times what it would be without.
+MOST_TARGETS, MOST_GROWTH = 4, 1.5
 MOST_FIXED = 0.05  # the share of the spheres' volume that may be immobile, which pins the rest
 
 
@@ -31,7 +33,12 @@ def from_table(question: JsonObject) -> JsonObject | None:
     nearest = sorted(by_fraction, key=lambda other: abs(other - fraction))[:NEAREST_FRACTIONS]
     interpolation = _interpolation(tuple(sorted(nearest)))
     mismatch = interpolation.mismatch(question)
-    return interpolation.answer(question, mismatch) if mismatch <= MOST_MISMATCH else None
+    if mismatch > (MOST_MISMATCH_FOR_ROOM if "rows" in question else MOST_MISMATCH):
+        return None
+    result = interpolation.answer(question, mismatch)
+    if error_of(result) <= MOST_TARGETS * question["error"]:
+        return result
+    return result if error_of(result) <= MOST_GROWTH * error_of(interpolation.answer(question)) else None
 
 
 @cache
