@@ -20,7 +20,7 @@ from crowdfree.arrays import Floats
 from crowdfree.calibration.probe_cache import JsonObject
 from crowdfree.calibration.questions import fluid_of
 from crowdfree.calibration.regression import Regression, likeness
-from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE
+from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE, tail_error
 from crowdfree.physics.approach import Surroundings
 from crowdfree.physics.mixture import Mixture, SphereRow, Tracer
 
@@ -110,7 +110,8 @@ class MotionCorrection:
         if not tracer[1]:
             return 1.0, 0.0
         value, error = self._friction.at(np.append(tracer_place(fluid, tracer), fluid.fraction))
-        error = math.hypot(error, fluid.fraction * self.BIAS, fluid.fraction * self.BY_MISMATCH * mismatch)
+        by_fluid = fluid.fraction * math.hypot(self.BIAS, self.BY_MISMATCH * mismatch)
+        error = math.hypot(error, by_fluid, tail_error(fluid.fraction))
         slowing = 1 / (1 + (1 / fluid.slowing(*tracer) - 1) * math.exp(value))
         return slowing, error * (1 - slowing)
 
@@ -218,19 +219,21 @@ class RoomCorrection:
     LEAST_ERROR = 0.003
 
     def __init__(self, surveys: Sequence[JsonObject]) -> None:
-        places, values, errors = [], [], []
+        places, values, errors, groups = [], [], [], []
         for survey in surveys:
             fluid = fluid_of(survey["probe"])
             for (anchor, rows), found in zip(
                 survey["probe"]["anchors"], survey["result"]["rooms"], strict=True
             ):
+                group = len(values)  # all rows of an anchor were tried in the same places
                 for row, log, error in zip(rows, found["log"], found["error"], strict=True):
                     if error < NOISIEST_ROOM:
                         by_theory, place = self._describe(fluid, anchor, row)
                         places.append(place)
+                        groups.append(group)
                         values.append(log - by_theory)
                         errors.append(math.hypot(error, self._scatter(place), self.BIAS * log))
-        self._room = Regression(self._covariance, places, values, errors)
+        self._room = Regression(self._covariance, places, values, errors, groups)
 
     @staticmethod
     def _describe(fluid: Mixture, anchor: float, row: SphereRow) -> tuple[float, Floats]:
@@ -249,7 +252,7 @@ class RoomCorrection:
         return logs[1] - fluid.log_insertion(anchor), place
 
     def _scatter(self, place: Floats) -> float:
-        """Return the error from details of a row that its coordinates miss, which a dense fluid feels most."""
+        """Return the error from details of a row that its coordinates miss, which grows with φ."""
         return self.SCATTER * place[0] * ((GLASS - 0.4) / (GLASS - place[-1])) ** 2
 
     def _covariance(self, first: Floats, second: Floats) -> Floats:

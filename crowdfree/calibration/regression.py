@@ -22,6 +22,7 @@ def likeness(first: Floats, second: Floats, lengths: Sequence[float]) -> Floats:
 class Regression:
     """A function that is expected to be 0, and was measured to have `values` with `errors` at `places`.
 
+    Values that have the same number in `groups` come from one sample, and share half of their variance.
     If the values scatter more than `covariance` and their errors allow, all errors are widened to match.
     """
 
@@ -31,11 +32,14 @@ class Regression:
         places: Sequence[Floats],
         values: Sequence[float],
         errors: Sequence[float],
+        groups: Sequence[int] = (),
     ) -> None:
         self._covariance, self._places = covariance, np.array(places)
         if not values:
             return
-        self._factor = cho_factor(covariance(self._places, self._places) + np.diag(np.square(errors)))
+        together = np.equal.outer(groups, groups) if groups else np.eye(len(values))
+        noise = np.outer(errors, errors) * (together + np.eye(len(values))) / 2
+        self._factor = cho_factor(covariance(self._places, self._places) + noise)
         self._weights = cho_solve(self._factor, values)
         self._widening = max(float(self._weights @ values) / len(values), 1.0)  # χ² per measurement
 

@@ -15,7 +15,7 @@ from crowdfree.physics.mixture import Mixture, SphereRow, Tracer
 MOST_TRACERS = 9  # that are measured
 MOST_IN_ONE_SAMPLE = 4
 LEAST_APART = 0.03  # in the lengths over which their correction varies: closer tracers count as the same
-QUICK_EFFORT, SLOW_EFFORT, ROOM_EFFORT = 1.6, 2.2, 2.5  # the budgets of the surveys, over a plain probe's
+QUICK_EFFORT, SLOW_EFFORT, ROOM_EFFORT = 1.6, 2.2, 2.5  # these set the budgets of the surveys
 FINEST_STEP = 0.4  # the share of their Δt to which quick tracers go, so that their encounters are resolved
 MOST_ANCHORS, MOST_ROWS = 6, 90
 RAREST = -7.5  # the least ln P of a row beside its anchor, by theory, that is worth trying

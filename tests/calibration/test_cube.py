@@ -49,13 +49,13 @@ def test_lists_that_are_too_short_grow(monkeypatch):
     np.testing.assert_allclose(mixed_cube(2)[2].paths, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("steps", [(0.1, 0.1), (0.15, 0.02), (0.1, 0)])
+@pytest.mark.parametrize("steps", [(0.05, 0.05), (0.07, 0.01), (0.07, 0)])
 def test_two_spheres_are_uniform_outside_each_other_at_any_step(steps):
     """Their steps are as long as their radii, and the layer next to contact holds its share of the time."""
-    radius, rng = np.array([0.1, 0.2]), np.random.default_rng(1)
+    radius, rng = np.array([0.05, 0.1]), np.random.default_rng(1)
     position = np.array([[0.0] * 3, [0.5] * 3])
     cube = Cube(position, radius, np.array(steps), np.array([1, 1]), 2, rng, lambda message: None)
-    apart = np.diff(cube.advance(200_000).paths[:, 0])[..., 0]
-    near = (np.linalg.norm(apart - np.rint(apart), axis=1) < 0.33).reshape(50, -1).mean(axis=1)
-    expected = (0.33**3 - 0.3**3) / (3 / (4 * np.pi) - 0.3**3)
+    apart = np.diff(cube.advance(1_000_000).paths[:, 0])[..., 0]
+    near = (np.linalg.norm(apart - np.rint(apart), axis=1) < 0.18).reshape(50, -1).mean(axis=1)
+    expected = (0.18**3 - 0.15**3) / (3 / (4 * np.pi) - 0.15**3)
     assert_agrees(near.mean(), near.std(ddof=1) / 50**0.5, expected, power=0.08)

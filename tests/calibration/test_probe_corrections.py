@@ -67,9 +67,9 @@ def test_what_long_steps_cost_is_given_back(monkeypatch):
 
 
 def test_the_pushes_on_a_tracer_give_a_small_slowing_precisely():
-    """Its own MSD would leave an error as large as the slowing, which is ½ φ (1 + r/R)³ D/(D + Dᵢ)."""
-    found = motion.measure_motion(spheres(0.005, 3.0), [(1, 1.0)], None, 0.002, CONTEXT)
-    assert_agrees(1 - found["slowing"], found["slowing_error"], 0.005, 0.0001, power=0.3)
+    """The slowing is ½ φ (1 + r/R)³ D/(D + Dᵢ)."""
+    found = motion.measure_motion(spheres(0.01, 3.0), [(1, 1.0)], None, 0.001, CONTEXT)
+    assert_agrees(1 - found["slowing"], found["slowing_error"], 0.01, power=0.35)
 
 
 def test_motion_is_reported_for_the_fluid_that_was_asked_about_and_not_for_the_sample(monkeypatch):

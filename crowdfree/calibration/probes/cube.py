@@ -48,6 +48,7 @@ class Cube:
 
     `radius`, `step` and `count` are by kind, and the spheres are in the order of their kinds. A step is the
     standard deviation of a free move along an axis. `notify` is told if the kernel has to be compiled.
+    Only nearest images collide, so two radii and a move must add up to less than half of the side.
 
     The attribute `cost` adds up the work so far. It measures time in a way that is the same on all machines,
     and its unit takes a few nanoseconds.

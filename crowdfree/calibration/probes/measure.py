@@ -8,8 +8,8 @@ Descriptions and results are a stored format, and a description's hash seeds its
 A probe of motion (see `measure_motion`) adds "tracers", the radius and diffusion coefficient of one or two
 kinds, and "approach", a distance or null. A probe of room (see `measure_room`) adds "anchor" and "rows".
 
-A *survey* asks many questions of one sample, and has an "effort", which is its budget over that of a plain
-probe. A survey of motion (see `survey_motion`) has "tracers", "pairs" and "finest". A survey of room has
+A *survey* asks many questions of one sample, and has an "effort", by which its budget is multiplied.
+A survey of motion (see `survey_motion`) has "tracers", "pairs" and "finest". A survey of room has
 "anchors", each a radius with its rows, and its result has that of each anchor under "rooms".
 """
 

@@ -12,6 +12,7 @@ from crowdfree.calibration.probes.copies import ProbeContext, copies_of
 from crowdfree.calibration.probes.cube import Cube
 from crowdfree.calibration.probes.paths import Paths
 from crowdfree.calibration.probes.sample import Sample, SampleSize, design_sample
+from crowdfree.calibration.validity import tail_error
 from crowdfree.physics.mixture import Mixture, Tracer
 
 DIFFUSION_SAMPLE = SampleSize(mobile=500, spheres=1000, tracers=300)  # for a probe of diffusion only
@@ -23,12 +24,12 @@ SURVEY_SAMPLE = SampleSize(
 # These limits keep the bias of D_long, after `Paths` has corrected it, to about 1%.
 LONGEST_STEP, LONGEST_STEP_OF_CROWDERS = 0.14, 0.18
 MOVES_PER_ROUND = 4e4  # in each copy, between chances to stop
-BUDGET = 1.8e5  # a probe stops at this cost over the square of its target error; see `Cube`
-FEW_TRACERS = 0.06  # if tracers make a smaller share of the moves, the budget grows in proportion
-MOST_BUDGETS = 1.5  # the largest factor by which it grows
+BUDGET = 1.8e5  # over the square of the target error, it is the cost that an effort of 1 allows; see `Cube`
+EFFORT, EFFORT_IF_FEW = 1.3, 1.6  # of a plain probe
+FEW_TRACERS = 0.06  # the share of the moves below which tracers count as few
 CHEAP_SHARE = 0.2  # of the budget: until that is spent, a probe aims at half its target error
 # To reach a diffusive regime at all, a probe may spend so many budgets, or this cost if that is more.
-OVERTIME_BUDGETS, OVERTIME_COST = 4, 1e9
+OVERTIME_BUDGETS, OVERTIME_COST = 3, 1e9
 
 Pair = tuple[int, int, float]  # two kinds of tracer, and the distance within which they count as having met
 
@@ -44,11 +45,16 @@ def measure_motion(
     sample = design_sample(fluid, tracers, DIFFUSION_SAMPLE if approach is None else ENCOUNTER_SAMPLE)
     pairs = [] if approach is None else [(0, len(tracers) - 1, approach)]
     tracer_share = sample.count[: len(tracers)].sum() / sample.count[sample.diffusion > 0].sum()
-    budget = BUDGET * min(max(FEW_TRACERS / tracer_share, 1), MOST_BUDGETS) / error**2
+    budget = BUDGET * (EFFORT_IF_FEW if tracer_share < FEW_TRACERS else EFFORT) / error**2
     run = _Run(fluid, sample, pairs, min(_time_step(sample), _resolving_step(sample, pairs)))
     awaited = [run.paths[0]] if len(tracers) == 1 else []
     run.finish(awaited, error, budget, max(OVERTIME_BUDGETS * budget, OVERTIME_COST), context)
-    return {**(run.motion(0) if awaited else {}), **(run.encounters(0) if pairs else {})}
+    result = run.encounters(0) if pairs else {}
+    if awaited:
+        result |= run.motion(0)
+        by_tail = tail_error(fluid.fraction) * result["slowing"] * (1 - result["slowing"])
+        result["slowing_error"] = math.hypot(result["slowing_error"], by_tail)
+    return result
 
 
 def survey_motion(
@@ -60,7 +66,7 @@ def survey_motion(
     effort: float,
     context: ProbeContext,
 ) -> dict[str, list[Any]]:
-    """Measure many kinds of tracer in one sample, at no more than `effort` times the cost of one.
+    """Measure many kinds of tracer in one sample, within the budget of this `effort`.
 
     The result has two lists: "motions" by tracer and "encounters" by pair. Their entries are as in
     `measure_motion`, or None where the run was too short. To resolve the pairs, Δt is cut to no less than the

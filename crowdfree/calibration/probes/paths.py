@@ -88,7 +88,7 @@ class Paths:
             return 0.0
         level = self._diffusive_level()
         is_settled = self._exponents()[level] >= self._wanted_exponent
-        return min((error / self._expected_error(level)) ** 2, math.inf if is_settled else 0.5)
+        return min((error / self._error(level)) ** 2, math.inf if is_settled else 0.5)
 
     def is_diffusive(self) -> bool:
         """Return whether the MSD has been seen to grow nearly in proportion to time."""
@@ -112,23 +112,27 @@ class Paths:
                 "Lower simulation.calibration_error to allow a longer one."
             )
         level = self._diffusive_level()
-        # The growth of the MSD per frame in each copy, at the level before and at this one.
+        slowing, still_to_fall = (float(each.mean()) for each in self._extrapolated(level))
+        exponent = float(self._exponents()[level])
+        error = slowing * correction * math.hypot(self._error(level), LEFT_OF_STEP_LOSS * self.step_loss())
+        if exponent < DIFFUSIVE:  # then the extrapolation is as uncertain as it is large
+            error = math.hypot(error, still_to_fall)
+        return {
+            "slowing": slowing * correction,
+            "slowing_error": abs(error),
+            "exponent": exponent,
+            "crossover": 2**level * self._frame_time,
+            "trapped": self._trapped_share(
+                (slowing + still_to_fall) * self._frames_analysed * self._free_msd
+            ),
+        }
+
+    def _extrapolated(self, level: int) -> tuple[Floats, Floats]:
+        """Return D_long/D in each copy, and how much less that is than the slope of the MSD at `level`."""
         earlier, later = (np.diff(self._msd, axis=0)[k] / 2**k for k in (level - 1, level))
         still_to_fall = TAIL * (earlier - later)
         slowing = later - still_to_fall
-        slowing = (slowing - self._drift * (1 - slowing) ** 2) * correction
-        exponent = float(self._exponents()[level])
-        error = max(slowing.std(ddof=1) / COPIES**0.5, slowing.mean() * self._expected_error(level))
-        error = math.hypot(error, LEFT_OF_STEP_LOSS * self.step_loss() * slowing.mean())
-        if exponent < DIFFUSIVE:  # then the extrapolation is as uncertain as it is large
-            error = math.hypot(error, still_to_fall.mean())
-        return {
-            "slowing": float(slowing.mean()),
-            "slowing_error": error,
-            "exponent": exponent,
-            "crossover": 2**level * self._frame_time,
-            "trapped": self._trapped_share(float(later.mean()) * self._frames_analysed * self._free_msd),
-        }
+        return slowing - self._drift * (1 - slowing) ** 2, still_to_fall
 
     def _analyse(self) -> None:
         """Compute the MSD in each copy, at lags of up to a quarter of the frames so far."""
@@ -169,10 +173,15 @@ class Paths:
                 return 1 + int(diffusive[0])
         return len(self._msd) - 2
 
-    def _expected_error(self, level: int) -> float:
-        """Return the relative error of D_long at `level`, predicted from the paths' number and length."""
+    def _error(self, level: int) -> float:
+        """Return the relative error of D_long at `level`.
+
+        It is that of the copies' scatter, or what the paths' number and length predict if that is more.
+        """
+        slowing, _ = self._extrapolated(level)
+        by_scatter = float(slowing.std(ddof=1) / COPIES**0.5 / max(abs(slowing.mean()), 1e-12))
         paths = COPIES * (self._members.stop - self._members.start) * self._frames_analysed / 2**level
-        return math.sqrt(max(self._weight, 1e-6) * SLOPE_VARIANCE / paths)
+        return max(by_scatter, math.sqrt(max(self._weight, 1e-6) * SLOPE_VARIANCE / paths))
 
     def _trapped_share(self, expected_msd: float) -> float:
         """Return the share of the tracers that never left their cage.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -35,7 +36,9 @@ def measure_room(
     `error`. All its rows are tried in the same places, so the ratio of two similar ones is more precise than
     either. The probe may cost `effort` times its usual budget.
     """
-    sample = design_sample(fluid, [(anchor, 1.0) for anchor, _ in rows_by_anchor], ROOM_SAMPLE)
+    # All kinds share the number of tracers, because many small ones would raise the fluid's pressure.
+    size_limits = replace(ROOM_SAMPLE, tracers=ROOM_SAMPLE.tracers // len(rows_by_anchor))
+    sample = design_sample(fluid, [(anchor, 1.0) for anchor, _ in rows_by_anchor], size_limits)
     all_trials = [_Trials(sample, kind, rows) for kind, (_, rows) in enumerate(rows_by_anchor)]
     generators, frames, done = np.random.default_rng([context.seed, 1]).spawn(COPIES), 0, 0.0
 
