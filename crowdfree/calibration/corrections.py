@@ -219,7 +219,8 @@ class RoomCorrection:
     LEAST_ERROR = 0.003
 
     def __init__(self, surveys: Sequence[JsonObject]) -> None:
-        places, values, errors, groups = [], [], [], []
+        values: list[float] = []
+        places, errors, groups = [], [], []
         for survey in surveys:
             fluid = fluid_of(survey["probe"])
             for (anchor, rows), found in zip(
@@ -232,7 +233,7 @@ class RoomCorrection:
                         places.append(place)
                         groups.append(group)
                         values.append(log - by_theory)
-                        errors.append(math.hypot(error, self._scatter(place), self.BIAS * log))
+                        errors.append(math.hypot(error, self._scatter(place), self._bias(fluid) * log))
         self._room = Regression(self._covariance, places, values, errors, groups)
 
     @staticmethod
@@ -250,6 +251,10 @@ class RoomCorrection:
         shape = math.log(equivalent[1] + 0.5), math.sqrt(extent), *growth / extent
         place = np.array([np.linalg.norm(departures[:3]), *departures, *shape, fluid.fraction])
         return logs[1] - fluid.log_insertion(anchor), place
+
+    def _bias(self, fluid: Mixture) -> float:
+        """Return BIAS, or more beyond φ = 0.5, where large spheres hardly come to equilibrium in a probe."""
+        return self.BIAS * max((GLASS - 0.5) / (GLASS - fluid.fraction), 1) ** 4
 
     def _scatter(self, place: Floats) -> float:
         """Return the error from details of a row that its coordinates miss, which grows with φ."""
@@ -269,7 +274,7 @@ class RoomCorrection:
             value, error = self._room.at(place)
             by_shape = math.hypot(self._scatter(place), self.BY_MISMATCH * mismatch**2 * place[0])
             logs.append(min(by_theory + value, 0.0))
-            errors.append(math.hypot(error, by_shape, self.BIAS * logs[-1], self.LEAST_ERROR))
+            errors.append(math.hypot(error, by_shape, self._bias(fluid) * logs[-1], self.LEAST_ERROR))
         return {"log": logs, "error": errors}
 
 

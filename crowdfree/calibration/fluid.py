@@ -57,7 +57,9 @@ class Fluid:
         self._nominal, self._walls, self._tracers = mixture, walls, set(tracers)
         self._length_unit = mixture.radius.max(initial=0)  # of probes
         self._measured_with_encounters: dict[Tracer, JsonObject] = {}
-        self._motions = probe_cache and Answers(probe_cache, self._plan_motion, "diffusion and encounters")
+        self._motions = (
+            Answers(probe_cache, self._plan_motion, "diffusion and encounters") if probe_cache else None
+        )
 
     def log_insertion(self, radius: float) -> float:
         """Return ln P of one sphere, from theory.
@@ -144,7 +146,7 @@ class Fluid:
             )
 
         subject = "room for products"
-        answers = self._probe_cache and Answers(self._probe_cache, plan, subject)
+        answers = Answers(self._probe_cache, plan, subject) if self._probe_cache else None
         for anchor_radius, parts in to_measure.items():
             if result := _ask(answers, room_question(self.mixture, parts, self._target_error), subject):
                 log_anchor = self.log_insertion(anchor_radius * self._length_unit)

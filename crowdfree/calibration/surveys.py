@@ -72,7 +72,8 @@ def is_measurable(mixture: Mixture, part: np.ndarray, likeliest: float = np.inf)
 
 def _spread_out(places: np.ndarray, most: int, least_apart: float) -> list[int]:
     """Return the indices of up to `most` places: the first, and then always the furthest from those."""
-    chosen, distance = [], np.full(len(places), np.inf)
+    chosen: list[int] = []
+    distance = np.full(len(places), np.inf)
     while len(chosen) < most and distance.max() > least_apart:
         chosen.append(int(distance.argmax()))
         distance = np.minimum(distance, np.linalg.norm(places - places[chosen[-1]], axis=1))

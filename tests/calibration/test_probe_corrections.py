@@ -139,8 +139,10 @@ def test_tracers_take_the_place_of_the_crowders_that_are_most_like_them():
     assert by_radius == pytest.approx([0.15, 0.15], rel=0.06)
 
 
-def test_points_among_the_anchors_take_no_room_from_a_row():
-    """In a thin fluid, ln P is minus the density times the excluded volume."""
-    anchors = [(0, [((0, 1.0),)]), (1, [((0, 1.5),)])]
-    _, found = room.measure_room(spheres(0.01), anchors, 0.001, 0.01, CONTEXT)
-    assert_agrees(found["log"][0], found["error"][0], -0.01 * (2.5**3 - 2**3), 0.002, power=0.15)
+def test_points_among_the_anchors_take_no_room_from_a_row(monkeypatch):
+    """In a thin fluid, ln P is minus the density times the excluded volume. Here points outnumber spheres."""
+    sample = design_sample(spheres(0.01), [(0, 1.0), (1, 1.0)], SampleSize(400, 400, tracers=1200))
+    monkeypatch.setattr(room, "design_sample", lambda *_: sample)
+    anchors = [(0, [((0, 1.0),)]), (1, [((0, 2.0),)])]
+    _, found = room.measure_room(spheres(0.01), anchors, 0.1, 1, CONTEXT)
+    assert_agrees(found["log"][0], found["error"][0], -0.01 * (3**3 - 2**3), 0.005, power=0.35)

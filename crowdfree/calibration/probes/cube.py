@@ -64,7 +64,7 @@ class Cube:
         rng: np.random.Generator,
         notify: Callable[[str], None],
     ) -> None:
-        self.steps, self.cost = 0, 0
+        self.steps, self.cost, self._is_unlisted = 0, 0, True
         self._rng, self._notify, self._last = rng, notify, np.zeros((3, 3, tracers))
         leash, neighbours = _plan_lists(radius, step, count)
         self._radius, self._step, self._leash = (np.repeat(each, count) for each in (radius, step, leash))
@@ -90,7 +90,7 @@ class Cube:
             arguments = self._flight, self._is_unlisted, noise, paths
             if (cost := fly.load(self._notify, *arguments)(*arguments)) != LIST_IS_FULL:
                 break
-            self._space *= 2
+            self._space, self._is_unlisted = 2 * self._space, True
             self._start_at(start)
         if cost == JAMMED:
             raise JamError
@@ -105,8 +105,7 @@ class Cube:
         count = len(position)
         is_near = np.zeros(-(-count // 8) * 8, np.uint8)
         list_start = np.append(0, self._space.cumsum()).astype(np.uint32)
-        self._is_unlisted = True
-        self._flight = Flight(
+        self._flight: Flight = Flight(
             mobile=np.flatnonzero(self._step).astype(np.uint32),
             body=np.column_stack([position, np.zeros((count, 3)), self._radius, self._step]),
             anchor=np.column_stack([position, self._leash]),

@@ -92,7 +92,7 @@ def survey_motion(
 def _time_step(sample: Sample) -> float:
     """Return the longest Δt that is safe for each tracer, and for the fluid on average by volume."""
     fluid, rate = sample.mixture, np.zeros(len(sample.count))  # the mean squared relative step, per time
-    for kind in np.flatnonzero(sample.diffusion):
+    for kind in np.flatnonzero(sample.diffusion).tolist():
         radius, diffusion = sample.tracer(kind)
         contact = np.where(fluid.radius + radius, fluid.radius + radius, np.inf)
         friction = fluid.dilute_friction(radius, diffusion)
@@ -143,7 +143,7 @@ class _Run:
                 watching_cost += len(copies.cubes) * steps * sum(arrivals.cost for arrivals in watched)
                 cost = copies.cost + watching_cost
                 watched = [arrivals for arrivals in watched if progress(arrivals) < 1]  # watching is costly
-                done = max(min(map(progress, [*awaited, *watched]), default=1), cost / budget)
+                done = max(min([*map(progress, awaited), *map(progress, watched)], default=1), cost / budget)
                 if slow := [paths for paths in awaited if not paths.is_diffusive()]:
                     if not all(paths.is_caged() for paths in slow):
                         done = cost / overtime
@@ -174,5 +174,7 @@ class _Run:
 
     def _run_round(self, watched: list[Arrivals], steps: int, copy: int, cube: Cube) -> None:
         stretch = cube.advance(steps)
-        for estimator in (*self.paths.values(), *watched):
-            estimator.add(copy, stretch)
+        for paths in self.paths.values():
+            paths.add(copy, stretch)
+        for arrivals in watched:
+            arrivals.add(copy, stretch)

@@ -129,7 +129,7 @@ def _sample_with_share(
     count = density * volume
     gives_way = (diffusion > 0) & ~is_scarce
     if count[gives_way] @ particle_volume[gives_way] > 2 * added @ particle_volume:
-        for kind in np.flatnonzero(added * radius):
+        for kind in np.flatnonzero(added * radius).tolist():
             count[gives_way] *= _share_that_stays(
                 radius[gives_way] / radius[kind],
                 count[gives_way] * particle_volume[gives_way] / (added[kind] * particle_volume[kind]),
