@@ -184,7 +184,8 @@ class Mixture:
 def _union_volume(offset: Floats, radius: Floats) -> float:
     """Return the volume that spheres on a line cover together, as a sum of thin discs."""
     x, width = np.linspace((offset - radius).min(), (offset + radius).max(), 2001, retstep=True)
-    return float(np.pi * (radius**2 - (x[:, None] - offset) ** 2).max(axis=1).clip(0).sum() * width)
+    squares = radius[:, None] ** 2 - (x - offset[:, None]) ** 2  # [sphere, disc], the fast way round
+    return float(np.pi * squares.max(axis=0).clip(0).sum() * width)
 
 
 def rejection_strength_for(share: float) -> float:
