@@ -54,7 +54,7 @@ def engine(request):
 @pytest.fixture
 def only_theory(monkeypatch):
     """Estimates stand in for a calibration's probes, which have tests of their own."""
-    monkeypatch.setattr(ProbeCache, "get", lambda cache, *_: setattr(cache, "is_complete", False))
+    monkeypatch.setattr(ProbeCache, "find", lambda cache, *_: setattr(cache, "is_complete", False))
 
 
 @pytest.fixture(params=["crowder-free", "cichocki-hinsen", "calibrated"])
