@@ -17,6 +17,7 @@ engines      The code that moves particles and lets them react.
 start        The particles at step 0.
 calibration  Measurements of what crowders do, which let the calibrated algorithm leave them out.
 results      The results file and its checkpoint.
+experiments  Events, which change a run between its steps, and the condition that ends it.
 diagnostics  Every warning, and the derived values that `crowdfree check` shows.
 simulation   One run, from a scenario to a results file.
 analysis     Estimates from a results file, with their standard errors.

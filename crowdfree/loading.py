@@ -6,7 +6,7 @@ together, in the way that `scenario.partial` explains.
 """
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
@@ -17,12 +17,13 @@ from crowdfree.kinetics import coupling, reachability
 from crowdfree.kinetics.exclusion import choose_exclusion
 from crowdfree.kinetics.timestep import choose_step
 from crowdfree.scenario.checks import consistency, limits
-from crowdfree.scenario.completion import as_written, complete
+from crowdfree.scenario.completion import Origins, as_written, complete
 from crowdfree.scenario.fields import AUTO, Context
 from crowdfree.scenario.overrides import override
 from crowdfree.scenario.partial import ExplainedError, ReportedError, attempt, changed, without
 from crowdfree.scenario.reading import read_tables
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import stages
 from crowdfree.scenario.validation import MAX_PROBLEMS, validate
 
 LONGEST_TEXT = 500  # the characters that are kept of a problem's key, fault or remedy
@@ -63,6 +64,11 @@ def build_scenario(
     if coupled := list(attempt(coupling.problems, scenario)):  # too many to convert in the checks below
         _refuse_any(source, problems + coupled)
     scenario, origins = complete(scenario, tables, problems)
+    try:
+        with suppress(ReportedError):
+            stages(scenario)
+    except ExplainedError as error:
+        _refuse_any(source, [*problems, Problem("events", *error.args)])
     with suppress(ReportedError):
         if scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == AUTO:
             scenario = _with_chosen_exclusion(scenario)
@@ -71,7 +77,17 @@ def build_scenario(
             scenario = _with_chosen_step(scenario, problems)
     inconsistent = chain(consistency.problems(scenario), attempt(reachability.problems, scenario))
     _refuse_any(source, chain(problems, (as_written(problem, origins) for problem in inconsistent)))
+    _refuse_any(source, _problems_of_later_stages(scenario, origins))
     return scenario
+
+
+def _problems_of_later_stages(scenario: Scenario, origins: Origins) -> Iterator[Problem]:
+    """Yield the problems that a valid scenario has once its events have set other values."""
+    for stage in stages(scenario)[1:]:
+        found = consistency.problems_after_settings(stage.scenario)
+        for problem in chain(found, attempt(reachability.problems, stage.scenario)):
+            fault = f"It leaves {as_written(problem, origins).key} faulty. {problem.fault}"
+            yield Problem(f"events.{stage.event}.set", fault, problem.remedy)
 
 
 def build_stored_scenario(

@@ -2,13 +2,17 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from crowdfree.arrays import Floats
 from crowdfree.calibration.effective_model import effective_model
-from crowdfree.calibration.effective_reactions import EffectiveReactions, find_effective_reactions
+from crowdfree.calibration.effective_reactions import (
+    EffectiveReactions,
+    LocalEffects,
+    find_effective_reactions,
+)
 from crowdfree.calibration.effects import Effects, find_effects
 from crowdfree.calibration.media import Media, Medium, find_media
 from crowdfree.calibration.probe_cache import FORMAT_VERSION, JsonObject, ProbeCache
@@ -17,9 +21,11 @@ from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.kinetics.composition import representative_counts
 from crowdfree.kinetics.continuum import ContinuumKinetics
+from crowdfree.kinetics.localities import Localities, find_localities
 from crowdfree.model.tables import Model
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import Stage, stages
 from crowdfree.system.observer import Observer
 from crowdfree.system.version import __version__
 
@@ -35,16 +41,21 @@ class Calibration:
     measurements: list[JsonObject]  # each "probe" that was used, with its "result"
     is_estimate: bool  # whether theory takes the place of measurements that were not made
     source: str  # the scenario's name in error messages
+    localities: Localities
+    local_effects: list[LocalEffects]  # by locality; `effects` are those of all reactions together
+    later: tuple["Calibration", ...] = ()  # of the stages that events set, after the first
 
     def model(self) -> Model:
         """Return the model without crowders that a run uses."""
-        return effective_model(self.continuum, self.media, self.effects, self.effective_reactions)
+        return effective_model(
+            self.continuum, self.media, self.effects, self.effective_reactions, self.localities
+        )
 
     @cached_property
     def effective_reactions(self) -> list[EffectiveReactions]:
-        """The reactions of a run in each medium, or an `UnsuitableError` if dt cannot realise them."""
+        """The reactions of a run in each place, or an `UnsuitableError` if dt cannot realise them."""
         try:
-            return find_effective_reactions(self.continuum, self.media, self.effects)
+            return find_effective_reactions(self.continuum, self.media, self.local_effects)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
         except ReportedError:  # `Kinetics` raises it for a pair that hardly moves
@@ -53,14 +64,13 @@ class Calibration:
 
     def record(self) -> dict[str, Any]:
         """Return the calibration as JSON values in the scenario's units; docs/calibrated.md lists them."""
+        later = {"stages": [each._stage_record() for each in self.later]} if self.later else {}
+        head = {"format_version": FORMAT_VERSION, "version": __version__}
+        return head | self._stage_record() | later | {"measurements": self.measurements}
+
+    def _stage_record(self) -> JsonObject:
         by_medium = zip(self.media.media, self.effects, strict=True)
-        return {
-            "format_version": FORMAT_VERSION,
-            "version": __version__,
-            "counts": self.counts.tolist(),
-            "media": [self._medium_record(medium, effects) for medium, effects in by_medium],
-            "measurements": self.measurements,
-        }
+        return {"counts": self.counts.tolist(), "media": [self._medium_record(*each) for each in by_medium]}
 
     def text(self) -> str:
         """Return the record as JSON text."""
@@ -111,7 +121,7 @@ def calibrate(
     observer: Observer | None = None,
     stored: StoredCalibration = NOTHING_STORED,
 ) -> Calibration:
-    """Find what the crowders of `scenario` do to its species and reactions.
+    """Find what the crowders of `scenario` do to its species and reactions, in each of its stages.
 
     A probe runs only if its result is neither in the cache nor in `stored`, which is from an earlier
     calibration. With 0 `threads` none runs, and the result may be an estimate. `observer` is told of the
@@ -120,18 +130,49 @@ def calibrate(
     Raises `UnsuitableError`, naming the scenario as `source`, if no uniform medium describes the crowders.
     """
     probe_cache = ProbeCache(threads, observer or Observer(), list(stored.measurements))
-    continuum = ContinuumKinetics(scenario, scenario.simulation.dt)
-    counts = stored.counts if stored.counts is not None else representative_counts(scenario)
+    found: list[Calibration] = []
+    for stage, counts in zip(stages(scenario), stored.counts or representative_counts(scenario), strict=True):
+        drag = [species.drag for species in found[0].effects[0].species] if found else None
+        found.append(_calibrate_stage(stage, counts, drag, probe_cache, source))
+    return replace(
+        found[0],
+        later=tuple(found[1:]),
+        measurements=probe_cache.used,
+        is_estimate=not probe_cache.is_complete,
+    )
+
+
+def _calibrate_stage(
+    stage: Stage, counts: Floats, drag: list[float] | None, probe_cache: ProbeCache, source: str
+) -> Calibration:
+    scenario = stage.scenario
+    continuum, localities = ContinuumKinetics(scenario, scenario.simulation.dt), find_localities(scenario)
     try:
         media = find_media(scenario, counts)
-        effects = find_effects(continuum, media.media, probe_cache)
+        effects = find_effects(continuum, media.media, probe_cache, drag)
+        local_effects = [
+            LocalEffects(
+                local, effects if local is continuum else find_effects(local, media.media, probe_cache, drag)
+            )
+            for local in map(continuum.in_locality, localities.scenarios)
+        ]
     except NoMediumError as error:
         fault = f"No uniform medium can stand in for them. {error}"
         problem = Problem("crowders", fault, 'Use algorithm = "cichocki-hinsen".')
         if not scenario.crowders:
             fault = f"No uniform medium can stand in for the reactants' own spheres. {error}"
             problem = Problem("simulation.exclusion", fault, 'Set it to "explicit".')
+        if stage.event is not None:
+            problem = replace(problem, fault=f"{problem.fault} This is after events.{stage.event}.")
         raise UnsuitableError(source, [problem]) from None
     return Calibration(
-        continuum, counts, media, effects, probe_cache.used, not probe_cache.is_complete, source
+        continuum,
+        counts,
+        media,
+        effects,
+        probe_cache.used,
+        not probe_cache.is_complete,
+        source,
+        localities,
+        local_effects,
     )

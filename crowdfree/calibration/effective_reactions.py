@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,10 +55,17 @@ class EffectiveReactions:
     channels: list[Channel]  # in the order of the scenario's directions
 
 
+class LocalEffects(NamedTuple):
+    """The reactions of one locality without crowders, and what each medium does to them."""
+
+    continuum: ContinuumKinetics
+    by_medium: list[Effects]
+
+
 def find_effective_reactions(
-    continuum: ContinuumKinetics, media: Media, effects: list[Effects]
+    continuum: ContinuumKinetics, media: Media, effects: list[LocalEffects]
 ) -> list[EffectiveReactions]:
-    """Return the effective reactions of each medium, given the effects of its crowders.
+    """Return the effective reactions of each *place*: each medium in the first locality, then in the next.
 
     Raises `ExplainedError` if dt is too long to realise the effects.
     """
@@ -65,13 +73,15 @@ def find_effective_reactions(
 
 
 class _Solver:
-    """Finds one set of reaction distances for all media, and then the probabilities in each.
+    """Finds one set of reaction distances for all places, and then the probabilities in each.
 
     A distance of 0 stands for a reaction on contact. A *group* is a list of the pairs that turn into each
     other, as in A + B ⇌ C + D. They keep detailed balance only if they react at the same distance.
     """
 
-    def __init__(self, continuum: ContinuumKinetics, media: Media, effects: list[Effects]) -> None:
+    def __init__(self, continuum: ContinuumKinetics, media: Media, by_locality: list[LocalEffects]) -> None:
+        self._local = [each.continuum for each in by_locality for _ in each.by_medium]  # by place
+        effects = [medium for each in by_locality for medium in each.by_medium]
         self._continuum, self._media = continuum, media
         self._is_implicit = is_implicit(continuum.scenario)
         self._physical_channels = build_channels(continuum)
@@ -80,14 +90,17 @@ class _Solver:
 
         self._walls = OpenShares(continuum.scenario, continuum.directions)
 
-        # The values of these three are lists by medium.
+        # The values of these three are lists by place.
         self._effects = {
             direction: [medium.reactions[index] for medium in effects]
             for index, direction in enumerate(continuum.directions)
         }
         self._constants = {
-            direction: [self._free_constant(direction) * effect.factor for effect in by_medium]
-            for direction, by_medium in self._effects.items()
+            direction: [
+                self._free_constant(local, local.directions[index]) * effect.factor
+                for local, effect in zip(self._local, by_place, strict=True)
+            ]
+            for index, (direction, by_place) in enumerate(self._effects.items())
         }
         self._diffusion = {
             name: [species.diffusion * medium.species[index].motion.slowing for medium in effects]
@@ -102,12 +115,12 @@ class _Solver:
         self._narrowed_gap: dict[Direction, float] = {}
         self._pairs_ahead = cache(self._find_pairs_ahead)
 
-    def _free_constant(self, direction: Direction) -> float:
+    def _free_constant(self, continuum: ContinuumKinetics, direction: Direction) -> float:
         """Return the constant that a reaction has in this cell without crowders.
 
         A stated constant holds whatever the walls. The paper's `rate` loses the directions that they cut off.
         """
-        continuum, reactants = self._continuum, direction.equation.reactants
+        reactants = direction.equation.reactants
         constant = continuum.observed_constant(direction)
         if self._is_implicit:
             constant *= self._walls.effect_of_radii(direction)
@@ -119,12 +132,12 @@ class _Solver:
         return constant * mean_share(self._walls.by_site(direction, products, separations))
 
     def solve(self) -> list[EffectiveReactions]:
-        """Grow the distances until no pair's trial is too likely, and return each medium's reactions."""
+        """Grow the distances until no pair's trial is too likely, and return each place's reactions."""
         for group in self._groups:
             are_spheres = all(map(self._are_spheres, group))
             self._set_distances(group, on_contact=are_spheres and not self._rebinds_too_often(group))
         while True:
-            by_medium, trial_probability = self._reactions_in_all_media()
+            by_place, trial_probability = self._reactions_in_all_places()
             too_likely = [
                 group
                 for group in self._groups
@@ -133,36 +146,36 @@ class _Solver:
             if not sum(map(self._grow_distances, too_likely)):
                 break
         if self._is_implicit:  # it has shortcuts for all rebinding, and any number of splits in a step
-            return by_medium
-        self._narrow_gaps(by_medium)
+            return by_place
+        self._narrow_gaps(by_place)
         if self._narrowed_gap:
-            by_medium, _ = self._reactions_in_all_media()
-        for reactions in by_medium:
+            by_place, _ = self._reactions_in_all_places()
+        for reactions in by_place:
             _check_splits(reactions.kinetics)
-        return by_medium
+        return by_place
 
-    def _reactions_in_all_media(self) -> tuple[list[EffectiveReactions], dict[Side, float]]:
-        """Return each medium's effective reactions, and the trial probability of each set of reactants.
+    def _reactions_in_all_places(self) -> tuple[list[EffectiveReactions], dict[Side, float]]:
+        """Return each place's effective reactions, and the trial probability of each set of reactants.
 
-        That probability is the sum over their channels, each in the medium where it is highest.
+        That probability is the sum over their channels, each in the place where it is highest.
         """
-        by_medium = [self._reactions_in(medium) for medium in range(len(self._media.media))]
+        by_place = [self._reactions_in(place) for place in range(len(self._local))]
         trial_probability = dict.fromkeys(self._continuum.competing, 0.0)
         for index, direction in enumerate(self._continuum.directions):
-            highest = max(reactions.channels[index].probability for reactions in by_medium)
+            highest = max(reactions.channels[index].probability for reactions in by_place)
             trial_probability[side(direction.equation.reactants)] += highest
-        return by_medium, trial_probability
+        return by_place, trial_probability
 
-    def _narrow_gaps(self, by_medium: list[EffectiveReactions]) -> None:
+    def _narrow_gaps(self, by_place: list[EffectiveReactions]) -> None:
         """Narrow the gap of each split until its products react with each other as often as they should.
 
         With finite steps, two points get clear of each other too easily. This applies only where the scenario
         gives their reaction distance, and only if a gap down to `NARROWEST_GAP` is enough.
         """
-        continuum, medium = self._continuum, self._media.largest
-        kinetics = by_medium[medium].kinetics
+        continuum, place = self._continuum, self._media.largest
+        kinetics = by_place[place].kinetics
         for direction, effective in zip(continuum.directions, kinetics.directions, strict=True):
-            products, wanted = side(direction.equation.products), self._effects[direction][medium].parting
+            products, wanted = side(direction.equation.products), self._effects[direction][place].parting
             is_split = len(direction.equation.reactants) == 1 and continuum.is_diffusing_pair(products)
             if is_split and any(sequel.table.distance for sequel in continuum.competing[products]):
                 gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gap(effective)
@@ -219,7 +232,7 @@ class _Solver:
         self._check_fits_box(group)
 
     def _totals(self, pair: Side) -> tuple[Floats, Floats]:
-        """Return a pair's summed diffusion coefficient and its total rate constant, by medium."""
+        """Return a pair's summed diffusion coefficient and its total rate constant, by place."""
         by_direction = [self._constants[direction] for direction in self._continuum.competing[pair]]
         diffusions = np.sum([self._diffusion[name] for name in pair], axis=0)
         return diffusions, symmetry_factor(pair) * np.sum(by_direction, axis=0)
@@ -301,8 +314,8 @@ class _Solver:
             ahead += filter(continuum.is_diffusing_pair, changing.states if changing else [born])
         return ahead
 
-    def _reaction_table(self, direction: Direction, medium: int) -> Reaction:
-        """Return the table of a scenario without crowders that gives one direction its speed in a medium."""
+    def _reaction_table(self, direction: Direction, place: int) -> Reaction:
+        """Return the table of a scenario without crowders that gives one direction its speed in a place."""
         continuum, reactants = self._continuum, direction.equation.reactants
         # A pair that cannot move has no rate constant to convert, and nor has a split into such a pair.
         if len(reactants) == 2:
@@ -316,9 +329,10 @@ class _Solver:
         if not reactants:  # the medium refuses the births that find no room
             keys = {direction.rate_key.removeprefix("reverse_"): direction.rate}
         elif keeps_rate:
-            keys = {"rate": direction.rate * self._effects[direction][medium].factor}
+            local = self._local[place].directions[continuum.directions.index(direction)]
+            keys = {"rate": local.rate * self._effects[direction][place].factor}
         else:
-            keys = {"rate_constant": self._constants[direction][medium]}
+            keys = {"rate_constant": self._constants[direction][place]}
         keys["distance"] = self._distance.get(direction, continuum.distance(direction)) or None
         if (
             len(reactants) == 2
@@ -334,29 +348,33 @@ class _Solver:
             keys = {"rate": 0.0, "distance": continuum.pair(side(reactants)).core}  # they never collide
         gap = self._narrowed_gap.get(direction, self._gap(direction))
         return Reaction.model_construct(
-            None, equation=str(direction.equation), unbinding_distance=gap, **keys
+            None,
+            equation=str(direction.equation),
+            unbinding_distance=gap,
+            region=direction.table.region,
+            **keys,
         )
 
-    def _reactions_in(self, medium: int) -> EffectiveReactions:
-        """Convert a medium's rate constants to probabilities, at the present distances."""
+    def _reactions_in(self, place: int) -> EffectiveReactions:
+        """Convert a place's rate constants to probabilities, at the present distances."""
         scenario = self._continuum.scenario
-        tables = [self._reaction_table(direction, medium) for direction in self._continuum.directions]
+        tables = [self._reaction_table(direction, place) for direction in self._continuum.directions]
         slowed = {
             name: species.model_copy(
                 update={
-                    "diffusion": self._diffusion[name][medium],
+                    "diffusion": self._diffusion[name][place],
                     "radius": species.radius * (not self._is_implicit),
                 }
             )
             for name, species in scenario.species.items()
         }
-        parting = [self._effects[direction][medium].parting for direction in self._continuum.directions]
+        parting = [self._effects[direction][place].parting for direction in self._continuum.directions]
         kinetics = CorrectedKinetics(
             scenario.model_copy(update={"species": slowed, "reactions": tables}),
             self._continuum.dt,
-            AmongCrowders(self._continuum, parting, self._pairs[medium]),
+            AmongCrowders(self._local[place], parting, self._pairs[place]),
         )
-        reactants, channels = self._media.media[medium].reactants, []
+        reactants, channels = self._media.media[place % len(self._media.media)].reactants, []
         for direction, channel, physical in zip(
             kinetics.directions, build_channels(kinetics), self._physical_channels, strict=True
         ):

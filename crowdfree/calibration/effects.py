@@ -66,15 +66,19 @@ class Effects:
 
 
 def find_effects(
-    continuum: ContinuumKinetics, media: list[Medium], probe_cache: ProbeCache | None
+    continuum: ContinuumKinetics,
+    media: list[Medium],
+    probe_cache: ProbeCache | None,
+    drag: list[float] | None = None,
 ) -> list[Effects]:
     """Return the effects of each medium's crowders, from theory alone if there is no `probe_cache`.
 
     A measured `crowded_diffusion` holds in the largest medium, and the drag that it implies holds in all.
+    Once an event has changed the scenario, `drag` is that which each species had at the start.
     Raises `NoMediumError` if no uniform medium can have the effects.
     """
     measured_in = max(media, key=lambda medium: medium.share)
-    there = _EffectFinder(continuum, measured_in, probe_cache, None).effects()
+    there = _EffectFinder(continuum, measured_in, probe_cache, drag).effects()
     drag = [species.drag for species in there.species]
     return [
         there if medium is measured_in else _EffectFinder(continuum, medium, probe_cache, drag).effects()

@@ -1,18 +1,18 @@
 """The fluids that a scenario's reactants move in, and the zones that each of them fills."""
 
 from dataclasses import dataclass
-from itertools import pairwise, product
 
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.calibration.validity import NoMediumError
-from crowdfree.geometry.domain import WALL_LAYER
+from crowdfree.geometry.domain import WALL_LAYER, Domain
+from crowdfree.geometry.zones import Zones
 from crowdfree.model.crowding import build_crowding
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture
-from crowdfree.scenario.amounts import is_implicit, region_volume, starting_counts, volume_between
+from crowdfree.scenario.amounts import domain_of, is_implicit, region_volume, starting_counts
 from crowdfree.scenario.checks.packing import JAMMING
-from crowdfree.scenario.schema import Box, Scenario
+from crowdfree.scenario.schema import Scenario
 
 MOST_MEDIA = 16  # each needs probes of its own
 RELAXATION = 0.03  # the share of the way to equilibrium in a round; ∂μ/∂ln n reaches 50 in a dense fluid
@@ -41,7 +41,7 @@ class Medium:
 class Media:
     """The media of a scenario, and where each of them is."""
 
-    cuts: list[Floats]  # the planes between zones, along each axis
+    zones: Zones
     medium_of_zone: Ints  # for each zone, the index of its medium
     media: list[Medium]
 
@@ -57,7 +57,7 @@ def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
     `counts` holds the number of molecules of each species, and defaults to the numbers at the start.
     Raises `NoMediumError` if there are too many media, or if one is too dense to be a fluid.
     """
-    box, crowding = scenario.box, build_crowding(scenario)
+    box, crowding = domain_of(scenario.box), build_crowding(scenario)
     # A kind is a population of crowders or a species. Arrays by kind have the crowders first.
     kinds = [*scenario.crowders, *scenario.species.values()]
     crowders, reactants = slice(len(scenario.crowders)), slice(len(scenario.crowders), None)
@@ -71,19 +71,19 @@ def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
             f"The regions make {len(present)} different media, and the limit is {MOST_MEDIA}."
         )
     present = np.pad(present, ((0, 0), (0, len(scenario.species))), constant_values=True)  # [medium, kind]
-    cuts = crowding.cuts
-    grid = of_zone.reshape([len(planes) + 1 for planes in cuts])  # [x, y, z] the medium of each zone
+    zones = crowding.zones
+    grid = of_zone.reshape(zones.shape)  # [pattern, x, y, z] the medium of each zone
 
     def mixture(density: Floats, part: slice = slice(None)) -> Mixture:
         return Mixture.of(zip(radius[part], diffusion[part], density[part], strict=True))
 
-    volume, walls = _volumes_and_walls(box, cuts, grid)
+    volume, walls = _volumes_and_walls(box, zones, grid)
     densities = _equilibrium_densities(present, volume, walls, count, radius, diffusion)
     if len(present) > 1:
-        cuts, grid = _move_faces(box, cuts, grid, [mixture(density, crowders) for density in densities])
-        volume, walls = _volumes_and_walls(box, cuts, grid)
+        zones, grid = _move_faces(box, zones, grid, [mixture(density, crowders) for density in densities])
+        volume, walls = _volumes_and_walls(box, zones, grid)
         densities = _equilibrium_densities(present, volume, walls, count, radius, diffusion)
-    shares = (volume / region_volume(None, box)).tolist()
+    shares = (volume / region_volume(None, scenario.box)).tolist()
     explicit = slice(0) if is_implicit(scenario) else reactants
     media = [
         Medium(mixture(density), mixture(density, explicit), mixture(density, crowders), share, area)
@@ -96,31 +96,19 @@ def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
         raise NoMediumError(
             f"Where they are densest, they and the reactants fill {densest:.2f} of the volume."
         )
-    return Media(cuts, grid.ravel(), media)
+    return Media(zones, grid.ravel(), media)
 
 
-def _edges(box: Box, cuts: list[Floats]) -> list[Floats]:
-    """Return the cuts along each axis, with the two ends of the box added."""
-    return [np.concatenate([[0], planes, [side]]) for planes, side in zip(cuts, box.size, strict=True)]
-
-
-def _volumes_and_walls(box: Box, cuts: list[Floats], grid: Ints) -> tuple[Floats, Floats]:
+def _volumes_and_walls(box: Domain, zones: Zones, grid: Ints) -> tuple[Floats, Floats]:
     """Return the volume of each medium, and its area of wall per volume.
 
     The area follows from the volume that a medium loses when the walls move inwards by a thin layer.
     """
-
-    def volume_by_medium(container: Box, corners: Floats) -> Floats:
-        by_zone = [volume_between(low, high, container) for low, high in corners]
-        return np.bincount(grid.ravel(), by_zone).astype(float)
-
-    intervals = map(pairwise, _edges(box, cuts))
-    corners = np.array(list(product(*intervals))).transpose(0, 2, 1)  # [zone, low or high, axis]
-    layer = np.where(np.array(box.boundary) == "periodic", 0.0, WALL_LAYER * min(box.size))
-    inner_box = box.model_copy(update={"size": tuple(box.size - 2 * layer)})
-    volume = volume_by_medium(box, corners)
-    inner_volume = volume_by_medium(inner_box, np.clip(corners - layer, 0, inner_box.size))
-    return volume, np.maximum(volume - inner_volume, 0) / np.maximum(volume * layer.max(), 1e-300)
+    layer = 0.0 if box.periodic.all() else WALL_LAYER * box.size.min()
+    volume, inner = (
+        np.bincount(grid.ravel(), zones.volumes(box, each)).astype(float) for each in (0.0, layer)
+    )
+    return volume, np.maximum(volume - inner, 0) / np.maximum(volume * layer, 1e-300)
 
 
 def _equilibrium_densities(
@@ -160,10 +148,8 @@ def _equilibrium_densities(
     return density
 
 
-def _move_faces(
-    box: Box, cuts: list[Floats], grid: Ints, crowders: list[Mixture]
-) -> tuple[list[Floats], Ints]:
-    """Move each face towards its less crowded side, and return the new cuts and the medium of each new zone.
+def _move_faces(box: Domain, zones: Zones, grid: Ints, crowders: list[Mixture]) -> tuple[Zones, Ints]:
+    """Move each face towards its less crowded side, and return the new zones and the medium of each.
 
     Explicit crowders pile up against the faces of their region and stick out of it, which leaves the inside
     thinner than the nominal density. A uniform fluid in a slightly larger region has the right density inside
@@ -171,20 +157,26 @@ def _move_faces(
     """
     fraction = np.array([mixture.fraction for mixture in crowders])[grid]
     depth = np.array([mixture.adsorption_depth() for mixture in crowders])[grid]
-    all_edges, new_cuts, old_slabs = _edges(box, cuts), [], []
+    volume, parts = zones.volumes(box).reshape(grid.shape), []
+    for bit, part in enumerate(zones.parts):
+        inside = np.flatnonzero(np.arange(len(grid)) >> bit & 1)
+        push = _push(fraction[inside], depth[inside], fraction[inside - 2**bit], depth[inside - 2**bit])
+        parts.append(part.grown(min(float(np.average(push, weights=volume[inside])), part.rounding / 2)))
+
+    fraction, depth = fraction[0], depth[0]  # flat faces move as they would without the rounded regions
+    all_edges, new_cuts, old_slabs = zones.edges(box), [], []
     widths = np.meshgrid(*map(np.diff, all_edges), indexing="ij")
     for axis, edges in enumerate(all_edges):
         side, width, other_axes = edges[-1], np.diff(edges), tuple({0, 1, 2} - {axis})
 
-        # The lower face of each zone is pushed by the denser side's depth, times the relative contrast in φ.
-        fraction_below, depth_below = np.roll(fraction, 1, axis), np.roll(depth, 1, axis)
-        push = (fraction_below - fraction) / np.maximum(np.maximum(fraction_below, fraction), 1e-300)
-        push *= np.where(fraction_below > fraction, depth_below, depth)
+        push = _push(
+            np.roll(fraction, 1, axis), np.roll(depth, 1, axis), fraction, depth
+        )  # on each lower face
 
         # A plane moves as a whole, by the mean push on those of its faces that have one.
         area = np.where(push != 0, widths[other_axes[0]] * widths[other_axes[1]], 0.0)
         shift = (push * area).sum(axis=other_axes) / np.maximum(area.sum(axis=other_axes), 1e-300)
-        if box.boundary[axis] != "periodic":
+        if not box.periodic[axis]:
             shift[0] = 0  # the first plane is a wall
         faces = edges[:-1] + np.clip(shift, -np.roll(width, 1) / 4, width / 4)
 
@@ -193,4 +185,10 @@ def _move_faces(
         new_cuts.append(planes[1:-1])
         middles = ((planes[1:] + planes[:-1]) / 2 - faces[0]) % side + faces[0]
         old_slabs.append(np.searchsorted(faces, middles) - 1)
-    return new_cuts, grid[np.ix_(*old_slabs)]
+    return Zones(tuple(new_cuts), tuple(parts)), grid[np.ix_(np.arange(len(grid)), *old_slabs)]
+
+
+def _push(fraction: Floats, depth: Floats, fraction_beyond: Floats, depth_beyond: Floats) -> Floats:
+    """Return how far a face is pushed outwards: the denser side's depth, times the relative contrast in φ."""
+    contrast = (fraction - fraction_beyond) / np.maximum(np.maximum(fraction, fraction_beyond), 1e-300)
+    return contrast * np.where(fraction > fraction_beyond, depth, depth_beyond)

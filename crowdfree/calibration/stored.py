@@ -10,7 +10,7 @@ class StoredCalibration(NamedTuple):
     """The inputs of an earlier calibration that do not follow from its scenario alone."""
 
     measurements: Sequence[dict[str, Any]] = ()  # each "probe" with its "result"
-    counts: Floats | None = None  # by species: the molecules that were part of its media
+    counts: Sequence[Floats] = ()  # by stage and species: the molecules that were part of its media
 
 
 NOTHING_STORED = StoredCalibration()

@@ -16,6 +16,7 @@ walls                 Checks of reactions that the walls cut off in part, or who
 born_together         Checks of the pairs of products that can react with each other.
 time_course           Checks of the turnover and the errors that the rate equations forecast for a run.
 implicit              Checks of implicit exclusion, and of diffusion coefficients measured in a cell.
+experiment            Checks of events, clamps and conditions, before and after a run.
 published             Checks of the limits of the published algorithms.
 calibrated            The list of the checks that need a calibration.
 calibrated_contacts   The check of long steps in reactions on contact among many spheres.
@@ -39,5 +40,5 @@ thing that it finds. Let its docstring say what is doubtful, and by which criter
   `before_run.REACTION_CHECKS`, under the number of those reactants.
 - A check of what a run corrects for, at walls and in newborn pairs, goes in `before_run.CORRECTION_CHECKS`.
 - A check that needs a calibration is called in `calibrated.calibration_warnings`.
-- A check of what a run did is called in `simulation.run`, which stores every warning with the results.
+- A check of what a run did is called in `simulation.prepare`. A run stores every warning with its results.
 """

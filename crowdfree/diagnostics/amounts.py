@@ -8,8 +8,8 @@ from crowdfree.errors import Problem
 from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
-from crowdfree.scenario.amounts import bodies, body_count, corners, region_volume
-from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.amounts import bodies, body_count, part_of, region_volume
+from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
 
 ROUNDING_TOLERANCE = 0.02  # the relative change of an amount that rounding may make without a warning
 
@@ -20,9 +20,9 @@ def crowder_places(scenario: Scenario, model: Model) -> Iterator[Problem]:
     Mobile crowders whose region is less than the box are held in it. Given positions are ignored by every
     algorithm but cichocki-hinsen.
     """
-    everywhere = corners(None, scenario.box)
+    everywhere = part_of(None, scenario.box)
     for index, crowders in enumerate(scenario.crowders):
-        if crowders.diffusion > 0 and corners(crowders.region, scenario.box) != everywhere:
+        if crowders.diffusion > 0 and part_of(crowders.region, scenario.box) != everywhere:
             yield Problem(
                 f"crowders.{index}.region",
                 "These mobile crowders are held in their region; real ones would spread out of it.",
@@ -68,7 +68,10 @@ def rounded_crowders(scenario: Scenario, model: Model) -> Iterator[Problem]:
 
 def rounded_concentrations(scenario: Scenario, model: Model) -> Iterator[Problem]:
     """Warn where a concentration rounds to no particle, or is changed by over ROUNDING_TOLERANCE."""
-    for path, body in bodies(scenario).items():
+    added = {f"events.{index}.add": event.add for index, event in enumerate(scenario.events) if event.add}
+    clamped = {f"clamps.{index}": clamp for index, clamp in enumerate(scenario.clamps)}
+    tables: dict[str, Species | Crowders | Clamp] = {**bodies(scenario), **added, **clamped}
+    for path, body in tables.items():
         if body.concentration:
             asked = body.concentration * region_volume(body.region, scenario.box)
             count = body_count(body, scenario.box)

@@ -3,19 +3,27 @@
 from collections.abc import Callable, Iterator
 
 from crowdfree.diagnostics import amounts, born_together, implicit, published, reactions, time_course, walls
+from crowdfree.diagnostics.experiment import experiment_warnings
+from crowdfree.diagnostics.form import first_of_each
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.phases import phases
+from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import stages
 
 ScenarioCheck = Callable[[Scenario, Model], Iterator[Problem]]
 ReactionCheck = Callable[[Kinetics, list[Direction]], Iterator[Problem]]
 
-# The checks of a scenario as a whole, in the order in which their warnings are shown.
+# The checks that take in all the events of a scenario by themselves.
+WHOLE_RUN_CHECKS: list[ScenarioCheck] = [amounts.rounded_concentrations, implicit.doubtful_exclusion]
+
+# The checks of each phase of a scenario as a whole, in the order in which their warnings are shown.
 SCENARIO_CHECKS: list[ScenarioCheck] = [
     published.long_steps,
     published.certain_rejection,
@@ -23,12 +31,10 @@ SCENARIO_CHECKS: list[ScenarioCheck] = [
     amounts.crowder_places,
     amounts.uneven_crowding,
     amounts.rounded_crowders,
-    amounts.rounded_concentrations,
     reactions.wide_reactions,
     published.short_chosen_distances,
     reactions.blocked_contact_reactions,
     time_course.forecast_errors,
-    implicit.doubtful_exclusion,
     implicit.unresolved_lifetimes,
     implicit.measured_diffusion,
 ]
@@ -59,7 +65,22 @@ CORRECTION_CHECKS = [
 
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
-    """Return the warnings about a scenario as a whole, and then those about its reactions."""
+    """Return the warnings about a scenario that starts with `model`, in all of its phases."""
+    every_phase, models = (
+        phases(scenario),
+        [model, *(build_model(each.scenario) for each in stages(scenario)[1:])],
+    )
+    return [
+        *first_of_each(
+            [(_phase_warnings(each.scenario, models[each.stage]), each.event) for each in every_phase]
+        ),
+        *(warning for check in WHOLE_RUN_CHECKS for warning in check(scenario, model)),
+        *experiment_warnings(scenario, every_phase),
+    ]
+
+
+def _phase_warnings(scenario: Scenario, model: Model) -> list[Problem]:
+    """Return the warnings about a phase as a whole, and then those about its reactions."""
     warnings: list[Problem] = []
     is_calibrated = scenario.simulation.algorithm == "calibrated"
     for check in SCENARIO_CHECKS:

@@ -25,14 +25,12 @@ def calibration_warnings(calibration: Calibration, model: Model) -> list[Problem
         *frequent_splits(model),
         *trials_out_of_reach(model),
     ]
-    by_medium = zip(
-        calibration.media.media, calibration.effects, calibration.effective_reactions, strict=True
-    )
-    for medium, effects, effective_reactions in by_medium:
+    for medium, effects in zip(calibration.media.media, calibration.effects, strict=True):
         warnings += close_walls(medium)
         warnings += leaping_contacts(medium, model)
         warnings += doubtful_diffusion(calibration, effects)
         warnings += doubtful_rates(calibration, effects)
         warnings += growth_in_place(calibration, medium, effects, physical)
+    for effective_reactions in calibration.effective_reactions:
         warnings += correction_warnings(effective_reactions.kinetics)
     return most_severe(warnings)

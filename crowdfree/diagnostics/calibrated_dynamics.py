@@ -120,5 +120,7 @@ def growth_in_place(
 
 def _uncertain(key: str, what: str, error: float) -> Problem:
     fault = f"The calibration leaves {what} uncertain by {error:.0%}."
-    remedy = "Halve simulation.calibration_error to spend four times as long on it."
+    remedy = (
+        "Allow for that, or set simulation.calibration_error to 0.005 or less to have it measured for longer."
+    )
     return RankedProblem(key, fault, remedy, error)

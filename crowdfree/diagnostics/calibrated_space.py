@@ -37,7 +37,9 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
         width = np.where(
             high - low < model.box.size, high - low, np.inf
         ).min()  # infinite if it fills the box
-        gap = _narrowest_gap(model.box, low, high, regions)
+        # A rounded region comes close to its neighbours only in a point or a line.
+        is_rounded = crowders.region and crowders.region.shape != "cuboid"
+        gap = np.inf if is_rounded else _narrowest_gap(model.box, low, high, regions)
         for what, length in (("It", width), ("A gap beside it", gap)):
             if (radii := length / crowders.radius) < THINNEST_REGION:
                 fault = f"{what} is {radii:.2g} crowder radii across, which is no uniform medium."

@@ -51,6 +51,7 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
         "reactant_volume_fraction": float(reactant_volume / model.box.volume),
         "kinds": [_kind_values(model, kind, contact[kind], implicit) for kind in range(len(kinds.name))],
         "reactions": [_reaction_values(model, channel) for channel in model.channels],
+        "stop_when": scenario.simulation.stop_when,
         "counts_every": plan.counts_every,
         "trajectory_every": plan.trajectory_every,
         "file_bytes": plan.file_bytes,
@@ -61,7 +62,10 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
 def memory_estimate(model: Model) -> int:
     """Return the bytes of memory that a run needs, if the number of particles stays as it starts."""
     per_particle = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
-    return int(BASE_MEMORY + per_particle * model.kinds.start_count.sum())
+    return int(
+        BASE_MEMORY
+        + per_particle * (model.kinds.start_count.sum() + sum(clamp.count for clamp in model.clamps))
+    )
 
 
 def smallest_contact(scenario: Scenario, model: Model) -> Floats:

@@ -5,9 +5,9 @@ A warning is a `Problem`, as an error is: the key that it concerns, what is doub
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from crowdfree.errors import Problem
 
@@ -39,6 +39,19 @@ def most_severe(warnings: Iterable[Problem]) -> list[Problem]:
     return list(kept.values())
 
 
+def first_of_each(by_phase: Sequence[tuple[Sequence[Problem], int | None]]) -> list[Problem]:
+    """Join the warnings of the parts of a run, each given with the event that begins it, if it names one.
+
+    A doubt that an earlier part has raised is not repeated.
+    """
+    warnings: list[Problem] = []
+    seen: set[tuple[str, str]] = set()
+    for found, event in by_phase:
+        warnings += [after_event(warning, event) for warning in found if gist(warning) not in seen]
+        seen.update(map(gist, found))
+    return warnings
+
+
 def warning_line(source: object, warning: Problem) -> str:
     """Return a warning as terminals, logs and reports show it. `source` names the file that it concerns."""
     return f"warning: {source}: {warning}"
@@ -49,3 +62,11 @@ def print_warnings(source: object, warnings: Iterable[Problem]) -> None:
     for warning in warnings:
         with suppress(OSError):
             print(warning_line(source, warning), file=sys.stderr, flush=True)
+
+
+def after_event(warning: Problem, event: int | None) -> Problem:
+    """Return a warning with the remark that it concerns the time after an event, if it does."""
+    if event is None:
+        return warning
+    remark = ", from which that time is counted" if " around time " in warning.fault else ""
+    return replace(warning, fault=f"{warning.fault} This is after events.{event}{remark}.")

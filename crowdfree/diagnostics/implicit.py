@@ -24,7 +24,7 @@ def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
         fault = f"It has no effect on {simulation.algorithm}, in which spheres always collide."
         yield Problem("simulation.exclusion", fault, 'Use algorithm = "calibrated" for long steps.')
         return
-    for key, clause, _ in doubts(scenario, model.dt):
+    for key, clause, _ in dict.fromkeys(doubts(scenario, model.dt)):
         fault = f"Implicit exclusion moves spheres as points, and may be off here: {clause}."
         yield Problem(key, fault, 'Check the result with exclusion = "explicit" and dt = "auto".')
 

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from crowdfree.diagnostics.derived import RMS_LENGTH, smallest_contact
+from crowdfree.diagnostics.form import first_of_each
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
+from crowdfree.model.build import build_model
 from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
 from crowdfree.physics.mixture import Mixture
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import stages
 
 LONGEST_STEP = 0.2  # RMS step over the smallest R + r
 LONG_MOVE = 5.0  # standard deviations per axis; one move in 65,000 is longer
@@ -102,8 +105,15 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
     This check is in none of the lists of `before_run`, because a study that compares algorithms has no use
     for it. `check`, a run and a sweep of one algorithm show it.
     """
-    if scenario.simulation.algorithm != "crowder-free" or not scenario.crowders:
-        return
+    if scenario.simulation.algorithm == "crowder-free" and scenario.crowders:
+        later = [
+            (list(_far_off(each.scenario, build_model(each.scenario))), each.event)
+            for each in stages(scenario)[1:]
+        ]
+        yield from first_of_each([(list(_far_off(scenario, model)), None), *later])[:1]
+
+
+def _far_off(scenario: Scenario, model: Model) -> Iterator[Problem]:
     crowders, kinds, medium = build_crowding(scenario), model.kinds, model.medium
     zone = int(medium.insertion[:, 0].argmin())
     diffusion = [population.diffusion for population in scenario.crowders]

@@ -15,6 +15,7 @@ from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
+from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.timestep import ChosenStep, longest_step
 from crowdfree.model.build import build_model
@@ -24,9 +25,11 @@ from crowdfree.results.plan import plan_output
 from crowdfree.scenario.amounts import crowder_count, is_finite_size, is_implicit, step_count
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.timing import occurrences
 
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
 START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 1.2, 4e-9, 1e-3, 1e-4
+PER_FIRING, PER_LOGGED = 1e-3, 5e-7
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
 
@@ -51,12 +54,22 @@ COSTS = {
 
 def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) -> float:
     """Return the wall time of a run whose kernel is compiled and whose calibration is known."""
-    plan, (counts, events) = plan_output(scenario, model), _mean_course(scenario, model)
+    plan, stepping = plan_output(scenario, model), 0.0
+    for phase in filter(lambda each: each.is_expected, phases(scenario)):
+        counts, events = _mean_course(phase.scenario, model)
+        steps = min(step_count(phase.scenario.simulation), plan.steps)
+        stepping += steps * (
+            _step_seconds(model, counts, events, engine) + events * bool(model.logged) * PER_LOGGED
+        )
+    firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
+    stepping += firings * (
+        PER_FIRING + counts.sum() * COSTS[engine.name].sphere * (10 if model.has_exclusion else 1)
+    )
     spheres = model.kinds.start_count[model.kinds.radius > 0].sum()
     packing = model.kinds.start_count @ sphere_volume(model.kinds.radius) / model.box.volume
     placing = spheres * PER_PLACED_SPHERE * (0.1 + (packing / 0.35) ** 4)
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
-    return float(START_UP + placing + output + plan.steps * _step_seconds(model, counts, events, engine))
+    return float(START_UP + placing + output + stepping)
 
 
 def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
@@ -64,9 +77,8 @@ def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
     counts, kinetics = model.kinds.start_count.astype(float), Kinetics(scenario, model.dt)
     with np.errstate(all="ignore"):
         constants = crowded_constants(kinetics)
-        if any(
-            crowders.region for crowders in scenario.crowders
-        ):  # events are proposed at their highest rate
+        # Where crowding varies, events are proposed at their highest rate.
+        if any(crowders.region for crowders in scenario.crowders):
             constants = np.maximum(constants, count_constants(kinetics))
     if not (len(constants) and np.isfinite(constants).all()):
         return counts, 0.0
@@ -91,6 +103,7 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
     if model.has_exclusion:  # lists of neighbours last for fewer steps
         move += 4 * cost.bounce * np.minimum(kinds.step * (total / model.box.volume) ** (1 / 3) * 5, 1)
     shared, alone = float(counts @ (move * (kinds.step > 0))), cost.step + cost.event * events
+    alone += sum(counts[clamp.species] for clamp in model.clamps) * cost.searched / 2
     for pair, outcomes in model.competing.items():
         reach = max(model.outcomes[index].distance for index in outcomes)
         if len(pair) == 2 and (reach or not model.has_exclusion):
@@ -141,7 +154,7 @@ def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
         most += sum(crowder_count(crowders, scenario.box) for crowders in scenario.crowders)
     cost = COSTS[engine.name]
     bound = steps * (cost.step + cost.search * len(kinetics.competing) + 10 * cost.event * most)
-    return not is_implicit(scenario) and bound < LONG_RUN
+    return not (is_implicit(scenario) or scenario.events) and bound < LONG_RUN
 
 
 def _what_would_help(scenario: Scenario, engine: EngineFactory) -> str:

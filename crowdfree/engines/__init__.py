@@ -1,6 +1,7 @@
 """Engines advance the particles of a model. They know nothing of TOML, HDF5 or the terminal.
 
 base        The interface of an engine, and the state that a checkpoint saves.
+log         Turns the events that an engine notes into the lines of the reaction log.
 factory     Makes the engine that a run asks for.
 vectorized  The numpy engine, which is the readable reference. Read it first.
 compiled    The numba engine, which is the default.

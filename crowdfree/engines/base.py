@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Ints
+from crowdfree.engines.log import ReactionLog
 from crowdfree.errors import RunError
 from crowdfree.model.tables import Model, Particles
+
+MOST_MISSES = 100_000  # the random places in a row without room, after which a region counts as full
 
 
 class Tally(NamedTuple):
@@ -18,11 +21,12 @@ class Tally(NamedTuple):
     blocked: Ints  # by channel: proposed, but a daughter had no room
     moves: Ints  # by species: proposed
     rejected: Ints  # by species
+    unfilled: Ints  # by clamp: the steps after which its molecules found no room
 
     @classmethod
     def zeros(cls, model: Model) -> "Tally":
         """Return the tally of a run that has not begun."""
-        sizes = (len(model.channels),) * 2 + (model.n_species,) * 2
+        sizes = (len(model.channels),) * 2 + (model.n_species,) * 2 + (len(model.clamps),)
         return cls(*(np.zeros(size, np.int64) for size in sizes))
 
 
@@ -34,6 +38,12 @@ class EngineState(NamedTuple):
     step: int
     next_id: int
     random: Ints  # how far the random numbers have come, in the engine's own terms
+    protocol: Ints = np.empty(0, np.int64)  # how far the events have come: see `experiments.protocol`
+
+    @property
+    def stage(self) -> int:
+        """The number of the model with which the run goes on."""
+        return int(self.protocol[0]) if len(self.protocol) else 0
 
 
 class RunawayError(RunError):
@@ -51,6 +61,9 @@ class Engine(ABC):
 
     model: Model
     tally: Tally
+    # By species: `advance` ends with the first step after which a count is outside these. None watches
+    # nothing.
+    watched: tuple[Ints, Ints] | None = None
 
     @property
     @abstractmethod
@@ -86,13 +99,32 @@ class Engine(ABC):
             mine[:] = saved
 
     def row(self) -> Ints:
-        """Return a row of output: the step, the count of each species and the events of each channel."""
-        return np.concatenate([[self.step], self.counts(), self.tally.events])
+        """Return a row of output.
+
+        It has the step, the count of each species, the events of each channel, and then the count of each
+        species in each counted region.
+        """
+        model, by_region = self.model, []
+        for part in model.counted_regions.values():
+            particles = self.particles()
+            inside = particles.kind[model.box.is_in(part, particles.position)]
+            by_region.append(np.bincount(inside, minlength=model.n_species)[: model.n_species])
+        return np.concatenate([[self.step], self.counts(), self.tally.events, *by_region])
+
+    @abstractmethod
+    def take_log(self) -> ReactionLog:
+        """Return the logged reaction events since this was last called."""
+
+    def is_beyond_watched(self) -> bool:
+        """Return whether any count is outside the range that is watched."""
+        return bool(
+            self.watched and ((self.counts() < self.watched[0]) | (self.counts() > self.watched[1])).any()
+        )
 
     def _empty_rows(self, steps: int, every: int) -> Ints:
         """Return an array for the rows that are due in the next `steps` steps."""
         due = (self.step + steps) // every - self.step // every if every else 0
-        return np.empty((due, 1 + self.model.n_species + len(self.model.channels)), np.int64)
+        return np.empty((due, self.model.row_length), np.int64)
 
     def _check_population(self, count: int) -> None:
         if count > self.model.max_particles:

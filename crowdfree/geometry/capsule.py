@@ -70,11 +70,6 @@ class Capsule(Domain):
         excess = np.maximum(length - (self.size[1] / 2 - radius) * (1 - 1e-12), 0)
         return position - outward * (excess / np.maximum(length, 1e-300))[:, None]
 
-    def outline(self) -> Floats:
-        angle = np.linspace(0, np.pi, 90)
-        left_cap = self.size[1] / 2 * np.column_stack([1 - np.sin(angle), 1 - np.cos(angle)])
-        return np.vstack([left_cap, self.size[:2] - left_cap])
-
     @property
     def profile_ranges(self) -> dict[str, float]:
         """Those of x, y and z, and of r: the distance from the line between the centres of the two ends."""

@@ -27,10 +27,6 @@ class Cuboid(Domain):
     def pull_inside(self, position: Floats, radius: Floats) -> Floats:
         return position
 
-    def outline(self) -> Floats:
-        length, width = self.size[:2]
-        return np.array([(0, 0), (length, 0), (length, width), (0, width)])
-
     def volume_below(self, coordinate: str, level: Floats) -> Floats:
         return self.volume * level / self.profile_ranges[coordinate]
 

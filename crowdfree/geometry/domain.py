@@ -5,12 +5,14 @@ Only distances, density look-ups and the results file fold them back into the bo
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats
+from crowdfree.geometry.parts import Part, common_volume
 from crowdfree.geometry.vectors import squared_length
 
 WALL_LAYER = 1e-3  # of the box's shortest side: the volume this near to the walls gives their area
@@ -40,6 +42,34 @@ class Domain(ABC):
     def volume_between(self, low: Floats, high: Floats) -> float:
         """Return the volume that the shape shares with the cuboid between two corners."""
 
+    def volume_of(self, parts: Sequence[Part], clearance: float = 0.0) -> float:
+        """Return the volume that all `parts` share, and that is inside the walls by `clearance`."""
+        margin = np.where(self.periodic, 0.0, clearance)
+        if any(part.rounding for part in parts):
+            rounding = (self.size[1] / 2 - clearance) * self.rounded
+            return common_volume([Part.between(margin, self.size - margin, rounding), *parts])
+        inner = type(self)(self.size - 2 * margin, self.periodic)
+        low, high = (
+            np.max([part.low for part in parts], axis=0),
+            np.min([part.high for part in parts], axis=0),
+        )
+        low, high = np.clip(np.array([low, high]) - margin, 0, inner.size)
+        volume = inner.volume_between(low, high) if (low < high).all() else 0.0
+        # A cuboid that misses a round cell gets a rounding error in place of 0.
+        return volume if volume > 1e-12 * np.prod(high - low) else 0.0
+
+    def open_faces(self, part: Part) -> Floats:
+        """Return, by axis, the coordinate from which a position is no longer in a part.
+
+        What lies on the face between two cuboids belongs to the upper one, and nothing lies beyond the box.
+        """
+        return np.where((part.high < self.size) & (not part.rounding), part.high, np.inf)
+
+    def is_in(self, part: Part, position: Floats) -> Bools:
+        """Return whether each position is in a part, once it is folded into the box."""
+        wrapped = self.wrap(position)[0]
+        return part.covers(wrapped) & np.all(wrapped < self.open_faces(part), axis=-1)
+
     @abstractmethod
     def holds(self, position: Floats, radius: Floats | float) -> Bools:
         """Return whether each sphere lies inside the curved wall.
@@ -51,9 +81,9 @@ class Domain(ABC):
     def pull_inside(self, position: Floats, radius: Floats) -> Floats:
         """Move spheres that stick out through the curved wall straight back until they do not."""
 
-    @abstractmethod
     def outline(self) -> Floats:
         """Return the corners [corner, (x, y)] of a polygon that shows the shape as seen along z."""
+        return Part.between(np.zeros(3), self.size, self.size[1] / 2 * self.rounded).outline()
 
     # What concentration profiles need
 
@@ -95,20 +125,40 @@ class Domain(ABC):
 
     # Sampling and periodic images, which are the same for every shape
 
+    def span(self, part: Part, radius: float = 0.0) -> tuple[Floats, Floats]:
+        """Return the corners of the cuboid about a part, less what flat walls deny a sphere's centre."""
+        margin = radius * ~self.periodic
+        return np.clip(part.low, margin, self.size - margin), np.clip(part.high, margin, self.size - margin)
+
+    def uniform_in(self, rng: np.random.Generator, part: Part, radius: float, count: int) -> Floats:
+        """Draw the centres of spheres uniformly from a part, inside all the walls."""
+        return self.uniform(rng, *self.span(part, radius), radius, count, part if part.rounding else None)
+
     def uniform(
-        self, rng: np.random.Generator, low: Floats, high: Floats, radius: float, count: int
+        self,
+        rng: np.random.Generator,
+        low: Floats,
+        high: Floats,
+        radius: float,
+        count: int,
+        within: Part | None = None,
     ) -> Floats:
         """Draw centres uniformly from the part of `low`..`high` where the curved wall holds the sphere.
 
-        That part must not be empty. If it is too small to hit, the misses are pulled inside.
+        They are also in the rounded region `within`, if one is given. That part must not be empty. If it is
+        too small to hit, the misses are pulled inside.
         """
+
+        def is_hit(at: Floats) -> Bools:
+            return self.holds(at, radius) & (within.covers(at) if within else True)
+
         position = rng.uniform(low, high, (count, 3))
-        misses = np.flatnonzero(~self.holds(position, radius))
+        misses = np.flatnonzero(~is_hit(position))
         for _ in range(MOST_REDRAWS):
             if not len(misses):
                 return position
             position[misses] = rng.uniform(low, high, (len(misses), 3))
-            misses = misses[~self.holds(position[misses], radius)]
+            misses = misses[~is_hit(position[misses])]
         return self.pull_inside(position, np.full(count, radius))
 
     @property

@@ -36,6 +36,9 @@ rate_equations  The mass-action equations of a scenario, and the error that a fi
 crowded         Rough rate constants among crowders, for the choices that come before a calibration.
 forecast        The rate equations over a run: its peak turnover, and how far the errors of its steps add up.
 local_turnover  The turnover among partners that start in a part of the box.
+localities      The parts of the box that differ in which reactions can happen.
+phases          The forecast of an experiment, as plain runs from one event to the next.
+experiment_limits  The limits that events, conditions, clamps and regions set on the step.
 timestep        The step that dt = "auto" stands for.
 short_lived     What long steps miss of the reactions of short-lived molecules.
 clouds          The short-lived species whose place matters, so that a step must resolve their lifetime.

@@ -11,6 +11,7 @@ from collections import Counter
 
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction
 
 VISIBLE_WIDTH = (
@@ -22,12 +23,11 @@ MOST_DECAY = 0.01  # the share of such a species that may decay in a step, as wi
 def clouds(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
     """Return the decay rate γ of each mobile species whose cloud matters.
 
-    It is *placed* if it starts in a part of the box, and *released* if a reaction leaves it beside another
+    It is *placed* if it is put in a part of the box, and *released* if a reaction leaves it beside another
     molecule. Either passes on to the products of molecules that do not cross the box before they react.
 
     - A placed cloud matters if it is visible, if it leaves an immobile product, or if it reacts with a
-    partner
-      that is placed too.
+      partner that is placed too.
     - A released cloud matters if it reacts with another, or with itself.
     """
     species, box = kinetics.scenario.species, kinetics.scenario.box.size
@@ -37,7 +37,7 @@ def clouds(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
     }
     stays_near = {name for name in species if width[name] < max(box) or not medium.diffusion(name)}
 
-    at_start = [name for name, each in species.items() if each.count and (each.region or each.positions)]
+    at_start = [name for name in species if any(place.is_local for place in places(kinetics.scenario, name))]
     placed = _with_products(kinetics.directions, at_start, stays_near | set(at_start))
     splits = [
         each for each in kinetics.directions if each.equation.reactants and len(each.equation.products) > 1
@@ -76,7 +76,10 @@ def _with_products(directions: list[Direction], names: list[str], passing: set[s
 
 
 def _lasting_decay_rate(kinetics: Kinetics, medium: RoughMedium, name: str) -> float:
-    """Return how fast a species decays, not counting reversible changes that leave it as mobile as it was."""
+    """Return how fast a species decays, not counting reversible changes that leave it as mobile as it was.
+
+    A decay that is confined to a region has limits of its own, in `experiment_limits`.
+    """
 
     def is_flicker(direction: Direction) -> bool:
         made = direction.equation.products
@@ -86,5 +89,7 @@ def _lasting_decay_rate(kinetics: Kinetics, medium: RoughMedium, name: str) -> f
         return is_as_mobile and bool(kinetics.undoing(direction))
 
     return sum(
-        each.rate for each in kinetics.competing.get((name,), []) if each.depletes and not is_flicker(each)
+        each.rate
+        for each in kinetics.competing.get((name,), [])
+        if each.depletes and not (is_flicker(each) or each.table.region)
     )

@@ -8,7 +8,9 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import crowded_constants, solve_rate_equations
+from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.scenario.amounts import is_finite_size, is_implicit, starting_counts, step_count
+from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.schema import Scenario
 
 TIMES = 12  # at which a run's composition is sampled
@@ -24,11 +26,58 @@ class Composition(NamedTuple):
     drift: float  # the largest RMS change over the run in ln of a rate, an equilibrium or a D
 
 
-def representative_counts(scenario: Scenario) -> Floats:
-    """Return the counts at which the reactants are part of a calibrated medium."""
+def representative_counts(scenario: Scenario) -> list[Floats]:
+    """Return, for each stage, the counts at which the reactants are part of a calibrated medium."""
+    return [_mean_counts(of_stage) for of_stage in _by_stage(scenario)]
+
+
+def drift_between_phases(scenario: Scenario) -> float:
+    """Return the largest RMS change in ln of an effect of crowding that the events' molecules make."""
+    drifts = [0.0]
+    for of_stage in _by_stage(scenario):
+        if len(of_stage) > 1:
+            kinetics = Kinetics(of_stage[0].scenario, 0.0)
+            effects = np.array([_log_effects(kinetics, _phase_counts(phase.scenario)) for phase in of_stage])
+            mean = _log_effects(kinetics, _mean_counts(of_stage))
+            drifts += np.sqrt(np.average((effects - mean) ** 2, axis=0, weights=_weights(of_stage))).tolist()
+    return max(drifts)
+
+
+def _by_stage(scenario: Scenario) -> list[list[Phase]]:
+    every_phase = phases(scenario)
+    return [
+        [each for each in every_phase if each.stage == stage]
+        for stage in sorted({each.stage for each in every_phase})
+    ]
+
+
+def _weights(of_stage: list[Phase]) -> list[float]:
+    """Return the length of each phase. Those that are not expected count only if no other is there."""
+    return [
+        (phase.scenario.simulation.duration or 1.0) * (1 if phase.is_expected else 1e-9) for phase in of_stage
+    ]
+
+
+def _mean_counts(of_stage: list[Phase]) -> Floats:
+    counts = [_phase_counts(phase.scenario) for phase in of_stage]
+    if len(counts) == 1:
+        return counts[0]
+    return np.array(
+        [float(f"{round(count):.3g}") for count in np.average(counts, axis=0, weights=_weights(of_stage))]
+    )
+
+
+def _phase_counts(scenario: Scenario) -> Floats:
     if not (is_implicit(scenario) and is_finite_size(scenario)):
         return starting_counts(scenario)
-    return composition(scenario, step_count(scenario.simulation) * scenario.simulation.dt).typical
+    simulation = scenario.simulation
+    if simulation.dt == AUTO:
+        return (
+            composition(scenario, simulation.duration).typical
+            if simulation.duration
+            else starting_counts(scenario)
+        )
+    return composition(scenario, step_count(simulation) * simulation.dt).typical
 
 
 def composition(scenario: Scenario, duration: float) -> Composition:

@@ -69,7 +69,7 @@ class Kinetics(Distances):
 
         A `rate` gives λΔt. A rate constant gives:
 
-            no reactant      kVΔt, with V the volume of the box
+            no reactant      kVΔt, with V the volume of the box or the region
             one reactant     kΔt/g(σ), where g(σ) is `escape`: splits that rebind must be made up for
             two reactants    the p that solves k = p W e(p)
 
@@ -86,7 +86,7 @@ class Kinetics(Distances):
             growth_factor = math.expm1(exponent) / exponent if exponent else 1
             probability = direction.rate * self.dt / self.escape(direction) * growth_factor
         else:
-            probability = direction.rate * self.dt * region_volume(None, self.scenario.box)
+            probability = direction.rate * self.dt * region_volume(direction.table.region, self.scenario.box)
         return float(f"{probability:.9g}")  # the last digits depend on the linear algebra library
 
     def repeats(self, direction: Direction) -> bool:
@@ -148,7 +148,12 @@ class Kinetics(Distances):
             return constant * self._lasting_share(direction, continuum) / symmetry_factor(reactants)
         probability = partial(Kinetics.probability, self)  # without the corrections of a subclass
         if not reactants:
-            return probability(direction) / self.dt / region_volume(None, self.scenario.box)
+            box = self.scenario.box  # a source on a plane has no constant, and counts as spread over the box
+            return (
+                probability(direction)
+                / self.dt
+                / (region_volume(direction.table.region, box) or region_volume(None, box))
+            )
         speed_up = 1.0
         if self.net_growth_rate(reactants):
             change = sum(

@@ -6,6 +6,7 @@ The symbols are those of `conversion`.
 import math
 from collections.abc import Iterator
 from functools import cache
+from typing import TypeVar
 
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.relations import Relations
@@ -28,6 +29,8 @@ WELL_MIXED_DISTANCE = 120
 WELL_MIXED_SHARE = 0.99  # k/kₐ at that distance
 WIDEST_WELL_MIXED = 0.1  # of the shortest side of the box: the limit on that distance
 
+_Same = TypeVar("_Same", bound="Distances")
+
 
 class Distances(Relations):
     """The geometry of a scenario's reactions at one time step, on which a chosen distance depends."""
@@ -35,9 +38,20 @@ class Distances(Relations):
     def __init__(self, scenario: Scenario, dt: float) -> None:
         super().__init__(scenario)
         self.dt = dt
+        self._everywhere: Distances | None = (
+            None  # in a locality: the whole scenario, which chooses distances
+        )
         # Building a pair takes a time that is quadratic in the number of its channels.
         self.pair = cache(self.pair)  # type: ignore[method-assign]
         self.distance = cache(self.distance)  # type: ignore[method-assign]
+
+    def in_locality(self: _Same, locality: Scenario) -> _Same:
+        """Return the same for one of the scenario's `localities`, with the distances that are chosen here."""
+        if locality is self.scenario:
+            return self
+        local = type(self)(locality, self.dt)
+        local._everywhere = self
+        return local
 
     def distance(self, direction: Direction) -> float:
         """Return the distance ρ within which two points react, whether given or chosen.
@@ -47,7 +61,7 @@ class Distances(Relations):
         reactants = side(direction.equation.reactants)
         if len(reactants) < 2 or self.pair_is_on_contact(reactants):
             return 0.0
-        return direction.table.distance or self._choose_distance(reactants)
+        return direction.table.distance or (self._everywhere or self)._choose_distance(reactants)
 
     def products(self, direction: Direction) -> list[ProductPlace]:
         """Return where the reaction puts each of its products."""

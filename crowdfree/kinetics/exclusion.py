@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.kinetics.composition import composition
+from crowdfree.kinetics.composition import composition, drift_between_phases
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.local_turnover import cloud
+from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import pair_constant
 from crowdfree.kinetics.short_lived import decay_rate, excesses
 from crowdfree.kinetics.timestep import FEWEST_STEPS, encounter_rate, longest_step
@@ -24,6 +25,7 @@ from crowdfree.scenario.fields import AUTO, LARGEST, SMALLEST
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import has_contact_rate
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import stages
 
 LEAST_GAIN = 2  # the factor by which implicit exclusion must lengthen an automatic step
 SHORT_TURNOVER = (
@@ -100,17 +102,28 @@ def _is_short(scenario: Scenario, dt: float) -> bool:
 
 
 def _fastest_decay(scenario: Scenario) -> float:
-    kinetics = Kinetics(scenario, 0.0)
-    return max((decay_rate(kinetics, name) for name in scenario.species), default=0.0)
+    by_stage = [Kinetics(stage.scenario, 0.0) for stage in stages(scenario)]
+    return max(
+        (decay_rate(kinetics, name) for kinetics in by_stage for name in scenario.species), default=0.0
+    )
 
 
 def doubts(scenario: Scenario, dt: float) -> Iterator[Doubt]:
     """Yield the reasons why implicit exclusion may be off by over TOLERANCE, at any step near `dt`."""
     if not is_finite_size(scenario):
         return
-    duration = scenario.simulation.duration or (scenario.simulation.steps or FEWEST_STEPS) * dt
-    for check in (_large_spheres, _dense_clouds, _quick_pairs, _own_volume):
-        yield from check(Kinetics(scenario, dt), duration)
+    simulation = scenario.simulation
+    whole = simulation.duration or (simulation.steps or FEWEST_STEPS) * dt
+    for phase in phases(scenario):
+        kinetics, duration = Kinetics(phase.scenario, dt), phase.scenario.simulation.duration or whole
+        # A phase that ends soon still leaves its molecules to the next, so most checks take the whole run.
+        for check in (_large_spheres, _dense_clouds, _quick_pairs):
+            yield from check(kinetics, whole)
+        yield from _own_volume(kinetics, duration)
+    if (drift := drift_between_phases(scenario)) > TOLERANCE:
+        yield Doubt(
+            "events", f"the reactants that events add or remove change the effects of crowding by {drift:.0%}"
+        )
 
 
 def _large_spheres(kinetics: Kinetics, _: float) -> Iterator[Doubt]:

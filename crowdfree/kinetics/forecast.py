@@ -10,7 +10,7 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, regional_shares
 from crowdfree.scenario.amounts import is_implicit, starting_counts
 
 # An error is relative to the count, but to no less than this share of its peak, and than one molecule.
@@ -109,7 +109,8 @@ def solve_rate_equations(kinetics: Kinetics, constants: Floats, duration: float)
             network, constants * dt, starting_counts(kinetics.scenario), duration / dt, limit
         )
         counts, errors = np.maximum(states[:, : network.size], 0), states[:, network.size :] / dt
-        turnover = np.array([network.pair_turnover(constants, row) for row in counts])
+        within_regions = constants / regional_shares(kinetics)
+        turnover = np.array([network.pair_turnover(within_regions, row) for row in counts])
         turnover[(counts < 1e-4) | (turnover * counts * duration < 0.1)] = 0
     return Forecast(network.names, steps * dt, counts, errors, turnover)
 
@@ -142,6 +143,8 @@ def most_molecules(kinetics: Kinetics, network: RateEquations, constants: Floats
 
     It looks for a mass of each species, 1 or more, such that only reactions without reactants add mass.
     """
+    if kinetics.scenario.clamps:
+        return math.inf
     mass = dict.fromkeys(network.names, 1.0)
     reactions = [net_changes(each) for each in kinetics.directions if each.equation.reactants]
     for _ in range(10):

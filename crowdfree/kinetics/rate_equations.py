@@ -48,6 +48,13 @@ class RateEquations:
         ]
         self.species, self.channel, self.change = np.array(entries, np.int64).reshape(-1, 3).T
         self._is_pair_loss = self.is_pair[self.channel] & (self.change < 0)
+        # A clamp keeps its count, unless it only empties a region.
+        held = {
+            clamp.species
+            for clamp in scenario.clamps
+            if clamp.count or clamp.concentration or not clamp.region
+        }
+        self._free_change = self.change * ~np.isin(self.species, [index.get(name, size) for name in held])
         self._has_exact_times = has_exact_times(scenario)
         # The entries by which a species changes its own count, and the channels that are scaled for that.
         self._is_own = ~self.is_pair[self.channel] & (self.reactants[0, self.channel] == self.species)
@@ -63,7 +70,9 @@ class RateEquations:
 
     def net(self, by_channel: Floats) -> Floats:
         """Return S times `by_channel`: what so many events do to each count."""
-        return np.bincount(self.species, self.change * by_channel[self.channel], self.size).astype(float)
+        return np.bincount(self.species, self._free_change * by_channel[self.channel], self.size).astype(
+            float
+        )
 
     def made(self, by_channel: Floats) -> Floats:
         """Return the molecules of each species that so many events make."""
@@ -82,7 +91,9 @@ class RateEquations:
 
     def jacobian_entries(self, constants: Floats, counts: Floats) -> tuple[Floats, tuple[Ints, Ints]]:
         """Return J as values and their rows and columns. Values in the same place add up."""
-        slopes = (constants * np.append(counts, 1.0)[self.reactants[::-1]])[:, self.channel] * self.change
+        slopes = (constants * np.append(counts, 1.0)[self.reactants[::-1]])[
+            :, self.channel
+        ] * self._free_change
         columns = self.reactants[:, self.channel]
         is_real = columns < self.size
         return slopes[is_real], (np.broadcast_to(self.species, columns.shape)[is_real], columns[is_real])
@@ -130,17 +141,37 @@ def count_constants(kinetics: Kinetics) -> Floats:
     volume = region_volume(None, scenario.box) or math.inf
     constants = []
     for direction in kinetics.directions:
+        kinetics.require_species(direction.equation.reactants)
         order, constant = len(direction.equation.reactants), direction.rate
         if order == 2:
             constant = pair_constant(scenario, direction, kinetics.dt) / volume
         elif order == 0 and direction.has_constant:
-            constant *= volume
+            constant *= region_volume(direction.table.region, scenario.box)
         elif order == 1 and not direction.has_constant:  # some of these splits are undone at once
             for reverse in kinetics.reverse_reactions(direction)[:1]:
                 if unlimited := _unlimited_constant(scenario, reverse, kinetics.dt):
                     constant *= pair_constant(scenario, reverse, kinetics.dt) / unlimited
         constants.append(constant)
-    return np.array(constants, float)
+    return np.array(constants, float) * regional_shares(kinetics)
+
+
+def regional_shares(kinetics: Kinetics) -> Floats:
+    """Estimate, for each channel, the factor by which its region lowers its events in the whole box.
+
+    That is the region's share of the volume, or less if diffusion cannot bring molecules to it so fast.
+    Immobile molecules may all be in it.
+    """
+    scenario, shares = kinetics.scenario, np.ones(len(kinetics.directions))
+    for index, direction in enumerate(kinetics.directions):
+        if not (direction.table.region and direction.equation.reactants):
+            continue
+        diffusion = [scenario.species[name].diffusion for name in direction.equation.reactants]
+        if all(diffusion) and (volume := region_volume(direction.table.region, scenario.box)):
+            shares[index] = volume / region_volume(None, scenario.box)
+            if len(diffusion) == 1 and direction.depletes:
+                radius = (volume / sphere_volume(1.0)) ** (1 / 3)
+                shares[index] /= 1 + (1 - shares[index]) * direction.rate * radius**2 / (3 * diffusion[0])
+    return shares
 
 
 def pair_constant(scenario: Scenario, direction: Direction, dt: float) -> float:

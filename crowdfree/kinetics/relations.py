@@ -91,8 +91,8 @@ class Relations:
 
     @cached_property
     def produced_species(self) -> set[str]:
-        """The species that are made from something other than one molecule of themselves."""
-        return {
+        """The species that are made from something other than one molecule of themselves, or by a clamp."""
+        return {clamp.species for clamp in self.scenario.clamps} | {
             name
             for direction in self.directions
             for name in Counter(direction.equation.products) - Counter(direction.kept)

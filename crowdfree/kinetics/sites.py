@@ -6,7 +6,8 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.geometry.pairs import close_pairs
-from crowdfree.scenario.amounts import corners, domain_of
+from crowdfree.scenario.amounts import domain_of, part_of
+from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
 
@@ -17,30 +18,41 @@ OVERLAP_SAMPLE = 100  # the sites whose neighbours are counted
 def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -> Floats | None:
     """Return the places where a species can be, in random order, or None if that is anywhere.
 
-    An immobile species is where it starts, and where the immobile species that can turn into it do. The
-    places of one that starts in a region are drawn as a run might draw them.
+    An immobile species is where it is put, and where the immobile species that can turn into it are. The
+    places of one that is put in a region are drawn as a run might draw them.
     """
     species, box = scenario.species, domain_of(scenario.box)
     if species[name].diffusion:
         return None
     sources = [name]
+    conversions = [
+        event.convert for event in scenario.events if event.convert and event.convert.species in species
+    ]
     for source in sources:  # the list grows as further ones are found
+        converted = {each.species for each in conversions if each.into == source}
+        sources += {each for each in converted if not species[each].diffusion} - set(sources)
         for direction in directions:
             if source in direction.equation.products and source not in direction.kept:
                 reactants = direction.equation.reactants
                 sources += {each for each in reactants if not species[each].diffusion} - set(sources)
-    starting = [species[source] for source in sorted(sources) if species[source].count]
-    if not any(body.positions or body.region for body in starting):
+    found = [
+        (place, species[source].radius) for source in sorted(sources) for place in places(scenario, source)
+    ]
+    if not any(place.is_local for place, _ in found):
         return None
 
     rng, sites = np.random.default_rng(0), []
-    for body in starting:
-        if body.positions:
-            sites.append(np.array(body.positions))
+    for place, radius in (
+        dict.fromkeys(found) if scenario.events else found
+    ):  # events may refill the same sites
+        if place.positions:
+            sites.append(np.array(place.positions))
         else:
-            margin = body.radius * ~box.periodic
-            low, high = np.clip(corners(body.region, scenario.box), margin, box.size - margin)
-            sites.append(box.uniform(rng, low, high, body.radius, min(body.count, MOST_SITES)))
+            sites.append(
+                box.uniform_in(
+                    rng, part_of(place.region, scenario.box), radius, min(place.count_, MOST_SITES)
+                )
+            )
     return rng.permutation(np.concatenate(sites))
 
 

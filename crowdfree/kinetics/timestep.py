@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -17,13 +18,15 @@ from crowdfree.kinetics.clouds import MOST_DECAY, clouds
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, worst_delay
 from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.local_turnover import worst_local_turnover
+from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
 from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
-from crowdfree.scenario.amounts import crowder_count, is_implicit, region_volume
+from crowdfree.scenario.amounts import crowder_count, is_implicit, part_of, region_volume
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.reactions import Direction, has_contact_rate, symmetry_factor
@@ -43,6 +46,9 @@ MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
 MAX_SHARED_REACH_LOSS = 0.015  # the largest share of a reaction that is lost where sites lie close together
 MOST_EVENTS = 1000  # of one molecule in a step; longer steps would save no time, and could not be interrupted
 FEWEST_STEPS = 1000  # in a run whose duration is given
+MOST_STEPS_FOR_CONDITION = (
+    10**7
+)  # in a run, for the sake of an event's condition; beyond that it gets a warning
 MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
 
 Bound = tuple[float, str]  # an upper limit on dt, and words that say what sets it
@@ -60,23 +66,31 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     Raises `ExplainedError` if nothing in the scenario sets a time scale. If no step brings the rates within
     reach, one is returned all the same, and `reachability` reports the problem.
     """
-    kinetics_at = partial(kinetics_of if _takes_long_steps(scenario) else Kinetics, scenario)
-    longest, limit = longest_step(scenario)
+    solve, every_phase = kinetics_of if _takes_long_steps(scenario) else Kinetics, phases(scenario)
+    longest, limit = _longest_step(scenario, every_phase)
     if not SMALLEST <= longest <= LARGEST:
         raise ExplainedError("Nothing in this scenario sets a usable time scale.", "Give dt as a number.")
     # Rebinding and the constants within reach depend on dt, so they are tried step by step.
     dt = first = _round_down_to_1_2_5(longest)
+    by_stage = {phase.stage: phase.scenario for phase in reversed(every_phase)}.values()
     for _ in range(MOST_REFINEMENTS):
-        if (obstacle := next(_reasons_to_shorten(kinetics := kinetics_at(dt)), None)) is None:
+        solved = [solve(each, dt) for each in by_stage]
+        if (obstacle := next(chain(*map(_reasons_to_shorten, solved)), None)) is None:
             break
-        if _is_beyond_any_step(kinetics):
+        if any(map(_is_beyond_any_step, solved)):
             break
         dt, limit = _round_down_to_1_2_5(0.9 * dt), obstacle
-    if obstacle is not None and any(problems_of(kinetics_at(dt))):
+    if obstacle is not None and any(any(problems_of(solve(each, dt))) for each in by_stage):
         dt = first  # no step helps, so the problem is reported at an ordinary one
     elif obstacle is None:
         with suppress(ReportedError):  # an invalid value, which is reported elsewhere
-            dt, limit = _hold_for_whole_run(scenario, kinetics_at, (dt, limit))
+            held = (
+                _hold_for_whole_run(each.scenario, partial(solve, each.scenario), (dt, limit))
+                for each in every_phase
+            )
+            dt, limit = min(held)
+    while worst_delay(scenario, dt) > MOST_DELAY:
+        dt, limit = _round_down_to_1_2_5(0.9 * dt), "the times of the events, which fall on steps"
     step = ChosenStep(dt)
     step.limited_by = limit
     return step
@@ -84,15 +98,33 @@ def choose_step(scenario: Scenario) -> ChosenStep:
 
 def longest_step(scenario: Scenario) -> Bound:
     """Return the least of the limits that take no conversion and no forecast, which may be infinite."""
-    long_steps = _takes_long_steps(scenario)
-    if not (long_steps and is_implicit(scenario)):
-        bounds = [*_diffusion_bounds(scenario, long_steps), *_time_scale_bounds(scenario, long_steps)]
-        return min(bounds, default=(math.inf, ""))
-    kinetics = Kinetics(scenario, 0.0)
-    medium = RoughMedium(kinetics)
-    bounds = [*_implicit_bounds(kinetics, medium), *_time_scale_bounds(scenario, long_steps, medium)]
+    return _longest_step(scenario, phases(scenario))
+
+
+def _longest_step(scenario: Scenario, every_phase: list[Phase]) -> Bound:
+    long_steps, duration = _takes_long_steps(scenario), scenario.simulation.duration
+    bounds = [(duration / FEWEST_STEPS, f"the duration, at least {FEWEST_STEPS} steps")] if duration else []
+    for phase in every_phase:
+        if long_steps and is_implicit(scenario):
+            medium = RoughMedium(kinetics := Kinetics(phase.scenario, 0.0))
+            bounds += [
+                *_implicit_bounds(kinetics, medium),
+                *_time_scale_bounds(phase.scenario, long_steps, medium),
+            ]
+        else:
+            bounds += [
+                *_diffusion_bounds(phase.scenario, long_steps),
+                *_time_scale_bounds(phase.scenario, long_steps),
+            ]
     # If nothing else sets a time scale, the lifetimes do.
-    return min(bounds or _time_scale_bounds(scenario, long_steps), default=(math.inf, ""))
+    longest = min(bounds or _time_scale_bounds(scenario, long_steps), default=(math.inf, ""))
+    for dt, key, reason in experiment_limits(scenario, every_phase):
+        if (
+            key.startswith("events.") and duration
+        ):  # a run goes on after such a condition, for who knows how long
+            dt = max(dt, duration / MOST_STEPS_FOR_CONDITION)
+        longest = min(longest, (dt, reason))
+    return longest
 
 
 def _takes_long_steps(scenario: Scenario) -> bool:
@@ -197,15 +229,19 @@ def _diffusion_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
 def _extents(scenario: Scenario) -> list[tuple[float, str]]:
     """Return the shortest side of the box and then of each crowded region, with words for it."""
     regions = [each.region for each in scenario.crowders if each.region and crowder_count(each, scenario.box)]
-    widths = [float(np.subtract(region.max, region.min).min()) for region in regions]
+    widths = [float(part_of(region, scenario.box).sides.min()) for region in regions]
     return [(min(scenario.box.size), "the box"), *((width, "a crowded region") for width in widths)]
 
 
 def _implicit_bounds(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Bound]:
     """Yield the limits on the moves of implicit exclusion, and those of its short-lived molecules."""
     scenario, extents = kinetics.scenario, _extents(kinetics.scenario)
+    actions = [
+        action for event in scenario.events for action in (event.remove, event.convert, event.add) if action
+    ]
+    tables = [*scenario.species.values(), *scenario.reactions, *scenario.clamps, *actions]
     is_uniform = len(extents) == 1 and not any(
-        each.region or each.positions for each in scenario.species.values()
+        vars(each).get("region") or vars(each).get("positions") for each in tables
     )
     share = MAX_UNIFORM_STEP if is_uniform else MAX_RMS_STEP
     for name, species in scenario.species.items():
@@ -229,16 +265,19 @@ def _implicit_bounds(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Bound]
 def _time_scale_bounds(
     scenario: Scenario, long_steps: bool, medium: RoughMedium | None = None
 ) -> Iterator[Bound]:
-    """Yield the limits that keep the step short beside the run and beside the lifetime of each reactant.
+    """Yield the limits that keep the step short beside the lifetime of each reactant.
 
     Implicit exclusion gives a `medium`. Pairs then react as fast as they do in it, and only they set limits.
     """
-    if scenario.simulation.duration:
-        yield scenario.simulation.duration / FEWEST_STEPS, f"the duration, at least {FEWEST_STEPS} steps"
     competing = Kinetics(scenario, 0.0).competing
     volume = region_volume(None, scenario.box) or math.inf
     # Zero-order events per volume and time. A `rate` counts those of the whole box.
-    births = sum(channel.rate / (1 if channel.has_constant else volume) for channel in competing.get((), []))
+    births = sum(
+        channel.rate * (region_volume(channel.table.region, scenario.box) / volume)
+        if channel.has_constant
+        else channel.rate / volume
+        for channel in competing.get((), [])
+    )
     for reactants, channels in competing.items():
         if not reactants or not scenario.species.keys() >= set(reactants):
             continue

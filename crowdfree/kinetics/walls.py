@@ -16,9 +16,9 @@ from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.vectors import spiral_directions
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.sites import find_sites
-from crowdfree.scenario.amounts import domain_of
+from crowdfree.scenario.amounts import domain_of, part_of
 from crowdfree.scenario.reactions import ROUNDING, Direction, side
-from crowdfree.scenario.schema import Box, Scenario
+from crowdfree.scenario.schema import Box, Region, Scenario
 
 SITE_SAMPLE = 1000  # the most sites of a species at which open shares are worked out
 LEAST_OPEN_SHARE = 0.05  # a reaction that the walls leave less room is not sped up any further
@@ -39,26 +39,30 @@ class OpenShares:
         self._sites = cache(lambda name: find_sites(scenario, directions, name))
         equations = (each.equation for each in directions if len(each.equation.reactants) == 2)
         self._bindings = {(side(each.reactants), side(each.products)) for each in equations}
-        self._at_sites = cache(self._open_at_sites)
+        self._at_sites, self._in_region = cache(self._open_at_sites), cache(self._open_in_region)
 
     def by_site(self, direction: Direction, products: list[ProductPlace], separations: Floats) -> Floats:
         """Return a reaction's open share at each of a sample of the sites of its immobile reactant.
 
         It is the mean over `separations`, which sample how far apart the reactants are when they react.
-        If the reaction can happen anywhere, the result has one element: the mean over the cell.
+        If the reaction can happen anywhere, the result has one element: the mean over the cell or its region.
         """
-        reactants = direction.equation.reactants
+        reactants, region = direction.equation.reactants, direction.table.region
         if not self.exist or not reactants:
             return np.ones(1)
         sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
         shares = []
         for separation in separations.tolist():
             row = self._row(direction, products, separation)
-            if sited is None:
-                shares.append(np.array([1.0 if self._is_physical(direction) else self._open_anywhere(row)]))
+            if sited is None and self._is_physical(direction):
+                shares.append(np.ones(1))
+            elif sited is None:
+                shares.append(
+                    np.array([self._in_region(region, row) if region else self._open_anywhere(row)])
+                )
             else:
                 about_site = {(coordinate - sited * separation, radius) for coordinate, radius in row}
-                shares.append(self._at_sites(reactants[sited], tuple(sorted(about_site))))
+                shares.append(self._at_sites(reactants[sited], region, tuple(sorted(about_site))))
         return np.mean(shares, axis=0)
 
     def effect_of_radii(self, direction: Direction) -> float:
@@ -82,6 +86,9 @@ class OpenShares:
             return denser
         contact = sum(species[name].radius for name in reactants) * (len(reactants) - 1)
         row = self._row(direction, place_products(self._scenario, direction, 0.0), contact)
+        if direction.table.region:
+            part = [part_of(direction.table.region, self._scenario.box)]
+            return denser * self._box.volume_of(part, _mean_clearance(row)) / self._box.volume_of(part)
         return denser * accessible_share(_mean_clearance(row))
 
     def _is_physical(self, direction: Direction) -> bool:
@@ -118,11 +125,24 @@ class OpenShares:
         room = np.interp(length, lengths, [_room_for_pair(box, radius, each) for each in lengths])
         return float(room / _room_for_pair(box, radius, 1e-9 * min(box.size)))
 
-    def _open_at_sites(self, name: str, row: Row) -> Floats:
-        """Return, for each site of a species, the share of directions in which a row from it lies inside."""
+    def _open_in_region(self, region: Region, row: Row) -> float:
+        """Return what `_open_anywhere` does, for a first member that is in a region."""
+        part = part_of(region, self._scenario.box)
+        return float(
+            self._open_at(
+                self._box.uniform_in(np.random.default_rng(0), part, row[0][1], SITE_SAMPLE), row
+            ).mean()
+        )
+
+    def _open_at_sites(self, name: str, region: Region | None, row: Row) -> Floats:
+        """Return what `_open_at` does for the sites of a species, or for those in `region` if it has any."""
         sites = self._sites(name)
         assert sites is not None
-        sites = sites[:SITE_SAMPLE]
+        inside = sites[self._box.is_in(part_of(region, self._scenario.box), sites)] if region else sites
+        return self._open_at((inside if len(inside) else sites)[:SITE_SAMPLE], row)
+
+    def _open_at(self, sites: Floats, row: Row) -> Floats:
+        """Return, for each site, the share of directions in which a row from it lies inside."""
         near_wall = ~self._holds(sites, max(abs(coordinate) + radius for coordinate, radius in row))
         inside = np.ones((near_wall.sum(), DIRECTIONS), bool)
         for coordinate, radius in row:

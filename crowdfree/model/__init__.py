@@ -12,5 +12,6 @@ These words recur from here on:
 - An outcome is a channel or one of its shortcuts. Engines call it a channel too, and number them alike.
 - A daughter is a product that is a new particle. A catalyst is a product but no daughter.
 - The medium is the effect of the crowders that are not simulated, which are also called implicit.
-- A zone is a cuboid in which the medium is uniform. Without crowded regions, the box is a single zone.
+- A zone is a part of the box in which the medium is uniform. Without crowded regions, the box is a single
+  zone.
 """

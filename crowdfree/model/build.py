@@ -5,11 +5,13 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
 from crowdfree.kinetics.corrected import run_kinetics
-from crowdfree.model.channels import build_channels
+from crowdfree.kinetics.localities import find_localities
+from crowdfree.model.channels import build_channels, proposed_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
-from crowdfree.model.tables import Kinds, Model, UnitScale
+from crowdfree.model.tables import Channel, Kinds, LocalRates, Model, Reservoir, UnitScale
 from crowdfree.scenario import quantities
-from crowdfree.scenario.amounts import corners, crowder_count, domain_of, is_implicit
+from crowdfree.scenario.amounts import body_count, corners, crowder_count, domain_of, is_implicit, part_of
+from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
@@ -21,20 +23,45 @@ def build_model(scenario: Scenario) -> Model:
     box, algorithm = domain_of(scenario.box), scenario.simulation.algorithm
     explicit, implicit = algorithm == "cichocki-hinsen", algorithm == "crowder-free"
     kinds = _kinds(scenario, box, scenario.crowders if explicit else [])
+    channels, local_rates = _reactions(scenario)
     return Model(
         dt=float(scenario.simulation.dt),
         box=box,
         n_species=len(scenario.species),
         kinds=kinds,
         medium=build_medium(build_crowding(scenario) if implicit else NO_CROWDING, kinds.radius),
-        channels=build_channels(run_kinetics(scenario)),
+        channels=channels,
         finite_size=bool(kinds.radius[: len(scenario.species)].any()),
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,
         units=_unit_scale(scenario),
         awaits_calibration=algorithm == "calibrated",
         exact_times=is_implicit(scenario),
+        local_rates=local_rates,
+        clamps=tuple(
+            Reservoir(
+                list(scenario.species).index(each.species),
+                body_count(each, scenario.box),
+                part_of(each.region, scenario.box),
+            )
+            for each in scenario.clamps
+        ),
+        counted_regions={
+            name: part_of(scenario.regions[name], scenario.box) for name in scenario.output.regions
+        },
+        logged=tuple(logged_directions(scenario)),
     )
+
+
+def _reactions(scenario: Scenario) -> tuple[tuple[Channel, ...], LocalRates | None]:
+    """Return the channels that a run proposes, and the share that goes ahead in any localities."""
+    kinetics, localities = run_kinetics(scenario), find_localities(scenario)
+    if not localities.zones.parts or scenario.simulation.algorithm == "calibrated":
+        return build_channels(kinetics), None
+    channels, share = proposed_channels(
+        [build_channels(kinetics.in_locality(each)) for each in localities.scenarios], 0
+    )
+    return channels, LocalRates(localities.zones, localities.of_zone, share[:, None])
 
 
 def _unit_scale(scenario: Scenario) -> UnitScale | None:
@@ -71,6 +98,8 @@ def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
         box, np.where(is_crowder, start_low, margin), np.where(is_crowder, start_high, box.size - margin)
     )
     counts = [s.count for s in scenario.species.values()] + [crowder_count(c, scenario.box) for c in crowders]
+    parts = {kind: part_of(entry.region, scenario.box) for kind, entry in enumerate(entries)}
+    rounded = {kind: part for kind, part in parts.items() if part.rounding}
     return Kinds(
         name=(*scenario.species, *(f"crowders.{index}" for index in range(len(crowders)))),
         radius=radius,
@@ -82,4 +111,6 @@ def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
         start_high=start_high,
         start_at={k: np.array(entry.positions) for k, entry in enumerate(entries) if entry.positions},
         implicit_radius=true_radius - radius,
+        start_within=rounded,
+        enclosure={kind: part for kind, part in rounded.items() if kind >= len(scenario.species)},
     )

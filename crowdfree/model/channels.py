@@ -1,10 +1,17 @@
 """Each reaction as a channel: its probability, its daughters and its shortcuts, by species number."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from crowdfree.arrays import Floats
 from crowdfree.kinetics.born_together import as_one_event
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.products import kept_reactants
 from crowdfree.model.tables import Channel, Daughter, Shortcut
+from crowdfree.scenario.amounts import part_of
 from crowdfree.scenario.reactions import Direction
 
 
@@ -26,6 +33,8 @@ def _channel(kinetics: Kinetics, direction: Direction) -> Channel:
         shortcuts=tuple(
             _shortcut(kinetics, direction, sequels, share) for sequels, share in shortcuts.items()
         ),
+        products=tuple(map(list(kinetics.scenario.species).index, direction.equation.products)),
+        region=part_of(direction.table.region, kinetics.scenario.box) if direction.table.region else None,
     )
 
 
@@ -46,3 +55,32 @@ def _shortcut(
     whole = as_one_event(direction, sequels)
     numbers = tuple(map(kinetics.directions.index, sequels))
     return Shortcut(share, numbers, kept_reactants(whole), _daughters(kinetics, whole))
+
+
+def proposed_channels(by_place: Sequence[Sequence[Channel]], main: int) -> tuple[tuple[Channel, ...], Floats]:
+    """Return the channels that a run proposes, and the share [place, outcome] of each that goes ahead.
+
+    A place is a medium, a locality, or both. Each outcome is proposed with its highest probability in any
+    place. Products land as they do in the `main` one.
+    """
+    channels, plain_columns = [], []
+    shortcut_columns: list[Floats] = []
+    for versions in zip(*by_place, strict=True):  # of one channel, in each place
+        plain = np.array([version.plain_probability for version in versions])
+        shortcuts = {
+            each.sequels: each for version in (*versions, versions[main]) for each in version.shortcuts
+        }
+        at_once = {sequels: np.zeros(len(versions)) for sequels in shortcuts}
+        for place, version in enumerate(versions):
+            for shortcut in version.shortcuts:
+                at_once[shortcut.sequels][place] = version.probability * shortcut.share
+        total = float(plain.max() + sum(column.max() for column in at_once.values()))
+        proposed = [
+            replace(shortcuts[key], share=column.max() / (total or 1)) for key, column in at_once.items()
+        ]
+        channels.append(replace(versions[main], probability=total, shortcuts=tuple(proposed)))
+        plain_columns.append(plain)
+        shortcut_columns += at_once.values()
+    probability = np.array([*plain_columns, *shortcut_columns]).reshape(-1, len(by_place)).T.copy()
+    highest = probability.max(axis=0, initial=0)
+    return tuple(channels), np.divide(probability, highest, out=np.ones_like(probability), where=highest > 0)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.geometry.zones import Zones
 from crowdfree.model.tables import MediumTable
 from crowdfree.physics import crowding
-from crowdfree.scenario.amounts import corners, crowder_count, zone_densities
+from crowdfree.scenario.amounts import crowder_count, zone_densities
 from crowdfree.scenario.schema import Scenario
 
 
@@ -17,19 +18,18 @@ class Crowding:
 
     count: Floats  # [population]
     radius: Floats  # [population]
-    cuts: list[Floats]  # the planes between zones of uniform density, along each axis
+    zones: Zones  # of uniform density
     density: Floats  # [zone, population]
 
 
 def build_crowding(scenario: Scenario) -> Crowding:
-    """Return a scenario's crowders as number densities in zones, which the faces of their regions cut."""
+    """Return a scenario's crowders as number densities in zones, which the surfaces of their regions cut."""
     count = np.array([crowder_count(c, scenario.box) for c in scenario.crowders], float)
-    regions = np.array([corners(c.region, scenario.box) for c in scenario.crowders]).reshape(-1, 2, 3)
-    cuts, density_of_one = zone_densities(scenario.box, regions[:, 0], regions[:, 1])
-    return Crowding(count, np.array([c.radius for c in scenario.crowders]), cuts, density_of_one * count)
+    zones, density_of_one = zone_densities(scenario.box, [c.region for c in scenario.crowders])
+    return Crowding(count, np.array([c.radius for c in scenario.crowders]), zones, density_of_one * count)
 
 
-NO_CROWDING = Crowding(np.zeros(0), np.zeros(0), [np.zeros(0)] * 3, np.zeros((1, 0)))
+NO_CROWDING = Crowding(np.zeros(0), np.zeros(0), Zones(), np.zeros((1, 0)))
 
 
 def build_medium(crowders: Crowding, radii: Floats) -> MediumTable:
@@ -37,7 +37,7 @@ def build_medium(crowders: Crowding, radii: Floats) -> MediumTable:
     density, size = crowders.density, crowders.radius
     smallest = np.where(density > 0, size, np.inf).min(axis=1, initial=np.inf)
     return MediumTable(
-        cuts=tuple(crowders.cuts),
+        zones=crowders.zones,
         rejection_slope=np.stack([crowding.rejection_slope(density, size, r) for r in radii], axis=1),
         insertion=np.stack([crowding.insertion_probability(density, size, r) for r in radii], axis=1),
         short_displacement=crowding.SHORT_DISPLACEMENT * smallest * (1 - 1e-9),  # σ/R = 0.1 is not short

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdfree.arrays import Floats, Ints
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.parts import Part
+from crowdfree.geometry.zones import Zones
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Kinds:
     start_high: Floats
     start_at: dict[int, Floats] = field(default_factory=dict)  # by kind, the positions that are given
     implicit_radius: Floats | float = 0.0  # of a reactant that moves as a point, though it has a radius
+    start_within: dict[int, Part] = field(default_factory=dict)  # by kind: its starting region, if rounded
+    enclosure: dict[int, Part] = field(default_factory=dict)  # by kind: a rounded region that it cannot leave
 
     @property
     def true_radius(self) -> Floats:
@@ -41,7 +45,7 @@ class MediumTable:
     tests only daughters without a parent, and moves and reactions that span two zones.
     """
 
-    cuts: tuple[Floats, ...]  # the planes between zones, along each axis
+    zones: Zones
     rejection_slope: Floats  # [zone, kind] a move of length δx is rejected with probability slope × δx
     insertion: Floats  # [zone, kind] the probability that a particle dropped at random finds room
     short_displacement: Floats  # [zone] a point daughter nearer than this to its parent counts as a move
@@ -62,13 +66,8 @@ class MediumTable:
         return self.is_calibrated and self.n_zones > 1
 
     def zone(self, box: Domain, position: Floats) -> Ints:
-        """Return the zone that each position is in. Zones are numbered with x slowest and z fastest."""
-        zone = np.zeros(len(position), np.int64)
-        if self.n_zones > 1:
-            wrapped = box.wrap(position)[0]
-            for axis, cuts in enumerate(self.cuts):
-                zone = zone * (len(cuts) + 1) + np.searchsorted(cuts, wrapped[:, axis], side="right")
-        return zone
+        """Return the zone that each position is in."""
+        return self.zones.index(box, position)
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class Daughter:
 
     With the reactants at a and b, that is a + weight (b − a) + offset × direction. The direction is a unit
     vector from b to a, or a random one if there is a single reactant. A daughter of no reactant lands
-    anywhere in the box.
+    anywhere in the box, or in the region of its channel.
     """
 
     species: int
@@ -108,6 +107,8 @@ class Channel:
     distance: float  # within which a pair reacts; 0 if it does so on contact, or is no pair
     repeats: bool = False  # then `probability` is the mean of a Poisson number of events for each molecule
     shortcuts: tuple[Shortcut, ...] = ()
+    products: tuple[int, ...] = ()  # species, as the equation has them
+    region: Part | None = None  # outside which it does not happen
 
     @property
     def plain_probability(self) -> float:
@@ -127,6 +128,24 @@ class Channel:
         if sum(self.kept) == 1 and not self.daughters:
             return float(self.kept.index(True))
         return 0.5
+
+
+@dataclass(frozen=True)
+class LocalRates:
+    """The share of the proposed reactions that go ahead in each locality: see `kinetics.localities`."""
+
+    zones: Zones  # of the reactions' regions
+    locality: Ints  # of each of those zones
+    share: Floats  # [locality, zone of a graded medium or else 0, outcome]
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """A clamp: the number of molecules of a species that is restored in a part of the box after each step."""
+
+    species: int
+    count: int
+    part: Part
 
 
 @dataclass(frozen=True)
@@ -157,11 +176,42 @@ class Model:
     # Whether exclusion is implicit. Every event then has its own time within a step, and the `probability` of
     # a first-order channel is a mean number of events, which may pass 1.
     exact_times: bool = False
+    local_rates: LocalRates | None = None  # None if no reaction of molecules has a region
+    clamps: tuple[Reservoir, ...] = ()
+    counted_regions: dict[str, Part] = field(default_factory=dict)  # those whose counts are part of each row
+    logged: tuple[int, ...] = ()  # the channels whose events are logged
 
     @property
     def has_exclusion(self) -> bool:
         """Whether any simulated particle has a radius."""
         return bool(self.kinds.radius.any())
+
+    @cached_property
+    def is_logged(self) -> Bools:
+        """For each outcome, whether it counts as any channel whose events are logged."""
+        return np.array([not set(channels).isdisjoint(self.logged) for channels in self.counted_as], bool)
+
+    @property
+    def row_length(self) -> int:
+        """The numbers in a row of output: see `Engine.row`."""
+        return 1 + len(self.channels) + self.n_species * (1 + len(self.counted_regions))
+
+    def without_reactions(self) -> "Model":
+        """Return the model in which particles only move."""
+        return replace(self, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=())
+
+    def most_room(self, species: int, part: Part) -> float:
+        """Return the highest insertion probability that a species has in a part of a graded medium."""
+        if part not in self._zones_of_part:
+            zones = self.medium.zones.volumes(self.box, within=part) > 0
+            sample = self.box.uniform_in(np.random.default_rng(0), part, 0.0, 1000)
+            zones[self.medium.zone(self.box, sample)] = True  # a flat part has no volume
+            self._zones_of_part[part] = zones
+        return float(self.medium.insertion[self._zones_of_part[part], species].max())
+
+    @cached_property
+    def _zones_of_part(self) -> dict[Part, Bools]:
+        return {}
 
     def diffusion(self, kind: int) -> float:
         """Return the D that a kind's step stands for, rounded so that a stated value comes back exactly."""

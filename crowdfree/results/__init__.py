@@ -9,6 +9,7 @@ format      The format's version, and the mark that says how much a file held at
 plan        Which steps a run stores, and how large its file will be.
 writer      Streams a run into a results file.
 trajectory  The part of the writer that stores frames, and assigns particles to slots.
+logs        The logs of the events that fired, and of reactions.
 series      Datasets that grow by rows, and their checksum.
 provenance  The stored scenario, and the versions of the packages that ran it.
 warnings_log  The warnings that a run stores with its results.

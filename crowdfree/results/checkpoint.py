@@ -4,6 +4,7 @@ Every later release must open it, so it holds only what cannot be worked out fro
 """
 
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ _ARRAYS = {  # the dtype and the number of dimensions of each array
     **dict.fromkeys(("step", "next_id", "rows", "frames", "checksum"), ("<i8", 0)),
     **dict.fromkeys(("id", "events", "blocked", "moves", "rejected", "random", "slots"), ("<i8", 1)),
 }
+_OPTIONAL = ("unfilled", "protocol", "log_rows")  # lists of integers, which are left out if they are empty
 START_AGAIN = "run with --force and without --resume to start again"  # ends several remedies
 
 
@@ -39,11 +41,14 @@ class Checkpoint:
     state: EngineState
     mark: FileMark  # how much the results file held
 
-    def fits(self, model: Model) -> bool:
-        """Return whether the state is one that `model` can have.
+    def fits(self, models: Sequence[Model]) -> bool:
+        """Return whether the state is one that the model of its stage can have.
 
         The compiled kernels check no index, so a damaged state must not reach them.
         """
+        if not 0 <= self.state.stage < len(models):
+            return False
+        model = models[self.state.stage]
         state, n_kinds, crowders = self.state, len(model.kinds.name), slice(model.n_species, None)
         position, kind, ids = state.particles.position, state.particles.kind, state.particles.id
         return bool(
@@ -75,6 +80,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     }
     arrays: dict[str, Any] = {_VERSION_KEY: np.int64(FORMAT_VERSION)}
     arrays |= {name: np.asarray(values[name], dtype) for name, (dtype, _) in _ARRAYS.items()}
+    arrays |= {name: np.asarray(values[name], "<i8") for name in _OPTIONAL if len(values[name])}
     with path.open("xb") as file:
         np.savez(file, **arrays)
 
@@ -126,12 +132,16 @@ def _decode(path: Path, archive: zipfile.ZipFile) -> Checkpoint:
             path, f"Its format version {version} is newer than {FORMAT_VERSION}.", "Upgrade crowdfree."
         )
     values = {name: read(name, *form) for name, form in _ARRAYS.items()}
+    for name in _OPTIONAL:
+        values[name] = read(name, "<i8", 1) if f"{name}.npy" in archive.namelist() else np.empty(0, np.int64)
     particles = Particles(values["position"], values["kind"], values["id"])
     tally = Tally(*(values[name] for name in Tally._fields))
     return Checkpoint(
         values["scenario"].tobytes().decode(),
         values["engine"].tobytes().decode(),
         values["seconds"],
-        EngineState(particles, tally, values["step"], values["next_id"], values["random"]),
+        EngineState(
+            particles, tally, values["step"], values["next_id"], values["random"], values["protocol"]
+        ),
         FileMark(*(values[name] for name in FileMark._fields)),
     )

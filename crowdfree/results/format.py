@@ -5,6 +5,7 @@ from typing import NamedTuple
 from crowdfree.arrays import Ints
 
 FORMAT_VERSION = 1  # of the results file; a file with a higher one is refused
+STOP_TIME = "stop_time"  # the dataset that gets one value if `stop_when` ends the run
 
 
 class Course(NamedTuple):
@@ -20,5 +21,6 @@ class FileMark(NamedTuple):
 
     rows: int
     frames: int
-    checksum: int  # of those rows and frames
+    checksum: int  # of those rows and frames, and of the logs
     slots: Ints  # the id of the particle in each slot at the last of those frames, or −1
+    log_rows: Ints  # of each log that the file has: that of firings, and then that of reactions

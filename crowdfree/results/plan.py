@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from crowdfree.model.tables import Model
-from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.amounts import body_count, step_count
 from crowdfree.scenario.schema import Scenario
 
 BYTES_PER_SLOT = 48  # position, image, id and species
@@ -23,8 +23,8 @@ class OutputPlan:
     counts_every: int  # the steps between two rows
     trajectory_every: int  # the steps between two frames, or 0 for no trajectory
     stored_kinds: int  # frames hold the kinds below this index: the species, and crowders if asked for
-    slots: int  # the number of particles in the first frame
-    row_width: int  # the numbers in a row: step, time, counts and events
+    slots: int  # the number of particles at the start, with those that events and clamps add once
+    row_width: int  # the numbers in a row: step, time, counts, events and counts by region
 
     @property
     def rows(self) -> int:
@@ -51,7 +51,7 @@ def plan_output(scenario: Scenario, model: Model) -> OutputPlan:
     """
     steps, output = step_count(scenario.simulation), scenario.output
     stored_kinds = len(model.kinds.name) if output.crowders else model.n_species
-    slots = int(model.kinds.start_count[:stored_kinds].sum())
+    slots = int(model.kinds.start_count[:stored_kinds].sum()) + added_molecules(scenario)
     trajectory_every = output.trajectory_every
     if trajectory_every is None:
         sources = [channel for channel in model.channels if not channel.reactants]
@@ -59,8 +59,14 @@ def plan_output(scenario: Scenario, model: Model) -> OutputPlan:
         affordable_frames = DEFAULT_TRAJECTORY_BYTES / (BYTES_PER_SLOT * max(slots + min(births, 1e5), 1))
         trajectory_every = _round_interval(steps / min(DEFAULT_FRAMES, affordable_frames))
     counts_every = output.counts_every or _round_interval(steps / DEFAULT_ROWS)
-    row_width = 2 + model.n_species + len(model.channels)
+    row_width = 1 + model.row_length
     return OutputPlan(steps, counts_every, trajectory_every, stored_kinds, slots, row_width)
+
+
+def added_molecules(scenario: Scenario) -> int:
+    """Return the molecules that clamps hold, and that events add if each happens once."""
+    tables = [*scenario.clamps, *(event.add for event in scenario.events if event.add)]
+    return sum(body_count(table, scenario.box) for table in tables)
 
 
 def _round_interval(steps: float) -> int:

@@ -12,8 +12,11 @@ import h5py
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
+from crowdfree.engines.log import ReactionLog
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import UnitScale
+from crowdfree.results.format import STOP_TIME
+from crowdfree.results.logs import GROUPS, NO_FIRINGS, Firings, Log
 from crowdfree.results.opening import damaged_results, open_results
 from crowdfree.results.warnings_log import Stage, read_log
 
@@ -73,6 +76,20 @@ class Result:
         # In a run that is under way or was killed, the datasets can differ in length.
         self._series = {name: file[f"counts/{name}"] for name in ("step", "time", "value")}
         self._series["events"] = file["reactions/value"]
+        self.regions: list[str] = list(file["regions"].attrs["names"]) if "regions" in file else []
+        self._series |= {f"in {name}": file[f"regions/{name}/value"] for name in self.regions}
+        self._logs = {
+            form: [file[name][field] for field in form._fields]
+            for form, name in GROUPS.items()
+            if name in file
+        }
+        self._log_rows = {form: range(min(map(len, datasets))) for form, datasets in self._logs.items()}
+        # The channels whose events are logged.
+        self.logged: list[int] = (
+            file["reaction_log"].attrs["logged"].tolist() if "reaction_log" in file else []
+        )
+        stop_times = file[STOP_TIME][()].tolist() if STOP_TIME in file else []
+        self.stop_time: float | None = stop_times[0] if stop_times else None  # when `stop_when` ended the run
         self._rows = range(min(map(len, self._series.values())))
         self._frames, self.n_slots = range(0), 0
         self.frame_species: list[str] = []  # the species, then any stored crowders
@@ -100,7 +117,7 @@ class Result:
 
     @property
     def complete(self) -> bool:
-        """Whether the run reached its last step."""
+        """Whether the run reached its last step, or the condition that ends it."""
         return self.status == "complete"
 
     @property
@@ -142,6 +159,41 @@ class Result:
         """The number of events since step 0, as [row, reaction], in the order of `equations`."""
         return self._read(self._series["events"], self._rows)
 
+    def counts_in(self, region: str) -> Ints:
+        """Return the number of particles in one of `regions`, as [row, species]."""
+        if region not in self.regions:
+            remedy = (
+                f"Choose from {', '.join(self.regions)}." if self.regions else "Name it there, and run again."
+            )
+            raise InputError(
+                str(self.path), [Problem("output.regions", f"The run did not count in {region!r}.", remedy)]
+            )
+        return self._read(self._series[f"in {region}"], self._rows)
+
+    @property
+    def firings(self) -> Firings:
+        """Each time that one of the scenario's `[[events]]` happened."""
+        return self.read_log(Firings) if Firings in self._logs else NO_FIRINGS
+
+    @property
+    def reaction_log(self) -> ReactionLog:
+        """Every event of the logged reactions. Raises `InputError` if the run logged none."""
+        if ReactionLog not in self._logs:
+            problem = Problem(
+                "output.reaction_log", "The file has no log of reactions.", "Run with it set to true."
+            )
+            raise InputError(str(self.path), [problem])
+        return self.read_log(ReactionLog)
+
+    @property
+    def log_rows(self) -> list[int]:
+        """The length of each log that the file has: that of firings, and then that of reactions."""
+        return list(map(len, self._log_rows.values()))
+
+    def read_log(self, form: type[Log], rows: slice = slice(None)) -> Log:
+        """Read these rows of the log that has this form."""
+        return form(*(self._read(dataset, self._log_rows[form][rows]) for dataset in self._logs[form]))
+
     @property
     def frame_step(self) -> Ints:
         """The step number of each frame."""
@@ -153,7 +205,7 @@ class Result:
         return self._trajectory["edges"][0] / self._nanometres
 
     def between(self, start: float | None = None, end: float | None = None) -> "Result":
-        """Return a `Result` with only the rows and frames from time `start` to `end`, both included.
+        """Return a `Result` with only the rows, frames and logs from time `start` to `end`, inclusive.
 
         It shares this open file. None leaves that side unbounded.
         """
@@ -169,6 +221,9 @@ class Result:
 
         part = copy(self)
         part._rows = within(self._rows, self._series["time"], 1.0)
+        part._log_rows = {
+            form: within(rows, self._logs[form][0], 1.0) for form, rows in self._log_rows.items()
+        }
         if self._frames:
             part._frames = within(self._frames, self._trajectory["time"], self._nanoseconds)
         return part
@@ -181,7 +236,7 @@ class Result:
 
     def row_blocks(self, values: int = 2**19) -> Iterator["Result"]:
         """Yield all rows as successive `Result`s, each of about `values` numbers and at least one row."""
-        length = max(values // (2 + len(self.species) + len(self.equations)), 1)
+        length = max(values // (2 + len(self.species) * (1 + len(self.regions)) + len(self.equations)), 1)
         for start in range(0, self.rows, length):
             yield self.row_range(start, start + length)
 

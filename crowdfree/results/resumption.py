@@ -1,7 +1,7 @@
 """Whether, and from where, the run in a results file can go on with a given scenario."""
 
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -31,6 +31,7 @@ from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.differences import differences
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import stages
 
 MOST_CHANGES = 10  # the most differences between two scenarios that an error lists
 _MAY_GROW = ("duration", "steps", "max_particles")  # keys that do not affect the steps already taken
@@ -115,21 +116,25 @@ class StoredRun:
             ]
             if "counts" not in record:  # then they were those at the start
                 return StoredCalibration(measurements)
-            counts = np.array(record["counts"], float).reshape(len(self._scenario.species))
+            by_stage = [each["counts"] for each in (record, *record.get("stages", []))]
+            counts = np.array(by_stage, float).reshape(
+                len(stages(self._scenario)), len(self._scenario.species)
+            )
             if not (np.isfinite(counts) & (counts >= 0)).all():
                 raise ValueError(counts)
-            return StoredCalibration(measurements, counts)
+            return StoredCalibration(measurements, list(counts))
         except (LookupError, TypeError, ValueError):
             raise cannot_resume(
                 path, "Its calibration is damaged.", f"Copy it again, or {START_AGAIN}."
             ) from None
 
     def is_finished(self, scenario: Scenario) -> bool:
-        """Return whether the run is complete, and `scenario` asks for no further steps."""
-        return self.result.complete and step_count(scenario.simulation) == self.result.derived["steps"]
+        """Return whether the run is complete, by its condition or with all the steps of `scenario`."""
+        has_all_steps = step_count(scenario.simulation) == self.result.derived["steps"]
+        return self.result.complete and (has_all_steps or self.result.stop_time is not None)
 
-    def checkpoint(self, model: Model) -> Checkpoint | None:
-        """Read the run's checkpoint, and check it against the results file and `model`.
+    def checkpoint(self, models: Sequence[Model]) -> Checkpoint | None:
+        """Read the run's checkpoint, and check it against the results file and the `models` of the stages.
 
         Returns None if there is no checkpoint and the file holds no more than step 0, so that starting again
         loses nothing.
@@ -151,13 +156,15 @@ class StoredRun:
         step, mark, derived = checkpoint.state.step, checkpoint.mark, result.derived
         # The numbers of rows and of frames that a run has written by this step.
         due = tuple(1 + step // derived[key] if derived[key] else 0 for key in INTERVAL_KEYS)
-        if not checkpoint.fits(model) or (mark.rows, mark.frames) != due or step < 0:
+        if not checkpoint.fits(models) or (mark.rows, mark.frames) != due or step < 0:
             raise damaged_checkpoint(self._checkpoint_path)
         if (
             step > derived["steps"]
             or mark.rows > result.rows
             or mark.frames > result.n_frames
             or len(mark.slots) > result.n_slots
+            or len(mark.log_rows) != len(result.log_rows)
+            or not all(0 <= then <= now for then, now in zip(mark.log_rows, result.log_rows, strict=True))
         ):
             raise self._missing_data_error()
         return checkpoint

@@ -58,7 +58,7 @@ class Slots:
 def _lay_out(file: h5py.File, model: Model, plan: OutputPlan, scale: float) -> None:
     """Create the empty group /particles/trajectory. `scale` converts lengths to the stored unit."""
     group = file.create_group("particles/trajectory")
-    width = max(plan.slots, 64) if model.channels else max(plan.slots, 1)
+    width = max(plan.slots, 64)
     width = -(-width // -(-width // 2**15))  # equal chunks of at most 2¹⁵ slots
     chunk_frames = int(np.clip(4096 // width, 1, plan.frames))
     for name, (dtype, shape, empty) in _FIELDS.items():

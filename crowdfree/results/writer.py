@@ -9,10 +9,12 @@ import h5py
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
+from crowdfree.engines.log import ReactionLog, expand
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model, Particles
-from crowdfree.results.format import FORMAT_VERSION, Course, FileMark
+from crowdfree.results.format import FORMAT_VERSION, STOP_TIME, Course, FileMark
 from crowdfree.results.live import BLANK_STATUS, LIBVER, LiveFile
+from crowdfree.results.logs import MOST_BUFFERED_ROWS, NO_FIRINGS, Firings, LogWriter
 from crowdfree.results.plan import OutputPlan
 from crowdfree.results.provenance import inherit_parameters, write_parameters
 from crowdfree.results.series import TimeAxis, append, bit_sum, create_series
@@ -65,6 +67,12 @@ class ResultWriter:
                 stored, step = resumed
                 inherit_parameters(file["parameters"], stored.parameters, step)
             self._lay_out(file)
+            empty_logs = [NO_FIRINGS] * bool(scenario.events) + [expand(model, [])] * bool(model.logged)
+            self._logs: dict[Any, LogWriter] = {type(empty): LogWriter(file, empty) for empty in empty_logs}
+            if model.logged:
+                file["reaction_log"].attrs["logged"] = model.logged
+            if scenario.simulation.stop_when:
+                create_series(file, STOP_TIME, np.float64, 1)
             self._trajectory = TrajectoryWriter(file, model, plan) if plan.frames else None
         with path.open("xb") as target:
             target.write(in_memory.getbuffer())
@@ -85,18 +93,30 @@ class ResultWriter:
         reactions.attrs["equations"] = np.array([channel.equation for channel in model.channels], text)
         create_series(counts, "value", np.int64, rows, model.n_species)
         create_series(reactions, "value", np.int64, rows, len(model.channels))
+        if model.counted_regions:
+            file.create_group("regions").attrs["names"] = np.array(list(model.counted_regions), text)
+        for name, part in model.counted_regions.items():
+            region = file["regions"].create_group(name)
+            region.attrs.update(species=counts.attrs["species"], volume=model.box.volume_of([part]))
+            create_series(region, "value", np.int64, rows, model.n_species)
         self._attach(file)
 
     def _attach(self, file: h5py.File) -> None:
         """Look up the datasets to append to, which is needed each time the file is opened."""
         self._counts, self._events = file["counts/value"], file["reactions/value"]
-        self._time_axis = TimeAxis([file["counts"], file["reactions"]], self._model.dt, self._plan.rows)
+        regions = [file["regions"][name] for name in self._model.counted_regions]
+        self._by_region = [region["value"] for region in regions]
+        self._time_axis = TimeAxis(
+            [file["counts"], file["reactions"], *regions], self._model.dt, self._plan.rows
+        )
 
     def _open(self, path: Path) -> None:
         self._live = LiveFile(path)
         self._attach(self._live.file)
         if self._trajectory:
             self._trajectory.attach(self._live.file)
+        for log in self._logs.values():
+            log.attach(self._live.file)
 
     @property
     def mean_counts(self) -> Floats:
@@ -111,15 +131,37 @@ class ResultWriter:
         series = (self._live.file["counts/step"], self._counts, self._events)
         return Course(*(np.concatenate([dataset[:last:stride], dataset[last:]]) for dataset in series))
 
+    def firings(self) -> Firings:
+        """Write the buffered firings, and read back all of them."""
+        self.flush()
+        return self._logs[Firings].written() if Firings in self._logs else NO_FIRINGS
+
+    def add_to_log(self, part: Firings | ReactionLog) -> None:
+        """Append rows to the log of their type."""
+        with self._live.writing():
+            self._logs[type(part)].add(part)
+
+    def add_stop_time(self, time: float) -> None:
+        """Store the time at which `stop_when` has ended the run."""
+        with self._live.writing():
+            append(self._live.file[STOP_TIME], np.array([time]))
+
     def add_warnings(self, stage: Stage, warnings: Iterable[Problem]) -> None:
         """Store warnings that the run gave at `stage`."""
         with self._live.writing():
             append_to_log(self._live.file["parameters"], stage, warnings)
 
     def copy(self, stored: "Result", mark: FileMark) -> None:
-        """Begin the file with the rows and frames that `stored` held at `mark`."""
+        """Begin the file with the rows, frames and logs that `stored` held at `mark`."""
         for block in stored.row_range(0, mark.rows).row_blocks():
-            self.add_rows(np.column_stack([block.step, block.counts, block.events]))
+            self.add_rows(
+                np.column_stack(
+                    [block.step, block.counts, block.events, *map(block.counts_in, block.regions)]
+                )
+            )
+        for form, rows in zip(self._logs, mark.log_rows.tolist(), strict=True):
+            for start in range(0, rows, MOST_BUFFERED_ROWS):
+                self.add_to_log(stored.read_log(form, slice(start, min(start + MOST_BUFFERED_ROWS, rows))))
         if self._trajectory:
             with self._live.writing():
                 self._trajectory.copy(stored, mark.frames, mark.slots)
@@ -130,7 +172,7 @@ class ResultWriter:
         self._open(rename())
 
     def add_rows(self, rows: Ints) -> None:
-        """Append rows, each with the step, the counts and the events, as `Engine.row` makes them."""
+        """Append rows, as `Engine.row` makes them."""
         if len(rows):
             self._buffer.append(rows)
             self._buffered_values += rows.size + 16  # 16 allows for the overhead of an array
@@ -150,6 +192,8 @@ class ResultWriter:
             self._write_rows()
             if self._trajectory:
                 self._trajectory.flush()
+            for log in self._logs.values():
+                log.flush()
             self._live.file.flush()
 
     def sync_to_disk(self) -> FileMark:
@@ -157,10 +201,12 @@ class ResultWriter:
         self.flush()
         with self._live.writing():
             self._live.sync()
+        checksum = self._checksum + sum(log.checksum for log in self._logs.values())
+        log_rows = np.array([log.rows for log in self._logs.values()], np.int64)
         if trajectory := self._trajectory:
-            checksum = (self._checksum + trajectory.checksum) % 2**63
-            return FileMark(self._rows, trajectory.frames, checksum, trajectory.slots.ids)
-        return FileMark(self._rows, 0, self._checksum % 2**63, np.empty(0, np.int64))
+            checksum += trajectory.checksum
+            return FileMark(self._rows, trajectory.frames, checksum % 2**63, trajectory.slots.ids, log_rows)
+        return FileMark(self._rows, 0, checksum % 2**63, np.empty(0, np.int64), log_rows)
 
     def close(self, status: str) -> None:
         """Flush and close the file with `status`, or with "failed" if flushing fails.
@@ -179,9 +225,12 @@ class ResultWriter:
     def _write_rows(self) -> None:
         if self._buffer:
             rows, self._buffer, self._buffered_values = np.concatenate(self._buffer), [], 0
-            counts, events = np.hsplit(rows[:, 1:], [self._model.n_species])
-            append(self._counts, counts)
-            append(self._events, events)
+            datasets = [self._counts, self._events, *self._by_region]
+            counts, *others = np.hsplit(
+                rows[:, 1:], np.cumsum([dataset.shape[1] for dataset in datasets])[:-1]
+            )
+            for dataset, values in zip(datasets, (counts, *others), strict=True):
+                append(dataset, values)
             self._time_axis.append(rows[:, 0])
             self._rows += len(rows)
             self._summed_counts += counts.sum(axis=0)

@@ -12,7 +12,7 @@ These words are used throughout:
 - A *point* is a species without a radius, and a *sphere* is a species or crowder with one.
 - A *population* is the crowders of one size and region. A *preset* stands for several populations.
 - A *body* is a species or a population: either has a radius, a diffusion coefficient and an amount.
-- A *region* is a cuboid within the box. The sides, or *faces*, of the crowders' regions cut the box into
+- A *region* is a cuboid, sphere or capsule in the box. The surfaces of the crowders' regions cut the box into
   *zones*, in each of which the density of crowders is uniform.
 - A *direction* is one irreversible reaction, so A + B <-> C has two.
 
@@ -22,6 +22,7 @@ schema       The tables and keys of a scenario, as pydantic models.
 fields       The types of the keys' values, and the spellings that each accepts.
 quantities   Numbers with units, such as "10 um^2/s".
 equation     The parser of reaction equations.
+conditions   The parser of conditions on a count.
 columns      The header of a file of positions, and its columns other than x, y and z.
 coordinates  The reader of CSV files of starting positions.
 text         Decoding of text files, and hints about characters that pasting leaves in them.
@@ -30,10 +31,15 @@ overrides    Changes to single keys, as `--set` makes them.
 validation   Validation of each key by itself.
 partial      Tables with invalid values, and how checks carry on in spite of them.
 completion   Default walls, counts from concentrations, and populations from presets.
+regions      The corners of each region, and the regions that keys name.
+settings     The keys that an event can set, and the stages that result.
 cytoplasm    The preset of E. coli cytoplasm.
 checks       Checks that the values fit together, and limits on a scenario's size.
 amounts      The steps, volumes and numbers of particles that follow from the keys.
 reactions    The reactions, one direction at a time.
+places       Where a scenario puts the molecules of a species.
+timing       The steps at which events are due.
+logged       The reactions whose events are logged.
 differences  Where two nested tables differ.
 examples     The example scenarios that come with the package.
 """

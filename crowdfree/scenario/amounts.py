@@ -1,7 +1,6 @@
 """The steps, volumes and numbers of particles that follow from a scenario's keys."""
 
-import math
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,10 +8,12 @@ from crowdfree.arrays import Floats
 from crowdfree.geometry.capsule import Capsule
 from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.geometry.domain import Domain
-from crowdfree.geometry.zones import zones
+from crowdfree.geometry.parts import Part
+from crowdfree.geometry.zones import Zones
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import fields
-from crowdfree.scenario.schema import Box, Crowders, Region, Scenario, Simulation, Species
+from crowdfree.scenario.schema import Box, Clamp, Crowders, Region, Scenario, Simulation, Species
+from crowdfree.scenario.timing import step_at
 
 # The class for each value of box.shape. A sphere is a capsule that is as long as it is wide.
 SHAPES: dict[str, type[Domain]] = {"cuboid": Cuboid, "sphere": Capsule, "capsule": Capsule}
@@ -20,7 +21,7 @@ SHAPES: dict[str, type[Domain]] = {"cuboid": Cuboid, "sphere": Capsule, "capsule
 
 def step_count(simulation: Simulation) -> int:
     """Return the number of steps to run. A duration that is no multiple of dt is rounded up."""
-    return simulation.steps or math.ceil((simulation.duration or 0) / simulation.dt * (1 - 1e-12))
+    return simulation.steps or step_at(simulation.duration or 0, simulation.dt)
 
 
 def domain_of(box: Box) -> Domain:
@@ -33,25 +34,34 @@ def corners(region: Region | None, box: Box) -> tuple[fields.Point, fields.Point
     return (region.min, region.max) if region else ((0.0, 0.0, 0.0), box.size)
 
 
-def volume_between(low: Any, high: Any, box: Box) -> float:
-    """Return the volume of the cuboid between two corners, less what a curved wall cuts off."""
-    closed = SHAPES[box.shape](np.array(box.size), np.zeros(3, bool))  # box.boundary may be invalid
-    return closed.volume_between(np.array(low), np.array(high))
-
-
-def zone_densities(box: Box, low: Floats, high: Floats) -> tuple[list[Floats], Floats]:
-    """Cut the box into zones along the faces of the regions `low`..`high`.
-
-    Returns the cutting planes along each axis, and for each zone and region the number density that one
-    crowder of that region adds to the zone.
-    """
-    cuts, inside = zones(np.array(box.size), low, high)
-    return cuts, inside / np.array([volume_between(*region, box) for region in zip(low, high, strict=True)])
+def part_of(region: Region | None, box: Box) -> Part:
+    """Return the shape of a region, or the cuboid of the whole box if `region` is None."""
+    low, high = corners(region, box)
+    return Part(
+        low, high, float(np.subtract(high, low).min()) / 2 if region and region.shape != "cuboid" else 0.0
+    )
 
 
 def region_volume(region: Region | None, box: Box) -> float:
     """Return the volume of a region within the wall, or of the whole box if `region` is None."""
-    return volume_between(*corners(region, box), box)
+    return _volume(part_of(region, box), box.shape, box.size)
+
+
+@lru_cache(maxsize=1024)
+def _volume(part: Part, shape: str, size: fields.Point) -> float:
+    closed = SHAPES[shape](np.array(size), np.zeros(3, bool))  # box.boundary may be invalid
+    return closed.volume_of([part])
+
+
+def zone_densities(box: Box, regions: list[Region | None]) -> tuple[Zones, Floats]:
+    """Cut the box into zones along the surfaces of `regions`.
+
+    Returns the zones, and for each zone and region the number density that one crowder of that region adds
+    to the zone.
+    """
+    domain, parts = domain_of(box), [part_of(region, box) for region in regions]
+    zones = Zones.of(domain, parts)
+    return zones, zones.inside(domain, parts) / np.array([region_volume(region, box) for region in regions])
 
 
 def bodies(scenario: Scenario) -> dict[str, Species | Crowders]:
@@ -60,14 +70,15 @@ def bodies(scenario: Scenario) -> dict[str, Species | Crowders]:
     return {**species, **{f"crowders.{index}": body for index, body in enumerate(scenario.crowders)}}
 
 
-def body_count(body: Species | Crowders, box: Box) -> int:
-    """Return the starting number of particles that a concentration, positions or a count gives.
+def body_count(body: Species | Crowders | Clamp, box: Box) -> int:
+    """Return the number of particles that a concentration, positions or a count gives.
 
     Every algorithm rounds a concentration to the same whole number. For crowders use `crowder_count`.
     """
     if body.concentration is not None:
         return round(body.concentration * region_volume(body.region, box))
-    return len(body.positions) if body.positions is not None else body.count or 0
+    positions = None if type(body) is Clamp else body.positions  # type: ignore[union-attr]
+    return len(positions) if positions is not None else body.count or 0
 
 
 def starting_counts(scenario: Scenario) -> Floats:
@@ -91,6 +102,11 @@ def is_finite_size(scenario: Scenario) -> bool:
 def is_implicit(scenario: Scenario) -> bool:
     """Return whether the calibrated algorithm is to move all reactants as points, whatever their radii."""
     return scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == "implicit"
+
+
+def is_experiment(scenario: Scenario) -> bool:
+    """Return whether a run has an event, a clamp, or a condition that ends it."""
+    return bool(scenario.events or scenario.clamps or scenario.simulation.stop_when)
 
 
 def has_exact_times(scenario: Scenario) -> bool:

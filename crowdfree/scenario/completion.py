@@ -10,7 +10,9 @@ from crowdfree.scenario import cytoplasm
 from crowdfree.scenario.amounts import body_count
 from crowdfree.scenario.fields import E_COLI_LAW
 from crowdfree.scenario.partial import Partial, ReportedError, changed, without
-from crowdfree.scenario.schema import Preset, Scenario
+from crowdfree.scenario.regions import resolve_regions
+from crowdfree.scenario.schema import Crowders, Preset, Scenario
+from crowdfree.scenario.settings import read_settings
 
 # For each population, the index of the [[crowders]] table that it comes from, and whether that is a preset.
 Origins = list[tuple[int, bool]]
@@ -20,14 +22,16 @@ _ADD_UNITS = 'Add a [units] table, such as length = "nm" and time = "us".'
 def complete(scenario: Scenario, tables: dict[str, Any], problems: list[Problem]) -> tuple[Scenario, Origins]:
     """Return the scenario with its implied values filled in, and the origin of each crowder population.
 
-    A sphere or capsule gets reflecting walls unless the raw `tables` give a boundary, each species gets its
-    count, the empirical law of diffusion becomes a number, and each preset is replaced by its populations.
-    A value that depends on an invalid one is left invalid. New problems are added to `problems`.
+    A sphere or capsule gets reflecting walls unless the raw `tables` give a boundary, and the name of a
+    region is replaced by that region. Each species gets its count, the empirical law of diffusion and the
+    values that events set become numbers, and each preset is replaced by its populations. A value that
+    depends on an invalid one is left invalid. New problems are added to `problems`.
     """
     origins: Origins = []
     with suppress(ReportedError):
         if scenario.box.shape != "cuboid" and "boundary" not in tables["box"]:
             scenario = changed(scenario, box=changed(scenario.box, boundary=("reflecting",) * 3))
+    scenario = read_settings(resolve_regions(scenario, problems), problems)
     with suppress(ReportedError):
         completed = {
             name: _with_law_applied(scenario, _with_count(scenario, species), name, problems)
@@ -37,9 +41,12 @@ def complete(scenario: Scenario, tables: dict[str, Any], problems: list[Problem]
     with suppress(ReportedError):
         crowders = []
         for index, table in enumerate(scenario.crowders):
-            populations = _populations(scenario, table, f"crowders.{index}.preset", problems)
+            populations = _populations(scenario, table, index, problems)
             crowders += populations
             origins += [(index, isinstance(table, Preset))] * len(populations)
+        with suppress(ReportedError):
+            events = [_with_populations_set(scenario, event, crowders, origins) for event in scenario.events]
+            scenario = changed(scenario, events=events)
         scenario = changed(scenario, crowders=crowders)
     return scenario, origins
 
@@ -82,18 +89,55 @@ def _with_law_applied(scenario: Scenario, species: Any, name: str, problems: lis
     return without(species, "crowded_diffusion")
 
 
-def _populations(scenario: Scenario, table: Any, key: str, problems: list[Problem]) -> list[Any]:
+def _populations(scenario: Scenario, table: Any, index: int, problems: list[Problem]) -> list[Any]:
     """Return the populations that a [[crowders]] table stands for.
 
-    A preset gives those of its sizes that have any crowders, or its smallest if none has.
+    A preset gives those of its sizes that have any crowders, at the start or after an event. If none has,
+    it gives the smallest.
     """
     if not isinstance(table, Preset):
         return [table]
     with suppress(ReportedError):
         if scenario.units:
-            populations = list(cytoplasm.populations(table, scenario.box, scenario.units))
-            return [crowders for crowders in populations if crowders.count] or populations[-1:]
+            key = f"crowders.{index}.volume_fraction"
+            settings = [vars(event).get("set") or {} for event in vars(scenario).get("events", [])]
+            fractions = [table.volume_fraction, *(each[key] for each in settings if key in each)]
+            by_size = list(zip(*(_sizes(scenario, table, fraction) for fraction in fractions), strict=True))
+            return [size[0] for size in by_size if any(each.count for each in size)] or [by_size[-1][0]]
         problems.append(
-            Problem(key, "Its sizes are in nanometres, but the scenario has no units.", _ADD_UNITS)
+            Problem(
+                f"crowders.{index}.preset",
+                "Its sizes are in nanometres, but the scenario has no units.",
+                _ADD_UNITS,
+            )
         )
     return [Partial({})]
+
+
+def _sizes(scenario: Scenario, preset: Preset, fraction: float | None) -> list[Crowders]:
+    """Return all the populations of a preset at a volume fraction."""
+    if scenario.units is None:
+        raise ReportedError("units")
+    return list(
+        cytoplasm.populations(changed(preset, volume_fraction=fraction), scenario.box, scenario.units)
+    )
+
+
+def _with_populations_set(scenario: Scenario, event: Any, populations: list[Any], origins: Origins) -> Any:
+    """Return an event whose `set` names populations, in place of the [[crowders]] tables of `scenario`."""
+    if not vars(event).get("set"):
+        return event
+    settings = {}
+    for key, value in event.set.items():
+        tables, index, name = key.split(".")
+        if tables != "crowders":
+            settings[key] = value
+            continue
+        table = scenario.crowders[int(index)]
+        members = [place for place, (origin, _) in enumerate(origins) if origin == int(index)]
+        if isinstance(table, Preset):
+            counts = {each.radius: each.count for each in _sizes(scenario, table, value)}
+            settings |= {f"crowders.{place}.count": counts[populations[place].radius] for place in members}
+        else:
+            settings[f"crowders.{members[0]}.{name}"] = value
+    return changed(event, set=settings)

@@ -13,9 +13,19 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictInt,
+    StrictStr,
+    ValidationInfo,
+    WrapValidator,
+)
 
 from crowdfree.scenario import quantities
+from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.coordinates import MAX_POSITIONS, read_positions
 from crowdfree.scenario.equation import parse_equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
@@ -74,6 +84,10 @@ def keyword(value: Any) -> Any:
     return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
 
 
+def _shape_name(value: Any) -> Any:
+    return "cuboid" if keyword(value) == "box" else keyword(value)
+
+
 def _per_axis(value: Any) -> Any:
     """Repeat a single value for the three axes."""
     return value if isinstance(value, list | tuple) else (value,) * 3
@@ -82,6 +96,26 @@ def _per_axis(value: Any) -> Any:
 def _check_equation(text: str) -> str:
     parse_equation(text)
     return text
+
+
+def _check_condition(text: str) -> str:
+    parse_condition(text)
+    return text
+
+
+def _dotted_keys(value: Any) -> Any:
+    """Flatten the nested tables that TOML makes of dotted keys without quotes."""
+    if not isinstance(value, dict):
+        return value
+    flat: dict[str, Any] = {}
+    for key, entry in value.items():
+        inner = _dotted_keys(entry)
+        flat |= (
+            {f"{key}.{rest}": each for rest, each in inner.items()}
+            if inner and isinstance(inner, dict)
+            else {key: entry}
+        )
+    return flat
 
 
 def _check_unit(dimension: Dimension, name: str) -> str:
@@ -169,6 +203,7 @@ Whole = Annotated[_Integer, Field(ge=0), _WHOLE]
 Natural = Annotated[_Integer, Field(ge=1), _WHOLE]
 ParticleLimit = Annotated[int, Field(ge=1, le=25 * 10**7), _WHOLE]
 Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_check_magnitude)]
+Share = Annotated[_NonNegative, Field(le=1), _NOT_BOOLEAN]
 RelativeError = Annotated[_Real, Field(ge=0.001, le=0.1), _NOT_BOOLEAN]
 
 # Quantities, which may be written with a unit.
@@ -176,6 +211,7 @@ Coordinate = Annotated[_Real, _with_unit(quantities.LENGTH), _OR_TEXT]
 Length = Annotated[_Positive, _with_unit(quantities.LENGTH), _OR_TEXT]
 LengthOrZero = Annotated[_NonNegative, _with_unit(quantities.LENGTH), _OR_TEXT]
 Time = Annotated[_Positive, _with_unit(quantities.TIME), _OR_TEXT]
+TimeOrZero = Annotated[_NonNegative, _with_unit(quantities.TIME), _OR_TEXT]
 TimeStep = Annotated[Time, _or_keyword(AUTO), _AlsoAccepts(lambda _: {"const": AUTO})]
 Diffusion = Annotated[_NonNegative, _with_unit(quantities.DIFFUSION), _OR_TEXT]
 CrowdedDiffusion = Annotated[
@@ -205,9 +241,15 @@ PerAxis = Annotated[
 LengthUnit = Annotated[str, AfterValidator(partial(_check_unit, quantities.LENGTH))]
 TimeUnit = Annotated[str, AfterValidator(partial(_check_unit, quantities.TIME))]
 EquationText = Annotated[str, AfterValidator(_check_equation)]
+ConditionText = Annotated[str, AfterValidator(_check_condition)]
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
+LoggedReactions = StrictBool | tuple[StrictInt | StrictStr, ...]
+Settings = Annotated[dict[str, Any], BeforeValidator(_dotted_keys)]
 Algorithm = Annotated[Literal["crowder-free", "cichocki-hinsen", "calibrated"], _KEYWORD]
 Boundary = Annotated[Literal["periodic", "reflecting"], _KEYWORD]
 Exclusion = Annotated[Literal["auto", "explicit", "implicit"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]
 PresetName = Annotated[Literal["e-coli"], _KEYWORD]
-Shape = Annotated[Literal["cuboid", "sphere", "capsule"], _KEYWORD]
+Shape = Annotated[Literal["cuboid", "sphere", "capsule"], BeforeValidator(_shape_name)]

@@ -19,7 +19,7 @@ def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
             guess = closest_word(parts[1], known)
             remedy = f"Did you mean {guess!r}?" if guess else f"The species are {', '.join(known)}."
             return Problem(key, f"Unknown species {parts[1]!r}.", remedy)
-    if len(parts) > 1 and parts[0] in ("crowders", "reactions"):
+    if len(parts) > 1 and parts[0] in ("crowders", "reactions", "events", "clamps"):
         tables.setdefault(parts[0], [])
 
     node: Any = tables
@@ -37,7 +37,7 @@ def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:
             node = node.setdefault(index, {}) if isinstance(node, dict) else node[index]
 
     for group in ALTERNATIVES:
-        if index in group and parent != "species":  # a species may be named like a key
+        if index in group and parent not in ("species", "regions"):  # these may be named like a key
             for name in group:
                 node.pop(name, None)
     node[index] = value

@@ -16,14 +16,24 @@ FORWARD_KEYS = ("rate", "rate_constant", "intrinsic_rate_constant")
 REVERSE_KEYS = ("reverse_rate", "reverse_rate_constant")
 AMOUNT_KEYS = ("count", "volume_fraction", "concentration", "positions")
 # The keys of each group say the same thing in different ways, so a table has one of them at most.
-ALTERNATIVES = (("duration", "steps"), AMOUNT_KEYS, FORWARD_KEYS, REVERSE_KEYS)
+ALTERNATIVES = (
+    ("duration", "steps"),
+    AMOUNT_KEYS,
+    FORWARD_KEYS,
+    REVERSE_KEYS,
+    ("fraction", "count"),
+    ("at", "when"),
+)
+ACTION_KEYS = ("remove", "convert", "add")  # what an event can do to molecules, in the order in which it does
 
 _COUNT = "a whole number, 0 or more"
 _CONCENTRATION = 'molecules per volume, 0 or more, such as "5 uM"'
 _DIFFUSION = "the diffusion coefficient, 0 or more"
 _FRACTION = "a fraction from 0 to below 1"
 _POSITIONS = "a list of [x, y, z], or the name of a CSV file of them"
-_REGION = "{ min = [x, y, z], max = [x, y, z] }"
+_REGION = "the name of a region, or { min = [x, y, z], max = [x, y, z] }"
+_SPECIES = "the name of a species"
+_CONDITION = 'a species, a comparison and a number, such as "P > 30"'
 
 
 # The base class of every table: it is immutable, and has no keys but those declared.
@@ -46,6 +56,7 @@ class Simulation(Section):
     dt: fields.TimeStep = Field(description='the time step, above 0, or "auto"')
     duration: fields.Time | None = Field(None, description="the time to simulate, above 0")
     steps: fields.Natural | None = Field(None, description="a whole number of steps, 1 or more")
+    stop_when: fields.ConditionText | None = Field(None, description=_CONDITION)
     seed: fields.Whole | None = Field(None, description="a whole number from 0 to 2^63 - 1")
     neighbour_search: fields.NeighbourSearch = Field("lists", description='"lists" or "all-pairs"')
     max_particles: fields.ParticleLimit = Field(5 * 10**7, description="a whole number up to 2.5e8")
@@ -63,10 +74,19 @@ class Box(Section):
     )
 
 
-# A cuboid in the box, in which a species starts or the centres of crowders stay.
+# [regions.NAME]: a part of the box. After loading it has `min` and `max`, however it was given.
 class Region(Section):
-    min: fields.Point = Field(description="the lower corner as [x, y, z]")
-    max: fields.Point = Field(description="the upper corner as [x, y, z]")
+    min: fields.Point = Field(None, description="the lower corner as [x, y, z]")  # type: ignore[assignment]
+    max: fields.Point = Field(None, description="the upper corner as [x, y, z]")  # type: ignore[assignment]
+    shape: fields.Shape = Field("cuboid", description='"cuboid", "sphere" or "capsule"')
+    centre: fields.Point | None = Field(None, description="the centre as [x, y, z]")
+    size: fields.PerAxis[fields.Length] | None = Field(
+        None, description="the diameter or side, above 0, or the three sides as [x, y, z]"
+    )
+
+
+# This changes no value. It tells the JSON Schema that a name may stand for a region until it is loaded.
+_Where = Annotated[Region | None, BeforeValidator(lambda region: region, json_schema_input_type=Region | str)]
 
 
 # [species.NAME]: one species of molecule. After loading, `count` is set however the amount was given,
@@ -80,7 +100,7 @@ class Species(Section):
     concentration: fields.Concentration | None = Field(None, description=_CONCENTRATION)
     positions: fields.Positions | None = Field(None, description=_POSITIONS)
     radius: fields.LengthOrZero = Field(0.0, description="the radius, or 0 for a point")
-    region: Region | None = Field(None, description=_REGION)
+    region: _Where = Field(None, description=_REGION)
 
     @model_serializer(mode="wrap")
     def _one_amount(self, serialize: Any) -> dict[str, Any]:
@@ -99,7 +119,7 @@ class Crowders(Section):
     volume_fraction: fields.Fraction | None = Field(None, description=_FRACTION)
     concentration: fields.Concentration | None = Field(None, description=_CONCENTRATION)
     positions: fields.Positions | None = Field(None, description=_POSITIONS)
-    region: Region | None = Field(None, description=_REGION)
+    region: _Where = Field(None, description=_REGION)
 
 
 class Preset(Section):
@@ -108,7 +128,7 @@ class Preset(Section):
     preset: fields.PresetName = Field(description='"e-coli"')
     volume_fraction: fields.Fraction | None = Field(None, description=_FRACTION)
     diffusion: fields.Diffusion | None = Field(None, description=f"{_DIFFUSION}, of a sphere of radius 1 nm")
-    region: Region | None = Field(None, description=_REGION)
+    region: _Where = Field(None, description=_REGION)
 
 
 # [[reactions]]: one reaction, which may be reversible. docs/rates.md explains the rates and constants.
@@ -131,6 +151,48 @@ class Reaction(Section):
     unbinding_distance: fields.LengthOrZero | None = Field(
         None, description="the products' separation, 0 or more"
     )
+    region: _Where = Field(None, description=_REGION)
+
+
+# What an event removes: all the molecules of a species in a region, unless it gives a fraction or a count.
+class Remove(Section):
+    species: str = Field(description=_SPECIES)
+    fraction: fields.Share | None = Field(None, description="a fraction from 0 to 1")
+    count: fields.Whole | None = Field(None, description=_COUNT)
+    region: _Where = Field(None, description=_REGION)
+
+
+# What an event converts. Each new molecule takes the place of an old one.
+class Convert(Remove):
+    into: str = Field(description=_SPECIES)
+
+
+# [[clamps]]: the number of molecules of a species that is restored in a region after each step.
+class Clamp(Section):
+    species: str = Field(description=_SPECIES)
+    count: fields.Whole | None = Field(None, description=_COUNT)
+    concentration: fields.Concentration | None = Field(None, description=_CONCENTRATION)
+    region: _Where = Field(None, description=_REGION)
+
+
+# What an event adds.
+class Add(Clamp):
+    positions: fields.Positions | None = Field(None, description=_POSITIONS)
+
+
+# [[events]]: something that is done to a run, at a time or on a condition. After loading, `set` holds
+# numbers.
+class Event(Section):
+    at: fields.TimeOrZero | None = Field(None, description="the time, 0 or more")
+    when: fields.ConditionText | None = Field(None, description=_CONDITION)
+    every: fields.Time | None = Field(None, description="the time between repeats, above 0")
+    until: fields.TimeOrZero | None = Field(None, description="the last time at which it can happen")
+    remove: Remove | None = Field(None, description='a table such as { species = "A", fraction = 0.5 }')
+    convert: Convert | None = Field(None, description='a table such as { species = "A", into = "B" }')
+    add: Add | None = Field(None, description='a table such as { species = "A", count = 100 }')
+    set: fields.Settings | None = Field(
+        None, description='a table such as { "reactions.0.rate_constant" = 5 }'
+    )
 
 
 # [output]: what the results file stores, and how often.
@@ -138,6 +200,10 @@ class Output(Section):
     counts_every: fields.Natural | None = Field(None, description="a whole number of steps, 1 or more")
     trajectory_every: fields.Whole | None = Field(None, description="a whole number of steps, or 0 for none")
     crowders: bool = Field(False, description="true or false")
+    regions: fields.Names = Field((), description="a list of the names of regions")
+    reaction_log: fields.LoggedReactions = Field(
+        False, description="true, false, or a list of reactions by number or by equation"
+    )
 
 
 # This changes no value. It tells the JSON Schema that a [[crowders]] table may be a preset.
@@ -149,9 +215,12 @@ class Scenario(Section):
     units: Units | None = Field(None, description="a [units] table with length and time")
     simulation: Simulation = Field(description="a [simulation] table with dt, and duration or steps")
     box: Box = Field(description="a [box] table with its size")
+    regions: dict[str, Region] = Field(default={}, description="one [regions.NAME] table per region")
     species: dict[str, Species] = Field(default={}, description="one [species.NAME] table per species")
     crowders: Annotated[list[Crowders], _OR_PRESETS] = Field(
         default=[], description="one [[crowders]] table per population"
     )
     reactions: list[Reaction] = Field(default=[], description="one [[reactions]] table per reaction")
+    events: list[Event] = Field(default=[], description="one [[events]] table per event")
+    clamps: list[Clamp] = Field(default=[], description="one [[clamps]] table per clamp")
     output: Output = Field(default_factory=lambda: Output.model_validate({}), description="an [output] table")

@@ -16,7 +16,7 @@ from pydantic.fields import FieldInfo
 from crowdfree.errors import Problem
 from crowdfree.scenario.fields import Context
 from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError
-from crowdfree.scenario.schema import ALTERNATIVES, Crowders, Preset, Section
+from crowdfree.scenario.schema import ALTERNATIVES, Crowders, Preset, Region, Section
 from crowdfree.scenario.text import paste_remedy
 
 MAX_PROBLEMS = 100  # checking stops after this many
@@ -39,6 +39,9 @@ _SYNONYMS = {
     "timestep": "dt",
     "time_step": "dt",
     "time": "duration",
+    "center": "centre",
+    "diameter": "size",
+    "to": "into",
 }
 
 
@@ -104,6 +107,18 @@ def validate(
     return section.model_construct(table.keys() & fields, **values) if is_valid else Partial(values)
 
 
+def validated_value(
+    table: Section, key: str, value: Any, path: str, problems: list[Problem], context: Context
+) -> Any:
+    """Return `value` as a valid table would take it for `key`, or add its problem and return None."""
+    section = type(table)
+    try:
+        return _validate_key(section, key, value, vars(table), path, problems, context)
+    except ValidationError as error:
+        problems.append(_explain(error, section.model_fields[key], value, path))
+    return None
+
+
 def _validate_key(
     section: type[Section],
     key: str,
@@ -134,7 +149,7 @@ def _validate_key(
         return Partial({})
 
     if container not in (list, dict):
-        return validate_table(value, path)
+        return value if nested is Region and isinstance(value, str) else validate_table(value, path)
     if not isinstance(value, container):
         raise TypeError(path)
     if isinstance(value, dict):

@@ -1,14 +1,24 @@
-"""From a scenario to a model that an engine can run. The calibrated algorithm calibrates on the way."""
+"""From a scenario to the models that an engine can run. The calibrated algorithm calibrates on the way."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from crowdfree.arrays import Floats
 from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
+from crowdfree.diagnostics import observed
+from crowdfree.diagnostics.experiment import shortfalls, spans_between_events, unfilled_clamps
+from crowdfree.diagnostics.form import after_event, first_of_each
+from crowdfree.engines.base import Tally
 from crowdfree.errors import Problem
 from crowdfree.model.build import build_model
+from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
+from crowdfree.results.format import Course
+from crowdfree.results.logs import Firings
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import Stage, stages
 from crowdfree.system.observer import Observer
 
 if TYPE_CHECKING:  # calibrations are slow to import, and the published algorithms do without them
@@ -17,10 +27,21 @@ if TYPE_CHECKING:  # calibrations are slow to import, and the published algorith
 
 @dataclass(frozen=True)
 class PreparedModel:
-    """A model that is ready to run, and the calibration that it comes from, if it has one."""
+    """The model of each stage of a scenario, and the calibration that they come from, if they have one."""
 
-    model: Model
+    stages: list[Stage]
+    models: list[Model]
     calibration: "Calibration | None" = None
+
+    @property
+    def model(self) -> Model:
+        """The model with which a run starts."""
+        return self.models[0]
+
+    @property
+    def calibrations(self) -> list["Calibration"]:
+        """The calibration of each stage, or none."""
+        return [self.calibration, *self.calibration.later] if self.calibration else []
 
     def calibration_warnings(self) -> list[Problem]:
         """Return the warnings that only the calibration reveals."""
@@ -28,15 +49,40 @@ class PreparedModel:
             return []
         from crowdfree.diagnostics.calibrated import calibration_warnings
 
-        return calibration_warnings(self.calibration, self.model)
+        by_stage = zip(self.stages, self.calibrations, self.models, strict=True)
+        return first_of_each(
+            [(calibration_warnings(each, model), stage.event) for stage, each, model in by_stage]
+        )
 
-    def warnings_after_run(self, mean_counts: Floats) -> list[Problem]:
-        """Return the warnings that only a run reveals, given its mean count of each species."""
-        if not self.calibration:
-            return []
-        from crowdfree.diagnostics.after_run import changed_composition
+    def warnings_after_run(
+        self, course: Course, mean_counts: Floats, firings: Firings, tally: Tally
+    ) -> list[Problem]:
+        """Return the warnings that only a run reveals, given what it has stored and counted."""
+        spans, stages = spans_between_events(course, firings), self.stages
+        found = [
+            (list(observed.step_errors(stages[at].scenario, self.models[at], span)), None)
+            for at, span in spans
+        ]
+        crowders = [build_crowding(stage.scenario) for stage in stages]
+        densest = int(np.argmax([each.count @ each.radius**3 for each in crowders]))
+        warnings = [
+            *first_of_each(found),
+            *observed.blocked_reactions(
+                stages[densest].scenario, self.models[densest], course, tally.blocked
+            ),
+            *shortfalls(firings),
+            *unfilled_clamps(tally.unfilled),
+        ]
+        stage_of_row = np.append(0, firings.stage)[np.searchsorted(firings.step, course.step, side="right")]
+        for number in np.unique(stage_of_row) if self.calibration else []:
+            from crowdfree.diagnostics.after_run import changed_composition
 
-        return list(changed_composition(self.calibration, mean_counts))
+            counts = course.counts[stage_of_row == number].mean(axis=0) if len(stages) > 1 else mean_counts
+            warnings += [
+                after_event(each, stages[number].event)
+                for each in changed_composition(self.calibrations[number], counts)
+            ]
+        return warnings
 
 
 def prepare(
@@ -46,14 +92,17 @@ def prepare(
     observer: Observer | None = None,
     stored: StoredCalibration = NOTHING_STORED,
 ) -> PreparedModel:
-    """Build the model of `scenario`, calibrating first if its algorithm needs that.
+    """Build the models of `scenario`, calibrating first if its algorithm needs that.
 
     `source` names the scenario in errors. `stored` holds the measurements of an earlier calibration, which
     are not made again. With 0 `threads` nothing is measured, and theory takes the place of what is missing.
     """
+    every_stage = stages(scenario)
     if scenario.simulation.algorithm != "calibrated":
-        return PreparedModel(build_model(scenario))
+        return PreparedModel(every_stage, [build_model(stage.scenario) for stage in every_stage])
     from crowdfree.calibration.calibrate import calibrate
 
     calibration = calibrate(scenario, source, threads, observer, stored)
-    return PreparedModel(calibration.model(), calibration)
+    return PreparedModel(
+        every_stage, [each.model() for each in (calibration, *calibration.later)], calibration
+    )

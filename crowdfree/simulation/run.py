@@ -13,14 +13,15 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.calibration.stored import NOTHING_STORED
-from crowdfree.diagnostics import derived, observed
+from crowdfree.diagnostics import derived
 from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.diagnostics.published import crowder_free_faults
 from crowdfree.diagnostics.run_time import long_run
 from crowdfree.diagnostics.stored_runs import resume_warnings
-from crowdfree.engines.base import Engine, Tally
+from crowdfree.engines.base import Tally
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import InputError, Problem, ResumeError
+from crowdfree.experiments.protocol import Experiment
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import Checkpoint, checkpoint_path, write_checkpoint
@@ -32,7 +33,7 @@ from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import PreparedModel, prepare
 from crowdfree.simulation.schedule import PeriodicTask, advance_to_end, record_last_step, record_output
-from crowdfree.simulation.startup import check_memory, restore_engine, start_engine
+from crowdfree.simulation.startup import check_memory, restore_experiment, start_experiment
 from crowdfree.system import resources
 from crowdfree.system.files import check_output, writing
 from crowdfree.system.observer import Observer
@@ -55,6 +56,7 @@ class RunSummary:
     final_counts: Ints  # by species
     tally: Tally | None  # None if there was nothing to do, because the stored run was finished
     seconds: float  # stepping and output over all attempts, without compiling and placing; NaN if unknown
+    has_stopped: bool  # whether `stop_when` ended it
 
 
 def run_scenario(
@@ -107,7 +109,7 @@ def run_scenario(
         model = prepared.model
         if stored_run and stored_run.is_finished(scenario):
             warn(stored_run.result.warnings_given("after"))
-            return _summary_of_finished(stored_run, model)
+            return _summary_of_finished(stored_run, prepared)
         shown = foreseen
         then, now = scenario.simulation, wanted.simulation
         if (then.dt, then.exclusion) != (now.dt, now.exclusion):  # a resumed run keeps what was chosen
@@ -116,13 +118,15 @@ def run_scenario(
         warn(warning for warning in foreseen if warning not in shown)
 
         # 4. Make the engine, from the checkpoint or at step 0.
-        checkpoint = stored_run.checkpoint(model) if stored_run else None
+        checkpoint = stored_run.checkpoint(prepared.models) if stored_run else None
         if checkpoint:
             observer.notify(f"Resuming at step {checkpoint.state.step:,}")
             check_memory(model, source)
-            running = restore_engine(model, seed, make_engine, checkpoint.state, checkpoint_path(output))
+            running = restore_experiment(
+                prepared, seed, make_engine, checkpoint.state, checkpoint_path(output)
+            )
         else:
-            running = start_engine(model, seed, make_engine, source)
+            running = start_experiment(prepared, seed, make_engine, source)
         on_resuming: list[Problem] = []
         if stored_run:
             scenario = stored_run.with_intervals(scenario, model)
@@ -196,7 +200,7 @@ class _Recording:
         claim: Claim,
         scenario: Scenario,
         prepared: PreparedModel,
-        engine: Engine,
+        engine: Experiment,
         engine_name: EngineName,
         stored_run: StoredRun | None,
         checkpoint: Checkpoint | None,
@@ -251,12 +255,10 @@ class _Recording:
         """
         self._save_checkpoint()
         record_last_step(self._engine, self._plan, self.writer)
-        course = self.writer.course()
-        warnings = [
-            *observed.step_errors(self._scenario, self._model, course),
-            *observed.blocked_reactions(self._scenario, self._model, course, self._engine.tally.blocked),
-            *self._prepared.warnings_after_run(self.writer.mean_counts),
-        ]
+        course, firings = self.writer.course(), self.writer.firings()
+        warnings = self._prepared.warnings_after_run(
+            course, self.writer.mean_counts, firings, self._engine.tally
+        )
         self.writer.add_warnings("after", warnings)
         self.writer.close("complete" if self._is_complete else "stopped")
         return warnings
@@ -272,11 +274,12 @@ class _Recording:
             mean_counts=self.writer.mean_counts,
             final_counts=engine.counts(),
             tally=engine.tally,
+            has_stopped=engine.has_stopped,
         )
 
     @property
     def _is_complete(self) -> bool:
-        return self._engine.step == self._plan.steps
+        return self._engine.step == self._plan.steps or self._engine.has_stopped
 
     @property
     def _seconds(self) -> float:
@@ -293,16 +296,16 @@ class _Recording:
         self._claim.publish(checkpoint_path(self._claim.output))
 
 
-def _summary_of_finished(stored_run: StoredRun, model: Model) -> RunSummary:
+def _summary_of_finished(stored_run: StoredRun, prepared: PreparedModel) -> RunSummary:
     """Return the summary of a run that was found finished. Only its checkpoint knows how long it took."""
     result, seconds = stored_run.result, math.nan
     with suppress(ResumeError):
-        if checkpoint := stored_run.checkpoint(model):
+        if checkpoint := stored_run.checkpoint(prepared.models):
             seconds = checkpoint.seconds
     summed_counts = np.sum([block.counts.sum(axis=0) for block in result.row_blocks()], axis=0)
     last_row = result.row_range(-1)
     return RunSummary(
-        model=model,
+        model=prepared.model,
         seed=result.seed,
         steps=int(last_row.step[0]),
         complete=True,
@@ -310,6 +313,7 @@ def _summary_of_finished(stored_run: StoredRun, model: Model) -> RunSummary:
         final_counts=last_row.counts[0],
         tally=None,
         seconds=seconds,
+        has_stopped=result.stop_time is not None,
     )
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from crowdfree.arrays import Ints
-from crowdfree.engines.base import Engine, RunawayError
+from crowdfree.engines.base import RunawayError
+from crowdfree.experiments.protocol import Experiment
 from crowdfree.results.plan import OutputPlan
 from crowdfree.results.writer import ResultWriter
 from crowdfree.system.observer import Observer
@@ -28,9 +29,9 @@ class PeriodicTask:
 
 
 def advance_to_end(
-    engine: Engine, plan: OutputPlan, writer: ResultWriter, observer: Observer, tasks: list[PeriodicTask]
+    engine: Experiment, plan: OutputPlan, writer: ResultWriter, observer: Observer, tasks: list[PeriodicTask]
 ) -> None:
-    """Advance `engine` to the last step, or until the observer stops the run, recording its output.
+    """Advance `engine` to the last step, or until its condition or the observer stops it, with output.
 
     The engine is called for as many steps as take about `CALL_SECONDS`, and never past the next frame.
     Between calls the observer is told of the progress, and the `tasks` that are due are done. How the steps
@@ -38,7 +39,7 @@ def advance_to_end(
     """
     steps_per_call = 1  # follows the measured speed, growing at most fourfold from call to call
     most_steps = plan.counts_every * max(MOST_ROW_VALUES_PER_CALL // plan.row_width, 1)
-    while observer.progress(engine.step, plan.steps) and engine.step < plan.steps:
+    while observer.progress(engine.step, plan.steps) and engine.step < plan.steps and not engine.has_stopped:
         for task in tasks:
             task.do_if_due()
         steps = min(steps_per_call, most_steps, plan.steps - engine.step)
@@ -49,24 +50,35 @@ def advance_to_end(
             rows = engine.advance(steps, plan.counts_every, began + 2 * CALL_SECONDS)
         except RunawayError as error:
             writer.add_rows(error.rows)
+            _record_logs(engine, writer)
             raise
         speed = (engine.step - first_step) / (time.perf_counter() - began + 1e-9)
         steps_per_call = int(np.clip(speed * CALL_SECONDS, 1, 4 * steps_per_call))
         record_output(engine, plan, writer, rows)
 
 
-def record_output(engine: Engine, plan: OutputPlan, writer: ResultWriter, rows: Ints) -> None:
-    """Write `rows` of counts, and a frame if one is due at the engine's step."""
+def _record_logs(engine: Experiment, writer: ResultWriter) -> None:
+    for firing in engine.take_firings():
+        writer.add_to_log(firing)
+    if engine.model.logged:
+        writer.add_to_log(engine.take_log())
+
+
+def record_output(engine: Experiment, plan: OutputPlan, writer: ResultWriter, rows: Ints) -> None:
+    """Write `rows` of counts, what has been logged since the last call, and a frame if one is due."""
     writer.add_rows(rows)
+    _record_logs(engine, writer)
     if plan.trajectory_every and engine.step % plan.trajectory_every == 0:
         writer.add_frame(engine.step, engine.particles())
 
 
-def record_last_step(engine: Engine, plan: OutputPlan, writer: ResultWriter) -> None:
+def record_last_step(engine: Experiment, plan: OutputPlan, writer: ResultWriter) -> None:
     """Write a row and a frame for the final step, if it falls between two of their intervals.
 
     Call it after the last checkpoint, so that a run that goes on from there leaves them out.
     """
+    if engine.has_stopped:
+        writer.add_stop_time(engine.step * engine.model.dt)
     if engine.step % plan.counts_every:
         writer.add_rows(engine.row()[None])
     if plan.trajectory_every and engine.step % plan.trajectory_every:

@@ -8,8 +8,10 @@ from crowdfree.diagnostics import derived
 from crowdfree.engines.base import Engine, EngineState
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import InputError, Problem
+from crowdfree.experiments.protocol import Experiment
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import damaged_checkpoint
+from crowdfree.simulation.prepare import PreparedModel
 from crowdfree.start.placement import PlacementError, place
 from crowdfree.system import resources
 
@@ -23,19 +25,30 @@ def start_engine(model: Model, seed: int, make_engine: EngineFactory, source: st
     if model.awaits_calibration:
         raise ValueError("This model is only an outline: see prepare.")
     check_memory(model, source)
-    placement_seed, run_seed = _seeds(seed)
+    placement_seed, run_seed, _ = _seeds(seed)
     try:
         return make_engine(model, place(model, placement_seed, make_engine), run_seed)
     except PlacementError as error:
         raise InputError(source, error.args) from None
 
 
-def restore_engine(
-    model: Model, seed: int, make_engine: EngineFactory, state: EngineState, path: Path
-) -> Engine:
+def start_experiment(
+    prepared: PreparedModel, seed: int, make_engine: EngineFactory, source: str = "scenario"
+) -> Experiment:
+    """Do as `start_engine`, for an engine that carries out the events too, first those of step 0."""
+    engine = start_engine(prepared.model, seed, make_engine, source)
+    experiment = Experiment(prepared.stages, prepared.models, engine, make_engine, _seeds(seed)[1:])
+    experiment.begin()
+    return experiment
+
+
+def restore_experiment(
+    prepared: PreparedModel, seed: int, make_engine: EngineFactory, state: EngineState, path: Path
+) -> Experiment:
     """Return an engine that goes on from `state`. `path` names the checkpoint if that is damaged."""
-    _, run_seed = _seeds(seed)
-    engine = make_engine(model, state.particles, run_seed)
+    seeds = _seeds(seed)[1:]
+    inner = make_engine(prepared.models[state.stage], state.particles, seeds[0])
+    engine = Experiment(prepared.stages, prepared.models, inner, make_engine, seeds)
     try:
         engine.restore(state)
     except ValueError:
@@ -44,8 +57,8 @@ def restore_engine(
 
 
 def _seeds(seed: int) -> list[np.random.SeedSequence]:
-    """Return two independent seeds: one for placing the particles, and one for the steps."""
-    return np.random.SeedSequence(seed).spawn(2)
+    """Return three independent seeds: for placing the particles, for the steps, and for the events."""
+    return np.random.SeedSequence(seed).spawn(3)
 
 
 def check_memory(model: Model, source: str) -> None:

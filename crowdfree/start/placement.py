@@ -91,8 +91,8 @@ def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
     medium = build_medium(NO_CROWDING, kinds.radius)
     if model.medium.is_graded:
         medium = replace(model.medium, reactivity=np.zeros((model.medium.n_zones, 0)))
-    kinds = replace(kinds, low=low, high=high)
-    inert = replace(model, kinds=kinds, medium=medium, channels=(), finite_size=False, all_pairs=False)
+    kinds = replace(kinds, low=low, high=high, enclosure=kinds.start_within)
+    inert = replace(model.without_reactions(), kinds=kinds, medium=medium, finite_size=False, all_pairs=False)
     return _with_steps(inert, step)
 
 
@@ -129,10 +129,7 @@ def _pack(
         raise PlacementError(
             Problem("box.size", fault, "Use fewer or smaller spheres, or enlarge the box or their regions.")
         )
-    # Pushing leaves too many spheres in contact. The denser the fluid, the longer it remembers that, and
-    # much longer near freezing.
-    fraction = min(fraction, 0.5)
-    sweeps = int(20 + 600 * (fraction / 0.5) ** 4 + 2500 * max(fraction - 0.45, 0) / 0.05)
+    sweeps = _sweeps_to_forget(fraction)
     roams = shares.roams if shares else _roams_among_given(fluid)
     if not roams.any():
         _mix(fluid, kind, position, sweeps, seed, make_engine)
@@ -144,6 +141,49 @@ def _pack(
         _mix(fluid, kind, position, math.ceil(sweeps / ROUNDS), seed.spawn(1)[0], make_engine)
         _mix(jumping, kind, position, JUMPS, seed.spawn(1)[0], make_engine)
     return position
+
+
+def _sweeps_to_forget(fraction: float) -> int:
+    """Return the sweeps after which a fluid no longer has the surplus of contacts that pushing leaves.
+
+    The denser it is, the longer it remembers them, and much longer near freezing.
+    """
+    fraction = min(fraction, 0.5)
+    return int(20 + 600 * (fraction / 0.5) ** 4 + 2500 * max(fraction - 0.45, 0) / 0.05)
+
+
+def make_room(
+    model: Model, particles: Particles, yielding: Bools, rng: np.random.Generator, make_engine: EngineFactory
+) -> Floats | None:
+    """Return positions without overlaps for a running system into which crowders have been dropped, or None.
+
+    The kinds that are `yielding` are pushed apart. The crowders among them are then equilibrated about the
+    molecules, which move no further than the pushing takes them.
+    """
+    kinds, kind, position = model.kinds, particles.kind, particles.position.copy()
+    is_species = np.arange(len(kinds.name)) < model.n_species
+    start_low, start_high = np.maximum(kinds.low, 0), np.minimum(kinds.high, model.box.size)
+    present = replace(
+        kinds,
+        start_count=np.bincount(kind, minlength=len(kinds.name)),
+        start_low=start_low,
+        start_high=start_high,
+        start_within=kinds.enclosure,
+    )
+
+    def holding(held: Bools) -> Model:
+        fluid = replace(
+            model, kinds=replace(present, start_at=dict.fromkeys(np.flatnonzero(held).tolist(), position))
+        )
+        return _inert_fluid(fluid, np.ones(len(held), bool))
+
+    if not push_apart(holding(~yielding), kind, position, rng):
+        return None
+    fraction = float(crowding.volume_fraction(local_densities(model.box, present), kinds.radius).max())
+    seed = np.random.SeedSequence(int(rng.integers(2**63)))
+    mixed = position.copy()
+    _mix(holding(~yielding | is_species), kind, mixed, _sweeps_to_forget(fraction), seed, make_engine)
+    return position + model.box.separation(position, mixed) * (yielding & ~is_species)[kind, None]
 
 
 def _roams_among_given(fluid: Model) -> Bools:
@@ -180,7 +220,9 @@ def _drop_points(
     box, low, high = model.box, model.kinds.start_low[kind], model.kinds.start_high[kind]
     pending = np.arange(len(position))
     for _ in range(MAX_DROPS):
-        position[pending] = dropped = box.uniform(rng, low, high, 0.0, len(pending))
+        position[pending] = dropped = box.uniform(
+            rng, low, high, 0.0, len(pending), model.kinds.start_within.get(kind)
+        )
         covered = np.zeros(len(pending), bool)
         if len(radii):
             covered[close_pairs(box, dropped, np.zeros(len(pending)), centres, radii)[0]] = True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crowdfree.arrays import Floats
+from crowdfree.arrays import Floats, Ints
 from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.pairs import close_pairs, size_classes
 from crowdfree.geometry.vectors import random_directions, squared_length
@@ -20,37 +20,42 @@ def local_densities(box: Domain, kinds: Kinds) -> Floats:
     """Return the number density of each other kind, averaged over where a kind starts, as [kind, other].
 
     Starting regions are widened by the largest radius. A rounded cell is taken to fill the same fraction of
-    every region as it does of the box.
+    every cuboid as it does of the box.
     """
     pad = kinds.radius.max()
     low, high = np.maximum(kinds.start_low - pad, 0), np.minimum(kinds.start_high + pad, box.size)
     volume = (high - low).prod(axis=1)
     shared = np.maximum(np.minimum(high[:, None], high) - np.maximum(low[:, None], low), 0).prod(axis=2)
-    return shared / volume[:, None] * kinds.start_count / volume * (box.size.prod() / box.volume)
+    filled = np.full(len(volume), box.volume / box.size.prod())
+    for kind, part in kinds.start_within.items():
+        filled[kind] = box.volume_of([part.grown(pad)]) / volume[kind]
+    return shared / volume[:, None] * kinds.start_count / volume / filled
 
 
 def scatter(model: Model, kind: np.ndarray, rng: np.random.Generator) -> Floats:
     """Return random positions whose long-range density fluctuations are already those of the fluid.
 
-    Local moves would need a time that grows with the box to correct those. Putting n spheres in n of
-    m cells gives a variance-to-mean ratio of 1 − n/m, so m is chosen to match the compressibility,
-    for each size class in proportion to its share of the volume: a rare one is placed independently.
-    In a rounded cell all are placed independently. `kind` gives each particle's kind, in sorted order.
-    The spheres may overlap.
+    Local moves would need a time that grows with the box to correct those. Putting n spheres in n of m cells
+    gives a variance-to-mean ratio of 1 − n/m, so m is chosen to match the compressibility, for each size
+    class in proportion to its share of the volume: a rare one is placed independently. In a rounded cell or
+    region all are placed independently. `kind` gives each particle's kind, in sorted order. The spheres may
+    overlap.
     """
     kinds = model.kinds
     fractions = local_densities(model.box, kinds) * crowding.sphere_volume(kinds.radius)
     # A group is the particles of one size class that start in one region.
-    traits = np.column_stack([size_classes(kinds.radius), kinds.start_low, kinds.start_high])
+    traits = np.column_stack(
+        [size_classes(kinds.radius), kinds.start_low, kinds.start_high, _roundings(kinds)]
+    )
     group = np.unique(traits, axis=0, return_inverse=True)[1].ravel()[kind]
     position = np.empty((len(kind), 3))
     for group_index in np.flatnonzero(np.bincount(group)):
         members = np.flatnonzero(group == group_index)
         first_kind = kind[members[0]]
         low, high = kinds.start_low[first_kind], kinds.start_high[first_kind]
-        if model.box.rounded:
+        if (within := kinds.start_within.get(first_kind)) or model.box.rounded:
             largest_radius = kinds.radius[kind[members]].max()
-            position[members] = model.box.uniform(rng, low, high, largest_radius, len(members))
+            position[members] = model.box.uniform(rng, low, high, largest_radius, len(members), within)
             continue
         volume_fraction = fractions[first_kind].sum()
         share = fractions[first_kind, np.unique(kind[members])].sum() / max(volume_fraction, 1e-300)
@@ -65,6 +70,12 @@ def scatter(model: Model, kind: np.ndarray, rng: np.random.Generator) -> Floats:
     for given_kind, given_position in kinds.start_at.items():
         position[kind == given_kind] = given_position
     return position
+
+
+def _roundings(kinds: Kinds) -> Ints:
+    """Return a number for each kind, which is the same for those that start in the same rounded region."""
+    parts = [None, *kinds.start_within.values()]
+    return np.array([parts.index(kinds.start_within.get(kind)) for kind in range(len(kinds.name))])
 
 
 def _grid_shape(extent: Floats, cells: float) -> np.ndarray:
@@ -97,6 +108,9 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
     size = np.maximum(radius, radius[radius > 0].min(initial=box.size.min()))
     mass = np.where((low == high).all(axis=1), 1e9 * size.max(), size) ** 2
     skin = SKIN * size
+    enclosed = [
+        (part, np.flatnonzero((kind == each) & ~given)) for each, part in model.kinds.enclosure.items()
+    ]
     listed_at, velocity = np.full_like(position, np.inf), np.zeros_like(position)
     least_energy, last_progress = np.inf, 0
     for push in range(MAX_PUSHES):
@@ -107,7 +121,10 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
             contact = radius[i] + radius[j]
         apart = box.separation(position[i], position[j])
         distance = np.sqrt(squared_length(apart))
-        if (distance > contact).all() and (box.holds(position, radius) | given).all():
+        is_inside = (box.holds(position, radius) | given).all() and all(
+            box.is_in(part, position[members]).all() for part, members in enclosed
+        )
+        if is_inside and (distance > contact).all():
             return True
         near = np.flatnonzero(distance < contact * INFLATION)
         a, b, apart, distance = i[near], j[near], apart[near], distance[near]
@@ -119,7 +136,9 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
             if not given.any() or len(wedged) > MOST_WEDGED * count + 2:
                 break
             for index in wedged:
-                position[index] = box.uniform(rng, low[index], high[index], radius[index], 1)[0]
+                position[index] = box.uniform(
+                    rng, low[index], high[index], radius[index], 1, model.kinds.enclosure.get(kind[index])
+                )[0]
             least_energy = np.inf
             continue
 
@@ -132,7 +151,11 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
             velocity[:, axis] -= 0.7 * np.bincount(a, shove[:, axis] * mass[b], count)
         # No particle moves farther than its skin in one push.
         velocity *= (size / np.maximum(np.sqrt(squared_length(velocity)) / SKIN, size))[:, None]
-        np.clip(box.pull_inside(position + velocity, radius), low, high, out=position)
+        position += velocity
+        for part, members in enclosed:
+            wrapped = box.wrap(position[members])[0]
+            position[members] += part.pull_inside(wrapped) - wrapped
+        np.clip(box.pull_inside(position, radius), low, high, out=position)
     return False
 
 

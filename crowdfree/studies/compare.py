@@ -43,11 +43,13 @@ def design(load: Loader, algorithms: str | None, replicates: int, seed: int | No
         scenario = alone = load(settings[0]) if name == CALIBRATED else load(*settings)
         if name == CALIBRATED and not _keeps_own_step(alone, first):
             scenario = load(*settings, f"simulation.exclusion={alone.simulation.exclusion}")
-        chosen = {
-            "step_is_chosen": isinstance(first.simulation.dt, ChosenStep),
-            "exclusion_is_chosen": isinstance(alone.simulation.exclusion, ChosenExclusion),
-        }
-        cases.append(replace(Case.of(scenario, {"algorithm": label}), **chosen))
+        case = replace(
+            Case.of(scenario, {"algorithm": label}),
+            step_is_chosen=isinstance(first.simulation.dt, ChosenStep),
+        )
+        cases.append(
+            replace(case, exclusion_is_chosen=isinstance(alone.simulation.exclusion, ChosenExclusion))
+        )
     return Study("compare", study_seed(seed, first), cases, replicates)
 
 

@@ -12,11 +12,13 @@ The rules of the method stand once, and both kernels call them:
 rules        The model, as the records and arrays that a kernel can read.
 moves        Proposes a Brownian move.
 walls        Says what a wall does to a move, and whether a place is inside the walls.
+regions      Says whether a position is in a region, and draws one that is.
 medium       Finds the zone of a position, and says what implicit crowders do there.
 products     Chooses among competing reactions, and places and tests their products.
 pair_search  Finds the pairs of points that are within their reaction distance.
 spontaneous  Draws the first- and zero-order reactions of points.
 proposals    Holds the reactions that are proposed in a step.
+log          Holds the events that are to be logged.
 
 They are built on:
 

@@ -9,12 +9,16 @@ import numpy as np
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
-from crowdfree.engines.compiled.rules import new_rules
+from crowdfree.engines.compiled.log import LogRecord
+from crowdfree.engines.compiled.rules import Rules, new_rules
 from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.runtime.records import Record
+from crowdfree.engines.log import Occurrences, ReactionLog, expand, id_columns
 from crowdfree.model.tables import Model, Particles
 
 FIRST_PROPOSAL_CAPACITY = 256
+FIRST_LOG_CAPACITY = 2**14
+STOP = -1  # the `last_step` that a kernel sets when a count has left the range that it watches
 
 
 class ExitReason(IntEnum):
@@ -36,7 +40,13 @@ class RunCounters(Record):
     draw: int  # the number of the next move's random numbers: see `noise`
     next_id: int
     room_needed: int  # the particles that must fit, after NEEDS_ROOM
+    logged: int  # the events in the log's buffer
     moved: bool  # whether the kernel for points stopped between a step's moves and its reactions
+    reacted: bool  # whether it stopped between those and its clamps
+    needs_log: bool  # whether it stopped because the log's buffer is too small for the events of one step
+    is_watching: (
+        bool  # whether the kernel is to end with the step after which a count is beyond `rules.watched`
+    )
 
 
 class CompiledEngine(Engine):
@@ -52,6 +62,8 @@ class CompiledEngine(Engine):
         self._run = np.zeros(1, RunCounters.dtype)
         self._run["next_id"] = particles.id.max(initial=-1) + 1
         self._proposal_capacity = FIRST_PROPOSAL_CAPACITY
+        self._log = np.empty(FIRST_LOG_CAPACITY * bool(model.logged), LogRecord.dtype)
+        self._noted: list[Occurrences] = []
 
     @property
     def step(self) -> int:
@@ -61,9 +73,13 @@ class CompiledEngine(Engine):
         rows, run = self._empty_rows(steps, every), self._run[0]
         last_step, run["every"], run["rows"] = self.step + steps, every, 0
         run["next_row_step"] = (self.step // every + 1) * every if len(rows) else -1
+        run["is_watching"], self._rules.watched[:] = bool(self.watched), self.watched or 0
         while self.step < last_step:
             run["exit_reason"], run["last_step"] = ExitReason.REACHED_LAST_STEP.value, last_step
             self._call_kernel(rows)
+            self._empty_log()
+            if run["last_step"] == STOP:
+                last_step = self.step
             if int(run["exit_reason"]) == ExitReason.NEEDS_ROOM:
                 try:
                     self._make_room()
@@ -73,6 +89,23 @@ class CompiledEngine(Engine):
             if time.perf_counter() > deadline:
                 last_step = min(last_step, self.step + 1)  # a step may be half done
         return rows[: run["rows"]]
+
+    def take_log(self) -> ReactionLog:
+        noted, self._noted = self._noted, []
+        return expand(self.model, noted)
+
+    def _empty_log(self) -> None:
+        """Move the events from the kernel's buffer to the list that `take_log` reads."""
+        if count := int(self._run["logged"][0]):
+            log, self._run["logged"] = self._log[:count].copy(), 0
+            daughters = log["first_daughter"][:, None] + np.arange(id_columns(self.model) - 2)
+            ids = np.column_stack([log["first"], log["second"], daughters])
+            self._noted.append(Occurrences(log["time"], log["outcome"], log["position"], ids))
+
+    def _allow_for_log(self, events: int) -> None:
+        """Have half of the log's buffer hold so many events. No step begins with less than half."""
+        if self.model.logged and 2 * events > len(self._log):
+            self._log = np.empty(4 * events, LogRecord.dtype)
 
     def state(self) -> EngineState:
         """Return what a checkpoint must save. `random` holds the number of the next move's random numbers."""
@@ -105,16 +138,28 @@ class CompiledEngine(Engine):
 
 
 @helper
-def finish_step(run: RunCounters, rows: Ints, counts: Ints, events: Ints) -> None:
-    """Count a step as completed, and fill the next of `rows` if one is due."""
+def finish_step(run: RunCounters, rules: Rules, rows: Ints, counts: Ints, log_capacity: int) -> bool:
+    """Count a step as completed, and fill the next of `rows` if one is due, with 0 for the counts by region.
+
+    Returns whether those are to be counted. It also ends the kernel's call if a count has left the range that
+    is watched, or if the log is half full.
+    """
     run.step += 1
-    run.moved = False
-    if run.step == run.next_row_step:
-        row = rows[run.rows]
-        row[0] = run.step
+    run.moved = run.reacted = False
+    if 2 * run.logged > log_capacity:
+        run.last_step = run.step
+    if run.is_watching:
         for k in range(len(counts)):
-            row[1 + k] = counts[k]
-        for k in range(len(events)):
-            row[1 + len(counts) + k] = events[k]
-        run.rows += 1
-        run.next_row_step += run.every
+            if not rules.watched[0, k] <= counts[k] <= rules.watched[1, k]:
+                run.last_step = STOP
+    if run.step != run.next_row_step:
+        return False
+    row, events = rows[run.rows], rules.tally.events
+    row[0] = run.step
+    for k in range(len(counts)):
+        row[1 + k] = counts[k]
+    for k in range(1 + len(counts), len(row)):
+        row[k] = events[k - 1 - len(counts)] if k <= len(counts) + len(events) else 0
+    run.rows += 1
+    run.next_row_step += run.every
+    return len(rules.counted_parts) > 0

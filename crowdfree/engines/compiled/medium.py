@@ -7,7 +7,9 @@ import numpy as np
 from numba import int64, uint64
 
 from crowdfree.arrays import Floats
-from crowdfree.engines.compiled.rules import Rules
+from crowdfree.engines.compiled.generators import uniform
+from crowdfree.engines.compiled.regions import covers, is_in, random_position_in
+from crowdfree.engines.compiled.rules import ClampRecord, Rules
 from crowdfree.engines.compiled.runtime.intrinsics import fma, local_word
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import Vector, load_vector, squared_length
@@ -19,7 +21,7 @@ def find_zones(
 ) -> None:
     """Write the zones of `count` positions, given as coordinates[axis][k], into `zones`.
 
-    Zones are numbered with x slowest and z fastest. The loop over positions is innermost so that it is
+    Zones are numbered as in `geometry.zones`. The loop over positions is innermost so that it is
     vectorised.
     """
     for k in range(count):
@@ -32,6 +34,11 @@ def find_zones(
             for k in range(count):
                 zones[k] += uint64(stride * (plane <= x[k] - period * np.floor(x[k] * inverse)))
         stride *= rules.zones_along[axis]
+    for index in rules.zone_parts:
+        part, x, y, z = rules.parts[index], coordinates[0], coordinates[1], coordinates[2]
+        for k in range(count):
+            zones[k] += uint64(stride * covers(rules, part, (x[k], y[k], z[k])))
+        stride *= 2
 
 
 @helper
@@ -81,6 +88,25 @@ def daughter_acceptance(rules: Rules, species: int, at: Vector, displacement: fl
     if rules.kinds[species].radius == 0 and displacement < rules.short_displacement[zone]:
         return 1 - rules.rejection_slope[zone, species] * displacement
     return rules.insertion[zone, species]
+
+
+@helper
+def clamped_position(rules: Rules, clamp: ClampRecord) -> tuple[Vector, bool]:
+    """Draw a place for a clamp's new molecule, and return whether the walls and the medium leave it room."""
+    at, is_inside = random_position_in(rules, clamp.part, clamp.species)
+    if is_inside and rules.graded:
+        room = rules.insertion[zone_of(rules, at), clamp.species]
+        return at, uniform(rules.stream) * clamp.most_room < room
+    return at, is_inside
+
+
+@helper
+def local_share(rules: Rules, channel: int, site: Vector) -> float:
+    """Return the share of a channel's proposals that go ahead at `site`, given the reactions' regions."""
+    pattern = 0
+    for bit in range(len(rules.reaction_parts)):
+        pattern += int64(is_in(rules, rules.reaction_parts[bit], site)) << bit
+    return rules.local_share[rules.locality[pattern], zone_of(rules, site) if rules.graded else 0, channel]
 
 
 @helper

@@ -3,10 +3,11 @@
 import math
 
 from crowdfree.engines.compiled.generators import random_direction, uniform
-from crowdfree.engines.compiled.medium import daughter_acceptance, reaction_acceptance
+from crowdfree.engines.compiled.medium import daughter_acceptance, local_share, reaction_acceptance
+from crowdfree.engines.compiled.regions import random_position_in
 from crowdfree.engines.compiled.rules import NONE, Rules, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, squared_length
+from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, load_vector, squared_length
 from crowdfree.engines.compiled.walls import is_inside, random_position, walls_of
 
 ANY_DISTANCE = -1.0  # for `choose_channel`, where the reactants are not a pair that reacts by distance
@@ -40,9 +41,30 @@ def is_swapped(rules: Rules, channel: int, first_kind: int, second_kind: int) ->
 def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector) -> bool:
     """Set the position of each daughter of a channel whose reactants are at a and b.
 
-    Returns False if a wall or the medium blocks the reaction. With one reactant, a and b are the same.
-    `crowdfree.model.tables.Daughter` gives the formula.
+    Returns False if the reaction does not happen in this place, or if a wall or the medium blocks it, which
+    is then counted. With one reactant, a and b are the same.
     """
+    is_local = len(rules.reaction_parts) > 0 and rules.channels[channel].first_reactant != NONE
+    if is_local and uniform(rules.stream) >= local_share(rules, channel, site_of(rules, channel, a, b)):
+        return False
+    has_room = _find_room(rules, channel, a, b)
+    if not has_room:
+        count_blocked(rules, channel)
+    return has_room
+
+
+@helper
+def site_of(rules: Rules, channel: int, a: Vector, b: Vector) -> Vector:
+    """Return where an event counts as happening. A birth does where its first daughter landed."""
+    record = rules.channels[channel]
+    if record.first_reactant == NONE and record.daughters:
+        return load_vector(rules.daughters[record.first_daughter].position)
+    return along(a, record.site, separation(rules, a, b))
+
+
+@inline
+def _find_room(rules: Rules, channel: int, a: Vector, b: Vector) -> bool:
+    """Place and test the daughters. `crowdfree.model.tables.Daughter` gives the formula."""
     record, stream = rules.channels[channel], rules.stream
     apart = separation(rules, a, b)
     length = math.sqrt(squared_length(apart))
@@ -57,8 +79,13 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector) -> bool:
             at = b if daughter.weight == 1 else along(a, daughter.weight, apart)
             at = along(at, daughter.offset, heading)
             displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
-        else:
+        elif record.source == NONE:
             at, displacement = random_position(walls, stream), math.inf
+        else:
+            displacement = math.inf
+            at, is_found = random_position_in(rules, record.source, daughter.species)
+            if not is_found:
+                return False
         daughter.position[0], daughter.position[1], daughter.position[2] = at
         if daughter.always_legal:
             continue

@@ -1,6 +1,7 @@
 """A model as the records and arrays that a kernel can read. `crowdfree.model.tables` explains the values."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from crowdfree.engines.base import Tally
 from crowdfree.engines.compiled.runtime.jit import inline
 from crowdfree.engines.compiled.runtime.records import Float3, Record, Records
 from crowdfree.engines.compiled.vectors import Vector, to_vector
+from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 
 NONE = -1  # in place of the index of a particle, species or channel
@@ -24,6 +27,7 @@ class KindRecord(Record):
     low: Float3  # the flat walls for its centre; infinite where there is none
     high: Float3
     curved_wall: float  # in a capsule, how far its centre may be from the axis
+    enclosure: int  # the part that it cannot leave, or NONE
     has_walls: bool
     has_flat_walls: bool  # whether a move can meet one; a curved wall keeps those of the box out of reach
 
@@ -43,7 +47,31 @@ class ChannelRecord(Record):
     keeps_second: bool
     first_counted: int  # an index into `Rules.counted_as`
     counted: int  # how many follow from there
+    source: int  # without reactants: the part in which its daughters land, or NONE for anywhere
     merges: bool  # whether two reactants become one daughter between them
+    is_logged: bool
+
+
+class PartRecord(Record):
+    """The shape of a region: see `geometry.parts.Part`."""
+
+    low: Float3  # the corners of the cuboid around it, within the box
+    high: Float3
+    core_low: Float3
+    core_high: Float3
+    open_faces: Float3
+    rounding_squared: float
+
+
+class ClampRecord(Record):
+    """One clamp."""
+
+    species: int
+    count: int
+    part: int
+    most_room: float  # the highest insertion probability in its part, if the medium is graded
+    present: int  # the molecules that are in it while it is being restored
+    is_everywhere: bool
 
 
 class DaughterRecord(Record):
@@ -68,9 +96,17 @@ class Rules(NamedTuple):
     n_species: int
     all_pairs: bool  # whether to compare every pair in place of using grids and lists
     kinds: Records[KindRecord]
+    # The regions. Each is an index into `parts`.
+    parts: Records[PartRecord]
+    zone_parts: Ints  # those whose surfaces divide the cells between `cuts` into zones
+    reaction_parts: Ints
+    counted_parts: Ints
+    locality: Ints  # [pattern of `reaction_parts`]
+    local_share: Floats  # [locality, zone if `graded` or else 0, channel] of the proposals that go ahead
+    clamps: Records[ClampRecord]
     # The medium.
     cuts: Floats  # [axis, cut] the planes between zones, padded with infinity
-    zones_along: tuple[int, ...]  # the number of zones along each axis
+    zones_along: tuple[int, ...]  # the number of cells along each axis
     rejection_slope: Floats  # [zone, kind]
     insertion: Floats  # [zone, kind]
     short_displacement: Floats  # [zone]
@@ -89,6 +125,7 @@ class Rules(NamedTuple):
     exact_times: bool  # whether a molecule can have any number of first-order events in a step
     hazard: Floats  # [species] −ln of the probability that a molecule has none
     # What changes during a run.
+    watched: Ints  # [lowest or highest, species] the counts outside which the kernel returns
     stream: Ints  # the key and the counter of this step's random numbers: see `generators.restart`
     tally: Tally
 
@@ -96,7 +133,27 @@ class Rules(NamedTuple):
 def new_rules(model: Model, tally: Tally) -> Rules:
     """Return a model in the form that kernels read. Its outcomes become their channels."""
     box, medium = model.box, model.medium
-    channels, daughters = _reaction_records(model)
+    parts: dict[Part, int] = {}
+
+    def part_index(part: Part | None) -> int:
+        return parts.setdefault(part, len(parts)) if part else NONE
+
+    def part_indices(several: Iterable[Part]) -> Ints:
+        return np.array(list(map(part_index, several)), np.int64)
+
+    kinds, (channels, daughters), local = _kind_records(model), _reaction_records(model), model.local_rates
+    kinds["enclosure"] = [part_index(model.kinds.enclosure.get(kind)) for kind in range(len(kinds))]
+    kinds["has_walls"] |= kinds["enclosure"] != NONE
+    channels["source"] = [part_index(None if each.reactants else each.region) for each in model.outcomes]
+    clamps = np.zeros(len(model.clamps), ClampRecord.dtype)
+    for record, clamp in zip(clamps, model.clamps, strict=True):
+        record["species"], record["count"], record["part"] = (
+            clamp.species,
+            clamp.count,
+            part_index(clamp.part),
+        )
+        record["most_room"] = model.most_room(clamp.species, clamp.part) if medium.is_graded else 0.0
+        record["is_everywhere"] = clamp.part == Part.between(np.zeros(3), box.size)
     no_reactant = model.n_species
     first_channel = np.full((no_reactant + 1, no_reactant + 1), NONE, np.int64)
     total = np.zeros(no_reactant + 1)
@@ -114,8 +171,8 @@ def new_rules(model: Model, tally: Tally) -> Rules:
 
     hazard_of_one_trial = np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:no_reactant]])
 
-    cuts = np.full((3, 1 + max(map(len, medium.cuts))), np.inf)
-    for axis, planes in enumerate(medium.cuts):
+    cuts = np.full((3, 1 + max(map(len, medium.zones.cuts))), np.inf)
+    for axis, planes in enumerate(medium.zones.cuts):
         cuts[axis, : len(planes)] = planes
     return Rules(
         size=to_vector(box.size),
@@ -124,9 +181,17 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         rounded=box.rounded,
         n_species=model.n_species,
         all_pairs=model.all_pairs,
-        kinds=_kind_records(model),
+        kinds=kinds,
+        zone_parts=part_indices(medium.zones.parts),
+        reaction_parts=part_indices(local.zones.parts if local else ()),
+        counted_parts=part_indices(model.counted_regions.values()),
+        parts=_part_records(box, list(parts)),  # once all have their indices
+        locality=local.locality if local else np.zeros(1, np.int64),
+        local_share=np.ascontiguousarray(local.share) if local else np.zeros((0, 0, 0)),
+        clamps=clamps,
+        watched=np.zeros((2, model.n_species), np.int64),
         cuts=cuts,
-        zones_along=tuple(len(planes) + 1 for planes in medium.cuts),
+        zones_along=tuple(len(planes) + 1 for planes in medium.zones.cuts),
         rejection_slope=medium.rejection_slope,
         insertion=medium.insertion,
         short_displacement=medium.short_displacement,
@@ -146,6 +211,18 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         stream=np.zeros(2, np.int64),
         tally=tally,
     )
+
+
+def _part_records(box: Domain, parts: list[Part]) -> np.ndarray:
+    records = np.zeros(len(parts), PartRecord.dtype)
+    for record, part in zip(records, parts, strict=True):
+        record["low"], record["high"] = box.span(part)
+        record["core_low"], record["core_high"] = part.core
+        if not part.rounding:  # rounding errors must not put a molecule on a face of the box outside
+            record["core_low"] = np.where(np.greater(part.low, 0), part.low, -np.inf)
+            record["core_high"] = np.where(part.high < box.size, part.high, np.inf)
+        record["open_faces"], record["rounding_squared"] = box.open_faces(part), part.rounding**2
+    return records
 
 
 def _kind_records(model: Model) -> np.ndarray:
@@ -173,6 +250,7 @@ def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
         record["keeps_first"], record["keeps_second"] = (*channel.kept, True, True)[:2]
         record["first_daughter"], record["daughters"] = len(daughters), len(channel.daughters)
         daughters += [(d.species, d.weight, d.offset, (0, 0, 0), d.always_legal) for d in channel.daughters]
+    channels["is_logged"] = model.is_logged
     channels["counted"] = list(map(len, model.counted_as))
     channels["first_counted"] = channels["counted"].cumsum() - channels["counted"]
     return channels, np.array(daughters, DaughterRecord.dtype)

@@ -7,5 +7,6 @@ medium     Says what implicit crowders do to moves and to daughters.
 exclusion  Undoes the moves that overlap a sphere.
 proposals  Draws the trials of all reactions.
 products   Places the daughters of the reactions that are proposed.
+edits      Adds and removes molecules, for clamps and for events.
 reactions  Settles which of those reactions happen.
 """

@@ -6,15 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from crowdfree.arrays import Bools, Ints
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
+from crowdfree.engines.log import NO_ID, Occurrences, ReactionLog, expand, id_columns
 from crowdfree.engines.vectorized import proposals
+from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.engines.vectorized.exclusion import NeighbourList, resolve_moves
 from crowdfree.engines.vectorized.medium import blocks_crossings, blocks_moves
 from crowdfree.engines.vectorized.moves import propose_moves
+from crowdfree.engines.vectorized.products import sites
 from crowdfree.engines.vectorized.proposals import Proposals
-from crowdfree.engines.vectorized.reactions import decide
-from crowdfree.engines.vectorized.walls import apply_walls
+from crowdfree.engines.vectorized.reactions import Outcome, decide
+from crowdfree.engines.vectorized.walls import apply_walls, leaves_enclosure
 from crowdfree.model.tables import Model, Particles
 
 
@@ -30,6 +33,7 @@ class VectorizedEngine(Engine):
         self._next_id = int(particles.id.max(initial=-1)) + 1
         self._neighbours = NeighbourList(model)
         self._step = 0
+        self._noted: list[Occurrences] = []
 
     @property
     def step(self) -> int:
@@ -49,12 +53,16 @@ class VectorizedEngine(Engine):
                 if every and self._step % every == 0:
                     rows[filled] = self.row()
                     filled += 1
-                if time.perf_counter() > deadline:
+                if time.perf_counter() > deadline or self.is_beyond_watched():
                     break
         except RunawayError as error:
             error.rows = rows[:filled]
             raise
         return rows[:filled]
+
+    def take_log(self) -> ReactionLog:
+        noted, self._noted = self._noted, []
+        return expand(self.model, noted)
 
     def state(self) -> EngineState:
         """Return what a checkpoint must save. `random` holds the state of the SFC64 generator."""
@@ -80,6 +88,11 @@ class VectorizedEngine(Engine):
             self._react_in_continuous_time(contacts)
         elif self.model.competing:
             self._react_points()
+        if self.model.clamps:
+            editor = Editor(self.model, self._rng, self._particles, self._next_id)
+            editor.hold_clamps(self.tally.unfilled)
+            self._particles, self._next_id = editor.particles, editor.next_id
+            self._check_population(len(self._particles))
         self._step += 1
 
     def _move(self) -> Proposals:
@@ -89,7 +102,7 @@ class VectorizedEngine(Engine):
         displacement = propose_moves(model, rng, kind, zone)
         rejected = blocks_moves(model, rng, kind, zone, displacement)
         proposed, allowed = apply_walls(model, kind, particles.position, particles.position + displacement)
-        rejected |= ~allowed
+        rejected |= ~allowed | leaves_enclosure(model, kind, proposed)
         if model.medium.is_graded:
             reached = model.medium.zone(model.box, proposed)
             rejected |= blocks_crossings(model, rng, kind, zone, reached, displacement)
@@ -124,33 +137,36 @@ class VectorizedEngine(Engine):
         the step too, so that a product which lives for less than a step has the right mean count.
         """
         model, rng = self.model, self._rng
-        self._react(contacts)
-        born, parent = self._react(proposals.by_distance(model, rng, self._particles))
+        self._react(contacts, 1.0)
+        pairs = proposals.by_distance(model, rng, self._particles)
+        left = rng.random(len(pairs.channel)) if model.exact_times else np.ones(len(pairs.channel))
+        born, parent = self._react(pairs, left)
+        waiting = self._particles.id
+        time_left = np.append(np.ones(len(waiting) - len(born)), left[parent])
 
-        waiting, time_left = self._particles.id, np.ones(len(self._particles))
-        if model.exact_times and len(born):
-            time_left[-len(born) :] = rng.random(parent.max() + 1)[parent]
-        born, parent = self._react(proposals.zero_order(model, rng))
-        if model.exact_times and len(born):
-            time_left = np.append(time_left, rng.random(parent.max() + 1)[parent])
-        else:
-            time_left = np.append(time_left, rng.random(len(born)))
+        births = proposals.zero_order(model, rng)
+        left = rng.random(len(births.channel)) if model.exact_times else np.ones(len(births.channel))
+        born, parent = self._react(births, left)
         waiting = np.append(waiting, born)
+        time_left = np.append(time_left, left[parent] if model.exact_times else rng.random(len(born)))
         while len(waiting):
             index = np.searchsorted(self._particles.id, waiting)
             due, time_left, proposed = proposals.within_time(
                 model, rng, self._particles.kind, index, time_left
             )
             waiting = waiting[due]
-            born, parent = self._react(proposed)
+            born, parent = self._react(proposed, time_left)
             alive = np.isin(waiting, self._particles.id)
             waiting, time_left = (
                 np.append(waiting[alive], born),
                 np.append(time_left[alive], time_left[parent]),
             )
 
-    def _react(self, proposed: Proposals) -> tuple[Ints, Ints]:
-        """Carry out the proposals that succeed. Returns each daughter's id and its proposal's index."""
+    def _react(self, proposed: Proposals, time_left: Floats | float = 0.0) -> tuple[Ints, Ints]:
+        """Carry out the proposals that succeed. Returns each daughter's id and its proposal's index.
+
+        `time_left` is the share of the step that remains after each, which the log needs.
+        """
         if not len(proposed.channel):
             return proposed.channel, proposed.channel
         old = self._particles
@@ -164,6 +180,8 @@ class VectorizedEngine(Engine):
 
         born = outcome.daughters
         ids = self._next_id + np.arange(len(born.species))
+        if self.model.logged:
+            self._note(proposed, outcome, ids, time_left)
         self._next_id += len(ids)
         stays: Bools = np.ones(len(old), bool)
         stays[outcome.consumed] = False
@@ -174,6 +192,19 @@ class VectorizedEngine(Engine):
             np.concatenate([old.id[stays], ids]),
         )
         return ids, born.proposal
+
+    def _note(self, proposed: Proposals, outcome: Outcome, ids: Ints, time_left: Floats | float) -> None:
+        """Note the proposals that have fired and are logged. `ids` are those of the outcome's daughters."""
+        old, born = self._particles, outcome.daughters
+        site = sites(self.model, old, proposed)
+        known = np.full((len(site), id_columns(self.model)), NO_ID)
+        known[:, :2] = np.append(old.id, NO_ID)[proposed.reactants]
+        for proposal, identity, position in zip(born.proposal, ids, born.position, strict=True):
+            known[proposal, 2 + np.argmax(known[proposal, 2:] == NO_ID)] = identity
+            site[proposal] = position if np.isnan(site[proposal, 0]) else site[proposal]
+        times = np.broadcast_to(self._step + 1 - time_left, len(site))
+        logged = outcome.fired & self.model.is_logged[proposed.channel]
+        self._noted.append(Occurrences(times[logged], proposed.channel[logged], site[logged], known[logged]))
 
     def _by_species(self, kind: np.ndarray) -> Ints:
         """Count the particles of each species among `kind`, leaving out crowders."""

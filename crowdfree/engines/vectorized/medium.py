@@ -6,7 +6,7 @@
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.engines.vectorized.products import Daughters, parent_positions
+from crowdfree.engines.vectorized.products import Daughters, parent_positions, sites
 from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.geometry.vectors import squared_length
 from crowdfree.model.tables import Model, Particles
@@ -58,6 +58,18 @@ def accepts_daughters(model: Model, rng: np.random.Generator, daughters: Daughte
     as_move = 1 - medium.rejection_slope[zone, species] * np.where(short, sigma, 0)
     accepted = rng.random(len(species)) < np.where(short, as_move, medium.insertion[zone, species])
     return accepted | np.isfinite(sigma) if medium.is_calibrated else accepted
+
+
+def are_elsewhere(model: Model, rng: np.random.Generator, particles: Particles, proposed: Proposals) -> Bools:
+    """Return which proposals are dropped, because their reaction is absent or slower where they are."""
+    elsewhere = np.zeros(len(proposed.channel), bool)
+    if local := model.local_rates:
+        index = np.flatnonzero(proposed.reactants[:, 0] != NONE)
+        site = sites(model, particles, proposed.take(index))
+        zone = model.medium.zone(model.box, site) * model.medium.is_graded
+        share = local.share[local.locality[local.zones.index(model.box, site)], zone, proposed.channel[index]]
+        elsewhere[index] = rng.random(len(index)) >= share
+    return elsewhere
 
 
 def blocks_reactions(

@@ -36,6 +36,17 @@ def parent_positions(particles: Particles, channel: Channel, proposed: Proposals
     return parents[:, 0], parents[:, 1]
 
 
+def sites(model: Model, particles: Particles, proposed: Proposals) -> Floats:
+    """Return where each proposed reaction counts as happening. That is NaN if it has no reactant."""
+    site = np.full((len(proposed.channel), 3), np.nan)
+    for number in np.unique(proposed.channel):
+        channel, index = model.outcomes[number], np.flatnonzero(proposed.channel == number)
+        if channel.reactants:
+            a, b = parent_positions(particles, channel, proposed.take(index))
+            site[index] = a + channel.site * model.box.separation(a, b)
+    return site
+
+
 def place_daughters(
     model: Model,
     rng: np.random.Generator,
@@ -63,7 +74,12 @@ def place_daughters(
             position = between + daughter.offset * direction
             displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
         else:
-            position = random_positions(model, rng, daughter.species, count)
+            if channel.region:
+                position = model.box.uniform_in(
+                    rng, channel.region, model.kinds.radius[daughter.species], count
+                )
+            else:
+                position = random_positions(model, rng, daughter.species, count)
             displacement = np.full(count, np.inf)
         species, legal = np.full(count, daughter.species), np.full(count, daughter.always_legal)
         placed.append(Daughters(index, species, position, displacement, legal))

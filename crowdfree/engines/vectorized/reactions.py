@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Bools, Ints
-from crowdfree.engines.vectorized.medium import accepts_daughters, blocks_reactions
+from crowdfree.engines.vectorized.medium import accepts_daughters, are_elsewhere, blocks_reactions
 from crowdfree.engines.vectorized.products import Daughters, place_daughters
 from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.engines.vectorized.walls import is_inside
@@ -58,7 +58,9 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
             _earlier_claims(proposed.reactants, consumed, consumed != proposed.reactants),
         ]
     )
-    fired = _first_come(~blocked, consumed, clashes)
+    elsewhere = are_elsewhere(model, rng, particles, proposed)
+    fired = _first_come(~blocked & ~elsewhere, consumed, clashes)
+    blocked &= ~elsewhere
     if blocked.any():
         # A proposal does not count as blocked if an earlier one had already used up its reactant.
         used_up = np.where(fired[:, None], consumed, NONE)

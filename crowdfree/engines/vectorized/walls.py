@@ -18,6 +18,14 @@ def is_inside(model: Model, kind: np.ndarray, position: Floats) -> Bools:
     return model.box.holds(position, kinds.radius[kind]) & between
 
 
+def leaves_enclosure(model: Model, kind: np.ndarray, proposed: Floats) -> Bools:
+    """Return which moves end outside the rounded region that holds their kind. They are rejected."""
+    leaves = np.zeros(len(kind), bool)
+    for enclosed, part in model.kinds.enclosure.items():
+        leaves[kind == enclosed] = ~model.box.is_in(part, proposed[kind == enclosed])
+    return leaves
+
+
 def apply_walls(model: Model, kind: np.ndarray, old: Floats, proposed: Floats) -> tuple[Floats, Bools]:
     """Return where the moves from `old` to `proposed` end, and which of them are allowed.
 

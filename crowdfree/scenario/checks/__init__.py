@@ -5,9 +5,11 @@ tables, any table may be a `Partial`. A check that reads an invalid value is the
 `scenario.partial` explains. Checks of rates against the time step are in `kinetics`.
 
 consistency  Checks of the run's length, the box, names, regions and the number of particles. It also runs
-             the next three.
+             the next five.
 positions    Given starting positions lie inside the box and do not overlap.
 packing      The spheres fit in the box and in their regions.
+regions      Each region has room for what it is used for.
+experiment   Events, clamps and conditions name known species, and have times and amounts that fit.
 chemistry    Each reaction names known species, and has the rates and distances that it needs.
 limits       Limits on nesting and on the number of entries, which are checked before anything else.
 """

@@ -1,9 +1,10 @@
 """Check that each reaction names known species, and has the rates and distances that it needs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from crowdfree.errors import Problem
+from crowdfree.scenario.checks.regions import room_in_region
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import (
     ROUNDING,
@@ -22,23 +23,36 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         both = directions(reaction, index)  # the forward direction, and the reverse one if there is one
         yield from attempt(_misplaced_intrinsic_constant, both[0])
         yield from attempt(_reverse_rate, both)
-        unknown = list(_unknown_species(scenario, both[0]))
+        names = both[0].equation.reactants + both[0].equation.products
+        unknown = list(unknown_species(scenario, names, f"{both[0].path}.equation"))
         yield from unknown
         if not unknown:
             yield from attempt(_distance, scenario, both)
             yield from attempt(_unbinding_distance, scenario, both)
+            yield from attempt(_region, scenario, both)
 
     for index, reaction in enumerate(scenario.reactions):
         yield from attempt(_missing_rate, reaction, f"reactions.{index}.rate")
         yield from attempt(check_equation, reaction, index)
 
 
-def _unknown_species(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
-    for name in dict.fromkeys(direction.equation.reactants + direction.equation.products):
+def unknown_species(scenario: Scenario, names: Sequence[str], key: str) -> Iterator[Problem]:
+    """Yield a problem of `key` for each of `names` that is no species."""
+    for name in dict.fromkeys(names):
         if name not in scenario.species:
             guess = closest_word(name, scenario.species)
             remedy = f"Did you mean {guess!r}?" if guess else f"Add a [species.{name}] table."
-            yield Problem(f"{direction.path}.equation", f"Unknown species {name!r}.", remedy)
+            yield Problem(key, f"Unknown species {name!r}.", remedy)
+
+
+def _region(scenario: Scenario, both: list[Direction]) -> Iterator[Problem]:
+    """Check that a reaction has room in its region. Only a source that has a `rate` can be flat."""
+    is_source = all(not direction.equation.reactants and not direction.has_constant for direction in both)
+    born = [
+        name for direction in both if not direction.equation.reactants for name in direction.equation.products
+    ]
+    radius = max((scenario.species[name].radius for name in born), default=0.0)
+    yield from room_in_region(scenario, both[0].table.region, radius, f"{both[0].path}.region", not is_source)
 
 
 def _missing_rate(reaction: Reaction, key: str) -> Iterator[Problem]:

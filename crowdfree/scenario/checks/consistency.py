@@ -5,14 +5,12 @@ Each check is small and stands alone, because it is abandoned if it meets a valu
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from crowdfree.errors import Problem
-from crowdfree.scenario.amounts import crowder_count, domain_of, step_count
-from crowdfree.scenario.checks import chemistry, packing, positions
+from crowdfree.scenario.amounts import crowder_count, step_count
+from crowdfree.scenario.checks import chemistry, experiment, packing, positions, regions
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.partial import attempt
-from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Region, Scenario, Species
+from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Scenario, Species
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -27,7 +25,15 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         positions.problems,
         _particle_count,
         chemistry.problems,
+        regions.too_many,
+        experiment.problems,
     ):
+        yield from attempt(check, scenario)
+
+
+def problems_after_settings(scenario: Scenario) -> Iterator[Problem]:
+    """Yield the problems that the values which an event sets can have."""
+    for check in (_particle_count, chemistry.problems, experiment.clamp_problems):
         yield from attempt(check, scenario)
 
 
@@ -103,31 +109,9 @@ def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[P
         fault = f"A sphere of radius {body.radius:g} does not fit in a box of side {min(size):g}."
         yield Problem(f"{path}.radius", fault, "Use the same length unit for both, or enlarge box.size.")
         return
-    if body.region is None:
-        return
-    if region_problems := list(_region(scenario, body.region, body.radius, path)):
-        yield from region_problems
-    elif scenario.box.shape != "cuboid":
-        # The point of the region nearest to the middle must hold the sphere, with a little to spare.
-        nearest = np.clip(np.array(size) / 2, body.region.min, body.region.max)
-        if not domain_of(scenario.box).holds(nearest, body.radius + 1e-3 * (size[1] / 2 - body.radius)):
-            fault = f"It has no room inside the wall of the {scenario.box.shape}."
-            yield Problem(f"{path}.region", fault, "Let it reach further towards the middle.")
-
-
-def _region(scenario: Scenario, region: Region, radius: float, path: str) -> Iterator[Problem]:
-    """Check a region along each axis. That of a species may be flat, but crowders need a volume."""
-    needs_volume = path.startswith("crowders")
-    axes = zip("xyz", region.min, region.max, scenario.box.size, scenario.box.boundary, strict=True)
-    for axis, low, high, side, boundary in axes:
-        span = f"Along {axis} it spans {low:g} to {high:g}"
-        if low > high or (low == high and needs_volume):
-            yield Problem(f"{path}.region", f"{span}, which is empty.", "Put min below max.")
-        elif low < 0 or high > side:
-            yield Problem(f"{path}.region", f"{span}, outside the box.", f"Keep it within 0 to {side:g}.")
-        elif boundary == "reflecting" and (high < radius or low > side - radius):
-            fault = f"{span}, so its spheres would stick out through the wall."
-            yield Problem(f"{path}.region", fault, "Let it reach further than one radius from the wall.")
+    yield from regions.room_in_region(
+        scenario, body.region, body.radius, f"{path}.region", needs_volume=path.startswith("crowders")
+    )
 
 
 def _particle_count(scenario: Scenario) -> Iterator[Problem]:

@@ -6,7 +6,14 @@ from typing import Any
 from crowdfree.errors import Problem
 
 MAX_NESTING = 16  # levels of tables and lists
-MAX_ENTRIES = {"species": 1000, "reactions": 10_000, "crowders": 100}
+MAX_ENTRIES = {
+    "species": 1000,
+    "reactions": 10_000,
+    "crowders": 100,
+    "regions": 100,
+    "events": 1000,
+    "clamps": 100,
+}
 
 
 def nesting(value: Any, key: str, depth: int = 0) -> Iterator[Problem]:
@@ -24,7 +31,7 @@ def nesting(value: Any, key: str, depth: int = 0) -> Iterator[Problem]:
 
 
 def entries(tables: dict[str, Any]) -> Iterator[Problem]:
-    """Yield a problem if there are too many species, reactions or crowder populations."""
+    """Yield a problem if there are too many tables of one kind."""
     for key, most in MAX_ENTRIES.items():
         if isinstance(tables.get(key), dict | list) and (count := len(tables[key])) > most:
             yield Problem(key, f"There are {count} entries.", f"Use at most {most}.")

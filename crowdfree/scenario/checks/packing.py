@@ -1,16 +1,16 @@
 """Check that a scenario's spheres fit in its box and regions."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.arrays import Floats
 from crowdfree.errors import Problem
-from crowdfree.geometry.zones import zone_edges
+from crowdfree.geometry.zones import Zones
 from crowdfree.physics.crowding import sphere_volume
-from crowdfree.scenario.amounts import corners, crowder_count, region_volume, volume_between, zone_densities
-from crowdfree.scenario.schema import AMOUNT_KEYS, Box, Crowders, Scenario, Species
+from crowdfree.scenario.amounts import crowder_count, domain_of, part_of, region_volume, zone_densities
+from crowdfree.scenario.schema import AMOUNT_KEYS, Box, Crowders, Region, Scenario, Species
 
 FREEZING = 0.494  # equal hard spheres crystallise above this volume fraction
 MIXTURE_LIMIT = 0.505  # the highest volume fraction at which spheres of several sizes are started
@@ -24,8 +24,7 @@ class Spheres(NamedTuple):
     key: str  # the dotted key that gives their amount
     count_: int  # `count` is a method of tuples
     radius: float
-    low: Floats  # the corners of their region
-    high: Floats
+    region: Region | None
 
     @property
     def volume(self) -> float:
@@ -40,7 +39,6 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     only stay below random close packing.
     """
     box = scenario.box
-    size = np.array(box.size)
     reactants = [
         _spheres(f"species.{name}", body.count, body, box) for name, body in scenario.species.items()
     ]
@@ -49,15 +47,10 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         for index, body in enumerate(scenario.crowders)
         if (count := crowder_count(body, box))
     ]
-    if any(
-        (group.low < 0).any() or (group.high > size).any() or (group.low > group.high).any()
-        for group in reactants + crowders
-    ):
-        return  # reported with the region
     if not (box_volume := region_volume(None, box)):
         return  # reported with the shape
     reactants = [group for group in reactants if group.volume > 0]
-    crowders = [group for group in crowders if volume_between(group.low, group.high, box) > 0]
+    crowders = [group for group in crowders if region_volume(group.region, box) > 0]
     explicit = scenario.simulation.algorithm == "cichocki-hinsen"
     placed = reactants + crowders if explicit else reactants
     limit = FREEZING if len({group.radius for group in placed}) == 1 else MIXTURE_LIMIT
@@ -77,18 +70,17 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
                 groups, sum(group.volume for group in groups) / box_volume, highest, "of the box"
             )
         for group in reactants:
-            # Their centres start in the region, so their bodies reach one radius beyond it.
-            low = np.maximum(group.low - group.radius, 0)
-            high = low + np.minimum(group.high - group.low + 2 * group.radius, size)
-            if room := volume_between(low, high, box):
+            if room := _room_for_bodies(group, box):
                 yield from too_dense([group], group.volume / room, JAMMING, "of its starting region")
         if crowders:
-            low = np.array([group.low for group in crowders])
-            high = np.array([group.high for group in crowders])
-            if np.prod([len(edges) - 1 for edges in zone_edges(size, low, high)]) > MAX_ZONES:
+            regions = [group.region for group in crowders]
+            if (
+                math.prod(Zones.of(domain_of(box), [part_of(each, box) for each in regions]).shape)
+                > MAX_ZONES
+            ):
                 fault = f"The regions cut the box into over {MAX_ZONES:,} zones."
                 yield Problem("crowders", fault, "Use fewer regions, or align their faces.")
-            fraction = (zone_densities(box, low, high)[1] @ [group.volume for group in crowders]).max()
+            fraction = (zone_densities(box, regions)[1] @ [group.volume for group in crowders]).max()
             yield from too_dense(
                 crowders, fraction, limit if explicit else JAMMING, "in the most crowded region"
             )
@@ -99,5 +91,13 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
 
 def _spheres(path: str, count: int, body: Species | Crowders, box: Box) -> Spheres:
     amount = next((key for key in AMOUNT_KEYS[1:] if vars(body).get(key)), "count")
-    low, high = corners(body.region, box)
-    return Spheres(f"{path}.{amount}", count, body.radius, np.array(low), np.array(high))
+    return Spheres(f"{path}.{amount}", count, body.radius, body.region)
+
+
+def _room_for_bodies(group: Spheres, box: Box) -> float:
+    """Return the volume of a starting region with one radius added, as only the centres start within it."""
+    part, domain = part_of(group.region, box), domain_of(box)
+    if part.rounding:
+        return domain.volume_of([part.grown(group.radius)])
+    low = np.maximum(np.subtract(part.low, group.radius), 0)
+    return domain.volume_between(low, low + np.minimum(part.sides + 2 * group.radius, domain.size))

@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdfree.errors import Problem
 from crowdfree.geometry.pairs import close_pairs
-from crowdfree.scenario.amounts import bodies, corners, domain_of
+from crowdfree.scenario.amounts import bodies, domain_of, part_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import ROUNDING
 from crowdfree.scenario.schema import Crowders, Scenario, Species
@@ -17,6 +17,11 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     placed = {
         f"{path}.positions": body for path, body in bodies(scenario).items() if vars(body).get("positions")
     }
+    yield from problems_of(scenario, placed)
+
+
+def problems_of(scenario: Scenario, placed: dict[str, Species | Crowders]) -> Iterator[Problem]:
+    """Yield those problems for the bodies that are `placed` together, by the keys of their positions."""
     outside = [problem for key, body in placed.items() for problem in attempt(_outside, scenario, body, key)]
     yield from outside
     if placed and not outside:
@@ -29,10 +34,11 @@ def _outside(scenario: Scenario, body: Species | Crowders, key: str) -> Iterator
     margin = np.where(domain.periodic, 0.0, body.radius * (1 - ROUNDING))  # from the wall, along each axis
     in_cuboid = ((margin <= centres) & (centres <= domain.size - margin)).all(axis=1)
     in_box = in_cuboid & domain.holds(centres, margin.max())
-    low, high = corners(body.region, scenario.box)
+    part = part_of(body.region, scenario.box)
+    in_region = (part.grown(ROUNDING * part.rounding) if part.rounding else part).covers(centres)
     for inside, where, remedy in (
         (in_box, "the box", "The box starts at [0, 0, 0], and a reflecting wall holds the whole sphere."),
-        (((centres >= low) & (centres <= high)).all(axis=1), "its region", "Move it, or remove the region."),
+        (in_region, "its region", "Move it, or remove the region."),
     ):
         if not inside.all():
             first, count = int(inside.argmin()), int((~inside).sum())

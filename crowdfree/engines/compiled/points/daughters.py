@@ -1,14 +1,15 @@
 """The new points of a step and, with exact times, their first-order reactions in the rest of it.
 
-Daughters wait beyond the last point, with their species in place of an id, until indices may change. `end` is
+Daughters wait beyond the last point, with an entry in `state.newborn`, until indices may change. `end` is
 the index after the last of them. Times are shares of the step.
 """
 
 import math
 
 from crowdfree.engines.compiled.generators import exponential, uniform
+from crowdfree.engines.compiled.log import note
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.products import count_blocked, count_event, place_daughters
+from crowdfree.engines.compiled.products import count_event, place_daughters, site_of
 from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spontaneous import draw_channel
@@ -18,17 +19,29 @@ NO_ROOM = -1  # in place of `end`, or of a number of proposals: the arrays are t
 
 
 @helper
-def add_daughters(state: PointsState, channel: int, time_left: float, end: int) -> int:
-    """Count an event whose daughters have been placed, and let them wait. Returns the new `end`."""
-    rules, record = state.rules, state.rules.channels[channel]
+def add_daughters(state: PointsState, channel: int, i: int, j: int, time_left: float, end: int) -> int:
+    """Count an event of the points i and j whose daughters have been placed, and let those wait.
+
+    Either index may be NONE. Returns the new `end`.
+    """
+    rules, record, run = state.rules, state.rules.channels[channel], state.run[0]
     if end + record.daughters > len(state.id):
-        state.run[0].room_needed = end + record.daughters
+        run.room_needed = end + record.daughters
         return NO_ROOM
+    if record.is_logged:
+        if run.logged == len(state.log):
+            run.needs_log = True
+            return NO_ROOM
+        site = site_of(rules, channel, position_of(state, i), position_of(state, i if j == NONE else j))
+        ids = state.id[i] if i != NONE else NONE, state.id[j] if j != NONE else NONE, run.next_id
+        note(state.log, run.logged, run.step + 1 - time_left, channel, site, ids)
+        run.logged += 1
     count_event(rules, channel)
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
-        put(state, end, load_vector(rules.daughters[index].position), rules.daughters[index].species)
-        if rules.exact_times:
-            state.time_left[end - state.points.start[-1]] = time_left
+        put(state, end, load_vector(rules.daughters[index].position), run.next_id)
+        newborn = state.newborn[end - state.points.start[-1]]
+        newborn.species, newborn.time_left = rules.daughters[index].species, time_left
+        run.next_id += 1
         end += 1
     return end
 
@@ -49,21 +62,19 @@ def time_left_after(rules: Rules, channel: int) -> float:
 
 @helper
 def react_until_step_ends(
-    state: PointsState, channel: int, at: Vector, time_left: float, end: int
+    state: PointsState, channel: int, i: int, time_left: float, end: int
 ) -> tuple[int, bool]:
-    """Fire a first-order channel of the molecule at `at`, and then further ones for as long as it is kept.
+    """Fire a first-order channel of the point i, and then further ones for as long as it is kept.
 
     Returns the new `end`, and whether the molecule is still there when the step ends.
     """
     rules = state.rules
-    species = rules.channels[channel].first_reactant
+    species, at = rules.channels[channel].first_reactant, position_of(state, i)
     while channel != NONE:
         if place_daughters(rules, channel, at, at):
-            end = add_daughters(state, channel, time_left, end)
+            end = add_daughters(state, channel, i, NONE, time_left, end)
             if end == NO_ROOM or not rules.channels[channel].keeps_first:
                 return end, False
-        else:
-            count_blocked(rules, channel)
         channel, time_left = _next_event(rules, species, time_left)
     return end, True
 
@@ -77,10 +88,11 @@ def follow_daughters(state: PointsState, end: int) -> int:
     """
     first = index = state.points.start[-1]
     while index < end:
-        channel, time_left = _next_event(state.rules, state.id[index], state.time_left[index - first])
+        newborn = state.newborn[index - first]
+        channel, time_left = _next_event(state.rules, newborn.species, newborn.time_left)
         is_left = True
         if channel != NONE:
-            end, is_left = react_until_step_ends(state, channel, position_of(state, index), time_left, end)
+            end, is_left = react_until_step_ends(state, channel, index, time_left, end)
         if end == NO_ROOM:
             break
         if is_left:
@@ -88,7 +100,7 @@ def follow_daughters(state: PointsState, end: int) -> int:
         else:
             end -= 1
             put(state, index, position_of(state, end), state.id[end])
-            state.time_left[index - first] = state.time_left[end - first]
+            state.newborn[index - first] = state.newborn[end - first]
     return end
 
 

@@ -10,7 +10,7 @@ from crowdfree.engines.compiled.driver import CompiledEngine
 from crowdfree.engines.compiled.noise import new_noise
 from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_search
 from crowdfree.engines.compiled.points.kernel import SORT_EVERY, SORTED_FROM, advance
-from crowdfree.engines.compiled.points.state import PointsState, new_block_scratch
+from crowdfree.engines.compiled.points.state import Newborn, PointsState, new_block_scratch
 from crowdfree.engines.compiled.proposals import new_proposal_buffer
 from crowdfree.engines.compiled.runtime.threads import PADDING, new_threads, run_on_threads
 from crowdfree.model.tables import Model, Particles
@@ -71,7 +71,8 @@ class PointsEngine(CompiledEngine):
             id=self._id,
             counts=self._counts,
             reacted=np.zeros(len(self._id), bool),
-            time_left=np.empty(len(self._id) if model.exact_times else 0),
+            newborn=np.empty(len(self._id), Newborn.dtype),
+            log=self._log,
             tally_before=np.zeros((2, len(model.channels)), np.int64),
             rejected=np.zeros((threads, model.n_species + PADDING), np.int64),
             scratch=new_block_scratch(threads),
@@ -110,5 +111,8 @@ class PointsEngine(CompiledEngine):
         self._check_population(max(count, needed - count) if self.model.exact_times else count)
         if needed > len(self._id):
             self._store(self._position[:, :count], self._id[:count], needed)
+        if self._run["needs_log"][0]:
+            self._run["needs_log"] = False
+            self._allow_for_log(len(self._log))
         self._allow_for_proposals(int(self._state.proposals.number[0, 0]))
         self._plan()

@@ -2,7 +2,9 @@
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.driver import ExitReason, finish_step
+from crowdfree.engines.compiled.generators import restart
 from crowdfree.engines.compiled.pair_search.search import is_outgrown, propose_pair_reactions
+from crowdfree.engines.compiled.points.clamps import count_by_region, hold_clamps
 from crowdfree.engines.compiled.points.daughters import NO_ROOM
 from crowdfree.engines.compiled.points.reactions import react
 from crowdfree.engines.compiled.points.state import PointsState
@@ -42,12 +44,18 @@ def _react_and_finish(state: PointsState, rows: Ints) -> None:
         run.draw += start[-1]
         for species in range(rules.n_species):
             rules.tally.moves[species] += state.counts[species] * (rules.kinds[species].step > 0)
-    proposed = react(state) if state.has_reactions else 0
-    if proposed == NO_ROOM or start[-1] > state.max_particles:
+    proposed = 1
+    if not run.reacted:
+        restart(rules.stream, state.event_key, run.step)
+        proposed = react(state) if state.has_reactions else 0
+        run.reacted = proposed != NO_ROOM
+    has_clamps = len(rules.clamps) > 0
+    if not run.reacted or start[-1] > state.max_particles or (has_clamps and not hold_clamps(state)):
         run.exit_reason = ExitReason.NEEDS_ROOM
         return
-    finish_step(run, rows, state.counts, rules.tally.events)
-    if proposed and is_outgrown(state.pair_search, state.points):
+    if finish_step(run, rules, rows, state.counts, len(state.log)):
+        count_by_region(state, rows[run.rows - 1])
+    if (proposed or has_clamps) and is_outgrown(state.pair_search, state.points):
         run.exit_reason = ExitReason.NEEDS_ROOM
     elif run.step % SORT_EVERY == 0 and len(state.pair_search.pairs) and start[-1] >= SORTED_FROM:
-        run.last_step = run.step  # Python sorts the points, and calls again
+        run.last_step = min(run.last_step, run.step)  # Python sorts the points, and calls again

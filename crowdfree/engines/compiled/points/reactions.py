@@ -1,7 +1,6 @@
 """Carry out a step's reactions among points, keeping the points in order of species."""
 
 from crowdfree.arrays import Ints
-from crowdfree.engines.compiled.generators import restart
 from crowdfree.engines.compiled.points.daughters import (
     NO_ROOM,
     add_daughters,
@@ -12,7 +11,7 @@ from crowdfree.engines.compiled.points.daughters import (
     time_left_after,
 )
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.products import count_blocked, is_swapped, place_daughters
+from crowdfree.engines.compiled.products import is_swapped, place_daughters
 from crowdfree.engines.compiled.proposals import gather_proposals, sort_by_turn
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.jit import helper
@@ -28,7 +27,6 @@ def react(state: PointsState) -> int:
     with nothing changed, if the arrays are too small for them.
     """
     run, rules, proposals = state.run[0], state.rules, state.proposals
-    restart(rules.stream, state.event_key, run.step)
     propose_repeated(rules, state.points, proposals)
     gather_proposals(proposals)
     propose_spontaneous(rules, state.points, proposals)
@@ -43,7 +41,8 @@ def react(state: PointsState) -> int:
     if run.room_needed > len(state.id):
         return NO_ROOM
 
-    if rules.exact_times:
+    next_id, logged = run.next_id, run.logged
+    if rules.exact_times or len(state.log):
         _copy_counts(state.tally_before[0], rules.tally.events)
         _copy_counts(state.tally_before[1], rules.tally.blocked)
 
@@ -57,11 +56,10 @@ def react(state: PointsState) -> int:
         record, at = rules.channels[channel], position_of(state, i)
         time_left = time_left_after(rules, channel) if rules.exact_times else 0.0
         if rules.exact_times and i != NONE and j == NONE:
-            end, keeps_first = react_until_step_ends(state, channel, at, time_left, end)
+            end, keeps_first = react_until_step_ends(state, channel, i, time_left, end)
         elif place_daughters(rules, channel, at, position_of(state, i if j == NONE else j)):
-            end, keeps_first = add_daughters(state, channel, time_left, end), record.keeps_first
+            end, keeps_first = add_daughters(state, channel, i, j, time_left, end), record.keeps_first
         else:
-            count_blocked(rules, channel)
             continue
         if end == NO_ROOM:
             break
@@ -75,15 +73,16 @@ def react(state: PointsState) -> int:
         state.reacted[found[index].first] = state.reacted[found[index].second] = False
     if rules.exact_times and end != NO_ROOM:
         end = follow_daughters(state, end)
-    if end == NO_ROOM:  # which only exact times can give, as their number of daughters is not known before
+    if end == NO_ROOM:  # the log is full, or exact times have given more daughters than could be foreseen
+        run.next_id, run.logged = next_id, logged
         _copy_counts(rules.tally.events, state.tally_before[0])
         _copy_counts(rules.tally.blocked, state.tally_before[1])
         return NO_ROOM
     sort_by_turn(proposals.consumed, consumed)
     for index in range(consumed):
-        _remove(state, -proposals.consumed[index].turn)
+        remove(state, -proposals.consumed[index].turn)
     for index in range(total, end):
-        _insert(state, state.id[index], position_of(state, index))
+        insert(state, state.newborn[index - total].species, position_of(state, index), state.id[index])
     return count
 
 
@@ -102,7 +101,7 @@ def _species_of(state: PointsState, i: int) -> int:
 
 
 @helper
-def _remove(state: PointsState, hole: int) -> None:
+def remove(state: PointsState, hole: int) -> None:
     """Remove the point at the index `hole`. Points at lower indices stay where they are.
 
     The hole passes to the end of the array, as each species in turn fills it with its last point.
@@ -118,14 +117,13 @@ def _remove(state: PointsState, hole: int) -> None:
 
 
 @helper
-def _insert(state: PointsState, species: int, at: Vector) -> None:
-    """Add a point with a new id. Each later species makes way by moving its first point to its end."""
-    start, run = state.points.start, state.run[0]
+def insert(state: PointsState, species: int, at: Vector, identity: int) -> None:
+    """Add a point. Each later species makes way by moving its first point to its end."""
+    start = state.points.start
     for later in range(len(state.counts) - 1, species, -1):
         if state.counts[later]:
             put(state, start[later + 1], position_of(state, start[later]), state.id[start[later]])
         start[later + 1] += 1
-    put(state, start[species + 1], at, run.next_id)
+    put(state, start[species + 1], at, identity)
     start[species + 1] += 1
     state.counts[species] += 1
-    run.next_id += 1

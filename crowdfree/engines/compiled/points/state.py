@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.compiled.driver import RunCounters
+from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import BLOCK, Noise
 from crowdfree.engines.compiled.pair_search.plan import PairSearch, SortedPoints
 from crowdfree.engines.compiled.proposals import ProposalBuffer
 from crowdfree.engines.compiled.rules import Rules
-from crowdfree.engines.compiled.runtime.records import Records
+from crowdfree.engines.compiled.runtime.records import Record, Records
 from crowdfree.engines.compiled.runtime.threads import PADDING, Threads
 
 
@@ -33,6 +34,13 @@ def new_block_scratch(threads: int) -> BlockScratch:
     )
 
 
+class Newborn(Record):
+    """What is known of a daughter, besides its position and its id, while it waits to be sorted in."""
+
+    species: int
+    time_left: float  # the share of the step that remained when it was born
+
+
 class PointsState(NamedTuple):
     """Everything that the kernel for points reads and writes."""
 
@@ -47,7 +55,8 @@ class PointsState(NamedTuple):
     id: Ints  # [point]
     counts: Ints  # [species]
     reacted: Bools  # [point] whether it has been used up in this step
-    time_left: Floats  # [daughter of this step] the share of the step that remained when it was born
+    newborn: Records[Newborn]  # [daughter of this step]
+    log: Records[LogRecord]
     tally_before: Ints  # [events or blocked, channel] as they were when this step's reactions began
     rejected: Ints  # [thread, species] the moves rejected in this call
     scratch: BlockScratch

@@ -4,6 +4,7 @@ engine      Owns the arrays, and plans them anew when the particles have changed
 state       The named tuple of arrays that the kernel receives.
 kernel      The order of events in a step.
 sweep       Moves particles one at a time, and undoes the moves that overlap.
+clamps      Restores the clamps after a step, and counts the molecules in each region.
 reactions   Carries out reactions whose daughters overlap nothing.
 overlaps    Finds the particle that a sphere would overlap.
 neighbours  Keeps a list of the particles near each one.

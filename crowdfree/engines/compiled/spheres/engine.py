@@ -87,6 +87,7 @@ class SpheresEngine(CompiledEngine):
         )
         bodies, self._bodies = self._bodies[:count], aligned_zeros((capacity,), Body.dtype)
         self._bodies[:count] = bodies
+        self._allow_for_log(capacity + max(self._proposal_capacity, reactions_at_once))
         self._planned_for = self.counts(), self._extent()
         by_kind = np.bincount(bodies["kind"], minlength=len(model.kinds.name))
         self._state = SpheresState(
@@ -121,6 +122,7 @@ class SpheresEngine(CompiledEngine):
             reacted=np.zeros(capacity + 1, bool),
             pair_search=pair_search,
             proposals=new_proposal_buffer(1, max(self._proposal_capacity, reactions_at_once)),
+            log=self._log,
         )
         self._next_review = self.step + REVIEW_EVERY
 

@@ -19,6 +19,7 @@ from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.jit import Kernel, helper
 from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
+from crowdfree.engines.compiled.spheres.clamps import count_by_region, hold_clamps
 from crowdfree.engines.compiled.spheres.neighbours import link
 from crowdfree.engines.compiled.spheres.reactions import close_holes, react, react_points
 from crowdfree.engines.compiled.spheres.state import SpheresState, Stage
@@ -48,12 +49,15 @@ def advance(arrays: SpheresState, rows: Ints) -> None:
             clock.stage = Stage.POINTS
         if clock.stage == Stage.POINTS and (not state.reacts_as_points or react_points(state)):
             clock.stage = Stage.SUB_STEPS
-        complete = clock.stage == Stage.SUB_STEPS and (not state.finite_size or _sub_steps(state))
+        if clock.stage == Stage.SUB_STEPS and (not state.finite_size or _sub_steps(state)):
+            clock.stage = Stage.CLAMPS
+        complete = clock.stage == Stage.CLAMPS and (not len(state.rules.clamps) or hold_clamps(state))
         if not complete or state.population[0] > state.max_particles:
             run.exit_reason = ExitReason.NEEDS_ROOM
             return
         clock.stage = Stage.BEGIN
-        finish_step(run, rows, state.counts, state.rules.tally.events)
+        if finish_step(run, state.rules, rows, state.counts, len(state.log)):
+            count_by_region(state, rows[run.rows - 1])
 
 
 @helper
@@ -97,7 +101,7 @@ def _sub_steps(state: SpheresState) -> bool:
     rules, clock, contact = state.rules, state.clock[0], state.contact[0]
     birth_rate = rules.total_probability[rules.n_species]
     while clock.time < 1:
-        if state.population[0] > state.safe_population:
+        if state.population[0] > state.safe_population or 0 < len(state.log) == state.run[0].logged:
             return False
         mobile, reactants = (
             0 if state.sweeps else state.population[0] - state.fixed,
@@ -111,15 +115,15 @@ def _sub_steps(state: SpheresState) -> bool:
 
         moves_tried = try_moves(state, mobile, moves_wanted)
         if contact.channel != NONE:
-            _react_on_contact(state)
             # The moves stopped at the collision, so only their share of the time has passed.
             duration *= moves_tried / moves_wanted
             clock.hazard_left = max(clock.hazard_left - rate * duration, 0.0)
             clock.time += duration
+            _react_on_contact(state)
         elif trial_is_due:
+            clock.time += duration
             _spontaneous_trial(state, uniform(rules.stream) * rate - birth_rate, reactants)
             clock.hazard_left = exponential(rules.stream)
-            clock.time += duration
         else:
             break
         close_holes(state)

@@ -8,8 +8,15 @@ import math
 
 from numba import int64
 
+from crowdfree.engines.compiled.log import note
 from crowdfree.engines.compiled.pair_search.search import is_outgrown, propose_pair_reactions
-from crowdfree.engines.compiled.products import count_blocked, count_event, is_swapped, place_daughters
+from crowdfree.engines.compiled.products import (
+    count_blocked,
+    count_event,
+    is_swapped,
+    place_daughters,
+    site_of,
+)
 from crowdfree.engines.compiled.proposals import gather_proposals, sort_by_turn
 from crowdfree.engines.compiled.rules import NONE, ChannelRecord, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
@@ -31,27 +38,47 @@ def react(state: SpheresState, channel: int, i: int, j: int, i_at: Vector) -> bo
     if j != NONE and is_swapped(rules, channel, int64(state.bodies[i].kind), int64(state.bodies[j].kind)):
         i, j, a, b = j, i, b, a
     gone = NONE if record.keeps_first else i, NONE if record.keeps_second else j
-    if not (place_daughters(rules, channel, a, b) and _daughters_fit(state, record, gone)):
+    if not place_daughters(rules, channel, a, b):
+        return False
+    if not _daughters_fit(state, record, gone):
         count_blocked(rules, channel)
         return False
 
     count_event(rules, channel)
+    if record.is_logged:
+        run, bodies = state.run[0], state.bodies
+        time = run.step + (state.clock[0].time if state.finite_size else 1.0)
+        ids = bodies[i].id if i != NONE else NONE, bodies[j].id if j != NONE else NONE, run.next_id
+        note(state.log, run.logged, time, channel, site_of(rules, channel, a, b), ids)
+        run.logged += 1
     for reactant in gone:
         if reactant != NONE:
-            _unlink(state, reactant)
-            state.counts[state.bodies[reactant].kind] -= 1
-            state.bodies[reactant].position[0] = math.nan  # overlaps nothing
-            state.proposals.consumed[state.holes[0]].turn = -reactant
-            state.holes[0] += 1
+            use_up(state, reactant)
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
-        daughter, body = rules.daughters[index], state.bodies[state.population[0]]
-        body.kind, body.id = daughter.species, state.run[0].next_id
-        body.position[0], body.position[1], body.position[2] = load_vector(daughter.position)
-        _link(state, state.population[0])
-        state.run[0].next_id += 1
-        state.population[0] += 1
-        state.counts[daughter.species] += 1
+        append(state, rules.daughters[index].species, load_vector(rules.daughters[index].position))
     return True
+
+
+@helper
+def use_up(state: SpheresState, i: int) -> None:
+    """Leave a hole in the place of particle i."""
+    _unlink(state, i)
+    state.counts[state.bodies[i].kind] -= 1
+    state.bodies[i].position[0] = math.nan  # overlaps nothing
+    state.proposals.consumed[state.holes[0]].turn = -i
+    state.holes[0] += 1
+
+
+@helper
+def append(state: SpheresState, species: int, at: Vector) -> None:
+    """Add a molecule with a new id."""
+    body = state.bodies[state.population[0]]
+    body.kind, body.id = species, state.run[0].next_id
+    body.position[0], body.position[1], body.position[2] = at
+    _link(state, state.population[0])
+    state.run[0].next_id += 1
+    state.population[0] += 1
+    state.counts[species] += 1
 
 
 @inline

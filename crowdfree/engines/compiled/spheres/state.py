@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Ints
 from crowdfree.engines.compiled.driver import RunCounters
+from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import Noise
 from crowdfree.engines.compiled.pair_search.plan import PairSearch, SortedPoints
 from crowdfree.engines.compiled.proposals import ProposalBuffer
@@ -24,6 +25,7 @@ class Stage(IntEnum):
     SWEEP = 1  # every particle moves once
     POINTS = 2  # pairs react by distance
     SUB_STEPS = 3  # the paper's Δt/N schedule for finite-size reactants
+    CLAMPS = 4
 
 
 class Body(Record):
@@ -91,3 +93,4 @@ class SpheresState(NamedTuple):
     reacted: Bools  # [sorted point] whether it has been used up in this step
     pair_search: PairSearch
     proposals: ProposalBuffer
+    log: Records[LogRecord]

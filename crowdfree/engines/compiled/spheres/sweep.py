@@ -11,6 +11,7 @@ from crowdfree.engines.compiled.medium import blocks_move, may_cross, zone_of
 from crowdfree.engines.compiled.moves import propose_move
 from crowdfree.engines.compiled.noise import BLOCK, UNIFORM, fetch, normal_of
 from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
+from crowdfree.engines.compiled.regions import is_in
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit, prefetch
 from crowdfree.engines.compiled.runtime.jit import helper, inline
@@ -91,7 +92,7 @@ def _move_picked(state: SpheresState, draw: NDArray[np.float32], count: int) -> 
         new = propose_move(old, rules.zone_step[zone, body.kind] if graded else kind.step, normal, False)
         if kind.has_walls:
             new, allowed = apply_walls(walls_of(rules, body.kind), old, new)
-            if not allowed:
+            if not allowed or (kind.enclosure != NONE and not is_in(rules, kind.enclosure, new)):
                 rejected[body.kind] += 1
                 continue
         if graded and not may_cross(rules, int64(body.kind), zone, zone_of(rules, new), normal, u):

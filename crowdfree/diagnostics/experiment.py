@@ -1,0 +1,97 @@
+"""Checks of events, clamps and conditions: before a run, and of what they could not do in it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.arrays import Ints
+from crowdfree.diagnostics.form import RankedProblem, most_severe
+from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
+from crowdfree.errors import Problem
+from crowdfree.kinetics.experiment_limits import experiment_limits, worst_delay
+from crowdfree.kinetics.phases import Phase
+from crowdfree.results.format import Course
+from crowdfree.results.logs import Firings
+from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.conditions import parse_condition
+from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.timing import next_due
+
+LONGEST_OVER_LIMIT = 4  # a step that is given may be so many times as long as `experiment_limits` allow
+MOST_SPANS = 16  # between events, of which the longest are checked after a run
+
+
+def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Problem]:
+    """Warn of a step that is too long for an experiment, and of an event or a run that will not take place.
+
+    The step is too long if it is over LONGEST_OVER_LIMIT times a limit, or delays an event by over TOLERANCE
+    of the shortest interval between events.
+    """
+    simulation = scenario.simulation
+    dt, steps = simulation.dt, step_count(simulation)
+    too_long = [
+        RankedProblem(
+            "simulation.dt",
+            f"It is {dt / longest:.2g} times too long for {reason}. "
+            "Results can be off by several per cent or more.",
+            shorter_step(dt, longest / dt),
+            dt / longest,
+        )
+        for longest, key, reason in experiment_limits(scenario, phases)
+        if dt > LONGEST_OVER_LIMIT * longest and key != "events"
+    ]
+    yield from most_severe(too_long)
+    if (delay := worst_delay(scenario, dt)) > TOLERANCE:
+        fault = f"Events wait for the end of a step, which is up to {delay:.0%} of the time between them."
+        yield Problem("simulation.dt", fault, 'Choose a step that divides their times, or set it to "auto".')
+    for index, event in enumerate(scenario.events):
+        if not event.when and (due := next_due(event, dt, 0)) and due[0] > steps:
+            fault = f"The run ends at time {steps * dt:g}, before this event."
+            yield Problem(
+                f"events.{index}.{'every' if event.at is None else 'at'}",
+                fault,
+                "Lengthen the run, or check the unit.",
+            )
+    if simulation.stop_when:
+        condition = parse_condition(simulation.stop_when)
+        if condition.holds(phases[0].scenario.species[condition.species].count):
+            yield Problem(
+                "simulation.stop_when",
+                "It holds at the start, so the run takes no step.",
+                "Check the comparison.",
+            )
+
+
+def shortfalls(firings: Firings) -> Iterator[Problem]:
+    """Warn of each event that could not be carried out in full."""
+    reasons = {
+        "too_few": ("were not there to be taken", "Give a fraction in place of a count, or a smaller count."),
+        "no_room": ("found no room", "Use fewer or smaller molecules, or a larger region."),
+    }
+    for event in np.unique(firings.event):
+        own = firings.event == event
+        for field, (what, remedy) in reasons.items():
+            if (short := getattr(firings, field) * own).any():
+                fault = (
+                    f"It fell short {np.count_nonzero(short):,} of the {own.sum():,} times that it happened, "
+                    f"first at time {firings.time[np.argmax(short > 0)]:g}: {short.sum():,} molecules {what}."
+                )
+                yield Problem(f"events.{event}", fault, remedy)
+
+
+def unfilled_clamps(unfilled: Ints) -> Iterator[Problem]:
+    """Warn of each clamp whose molecules did not always find room. `unfilled` counts those steps."""
+    for index in np.flatnonzero(unfilled):
+        fault = f"It was short of molecules after {unfilled[index]:,} steps, because they found no room."
+        yield Problem(f"clamps.{index}", fault, "Hold fewer or smaller molecules, or use a larger region.")
+
+
+def spans_between_events(course: Course, firings: Firings) -> list[tuple[int, Course]]:
+    """Return the longest parts of a run in which no event happened, each with its stage."""
+    passed = np.searchsorted(firings.step, course.step, side="right")  # the firings before each row
+    spans = sorted(np.unique(passed), key=lambda each: -np.count_nonzero(passed == each))[:MOST_SPANS]
+    found = []
+    for span in sorted(spans):
+        step, counts, events = (series[passed == span] for series in course)
+        found.append((int(firings.stage[span - 1]) if span else 0, Course(step, counts, events - events[0])))
+    return found

@@ -1,0 +1,60 @@
+"""The end of a step of points: restore the clamps, and count the points in each region."""
+
+from crowdfree.arrays import Ints
+from crowdfree.engines.base import MOST_MISSES
+from crowdfree.engines.compiled.generators import uniform
+from crowdfree.engines.compiled.medium import clamped_position
+from crowdfree.engines.compiled.points.daughters import position_of
+from crowdfree.engines.compiled.points.reactions import insert, remove
+from crowdfree.engines.compiled.points.state import PointsState
+from crowdfree.engines.compiled.regions import count_in_regions, covers
+from crowdfree.engines.compiled.rules import ClampRecord
+from crowdfree.engines.compiled.runtime.jit import helper
+
+
+@helper
+def hold_clamps(state: PointsState) -> bool:
+    """Restore the count of each clamp. Returns False, with nothing changed, if the arrays are too small."""
+    rules, run, start = state.rules, state.run[0], state.points.start
+    run.room_needed = start[-1]
+    for index in range(len(rules.clamps)):
+        clamp = rules.clamps[index]
+        clamp.present = state.counts[clamp.species] if clamp.is_everywhere else _count(state, clamp)
+        run.room_needed += max(clamp.count - clamp.present, 0)
+    if run.room_needed > len(state.id):
+        return False
+    for index in range(len(rules.clamps)):
+        clamp, misses = rules.clamps[index], 0
+        while clamp.present > clamp.count:
+            # Points are picked at random until one is in the region. That costs less than finding it did.
+            i = start[clamp.species] + int(uniform(rules.stream) * state.counts[clamp.species])
+            if clamp.is_everywhere or covers(rules, rules.parts[clamp.part], position_of(state, i)):
+                remove(state, i)
+                clamp.present -= 1
+        while clamp.present < clamp.count and misses < MOST_MISSES:
+            at, has_room = clamped_position(rules, clamp)
+            misses = 0 if has_room else misses + 1
+            if has_room:
+                insert(state, clamp.species, at, run.next_id)
+                run.next_id += 1
+                clamp.present += 1
+        rules.tally.unfilled[index] += clamp.present < clamp.count
+    return True
+
+
+@helper
+def _count(state: PointsState, clamp: ClampRecord) -> int:
+    rules, first, count = state.rules, state.points.start[clamp.species], 0
+    position, part = state.points.position, rules.parts[clamp.part]
+    x, y, z = position[0, first:], position[1, first:], position[2, first:]
+    for k in range(state.counts[clamp.species]):
+        count += covers(rules, part, (x[k], y[k], z[k]))
+    return count
+
+
+@helper
+def count_by_region(state: PointsState, row: Ints) -> None:
+    """Add every point to the counts by region in a row of output."""
+    for species in range(state.rules.n_species):
+        for i in range(state.points.start[species], state.points.start[species + 1]):
+            count_in_regions(state.rules, row, species, position_of(state, i))

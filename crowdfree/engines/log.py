@@ -1,0 +1,110 @@
+"""The log of reaction events: from what an engine notes to a line for each event of each reaction."""
+
+from collections.abc import Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats, Ints
+from crowdfree.model.tables import Model
+
+NO_ID = -1  # in place of a reactant or product that there is not, or that lasted for no time
+
+
+class Occurrences(NamedTuple):
+    """The outcomes that have fired, as an engine notes them."""
+
+    time: Floats  # in steps since the start
+    outcome: Ints
+    position: Floats  # [occurrence, axis] of the outcome's site, not folded into the box
+    ids: Ints  # [occurrence, column] of two reactants, and then of as many daughters as any outcome has
+
+
+class ReactionLog(NamedTuple):
+    """Reaction events, in the order of their times."""
+
+    time: Floats
+    reaction: Ints  # an index into `Result.equations`
+    position: Floats  # [event, axis], inside the box
+    reactants: Ints  # [event, 2] ids in the order of the equation, padded with −1
+    products: Ints  # [event, product] likewise; a catalyst is in both
+
+
+def id_columns(model: Model) -> int:
+    """Return the width of `Occurrences.ids`."""
+    return 2 + max((len(outcome.daughters) for outcome in model.outcomes), default=0)
+
+
+def most_products(model: Model) -> int:
+    """Return the width of `ReactionLog.products`."""
+    return max([1, *(len(model.channels[channel].products) for channel in model.logged)])
+
+
+def expand(model: Model, noted: Sequence[Occurrences]) -> ReactionLog:
+    """Return a line for each logged reaction that these occurrences count as. A shortcut has several."""
+    nothing = Occurrences(
+        np.empty(0), np.empty(0, np.int64), np.empty((0, 3)), np.empty((0, id_columns(model)), np.int64)
+    )
+    time, outcome, position, ids = (np.concatenate(column) for column in zip(nothing, *noted, strict=True))
+    rows, lines = [np.empty(0, np.int64)], [np.empty((0, 3 + most_products(model)), np.int64)]
+    for number in np.unique(outcome):
+        members = np.flatnonzero(outcome == number)
+        known = np.column_stack([ids[members], np.full(len(members), NO_ID)])
+        for channel, columns in _lines(model, number):
+            rows.append(members)
+            lines.append(np.column_stack([np.full(len(members), channel), known[:, columns]]))
+    row, line = np.concatenate(rows), np.concatenate(lines)
+    order = np.lexsort((row, time[row]))
+    row, line = row[order], line[order]
+    return ReactionLog(
+        time[row] * model.dt, line[:, 0], model.box.wrap(position[row])[0], line[:, 1:3], line[:, 3:]
+    )
+
+
+def _lines(model: Model, number: int) -> list[tuple[int, list[int]]]:
+    """Return the logged channels of an outcome, each with the columns of its reactants' and products' ids.
+
+    Columns 0 and 1 are the outcome's reactants, and its daughters follow. The last, −1, is for no id.
+    """
+    outcome, passing = model.outcomes[number], count(-2, -1)  # new molecules have provisional columns
+    present = list(enumerate(outcome.reactants))  # the column and the species of each molecule
+    lines = []
+    for index in model.counted_as[number]:
+        channel, taken = model.channels[index], []
+        for species in channel.reactants:
+            taken.append(next(each for each in present if each[1] == species))
+            present.remove(taken[-1])
+        kept = [each for each, is_kept in zip(taken, channel.kept, strict=True) if is_kept]
+        made = []
+        for species in channel.products:
+            made.append(next((each for each in kept if each[1] == species), None) or (next(passing), species))
+            kept = [each for each in kept if each != made[-1]]
+        present += made
+        lines.append((index, [each[0] for each in taken], [each[0] for each in made]))
+
+    # What is left at the end becomes the outcome's daughters, and the reactants that it keeps.
+    final = [each for each in enumerate(outcome.reactants) if outcome.kept[each[0]]]
+    final += [(2 + place, daughter.species) for place, daughter in enumerate(outcome.daughters)]
+    ends = {}
+    for column, species in sorted(present, key=lambda each: each not in final):
+        end = (
+            (column, species)
+            if (column, species) in final
+            else next(each for each in final if each[1] == species)
+        )
+        final.remove(end)
+        ends[column] = end[0]
+
+    def padded(columns: list[int], width: int) -> list[int]:
+        return [
+            *(each if each >= 0 else ends.get(each, NO_ID) for each in columns),
+            *[NO_ID] * (width - len(columns)),
+        ]
+
+    width = most_products(model)
+    return [
+        (index, padded(taken, 2) + padded(made, width))
+        for index, taken, made in lines
+        if index in model.logged
+    ]

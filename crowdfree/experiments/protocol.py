@@ -1,0 +1,190 @@
+"""Run an engine from one event to the next, and end the run when its condition holds."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from crowdfree.arrays import Ints
+from crowdfree.engines.base import Engine, EngineState, RunawayError
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.engines.log import ReactionLog
+from crowdfree.engines.vectorized.edits import Editor
+from crowdfree.experiments.actions import change_model, change_molecules
+from crowdfree.model.tables import Model, Particles
+from crowdfree.results.logs import Firings, joined
+from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
+from crowdfree.scenario.settings import Stage
+from crowdfree.scenario.timing import next_due
+
+NOT_HOLDING = -1  # in place of the step since which a condition has held
+
+
+class Experiment(Engine):
+    """An engine with a scenario's events. `models` are by stage, and `engine` runs the present one.
+
+    After an event, the engine is made anew from its state, just as when a run is resumed. `seeds` are that of
+    the engines and that of the events, whose random numbers depend on it and on the step alone.
+
+    Call `begin` at step 0, or else `restore`. `EngineState.protocol` holds the stage and then, for each
+    event, the step since which its condition has held. It is empty without events.
+    """
+
+    def __init__(
+        self,
+        stages: Sequence[Stage],
+        models: Sequence[Model],
+        engine: Engine,
+        make_engine: EngineFactory,
+        seeds: Sequence[np.random.SeedSequence],
+    ) -> None:
+        scenario = stages[0].scenario
+        self._scenario, self._models, self._make_engine, self._seeds = scenario, models, make_engine, seeds
+        self._conditions = {
+            index: parse_condition(each.when) for index, each in enumerate(scenario.events) if each.when
+        }
+        self._stop = parse_condition(text) if (text := scenario.simulation.stop_when) else None
+        self._stages, self._stage = stages, 0
+        self._since = np.full(len(scenario.events), NOT_HOLDING)
+        self._firings: list[Firings] = []
+        self._logs: list[ReactionLog] = []
+        self._next_due: float = math.inf  # the step of the next event, unless a condition changes first
+        self.has_stopped = False  # whether `stop_when` holds
+        self._use(engine)
+
+    def _use(self, engine: Engine) -> None:
+        self._engine, self.model, self.tally = engine, engine.model, engine.tally
+
+    @property
+    def step(self) -> int:
+        return self._engine.step
+
+    def counts(self) -> Ints:
+        return self._engine.counts()
+
+    def particles(self) -> Particles:
+        return self._engine.particles()
+
+    def take_log(self) -> ReactionLog:
+        logs, self._logs = [*self._logs, self._engine.take_log()], []
+        return joined(logs)
+
+    def take_firings(self) -> list[Firings]:
+        """Return the events that have happened since this was last called."""
+        firings, self._firings = self._firings, []
+        return firings
+
+    def state(self) -> EngineState:
+        state = self._engine.state()
+        return state._replace(protocol=np.append(self._stage, self._since)) if len(self._since) else state
+
+    def restore(self, state: EngineState) -> None:
+        """Go on from `state`. The engine must be new, and have the model of the state's stage."""
+        if len(state.protocol) != len(self.state().protocol):
+            raise ValueError("This is not the state of these events.")
+        self._engine.restore(state)
+        self._stage, self._since = state.stage, state.protocol[1:].copy()
+        self._look_ahead()
+
+    def begin(self) -> None:
+        """Fill the clamps, and carry out the events that are due at step 0."""
+        self._act(bool(self.model.clamps))
+
+    def advance(self, steps: int, every: int = 0, deadline: float = math.inf) -> Ints:
+        """Run as `Engine.advance` says, but not beyond `stop_when`. Rows follow their step's events."""
+        last_step, rows = self.step + steps, [self._empty_rows(0, 0)]
+        try:
+            while self.step < last_step and not self.has_stopped:
+                rows.append(
+                    self._engine.advance(int(min(last_step, self._next_due)) - self.step, every, deadline)
+                )
+                if self.step == self._next_due or self._engine.is_beyond_watched():
+                    has_row = every and self.step % every == 0
+                    rows[-1] = rows[-1][:-1] if has_row else rows[-1]
+                    self._act()
+                    rows += [self.row()[None]] if has_row else []
+                if time.perf_counter() > deadline:
+                    break
+        except RunawayError as error:
+            error.rows = np.concatenate([*rows, getattr(error, "rows", rows[0])])
+            raise
+        return np.concatenate(rows)
+
+    def _act(self, must_clamp: bool = False) -> None:
+        """Carry out the events of this step, and those whose conditions they fulfil, each once at most."""
+        fired: set[int] = set()
+        due = [] if must_clamp else self._due_now(self.counts(), fired)
+        if due or must_clamp:
+            state, seed = self._engine.state(), self._seeds[1]
+            rng = np.random.default_rng(
+                np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, self.step))
+            )
+            editor = Editor(self.model, rng, state.particles, state.next_id)
+            while due or must_clamp:
+                for index in due:
+                    self._fire(index, editor)
+                editor.hold_clamps(self.tally.unfilled)
+                self._check_population(len(editor.particles))
+                fired, must_clamp = fired | set(due), False
+                due = self._due_now(np.bincount(editor.particles.kind, minlength=self.model.n_species), fired)
+            self._logs += [self._engine.take_log()] if self.model.logged else []
+            engine = self._make_engine(editor.model, editor.particles, self._seeds[0])
+            engine.restore(state._replace(particles=editor.particles, next_id=editor.next_id))
+            self._use(engine)
+        self._look_ahead()
+
+    def _due_now(self, counts: Ints, fired: set[int]) -> list[int]:
+        """Note which conditions hold at these counts, and return the events that are due, in their order."""
+        for index, condition in self._conditions.items():
+            if not condition.holds(counts[self._column(condition)]):
+                self._since[index] = NOT_HOLDING
+            elif self._since[index] == NOT_HOLDING:
+                self._since[index] = self.step + (index in fired)
+        due = self._due_from(self.step)
+        return [
+            index
+            for index in sorted(due, key=due.__getitem__)
+            if due[index][0] == self.step and index not in fired
+        ]
+
+    def _due_from(self, step: int) -> dict[int, tuple[int, float]]:
+        """Return the next step and time of each event that is still to come, if no condition changes."""
+        events = enumerate(zip(self._scenario.events, self._since.tolist(), strict=True))
+        return {
+            index: due
+            for index, (event, since) in events
+            if not (event.when and since == NOT_HOLDING)
+            and (due := next_due(event, self.model.dt, step, since))
+        }
+
+    def _fire(self, index: int, editor: Editor) -> None:
+        if (stage := self._stages[self._stage].after.get(index, self._stage)) != self._stage:
+            change_model(editor, self._models[stage], self._make_engine, f"events.{index}")
+        self._stage = stage
+        values: Counter[str] = change_molecules(self._scenario, self._scenario.events[index], editor)
+        values.update(step=self.step, event=index, stage=stage)
+        numbers = (np.array([values[name]]) for name in Firings._fields[1:])
+        self._firings.append(Firings(np.array([self.step * self.model.dt]), *numbers))
+
+    def _look_ahead(self) -> None:
+        """Find the step of the next event, and have the engine return as soon as any condition changes."""
+        self._next_due = min((step for step, _ in self._due_from(self.step + 1).values()), default=math.inf)
+        counts, events = self.counts(), self._scenario.events
+        self.has_stopped = bool(self._stop and self._stop.holds(counts[self._column(self._stop)]))
+        now = self.step * self.model.dt
+        watched = [
+            each
+            for index, each in self._conditions.items()
+            if (until := events[index].until) is None or until >= now
+        ]
+        low, high = np.zeros_like(counts), np.full_like(counts, NO_LIMIT)
+        for condition in (watched := [*watched, *([self._stop] if self._stop else [])]):
+            column = self._column(condition)
+            least, most = condition.unchanged_within(int(counts[column]))
+            low[column], high[column] = max(low[column], least), min(high[column], most)
+        self._engine.watched = (low, high) if watched else None
+
+    def _column(self, condition: Condition) -> int:
+        return self.model.kinds.name.index(condition.species)

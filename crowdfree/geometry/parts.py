@@ -1,0 +1,106 @@
+"""The shape of a region: a cuboid, a sphere or a capsule."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Bools, Floats
+from crowdfree.geometry.vectors import squared_length
+
+CHORDS = 400  # along x and along y, in the sum that gives a shared volume to about 10⁻⁴
+
+
+class Part(NamedTuple):
+    """The cuboid from `low` to `high`, with its edges rounded to the radius `rounding`.
+
+    If that is half of the shortest side, it is a sphere or a capsule. Its *core* is the point, line or cuboid
+    from which nothing in it is further than `rounding`.
+    """
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    rounding: float = 0.0
+
+    @classmethod
+    def between(
+        cls, low: Sequence[float] | Floats, high: Sequence[float] | Floats, rounding: float = 0.0
+    ) -> "Part":
+        """Return the part with these corners, which may be arrays."""
+        return cls(tuple(map(float, low)), tuple(map(float, high)), float(rounding))
+
+    @property
+    def sides(self) -> Floats:
+        """The sides of the cuboid around it."""
+        return np.subtract(self.high, self.low)
+
+    @property
+    def core(self) -> tuple[Floats, Floats]:
+        """The corners of its core."""
+        low = np.add(self.low, self.rounding)
+        return low, np.maximum(np.subtract(self.high, self.rounding), low)
+
+    @property
+    def volume(self) -> float:
+        """Its whole volume, by Steiner's formula."""
+        low, high = self.core
+        (a, b, c), r = high - low, self.rounding
+        return float(a * b * c + 2 * r * (a * b + b * c + c * a) + np.pi * r**2 * (a + b + c + 4 * r / 3))
+
+    def grown(self, by: float) -> "Part":
+        """Return the rounded part whose surface lies further out by `by`."""
+        return Part.between(np.subtract(self.low, by), np.add(self.high, by), self.rounding + by)
+
+    def from_core(self, position: Floats) -> Floats:
+        """Return the vectors to `position` from the nearest point of the core."""
+        return position - np.clip(position, *self.core)
+
+    def covers(self, position: Floats) -> Bools:
+        """Return whether each position is inside it or on its surface. Periodic images do not count."""
+        return squared_length(self.from_core(position)) <= self.rounding**2
+
+    def pull_inside(self, position: Floats) -> Floats:
+        """Move the positions that are outside it straight back until they are not."""
+        outward = self.from_core(position)
+        length = np.sqrt(squared_length(outward))
+        excess = np.maximum(length - self.rounding * (1 - 1e-12), 0)
+        return position - outward * (excess / np.maximum(length, 1e-300))[:, None]
+
+    def outline(self) -> Floats:
+        """Return the corners [corner, (x, y)] of a polygon that shows it as seen along z."""
+        low, high = (corner[:2] for corner in self.core)
+        quarter = np.linspace(0, np.pi / 2, 30 if self.rounding else 1)
+        arcs = []
+        for turn, centre in enumerate([high, (low[0], high[1]), low, (high[0], low[1])]):
+            angle = quarter + turn * np.pi / 2
+            arcs.append(centre + self.rounding * np.column_stack([np.cos(angle), np.sin(angle)]))
+        return np.vstack(arcs)
+
+    def _encloses(self, other: "Part") -> bool:
+        """Return whether all of `other` lies in it."""
+        low, high = self.core
+        other_low, other_high = other.core
+        beyond = np.maximum(low - other_low, other_high - high)  # by axis, of the other's core
+        reach = np.linalg.norm(beyond.clip(min=0)) + min(beyond.max(), 0)
+        return bool(reach + other.rounding <= self.rounding + 1e-12 * self.sides.max())
+
+
+def common_volume(parts: Sequence[Part]) -> float:
+    """Return the volume that all the parts share.
+
+    They are convex, so a line along z crosses that volume in one chord. The chords of a grid are summed.
+    """
+    low, high = np.max([part.low for part in parts], axis=0), np.min([part.high for part in parts], axis=0)
+    if (low >= high).any():
+        return 0.0
+    parts = [Part.between(low, high), *(part for part in parts if part.rounding)]
+    if innermost := [part for part in parts if all(other._encloses(part) for other in parts)]:
+        return innermost[0].volume
+    x, y = (low[axis] + (high - low)[axis] * (np.arange(CHORDS) + 0.5) / CHORDS for axis in (0, 1))
+    bottom, top = np.full((CHORDS, CHORDS), low[2]), np.full((CHORDS, CHORDS), high[2])
+    for part in parts[1:]:
+        near, far = part.core
+        squared = (x - x.clip(near[0], far[0]))[:, None] ** 2 + (y - y.clip(near[1], far[1])) ** 2
+        height = np.where(squared <= part.rounding**2, np.sqrt(np.abs(part.rounding**2 - squared)), -np.inf)
+        bottom, top = np.maximum(bottom, near[2] - height), np.minimum(top, far[2] + height)
+    return float((top - bottom).clip(min=0).mean() * (high - low)[:2].prod())

@@ -1,0 +1,164 @@
+"""The limits that events, conditions, clamps and the regions of reactions set on the time step.
+
+All of them act once in a step, so they miss what a molecule or a count does in between. Each limit keeps the
+error that results near 1%. docs/experiments.md lists them.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.phases import Phase, first_time
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants
+from crowdfree.kinetics.short_lived import decay_rate
+from crowdfree.scenario.amounts import body_count, has_exact_times, part_of
+from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
+from crowdfree.scenario.schema import Region, Scenario
+from crowdfree.scenario.timing import step_at
+
+MOST_DELAY = 0.01  # of the shortest interval between events: by how much the next step may miss one
+STEPS_TO_CONDITION = 100  # the fewest before a condition is expected to hold
+MOST_RETURNS = 0.03  # the chance in a step that a count which has just passed a threshold is back behind it
+NEAR_THRESHOLD = 8  # in Poisson's standard deviations: noise may take a count so far from its forecast
+MOST_DECAY = 0.02  # of a clamped species in a step, or of one in a region that the step does not resolve
+MOST_RESOLVED_DECAY = 0.25  # the same in a region that it does
+# The standard deviation √(2DΔt) of a move, over the thickness of a region: its volume over its open surface.
+# A molecule is seen only between moves, so an absorbing region seems to be smaller by 0.58 of that deviation.
+RESOLVING_STEP, ABSORBING_STEP = 0.25, 0.05
+
+
+class Limit(NamedTuple):
+    """An upper limit on dt, with the key and the words that say what sets it."""
+
+    dt: float
+    key: str
+    reason: str
+
+
+def experiment_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit]:
+    """Yield the limits of a scenario with these phases."""
+    if math.isfinite(interval := shortest_interval(scenario)):
+        yield Limit(interval, "events", "the shortest interval between events")
+    for phase in phases:
+        kinetics = Kinetics(phase.scenario, 0.0)
+        yield from _of_regions(kinetics)
+        yield from _of_conditions(kinetics, phase)
+
+
+def shortest_interval(scenario: Scenario) -> float:
+    """Return the shortest time between the start and the events, or between the repeats of one."""
+    times = sorted({0.0, *(event.at for event in scenario.events if event.at)})
+    gaps = [later - earlier for earlier, later in pairwise(times) if later > earlier * (1 + 1e-9)]
+    return min([*gaps, *(event.every for event in scenario.events if event.every)], default=math.inf)
+
+
+def worst_delay(scenario: Scenario, dt: float) -> float:
+    """Return by how much the next step can miss an event's time, as a share of the shortest interval."""
+    delays = [0.0]
+    for event in scenario.events:
+        if event.at:
+            delays.append(step_at(event.at, dt) * dt - event.at)
+        if event.every and not math.isclose(step_at(event.every, dt) * dt, event.every):
+            delays.append(dt)
+    return max(delays) / shortest_interval(scenario)
+
+
+def _thickness(scenario: Scenario, region: Region) -> float:
+    """Return a region's volume over the area through which molecules enter it. It is infinite without any."""
+    part, size = part_of(region, scenario.box), np.array(scenario.box.size)
+    faces = np.greater(part.low, 0).astype(int) + np.less(part.high, size)
+    if part.rounding:
+        return part.rounding / 3
+    faces = np.where(np.equal(scenario.box.boundary, "periodic") & (faces > 0), 2, faces)
+    return 1 / area if (area := float(np.sum(faces / np.maximum(part.sides, 1e-300)))) else math.inf
+
+
+def _of_regions(kinetics: Kinetics) -> Iterator[Limit]:
+    scenario = kinetics.scenario
+    regional = [
+        each for each in kinetics.directions if each.table.region and each.equation.reactants and each.rate
+    ]
+    if not (regional or scenario.clamps):
+        return
+    is_uniform = scenario.simulation.algorithm == "calibrated" and not any(
+        each.region for each in scenario.crowders
+    )
+    diffusion = (
+        RoughMedium(kinetics).diffusion if is_uniform else lambda name: scenario.species[name].diffusion
+    )
+
+    def time_to_move(share: float, region: Region | None, *names: str) -> float:
+        """Return the step in which these molecules move by a share of a region's thickness."""
+        fastest = max(map(diffusion, names))
+        return (share * _thickness(scenario, region)) ** 2 / (2 * fastest) if fastest and region else math.inf
+
+    for index, clamp in enumerate(scenario.clamps):
+        name, key, count = clamp.species, f"clamps.{index}", body_count(clamp, scenario.box)
+        longest = time_to_move(RESOLVING_STEP if count else ABSORBING_STEP, clamp.region, name)
+        yield Limit(longest, key, f"the moves of {name} through the surface of {key}")
+        if count and has_exact_times(scenario) and (rate := decay_rate(kinetics, name)):
+            yield Limit(
+                MOST_DECAY / rate, key, f"the reactions of {name}, which {key} makes up for after each step"
+            )
+    for direction in regional:
+        names, region = direction.equation.reactants, direction.table.region
+        longest = time_to_move(RESOLVING_STEP, region, *names)
+        if len(names) == 1 and direction.depletes:
+            longest = min(longest, MOST_RESOLVED_DECAY / direction.rate)
+            longest = max(longest, MOST_DECAY / direction.rate, time_to_move(ABSORBING_STEP, region, *names))
+        elif len(names) == 1 or not direction.depletes:
+            continue
+        yield Limit(longest, f"{direction.path}.region", f"the moves into the region of {direction.equation}")
+
+
+def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
+    """Resolve the time until a condition holds or, if noise decides that, the moments when it does."""
+    scenario, course = kinetics.scenario, phase.course
+    texts = {f"events.{index}.when": event.when for index, event in enumerate(scenario.events)}
+    for key, text in (texts | {"simulation.stop_when": scenario.simulation.stop_when}).items():
+        if not (text and course and kinetics.directions):
+            continue
+        condition = parse_condition(text)
+        counts = course.counts[:, course.names.index(condition.species)]
+        if condition.holds(round(counts[0])):
+            continue
+        low, high = condition.unchanged_within(round(counts[0]))
+        threshold = low - 1 if high == NO_LIMIT else high + 1
+        row = int(np.abs(counts - threshold).argmin())
+        if abs(counts[row] - threshold) <= 1 + NEAR_THRESHOLD * math.sqrt(threshold) or np.ptp(
+            np.sign(counts - threshold)
+        ):
+            onwards, back = _rates_at(kinetics, course.counts[row], condition, threshold, high != NO_LIMIT)
+            if back > onwards / 2 or (back and math.isinf(first_time(condition, course))):
+                # A count that passes by drift crosses late by the time that it takes to drift through its
+                # noise.
+                drifting = math.inf if back >= onwards else 2 * back / (onwards - back) ** 2
+                if drifting > MOST_DELAY * (phase.start + course.time[row]):
+                    yield Limit(MOST_RETURNS / back, key, f"the brief moments in which {text} may hold")
+        # The phase ends where the first condition holds, so the count may only just have reached it.
+        wait = min(
+            first_time(condition, course),
+            course.time[row] if abs(counts[row] - threshold) < 0.51 else math.inf,
+        )
+        if 0 < wait < math.inf:
+            yield Limit(
+                wait / STEPS_TO_CONDITION, key, f"the time until {text}, at least {STEPS_TO_CONDITION} steps"
+            )
+
+
+def _rates_at(
+    kinetics: Kinetics, counts: Floats, condition: Condition, threshold: int, rises: bool
+) -> tuple[float, float]:
+    """Return the molecules per time by which reactions take a count beyond its threshold, and back."""
+    network, counts = RateEquations(kinetics), counts.copy()
+    counts[index := network.names.index(condition.species)] = threshold
+    with np.errstate(all="ignore"):
+        fluxes = np.nan_to_num(network.fluxes(count_constants(kinetics), counts))
+    changes = (network.change * fluxes[network.channel])[network.species == index] * (1 if rises else -1)
+    return float(changes[changes > 0].sum()), float(-changes[changes < 0].sum())
