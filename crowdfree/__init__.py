@@ -36,19 +36,26 @@ from crowdfree.errors import InputError, RunError
 from crowdfree.system.version import __version__ as __version__
 
 __all__ = [
+    "DwellTimes",
+    "Firings",
     "Frames",
     "InputError",
+    "ReactionLog",
     "Result",
     "RunError",
     "Scenario",
     "ScenarioWarning",
     "build_scenario",
+    "dwell_times",
     "load_scenario",
     "run",
 ]
 
 if TYPE_CHECKING:
+    from crowdfree.analysis.dwell import DwellTimes, dwell_times
     from crowdfree.api import ScenarioWarning, build_scenario, load_scenario, run
+    from crowdfree.engines.log import ReactionLog
+    from crowdfree.results.logs import Firings
     from crowdfree.results.reader import Frames, Result
     from crowdfree.scenario.schema import Scenario
 else:

@@ -9,8 +9,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from crowdfree import loading
+from crowdfree.analysis.dwell import DwellTimes as DwellTimes
+from crowdfree.analysis.dwell import dwell_times as dwell_times
 from crowdfree.engines.factory import EngineName
+from crowdfree.engines.log import ReactionLog as ReactionLog
 from crowdfree.errors import InputError, Problem
+from crowdfree.results.logs import Firings as Firings
 from crowdfree.results.reader import Frames as Frames
 from crowdfree.results.reader import Result as Result
 from crowdfree.scenario.schema import Scenario as Scenario

@@ -11,7 +11,13 @@ msd           Mean squared displacements, and short- and long-time diffusion coe
 open_space    Which displacements are out of the walls' reach, and so count towards D.
 rdf           The radial distribution function g(r).
 ideal_gas     The distances between points of an ideal gas between walls, by which g(r) is divided.
-profiles      Concentration profiles along the axes and the radius.
+profiles      Concentration profiles along the axes and the radius, and kymographs.
+survival      The distribution of waiting times, some of which outlast the run.
+dwell         How long each molecule lasted, from the log of reactions.
+groups        Which results files are replicates of each other, and what tells the others apart.
+runs          The counts and events of replicates, read onto the same rows.
+free_recovery How a bleached region would recover by free diffusion alone.
+recovery      The recovery of a bleached region, its half-time, and the D that this implies.
 measurements  All of these for one results file, as `analyze` and `plot` ask for them.
 
 A results file holds *rows*, each with the counts of the species and the cumulative events of the reactions

@@ -4,18 +4,30 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
+import numpy as np
+
 from crowdfree.analysis.averages import Histogram
+from crowdfree.analysis.dwell import DwellTimes, dwell_times, obstacle
 from crowdfree.analysis.msd import FEWEST_DISPLACEMENTS, Msd, mean_squared_displacements
-from crowdfree.analysis.profiles import profiles
+from crowdfree.analysis.profiles import Kymograph, kymograph, profiles
 from crowdfree.analysis.rdf import longest_distance, radial_distributions
+from crowdfree.analysis.recovery import NO_BLEACH, Recovery, recoveries
+from crowdfree.analysis.runs import Runs
 from crowdfree.analysis.statistics import Estimate
+from crowdfree.analysis.survival import Survival
 from crowdfree.analysis.time_course import TimeCourse
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
+from crowdfree.results.stored import stored_scenario
 from crowdfree.scenario.quantities import AVOGADRO
+from crowdfree.scenario.schema import Scenario
 
 MOST_PAIRED_KINDS = 8  # g(r) is measured for every pair of kinds, so their number is limited
+
+
+class NotRecordedError(InputError):
+    """A topic is about a kind of experiment or output that the run did not have."""
 
 
 @dataclass
@@ -32,6 +44,7 @@ class Measurements:
     start_given: bool = False  # whether the user chose the first time, with --from
     bins: int | None = None  # --bins; None leaves each measurement its default
     max_distance: float | None = None  # how far g(r) goes; None leaves it to the model
+    axis: str | None = None  # the coordinate of a kymograph; None is the longest
 
     def __post_init__(self) -> None:
         longest = longest_distance(self.model.box)
@@ -40,9 +53,9 @@ class Measurements:
             fault = f"{self.max_distance:g}{unit} does not fit this box."
             raise self.refuse("--max-distance", fault, f"Give a length above 0, up to {longest:g}{unit}.")
 
-    def refuse(self, key: str, fault: str, remedy: str) -> InputError:
+    def refuse(self, key: str, fault: str, remedy: str, error: type[InputError] = InputError) -> InputError:
         """Return an error about this results file, for the caller to raise."""
-        return InputError(str(self.result.path), [Problem(key, fault, remedy)])
+        return error(str(self.result.path), [Problem(key, fault, remedy)])
 
     def name(self, *kinds: int) -> str:
         """Return the name of a kind, or the names of a pair joined by a dash."""
@@ -124,6 +137,9 @@ class Measurements:
         if len(self.kinds) > MOST_PAIRED_KINDS:
             fault = f"{len(self.kinds)} kinds of particle make too many pairs for g(r)."
             raise self.refuse("--species", fault, f"Name at most {MOST_PAIRED_KINDS}.")
+        if enclosed := [kind for kind in self.kinds if kind in self.model.kinds.enclosure]:
+            fault = f"{self.name(enclosed[0])} is held in a round region, for which g(r) is not normalised."
+            raise self.refuse("--species", fault, "Name the others.")
         found = radial_distributions(
             self.averaged_frames, self.model, self.kinds, self.bins, self.max_distance
         )
@@ -135,3 +151,77 @@ class Measurements:
     def profiles(self) -> dict[str, dict[int, Histogram]]:
         """The particle centres per volume, by the name of the axis and then by kind."""
         return profiles(self.averaged_frames, self.model.box, self.kinds, self.bins)
+
+    @property
+    def coordinate(self) -> str:
+        """The chosen coordinate of the cell, or else its longest."""
+        ranges = self.model.box.profile_ranges
+        if self.axis and self.axis not in ranges:
+            raise self.refuse(
+                "--axis", f"This cell has no {self.axis!r}.", f"Choose from {', '.join(ranges)}."
+            )
+        return self.axis or max(ranges, key=ranges.__getitem__)
+
+    @cached_property
+    def kymograph(self) -> Kymograph:
+        """The profile of each chosen kind along one coordinate, over time."""
+        if len(self.result.frames(slice(2), slice(0)).time) < 2:
+            raise self.refuse("output.trajectory_every", "There is only one frame.", "Store more frames.")
+        return kymograph(self.result, self.model.box, self.kinds, self.coordinate, self.bins)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario that was run."""
+        return stored_scenario(self.result.scenario_text, self.result.path)
+
+    def changed_by_events(self, tables: str) -> list[str]:
+        """Return the keys of the "reactions" or "crowders" that events set within the chosen times."""
+        firings, first = self.result.firings, self.result.row_range(0, 1).step[0]
+        events = [self.scenario.events[index] for index in np.unique(firings.event[firings.step > first])]
+        return list(
+            dict.fromkeys(key for event in events for key in event.set or {} if key.startswith(tables))
+        )
+
+    @cached_property
+    def region_courses(self) -> dict[str, TimeCourse]:
+        """The counts over time in each counted region."""
+        if not self.result.regions:
+            raise self.refuse(
+                "output.regions", "The run counted in none.", "Name some there.", NotRecordedError
+            )
+        return {name: TimeCourse(self.result.in_region(name), self.model) for name in self.result.regions}
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The chosen times of this run, as a group of one."""
+        first, last = (
+            float(rows.time[0]) for rows in (self.result.row_range(0, 1), self.result.row_range(-1))
+        )
+        return Runs.read("", self.scenario, [self.result.path], (first, last))
+
+    @cached_property
+    def recoveries(self) -> list[Recovery]:
+        """The recovery of each counted region after a bleach."""
+        if not (self.result.regions and (found := list(recoveries(self.runs, self.species)))):
+            raise NotRecordedError(str(self.result.path), [NO_BLEACH])
+        return found
+
+    @cached_property
+    def dwell_times(self) -> dict[int, DwellTimes]:
+        """The dwell times of each chosen species for which the log gives any."""
+        if not self.result.logged:
+            raise self.refuse(
+                "output.reaction_log", "The run logged none.", "Set it to true.", NotRecordedError
+            )
+        obstacles = {kind: obstacle(self.scenario, self.model, self.name(kind)) for kind in self.species}
+        found = {kind: dwell_times(self.result, self.name(kind)) for kind in obstacles if not obstacles[kind]}
+        if not found:
+            raise InputError(str(self.result.path), filter(None, obstacles.values()))
+        if not any(len(each.start) for each in found.values()):
+            raise self.refuse("", "No logged reaction made these species.", "Choose other times or species.")
+        return {kind: each for kind, each in found.items() if len(each.start)}
+
+    @property
+    def dwell(self) -> dict[int, Survival]:
+        """The distributions of `dwell_times`."""
+        return {kind: Survival.of(each.duration, each.is_censored) for kind, each in self.dwell_times.items()}

@@ -1,12 +1,17 @@
 """Concentration profiles: particle centres per volume, in bins along each coordinate of the cell's shape."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from crowdfree.analysis.averages import Histogram, block_count, blocked_frames, time_average
+from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
 from crowdfree.results.reader import Result
 
 DEFAULT_BINS = 20
+KYMOGRAPH_BINS = 40
+MOST_TIME_BINS = 400  # of a kymograph; frames are averaged beyond that
 
 
 def profiles(
@@ -37,3 +42,32 @@ def profiles(
             for kind, sums in zip(kinds, found, strict=True)
         }
     return by_coordinate
+
+
+class Kymograph(NamedTuple):
+    """The number density along one coordinate, over time."""
+
+    coordinate: str
+    edges: Floats  # of the bins along it
+    time: Floats  # the edges of the bins of time. A frame stands for the time until the next.
+    density: Floats  # [kind, bin of time, bin]
+
+
+def kymograph(result: Result, box: Domain, kinds: list[int], coordinate: str, bins: int | None) -> Kymograph:
+    """Return the profile along one of `box.profile_ranges` in each frame of `result`, or each few."""
+    bins, axis = bins or KYMOGRAPH_BINS, list(box.profile_ranges).index(coordinate)
+    edges, width = (
+        np.linspace(0, box.profile_ranges[coordinate], bins + 1),
+        -(-result.n_frames // MOST_TIME_BINS),
+    )
+    found, times = np.zeros((len(kinds), -(-result.n_frames // width), bins)), list[float]()
+    for block in result.frame_blocks():
+        for time, position, particle_kind in zip(block.time, block.position, block.species, strict=True):
+            for sums, kind in zip(found, kinds, strict=True):
+                along = box.profile_coordinates(position[particle_kind == kind])[:, axis]
+                sums[len(times) // width] += np.histogram(along.clip(0, edges[-1]), edges)[0]
+            times.append(time)
+    frames = np.bincount(np.arange(len(times)) // width)
+    end = times[-1] + (times[-1] - times[0]) / max(len(times) - 1, 1)
+    volumes = np.outer(frames, np.diff(box.volume_below(coordinate, edges)))
+    return Kymograph(coordinate, edges, np.append(times[::width], end), found / volumes)

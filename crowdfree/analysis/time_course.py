@@ -8,9 +8,10 @@ import numpy as np
 from crowdfree.analysis.averages import Histogram, block_count, time_average
 from crowdfree.analysis.rates import event_rate, propensity, trapezoids
 from crowdfree.analysis.stationarity import DRIFTS, TOO_RARE, TOO_SHORT, Stationarity, stationarity
-from crowdfree.analysis.statistics import Estimate, cautious_mean
+from crowdfree.analysis.statistics import UNKNOWN, Estimate, cautious_mean
 from crowdfree.arrays import Floats
 from crowdfree.errors import InputError, Problem
+from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
 
@@ -28,7 +29,7 @@ class Rate:
     events: int  # in the whole span of time
     flux: Stationarity  # events per time
     constant: Estimate  # k, where the events per volume and time are k, k[A], k[A][B] or k[A]²
-    counts_too_sparse: bool  # whether the counts are too far apart to integrate, so that k is unreliable
+    doubt: str | None  # why the stored counts cannot give k
 
 
 class TimeCourse:
@@ -58,6 +59,11 @@ class TimeCourse:
         self._events = np.zeros((bins, len(model.channels)))
         self._exposure = np.zeros_like(self._events)
         self._largest_exposure = np.zeros(len(model.channels))
+        box = model.box
+        self._volumes = [
+            box.volume_of([each.region]) or box.volume if each.region else box.volume
+            for each in model.channels
+        ]
         self._levels: dict[int, Stationarity] = {}  # by species
 
         start = 0
@@ -78,10 +84,12 @@ class TimeCourse:
         for power, sums in enumerate(self._moments, 1):
             sums[bins] += np.add.reduceat((counts[:-1] - self.first) ** power, first_rows)
         exposure = np.empty((len(time) - 1, len(self._model.channels)))
-        for reaction, channel in enumerate(self._model.channels):
-            exposure[:, reaction] = trapezoids(
-                time, propensity(counts, channel.reactants, self._model.box.volume)
-            )
+        in_region = {
+            part: rows.counts_in(name).astype(float) for name, part in self._model.counted_regions.items()
+        }
+        for reaction, (channel, volume) in enumerate(zip(self._model.channels, self._volumes, strict=True)):
+            present = in_region.get(channel.region, counts) if channel.region else counts
+            exposure[:, reaction] = trapezoids(time, propensity(present, channel.reactants, volume))
         self._exposure[bins] += np.add.reduceat(exposure, first_rows)
         self._largest_exposure = np.maximum(self._largest_exposure, exposure.max(axis=0))
         self._events[bins] += np.add.reduceat(np.diff(rows.events, axis=0), first_rows)
@@ -96,9 +104,17 @@ class TimeCourse:
         """Judge a count. One that stays constant is exact only if nothing could have changed it."""
         level = stationarity(self.mean[:, species])
         is_constant = self.low[level.start :, species].min() == self.high[level.start :, species].max()
-        if is_constant and not level.doubt and self._can_fire(self._changing(species), level.start):
+        is_held = any(each.species == species and self._fills_cell(each.part) for each in self._model.clamps)
+        if (
+            is_constant
+            and not (level.doubt or is_held)
+            and self._can_fire(self._changing(species), level.start)
+        ):
             return replace(level, doubt=TOO_RARE)
         return level
+
+    def _fills_cell(self, part: Part) -> bool:
+        return math.isclose(self._model.box.volume_of([part]), self._model.box.volume)
 
     def _changing(self, species: int) -> set[int]:
         """Return the reactions that change a species' count."""
@@ -134,11 +150,17 @@ class TimeCourse:
     def rate(self, reaction: int) -> Rate:
         """Return a reaction's events, its flux after the transient, and its constant over all bins."""
         events, exposure = self._events[:, reaction], self._exposure[:, reaction]
-        constant = event_rate(events, exposure, independent=False)
-        coarse = bool(self._model.channels[reaction].reactants) and bool(
-            self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum()
-        )
-        return Rate(int(events.sum()), self._flux(reaction), constant, coarse)
+        channel, doubt = self._model.channels[reaction], None
+        if channel.reactants and self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum():
+            doubt = "the counts are stored too seldom to give k. Lower output.counts_every"
+        if (
+            channel.reactants
+            and channel.region
+            and channel.region not in self._model.counted_regions.values()
+        ):
+            doubt = "k needs the counts in its region. Name that in output.regions"
+        constant = UNKNOWN if doubt else event_rate(events, exposure, independent=False)
+        return Rate(int(events.sum()), self._flux(reaction), constant, doubt)
 
     def _flux(self, reaction: int) -> Stationarity:
         """Return a reaction's events per time, after the transients of its events and of its reactants.

@@ -48,7 +48,7 @@ def calibrate(
     assert prepared.calibration
     if not quiet:
         print(f"{path}: what the crowders do, as dt → 0. ± is one standard error.")
-        print_effects(prepared.calibration)
+        print_effects(prepared)
     print_warnings(path, [*scenario_warnings(scenario, prepared.model), *prepared.calibration_warnings()])
     if output:
         with new_text_file(output, force) as file:

@@ -19,6 +19,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.diagnostics.run_time import describe_seconds, expected_seconds, long_run
     from crowdfree.engines.factory import EngineFactory
     from crowdfree.reporting.conversions import amount_rows, equilibrium_rows, rate_rows
+    from crowdfree.reporting.protocol import print_protocol
     from crowdfree.reporting.terminal import format_bytes, print_table
     from crowdfree.results.plan import plan_output
     from crowdfree.scenario.reactions import has_contact_rate
@@ -54,10 +55,11 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print_table(
         ("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amount_rows(scenario)
     )
+    print_protocol(scenario)
     if calibration:
         from crowdfree.reporting.effects import print_effects
 
-        print_effects(calibration)
+        print_effects(prepared)
         if calibration.is_estimate:
             print(
                 "\nThese are estimates. A run, or crowdfree calibrate, measures them and looks for trapping."

@@ -77,7 +77,7 @@ def run(
         if summary.tally is None:
             print(f"{output} is complete already, with {summary.steps:,} steps.")
         else:
-            _print_summary(summary, summary.tally, output)
+            _print_summary(summary, summary.tally, output, scenario.simulation.stop_when)
     if not summary.complete:
         typer.echo(
             f"Stopped by a signal at step {summary.steps:,}. {output} holds it so far: go on with --resume.",
@@ -86,7 +86,7 @@ def run(
         raise typer.Exit(128 + (observer.signal or 0))
 
 
-def _print_summary(summary: "RunSummary", tally: "Tally", output: Path) -> None:
+def _print_summary(summary: "RunSummary", tally: "Tally", output: Path, stop_when: str | None) -> None:
     from crowdfree.reporting.terminal import format_bytes, format_cell, print_table
 
     model = summary.model
@@ -109,8 +109,25 @@ def _print_summary(summary: "RunSummary", tally: "Tally", output: Path) -> None:
         ("Reaction", "Events", "Blocked (no room)"),
         zip(equations, tally.events.tolist(), tally.blocked.tolist(), strict=True),
     )
+    firings = summary.firings
+    totals = (firings.removed, firings.converted, firings.added)
+    print_table(
+        ("Event", "Times", "First at", "Removed", "Converted", "Added"),
+        (
+            (
+                f"events.{index}",
+                int(own.sum()),
+                float(firings.time[own][0]),
+                *(int(each @ own) or None for each in totals),
+            )
+            for index in sorted(set(firings.event.tolist()))
+            for own in [firings.event == index]
+        ),
+    )
     print(
         f"\n{summary.steps:,} steps, to time {time}, in {summary.seconds:.3g} s: "
         f"{format_cell(summary.steps / summary.seconds)} steps/s"
     )
+    if stop_when:
+        print(f"It stopped because {stop_when}." if summary.has_stopped else f"{stop_when} never held.")
     print(f"Wrote {output} ({format_bytes(output.stat().st_size)})")

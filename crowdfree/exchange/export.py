@@ -1,4 +1,4 @@
-"""Write counts as CSV and trajectories as extended XYZ, block by block and in the scenario's units."""
+"""Write counts and logs as CSV and trajectories as extended XYZ, in blocks and in the scenario's units."""
 
 import csv
 import re
@@ -7,13 +7,14 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from crowdfree.analysis.measurements import Measurements
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
 
 XYZ_VERSION = 1  # written into each frame's header as crowdfree_format
 # The name, type and width of each column. map_shift is the name by which OVITO knows periodic images.
 XYZ_COLUMNS = "species:S:1:pos:R:3:id:I:1:radius:R:1:map_shift:I:3"
-LINES_AT_ONCE = 2**15  # bounds the memory for formatting a large frame
+LINES_AT_ONCE = 2**15  # bounds the memory for formatting a large frame or log
 
 
 def write_csv(file: TextIO, rows: Iterable[Iterable[Any]]) -> None:
@@ -26,13 +27,75 @@ def _defuse_formula(cell: Any) -> Any:
 
 
 def write_counts(file: TextIO, result: Result, species: list[int]) -> None:
-    """Write a CSV line for each row of `result`: the step, the time and the counts of these `species`."""
-    time = f"time ({result.units.time})" if result.units else "time"
-    write_csv(file, [["step", time, *(result.species[index] for index in species)]])
-    line = "%d,%.15g" + ",%d" * len(species) + "\n"
+    """Write a CSV line for each row: the step, the time, and the counts in the cell and in each region."""
+    places = ["", *(f" in {region}" for region in result.regions)]
+    names = [result.species[index] + place for place in places for index in species]
+    write_csv(file, [["step", _time_header(result, "time"), *names]])
+    line = "%d,%.15g" + ",%d" * len(names) + "\n"
     for block in result.row_blocks(2**16):
-        rows = zip(block.step.tolist(), block.time.tolist(), *block.counts.T[species].tolist(), strict=True)
+        counts = np.hstack(
+            [each[:, species] for each in (block.counts, *map(block.counts_in, result.regions))]
+        )
+        rows = zip(block.step.tolist(), block.time.tolist(), *counts.T.tolist(), strict=True)
         file.writelines(line % row for row in rows)
+
+
+def write_firings(file: TextIO, result: Result) -> int:
+    """Write a CSV line for each time that one of the scenario's events happened, and return their number."""
+    columns = result.firings._asdict()
+    del columns["stage"]
+    write_csv(file, [[_time_header(result, "time"), *list(columns)[1:]]])
+    times = (float(f"{time:.15g}") for time in columns.pop("time"))
+    write_csv(file, zip(times, *(column.tolist() for column in columns.values()), strict=True))
+    return len(columns["step"])
+
+
+def write_reaction_log(file: TextIO, result: Result, model: Model, species: list[int]) -> int:
+    """Write a CSV line for each logged event of a reaction with any of `species`, and return their number."""
+    unit, written = f" ({result.units.length})" if result.units else "", 0
+    wanted = np.array(
+        [not set(species).isdisjoint(each.reactants + each.products) for each in model.channels]
+    )
+    for number, log in enumerate(result.reaction_log_blocks(LINES_AT_ONCE)):
+        if not number:
+            ids = ["reactant 1", "reactant 2", *(f"product {at + 1}" for at in range(log.products.shape[1]))]
+            write_csv(
+                file, [[_time_header(result, "time"), "reaction", *(axis + unit for axis in "xyz"), *ids]]
+            )
+        kept = wanted[log.reaction]
+        time, reaction, position, taken, made = (column[kept].tolist() for column in log)
+        write_csv(
+            file,
+            (
+                [
+                    f"{at:.15g}",
+                    result.equations[index],
+                    *place,
+                    *(None if each < 0 else each for each in old + new),
+                ]
+                for at, index, place, old, new in zip(time, reaction, position, taken, made, strict=True)
+            ),
+        )
+        written += len(time)
+    return written
+
+
+def write_dwell_times(file: TextIO, measurements: Measurements) -> int:
+    """Write a CSV line for each molecule whose dwell time the log gives, and return their number."""
+    times = (_time_header(measurements.result, name) for name in ("start", "duration"))
+    write_csv(file, [["species", *times, "censored"]])
+    for kind, found in measurements.dwell_times.items():
+        rows = zip(*(column.tolist() for column in found), strict=True)
+        name = measurements.name(kind)
+        write_csv(
+            file,
+            ([name, f"{start:.15g}", f"{span:.12g}", int(is_censored)] for start, span, is_censored in rows),
+        )
+    return sum(len(found.start) for found in measurements.dwell_times.values())
+
+
+def _time_header(result: Result, name: str) -> str:
+    return f"{name} ({result.units.time})" if result.units else name
 
 
 def write_xyz(file: TextIO, result: Result, model: Model, kinds: list[int]) -> None:

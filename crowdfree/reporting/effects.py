@@ -8,16 +8,25 @@ from crowdfree.calibration.calibrate import Calibration
 from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.reactions import Direction
+from crowdfree.simulation.prepare import PreparedModel
 
 _Entry = dict[str, Any]  # a species or a reaction in `Calibration.record`
 _Row = tuple[Any, ...]
 
 
-def print_effects(calibration: Calibration) -> None:
+def print_effects(prepared: PreparedModel) -> None:
     """Print diffusion coefficients, rate constants and equilibria, without crowders and among them.
 
-    There is a set of tables for each medium, that is, for each mixture of crowders that the box holds.
+    There is a set of tables for each medium, that is, for each mixture of crowders that the box holds,
+    and for each stage to which events can lead.
     """
+    for stage, calibration in zip(prepared.stages, prepared.calibrations, strict=True):
+        if stage.event is not None:
+            print(f"\nAfter events.{stage.event}:")
+        _print_stage(calibration)
+
+
+def _print_stage(calibration: Calibration) -> None:
     media = calibration.record()["media"]
     for medium in media:
         if len(media) > 1:

@@ -11,13 +11,20 @@ from matplotlib.patches import Patch, Polygon
 
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.arrays import Floats, Ints
-from crowdfree.reporting.style import COLOURS, axis_label, escape_text, new_figure
+from crowdfree.reporting.style import (
+    CROWDER_COLOUR,
+    axis_label,
+    escape_text,
+    new_figure,
+    species_style,
+    with_micro,
+)
+from crowdfree.scenario.amounts import part_of
 
 MOST_DRAWN = 20_000  # of more particles than this, the view along z shows a random sample
 # In that view no particle is drawn with a radius under this fraction of the picture's longer side.
 # The fraction shrinks if there are over 2000 particles.
 DOT_RADIUS = 0.006
-CROWDER_COLOUR = "#C8C8C8"
 
 
 def frame(measurements: Measurements) -> Figure:
@@ -29,36 +36,60 @@ def frame(measurements: Measurements) -> Figure:
     figure, panels = new_figure(2 if radius.any() else 1)
 
     seen = np.random.default_rng(0).permutation(len(kind))[:MOST_DRAWN]
-    seen = seen[np.lexsort((position[seen, 2], kind[seen] < model.n_species))]  # crowders hide nothing
-    dot = DOT_RADIUS * size[:2].max() * min(1, (2000 / max(len(seen), 1)) ** 0.5)
-    _draw_discs(measurements, panels[0], position[seen], np.maximum(radius[seen], dot), kind[seen])
+    draw_particles(measurements, panels[0], position[seen], kind[seen], len(seen))
     sample = f": {len(seen):,} of {len(kind):,}" if len(seen) < len(kind) else ""
-    panels[0].set_title(f"Seen along z at time {measurements.time_text(last.time[0])}{sample}")
+    panels[0].set_title(with_micro(f"Seen along z at time {measurements.time_text(last.time[0])}{sample}"))
     if radius.any():
         section = radius**2 - (position[:, 2] - size[2] / 2) ** 2  # the squared radius in the middle plane
         cut = section > 0
         _draw_discs(measurements, panels[1], position[cut], np.sqrt(section[cut]), kind[cut])
         panels[1].set_title(f"Spheres cut at z = {size[2] / 2:g}")
-
-    legend = {}
-    for chosen in measurements.kinds:
-        name = measurements.name(chosen) if chosen < model.n_species else "crowders"
-        legend[escape_text(name)] = _colour(measurements, chosen)
-    handles = [Patch(color=colour, label=name) for name, colour in legend.items()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4 * len(panels))
+    for axes in panels:
+        draw_cell(measurements, axes)
+    add_legend(measurements, figure, columns=4 * len(panels))
     return figure
 
 
+def draw_cell(measurements: Measurements, axes: Any) -> None:
+    """Draw the outline of the cell and, dashed, those of its named regions."""
+    box, units, scenario = measurements.model.box, measurements.model.units, measurements.scenario
+    wall = axes.add_patch(Polygon(box.outline(), fill=False, linewidth=0.8, clip_on=False, zorder=2))
+    for region in scenario.regions.values():
+        outline = Polygon(
+            part_of(region, scenario.box).outline(), fill=False, linewidth=0.7, linestyle="--", zorder=2
+        )
+        axes.add_patch(outline).set_clip_path(wall)
+    axes.set(xlim=(0, box.size[0]), ylim=(0, box.size[1]), aspect="equal")
+    axes.set(xlabel=axis_label("x", units, length=1), ylabel=axis_label("y", units, length=1))
+    axes.spines[:].set_visible(False)
+
+
+def add_legend(measurements: Measurements, figure: Figure, columns: int) -> None:
+    """Name the colour of each chosen species, and that of all crowders, under the figure."""
+    legend = {}
+    for chosen in measurements.kinds:
+        name = measurements.name(chosen) if chosen < measurements.model.n_species else "crowders"
+        legend[escape_text(name)] = _colour(measurements, chosen)
+    handles = [Patch(color=colour, label=name) for name, colour in legend.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+
+
+def draw_particles(measurements: Measurements, axes: Any, position: Floats, kind: Ints, crowd: float) -> Any:
+    """Draw particles as seen along z, and return their discs. Dots are sized for `crowd` of them."""
+    model = measurements.model
+    order = np.lexsort((position[:, 2], kind < model.n_species))  # crowders hide nothing
+    dot = DOT_RADIUS * model.box.size[:2].max() * min(1, (2000 / max(crowd, 1)) ** 0.5)
+    radius = np.maximum(model.kinds.true_radius[kind[order]], dot)
+    return _draw_discs(measurements, axes, position[order], radius, kind[order])
+
+
 def _colour(measurements: Measurements, kind: int) -> str:
-    return COLOURS[kind % len(COLOURS)] if kind < measurements.model.n_species else CROWDER_COLOUR
+    return species_style(kind)["color"] if kind < measurements.model.n_species else CROWDER_COLOUR
 
 
-def _draw_discs(measurements: Measurements, axes: Any, position: Floats, radius: Floats, kind: Ints) -> None:
-    """Draw discs, the later over the earlier, and the outline of the cell.
-
-    A disc that crosses a periodic face also shows on the other side.
-    """
-    box, units = measurements.model.box, measurements.model.units
+def _draw_discs(measurements: Measurements, axes: Any, position: Floats, radius: Floats, kind: Ints) -> Any:
+    """Draw discs, the later over the earlier. One that crosses a periodic face shows on both sides."""
+    box = measurements.model.box
     size = box.size[:2]
     images_by_axis = [(0, -1, 1) if periodic else (0,) for periodic in box.periodic[:2]]
     shifts = np.array(list(product(*images_by_axis)))
@@ -78,8 +109,4 @@ def _draw_discs(measurements: Measurements, axes: Any, position: Floats, radius:
         linewidths=0.2,
         rasterized=len(disc) > 2000,
     )
-    axes.add_collection(discs)
-    axes.add_patch(Polygon(box.outline(), fill=False, linewidth=0.8, clip_on=False))
-    axes.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal")
-    axes.set(xlabel=axis_label("x", units, length=1), ylabel=axis_label("y", units, length=1))
-    axes.spines[:].set_visible(False)
+    return axes.add_collection(discs, autolim=False)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.special import pdtr
@@ -14,12 +15,22 @@ from scipy.special import pdtr
 from crowdfree.analysis.averages import Histogram
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.analysis.statistics import Estimate
+from crowdfree.analysis.time_course import TimeCourse
+from crowdfree.reporting import overlays
 from crowdfree.reporting.picture import frame
-from crowdfree.reporting.style import COLOURS, axis_label, escape_text, new_figure
+from crowdfree.reporting.style import (
+    COLOURS,
+    CROWDER_COLOUR,
+    LINE_STYLES,
+    axis_label,
+    escape_text,
+    new_figure,
+    species_style,
+    with_micro,
+)
 
 MOST_PANELS = 36  # in one figure
 SHARED_RANGE = 30  # species whose largest counts differ by more than this factor get a panel each
-LINE_STYLES = ("-", "--", ":", "-.")  # the next is taken each time that the colours run out
 UNSETTLED = " (errors unknown)"  # follows the name of a histogram whose errors cannot be trusted
 
 
@@ -29,31 +40,43 @@ def counts(measurements: Measurements) -> Figure:
     peaks = course.high[:, species].max(axis=0).clip(min=1)
     one_panel = len(species) <= len(COLOURS) and peaks.max() <= SHARED_RANGE * peaks.min()
     figure, panels = _panels(measurements, 1 if one_panel else len(species))
+    _draw_counts(measurements, course, panels * len(species) if one_panel else panels)
+    if one_panel:
+        figure.legend(loc="outside right center")
+    else:
+        for axes, kind in zip(panels, species, strict=True):
+            axes.set_title(escape_text(measurements.name(kind)))
+    return figure
+
+
+def regions(measurements: Measurements) -> Figure:
+    """Plot the counts as `counts` does, with a panel for each counted region."""
+    figure, panels = _panels(measurements, len(measurements.region_courses), "output.regions")
+    for axes, (name, course) in zip(panels, measurements.region_courses.items(), strict=True):
+        _draw_counts(measurements, course, [axes] * len(measurements.species))
+        axes.set_title(escape_text(f"In {name}"))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
+    return figure
+
+
+def _draw_counts(measurements: Measurements, course: TimeCourse, panels: list[Any]) -> None:
+    """Draw each chosen species into its own entry of `panels`."""
     if course.width == 1:
         time, count_label = course.edges, "Count"
     else:  # the last row belongs to no bin, and NaN leaves it out
         time = np.append(course.edges[:-1] + np.diff(course.edges) / 2, np.nan)
         count_label = f"Count (mean and range of {course.width:,} rows)"
-    for index, kind in enumerate(species):
-        axes, style, name = (
-            panels[0 if one_panel else index],
-            _style(kind),
-            escape_text(measurements.name(kind)),
-        )
+    for axes, kind in zip(panels, measurements.species, strict=True):
+        style, name = _style(measurements, kind), escape_text(measurements.name(kind))
         axes.plot(time, np.append(course.mean[:, kind], course.last[kind]), label=name, lw=0.8, **style)
         if course.width > 1:
             low, high = course.low[:, kind], course.high[:, kind]
             axes.fill_between(time[:-1], low, high, color=style["color"], alpha=0.2, lw=0)
-        if not one_panel:
-            axes.set_title(name)
     for axes in panels:
         axes.set(
             xlabel=axis_label("Time", measurements.model.units, time=1), ylabel=count_label, ylim=(0, None)
         )
         axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    if one_panel:
-        figure.legend(loc="outside right center")
-    return figure
 
 
 def distributions(measurements: Measurements) -> Figure:
@@ -62,13 +85,17 @@ def distributions(measurements: Measurements) -> Figure:
     for axes, (kind, histogram) in zip(panels, measurements.distributions.items(), strict=True):
         level, edges = measurements.time_course.level(kind), histogram.edges
         value, error = _values_and_errors(histogram.values)
-        bars = {"color": _style(kind)["color"], "alpha": 0.6, "error_kw": {"elinewidth": 0.7, "capsize": 0}}
+        bars = {
+            "color": _style(measurements, kind)["color"],
+            "alpha": 0.6,
+            "error_kw": {"elinewidth": 0.7, "capsize": 0},
+        }
         axes.bar(histogram.centres, value, 0.9 * np.diff(edges), yerr=None if level.doubt else error, **bars)
         if not level.doubt and len(value) > 1:
             poisson = np.diff(np.nan_to_num(pdtr(np.floor(edges), level.mean.value))) / np.diff(edges)
             axes.plot(histogram.centres, poisson, "k.", label="Poisson, same mean")
             axes.legend(loc="upper right")
-        start = measurements.time_text(measurements.time_course.edges[level.start])
+        start = with_micro(measurements.time_text(measurements.time_course.edges[level.start]))
         title = f"{measurements.name(kind)}, from time {start}"
         if level.doubt:
             title += ": not stationary"
@@ -88,7 +115,13 @@ def rates(measurements: Measurements) -> Figure:
         events, flux = np.diff(course.cumulative_events(reaction)[cuts]), course.rate(reaction).flux
         value, error = np.array([events, np.sqrt(events)]) / np.diff(time)
         axes.errorbar(
-            (time[:-1] + time[1:]) / 2, value, error, fmt="o", elinewidth=0.7, label="counted, ± √N"
+            (time[:-1] + time[1:]) / 2,
+            value,
+            error,
+            fmt="o",
+            color="0.4",
+            elinewidth=0.7,
+            label="counted, ± √N",
         )
         if not flux.doubt:
             axes.plot(course.edges[[flux.start, -1]], [flux.mean.value] * 2, "k-", label="stationary mean")
@@ -108,7 +141,7 @@ def msd(measurements: Measurements) -> Figure:
     figure, (left, right) = new_figure(2)
     for kind, curve in moving.items():
         lags, estimates = zip(*measurements.msd_points(kind), strict=True)
-        time, style, late = np.array(lags), _style(kind), curve.long_time()
+        time, style, late = np.array(lags), _style(measurements, kind), curve.long_time()
         value, error = _values_and_errors(estimates)
         bars = {"marker": "o", "elinewidth": 0.7, "capsize": 0, **style}
         left.errorbar(time, value, error, label=escape_text(measurements.name(kind)), **bars)
@@ -135,11 +168,11 @@ def rdf(measurements: Measurements) -> Figure:
     figure, panels = _panels(measurements, len(measurements.rdf))
     for axes, (pair, histogram) in zip(panels, measurements.rdf.items(), strict=True):
         axes.axhline(1, color="0.6", linewidth=0.6)
-        _draw_histogram(axes, histogram, _style(0))
+        _draw_histogram(axes, histogram, {"color": _style(measurements, pair[0])["color"]})
         top = 1.25 * np.nanmax(_values_and_errors(histogram.values)[0], initial=1)
         axes.set(xlabel=axis_label("r", measurements.model.units, length=1), ylabel="g(r)", ylim=(0, top))
         axes.set_title(_label(measurements.name(*pair), histogram.has_reliable_errors))
-    figure.supxlabel(f"Mean of {measurements.averaged_span}", fontsize="small")
+    figure.supxlabel(with_micro(f"Mean of {measurements.averaged_span}"), fontsize="small")
     return figure
 
 
@@ -149,7 +182,7 @@ def profiles(measurements: Measurements) -> Figure:
     factor, label = measurements.concentration
     for axes, (axis, by_kind) in zip(panels, measurements.profiles.items(), strict=True):
         for kind, histogram in by_kind.items():
-            _draw_histogram(axes, histogram, _style(kind), factor)
+            _draw_histogram(axes, histogram, _style(measurements, kind), factor)
         axes.set(xlabel=axis_label(axis, measurements.model.units, length=1), ylabel=label)
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     labels = []
@@ -157,30 +190,84 @@ def profiles(measurements: Measurements) -> Figure:
         settled = all(by_kind[kind].has_reliable_errors for by_kind in measurements.profiles.values())
         labels.append(_label(measurements.name(kind), settled))
     figure.legend(panels[0].patches, labels, loc="outside right center")
-    figure.supxlabel(f"Mean of {measurements.averaged_span}", fontsize="small")
+    figure.supxlabel(with_micro(f"Mean of {measurements.averaged_span}"), fontsize="small")
+    return figure
+
+
+def kymograph(measurements: Measurements) -> Figure:
+    """Show the concentration along one coordinate against time, with a panel for each kind."""
+    found, units = measurements.kymograph, measurements.model.units
+    factor, label = measurements.concentration
+    figure, panels = _panels(measurements, len(measurements.kinds), size=(4.6, 2.9))
+    for axes, kind, density in zip(panels, measurements.kinds, found.density * factor, strict=True):
+        colour = np.array(to_rgb(_style(measurements, kind)["color"]))
+        colours = LinearSegmentedColormap.from_list("", np.array([(1, 1, 1), colour, 0.35 * colour]))
+        top = np.quantile(density[density > 0], 0.995) if density.any() else 1
+        mesh = axes.pcolormesh(
+            found.time, found.edges, density.T, cmap=colours, vmin=0, vmax=top, rasterized=True
+        )
+        axes.set(
+            xlabel=axis_label("Time", units, time=1), ylabel=axis_label(found.coordinate, units, length=1)
+        )
+        axes.set_title(escape_text(measurements.name(kind)))
+        figure.colorbar(mesh, label=label, extend="max" if density.max() > top else "neither")
+    return figure
+
+
+def recovery(measurements: Measurements) -> Figure:
+    """Plot the recovery of each counted region after a bleach."""
+    return overlays.recovery_curves([measurements.runs], [measurements.recoveries])
+
+
+def dwell(measurements: Measurements) -> Figure:
+    """Plot the distribution of each species' dwell times, and the share that lasts longer than each time."""
+    found = measurements.dwell
+    figure, panels = _panels(measurements, 2 * len(found), columns=2)
+    for left, right, (kind, waits) in zip(panels[::2], panels[1::2], found.items(), strict=True):
+        overlays.draw_waits(left, right, waits, "", _style(measurements, kind), "molecules")
+        overlays.label_waits(
+            left, right, f"Dwell time of {measurements.name(kind)}", measurements.model.units
+        )
+        right.set_ylabel("Share that lasts longer")
+        left.legend()
     return figure
 
 
 # The topics of `crowdfree plot`, by the names that users give.
 TOPICS: dict[str, Callable[[Measurements], Figure]] = {
-    topic.__name__: topic for topic in (counts, distributions, rates, msd, rdf, profiles, frame)
+    topic.__name__: topic
+    for topic in (
+        counts,
+        distributions,
+        rates,
+        msd,
+        rdf,
+        profiles,
+        frame,
+        kymograph,
+        regions,
+        recovery,
+        dwell,
+    )
 }
 
 
-def _panels(measurements: Measurements, count: int, key: str = "--species") -> tuple[Figure, list[Any]]:
+def _panels(
+    measurements: Measurements, count: int, key: str = "--species", **layout: Any
+) -> tuple[Figure, list[Any]]:
     """Return a figure of `count` panels. If those are too many, raise an `InputError` that names `key`."""
     if count > MOST_PANELS:
         remedy = "Choose fewer." if key == "--species" else "Use crowdfree analyze for their table."
         raise measurements.refuse(key, f"{count} panels are too many for one figure.", remedy)
-    if count == 4:
-        return new_figure(count, columns=2)
-    return new_figure(count, columns=3 if count <= 12 else 6)
+    layout.setdefault("columns", 2 if count == 4 else 3 if count <= 12 else 6)
+    return new_figure(count, **layout)
 
 
-def _style(kind: int) -> dict[str, Any]:
-    """Return the colour and line style of a kind, which are the same in every figure."""
-    rounds, colour = divmod(kind, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": LINE_STYLES[rounds % len(LINE_STYLES)]}
+def _style(measurements: Measurements, kind: int) -> dict[str, Any]:
+    """Return the colour and line style of a kind. Populations of crowders are grey."""
+    if (population := kind - measurements.model.n_species) < 0:
+        return species_style(kind)
+    return {"color": CROWDER_COLOUR, "linestyle": LINE_STYLES[population % len(LINE_STYLES)]}
 
 
 def _label(name: str, settled: bool) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from crowdfree.analysis.averages import Histogram
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.analysis.statistics import UNKNOWN, Estimate
+from crowdfree.analysis.time_course import TimeCourse
 from crowdfree.model.tables import Model
 from crowdfree.reporting.style import unit_name
 from crowdfree.reporting.table import Table
@@ -21,7 +22,20 @@ _UNNAMED_UNITS = ("1/volume/time", "1/time", "volume/time")
 
 def counts(measurements: Measurements) -> list[Table]:
     """Tabulate each species' first and last count, and its mean and variance after the transient."""
-    course = measurements.time_course
+    return [_count_table(measurements, measurements.time_course, measurements.model.box.volume)]
+
+
+def regions(measurements: Measurements) -> list[Table]:
+    """Tabulate the same as `counts`, for each counted region."""
+    model, rows, notes = measurements.model, [], []
+    for name, course in measurements.region_courses.items():
+        table = _count_table(measurements, course, model.box.volume_of([model.counted_regions[name]]))
+        rows += [[name, *row] for row in table.rows]
+        notes += [f"In {name}, {note}" for note in table.notes]
+    return [Table("Counts by region", ["Region", *table.headers], rows, notes, name="regions")]
+
+
+def _count_table(measurements: Measurements, course: TimeCourse, volume: float) -> Table:
     factor, concentration_header = measurements.concentration
     rows = []
     for kind in measurements.species:
@@ -35,13 +49,13 @@ def counts(measurements: Measurements) -> list[Table]:
                 float(course.edges[level.start]),
                 mean,
                 _if_stationary(course.variance(kind), level.doubt),
-                mean * (factor / measurements.model.box.volume),
+                mean * (factor / volume),
                 "no" if level.doubt else "yes",
             ]
         )
     start = _header(measurements, "Averaged from", time=1)
     headers = ["Species", "First", "Last", start, "Mean", "Variance", concentration_header, "Stationary"]
-    return [Table("Counts", headers, rows, _drift_notes(measurements), name="counts")]
+    return Table("Counts", headers, rows, _drift_notes(measurements, course), name="counts")
 
 
 def distributions(measurements: Measurements) -> list[Table]:
@@ -55,7 +69,8 @@ def distributions(measurements: Measurements) -> list[Table]:
         ]
     headers = ["Species", "Count from", "Count to", "Probability of each"]
     title = "Distributions of the counts after the transient"
-    return [Table(title, headers, rows, _drift_notes(measurements), name="distributions", is_curve=True)]
+    notes = _drift_notes(measurements, measurements.time_course)
+    return [Table(title, headers, rows, notes, name="distributions", is_curve=True)]
 
 
 def rates(measurements: Measurements) -> list[Table]:
@@ -64,8 +79,7 @@ def rates(measurements: Measurements) -> list[Table]:
     rows, notes = [], []
     for index in measurements.reactions:
         rate, channel = measurements.time_course.rate(index), model.channels[index]
-        order = len(channel.reactants)
-        constant = UNKNOWN if rate.counts_too_sparse else rate.constant
+        order, constant = len(channel.reactants), rate.constant
         row = [channel.equation, rate.events, UNKNOWN if rate.flux.doubt else rate.flux.mean, constant]
         if units and measurements.molar:
             molar = constant * (measurements.molar ** (1 - order) * 1e9 / units.nanoseconds)
@@ -75,10 +89,9 @@ def rates(measurements: Measurements) -> list[Table]:
         rows.append(row)
         if rate.flux.doubt:
             notes.append(f"{channel.equation} has no stationary flux: {rate.flux.doubt}.")
-        if rate.counts_too_sparse:
-            notes.append(
-                f"{channel.equation}: the counts are stored too seldom to give k. Lower output.counts_every."
-            )
+        if rate.doubt:
+            notes.append(f"{channel.equation}: {rate.doubt}.")
+    notes += _changes(measurements, "k", "reactions", "crowders")
     if _can_rebind(model):
         notes.append(
             "Every event counts, quick rebinding too: on and off constants can exceed the stated ones."
@@ -107,6 +120,7 @@ def msd(measurements: Measurements) -> list[Table]:
         points += [[name, *point] for point in measurements.msd_points(kind)]
         if late.doubt and free:
             notes.append(f"{name} has no long-time D: {late.doubt}.")
+    notes += _changes(measurements, "D", "crowders")
     if (steps := round(first_lag / measurements.model.dt)) > 1:  # all species have the same lags
         notes.append(
             f"Short-time D spans {steps:,} steps. For the paper's D*, set output.trajectory_every = 1."
@@ -161,9 +175,47 @@ def profiles(measurements: Measurements) -> list[Table]:
     return [Table(title, headers, rows, notes, name="profiles", is_curve=True)]
 
 
+def recovery(measurements: Measurements) -> list[Table]:
+    """Tabulate each region's recovery after a bleach, its half-time, and the D that this implies."""
+    found = measurements.recoveries
+    points = [
+        [each.name, float(f"{time:.12g}"), Estimate(value, error)]
+        for each in found
+        for time, value, error in zip(each.time, each.recovered.tolist(), each.error.tolist(), strict=True)
+    ]
+    curve_headers = ["Signal", _header(measurements, "Time since the bleach", time=1), "Recovered share"]
+    headers = [
+        "Signal",
+        _header(measurements, "Half-time", time=1),
+        _header(measurements, "D", length=2, time=-1),
+    ]
+    notes = [f"{each.name}: {each.doubt}." for each in found if each.doubt]
+    notes.append("D is that with which free diffusion in this cell would have the same half-time.")
+    rows = [[each.name, each.half_time, each.diffusion] for each in found]
+    return [
+        Table("Recovery curves", curve_headers, points, name="recovery", is_curve=True),
+        Table("Recovery after the bleach", headers, rows, notes, name="half_times"),
+    ]
+
+
+def dwell(measurements: Measurements) -> list[Table]:
+    """Tabulate how long the molecules of each species lasted, allowing for those that outlast the run."""
+    rows, notes = [], []
+    for kind, waits in measurements.dwell.items():
+        name = measurements.name(kind)
+        rows.append([name, len(waits.waits), int(waits.is_censored.sum()), waits.mean, waits.median])
+        if waits.is_cut_short:
+            notes.append(f"{waits.unseen:.1%} of {name} outlast the run, so the mean is a lower bound.")
+    if _can_rebind(measurements.model):
+        notes.append("Every event counts, so a complex that splits and rebinds at once has two dwell times.")
+    times = [_header(measurements, name, time=1) for name in ("Mean", "Median")]
+    return [Table("Dwell times", ["Species", "Molecules", "Censored", *times], rows, notes, name="dwell")]
+
+
 # The topics of `crowdfree analyze`, by the names that users give.
 TOPICS: dict[str, Callable[[Measurements], list[Table]]] = {
-    topic.__name__: topic for topic in (counts, distributions, rates, msd, rdf, profiles)
+    topic.__name__: topic
+    for topic in (counts, distributions, rates, msd, rdf, profiles, regions, recovery, dwell)
 }
 
 
@@ -173,17 +225,25 @@ def _header(measurements: Measurements, quantity: str, length: int = 0, time: in
     return f"{quantity} ({unit})" if unit else quantity
 
 
+def _changes(measurements: Measurements, quantity: str, *tables: str) -> list[str]:
+    """Return a note if events set keys of these tables, so that a quantity is a mean over several values."""
+    keys = ", ".join(key for table in tables for key in measurements.changed_by_events(table))
+    return [
+        f"Events set {keys}, so {quantity} is a mean over time. Choose a span with --from and --until."
+    ] * bool(keys)
+
+
 def _if_stationary(estimate: Estimate, doubt: str | None) -> Estimate:
     """Return the estimate, without its error if there is a doubt that its series is stationary."""
     return replace(estimate, error=math.nan) if doubt else estimate
 
 
-def _drift_notes(measurements: Measurements) -> list[str]:
+def _drift_notes(measurements: Measurements, course: TimeCourse) -> list[str]:
     """Return a note for each species whose count is not stationary."""
     return [
         f"{measurements.name(kind)} is not stationary: {doubt}."
         for kind in measurements.species
-        if (doubt := measurements.time_course.level(kind).doubt)
+        if (doubt := course.level(kind).doubt)
     ]
 
 

@@ -170,6 +170,12 @@ class Result:
             )
         return self._read(self._series[f"in {region}"], self._rows)
 
+    def in_region(self, region: str) -> "Result":
+        """Return a `Result` whose `counts` are those in one of `regions`. It shares this file."""
+        part = copy(self)
+        part._series = self._series | {"value": self._series[f"in {region}"]}
+        return part
+
     @property
     def firings(self) -> Firings:
         """Each time that one of the scenario's `[[events]]` happened."""
@@ -178,12 +184,17 @@ class Result:
     @property
     def reaction_log(self) -> ReactionLog:
         """Every event of the logged reactions. Raises `InputError` if the run logged none."""
+        return next(self.reaction_log_blocks(2**62))
+
+    def reaction_log_blocks(self, events: int = 2**16) -> Iterator[ReactionLog]:
+        """Yield `reaction_log` in successive parts of so many events, and in one part at least."""
         if ReactionLog not in self._logs:
             problem = Problem(
                 "output.reaction_log", "The file has no log of reactions.", "Run with it set to true."
             )
             raise InputError(str(self.path), [problem])
-        return self.read_log(ReactionLog)
+        for start in range(0, max(len(self._log_rows[ReactionLog]), 1), events):
+            yield self.read_log(ReactionLog, slice(start, start + events))
 
     @property
     def log_rows(self) -> list[int]:

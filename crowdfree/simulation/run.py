@@ -25,6 +25,7 @@ from crowdfree.experiments.protocol import Experiment
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import Checkpoint, checkpoint_path, write_checkpoint
+from crowdfree.results.logs import NO_FIRINGS, Firings
 from crowdfree.results.plan import plan_output
 from crowdfree.results.provenance import scenario_text
 from crowdfree.results.resumption import StoredRun
@@ -57,6 +58,7 @@ class RunSummary:
     tally: Tally | None  # None if there was nothing to do, because the stored run was finished
     seconds: float  # stepping and output over all attempts, without compiling and placing; NaN if unknown
     has_stopped: bool  # whether `stop_when` ended it
+    firings: Firings = NO_FIRINGS
 
 
 def run_scenario(
@@ -212,6 +214,7 @@ class _Recording:
         self._plan = plan_output(scenario, self._model)
         self._scenario_text = scenario_text(scenario)
         resumed = (stored_run.result, engine.step) if stored_run and checkpoint else None
+        self._firings = NO_FIRINGS  # until the run has finished
         self._is_resumed = resumed is not None
         self.writer = ResultWriter(
             claim.draft,
@@ -255,9 +258,9 @@ class _Recording:
         """
         self._save_checkpoint()
         record_last_step(self._engine, self._plan, self.writer)
-        course, firings = self.writer.course(), self.writer.firings()
+        course, self._firings = self.writer.course(), self.writer.firings()
         warnings = self._prepared.warnings_after_run(
-            course, self.writer.mean_counts, firings, self._engine.tally
+            course, self.writer.mean_counts, self._firings, self._engine.tally
         )
         self.writer.add_warnings("after", warnings)
         self.writer.close("complete" if self._is_complete else "stopped")
@@ -275,6 +278,7 @@ class _Recording:
             final_counts=engine.counts(),
             tally=engine.tally,
             has_stopped=engine.has_stopped,
+            firings=self._firings,
         )
 
     @property

@@ -23,6 +23,7 @@ from crowdfree.studies.measuring.measure import measure
 # What to do about a doubt, by the words with which its note starts.
 _REMEDIES = {
     "not stationary": "The run is too short to be stationary for {}, if it ever settles: raise the duration.",
+    "censored": "Some runs ended before {} held: raise the duration.",
     "not diffusive": "No diffusive regime was found for {}: unless walls or its lifetime prevent one, "
     "raise the duration or store more frames.",
 }

@@ -172,7 +172,10 @@ def _plot(name: str, experiment: Experiment, by_count: list[list[Comparison]]) -
     ]
     kind = peers[0][0].species.index(experiment.species)
     if peers[0][0].reacting:
-        styles: tuple[dict[str, Any], ...] = ({"linestyle": "--", "markerfacecolor": "white"}, {})
+        styles: tuple[dict[str, Any], ...] = (
+            {"linestyle": "--", "markerfacecolor": "white"},
+            {"linestyle": "-"},
+        )
         for count, system, style in zip(experiment.crowders, peers, styles, strict=True):
             draw_distribution(axes, system, kind, f", {count} crowders", **style)
         axes.set_ylim(0, axes.get_ylim()[1] * 1.4)  # room for the legend

@@ -1,29 +1,39 @@
 """`sweep`: replicates over a grid of scenario keys, gathered into one tidy table."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, format_estimate
-from crowdfree.reporting.style import escape_text, new_figure
+from crowdfree.reporting.overlays import MOST_LEGEND_ENTRIES
+from crowdfree.reporting.style import (
+    MARKERS,
+    escape_text,
+    group_label,
+    group_style,
+    key_label,
+    new_figure,
+    with_micro,
+)
 from crowdfree.reporting.table import Table
 from crowdfree.scenario.reading import parse_value
 from crowdfree.studies.design.algorithms import parse_algorithms
 from crowdfree.studies.design.option_values import refuse, split_values
 from crowdfree.studies.design.study import Case, Loader, Study, Task, check_size, study_seed
 from crowdfree.studies.execution.folder import Folder
+from crowdfree.studies.findings.comparison_plots import course_plots
 from crowdfree.studies.findings.presentation import MOST_PANELS, columns, draw_estimates, with_unit
 from crowdfree.studies.findings.summary import Findings, Plot
 from crowdfree.studies.measuring.counts_and_rates import final_counts
 from crowdfree.studies.measuring.ensemble import Ensemble
 from crowdfree.studies.measuring.measure import measure
-from crowdfree.studies.measuring.observables import Measurement, Quantity
+from crowdfree.studies.measuring.observables import MEAN_PASSAGE, Measurement, Quantity
 
 ALGORITHM_KEY = "simulation.algorithm"
 MOST_PRINTED_ROWS, MOST_PRINTED_SUBJECTS = 40, 6
-MOST_LEGEND_ENTRIES = 14
 
 
 def design(load: Loader, vary: list[str], algorithms: str | None, replicates: int, seed: int | None) -> Study:
@@ -81,6 +91,7 @@ class _Point:
     measurement: Measurement
     unit: str
     replicates: int
+    kind: int  # the species that gives it its colour, or −1
 
     @property
     def value(self) -> Estimate:
@@ -111,16 +122,17 @@ def gather(folder: Folder, done: list[list[Task]]) -> Findings:
 
     `done` holds the finished tasks of each case. Cases without any are left out.
     """
-    points = []
-    for tasks in filter(None, done):
-        ensemble = Ensemble.load(folder, tasks)
-        points += [
-            _Point(
-                ensemble.case.labels, measurement, measurement.quantity.unit(ensemble.model.units), len(tasks)
-            )
-            for measurement in (*final_counts(ensemble), *measure(ensemble, [ensemble]))
-            if measurement.value
-        ]
+    done = list(filter(None, done))
+    hidden = ["algorithm"] * (len({tasks[0].case.labels["algorithm"] for tasks in done}) == 1)
+    points, drawn, passages = [], [], []
+    for tasks in done:
+        ensemble = Ensemble.load(folder, tasks, hidden)
+        drawn += [ensemble] * (len(done) <= MOST_LEGEND_ENTRIES)
+        passages += _passages(ensemble, tasks)
+        for measurement in (*final_counts(ensemble), *measure(ensemble, [ensemble])):
+            if measurement.value:
+                unit, kind = measurement.quantity.unit(ensemble.model.units), _kind(ensemble, measurement)
+                points.append(_Point(ensemble.case.labels, measurement, unit, len(tasks), kind))
     series: dict[Quantity, dict[str, list[_Point]]] = defaultdict(lambda: defaultdict(list))
     for point in points:
         series[point.measurement.quantity][point.measurement.subject].append(point)
@@ -129,12 +141,44 @@ def gather(folder: Folder, done: list[list[Task]]) -> Findings:
         remarks.append("A value with ? is in doubt, and is drawn hollow. The note in summary.csv says why.")
     if len(done) > MOST_PRINTED_ROWS or max(map(len, series.values())) > MOST_PRINTED_SUBJECTS:
         remarks.append("These tables are cut short. summary.csv holds everything.")
+    if passages:
+        remarks.append("first_passage.csv holds the time of each run. One that never stopped is censored.")
+    if not drawn:
+        remarks.append(
+            f"Over {MOST_LEGEND_ENTRIES} cases are not drawn against time. "
+            "For some of them, give their results files to crowdfree plot."
+        )
     return Findings(
         rows=[point.row() for point in points],
         tables=[_table(quantity, subjects) for quantity, subjects in series.items()],
-        plots=[_plot(quantity, subjects) for quantity, subjects in series.items()],
+        plots=[*course_plots(drawn), *(_plot(quantity, subjects) for quantity, subjects in series.items())],
         remarks=remarks,
+        files={"first_passage.csv": passages} if passages else {},
     )
+
+
+def _kind(ensemble: Ensemble, measurement: Measurement) -> int:
+    """Return the species that a measurement's subject starts with, or −1 if it is about a reaction."""
+    name = re.split(r"\W", measurement.subject)[0]
+    return (
+        ensemble.species.index(name) if name in ensemble.species and "->" not in measurement.subject else -1
+    )
+
+
+def _passages(ensemble: Ensemble, tasks: list[Task]) -> list[dict[str, Any]]:
+    """Return a row of first_passage.csv for each run, if the runs end on a condition."""
+    waits, unit = ensemble.runs.first_passage, MEAN_PASSAGE.unit(ensemble.model.units)
+    return [
+        {
+            **ensemble.case.labels,
+            "task": task.name,
+            "time": float(f"{time:.15g}"),
+            "unit": unit,
+            "censored": int(is_censored),
+        }
+        for task, time, is_censored in zip(tasks, waits.waits, waits.is_censored, strict=True)
+        if ensemble.can_stop
+    ]
 
 
 def _table(quantity: Quantity, subjects: dict[str, list[_Point]]) -> Table:
@@ -157,25 +201,24 @@ def _plot(quantity: Quantity, subjects: dict[str, list[_Point]]) -> Plot:
         numeric = all(type(point.labels[key]) in (int, float) for point in points)
         lines: dict[str, dict[Any, _Point]] = defaultdict(dict)
         for point in sorted(points, key=lambda point: point.labels[key] if numeric else 0):
-            name = ", ".join(
-                f"{other} = {point.labels[other]}".removeprefix("algorithm = ") for other in others
+            name = group_label({other: point.labels[other] for other in others})
+            lines[name][point.labels[key] if numeric else escape_text(with_micro(str(point.labels[key])))] = (
+                point
             )
-            lines[name][point.labels[key] if numeric else escape_text(str(point.labels[key]))] = point
         for index, (name, line) in enumerate(lines.items()):
-            style = {"color": f"C{index}", "marker": "os^D"[index // 7 % 4]}
+            style = group_style(points[0].kind, index, len(lines)) | {"marker": MARKERS[index % len(MARKERS)]}
             draw_estimates(
                 axes, line, [point.value for point in line.values()], label=escape_text(name), **style
             )
             doubtful = {x: point.value.value for x, point in line.items() if point.note}
-            axes.plot(
-                list(doubtful), list(doubtful.values()), ls="", markerfacecolor="white", zorder=3, **style
-            )
+            hollow = style | {"linestyle": "", "markerfacecolor": "white"}
+            axes.plot(list(doubtful), list(doubtful.values()), zorder=3, **hollow)
         if numeric and max(values := [point.labels[key] for point in points]) >= 100 * min(values) > 0:
             axes.set_xscale("log")
-        title = with_unit(quantity.title[0].upper() + quantity.title[1:], points[0].unit)
+        title = with_unit(quantity.title[0].upper() + quantity.title[1:], with_micro(points[0].unit))
         axes.set(
             title=escape_text(subject),
-            xlabel=escape_text(key),
+            xlabel=escape_text(key_label(key)),
             ylabel=escape_text(title).replace(", ", ",\n"),
         )
         if axes is panels[0] and others and len(lines) <= MOST_LEGEND_ENTRIES:

@@ -77,11 +77,20 @@ def write_whole(path: Path, text: str) -> None:
 
 @contextmanager
 def _atomic_text_file(path: Path) -> Iterator[TextIO]:
-    """Yield a hidden file beside `path`, and rename it to `path` once it is written and closed."""
-    partial = path.with_name(f".crowdfree-{secrets.token_hex(8)}.partial")
+    """Yield a text file that takes the name `path` once it is written and closed."""
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        yield file
+
+
+@contextmanager
+def replacing(path: Path, suffix: str = ".partial") -> Iterator[Path]:
+    """Yield a hidden name beside `path`, and rename its file to `path` unless the block fails."""
+    partial = path.with_name(f".crowdfree-{secrets.token_hex(8)}{suffix}")
     try:
-        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            yield file
+        yield partial
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -12,7 +12,6 @@ from support.sbml import libsbml, roadrunner_amounts, sample, solve
 pytestmark = pytest.mark.validation
 
 # Of the Discrete Stochastic Model Test Suite (Evans, Gillespie and Wilkinson 2008):
-WITH_EVENTS = (28, 29, 32, 33)
 LIMITS = np.array([3, 5])  # the suite's, on |Z| and |Y|
 # In this model most runs die out and a few grow large. Y assumes normal counts, so exact simulators fail it.
 HEAVY_TAILED = 3
@@ -47,10 +46,6 @@ def test_dsmts_means_and_deviations(request, cli, number):
     """
     path, runs = folder(request, "--dsmts") / f"{number:05}.xml", request.config.getoption("--dsmts-runs")
     outcome = cli("import", path, "--duration", 50, "-o", "model.toml")
-    if number in WITH_EVENTS:
-        assert outcome.code == 2
-        assert "event reset" in outcome.err
-        pytest.xfail("It is refused by name.")
     assert outcome.code == 0, outcome.err
     scenario, first_seed = crowdfree.load_scenario("model.toml"), number * 10**8
     exact = np.genfromtxt(path.with_suffix(".csv"), delimiter=",", names=True)

@@ -10,9 +10,10 @@ import tomli
 from scipy.integrate import solve_ivp
 
 from crowdfree.engines.factory import EngineFactory
-from crowdfree.model.build import build_model
 from crowdfree.scenario.reactions import all_directions
-from crowdfree.simulation.startup import start_engine
+from crowdfree.scenario.settings import with_settings
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_experiment
 from crowdfree.system import resources
 
 libsbml = pytest.importorskip("libsbml")
@@ -99,7 +100,6 @@ def solve(scenario, times):
     names, volume = list(scenario.species), np.prod(scenario.box.size)
     start = np.array([entry.concentration or entry.count / volume for entry in scenario.species.values()])
     steps = all_directions(scenario)
-    constants = np.array([step.rate for step in steps])
     taken = np.array([[*map(names.index, step.equation.reactants), -1, -1][:2] for step in steps], int)
     changes = [
         [s.equation.products.count(name) - s.equation.reactants.count(name) for s in steps] for name in names
@@ -109,8 +109,24 @@ def solve(scenario, times):
     def slopes(_, levels):
         return changes @ (constants * np.append(levels, 1)[taken].prod(axis=1))
 
-    solved = solve_ivp(slopes, (0, times[-1]), start, "LSODA", times, rtol=1e-9, atol=1e-9 / volume)
-    return dict(zip(names, solved.y * volume, strict=True))
+    events = sorted(scenario.events, key=lambda event: event.at)
+    now, rows = 0, []
+    for time in times:
+        while True:
+            constants = np.array([step.rate for step in all_directions(scenario)])
+            if (end := min(time, events[0].at if events else np.inf)) > now:
+                start = solve_ivp(slopes, (now, end), start, "LSODA", rtol=1e-9, atol=1e-9 / volume).y[:, -1]
+            if not events or events[0].at > (now := end):
+                break
+            event, start = events.pop(0), start.copy()
+            scenario = with_settings(scenario, event.set or {})
+            if event.remove:
+                start[names.index(event.remove.species)] *= 1 - (event.remove.fraction or 1)
+            if event.add:
+                start[names.index(event.add.species)] += event.add.concentration or event.add.count / volume
+        now = time
+        rows.append(start * volume)
+    return dict(zip(names, np.transpose(rows), strict=True))
 
 
 def roadrunner_amounts(path, names, times):
@@ -124,11 +140,11 @@ def roadrunner_amounts(path, names, times):
 @mock.patch.object(resources, "usable_memory", cache(resources.usable_memory))  # else it dominates the cost
 def sample(scenario, times, seeds):
     """The counts of each species as [run, time]. The runs share one model and write no files."""
-    model, runs = build_model(scenario), []
+    prepared, runs = prepare(scenario), []
     for seed in seeds:
-        engine, rows = start_engine(model, seed, EngineFactory()), []
+        engine, rows = start_experiment(prepared, seed, EngineFactory()), []
         for time in times:
-            engine.advance(round(time / model.dt) - engine.step)
+            engine.advance(round(time / prepared.model.dt) - engine.step)
             rows.append(engine.counts().copy())
         runs.append(rows)
     return dict(zip(scenario.species, np.moveaxis(runs, 2, 0), strict=True))

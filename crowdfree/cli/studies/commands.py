@@ -98,12 +98,13 @@ def sweep(
     options: StudyOptions,
     path: ScenarioArgument,
     vary: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="KEY=V1,V2,...",
-            help="Vary a scenario key over a list of values or over START:STOP:POINTS. Repeat it for a grid.",
+            help="Vary a scenario key over a list of values or over START:STOP:POINTS. "
+            "Repeat it for a grid. Without it, the scenario is only replicated.",
         ),
-    ],
+    ] = None,
     algorithms: Annotated[
         str | None, typer.Option(metavar="A,B", help="Run these algorithms in place of the scenario's.")
     ] = None,
@@ -113,7 +114,7 @@ def sweep(
     from crowdfree.cli.studies.run_study import run_study
     from crowdfree.studies import sweep
 
-    study = sweep.design(partial(_load, path, options), vary, algorithms, replicates, options.seed)
+    study = sweep.design(partial(_load, path, options), vary or [], algorithms, replicates, options.seed)
     run_study(study, sweep.gather, path, options)
 
 

@@ -17,7 +17,14 @@ if TYPE_CHECKING:
     from crowdfree.reporting.table import Table
 
 ANALYSIS_VERSION = 1  # of the format of analysis.json
-OVERVIEW = ("counts", "rates", "msd")  # the topics shown if none is named and nothing is written
+OVERVIEW = (
+    "counts",
+    "regions",
+    "rates",
+    "msd",
+    "recovery",
+    "dwell",
+)  # if none is named and nothing is written
 
 
 def analyze(
@@ -26,7 +33,7 @@ def analyze(
         list[str] | None,
         typer.Argument(
             metavar="[TOPIC]...",
-            help="Choose from counts, distributions, rates, msd, rdf and profiles. "
+            help="Choose from counts, distributions, rates, msd, rdf, profiles, regions, recovery and dwell. "
             "The default is an overview, or all of them with -o.",
         ),
     ] = None,

@@ -1,5 +1,6 @@
 """The command `crowdfree export`, which writes a result in a format that other programs read."""
 
+from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +15,16 @@ from crowdfree.cli.tools.selection import (
     choose_species,
     open_result,
 )
+from crowdfree.cli.tools.topics import choose_measurements
 from crowdfree.errors import InputError, Problem
+
+
+class Log(str, Enum):
+    """The tables that `export` can write in place of the counts."""
+
+    REACTIONS = "reactions"
+    EVENTS = "events"
+    DWELL_TIMES = "dwell-times"
 
 
 def export(
@@ -33,23 +43,41 @@ def export(
     start: FromOption = None,
     end: UntilOption = None,
     force: ForceOption = False,
+    log: Annotated[
+        Log | None, typer.Option(help="Write this log as CSV, in place of the counts.", show_default=False)
+    ] = None,
 ) -> None:
-    """Write the counts as CSV, or the trajectory as extended XYZ."""
-    output = output or Path(path.stem + ".csv")
+    """Write the counts or a log as CSV, or the trajectory as extended XYZ."""
+    output = output or Path(f"{path.stem}-{log.value}.csv" if log else f"{path.stem}.csv")
+    if log and output.suffix.lower() != ".csv":
+        raise InputError(str(output), [Problem("--output", "A log is written as CSV.", "End it in .csv.")])
     if output.suffix.lower() not in (".csv", ".xyz", ".extxyz"):
         problem = Problem(
             "--output", "Its ending names no format.", "End it in .csv (counts) or .xyz (trajectory)."
         )
         raise InputError(str(output), [problem])
 
-    from crowdfree.exchange.export import write_counts, write_xyz
+    from crowdfree.exchange.export import (
+        write_counts,
+        write_dwell_times,
+        write_firings,
+        write_reaction_log,
+        write_xyz,
+    )
     from crowdfree.reporting.terminal import format_bytes
     from crowdfree.results.stored import stored_model
     from crowdfree.system.files import check_distinct, new_text_file
 
     check_distinct(output, path)
     with open_result(path, start, end) as result, new_text_file(output, force) as file:
-        if output.suffix.lower() == ".csv":
+        if log is Log.DWELL_TIMES:
+            content = f"{write_dwell_times(file, choose_measurements(result, species)):,} molecules"
+        elif log is Log.EVENTS:
+            content = f"{write_firings(file, result):,} events"
+        elif log is Log.REACTIONS:
+            chosen = choose_species(path, result.species, species)
+            content = f"{write_reaction_log(file, result, stored_model(result), chosen):,} events"
+        elif output.suffix.lower() == ".csv":
             write_counts(file, result, choose_species(path, result.species, species))
             content = f"{result.rows:,} rows"
         else:

@@ -1,4 +1,4 @@
-"""The command `crowdfree plot`, which draws the measurements of a result."""
+"""The command `crowdfree plot`, which draws the measurements of one result or of several."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,9 +16,10 @@ def plot(
     topics: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[TOPIC]...",
-            help="Choose from counts, distributions, rates, msd, rdf, profiles and frame. "
-            "The default is all that apply.",
+            metavar="[RESULT]... [TOPIC]...",
+            help="Name further results to draw them together, and choose from counts, distributions, rates, "
+            "msd, rdf, profiles, frame, kymograph, regions, recovery and dwell. Several results have counts, "
+            "profiles, regions, recovery and first_passage. The default is all that apply.",
         ),
     ] = None,
     output: Annotated[
@@ -36,17 +37,35 @@ def plot(
     bins: BinsOption = None,
     max_distance: DistanceOption = None,
     force: ForceOption = False,
+    axis: Annotated[
+        str | None,
+        typer.Option(
+            metavar="x|y|z|r", help="Take this coordinate for a kymograph, or for several profiles."
+        ),
+    ] = None,
 ) -> None:
-    """Draw a result, as one PNG and one PDF file for each topic."""
+    """Draw one result or several, as one PNG and one PDF file for each topic."""
+    from crowdfree.cli.tools import several
     from crowdfree.reporting.plots import TOPICS
     from crowdfree.reporting.style import escape_text, save_figure
 
     folder = output or Path(f"{path.stem}-plots")
-    with selection.open_result(path, start, end) as result:
-        figures = make_topics(choose_measurements(result, species, start, bins, max_distance), TOPICS, topics)
+    others = [
+        word for word in topics or [] if Path(word).suffix or (word not in TOPICS and Path(word).is_file())
+    ]
+    topics = [word for word in topics or [] if word not in others]
+    if others:
+        results = several.SeveralResults([path, *map(Path, others)], species, start, end, bins, axis)
+        figures = make_topics(results, several.TOPICS, topics)
+        caveat = f"With {len(results.unfinished)} unfinished runs" if results.unfinished else None
+    else:
+        with selection.open_result(path, start, end) as result:
+            measurements = choose_measurements(result, species, start, bins, max_distance, axis)
+            figures = make_topics(measurements, TOPICS, topics)
+        caveat = None if result.complete else f"Unfinished run ({result.status})"
     prepare_folder(folder, [f"{topic}.{suffix}" for topic in figures for suffix in ("png", "pdf")], force)
     for topic, figure in figures.items():
-        if not result.complete:
-            figure.suptitle(escape_text(f"Unfinished run ({result.status})"), color="firebrick")
+        if caveat:
+            figure.suptitle(escape_text(caveat), color="firebrick")
         with writing(folder):
             print("Wrote", *save_figure(figure, folder / topic))

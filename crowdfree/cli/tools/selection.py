@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from crowdfree.results.reader import Result
     from crowdfree.scenario.quantities import Dimension
 
+NO_DATA = Problem("", "It holds no data yet.", "Wait, or repeat the run.")
+
 ResultArgument = Annotated[
     Path,
     typer.Argument(
@@ -50,14 +52,13 @@ def open_result(path: Path, start: str | None, end: str | None) -> Iterator["Res
     """
     from crowdfree.diagnostics.stored_runs import repeated_warnings
     from crowdfree.results.reader import Result
-    from crowdfree.scenario.quantities import TIME
 
     with Result(path) as whole:
         if not whole.rows:
-            raise InputError(str(path), [Problem("", "It holds no data yet.", "Wait, or repeat the run.")])
+            raise InputError(str(path), [NO_DATA])
         last = whole.row_range(-1).time[0]
         print_warnings(path, repeated_warnings(whole))
-        times = read_quantity(whole, "--from", start, TIME), read_quantity(whole, "--until", end, TIME)
+        times = read_span(whole, start, end)
         part = whole.between(*times)
         if not part.rows or not all(math.isfinite(time or 0) for time in times):
             unit = f" {units.time}" if (units := _units(whole)) else ""
@@ -66,6 +67,13 @@ def open_result(path: Path, start: str | None, end: str | None) -> Iterator["Res
             )
             raise InputError(str(path), [problem])
         yield part
+
+
+def read_span(result: "Result", start: str | None, end: str | None) -> tuple[float | None, float | None]:
+    """Return the times of --from and --until in the units of `result`."""
+    from crowdfree.scenario.quantities import TIME
+
+    return read_quantity(result, "--from", start, TIME), read_quantity(result, "--until", end, TIME)
 
 
 def read_quantity(result: "Result", flag: str, text: str | None, dimension: "Dimension") -> float | None:

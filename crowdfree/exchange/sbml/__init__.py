@@ -7,13 +7,14 @@ From a file to a network:
 
 bounds       Refuses files that are too large or too deeply nested for libsbml, and finds their packages.
 document     Opens a file, and checks that it is valid.
-features     Names what a scenario cannot represent, such as events.
+features     Names what a scenario cannot represent, such as algebraic rules.
 units        Finds the size of the model's units, in molecules, µm³ and s.
 polynomial   Arithmetic on sums of products of species.
 formulas     Multiplies a formula out, as such a polynomial.
 symbols      The value of each name, through initial assignments and rules.
 laws         Reads a reaction, and makes an elementary step of each term of its kinetic law.
 complements  Adds species that a law only implies, such as the empty sites in k(40 − X).
+events       Reads the events that a scenario can express.
 network      Joins these, and collects all the reasons for a refusal.
 
 From a network to a scenario:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import integrate, sparse
 
 from crowdfree.arrays import Floats
+from crowdfree.exchange.sbml.events import Intervention
 from crowdfree.exchange.sbml.network import Network
 
 # The work is limited by counting, and not by the clock, so that an import is the same everywhere.
@@ -74,26 +75,45 @@ def fastest_turnover(network: Network) -> float:
 def follow(network: Network, duration: float) -> RoughCourse:
     """Return the course of a network over `duration`, or as far as it can be followed with limited work."""
     equations = _Equations(network)
-    rows = [equations.start]
+    rows, turnovers, speeds = list[Floats](), list[Floats](), list[Floats]()
+    timed = [event for event in network.events if event.time is not None and event.time < duration]
+    times, counts = [0.0, *(event.time or 0.0 for event in timed), duration], equations.start
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the solver's own, when it gives up
-        supplied = equations.start + duration * equations.slopes(0 * equations.start)
-        if supplied.any():
-            with suppress(ValueError, RuntimeError):  # the numbers have overflowed
-                _solve(equations, duration, supplied, rows)
-        counts = np.maximum(rows, 0)
-        series = (counts, [*map(equations.turnover, counts)], np.abs([*map(equations.slopes, counts)]))
-        peaks = (np.nan_to_num(np.max(values, axis=0)).tolist() for values in series)
+        for passed, span in enumerate(np.diff(times)):
+            if passed:
+                equations.constants = np.array([step.later[passed - 1] for step in network.steps], float)
+                counts = _after(network, timed[passed - 1], rows[-1])
+            own = np.maximum(_solve(equations, counts, span), 0)
+            rows += list(own)
+            turnovers += map(equations.turnover, own)
+            speeds += map(equations.slopes, own)
+        rows += [_after(network, event, rows[-1]) for event in network.events if event.condition]
+        peaks = (np.nan_to_num(np.abs(values).max(axis=0)).tolist() for values in (rows, turnovers, speeds))
     peak, turnover, speed = (dict(zip(network.molecules, values, strict=True)) for values in peaks)
-    return RoughCourse(duration, peak, turnover, speed, float(counts.sum(axis=1).max()))
+    return RoughCourse(duration, peak, turnover, speed, float(np.sum(rows, axis=1).max()))
 
 
-def _solve(equations: _Equations, duration: float, supplied: Floats, rows: list[Floats]) -> None:
+def _after(network: Network, event: Intervention, counts: Floats) -> Floats:
+    kept, added = np.array([event.amounts.get(name, (1.0, 0.0)) for name in network.molecules]).T
+    return counts * kept + added
+
+
+def _solve(equations: _Equations, start: Floats, duration: float) -> list[Floats]:
+    """Return the counts at the start and after each step of the solver."""
+    rows, supplied = [start], start + duration * equations.slopes(0 * start)
+    if duration and supplied.any():
+        with suppress(ValueError, RuntimeError):  # the numbers have overflowed
+            _take_steps(equations, duration, supplied, rows)
+    return rows
+
+
+def _take_steps(equations: _Equations, duration: float, supplied: Floats, rows: list[Floats]) -> None:
     """Append the counts after each step of the solver to `rows`. `supplied` gives their scale."""
     solver = integrate.LSODA(
         lambda _, counts: duration * equations.slopes(counts),
         0,
-        equations.start,
+        rows[0],
         1,
         jac=lambda _, counts: duration * equations.jacobian(counts),
         max_step=0.02,

@@ -6,14 +6,8 @@ from typing import Any
 from crowdfree.errors import Problem
 
 
-def event_problems(model: Any) -> Iterator[Problem]:
-    """Yield a problem for each event. Nothing else in the import looks at events."""
-    for index, event in enumerate(model.getListOfEvents()):
-        yield Problem(f"event {event.getId() or index}", "Events cannot be represented.", "Remove it.")
-
-
 def feature_problems(model: Any, changing: list[Any]) -> Iterator[Problem]:
-    """Yield the other problems of a libsbml model, whose reactions change the species `changing`."""
+    """Yield the problems of a libsbml model, whose reactions change the species `changing`."""
     for index, rule in enumerate(model.getListOfRules()):
         if rule.isAlgebraic():
             remedy = "Solve it for one variable, as an assignment rule."

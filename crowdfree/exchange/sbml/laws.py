@@ -28,6 +28,11 @@ class ElementaryStep:
     origin: str  # the id of its SBML reaction
     law: str  # that reaction's kinetic law, as text
     is_squared: bool  # whether the law has n² where particles, which do not meet themselves, give n(n − 1)
+    later: tuple[float, ...] = ()  # the constant after each of the network's events that have a time
+
+    @property
+    def largest_constant(self) -> float:
+        return max([self.constant, *self.later])
 
 
 @dataclass(frozen=True)

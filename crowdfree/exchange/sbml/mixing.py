@@ -59,7 +59,7 @@ class Mixing:
         turnover, slowest = self._course.turnover, 1 / self._course.duration
         for pair, steps in self._pairs.items():
             time = _mixing_time(length, sum(diffusion[name] for name in pair))
-            constant = symmetry_factor(pair) * sum(step.constant for step in steps) / self._share
+            constant = symmetry_factor(pair) * sum(step.largest_constant for step in steps) / self._share
             rate = sum(turnover[name] for name in pair) + slowest
             yield constant * time / (4 * math.pi) * max(2.84, math.sqrt(rate * time)), steps[0].origin
         for name, sources, origin in self._clouds:

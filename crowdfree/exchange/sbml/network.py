@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ from crowdfree.diagnostics import imported
 from crowdfree.errors import InputError, Problem
 from crowdfree.exchange.sbml.complements import Complement, add_complements
 from crowdfree.exchange.sbml.document import read_document
-from crowdfree.exchange.sbml.features import event_problems, feature_problems
+from crowdfree.exchange.sbml.events import EventReader, Intervention, assigned_names
+from crowdfree.exchange.sbml.features import feature_problems
 from crowdfree.exchange.sbml.formulas import FAULTS, as_text, reason
 from crowdfree.exchange.sbml.laws import ElementaryStep, Law, StoichiometryError, read_law
 from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, OrderError, ShapeError
@@ -33,7 +34,14 @@ class Network:
     held: list[str]  # the species whose levels never change, and are part of the rate constants
     outputs: dict[str, str]  # the formula of each quantity that a rule changes and the scenario leaves out
     steps: list[ElementaryStep]
+    events: list[Intervention]  # those with a time come first, in its order
     warnings: list[Problem]  # about what had to be assumed
+
+    @property
+    def doses(self) -> list[tuple[str, float]]:
+        """Each number of molecules above 0 that a species starts with or that an event adds to it."""
+        added = [(name, number) for event in self.events for name, (_, number) in event.amounts.items()]
+        return [(name, number) for name, number in (*self.molecules.items(), *added) if number]
 
 
 def read_network(path: Path, units: SbmlUnits | None = None) -> Network:
@@ -59,13 +67,13 @@ class _Reader:
             for species in model.getListOfSpecies()
             if not (species.getBoundaryCondition() or species.getConstant() or species.getId() in self._rules)
         ]
-        changed = set(_changed_species(model))
+        changed = {*_changed_species(model), *assigned_names(model)}
         self._changing = [species for species in self._free if species.getId() in changed]
 
     def read(self, given: SbmlUnits | None) -> Network | None:
         """Return the network, or None if there are problems."""
         model, problems = self._model, self._problems
-        problems += [*event_problems(model), *feature_problems(model, self._changing or self._free[:1])]
+        problems += feature_problems(model, self._changing or self._free[:1])
         if not self._changing:
             problems += self._rate_rule_problems()
         if not self._free:
@@ -85,15 +93,22 @@ class _Reader:
         symbols = Symbols(model, units.molecules)
         size = self._size(symbols, compartment.getId())
         molecules = {entry.getId(): self._molecules(symbols, entry, units) for entry in species}
-        laws = self._laws(symbols, units, changing)
+        laws = self._laws(symbols, units, changing, {})
         taken = {entry.getId() for entry in model.getListOfSpecies()}
         laws, complements = add_complements(laws, symbols.expander.differences, molecules, taken)
         counts_molecules = max(units.molecules.values()) < 1.001
         steps = [step for law in laws for step in self._steps(law, counts_molecules)]
+        events = EventReader(model, units, molecules).read(problems)
+        if events and complements:
+            fault = f"They would have to change {', '.join(complements)}, which a kinetic law only implies."
+            problems.append(Problem("events", fault, "Give what is left of that capacity a species."))
+        if not problems:
+            steps = self._with_later_constants(steps, events, units, changing)
         if problems:
             return None
 
-        outputs = {name: rule for name, rule in self._rules.items() if not symbols.is_fixed(name)}
+        timeless = Symbols(model, units.molecules, {name: None for event in events for name in event.values})
+        outputs = {name: rule for name, rule in self._rules.items() if not timeless.is_fixed(name)}
         others = [entry.getId() for entry in model.getListOfSpecies() if entry.getId() not in molecules]
         has_size = _has_size(model, compartment)
         needs_size = not all(
@@ -119,8 +134,43 @@ class _Reader:
                 for name, rule in outputs.items()
             },
             steps=steps,
+            events=events,
             warnings=warnings,
         )
+
+    def _with_later_constants(
+        self, steps: list[ElementaryStep], events: list[Intervention], units: ModelUnits, changing: set[str]
+    ) -> list[ElementaryStep]:
+        """Read the laws again after each event that has a time, and return all steps with their constants.
+
+        A step that a law has only at some times has a constant of 0 at the others.
+        """
+        stages, values, first = [steps], dict[str, float](), Symbols(self._model, units.molecules)
+        for event in events:
+            if event.values:
+                values |= event.values
+                symbols = Symbols(self._model, units.molecules, values)
+                laws = self._laws(symbols, units, changing, values)
+                steps = [
+                    step for law in laws for step in self._steps(law, max(units.molecules.values()) < 1.001)
+                ]
+                for name, rule in self._rules.items():
+                    if rule.isRate() and symbols.is_fixed(name) and not first.is_fixed(name):
+                        fault = f"It halts rate rule {name}, at a value that is not known."
+                        self._problems.append(
+                            Problem(f"event {event.origin}", fault, "Write that as reactions.")
+                        )
+                first = symbols
+            stages += [steps] * (event.time is not None)
+        if len(stages) == 1:
+            return steps
+        constants: dict[ElementaryStep, list[float]] = {}
+        for number, stage in enumerate(stages):
+            for step in stage:
+                constants.setdefault(replace(step, constant=0.0), [0.0] * len(stages))[number] += (
+                    step.constant
+                )
+        return [replace(step, constant=own[0], later=tuple(own[1:])) for step, own in constants.items()]
 
     def _rate_rule_problems(self) -> Iterator[Problem]:
         """Yield the rate rules of a model that has no reactions to speak of, and so consists of them."""
@@ -160,13 +210,15 @@ class _Reader:
             return 0.0
         return number
 
-    def _laws(self, symbols: Symbols, units: ModelUnits, changing: set[str]) -> list[Law]:
+    def _laws(
+        self, symbols: Symbols, units: ModelUnits, changing: set[str], assigned: dict[str, float]
+    ) -> list[Law]:
         """Return the reactions that can be read.
 
         Where a law is not of mass action in all its species, those that never change are put in as numbers.
         """
         fewer_units = units._replace(molecules={name: units.molecules[name] for name in changing})
-        fewer_symbols, laws = Symbols(self._model, fewer_units.molecules), []
+        fewer_symbols, laws = Symbols(self._model, fewer_units.molecules, assigned), []
         for reaction in self._model.getListOfReactions():
             if (law := reaction.getKineticLaw()) is None or not law.isSetMath():
                 continue  # reported among the features

@@ -82,9 +82,9 @@ def _share_and_volume(
     network: Network, course: RoughCourse, given: float | None
 ) -> tuple[float, float | None]:
     """Return the share, and the volume that has the model's concentrations, or None if they mean nothing."""
-    start = list(network.molecules.values())
+    start = [number for _, number in network.doses]
     # A model in molecules keeps them however it grows. One in moles may start from a mere trace.
-    total = sum(start) or course.most
+    total = sum(network.molecules.values()) or sum(start) or course.most
     most = total if network.counts_molecules else course.most
     is_countable = most <= MOST_MOLECULES and not any(0 < number <= 0.5 for number in start)
     is_nominal = network.volume >= NOMINAL_VOLUME
@@ -109,7 +109,7 @@ def _sensible_share(network: Network, course: RoughCourse) -> float:
     It goes up to 10⁵ molecules for 100 of each species that starts or pairs, to 10⁶ for 20 of each that
     starts, and to any number for one of each.
     """
-    starts = [number for number in network.molecules.values() if number] or [course.most]
+    starts = [number for _, number in network.doses] or [course.most]
     levels = [*starts, *(course.peak[name] for name in _paired_species(network, course))]
     usual = max(1e4 / course.most, min(100 / min(levels), 1e5 / course.most))
     return max(usual, min(20 / min(starts), 1e6 / course.most), 1 / min(starts))
@@ -124,8 +124,14 @@ def _paired_species(network: Network, course: RoughCourse) -> list[str]:
 def _amount_problems(
     network: Network, share: float, volume: float | None, choices: ImportChoices
 ) -> Iterator[Problem]:
-    starts = {name: number * share for name, number in network.molecules.items() if number}
-    total, volume = sum(starts.values()), volume or share * network.volume
+    starts = {name: number * share for name, number in sorted(network.doses, key=lambda dose: -dose[1])}
+    starts = {name: starts[name] for name in network.molecules if name in starts}  # the least dose of each
+    largest = {name: number * share for name, number in sorted(network.doses, key=lambda dose: dose[1])}
+    total, volume = sum(largest.values()), volume or share * network.volume
+    for event in network.events:
+        if event.condition and share != 1:
+            fault = f"Its threshold, {event.condition}, counts the molecules of the model's own volume."
+            yield Problem(f"event {event.origin}", fault, "Give no --volume.")
     if total > MOST_MOLECULES and choices.volume:
         remedy = (
             f'Simulate a part at the same concentrations, as with --volume "{volume * 1e4 / total:.1g} fL".'

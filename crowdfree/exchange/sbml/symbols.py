@@ -20,11 +20,14 @@ class Symbols:
 
     `variables` names the species that stay variables, each with the molecules in its unit of amount. Every
     other name is replaced by its value or by its rule. A compartment without a size counts as 1. The
-    methods raise one of `formulas.FAULTS`.
+    methods raise one of `formulas.FAULTS`. `assigned` holds the values that events have given to other names
+    since the start, or None where those are not known.
     """
 
-    def __init__(self, model: Any, variables: Mapping[str, float]) -> None:
-        self._model, self._variables = model, variables
+    def __init__(
+        self, model: Any, variables: Mapping[str, float], assigned: Mapping[str, float | None] | None = None
+    ) -> None:
+        self._model, self._variables, self._assigned = model, variables, assigned or {}
         self.expander = Expander(model)
         self._rules = {rule.getVariable(): rule for rule in model.getListOfRules() if rule.isSetMath()}
         self._starts: dict[str, Polynomial | Exception] = {}
@@ -126,7 +129,15 @@ class Symbols:
                 self.fixed(species.getCompartment())
             if name in self._variables:
                 return variable(name, 1 / (self._variables[name] * self._amount_per_unit(species)))
-        return self._at_start(name)
+        return self._held(name)
+
+    def _held(self, name: str) -> Polynomial:
+        """Return the value of a name that only events can change."""
+        if name not in self._assigned:
+            return self._at_start(name)
+        if (value := self._assigned[name]) is None:
+            raise ShapeError(f"needs {name}, which an event changes")
+        return number(value)
 
     def _follow(self, name: str, rule: Any) -> Polynomial:
         """Return the value that a rule gives. A rate rule gives one only if its rate is always 0."""
@@ -145,7 +156,7 @@ class Symbols:
             is_still = False
         if not is_still:
             raise changing
-        return self._at_start(name)
+        return self._held(name)
 
 
 def _remembered(

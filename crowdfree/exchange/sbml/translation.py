@@ -10,6 +10,7 @@ from pathlib import Path
 import tomli
 
 from crowdfree.errors import InputError, Problem
+from crowdfree.exchange.sbml.events import Intervention
 from crowdfree.exchange.sbml.laws import ElementaryStep
 from crowdfree.exchange.sbml.network import Network
 from crowdfree.exchange.sbml.sizing import ASSUMED_STEPS, MOLAR, ImportChoices, Sizing, run_warnings, size_up
@@ -54,6 +55,10 @@ def translate(path: Path, network: Network, choices: ImportChoices) -> Translati
         lines += ["", *_species_table(name, network, sizing, choices)]
     for steps in reactions:
         lines += ["", *_reaction_table(steps, sizing)]
+    for number, event in enumerate(network.events):
+        lines += _event_tables(
+            event, _settings(reactions, number, sizing) if event.time is not None else {}, sizing
+        )
     length = f"duration = {choices.duration:.12g}" if choices.duration else f"steps = {ASSUMED_STEPS:_}"
     lines += ["", "[simulation]", 'dt = "auto"', length, "", *_CROWDING_LINES, ""]
     scenario = _validate(path, "\n".join(lines), reactions)
@@ -70,7 +75,7 @@ def _heading(path: Path, network: Network, warnings: list[Problem]) -> Iterator[
     for warning in warnings:
         yield from _comment(f"{warning.key}: {warning.fault}")
     if network.held:
-        yield from _comment(f"Held constant, and part of the rate constants: {', '.join(network.held)}.")
+        yield from _comment(f"Without particles, and part of the rate constants: {', '.join(network.held)}.")
     for name, formula in network.outputs.items():
         yield from _comment(f"Left out, in the model's units: {name} = {formula}")
 
@@ -108,26 +113,69 @@ def _species_table(name: str, network: Network, sizing: Sizing, choices: ImportC
     yield f"[species.{name}]"
     yield f"diffusion = {sizing.diffusion[name]:.12g}{'' if name in choices.diffusion else '  # assumed'}"
     number = network.molecules[name] * sizing.share
-    if number and network.counts_molecules and sizing.share == 1 and math.isclose(number, round(number)):
-        yield f"count = {round(number)}"
-    elif number:
-        yield f'concentration = "{number / sizing.volume / MOLAR * 1e6:.10g} uM"  # {number:.6g} molecules'
+    is_count = network.counts_molecules and sizing.share == 1 and math.isclose(number, round(number))
+    if number:
+        yield _amount(network.molecules[name], sizing, is_count) + (
+            "" if is_count else f"  # {number:.6g} molecules"
+        )
 
 
 def _reaction_table(steps: list[ElementaryStep], sizing: Sizing) -> Iterator[str]:
     """Yield the lines of one [[reactions]] table, adding up the constants of equal steps."""
     for origin, law in {step.origin: step.law for step in steps}.items():
         yield from _comment(f"{origin}: {law}")
-    forward = [step for step in steps if _sides(step.equation) == _sides(steps[0].equation)]
-    backward = [step for step in steps if step not in forward]
+    constants = _constants(steps, 0, sizing)
     yield "[[reactions]]"
-    yield f'equation = "{replace(steps[0].equation, reversible=bool(backward))}"'
+    yield f'equation = "{replace(steps[0].equation, reversible=len(constants) > 1)}"'
+    yield from (f"{key} = {value}" for key, value in constants.items())
+
+
+def _constants(steps: list[ElementaryStep], passed: int, sizing: Sizing) -> dict[str, str]:
+    """Return the constants of one table by their keys, as TOML, after so many events with a time."""
+    forward = [step for step in steps if _sides(step.equation) == _sides(steps[0].equation)]
+    backward, constants = [step for step in steps if step not in forward], {}
     for key, parallel in (("rate_constant", forward), ("reverse_rate_constant", backward)):
         if parallel:
             order = len(parallel[0].equation.reactants)
             per_molar = MOLAR * sizing.volume / sizing.share  # the model's molecules that make 1 M
-            constant = sum(step.constant for step in parallel) * per_molar ** (order - 1)
-            yield f'{key} = "{constant:.10g} {_RATE_UNITS[order]}"'
+            constant = sum((step.constant, *step.later)[passed] for step in parallel) * per_molar ** (
+                order - 1
+            )
+            constants[key] = f'"{constant:.10g} {_RATE_UNITS[order]}"'
+    return constants
+
+
+def _settings(reactions: list[list[ElementaryStep]], passed: int, sizing: Sizing) -> dict[str, str]:
+    """Return the constants that the next event changes after so many, by their dotted keys."""
+    return {
+        f"reactions.{index}.{key}": value
+        for index, steps in enumerate(reactions)
+        for key, value in _constants(steps, passed + 1, sizing).items()
+        if value != _constants(steps, passed, sizing)[key]
+    }
+
+
+def _event_tables(event: Intervention, settings: dict[str, str], sizing: Sizing) -> Iterator[str]:
+    """Yield the lines of the [[events]] tables of one SBML event, which has one for each species."""
+    tables = [[f'set."{key}" = {value}' for key, value in settings.items()]]
+    for name, (kept, added) in event.amounts.items():
+        fraction = f", fraction = {1 - kept:.12g}" if kept else ""
+        amount = _amount(added, sizing, is_count=math.isclose(added, round(added)) and sizing.share == 1)
+        tables.append([f'remove = {{ species = "{name}"{fraction} }}'] * (kept < 1))
+        tables[-1] += [f'add = {{ species = "{name}", {amount} }}'] * (added > 0)
+    trigger = f'when = "{event.condition}"' if event.condition else f"at = {event.time:.12g}"
+    values = "".join(f", {name} = {value:g}" for name, value in event.values.items())
+    yield from ["", *_comment(f"Event {event.origin}{values}")]
+    for number, lines in enumerate(filter(None, tables)):
+        yield from [""] * bool(number) + ["[[events]]", trigger, *lines]
+
+
+def _amount(molecules: float, sizing: Sizing, is_count: bool) -> str:
+    """Return the key and the value that stand for so many of the model's molecules."""
+    number = molecules * sizing.share
+    if is_count:
+        return f"count = {round(number)}"
+    return f'concentration = "{number / sizing.volume / MOLAR * 1e6:.10g} uM"'
 
 
 def _validate(path: Path, text: str, reactions: list[list[ElementaryStep]]) -> Scenario:

@@ -22,7 +22,8 @@ from crowdfree.system.files import try_lock, write_whole
 from crowdfree.system.version import __version__
 
 FORMAT_VERSION = 1  # of study.json
-_STUDY_FILES = ("summary.*", "report.html", "tasks", "slurm", "*.png", "*.pdf")  # what a study may overwrite
+# What a study may overwrite.
+_STUDY_FILES = ("summary.*", "first_passage.csv", "report.html", "tasks", "slurm", "*.png", "*.pdf")
 
 Record = dict[str, Any]  # the content of tasks/NAME.json
 

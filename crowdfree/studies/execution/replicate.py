@@ -16,12 +16,12 @@ from crowdfree.model.build import build_model
 from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import checkpoint_path
-from crowdfree.results.plan import BYTES_PER_SLOT
+from crowdfree.results.plan import BYTES_PER_SLOT, added_molecules
 from crowdfree.results.reader import Result
 from crowdfree.scenario.amounts import step_count
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.run import RunSummary, run_scenario
-from crowdfree.simulation.startup import start_engine
+from crowdfree.simulation.startup import start_engine, start_experiment
 from crowdfree.studies.design.algorithms import EXPLICIT
 from crowdfree.studies.design.study import Case, Task
 from crowdfree.system.observer import Observer
@@ -48,12 +48,15 @@ def simulate(task: Task, output: Path, observer: Observer) -> dict[str, Any]:
     summary = _resume(task, output, observer) or _start(task, output, observer)
     if not summary.complete:
         raise StoppedError(f"Stopped at step {summary.steps:,}, with a checkpoint")
+    can_stop = "stop_when" in task.case.tables["simulation"]  # then only its length is measured
     with Result(output) as result:
-        curves = mean_squared_displacements(result) if result.n_frames else {}
+        curves = mean_squared_displacements(result) if result.n_frames and not can_stop else {}
         warnings = result.warnings_given("resume", "after")
     return {
         "seconds": summary.seconds,
-        "single_steps": _single_steps(summary.model, summary.mean_counts, summary.steps, task.seed + 1),
+        "single_steps": []
+        if can_stop
+        else _single_steps(summary.model, summary.mean_counts, summary.steps, task.seed + 1),
         "clear_of_walls": True,  # records without this key counted the single steps at the walls too
         "msd": {name: msd.totals() for name, msd in curves.items()},
         "warnings": list(map(asdict, warnings)),
@@ -84,7 +87,7 @@ def _start(task: Task, output: Path, observer: Observer) -> RunSummary:
 
 
 def _frame_interval(case: Case) -> int:
-    """Return the steps between frames, or 0 for no frames if no species moves.
+    """Return the steps between frames, or 0 for no frames if no species moves or the run ends on a condition.
 
     Frames are close enough to catch the earliest diffusive lag, if the file can hold that many.
     """
@@ -92,7 +95,7 @@ def _frame_interval(case: Case) -> int:
     model, steps = build_model(scenario), step_count(scenario.simulation)
     species, crowders = slice(model.n_species), build_crowding(scenario)
     radius, step = model.kinds.true_radius[species], model.kinds.step[species]
-    if not step.any():
+    if not step.any() or scenario.simulation.stop_when:
         return 0
     contact = radius + max([*radius, *crowders.radius[crowders.count > 0]])
     diffusive_steps = ((CONTACTS_PASSED * contact[step > 0] / step[step > 0]) ** 2 / 3).min()
@@ -110,13 +113,14 @@ def _most_particles(case: Case, steps: int) -> float:
     scenario = case.scenario()
     if scenario.simulation.algorithm == EXPLICIT:
         scenario = case.scenario({"simulation.algorithm": "crowder-free"})
-    model = prepare(scenario).model
-    start = float(model.kinds.start_count.sum())
+    prepared = prepare(scenario)
+    model = prepared.model
+    start = float(model.kinds.start_count.sum()) + added_molecules(scenario)
     every = int(steps * PILOT_FRACTION) // 20
     can_grow = any(len(channel.daughters) > channel.kept.count(False) for channel in model.channels)
-    if not every or not can_grow:
+    if not every or not (can_grow or scenario.events or scenario.clamps):
         return start
-    rows = start_engine(model, 0, EngineFactory()).advance(20 * every, every)
+    rows = start_experiment(prepared, 0, EngineFactory()).advance(20 * every, every)
     step, total = rows[:, 0], rows[:, 1 : 1 + model.n_species].sum(axis=1)
     late_trend = np.polyfit(step[10:], total[10:], 1)
     return max(start, float(total.max()), float(np.polyval(late_trend, steps)))

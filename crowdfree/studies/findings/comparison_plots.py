@@ -1,13 +1,12 @@
-"""The figures of a comparison."""
+"""The figures in which the cases of a study stand side by side."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
-
-import numpy as np
 
 from crowdfree.analysis.replicates import histograms
 from crowdfree.analysis.statistics import sample_mean
-from crowdfree.reporting.style import COLOURS, axis_label, escape_text, new_figure
+from crowdfree.reporting import overlays
+from crowdfree.reporting.style import COLOURS, MARKERS, axis_label, escape_text, group_style, new_figure
 from crowdfree.studies.findings.equivalence import AGREES, DIFFERS, INCONCLUSIVE
 from crowdfree.studies.findings.presentation import MOST_PANELS, draw_estimates
 from crowdfree.studies.findings.side_by_side import Comparison
@@ -17,27 +16,21 @@ from crowdfree.studies.measuring.ensemble import Ensemble, stationary_start
 
 MOST_ROWS = 60  # in the figure of differences
 MOST_BINS = 40  # in a distribution
-COURSE_POINTS = 250  # at most, in a time course; they lie closer together near its start
 _MARKS = {AGREES: (COLOURS[2], "o"), DIFFERS: (COLOURS[1], "s"), INCONCLUSIVE: ("0.5", "D")}
 
 
 def comparison_plots(peers: list[Ensemble], comparisons: list[Comparison], tolerance: float) -> list[Plot]:
-    """Return the figure of differences, then the time courses, distributions and MSD if there are any."""
+    """Return the figure of differences, those of `course_plots`, and the distributions and MSD if any."""
     first = peers[0]
     moving = [
         kind
         for kind in range(first.model.n_species)
         if first.model.diffusion(kind) and (msd := pooled_msd(first, kind)) and msd.samples.any()
     ]
-    plots = [_differences(comparisons, tolerance)]
+    settling = [] if first.can_stop or first.runs.scenario.events else first.changing
+    plots = [_differences(comparisons, tolerance), *course_plots(peers)]
     for name, species, panel, caption in (
-        ("time_courses", first.reacting, _draw_time_course, "Mean counts, with bands of one standard error."),
-        (
-            "distributions",
-            first.reacting,
-            draw_distribution,
-            "Distributions of the counts after the transient.",
-        ),
+        ("distributions", settling, draw_distribution, "Distributions of the counts after the transient."),
         (
             "msd",
             moving,
@@ -50,6 +43,23 @@ def comparison_plots(peers: list[Ensemble], comparisons: list[Comparison], toler
     return plots
 
 
+def course_plots(ensembles: list[Ensemble]) -> Iterator[Plot]:
+    """Yield the figures that show all cases of a study together: time courses, recoveries, first passages."""
+    groups = [each.runs for each in ensembles]
+    names = list(dict.fromkeys(each.runs.columns[column] for each in ensembles for column in each.changing))
+    if names:
+        figure = overlays.time_courses(groups, names[:MOST_PANELS])
+        yield Plot("time_courses", figure, "Mean counts, with bands of one standard error.")
+    if any(found := [each.recoveries for each in ensembles if not each.can_stop]) and len(found) == len(
+        groups
+    ):
+        caption = "Recovery after the bleach, with bands of one standard error."
+        yield Plot("recovery", overlays.recovery_curves(groups, found), caption)
+    if stopping := [each.runs for each in ensembles if each.can_stop]:
+        caption = "The times at which runs stopped. A run that never did is censored."
+        yield Plot("first_passage", overlays.first_passage(stopping), caption)
+
+
 def _by_species(peers: list[Ensemble], species: list[int], panel: Callable[..., None]) -> Any:
     """Return a figure with a panel for each species, drawn by `panel(axes, peers, species)`."""
     figure, panels = new_figure(len(species))
@@ -57,16 +67,6 @@ def _by_species(peers: list[Ensemble], species: list[int], panel: Callable[..., 
         panel(axes, peers, kind)
     panels[0].legend()
     return figure
-
-
-def _draw_time_course(axes: Any, peers: list[Ensemble], kind: int) -> None:
-    for peer, colour in zip(peers, COLOURS, strict=False):
-        rows = np.unique(np.linspace(0, 1, COURSE_POINTS) ** 2 * (len(peer.time) - 1) // 1).astype(int)
-        means = map(sample_mean, peer.counts[:, rows, kind].T)
-        mean, error = np.array([(estimate.value, estimate.error) for estimate in means]).T
-        axes.plot(peer.time[rows], mean, color=colour, label=peer.label, linewidth=0.9)
-        axes.fill_between(peer.time[rows], mean - error, mean + error, color=colour, alpha=0.25, linewidth=0)
-    axes.set(xlabel=axis_label("Time", peers[0].model.units, time=1), ylabel=_count_label(peers, kind))
 
 
 def draw_distribution(axes: Any, peers: list[Ensemble], kind: int, suffix: str = "", **style: Any) -> None:
@@ -78,16 +78,15 @@ def draw_distribution(axes: Any, peers: list[Ensemble], kind: int, suffix: str =
     series = [peer.after(start, kind) for peer in peers]
     low, high = min(counts.min() for counts in series), max(counts.max() for counts in series)
     width = (high - low) // MOST_BINS + 1
-    for peer, counts, colour in zip(peers, series, COLOURS, strict=False):
+    for index, (peer, counts) in enumerate(zip(peers, series, strict=True)):
         bin_centres = low + (counts - low) // width * width + (width - 1) / 2
         values, fractions = histograms(bin_centres)
         draw_estimates(
             axes,
             values,
             map(sample_mean, fractions.T / width),
-            color=colour,
             label=peer.label + suffix,
-            **style,
+            **_style(peers, index, kind) | style,
         )
     axes.set(xlabel=_count_label(peers, kind), ylabel="Probability")
     axes.xaxis.get_major_locator().set_params(integer=True)
@@ -96,17 +95,23 @@ def draw_distribution(axes: Any, peers: list[Ensemble], kind: int, suffix: str =
 
 
 def _count_label(peers: list[Ensemble], kind: int) -> str:
-    return escape_text(f"Molecules of {peers[0].species[kind]}")
+    return escape_text(f"Molecules of {peers[0].runs.columns[kind]}")
+
+
+def _style(peers: list[Ensemble], index: int, column: int) -> dict[str, Any]:
+    return group_style(peers[0].runs.kind(column), index, len(peers)) | {
+        "marker": MARKERS[index % len(MARKERS)]
+    }
 
 
 def _draw_msd(axes: Any, peers: list[Ensemble], kind: int) -> None:
     """Draw MSD / (6 × lag), at the lags where its error is under 5% if there are any."""
-    for peer, colour in zip(peers, COLOURS, strict=False):
+    for index, peer in enumerate(peers):
         if msd := pooled_msd(peer, kind):
             points = {lag: point * (1 / (6 * lag)) for lag, point in zip(msd.time, msd.curve(), strict=True)}
             precise = {lag: point for lag, point in points.items() if point.error < 0.05 * point.value}
             shown = precise or points
-            draw_estimates(axes, shown, shown.values(), color=colour, label=peer.label)
+            draw_estimates(axes, shown, shown.values(), label=peer.label, **_style(peers, index, kind))
     axes.axhline(peers[0].model.diffusion(kind), color="0.5", linestyle=":", label="free diffusion")
     units = peers[0].model.units
     axes.set(

@@ -90,6 +90,7 @@ def judge_against_first(peers: list[Ensemble], tolerance: float, systems: int = 
     rows = len(reference) * len(candidates) * systems
     comparisons = []
     for peer, candidate in zip(peers[1:], candidates, strict=True):
-        judgements = [judge_measurement(candidate[key], reference[key], tolerance, rows) for key in reference]
+        shared = [key for key in reference if key in candidate]
+        judgements = [judge_measurement(candidate[key], reference[key], tolerance, rows) for key in shared]
         comparisons.append(Comparison(peers[0], peer, judgements))
     return comparisons

@@ -37,6 +37,7 @@ class Findings:
     remarks: list[str]  # the lines under the tables
     details: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json
     verdict: str | None = None  # of a comparison as a whole; other studies have none
+    files: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # the rows of further CSV files
 
 
 def save_plots(folder: Folder, findings: Findings) -> None:
@@ -46,15 +47,15 @@ def save_plots(folder: Folder, findings: Findings) -> None:
 
 
 def write_summary(folder: Folder, study: Study, done: list[list[Task]], findings: Findings) -> None:
-    """Write summary.csv and then summary.json, so that a workflow can wait for the latter.
+    """Write the CSV files and then summary.json, so that a workflow can wait for the latter.
 
     `done` holds the finished tasks of each case.
     """
     rows = _for_json(findings.rows)
-    text = io.StringIO()
-    lines = [list(rows[0]), *(row.values() for row in rows)]
-    write_csv(text, lines)
-    write_whole(folder.path / "summary.csv", text.getvalue())
+    for name, own in (findings.files | {"summary.csv": rows}).items():
+        text = io.StringIO()
+        write_csv(text, [list(own[0]), *(row.values() for row in own)])
+        write_whole(folder.path / name, text.getvalue())
 
     finished = {task.name: folder.record(task)["version"] for tasks in done for task in tasks}
     summary = {

@@ -6,5 +6,6 @@ observables       The quantities that are measured, and the form of a measuremen
 ensemble          The counts, events and records of a case's replicates, read from the folder.
 diffusion         Mean squared displacements, and short- and long-time diffusion coefficients.
 counts_and_rates  Time courses, stationary counts and reaction rates.
+experiments       First-passage times, and recoveries after a bleach.
 measure           All the measurements of an ensemble that a comparison judges.
 """

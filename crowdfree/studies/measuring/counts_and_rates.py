@@ -28,32 +28,37 @@ _UNRESOLVED = "it changes faster than counts are stored"
 
 
 def measure_counts_and_rates(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
-    """Yield the counts of each species that reactions change, and the rates of each reaction that can fire.
+    """Yield the counts that can change, by region too, and the rates of each reaction that can fire.
 
     All `peers` are measured over the same windows of time. A rate is taken after the transient if the
     reaction is stationary and still firing, and otherwise over the whole run.
     """
     start, end = stationary_start(peers), float(ensemble.time[-1])
-    for species in ensemble.reacting:
-        yield _time_course(ensemble, species)
-        yield from _stationary_counts(ensemble, species, start)
+    for column in ensemble.changing:
+        yield _time_course(ensemble, column)
+        if not ensemble.runs.scenario.events:  # with events, the late counts are no state of the model's own
+            yield from _stationary_counts(ensemble, column, start)
     drifting = {species for peer in peers for species in peer.reacting if peer.drift(start, species)}
     for reaction, name in enumerate(distinct_labels(channel.equation for channel in ensemble.model.channels)):
         channel = ensemble.model.channels[reaction]
-        if not channel.probability:
+        if not (channel.probability or ensemble.runs.scenario.events):
             continue
         edges = np.array([0, start, end])
         early, late = np.sum([_events(peer, reaction, edges).sum(axis=0) for peer in peers], axis=0)
         # A reaction that has run its course is stationary too, but its rate is that of the transient.
-        steady = 3 * late >= early and drifting.isdisjoint(channel.reactants or ensemble.reacting)
+        steady = (
+            3 * late >= early
+            and not ensemble.runs.scenario.events
+            and drifting.isdisjoint(channel.reactants or ensemble.reacting)
+        )
         yield from _rates(ensemble, reaction, name, (start if steady else 0.0, end))
 
 
 def final_counts(ensemble: Ensemble) -> Iterator[Measurement]:
     """Yield each species' mean count at the end of the run."""
     end = float(ensemble.time[-1])
-    for species, name in enumerate(ensemble.species):
-        mean = mean_count if species in ensemble.reacting else sample_mean
+    for species, name in enumerate(ensemble.runs.columns):
+        mean = mean_count if species in ensemble.changing else sample_mean
         yield Measurement(observables.FINAL, name, mean(ensemble.counts[:, -1, species]), window=(end, end))
 
 
@@ -64,7 +69,7 @@ def _time_course(ensemble: Ensemble, species: int) -> Measurement:
     midpoints = (edges[1:] + edges[:-1]) / 2
     return Measurement(
         observables.TIME_COURSE,
-        ensemble.species[species],
+        ensemble.runs.columns[species],
         curve={float(f"{time:.9g}"): mean for time, mean in zip(midpoints, means, strict=True)},
         scale=peak,
         caveat=_UNRESOLVED if starts_abruptly(counts) else None,
@@ -76,7 +81,7 @@ def _stationary_counts(ensemble: Ensemble, species: int, start: float) -> Iterat
     counts, drift = ensemble.after(start, species), ensemble.drift(start, species)
     measurement = partial(
         Measurement,
-        subject=ensemble.species[species],
+        subject=ensemble.runs.columns[species],
         window=(start, float(ensemble.time[-1])),
         doubt=drift and f"not stationary: {drift}",
     )
@@ -90,7 +95,7 @@ def _stationary_counts(ensemble: Ensemble, species: int, start: float) -> Iterat
 
 def _events(ensemble: Ensemble, reaction: int, edges: Floats) -> Floats:
     """Return a reaction's events between consecutive times `edges`, as [replicate, window]."""
-    return increments(ensemble.time, ensemble.events[..., reaction], edges)
+    return increments(ensemble.time, ensemble.runs.events[..., reaction], edges)
 
 
 def _rates(

@@ -69,6 +69,10 @@ def measure_diffusion(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Mea
 
         long = msd.long_time()
         doubt = long.doubt and f"not diffusive: {long.doubt}"
+        if any(
+            key.startswith("crowders") for each in ensemble.runs.scenario.events for key in each.set or {}
+        ):
+            doubt = "an event changes the crowding, so this is a mean over time"
         if msd.has_wall_bias:
             doubt = doubt or _WALL_BIAS
         yield Measurement(LONG_TIME, name, long.diffusion, window=long.window, doubt=doubt, aside=aside)

@@ -1,49 +1,62 @@
 """The finished replicates of one case."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from crowdfree.analysis.recovery import Recovery, recoveries
+from crowdfree.analysis.runs import Runs
 from crowdfree.analysis.stationarity import replicate_doubt, transient_length
 from crowdfree.arrays import Floats
-from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
-from crowdfree.results.reader import Result
+from crowdfree.reporting.style import group_label
 from crowdfree.studies.design.study import Case, Task
 from crowdfree.studies.execution.folder import Folder, Record
-
-MOST_ROWS = 2000  # longer series are thinned
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The counts, events and records of a case's replicates, whose rows share their times."""
+    """The counts, events and records of a case's replicates."""
 
     case: Case
-    algorithm: str
-    model: Model
+    runs: Runs
     records: list[Record]  # one for each replicate
-    time: Floats  # of each row
-    counts: Floats  # [replicate, row, species]
-    events: Floats  # [replicate, row, reaction], cumulative
 
     @classmethod
-    def load(cls, folder: Folder, tasks: list[Task]) -> "Ensemble":
-        """Read the finished `tasks` of one case, thinning their rows evenly but keeping the last."""
-        counts, events = [], []
-        for task in tasks:
-            with Result(folder.file(task, "h5")) as result:
-                stride = -(-result.rows // MOST_ROWS)  # rounded up
-                rows = np.append(np.arange(0, result.rows - 1, stride), result.rows - 1)
-                time = result.time[rows]
-                counts.append(result.counts[rows])
-                events.append(result.events[rows])
-        scenario, records = tasks[0].case.scenario(), [folder.record(task) for task in tasks]
-        series = np.array(counts, float), np.array(events, float)
-        return cls(
-            tasks[0].case, scenario.simulation.algorithm, build_model(scenario), records, time, *series
-        )
+    def load(cls, folder: Folder, tasks: list[Task], hidden_labels: Collection[str] = ()) -> "Ensemble":
+        """Read the finished `tasks` of one case. Figures name it by its labels, but for the hidden ones."""
+        case, paths = tasks[0].case, [folder.file(task, "h5") for task in tasks]
+        label = group_label({key: value for key, value in case.labels.items() if key not in hidden_labels})
+        return cls(case, Runs.read(label, case.scenario(), paths), [folder.record(task) for task in tasks])
+
+    @property
+    def algorithm(self) -> str:
+        return self.runs.scenario.simulation.algorithm
+
+    @property
+    def model(self) -> Model:
+        return self.runs.model
+
+    @property
+    def time(self) -> Floats:
+        return self.runs.time
+
+    @property
+    def counts(self) -> Floats:
+        """The counts as [replicate, row, column]. See `Runs` for the columns."""
+        return self.runs.counts
+
+    @property
+    def can_stop(self) -> bool:
+        """Whether its runs end on a condition, and so have neither one length nor a stationary state."""
+        return bool(self.runs.scenario.simulation.stop_when)
+
+    @cached_property
+    def recoveries(self) -> list[Recovery]:
+        """The recovery of each counted region after a bleach, if there is one."""
+        return list(recoveries(self.runs))
 
     @property
     def label(self) -> str:
@@ -53,7 +66,7 @@ class Ensemble:
     @property
     def species(self) -> tuple[str, ...]:
         """The names of the species, without the crowders."""
-        return self.model.kinds.name[: self.model.n_species]
+        return self.runs.species
 
     @cached_property
     def reacting(self) -> list[int]:
@@ -64,6 +77,23 @@ class Ensemble:
             consumed = [kind for kind, kept in zip(channel.reactants, channel.kept, strict=True) if not kept]
             np.add.at(net, consumed, -1)
         return np.flatnonzero(change.any(axis=0)).tolist()
+
+    @cached_property
+    def changing(self) -> list[int]:
+        """The columns of `counts` that reactions, events, clamps or moves between regions can change."""
+        scenario = self.runs.scenario
+        actions = [
+            action for each in scenario.events for action in (each.remove, each.convert, each.add) if action
+        ]
+        names = {table.species for table in (*actions, *(clamp for clamp in scenario.clamps if clamp.region))}
+        names |= {each.convert.into for each in scenario.events if each.convert}
+        held = {clamp.species for clamp in scenario.clamps if not clamp.region}
+        in_cell = {*self.reacting, *map(self.species.index, names)} - set(map(self.species.index, held))
+        return [
+            column
+            for column, kind in enumerate(map(self.runs.kind, range(len(self.runs.columns))))
+            if kind in in_cell or (column != kind and self.model.diffusion(kind))
+        ]
 
     @property
     def transient(self) -> float:

@@ -37,6 +37,11 @@ DISTRIBUTION = Quantity("stationary_distribution", "stationary distribution", al
 EVENTS = Quantity("event_rate", "events per time", time=-1)
 PER_MOLECULE = Quantity("event_rate_per_molecule", "events per molecule and time", time=-1)
 PER_PAIR = Quantity("event_rate_per_pair", "events per pair and time", time=-1)
+STOPPED = Quantity("stopped_share", "share of runs that stopped")
+MEAN_PASSAGE = Quantity("mean_first_passage_time", "mean first-passage time", time=1)
+MEDIAN_PASSAGE = Quantity("median_first_passage_time", "median first-passage time", time=1)
+HALF_TIME = Quantity("recovery_half_time", "half-time of recovery", time=1)
+RECOVERY_DIFFUSION = Quantity("recovery_diffusion", "D from recovery", 2, -1)
 WALL_TIME = Quantity("wall_seconds", "wall time of a run (s)")
 
 

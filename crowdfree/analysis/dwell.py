@@ -1,0 +1,87 @@
+"""How long each molecule of a species lasted, from the log of reactions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.engines.log import NO_ID, ReactionLog
+from crowdfree.errors import InputError, Problem
+from crowdfree.model.build import build_model
+from crowdfree.model.tables import Channel, Model
+from crowdfree.results.reader import Result
+from crowdfree.results.stored import stored_scenario
+from crowdfree.scenario.schema import Scenario
+
+
+class DwellTimes(NamedTuple):
+    """One entry for each molecule that a logged reaction made, in the order in which they were made."""
+
+    start: Floats
+    duration: Floats
+    is_censored: Bools  # it was still there at the end, so it lasted longer than `duration`
+
+
+def dwell_times(result: Result, species: str) -> DwellTimes:
+    """Return how long the molecules of `species` lasted. Those that no logged reaction made are left out.
+
+    Raises `InputError` unless the log holds every way in which one can end.
+    """
+    log, scenario = result.reaction_log, stored_scenario(result.scenario_text, result.path)
+    model = build_model(scenario)
+    if problem := obstacle(scenario, model, species):
+        raise InputError(str(result.path), [problem])
+    kind, last = result.species.index(species), result.row_range(-1).time[0]
+    (born, born_id), (ended, ended_id) = (_rows_and_ids(log, model, kind, made) for made in (True, False))
+
+    # A molecule that splits and rebinds within a step keeps its id, so each birth takes the next end.
+    row, ids = np.append(born, ended), np.append(born_id, ended_id)
+    order = np.lexsort((np.arange(len(row)) < len(born), row, ids))
+    following = np.empty_like(order)
+    following[order] = np.roll(order, -1)
+    following = following[: len(born)]
+    has_end = (ids[following] == born_id) & (following >= len(born)) & (row[following] > born)
+    start = log.time[born]
+    end = np.where(born_id == NO_ID, start, np.where(has_end, log.time[row[following]], np.inf))
+    kept = np.argsort(born, kind="stable")
+    kept = kept[start[kept] <= last]
+    return DwellTimes(start[kept], (np.minimum(end, last) - start)[kept], (end > last)[kept])
+
+
+def obstacle(scenario: Scenario, model: Model, species: str) -> Problem | None:
+    """Return why a run's log cannot give the dwell times of a species, or None if it can."""
+    if species not in scenario.species:
+        return Problem("species", f"{species!r} is unknown.", f"Choose from {', '.join(scenario.species)}.")
+    kind, key = model.kinds.name.index(species), "output.reaction_log"
+    if not any(_columns(model.channels[index], kind, made=True) for index in model.logged):
+        return Problem(key, f"No logged reaction makes {species}.", "Choose another species, or log more.")
+    for index, channel in enumerate(model.channels):
+        if index not in model.logged and _columns(channel, kind, made=False):
+            return Problem(key, f"It leaves out {channel.equation}, which ends {species}.", "Log that too.")
+    takers: dict[str, list[Any]] = {f"clamps.{index}": [clamp] for index, clamp in enumerate(scenario.clamps)}
+    takers |= {f"events.{index}": [each.remove, each.convert] for index, each in enumerate(scenario.events)}
+    for key, tables in takers.items():
+        if any(table and table.species == species for table in tables):
+            fault = f"It takes {species} away, and the log does not say which molecules."
+            return Problem(key, fault, "Choose another species.")
+    return None
+
+
+def _columns(channel: Channel, kind: int, made: bool) -> list[int]:
+    """Return the places of a species among a channel's products, or else reactants, without catalysts."""
+    if not made:
+        return [
+            place for place, each in enumerate(channel.reactants) if each == kind and not channel.kept[place]
+        ]
+    catalysts = sum(each == kind and kept for each, kept in zip(channel.reactants, channel.kept, strict=True))
+    return [place for place, each in enumerate(channel.products) if each == kind][catalysts:]
+
+
+def _rows_and_ids(log: ReactionLog, model: Model, kind: int, made: bool) -> tuple[Ints, Ints]:
+    """Return the rows of the log in which a molecule of a species is made, or else ends, and its ids."""
+    rows, ids = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    for index in model.logged:
+        for column in _columns(model.channels[index], kind, made):
+            rows.append(np.flatnonzero(log.reaction == index))
+            ids.append((log.products if made else log.reactants)[rows[-1], column])
+    return np.concatenate(rows), np.concatenate(ids)

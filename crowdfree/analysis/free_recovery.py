@@ -1,0 +1,68 @@
+"""How a bleached region would recover by free diffusion alone, in the cell's own shape.
+
+Formulas exist only for a few shapes, so points with D = 1 are followed out of the bleached region. They stand
+for the molecules that are missing, whose excess in the observed region decays as the signal recovers.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.engines.vectorized.walls import apply_walls
+from crowdfree.geometry.parts import Part
+from crowdfree.model.tables import Model
+
+POINTS = 200_000  # these give the half-time to about 0.5%
+FIRST_STEP = 0.01  # √(2DΔt), over the shortest side of the regions
+GROWTH = 1.25  # of the time from step to step
+LONGEST_STEP = 0.15  # √(2DΔt), over the radius of a round cell: longer ones bounce unlike diffusion
+MOST_STEPS = 400
+ENOUGH = 0.9  # the recovery after which the steps stop being limited, and so are rough
+
+
+class FreeRecovery(NamedTuple):
+    """The recovered share, from 0 to 1, against D × time."""
+
+    spread: Floats  # D × time, from 0
+    recovered: Floats
+
+    def at(self, spread: Floats | float) -> Floats:
+        """Return the recovered share at any D × time."""
+        return np.interp(np.sqrt(spread), np.sqrt(self.spread), self.recovered)
+
+    @property
+    def half(self) -> float:
+        """The D × time at which half has recovered."""
+        return float(np.interp(0.5, np.maximum.accumulate(self.recovered), np.sqrt(self.spread)) ** 2)
+
+    @property
+    def steepness(self) -> float:
+        """The rise of the recovered share with the logarithm of the time, at the half-time."""
+        return float(self.at(self.half * 1.25) - self.at(self.half / 1.25)) / (2 * np.log(1.25))
+
+
+def free_recovery(model: Model, bleached: Part, observed: Part) -> FreeRecovery | None:
+    """Return the recovery of `observed`, or None unless bleaching leaves it darker than the cell."""
+    box, rng, kind = model.box, np.random.default_rng(0), np.zeros(POINTS, np.int32)
+    walls = np.where(box.periodic, np.inf, 0)[None]
+    points = replace(model, kinds=replace(model.kinds, radius=np.zeros(1), low=-walls, high=box.size + walls))
+    if not (volume := box.volume_of([bleached])):
+        return None
+    first, last = box.volume_of([bleached, observed]) / volume, box.volume_of([observed]) / box.volume
+    if first < last + 0.05:
+        return None
+    position = box.uniform_in(rng, bleached, 0.0, POINTS)
+    shortest = (FIRST_STEP * min(bleached.sides.min(), observed.sides.min())) ** 2 / 2
+    longest = (LONGEST_STEP * box.size[1] / 2) ** 2 / 2 if box.rounded else np.inf
+    spread, recovered = [0.0], [0.0]
+    while recovered[-1] < 0.99 and spread[-1] < box.size.max() ** 2:
+        step = max(spread[-1] * (GROWTH - 1), shortest)
+        if recovered[-1] < ENOUGH:
+            step = min(step, max(longest, spread[-1] * 4 / MOST_STEPS))
+        moved = position + rng.standard_normal((POINTS, 3)) * np.sqrt(2 * step)
+        position = apply_walls(points, kind, position, moved)[0]
+        spread.append(spread[-1] + step)
+        recovered.append((first - box.is_in(observed, position).mean()) / (first - last))
+    return FreeRecovery(np.array(spread), np.array(recovered))

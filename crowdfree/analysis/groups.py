@@ -1,0 +1,55 @@
+"""Sort results files into groups of replicates, and name each group by what its scenario does not share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from crowdfree.results.reader import Result
+from crowdfree.results.stored import stored_scenario
+from crowdfree.scenario.differences import differences
+from crowdfree.scenario.schema import Scenario
+
+MOST_NAMED_KEYS = 2  # groups that differ in more are named by their files
+# These keys follow from others, or leave the model as it is.
+_MINOR_KEYS = {("simulation", "dt"), ("simulation", "exclusion")}
+
+
+class Group(NamedTuple):
+    """The results files of one scenario, which differ in their seeds."""
+
+    scenario: Scenario
+    paths: list[Path]
+    labels: dict[str, Any]  # the values of the dotted keys that tell it apart, or its "file"
+
+
+def group_by_scenario(paths: Sequence[Path]) -> list[Group]:
+    """Return the groups in the order in which their first files come."""
+    groups: list[Group] = []
+    tables: list[dict[str, Any]] = []
+    for path in paths:
+        with Result(path) as result:
+            scenario = stored_scenario(result.scenario_text, path)
+            intervals = {"counts_every": result.derived["counts_every"]}
+        own = scenario.model_dump(mode="json", exclude={"simulation": {"seed"}}) | intervals
+        if own not in tables:
+            tables.append(own)
+            groups.append(Group(scenario, [], {}))
+        groups[tables.index(own)].paths.append(path)
+    keys = dict.fromkeys(key for own in tables for key, *_ in differences(tables[0], own))
+    major = [key for key in keys if key not in _MINOR_KEYS and key[0] not in ("output", "counts_every")]
+    for group, own in zip(groups, tables, strict=True):
+        group.labels.update({".".join(key): _value(own, key) for key in major or keys})
+    labels = [group.labels for group in groups]
+    is_plain = all(isinstance(value, str | int | float) for each in labels for value in each.values())
+    if len(labels[0]) <= MOST_NAMED_KEYS and is_plain and all(labels.count(each) == 1 for each in labels):
+        return groups
+    return [group._replace(labels={"file": str(group.paths[0].with_suffix(""))}) for group in groups]
+
+
+def _value(tables: Any, key: tuple[str, ...]) -> Any:
+    for part in key:
+        if isinstance(tables, list):
+            tables = tables[int(part)] if int(part) < len(tables) else None
+        else:
+            tables = tables.get(part) if isinstance(tables, dict) else None
+    return tables

@@ -1,0 +1,159 @@
+"""Recovery after photobleaching: the curve of a counted region, its half-time, and the D that this implies.
+
+A *bleach* is the first time that events remove or convert molecules in a region. The signal is the share of
+the remaining molecules of those species that is in the counted region, so it is corrected for what was lost.
+It is scaled from 0 just after the bleach to 1 at its level before, and followed until the next event.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from crowdfree.analysis.free_recovery import FreeRecovery, free_recovery
+from crowdfree.analysis.runs import Runs
+from crowdfree.analysis.statistics import UNKNOWN, Estimate, cautious_mean, sample_mean
+from crowdfree.arrays import Floats
+from crowdfree.errors import Problem
+from crowdfree.geometry.parts import Part
+from crowdfree.results.reader import Result
+from crowdfree.scenario.amounts import part_of
+from crowdfree.scenario.places import places
+
+FEWEST_ROWS = 4  # before the half-time
+NOISIEST = 0.25  # the standard error of a row of the curve, beyond which it has no half-time
+
+NO_BLEACH = Problem(
+    "events",
+    "None leaves a counted region dark within these times.",
+    "Convert or remove molecules in a region at a given time, and name it in output.regions.",
+)
+
+_FREE: dict[tuple, FreeRecovery | None] = {}  # by the shapes of the cell and of the two regions
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The recovery of one region, over one run or the mean of several."""
+
+    species: tuple[int, ...]  # those that were bleached, which are summed
+    name: str  # such as "GFP in spot"
+    time: Floats  # since the bleach
+    recovered: Floats
+    error: Floats  # of `recovered`
+    free: FreeRecovery
+    half_time: Estimate
+    doubt: str | None  # why the half-time is unknown or not to be trusted
+
+    @property
+    def diffusion(self) -> Estimate:
+        """The D with which free diffusion would have the same half-time."""
+        return Estimate(self.free.half, 0) / self.half_time
+
+
+def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Recovery]:
+    """Yield the recovery of each counted region that a bleach of the `chosen` species leaves dark."""
+    if not (runs.scenario.output.regions and (bleach := _bleach(runs, chosen))):
+        return
+    species, bleached, start, end = bleach
+    model, n_species = runs.model, len(runs.species)
+    before, after = runs.time < start * (1 - 1e-9), (runs.time >= start * (1 - 1e-9)) & (runs.time < end)
+    total = runs.counts[..., species].sum(axis=2)
+    if after.sum() < 2 or not total[:, after].all():
+        return
+    for number, (region, observed) in enumerate(model.counted_regions.items(), 1):
+        key = (model.box.rounded, *model.box.size, *model.box.periodic, bleached, observed)
+        if key not in _FREE:
+            _FREE[key] = free_recovery(model, bleached, observed)
+        if free := _FREE[key]:
+            share = runs.counts[..., np.add(species, number * n_species)].sum(axis=2) / total.clip(min=1)
+            level, doubt = _level(runs, species, observed, share[:, before], total[:, before])
+            name = f"{' + '.join(runs.species[kind] for kind in species)} in {region}"
+            time = (runs.time[after] - start).clip(min=0)
+            mean, molecules = share[:, after].mean(axis=0), total[:, after].sum(axis=0)
+            if mean[0] < level.value:
+                curve, error, half_time, own_doubt = _measure(time, mean, molecules, level, free)
+                yield Recovery(tuple(species), name, time, curve, error, free, half_time, own_doubt or doubt)
+
+
+def _bleach(runs: Runs, chosen: Sequence[int] | None) -> tuple[list[int], Part, float, float] | None:
+    """Return the bleached species, their region, the time, and that of the next event, if there is a bleach.
+
+    It must have a time and not a condition, so that it is the same in all runs.
+    """
+    with Result(runs.paths[0]) as result:
+        firings = result.between(runs.time[0], runs.time[-1]).firings
+    found: list[tuple[float, Part, int]] = []
+    for time, index in zip(firings.time.tolist(), firings.event.tolist(), strict=True):
+        event = runs.scenario.events[index]
+        for action in (event.remove, event.convert):
+            if action and action.region and not event.when and (not found or time == found[0][0]):
+                kind = runs.species.index(action.species)
+                found += [(time, part_of(action.region, runs.scenario.box), kind)] * (
+                    chosen is None or kind in chosen
+                )
+    if not found:
+        return None
+    start, bleached, _ = found[0]
+    species = sorted({kind for _, part, kind in found if part == bleached})
+    return (
+        species,
+        bleached,
+        start,
+        float(firings.time[firings.time > start].min(initial=np.inf)) * (1 - 1e-9),
+    )
+
+
+def _level(
+    runs: Runs, species: list[int], observed: Part, share: Floats, total: Floats
+) -> tuple[Estimate, str | None]:
+    """Return the share that full recovery gives a region, and any doubt of it.
+
+    That is its share of the volume if nothing makes the molecules uneven, and otherwise what it had in the
+    later half of the time before the bleach. `share` and `total` are [replicate, row] of that time.
+    """
+    scenario, box = runs.scenario, runs.model.box
+    by_volume = Estimate(box.volume_of([observed]) / box.volume, 0)
+    bodies: list[Any] = [*scenario.crowders, *scenario.reactions, *scenario.clamps]
+    names = scenario.species if scenario.reactions else [runs.species[kind] for kind in species]
+    dark = {event.convert.into for event in scenario.events if event.convert}
+    is_local = any(place.is_local for name in names if name not in dark for place in places(scenario, name))
+    has_walls = not box.periodic.all() and any(runs.model.kinds.radius[species] > 0.005 * box.size.min())
+    if not (is_local or has_walls or any(body.region for body in bodies)):
+        return by_volume, None
+    if not share.size:
+        return by_volume, "no row comes before the bleach, so the molecules are taken to have been uniform"
+    late = share[:, share.shape[1] // 2 :]
+    level = sample_mean(late.mean(axis=1)) if len(late) > 3 else cautious_mean(late.mean(axis=0))
+    one_row = math.sqrt(level.value * (1 - level.value) / max(total[:, -1].sum(), 1))
+    # One run's series is too short to show its own error, unless it spans many times that of mixing.
+    return (level if len(late) > 3 else Estimate(level.value, one_row)), None
+
+
+def _measure(
+    time: Floats, share: Floats, molecules: Floats, level: Estimate, free: FreeRecovery
+) -> tuple[Floats, Floats, Estimate, str | None]:
+    """Return the scaled curve, its error, the half-time and any doubt of that.
+
+    The half-time is the time that the curve spends under ½, which noise shifts less than its first crossing.
+    If the first row comes after the bleach, free diffusion says how much has recovered by then.
+    """
+    half, at_first_row = math.inf, 0.0
+    for _ in range(10):
+        depth = (level.value - share[0]) / (1 - at_first_row)
+        curve = 1 - (level.value - share) / depth
+        low, high = np.minimum(curve[:-1], curve[1:]), np.maximum(curve[:-1], curve[1:])
+        under = ((0.5 - low) / np.maximum(high - low, 1e-12)).clip(0, 1)
+        half = float(time[0] + under @ np.diff(time))
+        at_first_row = min(float(free.at(free.half * time[0] / half)), 0.4)
+    error = np.hypot(np.sqrt(share * (1 - share) / molecules), level.error * curve.clip(0, 1)) / depth
+    at_half = math.hypot(np.interp(half, time, error), error[0] / 2)
+    half_time = Estimate(half, half * math.hypot(at_half / free.steepness, 0.005))
+    if curve[-max(len(curve) // 20, 1) :].mean() < 0.5 + error[-1]:
+        return curve, error, UNKNOWN, "it is not clearly half recovered by the end"
+    if error[-1] > NOISIEST:
+        return curve, error, UNKNOWN, "the region holds too few molecules"
+    is_sparse = np.count_nonzero(time < half) < FEWEST_ROWS
+    return curve, error, half_time, "it recovers faster than counts are stored" if is_sparse else None

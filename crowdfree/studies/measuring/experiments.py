@@ -1,0 +1,37 @@
+"""First-passage times and recoveries after a bleach, measured over replicates."""
+
+import math
+from collections.abc import Iterator
+
+from crowdfree.analysis.statistics import Estimate
+from crowdfree.studies.measuring import observables
+from crowdfree.studies.measuring.ensemble import Ensemble
+from crowdfree.studies.measuring.observables import Measurement
+
+
+def measure_first_passage(ensemble: Ensemble) -> Iterator[Measurement]:
+    """Yield the share of the runs that `stop_when` ended, and the mean and the median of their times.
+
+    The other runs are censored: they count as having lasted longer than the duration.
+    """
+    waits, condition = ensemble.runs.first_passage, ensemble.runs.scenario.simulation.stop_when or ""
+    runs, censored, window = len(waits.waits), int(waits.is_censored.sum()), (0.0, float(waits.waits.max()))
+    # Agresti and Coull's error, which is not 0 if all runs have stopped.
+    moderated = (censored + 1) / (runs + 2)
+    share = Estimate(1 - censored / runs, math.sqrt(moderated * (1 - moderated) / (runs + 2)))
+    yield Measurement(observables.STOPPED, condition, share, window=window)
+    doubt = (
+        f"censored: {censored:,} of {runs:,} runs never stopped, so this is a lower bound"
+        if censored
+        else None
+    )
+    yield Measurement(observables.MEAN_PASSAGE, condition, waits.mean, window=window, doubt=doubt)
+    doubt = "censored: most runs never stopped" if waits.unseen > 0.5 else None
+    yield Measurement(observables.MEDIAN_PASSAGE, condition, waits.median, window=window, doubt=doubt)
+
+
+def measure_recovery(ensemble: Ensemble) -> Iterator[Measurement]:
+    """Yield the half-time of each counted region's recovery after a bleach, and the D that it implies."""
+    for each in ensemble.recoveries:
+        yield Measurement(observables.HALF_TIME, each.name, each.half_time, doubt=each.doubt)
+        yield Measurement(observables.RECOVERY_DIFFUSION, each.name, each.diffusion, doubt=each.doubt)
