@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from crowdfree.physics.crowding import sphere_volume
 from crowdfree.results.reader import Result
 from crowdfree.results.stored import stored_scenario
+from crowdfree.scenario.amounts import crowder_count, region_volume
 from crowdfree.scenario.differences import differences
-from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.schema import AMOUNT_KEYS, Scenario
 
 MOST_NAMED_KEYS = 2  # groups that differ in more are named by their files
 # These keys follow from others, or leave the model as it is.
@@ -37,13 +39,23 @@ def group_by_scenario(paths: Sequence[Path]) -> list[Group]:
         groups[tables.index(own)].paths.append(path)
     keys = dict.fromkeys(key for own in tables for key, *_ in differences(tables[0], own))
     major = [key for key in keys if key not in _MINOR_KEYS and key[0] not in ("output", "counts_every")]
+    amounts = [key for key in major if key[0] == "crowders" and (len(key) == 1 or key[2] in AMOUNT_KEYS)]
     for group, own in zip(groups, tables, strict=True):
-        group.labels.update({".".join(key): _value(own, key) for key in major or keys})
+        group.labels.update({".".join(key): _value(own, key) for key in major or keys if key not in amounts})
+        if amounts:
+            group.labels["volume_fraction"] = round(_volume_fraction(group.scenario), 3)
     labels = [group.labels for group in groups]
     is_plain = all(isinstance(value, str | int | float) for each in labels for value in each.values())
     if len(labels[0]) <= MOST_NAMED_KEYS and is_plain and all(labels.count(each) == 1 for each in labels):
         return groups
     return [group._replace(labels={"file": str(group.paths[0].with_suffix(""))}) for group in groups]
+
+
+def _volume_fraction(scenario: Scenario) -> float:
+    """Return the share of the space that the crowders fill: of their region, if all of them have the same."""
+    regions, box = {each.region for each in scenario.crowders}, scenario.box
+    filled = sum(crowder_count(each, box) * sphere_volume(each.radius) for each in scenario.crowders)
+    return filled / region_volume(regions.pop() if len(regions) == 1 else None, box)
 
 
 def _value(tables: Any, key: tuple[str, ...]) -> Any:

@@ -63,7 +63,7 @@ def format_estimate(estimate: Estimate, sign: str = "", suffix: str = "") -> str
     if not math.isfinite(value):
         return "-"
     if not 1e-9 * abs(value) < error < math.inf:
-        return f"{value:{sign}.4g}{suffix}"
+        return f"{value:{sign}{'.0f' if 1e4 <= abs(value) < 1e9 else '.4g'}}{suffix}"
     size = max(abs(value), error)
     power = 0 if 1e-3 <= size < 1e6 else math.floor(math.log10(size))
     digits = max(1 - math.floor(math.log10(error)) + power, 0)

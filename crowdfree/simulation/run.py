@@ -61,6 +61,14 @@ class RunSummary:
     firings: Firings = NO_FIRINGS
 
 
+@dataclass
+class Groundwork:
+    """What new runs of one scenario share, whatever their seeds. The first run fills it in."""
+
+    warnings: list[Problem] | None = None
+    prepared: PreparedModel | None = None
+
+
 def run_scenario(
     scenario: Scenario,
     output: Path,
@@ -72,22 +80,25 @@ def run_scenario(
     source: str = "scenario",
     resume: bool = False,
     checkpoint_every: float | None = None,
+    groundwork: Groundwork | None = None,
 ) -> RunSummary:
     """Simulate `scenario` into the results file `output`, and return a summary of the run.
 
     An existing file is replaced only with `overwrite`, and not before the particles are placed. With
     `resume`, the run in that file goes on instead, and `overwrite` has no effect. `threads` is an upper
     limit, and `checkpoint_every` is in seconds of wall time. `observer` receives progress and warnings, and
-    can stop the run. `source` names the scenario in errors and warnings.
+    can stop the run. `source` names the scenario in errors and warnings. Short replicates save most of
+    their time by sharing one `groundwork`.
     """
-    observer = observer or Observer()
+    observer, shared = observer or Observer(), groundwork if groundwork and not resume else Groundwork()
 
     def warn(warnings: Iterable[Problem]) -> None:
         for warning in warnings:
             observer.warn(source, warning)
 
     # 1. Check what can be checked at once, before a calibration keeps the user waiting.
-    warn(foreseen := _foreseen_warnings(scenario))
+    foreseen = shared.warnings = _foreseen_warnings(scenario) if shared.warnings is None else shared.warnings
+    warn(foreseen)
     make_engine = EngineFactory(engine, threads or resources.usable_processors(), observer.notify)
     checkpoint_seconds = _checkpoint_interval(checkpoint_every, source)
     output = _writable_output(output, resume)
@@ -105,10 +116,11 @@ def run_scenario(
         steps_done = (
             int(stored_run.result.row_range(-1).step[0]) if stored_run and stored_run.result.rows else 0
         )
-        warn(long_run(scenario, make_engine, steps_done))  # of no use afterwards, so it is not stored
-        stored = stored_run.calibration() if stored_run else NOTHING_STORED
-        prepared = prepare(scenario, source, make_engine.threads, observer, stored)
-        model = prepared.model
+        if not shared.prepared:
+            warn(long_run(scenario, make_engine, steps_done))  # of no use afterwards, so it is not stored
+            stored = stored_run.calibration() if stored_run else NOTHING_STORED
+            shared.prepared = prepare(scenario, source, make_engine.threads, observer, stored)
+        prepared, model = shared.prepared, shared.prepared.model
         if stored_run and stored_run.is_finished(scenario):
             warn(stored_run.result.warnings_given("after"))
             return _summary_of_finished(stored_run, prepared)

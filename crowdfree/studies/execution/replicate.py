@@ -1,7 +1,9 @@
 """The task of `compare` and `sweep`: one run, and what is measured from its particles."""
 
+import json
 import math
 from dataclasses import asdict, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +21,10 @@ from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.results.plan import BYTES_PER_SLOT, added_molecules
 from crowdfree.results.reader import Result
 from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.overrides import with_keys
+from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import prepare
-from crowdfree.simulation.run import RunSummary, run_scenario
+from crowdfree.simulation.run import Groundwork, RunSummary, run_scenario
 from crowdfree.simulation.startup import start_engine, start_experiment
 from crowdfree.studies.design.algorithms import EXPLICIT
 from crowdfree.studies.design.study import Case, Task
@@ -80,10 +84,18 @@ def _resume(task: Task, output: Path, observer: Observer) -> RunSummary | None:
 
 def _start(task: Task, output: Path, observer: Observer) -> RunSummary:
     """Run a task from step 0, choosing the interval between frames unless the scenario sets it."""
-    settings = {"simulation.seed": task.seed}
-    if task.case.scenario().output.trajectory_every is None:
-        settings["output.trajectory_every"] = _frame_interval(task.case)
-    return run_scenario(task.case.scenario(settings), output, threads=1, overwrite=True, observer=observer)
+    scenario, groundwork = _shared(json.dumps(task.case.tables), output.parent.resolve())
+    scenario = with_keys(scenario, "simulation", seed=task.seed)
+    return run_scenario(scenario, output, threads=1, overwrite=True, observer=observer, groundwork=groundwork)
+
+
+@lru_cache(maxsize=1)
+def _shared(tables: str, folder: Path) -> tuple[Scenario, Groundwork]:
+    """Return what the replicates of a case in one study's `folder` share, given its tables as JSON."""
+    case = Case({}, json.loads(tables))
+    if (scenario := case.scenario()).output.trajectory_every is None:
+        scenario = case.scenario({"output.trajectory_every": _frame_interval(case)})
+    return scenario, Groundwork()
 
 
 def _frame_interval(case: Case) -> int:
