@@ -50,10 +50,14 @@ def _dimerisation_constant(folder: str) -> float:
 def whole_cell() -> None:
     sized, points = workloads.whole_cell(), workloads.whole_cell(sized=False)
     explicit = build_scenario(sized, {"simulation.exclusion": "explicit"})
-    engines = [
-        start_engine(prepare(scenario).model, 1, EngineFactory())
-        for scenario in (explicit, build_scenario(sized))
-    ]
+    colliding, implicit = start_engine(prepare(explicit).model, 1, EngineFactory()), build_scenario(sized)
+    model, stepping = prepare(implicit).model, []
+    for threads in (1, 2) * ROUNDS:
+        engine = start_engine(model, 1, EngineFactory(threads=threads))
+        engine.advance(1)  # which loads the kernel
+        began = time.perf_counter()
+        engine.advance(step_count(implicit.simulation))
+        stepping.append(time.perf_counter() - began)
     with tempfile.TemporaryDirectory() as folder:
         _run(points, folder)  # which calibrates
         times, constants = [], []
@@ -64,10 +68,12 @@ def whole_cell() -> None:
             )
             constants.append(_dimerisation_constant(folder))
     as_points, ours, two_threads = np.array(times).T
-    theirs = step_costs(engines[:1], ROUNDS)[0] * step_count(explicit.simulation)
+    theirs = step_costs([colliding], ROUNDS)[0] * step_count(explicit.simulation)
     rows = [
         ("The whole command, on one thread", seconds(np.median(ours))),
         ("The same on two threads", seconds(np.median(two_threads))),
+        ("Its steps alone, on one thread", seconds(np.median(stepping[::2]))),
+        ("The same on two threads", seconds(np.median(stepping[1::2]))),
         ("Explicit exclusion, from the cost of its steps", f"{np.median(theirs) / 86400:.1f} days"),
         ("That over ours", spread(theirs / ours)),
         ("Ours over the same model as points", spread(ours / as_points)),

@@ -21,18 +21,24 @@ from crowdfree.simulation import run as run_module
 from crowdfree.simulation.run import run_scenario
 
 COMMAND = [sys.executable, "-m", "crowdfree"]
+# A process starts with the peak memory of its parent, so a small one in between starts the command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def command(*arguments: object, cache: str | None = None) -> tuple[float, float]:
     """Seconds, and peak resident bytes."""
     environment = os.environ | ({"CROWDFREE_CACHE_DIR": cache} if cache else {})
-    began = time.perf_counter()
-    words = [*COMMAND, *map(str, arguments)]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=environment)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
+    words = [sys.executable, "-c", LAUNCHER, *COMMAND, *map(str, arguments)]
+    done = subprocess.run(words, stdout=subprocess.PIPE, env=environment, check=False)
+    if done.returncode:
         sys.exit(f"{arguments} failed")
-    return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    taken, peak = map(float, done.stdout.split())
+    return taken, peak * (1 if sys.platform == "darwin" else 1024)
 
 
 def run(tables: workloads.Tables, steps: int, cache: str | None = None) -> tuple[float, float]:

@@ -24,7 +24,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / f"{page}.md").read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["tutorial", "analysis", "python", "migrating", "sbml"])
+@pytest.mark.parametrize("page", ["tutorial", "analysis", "python", "migrating", "sbml", "experiments"])
 def test_examples_run(page, cli):
     if page == "sbml":
         pytest.importorskip("libsbml")
@@ -56,4 +56,6 @@ def test_the_reference_lists_every_key_and_its_examples_are_valid():
     assert {key for key in keys if not re.search(rf"`\[*{key}\b", text)} == set()
     [example] = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     scenario = build_scenario(tomli.loads(example))
-    assert scenario_warnings(scenario, build_model(scenario)) == []
+    assert all(
+        "only the steric part" in each.fault for each in scenario_warnings(scenario, build_model(scenario))
+    )

@@ -2,7 +2,7 @@
 
 Each class learns from the results of surveys, and answers the question of a plain probe with a result of the
 same form. Theory is evaluated in the fluid of the question, and only the correction is interpolated. Lengths
-are compared in the fluid's mean radius R̄, and diffusion coefficients in its mean D̄.
+are compared in the fluid's mean radius ⟨R⟩, and diffusion coefficients in its mean ⟨D⟩.
 
 An answer's error holds the surveys' noise, the interpolation's error, a bias that all probes share, and a
 part for the `mismatch` between the surveyed fluid and that of the question. The constants of the priors are
@@ -26,8 +26,8 @@ from crowdfree.physics.mixture import Mixture, SphereRow, Tracer
 
 # `Surroundings.depth` in crowder radii, where it is not measured. Probes of mobile crowders give 0.5 to 1.
 USUAL_DEPTH = 0.8
-POINT_LIKE = 0.15  # in R̄: so small a tracer is in no cage, however fast it is
-PROBING_RADII = np.array([0, 0.25, 0.5, 1, 2])  # in R̄: of the spheres whose excluded volumes describe a row
+POINT_LIKE = 0.15  # in ⟨R⟩: so small a tracer is in no cage, however fast it is
+PROBING_RADII = np.array([0, 0.25, 0.5, 1, 2])  # in ⟨R⟩: of the spheres whose excluded volumes describe a row
 GLASS = 0.7  # a volume fraction beyond that of any fluid
 NOISIEST_ROOM = 0.3  # the error beyond which a row has fitted too seldom to count
 
@@ -41,7 +41,7 @@ def usual_surroundings(mixture: Mixture, pair: Sequence[Tracer], slowings: Seque
 
 
 def size_and_speed(mixture: Mixture, tracer: Tracer) -> Tracer:
-    """Return r/R̄ and D/D̄ of a tracer. If all spheres are fixed, D makes no difference and counts as D̄."""
+    """Return r/⟨R⟩ and D/⟨D⟩ of a tracer. If all spheres are fixed, D has no effect and counts as ⟨D⟩."""
     radius, diffusion = tracer
     unit = mixture.mean_diffusion
     return radius / mixture.mean_radius, diffusion / unit if unit else float(diffusion > 0)
@@ -204,7 +204,7 @@ class EncounterCorrection:
 
 
 class RoomCorrection:
-    """ln P of a row, less that of the one sphere which excludes as much volume to spheres of R̄/4.
+    """ln P of a row, less that of the one sphere which excludes as much volume to spheres of ⟨R⟩/4.
 
     Spheres of other radii give other equivalent spheres, unless the row is a sphere itself. The differences
     between their ln P are the row's *departures*. The correction is linear in those, as morphometric

@@ -79,9 +79,9 @@ def error_of(result: JsonObject | None) -> float:
 
 
 def _line_up(fluid: Mixture) -> Floats:
-    """Return ln R/R̄ and a mobility at evenly spaced shares of the spheres' surface, from the smallest up.
+    """Return ln R/⟨R⟩ and a mobility at evenly spaced shares of the spheres' surface, from the smallest up.
 
-    The mobility goes as half of ln D/D̄ near D̄, but stays finite for fixed spheres.
+    The mobility goes as half of ln D/⟨D⟩ near ⟨D⟩, but stays finite for fixed spheres.
     """
     surface = np.cumsum(fluid.density * fluid.radius**2)
     component = np.searchsorted(surface, _QUANTILES * surface[-1])

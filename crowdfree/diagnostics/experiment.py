@@ -1,6 +1,7 @@
 """Checks of events, clamps and conditions: before a run, and of what they could not do in it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,16 +9,22 @@ from crowdfree.arrays import Ints
 from crowdfree.diagnostics.form import RankedProblem, most_severe
 from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
 from crowdfree.errors import Problem
+from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.experiment_limits import experiment_limits, worst_delay
+from crowdfree.kinetics.forecast import solve_rate_equations
 from crowdfree.kinetics.phases import Phase
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.results.format import Course
 from crowdfree.results.logs import Firings
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.conditions import parse_condition
+from crowdfree.scenario.logged import logged_directions
+from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.timing import next_due
 
 LONGEST_OVER_LIMIT = 4  # a step that is given may be so many times as long as `experiment_limits` allow
+MANY_LOGGED, BYTES_PER_EVENT = 3e7, 70
 MOST_SPANS = 16  # between events, of which the longest are checked after a run
 
 
@@ -52,6 +59,9 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
                 fault,
                 "Lengthen the run, or check the unit.",
             )
+    if (events := _logged_events(scenario, phases)) > MANY_LOGGED:
+        fault = f"It will hold about {events:.1g} events, or {events * BYTES_PER_EVENT / 1e9:.2g} GB."
+        yield Problem("output.reaction_log", fault, "List only the reactions that you need.")
     if simulation.stop_when:
         condition = parse_condition(simulation.stop_when)
         if condition.holds(phases[0].scenario.species[condition.species].count):
@@ -60,6 +70,21 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
                 "It holds at the start, so the run takes no step.",
                 "Check the comparison.",
             )
+
+
+def _logged_events(scenario: Scenario, phases: list[Phase]) -> float:
+    """Return the events of the logged reactions that the rate equations expect, without any rebinding."""
+    events = 0.0
+    for phase in phases if (logged := logged_directions(scenario)) else []:
+        kinetics = Kinetics(phase.scenario, scenario.simulation.dt)
+        span = phase.scenario.simulation.duration or step_count(scenario.simulation) * scenario.simulation.dt
+        with np.errstate(all="ignore"), suppress(ReportedError):
+            constants = np.nan_to_num(count_constants(kinetics))
+            course = phase.course or solve_rate_equations(kinetics, constants, span)
+            network = RateEquations(kinetics)
+            fluxes = [network.fluxes(constants, counts)[logged].sum() for counts in course.counts]
+            events += phase.is_expected * float(np.trapezoid(fluxes, course.time))
+    return events
 
 
 def shortfalls(firings: Firings) -> Iterator[Problem]:

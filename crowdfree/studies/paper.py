@@ -27,7 +27,7 @@ SAME, UNTESTED = "the same", "not tested"
 
 
 @dataclass(frozen=True)
-class Experiment:
+class PaperTest:
     """One figure of the paper: how to run it, and which results to set beside the paper's."""
 
     title: str
@@ -41,14 +41,14 @@ class Experiment:
 _NO_FRAMES = {"output.trajectory_every": 0}
 # By the name of the example scenario, which is that of the paper's figure.
 EXPERIMENTS = {
-    "fig2": Experiment(
+    "fig2": PaperTest(
         "short-time diffusion of points",
         (10, 100, 300, 500, 700),
         _NO_FRAMES,
         "A",
         {(observables.SHORT_TIME, "A"): SAME},
     ),
-    "fig3": Experiment(
+    "fig3": PaperTest(
         "A + B ⇌ C, points",
         (10, 700),
         {"simulation.duration": 40},
@@ -60,14 +60,14 @@ EXPERIMENTS = {
             (observables.LONG_TIME, "C"): UNTESTED,
         },
     ),
-    "fig5": Experiment(
+    "fig5": PaperTest(
         "short-time diffusion of spheres",
         (10, 100, 200, 300, 400, 500),
         _NO_FRAMES | {"simulation.steps": 2000},
         "A",
         {(observables.SHORT_TIME, "A"): SAME},
     ),
-    "fig6": Experiment(
+    "fig6": PaperTest(
         "0 → X and X + X → 0, spheres",
         (10, 400),
         _NO_FRAMES | {"simulation.duration": 20},
@@ -94,7 +94,7 @@ def design(algorithms: str | None, replicates: int, seed: int | None) -> Study:
     return Study("compare", study_seed(seed), cases, replicates)
 
 
-def _algorithms_of(algorithms: str | None, experiment: Experiment) -> dict[str, str]:
+def _algorithms_of(algorithms: str | None, experiment: PaperTest) -> dict[str, str]:
     """Return an experiment's algorithms by their labels.
 
     Unless it is asked for, the calibrated algorithm stays out of the tests of short-time diffusion.
@@ -107,7 +107,7 @@ def _algorithms_of(algorithms: str | None, experiment: Experiment) -> dict[str, 
 def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings:
     """Return a figure and tables for each experiment, with each verdict beside what the paper says.
 
-    `done` holds the finished tasks of each case. Only the quantities in `Experiment.claims` count for the
+    `done` holds the finished tasks of each case. Only the quantities in `PaperTest.claims` count for the
     overall verdict.
     """
     ensembles = [Ensemble.load(folder, tasks) for tasks in done]
@@ -163,7 +163,7 @@ def _find(comparison: Comparison, quantity: Quantity, subject: str) -> Judgement
     )
 
 
-def _plot(name: str, experiment: Experiment, by_count: list[list[Comparison]]) -> Plot:
+def _plot(name: str, experiment: PaperTest, by_count: list[list[Comparison]]) -> Plot:
     """Draw the distributions of a reacting system's count, or else D*/D against the occupied volume."""
     figure, (axes,) = new_figure()
     peers = [

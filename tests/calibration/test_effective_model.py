@@ -240,7 +240,7 @@ def test_reactions_across_a_face_keep_detailed_balance(engine, equation):
         running.advance(6)
         shares.append(crowded[medium.zone(model.box, positions(running, "A"))].mean())
     assert running.tally.events.min() > 2000
-    weights = np.diff([0, *medium.cuts[0], 1]) * room[:, 0]
+    weights = np.diff([0, *medium.zones.cuts[0], 1]) * room[:, 0]
     blocks = np.reshape(shares[20:], (10, -1)).mean(axis=1)
     assert_agrees(*mean_and_error(blocks), weights @ crowded[:, 0] / weights.sum(), power=0.3)
 

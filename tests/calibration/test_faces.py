@@ -29,7 +29,7 @@ def pairs_across_a_face(engine, both, room, reactivity, offsets):
         model.medium, insertion=np.where(crowded, room, 1.0), reactivity=np.where(crowded, reactivity, 1.0)
     )
     y, z = (np.indices((40, 40)).reshape(2, -1) + 0.5) / 40
-    at = np.concatenate([np.column_stack([0 * y + medium.cuts[0][0] + x, y, z]) for x in offsets])
+    at = np.concatenate([np.column_stack([0 * y + medium.zones.cuts[0][0] + x, y, z]) for x in offsets])
     particles = Particles(at, np.repeat(np.int32([0, 1]), PAIRS), np.arange(2 * PAIRS))
     return EngineFactory(engine)(replace(model, medium=medium), particles, np.random.SeedSequence(1))
 

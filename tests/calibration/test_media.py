@@ -17,7 +17,7 @@ HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
 def test_crowders_stick_out_of_their_region_and_keep_their_volume():
     media = find_media(scenario_of({"A": 1}, crowding=[crowders(volume_fraction=0.3, region=HALF)]))
     depth = 3 * 0.3 * 0.05 / 1.6
-    assert media.cuts[0] == pytest.approx([0.5 + depth, 1 - depth], rel=1e-3)
+    assert media.zones.cuts[0] == pytest.approx([0.5 + depth, 1 - depth], rel=1e-3)
     assert [media.media[m].crowders.fraction for m in media.medium_of_zone] == pytest.approx(
         np.array([1, 0, 1]) * 0.15 / (0.5 + 2 * depth), rel=3e-3
     )
@@ -49,7 +49,7 @@ def test_a_face_between_nearly_equal_fluids_hardly_moves():
     other_half = {"min": [0.5, 0, 0], "max": [1, 1, 1]}
     crowding = [crowders(251, region=HALF), crowders(250, region=other_half)]
     media = find_media(scenario_of({"A": 1}, crowding=crowding, boundary="reflecting"))
-    assert media.cuts[0] == pytest.approx([0.5], abs=0.01 * 0.05)
+    assert media.zones.cuts[0] == pytest.approx([0.5], abs=0.01 * 0.05)
 
 
 @pytest.mark.usefixtures("only_theory")

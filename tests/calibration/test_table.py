@@ -12,6 +12,7 @@ from crowdfree.calibration.fluid import Fluid
 from crowdfree.calibration.interpolation import Interpolation
 from crowdfree.calibration.probe_cache import ProbeCache
 from crowdfree.calibration.questions import motion_question, room_question
+from crowdfree.calibration.stored import StoredCalibration
 from crowdfree.calibration.validity import NoMediumError
 from crowdfree.loading import build_scenario
 from crowdfree.physics.crowding import sphere_volume
@@ -140,7 +141,7 @@ def test_a_resumed_run_keeps_its_measurements_whatever_the_table_says():
     for entry in stored:
         del entry["result"]["source"]
     stored[-1]["result"]["slowing"] = 0.25
-    resumed = calibrate(scenario, threads=0, stored=stored)
+    resumed = calibrate(scenario, threads=0, stored=StoredCalibration(stored))
     assert resumed.measurements == stored
     assert resumed.effects[0].species[0].motion.slowing == pytest.approx(0.25, rel=0.001)
 

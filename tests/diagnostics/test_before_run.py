@@ -13,7 +13,7 @@ HALF = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
 
 
 def advice(scenario):
-    return " ".join(map(str, scenario_warnings(scenario, build_model(scenario))))
+    return "\n".join(map(str, scenario_warnings(scenario, build_model(scenario))))
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,10 @@ def test_warnings(name, overrides, expected):
 
 @pytest.mark.parametrize("name", examples())
 def test_the_examples_need_no_warning(name):
-    assert advice(load_scenario(examples()[name])) == ""
+    """But for the reminder that hard spheres are not all that slows a protein in a cell."""
+    assert all(
+        "only the steric part" in line for line in advice(load_scenario(examples()[name])).splitlines()
+    )
 
 
 def test_points_among_fixed_crowders_need_no_warning():

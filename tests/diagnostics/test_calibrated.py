@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from crowdfree.diagnostics.after_run import changed_composition
 from crowdfree.errors import InputError
 from crowdfree.loading import build_scenario
 from crowdfree.simulation.prepare import prepare
@@ -66,14 +67,14 @@ def test_growing_in_place_needs_crowders_that_move():
 def test_a_run_that_changes_its_own_crowding_is_reported(equation, start, mean, expected):
     species = {"A": {"radius": 0.05, "count": start}}
     prepared = prepare(scenario_of(species, [reaction(equation, 100)], 0.25))
-    assert list(prepared.warnings_after_run(np.array([start + 1.0]))) == []
-    assert expected in str(*prepared.warnings_after_run(np.array([mean])))
+    assert list(changed_composition(prepared.calibration, np.array([start + 1.0]))) == []
+    assert expected in str(*changed_composition(prepared.calibration, np.array([mean])))
 
 
 def test_a_run_that_leaves_no_medium_names_the_species_that_filled_it():
     species = {"A": 10, "B": {"radius": 0.05}}
     prepared = prepare(scenario_of(species, [reaction("0 -> B", 100)], 0.25))
-    [warning] = prepared.warnings_after_run(np.array([10.0, 1000]))
+    [warning] = changed_composition(prepared.calibration, np.array([10.0, 1000]))
     assert (warning.key, "no uniform medium" in warning.fault) == ("species.B.count", True)
 
 

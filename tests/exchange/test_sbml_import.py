@@ -71,8 +71,9 @@ def test_local_parameters_initial_assignments_and_other_units(cli):
 
 
 def event(model):
-    trigger = add(model.createEvent(), Id="pulse", UseValuesFromTriggerTime=True).createTrigger()
-    add(trigger, Math="time > 1", Persistent=True, InitialValue=True)
+    pulse = add(model.createEvent(), Id="pulse", UseValuesFromTriggerTime=True)
+    add(pulse.createTrigger(), Math="sin(time) > 0", Persistent=True, InitialValue=True)
+    add(pulse.createEventAssignment(), Variable="kon", Math="1")
 
 
 def growing(model):

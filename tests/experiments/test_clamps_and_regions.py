@@ -96,9 +96,10 @@ def test_binding_in_a_region_keeps_the_equilibrium_of_the_whole_cell(engine):
     binding = {"equation": "A + B <-> C", "rate_constant": 1, "reverse_rate_constant": 50, "region": "ball"}
     scenario = experiment(species, [binding], counted=["ball"], dt="auto", steps=10**6, boundary="reflecting")
     running = begin(scenario)
-    counts = by_region(running, round(40 / running.model.dt), 100)
+    counts = by_region(running, round(100 / running.model.dt), 100)
     free, _, bound = counts[len(counts) // 20 :, 0].T
-    assert_agrees(*block_means(bound / np.mean(free**2)), 0.02, power=0.1)
+    blocks = zip(np.array_split(bound, 16), np.array_split(free**2, 16), strict=True)
+    assert_agrees(*mean_and_error([c.mean() / pairs.mean() for c, pairs in blocks]), 0.02, power=0.06)
     assert_agrees(*block_means(counts[:, 1, 2] / bound.mean()), BALL_VOLUME, power=0.1)
 
 

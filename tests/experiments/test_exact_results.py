@@ -1,4 +1,4 @@
-"""The three experiments that ship as examples, against their exact results, with dt = "auto" and real units."""
+"""The three experiments that ship as examples, against their exact results, at the automatic step."""
 
 import numpy as np
 import pytest

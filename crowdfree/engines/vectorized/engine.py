@@ -202,7 +202,8 @@ class VectorizedEngine(Engine):
         for proposal, identity, position in zip(born.proposal, ids, born.position, strict=True):
             known[proposal, 2 + np.argmax(known[proposal, 2:] == NO_ID)] = identity
             site[proposal] = position if np.isnan(site[proposal, 0]) else site[proposal]
-        times = np.broadcast_to(self._step + 1 - time_left, len(site))
+        # What happens first in a step still comes after the row of the step before.
+        times = np.broadcast_to(self._step + 1 - np.minimum(time_left, 1 - 1e-6), len(site))
         logged = outcome.fired & self.model.is_logged[proposed.channel]
         self._noted.append(Occurrences(times[logged], proposed.channel[logged], site[logged], known[logged]))
 

@@ -22,7 +22,7 @@ from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 from crowdfree.engines.compiled.spheres.clamps import count_by_region, hold_clamps
 from crowdfree.engines.compiled.spheres.neighbours import link
 from crowdfree.engines.compiled.spheres.reactions import close_holes, react, react_points
-from crowdfree.engines.compiled.spheres.state import SpheresState, Stage
+from crowdfree.engines.compiled.spheres.state import PartOfStep, SpheresState
 from crowdfree.engines.compiled.spheres.sweep import try_moves
 from crowdfree.engines.compiled.vectors import ORIGIN, load_vector
 
@@ -42,20 +42,24 @@ def advance(arrays: SpheresState, rows: Ints) -> None:
         state.linked[0] = True
 
     while run.step < run.last_step:
-        if clock.stage == Stage.BEGIN:
+        if clock.stage == PartOfStep.BEGIN:
             restart(state.rules.stream, state.event_key, run.step)
-            clock.time, clock.hazard_left, clock.stage = 0.0, exponential(state.rules.stream), Stage.SWEEP
-        if clock.stage == Stage.SWEEP and (not state.sweeps or _sweep(state)):
-            clock.stage = Stage.POINTS
-        if clock.stage == Stage.POINTS and (not state.reacts_as_points or react_points(state)):
-            clock.stage = Stage.SUB_STEPS
-        if clock.stage == Stage.SUB_STEPS and (not state.finite_size or _sub_steps(state)):
-            clock.stage = Stage.CLAMPS
-        complete = clock.stage == Stage.CLAMPS and (not len(state.rules.clamps) or hold_clamps(state))
+            clock.time, clock.hazard_left, clock.stage = (
+                0.0,
+                exponential(state.rules.stream),
+                PartOfStep.SWEEP,
+            )
+        if clock.stage == PartOfStep.SWEEP and (not state.sweeps or _sweep(state)):
+            clock.stage = PartOfStep.POINTS
+        if clock.stage == PartOfStep.POINTS and (not state.reacts_as_points or react_points(state)):
+            clock.stage = PartOfStep.SUB_STEPS
+        if clock.stage == PartOfStep.SUB_STEPS and (not state.finite_size or _sub_steps(state)):
+            clock.stage = PartOfStep.CLAMPS
+        complete = clock.stage == PartOfStep.CLAMPS and (not len(state.rules.clamps) or hold_clamps(state))
         if not complete or state.population[0] > state.max_particles:
             run.exit_reason = ExitReason.NEEDS_ROOM
             return
-        clock.stage = Stage.BEGIN
+        clock.stage = PartOfStep.BEGIN
         if finish_step(run, state.rules, rows, state.counts, len(state.log)):
             count_by_region(state, rows[run.rows - 1])
 

@@ -18,7 +18,7 @@ from crowdfree.engines.compiled.runtime.threads import Threads
 from crowdfree.engines.compiled.spheres.grid import Grid
 
 
-class Stage(IntEnum):
+class PartOfStep(IntEnum):
     """The parts of a step, in order. After a stop for room, the kernel goes on where it was."""
 
     BEGIN = 0
