@@ -53,6 +53,25 @@ def test_a_checkpoint_of_format_1_goes_on(engine):
         assert 0 < np.abs(np.diff(frames.unwrapped, axis=0)[0, stays]).max() < 5 * np.sqrt(2 * 5 * 6e-4)
 
 
+def test_a_stored_experiment_with_implicit_exclusion_opens_and_goes_on():
+    """GFP is bleached at step 10, the crowding rises at step 20, and the run was stopped at step 30."""
+    for name in (OUT, CHECKPOINT):
+        shutil.copy(SAMPLES / f"experiment-1{''.join(name.suffixes)}", name)
+    with Result(OUT) as result:
+        assert (result.derived["exclusion"], result.regions, result.stop_time) == ("implicit", ["left"], None)
+        assert result.firings.step.tolist() == [10, 20]
+        assert result.counts_in("left")[result.step == 10, 0] == 0
+        calibration, logged = result.calibration, result.reaction_log
+        assert len(logged.time) == result.events[-1].sum() > 0
+    run(stored_tables(), engine="compiled", resume=True, observer=(observer := StopAt()))
+    assert observer.steps[0] == 30
+    with Result(OUT) as result:
+        assert (result.complete, result.calibration) == (True, calibration)
+        assert (result.firings.step.tolist(), result.firings.stage.tolist()) == ([10, 20, 40], [0, 1, 1])
+        np.testing.assert_array_equal(result.reaction_log.products[: len(logged.time)], logged.products)
+        assert (result.counts[:, 2] == 5).all()
+
+
 @pytest.mark.parametrize("status", ["complete", "stopped", "running"])
 def test_results_of_a_release_without_checkpoints_are_never_touched(status):
     shutil.copy(SAMPLES / "results-1.h5", OUT)
