@@ -14,11 +14,14 @@ from typing import Any
 
 from crowdfree.errors import InputError, Problem
 from crowdfree.kinetics import coupling, reachability
-from crowdfree.kinetics.exclusion import choose_exclusion
+from crowdfree.kinetics.exclusion import ChosenExclusion, choose_exclusion
+from crowdfree.kinetics.located import timestep as located_step
+from crowdfree.kinetics.located.encounters import UnrealisableError
 from crowdfree.kinetics.timestep import choose_step
-from crowdfree.scenario.checks import consistency, limits
-from crowdfree.scenario.completion import Origins, as_written, complete
+from crowdfree.scenario.checks import consistency, layout, limits
+from crowdfree.scenario.completion import Origins, as_written, complete, with_walls
 from crowdfree.scenario.fields import AUTO, Context
+from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.overrides import override
 from crowdfree.scenario.partial import ExplainedError, ReportedError, attempt, changed, without
 from crowdfree.scenario.reading import read_tables
@@ -60,15 +63,22 @@ def build_scenario(
     _refuse_any(source, limits.entries(tables))  # overrides can add entries
 
     # From here on problems are collected, and `scenario` may be a `Partial` until the last line.
-    scenario = validate(Scenario, tables, "", problems, Context(folder=folder))
+    scenario = validate(Scenario, tables, "", problems, Context.of(tables, folder=folder))
+    scenario = with_walls(scenario, tables)
+    if is_located := has_locations(scenario):  # all else about such a scenario needs its layout
+        _refuse_any(source, problems)
+        _refuse_any(source, chain(consistency.box_shape(scenario), layout.problems(scenario)))
+    problems += [] if is_located else attempt(layout.problems, scenario)
     if coupled := list(attempt(coupling.problems, scenario)):  # too many to convert in the checks below
         _refuse_any(source, problems + coupled)
-    scenario, origins = complete(scenario, tables, problems)
+    scenario, origins = complete(scenario, problems)
     try:
         with suppress(ReportedError):
             stages(scenario)
     except ExplainedError as error:
         _refuse_any(source, [*problems, Problem("events", *error.args)])
+    if is_located:
+        return _with_located_kinetics(scenario, origins, problems, source)
     with suppress(ReportedError):
         if scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == AUTO:
             scenario = _with_chosen_exclusion(scenario)
@@ -81,11 +91,43 @@ def build_scenario(
     return scenario
 
 
+def _with_located_kinetics(
+    scenario: Scenario, origins: Origins, problems: list[Problem], source: str
+) -> Scenario:
+    """Finish `build_scenario` for a scenario with locations, whose step is chosen once all else is valid."""
+    simulation = scenario.simulation
+    unstepped = changed(scenario, simulation=without(simulation, "dt")) if simulation.dt == AUTO else scenario
+    _refuse_any(
+        source, chain(problems, (as_written(each, origins) for each in consistency.problems(unstepped)))
+    )
+    if simulation.algorithm == "calibrated" and simulation.exclusion != "implicit":
+        reason = "the scenario has membranes or compartments"
+        scenario = changed(
+            scenario, simulation=changed(simulation, exclusion=ChosenExclusion.of("implicit", reason))
+        )
+    try:
+        if simulation.dt == AUTO:
+            scenario = changed(
+                scenario, simulation=changed(scenario.simulation, dt=located_step.choose_step(scenario))
+            )
+            _refuse_any(source, consistency.problems(scenario))
+    except ExplainedError as error:
+        _refuse_any(source, [Problem("simulation.dt", *error.args)])
+    except UnrealisableError as error:
+        _refuse_any(source, error.args)
+    _refuse_any(source, located_step.problems(scenario))
+    _refuse_any(source, _problems_of_later_stages(scenario, origins))
+    return scenario
+
+
 def _problems_of_later_stages(scenario: Scenario, origins: Origins) -> Iterator[Problem]:
     """Yield the problems that a valid scenario has once its events have set other values."""
     for stage in stages(scenario)[1:]:
-        found = consistency.problems_after_settings(stage.scenario)
-        for problem in chain(found, attempt(reachability.problems, stage.scenario)):
+        found: Iterable[Problem] = consistency.problems_after_settings(stage.scenario)
+        found = list(found) or attempt(
+            located_step.problems if has_locations(scenario) else reachability.problems, stage.scenario
+        )
+        for problem in found:
             fault = f"It leaves {as_written(problem, origins).key} faulty. {problem.fault}"
             yield Problem(f"events.{stage.event}.set", fault, problem.remedy)
 

@@ -31,6 +31,14 @@ class EngineFactory:
     notify: Callable[[str], None] = lambda message: None
 
     def __call__(self, model: "Model", particles: "Particles", seed: "SeedSequence") -> "Engine":
+        if model.located and self.name == EngineName.NUMPY:
+            from crowdfree.engines.vectorized.located import LocatedNumpyEngine
+
+            return LocatedNumpyEngine(model, particles, seed)
+        if model.located:
+            from crowdfree.engines.compiled.located.engine import LocatedEngine
+
+            return LocatedEngine(model, particles, seed, self.notify, self.threads)
         if self.name == EngineName.NUMPY:
             from crowdfree.engines.vectorized.engine import VectorizedEngine
 

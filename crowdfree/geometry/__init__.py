@@ -8,6 +8,8 @@ domain    The base class of all shapes, with periodic images and uniform samplin
 cuboid    The shape that fills its box, and reflection in flat walls.
 capsule   The rod-shaped cell, and the sphere.
 parts     The shape of a region, and the volume that several share.
+patches   The faces, spheres and capsules that membranes are made of, and moves along them.
+layout    The volumes and membranes of a cell that has compartments or membranes, and moves within each.
 pairs     The search for close pairs of particles, in numpy.
 vectors   Lengths, dot products and random directions.
 zones     The zones into which regions cut the box.

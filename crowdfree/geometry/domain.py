@@ -63,7 +63,7 @@ class Domain(ABC):
 
         What lies on the face between two cuboids belongs to the upper one, and nothing lies beyond the box.
         """
-        return np.where((part.high < self.size) & (not part.rounding), part.high, np.inf)
+        return np.where((part.high < self.size) & (part.sides > 0) & (not part.rounding), part.high, np.inf)
 
     def is_in(self, part: Part, position: Floats) -> Bools:
         """Return whether each position is in a part, once it is folded into the box."""

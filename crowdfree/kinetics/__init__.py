@@ -44,4 +44,5 @@ short_lived     What long steps miss of the reactions of short-lived molecules.
 clouds          The short-lived species whose place matters, so that a step must resolve their lifetime.
 composition     The volume that reactants fill in the course of a run.
 exclusion       The choice that exclusion = "auto" stands for.
+located         All of this for a scenario with membranes or compartments.
 """

@@ -91,7 +91,7 @@ def _exchange(
 
     def unlikeness(choice: tuple[int, ...]) -> tuple[object, ...]:
         pairs = [(species[reactants[p]], species[made[c]]) for p, c in zip(vacant, choice, strict=True)]
-        return (*_differences(pairs), sorted(_bulk(product) for _, product in pairs))
+        return (*differences(pairs), sorted(_bulk(product) for _, product in pairs))
 
     chosen = min(permutations(range(len(made)), len(vacant)), key=unlikeness)
     occupants = list(reactants)
@@ -110,7 +110,7 @@ def _exchange(
     ]
 
 
-def _differences(pairs: list[tuple[Species, Species]]) -> tuple[int, float, float]:
+def differences(pairs: list[tuple[Species, Species]]) -> tuple[int, float, float]:
     """Return how much molecules differ from those that replace them, the weightiest difference first.
 
     That is whether they can move at all, then their radius, and then their diffusion coefficient.

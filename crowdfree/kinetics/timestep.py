@@ -71,7 +71,7 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     if not SMALLEST <= longest <= LARGEST:
         raise ExplainedError("Nothing in this scenario sets a usable time scale.", "Give dt as a number.")
     # Rebinding and the constants within reach depend on dt, so they are tried step by step.
-    dt = first = _round_down_to_1_2_5(longest)
+    dt = first = round_down_to_1_2_5(longest)
     by_stage = {phase.stage: phase.scenario for phase in reversed(every_phase)}.values()
     for _ in range(MOST_REFINEMENTS):
         solved = [solve(each, dt) for each in by_stage]
@@ -79,7 +79,7 @@ def choose_step(scenario: Scenario) -> ChosenStep:
             break
         if any(map(_is_beyond_any_step, solved)):
             break
-        dt, limit = _round_down_to_1_2_5(0.9 * dt), obstacle
+        dt, limit = round_down_to_1_2_5(0.9 * dt), obstacle
     if obstacle is not None and any(any(problems_of(solve(each, dt))) for each in by_stage):
         dt = first  # no step helps, so the problem is reported at an ordinary one
     elif obstacle is None:
@@ -90,7 +90,7 @@ def choose_step(scenario: Scenario) -> ChosenStep:
             )
             dt, limit = min(held)
     while worst_delay(scenario, dt) > MOST_DELAY:
-        dt, limit = _round_down_to_1_2_5(0.9 * dt), "the times of the events, which fall on steps"
+        dt, limit = round_down_to_1_2_5(0.9 * dt), "the times of the events, which fall on steps"
     step = ChosenStep(dt)
     step.limited_by = limit
     return step
@@ -162,7 +162,7 @@ def _hold_for_whole_run(scenario: Scenario, kinetics_at: Callable[[float], Kinet
 
     tried = [first]
     while reason := obstacle(tried[-1][0]):
-        tried.append((_round_down_to_1_2_5(0.9 * tried[-1][0]), reason))
+        tried.append((round_down_to_1_2_5(0.9 * tried[-1][0]), reason))
     # A step can be too short as well, so the shortest is taken with which the scenario stays valid.
     for dt, limit in tried[:0:-1]:
         if dt >= SMALLEST and duration(dt) / dt <= MAX_STEPS and not any(problems_of(kinetics_at(dt))):
@@ -186,7 +186,8 @@ def _likely_density(scenario: Scenario, name: str) -> float:
     return max(count, 1) / region_volume(None, scenario.box)
 
 
-def _round_down_to_1_2_5(value: float) -> float:
+def round_down_to_1_2_5(value: float) -> float:
+    """Return the largest of 1, 2 and 5 times a power of ten that is no more than `value`."""
     mantissa, exponent = f"{value:.9e}".split("e")
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(mantissa))}e{exponent}")
 

@@ -6,36 +6,43 @@ from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
 from crowdfree.kinetics.corrected import run_kinetics
 from crowdfree.kinetics.localities import find_localities
+from crowdfree.kinetics.located.encounters import DILUTE, Surroundings
 from crowdfree.model.channels import build_channels, proposed_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
+from crowdfree.model.located import with_locations
 from crowdfree.model.tables import Channel, Kinds, LocalRates, Model, Reservoir, UnitScale
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import body_count, corners, crowder_count, domain_of, is_implicit, part_of
+from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
-def build_model(scenario: Scenario) -> Model:
+def build_model(scenario: Scenario, surroundings: Surroundings = DILUTE) -> Model:
     """Return the tables that an engine needs to run `scenario`.
 
     For the calibrated algorithm the result has no crowding yet: `crowdfree.simulation.prepare` adds that.
+    A scenario with locations takes it as `surroundings`.
     """
     box, algorithm = domain_of(scenario.box), scenario.simulation.algorithm
     explicit, implicit = algorithm == "cichocki-hinsen", algorithm == "crowder-free"
     kinds = _kinds(scenario, box, scenario.crowders if explicit else [])
-    channels, local_rates = _reactions(scenario)
-    return Model(
+    is_located = has_locations(scenario)
+    channels, local_rates = ((), None) if is_located else _reactions(scenario)
+    model = Model(
         dt=float(scenario.simulation.dt),
         box=box,
         n_species=len(scenario.species),
         kinds=kinds,
-        medium=build_medium(build_crowding(scenario) if implicit else NO_CROWDING, kinds.radius),
+        medium=build_medium(
+            build_crowding(scenario) if implicit and not is_located else NO_CROWDING, kinds.radius
+        ),
         channels=channels,
         finite_size=bool(kinds.radius[: len(scenario.species)].any()),
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,
         units=_unit_scale(scenario),
-        awaits_calibration=algorithm == "calibrated",
+        awaits_calibration=algorithm == "calibrated" and surroundings is DILUTE,
         exact_times=is_implicit(scenario),
         local_rates=local_rates,
         clamps=tuple(
@@ -51,6 +58,7 @@ def build_model(scenario: Scenario) -> Model:
         },
         logged=tuple(logged_directions(scenario)),
     )
+    return with_locations(model, scenario, surroundings) if is_located else model
 
 
 def _reactions(scenario: Scenario) -> tuple[tuple[Channel, ...], LocalRates | None]:

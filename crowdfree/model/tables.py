@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.zones import Zones
+from crowdfree.model.located_tables import LocatedTables
 
 
 @dataclass(frozen=True)
@@ -180,6 +182,13 @@ class Model:
     clamps: tuple[Reservoir, ...] = ()
     counted_regions: dict[str, Part] = field(default_factory=dict)  # those whose counts are part of each row
     logged: tuple[int, ...] = ()  # the channels whose events are logged
+    located: LocatedTables | None = None  # with membranes or compartments; engines then react by these
+
+    @property
+    def locations(self) -> tuple[LocatedTables, Layout]:
+        """The tables and the layout of a model that has membranes or compartments."""
+        assert self.located
+        return self.located, self.located.layout
 
     @property
     def has_exclusion(self) -> bool:
@@ -198,7 +207,10 @@ class Model:
 
     def without_reactions(self) -> "Model":
         """Return the model in which particles only move."""
-        return replace(self, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=())
+        located = self.located and replace(self.located, triggers=(), sequels=())
+        return replace(
+            self, located=located, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=()
+        )
 
     def most_room(self, species: int, part: Part) -> float:
         """Return the highest insertion probability that a species has in a part of a graded medium."""

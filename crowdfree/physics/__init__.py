@@ -5,6 +5,8 @@ changing_pair  what becomes of a newborn pair whose molecules change before they
 crowding       the probabilities of Smith and Grima's crowder-free algorithm, and formulas for equal spheres
 encounter      the rate constant of a pair of reactants without crowders, in discrete time steps
 gating         how much it slows a pair that its products must wait for crowders to make room
+steady_flux    The steady flux into a reactive zone at a finite step, in one, two or three dimensions.
+discs          A fluid of hard discs in a membrane.
 mixture        thermodynamics and tracer diffusion in a fluid of hard spheres of several sizes
 partition      how hard spheres divide themselves among fluids that can exchange them
 

@@ -75,6 +75,8 @@ def body_count(body: Species | Crowders | Clamp, box: Box) -> int:
 
     Every algorithm rounds a concentration to the same whole number. For crowders use `crowder_count`.
     """
+    if isinstance(body, Species):  # loading has counted it, in whatever location it is
+        return body.count
     if body.concentration is not None:
         return round(body.concentration * region_volume(body.region, box))
     positions = None if type(body) is Clamp else body.positions  # type: ignore[union-attr]

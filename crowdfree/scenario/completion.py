@@ -7,8 +7,9 @@ from typing import Any
 
 from crowdfree.errors import Problem
 from crowdfree.scenario import cytoplasm
-from crowdfree.scenario.amounts import body_count
 from crowdfree.scenario.fields import E_COLI_LAW
+from crowdfree.scenario.located_amounts import with_counts
+from crowdfree.scenario.locations import WALL, has_locations, room_of
 from crowdfree.scenario.partial import Partial, ReportedError, changed, without
 from crowdfree.scenario.regions import resolve_regions
 from crowdfree.scenario.schema import Crowders, Preset, Scenario
@@ -19,19 +20,29 @@ Origins = list[tuple[int, bool]]
 _ADD_UNITS = 'Add a [units] table, such as length = "nm" and time = "us".'
 
 
-def complete(scenario: Scenario, tables: dict[str, Any], problems: list[Problem]) -> tuple[Scenario, Origins]:
+def with_walls(scenario: Scenario, tables: dict[str, Any]) -> Scenario:
+    """Let a round box, and the faces that have a membrane, reflect, unless the raw `tables` give a boundary."""
+    with suppress(ReportedError):
+        if scenario.box and "boundary" not in tables["box"]:
+            surfaces = {name for each in scenario.membranes.values() for name in each.on}
+            is_closed = scenario.box.shape != "cuboid" or WALL in surfaces
+            reflects = (is_closed or surfaces & {f"{axis}-", f"{axis}+"} for axis in "xyz")
+            boundary = tuple("reflecting" if each else "periodic" for each in reflects)
+            return changed(scenario, box=changed(scenario.box, boundary=boundary))
+    return scenario
+
+
+def complete(scenario: Scenario, problems: list[Problem]) -> tuple[Scenario, Origins]:
     """Return the scenario with its implied values filled in, and the origin of each crowder population.
 
-    A sphere or capsule gets reflecting walls unless the raw `tables` give a boundary, and the name of a
-    region is replaced by that region. Each species gets its count, the empirical law of diffusion and the
+    The name of a region is replaced by that region. Each species gets its count, the empirical law of diffusion and the
     values that events set become numbers, and each preset is replaced by its populations. A value that
     depends on an invalid one is left invalid. New problems are added to `problems`.
     """
     origins: Origins = []
-    with suppress(ReportedError):
-        if scenario.box.shape != "cuboid" and "boundary" not in tables["box"]:
-            scenario = changed(scenario, box=changed(scenario.box, boundary=("reflecting",) * 3))
     scenario = read_settings(resolve_regions(scenario, problems), problems)
+    if has_locations(scenario):
+        scenario = with_counts(scenario)
     with suppress(ReportedError):
         completed = {
             name: _with_law_applied(scenario, _with_count(scenario, species), name, problems)
@@ -65,7 +76,9 @@ def _with_count(scenario: Scenario, species: Any) -> Any:
     try:
         if species.concentration is None and species.positions is None:
             return species
-        return changed(species, count=body_count(species, scenario.box))
+        if species.concentration is None:
+            return changed(species, count=len(species.positions))
+        return changed(species, count=round(species.concentration * room_of(scenario, species)))
     except ReportedError:
         return without(species, "count")
 
@@ -119,7 +132,9 @@ def _sizes(scenario: Scenario, preset: Preset, fraction: float | None) -> list[C
     if scenario.units is None:
         raise ReportedError("units")
     return list(
-        cytoplasm.populations(changed(preset, volume_fraction=fraction), scenario.box, scenario.units)
+        cytoplasm.populations(
+            changed(preset, volume_fraction=fraction), room_of(scenario, preset), scenario.units
+        )
     )
 
 

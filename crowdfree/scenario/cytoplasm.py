@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import quantities
-from crowdfree.scenario.amounts import region_volume
-from crowdfree.scenario.schema import Box, Crowders, Preset, Units
+from crowdfree.scenario.schema import Crowders, Preset, Units
 
 # For each radius in nm, the per cent of the cell's volume that it fills, as Lattice Microbes models fast
 # growth. The largest comes first.
@@ -47,8 +46,8 @@ def _nanometre(units: Units) -> float:
     return quantities.convert("1 nm", quantities.LENGTH, units.length, units.time)
 
 
-def populations(preset: Preset, box: Box, units: Units) -> Iterator[Crowders]:
-    """Yield one population for each size of the preset, the largest first, in the scenario's units.
+def populations(preset: Preset, room: float, units: Units) -> Iterator[Crowders]:
+    """Yield one population for each size of the preset, the largest first, in a volume `room`.
 
     The volume that rounding a count takes from one size goes to the next, so the total volume fraction holds
     even in a small box. A count may be 0. Diffusion coefficients are inversely proportional to the radius.
@@ -58,12 +57,16 @@ def populations(preset: Preset, box: Box, units: Units) -> Iterator[Crowders]:
         diffusion = DIFFUSION_IN_WATER / quantities.scale(quantities.DIFFUSION, units.length, units.time)
     total_percent = sum(E_COLI.values())
     fraction = total_percent / 100 if preset.volume_fraction is None else preset.volume_fraction
-    volume, unfilled = fraction * region_volume(preset.region, box), 0.0
+    volume, unfilled = fraction * room, 0.0
     for radius_nm, percent in E_COLI.items():
         radius = float(f"{radius_nm * nanometre:.14g}")
         unfilled += volume * percent / total_percent
         count = max(round(unfilled / sphere_volume(radius)), 0)
         unfilled -= count * sphere_volume(radius)
         yield Crowders.model_construct(
-            radius=radius, diffusion=float(f"{diffusion / radius_nm:.6g}"), count=count, region=preset.region
+            radius=radius,
+            diffusion=float(f"{diffusion / radius_nm:.6g}"),
+            count=count,
+            region=preset.region,
+            location=preset.location,
         )

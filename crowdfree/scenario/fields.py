@@ -5,8 +5,9 @@ Each is an `Annotated` type for the models of `schema`. Its validators turn what
 `ValueError`, `validation` gives the description of the key as the remedy.
 """
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +18,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PlainSerializer,
     StrictBool,
     StrictInt,
     StrictStr,
@@ -43,6 +45,43 @@ class Context:
 
     units: Any = None  # the [units] table: None if there is none, and a `Partial` if it is invalid
     folder: Path = Path()  # where the names of files start from
+    membranes: Collection[str] = ()  # their names
+    locations: Mapping[str, str] | None = None  # by species; None if there is no membrane or compartment
+
+    @classmethod
+    def of(cls, tables: Mapping[str, Any], units: Any = None, folder: Path = Path()) -> "Context":
+        """Return the context of a scenario's tables, which may be raw and faulty."""
+        membranes, species = (
+            each if isinstance(each := tables.get(key), dict) else {} for key in ("membranes", "species")
+        )
+        if not (membranes or tables.get("compartments")):
+            return cls(units, folder)
+        keys = {
+            name: each if isinstance(each, dict) else getattr(each, "__dict__", {})
+            for name, each in species.items()
+        }
+        return cls(
+            units, folder, list(membranes), {name: str(each.get("location")) for name, each in keys.items()}
+        )
+
+    def dimension_of(self, table: Mapping[str, Any], key: str) -> Dimension:
+        """Return the dimension of a concentration or a rate constant, given the earlier keys of its table."""
+        places, given = self.locations or {}, [table["location"]] if table.get("location") else []
+        if key == "concentration":
+            is_on_membrane = places.get(table.get("species") or "", table.get("location")) in self.membranes
+            return quantities.SURFACE_DENSITY if is_on_membrane else quantities.CONCENTRATION
+        if not table.get("equation"):
+            raise ReportedError("equation")
+        equation = parse_equation(table["equation"])
+        joined = {
+            *given,
+            *(places[name] for name in equation.reactants + equation.products if name in places),
+        }
+        reactants = equation.products if key.startswith("reverse") else equation.reactants
+        is_at_membrane = bool(places) and (len(joined) > 1 or not joined.isdisjoint(self.membranes))
+        return quantities.rate_constant_dimension(
+            [places.get(name) in self.membranes for name in reactants], is_at_membrane
+        )
 
 
 @dataclass(frozen=True)
@@ -142,7 +181,7 @@ def _convert(text: str, dimension: Dimension, info: ValidationInfo) -> float:
 def _read_quantity(dimension: Dimension | None, value: Any, info: ValidationInfo) -> Any:
     """Return the number that a text stands for, or else `value` as it is, for pydantic to judge.
 
-    A `dimension` of None marks a rate constant, whose dimension follows from the order of its reaction.
+    A `dimension` of None marks a concentration or a rate constant, whose dimension follows from its table.
     """
     if not isinstance(value, str):
         return value
@@ -157,19 +196,19 @@ def _read_quantity(dimension: Dimension | None, value: Any, info: ValidationInfo
         if re.match(r"[-+0-9.\s]+([*×x·^/+]+\s*[-0-9]|[⁻⁰¹²³⁴-⁹])", value[: quantities.MAX_LENGTH]):
             raise ExplainedError(f"Cannot read {value!r} as one number.", quantities.NO_ARITHMETIC)
         return value
-    if dimension is None:
-        if not info.data.get("equation"):
-            raise ReportedError("equation")
-        equation = parse_equation(info.data["equation"])
-        backward = str(info.field_name).startswith("reverse")
-        order = len(equation.products if backward else equation.reactants)
-        dimension = quantities.RATE_CONSTANTS[min(order, 2)]
+    dimension = dimension or (info.context or Context()).dimension_of(info.data, str(info.field_name))
     return _convert(value, dimension, info)
 
 
 def _or_keyword(word: str) -> WrapValidator:
     """Return the validator of a quantity for which `word` may stand."""
     return WrapValidator(lambda value, handler: word if keyword(value) == word else handler(value))
+
+
+def _or_infinite(value: Any, handler: Callable[[Any], float], info: ValidationInfo) -> float:
+    """Let a constant be inf if the scenario has locations, where that makes a wall absorb."""
+    is_infinite = isinstance(value, str | float) and keyword(value) in (math.inf, "inf")
+    return math.inf if is_infinite and (info.context or Context()).locations is not None else handler(value)
 
 
 def _read_positions(value: Any, info: ValidationInfo) -> Any:
@@ -223,7 +262,14 @@ CrowdedDiffusion = Annotated[
 ]
 Rate = Annotated[_NonNegative, _with_unit(quantities.RATE), _OR_TEXT]
 RateConstant = Annotated[_NonNegative, _with_unit(None), _OR_TEXT]
-Concentration = Annotated[_NonNegative, _with_unit(quantities.CONCENTRATION), _OR_TEXT]
+# JSON has no infinity, so it is stored as text.
+RateConstantOrInfinite = Annotated[
+    RateConstant,
+    WrapValidator(_or_infinite),
+    PlainSerializer(lambda value: "inf" if value == math.inf else value),
+    _AlsoAccepts(lambda _: {"const": "inf"}),
+]
+Concentration = Annotated[_NonNegative, _with_unit(None), _OR_TEXT]
 
 # Values along x, y and z. Positions may be the name of a CSV file, and PerAxis one value for all three.
 Point = tuple[Coordinate, Coordinate, Coordinate]
@@ -252,4 +298,5 @@ Boundary = Annotated[Literal["periodic", "reflecting"], _KEYWORD]
 Exclusion = Annotated[Literal["auto", "explicit", "implicit"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]
 PresetName = Annotated[Literal["e-coli"], _KEYWORD]
+RoundShape = Annotated[Literal["sphere", "capsule"], _KEYWORD]
 Shape = Annotated[Literal["cuboid", "sphere", "capsule"], BeforeValidator(_shape_name)]

@@ -7,6 +7,7 @@ that cannot be read, or has the wrong dimension, raises `ExplainedError`.
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -36,6 +37,9 @@ class Dimension(NamedTuple):
     time: int  # the power of time
     name: str  # what messages call it
     example: str  # a quantity in the usual unit, which messages quote
+    moles: int | None = (
+        None  # the power of moles that it may have, if that is not one for each inverse volume
+    )
 
     @property
     def usual(self) -> str:
@@ -68,6 +72,23 @@ RATE_CONSTANTS = (
     Dimension(0, -1, "a first-order rate constant (1/time)", "5 /s"),
     Dimension(3, -1, "a second-order rate constant (1/concentration/time, or length^3/time)", "1e6 /M/s"),
 )
+
+# What takes their place at a membrane.
+SURFACE_DENSITY = Dimension(-2, 0, "a density on a membrane (amount/length^2)", "100 /um^2", 1)
+SURFACE_SOURCE = Dimension(-2, -1, "a source on a membrane (amount/length^2/time)", "10 /um^2/s", 1)
+SURFACE_REACTIVITY = Dimension(
+    1, -1, "the constant of a molecule that meets a membrane (length/time)", "2 um/s", 0
+)
+SURFACE_PAIR_CONSTANT = Dimension(
+    2, -1, "a rate constant within a membrane (length^2/time)", "0.1 um^2/s", -1
+)
+
+
+def rate_constant_dimension(on_membrane: Sequence[bool], is_at_membrane: bool) -> Dimension:
+    """Return the dimension of a reaction's constant, given whether each reactant is on a membrane."""
+    if is_at_membrane and list(on_membrane) in ([], [False], [True, True]):
+        return (SURFACE_SOURCE, SURFACE_REACTIVITY, SURFACE_PAIR_CONSTANT)[len(on_membrane)]
+    return RATE_CONSTANTS[min(len(on_membrane), 2)]
 
 
 def has_unit(text: str) -> bool:
@@ -112,7 +133,10 @@ def unit_in_si(unit: str, dimension: Dimension, text: str) -> float:
     expected = {"[length]": dimension.length, "[time]": dimension.time}
     expected = {key: power for key, power in expected.items() if power}
     # Moles are allowed only as part of a concentration: one power of them for each inverse volume.
-    if found != expected or moles not in (0, -dimension.length / 3):
+    if found != expected or moles not in (
+        0,
+        -dimension.length / 3 if dimension.moles is None else dimension.moles,
+    ):
         raise ExplainedError(
             f"{text!r} has the wrong dimension: expected {dimension.name}.",
             f'Write it like "{dimension.example}".',

@@ -75,7 +75,7 @@ def _with_corners(scenario: Scenario, region: Region, path: str, problems: list[
             if region.centre and region.size:
                 low, high = (np.add(region.centre, np.multiply(region.size, half)) for half in (-0.5, 0.5))
                 region = changed(region, min=_tidy(low), max=_tidy(high), centre=None, size=None)
-            found = list(_outside_box(region, scenario.box, path)) or list(_wrong_shape(region, path))
+            found = list(_outside_box(region, scenario.box, path)) or list(wrong_shape(region, path))
         if not found:
             return region
         problems += found
@@ -116,7 +116,8 @@ def _outside_box(region: Region, box: Box, path: str) -> Iterator[Problem]:
             yield Problem(path, f"{span}, and a region does not go on across a periodic face.", remedy)
 
 
-def _wrong_shape(region: Region, path: str) -> Iterator[Problem]:
+def wrong_shape(region: Region, path: str) -> Iterator[Problem]:
+    """Check that the sides of a sphere or a capsule are those of one."""
     shortest, middle, longest = sorted(np.subtract(region.max, region.min))
     slack = 1e3 * ROUNDING * shortest
     if region.shape == "sphere" and longest - shortest > slack:

@@ -14,7 +14,7 @@ MAX_STEPS = 10**15
 # The keys that can give a reaction's speed in each direction, and the starting amount of a body.
 FORWARD_KEYS = ("rate", "rate_constant", "intrinsic_rate_constant")
 REVERSE_KEYS = ("reverse_rate", "reverse_rate_constant")
-AMOUNT_KEYS = ("count", "volume_fraction", "concentration", "positions")
+AMOUNT_KEYS = ("count", "volume_fraction", "area_fraction", "concentration", "positions")
 # The keys of each group say the same thing in different ways, so a table has one of them at most.
 ALTERNATIVES = (
     ("duration", "steps"),
@@ -27,11 +27,12 @@ ALTERNATIVES = (
 ACTION_KEYS = ("remove", "convert", "add")  # what an event can do to molecules, in the order in which it does
 
 _COUNT = "a whole number, 0 or more"
-_CONCENTRATION = 'molecules per volume, 0 or more, such as "5 uM"'
+_CONCENTRATION = 'molecules per volume, 0 or more, such as "5 uM", or per area on a membrane'
 _DIFFUSION = "the diffusion coefficient, 0 or more"
 _FRACTION = "a fraction from 0 to below 1"
 _POSITIONS = "a list of [x, y, z], or the name of a CSV file of them"
 _REGION = "the name of a region, or { min = [x, y, z], max = [x, y, z] }"
+_LOCATION = "the name of a membrane or a compartment"
 _SPECIES = "the name of a species"
 _CONDITION = 'a species, a comparison and a number, such as "P > 30"'
 
@@ -89,9 +90,26 @@ class Region(Section):
 _Where = Annotated[Region | None, BeforeValidator(lambda region: region, json_schema_input_type=Region | str)]
 
 
+# [compartments.NAME]: a closed volume inside the box.
+class Compartment(Section):
+    shape: fields.RoundShape = Field("sphere", description='"sphere" or "capsule"')
+    centre: fields.Point = Field(description="the centre as [x, y, z]")
+    size: fields.PerAxis[fields.Length] = Field(
+        description="the diameter, above 0, or the three sides as [x, y, z]"
+    )
+
+
+# [membranes.NAME]: a surface on which species can live and react.
+class Membrane(Section):
+    on: fields.Names = Field(
+        description='"wall", a face such as "z-", a list of faces, or the name of a compartment'
+    )
+
+
 # [species.NAME]: one species of molecule. After loading, `count` is set however the amount was given,
 # and `crowded_diffusion` is a number.
 class Species(Section):
+    location: str | None = Field(None, description=_LOCATION)
     diffusion: fields.Diffusion = Field(description=_DIFFUSION)
     crowded_diffusion: fields.CrowdedDiffusion | None = Field(
         None, description='the diffusion coefficient measured in the cell, above 0, or "e-coli"'
@@ -113,10 +131,12 @@ class Species(Section):
 
 # [[crowders]]: one population of inert hard spheres. `amounts.crowder_count` gives their number.
 class Crowders(Section):
+    location: str | None = Field(None, description=_LOCATION)
     radius: fields.Length = Field(description="the radius, above 0")
     diffusion: fields.Diffusion = Field(description=f"{_DIFFUSION} (0 for fixed crowders)")
     count: fields.Whole | None = Field(None, description=_COUNT)
     volume_fraction: fields.Fraction | None = Field(None, description=_FRACTION)
+    area_fraction: fields.Fraction | None = Field(None, description=_FRACTION)
     concentration: fields.Concentration | None = Field(None, description=_CONCENTRATION)
     positions: fields.Positions | None = Field(None, description=_POSITIONS)
     region: _Where = Field(None, description=_REGION)
@@ -126,6 +146,7 @@ class Preset(Section):
     """Stands for several populations of crowders, which take its place in a validated scenario."""
 
     preset: fields.PresetName = Field(description='"e-coli"')
+    location: str | None = Field(None, description="the name of a compartment")
     volume_fraction: fields.Fraction | None = Field(None, description=_FRACTION)
     diffusion: fields.Diffusion | None = Field(None, description=f"{_DIFFUSION}, of a sphere of radius 1 nm")
     region: _Where = Field(None, description=_REGION)
@@ -134,8 +155,9 @@ class Preset(Section):
 # [[reactions]]: one reaction, which may be reversible. docs/rates.md explains the rates and constants.
 class Reaction(Section):
     equation: fields.EquationText = Field(description='text such as "A + B -> C"')
+    location: str | None = Field(None, description="the name of the membrane at which it happens")
     rate: fields.Rate | None = Field(None, description="the rate λ per time, 0 or more")
-    rate_constant: fields.RateConstant | None = Field(
+    rate_constant: fields.RateConstantOrInfinite | None = Field(
         None, description="the mass-action constant observed without crowders, 0 or more"
     )
     intrinsic_rate_constant: fields.RateConstant | None = Field(
@@ -216,6 +238,10 @@ class Scenario(Section):
     simulation: Simulation = Field(description="a [simulation] table with dt, and duration or steps")
     box: Box = Field(description="a [box] table with its size")
     regions: dict[str, Region] = Field(default={}, description="one [regions.NAME] table per region")
+    compartments: dict[str, Compartment] = Field(
+        default={}, description="one [compartments.NAME] table per compartment"
+    )
+    membranes: dict[str, Membrane] = Field(default={}, description="one [membranes.NAME] table per membrane")
     species: dict[str, Species] = Field(default={}, description="one [species.NAME] table per species")
     crowders: Annotated[list[Crowders], _OR_PRESETS] = Field(
         default=[], description="one [[crowders]] table per population"

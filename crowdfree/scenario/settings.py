@@ -9,6 +9,7 @@ from typing import Any
 from crowdfree.errors import Problem
 from crowdfree.scenario.equation import parse_equation
 from crowdfree.scenario.fields import Context
+from crowdfree.scenario.locations import is_on_membrane
 from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError, changed, without
 from crowdfree.scenario.schema import (
     ALTERNATIVES,
@@ -27,7 +28,7 @@ from crowdfree.scenario.validation import closest_word, validated_value
 MOST_STAGES = 100
 SETTABLE: dict[type[Section], tuple[str, ...]] = {
     Reaction: FORWARD_KEYS + REVERSE_KEYS,
-    Crowders: ("count", "volume_fraction", "concentration"),
+    Crowders: ("count", "volume_fraction", "area_fraction", "concentration"),
     Preset: ("volume_fraction",),
     Clamp: ("count", "concentration"),
 }
@@ -58,7 +59,7 @@ def read_settings(scenario: Scenario, problems: list[Problem]) -> Scenario:
 def _read(scenario: Scenario, key: str, value: Any, path: str, problems: list[Problem]) -> float | None:
     try:
         table, name = _target(scenario, key)
-        return validated_value(table, name, value, path, problems, Context(scenario.units))
+        return validated_value(table, name, value, path, problems, Context.of(vars(scenario), scenario.units))
     except ExplainedError as error:
         problems.append(Problem(path, *error.args))
     except ReportedError:
@@ -84,6 +85,10 @@ def _target(scenario: Scenario, key: str) -> tuple[Section, str]:
     if getattr(table, "positions", None):
         raise ExplainedError(
             "These crowders have given positions.", "Give them a count or a volume_fraction."
+        )
+    if name.endswith("_fraction") and (name == "area_fraction") != is_on_membrane(scenario, table):
+        raise ExplainedError(
+            "Discs on a membrane have an area_fraction, and spheres a volume_fraction.", "Set the other one."
         )
     if isinstance(table, Reaction):
         equation = parse_equation(table.equation)

@@ -7,4 +7,5 @@ placement     The whole procedure, `place`: it packs and equilibrates the sphere
 scatter       A first arrangement of the spheres, and the removal of their overlaps.
 regions       How many spheres belong in each of several regions that differ in crowding.
 pair_memory   The check that the pairs which start within reaction distance fit in memory.
+located       The same for a model with membranes or compartments.
 """

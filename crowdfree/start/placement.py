@@ -19,6 +19,7 @@ from crowdfree.model.build import walls
 from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Model, Particles
 from crowdfree.physics import crowding
+from crowdfree.start.located import place_in_locations
 from crowdfree.start.pair_memory import memory_problems
 from crowdfree.start.regions import Shares, drop_by_zone, equilibrium_shares, share_out
 from crowdfree.start.scatter import local_densities, push_apart, scatter
@@ -39,6 +40,10 @@ def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
     `make_engine` supplies the engine that equilibrates the spheres. Raises `PlacementError` if the particles
     do not fit in their regions, or their close pairs do not fit in memory.
     """
+    if model.located:
+        if isinstance(placed := place_in_locations(model, seed, make_engine), Problem):
+            raise PlacementError(placed)
+        return placed
     kinds = model.kinds
     seed, monte_carlo_seed = seed.spawn(2)
     rng = np.random.default_rng(seed)

@@ -1,13 +1,14 @@
 """The numba engine.
 
 A kernel is a compiled function that runs many steps in one call. It allocates nothing: it works on a named
-tuple of arrays that Python owns, and returns early when one of them is too small. There are two kernels:
+tuple of arrays that Python owns, and returns early when one of them is too small. There are three kernels:
 
 points       The kernel for points with no explicit sphere in their way.
 spheres      The kernel for every system that has explicit crowders or reactants with a radius.
-driver       The Python side of both: the counters of a run, and the loop that calls a kernel.
+located      The kernel for every system that has membranes or compartments.
+driver       The Python side of all: the counters of a run, and the loop that calls a kernel.
 
-The rules of the method stand once, and both kernels call them:
+The rules of the method stand once, and the kernels call them:
 
 rules        The model, as the records and arrays that a kernel can read.
 moves        Proposes a Brownian move.

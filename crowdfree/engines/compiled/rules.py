@@ -185,7 +185,7 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         zone_parts=part_indices(medium.zones.parts),
         reaction_parts=part_indices(local.zones.parts if local else ()),
         counted_parts=part_indices(model.counted_regions.values()),
-        parts=_part_records(box, list(parts)),  # once all have their indices
+        parts=part_records(box, list(parts)),  # once all have their indices
         locality=local.locality if local else np.zeros(1, np.int64),
         local_share=np.ascontiguousarray(local.share) if local else np.zeros((0, 0, 0)),
         clamps=clamps,
@@ -213,7 +213,8 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     )
 
 
-def _part_records(box: Domain, parts: list[Part]) -> np.ndarray:
+def part_records(box: Domain, parts: list[Part]) -> np.ndarray:
+    """Return the shapes of regions as a kernel reads them."""
     records = np.zeros(len(parts), PartRecord.dtype)
     for record, part in zip(records, parts, strict=True):
         record["low"], record["high"] = box.span(part)

@@ -9,4 +9,6 @@ proposals  Draws the trials of all reactions.
 products   Places the daughters of the reactions that are proposed.
 edits      Adds and removes molecules, for clamps and for events.
 reactions  Settles which of those reactions happen.
+located    The engine for a model with membranes or compartments.
+jumps      The reactions of one of its steps.
 """

@@ -44,6 +44,9 @@ class Editor:
             return room
         radius, others = np.full(len(position), model.kinds.radius[species]), self.particles
         new, old = close_pairs(model.box, position, radius, others.position, model.kinds.radius[others.kind])
+        if model.located:  # only particles of one location exclude each other
+            is_beside = model.located.location[others.kind[old]] == model.located.location[species]
+            new, old = new[is_beside], old[is_beside]
         room[new if replaced is None else new[replaced[new] != old]] = False
         free = np.flatnonzero(room & (radius > 0))
         pairs = free[
@@ -53,6 +56,13 @@ class Editor:
             room[later] &= not room[earlier]
         return room
 
+    def uniform(self, kind: int, part: Part, count: int) -> Floats:
+        """Draw places for a kind evenly from what a part has of its location, whatever else is there."""
+        radius, located = self.model.kinds.radius[kind], self.model.located
+        if located:
+            return located.layout.uniform(self.rng, located.location[kind], part, radius, count)
+        return self.model.box.uniform_in(self.rng, part, radius, count)
+
     def scatter(self, species: int, part: Part, count: int) -> int:
         """Add molecules uniformly in the free space of a part, and return how many found room.
 
@@ -61,8 +71,7 @@ class Editor:
         model, rng, left, misses = self.model, self.rng, count, 0
         most_room = model.most_room(species, part) if count and model.medium.is_graded else 0.0
         while left and misses < MOST_MISSES:
-            at = model.box.uniform_in(rng, part, model.kinds.radius[species], max(left, misses))
-            tried = len(at)
+            at = self.uniform(species, part, tried := max(left, misses))
             if most_room:
                 at = at[
                     rng.random(tried) * most_room

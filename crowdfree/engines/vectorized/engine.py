@@ -84,10 +84,8 @@ class VectorizedEngine(Engine):
 
     def _take_step(self) -> None:
         contacts = self._move()
-        if self.model.competing and (self.model.finite_size or self.model.exact_times):
-            self._react_in_continuous_time(contacts)
-        elif self.model.competing:
-            self._react_points()
+        if self.model.competing:
+            self._react_all(contacts)
         if self.model.clamps:
             editor = Editor(self.model, self._rng, self._particles, self._next_id)
             editor.hold_clamps(self.tally.unfilled)
@@ -115,6 +113,12 @@ class VectorizedEngine(Engine):
         self.tally.moves[:] += self.counts() * (model.kinds.step[: model.n_species] > 0)
         self.tally.rejected[:] += self._by_species(kind[rejected])
         return contacts
+
+    def _react_all(self, contacts: Proposals) -> None:
+        if self.model.finite_size or self.model.exact_times:
+            self._react_in_continuous_time(contacts)
+        else:
+            self._react_points()
 
     def _react_points(self) -> None:
         """Let points react (steps 3 to 5). All are decided together, so that none is used up twice."""

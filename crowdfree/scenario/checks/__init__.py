@@ -12,4 +12,6 @@ regions      Each region has room for what it is used for.
 experiment   Events, clamps and conditions name known species, and have times and amounts that fit.
 chemistry    Each reaction names known species, and has the rates and distances that it needs.
 limits       Limits on nesting and on the number of entries, which are checked before anything else.
+layout       Compartments and membranes have valid shapes, and locations exist.
+located      Particles fit in their locations, and reactions suit those that they join.
 """

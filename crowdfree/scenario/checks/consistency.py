@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import crowder_count, step_count
-from crowdfree.scenario.checks import chemistry, experiment, packing, positions, regions
+from crowdfree.scenario.checks import chemistry, experiment, located, packing, positions, regions
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
+from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Scenario, Species
 
@@ -17,7 +18,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     """Yield the problems of a completed scenario, except for those of its rates at the time step."""
     for check in (
         _run_length,
-        _box_shape,
+        box_shape,
         _species_names,
         _species_bodies,
         _measured_without_calibration,
@@ -27,6 +28,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         chemistry.problems,
         regions.too_many,
         experiment.problems,
+        *([located.problems] if has_locations(scenario) else []),
     ):
         yield from attempt(check, scenario)
 
@@ -46,7 +48,8 @@ def _run_length(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(key, f"The run is over {MAX_STEPS:.0e} steps long.", "Shorten it or raise dt.")
 
 
-def _box_shape(scenario: Scenario) -> Iterator[Problem]:
+def box_shape(scenario: Scenario) -> Iterator[Problem]:
+    """Check that the size and the boundary of a round box suit its shape."""
     box = scenario.box
     if box.shape == "cuboid":
         return
@@ -105,7 +108,7 @@ def _crowder_amount(crowders: Crowders, path: str) -> Iterator[Problem]:
 def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[Problem]:
     """Check that a sphere fits in the box, and that its region is a part of the box that can hold it."""
     size = scenario.box.size
-    if 2 * body.radius > min(size):
+    if 2 * body.radius > min(size) and not vars(body).get("location"):
         fault = f"A sphere of radius {body.radius:g} does not fit in a box of side {min(size):g}."
         yield Problem(f"{path}.radius", fault, "Use the same length unit for both, or enlarge box.size.")
         return
@@ -116,7 +119,9 @@ def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[P
 
 def _particle_count(scenario: Scenario) -> Iterator[Problem]:
     """Check that the spheres can be packed and, if so, that the particles are within `max_particles`."""
-    if packing_problems := list(attempt(packing.problems, scenario)):
+    if packing_problems := list(
+        attempt(located.packing if has_locations(scenario) else packing.problems, scenario)
+    ):
         yield from packing_problems
         return
     count = sum(species.count for species in scenario.species.values())

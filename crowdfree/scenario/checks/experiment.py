@@ -100,7 +100,10 @@ def _amount(scenario: Scenario, table: Add | Clamp, path: str, needs_volume: boo
     elif count > scenario.simulation.max_particles:
         fault = f"These {count:,} molecules are more than simulation.max_particles."
         yield Problem(key, fault, "Use fewer, or raise that limit.")
-    elif (fraction := count * sphere_volume(radius) / region_volume(None, scenario.box)) > FREEZING:
+    elif (
+        not scenario.species[table.species].location
+        and (fraction := count * sphere_volume(radius) / region_volume(None, scenario.box)) > FREEZING
+    ):
         yield Problem(
             key, f"These spheres would fill {fraction:.2f} of the box.", "Use fewer or smaller ones."
         )

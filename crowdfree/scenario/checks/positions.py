@@ -7,6 +7,7 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.scenario.amounts import bodies, domain_of, part_of
+from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import ROUNDING
 from crowdfree.scenario.schema import Crowders, Scenario, Species
@@ -22,6 +23,8 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
 
 def problems_of(scenario: Scenario, placed: dict[str, Species | Crowders]) -> Iterator[Problem]:
     """Yield those problems for the bodies that are `placed` together, by the keys of their positions."""
+    if has_locations(scenario):  # `checks.located` sees to those
+        return
     outside = [problem for key, body in placed.items() for problem in attempt(_outside, scenario, body, key)]
     yield from outside
     if placed and not outside:

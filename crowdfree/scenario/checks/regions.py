@@ -6,6 +6,7 @@ import numpy as np
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import bodies, domain_of, part_of
+from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Region, Scenario
 
@@ -17,7 +18,7 @@ def room_in_region(
     scenario: Scenario, region: Region | None, radius: float, key: str, needs_volume: bool = True
 ) -> Iterator[Problem]:
     """Check that the centre of a sphere can be in a region, which may be flat unless it `needs_volume`."""
-    if region is None:
+    if region is None or has_locations(scenario):  # `checks.located` sees to those
         return
     box, found = scenario.box, []
     for axis, low, high, side, boundary in zip(

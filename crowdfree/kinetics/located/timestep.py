@@ -1,0 +1,221 @@
+"""The limits on the step of a scenario with locations. docs/membranes.md lists them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.errors import Problem
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.experiment_limits import MOST_DELAY, Limit, experiment_limits, worst_delay
+from crowdfree.kinetics.located.encounters import Encounters, Meeting, UnrealisableError, ZoneShape
+from crowdfree.kinetics.located.hazards import Hazards
+from crowdfree.kinetics.located.landing import find_landings
+from crowdfree.kinetics.located.well_mixed import forecast_phases, well_mixed
+from crowdfree.kinetics.phases import Phase
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants
+from crowdfree.kinetics.timestep import FEWEST_STEPS, MAX_RMS_STEP, ChosenStep, round_down_to_1_2_5
+from crowdfree.scenario.amounts import bodies, body_count, starting_counts
+from crowdfree.scenario.fields import LARGEST, SMALLEST
+from crowdfree.scenario.locations import describe_location, layout_of, location_of
+from crowdfree.scenario.partial import ExplainedError
+from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.settings import stages
+
+STEP_OVER_RADIUS, STEP_OVER_GAP = 0.15, 0.075  # of √(2DΔt), for a curved surface and for a flat gap or side
+NARROWEST_GAP = 0.25  # of a compartment's radius. A narrower gap is too small a part of its surface to count.
+MOST_TURNOVER = 0.04  # the share of a species that pairs use up in a step
+MOST_DECAY = 0.05  # the same for the first-order reactions of a molecule that must diffuse to react
+MOST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its gap or box
+MOST_SHORTENINGS = 30
+
+
+def choose_step(scenario: Scenario) -> ChosenStep:
+    """Return the longest step of 1, 2 or 5 times a power of ten that meets all limits.
+
+    Raises `ExplainedError` if nothing sets a time scale, and `UnrealisableError` for a faulty reaction.
+    """
+    limits = list(step_limits(scenario, forecast_phases(scenario)))
+    if scenario.simulation.duration:
+        limits.append(
+            Limit(
+                scenario.simulation.duration / FEWEST_STEPS,
+                "",
+                f"the duration, at least {FEWEST_STEPS} steps",
+            )
+        )
+    longest, _, reason = min(limits, default=Limit(math.inf, "", ""))
+    if not SMALLEST <= longest <= LARGEST:
+        raise ExplainedError("Nothing in this scenario sets a usable time scale.", "Give dt as a number.")
+    dt = round_down_to_1_2_5(longest)
+    for _ in range(MOST_SHORTENINGS):
+        if not any(any(too_wide(Hazards(stage.scenario, dt), MOST_REACH / 2)) for stage in stages(scenario)):
+            break
+        dt, reason = round_down_to_1_2_5(0.9 * dt), "the reach of a reaction"
+    else:  # no step helps, so the reach is reported at an ordinary one
+        dt = round_down_to_1_2_5(longest)
+    while worst_delay(scenario, dt) > MOST_DELAY:
+        dt, reason = round_down_to_1_2_5(0.9 * dt), "the times of the events, which fall on steps"
+    step = ChosenStep(dt)
+    step.limited_by = reason
+    return step
+
+
+def step_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit]:
+    """Yield the limits of the shapes, the reactions and the experiment, given the `forecast_phases`."""
+    for stage in stages(scenario):
+        yield from shape_limits(stage.scenario)
+        yield from collision_limits(stage.scenario)
+        yield from _lifetimes(Encounters(stage.scenario))
+    for phase in phases:
+        yield from _turnover(phase)
+    yield from experiment_limits(well_mixed(scenario), phases)
+
+
+def shape_limits(scenario: Scenario) -> Iterator[Limit]:
+    """Keep each species' moves short beside the curvature of its membranes and the width of its volume."""
+    layout, box = layout_of(scenario), layout_of(scenario).box
+    for name, species in scenario.species.items():
+        location, lengths = location_of(scenario, species), []
+        patches = layout.membranes.get(location) or [patch for patch, _ in layout.borders(location)]
+        for patch in patches:
+            radius, where = layout.patches[patch].radius, layout.names[layout.inner[patch]] or "the wall"
+            lengths.append((STEP_OVER_RADIUS * radius, f"the curvature of {where}"))
+            if location not in layout.membranes:
+                gap = (
+                    layout.gap(patch, location)
+                    if math.isinf(radius)
+                    else max(2 * layout.gap(patch, location), NARROWEST_GAP * radius)
+                )
+                lengths.append(
+                    (STEP_OVER_GAP * max(gap, _thinnest(scenario, location)), f"the gap at {where}")
+                )
+        along = {axis for patch in patches for axis in getattr(layout.patches[patch], "lateral", ())}
+        sides = (
+            box.size[list(along)]
+            if location in layout.membranes
+            else box.size[box.periodic] * (location == 0)
+        )
+        lengths += [
+            (STEP_OVER_GAP * side, f"the width of {describe_location(layout, location)}")
+            for side in sides
+            if side
+        ]
+        if species.diffusion and lengths:
+            length, what = min(lengths)
+            yield Limit(
+                length**2 / (2 * species.diffusion), f"species.{name}", f"the moves of {name}, beside {what}"
+            )
+
+
+def _thinnest(scenario: Scenario, volume: int) -> float:
+    """Return the gap below which none counts in a volume, because it is only beside a compartment."""
+    layout = layout_of(scenario)
+    radii = [layout.patches[patch].radius for patch, side in layout.borders(volume) if side < 0]
+    mean = layout.measure(volume) / layout.area(tuple(patch for patch, _ in layout.borders(volume)))
+    return min(NARROWEST_GAP * min(radii), 2 * mean) if radii else 0.0
+
+
+def collision_limits(scenario: Scenario) -> Iterator[Limit]:
+    """Keep moves short beside the spheres and discs that can reject them, as the published algorithms need."""
+    algorithm = scenario.simulation.algorithm
+    present = {
+        path: body
+        for path, body in bodies(scenario).items()
+        if path.startswith("species") or body_count(body, scenario.box)
+    }
+    for path, body in present.items() if algorithm != "calibrated" else []:
+        radii = [
+            other.radius for other in present.values() if other.location == body.location and other.radius
+        ]
+        if radii and body.diffusion:
+            dimensions = layout_of(scenario).dimensions(location_of(scenario, body))
+            length = MAX_RMS_STEP * (body.radius + min(radii))
+            reason = f"the RMS step of {path.removeprefix('species.')}, at most {MAX_RMS_STEP} of the smallest R + r"
+            yield Limit(length**2 / (2 * dimensions * body.diffusion), path, reason)
+
+
+def _lifetimes(kinetics: Encounters) -> Iterator[Limit]:
+    """Resolve the life of each molecule that is released by a membrane or must diffuse to react."""
+    names = {name for each in kinetics.meetings.values() if each.shape for name in each.reactants}
+    for direction, meeting in kinetics.meeting_of.items():
+        names |= {
+            name
+            for name in direction.equation.products
+            if meeting.site.patches and not kinetics.is_on_membrane(name)
+        }
+    rates = dict.fromkeys(sorted(names), 0.0)
+    for direction, meeting in kinetics.meeting_of.items():
+        if not meeting.shape and direction.depletes and meeting.reactants[0] in rates:
+            rates[meeting.reactants[0]] += direction.rate
+    for name, rate in rates.items():
+        if rate and kinetics.diffusion(name):
+            yield Limit(MOST_DECAY / rate, f"species.{name}", f"the lifetime of {name}")
+
+
+def _turnover(phase: Phase) -> Iterator[Limit]:
+    """Limit the share of a species that pairs use up in a step, at the peak of a phase.
+
+    Without a forecast, all molecules are taken to be of each species in turn.
+    """
+    kinetics = Kinetics(phase.scenario, 0.0)
+    if not kinetics.directions:
+        return
+    if phase.course:
+        turnover = phase.course.turnover.max(axis=0)
+    else:
+        counts = starting_counts(phase.scenario)
+        turnover = RateEquations(kinetics).pair_turnover(
+            count_constants(kinetics), np.where(counts, counts, max(counts.max(), 1))
+        )
+    if turnover.max() > 0:
+        name = list(phase.scenario.species)[int(turnover.argmax())]
+        yield Limit(
+            MOST_TURNOVER / turnover.max(), f"species.{name}", f"the reactions of pairs that use up {name}"
+        )
+
+
+def problems(scenario: Scenario) -> Iterator[Problem]:
+    """Yield the problems of the reactions at the scenario's step, and of moves that pass a whole curvature."""
+    try:
+        kinetics = Hazards(scenario, scenario.simulation.dt)
+        for direction in kinetics.directions:
+            find_landings(kinetics, direction)
+    except UnrealisableError as error:
+        yield error.args[0]
+        return
+    yield from too_wide(kinetics, MOST_REACH)
+    for longest, _, reason in shape_limits(scenario):
+        if "curvature" in reason and kinetics.dt > longest / STEP_OVER_RADIUS**2:
+            yield Problem(
+                "simulation.dt",
+                f"It is too long for {reason}: a move passes the radius.",
+                f'Give {longest:.2g}, or "auto".',
+            )
+
+
+def too_wide(kinetics: Hazards, most: float) -> Iterator[Problem]:
+    """Yield a problem for each zone that is over the share `most` of the room that its site has."""
+    for meeting, zone in kinetics.zone.items():
+        if meeting.shape and zone.reach > most * (room := _room(kinetics, meeting)):
+            fault = (
+                f"At a step of {kinetics.dt:g}, {' + '.join(meeting.reactants)} would react from {zone.reach:.3g} away, "
+                f"where the curvature or the gap allows {most * room:.3g}."
+            )
+            yield Problem(
+                "simulation.dt",
+                fault,
+                f'Shorten it or set it to "auto". If that does not help, check {meeting.key}.',
+            )
+
+
+def _room(kinetics: Encounters, meeting: Meeting) -> float:
+    layout, volume = kinetics.layout, kinetics.location(meeting.reactants[0])
+    patches = meeting.site.patches or [patch for patch, _ in layout.borders(volume)]
+    lengths = [layout.patches[patch].radius for patch in patches]
+    if meeting.shape != ZoneShape.DISC:
+        lengths += [max(layout.gap(patch, volume), _thinnest(kinetics.scenario, volume)) for patch in patches]
+    if meeting.is_pair:
+        along = [axis for patch in patches for axis in getattr(layout.patches[patch], "lateral", ())]
+        lengths += layout.box.size[along if meeting.site.patches else slice(None)].tolist()
+    return min(lengths)

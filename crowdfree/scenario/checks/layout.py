@@ -1,0 +1,127 @@
+"""Check the compartments and membranes, and that each key which names a location suits it.
+
+All other checks of such a scenario need its layout, so they run only if these find nothing.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+from crowdfree.errors import Problem
+from crowdfree.geometry.layout import clearance
+from crowdfree.geometry.patches import Shell
+from crowdfree.scenario.equation import NAME_RULE, is_species_name
+from crowdfree.scenario.locations import FACES, WALL, compartment_part, has_locations, layout_of
+from crowdfree.scenario.partial import attempt
+from crowdfree.scenario.regions import wrong_shape
+from crowdfree.scenario.schema import Region, Scenario
+from crowdfree.scenario.validation import closest_word
+
+MOST_LOCATIONS = 100
+
+
+def problems(scenario: Scenario) -> Iterator[Problem]:
+    """Yield the problems of the names and shapes or, if there are none, of how the shapes lie."""
+    found = [each for check in (_names, _surfaces, _keys) for each in attempt(check, scenario)]
+    yield from found or (attempt(_crossings, scenario) if has_locations(scenario) else ())
+
+
+def _names(scenario: Scenario) -> Iterator[Problem]:
+    if len(scenario.compartments) + len(scenario.membranes) > MOST_LOCATIONS:
+        yield Problem("compartments", f"There are over {MOST_LOCATIONS} with the membranes.", "Use fewer.")
+    for table in ("compartments", "membranes"):
+        for name in getattr(scenario, table):
+            if not is_species_name(name):
+                yield Problem(f"{table}.{name}", f"{name!r} cannot name a location.", NAME_RULE)
+            elif name == WALL if table == "compartments" else name in scenario.compartments:
+                yield Problem(f"{table}.{name}", "This name is taken.", "Choose another.")
+    for name, each in scenario.compartments.items():
+        part = compartment_part(each)
+        yield from wrong_shape(
+            Region.model_construct(min=part.low, max=part.high, shape=each.shape), f"compartments.{name}"
+        )
+
+
+def _surfaces(scenario: Scenario) -> Iterator[Problem]:
+    """Check that each membrane is on a wall that reflects or on one compartment."""
+    box = scenario.box
+    for name, membrane in scenario.membranes.items():
+        key, known = f"membranes.{name}.on", [WALL, *FACES, *scenario.compartments]
+        if not membrane.on or (len(membrane.on) > 1 and not set(membrane.on) <= set(FACES)):
+            yield Problem(key, "It names no single surface.", "Give one name, or a list of faces.")
+        for surface in membrane.on:
+            if surface not in known:
+                guess = closest_word(surface, known)
+                remedy = (
+                    f"Did you mean {guess!r}?"
+                    if guess
+                    else 'Give "wall", a face such as "z-", or a compartment.'
+                )
+                yield Problem(key, f"Unknown surface {surface[:60]!r}.", remedy)
+            elif surface in FACES and box.shape != "cuboid":
+                yield Problem(key, f"A {box.shape} has no faces.", 'Give "wall".')
+            elif surface in FACES and box.boundary["xyz".index(surface[0])] == "periodic":
+                yield Problem(
+                    key, f"The box is periodic along {surface[0]}.", "Make box.boundary reflect there."
+                )
+            elif surface == WALL and "reflecting" not in box.boundary:
+                yield Problem(key, "The box has no wall: it is periodic.", "Make box.boundary reflect.")
+
+
+def _keys(scenario: Scenario) -> Iterator[Problem]:
+    """Check the `location` of each species, population and reaction, and the keys that depend on it."""
+    tables: dict[str, Any] = {f"species.{name}": each for name, each in scenario.species.items()}
+    for key in ("crowders", "reactions"):
+        tables |= {f"{key}.{index}": each for index, each in enumerate(getattr(scenario, key))}
+    known = [*scenario.compartments, *scenario.membranes]
+    for path, table in tables.items():
+        keys = {key: value for key, value in vars(table).items() if value is not None}
+        if (location := keys.get("location")) is not None and location not in known:
+            guess = closest_word(location, known)
+            remedy = f"Did you mean {guess!r}?" if guess else "Name one of [membranes] or [compartments]."
+            yield Problem(f"{path}.location", f"Unknown location {location[:60]!r}.", remedy)
+        elif location in scenario.membranes:
+            for key in ("preset", "volume_fraction"):
+                if key in keys:
+                    yield Problem(
+                        f"{path}.{key}",
+                        "A membrane has discs, not spheres.",
+                        "Give their radius and area_fraction.",
+                    )
+            if keys.get("crowded_diffusion") == "e-coli":
+                yield Problem(
+                    f"{path}.crowded_diffusion", "That law is for the cytoplasm.", "Give the measured value."
+                )
+        elif "area_fraction" in keys:
+            yield Problem(
+                f"{path}.area_fraction",
+                "These crowders are on no membrane.",
+                "Give its name as location, or give volume_fraction.",
+            )
+        if known and path.startswith("crowders") and "region" in keys:
+            fault = "Where there are membranes or compartments, crowders fill a whole location."
+            yield Problem(f"{path}.region", fault, "Remove it, or make that region a compartment.")
+
+
+def _crossings(scenario: Scenario) -> Iterator[Problem]:
+    """Check that no compartment crosses another or the wall, and that no two membranes share a surface."""
+    layout = layout_of(scenario)
+    shells = {
+        layout.names[inner]: patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if inner
+    }
+    walls = [patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if not inner]
+    for name, shell in shells.items():
+        assert isinstance(shell, Shell)
+        margins = [*shell.part.low, *(layout.box.size - shell.part.high)]
+        margins += [shell.clearance_in(wall) for wall in walls if isinstance(wall, Shell)]
+        if min(margins) <= 0:
+            remedy = "Move it or make it smaller. The box starts at [0, 0, 0], and size is a diameter."
+            yield Problem(f"compartments.{name}", "It touches or crosses the wall of the box.", remedy)
+    for (first, one), (second, other) in combinations(shells.items(), 2):
+        if clearance(one, other) <= 0:
+            remedy = "Put them apart, or one wholly inside the other."
+            yield Problem(f"compartments.{second}", f"It touches or crosses {first}.", remedy)
+    for (before, own), (later, patches) in combinations(layout.membranes.items(), 2):
+        if set(own) & set(patches):
+            fault = f"{layout.names[before]} is on this surface too."
+            yield Problem(f"membranes.{layout.names[later]}.on", fault, "Give a surface one membrane.")
