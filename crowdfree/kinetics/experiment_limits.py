@@ -12,14 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.phases import Phase, first_time
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.short_lived import decay_rate
-from crowdfree.scenario.amounts import body_count, has_exact_times, part_of
+from crowdfree.scenario.amounts import (
+    body_count,
+    domain_of,
+    has_exact_times,
+    part_of,
+    region_volume,
+    starting_counts,
+)
 from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
-from crowdfree.scenario.schema import Region, Scenario
+from crowdfree.scenario.schema import Clamp, Region, Scenario
 from crowdfree.scenario.timing import step_at
 
 MOST_DELAY = 0.01  # of the shortest interval between events: by how much the next step may miss one
@@ -31,6 +40,10 @@ MOST_RESOLVED_DECAY = 0.25  # the same in a region that it does
 # The standard deviation √(2DΔt) of a move, over the thickness of a region: its volume over its open surface.
 # A molecule is seen only between moves, so an absorbing region seems to be smaller by 0.58 of that deviation.
 RESOLVING_STEP, ABSORBING_STEP = 0.25, 0.05
+# That also widens the rest of the cell, in which molecules then stay longer by up to three times the share of
+# its thickness. So this is the most that an absorbing step may be of that thickness.
+ESCAPING_STEP = 0.0125
+SINK_CONTRAST = 10  # a clamp absorbs if its species may be so many times denser elsewhere
 
 
 class Limit(NamedTuple):
@@ -47,7 +60,7 @@ def experiment_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit
         yield Limit(interval, "events", "the shortest interval between events")
     for phase in phases:
         kinetics = Kinetics(phase.scenario, 0.0)
-        yield from _of_regions(kinetics)
+        yield from _of_regions(kinetics, phase.course)
         yield from _of_conditions(kinetics, phase)
 
 
@@ -69,17 +82,67 @@ def worst_delay(scenario: Scenario, dt: float) -> float:
     return max(delays) / shortest_interval(scenario)
 
 
-def _thickness(scenario: Scenario, region: Region) -> float:
+def _thickness(scenario: Scenario, region: Region | None) -> float:
     """Return a region's volume over the area through which molecules enter it. It is infinite without any."""
     part, size = part_of(region, scenario.box), np.array(scenario.box.size)
-    faces = np.greater(part.low, 0).astype(int) + np.less(part.high, size)
+    is_open_below, is_open_above = np.greater(part.low, 0), np.less(part.high, size)
+    faces = is_open_below.astype(int) + is_open_above
     if part.rounding:
         return part.rounding / 3
+    if scenario.box.shape != "cuboid" and (volume := region_volume(region, scenario.box)):
+        # A curved wall cuts the faces, so their area is measured by peeling a thin layer off them.
+        layer = 0.02 * part.sides.min()
+        core = Part.between(part.low + layer * is_open_below, part.high - layer * is_open_above)
+        peeled = volume - domain_of(scenario.box).volume_of([core])
+        return float(layer * volume / peeled) if peeled > 1e-9 * volume else math.inf
     faces = np.where(np.equal(scenario.box.boundary, "periodic") & (faces > 0), 2, faces)
     return 1 / area if (area := float(np.sum(faces / np.maximum(part.sides, 1e-300)))) else math.inf
 
 
-def _of_regions(kinetics: Kinetics) -> Iterator[Limit]:
+def _thickness_around(scenario: Scenario, regions: list[Region | None]) -> float:
+    """Return what `_thickness` does for the rest of the cell, beside regions that do not overlap."""
+    whole, volumes = (
+        region_volume(None, scenario.box),
+        [region_volume(each, scenario.box) for each in regions],
+    )
+    area = sum(volume / _thickness(scenario, each) for volume, each in zip(volumes, regions, strict=True))
+    return rest / area if area and (rest := whole - sum(volumes)) > 1e-6 * whole else math.inf
+
+
+def _absorbs(kinetics: Kinetics, course: Forecast | None, clamp: Clamp, diffusion: float) -> bool:
+    """Return whether a clamp holds so few molecules, beside those around it, that it acts as if it held none.
+
+    They may be there already, or come from another clamp or from reactions.
+    """
+    scenario, box, name = kinetics.scenario, kinetics.scenario.box, clamp.species
+
+    def density(each: Clamp) -> float:
+        return body_count(each, box) / (region_volume(each.region, box) or math.inf)
+
+    if not density(clamp):
+        return True
+    if not (clamp.region and diffusion):
+        return False
+    volume, count = region_volume(None, box), float(scenario.species[name].count)
+    if kinetics.directions:
+        network = RateEquations(kinetics)
+        own = network.species == network.names.index(name)
+        with np.errstate(all="ignore"):
+            constants = count_constants(kinetics)
+            rows = (
+                course.counts[:: len(course.counts) // 20 + 1] if course else starting_counts(scenario)[None]
+            )
+            gains = [
+                network.change[own] @ network.fluxes(constants, row)[network.channel[own]] for row in rows
+            ]
+        # About the time to reach the clamp: across the cell, or to a small sphere.
+        way = max(max(box.size) ** 2 / 3, volume / (12 * math.pi * _thickness(scenario, clamp.region)))
+        count = max(count, float(np.nan_to_num(gains).max()) * way / diffusion)
+    densest = max(count / volume, *(density(each) for each in scenario.clamps if each.species == name))
+    return densest > SINK_CONTRAST * density(clamp)
+
+
+def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
     scenario = kinetics.scenario
     regional = [
         each for each in kinetics.directions if each.table.region and each.equation.reactants and each.rate
@@ -93,25 +156,37 @@ def _of_regions(kinetics: Kinetics) -> Iterator[Limit]:
         RoughMedium(kinetics).diffusion if is_uniform else lambda name: scenario.species[name].diffusion
     )
 
-    def time_to_move(share: float, region: Region | None, *names: str) -> float:
-        """Return the step in which these molecules move by a share of a region's thickness."""
-        fastest = max(map(diffusion, names))
-        return (share * _thickness(scenario, region)) ** 2 / (2 * fastest) if fastest and region else math.inf
+    def time_to_move(length: float, *names: str) -> float:
+        """Return the step in which these molecules move by a length."""
+        return length**2 / (2 * fastest) if (fastest := max(map(diffusion, names))) else math.inf
 
+    def absorbing_move(region: Region | None, sinks: list[Region | None]) -> float:
+        """Return the longest move beside a region that absorbs, which is one of `sinks`."""
+        return min(
+            ABSORBING_STEP * _thickness(scenario, region), ESCAPING_STEP * _thickness_around(scenario, sinks)
+        )
+
+    sinks = [each for each in scenario.clamps if _absorbs(kinetics, course, each, diffusion(each.species))]
     for index, clamp in enumerate(scenario.clamps):
         name, key, count = clamp.species, f"clamps.{index}", body_count(clamp, scenario.box)
-        longest = time_to_move(RESOLVING_STEP if count else ABSORBING_STEP, clamp.region, name)
-        yield Limit(longest, key, f"the moves of {name} through the surface of {key}")
+        if clamp in sinks:
+            move = absorbing_move(clamp.region, [each.region for each in sinks if each.species == name])
+        else:
+            move = RESOLVING_STEP * _thickness(scenario, clamp.region)
+        yield Limit(time_to_move(move, name), key, f"the moves of {name} through the surface of {key}")
         if count and has_exact_times(scenario) and (rate := decay_rate(kinetics, name)):
             yield Limit(
                 MOST_DECAY / rate, key, f"the reactions of {name}, which {key} makes up for after each step"
             )
     for direction in regional:
         names, region = direction.equation.reactants, direction.table.region
-        longest = time_to_move(RESOLVING_STEP, region, *names)
+        longest = time_to_move(RESOLVING_STEP * _thickness(scenario, region), *names)
         if len(names) == 1 and direction.depletes:
-            longest = min(longest, MOST_RESOLVED_DECAY / direction.rate)
-            longest = max(longest, MOST_DECAY / direction.rate, time_to_move(ABSORBING_STEP, region, *names))
+            around = time_to_move(RESOLVING_STEP * _thickness_around(scenario, [region]), *names)
+            longest = min(longest, around, MOST_RESOLVED_DECAY / direction.rate)
+            longest = max(
+                longest, MOST_DECAY / direction.rate, time_to_move(absorbing_move(region, [region]), *names)
+            )
         elif len(names) == 1 or not direction.depletes:
             continue
         yield Limit(longest, f"{direction.path}.region", f"the moves into the region of {direction.equation}")
@@ -129,6 +204,8 @@ def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
         if condition.holds(round(counts[0])):
             continue
         low, high = condition.unchanged_within(round(counts[0]))
+        if (low, high) == (0, NO_LIMIT):  # it never holds, which is reported elsewhere
+            continue
         threshold = low - 1 if high == NO_LIMIT else high + 1
         row = int(np.abs(counts - threshold).argmin())
         if abs(counts[row] - threshold) <= 1 + NEAR_THRESHOLD * math.sqrt(threshold) or np.ptp(

@@ -135,3 +135,25 @@ def test_the_first_passage_into_an_absorbing_region_has_the_exact_mean(runs):
     times = stop_times(crowdfree.build_scenario(scenario), runs)
     print("ratio", times.mean() / 0.125)
     assert_agrees(*mean_and_error(times), 0.125, power=3.6 / np.sqrt(runs))
+
+
+@pytest.mark.parametrize(("gap", "held"), [(0.1, 0), (0.5, 1)])
+def test_the_automatic_step_resolves_the_gap_beside_a_sink(gap, held):
+    """Molecules that are born in a gap L between a wall and a sink last for L²/3D, and up to Lℓ/D more.
+
+    They enter a sink that holds N of them to a depth of at most ℓ = √(ND/J), at J births per time.
+    """
+    births = 1000 * 3 / gap**2
+    inside, sink = ({"min": [low, 0, 0], "max": [high, 1, 1]} for low, high in ((0, gap), (gap, 1)))
+    scenario = experiment(
+        {"A": {"diffusion": 1}},
+        [reaction("0 -> A", births, region=inside)],
+        clamps=[{"species": "A", "count": held, "region": sink}],
+        dt="auto",
+        boundary="reflecting",
+    )
+    engine = begin(scenario)
+    steps = round(gap**2 / engine.model.dt)
+    engine.advance(3 * steps)
+    most = births * (gap**2 / 3 + gap * np.sqrt(held / births)) + held
+    assert 0.96 * 1000 < by_region(engine, 20 * steps, 100)[:, 0, 0].mean() < 1.04 * most
