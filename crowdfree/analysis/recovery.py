@@ -24,6 +24,7 @@ from crowdfree.scenario.places import places
 
 FEWEST_ROWS = 4  # before the half-time
 NOISIEST = 0.25  # the standard error of a row of the curve, beyond which it has no half-time
+MIXED = 4.6  # in decay times of the cell's slowest mode, of which 1% is then left
 
 NO_BLEACH = Problem(
     "events",
@@ -60,7 +61,10 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
     species, bleached, start, end = bleach
     model, n_species = runs.model, len(runs.species)
     before, after = runs.time < start * (1 - 1e-9), (runs.time >= start * (1 - 1e-9)) & (runs.time < end)
-    total = runs.counts[..., species].sum(axis=2)
+    total, disturbed = (
+        runs.counts[..., species].sum(axis=2),
+        _last_disturbance(runs, species, bleached, start),
+    )
     if after.sum() < 2 or not total[:, after].all():
         return
     for number, (region, observed) in enumerate(model.counted_regions.items(), 1):
@@ -75,6 +79,7 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
             mean, molecules = share[:, after].mean(axis=0), total[:, after].sum(axis=0)
             if mean[0] < level.value:
                 curve, error, half_time, own_doubt = _measure(time, mean, molecules, level, free)
+                doubt = _unmixed(runs, species, start - disturbed, free.half / half_time.value) or doubt
                 yield Recovery(tuple(species), name, time, curve, error, free, half_time, own_doubt or doubt)
 
 
@@ -106,6 +111,44 @@ def _bleach(runs: Runs, chosen: Sequence[int] | None) -> tuple[list[int], Part, 
     )
 
 
+def _last_disturbance(runs: Runs, species: list[int], bleached: Part, start: float) -> float:
+    """Return the last time up to a bleach at which anything else put or took its mobile species locally.
+
+    That is −∞ if nothing did.
+    """
+    scenario, last = runs.scenario, -math.inf
+    names = {runs.species[kind] for kind in species if runs.model.diffusion(kind)}
+    bodies = [scenario.species[name] for name in names]
+    if any(body.count and (body.region or body.positions) for body in bodies):
+        last = 0.0
+    with Result(runs.paths[0]) as result:
+        firings = result.firings
+    for time, index in zip(firings.time.tolist(), firings.event.tolist(), strict=True):
+        if time > start:
+            break
+        event = scenario.events[index]
+        add, convert = event.add, event.convert
+        is_local = bool(add and add.species in names and (add.region or add.positions))
+        is_local |= bool(convert and convert.into in names and convert.region)
+        for action in (event.remove, convert):
+            if action and action.species in names and action.region:
+                is_local |= time < start or part_of(action.region, scenario.box) != bleached
+        last = time if is_local else last
+    return last
+
+
+def _unmixed(runs: Runs, species: list[int], wait: float, measured: float) -> str | None:
+    """Return a doubt unless the molecules have mixed in the `wait` before a bleach. `measured` is their D."""
+    if not wait:
+        return "its molecules were also put or taken elsewhere at the bleach, which D does not allow for"
+    box = runs.model.box
+    diffusion = np.fmin(measured, max(runs.model.diffusion(kind) for kind in species))
+    length = np.where(box.periodic, box.size / 2, box.size).max()
+    if math.isfinite(wait) and math.pi**2 * diffusion * wait < MIXED * length**2:
+        return "its molecules had not mixed before the bleach, since they were put or taken in one place"
+    return None
+
+
 def _level(
     runs: Runs, species: list[int], observed: Part, share: Floats, total: Floats
 ) -> tuple[Estimate, str | None]:
@@ -119,6 +162,7 @@ def _level(
     bodies: list[Any] = [*scenario.crowders, *scenario.reactions, *scenario.clamps]
     names = scenario.species if scenario.reactions else [runs.species[kind] for kind in species]
     dark = {event.convert.into for event in scenario.events if event.convert}
+    dark -= {runs.species[kind] for kind in species}
     is_local = any(place.is_local for name in names if name not in dark for place in places(scenario, name))
     has_walls = not box.periodic.all() and any(runs.model.kinds.radius[species] > 0.005 * box.size.min())
     if not (is_local or has_walls or any(body.region for body in bodies)):

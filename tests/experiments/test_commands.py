@@ -106,6 +106,23 @@ def test_a_recovery_that_is_cut_short_has_no_half_time(cli):
     assert "not clearly half recovered" in cli("analyze", "run.h5", "recovery").out
 
 
+@pytest.mark.parametrize(
+    ("event", "doubt"),
+    [
+        ({"at": 1e-3, "remove": {"species": "A", "region": "ball"}}, "elsewhere at the bleach"),
+        ({"at": 0, "add": {"species": "A", "count": 2000, "region": "right"}}, "had not mixed"),
+        ({"at": 0, "add": {"species": "A", "count": 2000}}, None),
+    ],
+)
+def test_a_recovery_is_in_doubt_if_more_than_the_bleach_makes_it_uneven(event, doubt):
+    events = [{"at": 1e-3, "remove": {"species": "A", "region": "left"}}, event]
+    species = {"A": {"count": 4000, "diffusion": 1}}
+    run(experiment(species, events=events, counted=["left"], dt=5e-4, steps=120), output="run.h5")
+    with crowdfree.Result("run.h5") as result:
+        (found,) = choose_measurements(result, "A").recoveries
+    assert doubt in found.doubt if doubt else found.doubt is None
+
+
 def test_a_species_has_one_colour_and_labels_have_micro_signs():
     run(frap(), output="run.h5")
     with crowdfree.Result("run.h5") as result:
