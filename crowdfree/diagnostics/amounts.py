@@ -9,6 +9,7 @@ from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import bodies, body_count, part_of, region_volume
+from crowdfree.scenario.partial import changed
 from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
 
 ROUNDING_TOLERANCE = 0.02  # the relative change of an amount that rounding may make without a warning
@@ -71,6 +72,10 @@ def rounded_concentrations(scenario: Scenario, model: Model) -> Iterator[Problem
     added = {f"events.{index}.add": event.add for index, event in enumerate(scenario.events) if event.add}
     clamped = {f"clamps.{index}": clamp for index, clamp in enumerate(scenario.clamps)}
     tables: dict[str, Species | Crowders | Clamp] = {**bodies(scenario), **added, **clamped}
+    for index, event in enumerate(scenario.events):
+        for key, value in (event.set or {}).items():
+            if (path := key.removesuffix(".concentration")) != key:
+                tables[f"events.{index}.set.{path}"] = changed(tables[path], concentration=value)
     for path, body in tables.items():
         if body.concentration:
             asked = body.concentration * region_volume(body.region, scenario.box)

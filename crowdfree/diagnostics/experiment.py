@@ -9,6 +9,7 @@ from crowdfree.arrays import Ints
 from crowdfree.diagnostics.form import RankedProblem, most_severe
 from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
 from crowdfree.errors import Problem
+from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.experiment_limits import experiment_limits, worst_delay
 from crowdfree.kinetics.forecast import solve_rate_equations
@@ -16,7 +17,7 @@ from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.results.format import Course
 from crowdfree.results.logs import Firings
-from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.amounts import body_count, region_volume, step_count
 from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.partial import ReportedError
@@ -48,6 +49,7 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
         if dt > LONGEST_OVER_LIMIT * longest and key != "events"
     ]
     yield from most_severe(too_long)
+    yield from most_severe(each for phase in phases for each in _prevented_rebinding(phase.scenario, dt))
     if (delay := worst_delay(scenario, dt)) > TOLERANCE:
         fault = f"Events wait for the end of a step, which is up to {delay:.0%} of the time between them."
         yield Problem("simulation.dt", fault, 'Choose a step that divides their times, or set it to "auto".')
@@ -70,6 +72,35 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
                 "It holds at the start, so the run takes no step.",
                 "Check the comparison.",
             )
+
+
+def _prevented_rebinding(scenario: Scenario, dt: float) -> Iterator[Problem]:
+    """Warn of a clamp that holds so few molecules that it often takes the one which a complex has let go.
+
+    A split leaves N + 1 of them, of which the clamp removes any. If that is the new one, it cannot rebind.
+    """
+    kinetics = kinetics_of(scenario, dt)
+    for index, clamp in enumerate(scenario.clamps):
+        count, name = body_count(clamp, scenario.box), clamp.species
+        if clamp.region and not count:  # a sink is meant to take what is let go in it
+            continue
+        for direction in kinetics.directions:
+            reactants, products = direction.equation.reactants, direction.equation.products
+            if not (direction.rate and len(reactants) == 1 and name in products):
+                continue
+            share = 1.0  # of the splits, which happen in the clamp's region
+            if clamp.region and scenario.species[reactants[0]].diffusion:
+                place = region_volume(direction.table.region, scenario.box)
+                share = min(region_volume(clamp.region, scenario.box) / place, 1.0)
+            excess = share * (1 / max(kinetics.escape(direction), 1e-9) - 1) / (count + 1)
+            if excess > TOLERANCE:
+                yield RankedProblem(
+                    f"clamps.{index}",
+                    f"It holds {count:,} {name}, so it takes away some that have just been let go and would "
+                    f"rebind. {direction.equation} can be about {excess:.0%} faster than its constant.",
+                    "Hold more molecules in a larger box, or wash them out with an event.",
+                    excess,
+                )
 
 
 def _logged_events(scenario: Scenario, phases: list[Phase]) -> float:

@@ -207,7 +207,10 @@ def dwell(measurements: Measurements) -> list[Table]:
         if waits.is_cut_short:
             notes.append(f"{waits.unseen:.1%} of {name} outlast the run, so the mean is a lower bound.")
     if _can_rebind(measurements.model):
-        notes.append("Every event counts, so a complex that splits and rebinds at once has two dwell times.")
+        notes.append(
+            "Every event counts, so a complex that splits and rebinds at once has two dwell times. "
+            "Their mean is shorter than 1 over its rate constant."
+        )
     times = [_header(measurements, name, time=1) for name in ("Mean", "Median")]
     return [Table("Dwell times", ["Species", "Molecules", "Censored", *times], rows, notes, name="dwell")]
 

@@ -47,12 +47,26 @@ def read_settings(scenario: Scenario, problems: list[Problem]) -> Scenario:
             values = {
                 key: _read(scenario, key, value, f"{path}.{key}", problems) for key, value in given.items()
             }
+            for key, other in _rivals(values):
+                fault = f"It stands in place of {other}, which this event sets too."
+                problems.append(Problem(f"{path}.{key}", fault, "Set only one of them."))
+                values[key] = None
             if None in values.values():
                 events.append(without(event, "set"))
             else:
                 events.append(changed(event, set=values) if values else event)
         return changed(scenario, events=events)
     return scenario
+
+
+def _rivals(values: Mapping[str, float | None]) -> list[tuple[str, str]]:
+    """Return each valid key with an earlier one that gives the same value in another way."""
+    first: dict[tuple[str, tuple[str, ...]], str] = {}
+    pairs = []
+    for key in (key for key, value in values.items() if value is not None):
+        table, _, name = key.rpartition(".")
+        pairs += [(key, first.setdefault((table, group), key)) for group in ALTERNATIVES if name in group]
+    return [(key, other) for key, other in pairs if key != other]
 
 
 def _read(scenario: Scenario, key: str, value: Any, path: str, problems: list[Problem]) -> float | None:

@@ -21,6 +21,12 @@ from support.systems import reaction
         ({"events.2.when": "C > 14 and A > 1"}, "events.2.when", "Cannot read"),
         ({"events.2.when": "D > 14"}, "events.2.when", "D"),
         ({"simulation.stop_when": "A >= 0"}, "simulation.stop_when", "every number"),
+        ({"events.2.when": "C < 0", "simulation.dt": "auto"}, "events.2.when", "no number"),
+        (
+            {"events.3.set": {"reactions.3.rate": 2, "reactions.3.rate_constant": 5}},
+            "events.3.set.reactions.3.rate_constant",
+            "only one",
+        ),
         ({"events.0.at": -1}, "events.0.at", "0 or more"),
         ({"events.0.until": 1}, "events.0.until", "only once"),
         ({"events.1.every": 1e-6}, "events.1.every", "shorter than the step"),
@@ -78,3 +84,16 @@ def test_warnings_about_a_given_step_which_the_automatic_one_avoids(keys, expect
     assert expected in advice(scenario)
     scenario["simulation"]["dt"] = "auto"
     assert "simulation.dt" not in advice(scenario)
+
+
+def test_a_concentration_that_an_event_sets_is_not_rounded_in_silence():
+    events = [{"at": 0, "set": {"clamps.0.concentration": 0.4}}]
+    scenario = experiment({"A": 0}, clamps=[{"species": "A", "count": 5}], events=events)
+    assert "events.0.set.clamps.0.concentration: It amounts to 0.4" in advice(scenario)
+
+
+@pytest.mark.parametrize(("count", "warns"), [(0, True), (6, True), (100, False)])
+def test_a_clamp_of_few_molecules_warns_that_it_prevents_rebinding(count, warns):
+    binding = {"equation": "L + R <-> C", "rate_constant": 0.06, "reverse_rate_constant": 1, "distance": 0.05}
+    scenario = experiment({"L": 0, "R": 0, "C": 40}, [binding], clamps=[{"species": "L", "count": count}])
+    assert ("would rebind" in advice(scenario)) == warns
