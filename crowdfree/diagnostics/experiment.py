@@ -21,6 +21,7 @@ from crowdfree.scenario.amounts import body_count, region_volume, step_count
 from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.partial import ReportedError
+from crowdfree.scenario.reactions import side
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.timing import next_due
 
@@ -79,25 +80,27 @@ def _prevented_rebinding(scenario: Scenario, dt: float) -> Iterator[Problem]:
 
     A split leaves N + 1 of them, of which the clamp removes any. If that is the new one, it cannot rebind.
     """
-    kinetics = kinetics_of(scenario, dt)
+    kinetics, in_steps = kinetics_of(scenario, dt), Kinetics(scenario, dt)
     for index, clamp in enumerate(scenario.clamps):
         count, name = body_count(clamp, scenario.box), clamp.species
         if clamp.region and not count:  # a sink is meant to take what is let go in it
             continue
         for direction in kinetics.directions:
             reactants, products = direction.equation.reactants, direction.equation.products
-            if not (direction.rate and len(reactants) == 1 and name in products):
+            if not (direction.rate and len(reactants) == 1 and len(products) == 2 and name in products):
                 continue
             share = 1.0  # of the splits, which happen in the clamp's region
             if clamp.region and scenario.species[reactants[0]].diffusion:
                 place = region_volume(direction.table.region, scenario.box)
                 share = min(region_volume(clamp.region, scenario.box) / place, 1.0)
-            excess = share * (1 / max(kinetics.escape(direction), 1e-9) - 1) / (count + 1)
+            # Points without a given distance get one that suits the step, in every algorithm.
+            solved = kinetics if kinetics.has_given_size(side(products)) else in_steps
+            excess = share * (1 / max(solved.escape(direction), 1e-9) - 1) / (count + 1)
             if excess > TOLERANCE:
                 yield RankedProblem(
                     f"clamps.{index}",
                     f"It holds {count:,} {name}, so it takes away some that have just been let go and would "
-                    f"rebind. {direction.equation} can be about {excess:.0%} faster than its constant.",
+                    f"rebind. {direction.equation} can be up to {excess:.0%} faster than its constant.",
                     "Hold more molecules in a larger box, or wash them out with an event.",
                     excess,
                 )

@@ -97,3 +97,12 @@ def test_a_clamp_of_few_molecules_warns_that_it_prevents_rebinding(count, warns)
     binding = {"equation": "L + R <-> C", "rate_constant": 0.06, "reverse_rate_constant": 1, "distance": 0.05}
     scenario = experiment({"L": 0, "R": 0, "C": 40}, [binding], clamps=[{"species": "L", "count": count}])
     assert ("would rebind" in advice(scenario)) == warns
+
+
+@pytest.mark.parametrize(("count", "warns"), [(0, True), (100, False)])
+def test_calibrated_points_rebind_as_their_step_makes_them(count, warns):
+    binding = {"equation": "L + R <-> C", "rate_constant": 0.2, "reverse_rate_constant": 1}
+    species = {name: {"diffusion": 1, "count": 10} for name in "LRC"}
+    clamps = [{"species": "L", "count": count}]
+    scenario = experiment(species, [binding], clamps=clamps, algorithm="calibrated", dt=1e-3)
+    assert ("would rebind" in advice(scenario)) == warns
