@@ -4,13 +4,12 @@ Formulas exist only for a few shapes, so points with D = 1 are followed out of t
 for the molecules that are missing, whose excess in the observed region decays as the signal recovers.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.engines.vectorized.walls import apply_walls
+from crowdfree.geometry.layout import lay_out
 from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 
@@ -43,26 +42,31 @@ class FreeRecovery(NamedTuple):
         return float(self.at(self.half * 1.25) - self.at(self.half / 1.25)) / (2 * np.log(1.25))
 
 
-def free_recovery(model: Model, bleached: Part, observed: Part) -> FreeRecovery | None:
-    """Return the recovery of `observed`, or None unless bleaching leaves it darker than the cell."""
-    box, rng, kind = model.box, np.random.default_rng(0), np.zeros(POINTS, np.int32)
-    walls = np.where(box.periodic, np.inf, 0)[None]
-    points = replace(model, kinds=replace(model.kinds, radius=np.zeros(1), low=-walls, high=box.size + walls))
-    if not (volume := box.volume_of([bleached])):
+def free_recovery(model: Model, species: int, bleached: Part, observed: Part) -> FreeRecovery | None:
+    """Return a species' recovery in `observed`, or None unless bleaching leaves that darker than the cell."""
+    box, rng = model.box, np.random.default_rng(0)
+    layout = model.located.layout if model.located else lay_out(box, {}, {})
+    location = model.located.location[species] if model.located else 0
+    if not layout.measure(location, bleached):
         return None
-    first, last = box.volume_of([bleached, observed]) / volume, box.volume_of([observed]) / box.volume
+    position = layout.uniform(rng, location, bleached, 0.0, POINTS)
+    first, last = (
+        box.is_in(observed, position).mean(),
+        layout.measure(location, observed) / layout.measure(location),
+    )
     if first < last + 0.05:
         return None
-    position = box.uniform_in(rng, bleached, 0.0, POINTS)
-    shortest = (FIRST_STEP * min(bleached.sides.min(), observed.sides.min())) ** 2 / 2
-    longest = (LONGEST_STEP * box.size[1] / 2) ** 2 / 2 if box.rounded else np.inf
+    sides = np.append(np.ptp(position, axis=0), observed.sides)
+    shortest = (FIRST_STEP * sides[sides > layout.slack].min()) ** 2 / 2
+    curvature = min((each.radius for each in layout.patches), default=np.inf)
+    longest = (LONGEST_STEP * curvature) ** 2 / 2
     spread, recovered = [0.0], [0.0]
     while recovered[-1] < 0.99 and spread[-1] < box.size.max() ** 2:
         step = max(spread[-1] * (GROWTH - 1), shortest)
         if recovered[-1] < ENOUGH:
             step = min(step, max(longest, spread[-1] * 4 / MOST_STEPS))
-        moved = position + rng.standard_normal((POINTS, 3)) * np.sqrt(2 * step)
-        position = apply_walls(points, kind, position, moved)[0]
+        move = rng.standard_normal(position.shape) * np.sqrt(2 * step)
+        position = layout.move(location, position, move, np.zeros(len(position)))[0]
         spread.append(spread[-1] + step)
         recovered.append((first - box.is_in(observed, position).mean()) / (first - last))
     return FreeRecovery(np.array(spread), np.array(recovered))

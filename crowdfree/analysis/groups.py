@@ -9,6 +9,7 @@ from crowdfree.results.reader import Result
 from crowdfree.results.stored import stored_scenario
 from crowdfree.scenario.amounts import crowder_count, region_volume
 from crowdfree.scenario.differences import differences
+from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.schema import AMOUNT_KEYS, Scenario
 
 MOST_NAMED_KEYS = 2  # groups that differ in more are named by their files
@@ -43,7 +44,7 @@ def group_by_scenario(paths: Sequence[Path]) -> list[Group]:
     for group, own in zip(groups, tables, strict=True):
         group.labels.update({".".join(key): _value(own, key) for key in major or keys if key not in amounts})
         if amounts:
-            group.labels["volume_fraction"] = round(_volume_fraction(group.scenario), 3)
+            group.labels["volume_fraction"] = round(_volume_fraction(group.scenario, group.paths[0]), 3)
     labels = [group.labels for group in groups]
     is_plain = all(isinstance(value, str | int | float) for each in labels for value in each.values())
     if len(labels[0]) <= MOST_NAMED_KEYS and is_plain and all(labels.count(each) == 1 for each in labels):
@@ -51,8 +52,14 @@ def group_by_scenario(paths: Sequence[Path]) -> list[Group]:
     return [group._replace(labels={"file": str(group.paths[0].with_suffix(""))}) for group in groups]
 
 
-def _volume_fraction(scenario: Scenario) -> float:
-    """Return the share of the space that the crowders fill: of their region, if all of them have the same."""
+def _volume_fraction(scenario: Scenario, path: Path) -> float:
+    """Return the share of the space that the crowders fill: of their region, if all of them have the same.
+
+    With locations, it is that of the most crowded one.
+    """
+    if has_locations(scenario):
+        with Result(path) as result:
+            return max(each["fraction"] for each in result.derived["locations"])
     regions, box = {each.region for each in scenario.crowders}, scenario.box
     filled = sum(crowder_count(each, box) * sphere_volume(each.radius) for each in scenario.crowders)
     return filled / region_volume(regions.pop() if len(regions) == 1 else None, box)

@@ -80,10 +80,22 @@ class Measurements:
         """The concentration of one particle per unit of volume in mol/L, or None without units."""
         return 1e24 / AVOGADRO / self.model.units.nanometres**3 if self.model.units else None
 
-    @property
-    def concentration(self) -> tuple[float, str]:
-        """The factor from particles per volume to the concentration that is shown, and its label."""
+    def concentration(self, kind: int) -> tuple[float, str]:
+        """Return the factor from particles per volume or area to what is shown of a kind, and its label."""
+        if self.model.dimensions(kind) == 2:
+            return (
+                (1e6 / self.model.units.nanometres**2, "Density (1/µm²)")
+                if self.model.units
+                else (1.0, "Particles per area")
+            )
         return (self.molar * 1e6, "Concentration (µM)") if self.molar else (1.0, "Particles per volume")
+
+    def by_unit(self, kinds: list[int]) -> dict[str, list[int]]:
+        """Return kinds by the label of their concentration, which differs between volumes and membranes."""
+        found: dict[str, list[int]] = {}
+        for kind in kinds:
+            found.setdefault(self.concentration(kind)[1], []).append(kind)
+        return found
 
     @cached_property
     def time_course(self) -> TimeCourse:
@@ -150,7 +162,7 @@ class Measurements:
     @cached_property
     def profiles(self) -> dict[str, dict[int, Histogram]]:
         """The particle centres per volume, by the name of the axis and then by kind."""
-        return profiles(self.averaged_frames, self.model.box, self.kinds, self.bins)
+        return profiles(self.averaged_frames, self.model, self.kinds, self.bins)
 
     @property
     def coordinate(self) -> str:
@@ -167,7 +179,7 @@ class Measurements:
         """The profile of each chosen kind along one coordinate, over time."""
         if len(self.result.frames(slice(2), slice(0)).time) < 2:
             raise self.refuse("output.trajectory_every", "There is only one frame.", "Store more frames.")
-        return kymograph(self.result, self.model.box, self.kinds, self.coordinate, self.bins)
+        return kymograph(self.result, self.model, self.kinds, self.coordinate, self.bins)
 
     @cached_property
     def scenario(self) -> Scenario:

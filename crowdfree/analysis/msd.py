@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import tomli
 
-from crowdfree.analysis.open_space import LEAST_OPEN_SHARE, WALLS_DOUBT, open_axes
+from crowdfree.analysis.open_space import LEAST_OPEN_SHARE, WALLS_DOUBT, displacements
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, jackknife
 from crowdfree.arrays import Floats, Ints
 from crowdfree.model.tables import Model
@@ -188,7 +188,12 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
 
     model = stored_model(result)
     if model.exact_times or "crowded_diffusion" in result.scenario_text:  # it can be far slower than in water
-        step = np.array([kind["rms_step"] for kind in result.derived["kinds"]]) / math.sqrt(3)
+        step = np.array(
+            [
+                each["rms_step"] / math.sqrt(model.dimensions(kind))
+                for kind, each in enumerate(result.derived["kinds"])
+            ]
+        )
         model = replace(model, kinds=replace(model.kinds, step=step))
     sums = _Correlator(model, frames, interval)
     for start in range(0, result.n_slots, SLOTS_AT_ONCE):
@@ -198,7 +203,15 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     populations = zip(
         tomli.loads(result.scenario_text).get("crowders", []), result.derived["crowder_counts"], strict=True
     )
-    obstacle = max(radii + [crowders["radius"] for crowders, count in populations if count])
+    places = [each.get("location") for each in result.derived["kinds"]]
+    bodies = [
+        *zip(places, radii, strict=False),
+        *(
+            (each.get("location", "") if model.located else None, each["radius"])
+            for each, count in populations
+            if count
+        ),
+    ]
     return {
         name: Msd(
             time=np.array(sums.lags) * interval,
@@ -207,7 +220,7 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
             open_samples=sums.values[2, index],
             open_squares=sums.values[3, index],
             block_time=interval * frames / TIME_BLOCKS,
-            contact=radii[index] + obstacle,
+            contact=radii[index] + max(radius for place, radius in bodies if place == places[index]),
         )
         for index, name in enumerate(result.species)
     }
@@ -252,10 +265,11 @@ class _Correlator:
         counted = (ids[lag:] == ids[:-lag]) & (species[lag:] == kind) & (kind >= 0) & (kind < self._n_species)
         block = frame[:-lag, None] * TIME_BLOCKS // self._frames
         group = ((kind * PARTICLE_GROUPS + ids[:-lag] % PARTICLE_GROUPS) * TIME_BLOCKS + block)[counted]
-        squares = (position[lag:] - position[:-lag])[counted] ** 2
         kind = kind[counted]
         spread = self._spread[kind] * math.sqrt(self.lags[column])
-        is_open = open_axes(self._model.box, position[:-lag][counted], self._model.kinds.radius[kind], spread)
+        squares, is_open = displacements(
+            self._model, kind, position[:-lag][counted], position[lag:][counted], spread
+        )
         totals = (by_axis @ np.ones(3) for by_axis in (squares, is_open, squares * is_open))
         for sums, weights in zip(self.values, (None, *totals), strict=True):
             sums[..., column] += np.bincount(group, weights, sums[..., 0].size).reshape(sums.shape[:-1])

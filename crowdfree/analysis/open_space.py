@@ -9,12 +9,58 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.vectors import squared_length
+from crowdfree.model.tables import Model
 
 # The distance to keep, in standard deviations of a free displacement along one axis. At this distance from
 # a flat wall the mean square is 0.001% short, and in the middle of a sphere of this radius 0.02%.
 CLEARANCE = 4.5
+MOST_CURVATURE = (
+    0.2  # of that deviation over the radius of a membrane; on a sphere the mean square is then 0.7% short
+)
 LEAST_OPEN_SHARE = 0.02  # if less of the data than this is left, it no longer stands for the species
 WALLS_DOUBT = "the walls limit its displacement"
+
+
+def displacements(
+    model: Model, kind: np.ndarray, start: Floats, end: Floats, spread: Floats
+) -> tuple[Floats, Bools]:
+    """Return the squares of displacements as [particle, axis], and which of them are safe from the walls.
+
+    `spread` is √(2Dt) for each particle's free D. On a curved membrane the distance is taken along the surface
+    and shared between two axes. It is safe while it is short beside the radius.
+    """
+    squares, radius = (end - start) ** 2, model.kinds.radius[kind]
+    if not model.located:
+        return squares, open_axes(model.box, start, radius, spread)
+    (tables, layout), is_open = model.locations, np.zeros(start.shape, bool)
+    for location in np.unique(tables.location[kind]).tolist():
+        own = np.flatnonzero(tables.location[kind] == location)
+        patches = [
+            layout.patches[each] for each in layout.membranes.get(location) or dict(layout.borders(location))
+        ]
+        if location in layout.membranes and isinstance(shell := patches[0], Shell):
+            turn = shell.inward(start[own]) - shell.inward(end[own])
+            sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
+            arc = end[own] - start[own] + shell.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
+            squares[own], is_open[own, :2] = (
+                np.outer(squared_length(arc), [0.5, 0.5, 0]),
+                (spread[own] < MOST_CURVATURE * shell.radius)[:, None],
+            )
+            continue
+        reach = (CLEARANCE * spread + radius * (location not in layout.membranes))[own]
+        is_open[own] = model.box.periodic | (
+            np.minimum(start[own], model.box.size - start[own]) >= reach[:, None]
+        )
+        for patch in patches:
+            if isinstance(patch, Shell):
+                is_open[own] &= (np.abs(patch.depth(start[own])) >= reach)[:, None]
+            elif location in layout.membranes:  # nothing moves across it, and the other faces are edges
+                is_open[own] &= ~((patch.depth(start[own]) == 0)[:, None] & (patch.inward(start[own]) != 0))
+        if location in layout.membranes and len(patches) > 1:  # a move around an edge changes its axis
+            is_open[own] &= (is_open[own].sum(axis=1) == 2)[:, None]
+    return squares, is_open
 
 
 def open_axes(box: Domain, position: Floats, radius: Floats, spread: Floats) -> Bools:

@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdfree.analysis.averages import Histogram, block_count, blocked_frames, time_average
 from crowdfree.arrays import Floats
-from crowdfree.geometry.domain import Domain
+from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
 
 DEFAULT_BINS = 20
@@ -15,12 +15,13 @@ MOST_TIME_BINS = 400  # of a kymograph; frames are averaged beyond that
 
 
 def profiles(
-    result: Result, box: Domain, kinds: list[int], bins: int | None = None
+    result: Result, model: Model, kinds: list[int], bins: int | None = None
 ) -> dict[str, dict[int, Histogram]]:
     """Return the number density by coordinate and by kind, averaged over the frames of `result`.
 
     The coordinates are those of `box.profile_ranges`. A bin's volume is the part of it that is in the cell.
     """
+    box = model.box
     bins, ranges = bins or DEFAULT_BINS, box.profile_ranges
     ends = np.array(list(ranges.values()))
     frames = np.zeros(block_count(result.n_frames))  # in each block of time
@@ -36,12 +37,25 @@ def profiles(
     by_coordinate = {}
     for axis, (coordinate, end) in enumerate(ranges.items()):
         edges = np.linspace(0, end, bins + 1)
-        volumes = np.outer(frames, np.diff(box.volume_below(coordinate, edges)))
+        sizes = _bin_sizes(model, kinds, coordinate, edges)
         by_coordinate[coordinate] = {
-            kind: time_average(edges, sums[axis], volumes).without_doubtful_errors()
-            for kind, sums in zip(kinds, found, strict=True)
+            kind: time_average(edges, sums[axis], np.outer(frames, size)).without_doubtful_errors()
+            for kind, sums, size in zip(kinds, found, sizes, strict=True)
         }
     return by_coordinate
+
+
+def _bin_sizes(model: Model, kinds: list[int], coordinate: str, edges: Floats) -> Floats:
+    """Return, as [kind, bin], the volume or the area that each kind's location has in each bin."""
+    box = model.box
+    if not model.located:
+        return np.tile(np.diff(box.volume_below(coordinate, edges)), (len(kinds), 1))
+    (tables, layout), sizes = model.locations, {}
+    for location in set(tables.location[kinds].tolist()):
+        points, weights = layout.lattice(location)
+        along = box.profile_coordinates(points)[:, list(box.profile_ranges).index(coordinate)]
+        sizes[location] = np.histogram(along.clip(0, edges[-1]), edges, weights=weights)[0]
+    return np.array([sizes[location] for location in tables.location[kinds].tolist()])
 
 
 class Kymograph(NamedTuple):
@@ -53,8 +67,9 @@ class Kymograph(NamedTuple):
     density: Floats  # [kind, bin of time, bin]
 
 
-def kymograph(result: Result, box: Domain, kinds: list[int], coordinate: str, bins: int | None) -> Kymograph:
+def kymograph(result: Result, model: Model, kinds: list[int], coordinate: str, bins: int | None) -> Kymograph:
     """Return the profile along one of `box.profile_ranges` in each frame of `result`, or each few."""
+    box = model.box
     bins, axis = bins or KYMOGRAPH_BINS, list(box.profile_ranges).index(coordinate)
     edges, width = (
         np.linspace(0, box.profile_ranges[coordinate], bins + 1),
@@ -69,5 +84,6 @@ def kymograph(result: Result, box: Domain, kinds: list[int], coordinate: str, bi
             times.append(time)
     frames = np.bincount(np.arange(len(times)) // width)
     end = times[-1] + (times[-1] - times[0]) / max(len(times) - 1, 1)
-    volumes = np.outer(frames, np.diff(box.volume_below(coordinate, edges)))
-    return Kymograph(coordinate, edges, np.append(times[::width], end), found / volumes)
+    sizes = frames[:, None] * _bin_sizes(model, kinds, coordinate, edges)[:, None]
+    density = np.divide(found, sizes, out=np.zeros_like(found), where=sizes > 0)
+    return Kymograph(coordinate, edges, np.append(times[::width], end), density)

@@ -14,11 +14,14 @@ from crowdfree.analysis.averages import Histogram, block_count, blocked_frames, 
 from crowdfree.analysis.ideal_gas import Room, shell_chances
 from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.vectors import random_directions
 from crowdfree.model.tables import Model
-from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.steady_flux import zone_size
 from crowdfree.results.reader import Result
 
 DEFAULT_BINS = 50
+SAMPLES = 30_000  # the points that stand for the ideal gas of a location
 
 # The default range of r covers both a number of contact distances and a number of neighbours.
 RANGE_IN_CONTACTS = 5  # distances of contact or of reaction
@@ -39,14 +42,18 @@ def radial_distributions(
     `reach` is the largest r. Without it, each pair gets a range that suits its size and the density.
     """
     box, last_kinds = model.box, result.frames(slice(-1, None)).species
-    density = max(np.count_nonzero(last_kinds == kind) for kind in kinds) / box.volume
-    pairs = [(a, b) for index, a in enumerate(kinds) for b in kinds[index:]]
-    edges = {pair: _edges(model, pair, density, bins or DEFAULT_BINS, reach) for pair in pairs}
+    place = model.located.location if model.located else np.zeros(len(model.kinds.name))
+    pairs = [(a, b) for index, a in enumerate(kinds) for b in kinds[index:] if place[a] == place[b]]
+    most = {a: max(np.count_nonzero(last_kinds == b) for b in kinds if place[a] == place[b]) for a in kinds}
+    edges = {
+        pair: _edges(model, pair, most[pair[0]] / model.room(pair[0]), bins or DEFAULT_BINS, reach)
+        for pair in pairs
+    }
     # By block of time: the ordered pairs that are found in each bin, and all that there are.
     found = {pair: np.zeros((block_count(result.n_frames), len(edges[pair]) - 1)) for pair in pairs}
     possible = {pair: np.zeros(block_count(result.n_frames)) for pair in pairs}
 
-    period = np.where(box.periodic, box.size, 3 * box.size)  # too long for images to meet across walls
+    period = _period(box)
     for block, position, particle_kind in blocked_frames(result):
         trees = {kind: KDTree(box.wrap(position[particle_kind == kind])[0], boxsize=period) for kind in kinds}
         for a, b in pairs:
@@ -63,10 +70,51 @@ def radial_distributions(
     histograms = {}
     for a, b in pairs:
         if possible[a, b].any():
-            ideal = chances(Room.of(model, a), Room.of(model, b), tuple(edges[a, b]))
+            if model.located:
+                ideal = _located_chances(model, a, edges[a, b])
+            else:
+                ideal = chances(Room.of(model, a), Room.of(model, b), tuple(edges[a, b]))
             average = time_average(edges[a, b], found[a, b], np.outer(possible[a, b], ideal))
             histograms[a, b] = average.without_doubtful_errors()
     return histograms
+
+
+def _located_chances(model: Model, kind: int, edges: Floats) -> Floats:
+    """Return the chance that two points of a kind's location are at a distance in each bin.
+
+    It is the bin's ring or shell, times the share of that which is in the location. On a sphere or a capsule,
+    and around an edge, distances are straight through space.
+    """
+    (tables, layout), rng = model.locations, np.random.default_rng(0)
+    location, dimensions = tables.location[kind], model.dimensions(kind)
+    chances = np.diff([zone_size(dimensions, edge) for edge in edges]) / model.room(kind)
+    patches = [layout.patches[patch] for patch in layout.membranes.get(location, ())]
+    if patches and (isinstance(patches[0], Shell) or len({getattr(each, "axis", 0) for each in patches}) > 1):
+        if not isinstance(patches[0], Shell) or patches[0].half_length or edges[-1] > 2 * patches[0].radius:
+            points = KDTree(
+                layout.box.wrap(layout.uniform(rng, location, layout.whole, 0.0, SAMPLES))[0],
+                boxsize=_period(layout.box),
+            )
+            pairs = np.diff(points.count_neighbors(points, edges))
+            return np.where(
+                pairs > 10**4, pairs / points.n**2, chances
+            )  # sparse bins are too near to feel the shape
+        return chances
+    start, direction = (
+        layout.uniform(rng, location, layout.whole, 0.0, SAMPLES),
+        random_directions(rng, SAMPLES),
+    )
+    if patches:
+        direction = patches[0].tangent(start, direction)
+        direction /= np.linalg.norm(direction, axis=1)[:, None]
+    return chances * [
+        layout.holds(location, start + distance * direction).mean()
+        for distance in (edges[1:] + edges[:-1]) / 2
+    ]
+
+
+def _period(box: Domain) -> Floats:
+    return np.where(box.periodic, box.size, 3 * box.size)  # too long for images to meet across walls
 
 
 def _edges(model: Model, pair: tuple[int, int], density: float, bins: int, reach: float | None) -> Floats:
@@ -81,8 +129,13 @@ def _edges(model: Model, pair: tuple[int, int], density: float, bins: int, reach
         ]
         contact = max([model.kinds.radius[list(pair)].sum(), *distances])
         neighbours = FEWEST_NEIGHBOURS if contact else NEIGHBOURS_WITHOUT_CONTACT
-        neighbourhood = (neighbours / sphere_volume(1.0) / density) ** (1 / 3) if density else math.inf
-        reach = min(max(RANGE_IN_CONTACTS * contact, neighbourhood), model.box.size.min() / 2)
+        dimensions, widest = model.dimensions(pair[0]), model.box.size.min() / 2
+        neighbourhood = (
+            (neighbours / zone_size(dimensions, 1.0) / density) ** (1 / dimensions) if density else math.inf
+        )
+        if model.located:
+            widest = min(model.room(pair[0]) ** (1 / dimensions) / 4, longest_distance(model.box))
+        reach = min(max(RANGE_IN_CONTACTS * contact, neighbourhood), widest)
         if contact > reach / bins:
             reach = bins * contact / math.ceil(contact * bins / reach - 1e-9)
     return np.linspace(0, reach, bins + 1)

@@ -68,9 +68,16 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
     if after.sum() < 2 or not total[:, after].all():
         return
     for number, (region, observed) in enumerate(model.counted_regions.items(), 1):
-        key = (model.box.rounded, *model.box.size, *model.box.periodic, bleached, observed)
+        key = (
+            model.box.rounded,
+            *model.box.size,
+            *model.box.periodic,
+            model.located and (model.located.layout, model.located.location[species[0]]),
+            bleached,
+            observed,
+        )
         if key not in _FREE:
-            _FREE[key] = free_recovery(model, bleached, observed)
+            _FREE[key] = free_recovery(model, species[0], bleached, observed)
         if free := _FREE[key]:
             share = runs.counts[..., np.add(species, number * n_species)].sum(axis=2) / total.clip(min=1)
             level, doubt = _level(runs, species, observed, share[:, before], total[:, before])
@@ -158,7 +165,7 @@ def _level(
     later half of the time before the bleach. `share` and `total` are [replicate, row] of that time.
     """
     scenario, box = runs.scenario, runs.model.box
-    by_volume = Estimate(box.volume_of([observed]) / box.volume, 0)
+    by_volume = Estimate(runs.model.room(species[0], observed) / runs.model.room(species[0]), 0)
     bodies: list[Any] = [*scenario.crowders, *scenario.reactions, *scenario.clamps]
     names = scenario.species if scenario.reactions else [runs.species[kind] for kind in species]
     dark = {event.convert.into for event in scenario.events if event.convert}

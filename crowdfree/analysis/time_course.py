@@ -59,11 +59,7 @@ class TimeCourse:
         self._events = np.zeros((bins, len(model.channels)))
         self._exposure = np.zeros_like(self._events)
         self._largest_exposure = np.zeros(len(model.channels))
-        box = model.box
-        self._volumes = [
-            box.volume_of([each.region]) or box.volume if each.region else box.volume
-            for each in model.channels
-        ]
+        self._sizes = [_site_sizes(model, index) for index in range(len(model.channels))]
         self._levels: dict[int, Stationarity] = {}  # by species
 
         start = 0
@@ -87,9 +83,11 @@ class TimeCourse:
         in_region = {
             part: rows.counts_in(name).astype(float) for name, part in self._model.counted_regions.items()
         }
-        for reaction, (channel, volume) in enumerate(zip(self._model.channels, self._volumes, strict=True)):
+        for reaction, (channel, (volume, share)) in enumerate(
+            zip(self._model.channels, self._sizes, strict=True)
+        ):
             present = in_region.get(channel.region, counts) if channel.region else counts
-            exposure[:, reaction] = trapezoids(time, propensity(present, channel.reactants, volume))
+            exposure[:, reaction] = share * trapezoids(time, propensity(present, channel.reactants, volume))
         self._exposure[bins] += np.add.reduceat(exposure, first_rows)
         self._largest_exposure = np.maximum(self._largest_exposure, exposure.max(axis=0))
         self._events[bins] += np.add.reduceat(np.diff(rows.events, axis=0), first_rows)
@@ -214,3 +212,21 @@ class TimeCourse:
         low, high = self.low[late, species].min(), self.high[late, species].max()
         width = math.ceil((high - low + 1) / MOST_COUNT_BINS)
         return np.arange(low - 0.5, high + width, width)
+
+
+def _site_sizes(model: Model, index: int) -> tuple[float, float]:
+    """Return the size to which a reaction's reactants are diluted, and that of its site over that.
+
+    The second is 1, unless a molecule of a volume reacts at a membrane by itself.
+    """
+    channel = model.channels[index]
+    if not model.located:
+        return (model.box.volume_of([channel.region]) if channel.region else 0) or model.box.volume, 1.0
+    (patches, volume), layout = model.located.sequels[index].site, model.located.layout
+    site = layout.area(patches, channel.region) if patches else layout.measure(volume, channel.region)
+    in_volume = [
+        model.room(kind, channel.region) or math.inf
+        for kind in channel.reactants
+        if model.dimensions(kind) == 3
+    ]
+    return (*in_volume, site)[0], site / in_volume[0] if in_volume and len(channel.reactants) == 1 else 1.0

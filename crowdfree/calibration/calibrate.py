@@ -133,7 +133,7 @@ def calibrate(
     found: list[Calibration] = []
     for stage, counts in zip(stages(scenario), stored.counts or representative_counts(scenario), strict=True):
         drag = [species.drag for species in found[0].effects[0].species] if found else None
-        found.append(_calibrate_stage(stage, counts, drag, probe_cache, source))
+        found.append(calibrate_stage(stage, counts, drag, probe_cache, source))
     return replace(
         found[0],
         later=tuple(found[1:]),
@@ -142,9 +142,10 @@ def calibrate(
     )
 
 
-def _calibrate_stage(
+def calibrate_stage(
     stage: Stage, counts: Floats, drag: list[float] | None, probe_cache: ProbeCache, source: str
 ) -> Calibration:
+    """Calibrate one stage, with these `counts` as part of its media. `drag` is that of the first stage."""
     scenario = stage.scenario
     continuum, localities = ContinuumKinetics(scenario, scenario.simulation.dt), find_localities(scenario)
     try:

@@ -18,7 +18,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.diagnostics.published import crowder_free_faults
     from crowdfree.diagnostics.run_time import describe_seconds, expected_seconds, long_run
     from crowdfree.engines.factory import EngineFactory
-    from crowdfree.reporting.conversions import amount_rows, equilibrium_rows, rate_rows
+    from crowdfree.reporting.conversions import equilibrium_rows, rate_rows
     from crowdfree.reporting.protocol import print_protocol
     from crowdfree.reporting.terminal import format_bytes, print_table
     from crowdfree.results.plan import plan_output
@@ -42,19 +42,12 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     elif calibration and (model.exact_times or model.finite_size):
         print(f"Exclusion is {values['exclusion']}, as the scenario says")
     print(_describe_box(scenario, values["volume"]))
-    print(_describe_crowding(values))
-    keys = ("name", "count", "radius", "rms_step", "step_over_contact", "move_rejection", "insertion")
-    print_table(
-        ("Particle", "Count", "Radius", "RMS step", "Step/(R+r)", "P(reject)", "P(insert)"),
-        ([kind[key] for key in keys] for kind in values["kinds"]),
-    )
-    print_table(
-        ("Reaction", "Probability per step", "Distance", "Step/distance", "Unbinding distance"),
-        map(_reaction_row, values["reactions"]),
-    )
-    print_table(
-        ("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amount_rows(scenario)
-    )
+    if model.located:
+        from crowdfree.reporting.located import print_locations
+
+        print_locations(scenario, values, prepared.calibrations[0] if calibration else None)
+    else:
+        _print_particles(scenario, values)
     print_protocol(scenario)
     if calibration:
         from crowdfree.reporting.effects import print_effects
@@ -64,7 +57,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
             print(
                 "\nThese are estimates. A run, or crowdfree calibrate, measures them and looks for trapping."
             )
-    else:
+    elif not model.located:
         print_table(
             ("Reaction", "Given as", "Rate λ", "Observed without crowders", "Intrinsic"), rate_rows(scenario)
         )
@@ -84,6 +77,25 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print(f"Expected run time: about {expected}, within a factor of three. A first run also {first_run}.")
     print_warnings(path, [*scenario_warnings(scenario, model), *long_run(scenario, engine)])
     print_warnings(path, [*prepared.calibration_warnings(), *crowder_free_faults(scenario, model)])
+
+
+def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:
+    from crowdfree.reporting.conversions import amount_rows
+    from crowdfree.reporting.terminal import print_table
+
+    print(_describe_crowding(values))
+    keys = ("name", "count", "radius", "rms_step", "step_over_contact", "move_rejection", "insertion")
+    print_table(
+        ("Particle", "Count", "Radius", "RMS step", "Step/(R+r)", "P(reject)", "P(insert)"),
+        ([kind[key] for key in keys] for kind in values["kinds"]),
+    )
+    print_table(
+        ("Reaction", "Probability per step", "Distance", "Step/distance", "Unbinding distance"),
+        map(_reaction_row, values["reactions"]),
+    )
+    print_table(
+        ("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amount_rows(scenario)
+    )
 
 
 def _describe_box(scenario: "Scenario", volume: float) -> str:

@@ -8,7 +8,8 @@ from crowdfree.errors import Problem
 from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
-from crowdfree.scenario.amounts import bodies, body_count, part_of, region_volume
+from crowdfree.scenario.amounts import bodies, part_of
+from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
 
@@ -78,8 +79,8 @@ def rounded_concentrations(scenario: Scenario, model: Model) -> Iterator[Problem
                 tables[f"events.{index}.set.{path}"] = changed(tables[path], concentration=value)
     for path, body in tables.items():
         if body.concentration:
-            asked = body.concentration * region_volume(body.region, scenario.box)
-            count = body_count(body, scenario.box)
+            asked = body.concentration * room_of(scenario, body)
+            count = round(asked)
             if not count or abs(count - asked) > ROUNDING_TOLERANCE * asked:
                 fault = f"It amounts to {asked:.3g} molecules, which rounds to {count}."
                 yield Problem(f"{path}.concentration", fault, "Enlarge the box or give a count.")

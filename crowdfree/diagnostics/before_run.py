@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from crowdfree.diagnostics import amounts, born_together, implicit, published, reactions, time_course, walls
 from crowdfree.diagnostics.experiment import experiment_warnings
 from crowdfree.diagnostics.form import first_of_each
+from crowdfree.diagnostics.located import located_warnings
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
@@ -66,6 +67,12 @@ CORRECTION_CHECKS = [
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     """Return the warnings about a scenario that starts with `model`, in all of its phases."""
+    if model.located:
+        checks = (amounts.rounded_concentrations, implicit.measured_diffusion)
+        return [
+            *located_warnings(scenario),
+            *(warning for check in checks for warning in check(scenario, model)),
+        ]
     every_phase, models = (
         phases(scenario),
         [model, *(build_model(each.scenario) for each in stages(scenario)[1:])],

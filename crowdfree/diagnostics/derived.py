@@ -7,10 +7,13 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.model.crowding import build_crowding
+from crowdfree.model.located import crowders_in, rejection_and_room
 from crowdfree.model.tables import Channel, Model
 from crowdfree.physics import crowding
+from crowdfree.physics.steady_flux import zone_size
 from crowdfree.results.plan import OutputPlan
 from crowdfree.scenario.amounts import is_finite_size
+from crowdfree.scenario.locations import location_of
 from crowdfree.scenario.schema import Scenario
 
 MEAN_LENGTH = math.sqrt(8 / math.pi)  # of a move, in standard deviations per axis
@@ -20,6 +23,7 @@ RMS_LENGTH = math.sqrt(3)  # of a move, in the same unit
 BASE_MEMORY = 200e6
 MEMORY_PER_POINT = 120
 MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
+MEMORY_PER_LOCATED_PARTICLE = 400
 
 
 def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]:
@@ -34,7 +38,7 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
     species = slice(model.n_species)
     reactant_volume = kinds.start_count[species] @ crowding.sphere_volume(kinds.true_radius[species])
     implicit = scenario.simulation.algorithm == "crowder-free"
-    return {
+    values = {
         "algorithm": scenario.simulation.algorithm,
         "reactants": "finite-size" if is_finite_size(scenario) else "points",
         "exclusion": "implicit" if model.exact_times else "explicit",
@@ -57,11 +61,54 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
         "file_bytes": plan.file_bytes,
         "memory_bytes": memory_estimate(model),
     }
+    return _with_locations(values, scenario, model) if model.located else values
+
+
+def _with_locations(values: dict[str, Any], scenario: Scenario, model: Model) -> dict[str, Any]:
+    """Add the "locations". Fractions and probabilities are then those of each, or else of the outer volume."""
+    (tables, layout), found = model.locations, []
+    for location, name in enumerate(layout.names):
+        dimensions, size, crowders = (
+            layout.dimensions(location),
+            layout.measure(location),
+            crowders_in(scenario, location),
+        )
+        own = [each for each in scenario.species.values() if location_of(scenario, each) == location]
+        found.append(
+            {
+                "name": name,
+                "area" if dimensions == 2 else "volume": size,
+                "crowders": round(size * sum(density for _, _, density in crowders)),
+                "fraction": sum(density * zone_size(dimensions, radius) for radius, _, density in crowders),
+                "reactant_fraction": sum(each.count * zone_size(dimensions, each.radius) for each in own)
+                / size,
+            }
+        )
+    for kind, entry in enumerate(values["kinds"]):
+        location, step = tables.location[kind], model.kinds.step[kind]
+        is_flat = location in layout.membranes
+        entry |= {
+            "location": layout.names[location],
+            "step_over_contact": None,
+            "rms_step": float(step * math.sqrt(3 - is_flat)),
+        }
+        if entry["insertion"] is not None:
+            slope, entry["insertion"] = rejection_and_room(scenario, location, entry["radius"])
+            entry["move_rejection"] = float(
+                slope * step * (math.sqrt(math.pi / 2) if is_flat else MEAN_LENGTH)
+            )
+    return values | {
+        "locations": found,
+        "volume_fraction": found[0]["fraction"],
+        "peak_volume_fraction": max(each["fraction"] for each in found if "volume" in each),
+        "reactant_volume_fraction": found[0]["reactant_fraction"],
+    }
 
 
 def memory_estimate(model: Model) -> int:
     """Return the bytes of memory that a run needs, if the number of particles stays as it starts."""
     per_particle = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
+    per_particle = MEMORY_PER_LOCATED_PARTICLE if model.located else per_particle
     return int(
         BASE_MEMORY
         + per_particle * (model.kinds.start_count.sum() + sum(clamp.count for clamp in model.clamps))

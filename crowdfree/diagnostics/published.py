@@ -6,6 +6,7 @@ import numpy as np
 
 from crowdfree.diagnostics.derived import RMS_LENGTH, smallest_contact
 from crowdfree.diagnostics.form import first_of_each
+from crowdfree.diagnostics.located import too_fast
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.model.build import build_model
@@ -105,7 +106,11 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
     This check is in none of the lists of `before_run`, because a study that compares algorithms has no use
     for it. `check`, a run and a sweep of one algorithm show it.
     """
-    if scenario.simulation.algorithm == "crowder-free" and scenario.crowders:
+    if scenario.simulation.algorithm == "crowder-free" and model.located:
+        yield from first_of_each([(list(too_fast(each.scenario)), each.event) for each in stages(scenario)])[
+            :1
+        ]
+    elif scenario.simulation.algorithm == "crowder-free" and scenario.crowders:
         later = [
             (list(_far_off(each.scenario, build_model(each.scenario))), each.event)
             for each in stages(scenario)[1:]

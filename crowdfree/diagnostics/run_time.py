@@ -15,6 +15,7 @@ from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
+from crowdfree.kinetics.located.well_mixed import well_mixed
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.timestep import ChosenStep, longest_step
@@ -23,6 +24,7 @@ from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.results.plan import plan_output
 from crowdfree.scenario.amounts import crowder_count, is_finite_size, is_implicit, step_count
+from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.timing import occurrences
@@ -51,11 +53,16 @@ COSTS = {
     EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6),
 }
 
+# With locations: of a step, of a particle in it without and with exclusion, and of a reaction event.
+LOCATED_COSTS = {EngineName.COMPILED: (5e-7, 3e-8, 7e-8, 5e-7), EngineName.NUMPY: (2e-3, 5e-7, 5e-6, 1e-3)}
+
 
 def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) -> float:
     """Return the wall time of a run whose kernel is compiled and whose calibration is known."""
     plan, stepping = plan_output(scenario, model), 0.0
-    for phase in filter(lambda each: each.is_expected, phases(scenario)):
+    for phase in filter(
+        lambda each: each.is_expected, phases(well_mixed(scenario) if model.located else scenario)
+    ):
         counts, events = _mean_course(phase.scenario, model)
         steps = min(step_count(phase.scenario.simulation), plan.steps)
         stepping += steps * (
@@ -95,6 +102,13 @@ def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
 def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFactory) -> float:
     """Return the cost of one step, with these counts of each kind and this number of reactions."""
     cost, kinds, total = COSTS[engine.name], model.kinds, counts.sum()
+    if model.located:
+        step, particle, body, event = LOCATED_COSTS[engine.name]
+        is_threaded = engine.name == EngineName.COMPILED and not model.has_exclusion
+        threads = np.clip(total // 4000, 1, min(engine.threads, 16)) if is_threaded else 1
+        return float(
+            step + event * events + total * (body if model.has_exclusion else particle) / threads**0.6
+        )
     plain_move = cost.sphere if model.has_exclusion else cost.point * model.medium.n_zones**0.5
     move = np.full(len(counts), plain_move)
     if not model.box.periodic.all():
@@ -145,6 +159,8 @@ def long_run(scenario: Scenario, engine: EngineFactory, steps_done: int = 0) -> 
 
 def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
     """Return whether a bound shows that a run is not long, without solving its rate equations."""
+    if has_locations(scenario):
+        return False
     kinetics, steps = Kinetics(scenario, scenario.simulation.dt), step_count(scenario.simulation)
     with np.errstate(all="ignore"):
         most = most_molecules(
@@ -160,6 +176,8 @@ def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
 def _what_would_help(scenario: Scenario, engine: EngineFactory) -> str:
     """Return the keys that would lift the limit on the step, or else what is left to do."""
     simulation = scenario.simulation
+    if has_locations(scenario):
+        return 'Use algorithm = "calibrated" and dt = "auto" with the compiled engine, or ease that limit.'
     longest, _ = longest_step(with_keys(scenario, "simulation", algorithm="calibrated", exclusion="implicit"))
     keys = []
     if simulation.algorithm != "calibrated":

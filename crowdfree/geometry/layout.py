@@ -17,7 +17,7 @@ from crowdfree.geometry.vectors import dot
 
 OUTSIDE = -1  # in place of the volume beyond the wall
 MOST_BOUNCES = 1000  # in one move; the move back has as many, so rejecting both keeps the density flat
-LATTICE = 317_811, 196_418  # Fibonacci numbers: the points that measure an area, and their stride
+LATTICE = 2**18  # the evenly spread points by which an area or a profile is measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,7 @@ class Layout:
         """Return the area of these patches, or of what a `part` has of them."""
         if part is None or part == self.whole:
             return sum(self.patches[patch].area for patch in patches)
-        count, stride = LATTICE
-        square = (np.outer(np.arange(count), [1, stride]) % count + 0.5) / count
+        square = _lattice(2)
         pieces = (self.patches[patch] for patch in patches)
         return float(
             sum(
@@ -86,6 +85,17 @@ class Layout:
                 for each in pieces
             )
         )
+
+    def lattice(self, location: int) -> tuple[Floats, Floats]:
+        """Return points that are spread evenly over a location, and the area or volume that each stands for."""
+        if location in self.membranes:
+            patches = [self.patches[patch] for patch in self.membranes[location]]
+            points = np.concatenate([each.points(_lattice(2), self.whole) for each in patches])
+            return points, np.repeat([each.area / LATTICE for each in patches], LATTICE)
+        low, high = self.span(location, self.whole)
+        points = low + _lattice(3) * (high - low)
+        points = points[self.holds(location, points)]
+        return points, np.full(len(points), self.measure(location) / len(points))
 
     def holds(self, location: int, position: Floats, radius: float = 0.0) -> Bools:
         """Return whether each sphere is wholly in a volume, or each centre lies on a membrane."""
@@ -241,6 +251,15 @@ class Layout:
         for other in (self.patches[each] for each, _ in self.borders(volume) if each != patch):
             gaps.append(clearance(own, other))
         return min(gaps)
+
+
+def _lattice(dimensions: int) -> Floats:
+    """Return LATTICE points of the unit square or cube: evenly spaced along one axis, and irrationally along the others."""
+    strides = [
+        1 / LATTICE,
+        *([0.6180339887498949] if dimensions == 2 else [0.7548776662466927, 0.5698402909980532]),
+    ]
+    return np.outer(np.arange(LATTICE) + 0.5, strides) % 1
 
 
 def clearance(first: Patch, second: Patch) -> float:

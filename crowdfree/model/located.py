@@ -128,6 +128,7 @@ def _sequel(kinetics: Hazards, direction: Direction, room: dict[str, float]) -> 
         return old.location != new.location or new.radius > old.radius
 
     return Sequel(
+        kinetics.meeting_of[direction].site,
         kinetics.hazard(direction),
         weight,
         offset,

@@ -9,6 +9,7 @@ from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.located.hazards import Zone
 from crowdfree.kinetics.located.landing import Anchor
+from crowdfree.scenario.locations import ReactionSite
 
 
 class Arrival(NamedTuple):
@@ -24,6 +25,7 @@ class Arrival(NamedTuple):
 class Sequel:
     """What follows once a channel has been chosen."""
 
+    site: ReactionSite
     hazard: float  # its part of its trigger's
     weight: float  # where a pair reacts, from 0 at the channel's first reactant to 1 at its second
     offset: Zone  # from which the products' offset is drawn

@@ -225,6 +225,16 @@ class Model:
     def _zones_of_part(self) -> dict[Part, Bools]:
         return {}
 
+    def dimensions(self, kind: int) -> int:
+        """Return 2 for a kind that lives on a membrane, and otherwise 3."""
+        return self.located.layout.dimensions(self.located.location[kind]) if self.located else 3
+
+    def room(self, kind: int, part: Part | None = None) -> float:
+        """Return the volume or the area of a kind's location, or of what a `part` has of it."""
+        if self.located:
+            return self.located.layout.measure(self.located.location[kind], part)
+        return self.box.volume_of([part]) if part else self.box.volume
+
     def diffusion(self, kind: int) -> float:
         """Return the D that a kind's step stands for, rounded so that a stated value comes back exactly."""
         return float(f"{self.kinds.step[kind] ** 2 / (2 * self.dt):.12g}")

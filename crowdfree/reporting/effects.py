@@ -5,6 +5,7 @@ from typing import Any
 
 from crowdfree.analysis import statistics
 from crowdfree.calibration.calibrate import Calibration
+from crowdfree.reporting.located import print_located_effects
 from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.reactions import Direction
@@ -23,7 +24,7 @@ def print_effects(prepared: PreparedModel) -> None:
     for stage, calibration in zip(prepared.stages, prepared.calibrations, strict=True):
         if stage.event is not None:
             print(f"\nAfter events.{stage.event}:")
-        _print_stage(calibration)
+        (print_located_effects if prepared.model.located else _print_stage)(calibration)
 
 
 def _print_stage(calibration: Calibration) -> None:

@@ -67,8 +67,7 @@ class Profiles(NamedTuple):
 
     coordinate: str
     centres: Floats  # of the bins
-    label: str  # of the concentration, with its unit
-    curves: dict[str, tuple[Floats, Floats]]  # the mean and its error, by species
+    curves: dict[str, tuple[Floats, Floats, str]]  # by species: the mean, its error, and their label
 
 
 def profiles(groups: Sequence[Runs], found: Sequence[Profiles], species: Sequence[str]) -> Figure:
@@ -78,10 +77,9 @@ def profiles(groups: Sequence[Runs], found: Sequence[Profiles], species: Sequenc
         for index, (runs, own) in enumerate(zip(groups, found, strict=True)):
             if name in own.curves:
                 style = group_style(runs.species.index(name), index, len(groups))
-                draw_band(axes, own.centres, *own.curves[name], runs.label, style)
-        axes.set(
-            xlabel=axis_label(own.coordinate, runs.model.units, length=1), ylabel=own.label, ylim=(0, None)
-        )
+                mean, error, label = own.curves[name]
+                draw_band(axes, own.centres, mean, error, runs.label, style)
+        axes.set(xlabel=axis_label(own.coordinate, runs.model.units, length=1), ylabel=label, ylim=(0, None))
         axes.set_title(escape_text(name))
     add_legends(panels, len(groups))
     return figure

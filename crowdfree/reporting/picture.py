@@ -20,6 +20,7 @@ from crowdfree.reporting.style import (
     with_micro,
 )
 from crowdfree.scenario.amounts import part_of
+from crowdfree.scenario.locations import compartment_part
 
 MOST_DRAWN = 20_000  # of more particles than this, the view along z shows a random sample
 # In that view no particle is drawn with a radius under this fraction of the picture's longer side.
@@ -33,6 +34,9 @@ def frame(measurements: Measurements) -> Figure:
     shown = np.isin(last.species[0], measurements.kinds)
     position, kind = last.position[0, shown], last.species[0, shown]
     radius, size = model.kinds.true_radius[kind], model.box.size
+    radius = (
+        radius * np.array([model.dimensions(each) == 3 for each in range(len(model.kinds.name))])[kind]
+    )  # discs are not cut
     figure, panels = new_figure(2 if radius.any() else 1)
 
     seen = np.random.default_rng(0).permutation(len(kind))[:MOST_DRAWN]
@@ -51,9 +55,11 @@ def frame(measurements: Measurements) -> Figure:
 
 
 def draw_cell(measurements: Measurements, axes: Any) -> None:
-    """Draw the outline of the cell and, dashed, those of its named regions."""
+    """Draw the outlines of the cell and its compartments and, dashed, those of its named regions."""
     box, units, scenario = measurements.model.box, measurements.model.units, measurements.scenario
     wall = axes.add_patch(Polygon(box.outline(), fill=False, linewidth=0.8, clip_on=False, zorder=2))
+    for compartment in scenario.compartments.values():
+        axes.add_patch(Polygon(compartment_part(compartment).outline(), fill=False, linewidth=0.8, zorder=2))
     for region in scenario.regions.values():
         outline = Polygon(
             part_of(region, scenario.box).outline(), fill=False, linewidth=0.7, linestyle="--", zorder=2

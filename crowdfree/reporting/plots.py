@@ -4,6 +4,7 @@ Error bars and bands are one standard error, unless a label says otherwise.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -145,13 +146,15 @@ def msd(measurements: Measurements) -> Figure:
         value, error = _values_and_errors(estimates)
         bars = {"marker": "o", "elinewidth": 0.7, "capsize": 0, **style}
         left.errorbar(time, value, error, label=escape_text(measurements.name(kind)), **bars)
-        right.errorbar(time, value / (6 * time), error / (6 * time), **bars)
+        spreading = 2 * measurements.model.dimensions(kind) * time
+        right.errorbar(time, value / spreading, error / spreading, **bars)
         right.axhline(measurements.model.diffusion(kind), color=style["color"], linestyle=":", linewidth=0.8)
         if late.window and not late.doubt:
             right.plot(late.window, [late.diffusion.value] * 2, color=style["color"], linewidth=5, alpha=0.35)
     units = measurements.model.units
+    factors = " or ".join(sorted({str(2 * measurements.model.dimensions(kind)) for kind in moving}))
     lag_label = axis_label("Lag", units, time=1)
-    diffusion_label = axis_label("MSD / (6 × lag)", units, length=2, time=-1)
+    diffusion_label = axis_label(f"MSD / ({factors} × lag)", units, length=2, time=-1)
     left.set(xscale="log", yscale="log", xlabel=lag_label, ylabel=axis_label("MSD", units, length=2))
     right.set(xscale="log", xlabel=lag_label, ylabel=diffusion_label, ylim=(0, None))
     right.set(title="dotted: free D; thick: long-time D", ylim=(0, 1.08 * right.get_ylim()[1]))
@@ -178,18 +181,25 @@ def rdf(measurements: Measurements) -> Figure:
 
 def profiles(measurements: Measurements) -> Figure:
     """Plot the concentration of each kind, with a panel for each coordinate of the cell."""
-    figure, panels = _panels(measurements, len(measurements.profiles))
-    factor, label = measurements.concentration
-    for axes, (axis, by_kind) in zip(panels, measurements.profiles.items(), strict=True):
-        for kind, histogram in by_kind.items():
-            _draw_histogram(axes, histogram, _style(measurements, kind), factor)
+    by_unit, steps = measurements.by_unit(measurements.kinds), {}
+    columns = {"columns": len(measurements.profiles)} if len(by_unit) > 1 else {}
+    figure, panels = _panels(measurements, len(measurements.profiles) * len(by_unit), "--species", **columns)
+    for axes, (label, axis) in zip(panels, product(by_unit, measurements.profiles), strict=True):
+        for kind in by_unit[label]:
+            _draw_histogram(
+                axes,
+                measurements.profiles[axis][kind],
+                _style(measurements, kind),
+                measurements.concentration(kind)[0],
+            )
+            steps[kind] = axes.patches[-1]
         axes.set(xlabel=axis_label(axis, measurements.model.units, length=1), ylabel=label)
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     labels = []
     for kind in measurements.kinds:
         settled = all(by_kind[kind].has_reliable_errors for by_kind in measurements.profiles.values())
         labels.append(_label(measurements.name(kind), settled))
-    figure.legend(panels[0].patches, labels, loc="outside right center")
+    figure.legend([steps[kind] for kind in measurements.kinds], labels, loc="outside right center")
     figure.supxlabel(with_micro(f"Mean of {measurements.averaged_span}"), fontsize="small")
     return figure
 
@@ -197,9 +207,10 @@ def profiles(measurements: Measurements) -> Figure:
 def kymograph(measurements: Measurements) -> Figure:
     """Show the concentration along one coordinate against time, with a panel for each kind."""
     found, units = measurements.kymograph, measurements.model.units
-    factor, label = measurements.concentration
     figure, panels = _panels(measurements, len(measurements.kinds), size=(4.6, 2.9))
-    for axes, kind, density in zip(panels, measurements.kinds, found.density * factor, strict=True):
+    for axes, kind, particles in zip(panels, measurements.kinds, found.density, strict=True):
+        factor, label = measurements.concentration(kind)
+        density = particles * factor
         colour = np.array(to_rgb(_style(measurements, kind)["color"]))
         colours = LinearSegmentedColormap.from_list("", np.array([(1, 1, 1), colour, 0.35 * colour]))
         top = np.quantile(density[density > 0], 0.995) if density.any() else 1

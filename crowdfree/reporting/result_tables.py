@@ -8,9 +8,11 @@ from crowdfree.analysis.averages import Histogram
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.analysis.statistics import UNKNOWN, Estimate
 from crowdfree.analysis.time_course import TimeCourse
+from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 from crowdfree.reporting.style import unit_name
 from crowdfree.reporting.table import Table
+from crowdfree.scenario.quantities import RATE_CONSTANTS, rate_constant_dimension
 
 # The note on a histogram whose errors cannot be trusted.
 UNSETTLED = "too few independent frames, or a drift: the errors are too small, and are left out"
@@ -22,25 +24,27 @@ _UNNAMED_UNITS = ("1/volume/time", "1/time", "volume/time")
 
 def counts(measurements: Measurements) -> list[Table]:
     """Tabulate each species' first and last count, and its mean and variance after the transient."""
-    return [_count_table(measurements, measurements.time_course, measurements.model.box.volume)]
+    return [_count_table(measurements, measurements.time_course, None)]
 
 
 def regions(measurements: Measurements) -> list[Table]:
     """Tabulate the same as `counts`, for each counted region."""
     model, rows, notes = measurements.model, [], []
     for name, course in measurements.region_courses.items():
-        table = _count_table(measurements, course, model.box.volume_of([model.counted_regions[name]]))
+        table = _count_table(measurements, course, model.counted_regions[name])
         rows += [[name, *row] for row in table.rows]
         notes += [f"In {name}, {note}" for note in table.notes]
     return [Table("Counts by region", ["Region", *table.headers], rows, notes, name="regions")]
 
 
-def _count_table(measurements: Measurements, course: TimeCourse, volume: float) -> Table:
-    factor, concentration_header = measurements.concentration
-    rows = []
+def _count_table(measurements: Measurements, course: TimeCourse, region: Part | None) -> Table:
+    by_unit, rows = measurements.by_unit(measurements.species), []
     for kind in measurements.species:
         level = course.level(kind)
         mean = _if_stationary(level.mean, level.doubt)
+        density = mean * (
+            measurements.concentration(kind)[0] / (measurements.model.room(kind, region) or math.nan)
+        )
         rows.append(
             [
                 measurements.name(kind),
@@ -49,12 +53,12 @@ def _count_table(measurements: Measurements, course: TimeCourse, volume: float) 
                 float(course.edges[level.start]),
                 mean,
                 _if_stationary(course.variance(kind), level.doubt),
-                mean * (factor / volume),
+                *(density if kind in own else None for own in by_unit.values()),
                 "no" if level.doubt else "yes",
             ]
         )
     start = _header(measurements, "Averaged from", time=1)
-    headers = ["Species", "First", "Last", start, "Mean", "Variance", concentration_header, "Stationary"]
+    headers = ["Species", "First", "Last", start, "Mean", "Variance", *by_unit, "Stationary"]
     return Table("Counts", headers, rows, _drift_notes(measurements, course), name="counts")
 
 
@@ -81,7 +85,9 @@ def rates(measurements: Measurements) -> list[Table]:
         rate, channel = measurements.time_course.rate(index), model.channels[index]
         order, constant = len(channel.reactants), rate.constant
         row = [channel.equation, rate.events, UNKNOWN if rate.flux.doubt else rate.flux.mean, constant]
-        if units and measurements.molar:
+        if (length := _surface_power(model, index)) is not None:
+            row += [unit_name(units, length, -1) or f"length^{length}/time", *[None, None] * bool(units)]
+        elif units and measurements.molar:
             molar = constant * (measurements.molar ** (1 - order) * 1e9 / units.nanoseconds)
             row += [unit_name(units, length=3 * (order - 1), time=-1), molar, _MOLAR_UNITS[order]]
         else:
@@ -159,18 +165,20 @@ def rdf(measurements: Measurements) -> list[Table]:
 
 def profiles(measurements: Measurements) -> list[Table]:
     """Tabulate the concentration of each kind along each coordinate of the cell."""
-    factor, concentration_header = measurements.concentration
-    rows, notes = [], []
+    by_unit, rows, notes = measurements.by_unit(measurements.kinds), [], []
     for kind in measurements.kinds:
         name, unsettled_axes = measurements.name(kind), []
         for axis, by_kind in measurements.profiles.items():
-            rows += [[name, axis, *cells] for cells in _bins(by_kind[kind], factor)]
+            rows += [
+                [name, axis, low, high, *(value if kind in own else None for own in by_unit.values())]
+                for low, high, value in _bins(by_kind[kind], measurements.concentration(kind)[0])
+            ]
             if not by_kind[kind].has_reliable_errors:
                 unsettled_axes.append(axis)
         if unsettled_axes:
             notes.append(f"{name} along {', '.join(unsettled_axes)}: {UNSETTLED}.")
     edges = [_header(measurements, name, length=1) for name in ("From", "To")]
-    headers = ["Species", "Axis", *edges, concentration_header]
+    headers = ["Species", "Axis", *edges, *by_unit]
     title = f"Profiles, over {measurements.averaged_span}"
     return [Table(title, headers, rows, notes, name="profiles", is_curve=True)]
 
@@ -226,6 +234,15 @@ def _header(measurements: Measurements, quantity: str, length: int = 0, time: in
     """Return the name of a quantity with its unit, which has these powers of length and time."""
     unit = unit_name(measurements.model.units, length, time)
     return f"{quantity} ({unit})" if unit else quantity
+
+
+def _surface_power(model: Model, reaction: int) -> int | None:
+    """Return the power of length in a reaction's constant, if a membrane makes that an unusual one."""
+    on_membrane = [model.dimensions(kind) == 2 for kind in model.channels[reaction].reactants]
+    dimension = rate_constant_dimension(
+        on_membrane, bool(model.located and model.located.sequels[reaction].site.patches)
+    )
+    return None if dimension in RATE_CONSTANTS else dimension.length
 
 
 def _changes(measurements: Measurements, quantity: str, *tables: str) -> list[str]:

@@ -68,7 +68,7 @@ def group_style(kind: int, index: int, groups: int) -> dict[str, Any]:
 
 def key_label(key: str) -> str:
     """Return a scenario's dotted key as figures show it, with φ for a volume fraction."""
-    if match := re.fullmatch(r"crowders\.(\d+)\.volume_fraction", key):
+    if match := re.fullmatch(r"crowders\.(\d+)\.(volume|area)_fraction", key):
         return "φ" if match[1] == "0" else f"φ of crowders.{match[1]}"
     return re.sub(r"volume_fraction$", "φ", key)
 

@@ -67,17 +67,17 @@ def test_frap_in_every_algorithm_and_engine(engine, algorithm):
 def test_the_reference_recovery_has_the_half_times_of_a_half_box_and_of_a_sphere():
     closed = model_of(tables({"A": 1}, boundary="reflecting"))
     half = Part((0, 0, 0), (0.5, 1, 1))
-    assert half_box_recovery(free_recovery(closed, half, half).half)[0] == pytest.approx(0.5, abs=0.004)
+    assert half_box_recovery(free_recovery(closed, 0, half, half).half)[0] == pytest.approx(0.5, abs=0.004)
     # In an endless solution, this share of the molecules that start in a sphere of radius a is in it later.
     ball = Part((0.475,) * 3, (0.525,) * 3, 0.025)
-    x = 0.025 / np.sqrt(free_recovery(closed, ball, ball).half)
+    x = 0.025 / np.sqrt(free_recovery(closed, 0, ball, ball).half)
     inside = (
         2 * stats.norm.cdf(x * 2**0.5)
         - 1
         + (2 / x**3 - 3 / x + (1 / x - 2 / x**3) * np.exp(-(x**2))) / np.pi**0.5
     )
     assert inside == pytest.approx(0.5, abs=0.004)
-    assert free_recovery(closed, half, Part((0.5, 0, 0), (1, 1, 1))) is None
+    assert free_recovery(closed, 0, half, Part((0.5, 0, 0), (1, 1, 1))) is None
 
 
 @pytest.mark.parametrize("changes", [DILUTE, {}], ids=["dilute", "crowded"])

@@ -10,6 +10,7 @@ paths       long-time diffusion, from the mean squared displacement (MSD) of tra
 arrivals    the conductance between two tracers, from how often pairs come together
 room        the probe of how often there is room for a reaction's products
 counting    the compiled inner loops of `arrivals` and `room`
+discs       Diffusion among the hard discs of a membrane.
 
 A *tracer* is an inert particle with the radius and diffusion coefficient of a reactant, and a *kind* is a set
 of identical particles. Nothing reacts in a probe. It runs in *rounds*, and stops after the one in which it

@@ -109,12 +109,14 @@ class SeveralResults:
                 )
                 by_kind = own.profiles[own.coordinate]
                 found.append([[(each.value, each.error) for each in by_kind[kind].values] for kind in kinds])
-        (factor, label), values = own.concentration, np.array(found)
+        values = np.array(found)
         mean, error = overlays.mean_and_error(values[..., 0]) if found[1:] else np.moveaxis(values[0], 2, 0)
+        scales = list(map(own.concentration, kinds))
         curves = {
-            runs.species[kind]: (mean[at] * factor, error[at] * factor) for at, kind in enumerate(kinds)
+            runs.species[kinds[at]]: (mean[at] * factor, error[at] * factor, label)
+            for at, (factor, label) in enumerate(scales)
         }
-        return overlays.Profiles(own.coordinate, by_kind[kinds[0]].centres, label, curves)
+        return overlays.Profiles(own.coordinate, by_kind[kinds[0]].centres, curves)
 
 
 def counts(several: SeveralResults) -> Figure:

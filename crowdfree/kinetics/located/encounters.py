@@ -149,6 +149,12 @@ class Encounters:
         observed = sum(self._stated(each) for each in rivals if not each.is_intrinsic)
         return self._stated(direction) * (1 - observed / limit) / (1 + intrinsic / limit)
 
+    def mass_action_constant(self, direction: Direction) -> float:
+        """Return `dilute_constant` as a scenario would state it, which is half of that for like molecules."""
+        return direction.rate and self.dilute_constant(direction) / (
+            1 + (self._stated(direction) > direction.rate)
+        )
+
     def constant(self, direction: Direction) -> float:
         """Return `dilute_constant` among the crowders that a calibration stands for."""
         return self.dilute_constant(direction) * self.surroundings.factor.get(self.number[direction], 1.0)
@@ -175,13 +181,14 @@ class Encounters:
         if any(direction.is_intrinsic for direction in meeting.directions):
             return self.contact(meeting)
         area, constant = self.layout.area(meeting.site.patches), sum(map(self._stated, meeting.directions))
-        molecules = sum(self._starts[name] for name in set(meeting.reactants))
+        molecules = sum(self.starts[name] for name in set(meeting.reactants))
         diffusion = sum(self.scenario.species[name].diffusion for name in meeting.reactants)
         depleted = SCREENING * math.sqrt(diffusion * area / (constant * molecules or 1e-300))
         return min(depleted, WHOLE_MEMBRANE * math.sqrt(area))
 
     @cached_property
-    def _starts(self) -> dict[str, int]:
+    def starts(self) -> dict[str, int]:
+        """The count of each species at the start, or that of its clamp if that is more."""
         starts = {name: species.count for name, species in self.scenario.species.items()}
         for clamp in self.scenario.clamps:
             starts[clamp.species] = max(starts[clamp.species], body_count(clamp, self.scenario.box))

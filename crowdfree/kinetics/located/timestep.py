@@ -35,7 +35,8 @@ def choose_step(scenario: Scenario) -> ChosenStep:
 
     Raises `ExplainedError` if nothing sets a time scale, and `UnrealisableError` for a faulty reaction.
     """
-    limits = list(step_limits(scenario, forecast_phases(scenario)))
+    phases = forecast_phases(scenario)
+    limits = [*step_limits(scenario, phases), *experiment_limits(well_mixed(scenario), phases)]
     if scenario.simulation.duration:
         limits.append(
             Limit(
@@ -62,14 +63,13 @@ def choose_step(scenario: Scenario) -> ChosenStep:
 
 
 def step_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit]:
-    """Yield the limits of the shapes, the reactions and the experiment, given the `forecast_phases`."""
+    """Yield the limits of the shapes and the reactions, given the `forecast_phases`."""
     for stage in stages(scenario):
         yield from shape_limits(stage.scenario)
         yield from collision_limits(stage.scenario)
         yield from _lifetimes(Encounters(stage.scenario))
     for phase in phases:
         yield from _turnover(phase)
-    yield from experiment_limits(well_mixed(scenario), phases)
 
 
 def shape_limits(scenario: Scenario) -> Iterator[Limit]:

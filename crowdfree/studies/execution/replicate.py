@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from crowdfree.analysis.msd import CONTACTS_PASSED, mean_squared_displacements
-from crowdfree.analysis.open_space import LEAST_OPEN_SHARE, open_axes
+from crowdfree.analysis.open_space import LEAST_OPEN_SHARE, displacements
 from crowdfree.arrays import Floats
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import ResumeError
@@ -163,8 +163,8 @@ def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int)
     for _ in range(steps):
         engine.advance(1)
         after = positions()
-        is_open = open_axes(model.box, before, model.kinds.radius[kind], model.kinds.step[kind])
-        sums += (after - before) ** 2 * is_open, is_open
+        squares, is_open = displacements(model, kind, before, after, model.kinds.step[kind])
+        sums += squares * is_open, is_open
         before = after
     squares, moves = (np.bincount(kind, values.mean(axis=1), n_species) for values in sums)
     enough = moves >= LEAST_OPEN_SHARE * counts * steps
@@ -190,4 +190,9 @@ def _without_reactions(model: Model, mean_counts: Floats) -> Model:
             kind: at for kind, at in kinds.start_at.items() if len(at) == counts[kind] and not spread[kind]
         },
     )
+    if located := model.located:
+        start = tuple(
+            located.layout.whole if spread[kind] else part for kind, part in enumerate(located.start)
+        )
+        model = replace(model, located=replace(located, start=start))
     return replace(model.without_reactions(), kinds=kinds)

@@ -35,7 +35,7 @@ def comparison_plots(peers: list[Ensemble], comparisons: list[Comparison], toler
             "msd",
             moving,
             _draw_msd,
-            "Mean squared displacement over 6 × lag. It is level where motion is diffusive.",
+            "Mean squared displacement over 6 × lag, or 4 × lag on a membrane. It is level where motion is diffusive.",
         ),
     ):
         if species:
@@ -105,10 +105,13 @@ def _style(peers: list[Ensemble], index: int, column: int) -> dict[str, Any]:
 
 
 def _draw_msd(axes: Any, peers: list[Ensemble], kind: int) -> None:
-    """Draw MSD / (6 × lag), at the lags where its error is under 5% if there are any."""
+    """Draw MSD / (6 × lag), at the lags where its error is under 5% if there are any. It is 4 on a membrane."""
+    factor = 2 * peers[0].model.dimensions(kind)
     for index, peer in enumerate(peers):
         if msd := pooled_msd(peer, kind):
-            points = {lag: point * (1 / (6 * lag)) for lag, point in zip(msd.time, msd.curve(), strict=True)}
+            points = {
+                lag: point * (1 / (factor * lag)) for lag, point in zip(msd.time, msd.curve(), strict=True)
+            }
             precise = {lag: point for lag, point in points.items() if point.error < 0.05 * point.value}
             shown = precise or points
             draw_estimates(axes, shown, shown.values(), label=peer.label, **_style(peers, index, kind))
@@ -117,7 +120,7 @@ def _draw_msd(axes: Any, peers: list[Ensemble], kind: int) -> None:
     axes.set(
         xscale="log",
         xlabel=axis_label("Lag", units, time=1),
-        ylabel=axis_label(f"MSD of {peers[0].species[kind]} / (6 × lag)", units, 2, -1),
+        ylabel=axis_label(f"MSD of {peers[0].species[kind]} / ({factor} × lag)", units, 2, -1),
     )
 
 

@@ -23,11 +23,13 @@ def _fill(tick: TickRecord, time: float, trigger: int, first: int, second: int, 
     tick.time, tick.trigger, tick.first, tick.second, tick.patch = time, trigger, first, second, patch
 
 
-@helper
+@inline
 def _note(
     state: LocatedState, thread: int, time: float, trigger: int, first: int, second: int, patch: int
 ) -> None:
-    """Add a tick to the thread's buffer. If that is full, it is only counted."""
+    """Add a tick to the thread's buffer if it is within the step. If that is full, it is only counted."""
+    if time >= 1:
+        return
     count, found = state.found_count[thread, 0], state.found[thread]
     if count < len(found):
         _fill(found[count], time, trigger, first, second, patch)
@@ -80,11 +82,26 @@ def start_clocks(state: LocatedState, thread: int, start: int, stop: int, is_new
                             reach,
                             trigger.hazard,
                         )
-                    elif (time := next_time(stream, trigger.hazard, now)) < 1:
-                        _note(state, thread, time, number, index, NONE, cell.listed[entry])
+                    else:
+                        _note(
+                            state,
+                            thread,
+                            next_time(stream, trigger.hazard, now),
+                            number,
+                            index,
+                            NONE,
+                            cell.listed[entry],
+                        )
             elif trigger.second == NONE:
-                if (time := next_time(stream, trigger.hazard, now)) < 1:
-                    _note(state, thread, time, number, index, NONE, molecule.patch + 0)
+                _note(
+                    state,
+                    thread,
+                    next_time(stream, trigger.hazard, now),
+                    number,
+                    index,
+                    NONE,
+                    molecule.patch + 0,
+                )
             else:
                 reach, hazard = trigger.reach, trigger.hazard
                 if trigger.shape == HALF_BALL:  # beside a curved membrane the zone bulges a little
@@ -181,7 +198,9 @@ def _is_in_zone(state: LocatedState, trigger: TriggerRecord, index: int, other: 
 
 @helper
 def push(state: LocatedState, time: float, trigger: int, first: int, second: int, patch: int) -> None:
-    """Add a tick to the heap, which must have room."""
+    """Add a tick to the heap, which must have room, if it is within the step."""
+    if time >= 1:
+        return
     heap, place = state.heap, state.progress[0].ticks
     state.progress[0].ticks += 1
     while place and heap[(place - 1) // 2].time > time:

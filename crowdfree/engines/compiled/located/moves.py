@@ -32,7 +32,8 @@ def move_all(state: LocatedState, thread: int) -> None:
         draws = state.noise.draws[thread, offset:]
         for k in range(count):
             molecule = state.molecules[start + k]
-            if step := state.cell.habitats[molecule.kind].step:
+            step = state.cell.habitats[molecule.kind].step
+            if step > 0:
                 move = (
                     float64(draws[X + k]) * step,
                     float64(draws[Y + k]) * step,

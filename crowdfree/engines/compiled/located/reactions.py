@@ -45,8 +45,8 @@ def start_sources(state: LocatedState) -> None:
     """Draw the first tick of each source."""
     for number in range(len(state.cell.triggers)):
         trigger = state.cell.triggers[number]
-        if trigger.first == NONE and (time := next_time(state.rules.stream, trigger.hazard, 0.0)) < 1:
-            push(state, time, number, NONE, NONE, NONE)
+        if trigger.first == NONE:
+            push(state, next_time(state.rules.stream, trigger.hazard, 0.0), number, NONE, NONE, NONE)
 
 
 @helper
@@ -72,9 +72,15 @@ def react(state: LocatedState) -> bool:
             continue
         progress.now = time
         _serve(state, number, first, second, patch)
-        goes_on = second == NONE and (first == NONE or not molecules[first].is_used)
-        if goes_on and (time := next_time(state.rules.stream, state.cell.triggers[number].hazard, time)) < 1:
-            push(state, time, number, first, NONE, patch)
+        if second == NONE and (first == NONE or not molecules[first].is_used):
+            push(
+                state,
+                next_time(state.rules.stream, state.cell.triggers[number].hazard, time),
+                number,
+                first,
+                NONE,
+                patch,
+            )
 
 
 @helper
@@ -188,7 +194,8 @@ def _place(state: LocatedState, sequel: SequelRecord, site: Vector, patch: int, 
         else:
             surface = cell.patches[patch]
             at = slide(rules, surface, site, scaled(arrival.share, offset)) if arrival.share else site
-            if side := side_of(surface, location):
+            side = side_of(surface, location)
+            if side != 0:
                 lift = radius + max(
                     gap if arrival.depth < 0 else arrival.depth * uniform(rules.stream), cell.slack
                 )

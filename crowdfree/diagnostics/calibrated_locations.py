@@ -1,0 +1,79 @@
+"""Warnings that the calibration of a scenario with locations reveals, before a run and after it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.calibration.located import LocatedCalibration
+from crowdfree.diagnostics.calibrated_dynamics import doubtful_diffusion, doubtful_rates
+from crowdfree.diagnostics.calibrated_space import close_walls
+from crowdfree.diagnostics.form import USE_EXPLICIT, most_severe
+from crowdfree.errors import Problem
+from crowdfree.physics.discs import DiscFluid
+from crowdfree.physics.steady_flux import zone_size
+from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.locations import describe_location
+
+TESTED_FRACTION = 0.42  # of discs. Beyond it, the calibration has not been compared with explicit ones.
+FEWEST_PASSAGES = 5  # the times to pass a crowder that a run should last
+MOST_CHANGE = 0.01  # in the fraction of a location that its reactants fill
+
+
+def location_warnings(calibration: LocatedCalibration) -> list[Problem]:
+    """Return the warnings about each volume, as for a scenario of its own, and those about each membrane."""
+    warnings = list(_of_membranes(calibration))
+    for volume in calibration.volumes:
+        (medium,), (effects,) = volume.media.media, volume.effects
+        found = [*close_walls(medium), *doubtful_diffusion(volume, effects), *doubtful_rates(volume, effects)]
+        # The volume's reactions have other numbers there.
+        warnings += [
+            Problem("reactions" if each.key.startswith("reactions") else each.key, each.fault, each.remedy)
+            for each in found
+        ]
+    return most_severe(warnings)
+
+
+def _of_membranes(calibration: LocatedCalibration) -> Iterator[Problem]:
+    kinetics, simulation = calibration.kinetics, calibration.kinetics.scenario.simulation
+    for location, fluid in calibration.fluids.items():
+        if isinstance(fluid, DiscFluid) and fluid.fraction > TESTED_FRACTION:
+            fault = f"Discs fill {fluid.fraction:.2f} of {describe_location(kinetics.layout, location)}. Rates are tested up to 0.4 only."
+            yield Problem("crowders", fault, USE_EXPLICIT)
+    for name, own in calibration.species.items():
+        key = f"species.{name}"
+        if not kinetics.is_on_membrane(name):
+            continue
+        if own.trapped > 0.02:
+            yield Problem(
+                key, f"Fixed discs trap {own.trapped:.0%} of it, but here all move alike.", USE_EXPLICIT
+            )
+        if own.error > 2.5 * simulation.calibration_error and not calibration.is_estimate:
+            yield Problem(
+                key,
+                f"Its long-time D is known to {own.error:.1%} only.",
+                "Lower simulation.calibration_error.",
+            )
+        if step_count(simulation) * simulation.dt < FEWEST_PASSAGES * own.crossover / 4:
+            fault = f"It has its long-time D only from time {own.crossover:.2g} on, and is faster before. Here it has that from the start."
+            yield Problem(key, fault, f"Run for longer. {USE_EXPLICIT.replace('Use', 'Or use')}")
+
+
+def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterator[Problem]:
+    """Warn of each location in which a run's mean `counts` fill more or less than those that were calibrated."""
+    kinetics = calibration.kinetics
+    for location in calibration.fluids:
+        sizes = [
+            zone_size(kinetics.layout.dimensions(location), each.radius)
+            * (kinetics.location(name) == location)
+            for name, each in kinetics.scenario.species.items()
+        ]
+        then, now = np.array([calibration.counts, counts]) @ sizes / kinetics.layout.measure(location)
+        if abs(now - then) > MOST_CHANGE:
+            fault = (
+                f"The reactants filled {now:.3f} of {describe_location(kinetics.layout, location)} on average, but it was calibrated "
+                f"with the {then:.3f} that they fill at the start."
+            )
+            yield Problem(
+                "species", fault, f"Start nearer to the mean counts. {USE_EXPLICIT.replace('Use', 'Or use')}"
+            )
