@@ -16,9 +16,7 @@ from crowdfree.model.tables import Model
 # The distance to keep, in standard deviations of a free displacement along one axis. At this distance from
 # a flat wall the mean square is 0.001% short, and in the middle of a sphere of this radius 0.02%.
 CLEARANCE = 4.5
-MOST_CURVATURE = (
-    0.2  # of that deviation over the radius of a membrane; on a sphere the mean square is then 0.7% short
-)
+MOST_CURVATURE = 0.2  # that deviation over a membrane's radius, at which the mean square is 0.7% short
 LEAST_OPEN_SHARE = 0.02  # if less of the data than this is left, it no longer stands for the species
 WALLS_DOUBT = "the walls limit its displacement"
 
@@ -28,8 +26,8 @@ def displacements(
 ) -> tuple[Floats, Bools]:
     """Return the squares of displacements as [particle, axis], and which of them are safe from the walls.
 
-    `spread` is √(2Dt) for each particle's free D. On a curved membrane the distance is taken along the surface
-    and shared between two axes. It is safe while it is short beside the radius.
+    `spread` is √(2Dt) for each particle's free D. On a curved membrane the distance is taken along the
+    surface and shared between two axes. It is safe while it is short beside the radius.
     """
     squares, radius = (end - start) ** 2, model.kinds.radius[kind]
     if not model.located:

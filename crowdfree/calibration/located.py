@@ -15,7 +15,7 @@ from crowdfree.calibration.stored import StoredCalibration
 from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.geometry.patches import Shell
-from crowdfree.kinetics.located.encounters import Encounters, Surroundings
+from crowdfree.kinetics.located.encounters import CrowdedValues, Encounters
 from crowdfree.kinetics.located.hazards import Hazards
 from crowdfree.kinetics.located.timestep import MOST_REACH, too_wide
 from crowdfree.model.build import build_model
@@ -40,7 +40,7 @@ class LocatedCalibration:
     counts: Floats  # by species: the molecules that are part of the media
     species: dict[str, SpeciesInPlace]
     fluids: dict[int, DiscFluid | Mixture]  # by location, with the reactants
-    surroundings: Surroundings
+    crowding: CrowdedValues
     volumes: list[Calibration]  # of each volume that has anything to calibrate, as a scenario of its own
     source: str
     measurements: list[JsonObject]
@@ -50,14 +50,12 @@ class LocatedCalibration:
     def model(self) -> Model:
         """Return the model without crowders that a run uses."""
         scenario = self.kinetics.scenario
-        if problems := list(
-            too_wide(Hazards(scenario, scenario.simulation.dt, self.surroundings), MOST_REACH)
-        ):
+        if problems := list(too_wide(Hazards(scenario, scenario.simulation.dt, self.crowding), MOST_REACH)):
             raise UnsuitableError(self.source, problems)
-        return build_model(scenario, self.surroundings)
+        return build_model(scenario, self.crowding)
 
     def record(self) -> dict[str, Any]:
-        """Return the calibration as JSON values, with the keys of `Calibration.record` and each "location"."""
+        """Return the calibration with the keys of `Calibration.record`, and the "location" of each medium."""
         later = {"stages": [each.stage_record() for each in self.later]} if self.later else {}
         head = {"format_version": FORMAT_VERSION, "version": __version__}
         return head | self.stage_record() | later | {"measurements": self.measurements}
@@ -70,7 +68,7 @@ class LocatedCalibration:
         return {"counts": self.counts.tolist(), "media": list(map(self._medium_record, self.fluids))}
 
     def _medium_record(self, location: int) -> JsonObject:
-        """Describe a location. A reaction is listed under that of its last reactant, or else of its first product."""
+        """Describe a location. A reaction counts to that of its last reactant, or of a source's product."""
         kinetics, fluid = self.kinetics, self.fluids[location]
         of_crowders = type(fluid).of(crowders_in(kinetics.scenario, location)).fraction
         fraction = "area_fraction" if isinstance(fluid, DiscFluid) else "volume_fraction"
@@ -92,7 +90,7 @@ class LocatedCalibration:
             if kinetics.location((*direction.equation.products[:1], *meeting.reactants)[-1]) == location:
                 constant, factor = (
                     kinetics.mass_action_constant(direction),
-                    self.surroundings.factor.get(kinetics.number[direction], 1.0),
+                    self.crowding.factor.get(kinetics.number[direction], 1.0),
                 )
                 constants = (
                     {"constant": constant, "crowded_constant": constant * factor}
@@ -112,7 +110,7 @@ class LocatedCalibration:
 def calibrate_locations(
     scenario: Scenario, source: str, threads: int, observer: Observer | None, stored: StoredCalibration
 ) -> LocatedCalibration:
-    """Do as `calibrate` does, for a scenario with locations. Reactants count as they start, or are clamped."""
+    """Do as `calibrate` does, for a scenario with locations. Reactants count as they start or are held."""
     probes, found = (
         ProbeCache(threads, observer or Observer(), list(stored.measurements)),
         list[LocatedCalibration](),
@@ -155,7 +153,8 @@ def _calibrate_stage(
                     )
                     species[name] = found._replace(diffusion=found.diffusion * further, drag=further)
             except NoMediumError as error:
-                fault = f"No uniform medium can stand in for those of {describe_location(kinetics.layout, location)}. {error}"
+                where = describe_location(kinetics.layout, location)
+                fault = f"No uniform medium can stand in for those of {where}. {error}"
                 raise UnsuitableError(
                     source, [Problem("crowders", fault, 'Or use algorithm = "cichocki-hinsen".')]
                 ) from None
@@ -188,10 +187,10 @@ def _calibrate_stage(
         if meeting.site.patches:
             factor[kinetics.number[direction]] = at_membranes.factor(direction)
             resistance[kinetics.number[direction]] = at_membranes.resistance(meeting)
-    surroundings = Surroundings({name: each.diffusion for name, each in species.items()}, factor, resistance)
+    crowding = CrowdedValues({name: each.diffusion for name, each in species.items()}, factor, resistance)
     counts = np.array(list(kinetics.starts.values()), float)
     return LocatedCalibration(
-        kinetics, counts, species, fluids, surroundings, volumes, source, probes.used, not probes.is_complete
+        kinetics, counts, species, fluids, crowding, volumes, source, probes.used, not probes.is_complete
     )
 
 

@@ -1,12 +1,12 @@
 """What the discs of a crowded membrane do to its species, and what crowding does to reactions at a membrane.
 
-A reaction is weighed by w = P(reactants and products together)/P(reactants apart), with P the chance of room. Its
-reverse has the same numerator, so every equilibrium constant changes by P(products)/P(reactants) exactly.
+A reaction is weighed by w = P(reactants and products together)/P(reactants apart), with P the chance of
+room. Its reverse has the same numerator, so equilibria change by exactly P(products)/P(reactants).
 """
 
 import math
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from scipy.special import expn
@@ -34,7 +34,7 @@ class SpeciesInPlace(NamedTuple):
 def among_discs(
     fluid: DiscFluid, name: str, radius: float, diffusion: float, error: float, probes: ProbeCache
 ) -> SpeciesInPlace:
-    """Return what a membrane's discs do to a species. Raises `NoMediumError` if it does not diffuse among them."""
+    """Return what a membrane's discs do to a species. Raises `NoMediumError` if they trap it."""
     theory, room = fluid.slowing(radius, diffusion), fluid.log_insertion(radius)
     doubt = (1 - theory) * max(1 - theory, fluid.fraction)  # Enskog's estimate is exact to first order
     if doubt > error / 2:
@@ -74,7 +74,7 @@ class SurfaceReactions:
         return self.kinetics.scenario.species[name].radius
 
     def _weight(self, direction: Direction) -> float:
-        """Return w. In a volume, a reactant and a product of the same rank in size share a place at the membrane."""
+        """Return w. In a volume, a reactant and a product of the same rank in size share a place."""
         equation, location = direction.equation, self.kinetics.location
         log_room = -sum(self.species[name].log_insertion for name in equation.reactants)
         for place in set(map(location, equation.reactants + equation.products)):
@@ -99,9 +99,7 @@ class SurfaceReactions:
             if len(row) == 2 and any(radii := [radius for _, radius in row]):
                 touching = math.log(fluid.contact_value(*radii)) + sum(map(fluid.log_insertion, radii))
                 corrections.append(touching - fluid.log_insertion_of_row(row))
-        if (
-            len(rows[0]) == len(rows[1]) == 2
-        ):  # the products take the places of the reactants, by rank in size
+        if len(rows[0]) == len(rows[1]) == 2:  # products take the reactants' places, by rank in size
             sizes = [
                 max(first[1], second[1])
                 for first, second in zip(
@@ -119,7 +117,7 @@ class SurfaceReactions:
         species, names = self.kinetics.scenario.species, sorted(names)
         both = filter(None, (direction, self.kinetics.reverse(direction)))
         distance, offsets = max(each.table.distance or 0.0 for each in both), [0.0]
-        for first, second in zip(names, names[1:], strict=False):
+        for first, second in pairwise(names):
             offsets.append(offsets[-1] + (self._radius(first) + self._radius(second) or distance))
         friction = [
             1e100 if name in direction.kept else 1 / (species[name].diffusion or 1e-50) for name in names
@@ -132,7 +130,7 @@ class SurfaceReactions:
         )
 
     def _conductances(self, meeting: Meeting) -> tuple[float, float, float]:
-        """Return D × conductance for a pair at contact and far apart, and the depth over which that changes."""
+        """Return D × conductance of a pair at contact and far apart, and the depth over which it changes."""
         names, fluid = meeting.reactants, self.fluids[self.kinetics.location(meeting.reactants[0])]
         free = sum(self.kinetics.scenario.species[name].diffusion * self.species[name].drag for name in names)
         radii = list(map(self._radius, names))
@@ -162,14 +160,14 @@ class SurfaceReactions:
         return 1 / (escape + weighed * resistance)
 
     def resistance(self, meeting: Meeting) -> float:
-        """Return what crowding adds to the resistance of two discs, beyond their long-time D and their factors."""
+        """Return what crowding adds to the resistance of two discs, beyond their D and their factors."""
         kinetics = self.kinetics
         total = sum(map(kinetics.dilute_constant, meeting.directions))
         if meeting.shape != ZoneShape.DISC or not (
             meeting.has_constants and total and kinetics.contact(meeting)
         ):
             return 0.0
-        # An observed constant holds diffusion from contact out to its scale, which crowding slows and does not weigh.
+        # An observed constant holds diffusion from contact out to its scale, which crowding only slows.
         span = max(math.log(kinetics.scale(meeting) / kinetics.contact(meeting)), 0) / (2 * math.pi)
         free = sum(kinetics.scenario.species[name].diffusion for name in meeting.reactants)
         weight = (

@@ -38,7 +38,8 @@ def _of_membranes(calibration: LocatedCalibration) -> Iterator[Problem]:
     kinetics, simulation = calibration.kinetics, calibration.kinetics.scenario.simulation
     for location, fluid in calibration.fluids.items():
         if isinstance(fluid, DiscFluid) and fluid.fraction > TESTED_FRACTION:
-            fault = f"Discs fill {fluid.fraction:.2f} of {describe_location(kinetics.layout, location)}. Rates are tested up to 0.4 only."
+            where = describe_location(kinetics.layout, location)
+            fault = f"Discs fill {fluid.fraction:.2f} of {where}. Rates are tested up to 0.4 only."
             yield Problem("crowders", fault, USE_EXPLICIT)
     for name, own in calibration.species.items():
         key = f"species.{name}"
@@ -55,12 +56,15 @@ def _of_membranes(calibration: LocatedCalibration) -> Iterator[Problem]:
                 "Lower simulation.calibration_error.",
             )
         if step_count(simulation) * simulation.dt < FEWEST_PASSAGES * own.crossover / 4:
-            fault = f"It has its long-time D only from time {own.crossover:.2g} on, and is faster before. Here it has that from the start."
+            fault = (
+                f"It has its long-time D only from time {own.crossover:.2g} on, and is faster before. "
+                "Here it has that from the start."
+            )
             yield Problem(key, fault, f"Run for longer. {USE_EXPLICIT.replace('Use', 'Or use')}")
 
 
 def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterator[Problem]:
-    """Warn of each location in which a run's mean `counts` fill more or less than those that were calibrated."""
+    """Warn of each location that a run's mean `counts` fill more or less than the calibrated ones."""
     kinetics = calibration.kinetics
     for location in calibration.fluids:
         sizes = [
@@ -71,8 +75,8 @@ def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterat
         then, now = np.array([calibration.counts, counts]) @ sizes / kinetics.layout.measure(location)
         if abs(now - then) > MOST_CHANGE:
             fault = (
-                f"The reactants filled {now:.3f} of {describe_location(kinetics.layout, location)} on average, but it was calibrated "
-                f"with the {then:.3f} that they fill at the start."
+                f"The reactants filled {now:.3f} of {describe_location(kinetics.layout, location)} on "
+                f"average, but it was calibrated with the {then:.3f} that they fill at the start."
             )
             yield Problem(
                 "species", fault, f"Start nearer to the mean counts. {USE_EXPLICIT.replace('Use', 'Or use')}"

@@ -65,7 +65,7 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
 
 
 def _with_locations(values: dict[str, Any], scenario: Scenario, model: Model) -> dict[str, Any]:
-    """Add the "locations". Fractions and probabilities are then those of each, or else of the outer volume."""
+    """Add the "locations". The fractions that name no location are then those of the outer volume."""
     (tables, layout), found = model.locations, []
     for location, name in enumerate(layout.names):
         dimensions, size, crowders = (

@@ -34,7 +34,8 @@ def located_warnings(scenario: Scenario) -> list[Problem]:
     too_long = [
         RankedProblem(
             "simulation.dt",
-            f"It is {dt / longest:.2g} times too long for {reason}. Results can be off by several per cent or more.",
+            f"It is {dt / longest:.2g} times too long for {reason}. "
+            "Results can be off by several per cent or more.",
             shorter_step(dt, longest / dt),
             dt / longest,
         )
@@ -66,8 +67,9 @@ def _scale_dependent(kinetics: Hazards) -> Iterator[Problem]:
             )
             if change > TOLERANCE:
                 fault = (
-                    f"Diffusion limits {' + '.join(meeting.reactants)}, and in two dimensions no one constant then holds. This one is "
-                    f"taken to hold over a distance of {kinetics.scale(meeting):.2g}, and changes by {change:.0%} if that doubles."
+                    f"Diffusion limits {' + '.join(meeting.reactants)}, and in two dimensions no one "
+                    "constant then holds. This one is taken to hold over a distance of "
+                    f"{kinetics.scale(meeting):.2g}, and changes by {change:.0%} if that doubles."
                 )
                 yield Problem(meeting.key, fault, "Give intrinsic_rate_constant, with a distance or radii.")
 
@@ -96,7 +98,10 @@ def _lost_rebinding(kinetics: Hazards) -> Iterator[Problem]:
                 * (kinetics.contact(onward) / contact - kinetics.contact(onward) / start)
             )
         if lost > TOLERANCE:
-            fault = f"About {lost:.0%} of its products would react with each other before they are a step apart, which the run misses."
+            fault = (
+                f"About {lost:.0%} of its products would react with each other before they are a step "
+                "apart, which the run misses."
+            )
             yield Problem(
                 f"{direction.path}.equation",
                 fault,
@@ -105,12 +110,15 @@ def _lost_rebinding(kinetics: Hazards) -> Iterator[Problem]:
 
 
 def _uneven(kinetics: Hazards) -> Iterator[Problem]:
-    """Warn of a pair whose constant is right only on average: beside walls, or where its rivals have regions."""
+    """Warn of a pair whose constant is right only on average: beside walls, or if rivals have regions."""
     for meeting in kinetics.meetings.values():
         if not (meeting.is_pair and meeting.has_constants):
             continue
         if (share := kinetics.cut_off(meeting)) > MOST_CUT_OFF:
-            fault = f"Walls and edges cut off {share:.0%} of where {' + '.join(meeting.reactants)} react, which is made up for only on average."
+            fault = (
+                f"Walls and edges cut off {share:.0%} of where {' + '.join(meeting.reactants)} react, "
+                "which is made up for only on average."
+            )
             yield Problem("simulation.dt", fault, shorter_step(kinetics.dt, (MOST_CUT_OFF / share) ** 3))
         regions = {each.table.region for each in meeting.directions}
         overlap = any(
@@ -121,7 +129,10 @@ def _uneven(kinetics: Hazards) -> Iterator[Problem]:
             and overlap
             and (error := abs(kinetics.boost[meeting.directions[0]] - 1)) > 2 * TOLERANCE
         ):
-            fault = f"Its reactions compete in only a part of their regions. Elsewhere they can be off by up to {error:.0%}."
+            fault = (
+                "Its reactions compete in only a part of their regions. "
+                f"Elsewhere they can be off by up to {error:.0%}."
+            )
             yield Problem(meeting.key, fault, "Give them the same region, or regions that do not overlap.")
 
 
@@ -137,8 +148,9 @@ def too_fast(scenario: Scenario) -> Iterator[Problem]:
             and (ratio := 1 / fluid.slowing(species.radius, species.diffusion)) > FAR_OFF
         ):
             fault = (
-                f"Crowder-free misses most of what the crowders of {describe_location(layout, location)} do at long times: "
-                f"{name} diffuses up to {ratio:.2g} times too fast, and reactions there have the wrong speed."
+                f"Crowder-free misses most of what the crowders of {describe_location(layout, location)} do "
+                f"at long times: {name} diffuses up to {ratio:.2g} times too fast, and reactions there "
+                "have the wrong speed."
             )
             yield Problem(
                 "simulation.algorithm", fault, 'Use "calibrated". ' + USE_EXPLICIT.replace("Use", "Or use")
@@ -147,11 +159,11 @@ def too_fast(scenario: Scenario) -> Iterator[Problem]:
 
 
 def observed_turnover(model: Model, course: Course) -> Iterator[Problem]:
-    """Warn if pairs used up far more of a species in a step than the automatic step allows, rebinding apart."""
+    """Warn if pairs used up far more of a species in a step than the automatic step allows."""
     taken = np.zeros((len(model.channels), model.n_species))
-    for row, channel in zip(taken, model.channels, strict=True):
-        sides = {(side(each.reactants), side(each.products)) for each in model.channels}  # type: ignore[arg-type]
-        if len(channel.reactants) == 2 and (side(channel.products), side(channel.reactants)) not in sides:  # type: ignore[arg-type]
+    sides = [(sorted(each.reactants), sorted(each.products)) for each in model.channels]
+    for row, channel, (before, after) in zip(taken, model.channels, sides, strict=True):
+        if len(before) == 2 and (after, before) not in sides:  # a reversible one counts rebinding too
             np.add.at(
                 row, [each for each, kept in zip(channel.reactants, channel.kept, strict=True) if not kept], 1
             )
@@ -159,5 +171,8 @@ def observed_turnover(model: Model, course: Course) -> Iterator[Problem]:
     present = np.maximum(course.counts[1:], course.counts[:-1]) * np.diff(course.step)[:, None]
     share = np.where((used > 100) & (present > 0), used / present.clip(min=1), 0)
     if share.size and (worst := share.max()) > LONGEST_OVER_LIMIT * timestep.MOST_TURNOVER:
-        fault = f"Pairs used up {worst:.0%} of {model.kinds.name[share.max(axis=0).argmax()]} in one step. Results can be off by several per cent or more."
+        fault = (
+            f"Pairs used up {worst:.0%} of {model.kinds.name[share.max(axis=0).argmax()]} in one step. "
+            "Results can be off by several per cent or more."
+        )
         yield Problem("simulation.dt", fault, shorter_step(model.dt, timestep.MOST_TURNOVER / worst))

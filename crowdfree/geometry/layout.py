@@ -87,7 +87,7 @@ class Layout:
         )
 
     def lattice(self, location: int) -> tuple[Floats, Floats]:
-        """Return points that are spread evenly over a location, and the area or volume that each stands for."""
+        """Return points spread evenly over a location, and the area or volume that each stands for."""
         if location in self.membranes:
             patches = [self.patches[patch] for patch in self.membranes[location]]
             points = np.concatenate([each.points(_lattice(2), self.whole) for each in patches])
@@ -130,7 +130,7 @@ class Layout:
     def on_patches(
         self, rng: np.random.Generator, patches: tuple[int, ...], part: Part, count: int
     ) -> tuple[Floats, Ints]:
-        """Draw positions evenly from a piece of these patches that has all that is in `part`, with their patches."""
+        """Draw positions, with their patches, evenly from a piece of these that covers their `part`."""
         areas = np.array([self.patches[patch].area_about(part) for patch in patches])
         patch, position = rng.choice(patches, count, p=areas / areas.sum()), np.empty((count, 3))
         for each in patches:
@@ -148,7 +148,7 @@ class Layout:
     def uniform(
         self, rng: np.random.Generator, location: int, part: Part, radius: float, count: int
     ) -> Floats:
-        """Draw centres evenly from what a part has of a location. There are fewer if it has hardly any room."""
+        """Draw centres evenly from a location's `part`. There are fewer if it has hardly any room."""
         found = np.empty((0, 3))
         for attempt in range(MOST_REDRAWS // 100):
             if not (left := count - len(found)):
@@ -215,7 +215,7 @@ class Layout:
         return np.where((enters < leaves) & (dot(move, surface.inward(at)) > 0), enters, np.inf)
 
     def _over_faces(self, membrane: int, start: Floats, move: Floats) -> tuple[Floats, Bools]:
-        """Follow moves around the edges at which a membrane goes on, and mirror them at those where it ends."""
+        """Follow moves around the edges at which a membrane goes on, and mirror them where it ends."""
         size, is_covered = self.box.size, np.zeros((3, 2), bool)
         normal_of = np.zeros(len(self.patches), np.int64)
         for patch in self.membranes[membrane]:
@@ -245,7 +245,7 @@ class Layout:
         return np.where(allowed[:, None], np.where(self.box.periodic, at, at.clip(0, size)), start), allowed
 
     def gap(self, patch: int, volume: int) -> float:
-        """Return how far a volume reaches from one of its patches, before it meets another or its own middle."""
+        """Return how far a volume reaches from one of its patches, to another or to its own middle."""
         own, side = self.patches[patch], self.side(patch, volume)
         gaps = [own.radius if side > 0 else float(self.box.size.min())]
         for other in (self.patches[each] for each, _ in self.borders(volume) if each != patch):
@@ -254,7 +254,7 @@ class Layout:
 
 
 def _lattice(dimensions: int) -> Floats:
-    """Return LATTICE points of the unit square or cube: evenly spaced along one axis, and irrationally along the others."""
+    """Return LATTICE points of the unit square or cube, at irrational strides along all axes but one."""
     strides = [
         1 / LATTICE,
         *([0.6180339887498949] if dimensions == 2 else [0.7548776662466927, 0.5698402909980532]),

@@ -1,7 +1,7 @@
 """The smooth pieces of surface that membranes are made of: a face of the box, or a sphere or capsule.
 
-A patch has an inside and an outside. The inside of a face is the box. A position's *foot* is the nearest point
-of the patch, and its *depth* is its distance from there, which is negative outside. Positions may be
+A patch has an inside and an outside. The inside of a face is the box. A position's *foot* is the nearest
+point of the patch, and its *depth* is its distance from there, which is negative outside. Positions may be
 unwrapped, and what is returned lies in the same periodic image.
 """
 
@@ -49,11 +49,11 @@ class Patch(ABC):
 
     @abstractmethod
     def stretch(self, position: Floats) -> Floats:
-        """Return the area of the parallel surface through each position, per area of the patch at its foot."""
+        """Return the area of the parallel surface through each position, per area of the patch."""
 
     @abstractmethod
     def points(self, square: Floats, within: Part) -> Floats:
-        """Map points [point, 2] of the unit square evenly onto a piece that has all of it that is `within`."""
+        """Map points [point, 2] of the unit square evenly onto a piece that covers what is `within`."""
 
     @abstractmethod
     def area_about(self, within: Part) -> float:
@@ -134,7 +134,7 @@ class Face(Patch):
 
 @dataclass(frozen=True, eq=False)
 class Shell(Patch):
-    """The surface of a sphere or a capsule. It lies at one distance from a *core*, which is a line or a point."""
+    """The surface of a sphere or a capsule. It lies at one distance from a *core*: a point or a line."""
 
     part: Part
 

@@ -6,7 +6,7 @@ from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
 from crowdfree.kinetics.corrected import run_kinetics
 from crowdfree.kinetics.localities import find_localities
-from crowdfree.kinetics.located.encounters import DILUTE, Surroundings
+from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues
 from crowdfree.model.channels import build_channels, proposed_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
 from crowdfree.model.located import with_locations
@@ -18,11 +18,11 @@ from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
-def build_model(scenario: Scenario, surroundings: Surroundings = DILUTE) -> Model:
+def build_model(scenario: Scenario, crowding: CrowdedValues = DILUTE) -> Model:
     """Return the tables that an engine needs to run `scenario`.
 
     For the calibrated algorithm the result has no crowding yet: `crowdfree.simulation.prepare` adds that.
-    A scenario with locations takes it as `surroundings`.
+    A scenario with locations takes it as `crowding`.
     """
     box, algorithm = domain_of(scenario.box), scenario.simulation.algorithm
     explicit, implicit = algorithm == "cichocki-hinsen", algorithm == "crowder-free"
@@ -42,7 +42,7 @@ def build_model(scenario: Scenario, surroundings: Surroundings = DILUTE) -> Mode
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,
         units=_unit_scale(scenario),
-        awaits_calibration=algorithm == "calibrated" and surroundings is DILUTE,
+        awaits_calibration=algorithm == "calibrated" and crowding is DILUTE,
         exact_times=is_implicit(scenario),
         local_rates=local_rates,
         clamps=tuple(
@@ -58,7 +58,7 @@ def build_model(scenario: Scenario, surroundings: Surroundings = DILUTE) -> Mode
         },
         logged=tuple(logged_directions(scenario)),
     )
-    return with_locations(model, scenario, surroundings) if is_located else model
+    return with_locations(model, scenario, crowding) if is_located else model
 
 
 def _reactions(scenario: Scenario) -> tuple[tuple[Channel, ...], LocalRates | None]:

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from crowdfree.geometry.patches import Shell
-from crowdfree.kinetics.located.encounters import DILUTE, Meeting, Surroundings, ZoneShape
+from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues, Meeting, ZoneShape
 from crowdfree.kinetics.located.hazards import Hazards
 from crowdfree.kinetics.located.landing import Anchor, Landing, find_landings, site_weight
 from crowdfree.kinetics.located.well_mixed import site_size
@@ -23,10 +24,10 @@ from crowdfree.scenario.schema import Scenario
 ATTEMPTS = 30  # of an irreversible reaction, to put its products inside their locations
 
 
-def with_locations(model: Model, scenario: Scenario, surroundings: Surroundings = DILUTE) -> Model:
+def with_locations(model: Model, scenario: Scenario, crowding: CrowdedValues = DILUTE) -> Model:
     """Return `model`, which has the scenario's kinds and no reactions, with those and with its locations."""
-    kinetics, layout, kinds = Hazards(scenario, model.dt, surroundings), layout_of(scenario), model.kinds
-    entries = [*scenario.species.values(), *scenario.crowders][: len(kinds.name)]
+    kinetics, layout, kinds = Hazards(scenario, model.dt, crowding), layout_of(scenario), model.kinds
+    entries: list[Any] = [*scenario.species.values(), *scenario.crowders][: len(kinds.name)]
     location = np.array([location_of(scenario, entry) for entry in entries], np.int64)
     step = np.append(list(map(kinetics.step, scenario.species)), kinds.step[model.n_species :])
     stride = step.copy()
@@ -132,7 +133,7 @@ def _sequel(kinetics: Hazards, direction: Direction, room: dict[str, float]) -> 
         kinetics.hazard(direction),
         weight,
         offset,
-        tuple(Arrival(*_numbers(kinetics, each[:1]), *each[1:]) for each in landings),
+        tuple(Arrival(_numbers(kinetics, each[:1])[0], *each[1:]) for each in landings),
         1 if kinetics.reverse(direction) else ATTEMPTS,
         math.prod(room[each.species] for each in landings if needs_room(each)),
     )

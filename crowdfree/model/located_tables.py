@@ -44,8 +44,8 @@ class Trigger:
     volume: int  # in which it happens, if not on patches
     channels: tuple[int, ...]
     hazard: float  # the mean number of ticks in a step
-    # Beside a curved membrane a tick counts with the probability least_stretch/stretch. That gives each area of
-    # the membrane the same zone, as the reverse reaction assumes.
+    # Beside a curved membrane a tick counts with the probability least_stretch/stretch. That gives each
+    # area of the membrane the same zone, as the reverse reaction assumes.
     least_stretch: float = 1.0
     source: Part | None = None  # without reactants: ticks fall evenly on a piece around this region
 

@@ -1,7 +1,7 @@
 """A fluid of hard discs in a membrane, and what theory says of a tracer in it.
 
-Thermodynamics is that of scaled-particle theory (Helfand, Frisch and Lebowitz 1961). With nᵢ the discs per area
-and Rᵢ their radii, the area fraction is φ = Σ nᵢπRᵢ², and S = Σ nᵢRᵢ.
+Thermodynamics is that of scaled-particle theory (Helfand, Frisch and Lebowitz 1961). With nᵢ the discs per
+area and Rᵢ their radii, the area fraction is φ = Σ nᵢπRᵢ², and S = Σ nᵢRᵢ.
 """
 
 import math

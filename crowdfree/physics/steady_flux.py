@@ -17,14 +17,8 @@ from scipy import special
 
 from crowdfree.arrays import Floats
 
-DEPLETED, FAR, CUTOFF = (
-    12,
-    7,
-    7,
-)  # in steps: how far the density is solved for inside, outside, and used beyond
-MOST_HAZARD = (
-    20.0  # of a layer. A higher one would take no more, and cost more events that are undone at once.
-)
+DEPLETED, FAR, CUTOFF = 12, 7, 7  # in steps: the density is solved for inside and outside, and used beyond
+MOST_HAZARD = 20.0  # of a layer. A higher one would take no more, and add events that are undone at once.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # on each panel, which is a step wide at most
 
 
@@ -96,9 +90,9 @@ def _continuous(dimensions: int, hazard: float, reach: float) -> float:
 def reactive_layer(reactivity: float) -> tuple[float, float]:
     """Return the depth δ and the hazard of the layer that gives a wall exactly the reactivity κ.
 
-    Both δ and κ are in units of the step √(2DΔt) and of Δt. The hazard is κΔt/δ, up to MOST_HAZARD. A thinner
-    layer would then be used up within a step, and a thicker one would take molecules from too far away. At this
-    depth the two errors cancel.
+    Both δ and κ are in units of the step √(2DΔt) and of Δt. The hazard is κΔt/δ, up to MOST_HAZARD. A
+    thinner layer would then be used up within a step, and a thicker one would take molecules from too far
+    away. At this depth the two errors cancel.
     """
     from scipy.optimize import brentq  # slow to import
 

@@ -1,4 +1,4 @@
-"""The tables in which `check` and `calibrate` show the locations of a scenario, and each conversion of a rate."""
+"""The tables in which `check` and `calibrate` show a scenario's locations and each conversion of a rate."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -27,7 +27,7 @@ def print_locations(
     scenario: Scenario, values: dict[str, Any], calibration: "LocatedCalibration | None"
 ) -> None:
     """Print the locations, the species and the reactions, given the scenario's derived `values`."""
-    kinetics = Hazards(scenario, scenario.simulation.dt, calibration.surroundings if calibration else DILUTE)
+    kinetics = Hazards(scenario, scenario.simulation.dt, calibration.crowding if calibration else DILUTE)
     layout, units = kinetics.layout, scenario.units
     print_table(
         ("Location", "Volume", "Area", "Crowders", "φ", "Reactants fill"),
@@ -84,7 +84,7 @@ def _show(kinetics: Encounters, direction: Direction, value: float) -> str:
 
 
 def _conversion(kinetics: Hazards, direction: Direction) -> tuple[Any, ...]:
-    """Return a reaction's row. Two discs have the constant that their own amounts to at the size of their zone."""
+    """Return a reaction's row. For two discs it has what their constant amounts to at their zone's size."""
     meeting, constant = kinetics.meeting_of[direction], kinetics.mass_action_constant(direction)
     zone, scale, there = kinetics.zone[meeting], None, None
     if meeting.shape == ZoneShape.DISC and meeting.has_constants and constant:
@@ -94,7 +94,7 @@ def _conversion(kinetics: Hazards, direction: Direction) -> tuple[Any, ...]:
         )
         there = (
             _show(kinetics, direction, constant / slowing)
-            if slowing > 0 and kinetics.surroundings is DILUTE
+            if slowing > 0 and kinetics.crowding is DILUTE
             else None
         )
     given = (str(direction.equation), direction.rate_key, _show(kinetics, direction, constant), scale)
@@ -123,7 +123,7 @@ def print_located_effects(calibration: "LocatedCalibration") -> None:
         )
     print_table(("Species", "Free D", "Long-time D", "Factor", "Activity coefficient"), rows)
     factors = [
-        (each, calibration.surroundings.factor.get(number, 1.0)) for each, number in kinetics.number.items()
+        (each, calibration.crowding.factor.get(number, 1.0)) for each, number in kinetics.number.items()
     ]
     print_table(
         ("Reaction", "Constant without crowders", "Factor"),

@@ -21,7 +21,7 @@ _ADD_UNITS = 'Add a [units] table, such as length = "nm" and time = "us".'
 
 
 def with_walls(scenario: Scenario, tables: dict[str, Any]) -> Scenario:
-    """Let a round box, and the faces that have a membrane, reflect, unless the raw `tables` give a boundary."""
+    """Let a round box and the faces with a membrane reflect, unless the raw `tables` give a boundary."""
     with suppress(ReportedError):
         if scenario.box and "boundary" not in tables["box"]:
             surfaces = {name for each in scenario.membranes.values() for name in each.on}
@@ -35,9 +35,9 @@ def with_walls(scenario: Scenario, tables: dict[str, Any]) -> Scenario:
 def complete(scenario: Scenario, problems: list[Problem]) -> tuple[Scenario, Origins]:
     """Return the scenario with its implied values filled in, and the origin of each crowder population.
 
-    The name of a region is replaced by that region. Each species gets its count, the empirical law of diffusion and the
-    values that events set become numbers, and each preset is replaced by its populations. A value that
-    depends on an invalid one is left invalid. New problems are added to `problems`.
+    The name of a region is replaced by that region. Each species gets its count, the empirical law of
+    diffusion and the values that events set become numbers, and each preset is replaced by its populations. A
+    value that depends on an invalid one is left invalid. New problems are added to `problems`.
     """
     origins: Origins = []
     scenario = read_settings(resolve_regions(scenario, problems), problems)

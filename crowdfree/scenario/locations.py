@@ -51,7 +51,7 @@ def _layout(
 
 
 def body_of(scenario: Scenario, table: Any) -> Any:
-    """Return the species that a clamp or an action names, or else the table of a species or crowders itself."""
+    """Return the species that a clamp or an action names. A species or crowders are returned as given."""
     if "species" not in vars(table):
         return table
     if table.species not in scenario.species:

@@ -37,8 +37,8 @@ def place_in_locations(
                 return _no_room(model, kind)
         return None
 
-    for kind, position in kinds.start_at.items():
-        editor.append(kind, position)
+    for kind, given in kinds.start_at.items():
+        editor.append(kind, given)
     if problem := scatter(~is_free & ~np.isin(np.arange(len(is_free)), list(kinds.start_at))):
         return problem
     if (packed := is_free & (kinds.radius > 0) & (kinds.start_count > 0)).any():

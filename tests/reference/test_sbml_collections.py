@@ -78,7 +78,10 @@ def test_a_model_is_refused_or_has_the_rate_equations_of_roadrunner(cli, path):
     factors = unit.getListOfUnits() if unit else []
     seconds = np.prod([each.getMultiplier() * 10.0 ** each.getScale() for each in factors if each.isSecond()])
     # Events come at round times, and may be shown before or after a row of exactly that time.
-    times, names = np.array([0, 0.01, 0.1, 1, 10, 100]) * 0.9993, list(filter(model.getSpecies, scenario.species))
+    times, names = (
+        np.array([0, 0.01, 0.1, 1, 10, 100]) * 0.9993,
+        list(filter(model.getSpecies, scenario.species)),
+    )
     ours, theirs = solve(scenario, times * seconds), roadrunner_amounts(path, names, times)
     ours, theirs = (np.array([each[name] for name in names]) for each in (ours, theirs))
     theirs *= ours.max() / (theirs.max() or 1)

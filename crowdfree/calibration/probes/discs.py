@@ -1,7 +1,7 @@
 """Measure how tracers diffuse among hard discs, in a periodic square of membrane.
 
-The discs take Cichocki and Hinsen's steps. Their rejections slow short and long times by nearly the same factor,
-so D_long over the measured short-time D stands for Δt → 0.
+The discs take Cichocki and Hinsen's steps. Their rejections slow short and long times by nearly the same
+factor, so D_long over the measured short-time D stands for Δt → 0.
 """
 
 import math
@@ -32,7 +32,7 @@ LOWER_FRACTION = "Lower the crowders' area_fraction."
 def measure_among_discs(
     fluid: DiscFluid, radius: float, diffusion: float, error: float, context: ProbeContext
 ) -> dict[str, float]:
-    """Return a tracer's "slowing", D_long/D, with its "slowing_error", "crossover" time and "trapped" share."""
+    """Return a tracer's "slowing", D_long/D, its "slowing_error", "crossover" time and "trapped" share."""
     kinds, area = _sample(fluid, radius, diffusion)
     sample = DiscFluid.of((size, speed, count / area) for size, speed, count in kinds)
     # A move is rejected with the probability slope × g × its mean length, which is √(πDΔt).
@@ -64,7 +64,7 @@ def measure_among_discs(
             for engine in engines:
                 engine.advance(steps - 1)
         if len(frames) > 2 * FRAMES_PER_LAG * LAG_RATIO:
-            result = _judge(np.array(frames), steps * dt, np.mean(short), contact, fluid)
+            result = _judge(np.array(frames), steps * dt, float(np.mean(short)), contact, fluid)
             spent = len(frames) * cost / budget
             done = (
                 max(spent, (error / result["error"]) ** 2) if result["exponent"] >= DIFFUSIVE else spent / 2

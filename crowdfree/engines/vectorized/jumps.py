@@ -1,7 +1,8 @@
-"""The reactions of one step in a model with locations: a Markov jump process among molecules that stand still.
+"""The reactions of one step in a model with locations: a Markov jump process at fixed positions.
 
-Each trigger has a Poisson clock for every set of its reactants that is in its zone. The ticks are served in the
-order of their times, which run from 0 to 1. A new molecule gets its own clocks for the rest of the step.
+Each trigger has a Poisson clock for every set of its reactants that is in its zone. The ticks are served
+in the order of their times, which run from 0 to 1. A new molecule gets its own clocks for the rest of
+the step.
 """
 
 import heapq
@@ -75,7 +76,7 @@ class JumpProcess:
         return np.setdiff1d(np.flatnonzero(self.editor.particles.kind == species), list(self._used))
 
     def _start_clocks(self, number: int, first: Ints, second: Ints | None = None, *, now: float) -> None:
-        """Find the molecules of `first`, or their pairs with those of `second`, that are in a trigger's zone."""
+        """Find the molecules of `first`, or their pairs with those of `second`, in a trigger's zone."""
         trigger, position = self._tables.triggers[number], self.editor.particles.position
         zone, species = trigger.zone, trigger.reactants[0]
         location = self._tables.location[species]
@@ -120,7 +121,7 @@ class JumpProcess:
             heapq.heappush(self._ticks, Tick(self._rng.uniform(now, 1), number, *clock))
 
     def _serve(self, tick: Tick) -> None:
-        """Choose the channel of a tick, and carry it out if it is in its region and its products have room."""
+        """Choose a tick's channel, and carry it out if it is in its region and its products have room."""
         model, rng, particles, trigger = (
             self._model,
             self._rng,

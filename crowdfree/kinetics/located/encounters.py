@@ -56,7 +56,7 @@ class Meeting:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class CrowdedValues:
     """What a calibration has found that the crowders do. What it does not list is as in dilute solution."""
 
     diffusion: dict[str, float] = field(default_factory=dict)  # by species
@@ -64,14 +64,14 @@ class Surroundings:
     resistance: dict[int, float] = field(default_factory=dict)  # likewise, what they add for a pair of discs
 
 
-DILUTE = Surroundings()
+DILUTE = CrowdedValues()
 
 
 class Encounters:
     """The reactions of a scenario with locations, in continuous time. Raises `UnrealisableError`."""
 
-    def __init__(self, scenario: Scenario, surroundings: Surroundings = DILUTE) -> None:
-        self.scenario, self.surroundings, self.layout = scenario, surroundings, layout_of(scenario)
+    def __init__(self, scenario: Scenario, crowding: CrowdedValues = DILUTE) -> None:
+        self.scenario, self.crowding, self.layout = scenario, crowding, layout_of(scenario)
         self.directions = all_directions(scenario)
         self.number = {direction: number for number, direction in enumerate(self.directions)}
         self.meetings: dict[tuple[tuple[str, ...], ReactionSite], Meeting] = {}
@@ -112,7 +112,7 @@ class Encounters:
 
     def diffusion(self, name: str) -> float:
         """Return the D with which a species moves in the run."""
-        return self.surroundings.diffusion.get(name, self.scenario.species[name].diffusion)
+        return self.crowding.diffusion.get(name, self.scenario.species[name].diffusion)
 
     def relative_diffusion(self, meeting: Meeting) -> float:
         """Return the D of the reactants' separation. Only a molecule in a volume moves towards a membrane."""
@@ -127,7 +127,7 @@ class Encounters:
         return radii or max(direction.table.distance or 0.0 for direction in meeting.directions)
 
     def diffusion_limit(self, meeting: Meeting) -> float:
-        """Return the constant of a pair that reacts at every touch in dilute solution, or infinity if it has none."""
+        """Return the constant of a pair that reacts at every touch in dilute solution, or else infinity."""
         total = sum(self.scenario.species[name].diffusion for name in meeting.reactants)
         angle = {ZoneShape.BALL: 4 * math.pi, ZoneShape.HALF_BALL: 2 * math.pi}.get(meeting.shape, 0.0)
         return angle * total * self.contact(meeting) or math.inf
@@ -157,10 +157,10 @@ class Encounters:
 
     def constant(self, direction: Direction) -> float:
         """Return `dilute_constant` among the crowders that a calibration stands for."""
-        return self.dilute_constant(direction) * self.surroundings.factor.get(self.number[direction], 1.0)
+        return self.dilute_constant(direction) * self.crowding.factor.get(self.number[direction], 1.0)
 
     def rivals(self, direction: Direction) -> list[Direction]:
-        """Return the reactions of the same reactants whose regions overlap that of this one, itself included."""
+        """Return the reactions of the same reactants whose regions overlap this one's, itself included."""
         if not direction.table.region:
             return self.meeting_of[direction].directions
         own = part_of(direction.table.region, self.scenario.box)
@@ -203,7 +203,7 @@ class Encounters:
             if math.isinf(direction.rate) and self.reverse(direction):
                 raise refuse("A reaction that can be undone needs a finite constant.", "Give a large one.")
             if direction.table.unbinding_distance is not None and self.reverse(direction):
-                fault = "Here a reversible reaction puts its products where they can react, to keep its equilibrium."
+                fault = "Here products start where they can react again, which keeps the equilibrium."
                 raise UnrealisableError(Problem(f"{direction.path}.unbinding_distance", fault, "Remove it."))
         if not meeting.is_pair:
             return
@@ -228,5 +228,6 @@ class Encounters:
             self._stated(each) for each in directions if each.has_constant and not each.is_intrinsic
         )
         if observed >= (limit := self.diffusion_limit(meeting)):
-            fault = f"It is above {limit / symmetry_factor(meeting.reactants):.4g}, at which {pair} react at every touch."
+            limit /= symmetry_factor(meeting.reactants)
+            fault = f"It is above {limit:.4g}, at which {pair} react at every touch."
             raise refuse(fault, "Check its unit, or give it as intrinsic_rate_constant.")

@@ -1,8 +1,8 @@
 """The zone of each encounter and the hazard of each reaction, with which a run has the stated constants.
 
-A reaction's *boost* is the factor by which hazard × zone/Δt exceeds its constant, to make up for the depletion
-that finite steps leave in the zone. A reaction and its reverse always have the same boost, so their ratio is
-the equilibrium constant whatever the step.
+A reaction's *boost* is the factor by which hazard × zone/Δt exceeds its constant, to make up for the
+depletion that finite steps leave in the zone. A reaction and its reverse always have the same boost, so their
+ratio is the equilibrium constant whatever the step.
 """
 
 import math
@@ -13,9 +13,9 @@ from crowdfree.errors import Problem
 from crowdfree.geometry.patches import Face
 from crowdfree.kinetics.located.encounters import (
     DILUTE,
+    CrowdedValues,
     Encounters,
     Meeting,
-    Surroundings,
     UnrealisableError,
     ZoneShape,
 )
@@ -23,10 +23,7 @@ from crowdfree.physics.steady_flux import reactive_layer, resistance, zone_size
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
 
-PAIR_HAZARD, EXCHANGE_HAZARD = (
-    1.0,
-    0.3,
-)  # a zone is as small as these allow, and smaller zones cost less to search
+PAIR_HAZARD, EXCHANGE_HAZARD = 1.0, 0.3  # a zone is as small as these allow, and so is cheap to search
 # The least reach of a site on a membrane, in steps √(2DΔt) of the molecule in the volume. Many sites together
 # then act like the layer of a reactive wall, and so have the right rate however dense they are.
 SITE_REACH = 0.55
@@ -35,7 +32,7 @@ MOST_BOOST = 3  # of an exchange, for which it is found by iteration
 
 
 class Zone(NamedTuple):
-    """The separations from `core` to `reach`. Those of a layer or a half ball are from touching the membrane."""
+    """The separations from `core` to `reach`. A layer's or half ball's count from touching the membrane."""
 
     shape: ZoneShape = ZoneShape.ANYWHERE
     reach: float = 0.0
@@ -56,8 +53,8 @@ class Zone(NamedTuple):
 class Hazards(Encounters):
     """The reactions of a scenario with locations at the step `dt`. Raises `UnrealisableError`."""
 
-    def __init__(self, scenario: Scenario, dt: float, surroundings: Surroundings = DILUTE) -> None:
-        super().__init__(scenario, surroundings)
+    def __init__(self, scenario: Scenario, dt: float, crowding: CrowdedValues = DILUTE) -> None:
+        super().__init__(scenario, crowding)
         self.dt, self.zone = dt, dict[Meeting, Zone]()
         self.boost = dict.fromkeys(self.directions, 1.0)
         self._absorbing: dict[Meeting, float] = {}  # the hazard of a layer that takes all that touch it
@@ -134,7 +131,7 @@ class Hazards(Encounters):
         return linked
 
     def _core(self, meeting: Meeting) -> float:
-        """Return the least separation of a pair: at which it touches, or the products that take its places do."""
+        """Return a pair's least separation: at which it touches, or the products in its places do."""
         if meeting.shape == ZoneShape.HALF_BALL:
             return 0.0
         location = self.location(meeting.reactants[0])
@@ -192,7 +189,7 @@ class Hazards(Encounters):
         wanted = 1 / self._total(meeting)
         if meeting.shape == ZoneShape.DISC:
             wanted += math.log(zone.reach / self.scale(meeting)) / (2 * math.pi * diffusion)
-            wanted += self.surroundings.resistance.get(self.number[meeting.directions[0]], 0.0)
+            wanted += self.crowding.resistance.get(self.number[meeting.directions[0]], 0.0)
         return found * (1 + (meeting.shape == ZoneShape.HALF_BALL)) - wanted
 
     def _least_reach(self, meeting: Meeting, zone: Zone, hazard: float) -> float:
@@ -238,7 +235,7 @@ class Hazards(Encounters):
                     + 1 / self._total(meeting)
                     - 1 / total
                 )
-            boosts = {}
+            boosts: dict[Direction, float] = {}
             for direction in (each for meeting in linked for each in meeting.directions):
                 back = self.reverse(direction)
                 both = (
@@ -256,7 +253,7 @@ class Hazards(Encounters):
         return True
 
     def cut_off(self, meeting: Meeting) -> float:
-        """Return the mean share of a pair's zone that lies beyond a wall or an edge, if both molecules move."""
+        """Return the mean share of a pair's zone that is beyond a wall or an edge, if both move."""
         if not (meeting.is_pair and all(map(self.diffusion, meeting.reactants)) and self._total(meeting)):
             return 0.0
         zone, layout = self.zone[meeting], self.layout

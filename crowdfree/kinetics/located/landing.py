@@ -1,7 +1,7 @@
 """Where a reaction happens in a scenario with locations, and where its products land.
 
-Each event draws one random *offset* from a zone: a vector, which lies along the membrane if there is one, and a
-gap from that membrane. A reversible reaction draws it from the zone in which its products react.
+Each event draws one random *offset* from a zone: a vector, which lies along the membrane if there is one,
+and a gap from that membrane. A reversible reaction draws it from the zone in which its products react.
 """
 
 from enum import IntEnum
@@ -86,7 +86,7 @@ def find_landings(kinetics: Hazards, direction: Direction) -> tuple[Zone, list[L
                 landings.append(Landing(names[place], share=place - weight))
         return zone, landings
 
-    # Otherwise the products are lined up, from any molecule that is at the site or about their centre of friction.
+    # Otherwise the products are lined up, from a molecule at the site or about their centre of friction.
     there = {place: name for place, name in enumerate(reactants) if kept[place]} | _in_place(
         kinetics, direction
     )
@@ -119,7 +119,7 @@ def _made(direction: Direction) -> list[str]:
 def _in_place(kinetics: Hazards, direction: Direction) -> dict[int, str]:
     """Return, by the place of a reactant that is used up, the product that takes exactly that place.
 
-    That is the most like it in its location, if the reaction leaves as many molecules as it took, or more of two.
+    That is the most like it in its location, if one molecule becomes one, or two become two or more.
     """
     reactants, made, shape = (
         direction.equation.reactants,

@@ -117,7 +117,7 @@ def _thinnest(scenario: Scenario, volume: int) -> float:
 
 
 def collision_limits(scenario: Scenario) -> Iterator[Limit]:
-    """Keep moves short beside the spheres and discs that can reject them, as the published algorithms need."""
+    """Keep moves short beside the spheres and discs that can reject them, for the published algorithms."""
     algorithm = scenario.simulation.algorithm
     present = {
         path: body
@@ -131,7 +131,8 @@ def collision_limits(scenario: Scenario) -> Iterator[Limit]:
         if radii and body.diffusion:
             dimensions = layout_of(scenario).dimensions(location_of(scenario, body))
             length = MAX_RMS_STEP * (body.radius + min(radii))
-            reason = f"the RMS step of {path.removeprefix('species.')}, at most {MAX_RMS_STEP} of the smallest R + r"
+            name = path.removeprefix("species.")
+            reason = f"the RMS step of {name}, at most {MAX_RMS_STEP} of the smallest R + r"
             yield Limit(length**2 / (2 * dimensions * body.diffusion), path, reason)
 
 
@@ -176,7 +177,7 @@ def _turnover(phase: Phase) -> Iterator[Limit]:
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
-    """Yield the problems of the reactions at the scenario's step, and of moves that pass a whole curvature."""
+    """Yield the problems of the reactions at the scenario's step, and of moves longer than a radius."""
     try:
         kinetics = Hazards(scenario, scenario.simulation.dt)
         for direction in kinetics.directions:
@@ -199,8 +200,8 @@ def too_wide(kinetics: Hazards, most: float) -> Iterator[Problem]:
     for meeting, zone in kinetics.zone.items():
         if meeting.shape and zone.reach > most * (room := _room(kinetics, meeting)):
             fault = (
-                f"At a step of {kinetics.dt:g}, {' + '.join(meeting.reactants)} would react from {zone.reach:.3g} away, "
-                f"where the curvature or the gap allows {most * room:.3g}."
+                f"At a step of {kinetics.dt:g}, {' + '.join(meeting.reactants)} would react from "
+                f"{zone.reach:.3g} away, where the curvature or the gap allows {most * room:.3g}."
             )
             yield Problem(
                 "simulation.dt",

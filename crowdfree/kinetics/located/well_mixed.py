@@ -51,7 +51,7 @@ def _slowing(kinetics: Encounters, direction: Direction) -> float:
 
 
 def count_constant(kinetics: Encounters, direction: Direction) -> float:
-    """Estimate c, where the events per time are c, c x or c x y for the counts x and y. Regions are left out."""
+    """Estimate c, where the events per time are c, c x or c x y for the counts x and y, without regions."""
     meeting, layout, reverse = kinetics.meeting_of[direction], kinetics.layout, kinetics.reverse(direction)
     constant = min(kinetics.constant(direction), 1e100) * min(
         _slowing(kinetics, each) for each in (direction, reverse or direction)
@@ -127,7 +127,7 @@ def well_mixed(scenario: Scenario) -> Scenario:
 
 
 def forecast_phases(scenario: Scenario) -> list[Phase]:
-    """Return the phases of the well-mixed scenario. Each has a forecast, if the length of the run is known."""
+    """Return the phases of the well-mixed scenario, with forecasts if the length of the run is known."""
     found, simulation = phases(well_mixed(scenario)), scenario.simulation
     duration = simulation.duration or (
         0 if simulation.dt == AUTO else (simulation.steps or 0) * simulation.dt

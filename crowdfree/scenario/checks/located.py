@@ -43,8 +43,8 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     for direction in all_directions(scenario):
         if scenario.species.keys() >= {*direction.equation.reactants, *direction.equation.products}:
             yield from attempt(_reaction, scenario, direction)
-    for check in (_overlaps, _exclusion):
-        yield from attempt(check, scenario)
+    yield from attempt(_overlaps, scenario)
+    yield from attempt(_exclusion, scenario)
 
 
 def _region(scenario: Scenario, table: Any, path: str) -> Iterator[Problem]:
@@ -63,7 +63,8 @@ def _positions(scenario: Scenario, table: Any, path: str) -> Iterator[Problem]:
     is_in &= part_of(table.region, scenario.box).grown(layout.slack).covers(at)
     if not is_in.all():
         first, where = int(is_in.argmin()), describe_location(layout, location)
-        fault = f"Position {first + 1}, {given[first].tolist()}, is not {'on' if location in layout.membranes else 'wholly in'} {where}"
+        within = "on" if location in layout.membranes else "wholly in"
+        fault = f"Position {first + 1}, {given[first].tolist()}, is not {within} {where}"
         yield Problem(
             f"{path}.positions",
             fault + (" and its region." if table.region else "."),
@@ -164,7 +165,7 @@ def _exclusion(scenario: Scenario) -> Iterator[Problem]:
         and simulation.exclusion == "explicit"
         and any(each.radius for each in scenario.species.values())
     ):
-        fault = "Where there are membranes or compartments, the calibrated algorithm moves all molecules as points."
+        fault = "With membranes or compartments, the calibrated algorithm moves all molecules as points."
         yield Problem("simulation.exclusion", fault, 'Remove this key, or use algorithm = "cichocki-hinsen".')
 
 
@@ -191,5 +192,6 @@ def packing(scenario: Scenario) -> Iterator[Problem]:
                     )
         limit = DENSEST_DISCS if dimensions == 2 else FREEZING if algorithm == "cichocki-hinsen" else JAMMING
         if (fraction := sum(filled.values())) > limit:
-            fault = f"They fill {fraction:.3f} of {describe_location(layout, location)}, and the limit is {limit:.2g}."
+            where = describe_location(layout, location)
+            fault = f"They fill {fraction:.3f} of {where}, and the limit is {limit:.2g}."
             yield Problem(max(filled, key=filled.__getitem__), fault, "Use fewer or smaller ones.")

@@ -166,9 +166,9 @@ def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int)
         squares, is_open = displacements(model, kind, before, after, model.kinds.step[kind])
         sums += squares * is_open, is_open
         before = after
-    squares, moves = (np.bincount(kind, values.mean(axis=1), n_species) for values in sums)
+    total, moves = (np.bincount(kind, values.mean(axis=1), n_species) for values in sums)
     enough = moves >= LEAST_OPEN_SHARE * counts * steps
-    return (np.column_stack([squares / (2 * model.dt), moves]) * enough[:, None]).tolist()
+    return (np.column_stack([total / (2 * model.dt), moves]) * enough[:, None]).tolist()
 
 
 def _without_reactions(model: Model, mean_counts: Floats) -> Model:

@@ -35,7 +35,8 @@ def comparison_plots(peers: list[Ensemble], comparisons: list[Comparison], toler
             "msd",
             moving,
             _draw_msd,
-            "Mean squared displacement over 6 × lag, or 4 × lag on a membrane. It is level where motion is diffusive.",
+            "Mean squared displacement over 6 × lag, or 4 × lag on a membrane. "
+            "It is level where motion is diffusive.",
         ),
     ):
         if species:
@@ -105,7 +106,7 @@ def _style(peers: list[Ensemble], index: int, column: int) -> dict[str, Any]:
 
 
 def _draw_msd(axes: Any, peers: list[Ensemble], kind: int) -> None:
-    """Draw MSD / (6 × lag), at the lags where its error is under 5% if there are any. It is 4 on a membrane."""
+    """Draw MSD / (6 × lag), or 4 on a membrane, at the lags where its error is under 5% if there are any."""
     factor = 2 * peers[0].model.dimensions(kind)
     for index, peer in enumerate(peers):
         if msd := pooled_msd(peer, kind):

@@ -229,7 +229,7 @@ def pop(state: LocatedState) -> tuple[float, int, int, int, int]:
 
 @helper
 def gather(state: LocatedState, threads: int) -> bool:
-    """Move the ticks of so many threads into the heap, or return False if that or their buffers are too small."""
+    """Move the ticks of so many threads into the heap, or return False if an array is too small."""
     progress, total, most = state.progress[0], 0, 0
     for thread in range(threads):
         total, most = total + state.found_count[thread, 0], max(most, state.found_count[thread, 0])

@@ -1,4 +1,4 @@
-"""The engine for models with locations, which owns the kernel's arrays and enlarges them between its calls."""
+"""The engine for models with locations. It owns the kernel's arrays, and enlarges them between calls."""
 
 from collections.abc import Callable
 from typing import Any
@@ -43,9 +43,8 @@ class LocatedEngine(CompiledEngine):
         self._threads = 1 if model.has_exclusion else min(threads, MOST_THREADS)
         regions = [each.region for each in model.channels if each.region]
         self._cell = new_cell(model, [None] * len(self._rules.parts) + regions)
-        self._rules = self._rules._replace(
-            parts=np.append(self._rules.parts, part_records(model.box, regions))
-        )
+        parts: Any = np.append(np.asarray(self._rules.parts), part_records(model.box, regions))
+        self._rules = self._rules._replace(parts=parts)
         self._counts = np.bincount(particles.kind, minlength=model.n_species)[: model.n_species].copy()
         self._progress = np.zeros(1, Progress.dtype)
         self._progress["size"] = self._progress["alive"] = len(particles)
@@ -91,7 +90,7 @@ class LocatedEngine(CompiledEngine):
         self._molecules = with_room(self._molecules, int(self._run["room_needed"][0]))
         self._heap = with_room(self._heap, int(self._progress["ticks_needed"][0]) + 1)
         # A particle can be in the grid of its species and in that of its location.
-        grids = np.count_nonzero(self._cell.grids["least_width"])  # type: ignore[index]
+        grids = int(np.count_nonzero(np.asarray(self._cell.grids)["least_width"]))
         cells = (
             CELLS_PER_PARTICLE * len(self._molecules) * min(grids, 2 + model.has_exclusion)
             + SPARE_CELLS * grids

@@ -1,7 +1,7 @@
 """The cells in which neighbours are found. Each is a linked list of particles.
 
-A species that reacts in pairs has a grid, and so has each location with spheres or discs. A grid is planned in
-every step from the counts alone, because the ticks that are drawn depend on its cells.
+A species that reacts in pairs has a grid, and so has each location with spheres or discs. A grid is
+planned in every step from the counts alone, because the ticks that are drawn depend on its cells.
 """
 
 import math
@@ -16,7 +16,7 @@ CellRange = tuple[int, int]  # the first and the last along one axis, which may 
 
 @helper
 def plan_grid(state: LocatedState, grid: GridRecord, count: int, first_cell: int) -> int:
-    """Give a grid about a cell for each of `count` particles, from `first_cell` on. Returns the next free one."""
+    """Give a grid about a cell for each of `count` particles, from `first_cell` on. Returns the next."""
     share = grid.measure / max(count, 1)
     width = max(math.sqrt(share) if grid.dimensions == 2 else share ** (1 / 3), grid.least_width)
     while True:
@@ -137,14 +137,14 @@ def build_body_grids(state: LocatedState) -> int:
     cell, size, free = state.cell, state.progress[0].size, 0
     if not cell.has_exclusion:
         return 0
-    grids = cell.grids[state.rules.n_species :]
-    for location in range(len(grids)):
-        grids[location].first_cell = 0  # it counts the particles until the grid is planned
+    grids, first = cell.grids, state.rules.n_species
+    for number in range(first, len(grids)):
+        grids[number].first_cell = 0  # it counts the particles until the grid is planned
     for index in range(size):
-        grids[cell.habitats[state.molecules[index].kind].location].first_cell += 1
-    for location in range(len(grids)):
-        if grids[location].least_width:
-            free = plan_grid(state, grids[location], grids[location].first_cell, free)
+        grids[first + cell.habitats[state.molecules[index].kind].location].first_cell += 1
+    for number in range(first, len(grids)):
+        if grids[number].least_width:
+            free = plan_grid(state, grids[number], grids[number].first_cell, free)
     for index in range(size):
         enter_body(state, index)
     return free
@@ -152,7 +152,7 @@ def build_body_grids(state: LocatedState) -> int:
 
 @helper
 def build_species_grids(state: LocatedState, wants_all: bool) -> None:
-    """Fill the grids of the species that are searched for at the start of a step or, later, all the others."""
+    """Fill the grids of the species that are searched for as a step starts or, later, all the others."""
     cell, progress, n_species = state.cell, state.progress[0], state.rules.n_species
     for species in range(n_species):
         grid = cell.grids[species]

@@ -166,7 +166,7 @@ def _area_about(patch: PatchRecord, low: Floats, high: Floats) -> float:
 def random_place(
     state: LocatedState, first: int, count: int, low: Floats, high: Floats
 ) -> tuple[Vector, int]:
-    """Draw a place evenly from `count` listed patches between two corners, or from that cuboid if there are none.
+    """Draw a place evenly from `count` listed patches between two corners or, if none, from that cuboid.
 
     Returns it with its patch. It may lie outside the cuboid, if the patch is a shell.
     """

@@ -51,7 +51,7 @@ def start_sources(state: LocatedState) -> None:
 
 @helper
 def react(state: LocatedState) -> bool:
-    """Serve ticks until there are none. Returns False if an array is too small, and can then be called again."""
+    """Serve all ticks. Returns False if an array is too small, and can then be called again."""
     progress, run, molecules = state.progress[0], state.run[0], state.molecules
     while True:
         while progress.clocked < progress.size:
@@ -208,7 +208,7 @@ def _place(state: LocatedState, sequel: SequelRecord, site: Vector, patch: int, 
 
 @helper
 def _have_room(state: LocatedState, sequel: SequelRecord, first: int, second: int) -> bool:
-    """Return whether the products overlap neither each other nor any particle but the two that are used up."""
+    """Return whether the products overlap neither each other nor any particle but the two given."""
     cell, kinds = state.cell, state.rules.kinds
     for index in range(sequel.first_arrival, sequel.first_arrival + sequel.arrivals * cell.has_exclusion):
         species, at = cell.arrivals[index].species, load_vector(cell.arrivals[index].position)
