@@ -23,7 +23,7 @@ from crowdfree.scenario.reactions import side
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
 
-LONGEST_OVER_LIMIT = 5  # a step that is given may be so many times as long as a limit of the automatic one
+LONGEST_OVER_LIMIT = 3  # a step that is given may be so many times as long as a limit of the automatic one
 MOST_CUT_OFF = 0.15  # the share of a zone beyond walls and edges, which is made up for on average
 FAR_OFF = 1.1  # the factor by which crowder-free's long-time D may be too high
 
@@ -170,7 +170,7 @@ def observed_turnover(model: Model, course: Course) -> Iterator[Problem]:
     used = np.diff(course.events, axis=0) @ taken
     present = np.maximum(course.counts[1:], course.counts[:-1]) * np.diff(course.step)[:, None]
     share = np.where((used > 100) & (present > 0), used / present.clip(min=1), 0)
-    if share.size and (worst := share.max()) > LONGEST_OVER_LIMIT * timestep.MOST_TURNOVER:
+    if share.size and (worst := share.max()) > timestep.AT_FIRST * timestep.MOST_TURNOVER:
         fault = (
             f"Pairs used up {worst:.0%} of {model.kinds.name[share.max(axis=0).argmax()]} in one step. "
             "Results can be off by several per cent or more."

@@ -9,6 +9,7 @@ import numpy as np
 from crowdfree.geometry.layout import Layout, lay_out
 from crowdfree.geometry.parts import Part
 from crowdfree.scenario.amounts import domain_of, part_of, region_volume
+from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Box, Compartment, Scenario
@@ -90,7 +91,12 @@ def describe_location(layout: Layout, location: int) -> str:
 
 def site_of(scenario: Scenario, direction: Direction) -> ReactionSite:
     """Return where a reaction happens, or raise `ExplainedError` if its locations do not touch."""
-    layout, equation, given = layout_of(scenario), direction.equation, direction.table.location
+    return site_between(scenario, direction.equation, direction.table.location)
+
+
+def site_between(scenario: Scenario, equation: Equation, given: str | None = None) -> ReactionSite:
+    """Do as `site_of` does, for an equation and the `given` location of its reaction."""
+    layout = layout_of(scenario)
     places = set(locations_of(scenario, equation.reactants + equation.products))
     places |= {layout.names.index(given)} if given else set()
     membranes, volumes = places & layout.membranes.keys(), places - layout.membranes.keys()

@@ -55,6 +55,15 @@ def import_sbml(
         ),
     ] = None,
     force: ForceOption = False,
+    shape: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--shape",
+            metavar="NAME=SHAPE",
+            help='Give a compartment its shape, as in cell=sphere, "nucleus=sphere in cell" or '
+            '"plasma=around cell". Repeat it for each.',
+        ),
+    ] = None,
 ) -> None:
     """Turn an SBML model into a commented scenario.
 
@@ -69,11 +78,17 @@ def import_sbml(
 
     from crowdfree.diagnostics.before_run import scenario_warnings
     from crowdfree.exchange.sbml.network import read_network
+    from crowdfree.exchange.sbml.shapes import parse_shapes
     from crowdfree.exchange.sbml.sizing import ImportChoices
     from crowdfree.exchange.sbml.translation import translate
     from crowdfree.model.build import build_model
+    from crowdfree.scenario.partial import ExplainedError
 
-    network = read_network(path, _parse_units(path, units) if units is not None else None)
+    try:
+        shapes = parse_shapes(shape or [])
+    except ExplainedError as error:
+        raise InputError(str(path), [Problem("--shape", *error.args)]) from None
+    network = read_network(path, _parse_units(path, units) if units is not None else None, shapes)
     choices = ImportChoices(
         _parse_diffusion(path, diffusion or [], network.molecules),
         None if volume is None else _parse_quantity(path, "--volume", volume),

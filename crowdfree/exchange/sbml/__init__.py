@@ -15,6 +15,7 @@ symbols      The value of each name, through initial assignments and rules.
 laws         Reads a reaction, and makes an elementary step of each term of its kinetic law.
 complements  Adds species that a law only implies, such as the empty sites in k(40 − X).
 events       Reads the events that a scenario can express.
+shapes       Reads the shapes that compartments are given, and converts constants for them.
 network      Joins these, and collects all the reasons for a refusal.
 
 From a network to a scenario:

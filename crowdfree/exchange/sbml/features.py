@@ -6,20 +6,12 @@ from typing import Any
 from crowdfree.errors import Problem
 
 
-def feature_problems(model: Any, changing: list[Any]) -> Iterator[Problem]:
-    """Yield the problems of a libsbml model, whose reactions change the species `changing`."""
+def feature_problems(model: Any) -> Iterator[Problem]:
+    """Yield the problems of a libsbml model."""
     for index, rule in enumerate(model.getListOfRules()):
         if rule.isAlgebraic():
             remedy = "Solve it for one variable, as an assignment rule."
             yield Problem(f"algebraic rule {index}", "Algebraic rules cannot be represented.", remedy)
-    compartments = dict.fromkeys(species.getCompartment() for species in changing)
-    if len(compartments) > 1:
-        key = f"compartments {', '.join(compartments)}"
-        yield Problem(key, "A scenario has one volume.", "Merge them, or keep one.")
-    for name in compartments:
-        if 0 < (dimensions := model.getCompartment(name).getSpatialDimensionsAsDouble()) < 3:
-            fault = f"It has {dimensions:g} dimensions."
-            yield Problem(f"compartment {name}", fault, "Only volumes are simulated.")
     for species in model.getListOfSpecies():
         own = model.getCompartment(species.getCompartment()).getUnits() or "volume"
         if species.getSpatialSizeUnits() not in ("", own):

@@ -17,6 +17,7 @@ from crowdfree.exchange.sbml.features import feature_problems
 from crowdfree.exchange.sbml.formulas import FAULTS, as_text, reason
 from crowdfree.exchange.sbml.laws import ElementaryStep, Law, StoichiometryError, read_law
 from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, OrderError, ShapeError
+from crowdfree.exchange.sbml.shapes import Placement, shape_problems
 from crowdfree.exchange.sbml.symbols import Symbols
 from crowdfree.exchange.sbml.units import ModelUnits, SbmlUnitError, SbmlUnits, declared_units, given_units
 
@@ -26,7 +27,9 @@ class Network:
     """The species and reactions of an SBML model, in molecules, µm and s. Species go by their SBML ids."""
 
     name: str
-    volume: float  # of the compartment, in µm³. One without a size has one unit of volume.
+    volumes: dict[str, float]  # in µm³, by compartment. One without a size has one unit of volume.
+    shapes: dict[str, Placement]  # by compartment, or none if the model is simulated as one volume
+    places: dict[str, str]  # the compartment of each species with particles
     has_size: bool  # whether the model gives that size, or concentrations that must hold in any size
     counts_molecules: bool  # whether the model's unit of amount is the molecule
     molecules: dict[str, float]  # the number at the start, for each species with particles
@@ -38,20 +41,27 @@ class Network:
     warnings: list[Problem]  # about what had to be assumed
 
     @property
+    def volume(self) -> float:
+        """The volume of all compartments together."""
+        return sum(self.volumes.values())
+
+    @property
     def doses(self) -> list[tuple[str, float]]:
         """Each number of molecules above 0 that a species starts with or that an event adds to it."""
         added = [(name, number) for event in self.events for name, (_, number) in event.amounts.items()]
         return [(name, number) for name, number in (*self.molecules.items(), *added) if number]
 
 
-def read_network(path: Path, units: SbmlUnits | None = None) -> Network:
+def read_network(
+    path: Path, units: SbmlUnits | None = None, shapes: dict[str, Placement] | None = None
+) -> Network:
     """Read the SBML file at `path`, or raise `InputError` with all that a scenario cannot represent.
 
     `units`, if given, takes the place of the units that the model declares.
     """
     document, problems = read_document(path)
     reader = _Reader(document.getModel(), problems)
-    if not (network := reader.read(units)):
+    if not (network := reader.read(units, shapes or {})):
         raise InputError(str(path), dict.fromkeys(problems))
     return network
 
@@ -70,10 +80,11 @@ class _Reader:
         changed = {*_changed_species(model), *assigned_names(model)}
         self._changing = [species for species in self._free if species.getId() in changed]
 
-    def read(self, given: SbmlUnits | None) -> Network | None:
+    def read(self, given: SbmlUnits | None, shapes: dict[str, Placement]) -> Network | None:
         """Return the network, or None if there are problems."""
         model, problems = self._model, self._problems
-        problems += feature_problems(model, self._changing or self._free[:1])
+        needed = list(dict.fromkeys(entry.getCompartment() for entry in self._changing or self._free[:1]))
+        problems += [*feature_problems(model), *shape_problems(model, shapes, needed)]
         if not self._changing:
             problems += self._rate_rule_problems()
         if not self._free:
@@ -81,17 +92,22 @@ class _Reader:
                 Problem("species", "No reaction can change any.", "Give a model of reacting species.")
             )
             return None
-        compartment = model.getCompartment((self._changing or self._free)[0].getCompartment())
-        # A species that never changes has particles too, unless it is somewhere else.
+        named = [
+            name for name, shape in shapes.items() if model.getCompartment(name) and not shape.is_membrane
+        ]
+        compartments = list(map(model.getCompartment, named or needed[:1]))
+        # A species that never changes has particles too, if the model is one volume and it is in that.
         changing = {entry.getId() for entry in self._changing}
         species = [
             entry
             for entry in self._free
-            if entry.getId() in changing or entry.getCompartment() == compartment.getId()
+            if entry.getId() in changing
+            or (entry.getCompartment() == needed[0] and not (shapes and changing))
         ]
-        units = self._units(given, compartment, species)
+        by_compartment = {each.getId(): self._units(given, each, species) for each in compartments}
+        units = by_compartment[compartments[0].getId()]
         symbols = Symbols(model, units.molecules)
-        size = self._size(symbols, compartment.getId())
+        sizes = {name: self._size(symbols, name) for name in dict.fromkeys([*by_compartment, *needed])}
         molecules = {entry.getId(): self._molecules(symbols, entry, units) for entry in species}
         laws = self._laws(symbols, units, changing, {})
         taken = {entry.getId() for entry in model.getListOfSpecies()}
@@ -110,21 +126,27 @@ class _Reader:
         timeless = Symbols(model, units.molecules, {name: None for event in events for name in event.values})
         outputs = {name: rule for name, rule in self._rules.items() if not timeless.is_fixed(name)}
         others = [entry.getId() for entry in model.getListOfSpecies() if entry.getId() not in molecules]
-        has_size = _has_size(model, compartment)
+        unsized = [name for name in sizes if not _has_size(model, model.getCompartment(name))]
+        places = {entry.getId(): entry.getCompartment() for entry in species}
+        for name, each in complements.items():
+            places[name] = next(places[other] for other, weight in each.weights if weight > 0)
         needs_size = not all(
             entry.getHasOnlySubstanceUnits() and entry.isSetInitialAmount() for entry in species
         )
         warnings = [imported.assumed_units(units.assumed)] if units.assumed else []
-        if not has_size and (needs_size or any(compartment.getId() in _names(law.text) for law in laws)):
-            warnings.append(imported.assumed_size(compartment.getId()))
+        for name in unsized:
+            if needs_size or shapes or any(name in _names(law.text) for law in laws):
+                warnings.append(imported.assumed_size(name))
         if outputs:
             warnings.append(imported.left_out_rules(list(outputs)))
         warnings += _doubts(laws)
         warnings += [imported.added_species(name, _describe(each)) for name, each in complements.items()]
         return Network(
             name=model.getName() or model.getId(),
-            volume=size * units.cubic_microns,
-            has_size=has_size or any(entry.isSetInitialConcentration() for entry in species),
+            volumes={name: sizes[name] * each.cubic_microns for name, each in by_compartment.items()},
+            shapes=shapes,
+            places=places,
+            has_size=not unsized or any(entry.isSetInitialConcentration() for entry in species),
             counts_molecules=counts_molecules,
             molecules=molecules | {name: each.start(molecules) for name, each in complements.items()},
             names={entry.getId(): entry.getName() for entry in species} | dict.fromkeys(complements, ""),

@@ -16,12 +16,14 @@ from crowdfree.errors import InputError, Problem
 from crowdfree.exchange.sbml.course import RoughCourse, fastest_turnover, follow
 from crowdfree.exchange.sbml.mixing import Mixing
 from crowdfree.exchange.sbml.network import Network
+from crowdfree.exchange.sbml.shapes import Housing
 from crowdfree.kinetics.timestep import FEWEST_STEPS, MAX_RMS_STEP, MAX_TURNOVER
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.quantities import AVOGADRO
 from crowdfree.scenario.schema import Scenario
 
 ASSUMED_DIFFUSION = 10.0  # µm²/s, the order of a small protein in cytoplasm
+ASSUMED_ON_MEMBRANE = 0.1  # µm²/s, that of a protein in a plasma membrane
 ASSUMED_STEPS = 100_000  # the length of the run if no duration is given
 MOLAR = AVOGADRO / 1e15  # the molecules per µm³ in a solution of 1 M
 MOST_MOLECULES = 10**7  # at the start
@@ -50,6 +52,7 @@ class Sizing:
     diffusion: dict[str, float]  # in µm²/s, for every species
     course: RoughCourse  # on which they rest
     warnings: list[Problem]  # one for each choice that was made for the user
+    housing: Housing | None = None  # if the compartments have shapes
 
 
 def size_up(path: Path, network: Network, choices: ImportChoices) -> Sizing:
@@ -69,10 +72,18 @@ def size_up(path: Path, network: Network, choices: ImportChoices) -> Sizing:
     elif share != 1 and not choices.volume:
         most = course.most * share
         warnings.append(imported.sampled_volume(volume, network.volume, most, most / volume / MOLAR))
-        if not choices.diffusion and (fitted := _fitted_diffusion(network, course, share, volume, step)):
+        if not (choices.diffusion or network.shapes) and (
+            fitted := _fitted_diffusion(network, course, share, volume, step)
+        ):
             diffusion, is_fitted = dict.fromkeys(diffusion, fitted), True
-    if missing := [name for name in diffusion if name not in choices.diffusion]:
-        warnings.append(imported.assumed_diffusion(missing, diffusion[missing[0]], is_fitted))
+    missing = [name for name in diffusion if name not in choices.diffusion]
+    if network.shapes:
+        diffusion |= {
+            name: ASSUMED_ON_MEMBRANE for name in missing if network.shapes[network.places[name]].is_membrane
+        }
+    for value in dict.fromkeys(diffusion[name] for name in missing):
+        names = [name for name in missing if diffusion[name] == value]
+        warnings.append(imported.assumed_diffusion(names, value, is_fitted))
     if not choices.duration:
         warnings.append(imported.assumed_steps(ASSUMED_STEPS))
     return Sizing(volume, share, diffusion, course, warnings)
@@ -195,6 +206,22 @@ def _one_digit(value: float) -> float:
     return float(f"{value:.0e}")
 
 
+def _ways_to_membranes(
+    network: Network, sizing: Sizing, course: RoughCourse
+) -> Iterator[tuple[float, str, float]]:
+    """Yield the error that the way to a membrane makes in a reaction, its name, and a D that mends that.
+
+    If molecules of a volume of mean depth L leave it at the rate λ, diffusion slows that by λL²/3D.
+    """
+    for step in network.steps:
+        if not (sizing.housing and (area := sizing.housing.area(step.equation))):
+            continue
+        for name in {*step.equation.reactants, *step.equation.products}:
+            if not sizing.housing.is_on_membrane(name) and sizing.diffusion[name]:
+                needed = course.turnover[name] * (sizing.housing.room(name) / area) ** 2 / 3
+                yield needed / sizing.diffusion[name], step.origin, needed / MIXING_ERROR
+
+
 def run_warnings(network: Network, sizing: Sizing, scenario: Scenario) -> Iterator[Problem]:
     """Yield a warning wherever the finished scenario will not give the model's answer, or will hardly end."""
     steps, share, course = step_count(scenario.simulation), sizing.share, sizing.course
@@ -202,9 +229,16 @@ def run_warnings(network: Network, sizing: Sizing, scenario: Scenario) -> Iterat
         course = follow(network, steps * scenario.simulation.dt)
     mixing, length = Mixing(network, course, share), sizing.volume ** (1 / 3)
     mixed = mixing.longest_time(MIXING_ERROR)
-    error, reaction = mixing.worst(length, sizing.diffusion)
+    # On a membrane, the scenario's own warnings tell where diffusion limits a pair.
+    in_volumes = {
+        name: math.inf if sizing.housing and sizing.housing.is_on_membrane(name) else value
+        for name, value in sizing.diffusion.items()
+    }
+    error, reaction, enough = max(
+        [(*mixing.worst(length, in_volumes), length**2 / mixed), *_ways_to_membranes(network, sizing, course)]
+    )
     if error > TOLERANCE:
-        yield imported.not_well_mixed(reaction, error, _one_digit(length**2 / mixed))
+        yield imported.not_well_mixed(reaction, error, _one_digit(enough))
     paired, few = _paired_species(network, course), 1 / TOLERANCE
     scarce = [name for name in paired if course.peak[name] * share < few]
     # What grows from a few molecules does so late, or dies out, by chance.

@@ -13,9 +13,11 @@ from crowdfree.errors import InputError, Problem
 from crowdfree.exchange.sbml.events import Intervention
 from crowdfree.exchange.sbml.laws import ElementaryStep
 from crowdfree.exchange.sbml.network import Network
+from crowdfree.exchange.sbml.shapes import Housing, layout_lines
 from crowdfree.exchange.sbml.sizing import ASSUMED_STEPS, MOLAR, ImportChoices, Sizing, run_warnings, size_up
 from crowdfree.loading import build_scenario
 from crowdfree.scenario.equation import Equation
+from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.schema import Scenario
 
 _RATE_UNITS = {0: "M/s", 1: "/s", 2: "/M/s"}  # by the order of the reaction
@@ -39,18 +41,24 @@ class Translation:
 
 
 def translate(path: Path, network: Network, choices: ImportChoices) -> Translation:
-    """Return `network`, which was read from `path`, as a scenario of point particles in a periodic cube.
+    """Return `network`, which was read from `path`, as a scenario of point particles.
 
     Raises `InputError` if that scenario would not be valid, would have too many molecules, or would round a
     species down to none.
     """
     sizing = size_up(path, network, choices)
     reactions = _group_steps(network.steps)
-    side = sizing.volume ** (1 / 3)
-    lines = [
-        *("", "[units]", 'length = "um"', 'time = "s"'),
-        *("", "[box]", f"size = {side:.12g}  # a periodic cube of {sizing.volume:.6g} fL"),
-    ]
+    lines = ["", "[units]", 'length = "um"', 'time = "s"']
+    if network.shapes:
+        volumes = {name: each * sizing.volume / network.volume for name, each in network.volumes.items()}
+        lines += layout_lines(network.shapes, volumes)
+        sizing = replace(sizing, housing=_housing(path, network, lines))
+    else:
+        lines += [
+            "",
+            "[box]",
+            f"size = {sizing.volume ** (1 / 3):.12g}  # a periodic cube of {sizing.volume:.6g} fL",
+        ]
     for name in network.molecules:
         lines += ["", *_species_table(name, network, sizing, choices)]
     for steps in reactions:
@@ -64,6 +72,28 @@ def translate(path: Path, network: Network, choices: ImportChoices) -> Translati
     scenario = _validate(path, "\n".join(lines), reactions)
     warnings = [*network.warnings, *sizing.warnings, *run_warnings(network, sizing, scenario)]
     return Translation("\n".join([*_heading(path, network, warnings), *lines]), scenario, warnings)
+
+
+def _housing(path: Path, network: Network, lines: list[str]) -> Housing:
+    """Return the locations that these lines describe, or refuse each reaction that does not suit them."""
+    lines = [*lines, "[simulation]", "dt = 1e-30", "steps = 1"]
+    for name in network.molecules:
+        lines += [f"[species.{name}]", "diffusion = 1", *_location(name, network)]
+    housing, problems = Housing(_validate(path, "\n".join(lines), [])), []
+    for step in network.steps:
+        try:
+            housing.area(step.equation)
+        except ExplainedError as error:
+            problems.append(Problem(f"reaction {step.origin}", *error.args))
+    if problems:
+        raise InputError(str(path), dict.fromkeys(problems))
+    return housing
+
+
+def _location(name: str, network: Network) -> list[str]:
+    """Return the line that gives a species its location, unless it is in the outermost volume."""
+    place = network.places[name]
+    return [f'location = "{place}"'] if network.shapes and network.shapes[place].host else []
 
 
 def _heading(path: Path, network: Network, warnings: list[Problem]) -> Iterator[str]:
@@ -111,11 +141,12 @@ def _species_table(name: str, network: Network, sizing: Sizing, choices: ImportC
     if network.names[name] != name:
         yield from _comment(network.names[name])
     yield f"[species.{name}]"
+    yield from _location(name, network)
     yield f"diffusion = {sizing.diffusion[name]:.12g}{'' if name in choices.diffusion else '  # assumed'}"
     number = network.molecules[name] * sizing.share
     is_count = network.counts_molecules and sizing.share == 1 and math.isclose(number, round(number))
     if number:
-        yield _amount(network.molecules[name], sizing, is_count) + (
+        yield _amount(name, network.molecules[name], sizing, is_count) + (
             "" if is_count else f"  # {number:.6g} molecules"
         )
 
@@ -138,10 +169,12 @@ def _constants(steps: list[ElementaryStep], passed: int, sizing: Sizing) -> dict
         if parallel:
             order = len(parallel[0].equation.reactants)
             per_molar = MOLAR * sizing.volume / sizing.share  # the model's molecules that make 1 M
-            constant = sum((step.constant, *step.later)[passed] for step in parallel) * per_molar ** (
-                order - 1
+            constant = sum((step.constant, *step.later)[passed] for step in parallel)
+            constants[key] = (
+                sizing.housing.constant(parallel[0].equation, constant / sizing.share ** (order - 1))
+                if sizing.housing
+                else f'"{constant * per_molar ** (order - 1):.10g} {_RATE_UNITS[order]}"'
             )
-            constants[key] = f'"{constant:.10g} {_RATE_UNITS[order]}"'
     return constants
 
 
@@ -160,7 +193,9 @@ def _event_tables(event: Intervention, settings: dict[str, str], sizing: Sizing)
     tables = [[f'set."{key}" = {value}' for key, value in settings.items()]]
     for name, (kept, added) in event.amounts.items():
         fraction = f", fraction = {1 - kept:.12g}" if kept else ""
-        amount = _amount(added, sizing, is_count=math.isclose(added, round(added)) and sizing.share == 1)
+        amount = _amount(
+            name, added, sizing, is_count=math.isclose(added, round(added)) and sizing.share == 1
+        )
         tables.append([f'remove = {{ species = "{name}"{fraction} }}'] * (kept < 1))
         tables[-1] += [f'add = {{ species = "{name}", {amount} }}'] * (added > 0)
     trigger = f'when = "{event.condition}"' if event.condition else f"at = {event.time:.12g}"
@@ -170,12 +205,15 @@ def _event_tables(event: Intervention, settings: dict[str, str], sizing: Sizing)
         yield from [""] * bool(number) + ["[[events]]", trigger, *lines]
 
 
-def _amount(molecules: float, sizing: Sizing, is_count: bool) -> str:
-    """Return the key and the value that stand for so many of the model's molecules."""
+def _amount(name: str, molecules: float, sizing: Sizing, is_count: bool) -> str:
+    """Return the key and the value that stand for so many of the model's molecules of a species."""
     number = molecules * sizing.share
     if is_count:
         return f"count = {round(number)}"
-    return f'concentration = "{number / sizing.volume / MOLAR * 1e6:.10g} uM"'
+    density = number / (sizing.housing.room(name) if sizing.housing else sizing.volume)
+    if sizing.housing and sizing.housing.is_on_membrane(name):
+        return f'concentration = "{density:.10g} /um^2"'
+    return f'concentration = "{density / MOLAR * 1e6:.10g} uM"'
 
 
 def _validate(path: Path, text: str, reactions: list[list[ElementaryStep]]) -> Scenario:

@@ -24,7 +24,11 @@ from crowdfree.scenario.settings import stages
 
 STEP_OVER_RADIUS, STEP_OVER_GAP = 0.15, 0.075  # of √(2DΔt), for a curved surface and for a flat gap or side
 NARROWEST_GAP = 0.25  # of a compartment's radius. A narrower gap is too small a part of its surface to count.
-MOST_TURNOVER = 0.04  # the share of a species that pairs use up in a step
+MOST_TURNOVER = 0.06  # the share of a species that pairs use up in a step
+AT_FIRST, FIRST_SHARE = 5, 1e-3  # it may be so many times that, in this first share of a run
+# In a sphere that absorbs, the counts are too high by about SINK_ERROR × (step/R)². With a reactivity
+# h = κR/D they are so by h/(h + HALF_SINK) of that.
+SINK_ERROR, HALF_SINK, MOST_SINK_ERROR = 3, 10, 0.01
 MOST_DECAY = 0.05  # the same for the first-order reactions of a molecule that must diffuse to react
 MOST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its gap or box
 MOST_SHORTENINGS = 30
@@ -67,7 +71,8 @@ def step_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit]:
     for stage in stages(scenario):
         yield from shape_limits(stage.scenario)
         yield from collision_limits(stage.scenario)
-        yield from _lifetimes(Encounters(stage.scenario))
+        yield from _lifetimes(kinetics := Encounters(stage.scenario))
+        yield from _curved_sinks(kinetics)
     for phase in phases:
         yield from _turnover(phase)
 
@@ -154,6 +159,20 @@ def _lifetimes(kinetics: Encounters) -> Iterator[Limit]:
             yield Limit(MOST_DECAY / rate, f"species.{name}", f"the lifetime of {name}")
 
 
+def _curved_sinks(kinetics: Encounters) -> Iterator[Limit]:
+    """Keep moves shorter still beside a curved membrane that takes many of the molecules that touch it."""
+    for meeting in kinetics.meetings.values():
+        if meeting.shape == ZoneShape.LAYER:
+            name, radius = meeting.reactants[0], kinetics.layout.patches[meeting.site.patches[0]].radius
+            reactivity = sum(map(kinetics.constant, meeting.directions))
+            if reactivity and math.isfinite(radius):
+                error = SINK_ERROR / (1 + HALF_SINK * kinetics.diffusion(name) / (reactivity * radius))
+                longest = MOST_SINK_ERROR / error * radius**2 / (2 * kinetics.diffusion(name))
+                yield Limit(
+                    longest, meeting.key, f"the moves of {name}, beside a curved surface that takes it"
+                )
+
+
 def _turnover(phase: Phase) -> Iterator[Limit]:
     """Limit the share of a species that pairs use up in a step, at the peak of a phase.
 
@@ -163,7 +182,8 @@ def _turnover(phase: Phase) -> Iterator[Limit]:
     if not kinetics.directions:
         return
     if phase.course:
-        turnover = phase.course.turnover.max(axis=0)
+        time = phase.course.time[:, None]
+        turnover = (phase.course.turnover / np.where(time < FIRST_SHARE * time[-1], AT_FIRST, 1)).max(axis=0)
     else:
         counts = starting_counts(phase.scenario)
         turnover = RateEquations(kinetics).pair_turnover(

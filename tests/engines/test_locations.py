@@ -1,0 +1,148 @@
+"""Molecules move correctly along membranes and between them, and never leave their locations."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from crowdfree import InputError
+from crowdfree.engines.factory import EngineName
+
+from support.membranes import CAPSULE, NUCLEUS, SPHERE, assert_in_locations, bound, cell, free, react
+from support.systems import assert_agrees, distances, mean_and_error, positions, snapshot, start
+
+BOXES = [
+    {"size": 2.0, "boundary": "reflecting"},
+    {"size": [2.0, 2.0, 2.0], "boundary": ["periodic", "periodic", "reflecting"]},
+    SPHERE,
+    {"shape": "capsule", "size": [3.0, 2.0, 2.0]},
+]
+
+
+@st.composite
+def crowded_cells(draw):
+    """A nucleus with a nucleolus, and a vesicle that can nearly touch it, with a counted species in each."""
+    box, side = draw(st.sampled_from(BOXES)), draw(st.floats(0.3, 0.9))
+    length = side * draw(st.sampled_from([1, 1.3]))
+    gap = draw(st.sampled_from([1e-6, 0.01, 0.1]))
+    shapes = {
+        "nucleus": {"shape": "capsule", "centre": [1, 1, 1], "size": [length, side, side]},
+        "nucleolus": {"shape": "sphere", "centre": [1, 1, 1 + side / 4 - gap / 2], "size": side / 2},
+        "vesicle": {"shape": "sphere", "centre": [1, 1.15 + side / 2 + gap, 1], "size": 0.3},
+    }
+    radius = draw(st.sampled_from([0, 0.01]))
+    species = {name: free(15, location=name, radius=radius) for name in shapes}
+    species |= {
+        "A": free(40, radius=radius),
+        "R": bound(20, radius=radius),
+        "P": bound(20, location="envelope"),
+    }
+    faces = [["z-"], ["z-", "z+"]] + [["x-", "y+", "z+"]] * (box.get("boundary") == "reflecting")
+    on = draw(st.sampled_from(["wall", *faces * ("shape" not in box)]))
+    dt = draw(st.sampled_from([1e-6, 1e-4, 2e-3]))
+    tables = cell(species, on=on, box=box, compartments=shapes, dt=dt, algorithm="cichocki-hinsen")
+    tables["membranes"]["envelope"] = {"on": "nucleus"}
+    return tables
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(crowded_cells(), st.sampled_from(list(EngineName)), st.booleans(), st.integers(0, 1000))
+def test_nothing_leaks(tables, engine, reacts, seed):
+    if reacts:
+        tables["reactions"] = [
+            react("A <-> R", 30, 300),
+            react("A <-> nucleus", 20, 20),
+            react("nucleus + P -> P + A", 1e-3),
+            react("P -> P + nucleus", 30),
+            react("nucleolus -> nucleus + nucleus", 1),
+        ]
+    try:
+        running = start(tables, engine, seed)
+    except InputError:  # the step is too long for a reaction in so narrow a place
+        assume(False)
+    counts = running.counts()
+    for _ in range(5):
+        running.advance(3 if engine == EngineName.NUMPY else 200)
+        assert_in_locations(running)
+    assert reacts or (running.counts() == counts).all()
+
+
+@pytest.mark.parametrize("dt", [0.05, 0.005])
+def test_diffusion_on_a_sphere(engine, dt):
+    running = start(cell({"R": bound(8000)}, on="wall", box=SPHERE, dt=dt), engine)
+    before = positions(running, "R") - 1
+    running.advance(round(0.2 / dt))
+    cosines = (before * (positions(running, "R") - 1)).sum(axis=1)
+    assert_agrees(*mean_and_error(cosines), np.exp(-2 * 0.2), power=0.03)
+
+
+def test_a_capsule_stays_evenly_covered_and_is_crossed_at_the_right_rate(engine):
+    """Equal lengths have equal areas. The sum of x over a membrane relaxes as on the meridian, solved here."""
+    running = start(cell({"R": bound(20_000)}, on="wall", box=CAPSULE, dt=0.01), engine)
+    before = positions(running, "R")[:, 0] - 1.5
+    running.advance(50)
+    after = positions(running, "R")[:, 0] - 1.5
+    assert stats.kstest(after, "uniform", (-1.5, 3)).pvalue > 1e-3
+    edges = np.linspace(-1.5, 1.5, 301)
+    conductance = (1 - ((np.abs(edges[1:-1]) - 1).clip(min=0) / 0.5) ** 2) / 0.01**2
+    differences = np.diff(np.eye(300), axis=0)
+    rates, modes = np.linalg.eigh(differences.T * conductance @ differences)
+    weights = (modes.T @ (edges[1:] - 0.005)) ** 2 / 300
+    assert_agrees(*mean_and_error((after - before) ** 2), 2 * weights @ -np.expm1(-0.5 * rates), power=0.05)
+
+
+def test_a_membrane_goes_on_around_the_edges_of_a_box(engine):
+    """On four faces it is a tube, along which and around which diffusion is free."""
+    box = {"size": [1, 0.5, 1.5], "boundary": ["periodic", "reflecting", "reflecting"]}
+    running = start(cell({"R": bound(10_000)}, on="wall", box=box, dt=0.01), engine)
+
+    def angle():
+        _, y, z = positions(running, "R").T
+        return np.pi / 2 * np.select([z == 0, y == 0.5, z == 1.5], [y, 0.5 + z, 2.5 - y], 4 - z)
+
+    before = angle()
+    running.advance(20)
+    assert_agrees(*mean_and_error(np.cos(angle() - before)), np.exp(-0.2 * (np.pi / 2) ** 2), power=0.04)
+    assert stats.kstest(angle(), "uniform", (0, 2 * np.pi)).pvalue > 1e-3
+
+
+def test_the_volumes_around_and_in_a_nucleus_stay_evenly_filled(engine):
+    species = {"A": free(10_000), "N": free(10_000, location="nucleus")}
+    running = start(cell(species, on="nucleus", box=SPHERE, compartments=NUCLEUS, dt=0.01), engine)
+    running.advance(10)
+    for name, low, high in (("A", 0.5**3, 1), ("N", 0, 0.5**3)):
+        cubes = np.linalg.norm(positions(running, name) - 1, axis=1) ** 3
+        assert stats.kstest(cubes, "uniform", (low, high - low)).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    "place", [{}, {"on": "wall", "box": {"shape": "sphere", "size": 0.6}}], ids=["flat", "round"]
+)
+def test_explicit_discs_never_overlap(engine, place):
+    species = {"A": bound(30, radius=0.02), "C": bound(radius=0.03), "L": free(50)}
+    reactions = [react("A + A <-> C", 20, 500, "intrinsic_rate_constant"), react("L <-> A", 300, 300)]
+    discs = [{"location": "m", "radius": 0.03, "diffusion": 1, "area_fraction": 0.35}]
+    running = start(
+        cell(species, reactions, crowders=discs, dt=1e-5, algorithm="cichocki-hinsen", **place), engine
+    )
+    for _ in range(5):
+        running.advance(30 if engine == EngineName.NUMPY else 500)
+        assert_in_locations(running)
+        particles = snapshot(running)
+        at, radius = particles.position[particles.kind != 2], running.model.kinds.radius[particles.kind]
+        gaps = distances(running.model.box, at, at[:, None]) - radius[radius > 0] - radius[radius > 0, None]
+        assert gaps[~np.eye(len(at), dtype=bool)].min() > -1e-12
+    assert running.tally.events[2:].all()
+
+
+def test_crowder_free_discs_slow_short_moves_by_the_papers_rule(engine):
+    """A move of length δx is rejected with the probability 2n(R + r)δx, and ⟨δx³⟩/⟨δx²⟩ is 1.88 √(2DΔt)."""
+    discs = [{"location": "m", "radius": 0.01, "diffusion": 1, "count": 900}]
+    running = start(cell({"R": bound(300, radius=0.002)}, crowders=discs, dt=5e-6), engine)
+    squares = []
+    for _ in range(150):
+        before = positions(running, "R")
+        running.advance(1)
+        squares.append(((positions(running, "R") - before) ** 2).sum(axis=1) / (4 * 5e-6))
+    assert_agrees(*mean_and_error(np.ravel(squares)), 1 - 1.88 * 1e-5**0.5 * 2 * 900 * 0.012, power=0.03)
