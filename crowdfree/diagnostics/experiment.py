@@ -41,7 +41,7 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
     too_long = [
         RankedProblem(
             "simulation.dt",
-            f"It is {dt / longest:.2g} times too long for {reason}. "
+            f"It is {float(f'{dt / longest:.2g}'):,g} times too long for {reason}. "
             "Results can be off by several per cent or more.",
             shorter_step(dt, longest / dt),
             dt / longest,

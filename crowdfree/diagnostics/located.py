@@ -34,7 +34,7 @@ def located_warnings(scenario: Scenario) -> list[Problem]:
     too_long = [
         RankedProblem(
             "simulation.dt",
-            f"It is {dt / longest:.2g} times too long for {reason}. "
+            f"It is {dt / longest:,.0f} times too long for {reason}. "
             "Results can be off by several per cent or more.",
             shorter_step(dt, longest / dt),
             dt / longest,

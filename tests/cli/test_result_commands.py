@@ -22,8 +22,9 @@ NANO = {"units": {"length": "nm", "time": "us"}}
 def test_plot_draws_every_topic_and_replaces_nothing_unasked(simulate, cli):
     simulate(NANO, TURNOVER)
     assert cli("plot", "run.h5", "--species", "A").code == 0
+    topics = set(plots.TOPICS) - {"regions", "recovery", "dwell"}  # these need an experiment
     assert {path.name for path in Path("run-plots").iterdir()} == {
-        f"{topic}.{suffix}" for topic in plots.TOPICS for suffix in ("png", "pdf")
+        f"{topic}.{suffix}" for topic in topics for suffix in ("png", "pdf")
     }
     assert all(imread(path).std() > 0.03 for path in Path("run-plots").glob("*.png"))
     Path("run-plots/counts.png").write_text("mine")

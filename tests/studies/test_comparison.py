@@ -51,7 +51,8 @@ def poisson(tmp_path_factory):
 
 def part(ensemble, chosen):
     records = [ensemble.records[index] for index in chosen]
-    return replace(ensemble, records=records, counts=ensemble.counts[chosen], events=ensemble.events[chosen])
+    runs = replace(ensemble.runs, counts=ensemble.counts[chosen], events=ensemble.runs.events[chosen])
+    return replace(ensemble, records=records, runs=runs)
 
 
 def test_birth_and_death_give_their_exact_values(poisson):

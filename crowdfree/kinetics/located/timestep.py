@@ -24,8 +24,8 @@ from crowdfree.scenario.settings import stages
 
 STEP_OVER_RADIUS, STEP_OVER_GAP = 0.15, 0.075  # of √(2DΔt), for a curved surface and for a flat gap or side
 NARROWEST_GAP = 0.25  # of a compartment's radius. A narrower gap is too small a part of its surface to count.
-MOST_TURNOVER = 0.06  # the share of a species that pairs use up in a step
-AT_FIRST, FIRST_SHARE = 5, 1e-3  # it may be so many times that, in this first share of a run
+MOST_TURNOVER = 0.1  # the share of a species that pairs use up in a step
+AT_FIRST, FIRST_SHARE = 3, 1e-3  # it may be so many times that, in this first share of a run
 # In a sphere that absorbs, the counts are too high by about SINK_ERROR × (step/R)². With a reactivity
 # h = κR/D they are so by h/(h + HALF_SINK) of that.
 SINK_ERROR, HALF_SINK, MOST_SINK_ERROR = 3, 10, 0.01

@@ -5,10 +5,13 @@ A molecule's random numbers follow from the step and its index, so they do not d
 
 import math
 
+from numba import uint64
+
 from crowdfree.arrays import Ints
-from crowdfree.engines.compiled.generators import exponential, restart, splitmix, uniform
+from crowdfree.engines.compiled.generators import exponential, restart, splitmix, to_uniform, uniform
 from crowdfree.engines.compiled.located.grids import cell_range, folded, in_grid
 from crowdfree.engines.compiled.located.patches import depth_and_inward, side_of
+from crowdfree.engines.compiled.located.shortcuts import is_far_from_shell
 from crowdfree.engines.compiled.located.state import LocatedState, TickRecord, TriggerRecord
 from crowdfree.engines.compiled.rules import NONE, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
@@ -45,70 +48,66 @@ def next_time(stream: Ints, hazard: float, now: float) -> float:
 
 @helper
 def start_clocks(state: LocatedState, thread: int, start: int, stop: int, is_new: bool) -> None:
-    """Note the ticks of the molecules with these indices: the first of each one's own, and all of its pairs'.
+    """Note the ticks of the molecules with these indices. Most are seen at a glance to have none."""
+    key, molecules, habitats = (
+        splitmix(state.clock_key, state.run[0].step),
+        state.molecules,
+        state.cell.habitats,
+    )
+    for index in range(start, stop):
+        molecule = molecules[uint64(index)]
+        habitat = habitats[uint64(molecule.kind)]
+        may_tick = to_uniform(splitmix(splitmix(key, index), 0)) < habitat.idle_from
+        is_near = habitat.has_layers & (not is_far_from_shell(habitat, load_vector(molecule.position)))
+        if may_tick | is_near | is_new:
+            restart(state.streams[thread], key, index)
+            _start_own(state, thread, index, is_new)
+
+
+@helper
+def _start_own(state: LocatedState, thread: int, index: int, is_new: bool) -> None:
+    """Note the first tick of each of a molecule's own clocks, and all ticks of its pairs.
 
     At the start of a step only the searcher of a pair looks for the other. A new molecule looks for all.
     """
-    cell, stream, now = state.cell, state.streams[thread], state.progress[0].now
-    key = splitmix(state.clock_key, state.run[0].step)
-    for index in range(start, stop):
-        molecule = state.molecules[index]
-        kind, habitat, at = molecule.kind, cell.habitats[molecule.kind], load_vector(molecule.position)
-        if habitat.triggers:
-            restart(stream, key, index)
-        for place in range(habitat.first_trigger, habitat.first_trigger + habitat.triggers):
-            number = cell.listed[place]
-            trigger = cell.triggers[number]
-            if trigger.second != NONE and not (
-                state.counts[trigger.first + trigger.second - kind] if is_new else trigger.searcher == kind
-            ):
-                continue
-            if (trigger.shape == LAYER or trigger.shape == HALF_BALL) and molecule.patch == NONE:
-                for entry in range(trigger.first_patch, trigger.first_patch + trigger.patches):
-                    patch = cell.patches[cell.listed[entry]]
-                    depth, inward = depth_and_inward(state.rules, patch, at)
-                    gap = side_of(patch, habitat.location) * depth - state.rules.kinds[kind].radius
-                    if gap >= trigger.reach:
-                        continue
-                    if trigger.shape == HALF_BALL:
-                        reach = math.sqrt(trigger.reach**2 - gap * gap)
-                        _search(
-                            state,
-                            thread,
-                            number,
-                            index,
-                            cell.listed[entry],
-                            along(at, -depth, inward),
-                            reach,
-                            trigger.hazard,
-                        )
-                    else:
-                        _note(
-                            state,
-                            thread,
-                            next_time(stream, trigger.hazard, now),
-                            number,
-                            index,
-                            NONE,
-                            cell.listed[entry],
-                        )
-            elif trigger.second == NONE:
-                _note(
-                    state,
-                    thread,
-                    next_time(stream, trigger.hazard, now),
-                    number,
-                    index,
-                    NONE,
-                    molecule.patch + 0,
-                )
-            else:
-                reach, hazard = trigger.reach, trigger.hazard
-                if trigger.shape == HALF_BALL:  # beside a curved membrane the zone bulges a little
-                    reach = 1.3 * (reach + state.rules.kinds[trigger.first].radius)
-                if trigger.first == trigger.second and not is_new:  # both look for each other
-                    hazard /= 2
-                _search(state, thread, number, index, molecule.patch + 0, at, reach, hazard)
+    cell, stream, now, molecule = (
+        state.cell,
+        state.streams[thread],
+        state.progress[0].now,
+        state.molecules[index],
+    )
+    kind, habitat, at = molecule.kind, cell.habitats[molecule.kind], load_vector(molecule.position)
+    measured, gap, nearest = NONE, 0.0, at  # the patch last looked at, and the molecule's gap and foot there
+    for place in range(habitat.first_trigger, habitat.first_trigger + habitat.triggers):
+        number = cell.listed[place]
+        trigger = cell.triggers[number]
+        reach, hazard, partner = trigger.reach, trigger.hazard, trigger.first + trigger.second - kind
+        if trigger.second != NONE and not (state.counts[partner] if is_new else trigger.searcher == kind):
+            continue
+        if (trigger.shape == LAYER or trigger.shape == HALF_BALL) and molecule.patch == NONE:
+            for entry in range(trigger.first_patch, trigger.first_patch + trigger.patches):
+                patch = cell.listed[entry]
+                if patch != measured:
+                    depth, inward = depth_and_inward(state.rules, cell.patches[patch], at)
+                    gap = (
+                        side_of(cell.patches[patch], habitat.location) * depth
+                        - state.rules.kinds[kind].radius
+                    )
+                    measured, nearest = patch, along(at, -depth, inward)
+                if gap < reach and trigger.shape == HALF_BALL:
+                    _search(
+                        state, thread, number, index, patch, nearest, math.sqrt(reach**2 - gap**2), hazard
+                    )
+                elif gap < reach:
+                    _note(state, thread, next_time(stream, hazard, now), number, index, NONE, patch)
+        elif trigger.second == NONE:
+            _note(state, thread, next_time(stream, hazard, now), number, index, NONE, molecule.patch + 0)
+        else:
+            if trigger.shape == HALF_BALL:  # beside a curved membrane the zone bulges a little
+                reach = 1.3 * (reach + state.rules.kinds[trigger.first].radius)
+            if partner == kind and not is_new:  # both look for each other
+                hazard /= 2
+            _search(state, thread, number, index, molecule.patch + 0, at, reach, hazard)
 
 
 @helper

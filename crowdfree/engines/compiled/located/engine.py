@@ -18,7 +18,7 @@ from crowdfree.engines.compiled.located.state import (
     TickRecord,
 )
 from crowdfree.engines.compiled.located.tables import new_cell
-from crowdfree.engines.compiled.noise import new_noise
+from crowdfree.engines.compiled.noise import BLOCK, new_noise
 from crowdfree.engines.compiled.rules import NONE, part_records
 from crowdfree.engines.compiled.runtime.threads import PADDING, new_threads, run_on_threads
 from crowdfree.model.tables import Model, Particles
@@ -107,9 +107,11 @@ class LocatedEngine(CompiledEngine):
             threads=new_threads(threads),
             noise=new_noise(self._noise_key, threads),
             molecules=self._molecules,
+            spare=np.zeros(1, Molecule.dtype),
             counts=self._counts,
             head=self._head,
             occupancy=self._occupancy,
+            places=np.zeros((threads, 4 * BLOCK)),
             heap=self._heap,
             found=np.empty((threads, len(self._heap)), TickRecord.dtype),
             found_count=np.zeros((threads, PADDING), np.int64),

@@ -6,6 +6,8 @@ planned in every step from the counts alone, because the ticks that are drawn de
 
 import math
 
+from numba import uint64
+
 from crowdfree.engines.compiled.located.state import CELLS_PER_PARTICLE, SPARE_CELLS, GridRecord, LocatedState
 from crowdfree.engines.compiled.rules import NONE, Rules, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
@@ -72,10 +74,14 @@ def folded(index: int, cells: int) -> int:
 @inline
 def enter_by_species(state: LocatedState, index: int) -> None:
     """Put a molecule into its species' grid."""
-    molecule = state.molecules[index]
-    cell = cell_of(state.rules, state.cell.grids[molecule.kind], load_vector(molecule.position))
-    molecule.next_of_kind, state.head[cell] = state.head[cell], index
-    state.occupancy[cell] += 1
+    molecule = state.molecules[uint64(index)]
+    _link(state, index, cell_of(state.rules, state.cell.grids[molecule.kind], load_vector(molecule.position)))
+
+
+@inline
+def _link(state: LocatedState, index: int, cell: int) -> None:
+    state.molecules[uint64(index)].next_of_kind, state.head[uint64(cell)] = state.head[uint64(cell)], index
+    state.occupancy[uint64(cell)] += 1
 
 
 @helper
@@ -173,8 +179,17 @@ def build_species_grids(state: LocatedState, wants_all: bool) -> None:
                 state, cell.grids[species], min(state.counts[species], progress.started), progress.free_cell
             )
             has_new |= state.counts[species] > 0
-    for index in range(progress.clocked if has_new else 0):
-        molecule = state.molecules[index]
-        if molecule.kind < n_species and cell.grids[molecule.kind].is_wanted and not molecule.is_used:
-            enter_by_species(state, index)
+    # The first pass leaves each molecule's cell in its link. Apart, neither pass waits for the memory.
+    molecules, grids, rules = state.molecules, cell.grids, state.rules
+    for is_linking in (False, True):
+        for index in range(progress.clocked if has_new else 0):
+            molecule = molecules[uint64(index)]
+            if molecule.kind >= n_species or not grids[uint64(molecule.kind)].is_wanted or molecule.is_used:
+                continue
+            if is_linking:
+                _link(state, index, molecule.next_of_kind)
+            else:
+                molecule.next_of_kind = cell_of(
+                    rules, grids[uint64(molecule.kind)], load_vector(molecule.position)
+                )
     progress.has_all_grids = wants_all

@@ -15,6 +15,8 @@ from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 from crowdfree.engines.compiled.runtime.threads import barrier, own_part
 from crowdfree.engines.compiled.vectors import load_vector
 
+SORT_EVERY = 8  # steps
+
 
 @Kernel
 def advance(arrays: LocatedState, rows: Ints, thread: int) -> None:
@@ -78,6 +80,8 @@ def _react_and_finish(state: LocatedState, rows: Ints) -> bool:
             molecules[index] = molecules[progress.size]
         else:
             index += 1
+    if run.step % SORT_EVERY == SORT_EVERY - 1 and len(state.cell.triggers):
+        _sort_by_kind(state)
     progress.task = NextTask.MOVE.value
     if finish_step(run, rules, rows, state.counts, len(state.log)):
         for index in range(progress.size):
@@ -89,3 +93,27 @@ def _react_and_finish(state: LocatedState, rows: Ints) -> bool:
                     load_vector(molecules[index].position),
                 )
     return True
+
+
+@helper
+def _sort_by_kind(state: LocatedState) -> None:
+    """Bring each kind together, because long runs of one kind are the quickest to move."""
+    molecules, habitats, total = state.molecules, state.cell.habitats, 0
+    for kind in range(len(habitats)):
+        habitats[kind].last_place = 0
+    for index in range(state.progress[0].size):
+        habitats[molecules[index].kind].last_place += 1
+    for kind in range(len(habitats)):
+        habitats[kind].sorted_to, total = total, total + habitats[kind].last_place
+        habitats[kind].last_place = total
+    for kind in range(len(habitats)):
+        while habitats[kind].sorted_to < habitats[kind].last_place:
+            index = habitats[kind].sorted_to
+            home = habitats[molecules[index].kind]
+            if molecules[index].kind != kind:
+                while molecules[home.sorted_to].kind == molecules[index].kind:
+                    home.sorted_to += 1
+                state.spare[0] = molecules[index]
+                molecules[index] = molecules[home.sorted_to]
+                molecules[home.sorted_to] = state.spare[0]
+            home.sorted_to += 1

@@ -2,7 +2,7 @@
 
 import math
 
-from numba import float64
+from numba import uint64
 
 from crowdfree.engines.compiled.located.grids import has_room, move_body
 from crowdfree.engines.compiled.located.patches import (
@@ -14,8 +14,9 @@ from crowdfree.engines.compiled.located.patches import (
     side_of,
     slide,
 )
+from crowdfree.engines.compiled.located.shortcuts import IS_DONE, load, move_run, store
 from crowdfree.engines.compiled.located.state import LocatedState, Molecule, PatchRecord
-from crowdfree.engines.compiled.noise import UNIFORM, X, Y, Z, fetch
+from crowdfree.engines.compiled.noise import UNIFORM, fetch
 from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import own_part
@@ -27,24 +28,28 @@ from crowdfree.geometry.layout import MOST_BOUNCES
 def move_all(state: LocatedState, thread: int) -> None:
     """Try one move of each particle in this thread's part, one after another."""
     start, stop = own_part(state.threads, thread, 0, state.progress[0].size)
+    molecules, places = state.molecules, state.places[thread]
     while start < stop:
-        offset, count = fetch(state.noise, thread, state.run[0].draw + start, stop - start)
-        draws = state.noise.draws[thread, offset:]
-        for k in range(count):
-            molecule = state.molecules[start + k]
-            step = state.cell.habitats[molecule.kind].step
-            if step > 0:
-                move = (
-                    float64(draws[X + k]) * step,
-                    float64(draws[Y + k]) * step,
-                    float64(draws[Z + k]) * step,
-                )
-                if not _try_move(state, start + k, molecule, move, draws[UNIFORM + k]):
-                    state.rejected[thread, molecule.kind] += 1
+        offset, most = fetch(state.noise, thread, state.run[0].draw + start, stop - start)
+        draws, kind, count = state.noise.draws[thread, offset:], molecules[start].kind, 0
+        habitat = state.cell.habitats[kind]
+        while count < most and molecules[uint64(start + count)].kind == kind:
+            store(places, count, load_vector(molecules[uint64(start + count)].position), False)
+            count += 1
+        if habitat.shortcut and habitat.step:
+            move_run(habitat, places, draws, count)
+        for k in range(count if habitat.step else 0):
+            molecule = molecules[uint64(start + k)]
+            if places[uint64(IS_DONE + k)]:
+                molecule.position[0], molecule.position[1], molecule.position[2] = load(places, k)
+            elif not _try_move(
+                state, start + k, molecule, scaled(habitat.step, load(draws, k)), draws[UNIFORM + k]
+            ):
+                state.rejected[thread, kind] += 1
         start += count
 
 
-@inline
+@helper
 def _try_move(state: LocatedState, index: int, molecule: Molecule, move: Vector, chance: float) -> bool:
     rules, habitat, old = state.rules, state.cell.habitats[molecule.kind], load_vector(molecule.position)
     location, radius, patch = habitat.location, rules.kinds[molecule.kind].radius, molecule.patch + 0
@@ -59,9 +64,7 @@ def _try_move(state: LocatedState, index: int, molecule: Molecule, move: Vector,
             new, patch, is_allowed = _among_faces(state, location, patch, old, move, radius * (patch == NONE))
     elif patch != NONE:
         new = slide(rules, state.cell.patches[patch], old, move)
-    elif own.patches > 1 or not _is_deep_inside(
-        rules, state.cell.patches[state.cell.listed[own.first_patch]], location, new, radius
-    ):
+    else:
         new, is_allowed = _bounce(state, location, old, move, radius)
     if not is_allowed or (own.largest_radius and not has_room(state, location, new, radius, index, NONE)):
         return False

@@ -26,6 +26,15 @@ class NextTask(IntEnum):
     CLAMP = 3
 
 
+class Shortcut(IntEnum):
+    """Where a kind lives, if that lets it make quick moves."""
+
+    ELSEWHERE = 0
+    FLAT = 1  # on a single face, or in a volume without shells
+    IN_SHELL = 2  # which is all that bounds its volume
+    ON_SHELL = 3  # with steps that are short beside the radius
+
+
 class Progress(Record):
     """How far a step has come."""
 
@@ -81,8 +90,20 @@ class HabitatRecord(Record):
     location: int
     step: float
     rejection_slope: float
-    first_trigger: int  # an index into `Cell.listed`
+    first_trigger: int  # an index into `Cell.listed`. A clock that runs anywhere comes first.
     triggers: int
+    idle_from: float  # its clocks have no tick in a step if its first random number is not below this
+    has_layers: bool  # unless it has zones at a membrane, and is beyond `calm_radius`
+    calm_radius: float
+    shortcut: int
+    centre: Float3  # of its shell
+    axis: Float3  # of that, or 1 for each axis along which it moves among flat walls
+    half_length: float
+    radius: float
+    low: Float3  # the cuboid within which a flat move meets no wall or edge
+    high: Float3
+    sorted_to: int  # while particles are being sorted: the index that its next one gets
+    last_place: int  # and that at which its particles end
 
 
 class TriggerRecord(Record):
@@ -191,9 +212,11 @@ class LocatedState(NamedTuple):
     threads: Threads
     noise: Noise
     molecules: Records[Molecule]
+    spare: Records[Molecule]  # a single record, through which two change places
     counts: Ints  # by species
     head: NDArray[np.int32]  # by cell of all grids: its first particle, or NONE
     occupancy: NDArray[np.int32]  # by cell
+    places: Floats  # [thread, coordinate and particle] a block of those that are being moved
     heap: Records[TickRecord]
     found: Records[Records[TickRecord]]  # [thread, tick]
     found_count: Ints  # [thread, 0]

@@ -9,7 +9,10 @@ from crowdfree.engines.compiled.located import state
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Face, Shell
+from crowdfree.kinetics.located.encounters import ZoneShape
 from crowdfree.model.tables import Model
+
+SHORT_SLIDE = 0.02  # a step over a shell's radius, up to which dropping from the tangent costs D under 0.1%
 
 
 def _filled(form: Any, rows: Iterable[dict[str, Any]]) -> Any:
@@ -54,7 +57,12 @@ def new_cell(model: Model, parts: Sequence[Part | None]) -> state.Cell:
             }
         )
     habitats = [
-        span("trigger", "triggers", tables.triggers_of[kind])
+        span(
+            "trigger",
+            "triggers",
+            sorted(tables.triggers_of[kind], key=lambda each: tables.triggers[each].zone.shape),
+        )
+        | _shortcuts(model, kind)
         | {"location": location, "step": tables.step[kind], "rejection_slope": tables.rejection_slope[kind]}
         for kind, location in enumerate(tables.location)
     ]
@@ -107,6 +115,47 @@ def new_cell(model: Model, parts: Sequence[Part | None]) -> state.Cell:
         most_arrivals=max((len(each.arrivals) for each in tables.sequels), default=0),
         has_exclusion=model.has_exclusion,
     )
+
+
+def _shortcuts(model: Model, kind: int) -> dict[str, Any]:
+    """Return the fields of a habitat that spare the kernel the general way to move it and to start its clocks."""
+    (tables, layout), box = model.locations, model.box
+    location, own = tables.location[kind], [tables.triggers[each] for each in tables.triggers_of[kind]]
+    is_bound = location in layout.membranes
+    anywhere = [each.hazard for each in own if not each.zone.shape]
+    layers = [each.zone.reach for each in own if each.zone.shape in (ZoneShape.LAYER, ZoneShape.HALF_BALL)]
+    is_busy = len(anywhere) > 1 or len(anywhere) + len(layers) < len(own)
+    fields: dict[str, Any] = {
+        "idle_from": 1 if is_busy else sum(anywhere),
+        "has_layers": bool(layers) and not is_bound,
+    }
+    if tables.rejection_slope[kind] or model.kinds.radius[tables.location == location].any():
+        return fields
+    patches = [
+        layout.patches[each] for each in layout.membranes.get(location) or dict(layout.borders(location))
+    ]
+    if not any(isinstance(each, Shell) for each in patches) and not (is_bound and len(patches) > 1):
+        free = 1 - np.abs(patches[0].inward(np.zeros((1, 3)))[0]) if is_bound else 1
+        beyond = np.where(box.periodic, np.inf, 0)
+        return fields | {
+            "shortcut": state.Shortcut.FLAT,
+            "axis": free,
+            "low": -beyond,
+            "high": box.size + beyond,
+        }
+    if len(patches) > 1 or not isinstance(shell := patches[0], Shell) or box.periodic.any():
+        return fields
+    if is_bound and tables.step[kind] > SHORT_SLIDE * shell.radius:
+        return fields
+    radius = shell.radius * (1 if is_bound else 1 - 1e-12)  # so that rounding cannot put a molecule outside
+    return fields | {
+        "shortcut": state.Shortcut.ON_SHELL if is_bound else state.Shortcut.IN_SHELL,
+        "centre": shell.centre,
+        "axis": np.eye(3)[shell.axis],
+        "half_length": shell.half_length,
+        "radius": radius,
+        "calm_radius": max(radius - max(layers, default=0), 0),
+    }
 
 
 def _patch(patch: Any, inner: int, outer: int) -> dict[str, Any]:
