@@ -1,4 +1,4 @@
-"""The reaction-diffusion equations of the Min model, solved by finite volumes that are rings about the axis."""
+"""The reaction-diffusion equations of the Min model, in finite volumes that are rings about the axis."""
 
 import numpy as np
 from scipy import sparse

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from crowdfree import InputError
+from crowdfree.engines.compiled.located import tables
 from crowdfree.engines.factory import EngineName
 
 from support.membranes import CAPSULE, NUCLEUS, SPHERE, assert_in_locations, bound, cell, free, react
@@ -41,16 +42,16 @@ def crowded_cells(draw):
     faces = [["z-"], ["z-", "z+"]] + [["x-", "y+", "z+"]] * (box.get("boundary") == "reflecting")
     on = draw(st.sampled_from(["wall", *faces * ("shape" not in box)]))
     dt = draw(st.sampled_from([1e-6, 1e-4, 2e-3]))
-    tables = cell(species, on=on, box=box, compartments=shapes, dt=dt, algorithm="cichocki-hinsen")
-    tables["membranes"]["envelope"] = {"on": "nucleus"}
-    return tables
+    scenario = cell(species, on=on, box=box, compartments=shapes, dt=dt, algorithm="cichocki-hinsen")
+    scenario["membranes"]["envelope"] = {"on": "nucleus"}
+    return scenario
 
 
 @settings(max_examples=settings().max_examples // 2)
 @given(crowded_cells(), st.sampled_from(list(EngineName)), st.booleans(), st.integers(0, 1000))
-def test_nothing_leaks(tables, engine, reacts, seed):
+def test_nothing_leaks(scenario, engine, reacts, seed):
     if reacts:
-        tables["reactions"] = [
+        scenario["reactions"] = [
             react("A <-> R", 30, 300),
             react("A <-> nucleus", 20, 20),
             react("nucleus + P -> P + A", 1e-3),
@@ -58,7 +59,7 @@ def test_nothing_leaks(tables, engine, reacts, seed):
             react("nucleolus -> nucleus + nucleus", 1),
         ]
     try:
-        running = start(tables, engine, seed)
+        running = start(scenario, engine, seed)
     except InputError:  # the step is too long for a reaction in so narrow a place
         assume(False)
     counts = running.counts()
@@ -78,7 +79,7 @@ def test_diffusion_on_a_sphere(engine, dt):
 
 
 def test_a_capsule_stays_evenly_covered_and_is_crossed_at_the_right_rate(engine):
-    """Equal lengths have equal areas. The sum of x over a membrane relaxes as on the meridian, solved here."""
+    """Equal lengths along the axis have equal areas. The reference is the diffusion equation along it."""
     running = start(cell({"R": bound(20_000)}, on="wall", box=CAPSULE, dt=0.01), engine)
     before = positions(running, "R")[:, 0] - 1.5
     running.advance(50)
@@ -90,6 +91,21 @@ def test_a_capsule_stays_evenly_covered_and_is_crossed_at_the_right_rate(engine)
     rates, modes = np.linalg.eigh(differences.T * conductance @ differences)
     weights = (modes.T @ (edges[1:] - 0.005)) ** 2 / 300
     assert_agrees(*mean_and_error((after - before) ** 2), 2 * weights @ -np.expm1(-0.5 * rates), power=0.05)
+
+
+@pytest.mark.parametrize("box", [SPHERE, CAPSULE], ids=["sphere", "capsule"])
+def test_the_kernels_quick_moves_end_where_the_general_ones_do(box, monkeypatch):
+    """Short moves on a shell drop from the tangent, which differs from a geodesic by (step/R)³."""
+    scenario = cell(
+        {"A": free(2000, diffusion=500), "R": bound(2000, diffusion=0.5)}, on="wall", box=box, dt=5e-5
+    )
+    quick = start(scenario)
+    monkeypatch.setattr(tables, "_shortcuts", lambda *_: {})
+    general = start(scenario)
+    for running in (quick, general):
+        running.advance(1)
+    assert positions(quick, "A") == pytest.approx(positions(general, "A"), abs=1e-8)
+    assert 0 < np.abs(positions(quick, "R") - positions(general, "R")).max() < 3e-4
 
 
 def test_a_membrane_goes_on_around_the_edges_of_a_box(engine):

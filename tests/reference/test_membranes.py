@@ -88,7 +88,7 @@ def test_binding_within_a_membrane_has_the_exact_distribution(place, area, volum
 
 @pytest.mark.parametrize("shape", ["slab", "sphere"])
 def test_a_cycle_between_volume_and_membrane_carries_no_flux(engine, shape):
-    """A binds B in the volume, from the volume or on the membrane, and each can adsorb. K agrees all round."""
+    """A binds B in the volume, from there or on the membrane, and each adsorbs. K agrees all round."""
     place, area, volume = SHAPES[shape]
     species = {"A": free(60), "B": free(60), "AB": free(), "a": bound(), "b": bound(), "ab": bound()}
     reactions = [

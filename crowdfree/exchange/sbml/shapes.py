@@ -71,7 +71,7 @@ def parse_shapes(settings: Sequence[str]) -> dict[str, Placement]:
 
 
 def shape_problems(model: Any, shapes: Mapping[str, Placement], needed: Sequence[str]) -> Iterator[Problem]:
-    """Yield where the shapes do not suit a libsbml model, whose reactions change the compartments `needed`."""
+    """Yield where the shapes do not suit a libsbml model, whose reactions change those `needed`."""
     known = ", ".join(each.getId() for each in model.getListOfCompartments())
     for name, shape in shapes.items():
         if not (compartment := model.getCompartment(name)):

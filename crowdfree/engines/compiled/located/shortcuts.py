@@ -97,7 +97,7 @@ def _leaves(at: Vector, move: Vector, radius: float) -> float:
 
 @inline
 def _within_shell(start: Vector, move: Vector, axis: Vector, half: float, radius: float) -> Vector:
-    """Return where a move ends after one bounce at most. That is outside, or not a number, if it needs more."""
+    """Return where a move ends after one bounce at most. If it needs more, that is outside or NaN."""
     height, axial = dot(start, axis), dot(move, axis)
     # It leaves through a cap only if it would leave the endless cylinder beyond that.
     time = _leaves(along(start, -height, axis), along(move, -axial, axis), radius)

@@ -118,7 +118,7 @@ def new_cell(model: Model, parts: Sequence[Part | None]) -> state.Cell:
 
 
 def _shortcuts(model: Model, kind: int) -> dict[str, Any]:
-    """Return the fields of a habitat that spare the kernel the general way to move it and to start its clocks."""
+    """Return the fields of a habitat that let the kernel move it and start its clocks quickly."""
     (tables, layout), box = model.locations, model.box
     location, own = tables.location[kind], [tables.triggers[each] for each in tables.triggers_of[kind]]
     is_bound = location in layout.membranes

@@ -1,0 +1,162 @@
+"""`calibrated` beside explicit crowders at membranes: python -m benchmarks.crowded_membranes [PART ...]
+
+diffusion   Long-time D among discs.
+kinetics    Half-times of reactions between discs, and of binding from the volume.
+equilibria  Binding among discs, and adsorption onto a crowded membrane or from a crowded volume.
+
+Lengths are in crowder radii. Explicit steps slow all diffusion by their rejections, in proportion to √Δt. So
+`calibrated` is given each D as the explicit run has it at short times.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.timing import print_table, run_parts
+from benchmarks.workloads import Tables
+from crowdfree.engines.base import Engine
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.loading import build_scenario
+from crowdfree.model.tables import Model
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_engine
+
+SIDE, EXPLICIT_STEP = 100.0, 2e-3
+HEADERS = ["", "without crowders", "explicit", "calibrated", "calibrated over explicit"]
+
+
+def disc(count: int = 0, radius: float = 1.0, diffusion: float = 1.0) -> dict[str, Any]:
+    return {"location": "m", "count": count, "radius": radius, "diffusion": diffusion}
+
+
+def crowders(fraction: float, diffusion: float = 1.0) -> dict[str, Any]:
+    return {"location": "m", "radius": 1.0, "diffusion": diffusion, "area_fraction": fraction}
+
+
+def membrane(species: Tables, crowding: Tables, *reactions: Tables, size: Any = SIDE) -> Tables:
+    return {
+        "simulation": {"algorithm": "cichocki-hinsen", "dt": EXPLICIT_STEP, "steps": 1},
+        "box": {"size": size},
+        "membranes": {"m": {"on": "z-"}},
+        "species": species,
+        "crowders": [crowding],
+        "reactions": list(reactions),
+    }
+
+
+def begin(model: Model, seed: int = 1) -> Engine:
+    return start_engine(model, seed, EngineFactory())
+
+
+def models(tables: Tables, dt: float) -> tuple[Model, Model, Model]:
+    """Return the model without crowders, with explicit ones, and calibrated. Those without take the step `dt`."""
+    explicit, slowed = prepare(build_scenario(tables)).model, {}
+    present = {f"species.{name}.count": max(each["count"], 5) for name, each in tables["species"].items()}
+    engine = begin(prepare(build_scenario(tables | {"reactions": []}, present)).model)
+    squares, kind = np.zeros(len(explicit.kinds.name)), engine.particles().kind
+    for _ in range(3000):
+        before = engine.particles().position.copy()
+        engine.advance(1)
+        squares += np.bincount(kind, ((engine.particles().position - before)[:, :2] ** 2).sum(axis=1))
+    short = squares / np.bincount(kind) / (4 * 3000 * EXPLICIT_STEP)
+    for name, value in zip(explicit.kinds.name, short.tolist(), strict=True):
+        slowed[f"{'species.' * (name in tables['species'])}{name}.diffusion"] = float(f"{value:.3g}")
+    points = {"simulation.algorithm": "calibrated", "simulation.dt": dt}
+    dilute = prepare(build_scenario(tables | {"crowders": []}, points)).model
+    return dilute, explicit, prepare(build_scenario(tables, points | slowed)).model
+
+
+def row(name: str, found: list[Any]) -> list[str]:
+    """Return a row from the independent samples of each of the three models."""
+    means, errors = np.array([[np.mean(each), np.std(each, ddof=1) / len(each) ** 0.5] for each in found]).T
+    ratio, error = means[2] / means[1], np.hypot(*(errors / means)[1:])
+    print(name, *means, flush=True)
+    return [name, *(f"{mean:.4g}" for mean in means), f"{ratio - 1:+.1%} ± {error:.1%}"]
+
+
+def diffusion() -> None:
+    cases = {
+        "equal discs, φ = 0.2": membrane({"A": disc(600)}, crowders(0.2 - 0.1885)),
+        "equal discs, φ = 0.4": membrane({"A": disc(1200)}, crowders(0.4 - 0.377)),
+        "r = 0.4, D = 2, φ = 0.4": membrane({"A": disc(500, 0.4, 2)}, crowders(0.375)),
+        "r = 2, D = 0.7, φ = 0.4": membrane({"A": disc(150, 2, 0.7)}, crowders(0.21)),
+        "r = 0.4, fixed discs, φ = 0.2": membrane({"A": disc(500, 0.4)}, crowders(0.175, 0)),
+    }
+
+    def slopes(model: Model) -> np.ndarray:
+        engine, frames = begin(model), []
+        for _ in range(21):
+            frames.append(engine.particles().position[engine.particles().kind == 0, :2].copy())
+            engine.advance(round(20 / model.dt))
+        early, late = (((np.array(frames[lag:]) - frames[:-lag]) ** 2).mean(axis=(0, 2)) for lag in (1, 3))
+        return (late - early) / 80
+
+    rows = [row(name, list(map(slopes, models(tables, 1)))) for name, tables in cases.items()]
+    print_table("Long-time D, from lags of 20 to 60", HEADERS, rows)
+
+
+def reaction(equation: str, constant: float, back: float = 0.0, is_intrinsic: bool = True) -> Tables:
+    forward = {"equation": equation, "intrinsic_" * is_intrinsic + "rate_constant": constant}
+    return forward | ({"reverse_rate_constant": back} if back else {})
+
+
+def kinetics() -> None:
+    three = {"A": disc(150), "B": disc(150), "C": disc()}
+    ligand = {"A": {"count": 300, "diffusion": 1.0}, "C": disc(0, 0.7)}
+    cases = {
+        "A + B -> C + B, fast": membrane(three, crowders(0.305), reaction("A + B -> C + B", 100)),
+        "A + B -> C + B, slow": membrane(three, crowders(0.305), reaction("A + B -> C + B", 1.5)),
+        "A + B -> C of r = 1.4": membrane(
+            three | {"C": disc(0, 1.4, 0.8)}, crowders(0.305), reaction("A + B -> C", 10)
+        ),
+        "adsorption": membrane(
+            ligand, crowders(0.37), reaction("A -> C", 0.5, 0, False), size=[SIDE, SIDE, 4]
+        ),
+    }
+
+    def half_times(model: Model) -> Iterator[float]:
+        for seed in range(24 if model.has_exclusion else 100):
+            engine = begin(model, seed)
+            half = engine.counts()[0] / 2
+            while engine.counts()[0] > half:
+                engine.advance(max(round(0.1 / model.dt), 1))
+            yield engine.step * model.dt - 0.05
+
+    rows = [
+        row(name, [list(half_times(each)) for each in models(tables, 0.1)]) for name, tables in cases.items()
+    ]
+    print_table("Half-times at φ = 0.4", HEADERS, rows)
+
+
+def equilibria() -> None:
+    dimer = {"A": disc(45), "B": disc(45), "C": disc(45, 1.3, 0.8)}
+    ligand = {"A": {"count": 100, "diffusion": 1.0}, "C": disc(100, 0.7)}
+    sphere = {"A": {"count": 12, "diffusion": 1.0, "radius": 0.6}, "C": disc(12, 0.0)}
+    cytoplasm = {"radius": 1.0, "diffusion": 1.0, "volume_fraction": 0.25}
+    cases = {
+        "A + B <-> C of r = 1.3, φ = 0.4": membrane(
+            dimer, crowders(0.255), reaction("A + B <-> C", 10, 0.28), size=60
+        ),
+        "adsorption, φ = 0.4": membrane(
+            ligand, crowders(0.357), reaction("A <-> C", 4, 0.2, False), size=[60, 60, 4]
+        ),
+        "adsorption from a volume at φ = 0.25": membrane(
+            sphere, cytoplasm, reaction("A <-> C", 2, 0.5, False), size=[10, 10, 24]
+        ),
+    }
+
+    def constants(model: Model) -> np.ndarray:
+        """Return C over the product of the reactants' counts, in successive blocks."""
+        blocks, engine = 20 if model.has_exclusion else 200, begin(model)
+        rows = engine.advance(round(100 * (blocks + 1) / model.dt), round(1 / model.dt))[100:]
+        counts = rows[:, 1 : 1 + model.n_species].reshape(blocks, 100, -1)
+        bound, free = counts[..., -1].mean(axis=1), counts[..., :-1].prod(axis=2).mean(axis=1)
+        return bound.mean() / free.mean() * (1 + bound / bound.mean() - free / free.mean())
+
+    rows = [row(name, list(map(constants, models(tables, 0.05)))) for name, tables in cases.items()]
+    print_table("Equilibrium constants, in counts", HEADERS, rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, diffusion, kinetics, equilibria)
