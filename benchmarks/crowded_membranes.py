@@ -22,8 +22,8 @@ from crowdfree.model.tables import Model
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_engine
 
-SIDE, EXPLICIT_STEP = 100.0, 2e-3
-HEADERS = ["", "without crowders", "explicit", "calibrated", "calibrated over explicit"]
+SIDE, EXPLICIT_STEP = 100.0, 4e-3
+HEADERS = ["", "explicit", "calibrated", "calibrated over explicit"]
 
 
 def disc(count: int = 0, radius: float = 1.0, diffusion: float = 1.0) -> dict[str, Any]:
@@ -49,10 +49,10 @@ def begin(model: Model, seed: int = 1) -> Engine:
     return start_engine(model, seed, EngineFactory())
 
 
-def models(tables: Tables, dt: float) -> tuple[Model, Model, Model]:
-    """Return the model without crowders, with explicit ones, and calibrated. Those without take the step `dt`."""
+def models(tables: Tables, dt: float) -> tuple[Model, Model]:
+    """Return the model with explicit crowders, and the calibrated one with the step `dt`."""
     explicit, slowed = prepare(build_scenario(tables)).model, {}
-    present = {f"species.{name}.count": max(each["count"], 5) for name, each in tables["species"].items()}
+    present = {f"species.{name}.count": each["count"] or 20 for name, each in tables["species"].items()}
     engine = begin(prepare(build_scenario(tables | {"reactions": []}, present)).model)
     squares, kind = np.zeros(len(explicit.kinds.name)), engine.particles().kind
     for _ in range(3000):
@@ -62,16 +62,14 @@ def models(tables: Tables, dt: float) -> tuple[Model, Model, Model]:
     short = squares / np.bincount(kind) / (4 * 3000 * EXPLICIT_STEP)
     for name, value in zip(explicit.kinds.name, short.tolist(), strict=True):
         slowed[f"{'species.' * (name in tables['species'])}{name}.diffusion"] = float(f"{value:.3g}")
-    points = {"simulation.algorithm": "calibrated", "simulation.dt": dt}
-    dilute = prepare(build_scenario(tables | {"crowders": []}, points)).model
-    return dilute, explicit, prepare(build_scenario(tables, points | slowed)).model
+    points = {"simulation.algorithm": "calibrated", "simulation.dt": dt, "simulation.calibration_error": 0.02}
+    return explicit, prepare(build_scenario(tables, points | slowed)).model
 
 
 def row(name: str, found: list[Any]) -> list[str]:
-    """Return a row from the independent samples of each of the three models."""
+    """Return a row from the independent samples of each of the two models."""
     means, errors = np.array([[np.mean(each), np.std(each, ddof=1) / len(each) ** 0.5] for each in found]).T
-    ratio, error = means[2] / means[1], np.hypot(*(errors / means)[1:])
-    print(name, *means, flush=True)
+    ratio, error = means[1] / means[0], np.hypot(*errors / means)
     return [name, *(f"{mean:.4g}" for mean in means), f"{ratio - 1:+.1%} ± {error:.1%}"]
 
 

@@ -40,6 +40,7 @@ __all__ = [
     "Firings",
     "Frames",
     "InputError",
+    "Location",
     "ReactionLog",
     "Result",
     "RunError",
@@ -56,7 +57,7 @@ if TYPE_CHECKING:
     from crowdfree.api import ScenarioWarning, build_scenario, load_scenario, run
     from crowdfree.engines.log import ReactionLog
     from crowdfree.results.logs import Firings
-    from crowdfree.results.reader import Frames, Result
+    from crowdfree.results.reader import Frames, Location, Result
     from crowdfree.scenario.schema import Scenario
 else:
 

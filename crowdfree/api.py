@@ -16,6 +16,7 @@ from crowdfree.engines.log import ReactionLog as ReactionLog
 from crowdfree.errors import InputError, Problem
 from crowdfree.results.logs import Firings as Firings
 from crowdfree.results.reader import Frames as Frames
+from crowdfree.results.reader import Location as Location
 from crowdfree.results.reader import Result as Result
 from crowdfree.scenario.schema import Scenario as Scenario
 from crowdfree.simulation.run import run_scenario

@@ -187,7 +187,8 @@ def _calibrate_stage(
         if meeting.site.patches:
             factor[kinetics.number[direction]] = at_membranes.factor(direction)
             resistance[kinetics.number[direction]] = at_membranes.resistance(meeting)
-    crowding = CrowdedValues({name: each.diffusion for name, each in species.items()}, factor, resistance)
+    diffusion = {name: each.diffusion for name, each in species.items()}
+    crowding = CrowdedValues(diffusion, factor, resistance, at_membranes.start_radii())
     counts = np.array(list(kinetics.starts.values()), float)
     return LocatedCalibration(
         kinetics, counts, species, fluids, crowding, volumes, source, probes.used, not probes.is_complete

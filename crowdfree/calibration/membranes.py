@@ -19,6 +19,8 @@ from crowdfree.physics.discs import DiscFluid, DiscRow
 from crowdfree.physics.mixture import Mixture
 from crowdfree.scenario.reactions import Direction
 
+LEAST_COVERED = 0.005  # the share of a membrane within contact of a partner, from which the start matters
+
 
 class SpeciesInPlace(NamedTuple):
     """What the crowders of its location do to a species."""
@@ -69,6 +71,25 @@ class SurfaceReactions:
         return self._weight(direction) * math.prod(
             self._by_diffusion(self.kinetics.meeting_of[each]) for each in both
         )
+
+    def start_radii(self) -> dict[str, float]:
+        """Return the radius by which discs avoid each other, for those with partners close enough to matter."""
+        kinetics, radii = self.kinetics, {}
+        for meeting in (each for each in kinetics.meetings.values() if each.shape == ZoneShape.DISC):
+            fluid, starts = (
+                self.fluids[kinetics.location(meeting.reactants[0])],
+                [kinetics.starts[name] for name in meeting.reactants],
+            )
+            covered = (
+                math.pi
+                * kinetics.contact(meeting) ** 2
+                * max(starts)
+                / kinetics.layout.area(meeting.site.patches)
+            )
+            if isinstance(fluid, DiscFluid) and min(starts) and covered > LEAST_COVERED:
+                for name in filter(self._radius, meeting.reactants):
+                    radii[name] = math.sqrt(max(fluid.avoided_area(self._radius(name)), 0) / (4 * math.pi))
+        return radii
 
     def _radius(self, name: str) -> float:
         return self.kinetics.scenario.species[name].radius

@@ -107,9 +107,8 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
     for it. `check`, a run and a sweep of one algorithm show it.
     """
     if scenario.simulation.algorithm == "crowder-free" and model.located:
-        yield from first_of_each([(list(too_fast(each.scenario)), each.event) for each in stages(scenario)])[
-            :1
-        ]
+        by_stage = [(list(too_fast(each.scenario)), each.event) for each in stages(scenario)]
+        yield from first_of_each(by_stage)[:1]
     elif scenario.simulation.algorithm == "crowder-free" and scenario.crowders:
         later = [
             (list(_far_off(each.scenario, build_model(each.scenario))), each.event)

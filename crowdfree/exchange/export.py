@@ -102,13 +102,19 @@ def write_xyz(file: TextIO, result: Result, model: Model, kinds: list[int]) -> N
     """Write each frame of `result` as extended XYZ, with only the particles of these `kinds`.
 
     `kinds` are indices into `result.frame_species`. Positions are inside the box, and the column `map_shift`
-    counts the crossings that unwrap them.
+    counts the crossings that unwrap them. If there are membranes or compartments, a last one has the location.
     """
     names = np.array([_word(name) for name in result.frame_species], object)
+    form, properties, places = "%s %r %r %r %d %r %d %d %d", XYZ_COLUMNS, []
+    if model.located:
+        form, properties = form + " %s", properties + ":location:S:1"
+        places = [
+            np.array([_word(name) for name in model.located.layout.names], object)[model.located.location]
+        ]
     lattice = " ".join(map(repr, np.diag(model.box.size).ravel().tolist()))
     periodic = " ".join(np.where(model.box.periodic, "T", "F"))
     header = (
-        f'Lattice="{lattice}" Properties={XYZ_COLUMNS} pbc="{periodic}" '
+        f'Lattice="{lattice}" Properties={properties} pbc="{periodic}" '
         f"crowdfree_format={XYZ_VERSION} status={_word(result.status)}"
     )
     if result.units:
@@ -127,9 +133,10 @@ def write_xyz(file: TextIO, result: Result, model: Model, kinds: list[int]) -> N
                     ids,
                     model.kinds.true_radius[kind],
                     *images[chosen].T,
+                    *(each[kind] for each in places),
                 )
                 lines = zip(*(column.tolist() for column in columns), strict=True)
-                file.writelines("%s %r %r %r %d %r %d %d %d\n" % line for line in lines)  # noqa: UP031
+                file.writelines(form % line + "\n" for line in lines)
 
 
 def _word(text: str) -> str:

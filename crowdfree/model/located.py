@@ -24,9 +24,9 @@ from crowdfree.scenario.schema import Scenario
 ATTEMPTS = 30  # of an irreversible reaction, to put its products inside their locations
 
 
-def with_locations(model: Model, scenario: Scenario, crowding: CrowdedValues = DILUTE) -> Model:
+def with_locations(model: Model, scenario: Scenario, crowded: CrowdedValues = DILUTE) -> Model:
     """Return `model`, which has the scenario's kinds and no reactions, with those and with its locations."""
-    kinetics, layout, kinds = Hazards(scenario, model.dt, crowding), layout_of(scenario), model.kinds
+    kinetics, layout, kinds = Hazards(scenario, model.dt, crowded), layout_of(scenario), model.kinds
     entries: list[Any] = [*scenario.species.values(), *scenario.crowders][: len(kinds.name)]
     location = np.array([location_of(scenario, entry) for entry in entries], np.int64)
     step = np.append(list(map(kinetics.step, scenario.species)), kinds.step[model.n_species :])
@@ -51,7 +51,16 @@ def with_locations(model: Model, scenario: Scenario, crowding: CrowdedValues = D
         model,
         kinds=replace(kinds, step=step, start_at=start_at),
         channels=tuple(_channel(kinetics, *each) for each in zip(kinetics.directions, sequels, strict=True)),
-        located=LocatedTables(layout, location, stride, slope, start, tuple(triggers), tuple(sequels)),
+        located=LocatedTables(
+            layout,
+            location,
+            stride,
+            slope,
+            start,
+            np.array([crowded.start_radius.get(name, 0.0) for name in kinds.name]),
+            tuple(triggers),
+            tuple(sequels),
+        ),
     )
 
 
@@ -68,7 +77,7 @@ def rejection_and_room(scenario: Scenario, location: int, radius: float) -> tupl
         return 0.0, 1.0
     if location in layout_of(scenario).membranes:
         discs = DiscFluid.of(crowders)
-        return discs.rejection_slope(radius), math.exp(discs.log_insertion(radius))
+        return discs.rejection_slope(radius), math.exp(discs.log_insertion(radius, correction=0))
     size, _, density = np.array(crowders).T
     return float(crowding.rejection_slope(density, size, radius)), float(
         crowding.insertion_probability(density, size, radius)

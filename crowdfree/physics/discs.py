@@ -1,7 +1,9 @@
 """A fluid of hard discs in a membrane, and what theory says of a tracer in it.
 
-Thermodynamics is that of scaled-particle theory (Helfand, Frisch and Lebowitz 1961). With nᵢ the discs per
-area and Rᵢ their radii, the area fraction is φ = Σ nᵢπRᵢ², and S = Σ nᵢRᵢ.
+With nᵢ the discs per area and Rᵢ their radii, the area fraction is φ = Σ nᵢπRᵢ², and S = Σ nᵢRᵢ. The excess free
+energy per area, over kT, is πS²h(φ) − Σ nᵢ ln(1 − φ). Scaled-particle theory (Helfand, Frisch and Lebowitz
+1961) has h = 1/(1 − φ). Henderson's equation of state adds [1/(1 − φ) + ln(1 − φ)/φ]/8, without which the
+activity of equal discs would be 7% too low at φ = 0.4.
 """
 
 import math
@@ -13,6 +15,7 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 
+HENDERSON = 1 / 8
 DiscRow = tuple[tuple[float, float], ...]  # discs on a line: the offset along it and the radius of each
 
 
@@ -48,18 +51,22 @@ class DiscFluid:
         """The radius of equal discs that would have the same area and circumference, or 0 without any."""
         return self.fraction / (np.pi * float(self.density @ self.radius)) if self.fraction else 0.0
 
-    def log_insertion(self, radius: float) -> float:
-        """Return ln P, where P is the probability that a disc dropped at random overlaps no other."""
-        return self._log_room(math.pi * radius**2, 2 * math.pi * radius)
+    def log_insertion(self, radius: float, correction: float = HENDERSON) -> float:
+        """Return ln P, where P is the probability that a disc dropped at random overlaps no other.
 
-    def _log_room(self, area: float, perimeter: float) -> float:
-        """Return ln P = ln(1 − φ) − SL/(1 − φ) − pA for a shape of area A and perimeter L.
-
-        The pressure over kT is p = Σ nᵢ/(1 − φ) + πS²/(1 − φ)².
+        A `correction` of 0 gives scaled-particle theory.
         """
-        free, size = 1 - self.fraction, float(self.density @ self.radius)
-        pressure = self.density.sum() / free + math.pi * (size / free) ** 2
-        return math.log(free) - size * perimeter / free - float(pressure) * area
+        return self._log_room(math.pi * radius**2, 2 * math.pi * radius, correction)
+
+    def _log_room(self, area: float, perimeter: float, correction: float = HENDERSON) -> float:
+        """Return ln P = ln(1 − φ) − ShL − [Σ nᵢ/(1 − φ) + πS²h′]A for a shape of area A and perimeter L."""
+        phi, free, size = self.fraction, 1 - self.fraction, float(self.density @ self.radius)
+        h, slope = 1 / free, 1 / free**2
+        if phi > 1e-6:
+            logarithm = math.log1p(-phi) / phi
+            h, slope = h + correction * (h + logarithm), slope + correction * (slope - (h + logarithm) / phi)
+        pressure = float(self.density.sum()) / free + math.pi * size**2 * slope
+        return math.log(free) - size * h * perimeter - pressure * area
 
     def log_insertion_of_row(self, row: DiscRow) -> float:
         """Estimate ln P for discs on a line, as that of a convex shape which excludes as much area."""
@@ -69,6 +76,24 @@ class DiscFluid:
         mean = self.mean_radius
         area, excluded = _union_area(offset, radius), _union_area(offset, radius + mean)
         return self._log_room(area, (excluded - area) / mean - math.pi * mean)
+
+    def avoided_area(self, radius: float) -> float:
+        """Return ∫(1 − g) over the plane for two scarce discs of this radius, which is 4πr² without others.
+
+        By Kirkwood and Buff, it is how one raises the other's chemical potential while the fluid makes way.
+        """
+        radii, densities = np.append(self.radius, radius), np.append(self.density, 0.0)
+        more = 1e-6 / radii.max() ** 2
+
+        def potentials(added: Floats) -> Floats:
+            fluid = DiscFluid(radii, 0 * radii, densities + added)
+            return -np.array([fluid.log_insertion(each) for each in radii])
+
+        slopes = (
+            np.array([potentials(each) - potentials(0 * each) for each in more * np.eye(len(radii))]) / more
+        )
+        among_others = np.diag(1 / self.density) + slopes[:-1, :-1]
+        return float(slopes[-1, -1] - slopes[-1, :-1] @ np.linalg.solve(among_others, slopes[:-1, -1]))
 
     def contact_value(self, first: float, second: float) -> float:
         """Return g(r) where discs of these radii touch, by Henderson's formula as extended to mixtures."""

@@ -118,8 +118,13 @@ def msd(measurements: Measurements) -> list[Table]:
         long_time = UNKNOWN if late.doubt else late.diffusion
         short_time, first_lag = curve.short_time(), curve.time[0]
         if curve.feels_walls(0):
+            limit = (
+                "the walls"
+                if measurements.model.dimensions(kind) == 3
+                else "an edge, or too far round a curve,"
+            )
             notes.append(
-                f"{name} has no short-time D: it reaches the walls between two frames. "
+                f"{name} has no short-time D: it reaches {limit} between two frames. "
                 "Store them more often, with output.trajectory_every."
             )
         rows.append([name, free, short_time, float(first_lag), long_time, *window])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -36,6 +36,14 @@ class Frames:
     unwrapped: Floats  # [frame, slot, axis], continued across periodic boundaries
     id: Ints  # [frame, slot]; no id is used twice in a run
     species: Ints  # [frame, slot], an index into `Result.frame_species`
+
+
+class Location(NamedTuple):
+    """Where a species lives."""
+
+    name: str  # of a membrane or a compartment, or empty for the volume outside every compartment
+    dimensions: int  # 2 for a membrane, and 3 for a volume
+    size: float  # its area or volume
 
 
 class Result:
@@ -119,6 +127,18 @@ class Result:
     def complete(self) -> bool:
         """Whether the run reached its last step, or the condition that ends it."""
         return self.status == "complete"
+
+    @property
+    def locations(self) -> list[Location]:
+        """The location of each of `species`."""
+        described = self.derived.get("locations", [{"name": "", "volume": self.derived["volume"]}])
+        by_name = {
+            each["name"]: Location(
+                each["name"], 2 if "area" in each else 3, each.get("area") or each["volume"]
+            )
+            for each in described
+        }
+        return [by_name[kind.get("location", "")] for kind in self.derived["kinds"][: len(self.species)]]
 
     @property
     def warnings(self) -> list[str]:

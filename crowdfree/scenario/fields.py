@@ -46,37 +46,47 @@ class Context:
     units: Any = None  # the [units] table: None if there is none, and a `Partial` if it is invalid
     folder: Path = Path()  # where the names of files start from
     membranes: Collection[str] = ()  # their names
+    volumes: Collection[str] = ()  # those of the compartments
     locations: Mapping[str, str] | None = None  # by species; None if there is no membrane or compartment
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], units: Any = None, folder: Path = Path()) -> "Context":
         """Return the context of a scenario's tables, which may be raw and faulty."""
-        membranes, species = (
-            each if isinstance(each := tables.get(key), dict) else {} for key in ("membranes", "species")
+        membranes, volumes, species = (
+            each if isinstance(each := tables.get(key), dict) else {}
+            for key in ("membranes", "compartments", "species")
         )
-        if not (membranes or tables.get("compartments")):
+        if not (membranes or volumes):
             return cls(units, folder)
         keys = {
             name: each if isinstance(each, dict) else getattr(each, "__dict__", {})
             for name, each in species.items()
         }
         return cls(
-            units, folder, list(membranes), {name: str(each.get("location")) for name, each in keys.items()}
+            units,
+            folder,
+            list(membranes),
+            list(volumes),
+            {name: str(each.get("location") or "") for name, each in keys.items()},
         )
 
     def dimension_of(self, table: Mapping[str, Any], key: str) -> Dimension:
         """Return the dimension of a concentration or a rate constant, given the earlier keys of its table."""
         places, given = self.locations or {}, [table["location"]] if table.get("location") else []
+
+        def known(location: str | None) -> str | None:
+            if places and location not in ("", *self.membranes, *self.volumes):
+                raise ReportedError("location")  # the unknown species or location is what is at fault
+            return location
+
         if key == "concentration":
-            is_on_membrane = places.get(table.get("species") or "", table.get("location")) in self.membranes
+            location = places.get(table["species"]) if table.get("species") else table.get("location") or ""
+            is_on_membrane = known(location) in self.membranes
             return quantities.SURFACE_DENSITY if is_on_membrane else quantities.CONCENTRATION
         if not table.get("equation"):
             raise ReportedError("equation")
         equation = parse_equation(table["equation"])
-        joined = {
-            *given,
-            *(places[name] for name in equation.reactants + equation.products if name in places),
-        }
+        joined = set(map(known, [*given, *map(places.get, equation.reactants + equation.products)]))
         reactants = equation.products if key.startswith("reverse") else equation.reactants
         is_at_membrane = bool(places) and (len(joined) > 1 or not joined.isdisjoint(self.membranes))
         return quantities.rate_constant_dimension(

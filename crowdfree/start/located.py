@@ -25,6 +25,8 @@ def place_in_locations(
     model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
 ) -> Particles | Problem:
     """Return the particles at step 0, sorted by kind, or the problem that they do not fit."""
+    if model.locations[0].start_radius.any():
+        model = replace(model, kinds=replace(model.kinds, radius=model.locations[0].start_radius))
     kinds, (tables, layout), rng = model.kinds, model.locations, np.random.default_rng(seed)
     editor = Editor(model, rng, Particles(np.empty((0, 3)), np.empty(0, np.int32), np.empty(0, np.int64)), 0)
     is_free = np.array(

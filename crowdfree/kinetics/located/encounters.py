@@ -63,6 +63,8 @@ class CrowdedValues:
     factor: dict[int, float] = field(default_factory=dict)  # on the constant of each direction, by its number
     resistance: dict[int, float] = field(default_factory=dict)  # likewise, what they add for a pair of discs
 
+    start_radius: dict[str, float] = field(default_factory=dict)  # by species: see `LocatedTables`
+
 
 DILUTE = CrowdedValues()
 
