@@ -24,7 +24,9 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / f"{page}.md").read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["tutorial", "analysis", "python", "migrating", "sbml", "experiments"])
+@pytest.mark.parametrize(
+    "page", ["tutorial", "analysis", "python", "migrating", "sbml", "experiments", "membranes"]
+)
 def test_examples_run(page, cli):
     if page == "sbml":
         pytest.importorskip("libsbml")

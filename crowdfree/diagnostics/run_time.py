@@ -54,7 +54,7 @@ COSTS = {
 }
 
 # With locations: of a step, of a particle in it without and with exclusion, and of a reaction event.
-LOCATED_COSTS = {EngineName.COMPILED: (5e-7, 3e-8, 7e-8, 5e-7), EngineName.NUMPY: (2e-3, 5e-7, 5e-6, 1e-3)}
+LOCATED_COSTS = {EngineName.COMPILED: (5e-7, 4e-8, 1.5e-7, 5e-7), EngineName.NUMPY: (2e-3, 5e-7, 5e-6, 1e-3)}
 
 
 def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) -> float:

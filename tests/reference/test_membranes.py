@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 from crowdfree.engines.factory import EngineName
 
@@ -159,6 +159,43 @@ def test_sites_act_together_like_a_reactive_wall(sites, dt):
     assert_fraction(
         counts_at(start(tables), [0.3])[0, 0], 30_000, left_in_slab(4e-3 * sites, 0.3), power=0.03
     )
+
+
+@pytest.mark.parametrize("dt", [1e-3, pytest.param(1e-4, marks=long)])
+def test_fixed_sites_on_a_sphere_follow_berg_and_purcell(dt):
+    """N sites, each with the constant 4Da of a disc, take 1/(1/4NDa + 1/4πDR) times the far concentration.
+
+    Here the sphere is the nucleus and the cell is closed, so the count decays at the lowest rate of the shell
+    between them, with the reactivity 4NDa/4πR² at its inner side.
+    """
+    place, area, _ = SHAPES["nucleus"]
+    index = np.arange(100) + 0.5  # a Fibonacci lattice
+    z, angle = 1 - index / 50, np.pi * (1 + 5**0.5) * index
+    sites = 1 + 0.5 * np.column_stack(
+        [np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z]
+    )
+    species = {"A": free(40_000), "R": {"location": "m", "diffusion": 0, "positions": sites.tolist()}}
+    running = start(cell(species, [react("A + R -> R", 4 * 0.01)], dt=dt, **place))
+
+    def mismatch(q):  # of the flux at r = 0.5, for the mode u(r)/r that has none at r = 1
+        u, slope = q * np.cos(q / 2) - np.sin(q / 2), q**2 * np.sin(q / 2) + q * np.cos(q / 2)
+        return slope / u - 2 - 4 / area
+
+    early, late = counts_at(running, [0.1, 0.6])[:, 0]
+    assert_fraction(late, early, np.exp(-0.5 * optimize.brentq(mismatch, 0.1, 2) ** 2), power=0.03)
+
+
+def test_absorbing_regions_of_a_wall_add_up_to_the_whole():
+    halves = [{"min": [x, 0, 0], "max": [x + 0.5, 1, 1]} for x in (0, 0.5)]
+    for h in (10, np.inf):
+        running = start(
+            cell(
+                {"A": free(60_000)},
+                [react("A -> 0", h, location="m", region=each) for each in halves],
+                dt=5e-3,
+            )
+        )
+        assert_fraction(counts_at(running, [0.1])[0, 0], 60_000, left_in_slab(h, 0.1), power=0.02)
 
 
 @pytest.mark.parametrize("case", NIMBIOS, ids=lambda case: case.__name__)

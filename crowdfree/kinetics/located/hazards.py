@@ -85,7 +85,7 @@ class Hazards(Encounters):
             return (
                 self._absorbing[meeting]
                 * math.isinf(constant)
-                / sum(math.isinf(each.rate) for each in meeting.directions)
+                / sum(math.isinf(each.rate) for each in self.rivals(direction))
             )
         return (
             constant
@@ -102,14 +102,13 @@ class Hazards(Encounters):
         self.zone[meeting] = Zone()
         if meeting.shape == ZoneShape.LAYER:
             step = self.step(meeting.reactants[0])
-            reactivity = sum(map(self.constant, meeting.directions)) * self.dt / step
+            reactivity = max(sum(map(self.constant, self.rivals(each))) for each in meeting.directions)
+            reactivity *= self.dt / step
             depth, hazard = reactive_layer(reactivity)
             self.zone[meeting] = Zone(ZoneShape.LAYER, depth * step)
             if math.isinf(reactivity):
-                if (
-                    any(each.table.region or self.reverse(each) for each in meeting.directions)
-                    and len(meeting.directions) > 1
-                ):
+                finite = [each for each in meeting.directions if math.isfinite(each.rate)]
+                if finite and any(each.table.region or self.reverse(each) for each in meeting.directions):
                     fault = (
                         f"{meeting.reactants[0]} has other reactions at this membrane, which it would hide."
                     )
