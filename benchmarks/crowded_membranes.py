@@ -34,9 +34,11 @@ def crowders(fraction: float, diffusion: float = 1.0) -> dict[str, Any]:
     return {"location": "m", "radius": 1.0, "diffusion": diffusion, "area_fraction": fraction}
 
 
-def membrane(species: Tables, crowding: Tables, *reactions: Tables, size: Any = SIDE) -> Tables:
+def membrane(
+    species: Tables, crowding: Tables, *reactions: Tables, size: Any = SIDE, duration: float = 40
+) -> Tables:
     return {
-        "simulation": {"algorithm": "cichocki-hinsen", "dt": EXPLICIT_STEP, "steps": 1},
+        "simulation": {"algorithm": "cichocki-hinsen", "dt": EXPLICIT_STEP, "duration": duration},
         "box": {"size": size},
         "membranes": {"m": {"on": "z-"}},
         "species": species,
@@ -130,17 +132,17 @@ def kinetics() -> None:
 def equilibria() -> None:
     dimer = {"A": disc(45), "B": disc(45), "C": disc(45, 1.3, 0.8)}
     ligand = {"A": {"count": 100, "diffusion": 1.0}, "C": disc(100, 0.7)}
-    sphere = {"A": {"count": 12, "diffusion": 1.0, "radius": 0.6}, "C": disc(12, 0.0)}
+    sphere = {"A": {"count": 60, "diffusion": 1.0, "radius": 0.6}, "C": disc(60, 0.0)}
     cytoplasm = {"radius": 1.0, "diffusion": 1.0, "volume_fraction": 0.25}
     cases = {
         "A + B <-> C of r = 1.3, φ = 0.4": membrane(
-            dimer, crowders(0.255), reaction("A + B <-> C", 10, 0.28), size=60
+            dimer, crowders(0.255), reaction("A + B <-> C", 10, 0.28), size=60, duration=2000
         ),
         "adsorption, φ = 0.4": membrane(
-            ligand, crowders(0.357), reaction("A <-> C", 4, 0.2, False), size=[60, 60, 4]
+            ligand, crowders(0.357), reaction("A <-> C", 4, 0.2, False), size=[60, 60, 4], duration=2000
         ),
         "adsorption from a volume at φ = 0.25": membrane(
-            sphere, cytoplasm, reaction("A <-> C", 2, 0.5, False), size=[10, 10, 24]
+            sphere, cytoplasm, reaction("A <-> C", 2, 0.5, False), size=[14, 14, 24], duration=2000
         ),
     }
 

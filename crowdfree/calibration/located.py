@@ -15,9 +15,11 @@ from crowdfree.calibration.stored import StoredCalibration
 from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.geometry.patches import Shell
+from crowdfree.kinetics.composition import NEGLIGIBLE_SHIFT
 from crowdfree.kinetics.located.encounters import CrowdedValues, Encounters
 from crowdfree.kinetics.located.hazards import Hazards
 from crowdfree.kinetics.located.timestep import MOST_REACH, too_wide
+from crowdfree.kinetics.located.well_mixed import mean_counts
 from crowdfree.model.build import build_model
 from crowdfree.model.located import crowders_in
 from crowdfree.model.tables import Model
@@ -30,6 +32,9 @@ from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import Stage, stages
 from crowdfree.system.observer import Observer
 from crowdfree.system.version import __version__
+
+MOST_ROUNDS = 12  # of making the forecast counts and the crowding that they cause agree
+OVERFULL = 0.6  # a fraction that only a poor forecast gives, and at which theory has no activities
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,29 @@ class LocatedCalibration:
         if problems := list(too_wide(Hazards(scenario, scenario.simulation.dt, self.crowding), MOST_REACH)):
             raise UnsuitableError(self.source, problems)
         return build_model(scenario, self.crowding)
+
+    def activity_shifts(self, counts: Floats) -> dict[int, float]:
+        """Return, by location, the most by which ln γ of a species would differ among other `counts`."""
+        kinetics, shifts = self.kinetics, {}
+        species = kinetics.scenario.species
+        for location, fluid in self.fluids.items():
+            is_own = [kinetics.location(name) == location for name in species]
+            radii, size = (
+                np.array([each.radius for each in species.values()])[is_own],
+                kinetics.layout.measure(location),
+            )
+            then, now = (
+                type(fluid).of(
+                    [
+                        *crowders_in(kinetics.scenario, location),
+                        *zip(radii, 0 * radii, each[is_own] / size, strict=True),
+                    ]
+                )
+                for each in (self.counts, counts)
+            )
+            changes = (abs(now.log_insertion(each) - then.log_insertion(each)) for each in radii)
+            shifts[location] = max(changes, default=0.0) if now.fraction < OVERFULL else 10 * now.fraction
+        return shifts
 
     def record(self) -> dict[str, Any]:
         """Return the calibration with the keys of `Calibration.record`, and the "location" of each medium."""
@@ -110,30 +138,58 @@ class LocatedCalibration:
 def calibrate_locations(
     scenario: Scenario, source: str, threads: int, observer: Observer | None, stored: StoredCalibration
 ) -> LocatedCalibration:
-    """Do as `calibrate` does, for a scenario with locations. Reactants count as they start or are held."""
-    probes, found = (
-        ProbeCache(threads, observer or Observer(), list(stored.measurements)),
-        list[LocatedCalibration](),
-    )
-    for stage in stages(scenario):
-        found.append(_calibrate_stage(stage, found[0] if found else None, probes, source))
+    """Do as `calibrate` does, for a scenario with locations."""
+    probes = ProbeCache(threads, observer or Observer(), list(stored.measurements))
+    found: list[LocatedCalibration] = []
+    for number, stage in enumerate(stages(scenario)):
+        counts = stored.counts[number] if stored.counts else _typical_counts(scenario, number, source)
+        found.append(_calibrate_stage(stage, counts, found[0] if found else None, probes, source))
     return replace(
         found[0], later=tuple(found[1:]), measurements=probes.used, is_estimate=not probes.is_complete
     )
 
 
+class _NoProbes(ProbeCache):
+    """Leaves everything to theory, so that what follows does not depend on the cache."""
+
+    def find(self, probe: JsonObject, subject: str) -> None:
+        self.is_complete = False
+
+
+def _typical_counts(scenario: Scenario, number: int, source: str) -> Floats:
+    """Return the counts at which the reactants of a stage are part of the media.
+
+    They are those at the start or, if that makes a difference, the means that are forecast among them.
+    """
+    stage = stages(scenario)[number]
+    counts = np.array(list(Encounters(stage.scenario).starts.values()), float)
+    if not (
+        any(each.radius for each in scenario.species.values()) and (scenario.reactions or scenario.events)
+    ):
+        return counts
+    for attempt in range(MOST_ROUNDS):
+        estimate = _calibrate_stage(stage, counts, None, _NoProbes(), source)
+        mean = mean_counts(scenario, estimate.crowding, number)
+        if (shift := max(estimate.activity_shifts(mean).values())) < NEGLIGIBLE_SHIFT:
+            break
+        # Reactants that crowd each other out would overshoot, the more so the larger the shift.
+        counts = counts + (mean - counts) * min(0.5 if attempt else 1, 1 / shift)
+        counts = np.array([float(f"{count:.3g}") for count in counts])
+    return counts
+
+
 def _calibrate_stage(
-    stage: Stage, first: LocatedCalibration | None, probes: ProbeCache, source: str
+    stage: Stage, counts: Floats, first: LocatedCalibration | None, probes: ProbeCache, source: str
 ) -> LocatedCalibration:
-    scenario = stage.scenario
-    kinetics = Encounters(scenario)
+    scenario, kinetics = stage.scenario, Encounters(stage.scenario)
+    count_of = dict(zip(scenario.species, counts.tolist(), strict=True))
     species, factor, volumes = dict[str, SpeciesInPlace](), dict[int, float](), []
     fluids: dict[int, DiscFluid | Mixture] = {}
     for location in range(len(kinetics.layout.names)):
         own = {name: each for name, each in scenario.species.items() if kinetics.location(name) == location}
         size = kinetics.layout.measure(location)
         components = crowders_in(scenario, location) + [
-            (each.radius, each.diffusion, kinetics.starts[name] / size) for name, each in own.items()
+            (each.radius, each.diffusion, count_of[name] / size) for name, each in own.items()
         ]
         drag = [first.species[name].drag for name in own] if first else None
         if location in kinetics.layout.membranes:
@@ -163,9 +219,9 @@ def _calibrate_stage(
         species |= {name: SpeciesInPlace(each.diffusion) for name, each in own.items()}
         if own and (fluids[location].fraction or any(each.crowded_diffusion for each in own.values())):
             alone, numbers = _as_scenario(kinetics, location)
-            counts = np.array([kinetics.starts[name] for name in own], float)
+            within = np.array([count_of[name] for name in own])
             volumes.append(
-                volume := calibrate_stage(replace(stage, scenario=alone), counts, drag, probes, source)
+                volume := calibrate_stage(replace(stage, scenario=alone), within, drag, probes, source)
             )
             fluids[location], (effects,) = volume.media.media[0].whole, volume.effects
             for (name, each), (motion, room, further) in zip(
@@ -189,7 +245,6 @@ def _calibrate_stage(
             resistance[kinetics.number[direction]] = at_membranes.resistance(meeting)
     diffusion = {name: each.diffusion for name, each in species.items()}
     crowding = CrowdedValues(diffusion, factor, resistance, at_membranes.start_radii())
-    counts = np.array(list(kinetics.starts.values()), float)
     return LocatedCalibration(
         kinetics, counts, species, fluids, crowding, volumes, source, probes.used, not probes.is_complete
     )

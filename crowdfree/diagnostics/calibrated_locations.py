@@ -1,8 +1,7 @@
 """Warnings that the calibration of a scenario with locations reveals, before a run and after it."""
 
+import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.calibration.located import LocatedCalibration
@@ -11,13 +10,12 @@ from crowdfree.diagnostics.calibrated_space import close_walls
 from crowdfree.diagnostics.form import USE_EXPLICIT, most_severe
 from crowdfree.errors import Problem
 from crowdfree.physics.discs import DiscFluid
-from crowdfree.physics.steady_flux import zone_size
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.locations import describe_location
 
 TESTED_FRACTION = 0.42  # of discs. Beyond it, the calibration has not been compared with explicit ones.
 FEWEST_PASSAGES = 5  # the times to pass a crowder that a run should last
-MOST_CHANGE = 0.01  # in the fraction of a location that its reactants fill
+MOST_SHIFT = 0.05  # in ln γ, between the counts of a run and those of its calibration
 
 
 def location_warnings(calibration: LocatedCalibration) -> list[Problem]:
@@ -64,19 +62,12 @@ def _of_membranes(calibration: LocatedCalibration) -> Iterator[Problem]:
 
 
 def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterator[Problem]:
-    """Warn of each location that a run's mean `counts` fill more or less than the calibrated ones."""
-    kinetics = calibration.kinetics
-    for location in calibration.fluids:
-        sizes = [
-            zone_size(kinetics.layout.dimensions(location), each.radius)
-            * (kinetics.location(name) == location)
-            for name, each in kinetics.scenario.species.items()
-        ]
-        then, now = np.array([calibration.counts, counts]) @ sizes / kinetics.layout.measure(location)
-        if abs(now - then) > MOST_CHANGE:
+    """Warn of each location that a run's mean `counts` crowd more or less than the calibrated ones."""
+    for location, shift in calibration.activity_shifts(counts).items():
+        if shift > MOST_SHIFT:
             fault = (
-                f"The reactants filled {now:.3f} of {describe_location(kinetics.layout, location)} on "
-                f"average, but it was calibrated with the {then:.3f} that they fill at the start."
+                f"The mean counts in {describe_location(calibration.kinetics.layout, location)} were not those "
+                f"of the calibration. That changes an activity, and so equilibria, by {math.expm1(shift):.0%}."
             )
             yield Problem(
                 "species", fault, f"Start nearer to the mean counts. {USE_EXPLICIT.replace('Use', 'Or use')}"

@@ -97,6 +97,15 @@ def test_equilibria_feel_the_activity_in_each_location():
 
 
 @pytest.mark.usefixtures("only_theory")
+def test_adsorbed_discs_crowd_each_other_out():
+    """They start on an empty membrane, and K is such that the virial series has them cover a quarter of it."""
+    ratio, radius = np.exp(log_activity(0.25)), (0.25 / 400 / np.pi) ** 0.5
+    species = {"A": free(800), "R": bound(radius=radius)}
+    tables = cell(species, [react("A <-> R", 5 * ratio, 5)], algorithm="calibrated", duration=100)
+    assert_agrees(*mean_and_error(sampled_counts(start(tables), 5, 1, 40)[:, 1]), 400, power=0.03)
+
+
+@pytest.mark.usefixtures("only_theory")
 def test_a_measured_diffusion_coefficient_holds_on_a_membrane():
     species = {"R": bound(10, radius=0.002, crowded_diffusion=0.1)}
     model = model_of(cell(species, crowders=discs(0.3, 0.002), algorithm="calibrated"))

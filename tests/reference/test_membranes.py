@@ -163,12 +163,13 @@ def test_sites_act_together_like_a_reactive_wall(sites, dt):
 
 @pytest.mark.parametrize("dt", [1e-3, pytest.param(1e-4, marks=long)])
 def test_fixed_sites_on_a_sphere_follow_berg_and_purcell(dt):
-    """N sites, each with the constant 4Da of a disc, take 1/(1/4NDa + 1/4πDR) times the far concentration.
+    """Sites of density n, each with the constant 4Da of a disc, act like a wall with 1/κ = 1/4nDa.
 
-    Here the sphere is the nucleus and the cell is closed, so the count decays at the lowest rate of the shell
-    between them, with the reactivity 4NDa/4πR² at its inner side.
+    On a lattice they shade each other less than at random, which takes 3.92/2πD√n from that: the lattice sum
+    of 1/r. The sphere is a nucleus, so the count decays at the lowest rate of the shell around it.
     """
     place, area, _ = SHAPES["nucleus"]
+    reactivity = 1 / (area / 4 - 3.92 / (2 * np.pi) * (area / 100) ** 0.5)
     index = np.arange(100) + 0.5  # a Fibonacci lattice
     z, angle = 1 - index / 50, np.pi * (1 + 5**0.5) * index
     sites = 1 + 0.5 * np.column_stack(
@@ -179,7 +180,7 @@ def test_fixed_sites_on_a_sphere_follow_berg_and_purcell(dt):
 
     def mismatch(q):  # of the flux at r = 0.5, for the mode u(r)/r that has none at r = 1
         u, slope = q * np.cos(q / 2) - np.sin(q / 2), q**2 * np.sin(q / 2) + q * np.cos(q / 2)
-        return slope / u - 2 - 4 / area
+        return slope / u - 2 - reactivity
 
     early, late = counts_at(running, [0.1, 0.6])[:, 0]
     assert_fraction(late, early, np.exp(-0.5 * optimize.brentq(mismatch, 0.1, 2) ** 2), power=0.03)

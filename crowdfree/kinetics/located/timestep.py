@@ -1,10 +1,12 @@
 """The limits on the step of a scenario with locations. docs/membranes.md lists them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, Limit, experiment_limits, worst_delay
@@ -17,18 +19,20 @@ from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.timestep import FEWEST_STEPS, MAX_RMS_STEP, ChosenStep, round_down_to_1_2_5
 from crowdfree.scenario.amounts import bodies, body_count, starting_counts
 from crowdfree.scenario.fields import LARGEST, SMALLEST
-from crowdfree.scenario.locations import describe_location, layout_of, location_of
+from crowdfree.scenario.locations import describe_location, layout_of, location_of, site_of
 from crowdfree.scenario.partial import ExplainedError
+from crowdfree.scenario.reactions import all_directions, side
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
 
-STEP_OVER_RADIUS, STEP_OVER_GAP = 0.15, 0.075  # of √(2DΔt), for a curved surface and for a flat gap or side
+STEP_OVER_RADIUS, STEP_OVER_GAP, STEP_OVER_WIDTH = 0.15, 0.075, 0.2  # of √(2DΔt)
 NARROWEST_GAP = 0.25  # of a compartment's radius. A narrower gap is too small a part of its surface to count.
 MOST_TURNOVER = 0.1  # the share of a species that pairs use up in a step
 AT_FIRST, FIRST_SHARE = 3, 1e-3  # it may be so many times that, in this first share of a run
 # In a sphere that absorbs, the counts are too high by about SINK_ERROR × (step/R)². With a reactivity
 # h = κR/D they are so by h/(h + HALF_SINK) of that.
 SINK_ERROR, HALF_SINK, MOST_SINK_ERROR = 3, 10, 0.01
+MOST_HELD_UP, MOST_MISROUTED = 0.3, 0.003  # by a step at an intermediate: molecules, and a share of its flux
 MOST_DECAY = 0.05  # the same for the first-order reactions of a molecule that must diffuse to react
 MOST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its gap or box
 MOST_SHORTENINGS = 30
@@ -78,8 +82,15 @@ def step_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit]:
 
 
 def shape_limits(scenario: Scenario) -> Iterator[Limit]:
-    """Keep each species' moves short beside the curvature of its membranes and the width of its volume."""
+    """Keep each species' moves short beside the curvature of its membranes and the width of its location.
+
+    Flat walls mirror a move exactly, so the gap at one matters less unless the species reacts there.
+    """
     layout, box = layout_of(scenario), layout_of(scenario).box
+    reactive = defaultdict[str, set[int]](set)
+    for direction in all_directions(scenario):
+        for name in direction.equation.reactants + direction.equation.products:
+            reactive[name].update(site_of(scenario, direction).patches)
     for name, species in scenario.species.items():
         location, lengths = location_of(scenario, species), []
         patches = layout.membranes.get(location) or [patch for patch, _ in layout.borders(location)]
@@ -87,36 +98,30 @@ def shape_limits(scenario: Scenario) -> Iterator[Limit]:
             radius, where = layout.patches[patch].radius, layout.names[layout.inner[patch]] or "the wall"
             lengths.append((STEP_OVER_RADIUS * radius, f"the curvature of {where}"))
             if location not in layout.membranes:
-                gap = (
-                    layout.gap(patch, location)
-                    if math.isinf(radius)
-                    else max(2 * layout.gap(patch, location), NARROWEST_GAP * radius)
+                gap, is_flat = layout.gap(patch, location), math.isinf(radius)
+                gap = max(
+                    gap if is_flat else max(2 * gap, NARROWEST_GAP * radius), _thinnest(scenario, location)
                 )
-                lengths.append(
-                    (STEP_OVER_GAP * max(gap, _thinnest(scenario, location)), f"the gap at {where}")
-                )
+                share = STEP_OVER_WIDTH if is_flat and patch not in reactive[name] else STEP_OVER_GAP
+                lengths.append((share * gap, f"the gap at {where}"))
         along = {axis for patch in patches for axis in getattr(layout.patches[patch], "lateral", ())}
         sides = (
             box.size[list(along)]
             if location in layout.membranes
             else box.size[box.periodic] * (location == 0)
         )
-        lengths += [
-            (STEP_OVER_GAP * side, f"the width of {describe_location(layout, location)}")
-            for side in sides
-            if side
-        ]
+        width = f"the width of {describe_location(layout, location)}"
+        lengths += [(STEP_OVER_WIDTH * each, width) for each in sides if each]
         if species.diffusion and lengths:
             length, what = min(lengths)
-            yield Limit(
-                length**2 / (2 * species.diffusion), f"species.{name}", f"the moves of {name}, beside {what}"
-            )
+            reason = f"the moves of {name}, beside {what}"
+            yield Limit(length**2 / (2 * species.diffusion), f"species.{name}", reason)
 
 
 def _thinnest(scenario: Scenario, volume: int) -> float:
     """Return the gap below which none counts in a volume, because it is only beside a compartment."""
     layout = layout_of(scenario)
-    radii = [layout.patches[patch].radius for patch, side in layout.borders(volume) if side < 0]
+    radii = [layout.patches[patch].radius for patch, sign in layout.borders(volume) if sign < 0]
     mean = layout.measure(volume) / layout.area(tuple(patch for patch, _ in layout.borders(volume)))
     return min(NARROWEST_GAP * min(radii), 2 * mean) if radii else 0.0
 
@@ -181,19 +186,36 @@ def _turnover(phase: Phase) -> Iterator[Limit]:
     kinetics = Kinetics(phase.scenario, 0.0)
     if not kinetics.directions:
         return
-    if phase.course:
-        time = phase.course.time[:, None]
-        turnover = (phase.course.turnover / np.where(time < FIRST_SHARE * time[-1], AT_FIRST, 1)).max(axis=0)
+    if course := phase.course:
+        at_first = np.where(course.time[:, None] < FIRST_SHARE * course.time[-1], AT_FIRST, 1)
+        turnover = (course.turnover / at_first).max(axis=0)
     else:
         counts = starting_counts(phase.scenario)
-        turnover = RateEquations(kinetics).pair_turnover(
-            count_constants(kinetics), np.where(counts, counts, max(counts.max(), 1))
-        )
-    if turnover.max() > 0:
-        name = list(phase.scenario.species)[int(turnover.argmax())]
-        yield Limit(
-            MOST_TURNOVER / turnover.max(), f"species.{name}", f"the reactions of pairs that use up {name}"
-        )
+        everywhere = np.where(counts, counts, max(counts.max(), 1))
+        turnover = RateEquations(kinetics).pair_turnover(count_constants(kinetics), everywhere)
+    for index, name in enumerate(phase.scenario.species):
+        if turnover[index] > 0:
+            longest = MOST_TURNOVER / turnover[index]
+            if course:
+                longest = max(
+                    longest,
+                    _as_intermediate(kinetics, name, course.counts[:, index] * course.turnover[:, index]),
+                )
+            yield Limit(float(longest), f"species.{name}", f"the reactions of pairs that use up {name}")
+
+
+def _as_intermediate(kinetics: Kinetics, name: str, flux: Floats) -> float:
+    """Return the step that a scarce species allows if it only binds one partner, reversibly, or else 0.
+
+    Its equilibrium is exact at any step. A step that is longer than its life only holds up the `flux` through it,
+    and gives its reactions of first order more time.
+    """
+    own = [each for each in kinetics.directions if name in each.equation.reactants]
+    pairs = [each for each in own if len(each.equation.reactants) == 2]
+    if len({side(each.equation.reactants) for each in pairs}) > 1 or not all(map(kinetics.undoing, pairs)):
+        return 0.0
+    decay = sum(each.rate for each in own if each not in pairs)
+    return 1 / max(flux.max() / MOST_HELD_UP, decay / MOST_MISROUTED)
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import solve_rate_equations
-from crowdfree.kinetics.located.encounters import Encounters, ZoneShape
+from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues, Encounters, ZoneShape
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import count_constants
 from crowdfree.physics.steady_flux import zone_size
-from crowdfree.scenario.amounts import part_of, region_volume
+from crowdfree.scenario.amounts import part_of, region_volume, starting_counts
 from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import Direction, symmetry_factor
@@ -71,9 +72,9 @@ def count_constant(kinetics: Encounters, direction: Direction) -> float:
     return constant / room / symmetry_factor(meeting.reactants)
 
 
-def _speeds(scenario: Scenario) -> dict[str, float]:
+def _speeds(scenario: Scenario, crowded: CrowdedValues) -> dict[str, float]:
     """Return the speed of each reaction of the well-mixed scenario, by its dotted key."""
-    kinetics, volume, speeds = Encounters(scenario), region_volume(None, scenario.box), {}
+    kinetics, volume, speeds = Encounters(scenario, crowded), region_volume(None, scenario.box), {}
     for direction in kinetics.directions:
         order = len(direction.equation.reactants)
         speeds[f"{direction.path}.{direction.keys[bool(order)]}"] = count_constant(
@@ -82,7 +83,7 @@ def _speeds(scenario: Scenario) -> dict[str, float]:
     return speeds
 
 
-def well_mixed(scenario: Scenario) -> Scenario:
+def well_mixed(scenario: Scenario, crowded: CrowdedValues = DILUTE) -> Scenario:
     """Return the scenario with all of its molecules as points in the whole box, and without crowders."""
 
     def thick(table: Any) -> Any:
@@ -95,11 +96,11 @@ def well_mixed(scenario: Scenario) -> Scenario:
             table, region=Region.model_construct(min=tuple(low), max=tuple(high), shape=table.region.shape)
         )
 
-    speeds, events = _speeds(scenario), []
+    speeds, events = _speeds(scenario, crowded), []
     for event in scenario.events:
         settings = {key: value for key, value in (event.set or {}).items() if key.startswith("clamps")}
         tables = {key.rpartition(".")[0] for key in event.set or {}}
-        later = _speeds(with_settings(scenario, event.set)) if event.set else {}
+        later = _speeds(with_settings(scenario, event.set), crowded) if event.set else {}
         settings |= {key: value for key, value in later.items() if key.rpartition(".")[0] in tables}
         events.append(
             changed(
@@ -126,9 +127,9 @@ def well_mixed(scenario: Scenario) -> Scenario:
     return with_settings(flat, speeds)
 
 
-def forecast_phases(scenario: Scenario) -> list[Phase]:
+def forecast_phases(scenario: Scenario, crowded: CrowdedValues = DILUTE) -> list[Phase]:
     """Return the phases of the well-mixed scenario, with forecasts if the length of the run is known."""
-    found, simulation = phases(well_mixed(scenario)), scenario.simulation
+    found, simulation = phases(well_mixed(scenario, crowded)), scenario.simulation
     duration = simulation.duration or (
         0 if simulation.dt == AUTO else (simulation.steps or 0) * simulation.dt
     )
@@ -139,3 +140,18 @@ def forecast_phases(scenario: Scenario) -> list[Phase]:
         found[0]._replace(course=solve_rate_equations(kinetics, count_constants(kinetics), duration)),
         *found[1:],
     ]
+
+
+def mean_counts(scenario: Scenario, crowded: CrowdedValues, stage: int) -> Floats:
+    """Return the forecast of each species' mean count, over the phases of one stage."""
+    from scipy.integrate import trapezoid  # slow to import
+
+    counts, weights = [], []
+    for phase in (each for each in forecast_phases(scenario, crowded) if each.stage == stage):
+        length, course = phase.scenario.simulation.duration or 1.0, phase.course
+        weights.append(length * (1 if phase.is_expected else 1e-9))
+        if course and course.time[-1]:
+            counts.append(trapezoid(course.counts, course.time, axis=0) / course.time[-1])
+        else:
+            counts.append(starting_counts(phase.scenario))
+    return np.average(counts, axis=0, weights=weights)
