@@ -73,7 +73,7 @@ class SurfaceReactions:
         )
 
     def start_radii(self) -> dict[str, float]:
-        """Return the radius by which discs avoid each other, for those with partners close enough to matter."""
+        """Return the radius by which discs avoid each other, for those whose partners are dense."""
         kinetics, radii = self.kinetics, {}
         for meeting in (each for each in kinetics.meetings.values() if each.shape == ZoneShape.DISC):
             fluid, starts = (

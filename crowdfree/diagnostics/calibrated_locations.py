@@ -65,9 +65,10 @@ def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterat
     """Warn of each location that a run's mean `counts` crowd more or less than the calibrated ones."""
     for location, shift in calibration.activity_shifts(counts).items():
         if shift > MOST_SHIFT:
+            where = describe_location(calibration.kinetics.layout, location)
             fault = (
-                f"The mean counts in {describe_location(calibration.kinetics.layout, location)} were not those "
-                f"of the calibration. That changes an activity, and so equilibria, by {math.expm1(shift):.0%}."
+                f"The mean counts in {where} were not those of the calibration. "
+                f"That changes an activity, and so equilibria, by {math.expm1(shift):.0%}."
             )
             yield Problem(
                 "species", fault, f"Start nearer to the mean counts. {USE_EXPLICIT.replace('Use', 'Or use')}"

@@ -102,7 +102,7 @@ def write_xyz(file: TextIO, result: Result, model: Model, kinds: list[int]) -> N
     """Write each frame of `result` as extended XYZ, with only the particles of these `kinds`.
 
     `kinds` are indices into `result.frame_species`. Positions are inside the box, and the column `map_shift`
-    counts the crossings that unwrap them. If there are membranes or compartments, a last one has the location.
+    counts the crossings that unwrap them. With membranes or compartments, a last one has the location.
     """
     names = np.array([_word(name) for name in result.frame_species], object)
     form, properties, places = "%s %r %r %r %d %r %d %d %d", XYZ_COLUMNS, []

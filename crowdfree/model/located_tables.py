@@ -59,8 +59,8 @@ class LocatedTables:
     step: Floats  # by kind: `Kinds.step`, shortened on a sphere so that ⟨cos θ⟩ decays at the exact rate
     rejection_slope: Floats  # by kind: crowder-free rejects a move of length δx with probability slope × δx
     start: tuple[Part, ...]  # by kind: the region in which it starts
-    # By kind: points that stand for discs start this far apart, as if they had this radius. Otherwise too many
-    # would start within reach of each other, and react at once.
+    # By kind: points that stand for discs start this far apart, as if they had this radius. Otherwise too
+    # many would start within reach of each other, and react at once.
     start_radius: Floats
     triggers: tuple[Trigger, ...] = ()
     sequels: tuple[Sequel, ...] = ()  # by channel

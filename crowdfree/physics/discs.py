@@ -1,9 +1,9 @@
 """A fluid of hard discs in a membrane, and what theory says of a tracer in it.
 
-With nᵢ the discs per area and Rᵢ their radii, the area fraction is φ = Σ nᵢπRᵢ², and S = Σ nᵢRᵢ. The excess free
-energy per area, over kT, is πS²h(φ) − Σ nᵢ ln(1 − φ). Scaled-particle theory (Helfand, Frisch and Lebowitz
-1961) has h = 1/(1 − φ). Henderson's equation of state adds [1/(1 − φ) + ln(1 − φ)/φ]/8, without which the
-activity of equal discs would be 7% too low at φ = 0.4.
+With nᵢ the discs per area and Rᵢ their radii, the area fraction is φ = Σ nᵢπRᵢ², and S = Σ nᵢRᵢ. The excess
+free energy per area, over kT, is πS²h(φ) − Σ nᵢ ln(1 − φ). Scaled-particle theory (Helfand, Frisch and
+Lebowitz 1961) has h = 1/(1 − φ). Henderson's equation of state adds [1/(1 − φ) + ln(1 − φ)/φ]/8, without
+which the activity of equal discs would be 7% too low at φ = 0.4.
 """
 
 import math

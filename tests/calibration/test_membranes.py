@@ -98,7 +98,7 @@ def test_equilibria_feel_the_activity_in_each_location():
 
 @pytest.mark.usefixtures("only_theory")
 def test_adsorbed_discs_crowd_each_other_out():
-    """They start on an empty membrane, and K is such that the virial series has them cover a quarter of it."""
+    """They start on an empty membrane. K is such that, by the virial series, they cover a quarter."""
     ratio, radius = np.exp(log_activity(0.25)), (0.25 / 400 / np.pi) ** 0.5
     species = {"A": free(800), "R": bound(radius=radius)}
     tables = cell(species, [react("A <-> R", 5 * ratio, 5)], algorithm="calibrated", duration=100)

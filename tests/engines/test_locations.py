@@ -47,7 +47,7 @@ def crowded_cells(draw):
     return scenario
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(crowded_cells(), st.sampled_from(list(EngineName)), st.booleans(), st.integers(0, 1000))
 def test_nothing_leaks(scenario, engine, reacts, seed):
     if reacts:

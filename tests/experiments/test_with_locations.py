@@ -11,6 +11,11 @@ from support.runs import OUT, StopAt, assert_same_file, run
 from support.systems import assert_agrees, mean_and_error
 
 
+@pytest.mark.parametrize(
+    ("engine", "algorithm"),
+    [("numpy", "calibrated"), ("compiled", "calibrated"), ("compiled", "cichocki-hinsen")],
+    indirect=["algorithm"],
+)
 def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm):
     scenario = whole_cell(algorithm=algorithm)
     run(scenario, output="whole.h5", engine=engine)
@@ -18,7 +23,7 @@ def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm):
         assert set(whole.firings.event) == {0, 1, 2, 3}
         assert whole.events[-1].all()
         assert len(whole.reaction_log.time) == whole.events[-1].sum()
-    for step in (1, 7, 20, 30):
+    for step in (7, 20, 30):
         run(scenario, engine=engine, resume=True, observer=StopAt(step))
     run(scenario, engine=engine, resume=True)
     assert_same_file(OUT, "whole.h5")

@@ -21,7 +21,7 @@ from support.membranes import (
     react,
     sampled_counts,
 )
-from support.systems import assert_agrees, assert_fraction, mean_and_error, start
+from support.systems import assert_agrees, assert_fraction, mean_and_error, model_of, start
 
 long = pytest.mark.validation
 SHAPES = {
@@ -86,7 +86,7 @@ def test_binding_within_a_membrane_has_the_exact_distribution(place, area, volum
     assert_agrees(*mean_and_error((counts - mean) ** 2), variance, power=0.3)
 
 
-@pytest.mark.parametrize("shape", ["slab", "sphere"])
+@pytest.mark.parametrize("shape", [pytest.param("slab", marks=long), "sphere"])
 def test_a_cycle_between_volume_and_membrane_carries_no_flux(engine, shape):
     """A binds B in the volume, from there or on the membrane, and each adsorbs. K agrees all round."""
     place, area, volume = SHAPES[shape]
@@ -113,6 +113,13 @@ def test_a_cycle_between_volume_and_membrane_carries_no_flux(engine, shape):
         mean * area / (volume + area), rel=0.3 if is_quick else 0.02
     )
     assert (np.abs(np.mean(net, axis=0)) < 4 * np.std(net, axis=0) / len(net) ** 0.5).all()
+
+
+def test_short_steps_do_not_make_a_complex_part_and_rebind_ever_more_often():
+    """The zone stays twice as wide as one that absorbs. In Doi's model, z is then 1.915."""
+    species = {"A": free(), "R": bound(diffusion=0), "C": bound(diffusion=0)}
+    model = model_of(cell(species, [react("A + R <-> C", 0.1, 20)], dt=1e-7))
+    assert model.channels[1].probability / model.dt == pytest.approx(20 * 2 * 1.915**2 / 3, rel=0.02)
 
 
 def test_pairs_that_turn_into_each_other_keep_their_equilibrium():

@@ -72,6 +72,21 @@ def test_a_stored_experiment_with_implicit_exclusion_opens_and_goes_on():
         assert (result.counts[:, 2] == 5).all()
 
 
+def test_a_stored_run_with_membranes_opens_and_goes_on():
+    """It is calibrated, has a nucleus and an absorbing wall, and ended at step 40."""
+    for name in (OUT, CHECKPOINT):
+        shutil.copy(SAMPLES / f"membranes-1{''.join(name.suffixes)}", name)
+    with Result(OUT) as result:
+        assert [each[:2] for each in result.locations[:3]] == [("", 3), ("nucleus", 3), ("m", 2)]
+        assert result.calibration["media"][2]["area_fraction"] == pytest.approx(0.05)
+        calibration, counts = result.calibration, result.counts
+    run(stored_tables(), {"simulation.steps": 80}, engine="compiled", resume=True)
+    with Result(OUT) as result:
+        assert (result.step[-1], result.calibration) == (80, calibration)
+        np.testing.assert_array_equal(result.counts[: len(counts)], counts)
+        assert result.counts[-1, -1] <= counts[-1, -1] < 10
+
+
 @pytest.mark.parametrize("status", ["complete", "stopped", "running"])
 def test_results_of_a_release_without_checkpoints_are_never_touched(status):
     shutil.copy(SAMPLES / "results-1.h5", OUT)

@@ -1,4 +1,4 @@
-"""A faulty scenario with membranes or compartments is refused with its key, and a doubtful one is warned of."""
+"""A faulty scenario with locations is refused with its key, and a doubtful one gets a warning."""
 
 from pathlib import Path
 

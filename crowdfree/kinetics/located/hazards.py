@@ -27,6 +27,7 @@ PAIR_HAZARD, EXCHANGE_HAZARD = 1.0, 0.3  # a zone is as small as these allow, an
 # The least reach of a site on a membrane, in steps √(2DΔt) of the molecule in the volume. Many sites together
 # then act like the layer of a reactive wall, and so have the right rate however dense they are.
 SITE_REACH = 0.55
+OVER_ABSORBING = 2  # the least reach of a pair, over that at which it would have to react at every touch
 SHELL = 0.7  # the least thickness of a zone around a hard core, in steps
 MOST_BOOST = 3  # of an exchange, for which it is found by iteration
 
@@ -198,6 +199,14 @@ class Hazards(Encounters):
         least = SHELL * step if zone.core else 1e-6 * step
         if meeting.shape == ZoneShape.HALF_BALL:
             least = SITE_REACH * self.step(meeting.reactants[0])
+        if (
+            not zone.core
+        ):  # a zone that only just gave the constant would have pairs part and rebind very often
+            angle = {ZoneShape.BALL: 4 * math.pi, ZoneShape.HALF_BALL: 2 * math.pi}.get(
+                meeting.shape, math.inf
+            )
+            absorbing = self._total(meeting) / (angle * self.relative_diffusion(meeting))
+            least = max(least, self.contact(meeting), OVER_ABSORBING * absorbing)
 
         def excess(thickness: float) -> float:
             return self._excess(meeting, zone._replace(reach=zone.core + thickness), hazard)

@@ -207,8 +207,8 @@ def _turnover(phase: Phase) -> Iterator[Limit]:
 def _as_intermediate(kinetics: Kinetics, name: str, flux: Floats) -> float:
     """Return the step that a scarce species allows if it only binds one partner, reversibly, or else 0.
 
-    Its equilibrium is exact at any step. A step that is longer than its life only holds up the `flux` through it,
-    and gives its reactions of first order more time.
+    Its equilibrium is exact at any step. A step longer than its life only holds up the `flux` through
+    it, and gives its reactions of first order more time.
     """
     own = [each for each in kinetics.directions if name in each.equation.reactants]
     pairs = [each for each in own if len(each.equation.reactants) == 2]
