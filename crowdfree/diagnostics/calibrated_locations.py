@@ -9,18 +9,20 @@ from crowdfree.diagnostics.calibrated_dynamics import doubtful_diffusion, doubtf
 from crowdfree.diagnostics.calibrated_space import close_walls
 from crowdfree.diagnostics.form import USE_EXPLICIT, most_severe
 from crowdfree.errors import Problem
+from crowdfree.kinetics.located.encounters import ZoneShape
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.locations import describe_location
 
 TESTED_FRACTION = 0.42  # of discs. Beyond it, the calibration has not been compared with explicit ones.
 FEWEST_PASSAGES = 5  # the times to pass a crowder that a run should last
+MOST_AT_GAPS = 0.2  # κR/D; at 0.45, explicit discs slow adsorption by a further 13%
 MOST_SHIFT = 0.05  # in ln γ, between the counts of a run and those of its calibration
 
 
 def location_warnings(calibration: LocatedCalibration) -> list[Problem]:
     """Return the warnings about each volume, as for a scenario of its own, and those about each membrane."""
-    warnings = list(_of_membranes(calibration))
+    warnings = [*_of_membranes(calibration), *_scarce_gaps(calibration)]
     for volume in calibration.volumes:
         (medium,), (effects,) = volume.media.media, volume.effects
         found = [*close_walls(medium), *doubtful_diffusion(volume, effects), *doubtful_rates(volume, effects)]
@@ -59,6 +61,24 @@ def _of_membranes(calibration: LocatedCalibration) -> Iterator[Problem]:
                 "Here it has that from the start."
             )
             yield Problem(key, fault, f"Run for longer. {USE_EXPLICIT.replace('Use', 'Or use')}")
+
+
+def _scarce_gaps(calibration: LocatedCalibration) -> Iterator[Problem]:
+    """Warn of adsorption that is so fast that molecules are used up around the gaps among the discs."""
+    kinetics = calibration.kinetics
+    for direction, meeting in kinetics.meeting_of.items():
+        for name in filter(kinetics.is_on_membrane, direction.equation.products):
+            blocked = -math.expm1(calibration.species[name].log_insertion)
+            reach = blocked * calibration.fluids[kinetics.location(name)].mean_radius
+            if (
+                meeting.shape == ZoneShape.LAYER
+                and reach
+                and direction.rate * reach > MOST_AT_GAPS * kinetics.diffusion(meeting.reactants[0])
+            ):
+                fault = (
+                    "Diffusion to the gaps among the discs limits it, so the run makes it over 5% too fast."
+                )
+                yield Problem(f"{direction.path}.{direction.rate_key}", fault, USE_EXPLICIT)
 
 
 def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterator[Problem]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from crowdfree.diagnostics.calibrated_locations import location_warnings
 from crowdfree.loading import build_scenario
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.simulation.prepare import prepare
@@ -103,6 +104,15 @@ def test_adsorbed_discs_crowd_each_other_out():
     species = {"A": free(800), "R": bound(radius=radius)}
     tables = cell(species, [react("A <-> R", 5 * ratio, 5)], algorithm="calibrated", duration=100)
     assert_agrees(*mean_and_error(sampled_counts(start(tables), 5, 1, 40)[:, 1]), 400, power=0.03)
+
+
+@pytest.mark.parametrize(("reactivity", "is_warned"), [(1, False), (500, True)])
+@pytest.mark.usefixtures("only_theory")
+def test_adsorption_that_gaps_limit_gets_a_warning(reactivity, is_warned):
+    species, adsorption = {"A": free(10), "R": bound(radius=0.002)}, react("A -> R", reactivity)
+    tables = cell(species, [adsorption], crowders=discs(0.3, 0.002), algorithm="calibrated")
+    warnings = location_warnings(prepare(build_scenario(tables)).calibration)
+    assert any("gaps" in each.fault for each in warnings) == is_warned
 
 
 @pytest.mark.usefixtures("only_theory")
