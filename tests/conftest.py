@@ -41,6 +41,14 @@ def pytest_addoption(parser):
     parser.addoption("--sbml-models", metavar="FOLDER", help="Compare these models with libroadrunner.")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The numpy variant of a test that is slow in it counts as long validation."""
+    for item in items:
+        if item.get_closest_marker("slow_in_numpy") and item.callspec.params["engine"] == EngineName.NUMPY:
+            item.add_marker(pytest.mark.validation)
+
+
 class Outcome(NamedTuple):
     code: int
     out: str

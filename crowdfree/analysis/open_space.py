@@ -38,13 +38,13 @@ def displacements(
         patches = [
             layout.patches[each] for each in layout.membranes.get(location) or dict(layout.borders(location))
         ]
-        if location in layout.membranes and isinstance(shell := patches[0], Shell):
-            turn = shell.inward(start[own]) - shell.inward(end[own])
+        if location in layout.membranes and isinstance(capsule := patches[0], Shell):
+            turn = capsule.inward(start[own]) - capsule.inward(end[own])
             sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
-            arc = end[own] - start[own] + shell.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
+            arc = end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
             squares[own], is_open[own, :2] = (
                 np.outer(squared_length(arc), [0.5, 0.5, 0]),
-                (spread[own] < MOST_CURVATURE * shell.radius)[:, None],
+                (spread[own] < MOST_CURVATURE * capsule.radius)[:, None],
             )
             continue
         reach = (CLEARANCE * spread + radius * (location not in layout.membranes))[own]

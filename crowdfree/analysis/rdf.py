@@ -17,7 +17,7 @@ from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.patches import Shell
 from crowdfree.geometry.vectors import random_directions
 from crowdfree.model.tables import Model
-from crowdfree.physics.steady_flux import zone_size
+from crowdfree.physics.reaction_zones import zone_size
 from crowdfree.results.reader import Result
 
 DEFAULT_BINS = 50

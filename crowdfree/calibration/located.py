@@ -257,12 +257,12 @@ def _as_scenario(kinetics: Encounters, volume: int) -> tuple[Scenario, list[int]
     """
     scenario, layout, box = kinetics.scenario, kinetics.layout, kinetics.scenario.box
     if volume:
-        shell = layout.patches[layout.inner.index(volume)]
-        assert isinstance(shell, Shell)
+        capsule = layout.patches[layout.inner.index(volume)]
+        assert isinstance(capsule, Shell)
         box = changed(
             box,
             shape="capsule",
-            size=tuple(sorted(shell.part.sides, reverse=True)),
+            size=tuple(sorted(capsule.part.sides, reverse=True)),
             boundary=("reflecting",) * 3,
         )
     box = changed(

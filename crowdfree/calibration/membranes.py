@@ -14,9 +14,10 @@ from scipy.special import expn
 from crowdfree.calibration.corrections import USUAL_DEPTH
 from crowdfree.calibration.probe_cache import ProbeCache
 from crowdfree.calibration.validity import NoMediumError
-from crowdfree.kinetics.located.encounters import Encounters, Meeting, ZoneShape
+from crowdfree.kinetics.located.encounters import Encounters, Meeting
 from crowdfree.physics.discs import DiscFluid, DiscRow
 from crowdfree.physics.mixture import Mixture
+from crowdfree.physics.reaction_zones import ZoneShape
 from crowdfree.scenario.reactions import Direction
 
 LEAST_COVERED = 0.005  # the share of a membrane within contact of a partner, from which the start matters

@@ -9,8 +9,8 @@ from crowdfree.diagnostics.calibrated_dynamics import doubtful_diffusion, doubtf
 from crowdfree.diagnostics.calibrated_space import close_walls
 from crowdfree.diagnostics.form import USE_EXPLICIT, most_severe
 from crowdfree.errors import Problem
-from crowdfree.kinetics.located.encounters import ZoneShape
 from crowdfree.physics.discs import DiscFluid
+from crowdfree.physics.reaction_zones import ZoneShape
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.locations import describe_location
 

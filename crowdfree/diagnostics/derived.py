@@ -10,7 +10,7 @@ from crowdfree.model.crowding import build_crowding
 from crowdfree.model.located import crowders_in, rejection_and_room
 from crowdfree.model.tables import Channel, Model
 from crowdfree.physics import crowding
-from crowdfree.physics.steady_flux import zone_size
+from crowdfree.physics.reaction_zones import zone_size
 from crowdfree.results.plan import OutputPlan
 from crowdfree.scenario.amounts import is_finite_size
 from crowdfree.scenario.locations import location_of

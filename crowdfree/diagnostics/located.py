@@ -10,13 +10,13 @@ from crowdfree.diagnostics.form import USE_EXPLICIT, RankedProblem, first_of_eac
 from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
 from crowdfree.errors import Problem
 from crowdfree.kinetics.located import timestep
-from crowdfree.kinetics.located.encounters import ZoneShape
 from crowdfree.kinetics.located.hazards import Hazards
 from crowdfree.kinetics.located.well_mixed import forecast_phases, well_mixed
 from crowdfree.model.located import crowders_in
 from crowdfree.model.tables import Model
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.mixture import Mixture
+from crowdfree.physics.reaction_zones import ZoneShape
 from crowdfree.results.format import Course
 from crowdfree.scenario.locations import describe_location, layout_of, location_of
 from crowdfree.scenario.reactions import side

@@ -141,8 +141,8 @@ class Layout:
         """Return the corners of a cuboid that has all that a part has of a volume."""
         low, high = self.box.span(part)
         for patch, side in self.borders(volume):
-            if side > 0 and isinstance(shell := self.patches[patch], Shell):
-                low, high = np.maximum(low, shell.part.low), np.minimum(high, shell.part.high)
+            if side > 0 and isinstance(capsule := self.patches[patch], Shell):
+                low, high = np.maximum(low, capsule.part.low), np.minimum(high, capsule.part.high)
         return low, np.maximum(high, low)
 
     def uniform(
@@ -289,8 +289,8 @@ def lay_out(box: Domain, compartments: dict[str, Part], membranes: dict[str, tup
         wall = [Shell(box, Part.between(np.zeros(3), box.size, box.size[1] / 2))]
     shells = [Shell(box, part) for part in compartments.values()]
 
-    def parent(shell: Shell) -> int:
-        around = [each for each in shells if each.radius > shell.radius and shell.clearance_in(each) >= 0]
+    def parent(capsule: Shell) -> int:
+        around = [each for each in shells if each.radius > capsule.radius and capsule.clearance_in(each) >= 0]
         return 1 + shells.index(min(around, key=lambda each: each.radius)) if around else 0
 
     surfaces = [{"wall", getattr(patch, "name", "")} for patch in wall] + [{name} for name in compartments]

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from crowdfree.geometry.patches import Shell
-from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues, Meeting, ZoneShape
+from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues, Meeting
 from crowdfree.kinetics.located.hazards import Hazards
-from crowdfree.kinetics.located.landing import Anchor, Landing, find_landings, site_weight
+from crowdfree.kinetics.located.landing import Landing, find_landings, site_weight
 from crowdfree.kinetics.located.well_mixed import site_size
 from crowdfree.kinetics.products import kept_reactants
 from crowdfree.model.located_tables import Arrival, LocatedTables, Sequel, Trigger
 from crowdfree.model.tables import Channel, Daughter, Model
 from crowdfree.physics import crowding
 from crowdfree.physics.discs import DiscFluid
+from crowdfree.physics.reaction_zones import Anchor, ZoneShape
 from crowdfree.scenario.amounts import body_count, part_of
 from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.reactions import Direction
@@ -32,8 +33,8 @@ def with_locations(model: Model, scenario: Scenario, crowded: CrowdedValues = DI
     step = np.append(list(map(kinetics.step, scenario.species)), kinds.step[model.n_species :])
     stride = step.copy()
     for membrane, (first, *_) in layout.membranes.items():
-        if isinstance(shell := layout.patches[first], Shell) and not shell.half_length:
-            stride[location == membrane] *= 1 - (step[location == membrane] / shell.radius) ** 2 / 12
+        if isinstance(capsule := layout.patches[first], Shell) and not capsule.half_length:
+            stride[location == membrane] *= 1 - (step[location == membrane] / capsule.radius) ** 2 / 12
     slope, room = np.array(
         [rejection_and_room(scenario, *each) for each in zip(location, kinds.radius, strict=True)]
     ).T

@@ -7,9 +7,7 @@ from typing import NamedTuple
 from crowdfree.arrays import Floats, Ints
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
-from crowdfree.kinetics.located.hazards import Zone
-from crowdfree.kinetics.located.landing import Anchor
-from crowdfree.scenario.locations import ReactionSite
+from crowdfree.physics.reaction_zones import Anchor, ReactionSite, Zone
 
 
 class Arrival(NamedTuple):

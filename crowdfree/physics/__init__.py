@@ -1,14 +1,15 @@
 """The theory that the rest of the package relies on. Nothing here knows of scenarios, models or engines.
 
-approach       the rate constant of a pair of reactants among crowders, in continuous time
-changing_pair  what becomes of a newborn pair whose molecules change before they react
-crowding       the probabilities of Smith and Grima's crowder-free algorithm, and formulas for equal spheres
-encounter      the rate constant of a pair of reactants without crowders, in discrete time steps
-gating         how much it slows a pair that its products must wait for crowders to make room
-steady_flux    The steady flux into a reactive zone at a finite step, in one, two or three dimensions.
-discs          A fluid of hard discs in a membrane.
-mixture        thermodynamics and tracer diffusion in a fluid of hard spheres of several sizes
-partition      how hard spheres divide themselves among fluids that can exchange them
+approach        the rate constant of a pair of reactants among crowders, in continuous time
+changing_pair   what becomes of a newborn pair whose molecules change before they react
+discs           thermodynamics and tracer diffusion in a fluid of hard discs
+crowding        the probabilities of Smith and Grima's crowder-free algorithm, and formulas for equal spheres
+encounter       the rate constant of a pair of reactants without crowders, in discrete time steps
+gating          how much it slows a pair that its products must wait for crowders to make room
+mixture         thermodynamics and tracer diffusion in a fluid of hard spheres of several sizes
+partition       how hard spheres divide themselves among fluids that can exchange them
+reaction_zones  where molecules react in a scenario with locations, and where products land
+steady_flux     the flux into a reactive zone at a finite step, in one, two or three dimensions
 
 A *point* is a molecule of radius 0, and a *tracer* is a molecule whose motion through a fluid is followed.
 A *channel* is one irreversible reaction, and a *trial* is one chance for it to happen. A *daughter* is a

@@ -13,18 +13,13 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
 from crowdfree.arrays import Floats
+from crowdfree.physics.reaction_zones import zone_size
 
 DEPLETED, FAR, CUTOFF = 12, 7, 7  # in steps: the density is solved for inside and outside, and used beyond
 MOST_HAZARD = 20.0  # of a layer. A higher one would take no more, and add events that are undone at once.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # on each panel, which is a step wide at most
-
-
-def zone_size(dimensions: int, reach: float, core: float = 0.0) -> float:
-    """Return the length, area or volume between the separations `core` and `reach`."""
-    return (1, math.pi, 4 * math.pi / 3)[dimensions - 1] * (reach**dimensions - core**dimensions)
 
 
 def resistance(
@@ -68,6 +63,8 @@ def _panels(start: float, stop: float) -> tuple[Floats, Floats]:
 
 def _kernel(dimensions: int, x: Floats, y: Floats) -> Floats:
     """Return the density at the separation x after one move from y."""
+    from scipy import special  # slow to import
+
     gaussian = np.exp(-((x - y) ** 2) / 2) / (2 * math.pi) ** (dimensions / 2)
     if dimensions == 1:
         return gaussian * (1 + np.exp(-2 * x * y))
@@ -76,6 +73,8 @@ def _kernel(dimensions: int, x: Floats, y: Floats) -> Floats:
 
 def _continuous(dimensions: int, hazard: float, reach: float) -> float:
     """Return R of Doi's model in continuous time, in the same units."""
+    from scipy import special  # slow to import
+
     z = reach * math.sqrt(2 * hazard)
     if z < 1e-3:
         return 1 / (hazard * zone_size(dimensions, reach))

@@ -3,8 +3,9 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from crowdfree.kinetics.located.encounters import DILUTE, Encounters, ZoneShape
+from crowdfree.kinetics.located.encounters import DILUTE, Encounters
 from crowdfree.kinetics.located.hazards import Hazards
+from crowdfree.physics.reaction_zones import ZoneShape
 from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.locations import describe_location

@@ -299,7 +299,9 @@ TimeUnit = Annotated[str, AfterValidator(partial(_check_unit, quantities.TIME))]
 EquationText = Annotated[str, AfterValidator(_check_equation)]
 ConditionText = Annotated[str, AfterValidator(_check_condition)]
 Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+    tuple[str, ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    _AlsoAccepts(lambda _: {"type": "string"}),
 ]
 LoggedReactions = StrictBool | tuple[StrictInt | StrictStr, ...]
 Settings = Annotated[dict[str, Any], BeforeValidator(_dotted_keys)]

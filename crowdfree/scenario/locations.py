@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from crowdfree.geometry.layout import Layout, lay_out
 from crowdfree.geometry.parts import Part
+from crowdfree.physics.reaction_zones import ReactionSite
 from crowdfree.scenario.amounts import domain_of, part_of, region_volume
 from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
@@ -16,13 +17,6 @@ from crowdfree.scenario.schema import Box, Compartment, Scenario
 
 WALL = "wall"
 FACES = tuple(axis + sign for axis in "xyz" for sign in "-+")
-
-
-class ReactionSite(NamedTuple):
-    """Where a reaction happens: on patches of surface, or else in a volume."""
-
-    patches: tuple[int, ...]
-    volume: int = -1
 
 
 def has_locations(scenario: Scenario) -> bool:

@@ -114,6 +114,7 @@ def test_the_reactants_own_crowding_is_not_counted_twice():
         pytest.param(EngineName.NUMPY, 0.03, 2e-4, 300, 1000, 0.15, marks=pytest.mark.validation),
     ],
 )
+@pytest.mark.slow_in_numpy
 def test_a_run_has_the_calibrated_equilibrium(engine, radius, dt, count, steps, power):
     species = {name: {"count": count * (name != "C"), "radius": radius} for name in "ABC"}
     keys = {"rate": 3e3, "distance": 0.025, "reverse_rate": 40}
@@ -221,6 +222,7 @@ def test_each_region_has_its_own_rates(engine):
 
 
 @pytest.mark.parametrize("equation", ["A + B <-> C + D", "B + A <-> B + C"])
+@pytest.mark.slow_in_numpy
 def test_reactions_across_a_face_keep_detailed_balance(engine, equation):
     """One half has ten times less room for A alone. Pairs react across a quarter of the box."""
     both = reaction(equation, 1, distance=0.25, reverse_rate=1)

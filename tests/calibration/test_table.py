@@ -60,6 +60,7 @@ def test_the_shipped_table_holds_what_the_command_measures():
     assert [survey["probe"] for survey in shipped[0.5][1:]] == wanted
 
 
+@pytest.mark.validation
 def test_a_small_table_can_be_made_and_agrees_with_the_shipped_one(tmp_path, monkeypatch):
     monkeypatch.setattr(tabulate, "MOTION_SURVEYS", [(3, 1, [(2.3, 87 / 63.3), (4, 1.3)])])
     monkeypatch.setattr(tabulate, "ANCHORS", (2.7,))

@@ -31,6 +31,7 @@ def test_a_chain_within_one_step_follows_its_master_equation(engine):
     [({}, {"0 -> X": 4e-10}, 400), ({"G": 400}, {"G -> G + X": 1.0}, 400)],
     ids=["births", "a gene"],
 )
+@pytest.mark.slow_in_numpy
 def test_a_product_that_lives_a_tenth_of_a_step_is_poisson(engine, counts, source, flux):
     running = start(proteins({"X": 0} | counts, source | {"X -> 0": 10.0}, 1, **IMPLICIT), engine)
     seen = running.advance(800, 1)[:, 1]

@@ -105,6 +105,7 @@ def test_no_overlaps_and_conserved_mass(engine, scenario):
         assert (previous.position != begun.position).any()
 
 
+@pytest.mark.slow_in_numpy
 @given(scenarios())
 def test_lists_give_exactly_what_all_pairs_gives(engine, scenario):
     oracle = copy.deepcopy(scenario)
@@ -115,6 +116,7 @@ def test_lists_give_exactly_what_all_pairs_gives(engine, scenario):
     assert_same_particles(*both)
 
 
+@pytest.mark.slow_in_numpy
 @given(scenarios(), st.lists(st.integers(1, 9), min_size=2, max_size=6))
 def test_results_do_not_depend_on_how_a_run_is_cut(engine, scenario, cuts):
     cuts = [cut * (1 if engine == "numpy" else 11) for cut in cuts]

@@ -226,6 +226,7 @@ def test_a_catalytic_sphere_serves_every_collision_of_a_step(engine):
     assert running.counts()[2] > 1
 
 
+@pytest.mark.slow_in_numpy
 def test_a_sphere_nearby_does_not_change_the_equilibrium_of_points(engine):
     def mean_bound(species, engine, steps):
         binding = reaction("A + B <-> C", 900, distance=0.02, reverse_rate=10)

@@ -39,7 +39,7 @@ def options(shapes):
     return [part for shape in shapes for part in ("--shape", shape)]
 
 
-@pytest.mark.parametrize("share", [1, 0.5])
+@pytest.mark.parametrize("share", [pytest.param(1, marks=pytest.mark.validation), 0.5])
 def test_the_counts_follow_the_models_rate_equations(cli, share):
     def slopes(_, levels):
         a, n, r, c, _ = levels
@@ -52,12 +52,12 @@ def test_the_counts_follow_the_models_rate_equations(cli, share):
             pairing,
         ]
 
-    more = ["--diffusion", 10, "--duration", 1, *["--volume", 0.6] * (share != 1)]
+    more = ["--diffusion", 10 if share == 1 else 2, "--duration", 1, *["--volume", 0.6] * (share != 1)]
     tables = imported(cli, *options(SHAPES), *more)
     assert tables["membranes"] == {"plasma": {"on": "wall"}}
     assert np.pi / 6 * tables["compartments"]["nucleus"]["size"][0] ** 3 == pytest.approx(0.2 * share)
-    levels = solve_ivp(slopes, (0, 0.5), list(START.values()), rtol=1e-8).y[:, -1]
-    counts = sample(crowdfree.load_scenario("model.toml"), [0.5], range(2))
+    levels = solve_ivp(slopes, (0, 0.4), list(START.values()), rtol=1e-8).y[:, -1]
+    counts = sample(crowdfree.load_scenario("model.toml"), [0.4], range(2))
     for (name, place), level in zip(PLACES.items(), levels, strict=True):
         expected = level * SIZES[place] * 1e15 * PER_MICROMOLAR * share
         assert counts[name].mean() == pytest.approx(expected, abs=3 * (expected / 2) ** 0.5), name

@@ -92,7 +92,7 @@ def nucleus(model):
         (event, "event pulse"),
         (lambda m: add(m.createAssignmentRule(), Variable="kon", Math="S"), "assignment rule kon"),
         (lambda m: add(m.createRateRule(), Variable="kon", Math="1"), "rate rule kon"),
-        (nucleus, "compartment nucleus: It has no shape"),
+        (nucleus, "compartments cell, nucleus"),
         (lambda m: m.getReaction(1).setFast(True), "reaction r1: Fast"),
         (lambda m: m.getReaction(1).unsetKineticLaw(), "reaction r1: It has no kinetic law"),
         (lambda m: m.getReaction(1).getProduct(1).setStoichiometry(0.5), "stoichiometry of P"),
@@ -139,7 +139,7 @@ def test_all_reasons_are_given_at_once(cli):
 
     write_model(reactions=[("S -> P", "S / (1 + S)"), ("P -> S", "1"), ("S -> D", "S * time")], edit=edit)
     keys = [line.split(": ")[2] for line in cli("import", "model.xml").err.splitlines()]
-    others = ["compartment nucleus", "event pulse", "species E", "units"]
+    others = ["compartments cell, nucleus", "event pulse", "species E", "units"]
     assert sorted(keys) == sorted([*others, "reaction r0", "reaction r1", "reaction r2"])
 
 

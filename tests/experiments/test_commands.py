@@ -84,6 +84,7 @@ def test_a_regional_reaction_has_its_constant_only_from_the_counts_in_its_region
 @pytest.mark.parametrize(
     ("at", "every"), [(0, 1), (0.01, 1), (0.011, 5)], ids=["start", "on a row", "between rows"]
 )
+@pytest.mark.validation
 def test_the_error_of_a_recovery_covers_the_true_diffusion(table, at, every):
     found = []
     for seed in range(10):

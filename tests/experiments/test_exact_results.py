@@ -64,6 +64,7 @@ def test_frap_in_every_algorithm_and_engine(engine, algorithm):
     assert_agrees(left / total, np.sqrt(share * (1 - share) / total), share, power=0.07)
 
 
+@pytest.mark.validation
 def test_the_reference_recovery_has_the_half_times_of_a_half_box_and_of_a_sphere():
     closed = model_of(tables({"A": 1}, boundary="reflecting"))
     half = Part((0, 0, 0), (0.5, 1, 1))
@@ -95,6 +96,7 @@ def test_a_gradient_beyond_a_clamp_is_a_hyperbolic_cosine(changes):
         assert_agrees(*mean_and_error(blocks[:, far] / blocks[:, 0]), exact[far] / exact[0], power=0.12)
 
 
+@pytest.mark.slow_in_numpy
 def test_a_regional_source_gives_the_exact_gradient_with_poisson_noise(engine):
     """Births in x < a at the density s, and decay k, leave s/k sinh(a/λ)/sinh(L/λ) cosh((L − x)/λ) beyond."""
     reactions = [reaction("0 -> A", 1e4, region="left"), reaction("A -> 0", 10)]

@@ -1,5 +1,7 @@
 """An experiment gives the same data however it is broken off, stored or shared among threads."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,22 @@ from support.experiments import everything, experiment
 from support.runs import OUT, StopAt, assert_same_file, run
 from support.systems import reaction
 
-each_size = pytest.mark.parametrize("radius", [0, 0.01], ids=["points", "spheres"])
+# Each engine, algorithm and size comes up in these. The other combinations are long validation.
+ALWAYS = [
+    ("numpy", "cichocki-hinsen", 0.01),
+    ("compiled", "crowder-free", 0),
+    ("compiled", "calibrated", 0.01),
+]
+each_kind_of_run = pytest.mark.parametrize(
+    ("engine", "algorithm", "radius"),
+    [
+        pytest.param(*case, marks=[] if case in ALWAYS else pytest.mark.validation)
+        for case in product(
+            ["numpy", "compiled"], ["crowder-free", "cichocki-hinsen", "calibrated"], [0, 0.01]
+        )
+    ],
+    indirect=["algorithm"],
+)
 
 
 def data(path):
@@ -30,7 +47,7 @@ def assert_same_data(path, reference):
         np.testing.assert_array_equal(found, expected)
 
 
-@each_size
+@each_kind_of_run
 def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm, radius):
     scenario = everything(radius, algorithm=algorithm)
     run(scenario, output="whole.h5", engine=engine)
@@ -43,7 +60,7 @@ def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm, 
     assert_same_file(OUT, "whole.h5")
 
 
-@each_size
+@each_kind_of_run
 def test_extending_a_run_and_other_intervals_change_nothing(engine, algorithm, radius):
     scenario = everything(radius, algorithm=algorithm, exclusion="explicit")
     run(scenario, output="whole.h5", engine=engine)
@@ -62,7 +79,7 @@ def test_threads_change_nothing():
     assert_same_data("1.h5", "3.h5")
 
 
-@each_size
+@each_kind_of_run
 def test_watching_a_run_does_not_change_it(engine, algorithm, radius):
     scenario = everything(radius, algorithm=algorithm)
     run(scenario, output="watched.h5", engine=engine)

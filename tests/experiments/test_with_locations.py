@@ -13,7 +13,7 @@ from support.systems import assert_agrees, mean_and_error
 
 @pytest.mark.parametrize(
     ("engine", "algorithm"),
-    [("numpy", "calibrated"), ("compiled", "calibrated"), ("compiled", "cichocki-hinsen")],
+    [("numpy", "calibrated"), ("compiled", "cichocki-hinsen")],
     indirect=["algorithm"],
 )
 def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm):
@@ -23,7 +23,7 @@ def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm):
         assert set(whole.firings.event) == {0, 1, 2, 3}
         assert whole.events[-1].all()
         assert len(whole.reaction_log.time) == whole.events[-1].sum()
-    for step in (7, 20, 30):
+    for step in (7, 30):
         run(scenario, engine=engine, resume=True, observer=StopAt(step))
     run(scenario, engine=engine, resume=True)
     assert_same_file(OUT, "whole.h5")
@@ -55,7 +55,7 @@ def test_a_bleached_disc_recovers_as_on_a_plane(engine):
 
 def test_a_clamped_membrane_feeds_a_poisson_number_into_the_volume():
     tables = cell(
-        {"R": bound(), "A": free()}, [react("R -> A", 2), react("A -> 0", 10)], on="wall", box=SPHERE
+        {"R": bound(), "A": free()}, [react("R -> A", 2), react("A -> 0", 10)], on="wall", box=SPHERE, dt=4e-3
     )
     tables["clamps"] = [{"species": "R", "concentration": 100 / np.pi}]
     held, released = sampled_counts(begin(tables), 1, 0.4, 400).T

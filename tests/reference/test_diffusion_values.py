@@ -104,6 +104,7 @@ def test_explicit_points_lose_more_by_the_free_volume(engine):
     ],
     ids=["points-1e-4", "equal-spheres", "points-1e-5", "free-points-1e-5", "free-points-1e-4"],
 )
+@pytest.mark.slow_in_numpy
 def test_short_time(engine, scenario, expected, error):
     """Where the source gives no error, 0.0003 stands for it."""
     moves, power = (1_000_000, 0.012) if engine == "numpy" else (5_000_000, 0.006)

@@ -137,6 +137,7 @@ def test_competing_channels_each_get_their_constant(engine):
     assert_agrees(*measured[1], 1.0, power=0.08)
 
 
+@pytest.mark.slow_in_numpy
 def test_a_chosen_distance_gives_the_constant(engine):
     channel = {"equation": "A + B -> B", "rate_constant": 2.0}
     assert_agrees(*in_bulk(engine, 0, 1, 0.5, [channel], 10_000)[0], 2.0, power=0.05)
@@ -150,6 +151,7 @@ def test_contact_constants_hold_in_the_numpy_engine(step, share):
     assert_agrees(*measured[0], 0.5 * LIMIT, power=0.06)
 
 
+@pytest.mark.slow_in_numpy
 def test_points_among_spheres_get_their_constant(engine):
     species = {"A": {"count": 1000, "diffusion": 1}, "B": {"count": 1000, "diffusion": 0}, "S": {"radius": 1}}
     reactions = [{"equation": "A + B -> B", "rate_constant": 0.2}, {"equation": "0 -> A", "rate": 0.8}]

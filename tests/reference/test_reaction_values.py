@@ -167,6 +167,7 @@ def test_the_contact_rate(algorithm, count, duration, expected, error):
     assert_agrees(events / pair_time, math.sqrt(events) / pair_time, expected, error, power=0.22)
 
 
+@pytest.mark.slow_in_numpy
 def test_birth_and_death_of_points_is_poisson(engine, algorithm):
     """Every 25th step is independent. Explicit or not, crowders block a fraction φ of the births."""
     dt, fraction = 1e-4, 40 * 4 / 3 * math.pi * 0.1**3

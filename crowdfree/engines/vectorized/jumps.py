@@ -17,11 +17,9 @@ from crowdfree.engines.log import NO_ID, Occurrences, id_columns
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.geometry.vectors import random_directions, squared_length
-from crowdfree.kinetics.located.encounters import ZoneShape
-from crowdfree.kinetics.located.hazards import Zone
-from crowdfree.kinetics.located.landing import Anchor
 from crowdfree.model.located_tables import Sequel, Trigger
 from crowdfree.model.tables import Model, Particles
+from crowdfree.physics.reaction_zones import Anchor, Zone, ZoneShape
 
 NONE = -1  # in place of a molecule or a patch
 

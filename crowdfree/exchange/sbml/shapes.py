@@ -78,15 +78,12 @@ def shape_problems(model: Any, shapes: Mapping[str, Placement], needed: Sequence
             yield Problem("--shape", f"The model has no compartment {name}.", f"Choose from {known}.")
         elif compartment.getSpatialDimensionsAsDouble() == 2 and not shape.is_membrane:
             yield Problem("--shape", f"{name} has 2 dimensions.", f'Give "{name}=around VOLUME".')
-    if shapes or len(needed) > 1 or any(_is_flat(model.getCompartment(name)) for name in needed):
-        for name in (name for name in needed if name not in shapes):
-            dimensions = model.getCompartment(name).getSpatialDimensionsAsDouble()
-            fault = f"It has {dimensions:g} dimensions, and no" if 0 < dimensions < 3 else "It has no"
-            yield Problem(f"compartment {name}", f"{fault} shape.", f"Give each a shape, as in {EXAMPLE}.")
-
-
-def _is_flat(compartment: Any) -> bool:
-    return bool(0 < compartment.getSpatialDimensionsAsDouble() < 3)
+    missing, remedy = [name for name in needed if name not in shapes], f"Give each a shape, as in {EXAMPLE}."
+    if missing and (shapes or len(needed) > 1):
+        yield Problem(f"compartments {', '.join(missing)}", "SBML does not say where they are.", remedy)
+    for name in missing:
+        if 0 < (dimensions := model.getCompartment(name).getSpatialDimensionsAsDouble()) < 3:
+            yield Problem(f"compartment {name}", f"It has {dimensions:g} dimensions, and no shape.", remedy)
 
 
 def layout_lines(shapes: Mapping[str, Placement], volumes: Mapping[str, float]) -> Iterator[str]:

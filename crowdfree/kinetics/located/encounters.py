@@ -3,27 +3,17 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import cached_property
 
 from crowdfree.errors import Problem
+from crowdfree.physics.reaction_zones import ReactionSite, ZoneShape
 from crowdfree.scenario.amounts import body_count, part_of
-from crowdfree.scenario.locations import ReactionSite, is_on_membrane, layout_of, location_of, site_of
+from crowdfree.scenario.locations import is_on_membrane, layout_of, location_of, site_of
 from crowdfree.scenario.reactions import Direction, all_directions, side, symmetry_factor
 from crowdfree.scenario.schema import Scenario
 
 SCREENING = 1.12  # 2/e^γ: a sink in two dimensions feels the mean density at so many times √(D/rate)
 WHOLE_MEMBRANE = 0.26  # and on a small membrane, at this share of the root of its area
-
-
-class ZoneShape(IntEnum):
-    """Where the reactants must be to react."""
-
-    ANYWHERE = 0  # a source, or a molecule that reacts by itself
-    LAYER = 1  # a molecule of a volume, near a membrane
-    DISC = 2  # two molecules of a membrane, near each other
-    BALL = 3  # two molecules of a volume
-    HALF_BALL = 4  # a molecule of a volume, near one of a membrane
 
 
 class UnrealisableError(Exception):

@@ -7,7 +7,6 @@ ratio is the equilibrium constant whatever the step.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import Face
@@ -17,9 +16,9 @@ from crowdfree.kinetics.located.encounters import (
     Encounters,
     Meeting,
     UnrealisableError,
-    ZoneShape,
 )
-from crowdfree.physics.steady_flux import reactive_layer, resistance, zone_size
+from crowdfree.physics.reaction_zones import Zone, ZoneShape
+from crowdfree.physics.steady_flux import reactive_layer, resistance
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
 
@@ -30,25 +29,6 @@ SITE_REACH = 0.55
 OVER_ABSORBING = 2  # the least reach of a pair, over that at which it would have to react at every touch
 SHELL = 0.7  # the least thickness of a zone around a hard core, in steps
 MOST_BOOST = 3  # of an exchange, for which it is found by iteration
-
-
-class Zone(NamedTuple):
-    """The separations from `core` to `reach`. A layer's or half ball's count from touching the membrane."""
-
-    shape: ZoneShape = ZoneShape.ANYWHERE
-    reach: float = 0.0
-    core: float = 0.0
-
-    @property
-    def dimensions(self) -> int:
-        return min(self.shape.value, 3)
-
-    @property
-    def size(self) -> float:
-        """Its depth, area or volume, or 1 if it is anywhere."""
-        if not self.shape:
-            return 1.0
-        return zone_size(self.dimensions, self.reach, self.core) / (1 + (self.shape == ZoneShape.HALF_BALL))
 
 
 class Hazards(Encounters):

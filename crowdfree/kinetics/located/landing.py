@@ -4,27 +4,19 @@ Each event draws one random *offset* from a zone: a vector, which lies along the
 and a gap from that membrane. A reversible reaction draws it from the zone in which its products react.
 """
 
-from enum import IntEnum
 from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdfree.errors import Problem
-from crowdfree.kinetics.located.encounters import UnrealisableError, ZoneShape
-from crowdfree.kinetics.located.hazards import Hazards, Zone
+from crowdfree.kinetics.located.encounters import UnrealisableError
+from crowdfree.kinetics.located.hazards import Hazards
 from crowdfree.kinetics.products import differences, kept_reactants
+from crowdfree.physics.reaction_zones import Anchor, Zone, ZoneShape
 from crowdfree.scenario.reactions import Direction, side
 
 APART = 1 + 1e-6  # on a distance that products must not be within
-
-
-class Anchor(IntEnum):
-    """The place from which a product is put: that of either reactant, as it is, or the reaction's site."""
-
-    FIRST = 0
-    SECOND = 1
-    SITE = 2
 
 
 class Landing(NamedTuple):

@@ -10,13 +10,14 @@ from crowdfree.arrays import Floats
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, Limit, experiment_limits, worst_delay
-from crowdfree.kinetics.located.encounters import Encounters, Meeting, UnrealisableError, ZoneShape
+from crowdfree.kinetics.located.encounters import Encounters, Meeting, UnrealisableError
 from crowdfree.kinetics.located.hazards import Hazards
 from crowdfree.kinetics.located.landing import find_landings
 from crowdfree.kinetics.located.well_mixed import forecast_phases, well_mixed
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.timestep import FEWEST_STEPS, MAX_RMS_STEP, ChosenStep, round_down_to_1_2_5
+from crowdfree.physics.reaction_zones import ZoneShape
 from crowdfree.scenario.amounts import bodies, body_count, starting_counts
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.locations import describe_location, layout_of, location_of, site_of

@@ -11,10 +11,10 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import solve_rate_equations
-from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues, Encounters, ZoneShape
+from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues, Encounters
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import count_constants
-from crowdfree.physics.steady_flux import zone_size
+from crowdfree.physics.reaction_zones import ZoneShape, zone_size
 from crowdfree.scenario.amounts import part_of, region_volume, starting_counts
 from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.partial import changed

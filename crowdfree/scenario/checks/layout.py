@@ -110,10 +110,10 @@ def _crossings(scenario: Scenario) -> Iterator[Problem]:
         layout.names[inner]: patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if inner
     }
     walls = [patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if not inner]
-    for name, shell in shells.items():
-        assert isinstance(shell, Shell)
-        margins = [*shell.part.low, *(layout.box.size - shell.part.high)]
-        margins += [shell.clearance_in(wall) for wall in walls if isinstance(wall, Shell)]
+    for name, capsule in shells.items():
+        assert isinstance(capsule, Shell)
+        margins = [*capsule.part.low, *(layout.box.size - capsule.part.high)]
+        margins += [capsule.clearance_in(wall) for wall in walls if isinstance(wall, Shell)]
         if min(margins) <= 0:
             remedy = "Move it or make it smaller. The box starts at [0, 0, 0], and size is a diameter."
             yield Problem(f"compartments.{name}", "It touches or crosses the wall of the box.", remedy)

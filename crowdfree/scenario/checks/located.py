@@ -8,7 +8,7 @@ import numpy as np
 
 from crowdfree.errors import Problem
 from crowdfree.geometry.pairs import close_pairs
-from crowdfree.physics.steady_flux import zone_size
+from crowdfree.physics.reaction_zones import zone_size
 from crowdfree.scenario.amounts import bodies, body_count, part_of
 from crowdfree.scenario.checks.packing import FREEZING, JAMMING
 from crowdfree.scenario.locations import (

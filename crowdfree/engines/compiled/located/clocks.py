@@ -16,7 +16,7 @@ from crowdfree.engines.compiled.located.state import LocatedState, TickRecord, T
 from crowdfree.engines.compiled.rules import NONE, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
-from crowdfree.kinetics.located.encounters import ZoneShape
+from crowdfree.physics.reaction_zones import ZoneShape
 
 LAYER, HALF_BALL = ZoneShape.LAYER.value, ZoneShape.HALF_BALL.value
 

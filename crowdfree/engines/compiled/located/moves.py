@@ -86,10 +86,10 @@ def _is_between_walls(rules: Rules, at: Vector, margin: float) -> bool:
 
 
 @inline
-def _is_deep_inside(rules: Rules, shell: PatchRecord, location: int, at: Vector, radius: float) -> bool:
+def _is_deep_inside(rules: Rules, capsule: PatchRecord, location: int, at: Vector, radius: float) -> bool:
     """Return whether a sphere is in the shell around its volume. That is convex, so its path was too."""
-    return shell.inner == location and squared_length(from_core(rules, shell, at)) < (
-        shell.radius - radius
+    return capsule.inner == location and squared_length(from_core(rules, capsule, at)) < (
+        capsule.radius - radius
     ) ** 2 * (1 - 1e-12)
 
 

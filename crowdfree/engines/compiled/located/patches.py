@@ -17,10 +17,10 @@ def scaled(amount: float, v: Vector) -> Vector:
 
 
 @inline
-def from_core(rules: Rules, shell: PatchRecord, at: Vector) -> Vector:
+def from_core(rules: Rules, capsule: PatchRecord, at: Vector) -> Vector:
     """Return the vector to a position from the nearest point of a shell's core."""
-    vector, axis = separation(rules, load_vector(shell.centre), at), load_vector(shell.axis)
-    return along(vector, -min(max(dot(vector, axis), -shell.half_length), shell.half_length), axis)
+    vector, axis = separation(rules, load_vector(capsule.centre), at), load_vector(capsule.axis)
+    return along(vector, -min(max(dot(vector, axis), -capsule.half_length), capsule.half_length), axis)
 
 
 @inline
@@ -130,13 +130,13 @@ def _within(at: Vector, move: Vector, radius: float) -> tuple[float, float]:
 
 @helper
 def crossings(
-    rules: Rules, shell: PatchRecord, start: Vector, move: Vector, radius: float
+    rules: Rules, capsule: PatchRecord, start: Vector, move: Vector, radius: float
 ) -> tuple[float, float]:
     """Return the shares of a move at which its line enters and leaves the capsule of this `radius`."""
     at, axis, half = (
-        separation(rules, load_vector(shell.centre), start),
-        load_vector(shell.axis),
-        shell.half_length,
+        separation(rules, load_vector(capsule.centre), start),
+        load_vector(capsule.axis),
+        capsule.half_length,
     )
     if half == 0:
         return _within(at, move, radius)

@@ -34,8 +34,7 @@ from crowdfree.engines.compiled.regions import is_in
 from crowdfree.engines.compiled.rules import NONE, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, dot, load_vector, squared_length
-from crowdfree.kinetics.located.encounters import ZoneShape
-from crowdfree.kinetics.located.landing import Anchor
+from crowdfree.physics.reaction_zones import Anchor, ZoneShape
 
 DISC, SITE = ZoneShape.DISC.value, Anchor.SITE.value
 

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from crowdfree.arrays import Floats
 from crowdfree.engines.compiled.located.patches import scaled
-from crowdfree.engines.compiled.located.state import HabitatRecord, Shortcut
+from crowdfree.engines.compiled.located.state import HabitatRecord, QuickPlace
 from crowdfree.engines.compiled.noise import UNIFORM, X, Y, Z
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import Vector, along, dot, load_vector, squared_length
 
-FLAT, IN_SHELL, ON_SHELL = Shortcut.FLAT.value, Shortcut.IN_SHELL.value, Shortcut.ON_SHELL.value
+FLAT, IN_SHELL, ON_SHELL = QuickPlace.FLAT.value, QuickPlace.IN_SHELL.value, QuickPlace.ON_SHELL.value
 IS_DONE = UNIFORM  # a block of places has the layout of a block of draws, with this as its fourth part
 
 

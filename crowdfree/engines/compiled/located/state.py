@@ -26,7 +26,7 @@ class NextTask(IntEnum):
     CLAMP = 3
 
 
-class Shortcut(IntEnum):
+class QuickPlace(IntEnum):
     """Where a kind lives, if that lets it make quick moves."""
 
     ELSEWHERE = 0

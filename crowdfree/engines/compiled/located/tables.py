@@ -9,8 +9,8 @@ from crowdfree.engines.compiled.located import state
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Face, Shell
-from crowdfree.kinetics.located.encounters import ZoneShape
 from crowdfree.model.tables import Model
+from crowdfree.physics.reaction_zones import ZoneShape
 
 SHORT_SLIDE = 0.02  # a step over a shell's radius, up to which dropping from the tangent costs D under 0.1%
 
@@ -138,21 +138,21 @@ def _shortcuts(model: Model, kind: int) -> dict[str, Any]:
         free = 1 - np.abs(patches[0].inward(np.zeros((1, 3)))[0]) if is_bound else 1
         beyond = np.where(box.periodic, np.inf, 0)
         return fields | {
-            "shortcut": state.Shortcut.FLAT,
+            "shortcut": state.QuickPlace.FLAT,
             "axis": free,
             "low": -beyond,
             "high": box.size + beyond,
         }
-    if len(patches) > 1 or not isinstance(shell := patches[0], Shell) or box.periodic.any():
+    if len(patches) > 1 or not isinstance(capsule := patches[0], Shell) or box.periodic.any():
         return fields
-    if is_bound and tables.step[kind] > SHORT_SLIDE * shell.radius:
+    if is_bound and tables.step[kind] > SHORT_SLIDE * capsule.radius:
         return fields
-    radius = shell.radius * (1 if is_bound else 1 - 1e-12)  # so that rounding cannot put a molecule outside
+    radius = capsule.radius * (1 if is_bound else 1 - 1e-12)  # so that rounding cannot put a molecule outside
     return fields | {
-        "shortcut": state.Shortcut.ON_SHELL if is_bound else state.Shortcut.IN_SHELL,
-        "centre": shell.centre,
-        "axis": np.eye(3)[shell.axis],
-        "half_length": shell.half_length,
+        "shortcut": state.QuickPlace.ON_SHELL if is_bound else state.QuickPlace.IN_SHELL,
+        "centre": capsule.centre,
+        "axis": np.eye(3)[capsule.axis],
+        "half_length": capsule.half_length,
         "radius": radius,
         "calm_radius": max(radius - max(layers, default=0), 0),
     }
