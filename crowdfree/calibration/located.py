@@ -79,7 +79,9 @@ class LocatedCalibration:
                 for each in (self.counts, counts)
             )
             changes = (abs(now.log_insertion(each) - then.log_insertion(each)) for each in radii)
-            shifts[location] = max(changes, default=0.0) if now.fraction < OVERFULL else 10 * now.fraction
+            shifts[location] = (
+                math.inf if now.fraction > max(OVERFULL, then.fraction + 1e-6) else max(changes, default=0.0)
+            )
         return shifts
 
     def record(self) -> dict[str, Any]:
@@ -142,7 +144,7 @@ def calibrate_locations(
     probes = ProbeCache(threads, observer or Observer(), list(stored.measurements))
     found: list[LocatedCalibration] = []
     for number, stage in enumerate(stages(scenario)):
-        counts = stored.counts[number] if stored.counts else _typical_counts(scenario, number, source)
+        counts = stored.counts[number] if stored.counts else _typical_counts(scenario, stage, source)
         found.append(_calibrate_stage(stage, counts, found[0] if found else None, probes, source))
     return replace(
         found[0], later=tuple(found[1:]), measurements=probes.used, is_estimate=not probes.is_complete
@@ -156,12 +158,11 @@ class _NoProbes(ProbeCache):
         self.is_complete = False
 
 
-def _typical_counts(scenario: Scenario, number: int, source: str) -> Floats:
+def _typical_counts(scenario: Scenario, stage: Stage, source: str) -> Floats:
     """Return the counts at which the reactants of a stage are part of the media.
 
     They are those at the start or, if that makes a difference, the means that are forecast among them.
     """
-    stage = stages(scenario)[number]
     counts = np.array(list(Encounters(stage.scenario).starts.values()), float)
     if not (
         any(each.radius for each in scenario.species.values()) and (scenario.reactions or scenario.events)
@@ -169,8 +170,10 @@ def _typical_counts(scenario: Scenario, number: int, source: str) -> Floats:
         return counts
     for attempt in range(MOST_ROUNDS):
         estimate = _calibrate_stage(stage, counts, None, _NoProbes(), source)
-        mean = mean_counts(scenario, estimate.crowding, number)
-        if (shift := max(estimate.activity_shifts(mean).values())) < NEGLIGIBLE_SHIFT:
+        mean = np.nan_to_num(mean_counts(scenario, estimate.crowding, stage.event))
+        while math.isinf(shift := max(estimate.activity_shifts(mean).values())):
+            mean = (mean + counts) / 2
+        if shift < NEGLIGIBLE_SHIFT:
             break
         # Reactants that crowd each other out would overshoot, the more so the larger the shift.
         counts = counts + (mean - counts) * min(0.5 if attempt else 1, 1 / shift)

@@ -88,7 +88,7 @@ def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterat
             where = describe_location(calibration.kinetics.layout, location)
             fault = (
                 f"The mean counts in {where} were not those of the calibration. "
-                f"That changes an activity, and so equilibria, by {math.expm1(shift):.0%}."
+                f"That changes an activity, and so equilibria, by {min(shift, 1):.0%} or more."
             )
             yield Problem(
                 "species", fault, f"Start nearer to the mean counts. {USE_EXPLICIT.replace('Use', 'Or use')}"

@@ -23,7 +23,7 @@ _ADD_UNITS = 'Add a [units] table, such as length = "nm" and time = "us".'
 def with_walls(scenario: Scenario, tables: dict[str, Any]) -> Scenario:
     """Let a round box and the faces with a membrane reflect, unless the raw `tables` give a boundary."""
     with suppress(ReportedError):
-        if scenario.box and "boundary" not in tables["box"]:
+        if isinstance(box := tables.get("box"), dict) and "boundary" not in box:
             surfaces = {name for each in scenario.membranes.values() for name in each.on}
             is_closed = scenario.box.shape != "cuboid" or WALL in surfaces
             reflects = (is_closed or surfaces & {f"{axis}-", f"{axis}+"} for axis in "xyz")

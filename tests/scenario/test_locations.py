@@ -48,6 +48,8 @@ def valid():
         ({"reactions.2.rate": 1}, "reactions.2.rate", "length/time"),
         ({"reactions.0.rate_constant": np.inf}, "reactions.0.rate_constant", "finite"),
         ({"reactions.1.rate_constant": np.inf}, "reactions.1.rate_constant", "finite"),
+        ({"reactions.1.rate_constant": 1e30}, "reactions.1.rate_constant", "No reaction distance"),
+        ({"box": 3}, "box", "table"),
         ({"simulation.dt": 0.2}, "simulation.dt", "curvature"),
         (
             {"crowders": [{"radius": 0.01, "diffusion": 1, "area_fraction": 0.2}]},
@@ -87,6 +89,7 @@ def test_amounts_refer_to_their_own_location():
     ("changes", "message"),
     [
         ({}, None),
+        ({"reactions.1.rate_constant": 0}, None),
         ({"simulation.dt": 0.02}, "times too long for the moves of A"),
         ({"reactions.1": react("R + R -> C", "1 um^2/s")}, "no one constant then holds"),
         (

@@ -8,6 +8,8 @@ ratio is the equilibrium constant whatever the step.
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import Face
 from crowdfree.kinetics.located.encounters import (
@@ -44,7 +46,13 @@ class Hazards(Encounters):
                 self._solve_layer(meeting)
         for meeting in self.meetings.values():
             if meeting.is_pair and meeting not in self.zone:
-                self._solve_pairs(self._linked(meeting))
+                try:
+                    with np.errstate(divide="raise", invalid="raise"):
+                        self._solve_pairs(self._linked(meeting))
+                except (ArithmeticError, np.linalg.LinAlgError):
+                    fault = "No reaction distance gives it, at this step and with so little diffusion."
+                    remedy = "Check its unit, and the reactants' diffusion coefficients."
+                    raise UnrealisableError(Problem(meeting.key, fault, remedy)) from None
         own = dict(self.boost)
         for direction in self.directions:
             if (reverse := self.reverse(direction)) and not self.meeting_of[direction].is_pair:
@@ -62,6 +70,8 @@ class Hazards(Encounters):
     def hazard(self, direction: Direction) -> float:
         """Return the mean events in a step, of one set of reactants in its zone, or of a source per size."""
         meeting, constant = self.meeting_of[direction], self.constant(direction)
+        if not constant:
+            return 0.0
         if meeting in self._absorbing:
             return (
                 self._absorbing[meeting]

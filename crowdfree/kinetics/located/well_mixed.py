@@ -142,12 +142,14 @@ def forecast_phases(scenario: Scenario, crowded: CrowdedValues = DILUTE) -> list
     ]
 
 
-def mean_counts(scenario: Scenario, crowded: CrowdedValues, stage: int) -> Floats:
-    """Return the forecast of each species' mean count, over the phases of one stage."""
+def mean_counts(scenario: Scenario, crowded: CrowdedValues, event: int | None) -> Floats:
+    """Return the forecast of each species' mean count, from an event or the start until values are set."""
     from scipy.integrate import trapezoid  # slow to import
 
-    counts, weights = [], []
-    for phase in (each for each in forecast_phases(scenario, crowded) if each.stage == stage):
+    found, counts, weights = forecast_phases(scenario, crowded), [], list[float]()
+    for phase in found[next((at for at, each in enumerate(found) if each.event == event), 0) :]:
+        if weights and phase.event not in (None, event) and scenario.events[phase.event or 0].set:
+            break
         length, course = phase.scenario.simulation.duration or 1.0, phase.course
         weights.append(length * (1 if phase.is_expected else 1e-9))
         if course and course.time[-1]:
