@@ -30,6 +30,7 @@ def asked(monkeypatch):
     return probes
 
 
+@pytest.mark.validation
 def test_a_tracer_that_was_not_measured_has_the_published_diffusion(asked):
     """Cichocki and Hinsen found 0.486 for equal spheres at φ = 0.3."""
     fluid = Fluid(spheres(0.3), cache := ProbeCache(threads=1), 0.03, tracers=TRACERS)

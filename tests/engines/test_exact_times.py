@@ -39,6 +39,7 @@ def test_a_product_that_lives_a_tenth_of_a_step_is_poisson(engine, counts, sourc
     assert_agrees(*mean_and_error((seen - flux / 10) ** 2), flux / 10, power=0.25)
 
 
+@pytest.mark.slow_in_numpy
 def test_a_complex_that_lives_a_tenth_of_a_step_has_its_mean_count(engine):
     """By Little's law it is the flux times the lifetime. Made as a step begins, it would never be seen."""
     counts = {name: {"count": 3000 * (name != "ES"), "radius": 0.25} for name in ("E", "S", "ES")}

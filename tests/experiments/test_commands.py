@@ -102,6 +102,7 @@ def test_the_error_of_a_recovery_covers_the_true_diffusion(table, at, every):
     assert 0.3 < values.std(ddof=1) / errors.mean() < 1.6
 
 
+@pytest.mark.validation
 def test_a_recovery_that_is_cut_short_has_no_half_time(cli):
     run(frap(steps=25), output="run.h5")
     assert "not clearly half recovered" in cli("analyze", "run.h5", "recovery").out
@@ -167,6 +168,7 @@ def test_a_movie_has_a_picture_for_each_frame(cli):
     assert not list(Path().glob(".crowdfree*"))
 
 
+@pytest.mark.validation
 def test_a_sweep_counts_runs_that_never_stop_as_censored(cli):
     """The first birth comes after an exponential time, so e⁻¹ of the runs outlast a duration of 1/rate."""
     scenario = experiment({"A": 0}, [reaction("0 -> A", 100)], steps=100, stop_when="A >= 1")

@@ -31,6 +31,13 @@ SHAPES = {
     "nucleus": ({"on": "nucleus", "box": SPHERE, "compartments": NUCLEUS}, np.pi, 7 * np.pi / 6),
 }  # with the area of the membrane and the outer volume
 each_shape = pytest.mark.parametrize(("place", "area", "volume"), SHAPES.values(), ids=SHAPES)
+two_shapes = pytest.mark.parametrize(
+    ("place", "area", "volume"),
+    [
+        pytest.param(*each, id=name, marks=[long] * (name in ("capsule", "nucleus")))
+        for name, each in SHAPES.items()
+    ],
+)  # the others on request
 
 
 def test_the_series_give_the_tabulated_values():
@@ -64,7 +71,7 @@ def test_adsorption_is_binomial(place, area, volume, dt):
     assert_agrees(*mean_and_error((counts - 200 * share) ** 2), 200 * share * (1 - share), power=0.3)
 
 
-@each_shape
+@two_shapes
 def test_binding_to_sites_has_the_exact_distribution(place, area, volume):
     species = {"A": free(40), "R": bound(30, diffusion=0.1), "C": bound(diffusion=0)}
     tables = cell(species, [react("A + R <-> C", 0.1, 3 / volume)], dt=2e-3, **place)
@@ -76,7 +83,7 @@ def test_binding_to_sites_has_the_exact_distribution(place, area, volume):
     assert_agrees(*mean_and_error((counts - mean) ** 2), variance, power=0.3)
 
 
-@each_shape
+@two_shapes
 def test_binding_within_a_membrane_has_the_exact_distribution(place, area, volume):
     species = {"A": bound(40), "B": bound(30), "C": bound(diffusion=0.3)}
     binding = react("A + B <-> C", 5, 150 / area, "intrinsic_rate_constant", distance=1e-3)

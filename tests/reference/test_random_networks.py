@@ -68,6 +68,7 @@ def test_a_few_random_networks():
     assert_right_or_warned(range(33))
 
 
+@pytest.mark.validation
 def test_a_few_with_implicit_exclusion():
     assert_right_or_warned(range(22), implicit=True)
 
