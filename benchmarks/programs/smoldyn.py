@@ -1,6 +1,7 @@
 """Smoldyn, with one molecule list per species, and exclusion as reactions that bounce."""
 
 import tempfile
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 from pathlib import Path
 
@@ -21,11 +22,8 @@ def settings(model: Model) -> list[str]:
     return [*fine, *(f"molperbox {n}" for n in (0.2, 0.5, 1, 3))]
 
 
-def simulate(model: Model, start: Particles, steps: int, seed: int, setting: str) -> Outcome:
-    names = [name.replace(".", "") for name in model.kinds.name]
-    lines = [*_statements(model, start, names, seed), setting]
-    if not model.channels:  # this costs the same in a long and a short run
-        lines += ["output_data end", f"cmd @ {(steps - 0.5) * model.dt} listmols2 end"]
+def load(lines: list[str], dt: float) -> tuple[_smoldyn.Simulation, Callable[[int], None]]:
+    """Return the simulation of these statements, and a function that runs so many more of its steps."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.txt")
         path.write_text("\n".join([*lines, "end_file\n"]))
@@ -36,7 +34,17 @@ def simulate(model: Model, start: Particles, steps: int, seed: int, setting: str
     def advance(more: int) -> None:
         nonlocal done
         done += more
-        simulation.runSimUntil((done - 0.5) * model.dt)
+        simulation.runSimUntil((done - 0.5) * dt)
+
+    return simulation, advance
+
+
+def simulate(model: Model, start: Particles, steps: int, seed: int, setting: str) -> Outcome:
+    names = [name.replace(".", "") for name in model.kinds.name]
+    lines = [*_statements(model, start, names, seed), setting]
+    if not model.channels:  # this costs the same in a long and a short run
+        lines += ["output_data end", f"cmd @ {(steps - 0.5) * model.dt} listmols2 end"]
+    simulation, advance = load(lines, model.dt)
 
     def count() -> list[int]:
         return [

@@ -1,10 +1,8 @@
 """The model of configs/min-oscillations.toml in Smoldyn, with one molecule list for each species."""
 
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 
-from smoldyn import _smoldyn
+from benchmarks.programs.smoldyn import load
 
 SETTINGS = ("boxsize 0.1", "boxsize 0.15", "molperbox 3", "molperbox 6")  # ways to partition the box
 MODEL = """dim 3
@@ -49,19 +47,6 @@ time_stop 1e9
 """
 
 
-def start(dt: float, seed: int, setting: str) -> Callable[[int], int]:
-    """Return a function that runs so many more steps, and gives the number of bound MinD without MinE."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.txt")
-        path.write_text(f"random_seed {seed}\n{MODEL}time_step {dt}\n{setting}\nend_file\n")
-        simulation = _smoldyn.Simulation(str(path), "q")
-    simulation.updateSim()
-    done = 0
-
-    def advance(steps: int) -> int:
-        nonlocal done
-        done += steps
-        simulation.runSimUntil((done - 0.5) * dt)
-        return simulation.getMoleculeCount("D", _smoldyn.MolecState.all)
-
-    return advance
+def start(dt: float, seed: int, setting: str) -> Callable[[int], None]:
+    """Return a function that runs so many more steps."""
+    return load([f"random_seed {seed}", *MODEL.splitlines(), f"time_step {dt}", setting], dt)[1]

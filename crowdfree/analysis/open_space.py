@@ -35,9 +35,7 @@ def displacements(
     (tables, layout), is_open = model.locations, np.zeros(start.shape, bool)
     for location in np.unique(tables.location[kind]).tolist():
         own = np.flatnonzero(tables.location[kind] == location)
-        patches = [
-            layout.patches[each] for each in layout.membranes.get(location) or dict(layout.borders(location))
-        ]
+        patches = [layout.patches[each] for each in layout.patches_of(location)]
         if location in layout.membranes and isinstance(capsule := patches[0], Shell):
             turn = capsule.inward(start[own]) - capsule.inward(end[own])
             sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2

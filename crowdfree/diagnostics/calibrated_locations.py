@@ -7,7 +7,7 @@ from crowdfree.arrays import Floats
 from crowdfree.calibration.located import LocatedCalibration
 from crowdfree.diagnostics.calibrated_dynamics import doubtful_diffusion, doubtful_rates
 from crowdfree.diagnostics.calibrated_space import close_walls
-from crowdfree.diagnostics.form import USE_EXPLICIT, most_severe
+from crowdfree.diagnostics.form import OR_USE_EXPLICIT, USE_EXPLICIT, most_severe
 from crowdfree.errors import Problem
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.reaction_zones import ZoneShape
@@ -60,7 +60,7 @@ def _of_membranes(calibration: LocatedCalibration) -> Iterator[Problem]:
                 f"It has its long-time D only from time {own.crossover:.2g} on, and is faster before. "
                 "Here it has that from the start."
             )
-            yield Problem(key, fault, f"Run for longer. {USE_EXPLICIT.replace('Use', 'Or use')}")
+            yield Problem(key, fault, f"Run for longer. {OR_USE_EXPLICIT}")
 
 
 def _scarce_gaps(calibration: LocatedCalibration) -> Iterator[Problem]:
@@ -90,6 +90,4 @@ def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterat
                 f"The mean counts in {where} were not those of the calibration. "
                 f"That changes an activity, and so equilibria, by {min(shift, 1):.0%} or more."
             )
-            yield Problem(
-                "species", fault, f"Start nearer to the mean counts. {USE_EXPLICIT.replace('Use', 'Or use')}"
-            )
+            yield Problem("species", fault, f"Start nearer to the mean counts. {OR_USE_EXPLICIT}")

@@ -6,26 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from crowdfree.diagnostics.experiment import experiment_warnings
-from crowdfree.diagnostics.form import USE_EXPLICIT, RankedProblem, first_of_each, most_severe
+from crowdfree.diagnostics.form import RankedProblem, first_of_each, most_severe
 from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
 from crowdfree.errors import Problem
 from crowdfree.kinetics.located import timestep
 from crowdfree.kinetics.located.hazards import Hazards
 from crowdfree.kinetics.located.well_mixed import forecast_phases, well_mixed
-from crowdfree.model.located import crowders_in
 from crowdfree.model.tables import Model
-from crowdfree.physics.discs import DiscFluid
-from crowdfree.physics.mixture import Mixture
 from crowdfree.physics.reaction_zones import ZoneShape
 from crowdfree.results.format import Course
-from crowdfree.scenario.locations import describe_location, layout_of, location_of
 from crowdfree.scenario.reactions import side
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
 
 LONGEST_OVER_LIMIT = 3  # a step that is given may be so many times as long as a limit of the automatic one
 MOST_CUT_OFF = 0.15  # the share of a zone beyond walls and edges, which is made up for on average
-FAR_OFF = 1.1  # the factor by which crowder-free's long-time D may be too high
 
 
 def located_warnings(scenario: Scenario) -> list[Problem]:
@@ -134,28 +129,6 @@ def _uneven(kinetics: Hazards) -> Iterator[Problem]:
                 f"Elsewhere they can be off by up to {error:.0%}."
             )
             yield Problem(meeting.key, fault, "Give them the same region, or regions that do not overlap.")
-
-
-def too_fast(scenario: Scenario) -> Iterator[Problem]:
-    """Warn if crowder-free's long-time D is over FAR_OFF times Enskog's estimate for any species."""
-    layout = layout_of(scenario)
-    for name, species in scenario.species.items():
-        location = location_of(scenario, species)
-        fluid = (DiscFluid if location in layout.membranes else Mixture).of(crowders_in(scenario, location))
-        if (
-            species.diffusion
-            and fluid.fraction
-            and (ratio := 1 / fluid.slowing(species.radius, species.diffusion)) > FAR_OFF
-        ):
-            fault = (
-                f"Crowder-free misses most of what the crowders of {describe_location(layout, location)} do "
-                f"at long times: {name} diffuses up to {ratio:.2g} times too fast, and reactions there "
-                "have the wrong speed."
-            )
-            yield Problem(
-                "simulation.algorithm", fault, 'Use "calibrated". ' + USE_EXPLICIT.replace("Use", "Or use")
-            )
-            return
 
 
 def observed_turnover(model: Model, course: Course) -> Iterator[Problem]:

@@ -5,15 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from crowdfree.diagnostics.derived import RMS_LENGTH, smallest_contact
-from crowdfree.diagnostics.form import first_of_each
-from crowdfree.diagnostics.located import too_fast
+from crowdfree.diagnostics.form import (
+    OR_USE_EXPLICIT,
+    first_of_each,
+)
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.model.build import build_model
 from crowdfree.model.crowding import build_crowding
+from crowdfree.model.located import crowders_in
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
+from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.mixture import Mixture
+from crowdfree.scenario.locations import describe_location, layout_of, location_of
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
@@ -107,7 +112,7 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
     for it. `check`, a run and a sweep of one algorithm show it.
     """
     if scenario.simulation.algorithm == "crowder-free" and model.located:
-        by_stage = [(list(too_fast(each.scenario)), each.event) for each in stages(scenario)]
+        by_stage = [(list(_too_fast_in_locations(each.scenario)), each.event) for each in stages(scenario)]
         yield from first_of_each(by_stage)[:1]
     elif scenario.simulation.algorithm == "crowder-free" and scenario.crowders:
         later = [
@@ -129,8 +134,8 @@ def _far_off(scenario: Scenario, model: Model) -> Iterator[Problem]:
         fluid.slowing(species.radius, species.diffusion) if species.diffusion else 1
         for species in scenario.species.values()
     ]
-    if (too_fast := published_slowing / true_slowing).max() > DIFFUSION_FAR_OFF:
-        faults.append(f"{kinds.name[too_fast.argmax()]} diffuses too fast at long times")
+    if (_too_fast_in_locations := published_slowing / true_slowing).max() > DIFFUSION_FAR_OFF:
+        faults.append(f"{kinds.name[_too_fast_in_locations.argmax()]} diffuses too fast at long times")
     for channel in model.channels:
         order = len(channel.reactants)
         tested = [daughter.species for daughter in channel.daughters if not daughter.always_legal]
@@ -146,3 +151,23 @@ def _far_off(scenario: Scenario, model: Model) -> Iterator[Problem]:
             f"At φ = {fluid.fraction:.2f} crowder-free gets dynamics far wrong: {'; '.join(faults[:3])}.",
             'Use algorithm = "calibrated". crowdfree calibrate shows what crowding does here.',
         )
+
+
+def _too_fast_in_locations(scenario: Scenario) -> Iterator[Problem]:
+    """Warn if any species' long-time D is over DIFFUSION_FAR_OFF times Enskog's estimate."""
+    layout = layout_of(scenario)
+    for name, species in scenario.species.items():
+        location = location_of(scenario, species)
+        fluid = (DiscFluid if location in layout.membranes else Mixture).of(crowders_in(scenario, location))
+        if (
+            species.diffusion
+            and fluid.fraction
+            and (ratio := 1 / fluid.slowing(species.radius, species.diffusion)) > DIFFUSION_FAR_OFF
+        ):
+            fault = (
+                f"Crowder-free misses most of what the crowders of {describe_location(layout, location)} do "
+                f"at long times: {name} diffuses up to {ratio:.2g} times too fast, and reactions there "
+                "have the wrong speed."
+            )
+            yield Problem("simulation.algorithm", fault, 'Use "calibrated". ' + OR_USE_EXPLICIT)
+            return

@@ -47,6 +47,10 @@ class Layout:
             (patch, side) for volumes, side in sides for patch, each in enumerate(volumes) if each == volume
         ]
 
+    def patches_of(self, location: int) -> tuple[int, ...]:
+        """Return the patches that make up a membrane, or that bound a volume."""
+        return self.membranes.get(location) or tuple(patch for patch, _ in self.borders(location))
+
     def side(self, patch: int, volume: int) -> int:
         """Return 1 if a volume is inside a patch, −1 if it is outside, and 0 if it does not touch it."""
         return int(self.inner[patch] == volume) - int(self.outer[patch] == volume)

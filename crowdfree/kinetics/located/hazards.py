@@ -189,9 +189,8 @@ class Hazards(Encounters):
         least = SHELL * step if zone.core else 1e-6 * step
         if meeting.shape == ZoneShape.HALF_BALL:
             least = SITE_REACH * self.step(meeting.reactants[0])
-        if (
-            not zone.core
-        ):  # a zone that only just gave the constant would have pairs part and rebind very often
+        # A zone that only just gave the constant would have pairs part and rebind very often.
+        if not zone.core:
             angle = {ZoneShape.BALL: 4 * math.pi, ZoneShape.HALF_BALL: 2 * math.pi}.get(
                 meeting.shape, math.inf
             )
@@ -210,12 +209,12 @@ class Hazards(Encounters):
         the boost is 1 + AΩ. An exchange adds the same for the way back, which its products must escape.
         """
         linked = [meeting for meeting in linked if self._total(meeting)]
-        hazard, omega = {}, dict[Meeting, float]()
+        omega: dict[Meeting, float] = {}
         for meeting in linked:
             zone, total = self.zone[meeting], self._total(meeting)
             plain = total * self.dt / zone.size
-            hazard[meeting] = _falling_root(lambda value: self._excess(meeting, zone, value), min(plain, 1))  # noqa: B023
-            self.boost |= dict.fromkeys(meeting.directions, hazard[meeting] / plain)
+            hazard = _falling_root(lambda value: self._excess(meeting, zone, value), min(plain, 1))  # noqa: B023
+            self.boost |= dict.fromkeys(meeting.directions, hazard / plain)
 
         def strength(directions: list[Direction]) -> float:
             return sum(self.boost[each] * self.constant(each) for each in directions)
@@ -263,7 +262,7 @@ class Hazards(Encounters):
             / (zone.reach ** (power - 1) - zone.core ** (power - 1))
         )
         if meeting.shape == ZoneShape.BALL:
-            walls = layout.area(tuple(patch for patch, _ in layout.borders(meeting.site.volume)))
+            walls = layout.area(layout.patches_of(meeting.site.volume))
             return mean * walls / (4 * layout.measure(meeting.site.volume))
         patches = [layout.patches[patch] for patch in meeting.site.patches]
         lateral = mean if meeting.shape == ZoneShape.DISC else mean * math.pi / 4

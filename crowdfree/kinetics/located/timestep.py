@@ -94,7 +94,7 @@ def shape_limits(scenario: Scenario) -> Iterator[Limit]:
             reactive[name].update(site_of(scenario, direction).patches)
     for name, species in scenario.species.items():
         location, lengths = location_of(scenario, species), []
-        patches = layout.membranes.get(location) or [patch for patch, _ in layout.borders(location)]
+        patches = layout.patches_of(location)
         for patch in patches:
             radius, where = layout.patches[patch].radius, layout.names[layout.inner[patch]] or "the wall"
             lengths.append((STEP_OVER_RADIUS * radius, f"the curvature of {where}"))
@@ -123,7 +123,7 @@ def _thinnest(scenario: Scenario, volume: int) -> float:
     """Return the gap below which none counts in a volume, because it is only beside a compartment."""
     layout = layout_of(scenario)
     radii = [layout.patches[patch].radius for patch, sign in layout.borders(volume) if sign < 0]
-    mean = layout.measure(volume) / layout.area(tuple(patch for patch, _ in layout.borders(volume)))
+    mean = layout.measure(volume) / layout.area(layout.patches_of(volume))
     return min(NARROWEST_GAP * min(radii), 2 * mean) if radii else 0.0
 
 
@@ -255,7 +255,7 @@ def too_wide(kinetics: Hazards, most: float) -> Iterator[Problem]:
 
 def _room(kinetics: Encounters, meeting: Meeting) -> float:
     layout, volume = kinetics.layout, kinetics.location(meeting.reactants[0])
-    patches = meeting.site.patches or [patch for patch, _ in layout.borders(volume)]
+    patches = meeting.site.patches or layout.patches_of(volume)
     lengths = [layout.patches[patch].radius for patch in patches]
     if meeting.shape != ZoneShape.DISC:
         lengths += [max(layout.gap(patch, volume), _thinnest(kinetics.scenario, volume)) for patch in patches]

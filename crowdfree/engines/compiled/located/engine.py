@@ -20,11 +20,10 @@ from crowdfree.engines.compiled.located.state import (
 from crowdfree.engines.compiled.located.tables import new_cell
 from crowdfree.engines.compiled.noise import BLOCK, new_noise
 from crowdfree.engines.compiled.rules import NONE, part_records
-from crowdfree.engines.compiled.runtime.threads import PADDING, new_threads, run_on_threads
+from crowdfree.engines.compiled.runtime.threads import MOST_THREADS, PADDING, new_threads, run_on_threads
 from crowdfree.model.tables import Model, Particles
 
 PARTICLES_PER_THREAD = 4000  # with fewer, waiting at barriers costs more than sharing saves
-MOST_THREADS = 16
 
 
 class LocatedEngine(CompiledEngine):

@@ -44,7 +44,7 @@ def new_cell(model: Model, parts: Sequence[Part | None]) -> state.Cell:
 
     locations, face_patch = [], np.full((len(layout.names), 3, 2), NONE, np.int64)
     for location in range(len(layout.names)):
-        patches = layout.membranes.get(location) or [patch for patch, _ in layout.borders(location)]
+        patches = layout.patches_of(location)
         for patch in patches:
             if isinstance(face := layout.patches[patch], Face):
                 face_patch[location, face.axis, int(face.is_upper)] = patch
@@ -131,9 +131,7 @@ def _shortcuts(model: Model, kind: int) -> dict[str, Any]:
     }
     if tables.rejection_slope[kind] or model.kinds.radius[tables.location == location].any():
         return fields
-    patches = [
-        layout.patches[each] for each in layout.membranes.get(location) or dict(layout.borders(location))
-    ]
+    patches = [layout.patches[each] for each in layout.patches_of(location)]
     if not any(isinstance(each, Shell) for each in patches) and not (is_bound and len(patches) > 1):
         free = 1 - np.abs(patches[0].inward(np.zeros((1, 3)))[0]) if is_bound else 1
         beyond = np.where(box.periodic, np.inf, 0)

@@ -12,11 +12,10 @@ from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_s
 from crowdfree.engines.compiled.points.kernel import SORT_EVERY, SORTED_FROM, advance
 from crowdfree.engines.compiled.points.state import Newborn, PointsState, new_block_scratch
 from crowdfree.engines.compiled.proposals import new_proposal_buffer
-from crowdfree.engines.compiled.runtime.threads import PADDING, new_threads, run_on_threads
+from crowdfree.engines.compiled.runtime.threads import MOST_THREADS, PADDING, new_threads, run_on_threads
 from crowdfree.model.tables import Model, Particles
 
 POINTS_PER_THREAD = 10_000  # with fewer, waiting at barriers costs more than sharing saves
-MOST_THREADS = 16
 
 
 class PointsEngine(CompiledEngine):

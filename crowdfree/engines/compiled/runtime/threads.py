@@ -13,6 +13,7 @@ from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.runtime.intrinsics import load_acquire, store_release, yield_processor
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 
+MOST_THREADS = 16  # that one kernel uses
 PADDING = 16  # elements between values that different threads write, to keep them in separate cache lines
 SPINS_BEFORE_YIELDING = 2000
 
