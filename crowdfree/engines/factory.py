@@ -46,7 +46,7 @@ class EngineFactory:
         if model.has_exclusion:
             from crowdfree.engines.compiled.spheres.engine import SpheresEngine
 
-            return SpheresEngine(model, particles, seed, self.notify)
+            return SpheresEngine(model, particles, seed, self.notify, self.threads)
         from crowdfree.engines.compiled.points.engine import PointsEngine
 
         return PointsEngine(model, particles, seed, self.notify, self.threads)

@@ -67,6 +67,11 @@ class MediumTable:
         """Whether it is calibrated and has several zones, so that particles partition between them."""
         return self.is_calibrated and self.n_zones > 1
 
+    @property
+    def acts_on_moves(self) -> bool:
+        """Whether it rejects any moves, or gives them different steps in different zones."""
+        return self.is_graded or bool(self.rejection_slope.any())
+
     def zone(self, box: Domain, position: Floats) -> Ints:
         """Return the zone that each position is in."""
         return self.zones.index(box, position)

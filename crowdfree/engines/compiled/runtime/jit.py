@@ -5,11 +5,14 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba.core import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 from crowdfree.engines import compiled
@@ -24,6 +27,34 @@ _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _HelperLibrary(JITCodeLibrary):
+    """The code of a helper, which is optimised and turned into machine code only as a part of its kernel.
+
+    Left alone, numba would do both for every helper, each time together with all that the helper calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """What makes machine code. A finished helper has none in which to note its Python environment."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _HelperCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 class _Helper(CPUDispatcher):
     """A function that is compiled once for each set of argument types.
 
@@ -36,12 +67,17 @@ class _Helper(CPUDispatcher):
 
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call. Python cannot call it."""
-    return cast(_Function, _Helper(function, targetoptions=_HELPER_OPTIONS))
+    return cast(_Function, _Helper(function, targetoptions=_HELPER_OPTIONS, pipeline_class=_HelperCompiler))
 
 
 def inline(function: _Function) -> _Function:
     """Compile a helper that is merged into its callers, so that their loops can be vectorised."""
-    return cast(_Function, _Helper(function, targetoptions={**_HELPER_OPTIONS, "forceinline": True}))
+    return cast(
+        _Function,
+        _Helper(
+            function, targetoptions={**_HELPER_OPTIONS, "forceinline": True}, pipeline_class=_HelperCompiler
+        ),
+    )
 
 
 class Kernel:

@@ -18,6 +18,7 @@ from crowdfree.arrays import Floats, Ints
 # The types that a field can have, besides float, int and bool, which take 64, 64 and 8 bits.
 Int32 = Annotated[int, "i4"]
 UInt32 = Annotated[int, "u4"]
+Float32 = Annotated[float, "f4"]
 Float3 = Annotated[Floats, ("f8", 3)]
 Int3 = Annotated[Ints, ("i8", 3)]
 _PLAIN_FORMATS = {float: "f8", int: "i8", bool: "?"}

@@ -1,9 +1,12 @@
-"""The kernel for systems with hard spheres, whether they are crowders or reactants. It runs on one thread.
+"""The kernel for systems with hard spheres, whether they are crowders or reactants.
 
 engine      Owns the arrays, and plans them anew when the particles have changed much.
 state       The named tuple of arrays that the kernel receives.
 kernel      The order of events in a step.
-sweep       Moves particles one at a time, and undoes the moves that overlap.
+sweep       Chooses the order of moves.
+batch       Moves particles one at a time, and undoes the moves that overlap.
+slabs       Orders the moves of a large system so that threads can share them.
+slab_plan   Plans the number of those slabs and threads.
 clamps      Restores the clamps after a step, and counts the molecules in each region.
 reactions   Carries out reactions whose daughters overlap nothing.
 overlaps    Finds the particle that a sphere would overlap.

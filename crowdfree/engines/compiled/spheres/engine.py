@@ -1,6 +1,8 @@
 """The engine for spheres, which owns the kernel's arrays and plans them anew as the particles change."""
 
 from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +13,40 @@ from crowdfree.engines.compiled.noise import BLOCK, new_noise
 from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_search
 from crowdfree.engines.compiled.proposals import new_proposal_buffer
 from crowdfree.engines.compiled.rules import NONE
-from crowdfree.engines.compiled.runtime.threads import new_threads
-from crowdfree.engines.compiled.spheres.grid import aligned_zeros, new_grid
+from crowdfree.engines.compiled.runtime.threads import PADDING, new_threads, run_on_threads
+from crowdfree.engines.compiled.spheres.grid import Grid, aligned_zeros, new_grid
 from crowdfree.engines.compiled.spheres.kernel import advance
-from crowdfree.engines.compiled.spheres.state import Body, Contact, SpheresState, StepClock
+from crowdfree.engines.compiled.spheres.slab_plan import Slabs, new_slabs, slab_axis
+from crowdfree.engines.compiled.spheres.state import (
+    BATCH,
+    COLUMNS,
+    Body,
+    Contact,
+    PartOfStep,
+    SpheresState,
+    StepClock,
+)
+from crowdfree.engines.compiled.spheres.sweep import GROUPED_FROM
 from crowdfree.model.tables import Model, Particles
 
 REVIEW_EVERY = 200  # the fewest steps between two checks of whether the plan still suits the particles
+SORT_EVERY = 2048  # steps
+SORTED_BLOCK = 32  # the particles in one block of the box, on average
 
 
 class SpheresEngine(CompiledEngine):
     """The compiled engine for a model in which any particle has a radius."""
 
     def __init__(
-        self, model: Model, particles: Particles, seed: np.random.SeedSequence, notify: Callable[[str], None]
+        self,
+        model: Model,
+        particles: Particles,
+        seed: np.random.SeedSequence,
+        notify: Callable[[str], None],
+        threads: int,
     ) -> None:
         super().__init__(model, particles, seed)
+        self._threads = threads
         is_reactant = particles.kind < model.n_species
         is_mobile = is_reactant | (model.kinds.step[particles.kind] > 0)
         # The kernel expects the fixed crowders first, then the mobile crowders, and then the reactants.
@@ -90,6 +110,11 @@ class SpheresEngine(CompiledEngine):
         self._allow_for_log(capacity + max(self._proposal_capacity, reactions_at_once))
         self._planned_for = self.counts(), self._extent()
         by_kind = np.bincount(bodies["kind"], minlength=len(model.kinds.name))
+        is_shared = count - self._fixed >= GROUPED_FROM and not reacts_on_contact and self._threads > 1
+        grid = new_grid(
+            model, by_kind, self._planned_for[1], capacity, slab_axis(model) if is_shared else None
+        )
+        slabs = new_slabs(model, sweeps, grid, self._threads if is_shared else 1)
         self._state = SpheresState(
             run=self._run,
             clock=self._clock,
@@ -97,7 +122,7 @@ class SpheresEngine(CompiledEngine):
             event_key=self._event_key,
             finite_size=model.finite_size,
             sweeps=sweeps,
-            has_medium=bool(model.medium.rejection_slope.any()),
+            has_medium=model.medium.acts_on_moves,
             reacts_on_contact=reacts_on_contact,
             reacts_as_points=bool(len(pair_search.pairs) if model.finite_size else model.competing),
             fastest_decay=float(self._rules.total_probability[:-1].max()),
@@ -110,11 +135,7 @@ class SpheresEngine(CompiledEngine):
             linked=np.zeros(1, bool),
             holes=np.zeros(1, np.int64),
             counts=self._counts,
-            moves=np.zeros(len(by_kind), np.int64),
-            rejected=np.zeros(len(by_kind), np.int64),
-            grid=new_grid(model, by_kind, self._planned_for[1], capacity),
-            noise=new_noise(self._noise_key, 1, spare_words=BLOCK),
-            picks=np.zeros(BLOCK, np.uint32),
+            **self._working_space(grid, slabs[0]),
             order=np.zeros(capacity, np.uint32),
             contact=np.array([(NONE, NONE, NONE, (0, 0, 0))], Contact.dtype),
             threads=new_threads(1),
@@ -124,17 +145,55 @@ class SpheresEngine(CompiledEngine):
             proposals=new_proposal_buffer(1, max(self._proposal_capacity, reactions_at_once)),
             log=self._log,
         )
+        self._states = [self._state._replace(**self._working_space(grid, each)) for each in slabs[1:]]
+        self._states.insert(0, self._state)
         self._next_review = self.step + REVIEW_EVERY
 
+    def _working_space(self, grid: Grid, slabs: Slabs) -> dict[str, Any]:
+        """Return the fields of a `SpheresState` that each thread has to itself."""
+        moves, rejected = np.zeros((2, len(grid.tethers) + PADDING), np.int64)
+        return {
+            "moves": moves,
+            "rejected": rejected,
+            "grid": grid._replace(found=np.empty_like(grid.found)),
+            "noise": new_noise(self._noise_key, 1, spare_words=BLOCK),
+            "picks": np.zeros(BLOCK, np.uint32),
+            "lengths": np.zeros(BLOCK, np.float32),
+            "numbers": aligned_zeros((COLUMNS * BATCH,), np.float64),
+            "words": aligned_zeros((COLUMNS * BATCH,), np.int32),
+            "slabs": slabs,
+        }
+
     def _call_kernel(self, rows: Ints) -> None:
-        """Review the plan if that is due, run the kernel, and add the moves of species to the tally."""
-        if self.step >= self._next_review:
+        """Sort the bodies or review the plan if that is due, run the kernel, and tally the moves."""
+        run, is_large = self._run[0], self._population[0] - self._fixed >= GROUPED_FROM
+        if is_large and self.step % SORT_EVERY == 0 and self._clock["stage"][0] == PartOfStep.BEGIN:
+            self._sort_by_place()
+        elif self.step >= self._next_review:
             self._review()
-        state, species = self._state, slice(self.model.n_species)
-        self._kernel(state, rows)
-        for total, recent in ((self.tally.moves, state.moves), (self.tally.rejected, state.rejected)):
-            total += recent[species]
-            recent[:] = 0
+        run["last_step"] = min(run["last_step"], (self.step // SORT_EVERY + 1) * SORT_EVERY)
+        slabs, species = self._state.slabs, slice(self.model.n_species)
+        slabs.is_over[0] = False
+        run_on_threads(slabs.threads, lambda thread: self._kernel(self._states[thread], rows))
+        for state in self._states:
+            for total, recent in ((self.tally.moves, state.moves), (self.tally.rejected, state.rejected)):
+                total += recent[species]
+                recent[:] = 0
+
+    def _sort_by_place(self) -> None:
+        """Order the bodies by blocks of the box, so that neighbours are near each other in memory.
+
+        The order decides which particle gets which random number, so it changes at fixed steps only.
+        """
+        box, count = self.model.box, int(self._population[0])
+        axes = np.roll(np.arange(3), -slab_axis(self.model))
+        blocks = np.ceil(box.size / (box.volume * SORTED_BLOCK / count) ** (1 / 3)).astype(np.int64)
+        for start, stop in pairwise((0, self._fixed, self._crowders, count)):
+            bodies = self._bodies[start:stop]
+            block = np.floor(bodies["position"] * (blocks / box.size)).astype(np.int64) % blocks
+            order = np.argsort(np.ravel_multi_index(tuple(block.T[axes]), tuple(blocks[axes])), kind="stable")
+            bodies[:] = bodies.take(order)
+        self._plan()
 
     def _review(self) -> None:
         """Plan again if the counts have changed much, or the particles take up over twice the volume."""

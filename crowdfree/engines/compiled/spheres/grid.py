@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.compiled.rules import NONE
-from crowdfree.engines.compiled.runtime.records import Float3, Int3, Int32, Record, Records
+from crowdfree.engines.compiled.runtime.records import Float3, Float32, Int3, Int32, Record, Records
 from crowdfree.engines.compiled.spheres.screen import WIDTH, PackedSpheres
 from crowdfree.engines.compiled.vectors import Vector, to_vector
 from crowdfree.geometry.pairs import size_classes
@@ -16,8 +16,10 @@ from crowdfree.physics.crowding import sphere_volume
 
 # Rough costs in processor cycles, which decide the length of leashes.
 SCREEN_COST = 3.5  # per neighbour and move
-SEARCH_COST = 350.0  # per search of the grid
-SEARCH_COST_PER_NEIGHBOUR = 45.0
+SEARCH_COST = 300.0  # per search of the grid
+SEARCH_COST_PER_NEIGHBOUR = 15.0
+LEASHES = (0, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 30)  # the lengths to choose from, in steps
+SLOTS = WIDTH - 1  # the particles that a cell holds side by side; any more form a chain
 WIDEST_ROW = 64  # the most neighbours in a list
 
 
@@ -29,6 +31,10 @@ class Tether(Record):
     level: int  # its size class
     packed_radius: Int32  # the bits of a float32, as in a packed sphere
     packed_reach: Int32
+    packed_step: Float32
+    step: float
+    plain_squared: float  # as `leash_squared`, but negative if walls or a medium bear on every move
+    ignores_partner: bool  # whether it has no reaction on contact, and so need not know what it hits
 
 
 class Level(Record):
@@ -38,7 +44,7 @@ class Level(Record):
     scale: Float3  # cells per length
     cells: Int3
     repeats: Int3  # how often the cells repeat across the box
-    first_cell: int  # an index into `Grid.head`
+    first_cell: int  # the number of its first cell among those of all levels
     population: int
 
 
@@ -49,10 +55,10 @@ class Grid(NamedTuple):
     aspect: tuple[np.float32, ...]  # each side over the longest
     nobody: np.uint32  # the index of a sphere that touches nothing, for padding
     has_lists: bool  # false if steps are so long that every move asks the cells
-    usual: int  # most lists are no longer than this
     tethers: Records[Tether]  # [kind]
     levels: Records[Level]  # [size class]
-    head: NDArray[np.int32]  # [cell] its first particle, or NONE
+    slots: NDArray[np.uint32]  # [cell] up to SLOTS of its particles, and then their number
+    head: NDArray[np.int32]  # [cell] the first of its other particles, or NONE
     following: NDArray[np.int32]  # [particle] the next in its cell
     preceding: NDArray[np.int32]
     spheres: PackedSpheres  # each particle where it is
@@ -62,14 +68,16 @@ class Grid(NamedTuple):
     found: NDArray[np.uint32]  # the result of the last search
 
 
-def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
+def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int, sliced: int | None) -> Grid:
     """Return an empty grid for `counts` particles by kind, which lie in a box with the sides `extent`.
 
-    Its arrays have room for `capacity` particles.
+    Its arrays have room for `capacity` particles. If threads are to work in slabs across the axis `sliced`,
+    no cell is wider along it than the largest reach needs.
     """
     size, radius = model.box.size, model.kinds.radius
     volume = float(np.clip(extent, np.minimum(2 * radius.max(), size), size).prod())
     leash, neighbours = _leashes(model, counts, volume)
+    leash *= not model.all_pairs
     quantum = size.max() * 2.0**-32
 
     tethers = np.zeros(len(radius), Tether.dtype)
@@ -81,6 +89,16 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
     for field, length in (("packed_radius", radius), ("packed_reach", radius + leash)):
         tethers[field] = (length / quantum * 1.00001 + 4).astype(np.float32).view(np.int32)
 
+    tethers["step"], tethers["packed_step"] = model.kinds.step, model.kinds.step / quantum * 1.0001
+    is_plain = (
+        (model.kinds.step > 0) & np.isinf(model.kinds.low).all(axis=1) & (not model.medium.acts_on_moves)
+    )
+    is_plain[list(model.kinds.enclosure)] = False
+    tethers["plain_squared"], tethers["ignores_partner"] = np.where(is_plain, leash**2, -1), True
+    for pair, outcomes in model.competing.items():
+        if len(pair) == 2 and not model.outcomes[outcomes[0]].distance:
+            tethers["ignores_partner"][list(pair)] = False
+
     levels = np.zeros(tethers["level"].max() + 1, Level.dtype)
     for index, level in enumerate(levels):
         members = tethers["level"] == index
@@ -89,9 +107,11 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
         # The slack covers all that the screen can say "maybe" to, so that neighbourhood is symmetric.
         level["reach"] = reach + 1e-4 * tethers["reach"].max() + 16 * quantum
         across = np.clip(size // max(2 * reach, (volume / population) ** (1 / 3)), 1, 2**24)
-        repeats = np.ones(3)
-        while (across // repeats).prod() > 8 * population + 64:
-            axis = np.argmax(across // repeats)
+        repeats, may_repeat = np.ones(3), np.arange(3) != sliced
+        if sliced is not None:
+            across[sliced] = max(min(size[sliced] // (2 * tethers["reach"].max()), 2**10), across[sliced])
+        while (across // repeats)[may_repeat].max() > 1 and (across // repeats).prod() > 8 * population + 64:
+            axis = np.argmax(across // repeats * may_repeat)
             repeats[axis] = min(2 * repeats[axis], across[axis])
         level["cells"], level["repeats"] = across // repeats, repeats
         level["scale"] = level["cells"] * repeats / size
@@ -106,13 +126,13 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int) -> Grid:
         quanta=to_vector(2.0**32 / size),
         aspect=tuple((size / size.max()).astype(np.float32)),
         nobody=np.uint32(capacity),
-        usual=min(int(np.median(np.repeat(neighbours, 1 + 1000 * counts // (counts.sum() + 1))) + 2), width),
         has_lists=bool(leash.any()),
         tethers=tethers,
         levels=levels,
+        slots=aligned_zeros((ends[-1], WIDTH), np.uint32),
         head=np.full(ends[-1], NONE, np.int32),
-        following=np.empty(capacity + 1, np.int32),
-        preceding=np.empty(capacity + 1, np.int32),
+        following=np.empty(capacity, np.int32),
+        preceding=np.empty(capacity, np.int32),
         spheres=spheres,
         anchors=anchors,
         rows=aligned_zeros((capacity, width), np.uint32),
@@ -145,8 +165,11 @@ def _leashes(model: Model, counts: Ints, volume: float) -> tuple[Floats, Floats]
         reach = radius + leash
         neighbours = (excludes * sphere_volume(reach[:, None] + reach)) @ counts / volume
         search = SEARCH_COST + SEARCH_COST_PER_NEIGHBOUR * neighbours
-        listed = SCREEN_COST * np.maximum(neighbours, WIDTH / 2) + 2 * search * 3 / max(steps, 1) ** 2
-        cost = np.where((neighbours < 0.75 * WIDEST_ROW) & (steps > 0), listed, search)
+        listed = SCREEN_COST * neighbours + 2 * search * 3 / max(steps, 1) ** 2
+        cost = np.where((neighbours < 0.75 * WIDEST_ROW) & (steps > 0), listed, 2.5 * search)
         return float(moving @ cost), leash, neighbours
 
-    return min(map(plan, (0, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30)), key=lambda option: option[0])[1:]
+    return min(
+        map(plan, LEASHES),
+        key=lambda option: option[0],
+    )[1:]

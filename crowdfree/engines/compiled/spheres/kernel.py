@@ -22,6 +22,7 @@ from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 from crowdfree.engines.compiled.spheres.clamps import count_by_region, hold_clamps
 from crowdfree.engines.compiled.spheres.neighbours import link
 from crowdfree.engines.compiled.spheres.reactions import close_holes, react, react_points
+from crowdfree.engines.compiled.spheres.slabs import dismiss, follow, lead_moves
 from crowdfree.engines.compiled.spheres.state import PartOfStep, SpheresState
 from crowdfree.engines.compiled.spheres.sweep import try_moves
 from crowdfree.engines.compiled.vectors import ORIGIN, load_vector
@@ -32,11 +33,20 @@ def advance(arrays: SpheresState, rows: Ints) -> None:
     """Run to the run's last step, and fill `rows` with the counts that are due on the way.
 
     It returns early with NEEDS_ROOM if an array is too small or there are too many particles. `clock.stage`
-    records how far the step has come, so that the next call goes on from there.
+    records how far the step has come, so that the next call goes on from there. Every thread calls this.
     """
     state = by_reference(arrays)
+    if state.slabs.thread:
+        follow(state)
+    else:
+        _lead(state, rows)
+        dismiss(state)
+
+
+@helper
+def _lead(state: SpheresState, rows: Ints) -> None:
     run, clock = state.run[0], state.clock[0]
-    if not state.linked[0] and not state.rules.all_pairs:
+    if not state.linked[0]:
         for i in range(state.population[0]):
             link(state, i)
         state.linked[0] = True
@@ -72,6 +82,8 @@ def _sweep(state: SpheresState) -> bool:
     """
     if state.population[0] > state.safe_population:
         return False
+    if lead_moves(state):
+        return True
     mobile = left = state.population[0] - state.fixed
     for k in range(mobile):
         state.order[k] = state.fixed + k
@@ -117,6 +129,8 @@ def _sub_steps(state: SpheresState) -> bool:
         # The number of moves in that time is rounded up or down at random, so that its mean is right.
         moves_wanted = mobile if duration == 1 else math.floor(duration * mobile + uniform(rules.stream))
 
+        if duration == 1 and mobile and lead_moves(state):
+            break
         moves_tried = try_moves(state, mobile, moves_wanted)
         if contact.channel != NONE:
             # The moves stopped at the collision, so only their share of the time has passed.

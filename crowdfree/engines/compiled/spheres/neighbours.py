@@ -12,15 +12,17 @@ nothing here affects results. `screen` explains packed spheres.
 
 import numpy as np
 from numba import int64, uint32, uint64
+from numpy.typing import NDArray
 
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.spheres.grid import Grid, Level, Tether
+from crowdfree.engines.compiled.spheres.grid import SLOTS, Grid, Level, Tether
 from crowdfree.engines.compiled.spheres.screen import (
     WIDTH,
     Packed,
     PackedSpheres,
+    copy_row,
     load,
     may_touch,
     pack,
@@ -30,6 +32,7 @@ from crowdfree.engines.compiled.spheres.state import SpheresState
 from crowdfree.engines.compiled.vectors import Vector, load_vector
 
 UNLISTED = -1  # in place of the length of a list that a particle does not have
+IN_SLOT = -2  # in place of the particle that precedes another in the chain of its cell
 
 
 @inline
@@ -58,7 +61,7 @@ def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, is_po
     `packed` is `grid.spheres` or `grid.anchors`. `reach` is the radius of `probe` as a plain length, and
     `is_point` says that it stands for a particle without a radius. The list is padded as by `_pad`.
     """
-    head, following, found = grid.head, grid.following, grid.found
+    slots, head, following, found = grid.slots, grid.head, grid.following, grid.found
     count = 0
     # Gather every particle that is anchored in a cell within reach.
     for index in range(is_point, len(grid.levels)):  # level 0 holds the points, which ignore each other
@@ -73,7 +76,10 @@ def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, is_po
             for y in range(y0, y0 + ny):
                 column = level.first_cell + ((x - cx * (x >= cx)) * cy + y - cy * (y >= cy)) * cz
                 for z in range(z0, z0 + nz):
-                    j = head[uint64(column + z - cz * (z >= cz))]
+                    cell = column + z - cz * (z >= cz)
+                    copy_row(slots, cell, found, count)
+                    count += int64(slots[uint64(cell), SLOTS])
+                    j = head[uint64(cell)]
                     while j != NONE:
                         found[uint64(count)] = j
                         count += 1
@@ -101,69 +107,135 @@ def _pad(grid: Grid, count: int) -> None:
 
 @helper
 def link(state: SpheresState, i: int) -> None:
-    """Anchor particle i where it is, and enter it in the grid and in its neighbours' lists."""
-    grid, body = state.grid, state.bodies[i]
-    rows, listed, tether = grid.rows, grid.listed, grid.tethers[body.kind]
-    at = load_vector(body.position)
-    body.anchor[0], body.anchor[1], body.anchor[2] = at
-    anchor = pack(grid.quanta, at, tether.packed_reach)
-    store(grid.anchors, i, anchor)
-    store(grid.spheres, i, (anchor[0], anchor[1], anchor[2], tether.packed_radius))
-
-    count, width = search(grid, grid.anchors, anchor, tether.reach, tether.level == 0), rows.shape[1]
-    for k in range(count):
-        j = grid.found[k]
-        if 0 <= listed[j] < width:
-            rows[j, uint32(listed[j])] = i
-            listed[j] += 1
-        else:
-            # Its row is full, or it had no list before.
-            listed[j] = UNLISTED
-    listed[i] = count if count <= width and tether.leash_squared > 0 else UNLISTED
-    for k in range(width):
-        rows[i, k] = grid.found[k] if k < count else grid.nobody
-
-    cell = _cell(grid, tether, anchor)
-    grid.following[i], grid.preceding[i] = grid.head[cell], NONE
-    grid.preceding[grid.head[cell]] = i  # in an empty cell this writes to a spare entry, at −1
-    grid.head[cell] = i
-    grid.levels[tether.level].population += 1
+    """Anchor a new particle i where it is, and enter it in the grid and in its neighbours' lists."""
+    grid = state.grid
+    grid.levels[grid.tethers[state.bodies[i].kind].level].population += 1
+    _anchor(state, i, False)
 
 
 @helper
 def unlink(state: SpheresState, i: int) -> None:
     """Take particle i out of the grid and out of its neighbours' lists."""
     grid = state.grid
-    rows, listed, tether = grid.rows, grid.listed, grid.tethers[state.bodies[i].kind]
-    anchor = load(grid.anchors, i)
-    before, after = grid.preceding[i], grid.following[i]
-    grid.preceding[after] = before
-    if before == NONE:
-        grid.head[_cell(grid, tether, anchor)] = after
-    else:
-        grid.following[before] = after
-    grid.levels[tether.level].population -= 1
+    grid.levels[grid.tethers[state.bodies[i].kind].level].population -= 1
+    _cast_off(state, i, False)
 
-    neighbours, count = rows[i], int64(listed[i])
-    # Without a list of its own, it may still be in the lists of others.
-    if count == UNLISTED:
-        if not grid.has_lists:
-            return
+
+@helper
+def relink(state: SpheresState, i: int) -> None:
+    """Anchor particle i anew where it is. If it has a list, only the neighbours that change are told."""
+    has_list = state.grid.listed[i] != UNLISTED
+    _cast_off(state, i, has_list)
+    _anchor(state, i, has_list)
+
+
+@helper
+def _anchor(state: SpheresState, i: int, has_list: bool) -> None:
+    """Do as `link`. With `has_list`, its old anchor and list are still there, and it is in those lists."""
+    grid, body = state.grid, state.bodies[i]
+    rows, listed, found, tether = grid.rows, grid.listed, grid.found, grid.tethers[body.kind]
+    at, old_anchor, width = load_vector(body.position), load(grid.anchors, i), rows.shape[1]
+    body.anchor[0], body.anchor[1], body.anchor[2] = at
+    anchor = pack(grid.quanta, at, tether.packed_reach)
+    store(grid.spheres, i, (anchor[0], anchor[1], anchor[2], tether.packed_radius))
+    if state.rules.all_pairs:
+        listed[i] = UNLISTED
+        return
+    store(grid.anchors, i, anchor)
+
+    for start in range(0, listed[i] * has_list, WIDTH):
+        gone = ~may_touch(grid.anchors, rows, i * width + start, anchor, grid.aspect)
+        gone &= (1 << min(listed[i] - start, WIDTH)) - 1
+        while gone:
+            _strike_off(grid, i, int64(rows[i, uint64(start + lowest_bit(gone))]))
+            gone &= gone - 1
+    count = search(grid, grid.anchors, anchor, tether.reach, tether.level == 0)
+    for start in range(0, count, WIDTH):
+        new = ~(may_touch(grid.anchors, found, start, old_anchor, grid.aspect) * has_list)
+        new &= (1 << min(count - start, WIDTH)) - 1
+        while new:
+            j = found[uint64(start + lowest_bit(new))]
+            new &= new - 1
+            if 0 <= listed[j] < width:
+                rows[j, uint32(listed[j])] = i
+                listed[j] += 1
+            else:  # its row is full, or it had no list before
+                listed[j] = UNLISTED
+    listed[i] = count if count <= width and tether.leash_squared > 0 else UNLISTED
+    for k in range(width):
+        rows[i, k] = found[k] if k < count else grid.nobody
+
+    _enter_cell(grid, i, _cell(grid, tether, anchor))
+
+
+@helper
+def _cast_off(state: SpheresState, i: int, stays_in_lists: bool) -> None:
+    """Take particle i out of its cell and, unless it `stays_in_lists`, out of its neighbours' lists."""
+    if state.rules.all_pairs:
+        return
+    grid = state.grid
+    tether, anchor = grid.tethers[state.bodies[i].kind], load(grid.anchors, i)
+    _leave_cell(grid, i, _cell(grid, tether, anchor))
+    if stays_in_lists or not grid.has_lists:
+        return
+    neighbours, count = grid.rows[i], int64(grid.listed[i])
+    if count == UNLISTED:  # without a list of its own, it may still be in the lists of others
         neighbours, count = grid.found, search(grid, grid.anchors, anchor, tether.reach, tether.level == 0)
     for k in range(count):
-        j = neighbours[k]
-        if listed[j] > 0:
-            # Shorten j's list by one, and let the entry that was last take the place of i.
-            row, last = rows[j], uint32(listed[j] - 1)
-            replacement, row[last] = row[last], grid.nobody
-            for m in range(len(row)):
-                row[m] = replacement if row[m] == uint32(i) else row[m]
-            listed[j] = last
+        _strike_off(grid, i, int64(neighbours[k]))
+
+
+@inline
+def _enter_cell(grid: Grid, i: int, cell: int) -> None:
+    """Put particle i into a free slot of a cell, or else at the head of the chain of those that have none."""
+    row = grid.slots[uint64(cell)]
+    if row[SLOTS] < SLOTS:
+        row[row[SLOTS]], grid.preceding[i] = i, IN_SLOT
+        row[SLOTS] += 1
+        return
+    after = grid.head[cell]
+    grid.following[i], grid.preceding[i], grid.head[cell] = after, NONE, i
+    if after != NONE:
+        grid.preceding[after] = i
+
+
+@inline
+def _leave_cell(grid: Grid, i: int, cell: int) -> None:
+    row, before, after = grid.slots[uint64(cell)], grid.preceding[i], grid.following[i]
+    if before == IN_SLOT:
+        row[SLOTS] -= 1
+        row[_place_in(row, SLOTS, i)] = row[row[SLOTS]]
+        return
+    if after != NONE:
+        grid.preceding[after] = before
+    if before == NONE:
+        grid.head[cell] = after
+    else:
+        grid.following[before] = after
+
+
+@inline
+def _place_in(row: NDArray[np.uint32], length: int, i: int) -> int:
+    """Return the first place of i among the first `length` entries of `row`, which hold it."""
+    place = uint64(0)
+    for k in range(length - 1, -1, -1):
+        place = uint64(k) if row[uint64(k)] == uint32(i) else place
+    return place
+
+
+@helper
+def _strike_off(grid: Grid, i: int, j: int) -> None:
+    """Take particle i off the list of its neighbour j, where the last entry takes its place."""
+    if grid.listed[j] > 0:
+        row, last = grid.rows[j], uint32(grid.listed[j] - 1)
+        row[_place_in(row, len(row), i)] = row[last]
+        row[last] = grid.nobody
+        grid.listed[j] = last
 
 
 @inline
 def _cell(grid: Grid, tether: Tether, anchor: Packed) -> int:
-    """Return the index in `grid.head` of the cell that holds `anchor`, in the level of `tether`."""
+    """Return the index of the cell that holds `anchor`, in the level of `tether`."""
     level = grid.levels[tether.level]
     x, y, z = (
         _cell_along(level, 0, anchor[0]),

@@ -1,12 +1,12 @@
 """Find the particle that a sphere would overlap. Every overlap is decided here, in float64."""
 
-import numpy as np
-from numba import uint32
-from numpy.typing import NDArray
+from numba import uint32, uint64
 
 from crowdfree.engines.compiled.rules import NONE, separation
+from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spheres.neighbours import candidates
+from crowdfree.engines.compiled.spheres.screen import WIDTH, may_touch, pack
 from crowdfree.engines.compiled.spheres.state import SpheresState
 from crowdfree.engines.compiled.vectors import Vector, load_vector, squared_length
 
@@ -14,7 +14,7 @@ SEVERAL = -2  # in place of an index: more than one particle is in the way
 
 
 @inline
-def overlaps(state: SpheresState, j: int, radius: float, at: Vector) -> bool:
+def _overlaps(state: SpheresState, j: int, radius: float, at: Vector) -> bool:
     """Return whether a sphere of this radius at `at` overlaps particle j."""
     other = state.bodies[j]
     contact = radius + state.rules.kinds[other.kind].radius
@@ -27,33 +27,31 @@ def find_obstacle(state: SpheresState, kind: int, at: Vector, ignored: int, also
 
     Two particles can be ignored, such as the reactants that a daughter replaces.
     """
-    if not state.rules.all_pairs:
-        return obstacle_among(
-            state, state.grid.found, candidates(state, kind, at), kind, at, ignored, also_ignored
-        )
     hit, radius = NONE, state.rules.kinds[kind].radius
-    for j in range(state.population[0]):
-        if overlaps(state, uint32(j), radius, at) and j != ignored and j != also_ignored:
-            if hit != NONE:
-                return SEVERAL
-            hit = j
+    if state.rules.all_pairs:
+        for j in range(state.population[0]):
+            if _overlaps(state, uint32(j), radius, at) and j != ignored and j != also_ignored:
+                if hit != NONE:
+                    return SEVERAL
+                hit = j
+        return hit
+    for k in range(candidates(state, kind, at)):
+        j = state.grid.found[k]
+        if j != ignored and j != also_ignored and _overlaps(state, j, radius, at):
+            hit = j if hit == NONE else SEVERAL
     return hit
 
 
 @inline
-def obstacle_among(
-    state: SpheresState,
-    indices: NDArray[np.uint32],
-    count: int,
-    kind: int,
-    at: Vector,
-    ignored: int,
-    also: int,
-) -> int:
-    """Do as `find_obstacle`, among the first `count` of `indices` only."""
-    hit = NONE
-    for k in range(count):
-        j = indices[k]
-        if j != ignored and j != also and overlaps(state, j, state.rules.kinds[kind].radius, at):
-            hit = j if hit == NONE else SEVERAL
+def obstacle_in_list(state: SpheresState, i: int, at: Vector) -> int:
+    """Do as `find_obstacle` for a move of particle i that its list of neighbours covers."""
+    grid, kind, hit = state.grid, state.bodies[i].kind, NONE
+    sphere = pack(grid.quanta, at, grid.tethers[kind].packed_radius)
+    for start in range(0, grid.listed[i], WIDTH):
+        mask = may_touch(grid.spheres, grid.rows, i * grid.rows.shape[1] + start, sphere, grid.aspect)
+        while mask:
+            j = grid.rows[i, uint64(start + lowest_bit(mask))]
+            mask &= mask - 1
+            if _overlaps(state, j, state.rules.kinds[kind].radius, at):
+                hit = j if hit == NONE else SEVERAL
     return hit

@@ -62,7 +62,7 @@ def react(state: SpheresState, channel: int, i: int, j: int, i_at: Vector) -> bo
 @helper
 def use_up(state: SpheresState, i: int) -> None:
     """Leave a hole in the place of particle i."""
-    _unlink(state, i)
+    unlink(state, i)
     state.counts[state.bodies[i].kind] -= 1
     state.bodies[i].position[0] = math.nan  # overlaps nothing
     state.proposals.consumed[state.holes[0]].turn = -i
@@ -75,7 +75,7 @@ def append(state: SpheresState, species: int, at: Vector) -> None:
     body = state.bodies[state.population[0]]
     body.kind, body.id = species, state.run[0].next_id
     body.position[0], body.position[1], body.position[2] = at
-    _link(state, state.population[0])
+    link(state, state.population[0])
     state.run[0].next_id += 1
     state.population[0] += 1
     state.counts[species] += 1
@@ -89,18 +89,6 @@ def _position(state: SpheresState, i: int) -> Vector:
 @inline
 def _is_used_up(state: SpheresState, i: int) -> bool:
     return i != NONE and math.isnan(state.bodies[i].position[0])
-
-
-@inline
-def _link(state: SpheresState, i: int) -> None:
-    if not state.rules.all_pairs:
-        link(state, i)
-
-
-@inline
-def _unlink(state: SpheresState, i: int) -> None:
-    if not state.rules.all_pairs:
-        unlink(state, i)
 
 
 @helper
@@ -128,9 +116,9 @@ def close_holes(state: SpheresState) -> None:
         state.population[0] -= 1
         hole, last = -state.proposals.consumed[index].turn, state.population[0]
         if hole != last:
-            _unlink(state, last)
+            unlink(state, last)
             state.bodies[hole] = state.bodies[last]
-            _link(state, hole)
+            link(state, hole)
     state.holes[0] = 0
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdfree.arrays import Bools, Ints
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.compiled.driver import RunCounters
 from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import Noise
@@ -16,6 +16,9 @@ from crowdfree.engines.compiled.rules import Rules
 from crowdfree.engines.compiled.runtime.records import Float3, Record, Records, UInt32
 from crowdfree.engines.compiled.runtime.threads import Threads
 from crowdfree.engines.compiled.spheres.grid import Grid
+from crowdfree.engines.compiled.spheres.slab_plan import Slabs
+
+BATCH, COLUMNS = 64, 11  # the most moves in one batch, and the values of each type that it holds for a move
 
 
 class PartOfStep(IntEnum):
@@ -56,7 +59,10 @@ class StepClock(Record):
 
 
 class SpheresState(NamedTuple):
-    """Everything that the kernel for spheres reads and writes. An array of one element is a variable."""
+    """Everything that the kernel for spheres reads and writes. An array of one element is a variable.
+
+    Each thread has one, with its own random numbers, tallies and working space.
+    """
 
     run: Records[RunCounters]  # a single record
     clock: Records[StepClock]  # a single record
@@ -65,7 +71,7 @@ class SpheresState(NamedTuple):
     # Which parts of a step the model needs.
     finite_size: bool  # whether the step ends with sub-steps
     sweeps: bool  # whether every particle moves once a step, so that the sub-steps move none
-    has_medium: bool  # whether implicit crowders block moves
+    has_medium: bool  # whether implicit crowders block moves, or steps differ between zones
     reacts_on_contact: bool
     reacts_as_points: bool
     fastest_decay: float  # the largest first-order probability of any species
@@ -87,6 +93,10 @@ class SpheresState(NamedTuple):
     picks: NDArray[np.uint32]  # the particles that move next
     order: NDArray[np.uint32]  # in a sweep, the order of moves; after it, the body of each sorted point
     contact: Records[Contact]  # a single record
+    lengths: NDArray[np.float32]  # of their moves, in standard deviations
+    numbers: Floats  # the columns of a batch: see `batch`
+    words: NDArray[np.int32]
+    slabs: Slabs
     # Reactions by distance.
     threads: Threads  # always one
     points: SortedPoints  # a copy of the reactants' positions
