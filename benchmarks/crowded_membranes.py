@@ -4,8 +4,7 @@ diffusion   Long-time D among discs.
 kinetics    Half-times of reactions between discs, and of binding from the volume.
 equilibria  Binding among discs, and adsorption onto a crowded membrane or from a crowded volume.
 
-Lengths are in crowder radii. Explicit steps slow all diffusion by their rejections, in proportion to √Δt. So
-`calibrated` is given each D as the explicit run has it at short times.
+Lengths are in crowder radii.
 """
 
 from collections.abc import Iterator
@@ -38,7 +37,7 @@ def membrane(
     species: Tables, crowding: Tables, *reactions: Tables, size: Any = SIDE, duration: float = 40
 ) -> Tables:
     return {
-        "simulation": {"algorithm": "cichocki-hinsen", "dt": EXPLICIT_STEP, "duration": duration},
+        "simulation": {"algorithm": "explicit", "dt": EXPLICIT_STEP, "duration": duration},
         "box": {"size": size},
         "membranes": {"m": {"on": "z-"}},
         "species": species,
@@ -53,19 +52,8 @@ def begin(model: Model, seed: int = 1) -> Engine:
 
 def models(tables: Tables, dt: float) -> tuple[Model, Model]:
     """Return the model with explicit crowders, and the calibrated one with the step `dt`."""
-    explicit, slowed = prepare(build_scenario(tables)).model, {}
-    present = {f"species.{name}.count": each["count"] or 20 for name, each in tables["species"].items()}
-    engine = begin(prepare(build_scenario(tables | {"reactions": []}, present)).model)
-    squares, kind = np.zeros(len(explicit.kinds.name)), engine.particles().kind
-    for _ in range(3000):
-        before = engine.particles().position.copy()
-        engine.advance(1)
-        squares += np.bincount(kind, ((engine.particles().position - before)[:, :2] ** 2).sum(axis=1))
-    short = squares / np.bincount(kind) / (4 * 3000 * EXPLICIT_STEP)
-    for name, value in zip(explicit.kinds.name, short.tolist(), strict=True):
-        slowed[f"{'species.' * (name in tables['species'])}{name}.diffusion"] = float(f"{value:.3g}")
     points = {"simulation.algorithm": "calibrated", "simulation.dt": dt, "simulation.calibration_error": 0.02}
-    return explicit, prepare(build_scenario(tables, points | slowed)).model
+    return prepare(build_scenario(tables)).model, prepare(build_scenario(tables, points)).model
 
 
 def row(name: str, found: list[Any]) -> list[str]:

@@ -5,7 +5,6 @@ import json
 import math
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,17 +15,14 @@ from crowdfree.analysis.statistics import Estimate, format_estimate, jackknife
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.kinetics.timestep import longest_step
 from crowdfree.loading import build_scenario
-from crowdfree.model.tables import Model
-from crowdfree.physics.mixture import Mixture, compensated_step
 from crowdfree.scenario.amounts import step_count
-from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_engine
 
 MORE_RUNS = {"explicit": 4, "implicit": 6}  # of the calibrated algorithm, by its exclusion
 # The algorithm, its exclusion, and its step over that of the explicit runs.
 COLUMNS = {
-    "explicit": ("cichocki-hinsen", "explicit", 1),
+    "explicit": ("explicit", "explicit", 1),
     "crowder-free": ("crowder-free", "explicit", 1),
     "calibrated": ("calibrated", "explicit", 3),
     "implicit": ("calibrated", "implicit", 1000),
@@ -34,38 +30,6 @@ COLUMNS = {
     "implicit-short": ("calibrated", "implicit", 10),
 }
 DEFAULT_COLUMNS = "crowder-free,calibrated,implicit"
-
-
-def without_step_bias(model: Model) -> Model:
-    """The explicit model, with what rejections cost at this Δt given back. That stands for Δt → 0.
-
-    Steps are lengthened until the short-time D is the free one. On contact, a longer step collides more
-    often and a third sphere spoils some collisions, which together go as the fourth root of the slowing.
-    Two that merge are spared that, as their product keeps third spheres away. In a fluid of equal spheres at
-    φ = 0.3, the contact rate and the binding constant are then within 1% of their exact values, where
-    they were 12% and 8% low.
-    """
-    kinds = model.kinds
-    fluid = Mixture.of(zip(kinds.radius, kinds.step, kinds.start_count / model.box.volume, strict=True))
-    step = np.array(
-        [
-            compensated_step(s, fluid.collisions_per_length(r))
-            for s, r in zip(kinds.step, kinds.radius, strict=True)
-        ]
-    )
-    channels = []
-    for channel in model.channels:
-        pair = list(channel.reactants)
-        on_contact = len(pair) == 2 and not channel.distance and not channel.merges
-        boost = math.sqrt(step[pair].sum() / kinds.step[pair].sum()) if on_contact else 1
-        assert channel.probability * boost <= 1 or not pair
-        channels.append(replace(channel, probability=channel.probability * boost))
-    return replace(model, kinds=replace(kinds, step=step), channels=tuple(channels))
-
-
-def model_of(scenario: Scenario) -> Model:
-    model = prepare(scenario).model
-    return without_step_bias(model) if scenario.simulation.algorithm == "cichocki-hinsen" else model
 
 
 def step_factor(case: Case, column: str) -> float:
@@ -87,7 +51,7 @@ def measure(case: Case, column: str) -> Estimate:
     dt = step_factor(case, column) * case.tables["simulation"]["dt"]
     settings = {"simulation.algorithm": algorithm, "simulation.exclusion": exclusion, "simulation.dt": dt}
     scenario = build_scenario(case.tables, settings)
-    model, steps = model_of(scenario), step_count(scenario.simulation)
+    model, steps = prepare(scenario).model, step_count(scenario.simulation)
     runs = case.runs * (MORE_RUNS[exclusion] if algorithm == "calibrated" else 1)
     sums = [case.measure.observe(start_engine(model, seed, EngineFactory()), steps) for seed in range(runs)]
     return jackknife(np.array(sums), lambda totals: np.apply_along_axis(case.measure.value, 0, totals))

@@ -127,7 +127,8 @@ def _edges(model: Model, pair: tuple[int, int], density: float, bins: int, reach
         distances = [
             channel.distance for channel in model.channels if tuple(sorted(channel.reactants)) == pair
         ]
-        contact = max([model.kinds.radius[list(pair)].sum(), *distances])
+        contact = model.kinds.radius[list(pair)].sum()
+        contact = contact if contact and model.lengthening else max([contact, *distances])
         neighbours = FEWEST_NEIGHBOURS if contact else NEIGHBOURS_WITHOUT_CONTACT
         dimensions, widest = model.dimensions(pair[0]), model.box.size.min() / 2
         neighbourhood = (

@@ -159,7 +159,7 @@ def calibrate_stage(
         ]
     except NoMediumError as error:
         fault = f"No uniform medium can stand in for them. {error}"
-        problem = Problem("crowders", fault, 'Use algorithm = "cichocki-hinsen".')
+        problem = Problem("crowders", fault, 'Use algorithm = "explicit".')
         if not scenario.crowders:
             fault = f"No uniform medium can stand in for the reactants' own spheres. {error}"
             problem = Problem("simulation.exclusion", fault, 'Set it to "explicit".')

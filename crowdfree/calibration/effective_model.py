@@ -1,6 +1,5 @@
 """A model without crowders whose species and reactions behave as the calibration says."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,8 @@ from crowdfree.kinetics.localities import Localities
 from crowdfree.model.build import build_model
 from crowdfree.model.channels import proposed_channels
 from crowdfree.model.tables import LocalRates, MediumTable, Model
-from crowdfree.physics.mixture import LARGEST_LOG, compensated_step
+from crowdfree.physics.mixture import LARGEST_LOG
+from crowdfree.physics.rejection import lengthening
 
 
 def effective_model(
@@ -63,9 +63,7 @@ def effective_model(
 
 def _steps(reactions: EffectiveReactions, medium: Medium, dt: float) -> list[float]:
     """Return each species' step √(2 D_long Δt), lengthened to make up for the moves that reactants reject."""
-    return [
-        compensated_step(
-            math.sqrt(2 * species.diffusion * dt), medium.reactants.collisions_per_length(species.radius)
-        )
-        for species in reactions.kinetics.scenario.species.values()
-    ]
+    species = reactions.kinetics.scenario.species.values()
+    step = np.sqrt([2 * each.diffusion * dt for each in species])
+    collisions = [medium.reactants.collisions_per_length(each.radius) for each in species]
+    return (step * lengthening(step * collisions)).tolist()

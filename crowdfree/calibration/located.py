@@ -215,7 +215,7 @@ def _calibrate_stage(
                 where = describe_location(kinetics.layout, location)
                 fault = f"No uniform medium can stand in for those of {where}. {error}"
                 raise UnsuitableError(
-                    source, [Problem("crowders", fault, 'Or use algorithm = "cichocki-hinsen".')]
+                    source, [Problem("crowders", fault, 'Or use algorithm = "explicit".')]
                 ) from None
             continue
         fluids[location] = Mixture.of(components)

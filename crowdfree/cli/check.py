@@ -13,10 +13,10 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     """Validate a scenario and show what follows from it, without running."""
     scenario = read_scenario(path, settings, algorithm=algorithm)
 
-    from crowdfree.diagnostics.before_run import scenario_warnings
+    from crowdfree.diagnostics.before_run import algorithm_faults, scenario_warnings
     from crowdfree.diagnostics.derived import derived_values
-    from crowdfree.diagnostics.published import crowder_free_faults
     from crowdfree.diagnostics.run_time import describe_seconds, expected_seconds, long_run
+    from crowdfree.diagnostics.step_bias import describe_bias
     from crowdfree.engines.factory import EngineFactory
     from crowdfree.reporting.conversions import equilibrium_rows, rate_rows
     from crowdfree.reporting.protocol import print_protocol
@@ -41,6 +41,8 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         print(f"Exclusion was chosen to be {values['exclusion']}, because {values['exclusion_reason']}")
     elif calibration and (model.exact_times or model.finite_size):
         print(f"Exclusion is {values['exclusion']}, as the scenario says")
+    if bias := describe_bias(scenario, model):
+        print(bias)
     print(_describe_box(scenario, values["volume"]))
     if model.located:
         from crowdfree.reporting.located import print_locations
@@ -76,7 +78,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     expected = describe_seconds(expected_seconds(scenario, model, engine))
     print(f"Expected run time: about {expected}, within a factor of three. A first run also {first_run}.")
     print_warnings(path, [*scenario_warnings(scenario, model), *long_run(scenario, engine)])
-    print_warnings(path, [*prepared.calibration_warnings(), *crowder_free_faults(scenario, model)])
+    print_warnings(path, [*prepared.calibration_warnings(), *algorithm_faults(scenario, model)])
 
 
 def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:

@@ -17,7 +17,8 @@ ScenarioArgument = Annotated[
 AlgorithmOption = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", help="Use crowder-free, cichocki-hinsen or calibrated, whatever the scenario says."
+        metavar="NAME",
+        help="Use calibrated, explicit, crowder-free or cichocki-hinsen, whatever the scenario says.",
     ),
 ]
 ThreadsOption = Annotated[

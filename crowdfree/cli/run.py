@@ -59,6 +59,7 @@ def run(
         output = output or Path(path.stem + ".h5")
         check_distinct(output, path, "scenario")
 
+        from crowdfree.diagnostics.step_bias import describe_bias
         from crowdfree.simulation.run import run_scenario
 
         summary = run_scenario(
@@ -74,6 +75,8 @@ def run(
         )
     if not quiet:
         print(f"{path}: {scenario.simulation.algorithm}, {engine.value} engine, seed {summary.seed}")
+        if bias := describe_bias(scenario, summary.model):
+            print(bias)
         if summary.tally is None:
             print(f"{output} is complete already, with {summary.steps:,} steps.")
         else:

@@ -18,6 +18,7 @@ time_course           Checks of the turnover and the errors that the rate equati
 implicit              Checks of implicit exclusion, and of diffusion coefficients measured in a cell.
 experiment            Checks of events, clamps and conditions, before and after a run.
 published             Checks of the limits of the published algorithms.
+step_bias             Checks of what undone moves do to diffusion among explicit crowders.
 calibrated            The list of the checks that need a calibration.
 calibrated_contacts   The check of long steps in reactions on contact among many spheres.
 calibrated_dynamics   Checks of whether a uniform medium gives the right diffusion and rates.

@@ -8,7 +8,7 @@ from crowdfree.errors import Problem
 from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
-from crowdfree.scenario.amounts import bodies, part_of
+from crowdfree.scenario.amounts import bodies, part_of, simulates_crowders
 from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
@@ -19,8 +19,8 @@ ROUNDING_TOLERANCE = 0.02  # the relative change of an amount that rounding may 
 def crowder_places(scenario: Scenario, model: Model) -> Iterator[Problem]:
     """Warn where crowders are not where a user would expect them.
 
-    Mobile crowders whose region is less than the box are held in it. Given positions are ignored by every
-    algorithm but cichocki-hinsen.
+    Mobile crowders whose region is less than the box are held in it. Given positions are ignored by the
+    algorithms that drop the crowders.
     """
     everywhere = part_of(None, scenario.box)
     for index, crowders in enumerate(scenario.crowders):
@@ -30,12 +30,12 @@ def crowder_places(scenario: Scenario, model: Model) -> Iterator[Problem]:
                 "These mobile crowders are held in their region; real ones would spread out of it.",
                 "Set their diffusion to 0, unless something confines them in your system.",
             )
-        if crowders.positions and scenario.simulation.algorithm != "cichocki-hinsen":
+        if crowders.positions and not simulates_crowders(scenario):
             yield Problem(
                 f"crowders.{index}.positions",
                 f"{scenario.simulation.algorithm.capitalize()} spreads these crowders evenly over their "
                 "region; only their number counts.",
-                'Use algorithm = "cichocki-hinsen" if their places matter.',
+                'Use algorithm = "explicit" if their places matter.',
             )
 
 
@@ -49,7 +49,7 @@ def uneven_crowding(scenario: Scenario, model: Model) -> Iterator[Problem]:
         yield Problem(
             "simulation.algorithm",
             "Crowder-free slows reactants in a crowded region but does not exclude them from it.",
-            'Use "calibrated" or "cichocki-hinsen" if concentrations by region matter.',
+            'Use "calibrated" or "explicit" if concentrations by region matter.',
         )
 
 

@@ -2,7 +2,16 @@
 
 from collections.abc import Callable, Iterator
 
-from crowdfree.diagnostics import amounts, born_together, implicit, published, reactions, time_course, walls
+from crowdfree.diagnostics import (
+    amounts,
+    born_together,
+    implicit,
+    published,
+    reactions,
+    step_bias,
+    time_course,
+    walls,
+)
 from crowdfree.diagnostics.experiment import experiment_warnings
 from crowdfree.diagnostics.form import first_of_each
 from crowdfree.diagnostics.located import located_warnings
@@ -27,6 +36,8 @@ WHOLE_RUN_CHECKS: list[ScenarioCheck] = [amounts.rounded_concentrations, implici
 # The checks of each phase of a scenario as a whole, in the order in which their warnings are shown.
 SCENARIO_CHECKS: list[ScenarioCheck] = [
     published.long_steps,
+    step_bias.dense_collisions,
+    step_bias.uneven_spheres,
     published.certain_rejection,
     published.trapped_reactants,
     amounts.crowder_places,
@@ -84,6 +95,11 @@ def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
         *(warning for check in WHOLE_RUN_CHECKS for warning in check(scenario, model)),
         *experiment_warnings(scenario, every_phase),
     ]
+
+
+def algorithm_faults(scenario: Scenario, model: Model) -> list[Problem]:
+    """Return the warnings about what a published algorithm gets wrong, which a comparison has no use for."""
+    return [*published.crowder_free_faults(scenario, model), *step_bias.biased_steps(scenario, model)]
 
 
 def _phase_warnings(scenario: Scenario, model: Model) -> list[Problem]:

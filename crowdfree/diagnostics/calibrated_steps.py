@@ -6,7 +6,7 @@ from crowdfree.calibration.calibrate import Calibration
 from crowdfree.diagnostics.form import RankedProblem
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
-from crowdfree.physics.mixture import rejection_strength_for
+from crowdfree.physics.rejection import rejection_strength_for
 
 LEAST_KEPT_SHARE = 0.6  # of the mean squared step, when reactants reject each other's moves
 MOST_SPLITS = 0.1  # the first-order reactions of one molecule in a step

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from crowdfree.errors import Problem
 
 # The remedy wherever the calibrated algorithm may miss what explicit crowders would do.
-USE_EXPLICIT = 'Use algorithm = "cichocki-hinsen", or check with crowdfree compare.'
+USE_EXPLICIT = 'Use algorithm = "explicit", or check with crowdfree compare.'
 OR_USE_EXPLICIT = USE_EXPLICIT.replace("Use", "Or use")  # after another remedy
 
 

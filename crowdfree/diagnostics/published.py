@@ -18,6 +18,7 @@ from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.mixture import Mixture
+from crowdfree.scenario.amounts import simulates_crowders
 from crowdfree.scenario.locations import describe_location, layout_of, location_of
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Scenario
@@ -69,12 +70,12 @@ def trapped_reactants(scenario: Scenario, model: Model) -> Iterator[Problem]:
     fraction = crowding.volume_fraction(fixed, crowders.radius).max()
     room = crowding.insertion_probability(fixed, crowders.radius, model.kinds.radius[: model.n_species].max())
     if model.finite_size and (fraction >= TRAPPING_FRACTION or room.min() < TRAPPING_INSERTION):
-        explicit = scenario.simulation.algorithm == "cichocki-hinsen"
+        explicit = simulates_crowders(scenario)
         yield Problem(
             "crowders",
             f"Finite-size reactants can be trapped among dense fixed crowders (φ = {fraction:.2f}), "
             + ("so results depend on the arrangement." if explicit else "which crowder-free cannot show."),
-            "Average over seeds." if explicit else 'Use algorithm = "cichocki-hinsen".',
+            "Average over seeds." if explicit else 'Use algorithm = "explicit".',
         )
 
 
@@ -107,9 +108,6 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
     - Diffusion, if it is over DIFFUSION_FAR_OFF times Enskog's estimate of the long-time D.
     - A first-order reaction with displaced products, if testing them slows it by over RATE_FAR_OFF.
     - The reaction of a pair, if crowders raise its g(r) at contact above RATE_FAR_OFF.
-
-    This check is in none of the lists of `before_run`, because a study that compares algorithms has no use
-    for it. `check`, a run and a sweep of one algorithm show it.
     """
     if scenario.simulation.algorithm == "crowder-free" and model.located:
         by_stage = [(list(_too_fast_in_locations(each.scenario)), each.event) for each in stages(scenario)]

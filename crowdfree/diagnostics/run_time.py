@@ -23,7 +23,13 @@ from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.results.plan import plan_output
-from crowdfree.scenario.amounts import crowder_count, is_finite_size, is_implicit, step_count
+from crowdfree.scenario.amounts import (
+    crowder_count,
+    is_finite_size,
+    is_implicit,
+    simulates_crowders,
+    step_count,
+)
 from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
@@ -166,7 +172,7 @@ def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
         most = most_molecules(
             kinetics, RateEquations(kinetics), count_constants(kinetics), steps * kinetics.dt
         )
-    if scenario.simulation.algorithm == "cichocki-hinsen":
+    if simulates_crowders(scenario):
         most += sum(crowder_count(crowders, scenario.box) for crowders in scenario.crowders)
     cost = COSTS[engine.name]
     bound = steps * (cost.step + cost.search * len(kinetics.competing) + 10 * cost.event * most)

@@ -98,6 +98,9 @@ class Engine(ABC):
         for mine, saved in zip(self.tally, state.tally, strict=True):
             mine[:] = saved
 
+    def review(self) -> None:  # noqa: B027
+        """Adapt to the particles as they are, after an event has changed them. Most engines need not."""
+
     def row(self) -> Ints:
         """Return a row of output.
 

@@ -31,6 +31,10 @@ class EngineFactory:
     notify: Callable[[str], None] = lambda message: None
 
     def __call__(self, model: "Model", particles: "Particles", seed: "SeedSequence") -> "Engine":
+        if model.lengthening:
+            from crowdfree.engines.lengthening import LengtheningEngine
+
+            return LengtheningEngine(model, particles, lambda plain, present: self(plain, present, seed))
         if model.located and self.name == EngineName.NUMPY:
             from crowdfree.engines.vectorized.located import LocatedNumpyEngine
 

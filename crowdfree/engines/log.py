@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.model.tables import Model
 
 NO_ID = -1  # in place of a reactant or product that there is not, or that lasted for no time
+Log = TypeVar("Log", bound=Any)
 
 
 class Occurrences(NamedTuple):
@@ -108,3 +109,8 @@ def _lines(model: Model, number: int) -> list[tuple[int, list[int]]]:
         for index, taken, made in lines
         if index in model.logged
     ]
+
+
+def joined(parts: Sequence[Log]) -> Log:
+    """Return successive parts of a log, which is a named tuple of columns, as one."""
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))

@@ -10,11 +10,11 @@ import numpy as np
 from crowdfree.arrays import Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError
 from crowdfree.engines.factory import EngineFactory
-from crowdfree.engines.log import ReactionLog
+from crowdfree.engines.log import ReactionLog, joined
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.experiments.actions import change_model, change_molecules
 from crowdfree.model.tables import Model, Particles
-from crowdfree.results.logs import Firings, joined
+from crowdfree.results.logs import Firings
 from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
 from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.timing import next_due
@@ -132,6 +132,7 @@ class Experiment(Engine):
             self._logs += [self._engine.take_log()] if self.model.logged else []
             engine = self._make_engine(editor.model, editor.particles, self._seeds[0])
             engine.restore(state._replace(particles=editor.particles, next_id=editor.next_id))
+            engine.review()
             self._use(engine)
         self._look_ahead()
 

@@ -13,6 +13,7 @@ These words are used throughout:
   share one trial, so their probabilities may sum to 1 at most.
 - A *pair* is two reactant species. It reacts *on contact* if either has a radius, and otherwise *by
   distance*.
+- Under the explicit algorithm, a pair on contact has its trials in a thin *shell* around contact.
 - A *split* is a reaction such as C → A + B. An *exchange* is A + B ⇌ C + D, and it *links* the two pairs.
 - A *sequel* is a reaction between two products of another, other than one that undoes it.
 - The *continuum limit* is Δt → 0.
@@ -39,6 +40,7 @@ local_turnover  The turnover among partners that start in a part of the box.
 localities      The parts of the box that differ in which reactions can happen.
 phases          The forecast of an experiment, as plain runs from one event to the next.
 experiment_limits  The limits that events, conditions, clamps and regions set on the step.
+crowds          The fluids in which explicit spheres collide, and the steps that those allow.
 timestep        The step that dt = "auto" stands for.
 short_lived     What long steps miss of the reactions of short-lived molecules.
 clouds          The short-lived species whose place matters, so that a step must resolve their lifetime.

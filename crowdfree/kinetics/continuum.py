@@ -52,6 +52,10 @@ class ContinuumKinetics(Kinetics):
             return direction.rate * sphere_volume(self.distance(direction)) / symmetry_factor(reactants)
         return super().observed_constant(direction, continuum=True)
 
+    @property
+    def _has_shells(self) -> bool:
+        return False
+
     def _dt_for_chosen_distance(self) -> float:
         return 0.0
 

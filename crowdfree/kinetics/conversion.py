@@ -29,7 +29,7 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.distances import WELL_MIXED_SHARE, Distances
 from crowdfree.kinetics.sites import find_sites, overlapping_sites
-from crowdfree.physics.encounter import FINE_STEP, SHORTEST_STEP, Encounter, encounter
+from crowdfree.physics.encounter import FINE_STEP, Encounter, encounter
 from crowdfree.scenario.amounts import region_volume
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
@@ -77,8 +77,10 @@ class Kinetics(Distances):
         that a species which grows or decays by itself follows exp(rt). The result is not capped at 1.
         """
         reactants = side(direction.equation.reactants)
-        if not direction.has_constant or not direction.rate:
-            return direction.rate * self.dt
+        if not direction.rate or not (
+            direction.has_constant or (len(reactants) == 2 and self.shell(reactants))
+        ):
+            return direction.rate * self.dt * self._gain_for_shell(direction)
         if len(reactants) == 2:
             probability = self._probabilities(reactants)[self.index(direction)]
         elif len(reactants) == 1:
@@ -88,6 +90,19 @@ class Kinetics(Distances):
         else:
             probability = direction.rate * self.dt * region_volume(direction.table.region, self.scenario.box)
         return float(f"{probability:.9g}")  # the last digits depend on the linear algebra library
+
+    def _gain_for_shell(self, direction: Direction) -> float:
+        """Return the factor on the `rate` of a split whose products bind again in a shell, or else 1.
+
+        With it, as many of them part for good as do from contact when Δt → 0.
+        """
+        if not (
+            self._is_reversible_split(direction) and self.shell(products := side(direction.equation.products))
+        ):
+            return 1.0
+        gap = max(direction.table.unbinding_distance or 0.0, self.contact(products))
+        parting = self._encounter(products, True).escape(self._probabilities(products, True), gap)
+        return float(f"{parting / self.escape(direction):.9g}")
 
     def repeats(self, direction: Direction) -> bool:
         """Return whether one molecule has a Poisson number of these events in a step, in place of one trial.
@@ -209,9 +224,11 @@ class Kinetics(Distances):
         if self._is_intrinsic(direction) and continuum:
             return False
         reactants = side(direction.equation.reactants)
+        if (shell := self.shell(reactants)) and not continuum and self.is_out_of_reach(direction, True):
+            return True  # a shell could pass the diffusion limit, but real spheres cannot
         probability = self._probabilities(reactants, continuum)
         constants, pair = self._encounter(reactants, continuum).constants(probability), self.pair(reactants)
-        diffusion_limit = 4 * math.pi * sum(pair.diffusion) * max(pair.distances)
+        diffusion_limit = 4 * math.pi * sum(pair.diffusion) * (max(pair.distances) - shell)
         if direction.is_intrinsic and constants @ pair.depletes >= PERFECT_SINK * diffusion_limit:
             return False
         constant = constants[self.index(direction)]
@@ -236,10 +253,6 @@ class Kinetics(Distances):
                     others = overlapping_sites(self.scenario, sites, max(pair.distances))
                     return min(sum(map(self.probability, using)) * others / 2, 1.0)
         return 0.0
-
-    def is_mobile(self, reactants: Side) -> bool:
-        """Return whether a pair moves far enough in a step for its rate constant to be computed."""
-        return self.dt >= self.pair(reactants).time_for(SHORTEST_STEP)
 
     def is_diffusing_pair(self, names: tuple[str, ...]) -> bool:
         """Return whether `names` are two species that react with each other and diffuse.
@@ -270,7 +283,9 @@ class Kinetics(Distances):
         """Return the solver of a pair at this step or, with `continuum`, at one that stands for Δt → 0."""
         if not self.is_mobile(reactants):
             raise ReportedError("diffusion")
-        pair = self.pair(reactants)
+        pair = (
+            self.pair_on_contact(reactants) if continuum and self.shell(reactants) else self.pair(reactants)
+        )
         return encounter(pair, min(pair.time_for(FINE_STEP), self.dt) if continuum else self.dt)
 
     def _probabilities(self, reactants: Side, continuum: bool = False) -> Floats:
@@ -303,10 +318,10 @@ class Kinetics(Distances):
         not oscillate. The probabilities of the other channels are solved for.
         """
         channels, solver = self.competing[reactants], self._encounter(reactants, continuum)
-        given, wanted = np.zeros((2, len(channels)))
+        (given, wanted), shell = np.zeros((2, len(channels))), self.shell(reactants)
         for index, channel in enumerate(channels):
-            if not channel.has_constant:
-                at_dt = encounter(self.pair(reactants), self.dt)
+            if not channel.has_constant and (continuum or not shell):
+                at_dt = encounter(self.pair_on_contact(reactants) if shell else self.pair(reactants), self.dt)
                 given[index] = channel.rate * self.dt * at_dt.well_mixed[index] / solver.well_mixed[index]
             elif continuum and self._is_intrinsic(channel):
                 given[index] = channel.rate * symmetry_factor(reactants) / solver.well_mixed[index]
@@ -323,10 +338,10 @@ class Kinetics(Distances):
         """Return the constant p W e that a channel must reach, counting events that are later undone.
 
         An intrinsic constant is first turned into the k that it gives as Δt → 0. The values of Doi and of
-        Collins and Kimball then hold at every Δt.
+        Collins and Kimball then hold at every Δt. So it is with the `rate` of a pair in a shell.
         """
         reactants = side(direction.equation.reactants)
-        if self._is_intrinsic(direction):
+        if self._is_intrinsic(direction) or not direction.has_constant:
             in_continuum = self._encounter(reactants, continuum=True)
             constants = in_continuum.constants(self._probabilities(reactants, continuum=True))
             return constants[self.index(direction)]

@@ -121,7 +121,7 @@ class CorrectedKinetics(Kinetics):
         self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None
     ) -> float:
         target = super()._target_constant(direction, continuum, solved)
-        if continuum or direction not in self._open_by_site:
+        if continuum or direction not in self._open_by_site or not direction.has_constant:
             return target
         return target / mean_share(self._open_by_site[direction])
 

@@ -5,12 +5,13 @@ The symbols are those of `conversion`.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import TypeVar
 
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.relations import Relations
-from crowdfree.physics.encounter import Pair, distance_for
+from crowdfree.physics.encounter import SHORTEST_STEP, Pair, distance_for, encounter
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
     ROUNDING,
@@ -28,6 +29,11 @@ EXCHANGE_MARGIN = 1.5  # an exchange's chosen distance is at least this multiple
 WELL_MIXED_DISTANCE = 120
 WELL_MIXED_SHARE = 0.99  # k/kₐ at that distance
 WIDEST_WELL_MIXED = 0.1  # of the shortest side of the box: the limit on that distance
+# The thickness of a shell, in steps of the pair's separation. A thick one samples g(r) beyond contact, and in
+# a thin one a high probability makes it matter how long crowders hold a pair there. The two errors are least
+# if the thickness is so many times the probability, within the bounds that follow.
+SHELL_OVER_PROBABILITY = 5.0
+THINNEST_SHELL, THICKEST_SHELL = 0.02, 1.5
 
 _Same = TypeVar("_Same", bound="Distances")
 
@@ -43,6 +49,8 @@ class Distances(Relations):
         )
         # Building a pair takes a time that is quadratic in the number of its channels.
         self.pair = cache(self.pair)  # type: ignore[method-assign]
+        self.pair_on_contact = cache(self.pair_on_contact)  # type: ignore[method-assign]
+        self.shell = cache(self.shell)  # type: ignore[method-assign]
         self.distance = cache(self.distance)  # type: ignore[method-assign]
 
     def in_locality(self: _Same, locality: Scenario) -> _Same:
@@ -56,12 +64,59 @@ class Distances(Relations):
     def distance(self, direction: Direction) -> float:
         """Return the distance ρ within which two points react, whether given or chosen.
 
-        It is 0 for a reaction on contact, and for one with fewer than two reactants.
+        For a reaction on contact it is 0, or the outer radius of its shell. It is 0 for fewer than two
+        reactants.
         """
         reactants = side(direction.equation.reactants)
-        if len(reactants) < 2 or self.pair_is_on_contact(reactants):
+        if len(reactants) < 2:
             return 0.0
+        if self.pair_is_on_contact(reactants):
+            return self.contact(reactants) + shell if (shell := self.shell(reactants)) else 0.0
         return direction.table.distance or (self._everywhere or self)._choose_distance(reactants)
+
+    def contact(self, names: tuple[str, ...]) -> float:
+        """Return the distance at which two molecules touch."""
+        self.require_species(names)
+        return sum(self.scenario.species[name].radius for name in names)
+
+    def shell(self, reactants: Side) -> float:
+        """Return the thickness of the shell in which a pair on contact has its trials, or 0 if it has none.
+
+        The explicit algorithm lengthens moves, and third spheres reject some. So how often two collide says
+        little, whereas the time that they spend in a shell is exact at any step. Linked pairs share one.
+        """
+        if not self._has_shells or not self.pair_is_on_contact(reactants):
+            return 0.0
+        linked = [pair for pair in self.linked_pairs(reactants) if self.pair_is_on_contact(pair)]
+        if not all(map(self.is_mobile, linked)):
+            return 0.0
+        return float(f"{max(map((self._everywhere or self)._own_shell, linked)):.3g}")
+
+    def _own_shell(self, reactants: Side) -> float:
+        pair, observed, intrinsic = self.pair_on_contact(reactants), 0.0, 0.0
+        for channel in self.competing[reactants]:
+            if not channel.has_constant:
+                intrinsic += channel.rate * self.dt * encounter(pair, self.dt).well_mixed[0]
+            elif channel.is_intrinsic or not channel.depletes:
+                intrinsic += channel.rate * symmetry_factor(reactants)
+            else:
+                observed += channel.rate * symmetry_factor(reactants)
+        limit, step = (
+            4 * math.pi * sum(pair.diffusion) * pair.core,
+            math.sqrt(2 * sum(pair.diffusion) * self.dt),
+        )
+        intrinsic = (intrinsic + observed) / max(1 - observed / limit, 1e-9)
+        if_certain = intrinsic * self.dt / (4 * math.pi * pair.core**2 * step)  # the thickness for p = 1
+        return step * min(max(math.sqrt(SHELL_OVER_PROBABILITY * if_certain), THINNEST_SHELL), THICKEST_SHELL)
+
+    @property
+    def _has_shells(self) -> bool:
+        return self.scenario.simulation.algorithm == "explicit"
+
+    def is_mobile(self, reactants: Side) -> bool:
+        """Return whether a pair moves far enough in a step for its rate constant to be computed."""
+        pair = self.pair_on_contact(reactants) if self.pair_is_on_contact(reactants) else self.pair(reactants)
+        return self.dt >= pair.time_for(SHORTEST_STEP)
 
     def products(self, direction: Direction) -> list[ProductPlace]:
         """Return where the reaction puts each of its products."""
@@ -76,7 +131,11 @@ class Distances(Relations):
         """
         if not 0 < len(direction.equation.reactants) < len(direction.equation.products):
             return 0.0
-        if reverses := self.reverse_reactions(direction):
+        if (reverses := self.reverse_reactions(direction)) and (
+            shell := self.shell(products := side(direction.equation.products))
+        ):  # in the middle of where they bind, which keeps detailed balance
+            return max(direction.table.unbinding_distance or 0.0, self.contact(products) + shell / 2)
+        if reverses:
             reach = max(map(self.distance, reverses))
         else:
             sequels = [c for pair in self.reacting_products(direction) for c in self.competing[pair]]
@@ -89,17 +148,22 @@ class Distances(Relations):
 
     def gap(self, direction: Direction) -> float:
         """Return the distance σ at which the two products of a split are born."""
-        self.require_species(direction.equation.products)
-        contact = sum(self.scenario.species[name].radius for name in direction.equation.products)
-        return max(self.spacing(direction), contact * (1 + ROUNDING))
+        return max(self.spacing(direction), self.contact(direction.equation.products) * (1 + ROUNDING))
 
     def pair(self, reactants: Side) -> Pair:
         """Return two reactants and their competing channels in the form that `physics.encounter` takes."""
-        channels, on_contact = self.competing[reactants], self.pair_is_on_contact(reactants)
-        first, second = (self.scenario.species[name] for name in reactants)
-        core, diffusion = first.radius + second.radius, (first.diffusion, second.diffusion)
-        distances = tuple(core if on_contact else self.distance(channel) for channel in channels)
-        return Pair(diffusion, on_contact, distances, tuple(channel.depletes for channel in channels), core)
+        pair = self.pair_on_contact(reactants)
+        if self.pair_is_on_contact(reactants) and not self.shell(reactants):
+            return pair
+        return replace(pair, on_contact=False, distances=tuple(map(self.distance, self.competing[reactants])))
+
+    def pair_on_contact(self, reactants: Side) -> Pair:
+        """Return `pair` as it would be if its trials came with its collisions."""
+        channels, core = self.competing[reactants], self.contact(reactants)
+        first, second = (self.scenario.species[name].diffusion for name in reactants)
+        return Pair(
+            (first, second), True, (core,) * len(channels), tuple(each.depletes for each in channels), core
+        )
 
     def is_taken_as_well_mixed(self, reactants: Side) -> bool:
         """Return whether two points get a distance so long that diffusion hardly limits their reactions.

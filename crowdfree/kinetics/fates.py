@@ -56,7 +56,7 @@ def changing_fates_in_steps(kinetics: Kinetics, direction: Direction, changing: 
     for state, channels in zip(changing.states, changing.channels, strict=True):
         first, second = (kinetics.scenario.species[name] for name in state)
         indices = list(map(kinetics.index, channels))
-        on_contact = bool(channels) and kinetics.pair_is_on_contact(state)
+        on_contact = bool(channels) and kinetics.pair(state).on_contact
         distances = tuple(kinetics.pair(state).distances[index] for index in indices)
         diffusion, core = (first.diffusion, second.diffusion), first.radius + second.radius
         pairs.append(Pair(diffusion, on_contact, distances, (True,) * len(channels), core))

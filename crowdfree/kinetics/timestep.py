@@ -1,6 +1,7 @@
 """Choose the step that dt = "auto" stands for. docs/scenario.md lists the limits that it meets.
 
-The step is the same for the two published algorithms. The calibrated one can take `long_steps`, which do
+The step is the same for the two published algorithms. The explicit one limits what collisions cost its moves
+too, and can resolve spheres more coarsely. The calibrated one can take `long_steps`, which do
 not resolve single crowders or single trials. It cannot if a reaction on contact has a `rate`, because the
 meaning of that rate depends on the step. With implicit exclusion the step follows the reactions of pairs: it
 resolves neither the reactants' radii nor the lifetimes that first-order reactions give them.
@@ -18,6 +19,7 @@ from crowdfree.kinetics.clouds import MOST_DECAY, clouds
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.crowds import explicit_bound
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, worst_delay
 from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.local_turnover import worst_local_turnover
@@ -34,6 +36,7 @@ from crowdfree.scenario.schema import MAX_STEPS, Crowders, Scenario, Species
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
 MAX_RMS_STEP = 0.1
+MAX_EXPLICIT_STEP = 0.15  # the same of R + r, for the explicit algorithm
 # The same of the box, where nothing has a place of its own. Diffusion in a round cell is then 2% too fast.
 MAX_UNIFORM_STEP = 0.2
 # The largest probability that crowders block a move of length √(2DΔt). That is 16% of all moves.
@@ -116,6 +119,9 @@ def _longest_step(scenario: Scenario, every_phase: list[Phase]) -> Bound:
                 *_diffusion_bounds(phase.scenario, long_steps),
                 *_time_scale_bounds(phase.scenario, long_steps),
             ]
+        if scenario.simulation.algorithm == "explicit":
+            dt, _, reason = explicit_bound(phase.scenario)
+            bounds += [(dt, reason)] if math.isfinite(dt) else []
     # If nothing else sets a time scale, the lifetimes do.
     longest = min(bounds or _time_scale_bounds(scenario, long_steps), default=(math.inf, ""))
     for dt, key, reason in experiment_limits(scenario, every_phase):
@@ -210,14 +216,16 @@ def _diffusion_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
     )
     species_radii = [species.radius for species in scenario.species.values() if species.radius]
     smallest = min([*radii, *species_radii], default=math.inf)
+    of_contact = MAX_EXPLICIT_STEP if scenario.simulation.algorithm == "explicit" else MAX_RMS_STEP
     movers: list[tuple[str, Species | Crowders]] = [*scenario.species.items()]
     movers += [(f"crowders of radius {population.radius:g}", population) for population, _ in crowders]
     for name, body in movers:
         if body.diffusion:
-            for length, what in ((body.radius + smallest, "the smallest R + r"), *extents):
+            contact = body.radius + smallest, "the smallest R + r"
+            for share, (length, what) in ((of_contact, contact), *((MAX_RMS_STEP, each) for each in extents)):
                 yield (
-                    (MAX_RMS_STEP * length) ** 2 / (6 * body.diffusion),
-                    f"the RMS step of {name}, at most {MAX_RMS_STEP} of {what}",
+                    (share * length) ** 2 / (6 * body.diffusion),
+                    f"the RMS step of {name}, at most {share} of {what}",
                 )
     for name, species in scenario.species.items():
         if species.diffusion and (slope := float(crowding.rejection_slope(density, radii, species.radius))):

@@ -5,14 +5,23 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
 from crowdfree.kinetics.corrected import run_kinetics
+from crowdfree.kinetics.crowds import find_crowds, picks_at_random
 from crowdfree.kinetics.localities import find_localities
 from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues
 from crowdfree.model.channels import build_channels, proposed_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
 from crowdfree.model.located import with_locations
-from crowdfree.model.tables import Channel, Kinds, LocalRates, Model, Reservoir, UnitScale
+from crowdfree.model.tables import Channel, Kinds, Lengthening, LocalRates, Model, Reservoir, UnitScale
 from crowdfree.scenario import quantities
-from crowdfree.scenario.amounts import body_count, corners, crowder_count, domain_of, is_implicit, part_of
+from crowdfree.scenario.amounts import (
+    body_count,
+    corners,
+    crowder_count,
+    domain_of,
+    is_implicit,
+    part_of,
+    simulates_crowders,
+)
 from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Crowders, Scenario, Species
@@ -25,7 +34,7 @@ def build_model(scenario: Scenario, crowding: CrowdedValues = DILUTE) -> Model:
     A scenario with locations takes it as `crowding`.
     """
     box, algorithm = domain_of(scenario.box), scenario.simulation.algorithm
-    explicit, implicit = algorithm == "cichocki-hinsen", algorithm == "crowder-free"
+    explicit, implicit = simulates_crowders(scenario), algorithm == "crowder-free"
     kinds = _kinds(scenario, box, scenario.crowders if explicit else [])
     is_located = has_locations(scenario)
     channels, local_rates = ((), None) if is_located else _reactions(scenario)
@@ -57,6 +66,9 @@ def build_model(scenario: Scenario, crowding: CrowdedValues = DILUTE) -> Model:
             name: part_of(scenario.regions[name], scenario.box) for name in scenario.output.regions
         },
         logged=tuple(logged_directions(scenario)),
+        lengthening=Lengthening(*find_crowds(scenario), picks_at_random(scenario))
+        if algorithm == "explicit" and kinds.radius.any()
+        else None,
     )
     return with_locations(model, scenario, crowding) if is_located else model
 

@@ -13,6 +13,7 @@ from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.zones import Zones
 from crowdfree.model.located_tables import LocatedTables
+from crowdfree.physics.rejection import Crowds
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,16 @@ class Reservoir:
 
 
 @dataclass(frozen=True)
+class Lengthening:
+    """Where the explicit algorithm's particles collide, so that their moves can make up for it."""
+
+    crowds: Crowds
+    zones: Zones
+    place_of_zone: Ints  # with locations there is one zone, and the places of `crowds` are the locations
+    picks_at_random: bool  # whether movers are picked at random; otherwise each moves once a step
+
+
+@dataclass(frozen=True)
 class UnitScale:
     """The units in which a model's lengths and times are measured, by name and by size."""
 
@@ -188,6 +199,9 @@ class Model:
     counted_regions: dict[str, Part] = field(default_factory=dict)  # those whose counts are part of each row
     logged: tuple[int, ...] = ()  # the channels whose events are logged
     located: LocatedTables | None = None  # with membranes or compartments; engines then react by these
+    lengthening: Lengthening | None = None  # of the explicit algorithm; `kinds.step` stays that of free moves
+    # The numpy engine's sweeps in a step. If several, a particle moves in each with 1 over that probability.
+    sweeps_per_step: int = 1
 
     @property
     def locations(self) -> tuple[LocatedTables, Layout]:

@@ -108,10 +108,13 @@ class DiscFluid:
         """
         return 2 * float(self.density @ (self.radius + radius))
 
+    def contact_values(self, radius: float) -> Floats:
+        """Return the contact value of a disc of this radius with each component."""
+        return np.array([self.contact_value(radius, other) for other in self.radius])
+
     def slowing(self, radius: float, diffusion: float) -> float:
         """Return Enskog's estimate of D_long/D, which is exact in a dilute fluid: 1 − 2φ for equal discs."""
-        contact = np.array([self.contact_value(radius, other) for other in self.radius])
-        friction = self.density * np.pi * (self.radius + radius) ** 2 * contact
+        friction = self.density * np.pi * (self.radius + radius) ** 2 * self.contact_values(radius)
         return 1 / (1 + float(friction @ (diffusion / (diffusion + self.diffusion)))) if diffusion else 1.0
 
 

@@ -5,7 +5,8 @@ Gaussian step of the separation and p the probability of a trial.
 
     Points, tried after each step within a distance ρ:    g = K[(1 − p) g]
     Spheres, tried when one's move would overlap:         Σ movers ∫outside K (g′ − g) = p g ∫inside K
-    Spheres, tried within a distance:                     as points, but K undoes a step that overlaps
+    Spheres, tried within a distance:                     as points, but the two move one after the other,
+                                                          and a move that overlaps is undone
 
 Read backwards, the same equations make g(r) the probability that a pair born at r never reacts.
 
@@ -29,6 +30,7 @@ GAUSSIAN_CUTOFF = 8.0  # standard deviations beyond which the Gaussian is neglec
 # Two lengths of a step, as fractions of the reaction distance.
 FINE_STEP = 1e-5  # this one stands for the limit Δt → 0
 SHORTEST_STEP = 1e-6  # below this one, rounding errors would show
+JUMP = 1e-9  # the relative width of a panel across which g jumps
 
 _NODES = chebyshev.chebpts2(DEGREE + 1)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
@@ -70,8 +72,8 @@ class Encounter:
     def __init__(self, pair: Pair, dt: float, edges: Floats | None = None) -> None:
         self._pair = pair
         self._matches: dict[tuple[float, ...], Floats] = {}
-        # On contact the two move one at a time. Otherwise only the step of their separation matters.
-        movers = pair.diffusion if pair.on_contact else [sum(pair.diffusion)]
+        # Spheres move one at a time. For points, only the step of their separation matters.
+        movers = pair.diffusion if pair.core else [sum(pair.diffusion)]
         steps = [math.sqrt(2 * diffusion * dt) for diffusion in movers if diffusion]
         self._panel_edges = edges = panel_edges(pair, steps) if edges is None else edges
         half_width = np.diff(edges)[:, None] / 2
@@ -81,11 +83,13 @@ class Encounter:
             r[0] = 1e-9 * r[1]
         shell_volumes = 4 * np.pi * r_by_panel**2 * half_width * _NODE_WEIGHTS
 
-        self._kernel = np.sum([_convolution(r, edges, step) for step in steps], axis=0)
-        moves = _by_node(self._kernel)
-        self._change_by_moves = moves - np.diag(moves.sum(axis=1))
+        kernels = [_convolution(r, edges, step) for step in steps]
+        changes = [moves - np.diag(moves.sum(axis=1)) for moves in map(_by_node, kernels)]
+        self._kernel, self._change_by_moves = kernels[0], np.sum(changes, axis=0)
+        if len(changes) == 2 and not pair.on_contact:  # either may move first
+            self._change_by_moves += (changes[0] @ changes[1] + changes[1] @ changes[0]) / 2
         self._overlap = np.zeros(len(r))  # by node: the chance that a move would overlap, summed over movers
-        if pair.core:
+        if pair.on_contact:
             core = np.array([0, pair.core])
             self._overlap = np.sum([_convolution(r, core, step) for step in steps], axis=(0, 2, 3))
         # A channel's rate constant is p × (_trial_weights[channel] @ g).
@@ -120,9 +124,17 @@ class Encounter:
         lost = probability * self._pair.depletes
         if self._pair.on_contact:
             return self._change_by_moves - np.diag(lost.sum() * self._overlap)
-        loss = self._kernel * (lost @ self._within)[:, None]
-        undone = self._overlap * (lost @ (self._r <= np.array(self._pair.distances)[:, None]))
-        return self._change_by_moves - _by_node(loss) - np.diag(undone)
+        if self._pair.core:
+            return self._change_by_moves - self._in_shell(lost @ self._nodes_in_reach())
+        return self._change_by_moves - _by_node(self._kernel * (lost @ self._within)[:, None])
+
+    def _nodes_in_reach(self) -> Floats:
+        """Return 1 by [channel, node] where a node is within the channel's distance, and otherwise 0."""
+        return 1.0 * (self._r <= np.array(self._pair.distances)[:, None] * (1 + JUMP / 100))
+
+    def _in_shell(self, weight: Floats) -> Floats:
+        """Return the matrix of the mean, after two spheres' moves, of a function times `weight` [node]."""
+        return (self._change_by_moves + np.eye(len(weight))) * weight
 
     def tail(self) -> Floats:
         """Return the equations [node of the last panel, node] that make a function fall as 1/r there.
@@ -137,8 +149,9 @@ class Encounter:
         """Return the probability [node, channel] that a pair's next move ends in a trial."""
         if self._pair.on_contact:
             return np.tile(self._overlap[:, None], len(self._pair.distances))
-        in_reach = self._r[:, None] <= np.array(self._pair.distances)
-        return self._kernel.sum(axis=2) @ self._within.T + self._overlap[:, None] * in_reach
+        if self._pair.core:
+            return np.column_stack([self._in_shell(each).sum(axis=1) for each in self._nodes_in_reach()])
+        return self._kernel.sum(axis=2) @ self._within.T
 
     def value_at(self, values: Floats, far: float, distance: float) -> float:
         """Return the value at `distance` of a solution that is given at the nodes and tends to `far`."""
@@ -273,10 +286,12 @@ def panel_edges(pair: Pair, steps: list[float]) -> Floats:
     start, end = pair.core, distances.max() + GAUSSIAN_CUTOFF * longest
     doublings = np.arange(1 + math.ceil(math.log2((end - start) / longest)))
     offsets = longest * 2.0**doublings
-    if pair.on_contact:  # the slower mover has a layer of its own
+    if pair.core:  # the slower mover has a layer of its own
         offsets = np.append(offsets, max(min(steps), 1e-3 * longest) * 2.0 ** np.arange(4))
     boundaries = np.append(distances, [start] if start else [])  # g varies fastest near these
     inner = (boundaries[:, None] + [0, *offsets, *-offsets]).ravel()
+    if pair.core:  # a sphere whose move is undone stays in its shell, so g jumps at the edge of that
+        inner = np.append(inner, distances[distances > start] * (1 + JUMP))
     return np.unique([start, *inner[(start < inner) & (inner < end)], end, end + GAUSSIAN_CUTOFF * longest])
 
 

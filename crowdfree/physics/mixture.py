@@ -10,21 +10,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.physics.crowding import rejection_slope, sphere_volume
-
-# Tables of what rejection does to Gaussian moves, if a move of length δx succeeds with probability
-# exp(−collisions × δx). They depend only on the strength: collisions × the standard deviation per axis.
-_LENGTH = np.linspace(0, 7, 141)[1:]  # of a move, in standard deviations per axis
-_LENGTH_WEIGHT = _LENGTH**2 * np.exp(-(_LENGTH**2) / 2)  # how likely each length is, not normalised
-_STRENGTH = np.append(0, np.geomspace(1e-4, 4, 400))
-_SURVIVAL = np.exp(-_STRENGTH[:, None] * _LENGTH)  # [strength, length]
-# By strength, the share of the mean squared step that is kept.
-_KEPT = _SURVIVAL @ (_LENGTH_WEIGHT * _LENGTH**2) / (_LENGTH_WEIGHT @ _LENGTH**2)
-_RISING = slice(int(np.argmax(_STRENGTH**2 * _KEPT)))  # the strengths at which a longer step gets further
 
 LARGEST_LOG = 600  # the bound on ln of a ratio of probabilities, which keeps the ratio a finite float
 
@@ -127,7 +118,7 @@ class Mixture:
         )
         return self.log_insertion(max(equivalent, radius.max()))
 
-    def contact_value(self, first: float, second: float) -> float:
+    def contact_value(self, first: float, second: Any) -> Any:
         """Return g(r) where spheres of these two radii touch, which is 1/(1 − φ) if either is a point."""
         free = 1 - self.fraction
         curvature = self._xi[2] / free * (2 * first * second / (first + second) if first else 0)
@@ -135,7 +126,7 @@ class Mixture:
 
     def contact_values(self, radius: float) -> Floats:
         """Return gᵢ, the contact value of a sphere of this radius with each component."""
-        return np.array([self.contact_value(radius, other) for other in self.radius])
+        return np.broadcast_to(self.contact_value(radius, self.radius), self.radius.shape)
 
     def dilute_friction(self, radius: float, diffusion: float) -> Floats:
         """Return each component's friction on a tracer, fᵢ = ½ φᵢ (1 + r/Rᵢ)³ D/(D + Dᵢ).
@@ -186,21 +177,3 @@ def _union_volume(offset: Floats, radius: Floats) -> float:
     x, width = np.linspace((offset - radius).min(), (offset + radius).max(), 2001, retstep=True)
     squares = radius[:, None] ** 2 - (x - offset[:, None]) ** 2  # [sphere, disc], the fast way round
     return float(np.pi * squares.max(axis=0).clip(0).sum() * width)
-
-
-def rejection_strength_for(share: float) -> float:
-    """Return the strength of rejection at which `share` of the mean squared step survives.
-
-    The strength is `Mixture.collisions_per_length` times the standard deviation of a move along one axis.
-    """
-    return float(np.interp(-share, -_KEPT, _STRENGTH))
-
-
-def compensated_step(step: float, collisions: float) -> float:
-    """Return the standard deviation of moves that, rejections included, spread as free moves of `step` do.
-
-    `collisions` is the probability of rejection per length. If no move spreads that far, `step` is lengthened
-    by the factor of the move that spreads furthest.
-    """
-    free_strength = (_STRENGTH * np.sqrt(_KEPT))[_RISING]
-    return step / math.sqrt(np.interp(step * collisions, free_strength, _KEPT[_RISING]))

@@ -2,10 +2,10 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
-def zone_size(dimensions: int, reach: float, core: float = 0.0) -> float:
+def zone_size(dimensions: int, reach: Any, core: float = 0.0) -> Any:
     """Return the length, area or volume between the separations `core` and `reach`."""
     return (1, math.pi, 4 * math.pi / 3)[dimensions - 1] * (reach**dimensions - core**dimensions)
 

@@ -1,13 +1,12 @@
 """The logs of firings and of reactions in a results file. Each is a group of datasets of one length."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
-from crowdfree.engines.log import ReactionLog
+from crowdfree.engines.log import ReactionLog, joined
 from crowdfree.results.series import append, bit_sum, create_series
 
 MOST_BUFFERED_ROWS = 2**15
@@ -30,12 +29,6 @@ class Firings(NamedTuple):
 
 NO_FIRINGS = Firings(np.empty(0), *[np.empty(0, np.int64)] * (len(Firings._fields) - 1))
 GROUPS: dict[Any, str] = {Firings: "firings", ReactionLog: "reaction_log"}
-Log = TypeVar("Log", Firings, ReactionLog)
-
-
-def joined(parts: Sequence[Log]) -> Log:
-    """Return successive parts of a log as one."""
-    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class LogWriter:

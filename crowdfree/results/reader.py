@@ -12,11 +12,11 @@ import h5py
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
-from crowdfree.engines.log import ReactionLog
+from crowdfree.engines.log import Log, ReactionLog
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.tables import UnitScale
 from crowdfree.results.format import STOP_TIME
-from crowdfree.results.logs import GROUPS, NO_FIRINGS, Firings, Log
+from crowdfree.results.logs import GROUPS, NO_FIRINGS, Firings
 from crowdfree.results.opening import damaged_results, open_results
 from crowdfree.results.warnings_log import Stage, read_log
 

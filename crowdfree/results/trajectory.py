@@ -1,6 +1,7 @@
 """Write frames of particles into slots. A particle keeps its slot for as long as it lives."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 EMPTY = -1  # the id and the species of a slot without a particle
 SLAB = 2**17  # the number of slots that are converted and written at once, which bounds the memory used
+DENSE_IDS = 4  # while ids are below so many times their number, a table finds them faster than sorting does
 _FIELDS = {  # for each dataset: its dtype, its shape per slot, and its value in an empty slot
     "position": (np.float64, (3,), np.nan),
     "image": (np.int32, (3,), 0),
@@ -37,22 +39,36 @@ class Slots:
         """
         if np.array_equal(ids, self.ids):
             return np.arange(len(ids))
-        order = np.argsort(ids, kind="stable")
         index = np.full(max(len(self.ids), len(ids)), EMPTY)
-        is_new = np.ones(len(ids), bool)
-        # Look for each slot's particle among `ids`. If it is there, it keeps the slot.
-        for start in range(0, len(self.ids) if len(ids) else 0, SLAB):
-            held = self.ids[start : start + SLAB]
-            found = order[np.searchsorted(ids, held, sorter=order).clip(max=len(ids) - 1)]
-            survives = ids[found] == held
-            index[start : start + len(held)][survives] = found[survives]
-            is_new[found[survives]] = False
-        newcomers = order[is_new[order]]
-        del order  # frees its memory
+        if len(ids):  # a particle that is still there keeps its slot
+            find = _finder(ids)
+            for start in range(0, len(self.ids), SLAB):
+                held = self.ids[start : start + SLAB]
+                index[start : start + len(held)] = find(held)
+            del find  # frees its memory
+        is_new = np.ones(len(ids) + 1, bool)  # the last entry takes the marks of the empty slots
+        is_new[index] = False
+        newcomers = np.flatnonzero(is_new[:-1])
+        newcomers = newcomers[np.argsort(ids[newcomers], kind="stable")]
         index[np.flatnonzero(index == EMPTY)[: len(newcomers)]] = newcomers
         self.ids = ids[index] if len(ids) else index.copy()
         self.ids[index == EMPTY] = EMPTY
         return index
+
+
+def _finder(ids: Ints) -> Callable[[Ints], Ints]:
+    """Return a function that gives the index of each of some ids in `ids`, or EMPTY if it is not there."""
+    if (highest := int(ids.max())) < DENSE_IDS * len(ids) < 2**31:
+        table = np.full(highest + 2, EMPTY, np.int32)  # the last entry is for EMPTY, and for higher ids
+        table[ids] = np.arange(len(ids), dtype=np.int32)
+        return lambda held: table[held.clip(max=highest + 1)].astype(np.int64)
+    order = np.argsort(ids, kind="stable")
+
+    def search(held: Ints) -> Ints:
+        found = order[np.searchsorted(ids, held, sorter=order).clip(max=len(ids) - 1)]
+        return np.where(ids[found] == held, found, EMPTY)
+
+    return search
 
 
 def _lay_out(file: h5py.File, model: Model, plan: OutputPlan, scale: float) -> None:
@@ -145,9 +161,11 @@ class TrajectoryWriter:
                 for name, (dtype, shape, empty) in _FIELDS.items()
             }
             for row, (_, particles, index) in enumerate(frames):
-                used = np.flatnonzero(index[start : start + width] != EMPTY)
+                used: Any = np.flatnonzero(index[start : start + width] != EMPTY)
                 chosen = index[start + used]
-                slab["position"][row, used] = particles.position[chosen]
+                used = used if len(used) < width else slice(None)
+                for axis in range(3):  # an engine may hold each axis by itself
+                    slab["position"][row, used, axis] = particles.position[:, axis][chosen]
                 slab["id"][row, used] = particles.id[chosen]
                 slab["species"][row, used] = particles.kind[chosen]
             slab["position"], image = self._box.wrap(slab["position"])

@@ -106,6 +106,11 @@ def is_implicit(scenario: Scenario) -> bool:
     return scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == "implicit"
 
 
+def simulates_crowders(scenario: Scenario) -> bool:
+    """Return whether the algorithm moves every crowder as a particle."""
+    return scenario.simulation.algorithm in ("explicit", "cichocki-hinsen")
+
+
 def is_experiment(scenario: Scenario) -> bool:
     """Return whether a run has an event, a clamp, or a condition that ends it."""
     return bool(scenario.events or scenario.clamps or scenario.simulation.stop_when)

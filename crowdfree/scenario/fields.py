@@ -305,7 +305,7 @@ Names = Annotated[
 ]
 LoggedReactions = StrictBool | tuple[StrictInt | StrictStr, ...]
 Settings = Annotated[dict[str, Any], BeforeValidator(_dotted_keys)]
-Algorithm = Annotated[Literal["crowder-free", "cichocki-hinsen", "calibrated"], _KEYWORD]
+Algorithm = Annotated[Literal["crowder-free", "cichocki-hinsen", "calibrated", "explicit"], _KEYWORD]
 Boundary = Annotated[Literal["periodic", "reflecting"], _KEYWORD]
 Exclusion = Annotated[Literal["auto", "explicit", "implicit"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]

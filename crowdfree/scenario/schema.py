@@ -51,7 +51,7 @@ class Units(Section):
 # [simulation]: the algorithm, the time step and the length of the run.
 class Simulation(Section):
     algorithm: fields.Algorithm = Field(
-        "crowder-free", description='"crowder-free", "cichocki-hinsen" or "calibrated"'
+        "crowder-free", description='"calibrated", "explicit", "crowder-free" or "cichocki-hinsen"'
     )
     exclusion: fields.Exclusion = Field("auto", description='"auto", "explicit" or "implicit"')
     dt: fields.TimeStep = Field(description='the time step, above 0, or "auto"')

@@ -11,6 +11,7 @@ from crowdfree.diagnostics import observed
 from crowdfree.diagnostics.experiment import shortfalls, spans_between_events, unfilled_clamps
 from crowdfree.diagnostics.form import after_event, first_of_each
 from crowdfree.diagnostics.located import observed_turnover
+from crowdfree.diagnostics.step_bias import observed_collisions
 from crowdfree.engines.base import Tally
 from crowdfree.errors import Problem
 from crowdfree.model.build import build_model
@@ -71,6 +72,8 @@ class PreparedModel:
             *shortfalls(firings),
             *unfilled_clamps(tally.unfilled),
         ]
+        if len(stages) == 1:
+            warnings += observed_collisions(stages[0].scenario, self.model, course, tally)
         stage_of_row = np.append(0, firings.stage)[np.searchsorted(firings.step, course.step, side="right")]
         for number in np.unique(stage_of_row) if self.calibration else []:
             from crowdfree.diagnostics.after_run import changed_composition

@@ -5,6 +5,7 @@ import os
 import secrets
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +15,7 @@ import numpy as np
 from crowdfree.arrays import Floats, Ints
 from crowdfree.calibration.stored import NOTHING_STORED
 from crowdfree.diagnostics import derived
-from crowdfree.diagnostics.before_run import scenario_warnings
-from crowdfree.diagnostics.published import crowder_free_faults
+from crowdfree.diagnostics.before_run import algorithm_faults, scenario_warnings
 from crowdfree.diagnostics.run_time import long_run
 from crowdfree.diagnostics.stored_runs import resume_warnings
 from crowdfree.engines.base import Tally
@@ -42,6 +42,7 @@ from crowdfree.system.ownership import Claim
 
 FLUSH_SECONDS = 5.0  # the wall time between two flushes of the results file
 CHECKPOINT_SECONDS = 60.0  # the default wall time between two checkpoints
+MANY_PARTICLES = 10**6  # from which the last checkpoint and the last frame are written at the same time
 _WRITE_REMEDY = "Make room, or raise the limit, and go on with --resume, which needs room for a copy."
 
 
@@ -169,7 +170,7 @@ def run_scenario(
 def _foreseen_warnings(scenario: Scenario) -> list[Problem]:
     """Return the warnings that need neither a calibration nor a run."""
     model = build_model(scenario)
-    return [*scenario_warnings(scenario, model), *crowder_free_faults(scenario, model)]
+    return [*scenario_warnings(scenario, model), *algorithm_faults(scenario, model)]
 
 
 def _checkpoint_interval(given: float | None, source: str) -> float:
@@ -268,8 +269,13 @@ class _Recording:
         Returns the warnings that the run's own data give. They are stored before the status is, so that a
         complete file always has them.
         """
-        self._save_checkpoint()
-        record_last_step(self._engine, self._plan, self.writer)
+        checkpoint = self._checkpoint()
+        with ThreadPoolExecutor(1) as pool:
+            saving = pool.submit(self._write, checkpoint)
+            if len(checkpoint.state.particles) < MANY_PARTICLES:
+                saving.result()
+            record_last_step(self._engine, self._plan, self.writer)
+            saving.result()
         course, self._firings = self.writer.course(), self.writer.firings()
         warnings = self._prepared.warnings_after_run(
             course, self.writer.mean_counts, self._firings, self._engine.tally
@@ -304,10 +310,13 @@ class _Recording:
 
     def _save_checkpoint(self) -> None:
         """Replace the checkpoint, once the results that it follows are safely on the disk."""
+        self._write(self._checkpoint())
+
+    def _checkpoint(self) -> Checkpoint:
         mark = self.writer.sync_to_disk()
-        checkpoint = Checkpoint(
-            self._scenario_text, self._engine_name, self._seconds, self._engine.state(), mark
-        )
+        return Checkpoint(self._scenario_text, self._engine_name, self._seconds, self._engine.state(), mark)
+
+    def _write(self, checkpoint: Checkpoint) -> None:
         write_checkpoint(self._claim.draft, checkpoint)
         self._claim.publish(checkpoint_path(self._claim.output))
 

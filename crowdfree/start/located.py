@@ -100,7 +100,9 @@ def make_room_in_locations(
                 return None
     step = MIXING_STEP * model.kinds.radius * can_move
     inert = replace(tables, step=step, rejection_slope=0 * step)
-    fluid = replace(model, kinds=replace(model.kinds, step=step), located=inert).without_reactions()
+    fluid = replace(
+        model, kinds=replace(model.kinds, step=step), located=inert, lengthening=None
+    ).without_reactions()
     engine = make_engine(
         fluid,
         Particles(position, particles.kind, np.arange(len(position))),

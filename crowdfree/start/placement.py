@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats
-from crowdfree.engines.factory import EngineFactory
+from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.model.build import walls
@@ -25,8 +25,11 @@ from crowdfree.start.regions import Shares, drop_by_zone, equilibrium_shares, sh
 from crowdfree.start.scatter import local_densities, push_apart, scatter
 
 MAX_DROPS = 1000  # the attempts of each point to land in free space
+MANY_SPHERES = 5000  # from which the user is told of the wait, and the compiled kernel does the pushing
+DENSEST_COMPILED = 0.42  # beyond this volume fraction, it would leave more contacts than mixing forgets
 ROUNDS = 6  # in which short moves and jumps take turns
 LEAST_GIVEN_FRACTION = 0.005  # the volume fraction of spheres at given positions from which others jump
+MOVES_PER_CALL = 2_000_000
 JUMPS = 10  # that each roaming particle tries in a round
 
 
@@ -97,7 +100,14 @@ def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
     if model.medium.is_graded:
         medium = replace(model.medium, reactivity=np.zeros((model.medium.n_zones, 0)))
     kinds = replace(kinds, low=low, high=high, enclosure=kinds.start_within)
-    inert = replace(model.without_reactions(), kinds=kinds, medium=medium, finite_size=False, all_pairs=False)
+    inert = replace(
+        model.without_reactions(),
+        kinds=kinds,
+        medium=medium,
+        finite_size=False,
+        all_pairs=False,
+        lengthening=None,
+    )
     return _with_steps(inert, step)
 
 
@@ -124,12 +134,17 @@ def _pack(
     """
     kinds = fluid.kinds
     fraction = float(crowding.volume_fraction(local_densities(fluid.box, kinds), kinds.radius).max())
-    if len(kind) > 5000:
+    if len(kind) > MANY_SPHERES:
         make_engine.notify(f"Equilibrating {len(kind):,} spheres")
     position = scatter(fluid, kind, rng)
-    if shares and push_apart(fluid, kind, shared := share_out(fluid, shares, kind, position, rng), rng):
+
+    def push(places: Floats) -> bool:
+        is_done = fraction < DENSEST_COMPILED and _push_compiled(fluid, kind, places, make_engine)
+        return is_done or push_apart(fluid, kind, places, rng)
+
+    if shares and push(shared := share_out(fluid, shares, kind, position, rng)):
         position, fraction = shared, max(fraction, shares.densest)
-    elif not push_apart(fluid, kind, position, rng):
+    elif not push(position):
         fault = f"The spheres cannot be placed without overlaps (volume fraction {fraction:.3f})."
         raise PlacementError(
             Problem("box.size", fault, "Use fewer or smaller spheres, or enlarge the box or their regions.")
@@ -146,6 +161,21 @@ def _pack(
         _mix(fluid, kind, position, math.ceil(sweeps / ROUNDS), seed.spawn(1)[0], make_engine)
         _mix(jumping, kind, position, JUMPS, seed.spawn(1)[0], make_engine)
     return position
+
+
+def _push_compiled(fluid: Model, kind: np.ndarray, position: Floats, make_engine: EngineFactory) -> bool:
+    """Do as `push_apart` with the compiled kernel, if there are many spheres. It gives up sooner."""
+    kinds = fluid.kinds
+    if make_engine.name != EngineName.COMPILED or len(kind) < MANY_SPHERES or not kinds.radius[kind].all():
+        return False
+    from crowdfree.engines.compiled.spheres.engine import SpheresEngine
+
+    without_lists = replace(fluid, kinds=replace(kinds, step=(kinds.step > 0) * fluid.box.size.max()))
+    particles = Particles(position, kind, np.arange(len(kind)))
+    engine = SpheresEngine(without_lists, particles, np.random.SeedSequence(0), make_engine.notify, 1)
+    if are_apart := engine.push_apart():
+        position[engine.particles().id] = engine.particles().position
+    return are_apart
 
 
 def _sweeps_to_forget(fraction: float) -> int:
@@ -208,8 +238,8 @@ def _mix(
 ) -> None:
     """Let each particle try `sweeps` moves, and write where it ends into `position`."""
     engine = make_engine(fluid, Particles(position, kind, np.arange(len(kind))), seed)
-    for _ in range(sweeps):
-        engine.advance(1)
+    while engine.step < sweeps:  # in short calls, between which a signal is noticed
+        engine.advance(min(sweeps - engine.step, 1 + MOVES_PER_CALL // len(kind)))
     mixed = engine.particles()
     position[mixed.id] = fluid.box.wrap(mixed.position)[0]
 

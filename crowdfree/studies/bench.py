@@ -15,7 +15,7 @@ from crowdfree.reporting.style import COLOURS, escape_text, new_figure
 from crowdfree.reporting.table import Table
 from crowdfree.scenario.examples import examples
 from crowdfree.scenario.locations import has_locations
-from crowdfree.studies.design.algorithms import EXPLICIT
+from crowdfree.studies.design.algorithms import BASELINE
 from crowdfree.studies.design.option_values import parse_counts
 from crowdfree.studies.design.study import Case, Loader, Study, Task, study_seed
 from crowdfree.studies.execution.folder import Folder, Record
@@ -38,7 +38,7 @@ def design_paper(crowders: str | None, replicates: int, seed: int | None) -> Stu
     """Return a study that times the paper's set-ups, at each number in the range `crowders`."""
     cases = [
         Case.of(
-            load_scenario(examples()[name], {"crowders.0.count": count, "simulation.algorithm": EXPLICIT}),
+            load_scenario(examples()[name], {"crowders.0.count": count, "simulation.algorithm": BASELINE}),
             {"setup": name, "crowders": count},
         )
         for name in PAPER_SETUPS
@@ -70,7 +70,7 @@ def design(load: Loader, source: str, crowders: str | None, replicates: int, see
     for total in [int(present.sum())] if crowders is None else parse_counts(crowders, "--crowders"):
         counts = np.diff((shares / shares[-1] * total).round(), prepend=0)
         settings = [f"crowders.{index}.count={count:.0f}" for index, count in enumerate(counts)]
-        explicit = load(*settings, f"simulation.algorithm={EXPLICIT}")
+        explicit = load(*settings, f"simulation.algorithm={BASELINE}")
         cases.append(Case.of(explicit, {"setup": "scenario", "crowders": total}))
     return Study("bench", study_seed(seed, scenario), cases, replicates)
 

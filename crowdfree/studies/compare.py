@@ -9,7 +9,7 @@ from crowdfree.kinetics.exclusion import ChosenExclusion
 from crowdfree.kinetics.timestep import ChosenStep
 from crowdfree.scenario.amounts import is_implicit, step_count
 from crowdfree.scenario.schema import Scenario
-from crowdfree.studies.design.algorithms import CALIBRATED, compared_algorithms
+from crowdfree.studies.design.algorithms import CALIBRATED, COMPARED, EXPLICIT, compared_algorithms
 from crowdfree.studies.design.study import Case, Loader, Study, Task, study_seed
 from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.findings.comparison_plots import comparison_plots
@@ -19,6 +19,7 @@ from crowdfree.studies.findings.side_by_side import judge_against_first
 from crowdfree.studies.findings.summary import Findings
 from crowdfree.studies.measuring.ensemble import Ensemble
 from crowdfree.studies.measuring.measure import measure
+from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME
 
 # What to do about a doubt, by the words with which its note starts.
 _REMEDIES = {
@@ -35,7 +36,7 @@ def design(load: Loader, algorithms: str | None, replicates: int, seed: int | No
     The calibrated algorithm is judged as it would run alone. If that is with implicit exclusion, it keeps its
     own step, provided that its run then ends at the same time and stores as much.
     """
-    labels = compared_algorithms(algorithms)
+    labels = compared_algorithms(",".join([*COMPARED, CALIBRATED]) if algorithms is None else algorithms)
     first = load(f"simulation.algorithm={next(iter(labels.values()))}", "simulation.exclusion=explicit")
     same_step = f"simulation.dt={float(first.simulation.dt)!r}"  # "auto" is not the same for all
     cases = []
@@ -69,12 +70,11 @@ def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings
     peers = [Ensemble.load(folder, tasks) for tasks in done]
     comparisons = judge_against_first(peers, tolerance)
     judgements = [judgement for comparison in comparisons for judgement in comparison.judgements]
+    rows = [each.row(judgement) for each in comparisons for judgement in (*each.judgements, each.wall_time)]
+    if peers[0].algorithm == EXPLICIT:  # it has no bias to remove, but programs may read either key
+        rows += [row | {"quantity": CORRECTED.key} for row in rows if row["quantity"] == LONG_TIME.key]
     return Findings(
-        rows=[
-            comparison.row(judgement)
-            for comparison in comparisons
-            for judgement in (*comparison.judgements, comparison.wall_time)
-        ],
+        rows=rows,
         tables=[
             footnoted_table(
                 f"{comparison.candidate.label} against {comparison.reference.label}",

@@ -11,7 +11,7 @@ from crowdfree.reporting.style import COLOURS, new_figure
 from crowdfree.results.plan import plan_output
 from crowdfree.scenario.examples import examples
 from crowdfree.studies import compare
-from crowdfree.studies.design.algorithms import PUBLISHED, compared_algorithms
+from crowdfree.studies.design.algorithms import CALIBRATED, PUBLISHED, compared_algorithms
 from crowdfree.studies.design.study import Case, Study, Task, study_seed
 from crowdfree.studies.execution.folder import Folder
 from crowdfree.studies.findings.comparison_plots import draw_distribution
@@ -99,8 +99,9 @@ def _algorithms_of(algorithms: str | None, experiment: PaperTest) -> dict[str, s
 
     Unless it is asked for, the calibrated algorithm stays out of the tests of short-time diffusion.
     """
-    if algorithms is None and all(quantity == observables.SHORT_TIME for quantity, _ in experiment.claims):
-        algorithms = ",".join(PUBLISHED)
+    if algorithms is None:
+        is_short = all(quantity == observables.SHORT_TIME for quantity, _ in experiment.claims)
+        algorithms = ",".join(PUBLISHED if is_short else (*PUBLISHED, CALIBRATED))
     return compared_algorithms(algorithms)
 
 

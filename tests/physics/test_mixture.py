@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from crowdfree.physics import crowding
-from crowdfree.physics.mixture import Mixture, compensated_step
+from crowdfree.physics.mixture import Mixture
 
 
 def fluid(*populations):
@@ -30,15 +30,6 @@ def test_a_point_finds_the_free_volume():
 
 def test_the_dilute_limit_of_diffusion():
     assert 1 - fluid((1, 3, 1e-5)).slowing(0.5, 1) == pytest.approx(1e-5 / 2 * 1.5**3 / 4, rel=1e-3)
-
-
-def test_a_compensated_step_keeps_the_free_mean_square():
-    step, length = (
-        compensated_step(0.1, 1.5),
-        np.linalg.norm(np.random.default_rng(1).normal(size=(10**6, 3)), axis=1),
-    )
-    survival = np.exp(-1.5 * step * length)
-    assert step**2 * np.mean(survival * length**2) / 3 == pytest.approx(0.1**2, rel=0.003)
 
 
 def two_sizes(small=0.02, large=0.002):

@@ -1,7 +1,6 @@
 """Measure how tracers diffuse among hard discs, in a periodic square of membrane.
 
-The discs take Cichocki and Hinsen's steps. Their rejections slow short and long times by nearly the same
-factor, so D_long over the measured short-time D stands for Δt → 0.
+The discs move by the explicit algorithm, which stands for Δt → 0.
 """
 
 import math
@@ -13,15 +12,16 @@ from crowdfree.calibration.probes.copies import ProbeContext
 from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE, NoMediumError
 from crowdfree.engines.base import Engine
 from crowdfree.engines.factory import EngineFactory
+from crowdfree.kinetics.crowds import MOST_LOSS_WITH_LOCATIONS
 from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 from crowdfree.physics.discs import DiscFluid
+from crowdfree.physics.rejection import free_strength_for
 from crowdfree.start.placement import PlacementError, place
 
 DISCS, MOST_TRACERS, COPIES = 700, 400, 4
 SHARES = (1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02)  # of the discs' area, which tracers may take
 MOST_DISTURBANCE = 0.06  # of the tracers' own D, by Enskog's estimate, which is then divided out
-REJECTED = 0.16  # the largest share of any kind's moves
 FRAMES_PER_LAG, LAG_RATIO = 2, 4
 PASSED = 2.0  # D_long times the first lag, over the square of the distance of contact
 DIFFUSIVE = 0.93  # the exponent of the MSD from which a longer lag is not tried
@@ -35,10 +35,10 @@ def measure_among_discs(
     """Return a tracer's "slowing", D_long/D, its "slowing_error", "crossover" time and "trapped" share."""
     kinds, area = _sample(fluid, radius, diffusion)
     sample = DiscFluid.of((size, speed, count / area) for size, speed, count in kinds)
-    # A move is rejected with the probability slope × g × its mean length, which is √(πDΔt).
+    strength = free_strength_for(1 - MOST_LOSS_WITH_LOCATIONS, 2)
     dt = min(
-        (REJECTED / (sample.rejection_slope(size) * sample.contact_value(size, sample.mean_radius))) ** 2
-        / (math.pi * speed)
+        (strength / (sample.rejection_slope(size) * sample.contact_value(size, sample.mean_radius))) ** 2
+        / (2 * speed)
         for size, speed, _ in kinds
         if speed
     )
@@ -49,7 +49,7 @@ def measure_among_discs(
     )
     engines = [_engine(kinds, area, dt, context, copy) for copy in range(COPIES)]
     cost = steps * COPIES * sum(count * (1 if speed else 0.15) for _, speed, count in kinds)  # of a frame
-    tracers, frames, short = kinds[0][2], list[Floats](), list[float]()
+    tracers, frames = kinds[0][2], list[Floats]()
 
     def positions() -> Floats:
         return np.concatenate([engine.particles().position[:tracers, :2] for engine in engines])
@@ -59,12 +59,9 @@ def measure_among_discs(
         for _ in range(FRAMES_PER_LAG * LAG_RATIO):
             frames.append(positions())
             for engine in engines:
-                engine.advance(1)
-            short.append(float(np.mean((positions() - frames[-1]) ** 2)) / (2 * dt))
-            for engine in engines:
-                engine.advance(steps - 1)
+                engine.advance(steps)
         if len(frames) > 2 * FRAMES_PER_LAG * LAG_RATIO:
-            result = _judge(np.array(frames), steps * dt, float(np.mean(short)), contact, fluid)
+            result = _judge(np.array(frames), steps * dt, diffusion, contact, fluid)
             spent = len(frames) * cost / budget
             done = (
                 max(spent, (error / result["error"]) ** 2) if result["exponent"] >= DIFFUSIVE else spent / 2
@@ -131,7 +128,7 @@ def _engine(
         for number, (radius, diffusion, count) in enumerate(kinds)
     }
     tables = {
-        "simulation": {"algorithm": "cichocki-hinsen", "dt": dt, "steps": 1},
+        "simulation": {"algorithm": "explicit", "dt": dt, "steps": 1},
         "box": {"size": math.sqrt(area)},
         "membranes": {"membrane": {"on": "z-"}},
         "species": species,
@@ -145,7 +142,7 @@ def _engine(
 
 
 def _judge(
-    frames: Floats, interval: float, short: float, contact: float, fluid: DiscFluid
+    frames: Floats, interval: float, free: float, contact: float, fluid: DiscFluid
 ) -> dict[str, float]:
     """Return the slope of the MSD over the first window of lags that is diffusive, or else over the last."""
     lag, result = FRAMES_PER_LAG, {"exponent": 0.0}
@@ -153,7 +150,7 @@ def _judge(
         early, late = (
             ((frames[each:] - frames[:-each]) ** 2).mean(axis=(0, 2)) for each in (lag, LAG_RATIO * lag)
         )
-        slopes = (late - early) / (2 * (LAG_RATIO - 1) * lag * interval * short)  # by tracer
+        slopes = (late - early) / (2 * (LAG_RATIO - 1) * lag * interval * free)  # by tracer
         by_copy = slopes.reshape(COPIES, -1).mean(axis=1)
         spread = max(slopes.std() / math.sqrt(len(slopes)), by_copy.std(ddof=1) / math.sqrt(COPIES) / 1.5)
         exponent = math.log(late.mean() / early.mean()) / math.log(LAG_RATIO)

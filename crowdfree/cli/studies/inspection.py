@@ -5,7 +5,7 @@ from pathlib import Path
 
 from crowdfree.cli.progress import TerminalObserver
 from crowdfree.cli.studies.options import StudyOptions
-from crowdfree.diagnostics import before_run, derived, published, run_time
+from crowdfree.diagnostics import before_run, derived, run_time
 from crowdfree.diagnostics.form import warning_line
 from crowdfree.diagnostics.studies import mixed_versions, replicate_warnings, too_many_to_show
 from crowdfree.engines.factory import EngineFactory
@@ -52,7 +52,7 @@ def inspect_cases(
                 *run_time.long_run(scenario, EngineFactory()),
             ]
             if study.command == "sweep" and len(algorithms) == 1:
-                found += published.crowder_free_faults(scenario, prepared.model)
+                found += before_run.algorithm_faults(scenario, prepared.model)
             for warning in found:
                 warnings.setdefault((warning.key, warning.fault), warning_line(source, warning))
     return _show(list(warnings.values()), path), memory

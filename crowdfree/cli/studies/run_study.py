@@ -5,6 +5,7 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from crowdfree.diagnostics.form import print_warnings, warning_line
 from crowdfree.diagnostics.studies import calibrated_left_out, kept_steps, more_resubmitted, resubmitted
 from crowdfree.errors import InputError, Problem, RunError, UnsuitableError
 from crowdfree.reporting.terminal import print_table
-from crowdfree.studies.design.algorithms import PUBLISHED
+from crowdfree.studies.design.algorithms import CALIBRATED, COMPARED, PUBLISHED
 from crowdfree.studies.design.option_values import parse_shard, refuse
 from crowdfree.studies.design.study import Study, Task
 from crowdfree.studies.execution import slurm
@@ -45,24 +46,39 @@ def run_comparison(
 ) -> str | None:
     """Choose a comparison's algorithms, run it as `run_study` does, and return its verdict.
 
-    `design` makes the study for a value of --algorithms. Without that option the calibrated algorithm takes
-    part, unless it cannot or the study was begun without it.
+    `design` makes the study for a value of --algorithms. Without that option, a study that has been begun
+    keeps its algorithms. In a new one the calibrated algorithm takes part, unless it cannot.
     """
     if algorithms is not None:
         return run_study(design(algorithms), gather, path, options)
-    published = design(",".join(PUBLISHED))
-    if options.output is None or not as_begun(Folder(options.output), published):
+    uncalibrated = COMPARED if path else PUBLISHED
+    if path and _holds_published(design, path, options.output):
+        uncalibrated = PUBLISHED
+    plain = design(",".join(uncalibrated))
+    if options.output is None or not as_begun(Folder(options.output), plain):
         try:
-            return run_study(_with_calibrated(design), gather, path, options)
+            study = _with_calibrated(design, ",".join([*uncalibrated, CALIBRATED]) if path else None)
+            return run_study(study, gather, path, options)
         except UnsuitableError as error:
             print_warnings(error.source, calibrated_left_out(error))
-    return run_study(published, gather, path, options)
+    return run_study(plain, gather, path, options)
 
 
-def _with_calibrated(design: Callable[[str | None], Study]) -> Study:
-    """Return the study of all algorithms, or raise `UnsuitableError` if the calibrated one is refused."""
+def _holds_published(design: Callable[[str | None], Study], path: Path, output: Path | None) -> bool:
+    """Return whether this comparison has been begun with cichocki-hinsen for its reference."""
+    for folder in [Folder(output)] if output else _default_folders("compare", path):
+        with suppress(OSError, InputError, LookupError):
+            names = [case.labels["algorithm"] for case in folder.study().cases]
+            is_default = names[:2] == list(reversed(PUBLISHED)) and names[2:] in ([], [CALIBRATED])
+            if is_default and as_begun(folder, design(",".join(names))):
+                return True
+    return False
+
+
+def _with_calibrated(design: Callable[[str | None], Study], algorithms: str | None) -> Study:
+    """Return the study of `algorithms`, or raise `UnsuitableError` if the calibrated one is refused."""
     try:
-        return design(None)
+        return design(algorithms)
     except InputError as error:  # the scenario is sound for the other two
         raise UnsuitableError(error.source, error.problems) from None
 
@@ -132,14 +148,22 @@ def _find_folder(study: Study, path: Path | None, output: Path | None) -> tuple[
 
     The name of the default folder depends on those steps, so the folders of this scenario are all tried.
     """
-    name = re.sub(r"[^\w.-]", "_", path.stem)[:100] if path else "paper"
-    usual = output or Path(f"{study.command}-{name}-{study.digest}")
-    others = [] if output else sorted(Path().glob(f"{study.command}-{name}-{'[0-9a-f]' * 6}"))
-    for folder in map(Folder, [usual, *others]):
+    usual = output or Path(_folder_name(study.command, path) + study.digest)
+    for folder in [Folder(usual), *([] if output else _default_folders(study.command, path))]:
         begun = as_begun(folder, study)
         if begun and (folder.path == usual or begun.digest == folder.path.name[-6:] != study.digest):
             return folder, begun
     return Folder(usual), study
+
+
+def _folder_name(command: str, path: Path | None) -> str:
+    """Return the name of a default folder, up to the digest of its study."""
+    name = re.sub(r"[^\w.-]", "_", path.stem)[:100] if path else "paper"
+    return f"{command}-{name}-"
+
+
+def _default_folders(command: str, path: Path | None) -> list[Folder]:
+    return list(map(Folder, sorted(Path().glob(_folder_name(command, path) + "[0-9a-f]" * 6))))
 
 
 def _slurm_parameters(folder: Folder, options: StudyOptions) -> dict[str, Any] | None:

@@ -83,7 +83,8 @@ class VectorizedEngine(Engine):
         }
 
     def _take_step(self) -> None:
-        contacts = self._move()
+        for _ in range(self.model.sweeps_per_step):
+            contacts = self._move()
         if self.model.competing:
             self._react_all(contacts)
         if self.model.clamps:
@@ -104,14 +105,17 @@ class VectorizedEngine(Engine):
         if model.medium.is_graded:
             reached = model.medium.zone(model.box, proposed)
             rejected |= blocks_crossings(model, rng, kind, zone, reached, displacement)
-        contacts = proposals.NOTHING
+        contacts, tries = proposals.NOTHING, model.kinds.step[kind] > 0
+        if model.sweeps_per_step > 1:
+            tries &= rng.random(len(kind)) * model.sweeps_per_step < 1
+            rejected |= ~tries
         if model.has_exclusion:
             rejected, collisions = resolve_moves(model, rng, particles, proposed, rejected, self._neighbours)
             contacts = proposals.on_contact(model, rng, particles, collisions)
         proposed[rejected] = particles.position[rejected]
         self._particles = replace(particles, position=proposed)
-        self.tally.moves[:] += self.counts() * (model.kinds.step[: model.n_species] > 0)
-        self.tally.rejected[:] += self._by_species(kind[rejected])
+        self.tally.moves[:] += self._by_species(kind[tries])
+        self.tally.rejected[:] += self._by_species(kind[rejected & tries])
         return contacts
 
     def _react_all(self, contacts: Proposals) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowds import explicit_bound
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, Limit, experiment_limits, worst_delay
 from crowdfree.kinetics.located.encounters import Encounters, Meeting, UnrealisableError
 from crowdfree.kinetics.located.hazards import Hazards
@@ -128,8 +129,10 @@ def _thinnest(scenario: Scenario, volume: int) -> float:
 
 
 def collision_limits(scenario: Scenario) -> Iterator[Limit]:
-    """Keep moves short beside the spheres and discs that can reject them, for the published algorithms."""
+    """Keep moves short beside the spheres and discs that can reject them."""
     algorithm = scenario.simulation.algorithm
+    if algorithm == "explicit":
+        yield Limit(*explicit_bound(scenario))
     present = {
         path: body
         for path, body in bodies(scenario).items()

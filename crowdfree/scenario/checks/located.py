@@ -9,7 +9,7 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.physics.reaction_zones import zone_size
-from crowdfree.scenario.amounts import bodies, body_count, part_of
+from crowdfree.scenario.amounts import bodies, body_count, part_of, simulates_crowders
 from crowdfree.scenario.checks.packing import FREEZING, JAMMING
 from crowdfree.scenario.locations import (
     body_of,
@@ -166,12 +166,12 @@ def _exclusion(scenario: Scenario) -> Iterator[Problem]:
         and any(each.radius for each in scenario.species.values())
     ):
         fault = "With membranes or compartments, the calibrated algorithm moves all molecules as points."
-        yield Problem("simulation.exclusion", fault, 'Remove this key, or use algorithm = "cichocki-hinsen".')
+        yield Problem("simulation.exclusion", fault, 'Remove this key, or use algorithm = "explicit".')
 
 
 def packing(scenario: Scenario) -> Iterator[Problem]:
     """Yield a problem for each location that its spheres or discs fill too densely."""
-    layout, algorithm = layout_of(scenario), scenario.simulation.algorithm
+    layout = layout_of(scenario)
     for location in range(len(layout.names)):
         dimensions, filled = layout.dimensions(location), {}
         for path, body in bodies(scenario).items():
@@ -190,7 +190,7 @@ def packing(scenario: Scenario) -> Iterator[Problem]:
                         f"It does not fit in {describe_location(layout, location)}.",
                         "Check the unit of length.",
                     )
-        limit = DENSEST_DISCS if dimensions == 2 else FREEZING if algorithm == "cichocki-hinsen" else JAMMING
+        limit = DENSEST_DISCS if dimensions == 2 else FREEZING if simulates_crowders(scenario) else JAMMING
         if (fraction := sum(filled.values())) > limit:
             where = describe_location(layout, location)
             fault = f"They fill {fraction:.3f} of {where}, and the limit is {limit:.2g}."

@@ -9,7 +9,14 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.geometry.zones import Zones
 from crowdfree.physics.crowding import sphere_volume
-from crowdfree.scenario.amounts import crowder_count, domain_of, part_of, region_volume, zone_densities
+from crowdfree.scenario.amounts import (
+    crowder_count,
+    domain_of,
+    part_of,
+    region_volume,
+    simulates_crowders,
+    zone_densities,
+)
 from crowdfree.scenario.schema import AMOUNT_KEYS, Box, Crowders, Region, Scenario, Species
 
 FREEZING = 0.494  # equal hard spheres crystallise above this volume fraction
@@ -51,7 +58,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         return  # reported with the shape
     reactants = [group for group in reactants if group.volume > 0]
     crowders = [group for group in crowders if region_volume(group.region, box) > 0]
-    explicit = scenario.simulation.algorithm == "cichocki-hinsen"
+    explicit = simulates_crowders(scenario)
     placed = reactants + crowders if explicit else reactants
     limit = FREEZING if len({group.radius for group in placed}) == 1 else MIXTURE_LIMIT
 

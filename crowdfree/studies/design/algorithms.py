@@ -7,9 +7,9 @@ from crowdfree.studies.design.option_values import refuse
 from crowdfree.studies.design.study import distinct_labels
 
 ALGORITHMS: tuple[str, ...] = get_args(get_args(Algorithm)[0])  # all that a scenario may name
-EXPLICIT = "cichocki-hinsen"  # the algorithm that simulates every crowder
-CALIBRATED = "calibrated"
-PUBLISHED = tuple(name for name in ALGORITHMS if name != CALIBRATED)  # the two in Smith and Grima's paper
+EXPLICIT, BASELINE, CALIBRATED = "explicit", "cichocki-hinsen", "calibrated"
+PUBLISHED = ("crowder-free", BASELINE)  # the two in Smith and Grima's paper
+COMPARED = ("crowder-free", EXPLICIT)  # those that a comparison takes by default, with the calibrated one
 
 
 def parse_algorithms(text: str) -> list[str]:
@@ -23,14 +23,12 @@ def parse_algorithms(text: str) -> list[str]:
     return names
 
 
-def compared_algorithms(text: str | None) -> dict[str, str]:
-    """Return the algorithms of a comparison by their labels, given --algorithms or None for all.
+def compared_algorithms(text: str) -> dict[str, str]:
+    """Return the algorithms of a comparison by their labels, given the value of --algorithms.
 
-    The first is the reference. That is the explicit algorithm if it takes part.
+    The first is the reference. That is the explicit algorithm if it takes part, or else the paper's baseline.
     """
-    names = sorted(
-        parse_algorithms(text) if text is not None else ALGORITHMS, key=lambda name: name != EXPLICIT
-    )
+    names = sorted(parse_algorithms(text), key=lambda name: (name != EXPLICIT, name != BASELINE))
     if len(names) < 2:
         raise refuse(
             "--algorithms", "A comparison needs two.", f"Give two or more of {','.join(ALGORITHMS)}."

@@ -20,13 +20,12 @@ from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.results.plan import BYTES_PER_SLOT, added_molecules
 from crowdfree.results.reader import Result
-from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.amounts import simulates_crowders, step_count
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.run import Groundwork, RunSummary, run_scenario
 from crowdfree.simulation.startup import start_engine, start_experiment
-from crowdfree.studies.design.algorithms import EXPLICIT
 from crowdfree.studies.design.study import Case, Task
 from crowdfree.system.observer import Observer
 
@@ -123,7 +122,7 @@ def _most_particles(case: Case, steps: int) -> float:
     replicate.
     """
     scenario = case.scenario()
-    if scenario.simulation.algorithm == EXPLICIT:
+    if simulates_crowders(scenario):
         scenario = case.scenario({"simulation.algorithm": "crowder-free"})
     prepared = prepare(scenario)
     model = prepared.model

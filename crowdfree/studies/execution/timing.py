@@ -12,7 +12,7 @@ from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import step_count
 from crowdfree.simulation.startup import start_engine
-from crowdfree.studies.design.algorithms import EXPLICIT, PUBLISHED
+from crowdfree.studies.design.algorithms import BASELINE, PUBLISHED
 from crowdfree.studies.design.study import Task
 from crowdfree.system.observer import Observer
 
@@ -21,8 +21,8 @@ MOST_SECONDS = 1.0  # no restart of a short scenario begins once steps and set-u
 
 # A variant is an algorithm with a neighbour search. Speed-ups are measured against the two baselines.
 ALL_PAIRS, TUNED = "explicit, all pairs", "explicit, tuned"
-BASELINES = {ALL_PAIRS: (EXPLICIT, "all-pairs"), TUNED: (EXPLICIT, "lists")}
-VARIANTS = BASELINES | {name: (name, "lists") for name in PUBLISHED if name != EXPLICIT}
+BASELINES = {ALL_PAIRS: (BASELINE, "all-pairs"), TUNED: (BASELINE, "lists")}
+VARIANTS = BASELINES | {name: (name, "lists") for name in PUBLISHED if name != BASELINE}
 
 
 def variant_settings(variant: str) -> dict[str, Any]:

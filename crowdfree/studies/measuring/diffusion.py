@@ -8,13 +8,11 @@ import numpy as np
 from crowdfree.analysis.msd import FEWEST_DISPLACEMENTS, Msd
 from crowdfree.analysis.open_space import WALLS_DOUBT
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, ratio
-from crowdfree.studies.design.algorithms import CALIBRATED, EXPLICIT
+from crowdfree.studies.design.algorithms import BASELINE, CALIBRATED, EXPLICIT
 from crowdfree.studies.measuring.ensemble import Ensemble
 from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, MSD, SHORT_TIME, Measurement
 
-_CALIBRATED_ASIDE = (
-    "calibrated stands for long times and dt → 0, so it is judged by the long-time D without step bias"
-)
+_CALIBRATED_ASIDE = "calibrated stands for long times and dt → 0, so it is judged by the {}"
 _WALL_BIAS = "too low: an earlier release counted the moves at the walls. Repeat the study in a new folder"
 
 
@@ -45,11 +43,13 @@ def pooled_msd(ensemble: Ensemble, species: int) -> Msd | None:
 def measure_diffusion(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
     """Yield short-time D, the MSD and long-time D of each mobile species that occurs in any peer.
 
-    If a peer has explicit crowders, long-time D is also given without the bias of the time step. For that
-    peer it is long-time D × free D / short-time D, and for the others it is long-time D itself.
+    If only cichocki-hinsen has explicit crowders, long-time D is also given without the bias of its step. For
+    that peer it is long-time D × free D / short-time D, and for the others it is long-time D itself.
     """
-    has_explicit = any(peer.algorithm == EXPLICIT for peer in peers)
-    aside = _CALIBRATED_ASIDE if ensemble.algorithm == CALIBRATED and has_explicit else None
+    algorithms = {peer.algorithm for peer in peers}
+    has_bias, aside = BASELINE in algorithms and EXPLICIT not in algorithms, None
+    if ensemble.algorithm == CALIBRATED and algorithms & {BASELINE, EXPLICIT}:
+        aside = _CALIBRATED_ASIDE.format((CORRECTED if has_bias else LONG_TIME).title)
     for kind, name in enumerate(ensemble.species):
         if not ensemble.model.diffusion(kind) or not any(peer.counts[..., kind].any() for peer in peers):
             continue
@@ -75,10 +75,17 @@ def measure_diffusion(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Mea
             doubt = "an event changes the crowding, so this is a mean over time"
         if msd.has_wall_bias:
             doubt = doubt or _WALL_BIAS
-        yield Measurement(LONG_TIME, name, long.diffusion, window=long.window, doubt=doubt, aside=aside)
-        if has_explicit:
-            # Explicit moves are rejected whole, which slows short and long times by nearly the same factor.
+        yield Measurement(
+            LONG_TIME,
+            name,
+            long.diffusion,
+            window=long.window,
+            doubt=doubt,
+            aside=aside if has_bias else None,
+        )
+        if has_bias:
+            # Its moves are rejected whole, which slows short and long times by nearly the same factor.
             corrected = long.diffusion
-            if ensemble.algorithm == EXPLICIT:
+            if ensemble.algorithm == BASELINE:
                 corrected = long.diffusion / short * ensemble.model.diffusion(kind)
             yield Measurement(CORRECTED, name, corrected, window=long.window, doubt=doubt)

@@ -9,6 +9,7 @@ slabs       Orders the moves of a large system so that threads can share them.
 slab_plan   Plans the number of those slabs and threads.
 clamps      Restores the clamps after a step, and counts the molecules in each region.
 reactions   Carries out reactions whose daughters overlap nothing.
+pushing     Parts the overlapping spheres of a new arrangement.
 overlaps    Finds the particle that a sphere would overlap.
 neighbours  Keeps a list of the particles near each one.
 grid        Plans the sizes of those lists, and of the cells that serve to mend them.

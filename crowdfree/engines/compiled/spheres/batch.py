@@ -32,7 +32,6 @@ from crowdfree.engines.compiled.spheres.state import BATCH, SpheresState
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
 from crowdfree.engines.compiled.walls import apply_walls, is_inside, walls_of
 
-AHEAD = 8  # moves between the prefetching of a body and its use
 FITS_IN_CACHE = 2000  # particles
 # Where each quantity starts in `state.numbers` and in `state.words`. A vector takes three columns.
 NEW, OLD, ANCHOR, STEP, LEASH = (column * BATCH for column in (0, 3, 6, 9, 10))
@@ -51,12 +50,13 @@ def move_picked(state: SpheresState, draws: NDArray[np.float32], count: int) -> 
     lengths, done, most = state.lengths, 0, min(max(state.population[0] // 16, WIDTH), BATCH) // WIDTH * WIDTH
     for k in range(count):
         lengths[k] = math.sqrt(squared_length(normal_of(draws, k)))
+    _prefetch(state, state.picks[: min(count, most)])
     while done < count and state.contact[0].channel == NONE:
         gathered = _gather(state, state.picks[done:count], lengths[done:], min(count - done, most))
         _propose(state, draws[done:], gathered)
         size = _take_care(state, draws[done:], gathered)
         _release(state, size, gathered)
-        _screen(state, size)
+        _screen(state, size, state.picks[done + size : count])
         tried = _carry_out(state, size)
         _release(state, tried, size)
         done += tried
@@ -64,7 +64,19 @@ def move_picked(state: SpheresState, draws: NDArray[np.float32], count: int) -> 
 
 
 @inline
-def _column(values: Any, k: int) -> Vector:
+def _prefetch(state: SpheresState, movers: NDArray[np.uint32]) -> None:
+    grid, width = state.grid, state.grid.rows.shape[1]
+    for k in range(len(movers) if state.population[0] > FITS_IN_CACHE else 0):
+        i = movers[k]
+        prefetch(state.bodies, i)
+        prefetch(grid.spheres, 4 * i)
+        prefetch(grid.listed, i)
+        prefetch(grid.rows, i * width)
+        prefetch(grid.rows, i * width + min(width - 1, 2 * WIDTH))
+
+
+@inline
+def _column(values: Any, k: int) -> tuple[Any, Any, Any]:
     return values[uint64(k)], values[uint64(k + BATCH)], values[uint64(k + 2 * BATCH)]
 
 
@@ -83,15 +95,10 @@ def _gather(state: SpheresState, picks: NDArray[np.uint32], lengths: NDArray[np.
 
     `lengths` are those of the moves, in standard deviations.
     """
-    grid, bodies, numbers, words = state.grid, state.bodies, state.numbers, state.words
-    tethers, spheres, rows = grid.tethers, grid.spheres, grid.rows
-    prefetching = len(picks) - AHEAD if state.population[0] > FITS_IN_CACHE else 0
+    bodies, numbers, words = state.bodies, state.numbers, state.words
+    tethers, spheres = state.grid.tethers, state.grid.spheres
     for k in range(most):
         i = picks[k]
-        if k < prefetching:
-            prefetch(bodies, picks[uint64(k + AHEAD)])
-            prefetch(spheres, 4 * picks[uint64(k + AHEAD)])
-            prefetch(rows, i * rows.shape[1])
         if spheres[i, 3] < 0:
             return k
         body = bodies[i]
@@ -159,10 +166,11 @@ def _release(state: SpheresState, first: int, stop: int) -> None:
 
 
 @helper
-def _screen(state: SpheresState, size: int) -> None:
-    """Test each proposed place against the mover's neighbours."""
+def _screen(state: SpheresState, size: int, later: NDArray[np.uint32]) -> None:
+    """Test each proposed place against the mover's neighbours, while the `later` movers come from memory."""
     grid, words, listed = state.grid, state.words, state.grid.listed
     for k in range(0, size, WIDTH):
+        _prefetch(state, later[k : k + WIDTH])
         fewest = most = int32(0)
         for lane in range(WIDTH):
             length = listed[uint32(words[uint64(MOVER + k + lane)])]

@@ -1,5 +1,6 @@
 """The engine for spheres, which owns the kernel's arrays and plans them anew as the particles change."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
@@ -30,6 +31,7 @@ from crowdfree.engines.compiled.spheres.sweep import GROUPED_FROM
 from crowdfree.model.tables import Model, Particles
 
 REVIEW_EVERY = 200  # the fewest steps between two checks of whether the plan still suits the particles
+PATIENCE = 20  # the pushes of each sphere without progress, after which pushing is given up
 SORT_EVERY = 2048  # steps
 SORTED_BLOCK = 32  # the particles in one block of the box, on average
 
@@ -85,6 +87,20 @@ class SpheresEngine(CompiledEngine):
         """Go on from `state`, with the clock's `turn` as `state()` saved it."""
         super().restore(state)
         self._clock["turn"] = state.random[1]
+
+    def push_apart(self) -> bool:
+        """Move overlapping spheres apart, and return whether none is left before progress ceases."""
+        self._sort_by_place()
+        self._clock["stage"], fewest, idle = PartOfStep.PUSHING.value, math.inf, 0
+        while fewest and idle < PATIENCE * self._population[0]:
+            self._run_on_threads(self._empty_rows(0, 0))
+            pushed = int(self._clock["pushed"][0])
+            fewest, idle = (
+                (pushed, 0)
+                if pushed < 0.9 * fewest
+                else (fewest, idle + max(pushed, self._population[0] // 100))
+            )
+        return not fewest
 
     def _extent(self) -> np.ndarray:
         """Return the sides of the part of the box that the particles take up, judged by a sample of them."""
@@ -172,13 +188,16 @@ class SpheresEngine(CompiledEngine):
         elif self.step >= self._next_review:
             self._review()
         run["last_step"] = min(run["last_step"], (self.step // SORT_EVERY + 1) * SORT_EVERY)
-        slabs, species = self._state.slabs, slice(self.model.n_species)
-        slabs.is_over[0] = False
-        run_on_threads(slabs.threads, lambda thread: self._kernel(self._states[thread], rows))
+        self._run_on_threads(rows)
+        species = slice(self.model.n_species)
         for state in self._states:
             for total, recent in ((self.tally.moves, state.moves), (self.tally.rejected, state.rejected)):
                 total += recent[species]
                 recent[:] = 0
+
+    def _run_on_threads(self, rows: Ints) -> None:
+        self._state.slabs.is_over[0] = False
+        run_on_threads(self._state.slabs.threads, lambda thread: self._kernel(self._states[thread], rows))
 
     def _sort_by_place(self) -> None:
         """Order the bodies by blocks of the box, so that neighbours are near each other in memory.

@@ -21,6 +21,7 @@ from crowdfree.engines.compiled.runtime.jit import Kernel, helper
 from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 from crowdfree.engines.compiled.spheres.clamps import count_by_region, hold_clamps
 from crowdfree.engines.compiled.spheres.neighbours import link
+from crowdfree.engines.compiled.spheres.pushing import push_once
 from crowdfree.engines.compiled.spheres.reactions import close_holes, react, react_points
 from crowdfree.engines.compiled.spheres.slabs import dismiss, follow, lead_moves
 from crowdfree.engines.compiled.spheres.state import PartOfStep, SpheresState
@@ -51,6 +52,9 @@ def _lead(state: SpheresState, rows: Ints) -> None:
             link(state, i)
         state.linked[0] = True
 
+    if clock.stage == PartOfStep.PUSHING:
+        clock.pushed = push_once(state)
+        return
     while run.step < run.last_step:
         if clock.stage == PartOfStep.BEGIN:
             restart(state.rules.stream, state.event_key, run.step)

@@ -23,7 +23,7 @@ WIDTH_IN_RADII, WIDTH_IN_STEPS = 12, 120  # of a slab, which leaves room for the
 class Slabs(NamedTuple):
     """The slabs of the box, as one thread sees them."""
 
-    count: int  # an even number; 0 if the box is too thin for them
+    number: int  # which is even; 0 if the box is too thin for them
     axis: int  # across which they are cut
     threads: Threads
     thread: int
@@ -55,9 +55,10 @@ def new_slabs(model: Model, sweeps: bool, grid: Grid, threads: int) -> list[Slab
     There is only one if two that work a slab apart could touch the same list of neighbours or the same cell.
     """
     count, axis = slab_count(model, sweeps), slab_axis(model)
-    side, reach, levels = model.box.size[axis], grid.levels["reach"].max(), grid.levels
+    levels, tethers = np.asarray(grid.levels), np.asarray(grid.tethers)
+    side, reach = model.box.size[axis], levels["reach"].max()
     # How far beyond its slab a thread can move an anchor, and how far from there it reads or writes.
-    beyond = _furthest(sweeps) * model.kinds.step.max() + np.sqrt(grid.tethers["leash_squared"].max())
+    beyond = _furthest(sweeps) * model.kinds.step.max() + np.sqrt(tethers["leash_squared"].max())
     around = 2 * reach + max(2 * reach, side / levels["cells"][:, axis].min())
     is_safe = count and side / count > 2 * beyond + around and (levels["repeats"][:, axis] == 1).all()
     team = new_threads(min(threads, count // 2) if is_safe and not model.all_pairs else 1)

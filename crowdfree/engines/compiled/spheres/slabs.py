@@ -21,7 +21,7 @@ def lead_moves(state: SpheresState) -> bool:
     A reaction on contact would have to be carried out at once, so it rules slabs out.
     """
     mobile = state.population[0] - state.fixed
-    if mobile < GROUPED_FROM or not state.slabs.count or state.reacts_on_contact:
+    if mobile < GROUPED_FROM or not state.slabs.number or state.reacts_on_contact:
         return False
     barrier(state.slabs.threads, 0)
     _move_own_slabs(state)
@@ -49,10 +49,10 @@ def _move_own_slabs(state: SpheresState) -> None:
     slabs, draw = state.slabs, state.run[0].draw
     _sort_into_slabs(state)
     for parity in range(2):
-        for slab in range(2 * slabs.thread + parity, slabs.count, 2 * slabs.threads.size):
+        for slab in range(2 * slabs.thread + parity, slabs.number, 2 * slabs.threads.size):
             movers, turn = Movers(slabs.start[slab], slabs.start[slab + 1] - slabs.start[slab], True), 0
-            while turn < movers.count:
-                turn += move_some(state, movers, turn, draw + movers.first + turn, movers.count - turn, True)
+            while turn < movers.size:
+                turn += move_some(state, movers, turn, draw + movers.first + turn, movers.size - turn, True)
         barrier(slabs.threads, slabs.thread)
 
 
@@ -65,7 +65,7 @@ def _sort_into_slabs(state: SpheresState) -> None:
     offset, axis, count = (
         uint32(splitmix(~state.event_key, state.run[0].step)),
         uint64(slabs.axis),
-        slabs.count,
+        slabs.number,
     )
     for i in range(uint64(first), uint64(stop)):
         slab_of[i] = uint64(uint32(spheres[i, axis] + offset)) * uint64(count) >> uint64(32)

@@ -29,6 +29,7 @@ class PartOfStep(IntEnum):
     POINTS = 2  # pairs react by distance
     SUB_STEPS = 3  # the paper's Δt/N schedule for finite-size reactants
     CLAMPS = 4
+    PUSHING = 5  # no step at all, but one round of `pushing`
 
 
 class Body(Record):
@@ -56,6 +57,7 @@ class StepClock(Record):
     hazard_left: float  # rate × time that must pass before the next first- or zero-order trial
     turn: int  # how many moves have been made in the present pass through the mobile particles
     stage: int
+    pushed: int  # the spheres that overlapped in the last round of `pushing`
 
 
 class SpheresState(NamedTuple):

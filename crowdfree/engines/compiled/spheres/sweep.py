@@ -19,7 +19,7 @@ class Movers(NamedTuple):
     """The particles among which moves are shared out."""
 
     first: int  # a place in `state.order`, or a body if they are not `ordered`
-    count: int
+    size: int
     ordered: bool
 
 
@@ -51,9 +51,9 @@ def move_some(state: SpheresState, movers: Movers, turn: int, draw: int, wanted:
     memory would cost several times as much.
     """
     picks, order = state.picks, state.order[movers.first * movers.ordered :]
-    groups = max(movers.count // GROUP, 1) if grouped else 1
+    groups = max(movers.size // GROUP, 1) if grouped else 1
     group = min(turn // GROUP, groups - 1)
-    first, end = group * GROUP, (group + 1) * GROUP if group < groups - 1 else movers.count
+    first, end = group * GROUP, (group + 1) * GROUP if group < groups - 1 else movers.size
     offset, count = fetch(state.noise, 0, draw, min(wanted, end - turn))
     bits = state.noise.words[0, 2 * BLOCK + offset :]
     lowest = first + movers.first * (not movers.ordered)

@@ -1,0 +1,55 @@
+"""The model whose moves are lengthened by what rejections cost, which is what the explicit algorithm runs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from crowdfree.arrays import Floats, Ints
+from crowdfree.model.tables import MediumTable, Model
+from crowdfree.physics.rejection import lengthening
+
+THINNED_SWEEPS = 4  # with so many, the numpy engine comes close to picking movers at random
+
+
+def numbers_by_kind(model: Model, counts: Floats | Ints) -> Floats:
+    """Return the number of each kind of particle, given those of the species."""
+    return np.append(counts, model.kinds.start_count[model.n_species :]).astype(float)
+
+
+def step_factors(model: Model, counts: Floats | Ints) -> Floats:
+    """Return the factor [place, kind] on the moves, for these counts of the species."""
+    assert model.lengthening
+    crowds = model.lengthening.crowds
+    strength = crowds.collisions(numbers_by_kind(model, counts)) * model.kinds.step
+    return np.array([lengthening(*each) for each in zip(strength, crowds.dimensions.tolist(), strict=True)])
+
+
+def lengthened(model: Model, factors: Floats) -> Model:
+    """Return the plain model whose moves are longer by `factors`, which are those of `step_factors`.
+
+    Where they differ between zones, the steps are those of a graded medium that has the same room everywhere.
+    Moves between zones then keep the equilibrium exact.
+    """
+    assert model.lengthening
+    table, longest = model.lengthening, factors.max(axis=0)
+    plain = replace(
+        model,
+        kinds=replace(model.kinds, step=model.kinds.step * longest),
+        lengthening=None,
+        sweeps_per_step=THINNED_SWEEPS if table.picks_at_random else 1,
+    )
+    if model.located:
+        return replace(plain, located=replace(model.located, step=model.located.step * longest))
+    if len(factors) == 1:
+        return plain
+    # A kind needs no step of its own where it cannot be.
+    step = model.kinds.step * np.where(table.crowds.share > 0, factors, longest)[table.place_of_zone]
+    ones, local = np.ones_like(step), model.local_rates
+    medium = MediumTable(
+        table.zones, 0 * ones, ones, np.zeros(len(step)), step, np.ones((len(step), len(model.outcomes)))
+    )
+    return replace(
+        plain,
+        medium=medium,
+        local_rates=local and replace(local, share=local.share.repeat(len(step), axis=1)),
+    )
