@@ -44,7 +44,7 @@ def calibrate(
         from crowdfree.simulation.prepare import prepare
         from crowdfree.system import resources
 
-        prepared = prepare(scenario, str(path), threads or resources.usable_processors(), observer)
+        prepared = prepare(scenario, str(path), threads or resources.usable_threads(), observer)
     assert prepared.calibration
     if not quiet:
         print(f"{path}: what the crowders do, as dt → 0. ± is one standard error.")

@@ -71,7 +71,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         f"Estimated at the starting counts: memory {format_bytes(values['memory_bytes'])}, "
         f"file size {format_bytes(plan.file_bytes)}"
     )
-    engine = EngineFactory(threads=resources.usable_processors())
+    engine = EngineFactory(threads=resources.usable_threads())
     first_run = (
         "compiles and calibrates" if calibration and calibration.is_estimate else "compiles its kernel"
     )

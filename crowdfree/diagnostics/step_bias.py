@@ -114,7 +114,9 @@ def observed_collisions(scenario: Scenario, model: Model, course: Course, tally:
     if not model.lengthening or not len(course.step):
         return
     crowds, species = model.lengthening.crowds, slice(model.n_species)
-    densest = course.counts[np.argmax(course.counts @ model.kinds.radius[species] ** 2)]
+    densest = course.counts[
+        np.argmax(course.counts @ (model.kinds.radius[species] + model.kinds.radius.max() / 2) ** 2)
+    ]
     if not any(dense_collisions(scenario, model)):
         yield from _too_long(
             scenario, model, numbers_by_kind(model, densest), " at this run's highest counts"

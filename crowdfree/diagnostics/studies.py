@@ -1,10 +1,24 @@
 """Warnings about a study as a whole. Those about its scenarios are the same as for a single run."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from crowdfree.diagnostics.form import gist
 from crowdfree.errors import Problem, UnsuitableError
+
+# Slurm's reasons for a wait that does not end by itself, with the option to blame and what to do.
+_LASTING_REASONS = {
+    "PartitionTimeLimit|MaxWallDurationPerJob": (
+        "--time",
+        "with a shorter --time; longer tasks requeue themselves",
+    ),
+    "MaxMem(ory)?Per(Limit|Job|Node)": ("--memory", "with less --memory"),
+    "InvalidAccount|AccountNotAllowed": ("--account", "with another --account"),
+    "Partition(Config|Inactive|NodeLimit)|BadConstraints": ("--partition", "with another --partition"),
+    "InvalidQOS|QOSNotAllowed": ("--slurm", "with another SBATCH_QOS"),
+    "JobHeld|requeued held": ("--slurm", "again, unless you mean to release them"),
+}
 
 
 def calibrated_left_out(error: UnsuitableError) -> Iterator[Problem]:
@@ -60,3 +74,21 @@ def more_resubmitted(count: int) -> Problem:
 def too_many_to_show(count: int) -> Problem:
     """Stand for the warnings about a study's scenarios that are beyond the number that is shown."""
     return Problem("", f"and {count:,} more.", "See crowdfree check, and the records in tasks/.")
+
+
+def beyond_partition(minutes: int, longest: float) -> Iterator[Problem]:
+    """Warn if a job's time limit is longer than its partition allows."""
+    if minutes > longest:
+        fault = f"The partition allows {longest:g} minutes, so jobs of {minutes} may wait for ever (PartitionTimeLimit)."
+        yield Problem("--time", fault, f"If so, cancel them with scancel, and give --time {longest:g}.")
+
+
+def stuck_jobs(reasons: Mapping[str, str]) -> Iterator[Problem]:
+    """Warn of queued jobs that waiting will not start. `reasons` has Slurm's reason for each job's id."""
+    for pattern, (key, remedy) in _LASTING_REASONS.items():
+        if stuck := {job: reason for job, reason in reasons.items() if re.search(pattern, reason)}:
+            arrays = " ".join(dict.fromkeys(job.partition("_")[0] for job in stuck))
+            fault = (
+                f"Slurm does not start {len(stuck):,} of the jobs, and its reason is {min(stuck.values())}."
+            )
+            yield Problem(key, fault, f"Run scancel {arrays}, and then this command {remedy}.")

@@ -27,15 +27,15 @@ class LengtheningEngine(Engine):
         self, model: Model, particles: Particles, make_engine: Callable[[Model, Particles], Engine]
     ) -> None:
         self.model, self.tally, self._make_engine = model, Tally.zeros(model), make_engine
-        self._is_solid = model.kinds.radius[: model.n_species] > 0
-        can_change = self._is_solid.any() and (model.channels or model.clamps)
         interval = MOVES_BETWEEN_REVIEWS // max(int(model.kinds.start_count.sum()), 1)
-        self._interval = min(max(interval, FEWEST_STEPS), MOST_STEPS) if can_change else 2**62
+        self._interval = (
+            min(max(interval, FEWEST_STEPS), MOST_STEPS) if model.channels or model.clamps else 2**62
+        )
         self._logs: list[ReactionLog] = []
         self._begin(np.bincount(particles.kind, minlength=model.n_species)[: model.n_species], particles)
 
     def _begin(self, counts: Ints, particles: Particles) -> None:
-        self._counts, self._factors = counts * self._is_solid, step_factors(self.model, counts)
+        self._counts, self._factors = counts, step_factors(self.model, counts)
         self._engine = self._make_engine(lengthened(self.model, self._factors), particles)
 
     @property
@@ -86,7 +86,7 @@ class LengtheningEngine(Engine):
 
     def review(self) -> None:
         counts = self.counts()
-        if (counts == self._counts)[self._is_solid].all():
+        if (counts == self._counts).all():
             return
         if np.abs(step_factors(self.model, counts) / self._factors - 1).max() > MOST_DRIFT:
             state = self._engine.state()

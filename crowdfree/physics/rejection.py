@@ -70,7 +70,10 @@ def free_strength_for(share: float, dimensions: int = 3) -> float:
 
 @dataclass(frozen=True)
 class Crowds:
-    """The places in which particles of several kinds collide. Each place holds a uniform fluid."""
+    """The places in which particles of several kinds collide. Each place holds a uniform fluid.
+
+    Points count among the obstacles of a sphere, though not of each other.
+    """
 
     radius: Floats  # [kind]
     share: Floats  # [place, kind] of a kind's particles, those that are in the place
@@ -80,20 +83,22 @@ class Crowds:
 
     def collisions(self, counts: Floats) -> Floats:
         """Return c by [place, kind], for these numbers of each kind. It is 0 where a kind cannot be."""
-        found, is_solid = np.zeros_like(self.share), self.radius > 0
-        others = self.radius[is_solid]
+        found = np.zeros_like(self.share)
         for place, (size, dimensions) in enumerate(zip(self.size, self.dimensions.tolist(), strict=True)):
-            number = counts * self.share[place]
-            if not number[is_solid].any():
-                continue
-            fluid = _fluid(others, number[is_solid] / size, dimensions)
+            fluid = _fluid(self.radius, counts * self.share[place] / size, dimensions)
             for kind in np.flatnonzero(self.share[place]).tolist():
                 radius = float(self.radius[kind])
+                felt = _fluid(
+                    self.radius, fluid.density * self._beside_walls(place, fluid, radius), dimensions
+                )
+                contact = radius + self.radius
+                by_other = (
+                    felt.density
+                    * felt.contact_values(radius)
+                    * (np.pi * contact**2 if dimensions == 3 else 2 * contact)
+                )
                 # A particle does not meet itself, which matters where there are few.
-                rest = np.where(np.flatnonzero(is_solid) == kind, 1 - 1 / max(counts[kind], 1), 1)
-                felt = _fluid(others, fluid.density * self._beside_walls(place, fluid, radius), dimensions)
-                cross_section = zone_size(2, radius + others) if dimensions == 3 else 2 * (radius + others)
-                found[place, kind] = (felt.density * rest * felt.contact_values(radius)) @ cross_section
+                found[place, kind] = by_other.sum() - by_other[kind] / max(counts[kind], 1)
         return found
 
     def _beside_walls(self, place: int, fluid: Mixture | DiscFluid, radius: float) -> float:
@@ -103,11 +108,11 @@ class Crowds:
         layers at the walls give some of the room back, as in `Mixture.away_from`.
         """
         mean, fraction = fluid.mean_radius, fluid.fraction
-        depth = radius * mean / (radius + mean) * (1 - fraction) / (1 + 2 * fraction)
+        depth = radius * mean / (radius + mean or 1) * (1 - fraction) / (1 + 2 * fraction)
         return math.exp(min(self.walls[place] * depth, 1))
 
 
 def _fluid(radius: Floats, density: Floats, dimensions: int) -> Mixture | DiscFluid:
     fraction = float(density @ zone_size(dimensions, radius))
-    density = density * min(DENSEST[dimensions] / fraction, 1)
+    density = density * min(DENSEST[dimensions] / (fraction or 1e-300), 1)
     return (Mixture if dimensions == 3 else DiscFluid)(radius, np.zeros_like(radius), density)

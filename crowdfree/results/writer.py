@@ -82,8 +82,10 @@ class ResultWriter:
         """Create the H5MD header, and the empty series of counts and events."""
         model, rows = self._model, self._plan.rows
         file.create_group("h5md").attrs["version"] = [1, 1]
-        file.create_group("h5md/author").attrs["name"] = "N/A"
-        file.create_group("h5md/creator").attrs.update(name="crowdfree", version=__version__)
+        file.create_group("h5md/author").attrs["name"] = np.bytes_("N/A")  # H5MD wants a fixed length here
+        file.create_group("h5md/creator").attrs.update(
+            name=np.bytes_("crowdfree"), version=np.bytes_(__version__)
+        )
         if model.units:
             file.create_group("h5md/modules/units").attrs.update(version=[1, 0], system=np.bytes_("SI"))
 

@@ -8,9 +8,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
+from crowdfree.errors import RunError
 from crowdfree.scenario.partial import ExplainedError
 
 AVOGADRO = 6.02214076e23
@@ -192,14 +194,11 @@ def _factors(unit: str, text: str, dimension: Dimension) -> list[tuple[str, int]
 
 def _look_up(name: str, text: str, dimension: Dimension) -> tuple[float, dict[str, float]]:
     """Return the size of a named unit in SI base units, and its power of each of pint's base dimensions."""
-    import pint  # slow to import
-
-    try:
-        unit = _registry().Unit(_registry().get_name(name))
+    registry, unknown_unit = _registry()
+    with suppress(unknown_unit):
+        unit = registry.Unit(registry.get_name(name))
         if unit.dimensionality:
-            return float(_registry().get_base_units(unit)[0]), dict(unit.dimensionality)
-    except pint.PintError:
-        pass
+            return float(registry.get_base_units(unit)[0]), dict(unit.dimensionality)
     raise ExplainedError(
         f"Unknown unit {name!r} in {text!r}: expected {dimension.name}.",
         f'Write it like "{dimension.example}". Case matters: nm is a length, nM a concentration.',
@@ -207,10 +206,17 @@ def _look_up(name: str, text: str, dimension: Dimension) -> tuple[float, dict[st
 
 
 @cache
-def _registry() -> Any:
-    import pint
+def _registry() -> tuple[Any, type[Exception]]:
+    """Return pint's registry, and the error that it raises for a name that it does not know."""
+    try:
+        import pint  # slow to import
 
-    return pint.UnitRegistry()
+        return pint.UnitRegistry(), pint.PintError
+    except Exception as error:  # validation would show it as a fault of the scenario
+        raise RunError(
+            f"The package pint, which reads units, does not load ({type(error).__name__}: {error}). "
+            "Upgrade it with pip install -U pint."
+        ) from None
 
 
 def _unreadable(text: str, dimension: Dimension) -> ExplainedError:

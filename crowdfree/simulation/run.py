@@ -36,7 +36,7 @@ from crowdfree.simulation.prepare import PreparedModel, prepare
 from crowdfree.simulation.schedule import PeriodicTask, advance_to_end, record_last_step, record_output
 from crowdfree.simulation.startup import check_memory, restore_experiment, start_experiment
 from crowdfree.system import resources
-from crowdfree.system.files import check_output, writing
+from crowdfree.system.files import check_output, rename_over, writing
 from crowdfree.system.observer import Observer
 from crowdfree.system.ownership import Claim
 
@@ -100,7 +100,7 @@ def run_scenario(
     # 1. Check what can be checked at once, before a calibration keeps the user waiting.
     foreseen = shared.warnings = _foreseen_warnings(scenario) if shared.warnings is None else shared.warnings
     warn(foreseen)
-    make_engine = EngineFactory(engine, threads or resources.usable_processors(), observer.notify)
+    make_engine = EngineFactory(engine, threads or resources.usable_threads(), observer.notify)
     checkpoint_seconds = _checkpoint_interval(checkpoint_every, source)
     output = _writable_output(output, resume)
 
@@ -250,6 +250,8 @@ class _Recording:
         if not self._is_resumed:
             record_output(self._engine, self._plan, self.writer, self._engine.row()[None])
             claim.check()
+            if claim.output.is_file():  # if it cannot be replaced, its checkpoint must stay too
+                rename_over(claim.output, claim.output)
             checkpoint_path(claim.output).unlink(missing_ok=True)
         self.writer.move(lambda: claim.publish(claim.output))
         if not self._is_resumed:

@@ -1,14 +1,20 @@
 """Writing files safely: nothing is replaced unasked, and no half-written file gets its final name."""
 
+import errno
+import importlib
 import os
 import secrets
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
 from crowdfree.errors import InputError, Problem, RunError
+
+LOCKED_BYTE = 2**30
+RETRIES, RETRY_SECONDS = 10, 0.1
 
 
 def check_output(output: Path, overwrite: bool, alternative: str = "Choose another name") -> None:
@@ -91,7 +97,7 @@ def replacing(path: Path, suffix: str = ".partial") -> Iterator[Path]:
     partial = path.with_name(f".crowdfree-{secrets.token_hex(8)}{suffix}")
     try:
         yield partial
-        partial.replace(path)
+        rename_over(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -102,15 +108,52 @@ def try_lock(descriptor: int, wait: bool) -> bool | None:
     The answer is False if the lock is held elsewhere and `wait` is not set, and None if the system has no
     locks.
     """
-    with suppress(ImportError, OSError):
+    try:
         import fcntl
+    except ImportError:
+        return _try_lock_on_windows(descriptor, wait)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+    except OSError as error:
+        # An SMB share reports a lock that is held elsewhere as a lack of permission.
+        return False if isinstance(error, BlockingIOError) or error.errno == errno.EACCES else None
+    return True
 
+
+def _try_lock_on_windows(descriptor: int, wait: bool) -> bool | None:
+    """Do as `try_lock`. A locked byte cannot be read there, so it is one far beyond the end of the file."""
+    with suppress(ImportError, OSError):
+        msvcrt, place = importlib.import_module("msvcrt"), os.lseek(descriptor, 0, os.SEEK_CUR)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-        except BlockingIOError:
-            return False
-        return True
+            os.lseek(descriptor, LOCKED_BYTE, os.SEEK_SET)
+            while True:
+                with suppress(PermissionError):
+                    msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+                    return True
+                if not wait:
+                    return False
+                time.sleep(RETRY_SECONDS)
+        finally:
+            os.lseek(descriptor, place, os.SEEK_SET)
     return None
+
+
+def rename_over(source: Path, target: Path) -> None:
+    """Give `source` the name `target`, or raise `RunError` if a file of that name is in use.
+
+    Windows and SMB shares refuse to replace a file that is open, which a virus scanner may have for a moment.
+    """
+    for _ in range(RETRIES):
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            if not target.is_file():
+                raise
+        time.sleep(RETRY_SECONDS)
+    raise RunError(
+        f"Cannot replace {target}: it is open in a program, or protected. Close it, or choose another name."
+    )
 
 
 def _reason(error: OSError) -> str:

@@ -8,6 +8,7 @@ its final name.
 """
 
 import glob
+import io
 import os
 import platform
 import secrets
@@ -16,9 +17,10 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from crowdfree.errors import InputError, Problem, RunError
-from crowdfree.system.files import try_lock
+from crowdfree.system.files import rename_over, try_lock
 
 BEAT_SECONDS = 3.0  # between two heartbeats
 PATIENCE_SECONDS = 15.0  # without a heartbeat, after which an owner counts as dead
@@ -39,7 +41,9 @@ class Claim:
         token = secrets.token_hex(4)
         self.draft = output.with_name(f".{output.name}.{token}.partial")
         self._identity = f"{_machine()}\n{os.getpid()}\n{token}\n".encode()
-        self._released = threading.Event()
+        self._released, self._using_file = threading.Event(), threading.Lock()
+        self._file: BinaryIO = io.BytesIO()  # the owner file, once it is open
+        self._file.close()
 
     def __enter__(self) -> "Claim":
         while not self._acquire():
@@ -53,7 +57,6 @@ class Claim:
         self._released.set()
         self._heartbeat.join()
         self._remove_files()
-        self._file.close()
         _active_claims.discard(self)
 
     def check(self) -> None:
@@ -69,7 +72,7 @@ class Claim:
         self.check()
         _sync(self.draft, os.O_RDWR)
         self.check()  # the disk may have taken long
-        self.draft.replace(target)
+        rename_over(self.draft, target)
         with suppress(OSError):  # not every system can do this for a folder
             _sync(target.parent, os.O_RDONLY)
         return target
@@ -84,6 +87,10 @@ class Claim:
         except FileExistsError:
             try:
                 self._file, is_new = self._owner_path.open("r+b", buffering=0), False
+            except PermissionError:
+                if os.access(self._owner_path, os.R_OK | os.W_OK):  # so it is a lock that keeps us out
+                    raise self._busy_error() from None
+                raise
             except FileNotFoundError:
                 if self._owner_path.is_symlink():
                     raise
@@ -92,8 +99,9 @@ class Claim:
             locked = try_lock(self._file.fileno(), wait=False)
             if locked is False or not (is_new or self._is_abandoned(bool(locked))):
                 raise self._busy_error()
-            if not os.path.samestat(os.fstat(self._file.fileno()), self._owner_path.stat()):
+            if not self._is_still_named():
                 raise FileNotFoundError
+            self._file.seek(0)
             self._file.truncate(0)
             self._file.write(self._identity)
             os.fsync(self._file.fileno())
@@ -143,25 +151,52 @@ class Claim:
     def _read(self) -> bytes:
         """Return the text of the owner file, or nothing if it is missing.
 
-        The file is opened anew each time, because that makes NFS ask the server.
+        It is opened anew each time, because that makes NFS ask the server.
         """
-        with suppress(FileNotFoundError), self._owner_path.open("rb") as file:
-            return file.read(1000)
+        with suppress(FileNotFoundError, PermissionError):
+            return self._exchange()
         return b""
+
+    def _exchange(self, beat: bytes = b"") -> bytes:
+        """Return the text of the owner file, and write `beat` after it if it names this claim."""
+
+        def through(file: BinaryIO) -> bytes:
+            file.seek(0)
+            text = file.read(1000)
+            if beat and text.startswith(self._identity):
+                file.seek(len(self._identity))
+                file.write(beat)
+            return text
+
+        try:
+            with self._owner_path.open("r+b" if beat else "rb", buffering=0) as file:
+                return through(file)
+        except PermissionError:  # on an SMB share, only the descriptor that holds the lock can be used
+            with self._using_file:
+                if self._file.closed or not self._is_still_named():
+                    raise
+                return through(self._file)
+
+    def _is_still_named(self) -> bool:
+        """Return whether the file that this claim has open is still the owner file."""
+        return os.path.samestat(os.fstat(self._file.fileno()), self._owner_path.stat())
 
     def _beat(self) -> None:
         """Write the time into the owner file at intervals, as long as that file names this claim."""
         while not self._released.wait(BEAT_SECONDS):
-            with suppress(OSError), self._owner_path.open("r+b", buffering=0) as file:
-                if file.read(len(self._identity)) == self._identity:
-                    file.write(f"{time.time():.3f}\n".encode())
+            with suppress(OSError):
+                self._exchange(f"{time.time():.3f}\n".encode())
 
     def _remove_files(self) -> None:
         with suppress(OSError):
             self.draft.unlink(missing_ok=True)
-        with suppress(OSError):
+        with suppress(OSError), self._file:
             if self._read().startswith(self._identity):
-                self._owner_path.unlink()
+                try:
+                    self._owner_path.unlink()
+                except PermissionError:  # Windows removes no file that is open
+                    self._file.close()
+                    self._owner_path.unlink()
 
 
 def give_up_claims() -> None:

@@ -1,5 +1,6 @@
-"""Other programs open our files. These tests need the `readers` extra."""
+"""Other programs open our files. Most of these tests need the `readers` extra."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -53,3 +54,27 @@ def test_ovito_reads_the_exported_trajectory(simulate, cli, units):
         assert [types.type_by_id(number).name for number in types] == names[kind].tolist()
         assert (np.diag(data.cell[:, :3]).tolist(), data.cell.pbc) == ([1, 1.5, 2], (True, False, True))
         assert data.attributes["Time"] == pytest.approx(frames.time[index])
+
+
+def test_ase_reads_the_exported_trajectory_if_it_takes_species_for_names(simulate, cli):
+    io, extxyz = pytest.importorskip("ase.io"), pytest.importorskip("ase.io.extxyz")
+    simulate(CHANGES, TURNOVER)
+    assert cli("export", "run.h5", "-o", "run.xyz").code == 0
+    with Result("run.h5") as result:
+        frames, names = result.frames(), np.array(result.frame_species)
+    read = io.read(
+        "run.xyz",
+        ":",
+        properties_parser=lambda line: extxyz.key_val_str_to_dict(line.replace("species:", "name:")),
+    )
+    for index, (atoms, used) in enumerate(zip(read, frames.id >= 0, strict=True)):
+        np.testing.assert_allclose(atoms.positions, frames.position[index, used])
+        assert atoms.arrays["name"].tolist() == names[frames.species[index, used]].tolist()
+
+
+def test_the_strings_that_h5md_specifies_have_a_fixed_length_and_units_do_not(simulate):
+    simulate({"units": {"length": "um", "time": "ms"}})
+    with h5py.File("run.h5") as file:
+        for group, name in (("author", "name"), ("creator", "name"), ("creator", "version")):
+            assert file["h5md"][group].attrs.get_id(name).dtype.kind == "S"
+        assert file["particles/trajectory/position/value"].attrs["unit"] == "nm"

@@ -27,6 +27,7 @@ def long(*case):
             long("cichocki-hinsen", *case)
             for case in [(0, 5e-5, 160), (994, 5e-5, 20), (3381, 5e-5, 10), (0, 5e-4, 400)]
         ),
+        *(long("explicit", crowders, 5e-4, 80) for crowders in PUBLISHED),
         *(long("calibrated", crowders, dt, 100) for crowders in PUBLISHED for dt in (2e-4, 2e-3)),
         ("calibrated", 3381, 2e-3, 25),
     ],

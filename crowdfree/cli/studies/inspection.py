@@ -38,7 +38,7 @@ def inspect_cases(
             scenario = case.scenario()
             calibrates = id(case) in local_cases or (study.command == "compare" and not options.status)
             # With no threads, `prepare` measures nothing.
-            threads = min(options.jobs or 2**62, resources.usable_processors()) if calibrates else 0
+            threads = min(options.jobs or 2**62, resources.usable_threads()) if calibrates else 0
             source = f"{path} ({case})" if path else str(case)
             prepared = prepare(scenario, source, threads, observer)
             memory = max(memory, derived.memory_estimate(prepared.model))

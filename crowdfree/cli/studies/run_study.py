@@ -16,7 +16,14 @@ from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect_cases, inspe
 from crowdfree.cli.studies.options import StudyOptions
 from crowdfree.cli.studies.progress import task_counter
 from crowdfree.diagnostics.form import print_warnings, warning_line
-from crowdfree.diagnostics.studies import calibrated_left_out, kept_steps, more_resubmitted, resubmitted
+from crowdfree.diagnostics.studies import (
+    beyond_partition,
+    calibrated_left_out,
+    kept_steps,
+    more_resubmitted,
+    resubmitted,
+    stuck_jobs,
+)
 from crowdfree.errors import InputError, Problem, RunError, UnsuitableError
 from crowdfree.reporting.terminal import print_table
 from crowdfree.studies.design.algorithms import CALIBRATED, COMPARED, PUBLISHED
@@ -116,6 +123,9 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
 
     statuses = task_statuses(folder, study, tasks)
     _print_failures(statuses)
+    print_warnings(
+        folder.path, stuck_jobs({held.job: held.reason for each in statuses if (held := each.on_slurm)})
+    )
     count = Counter(status.state for status in statuses)
     say(f"{folder.path}: {_tally(statuses)}; seed {study.seed}")
     finished = {status.task.name for status in statuses if status.state == "done"}
@@ -188,6 +198,9 @@ def _submit(folder: Folder, study: Study, parameters: dict[str, Any], say: Calla
             return False
         print_warnings(folder.path, _resubmission_warnings(statuses))
         arrays = slurm.Slurm(folder, study).submit(wanted, parameters)
+    print_warnings(
+        folder.path, beyond_partition(parameters["time"], slurm.longest_time(parameters["partition"]))
+    )
     say(f"{folder.path}: {_tally(statuses)}; seed {study.seed}")
     say(f"Submitted {len(wanted):,} as Slurm job {', '.join(arrays)}. You may log out.")
     say("Run the command again to retry what failed and to gather, or add --status only to look.")

@@ -1,7 +1,6 @@
 """Run tasks in local processes. One that crashes or is killed takes only its own task with it."""
 
 import multiprocessing
-import os
 import signal
 import threading
 import time
@@ -24,6 +23,7 @@ def run_locally(folder: Folder, tasks: list[Task], jobs: int, on_finish: Callabl
     context = multiprocessing.get_context("spawn")
     waiting = deque(tasks)
     workers: dict[Any, Any] = {}  # the process at the far end of each pipe
+    stop_request, stopper = context.Pipe(duplex=False)  # closing the second end tells all workers to stop
     busy: dict[Any, Task] = {}  # the task that was sent down each pipe, until it ends
     try:
         while waiting or busy:
@@ -31,7 +31,7 @@ def run_locally(folder: Folder, tasks: list[Task], jobs: int, on_finish: Callabl
                 pipe = next((pipe for pipe in workers if pipe not in busy), None)
                 if pipe is None:
                     pipe, far_end = context.Pipe()
-                    worker = context.Process(target=_serve, args=(folder, far_end), daemon=True)
+                    worker = context.Process(target=_serve, args=(folder, far_end, stop_request), daemon=True)
                     worker.start()
                     workers[pipe] = worker
                     far_end.close()
@@ -46,8 +46,7 @@ def run_locally(folder: Folder, tasks: list[Task], jobs: int, on_finish: Callabl
                 on_finish()
     finally:
         deadline = time.monotonic() + SAVING_SECONDS
-        for worker in workers.values():
-            worker.terminate()
+        stopper.close()
         for worker in workers.values():
             worker.join(max(deadline - time.monotonic(), 0))
             worker.kill()
@@ -66,12 +65,12 @@ def _outcome(pipe: Any, workers: dict[Any, Any]) -> str | None:
         return f"Its process died with exit code {worker.exitcode}."
 
 
-def _serve(folder: Folder, pipe: Connection) -> None:
+def _serve(folder: Folder, pipe: Connection, stop_request: Connection) -> None:
     """Perform, in a worker, each task that comes down the pipe, and answer with None or an error."""
-    for number in set(STOP_SIGNALS) - {signal.SIGTERM}:  # the parent passes these on as SIGTERM
+    for number in set(STOP_SIGNALS) - {signal.SIGTERM}:  # the parent passes these on
         signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     with StopSignals([signal.SIGTERM]) as signals, suppress(EOFError, ConnectionError):
+        threading.Thread(target=_stop_when_asked, args=(stop_request,), daemon=True).start()
         while task := pipe.recv():
             try:
                 perform(folder, task, TaskObserver(signals))
@@ -80,8 +79,11 @@ def _serve(folder: Folder, pipe: Connection) -> None:
                 pipe.send(f"Cannot write its log or record: {error.strerror}.")
 
 
-def _end_with_parent() -> None:
-    """Wait until the parent process has ended, and then stop this worker."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+def _stop_when_asked(stop_request: Connection) -> None:
+    """Wait until the parent closes its end of the pipe, or dies, and then let this worker save and stop.
+
+    A signal from the parent would not do, because on Windows that kills a process at once.
+    """
+    with suppress(EOFError, OSError):
+        stop_request.recv()
+    signal.raise_signal(signal.SIGTERM)

@@ -2,25 +2,29 @@
 
 import json
 import math
+import os
 import re
 import shutil
 import signal
 import subprocess
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from crowdfree.errors import RunError
+from crowdfree.errors import InputError, RunError
 from crowdfree.studies.design.option_values import refuse
 from crowdfree.studies.design.study import Study, Task
+from crowdfree.studies.execution import site
 from crowdfree.studies.execution.folder import Folder, write_json
+from crowdfree.studies.execution.packing import dealt, job_count
 from crowdfree.studies.execution.task import TaskObserver, perform
 from crowdfree.system.signals import STOP_SIGNALS, StopSignals
 
-LONGEST_ARRAY = 1000  # within Slurm's default MaxArraySize
-DEFAULT_MINUTES = 60  # a task's time limit
-SQUEUE_SECONDS = 120  # how long to wait for an answer from squeue or scontrol
+DEFAULT_MINUTES = 60  # a job's time limit, unless its partition allows less
+_TOO_MANY_JOBS = r"MaxSubmitJob|MaxJobCount"  # in the reasons for which Slurm refuses an array
 WARNING_SECONDS = 120  # a job is signalled this long before its time limit, but a quarter of that at most
 
 
@@ -49,9 +53,25 @@ def parameters(folder: Folder, **options: Any) -> dict[str, Any]:
         "partition": options["partition"],
         "account": options["account"],
         "mem": options["memory"],
-        "time": DEFAULT_MINUTES if options["time"] is None else minutes(options["time"]),
-        "array_parallelism": options["jobs"] or LONGEST_ARRAY,
+        "time": _time_limit(options["time"], options["partition"]),
+        "array_parallelism": options["jobs"] or site.LONGEST_ARRAY,
     }
+
+
+def _time_limit(given: str | None, partition: str | None) -> int:
+    """Return the minutes of --time, or else of SBATCH_TIMELIMIT, or else a default that the partition allows."""
+    if given is None and (inherited := os.environ.get("SBATCH_TIMELIMIT")):
+        with suppress(InputError):
+            return minutes(inherited)
+    return minutes(given) if given is not None else int(min(DEFAULT_MINUTES, longest_time(partition)))
+
+
+def longest_time(partition: str | None) -> float:
+    """Return the minutes that a job may take in this partition or the default one, which may be infinite."""
+    with suppress(InputError):  # such as "infinite"
+        limits = site.time_limits(partition or os.environ.get("SBATCH_PARTITION"))
+        return max(map(minutes, limits), default=math.inf)
+    return math.inf
 
 
 def minutes(text: str) -> int:
@@ -66,6 +86,14 @@ def minutes(text: str) -> int:
         if seconds:
             return math.ceil(seconds / 60)
     raise refuse("--time", f"{text!r} is not a time limit.", "Give minutes, H:MM:SS or D-H, as to sbatch.")
+
+
+class Held(NamedTuple):
+    """The job of a task that Slurm still holds."""
+
+    job: str
+    is_running: bool  # whether it has started, and has no other task
+    reason: str  # why it waits, in Slurm's words
 
 
 @dataclass(frozen=True)
@@ -93,32 +121,55 @@ class Slurm:
         """Return the path of a job's own output, which is apart from its task's log."""
         return self._directory / f"{job}_0_log.out"
 
-    def queue(self) -> dict[str, str]:
-        """Return "queued" or "running" for each task that Slurm still holds, by the task's name."""
+    def queue(self) -> dict[str, Held]:
+        """Return how the job stands of each task that Slurm still holds, by the task's name."""
         jobs = self.jobs()
         if not jobs or not shutil.which("squeue"):
             return {}
-        command = ["squeue", "--noheader", "--all", "--array", "--format=%i %T", f"--name={self._job_name}"]
         try:
-            listed = subprocess.run(
-                command, capture_output=True, text=True, check=True, timeout=SQUEUE_SECONDS
+            listed = site.ask(
+                "squeue", "--noheader", "--all", "--array", "--format=%i|%T|%r", f"--name={self._job_name}"
             )
         except subprocess.SubprocessError as error:
             reason = str(getattr(error, "stderr", None) or error).strip()
             raise RunError(
                 f"Cannot ask Slurm which tasks it still holds ({reason}). Try again later."
             ) from None
-        states = dict(line.partition(" ")[::2] for line in listed.stdout.splitlines())
+        rows = [line.split("|", 2) for line in listed.splitlines() if line.count("|") >= 2]
+        states, tasks_in = {job: (state, reason) for job, state, reason in rows}, Counter(jobs.values())
         return {
-            name: "queued" if states[job] == "PENDING" else "running"
+            name: Held(job, states[job][0] != "PENDING" and tasks_in[job] == 1, states[job][1])
             for name, job in jobs.items()
             if job in states
         }
 
     def submit(self, tasks: list[Task], parameters: dict[str, Any]) -> list[str]:
-        """Submit the tasks in as many job arrays as they need, and return the ids of the arrays."""
-        import submitit
+        """Submit the tasks in as many jobs and arrays as suit the site, and return the ids of the arrays.
+
+        If the site refuses so many jobs, the tasks that are left are packed into fewer.
+        """
         from submitit.core.utils import FailedJobError, FailedSubmissionError
+
+        # A task that crashed its job goes last, so that it cannot keep the others from running again.
+        left = sorted(tasks, key=lambda task: self.folder.file(task, "log").exists())
+        jobs, longest, arrays = job_count(left, parameters["time"]), site.longest_array(), list[str]()
+        while left:
+            bundles = dealt(left, jobs)[:longest]
+            try:
+                arrays.append(self._submit_array(bundles, parameters))
+            except (FailedJobError, FailedSubmissionError) as error:
+                is_too_many = bool(re.search(_TOO_MANY_JOBS, str(error), re.IGNORECASE))
+                if not is_too_many or jobs == 1:
+                    raise _refusal(str(error).strip(), is_too_many, len(tasks) - len(left)) from None
+                jobs //= 2
+            else:
+                submitted = {task.name for bundle in bundles for task in bundle}
+                left, jobs = [task for task in left if task.name not in submitted], jobs - len(bundles)
+        return arrays
+
+    def _submit_array(self, bundles: list[list[Task]], parameters: dict[str, Any]) -> str:
+        """Submit a job for each list of tasks, note their ids, and return that of the array."""
+        import submitit
 
         executor = submitit.SlurmExecutor(self._directory)
         executor.update_parameters(
@@ -127,56 +178,72 @@ class Slurm:
             stderr_to_stdout=True,
             wckey=None,
             signal_delay_s=min(WARNING_SECONDS, parameters["time"] * 60 // 4),
-            additional_parameters={"requeue": True},
+            additional_parameters={"requeue": True, "ntasks": 1, "export": "ALL"},
+            # Where a job gets a whole core or node, srun would otherwise start a copy on each processor.
+            srun_args=["--ntasks=1", "--export=ALL"],
         )
         executor.update_parameters(**parameters)
-        numbers = {
+        numbers = [[self._numbers[task.name] for task in bundle] for bundle in bundles]
+        with site.own_environment(parameters):
+            jobs = executor.map_array(_packed_job, [str(self.folder.path.absolute())] * len(bundles), numbers)
+        submitted = {
+            task.name: job.job_id for bundle, job in zip(bundles, jobs, strict=True) for task in bundle
+        }
+        write_json(self._directory / "jobs.json", self.jobs() | submitted)
+        return str(jobs[0].job_id.partition("_")[0])
+
+    @cached_property
+    def _numbers(self) -> dict[str, tuple[int, int]]:
+        """The indices of each task's case and replicate, by its name."""
+        return {
             task.name: (case, replicate)
             for case, row in enumerate(self.study.by_case)
             for replicate, task in enumerate(row)
         }
-        arrays = []
-        for start in range(0, len(tasks), LONGEST_ARRAY):
-            names = [task.name for task in tasks[start : start + LONGEST_ARRAY]]
-            arguments = [(str(self.folder.path.absolute()), *numbers[name]) for name in names]
-            try:
-                jobs = executor.map_array(_job, *zip(*arguments, strict=True))
-            except (FailedJobError, FailedSubmissionError) as error:
-                raise RunError(
-                    f"Slurm refused the job: {str(error).strip()}\n"
-                    "Check --partition, --time, --memory and --account, and run the command again."
-                ) from None
-            submitted = {name: job.job_id for name, job in zip(names, jobs, strict=True)}
-            write_json(self._directory / "jobs.json", self.jobs() | submitted)
-            arrays.append(jobs[0].job_id.partition("_")[0])
-        return arrays
 
 
-def _job(path: str, case: int, replicate: int) -> None:
-    """Perform one task of the study in the folder `path` on a node, and requeue it if it is stopped.
+def _refusal(message: str, is_too_many: bool, submitted: int) -> RunError:
+    remedy = "Check --partition, --time, --memory and --account, and run the command again."
+    if is_too_many:
+        remedy = "You have as many jobs as the site allows. Run the command again when some have ended."
+    earlier = f" It had taken {submitted:,} of the tasks before that." if submitted else ""
+    return RunError(f"Slurm refused the job: {message}\n{remedy}{earlier}")
 
-    Queued jobs have this function pickled by name, and must still start after an upgrade. So it must stay
-    `crowdfree.studies.execution.slurm._job`, with exactly these arguments.
+
+def _packed_job(path: str, numbers: list[tuple[int, int]]) -> None:
+    """Perform some tasks of the study in the folder `path` on a node, and requeue the job if it is stopped.
+
+    `numbers` are the indices of each one's case and replicate. Queued jobs have this function pickled by
+    name, and must still start after an upgrade. So it and `_job` must keep their module, names and arguments.
 
     It handles signals itself, because submitit's handlers would ignore scancel and limit the requeues.
     """
     import submitit
 
-    environment, folder = submitit.JobEnvironment(), Folder(Path(path))
+    environment, folder, errors = submitit.JobEnvironment(), Folder(Path(path)), []
     with StopSignals(set(STOP_SIGNALS) - {signal.SIGUSR2}) as signals:
-        observer = TaskObserver(signals)
+        observer, study = TaskObserver(signals), folder.study()
         signal.signal(signal.SIGUSR2, lambda *_: observer.run_out_of_time())
-        task = folder.study().task(case, replicate)
-        perform(folder, task, observer)
-    record = folder.record(task)
-    if record["status"] == "missing":
+        for place, task in enumerate(study.task(*each) for each in numbers):
+            if not (is_late := bool(place) and observer.is_out_of_time):
+                perform(folder, task, observer)
+            record = folder.record(task)
+            if is_stopped := is_late or record["status"] == "missing":
+                break
+            errors += [record["error"]] if "error" in record else []
+    if is_stopped:
         _requeue(environment.job_id)
-    elif error := record.get("error"):
-        raise SystemExit(error)
+    elif errors:
+        raise SystemExit("\n".join(errors))
+
+
+def _job(path: str, case: int, replicate: int) -> None:
+    """Do as `_packed_job` for one task. The jobs that release 0.1 queued call this."""
+    _packed_job(path, [(case, replicate)])
 
 
 def _requeue(job: str) -> None:
     try:
-        subprocess.run(["scontrol", "requeue", job], check=True, timeout=SQUEUE_SECONDS)
+        site.ask("scontrol", "requeue", job)
     except (OSError, subprocess.SubprocessError) as error:
         raise SystemExit(f"Cannot requeue ({error}). Submit the study again to go on.") from None

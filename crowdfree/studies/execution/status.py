@@ -5,7 +5,7 @@ from pathlib import Path
 
 from crowdfree.studies.design.study import Study, Task
 from crowdfree.studies.execution.folder import Folder
-from crowdfree.studies.execution.slurm import Slurm
+from crowdfree.studies.execution.slurm import Held, Slurm
 from crowdfree.studies.execution.task import is_running
 
 STATES = ("done", "running", "queued", "failed", "missing")
@@ -19,7 +19,7 @@ class TaskStatus:
 
     task: Task
     state: str  # one of STATES
-    on_slurm: bool = False  # Slurm holds it, so nobody else is to start it
+    on_slurm: Held | None = None  # if Slurm holds it, nobody else is to start it
     failure: str = ""  # for a failed task: "task NAME (CASE) failed: CAUSE"
     log_lines: tuple[str, ...] = ()  # for a failed task: the path and the end of its log, ready to print
 
@@ -35,13 +35,15 @@ def task_statuses(folder: Folder, study: Study, tasks: list[Task]) -> list[TaskS
         running, record = is_running(folder, task), folder.record(task)
         if record["status"] == "done":
             return TaskStatus(task, "done")
-        if running or task.name in queue:
-            return TaskStatus(task, queue.get(task.name, "running"), task.name in queue)
+        if running or (task.name in queue and queue[task.name].is_running):
+            return TaskStatus(task, "running", queue.get(task.name))
+        if task.name in queue:
+            return TaskStatus(task, "queued", queue[task.name])
         log = folder.file(task, "log")
         if record["status"] == "failed":
             cause = record["error"]
         elif task.name in jobs and not folder.file(task, "json").exists():
-            cause = f"Slurm job {jobs[task.name]} was cancelled, or ran out of --time or --memory."
+            cause = f"Slurm job {jobs[task.name]} was cancelled, could not start, or ran out of --time or --memory."
             log = slurm.log(jobs[task.name])
         else:
             return TaskStatus(task, "missing")

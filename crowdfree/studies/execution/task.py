@@ -26,11 +26,11 @@ class TaskObserver(Observer):
 
     def __init__(self, signals: StopSignals | None = None) -> None:
         self._signals, self._logged = signals or StopSignals(), time.monotonic()
-        self._out_of_time = self._has_stepped = False
+        self.is_out_of_time = self._has_stepped = False
 
     def run_out_of_time(self) -> None:
         """Stop the run once it has made some progress, without which it could be requeued for ever."""
-        self._out_of_time = True
+        self.is_out_of_time = True
 
     def notify(self, message: str) -> None:
         print(time.strftime("%Y-%m-%d %H:%M:%S"), message)
@@ -45,7 +45,7 @@ class TaskObserver(Observer):
         if time.monotonic() - self._logged > LOG_SECONDS:
             self._logged = time.monotonic()
             self.notify(f"step {step:,} of {steps:,}")
-        is_late = self._out_of_time and self._has_stepped
+        is_late = self.is_out_of_time and self._has_stepped
         self._has_stepped = True
         return not (self._signals.received or is_late)
 

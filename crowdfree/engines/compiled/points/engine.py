@@ -1,7 +1,8 @@
 """The engine for points, which owns the kernel's arrays and enlarges and sorts them between its calls."""
 
 from collections.abc import Callable
-from itertools import pairwise
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -97,12 +98,18 @@ class PointsEngine(CompiledEngine):
 
         The order decides which particle gets which random number, so it changes at fixed steps only.
         """
-        for start, stop in pairwise(self._state.points.start):
-            # There are 256 layers. The cast to one byte folds unwrapped periodic positions into the box.
-            layer = self._position[2, start:stop] * (256 / self.model.box.size[2])
-            order = np.argsort(layer.astype(np.int64).astype(np.uint8), kind="stable")
-            for column in (*self._position, self._id):
-                column[start:stop] = column[start:stop][order]
+
+        def reorder(column: np.ndarray, order: Ints) -> None:
+            column[:] = column.take(order)
+
+        with ThreadPoolExecutor(self._state.threads.size) as pool:
+            for start, stop in pairwise(self._state.points.start):
+                # There are 256 layers. The cast to one byte folds unwrapped periodic positions into the box.
+                layer = self._position[2, start:stop] * (256 / self.model.box.size[2])
+                order = np.argsort(layer.astype(np.int64).astype(np.uint8), kind="stable")
+                columns = [column[start:stop] for column in (*self._position, self._id)]
+                is_shared = self._state.threads.size > 1 and stop - start >= SORTED_FROM
+                list((pool.map if is_shared else map)(reorder, columns, repeat(order)))
 
     def _make_room(self) -> None:
         count, needed = int(self._counts.sum()), int(self._run["room_needed"][0])
