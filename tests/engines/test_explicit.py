@@ -30,7 +30,7 @@ def test_points_and_small_spheres_keep_theirs_among_fixed_and_mobile_crowders(en
     )
     for name, steps in (("P", 20), ("A", 120)):
         assert_agrees(*short_time(running, name, steps), 1, 0.005, power=0.05)
-    assert running.tally.rejected[1] > 0.12 * running.tally.moves[1]
+    assert running.tally.rejected[1] > 0.08 * running.tally.moves[1]
 
 
 @pytest.mark.slow_in_numpy

@@ -114,14 +114,13 @@ def test_a_dilute_pair_follows_collins_and_kimball_at_long_steps(engine, limits,
     reactions = [{"equation": "A + B -> B", "intrinsic_rate_constant": intrinsic}]
     running = start(explicit({"A": sphere(points, 0), "B": sinks}, reactions, size=120, dt=0.03), engine)
     left = running.advance(300, 50)[[0, -1], 1]
-    found = math.log(left[0] / left[1]) * (120**3 / 1000 - UNIT_VOLUME)
+    found = (left[0] - left[1]) / points * (120**3 / 1000 - UNIT_VOLUME)
 
     def constant(time):
         return intrinsic / (1 + limits) * (1 + limits * erfcx((1 + limits) * math.sqrt(time)))
 
-    # Survival follows from the constant of one sink only until their depleted zones meet, which costs 2%.
-    expected = quad(constant, 1.5, 9)[0]
-    assert_agrees(found, found / math.sqrt(left[0] - left[1]), expected, 0.02 * expected, power=0.12)
+    # The sinks are far enough apart to act alone, until the time 9.
+    assert_agrees(found, found / math.sqrt(left[0] - left[1]), quad(constant, 1.5, 9)[0], power=0.08)
 
 
 @pytest.mark.parametrize(
