@@ -123,10 +123,10 @@ def cell() -> None:
     path = examples()["cytoplasm"]
     with tempfile.TemporaryDirectory() as folder:
         run = "run", path, "--threads", "1", "--force", "-o", Path(folder, "out.h5")
-        explicit = *run, "--algorithm", "cichocki-hinsen", "--set", "output.trajectory_every=0", "--set"
+        explicit = *run, "--algorithm", "explicit", "--set", "output.trajectory_every=0", "--set"
         ours = np.array([_timed(*run) for _ in range(3)])
         short, long = (_timed(*explicit, f"simulation.steps={steps}") for steps in (1, 1 + TIMED_STEPS))
-    steps = step_count(load_scenario(path, {"simulation.algorithm": "cichocki-hinsen"}).simulation)
+    steps = step_count(load_scenario(path, {"simulation.algorithm": "explicit"}).simulation)
     theirs = short + (long - short) * steps / TIMED_STEPS
     row = seconds(np.median(ours)), f"{theirs:.0f} s for {steps:,} steps", spread(theirs / ours)
     print_table(

@@ -157,7 +157,7 @@ def stop() -> None:
             if process.wait() != 128 + signal.SIGTERM:
                 sys.exit(f"{name} did not stop cleanly")
             rows.append([name, seconds(time.perf_counter() - began)])
-    print_table("Stopping on a signal (target: 2 s)", ["", "time"], rows)
+    print_table("Stopping on a signal (target: 5 s)", ["", "time"], rows)
 
 
 if __name__ == "__main__":

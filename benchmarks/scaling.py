@@ -47,13 +47,14 @@ class SideBySide:
 
 def threads() -> None:
     rows = []
-    for name, tables in POINTS.items():
-        for count, steps, rounds in ((60, 50_000, 7), (30_000, 256, 7), (10**5, 128, 9), (10**6, 16, 5)):
+    for name, tables in (POINTS | {"spheres": workloads.spheres}).items():
+        of_points = (10**5, 256, 9), (10**6, 16, 5)
+        for count, steps, rounds in of_points if name in POINTS else ((30_000, 100, 15), (10**5, 50, 9)):
             engines = [engine_for(tables(count), 1), engine_for(tables(count), 2), SideBySide(tables(count))]
             one, two, apart = step_costs(engines, rounds, steps=steps)
             rows.append([name, f"{count:,}", spread(one / two), spread(2 * one / apart)])
     headers = ["", "particles", "two threads over one", "two independent runs"]
-    print_table("Threads (target: 1.6× from 10⁵ particles)", headers, rows)
+    print_table("Threads (target: 1.6× from 10⁵ points or 3 × 10⁴ spheres)", headers, rows)
 
 
 def crowders() -> None:

@@ -43,7 +43,7 @@ def test_the_algorithms_share_their_step_and_chemistry_and_draw_no_doubt(path):
 
 
 def test_check_shows_the_conversions_both_ways():
-    shown = crowdfree("check", EXAMPLES[0])
+    shown = crowdfree("check", EXAMPLES[0], "--algorithm", "crowder-free")
     assert "lengths in nm, times in us" in shown
     assert "limited by the RMS step" in shown
     assert re.search(r"E .* = 50 uM +30 .* = 49.82 uM", shown)

@@ -20,7 +20,7 @@ MEAN_LENGTH = math.sqrt(8 / math.pi)  # of a move, in standard deviations per ax
 RMS_LENGTH = math.sqrt(3)  # of a move, in the same unit
 
 # Peak resident bytes, rounded up from `python -m benchmarks.commands memory`.
-BASE_MEMORY = 200e6
+BASE_MEMORY, COMPILING_MEMORY = 200e6, 250e6
 MEMORY_PER_POINT = 120
 MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
 MEMORY_PER_LOCATED_PARTICLE = 400
@@ -105,12 +105,16 @@ def _with_locations(values: dict[str, Any], scenario: Scenario, model: Model) ->
     }
 
 
-def memory_estimate(model: Model) -> int:
-    """Return the bytes of memory that a run needs, if the number of particles stays as it starts."""
+def memory_estimate(model: Model, compiles: bool = True) -> int:
+    """Return the bytes of memory that a run needs, if the number of particles stays as it starts.
+
+    The first run on a machine `compiles` its kernel, which takes more.
+    """
     per_particle = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
     per_particle = MEMORY_PER_LOCATED_PARTICLE if model.located else per_particle
     return int(
         BASE_MEMORY
+        + COMPILING_MEMORY * compiles
         + per_particle * (model.kinds.start_count.sum() + sum(clamp.count for clamp in model.clamps))
     )
 

@@ -6,10 +6,19 @@ from pathlib import Path
 
 
 def examples() -> dict[str, Path]:
-    """Return the path of each example by its name, in alphabetical order."""
+    """Return the path of each example by its name. Those of the calibrated algorithm come first."""
     package = Path(__file__).parents[1]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=_rank)}
+
+
+def _rank(path: Path) -> tuple[bool, bool, str]:
+    """Return a key that also puts the figures of the paper last."""
+    return (
+        'algorithm = "calibrated"' not in path.read_text(encoding="utf-8"),
+        path.stem.startswith("fig"),
+        path.stem,
+    )
 
 
 def summary(path: Path) -> str:

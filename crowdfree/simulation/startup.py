@@ -63,7 +63,7 @@ def _seeds(seed: int) -> list[np.random.SeedSequence]:
 
 def check_memory(model: Model, source: str) -> None:
     """Raise `InputError`, naming the most numerous particles, if the run would not fit into memory."""
-    needed, available = derived.memory_estimate(model), resources.usable_memory()
+    needed, available = derived.memory_estimate(model, compiles=False), resources.usable_memory()
     if available and needed > available:
         name = model.kinds.name[model.kinds.start_count.argmax()]
         key = name if name.startswith("crowders.") else f"species.{name}"

@@ -18,4 +18,4 @@ def test_init_replaces_nothing_unasked(cli):
     assert (cli("init", "fig3").code, Path("fig3.toml").read_text()) == (2, "mine")
     assert cli("init", "fig3", "--force").code == 0
     assert Path("fig3.toml").read_bytes() == examples()["fig3"].read_bytes()
-    assert "Choose from cytoplasm, fig1" in cli("init", "fig7").err
+    assert "Choose from crowded-binding, cytoplasm" in cli("init", "fig7").err

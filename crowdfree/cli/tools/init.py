@@ -46,6 +46,7 @@ def init(
         for name, path in known.items():
             print(f"{name:{max(map(len, known))}}  {summary(path)}")
         print("\nWrite one with: crowdfree init EXAMPLE")
+        print("The first ones use the calibrated algorithm, which is the one to start with.")
         return
     name = (example or "").removesuffix(".toml")
     if name not in known:
