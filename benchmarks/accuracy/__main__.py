@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.cases import CASES, Case
-from benchmarks.accuracy.measures import Measure
+from benchmarks.accuracy.measures import LongTimeDiffusion, Measure
 from crowdfree.analysis.statistics import Estimate, format_estimate, jackknife
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.kinetics.timestep import longest_step
@@ -20,7 +20,7 @@ from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_engine
 
 MORE_RUNS = {"explicit": 4, "implicit": 6}  # of the calibrated algorithm, by its exclusion
-# The algorithm, its exclusion, and its step over that of the explicit runs.
+# The algorithm, its exclusion, and its step over the case's.
 COLUMNS = {
     "explicit": ("explicit", "explicit", 1),
     "crowder-free": ("crowder-free", "explicit", 1),
@@ -29,16 +29,22 @@ COLUMNS = {
     "calibrated-long": ("calibrated", "explicit", 30),
     "implicit-short": ("calibrated", "implicit", 10),
 }
+LONGEST_EXPLICIT = (
+    3  # reactions depend less on the step than D does, so their reference may have a longer one
+)
 DEFAULT_COLUMNS = "crowder-free,calibrated,implicit"
 
 
 def step_factor(case: Case, column: str) -> float:
-    """The column's step over the explicit one. The chemistry or the box may limit an implicit one.
+    """The column's step over the case's. The chemistry or the box may limit an implicit one.
 
     It also divides the duration, so that every column ends at the same time.
     """
     algorithm, exclusion, factor = COLUMNS[column]
     dt, duration = (case.tables["simulation"][key] for key in ("dt", "duration"))
+    if algorithm == "explicit" and not isinstance(case.measure, LongTimeDiffusion):
+        settings = {"simulation.algorithm": algorithm, "simulation.dt": "auto"}
+        return min(max(int(build_scenario(case.tables, settings).simulation.dt / dt), 1), LONGEST_EXPLICIT)
     if exclusion == "explicit":
         return factor
     settings = {"simulation.algorithm": algorithm, "simulation.exclusion": exclusion, "simulation.steps": 1}

@@ -17,7 +17,7 @@ class Case:
     name: str
     title: str
     measure: Measure
-    tables: Tables  # dt is that of the explicit runs
+    tables: Tables  # dt is short enough for explicit crowders
     runs: int  # the calibrated algorithm gets `MORE_RUNS` times as many
 
 

@@ -1,4 +1,4 @@
-"""The calibrated algorithm: measure what crowders do, then run without them. docs/calibrated.md derives it.
+"""The calibrated algorithm: measure what crowders do, then run without them. docs/calibration-theory.md derives it.
 
 calibrate            the way in: calibrates a scenario, and gives its model and the record that is stored
 stored               what a resumed run takes from the calibration in its results file

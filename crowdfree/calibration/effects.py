@@ -2,7 +2,7 @@
 
 With explicit exclusion, finite-size reactants crowd each other in the run itself. So every effect is a ratio:
 that of the whole fluid, which holds crowders and reactants, over that of the reactants which are explicit.
-docs/calibrated.md derives the formulas under "Rates".
+docs/calibration-theory.md derives the formulas under "Rates".
 """
 
 import math

@@ -38,6 +38,7 @@ SCENARIO_CHECKS: list[ScenarioCheck] = [
     published.long_steps,
     step_bias.dense_collisions,
     step_bias.uneven_spheres,
+    step_bias.narrow_cell,
     published.certain_rejection,
     published.trapped_reactants,
     amounts.crowder_places,
@@ -63,7 +64,7 @@ PUBLISHED_ONLY: set[ScenarioCheck] = {
 REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
     0: [],
     1: [reactions.first_order_turnover, reactions.narrowed_noise],
-    2: [reactions.pair_time_step, reactions.pair_constants],
+    2: [reactions.pair_time_step, reactions.pair_constants, reactions.unbalanced_exchanges],
 }
 
 # The checks of the corrections to the probabilities of an endless solution.

@@ -125,9 +125,6 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     coefficients and a = k/4πD, the reaction is faster by about a√((kc + λ)/D) at a partner concentration c
     and if the two are lost at the first-order rate λ, and by 2.84 a/L in a box whose shortest side is L. The
     criterion is that either exceeds TOLERANCE.
-
-    Also warn of an exchange A + B ⇌ C + D whose two sides react at different distances, or of which only one
-    reacts on contact. That breaks detailed balance.
     """
     scenario, reactants = kinetics.scenario, side(directions[0].equation.reactants)
     observed = [
@@ -150,9 +147,18 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
             f"runs roughly {excess:.0%} faster than its dilute constant. Real molecules do so too.",
             "For the dilute value, use a larger box, a lower concentration and longer lifetimes.",
         )
-    for direction in observed:
+
+
+def unbalanced_exchanges(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
+    """Warn of an exchange A + B ⇌ C + D whose sides react at different distances, or only one on contact.
+
+    That breaks detailed balance.
+    """
+    given = [each for each in directions if each.has_constant and each.depletes and each.rate]
+    for direction in given:
         if not (reverses := kinetics.reverse_reactions(direction)):
             continue
+        key, pair = f"{given[0].path}.{given[0].rate_key}", kinetics.pair(side(direction.equation.reactants))
         products = kinetics.pair(side(reverses[0].equation.reactants))
         same_distance = math.isclose(max(products.distances), max(pair.distances))
         if products.on_contact != pair.on_contact or not same_distance:

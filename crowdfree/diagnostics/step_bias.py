@@ -1,10 +1,10 @@
 """Checks of what undone moves do to diffusion among explicit crowders, before and after a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crowdfree.arrays import Floats
+from crowdfree.arrays import Floats, Ints
 from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
 from crowdfree.engines.base import Tally
 from crowdfree.errors import Problem
@@ -18,6 +18,9 @@ from crowdfree.scenario.schema import Scenario
 
 LONGEST_OVER_LIMIT = 1.5  # a step that is given may be so many times as long as collisions allow to "auto"
 FEWEST_MOVES = 100_000  # from which a species' share of rejected moves is judged
+# The area of wall per volume, times the spheres' radius, from which they are in layers throughout; and the
+# share of a mean squared step that rejections may then cost.
+MOST_LAYERED, MOST_LOSS_IN_LAYERS = 0.3, 0.1
 SAMPLED_ROWS = 32  # of a run's counts, over which its expected rejections are averaged
 
 
@@ -77,6 +80,25 @@ def _too_long(scenario: Scenario, model: Model, numbers: Floats, when: str) -> I
         yield Problem("simulation.dt", fault, shorter_step(scenario.simulation.dt, longest / model.dt))
 
 
+def narrow_cell(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn if the walls are so close that spheres form layers throughout, which the lengthening ignores."""
+    if not model.lengthening:
+        return
+    crowds, numbers = model.lengthening.crowds, starting_numbers(scenario)
+    surface = crowds.share * numbers * crowds.radius**2
+    layered = (
+        crowds.walls * (surface @ crowds.radius) / np.maximum(surface.sum(axis=1), 1e-300) > MOST_LAYERED
+    )
+    loss = _losses(crowds, numbers, model.kinds.step)[layered, : model.n_species].max(initial=0)
+    if loss > MOST_LOSS_IN_LAYERS:
+        fault = (
+            "The walls are only a few spheres apart, so those form layers. Moves are lengthened for a uniform "
+            f"fluid, and diffusion can be off by up to {loss:.0%}."
+        )
+        remedy = shorter_step(scenario.simulation.dt, (MOST_LOSS_IN_LAYERS / loss) ** 2 / 2)
+        yield Problem("box.size", fault, remedy)
+
+
 def uneven_spheres(scenario: Scenario, model: Model) -> Iterator[Problem]:
     """Warn if spheres are gathered in a part of the box, although moves are lengthened as if they were not.
 
@@ -106,34 +128,28 @@ def uneven_spheres(scenario: Scenario, model: Model) -> Iterator[Problem]:
                 yield Problem(f"{key}.{'positions' if body.positions else 'region'}", fault, remedy)
 
 
-def observed_collisions(scenario: Scenario, model: Model, course: Course, tally: Tally) -> Iterator[Problem]:
+def observed_collisions(
+    stages: Sequence[tuple[Scenario, Model]], stage_of_row: Ints, course: Course, tally: Tally
+) -> Iterator[Problem]:
     """Warn if a run of the explicit algorithm got too dense for its step, or had other collisions than assumed.
 
     The second criterion is that a species' share of rejected moves puts its diffusion off by over TOLERANCE.
     """
+    scenario, model = stages[0]
     if not model.lengthening or not len(course.step):
         return
-    crowds, species = model.lengthening.crowds, slice(model.n_species)
-    densest = course.counts[
-        np.argmax(course.counts @ (model.kinds.radius[species] + model.kinds.radius.max() / 2) ** 2)
-    ]
-    if not any(dense_collisions(scenario, model)):
+    radius = model.kinds.radius
+    densest = np.argmax(course.counts @ (radius[: model.n_species] + radius.max() / 2) ** 2)
+    if not any(dense_collisions(*(then := stages[stage_of_row[densest]]))):
         yield from _too_long(
-            scenario, model, numbers_by_kind(model, densest), " at this run's highest counts"
+            *then, numbers_by_kind(then[1], course.counts[densest]), " at this run's highest counts"
         )
 
-    expected, weight = np.zeros((2, model.n_species))
-    for counts in course.counts[np.linspace(0, len(course.step) - 1, SAMPLED_ROWS).astype(int)]:
-        strength = (
-            crowds.collisions(numbers_by_kind(model, counts)) * model.kinds.step * step_factors(model, counts)
-        )
-        tables = map(survival, crowds.dimensions.tolist())
-        accepted = [
-            np.interp(each, table.strength, table.accepted)
-            for each, table in zip(strength, tables, strict=True)
-        ]
-        expected += counts * (crowds.share * accepted).sum(axis=0)[species]
-        weight += counts
+    rows = np.linspace(0, len(course.step) - 1, SAMPLED_ROWS).astype(int)
+    expected = sum(
+        course.counts[row] * _accepted(stages[stage_of_row[row]][1], course.counts[row]) for row in rows
+    )
+    weight = course.counts[rows].sum(axis=0)
     is_judged = (tally.moves > FEWEST_MOVES) & (weight >= SAMPLED_ROWS / 2)
     # The mean squared step falls as the share of accepted moves does, to the power 4/3.
     error = (1 - tally.rejected[is_judged] / tally.moves[is_judged]) * weight[is_judged] / expected[is_judged]
@@ -147,3 +163,17 @@ def observed_collisions(scenario: Scenario, model: Model, course: Course, tally:
         yield Problem(
             "simulation.dt", fault, shorter_step(scenario.simulation.dt, (TOLERANCE / worst) ** 2 / 2)
         )
+
+
+def _accepted(model: Model, counts: Ints) -> Floats:
+    """Return the share of each species' lengthened moves that succeed in a uniform fluid with these counts."""
+    assert model.lengthening
+    crowds = model.lengthening.crowds
+    strength = (
+        crowds.collisions(numbers_by_kind(model, counts)) * model.kinds.step * step_factors(model, counts)
+    )
+    tables = map(survival, crowds.dimensions.tolist())
+    accepted = [
+        np.interp(each, table.strength, table.accepted) for each, table in zip(strength, tables, strict=True)
+    ]
+    return (crowds.share * accepted).sum(axis=0)[: model.n_species]

@@ -9,30 +9,30 @@ import numpy as np
 from crowdfree.arrays import Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
 from crowdfree.engines.log import ReactionLog, joined
-from crowdfree.model.lengthened import lengthened, step_factors
+from crowdfree.model.lengthened import lengthened, sensitivity, step_factors
 from crowdfree.model.tables import Model, Particles
 
 MOST_DRIFT = 0.004  # of the factor on any kind's moves, beyond which they are lengthened anew
-MOVES_BETWEEN_REVIEWS, FEWEST_STEPS, MOST_STEPS = 40_000, 16, 1024
 
 
 class LengtheningEngine(Engine):
     """An engine whose moves follow its composition. `make_engine` makes the one that does the work.
 
-    At fixed steps it reviews the counts. If they call for other moves, the inner engine is made anew from its
-    state. `EngineState.random` ends with the counts for which the present moves were lengthened.
+    It reviews the counts whenever one has changed by enough to matter. If they call for other moves, the inner
+    engine is made anew from its state. `EngineState.random` ends with the counts for which the present moves
+    were lengthened, and then those of the last review.
     """
 
     def __init__(
         self, model: Model, particles: Particles, make_engine: Callable[[Model, Particles], Engine]
     ) -> None:
         self.model, self.tally, self._make_engine = model, Tally.zeros(model), make_engine
-        interval = MOVES_BETWEEN_REVIEWS // max(int(model.kinds.start_count.sum()), 1)
-        self._interval = (
-            min(max(interval, FEWEST_STEPS), MOST_STEPS) if model.channels or model.clamps else 2**62
+        self._leeway = np.floor(np.minimum(MOST_DRIFT / (sensitivity(model) + 1e-300), 2**60)).astype(
+            np.int64
         )
         self._logs: list[ReactionLog] = []
-        self._begin(np.bincount(particles.kind, minlength=model.n_species)[: model.n_species], particles)
+        self._reviewed = np.bincount(particles.kind, minlength=model.n_species)[: model.n_species]
+        self._begin(self._reviewed, particles)
 
     def _begin(self, counts: Ints, particles: Particles) -> None:
         self._counts, self._factors = counts, step_factors(self.model, counts)
@@ -54,12 +54,16 @@ class LengtheningEngine(Engine):
 
     def state(self) -> EngineState:
         state = self._engine.state()
-        return state._replace(tally=self.tally, random=np.append(state.random, self._counts))
+        return state._replace(
+            tally=self.tally, random=np.concatenate([state.random, self._counts, self._reviewed])
+        )
 
     def restore(self, state: EngineState) -> None:
         super().restore(state)
-        own, counts = np.split(state.random, [-self.model.n_species])
-        if len(state.random) != len(self.state().random) or (counts < 0).any():
+        own, counts, self._reviewed = np.split(
+            state.random, [-2 * self.model.n_species, -self.model.n_species]
+        )
+        if len(state.random) != len(self.state().random) or min(*counts, *self._reviewed) < 0:
             raise ValueError("These are not the counters of this engine.")
         if (counts != self._counts).any():
             self._begin(counts, state.particles)
@@ -69,11 +73,12 @@ class LengtheningEngine(Engine):
         last_step, rows = self.step + steps, [self._empty_rows(0, 0)]
         try:
             while self.step < last_step:
-                if self.step % self._interval == 0:
+                low, high = self._reviewed - self._leeway, self._reviewed + self._leeway
+                least, most = self.watched or (low, high)
+                self._engine.watched = np.maximum(low, least), np.minimum(high, most)
+                rows.append(self._engine.advance(last_step - self.step, every, deadline))
+                if (np.abs(self.counts() - self._reviewed) > self._leeway).any():
                     self.review()
-                self._engine.watched = self.watched
-                until_review = self._interval - self.step % self._interval
-                rows.append(self._engine.advance(min(last_step - self.step, until_review), every, deadline))
                 if self.is_beyond_watched() or time.perf_counter() > deadline:
                     break
         except RunawayError as error:
@@ -85,9 +90,7 @@ class LengtheningEngine(Engine):
         return np.concatenate(rows)
 
     def review(self) -> None:
-        counts = self.counts()
-        if (counts == self._counts).all():
-            return
+        counts = self._reviewed = self.counts()
         if np.abs(step_factors(self.model, counts) / self._factors - 1).max() > MOST_DRIFT:
             state = self._engine.state()
             self._logs += [self._engine.take_log()] if self.model.logged else []

@@ -94,14 +94,15 @@ class Kinetics(Distances):
     def _gain_for_shell(self, direction: Direction) -> float:
         """Return the factor on the `rate` of a split whose products bind again in a shell, or else 1.
 
-        With it, as many of them part for good as do from contact when Δt → 0.
+        With it, as many of them part for good as do by Collins and Kimball's law, when Δt → 0.
         """
         if not (
             self._is_reversible_split(direction) and self.shell(products := side(direction.equation.products))
         ):
             return 1.0
-        gap = max(direction.table.unbinding_distance or 0.0, self.contact(products))
-        parting = self._encounter(products, True).escape(self._probabilities(products, True), gap)
+        pair, intrinsic = self.pair_on_contact(products), self._reactivities_on_contact(products)[0]
+        limit, gap = 4 * math.pi * sum(pair.diffusion) * pair.core, direction.table.unbinding_distance or 0.0
+        parting = (limit + intrinsic * (1 - pair.core / max(gap, pair.core))) / (limit + intrinsic)
         return float(f"{parting / self.escape(direction):.9g}")
 
     def repeats(self, direction: Direction) -> bool:

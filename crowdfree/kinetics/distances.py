@@ -34,6 +34,7 @@ WIDEST_WELL_MIXED = 0.1  # of the shortest side of the box: the limit on that di
 # if the thickness is so many times the probability, within the bounds that follow.
 SHELL_OVER_PROBABILITY = 5.0
 THINNEST_SHELL, THICKEST_SHELL = 0.02, 1.5
+MOST_IN_SHELL = 0.7  # the probability at which a shell aims for the reactions that use nothing up
 
 _Same = TypeVar("_Same", bound="Distances")
 
@@ -93,21 +94,30 @@ class Distances(Relations):
         return float(f"{max(map((self._everywhere or self)._own_shell, linked)):.3g}")
 
     def _own_shell(self, reactants: Side) -> float:
-        pair, observed, intrinsic = self.pair_on_contact(reactants), 0.0, 0.0
+        pair, (depleting, others) = self.pair_on_contact(reactants), self._reactivities_on_contact(reactants)
+        step = math.sqrt(2 * sum(pair.diffusion) * self.dt)
+        # The thickness, in steps, that each constant would take if its trials were certain.
+        depleting, others = (
+            each * self.dt / (4 * math.pi * pair.core**2 * step) for each in (depleting, others)
+        )
+        # How long a pair stays does not bear on the mean rate of what uses nothing up.
+        thickness = math.sqrt(SHELL_OVER_PROBABILITY * depleting) + others / MOST_IN_SHELL
+        return step * min(max(thickness, THINNEST_SHELL), THICKEST_SHELL)
+
+    def _reactivities_on_contact(self, reactants: Side) -> tuple[float, float]:
+        """Return a pair's summed intrinsic constant: of the channels that use it up, and of the others."""
+        pair, observed, intrinsic = self.pair_on_contact(reactants), 0.0, [0.0, 0.0]
         for channel in self.competing[reactants]:
             if not channel.has_constant:
-                intrinsic += channel.rate * self.dt * encounter(pair, self.dt).well_mixed[0]
+                intrinsic[not channel.depletes] += (
+                    channel.rate * self.dt * encounter(pair, self.dt).well_mixed[0]
+                )
             elif channel.is_intrinsic or not channel.depletes:
-                intrinsic += channel.rate * symmetry_factor(reactants)
+                intrinsic[not channel.depletes] += channel.rate * symmetry_factor(reactants)
             else:
                 observed += channel.rate * symmetry_factor(reactants)
-        limit, step = (
-            4 * math.pi * sum(pair.diffusion) * pair.core,
-            math.sqrt(2 * sum(pair.diffusion) * self.dt),
-        )
-        intrinsic = (intrinsic + observed) / max(1 - observed / limit, 1e-9)
-        if_certain = intrinsic * self.dt / (4 * math.pi * pair.core**2 * step)  # the thickness for p = 1
-        return step * min(max(math.sqrt(SHELL_OVER_PROBABILITY * if_certain), THINNEST_SHELL), THICKEST_SHELL)
+        limit = 4 * math.pi * sum(pair.diffusion) * pair.core
+        return (intrinsic[0] + observed) / max(1 - observed / limit, 1e-9), intrinsic[1]
 
     @property
     def _has_shells(self) -> bool:

@@ -2,7 +2,7 @@
 
 With explicit exclusion, reactants that have a radius collide in the run, so its steps are shorter than they
 are. With implicit exclusion the calibration allows for their radii, and the run moves points.
-docs/calibrated.md lists the criteria.
+docs/cell.md lists the criteria.
 """
 
 import math

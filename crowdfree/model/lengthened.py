@@ -6,8 +6,11 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.model.tables import MediumTable, Model
-from crowdfree.physics.rejection import lengthening
+from crowdfree.physics.rejection import cross_section, lengthening
 
+DENSE_GAIN = (
+    8  # in a dense fluid, one more sphere adds up to so many times the collisions that it would alone
+)
 THINNED_SWEEPS = 4  # with so many, the numpy engine comes close to picking movers at random
 
 
@@ -22,6 +25,17 @@ def step_factors(model: Model, counts: Floats | Ints) -> Floats:
     crowds = model.lengthening.crowds
     strength = crowds.collisions(numbers_by_kind(model, counts)) * model.kinds.step
     return np.array([lengthening(*each) for each in zip(strength, crowds.dimensions.tolist(), strict=True)])
+
+
+def sensitivity(model: Model) -> Floats:
+    """Return, by species, about the most by which one more molecule changes any of the `step_factors`."""
+    assert model.lengthening
+    crowds, found = model.lengthening.crowds, np.zeros(model.n_species)
+    contact = crowds.radius[:, None] + crowds.radius[: model.n_species]  # [mover, species]
+    for share, size, dimensions in zip(crowds.share, crowds.size, crowds.dimensions, strict=True):
+        swept = cross_section(contact, dimensions) * (model.kinds.step * (share > 0))[:, None]
+        found = np.maximum(found, DENSE_GAIN * swept.max(axis=0) * share[: model.n_species] / size)
+    return found
 
 
 def lengthened(model: Model, factors: Floats) -> Model:

@@ -1,4 +1,4 @@
-"""How two reactants meet among crowders, in continuous time. docs/calibrated.md derives it.
+"""How two reactants meet among crowders, in continuous time. docs/calibration-theory.md derives it.
 
 The steady density of pairs at separation r, over its equilibrium value, is h(r). With D the sum of their
 free diffusion coefficients, a flux 4πr² D c(r) h′(r) flows inwards. At contact the pair moves freely but is

@@ -68,6 +68,11 @@ def free_strength_for(share: float, dimensions: int = 3) -> float:
     return rejection_strength_for(share, dimensions) * math.sqrt(share)
 
 
+def cross_section(contact: Floats, dimensions: int) -> Floats:
+    """Return the area, or on a membrane the width, within which a move hits what it touches at `contact`."""
+    return np.pi * contact**2 if dimensions == 3 else 2 * contact
+
+
 @dataclass(frozen=True)
 class Crowds:
     """The places in which particles of several kinds collide. Each place holds a uniform fluid.
@@ -91,11 +96,10 @@ class Crowds:
                 felt = _fluid(
                     self.radius, fluid.density * self._beside_walls(place, fluid, radius), dimensions
                 )
-                contact = radius + self.radius
                 by_other = (
                     felt.density
                     * felt.contact_values(radius)
-                    * (np.pi * contact**2 if dimensions == 3 else 2 * contact)
+                    * cross_section(radius + self.radius, dimensions)
                 )
                 # A particle does not meet itself, which matters where there are few.
                 found[place, kind] = by_other.sum() - by_other[kind] / max(counts[kind], 1)

@@ -72,9 +72,9 @@ class PreparedModel:
             *shortfalls(firings),
             *unfilled_clamps(tally.unfilled),
         ]
-        if len(stages) == 1:
-            warnings += observed_collisions(stages[0].scenario, self.model, course, tally)
         stage_of_row = np.append(0, firings.stage)[np.searchsorted(firings.step, course.step, side="right")]
+        by_stage = [(stage.scenario, model) for stage, model in zip(stages, self.models, strict=True)]
+        warnings += observed_collisions(by_stage, stage_of_row, course, tally)
         for number in np.unique(stage_of_row) if self.calibration else []:
             from crowdfree.diagnostics.after_run import changed_composition
             from crowdfree.diagnostics.calibrated_locations import changed_fractions

@@ -54,11 +54,19 @@ def test_spheres_that_are_gathered_in_a_region_get_a_warning():
     assert not warnings(explicit({"A": sphere(10, region=corner)}))
 
 
+def test_spheres_in_a_narrow_slit_get_a_warning():
+    walls = ["periodic", "periodic", "reflecting"]
+    assert "form layers" in warnings(explicit({"A": sphere(300)}, size=[30, 30, 6], boundary=walls))
+    assert not warnings(explicit({"A": sphere(1500)}, size=30, boundary=walls))
+
+
 def test_a_run_tells_if_its_spheres_collided_otherwise_than_a_fluid_would(cli):
     """Fixed spheres in a lattice hinder a sphere more than a fluid of them would."""
     sites = [[1 + 2.6 * k for k in each] for each in product(range(6), repeat=3)]
     lattice = {"radius": 1, "diffusion": 0, "positions": sites}
-    said = run(cli, explicit({"A": sphere(20, 0.7)}, [], [lattice], size=15.6, steps=8000, dt=0.004))
+    decay, event = {"equation": "A -> 0", "rate": 0}, {"at": 30, "set": {"reactions.0.rate": 1e-3}}
+    tables = explicit({"A": sphere(20, 0.7)}, [decay], [lattice], size=15.6, steps=8000, dt=0.004)
+    said = run(cli, tables | {"events": [event]})
     assert "than in a uniform fluid" in said
     assert "warning" not in run(cli, explicit(FLUID, steps=400))
 

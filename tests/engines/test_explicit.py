@@ -70,6 +70,13 @@ def test_moves_follow_a_composition_that_reactions_change():
     assert_agrees(*short_time(running, "A", 600), 1, power=0.04)  # the first moves would now give 1.6
 
 
+def test_moves_keep_up_with_a_box_that_fills_from_nothing():
+    running = start(explicit({"A": sphere()}, [*SWEEPS, {"equation": "0 -> A", "rate": 3000}], dt=0.002))
+    running.advance(200)
+    assert running.counts()[0] > 300
+    assert_agrees(*short_time(running, "A", 200), 1, 0.004, power=0.04)
+
+
 def test_moves_follow_an_event_at_once():
     events = [{"at": 0.004, "remove": {"species": "B"}}]
     scenario = build_scenario(thinning(reactions=[], events=events), {"simulation.steps": 1000})
@@ -84,7 +91,7 @@ def test_a_run_is_the_same_however_it_is_cut_or_restored(engine):
     whole, cut = (start_fast(scenario, engine) for _ in range(2))
     whole.advance(230)
     logged = 0
-    for steps in (100, 7, 123):  # the first ends where the counts are reviewed
+    for steps in (100, 7, 123):
         cut.advance(steps)
         logged += len(cut.take_log().time)
         state = cut.state()

@@ -8,7 +8,7 @@ import pytest
 from crowdfree.physics.mixture import Mixture
 
 from support.spheres import UNIT_VOLUME, carnahan_starling, explicit, filling, sphere
-from support.systems import assert_agrees, distances, mean_and_error, positions, start
+from support.systems import assert_agrees, distances, mean_and_error, model_of, positions, start
 
 LONG = pytest.mark.validation
 
@@ -77,24 +77,25 @@ def test_contact_values_are_those_of_bmcsl(large, small, frames):
     assert_agrees(*mean_and_error(at_contact), (1 + 3 * curvature + 2 * curvature**2) / free, power=0.06)
 
 
-@pytest.mark.parametrize(("fraction", "steps"), [(0.3, 10_000), pytest.param(0.4, 200_000, marks=LONG)])
-def test_crowding_speeds_a_reaction_on_contact_by_the_contact_value(fraction, steps):
-    """Nothing is used up, so diffusion does not matter. The point that it makes is gone at once."""
+@pytest.mark.parametrize(
+    ("fraction", "intrinsic", "steps"), [(0.3, 500, 500), pytest.param(0.4, 5, 200_000, marks=LONG)]
+)
+def test_crowding_speeds_a_reaction_on_contact_by_the_contact_value(fraction, intrinsic, steps):
+    """Nothing is used up, so diffusion does not matter."""
     half = filling(fraction, 20) // 2
     reactions = [
-        {"equation": "A + B -> A + B + P", "intrinsic_rate_constant": 5},
-        {"equation": "P -> 0", "rate_constant": 5},
+        {"equation": "A + B -> A + B", "intrinsic_rate_constant": intrinsic},
     ]
-    running = start(explicit({"A": sphere(half), "B": sphere(half), "P": sphere(0, 0)}, reactions))
+    running = start(explicit({"A": sphere(half), "B": sphere(half)}, reactions))
     running.advance(steps)
-    events, well_mixed = running.tally.events[0] + running.tally.blocked[0], 5 * half**2 / 20**3
+    events, well_mixed = running.tally.events[0], intrinsic * half**2 / 20**3
     time = steps * running.model.dt
     assert_agrees(
         events / time / well_mixed,
         math.sqrt(events) / time / well_mixed,
         carnahan_starling(fraction),
-        0.012,
-        power=0.12,
+        0.02,
+        power=0.06,
     )
 
 
@@ -146,3 +147,27 @@ def test_binding_has_the_equilibrium_of_hard_spheres_whatever_the_size_of_the_co
     )
     # Binding changes the fluid a little, which widens the distribution by a few per cent.
     assert bound.var() == pytest.approx(1 / (1 / bound.mean() + 2 / free.mean()), rel=4 / time**0.5 + 0.05)
+
+
+@pytest.mark.parametrize("intrinsic", [10, 1e3, 1e7])
+def test_an_intrinsic_constant_and_a_rate_have_their_ratio_however_fast_they_are(intrinsic):
+    """The shell and the split obey detailed balance, so their probabilities give the equilibrium."""
+    binding = {
+        "equation": "A + B <-> C",
+        "intrinsic_rate_constant": intrinsic,
+        "reverse_rate": intrinsic / 200,
+    }
+    scenario = explicit({"A": sphere(5, 0), "B": sphere(5), "C": sphere()}, [binding], size=30, dt=1e-5)
+    forward, back = model_of(scenario).channels
+    assert forward.probability * UNIT_VOLUME * (forward.distance**3 - 1) / back.probability == pytest.approx(
+        200, rel=0.07
+    )
+
+
+@pytest.mark.parametrize("time", [150, pytest.param(2000, marks=LONG)])
+def test_an_exchange_between_equal_spheres_has_the_ratio_of_its_constants_among_crowders(time):
+    exchange = {"equation": "A + B <-> C + D", "rate_constant": 12, "reverse_rate_constant": 6}
+    species = {name: sphere(70) for name in "ABCD"}
+    running = start(explicit(species, [exchange], [sphere(200)], dt=0.003))
+    a, b, c, d = running.advance(round(time / 6) * 2000, 10)[:, 1:5].T.reshape(4, 20, -1)[:, 1:]
+    assert_agrees(*mean_and_error((c * d).mean(axis=1) / (a * b).mean(axis=1)), 2, power=2.5 / time**0.5)

@@ -39,7 +39,7 @@ class StudyOptions:
     jobs: Annotated[
         int | None,
         _option(
-            "N", "Run N tasks at once. The default is one for each usable processor, or 1 for bench.", min=1
+            "N", "Run N tasks, or Slurm jobs, at once. The default is one for each usable processor, or 1 for bench.", min=1
         ),
     ] = None
     shard: Annotated[str | None, _option("I/N", "Run only the Ith of N shares, counting from 1.")] = None
@@ -51,12 +51,12 @@ class StudyOptions:
         str | None,
         _option(
             "LIMIT",
-            "Ask Slurm for this time per task, as minutes, H:MM:SS or D-H. The default is 60.",
+            "Ask Slurm for this time per job, as minutes, H:MM:SS or D-H. The default is 60 at most.",
             "--time",
         ),
     ] = None
     memory: Annotated[
-        str | None, _option("SIZE", "Ask Slurm for this memory per task, such as 4G.", "--memory", "--mem")
+        str | None, _option("SIZE", "Ask Slurm for this memory per job, such as 4G.", "--memory", "--mem")
     ] = None
     account: Annotated[str | None, _option("NAME", "Charge this Slurm account.")] = None
     status: Annotated[
