@@ -1,4 +1,6 @@
-"""The calibrated algorithm: measure what crowders do, then run without them. docs/calibration-theory.md derives it.
+"""The calibrated algorithm: measure what crowders do, then run without them.
+
+It is derived in docs/calibration-theory.md.
 
 calibrate            the way in: calibrates a scenario, and gives its model and the record that is stored
 stored               what a resumed run takes from the calibration in its results file

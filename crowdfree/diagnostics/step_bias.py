@@ -58,8 +58,9 @@ def biased_steps(scenario: Scenario, model: Model) -> Iterator[Problem]:
     if (bias := published_bias(scenario, model)) is not None and bias.max() > TOLERANCE:
         yield Problem(
             "simulation.algorithm",
-            f"At this step, undone moves make {model.kinds.name[bias.argmax()]} diffuse about {bias.max():.0%} "
-            "too slowly. That bias goes as √dt, and slows the reactions that diffusion limits too.",
+            f"At this step, undone moves make {model.kinds.name[bias.argmax()]} diffuse about "
+            f"{bias.max():.0%} too slowly. That bias goes as √dt, and also slows the reactions that "
+            "diffusion limits.",
             'Use "explicit", which has the same spheres without it.',
         )
 
@@ -92,8 +93,8 @@ def narrow_cell(scenario: Scenario, model: Model) -> Iterator[Problem]:
     loss = _losses(crowds, numbers, model.kinds.step)[layered, : model.n_species].max(initial=0)
     if loss > MOST_LOSS_IN_LAYERS:
         fault = (
-            "The walls are only a few spheres apart, so those form layers. Moves are lengthened for a uniform "
-            f"fluid, and diffusion can be off by up to {loss:.0%}."
+            "The walls are only a few spheres apart, so those form layers. Moves are lengthened for a "
+            f"uniform fluid, and diffusion can be off by up to {loss:.0%}."
         )
         remedy = shorter_step(scenario.simulation.dt, (MOST_LOSS_IN_LAYERS / loss) ** 2 / 2)
         yield Problem("box.size", fault, remedy)
@@ -131,7 +132,7 @@ def uneven_spheres(scenario: Scenario, model: Model) -> Iterator[Problem]:
 def observed_collisions(
     stages: Sequence[tuple[Scenario, Model]], stage_of_row: Ints, course: Course, tally: Tally
 ) -> Iterator[Problem]:
-    """Warn if a run of the explicit algorithm got too dense for its step, or had other collisions than assumed.
+    """Warn if an explicit run got too dense for its step, or had other collisions than were assumed.
 
     The second criterion is that a species' share of rejected moves puts its diffusion off by over TOLERANCE.
     """
@@ -166,7 +167,7 @@ def observed_collisions(
 
 
 def _accepted(model: Model, counts: Ints) -> Floats:
-    """Return the share of each species' lengthened moves that succeed in a uniform fluid with these counts."""
+    """Return the share of each species' lengthened moves accepted in a uniform fluid of these counts."""
     assert model.lengthening
     crowds = model.lengthening.crowds
     strength = (

@@ -79,7 +79,7 @@ def too_many_to_show(count: int) -> Problem:
 def beyond_partition(minutes: int, longest: float) -> Iterator[Problem]:
     """Warn if a job's time limit is longer than its partition allows."""
     if minutes > longest:
-        fault = f"The partition allows {longest:g} minutes, so jobs of {minutes} may wait for ever (PartitionTimeLimit)."
+        fault = f"The partition allows {longest:g} minutes, so jobs of {minutes} may wait for ever."
         yield Problem("--time", fault, f"If so, cancel them with scancel, and give --time {longest:g}.")
 
 

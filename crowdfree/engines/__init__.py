@@ -3,7 +3,7 @@
 base        The interface of an engine, and the state that a checkpoint saves.
 log         Turns the events that an engine notes into the lines of the reaction log.
 factory     Makes the engine that a run asks for.
-lengthening Runs either engine with the longer moves of the explicit algorithm.
+lengthening  Runs either engine with the longer moves of the explicit algorithm.
 vectorized  The numpy engine, which is the readable reference. Read it first.
 compiled    The numba engine, which is the default.
 

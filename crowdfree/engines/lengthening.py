@@ -18,9 +18,9 @@ MOST_DRIFT = 0.004  # of the factor on any kind's moves, beyond which they are l
 class LengtheningEngine(Engine):
     """An engine whose moves follow its composition. `make_engine` makes the one that does the work.
 
-    It reviews the counts whenever one has changed by enough to matter. If they call for other moves, the inner
-    engine is made anew from its state. `EngineState.random` ends with the counts for which the present moves
-    were lengthened, and then those of the last review.
+    It reviews the counts whenever one has changed by enough to matter. If they call for other moves, the
+    inner engine is made anew from its state. `EngineState.random` ends with the counts for which the present
+    moves were lengthened, and then those of the last review.
     """
 
     def __init__(

@@ -78,7 +78,7 @@ class Kinetics(Distances):
         """
         reactants = side(direction.equation.reactants)
         if not direction.rate or not (
-            direction.has_constant or (len(reactants) == 2 and self.shell(reactants))
+            direction.has_constant or (len(reactants) == 2 and self.shell_thickness(reactants))
         ):
             return direction.rate * self.dt * self._gain_for_shell(direction)
         if len(reactants) == 2:
@@ -97,7 +97,8 @@ class Kinetics(Distances):
         With it, as many of them part for good as do by Collins and Kimball's law, when Δt → 0.
         """
         if not (
-            self._is_reversible_split(direction) and self.shell(products := side(direction.equation.products))
+            self._is_reversible_split(direction)
+            and self.shell_thickness(products := side(direction.equation.products))
         ):
             return 1.0
         pair, intrinsic = self.pair_on_contact(products), self._reactivities_on_contact(products)[0]
@@ -225,11 +226,15 @@ class Kinetics(Distances):
         if self._is_intrinsic(direction) and continuum:
             return False
         reactants = side(direction.equation.reactants)
-        if (shell := self.shell(reactants)) and not continuum and self.is_out_of_reach(direction, True):
+        if (
+            (thickness := self.shell_thickness(reactants))
+            and not continuum
+            and self.is_out_of_reach(direction, True)
+        ):
             return True  # a shell could pass the diffusion limit, but real spheres cannot
         probability = self._probabilities(reactants, continuum)
         constants, pair = self._encounter(reactants, continuum).constants(probability), self.pair(reactants)
-        diffusion_limit = 4 * math.pi * sum(pair.diffusion) * (max(pair.distances) - shell)
+        diffusion_limit = 4 * math.pi * sum(pair.diffusion) * (max(pair.distances) - thickness)
         if direction.is_intrinsic and constants @ pair.depletes >= PERFECT_SINK * diffusion_limit:
             return False
         constant = constants[self.index(direction)]
@@ -285,7 +290,9 @@ class Kinetics(Distances):
         if not self.is_mobile(reactants):
             raise ReportedError("diffusion")
         pair = (
-            self.pair_on_contact(reactants) if continuum and self.shell(reactants) else self.pair(reactants)
+            self.pair_on_contact(reactants)
+            if continuum and self.shell_thickness(reactants)
+            else self.pair(reactants)
         )
         return encounter(pair, min(pair.time_for(FINE_STEP), self.dt) if continuum else self.dt)
 
@@ -319,10 +326,12 @@ class Kinetics(Distances):
         not oscillate. The probabilities of the other channels are solved for.
         """
         channels, solver = self.competing[reactants], self._encounter(reactants, continuum)
-        (given, wanted), shell = np.zeros((2, len(channels))), self.shell(reactants)
+        (given, wanted), thickness = np.zeros((2, len(channels))), self.shell_thickness(reactants)
         for index, channel in enumerate(channels):
-            if not channel.has_constant and (continuum or not shell):
-                at_dt = encounter(self.pair_on_contact(reactants) if shell else self.pair(reactants), self.dt)
+            if not channel.has_constant and (continuum or not thickness):
+                at_dt = encounter(
+                    self.pair_on_contact(reactants) if thickness else self.pair(reactants), self.dt
+                )
                 given[index] = channel.rate * self.dt * at_dt.well_mixed[index] / solver.well_mixed[index]
             elif continuum and self._is_intrinsic(channel):
                 given[index] = channel.rate * symmetry_factor(reactants) / solver.well_mixed[index]

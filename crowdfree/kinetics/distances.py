@@ -51,7 +51,7 @@ class Distances(Relations):
         # Building a pair takes a time that is quadratic in the number of its channels.
         self.pair = cache(self.pair)  # type: ignore[method-assign]
         self.pair_on_contact = cache(self.pair_on_contact)  # type: ignore[method-assign]
-        self.shell = cache(self.shell)  # type: ignore[method-assign]
+        self.shell_thickness = cache(self.shell_thickness)  # type: ignore[method-assign]
         self.distance = cache(self.distance)  # type: ignore[method-assign]
 
     def in_locality(self: _Same, locality: Scenario) -> _Same:
@@ -72,7 +72,9 @@ class Distances(Relations):
         if len(reactants) < 2:
             return 0.0
         if self.pair_is_on_contact(reactants):
-            return self.contact(reactants) + shell if (shell := self.shell(reactants)) else 0.0
+            return (
+                self.contact(reactants) + thickness if (thickness := self.shell_thickness(reactants)) else 0.0
+            )
         return direction.table.distance or (self._everywhere or self)._choose_distance(reactants)
 
     def contact(self, names: tuple[str, ...]) -> float:
@@ -80,7 +82,7 @@ class Distances(Relations):
         self.require_species(names)
         return sum(self.scenario.species[name].radius for name in names)
 
-    def shell(self, reactants: Side) -> float:
+    def shell_thickness(self, reactants: Side) -> float:
         """Return the thickness of the shell in which a pair on contact has its trials, or 0 if it has none.
 
         The explicit algorithm lengthens moves, and third spheres reject some. So how often two collide says
@@ -142,9 +144,9 @@ class Distances(Relations):
         if not 0 < len(direction.equation.reactants) < len(direction.equation.products):
             return 0.0
         if (reverses := self.reverse_reactions(direction)) and (
-            shell := self.shell(products := side(direction.equation.products))
+            thickness := self.shell_thickness(products := side(direction.equation.products))
         ):  # in the middle of where they bind, which keeps detailed balance
-            return max(direction.table.unbinding_distance or 0.0, self.contact(products) + shell / 2)
+            return max(direction.table.unbinding_distance or 0.0, self.contact(products) + thickness / 2)
         if reverses:
             reach = max(map(self.distance, reverses))
         else:
@@ -163,7 +165,7 @@ class Distances(Relations):
     def pair(self, reactants: Side) -> Pair:
         """Return two reactants and their competing channels in the form that `physics.encounter` takes."""
         pair = self.pair_on_contact(reactants)
-        if self.pair_is_on_contact(reactants) and not self.shell(reactants):
+        if self.pair_is_on_contact(reactants) and not self.shell_thickness(reactants):
             return pair
         return replace(pair, on_contact=False, distances=tuple(map(self.distance, self.competing[reactants])))
 

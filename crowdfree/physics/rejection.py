@@ -23,7 +23,7 @@ from crowdfree.physics.reaction_zones import zone_size
 DENSEST = {2: 0.75, 3: 0.6}  # by dimensions: the fraction beyond which a fluid is taken to be no denser
 
 
-class Survival(NamedTuple):
+class SurvivingMoves(NamedTuple):
     """What rejections leave of Gaussian moves, up to the strength beyond which longer ones get less far."""
 
     strength: Floats
@@ -32,14 +32,15 @@ class Survival(NamedTuple):
 
 
 @cache
-def survival(dimensions: int = 3) -> Survival:
+def survival(dimensions: int = 3) -> SurvivingMoves:
     """Return the table for moves in a volume, or on a membrane."""
     length, strength = np.linspace(0, 7, 141)[1:], np.append(0, np.geomspace(1e-4, 4, 400))
     weight = length ** (dimensions - 1) * np.exp(-(length**2) / 2)
     succeeds = np.exp(-strength[:, None] * length)
     kept, accepted = (succeeds @ each / each.sum() for each in (weight * length**2, weight))
+    kept[0] = accepted[0] = 1  # exactly, so that a step without collisions stays as it is
     rising = slice(int(np.argmax(strength**2 * kept)))
-    return Survival(strength[rising], kept[rising], accepted[rising])
+    return SurvivingMoves(strength[rising], kept[rising], accepted[rising])
 
 
 def kept_share(strength: Floats, dimensions: int = 3) -> Floats:

@@ -41,9 +41,9 @@ def test_compare_reports_and_puts_its_verdict_in_the_exit_code(tmp_path, capsys)
         "output": {"trajectory_every": 100},
     }
     path, out = scenario(tmp_path, tables, "<script>[bold]$x$.toml"), tmp_path / "out"
-    command = ("compare", path, "--replicates", 4, "--jobs", 1, "-o", out, "--strict")
+    command = ("compare", path, "--replicates", 4, "--jobs", 1, "-o", out, "--strict", "--tolerance", "3%")
     assert crowdfree(*command) == 3
-    assert re.search(r"short-time D \(nm²/.s\) +X +0.09\d+ ± .* agrees", capsys.readouterr().out)
+    assert re.search(r"short-time D \(nm²/.s\) +X +0.(100|099)\d+ ± .* differs", capsys.readouterr().out)
     found = summary(out)
     assert (found["format_version"], found["verdict"], found["missing_tasks"]) == (1, "differs", [])
     assert [row["quantity"] for row in table(out)] == [row["quantity"] for row in found["rows"]]
@@ -64,11 +64,17 @@ def test_compare_reports_and_puts_its_verdict_in_the_exit_code(tmp_path, capsys)
     assert written(out) == runs
 
 
-def test_a_study_begun_with_two_algorithms_goes_on_with_them(tmp_path):
-    command = ("compare", scenario(tmp_path, STILL), "--replicates", 2, "--jobs", 1, "-o", tmp_path / "out")
-    assert crowdfree(*command, "--algorithms", "crowder-free,cichocki-hinsen") == 0
-    runs = written(tmp_path / "out")
-    assert (crowdfree(*command), written(tmp_path / "out")) == (0, runs)
+@pytest.mark.parametrize(
+    ("algorithms", "output"),
+    [("crowder-free,cichocki-hinsen", ("-o", "out")), ("crowder-free,cichocki-hinsen,calibrated", ())],
+)
+def test_a_study_begun_with_the_published_baseline_goes_on_with_its_algorithms(algorithms, output, tmp_path):
+    command = ("compare", scenario(tmp_path, STILL), "--replicates", 2, "--jobs", 1, *output)
+    assert crowdfree(*command, "--algorithms", algorithms) == 0
+    (study,) = tmp_path.glob("*/study.json")
+    runs = written(study.parent)
+    assert (crowdfree(*command), written(study.parent)) == (0, runs)
+    assert list(tmp_path.glob("*/study.json")) == [study]
 
 
 def test_a_model_with_nothing_to_compare_is_inconclusive(tmp_path):

@@ -18,6 +18,8 @@ from support.systems import reaction, tables
 
 
 @pytest.mark.parametrize("radius", [0, 0.02])
+@pytest.mark.parametrize("algorithm", ["crowder-free", "cichocki-hinsen", "calibrated", "explicit"])
+@pytest.mark.usefixtures("only_theory")
 def test_a_stopped_and_extended_run_equals_an_unbroken_one(engine, algorithm, radius):
     scenario = turnover(radius, algorithm=algorithm)
     whole = run(scenario, output="whole.h5", engine=engine)
@@ -26,7 +28,8 @@ def test_a_stopped_and_extended_run_equals_an_unbroken_one(engine, algorithm, ra
         observer = StopAt(stop)
         last = run(scenario, {"simulation.steps": steps}, engine=engine, resume=True, observer=observer)
         assert contents(OUT)["@status"] == ("complete" if stop > steps else "stopped")
-    assert (observer.steps[0], observer.warnings) == (41, [])
+    assert observer.steps[0] == 41
+    assert all("undone moves" in warning for warning in observer.warnings)
     assert_same_file(OUT, "whole.h5")
     np.testing.assert_equal((last.mean_counts, *last.tally), (whole.mean_counts, *whole.tally))
     assert set(files()) == {"out.h5", "out.h5.checkpoint", "whole.h5", "whole.h5.checkpoint"}

@@ -39,7 +39,9 @@ class StudyOptions:
     jobs: Annotated[
         int | None,
         _option(
-            "N", "Run N tasks, or Slurm jobs, at once. The default is one for each usable processor, or 1 for bench.", min=1
+            "N",
+            "Run N tasks, or Slurm jobs, at once. The default is one per processor, or 1 for bench.",
+            min=1,
         ),
     ] = None
     shard: Annotated[str | None, _option("I/N", "Run only the Ith of N shares, counting from 1.")] = None

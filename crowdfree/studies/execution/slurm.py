@@ -59,7 +59,7 @@ def parameters(folder: Folder, **options: Any) -> dict[str, Any]:
 
 
 def _time_limit(given: str | None, partition: str | None) -> int:
-    """Return the minutes of --time, or else of SBATCH_TIMELIMIT, or else a default that the partition allows."""
+    """Return the minutes of --time, else of SBATCH_TIMELIMIT, else a default that the partition allows."""
     if given is None and (inherited := os.environ.get("SBATCH_TIMELIMIT")):
         with suppress(InputError):
             return minutes(inherited)

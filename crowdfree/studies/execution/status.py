@@ -43,7 +43,10 @@ def task_statuses(folder: Folder, study: Study, tasks: list[Task]) -> list[TaskS
         if record["status"] == "failed":
             cause = record["error"]
         elif task.name in jobs and not folder.file(task, "json").exists():
-            cause = f"Slurm job {jobs[task.name]} was cancelled, could not start, or ran out of --time or --memory."
+            cause = (
+                f"Slurm job {jobs[task.name]} was cancelled, could not start, "
+                "or ran out of --time or --memory."
+            )
             log = slurm.log(jobs[task.name])
         else:
             return TaskStatus(task, "missing")

@@ -46,7 +46,7 @@ def push_once(state: SpheresState) -> int:
 
 @helper
 def _shove(state: SpheresState, i: int, at: Vector) -> Vector:
-    """Return sphere i's share of the moves that would part it from those it overlaps. The smaller yields more."""
+    """Return sphere i's share of the moves that would undo its overlaps. The smaller sphere yields more."""
     rules, shove = state.rules, ORIGIN
     radius = rules.kinds[state.bodies[i].kind].radius
     for k in range(candidates(state, int64(state.bodies[i].kind), at)):
