@@ -141,15 +141,14 @@ def observed_collisions(
         return
     radius = model.kinds.radius
     densest = np.argmax(course.counts @ (radius[: model.n_species] + radius.max() / 2) ** 2)
-    if not any(dense_collisions(*(then := stages[stage_of_row[densest]]))):
-        yield from _too_long(
-            *then, numbers_by_kind(then[1], course.counts[densest]), " at this run's highest counts"
-        )
+    scenario_then, model_then = stages[stage_of_row[densest]]
+    if not any(dense_collisions(scenario_then, model_then)):
+        numbers = numbers_by_kind(model_then, course.counts[densest])
+        yield from _too_long(scenario_then, model_then, numbers, " at this run's highest counts")
 
     rows = np.linspace(0, len(course.step) - 1, SAMPLED_ROWS).astype(int)
-    expected = sum(
-        course.counts[row] * _accepted(stages[stage_of_row[row]][1], course.counts[row]) for row in rows
-    )
+    accepted = [_accepted(stages[stage_of_row[row]][1], course.counts[row]) for row in rows.tolist()]
+    expected = (course.counts[rows] * accepted).sum(axis=0)
     weight = course.counts[rows].sum(axis=0)
     is_judged = (tally.moves > FEWEST_MOVES) & (weight >= SAMPLED_ROWS / 2)
     # The mean squared step falls as the share of accepted moves does, to the power 4/3.

@@ -16,8 +16,8 @@ from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Scenario
 
 # The largest share of their mean square that rejections may cost the moves of dt = "auto". Long-time D is
-# then within 2% if every particle moves once a step. If movers are picked at random, it is so at longer steps.
-# With locations, pairs react in thicker shells, whose rates need shorter ones.
+# then within 2% if every particle moves once a step. If movers are picked at random, it is so at longer
+# steps. With locations, pairs react in thicker shells, whose rates need shorter ones.
 MOST_LOSS_IN_SWEEPS, MOST_LOSS_IF_PICKED, MOST_LOSS_WITH_LOCATIONS = 1 / 3, 1 / 2, 1 / 5
 
 
