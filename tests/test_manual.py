@@ -16,6 +16,7 @@ from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 from crowdfree.scenario import schema
+from crowdfree.scenario.examples import examples
 
 from support.paths import DOCS
 
@@ -43,6 +44,27 @@ def test_examples_run(page, cli):
                 assert outcome.code == 0, f"{line}\n{outcome.err}"
                 ran += 1
     assert ran
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def test_every_link_and_picture_exists():
+    broken = []
+    for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
+        for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"\s]+)', page.read_text(encoding="utf-8")):
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {link}")
+    assert broken == []
+
+
+def test_the_gallery_shows_every_example():
+    shown = re.findall(r"^\| `([\w-]+)`<br>", (DOCS / "gallery.md").read_text(encoding="utf-8"), re.M)
+    assert sorted(shown) == sorted(examples())
 
 
 def test_every_public_name_is_documented():

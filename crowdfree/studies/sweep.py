@@ -137,7 +137,12 @@ def gather(folder: Folder, done: list[list[Task]]) -> Findings:
     for point in points:
         series[point.measurement.quantity][point.measurement.subject].append(point)
     remarks = ["± is one standard error, from the scatter between replicates. One replicate gives none."]
-    if any(point.note for point in points):
+    for quantity in list(series):
+        every = [point for each in series[quantity].values() for point in each]
+        if all(math.isnan(point.value.value) for point in every):
+            del series[quantity]
+            remarks.append(f"No case has a value of {quantity.title}. The note in summary.csv says why.")
+    if any(point.note for point in points if point.measurement.quantity in series):
         remarks.append("A value with ? is in doubt, and is drawn hollow. The note in summary.csv says why.")
     if len(done) > MOST_PRINTED_ROWS or max(map(len, series.values())) > MOST_PRINTED_SUBJECTS:
         remarks.append("These tables are cut short. summary.csv holds everything.")

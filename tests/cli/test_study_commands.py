@@ -97,6 +97,20 @@ def test_sweep_gathers_a_tidy_table_over_the_grid(tmp_path):
     assert figures(out) == {"final_count"}
 
 
+def test_sweep_draws_no_quantity_that_no_case_has_a_value_of(tmp_path, capsys):
+    """Between close walls, displacements level off before a long-time D can be read."""
+    confined = STILL | {
+        "simulation": {"dt": 1e-2, "steps": 400},
+        "box": {"size": 1.0, "boundary": "reflecting"},
+        "species": {"X": {"diffusion": 1, "count": 30}},
+    }
+    vary = ("--vary", "species.X.count=30,40")
+    assert crowdfree("sweep", scenario(tmp_path, confined), *vary, "--replicates", 2, "--jobs", 1) == 0
+    (out,) = tmp_path.glob("sweep-model-*")
+    assert "No case has a value of long-time D" in capsys.readouterr().out
+    assert "long_time_diffusion" in {row["quantity"] for row in table(out)} - figures(out)
+
+
 def test_bench_times_both_baselines(tmp_path, capsys):
     out = tmp_path / "out"
     assert crowdfree("bench", "--crowders", "20", "--replicates", 2, "-o", out) == 0

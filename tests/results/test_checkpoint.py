@@ -87,6 +87,21 @@ def test_a_stored_run_with_membranes_opens_and_goes_on():
         assert result.counts[-1, -1] <= counts[-1, -1] < 10
 
 
+def test_a_stored_explicit_run_opens_and_goes_on():
+    """Spheres bind on contact and decay, so their moves had been lengthened anew when it stopped."""
+    for name in (OUT, CHECKPOINT):
+        shutil.copy(SAMPLES / f"explicit-1{''.join(name.suffixes)}", name)
+    with Result(OUT) as result:
+        assert (stored_tables()["simulation"]["algorithm"], result.step[-1]) == ("explicit", 30)
+        counts = result.counts
+    run(stored_tables(), engine="compiled", resume=True, observer=(observer := StopAt()))
+    assert observer.steps[0] == 30
+    with Result(OUT) as result:
+        assert result.complete
+        np.testing.assert_array_equal(result.counts[: len(counts) - 1], counts[:-1])
+        assert result.events[-1, 0] > result.events[len(counts) - 2, 0] > 0
+
+
 @pytest.mark.parametrize("status", ["complete", "stopped", "running"])
 def test_results_of_a_release_without_checkpoints_are_never_touched(status):
     shutil.copy(SAMPLES / "results-1.h5", OUT)
