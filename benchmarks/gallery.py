@@ -20,10 +20,13 @@ PLOTS = {
     "fig5": "msd",
     "fig6": "distributions",
     "frap": "recovery",
+    "gene-expression": "counts --species mRNA,Protein",
     "gradient": "kymograph",
     "min-oscillations": "kymograph --species bound_DE",
+    "nuclear-import": "counts --species cargo,nuclear_cargo",
     "regions": "kymograph --species A",
     "target-search": "frame",
+    "two-site-kinase": "counts --species K,Kp,Kpp",
     "whole-cell": "frame",
 }
 

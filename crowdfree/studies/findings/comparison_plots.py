@@ -130,6 +130,8 @@ def _differences(comparisons: list[Comparison], tolerance: float) -> Plot:
     figure, panels = new_figure(len(comparisons))
     rows = min(len(comparisons[0].judgements), MOST_ROWS)
     figure.set_size_inches(7.2 * min(len(panels), 3), (1.2 + 0.17 * rows) * -(-len(panels) // 3))
+    for axes in panels[1:]:
+        axes.sharex(panels[0])
     for axes, comparison in zip(panels, comparisons, strict=True):
         judgements = [row for row in comparison.judgements if row.verdict][:rows]
         axes.axvspan(-100 * tolerance, 100 * tolerance, color="0.9", label="tolerance")
