@@ -158,10 +158,10 @@ def calibrate_stage(
             for local in map(continuum.in_locality, localities.scenarios)
         ]
     except NoMediumError as error:
-        fault = f"No uniform medium can stand in for them. {error}"
+        fault = f"No uniform solution can replace these crowders. {error}"
         problem = Problem("crowders", fault, 'Use algorithm = "explicit".')
         if not scenario.crowders:
-            fault = f"No uniform medium can stand in for the reactants' own spheres. {error}"
+            fault = f"No uniform solution can replace the reactants' own spheres. {error}"
             problem = Problem("simulation.exclusion", fault, 'Set it to "explicit".')
         if stage.event is not None:
             problem = replace(problem, fault=f"{problem.fault} This is after events.{stage.event}.")

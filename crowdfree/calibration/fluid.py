@@ -90,8 +90,8 @@ class Fluid:
         if not result["exponent"] >= NEARLY_DIFFUSIVE:
             raise NoMediumError(
                 f"{name} reaches no diffusive regime: its MSD still grows as t^{result['exponent']:.2f} "
-                f"at time {crossover:.3g}, as far as a probe goes at this simulation.calibration_error. "
-                f"{_freer(name)}"
+                f"at time {crossover:.3g}, the longest that a calibration run reaches at this "
+                f"simulation.calibration_error. {_freer(name)}"
             )
         return Motion(
             result["slowing"], result["slowing_error"] / result["slowing"], crossover, result["trapped"]

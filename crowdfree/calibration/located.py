@@ -213,7 +213,7 @@ def _calibrate_stage(
                     species[name] = found._replace(diffusion=found.diffusion * further, drag=further)
             except NoMediumError as error:
                 where = describe_location(kinetics.layout, location)
-                fault = f"No uniform medium can stand in for those of {where}. {error}"
+                fault = f"No uniform solution can replace the crowders of {where}. {error}"
                 raise UnsuitableError(
                     source, [Problem("crowders", fault, 'Or use algorithm = "explicit".')]
                 ) from None

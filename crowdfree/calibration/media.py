@@ -68,7 +68,7 @@ def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
     present, of_zone = np.unique(crowding.density > 0, axis=0, return_inverse=True)
     if len(present) > MOST_MEDIA:
         raise NoMediumError(
-            f"The regions make {len(present)} different media, and the limit is {MOST_MEDIA}."
+            f"The regions make {len(present)} different mixtures of crowders, and the limit is {MOST_MEDIA}."
         )
     present = np.pad(present, ((0, 0), (0, len(scenario.species))), constant_values=True)  # [medium, kind]
     zones = crowding.zones

@@ -45,7 +45,7 @@ def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterat
         name = list(scenario.species)[int(np.argmax(gained))]
         fault = (
             f"The reactants were calibrated with {counts}. At this run's mean counts, where {name} has "
-            f"gained the most volume, no uniform medium can stand in for the crowders. {error}"
+            f"gained the most volume, no uniform solution can replace the crowders. {error}"
         )
         yield Problem(f"species.{name}.count", fault, USE_EXPLICIT)
         return

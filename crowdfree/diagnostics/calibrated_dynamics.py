@@ -78,7 +78,8 @@ def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Probl
         if times and rate * min(times) > FASTEST_REACTION:
             fault = (
                 f"{equation} takes about {1 / rate:.3g}, less than the {min(times):.3g} in which its "
-                "molecules pass a crowder. They see no uniform medium, so its time course may be off."
+                "molecules pass a crowder. The crowding is not uniform to them, so its "
+                "time course may be off."
             )
             yield RankedProblem(key, fault, USE_EXPLICIT, rate * min(times))
 

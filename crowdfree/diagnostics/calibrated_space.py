@@ -42,7 +42,7 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
         gap = np.inf if is_rounded else _narrowest_gap(model.box, low, high, regions)
         for what, length in (("It", width), ("A gap beside it", gap)):
             if (radii := length / crowders.radius) < THINNEST_REGION:
-                fault = f"{what} is {radii:.2g} crowder radii across, which is no uniform medium."
+                fault = f"{what} is {radii:.2g} crowder radii across, too thin for a uniform fluid."
                 yield Problem(f"crowders.{index}.region", fault, USE_EXPLICIT)
         if (excess := reach / width / LONGEST_REACH) > 1:
             fault = f"Steps or reaction distances are too long to resolve the region of crowders.{index}."
@@ -57,7 +57,7 @@ def close_walls(medium: Medium) -> Iterator[Problem]:
     """
     crowders = medium.crowders
     if crowders.fraction > NEGLIGIBLE_FRACTION and medium.walls * crowders.mean_radius > MOST_WALL_AREA:
-        fault = "The walls are so close together that crowders form layers, and no uniform medium."
+        fault = "The walls are so close together that crowders form layers instead of a uniform fluid."
         yield Problem("box.size", fault, USE_EXPLICIT)
 
 

@@ -21,7 +21,7 @@ def changed_rules(version: str, stored_reactions: list[dict[str, Any]], model: M
         return
     changes = ["the curved wall mirrors moves in place of rejecting them"] if model.box.rounded else []
     if model.medium.is_calibrated and model.has_exclusion and any(c.distance for c in model.channels):
-        changes.append("pairs have their trials in every step, which lowers the noise")
+        changes.append("pairs attempt to react in every step, which lowers the noise")
     pairs = list(zip(model.channels, stored_reactions, strict=True))
     affected = {
         "the probability or the distances differ": [c for c, then in pairs if _is_retuned(c, then)],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Ints
-from crowdfree.engines.log import ReactionLog
+from crowdfree.engines.log import ReactionLog, joined
 from crowdfree.errors import RunError
 from crowdfree.model.tables import Model, Particles
 
@@ -135,3 +135,24 @@ class Engine(ABC):
                 f"The number of particles passed simulation.max_particles ({self.model.max_particles:,}) "
                 f"in step {self.step + 1}. Look for a reaction that runs away, or raise the limit and resume."
             )
+
+
+class OuterEngine(Engine):
+    """An engine that leaves the steps to an inner one, which it may replace during the run."""
+
+    _engine: Engine
+    _logs: list[ReactionLog]  # taken from inner engines that have been replaced
+
+    @property
+    def step(self) -> int:
+        return self._engine.step
+
+    def counts(self) -> Ints:
+        return self._engine.counts()
+
+    def particles(self) -> Particles:
+        return self._engine.particles()
+
+    def take_log(self) -> ReactionLog:
+        logs, self._logs = [*self._logs, self._engine.take_log()], []
+        return joined(logs)

@@ -7,15 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from crowdfree.arrays import Ints
-from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
-from crowdfree.engines.log import ReactionLog, joined
+from crowdfree.engines.base import Engine, EngineState, OuterEngine, RunawayError, Tally
 from crowdfree.model.lengthened import lengthened, sensitivity, step_factors
 from crowdfree.model.tables import Model, Particles
 
 MOST_DRIFT = 0.004  # of the factor on any kind's moves, beyond which they are lengthened anew
 
 
-class LengtheningEngine(Engine):
+class LengtheningEngine(OuterEngine):
     """An engine whose moves follow its composition. `make_engine` makes the one that does the work.
 
     It reviews the counts whenever one has changed by enough to matter. If they call for other moves, the
@@ -30,27 +29,13 @@ class LengtheningEngine(Engine):
         self._leeway = np.floor(np.minimum(MOST_DRIFT / (sensitivity(model) + 1e-300), 2**60)).astype(
             np.int64
         )
-        self._logs: list[ReactionLog] = []
+        self._logs = []
         self._reviewed = np.bincount(particles.kind, minlength=model.n_species)[: model.n_species]
         self._begin(self._reviewed, particles)
 
     def _begin(self, counts: Ints, particles: Particles) -> None:
         self._counts, self._factors = counts, step_factors(self.model, counts)
         self._engine = self._make_engine(lengthened(self.model, self._factors), particles)
-
-    @property
-    def step(self) -> int:
-        return self._engine.step
-
-    def counts(self) -> Ints:
-        return self._engine.counts()
-
-    def particles(self) -> Particles:
-        return self._engine.particles()
-
-    def take_log(self) -> ReactionLog:
-        logs, self._logs = [*self._logs, self._engine.take_log()], []
-        return joined(logs)
 
     def state(self) -> EngineState:
         state = self._engine.state()

@@ -8,12 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from crowdfree.arrays import Ints
-from crowdfree.engines.base import Engine, EngineState, RunawayError
+from crowdfree.engines.base import Engine, EngineState, OuterEngine, RunawayError
 from crowdfree.engines.factory import EngineFactory
-from crowdfree.engines.log import ReactionLog, joined
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.experiments.actions import change_model, change_molecules
-from crowdfree.model.tables import Model, Particles
+from crowdfree.model.tables import Model
 from crowdfree.results.logs import Firings
 from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
 from crowdfree.scenario.settings import Stage
@@ -22,7 +21,7 @@ from crowdfree.scenario.timing import next_due
 NOT_HOLDING = -1  # in place of the step since which a condition has held
 
 
-class Experiment(Engine):
+class Experiment(OuterEngine):
     """An engine with a scenario's events. `models` are by stage, and `engine` runs the present one.
 
     After an event, the engine is made anew from its state, just as when a run is resumed. `seeds` are that of
@@ -49,27 +48,13 @@ class Experiment(Engine):
         self._stages, self._stage = stages, 0
         self._since = np.full(len(scenario.events), NOT_HOLDING)
         self._firings: list[Firings] = []
-        self._logs: list[ReactionLog] = []
+        self._logs = []
         self._next_due: float = math.inf  # the step of the next event, unless a condition changes first
         self.has_stopped = False  # whether `stop_when` holds
         self._use(engine)
 
     def _use(self, engine: Engine) -> None:
         self._engine, self.model, self.tally = engine, engine.model, engine.tally
-
-    @property
-    def step(self) -> int:
-        return self._engine.step
-
-    def counts(self) -> Ints:
-        return self._engine.counts()
-
-    def particles(self) -> Particles:
-        return self._engine.particles()
-
-    def take_log(self) -> ReactionLog:
-        logs, self._logs = [*self._logs, self._engine.take_log()], []
-        return joined(logs)
 
     def take_firings(self) -> list[Firings]:
         """Return the events that have happened since this was last called."""

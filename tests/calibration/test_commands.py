@@ -110,7 +110,7 @@ def test_check_estimates_until_there_is_a_calibration(command, cache, no_probes)
 def test_trapping_is_refused_and_left_out_of_a_comparison(command):
     code, _, message = command("run", "trapped.toml", "--algorithm", "calibrated")
     assert code == 2
-    assert "trapped.toml: crowders: No uniform medium can stand in" in message
+    assert "trapped.toml: crowders: No uniform solution can replace" in message
     assert not list(Path().glob("*.h5*"))
     code, _, message = command("compare", "trapped.toml", "--replicates", 2, "--jobs", 1, "-o", "study")
     assert code == 0

@@ -75,7 +75,7 @@ def test_a_run_that_leaves_no_medium_names_the_species_that_filled_it():
     species = {"A": 10, "B": {"radius": 0.05}}
     prepared = prepare(scenario_of(species, [reaction("0 -> B", 100)], 0.25))
     [warning] = changed_composition(prepared.calibration, np.array([10.0, 1000]))
-    assert (warning.key, "no uniform medium" in warning.fault) == ("species.B.count", True)
+    assert (warning.key, "no uniform solution" in warning.fault) == ("species.B.count", True)
 
 
 def test_different_faults_do_not_hide_each_other():

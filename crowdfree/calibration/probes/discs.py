@@ -68,7 +68,7 @@ def measure_among_discs(
             )
         elif len(frames) * cost > 4 * budget:
             raise NoMediumError(
-                "The discs' sizes or mobilities are too far apart for a probe to reach long times."
+                "The discs' sizes or mobilities are too far apart for a calibration run to reach long times."
             )
         context.progress(min(done, 1))
     if result["trapped"] > MOST_TRAPPED:
@@ -138,7 +138,7 @@ def _engine(
     try:
         return make_engine(model, place(model, first, make_engine), second)
     except PlacementError:
-        raise NoMediumError(f"The discs of a probe jam. {LOWER_FRACTION}") from None
+        raise NoMediumError(f"The discs of a calibration run jam. {LOWER_FRACTION}") from None
 
 
 def _judge(

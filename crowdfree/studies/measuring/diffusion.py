@@ -12,7 +12,7 @@ from crowdfree.studies.design.algorithms import BASELINE, CALIBRATED, EXPLICIT
 from crowdfree.studies.measuring.ensemble import Ensemble
 from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, MSD, SHORT_TIME, Measurement
 
-_CALIBRATED_ASIDE = "calibrated stands for long times and dt → 0, so it is judged by the {}"
+_CALIBRATED_ASIDE = "calibrated reproduces long times only, so it is judged by the {}"
 _WALL_BIAS = "too low: an earlier release counted the moves at the walls. Repeat the study in a new folder"
 
 
