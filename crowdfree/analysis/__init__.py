@@ -14,6 +14,7 @@ ideal_gas      The distances between points of an ideal gas between walls, by wh
 profiles       Concentration profiles along the axes and the radius, and kymographs.
 survival       The distribution of waiting times, some of which outlast the run.
 dwell          How long each molecule lasted, from the log of reactions.
+rebinding      How often two products react with each other, from the same log.
 groups         Which results files are replicates of each other, and what tells the others apart.
 runs           The counts and events of replicates, read onto the same rows.
 free_recovery  How a bleached region would recover by free diffusion alone.

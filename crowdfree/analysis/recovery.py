@@ -27,9 +27,9 @@ NOISIEST = 0.25  # the standard error of a row of the curve, beyond which it has
 MIXED = 4.6  # in decay times of the cell's slowest mode, of which 1% is then left
 
 NO_BLEACH = Problem(
-    "events",
-    "None leaves a counted region dark within these times.",
-    "Convert or remove molecules in a region at a given time, and name it in output.regions.",
+    "output.regions",
+    "No region that was counted is bleached within these times.",
+    "Name a region here, in which one of the events converts or removes molecules at a given time.",
 )
 
 _FREE: dict[tuple, FreeRecovery | None] = {}  # by the shapes of the cell and of the two regions

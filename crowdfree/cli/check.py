@@ -128,5 +128,6 @@ def _reaction_row(reaction: dict[str, Any]) -> list[Any]:
 
 def _describe_probability(reaction: dict[str, Any]) -> str:
     """Return a reaction's probability per step, with what it applies to."""
-    by_order = {0: "events", 1: "per particle", 2: "per collision" if reaction["on_contact"] else "per pair"}
+    single = "per particle" if reaction["probability"] <= 1 else "events per particle"
+    by_order = {0: "events", 1: single, 2: "per collision" if reaction["on_contact"] else "per pair"}
     return f"{reaction['probability']:.4g} {by_order[reaction['order']]}"

@@ -37,7 +37,7 @@ class TerminalObserver(Observer):
         self._subject: str | None = None  # what the calibration is measuring
         self._subject_shown_at = self._subject_done = 0.0
         self._signals = StopSignals(
-            farewell="Stopped by a signal before the first step. Nothing has changed.\n"
+            farewell="Stopped by a signal before the first step. No results have changed.\n"
         )
 
     @property

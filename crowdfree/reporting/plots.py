@@ -140,6 +140,7 @@ def msd(measurements: Measurements) -> Figure:
     if not moving:
         raise measurements.refuse("", "None of these species moves.", "Choose another topic.")
     figure, (left, right) = new_figure(2)
+    has_late = False
     for kind, curve in moving.items():
         lags, estimates = zip(*measurements.msd_points(kind), strict=True)
         time, style, late = np.array(lags), _style(measurements, kind), curve.long_time()
@@ -150,6 +151,7 @@ def msd(measurements: Measurements) -> Figure:
         right.errorbar(time, value / spreading, error / spreading, **bars)
         right.axhline(measurements.model.diffusion(kind), color=style["color"], linestyle=":", linewidth=0.8)
         if late.window and not late.doubt:
+            has_late = True
             right.plot(late.window, [late.diffusion.value] * 2, color=style["color"], linewidth=5, alpha=0.35)
     units = measurements.model.units
     factors = " or ".join(sorted({str(2 * measurements.model.dimensions(kind)) for kind in moving}))
@@ -157,7 +159,9 @@ def msd(measurements: Measurements) -> Figure:
     diffusion_label = axis_label(f"MSD / ({factors} × lag)", units, length=2, time=-1)
     left.set(xscale="log", yscale="log", xlabel=lag_label, ylabel=axis_label("MSD", units, length=2))
     right.set(xscale="log", xlabel=lag_label, ylabel=diffusion_label, ylim=(0, None))
-    right.set(title="dotted: free D; thick: long-time D", ylim=(0, 1.08 * right.get_ylim()[1]))
+    right.set(
+        title="dotted: free D" + "; thick: long-time D" * has_late, ylim=(0, 1.08 * right.get_ylim()[1])
+    )
     left.legend()
     for axis in (left.xaxis, right.xaxis):  # labels at 2, 3, 4 and 6 would run into each other
         axis.set(minor_formatter=NullFormatter())

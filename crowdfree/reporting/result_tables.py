@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from crowdfree.analysis.averages import Histogram
 from crowdfree.analysis.measurements import Measurements
+from crowdfree.analysis.rebinding import rebinding_share
 from crowdfree.analysis.statistics import UNKNOWN, Estimate
 from crowdfree.analysis.time_course import TimeCourse
 from crowdfree.geometry.parts import Part
@@ -218,7 +219,10 @@ def dwell(measurements: Measurements) -> list[Table]:
         name = measurements.name(kind)
         rows.append([name, len(waits.waits), int(waits.is_censored.sum()), waits.mean, waits.median])
         if waits.is_cut_short:
-            notes.append(f"{waits.unseen:.1%} of {name} outlast the run, so the mean is a lower bound.")
+            notes.append(
+                f"An estimated {waits.unseen:.1%} of {name} last longer than any that ended within the "
+                "run, so the mean is a lower bound."
+            )
     if _can_rebind(measurements.model):
         notes.append(
             "Every event counts, so a complex that splits and rebinds at once has two dwell times. "
@@ -228,10 +232,20 @@ def dwell(measurements: Measurements) -> list[Table]:
     return [Table("Dwell times", ["Species", "Molecules", "Censored", *times], rows, notes, name="dwell")]
 
 
+def rebinding(measurements: Measurements) -> list[Table]:
+    """Tabulate how often the products of each reaction next reacted with each other."""
+    rows = [
+        [measurements.model.channels[index].equation, events, rebound, rebinding_share(events, rebound)]
+        for index, (events, rebound) in measurements.rebinding.items()
+    ]
+    notes = ["Products rebind if the next bimolecular reaction of each is with the other, however late."]
+    return [Table("Rebinding", ["Reaction", "Events", "Rebound", "Share"], rows, notes, name="rebinding")]
+
+
 # The topics of `crowdfree analyze`, by the names that users give.
 TOPICS: dict[str, Callable[[Measurements], list[Table]]] = {
     topic.__name__: topic
-    for topic in (counts, distributions, rates, msd, rdf, profiles, regions, recovery, dwell)
+    for topic in (counts, distributions, rates, msd, rdf, profiles, regions, recovery, dwell, rebinding)
 }
 
 

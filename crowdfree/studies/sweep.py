@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -29,11 +30,13 @@ from crowdfree.studies.findings.presentation import MOST_PANELS, columns, draw_e
 from crowdfree.studies.findings.summary import Findings, Plot
 from crowdfree.studies.measuring.counts_and_rates import final_counts
 from crowdfree.studies.measuring.ensemble import Ensemble
+from crowdfree.studies.measuring.experiments import measure_rebinding
 from crowdfree.studies.measuring.measure import measure
-from crowdfree.studies.measuring.observables import MEAN_PASSAGE, Measurement, Quantity
+from crowdfree.studies.measuring.observables import EVENTS, MEAN_PASSAGE, Measurement, Quantity
 
 ALGORITHM_KEY = "simulation.algorithm"
 MOST_PRINTED_ROWS, MOST_PRINTED_SUBJECTS = 40, 6
+FEWEST_REPLICATES = 4  # whose scatter gives a usable error
 
 
 def design(load: Loader, vary: list[str], algorithms: str | None, replicates: int, seed: int | None) -> Study:
@@ -129,14 +132,18 @@ def gather(folder: Folder, done: list[list[Task]]) -> Findings:
         ensemble = Ensemble.load(folder, tasks, hidden)
         drawn += [ensemble] * (len(done) <= MOST_LEGEND_ENTRIES)
         passages += _passages(ensemble, tasks)
-        for measurement in (*final_counts(ensemble), *measure(ensemble, [ensemble])):
+        for measurement in (
+            *final_counts(ensemble),
+            *measure(ensemble, [ensemble]),
+            *measure_rebinding(ensemble),
+        ):
             if measurement.value:
                 unit, kind = measurement.quantity.unit(ensemble.model.units), _kind(ensemble, measurement)
                 points.append(_Point(ensemble.case.labels, measurement, unit, len(tasks), kind))
     series: dict[Quantity, dict[str, list[_Point]]] = defaultdict(lambda: defaultdict(list))
     for point in points:
         series[point.measurement.quantity][point.measurement.subject].append(point)
-    remarks = ["± is one standard error, from the scatter between replicates. One replicate gives none."]
+    remarks = list(_remarks_on_errors_and_rates(min(map(len, done)), points))
     for quantity in list(series):
         every = [point for each in series[quantity].values() for point in each]
         if all(math.isnan(point.value.value) for point in every):
@@ -160,6 +167,20 @@ def gather(folder: Folder, done: list[list[Task]]) -> Findings:
         remarks=remarks,
         files={"first_passage.csv": passages} if passages else {},
     )
+
+
+def _remarks_on_errors_and_rates(replicates: int, points: list[_Point]) -> Iterator[str]:
+    yield "± is one standard error, from the scatter between replicates."
+    if replicates == 1:
+        yield "One replicate gives no error."
+    elif replicates < FEWEST_REPLICATES:
+        yield f"With under {FEWEST_REPLICATES} replicates, an error is often several times too small."
+    windows = [each.measurement.window for each in points if each.measurement.quantity == EVENTS]
+    if len({window[0] == 0 for window in windows if window}) > 1:
+        yield (
+            "Stationary rates are taken after the transient, and the others over the whole run. "
+            "summary.csv gives the start of each."
+        )
 
 
 def _kind(ensemble: Ensemble, measurement: Measurement) -> int:

@@ -57,7 +57,7 @@ def test_a_signal_while_compiling_ends_the_process_and_changes_nothing(tmp_path_
     process = launch(ENDLESS, "--force", CROWDFREE_CACHE_DIR=str(tmp_path_factory.mktemp("cache")))
     assert any("Compiling" in line for line in process.stderr)
     process.terminate()
-    assert "Nothing has changed" in process.communicate()[1]
+    assert "No results have changed" in process.communicate()[1]
     assert (process.returncode, OUT.read_text(), set(files())) == (143, "precious", {"model.toml", "out.h5"})
 
 

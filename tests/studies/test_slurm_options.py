@@ -3,10 +3,13 @@
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 from crowdfree.errors import InputError
 from crowdfree.studies.execution import slurm
 from crowdfree.studies.execution.folder import Folder
+
+from support.studies import STILL
 
 
 @pytest.mark.parametrize(
@@ -38,3 +41,18 @@ def test_nothing_reaches_a_batch_script_unchecked(folder, options, monkeypatch):
     assert slurm.parameters(Folder(Path("a b")), **plain)["time"] == 60
     with pytest.raises(InputError):
         slurm.parameters(Folder(Path(folder)), **plain | options)
+
+
+def test_a_slurm_that_does_not_answer_matters_only_while_it_may_hold_a_task(cli, tmp_path, monkeypatch):
+    (tmp_path / "model.toml").write_text(tomli_w.dumps(STILL))
+    (tmp_path / "squeue").write_text("#!/bin/sh\necho no controller >&2\nexit 1\n")
+    (tmp_path / "squeue").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    sweep = "sweep", "model.toml", "--jobs", 1, "-o", "study", "--replicates"
+    assert cli(*sweep, 1).code == 0
+    (jobs := tmp_path / "study" / "slurm" / "jobs.json").parent.mkdir()
+    jobs.write_text('{"case001-rep001": "7_0", "case001-rep003": "7_1"}')
+    assert cli(*sweep, 2).code == 0
+    assert "(no controller). Try again later. If this machine" in cli(*sweep, 3).code
+    jobs.unlink()
+    assert cli(*sweep, 3).code == 0

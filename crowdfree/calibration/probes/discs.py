@@ -1,6 +1,6 @@
 """Measure how tracers diffuse among hard discs, in a periodic square of membrane.
 
-The discs move by the explicit algorithm, which stands for Δt → 0.
+The discs move by the explicit algorithm, which has almost no step bias.
 """
 
 import math
@@ -26,6 +26,7 @@ FRAMES_PER_LAG, LAG_RATIO = 2, 4
 PASSED = 2.0  # D_long times the first lag, over the square of the distance of contact
 DIFFUSIVE = 0.93  # the exponent of the MSD from which a longer lag is not tried
 MOVES = 2.5e4  # over the square of the target error, it is the budget
+MOST_MOVES = 1e9  # that reaching long times may take, however large an error is allowed
 LOWER_FRACTION = "Lower the crowders' area_fraction."
 
 
@@ -66,9 +67,10 @@ def measure_among_discs(
             done = (
                 max(spent, (error / result["error"]) ** 2) if result["exponent"] >= DIFFUSIVE else spent / 2
             )
-        elif len(frames) * cost > 4 * budget:
+        elif len(frames) * cost > max(4 * budget, MOST_MOVES):
             raise NoMediumError(
-                "The discs' sizes or mobilities are too far apart for a calibration run to reach long times."
+                "The discs' sizes or mobilities are too far apart for a calibration run to reach long times "
+                "at this simulation.calibration_error."
             )
         context.progress(min(done, 1))
     if result["trapped"] > MOST_TRAPPED:

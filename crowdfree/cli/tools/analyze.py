@@ -24,7 +24,9 @@ OVERVIEW = (
     "msd",
     "recovery",
     "dwell",
+    "rebinding",
 )  # if none is named and nothing is written
+MOST_PRINTED_POINTS = 100  # of recovery curves, which would bury their half-times
 
 
 def analyze(
@@ -33,8 +35,8 @@ def analyze(
         list[str] | None,
         typer.Argument(
             metavar="[TOPIC]...",
-            help="Choose from counts, distributions, rates, msd, rdf, profiles, regions, recovery and dwell. "
-            "The default is an overview, or all of them with -o.",
+            help="Choose from counts, distributions, rates, msd, rdf, profiles, regions, recovery, dwell "
+            "and rebinding. The default is an overview, or all of them with -o.",
         ),
     ] = None,
     output: Annotated[
@@ -67,7 +69,9 @@ def analyze(
     )
     print("± is one standard error.")
     for table in tables:
-        if topics or not table.is_curve:
+        if topics and table.name == "recovery" and len(table.rows) > MOST_PRINTED_POINTS:
+            print(f"\n{table.title}: {len(table.rows):,} points, which -o writes as CSV.")
+        elif topics or not table.is_curve:
             print(f"\n{table.title}", end="")
             print_table(table.headers, ([_format_cell(cell) for cell in row] for row in table.rows))
             print("".join(f"Note: {note}\n" for note in table.notes), end="")

@@ -23,6 +23,7 @@ from crowdfree.scenario.schema import Scenario
 _RATE_UNITS = {0: "M/s", 1: "/s", 2: "/M/s"}  # by the order of the reaction
 # These follow the table [simulation], to which the first of them belongs.
 _CROWDING_LINES = (
+    "# Crowders act far more on species that have a radius, so give each one.",
     "# To crowd the model:",
     '# algorithm = "calibrated"',
     "# [[crowders]]",

@@ -221,5 +221,5 @@ class Encounters:
         )
         if observed >= (limit := self.diffusion_limit(meeting)):
             limit /= symmetry_factor(meeting.reactants)
-            fault = f"It is above {limit:.4g}, at which {pair} react at every touch."
+            fault = f"It is above {limit:.4g} in the scenario's units, at which {pair} react at every touch."
             raise refuse(fault, "Check its unit, or give it as intrinsic_rate_constant.")

@@ -133,7 +133,8 @@ class Slurm:
         except subprocess.SubprocessError as error:
             reason = str(getattr(error, "stderr", None) or error).strip()
             raise RunError(
-                f"Cannot ask Slurm which tasks it still holds ({reason}). Try again later."
+                f"Cannot ask Slurm which tasks it still holds ({reason}). Try again later. If this machine "
+                f"is not on that cluster and the jobs have ended, delete {self._directory / 'jobs.json'}."
             ) from None
         rows = [line.split("|", 2) for line in listed.splitlines() if line.count("|") >= 2]
         states, tasks_in = {job: (state, reason) for job, state, reason in rows}, Counter(jobs.values())

@@ -29,7 +29,8 @@ def task_statuses(folder: Folder, study: Study, tasks: list[Task]) -> list[TaskS
     slurm = Slurm(folder, study)
     jobs = slurm.jobs()
     # The queue is read before the records, so that a job that ends in between is not taken for lost.
-    queue = slurm.queue() if jobs and any(folder.record(task)["status"] != "done" for task in tasks) else {}
+    is_pending = any(task.name in jobs and folder.record(task)["status"] != "done" for task in tasks)
+    queue = slurm.queue() if is_pending else {}
 
     def status_of(task: Task) -> TaskStatus:
         running, record = is_running(folder, task), folder.record(task)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from crowdfree.analysis.rates import combinations, event_rate, increments, integrals
+from crowdfree.analysis.rates import combinations, event_rate, increments, integrals, trapezoids
 from crowdfree.analysis.replicates import (
     band_means,
     mean_and_deviation,
@@ -14,6 +14,7 @@ from crowdfree.analysis.replicates import (
     window_means,
 )
 from crowdfree.analysis.statistics import sample_mean
+from crowdfree.analysis.time_course import LARGEST_SHARE
 from crowdfree.arrays import Floats
 from crowdfree.studies.design.study import distinct_labels
 from crowdfree.studies.measuring import observables
@@ -115,4 +116,8 @@ def _rates(
         able_to_react = combinations(ensemble.counts, reactants)
         quantity = observables.PER_MOLECULE if len(reactants) == 1 else observables.PER_PAIR
         doubt = _UNRESOLVED if not window[0] and starts_abruptly(able_to_react) else None
-        yield rate(quantity, integrals(ensemble.time, able_to_react, edges)[:, 0], doubt)
+        exposure = integrals(ensemble.time, able_to_react, edges)[:, 0]
+        by_row = trapezoids(ensemble.time, able_to_react)[:, ensemble.time[1:] > window[0]]
+        if events.any() and not by_row.max() < LARGEST_SHARE * exposure.sum():
+            doubt = doubt or "its reactants occur in too few of the stored counts"
+        yield rate(quantity, exposure, doubt)

@@ -1,9 +1,14 @@
-"""First-passage times and recoveries after a bleach, measured over replicates."""
+"""First-passage times, recoveries after a bleach and rebinding, measured over replicates."""
 
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from crowdfree.analysis.rebinding import count_rebinding, is_fully_logged, rebinding_share, releases
 from crowdfree.analysis.statistics import Estimate
+from crowdfree.results.reader import Result
+from crowdfree.studies.design.study import distinct_labels
 from crowdfree.studies.measuring import observables
 from crowdfree.studies.measuring.ensemble import Ensemble
 from crowdfree.studies.measuring.observables import Measurement
@@ -35,3 +40,19 @@ def measure_recovery(ensemble: Ensemble) -> Iterator[Measurement]:
     for each in ensemble.recoveries:
         yield Measurement(observables.HALF_TIME, each.name, each.half_time, doubt=each.doubt)
         yield Measurement(observables.RECOVERY_DIFFUSION, each.name, each.diffusion, doubt=each.doubt)
+
+
+def measure_rebinding(ensemble: Ensemble) -> Iterator[Measurement]:
+    """Yield the share of each reaction's events whose products rebound, if every reaction was logged."""
+    model = ensemble.model
+    if not (is_fully_logged(model) and (found := releases(model))):
+        return
+    totals = np.zeros((2, len(model.channels)), np.int64)
+    for path in ensemble.runs.paths:
+        with Result(path) as result:
+            totals += count_rebinding(result, model)
+    names = list(distinct_labels(channel.equation for channel in model.channels))
+    for index in found:
+        events, rebound = totals[:, index].tolist()
+        doubt = None if events else "it never fired"
+        yield Measurement(observables.REBINDING, names[index], rebinding_share(events, rebound), doubt=doubt)

@@ -42,6 +42,7 @@ MEAN_PASSAGE = Quantity("mean_first_passage_time", "mean first-passage time", ti
 MEDIAN_PASSAGE = Quantity("median_first_passage_time", "median first-passage time", time=1)
 HALF_TIME = Quantity("recovery_half_time", "half-time of recovery", time=1)
 RECOVERY_DIFFUSION = Quantity("recovery_diffusion", "D from recovery", 2, -1)
+REBINDING = Quantity("rebinding_share", "share that rebinds")
 WALL_TIME = Quantity("wall_seconds", "wall time of a run (s)")
 
 
