@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import splu
 
 from crowdfree.arrays import Floats
@@ -139,6 +140,6 @@ def _solve(blocks: list[list[sparse.spmatrix]], gains: list[Floats]) -> Floats:
     """
     matrix = sparse.bmat(blocks, "csr")
     scale = sparse.diags(1 / abs(matrix).max(axis=1).toarray().ravel())
-    known = sparse.block_diag(gains).toarray()
+    known = block_diag(*gains)
     solution = splu((scale @ matrix).tocsc()).solve(-(scale @ known))
     return solution.reshape(len(blocks), -1, known.shape[1])
