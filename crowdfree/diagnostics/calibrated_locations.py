@@ -17,12 +17,13 @@ from crowdfree.scenario.locations import describe_location
 TESTED_FRACTION = 0.42  # of discs. Beyond it, the calibration has not been compared with explicit ones.
 FEWEST_PASSAGES = 5  # the times to pass a crowder that a run should last
 MOST_AT_GAPS = 0.2  # κR/D; at 0.45, explicit discs slow adsorption by a further 13%
+MOST_AT_PAIRS = 0.05  # the same for two discs; at 0.2, explicit discs take over 20% longer to merge
 MOST_SHIFT = 0.05  # in ln γ, between the counts of a run and those of its calibration
 
 
 def location_warnings(calibration: LocatedCalibration) -> list[Problem]:
     """Return the warnings about each volume, as for a scenario of its own, and those about each membrane."""
-    warnings = [*_of_membranes(calibration), *_scarce_gaps(calibration)]
+    warnings = [*_of_membranes(calibration), *_scarce_gaps(calibration), *_cramped_pairs(calibration)]
     for volume in calibration.volumes:
         (medium,), (effects,) = volume.media.media, volume.effects
         found = [*close_walls(medium), *doubtful_diffusion(volume, effects), *doubtful_rates(volume, effects)]
@@ -79,6 +80,25 @@ def _scarce_gaps(calibration: LocatedCalibration) -> Iterator[Problem]:
                     "Diffusion to the gaps among the discs limits it, so the run makes it over 5% too fast."
                 )
                 yield Problem(f"{direction.path}.{direction.rate_key}", fault, USE_EXPLICIT)
+
+
+def _cramped_pairs(calibration: LocatedCalibration) -> Iterator[Problem]:
+    """Warn of two discs that react so fast that they must wait for room for their products."""
+    kinetics = calibration.kinetics
+    for direction, meeting in kinetics.meeting_of.items():
+        if meeting.shape != ZoneShape.DISC or not direction.has_constant:
+            continue
+        fluid = calibration.fluids[kinetics.location(meeting.reactants[0])]
+        radii = [kinetics.scenario.species[name].radius for name in meeting.reactants]
+        if not (fluid.fraction and any(radii)):
+            continue
+        blocked = 1 - calibration.crowding.factor[kinetics.number[direction]] / fluid.contact_value(*radii)
+        reactivity = kinetics.dilute_constant(direction) / (2 * math.pi * sum(radii))
+        if blocked * reactivity * fluid.mean_radius > MOST_AT_PAIRS * sum(
+            map(kinetics.diffusion, meeting.reactants)
+        ):
+            fault = "The wait for gaps among the discs limits it, so the run can make it over 5% too fast."
+            yield Problem(f"{direction.path}.{direction.rate_key}", fault, USE_EXPLICIT)
 
 
 def changed_fractions(calibration: LocatedCalibration, counts: Floats) -> Iterator[Problem]:

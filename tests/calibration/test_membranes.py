@@ -115,6 +115,19 @@ def test_adsorption_that_gaps_limit_gets_a_warning(reactivity, is_warned):
     assert any("gaps" in each.fault for each in warnings) == is_warned
 
 
+@pytest.mark.parametrize(
+    ("equation", "constant", "is_warned"),
+    [("A + B -> C", 10, True), ("A + B -> C", 0.1, False), ("A + B -> A + A", 100, False)],
+)
+@pytest.mark.usefixtures("only_theory")
+def test_fast_merging_that_needs_a_gap_gets_a_warning(equation, constant, is_warned):
+    species = {"A": bound(10, radius=0.002), "B": bound(10, radius=0.002), "C": bound(radius=0.0028)}
+    reaction = {"equation": equation, "intrinsic_rate_constant": constant}
+    tables = cell(species, [reaction], crowders=discs(0.4, 0.002), algorithm="calibrated")
+    warnings = location_warnings(prepare(build_scenario(tables)).calibration)
+    assert any("gaps" in each.fault for each in warnings) == is_warned
+
+
 @pytest.mark.usefixtures("only_theory")
 def test_a_measured_diffusion_coefficient_holds_on_a_membrane():
     species = {"R": bound(10, radius=0.002, crowded_diffusion=0.1)}
