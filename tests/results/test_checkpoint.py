@@ -35,6 +35,11 @@ def stored_tables():
         return loads(result.scenario_text)
 
 
+def rounded(calibration):
+    """What theory gives is worked out anew, and its last digits depend on the versions of numpy and scipy."""
+    return json.loads(json.dumps(calibration), parse_float=lambda text: float(f"{float(text):.8g}"))
+
+
 def test_a_checkpoint_of_format_1_goes_on(engine):
     for name in (OUT, CHECKPOINT):
         shutil.copy(SAMPLES / f"stopped-1-{engine.value}{''.join(name.suffixes)}", name)
@@ -66,7 +71,7 @@ def test_a_stored_experiment_with_implicit_exclusion_opens_and_goes_on():
     run(stored_tables(), engine="compiled", resume=True, observer=(observer := StopAt()))
     assert observer.steps[0] == 30
     with Result(OUT) as result:
-        assert (result.complete, result.calibration) == (True, calibration)
+        assert (result.complete, rounded(result.calibration)) == (True, rounded(calibration))
         assert (result.firings.step.tolist(), result.firings.stage.tolist()) == ([10, 20, 40], [0, 1, 1])
         np.testing.assert_array_equal(result.reaction_log.products[: len(logged.time)], logged.products)
         assert (result.counts[:, 2] == 5).all()
@@ -82,7 +87,7 @@ def test_a_stored_run_with_membranes_opens_and_goes_on():
         calibration, counts = result.calibration, result.counts
     run(stored_tables(), {"simulation.steps": 80}, engine="compiled", resume=True)
     with Result(OUT) as result:
-        assert (result.step[-1], result.calibration) == (80, calibration)
+        assert (result.step[-1], rounded(result.calibration)) == (80, rounded(calibration))
         np.testing.assert_array_equal(result.counts[: len(counts)], counts)
         assert result.counts[-1, -1] <= counts[-1, -1] < 10
 
