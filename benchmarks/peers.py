@@ -28,7 +28,7 @@ SHORTEST_TIMING_SECONDS = 0.5  # a faster one is run again
 SAME_WITHIN = 0.10  # the programs' discrete steps differ, so their results are close but not equal
 KNOWN_DIFFERENCES = {
     "binding": "ReaDDy places the products of a split within σ, not at σ, so they rebind more often.",
-    "spheres": "Smoldyn reflects a move that overlaps. The others reject it, which slows them by a √Δt bias.",
+    "spheres": "Smoldyn pushes overlapping spheres apart. The others reject the move, which has a √Δt bias.",
 }
 
 

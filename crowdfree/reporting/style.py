@@ -124,5 +124,6 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(png)
+        figure.set_layout_engine("none")  # the PDF keeps that layout, which is slow to work out
         figure.savefig(pdf, metadata={"CreationDate": None})
     return [png, pdf]

@@ -211,6 +211,7 @@ def test_a_gate_has_its_two_limits():
     assert 0 < gate_resistance(fluid, (*pair, (0.0, 1.3)), (0.0, 1.0), 0.25) < 3 / 2 / 4
 
 
+@pytest.mark.slow_in_numpy
 def test_a_stopped_run_resumes_exactly(engine):
     scenario = kinase(300, 0.5, 3e-3, duration=6e4, size=600) | CROWDED | {"output": {}}
     runs.run(scenario, output="whole.h5", engine=engine)

@@ -16,6 +16,7 @@ def constant(equation, value):
 
 
 @KERNELS
+@pytest.mark.slow_in_numpy
 def test_transcription_is_a_poisson_process(engine, crowding):
     species = {"G": {"diffusion": 0, "count": 1}, "M": 0}
     reactions = [constant("G -> G + M", 50), constant("M -> 0", 1)]

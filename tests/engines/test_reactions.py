@@ -90,6 +90,7 @@ def test_a_particle_between_two_partners_favours_neither(engine):
 @pytest.mark.parametrize(
     ("equation", "pairs"), [("A + A -> A + A", 400 * 399 / 2), ("A + B -> A + B", 400 * 300)]
 )
+@pytest.mark.slow_in_numpy
 def test_each_unordered_pair_has_one_trial_a_step(engine, algorithm, equation, pairs):
     """So for A + A, d[A]/dt = −λv[A]², where v is the reaction volume: half the pairs, two molecules each."""
     species = {"A": {"count": 400, "diffusion": 500}, "B": {"count": 300, "diffusion": 500}}
@@ -104,6 +105,7 @@ def test_each_unordered_pair_has_one_trial_a_step(engine, algorithm, equation, p
     )
 
 
+@pytest.mark.slow_in_numpy
 def test_pairwise_decay_follows_the_rate_equation(engine, algorithm):
     scenario = tables(
         {"A": {"count": 8000, "diffusion": 500}},

@@ -11,6 +11,7 @@ from support.systems import assert_fraction, assert_legal, crowders, positions, 
 
 
 @pytest.mark.parametrize("box", [SPHERE, CAPSULE], ids=["sphere", "capsule"])
+@pytest.mark.slow_in_numpy
 def test_points_spread_to_a_flat_density(engine, box):
     middle = {"min": [0.45] * 3, "max": [0.55] * 3}
     running = start(in_cell(box, {"A": {"count": 5000, "diffusion": 1, "region": middle}}, dt=0.02), engine)
@@ -22,6 +23,7 @@ def test_points_spread_to_a_flat_density(engine, box):
     assert_fraction(in_shell, 5000, 1 - core / running.model.box.volume, power=0.08)
 
 
+@pytest.mark.slow_in_numpy
 def test_points_and_spheres_react_in_a_crowded_capsule(engine, algorithm):
     """S meets the sphere E on contact and the point T by distance."""
     species = {"E": {"radius": 0.08, "count": 10}, "S": 150, "T": 50, "P": 0, "Q": 0}

@@ -76,6 +76,7 @@ def test_two_channels_of_one_species_keep_to_their_own_regions(engine, algorithm
     assert_fraction(running.counts()[2], 6000, expected, power=0.4)
 
 
+@pytest.mark.slow_in_numpy
 def test_two_channels_of_one_pair_have_their_constants_in_their_own_regions(engine, algorithm):
     """Together they are two thirds of the diffusion limit, so each would be faster if it were alone."""
     species = {"A": {"count": 1500, "diffusion": 1}, "E": {"count": 1500, "diffusion": 1}, "B": 0, "C": 0}

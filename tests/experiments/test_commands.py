@@ -125,6 +125,7 @@ def test_a_recovery_is_in_doubt_if_more_than_the_bleach_makes_it_uneven(event, d
     assert doubt in found.doubt if doubt else found.doubt is None
 
 
+@pytest.mark.validation
 def test_a_species_has_one_colour_and_labels_have_micro_signs():
     run(frap(), output="run.h5")
     with crowdfree.Result("run.h5") as result:
@@ -184,7 +185,11 @@ def test_a_sweep_counts_runs_that_never_stop_as_censored(cli):
     assert Path("study/first_passage.png").exists()
 
 
-@pytest.mark.parametrize("stop", [{}, {"stop_when": "B >= 1"}], ids=["recovery", "first passage"])
+@pytest.mark.parametrize(
+    "stop",
+    [pytest.param({}, marks=pytest.mark.validation), {"stop_when": "B >= 1"}],
+    ids=["recovery", "first passage"],
+)
 def test_compare_judges_an_experiment(cli, stop):
     Path("model.toml").write_text(tomli_w.dumps(frap(**stop)))
     outcome = cli(

@@ -85,6 +85,7 @@ def test_a_conversion_leaves_each_molecule_where_it_is(engine):
 
 
 @pytest.mark.parametrize("radius", [0, 0.005])
+@pytest.mark.slow_in_numpy
 def test_a_rate_that_is_set_is_realised_with_an_automatic_step(engine, algorithm, radius):
     """The pair's constant is 0 at the start, so only the event can tell the step what to expect."""
     species = {name: {"count": 3000, "radius": radius / 10, "diffusion": 1} for name in "AB"}

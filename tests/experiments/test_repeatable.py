@@ -61,6 +61,7 @@ def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm, 
 
 
 @each_kind_of_run
+@pytest.mark.slow_in_numpy
 def test_extending_a_run_and_other_intervals_change_nothing(engine, algorithm, radius):
     scenario = everything(radius, algorithm=algorithm, exclusion="explicit")
     run(scenario, output="whole.h5", engine=engine)

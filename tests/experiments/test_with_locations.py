@@ -13,7 +13,7 @@ from support.systems import assert_agrees, mean_and_error
 
 @pytest.mark.parametrize(
     ("engine", "algorithm"),
-    [("numpy", "calibrated"), ("compiled", "cichocki-hinsen")],
+    [pytest.param("numpy", "calibrated", marks=pytest.mark.validation), ("compiled", "cichocki-hinsen")],
     indirect=["algorithm"],
 )
 def test_resuming_anywhere_gives_the_file_of_an_unbroken_run(engine, algorithm):

@@ -86,6 +86,7 @@ def test_crowder_free_points_lose_the_exact_amount(engine, dt, populations):
     assert_agrees(1 - ratio, error, exact_loss(dt, 0, populations), power=0.2)
 
 
+@pytest.mark.slow_in_numpy
 def test_explicit_points_lose_more_by_the_free_volume(engine):
     """The formula is first order in the step, so this allows its square."""
     ratio, error = short_time(points(EXPLICIT, 2e-5, 3000), engine, 2_000_000)

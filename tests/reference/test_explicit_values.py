@@ -125,9 +125,13 @@ def test_a_dilute_pair_follows_collins_and_kimball_at_long_steps(engine, limits,
 
 
 @pytest.mark.parametrize(
-    ("radius", "time"), [(1.26, 400), *(pytest.param(each, 8000, marks=LONG) for each in (1.0, 1.26, 1.5))]
+    ("radius", "time", "power"),
+    [
+        (1.26, 400, 0.2),
+        *(pytest.param(*each, 0.045, marks=LONG) for each in ((1, 8000), (1.26, 8000), (1.5, 20_000))),
+    ],
 )
-def test_binding_has_the_equilibrium_of_hard_spheres_whatever_the_size_of_the_complex(radius, time):
+def test_binding_has_the_equilibrium_of_hard_spheres_whatever_the_size_of_the_complex(radius, time, power):
     side, others = 16, filling(0.25, 16) - 100
 
     def gain(free, bound):
@@ -139,14 +143,13 @@ def test_binding_has_the_equilibrium_of_hard_spheres_whatever_the_size_of_the_co
     species = {"A": sphere(25), "B": sphere(25), "C": sphere(25, radius, 0.8)}
     running = start(explicit(species, [binding], [sphere(others)], size=side, dt=0.003))
     free, _, bound = running.advance(round(time / 0.003 / 2000) * 2000, 10)[:, 1:4].T.reshape(3, 20, -1)
-    # A complex that forms takes the room of two spheres, so the fluid in between counts.
-    expected = 50 / off * gain(free.mean() - 0.5, bound.mean() - 0.5)
-    found = bound.mean(axis=1) * side**3 / (free**2).mean(axis=1)
-    assert_agrees(
-        bound.mean() * side**3 / (free**2).mean(), mean_and_error(found)[1], expected, power=4 / time**0.5
-    )
-    # Binding changes the fluid a little, which widens the distribution by a few per cent.
-    assert bound.var() == pytest.approx(1 / (1 / bound.mean() + 2 / free.mean()), rel=4 / time**0.5 + 0.05)
+    # Detailed balance gives the law of the count. Each binding changes the fluid, so the one halfway counts.
+    odds = [50 / off * gain(49.5 - c, c + 0.5) * (50 - c) ** 2 / (c + 1) / side**3 for c in range(50)]
+    law, count = np.cumprod([1, *odds]), np.arange(51)
+    mean, pairs = (np.average(each, weights=law) for each in (count, (50 - count) ** 2))
+    error = mean_and_error(bound.mean(axis=1) * side**3 / (free**2).mean(axis=1))[1]
+    assert_agrees(bound.mean() * side**3 / (free**2).mean(), error, mean * side**3 / pairs, power=power)
+    assert bound.var() == pytest.approx(np.average((count - mean) ** 2, weights=law), rel=4 / time**0.5)
 
 
 @pytest.mark.parametrize("intrinsic", [10, 1e3, 1e7])

@@ -94,6 +94,7 @@ def test_binding_within_a_membrane_has_the_exact_distribution(place, area, volum
 
 
 @pytest.mark.parametrize("shape", [pytest.param("slab", marks=long), "sphere"])
+@pytest.mark.slow_in_numpy
 def test_a_cycle_between_volume_and_membrane_carries_no_flux(engine, shape):
     """A binds B in the volume, from there or on the membrane, and each adsorbs. K agrees all round."""
     place, area, volume = SHAPES[shape]
@@ -155,6 +156,7 @@ def test_permeation_into_a_nucleus_follows_the_diffusion_equation(permeability, 
 
 
 @each_shape
+@pytest.mark.slow_in_numpy
 def test_a_source_on_a_membrane_is_poisson(engine, place, area, volume):
     tables = cell({"A": free()}, [react("0 -> A", 2000 / area, location="m")], dt=5e-3, **place)
     made = np.diff(

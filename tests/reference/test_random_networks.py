@@ -65,7 +65,7 @@ def assert_right_or_warned(seeds, implicit=False):
 
 
 def test_a_few_random_networks():
-    assert_right_or_warned(range(33))
+    assert_right_or_warned(range(11))
 
 
 @pytest.mark.validation
@@ -76,5 +76,5 @@ def test_a_few_with_implicit_exclusion():
 @pytest.mark.validation
 @pytest.mark.parametrize("implicit", [False, True], ids=["as drawn", "implicit"])
 def test_many_random_networks(implicit):
-    seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "33:165")
+    seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "11:165")
     assert_right_or_warned(range(*map(int, seeds.split(":"))), implicit)

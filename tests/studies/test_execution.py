@@ -42,6 +42,7 @@ def in_process(monkeypatch):
 
 
 @pytest.mark.usefixtures("in_process")
+@pytest.mark.validation
 def test_shards_that_run_at_once_give_the_same_bytes():
     shards = [start(*SWEEP, "-o", "shards", "--shard", f"{index}/2") for index in (1, 2)]
     assert crowdfree(*SWEEP, "-o", "whole") == 0

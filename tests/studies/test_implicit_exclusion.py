@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pytest
 import tomli_w
 
 from support.proteins import proteins
@@ -17,6 +18,7 @@ def stored_simulations():
     ]
 
 
+@pytest.mark.validation
 def test_compare_judges_the_long_step_against_explicit_spheres(cli):
     Path("model.toml").write_text(tomli_w.dumps(DIMERS | {"output": {}}))
     outcome = cli("compare", *OPTIONS, "--algorithms", "calibrated,cichocki-hinsen")
