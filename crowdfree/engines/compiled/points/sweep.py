@@ -76,16 +76,14 @@ def _move_uniformly(
     rules, old, rejected = state.rules, state.scratch.old[thread], 0
     step = rules.kinds[species].step
     strength = float32(rules.rejection_slope[0, species] * step)
-    rounded = rules.rounded  # only a curved wall needs to know where a move began
+    if rules.rounded:  # only a curved wall needs to know where a move began
+        for k in range(count):
+            _remember(old, block, k)
     if strength == 0:
         for k in range(count):
-            if rounded:
-                _remember(old, block, k)
             _shift(block, draws, k, step)
         return 0
     for k in range(count):
-        if rounded:
-            _remember(old, block, k)
         stays = blocks_move(normal_of(draws, k), draws[UNIFORM + k], strength)
         rejected += stays
         _shift(block, draws, k, 0.0 if stays else step)
