@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks import workloads
 from benchmarks.timing import describe_machine, print_table, seconds, spread
 
-ROUNDS, TURN_SECONDS = 15, 0.1
+ROUNDS, TURN_SECONDS = 61, 0.04
 # It reads a scenario with its threads, or a number of steps, and answers with the seconds that those take.
 WORKER = """
 import json, sys, time
