@@ -114,7 +114,7 @@ def output() -> None:
     rows, stepping = [], [0.0]
 
     def start_timed(*arguments: object) -> object:
-        engine = start_engine(*arguments)
+        engine = start(*arguments)
         advance = engine.advance
 
         def timed(*steps: int) -> object:
@@ -127,7 +127,7 @@ def output() -> None:
         engine.advance = timed
         return engine
 
-    start_engine, run_module.start_engine = run_module.start_engine, start_timed
+    start, run_module.start_experiment = run_module.start_experiment, start_timed
     for name, tables, steps in (
         ("binding", workloads.binding(), 9 * 10**7),
         ("enzyme, 10⁶", workloads.enzyme(10**6), 3000),
