@@ -95,6 +95,7 @@ def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
         collisions *= crowding.contact_value(fraction)
         step[kind] = 0.5 / max(float(collisions), 1 / kinds.radius.max())  # about half of the moves succeed
     step[list(kinds.start_at)] = 0
+    step[kinds.start_count == 0] = 0  # an absent kind's long step would keep threads from sharing the box
     low, high = walls(model.box, kinds.start_low, kinds.start_high)
     medium = build_medium(NO_CROWDING, kinds.radius)
     if model.medium.is_graded:

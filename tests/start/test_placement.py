@@ -57,6 +57,17 @@ def test_the_contact_peak_is_that_of_the_hard_sphere_fluid(fraction):
     )
 
 
+def test_threads_share_the_mixing_of_many_crowders_whatever_points_come_later(monkeypatch):
+    from crowdfree.engines.compiled.spheres import engine
+
+    teams, run_on_threads = [], engine.run_on_threads
+    monkeypatch.setattr(
+        engine, "run_on_threads", lambda team, work: (teams.append(team.size), run_on_threads(team, work))
+    )
+    start(fluid(0.3, 40_000) | {"species": {"A": {"count": 10, "diffusion": 1}}}, threads=2)
+    assert teams[-1] == 2
+
+
 def test_the_numpy_engine_equilibrates_too():
     running = start(fluid(0.4, 1000), "numpy")
     assert_legal(running)
