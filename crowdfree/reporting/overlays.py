@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from crowdfree.analysis.recovery import Recovery
 from crowdfree.analysis.runs import Runs
@@ -21,6 +22,8 @@ from crowdfree.scenario.conditions import parse_condition
 
 COURSE_POINTS = 400  # at most, in a time course; they lie closer together near its start
 MOST_LEGEND_ENTRIES = 14
+MOST_ENTRIES_INSIDE = 3  # a longer legend would cover curves, so it goes below its panel
+ENTRY_HEIGHT = 0.16  # inches
 STOPPED_NOTE = "A run that has stopped keeps its last counts."
 
 
@@ -37,8 +40,17 @@ def mean_and_error(samples: Floats) -> tuple[Floats, Floats]:
 
 def add_legends(panels: list[Any], groups: int) -> None:
     """Say in each panel which line is which group, unless there is one group or there are too many."""
-    for axes in panels if 1 < groups <= MOST_LEGEND_ENTRIES else []:
-        axes.legend()
+    if not 1 < groups <= MOST_LEGEND_ENTRIES:
+        return
+    if groups <= MOST_ENTRIES_INSIDE:
+        for axes in panels:
+            axes.legend()
+        return
+    figure = panels[0].figure
+    figure.set_figheight(figure.get_figheight() + ENTRY_HEIGHT * groups * panels[0].get_gridspec().nrows)
+    for axes in panels:
+        below_its_label = axes.transAxes + ScaledTranslation(0, -0.4, figure.dpi_scale_trans)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below_its_label)
 
 
 def time_courses(groups: Sequence[Runs], columns: Sequence[str]) -> Figure:

@@ -1,10 +1,13 @@
 """Figures and tables show a run's data in its units."""
 
 import numpy as np
+import pytest
 
 from crowdfree import Result
 from crowdfree.cli.tools.topics import choose_measurements
 from crowdfree.reporting import plots
+from crowdfree.reporting.overlays import add_legends
+from crowdfree.reporting.style import new_figure
 
 NANO = {"units": {"length": "nm", "time": "us"}}
 
@@ -32,3 +35,16 @@ def test_no_diffusion_coefficient_where_walls_limit_the_displacement(simulate, t
     simulate({"box.boundary": "reflecting"})
     (row,) = table("msd", name="diffusion")
     assert (row["Free D"], row["Short-time D"], row["Long-time D"]) == (1, None, None)
+
+
+@pytest.mark.parametrize("groups", [4, 14])
+def test_a_long_legend_covers_no_panel_and_stays_in_the_figure(groups):
+    figure, panels = new_figure(4, columns=2)
+    for axes in panels:
+        for group in range(groups):
+            axes.plot([0, group], label=f"φ = 0.{group}, calibrated")
+    add_legends(panels, groups)
+    figure.draw_without_rendering()
+    for legend in (axes.get_legend().get_window_extent() for axes in panels):
+        assert not any(legend.overlaps(axes.get_window_extent()) for axes in panels)
+        assert legend.y0 >= 0
