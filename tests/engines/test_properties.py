@@ -1,6 +1,7 @@
 """What must hold for any scenario."""
 
 import copy
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -114,6 +115,19 @@ def test_lists_give_exactly_what_all_pairs_gives(engine, scenario):
     for running in both:
         running.advance(3 * steps_for(engine))
     assert_same_particles(*both)
+
+
+@given(scenarios())
+def test_moves_in_batches_are_exactly_those_made_singly(scenario):
+    from crowdfree.engines.compiled.spheres import grid
+
+    both = []
+    for least in (0, np.inf):
+        with patch.multiple(grid, BATCH_PARTICLES=least, BATCH_NEIGHBOURS=least):
+            both.append(started(scenario, "compiled"))
+            both[-1].advance(3 * steps_for("compiled"))
+    assert_same_particles(*both)
+    np.testing.assert_array_equal(*(each.tally.rejected for each in both))
 
 
 @pytest.mark.slow_in_numpy

@@ -1,4 +1,4 @@
-"""Cichocki and Hinsen's move: one particle at a time, and undone if it overlaps another.
+"""The moves of `single`, a batch at a time, where no implicit crowders act on them.
 
 This is the innermost work of every explicit run. One loop that did it all would leave the processor waiting,
 for each move's long chain of arithmetic and for branches that it cannot predict. So a *batch* of moves goes
@@ -12,41 +12,38 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import float32, int32, int64, uint32, uint64
+from numba import int32, int64, uint32, uint64
 from numpy.typing import NDArray
 
-from crowdfree.engines.compiled.generators import uniform
-from crowdfree.engines.compiled.medium import blocks_move, may_cross, zone_of
 from crowdfree.engines.compiled.moves import propose_move
-from crowdfree.engines.compiled.noise import UNIFORM, normal_of
-from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
-from crowdfree.engines.compiled.regions import is_in
+from crowdfree.engines.compiled.noise import normal_of
 from crowdfree.engines.compiled.rules import NONE, Rules
-from crowdfree.engines.compiled.runtime.intrinsics import prefetch, reinterpret
+from crowdfree.engines.compiled.runtime.intrinsics import reinterpret
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.spheres.grid import Tether
 from crowdfree.engines.compiled.spheres.neighbours import UNLISTED, relink
-from crowdfree.engines.compiled.spheres.overlaps import find_obstacle, obstacle_in_list
 from crowdfree.engines.compiled.spheres.screen import SURELY, WIDTH, pack, screen_moves, store
+from crowdfree.engines.compiled.spheres.single import (
+    FITS_IN_CACHE,
+    confine,
+    is_within,
+    prefetch_mover,
+    settle,
+)
 from crowdfree.engines.compiled.spheres.state import BATCH, SpheresState
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
-from crowdfree.engines.compiled.walls import apply_walls, is_inside, walls_of
+from crowdfree.engines.compiled.walls import is_inside, walls_of
 
-FITS_IN_CACHE = 2000  # particles
 # Where each quantity starts in `state.numbers` and in `state.words`. A vector takes three columns.
 NEW, OLD, ANCHOR, STEP, LEASH = (column * BATCH for column in (0, 3, 6, 9, 10))
 RADIUS, MOVER, KIND, VERDICT, NEEDS_CARE = (column * BATCH for column in range(6, 11))
-# What a verdict can hold besides the screen's: no list covers the move; a wall or the medium rejects it; or
+# What a verdict can hold besides the screen's: no list covers the move; a wall rejects it; or
 # there is no move, because the particle is immobile or was used up earlier in the sweep.
 UNSCREENED, REFUSED, SKIPPED = 4, 8, 16
 
 
 @helper
-def move_picked(state: SpheresState, draws: NDArray[np.float32], count: int) -> int:
-    """Try a move of each of the first `count` of `state.picks`, and return how many were tried.
-
-    It stops after a move that proposes a reaction.
-    """
+def move_in_batches(state: SpheresState, draws: NDArray[np.float32], count: int) -> int:
+    """Do as `move_singly` does."""
     lengths, done, most = state.lengths, 0, min(max(state.population[0] // 16, WIDTH), BATCH) // WIDTH * WIDTH
     for k in range(count):
         lengths[k] = math.sqrt(squared_length(normal_of(draws, k)))
@@ -54,7 +51,7 @@ def move_picked(state: SpheresState, draws: NDArray[np.float32], count: int) -> 
     while done < count and state.contact[0].channel == NONE:
         gathered = _gather(state, state.picks[done:count], lengths[done:], min(count - done, most))
         _propose(state, draws[done:], gathered)
-        size = _take_care(state, draws[done:], gathered)
+        size = _take_care(state, gathered)
         _release(state, size, gathered)
         _screen(state, size, state.picks[done + size : count])
         tried = _carry_out(state, size)
@@ -65,14 +62,8 @@ def move_picked(state: SpheresState, draws: NDArray[np.float32], count: int) -> 
 
 @inline
 def _prefetch(state: SpheresState, movers: NDArray[np.uint32]) -> None:
-    grid, width = state.grid, state.grid.rows.shape[1]
     for k in range(len(movers) if state.population[0] > FITS_IN_CACHE else 0):
-        i = movers[k]
-        prefetch(state.bodies, i)
-        prefetch(grid.spheres, 4 * i)
-        prefetch(grid.listed, i)
-        prefetch(grid.rows, i * width)
-        prefetch(grid.rows, i * width + min(width - 1, 2 * WIDTH))
+        prefetch_mover(state, movers[k])
 
 
 @inline
@@ -127,8 +118,8 @@ def _propose(state: SpheresState, draws: NDArray[np.float32], size: int) -> None
 
 
 @helper
-def _take_care(state: SpheresState, draws: NDArray[np.float32], size: int) -> int:
-    """Attend to walls, the medium and leashes. Returns the batch's size, which ends with any long jump."""
+def _take_care(state: SpheresState, size: int) -> int:
+    """Attend to walls and leashes. Returns the batch's size, which ends with any long jump."""
     rules, grid, numbers, words = state.rules, state.grid, state.numbers, state.words
     for k in range(size):
         if not words[NEEDS_CARE + k]:
@@ -138,23 +129,22 @@ def _take_care(state: SpheresState, draws: NDArray[np.float32], size: int) -> in
         if kind.step == 0 or math.isnan(old[0]):
             words[VERDICT + k] = SKIPPED
             continue
-        if state.has_medium or (kind.has_walls and not _is_clear_of_walls(rules, number, new)):
-            new, allowed = _propose_in_medium(state, number, old, normal_of(draws, k), draws[UNIFORM + k])
+        if kind.has_walls and not _is_clear_of_walls(rules, number, new):
+            new, allowed = confine(rules, number, old, new)
             if not allowed:
                 words[VERDICT + k] = REFUSED
                 continue
             _set_column(numbers, NEW + k, new)
             _set_column(words, NEW + k, pack(grid.quanta, new, 0))
-        if _is_within(grid.tethers[number], _column(numbers, ANCHOR + k), new):
+        if is_within(grid.tethers[number], _column(numbers, ANCHOR + k), new):
             continue
-        if _is_within(grid.tethers[number], old, new):  # a new anchor brings it back on its leash
+        if is_within(grid.tethers[number], old, new):  # a new anchor brings it back on its leash
             covering = grid.spheres[i, 3]
             relink(state, i)
             grid.spheres[i, 3] = covering
         else:
             words[VERDICT + k] = UNSCREENED
-            if grid.has_lists:  # it may land beside a later mover in whose list it is not
-                return k + 1
+            return k + 1  # it may land beside a later mover in whose list it is not
     return size
 
 
@@ -183,7 +173,7 @@ def _screen(state: SpheresState, size: int, later: NDArray[np.uint32]) -> None:
 
 @helper
 def _carry_out(state: SpheresState, size: int) -> int:
-    """Accept or reject each move of the batch in turn, and return as `move_picked` does."""
+    """Accept or reject each move of the batch in turn, and return as `move_singly` does."""
     bodies, spheres, tethers = state.bodies, state.grid.spheres, state.grid.tethers
     numbers, words, moves, rejected = state.numbers, state.words, state.moves, state.rejected
     for k in range(size):
@@ -198,7 +188,7 @@ def _carry_out(state: SpheresState, size: int) -> int:
             rejected[number] += stays
         elif verdict >= REFUSED:
             rejected[number] += verdict < SKIPPED
-        elif _settle(state, int64(i), _column(numbers, NEW + k)):
+        elif settle(state, int64(i), _column(numbers, NEW + k)):
             return k + 1
     return size
 
@@ -206,60 +196,3 @@ def _carry_out(state: SpheresState, size: int) -> int:
 @inline
 def _is_clear_of_walls(rules: Rules, kind: int, at: Vector) -> bool:
     return rules.kinds[kind].enclosure == NONE and is_inside(walls_of(rules, kind), at)
-
-
-@helper
-def _propose_in_medium(
-    state: SpheresState, number: int, old: Vector, normal: Vector, u: float
-) -> tuple[Vector, bool]:
-    """Return where a move of the kind `number` ends, and whether walls and implicit crowders allow it."""
-    rules, kind = state.rules, state.rules.kinds[number]
-    zone = zone_of(rules, old) if len(rules.insertion) > 1 else 0
-    slope = rules.rejection_slope[zone, number]
-    if slope and blocks_move(normal, u, float32(slope * kind.step)):
-        return old, False
-    new = propose_move(old, rules.zone_step[zone, number] if rules.graded else kind.step, normal, False)
-    if kind.has_walls:
-        new, allowed = apply_walls(walls_of(rules, number), old, new)
-        if not allowed or (kind.enclosure != NONE and not is_in(rules, kind.enclosure, new)):
-            return old, False
-    return new, not rules.graded or may_cross(rules, number, zone, zone_of(rules, new), normal, u)
-
-
-@helper
-def _settle(state: SpheresState, i: int, at: Vector) -> bool:
-    """Move particle i to `at` unless it would overlap there. Returns whether that proposes a reaction."""
-    grid, body = state.grid, state.bodies[i]
-    tether = grid.tethers[body.kind]
-    on_leash = _is_within(tether, load_vector(body.anchor), at)
-    if on_leash and grid.listed[i] != UNLISTED:
-        hit = obstacle_in_list(state, i, at)
-    else:
-        hit = find_obstacle(state, int64(body.kind), at, i, i)
-    if hit != NONE:
-        state.rejected[body.kind] += 1
-        return state.reacts_on_contact and hit >= 0 and _proposes_reaction(state, i, hit, at)
-    body.position[0], body.position[1], body.position[2] = at
-    store(grid.spheres, i, pack(grid.quanta, at, tether.packed_radius))
-    if not on_leash:
-        relink(state, i)
-    return False
-
-
-@inline
-def _is_within(tether: Tether, anchor: Vector, at: Vector) -> bool:
-    """Return whether `at` is within a leash of `anchor`."""
-    return squared_length(along(at, -1.0, anchor)) <= tether.leash_squared
-
-
-@helper
-def _proposes_reaction(state: SpheresState, mover: int, partner: int, at: Vector) -> bool:
-    """Give a move that overlapped exactly one particle its trial. A success is left in `state.contact`."""
-    rules, contact = state.rules, state.contact[0]
-    a, b = state.bodies[mover].kind, state.bodies[partner].kind
-    channel = rules.first_channel[a, b] if max(a, b) < rules.n_species else NONE
-    if channel != NONE and rules.channels[channel].distance_squared == 0:
-        contact.channel = choose_channel(rules, channel, uniform(rules.stream), ANY_DISTANCE)
-        contact.mover, contact.partner = mover, partner
-        contact.position[0], contact.position[1], contact.position[2] = at
-    return contact.channel != NONE

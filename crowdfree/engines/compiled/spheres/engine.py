@@ -138,7 +138,6 @@ class SpheresEngine(CompiledEngine):
             event_key=self._event_key,
             finite_size=model.finite_size,
             sweeps=sweeps,
-            has_medium=model.medium.acts_on_moves,
             reacts_on_contact=reacts_on_contact,
             reacts_as_points=bool(len(pair_search.pairs) if model.finite_size else model.competing),
             fastest_decay=float(self._rules.total_probability[:-1].max()),

@@ -21,6 +21,7 @@ SEARCH_COST_PER_NEIGHBOUR = 15.0
 LEASHES = (0, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 30)  # the lengths to choose from, in steps
 SLOTS = WIDTH - 1  # the particles that a cell holds side by side; any more form a chain
 WIDEST_ROW = 64  # the most neighbours in a list
+BATCH_PARTICLES, BATCH_NEIGHBOURS = 100, 0.5  # with fewer of either, it is faster to move particles singly
 
 
 class Tether(Record):
@@ -33,7 +34,7 @@ class Tether(Record):
     packed_reach: Int32
     packed_step: Float32
     step: float
-    plain_squared: float  # as `leash_squared`, but negative if walls or a medium bear on every move
+    plain_squared: float  # as `leash_squared`, but negative if walls bear on every move
     ignores_partner: bool  # whether it has no reaction on contact, and so need not know what it hits
 
 
@@ -55,6 +56,7 @@ class Grid(NamedTuple):
     aspect: tuple[np.float32, ...]  # each side over the longest
     nobody: np.uint32  # the index of a sphere that touches nothing, for padding
     has_lists: bool  # false if steps are so long that every move asks the cells
+    in_batches: bool  # whether moves are screened a batch at a time
     tethers: Records[Tether]  # [kind]
     levels: Records[Level]  # [size class]
     slots: NDArray[np.uint32]  # [cell] up to SLOTS of its particles, and then their number
@@ -90,9 +92,7 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int, sliced: 
         tethers[field] = (length / quantum * 1.00001 + 4).astype(np.float32).view(np.int32)
 
     tethers["step"], tethers["packed_step"] = model.kinds.step, model.kinds.step / quantum * 1.0001
-    is_plain = (
-        (model.kinds.step > 0) & np.isinf(model.kinds.low).all(axis=1) & (not model.medium.acts_on_moves)
-    )
+    is_plain = (model.kinds.step > 0) & np.isinf(model.kinds.low).all(axis=1)
     is_plain[list(model.kinds.enclosure)] = False
     tethers["plain_squared"], tethers["ignores_partner"] = np.where(is_plain, leash**2, -1), True
     for pair, outcomes in model.competing.items():
@@ -127,6 +127,9 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int, sliced: 
         aspect=tuple((size / size.max()).astype(np.float32)),
         nobody=np.uint32(capacity),
         has_lists=bool(leash.any()),
+        in_batches=bool(
+            counts.sum() >= BATCH_PARTICLES and usual >= BATCH_NEIGHBOURS and not model.medium.acts_on_moves
+        ),
         tethers=tethers,
         levels=levels,
         slots=aligned_zeros((ends[-1], WIDTH), np.uint32),

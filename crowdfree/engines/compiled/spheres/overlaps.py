@@ -6,7 +6,7 @@ from crowdfree.engines.compiled.rules import NONE, separation
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spheres.neighbours import candidates
-from crowdfree.engines.compiled.spheres.screen import WIDTH, may_touch, pack
+from crowdfree.engines.compiled.spheres.screen import WIDTH, Packed, may_touch
 from crowdfree.engines.compiled.spheres.state import SpheresState
 from crowdfree.engines.compiled.vectors import Vector, load_vector, squared_length
 
@@ -43,10 +43,9 @@ def find_obstacle(state: SpheresState, kind: int, at: Vector, ignored: int, also
 
 
 @inline
-def obstacle_in_list(state: SpheresState, i: int, at: Vector) -> int:
-    """Do as `find_obstacle` for a move of particle i that its list of neighbours covers."""
+def obstacle_in_list(state: SpheresState, i: int, at: Vector, sphere: Packed) -> int:
+    """Do as `find_obstacle` for a move of particle i that its list covers. `sphere` is it, packed at `at`."""
     grid, kind, hit = state.grid, state.bodies[i].kind, NONE
-    sphere = pack(grid.quanta, at, grid.tethers[kind].packed_radius)
     for start in range(0, grid.listed[i], WIDTH):
         mask = may_touch(grid.spheres, grid.rows, i * grid.rows.shape[1] + start, sphere, grid.aspect)
         while mask:

@@ -73,7 +73,6 @@ class SpheresState(NamedTuple):
     # Which parts of a step the model needs.
     finite_size: bool  # whether the step ends with sub-steps
     sweeps: bool  # whether every particle moves once a step, so that the sub-steps move none
-    has_medium: bool  # whether implicit crowders block moves, or steps differ between zones
     reacts_on_contact: bool
     reacts_as_points: bool
     fastest_decay: float  # the largest first-order probability of any species

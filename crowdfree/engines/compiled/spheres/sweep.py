@@ -8,7 +8,8 @@ from crowdfree.engines.compiled.generators import integer_below
 from crowdfree.engines.compiled.noise import BLOCK, fetch
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.jit import helper
-from crowdfree.engines.compiled.spheres.batch import move_picked
+from crowdfree.engines.compiled.spheres.batch import move_in_batches
+from crowdfree.engines.compiled.spheres.single import move_singly
 from crowdfree.engines.compiled.spheres.state import SpheresState
 
 GROUPED_FROM = 20_000  # particles
@@ -67,4 +68,7 @@ def move_some(state: SpheresState, movers: Movers, turn: int, draw: int, wanted:
     elif movers.ordered:
         for k in range(count):
             picks[k] = order[picks[k]]
-    return move_picked(state, state.noise.draws[0, offset:], count)
+    draws = state.noise.draws[0, offset:]
+    if state.grid.in_batches:
+        return move_in_batches(state, draws, count)
+    return move_singly(state, draws, count)
