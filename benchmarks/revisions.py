@@ -11,9 +11,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import tomli
 
 from benchmarks import workloads
 from benchmarks.timing import describe_machine, print_table, seconds, spread
+from crowdfree.scenario.examples import examples
 
 ROUNDS, TURN_SECONDS = 61, 0.04
 # It reads a scenario with its threads, or a number of steps, and answers with the seconds that those take.
@@ -51,6 +53,9 @@ def _row(name: str, times: list[list[float]]) -> list[str]:
 def compare(workers: list[subprocess.Popen[str]]) -> list[list[str]]:
     stepped = {name: each.tables for name, each in workloads.WORKLOADS.items()}
     stepped["crowded, crowder-free"] = workloads.binding(crowders=700)
+    for name, algorithm in (("fig4", "crowder-free"), ("regions", "cichocki-hinsen")):
+        stepped[name] = tomli.loads(examples()[name].read_text())
+        stepped[name]["simulation"]["algorithm"] = algorithm
     rows = [
         _row(f"Compiling for {name}", [[_ask(worker, [stepped[name], 1]) for worker in workers]])
         for name in ("binding", "crowded")
