@@ -32,7 +32,9 @@ def long_time_diffusion(result):
     return result.calibration["media"][0]["species"][0]["crowded_diffusion"]
 
 
-@pytest.mark.parametrize("changes", [DILUTE, {}], ids=["dilute", "crowded"])
+@pytest.mark.parametrize(
+    "changes", [pytest.param(DILUTE, marks=pytest.mark.validation), {}], ids=["dilute", "crowded"]
+)
 def test_frap_follows_the_series_for_a_half_bleached_box(changes, table):
     changes = changes | {"species.GFP.count": 150_000, "simulation.duration": 7, "output.trajectory_every": 0}
     with crowdfree.run(example("frap", changes), "run.h5", threads=1) as result:
