@@ -3,14 +3,12 @@
 For a kinase that releases a substrate with another site to phosphorylate, that share is its processivity.
 """
 
-import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from itertools import count
 
 import numpy as np
 
-from crowdfree.analysis.statistics import Estimate
 from crowdfree.arrays import Ints
 from crowdfree.engines.log import NO_ID
 from crowdfree.model.tables import Model
@@ -75,8 +73,10 @@ def count_rebinding(result: Result, model: Model) -> tuple[Ints, Ints]:
             if is_release[reaction]:
                 inherited = {each: place for each, place in inherited.items() if each[0] != reaction}
             for place, product in enumerate(nameless.made(products, channel.products)):
-                if own := (inherited | {origin: place} if is_release[reaction] else inherited):
-                    origins[product] = own
+                if is_release[reaction]:
+                    origins[product] = inherited | {origin: place}
+                elif inherited:
+                    origins[product] = inherited
     return events, rebound
 
 
@@ -95,16 +95,7 @@ class _Nameless:
         return found
 
     def taken(self, ids: Iterable[int], species: Iterable[int]) -> list[int]:
-        # A span of time never cuts a shortcut, because all of its lines have one time.
         return [
             self._waiting[kind].popleft() if each == NO_ID else each
             for each, kind in zip(ids, species, strict=False)
         ]
-
-
-def rebinding_share(events: int, rebound: int) -> Estimate:
-    """Return the share of events that led to rebinding, with Agresti and Coull's binomial error."""
-    moderated = (rebound + 1) / (events + 2)
-    return Estimate(
-        rebound / events if events else math.nan, math.sqrt(moderated * (1 - moderated) / (events + 2))
-    )

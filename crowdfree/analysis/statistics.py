@@ -79,6 +79,16 @@ def sample_mean(samples: ArrayLike) -> Estimate:
     return Estimate(float(values.mean()), float(values.std(ddof=1) / len(values) ** 0.5), len(values) - 1)
 
 
+def proportion(successes: int, trials: int) -> Estimate:
+    """Return the share of independent trials that succeeded.
+
+    Its error is Agresti and Coull's, which is not 0 if all or none did.
+    """
+    moderated = (successes + 1) / (trials + 2)
+    error = math.sqrt(moderated * (1 - moderated) / (trials + 2))
+    return Estimate(successes / trials if trials else math.nan, error)
+
+
 def geometric_mean(samples: Floats) -> Estimate:
     """Return exp⟨ln x⟩ of independent, positive samples, with its error to first order.
 

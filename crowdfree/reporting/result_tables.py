@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from crowdfree.analysis.averages import Histogram
 from crowdfree.analysis.measurements import Measurements
-from crowdfree.analysis.rebinding import rebinding_share
-from crowdfree.analysis.statistics import UNKNOWN, Estimate
+from crowdfree.analysis.statistics import UNKNOWN, Estimate, proportion
 from crowdfree.analysis.time_course import TimeCourse
 from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
@@ -235,7 +234,7 @@ def dwell(measurements: Measurements) -> list[Table]:
 def rebinding(measurements: Measurements) -> list[Table]:
     """Tabulate how often the products of each reaction next reacted with each other."""
     rows = [
-        [measurements.model.channels[index].equation, events, rebound, rebinding_share(events, rebound)]
+        [measurements.model.channels[index].equation, events, rebound, proportion(rebound, events)]
         for index, (events, rebound) in measurements.rebinding.items()
     ]
     notes = ["Products rebind if the next bimolecular reaction of each is with the other, however late."]

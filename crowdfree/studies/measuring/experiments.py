@@ -1,12 +1,11 @@
 """First-passage times, recoveries after a bleach and rebinding, measured over replicates."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from crowdfree.analysis.rebinding import count_rebinding, is_fully_logged, rebinding_share, releases
-from crowdfree.analysis.statistics import Estimate
+from crowdfree.analysis.rebinding import count_rebinding, is_fully_logged, releases
+from crowdfree.analysis.statistics import proportion
 from crowdfree.results.reader import Result
 from crowdfree.studies.design.study import distinct_labels
 from crowdfree.studies.measuring import observables
@@ -21,10 +20,7 @@ def measure_first_passage(ensemble: Ensemble) -> Iterator[Measurement]:
     """
     waits, condition = ensemble.runs.first_passage, ensemble.runs.scenario.simulation.stop_when or ""
     runs, censored, window = len(waits.waits), int(waits.is_censored.sum()), (0.0, float(waits.waits.max()))
-    # Agresti and Coull's error, which is not 0 if all runs have stopped.
-    moderated = (censored + 1) / (runs + 2)
-    share = Estimate(1 - censored / runs, math.sqrt(moderated * (1 - moderated) / (runs + 2)))
-    yield Measurement(observables.STOPPED, condition, share, window=window)
+    yield Measurement(observables.STOPPED, condition, proportion(runs - censored, runs), window=window)
     doubt = (
         f"censored: {censored:,} of {runs:,} runs never stopped, so this is a lower bound"
         if censored
@@ -55,4 +51,4 @@ def measure_rebinding(ensemble: Ensemble) -> Iterator[Measurement]:
     for index in found:
         events, rebound = totals[:, index].tolist()
         doubt = None if events else "it never fired"
-        yield Measurement(observables.REBINDING, names[index], rebinding_share(events, rebound), doubt=doubt)
+        yield Measurement(observables.REBINDING, names[index], proportion(rebound, events), doubt=doubt)
