@@ -6,7 +6,7 @@ together, in the way that `scenario.partial` explains.
 """
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
@@ -14,22 +14,22 @@ from typing import Any
 
 from crowdfree.errors import InputError, Problem
 from crowdfree.kinetics import coupling, reachability
-from crowdfree.kinetics.exclusion import ChosenExclusion, choose_exclusion
-from crowdfree.kinetics.located import timestep as located_step
-from crowdfree.kinetics.located.encounters import UnrealisableError
+from crowdfree.kinetics.exclusion import choose_exclusion
 from crowdfree.kinetics.timestep import choose_step
 from crowdfree.scenario.checks import consistency, layout, limits
 from crowdfree.scenario.completion import Origins, as_written, complete, with_walls
 from crowdfree.scenario.fields import AUTO, Context
-from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.overrides import override
 from crowdfree.scenario.partial import ExplainedError, ReportedError, attempt, changed, without
+from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.reading import read_tables
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
 from crowdfree.scenario.validation import MAX_PROBLEMS, validate
 
 LONGEST_TEXT = 500  # the characters that are kept of a problem's key, fault or remedy
+
+StepCheck = Callable[[Scenario], Iterator[Problem]]  # of the reactions at the time step
 
 
 def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -52,7 +52,12 @@ def build_scenario(
     replaced by their populations. `overrides` maps dotted keys to new values; `tables` is left unchanged.
     Errors name the scenario as `source`, and the files that it names are looked for in `folder`.
     """
-    overrides = overrides or {}
+    return _built(tables, overrides or {}, source, folder, reachability.problems)
+
+
+def _built(
+    tables: dict[str, Any], overrides: Mapping[str, Any], source: str, folder: Path, step_check: StepCheck
+) -> Scenario:
     # Size comes first, because copying and validating an oversized input would fail or take too long.
     for key, value in (*tables.items(), *overrides.items()):
         _refuse_any(source, limits.nesting(value, key, depth=1 + str(key).count(".")))
@@ -65,10 +70,11 @@ def build_scenario(
     # From here on problems are collected, and `scenario` may be a `Partial` until the last line.
     scenario = validate(Scenario, tables, "", problems, Context.of(tables, folder=folder))
     scenario = with_walls(scenario, tables)
-    if is_located := has_locations(scenario):  # all else about such a scenario needs its layout
+    if has_locations(scenario):  # all else about such a scenario needs its layout
         _refuse_any(source, problems)
         _refuse_any(source, chain(consistency.box_shape(scenario), layout.problems(scenario)))
-    problems += [] if is_located else attempt(layout.problems, scenario)
+    else:
+        problems += attempt(layout.problems, scenario)
     if coupled := list(attempt(coupling.problems, scenario)):  # too many to convert in the checks below
         _refuse_any(source, problems + coupled)
     scenario, origins = complete(scenario, problems)
@@ -77,56 +83,34 @@ def build_scenario(
             stages(scenario)
     except ExplainedError as error:
         _refuse_any(source, [*problems, Problem("events", *error.args)])
-    if is_located:
-        return _with_located_kinetics(scenario, origins, problems, source)
+    if has_locations(scenario):  # and its kinetics need reactions and regions that suit that layout
+        simulation = scenario.simulation
+        unstepped = (
+            changed(scenario, simulation=without(simulation, "dt")) if simulation.dt == AUTO else scenario
+        )
+        _refuse_any(
+            source, chain(problems, (as_written(each, origins) for each in consistency.problems(unstepped)))
+        )
+        _refuse_any(source, _problems_of_later_stages(unstepped, origins, lambda _: iter(())))
     with suppress(ReportedError):
         if scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == AUTO:
             scenario = _with_chosen_exclusion(scenario)
     with suppress(ReportedError):
         if scenario.simulation.dt == AUTO:
             scenario = _with_chosen_step(scenario, problems)
-    inconsistent = chain(consistency.problems(scenario), attempt(reachability.problems, scenario))
+    inconsistent = chain(consistency.problems(scenario), attempt(step_check, scenario))
     _refuse_any(source, chain(problems, (as_written(problem, origins) for problem in inconsistent)))
-    _refuse_any(source, _problems_of_later_stages(scenario, origins))
+    _refuse_any(source, _problems_of_later_stages(scenario, origins, step_check))
     return scenario
 
 
-def _with_located_kinetics(
-    scenario: Scenario, origins: Origins, problems: list[Problem], source: str
-) -> Scenario:
-    """Finish `build_scenario` for a scenario with locations, whose step is chosen once all else is valid."""
-    simulation = scenario.simulation
-    unstepped = changed(scenario, simulation=without(simulation, "dt")) if simulation.dt == AUTO else scenario
-    _refuse_any(
-        source, chain(problems, (as_written(each, origins) for each in consistency.problems(unstepped)))
-    )
-    if simulation.algorithm == "calibrated" and simulation.exclusion != "implicit":
-        reason = "the scenario has membranes or compartments"
-        scenario = changed(
-            scenario, simulation=changed(simulation, exclusion=ChosenExclusion.of("implicit", reason))
-        )
-    try:
-        if simulation.dt == AUTO:
-            scenario = changed(
-                scenario, simulation=changed(scenario.simulation, dt=located_step.choose_step(scenario))
-            )
-            _refuse_any(source, consistency.problems(scenario))
-    except ExplainedError as error:
-        _refuse_any(source, [Problem("simulation.dt", *error.args)])
-    except UnrealisableError as error:
-        _refuse_any(source, error.args)
-    _refuse_any(source, located_step.problems(scenario))
-    _refuse_any(source, _problems_of_later_stages(scenario, origins))
-    return scenario
-
-
-def _problems_of_later_stages(scenario: Scenario, origins: Origins) -> Iterator[Problem]:
+def _problems_of_later_stages(
+    scenario: Scenario, origins: Origins, step_check: StepCheck
+) -> Iterator[Problem]:
     """Yield the problems that a valid scenario has once its events have set other values."""
     for stage in stages(scenario)[1:]:
         found: Iterable[Problem] = consistency.problems_after_settings(stage.scenario)
-        found = list(found) or attempt(
-            located_step.problems if has_locations(scenario) else reachability.problems, stage.scenario
-        )
+        found = list(found) or attempt(step_check, stage.scenario)
         for problem in found:
             fault = f"It leaves {as_written(problem, origins).key} faulty. {problem.fault}"
             yield Problem(f"events.{stage.event}.set", fault, problem.remedy)
@@ -137,12 +121,15 @@ def build_stored_scenario(
 ) -> Scenario:
     """Validate the scenario of a stored run or study, as `build_scenario` does.
 
-    Its choices have been made. A calibrated one that does not state its exclusion had the explicit one.
+    Its choices have been made. A calibrated one that does not state its exclusion had the explicit one. Its
+    step is not judged again, as it may be one that only the release which ran it accepts.
     """
     simulation = tables.get("simulation")
     if isinstance(simulation, dict) and simulation.get("algorithm") == "calibrated":
         tables = tables | {"simulation": {"exclusion": "explicit"} | simulation}
-    return build_scenario(tables, overrides, source)
+    return _built(
+        tables, overrides or {}, source, Path(), reachability.problems if overrides else lambda _: iter(())
+    )
 
 
 def _refuse_any(source: str, problems: Iterable[Problem]) -> None:

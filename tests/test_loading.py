@@ -39,8 +39,7 @@ def assert_valid(scenario):
         assert np.min(values, initial=0) >= 0
     assert (kinds.start_low <= kinds.start_high).all()
     trials = [each for each in model.channels if len(each.reactants) > (1 if model.exact_times else 0)]
-    if not model.located:  # with locations it is a hazard, which may pass 1
-        assert all(channel.probability <= 1 for channel in trials)
+    assert all(channel.probability <= 1 for channel in trials if not channel.is_in_layer)
     assert all(math.isfinite(d.offset + d.weight) for channel in model.channels for d in channel.daughters)
     json.dumps(derived_values(scenario, model, plan_output(scenario, model)), allow_nan=False)
     assert all(warning.remedy for warning in scenario_warnings(scenario, model))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.geometry.layout import lay_out
 from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 
@@ -45,8 +44,7 @@ class FreeRecovery(NamedTuple):
 def free_recovery(model: Model, species: int, bleached: Part, observed: Part) -> FreeRecovery | None:
     """Return a species' recovery in `observed`, or None unless bleaching leaves that darker than the cell."""
     box, rng = model.box, np.random.default_rng(0)
-    layout = model.located.layout if model.located else lay_out(box, {}, {})
-    location = model.located.location[species] if model.located else 0
+    layout, location = model.layout, int(model.kinds.location[species])
     if not layout.measure(location, bleached):
         return None
     position = layout.uniform(rng, location, bleached, 0.0, POINTS)

@@ -9,7 +9,7 @@ from crowdfree.results.reader import Result
 from crowdfree.results.stored import stored_scenario
 from crowdfree.scenario.amounts import crowder_count, region_volume
 from crowdfree.scenario.differences import differences
-from crowdfree.scenario.locations import has_locations
+from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.schema import AMOUNT_KEYS, Scenario
 
 MOST_NAMED_KEYS = 2  # groups that differ in more are named by their files

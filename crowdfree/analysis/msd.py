@@ -187,7 +187,7 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     interval = float(np.ptp(result.frames(slice(2), slice(1)).time))
 
     model = stored_model(result)
-    if model.exact_times or "crowded_diffusion" in result.scenario_text:  # it can be far slower than in water
+    if model.is_implicit or "crowded_diffusion" in result.scenario_text:  # it can be far slower than in water
         step = np.array(
             [
                 each["rms_step"] / math.sqrt(model.dimensions(kind))
@@ -203,14 +203,10 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     populations = zip(
         tomli.loads(result.scenario_text).get("crowders", []), result.derived["crowder_counts"], strict=True
     )
-    places = [each.get("location") for each in result.derived["kinds"]]
+    places = [each.get("location", "") for each in result.derived["kinds"]]
     bodies = [
         *zip(places, radii, strict=False),
-        *(
-            (each.get("location", "") if model.located else None, each["radius"])
-            for each, count in populations
-            if count
-        ),
+        *((each.get("location", ""), each["radius"]) for each, count in populations if count),
     ]
     return {
         name: Msd(

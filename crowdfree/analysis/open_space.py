@@ -30,11 +30,11 @@ def displacements(
     surface and shared between two axes. It is safe while it is short beside the radius.
     """
     squares, radius = (end - start) ** 2, model.kinds.radius[kind]
-    if not model.located:
+    if len(model.layout.names) == 1:
         return squares, open_axes(model.box, start, radius, spread)
-    (tables, layout), is_open = model.locations, np.zeros(start.shape, bool)
-    for location in np.unique(tables.location[kind]).tolist():
-        own = np.flatnonzero(tables.location[kind] == location)
+    layout, is_open = model.layout, np.zeros(start.shape, bool)
+    for location in np.unique(model.kinds.location[kind]).tolist():
+        own = np.flatnonzero(model.kinds.location[kind] == location)
         patches = [layout.patches[each] for each in layout.patches_of(location)]
         if location in layout.membranes and isinstance(capsule := patches[0], Shell):
             turn = capsule.inward(start[own]) - capsule.inward(end[own])

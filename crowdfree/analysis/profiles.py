@@ -47,15 +47,15 @@ def profiles(
 
 def _bin_sizes(model: Model, kinds: list[int], coordinate: str, edges: Floats) -> Floats:
     """Return, as [kind, bin], the volume or the area that each kind's location has in each bin."""
-    box = model.box
-    if not model.located:
-        return np.tile(np.diff(box.volume_below(coordinate, edges)), (len(kinds), 1))
-    (tables, layout), sizes = model.locations, {}
-    for location in set(tables.location[kinds].tolist()):
+    box, layout, sizes = model.box, model.layout, {}
+    for location in set(model.kinds.location[kinds].tolist()):
+        if layout.fills_box(location):
+            sizes[location] = np.diff(box.volume_below(coordinate, edges))
+            continue
         points, weights = layout.lattice(location)
         along = box.profile_coordinates(points)[:, list(box.profile_ranges).index(coordinate)]
         sizes[location] = np.histogram(along.clip(0, edges[-1]), edges, weights=weights)[0]
-    return np.array([sizes[location] for location in tables.location[kinds].tolist()])
+    return np.array([sizes[location] for location in model.kinds.location[kinds].tolist()])
 
 
 class Kymograph(NamedTuple):

@@ -17,7 +17,7 @@ from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.patches import Shell
 from crowdfree.geometry.vectors import random_directions
 from crowdfree.model.tables import Model
-from crowdfree.physics.reaction_zones import zone_size
+from crowdfree.physics.crowding import ball_size
 from crowdfree.results.reader import Result
 
 DEFAULT_BINS = 50
@@ -42,7 +42,7 @@ def radial_distributions(
     `reach` is the largest r. Without it, each pair gets a range that suits its size and the density.
     """
     box, last_kinds = model.box, result.frames(slice(-1, None)).species
-    place = model.located.location if model.located else np.zeros(len(model.kinds.name))
+    place = model.kinds.location
     pairs = [(a, b) for index, a in enumerate(kinds) for b in kinds[index:] if place[a] == place[b]]
     most = {a: max(np.count_nonzero(last_kinds == b) for b in kinds if place[a] == place[b]) for a in kinds}
     edges = {
@@ -70,8 +70,8 @@ def radial_distributions(
     histograms = {}
     for a, b in pairs:
         if possible[a, b].any():
-            if model.located:
-                ideal = _located_chances(model, a, edges[a, b])
+            if not model.layout.fills_box(place[a]):
+                ideal = _sampled_chances(model, a, edges[a, b])
             else:
                 ideal = chances(Room.of(model, a), Room.of(model, b), tuple(edges[a, b]))
             average = time_average(edges[a, b], found[a, b], np.outer(possible[a, b], ideal))
@@ -79,15 +79,15 @@ def radial_distributions(
     return histograms
 
 
-def _located_chances(model: Model, kind: int, edges: Floats) -> Floats:
+def _sampled_chances(model: Model, kind: int, edges: Floats) -> Floats:
     """Return the chance that two points of a kind's location are at a distance in each bin.
 
     It is the bin's ring or shell, times the share of that which is in the location. On a sphere or a capsule,
     and around an edge, distances are straight through space.
     """
-    (tables, layout), rng = model.locations, np.random.default_rng(0)
-    location, dimensions = tables.location[kind], model.dimensions(kind)
-    chances = np.diff([zone_size(dimensions, edge) for edge in edges]) / model.room(kind)
+    layout, rng = model.layout, np.random.default_rng(0)
+    location, dimensions = int(model.kinds.location[kind]), model.dimensions(kind)
+    chances = np.diff([ball_size(dimensions, edge) for edge in edges]) / model.room(kind)
     patches = [layout.patches[patch] for patch in layout.membranes.get(location, ())]
     if patches and (isinstance(patches[0], Shell) or len({getattr(each, "axis", 0) for each in patches}) > 1):
         if not isinstance(patches[0], Shell) or patches[0].half_length or edges[-1] > 2 * patches[0].radius:
@@ -132,9 +132,9 @@ def _edges(model: Model, pair: tuple[int, int], density: float, bins: int, reach
         neighbours = FEWEST_NEIGHBOURS if contact else NEIGHBOURS_WITHOUT_CONTACT
         dimensions, widest = model.dimensions(pair[0]), model.box.size.min() / 2
         neighbourhood = (
-            (neighbours / zone_size(dimensions, 1.0) / density) ** (1 / dimensions) if density else math.inf
+            (neighbours / ball_size(dimensions, 1.0) / density) ** (1 / dimensions) if density else math.inf
         )
-        if model.located:
+        if not model.layout.fills_box(model.kinds.location[pair[0]]):
             widest = min(model.room(pair[0]) ** (1 / dimensions) / 4, longest_distance(model.box))
         reach = min(max(RANGE_IN_CONTACTS * contact, neighbourhood), widest)
         if contact > reach / bins:

@@ -67,20 +67,14 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
     )
     if after.sum() < 2 or not total[:, after].all():
         return
+    main = species[runs.counts[..., species].sum(axis=(0, 1)).argmax()]  # whose location gives the free curve
     for number, (region, observed) in enumerate(model.counted_regions.items(), 1):
-        key = (
-            model.box.rounded,
-            *model.box.size,
-            *model.box.periodic,
-            model.located and (model.located.layout, model.located.location[species[0]]),
-            bleached,
-            observed,
-        )
+        key = model.layout, model.kinds.location[main], bleached, observed
         if key not in _FREE:
-            _FREE[key] = free_recovery(model, species[0], bleached, observed)
+            _FREE[key] = free_recovery(model, main, bleached, observed)
         if free := _FREE[key]:
             share = runs.counts[..., np.add(species, number * n_species)].sum(axis=2) / total.clip(min=1)
-            level, doubt = _level(runs, species, observed, share[:, before], total[:, before])
+            level, doubt = _level(runs, species, number - 1, share[:, before], total[:, before])
             name = f"{' + '.join(runs.species[kind] for kind in species)} in {region}"
             time = (runs.time[after] - start).clip(min=0)
             mean, molecules = share[:, after].mean(axis=0), total[:, after].sum(axis=0)
@@ -157,15 +151,20 @@ def _unmixed(runs: Runs, species: list[int], wait: float, measured: float) -> st
 
 
 def _level(
-    runs: Runs, species: list[int], observed: Part, share: Floats, total: Floats
+    runs: Runs, species: list[int], region: int, share: Floats, total: Floats
 ) -> tuple[Estimate, str | None]:
     """Return the share that full recovery gives a region, and any doubt of it.
 
-    That is its share of the volume if nothing makes the molecules uneven, and otherwise what it had in the
-    later half of the time before the bleach. `share` and `total` are [replicate, row] of that time.
+    That is its share of each species' location if nothing makes the molecules uneven, and otherwise what it
+    had in the later half of the time before the bleach. `share` and `total` are [replicate, row] of that
+    time.
     """
     scenario, box = runs.scenario, runs.model.box
-    by_volume = Estimate(runs.model.room(species[0], observed) / runs.model.room(species[0]), 0)
+    model, observed = runs.model, list(runs.model.counted_regions.values())[region]
+    shares = [
+        model.room(each, observed) / model.room(each) * model.is_counted[region, each] for each in species
+    ]
+    by_volume = Estimate(float(np.average(shares, weights=runs.counts[:, -1, species].sum(axis=0) + 1e-9)), 0)
     bodies: list[Any] = [*scenario.crowders, *scenario.reactions, *scenario.clamps]
     names = scenario.species if scenario.reactions else [runs.species[kind] for kind in species]
     dark = {event.convert.into for event in scenario.events if event.convert}

@@ -220,10 +220,12 @@ def _site_sizes(model: Model, index: int) -> tuple[float, float]:
     The second is 1, unless a molecule of a volume reacts at a membrane by itself.
     """
     channel = model.channels[index]
-    if not model.located:
-        return (model.box.volume_of([channel.region]) if channel.region else 0) or model.box.volume, 1.0
-    (patches, volume), layout = model.located.sequels[index].site, model.located.layout
-    site = layout.area(patches, channel.region) if patches else layout.measure(volume, channel.region)
+    kind = (*channel.reactants, *channel.products, 0)[0]
+    site = (
+        model.layout.area(channel.patches, channel.region)
+        if channel.patches
+        else model.room(kind, channel.region) or model.room(kind)
+    )
     in_volume = [
         model.room(kind, channel.region) or math.inf
         for kind in channel.reactants

@@ -21,7 +21,6 @@ effective_reactions  reactions without crowders that have those rate constants a
 effective_model      the model that an engine runs, with the effective reactions and steps
 validity             the limits beyond which no uniform fluid describes the crowders
 membranes            What discs do to a species, and what crowding does to reactions at a membrane.
-located              The calibration of a scenario with membranes or compartments.
 
 These words are used throughout:
 

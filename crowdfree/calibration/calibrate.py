@@ -13,7 +13,7 @@ from crowdfree.calibration.effective_reactions import (
     LocalEffects,
     find_effective_reactions,
 )
-from crowdfree.calibration.effects import Effects, find_effects
+from crowdfree.calibration.effects import Effects, ReactionEffect, find_effects
 from crowdfree.calibration.media import Media, Medium, find_media
 from crowdfree.calibration.probe_cache import FORMAT_VERSION, JsonObject, ProbeCache
 from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
@@ -23,7 +23,10 @@ from crowdfree.kinetics.composition import representative_counts
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.localities import Localities, find_localities
 from crowdfree.model.tables import Model
+from crowdfree.physics.discs import DiscFluid
+from crowdfree.scenario.locations import layout_of, locations_of
 from crowdfree.scenario.partial import ExplainedError, ReportedError
+from crowdfree.scenario.reactions import Direction, has_locations
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import Stage, stages
 from crowdfree.system.observer import Observer
@@ -37,7 +40,7 @@ class Calibration:
     continuum: ContinuumKinetics  # the scenario's reactions without crowders, as Δt → 0
     counts: Floats  # by species: the molecules that are part of the media
     media: Media
-    effects: list[Effects]  # by medium
+    effects: list[Effects]  # by place
     measurements: list[JsonObject]  # each "probe" that was used, with its "result"
     is_estimate: bool  # whether theory takes the place of measurements that were not made
     source: str  # the scenario's name in error messages
@@ -69,18 +72,57 @@ class Calibration:
         return head | self._stage_record() | later | {"measurements": self.measurements}
 
     def _stage_record(self) -> JsonObject:
-        by_medium = zip(self.media.media, self.effects, strict=True)
-        return {"counts": self.counts.tolist(), "media": [self._medium_record(*each) for each in by_medium]}
+        return {
+            "counts": self.counts.tolist(),
+            "media": [self._medium_record(*each) for each in self.by_medium()],
+        }
+
+    def by_medium(self) -> list[tuple[Medium, Effects]]:
+        """Return each medium with the effects of the largest place that has it, for its own species."""
+        largest = self.media.largest
+        order = sorted(range(len(self.effects)), key=lambda place: place != largest)
+        return [
+            (
+                medium,
+                next(
+                    self.effects[place]
+                    for place in order
+                    if self.media.places[place][medium.location] is medium
+                ),
+            )
+            for medium in self.media.media
+        ]
+
+    def location_of(self, direction: Direction) -> int:
+        """Return the location under which a reaction is listed: its membrane, or else its first species'."""
+        names = (*direction.equation.reactants, *direction.equation.products)
+        return (
+            locations_of(self.continuum.scenario, [max(names, key=self.continuum.is_bound)])[0]
+            if names
+            else 0
+        )
+
+    def constants(self, direction: Direction, effect: ReactionEffect) -> tuple[float, float]:
+        """Return a reaction's constant without crowders and among them.
+
+        If two discs make or undo it, no one constant is observed. It is then the stated one, times w.
+        """
+        continuum = self.continuum
+        if continuum.involves_discs(direction):
+            return direction.rate, direction.rate * effect.room
+        return (constant := continuum.observed_constant(direction)), constant * effect.factor
 
     def text(self) -> str:
         """Return the record as JSON text."""
         return json.dumps(self.record(), indent=1)
 
     def _medium_record(self, medium: Medium, effects: Effects) -> JsonObject:
-        species_records = []
+        scenario, species_records = self.continuum.scenario, []
         for (name, species), effect in zip(
             self.continuum.scenario.species.items(), effects.species, strict=True
         ):
+            if locations_of(scenario, [name]) != [medium.location]:
+                continue
             crowded_diffusion = species.diffusion * effect.motion.slowing
             species_records.append(
                 {
@@ -95,20 +137,23 @@ class Calibration:
             )
         reaction_records = []
         for direction, reaction_effect in zip(self.continuum.directions, effects.reactions, strict=True):
-            constant = self.continuum.observed_constant(direction)
-            crowded_constant = constant * reaction_effect.factor
-            reaction_records.append(
-                {
-                    "equation": str(direction.equation),
+            if self.location_of(direction) == medium.location:
+                constant, crowded = self.constants(direction, reaction_effect)
+                values = {
                     "constant": constant,
-                    "crowded_constant": crowded_constant,
-                    "crowded_constant_error": crowded_constant * reaction_effect.error,
+                    "crowded_constant": crowded,
+                    "crowded_constant_error": crowded * reaction_effect.error,
                 }
-            )
-        return {
+                reaction_records.append(
+                    {"equation": str(direction.equation)} | (values if math.isfinite(constant) else {})
+                )
+        fraction = "area_fraction" if isinstance(medium.whole, DiscFluid) else "volume_fraction"
+        return (
+            {"location": layout_of(scenario).names[medium.location]} if has_locations(scenario) else {}
+        ) | {
             "share_of_box": medium.share,
-            "volume_fraction": medium.crowders.fraction,
-            "reactant_volume_fraction": max(medium.whole.fraction - medium.crowders.fraction, 0.0),
+            fraction: medium.crowders.fraction,
+            f"reactant_{fraction}": max(medium.whole.fraction - medium.crowders.fraction, 0.0),
             "species": species_records,
             "reactions": reaction_records,
         }
@@ -133,7 +178,7 @@ def calibrate(
     found: list[Calibration] = []
     for stage, counts in zip(stages(scenario), stored.counts or representative_counts(scenario), strict=True):
         drag = [species.drag for species in found[0].effects[0].species] if found else None
-        found.append(calibrate_stage(stage, counts, drag, probe_cache, source))
+        found.append(_calibrate_stage(stage, counts, drag, probe_cache, source))
     return replace(
         found[0],
         later=tuple(found[1:]),
@@ -142,7 +187,7 @@ def calibrate(
     )
 
 
-def calibrate_stage(
+def _calibrate_stage(
     stage: Stage, counts: Floats, drag: list[float] | None, probe_cache: ProbeCache, source: str
 ) -> Calibration:
     """Calibrate one stage, with these `counts` as part of its media. `drag` is that of the first stage."""
@@ -150,10 +195,10 @@ def calibrate_stage(
     continuum, localities = ContinuumKinetics(scenario, scenario.simulation.dt), find_localities(scenario)
     try:
         media = find_media(scenario, counts)
-        effects = find_effects(continuum, media.media, probe_cache, drag)
+        effects = find_effects(continuum, media, probe_cache, drag)
         local_effects = [
             LocalEffects(
-                local, effects if local is continuum else find_effects(local, media.media, probe_cache, drag)
+                local, effects if local is continuum else find_effects(local, media, probe_cache, drag)
             )
             for local in map(continuum.in_locality, localities.scenarios)
         ]

@@ -6,14 +6,16 @@ import numpy as np
 
 from crowdfree.calibration.effective_reactions import EffectiveReactions
 from crowdfree.calibration.effects import Effects
-from crowdfree.calibration.media import Media, Medium
+from crowdfree.calibration.media import Media, Place
+from crowdfree.calibration.membranes import AtMembranes
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.localities import Localities
 from crowdfree.model.build import build_model
 from crowdfree.model.channels import proposed_channels
 from crowdfree.model.tables import LocalRates, MediumTable, Model
-from crowdfree.physics.mixture import LARGEST_LOG
+from crowdfree.physics.mixture import LARGEST_LOG, Mixture
 from crowdfree.physics.rejection import lengthening
+from crowdfree.scenario.locations import location_of
 
 
 def effective_model(
@@ -32,28 +34,33 @@ def effective_model(
 
     channels, reactivity = proposed_channels([each.channels for each in effective_reactions], media.largest)
 
-    by_locality = reactivity.reshape(len(localities.scenarios), len(media.media), reactivity.shape[1])
+    by_locality = reactivity.reshape(len(localities.scenarios), len(media.places), reactivity.shape[1])
     reactivity, local_rates = by_locality.max(axis=0), None
     if localities.zones.parts:
         share = np.divide(by_locality, reactivity, out=np.zeros_like(by_locality), where=reactivity > 0)
         local_rates = LocalRates(
-            localities.zones, localities.of_zone, np.ascontiguousarray(share[:, media.medium_of_zone])
+            localities.zones, localities.of_zone, np.ascontiguousarray(share[:, media.place_of_zone])
         )
 
-    by_medium = zip(effective_reactions, media.media, strict=False)  # those of the first locality
-    step = np.array([_steps(reactions, medium, continuum.dt) for reactions, medium in by_medium])
+    by_place = zip(effective_reactions, media.places, strict=False)  # those of the first locality
+    step = np.array([_steps(reactions, place, continuum.dt) for reactions, place in by_place])
     log_insertion = np.array([[species.log_insertion for species in medium.species] for medium in effects])
     medium_table = MediumTable(
         zones=media.zones,
-        rejection_slope=np.zeros_like(step[media.medium_of_zone]),
-        insertion=np.exp(np.maximum(log_insertion, -LARGEST_LOG))[media.medium_of_zone],
-        short_displacement=np.zeros(len(media.medium_of_zone)),
-        step=step[media.medium_of_zone],
-        reactivity=reactivity[media.medium_of_zone],
+        rejection_slope=np.zeros_like(step[media.place_of_zone]),
+        insertion=np.exp(np.maximum(log_insertion, -LARGEST_LOG))[media.place_of_zone],
+        short_displacement=np.zeros_like(step[media.place_of_zone]),
+        step=step[media.place_of_zone],
+        reactivity=reactivity[media.place_of_zone],
     )
+    fluids = {location: medium.whole for location, medium in media.places[media.largest].items()}
+    names = uncalibrated.kinds.name
+    start_radius = {
+        names.index(name): each for name, each in AtMembranes(continuum, fluids).start_radii().items()
+    }
     return replace(
         uncalibrated,
-        kinds=replace(uncalibrated.kinds, step=step.max(axis=0)),
+        kinds=replace(uncalibrated.kinds, step=step.max(axis=0), start_radius=start_radius),
         medium=medium_table,
         channels=channels,
         awaits_calibration=False,
@@ -61,9 +68,13 @@ def effective_model(
     )
 
 
-def _steps(reactions: EffectiveReactions, medium: Medium, dt: float) -> list[float]:
+def _steps(reactions: EffectiveReactions, place: Place, dt: float) -> list[float]:
     """Return each species' step √(2 D_long Δt), lengthened to make up for the moves that reactants reject."""
-    species = reactions.kinetics.scenario.species.values()
+    scenario = reactions.kinetics.scenario
+    species = scenario.species.values()
     step = np.sqrt([2 * each.diffusion * dt for each in species])
-    collisions = [medium.reactants.collisions_per_length(each.radius) for each in species]
+    fluids = [(place[location_of(scenario, each)].reactants, each.radius) for each in species]
+    collisions = [
+        fluid.collisions_per_length(radius) if isinstance(fluid, Mixture) else 0.0 for fluid, radius in fluids
+    ]
     return (step * lengthening(step * collisions)).tolist()

@@ -7,6 +7,7 @@ which its two products are born.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
@@ -21,16 +22,18 @@ from crowdfree.kinetics.born_together import AmongCrowders
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.membrane_limits import too_wide
 from crowdfree.kinetics.pair_states import find_pair_states
 from crowdfree.kinetics.walls import OpenShares, mean_share
 from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Channel
 from crowdfree.physics.encounter import distance_for
 from crowdfree.physics.mixture import Mixture
-from crowdfree.scenario.amounts import is_implicit
+from crowdfree.scenario.amounts import is_implicit, moves_as_point
+from crowdfree.scenario.locations import locations_of
 from crowdfree.scenario.partial import ExplainedError
-from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
-from crowdfree.scenario.schema import Reaction
+from crowdfree.scenario.reactions import Direction, Meeting, Side, reacts_at_membranes, side, symmetry_factor
+from crowdfree.scenario.schema import Reaction, Scenario
 
 MAX_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
 MAX_SHELL_PROBABILITY = 0.2  # of spheres, so that pairs get deep into their shell before they react
@@ -65,7 +68,7 @@ class LocalEffects(NamedTuple):
 def find_effective_reactions(
     continuum: ContinuumKinetics, media: Media, effects: list[LocalEffects]
 ) -> list[EffectiveReactions]:
-    """Return the effective reactions of each *place*: each medium in the first locality, then in the next.
+    """Return the effective reactions of each *place*: the media of the first locality, then the next.
 
     Raises `ExplainedError` if dt is too long to realise the effects.
     """
@@ -108,10 +111,13 @@ class _Solver:
         }
 
         groups = [
-            continuum.linked_pairs(pair) for pair in continuum.competing if continuum.is_diffusing_pair(pair)
+            continuum.linked_pairs(pair)
+            for pair in continuum.competing
+            if continuum.is_diffusing_pair(pair) and continuum.pair_meeting(pair) == Meeting.IN_VOLUME
         ]
         self._groups = list({frozenset(group): group for group in groups}.values())  # each of them once
         self._distance: dict[Direction, float] = {}
+        self._reaches: list[float] = []  # by direction: the zones and the layers that suit all places
         self._narrowed_gap: dict[Direction, float] = {}
         self._pairs_ahead = cache(self._find_pairs_ahead)
 
@@ -124,7 +130,7 @@ class _Solver:
         constant = continuum.observed_constant(direction)
         if self._is_implicit:
             constant *= self._walls.effect_of_radii(direction)
-        if direction.has_constant or not constant or not self._walls.exist:
+        if direction.has_constant or not constant or not self._walls.exist or continuum.patches(direction):
             return constant
         if len(reactants) == 2 and not continuum.is_diffusing_pair(reactants):
             return constant
@@ -136,6 +142,7 @@ class _Solver:
         for group in self._groups:
             are_spheres = all(map(self._are_spheres, group))
             self._set_distances(group, on_contact=are_spheres and not self._rebinds_too_often(group))
+        self._find_reaches()
         while True:
             by_place, trial_probability = self._reactions_in_all_places()
             too_likely = [
@@ -145,14 +152,31 @@ class _Solver:
             ]
             if not sum(map(self._grow_distances, too_likely)):
                 break
+        if problem := next(too_wide(by_place[0].kinetics), None):
+            raise ExplainedError(problem.fault, problem.remedy)
         if self._is_implicit:  # it has shortcuts for all rebinding, and any number of splits in a step
             return by_place
         self._narrow_gaps(by_place)
         if self._narrowed_gap:
             by_place, _ = self._reactions_in_all_places()
-        for reactions in by_place:
+        for reactions in [] if reacts_at_membranes(self._continuum.scenario) else by_place:
             _check_splits(reactions.kinetics)
         return by_place
+
+    def _find_reaches(self) -> None:
+        """Give each reaction at a membrane the longest reach that any place needs."""
+        if reacts_at_membranes(self._continuum.scenario):
+            reaches = []
+            for place in range(len(self._local)):
+                kinetics = Kinetics(self._scenario_in(place), self._continuum.dt)
+                kinetics.is_at_horizon = True
+                reaches.append(
+                    [
+                        kinetics.distance(each) if kinetics.patches(each) else 0.0
+                        for each in kinetics.directions
+                    ]
+                )
+            self._reaches = np.max(reaches, axis=0).tolist()
 
     def _reactions_in_all_places(self) -> tuple[list[EffectiveReactions], dict[Side, float]]:
         """Return each place's effective reactions, and the trial probability of each set of reactants.
@@ -160,7 +184,7 @@ class _Solver:
         That probability is the sum over their channels, each in the place where it is highest.
         """
         by_place = [self._reactions_in(place) for place in range(len(self._local))]
-        trial_probability = dict.fromkeys(self._continuum.competing, 0.0)
+        trial_probability: dict[Side, float] = defaultdict(float)
         for index, direction in enumerate(self._continuum.directions):
             highest = max(reactions.channels[index].probability for reactions in by_place)
             trial_probability[side(direction.equation.reactants)] += highest
@@ -177,7 +201,11 @@ class _Solver:
         for direction, effective in zip(continuum.directions, kinetics.directions, strict=True):
             products, wanted = side(direction.equation.products), self._effects[direction][place].parting
             is_split = len(direction.equation.reactants) == 1 and continuum.is_diffusing_pair(products)
-            if is_split and any(sequel.table.distance for sequel in continuum.competing[products]):
+            if (
+                is_split
+                and not continuum.patches(direction)
+                and any(sequel.table.distance for sequel in continuum.competing[products])
+            ):
                 gaps = np.linspace(NARROWEST_GAP, 1, 17) * kinetics.gap(effective)
                 parting = [kinetics.parting(effective, gap) for gap in gaps]
                 if parting[0] < wanted < parting[-1] / (1 + REBINDING_TOLERANCE):
@@ -248,7 +276,7 @@ class _Solver:
         equivalent = max(effect.distance for effect in self._effects[direction])
         if not (self._is_implicit and continuum.pair_is_on_contact(pair)):
             return equivalent
-        widest = WIDEST_RANGE * min(continuum.scenario.box.size)
+        widest = WIDEST_RANGE * continuum.width(pair)
         matched = max(equivalent, min(RANGE_OVER_CONTACT * continuum.pair(pair).core, widest))
         diffusions, constants = self._totals(pair)
         return min(matched, SMALL_RANGE * float((constants / diffusions).max()) / (4 * math.pi)) or matched
@@ -260,7 +288,7 @@ class _Solver:
         """
         directions = self._directions(group)
         longest = max(self._distance[direction] for direction in directions) * DISTANCE_GROWTH
-        if self._walls.exist and longest > min(self._continuum.scenario.box.size) / 2:
+        if self._walls.exist and longest > self._continuum.width(group[0]) / 2:
             return False
         if self._distance[directions[0]]:
             for direction in directions:
@@ -272,7 +300,7 @@ class _Solver:
 
     def _check_fits_box(self, group: list[Side]) -> None:
         distance = max(self._distance[direction] for direction in self._directions(group))
-        if distance > min(self._continuum.scenario.box.size) / 2:
+        if distance > self._continuum.width(group[0]) / 2:
             raise ExplainedError(
                 f"{' and '.join(group[0])} would have to react within {distance:.3g}, over half the box.",
                 "Lower dt or enlarge the box.",
@@ -285,6 +313,8 @@ class _Solver:
         to that reaction's distance. Spheres that move as points are born no nearer than in contact.
         """
         continuum, equation = self._continuum, direction.equation
+        if continuum.patches(direction):  # the zones decide
+            return direction.table.unbinding_distance or 0.0
         gap = continuum.spacing(direction)
         if not 0 < len(equation.reactants) < len(equation.products):
             return gap
@@ -327,13 +357,18 @@ class _Solver:
 
         keys: dict[str, float | None]
         if not reactants:  # the medium refuses the births that find no room
-            keys = {direction.rate_key.removeprefix("reverse_"): direction.rate}
+            effect = self._effects[direction][place]
+            beside_wall = effect.factor / effect.room if continuum.patches(direction) and effect.room else 1.0
+            keys = {direction.rate_key.removeprefix("reverse_"): direction.rate * beside_wall}
         elif keeps_rate:
             local = self._local[place].directions[continuum.directions.index(direction)]
             keys = {"rate": local.rate * self._effects[direction][place].factor}
         else:
             keys = {"rate_constant": self._constants[direction][place]}
         keys["distance"] = self._distance.get(direction, continuum.distance(direction)) or None
+        if continuum.patches(direction) and not keeps_rate:
+            has_size = len(reactants) == 2 and continuum.given_size(side(reactants))
+            keys["distance"] = max(each.distance for each in self._effects[direction]) if has_size else None
         if (
             len(reactants) == 2
             and keeps_rate
@@ -352,35 +387,39 @@ class _Solver:
             equation=str(direction.equation),
             unbinding_distance=gap,
             region=direction.table.region,
+            location=direction.table.location,
             **keys,
         )
 
-    def _reactions_in(self, place: int) -> EffectiveReactions:
-        """Convert a place's rate constants to probabilities, at the present distances."""
+    def _scenario_in(self, place: int) -> Scenario:
+        """Return the scenario without crowders that has the diffusion and the rate constants of a place."""
         scenario = self._continuum.scenario
         tables = [self._reaction_table(direction, place) for direction in self._continuum.directions]
         slowed = {
             name: species.model_copy(
                 update={
                     "diffusion": self._diffusion[name][place],
-                    "radius": species.radius * (not self._is_implicit),
+                    "radius": species.radius * (not moves_as_point(scenario, species)),
                 }
             )
             for name, species in scenario.species.items()
         }
+        return scenario.model_copy(update={"species": slowed, "reactions": tables})
+
+    def _reactions_in(self, place: int) -> EffectiveReactions:
+        """Convert a place's rate constants to probabilities, at the present distances."""
         parting = [self._effects[direction][place].parting for direction in self._continuum.directions]
-        kinetics = CorrectedKinetics(
-            scenario.model_copy(update={"species": slowed, "reactions": tables}),
-            self._continuum.dt,
-            AmongCrowders(self._local[place], parting, self._pairs[place]),
-        )
-        reactants, channels = self._media.media[place % len(self._media.media)].reactants, []
+        among_crowders = AmongCrowders(self._local[place], parting, self._pairs[place], self._reaches)
+        kinetics = CorrectedKinetics(self._scenario_in(place), self._continuum.dt, among_crowders)
+        media, channels = self._media.places[place % len(self._media.places)], []
         for direction, channel, physical in zip(
             kinetics.directions, build_channels(kinetics), self._physical_channels, strict=True
         ):
             probability = channel.probability
-            if reactants.fraction and channel.reactants and probability:
-                probability *= self._room_lost(reactants, kinetics, direction, channel, physical)
+            if channel.reactants and probability and not channel.patches:
+                reactants = media[locations_of(kinetics.scenario, direction.equation.reactants)[0]].reactants
+                if reactants.fraction and isinstance(reactants, Mixture):
+                    probability *= self._room_lost(reactants, kinetics, direction, channel, physical)
             channels.append(replace(channel, probability=probability))
         return EffectiveReactions(kinetics, channels)
 

@@ -1,4 +1,4 @@
-"""What the crowders of one medium do to each species and reaction.
+"""What the crowders of one place do to each species and reaction.
 
 With explicit exclusion, finite-size reactants crowd each other in the run itself. So every effect is a ratio:
 that of the whole fluid, which holds crowders and reactants, over that of the reactants which are explicit.
@@ -13,7 +13,8 @@ from itertools import combinations
 import numpy as np
 
 from crowdfree.calibration.fluid import Fluid, Motion
-from crowdfree.calibration.media import Medium
+from crowdfree.calibration.media import Media, Place
+from crowdfree.calibration.membranes import AtMembranes, CrowdedMembrane
 from crowdfree.calibration.probe_cache import JsonObject, ProbeCache
 from crowdfree.calibration.validity import MOST_TRAPPED, NoMediumError
 from crowdfree.kinetics.continuum import ContinuumKinetics
@@ -23,9 +24,11 @@ from crowdfree.model.channels import build_channels
 from crowdfree.model.tables import Channel
 from crowdfree.physics.approach import Approach, Sink, Surroundings
 from crowdfree.physics.changing_pair import ContinuousState
+from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.gating import gate_resistance
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture, SphereRow, Tracer
-from crowdfree.scenario.reactions import Direction, Side, side
+from crowdfree.scenario.locations import locations_of
+from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 SEPARATIONS = 4  # at how many separations, from 0 to their reaction distance, two points' room is found
 GUESS_ERROR = 0.2  # times |1 − far/near|, it is the error of a pair's resistance if no probe measures that
@@ -47,7 +50,7 @@ class ReactionEffect:
 
     factor: float  # the observed rate constant among crowders, over that without them
     error: float  # of `factor`
-    room: float = 1.0  # the share of a lone reactant's attempts whose products find room
+    room: float = 1.0  # the share of a lone reactant's attempts whose products find room; at a membrane, w
     exposure: float = 1.0  # of a pair: 1 if it reacts slowly, towards 0 at the diffusion limit
     # What a pair's reaction distance, or the gap between two products, amounts to for molecules with D_long.
     # See `Surroundings.equivalent_distance`.
@@ -58,7 +61,7 @@ class ReactionEffect:
 
 @dataclass(frozen=True)
 class Effects:
-    """What the crowders of one medium do, in the order of the scenario's species and directions."""
+    """What the crowders of one place do, in the order of the scenario's species and directions."""
 
     species: list[SpeciesEffect]
     reactions: list[ReactionEffect]
@@ -67,22 +70,22 @@ class Effects:
 
 def find_effects(
     continuum: ContinuumKinetics,
-    media: list[Medium],
+    media: Media,
     probe_cache: ProbeCache | None,
     drag: list[float] | None = None,
 ) -> list[Effects]:
-    """Return the effects of each medium's crowders, from theory alone if there is no `probe_cache`.
+    """Return the effects of each place's crowders, from theory alone if there is no `probe_cache`.
 
     A measured `crowded_diffusion` holds in the largest medium, and the drag that it implies holds in all.
     Once an event has changed the scenario, `drag` is that which each species had at the start.
     Raises `NoMediumError` if no uniform medium can have the effects.
     """
-    measured_in = max(media, key=lambda medium: medium.share)
+    measured_in = media.places[media.largest]
     there = _EffectFinder(continuum, measured_in, probe_cache, drag).effects()
     drag = [species.drag for species in there.species]
     return [
-        there if medium is measured_in else _EffectFinder(continuum, medium, probe_cache, drag).effects()
-        for medium in media
+        there if place is measured_in else _EffectFinder(continuum, place, probe_cache, drag).effects()
+        for place in media.places
     ]
 
 
@@ -105,7 +108,7 @@ class _PairKinetics:
 
 
 class _EffectFinder:
-    """Asks a medium's two fluids for their properties, and combines those into effects.
+    """Asks the two fluids of each medium in a place for their properties, and combines those into effects.
 
     `drag` is by species. If it is None, it is that which gives each `crowded_diffusion` in this medium.
     """
@@ -113,29 +116,50 @@ class _EffectFinder:
     def __init__(
         self,
         continuum: ContinuumKinetics,
-        medium: Medium,
+        place: Place,
         probe_cache: ProbeCache | None,
         drag: list[float] | None,
     ) -> None:
         scenario = continuum.scenario
-        self._continuum, self._crowders = continuum, medium.crowders
+        self._continuum, self._place = continuum, place
         self._given_drag = drag and dict(zip(scenario.species, drag, strict=True))
         self._target_error = scenario.simulation.calibration_error
-        whole, reactants = medium.whole, medium.reactants
-        if medium.is_all_explicit:  # every ratio is 1, so nothing needs to be measured
-            whole = reactants = Mixture.of([])
-        tracers = [(species.radius, species.diffusion) for species in scenario.species.values()]
-        self._whole = Fluid(whole, probe_cache, self._target_error, medium.walls, tracers)
-        self._reactants_alone = Fluid(reactants, probe_cache, self._target_error, medium.walls, tracers)
-
-        self._tracer = {
-            name: (species.radius, species.diffusion) for name, species in scenario.species.items()
-        }
+        self._tracer = {name: (each.radius, each.diffusion) for name, each in scenario.species.items()}
         self._radius = [species.radius for species in scenario.species.values()]
+        self._location = dict(zip(scenario.species, locations_of(scenario, scenario.species), strict=True))
         self._channel = dict(zip(continuum.directions, build_channels(continuum), strict=True))
-        rows = [row for direction in continuum.directions if direction.rate for row in self._rows(direction)]
-        self._room_in_whole = self._whole.room(rows)
-        self._room_among_reactants = self._reactants_alone.room(rows)
+        # By location: the whole fluid, and that of the explicit reactants alone.
+        self._fluids: dict[int, list[Fluid | CrowdedMembrane]] = {}
+        for location, medium in place.items():
+            tracers = [tracer for name, tracer in self._tracer.items() if self._location[name] == location]
+            # If a run simulates every sphere, every ratio is 1, and nothing needs to be measured.
+            both = (
+                [type(medium.whole).of([])] * 2
+                if medium.is_all_explicit
+                else [medium.whole, medium.reactants]
+            )
+            self._fluids[location] = [
+                CrowdedMembrane(each, probe_cache, self._target_error)
+                if isinstance(each, DiscFluid)
+                else Fluid(each, probe_cache, self._target_error, medium.walls, tracers)
+                for each in both
+            ]
+        self._at_membranes = [
+            AtMembranes(continuum, {location: both[index].mixture for location, both in self._fluids.items()})
+            for index in (0, 1)
+        ]
+        rows: dict[int, list[SphereRow]] = {}
+        for direction in continuum.directions:
+            if direction.rate and direction.equation.reactants and not continuum.patches(direction):
+                rows.setdefault(self._location[direction.equation.reactants[0]], []).extend(
+                    self._rows(direction)
+                )
+        self._rooms = {
+            location: [each.room(own) for each in self._in_volume(location)] for location, own in rows.items()
+        }
+
+    def _in_volume(self, location: int) -> list[Fluid]:
+        return [each for each in self._fluids[location] if isinstance(each, Fluid)]
 
     def effects(self) -> Effects:
         continuum = self._continuum
@@ -147,7 +171,7 @@ class _EffectFinder:
         # Encounters come first, because a probe of two like tracers measures their diffusion too.
         encounters = {pair: self._encounters(pair, sinks[pair]) for pair in sinks}
         motions = {
-            name: (self._whole.motion(tracer, name), self._reactants_alone.motion(tracer, name))
+            name: [each.motion(tracer, name) for each in self._fluids[self._location[name]]]
             for name, tracer in self._tracer.items()
         }
         pairs = {
@@ -163,7 +187,7 @@ class _EffectFinder:
                 crossover=whole.crossover / drag,
                 trapped=whole.trapped,
             )
-            species.append(SpeciesEffect(motion, self._log_insertion(self._tracer[name][0]), drag))
+            species.append(SpeciesEffect(motion, self._log_insertion(name), drag))
         return Effects(
             species,
             [self._reaction(direction, pairs) for direction in continuum.directions],
@@ -180,8 +204,9 @@ class _EffectFinder:
             return self._given_drag[name] if self._given_drag else 1.0
         return species.crowded_diffusion / (species.diffusion * steric.slowing)
 
-    def _log_insertion(self, radius: float) -> float:
-        return self._whole.log_insertion(radius) - self._reactants_alone.log_insertion(radius)
+    def _log_insertion(self, name: str) -> float:
+        whole, alone = self._fluids[self._location[name]]
+        return whole.log_insertion(self._tracer[name][0]) - alone.log_insertion(self._tracer[name][0])
 
     def _rows(self, direction: Direction) -> list[SphereRow]:
         """Return the reactants and products together, at each separation at which the reactants can react."""
@@ -199,12 +224,17 @@ class _EffectFinder:
         w is P of the reactants and products together, over the product of the reactants' own P. It is 0 if
         the products would overlap each other.
         """
+        reactants = direction.equation.reactants
+        log_apart = sum(map(self._log_insertion, reactants))
+        if self._continuum.patches(direction):
+            whole, alone = (each.log_room(direction) for each in self._at_membranes)
+            return [math.exp(min(whole - alone - log_apart, LARGEST_LOG))], 0.0
         channel, rows = self._channel[direction], self._rows(direction)
         if not direction.rate:
             return [1.0] * len(rows), 0.0
-        log_apart = sum(self._log_insertion(self._radius[kind]) for kind in channel.reactants)
-        log_whole, error_whole = np.array([self._room_in_whole[row] for row in rows]).T
-        log_alone, error_alone = np.array([self._room_among_reactants[row] for row in rows]).T
+        (log_whole, error_whole), (log_alone, error_alone) = (
+            np.array([room[row] for row in rows]).T for room in self._rooms[self._location[reactants[0]]]
+        )
         weights = np.exp(np.minimum(log_whole - log_alone - log_apart, LARGEST_LOG))
         if not _products_fit(channel, rows):
             weights[:] = 0
@@ -222,30 +252,43 @@ class _EffectFinder:
 
     def _encounters(self, pair: Side, sinks: list[Sink]) -> JsonObject | None:
         """Return a measurement of the pair's encounters, unless theory gives its rates well enough."""
-        mixture = self._whole.mixture
+        if self._continuum.pair_meeting(pair) != Meeting.IN_VOLUME:
+            return None
+        whole = self._in_volume(self._location[pair[0]])[0]
         estimated_motions = [
-            (Motion(mixture.slowing(radius, diffusion) if diffusion else 1.0), Motion())
+            [Motion(whole.mixture.slowing(radius, diffusion) if diffusion else 1.0), Motion()]
             for radius, diffusion in self._tracers(pair)
         ]
         guess = self._pair_kinetics(pair, sinks, estimated_motions, None)
         if (1 - guess.crowded.exposure.min()) * guess.error <= 2 * self._target_error:
             return None
         distance = max(sink.distance for sink in sinks)
-        return self._whole.encounters(self._tracers(pair), distance, " and ".join(pair))
+        return whole.encounters(self._tracers(pair), distance, " and ".join(pair))
 
     def _pair_kinetics(
         self,
         pair: Side,
         sinks: list[Sink],
-        motions: list[tuple[Motion, Motion]],
+        motions: list[list[Motion]],
         encounters: JsonObject | None,
     ) -> _PairKinetics:
         """Solve for a pair's steady state, given each one's motion in the whole fluid and among reactants."""
-        tracers = self._tracers(pair)
-        whole = self._whole.surroundings(tracers, [motion.slowing for motion, _ in motions], encounters)
-        alone = self._reactants_alone.surroundings(tracers, [motion.slowing for _, motion in motions], None)
+        tracers, slowings = (
+            self._tracers(pair),
+            [[each[index].slowing for each in motions] for index in (0, 1)],
+        )
+        if is_in_volume := self._continuum.pair_meeting(pair) == Meeting.IN_VOLUME:
+            fluids = self._in_volume(self._location[pair[0]])
+            whole = fluids[0].surroundings(tracers, slowings[0], encounters)
+            alone = fluids[1].surroundings(tracers, slowings[1], None)
+        else:
+            whole, alone = (
+                each.surroundings(pair, own) for each, own in zip(self._at_membranes, slowings, strict=True)
+            )
         surroundings = replace(whole, near=whole.near / alone.near, far=whole.far / alone.far)
-        surroundings = replace(surroundings, gate=self._gate(pair, sinks, surroundings))
+        surroundings = replace(
+            surroundings, gate=self._gate(pair, sinks, surroundings) if is_in_volume else 0.0
+        )
         if encounters:
             error = encounters["conductance_error"] / encounters["conductance"]
         else:
@@ -253,7 +296,9 @@ class _EffectFinder:
         (_, first_diffusion), (_, second_diffusion) = tracers
         diffusion = first_diffusion + second_diffusion
         unweighted = [replace(sink, weights=[1.0]) for sink in sinks]
-        free = Approach(Surroundings(surroundings.contact), diffusion, unweighted)
+        free = Approach(
+            Surroundings(surroundings.contact, horizon=surroundings.horizon), diffusion, unweighted
+        )
         # Drag slows a pair at all separations, as a viscosity would. Without a size, it is not known whether
         # diffusion limits the pair at all, and its constant is kept.
         drag = [self._drag(name, motion) for name, (motion, _) in zip(pair, motions, strict=True)]
@@ -273,7 +318,7 @@ class _EffectFinder:
         if not (surroundings.contact and strengths.any()):
             return 0.0
         (_, first), (_, second) = self._tracers(pair)
-        fluid, near = self._whole.mixture, surroundings.near
+        fluid, near = self._in_volume(self._location[pair[0]])[0].mixture, surroundings.near
         gates = [
             gate_resistance(fluid, self._rows(direction)[0], (first, second), sink.weights[0] / near)
             for direction, sink in zip(self._continuum.competing[pair], sinks, strict=True)
@@ -283,8 +328,10 @@ class _EffectFinder:
     def _reaction(self, direction: Direction, pairs: dict[Side, _PairKinetics]) -> ReactionEffect:
         order = len(direction.equation.reactants)
         if order == 0:  # a birth succeeds if each product finds room
-            radii = [self._tracer[name][0] for name in direction.equation.products]
-            return ReactionEffect(math.exp(sum(map(self._log_insertion, radii))), 0.0)
+            room = math.exp(sum(map(self._log_insertion, direction.equation.products)))
+            return ReactionEffect(
+                self._weights(direction)[0][0] if self._continuum.patches(direction) else room, 0.0, room
+            )
         effect = self._first_order(direction, pairs) if order == 1 else self._second_order(direction, pairs)
         return replace(effect, parting=self._parting(direction, pairs), confined=self._confined(direction))
 
@@ -297,7 +344,7 @@ class _EffectFinder:
         if len(direction.equation.products) == 2:
             return (
                 products.escape(self._continuum.gap(direction))
-                if is_split
+                if is_split and self._continuum.spread(direction) is None
                 else float(products.exposure.min())
             )
         if not (is_split or self._continuum.is_diffusing_pair(direction.equation.reactants)):
@@ -307,11 +354,10 @@ class _EffectFinder:
 
     def _confined(self, direction: Direction) -> float:
         """Return the share of an immobile reactant that fixed crowders leave no room to grow."""
-        fixed = Mixture.of(
-            (radius, diffusion, density)
-            for radius, diffusion, density in self._crowders.components
-            if not diffusion
-        )
+        crowders = self._place[self._location[direction.equation.reactants[0]]].crowders
+        if self._continuum.patches(direction) or not isinstance(crowders, Mixture):
+            return 0.0
+        fixed = Mixture.of(each for each in crowders.components if not each[1])
         share = 0.0
         for name, grown_radius in growing_reactants(direction, self._channel[direction], self._radius):
             radius, diffusion = self._tracer[name]
@@ -333,7 +379,10 @@ class _EffectFinder:
         gap, factor = self._continuum.gap(direction), room
         if self._continuum.reverse_reactions(direction):
             escape = self._parting(direction, pairs)
-            factor *= escape / products.free.escape(gap)
+            is_spread = self._continuum.spread(direction) is not None
+            factor *= escape / (
+                float(products.free.exposure.min()) if is_spread else products.free.escape(gap)
+            )
             error = math.hypot(escape * error, (1 - escape) * products.total_error)
         return ReactionEffect(factor, error, room, distance=products.surroundings.equivalent_distance(gap))
 
@@ -350,10 +399,11 @@ class _EffectFinder:
             products, back = pairs[side(reverses[0].equation.reactants)], continuum.index(reverses[0])
             factor *= lasting_share(exposure, products.crowded.exposure[back])
             factor /= lasting_share(pair.free.exposure[index], products.free.exposure[back])
-        _, weight_error = self._weights(direction)
+        weights, weight_error = self._weights(direction)
         error = math.hypot(exposure * weight_error, (1 - exposure) * pair.total_error)
         distance = pair.surroundings.equivalent_distance(self._sink(direction).distance)
-        return ReactionEffect(float(factor), error, exposure=exposure, distance=distance)
+        room = weights[0] if continuum.patches(direction) else 1.0
+        return ReactionEffect(float(factor), error, room, exposure, distance)
 
 
 def growing_reactants(

@@ -6,30 +6,35 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.calibration.validity import NoMediumError
-from crowdfree.geometry.domain import WALL_LAYER, Domain
+from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.zones import Zones
+from crowdfree.kinetics.crowds import crowded_places, sizes_and_walls
 from crowdfree.model.crowding import build_crowding
+from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture
-from crowdfree.scenario.amounts import domain_of, is_implicit, region_volume, starting_counts
+from crowdfree.scenario.amounts import moves_as_point, starting_counts
 from crowdfree.scenario.checks.packing import JAMMING
-from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.locations import layout_of, location_of, locations_of
+from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 MOST_MEDIA = 16  # each needs probes of its own
 RELAXATION = 0.03  # the share of the way to equilibrium in a round; ∂μ/∂ln n reaches 50 in a dense fluid
 MOST_ROUNDS = 3000  # of that relaxation
 
 
-@dataclass(frozen=True)
-class Medium:
-    """A uniform fluid that fills one or more zones of the box."""
+Particles = Mixture | DiscFluid  # of a volume, or of a membrane
 
-    whole: Mixture  # the crowders and the finite-size reactants together
-    reactants: (
-        Mixture  # the finite-size reactants that a run simulates explicitly; none if exclusion is implicit
-    )
-    crowders: Mixture
-    share: float  # of the box's volume
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """A uniform fluid that fills one or more zones of a location."""
+
+    whole: Particles  # the crowders and the finite-size reactants together
+    reactants: Particles  # the finite-size reactants that a run simulates, and that do not move as points
+    crowders: Particles
+    share: float  # of its location
     walls: float  # the area of wall that it touches, over its volume
+    location: int = 0
 
     @property
     def is_all_explicit(self) -> bool:
@@ -37,82 +42,123 @@ class Medium:
         return len(self.whole.radius) == len(self.reactants.radius) and not self.crowders.fraction
 
 
+Place = dict[int, Medium]  # the media of some zones, by each location that has species
+
+
 @dataclass(frozen=True)
 class Media:
     """The media of a scenario, and where each of them is."""
 
     zones: Zones
-    medium_of_zone: Ints  # for each zone, the index of its medium
-    media: list[Medium]
+    place_of_zone: Ints
+    places: list[Place]
+
+    @property
+    def media(self) -> list[Medium]:
+        """Each medium once, in the order of the locations."""
+        found = dict.fromkeys(medium for place in self.places for medium in place.values())
+        return sorted(found, key=lambda medium: medium.location)
 
     @property
     def largest(self) -> int:
-        """The index of the medium with the most volume, whose placement of products serves for all."""
-        return int(np.argmax([medium.share for medium in self.media]))
+        """The index of the place with the most room, whose placement of products serves for all."""
+        return int(np.argmax([sum(medium.share for medium in place.values()) for place in self.places]))
 
 
 def find_media(scenario: Scenario, counts: Floats | None = None) -> Media:
-    """Divide the box into media, and find the density of crowders and reactants in each.
+    """Divide each location into media, and find the density of crowders and reactants in each.
 
     `counts` holds the number of molecules of each species, and defaults to the numbers at the start.
     Raises `NoMediumError` if there are too many media, or if one is too dense to be a fluid.
     """
-    box, crowding = domain_of(scenario.box), build_crowding(scenario)
-    # A kind is a population of crowders or a species. Arrays by kind have the crowders first.
-    kinds = [*scenario.crowders, *scenario.species.values()]
-    crowders, reactants = slice(len(scenario.crowders)), slice(len(scenario.crowders), None)
-    radius, diffusion = (np.array([getattr(kind, key) for kind in kinds]) for key in ("radius", "diffusion"))
+    layout, crowding = layout_of(scenario), build_crowding(scenario)
+    zones, locations = crowding.zones, sorted(set(locations_of(scenario, scenario.species)))
     count = np.append(crowding.count, starting_counts(scenario) if counts is None else counts)
-
-    # Zones with the same populations of crowders are one medium. Every species can be in every medium.
-    present, of_zone = np.unique(crowding.density > 0, axis=0, return_inverse=True)
-    if len(present) > MOST_MEDIA:
-        raise NoMediumError(
-            f"The regions make {len(present)} different mixtures of crowders, and the limit is {MOST_MEDIA}."
-        )
-    present = np.pad(present, ((0, 0), (0, len(scenario.species))), constant_values=True)  # [medium, kind]
-    zones = crowding.zones
-    grid = of_zone.reshape(zones.shape)  # [pattern, x, y, z] the medium of each zone
-
-    def mixture(density: Floats, part: slice = slice(None)) -> Mixture:
-        return Mixture.of(zip(radius[part], diffusion[part], density[part], strict=True))
-
-    volume, walls = _volumes_and_walls(box, zones, grid)
-    densities = _equilibrium_densities(present, volume, walls, count, radius, diffusion)
-    if len(present) > 1:
-        zones, grid = _move_faces(box, zones, grid, [mixture(density, crowders) for density in densities])
-        volume, walls = _volumes_and_walls(box, zones, grid)
-        densities = _equilibrium_densities(present, volume, walls, count, radius, diffusion)
-    shares = (volume / region_volume(None, scenario.box)).tolist()
-    explicit = slice(0) if is_implicit(scenario) else reactants
-    media = [
-        Medium(mixture(density), mixture(density, explicit), mixture(density, crowders), share, area)
-        for density, share, area in zip(densities, shares, walls.tolist(), strict=True)
-    ]
-    crowded = [
-        medium.whole.away_from(medium.walls).fraction for medium in media if not medium.is_all_explicit
-    ]
-    if (densest := max(crowded, default=0)) > JAMMING:
-        raise NoMediumError(
-            f"Where they are densest, they and the reactants fill {densest:.2f} of the volume."
-        )
-    return Media(zones, grid.ravel(), media)
-
-
-def _volumes_and_walls(box: Domain, zones: Zones, grid: Ints) -> tuple[Floats, Floats]:
-    """Return the volume of each medium, and its area of wall per volume.
-
-    The area follows from the volume that a medium loses when the walls move inwards by a thin layer.
-    """
-    layer = 0.0 if box.periodic.all() else WALL_LAYER * box.size.min()
-    volume, inner = (
-        np.bincount(grid.ravel(), zones.volumes(box, each)).astype(float) for each in (0.0, layer)
+    # Zones with the same populations of crowders are one medium. Every species can be in each of its
+    # location.
+    present, of_zone = zip(
+        *(crowded_places(scenario, zones, crowding.density, each) for each in locations), strict=True
     )
-    return volume, np.maximum(volume - inner, 0) / np.maximum(volume * layer, 1e-300)
+    combinations, place_of_zone = np.unique(np.transpose(of_zone), axis=0, return_inverse=True)
+    if len(combinations) > MOST_MEDIA:
+        raise NoMediumError(
+            f"The regions make {len(combinations)} mixtures of crowders, and the limit is {MOST_MEDIA}."
+        )
+    grid = place_of_zone.reshape(zones.shape)  # [pattern, x, y, z] the place of each zone
+
+    def media_of(index: int) -> list[Medium]:
+        return _media(
+            scenario, locations[index], present[index], count, zones, combinations[grid.ravel(), index]
+        )
+
+    by_location = list(map(media_of, range(len(locations))))
+    divided = [index for index, media in enumerate(by_location) if len(media) > 1]
+    if len(divided) == 1 and locations[index := divided[0]] not in layout.membranes:
+        crowders = [by_location[index][each].crowders for each in combinations[:, index]]
+        zones, grid = _move_faces(
+            layout.box, zones, grid, [each for each in crowders if isinstance(each, Mixture)]
+        )
+        by_location[index] = media_of(index)
+    for medium in (each for media in by_location for each in media if not each.is_all_explicit):
+        whole = medium.whole.away_from(medium.walls) if isinstance(medium.whole, Mixture) else medium.whole
+        if whole.fraction > JAMMING:
+            what = "volume" if isinstance(whole, Mixture) else "membrane"
+            raise NoMediumError(
+                f"Where they are densest, they and the reactants fill {whole.fraction:.2f} of the {what}."
+            )
+    places = [
+        {location: media[each] for location, media, each in zip(locations, by_location, row, strict=True)}
+        for row in combinations
+    ]
+    return Media(zones, grid.ravel(), places)
+
+
+def _media(
+    scenario: Scenario, location: int, present: Bools, count: Floats, zones: Zones, of_zone: Ints
+) -> list[Medium]:
+    """Return the media of a location, given which crowders are `present`, and the medium of each zone."""
+    # A kind is a population of crowders or a species. Arrays by kind have the crowders first.
+    kinds: list[Crowders | Species] = [*scenario.crowders, *scenario.species.values()]
+    layout = layout_of(scenario)
+    fluid = DiscFluid if location in layout.membranes else Mixture
+    radius, diffusion = (np.array([getattr(kind, key) for kind in kinds]) for key in ("radius", "diffusion"))
+    is_crowder, is_own = (
+        np.arange(len(kinds)) < len(scenario.crowders),
+        np.array([location_of(scenario, each) == location for each in kinds]),
+    )
+    is_explicit = ~is_crowder & [not moves_as_point(scenario, each) for each in kinds]
+    present = np.pad(present, ((0, 0), (0, len(scenario.species))), constant_values=True) & is_own
+    size, walls = sizes_and_walls(layout, zones, location, of_zone)
+
+    def particles(density: Floats, chosen: Bools) -> Particles:
+        return fluid.of(zip(radius[chosen], diffusion[chosen], density[chosen], strict=True))
+
+    return [
+        Medium(
+            particles(each, is_own),
+            particles(each, is_explicit),
+            particles(each, is_crowder),
+            share,
+            area,
+            location,
+        )
+        for each, share, area in zip(
+            _equilibrium_densities(fluid, present, size, walls, count, radius, diffusion),
+            (size / layout.measure(location)).tolist(),
+            walls.tolist(),
+            strict=True,
+        )
+    ]
 
 
 def _equilibrium_densities(
-    present: Bools, volume: Floats, walls: Floats, count: Floats, radius: Floats, diffusion: Floats
+    kind: type[Particles],
+    present: Bools,
+    volume: Floats,
+    walls: Floats,
+    count: Floats,
+    radius: Floats,
+    diffusion: Floats,
 ) -> Floats:
     """Return the number densities by [medium, kind], given where each kind is `present`.
 
@@ -132,10 +178,13 @@ def _equilibrium_densities(
     if not spreads.any():
         return density
     for _ in range(MOST_ROUNDS):
-        fluids = [Mixture.of(zip(radius, diffusion, in_medium, strict=True)) for in_medium in density]
+        fluids = [kind.of(zip(radius, diffusion, in_medium, strict=True)) for in_medium in density]
         # A sphere's centre also keeps its radius from the walls, which costs it area × r of the volume.
         log_room = [
-            [fluid.log_insertion(r, area) - area * r for r in radius[spreads]]
+            [
+                (fluid.log_insertion(r, area) if area else fluid.log_insertion(r)) - area * r
+                for r in radius[spreads]
+            ]
             for fluid, area in zip(fluids, walls, strict=True)
         ]
         log_density = np.log(np.maximum(density[:, spreads], 1e-300))
@@ -149,11 +198,11 @@ def _equilibrium_densities(
 
 
 def _move_faces(box: Domain, zones: Zones, grid: Ints, crowders: list[Mixture]) -> tuple[Zones, Ints]:
-    """Move each face towards its less crowded side, and return the new zones and the medium of each.
+    """Move each face towards its less crowded side, and return the new zones and the place of each.
 
     Explicit crowders pile up against the faces of their region and stick out of it, which leaves the inside
     thinner than the nominal density. A uniform fluid in a slightly larger region has the right density inside
-    and covers the right volume. `crowders` is by medium.
+    and covers the right volume. `crowders` is by place.
     """
     fraction = np.array([mixture.fraction for mixture in crowders])[grid]
     depth = np.array([mixture.adsorption_depth() for mixture in crowders])[grid]

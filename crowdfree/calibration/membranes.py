@@ -5,106 +5,112 @@ room. Its reverse has the same numerator, so equilibria change by exactly P(prod
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
-from typing import NamedTuple
-
-from scipy.special import expn
 
 from crowdfree.calibration.corrections import USUAL_DEPTH
+from crowdfree.calibration.fluid import Motion
+from crowdfree.calibration.media import Particles
 from crowdfree.calibration.probe_cache import ProbeCache
 from crowdfree.calibration.validity import NoMediumError
-from crowdfree.kinetics.located.encounters import Encounters, Meeting
+from crowdfree.kinetics.continuum import ContinuumKinetics
+from crowdfree.physics.approach import Surroundings
 from crowdfree.physics.discs import DiscFluid, DiscRow
-from crowdfree.physics.mixture import Mixture
-from crowdfree.physics.reaction_zones import ZoneShape
-from crowdfree.scenario.reactions import Direction
+from crowdfree.physics.mixture import Mixture, Tracer
+from crowdfree.scenario.amounts import likely_count
+from crowdfree.scenario.locations import locations_of, pair_size
+from crowdfree.scenario.reactions import Direction, Meeting, Side
 
 LEAST_COVERED = 0.005  # the share of a membrane within contact of a partner, from which the start matters
 
 
-class SpeciesInPlace(NamedTuple):
-    """What the crowders of its location do to a species."""
+@dataclass(frozen=True)
+class CrowdedMembrane:
+    """What `Fluid` is to a volume: it answers from theory, or from a probe if theory is not good enough."""
 
-    diffusion: float  # at long times
-    error: float = 0.0  # relative
-    log_insertion: float = 0.0
-    drag: float = 1.0  # the part of D_long/D that a measured value has beyond hard particles
-    crossover: float = 0.0
-    trapped: float = 0.0
+    mixture: DiscFluid
+    probes: ProbeCache | None
+    target_error: float
 
+    def log_insertion(self, radius: float) -> float:
+        return self.mixture.log_insertion(radius)
 
-def among_discs(
-    fluid: DiscFluid, name: str, radius: float, diffusion: float, error: float, probes: ProbeCache
-) -> SpeciesInPlace:
-    """Return what a membrane's discs do to a species. Raises `NoMediumError` if they trap it."""
-    theory, room = fluid.slowing(radius, diffusion), fluid.log_insertion(radius)
-    doubt = (1 - theory) * max(1 - theory, fluid.fraction)  # Enskog's estimate is exact to first order
-    if doubt > error / 2:
-        unit = fluid.mean_radius
-        discs = zip(fluid.radius / unit, fluid.diffusion / diffusion, fluid.fractions, strict=True)
-        probe = {
-            "discs": [[float(f"{value:.4g}") for value in each] for each in discs],
-            "tracer": float(f"{radius / unit:.4g}"),
-            "error": error,
-        }
-        if result := probes.get(probe, f"the diffusion of {name}"):
-            if "failure" in result:
-                raise NoMediumError(f"This concerns {name}. {result['failure']}")
-            slowing, time = result["slowing"], result["crossover"] * unit**2 / diffusion
-            return SpeciesInPlace(
-                diffusion * slowing, result["slowing_error"] / slowing, room, 1.0, time, result["trapped"]
-            )
-    return SpeciesInPlace(diffusion * theory, doubt / 2, room)
+    def motion(self, tracer: Tracer, name: str) -> Motion:
+        """Return how a species moves among the discs. Raises `NoMediumError` if they trap it."""
+        fluid, (radius, diffusion) = self.mixture, tracer
+        theory = fluid.slowing(radius, diffusion)
+        doubt = (1 - theory) * max(1 - theory, fluid.fraction)  # Enskog's estimate is exact to first order
+        if self.probes and doubt > self.target_error / 2:
+            unit = fluid.mean_radius
+            discs = zip(fluid.radius / unit, fluid.diffusion / diffusion, fluid.fractions, strict=True)
+            probe = {
+                "discs": [[float(f"{value:.4g}") for value in each] for each in discs],
+                "tracer": float(f"{radius / unit:.4g}"),
+                "error": self.target_error,
+            }
+            if result := self.probes.get(probe, f"the diffusion of {name}"):
+                if "failure" in result:
+                    raise NoMediumError(f"This concerns {name}. {result['failure']}")
+                slowing, time = result["slowing"], result["crossover"] * unit**2 / diffusion
+                return Motion(slowing, result["slowing_error"] / slowing, time, result["trapped"])
+        return Motion(theory, doubt / 2)
 
 
 @dataclass(frozen=True)
-class SurfaceReactions:
-    """The crowded constants of the reactions that happen at membranes."""
+class AtMembranes:
+    """What theory says of the reactions at membranes, among the particles of each location."""
 
-    kinetics: Encounters  # in dilute solution
-    species: dict[str, SpeciesInPlace]
-    fluids: dict[int, DiscFluid | Mixture]  # by location
+    kinetics: ContinuumKinetics
+    fluids: dict[int, Particles]  # by location
 
-    def factor(self, direction: Direction) -> float:
-        """Return the factor on a reaction's constant."""
-        both = filter(None, (direction, self.kinetics.reverse(direction)))
-        return self._weight(direction) * math.prod(
-            self._by_diffusion(self.kinetics.meeting_of[each]) for each in both
-        )
-
-    def start_radii(self) -> dict[str, float]:
-        """Return the radius by which discs avoid each other, for those whose partners are dense."""
-        kinetics, radii = self.kinetics, {}
-        for meeting in (each for each in kinetics.meetings.values() if each.shape == ZoneShape.DISC):
-            fluid, starts = (
-                self.fluids[kinetics.location(meeting.reactants[0])],
-                [kinetics.starts[name] for name in meeting.reactants],
-            )
-            covered = (
-                math.pi
-                * kinetics.contact(meeting) ** 2
-                * max(starts)
-                / kinetics.layout.area(meeting.site.patches)
-            )
-            if isinstance(fluid, DiscFluid) and min(starts) and covered > LEAST_COVERED:
-                for name in filter(self._radius, meeting.reactants):
-                    radii[name] = math.sqrt(max(fluid.avoided_area(self._radius(name)), 0) / (4 * math.pi))
-        return radii
+    def _location(self, name: str) -> int:
+        return locations_of(self.kinetics.scenario, [name])[0]
 
     def _radius(self, name: str) -> float:
         return self.kinetics.scenario.species[name].radius
 
-    def _weight(self, direction: Direction) -> float:
-        """Return w. In a volume, a reactant and a product of the same rank in size share a place."""
-        equation, location = direction.equation, self.kinetics.location
-        log_room = -sum(self.species[name].log_insertion for name in equation.reactants)
-        for place in set(map(location, equation.reactants + equation.products)):
+    def start_radii(self) -> dict[str, float]:
+        """Return the radius by which discs avoid each other, for those whose partners are dense."""
+        kinetics, scenario, radii = self.kinetics, self.kinetics.scenario, {}
+        for pair in kinetics.competing:
+            if len(pair) == 2 and kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE:
+                fluid, starts = (
+                    self.fluids[self._location(pair[0])],
+                    [likely_count(scenario, name) for name in pair],
+                )
+                covered = math.pi * kinetics.contact(pair) ** 2 * max(starts) / pair_size(scenario, pair)
+                if isinstance(fluid, DiscFluid) and min(starts) and covered > LEAST_COVERED:
+                    for name in filter(self._radius, pair):
+                        radii[name] = math.sqrt(
+                            max(fluid.avoided_area(self._radius(name)), 0) / (4 * math.pi)
+                        )
+        return radii
+
+    def surroundings(self, pair: Side, slowings: Sequence[float]) -> Surroundings:
+        """Return the conductance between a pair, given their D_long/D. The ligand's fluid sets a site's."""
+        solved, mover = self.kinetics.pair(pair), min(pair, key=self.kinetics.is_bound)
+        fluid, diffusion = (
+            self.fluids[self._location(mover)],
+            [self.kinetics.scenario.species[each].diffusion for each in pair],
+        )
+        near = (
+            _at_wall(fluid, self._radius(mover))
+            if isinstance(fluid, Mixture)
+            else fluid.contact_value(*map(self._radius, pair))
+        )
+        far = sum(each * slowing for each, slowing in zip(diffusion, slowings, strict=True)) / sum(diffusion)
+        return Surroundings(solved.core, near, far, USUAL_DEPTH * fluid.mean_radius, horizon=solved.horizon)
+
+    def log_room(self, direction: Direction) -> float:
+        """Return ln P of reactants and products together. In a volume, they share places by rank in size."""
+        equation, log_room = direction.equation, 0.0
+        for location in set(map(self._location, equation.reactants + equation.products)):
             sides = [
-                [name for name in side if location(name) == place]
+                [name for name in side if self._location(name) == location]
                 for side in (equation.reactants, equation.products)
             ]
-            fluid = self.fluids[place]
+            fluid = self.fluids[location]
             if isinstance(fluid, DiscFluid):
                 log_room += self._room_on_membrane(fluid, direction, sides)
                 continue
@@ -112,7 +118,7 @@ class SurfaceReactions:
                 *(sorted(map(self._radius, side), reverse=True) for side in sides), fillvalue=0.0
             ):
                 log_room += math.log(_at_wall(fluid, max(sizes))) + fluid.log_insertion(max(sizes))
-        return math.exp(log_room)
+        return log_room
 
     def _room_on_membrane(self, fluid: DiscFluid, direction: Direction, sides: list[list[str]]) -> float:
         """Return ln P of both sides together. It is scaled to the known contact value of two that touch."""
@@ -137,7 +143,7 @@ class SurfaceReactions:
     def _row(self, direction: Direction, names: list[str]) -> DiscRow:
         """Return discs that touch, about a catalyst or their centre of friction."""
         species, names = self.kinetics.scenario.species, sorted(names)
-        both = filter(None, (direction, self.kinetics.reverse(direction)))
+        both = (direction, *self.kinetics.inverses(direction))
         distance, offsets = max(each.table.distance or 0.0 for each in both), [0.0]
         for first, second in pairwise(names):
             offsets.append(offsets[-1] + (self._radius(first) + self._radius(second) or distance))
@@ -149,55 +155,6 @@ class SurfaceReactions:
         )
         return tuple(
             (offset - centre, self._radius(name)) for offset, name in zip(offsets, names, strict=False)
-        )
-
-    def _conductances(self, meeting: Meeting) -> tuple[float, float, float]:
-        """Return D × conductance of a pair at contact and far apart, and the depth over which it changes."""
-        names, fluid = meeting.reactants, self.fluids[self.kinetics.location(meeting.reactants[0])]
-        free = sum(self.kinetics.scenario.species[name].diffusion * self.species[name].drag for name in names)
-        radii = list(map(self._radius, names))
-        crowding = fluid.contact_value(*radii) if isinstance(fluid, DiscFluid) else _at_wall(fluid, radii[0])
-        depth = max(USUAL_DEPTH * fluid.mean_radius, self.kinetics.contact(meeting) / 500)
-        return free * crowding, sum(self.species[name].diffusion for name in names), depth
-
-    def _added(self, meeting: Meeting, order: int) -> float:
-        """Return the integral from contact outwards, of (1/c − 1/c_far) (σ/x)^order dx/σ, with c as above."""
-        (near, far, depth), contact = self._conductances(meeting), self.kinetics.contact(meeting)
-        return (1 / near - 1 / far) * math.exp(contact / depth) * float(expn(order, contact / depth))
-
-    def _by_diffusion(self, meeting: Meeting) -> float:
-        """Return the further factor on binding from a volume to a site, by Collins and Kimball's law."""
-        kinetics = self.kinetics
-        if (
-            meeting.shape != ZoneShape.HALF_BALL
-            or not meeting.has_constants
-            or math.isinf(limit := kinetics.diffusion_limit(meeting))
-        ):
-            return 1.0
-        escape = 1 - sum(map(kinetics.dilute_constant, meeting.directions)) / limit
-        weighed = sum(kinetics.dilute_constant(each) * self._weight(each) for each in meeting.directions)
-        resistance = (1 / self._conductances(meeting)[1] + self._added(meeting, 2)) / (
-            2 * math.pi * kinetics.contact(meeting)
-        )
-        return 1 / (escape + weighed * resistance)
-
-    def resistance(self, meeting: Meeting) -> float:
-        """Return what crowding adds to the resistance of two discs, beyond their D and their factors."""
-        kinetics = self.kinetics
-        total = sum(map(kinetics.dilute_constant, meeting.directions))
-        if meeting.shape != ZoneShape.DISC or not (
-            meeting.has_constants and total and kinetics.contact(meeting)
-        ):
-            return 0.0
-        # An observed constant holds diffusion from contact out to its scale, which crowding only slows.
-        span = max(math.log(kinetics.scale(meeting) / kinetics.contact(meeting)), 0) / (2 * math.pi)
-        free = sum(kinetics.scenario.species[name].diffusion for name in meeting.reactants)
-        weight = (
-            sum(kinetics.dilute_constant(each) * self.factor(each) for each in meeting.directions) / total
-        )
-        inner = min(span / free, 1 / total)
-        return self._added(meeting, 1) / (2 * math.pi) + inner * (
-            free / self._conductances(meeting)[1] - 1 / weight
         )
 
 

@@ -8,6 +8,8 @@ from crowdfree.diagnostics.form import print_warnings
 if TYPE_CHECKING:
     from crowdfree.scenario.schema import Scenario
 
+_LOCATION_KEYS = "volume", "area", "crowders", "fraction", "reactant_fraction"
+
 
 def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: SetOption = None) -> None:
     """Validate a scenario and show what follows from it, without running."""
@@ -37,19 +39,14 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print(f"{plan.steps:,} steps of {model.dt:g}{time_unit}, to time {values['duration']:g}{time_unit}")
     if values["dt_limited_by"]:
         print(f"dt was chosen, and is limited by {values['dt_limited_by']}")
-    if values["exclusion_reason"] and (model.exact_times or model.finite_size):
+    if values["exclusion_reason"] and (model.is_implicit or model.finite_size):
         print(f"Exclusion was chosen to be {values['exclusion']}, because {values['exclusion_reason']}")
-    elif calibration and (model.exact_times or model.finite_size):
+    elif calibration and (model.is_implicit or model.finite_size):
         print(f"Exclusion is {values['exclusion']}, as the scenario says")
     if bias := describe_bias(scenario, model):
         print(bias)
     print(_describe_box(scenario, values["volume"]))
-    if model.located:
-        from crowdfree.reporting.located import print_locations
-
-        print_locations(scenario, values, prepared.calibrations[0] if calibration else None)
-    else:
-        _print_particles(scenario, values)
+    _print_particles(scenario, values)
     print_protocol(scenario)
     if calibration:
         from crowdfree.reporting.effects import print_effects
@@ -59,7 +56,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
             print(
                 "\nThese are estimates. A run, or crowdfree calibrate, measures them and looks for trapping."
             )
-    elif not model.located:
+    else:
         print_table(
             ("Reaction", "Given as", "Rate λ", "Observed without crowders", "Intrinsic"), rate_rows(scenario)
         )
@@ -86,10 +83,29 @@ def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:
     from crowdfree.reporting.terminal import print_table
 
     print(_describe_crowding(values))
-    keys = ("name", "count", "radius", "rms_step", "step_over_contact", "move_rejection", "insertion")
     print_table(
-        ("Particle", "Count", "Radius", "RMS step", "Step/(R+r)", "P(reject)", "P(insert)"),
-        ([kind[key] for key in keys] for kind in values["kinds"]),
+        ("Location", "Volume", "Area", "Crowders", "φ", "Reactants fill"),
+        (
+            [each["name"] or "the outer volume", *(each.get(key) or None for key in _LOCATION_KEYS)]
+            for each in values.get("locations", ())
+        ),
+    )
+    keys = (
+        "name",
+        "location",
+        "count",
+        "radius",
+        "rms_step",
+        "step_over_contact",
+        "move_rejection",
+        "insertion",
+    )
+    print_table(
+        ("Particle", "Location", "Count", "Radius", "RMS step", "Step/(R+r)", "P(reject)", "P(insert)"),
+        (
+            [kind.get(key) if key != "location" else kind.get(key) or None for key in keys]
+            for kind in values["kinds"]
+        ),
     )
     print_table(
         ("Reaction", "Probability per step", "Distance", "Step/distance", "Unbinding distance"),
@@ -129,5 +145,6 @@ def _reaction_row(reaction: dict[str, Any]) -> list[Any]:
 def _describe_probability(reaction: dict[str, Any]) -> str:
     """Return a reaction's probability per step, with what it applies to."""
     single = "per particle" if reaction["probability"] <= 1 else "events per particle"
+    single = "events per particle in the layer" if reaction["order"] == 1 and reaction["distance"] else single
     by_order = {0: "events", 1: single, 2: "per collision" if reaction["on_contact"] else "per pair"}
     return f"{reaction['probability']:.4g} {by_order[reaction['order']]}"

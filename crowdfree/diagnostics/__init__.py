@@ -31,8 +31,9 @@ stored_runs           Warnings about a run that is unfinished, or is being resum
 changed_rules         The check that tells a resumed run which rules have changed since it began.
 imported              Warnings about a scenario that was made from SBML.
 studies               Warnings about a study as a whole.
-located               The checks of a scenario with membranes or compartments.
-calibrated_locations  Those that need its calibration.
+step_limits           The warning that a given step breaks a limit of the automatic one.
+membranes             Checks of the reactions within a membrane.
+calibrated_membranes  Those that need its calibration.
 
 To add a warning, write a check: a generator that yields a `Problem(key, fault, remedy)` for each doubtful
 thing that it finds. Let its docstring say what is doubtful, and by which criterion. Then enter it in a list:

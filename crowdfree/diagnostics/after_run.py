@@ -24,7 +24,7 @@ def changed_composition(calibration: Calibration, mean_counts: Floats) -> Iterat
     an equilibrium by over MOST_DRIFT. The warning names the one that shifts most.
     """
     kinetics, scenario = calibration.continuum, calibration.continuum.scenario
-    if not is_finite_size(scenario) or not (scenario.crowders or is_implicit(scenario)):
+    if not is_finite_size(scenario) or not (scenario.crowders or scenario.membranes or is_implicit(scenario)):
         return
     is_at_start = (calibration.counts == starting_counts(scenario)).all()
     counts = "their counts at the start" if is_at_start else "the counts that were forecast"
@@ -62,16 +62,20 @@ def _log_effects(kinetics: ContinuumKinetics, media: Media) -> Floats:
     """Return ln of the factors by which crowders change things, by theory alone, as [medium, subject].
 
     The subjects are each species' diffusion, each reaction's rate, and then each reaction's equilibrium.
-    The last is 0 for a reaction that no reaction of a pair undoes.
+    The last is 0 for a reaction that no reaction of a pair, or at a membrane, undoes.
     """
     rows = []
-    for effects in find_effects(kinetics, media.media, None):
+    for effects in find_effects(kinetics, media, None):
         diffusion = np.log([effect.motion.slowing for effect in effects.species])
         rates = np.log([effect.factor + 1e-300 for effect in effects.reactions])
         rate_of = dict(zip(kinetics.directions, rates, strict=True))
         equilibria = []
         for direction, rate in rate_of.items():
-            reverses = kinetics.reverse_reactions(direction)
+            reverses = (
+                kinetics.inverses(direction)
+                if kinetics.patches(direction)
+                else kinetics.reverse_reactions(direction)
+            )
             equilibria.append(rate - rate_of[reverses[0] if reverses else direction])
         rows.append([*diffusion, *rates, *equilibria])
     return np.array(rows)

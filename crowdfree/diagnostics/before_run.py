@@ -6,6 +6,7 @@ from crowdfree.diagnostics import (
     amounts,
     born_together,
     implicit,
+    membranes,
     published,
     reactions,
     step_bias,
@@ -14,7 +15,7 @@ from crowdfree.diagnostics import (
 )
 from crowdfree.diagnostics.experiment import experiment_warnings
 from crowdfree.diagnostics.form import first_of_each
-from crowdfree.diagnostics.located import located_warnings
+from crowdfree.diagnostics.step_limits import long_step_warnings
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
@@ -64,7 +65,12 @@ PUBLISHED_ONLY: set[ScenarioCheck] = {
 REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
     0: [],
     1: [reactions.first_order_turnover, reactions.narrowed_noise],
-    2: [reactions.pair_time_step, reactions.pair_constants, reactions.unbalanced_exchanges],
+    2: [
+        reactions.pair_time_step,
+        reactions.pair_constants,
+        reactions.unbalanced_exchanges,
+        membranes.scale_dependent,
+    ],
 }
 
 # The checks of the corrections to the probabilities of an endless solution.
@@ -79,12 +85,6 @@ CORRECTION_CHECKS = [
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     """Return the warnings about a scenario that starts with `model`, in all of its phases."""
-    if model.located:
-        checks = (amounts.rounded_concentrations, implicit.measured_diffusion)
-        return [
-            *located_warnings(scenario),
-            *(warning for check in checks for warning in check(scenario, model)),
-        ]
     every_phase, models = (
         phases(scenario),
         [model, *(build_model(each.scenario) for each in stages(scenario)[1:])],
@@ -94,6 +94,7 @@ def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
             [(_phase_warnings(each.scenario, models[each.stage]), each.event) for each in every_phase]
         ),
         *(warning for check in WHOLE_RUN_CHECKS for warning in check(scenario, model)),
+        *long_step_warnings(scenario, every_phase),
         *experiment_warnings(scenario, every_phase),
     ]
 

@@ -8,6 +8,7 @@ from crowdfree.diagnostics.form import RankedProblem
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
+from crowdfree.physics.mixture import Mixture
 
 # What very long moves cost a rate, over −ln P of the mover among the reactants, which is 8φ for like spheres.
 # They miss the 2.5φ by which neighbours hold a pair together, and lose about as much to a third sphere.
@@ -21,10 +22,12 @@ def leaping_contacts(medium: Medium, model: Model) -> Iterator[Problem]:
     of the share of a mover's excluded volume that a mean move leaves behind.
     """
     spheres = medium.reactants
-    if not spheres.fraction:
+    if not (spheres.fraction and isinstance(spheres, Mixture)):
         return
     for channel in model.channels:
         if len(channel.reactants) < 2 or channel.distance or not channel.probability:
+            continue
+        if model.kinds.location[channel.reactants[0]] != medium.location:
             continue
         losses = []
         for kind in channel.reactants:

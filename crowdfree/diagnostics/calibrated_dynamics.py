@@ -41,7 +41,10 @@ def doubtful_diffusion(calibration: Calibration, effects: Effects) -> Iterator[P
         if motion.trapped > MOST_TRAPPED:
             fault = f"Fixed crowders would trap about {motion.trapped:.0%} of it, but here all of it moves."
             yield RankedProblem(f"{key}.radius", fault, USE_EXPLICIT, motion.trapped)
-        if duration < FEWEST_CROSSOVERS * motion.crossover and motion.slowing < 0.9:
+        fewest = FEWEST_CROSSOVERS / (
+            4 if calibration.continuum.is_bound(name) else 1
+        )  # a disc's is longer by definition
+        if duration < fewest * motion.crossover and motion.slowing < 0.9:
             fault = f"Until about time {motion.crossover:.3g}, {name} diffuses faster than its long-time D."
             length_key = "simulation.steps" if simulation.steps else "simulation.duration"
             yield RankedProblem(length_key, fault, USE_EXPLICIT, motion.crossover)
@@ -70,6 +73,8 @@ def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Probl
         if is_immobile_pair and log_activity > NEGLIGIBLE_LOG_ACTIVITY:
             fault = f"The reactants of {equation} hardly move, so it runs as it would without crowders."
             yield Problem(key, fault, USE_EXPLICIT)
+        if kinetics.patches(direction):  # see `calibrated_membranes`
+            continue
         if not reactants or not direction.depletes or min(effect.exposure, effect.room) > 0.8:
             continue
         constant = kinetics.observed_constant(direction) * effect.factor
@@ -101,6 +106,8 @@ def growth_in_place(
     radii = [molecule.radius for molecule in species.values()]
     for direction, channel, effect in zip(kinetics.directions, physical, effects.reactions, strict=True):
         key, equation = f"{direction.path}.{direction.rate_key}", direction.equation
+        if channel.patches or calibration.location_of(direction) != medium.location:
+            continue
         if effect.confined > MOST_TRAPPED:
             fault = (
                 f"Fixed crowders would keep {effect.confined:.0%} of the sites of {equation} from reacting."

@@ -11,7 +11,8 @@ from crowdfree.diagnostics.form import USE_EXPLICIT
 from crowdfree.errors import Problem
 from crowdfree.geometry.domain import Domain
 from crowdfree.model.tables import Channel, Model
-from crowdfree.scenario.amounts import corners
+from crowdfree.scenario.amounts import corners, part_of
+from crowdfree.scenario.locations import location_of
 
 THINNEST_REGION = 5  # in crowder radii
 LONGEST_REACH = 0.15  # of a step, or of the growth of a reaction distance, over the width of a region
@@ -31,15 +32,19 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
     growths = [
         effective.distance - max(given.distance, model.kinds.true_radius[list(given.reactants)].sum())
         for effective, given in zip(model.channels, physical, strict=True)
+        if not given.patches
     ]
-    reach = max([model.kinds.step.max(), *growths])
     for index, (crowders, (low, high)) in enumerate(zip(scenario.crowders, regions, strict=True)):
-        width = np.where(
-            high - low < model.box.size, high - low, np.inf
-        ).min()  # infinite if it fills the box
+        is_beside = model.kinds.location == location_of(scenario, crowders)
+        reach = max([model.kinds.step[is_beside].max(initial=0), *growths])
+        # It is infinite if the region fills the box. On a membrane, its depth says nothing.
+        width = np.where(high - low < model.box.size, high - low, np.inf).min()
+        if is_bound := crowders.location in scenario.membranes:
+            patches = model.layout.membranes[location_of(scenario, crowders)]
+            width = model.layout.spot_radius(patches, part_of(crowders.region, scenario.box))
         # A rounded region comes close to its neighbours only in a point or a line.
         is_rounded = crowders.region and crowders.region.shape != "cuboid"
-        gap = np.inf if is_rounded else _narrowest_gap(model.box, low, high, regions)
+        gap = np.inf if is_rounded or is_bound else _narrowest_gap(model.box, low, high, regions)
         for what, length in (("It", width), ("A gap beside it", gap)):
             if (radii := length / crowders.radius) < THINNEST_REGION:
                 fault = f"{what} is {radii:.2g} crowder radii across, too thin for a uniform fluid."
@@ -49,7 +54,7 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
             yield Problem("simulation.dt", fault, f"Lower dt to {model.dt / excess**3 * 0.9:.2g} or less.")
 
 
-def close_walls(medium: Medium) -> Iterator[Problem]:
+def close_walls(medium: Medium, model: Model) -> Iterator[Problem]:
     """Warn if the layers that crowders form at walls take up much of a medium.
 
     The criterion is that crowders fill over NEGLIGIBLE_FRACTION, and that the walls' area per volume times
@@ -58,7 +63,8 @@ def close_walls(medium: Medium) -> Iterator[Problem]:
     crowders = medium.crowders
     if crowders.fraction > NEGLIGIBLE_FRACTION and medium.walls * crowders.mean_radius > MOST_WALL_AREA:
         fault = "The walls are so close together that crowders form layers instead of a uniform fluid."
-        yield Problem("box.size", fault, USE_EXPLICIT)
+        key = f"compartments.{model.layout.names[medium.location]}.size" if medium.location else "box.size"
+        yield Problem(key, fault, USE_EXPLICIT)
 
 
 def _narrowest_gap(box: Domain, low: Floats, high: Floats, regions: Floats) -> float:

@@ -6,6 +6,7 @@ from crowdfree.calibration.calibrate import Calibration
 from crowdfree.diagnostics.form import RankedProblem
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
+from crowdfree.physics.mixture import Mixture
 from crowdfree.physics.rejection import rejection_strength_for
 
 LEAST_KEPT_SHARE = 0.6  # of the mean squared step, when reactants reject each other's moves
@@ -15,10 +16,14 @@ MOST_SPLITS = 0.1  # the first-order reactions of one molecule in a step
 def blocked_moves(calibration: Calibration, model: Model) -> Iterator[Problem]:
     """Warn if reactants reject so many moves that under LEAST_KEPT_SHARE of a mean squared step is left."""
     for medium in calibration.media.media:
+        if not isinstance(medium.reactants, Mixture):
+            continue
         # For each kind, the collisions with reactants along one standard deviation of a move.
-        strength = model.kinds.step * [
-            medium.reactants.collisions_per_length(radius) for radius in model.kinds.radius
-        ]
+        strength = (
+            model.kinds.step
+            * (model.kinds.location == medium.location)
+            * [medium.reactants.collisions_per_length(radius) for radius in model.kinds.radius]
+        )
         if (excess := strength.max() / rejection_strength_for(LEAST_KEPT_SHARE)) > 1:
             fault = f"Reactants block so many moves of {model.kinds.name[strength.argmax()]} that D is off."
             remedy = f"Lower dt to {model.dt / excess**2 * 0.9:.2g} or less."

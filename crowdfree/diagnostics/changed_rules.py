@@ -8,7 +8,6 @@ from crowdfree.errors import Problem
 from crowdfree.model.tables import Channel, Model
 from crowdfree.scenario.equation import parse_equation
 
-EARLIER_RULES = "0.1.0"  # the version whose rules differ from today's
 MOST_NAMED = 3  # reactions, for each change
 
 
@@ -17,11 +16,32 @@ def changed_rules(version: str, stored_reactions: list[dict[str, Any]], model: M
 
     `stored_reactions` are the derived values of its reactions, as its results file holds them.
     """
-    if version != EARLIER_RULES:
-        return
-    changes = ["the curved wall mirrors moves in place of rejecting them"] if model.box.rounded else []
+    changes: list[str] = []
+    if version == "0.1.0":
+        changes += _changes_in_0_2(stored_reactions, model)
+    if version in ("0.1.0", "0.2.0"):
+        changes += _changes_in_0_3(model)
+    if changes:
+        fault = (
+            f"Rules that this run uses have been corrected since crowdfree {version}: {'; '.join(changes)}. "
+            "The stored part keeps the earlier rules."
+        )
+        yield Problem("--resume", fault, "For one set of rules throughout, run into another output.")
+
+
+def _named(affected: dict[str, list[Channel]]) -> Iterator[str]:
+    """Yield each change that affects any channel, with the first few of those."""
+    for change, channels in affected.items():
+        if channels:
+            named = ", ".join(channel.equation for channel in channels[:MOST_NAMED])
+            yield f"{change} in {named}{' and others' if len(channels) > MOST_NAMED else ''}"
+
+
+def _changes_in_0_2(stored_reactions: list[dict[str, Any]], model: Model) -> Iterator[str]:
+    if model.box.rounded:
+        yield "the curved wall mirrors moves in place of rejecting them"
     if model.medium.is_calibrated and model.has_exclusion and any(c.distance for c in model.channels):
-        changes.append("pairs attempt to react in every step, which lowers the noise")
+        yield "pairs attempt to react in every step, which lowers the noise"
     pairs = list(zip(model.channels, stored_reactions, strict=True))
     affected = {
         "the probability or the distances differ": [c for c, then in pairs if _is_retuned(c, then)],
@@ -29,16 +49,33 @@ def changed_rules(version: str, stored_reactions: list[dict[str, Any]], model: M
         "products go on to react with each other at any step": [c for c, _ in pairs if c.shortcuts],
         "products are placed by mobility and size": [c for c, _ in pairs if _is_reordered(c, model)],
     }
-    for change, channels in affected.items():
-        if channels:
-            named = ", ".join(channel.equation for channel in channels[:MOST_NAMED])
-            changes.append(f"{change} in {named}{' and others' if len(channels) > MOST_NAMED else ''}")
-    if changes:
-        fault = (
-            f"Rules that this run uses have been corrected since crowdfree {version}: {'; '.join(changes)}. "
-            "The stored part keeps the earlier rules."
-        )
-        yield Problem("--resume", fault, "For one set of rules throughout, run into another output.")
+    yield from _named(affected)
+
+
+def _changes_in_0_3(model: Model) -> Iterator[str]:
+    """Until then, a membrane or a compartment gave all reactions other rules than those of one volume."""
+    channels, reacting = model.channels, {name for each in model.channels for name in each.reactants}
+    beside = [c for c in channels if c.kept == (True, True) and c.daughters and not c.patches]
+    yield from _named({"a product is born at its catalyst": beside})
+    if len(model.layout.names) == 1:
+        return
+    affected = {
+        "a pair's constants are converted anew": [c for c in channels if len(c.reactants) == 2],
+        "two products rebind only as often as real ones do": [
+            c for c in channels if c.reactants and sum(name in reacting for name in c.products) > 1
+        ],
+        "spheres keep their radius from the membrane": [
+            c
+            for c in channels
+            if c.is_in_layer and any(model.kinds.true_radius[name] for name in c.reactants)
+        ],
+        "a molecule has one trial in a step": [
+            c for c in channels if len(c.reactants) == 1 and not (model.exact_times or c.repeats)
+        ],
+    }
+    yield from _named(affected)
+    if model.box.rounded and model.layout.membranes and (model.counted_regions or model.local_rates):
+        yield "a region with the shape of a membrane holds all of it"
 
 
 def _is_retuned(channel: Channel, stored: dict[str, Any]) -> bool:

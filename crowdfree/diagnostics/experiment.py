@@ -7,49 +7,36 @@ import numpy as np
 
 from crowdfree.arrays import Ints
 from crowdfree.diagnostics.form import RankedProblem, most_severe
-from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
+from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.kinetics.experiment_limits import experiment_limits, worst_delay
+from crowdfree.kinetics.experiment_limits import worst_delay
 from crowdfree.kinetics.forecast import solve_rate_equations
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.results.format import Course
 from crowdfree.results.logs import Firings
-from crowdfree.scenario.amounts import body_count, region_volume, step_count
+from crowdfree.scenario.amounts import body_count, step_count
 from crowdfree.scenario.conditions import parse_condition
+from crowdfree.scenario.locations import reaction_size
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.partial import ReportedError
-from crowdfree.scenario.reactions import side
+from crowdfree.scenario.reactions import Meeting, all_directions, side
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.timing import next_due
 
-LONGEST_OVER_LIMIT = 4  # a step that is given may be so many times as long as `experiment_limits` allow
 MANY_LOGGED, BYTES_PER_EVENT = 3e7, 70
 MOST_SPANS = 16  # between events, of which the longest are checked after a run
 
 
 def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Problem]:
-    """Warn of a step that is too long for an experiment, and of an event or a run that will not take place.
+    """Warn of a clamp that prevents rebinding, and of an event or a run that will be late or not take place.
 
-    The step is too long if it is over LONGEST_OVER_LIMIT times a limit, or delays an event by over TOLERANCE
-    of the shortest interval between events.
+    An event is late if it waits for over TOLERANCE of the shortest interval between events.
     """
     simulation = scenario.simulation
     dt, steps = simulation.dt, step_count(simulation)
-    too_long = [
-        RankedProblem(
-            "simulation.dt",
-            f"It is {float(f'{dt / longest:.2g}'):,g} times too long for {reason}. "
-            "Results can be off by several per cent or more.",
-            shorter_step(dt, longest / dt),
-            dt / longest,
-        )
-        for longest, key, reason in experiment_limits(scenario, phases)
-        if dt > LONGEST_OVER_LIMIT * longest and key != "events"
-    ]
-    yield from most_severe(too_long)
     yield from most_severe(each for phase in phases for each in _prevented_rebinding(phase.scenario, dt))
     if (delay := worst_delay(scenario, dt)) > TOLERANCE:
         fault = f"Events wait for the end of a step, which is up to {delay:.0%} of the time between them."
@@ -89,12 +76,22 @@ def _prevented_rebinding(scenario: Scenario, dt: float) -> Iterator[Problem]:
             reactants, products = direction.equation.reactants, direction.equation.products
             if not (direction.rate and len(reactants) == 1 and len(products) == 2 and name in products):
                 continue
+            if not _may_be_present(scenario, reactants[0], name, count):
+                continue
             share = 1.0  # of the splits, which happen in the clamp's region
             if clamp.region and scenario.species[reactants[0]].diffusion:
-                place = region_volume(direction.table.region, scenario.box)
-                share = min(region_volume(clamp.region, scenario.box) / place, 1.0)
+                place = reaction_size(scenario, direction, direction.table.region)
+                share = min(reaction_size(scenario, direction, clamp.region) / place, 1.0)
             # Points without a given distance get one that suits the step, in every algorithm.
-            solved = kinetics if kinetics.has_given_size(side(products)) else in_steps
+            solved = (
+                kinetics
+                if side(products) not in kinetics.competing or kinetics.has_given_size(side(products))
+                else in_steps
+            )
+            if (
+                kinetics.pair_meeting(products) == Meeting.IN_MEMBRANE
+            ):  # there, any removal ends a pair's return
+                continue
             excess = share * (1 / max(solved.escape(direction), 1e-9) - 1) / (count + 1)
             if excess > TOLERANCE:
                 yield RankedProblem(
@@ -104,6 +101,16 @@ def _prevented_rebinding(scenario: Scenario, dt: float) -> Iterator[Problem]:
                     "Hold more molecules in a larger box, or wash them out with an event.",
                     excess,
                 )
+
+
+def _may_be_present(scenario: Scenario, complex_name: str, held: str, count: int) -> bool:
+    """Return whether a complex can exist while a clamp holds `count` molecules of another species."""
+    present = {name for name, each in scenario.species.items() if each.count} | ({held} if count else set())
+    for _ in scenario.species:
+        for direction in all_directions(scenario):
+            if direction.rate and present.issuperset(direction.equation.reactants):
+                present |= set(direction.equation.products) - {held}
+    return complex_name in present
 
 
 def _logged_events(scenario: Scenario, phases: list[Phase]) -> float:

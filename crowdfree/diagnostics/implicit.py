@@ -20,7 +20,7 @@ def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
     simulation = scenario.simulation
     if simulation.exclusion != "implicit" or not getattr(simulation.exclusion, "is_doubtful", True):
         return
-    if not model.exact_times:
+    if not model.is_implicit:
         fault = f"It has no effect on {simulation.algorithm}, in which spheres always collide."
         yield Problem("simulation.exclusion", fault, 'Use algorithm = "calibrated" for long steps.')
         return
@@ -35,7 +35,7 @@ def unresolved_lifetimes(scenario: Scenario, model: Model) -> Iterator[Problem]:
     It misses over TOLERANCE of a reaction that diffusion limits, or over twice that share of a species whose
     cloud matters decays in it.
     """
-    if not model.exact_times:
+    if not model.is_implicit:
         return
     dt, kinetics = scenario.simulation.dt, Kinetics(scenario, model.dt)
     medium = RoughMedium(kinetics)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +16,8 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.forecast import Worst, worst_of, worst_relative_error
 from crowdfree.kinetics.rate_equations import RateEquations
-from crowdfree.model.crowding import build_crowding
+from crowdfree.model.crowding import build_crowding, build_medium
 from crowdfree.model.tables import Model
-from crowdfree.physics import crowding
 from crowdfree.results.format import Course
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import all_directions, side
@@ -39,7 +39,7 @@ def step_errors(scenario: Scenario, model: Model, course: Course) -> Iterator[Pr
     dt = scenario.simulation.dt
     kinetics = kinetics_of(scenario, dt)
     network = RateEquations(kinetics)
-    if model.exact_times:
+    if model.is_implicit or model.layout.membranes:
         course = _without_shortcuts(model, course)
     with np.errstate(all="ignore"):
         turnover = _peak_turnover(network, course, dt)
@@ -154,23 +154,31 @@ def blocked_reactions(scenario: Scenario, model: Model, course: Course, blocked:
     """
     if not blocked.any() or model.medium.is_graded:  # a graded medium sets its rates by blocking
         return
-    crowders, radius = build_crowding(scenario), model.kinds.true_radius[: model.n_species]
-    reactants = np.tile(course.counts.max(axis=0) / model.box.volume, (len(crowders.density), 1))
-    density, radii = np.hstack([crowders.density, reactants]), np.append(crowders.radius, radius)
-    if crowding.volume_fraction(density, radii).max() >= 1:
+    crowders, species = build_crowding(scenario), range(model.n_species)
+    reactants = np.tile(
+        course.counts.max(axis=0) / list(map(model.room, species)), (len(crowders.density), 1)
+    )
+    peak = replace(
+        crowders,
+        radius=np.append(crowders.radius, model.kinds.true_radius[species]),
+        location=np.append(crowders.location, model.kinds.location[species]),
+        density=np.hstack([crowders.density, reactants]),
+    )
+    if any(fraction.max() >= 1 for fraction in peak.fractions(model.layout).values()):
         return
+    insertion = build_medium(
+        peak, model.layout, replace(model.kinds, radius=model.kinds.true_radius)
+    ).insertion.min(axis=0)
     for direction, channel, fired, failed in zip(
         all_directions(scenario), model.channels, course.events[-1], blocked, strict=True
     ):
         if not (failed and (direction.has_constant or model.medium.is_calibrated)):
             continue
         room = math.prod(
-            crowding.insertion_probability(density, radii, radius[daughter.species]).min()
-            for daughter in channel.daughters
-            if not daughter.always_legal
+            insertion[daughter.species] for daughter in channel.daughters if not daughter.always_legal
         )
         least = LEAST_SUCCESS
-        if not model.box.periodic.all():
+        if model.layout.patches:
             all_move = model.kinds.step[list(channel.reactants)].all()
             least = LEAST_SUCCESS_WITH_WALLS if all_move else LEAST_SUCCESS_OF_SITES
         if _at_most(fired) >= least * room * (fired + failed):

@@ -1,25 +1,20 @@
 """Checks of the limits of the two published algorithms. docs/method.md says where they go wrong."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from crowdfree.diagnostics.derived import RMS_LENGTH, smallest_contact
 from crowdfree.diagnostics.form import (
-    OR_USE_EXPLICIT,
     first_of_each,
 )
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.model.build import build_model
-from crowdfree.model.crowding import build_crowding
-from crowdfree.model.located import crowders_in
+from crowdfree.model.crowding import build_crowding, build_medium
 from crowdfree.model.tables import Model
-from crowdfree.physics import crowding
-from crowdfree.physics.discs import DiscFluid
-from crowdfree.physics.mixture import Mixture
 from crowdfree.scenario.amounts import simulates_crowders
-from crowdfree.scenario.locations import describe_location, layout_of, location_of
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
@@ -66,9 +61,14 @@ def trapped_reactants(scenario: Scenario, model: Model) -> Iterator[Problem]:
     room among them with a probability under TRAPPING_INSERTION.
     """
     crowders = build_crowding(scenario)
-    fixed = crowders.density * [population.diffusion == 0 for population in scenario.crowders]
-    fraction = crowding.volume_fraction(fixed, crowders.radius).max()
-    room = crowding.insertion_probability(fixed, crowders.radius, model.kinds.radius[: model.n_species].max())
+    has_spheres = np.isin(
+        crowders.location, model.kinds.location[: model.n_species][model.kinds.radius[: model.n_species] > 0]
+    )
+    fixed = replace(
+        crowders, density=crowders.density * has_spheres * [not each.diffusion for each in scenario.crowders]
+    )
+    fraction = max((each.max() for each in fixed.fractions(model.layout).values()), default=0.0)
+    room = build_medium(fixed, model.layout, model.kinds).insertion[:, : model.n_species]
     if model.finite_size and (fraction >= TRAPPING_FRACTION or room.min() < TRAPPING_INSERTION):
         explicit = simulates_crowders(scenario)
         yield Problem(
@@ -93,7 +93,10 @@ def short_chosen_distances(scenario: Scenario, model: Model) -> Iterator[Problem
         given = direction.table
         is_chosen = given.unbinding_distance is None and given.distance is None and direction.has_constant
         are_points = not any(model.kinds.radius[daughter.species] for daughter in channel.daughters)
-        if is_chosen and are_points and 0 < sigma < model.medium.short_displacement.min():
+        short = min(
+            (model.medium.short_displacement[:, each.species].min() for each in channel.daughters), default=0
+        )
+        if is_chosen and are_points and not channel.patches and 0 < sigma < short < np.inf:
             yield Problem(
                 f"{direction.path}.distance",
                 f"The products of {channel.equation} land within 0.1 R of their parent, where crowder-free "
@@ -109,10 +112,7 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
     - A first-order reaction with displaced products, if testing them slows it by over RATE_FAR_OFF.
     - The reaction of a pair, if crowders raise its g(r) at contact above RATE_FAR_OFF.
     """
-    if scenario.simulation.algorithm == "crowder-free" and model.located:
-        by_stage = [(list(_too_fast_in_locations(each.scenario)), each.event) for each in stages(scenario)]
-        yield from first_of_each(by_stage)[:1]
-    elif scenario.simulation.algorithm == "crowder-free" and scenario.crowders:
+    if scenario.simulation.algorithm == "crowder-free" and scenario.crowders:
         later = [
             (list(_far_off(each.scenario, build_model(each.scenario))), each.event)
             for each in stages(scenario)[1:]
@@ -122,50 +122,41 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
 
 def _far_off(scenario: Scenario, model: Model) -> Iterator[Problem]:
     crowders, kinds, medium = build_crowding(scenario), model.kinds, model.medium
-    zone = int(medium.insertion[:, 0].argmin())
-    diffusion = [population.diffusion for population in scenario.crowders]
-    fluid = Mixture.of(zip(crowders.radius, diffusion, crowders.density[zone], strict=True))
+    zones, diffusion = (
+        medium.insertion.argmin(axis=0),
+        [population.diffusion for population in scenario.crowders],
+    )
+    fluids = [
+        crowders.fluid(model.layout, *each, diffusion) for each in zip(kinds.location, zones, strict=True)
+    ]
+    slope, insertion = (
+        table[zones, np.arange(len(zones))] for table in (medium.rejection_slope, medium.insertion)
+    )
 
     faults = []
-    published_slowing = 1 - LOSS_PER_STEP * kinds.step * medium.rejection_slope[zone]
     true_slowing = [
         fluid.slowing(species.radius, species.diffusion) if species.diffusion else 1
-        for species in scenario.species.values()
+        for fluid, species in zip(fluids, scenario.species.values(), strict=True)
     ]
-    if (_too_fast_in_locations := published_slowing / true_slowing).max() > DIFFUSION_FAR_OFF:
-        faults.append(f"{kinds.name[_too_fast_in_locations.argmax()]} diffuses too fast at long times")
+    if (too_fast := (1 - LOSS_PER_STEP * kinds.step * slope) / true_slowing).max() > DIFFUSION_FAR_OFF:
+        faults.append(f"{kinds.name[too_fast.argmax()]} diffuses too fast at long times")
     for channel in model.channels:
         order = len(channel.reactants)
         tested = [daughter.species for daughter in channel.daughters if not daughter.always_legal]
-        room = np.prod(medium.insertion[zone, tested])
+        room = np.prod(insertion[tested])
         is_displaced = any(daughter.offset for daughter in channel.daughters)
         if order == 1 and is_displaced and room * RATE_FAR_OFF < 1:
             faults.append(f"{channel.equation} has the wrong rate, as its products are dropped at random")
-        elif order == 2 and fluid.contact_value(*kinds.radius[list(channel.reactants)]) > RATE_FAR_OFF:
+        elif (
+            order == 2
+            and fluids[channel.reactants[0]].contact_value(*kinds.radius[list(channel.reactants)])
+            > RATE_FAR_OFF
+        ):
             faults.append(f"{channel.equation} misses that crowders hold a pair together")
     if faults:
         yield Problem(
             "simulation.algorithm",
-            f"At φ = {fluid.fraction:.2f} crowder-free gets dynamics far wrong: {'; '.join(faults[:3])}.",
+            f"At φ = {max(each.fraction for each in fluids):.2f} crowder-free gets dynamics far wrong: "
+            f"{'; '.join(faults[:3])}.",
             'Use algorithm = "calibrated". crowdfree calibrate shows what crowding does here.',
         )
-
-
-def _too_fast_in_locations(scenario: Scenario) -> Iterator[Problem]:
-    """Warn if any species' long-time D is over DIFFUSION_FAR_OFF times Enskog's estimate."""
-    layout = layout_of(scenario)
-    for name, species in scenario.species.items():
-        location = location_of(scenario, species)
-        fluid = (DiscFluid if location in layout.membranes else Mixture).of(crowders_in(scenario, location))
-        if (
-            species.diffusion
-            and fluid.fraction
-            and (ratio := 1 / fluid.slowing(species.radius, species.diffusion)) > DIFFUSION_FAR_OFF
-        ):
-            fault = (
-                f"Crowder-free misses most of what the crowders of {describe_location(layout, location)} do "
-                f"at long times: {name} diffuses up to {ratio:.2g} times too fast, and reactions there "
-                "have the wrong speed."
-            )
-            yield Problem("simulation.algorithm", fault, 'Use "calibrated". ' + OR_USE_EXPLICIT)
-            return

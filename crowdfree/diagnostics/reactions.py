@@ -16,6 +16,7 @@ from crowdfree.scenario.amounts import has_exact_times, is_implicit
 from crowdfree.scenario.reactions import (
     ROUNDING,
     Direction,
+    Meeting,
     all_directions,
     reacts_by_distance,
     side,
@@ -43,7 +44,7 @@ def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Prob
     """
     radius = model.kinds.true_radius
     for direction, channel in zip(all_directions(scenario), model.channels, strict=True):
-        if len(channel.reactants) < 2 or reacts_by_distance(scenario, direction.equation):
+        if len(channel.reactants) < 2 or channel.patches or reacts_by_distance(scenario, direction.equation):
             continue
         if not model.kinds.step[list(channel.reactants)].any():
             fault = f"{channel.equation} needs a collision, but neither reactant moves."
@@ -70,7 +71,7 @@ def first_order_turnover(kinetics: Kinetics, directions: list[Direction]) -> Ite
     exclusion.
     """
     depleting = [direction for direction in directions if direction.depletes]
-    if not depleting or is_implicit(kinetics.scenario):
+    if not depleting or is_implicit(kinetics.scenario) or kinetics.has_zone(depleting[0].equation.products):
         return
     is_converted = isinstance(kinetics, ContinuumKinetics) or all(each.has_constant for each in depleting)
     if kinetics.decays_exactly(depleting[0]) and (is_converted or has_exact_times(kinetics.scenario)):
@@ -132,7 +133,7 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
         for direction in directions
         if direction.has_constant and not direction.is_intrinsic and direction.depletes and direction.rate
     ]
-    if not observed:
+    if not observed or kinetics.pair_meeting(reactants) != Meeting.IN_VOLUME:
         return
     pair, constant = kinetics.pair(reactants), sum(direction.rate for direction in observed)
     key, diffusion = f"{observed[0].path}.{observed[0].rate_key}", sum(pair.diffusion)
@@ -140,7 +141,18 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     sink_radius = constant * symmetry_factor(reactants) / (4 * math.pi * diffusion)
     loss_rate = encounter_rate(scenario, observed[0], constant) + pair_decay_rate(kinetics, reactants)
     screening = math.sqrt(loss_rate / diffusion)  # 1/ξ
-    if (excess := sink_radius * max(screening, 2.84 / min(scenario.box.size))) > TOLERANCE:
+    if (
+        excess := sink_radius
+        * max(
+            screening,
+            2.84
+            / (
+                kinetics.width(reactants)
+                if scenario.species[reactants[0]].location
+                else min(scenario.box.size)
+            ),
+        )
+    ) > TOLERANCE:
         yield Problem(
             key,
             f"Diffusion limits this reaction enough that, at this concentration, lifetime and box size, it "
@@ -156,7 +168,7 @@ def unbalanced_exchanges(kinetics: Kinetics, directions: list[Direction]) -> Ite
     """
     given = [each for each in directions if each.has_constant and each.depletes and each.rate]
     for direction in given:
-        if not (reverses := kinetics.reverse_reactions(direction)):
+        if kinetics.patches(direction) or not (reverses := kinetics.reverse_reactions(direction)):
             continue
         key, pair = f"{given[0].path}.{given[0].rate_key}", kinetics.pair(side(direction.equation.reactants))
         products = kinetics.pair(side(reverses[0].equation.reactants))

@@ -13,15 +13,15 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
+from crowdfree.geometry.patches import SHORT_SLIDE
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
-from crowdfree.kinetics.located.well_mixed import well_mixed
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.timestep import ChosenStep, longest_step
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
-from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.crowding import ball_size, sphere_volume
 from crowdfree.results.plan import plan_output
 from crowdfree.scenario.amounts import (
     crowder_count,
@@ -30,8 +30,8 @@ from crowdfree.scenario.amounts import (
     simulates_crowders,
     step_count,
 )
-from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.overrides import with_keys
+from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.timing import occurrences
 
@@ -59,16 +59,11 @@ COSTS = {
     EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6),
 }
 
-# With locations: of a step, of a particle in it without and with exclusion, and of a reaction event.
-LOCATED_COSTS = {EngineName.COMPILED: (5e-7, 4e-8, 1.5e-7, 5e-7), EngineName.NUMPY: (2e-3, 5e-7, 5e-6, 1e-3)}
-
 
 def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) -> float:
     """Return the wall time of a run whose kernel is compiled and whose calibration is known."""
     plan, stepping = plan_output(scenario, model), 0.0
-    for phase in filter(
-        lambda each: each.is_expected, phases(well_mixed(scenario) if model.located else scenario)
-    ):
+    for phase in (each for each in phases(scenario) if each.is_expected):
         counts, events = _mean_course(phase.scenario, model)
         steps = min(step_count(phase.scenario.simulation), plan.steps)
         stepping += steps * (
@@ -108,18 +103,22 @@ def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
 def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFactory) -> float:
     """Return the cost of one step, with these counts of each kind and this number of reactions."""
     cost, kinds, total = COSTS[engine.name], model.kinds, counts.sum()
-    if model.located:
-        step, particle, body, event = LOCATED_COSTS[engine.name]
-        is_threaded = engine.name == EngineName.COMPILED and not model.has_exclusion
-        threads = np.clip(total // 4000, 1, min(engine.threads, 16)) if is_threaded else 1
-        return float(
-            step + event * events + total * (body if model.has_exclusion else particle) / threads**0.6
-        )
     plain_move = cost.sphere if model.has_exclusion else cost.point * model.medium.n_zones**0.5
     move = np.full(len(counts), plain_move)
-    if not model.box.periodic.all():
-        meets_wall = np.minimum(2 * kinds.step / model.box.size.min(), 1)
-        move += cost.bounce * meets_wall / (1 if model.box.rounded else 4)
+    for kind, location in enumerate(kinds.location.tolist()):
+        layout, is_flat = model.layout, model.layout.fills_box(location) and not model.box.rounded
+        if location in layout.membranes:
+            shell = layout.shell_of(location)
+            move[kind] += cost.bounce * (
+                bool(shell) and kinds.step[kind] > SHORT_SLIDE * layout.width(location) / 2
+            )
+        elif borders := layout.patches_of(location):
+            meets_wall = min(kinds.step[kind] * layout.area(borders) / layout.measure(location) / 3, 1)
+            move[kind] += cost.bounce * meets_wall / (4 if is_flat else 1) + cost.point / 2 * len(
+                layout.shells(location)
+            )
+    for species, _ in model.layers:
+        move[species] += cost.point / 3
     if model.has_exclusion:  # lists of neighbours last for fewer steps
         move += 4 * cost.bounce * np.minimum(kinds.step * (total / model.box.volume) ** (1 / 3) * 5, 1)
     shared, alone = float(counts @ (move * (kinds.step > 0))), cost.step + cost.event * events
@@ -127,9 +126,16 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
     for pair, outcomes in model.competing.items():
         reach = max(model.outcomes[index].distance for index in outcomes)
         if len(pair) == 2 and (reach or not model.has_exclusion):
+            widest = max(pair, key=model.dimensions)
             rare, common = sorted(counts[list(pair)])
             shared += cost.searched * (common + 4 * rare) * (rare > 0.1)
-            shared += cost.trial * rare * common * min(sphere_volume(2 * reach) / model.box.volume, 1) / 2
+            shared += (
+                cost.trial
+                * rare
+                * common
+                * min(ball_size(model.dimensions(widest), 2 * reach) / model.room(widest), 1)
+                / 2
+            )
             alone += cost.search
     is_threaded = engine.name == EngineName.COMPILED and not model.has_exclusion
     threads = np.clip(total // 10_000, 1, min(engine.threads, 16)) if is_threaded else 1
@@ -165,8 +171,6 @@ def long_run(scenario: Scenario, engine: EngineFactory, steps_done: int = 0) -> 
 
 def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
     """Return whether a bound shows that a run is not long, without solving its rate equations."""
-    if has_locations(scenario):
-        return False
     kinetics, steps = Kinetics(scenario, scenario.simulation.dt), step_count(scenario.simulation)
     with np.errstate(all="ignore"):
         most = most_molecules(
@@ -176,14 +180,12 @@ def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
         most += sum(crowder_count(crowders, scenario.box) for crowders in scenario.crowders)
     cost = COSTS[engine.name]
     bound = steps * (cost.step + cost.search * len(kinetics.competing) + 10 * cost.event * most)
-    return not (is_implicit(scenario) or scenario.events) and bound < LONG_RUN
+    return not (is_implicit(scenario) or scenario.events or has_locations(scenario)) and bound < LONG_RUN
 
 
 def _what_would_help(scenario: Scenario, engine: EngineFactory) -> str:
     """Return the keys that would lift the limit on the step, or else what is left to do."""
     simulation = scenario.simulation
-    if has_locations(scenario):
-        return 'Use algorithm = "calibrated" and dt = "auto" with the compiled engine, or ease that limit.'
     longest, _ = longest_step(with_keys(scenario, "simulation", algorithm="calibrated", exclusion="implicit"))
     keys = []
     if simulation.algorithm != "calibrated":

@@ -13,7 +13,8 @@ from crowdfree.model.lengthened import numbers_by_kind, step_factors
 from crowdfree.model.tables import Model
 from crowdfree.physics.rejection import Crowds, kept_share, survival
 from crowdfree.results.format import Course
-from crowdfree.scenario.amounts import bodies, region_volume
+from crowdfree.scenario.amounts import bodies
+from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.schema import Scenario
 
 LONGEST_OVER_LIMIT = 1.5  # a step that is given may be so many times as long as collisions allow to "auto"
@@ -106,13 +107,13 @@ def uneven_spheres(scenario: Scenario, model: Model) -> Iterator[Problem]:
     That is so of a species that starts in a region, and of any spheres at given positions. The criterion is
     that their density there would change the loss of any species' moves by over TOLERANCE.
     """
-    if not model.lengthening or model.located:
+    if not model.lengthening:
         return
     crowds, numbers = model.lengthening.crowds, starting_numbers(scenario)
     for kind, (key, body) in enumerate(bodies(scenario).items()):
-        own = model.box.volume if kind < model.n_species else region_volume(body.region, scenario.box)
-        taken = region_volume(body.region, scenario.box)
-        if body.positions:
+        taken = room_of(scenario, body)
+        own = model.room(kind) if kind < model.n_species else taken
+        if body.positions and model.dimensions(kind) == 3:
             spacing = (own / len(body.positions)) ** (1 / 3)
             taken = float((np.ptp(body.positions, axis=0) + max(spacing, 2 * body.radius)).prod())
         if body.radius and 0 < taken < own:

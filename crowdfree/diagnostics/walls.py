@@ -78,14 +78,14 @@ def trapped_complexes(kinetics: CorrectedKinetics) -> Iterator[Problem]:
     """
     scenario = kinetics.scenario
     box, species = domain_of(scenario.box), scenario.species
-    if box.periodic.any():
-        return
-    width = box.size.min() / (2 if box.rounded else 1)
     duration = step_count(scenario.simulation) * kinetics.dt
     for split, stated in zip(kinetics.directions, kinetics.born_together.physical.directions, strict=True):
         reactants, products = split.equation.reactants, split.equation.products
         if len(reactants) != 1 or species[reactants[0]].diffusion or not kinetics.reverse_reactions(split):
             continue
+        if kinetics.patches(split) or (box.periodic.any() and not species[reactants[0]].location):
+            continue
+        width = kinetics.width(reactants) / (2 if box.rounded or species[reactants[0]].location else 1)
         if all(species[name].diffusion and not species[name].radius for name in products):
             trapped = TRAPPING * (kinetics.gap(split) / width) ** 3 * split.rate * duration
             if trapped > TOLERANCE:
@@ -123,6 +123,8 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
         stated, products = kinetics.born_together.stated(split), split.equation.products
         bindings = kinetics.reverse_reactions(split)
         if not (len(split.equation.reactants) == 1 and split.rate and bindings and stated.has_constant):
+            continue
+        if kinetics.patches(split):  # its products are spread over their zone
             continue
         sites = find_sites(kinetics.scenario, kinetics.directions, split.equation.reactants[0])
         if sites is None or not stated.table.unbinding_distance or not kinetics.is_diffusing_pair(products):

@@ -108,10 +108,10 @@ class Engine(ABC):
         species in each counted region.
         """
         model, by_region = self.model, []
-        for part in model.counted_regions.values():
+        for part, is_counted in zip(model.counted_regions.values(), model.is_counted, strict=True):
             particles = self.particles()
             inside = particles.kind[model.box.is_in(part, particles.position)]
-            by_region.append(np.bincount(inside, minlength=model.n_species)[: model.n_species])
+            by_region.append(np.bincount(inside, minlength=model.n_species)[: model.n_species] * is_counted)
         return np.concatenate([[self.step], self.counts(), self.tally.events, *by_region])
 
     @abstractmethod

@@ -35,14 +35,6 @@ class EngineFactory:
             from crowdfree.engines.lengthening import LengtheningEngine
 
             return LengtheningEngine(model, particles, lambda plain, present: self(plain, present, seed))
-        if model.located and self.name == EngineName.NUMPY:
-            from crowdfree.engines.vectorized.located import LocatedNumpyEngine
-
-            return LocatedNumpyEngine(model, particles, seed)
-        if model.located:
-            from crowdfree.engines.compiled.located.engine import LocatedEngine
-
-            return LocatedEngine(model, particles, seed, self.notify, self.threads)
         if self.name == EngineName.NUMPY:
             from crowdfree.engines.vectorized.engine import VectorizedEngine
 

@@ -48,7 +48,7 @@ class LengtheningEngine(OuterEngine):
         own, counts, self._reviewed = np.split(
             state.random, [-2 * self.model.n_species, -self.model.n_species]
         )
-        if len(state.random) != len(self.state().random) or min(*counts, *self._reviewed) < 0:
+        if not len(own) or min(*counts, *self._reviewed) < 0:
             raise ValueError("These are not the counters of this engine.")
         if (counts != self._counts).any():
             self._begin(counts, state.particles)

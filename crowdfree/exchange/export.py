@@ -106,11 +106,9 @@ def write_xyz(file: TextIO, result: Result, model: Model, kinds: list[int]) -> N
     """
     names = np.array([_word(name) for name in result.frame_species], object)
     form, properties, places = "%s %r %r %r %d %r %d %d %d", XYZ_COLUMNS, []
-    if model.located:
+    if len(model.layout.names) > 1:
         form, properties = form + " %s", properties + ":location:S:1"
-        places = [
-            np.array([_word(name) for name in model.located.layout.names], object)[model.located.location]
-        ]
+        places = [np.array([_word(name) for name in model.layout.names], object)[model.kinds.location]]
     lattice = " ".join(map(repr, np.diag(model.box.size).ravel().tolist()))
     periodic = " ".join(np.where(model.box.periodic, "T", "F"))
     header = (

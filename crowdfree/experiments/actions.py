@@ -10,11 +10,9 @@ from crowdfree.engines.factory import EngineFactory
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.engines.vectorized.walls import is_inside
 from crowdfree.errors import RunError
-from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import body_count, part_of
 from crowdfree.scenario.schema import Add, Convert, Event, Remove, Scenario
-from crowdfree.start.located import make_room_in_locations
 from crowdfree.start.placement import make_room
 
 
@@ -53,12 +51,7 @@ def _convert(scenario: Scenario, action: Convert, editor: Editor, done: Counter[
     old, new = map(list(scenario.species).index, (action.species, action.into))
     if model.kinds.radius[new] > model.kinds.radius[old]:
         wanted = len(chosen)
-        at, located = editor.particles.position[chosen], model.located
-        chosen = chosen[
-            located.layout.holds(located.location[new], at, model.kinds.radius[new])
-            if located
-            else is_inside(model, np.full(wanted, new), at)
-        ]
+        chosen = chosen[is_inside(model, np.full(wanted, new), editor.particles.position[chosen])]
         chosen = chosen[editor.has_room(new, editor.particles.position[chosen], replaced=chosen)]
         done["no_room"] += wanted - len(chosen)
     position = editor.particles.position[chosen]
@@ -70,9 +63,12 @@ def _convert(scenario: Scenario, action: Convert, editor: Editor, done: Counter[
 def _add(scenario: Scenario, action: Add, editor: Editor, done: Counter[str]) -> None:
     species, wanted = list(scenario.species).index(action.species), body_count(action, scenario.box)
     if action.positions:
-        position, located = np.array(action.positions), editor.model.located
-        if located and located.location[species] in located.layout.membranes:
-            position = located.layout.onto(located.location[species], position)
+        position, layout, location = (
+            np.array(action.positions),
+            editor.model.layout,
+            editor.model.kinds.location[species],
+        )
+        position = layout.onto(location, position) if location in layout.membranes else position
         editor.append(species, free := position[editor.has_room(species, position)])
         done["added"] = len(free)
     else:
@@ -95,15 +91,9 @@ def change_model(editor: Editor, model: Model, make_engine: EngineFactory, key: 
                 editor.rng.choice(np.flatnonzero(editor.particles.kind == kind), -gained[kind], replace=False)
             )
         else:
-            region = kinds.start_within.get(kind) or Part.between(
-                kinds.start_low[kind], kinds.start_high[kind]
-            )
-            editor.append(
-                kind,
-                editor.uniform(kind, model.located.layout.whole if model.located else region, gained[kind]),
-            )
+            editor.append(kind, editor.uniform(kind, kinds.start_region(kind), gained[kind]))
     if (gained > 0).any():
-        position = (make_room_in_locations if model.located else make_room)(
+        position = make_room(
             model, editor.particles, (kinds.step > 0) | (gained > 0), editor.rng, make_engine
         )
         if position is None:

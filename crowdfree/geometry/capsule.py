@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.domain import Corners, Domain
-from crowdfree.geometry.vectors import dot, spiral_directions, squared_length
+from crowdfree.geometry.vectors import spiral_directions, squared_length
 
 LATITUDES = 64  # the angles to the axis over which the volume that two rooms share is averaged
 SLICES = 256  # the slices across the axis over which that volume is summed
@@ -50,19 +50,6 @@ class Capsule(Domain):
 
     def holds(self, position: Floats, radius: Floats | float) -> Bools:
         return squared_length(self.from_axis(position)) <= (self.size[1] / 2 - radius) ** 2
-
-    def exit_time(self, position: Floats, move: Floats, radius: Floats) -> Floats:
-        """Return the fraction of each move after which a sphere meets the wall: 1 or more if it does not.
-
-        A path that leaves the endless cylinder beyond an end of the capsule has left through that end's cap.
-        """
-        half, across = self.size[1] / 2, np.array([0, 1, 1])
-        time = _ball_exit((position - half) * across, move * across, half - radius).clip(max=1)
-        reached = position + time[:, None] * move
-        centre = np.clip(reached, half, self.size - half)
-        return np.where(
-            centre[:, 0] == reached[:, 0], time, _ball_exit(position - centre, move, half - radius)
-        )
 
     def pull_inside(self, position: Floats, radius: Floats) -> Floats:
         outward = self.from_axis(position)
@@ -119,12 +106,6 @@ class Capsule(Domain):
         radius, half = (high[1] - low[1]) / 2, self.size[1] / 2
         squared = radius**2 - (x - np.clip(x, half, self.size[0] - half)) ** 2
         return np.sqrt(np.maximum(squared, (1e-9 * half) ** 2))
-
-
-def _ball_exit(position: Floats, move: Floats, radius: Floats) -> Floats:
-    """Return the larger t at which |position + t × move| = radius, or the t of closest approach if none."""
-    a, b, c = squared_length(move), dot(position, move), squared_length(position) - radius**2
-    return np.divide(np.sqrt(np.maximum(b * b - a * c, 0)) - b, a, out=np.full(len(a), np.inf), where=a > 0)
 
 
 def _segment_area(radius: Floats, other_radius: Floats, apart: Floats) -> Floats:

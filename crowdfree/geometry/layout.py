@@ -1,23 +1,31 @@
 """The *locations* of a cell: the volumes into which compartments divide it, and its membranes.
 
 Location 0 is the volume outside every compartment. The compartments follow, and then the membranes. A volume
-does not include the compartments within it.
+does not include the compartments within it. A plain box is a layout with one location.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.geometry.cuboid import mirror
 from crowdfree.geometry.domain import MOST_REDRAWS, Domain
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Face, Patch, Shell
-from crowdfree.geometry.vectors import dot
+from crowdfree.geometry.vectors import dot, squared_length
+from crowdfree.geometry.zones import Zones
 
 OUTSIDE = -1  # in place of the volume beyond the wall
 MOST_BOUNCES = 1000  # in one move; the move back has as many, so rejecting both keeps the density flat
 LATTICE = 2**18  # the evenly spread points by which an area or a profile is measured
+QUADRATURE_ERROR = 1e-4  # of a volume that is summed from chords. A smaller difference of two counts as 0.
+
+Walls = tuple[
+    Floats, Floats
+]  # the low and the high flat walls [particle, axis]; infinite where there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +50,47 @@ class Layout:
 
     def borders(self, volume: int) -> list[tuple[int, int]]:
         """Return each patch that bounds a volume, with 1 if the volume is inside it and −1 if outside."""
-        sides = ((self.inner, 1), (self.outer, -1))
-        return [
-            (patch, side) for volumes, side in sides for patch, each in enumerate(volumes) if each == volume
+        return self._borders[volume]
+
+    @cached_property
+    def _borders(self) -> list[list[tuple[int, int]]]:
+        found: list[list[tuple[int, int]]] = [[] for _ in self.names]
+        for volumes, side in ((self.inner, 1), (self.outer, -1)):
+            for patch, volume in enumerate(volumes):
+                if volume != OUTSIDE:
+                    found[volume].append((patch, side))
+        return found
+
+    def shells(self, volume: int) -> list[tuple[Shell, int]]:
+        """Return those of a volume's `borders` that are the surfaces of compartments."""
+        found = ((self.patches[patch], side) for patch, side in self.borders(volume) if self.inner[patch])
+        return [(shell, side) for shell, side in found if isinstance(shell, Shell)]
+
+    def fills_box(self, location: int) -> bool:
+        """Return whether a location is all the volume of the box."""
+        return location == 0 and not self.shells(0)
+
+    def shell_of(self, location: int) -> Shell | None:
+        """Return the shell on which a membrane lies or which encloses a volume, or None for flat walls."""
+        first = [
+            self.patches[patch] for patch in self.patches_of(location)[:1] if self.outer[patch] != location
         ]
+        return first[0] if first and isinstance(first[0], Shell) else None
+
+    def width(self, location: int) -> float:
+        """Return how far a location is across, where that is least.
+
+        A volume that is only a gap between compartments counts as three times as wide as that gap.
+        """
+        if shell := self.shell_of(location):
+            across = 2 * shell.radius
+        else:
+            faces = [self.patches[patch] for patch in self.membranes.get(location, ())]
+            axes = {axis for face in faces if isinstance(face, Face) for axis in face.lateral}
+            across = float(self.box.size[sorted(axes or range(3))].min())
+        if any(side < 0 for _, side in self.borders(location)):
+            return min(across, 6 * self.measure(location) / self.area(self.patches_of(location)))
+        return across
 
     def patches_of(self, location: int) -> tuple[int, ...]:
         """Return the patches that make up a membrane, or that bound a volume."""
@@ -55,40 +100,70 @@ class Layout:
         """Return 1 if a volume is inside a patch, −1 if it is outside, and 0 if it does not touch it."""
         return int(self.inner[patch] == volume) - int(self.outer[patch] == volume)
 
-    def measure(self, location: int, part: Part | None = None) -> float:
-        """Return the volume or the area of a location, or of what a `part` has of it."""
-        if (key := (location, part or self.whole)) not in self._measures:
-            if location in self.membranes:
-                self._measures[key] = self.area(self.membranes[location], part)
-            else:
-                shells = [
-                    (self.patches[patch], side) for patch, side in self.borders(location) if self.inner[patch]
-                ]
-                found = sum(
-                    side * self.box.volume_of([key[1], each.part])
-                    for each, side in shells
-                    if isinstance(each, Shell)
-                )
-                whole = 0 if location else self.box.volume_of([key[1]])
-                self._measures[key] = whole + found if whole + found > 1e-4 * whole else 0.0
+    def measure(self, location: int, part: Part | None = None, clearance: float = 0.0) -> float:
+        """Return the volume or the area of a location, or of what a `part` has of it.
+
+        Of a volume, only what is `clearance` away from its borders counts.
+        """
+        if location in self.membranes:
+            return self.area(self.membranes[location], part)
+        if (key := (location, part or self.whole, clearance)) not in self._measures:
+            terms = [self.box.volume_of([key[1]], clearance)] if location == 0 else []
+            terms += [
+                side * self.box.volume_of([key[1], shell.part.grown(-side * clearance)])
+                for shell, side in self.shells(location)
+                if side * clearance < shell.radius
+            ]
+            noise = QUADRATURE_ERROR * max(terms, default=0) * (key[1] != self.whole)
+            self._measures[key] = sum(terms) if sum(terms) > noise else 0.0
         return self._measures[key]
 
     @cached_property
-    def _measures(self) -> dict[tuple[int, Part], float]:
+    def _measures(self) -> dict[object, float]:
         return {}
 
     def area(self, patches: tuple[int, ...], part: Part | None = None) -> float:
         """Return the area of these patches, or of what a `part` has of them."""
+        pieces = [self.patches[patch] for patch in patches]
         if part is None or part == self.whole:
-            return sum(self.patches[patch].area for patch in patches)
-        square = _lattice(2)
-        pieces = (self.patches[patch] for patch in patches)
-        return float(
-            sum(
-                each.area_about(part) * self.box.is_in(part, each.points(square, part)).mean()
+            return sum(each.area for each in pieces)
+        if (patches, part) not in self._measures:
+            self._measures[patches, part] = sum(
+                each.area_about(part) * float(self.box.is_in(part, each.points(_lattice(2), part)).mean())
                 for each in pieces
+                if each.area_about(part)
             )
-        )
+        return self._measures[patches, part]
+
+    def spot_radius(self, patches: tuple[int, ...], part: Part) -> float:
+        """Return twice the area that a part has of these patches, over its rim. It is infinite without one.
+
+        That is the radius of a round spot, and the width of a stripe.
+        """
+        if not (area := self.area(patches, part)):
+            return math.inf
+        margin = min(math.sqrt(area / math.pi), *part.sides[part.sides > 0][-1:]) / 4
+        growth = math.sqrt(self.area(patches, part.grown(margin)) / area) - 1
+        return margin / growth if growth > 0.01 else math.inf
+
+    def zone_measures(
+        self, zones: Zones, location: int, clearance: float = 0.0, within: Part | None = None
+    ) -> Floats:
+        """Return what `measure` does, for each of the `zones`."""
+        if len(zones) == 1 and not self.fills_box(location):
+            return np.array([self.measure(location, within, clearance)])
+        if location in self.membranes:
+            points, weights = self.lattice(location)
+            weights = weights * self.box.is_in(within or self.whole, points)
+            return np.bincount(zones.index(self.box, points), weights, len(zones)).astype(float)
+        around = [within] if within else []
+        terms = [zones.volumes(self.box, clearance, around)] if location == 0 else []
+        terms += [
+            side * zones.volumes(self.box, 0.0, [*around, shell.part.grown(-side * clearance)])
+            for shell, side in self.shells(location)
+        ]
+        total = np.sum(terms, axis=0)
+        return np.where(total > QUADRATURE_ERROR * terms[0], total, 0.0)
 
     def lattice(self, location: int) -> tuple[Floats, Floats]:
         """Return points spread evenly over a location, and the area or volume that each stands for."""
@@ -101,7 +176,7 @@ class Layout:
         points = points[self.holds(location, points)]
         return points, np.full(len(points), self.measure(location) / len(points))
 
-    def holds(self, location: int, position: Floats, radius: float = 0.0) -> Bools:
+    def holds(self, location: int, position: Floats, radius: Floats | float = 0.0) -> Bools:
         """Return whether each sphere is wholly in a volume, or each centre lies on a membrane."""
         if location in self.membranes:
             within = self.box.periodic | (
@@ -131,6 +206,16 @@ class Layout:
             found[patch == each] = self.patches[each].foot(position[patch == each])
         return found
 
+    def pull_inside(self, location: int, position: Floats, radius: Floats) -> Floats:
+        """Move spheres that stick out through a curved border straight back, or centres onto a membrane."""
+        if location in self.membranes:
+            return self.onto(location, np.where(self.box.periodic, position, position.clip(0, self.box.size)))
+        for patch, side in self.borders(location):
+            if isinstance(shell := self.patches[patch], Shell):
+                lack = np.maximum(radius + 1e-12 * shell.radius - side * shell.depth(position), 0)
+                position = position + (side * lack)[:, None] * shell.inward(position)
+        return position
+
     def on_patches(
         self, rng: np.random.Generator, patches: tuple[int, ...], part: Part, count: int
     ) -> tuple[Floats, Ints]:
@@ -141,18 +226,21 @@ class Layout:
             position[patch == each] = self.patches[each].points(rng.random(((patch == each).sum(), 2)), part)
         return position, patch
 
-    def span(self, volume: int, part: Part) -> tuple[Floats, Floats]:
-        """Return the corners of a cuboid that has all that a part has of a volume."""
+    def span(self, location: int, part: Part) -> tuple[Floats, Floats]:
+        """Return the corners of a cuboid that has all that a part has of a location."""
         low, high = self.box.span(part)
-        for patch, side in self.borders(volume):
-            if side > 0 and isinstance(capsule := self.patches[patch], Shell):
-                low, high = np.maximum(low, capsule.part.low), np.minimum(high, capsule.part.high)
+        if shell := self.shell_of(location):
+            low, high = np.maximum(low, shell.part.low), np.minimum(high, shell.part.high)
+        elif len(patches := self.membranes.get(location, ())) == 1:
+            low, high = self.patches[patches[0]].foot(np.array([low, high]))
         return low, np.maximum(high, low)
 
     def uniform(
         self, rng: np.random.Generator, location: int, part: Part, radius: float, count: int
     ) -> Floats:
         """Draw centres evenly from a location's `part`. There are fewer if it has hardly any room."""
+        if self.fills_box(location):
+            return self.box.uniform_in(rng, part, radius, count)
         found = np.empty((0, 3))
         for attempt in range(MOST_REDRAWS // 100):
             if not (left := count - len(found)):
@@ -168,55 +256,67 @@ class Layout:
         return found
 
     def move(
-        self, location: int, position: Floats, displacement: Floats, radius: Floats
+        self,
+        location: int,
+        position: Floats,
+        displacement: Floats,
+        radius: Floats,
+        walls: Walls | None = None,
     ) -> tuple[Floats, Bools]:
         """Return where moves end within a location, and which are allowed. The others end where they began.
 
-        On a membrane, only the part of a displacement that lies along it counts.
+        On a membrane, only the part of a displacement that lies along it counts. In a volume, every border
+        mirrors a move. `walls` are the flat ones for each centre, if they are not just those of the box.
         """
-        if location not in self.membranes:
-            return self._bounce(location, position, displacement, radius)
-        first = self.patches[self.membranes[location][0]]
-        if isinstance(first, Shell):
-            return first.slide(position, first.tangent(position, displacement)), np.ones(len(position), bool)
-        return self._over_faces(location, position, displacement)
+        shell, everywhere = self.shell_of(location), np.ones(len(position), bool)
+        if location in self.membranes and shell:
+            return shell.slide(position, shell.tangent(position, displacement)), everywhere
+        if location in self.membranes:
+            return self._over_faces(location, position, displacement)
+        margin = np.where(self.box.periodic, -np.inf, radius[:, None])
+        low, high = walls or (margin, self.box.size - margin)
+        if shell or self.shells(location):
+            return self._bounce(location, position, displacement * (low < high), radius, (low, high))
+        end = position + displacement
+        return mirror(end, low, high) if np.isfinite(low).any() else end, everywhere
 
-    def _bounce(self, volume: int, start: Floats, move: Floats, radius: Floats) -> tuple[Floats, Bools]:
+    def _bounce(
+        self, volume: int, start: Floats, move: Floats, radius: Floats, walls: Walls
+    ) -> tuple[Floats, Bools]:
         """Follow moves as billiard balls would go. An end is returned only once it is found to be inside."""
-        borders, at, move = self.borders(volume), start.copy(), move.copy()
-        pending = np.arange(len(at) if borders else 0)
+        surfaces = ((self.patches[patch], side) for patch, side in self.borders(volume))
+        shells = [(shell, side) for shell, side in surfaces if isinstance(shell, Shell)]
+        (low, high), at, move = walls, start.copy(), move.copy()
+
+        def is_inside(end: Floats) -> Bools:
+            inside = ((low <= end) & (end <= high)).all(axis=1)
+            return inside & np.all([side * shell.depth(end) >= radius for shell, side in shells], axis=0)
+
+        # A path can have met a border only if it ends outside, or starts near a compartment within.
+        length, is_clear = np.sqrt(squared_length(move)), is_inside(at + move)
+        for shell in (shell for shell, side in shells if side < 0):
+            is_clear &= -shell.depth(at) - radius > length
+        pending = np.flatnonzero(~is_clear & (length > 0))
         for _ in range(MOST_BOUNCES):
             if not len(pending):
                 break
-            times = [
-                self._time_to(*border, at[pending], move[pending], radius[pending]) for border in borders
-            ]
+            here, heading = at[pending], move[pending]
+            ahead = np.where(heading > 0, high[pending], low[pending]) - here
+            times = [*np.divide(ahead, heading, out=np.full_like(ahead, np.inf), where=heading != 0).T]
+            times += [_time_to(*border, here, heading, radius[pending]) for border in shells]
             hit, time = np.argmin(times, axis=0), np.min(times, axis=0).clip(0, 1)
-            at[pending] += time[:, None] * move[pending]
+            at[pending] += time[:, None] * heading
             move[pending] *= 1 - time[:, None]
-            for number, (patch, side) in enumerate(borders):
-                own = pending[(hit == number) & (time < 1)]
-                normal = side * self.patches[patch].inward(at[own])
-                move[own] -= 2 * dot(move[own], normal).clip(max=0)[:, None] * normal
-            pending = pending[time < 1]
-        end, allowed = at + move, np.ones(len(at), bool)
+            pending, hit = pending[time < 1], hit[time < 1]
+            move[pending[hit < 3], hit[hit < 3]] *= -1
+            for number, (shell, side) in enumerate(shells, 3):
+                own = pending[hit == number]
+                normal = side * shell.inward(at[own]) * (low < high)[own]
+                outward = dot(move[own], normal).clip(max=0) / squared_length(normal).clip(min=1e-300)
+                move[own] -= 2 * outward[:, None] * normal
+        allowed = is_inside(end := at + move) | (length == 0)
         allowed[pending] = False
-        for patch, side in borders:
-            allowed &= side * self.patches[patch].depth(end) >= radius
         return np.where(allowed[:, None], end, start), allowed
-
-    def _time_to(self, patch: int, side: int, at: Floats, move: Floats, radius: Floats) -> Floats:
-        """Return the share of each move after which its sphere runs into a patch, or infinity."""
-        surface = self.patches[patch]
-        if not isinstance(surface, Shell):
-            approach = -dot(move, surface.inward(at))
-            return np.divide(
-                surface.depth(at) - radius, approach, out=np.full(len(at), np.inf), where=approach > 0
-            )
-        enters, leaves = surface.crossings(at, move, surface.radius - side * radius)
-        if side > 0:
-            return leaves
-        return np.where((enters < leaves) & (dot(move, surface.inward(at)) > 0), enters, np.inf)
 
     def _over_faces(self, membrane: int, start: Floats, move: Floats) -> tuple[Floats, Bools]:
         """Follow moves around the edges at which a membrane goes on, and mirror them where it ends."""
@@ -248,15 +348,16 @@ class Layout:
         allowed = ~np.isin(np.arange(len(at)), pending)
         return np.where(allowed[:, None], np.where(self.box.periodic, at, at.clip(0, size)), start), allowed
 
-    def gap(self, patch: int, volume: int) -> float:
-        """Return how far a volume reaches from one of its patches, to another or to its own middle."""
-        own, side = self.patches[patch], self.side(patch, volume)
-        gaps = [own.radius if side > 0 else float(self.box.size.min())]
-        for other in (self.patches[each] for each, _ in self.borders(volume) if each != patch):
-            gaps.append(clearance(own, other))
-        return min(gaps)
+
+def _time_to(shell: Shell, side: int, at: Floats, move: Floats, radius: Floats) -> Floats:
+    """Return the share of each move after which its sphere runs into a shell, or infinity."""
+    enters, leaves = shell.crossings(at, move, shell.radius - side * radius)
+    if side > 0:
+        return np.where(enters < leaves, leaves, 0.0)  # a start may be a rounding error beyond the wall
+    return np.where((enters < leaves) & (dot(move, shell.inward(at)) > 0), enters, np.inf)
 
 
+@cache
 def _lattice(dimensions: int) -> Floats:
     """Return LATTICE points of the unit square or cube, at irrational strides along all axes but one."""
     strides = [

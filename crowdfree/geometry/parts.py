@@ -9,6 +9,7 @@ from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.vectors import squared_length
 
 CHORDS = 400  # along x and along y, in the sum that gives a shared volume to about 10⁻⁴
+SKIN = 1e-9  # of its rounding: a part reaches so much further, so that it holds a membrane of its own shape
 
 
 class Part(NamedTuple):
@@ -57,7 +58,7 @@ class Part(NamedTuple):
 
     def covers(self, position: Floats) -> Bools:
         """Return whether each position is inside it or on its surface. Periodic images do not count."""
-        return squared_length(self.from_core(position)) <= self.rounding**2
+        return squared_length(self.from_core(position)) <= (self.rounding * (1 + SKIN)) ** 2
 
     def pull_inside(self, position: Floats) -> Floats:
         """Move the positions that are outside it straight back until they are not."""

@@ -17,6 +17,7 @@ from crowdfree.geometry.parts import Part
 from crowdfree.geometry.vectors import dot, squared_length
 
 MOST_SEAMS = 64  # that one move along a capsule may cross
+SHORT_SLIDE = 0.02  # of a radius: kernels follow the tangent for a step up to this, which costs D 0.1%
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +179,11 @@ class Shell(Patch):
 
     def foot(self, position: Floats) -> Floats:
         return position - self.depth(position)[:, None] * self.inward(position)
+
+    @property
+    def mean_curvature(self) -> float:
+        """The mean over its area of the mean of its two curvatures."""
+        return (self.radius + self.half_length / 2) / (self.radius + self.half_length) / self.radius
 
     def stretch(self, position: Floats) -> Floats:
         is_on_cap = np.abs(self._from_centre(position)[:, self.axis]) >= self.half_length

@@ -63,12 +63,11 @@ class Zones:
         corners = np.array(list(product(*map(pairwise, self.edges(box)))))
         return corners[:, :, 0], corners[:, :, 1]
 
-    def volumes(self, box: Domain, clearance: float = 0.0, within: Part | None = None) -> Floats:
-        """Return the volume of each zone that lies in `within`, and inside the walls by `clearance`."""
-        low, high = self.cells(box)
-        rounded = [within] if within and within.rounding else []
-        if within:
-            low, high = np.maximum(low, within.low), np.minimum(high, within.high)
+    def volumes(self, box: Domain, clearance: float = 0.0, within: Sequence[Part] = ()) -> Floats:
+        """Return the volume that each zone has in all of `within`, and inside the walls by `clearance`."""
+        (low, high), rounded = self.cells(box), [part for part in within if part.rounding]
+        for part in within:
+            low, high = np.maximum(low, part.low), np.minimum(high, part.high)
         volumes = np.zeros((self.shape[0], len(low)))
         for cell in np.flatnonzero((low < high).all(axis=1)):
             around = [Part.between(low[cell], high[cell]), *rounded]

@@ -14,6 +14,9 @@ These words are used throughout:
 - A *pair* is two reactant species. It reacts *on contact* if either has a radius, and otherwise *by
   distance*.
 - Under the explicit algorithm, a pair on contact has its trials in a thin *shell* around contact.
+- A *site* is a molecule that cannot move, or one on a membrane to which a molecule of a volume binds.
+- At a membrane, a pair with rate constants has its trials in a *zone*: a half ball on a site, or a disc.
+- A molecule that reacts with a surface itself does so in a *layer* at it, at a *hazard* per step.
 - A *split* is a reaction such as C → A + B. An *exchange* is A + B ⇌ C + D, and it *links* the two pairs.
 - A *sequel* is a reaction between two products of another, other than one that undoes it.
 - The *continuum limit* is Δt → 0.
@@ -23,6 +26,7 @@ Modules:
 products        Where a reaction puts its products.
 relations       Which reactions compete, undo each other, or follow on from each other.
 distances       The distances at which pairs react and products are born.
+membranes       The same at membranes: the zones of pairs, and the layers at surfaces.
 conversion      `Kinetics`, which converts between rate constants and probabilities in an endless solution.
 continuum       The same in the continuum limit, where the calibrated algorithm starts.
 sites           Where immobile molecules are.
@@ -38,13 +42,14 @@ crowded         Rough rate constants among crowders, for the choices that come b
 forecast        The rate equations over a run: its peak turnover, and how far the errors of its steps add up.
 local_turnover  The turnover among partners that start in a part of the box.
 localities      The parts of the box that differ in which reactions can happen.
+limits          What a limit on the step is.
 phases          The forecast of an experiment, as plain runs from one event to the next.
 experiment_limits  The limits that events, conditions, clamps and regions set on the step.
+membrane_limits  The limits that membranes and compartments set on it.
 crowds          The fluids in which explicit spheres collide, and the steps that those allow.
 timestep        The step that dt = "auto" stands for.
 short_lived     What long steps miss of the reactions of short-lived molecules.
 clouds          The short-lived species whose place matters, so that a step must resolve their lifetime.
 composition     The volume that reactants fill in the course of a run.
 exclusion       The choice that exclusion = "auto" stands for.
-located         All of this for a scenario with membranes or compartments.
 """

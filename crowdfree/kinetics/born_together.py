@@ -13,8 +13,8 @@ If primes mark the values at the run's step, a share qⱼ of the events must tak
 The reverse of a split needs none, because `Kinetics.probability` makes up for rebinding at any step. Under
 implicit exclusion it gets one all the same. That changes no molecule, and keeps the count of events right.
 
-In a calibrated run the two may also change before they react, as a kinase does that must wake (see
-`pair_states`). The shortcut then includes those first-order reactions.
+In a calibrated run, and at membranes, the two may also change before they react, as a kinase does that must
+wake (see `pair_states`). The shortcut then includes those first-order reactions.
 """
 
 from collections import Counter
@@ -34,7 +34,7 @@ from crowdfree.kinetics.pair_states import PairStates, find_pair_states
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import is_implicit
 from crowdfree.scenario.equation import Equation
-from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
+from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 if TYPE_CHECKING:
     from crowdfree.physics.changing_pair import ContinuousState
@@ -52,6 +52,7 @@ class AmongCrowders(NamedTuple):
     physical: ContinuumKinetics  # the scenario without crowders
     parting: Sequence[float]  # by direction: the probability that its two products part among the crowders
     pairs: "dict[Side, ContinuousState]"  # how each pair that diffuses meets and reacts among them
+    reaches: Sequence[float] = ()  # by direction: the zones and layers, which are the same in all media
 
 
 @lru_cache(maxsize=4096)
@@ -98,7 +99,8 @@ class BornTogether:
         return self.physical.directions[self._index[direction]]
 
     def _changing(self, pair: Side) -> PairStates | None:
-        return find_pair_states(self._stepped, pair) if self._among_crowders else None
+        is_followed = self._among_crowders or self._stepped.pair_meeting(pair) != Meeting.IN_VOLUME
+        return find_pair_states(self._stepped, pair) if is_followed else None
 
     def pairs(self, direction: Direction) -> list[Side]:
         """Return the pairs among a reaction's products that diffuse, and have a sequel."""
@@ -141,9 +143,12 @@ class BornTogether:
     def _physical_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products as Δt → 0."""
         if changing := self.changing(pair):
-            assert self._among_crowders
             separations = fates.birth_separations(self.physical, self.stated(direction), pair)
-            crowded = self._among_crowders.pairs
+            crowded = (
+                self._among_crowders.pairs
+                if self._among_crowders
+                else fates.dilute_states(self.physical, changing)
+            )
             reacts = fates.changing_fates_in_continuum(self._stepped, changing, crowded, separations).reacts
         else:
             reacts = self._steady_physical_reactions(direction, pair)
@@ -151,7 +156,9 @@ class BornTogether:
         used_up = sum(events for channel, events in reacts.items() if channel.depletes)
         if changing and self._among_crowders and self._is_reversible_split(direction):
             used_up = 1 - self._among_crowders.parting[self._index[direction]]
-        scale = MOST_REBINDING / max(used_up, MOST_REBINDING)
+        # Within a membrane nearly all pairs react before they reach the horizon, whatever their shortcuts.
+        most = 1 - 1e-9 if self._stepped.pair_meeting(pair) == Meeting.IN_MEMBRANE else MOST_REBINDING
+        scale = most / max(used_up, most)
         return Fates({channel: events * scale for channel, events in reacts.items()}, 1 - used_up * scale)
 
     def _steady_physical_reactions(self, direction: Direction, pair: Side) -> dict[Direction, float]:
@@ -162,8 +169,8 @@ class BornTogether:
         if not physical.has_given_size(pair) and physical.is_born_apart(stated, pair):
             # The chosen reaction distance has no meaning, and k/4πDσ does without it.
             constants = np.array(list(map(physical.observed_constant, by_channel)))
-            reacts = constants * symmetry_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
-            reacts /= physical.spacing(stated)
+            reacts = constants * physical.pair_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
+            reacts /= stated.table.unbinding_distance
         if self._among_crowders and parts < 1:
             reacts *= (1 - self._among_crowders.parting[self._index[direction]]) / (1 - parts)
         return dict(zip(self._stepped.competing[pair], reacts.tolist(), strict=True))
@@ -175,6 +182,8 @@ class BornTogether:
         walls too, but that says nothing about the real pair, unless one of the two is a site.
         """
         stepped = self._stepped
+        if stepped.patches(channel):
+            return 1.0
         sites = (
             find_sites(stepped.scenario, stepped.directions, name) for name in channel.equation.reactants
         )
@@ -221,11 +230,14 @@ class BornTogether:
         if not (pair := self._pair_with_shortcuts(direction)):
             return {}
         stepped, missing = self.stepped_fates(direction, pair), {}
+        # A reversible reaction is tried more often to make up for its shortcuts, so those must stay few.
+        is_limited = self._stepped.patches(direction) and self._stepped.reverse_reactions(direction)
+        most = MOST_REBINDING / (1 - MOST_REBINDING) if is_limited else 1e6
         for sequel in self.sequels(direction, pair):
             if sequel.depletes and self.can_balance(direction, sequel):
                 odds = stepped.parts * self._wanted_odds(direction, sequel, pair) - stepped.reacts[sequel]
                 if odds >= self._least_odds(direction, sequel):
-                    missing[sequel] = float(f"{min(odds, 1e6):.6g}")
+                    missing[sequel] = float(f"{min(odds, most):.6g}")
         return {sequel: odds / (1 + sum(missing.values())) for sequel, odds in missing.items()}
 
     def _least_odds(self, direction: Direction, sequel: Direction) -> float:
@@ -242,14 +254,15 @@ class BornTogether:
         """Return the two products of a reaction that may have shortcuts, if there are such.
 
         Only rate constants promise a result that is the same at any step, so the paper's `rate` has none.
-        Further products are allowed under implicit exclusion, if they react with none of the others.
+        Further products are allowed among points, if they react with none of the others.
         """
         pairs = self.pairs(direction)
-        if len(pairs) != 1 or (len(direction.equation.products) > 2 and not self._is_implicit):
+        may_have_more = self._is_implicit or self._stepped.patches(direction)
+        if len(pairs) != 1 or (len(direction.equation.products) > 2 and not may_have_more):
             return None
         if not all(channel.has_constant for channel in self._stepped.competing.get(pairs[0], [])):
             return None
-        is_split = len(direction.equation.reactants) == 1 and direction.has_constant
+        is_split = len(direction.equation.reactants) == 1 and self._stepped.is_converted(direction)
         return pairs[0] if is_split or not self._stepped.reverse_reactions(direction) else None
 
     def can_balance(self, direction: Direction, sequel: Direction) -> bool:
@@ -261,7 +274,9 @@ class BornTogether:
         stepped = self._stepped
         if not (stepped.reverse_reactions(direction) and (back := stepped.undoing(sequel))):
             return True
-        return all(len(each.equation.reactants) == 1 and each.has_constant for each in (direction, *back))
+        return all(
+            len(each.equation.reactants) == 1 and stepped.is_converted(each) for each in (direction, *back)
+        )
 
     def _wanted_odds(self, direction: Direction, sequel: Direction, pair: Side) -> float:
         """Return the odds that a run should give a sequel.

@@ -11,6 +11,7 @@ from collections import Counter
 
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.scenario.locations import home_width
 from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction
 
@@ -31,7 +32,7 @@ def clouds(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
     - A released cloud matters if it reacts with another, or with itself.
     """
     species, box = kinetics.scenario.species, kinetics.scenario.box.size
-    rate = {name: _lasting_decay_rate(kinetics, medium, name) for name in species}
+    rate = {name: lasting_decay_rate(kinetics, medium, name) for name in species}
     width = {
         name: math.sqrt(medium.diffusion(name) / rate[name]) if rate[name] else math.inf for name in species
     }
@@ -55,7 +56,9 @@ def clouds(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
             not all(map(medium.diffusion, kinetics.descendants(name))) and width[name] > species[name].radius
         )
         return name in placed and (
-            width[name] >= VISIBLE_WIDTH * min(box) or is_recorded or bool(partners & placed)
+            width[name] >= VISIBLE_WIDTH * home_width(kinetics.scenario, species[name])
+            or is_recorded
+            or bool(partners & placed)
         )
 
     return {name: rate[name] for name in species if rate[name] and medium.diffusion(name) and matters(name)}
@@ -75,7 +78,7 @@ def _with_products(directions: list[Direction], names: list[str], passing: set[s
     return set(found)
 
 
-def _lasting_decay_rate(kinetics: Kinetics, medium: RoughMedium, name: str) -> float:
+def lasting_decay_rate(kinetics: Kinetics, medium: RoughMedium, name: str) -> float:
     """Return how fast a species decays, not counting reversible changes that leave it as mobile as it was.
 
     A decay that is confined to a region has limits of its own, in `experiment_limits`.

@@ -9,13 +9,13 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import crowded_constants, solve_rate_equations
 from crowdfree.kinetics.phases import Phase, phases
-from crowdfree.scenario.amounts import is_finite_size, is_implicit, starting_counts, step_count
+from crowdfree.scenario.amounts import moves_as_point, starting_counts, step_count
 from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.schema import Scenario
 
 TIMES = 12  # at which a run's composition is sampled
 NEGLIGIBLE_SHIFT = 0.01  # in the logarithm of any effect of crowding: below it, the starting counts serve
-MOST_ROUNDS = 4  # of making the counts and the crowding that they cause agree
+MOST_ROUNDS = 12  # of making the counts and the crowding that they cause agree
 
 
 class Composition(NamedTuple):
@@ -68,7 +68,7 @@ def _mean_counts(of_stage: list[Phase]) -> Floats:
 
 
 def _phase_counts(scenario: Scenario) -> Floats:
-    if not (is_implicit(scenario) and is_finite_size(scenario)):
+    if not any(each.radius and moves_as_point(scenario, each) for each in scenario.species.values()):
         return starting_counts(scenario)
     simulation = scenario.simulation
     if simulation.dt == AUTO:
@@ -91,9 +91,11 @@ def composition(scenario: Scenario, duration: float) -> Composition:
         times = (np.arange(TIMES) + 0.5) / TIMES * duration
         sampled = np.array([np.interp(times, course.time, counts) for counts in course.counts.T]).T
         mean = sampled.mean(axis=0)
-        if np.abs(_log_effects(kinetics, mean) - _log_effects(kinetics, typical)).max() < NEGLIGIBLE_SHIFT:
+        shift = np.abs(_log_effects(kinetics, mean) - _log_effects(kinetics, typical)).max()
+        if shift < NEGLIGIBLE_SHIFT:
             break
-        typical = (typical + mean) / 2 if attempt else mean  # the halving damps a swing to and fro
+        # Reactants that crowd each other out would overshoot, the more so the larger the shift.
+        typical = typical + (mean - typical) * min(0.5 if attempt else 1, 1 / shift)
         typical = np.array([float(f"{count:.3g}") for count in typical])
     drift = np.std([_log_effects(kinetics, counts) for counts in sampled], axis=0).max()
     return Composition(typical, course.counts.max(axis=0), float(drift))

@@ -2,9 +2,9 @@
 
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.crowding import ball_size
 from crowdfree.physics.encounter import Encounter
-from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
+from crowdfree.scenario.reactions import Direction, Side, side
 from crowdfree.scenario.schema import Scenario
 
 
@@ -15,6 +15,8 @@ class ContinuumKinetics(Kinetics):
     `dt` is part of the chemistry only in the `rate` of a reaction on contact, whose meaning depends on it.
     The symbols are those of `conversion`.
     """
+
+    is_stepped = False
 
     def reactivity(self, direction: Direction) -> float:
         """Return p W, the constant of a pair if diffusion were infinitely fast.
@@ -47,17 +49,11 @@ class ContinuumKinetics(Kinetics):
         reactants = side(direction.equation.reactants)
         if len(reactants) == 1:
             can_be_undone = self.is_diffusing_pair(direction.equation.products) and not direction.has_constant
-            return direction.rate * (self.escape(direction) if can_be_undone else 1)
+            return self.constant(direction) * (self.escape(direction) if can_be_undone else 1)
         if reactants and not self.is_diffusing_pair(reactants):
-            return direction.rate * sphere_volume(self.distance(direction)) / symmetry_factor(reactants)
+            size = ball_size(self.pair(reactants).dimensions, self.distance(direction))
+            return direction.rate * size / self.pair_factor(reactants)
         return super().observed_constant(direction, continuum=True)
-
-    @property
-    def _has_shells(self) -> bool:
-        return False
-
-    def _dt_for_chosen_distance(self) -> float:
-        return 0.0
 
     def _encounter(self, reactants: Side, continuum: bool = True) -> Encounter:
         return super()._encounter(reactants, continuum=True)

@@ -18,7 +18,7 @@ For a pair, k is not proportional to p, because a larger p also lowers g:
 
 W is the constant that p = 1 would give if g were 1 everywhere; for points it is 4πρ³/3Δt. The exposure e is
 the mean of g where the pair reacts. `physics.encounter.Encounter` computes both, and solves for p. It counts
-each pair once, so for A + A its constants are twice the mass-action ones: that factor is `symmetry_factor`.
+each pair once, so for A + A its constants are twice the mass-action ones: that factor is `pair_factor`.
 """
 
 import math
@@ -27,16 +27,18 @@ from functools import cache, partial
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.kinetics.distances import WELL_MIXED_SHARE, Distances
+from crowdfree.kinetics.distances import WELL_MIXED_SHARE
+from crowdfree.kinetics.membranes import MembraneDistances
 from crowdfree.kinetics.sites import find_sites, overlapping_sites
 from crowdfree.physics.encounter import FINE_STEP, Encounter, encounter
-from crowdfree.scenario.amounts import region_volume
+from crowdfree.physics.reactive_wall import MOST_HAZARD, layer_hazard
+from crowdfree.scenario.locations import reaction_size
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
     Direction,
+    Meeting,
     Side,
     side,
-    symmetry_factor,
 )
 from crowdfree.scenario.schema import Scenario
 
@@ -45,7 +47,7 @@ LONGEST_GROWTH = 5.0  # the largest rΔt for which growth is made exact
 SEPARATIONS = 8  # in the sample of the separations at which a pair reacts
 
 
-class Kinetics(Distances):
+class Kinetics(MembraneDistances):
     """A scenario's reactions at one time step, in dilute solution and without crowders.
 
     - `probability`, `repeats`, `distance` and `products` give what an engine needs to carry out a reaction.
@@ -69,7 +71,8 @@ class Kinetics(Distances):
 
         A `rate` gives λΔt. A rate constant gives:
 
-            no reactant      kVΔt, with V the volume of the box or the region
+            no reactant      kVΔt, with V the volume or the area in which it happens
+            at a surface     kΔt/δ, the hazard in a layer of the depth δ
             one reactant     kΔt/g(σ), where g(σ) is `escape`: splits that rebind must be made up for
             two reactants    the p that solves k = p W e(p)
 
@@ -80,30 +83,64 @@ class Kinetics(Distances):
         if not direction.rate or not (
             direction.has_constant or (len(reactants) == 2 and self.shell_thickness(reactants))
         ):
-            return direction.rate * self.dt * self._gain_for_shell(direction)
+            return direction.rate * self.dt * self._gain_for_parting(direction) * self.layer_boost(direction)
         if len(reactants) == 2:
             probability = self._probabilities(reactants)[self.index(direction)]
+        elif math.isinf(direction.rate):
+            probability = MOST_HAZARD / sum(math.isinf(each.rate) for each in self.layer_rivals(direction))
         elif len(reactants) == 1:
             exponent = self.dt * self.net_growth_rate(reactants)
             growth_factor = math.expm1(exponent) / exponent if exponent else 1
-            probability = direction.rate * self.dt / self.escape(direction) * growth_factor
+            probability = self.constant(direction) * self.dt / self.escape(direction) * growth_factor
+            probability *= self.layer_boost(direction)
+            if self.meeting(direction) == Meeting.AT_SURFACE:
+                probability /= self.distance(direction)
         else:
-            probability = direction.rate * self.dt * region_volume(direction.table.region, self.scenario.box)
+            size = reaction_size(self.scenario, direction, direction.table.region)
+            probability = direction.rate * self.dt * size * self.layer_boost(direction)
         return float(f"{probability:.9g}")  # the last digits depend on the linear algebra library
 
-    def _gain_for_shell(self, direction: Direction) -> float:
-        """Return the factor on the `rate` of a split whose products bind again in a shell, or else 1.
+    def layer_boost(self, direction: Direction) -> float:
+        """Return the factor on the hazard κΔt/δ that makes up for a layer whose depth does not suit it.
+
+        The depth suits all reactions of the layer together, as long as no hazard is capped. A reaction that
+        undoes one of them gets the same factor, which keeps their equilibrium.
+        """
+        if not self.layers or 2 in map(len, (direction.equation.reactants, self._undone_products(direction))):
+            return 1.0
+        boosts = []
+        for each in (direction, *self.undoing(direction)[:1]):
+            if self.meeting(each) == Meeting.AT_SURFACE and (reactivity := self.reactivity_in_steps(each)):
+                depth = self.distance(each) / self.step(each.equation.reactants[0])
+                boosts.append(
+                    layer_hazard(reactivity, depth) * depth / reactivity if reactivity < math.inf else 0
+                )
+        return min(boosts, default=1.0)
+
+    def _undone_products(self, direction: Direction) -> tuple[str, ...]:
+        return direction.equation.products if self.inverses(direction) else ()
+
+    def is_converted(self, direction: Direction) -> bool:
+        """Return whether a split has the same effect at any step, as the paper's `rate` need not."""
+        return direction.has_constant or self.has_zone(self._undone_products(direction))
+
+    def _gain_for_parting(self, direction: Direction) -> float:
+        """Return the factor on the `rate` of a split whose products bind again in a shell or a zone, or 1.
 
         With it, as many of them part for good as do by Collins and Kimball's law, when Δt → 0.
         """
-        if not (
-            self._is_reversible_split(direction)
-            and self.shell_thickness(products := side(direction.equation.products))
-        ):
+        products, gap = side(direction.equation.products), direction.table.unbinding_distance or 0.0
+        if not (direction.rate and self._is_reversible_split(direction)):
             return 1.0
-        pair, intrinsic = self.pair_on_contact(products), self._reactivities_on_contact(products)[0]
-        limit, gap = 4 * math.pi * sum(pair.diffusion) * pair.core, direction.table.unbinding_distance or 0.0
-        parting = (limit + intrinsic * (1 - pair.core / max(gap, pair.core))) / (limit + intrinsic)
+        if self.has_zone(products):
+            solver, probabilities = self._encounter(products, True), self._probabilities(products, True)
+            parting = solver.escape(probabilities, max(gap, self.touching(products)))
+        elif self.shell_thickness(products):
+            pair, intrinsic = self.pair_on_contact(products), self._reactivities_on_contact(products)[0]
+            limit = 4 * math.pi * sum(pair.diffusion) * pair.core
+            parting = (limit + intrinsic * (1 - pair.core / max(gap, pair.core))) / (limit + intrinsic)
+        else:
+            return 1.0
         return float(f"{parting / self.escape(direction):.9g}")
 
     def repeats(self, direction: Direction) -> bool:
@@ -140,11 +177,11 @@ class Kinetics(Distances):
 
         The products must be a pair that has reactions. Those of a split are born `gap` apart, by default
         as `gap` says, so this is g(gap). Those of two reactants take the reactants' places, so it is the
-        exposure e of the products: the lowest among their channels.
+        exposure e of the products: the lowest among their channels. So it is for those that are `spread`.
         """
         products = side(direction.equation.products)
         solver, probabilities = self.solution(products)
-        if len(direction.equation.reactants) == 1:
+        if len(direction.equation.reactants) == 1 and self.spread(direction) is None:
             return solver.escape(probabilities, self.gap(direction) if gap is None else gap)
         return float(solver.exposure(probabilities).min())
 
@@ -162,15 +199,14 @@ class Kinetics(Distances):
             solver = self._encounter(reactants, continuum)
             constants = solver.constants(self._probabilities(reactants, continuum))
             constant = float(constants[self.index(direction)])
-            return constant * self._lasting_share(direction, continuum) / symmetry_factor(reactants)
+            return constant * self._lasting_share(direction, continuum) / self.pair_factor(reactants)
         probability = partial(Kinetics.probability, self)  # without the corrections of a subclass
-        if not reactants:
-            box = self.scenario.box  # a source on a plane has no constant, and counts as spread over the box
-            return (
-                probability(direction)
-                / self.dt
-                / (region_volume(direction.table.region, box) or region_volume(None, box))
-            )
+        if not reactants:  # a source on a plane has no constant, and counts as spread over its location
+            size = partial(reaction_size, self.scenario, direction)
+            events = probability(direction) / self.layer_boost(direction)
+            return events / self.dt / (size(direction.table.region) or size(None))
+        if self.meeting(direction) == Meeting.AT_SURFACE:
+            return self.constant(direction)
         speed_up = 1.0
         if self.net_growth_rate(reactants):
             change = sum(
@@ -181,7 +217,9 @@ class Kinetics(Distances):
                 speed_up = math.inf
             elif change:
                 speed_up = math.log1p(change) / change
-        return probability(direction) * self.escape(direction) / self.dt * speed_up
+        return (
+            probability(direction) * self.escape(direction) / self.dt * speed_up / self.layer_boost(direction)
+        )
 
     def intrinsic_constant(self, direction: Direction) -> float:
         """Return the constant kₐ with which a pair, as Δt → 0, would react as fast as at this step."""
@@ -189,14 +227,18 @@ class Kinetics(Distances):
         constants = self._encounter(reactants).constants(self._probabilities(reactants))
         in_continuum = self._encounter(reactants, continuum=True)
         intrinsic = in_continuum.match(0 * constants, constants) * in_continuum.well_mixed
-        return float(intrinsic[self.index(direction)]) / symmetry_factor(reactants)
+        return float(intrinsic[self.index(direction)]) / self.pair_factor(reactants)
 
     def dissociation_constants(self, constants: dict[Direction, float]) -> dict[Direction, float]:
         """Return k_off/k_on for each split whose products can bind again.
 
-        `constants` holds the mass-action constant of every direction. Those with the same two sides add up.
+        `constants` holds the mass-action constants of the directions. Those with the same two sides add up.
         """
-        splits = list(filter(self._is_reversible_split, self.directions))
+        splits = [
+            each
+            for each in constants
+            if self._is_reversible_split(each) and self.meeting(each) == Meeting.ANYWHERE
+        ]
         dissociation = {}
         for split in splits:
             bindings = self.reverse_reactions(split)
@@ -215,7 +257,7 @@ class Kinetics(Distances):
         """
         reactant = side(direction.equation.reactants)
         return reactant[0] not in self.produced_species or (
-            self._has_exact_times and not any(map(self.reverse_reactions, self.competing[reactant]))
+            self._has_exact_times and not any(map(self.reverse_reactions, self.competing.get(reactant, [])))
         )
 
     def is_out_of_reach(self, direction: Direction, continuum: bool = False) -> bool:
@@ -226,16 +268,18 @@ class Kinetics(Distances):
         if self._is_intrinsic(direction) and continuum:
             return False
         reactants = side(direction.equation.reactants)
-        if (
-            (thickness := self.shell_thickness(reactants))
-            and not continuum
-            and self.is_out_of_reach(direction, True)
-        ):
-            return True  # a shell could pass the diffusion limit, but real spheres cannot
+        thickness, is_at_site = self.shell_thickness(reactants), self.meeting(direction) == Meeting.AT_SITE
+        is_sized_site = is_at_site and self.has_zone(reactants) and self.given_size(reactants)
+        if (thickness or is_sized_site) and not continuum and self.is_out_of_reach(direction, True):
+            return True  # a shell or a zone could pass the diffusion limit, but real molecules cannot
         probability = self._probabilities(reactants, continuum)
         constants, pair = self._encounter(reactants, continuum).constants(probability), self.pair(reactants)
         diffusion_limit = 4 * math.pi * sum(pair.diffusion) * (max(pair.distances) - thickness)
-        if direction.is_intrinsic and constants @ pair.depletes >= PERFECT_SINK * diffusion_limit:
+        if (
+            direction.is_intrinsic
+            and not self.has_zone(reactants)
+            and constants @ pair.depletes >= PERFECT_SINK * diffusion_limit
+        ):
             return False
         constant = constants[self.index(direction)]
         return bool(constant < self._target_constant(direction, continuum) * (1 - 1e-4))
@@ -248,6 +292,8 @@ class Kinetics(Distances):
         0.
         """
         channels = [channel for channel in self.competing[reactants] if channel.has_constant]
+        if self.pair_meeting(reactants) == Meeting.AT_SITE:  # these are served in the order of their times
+            return 0.0
         if not channels or not self.is_diffusing_pair(reactants) or self.pair_is_on_contact(reactants):
             return 0.0
         pair = self.pair(reactants)
@@ -291,7 +337,7 @@ class Kinetics(Distances):
             raise ReportedError("diffusion")
         pair = (
             self.pair_on_contact(reactants)
-            if continuum and self.shell_thickness(reactants)
+            if continuum and (self.shell_thickness(reactants) or self.has_zone(reactants))
             else self.pair(reactants)
         )
         return encounter(pair, min(pair.time_for(FINE_STEP), self.dt) if continuum else self.dt)
@@ -334,7 +380,7 @@ class Kinetics(Distances):
                 )
                 given[index] = channel.rate * self.dt * at_dt.well_mixed[index] / solver.well_mixed[index]
             elif continuum and self._is_intrinsic(channel):
-                given[index] = channel.rate * symmetry_factor(reactants) / solver.well_mixed[index]
+                given[index] = channel.rate * self.pair_factor(reactants) / solver.well_mixed[index]
             elif self.reverse_reactions(channel):
                 exposed = solver.well_mixed[index] * solver.exposure(solved[reactants])[index]
                 given[index] = self._target_constant(channel, continuum, solved) / exposed
@@ -355,8 +401,9 @@ class Kinetics(Distances):
             in_continuum = self._encounter(reactants, continuum=True)
             constants = in_continuum.constants(self._probabilities(reactants, continuum=True))
             return constants[self.index(direction)]
-        constant = direction.rate * (WELL_MIXED_SHARE if direction.is_intrinsic else 1)
-        return constant * symmetry_factor(reactants) / self._lasting_share(direction, continuum, solved)
+        is_well_mixed = direction.is_intrinsic and self.meeting(direction) != Meeting.IN_MEMBRANE
+        constant = self.constant(direction) * (WELL_MIXED_SHARE if is_well_mixed else 1)
+        return constant * self.pair_factor(reactants) / self._lasting_share(direction, continuum, solved)
 
     def _lasting_share(
         self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None

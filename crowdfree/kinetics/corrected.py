@@ -28,6 +28,8 @@ class CorrectedKinetics(Kinetics):
 
     def __init__(self, scenario: Scenario, dt: float, among_crowders: AmongCrowders | None = None) -> None:
         super().__init__(scenario, dt)
+        if among_crowders:
+            self.is_at_horizon, self._reaches = True, among_crowders.reaches
         self.born_together = BornTogether(self, self.open_share, among_crowders)
         self._walls = OpenShares(scenario, self.directions)
         self._open_by_site: dict[Direction, Floats] = {}
@@ -37,7 +39,7 @@ class CorrectedKinetics(Kinetics):
     def probability(self, direction: Direction) -> float:
         """Return the probability of a trial, with that of the events which take a shortcut."""
         probability = super().probability(direction)
-        if len(direction.equation.reactants) != 1 or not direction.has_constant or not direction.rate:
+        if len(direction.equation.reactants) != 1 or not self.is_converted(direction) or not direction.rate:
             return probability
         if bindings := self.reverse_reactions(direction):
             # The constant counts the pairs that part, so shortcuts come on top. If binding falls short of its
@@ -58,7 +60,7 @@ class CorrectedKinetics(Kinetics):
         """
         shares = dict(self.born_together.chains(direction))
         shares[()] = 1 - sum(shares.values())
-        if len(direction.equation.reactants) != 1 or not direction.has_constant:
+        if len(direction.equation.reactants) != 1 or not self.is_converted(direction):
             return shares
         return {
             sequels: share / self.open_share(as_one_event(direction, sequels))
@@ -70,7 +72,7 @@ class CorrectedKinetics(Kinetics):
         if len(direction.equation.reactants) == 2:
             return super().observed_constant(direction, continuum) * self.open_share(direction)
         constant = super().observed_constant(direction, continuum)
-        if not direction.has_constant:
+        if not self.is_converted(direction):
             return constant * self.open_share(direction)
         return constant * min(map(self.reached_share, self.reverse_reactions(direction)), default=1.0)
 
@@ -100,11 +102,27 @@ class CorrectedKinetics(Kinetics):
         return self._open_by_site.get(direction, np.ones(1))
 
     def _find_open_shares(self, direction: Direction) -> Floats:
+        if self.patches(direction):
+            return self._open_in_zones(direction)
         reactants, separations = side(direction.equation.reactants), self.separations(direction)
         if len(reactants) == 2 and self.pair_is_on_contact(reactants):
             # A move is mirrored, so what counts is where the two touch and not where the move began.
             separations = np.array([self.pair(reactants).core])
         return self._walls.by_site(direction, self.products(direction), separations)
+
+    def _open_in_zones(self, direction: Direction) -> Floats:
+        """Return what edges and curvature leave of the zones of a reaction's reactants and of its products.
+
+        A reaction and its reverse get the same share. Products that are not spread are tried until they fit.
+        """
+        reverses, shares = self.reverse_reactions(direction)[:1], np.ones(1)
+        for each in (direction, *(reverses if self.spread(direction) is not None else ())):
+            if len(pair := side(each.equation.reactants)) == 2:
+                own = self._walls.of_zone(
+                    each, self.patches(each), self.moving_pair(pair).core, self.distance(each)
+                )
+                shares = own * shares if len(shares) == 1 else own.mean() * shares
+        return shares
 
     def _probabilities(self, reactants: Side, continuum: bool = False) -> Floats:
         """Solve a pair without walls to see at what separations it reacts, and then again with them."""

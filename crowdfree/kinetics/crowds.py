@@ -5,20 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.arrays import Floats, Ints
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.domain import WALL_LAYER
+from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.zones import Zones
+from crowdfree.kinetics.limits import Limit
 from crowdfree.physics.partition import equilibrium_numbers
 from crowdfree.physics.rejection import Crowds, free_strength_for
-from crowdfree.scenario.amounts import bodies, body_count, domain_of, is_finite_size, zone_densities
-from crowdfree.scenario.locations import has_locations, layout_of, location_of
-from crowdfree.scenario.reactions import all_directions
+from crowdfree.scenario.amounts import bodies, body_count, is_finite_size
+from crowdfree.scenario.locations import layout_of, location_of, zone_densities
+from crowdfree.scenario.reactions import Meeting, all_directions, meeting_of, reacts_at_membranes
 from crowdfree.scenario.schema import Scenario
 
 # The largest share of their mean square that rejections may cost the moves of dt = "auto". Long-time D is
 # then within 2% if every particle moves once a step. If movers are picked at random, it is so at longer
-# steps. With locations, pairs react in thicker shells, whose rates need shorter ones.
-MOST_LOSS_IN_SWEEPS, MOST_LOSS_IF_PICKED, MOST_LOSS_WITH_LOCATIONS = 1 / 3, 1 / 2, 1 / 5
+# steps. Discs, and the zones and layers at membranes, need shorter ones.
+MOST_LOSS_IN_SWEEPS, MOST_LOSS_IF_PICKED, MOST_LOSS_AT_MEMBRANES = 1 / 3, 1 / 2, 1 / 5
 
 
 class ZonedCrowds(NamedTuple):
@@ -26,7 +28,7 @@ class ZonedCrowds(NamedTuple):
 
     crowds: Crowds
     zones: Zones
-    place_of_zone: Ints  # with locations there is one zone, and the places are the locations
+    place_of_zone: Ints  # [zone, kind]
 
 
 def starting_numbers(scenario: Scenario) -> Floats:
@@ -38,55 +40,85 @@ def starting_numbers(scenario: Scenario) -> Floats:
     return np.array(list(numbers.values()), float)
 
 
-def find_crowds(scenario: Scenario) -> ZonedCrowds:
-    """Return a place for each location, or for each set of crowded regions, and the kinds that are in it.
+def crowded_places(scenario: Scenario, zones: Zones, density: Floats, location: int) -> tuple[Bools, Ints]:
+    """Group the zones by the crowders of one location that are in them, given their `zone_densities`.
 
-    Molecules and mobile crowders are shared among the places as they are in equilibrium.
+    Returns which populations each such place has, and the place of each zone.
     """
-    entries = list(bodies(scenario).values())
-    radius = np.array([each.radius for each in entries])
-    if has_locations(scenario):
-        return ZonedCrowds(_in_locations(scenario, radius), Zones(), np.zeros(1, np.int64))
-    box, n_species = domain_of(scenario.box), len(scenario.species)
-    zones, density = zone_densities(scenario.box, [each.region for each in scenario.crowders])
-    present, place_of_zone = np.unique(density > 0, axis=0, return_inverse=True)
-    place_of_zone, layer = place_of_zone.ravel(), WALL_LAYER * box.size.min()
-    volume, inner = (np.bincount(place_of_zone, zones.volumes(box, each)) for each in (0.0, layer))
-    size = np.maximum(volume, 1e-12 * box.volume)
-    walls = np.maximum(volume - inner, 0) / (size * layer) * (not box.periodic.all())
-    share = size[:, None] * np.pad(present, ((0, 0), (n_species, 0)), constant_values=True)
-    share /= np.maximum(share.sum(axis=0), 1e-300)
-    is_mobile = np.array([index < n_species or each.diffusion > 0 for index, each in enumerate(entries)])
-    if (spreads := is_mobile & ((share > 0).sum(axis=0) > 1)).any():
-        numbers, log_room = np.maximum(starting_numbers(scenario), 1e-3), np.log(np.maximum(share, 1e-300))
-        share = equilibrium_numbers(share * numbers, spreads, log_room, radius, size, walls) / numbers
-    return ZonedCrowds(Crowds(radius, share, size, walls, np.full(len(size), 3)), zones, place_of_zone)
-
-
-def _in_locations(scenario: Scenario, radius: Floats) -> Crowds:
     layout = layout_of(scenario)
-    places = range(len(layout.names))
-    share = 1.0 * (
-        np.array(places)[:, None] == [location_of(scenario, each) for each in bodies(scenario).values()]
+    present = (density > 0) & np.array(
+        [location_of(scenario, each) == location for each in scenario.crowders], bool
     )
-    size, dimensions = (
-        np.array(list(map(layout.measure, places))),
-        np.array(list(map(layout.dimensions, places))),
+    if len(zones) > 1 and not layout.fills_box(location):  # a zone that it misses makes no place of its own
+        size = layout.zone_measures(zones, location)
+        present[size == 0] = present[size.argmax()]
+    present, place_of_zone = np.unique(present, axis=0, return_inverse=True)
+    return present, place_of_zone.ravel()
+
+
+def sizes_and_walls(
+    layout: Layout, zones: Zones, location: int, place_of_zone: Ints
+) -> tuple[Floats, Floats]:
+    """Return the volume or area that a location has in each place, and its area of wall per volume.
+
+    That area follows from the volume which a place loses when the walls move inwards by a thin layer.
+    """
+    layer = WALL_LAYER * layout.width(location) * bool(layout.borders(location))
+    size, inner = (
+        np.bincount(place_of_zone, layout.zone_measures(zones, location, each)).astype(float)
+        for each in (0.0, layer)
     )
-    walls = [layout.area(layout.patches_of(place)) if dimensions[place] == 3 else 0.0 for place in places]
-    return Crowds(radius, share, size, np.array(walls) / size, dimensions)
+    return size, np.maximum(size - inner, 0) / np.maximum(size * layer, 1e-300)
+
+
+def find_crowds(scenario: Scenario) -> ZonedCrowds:
+    """Return a place for each set of crowded regions in each location, and the kinds that are in it.
+
+    Molecules and mobile crowders are shared among the places of a volume as they are in equilibrium.
+    """
+    layout, entries, n_species = layout_of(scenario), list(bodies(scenario).values()), len(scenario.species)
+    radius, homes = (
+        np.array([each.radius for each in entries]),
+        np.array([location_of(scenario, each) for each in entries]),
+    )
+    is_mobile = np.array([index < n_species or each.diffusion > 0 for index, each in enumerate(entries)])
+    zones, density = zone_densities(scenario, scenario.crowders)
+    place_of_zone, columns, places = np.zeros((len(zones), len(entries)), np.int64), [], 0
+    for location in np.unique(homes).tolist():
+        present, own = crowded_places(scenario, zones, density, location)
+        size, walls = sizes_and_walls(layout, zones, location, own)
+        size, dimensions = np.maximum(size, 1e-12 * size.sum()), layout.dimensions(location)
+        share = (
+            size[:, None]
+            * np.pad(present, ((0, 0), (n_species, 0)), constant_values=True)
+            * (homes == location)
+        )
+        share /= np.maximum(share.sum(axis=0), 1e-300)
+        if dimensions == 3 and (spreads := is_mobile & ((share > 0).sum(axis=0) > 1)).any():
+            numbers, log_room = (
+                np.maximum(starting_numbers(scenario), 1e-3),
+                np.log(np.maximum(share, 1e-300)),
+            )
+            share = equilibrium_numbers(share * numbers, spreads, log_room, radius, size, walls) / numbers
+        place_of_zone[:, homes == location] = places + own[:, None]
+        columns.append((share, size, walls, np.full(len(size), dimensions)))
+        places += len(size)
+    return ZonedCrowds(Crowds(radius, *map(np.concatenate, zip(*columns, strict=True))), zones, place_of_zone)
 
 
 def picks_at_random(scenario: Scenario) -> bool:
     """Return whether the explicit algorithm picks movers at random. Otherwise each moves once a step."""
-    has_pairs = any(len(each.equation.reactants) == 2 and each.rate for each in all_directions(scenario))
-    return is_finite_size(scenario) and not has_pairs and not has_locations(scenario)
+    must_meet = any(
+        each.rate and meeting_of(scenario, each) != Meeting.ANYWHERE for each in all_directions(scenario)
+    )
+    return is_finite_size(scenario) and not must_meet
 
 
 def most_loss(scenario: Scenario) -> float:
     """Return the largest share of their mean square that rejections may cost the moves of dt = "auto"."""
-    if has_locations(scenario):
-        return MOST_LOSS_WITH_LOCATIONS
+    has_discs = any(each.radius and each.location in scenario.membranes for each in bodies(scenario).values())
+    if has_discs or reacts_at_membranes(scenario):
+        return MOST_LOSS_AT_MEMBRANES
     return MOST_LOSS_IF_PICKED if picks_at_random(scenario) else MOST_LOSS_IN_SWEEPS
 
 
@@ -107,8 +139,8 @@ def longest_explicit_step(scenario: Scenario, numbers: Floats | None = None) -> 
         ]
 
 
-def explicit_bound(scenario: Scenario) -> tuple[float, str, str]:
+def explicit_bound(scenario: Scenario) -> Limit:
     """Return `longest_explicit_step`, and words that say what sets it."""
     longest, key = longest_explicit_step(scenario)
     name = key.removeprefix("species.")
-    return longest, key, f"what collisions cost the moves of {name}, at most {most_loss(scenario):.0%}"
+    return Limit(longest, key, f"what collisions cost the moves of {name}, at most {most_loss(scenario):.0%}")

@@ -12,6 +12,7 @@ from typing import TypeVar
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.relations import Relations
 from crowdfree.physics.encounter import SHORTEST_STEP, Pair, distance_for, encounter
+from crowdfree.scenario.locations import home_width
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
     ROUNDING,
@@ -28,7 +29,7 @@ EXCHANGE_MARGIN = 1.5  # an exchange's chosen distance is at least this multiple
 # of kₐ, and about 1% of the pairs that are born together react before they part.
 WELL_MIXED_DISTANCE = 120
 WELL_MIXED_SHARE = 0.99  # k/kₐ at that distance
-WIDEST_WELL_MIXED = 0.1  # of the shortest side of the box: the limit on that distance
+WIDEST_WELL_MIXED = 0.1  # of the width of the box or the compartment: the limit on that distance
 # The thickness of a shell, in steps of the pair's separation. A thick one samples g(r) beyond contact, and in
 # a thin one a high probability makes it matter how long crowders hold a pair there. The two errors are least
 # if the thickness is so many times the probability, within the bounds that follow.
@@ -41,6 +42,8 @@ _Same = TypeVar("_Same", bound="Distances")
 
 class Distances(Relations):
     """The geometry of a scenario's reactions at one time step, on which a chosen distance depends."""
+
+    is_stepped = True  # False if it is that of Δt → 0
 
     def __init__(self, scenario: Scenario, dt: float) -> None:
         super().__init__(scenario)
@@ -88,7 +91,8 @@ class Distances(Relations):
         The explicit algorithm lengthens moves, and third spheres reject some. So how often two collide says
         little, whereas the time that they spend in a shell is exact at any step. Linked pairs share one.
         """
-        if not self._has_shells or not self.pair_is_on_contact(reactants):
+        has_shells = self.is_stepped and self.scenario.simulation.algorithm == "explicit"
+        if not has_shells or not self.pair_is_on_contact(reactants):
             return 0.0
         linked = [pair for pair in self.linked_pairs(reactants) if self.pair_is_on_contact(pair)]
         if not all(map(self.is_mobile, linked)):
@@ -121,10 +125,6 @@ class Distances(Relations):
         limit = 4 * math.pi * sum(pair.diffusion) * pair.core
         return (intrinsic[0] + observed) / max(1 - observed / limit, 1e-9), intrinsic[1]
 
-    @property
-    def _has_shells(self) -> bool:
-        return self.scenario.simulation.algorithm == "explicit"
-
     def is_mobile(self, reactants: Side) -> bool:
         """Return whether a pair moves far enough in a step for its rate constant to be computed."""
         pair = self.pair_on_contact(reactants) if self.pair_is_on_contact(reactants) else self.pair(reactants)
@@ -150,7 +150,8 @@ class Distances(Relations):
         if reverses:
             reach = max(map(self.distance, reverses))
         else:
-            sequels = [c for pair in self.reacting_products(direction) for c in self.competing[pair]]
+            newborn = [pair for pair in self.reacting_products(direction) if pair != side(direction.kept)]
+            sequels = [channel for pair in newborn for channel in self.competing[pair]]
             reach = max((channel.table.distance or 0.0 for channel in sequels), default=0.0)
         spacing = direction.table.unbinding_distance
         if spacing is None or math.isclose(spacing, reach):
@@ -194,7 +195,7 @@ class Distances(Relations):
 
     def has_given_size(self, reactants: Side) -> bool:
         """Return whether the scenario says at what distance a pair reacts, by radii or by a `distance`."""
-        return self.pair_is_on_contact(reactants) or any(
+        return bool(self.contact(reactants)) or any(
             channel.table.distance
             for pair in self.linked_pairs(reactants)
             for channel in self.competing[pair]
@@ -223,13 +224,15 @@ class Distances(Relations):
         tables = [channel.table for pair in linked for channel in self.competing[pair]]
         if given := [table.distance for table in tables if table.distance]:
             return max(given)
-        distance, dt = 0.0, self._dt_for_chosen_distance()
+        distance, dt = 0.0, self.dt * self.is_stepped
         for constant, diffusion in self._demands(linked):
             distance = max(distance, distance_for(scale * constant, diffusion, dt, CHOSEN_PROBABILITY))
             if len(linked) > 1:  # both ways of an exchange near the diffusion limit would undo all events
                 distance = max(distance, EXCHANGE_MARGIN * constant / (4 * math.pi * diffusion))
         if self.is_taken_as_well_mixed(reactants):
-            distance = max(distance, min(self._well_mixed_distance(reactants), self._widest_well_mixed))
+            distance = max(
+                distance, min(self._well_mixed_distance(reactants), self._widest_well_mixed(reactants))
+            )
         # If no pair both moves and reacts, any short distance serves.
         distance = distance or 1e-6 * min(self.scenario.box.size)
         return float(f"{1.005 * distance:.3g}")  # three digits, never rounded down
@@ -242,7 +245,9 @@ class Distances(Relations):
                 raise ReportedError("distance")
             diffusion = sum(self.scenario.species[name].diffusion for name in pair)
             # An exchange aims at twice its constant, because some of its events are undone at once.
-            constant = symmetry_factor(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
+            constant = (
+                self.pair_factor(pair) * sum(channel.rate for channel in channels) * min(len(linked), 2)
+            )
             if constant and diffusion:
                 yield constant, diffusion
 
@@ -252,9 +257,12 @@ class Distances(Relations):
             (WELL_MIXED_DISTANCE * k / (4 * math.pi * diffusion) for k, diffusion in demands), default=0
         )
 
-    @property
-    def _widest_well_mixed(self) -> float:
-        return WIDEST_WELL_MIXED * min(self.scenario.box.size)
+    def width(self, reactants: Side) -> float:
+        """Return how far the narrowest location of these species is across."""
+        return min(home_width(self.scenario, self.scenario.species[name]) for name in reactants)
+
+    def _widest_well_mixed(self, reactants: Side) -> float:
+        return WIDEST_WELL_MIXED * self.width(reactants)
 
     def _is_intrinsic(self, direction: Direction) -> bool:
         """Return whether a constant is realised as an intrinsic one, at the pair's reaction distance.
@@ -267,8 +275,4 @@ class Distances(Relations):
         reactants = side(direction.equation.reactants)
         if self.pair_is_on_contact(reactants) or not self.is_taken_as_well_mixed(reactants):
             return True
-        return self._well_mixed_distance(reactants) <= self._widest_well_mixed
-
-    def _dt_for_chosen_distance(self) -> float:
-        """Return the time step at which a chosen distance must give the rate constant."""
-        return self.dt
+        return self._well_mixed_distance(reactants) <= self._widest_well_mixed(reactants)

@@ -20,11 +20,11 @@ from crowdfree.kinetics.rate_equations import pair_constant
 from crowdfree.kinetics.short_lived import decay_rate, excesses
 from crowdfree.kinetics.timestep import FEWEST_STEPS, encounter_rate, longest_step
 from crowdfree.physics.crowding import sphere_volume
-from crowdfree.scenario.amounts import is_finite_size, region_volume
 from crowdfree.scenario.fields import AUTO, LARGEST, SMALLEST
+from crowdfree.scenario.locations import home_size, home_width
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import has_contact_rate
-from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.schema import Scenario, Species
 from crowdfree.scenario.settings import stages
 
 LEAST_GAIN = 2  # the factor by which implicit exclusion must lengthen an automatic step
@@ -74,7 +74,7 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
         )
     if dt != AUTO and _is_short(scenario, dt):
         return ChosenExclusion.of("explicit", "dt is short enough for it")
-    if dt == AUTO and scenario.simulation.steps and not is_finite_size(scenario):
+    if dt == AUTO and scenario.simulation.steps and not _spheres(scenario):
         return ChosenExclusion.of("explicit", "longer steps would only make the run go on for longer")
     if dt == AUTO:
         dt = longest_step(implicit)[0]
@@ -87,18 +87,27 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
         if (of_room := [doubt for doubt in found if doubt.is_of_room]) and _fastest_decay(scenario) * dt <= 1:
             return ChosenExclusion.of("explicit", of_room[0].clause)
         return ChosenExclusion.of("implicit", "dt is too long for explicit exclusion", is_doubtful=True)
-    if not is_finite_size(scenario):
+    if not _spheres(scenario):
         return ChosenExclusion.of("implicit", "exact times of first-order events allow longer steps")
     return ChosenExclusion.of("implicit", "the reactants are small and sparse enough to move as points")
 
 
+def _spheres(scenario: Scenario) -> dict[str, Species]:
+    """Return the species that explicit exclusion would move as spheres. Discs are points either way."""
+    return {
+        name: each
+        for name, each in scenario.species.items()
+        if each.radius and each.location not in scenario.membranes
+    }
+
+
 def _is_short(scenario: Scenario, dt: float) -> bool:
     """Return whether no RMS step is over a contact distance. For points, their lifetimes decide."""
-    species = scenario.species
-    if not is_finite_size(scenario):
+    if not _spheres(scenario):
         return _fastest_decay(scenario) * dt <= SHORT_TURNOVER
-    smallest = min(each.radius for each in species.values() if each.radius)
-    return all(math.sqrt(6 * each.diffusion * dt) <= each.radius + smallest for each in species.values())
+    smallest = min(each.radius for each in _spheres(scenario).values())
+    movers = (each for each in scenario.species.values() if each.location not in scenario.membranes)
+    return all(math.sqrt(6 * each.diffusion * dt) <= each.radius + smallest for each in movers)
 
 
 def _fastest_decay(scenario: Scenario) -> float:
@@ -110,7 +119,7 @@ def _fastest_decay(scenario: Scenario) -> float:
 
 def doubts(scenario: Scenario, dt: float) -> Iterator[Doubt]:
     """Yield the reasons why implicit exclusion may be off by over TOLERANCE, at any step near `dt`."""
-    if not is_finite_size(scenario):
+    if not _spheres(scenario):
         return
     simulation = scenario.simulation
     whole = simulation.duration or (simulation.steps or FEWEST_STEPS) * dt
@@ -128,19 +137,24 @@ def doubts(scenario: Scenario, dt: float) -> Iterator[Doubt]:
 
 def _large_spheres(kinetics: Kinetics, _: float) -> Iterator[Doubt]:
     scenario = kinetics.scenario
-    name = max(scenario.species, key=lambda each: scenario.species[each].radius)
-    if (width := 2 * scenario.species[name].radius / min(scenario.box.size)) > WIDEST_SPHERE * (1 + 1e-9):
-        yield Doubt(f"species.{name}.radius", f"{name} spans {width:.0%} of the box")
+    width, name = max(
+        (2 * each.radius / home_width(scenario, each), name) for name, each in _spheres(scenario).items()
+    )
+    if width > WIDEST_SPHERE * (1 + 1e-9):
+        yield Doubt(
+            f"species.{name}.radius",
+            f"{name} spans {width:.0%} of {scenario.species[name].location or 'the box'}",
+        )
 
 
 def _dense_clouds(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
     """Doubt spheres that start in a part of the box, and are still dense there after 0.1% of the run."""
     scenario = kinetics.scenario
-    for name, species in scenario.species.items():
-        if species.radius and species.count >= FEWEST_IN_A_CROWD and (species.region or species.positions):
+    for name, species in _spheres(scenario).items():
+        if species.count >= FEWEST_IN_A_CROWD and (species.region or species.positions):
             low, high = cloud(scenario, species, 2 * species.radius, np.array([duration / FEWEST_STEPS]))
             fraction = species.count * sphere_volume(species.radius) / np.prod(high - low)
-            is_spread = np.allclose(high - low, scenario.box.size)
+            is_spread = np.prod(high - low) >= 0.9999 * home_size(scenario, name)
             if not is_spread and fraction > (DENSEST_VARYING if species.diffusion else DENSEST_UNIFORM):
                 key = f"species.{name}.{'region' if species.region else 'positions'}"
                 yield Doubt(key, f"{name} fills {fraction:.0%} of the place where it starts")
@@ -173,12 +187,18 @@ def _own_volume(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
     """Doubt reactants that fill much of the box, or whose changing volume changes their own medium."""
     scenario = kinetics.scenario
     forecast, species = composition(scenario, duration), scenario.species
-    volumes = sphere_volume(np.array([each.radius for each in species.values()])) / (
-        region_volume(None, scenario.box) or math.inf
+    spheres = _spheres(scenario)
+    volumes = np.array(
+        [
+            (name in spheres) * sphere_volume(each.radius) / (home_size(scenario, name) or math.inf)
+            for name, each in species.items()
+        ]
     )
     name = list(species)[int(np.argmax(forecast.peak * volumes))]
+    location = species[name].location
+    volumes *= [each.location == location for each in species.values()]
     are_born = any(
-        species[product].radius
+        product in spheres
         for direction in kinetics.directions
         if direction.rate and not direction.depletes
         for product in direction.equation.products
@@ -186,7 +206,10 @@ def _own_volume(kinetics: Kinetics, duration: float) -> Iterator[Doubt]:
     )
     fraction = max(forecast.typical @ volumes, (forecast.peak * volumes).max())
     if fraction > (DENSEST_VARYING if are_born else DENSEST_UNIFORM):
-        yield Doubt(f"species.{name}.radius", f"the reactants come to fill {min(fraction, 1):.0%} of the box")
+        yield Doubt(
+            f"species.{name}.radius",
+            f"the reactants come to fill {min(fraction, 1):.0%} of {location or 'the box'}",
+        )
     elif forecast.drift > TOLERANCE:
         clause = (
             f"the reactants' own volume changes the effects of crowding by {forecast.drift:.0%} in the run"

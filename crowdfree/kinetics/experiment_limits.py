@@ -7,7 +7,6 @@ error that results near 1%. docs/experiments.md lists them.
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import Forecast
+from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.phases import Phase, first_time
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.short_lived import decay_rate
@@ -28,9 +28,12 @@ from crowdfree.scenario.amounts import (
     starting_counts,
 )
 from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
+from crowdfree.scenario.locations import home_size, layout_of, locations_of
+from crowdfree.scenario.reactions import Meeting, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Region, Scenario
 from crowdfree.scenario.timing import step_at
 
+LEEWAY = 4  # a given step may be so many times any of these limits before it gets a warning
 MOST_DELAY = 0.01  # of the shortest interval between events: by how much the next step may miss one
 STEPS_TO_CONDITION = 100  # the fewest before a condition is expected to hold
 MOST_RETURNS = 0.03  # the chance in a step that a count which has just passed a threshold is back behind it
@@ -46,22 +49,14 @@ ESCAPING_STEP = 0.0125
 SINK_CONTRAST = 10  # a clamp absorbs if its species may be so many times denser elsewhere
 
 
-class Limit(NamedTuple):
-    """An upper limit on dt, with the key and the words that say what sets it."""
-
-    dt: float
-    key: str
-    reason: str
-
-
 def experiment_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit]:
     """Yield the limits of a scenario with these phases."""
     if math.isfinite(interval := shortest_interval(scenario)):
         yield Limit(interval, "events", "the shortest interval between events")
     for phase in phases:
         kinetics = Kinetics(phase.scenario, 0.0)
-        yield from _of_regions(kinetics, phase.course)
-        yield from _of_conditions(kinetics, phase)
+        for limit in (*_of_regions(kinetics, phase.course), *_of_conditions(kinetics, phase)):
+            yield limit._replace(leeway=LEEWAY)
 
 
 def shortest_interval(scenario: Scenario) -> float:
@@ -82,9 +77,19 @@ def worst_delay(scenario: Scenario, dt: float) -> float:
     return max(delays) / shortest_interval(scenario)
 
 
-def _thickness(scenario: Scenario, region: Region | None) -> float:
-    """Return a region's volume over the area through which molecules enter it. It is infinite without any."""
+def _thickness(scenario: Scenario, name: str, region: Region | None) -> float:
+    """Return a region's volume over the area through which a species enters it. It is infinite without any.
+
+    On a membrane it is the area over the rim.
+    """
     part, size = part_of(region, scenario.box), np.array(scenario.box.size)
+    if lives_on_membrane(scenario, name):
+        layout = layout_of(scenario)
+        return layout.spot_radius(layout.membranes[locations_of(scenario, [name])[0]], part) / 2
+    if scenario.species[name].location and home_size(scenario, name, region) > 0.999 * home_size(
+        scenario, name
+    ):
+        return math.inf
     is_open_below, is_open_above = np.greater(part.low, 0), np.less(part.high, size)
     faces = is_open_below.astype(int) + is_open_above
     if part.rounding:
@@ -99,13 +104,12 @@ def _thickness(scenario: Scenario, region: Region | None) -> float:
     return 1 / area if (area := float(np.sum(faces / np.maximum(part.sides, 1e-300)))) else math.inf
 
 
-def _thickness_around(scenario: Scenario, regions: list[Region | None]) -> float:
-    """Return what `_thickness` does for the rest of the cell, beside regions that do not overlap."""
-    whole, volumes = (
-        region_volume(None, scenario.box),
-        [region_volume(each, scenario.box) for each in regions],
+def _thickness_around(scenario: Scenario, name: str, regions: list[Region | None]) -> float:
+    """Return what `_thickness` does for the rest of a location, beside regions that do not overlap."""
+    whole, volumes = home_size(scenario, name), [home_size(scenario, name, each) for each in regions]
+    area = sum(
+        volume / _thickness(scenario, name, each) for volume, each in zip(volumes, regions, strict=True)
     )
-    area = sum(volume / _thickness(scenario, each) for volume, each in zip(volumes, regions, strict=True))
     return rest / area if area and (rest := whole - sum(volumes)) > 1e-6 * whole else math.inf
 
 
@@ -117,13 +121,13 @@ def _absorbs(kinetics: Kinetics, course: Forecast | None, clamp: Clamp, diffusio
     scenario, box, name = kinetics.scenario, kinetics.scenario.box, clamp.species
 
     def density(each: Clamp) -> float:
-        return body_count(each, box) / (region_volume(each.region, box) or math.inf)
+        return body_count(each, box) / (home_size(scenario, name, each.region) or math.inf)
 
     if not density(clamp):
         return True
     if not (clamp.region and diffusion):
         return False
-    volume, count = region_volume(None, box), float(scenario.species[name].count)
+    volume, count = home_size(scenario, name), float(scenario.species[name].count)
     if kinetics.directions:
         network = RateEquations(kinetics)
         own = network.species == network.names.index(name)
@@ -136,7 +140,9 @@ def _absorbs(kinetics: Kinetics, course: Forecast | None, clamp: Clamp, diffusio
                 network.change[own] @ network.fluxes(constants, row)[network.channel[own]] for row in rows
             ]
         # About the time to reach the clamp: across the cell, or to a small sphere.
-        way = max(max(box.size) ** 2 / 3, volume / (12 * math.pi * _thickness(scenario, clamp.region)))
+        way = max(box.size) ** 2 / 3
+        if not kinetics.is_bound(name):
+            way = max(way, volume / (12 * math.pi * _thickness(scenario, name, clamp.region)))
         count = max(count, float(np.nan_to_num(gains).max()) * way / diffusion)
     densest = max(count / volume, *(density(each) for each in scenario.clamps if each.species == name))
     return densest > SINK_CONTRAST * density(clamp)
@@ -160,19 +166,20 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
         """Return the step in which these molecules move by a length."""
         return length**2 / (2 * fastest) if (fastest := max(map(diffusion, names))) else math.inf
 
-    def absorbing_move(region: Region | None, sinks: list[Region | None]) -> float:
+    def absorbing_move(name: str, region: Region | None, sinks: list[Region | None]) -> float:
         """Return the longest move beside a region that absorbs, which is one of `sinks`."""
         return min(
-            ABSORBING_STEP * _thickness(scenario, region), ESCAPING_STEP * _thickness_around(scenario, sinks)
+            ABSORBING_STEP * _thickness(scenario, name, region),
+            ESCAPING_STEP * _thickness_around(scenario, name, sinks),
         )
 
     sinks = [each for each in scenario.clamps if _absorbs(kinetics, course, each, diffusion(each.species))]
     for index, clamp in enumerate(scenario.clamps):
         name, key, count = clamp.species, f"clamps.{index}", body_count(clamp, scenario.box)
         if clamp in sinks:
-            move = absorbing_move(clamp.region, [each.region for each in sinks if each.species == name])
+            move = absorbing_move(name, clamp.region, [each.region for each in sinks if each.species == name])
         else:
-            move = RESOLVING_STEP * _thickness(scenario, clamp.region)
+            move = RESOLVING_STEP * _thickness(scenario, name, clamp.region)
         yield Limit(time_to_move(move, name), key, f"the moves of {name} through the surface of {key}")
         if count and has_exact_times(scenario) and (rate := decay_rate(kinetics, name)):
             yield Limit(
@@ -180,12 +187,17 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
             )
     for direction in regional:
         names, region = direction.equation.reactants, direction.table.region
-        longest = time_to_move(RESOLVING_STEP * _thickness(scenario, region), *names)
+        if kinetics.meeting(direction) == Meeting.AT_SURFACE:  # see `membrane_limits`
+            continue
+        movers = list(filter(kinetics.is_bound, names)) or names  # a site decides where its ligand binds
+        longest = time_to_move(RESOLVING_STEP * _thickness(scenario, movers[0], region), *movers)
         if len(names) == 1 and direction.depletes:
-            around = time_to_move(RESOLVING_STEP * _thickness_around(scenario, [region]), *names)
+            around = time_to_move(RESOLVING_STEP * _thickness_around(scenario, names[0], [region]), *names)
             longest = min(longest, around, MOST_RESOLVED_DECAY / direction.rate)
             longest = max(
-                longest, MOST_DECAY / direction.rate, time_to_move(absorbing_move(region, [region]), *names)
+                longest,
+                MOST_DECAY / direction.rate,
+                time_to_move(absorbing_move(names[0], region, [region]), *names),
             )
         elif len(names) == 1 or not direction.depletes:
             continue

@@ -1,21 +1,22 @@
 """What becomes of a newborn pair without shortcuts: at a run's step, and as Δt → 0."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.pair_states import PairStates
-from crowdfree.physics.encounter import Pair
 from crowdfree.scenario.amounts import has_exact_times
 from crowdfree.scenario.reactions import Direction, Side, side
 
 if TYPE_CHECKING:  # it needs parts of scipy that are slow to import
     from crowdfree.physics.changing_pair import ContinuousState
 
-BIRTH_TIMES = (np.arange(16) + 0.5) / 16  # the quantiles at which the time of a birth in its step is sampled
+QUANTILES = (np.arange(16) + 0.5) / 16  # at which the time of a birth, or its place in a zone, is sampled
 
 
 class Fates(NamedTuple):
@@ -27,6 +28,11 @@ class Fates(NamedTuple):
 
 def birth_separations(kinetics: Kinetics, direction: Direction, pair: Side) -> Floats:
     """Return a sample of how far apart the two nearest products of `direction` that are `pair` are born."""
+    if (core := kinetics.spread(direction)) is not None:
+        zone = kinetics.pair(pair)
+        return max(zone.distances) * (core**zone.dimensions + QUANTILES * (1 - core**zone.dimensions)) ** (
+            1 / zone.dimensions
+        )
     separations = kinetics.separations(direction)
     return min(
         (
@@ -54,12 +60,13 @@ def changing_fates_in_steps(kinetics: Kinetics, direction: Direction, changing: 
 
     pairs, probabilities = [], []
     for state, channels in zip(changing.states, changing.channels, strict=True):
-        first, second = (kinetics.scenario.species[name] for name in state)
         indices = list(map(kinetics.index, channels))
         on_contact = bool(channels) and kinetics.pair(state).on_contact
         distances = tuple(kinetics.pair(state).distances[index] for index in indices)
-        diffusion, core = (first.diffusion, second.diffusion), first.radius + second.radius
-        pairs.append(Pair(diffusion, on_contact, distances, (True,) * len(channels), core))
+        moving = kinetics.moving_pair(state)
+        pairs.append(
+            replace(moving, on_contact=on_contact, distances=distances, depletes=(True,) * len(channels))
+        )
         probabilities.append(kinetics.solution(state)[1][indices] if channels else np.zeros(0))
 
     changes, at_first_move = changing.rates * kinetics.dt, np.eye(len(pairs))[0]
@@ -78,10 +85,32 @@ def _time_left(kinetics: Kinetics, direction: Direction) -> Floats:
     Events are uniform over a step, except those of a molecule that was there at the start and decays.
     """
     reactants = direction.equation.reactants
-    if len(reactants) == 2 or reactants[0] in kinetics.produced_species:
-        return BIRTH_TIMES
+    if (
+        len(reactants) == 2
+        or reactants not in kinetics.competing
+        or reactants[0] in kinetics.produced_species
+    ):
+        return QUANTILES
     decay = kinetics.dt * sum(each.rate for each in kinetics.competing[reactants] if each.depletes)
-    return 1 + np.log1p(BIRTH_TIMES * np.expm1(-decay)) / decay if decay else BIRTH_TIMES
+    return 1 + np.log1p(QUANTILES * np.expm1(-decay)) / decay if decay else QUANTILES
+
+
+def dilute_states(physical: ContinuumKinetics, changing: PairStates) -> "dict[Side, ContinuousState]":
+    """Return how each state of a pair at a membrane meets and reacts, without crowders."""
+    from crowdfree.physics.approach import Sink, Surroundings
+    from crowdfree.physics.changing_pair import ContinuousState
+
+    states = {}
+    for state in filter(physical.is_diffusing_pair, changing.states):
+        pair, channels = physical.pair(state), physical.competing[state]
+        sinks = [
+            Sink(physical.distance(each), physical.reactivity(each), [1.0], each.depletes)
+            for each in channels
+        ]
+        states[state] = ContinuousState(
+            Surroundings(pair.core, horizon=pair.horizon), sum(pair.diffusion), sinks
+        )
+    return states
 
 
 def changing_fates_in_continuum(

@@ -8,8 +8,9 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Worst
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
-from crowdfree.scenario.amounts import corners, is_implicit, region_volume
-from crowdfree.scenario.reactions import Side
+from crowdfree.scenario.amounts import corners, is_implicit
+from crowdfree.scenario.locations import layout_of, location_of, pair_size
+from crowdfree.scenario.reactions import Meeting, Side, has_locations
 from crowdfree.scenario.schema import Scenario, Species
 
 TIMES = 60  # at which the clouds are looked at, from the first step to the last
@@ -24,6 +25,8 @@ def worst_local_turnover(kinetics: Kinetics, duration: float) -> Worst:
     species = kinetics.scenario.species
     placed = {name for name, each in species.items() if each.count > 1 and (each.region or each.positions)}
     pairs = [pair for pair in kinetics.competing if len(pair) == 2 and placed & set(pair)]
+    # `membrane_limits` sees to sites.
+    pairs = [pair for pair in pairs if kinetics.pair_meeting(pair) != Meeting.AT_SITE]
     with np.errstate(all="ignore"):
         found = [_turnover(kinetics, pair, duration) for pair in pairs if species.keys() >= set(pair)]
     return max((worst for worst in found if math.isfinite(worst.value)), default=Worst())
@@ -37,18 +40,23 @@ def _turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:
     loss = np.array([[max(-net_changes(each).get(name, 0), 0) for each in channels] for name in pair])
     loss = loss @ constants
     # No structure that is finer than the reach of the reaction matters to it.
-    diffusion = sum(species.diffusion for species in both)
+    diffusion, is_flat = sum(species.diffusion for species in both), kinetics.is_bound(pair[0])
     reach = max(
         sum(species.radius for species in both),
-        constants.sum() / (4 * math.pi * diffusion) if diffusion else 0,
+        constants.sum() / (4 * math.pi * diffusion) if diffusion and not is_flat else 0,
         *(channel.table.distance or 0 for channel in channels),
         math.sqrt(2 * diffusion * dt) / 2 if is_implicit(scenario) else 0,  # nor any that a step leaps over
     )
     time = np.geomspace(dt, max(duration, dt), TIMES)
     low, high = np.swapaxes([cloud(scenario, species, 2 * reach, time) for species in both], 0, 1)
-    filled = region_volume(None, scenario.box) / np.prod(scenario.box.size)
-    volume = filled * (high - low).prod(axis=2)  # [reactant, time]
-    shared = filled * np.maximum(high.min(axis=0) - low.max(axis=0), 0).prod(axis=1)
+
+    def extent(sides: Floats) -> Floats:
+        """Return the volume of cuboids or, for a membrane, the area of their largest faces."""
+        return np.sort(sides)[..., int(is_flat) :].prod(axis=-1) * (sides >= 0).all(axis=-1)
+
+    filled = pair_size(scenario, pair) / extent(np.subtract(*_span(scenario, both[0])[::-1]))
+    volume = filled * extent(high - low)  # [reactant, time]
+    shared = filled * extent(high.min(axis=0) - low.max(axis=0))
     partners = np.array([[both[1].count], [both[0].count]], float)
     rate = loss[:, None] / volume[::-1]  # of one molecule with each partner, inside the partners' cloud
     hazard = (rate * partners * shared / volume).max(axis=0) * np.diff(time, prepend=0)
@@ -61,8 +69,16 @@ def _turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:
 def cloud(scenario: Scenario, species: Species, narrowest: float, time: Floats) -> tuple[Floats, Floats]:
     """Return the corners, as [time, axis], of a cuboid with the density at the middle of a species' cloud."""
     points = np.array(species.positions or corners(species.region, scenario.box), float)
-    low, high, size = points.min(axis=0), points.max(axis=0), np.array(scenario.box.size)
+    first, last = _span(scenario, species)
+    low, high = points.min(axis=0).clip(first, last), points.max(axis=0).clip(first, last)
     width = np.sqrt(np.maximum(high - low, narrowest) ** 2 + 4 * math.pi * species.diffusion * time[:, None])
-    width = np.minimum(width, size)
-    start = np.clip((low + high - width) / 2, 0, size - width)
+    width = np.minimum(width, last - first)
+    start = np.clip((low + high - width) / 2, first, last - width)
     return start, start + width
+
+
+def _span(scenario: Scenario, species: Species) -> tuple[Floats, Floats]:
+    """Return the corners of the cuboid around a species' location."""
+    if not has_locations(scenario):
+        return np.zeros(3), np.array(scenario.box.size)
+    return layout_of(scenario).span(location_of(scenario, species), layout_of(scenario).whole)

@@ -10,7 +10,7 @@ import numpy as np
 
 from crowdfree.arrays import Ints
 from crowdfree.geometry.zones import Zones
-from crowdfree.scenario.amounts import domain_of, part_of
+from crowdfree.scenario.amounts import domain_of, solid_part
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import all_directions, directions
 from crowdfree.scenario.schema import Scenario
@@ -31,7 +31,7 @@ def find_localities(scenario: Scenario) -> Localities:
         for each in all_directions(scenario)
         if each.equation.reactants and each.table.region
     ]
-    zones = Zones(parts=tuple(dict.fromkeys(part_of(region, scenario.box) for region in regions)))
+    zones = Zones(parts=tuple(dict.fromkeys(solid_part(region, scenario.box) for region in regions)))
     if not zones.parts:
         return Localities(zones, np.zeros(1, np.int64), [scenario])
     of_zone = zones.patterns(domain_of(scenario.box)).tolist()
@@ -41,7 +41,7 @@ def find_localities(scenario: Scenario) -> Localities:
         tables = []
         for index, table in enumerate(scenario.reactions):
             confined = [each for each in directions(table, index) if each.equation.reactants and table.region]
-            if confined and not pattern >> zones.parts.index(part_of(table.region, scenario.box)) & 1:
+            if confined and not pattern >> zones.parts.index(solid_part(table.region, scenario.box)) & 1:
                 table = changed(table, **{each.rate_key: 0.0 for each in confined})
             tables.append(table)
         scenarios.append(changed(scenario, reactions=tables))

@@ -14,10 +14,11 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
+from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 # A change at the rate w lets at most k/4πD × √(w/D) of the pairs react. Below this share it is left out.
 LEAST_EFFECT = 3e-4
+SLOWEST_IN_MEMBRANE = 0.01  # per step. In a membrane slower changes matter too, but steps resolve them.
 MOST_STATES = 16  # those that take the fewest changes to reach are followed
 MOST_ROUTES = 8  # to one state, among which its shortcuts are shared
 
@@ -82,18 +83,19 @@ def find_pair_states(kinetics: Kinetics, born: Side) -> PairStates | None:
         return [channel for channel in rivals if channel.depletes and channel.rate]
 
     def reacting_ahead(pair: Side) -> list[Side]:
-        first, second = map(kinetics.descendants, pair)
-        return [each for each in sorted({side((a, b)) for a in first for b in second}) if channels(each)]
+        return list(filter(channels, kinetics.pairs_ahead(pair)))
 
     def effect_of_unit_rate(pair: Side) -> float:
-        constant = symmetry_factor(pair) * sum(map(kinetics.observed_constant, channels(pair)))
+        constant = kinetics.pair_factor(pair) * sum(map(kinetics.observed_constant, channels(pair)))
         return constant / (4 * math.pi * sum(kinetics.pair(pair).diffusion) ** 1.5)
 
     if not (ahead := reacting_ahead(born)):
         return None
     least_rate = (LEAST_EFFECT / max(1e-100, *map(effect_of_unit_rate, ahead))) ** 2
+    if kinetics.pair_meeting(born) == Meeting.IN_MEMBRANE:
+        least_rate = SLOWEST_IN_MEMBRANE / kinetics.dt
 
-    states, changes, is_complete = [born], [], True
+    states, changes, is_complete, species = [born], [], True, kinetics.scenario.species
     for before, pair in enumerate(states):  # the list grows as further states are found
         for name, partner in (pair, pair[::-1]):
             for direction in kinetics.competing.get((name,), []):
@@ -102,7 +104,12 @@ def find_pair_states(kinetics: Kinetics, born: Side) -> PairStates | None:
                 fastest = max(each.rate for each in (direction, *reverses))
                 if not (direction.depletes and direction.rate and fastest >= least_rate):
                     continue
-                following = [side((product, partner)) for product in direction.equation.products]
+                staying = (
+                    each
+                    for each in direction.equation.products
+                    if species[each].location == species[name].location
+                )
+                following = [side((product, partner)) for product in staying]
                 following = sorted(filter(reacting_ahead, following), key=lambda each: not channels(each))
                 if following and following[0] not in states:
                     is_complete &= len(states) < MOST_STATES

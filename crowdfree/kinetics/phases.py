@@ -14,9 +14,10 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
 from crowdfree.kinetics.rate_equations import count_constants
-from crowdfree.scenario.amounts import body_count, is_experiment, region_volume, starting_counts
+from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
 from crowdfree.scenario.conditions import Condition, parse_condition
 from crowdfree.scenario.fields import AUTO
+from crowdfree.scenario.locations import home_size
 from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
 from crowdfree.scenario.schema import Clamp, Event, Remove, Scenario
@@ -175,9 +176,11 @@ class _Forecaster:
             self._counts[index] = count
 
     def _share(self, table: Remove | Clamp) -> float:
-        """Return the share of the box's volume that the region of an action or a clamp has."""
-        box = self._stages[0].scenario.box
-        return region_volume(table.region, box) / (region_volume(None, box) or math.inf)
+        """Return the share of its location that the region of an action or a clamp has."""
+        scenario = self._stages[0].scenario
+        return home_size(scenario, table.species, table.region) / (
+            home_size(scenario, table.species) or math.inf
+        )
 
     def _apply(self, index: int) -> None:
         """Do to the counts what an event does, on average."""

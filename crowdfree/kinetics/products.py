@@ -19,13 +19,15 @@ class ProductPlace(NamedTuple):
     """One product, and where it is after the reaction.
 
     With the reactants at a and b, that is a + weight (b − a) + offset × direction. The direction is a unit
-    vector from b to a, or a random one if there is a single reactant.
+    vector from b to a, or a random one if there is a single reactant. `model.tables.Daughter` says what
+    becomes of this at a membrane.
     """
 
     species: str
     weight: float = 0.0
     offset: float = 0.0
     is_new: bool = True  # False for a reactant that is kept, and stays as it is
+    depth: float = 0.0  # of the layer into which a membrane releases it
 
     def coordinate(self, separation: float) -> float:
         """Return its place on the line on which the first reactant is at 0 and the second at `separation`."""
@@ -54,7 +56,7 @@ def place_products(scenario: Scenario, direction: Direction, spacing: float) -> 
     if not reactants or not products:
         return [ProductPlace(name) for name in products]
     if len(reactants) == 1:
-        return _split(scenario, list(direction.kept), made, spacing)
+        return line_up(scenario, list(direction.kept), made, spacing)
     if len(products) > 1:
         return _exchange(scenario, direction, made, spacing)
     if direction.kept:
@@ -64,12 +66,12 @@ def place_products(scenario: Scenario, direction: Direction, spacing: float) -> 
     return [ProductPlace(products[0], first / (first + second) if first + second else 0.5)]
 
 
-def _split(scenario: Scenario, kept: list[str], made: list[str], spacing: float) -> list[ProductPlace]:
+def line_up(scenario: Scenario, kept: list[str], made: list[str], spacing: float) -> list[ProductPlace]:
     """Line up the products of one reactant: from it if it is kept, or about their centre of friction."""
     row = kept + made
     if len(row) > 2:  # a row of two is the same from either end
         row = kept + _bulkiest_first(scenario, made)
-    offsets = _offsets(scenario, row, spacing)
+    offsets = row_offsets(scenario, row, spacing)
     if not kept:
         diffusion = np.array([scenario.species[name].diffusion for name in row])
         offsets -= np.average(offsets, weights=1 / diffusion if diffusion.all() else diffusion == 0)
@@ -91,7 +93,7 @@ def _exchange(
 
     def unlikeness(choice: tuple[int, ...]) -> tuple[object, ...]:
         pairs = [(species[reactants[p]], species[made[c]]) for p, c in zip(vacant, choice, strict=True)]
-        return (*differences(pairs), sorted(_bulk(product) for _, product in pairs))
+        return (*_differences(pairs), sorted(_bulk(product) for _, product in pairs))
 
     chosen = min(permutations(range(len(made)), len(vacant)), key=unlikeness)
     occupants = list(reactants)
@@ -103,14 +105,14 @@ def _exchange(
 
     others = _bulkiest_first(scenario, [name for index, name in enumerate(made) if index not in chosen])
     start = min((0, 1), key=lambda place: _bulk(species[occupants[place]]))
-    offsets = _offsets(scenario, [occupants[start], *others], spacing)[1:] * (-1 if start else 1)
+    offsets = row_offsets(scenario, [occupants[start], *others], spacing)[1:] * (-1 if start else 1)
     return places + [
         ProductPlace(name, float(start), offset)
         for name, offset in zip(others, offsets.tolist(), strict=True)
     ]
 
 
-def differences(pairs: list[tuple[Species, Species]]) -> tuple[int, float, float]:
+def _differences(pairs: list[tuple[Species, Species]]) -> tuple[int, float, float]:
     """Return how much molecules differ from those that replace them, the weightiest difference first.
 
     That is whether they can move at all, then their radius, and then their diffusion coefficient.
@@ -132,7 +134,7 @@ def _bulkiest_first(scenario: Scenario, names: list[str]) -> list[str]:
     return sorted(names, key=lambda name: _bulk(scenario.species[name]), reverse=True)
 
 
-def _offsets(scenario: Scenario, row: list[str], spacing: float) -> np.ndarray:
+def row_offsets(scenario: Scenario, row: list[str], spacing: float) -> np.ndarray:
     """Return the distance of each molecule in a row from the first."""
     radii = [scenario.species[name].radius for name in row]
     return np.cumsum([0.0, *(max(spacing, (a + b) * (1 + ROUNDING)) for a, b in pairwise(radii))])

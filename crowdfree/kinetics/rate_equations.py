@@ -15,11 +15,16 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.physics.crowding import sphere_volume
-from crowdfree.scenario.amounts import has_exact_times, region_volume
+from crowdfree.kinetics.membranes import disc_scale
+from crowdfree.physics.crowding import ball_size, sphere_volume
+from crowdfree.scenario.amounts import has_exact_times
+from crowdfree.scenario.locations import home_size, pair_size, reaction_size
 from crowdfree.scenario.partial import ReportedError
-from crowdfree.scenario.reactions import Direction, side, symmetry_factor
+from crowdfree.scenario.reactions import Direction, Meeting, meeting_of_pair, pair_factor, side
 from crowdfree.scenario.schema import Scenario
+
+# A step serves the reactions at sites in the order of their times, so their turnover counts for so much only.
+SITE_TURNOVER_WEIGHT = 0.1
 
 
 class RateEquations:
@@ -47,7 +52,9 @@ class RateEquations:
             for name, change in net_changes(direction).items()
         ]
         self.species, self.channel, self.change = np.array(entries, np.int64).reshape(-1, 3).T
-        self._is_pair_loss = self.is_pair[self.channel] & (self.change < 0)
+        self._is_at_site = np.array([kinetics.meeting(each) == Meeting.AT_SITE for each in directions], bool)
+        weight = np.where(self._is_at_site, SITE_TURNOVER_WEIGHT, self.is_pair)
+        self._pair_loss = weight[self.channel] * np.maximum(-self.change, 0)
         # A clamp keeps its count, unless it only empties a region.
         held = {
             clamp.species
@@ -80,8 +87,11 @@ class RateEquations:
         return np.bincount(self.species, gains, self.size).astype(float)
 
     def lost_to_pairs(self, by_channel: Floats) -> Floats:
-        """Return the molecules of each species that the reactions of pairs use up in so many events."""
-        losses = -self.change * self._is_pair_loss * by_channel[self.channel]
+        """Return the molecules of each species that the reactions of pairs use up in so many events.
+
+        Those at sites count with SITE_TURNOVER_WEIGHT.
+        """
+        losses = self._pair_loss * by_channel[self.channel]
         return np.bincount(self.species, losses, self.size).astype(float)
 
     def pair_turnover(self, constants: Floats, counts: Floats) -> Floats:
@@ -125,7 +135,7 @@ class RateEquations:
         )
         scaling = self._is_scaled * growth[self.reactants[0]]
         errors = fluxes * (scaling / 2 - np.where(self.is_pair, taken / 2, taken)) - lag
-        return errors * self.is_pair if self._has_exact_times else errors
+        return errors * (self.is_pair & ~self._is_at_site) if self._has_exact_times else errors
 
 
 def net_changes(direction: Direction) -> dict[str, int]:
@@ -138,21 +148,38 @@ def net_changes(direction: Direction) -> dict[str, int]:
 def count_constants(kinetics: Kinetics) -> Floats:
     """Estimate the constant c of each channel, for counts in place of concentrations and without crowders."""
     scenario = kinetics.scenario
-    volume = region_volume(None, scenario.box) or math.inf
     constants = []
     for direction in kinetics.directions:
-        kinetics.require_species(direction.equation.reactants)
-        order, constant = len(direction.equation.reactants), direction.rate
+        kinetics.require_species(reactants := direction.equation.reactants)
+        order, constant = len(reactants), min(direction.rate, 1e100)
         if order == 2:
-            constant = pair_constant(scenario, direction, kinetics.dt) / volume
+            constant = pair_constant(scenario, direction, kinetics.dt) / pair_size(scenario, reactants)
         elif order == 0 and direction.has_constant:
-            constant *= region_volume(direction.table.region, scenario.box)
-        elif order == 1 and not direction.has_constant:  # some of these splits are undone at once
-            for reverse in kinetics.reverse_reactions(direction)[:1]:
-                if unlimited := _unlimited_constant(scenario, reverse, kinetics.dt):
-                    constant *= pair_constant(scenario, reverse, kinetics.dt) / unlimited
+            constant *= reaction_size(scenario, direction, direction.table.region)
+        elif kinetics.meeting(direction) == Meeting.AT_SURFACE:
+            constant *= reaction_size(scenario, direction, None) / home_size(scenario, reactants[0])
+        for reverse in kinetics.reverse_reactions(direction)[: order == 1]:  # some splits are undone at once
+            is_slowed = not direction.has_constant or kinetics.meeting(reverse) == Meeting.IN_MEMBRANE
+            if is_slowed and (unlimited := _unlimited_constant(scenario, reverse, kinetics.dt)):
+                constant *= pair_constant(scenario, reverse, kinetics.dt) / unlimited
+        if kinetics.layers:
+            constant /= 1 + sum(
+                _delay(kinetics, each) for each in (direction, *kinetics.undoing(direction)[:1])
+            )
         constants.append(constant)
     return np.array(constants, float) * regional_shares(kinetics)
+
+
+def _delay(kinetics: Kinetics, direction: Direction) -> float:
+    """Estimate the time that molecules take to reach a surface, over the time to react there."""
+    if kinetics.meeting(direction) != Meeting.AT_SURFACE:
+        return 0.0
+    scenario, (name,) = kinetics.scenario, direction.equation.reactants
+    area, whole = (reaction_size(scenario, direction, each) for each in (direction.table.region, None))
+    reactivity = sum(min(each.rate, 1e100) for each in kinetics.layer_rivals(direction) if each.depletes)
+    # The way is a third of the volume's depth or, to a small target, about the radius of that.
+    way = min(home_size(scenario, name) / whole / 3, math.sqrt(area * math.pi) / 4)
+    return reactivity * way / scenario.species[name].diffusion
 
 
 def regional_shares(kinetics: Kinetics) -> Floats:
@@ -166,9 +193,9 @@ def regional_shares(kinetics: Kinetics) -> Floats:
         if not (direction.table.region and direction.equation.reactants):
             continue
         diffusion = [scenario.species[name].diffusion for name in direction.equation.reactants]
-        if all(diffusion) and (volume := region_volume(direction.table.region, scenario.box)):
-            shares[index] = volume / region_volume(None, scenario.box)
-            if len(diffusion) == 1 and direction.depletes:
+        if all(diffusion) and (volume := reaction_size(scenario, direction, direction.table.region)):
+            shares[index] = volume / reaction_size(scenario, direction, None)
+            if len(diffusion) == 1 and direction.depletes and not kinetics.patches(direction):
                 radius = (volume / sphere_volume(1.0)) ** (1 / 3)
                 shares[index] /= 1 + (1 - shares[index]) * direction.rate * radius**2 / (3 * diffusion[0])
     return shares
@@ -178,18 +205,32 @@ def pair_constant(scenario: Scenario, direction: Direction, dt: float) -> float:
     """Estimate the mass-action constant that a pair shows, by formulas that need no solver.
 
     An observed constant is taken as given. Any other is lowered to what diffusion allows: by the formula of
-    Collins and Kimball on contact, and by Doi's within a distance.
+    Collins and Kimball on contact, and by Doi's within a distance. Two discs must find each other from as far
+    away as their neighbours are.
     """
     constant, reactants = _unlimited_constant(scenario, direction, dt), side(direction.equation.reactants)
+    pair, meeting = [scenario.species[name] for name in reactants], meeting_of_pair(scenario, reactants)
+    if meeting == Meeting.IN_MEMBRANE:
+        spacing = math.sqrt(pair_size(scenario, reactants) / max(sum(each.count for each in pair), 10)) / 2
+        scale = disc_scale(scenario, [direction]) if direction.has_constant else direction.table.distance
+        way = (
+            max(math.log(spacing / (scale or spacing)), 0)
+            * direction.depletes
+            * pair_factor(scenario, reactants)
+        )
+        return constant / (
+            1 + constant * way / (2 * math.pi * (sum(each.diffusion for each in pair) or math.inf))
+        )
     if direction.has_constant and not direction.is_intrinsic:
         return constant
-    pair = [scenario.species[name] for name in reactants]
     contact = sum(species.radius for species in pair)
     reach = contact or direction.table.distance or 0.0
-    limit = 4 * math.pi * sum(species.diffusion for species in pair) * reach / symmetry_factor(reactants)
+    limit = (
+        4 * math.pi * sum(species.diffusion for species in pair) * reach / pair_factor(scenario, reactants)
+    )
     if not limit or not direction.depletes:
         return constant
-    if contact:
+    if contact or (meeting == Meeting.AT_SITE and direction.has_constant):
         return constant / (1 + constant / limit)
     depth = math.sqrt(3 * constant / limit)
     return limit * (1 - math.tanh(depth) / depth) if depth > 1e-3 else constant
@@ -206,5 +247,6 @@ def _unlimited_constant(scenario: Scenario, direction: Direction, dt: float) -> 
         layers = (4 * contact**2 * math.sqrt(math.pi * species.diffusion * dt) for species in pair)
         volume = sum(min(layer, sphere_volume(contact)) for layer in layers)
     else:
-        volume = sphere_volume(direction.table.distance or 0.0)
-    return float(direction.rate * volume / symmetry_factor(reactants))
+        dimensions = 2 if meeting_of_pair(scenario, reactants) == Meeting.IN_MEMBRANE else 3
+        volume = ball_size(dimensions, direction.table.distance or 0.0)
+    return float(direction.rate * volume / pair_factor(scenario, reactants))

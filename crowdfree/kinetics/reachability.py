@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.membrane_limits import too_wide
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import is_implicit
+from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.partial import attempt
-from crowdfree.scenario.reactions import ROUNDING, Direction, Side, side
+from crowdfree.scenario.reactions import ROUNDING, Direction, Side, has_locations, reacts_at_membranes, side
 from crowdfree.scenario.schema import Scenario
 
 LOWER_DT = 'lower simulation.dt or set it to "auto"'
@@ -26,11 +28,26 @@ def problems_of(kinetics: Kinetics) -> Iterator[Problem]:
 
     Channels that compete for the same reactants give one problem at most.
     """
+    if has_locations(kinetics.scenario):
+        stepped = kinetics if kinetics.is_stepped else Kinetics(kinetics.scenario, kinetics.dt)
+        if too_long := [*too_wide(stepped), *_moves_around(stepped)]:
+            yield from too_long
+            return
     for reactants, channels in kinetics.competing.items():
         if not reactants:
             yield from attempt(_too_many_births, kinetics, channels)
         elif first := next(attempt(_channel_problems, kinetics, reactants, channels), None):
             yield first  # the later ones would repeat it
+
+
+def _moves_around(kinetics: Kinetics) -> Iterator[Problem]:
+    """Yield a problem for each species that would move further along its membrane than that one's radius."""
+    scenario = kinetics.scenario
+    for name, species in scenario.species.items():
+        shell = layout_of(scenario).shell_of(location_of(scenario, species))
+        if kinetics.is_bound(name) and shell and kinetics.step(name) > shell.radius:
+            fault = f"A move of {name} would be longer than the radius of {species.location}."
+            yield Problem("simulation.dt", fault, 'Shorten it, or set it to "auto".')
 
 
 def round_down(value: float, digits: int = 4) -> float:
@@ -47,7 +64,9 @@ def _rate_paths(channels: list[Direction]) -> str:
 def _channel_problems(kinetics: Kinetics, reactants: Side, channels: list[Direction]) -> Iterator[Problem]:
     """Yield the problems of the channels that compete for one or two reactants, the most basic first."""
     with_constant = [channel for channel in channels if channel.has_constant and channel.rate]
-    has_one_trial = len(reactants) == 2 or not is_implicit(kinetics.scenario)
+    has_one_trial = len(reactants) == 2 or not (
+        is_implicit(kinetics.scenario) or reacts_at_membranes(kinetics.scenario)
+    )
     if has_one_trial:
         yield from _probability_above_one(kinetics, [each for each in channels if not each.has_constant])
     if with_constant and len(reactants) == 2:
@@ -109,13 +128,13 @@ def _immobile_pair(kinetics: Kinetics, pair: Side, channels: list[Direction]) ->
 def _long_chosen_distance(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
     """Yield a problem for each channel whose chosen reaction distance is over half the shortest side."""
     for channel in channels:
-        if (
-            channel.table.distance is None
-            and kinetics.distance(channel) > min(kinetics.scenario.box.size) / 2
-        ):
+        reactants = side(channel.equation.reactants)
+        is_chosen = channel.table.distance is None and not kinetics.patches(channel)
+        if is_chosen and kinetics.distance(channel) > kinetics.width(reactants) / 2:
+            where = kinetics.scenario.species[reactants[0]].location or "the box"
             yield Problem(
                 _rate_paths([channel]),
-                f"It would take a reaction distance of {kinetics.distance(channel):.3g}, over half the box.",
+                f"It would take a reaction distance of {kinetics.distance(channel):.3g}, over half {where}.",
                 "Give the distance that it was measured for."
                 if channel.is_intrinsic
                 else f"Check the constant and its unit, enlarge the box, or {LOWER_DT}.",
@@ -137,13 +156,14 @@ def _beyond_diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direc
         )
     )
     shared = ", beside the other reactions of this pair" if len(kinetics.competing[pair]) > 1 else ""
-    on_contact = kinetics.pair_is_on_contact(pair)
+    on_contact = kinetics.contact(pair)
     wider = "enlarge the radii" if on_contact else "enlarge the distance (or leave it out, to have it chosen)"
     if kinetics.is_out_of_reach(first, continuum=True):
         limit = show(kinetics.observed_constant(first, continuum=True))
+        values = limit if kinetics.has_zone(pair) else f"{largest} at this dt, and {limit} as dt → 0"
         fault = (
             f"{show(first.rate)} is beyond the diffusion limit of {' + '.join(pair)}. The largest reachable "
-            f"value is {largest} at this dt, and {limit} as dt → 0{shared}."
+            f"value is {values}{shared}."
         )
         yield Problem(
             _rate_paths(unreachable),

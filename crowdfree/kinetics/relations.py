@@ -5,12 +5,17 @@ from functools import cached_property
 from itertools import combinations
 
 from crowdfree.scenario.amounts import has_exact_times
+from crowdfree.scenario.locations import patches_of
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
     ROUNDING,
     Direction,
+    Meeting,
     Side,
     all_directions,
+    lives_on_membrane,
+    meeting_of_pair,
+    pair_factor,
     side,
 )
 from crowdfree.scenario.schema import Scenario
@@ -20,18 +25,57 @@ class Relations:
     """A scenario's reactions, and what follows from their equations alone.
 
     `competing` maps each set of reactants to its channels. The methods take one of `directions`, or a `Side`
-    that is a key of `competing`.
+    that is a key of `competing`. The reactions of a molecule with a surface compete only with each other, so
+    they are in `layers` instead, by that molecule and the surface's patches.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.directions = all_directions(scenario)
         self.competing: dict[Side, list[Direction]] = {}
-        self._by_sides: dict[tuple[Side, Side], list[Direction]] = defaultdict(list)
+        self.layers: dict[tuple[str, tuple[int, ...]], list[Direction]] = {}
+        self._patches = {each.path: patches_of(scenario, each) for each in self.directions}
+        self._by_sides: dict[tuple[Side, Side, tuple[int, ...]], list[Direction]] = defaultdict(list)
         for direction in self.directions:
             reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-            self.competing.setdefault(reactants, []).append(direction)
-            self._by_sides[reactants, products].append(direction)
+            if self.meeting(direction) == Meeting.AT_SURFACE:
+                self.layers.setdefault((reactants[0], self.patches(direction)), []).append(direction)
+            else:
+                self.competing.setdefault(reactants, []).append(direction)
+            self._by_sides[reactants, products, self.patches(direction)].append(direction)
+
+    def patches(self, direction: Direction) -> tuple[int, ...]:
+        """Return the patches at which a reaction happens, which are none in a volume."""
+        return self._patches[direction.path]
+
+    def meeting(self, direction: Direction) -> Meeting:
+        """Return where the reactants of a reaction must be."""
+        reactants = direction.equation.reactants
+        if len(reactants) == 2:
+            return self.pair_meeting(reactants)
+        is_at_surface = reactants and self.patches(direction) and not self.is_bound(reactants[0])
+        return Meeting.AT_SURFACE if is_at_surface else Meeting.ANYWHERE
+
+    def pair_meeting(self, pair: Side) -> Meeting:
+        """Return where two species meet."""
+        return meeting_of_pair(self.scenario, pair)
+
+    def is_bound(self, name: str) -> bool:
+        """Return whether a species lives on a membrane."""
+        return lives_on_membrane(self.scenario, name)
+
+    def pair_factor(self, pair: Side) -> int:
+        """Return the constant that a pair's solver has, over its mass-action constant."""
+        return pair_factor(self.scenario, pair)
+
+    def involves_discs(self, direction: Direction) -> bool:
+        """Return whether two molecules of a membrane have this reaction, or undo it."""
+        return Meeting.IN_MEMBRANE in map(self.meeting, (direction, *self.reverse_reactions(direction)))
+
+    def has_zone(self, names: tuple[str, ...]) -> bool:
+        """Return whether `names` are a pair that reacts at a membrane with rate constants."""
+        channels = self.competing.get(side(names)) if len(names) == 2 else None
+        return bool(channels and self.patches(channels[0]) and channels[0].has_constant)
 
     def index(self, direction: Direction) -> int:
         """Return the place of `direction` in `competing`, and so in every array over a pair's channels."""
@@ -39,15 +83,17 @@ class Relations:
 
     def reverse_reactions(self, direction: Direction) -> list[Direction]:
         """Return the bimolecular reactions that undo `direction`, from any [[reactions]] table."""
+        return self.inverses(direction) if len(direction.equation.products) == 2 else []
+
+    def inverses(self, direction: Direction) -> list[Direction]:
+        """Return the reactions of any order that undo `direction` where it happens, whatever their speed."""
         reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-        if len(products) != 2 or products == reactants:
-            return []
-        return self._by_sides.get((products, reactants), [])
+        key = products, reactants, self.patches(direction)
+        return self._by_sides.get(key, []) if products != reactants else []
 
     def undoing(self, direction: Direction) -> list[Direction]:
-        """Return the reactions, of any order and with a speed above 0, that undo `direction`."""
-        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
-        return [back for back in self._by_sides.get((products, reactants), []) if back.rate]
+        """Return those of the `inverses` whose speed is above 0."""
+        return [back for back in self.inverses(direction) if back.rate]
 
     def linked_pairs(self, reactants: Side) -> list[Side]:
         """Return a pair and all pairs that exchanges such as A + B ⇌ C + D link it to, directly or not."""
@@ -78,16 +124,29 @@ class Relations:
                     found += [new for new in dict.fromkeys(direction.equation.products) if new not in found]
         return found
 
+    def pairs_ahead(self, pair: Side) -> list[Side]:
+        """Return the pairs with reactions that two molecules are, or can turn into within their locations."""
+        species = self.scenario.species
+        first, second = (
+            [each for each in self.descendants(name) if species[each].location == species[name].location]
+            for name in pair
+        )
+        return sorted({side((a, b)) for a in first for b in second} & self.competing.keys())
+
     def pair_is_on_contact(self, reactants: Side) -> bool:
         """Return whether a pair reacts when it collides, and not within a distance.
 
-        That holds if either has a radius. The exception is spheres with a distance beyond contact, which a
-        calibration or an exchange with two points has given them: they react in that shell.
+        That holds in a volume if either has a radius. The exception is spheres with a distance beyond
+        contact, which a calibration or an exchange with two points has given them: they react in that shell.
         """
         self.require_species(reactants)
         first = self.competing[reactants][0]
         contact = sum(self.scenario.species[name].radius for name in reactants)
-        return contact > 0 and (first.table.distance or 0) <= contact * (1 + ROUNDING)
+        return (
+            contact > 0
+            and not self.patches(first)
+            and (first.table.distance or 0) <= contact * (1 + ROUNDING)
+        )
 
     @cached_property
     def produced_species(self) -> set[str]:

@@ -19,7 +19,7 @@ import numpy as np
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
-from crowdfree.scenario.reactions import Direction, Side, side, symmetry_factor
+from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 MISSED_BY_STEPS = 0.41  # −ζ(½)/2√π: times √(γΔt), it is the share of E that a sum over steps lacks
 ALIKE = 0.1  # two states whose constants with a partner differ by less than this share are one to it
@@ -66,7 +66,7 @@ def pair_decay_rate(kinetics: Kinetics, pair: Side) -> float:
 
     def constant(names: Side) -> float:
         channels = kinetics.competing.get(side(names), [])
-        return symmetry_factor(names) * sum(
+        return kinetics.pair_factor(names) * sum(
             each.rate for each in channels if each.depletes and each.has_constant
         )
 
@@ -87,17 +87,17 @@ def excesses(kinetics: Kinetics, medium: RoughMedium, least_rate: float = 0.0) -
 
     A pair that first-order reactions make from another inherits the depletion around that one, and so its x.
     """
-    pairs = [pair for pair in kinetics.competing if len(pair) == 2 and medium.size(pair)]
+    pairs = [pair for pair in kinetics.competing if len(pair) == 2 and kinetics.given_size(pair)]
+    pairs = [pair for pair in pairs if kinetics.pair_meeting(pair) != Meeting.IN_MEMBRANE]
     control: dict[Side, float] = {}
     for source in pairs:
         if (own := medium.diffusion_control(source)) >= LEAST_CONTROL:
-            first, second = map(kinetics.descendants, source)
-            for pair in {side((a, b)) for a in first for b in second}:
+            for pair in kinetics.pairs_ahead(source):
                 control[pair] = max(control.get(pair, 0.0), own)
     for pair in pairs:
         rate = least_rate + pair_decay_rate(kinetics, pair)
         if pair in control and rate and (diffusion := sum(map(medium.diffusion, pair))):
-            yield Excess(pair, rate, control[pair], medium.size(pair) ** 2 / diffusion)
+            yield Excess(pair, rate, control[pair], kinetics.given_size(pair) ** 2 / diffusion)
 
 
 def most_events(kinetics: Kinetics) -> tuple[float, str]:

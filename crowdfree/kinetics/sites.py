@@ -7,6 +7,7 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.scenario.amounts import domain_of, part_of
+from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
@@ -21,7 +22,7 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
     An immobile species is where it is put, and where the immobile species that can turn into it are. The
     places of one that is put in a region are drawn as a run might draw them.
     """
-    species, box = scenario.species, domain_of(scenario.box)
+    species = scenario.species
     if species[name].diffusion:
         return None
     sources = [name]
@@ -35,13 +36,13 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
             if source in direction.equation.products and source not in direction.kept:
                 reactants = direction.equation.reactants
                 sources += {each for each in reactants if not species[each].diffusion} - set(sources)
-    found = [
-        (place, species[source].radius) for source in sorted(sources) for place in places(scenario, source)
-    ]
+    sources = [each for each in sorted(sources) if species[each].location == species[name].location]
+    found = [(place, species[source].radius) for source in sources for place in places(scenario, source)]
     if not any(place.is_local for place, _ in found):
         return None
 
-    rng, sites = np.random.default_rng(0), []
+    rng, sites, layout = np.random.default_rng(0), [], layout_of(scenario)
+    location = location_of(scenario, species[name])
     for place, radius in (
         dict.fromkeys(found) if scenario.events else found
     ):  # events may refill the same sites
@@ -49,8 +50,8 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
             sites.append(np.array(place.positions))
         else:
             sites.append(
-                box.uniform_in(
-                    rng, part_of(place.region, scenario.box), radius, min(place.count_, MOST_SITES)
+                layout.uniform(
+                    rng, location, part_of(place.region, scenario.box), radius, min(place.count_, MOST_SITES)
                 )
             )
     return rng.permutation(np.concatenate(sites))

@@ -22,16 +22,27 @@ from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.crowds import explicit_bound
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, worst_delay
 from crowdfree.kinetics.forecast import forecast
+from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.local_turnover import worst_local_turnover
+from crowdfree.kinetics.membrane_limits import membrane_limits, too_wide
 from crowdfree.kinetics.phases import Phase, phases
-from crowdfree.kinetics.rate_equations import net_changes, pair_constant
+from crowdfree.kinetics.rate_equations import SITE_TURNOVER_WEIGHT, net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
 from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
-from crowdfree.scenario.amounts import crowder_count, is_implicit, part_of, region_volume
+from crowdfree.physics.rejection import cross_section
+from crowdfree.scenario.amounts import crowder_count, is_implicit, moves_as_point, part_of
 from crowdfree.scenario.fields import LARGEST, SMALLEST
+from crowdfree.scenario.locations import home_width, pair_size, reaction_size, room_of
 from crowdfree.scenario.partial import ExplainedError, ReportedError
-from crowdfree.scenario.reactions import Direction, has_contact_rate, symmetry_factor
+from crowdfree.scenario.reactions import (
+    Direction,
+    Meeting,
+    has_contact_rate,
+    has_locations,
+    is_at_membrane,
+    symmetry_factor,
+)
 from crowdfree.scenario.schema import MAX_STEPS, Crowders, Scenario, Species
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
@@ -54,7 +65,7 @@ MOST_STEPS_FOR_CONDITION = (
 )  # in a run, for the sake of an event's condition; beyond that it gets a warning
 MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
 
-Bound = tuple[float, str]  # an upper limit on dt, and words that say what sets it
+Bound = tuple[float, str]  # a step, and words that say why it is not longer
 
 
 class ChosenStep(float):
@@ -105,32 +116,36 @@ def longest_step(scenario: Scenario) -> Bound:
 
 
 def _longest_step(scenario: Scenario, every_phase: list[Phase]) -> Bound:
+    # A run goes on after an event's condition, for who knows how long.
+    least = (scenario.simulation.duration or 0.0) / MOST_STEPS_FOR_CONDITION
+    return min(
+        (max(dt, least) if key.startswith("events.") else dt, reason)
+        for dt, key, reason, _ in step_limits(scenario, every_phase)
+    )
+
+
+def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
+    """Return the limits that take no conversion and no forecast of errors. Some may be infinite."""
     long_steps, duration = _takes_long_steps(scenario), scenario.simulation.duration
-    bounds = [(duration / FEWEST_STEPS, f"the duration, at least {FEWEST_STEPS} steps")] if duration else []
+    reason = f"the duration, at least {FEWEST_STEPS} steps"
+    limits = [Limit(duration / FEWEST_STEPS, "simulation.duration", reason)] if duration else []
     for phase in every_phase:
-        if long_steps and is_implicit(scenario):
-            medium = RoughMedium(kinetics := Kinetics(phase.scenario, 0.0))
-            bounds += [
-                *_implicit_bounds(kinetics, medium),
-                *_time_scale_bounds(phase.scenario, long_steps, medium),
-            ]
-        else:
-            bounds += [
-                *_diffusion_bounds(phase.scenario, long_steps),
-                *_time_scale_bounds(phase.scenario, long_steps),
-            ]
-        if scenario.simulation.algorithm == "explicit":
-            dt, _, reason = explicit_bound(phase.scenario)
-            bounds += [(dt, reason)] if math.isfinite(dt) else []
+        kinetics = Kinetics(phase.scenario, 0.0)
+        medium = RoughMedium(kinetics) if long_steps and is_implicit(scenario) else None
+        limits += (
+            _implicit_limits(kinetics, medium) if medium else _diffusion_limits(phase.scenario, long_steps)
+        )
+        limits += _time_scale_limits(kinetics, long_steps, medium)
+        limits += membrane_limits(
+            kinetics, None if any(each.region for each in scenario.crowders) else medium
+        )
+        if scenario.simulation.algorithm == "explicit" and math.isfinite(
+            (own := explicit_bound(phase.scenario)).dt
+        ):
+            limits.append(own)
     # If nothing else sets a time scale, the lifetimes do.
-    longest = min(bounds or _time_scale_bounds(scenario, long_steps), default=(math.inf, ""))
-    for dt, key, reason in experiment_limits(scenario, every_phase):
-        if (
-            key.startswith("events.") and duration
-        ):  # a run goes on after such a condition, for who knows how long
-            dt = max(dt, duration / MOST_STEPS_FOR_CONDITION)
-        longest = min(longest, (dt, reason))
-    return longest
+    limits = limits or [*_time_scale_limits(Kinetics(scenario, 0.0), long_steps), Limit(math.inf, "", "")]
+    return [*limits, *experiment_limits(scenario, every_phase)]
 
 
 def _takes_long_steps(scenario: Scenario) -> bool:
@@ -179,17 +194,17 @@ def _hold_for_whole_run(scenario: Scenario, kinetics_at: Callable[[float], Kinet
 def encounter_rate(scenario: Scenario, direction: Direction, constant: float) -> float:
     """Estimate how often one molecule of the scarcer reactant of a pair reacts, per time.
 
-    This is kN/V, or twice that for A + A. k is `constant`, V the volume of the box, and N the larger starting
+    This is kN/V, or twice that for A + A. k is `constant`, V the `pair_size`, and N the larger starting
     count of the two, at least 1. A species that starts empty is taken to be as many as the most numerous one.
     """
     reactants = direction.equation.reactants
-    density = max(_likely_density(scenario, name) for name in reactants)
+    density = max(_likely_count(scenario, name) for name in reactants) / pair_size(scenario, reactants)
     return constant * density * symmetry_factor(reactants)
 
 
-def _likely_density(scenario: Scenario, name: str) -> float:
+def _likely_count(scenario: Scenario, name: str) -> int:
     count = scenario.species[name].count or max(species.count for species in scenario.species.values())
-    return max(count, 1) / region_volume(None, scenario.box)
+    return max(count, 1)
 
 
 def round_down_to_1_2_5(value: float) -> float:
@@ -198,106 +213,129 @@ def round_down_to_1_2_5(value: float) -> float:
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(mantissa))}e{exponent}")
 
 
-def _diffusion_bounds(scenario: Scenario, long_steps: bool) -> Iterator[Bound]:
+def _diffusion_limits(scenario: Scenario, long_steps: bool) -> Iterator[Limit]:
     """Yield the limits that keep moves short beside spheres, box and regions, and seldom blocked."""
-    crowders = [
-        (population, count)
-        for population in scenario.crowders
-        if (count := crowder_count(population, scenario.box))
+    movers: list[tuple[str, str, Species | Crowders]] = [
+        (f"species.{name}", name, each) for name, each in scenario.species.items()
     ]
-    extents = _extents(scenario) if long_steps else _extents(scenario)[:1]
-    crowders = [] if long_steps else crowders
-    radii = np.array([population.radius for population, _ in crowders])
-    density = np.array(
-        [
-            count / (region_volume(population.region, scenario.box) or math.inf)
-            for population, count in crowders
-        ]
-    )
-    species_radii = [species.radius for species in scenario.species.values() if species.radius]
-    smallest = min([*radii, *species_radii], default=math.inf)
+    movers += [
+        (f"crowders.{index}", f"crowders of radius {each.radius:g}", each)
+        for index, each in enumerate(scenario.crowders)
+        if not long_steps and crowder_count(each, scenario.box)
+    ]
     of_contact = MAX_EXPLICIT_STEP if scenario.simulation.algorithm == "explicit" else MAX_RMS_STEP
-    movers: list[tuple[str, Species | Crowders]] = [*scenario.species.items()]
-    movers += [(f"crowders of radius {population.radius:g}", population) for population, _ in crowders]
-    for name, body in movers:
-        if body.diffusion:
-            contact = body.radius + smallest, "the smallest R + r"
-            for share, (length, what) in ((of_contact, contact), *((MAX_RMS_STEP, each) for each in extents)):
-                yield (
-                    (share * length) ** 2 / (6 * body.diffusion),
-                    f"the RMS step of {name}, at most {share} of {what}",
-                )
-    for name, species in scenario.species.items():
-        if species.diffusion and (slope := float(crowding.rejection_slope(density, radii, species.radius))):
-            yield (
-                MAX_REJECTION**2 / slope / slope / (2 * species.diffusion),  # a square could overflow
-                f"the share of {name}'s moves that crowders block",
-            )
+    for key, name, body in movers:
+        if not body.diffusion:
+            continue
+        beside = [
+            each
+            for *_, each in movers
+            if each.location == body.location and not moves_as_point(scenario, each)
+        ]
+        contact = body.radius + min((each.radius for each in beside if each.radius), default=math.inf)
+        lengths = [(MAX_RMS_STEP, *each) for each in _extents(scenario, body)[: None if long_steps else 1]]
+        for share, length, what in ((of_contact, contact, "the smallest R + r"), *lengths):
+            yield _of_rms_step(key, name, body.diffusion, share, length, what)
+        dimensions = 2 if body.location in scenario.membranes else 3
+        slope = sum(
+            crowder_count(each, scenario.box)
+            / (room_of(scenario, each) or math.inf)
+            * float(cross_section(np.array(each.radius + body.radius), dimensions))
+            for each in beside
+            if isinstance(each, Crowders) and isinstance(body, Species)
+        )
+        if slope:
+            longest = MAX_REJECTION**2 / slope / slope / (2 * body.diffusion)  # a square could overflow
+            yield Limit(longest, key, f"the share of {name}'s moves that crowders block")
 
 
-def _extents(scenario: Scenario) -> list[tuple[float, str]]:
-    """Return the shortest side of the box and then of each crowded region, with words for it."""
-    regions = [each.region for each in scenario.crowders if each.region and crowder_count(each, scenario.box)]
-    widths = [float(part_of(region, scenario.box).sides.min()) for region in regions]
-    return [(min(scenario.box.size), "the box"), *((width, "a crowded region") for width in widths)]
+def _of_rms_step(key: str, name: str, diffusion: float, share: float, length: float, what: str) -> Limit:
+    return Limit(
+        (share * length) ** 2 / (6 * diffusion), key, f"the RMS step of {name}, at most {share} of {what}"
+    )
 
 
-def _implicit_bounds(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Bound]:
+def _extents(scenario: Scenario, body: Species | Crowders) -> list[tuple[float, str]]:
+    """Return the width of a body's location and then of each crowded region in it, with words for each."""
+    regions = [
+        each.region
+        for each in scenario.crowders
+        if each.region and each.location == body.location and crowder_count(each, scenario.box)
+    ]
+    sides = (part_of(region, scenario.box).sides for region in regions)
+    width = home_width(scenario, body) if body.location else min(scenario.box.size)
+    return [
+        (width, body.location or "the box"),
+        *((float(each[each > 0].min(initial=math.inf)), "a crowded region") for each in sides),
+    ]
+
+
+def _implicit_limits(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Limit]:
     """Yield the limits on the moves of implicit exclusion, and those of its short-lived molecules."""
-    scenario, extents = kinetics.scenario, _extents(kinetics.scenario)
+    scenario = kinetics.scenario
     actions = [
         action for event in scenario.events for action in (event.remove, event.convert, event.add) if action
     ]
-    tables = [*scenario.species.values(), *scenario.reactions, *scenario.clamps, *actions]
-    is_uniform = len(extents) == 1 and not any(
-        vars(each).get("region") or vars(each).get("positions") for each in tables
-    )
-    share = MAX_UNIFORM_STEP if is_uniform else MAX_RMS_STEP
+    tables: list[object] = [*scenario.species.values(), *scenario.reactions, *scenario.clamps, *actions]
+    tables += [each for each in scenario.crowders if each.region and crowder_count(each, scenario.box)]
+    is_uniform = not any(vars(each).get("region") or vars(each).get("positions") for each in tables)
     for name, species in scenario.species.items():
+        extents = _extents(scenario, species)
+        # A move along a membrane follows it exactly, so `membrane_limits` sees to its curvature.
+        share = MAX_UNIFORM_STEP if is_uniform or kinetics.is_bound(name) else MAX_RMS_STEP
         if diffusion := medium.diffusion(name) if len(extents) == 1 else species.diffusion:
-            for length, what in extents:
-                yield (
-                    (share * length) ** 2 / (6 * diffusion),
-                    f"the RMS step of {name}, at most {share} of {what}",
+            for place, (length, what) in enumerate(extents):
+                yield _of_rms_step(
+                    f"species.{name}", name, diffusion, MAX_RMS_STEP if place else share, length, what
                 )
     # A run that is given in steps must not go on for so long that its molecules multiply without end.
     for name in scenario.species if scenario.simulation.steps else []:
         if making := sum(each.rate for each in kinetics.competing.get((name,), []) if not each.depletes):
-            yield MAX_TURNOVER / making, f"what {name} makes, at most {MAX_TURNOVER} per step"
+            yield Limit(
+                MAX_TURNOVER / making,
+                f"species.{name}",
+                f"what {name} makes, at most {MAX_TURNOVER} per step",
+            )
     for name, rate in clouds(kinetics, medium).items():
-        yield MOST_DECAY / rate, f"the lifetime of {name}, which stays near its source"
+        yield Limit(
+            MOST_DECAY / rate, f"species.{name}", f"the lifetime of {name}, which stays near its source"
+        )
     for excess in excesses(kinetics, medium):
         if math.isfinite(longest := excess.longest_step(MAX_COURSE_ERROR)):
-            yield longest, f"the lifetimes of {' and '.join(excess.pair)}, whose reaction diffusion limits"
+            reason = f"the lifetimes of {' and '.join(excess.pair)}, whose reaction diffusion limits"
+            yield Limit(longest, f"species.{excess.pair[0]}", reason)
 
 
-def _time_scale_bounds(
-    scenario: Scenario, long_steps: bool, medium: RoughMedium | None = None
-) -> Iterator[Bound]:
+def _time_scale_limits(
+    kinetics: Kinetics, long_steps: bool, medium: RoughMedium | None = None
+) -> Iterator[Limit]:
     """Yield the limits that keep the step short beside the lifetime of each reactant.
 
     Implicit exclusion gives a `medium`. Pairs then react as fast as they do in it, and only they set limits.
     """
-    competing = Kinetics(scenario, 0.0).competing
-    volume = region_volume(None, scenario.box) or math.inf
-    # Zero-order events per volume and time. A `rate` counts those of the whole box.
-    births = sum(
-        channel.rate * (region_volume(channel.table.region, scenario.box) / volume)
-        if channel.has_constant
-        else channel.rate / volume
-        for channel in competing.get((), [])
+    scenario = kinetics.scenario
+    births = sum(  # zero-order events per time
+        channel.rate * (reaction_size(scenario, channel, channel.table.region) if channel.has_constant else 1)
+        for channel in kinetics.competing.get((), [])
     )
-    for reactants, channels in competing.items():
+    for reactants, channels in kinetics.competing.items():
         if not reactants or not scenario.species.keys() >= set(reactants):
             continue
-        name = " + ".join(reactants)
+        name, key = " + ".join(reactants), f"{channels[0].path}.{channels[0].rate_key}"
         per_trial = (
             channel for channel in channels if len(reactants) == 1 or not (channel.has_constant or long_steps)
         )
         if not medium and (total := sum(channel.rate for channel in per_trial)):
-            yield MAX_TURNOVER / total, f"the reactions of {name}, at most {MAX_TURNOVER} per step"
+            yield Limit(
+                MAX_TURNOVER / total, key, f"the reactions of {name}, at most {MAX_TURNOVER} per step"
+            )
         if len(reactants) == 1:
             continue
+        is_at_site = kinetics.pair_meeting(reactants) == Meeting.AT_SITE
+        most, size = (
+            MAX_TURNOVER / (SITE_TURNOVER_WEIGHT if is_at_site else 1),
+            pair_size(scenario, reactants),
+        )
         for used_up, partner in (reactants, reactants[::-1]):
             total = sum(
                 _rough_constant(scenario, channel) * (medium.factor(channel) if medium else 1)
@@ -307,12 +345,9 @@ def _time_scale_bounds(
             if not total:
                 continue
             # Molecules that are born at b and removed at 2kc² settle where each reacts at the rate √(2kb).
-            rate = total * _likely_density(scenario, partner) * symmetry_factor(reactants)
-            rate = max(rate, math.sqrt(2 * total * births))
-            yield (
-                MAX_TURNOVER / rate,
-                f"the reactions of {name}, at most {MAX_TURNOVER} per molecule and step",
-            )
+            rate = total * _likely_count(scenario, partner) / size * symmetry_factor(reactants)
+            rate = max(rate, math.sqrt(2 * total * births / size))
+            yield Limit(most / rate, key, f"the reactions of {name}, at most {most:g} per molecule and step")
 
 
 def _rough_constant(scenario: Scenario, direction: Direction) -> float:
@@ -320,7 +355,7 @@ def _rough_constant(scenario: Scenario, direction: Direction) -> float:
 
     The bound is the lesser of the well-mixed constant λ · 4πρ³/3 and the diffusion limit 4πDρ.
     """
-    if direction.has_constant:
+    if direction.has_constant or is_at_membrane(scenario, direction):
         return pair_constant(scenario, direction, 0.0)
     distance = direction.table.distance or 0
     diffusion = sum(scenario.species[name].diffusion for name in direction.equation.reactants)
@@ -330,6 +365,9 @@ def _rough_constant(scenario: Scenario, direction: Direction) -> float:
 def _is_beyond_any_step(kinetics: Kinetics) -> bool:
     """Return whether a pair of given size cannot reach its rate constant even as Δt → 0."""
     with suppress(ReportedError):
+        stepped = Kinetics(kinetics.scenario, kinetics.dt) if has_locations(kinetics.scenario) else None
+        if stepped and any(problem.key != "simulation.dt" for problem in too_wide(stepped)):
+            return True
         return any(
             kinetics.is_out_of_reach(channel, continuum=True)
             for pair, channels in kinetics.competing.items()
@@ -344,6 +382,10 @@ def _reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:
     """Yield, in words, each limit that the step of `kinetics` breaks and that takes a conversion to test."""
     for problem in problems_of(kinetics):
         yield f"reaching {problem.key}"
+    if has_locations(kinetics.scenario):
+        for problem in too_wide(Kinetics(kinetics.scenario, kinetics.dt), 0.5):
+            if problem.key == "simulation.dt":
+                yield "the reach of a reaction at a membrane"
     exact_times = is_implicit(kinetics.scenario)
     if exact_times and (busiest := most_events(kinetics))[0] > MOST_EVENTS:
         yield f"the first-order events that follow from one {busiest[1]}, at most {MOST_EVENTS} per step"

@@ -3,7 +3,7 @@
 Two molecules react only if both are inside the cell, and a reaction is blocked if a product would land
 outside. So a site on a wall is reached from half of all directions, and can release its ligand into half of
 them. The *open share* of a reaction is the share of its directions in which every reactant and product is
-inside.
+inside. The surface of a compartment is a wall too, and the edge of a membrane is one for what lives on it.
 """
 
 import math
@@ -13,11 +13,13 @@ from functools import cache, lru_cache
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats
+from crowdfree.geometry.patches import Face, Shell
 from crowdfree.geometry.vectors import spiral_directions
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import domain_of, part_of
-from crowdfree.scenario.reactions import ROUNDING, Direction, side
+from crowdfree.scenario.locations import layout_of, locations_of
+from crowdfree.scenario.reactions import ROUNDING, Direction, is_at_membrane, lives_on_membrane, side
 from crowdfree.scenario.schema import Box, Region, Scenario
 
 SITE_SAMPLE = 1000  # the most sites of a species at which open shares are worked out
@@ -34,8 +36,8 @@ class OpenShares:
     """The open shares of the reactions of one scenario."""
 
     def __init__(self, scenario: Scenario, directions: Sequence[Direction]) -> None:
-        self._scenario, self._box = scenario, domain_of(scenario.box)
-        self.exist = not self._box.periodic.all()  # whether the cell has any wall
+        self._scenario, self._layout = scenario, layout_of(scenario)
+        self._box, self.exist = self._layout.box, bool(self._layout.patches)  # whether the cell has any wall
         self._sites = cache(lambda name: find_sites(scenario, directions, name))
         equations = (each.equation for each in directions if len(each.equation.reactants) == 2)
         self._bindings = {(side(each.reactants), side(each.products)) for each in equations}
@@ -51,19 +53,59 @@ class OpenShares:
         if not self.exist or not reactants:
             return np.ones(1)
         sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
-        shares = []
+        shares, location = [], self._location(reactants[0])
         for separation in separations.tolist():
             row = self._row(direction, products, separation)
             if sited is None and self._is_physical(direction):
                 shares.append(np.ones(1))
             elif sited is None:
                 shares.append(
-                    np.array([self._in_region(region, row) if region else self._open_anywhere(row)])
+                    np.array(
+                        [
+                            self._in_region(location, region, row)
+                            if region
+                            else self._open_anywhere(location, row)
+                        ]
+                    )
                 )
             else:
                 about_site = {(coordinate - sited * separation, radius) for coordinate, radius in row}
                 shares.append(self._at_sites(reactants[sited], region, tuple(sorted(about_site))))
         return np.mean(shares, axis=0)
+
+    def _location(self, name: str) -> int:
+        return locations_of(self._scenario, [name])[0]
+
+    def of_zone(self, direction: Direction, patches: tuple[int, ...], core: float, reach: float) -> Floats:
+        """Return what `by_site` does for the zone of a pair at a membrane, which is a half ball or a disc."""
+        layout, reactants = self._layout, direction.equation.reactants
+        bound = [name for name in reactants if lives_on_membrane(self._scenario, name)]
+        power = 4 - len(bound)
+        length = (
+            power / (power + 1) * (reach ** (power + 1) - core ** (power + 1)) / (reach**power - core**power)
+        )
+        if isinstance(shell := layout.patches[patches[0]], Shell):
+            is_within = any(layout.side(patches[0], self._location(name)) > 0 for name in reactants)
+            return np.array([1 - is_within * min(length * shell.mean_curvature / 2, 0.5)])
+        faces = [face for face in map(layout.patches.__getitem__, patches) if isinstance(face, Face)]
+        sites = next((at for at in map(self._sites, bound) if at is not None), None)
+        if sites is None and direction.table.region:
+            part = part_of(direction.table.region, self._scenario.box)
+            sites = layout.uniform(np.random.default_rng(0), self._location(bound[0]), part, 0.0, SITE_SAMPLE)
+        if sites is None:
+            lost = (
+                length
+                * sum(face.edge for face in faces)
+                / layout.area(patches)
+                / (4 if power == 3 else math.pi)
+            )
+            return np.array([max(1 - lost, 0.5)])
+        sites = sites[:SITE_SAMPLE]
+        to_edges = np.hstack([sites, self._box.size - sites])
+        own = [layout.patches[patch] for patch in layout.patch_of(self._location(bound[0]), sites)]
+        is_edge = ~np.tile(self._box.periodic | (np.abs([each.inward(sites[:1])[0] for each in own]) > 0), 2)
+        near = (to_edges / length).clip(0, 1)
+        return (1 - is_edge * ((1 - near) / 2 if power == 3 else np.arccos(near) / np.pi)).prod(axis=1)
 
     def effect_of_radii(self, direction: Direction) -> float:
         """Return the factor by which it changes a rate that spheres keep their radii from the walls.
@@ -74,21 +116,35 @@ class OpenShares:
         species, reactants = self._scenario.species, direction.equation.reactants
         if not (self.exist and reactants and self._is_physical(direction)):
             return 1.0
+        layout, in_volume = (
+            self._layout,
+            [name for name in reactants if not lives_on_membrane(self._scenario, name)],
+        )
+        if not in_volume:
+            return 1.0
+        location = self._location(in_volume[0])
 
         def accessible_share(clearance: float) -> float:
             box = self._box
+            if not layout.fills_box(location):
+                clearance = min(clearance, 0.15 * layout.width(location))
+                return layout.measure(location, None, clearance) / layout.measure(location)
             margin = min(clearance, 0.49 * box.size.min()) * ~box.periodic
             return box.room_volume((tuple(margin), tuple(box.size - margin))) / box.volume
 
-        free = [name for name in reactants if self._sites(name) is None]
+        free = [name for name in in_volume if self._sites(name) is None]
         denser = 1 / math.prod(accessible_share(species[name].radius) for name in free)
-        if len(free) < len(reactants):  # what the walls cut off from a site is made up for
+        if len(free) < len(reactants) or is_at_membrane(
+            self._scenario, direction
+        ):  # what the walls cut off from a site is made up for
             return denser
         contact = sum(species[name].radius for name in reactants) * (len(reactants) - 1)
         row = self._row(direction, place_products(self._scenario, direction, 0.0), contact)
         if direction.table.region:
-            part = [part_of(direction.table.region, self._scenario.box)]
-            return denser * self._box.volume_of(part, _mean_clearance(row)) / self._box.volume_of(part)
+            part = part_of(direction.table.region, self._scenario.box)
+            return (
+                denser * layout.measure(location, part, _mean_clearance(row)) / layout.measure(location, part)
+            )
         return denser * accessible_share(_mean_clearance(row))
 
     def _is_physical(self, direction: Direction) -> bool:
@@ -110,53 +166,52 @@ class OpenShares:
             *((product.coordinate(separation), species[product.species].radius) for product in products),
         )
 
-    def _open_anywhere(self, row: Row) -> float:
+    def _open_anywhere(self, location: int, row: Row) -> float:
         """Return the chance that a row lies inside the cell, given that its first member does.
 
         The cell is convex, so of a row of points only the two ends count. A row of spheres counts as the pair
-        that a flat wall keeps as far away, on average over all directions.
+        that a flat wall keeps as far away, on average over all directions. A volume that compartments bound
+        counts as the slab that has as much wall.
         """
         _, radius = row[0]
         if (length := 4 * (_mean_clearance(row) - radius)) <= ROUNDING * self._box.size.min():
             return 1.0
+        if not self._layout.fills_box(location):
+            gap = 2 * self._layout.measure(location) / self._layout.area(self._layout.patches_of(location))
+            return 1 - length / (2 * gap) if length < gap else gap / (2 * length)
         # The room is nearly linear in the length, so reactions share the values at a few lengths.
         box, rung = self._scenario.box, math.floor(math.log(length, LENGTH_RATIO))
         lengths = [LENGTH_RATIO**rung, LENGTH_RATIO ** (rung + 1)]
         room = np.interp(length, lengths, [_room_for_pair(box, radius, each) for each in lengths])
         return float(room / _room_for_pair(box, radius, 1e-9 * min(box.size)))
 
-    def _open_in_region(self, region: Region, row: Row) -> float:
+    def _open_in_region(self, location: int, region: Region, row: Row) -> float:
         """Return what `_open_anywhere` does, for a first member that is in a region."""
         part = part_of(region, self._scenario.box)
-        return float(
-            self._open_at(
-                self._box.uniform_in(np.random.default_rng(0), part, row[0][1], SITE_SAMPLE), row
-            ).mean()
-        )
+        starts = self._layout.uniform(np.random.default_rng(0), location, part, row[0][1], SITE_SAMPLE)
+        return float(self._open_at(location, starts, row).mean()) if len(starts) else 1.0
 
     def _open_at_sites(self, name: str, region: Region | None, row: Row) -> Floats:
         """Return what `_open_at` does for the sites of a species, or for those in `region` if it has any."""
         sites = self._sites(name)
         assert sites is not None
         inside = sites[self._box.is_in(part_of(region, self._scenario.box), sites)] if region else sites
-        return self._open_at((inside if len(inside) else sites)[:SITE_SAMPLE], row)
+        return self._open_at(self._location(name), (inside if len(inside) else sites)[:SITE_SAMPLE], row)
 
-    def _open_at(self, sites: Floats, row: Row) -> Floats:
+    def _open_at(self, location: int, sites: Floats, row: Row) -> Floats:
         """Return, for each site, the share of directions in which a row from it lies inside."""
-        near_wall = ~self._holds(sites, max(abs(coordinate) + radius for coordinate, radius in row))
+        near_wall = ~self._holds(location, sites, max(abs(coordinate) + radius for coordinate, radius in row))
         inside = np.ones((near_wall.sum(), DIRECTIONS), bool)
         for coordinate, radius in row:
-            inside &= self._holds(sites[near_wall, None] + coordinate * _DIRECTIONS, radius)
+            inside &= self._holds(location, sites[near_wall, None] + coordinate * _DIRECTIONS, radius)
         shares = np.ones(len(sites))
         shares[near_wall] = inside.mean(axis=1)
         return shares
 
-    def _holds(self, position: Floats, radius: float) -> Bools:
-        """Return whether spheres lie inside all the walls, or touch one to within rounding."""
-        box = self._box
-        radius -= ROUNDING * box.size.min()
-        between = box.periodic | ((radius <= position) & (position <= box.size - radius))
-        return np.all(between, axis=-1) & box.holds(position, radius)
+    def _holds(self, location: int, position: Floats, radius: float) -> Bools:
+        """Return whether spheres lie inside all the walls of a volume, or touch one to within rounding."""
+        radius -= ROUNDING * self._box.size.min()
+        return self._layout.holds(location, position.reshape(-1, 3), radius).reshape(position.shape[:-1])
 
 
 def _mean_clearance(row: Row) -> float:

@@ -5,8 +5,6 @@ build     Makes a model from a scenario.
 channels  Turns each reaction into a channel, with its probability and its daughters.
 crowding  Turns the crowders into densities, and those into the probabilities of the crowder-free method.
 lengthened  The model that the explicit algorithm runs, whose moves make up for those that are undone.
-located_tables  The further tables of a model with membranes or compartments.
-located   Makes those.
 
 These words recur from here on:
 

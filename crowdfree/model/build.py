@@ -4,55 +4,53 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.layout import Layout
 from crowdfree.kinetics.corrected import run_kinetics
 from crowdfree.kinetics.crowds import find_crowds, picks_at_random
 from crowdfree.kinetics.localities import find_localities
-from crowdfree.kinetics.located.encounters import DILUTE, CrowdedValues
 from crowdfree.model.channels import build_channels, proposed_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
-from crowdfree.model.located import with_locations
 from crowdfree.model.tables import Channel, Kinds, Lengthening, LocalRates, Model, Reservoir, UnitScale
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import (
     body_count,
     corners,
     crowder_count,
-    domain_of,
+    has_exact_times,
     is_implicit,
+    moves_as_point,
     part_of,
     simulates_crowders,
 )
-from crowdfree.scenario.locations import has_locations
+from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
-def build_model(scenario: Scenario, crowding: CrowdedValues = DILUTE) -> Model:
+def build_model(scenario: Scenario) -> Model:
     """Return the tables that an engine needs to run `scenario`.
 
     For the calibrated algorithm the result has no crowding yet: `crowdfree.simulation.prepare` adds that.
-    A scenario with locations takes it as `crowding`.
     """
-    box, algorithm = domain_of(scenario.box), scenario.simulation.algorithm
+    layout, algorithm = layout_of(scenario), scenario.simulation.algorithm
     explicit, implicit = simulates_crowders(scenario), algorithm == "crowder-free"
-    kinds = _kinds(scenario, box, scenario.crowders if explicit else [])
-    is_located = has_locations(scenario)
-    channels, local_rates = ((), None) if is_located else _reactions(scenario)
-    model = Model(
+    kinds = _kinds(scenario, layout, scenario.crowders if explicit else [])
+    channels, local_rates = _reactions(scenario)
+    counted = {name: scenario.regions[name] for name in scenario.output.regions}
+    return Model(
         dt=float(scenario.simulation.dt),
-        box=box,
+        layout=layout,
         n_species=len(scenario.species),
         kinds=kinds,
-        medium=build_medium(
-            build_crowding(scenario) if implicit and not is_located else NO_CROWDING, kinds.radius
-        ),
+        medium=build_medium(build_crowding(scenario) if implicit else NO_CROWDING, layout, kinds),
         channels=channels,
         finite_size=bool(kinds.radius[: len(scenario.species)].any()),
         all_pairs=scenario.simulation.neighbour_search == "all-pairs",
         max_particles=scenario.simulation.max_particles,
         units=_unit_scale(scenario),
-        awaits_calibration=algorithm == "calibrated" and crowding is DILUTE,
-        exact_times=is_implicit(scenario),
+        awaits_calibration=algorithm == "calibrated",
+        exact_times=has_exact_times(scenario),
+        is_implicit=is_implicit(scenario),
         local_rates=local_rates,
         clamps=tuple(
             Reservoir(
@@ -62,15 +60,15 @@ def build_model(scenario: Scenario, crowding: CrowdedValues = DILUTE) -> Model:
             )
             for each in scenario.clamps
         ),
-        counted_regions={
-            name: part_of(scenario.regions[name], scenario.box) for name in scenario.output.regions
+        counted_regions={name: part_of(region, scenario.box) for name, region in counted.items()},
+        counted_locations={
+            name: location_of(scenario, region) for name, region in counted.items() if region.location
         },
         logged=tuple(logged_directions(scenario)),
         lengthening=Lengthening(*find_crowds(scenario), picks_at_random(scenario))
         if algorithm == "explicit" and kinds.radius.any()
         else None,
     )
-    return with_locations(model, scenario, crowding) if is_located else model
 
 
 def _reactions(scenario: Scenario) -> tuple[tuple[Channel, ...], LocalRates | None]:
@@ -102,26 +100,35 @@ def walls(box: Domain, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return np.where(has_no_walls, -np.inf, low), np.where(has_no_walls, np.inf, high)
 
 
-def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
+def _kinds(scenario: Scenario, layout: Layout, crowders: list[Crowders]) -> Kinds:
     """Return the table of kinds: the scenario's species, and then the explicit `crowders`.
 
     Every kind starts in its region. Crowders stay confined to theirs, but species may leave it.
     """
     entries: list[Species | Crowders] = [*scenario.species.values(), *crowders]
+    box, location = layout.box, np.array([location_of(scenario, entry) for entry in entries], np.int64)
     true_radius = np.array([entry.radius for entry in entries])
-    radius = np.zeros_like(true_radius) if is_implicit(scenario) else true_radius
-    margin = radius[:, None] * ~box.periodic  # a reflecting wall keeps the whole sphere inside
+    radius = true_radius * [not moves_as_point(scenario, entry) for entry in entries]
+    is_bound = np.isin(location, list(layout.membranes))
+    margin = (radius * ~is_bound)[:, None] * ~box.periodic  # a reflecting wall keeps the whole sphere inside
+    parts = {kind: part_of(entry.region, scenario.box) for kind, entry in enumerate(entries)}
     regions = np.array([corners(entry.region, scenario.box) for entry in entries])
     start_low, start_high = np.maximum(regions[:, 0], margin), np.minimum(regions[:, 1], box.size - margin)
-    is_crowder = (np.arange(len(entries)) >= len(scenario.species))[:, None]
+    is_crowder = np.arange(len(entries)) >= len(scenario.species)
+    is_walled = (is_crowder & ~is_bound)[:, None]
     low, high = walls(
-        box, np.where(is_crowder, start_low, margin), np.where(is_crowder, start_high, box.size - margin)
+        box, np.where(is_walled, start_low, margin), np.where(is_walled, start_high, box.size - margin)
     )
     counts = [s.count for s in scenario.species.values()] + [crowder_count(c, scenario.box) for c in crowders]
-    parts = {kind: part_of(entry.region, scenario.box) for kind, entry in enumerate(entries)}
-    rounded = {kind: part for kind, part in parts.items() if part.rounding}
+    within = {
+        kind: part
+        for kind, part in parts.items()
+        if part.rounding or (is_bound[kind] and part != layout.whole)
+    }
+    given = {kind: np.array(entry.positions) for kind, entry in enumerate(entries) if entry.positions}
     return Kinds(
         name=(*scenario.species, *(f"crowders.{index}" for index in range(len(crowders)))),
+        location=location,
         radius=radius,
         step=np.sqrt(2 * np.array([entry.diffusion for entry in entries]) * scenario.simulation.dt),
         low=low,
@@ -129,8 +136,10 @@ def _kinds(scenario: Scenario, box: Domain, crowders: list[Crowders]) -> Kinds:
         start_count=np.array(counts, np.int64),
         start_low=start_low,
         start_high=start_high,
-        start_at={k: np.array(entry.positions) for k, entry in enumerate(entries) if entry.positions},
+        start_at={
+            kind: layout.onto(location[kind], at) if is_bound[kind] else at for kind, at in given.items()
+        },
         implicit_radius=true_radius - radius,
-        start_within=rounded,
-        enclosure={kind: part for kind, part in rounded.items() if kind >= len(scenario.species)},
+        start_within=within,
+        enclosure={kind: part for kind, part in within.items() if is_crowder[kind]},
     )

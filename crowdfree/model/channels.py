@@ -10,9 +10,11 @@ from crowdfree.kinetics.born_together import as_one_event
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.products import kept_reactants
-from crowdfree.model.tables import Channel, Daughter, Shortcut
+from crowdfree.model.tables import Channel, Daughter, Placing, Shortcut
 from crowdfree.scenario.amounts import part_of
-from crowdfree.scenario.reactions import Direction
+from crowdfree.scenario.reactions import Direction, Meeting
+
+ATTEMPTS = 30  # of an irreversible reaction at a membrane, to put its products inside their locations
 
 
 def build_channels(kinetics: Kinetics) -> tuple[Channel, ...]:
@@ -35,17 +37,31 @@ def _channel(kinetics: Kinetics, direction: Direction) -> Channel:
         ),
         products=tuple(map(list(kinetics.scenario.species).index, direction.equation.products)),
         region=part_of(direction.table.region, kinetics.scenario.box) if direction.table.region else None,
+        patches=kinetics.patches(direction),
+        is_in_layer=kinetics.meeting(direction) == Meeting.AT_SURFACE,
+        placing=_placing(kinetics, direction),
     )
+
+
+def _placing(kinetics: Kinetics, direction: Direction) -> Placing:
+    """Return how a reaction places its daughters. A second attempt would break detailed balance."""
+    may_retry = kinetics.patches(direction) and not kinetics.inverses(direction)
+    return Placing(kinetics.site(direction), kinetics.spread(direction), ATTEMPTS if may_retry else 1)
 
 
 def _daughters(kinetics: Kinetics, direction: Direction) -> tuple[Daughter, ...]:
     species, reactants = kinetics.scenario.species, direction.equation.reactants
     daughters = []
-    for name, weight, offset, is_new in kinetics.products(direction):
+    used_up = [name for name, kept in zip(reactants, kept_reactants(direction), strict=True) if not kept]
+    for name, weight, offset, is_new, depth in kinetics.products(direction):
         if is_new:
-            in_place = bool(reactants) and offset == 0 and weight in (0, 1)
-            fits = in_place and species[name].radius <= species[reactants[int(weight)]].radius
-            daughters.append(Daughter(list(species).index(name), weight, offset, always_legal=fits))
+            parents = used_up if depth else reactants[int(weight) :][: weight in (0, 1)]
+            fits = offset == 0 and any(
+                species[name].radius <= species[each].radius
+                and species[name].location == species[each].location
+                for each in parents
+            )
+            daughters.append(Daughter(list(species).index(name), weight, offset, fits, depth))
     return tuple(daughters)
 
 
@@ -54,7 +70,9 @@ def _shortcut(
 ) -> Shortcut:
     whole = as_one_event(direction, sequels)
     numbers = tuple(map(kinetics.directions.index, sequels))
-    return Shortcut(share, numbers, kept_reactants(whole), _daughters(kinetics, whole))
+    return Shortcut(
+        share, numbers, kept_reactants(whole), _daughters(kinetics, whole), _placing(kinetics, whole)
+    )
 
 
 def proposed_channels(by_place: Sequence[Sequence[Channel]], main: int) -> tuple[tuple[Channel, ...], Floats]:

@@ -52,15 +52,16 @@ def lengthened(model: Model, factors: Floats) -> Model:
         lengthening=None,
         sweeps_per_step=THINNED_SWEEPS if table.picks_at_random else 1,
     )
-    if model.located:
-        return replace(plain, located=replace(model.located, step=model.located.step * longest))
-    if len(factors) == 1:
-        return plain
     # A kind needs no step of its own where it cannot be.
-    step = model.kinds.step * np.where(table.crowds.share > 0, factors, longest)[table.place_of_zone]
+    by_zone = np.take_along_axis(
+        np.where(table.crowds.share > 0, factors, longest), table.place_of_zone, axis=0
+    )
+    if (table.place_of_zone == table.place_of_zone[0]).all():
+        return plain
+    step = model.kinds.step * by_zone
     ones, local = np.ones_like(step), model.local_rates
     medium = MediumTable(
-        table.zones, 0 * ones, ones, np.zeros(len(step)), step, np.ones((len(step), len(model.outcomes)))
+        table.zones, 0 * ones, ones, 0 * ones, step, np.ones((len(step), len(model.outcomes)))
     )
     return replace(
         plain,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,6 @@ from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.zones import Zones
-from crowdfree.model.located_tables import LocatedTables
 from crowdfree.physics.rejection import Crowds
 
 
@@ -21,6 +21,7 @@ class Kinds:
     """One row for each kind of particle: the species in the scenario's order, then any explicit crowders."""
 
     name: tuple[str, ...]
+    location: Ints  # in the model's layout
     radius: Floats  # as the run has it, which is 0 under implicit exclusion
     step: Floats  # the standard deviation of a move along one axis, √(2DΔt)
     low: Floats  # [kind, axis] the flat walls for a centre; infinite where there is none
@@ -30,13 +31,22 @@ class Kinds:
     start_high: Floats
     start_at: dict[int, Floats] = field(default_factory=dict)  # by kind, the positions that are given
     implicit_radius: Floats | float = 0.0  # of a reactant that moves as a point, though it has a radius
-    start_within: dict[int, Part] = field(default_factory=dict)  # by kind: its starting region, if rounded
-    enclosure: dict[int, Part] = field(default_factory=dict)  # by kind: a rounded region that it cannot leave
+    # By kind: its starting region, if that is rounded or on a membrane.
+    start_within: dict[int, Part] = field(default_factory=dict)
+    # By kind: a region that it cannot leave, if its flat walls do not see to that.
+    enclosure: dict[int, Part] = field(default_factory=dict)
+    # By kind: points that stand for discs start as if they had this radius. Otherwise too many would start
+    # within reach of each other, and react at once.
+    start_radius: dict[int, float] = field(default_factory=dict)
 
     @property
     def true_radius(self) -> Floats:
         """The radius that the scenario gives."""
         return self.radius + self.implicit_radius
+
+    def start_region(self, kind: int) -> Part:
+        """Return the part of the box in which a kind's centres start, as far as its location reaches."""
+        return self.start_within.get(kind) or Part.between(self.start_low[kind], self.start_high[kind])
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class MediumTable:
     zones: Zones
     rejection_slope: Floats  # [zone, kind] a move of length δx is rejected with probability slope × δx
     insertion: Floats  # [zone, kind] the probability that a particle dropped at random finds room
-    short_displacement: Floats  # [zone] a point daughter nearer than this to its parent counts as a move
+    short_displacement: Floats  # [zone, kind] a point born nearer than this to its parent counts as a move
     step: Floats | None = None  # [zone, kind] in place of `Kinds.step`, which is then the longest of these
     reactivity: Floats | None = None  # [zone, outcome] the probability that a proposed reaction goes ahead
 
@@ -84,13 +94,27 @@ class Daughter:
 
     With the reactants at a and b, that is a + weight (b − a) + offset × direction. The direction is a unit
     vector from b to a, or a random one if there is a single reactant. A daughter of no reactant lands
-    anywhere in the box, or in the region of its channel.
+    anywhere in its location, or in the region of its channel.
+
+    At a membrane, the first two terms give a place on it, and the offset leads along it. Only two discs have
+    a direction of their own. A daughter of a volume is then lifted off the membrane, evenly into a layer of
+    the `depth`. If that is 0, its offset leads away from the membrane instead, to any point of a half sphere.
     """
 
     species: int
     weight: float = 0.0
     offset: float = 0.0
     always_legal: bool = False  # it lands in its parent's place and is no larger, so it needs no test
+    depth: float = 0.0
+
+
+class Placing(NamedTuple):
+    """How a reaction at a membrane places its daughters together."""
+
+    site: float | None = None  # where a pair reacts, as a weight like a daughter's
+    # If given, all offsets shrink by one random factor between this and 1, so that they fill a zone evenly.
+    spread: float | None = None
+    attempts: int = 1  # at directions that leave all daughters in their locations
 
 
 @dataclass(frozen=True)
@@ -99,8 +123,9 @@ class Shortcut:
 
     share: float  # of the channel's successful trials
     sequels: tuple[int, ...]  # the channels whose events it counts as too
-    kept: tuple[bool, ...]  # these two take the place of the channel's own
+    kept: tuple[bool, ...]  # these three take the place of the channel's own
     daughters: tuple[Daughter, ...]
+    placing: Placing
 
 
 @dataclass(frozen=True)
@@ -117,6 +142,11 @@ class Channel:
     shortcuts: tuple[Shortcut, ...] = ()
     products: tuple[int, ...] = ()  # species, as the equation has them
     region: Part | None = None  # outside which it does not happen
+    patches: tuple[int, ...] = ()  # at which it happens; none in a volume
+    # Whether its one reactant must be within `distance` of a patch. `probability` is then the mean number of
+    # its events in a step there, which is divided by `Patch.stretch`.
+    is_in_layer: bool = False
+    placing: Placing = field(default_factory=Placing)
 
     @property
     def plain_probability(self) -> float:
@@ -131,6 +161,8 @@ class Channel:
     @property
     def site(self) -> float:
         """Where it counts as happening, as a weight like a daughter's. Its reverse has the same place."""
+        if self.placing.site is not None:
+            return self.placing.site
         if self.merges:
             return self.daughters[0].weight
         if sum(self.kept) == 1 and not self.daughters:
@@ -162,7 +194,7 @@ class Lengthening:
 
     crowds: Crowds
     zones: Zones
-    place_of_zone: Ints  # with locations there is one zone, and the places of `crowds` are the locations
+    place_of_zone: Ints  # [zone, kind]
     picks_at_random: bool  # whether movers are picked at random; otherwise each moves once a step
 
 
@@ -181,7 +213,7 @@ class Model:
     """All that an engine needs to know of a scenario."""
 
     dt: float
-    box: Domain
+    layout: Layout
     n_species: int  # the first so many kinds are species, and the rest are explicit crowders
     kinds: Kinds
     medium: MediumTable
@@ -191,23 +223,39 @@ class Model:
     max_particles: int
     units: UnitScale | None = None
     awaits_calibration: bool = False  # if so it has no crowding yet, and must not be run
-    # Whether exclusion is implicit. Every event then has its own time within a step, and the `probability` of
-    # a first-order channel is a mean number of events, which may pass 1.
+    # Whether every event has its own time within a step. The `probability` of a first-order channel is then a
+    # mean number of events, which may pass 1.
     exact_times: bool = False
+    is_implicit: bool = False  # whether exclusion is, so that all reactants move as points
     local_rates: LocalRates | None = None  # None if no reaction of molecules has a region
     clamps: tuple[Reservoir, ...] = ()
     counted_regions: dict[str, Part] = field(default_factory=dict)  # those whose counts are part of each row
+    counted_locations: dict[str, int] = field(default_factory=dict)  # of those regions that name one
     logged: tuple[int, ...] = ()  # the channels whose events are logged
-    located: LocatedTables | None = None  # with membranes or compartments; engines then react by these
     lengthening: Lengthening | None = None  # of the explicit algorithm; `kinds.step` stays that of free moves
     # The numpy engine's sweeps in a step. If several, a particle moves in each with 1 over that probability.
     sweeps_per_step: int = 1
 
     @property
-    def locations(self) -> tuple[LocatedTables, Layout]:
-        """The tables and the layout of a model that has membranes or compartments."""
-        assert self.located
-        return self.located, self.located.layout
+    def box(self) -> Domain:
+        return self.layout.box
+
+    @property
+    def strides(self) -> Floats:
+        """By kind, the factor on moves along a sphere with which ⟨cos θ⟩ decays at the exact rate."""
+        shells = [
+            self.layout.shell_of(each) if each in self.layout.membranes else None
+            for each in self.kinds.location
+        ]
+        radius = np.array([shell.radius if shell and not shell.half_length else np.inf for shell in shells])
+        return 1 - np.minimum(self.kinds.step / radius, 1) ** 2 / 12
+
+    @cached_property
+    def is_counted(self) -> Bools:
+        """By [counted region, species], whether the molecules that lie in it count."""
+        location = self.kinds.location[: self.n_species]
+        rows = [location == self.counted_locations.get(name, location) for name in self.counted_regions]
+        return np.array(rows, bool).reshape(-1, self.n_species)
 
     @property
     def has_exclusion(self) -> bool:
@@ -226,33 +274,32 @@ class Model:
 
     def without_reactions(self) -> "Model":
         """Return the model in which particles only move."""
-        located = self.located and replace(self.located, triggers=(), sequels=())
-        return replace(
-            self, located=located, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=()
-        )
+        return replace(self, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=())
 
     def most_room(self, species: int, part: Part) -> float:
         """Return the highest insertion probability that a species has in a part of a graded medium."""
-        if part not in self._zones_of_part:
-            zones = self.medium.zones.volumes(self.box, within=part) > 0
-            sample = self.box.uniform_in(np.random.default_rng(0), part, 0.0, 1000)
+        if (key := (location := int(self.kinds.location[species]), part)) not in self._zones_of_part:
+            zones = self.layout.zone_measures(self.medium.zones, location, within=part) > 0
+            sample = self.layout.uniform(np.random.default_rng(0), location, part, 0.0, 1000)
             zones[self.medium.zone(self.box, sample)] = True  # a flat part has no volume
-            self._zones_of_part[part] = zones
-        return float(self.medium.insertion[self._zones_of_part[part], species].max())
+            self._zones_of_part[key] = zones
+        return float(self.medium.insertion[self._zones_of_part[key], species].max())
 
     @cached_property
-    def _zones_of_part(self) -> dict[Part, Bools]:
+    def _zones_of_part(self) -> dict[tuple[int, Part], Bools]:
         return {}
 
     def dimensions(self, kind: int) -> int:
         """Return 2 for a kind that lives on a membrane, and otherwise 3."""
-        return self.located.layout.dimensions(self.located.location[kind]) if self.located else 3
+        return self.layout.dimensions(self.kinds.location[kind])
 
     def room(self, kind: int, part: Part | None = None) -> float:
         """Return the volume or the area of a kind's location, or of what a `part` has of it."""
-        if self.located:
-            return self.located.layout.measure(self.located.location[kind], part)
-        return self.box.volume_of([part]) if part else self.box.volume
+        return self.layout.measure(int(self.kinds.location[kind]), part)
+
+    def is_site_pair(self, reactants: tuple[int, ...]) -> bool:
+        """Return whether these species are one of a volume and one of a membrane."""
+        return sorted(map(self.dimensions, reactants)) == [2, 3]
 
     def diffusion(self, kind: int) -> float:
         """Return the D that a kind's step stands for, rounded so that a stated value comes back exactly."""
@@ -267,7 +314,7 @@ class Model:
         outcomes = self._unscaled_outcomes()
         for index, outcome in enumerate(outcomes):
             excess = self.overflow.get(tuple(sorted(outcome.reactants)))
-            if excess and not outcome.repeats:
+            if excess and not (outcome.repeats or outcome.is_in_layer):
                 outcomes[index] = replace(outcome, probability=outcome.probability / excess)
         return tuple(outcomes)
 
@@ -284,7 +331,13 @@ class Model:
     def _unscaled_outcomes(self) -> list[Channel]:
         outcomes = [replace(channel, probability=channel.plain_probability) for channel in self.channels]
         outcomes += [
-            replace(channel, kept=s.kept, daughters=s.daughters, probability=channel.probability * s.share)
+            replace(
+                channel,
+                kept=s.kept,
+                daughters=s.daughters,
+                placing=s.placing,
+                probability=channel.probability * s.share,
+            )
             for channel in self.channels
             for s in channel.shortcuts
         ]
@@ -306,12 +359,25 @@ class Model:
 
     @cached_property
     def competing(self) -> dict[tuple[int, ...], list[int]]:
-        """The outcomes that can fire, grouped by their sorted reactants."""
+        """The outcomes that can fire, grouped by their sorted reactants. Those in `layers` are apart."""
         groups: dict[tuple[int, ...], list[int]] = {}
         for index, outcome in enumerate(self.outcomes):
-            if outcome.probability > 0:
+            if outcome.probability > 0 and not outcome.is_in_layer:
                 groups.setdefault(tuple(sorted(outcome.reactants)), []).append(index)
         return groups
+
+    @cached_property
+    def layers(self) -> dict[tuple[int, int], list[int]]:
+        """The outcomes that can fire in a layer, grouped by their species and each of their patches."""
+        groups: dict[tuple[int, int], list[int]] = {}
+        for index, outcome in enumerate(self.outcomes):
+            for patch in outcome.patches if outcome.probability > 0 and outcome.is_in_layer else ():
+                groups.setdefault((outcome.reactants[0], patch), []).append(index)
+        return dict(sorted(groups.items()))
+
+    @property
+    def has_reactions(self) -> bool:
+        return bool(self.competing or self.layers)
 
 
 @dataclass(frozen=True)

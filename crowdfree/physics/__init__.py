@@ -9,10 +9,5 @@ gating          how much it slows a pair that its products must wait for crowder
 rejection       What undone moves cost a particle among hard spheres, and the step that makes up for it.
 mixture         thermodynamics and tracer diffusion in a fluid of hard spheres of several sizes
 partition       how hard spheres divide themselves among fluids that can exchange them
-reaction_zones  where molecules react in a scenario with locations, and where products land
-steady_flux     the flux into a reactive zone at a finite step, in one, two or three dimensions
-
-A *point* is a molecule of radius 0, and a *tracer* is a molecule whose motion through a fluid is followed.
-A *channel* is one irreversible reaction, and a *trial* is one chance for it to happen. A *daughter* is a
-particle that a reaction creates. A sphere *has room* where it overlaps no other.
+reactive_wall   the layer in which molecules that move in finite steps react as they would at a wall
 """

@@ -5,6 +5,8 @@ free diffusion coefficients, a flux 4πr² D c(r) h′(r) flows inwards. At cont
 held together, so the conductance c is the contact value of g(r). Far apart it is D_long/D. In between,
 
     1/c(r) = 1/far − (1/far − 1/near) exp(−(r − contact)/depth)
+
+Within a membrane the flux is 2πr D c h′, and h is 1 at the horizon of `encounter`.
 """
 
 import math
@@ -16,7 +18,7 @@ from scipy.optimize import brentq
 from scipy.special import expn
 
 from crowdfree.arrays import Floats
-from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.crowding import ball_size
 
 # The separations at which h is found for two points, as fractions of a reaction distance. They are densest
 # just inside that distance, where a fast reaction makes h steep.
@@ -32,18 +34,27 @@ class Surroundings:
     far: float = 1.0  # c at large separations
     depth: float = math.inf  # the length over which c goes from `near` to `far`
     gate: float = 0.0  # a further resistance at contact: see `gating`
+    horizon: float = math.inf  # as in `encounter.Pair`
+
+    @property
+    def dimensions(self) -> int:
+        return 3 if math.isinf(self.horizon) else 2
 
     def resistance(self, r: Floats | float) -> Floats:
-        """Return ∫ dr/r²c from r outwards, which is 1/r without crowders."""
-        gate = self.gate * (np.asarray(r) <= self.contact * (1 + 1e-6))
-        if self.near == self.far:
-            return 1 / (self.far * np.asarray(r)) + gate
-        depth = max(self.depth, self.contact / 100)
-        decay = math.exp(self.contact / depth) * expn(2, r / depth)
-        return (1 / self.far - (1 / self.far - 1 / self.near) * decay) / r + gate
+        """Return 4πD times the resistance from r outwards. In a volume that is ∫ dr/r²c, or 1/r if c is 1."""
+        r, change = np.asarray(r), 0.0
+        if self.near != self.far:
+            depth = max(self.depth, self.contact / 100)
+            decay = math.exp(self.contact / depth) * expn(self.dimensions - 1, r / depth)
+            change = (1 / self.far - 1 / self.near) * decay
+        if self.dimensions == 2:
+            return 2 * (np.log(self.horizon / r) / self.far - change)
+        return (1 / self.far - change) / r + self.gate * (r <= self.contact * (1 + 1e-6))
 
     def equivalent_distance(self, r: float) -> float:
         """Return the distance that is as hard to reach as r, for a pair with D_long at all separations."""
+        if r and self.dimensions == 2:
+            return self.horizon * math.exp(-self.far * self.resistance(r) / 2)
         return float(1 / (self.far * self.resistance(r))) if r else 0.0
 
     def fitted(self, inner: float, outer: float, conductance: float) -> "Surroundings":
@@ -73,11 +84,16 @@ class Sink:
     weights: Sequence[float]
     depletes: bool  # whether the reaction uses up a reactant, and so lowers h
 
-    def strength_by_node(self, r: Floats) -> Floats:
+    def strength_by_node(self, r: Floats, dimensions: int) -> Floats:
         """Share the weighted intrinsic constant of two points among the nodes r, by their shells' volumes."""
         edges = np.minimum(np.concatenate([[0], (r[1:] + r[:-1]) / 2, r[-1:]]), self.distance)
         weight = np.interp(r, np.linspace(0, self.distance, len(self.weights)), self.weights)
-        return self.intrinsic * weight * np.diff(sphere_volume(edges)) / sphere_volume(self.distance)
+        return (
+            self.intrinsic
+            * weight
+            * np.diff(ball_size(dimensions, edges))
+            / ball_size(dimensions, self.distance)
+        )
 
 
 class Approach:
@@ -99,7 +115,7 @@ class Approach:
             strength = np.array([[sink.intrinsic * sink.weights[0]] for sink in sinks])
         else:
             self._r = np.unique([sink.distance * INNER_NODES for sink in sinks])
-            strength = np.array([sink.strength_by_node(self._r) for sink in sinks])
+            strength = np.array([sink.strength_by_node(self._r, surroundings.dimensions) for sink in sinks])
 
         # The nodes form a ladder of resistors, whose last one leads to infinity. Going outwards, `uptake` is
         # the flux into all nodes so far over h at the next one. Then h follows inwards from h(∞) = 1.

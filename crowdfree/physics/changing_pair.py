@@ -25,7 +25,7 @@ from scipy.sparse.linalg import splu
 
 from crowdfree.arrays import Floats
 from crowdfree.physics.approach import INNER_NODES, Sink, Surroundings
-from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.crowding import ball_size
 from crowdfree.physics.encounter import DEGREE, Encounter, Pair, panel_edges
 
 REACH = 20  # the solutions are followed to so many times the distance that a pair covers in its longest state
@@ -49,7 +49,8 @@ def continuous_fates(states: Sequence[ContinuousState], rates: Floats, separatio
     fastest = max(state.diffusion for state in states)
     contacts = [state.surroundings.contact for state in states]
     sizes = np.unique([*contacts, *(sink.distance for state in states for sink in state.sinks)])
-    shortest, end = sizes[sizes > 0].min(), _far_enough(max(sizes.max(), separations.max()), fastest, rates)
+    shortest, dimensions = sizes[sizes > 0].min(), states[0].surroundings.dimensions
+    end = _far_enough(max(sizes.max(), separations.max()), fastest, rates, states[0].surroundings.horizon)
     outwards = np.geomspace(1e-5 * shortest, end, int(NODES_PER_DECADE * math.log10(1e5 * end / shortest)))
     r = np.concatenate([[size, *(size + outwards)] for size in sizes if size])
     if not min(contacts):
@@ -65,13 +66,15 @@ def continuous_fates(states: Sequence[ContinuousState], rates: Floats, separatio
         resistors = np.maximum(-np.diff(resistance), 1e-9 * resistance[0] * (r < contact) + 1e-300)
         flow = 4 * math.pi * max(diffusion, SLOWEST_SHARE * fastest) / resistors
         layer = np.exp(-np.maximum(r - contact, 0) / (LAYER_SHARE * surroundings.depth or math.inf))
-        room = np.diff(sphere_volume(np.maximum(shell_edges, contact))) * (
+        room = np.diff(ball_size(dimensions, np.maximum(shell_edges, contact))) * (
             1 + (surroundings.near - 1) * layer
         )
         at_contact = np.arange(len(r)) == np.argmin(np.abs(r - contact))
         strength = np.reshape(
             [
-                sink.intrinsic * sink.weights[0] * at_contact if contact else sink.strength_by_node(r)
+                sink.intrinsic * sink.weights[0] * at_contact
+                if contact
+                else sink.strength_by_node(r, dimensions)
                 for sink in sinks
             ],
             (-1, len(r)),
@@ -104,7 +107,7 @@ def stepped_fates(
     distances = tuple({max(distance, core) for pair in pairs for distance in pair.distances})
     steps = [math.sqrt(2 * max(sum(pair.diffusion), slowest) * dt) for pair in pairs]
     edges = panel_edges(Pair((fastest, 0.0), True, distances, (), core), steps)
-    end = _far_enough(max(edges[-1], separations.max()), fastest, changes / dt)
+    end = _far_enough(max(edges[-1], separations.max()), fastest, changes / dt, pairs[0].horizon)
     edges = np.append(edges, edges[-1] * 2.0 ** np.arange(1, 1 + math.ceil(math.log2(end / edges[-1]))))
 
     blocks, gains = [], []
@@ -127,10 +130,12 @@ def stepped_fates(
     return np.maximum(np.mean(fates, axis=1), 0)
 
 
-def _far_enough(size: float, diffusion: float, rates: Floats) -> float:
+def _far_enough(size: float, diffusion: float, rates: Floats, horizon: float) -> float:
     """Return the separation beyond which the changes of state no longer matter."""
     leaving = -np.diag(rates)
-    return REACH * (size + math.sqrt(diffusion / leaving[leaving > 0].min(initial=math.inf)))
+    return min(
+        REACH * (size + math.sqrt(diffusion / leaving[leaving > 0].min(initial=math.inf))), horizon / 4
+    )
 
 
 def _solve(blocks: list[list[sparse.spmatrix]], gains: list[Floats]) -> Floats:

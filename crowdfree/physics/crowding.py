@@ -20,6 +20,11 @@ def sphere_volume(radius: Number) -> Number:
     return 4 / 3 * np.pi * radius**3
 
 
+def ball_size(dimensions: int, radius: Number) -> Number:
+    """Return the volume of a sphere or, in two dimensions, the area of a disc."""
+    return sphere_volume(radius) if dimensions == 3 else np.pi * radius**2
+
+
 def volume_fraction(density: Floats, crowder_radius: Floats) -> Floats:
     """Return the share of the volume that crowders fill, φ = Σ nᵢ 4πRᵢ³/3."""
     return density @ sphere_volume(crowder_radius)

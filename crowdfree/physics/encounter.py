@@ -10,6 +10,9 @@ Gaussian step of the separation and p the probability of a trial.
 
 Read backwards, the same equations make g(r) the probability that a pair born at r never reacts.
 
+Within a membrane no pair parts for good, and g has no bulk value. There g is 1 at a separation L that is far
+beyond any step, the *horizon*. Constants then refer to the density at L, and to part is to get that far.
+
 They are solved by collocation. The r axis is cut into intervals, called panels, and on each panel g is the
 polynomial through its values at Chebyshev nodes. Panels double in width away from each reaction distance,
 so one small matrix serves for steps of any length.
@@ -23,7 +26,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from crowdfree.arrays import Floats
-from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.crowding import ball_size
 
 DEGREE = 8  # of the polynomial on each panel
 GAUSSIAN_CUTOFF = 8.0  # standard deviations beyond which the Gaussian is neglected
@@ -54,6 +57,15 @@ class Pair:
     distances: tuple[float, ...]  # by channel: the reaction distance, which on contact is `core`
     depletes: tuple[bool, ...]  # by channel: whether it uses up a reactant
     core: float = 0.0  # the sum of the radii
+    horizon: float = math.inf  # L within a membrane, and infinite in a volume
+
+    @property
+    def dimensions(self) -> int:
+        return 3 if math.isinf(self.horizon) else 2
+
+    def far_field(self, r: Floats | float) -> Floats:
+        """Return the shape of 1 − g beyond the reach of a step: 1/r, or ln(L/r) within a membrane."""
+        return 1 / np.asarray(r) if self.dimensions == 3 else np.log(self.horizon / np.asarray(r))
 
     def time_for(self, step: float) -> float:
         """Return the Δt at which the separation's RMS step per axis is `step` × the largest distance."""
@@ -81,9 +93,10 @@ class Encounter:
         self._r = r = np.append(r_by_panel[:, :-1], edges[-1])
         if r[0] == 0:  # the kernel divides by r
             r[0] = 1e-9 * r[1]
-        shell_volumes = 4 * np.pi * r_by_panel**2 * half_width * _NODE_WEIGHTS
+        surface = 4 * np.pi * r_by_panel**2 if pair.dimensions == 3 else 2 * np.pi * r_by_panel
+        shell_volumes = surface * half_width * _NODE_WEIGHTS
 
-        kernels = [_convolution(r, edges, step) for step in steps]
+        kernels = [_convolution(r, edges, step, pair.dimensions) for step in steps]
         changes = [moves - np.diag(moves.sum(axis=1)) for moves in map(_by_node, kernels)]
         self._kernel, self._change_by_moves = kernels[0], np.sum(changes, axis=0)
         if len(changes) == 2 and not pair.on_contact:  # either may move first
@@ -91,7 +104,9 @@ class Encounter:
         self._overlap = np.zeros(len(r))  # by node: the chance that a move would overlap, summed over movers
         if pair.on_contact:
             core = np.array([0, pair.core])
-            self._overlap = np.sum([_convolution(r, core, step) for step in steps], axis=(0, 2, 3))
+            self._overlap = np.sum(
+                [_convolution(r, core, step, pair.dimensions) for step in steps], axis=(0, 2, 3)
+            )
         # A channel's rate constant is p × (_trial_weights[channel] @ g).
         if pair.on_contact:
             self._trial_weights = np.tile(
@@ -137,12 +152,13 @@ class Encounter:
         return (self._change_by_moves + np.eye(len(weight))) * weight
 
     def tail(self) -> Floats:
-        """Return the equations [node of the last panel, node] that make a function fall as 1/r there.
+        """Return the equations [node of the last panel, node] that give a function its far field there.
 
-        Beyond the reach of one step, every solution is a constant less a/r.
+        Beyond the reach of one step, every solution is a constant less a multiple of `Pair.far_field`.
         """
         rows = np.eye(len(self._r))[-DEGREE:]
-        rows[:, -DEGREE - 1] = -self._r[-DEGREE - 1] / self._r[-DEGREE:]
+        field = self._pair.far_field(self._r[-DEGREE - 1 :])
+        rows[:, -DEGREE - 1] = -field[1:] / field[0]
         return rows
 
     def trials(self) -> Floats:
@@ -157,7 +173,9 @@ class Encounter:
         """Return the value at `distance` of a solution that is given at the nodes and tends to `far`."""
         edges = self._panel_edges
         if distance >= edges[-1]:
-            return float(far - (far - values[-1]) * edges[-1] / distance)
+            return float(
+                far - (far - values[-1]) * self._pair.far_field(distance) / self._pair.far_field(edges[-1])
+            )
         panel = max(int(np.searchsorted(edges, distance, side="right")) - 1, 0)
         x = max(2 * (distance - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1)
         return float(_interpolation(np.array([x]))[0] @ values[DEGREE * panel :][: DEGREE + 1])
@@ -239,23 +257,29 @@ encounter = lru_cache(maxsize=128)(Encounter)
 
 
 @lru_cache(maxsize=4096)
-def distance_for(constant: float, diffusion: float, dt: float, probability: float) -> float:
+def distance_for(
+    constant: float, diffusion: float, dt: float, probability: float, horizon: float = math.inf
+) -> float:
     """Return the reaction distance that gives two points the rate `constant`.
 
-    `diffusion` is the sum of their diffusion coefficients, and `probability` is that of a trial.
+    `diffusion` is the sum of their diffusion coefficients, and `probability` is that of a trial. Within a
+    membrane, the constant is that at the `horizon`.
     """
     from scipy.optimize import brentq  # slow to import
 
     def excess(log_distance: float) -> float:
-        pair = Pair((diffusion, 0.0), False, (math.exp(log_distance),), (True,))
+        pair = Pair((diffusion, 0.0), False, (math.exp(log_distance),), (True,), horizon=horizon)
         return math.log(Encounter(pair, dt).constants(np.array([probability]))[0] / constant)
 
     # The distance is at least that of a well-mixed pair, and at least that of the diffusion limit.
-    well_mixed = (constant * dt / probability / sphere_volume(1.0)) ** (1 / 3)
-    least = max(well_mixed, constant / (4 * math.pi * diffusion))
-    if math.sqrt(2 * diffusion * dt) < FINE_STEP * least:
+    dimensions, step = 3 if math.isinf(horizon) else 2, math.sqrt(2 * diffusion * dt)
+    well_mixed = (constant * dt / probability / ball_size(dimensions, 1.0)) ** (1 / dimensions)
+    absorbing = constant / (4 * math.pi * diffusion)
+    least = max(well_mixed, absorbing if dimensions == 3 else horizon * math.exp(-0.5 / absorbing))
+    if step < FINE_STEP * least:
         return 1.001 * least
-    return math.exp(brentq(excess, math.log(least / 2), math.log(4 * least), xtol=1e-6))
+    most = 4 * least if dimensions == 3 else 2 * least + 4 * step / math.sqrt(probability)
+    return math.exp(brentq(excess, math.log(least / 2), math.log(most), xtol=1e-6))
 
 
 def _by_node(weights: Floats) -> Floats:
@@ -295,11 +319,11 @@ def panel_edges(pair: Pair, steps: list[float]) -> Floats:
     return np.unique([start, *inner[(start < inner) & (inner < end)], end, end + GAUSSIAN_CUTOFF * longest])
 
 
-def _convolution(r: Floats, edges: Floats, step: float) -> Floats:
+def _convolution(r: Floats, edges: Floats, step: float, dimensions: int) -> Floats:
     """Return the weights of f's values in ∫ K(r, r′) f(r′) dr′, by [node of r, panel of r′, its node].
 
     K(r, r′) = (r′/r) [N(r′ − r) − N(r′ + r)] is the radial part of a Gaussian step, with N the normal
-    density of standard deviation `step`.
+    density of standard deviation `step`. In two dimensions it is Rice's distribution.
     """
     low = np.maximum(edges[:-1] - r[:, None], -GAUSSIAN_CUTOFF * step)
     high = np.minimum(edges[1:] - r[:, None], GAUSSIAN_CUTOFF * step)
@@ -308,7 +332,12 @@ def _convolution(r: Floats, edges: Floats, step: float) -> Floats:
     jump = low[node, panel, None] + half_width * (1 + _GAUSS_NODES)
     end = start + jump
     normal = np.exp(-0.5 * (jump / step) ** 2) / (step * math.sqrt(2 * math.pi))
-    kernel = end / start * normal * -np.expm1(-2 * start * end / step**2)
+    if dimensions == 3:
+        kernel = end / start * normal * -np.expm1(-2 * start * end / step**2)
+    else:
+        from scipy.special import i0e  # slow to import
+
+        kernel = math.sqrt(2 * math.pi) * end / step * normal * i0e(start * end / step**2)
     x = 2 * (start - edges[panel, None] + jump) / np.diff(edges)[panel, None] - 1
     weights = np.zeros((len(r), len(edges) - 1, DEGREE + 1))
     weights[node, panel] = np.einsum("iq,iqj->ij", kernel * half_width * _GAUSS_WEIGHTS, _interpolation(x))

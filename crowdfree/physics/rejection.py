@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
+from crowdfree.physics.crowding import ball_size
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.mixture import Mixture
-from crowdfree.physics.reaction_zones import zone_size
 
 DENSEST = {2: 0.75, 3: 0.6}  # by dimensions: the fraction beyond which a fluid is taken to be no denser
 
@@ -118,6 +118,6 @@ class Crowds:
 
 
 def _fluid(radius: Floats, density: Floats, dimensions: int) -> Mixture | DiscFluid:
-    fraction = float(density @ zone_size(dimensions, radius))
+    fraction = float(density @ ball_size(dimensions, radius))
     density = density * min(DENSEST[dimensions] / (fraction or 1e-300), 1)
     return (Mixture if dimensions == 3 else DiscFluid)(radius, np.zeros_like(radius), density)

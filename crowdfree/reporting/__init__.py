@@ -16,5 +16,4 @@ plots           The figures of `plot`.
 overlays        The figures of several groups of runs at once, for `plot` and for studies.
 picture         The picture of the particles in one frame.
 movie           The same in motion.
-located         The tables of `check` and `calibrate` for membranes and compartments.
 """

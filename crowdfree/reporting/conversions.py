@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.relations import Relations
 from crowdfree.scenario import quantities
-from crowdfree.scenario.amounts import region_volume
+from crowdfree.scenario.locations import is_on_membrane, room_of
 from crowdfree.scenario.partial import ReportedError
-from crowdfree.scenario.reactions import Direction
+from crowdfree.scenario.reactions import Direction, Meeting
 from crowdfree.scenario.schema import Scenario
 
 Row = tuple[Any, ...]
@@ -21,17 +22,17 @@ def amount_rows(scenario: Scenario) -> Iterator[Row]:
     if scenario.units is None and all(species.concentration is None for species in scenario.species.values()):
         return
 
-    def show_concentration(value: float) -> str:
-        return quantities.show(value, quantities.CONCENTRATION, scenario.units)
-
     for name, species in scenario.species.items():
-        volume, given = region_volume(species.region, scenario.box), species.concentration
+        volume, given = room_of(scenario, species), species.concentration
+        dimension = (
+            quantities.SURFACE_DENSITY if is_on_membrane(scenario, species) else quantities.CONCENTRATION
+        )
         yield (
             name,
             quantities.show(species.diffusion, quantities.DIFFUSION, scenario.units),
-            None if given is None else show_concentration(given),
+            None if given is None else quantities.show(given, dimension, scenario.units),
             species.count,
-            show_concentration(species.count / volume) if volume else None,
+            quantities.show(species.count / volume, dimension, scenario.units) if volume else None,
         )
 
 
@@ -39,14 +40,18 @@ def rate_rows(scenario: Scenario) -> Iterator[Row]:
     """Yield each reaction's equation, the key that gives its speed, its λ, and its two rate constants.
 
     Those are the constant observed without crowders and, for a pair, the intrinsic one. They are worked out
-    again from the probabilities, so they confirm the conversion.
+    again from the probabilities, so they confirm the conversion. Two discs have no one observed constant,
+    so theirs are shown as stated.
     """
     kinetics = CorrectedKinetics(scenario, scenario.simulation.dt)
 
     def show(constant: Callable[[Direction], float], direction: Direction) -> str | None:
         value = _if_defined(constant, direction)
-        dimension = quantities.RATE_CONSTANTS[len(direction.equation.reactants)]
-        return None if value is None else quantities.show(value, dimension, scenario.units)
+        return (
+            None
+            if value is None
+            else quantities.show(value, constant_dimension(kinetics, direction), scenario.units)
+        )
 
     for direction in kinetics.directions:
         rate = kinetics.probability(direction) / kinetics.dt
@@ -55,6 +60,11 @@ def rate_rows(scenario: Scenario) -> Iterator[Row]:
             show(kinetics.intrinsic_constant, direction) if len(direction.equation.reactants) == 2 else None
         )
         observed = show(kinetics.observed_constant, direction)
+        if kinetics.involves_discs(direction):
+            intrinsic = show(lambda each: each.rate, direction) if direction.is_intrinsic else None
+            observed = (
+                show(lambda each: each.rate, direction) if direction.has_constant and not intrinsic else None
+            )
         yield str(direction.equation), direction.rate_key, rate_text, observed, intrinsic
 
 
@@ -66,7 +76,22 @@ def equilibrium_rows(scenario: Scenario) -> Iterator[Row]:
         for direction in kinetics.directions
     }
     for split, value in kinetics.dissociation_constants(constants).items():
-        yield str(split.equation), quantities.show(value, quantities.CONCENTRATION, scenario.units)
+        yield (
+            str(split.equation),
+            quantities.show(value, dissociation_dimension(kinetics, split), scenario.units),
+        )
+
+
+def constant_dimension(kinetics: Relations, direction: Direction) -> quantities.Dimension:
+    """Return the dimension of a reaction's rate constant."""
+    on_membrane = list(map(kinetics.is_bound, direction.equation.reactants))
+    return quantities.rate_constant_dimension(on_membrane, bool(kinetics.patches(direction)))
+
+
+def dissociation_dimension(kinetics: Relations, split: Direction) -> quantities.Dimension:
+    """Return the dimension of a split's dissociation constant."""
+    are_discs = kinetics.pair_meeting(split.equation.products) == Meeting.IN_MEMBRANE
+    return quantities.SURFACE_DENSITY if are_discs else quantities.CONCENTRATION
 
 
 def _if_defined(constant: Callable[[Direction], float], direction: Direction) -> float | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from crowdfree.analysis import statistics
 from crowdfree.calibration.calibrate import Calibration
-from crowdfree.reporting.located import print_located_effects
+from crowdfree.reporting.conversions import constant_dimension, dissociation_dimension
 from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.reactions import Direction
@@ -24,15 +24,23 @@ def print_effects(prepared: PreparedModel) -> None:
     for stage, calibration in zip(prepared.stages, prepared.calibrations, strict=True):
         if stage.event is not None:
             print(f"\nAfter events.{stage.event}:")
-        (print_located_effects if prepared.model.located else _print_stage)(calibration)
+        _print_stage(calibration)
 
 
 def _print_stage(calibration: Calibration) -> None:
     media = calibration.record()["media"]
-    for medium in media:
+    for medium, (own, _) in zip(media, calibration.by_medium(), strict=True):
         if len(media) > 1:
-            print(f"\nIn {medium['share_of_box']:.0%} of the box, at φ = {medium['volume_fraction']:.3g}:")
-        reactions = dict(zip(calibration.continuum.directions, medium["reactions"], strict=True))
+            where, fraction = medium.get("location") or "the box", own.crowders.fraction
+            print(f"\nIn {f'{own.share:.0%} of ' * (own.share < 0.9999)}{where}, at φ = {fraction:.3g}:")
+        listed = [
+            each for each in calibration.continuum.directions if calibration.location_of(each) == own.location
+        ]
+        reactions = {
+            each: entry
+            for each, entry in zip(listed, medium["reactions"], strict=True)
+            if "constant" in entry
+        }
         print_table(
             ("Species", "Free D", "Long-time D", "Factor", "From time", "Activity coefficient"),
             _species_rows(calibration, medium["species"]),
@@ -60,7 +68,7 @@ def _species_rows(calibration: Calibration, species: list[_Entry]) -> Iterator[_
 
 def _reaction_rows(calibration: Calibration, reactions: dict[Direction, _Entry]) -> Iterator[_Row]:
     for direction, entry in reactions.items():
-        dimension = quantities.RATE_CONSTANTS[len(direction.equation.reactants)]
+        dimension = constant_dimension(calibration.continuum, direction)
         yield entry["equation"], *_change(calibration, entry, "constant", dimension)
 
 
@@ -72,10 +80,11 @@ def _equilibrium_rows(calibration: Calibration, reactions: dict[Direction, _Entr
     free = dissociation_constants("constant")
     for split, crowded in dissociation_constants("crowded_constant").items():
         if free.get(split):
+            dimension = dissociation_dimension(calibration.continuum, split)
             yield (
                 str(split.equation),
-                _show(calibration, free[split], quantities.CONCENTRATION),
-                _show(calibration, crowded, quantities.CONCENTRATION),
+                _show(calibration, free[split], dimension),
+                _show(calibration, crowded, dimension),
                 crowded / free[split],
             )
 

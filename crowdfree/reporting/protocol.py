@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import body_count, region_volume
+from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.schema import Event, Region, Remove, Scenario
 from crowdfree.scenario.timing import next_due
 
@@ -15,7 +16,9 @@ def print_protocol(scenario: Scenario) -> None:
     print_table(
         ("Region", "Shape", "Volume", "Share of the box"),
         (
-            (name, region.shape, volume := region_volume(region, box), f"{volume / whole:.1%}")
+            (name, f"part of {region.location}", room_of(scenario, region), None)
+            if region.location
+            else (name, region.shape, volume := region_volume(region, box), f"{volume / whole:.1%}")
             for name, region in scenario.regions.items()
         ),
     )

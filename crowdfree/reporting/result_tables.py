@@ -162,7 +162,7 @@ def rdf(measurements: Measurements) -> list[Table]:
             notes.append(f"{measurements.name(*pair)}: {UNSETTLED}.")
     edges = [_header(measurements, name, length=1) for name in ("r from", "r to")]
     headers = ["Species", "Partner", *edges, "g(r)"]
-    if measurements.model.exact_times and measurements.model.kinds.true_radius.any():
+    if measurements.model.is_implicit and measurements.model.kinds.true_radius.any():
         notes.append("Exclusion was implicit: molecules moved as points, so g(r) does not show their size.")
     title = f"g(r), over {measurements.averaged_span}"
     return [Table(title, headers, rows, notes, name="rdf", is_curve=True)]
@@ -257,9 +257,7 @@ def _header(measurements: Measurements, quantity: str, length: int = 0, time: in
 def _surface_power(model: Model, reaction: int) -> int | None:
     """Return the power of length in a reaction's constant, if a membrane makes that an unusual one."""
     on_membrane = [model.dimensions(kind) == 2 for kind in model.channels[reaction].reactants]
-    dimension = rate_constant_dimension(
-        on_membrane, bool(model.located and model.located.sequels[reaction].site.patches)
-    )
+    dimension = rate_constant_dimension(on_membrane, bool(model.channels[reaction].patches))
     return None if dimension in RATE_CONSTANTS else dimension.length
 
 

@@ -99,7 +99,9 @@ class ResultWriter:
             file.create_group("regions").attrs["names"] = np.array(list(model.counted_regions), text)
         for name, part in model.counted_regions.items():
             region = file["regions"].create_group(name)
-            region.attrs.update(species=counts.attrs["species"], volume=model.box.volume_of([part]))
+            location = model.counted_locations.get(name)
+            size = model.box.volume_of([part]) if location is None else model.layout.measure(location, part)
+            region.attrs.update(species=counts.attrs["species"], volume=size)
             create_series(region, "value", np.int64, rows, model.n_species)
         self._attach(file)
 

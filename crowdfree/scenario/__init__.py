@@ -43,5 +43,5 @@ logged       The reactions whose events are logged.
 differences  Where two nested tables differ.
 examples     The example scenarios that come with the package.
 locations    Where species and reactions are, among membranes and compartments.
-located_amounts  The counts that concentrations and fractions give in a location.
+counting    The counts that concentrations and fractions give in a location.
 """

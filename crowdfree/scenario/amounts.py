@@ -9,14 +9,15 @@ from crowdfree.geometry.capsule import Capsule
 from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.zones import Zones
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import fields
+from crowdfree.scenario.reactions import reacts_at_membranes
 from crowdfree.scenario.schema import Box, Clamp, Crowders, Region, Scenario, Simulation, Species
 from crowdfree.scenario.timing import step_at
 
 # The class for each value of box.shape. A sphere is a capsule that is as long as it is wide.
 SHAPES: dict[str, type[Domain]] = {"cuboid": Cuboid, "sphere": Capsule, "capsule": Capsule}
+FLAT_SKIN = 1e-3  # of the box's side: the thickness that a flat region is given, so that it has zones
 
 
 def step_count(simulation: Simulation) -> int:
@@ -42,6 +43,17 @@ def part_of(region: Region | None, box: Box) -> Part:
     )
 
 
+def solid_part(region: Region | None, box: Box) -> Part:
+    """Return `part_of` a region, but with some thickness if it is flat, as one on a membrane may be."""
+    part = part_of(region, box)
+    skin = (part.sides == 0) * FLAT_SKIN * np.array(box.size)
+    return (
+        Part.between((part.low - skin).clip(min=0), np.minimum(part.high + skin, box.size))
+        if skin.any()
+        else part
+    )
+
+
 def region_volume(region: Region | None, box: Box) -> float:
     """Return the volume of a region within the wall, or of the whole box if `region` is None."""
     return _volume(part_of(region, box), box.shape, box.size)
@@ -51,17 +63,6 @@ def region_volume(region: Region | None, box: Box) -> float:
 def _volume(part: Part, shape: str, size: fields.Point) -> float:
     closed = SHAPES[shape](np.array(size), np.zeros(3, bool))  # box.boundary may be invalid
     return closed.volume_of([part])
-
-
-def zone_densities(box: Box, regions: list[Region | None]) -> tuple[Zones, Floats]:
-    """Cut the box into zones along the surfaces of `regions`.
-
-    Returns the zones, and for each zone and region the number density that one crowder of that region adds
-    to the zone.
-    """
-    domain, parts = domain_of(box), [part_of(region, box) for region in regions]
-    zones = Zones.of(domain, parts)
-    return zones, zones.inside(domain, parts) / np.array([region_volume(region, box) for region in regions])
 
 
 def bodies(scenario: Scenario) -> dict[str, Species | Crowders]:
@@ -88,6 +89,12 @@ def starting_counts(scenario: Scenario) -> Floats:
     return np.array([species.count for species in scenario.species.values()], float)
 
 
+def likely_count(scenario: Scenario, name: str) -> int:
+    """Return the count of a species at the start, or that of a clamp on it if that is more."""
+    held = (body_count(clamp, scenario.box) for clamp in scenario.clamps if clamp.species == name)
+    return max([scenario.species[name].count, *held])
+
+
 def crowder_count(crowders: Crowders, box: Box) -> int:
     """Return the number of crowders in a population. A volume fraction φ gives φV/(4πR³/3), rounded."""
     if crowders.volume_fraction is None:
@@ -106,6 +113,12 @@ def is_implicit(scenario: Scenario) -> bool:
     return scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == "implicit"
 
 
+def moves_as_point(scenario: Scenario, body: Species | Crowders) -> bool:
+    """Return whether the calibration stands in for a body's radius, as it always does on a membrane."""
+    is_disc = body.location in scenario.membranes
+    return is_implicit(scenario) or (is_disc and scenario.simulation.algorithm == "calibrated")
+
+
 def simulates_crowders(scenario: Scenario) -> bool:
     """Return whether the algorithm moves every crowder as a particle."""
     return scenario.simulation.algorithm in ("explicit", "cichocki-hinsen")
@@ -118,4 +131,4 @@ def is_experiment(scenario: Scenario) -> bool:
 
 def has_exact_times(scenario: Scenario) -> bool:
     """Return whether first- and zero-order events are a Poisson process, in place of one trial a step."""
-    return is_finite_size(scenario) or is_implicit(scenario)
+    return is_finite_size(scenario) or is_implicit(scenario) or reacts_at_membranes(scenario)

@@ -7,10 +7,11 @@ from typing import Any
 
 from crowdfree.errors import Problem
 from crowdfree.scenario import cytoplasm
+from crowdfree.scenario.counting import with_counts
 from crowdfree.scenario.fields import E_COLI_LAW
-from crowdfree.scenario.located_amounts import with_counts
-from crowdfree.scenario.locations import WALL, has_locations, room_of
+from crowdfree.scenario.locations import WALL, room_of
 from crowdfree.scenario.partial import Partial, ReportedError, changed, without
+from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.regions import resolve_regions
 from crowdfree.scenario.schema import Crowders, Preset, Scenario
 from crowdfree.scenario.settings import read_settings

@@ -1,27 +1,27 @@
-"""Where a scenario's species, crowders and reactions are, if it has membranes or compartments."""
+"""Where a scenario's species, crowders and reactions are. Without compartments, the box is one volume."""
 
-from collections.abc import Iterable
+import math
+import operator
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.geometry.layout import Layout, lay_out
 from crowdfree.geometry.parts import Part
-from crowdfree.physics.reaction_zones import ReactionSite
-from crowdfree.scenario.amounts import domain_of, part_of, region_volume
+from crowdfree.geometry.zones import Zones
+from crowdfree.scenario.amounts import domain_of, part_of, region_volume, solid_part
 from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
-from crowdfree.scenario.reactions import Direction
-from crowdfree.scenario.schema import Box, Compartment, Scenario
+from crowdfree.scenario.reactions import Direction, has_locations, is_at_membrane, lives_on_membrane
+from crowdfree.scenario.schema import Box, Compartment, Crowders, Region, Scenario
 
 WALL = "wall"
 FACES = tuple(axis + sign for axis in "xyz" for sign in "-+")
 
-
-def has_locations(scenario: Scenario) -> bool:
-    """Return whether a scenario has any membrane or compartment."""
-    return bool(vars(scenario).get("membranes") or vars(scenario).get("compartments"))
+_last: list[Any] = []  # the tables of the last scenario whose layout was asked for, and that layout
 
 
 def compartment_part(compartment: Compartment) -> Part:
@@ -32,10 +32,22 @@ def compartment_part(compartment: Compartment) -> Part:
 
 def layout_of(scenario: Scenario) -> Layout:
     """Return the locations of a scenario."""
-    compartments = tuple((name, compartment_part(each)) for name, each in scenario.compartments.items())
-    return _layout(
-        scenario.box, compartments, tuple((name, each.on) for name, each in scenario.membranes.items())
-    )
+    tables = scenario.box, scenario.compartments, scenario.membranes
+    # The copies of a scenario share these tables, which are far quicker to recognise than to compare.
+    if not (_last and all(map(operator.is_, tables, _last[0]))):
+        compartments = tuple((name, compartment_part(each)) for name, each in scenario.compartments.items())
+        membranes = tuple((name, each.on) for name, each in scenario.membranes.items())
+        _last[:] = (
+            tables,
+            _layout(
+                Box.model_construct(
+                    size=scenario.box.size, shape=scenario.box.shape, boundary=scenario.box.boundary
+                ),
+                compartments,
+                membranes,
+            ),
+        )
+    return _last[1]
 
 
 @lru_cache(maxsize=16)  # a layout remembers the volumes and areas that it has worked out
@@ -56,12 +68,22 @@ def body_of(scenario: Scenario, table: Any) -> Any:
 
 def location_of(scenario: Scenario, table: Any) -> int:
     """Return the number of the location of a species, crowders, a clamp or an action."""
-    return layout_of(scenario).names.index(body_of(scenario, table).location or "")
+    location = vars(body_of(scenario, table)).get("location")
+    if location and not has_locations(scenario):
+        raise ReportedError("location")
+    if location and location not in layout_of(scenario).names:
+        raise ReportedError("location")
+    return layout_of(scenario).names.index(location) if location else 0
 
 
 def locations_of(scenario: Scenario, names: Iterable[str]) -> list[int]:
     """Return the number of the location of each named species."""
     return [location_of(scenario, scenario.species[name]) for name in names]
+
+
+def fills_box(scenario: Scenario, table: Any) -> bool:
+    """Return whether the location of a species, crowders, a clamp or an action is all of the box."""
+    return not has_locations(scenario) or layout_of(scenario).fills_box(location_of(scenario, table))
 
 
 def is_on_membrane(scenario: Scenario, table: Any) -> bool:
@@ -71,9 +93,55 @@ def is_on_membrane(scenario: Scenario, table: Any) -> bool:
 
 def room_of(scenario: Scenario, table: Any) -> float:
     """Return the volume or area to which a table's concentration refers: that of its location and region."""
+    return size_of(scenario, location_of(scenario, table) if has_locations(scenario) else 0, table.region)
+
+
+def size_of(scenario: Scenario, location: int, region: Region | None = None) -> float:
+    """Return the volume or the area of a location, or of what a region has of it."""
+    if not has_locations(scenario):  # which needs no valid box.boundary
+        return region_volume(region, scenario.box)
+    return layout_of(scenario).measure(location, part_of(region, scenario.box))
+
+
+def home_size(scenario: Scenario, name: str, region: Region | None = None) -> float:
+    """Return `size_of` the location of a species."""
+    if name not in scenario.species:
+        raise ReportedError("species")
+    return size_of(scenario, location_of(scenario, scenario.species[name]), region)
+
+
+def home_width(scenario: Scenario, table: Any) -> float:
+    """Return how far the location of a species or of crowders is across: see `Layout.width`."""
     if not has_locations(scenario):
-        return region_volume(table.region, scenario.box)
-    return layout_of(scenario).measure(location_of(scenario, table), part_of(table.region, scenario.box))
+        return min(scenario.box.size)
+    return layout_of(scenario).width(location_of(scenario, table))
+
+
+def pair_size(scenario: Scenario, pair: tuple[str, ...]) -> float:
+    """Return the volume in which two molecules look for each other, or the area if both are on a membrane."""
+    return home_size(scenario, min(pair, key=lambda name: lives_on_membrane(scenario, name))) or math.inf
+
+
+def reaction_size(scenario: Scenario, direction: Direction, region: Region | None) -> float:
+    """Return the area or the volume in which a reaction happens, within a region."""
+    if patches := patches_of(scenario, direction):
+        return layout_of(scenario).area(patches, part_of(region, scenario.box))
+    names = (*direction.equation.reactants, *direction.equation.products)
+    return (
+        home_size(scenario, names[0], region)
+        if has_locations(scenario) and names
+        else size_of(scenario, 0, region)
+    )
+
+
+def zone_densities(scenario: Scenario, crowders: Sequence[Crowders]) -> tuple[Zones, Floats]:
+    """Cut the box into zones along the surfaces of the regions of some populations of crowders.
+
+    Returns the zones, and for each zone and population the density that one crowder adds in its location.
+    """
+    domain, parts = domain_of(scenario.box), [solid_part(each.region, scenario.box) for each in crowders]
+    zones = Zones.of(domain, parts)
+    return zones, zones.inside(domain, parts) / np.array([room_of(scenario, each) for each in crowders])
 
 
 def describe_location(layout: Layout, location: int) -> str:
@@ -83,23 +151,33 @@ def describe_location(layout: Layout, location: int) -> str:
     )
 
 
-def site_of(scenario: Scenario, direction: Direction) -> ReactionSite:
-    """Return where a reaction happens, or raise `ExplainedError` if its locations do not touch."""
-    return site_between(scenario, direction.equation, direction.table.location)
+def patches_of(scenario: Scenario, direction: Direction) -> tuple[int, ...]:
+    """Return the patches at which a reaction happens, which are none in a volume.
+
+    Raises `ExplainedError` if its locations do not touch.
+    """
+    if not is_at_membrane(scenario, direction):
+        return ()
+    return patches_between(scenario, direction.equation, direction.table.location)
 
 
-def site_between(scenario: Scenario, equation: Equation, given: str | None = None) -> ReactionSite:
-    """Do as `site_of` does, for an equation and the `given` location of its reaction."""
+def patches_between(scenario: Scenario, equation: Equation, given: str | None = None) -> tuple[int, ...]:
+    """Do as `patches_of` does, for an equation and the `given` location of its reaction."""
     layout = layout_of(scenario)
     places = set(locations_of(scenario, equation.reactants + equation.products))
     places |= {layout.names.index(given)} if given else set()
     membranes, volumes = places & layout.membranes.keys(), places - layout.membranes.keys()
     if not membranes and len(volumes) == 1:
-        return ReactionSite((), min(volumes))
-    candidates = layout.membranes[min(membranes)] if membranes else range(len(layout.patches))
+        return ()
+    candidates = layout.patches_of(min(membranes) if membranes else max(volumes))
     patches = tuple(patch for patch in candidates if all(layout.side(patch, volume) for volume in volumes))
-    if len(membranes) > 1 or not patches:
-        named = " and ".join(describe_location(layout, each) for each in sorted(places))
+    named = " and ".join(describe_location(layout, each) for each in sorted(places))
+    if len(membranes) > 1:
+        raise ExplainedError(
+            f"It joins {named}, but a reaction happens on one membrane, and no molecule passes between two.",
+            "Go through a volume. Faces that share an edge can also be one membrane, given as a list.",
+        )
+    if not patches:
         remedy = (
             "A reaction can join one membrane and the volumes on its two sides. Check each species' location."
         )
@@ -109,4 +187,4 @@ def site_between(scenario: Scenario, equation: Equation, given: str | None = Non
         raise ExplainedError(
             fault, "Let one of them bind to the membrane or cross it in a reaction of its own."
         )
-    return ReactionSite(patches)
+    return patches

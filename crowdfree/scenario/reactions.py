@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from crowdfree.scenario.equation import Equation, parse_equation
 from crowdfree.scenario.partial import ReportedError
@@ -77,6 +78,59 @@ def all_directions(scenario: Scenario) -> list[Direction]:
     return found
 
 
+class Meeting(Enum):
+    """Where a reaction's reactants must be, as far as the locations of its species decide that."""
+
+    ANYWHERE = auto()  # it has no reactant, or one that reacts wherever it is
+    AT_SURFACE = auto()  # a molecule of a volume touches a membrane, or the surface of a compartment
+    IN_VOLUME = auto()  # two molecules of a volume meet
+    AT_SITE = auto()  # a molecule of a volume meets one of a membrane, which is its site
+    IN_MEMBRANE = auto()  # two molecules of a membrane meet
+
+
+def lives_on_membrane(scenario: Scenario, name: str) -> bool:
+    """Return whether a species lives on a membrane. An unknown one does not."""
+    membranes = vars(scenario).get("membranes")
+    return bool(membranes and name in scenario.species and scenario.species[name].location in membranes)
+
+
+def is_at_membrane(scenario: Scenario, direction: Direction) -> bool:
+    """Return whether a reaction happens on a membrane or at the surface of a compartment."""
+    if not has_locations(scenario):
+        return False
+    names = (*direction.equation.reactants, *direction.equation.products)
+    places = {scenario.species[name].location for name in names if name in scenario.species}
+    places |= {direction.table.location} - {None}
+    return len(places) > 1 or not places.isdisjoint(scenario.membranes)
+
+
+def has_locations(scenario: Scenario) -> bool:
+    """Return whether a scenario has any membrane or compartment."""
+    return bool(vars(scenario).get("membranes") or vars(scenario).get("compartments"))
+
+
+def reacts_at_membranes(scenario: Scenario) -> bool:
+    """Return whether any reaction `is_at_membrane`."""
+    return has_locations(scenario) and any(
+        is_at_membrane(scenario, each) for each in all_directions(scenario)
+    )
+
+
+def meeting_of(scenario: Scenario, direction: Direction) -> Meeting:
+    """Return where the reactants of a reaction must be."""
+    reactants = direction.equation.reactants
+    if len(reactants) == 2:
+        return meeting_of_pair(scenario, reactants)
+    is_in_volume = bool(reactants) and not lives_on_membrane(scenario, reactants[0])
+    return Meeting.AT_SURFACE if is_in_volume and is_at_membrane(scenario, direction) else Meeting.ANYWHERE
+
+
+def meeting_of_pair(scenario: Scenario, pair: tuple[str, ...]) -> Meeting:
+    """Return where two species meet."""
+    bound = sum(lives_on_membrane(scenario, name) for name in pair)
+    return (Meeting.IN_VOLUME, Meeting.AT_SITE, Meeting.IN_MEMBRANE)[bound]
+
+
 def reacts_by_distance(scenario: Scenario, equation: Equation) -> bool:
     """Return whether the reactants are two points. Any other pair reacts on contact."""
     return len(equation.reactants) == 2 and not any(
@@ -109,3 +163,11 @@ def symmetry_factor(reactants: Side) -> int:
     N like molecules make N²/2 pairs, whereas mass action counts k[A]² events.
     """
     return 2 if reactants[0] == reactants[1] else 1
+
+
+def pair_factor(scenario: Scenario, pair: Side) -> int:
+    """Return the constant of a pair in open space over the mass-action constant that the scenario states.
+
+    That is `symmetry_factor`, or 2 at a site, which with its mirror image is a pair in open space.
+    """
+    return 2 if meeting_of_pair(scenario, pair) == Meeting.AT_SITE else symmetry_factor(pair)

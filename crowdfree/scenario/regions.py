@@ -71,6 +71,8 @@ def _named(scenario: Scenario, name: str, key: str, problems: list[Problem]) -> 
 def _with_corners(scenario: Scenario, region: Region, path: str, problems: list[Problem]) -> Any:
     """Return a region with its corners in place of its centre and size, or a `Partial` if it is faulty."""
     with suppress(ReportedError):
+        if region.location and not (region.min or region.max or region.centre or region.size):
+            region = changed(region, min=(0.0, 0.0, 0.0), max=scenario.box.size, shape="cuboid")
         if not (found := list(_missing_keys(region, path))):
             if region.centre and region.size:
                 low, high = (np.add(region.centre, np.multiply(region.size, half)) for half in (-0.5, 0.5))

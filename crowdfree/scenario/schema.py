@@ -84,6 +84,9 @@ class Region(Section):
     size: fields.PerAxis[fields.Length] | None = Field(
         None, description="the diameter or side, above 0, or the three sides as [x, y, z]"
     )
+    location: str | None = Field(
+        None, description="the name of a membrane or compartment, all of which is meant if no shape is given"
+    )
 
 
 # This changes no value. It tells the JSON Schema that a name may stand for a region until it is loaded.

@@ -1,7 +1,7 @@
 """From a scenario to the models that an engine can run. The calibrated algorithm calibrates on the way."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.diagnostics import observed
 from crowdfree.diagnostics.experiment import shortfalls, spans_between_events, unfilled_clamps
 from crowdfree.diagnostics.form import after_event, first_of_each
-from crowdfree.diagnostics.located import observed_turnover
 from crowdfree.diagnostics.step_bias import observed_collisions
 from crowdfree.engines.base import Tally
 from crowdfree.errors import Problem
@@ -19,14 +18,12 @@ from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.results.format import Course
 from crowdfree.results.logs import Firings
-from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import Stage, stages
 from crowdfree.system.observer import Observer
 
 if TYPE_CHECKING:  # calibrations are slow to import, and the published algorithms do without them
     from crowdfree.calibration.calibrate import Calibration
-    from crowdfree.calibration.located import LocatedCalibration
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class PreparedModel:
 
     stages: list[Stage]
     models: list[Model]
-    calibration: "Calibration | LocatedCalibration | None" = None
+    calibration: "Calibration | None" = None
 
     @property
     def model(self) -> Model:
@@ -43,7 +40,7 @@ class PreparedModel:
         return self.models[0]
 
     @property
-    def calibrations(self) -> list[Any]:
+    def calibrations(self) -> list["Calibration"]:
         """The calibration of each stage, or none."""
         return [self.calibration, *self.calibration.later] if self.calibration else []
 
@@ -52,14 +49,10 @@ class PreparedModel:
         if not self.calibration:
             return []
         from crowdfree.diagnostics.calibrated import calibration_warnings
-        from crowdfree.diagnostics.calibrated_locations import location_warnings
 
         by_stage = zip(self.stages, self.calibrations, self.models, strict=True)
         return first_of_each(
-            [
-                (location_warnings(each) if model.located else calibration_warnings(each, model), stage.event)
-                for stage, each, model in by_stage
-            ]
+            [(calibration_warnings(each, model), stage.event) for stage, each, model in by_stage]
         )
 
     def warnings_after_run(
@@ -77,22 +70,17 @@ class PreparedModel:
         warnings += observed_collisions(by_stage, stage_of_row, course, tally)
         for number in np.unique(stage_of_row) if self.calibration else []:
             from crowdfree.diagnostics.after_run import changed_composition
-            from crowdfree.diagnostics.calibrated_locations import changed_fractions
 
             counts = course.counts[stage_of_row == number].mean(axis=0) if len(stages) > 1 else mean_counts
-            check: Any = changed_fractions if self.model.located else changed_composition
             warnings += [
-                after_event(each, stages[number].event) for each in check(self.calibrations[number], counts)
+                after_event(each, stages[number].event)
+                for each in changed_composition(self.calibrations[number], counts)
             ]
         return warnings
 
     def _observed(self, course: Course, firings: Firings, tally: Tally) -> list[Problem]:
         """Return the warnings about the step and about blocked reactions that a run's own counts give."""
         spans, stages = spans_between_events(course, firings), self.stages
-        if self.model.located:
-            return first_of_each(
-                [(list(observed_turnover(self.models[at], span)), None) for at, span in spans]
-            )
         found = [
             (list(observed.step_errors(stages[at].scenario, self.models[at], span)), None)
             for at, span in spans
@@ -123,11 +111,8 @@ def prepare(
     if scenario.simulation.algorithm != "calibrated":
         return PreparedModel(every_stage, [build_model(stage.scenario) for stage in every_stage])
     from crowdfree.calibration.calibrate import calibrate
-    from crowdfree.calibration.located import calibrate_locations
 
-    calibration: Any = (calibrate_locations if has_locations(scenario) else calibrate)(
-        scenario, source, threads, observer, stored
-    )
+    calibration = calibrate(scenario, source, threads, observer, stored)
     return PreparedModel(
         every_stage, [each.model() for each in (calibration, *calibration.later)], calibration
     )

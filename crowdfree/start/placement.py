@@ -19,10 +19,9 @@ from crowdfree.model.build import walls
 from crowdfree.model.crowding import NO_CROWDING, build_medium
 from crowdfree.model.tables import Model, Particles
 from crowdfree.physics import crowding
-from crowdfree.start.located import place_in_locations
 from crowdfree.start.pair_memory import memory_problems
 from crowdfree.start.regions import Shares, drop_by_zone, equilibrium_shares, share_out
-from crowdfree.start.scatter import local_densities, push_apart, scatter
+from crowdfree.start.scatter import drop, local_densities, push_apart, scatter
 
 MAX_DROPS = 1000  # the attempts of each point to land in free space
 MANY_SPHERES = 5000  # from which the user is told of the wait, and the compiled kernel does the pushing
@@ -43,40 +42,52 @@ def place(model: Model, seed: np.random.SeedSequence, make_engine: EngineFactory
     `make_engine` supplies the engine that equilibrates the spheres. Raises `PlacementError` if the particles
     do not fit in their regions, or their close pairs do not fit in memory.
     """
-    if model.located:
-        if isinstance(placed := place_in_locations(model, seed, make_engine), Problem):
-            raise PlacementError(placed)
-        return placed
-    kinds = model.kinds
+    radius = np.array([model.kinds.start_radius.get(*each) for each in enumerate(model.kinds.radius)])
+    spaced = replace(model, kinds=replace(model.kinds, radius=radius))
     seed, monte_carlo_seed = seed.spawn(2)
     rng = np.random.default_rng(seed)
-    kind = np.repeat(np.arange(len(kinds.name), dtype=np.int32), kinds.start_count)
+    kind = np.repeat(np.arange(len(radius), dtype=np.int32), model.kinds.start_count)
     position = np.empty((len(kind), 3))
-
-    # Crowders could cover a small region whole, so points that start in one take part in the pushing.
-    small_region = ((kinds.start_high - kinds.start_low) < 2 * kinds.radius.max()).all(axis=1)
-    given = np.isin(np.arange(len(kinds.name)), list(kinds.start_at))
-    packed_kinds = (kinds.radius > 0) | small_region | given
-    packed = np.flatnonzero(packed_kinds[kind])
-    if not given[kind[packed]].all():
-        fluid, shares = _inert_fluid(model, packed_kinds), equilibrium_shares(model, packed_kinds)
-        position[packed] = _pack(fluid, shares, kind[packed], rng, monte_carlo_seed, make_engine)
-    for given_kind, given_position in kinds.start_at.items():
-        position[kind == given_kind] = given_position
-
-    spheres = packed[kinds.radius[kind[packed]] > 0]
-    ends = np.cumsum(kinds.start_count)
-    for point_kind in np.flatnonzero(~packed_kinds):
-        points = position[ends[point_kind] - kinds.start_count[point_kind] : ends[point_kind]]
-        if model.exact_times and model.medium.is_graded:
-            points[:] = drop_by_zone(model, int(point_kind), len(points), rng)
-        else:
-            _drop_points(model, int(point_kind), points, position[spheres], kinds.radius[kind[spheres]], rng)
+    for location in np.unique(model.kinds.location[model.kinds.start_count > 0]).tolist():
+        own_seed = monte_carlo_seed.spawn(1)[0] if location else monte_carlo_seed
+        _fill(spaced, location, kind, position, rng, own_seed, make_engine)
 
     particles = Particles(position, kind, np.arange(len(kind)))
     if problem := next(memory_problems(model, particles, make_engine.name), None):
         raise PlacementError(problem)
     return particles
+
+
+def _fill(
+    model: Model,
+    location: int,
+    kind: np.ndarray,
+    position: Floats,
+    rng: np.random.Generator,
+    seed: np.random.SeedSequence,
+    make_engine: EngineFactory,
+) -> None:
+    """Write the positions of the particles of one location."""
+    kinds, is_own = model.kinds, model.kinds.location == location
+    # Crowders could cover a small region whole, so points that start in one take part in the pushing.
+    small_region = ((kinds.start_high - kinds.start_low) < 2 * kinds.radius[is_own].max()).all(axis=1)
+    given = np.isin(np.arange(len(kinds.name)), list(kinds.start_at)) & is_own
+    packed_kinds = ((kinds.radius > 0) | small_region | given) & is_own
+    packed = np.flatnonzero(packed_kinds[kind]) if packed_kinds.any() else np.empty(0, np.int64)
+    if not given[kind[packed]].all():
+        fluid, shares = _inert_fluid(model, packed_kinds), equilibrium_shares(model, location, packed_kinds)
+        position[packed] = _pack(fluid, shares, kind[packed], rng, seed, make_engine)
+    for given_kind in np.flatnonzero(given).tolist():
+        position[kind == given_kind] = kinds.start_at[given_kind]
+
+    spheres = packed[kinds.radius[kind[packed]] > 0]
+    ends = np.cumsum(kinds.start_count)
+    for point_kind in np.flatnonzero(is_own & ~packed_kinds).tolist():
+        points = position[ends[point_kind] - kinds.start_count[point_kind] : ends[point_kind]]
+        if model.is_implicit and model.medium.is_graded and not len(spheres):
+            points[:] = drop_by_zone(model, point_kind, len(points), rng)
+        else:
+            _drop_points(model, point_kind, points, position[spheres], kinds.radius[kind[spheres]], rng)
 
 
 def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
@@ -86,18 +97,23 @@ def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
     positions are given do not move. Of the implicit crowders, only the room in each calibrated zone is left.
     """
     kinds = model.kinds
-    kinds = replace(kinds, start_count=kinds.start_count * packed_kinds)
-    density = local_densities(model.box, kinds)
+    given = {kind: at for kind, at in kinds.start_at.items() if packed_kinds[kind]}
+    kinds = replace(kinds, start_count=kinds.start_count * packed_kinds, start_at=given)
+    density = local_densities(model.layout, kinds)
     step = np.zeros(len(kinds.name))
     for kind, around in enumerate(density):
         fraction = min(float(crowding.volume_fraction(around, kinds.radius)), 0.5)
         collisions = crowding.rejection_slope(around, kinds.radius, kinds.radius[kind])  # per length moved
         collisions *= crowding.contact_value(fraction)
-        step[kind] = 0.5 / max(float(collisions), 1 / kinds.radius.max())  # about half of the moves succeed
+        step[kind] = 0.5 / max(
+            float(collisions), 1 / (kinds.radius[packed_kinds].max() or kinds.radius.max())
+        )  # about half of the moves succeed
     step[list(kinds.start_at)] = 0
     step[kinds.start_count == 0] = 0  # an absent kind's long step would keep threads from sharing the box
     low, high = walls(model.box, kinds.start_low, kinds.start_high)
-    medium = build_medium(NO_CROWDING, kinds.radius)
+    is_bound = np.isin(kinds.location, list(model.layout.membranes))[:, None]
+    low, high = np.where(is_bound, kinds.low, low), np.where(is_bound, kinds.high, high)
+    medium = build_medium(NO_CROWDING, model.layout, kinds)
     if model.medium.is_graded:
         medium = replace(model.medium, reactivity=np.zeros((model.medium.n_zones, 0)))
     kinds = replace(kinds, low=low, high=high, enclosure=kinds.start_within)
@@ -134,7 +150,7 @@ def _pack(
     `seed` is for the Monte Carlo sweeps.
     """
     kinds = fluid.kinds
-    fraction = float(crowding.volume_fraction(local_densities(fluid.box, kinds), kinds.radius).max())
+    fraction = float(crowding.volume_fraction(local_densities(fluid.layout, kinds), kinds.radius).max())
     if len(kind) > MANY_SPHERES:
         make_engine.notify(f"Equilibrating {len(kind):,} spheres")
     position = scatter(fluid, kind, rng)
@@ -151,7 +167,7 @@ def _pack(
             Problem("box.size", fault, "Use fewer or smaller spheres, or enlarge the box or their regions.")
         )
     sweeps = _sweeps_to_forget(fraction)
-    roams = shares.roams if shares else _roams_among_given(fluid)
+    roams = shares.roams if shares else _roams_without_theory(fluid)
     if not roams.any():
         _mix(fluid, kind, position, sweeps, seed, make_engine)
         return position
@@ -196,7 +212,30 @@ def make_room(
     The kinds that are `yielding` are pushed apart. The crowders among them are then equilibrated about the
     molecules, which move no further than the pushing takes them.
     """
-    kinds, kind, position = model.kinds, particles.kind, particles.position.copy()
+    position, homes = particles.position.copy(), model.kinds.location
+    for location in np.unique(homes[model.n_species :]).tolist():
+        own = np.flatnonzero(homes[particles.kind] == location)
+        found = (
+            _make_room_among(model, particles.kind[own], position[own], yielding, rng, make_engine)
+            if len(own)
+            else position[own]
+        )
+        if found is None:
+            return None
+        position[own] = found
+    return position
+
+
+def _make_room_among(
+    model: Model,
+    kind: np.ndarray,
+    position: Floats,
+    yielding: Bools,
+    rng: np.random.Generator,
+    make_engine: EngineFactory,
+) -> Floats | None:
+    """Do as `make_room` does, for the particles of one location."""
+    kinds = model.kinds
     is_species = np.arange(len(kinds.name)) < model.n_species
     start_low, start_high = np.maximum(kinds.low, 0), np.minimum(kinds.high, model.box.size)
     present = replace(
@@ -211,22 +250,31 @@ def make_room(
         fluid = replace(
             model, kinds=replace(present, start_at=dict.fromkeys(np.flatnonzero(held).tolist(), position))
         )
-        return _inert_fluid(fluid, np.ones(len(held), bool))
+        return _inert_fluid(fluid, kinds.location == kinds.location[kind[0]])
 
     if not push_apart(holding(~yielding), kind, position, rng):
         return None
-    fraction = float(crowding.volume_fraction(local_densities(model.box, present), kinds.radius).max())
+    fraction = float(crowding.volume_fraction(local_densities(model.layout, present), kinds.radius).max())
     seed = np.random.SeedSequence(int(rng.integers(2**63)))
     mixed = position.copy()
     _mix(holding(~yielding | is_species), kind, mixed, _sweeps_to_forget(fraction), seed, make_engine)
     return position + model.box.separation(position, mixed) * (yielding & ~is_species)[kind, None]
 
 
-def _roams_among_given(fluid: Model) -> Bools:
-    """Return which kinds must jump, because spheres at given positions may be spread unevenly."""
+def _roams_without_theory(fluid: Model) -> Bools:
+    """Return which kinds must jump: among spheres at given positions, or between regions of discs."""
     kinds, given = fluid.kinds, list(fluid.kinds.start_at)
-    filled = crowding.volume_fraction(kinds.start_count[given] / fluid.box.volume, kinds.radius[given])
-    return (kinds.step > 0) & (kinds.start_count > 0) & (filled > LEAST_GIVEN_FRACTION)
+    first, is_present = int(kinds.start_count.argmax()), kinds.start_count > 0
+    filled = (
+        kinds.start_count[given]
+        @ crowding.ball_size(fluid.dimensions(first), kinds.radius[given])
+        / fluid.room(first)
+    )
+    has_regions = fluid.medium.is_graded or any(
+        is_present[kind] for kind in kinds.start_within if kind >= fluid.n_species
+    )
+    is_uneven = filled > LEAST_GIVEN_FRACTION or (fluid.dimensions(first) == 2 and has_regions)
+    return (kinds.step > 0) & is_present & is_uneven
 
 
 def _mix(
@@ -253,12 +301,9 @@ def _drop_points(
     `centres` and `radii` are those of the spheres. Where a calibration stands in for crowders that differ by
     zone, a point is kept with the probability that it would find room in its zone.
     """
-    box, low, high = model.box, model.kinds.start_low[kind], model.kinds.start_high[kind]
-    pending = np.arange(len(position))
+    box, pending = model.box, np.arange(len(position))
     for _ in range(MAX_DROPS):
-        position[pending] = dropped = box.uniform(
-            rng, low, high, 0.0, len(pending), model.kinds.start_within.get(kind)
-        )
+        position[pending] = dropped = drop(model, kind, len(pending), rng)
         covered = np.zeros(len(pending), bool)
         if len(radii):
             covered[close_pairs(box, dropped, np.zeros(len(pending)), centres, radii)[0]] = True

@@ -6,6 +6,7 @@ misses, as near the face of a region, is left to the long jumps of `placement`.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from crowdfree.geometry.zones import Zones
 from crowdfree.model.tables import Kinds, Model
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.partition import equilibrium_numbers
+from crowdfree.start.scatter import drop
 
 FLAT_SAMPLE = 100_000
 MOST_ROUNDS = 40  # of drawing positions for a zone that is a part of its cell
@@ -32,8 +34,8 @@ class Shares:
     densest: float  # the highest volume fraction of the zones into which they roam
 
 
-def equilibrium_shares(model: Model, packed_kinds: Bools) -> Shares | None:
-    """Return where the packed kinds belong, or None if no crowded region gives any of them a choice.
+def equilibrium_shares(model: Model, location: int, packed_kinds: Bools) -> Shares | None:
+    """Return where the packed kinds of a volume belong, or None if no crowded region gives them a choice.
 
     Every species roams within its starting region, whether it is mobile or not. Mobile crowders roam within
     theirs. Fixed crowders keep the density that the scenario gives them, and given positions stay.
@@ -46,18 +48,21 @@ def equilibrium_shares(model: Model, packed_kinds: Bools) -> Shares | None:
     )
     is_free = (count > 0) & (is_species | (kinds.step > 0))
     is_free[list(kinds.start_at)] = False
-    if not (is_free.any() and (medium.is_graded or in_region[~is_species].any())):
+    if location in model.layout.membranes or not (
+        is_free.any() and (medium.is_graded or in_region[~is_species].any())
+    ):
         return None
 
     solid = (count > 0) & (kinds.radius > 0)
     zones = _zones(model, inner_faces & solid[:, None, None], solid)
-    volume, (low, high) = zones.volumes(box), _corners(box, zones)
+    measures = partial(model.layout.zone_measures, zones, location)
+    volume, (low, high) = measures(), _corners(box, zones)
     overlap = np.minimum(high[:, None], kinds.start_high) - np.maximum(low[:, None], kinds.start_low)
     is_flat = kinds.start_low == kinds.start_high
     reaches = np.where(is_flat, overlap >= 0, overlap > 0).all(axis=2) & (count > 0)  # [zone, kind]
     reaches &= (volume > 0)[:, None]
     for kind, part in kinds.start_within.items():
-        reaches[:, kind] &= zones.volumes(box, within=part) > 0
+        reaches[:, kind] &= measures(within=part) > 0
     insertion = medium.insertion[_zones_of_medium(model, zones)]
     exists = volume > 0
     reaches, insertion, volume = reaches[exists], insertion[exists], volume[exists]
@@ -75,8 +80,8 @@ def equilibrium_shares(model: Model, packed_kinds: Bools) -> Shares | None:
     even = room / np.maximum(room.sum(axis=0), 1e-300)
     fluid_volume, fluid_room, numbers = (_sum_by(fluid, each) for each in (volume, room, even * count))
     if (spreads := roams & room.any(axis=0)).any():
-        layer = WALL_LAYER * box.size.min()
-        walls = np.maximum(1 - _sum_by(fluid, zones.volumes(box, layer)[exists]) / fluid_volume, 0) / layer
+        layer = WALL_LAYER * model.layout.width(location)
+        walls = np.maximum(1 - _sum_by(fluid, measures(layer)[exists]) / fluid_volume, 0) / layer
         log_room = np.log(np.maximum(fluid_room, 1e-300)) + np.log(insertion[first_zone])
         numbers = equilibrium_numbers(numbers, spreads, log_room, kinds.radius, fluid_volume, walls)
     settled = room / np.maximum(fluid_room, 1e-300)[fluid] * numbers[fluid] / np.maximum(count, 1)
@@ -113,11 +118,14 @@ def drop_by_zone(model: Model, kind: int, count: int, rng: np.random.Generator) 
 
     A large molecule may have almost no room in any of them, so it could not be dropped until it finds some.
     """
-    box, zones, part = model.box, model.medium.zones, _starting_region(model.kinds, kind)
-    size, room = zones.volumes(box, within=part), model.medium.insertion[:, kind]
+    box, zones, part = model.box, model.medium.zones, model.kinds.start_region(kind)
+    size, room = (
+        model.layout.zone_measures(zones, int(model.kinds.location[kind]), within=part),
+        model.medium.insertion[:, kind],
+    )
     if not size.any():  # a flat region has no volume, so a sample of it says how much of it is in each zone
         size = np.bincount(
-            zones.index(box, box.uniform_in(rng, part, 0.0, FLAT_SAMPLE)), minlength=len(zones)
+            zones.index(box, drop(model, kind, FLAT_SAMPLE, rng)), minlength=len(zones)
         ).astype(float)
     weight = size * (room / room[size > 0].max()).clip(max=1)
     numbers = rng.multinomial(count, weight / weight.sum())
@@ -135,23 +143,21 @@ def _drop_in_zone(
     box, kinds = model.box, model.kinds
     around = [
         Part.between(*(corners[zone] for corners in _corners(box, zones))),
-        _starting_region(kinds, kind),
+        kinds.start_region(kind),
     ]
     around += [part for bit, part in enumerate(zones.parts) if zone * zones.shape[0] // len(zones) >> bit & 1]
     low = np.max([kinds.start_low[kind], *(part.low for part in around)], axis=0)
     high = np.min([kinds.start_high[kind], *(part.high for part in around)], axis=0)
     found, size = np.empty((0, 3)), count
     for _ in range(MOST_ROUNDS):
-        at = box.uniform(rng, low, high, kinds.radius[kind], size, kinds.start_within.get(kind))
-        found = np.concatenate([found, at[zones.index(box, at) == zone] if zones.parts else at])
+        at = drop(model, kind, size, rng, (low, high))
+        found = np.concatenate(
+            [found, at[zones.index(box, at) == zone] if zones.parts or len(model.layout.names) > 1 else at]
+        )
         if len(found) >= count:
             break
         size = min(2 * size, 10 * max(count, FLAT_SAMPLE))
     return np.concatenate([found, at])[:count]  # a zone that is too thin to hit is filled from about it
-
-
-def _starting_region(kinds: Kinds, kind: int) -> Part:
-    return kinds.start_within.get(kind) or Part.between(kinds.start_low[kind], kinds.start_high[kind])
 
 
 def _inner_faces(box: Domain, kinds: Kinds) -> Bools:
@@ -194,7 +200,9 @@ def _rooms(model: Model, zones: Zones, present: Bools) -> Floats:
         if kind in kinds.start_at:
             room[:, kind] = np.bincount(zones.index(model.box, kinds.start_at[kind]), minlength=len(zones))
         else:
-            room[:, kind] = zones.volumes(model.box, kinds.radius[kind], _starting_region(kinds, kind))
+            room[:, kind] = model.layout.zone_measures(
+                zones, int(kinds.location[kind]), kinds.radius[kind], kinds.start_region(kind)
+            )
     return room
 
 

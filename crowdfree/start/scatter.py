@@ -4,7 +4,9 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.pairs import close_pairs, size_classes
+from crowdfree.geometry.parts import Part
 from crowdfree.geometry.vectors import random_directions, squared_length
 from crowdfree.model.tables import Kinds, Model
 from crowdfree.physics import crowding
@@ -14,22 +16,52 @@ SKIN = 0.3  # of a radius: how far a sphere may drift before its neighbours are 
 MAX_PUSHES = 3000  # the iterations after which the spheres count as jammed
 PATIENCE = 300  # pushes without progress that show a jam
 MOST_WEDGED = 0.1  # the largest share of the spheres that can be stuck without the whole being jammed
+DISCS_AS_SPHERES = 0.7  # discs freeze at an area fraction of 0.70, and spheres at this share of it
 
 
-def local_densities(box: Domain, kinds: Kinds) -> Floats:
+def local_densities(layout: Layout, kinds: Kinds) -> Floats:
     """Return the number density of each other kind, averaged over where a kind starts, as [kind, other].
 
     Starting regions are widened by the largest radius. A rounded cell is taken to fill the same fraction of
-    every cuboid as it does of the box.
+    every cuboid as it does of the box. Discs count as the spheres that would be as close to freezing.
     """
-    pad = kinds.radius.max()
+    box, pad = layout.box, kinds.radius.max()
     low, high = np.maximum(kinds.start_low - pad, 0), np.minimum(kinds.start_high + pad, box.size)
     volume = (high - low).prod(axis=1)
     shared = np.maximum(np.minimum(high[:, None], high) - np.maximum(low[:, None], low), 0).prod(axis=2)
     filled = np.full(len(volume), box.volume / box.size.prod())
     for kind, part in kinds.start_within.items():
         filled[kind] = box.volume_of([part.grown(pad)]) / volume[kind]
+    for kind, location in enumerate(kinds.location.tolist()):
+        if kinds.start_count[kind] and not layout.fills_box(location):
+            filled[kind] = layout.measure(location, kinds.start_region(kind).grown(pad)) / volume[kind]
+            if location in layout.membranes:
+                filled[kind] *= 4 / 3 * (kinds.radius[kind] or pad) / DISCS_AS_SPHERES
     return shared / volume[:, None] * kinds.start_count / volume / filled
+
+
+def drop(
+    model: Model, kind: int, count: int, rng: np.random.Generator, around: tuple[Floats, Floats] | None = None
+) -> Floats:
+    """Return positions that are uniform in a kind's starting region, or in its part between two corners."""
+    kinds, layout, location = model.kinds, model.layout, int(model.kinds.location[kind])
+    low, high = around or (kinds.start_low[kind], kinds.start_high[kind])
+    if layout.fills_box(location):
+        return model.box.uniform(rng, low, high, kinds.radius[kind], count, kinds.start_within.get(kind))
+    region = kinds.start_region(kind)
+    found = layout.uniform(
+        rng, location, Part.between(low, high) if around else region, kinds.radius[kind], count
+    )
+    found = found[model.box.is_in(region, found)] if around else found
+    # Spheres that have hardly any room are dropped as points, and are then pushed into place.
+    return np.concatenate(
+        [
+            found,
+            np.resize(
+                layout.uniform(rng, location, region, 0.0, count - len(found)), (count - len(found), 3)
+            ),
+        ]
+    )
 
 
 def scatter(model: Model, kind: np.ndarray, rng: np.random.Generator) -> Floats:
@@ -42,7 +74,7 @@ def scatter(model: Model, kind: np.ndarray, rng: np.random.Generator) -> Floats:
     overlap.
     """
     kinds = model.kinds
-    fractions = local_densities(model.box, kinds) * crowding.sphere_volume(kinds.radius)
+    fractions = local_densities(model.layout, kinds) * crowding.sphere_volume(kinds.radius)
     # A group is the particles of one size class that start in one region.
     traits = np.column_stack(
         [size_classes(kinds.radius), kinds.start_low, kinds.start_high, _roundings(kinds)]
@@ -53,9 +85,11 @@ def scatter(model: Model, kind: np.ndarray, rng: np.random.Generator) -> Floats:
         members = np.flatnonzero(group == group_index)
         first_kind = kind[members[0]]
         low, high = kinds.start_low[first_kind], kinds.start_high[first_kind]
-        if (within := kinds.start_within.get(first_kind)) or model.box.rounded:
-            largest_radius = kinds.radius[kind[members]].max()
-            position[members] = model.box.uniform(rng, low, high, largest_radius, len(members), within)
+        is_cuboid = not model.box.rounded and model.layout.fills_box(kinds.location[first_kind])
+        if first_kind in kinds.start_within or not is_cuboid:
+            position[members] = drop(
+                model, int(kind[members[kinds.radius[kind[members]].argmax()]]), len(members), rng
+            )
             continue
         volume_fraction = fractions[first_kind].sum()
         share = fractions[first_kind, np.unique(kind[members])].sum() / max(volume_fraction, 1e-300)
@@ -100,7 +134,8 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
     of two gives way more. Particles whose positions are given stay there. A few that get wedged between those
     and a wall are dropped somewhere else.
     """
-    box, count = model.box, len(kind)
+    box, count, layout, location = model.box, len(kind), model.layout, int(model.kinds.location[kind[0]])
+    has_surfaces = not layout.fills_box(location)
     radius, low, high = model.kinds.radius[kind], model.kinds.low[kind], model.kinds.high[kind]
     given = np.isin(kind, list(model.kinds.start_at))
     low[given] = high[given] = position[given]
@@ -121,9 +156,10 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
             contact = radius[i] + radius[j]
         apart = box.separation(position[i], position[j])
         distance = np.sqrt(squared_length(apart))
-        is_inside = (box.holds(position, radius) | given).all() and all(
-            box.is_in(part, position[members]).all() for part, members in enclosed
-        )
+        is_inside = (
+            (layout.holds(location, position, radius) if has_surfaces else box.holds(position, radius))
+            | given
+        ).all() and all(box.is_in(part, position[members]).all() for part, members in enclosed)
         if is_inside and (distance > contact).all():
             return True
         near = np.flatnonzero(distance < contact * INFLATION)
@@ -136,9 +172,7 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
             if not given.any() or len(wedged) > MOST_WEDGED * count + 2:
                 break
             for index in wedged:
-                position[index] = box.uniform(
-                    rng, low[index], high[index], radius[index], 1, model.kinds.enclosure.get(kind[index])
-                )[0]
+                position[index] = drop(model, int(kind[index]), 1, rng)[0]
             least_energy = np.inf
             continue
 
@@ -151,7 +185,14 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
             velocity[:, axis] -= 0.7 * np.bincount(a, shove[:, axis] * mass[b], count)
         # No particle moves farther than its skin in one push.
         velocity *= (size / np.maximum(np.sqrt(squared_length(velocity)) / SKIN, size))[:, None]
+        before = position.copy() if has_surfaces else position
         position += velocity
+        if has_surfaces:  # a region and a surface could each undo the other's pull for ever
+            np.clip(layout.pull_inside(location, position, radius), low, high, out=position)
+            for part, members in enclosed:
+                outside = members[~box.is_in(part, position[members])]
+                position[outside] = before[outside]
+            continue
         for part, members in enclosed:
             wrapped = box.wrap(position[members])[0]
             position[members] += part.pull_inside(wrapped) - wrapped

@@ -14,7 +14,6 @@ from crowdfree.model.crowding import build_crowding
 from crowdfree.reporting.style import COLOURS, escape_text, new_figure
 from crowdfree.reporting.table import Table
 from crowdfree.scenario.examples import examples
-from crowdfree.scenario.locations import has_locations
 from crowdfree.studies.design.algorithms import BASELINE
 from crowdfree.studies.design.option_values import parse_counts
 from crowdfree.studies.design.study import Case, Loader, Study, Task, study_seed
@@ -53,12 +52,6 @@ def design(load: Loader, source: str, crowders: str | None, replicates: int, see
     Several populations of crowders keep their proportions. `source` names the scenario in errors.
     """
     scenario = load()
-    if has_locations(scenario):
-        fault = "bench times the published set-ups, which have none."
-        raise InputError(
-            source,
-            [Problem("membranes, compartments", fault, "compare gives the wall time of each algorithm.")],
-        )
     present = build_crowding(scenario).count
     if not len(present):
         raise InputError(

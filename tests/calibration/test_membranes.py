@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from crowdfree.diagnostics.calibrated_locations import location_warnings
+from crowdfree.diagnostics.calibrated import calibration_warnings
 from crowdfree.loading import build_scenario
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.simulation.prepare import prepare
@@ -106,12 +106,17 @@ def test_adsorbed_discs_crowd_each_other_out():
     assert_agrees(*mean_and_error(sampled_counts(start(tables), 5, 1, 40)[:, 1]), 400, power=0.03)
 
 
+def warnings_of(tables):
+    prepared = prepare(build_scenario(tables))
+    return calibration_warnings(prepared.calibration, prepared.model)
+
+
 @pytest.mark.parametrize(("reactivity", "is_warned"), [(1, False), (500, True)])
 @pytest.mark.usefixtures("only_theory")
 def test_adsorption_that_gaps_limit_gets_a_warning(reactivity, is_warned):
     species, adsorption = {"A": free(10), "R": bound(radius=0.002)}, react("A -> R", reactivity)
     tables = cell(species, [adsorption], crowders=discs(0.3, 0.002), algorithm="calibrated")
-    warnings = location_warnings(prepare(build_scenario(tables)).calibration)
+    warnings = warnings_of(tables)
     assert any("gaps" in each.fault for each in warnings) == is_warned
 
 
@@ -124,7 +129,7 @@ def test_fast_merging_that_needs_a_gap_gets_a_warning(equation, constant, is_war
     species = {"A": bound(10, radius=0.002), "B": bound(10, radius=0.002), "C": bound(radius=0.0028)}
     reaction = {"equation": equation, "intrinsic_rate_constant": constant}
     tables = cell(species, [reaction], crowders=discs(0.4, 0.002), algorithm="calibrated")
-    warnings = location_warnings(prepare(build_scenario(tables)).calibration)
+    warnings = warnings_of(tables)
     assert any("gaps" in each.fault for each in warnings) == is_warned
 
 

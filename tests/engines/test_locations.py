@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from crowdfree import InputError
-from crowdfree.engines.compiled.located import tables
+from crowdfree.engines.compiled import rules
 from crowdfree.engines.factory import EngineName
 
 from support.membranes import CAPSULE, NUCLEUS, SPHERE, assert_in_locations, bound, cell, free, react
@@ -96,15 +96,12 @@ def test_a_capsule_stays_evenly_covered_and_is_crossed_at_the_right_rate(engine)
 @pytest.mark.parametrize("box", [SPHERE, CAPSULE], ids=["sphere", "capsule"])
 def test_the_kernels_quick_moves_end_where_the_general_ones_do(box, monkeypatch):
     """Short moves on a shell drop from the tangent, which differs from a geodesic by (step/R)³."""
-    scenario = cell(
-        {"A": free(2000, diffusion=500), "R": bound(2000, diffusion=0.5)}, on="wall", box=box, dt=5e-5
-    )
+    scenario = cell({"R": bound(2000, diffusion=0.5)}, on="wall", box=box, dt=5e-5)
     quick = start(scenario)
-    monkeypatch.setattr(tables, "_shortcuts", lambda *_: {})
+    monkeypatch.setattr(rules, "SHORT_SLIDE", 0)
     general = start(scenario)
     for running in (quick, general):
         running.advance(1)
-    assert positions(quick, "A") == pytest.approx(positions(general, "A"), abs=1e-8)
     assert 0 < np.abs(positions(quick, "R") - positions(general, "R")).max() < 3e-4
 
 

@@ -6,11 +6,12 @@ the seeds of the long test as START:STOP or START:STOP:STEP, so that 0:3000:2 an
 
 import os
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
 
-from support import networks
+from support import networks, random_cells
 from support.verdicts import judge
 
 pytestmark = pytest.mark.usefixtures("only_theory")
@@ -20,14 +21,26 @@ VARIANTS = {
     "other units": networks.in_real_units,
     "another order": networks.reordered,
     "a shorter step": networks.with_shorter_step,
+    "an empty location": random_cells.with_empty_location,
 }
-# Eleven is prime, so that shards get their share of every family.
-FAMILIES = ["equilibrium"] * 3 + ["relaxation"] + ["driven"] * 4 + list(VARIANTS)
+IN_CELLS = {
+    "cell: equilibrium": partial(random_cells.draw_network, family="equilibrium"),
+    "cell: relaxation": partial(random_cells.draw_network, family="relaxation"),
+    "cell: driven": partial(random_cells.draw_network, family="driven"),
+    "cell: newborn pair": random_cells.draw_newborn_pair,
+    "cell: profile": random_cells.draw_profile,
+}
+# There are 23, which is prime, so that shards get their share of every family.
+FAMILIES = ["equilibrium"] * 3 + ["relaxation"] + ["driven"] * 4 + list(VARIANTS) + ["an empty location"]
+FAMILIES += list(IN_CELLS) * 2
+LEAST_JUDGED = 0.7  # the share of the cases that must match, or be off for a reason that a warning gives
 
 
 def verdict_on(seed, implicit=False):
     """Return the family of a seed, its case, and the verdict."""
     rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    if family in IN_CELLS:
+        return family, (case := IN_CELLS[family](rng)), judge(case, seed)
     if family not in VARIANTS:
         case = networks.draw_case(rng, balanced=family != "driven", well_mixed=family != "equilibrium")
         case = networks.with_implicit_exclusion(rng, case) if implicit else case
@@ -56,25 +69,25 @@ def assert_right_or_warned(seeds, implicit=False):
         if verdict.outcome == "WRONG":
             wrong.append(seed)
             print(f"\n# Seed {seed} ({family}: {case.title}): {verdict.details}", flush=True)
-    print(f"\n{'':16}" + "".join(f"{outcome:>11}" for outcome in OUTCOMES))
+    print(f"\n{'':20}" + "".join(f"{outcome:>11}" for outcome in OUTCOMES))
     for family in dict.fromkeys(FAMILIES):
-        print(f"{family:16}" + "".join(f"{tally[family, outcome]:11}" for outcome in OUTCOMES))
+        print(f"{family:20}" + "".join(f"{tally[family, outcome]:11}" for outcome in OUTCOMES))
     assert not wrong, f"These seeds gave a wrong result and no warning: {wrong}"
-    matched = sum(count for (_, outcome), count in tally.items() if outcome == "matched")
-    assert len(seeds) < 20 or matched > len(seeds) / 2, "Too few cases were really judged."
+    judged = sum(count for (_, outcome), count in tally.items() if outcome in ("matched", "warned"))
+    assert judged >= LEAST_JUDGED * len(seeds), "Too few cases were really judged."
 
 
 def test_a_few_random_networks():
-    assert_right_or_warned(range(11))
+    assert_right_or_warned(range(23))
 
 
 @pytest.mark.validation
 def test_a_few_with_implicit_exclusion():
-    assert_right_or_warned(range(22), implicit=True)
+    assert_right_or_warned(range(46), implicit=True)
 
 
 @pytest.mark.validation
 @pytest.mark.parametrize("implicit", [False, True], ids=["as drawn", "implicit"])
 def test_many_random_networks(implicit):
-    seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "11:165")
+    seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "23:253")
     assert_right_or_warned(range(*map(int, seeds.split(":"))), implicit)

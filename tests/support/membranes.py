@@ -59,7 +59,7 @@ def sampled_counts(engine, settle, every, samples):
 def assert_in_locations(engine):
     """Each particle is in its own location, by plain geometry, and the counts agree with the particles."""
     model, particles = engine.model, snapshot(engine)
-    tables, layout = model.locations
+    layout = model.layout
     assert np.bincount(particles.kind, minlength=model.n_species)[: model.n_species].tolist() == list(
         engine.counts()
     )
@@ -80,7 +80,7 @@ def assert_in_locations(engine):
     depths, radius = np.array([depth(patch) for patch in layout.patches]), model.kinds.radius[particles.kind]
     assert ((at > -1e-9) & (at < size + 1e-9)).all()
     for location in range(len(layout.names)):
-        own = tables.location[particles.kind] == location
+        own = model.kinds.location[particles.kind] == location
         if location in layout.membranes:
             assert (np.abs(depths[list(layout.membranes[location])]).min(axis=0)[own] < 1e-8).all()
         for patch, side in layout.borders(location):

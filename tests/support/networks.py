@@ -65,6 +65,12 @@ DRIVEN = {
         "E C D",
         False,
     ),
+    "futile cycle": (
+        "E + S -> C, 2; C -> E + P, 2; F + P -> D, 2; D -> F + S, 2",
+        {"E": 0.5, "F": 0.5, "S": 1},
+        "E C F D",
+        True,
+    ),
     "hub": (
         "0 -> A, 4; A + B -> B, 1; A + C -> C, 1; A + D -> D, 1; A -> 0, 1",
         {"A": 1, "B": 1, "C": 1, "D": 1},
@@ -103,48 +109,51 @@ class Case:
     law: tuple | None = None  # under detailed balance, the activities and excluded volumes
     physical_effects: float = 0.0  # the relative size of what real molecules add to mass action
     clock: float = 1.0  # the scenario's time over the case's
+    budget: float = 1.0  # the steps that it may take, over the usual number
+    means: np.ndarray | None = None  # [time, name] from finite volumes, which then are the oracle
+    trials: float | None = None  # the independent molecules behind those means, if that gives the variances
 
 
 def draw_case(rng, *, balanced, well_mixed, crowded=False, auto=True):
     """Return a random case. Only one that is `well_mixed` follows mass action away from equilibrium."""
-    network = _pick(rng, list(BALANCED if balanced else DRIVEN))
-    steps, levels, anchors, settles = (_balanced if balanced else _driven)(rng, network)
+    network = pick(rng, list(BALANCED if balanced else DRIVEN))
+    steps, levels, anchors, settles = (balanced_steps if balanced else driven_steps)(rng, network)
     stationary = not well_mixed if balanced else settles and rng.random() < 0.5
     if balanced and not stationary:
-        levels = {name: level * _pick(rng, [0.2, 1, 2]) for name, level in levels.items()}
+        levels = {name: level * pick(rng, [0.2, 1, 2]) for name, level in levels.items()}
     engine = "numpy" if rng.random() < 0.04 else "compiled"
-    algorithm = _pick(rng, ["crowder-free", "cichocki-hinsen", "calibrated"])
-    bodies = _pick(rng, ["points"] * 4 + ["spheres", "both"])
+    algorithm = pick(rng, ["crowder-free", "cichocki-hinsen", "calibrated"])
+    bodies = pick(rng, ["points"] * 4 + ["spheres", "both"])
     pairs = Counter(tuple(sorted(step.reactants)) for step in steps if len(step.reactants) == 2)
     # Steps that resolve a sphere are too short for a pair to react often, unless diffusion limits it.
     auto = auto and engine == "compiled" and rng.random() < 0.3
     auto &= bodies == "points" or not pairs or (bodies == "spheres" and not well_mixed)
-    cell = _pick(rng, list(BOXES))
-    box = _box(cell)
+    cell = pick(rng, list(BOXES))
+    box = box_table(cell)
     volume = room(box)
-    number = _spread(rng, 8, 30) if stationary else _spread(rng, 50, 300 if bodies == "points" else 100)
+    number = spread(rng, 8, 30) if stationary else spread(rng, 50, 300 if bodies == "points" else 100)
     number *= 4 if engine == "numpy" and not stationary else 1
     resolves_spheres = auto and bodies != "points" and bool(pairs)
     number = 4 if resolves_spheres else number  # such steps are so short that only a few can be afforded
     start = {name: max(round(level * number), 1) if level else 0 for name, level in levels.items()}
 
     # The reach of a pair follows from the partners within it, and the step from the reach.
-    turnover = _spread(rng, 0.004, 0.06) if rng.random() < 0.8 else _spread(rng, 0.06, 0.5)
+    turnover = spread(rng, 0.004, 0.06) if rng.random() < 0.8 else spread(rng, 0.06, 0.5)
     turnover = 0.01 if auto else max(turnover, 0.025 * (engine == "numpy"))
-    partners = min(3 * turnover, 0.6) if bodies == "points" else _spread(rng, 0.012, 0.035)
+    partners = min(3 * turnover, 0.6) if bodies == "points" else spread(rng, 0.012, 0.035)
     partners = 0.05 if resolves_spheres else partners
     reach = min((partners * volume / number / ball(1)) ** (1 / 3), min(box["size"]) / 4)
     species = _species(rng, start, bodies, reach * (0.7 if bodies == "both" else 0.5))
     mobility = _immobilise(rng, species, anchors, pairs, box, reach, well_mixed)
     fastest = max(table["diffusion"] for table in species.values()) or 1.0
-    stride = _spread(rng, 3, 10) if well_mixed else _spread(rng, 0.3, 3)
+    stride = spread(rng, 3, 10) if well_mixed else spread(rng, 0.3, 3)
     if bodies != "points":
         stride = 0.06 if auto else np.clip(stride, 0.8, 4).item()  # longer ones are slow to search
     dt = (stride * reach) ** 2 / (4 * fastest)
     if auto:  # it keeps a step under a tenth of the box, and should not need many more than are planned here
         dt = min(dt, 4 * (min(box["size"]) / 10) ** 2 / (6 * fastest))
     distances = {
-        step: reach * (_pick(rng, [0.6, 1]) if network == "two binding modes" else 1) for step in steps
+        step: reach * (pick(rng, [0.6, 1]) if network == "two binding modes" else 1) for step in steps
     }
     pace = _pace(rng, steps, species, distances, dt, number / volume) if pairs else turnover / dt
     sized = [
@@ -197,11 +206,11 @@ def draw_case(rng, *, balanced, well_mixed, crowded=False, auto=True):
     )
 
 
-def _pick(rng, options):
+def pick(rng, options):
     return options[rng.integers(len(options))]
 
 
-def _spread(rng, low, high):
+def spread(rng, low, high):
     """Return a number whose logarithm is uniform, to three digits."""
     return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
 
@@ -210,14 +219,14 @@ def _sides(equation, arrow):
     return [tuple(name for name in side.split() if name not in "+0") for side in equation.split(arrow)]
 
 
-def _balanced(rng, network):
+def balanced_steps(rng, network):
     equations, anchors = BALANCED[network]
     sides = [_sides(equation, "<->") for equation in equations.split(";")]
     names = dict.fromkeys(name for left, right in sides for name in left + right)
-    levels = {name: _spread(rng, 0.5, 1.5) for name in names}
+    levels = {name: spread(rng, 0.5, 1.5) for name in names}
     steps = []
     for left, right in sides:
-        flux = _spread(rng, 0.5, 1.5)
+        flux = spread(rng, 0.5, 1.5)
         steps += [
             Step(a, b, flux / math.prod(levels[name] for name in a))
             for a, b in [(left, right), (right, left)]
@@ -225,17 +234,17 @@ def _balanced(rng, network):
     return steps, levels, anchors.split(), True
 
 
-def _driven(rng, network):
+def driven_steps(rng, network):
     equations, amounts, anchors, settles = DRIVEN[network]
     steps = [
-        Step(*_sides(equation, "->"), float(constant) * _spread(rng, 0.7, 1.4))
+        Step(*_sides(equation, "->"), float(constant) * spread(rng, 0.7, 1.4))
         for equation, constant in (entry.split(",") for entry in equations.split(";"))
     ]
     levels = {name: amounts.get(name, 0) for step in steps for name in step.reactants + step.products}
     return steps, levels, anchors.split(), settles
 
 
-def _box(cell):
+def box_table(cell):
     shape, size, walls = BOXES[cell]
     boundary = ["periodic" if wall == "p" else "reflecting" for wall in walls]
     return {"shape": shape, "size": size, "boundary": boundary}
@@ -244,10 +253,10 @@ def _box(cell):
 def _species(rng, start, bodies, radius):
     alike = rng.random() < 0.5
     is_sphere = {name: bodies == "spheres" or (bodies == "both" and rng.random() < 0.5) for name in start}
-    is_sphere[_pick(rng, list(start))] = bodies != "points"
+    is_sphere[pick(rng, list(start))] = bodies != "points"
     return {
-        name: {"diffusion": _spread(rng, 0.4, 2), "count": count}
-        | ({"radius": radius * (1 if alike else _spread(rng, 0.8, 1.2))} if is_sphere[name] else {})
+        name: {"diffusion": spread(rng, 0.4, 2), "count": count}
+        | ({"radius": radius * (1 if alike else spread(rng, 0.8, 1.2))} if is_sphere[name] else {})
         for name, count in start.items()
     }
 
@@ -260,7 +269,7 @@ def _immobilise(rng, species, anchors, pairs, box, reach, well_mixed):
     """Make some species immobile, perhaps at given places, and say in words what was done."""
     choice = rng.random()
     if choice < 0.1 and not well_mixed:
-        name = _pick(rng, list(species))
+        name = pick(rng, list(species))
         if (name, name) not in pairs:
             species[name]["diffusion"] = 0.0
             return f"{name} immobile"
@@ -288,8 +297,8 @@ def _wall_places(rng, box, depth, count, spacing):
     for _ in range(3 * count + 20):
         if box["shape"] == "cuboid":
             at = rng.uniform(depth, size - depth)
-            axis = _pick(rng, [axis for axis in range(3) if box["boundary"][axis] == "reflecting"])
-            at[axis] = _pick(rng, [depth, size[axis] - depth])
+            axis = pick(rng, [axis for axis in range(3) if box["boundary"][axis] == "reflecting"])
+            at[axis] = pick(rng, [depth, size[axis] - depth])
         else:
             heading, along = rng.normal(size=3), rng.uniform(-0.5, 0.5) * size[0]
             half = (size[0] - size[1]) / 2
@@ -325,7 +334,7 @@ def _pace(rng, steps, species, distances, dt, concentration):
 
 def _reactions(rng, steps, species, distances, reach, pairs):
     """Return the [[reactions]] tables. A reaction and its reverse share one table, or have one each."""
-    tables, spacing = [], reach * _pick(rng, [0.5, 1, 1.5]) if rng.random() < 0.2 else None
+    tables, spacing = [], reach * pick(rng, [0.5, 1, 1.5]) if rng.random() < 0.2 else None
     for index, step in enumerate(steps):
         table = {"equation": _equation(rng, step.reactants, "->", step.products)}
         table["rate_constant"] = step.constant
@@ -404,7 +413,7 @@ def reordered(rng, case):
     for table in tables["reactions"]:
         arrow = "<->" if "<" in table["equation"] else "->"
         sides = [list(side) for side in _sides(table["equation"], arrow)]
-        for side in _pick(rng, [sides[:1], sides[1:], sides]):
+        for side in pick(rng, [sides[:1], sides[1:], sides]):
             side.reverse()
         table["equation"] = f" {arrow} ".join(" + ".join(side) or "0" for side in sides)
     return replace(case, tables=tables)
@@ -443,9 +452,9 @@ def with_shorter_step(_, case):
 
 def in_real_units(rng, case):
     """Return the case as a cell of real size, with its quantities in the units that biologists use."""
-    metres, seconds = _spread(rng, 1e-7, 1e-5), _spread(rng, 1e-3, 10)  # in one of the case's units
-    length, length_in_si = _pick(rng, [("nm", 1e-9), ("um", 1e-6), ("m", 1.0)])
-    time, time_in_si = _pick(rng, [("ns", 1e-9), ("ms", 1e-3), ("s", 1.0), ("min", 60.0)])
+    metres, seconds = spread(rng, 1e-7, 1e-5), spread(rng, 1e-3, 10)  # in one of the case's units
+    length, length_in_si = pick(rng, [("nm", 1e-9), ("um", 1e-6), ("m", 1.0)])
+    time, time_in_si = pick(rng, [("ns", 1e-9), ("ms", 1e-3), ("s", 1.0), ("min", 60.0)])
     molar = 6.02214076e26 * metres**3  # molecules in the case's unit of volume
     constants = [(1e9 / molar / seconds, "nM/s"), (60 / seconds, "/min"), (molar / seconds, "/M/s")]
     tables = copy.deepcopy(case.tables) | {"units": {"length": length, "time": time}}

@@ -12,7 +12,7 @@ import tomli_w
 import crowdfree
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.simulation.prepare import prepare
-from crowdfree.simulation.startup import start_engine
+from crowdfree.simulation.startup import start_experiment
 from crowdfree.system import resources
 
 from support import oracle
@@ -64,6 +64,8 @@ def judge(case, seed, variant=None, accuracy=ACCURACY):
             return _wrong_or_warned(case, "the counts run away", scenarios, accuracy)
         reference = samples[1].counts if variant else _expected(case, samples[0].counts, seed)
         found = oracle.compare(names, samples[0].counts, reference, allowed, stationary=case.stationary)
+        if case.means is not None and case.trials is None:  # a clamp makes the molecules depend on each other
+            found = [each for each in found if each.what.startswith("the mean")]
         if not found:
             return Verdict("too noisy", "nothing reacts")
         worst = max(found, key=lambda comparison: comparison.excess)
@@ -108,6 +110,8 @@ def _is_relevant(warning, case):
     """
     if "of the smallest R + r" in warning or "rejection probability" in warning:
         return case.collides
+    if "is expected to take" in warning or "gets dynamics far wrong" in warning:
+        return case.collides
     if "faster than its dilute constant" in warning:
         return case.law is None
     if (
@@ -120,6 +124,11 @@ def _is_relevant(warning, case):
 def _expected(case, counts, seed):
     """Return the oracle's sample, which is several times as large as `counts`."""
     names, start = list(case.start), list(case.start.values())
+    if case.means is not None:
+        rng, shape = np.random.default_rng(seed), (4000, *case.means.shape)
+        if case.trials in (None, np.inf):
+            return rng.poisson(case.means, shape)
+        return rng.binomial(case.trials, (case.means / case.trials).clip(max=1), shape)
     if case.law:
         states, probabilities = oracle.equilibrium_law(start, oracle.changes(names, case.steps), *case.law)
         return np.random.default_rng(seed).choice(states, (200, 100), p=probabilities)
@@ -133,6 +142,8 @@ def _expected(case, counts, seed):
 
 
 def _has_spheres(case):
+    if case.budget > 1:  # the spheres of a cell are small, and move as points
+        return False
     explicit = case.tables["crowders"] and case.tables["simulation"]["algorithm"] == "cichocki-hinsen"
     return bool(explicit) or any(table.get("radius") for table in case.tables["species"].values())
 
@@ -148,14 +159,15 @@ def _step_cost(case):
 def _scenario(case, seed):
     """No network that is right comes near the limit on particles."""
     simulation = case.tables["simulation"] | {"seed": seed, "max_particles": round(30 * case.particles)}
-    return case.tables | {"simulation": simulation, "output": {"trajectory_every": 0}}
+    output = case.tables.get("output", {}) | {"trajectory_every": 0}
+    return case.tables | {"simulation": simulation, "output": output}
 
 
 def simulate(case, seed, effort=1):
     """Return a sample of the case: the stretches of one long run, or four times of many short ones."""
     tables = _scenario(case, seed)
     simulation = tables["simulation"]
-    affordable = effort * SECONDS / _step_cost(case)  # steps
+    affordable = effort * case.budget * SECONDS / _step_cost(case)  # steps
     if not case.stationary:
         return Sample(_time_courses(case, tables, affordable, effort), tables)
 
@@ -182,22 +194,24 @@ def simulate(case, seed, effort=1):
 def _time_courses(case, tables, affordable, effort):
     """Replicates share one model and write no files, which would cost far more than their steps."""
     scenario = crowdfree.build_scenario(tables)
-    model = prepare(scenario).model
-    quarter = scenario.simulation.duration / model.dt / 4
+    prepared = prepare(scenario)
+    quarter = scenario.simulation.duration / prepared.model.dt / 4
     cost = 4 * quarter + (6e-3 if _has_spheres(case) else 1.5e-3) / _step_cost(
         case
     )  # in steps, with that of a start
     replicates = max(round(affordable / cost), 8 * effort)
     if replicates * cost > 5 * affordable:
         raise TooCostlyError
-    columns = [list(scenario.species).index(name) for name in case.start]
+    row = ["step", *scenario.species, *(f"#{index}" for index in range(len(prepared.model.channels)))]
+    row += [f"{name}@{region}" for region in scenario.output.regions for name in scenario.species]
+    columns = list(map(row.index, case.start))
     counts = np.empty((replicates, 4, len(columns)), np.int64)
     factory = EngineFactory(EngineName(case.engine), 1)
     for replicate in range(replicates):
-        engine = start_engine(model, scenario.simulation.seed * 10_000 + replicate, factory)
+        engine = start_experiment(prepared, scenario.simulation.seed * 10_000 + replicate, factory)
         for time in range(4):
             engine.advance(round((time + 1) * quarter) - engine.step)
-            counts[replicate, time] = engine.counts()[columns]
+            counts[replicate, time] = engine.row()[columns]
     return counts
 
 

@@ -12,7 +12,7 @@ from crowdfree.calibration.probes.copies import ProbeContext
 from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE, NoMediumError
 from crowdfree.engines.base import Engine
 from crowdfree.engines.factory import EngineFactory
-from crowdfree.kinetics.crowds import MOST_LOSS_WITH_LOCATIONS
+from crowdfree.kinetics.crowds import MOST_LOSS_AT_MEMBRANES
 from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 from crowdfree.physics.discs import DiscFluid
@@ -36,7 +36,7 @@ def measure_among_discs(
     """Return a tracer's "slowing", D_long/D, its "slowing_error", "crossover" time and "trapped" share."""
     kinds, area = _sample(fluid, radius, diffusion)
     sample = DiscFluid.of((size, speed, count / area) for size, speed, count in kinds)
-    strength = free_strength_for(1 - MOST_LOSS_WITH_LOCATIONS, 2)
+    strength = free_strength_for(1 - MOST_LOSS_AT_MEMBRANES, 2)
     dt = min(
         (strength / (sample.rejection_slope(size) * sample.contact_value(size, sample.mean_radius))) ** 2
         / (2 * speed)

@@ -1,24 +1,26 @@
 """The numba engine.
 
 A kernel is a compiled function that runs many steps in one call. It allocates nothing: it works on a named
-tuple of arrays that Python owns, and returns early when one of them is too small. There are three kernels:
+tuple of arrays that Python owns, and returns early when one of them is too small. There are two kernels:
 
 points       The kernel for points with no explicit sphere in their way.
 spheres      The kernel for every system that has explicit crowders or reactants with a radius.
-located      The kernel for every system that has membranes or compartments.
-driver       The Python side of all: the counters of a run, and the loop that calls a kernel.
+driver       The Python side of both: the counters of a run, and the loop that calls a kernel.
 
 The rules of the method stand once, and the kernels call them:
 
 rules        The model, as the records and arrays that a kernel can read.
 moves        Proposes a Brownian move.
-walls        Says what a wall does to a move, and whether a place is inside the walls.
+patches      Gives the depth, the foot and the normal at a surface, and follows a move along it.
+walls        Says what walls and membranes do to a move, and whether a place is in its location.
 regions      Says whether a position is in a region, and draws one that is.
 medium       Finds the zone of a position, and says what implicit crowders do there.
 products     Chooses among competing reactions, and places and tests their products.
 pair_search  Finds the pairs of points that are within their reaction distance.
+layers       Finds the points that are in a layer at a surface, and draws their reactions there.
 spontaneous  Draws the first- and zero-order reactions of points.
 proposals    Holds the reactions that are proposed in a step.
+agenda       Serves them, and those of their daughters, in the order of their times.
 log          Holds the events that are to be logged.
 
 They are built on:

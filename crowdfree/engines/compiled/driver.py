@@ -7,10 +7,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from crowdfree.arrays import Ints
+from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
 from crowdfree.engines.compiled.log import LogRecord
-from crowdfree.engines.compiled.rules import Rules, new_rules
+from crowdfree.engines.compiled.rules import NONE, Rules, new_rules
 from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.runtime.records import Record
 from crowdfree.engines.log import Occurrences, ReactionLog, expand, id_columns
@@ -40,6 +40,7 @@ class RunCounters(Record):
     draw: int  # the number of the next move's random numbers: see `noise`
     next_id: int
     room_needed: int  # the particles that must fit, after NEEDS_ROOM
+    born: int  # the daughters that were there when a step's reactions ran out of room
     logged: int  # the events in the log's buffer
     moved: bool  # whether the kernel for points stopped between a step's moves and its reactions
     reacted: bool  # whether it stopped between those and its clamps
@@ -123,8 +124,23 @@ class CompiledEngine(Engine):
         """Return the length of an array for `count` items and more. Unused pages take no memory."""
         return count + count // 2 + 64
 
-    def _allow_for_proposals(self, proposed: int) -> None:
-        """Have the next buffer of proposals hold as many as the kernel last found."""
+    def _starting_positions(self, particles: Particles) -> Floats:
+        """Return the positions, with those that a shell holds folded into the box, as kernels expect them."""
+        box, is_enclosed = self.model.box, np.asarray(self._rules.kinds)["shell"] != NONE
+        if not (box.periodic.any() and is_enclosed.any()):
+            return particles.position
+        return np.where(
+            is_enclosed[particles.kind, None], box.wrap(particles.position)[0], particles.position
+        )
+
+    def _allow_for_events(self, population: int, proposed: int) -> None:
+        """Have the next buffers hold as many proposals and lines of the log as the kernel last needed."""
+        run = self._run[0]
+        # Molecules can multiply without end within a step.
+        self._check_population(max(population, int(run["born"])))
+        if run["needs_log"]:
+            self._allow_for_log(len(self._log))
+        run["needs_log"], run["born"] = False, 0
         if proposed > self._proposal_capacity:
             self._proposal_capacity = self._capacity(proposed)
 

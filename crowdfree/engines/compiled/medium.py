@@ -65,12 +65,18 @@ def may_cross(rules: Rules, kind: int, old: int, new: int, normal: Vector, u: fl
     """Return whether a move from the zone `old` to the zone `new` of a calibrated medium is accepted.
 
     This is Metropolis and Hastings' rule, which makes the density in each zone proportional to its insertion
-    probability. As the zones' steps differ, it weighs how much likelier the move back is to be proposed.
+    probability. As the zones' steps differ, it weighs how much likelier the move back is to be proposed. On a
+    membrane, `normal` must lie along it.
     """
     if old == new:
         return True
     ratio = rules.zone_step[old, kind] / rules.zone_step[new, kind]
-    proposals = ratio * ratio * ratio * math.exp(squared_length(normal) / 2 * (1 - ratio * ratio))
+    proposals = (
+        ratio
+        * ratio
+        * (1.0 if rules.kinds[kind].is_bound else ratio)
+        * math.exp(squared_length(normal) / 2 * (1 - ratio * ratio))
+    )
     return u * rules.insertion[old, kind] <= rules.insertion[new, kind] * proposals
 
 
@@ -85,7 +91,7 @@ def daughter_acceptance(rules: Rules, species: int, at: Vector, displacement: fl
     if rules.calibrated and displacement < math.inf:
         return 1.0
     zone = zone_of(rules, at)
-    if rules.kinds[species].radius == 0 and displacement < rules.short_displacement[zone]:
+    if rules.kinds[species].radius == 0 and displacement < rules.short_displacement[zone, species]:
         return 1 - rules.rejection_slope[zone, species] * displacement
     return rules.insertion[zone, species]
 

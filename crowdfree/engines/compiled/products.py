@@ -2,15 +2,26 @@
 
 import math
 
+import numpy as np
+
 from crowdfree.engines.compiled.generators import random_direction, uniform
 from crowdfree.engines.compiled.medium import daughter_acceptance, local_share, reaction_acceptance
-from crowdfree.engines.compiled.regions import random_position_in
-from crowdfree.engines.compiled.rules import NONE, Rules, separation
+from crowdfree.engines.compiled.patches import depth_and_inward, foot, nearest_patch, side_of, slide
+from crowdfree.engines.compiled.regions import random_position_in, random_position_on
+from crowdfree.engines.compiled.rules import (
+    NONE,
+    ChannelRecord,
+    DaughterRecord,
+    PatchRecord,
+    Rules,
+    separation,
+)
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, load_vector, squared_length
-from crowdfree.engines.compiled.walls import is_inside, random_position, walls_of
+from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, dot, load_vector, scaled, squared_length
+from crowdfree.engines.compiled.walls import holds
 
 ANY_DISTANCE = -1.0  # for `choose_channel`, where the reactants are not a pair that reacts by distance
+FAR = 1e300  # the displacement of a daughter at a membrane, which the medium never takes for a short move
 
 
 @helper
@@ -38,70 +49,154 @@ def is_swapped(rules: Rules, channel: int, first_kind: int, second_kind: int) ->
 
 
 @helper
-def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector) -> bool:
-    """Set the position of each daughter of a channel whose reactants are at a and b.
+def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int) -> bool:
+    """Set `rules.site` and the position of each daughter, for a channel whose reactants are at a and b.
 
     Returns False if the reaction does not happen in this place, or if a wall or the medium blocks it, which
-    is then counted. With one reactant, a and b are the same.
+    is then counted. With one reactant, a and b are the same. `patch` is that of a layer, or else NONE.
     """
-    is_local = len(rules.reaction_parts) > 0 and rules.channels[channel].first_reactant != NONE
-    if is_local and uniform(rules.stream) >= local_share(rules, channel, site_of(rules, channel, a, b)):
-        return False
-    has_room = _find_room(rules, channel, a, b)
+    record, stream = rules.channels[channel], rules.stream
+    if record.first_reactant == NONE:
+        has_room = _place_births(rules, record)
+        site = load_vector(rules.daughters[record.first_daughter].position) if record.daughters else ORIGIN
+    else:
+        site = b if record.site == 1 else along(a, record.site, separation(rules, a, b))
+        if record.patches:
+            patch = nearest_patch(rules, record.first_patch, record.patches, site) if patch == NONE else patch
+            site = foot(rules, rules.patches[patch], site)
+        if len(rules.reaction_parts) > 0 and uniform(stream) >= local_share(rules, channel, site):
+            return False
+        if record.patches:
+            has_room = _place_at_membrane(rules, record, rules.patches[patch], a, b, site)
+        else:
+            has_room = _place_in_volume(rules, record, a, b)
+        if has_room and rules.graded:
+            has_room = uniform(stream) < reaction_acceptance(rules, channel, a, b, site)
+    rules.site[0], rules.site[1], rules.site[2] = site
     if not has_room:
         count_blocked(rules, channel)
     return has_room
 
 
 @helper
-def site_of(rules: Rules, channel: int, a: Vector, b: Vector) -> Vector:
-    """Return where an event counts as happening. A birth does where its first daughter landed."""
-    record = rules.channels[channel]
-    if record.first_reactant == NONE and record.daughters:
-        return load_vector(rules.daughters[record.first_daughter].position)
-    return along(a, record.site, separation(rules, a, b))
+def _land(rules: Rules, daughter: DaughterRecord, at: Vector) -> None:
+    """Set a daughter's position. One that a shell holds lies in the box itself, and in no periodic image."""
+    is_enclosed = rules.kinds[daughter.species].shell != NONE
+    for axis in range(3):
+        image = np.floor(at[axis] * rules.inverse_period[axis]) if is_enclosed else 0.0
+        daughter.position[axis] = at[axis] - image * rules.period[axis]
 
 
-@inline
-def _find_room(rules: Rules, channel: int, a: Vector, b: Vector) -> bool:
-    """Place and test the daughters. `crowdfree.model.tables.Daughter` gives the formula."""
-    record, stream = rules.channels[channel], rules.stream
-    apart = separation(rules, a, b)
-    length = math.sqrt(squared_length(apart))
-    heading = along(ORIGIN, -1 / length, apart) if length > 0 else random_direction(stream)
-    has_parent = record.first_reactant != NONE
-    by_zone = rules.graded and has_parent
-    u = uniform(stream) if by_zone else 0.0
+@helper
+def _is_accepted(rules: Rules, daughter: DaughterRecord, displacement: float) -> bool:
+    at = load_vector(daughter.position)
+    return uniform(rules.stream) < daughter_acceptance(rules, daughter.species, at, displacement)
+
+
+@helper
+def _place_births(rules: Rules, record: ChannelRecord) -> bool:
+    """Place and test the daughters of no reactant, each by itself."""
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
         daughter = rules.daughters[index]
-        walls = walls_of(rules, daughter.species)
-        if has_parent:
-            at = b if daughter.weight == 1 else along(a, daughter.weight, apart)
-            at = along(at, daughter.offset, heading)
-            displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
-        elif record.source == NONE:
-            at, displacement = random_position(walls, stream), math.inf
+        if daughter.depth:
+            at, patch = random_position_on(rules, record.source, record.first_patch, record.patches)
+            _land(rules, daughter, _lifted(rules, daughter, rules.patches[max(patch, 0)], at))
+            is_found = patch != NONE and holds(rules, daughter.species, load_vector(daughter.position))
         else:
-            displacement = math.inf
             at, is_found = random_position_in(rules, record.source, daughter.species)
-            if not is_found:
-                return False
+            _land(rules, daughter, at)
+        if not (is_found and _is_accepted(rules, daughter, math.inf)):
+            return False
+    return True
+
+
+@helper
+def _place_in_volume(rules: Rules, record: ChannelRecord, a: Vector, b: Vector) -> bool:
+    """Place and test the daughters. `crowdfree.model.tables.Daughter` gives the formula."""
+    apart = separation(rules, a, b)
+    length = math.sqrt(squared_length(apart))
+    heading = scaled(-1 / length, apart) if length > 0 else random_direction(rules.stream)
+    for index in range(record.first_daughter, record.first_daughter + record.daughters):
+        daughter = rules.daughters[index]
+        at = along(b if daughter.weight == 1 else along(a, daughter.weight, apart), daughter.offset, heading)
         daughter.position[0], daughter.position[1], daughter.position[2] = at
-        if daughter.always_legal:
-            continue
-        if not is_inside(walls, at):
+        displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
+        if not daughter.always_legal and not (
+            holds(rules, daughter.species, at) and _is_accepted(rules, daughter, displacement)
+        ):
             return False
-        if uniform(stream) >= daughter_acceptance(rules, daughter.species, at, displacement):
+    return True
+
+
+@helper
+def _place_at_membrane(
+    rules: Rules, record: ChannelRecord, patch: PatchRecord, a: Vector, b: Vector, site: Vector
+) -> bool:
+    """Do as `_place_in_volume` does, for a reaction whose `site` is on a patch."""
+    attempts = record.attempts
+    while not _try_directions(rules, record, patch, a, b, site):
+        attempts -= 1
+        if not attempts:
             return False
-    return not by_zone or u < reaction_acceptance(rules, channel, a, b, along(a, record.site, apart))
+    for index in range(record.first_daughter, record.first_daughter + record.daughters):
+        if not (rules.daughters[index].always_legal or _is_accepted(rules, rules.daughters[index], FAR)):
+            return False
+    return True
 
 
 @inline
-def count_event(rules: Rules, channel: int) -> None:
-    """Enter an event in the tally. A shortcut counts as each of the reactions that it stands for."""
-    record = rules.channels[channel]
-    for index in range(record.first_counted, record.first_counted + record.counted):
-        rules.tally.events[rules.counted_as[index]] += 1
+def _try_directions(
+    rules: Rules, record: ChannelRecord, patch: PatchRecord, a: Vector, b: Vector, site: Vector
+) -> bool:
+    """Place the daughters once, and return whether all are in their locations and clear of any catalyst."""
+    apart, inward = separation(rules, a, b), depth_and_inward(rules, patch, site)[1]
+    direction, scale = random_direction(rules.stream), 1.0
+    across = dot(direction, inward)
+    lateral = heading = along(direction, -across, inward)
+    if record.spread >= 0:
+        power = 2.0 + record.has_ligand
+        scale = (record.spread**power + uniform(rules.stream) * (1 - record.spread**power)) ** (1 / power)
+    elif record.second_reactant != NONE and not record.is_at_site and squared_length(apart):
+        heading = along(scaled(-1.0, apart), dot(apart, inward), inward)
+    heading = scaled(scale / math.sqrt(squared_length(heading)), heading)
+    for index in range(record.first_daughter, record.first_daughter + record.daughters):
+        daughter = rules.daughters[index]
+        kind, at = rules.kinds[daughter.species], site
+        if not (kind.is_bound or daughter.depth):
+            length = scale * daughter.offset
+            lift = kind.radius + max(length * abs(across), rules.slack)
+            at = along(along(at, length, lateral), side_of(patch, kind.location) * lift, inward)
+        else:
+            if daughter.weight != record.site and record.second_reactant != NONE:
+                at = foot(rules, patch, b if daughter.weight == 1 else along(a, daughter.weight, apart))
+            at = slide(rules, patch, at, scaled(daughter.offset, heading)) if daughter.offset else at
+            at = _lifted(rules, daughter, patch, at) if daughter.depth else at
+        _land(rules, daughter, at)
+        if not holds(rules, daughter.species, load_vector(daughter.position)):
+            return False
+        for catalyst, is_kept, there in (
+            (record.first_reactant, record.keeps_first, a),
+            (record.second_reactant, record.keeps_second, b),
+        ):
+            if catalyst != NONE and is_kept and overlap(rules, daughter.species, catalyst, at, there):
+                return False
+    return True
+
+
+@helper
+def _lifted(rules: Rules, daughter: DaughterRecord, patch: PatchRecord, at: Vector) -> Vector:
+    """Return a place in a daughter's layer, above a position on a patch."""
+    kind = rules.kinds[daughter.species]
+    lift = kind.radius + max(daughter.depth * uniform(rules.stream), rules.slack)
+    return along(at, side_of(patch, kind.location) * lift, depth_and_inward(rules, patch, at)[1])
+
+
+@helper
+def overlap(rules: Rules, first: int, second: int, a: Vector, b: Vector) -> bool:
+    """Return whether particles of these kinds overlap at a and b. Only those of one location can."""
+    one, other = rules.kinds[first], rules.kinds[second]
+    contact = (one.radius + other.radius) * (one.location == other.location)
+    return squared_length(separation(rules, a, b)) < contact * contact
 
 
 @inline

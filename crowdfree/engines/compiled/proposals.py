@@ -9,6 +9,8 @@ from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.records import Record, Records
 from crowdfree.engines.compiled.runtime.threads import PADDING
 
+IN_LAYER = -2  # less the number of a layer, it stands in place of the second reactant of a reaction there
+
 
 class Proposal(Record):
     """A reaction whose trial has succeeded. It happens if its reactants are still free and it has room."""

@@ -1,13 +1,16 @@
 """The regions of a model in a kernel: whether a position is in one, and random positions in it."""
 
+import math
+
 import numpy as np
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.generators import uniform
-from crowdfree.engines.compiled.rules import PartRecord, Rules
+from crowdfree.engines.compiled.patches import foot
+from crowdfree.engines.compiled.rules import NONE, PartRecord, PatchRecord, Rules
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import Vector
-from crowdfree.engines.compiled.walls import is_inside, walls_of
+from crowdfree.engines.compiled.vectors import Vector, along, beyond, dot, load_vector
+from crowdfree.engines.compiled.walls import holds
 
 MOST_DRAWS = 100_000  # of a position that misses its region, or the cell
 
@@ -20,15 +23,9 @@ def covers(rules: Rules, part: PartRecord, at: Vector) -> bool:
     z = at[2] - rules.period[2] * np.floor(at[2] * rules.inverse_period[2])
     low, high, faces = part.core_low, part.core_high, part.open_faces
     squared = (
-        _beyond(x, low[0], high[0]) ** 2 + _beyond(y, low[1], high[1]) ** 2 + _beyond(z, low[2], high[2]) ** 2
+        beyond(x, low[0], high[0]) ** 2 + beyond(y, low[1], high[1]) ** 2 + beyond(z, low[2], high[2]) ** 2
     )
     return (squared <= part.rounding_squared) & (x < faces[0]) & (y < faces[1]) & (z < faces[2])
-
-
-@inline
-def _beyond(x: float, low: float, high: float) -> float:
-    nearest = x if x > low else low
-    return x - (nearest if nearest < high else high)
 
 
 @helper
@@ -39,17 +36,64 @@ def is_in(rules: Rules, part: int, at: Vector) -> bool:
 
 @helper
 def random_position_in(rules: Rules, index: int, species: int) -> tuple[Vector, bool]:
-    """Draw the position of a new molecule uniformly from a part, and return whether that succeeded."""
-    part, walls, stream = rules.parts[index], walls_of(rules, species), rules.stream
+    """Draw a new molecule's position evenly from a part of its location, and return whether it fits."""
+    part, kind, stream = rules.parts[index], rules.kinds[species], rules.stream
+    if kind.is_bound:
+        at, patch = random_position_on(rules, index, kind.first_patch, kind.patches)
+        return at, patch != NONE
     for _ in range(MOST_DRAWS):
         at = (
-            _between(max(part.low[0], walls.low[0]), min(part.high[0], walls.high[0]), stream),
-            _between(max(part.low[1], walls.low[1]), min(part.high[1], walls.high[1]), stream),
-            _between(max(part.low[2], walls.low[2]), min(part.high[2], walls.high[2]), stream),
+            _between(max(part.low[0], kind.span_low[0]), min(part.high[0], kind.span_high[0]), stream),
+            _between(max(part.low[1], kind.span_low[1]), min(part.high[1], kind.span_high[1]), stream),
+            _between(max(part.low[2], kind.span_low[2]), min(part.high[2], kind.span_high[2]), stream),
         )
-        if is_inside(walls, at) and (part.rounding_squared == 0 or is_in(rules, index, at)):
+        if holds(rules, species, at) and (part.rounding_squared == 0 or is_in(rules, index, at)):
             return at, True
     return at, False
+
+
+@helper
+def random_position_on(rules: Rules, index: int, first: int, count: int) -> tuple[Vector, int]:
+    """Draw a position evenly from what a part has of `count` listed patches. Its patch is NONE on failure."""
+    part, stream = rules.parts[index], rules.stream
+    for _ in range(MOST_DRAWS):
+        total, chosen = 0.0, rules.listed[first]
+        for place in range(first, first + count):
+            area = _area_about(rules.patches[rules.listed[place]], part)
+            total += area
+            chosen = rules.listed[place] if uniform(stream) * total < area else chosen
+        at = _draw_on(rules, rules.patches[chosen], part)
+        if is_in(rules, index, at):
+            return at, chosen
+    return at, NONE
+
+
+@inline
+def _area_about(patch: PatchRecord, part: PartRecord) -> float:
+    """Return the area of a face within the cuboid around a part. A shell is never one of several."""
+    area, low, high = 1.0, part.low, part.high
+    for axis in range(3):
+        area *= low[axis] <= patch.centre[axis] <= high[axis] if patch.axis[axis] else high[axis] - low[axis]
+    return area
+
+
+@inline
+def _draw_on(rules: Rules, patch: PatchRecord, part: PartRecord) -> Vector:
+    """Draw a position evenly from a piece of a patch that covers a part, as `Patch.points` does."""
+    stream, low, high = rules.stream, load_vector(part.low), load_vector(part.high)
+    if not patch.radius:
+        at = (
+            _between(low[0], high[0], stream),
+            _between(low[1], high[1], stream),
+            _between(low[2], high[2], stream),
+        )
+        return foot(rules, patch, at)
+    centre, axis, end = load_vector(patch.centre), load_vector(patch.axis), patch.half_length + patch.radius
+    lowest, highest = dot(along(low, -1.0, centre), axis), dot(along(high, -1.0, centre), axis)
+    height, angle = _between(max(lowest, -end), min(highest, end), stream), 2 * math.pi * uniform(stream)
+    across = math.sqrt(max(patch.radius**2 - max(abs(height) - patch.half_length, 0.0) ** 2, 0.0))
+    at = along(along(centre, height, axis), across * math.cos(angle), (axis[2], axis[0], axis[1]))
+    return along(at, across * math.sin(angle), (axis[1], axis[2], axis[0]))
 
 
 @inline
@@ -62,6 +106,6 @@ def count_in_regions(rules: Rules, row: Ints, species: int, at: Vector) -> None:
     """Add a molecule to the counts by region, with which a row of output ends."""
     first = len(row) - len(rules.counted_parts) * rules.n_species
     for region in range(len(rules.counted_parts)):
-        row[first + region * rules.n_species + species] += covers(
+        row[first + region * rules.n_species + species] += rules.is_counted[region, species] & covers(
             rules, rules.parts[rules.counted_parts[region]], at
         )

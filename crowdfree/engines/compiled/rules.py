@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.arrays import Floats, Ints
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import Tally
 from crowdfree.engines.compiled.runtime.jit import inline
 from crowdfree.engines.compiled.runtime.records import Float3, Record, Records
 from crowdfree.engines.compiled.vectors import Vector, to_vector
 from crowdfree.geometry.domain import Domain
-from crowdfree.geometry.parts import Part
+from crowdfree.geometry.layout import Layout
+from crowdfree.geometry.parts import SKIN, Part
+from crowdfree.geometry.patches import SHORT_SLIDE, Face, Shell
 from crowdfree.model.tables import Model
 
 NONE = -1  # in place of the index of a particle, species or channel
@@ -26,10 +28,48 @@ class KindRecord(Record):
     step: float  # the standard deviation of a move along one axis, √(2DΔt)
     low: Float3  # the flat walls for its centre; infinite where there is none
     high: Float3
-    curved_wall: float  # in a capsule, how far its centre may be from the axis
+    core_low: Float3  # the corners of the core of the shell that encloses it, or on which it lies
+    core_high: Float3
+    curved_wall: float  # how far its centre may be from that core
+    span_low: Float3  # the corners of a cuboid that holds all of its places, within the box
+    span_high: Float3
     enclosure: int  # the part that it cannot leave, or NONE
+    location: int
+    shell: int  # that shell, as an index into `Rules.patches`, or NONE
+    first_patch: int  # into `Rules.listed`: the patches of its membrane, or the compartments in its volume
+    patches: int
+    first_layer: int  # into `Rules.layers`
+    layers: int
+    stride: float  # the factor on its moves along a shell
+    is_bound: bool  # whether it lives on a membrane
+    slides_shortly: bool  # whether its step is under SHORT_SLIDE
     has_walls: bool
     has_flat_walls: bool  # whether a move can meet one; a curved wall keeps those of the box out of reach
+    needs_path: bool  # whether a move that ends inside its walls may still have to be followed
+
+
+class PatchRecord(Record):
+    """One surface: a face of the box, or a shell. Its *core* is that face, or the shell's point or line."""
+
+    centre: Float3  # of the core
+    half: Float3  # how far the core reaches from there along each axis
+    axis: Float3  # the unit vector along a shell's core, or a face's inward normal
+    half_length: float  # of a shell's core
+    radius: float  # its distance from the core, which is 0 for a face
+    inner: int  # the volumes on its two sides
+    outer: int
+
+
+class LayerRecord(Record):
+    """The layer at one patch in which one species reacts."""
+
+    species: int
+    patch: int
+    nearest: float  # the least and the greatest squared distance from the patch's core
+    furthest: float
+    hazard: float  # the summed probability of its channels
+    most_hazard: float  # that over the least stretch in the layer
+    first_channel: int
 
 
 class ChannelRecord(Record):
@@ -47,7 +87,13 @@ class ChannelRecord(Record):
     keeps_second: bool
     first_counted: int  # an index into `Rules.counted_as`
     counted: int  # how many follow from there
-    source: int  # without reactants: the part in which its daughters land, or NONE for anywhere
+    source: int  # without reactants: the part in which its daughters land
+    first_patch: int  # into `Rules.listed`
+    patches: int
+    spread: float  # see `Placing`; negative for none
+    attempts: int
+    is_at_site: bool  # whether its reactants are one of a volume and one of a membrane
+    has_ligand: bool  # whether a daughter lands on a half sphere
     merges: bool  # whether two reactants become one daughter between them
     is_logged: bool
 
@@ -82,6 +128,8 @@ class DaughterRecord(Record):
     offset: float
     position: Float3  # where `place_daughters` last put it
     always_legal: bool
+    depth: float
+    slot: int  # where `agenda` last put it
 
 
 class Rules(NamedTuple):
@@ -91,7 +139,9 @@ class Rules(NamedTuple):
     size: Vector
     period: Vector  # the side along periodic axes, and zero along the others
     inverse_period: Vector  # likewise zero along reflecting axes
-    rounded: bool  # whether it is a capsule or a sphere
+    patches: Records[PatchRecord]
+    listed: Ints  # lists of patches
+    slack: float  # the least distance from a membrane at which a daughter lands
     # The particles.
     n_species: int
     all_pairs: bool  # whether to compare every pair in place of using grids and lists
@@ -101,6 +151,7 @@ class Rules(NamedTuple):
     zone_parts: Ints  # those whose surfaces divide the cells between `cuts` into zones
     reaction_parts: Ints
     counted_parts: Ints
+    is_counted: Bools  # [counted part, species]
     locality: Ints  # [pattern of `reaction_parts`]
     local_share: Floats  # [locality, zone if `graded` or else 0, channel] of the proposals that go ahead
     clamps: Records[ClampRecord]
@@ -109,7 +160,7 @@ class Rules(NamedTuple):
     zones_along: tuple[int, ...]  # the number of cells along each axis
     rejection_slope: Floats  # [zone, kind]
     insertion: Floats  # [zone, kind]
-    short_displacement: Floats  # [zone]
+    short_displacement: Floats  # [zone, kind]
     zone_step: Floats  # [zone, kind] the standard deviation of a move along one axis
     reactivity: Floats  # [zone, channel]; read only if `graded`
     calibrated: bool
@@ -117,6 +168,7 @@ class Rules(NamedTuple):
     # The reactions.
     channels: Records[ChannelRecord]
     daughters: Records[DaughterRecord]
+    layers: Records[LayerRecord]
     first_channel: Ints  # [species, species] a channel or NONE; the index n_species means "no reactant"
     total_probability: Floats  # [species] summed over its first-order channels; last, over zero-order ones
     first_repeating: Ints  # [species] the first of its channels that repeat, which the two above leave out
@@ -127,12 +179,13 @@ class Rules(NamedTuple):
     # What changes during a run.
     watched: Ints  # [lowest or highest, species] the counts outside which the kernel returns
     stream: Ints  # the key and the counter of this step's random numbers: see `generators.restart`
+    site: Floats  # where the event that `place_daughters` last saw counts as happening
     tally: Tally
 
 
 def new_rules(model: Model, tally: Tally) -> Rules:
     """Return a model in the form that kernels read. Its outcomes become their channels."""
-    box, medium = model.box, model.medium
+    box, layout, medium = model.box, model.layout, model.medium
     parts: dict[Part, int] = {}
 
     def part_index(part: Part | None) -> int:
@@ -144,7 +197,16 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     kinds, (channels, daughters), local = _kind_records(model), _reaction_records(model), model.local_rates
     kinds["enclosure"] = [part_index(model.kinds.enclosure.get(kind)) for kind in range(len(kinds))]
     kinds["has_walls"] |= kinds["enclosure"] != NONE
-    channels["source"] = [part_index(None if each.reactants else each.region) for each in model.outcomes]
+    sources = (None if each.reactants else each.region or layout.whole for each in model.outcomes)
+    channels["source"], listed = list(map(part_index, sources)), list[int]()
+    own = [_own_patches(layout, each) for each in model.kinds.location.tolist()]
+    for records, lists in ((kinds, own), (channels, [each.patches for each in model.outcomes])):
+        for record, patches in zip(records, lists, strict=True):
+            record["first_patch"], record["patches"] = len(listed), len(patches)
+            listed += patches
+    layers = _layer_records(model, channels)
+    kinds["layers"] = np.bincount(layers["species"], minlength=len(kinds))
+    kinds["first_layer"] = kinds["layers"].cumsum() - kinds["layers"]
     clamps = np.zeros(len(model.clamps), ClampRecord.dtype)
     for record, clamp in zip(clamps, model.clamps, strict=True):
         record["species"], record["count"], record["part"] = (
@@ -153,7 +215,7 @@ def new_rules(model: Model, tally: Tally) -> Rules:
             part_index(clamp.part),
         )
         record["most_room"] = model.most_room(clamp.species, clamp.part) if medium.is_graded else 0.0
-        record["is_everywhere"] = clamp.part == Part.between(np.zeros(3), box.size)
+        record["is_everywhere"] = clamp.part == layout.whole
     no_reactant = model.n_species
     first_channel = np.full((no_reactant + 1, no_reactant + 1), NONE, np.int64)
     total = np.zeros(no_reactant + 1)
@@ -178,14 +240,19 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         size=to_vector(box.size),
         period=to_vector(box.period),
         inverse_period=to_vector(box.periodic / box.size),
-        rounded=box.rounded,
+        patches=_patch_records(layout),
+        listed=np.array(listed, np.int64),
+        slack=layout.slack,
+        is_counted=model.is_counted,
+        layers=layers,
+        site=np.zeros(3),
         n_species=model.n_species,
         all_pairs=model.all_pairs,
         kinds=kinds,
         zone_parts=part_indices(medium.zones.parts),
         reaction_parts=part_indices(local.zones.parts if local else ()),
         counted_parts=part_indices(model.counted_regions.values()),
-        parts=part_records(box, list(parts)),  # once all have their indices
+        parts=_part_records(box, list(parts)),  # once all have their indices
         locality=local.locality if local else np.zeros(1, np.int64),
         local_share=np.ascontiguousarray(local.share) if local else np.zeros((0, 0, 0)),
         clamps=clamps,
@@ -213,7 +280,7 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     )
 
 
-def part_records(box: Domain, parts: list[Part]) -> np.ndarray:
+def _part_records(box: Domain, parts: list[Part]) -> np.ndarray:
     """Return the shapes of regions as a kernel reads them."""
     records = np.zeros(len(parts), PartRecord.dtype)
     for record, part in zip(records, parts, strict=True):
@@ -222,22 +289,83 @@ def part_records(box: Domain, parts: list[Part]) -> np.ndarray:
         if not part.rounding:  # rounding errors must not put a molecule on a face of the box outside
             record["core_low"] = np.where(np.greater(part.low, 0), part.low, -np.inf)
             record["core_high"] = np.where(part.high < box.size, part.high, np.inf)
-        record["open_faces"], record["rounding_squared"] = box.open_faces(part), part.rounding**2
+        record["open_faces"], record["rounding_squared"] = (
+            box.open_faces(part),
+            (part.rounding * (1 + SKIN)) ** 2,
+        )
+    return records
+
+
+def _own_patches(layout: Layout, location: int) -> tuple[int, ...]:
+    """Return the patches of a membrane, or those of the compartments in a volume."""
+    return layout.membranes.get(location) or tuple(
+        patch for patch, side in layout.borders(location) if side < 0
+    )
+
+
+def _patch_records(layout: Layout) -> np.ndarray:
+    records = np.zeros(len(layout.patches), PatchRecord.dtype)
+    records["inner"], records["outer"] = layout.inner, layout.outer
+    for record, patch in zip(records, layout.patches, strict=True):
+        if isinstance(patch, Shell):
+            record["centre"], record["axis"] = patch.centre, np.eye(3)[patch.axis]
+            record["half_length"], record["radius"] = patch.half_length, patch.radius
+            record["half"] = patch.half_length * record["axis"]
+        else:
+            record["centre"], record["axis"] = (
+                patch.foot(np.zeros((1, 3)))[0],
+                patch.inward(np.zeros((1, 3)))[0],
+            )
+            record["half"] = np.where(record["axis"], 0.0, np.inf)
     return records
 
 
 def _kind_records(model: Model) -> np.ndarray:
-    kinds = np.zeros(len(model.kinds.name), KindRecord.dtype)
-    for field in ("radius", "step", "low", "high"):
+    layout, kinds = model.layout, np.zeros(len(model.kinds.name), KindRecord.dtype)
+    for field in ("radius", "step", "low", "high", "location"):
         kinds[field] = getattr(model.kinds, field)
-    kinds["has_walls"] = np.isfinite(model.kinds.low).any(axis=1)
-    kinds["curved_wall"] = model.box.size[1] / 2 - model.kinds.radius
-    margin = model.kinds.radius[:, None]
-    in_reach = (
-        (kinds["low"] > margin) | (kinds["high"] < model.box.size - margin) | (kinds["low"] == kinds["high"])
-    )
-    kinds["has_flat_walls"] = in_reach.any(axis=1) if model.box.rounded else kinds["has_walls"]
+    kinds["stride"], kinds["shell"] = model.strides, NONE
+    for kind, location in zip(kinds, model.kinds.location.tolist(), strict=True):
+        kind["is_bound"] = is_bound = location in layout.membranes
+        low, high = layout.span(location, layout.whole)
+        own, margin = _own_patches(layout, location), kind["radius"] * (not is_bound)
+        kind["span_low"], kind["span_high"] = np.maximum(low, kind["low"]), np.minimum(high, kind["high"])
+        if is_bound and isinstance(face := layout.patches[own[0]], Face) and len(own) == 1:
+            kind["low"][face.axis] = kind["high"][face.axis] = face.level  # two flat walls hold it there
+            own = ()
+        kind["has_flat_walls"], kind["needs_path"] = np.isfinite(kind["low"]).any(), bool(own)
+        if shell := layout.shell_of(location):
+            kind["shell"], kind["curved_wall"] = layout.patches.index(shell), shell.radius - margin
+            half = shell.half_length * np.eye(3)[shell.axis]
+            kind["core_low"], kind["core_high"] = shell.centre - half, shell.centre + half
+            kind["slides_shortly"] = kind["step"] < SHORT_SLIDE * shell.radius
+            in_reach = (
+                (kind["low"] > low + margin) | (kind["high"] < high - margin) | (kind["low"] == kind["high"])
+            )
+            kind["has_flat_walls"] = in_reach.any() and not is_bound
+    kinds["has_walls"] = kinds["has_flat_walls"] | kinds["needs_path"] | (kinds["shell"] != NONE)
     return kinds
+
+
+def _layer_records(model: Model, channels: np.ndarray) -> np.ndarray:
+    """Return the layers in the order of their species, and link the `channels` of each to their rivals."""
+    layout, records = model.layout, np.zeros(len(model.layers), LayerRecord.dtype)
+    for record, ((species, patch), group) in zip(records, model.layers.items(), strict=True):
+        channels["next_rival"][group[:-1]] = group[1:]
+        record["species"], record["patch"], record["first_channel"] = species, patch, group[0]
+        record["hazard"] = record["most_hazard"] = channels["probability"][group].sum()
+        depth, radius = (
+            model.kinds.radius[species] + model.outcomes[group[0]].distance,
+            layout.patches[patch].radius,
+        )
+        if math.isinf(radius):
+            record["furthest"] = depth**2
+        elif layout.side(patch, model.kinds.location[species]) < 0:
+            record["furthest"] = (radius + depth) ** 2
+        else:
+            record["nearest"], record["furthest"] = max(radius - depth, 0.1 * radius) ** 2, np.inf
+            record["most_hazard"] *= radius**2 / record["nearest"]
+    return records
 
 
 def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -250,7 +378,18 @@ def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
         record["first_reactant"], record["second_reactant"] = (*channel.reactants, NONE, NONE)[:2]
         record["keeps_first"], record["keeps_second"] = (*channel.kept, True, True)[:2]
         record["first_daughter"], record["daughters"] = len(daughters), len(channel.daughters)
-        daughters += [(d.species, d.weight, d.offset, (0, 0, 0), d.always_legal) for d in channel.daughters]
+        _, spread, record["attempts"] = channel.placing
+        record["spread"], record["is_at_site"] = (
+            -1 if spread is None else spread,
+            model.is_site_pair(channel.reactants),
+        )
+        record["has_ligand"] = any(
+            model.dimensions(d.species) == 3 and not d.depth for d in channel.daughters
+        )
+        daughters += [
+            (d.species, d.weight, d.offset, (0, 0, 0), d.always_legal, d.depth, NONE)
+            for d in channel.daughters
+        ]
     channels["is_logged"] = model.is_logged
     channels["counted"] = list(map(len, model.counted_as))
     channels["first_counted"] = channels["counted"].cumsum() - channels["counted"]
@@ -260,14 +399,14 @@ def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
 @inline
 def separation(rules: Rules, a: Vector, b: Vector) -> Vector:
     """Return the vector from a to the nearest periodic image of b."""
-    period, inverse = rules.period, rules.inverse_period
-    return (
-        _nearest_image(b[0] - a[0], period[0], inverse[0]),
-        _nearest_image(b[1] - a[1], period[1], inverse[1]),
-        _nearest_image(b[2] - a[2], period[2], inverse[2]),
-    )
+    return nearest_image((b[0] - a[0], b[1] - a[1], b[2] - a[2]), rules.period, rules.inverse_period)
 
 
 @inline
-def _nearest_image(difference: float, period: float, inverse_period: float) -> float:
-    return difference - period * np.rint(difference * inverse_period)
+def nearest_image(v: Vector, period: Vector, inverse: Vector) -> Vector:
+    """Return the shortest vector that differs from v by whole periods."""
+    return (
+        v[0] - period[0] * np.rint(v[0] * inverse[0]),
+        v[1] - period[1] * np.rint(v[1] * inverse[1]),
+        v[2] - period[2] * np.rint(v[2] * inverse[2]),
+    )

@@ -59,13 +59,7 @@ def propose_spontaneous(rules: Rules, points: SortedPoints, proposals: ProposalB
 @helper
 def _fire(rules: Rules, proposals: ProposalBuffer, species: int, i: int) -> None:
     """Propose one of the channels of point i, or of no reactant, in proportion to their probabilities."""
-    channel = draw_channel(rules, species)
+    u = uniform(rules.stream) * rules.total_probability[species]
+    channel = choose_channel(rules, rules.first_channel[species, rules.n_species], u, ANY_DISTANCE)
     if channel != NONE:
         add_proposal(proposals, 0, 0, i, NONE, channel)
-
-
-@helper
-def draw_channel(rules: Rules, species: int) -> int:
-    """Draw a first-order channel of a species, or one of no reactant. Only rounding can give NONE."""
-    u = uniform(rules.stream) * rules.total_probability[species]
-    return choose_channel(rules, rules.first_channel[species, rules.n_species], u, ANY_DISTANCE)

@@ -32,3 +32,15 @@ def dot(a: Vector, b: Vector) -> float:
 def along(start: Vector, amount: float, v: Vector) -> Vector:
     """Return start + amount × v."""
     return start[0] + amount * v[0], start[1] + amount * v[1], start[2] + amount * v[2]
+
+
+@inline
+def scaled(amount: float, v: Vector) -> Vector:
+    return amount * v[0], amount * v[1], amount * v[2]
+
+
+@inline
+def beyond(x: float, low: float, high: float) -> float:
+    """Return how far x lies beyond a range. It takes two instructions, unlike `max`, which looks for NaN."""
+    nearest = x if x > low else low
+    return x - (nearest if nearest < high else high)

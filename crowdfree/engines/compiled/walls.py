@@ -1,55 +1,59 @@
-"""The walls of the box, and those that hold explicit crowders in their region.
+"""What keeps a particle in its location: walls, the compartments in its way, or its own membrane.
 
-Both kernels reach every kind of wall through `is_inside` and `apply_walls`. The kernel for points calls the
-first on all moves at once, and the second only on those that ended outside.
+Both kernels reach all of these through `holds` and `apply_walls`. The kernel for points first picks out, for
+all moves at once, those that need them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.arrays import Ints
-from crowdfree.engines.compiled.generators import uniform
-from crowdfree.engines.compiled.rules import Rules
+from crowdfree.engines.compiled.patches import crossings, from_core, nearest_patch, slide, tangent
+from crowdfree.engines.compiled.rules import NONE, KindRecord, PatchRecord, Rules
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, dot, load_vector, squared_length
-
-MOST_BOUNCES = 1000  # in one move; the move back has as many, so rejecting both keeps the density flat
+from crowdfree.engines.compiled.vectors import (
+    ORIGIN,
+    Vector,
+    along,
+    beyond,
+    dot,
+    load_vector,
+    scaled,
+    squared_length,
+)
+from crowdfree.geometry.layout import MOST_BOUNCES
 
 
 class Walls(NamedTuple):
-    """The walls for the centre of one kind of particle, as plain values that a loop can keep in registers."""
+    """The walls around the centre of one kind of particle, as values that a loop can keep in registers."""
 
     low: Vector  # the flat walls; infinite where there is none
     high: Vector
     flat: bool  # whether any of them matters; those that a curved wall keeps out of reach do not
     rounded: bool  # whether there is a curved wall
-    size: Vector  # of the box that the capsule fills
-    curved_wall: float  # how far the centre may be from the capsule's axis
+    core_low: Vector  # the corners of its core
+    core_high: Vector
+    curved_wall: float  # how far the centre may be from that core
 
 
 @inline
-def walls_of(rules: Rules, kind: int) -> Walls:
-    record = rules.kinds[kind]
-    low, high = load_vector(record.low), load_vector(record.high)
-    return Walls(low, high, record.has_flat_walls, rules.rounded, rules.size, record.curved_wall)
+def walls_of(kind: KindRecord, flat: bool, rounded: bool) -> Walls:
+    """Return a kind's walls. If the flags are constants, `is_inside` compiles to the tests they choose."""
+    low, high = load_vector(kind.low), load_vector(kind.high)
+    return Walls(
+        low, high, flat, rounded, load_vector(kind.core_low), load_vector(kind.core_high), kind.curved_wall
+    )
 
 
 @inline
-def curved_wall_of(walls: Walls) -> Walls:
-    """Return the curved wall alone. Its flags are constants, so `is_inside` compiles to that one test."""
-    return Walls(walls.low, walls.high, False, True, walls.size, walls.curved_wall)
-
-
-@inline
-def flat_walls_of(walls: Walls) -> Walls:
-    """Return the flat walls alone, as `curved_wall_of` does the curved one."""
-    return Walls(walls.low, walls.high, True, False, walls.size, walls.curved_wall)
+def all_walls(kind: KindRecord) -> Walls:
+    return walls_of(kind, kind.has_flat_walls, kind.shell != NONE)
 
 
 @inline
 def is_inside(walls: Walls, at: Vector) -> bool:
-    """Return whether a centre may be at `at`.
+    """Return whether a centre is inside the walls.
 
     It has no branch that depends on `at`, so that a loop over many particles can be vectorised.
     """
@@ -59,41 +63,43 @@ def is_inside(walls: Walls, at: Vector) -> bool:
         inside = (low[0] <= x) & (x <= high[0]) & (low[1] <= y) & (y <= high[1])
         inside &= (low[2] <= z) & (z <= high[2])
     if walls.rounded:
-        inside &= squared_length(_from_axis(walls.size, at)) <= walls.curved_wall * walls.curved_wall
+        inside &= squared_length(_outward(walls, at)) <= walls.curved_wall * walls.curved_wall
     return inside
 
 
+@helper
+def holds(rules: Rules, number: int, at: Vector) -> bool:
+    """Return whether a particle is wholly in its volume or, if it is on its membrane, within the edges."""
+    kind = rules.kinds[number]
+    if kind.is_bound:
+        return is_inside(walls_of(kind, kind.has_flat_walls, False), at)
+    for index in range(kind.first_patch, kind.first_patch + kind.patches):
+        obstacle = rules.patches[rules.listed[index]]
+        if squared_length(from_core(rules, obstacle, at)) < (obstacle.radius + kind.radius) ** 2:
+            return False
+    return is_inside(all_walls(kind), at)
+
+
 @inline
-def apply_walls(walls: Walls, old: Vector, proposed: Vector) -> tuple[Vector, bool]:
+def apply_walls(rules: Rules, number: int, old: Vector, proposed: Vector) -> tuple[Vector, bool]:
     """Return where a move from `old` to `proposed` ends, and whether it is allowed.
 
-    Every wall mirrors a move. In a cuboid each axis is folded by itself, and `old` is not used. In a round
-    cell the path is followed from bounce to bounce, and is rejected only if it has over MOST_BOUNCES. It then
-    ends at `old`.
+    Every wall mirrors a move, and on a membrane only its part along that counts. Between flat walls alone,
+    each axis is folded by itself, and `old` is not used. Any other path is followed, and is rejected only if
+    it has over MOST_BOUNCES. It then ends at `old`.
     """
-    if walls.rounded:
-        if is_inside(walls, proposed):
-            return proposed, True
-        return _bounce(walls, old, along(proposed, -1.0, old))
-    low, high, (x, y, z) = walls.low, walls.high, proposed
-    return (_mirror(x, low[0], high[0]), _mirror(y, low[1], high[1]), _mirror(z, low[2], high[2])), True
-
-
-@helper
-def random_position(walls: Walls, stream: Ints) -> Vector:
-    """Draw a position uniformly from those that are inside the walls."""
-    while True:
-        u = uniform(stream), uniform(stream), uniform(stream)
-        at = _across(walls, 0, u[0]), _across(walls, 1, u[1]), _across(walls, 2, u[2])
-        if not walls.rounded or walls.curved_wall <= 0 or is_inside(walls, at):
-            return at
+    kind = rules.kinds[number]
+    if kind.needs_path or kind.shell != NONE:
+        move = along(proposed, -1.0, old)
+        return _along_membrane(rules, kind, old, move) if kind.is_bound else bounce(rules, number, old, move)
+    return mirrored(walls_of(kind, True, False), proposed), True
 
 
 @inline
-def _across(walls: Walls, axis: int, fraction: float) -> float:
-    """Return the coordinate that is this fraction of the way across the box, between the flat walls."""
-    low, high = max(walls.low[axis], 0.0), min(walls.high[axis], walls.size[axis])
-    return low + (high - low) * fraction
+def mirrored(walls: Walls, at: Vector) -> Vector:
+    """Return a position folded into flat walls."""
+    low, high, (x, y, z) = walls.low, walls.high, at
+    return _mirror(x, low[0], high[0]), _mirror(y, low[1], high[1]), _mirror(z, low[2], high[2])
 
 
 @inline
@@ -108,34 +114,58 @@ def _mirror(x: float, low: float, high: float) -> float:
     return max(high - abs(phase - width), low)
 
 
-@helper
-def _bounce(walls: Walls, old: Vector, move: Vector) -> tuple[Vector, bool]:
-    """Follow a move through a round cell as a billiard ball would go, and return as `apply_walls` does.
+@inline
+def may_touch(first: Vector, last: Vector, move: Vector, radius: float) -> bool:
+    """Return whether a move may come within `radius` of a core, given the vectors from that to its ends."""
+    before, after = squared_length(first), squared_length(last)
+    return (before if before < after else after) < radius * radius + squared_length(move) / 4
 
-    The room is convex, so a straight path whose end is inside has met no wall. An end is returned only once
-    it has passed `is_inside`, so rounding errors cannot let a particle out.
+
+@helper
+def bounce(rules: Rules, number: int, old: Vector, move: Vector) -> tuple[Vector, bool]:
+    """Follow a move through a volume as a billiard ball would go, and return as `apply_walls` does.
+
+    The walls are convex, so a straight path whose end is inside them has met none. An end is returned only
+    once it is found to be in the volume, so rounding errors cannot let a particle out.
     """
+    kind = rules.kinds[number]
+    walls = all_walls(kind)
     at, move = old, _without_pinned_axes(walls, move)
     if squared_length(move) == 0:
         return old, True
     for _ in range(MOST_BOUNCES):
-        time, normal = _first_exit(walls, at, move)
-        time = min(max(time, 0.0), 1.0)  # a start may be a rounding error beyond the wall
+        end, time, normal = along(at, 1.0, move), math.inf, ORIGIN
+        if not is_inside(walls, end):
+            time, normal = _first_exit(rules, kind, walls, at, move)
+        for index in range(kind.first_patch, kind.first_patch + kind.patches):
+            obstacle = rules.patches[rules.listed[index]]
+            first, radius = from_core(rules, obstacle, at), obstacle.radius + kind.radius
+            last = from_core(rules, obstacle, end)
+            if may_touch(first, last, move, radius) and dot(first, move) < 0:
+                enters, leaves = crossings(rules, obstacle, at, move, radius)
+                if enters < min(leaves, time, 1.0):
+                    time, normal = enters, scaled(-1.0, from_core(rules, obstacle, along(at, enters, move)))
+            elif squared_length(last) < radius * radius and time == math.inf:  # only by a rounding error
+                return old, False
+        if time == math.inf:
+            return end, True
+        time, normal = min(max(time, 0.0), 1.0), _without_pinned_axes(walls, normal)
         at, outward = along(at, time, move), dot(move, normal)
         if outward > 0:
             move = along(move, -2 * outward / squared_length(normal), normal)
-        move = along(ORIGIN, 1 - time, move)
-        end = along(at, 1.0, move)
-        if is_inside(walls, end):
-            return end, True
+        move = scaled(1 - time, move)
     return old, False
 
 
 @inline
-def _first_exit(walls: Walls, at: Vector, move: Vector) -> tuple[float, Vector]:
-    """Return the fraction of `move` after which it leaves the room, and an outward normal of any length."""
-    time = _capsule_exit(walls, at, move)
-    normal = _without_pinned_axes(walls, _from_axis(walls.size, along(at, time, move)))
+def _first_exit(
+    rules: Rules, kind: KindRecord, walls: Walls, at: Vector, move: Vector
+) -> tuple[float, Vector]:
+    """Return the fraction of `move` after which it leaves the walls, and an outward normal of any length."""
+    time, normal = 1.0, ORIGIN
+    if walls.rounded:
+        time = min(_shell_exit(rules.patches[kind.shell], walls.curved_wall, at, move), 1.0)
+        normal = _outward(walls, along(at, time, move))
     if walls.flat:
         for axis in range(3):
             if move[axis] != 0:
@@ -148,20 +178,20 @@ def _first_exit(walls: Walls, at: Vector, move: Vector) -> tuple[float, Vector]:
 
 
 @inline
-def _capsule_exit(walls: Walls, at: Vector, move: Vector) -> float:
+def _shell_exit(shell: PatchRecord, radius: float, at: Vector, move: Vector) -> float:
     """Return the fraction of `move` after which it meets the curved wall, which is 1 or more if it does not.
 
     A path that leaves the endless cylinder beyond an end of the capsule has left through that end's cap.
     """
-    half = walls.size[1] / 2
-    y, z, centre = at[1] - half, at[2] - half, half
-    if walls.size[0] > walls.size[1]:
-        time = min(_ball_exit((0.0, y, z), (0.0, move[1], move[2]), walls.curved_wall), 1.0)
-        x = at[0] + time * move[0]
-        centre = min(max(x, half), walls.size[0] - half)
-        if centre == x:
+    at = along(at, -1.0, load_vector(shell.centre))
+    if shell.half_length:
+        axis = load_vector(shell.axis)
+        height, axial = dot(at, axis), dot(move, axis)
+        time = min(_ball_exit(along(at, -height, axis), along(move, -axial, axis), radius), 1.0)
+        if abs(height := height + time * axial) <= shell.half_length:
             return time
-    return _ball_exit((at[0] - centre, y, z), move, walls.curved_wall)
+        at = along(at, -math.copysign(shell.half_length, height), axis)
+    return _ball_exit(at, move, radius)
 
 
 @inline
@@ -181,10 +211,53 @@ def _without_pinned_axes(walls: Walls, v: Vector) -> Vector:
 
 
 @inline
-def _from_axis(size: Vector, at: Vector) -> Vector:
-    """Return the vector to `at` from the nearest point between the centres of a capsule's two ends."""
-    half, x = size[1] / 2, at[0]
-    far = size[0] - half
-    nearest = x if x > half else half  # one instruction, unlike `max`, which also looks for NaN
-    nearest = nearest if nearest < far else far
-    return x - nearest, at[1] - half, at[2] - half
+def _outward(walls: Walls, at: Vector) -> Vector:
+    """Return the vector to `at` from the nearest point of the curved wall's core."""
+    low, high = walls.core_low, walls.core_high
+    return beyond(at[0], low[0], high[0]), beyond(at[1], low[1], high[1]), beyond(at[2], low[2], high[2])
+
+
+@inline
+def short_slide(walls: Walls, start: Vector, move: Vector) -> Vector:
+    """Return where a short move on a shell ends that follows the tangent, and then drops to the surface."""
+    outward, radius = _outward(walls, start), walls.curved_wall
+    end = along(along(start, 1.0, move), -dot(move, outward) * (1 / (radius * radius)), outward)
+    outward = _outward(walls, end)
+    return along(end, radius / math.sqrt(squared_length(outward)) - 1, outward)
+
+
+@helper
+def _along_membrane(rules: Rules, kind: KindRecord, old: Vector, move: Vector) -> tuple[Vector, bool]:
+    """Follow a move along a shell, or over faces and around the edges at which its membrane goes on."""
+    if kind.slides_shortly:
+        return short_slide(all_walls(kind), old, move), True
+    at, move = old, tangent(rules, kind, old, move)
+    if kind.shell != NONE:
+        return slide(rules, rules.patches[kind.shell], at, scaled(kind.stride, move)), True
+    patch = nearest_patch(rules, kind.first_patch, kind.patches, at)
+    for _ in range(MOST_BOUNCES):
+        time, hit = 1.0, NONE
+        for axis in range(3):
+            if move[axis]:
+                own = ((kind.high[axis] if move[axis] > 0 else kind.low[axis]) - at[axis]) / move[axis]
+                time, hit = (max(own, 0.0), axis) if own < time else (time, hit)
+        at, move = along(at, time, move), scaled(1 - time, move)
+        if hit == NONE:
+            return mirrored(all_walls(kind), at), True
+        rest, onto = move[hit], NONE
+        at = _with(at, hit, kind.high[hit] if rest > 0 else kind.low[hit])
+        for index in range(kind.first_patch, kind.first_patch + kind.patches):
+            onto = rules.listed[index] if rules.patches[rules.listed[index]].axis[hit] * rest < 0 else onto
+        if onto == NONE:
+            move = _with(move, hit, -rest)
+        else:
+            move, patch = (
+                along(_with(move, hit, 0.0), abs(rest), load_vector(rules.patches[patch].axis)),
+                onto,
+            )
+    return old, False
+
+
+@inline
+def _with(v: Vector, axis: int, value: float) -> Vector:
+    return value if axis == 0 else v[0], value if axis == 1 else v[1], value if axis == 2 else v[2]

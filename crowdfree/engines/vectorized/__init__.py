@@ -2,13 +2,12 @@
 
 engine     The order of events in a step.
 moves      Proposes a Brownian move for every particle.
-walls      Says what a wall does to a move, and whether a place is inside the walls.
+walls      Says what walls and membranes do to a move, and whether a place is in its location.
 medium     Says what implicit crowders do to moves and to daughters.
 exclusion  Undoes the moves that overlap a sphere.
 proposals  Draws the trials of all reactions.
 products   Places the daughters of the reactions that are proposed.
 edits      Adds and removes molecules, for clamps and for events.
 reactions  Settles which of those reactions happen.
-located    The engine for a model with membranes or compartments.
-jumps      The reactions of one of its steps.
+agenda     Keeps the events of a step in the order of their times, where ligands bind to sites.
 """

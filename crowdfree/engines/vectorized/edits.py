@@ -44,9 +44,8 @@ class Editor:
             return room
         radius, others = np.full(len(position), model.kinds.radius[species]), self.particles
         new, old = close_pairs(model.box, position, radius, others.position, model.kinds.radius[others.kind])
-        if model.located:  # only particles of one location exclude each other
-            is_beside = model.located.location[others.kind[old]] == model.located.location[species]
-            new, old = new[is_beside], old[is_beside]
+        is_beside = model.kinds.location[others.kind[old]] == model.kinds.location[species]
+        new, old = new[is_beside], old[is_beside]
         room[new if replaced is None else new[replaced[new] != old]] = False
         free = np.flatnonzero(room & (radius > 0))
         pairs = free[
@@ -58,10 +57,8 @@ class Editor:
 
     def uniform(self, kind: int, part: Part, count: int) -> Floats:
         """Draw places for a kind evenly from what a part has of its location, whatever else is there."""
-        radius, located = self.model.kinds.radius[kind], self.model.located
-        if located:
-            return located.layout.uniform(self.rng, located.location[kind], part, radius, count)
-        return self.model.box.uniform_in(self.rng, part, radius, count)
+        kinds = self.model.kinds
+        return self.model.layout.uniform(self.rng, int(kinds.location[kind]), part, kinds.radius[kind], count)
 
     def scatter(self, species: int, part: Part, count: int) -> int:
         """Add molecules uniformly in the free space of a part, and return how many found room.
@@ -74,7 +71,7 @@ class Editor:
             at = self.uniform(species, part, tried := max(left, misses))
             if most_room:
                 at = at[
-                    rng.random(tried) * most_room
+                    rng.random(len(at)) * most_room
                     < model.medium.insertion[model.medium.zone(model.box, at), species]
                 ]
             at = at[self.has_room(species, at)][:left]

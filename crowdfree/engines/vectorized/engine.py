@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,24 @@ from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
 from crowdfree.engines.log import NO_ID, Occurrences, ReactionLog, expand, id_columns
 from crowdfree.engines.vectorized import proposals
+from crowdfree.engines.vectorized.agenda import Agenda
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.engines.vectorized.exclusion import NeighbourList, resolve_moves
 from crowdfree.engines.vectorized.medium import blocks_crossings, blocks_moves
 from crowdfree.engines.vectorized.moves import propose_moves
 from crowdfree.engines.vectorized.products import sites
-from crowdfree.engines.vectorized.proposals import Proposals
+from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.engines.vectorized.reactions import Outcome, decide
-from crowdfree.engines.vectorized.walls import apply_walls, leaves_enclosure
+from crowdfree.engines.vectorized.walls import along_membranes, apply_walls, leaves_enclosure
 from crowdfree.model.tables import Model, Particles
+
+
+class Born(NamedTuple):
+    """The daughters of a set of proposals."""
+
+    id: Ints
+    proposal: Ints  # the index of the one that has made each
+    parent: Ints  # the id of the reactant from which it descends, or NONE
 
 
 class VectorizedEngine(Engine):
@@ -85,7 +95,7 @@ class VectorizedEngine(Engine):
     def _take_step(self) -> None:
         for _ in range(self.model.sweeps_per_step):
             contacts = self._move()
-        if self.model.competing:
+        if self.model.has_reactions:
             self._react_all(contacts)
         if self.model.clamps:
             editor = Editor(self.model, self._rng, self._particles, self._next_id)
@@ -98,9 +108,9 @@ class VectorizedEngine(Engine):
         """Try a move of every particle (step 2). Returns the reactions that collisions propose."""
         model, rng, particles = self.model, self._rng, self._particles
         kind, zone = particles.kind, model.medium.zone(model.box, particles.position)
-        displacement = propose_moves(model, rng, kind, zone)
+        displacement = along_membranes(model, kind, particles.position, propose_moves(model, rng, kind, zone))
         rejected = blocks_moves(model, rng, kind, zone, displacement)
-        proposed, allowed = apply_walls(model, kind, particles.position, particles.position + displacement)
+        proposed, allowed = apply_walls(model, kind, particles.position, displacement)
         rejected |= ~allowed | leaves_enclosure(model, kind, proposed)
         if model.medium.is_graded:
             reached = model.medium.zone(model.box, proposed)
@@ -119,7 +129,7 @@ class VectorizedEngine(Engine):
         return contacts
 
     def _react_all(self, contacts: Proposals) -> None:
-        if self.model.finite_size or self.model.exact_times:
+        if self.model.exact_times:
             self._react_in_continuous_time(contacts)
         else:
             self._react_points()
@@ -137,46 +147,62 @@ class VectorizedEngine(Engine):
         )
 
     def _react_in_continuous_time(self, contacts: Proposals) -> None:
-        """Let finite-size reactants react (steps 3 to 5), whether their exclusion is explicit or implicit.
+        """Let finite-size reactants react (steps 3 to 5), and any others whose events have exact times.
 
         The paper's trials with probability λΔt/N in each of N sub-steps make first- and zero-order events a
         Poisson process. So each particle draws a waiting time, and whatever an event leaves behind goes round
-        again with the part of the step that is left. With `exact_times`, the events of pairs are spread over
-        the step too, so that a product which lives for less than a step has the right mean count.
+        again with the part of the step that is left. The events of pairs are spread over the step too, so
+        that a product which lives for less than a step has the right mean count.
         """
         model, rng = self.model, self._rng
         self._react(contacts, 1.0)
-        pairs = proposals.by_distance(model, rng, self._particles)
-        left = rng.random(len(pairs.channel)) if model.exact_times else np.ones(len(pairs.channel))
-        born, parent = self._react(pairs, left)
-        waiting = self._particles.id
-        time_left = np.append(np.ones(len(waiting) - len(born)), left[parent])
-
-        births = proposals.zero_order(model, rng)
-        left = rng.random(len(births.channel)) if model.exact_times else np.ones(len(births.channel))
-        born, parent = self._react(births, left)
-        waiting = np.append(waiting, born)
-        time_left = np.append(time_left, left[parent] if model.exact_times else rng.random(len(born)))
+        proposed = proposals.join(
+            proposals.by_distance(model, rng, self._particles), proposals.zero_order(model, rng)
+        )
+        left = rng.random(len(proposed.channel))
+        born, waiting = self._react(proposed, left), self._particles.id
+        time_left = np.append(np.ones(len(waiting) - len(born.id)), left[born.proposal])
+        if any(map(model.is_site_pair, model.competing)):
+            self._react_in_order(born, 1 - time_left)
+            return
         while len(waiting):
             index = np.searchsorted(self._particles.id, waiting)
-            due, time_left, proposed = proposals.within_time(
-                model, rng, self._particles.kind, index, time_left
-            )
-            waiting = waiting[due]
-            born, parent = self._react(proposed, time_left)
+            due, time_left, proposed = proposals.within_time(model, rng, self._particles, index, time_left)
+            waiting, born = waiting[due], self._react(proposed, time_left)
             alive = np.isin(waiting, self._particles.id)
             waiting, time_left = (
-                np.append(waiting[alive], born),
-                np.append(time_left[alive], time_left[parent]),
+                np.append(waiting[alive], born.id),
+                np.append(time_left[alive], time_left[born.proposal]),
             )
 
-    def _react(self, proposed: Proposals, time_left: Floats | float = 0.0) -> tuple[Ints, Ints]:
-        """Carry out the proposals that succeed. Returns each daughter's id and its proposal's index.
+    def _react_in_order(self, born: Born, since: Floats) -> None:
+        """Serve the rest of the step event by event. Each particle has been there `since` its own time."""
+        agenda = Agenda(self.model, self._rng)
+        agenda.note_births(born.id, born.parent, since[len(since) - len(born.id) :])
+        agenda.start_clocks(self._particles, np.arange(len(since)), since)
+        agenda.start_trials(self._particles, 0)
+        for now, channel, *ids, patch in agenda:
+            ids = [each for each in ids if each != NONE]
+            index = np.searchsorted(self._particles.id, ids)
+            if (np.append(self._particles.id, NONE)[index] != ids).any():
+                continue
+            proposed = proposals.proposals_of(np.array([channel]), *index[:, None])._replace(
+                patch=np.array([patch])
+            )
+            born, particles = self._react(proposed, 1 - now), self._particles
+            agenda.note_births(born.id, born.parent, np.full(len(born.id), now))
+            restarted = np.flatnonzero(np.isin(particles.id, [*ids[: len(ids) == 1], *born.id]))
+            agenda.start_clocks(particles, restarted, np.full(len(restarted), now))
+            if len(born.id):
+                agenda.start_trials(particles, len(particles) - len(born.id))
+
+    def _react(self, proposed: Proposals, time_left: Floats | float = 0.0) -> Born:
+        """Carry out the proposals that succeed.
 
         `time_left` is the share of the step that remains after each, which the log needs.
         """
         if not len(proposed.channel):
-            return proposed.channel, proposed.channel
+            return Born(*(proposed.channel,) * 3)
         old = self._particles
         outcome = decide(self.model, self._rng, old, proposed)
         counted_as = self.model.counted_as
@@ -199,7 +225,9 @@ class VectorizedEngine(Engine):
             np.concatenate([old.kind[stays], born.species], dtype=np.int32),
             np.concatenate([old.id[stays], ids]),
         )
-        return ids, born.proposal
+        return Born(
+            ids, born.proposal, np.append(old.id, NONE)[proposed.reactants[born.proposal, born.parent]]
+        )
 
     def _note(self, proposed: Proposals, outcome: Outcome, ids: Ints, time_left: Floats | float) -> None:
         """Note the proposals that have fired and are logged. `ids` are those of the outcome's daughters."""

@@ -36,23 +36,24 @@ class NeighbourList:
         """
         model = self._model
         radius, leash = model.kinds.radius[particles.kind], LEASH_IN_STEPS * model.kinds.step[particles.kind]
+        location = model.kinds.location[particles.kind]
         spacing = (model.box.volume / max(len(particles), 1)) ** (1 / 3)
         if model.all_pairs or leash.max(initial=0) > spacing / 2:  # steps too long for a list to last
             self._id = None
-            return self._touching(proposed, np.concatenate([particles.position, proposed]), radius)
+            return self._touching(proposed, np.concatenate([particles.position, proposed]), location, radius)
 
         # Present positions were covered when they were proposed.
         same = self._id is not None and np.array_equal(self._id, particles.id)
         if not same or (squared_length(proposed - self._anchor) > self._leash**2).any():
             self._id, self._anchor = particles.id, particles.position
             self._leash = np.maximum(leash, np.sqrt(squared_length(proposed - self._anchor)))
-            self._pairs = self._touching(self._anchor, self._anchor, radius, self._leash)
+            self._pairs = self._touching(self._anchor, self._anchor, location, radius, self._leash)
         return self._pairs
 
     def _touching(
-        self, a: Floats, b: Floats, radius: Floats, leash: Floats | float = 0.0
+        self, a: Floats, b: Floats, location: Ints, radius: Floats, leash: Floats | float = 0.0
     ) -> tuple[Ints, Ints]:
-        """Return the pairs, not both points, that can touch. `b` holds every particle once or twice."""
+        """Return the pairs that can touch, which two points cannot. `b` holds each particle once or twice."""
         count, box, all_pairs = len(a), self._model.box, self._model.all_pairs
         reach, who = (radius + leash) * (1 + 1e-9), np.arange(len(b)) % max(count, 1)
         solid, point = np.flatnonzero(radius > 0), np.flatnonzero(radius == 0)
@@ -62,7 +63,7 @@ class NeighbourList:
             target = np.flatnonzero(radius[who] > 0)
             p, k = close_pairs(box, a[point], reach[point], b[target], reach[who[target]], all_pairs)
             i, j = np.append(i, point[p]), np.append(j, who[target[k]])
-        keys = np.sort((np.minimum(i, j) * count + np.maximum(i, j))[i != j])
+        keys = np.sort((np.minimum(i, j) * count + np.maximum(i, j))[(i != j) & (location[i] == location[j])])
         return np.divmod(keys[np.diff(keys, prepend=-1) > 0], max(count, 1))
 
 

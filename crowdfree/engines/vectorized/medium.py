@@ -40,8 +40,9 @@ def blocks_crossings(
     there, back = medium.step[old, kind], medium.step[new, kind]
     exponent = squared_length(displacement[crossing]) / 2 * (there**-2 - back**-2)
     gain = medium.insertion[new, kind] / medium.insertion[old, kind]
+    dimensions = 3 - np.isin(model.kinds.location[kind], list(model.layout.membranes))
     blocked = np.zeros(len(left), bool)
-    blocked[crossing] = rng.random(len(kind)) >= gain * (there / back) ** 3 * np.exp(exponent)
+    blocked[crossing] = rng.random(len(kind)) >= gain * (there / back) ** dimensions * np.exp(exponent)
     return blocked
 
 
@@ -54,7 +55,7 @@ def accepts_daughters(model: Model, rng: np.random.Generator, daughters: Daughte
     """
     medium, species, sigma = model.medium, daughters.species, daughters.displacement
     zone = medium.zone(model.box, daughters.position)
-    short = (model.kinds.radius[species] == 0) & (sigma < medium.short_displacement[zone])
+    short = (model.kinds.radius[species] == 0) & (sigma < medium.short_displacement[zone, species])
     as_move = 1 - medium.rejection_slope[zone, species] * np.where(short, sigma, 0)
     accepted = rng.random(len(species)) < np.where(short, as_move, medium.insertion[zone, species])
     return accepted | np.isfinite(sigma) if medium.is_calibrated else accepted
@@ -89,7 +90,7 @@ def blocks_reactions(
     for number in np.unique(channel[has_parent]):
         reaction, index = model.outcomes[number], np.flatnonzero(channel == number)
         parents = parent_positions(particles, reaction, proposed.take(index))
-        zone[index] = medium.zone(box, parents[0] + reaction.site * box.separation(*parents))
+        zone[index] = medium.zone(box, sites(model, particles, proposed.take(index)))
         for species, kept, position in zip(reaction.reactants, reaction.kept, parents, strict=False):
             if not kept:
                 gain[index] += (

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.engines.vectorized.proposals import Proposals
-from crowdfree.engines.vectorized.walls import random_positions
-from crowdfree.geometry.vectors import random_directions, squared_length
-from crowdfree.model.tables import Channel, Model, Particles
+from crowdfree.engines.vectorized.proposals import NONE, Proposals
+from crowdfree.engines.vectorized.walls import is_inside
+from crowdfree.geometry.vectors import dot, random_directions, squared_length
+from crowdfree.model.tables import Channel, Daughter, Model, Particles
+
+# Two displacements of a daughter at a membrane: the medium never takes the one for a short move, and does not
+# test the other, which belongs to a molecule that has only changed its place within a layer.
+FAR, UNSEEN = 1e300, -1.0
 
 
 class Daughters(NamedTuple):
@@ -19,6 +23,7 @@ class Daughters(NamedTuple):
     position: Floats
     displacement: Floats  # the paper's σ, from the nearest parent; infinite without one
     always_legal: Bools
+    parent: Ints  # which of the two reactants it descends from
 
     def take(self, index: np.ndarray) -> "Daughters":
         """Return the rows that `index` selects."""
@@ -43,8 +48,19 @@ def sites(model: Model, particles: Particles, proposed: Proposals) -> Floats:
         channel, index = model.outcomes[number], np.flatnonzero(proposed.channel == number)
         if channel.reactants:
             a, b = parent_positions(particles, channel, proposed.take(index))
-            site[index] = a + channel.site * model.box.separation(a, b)
+            site[index] = b if channel.site == 1 else a + channel.site * model.box.separation(a, b)
+            for patch, own in _by_patch(model, channel, proposed.patch[index], site[index]):
+                site[index[own]] = model.layout.patches[patch].foot(site[index[own]])
     return site
+
+
+def _by_patch(model: Model, channel: Channel, given: Ints, at: Floats) -> list[tuple[int, Ints]]:
+    """Return each patch of a channel with the events that happen at it: as `given`, or else the nearest."""
+    if not channel.patches:
+        return []
+    depths = [np.abs(model.layout.patches[each].depth(at)) for each in channel.patches]
+    patch = np.where(given != NONE, given, np.take(channel.patches, np.argmin(depths, axis=0)))
+    return [(each, np.flatnonzero(patch == each)) for each in np.unique(patch).tolist()]
 
 
 def place_daughters(
@@ -59,28 +75,110 @@ def place_daughters(
 
     `crowdfree.model.tables.Daughter` gives the formula.
     """
-    count, order = len(index), len(channel.reactants)
-    if order:
+    count, placed = len(index), np.empty((len(channel.daughters), len(index), 3))
+    displacement = np.full(placed.shape[:2], np.inf)
+    if not channel.reactants:
+        for position, daughter in zip(placed, channel.daughters, strict=True):
+            position[:] = _births(model, rng, channel, daughter, count)
+    elif channel.patches:
+        (a, b), site = parent_positions(particles, channel, proposed), sites(model, particles, proposed)
+        displacement[:] = np.array([UNSEEN if each.always_legal else FAR for each in channel.daughters])[
+            :, None
+        ]
+        for patch, own in _by_patch(model, channel, proposed.patch, site):
+            for _ in range(channel.placing.attempts * bool(channel.daughters)):
+                placed[:, own], fits = _at_membrane(model, rng, channel, patch, a[own], b[own], site[own])
+                if not len(own := own[~fits]):
+                    break
+    else:
         a, b = parent_positions(particles, channel, proposed)
         apart = model.box.separation(a, b)
         length = np.sqrt(squared_length(apart))
         direction = random_directions(rng, count)
         np.divide(-apart, length[:, None], out=direction, where=length[:, None] > 0)
+        for position, sigma, daughter in zip(placed, displacement, channel.daughters, strict=True):
+            position[:] = (
+                b if daughter.weight == 1 else a + daughter.weight * apart
+            ) + daughter.offset * direction
+            sigma[:] = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
+    return [
+        Daughters(
+            index,
+            np.full(count, each.species),
+            position,
+            sigma,
+            np.full(count, each.always_legal and not each.depth),
+            np.full(count, int(each.weight > 0.5)),
+        )
+        for each, position, sigma in zip(channel.daughters, placed, displacement, strict=True)
+    ]
 
-    placed = []
-    for daughter in channel.daughters:
-        if order:
-            between = b if daughter.weight == 1 else a + daughter.weight * apart
-            position = between + daughter.offset * direction
-            displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
+
+def _births(
+    model: Model, rng: np.random.Generator, channel: Channel, daughter: Daughter, count: int
+) -> Floats:
+    """Draw places for a daughter of no reactant: in its location, or in the layer that releases it."""
+    layout, kinds, part = model.layout, model.kinds, channel.region or model.layout.whole
+    if not daughter.depth:
+        return layout.uniform(
+            rng, int(kinds.location[daughter.species]), part, kinds.radius[daughter.species], count
+        )
+    found = np.empty((0, 3))
+    while len(found) < count:
+        at, patch = layout.on_patches(rng, channel.patches, part, max(count, 100))
+        is_hit = model.box.is_in(part, at)
+        for each in channel.patches:
+            at[patch == each] = _lifted(model, rng, daughter, each, at[patch == each])
+        found = np.concatenate([found, at[is_hit]])
+    return found[:count]
+
+
+def _lifted(model: Model, rng: np.random.Generator, daughter: Daughter, patch: int, at: Floats) -> Floats:
+    """Return places in a daughter's layer, above positions on a patch."""
+    layout, kinds = model.layout, model.kinds
+    lift = kinds.radius[daughter.species] + np.maximum(daughter.depth * rng.random(len(at)), layout.slack)
+    return at + layout.side(patch, kinds.location[daughter.species]) * lift[:, None] * layout.patches[
+        patch
+    ].inward(at)
+
+
+def _at_membrane(
+    model: Model, rng: np.random.Generator, channel: Channel, patch: int, a: Floats, b: Floats, site: Floats
+) -> tuple[Floats, Bools]:
+    """Place the daughters of events at a patch once, as [daughter, event, axis].
+
+    Also returns in which events all of them are in their locations, and clear of any catalyst.
+    """
+    layout, kinds, surface, count = model.layout, model.kinds, model.layout.patches[patch], len(site)
+    apart, direction, scale = model.box.separation(a, b), random_directions(rng, count), np.ones((count, 1))
+    lateral = heading = surface.tangent(site, direction)
+    is_ligand = [model.dimensions(each.species) == 3 and not each.depth for each in channel.daughters]
+    if (core := channel.placing.spread) is not None:
+        power = 2 + any(is_ligand)
+        scale = rng.uniform(core**power, 1, (count, 1)) ** (1 / power)
+    elif len(channel.reactants) == 2 and not model.is_site_pair(channel.reactants):
+        heading = np.where((squared_length(apart) > 0)[:, None], surface.tangent(site, -apart), heading)
+    heading = heading * scale / np.sqrt(squared_length(heading))[:, None]
+    placed, fits = [], np.ones(count, bool)
+    for daughter, on_half_sphere in zip(channel.daughters, is_ligand, strict=True):
+        at, species = site, daughter.species
+        if on_half_sphere:
+            length, inward = scale * daughter.offset, surface.inward(site)
+            lift = kinds.radius[species] + np.maximum(
+                length * np.abs(dot(direction, inward))[:, None], layout.slack
+            )
+            at = site + length * lateral + layout.side(patch, kinds.location[species]) * lift * inward
         else:
-            if channel.region:
-                position = model.box.uniform_in(
-                    rng, channel.region, model.kinds.radius[daughter.species], count
+            if len(channel.reactants) == 2 and daughter.weight != channel.site:
+                at = surface.foot(b if daughter.weight == 1 else a + daughter.weight * apart)
+            at = surface.slide(at, daughter.offset * heading) if daughter.offset else at
+            at = _lifted(model, rng, daughter, patch, at) if daughter.depth else at
+        fits &= is_inside(model, np.full(count, species), at)
+        for catalyst, is_kept, there in zip(channel.reactants, channel.kept, (a, b), strict=False):
+            if is_kept and kinds.location[catalyst] == kinds.location[species]:
+                fits &= (
+                    model.box.distance_squared(at, there)
+                    >= (kinds.radius[catalyst] + kinds.radius[species]) ** 2
                 )
-            else:
-                position = random_positions(model, rng, daughter.species, count)
-            displacement = np.full(count, np.inf)
-        species, legal = np.full(count, daughter.species), np.full(count, daughter.always_legal)
-        placed.append(Daughters(index, species, position, displacement, legal))
-    return placed
+        placed.append(at)
+    return np.array(placed), fits

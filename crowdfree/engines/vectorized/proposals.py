@@ -1,5 +1,6 @@
 """The trials of all reactions in a step. A trial that succeeds is a proposal, which `reactions` settles."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.vectorized.exclusion import Collisions
 from crowdfree.geometry.pairs import close_pairs
+from crowdfree.geometry.vectors import dot, squared_length
 from crowdfree.model.tables import Model, Particles
 
 NONE = -1  # in place of the index of a particle or a channel
@@ -18,20 +20,22 @@ class Proposals(NamedTuple):
     channel: Ints
     reactants: Ints  # [proposal, 2] particle indices in the channel's order, padded with NONE
     collided_at: Floats  # [proposal, 2, axis] the reactants as they collided; NaN if they did not
+    patch: Ints  # of the layer in which it is proposed, or NONE
 
     def take(self, index: np.ndarray) -> "Proposals":
         """Return the proposals that `index` selects."""
         return Proposals(*(column[index] for column in self))
 
 
-def _proposals(channel: Ints, *reactants: Ints) -> Proposals:
+def proposals_of(channel: Ints, *reactants: Ints) -> Proposals:
+    """Return the proposals of these channels, with the indices of their first and any second reactants."""
     padded = np.full((len(channel), 2), NONE)
     for column, index in enumerate(reactants):
         padded[:, column] = index
-    return Proposals(channel, padded, np.full((len(channel), 2, 3), np.nan))
+    return Proposals(channel, padded, np.full((len(channel), 2, 3), np.nan), np.full(len(channel), NONE))
 
 
-NOTHING = _proposals(np.empty(0, np.int64))
+NOTHING = proposals_of(np.empty(0, np.int64))
 
 
 def join(*parts: Proposals) -> Proposals:
@@ -46,7 +50,7 @@ def zero_order(model: Model, rng: np.random.Generator) -> Proposals:
         return NOTHING
     group = model.competing[()]
     events = rng.poisson([model.outcomes[c].probability for c in group])
-    return _proposals(rng.permutation(np.repeat(group, events))) if events.any() else NOTHING
+    return proposals_of(rng.permutation(np.repeat(group, events))) if events.any() else NOTHING
 
 
 def repeated(model: Model, rng: np.random.Generator, kind: np.ndarray) -> Proposals:
@@ -55,7 +59,7 @@ def repeated(model: Model, rng: np.random.Generator, kind: np.ndarray) -> Propos
     for number, channel in enumerate(model.outcomes):
         if channel.repeats and len(index := np.flatnonzero(kind == channel.reactants[0])):
             chosen = rng.choice(index, rng.poisson(channel.probability * len(index)))
-            parts.append(_proposals(np.full(len(chosen), number), chosen))
+            parts.append(proposals_of(np.full(len(chosen), number), chosen))
     return join(*parts)
 
 
@@ -68,48 +72,85 @@ def first_order(model: Model, rng: np.random.Generator, kind: np.ndarray) -> Pro
             continue
         channel = _choose(model, group, rng.random(len(index)))
         if (fires := channel != NONE).any():
-            parts.append(_proposals(channel[fires], index[fires]))
+            parts.append(proposals_of(channel[fires], index[fires]))
     return join(*parts)
 
 
 def within_time(
-    model: Model, rng: np.random.Generator, kind: np.ndarray, index: Ints, time_left: Floats
+    model: Model, rng: np.random.Generator, particles: Particles, index: Ints, time_left: Floats
 ) -> tuple[Ints, Floats, Proposals]:
     """Draw an exponential waiting time for the particles `index`, which have `time_left` of the step.
 
     Returns three things about those that react in that time, earliest first: their places in `index`, the
-    time that is left afterwards, and their proposals.
+    time that is left afterwards, and their proposals. Each layer that a particle is in has a clock of its
+    own.
     """
-    channel, left = np.full(len(index), NONE), time_left.copy()
-    for (species,), group in _groups(model, order=1):
-        total = sum(model.outcomes[c].probability for c in group)
-        members = np.flatnonzero(kind[index] == species)
-        left[members] -= rng.exponential(size=len(members)) / total
-        members = members[left[members] > 0]
+    (channel, patch), left, kind = np.full((2, len(index)), NONE), np.zeros(len(index)), particles.kind[index]
+    clocks = {(species, NONE): group for (species,), group in _groups(model, order=1)} | model.layers
+    for (species, layer), group in clocks.items():
+        total, members = sum(model.outcomes[c].probability for c in group), np.flatnonzero(kind == species)
+        hazard = np.ones(len(members))
+        if layer != NONE:
+            surface, at = model.layout.patches[layer], particles.position[index[members]]
+            gap = np.abs(surface.depth(at)) - model.kinds.radius[species]
+            is_in = gap < model.outcomes[group[0]].distance
+            members, hazard = members[is_in], 1 / surface.stretch(at[is_in])
+        after = time_left[members] - rng.exponential(size=len(members)) / (total * hazard)
+        is_first = after > left[members]
+        members = members[is_first]
+        left[members], patch[members] = after[is_first], layer
         channel[members] = _choose(model, group, total * rng.random(len(members)))
     due = np.flatnonzero(channel != NONE)
     due = due[np.argsort(-left[due])]
-    return due, left[due], _proposals(channel[due], index[due])
+    return due, left[due], proposals_of(channel[due], index[due])._replace(patch=patch[due])
 
 
 def by_distance(model: Model, rng: np.random.Generator, particles: Particles) -> Proposals:
-    """Give each unordered pair within its reaction distance one trial (Doi's model), in random order."""
+    """Give each unordered pair within its reaction distance one trial (Doi's model), in random order.
+
+    The trials of ligands with sites are left to `agenda`.
+    """
     parts = []
     for (first, second), group in _groups(model, order=2):
-        distance = max(model.outcomes[c].distance for c in group)
-        if distance == 0:
-            continue
-        a, b = np.flatnonzero(particles.kind == first), np.flatnonzero(particles.kind == second)
-        at_a, at_b = particles.position[a], particles.position[b]
-        half_a, half_b = np.full(len(a), distance / 2), np.full(len(b), distance / 2)
-        i, j = close_pairs(model.box, at_a, half_a, at_b, half_b, model.all_pairs)
-        if first == second:
-            i, j = i[i < j], j[i < j]
-        if len(i):
-            channel = _choose(model, group, rng.random(len(i)), model.box.distance_squared(at_a[i], at_b[j]))
-            parts.append(_proposals(channel, a[i], b[j]).take(channel != NONE))
-    pairs = _in_channel_order(model, rng, particles, join(*parts))
+        if model.outcomes[group[0]].distance and not model.is_site_pair((first, second)):
+            members = np.flatnonzero(particles.kind == first), np.flatnonzero(particles.kind == second)
+            parts.append(in_reach(model, particles, group, *members, lambda i, _: rng.random(len(i))))
+    pairs = in_channel_order(model, rng, particles, join(*parts))
     return pairs.take(rng.permutation(len(pairs.channel)))
+
+
+def in_reach(
+    model: Model,
+    particles: Particles,
+    group: list[int],
+    a: Ints,
+    b: Ints,
+    draw: Callable[[Ints, Ints], Floats],
+) -> Proposals:
+    """Return the proposals of a `group` of channels between the particles `a` and `b`, each of one species.
+
+    `draw` gives a uniform number for each pair of indices. Two discs must be on one patch. A ligand must be
+    in front of its site, and counts from where it would touch the membrane there.
+    """
+    if not (len(a) and len(b)):
+        return NOTHING
+    a, b = sorted((a, b), key=lambda each: -model.dimensions(particles.kind[each[0]]))
+    layout, (first, second), at = model.layout, particles.kind[[a[0], b[0]]], particles.position
+    lift = model.kinds.radius[first] * model.is_site_pair((first, second))
+    half = (max(model.outcomes[c].distance for c in group) + lift) / 2
+    i, j = close_pairs(model.box, at[a], np.full(len(a), half), at[b], np.full(len(b), half), model.all_pairs)
+    i, j = (a[i[i < j]], b[j[i < j]]) if first == second else (a[i], b[j])
+    apart, membrane = model.box.separation(at[j], at[i]), model.kinds.location[second]
+    for patch in layout.membranes.get(membrane, ()):
+        own = np.flatnonzero(layout.patch_of(membrane, at[j]) == patch)
+        if side := layout.side(patch, model.kinds.location[first]):
+            normal = side * layout.patches[patch].inward(at[j[own]])
+            apart[own] -= lift * normal
+            apart[own[dot(apart[own], normal) < 0]] = np.inf
+        else:
+            apart[own[layout.patch_of(membrane, at[i[own]]) != patch]] = np.inf
+    channel = _choose(model, group, draw(i, j), squared_length(apart))
+    return proposals_of(channel, i, j).take(channel != NONE)
 
 
 def on_contact(
@@ -124,8 +165,10 @@ def on_contact(
             continue
         members = (species == reactants).all(axis=1)
         channel[members] = _choose(model, group, rng.random(int(members.sum())))
-    contacts = Proposals(channel, pair, np.stack([collisions.proposed, collisions.met], axis=1))
-    return _in_channel_order(model, rng, particles, contacts.take(channel != NONE))
+    contacts = Proposals(
+        channel, pair, np.stack([collisions.proposed, collisions.met], axis=1), np.full(len(pair), NONE)
+    )
+    return in_channel_order(model, rng, particles, contacts.take(channel != NONE))
 
 
 def _groups(model: Model, order: int) -> list[tuple[tuple[int, ...], list[int]]]:
@@ -146,7 +189,7 @@ def _choose(model: Model, group: list[int], uniform: Floats, distance_squared: F
     return np.array([*group, NONE])[(uniform[:, None] >= probability.cumsum(axis=1)).sum(axis=1)]
 
 
-def _in_channel_order(
+def in_channel_order(
     model: Model, rng: np.random.Generator, particles: Particles, pairs: Proposals
 ) -> Proposals:
     """Put each pair in the order of its channel's reactants. Like molecules take their roles at random."""

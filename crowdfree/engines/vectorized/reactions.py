@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Ints
 from crowdfree.engines.vectorized.medium import accepts_daughters, are_elsewhere, blocks_reactions
-from crowdfree.engines.vectorized.products import Daughters, place_daughters
+from crowdfree.engines.vectorized.products import UNSEEN, Daughters, place_daughters
 from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.engines.vectorized.walls import is_inside
 from crowdfree.geometry.pairs import close_pairs
@@ -30,7 +30,7 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
     # [proposal, 2] the particles that each proposal would use up, with NONE for a reactant that it keeps.
     consumed = proposed.reactants.copy()
     no_indices = np.empty(0, np.int64)
-    parts = [Daughters(no_indices, no_indices, np.empty((0, 3)), np.empty(0), np.empty(0, bool))]
+    parts = [Daughters(no_indices, no_indices, np.empty((0, 3)), np.empty(0), np.empty(0, bool), no_indices)]
     for channel_index in np.flatnonzero(np.bincount(proposed.channel)):
         channel, index = model.outcomes[channel_index], np.flatnonzero(proposed.channel == channel_index)
         consumed[np.ix_(index, np.flatnonzero(channel.kept))] = NONE
@@ -38,7 +38,7 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
     daughters = Daughters(*map(np.concatenate, zip(*parts, strict=True)))
 
     no_room = ~is_inside(model, daughters.species, daughters.position)
-    no_room |= ~accepts_daughters(model, rng, daughters)
+    no_room |= ~accepts_daughters(model, rng, daughters) & np.not_equal(daughters.displacement, UNSEEN)
     # A clash is a pair of proposals that cannot both fire.
     clashes = np.empty((0, 2), np.int64)
     if model.has_exclusion:
@@ -75,6 +75,7 @@ def _overlap_particles(model: Model, particles: Particles, daughters: Daughters,
     new = daughters.position, radius[daughters.species]
     d, p = close_pairs(model.box, *new, particles.position, radius[particles.kind], model.all_pairs)
     replaced = (consumed[daughters.proposal[d]] == p[:, None]).any(axis=1)
+    replaced |= model.kinds.location[daughters.species[d]] != model.kinds.location[particles.kind[p]]
     return np.bincount(d[~replaced], minlength=len(daughters.species)) > 0
 
 
@@ -82,7 +83,8 @@ def _overlapping_daughters(model: Model, daughters: Daughters) -> Ints:
     """Return the pairs of daughters that overlap each other."""
     new = daughters.position, model.kinds.radius[daughters.species]
     i, j = close_pairs(model.box, *new, *new, model.all_pairs)
-    return np.stack([i, j], axis=1)[i < j]
+    location = model.kinds.location[daughters.species]
+    return np.stack([i, j], axis=1)[(i < j) & (location[i] == location[j])]
 
 
 def _earlier_claims(reactants: Ints, claimed: Ints, asking: Bools) -> Ints:

@@ -15,7 +15,7 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.geometry.layout import Layout
 from crowdfree.scenario.equation import Equation
-from crowdfree.scenario.locations import is_on_membrane, layout_of, location_of, site_between
+from crowdfree.scenario.locations import is_on_membrane, layout_of, location_of, patches_between
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.quantities import NUMBER, rate_constant_dimension
 from crowdfree.scenario.schema import Scenario
@@ -139,7 +139,7 @@ class Housing:
 
     def area(self, equation: Equation) -> float:
         """Return the area on which a reaction happens, or 0 in a volume. Raises `ExplainedError`."""
-        return self.layout.area(site_between(self._scenario, equation).patches)
+        return self.layout.area(patches_between(self._scenario, equation))
 
     def constant(self, equation: Equation, per_count: float) -> str:
         """Return, as TOML, the constant that gives c, c n or c n m events per s for the counts n and m."""

@@ -5,13 +5,13 @@ tables, any table may be a `Partial`. A check that reads an invalid value is the
 `scenario.partial` explains. Checks of rates against the time step are in `kinetics`.
 
 consistency  Checks of the run's length, the box, names, regions and the number of particles. It also runs
-             the next five.
-positions    Given starting positions lie inside the box and do not overlap.
-packing      The spheres fit in the box and in their regions.
+             the next six.
+positions    Given starting positions lie in their locations and do not overlap.
+packing      The spheres and discs fit in their locations and regions.
 regions      Each region has room for what it is used for.
 experiment   Events, clamps and conditions name known species, and have times and amounts that fit.
 chemistry    Each reaction names known species, and has the rates and distances that it needs.
+membranes    Each reaction suits the locations that it joins.
 limits       Limits on nesting and on the number of entries, which are checked before anything else.
 layout       Compartments and membranes have valid shapes, and locations exist.
-located      Particles fit in their locations, and reactions suit those that they join.
 """

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from crowdfree.errors import Problem
-from crowdfree.scenario.checks.regions import room_in_region
-from crowdfree.scenario.partial import attempt
+from crowdfree.scenario.checks.regions import other_location, room_in_region
+from crowdfree.scenario.locations import fills_box, reaction_size
+from crowdfree.scenario.partial import ExplainedError, attempt
 from crowdfree.scenario.reactions import (
     ROUNDING,
     Direction,
     directions,
+    is_at_membrane,
     reacts_by_distance,
 )
 from crowdfree.scenario.schema import FORWARD_KEYS, REVERSE_KEYS, Reaction, Scenario
@@ -47,12 +50,23 @@ def unknown_species(scenario: Scenario, names: Sequence[str], key: str) -> Itera
 
 def _region(scenario: Scenario, both: list[Direction]) -> Iterator[Problem]:
     """Check that a reaction has room in its region. Only a source that has a `rate` can be flat."""
+    forward, region = both[0], both[0].table.region
+    species = [scenario.species[name] for name in (*forward.equation.reactants, *forward.equation.products)]
+    yield from other_location(scenario, region, forward.path, [*species, forward.table])
+    if region and (
+        is_at_membrane(scenario, forward) or not all(fills_box(scenario, each) for each in species)
+    ):
+        with suppress(ExplainedError):  # its locations do not touch, which `membranes` reports
+            if not reaction_size(scenario, forward, region):
+                fault = "It has no part of where this reaction happens."
+                yield Problem(f"{forward.path}.region", fault, "Let it reach there.")
+        return
     is_source = all(not direction.equation.reactants and not direction.has_constant for direction in both)
     born = [
         name for direction in both if not direction.equation.reactants for name in direction.equation.products
     ]
     radius = max((scenario.species[name].radius for name in born), default=0.0)
-    yield from room_in_region(scenario, both[0].table.region, radius, f"{both[0].path}.region", not is_source)
+    yield from room_in_region(scenario, region, radius, f"{forward.path}.region", not is_source)
 
 
 def _missing_rate(reaction: Reaction, key: str) -> Iterator[Problem]:

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import crowder_count, simulates_crowders, step_count
-from crowdfree.scenario.checks import chemistry, experiment, located, packing, positions, regions
+from crowdfree.scenario.checks import chemistry, experiment, membranes, packing, positions, regions
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
-from crowdfree.scenario.locations import has_locations
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Scenario, Species
 
@@ -28,14 +27,14 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         chemistry.problems,
         regions.too_many,
         experiment.problems,
-        *([located.problems] if has_locations(scenario) else []),
+        membranes.problems,
     ):
         yield from attempt(check, scenario)
 
 
 def problems_after_settings(scenario: Scenario) -> Iterator[Problem]:
     """Yield the problems that the values which an event sets can have."""
-    for check in (_particle_count, chemistry.problems, experiment.clamp_problems):
+    for check in (_particle_count, chemistry.problems, membranes.problems, experiment.clamp_problems):
         yield from attempt(check, scenario)
 
 
@@ -112,16 +111,12 @@ def _body(scenario: Scenario, body: Species | Crowders, path: str) -> Iterator[P
         fault = f"A sphere of radius {body.radius:g} does not fit in a box of side {min(size):g}."
         yield Problem(f"{path}.radius", fault, "Use the same length unit for both, or enlarge box.size.")
         return
-    yield from regions.room_in_region(
-        scenario, body.region, body.radius, f"{path}.region", needs_volume=path.startswith("crowders")
-    )
+    yield from regions.room_for(scenario, body, body.radius, path, needs_volume=path.startswith("crowders"))
 
 
 def _particle_count(scenario: Scenario) -> Iterator[Problem]:
     """Check that the spheres can be packed and, if so, that the particles are within `max_particles`."""
-    if packing_problems := list(
-        attempt(located.packing if has_locations(scenario) else packing.problems, scenario)
-    ):
+    if packing_problems := list(attempt(packing.problems, scenario)):
         yield from packing_problems
         return
     count = sum(species.count for species in scenario.species.values())

@@ -5,18 +5,25 @@ from itertools import combinations
 from typing import Any
 
 from crowdfree.errors import Problem
-from crowdfree.physics.crowding import sphere_volume
-from crowdfree.scenario.amounts import body_count, domain_of, part_of, region_volume
+from crowdfree.physics.crowding import ball_size
+from crowdfree.scenario.amounts import body_count, domain_of, part_of
 from crowdfree.scenario.checks import positions
 from crowdfree.scenario.checks.chemistry import unknown_species
-from crowdfree.scenario.checks.packing import FREEZING
-from crowdfree.scenario.checks.regions import room_in_region
+from crowdfree.scenario.checks.packing import DENSEST_DISCS, FREEZING
+from crowdfree.scenario.checks.regions import room_for, room_in_region
 from crowdfree.scenario.conditions import NO_LIMIT, parse_condition
+from crowdfree.scenario.locations import (
+    fills_box,
+    home_size,
+    is_on_membrane,
+    layout_of,
+    location_of,
+)
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.partial import ExplainedError, attempt, changed
 from crowdfree.scenario.reactions import ROUNDING
 from crowdfree.scenario.regions import unknown_region
-from crowdfree.scenario.schema import ACTION_KEYS, Add, Clamp, Event, Scenario
+from crowdfree.scenario.schema import ACTION_KEYS, Add, Clamp, Event, Region, Scenario
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -80,8 +87,14 @@ def _action(scenario: Scenario, action: Any, path: str) -> Iterator[Problem]:
         return
     if names.get("into") == action.species:
         yield Problem(f"{path}.into", "It is the species that is converted.", "Name another one.")
+    elif (
+        "into" in names
+        and scenario.species[action.into].location != scenario.species[action.species].location
+    ):
+        fault = "It is in another location, but a converted molecule stays where it is."
+        yield Problem(f"{path}.into", fault, "Use remove and add.")
     if not isinstance(action, Add):
-        yield from room_in_region(scenario, action.region, 0.0, f"{path}.region")
+        yield from room_for(scenario, action, 0.0, path)
     elif action.count is None and action.concentration is None and action.positions is None:
         yield Problem(f"{path}.count", "The amount is missing.", "Give count, concentration or positions.")
     else:
@@ -95,18 +108,18 @@ def _amount(scenario: Scenario, table: Add | Clamp, path: str, needs_volume: boo
     """Check that the molecules which an event adds, or a clamp holds, fit in their region and in memory."""
     radius, count = scenario.species[table.species].radius, body_count(table, scenario.box)
     key = f"{path}.{'count' if table.concentration is None else 'concentration'}"
-    if found := list(room_in_region(scenario, table.region, radius, f"{path}.region", needs_volume)):
+    if found := list(room_for(scenario, table, radius, path, needs_volume)):
         yield from found
     elif count > scenario.simulation.max_particles:
         fault = f"These {count:,} molecules are more than simulation.max_particles."
         yield Problem(key, fault, "Use fewer, or raise that limit.")
-    elif (
-        not scenario.species[table.species].location
-        and (fraction := count * sphere_volume(radius) / region_volume(None, scenario.box)) > FREEZING
-    ):
-        yield Problem(
-            key, f"These spheres would fill {fraction:.2f} of the box.", "Use fewer or smaller ones."
-        )
+    elif radius:
+        dimensions, limit = (2, DENSEST_DISCS) if is_on_membrane(scenario, table) else (3, FREEZING)
+        if (fraction := count * ball_size(dimensions, radius) / home_size(scenario, table.species)) > limit:
+            where = "the box" if fills_box(scenario, table) else "their location"
+            yield Problem(
+                key, f"These spheres would fill {fraction:.2f} of {where}.", "Use fewer or smaller ones."
+            )
 
 
 def clamp_problems(scenario: Scenario) -> Iterator[Problem]:
@@ -114,10 +127,18 @@ def clamp_problems(scenario: Scenario) -> Iterator[Problem]:
     for index, clamp in enumerate(scenario.clamps):
         yield from attempt(_clamp, scenario, clamp, f"clamps.{index}")
     for (first, one), (second, other) in combinations(enumerate(scenario.clamps), 2):
-        parts = [part_of(clamp.region, scenario.box) for clamp in (one, other)]
-        if one.species == other.species and domain_of(scenario.box).volume_of(parts):
+        if one.species == other.species and _overlap(scenario, one, other):
             fault = f"It overlaps clamps.{first}, which holds {one.species} too."
             yield Problem(f"clamps.{second}.region", fault, "Give them regions that do not overlap.")
+
+
+def _overlap(scenario: Scenario, *clamps: Clamp) -> bool:
+    """Return whether the regions of two clamps of one species share a part of its location."""
+    box, (one, other) = domain_of(scenario.box), (part_of(clamp.region, scenario.box) for clamp in clamps)
+    if fills_box(scenario, clamps[0]):
+        return bool(box.volume_of([one, other]))
+    points, _ = layout_of(scenario).lattice(location_of(scenario, clamps[0]))
+    return bool((box.is_in(one, points) & box.is_in(other, points)).any())
 
 
 def _clamp(scenario: Scenario, clamp: Clamp, path: str) -> Iterator[Problem]:
@@ -136,7 +157,14 @@ def _counted_regions(scenario: Scenario) -> Iterator[Problem]:
         elif name in names[:place]:
             yield Problem("output.regions", f"It names {name} twice.", "Name it once.")
         else:
-            yield from attempt(room_in_region, scenario, scenario.regions[name], 0.0, f"regions.{name}")
+            yield from attempt(_counted_region, scenario, scenario.regions[name], f"regions.{name}")
+
+
+def _counted_region(scenario: Scenario, region: Region, key: str) -> Iterator[Problem]:
+    part = part_of(region, scenario.box)
+    on_membranes = layout_of(scenario).membranes.values() if scenario.membranes else ()
+    if not any(layout_of(scenario).area(patches, part) for patches in on_membranes):
+        yield from room_in_region(scenario, region, 0.0, key)
 
 
 def _log(scenario: Scenario) -> Iterator[Problem]:

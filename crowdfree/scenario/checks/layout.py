@@ -11,13 +11,15 @@ from crowdfree.errors import Problem
 from crowdfree.geometry.layout import clearance
 from crowdfree.geometry.patches import Shell
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
-from crowdfree.scenario.locations import FACES, WALL, compartment_part, has_locations, layout_of
+from crowdfree.scenario.locations import FACES, WALL, compartment_part, layout_of
 from crowdfree.scenario.partial import attempt
+from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.regions import wrong_shape
-from crowdfree.scenario.schema import Region, Scenario
+from crowdfree.scenario.schema import ACTION_KEYS, Region, Scenario
 from crowdfree.scenario.validation import closest_word
 
 MOST_LOCATIONS = 100
+SMALLEST_SHARE = 1e-6  # of the box's longest side: rounding errors would blur a smaller compartment
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -37,6 +39,9 @@ def _names(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(f"{table}.{name}", "This name is taken.", "Choose another.")
     for name, each in scenario.compartments.items():
         part = compartment_part(each)
+        if min(each.size) < SMALLEST_SHARE * max(scenario.box.size):
+            fault = f"It is under {SMALLEST_SHARE:g} of the box, which positions cannot resolve."
+            yield Problem(f"compartments.{name}.size", fault, "Check its unit, or use a smaller box.")
         yield from wrong_shape(
             Region.model_construct(min=part.low, max=part.high, shape=each.shape), f"compartments.{name}"
         )
@@ -69,10 +74,20 @@ def _surfaces(scenario: Scenario) -> Iterator[Problem]:
 
 
 def _keys(scenario: Scenario) -> Iterator[Problem]:
-    """Check the `location` of each species, population and reaction, and the keys that depend on it."""
+    """Check the `location` of each species, population, reaction and region, and what depends on it."""
     tables: dict[str, Any] = {f"species.{name}": each for name, each in scenario.species.items()}
     for key in ("crowders", "reactions"):
         tables |= {f"{key}.{index}": each for index, each in enumerate(getattr(scenario, key))}
+    actions = {
+        f"events.{index}.{key}": action
+        for index, event in enumerate(vars(scenario).get("events", ()))
+        for key in ACTION_KEYS
+        if (action := vars(event).get(key))
+    }
+    actions |= {f"clamps.{index}": each for index, each in enumerate(vars(scenario).get("clamps", ()))}
+    regions = {f"{path}.region": vars(table).get("region") for path, table in (tables | actions).items()}
+    tables |= {path: region for path, region in regions.items() if isinstance(region, Region)}
+    tables |= {f"regions.{name}": region for name, region in vars(scenario).get("regions", {}).items()}
     known = [*scenario.compartments, *scenario.membranes]
     for path, table in tables.items():
         keys = {key: value for key, value in vars(table).items() if value is not None}
@@ -98,9 +113,6 @@ def _keys(scenario: Scenario) -> Iterator[Problem]:
                 "These crowders are on no membrane.",
                 "Give its name as location, or give volume_fraction.",
             )
-        if known and path.startswith("crowders") and "region" in keys:
-            fault = "Where there are membranes or compartments, crowders fill a whole location."
-            yield Problem(f"{path}.region", fault, "Remove it, or make that region a compartment.")
 
 
 def _crossings(scenario: Scenario) -> Iterator[Problem]:

@@ -7,10 +7,12 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.scenario.amounts import bodies, domain_of, part_of
-from crowdfree.scenario.locations import has_locations
+from crowdfree.scenario.locations import describe_location, fills_box, layout_of, location_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import ROUNDING
 from crowdfree.scenario.schema import Crowders, Scenario, Species
+
+NEAR_MEMBRANE = 1e-3  # of the box's longest side: a given position that is no further off is moved onto it
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -23,32 +25,40 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
 
 def problems_of(scenario: Scenario, placed: dict[str, Species | Crowders]) -> Iterator[Problem]:
     """Yield those problems for the bodies that are `placed` together, by the keys of their positions."""
-    if has_locations(scenario):  # `checks.located` sees to those
-        return
     outside = [problem for key, body in placed.items() for problem in attempt(_outside, scenario, body, key)]
     yield from outside
-    if placed and not outside:
-        yield from _overlaps(scenario, placed)
+    for location in dict.fromkeys(body.location for body in placed.values() if not outside):
+        yield from _overlaps(
+            scenario, {key: body for key, body in placed.items() if body.location == location}
+        )
 
 
 def _outside(scenario: Scenario, body: Species | Crowders, key: str) -> Iterator[Problem]:
-    """Yield a problem for the first of a body's positions that is outside the box, or else its region."""
+    """Yield a problem for the first of a body's positions that is outside its location or its region."""
     domain, centres = domain_of(scenario.box), np.array(body.positions)
     margin = np.where(domain.periodic, 0.0, body.radius * (1 - ROUNDING))  # from the wall, along each axis
     in_cuboid = ((margin <= centres) & (centres <= domain.size - margin)).all(axis=1)
     in_box = in_cuboid & domain.holds(centres, margin.max())
-    part = part_of(body.region, scenario.box)
-    in_region = (part.grown(ROUNDING * part.rounding) if part.rounding else part).covers(centres)
-    for inside, where, remedy in (
-        (in_box, "the box", "The box starts at [0, 0, 0], and a reflecting wall holds the whole sphere."),
-        (in_region, "its region", "Move it, or remove the region."),
-    ):
+    home = (
+        in_box,
+        "inside the box",
+        "The box starts at [0, 0, 0], and a reflecting wall holds the whole sphere.",
+    )
+    at = centres
+    if not fills_box(scenario, body):
+        layout, location = layout_of(scenario), location_of(scenario, body)
+        at, within = (layout.onto(location, at), "on") if location in layout.membranes else (at, "wholly in")
+        is_there = layout.holds(location, at, body.radius * (1 - ROUNDING))
+        is_there &= np.linalg.norm(at - centres, axis=1) <= NEAR_MEMBRANE * domain.size.max()
+        home = is_there, f"{within} {describe_location(layout, location)}", "Move it, or check the location."
+    in_region = part_of(body.region, scenario.box).grown(ROUNDING * domain.size.max()).covers(at)
+    for inside, where, remedy in (home, (in_region, "inside its region", "Move it, or remove the region.")):
         if not inside.all():
             first, count = int(inside.argmin()), int((~inside).sum())
             others = f", nor are {count - 1:,} more" if count > 1 else ""
             yield Problem(
                 key,
-                f"Position {first + 1}, {centres[first].tolist()}, is not inside {where}{others}.",
+                f"Position {first + 1}, {centres[first].tolist()}, is not {where}{others}.",
                 remedy,
             )
             return

@@ -1,12 +1,13 @@
 """Check that a region suits its use. `scenario.regions` has checked its shape and that it is in the box."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import bodies, domain_of, part_of
-from crowdfree.scenario.locations import has_locations
+from crowdfree.scenario.locations import describe_location, fills_box, layout_of, location_of, room_of
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Region, Scenario
 
@@ -14,11 +15,36 @@ LEAST_SHARE = 0.01  # of the cuboid around a rounded region, which the walls mus
 MOST_ROUNDED, MOST_REACTION_REGIONS = 6, 8  # different regions; each can double the number of zones
 
 
+def room_for(
+    scenario: Scenario, table: Any, radius: float, path: str, needs_volume: bool = True
+) -> Iterator[Problem]:
+    """Check that a species, crowders, a clamp or an action has room in its region and its location."""
+    if found := list(other_location(scenario, table.region, path, [table])):
+        yield from found
+    elif fills_box(scenario, table):
+        yield from room_in_region(scenario, table.region, radius, f"{path}.region", needs_volume)
+    elif table.region and not room_of(scenario, table):
+        where = describe_location(layout_of(scenario), location_of(scenario, table))
+        yield Problem(f"{path}.region", f"It has no part of {where}.", "Let it reach that location.")
+
+
+def other_location(
+    scenario: Scenario, region: Region | None, path: str, tables: list[Any]
+) -> Iterator[Problem]:
+    """Check that a region which names a location is used for any of the `tables` that is there."""
+    if region and region.location:
+        layout = layout_of(scenario)
+        own = [location_of(scenario, table) for table in tables]
+        if layout.names.index(region.location) not in own:
+            fault = f"It lies in {region.location}, but is used for {describe_location(layout, own[0])}."
+            yield Problem(f"{path}.region", fault, "Give the two the same location, or use another region.")
+
+
 def room_in_region(
     scenario: Scenario, region: Region | None, radius: float, key: str, needs_volume: bool = True
 ) -> Iterator[Problem]:
     """Check that the centre of a sphere can be in a region, which may be flat unless it `needs_volume`."""
-    if region is None or has_locations(scenario):  # `checks.located` sees to those
+    if region is None:
         return
     box, found = scenario.box, []
     for axis, low, high, side, boundary in zip(

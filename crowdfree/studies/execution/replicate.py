@@ -189,9 +189,4 @@ def _without_reactions(model: Model, mean_counts: Floats) -> Model:
             kind: at for kind, at in kinds.start_at.items() if len(at) == counts[kind] and not spread[kind]
         },
     )
-    if located := model.located:
-        start = tuple(
-            located.layout.whole if spread[kind] else part for kind, part in enumerate(located.start)
-        )
-        model = replace(model, located=replace(located, start=start))
     return replace(model.without_reactions(), kinds=kinds)

@@ -23,7 +23,7 @@ def short_time(ensemble: Ensemble, species: int) -> Estimate:
 
 def _short_time_doubt(ensemble: Ensemble, species: int) -> str | None:
     """Return why the walls spoil a species' short-time D, or None if they do not."""
-    if ensemble.model.box.periodic.any() and not ensemble.model.located:
+    if ensemble.model.box.periodic.any() and len(ensemble.model.layout.names) == 1:
         return None
     if not all(record.get("clear_of_walls") for record in ensemble.records):
         return _WALL_BIAS

@@ -34,7 +34,8 @@ class SpeciesPair(Record):
 
     first: int
     second: int
-    distance: float  # the longest of their channels
+    distance: float  # the longest of their channels, and the radius of a ligand that binds to a site
+    is_at_membrane: bool
     scale: Float3  # cells per length
     bits: Int3  # log₂ of the grid's width
     reach: int  # the distance along each axis, packed
@@ -72,6 +73,8 @@ def new_pair_search(model: Model, key: int, counts: Ints, threads: int) -> PairS
     distances = {species: distance for species, distance in distances.items() if distance > 0}
     pairs = np.zeros(len(distances), SpeciesPair.dtype)
     for pair, (species, distance) in zip(pairs, distances.items(), strict=True):
+        pair["is_at_membrane"] = 2 in map(model.dimensions, species)
+        distance += model.kinds.radius[max(species, key=model.dimensions)] * model.is_site_pair(species)
         planned = int(counts[list(species)].min() * 1.25) + 32
         pair["first"], pair["second"] = species
         pair["distance"], pair["planned_for"] = distance, planned

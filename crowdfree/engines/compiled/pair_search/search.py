@@ -47,13 +47,12 @@ def is_outgrown(pair_search: PairSearch, points: SortedPoints) -> bool:
 
 @helper
 def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> bool:
-    """Fill each thread's list with the reactions of pairs whose trial succeeds in this step.
+    """Add to each thread's list the reactions of pairs whose trial succeeds in this step.
 
     Every thread calls this once it has moved its points. Returns False if the kernel must end: see `barrier`.
     """
     points, threads = state.points, state.threads
     key = splitmix(state.pair_search.key, step)
-    state.proposals.number[thread, 0] = 0
     for index in range(len(state.pair_search.pairs)):
         pair = state.pair_search.pairs[index]
         rare, common = _rarer_first(points, pair)

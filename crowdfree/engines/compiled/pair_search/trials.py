@@ -11,12 +11,13 @@ from crowdfree.engines.compiled.pair_search.plan import (
     SortedPoints,
     SpeciesPair,
 )
+from crowdfree.engines.compiled.patches import zone_distance_squared
 from crowdfree.engines.compiled.products import choose_channel
 from crowdfree.engines.compiled.proposals import ProposalBuffer, add_proposal
 from crowdfree.engines.compiled.rules import NONE, Rules, separation
-from crowdfree.engines.compiled.runtime.jit import helper
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import Threads
-from crowdfree.engines.compiled.vectors import squared_length
+from crowdfree.engines.compiled.vectors import Vector, squared_length
 
 
 class SearchingState(Protocol):
@@ -38,25 +39,34 @@ class SearchingState(Protocol):
 def trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: int, j: int) -> None:
     """Give the points i and j their trial if they are within reach, and propose a reaction on success.
 
-    The proposal gets a random turn, which is its place in the order in which proposals are served.
+    The proposal gets a random turn, which is its place in the order in which proposals are served. At a site,
+    it is also the trial's time within the step.
     """
     if pair.first == pair.second and i >= j:  # a pair of like points is found in both orders
         return
-    position = state.points.position
-    distance_squared = squared_length(
-        separation(
-            state.rules,
-            (position[0, i], position[1, i], position[2, i]),
-            (position[0, j], position[1, j], position[2, j]),
-        )
-    )
-    if distance_squared < pair.distance**2:
-        bits = splitmix(key, (min(i, j) << 32) + max(i, j))
-        channel = choose_channel(
-            state.rules,
-            state.rules.first_channel[pair.first, pair.second],
-            to_uniform(bits),
-            distance_squared,
-        )
+    i, j = min(i, j), max(i, j)
+    a, b = position_of(state, i), position_of(state, j)
+    if squared_length(separation(state.rules, a, b)) < pair.distance**2:
+        bits = splitmix(key, (i << 32) + j)
+        channel = channel_of_trial(state.rules, pair, a, b, bits)
         if channel != NONE:
-            add_proposal(state.proposals, thread, splitmix(bits, 0), min(i, j), max(i, j), channel)
+            add_proposal(state.proposals, thread, splitmix(bits, 0), i, j, channel)
+
+
+@inline
+def channel_of_trial(rules: Rules, pair: SpeciesPair, a: Vector, b: Vector, bits: int) -> int:
+    """Return the channel that these random bits choose for a pair's two species at a and b, or NONE."""
+    if pair.is_at_membrane:
+        distance_squared = zone_distance_squared(rules, pair.first, pair.second, a, b)
+    else:
+        distance_squared = squared_length(separation(rules, a, b))
+    return choose_channel(
+        rules, rules.first_channel[pair.first, pair.second], to_uniform(bits), distance_squared
+    )
+
+
+@inline
+def position_of(state: SearchingState, i: int) -> Vector:
+    """Return the position of point i."""
+    position = state.points.position
+    return position[0, i], position[1, i], position[2, i]

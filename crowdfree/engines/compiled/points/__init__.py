@@ -6,5 +6,4 @@ kernel     The order of events in a step.
 sweep      Moves all the points of a species, a block at a time.
 reactions  Carries out the reactions that a step has proposed.
 clamps     Restores the clamps after a step, and counts the points in each region.
-daughters  Holds the new points of a step and, with exact times, lets them react on until it ends.
 """

@@ -4,7 +4,7 @@ from crowdfree.arrays import Ints
 from crowdfree.engines.base import MOST_MISSES
 from crowdfree.engines.compiled.generators import uniform
 from crowdfree.engines.compiled.medium import clamped_position
-from crowdfree.engines.compiled.points.daughters import position_of
+from crowdfree.engines.compiled.pair_search.trials import position_of
 from crowdfree.engines.compiled.points.reactions import insert, remove
 from crowdfree.engines.compiled.points.state import PointsState
 from crowdfree.engines.compiled.regions import count_in_regions, covers

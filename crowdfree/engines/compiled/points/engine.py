@@ -7,11 +7,12 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from crowdfree.arrays import Ints
+from crowdfree.engines.compiled.agenda.arrays import new_agenda
 from crowdfree.engines.compiled.driver import CompiledEngine
 from crowdfree.engines.compiled.noise import new_noise
 from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_search
 from crowdfree.engines.compiled.points.kernel import SORT_EVERY, SORTED_FROM, advance
-from crowdfree.engines.compiled.points.state import Newborn, PointsState, new_block_scratch
+from crowdfree.engines.compiled.points.state import PointsState, new_block_scratch
 from crowdfree.engines.compiled.proposals import new_proposal_buffer
 from crowdfree.engines.compiled.runtime.threads import MOST_THREADS, PADDING, new_threads, run_on_threads
 from crowdfree.model.tables import Model, Particles
@@ -35,7 +36,7 @@ class PointsEngine(CompiledEngine):
         self._counts = np.bincount(particles.kind, minlength=model.n_species)
         in_order = (particles.kind[:-1] <= particles.kind[1:]).all()
         order = slice(None) if in_order else np.argsort(particles.kind, kind="stable")
-        self._store(particles.position[order].T, particles.id[order], len(particles))
+        self._store(self._starting_positions(particles)[order].T, particles.id[order], len(particles))
         self._plan()
         self._kernel = advance.load(notify, self._state, self._empty_rows(0, 0), 0)
 
@@ -59,24 +60,23 @@ class PointsEngine(CompiledEngine):
     def _plan(self) -> None:
         """Make every working array anew, to suit the points as they are."""
         model, threads = self.model, self._threads_to_use()
+        pair_search = new_pair_search(model, self._pair_key, self._counts, threads)
         self._state = PointsState(
             run=self._run,
             rules=self._rules,
             event_key=self._event_key,
-            has_reactions=bool(model.competing),
+            has_reactions=model.has_reactions,
             max_particles=model.max_particles,
             threads=new_threads(threads),
             noise=new_noise(self._noise_key, threads),
             points=SortedPoints(self._position, np.append(0, self._counts.cumsum())),
             id=self._id,
             counts=self._counts,
-            reacted=np.zeros(len(self._id), bool),
-            newborn=np.empty(len(self._id), Newborn.dtype),
+            agenda=new_agenda(model, pair_search, len(self._id), 2 * self._proposal_capacity),
             log=self._log,
-            tally_before=np.zeros((2, len(model.channels)), np.int64),
             rejected=np.zeros((threads, model.n_species + PADDING), np.int64),
             scratch=new_block_scratch(threads),
-            pair_search=new_pair_search(model, self._pair_key, self._counts, threads),
+            pair_search=pair_search,
             proposals=new_proposal_buffer(threads, self._proposal_capacity),
         )
 
@@ -113,12 +113,7 @@ class PointsEngine(CompiledEngine):
 
     def _make_room(self) -> None:
         count, needed = int(self._counts.sum()), int(self._run["room_needed"][0])
-        # With exact times, molecules can multiply without end within one step.
-        self._check_population(max(count, needed - count) if self.model.exact_times else count)
+        self._allow_for_events(count, int(self._state.proposals.number[0, 0]))
         if needed > len(self._id):
             self._store(self._position[:, :count], self._id[:count], needed)
-        if self._run["needs_log"][0]:
-            self._run["needs_log"] = False
-            self._allow_for_log(len(self._log))
-        self._allow_for_proposals(int(self._state.proposals.number[0, 0]))
         self._plan()

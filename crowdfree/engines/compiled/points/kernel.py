@@ -1,12 +1,12 @@
 """The order of events in a step of points: all move, close pairs are found, and then they react."""
 
 from crowdfree.arrays import Ints
+from crowdfree.engines.compiled.agenda.serving import propose_meetings
 from crowdfree.engines.compiled.driver import ExitReason, finish_step
 from crowdfree.engines.compiled.generators import restart
-from crowdfree.engines.compiled.pair_search.search import is_outgrown, propose_pair_reactions
+from crowdfree.engines.compiled.pair_search.search import is_outgrown
 from crowdfree.engines.compiled.points.clamps import count_by_region, hold_clamps
-from crowdfree.engines.compiled.points.daughters import NO_ROOM
-from crowdfree.engines.compiled.points.reactions import react
+from crowdfree.engines.compiled.points.reactions import NO_ROOM, react
 from crowdfree.engines.compiled.points.state import PointsState
 from crowdfree.engines.compiled.points.sweep import move_species
 from crowdfree.engines.compiled.runtime.jit import Kernel, helper
@@ -27,7 +27,7 @@ def advance(arrays: PointsState, rows: Ints, thread: int) -> None:
             for species in range(state.rules.n_species):
                 if state.counts[species] and state.rules.kinds[species].step > 0:
                     move_species(state, thread, species)
-        if not propose_pair_reactions(state, thread, run.step):
+        if not propose_meetings(state, thread):
             return
         if thread == 0:
             _react_and_finish(state, rows)

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.engines.compiled.agenda.arrays import Agenda
 from crowdfree.engines.compiled.driver import RunCounters
 from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import BLOCK, Noise
 from crowdfree.engines.compiled.pair_search.plan import PairSearch, SortedPoints
 from crowdfree.engines.compiled.proposals import ProposalBuffer
 from crowdfree.engines.compiled.rules import Rules
-from crowdfree.engines.compiled.runtime.records import Record, Records
+from crowdfree.engines.compiled.runtime.records import Records
 from crowdfree.engines.compiled.runtime.threads import PADDING, Threads
 
 
@@ -22,6 +23,7 @@ class BlockScratch(NamedTuple):
     step: Floats  # [thread, point] the standard deviation of its move, where that depends on the zone
     zones: NDArray[np.uint64]  # [thread, before or after the move, point]
     old: Floats  # [thread, axis, point] the position before the move
+    is_near: Bools  # [thread, point] whether its move may have met a wall or a compartment
 
 
 def new_block_scratch(threads: int) -> BlockScratch:
@@ -31,14 +33,8 @@ def new_block_scratch(threads: int) -> BlockScratch:
         step=np.zeros((threads, length)),
         zones=np.zeros((threads, 2, length), np.uint64),
         old=np.zeros((threads, 3, length)),
+        is_near=np.zeros((threads, length + 64), bool),
     )
-
-
-class Newborn(Record):
-    """What is known of a daughter, besides its position and its id, while it waits to be sorted in."""
-
-    species: int
-    time_left: float  # the share of the step that remained when it was born
 
 
 class PointsState(NamedTuple):
@@ -54,10 +50,8 @@ class PointsState(NamedTuple):
     points: SortedPoints
     id: Ints  # [point]
     counts: Ints  # [species]
-    reacted: Bools  # [point] whether it has been used up in this step
-    newborn: Records[Newborn]  # [daughter of this step]
+    agenda: Agenda
     log: Records[LogRecord]
-    tally_before: Ints  # [events or blocked, channel] as they were when this step's reactions began
     rejected: Ints  # [thread, species] the moves rejected in this call
     scratch: BlockScratch
     pair_search: PairSearch

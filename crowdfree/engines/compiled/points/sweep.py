@@ -5,24 +5,28 @@ compiler to vectorise. Only the few moves that meet a wall or leave their zone a
 """
 
 import numpy as np
-from numba import float32, int64, uint64
+from numba import float32, float64, int64, uint64
 from numpy.typing import NDArray
 
-from crowdfree.arrays import Floats
+from crowdfree.arrays import Bools, Floats
 from crowdfree.engines.compiled.medium import blocks_move, find_zones, may_cross
 from crowdfree.engines.compiled.moves import propose_move
-from crowdfree.engines.compiled.noise import UNIFORM, fetch, normal_of
+from crowdfree.engines.compiled.noise import UNIFORM, X, Y, Z, fetch, normal_of
+from crowdfree.engines.compiled.patches import off_core, tangent
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.rules import Rules
+from crowdfree.engines.compiled.rules import NONE, KindRecord, Rules, nearest_image
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import own_part
+from crowdfree.engines.compiled.vectors import Vector, along, load_vector
 from crowdfree.engines.compiled.walls import (
     Walls,
+    all_walls,
     apply_walls,
-    curved_wall_of,
-    flat_walls_of,
     is_inside,
+    may_touch,
+    mirrored,
+    short_slide,
     walls_of,
 )
 
@@ -33,23 +37,43 @@ Draws = NDArray[np.float32]  # their random numbers: see `noise`
 @helper
 def move_species(state: PointsState, thread: int, species: int) -> None:
     """Try one move of each point in this thread's part of a species."""
-    rules, points = state.rules, state.points
+    rules, points, kind = state.rules, state.points, state.rules.kinds[species]
     start, stop = own_part(state.threads, thread, points.start[species], points.start[species + 1])
     rejected = 0
     while start < stop:
         offset, count = fetch(state.noise, thread, state.run[0].draw + start, stop - start)
         block = points.position[0, start:], points.position[1, start:], points.position[2, start:]
         draws = state.noise.draws[thread, offset:]
+        if kind.is_bound and (len(rules.insertion) > 1 or rules.rejection_slope[0, species] > 0):
+            _lay_flat(rules, kind, block, draws, count)
         if len(rules.insertion) > 1:
             rejected += _move_by_zone(state, thread, species, block, draws, count)
         else:
             rejected += _move_uniformly(state, thread, species, block, draws, count)
-        if rules.kinds[species].has_walls:
+        if kind.has_walls:
             rejected += _meet_walls(state, thread, species, block, count)
         if rules.graded:
             rejected += _cross_zones(state, thread, species, block, draws, count)
         start += count
     state.rejected[thread, species] += rejected
+
+
+@helper
+def _lay_flat(rules: Rules, kind: KindRecord, block: Block, draws: Draws, count: int) -> None:
+    """Keep of each draw the part that lies along the membrane, as the medium judges a move by its length."""
+    for k in range(count):
+        normal = float64(draws[X + k]), float64(draws[Y + k]), float64(draws[Z + k])
+        draws[X + k], draws[Y + k], draws[Z + k] = tangent(rules, kind, _at(block, k), normal)
+
+
+@inline
+def _at(block: Block, k: int) -> Vector:
+    return block[0][k], block[1][k], block[2][k]
+
+
+@inline
+def _before(old: Floats, k: int) -> Vector:
+    return old[0, k], old[1, k], old[2, k]
 
 
 @inline
@@ -76,7 +100,7 @@ def _move_uniformly(
     rules, old, rejected = state.rules, state.scratch.old[thread], 0
     step = rules.kinds[species].step
     strength = float32(rules.rejection_slope[0, species] * step)
-    if rules.rounded:  # only a curved wall needs to know where a move began
+    if rules.kinds[species].shell != NONE or rules.kinds[species].needs_path:  # flat walls need no start
         for k in range(count):
             _remember(old, block, k)
     if strength == 0:
@@ -124,29 +148,72 @@ def _find_zones(rules: Rules, block: Block, count: int, zones: NDArray[np.uint64
 
 @helper
 def _meet_walls(state: PointsState, thread: int, species: int, block: Block, count: int) -> int:
-    """Apply the walls to the moves that ended beyond them. Returns how many they rejected."""
-    walls, old = walls_of(state.rules, species), state.scratch.old[thread]
-    if walls.rounded:  # no region holds a point, so it meets walls of one sort only
-        return _mirror_block(curved_wall_of(walls), old, block, count)
-    return _mirror_block(flat_walls_of(walls), old, block, count)
+    """Apply the walls to the moves that may have met them. Returns how many they rejected."""
+    rules, old, (x, y, z), rejected = state.rules, state.scratch.old[thread], block, 0
+    kind, is_near = rules.kinds[species], state.scratch.is_near[thread]
+    if kind.shell == NONE and not kind.needs_path:
+        _mirror_block(walls_of(kind, True, False), block, count)
+        return 0
+    if kind.is_bound and kind.slides_shortly:
+        walls = all_walls(kind)
+        for k in range(count):
+            x[k], y[k], z[k] = short_slide(
+                walls, _before(old, k), along(_at(block, k), -1.0, _before(old, k))
+            )
+        return 0
+    _find_near(rules, kind, old, block, count, is_near)
+    for first in range(0, count, 64):
+        mask, base = 0, uint64(first)
+        for bit in range(min(64, count - first)):
+            mask |= int64(is_near[base + uint64(bit)]) << bit
+        while mask:
+            k = first + lowest_bit(mask)
+            mask &= mask - 1
+            (x[k], y[k], z[k]), allowed = apply_walls(rules, species, _before(old, k), _at(block, k))
+            rejected += not allowed
+    return rejected
 
 
 @inline
-def _mirror_block(walls: Walls, old: Floats, block: Block, count: int) -> int:
-    """Do the work of `_meet_walls`. It is compiled once for each sort of wall."""
-    (x, y, z), rejected = block, 0
+def _mirror_block(walls: Walls, block: Block, count: int) -> None:
+    """Fold a block into flat walls. Where two of them coincide, all points are put there at once."""
+    x, y, z = block
+    for axis in range(3):
+        column, level = block[axis], walls.low[axis]
+        for k in range(count if level == walls.high[axis] else 0):
+            column[k] = level
     for first in range(0, count, 64):
         mask, base = 0, uint64(first)  # one bit for each point that is outside
         for bit in range(min(64, count - first)):
-            k = base + uint64(bit)
-            mask |= int64(not is_inside(walls, (x[k], y[k], z[k]))) << bit
+            mask |= int64(not is_inside(walls, _at(block, base + uint64(bit)))) << bit
         while mask:
             k = base + uint64(lowest_bit(mask))
             mask &= mask - 1
-            start = old[0, k], old[1, k], old[2, k]
-            (x[k], y[k], z[k]), allowed = apply_walls(walls, start, (x[k], y[k], z[k]))
-            rejected += not allowed
-    return rejected
+            x[k], y[k], z[k] = mirrored(walls, _at(block, k))
+
+
+@helper
+def _find_near(rules: Rules, kind: KindRecord, old: Floats, block: Block, count: int, is_near: Bools) -> None:
+    """Mark the moves that ended outside the walls or passed near a compartment, and any on a membrane."""
+    if kind.is_bound:
+        for k in range(count):
+            is_near[k] = True
+        return
+    curved, flat = walls_of(kind, False, True), walls_of(kind, True, False)  # no region holds a point
+    for k in range(count if kind.shell != NONE else 0):
+        is_near[k] = not is_inside(curved, _at(block, k))
+    for k in range(count if kind.shell == NONE else 0):
+        is_near[k] = not is_inside(flat, _at(block, k))
+    period, inverse = rules.period, rules.inverse_period
+    for index in range(kind.first_patch, kind.first_patch + kind.patches):
+        obstacle = rules.patches[rules.listed[index]]
+        centre, half, radius = load_vector(obstacle.centre), load_vector(obstacle.half), obstacle.radius
+        for k in range(count):
+            move = along(_at(block, k), -1.0, _before(old, k))
+            last = nearest_image(along(_at(block, k), -1.0, centre), period, inverse)
+            is_near[k] |= may_touch(
+                off_core(along(last, -1.0, move), half), off_core(last, half), move, radius
+            )
 
 
 @helper

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from crowdfree.engines.compiled.moves import propose_move
 from crowdfree.engines.compiled.noise import normal_of
-from crowdfree.engines.compiled.rules import NONE, Rules
+from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.intrinsics import reinterpret
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spheres.neighbours import UNLISTED, relink
@@ -25,13 +25,13 @@ from crowdfree.engines.compiled.spheres.screen import SURELY, WIDTH, pack, scree
 from crowdfree.engines.compiled.spheres.single import (
     FITS_IN_CACHE,
     confine,
+    is_clear_of_walls,
     is_within,
     prefetch_mover,
     settle,
 )
 from crowdfree.engines.compiled.spheres.state import BATCH, SpheresState
-from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
-from crowdfree.engines.compiled.walls import is_inside, walls_of
+from crowdfree.engines.compiled.vectors import along, load_vector, squared_length
 
 # Where each quantity starts in `state.numbers` and in `state.words`. A vector takes three columns.
 NEW, OLD, ANCHOR, STEP, LEASH = (column * BATCH for column in (0, 3, 6, 9, 10))
@@ -129,7 +129,7 @@ def _take_care(state: SpheresState, size: int) -> int:
         if kind.step == 0 or math.isnan(old[0]):
             words[VERDICT + k] = SKIPPED
             continue
-        if kind.has_walls and not _is_clear_of_walls(rules, number, new):
+        if kind.has_walls and not is_clear_of_walls(kind, new):
             new, allowed = confine(rules, number, old, new)
             if not allowed:
                 words[VERDICT + k] = REFUSED
@@ -191,8 +191,3 @@ def _carry_out(state: SpheresState, size: int) -> int:
         elif settle(state, int64(i), _column(numbers, NEW + k)):
             return k + 1
     return size
-
-
-@inline
-def _is_clear_of_walls(rules: Rules, kind: int, at: Vector) -> bool:
-    return rules.kinds[kind].enclosure == NONE and is_inside(walls_of(rules, kind), at)

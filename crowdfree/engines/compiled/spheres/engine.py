@@ -9,6 +9,7 @@ import numpy as np
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.base import EngineState
+from crowdfree.engines.compiled.agenda.arrays import new_agenda
 from crowdfree.engines.compiled.driver import CompiledEngine
 from crowdfree.engines.compiled.noise import BLOCK, new_noise
 from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_search
@@ -56,7 +57,7 @@ class SpheresEngine(CompiledEngine):
         self._fixed, self._crowders = int((~is_mobile).sum()), int((~is_reactant).sum())
         self._bodies = np.zeros(len(particles), Body.dtype)
         for field, values in (
-            ("position", particles.position),
+            ("position", self._starting_positions(particles)),
             ("kind", particles.kind),
             ("id", particles.id),
         ):
@@ -85,6 +86,10 @@ class SpheresEngine(CompiledEngine):
 
     def restore(self, state: EngineState) -> None:
         """Go on from `state`, with the clock's `turn` as `state()` saved it."""
+        if (
+            len(state.random) == 1 and len(self.model.layout.names) > 1
+        ):  # version 0.2.0 kept no turn for these
+            state = state._replace(random=np.append(state.random, 0))
         super().restore(state)
         self._clock["turn"] = state.random[1]
 
@@ -114,7 +119,7 @@ class SpheresEngine(CompiledEngine):
         reacting_pairs = sum(len(reactants) == 2 for reactants in model.competing)
         # The pair search has only the pairs of species that react by distance. Others react on contact.
         reacts_on_contact = reacting_pairs > len(pair_search.pairs)
-        sweeps = not model.finite_size or len(pair_search.pairs) > 0
+        sweeps = not model.finite_size or len(pair_search.pairs) > 0 or bool(model.layers)
         safe_population = self._capacity(max(count, int(self._run["room_needed"][0])))
         # The kernel checks for room before a sweep but not within it, where any move may cause a reaction.
         reactions_at_once = safe_population if sweeps and reacts_on_contact else 1
@@ -136,10 +141,9 @@ class SpheresEngine(CompiledEngine):
             clock=self._clock,
             rules=self._rules,
             event_key=self._event_key,
-            finite_size=model.finite_size,
             sweeps=sweeps,
             reacts_on_contact=reacts_on_contact,
-            reacts_as_points=bool(len(pair_search.pairs) if model.finite_size else model.competing),
+            has_reactions=model.has_reactions,
             fastest_decay=float(self._rules.total_probability[:-1].max()),
             safe_population=min(safe_population, model.max_particles),
             max_particles=model.max_particles,
@@ -155,7 +159,7 @@ class SpheresEngine(CompiledEngine):
             contact=np.array([(NONE, NONE, NONE, (0, 0, 0))], Contact.dtype),
             threads=new_threads(1),
             points=SortedPoints(np.empty((3, capacity)), np.zeros(model.n_species + 1, np.int64)),
-            reacted=np.zeros(capacity + 1, bool),
+            agenda=new_agenda(model, pair_search, capacity, 2 * self._proposal_capacity),
             pair_search=pair_search,
             proposals=new_proposal_buffer(1, max(self._proposal_capacity, reactions_at_once)),
             log=self._log,
@@ -225,6 +229,5 @@ class SpheresEngine(CompiledEngine):
             self._plan()
 
     def _make_room(self) -> None:
-        self._check_population(int(self._population[0]))
-        self._allow_for_proposals(int(self._state.proposals.number[0, 0]))
+        self._allow_for_events(int(self._population[0]), int(self._state.proposals.number[0, 0]))
         self._plan()

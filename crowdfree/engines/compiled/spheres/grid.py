@@ -12,7 +12,7 @@ from crowdfree.engines.compiled.spheres.screen import WIDTH, PackedSpheres
 from crowdfree.engines.compiled.vectors import Vector, to_vector
 from crowdfree.geometry.pairs import size_classes
 from crowdfree.model.tables import Model
-from crowdfree.physics.crowding import sphere_volume
+from crowdfree.physics.crowding import ball_size
 
 # Rough costs in processor cycles, which decide the length of leashes.
 SCREEN_COST = 3.5  # per neighbour and move
@@ -29,7 +29,9 @@ class Tether(Record):
 
     leash_squared: float
     reach: float  # its radius plus its leash
-    level: int  # its size class
+    level: int  # that of its size class in its location
+    first_level: int  # the levels whose particles it can overlap
+    end_level: int
     packed_radius: Int32  # the bits of a float32, as in a packed sphere
     packed_reach: Int32
     packed_step: Float32
@@ -39,7 +41,7 @@ class Tether(Record):
 
 
 class Level(Record):
-    """The cells that hold the anchors of one size class. Level 0 is that of points."""
+    """The cells that hold the anchors of one size class in one location. The first of each has its points."""
 
     reach: float  # the largest of its kinds
     scale: Float3  # cells per length
@@ -58,7 +60,7 @@ class Grid(NamedTuple):
     has_lists: bool  # false if steps are so long that every move asks the cells
     in_batches: bool  # whether moves are screened a batch at a time
     tethers: Records[Tether]  # [kind]
-    levels: Records[Level]  # [size class]
+    levels: Records[Level]  # by location, and then by size class
     slots: NDArray[np.uint32]  # [cell] up to SLOTS of its particles, and then their number
     head: NDArray[np.int32]  # [cell] the first of its other particles, or NONE
     following: NDArray[np.int32]  # [particle] the next in its cell
@@ -78,35 +80,44 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int, sliced: 
     """
     size, radius = model.box.size, model.kinds.radius
     volume = float(np.clip(extent, np.minimum(2 * radius.max(), size), size).prod())
-    leash, neighbours = _leashes(model, counts, volume)
+    dimensions = np.array(list(map(model.dimensions, range(len(radius)))))
+    room = np.array([model.room(kind) for kind in range(len(radius))])
+    room = np.where((dimensions == 3) & ((model.kinds.location == 0) | (volume < room)), volume, room)
+    leash, neighbours = _leashes(model, counts / room, counts, dimensions)
     leash *= not model.all_pairs
     quantum = size.max() * 2.0**-32
 
     tethers = np.zeros(len(radius), Tether.dtype)
+    classes = size_classes(radius)
+    first_level = np.unique(model.kinds.location, return_inverse=True)[1] * (classes.max() + 1)
     tethers["leash_squared"], tethers["reach"], tethers["level"] = (
         leash**2,
         radius + leash,
-        size_classes(radius),
+        first_level + classes,
     )
+    tethers["first_level"] = first_level + (classes == 0)  # points ignore each other
+    tethers["end_level"] = first_level + classes.max() + 1
     for field, length in (("packed_radius", radius), ("packed_reach", radius + leash)):
         tethers[field] = (length / quantum * 1.00001 + 4).astype(np.float32).view(np.int32)
 
     tethers["step"], tethers["packed_step"] = model.kinds.step, model.kinds.step / quantum * 1.0001
     is_plain = (model.kinds.step > 0) & np.isinf(model.kinds.low).all(axis=1)
+    is_plain &= [model.layout.fills_box(each) for each in model.kinds.location]
     is_plain[list(model.kinds.enclosure)] = False
     tethers["plain_squared"], tethers["ignores_partner"] = np.where(is_plain, leash**2, -1), True
     for pair, outcomes in model.competing.items():
         if len(pair) == 2 and not model.outcomes[outcomes[0]].distance:
             tethers["ignores_partner"][list(pair)] = False
 
-    levels = np.zeros(tethers["level"].max() + 1, Level.dtype)
+    levels = np.zeros(tethers["end_level"].max(), Level.dtype)
     for index, level in enumerate(levels):
         members = tethers["level"] == index
         population = counts[members].sum() + 1
         reach = tethers["reach"][members].max(initial=0)
         # The slack covers all that the screen can say "maybe" to, so that neighbourhood is symmetric.
         level["reach"] = reach + 1e-4 * tethers["reach"].max() + 16 * quantum
-        across = np.clip(size // max(2 * reach, (volume / population) ** (1 / 3)), 1, 2**24)
+        spacing = ((room / population) ** (1 / dimensions))[members].max(initial=0) or size.max()
+        across = np.clip(size // max(2 * reach, spacing), 1, 2**24)
         repeats, may_repeat = np.ones(3), np.arange(3) != sliced
         if sliced is not None:
             across[sliced] = max(min(size[sliced] // (2 * tethers["reach"].max()), 2**10), across[sliced])
@@ -152,21 +163,24 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.typing.DTypeLike) -> np.ndar
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def _leashes(model: Model, counts: Ints, volume: float) -> tuple[Floats, Floats]:
+def _leashes(model: Model, density: Floats, counts: Ints, dimensions: Ints) -> tuple[Floats, Floats]:
     """Return the length of each kind's leash, and the number of neighbours that it will have.
 
     A longer leash means more neighbours to screen on every move, but fewer searches: a walk needs about
     (leash/step)²/3 moves to reach its end. With long steps it is cheapest to have no lists.
     """
     radius, step = model.kinds.radius, model.kinds.step
-    excludes = (radius[:, None] + radius) > 0
+    excludes = (radius[:, None] + radius > 0) & (model.kinds.location[:, None] == model.kinds.location)
     moving = counts * (step > 0) + 1e-9
 
     def plan(steps: float) -> tuple[float, Floats, Floats]:
         """Return the cost of a step, the leashes and the neighbours, for leashes of so many steps."""
         leash = np.minimum(steps * step, model.box.size.max())
         reach = radius + leash
-        neighbours = (excludes * sphere_volume(reach[:, None] + reach)) @ counts / volume
+        contact = reach[:, None] + reach
+        neighbours = (
+            excludes * np.where(dimensions == 3, ball_size(3, contact), ball_size(2, contact))
+        ) @ density
         search = SEARCH_COST + SEARCH_COST_PER_NEIGHBOUR * neighbours
         listed = SCREEN_COST * neighbours + 2 * search * 3 / max(steps, 1) ** 2
         cost = np.where((neighbours < 0.75 * WIDEST_ROW) & (steps > 0), listed, 2.5 * search)

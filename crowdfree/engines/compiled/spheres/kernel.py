@@ -3,9 +3,8 @@
 In a *sweep*, every mobile particle tries one move. In *sub-steps*, particles that are picked at random try
 moves, and first- and zero-order reactions happen in between.
 
-If all reactants are points, a step is a sweep and then their reactions. If any reactant has a radius, a step
-consists of sub-steps. If such a model also has pairs that react by distance, a sweep and those reactions come
-first and the sub-steps move nothing, because such a pair must move exactly once between two trials.
+If any reactant has a radius, a step consists of sub-steps. It is a sweep and then the reactions instead if
+all reactants are points, or if any react by distance or in a layer: those must move once between two trials.
 """
 
 import math
@@ -15,7 +14,7 @@ from numba import int64
 from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.driver import ExitReason, finish_step
 from crowdfree.engines.compiled.generators import exponential, restart, uniform
-from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
+from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel, is_swapped
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.jit import Kernel, helper
 from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
@@ -26,7 +25,7 @@ from crowdfree.engines.compiled.spheres.reactions import close_holes, react, rea
 from crowdfree.engines.compiled.spheres.slabs import dismiss, follow, lead_moves
 from crowdfree.engines.compiled.spheres.state import PartOfStep, SpheresState
 from crowdfree.engines.compiled.spheres.sweep import try_moves
-from crowdfree.engines.compiled.vectors import ORIGIN, load_vector
+from crowdfree.engines.compiled.vectors import load_vector
 
 
 @Kernel
@@ -65,9 +64,11 @@ def _lead(state: SpheresState, rows: Ints) -> None:
             )
         if clock.stage == PartOfStep.SWEEP and (not state.sweeps or _sweep(state)):
             clock.stage = PartOfStep.POINTS
-        if clock.stage == PartOfStep.POINTS and (not state.reacts_as_points or react_points(state)):
+        if clock.stage == PartOfStep.POINTS and (
+            not (state.sweeps and state.has_reactions) or react_points(state)
+        ):
             clock.stage = PartOfStep.SUB_STEPS
-        if clock.stage == PartOfStep.SUB_STEPS and (not state.finite_size or _sub_steps(state)):
+        if clock.stage == PartOfStep.SUB_STEPS and (state.sweeps or _sub_steps(state)):
             clock.stage = PartOfStep.CLAMPS
         complete = clock.stage == PartOfStep.CLAMPS and (not len(state.rules.clamps) or hold_clamps(state))
         if not complete or state.population[0] > state.max_particles:
@@ -104,7 +105,13 @@ def _sweep(state: SpheresState) -> bool:
 def _react_on_contact(state: SpheresState) -> None:
     """Attempt the reaction that a collision has left in `state.contact`, and clear that record."""
     contact = state.contact[0]
-    react(state, contact.channel, contact.mover, contact.partner, load_vector(contact.position))
+    channel, i, j, bodies = contact.channel, contact.mover, contact.partner, state.bodies
+    # Two that merge count as being where they collided.
+    a = load_vector(contact.position if state.rules.channels[channel].merges else bodies[i].position)
+    b = load_vector(bodies[j].position)
+    if is_swapped(state.rules, channel, int64(bodies[i].kind), int64(bodies[j].kind)):
+        i, j, a, b = j, i, b, a
+    react(state, channel, i, j, a, b, NONE, state.clock[0].time)
     contact.channel = NONE
 
 
@@ -123,10 +130,7 @@ def _sub_steps(state: SpheresState) -> bool:
     while clock.time < 1:
         if state.population[0] > state.safe_population or 0 < len(state.log) == state.run[0].logged:
             return False
-        mobile, reactants = (
-            0 if state.sweeps else state.population[0] - state.fixed,
-            state.population[0] - state.crowders,
-        )
+        mobile, reactants = state.population[0] - state.fixed, state.population[0] - state.crowders
         rate = birth_rate + reactants * state.fastest_decay
         trial_is_due = clock.hazard_left < rate * (1 - clock.time)
         duration = clock.hazard_left / rate if trial_is_due else 1 - clock.time
@@ -167,4 +171,5 @@ def _spontaneous_trial(state: SpheresState, u: float, reactants: int) -> None:
         species, u = state.bodies[i].kind, -u / reactants
     channel = choose_channel(rules, rules.first_channel[species, no_reactant], u, ANY_DISTANCE)
     if channel != NONE:
-        react(state, channel, i, NONE, ORIGIN)
+        at = load_vector(state.bodies[max(i, 0)].position)
+        react(state, channel, i, NONE, at, at, NONE, state.clock[0].time)

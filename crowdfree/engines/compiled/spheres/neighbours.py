@@ -3,7 +3,7 @@
 A particle's *anchor* is where it was when its list was made, and its *leash* is how far it may move from
 there. Two particles are *neighbours* if they could touch without leaving their leashes. A particle that goes
 further gets a new anchor and a new list, and only its own entry changes in the lists of others. Anchors are
-kept in a grid of cells, with one *level* of cells for each size class.
+kept in a grid of cells, with one *level* of cells for each size class in each location.
 
 A particle with more neighbours than a row of `Grid.rows` holds has no list, and the grid is searched for each
 of its moves. The grid is also searched for a move longer than the leash. No overlap can be missed, so
@@ -55,16 +55,16 @@ def _span(level: Level, axis: int, word: int, reach: float) -> tuple[int, int]:
 
 
 @helper
-def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, is_point: bool) -> int:
+def search(grid: Grid, packed: PackedSpheres, probe: Packed, reach: float, tether: Tether) -> int:
     """Put in `grid.found` the particles whose sphere in `packed` may touch `probe`, and return how many.
 
     `packed` is `grid.spheres` or `grid.anchors`. `reach` is the radius of `probe` as a plain length, and
-    `is_point` says that it stands for a particle without a radius. The list is padded as by `_pad`.
+    `tether` is that of the kind which it stands for. The list is padded as by `_pad`.
     """
     slots, head, following, found = grid.slots, grid.head, grid.following, grid.found
     count = 0
     # Gather every particle that is anchored in a cell within reach.
-    for index in range(is_point, len(grid.levels)):  # level 0 holds the points, which ignore each other
+    for index in range(tether.first_level, tether.end_level):
         level = grid.levels[index]
         if level.population == 0:
             continue
@@ -149,7 +149,7 @@ def _anchor(state: SpheresState, i: int, has_list: bool) -> None:
         while gone:
             _strike_off(grid, i, int64(rows[i, uint64(start + lowest_bit(gone))]))
             gone &= gone - 1
-    count = search(grid, grid.anchors, anchor, tether.reach, tether.level == 0)
+    count = search(grid, grid.anchors, anchor, tether.reach, tether)
     for start in range(0, count, WIDTH):
         new = ~(may_touch(grid.anchors, found, start, old_anchor, grid.aspect) * has_list)
         new &= (1 << min(count - start, WIDTH)) - 1
@@ -180,7 +180,7 @@ def _cast_off(state: SpheresState, i: int, stays_in_lists: bool) -> None:
         return
     neighbours, count = grid.rows[i], int64(grid.listed[i])
     if count == UNLISTED:  # without a list of its own, it may still be in the lists of others
-        neighbours, count = grid.found, search(grid, grid.anchors, anchor, tether.reach, tether.level == 0)
+        neighbours, count = grid.found, search(grid, grid.anchors, anchor, tether.reach, tether)
     for k in range(count):
         _strike_off(grid, i, int64(neighbours[k]))
 
@@ -255,5 +255,5 @@ def candidates(state: SpheresState, kind: int, at: Vector) -> int:
         grid.spheres,
         pack(grid.quanta, at, tether.packed_radius),
         state.rules.kinds[kind].radius,
-        tether.level == 0,
+        tether,
     )

@@ -31,6 +31,8 @@ def find_obstacle(state: SpheresState, kind: int, at: Vector, ignored: int, also
     if state.rules.all_pairs:
         for j in range(state.population[0]):
             if _overlaps(state, uint32(j), radius, at) and j != ignored and j != also_ignored:
+                if state.rules.kinds[state.bodies[j].kind].location != state.rules.kinds[kind].location:
+                    continue
                 if hit != NONE:
                     return SEVERAL
                 hit = j

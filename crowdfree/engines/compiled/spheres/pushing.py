@@ -11,7 +11,7 @@ from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.spheres.neighbours import candidates, relink
 from crowdfree.engines.compiled.spheres.state import SpheresState
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, load_vector, squared_length
-from crowdfree.engines.compiled.walls import apply_walls, walls_of
+from crowdfree.engines.compiled.walls import apply_walls
 
 CLEARANCE = 0.1  # of the smaller radius: the gap that a push aims at, so that overlaps end in finite time
 OVERSHOOT = 1.5  # a sphere goes so many times its share of the way, which hastens that
@@ -22,9 +22,10 @@ HOLDING_STILL = 0.2  # how often it lets the others yield instead; or it could r
 def push_once(state: SpheresState) -> int:
     """Push each sphere that may overlap another, and return how many did.
 
-    `state.reacted` marks those that are known to be clear. A sphere that is pushed unmarks its neighbours.
+    `state.agenda.is_used` marks those that are known to be clear. A sphere that is pushed unmarks its
+    neighbours.
     """
-    is_clear, pushed = state.reacted, 0
+    is_clear, pushed = state.agenda.is_used, 0
     for i in range(state.fixed, state.population[0]):
         if is_clear[i]:
             continue
@@ -37,7 +38,7 @@ def push_once(state: SpheresState) -> int:
         pushed += 1
         if uniform(state.rules.stream) < HOLDING_STILL:
             continue
-        new, _ = apply_walls(walls_of(state.rules, int64(body.kind)), old, along(old, 1.0, shove))
+        new, _ = apply_walls(state.rules, int64(body.kind), old, along(old, 1.0, shove))
         if kind.enclosure == NONE or is_in(state.rules, kind.enclosure, new):
             body.position[0], body.position[1], body.position[2] = new
             relink(state, i)
@@ -55,7 +56,7 @@ def _shove(state: SpheresState, i: int, at: Vector) -> Vector:
         apart = separation(rules, load_vector(state.bodies[j].position), at)
         distance = math.sqrt(squared_length(apart))
         if j != i and distance <= radius + other.radius:
-            state.reacted[j] = False
+            state.agenda.is_used[j] = False
             share = other.radius**2 / (radius**2 + other.radius**2) if other.step else 1.0
             way = (radius + other.radius - distance) * OVERSHOOT + CLEARANCE * min(radius, other.radius)
             shove = along(shove, way * share / distance, apart) if distance else (radius, 0.0, 0.0)

@@ -8,49 +8,46 @@ import math
 
 from numba import int64
 
-from crowdfree.engines.compiled.log import note
-from crowdfree.engines.compiled.pair_search.search import is_outgrown, propose_pair_reactions
-from crowdfree.engines.compiled.products import (
-    count_blocked,
+from crowdfree.engines.compiled.agenda.serving import (
+    begin,
     count_event,
-    is_swapped,
-    place_daughters,
-    site_of,
+    give_up,
+    next_event,
+    patch_of_event,
+    propose_meetings,
+    settle,
 )
-from crowdfree.engines.compiled.proposals import gather_proposals, sort_by_turn
-from crowdfree.engines.compiled.rules import NONE, ChannelRecord, separation
-from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.pair_search.search import is_outgrown
+from crowdfree.engines.compiled.pair_search.trials import position_of
+from crowdfree.engines.compiled.products import count_blocked, overlap, place_daughters
+from crowdfree.engines.compiled.proposals import sort_by_turn
+from crowdfree.engines.compiled.rules import NONE, ChannelRecord
+from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.spheres.neighbours import link, unlink
 from crowdfree.engines.compiled.spheres.overlaps import find_obstacle
 from crowdfree.engines.compiled.spheres.state import SpheresState
-from crowdfree.engines.compiled.spontaneous import propose_repeated, propose_spontaneous
-from crowdfree.engines.compiled.vectors import ORIGIN, Vector, load_vector, squared_length
+from crowdfree.engines.compiled.vectors import Vector, load_vector
 
 
 @helper
-def react(state: SpheresState, channel: int, i: int, j: int, i_at: Vector) -> bool:
-    """Let the particles i and j react if their daughters have room, and return whether they did.
+def react(
+    state: SpheresState, channel: int, i: int, j: int, a: Vector, b: Vector, patch: int, time: float
+) -> bool:
+    """Let the particles i and j react at a and b if their daughters have room, and return whether they did.
 
-    Either may be NONE. `i_at` is where i counts as being if the two merge.
+    They are in the order of the channel, and either may be NONE. `patch` is as for `place_daughters`.
     """
-    rules, record = state.rules, state.rules.channels[channel]
-    a, b = i_at if record.merges else _position(state, i), _position(state, i if j == NONE else j)
-    if j != NONE and is_swapped(rules, channel, int64(state.bodies[i].kind), int64(state.bodies[j].kind)):
-        i, j, a, b = j, i, b, a
+    rules, record, bodies = state.rules, state.rules.channels[channel], state.bodies
     gone = NONE if record.keeps_first else i, NONE if record.keeps_second else j
-    if not place_daughters(rules, channel, a, b):
+    if not place_daughters(rules, channel, a, b, patch):
         return False
     if not _daughters_fit(state, record, gone):
         count_blocked(rules, channel)
         return False
 
-    count_event(rules, channel)
-    if record.is_logged:
-        run, bodies = state.run[0], state.bodies
-        time = run.step + (state.clock[0].time if state.finite_size else 1.0)
-        ids = bodies[i].id if i != NONE else NONE, bodies[j].id if j != NONE else NONE, run.next_id
-        note(state.log, run.logged, time, channel, site_of(rules, channel, a, b), ids)
-        run.logged += 1
+    count_event(
+        state, channel, time, bodies[i].id if i != NONE else NONE, bodies[j].id if j != NONE else NONE
+    )
     for reactant in gone:
         if reactant != NONE:
             use_up(state, reactant)
@@ -81,16 +78,6 @@ def append(state: SpheresState, species: int, at: Vector) -> None:
     state.counts[species] += 1
 
 
-@inline
-def _position(state: SpheresState, i: int) -> Vector:
-    return load_vector(state.bodies[i].position) if i != NONE else ORIGIN
-
-
-@inline
-def _is_used_up(state: SpheresState, i: int) -> bool:
-    return i != NONE and math.isnan(state.bodies[i].position[0])
-
-
 @helper
 def _daughters_fit(state: SpheresState, record: ChannelRecord, gone: tuple[int, int]) -> bool:
     """Return whether the daughters overlap neither each other nor any particle but those in `gone`."""
@@ -98,12 +85,12 @@ def _daughters_fit(state: SpheresState, record: ChannelRecord, gone: tuple[int, 
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
         daughter = rules.daughters[index]
         at = load_vector(daughter.position)
-        if not daughter.always_legal and find_obstacle(state, daughter.species, at, gone[0], gone[1]) != NONE:
+        is_in_place = daughter.always_legal and not daughter.depth
+        if not is_in_place and find_obstacle(state, daughter.species, at, gone[0], gone[1]) != NONE:
             return False
         for earlier in range(record.first_daughter, index):
             sibling = rules.daughters[earlier]
-            contact = rules.kinds[daughter.species].radius + rules.kinds[sibling.species].radius
-            if squared_length(separation(rules, at, load_vector(sibling.position))) < contact * contact:
+            if overlap(rules, daughter.species, sibling.species, at, load_vector(sibling.position)):
                 return False
     return True
 
@@ -124,41 +111,56 @@ def close_holes(state: SpheresState) -> None:
 
 @helper
 def react_points(state: SpheresState) -> bool:
-    """Carry out the reactions of pairs by distance and, if all reactants are points, all other reactions.
+    """Carry out all reactions of a step, but for those on contact, once every particle has moved.
 
-    Returns False, with nothing changed, if the arrays are too small for them.
+    Returns False if the arrays are too small for them. The particles are then as they were, but the grid is
+    not.
     """
-    rules, proposals, run = state.rules, state.proposals, state.run[0]
+    rules, agenda, run = state.rules, state.agenda, state.run[0]
     _sort_reactants(state)
     if is_outgrown(state.pair_search, state.points):
         return False
-    drawn = rules.stream[1]
-    propose_pair_reactions(state, 0, run.step)
-    propose_repeated(rules, state.points, proposals)
-    gather_proposals(proposals)
-    if not state.finite_size:
-        propose_spontaneous(rules, state.points, proposals)
-    count, found = proposals.number[0, 0], proposals.found[0]
-    run.room_needed = state.population[0]
-    for index in range(min(count, len(found))):
-        run.room_needed += rules.channels[found[index].channel].daughters
-    if count > len(found) or run.room_needed > len(state.bodies):
-        rules.stream[1] = drawn
-        return False
-
-    for index in range(count):
-        first, second = found[index].first, found[index].second
-        if not state.reacted[first] and not state.reacted[second]:  # NONE reads the spare last entry
-            i, j = (
-                state.order[first] if first != NONE else NONE,
-                state.order[second] if second != NONE else NONE,
+    propose_meetings(state, 0)
+    if not begin(state):
+        return True
+    event, progress, population = agenda.event[0], agenda.progress[0], state.population[0]
+    while next_event(state):
+        first, second, record = event.first, event.second, rules.channels[event.channel]
+        if state.population[0] + record.daughters > len(state.bodies):
+            progress.lacks_room, run.room_needed = True, state.population[0] + record.daughters
+        elif state.holes[0] + 2 > len(state.proposals.consumed):
+            progress.lacks_room, state.proposals.number[0, 0] = True, len(state.proposals.consumed)
+        else:
+            i = int64(state.order[first]) if first != NONE else NONE
+            j = int64(state.order[second]) if second != NONE else NONE
+            a, b = (
+                position_of(state, max(first, 0)),
+                position_of(state, max(first if second == NONE else second, 0)),
             )
-            if react(state, found[index].channel, i, j, _position(state, i)):
-                state.reacted[first], state.reacted[second] = _is_used_up(state, i), _is_used_up(state, j)
-    for index in range(count):
-        state.reacted[found[index].first] = state.reacted[found[index].second] = False
+            has_fired = react(state, event.channel, i, j, a, b, patch_of_event(state), event.time)
+            settle(state, has_fired)
+            for rank in range(record.daughters * has_fired):
+                slot = rules.daughters[record.first_daughter + rank].slot
+                state.order[slot] = state.population[0] - record.daughters + rank
+    if progress.lacks_room:
+        give_up(state)
+        _restore_reactants(state, population)
+        return False
+    for slot in range(progress.end):
+        agenda.is_used[slot] = False
     close_holes(state)
     return True
+
+
+@helper
+def _restore_reactants(state: SpheresState, population: int) -> None:
+    """Undo `use_up` and `append`, from the sorted points."""
+    start = state.points.start
+    state.population[0], state.holes[0] = population, 0
+    for species in range(len(state.counts)):
+        state.counts[species] = start[species + 1] - start[species]
+    for slot in range(start[-1]):
+        state.bodies[state.order[slot]].position[0] = state.points.position[0, slot]
 
 
 @helper

@@ -7,16 +7,17 @@ faster, and turns to the functions here for its difficult moves.
 import math
 
 import numpy as np
-from numba import float32, int64
+from numba import float32, float64, int64
 from numpy.typing import NDArray
 
 from crowdfree.engines.compiled.generators import uniform
 from crowdfree.engines.compiled.medium import blocks_move, may_cross, zone_of
 from crowdfree.engines.compiled.moves import propose_move
 from crowdfree.engines.compiled.noise import UNIFORM, normal_of
+from crowdfree.engines.compiled.patches import tangent
 from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
 from crowdfree.engines.compiled.regions import is_in
-from crowdfree.engines.compiled.rules import NONE, Rules
+from crowdfree.engines.compiled.rules import NONE, KindRecord, Rules
 from crowdfree.engines.compiled.runtime.intrinsics import prefetch
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spheres.grid import Tether
@@ -25,7 +26,7 @@ from crowdfree.engines.compiled.spheres.overlaps import find_obstacle, obstacle_
 from crowdfree.engines.compiled.spheres.screen import WIDTH, pack, store
 from crowdfree.engines.compiled.spheres.state import SpheresState
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
-from crowdfree.engines.compiled.walls import apply_walls, walls_of
+from crowdfree.engines.compiled.walls import all_walls, apply_walls, is_inside
 
 FITS_IN_CACHE = 2000  # particles
 AHEAD = 16  # the moves by which prefetching leads
@@ -50,9 +51,12 @@ def move_singly(state: SpheresState, draws: NDArray[np.float32], count: int) -> 
             continue
         moves[number] += 1
         normal, u, zone = normal_of(draws, k), draws[UNIFORM + k], zone_of(rules, old) if zoned else 0
+        if kind.is_bound:  # the medium judges a move by its length along the membrane
+            x, y, z = tangent(rules, kind, old, (float64(normal[0]), float64(normal[1]), float64(normal[2])))
+            normal = float32(x), float32(y), float32(z)
         new = propose_move(old, rules.zone_step[zone, number] if graded else kind.step, normal, False)
         allowed = not blocks_move(normal, u, float32(rules.rejection_slope[zone, number] * kind.step))
-        if allowed and kind.has_walls:
+        if allowed and kind.has_walls and not is_clear_of_walls(kind, new):
             new, allowed = confine(rules, int64(number), old, new)
         if allowed and graded:
             allowed = may_cross(rules, int64(number), zone, zone_of(rules, new), normal, u)
@@ -75,9 +79,15 @@ def prefetch_mover(state: SpheresState, i: int) -> None:
 
 
 @inline
+def is_clear_of_walls(kind: KindRecord, at: Vector) -> bool:
+    """Return whether a move that ends at `at` is seen at a glance to have met no wall."""
+    return kind.enclosure == NONE and not kind.needs_path and is_inside(all_walls(kind), at)
+
+
+@helper
 def confine(rules: Rules, kind: int, old: Vector, proposed: Vector) -> tuple[Vector, bool]:
     """Return where a move ends, and whether the walls and the region that holds its kind allow it."""
-    new, allowed = apply_walls(walls_of(rules, kind), old, proposed)
+    new, allowed = apply_walls(rules, kind, old, proposed)
     enclosure = rules.kinds[kind].enclosure
     return new, allowed and (enclosure == NONE or is_in(rules, enclosure, new))
 

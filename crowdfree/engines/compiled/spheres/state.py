@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.engines.compiled.agenda.arrays import Agenda
 from crowdfree.engines.compiled.driver import RunCounters
 from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import Noise
@@ -26,8 +27,8 @@ class PartOfStep(IntEnum):
 
     BEGIN = 0
     SWEEP = 1  # every particle moves once
-    POINTS = 2  # pairs react by distance
-    SUB_STEPS = 3  # the paper's Δt/N schedule for finite-size reactants
+    POINTS = 2  # then the reactions that need no collision are served
+    SUB_STEPS = 3  # the paper's Δt/N schedule for finite-size reactants, in place of those two
     CLAMPS = 4
     PUSHING = 5  # no step at all, but one round of `pushing`
 
@@ -71,10 +72,9 @@ class SpheresState(NamedTuple):
     rules: Rules
     event_key: int  # seeds each step's `rules.stream`
     # Which parts of a step the model needs.
-    finite_size: bool  # whether the step ends with sub-steps
-    sweeps: bool  # whether every particle moves once a step, so that the sub-steps move none
+    sweeps: bool  # whether every particle moves once a step. Otherwise the step consists of sub-steps.
     reacts_on_contact: bool
-    reacts_as_points: bool
+    has_reactions: bool
     fastest_decay: float  # the largest first-order probability of any species
     safe_population: int  # up to this many particles, the arrays have room for the next reactions
     max_particles: int
@@ -92,16 +92,16 @@ class SpheresState(NamedTuple):
     linked: Bools  # [0] whether the particles have been entered in the grid
     noise: Noise
     picks: NDArray[np.uint32]  # the particles that move next
-    order: NDArray[np.uint32]  # in a sweep, the order of moves; after it, the body of each sorted point
+    order: NDArray[np.uint32]  # in a sweep, the order of moves; after it, the body in each slot of `agenda`
     contact: Records[Contact]  # a single record
     lengths: NDArray[np.float32]  # of their moves, in standard deviations
     numbers: Floats  # the columns of a batch: see `batch`
     words: NDArray[np.int32]
     slabs: Slabs
-    # Reactions by distance.
+    # Reactions after a sweep.
     threads: Threads  # always one
     points: SortedPoints  # a copy of the reactants' positions
-    reacted: Bools  # [sorted point] whether it has been used up in this step
+    agenda: Agenda
     pair_search: PairSearch
     proposals: ProposalBuffer
     log: Records[LogRecord]

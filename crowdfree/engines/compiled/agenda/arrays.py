@@ -1,0 +1,109 @@
+"""The working arrays in which a step's reactions are served."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.engines.compiled.driver import RunCounters
+from crowdfree.engines.compiled.log import LogRecord
+from crowdfree.engines.compiled.pair_search.plan import PairSearch
+from crowdfree.engines.compiled.pair_search.trials import SearchingState
+from crowdfree.engines.compiled.runtime.records import Record, Records
+from crowdfree.model.tables import Model
+
+MOST_CELLS = 2**16  # along one axis of a species' grid
+
+
+class Event(Record):
+    """A reaction that happens at its time, if its reactants are still there and its daughters have room."""
+
+    time: float
+    first: int  # the slots of the reactants, or NONE
+    second: int
+    channel: int
+    layer: int  # in which it happens, or NONE
+
+
+class Newborn(Record):
+    """What is known of a daughter of this step, besides its position."""
+
+    species: int
+    time: float  # of its birth
+    # The slot of its ancestor at the start of the step. While its slot is free, the next free one.
+    lineage: int
+
+
+class Progress(Record):
+    """How far the reactions of the step have come."""
+
+    served: int  # the proposals that have been taken
+    queued: int
+    end: int  # the slot after the last daughter
+    free: int  # a slot that a daughter has left, or NONE
+    alive: int  # the daughters that are still there
+    lineages: int  # the number that the next molecule without an ancestor gets
+    has_grid: bool  # whether the grids of `sites` have been cleared in this step
+    lacks_room: bool  # whether an array is too small, so that the step's reactions must begin again
+    next_id: int  # these three are as they were when the reactions began
+    logged: int
+    drawn: int
+
+
+class Agenda(NamedTuple):
+    """The state of one step's reactions."""
+
+    is_ordered: bool  # whether two clocks can compete for a molecule or for room, so that their order matters
+    progress: Records[Progress]  # a single record
+    event: Records[Event]  # a single record: the one that is being served
+    queue: Records[Event]
+    is_used: Bools  # [slot] whether the molecule has been used up
+    newborn: Records[Newborn]  # [slot less the number of sorted points]
+    tally_before: Ints  # [events or blocked, channel] as they were when the reactions began
+    # The grids of the species that are sites or their ligands.
+    cells: Ints  # [species, axis] 0 for any other species
+    cell_scale: Floats  # [species, axis] cells per length
+    is_entered: Bools  # [species] whether its sorted points are in its grid
+    head: NDArray[np.int32]  # [hash of a cell] the last slot that was entered there
+    below: NDArray[np.int32]  # [slot] the one before it
+    cell: Ints  # [slot] its species and its cell, in one number
+
+
+class ServingState(SearchingState, Protocol):
+    """The part of either kernel's state that serves reactions."""
+
+    @property
+    def run(self) -> Records[RunCounters]: ...
+    @property
+    def agenda(self) -> Agenda: ...
+    @property
+    def log(self) -> Records[LogRecord]: ...
+
+
+def new_agenda(model: Model, search: PairSearch, slots: int, events: int) -> Agenda:
+    """Return arrays for so many molecules, and so many events that wait."""
+    reach = np.zeros(model.n_species)
+    for pair in np.asarray(search.pairs):
+        if model.is_site_pair(species := (pair["first"], pair["second"])):
+            reach[list(species)] = np.maximum(reach[list(species)], pair["distance"])
+    cells = (
+        np.clip(model.box.size // np.maximum(2 * reach, 1e-300)[:, None], 1, MOST_CELLS)
+        * (reach > 0)[:, None]
+    )
+    in_grids = slots * bool(reach.any())
+    return Agenda(
+        is_ordered=bool(model.exact_times and (in_grids or model.layers or model.has_exclusion)),
+        progress=np.zeros(1, Progress.dtype),
+        event=np.zeros(1, Event.dtype),
+        queue=np.empty(events, Event.dtype),
+        is_used=np.zeros(slots, bool),
+        newborn=np.empty(slots, Newborn.dtype),
+        tally_before=np.zeros((2, len(model.channels)), np.int64),
+        cells=cells.astype(np.int64),
+        cell_scale=cells / model.box.size,
+        is_entered=np.zeros(model.n_species, bool),
+        head=np.empty(2 ** in_grids.bit_length(), np.int32),
+        below=np.empty(in_grids, np.int32),
+        cell=np.empty(in_grids, np.int64),
+    )

@@ -1,0 +1,75 @@
+"""The reactions of molecules with a surface, which are a Poisson process while they are in its layer."""
+
+import math
+
+from numba import int64, uint64
+
+from crowdfree.engines.compiled.generators import splitmix, to_uniform
+from crowdfree.engines.compiled.pair_search.trials import SearchingState
+from crowdfree.engines.compiled.patches import from_core, off_core, stretch
+from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
+from crowdfree.engines.compiled.proposals import IN_LAYER, add_proposal
+from crowdfree.engines.compiled.rules import NONE, LayerRecord, Rules, nearest_image
+from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
+from crowdfree.engines.compiled.runtime.jit import helper
+from crowdfree.engines.compiled.runtime.threads import own_part
+from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
+
+
+@helper
+def hazard_at(rules: Rules, layer: LayerRecord, at: Vector) -> float:
+    """Return the mean number of a molecule's events per step in a layer, which is 0 outside it."""
+    patch = rules.patches[layer.patch]
+    if layer.nearest <= squared_length(from_core(rules, patch, at)) < layer.furthest:
+        return layer.hazard / stretch(rules, patch, at)
+    return 0.0
+
+
+@helper
+def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
+    """Propose the first event of each molecule in a layer, among those that this thread has moved.
+
+    The proposal's turn holds its time. Its random numbers are a hash of the step, the layer and the molecule.
+    """
+    rules, points, period, inverse = state.rules, state.points, state.rules.period, state.rules.inverse_period
+    for number in range(len(rules.layers)):
+        layer = rules.layers[number]
+        centre, half = (
+            load_vector(rules.patches[layer.patch].centre),
+            load_vector(rules.patches[layer.patch].half),
+        )
+        x, y, z, nearest, furthest = (
+            points.position[0],
+            points.position[1],
+            points.position[2],
+            layer.nearest,
+            layer.furthest,
+        )
+        start, stop = own_part(
+            state.threads, thread, points.start[layer.species], points.start[layer.species + 1]
+        )
+        layer_key = splitmix(key, -1 - number)
+        for first in range(start, stop, 64):
+            mask, base = 0, uint64(first)  # one bit for each molecule that is in the layer
+            for bit in range(min(64, stop - first)):
+                k = base + uint64(bit)
+                from_centre = nearest_image(along((x[k], y[k], z[k]), -1.0, centre), period, inverse)
+                squared = squared_length(off_core(from_centre, half))
+                mask |= int64((nearest <= squared) & (squared < furthest)) << bit
+            while mask:
+                i = first + lowest_bit(mask)
+                mask &= mask - 1
+                bits = splitmix(layer_key, i)
+                if to_uniform(bits) < layer.most_hazard:  # most waits are beyond the step without a logarithm
+                    time = -math.log1p(-to_uniform(bits)) / hazard_at(rules, layer, (x[i], y[i], z[i]))
+                    u = to_uniform(splitmix(bits, 0)) * layer.hazard
+                    channel = choose_channel(rules, layer.first_channel, u, ANY_DISTANCE)
+                    if time < 1 and channel != NONE:
+                        add_proposal(
+                            state.proposals,
+                            thread,
+                            int64(time * 2.0**53) << 11,
+                            i,
+                            IN_LAYER - number,
+                            channel,
+                        )

@@ -1,0 +1,97 @@
+"""The events of one step in the order of their times, for a model in which ligands bind to sites.
+
+Among dense sites a ligand may bind and leave many times in a step, and the equilibrium needs all of those
+events. A molecule's *lineage* is the id of its ancestor at the start of the step. Two lineages have one trial
+in a step, at a random time, as whatever molecules they are then. Two molecules of one lineage have none: like
+any pair that is born together, they move before they can react.
+"""
+
+import heapq
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats, Ints
+from crowdfree.engines.vectorized import proposals
+from crowdfree.engines.vectorized.proposals import NONE, Proposals
+from crowdfree.model.tables import Model, Particles
+
+
+class Event(NamedTuple):
+    """A reaction that happens at its time, if its reactants are still there and its daughters have room."""
+
+    time: float
+    channel: int
+    first: int  # the ids of the reactants, or NONE
+    second: int
+    patch: int
+
+
+class Agenda:
+    """The events that wait in one step. Times run from 0 to 1."""
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self._model, self._rng, self._key = model, rng, rng.integers(2**63, dtype=np.uint64)
+        self._events: list[Event] = []  # a heap
+        self._births: dict[int, tuple[int, float]] = {}  # by id of a daughter: its lineage, and its time
+
+    def note_births(self, ids: Ints, parents: Ints, times: Floats) -> None:
+        """Note new molecules, with the ids of their parents, which may be NONE."""
+        for own, parent, time in zip(ids.tolist(), parents.tolist(), times.tolist(), strict=True):
+            self._births[own] = own if parent == NONE else self._births.get(parent, (parent,))[0], time
+
+    def add(self, particles: Particles, proposed: Proposals, times: Floats) -> None:
+        """Let proposals wait until their times."""
+        ids = np.append(particles.id, NONE)[proposed.reactants]
+        for event in zip(
+            times.tolist(), proposed.channel.tolist(), *ids.T.tolist(), proposed.patch.tolist(), strict=True
+        ):
+            heapq.heappush(self._events, Event(*event))
+
+    def start_clocks(self, particles: Particles, index: Ints, now: Floats) -> None:
+        """Draw the next event of each of these molecules by itself."""
+        _, left, proposed = proposals.within_time(self._model, self._rng, particles, index, 1 - now)
+        self.add(particles, proposed, 1 - left)
+
+    def start_trials(self, particles: Particles, new: int) -> None:
+        """Draw the trials at sites in which any molecule from the index `new` on takes part."""
+        model, index = self._model, np.arange(len(particles))
+
+        def births(chosen: Ints) -> Floats:
+            return (
+                np.array([self._births.get(each, (each, 0.0)) for each in particles.id[chosen].tolist()])
+                .reshape(-1, 2)
+                .T
+            )
+
+        def draw(i: Ints, j: Ints, salt: int = 0) -> Floats:
+            """Return a uniform number that depends only on the step and the two lineages, by SplitMix64."""
+            low, high = np.sort([births(i)[0], births(j)[0]], axis=0).astype(np.uint64)
+            bits = _mixed(_mixed(_mixed(self._key + low) + high) + np.uint64(salt))
+            return (bits >> np.uint64(11)) * 2.0**-53
+
+        for pair, group in model.competing.items():
+            if model.is_site_pair(pair):
+                a, b = (index[particles.kind == species] for species in pair)
+                found = proposals.join(
+                    proposals.in_reach(model, particles, group, a[a >= new], b, draw),
+                    proposals.in_reach(model, particles, group, a[a < new], b[b >= new], draw),
+                )
+                (one, since_one), (other, since_other) = map(births, found.reactants.T)
+                time = draw(found.reactants[:, 0], found.reactants[:, 1], salt=1)
+                is_due = (one != other) & (time > np.maximum(since_one, since_other))
+                ordered = proposals.in_channel_order(model, self._rng, particles, found.take(is_due))
+                self.add(particles, ordered, time[is_due])
+
+    def __iter__(self) -> Iterator[Event]:
+        """Yield the events, earliest first, including those that are added meanwhile."""
+        while self._events:
+            yield heapq.heappop(self._events)
+
+
+def _mixed(z: np.ndarray) -> np.ndarray:
+    z = z * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))

@@ -1,0 +1,261 @@
+"""The limits that membranes and compartments set on the time step. docs/membranes.md lists them.
+
+Here s = √(2DΔt) is the length of a step along one axis, and κ is the *reactivity* of a surface: the flux of
+molecules that it takes, over their concentration. Sites of the constant k and the density n have κ = kn.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from crowdfree.errors import Problem
+from crowdfree.geometry.layout import Layout
+from crowdfree.geometry.parts import Part
+from crowdfree.kinetics.clouds import VISIBLE_WIDTH, lasting_decay_rate
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.membranes import disc_scale
+from crowdfree.kinetics.rate_equations import pair_constant
+from crowdfree.kinetics.short_lived import decay_rate, pair_decay_rate
+from crowdfree.scenario import quantities
+from crowdfree.scenario.amounts import likely_count, part_of
+from crowdfree.scenario.locations import layout_of, location_of, locations_of
+from crowdfree.scenario.places import places
+from crowdfree.scenario.reactions import Direction, Meeting, has_locations, side
+
+LEEWAY = 3  # a given step may be so many times any of these limits before it gets a warning
+STEP_OVER_RADIUS = 0.15  # on a curved membrane, and beside one at which a species reacts
+STEP_OVER_WIDTH = 0.075  # of a volume at whose border a species reacts
+# Compartments that fill the share φ of a volume slow diffusion in it by φ/2. Steps that are long beside them
+# get that wrong, so it must be under 2%, or else be resolved.
+UNNOTICED_SHARE, STEP_OVER_OBSTACLE = 0.04, 0.5
+# In a sphere that absorbs, the counts are too high by about SINK_ERROR × (s/R)². With h = κR/D they are so by
+# h/(h + HALF_SINK) of that.
+SINK_ERROR, HALF_SINK, MOST_SINK_ERROR = 3, 10, 0.01
+# The flux into an absorbing spot of radius a is off by about SPOT_ERROR × s/a. With h = κa/D, diffusion
+# decides the share h/(h + 4/π) of it.
+SPOT_ERROR, MOST_SPOT_ERROR = 0.5, 0.02
+MOST_DECAY = 0.05  # per step, of a molecule whose life beside a membrane matters
+MOST_MISSED = 0.02  # of a rate, because a step is longer than the life of a reactant
+WIDEST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its locations
+
+Target = tuple[str, tuple[int, ...]]  # a species of a volume, and the patches of a surface
+
+
+def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[Limit]:
+    """Yield the limits of a scenario's shapes and of its reactions at them.
+
+    Molecules move as they do in the `medium`, or freely without one.
+    """
+    scenario = kinetics.scenario
+    if not has_locations(scenario):
+        return
+    layout, reactivities = layout_of(scenario), _reactivities(kinetics)
+    diffusion = {
+        name: medium.diffusion(name) if medium else each.diffusion for name, each in scenario.species.items()
+    }
+    for name, length, what in (
+        *_shapes(kinetics, layout),
+        *_sinks(kinetics, layout, reactivities, diffusion),
+    ):
+        if diffusion[name] and math.isfinite(length):
+            reason = f"the moves of {name}, beside {what}"
+            yield Limit(length**2 / (2 * diffusion[name]), f"species.{name}", reason, LEEWAY)
+    yield from _lifetimes(kinetics, reactivities, medium or RoughMedium(kinetics))
+
+
+def _named(layout: Layout, patch: int) -> str:
+    return layout.names[layout.inner[patch]] or "the wall"
+
+
+def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[tuple[str, float, str]]:
+    """Yield each species with the longest s that a shape allows it, and words for that shape."""
+    touched = defaultdict[str, set[int]](set)
+    for direction in kinetics.directions:
+        for name in direction.equation.reactants + direction.equation.products:
+            touched[name].update(kinetics.patches(direction))
+    for name, species in kinetics.scenario.species.items():
+        location = location_of(kinetics.scenario, species)
+        for patch in layout.membranes.get(location) or touched[name]:
+            yield (
+                name,
+                STEP_OVER_RADIUS * layout.patches[patch].radius,
+                f"the curvature of {_named(layout, patch)}",
+            )
+        if touched[name] and location not in layout.membranes:
+            yield name, STEP_OVER_WIDTH * layout.width(location), "the width of its volume"
+        if obstacles := [shell for shell, sign in layout.shells(location) if sign < 0]:
+            volumes = np.array([shell.part.volume for shell in obstacles])
+            share = volumes.sum() / (volumes.sum() + layout.measure(location))
+            if share > UNNOTICED_SHARE:
+                radius = np.average([shell.radius for shell in obstacles], weights=volumes)
+                length = STEP_OVER_OBSTACLE * radius * math.sqrt(UNNOTICED_SHARE / share)
+                yield name, float(length), "the compartments in its way"
+
+
+def _reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
+    """Return the κ with which each surface takes each species, by the parts of it that do so."""
+    scenario, layout = kinetics.scenario, layout_of(kinetics.scenario)
+    found: dict[Target, dict[Part, float]] = defaultdict(lambda: defaultdict(float))
+    for direction in kinetics.directions:
+        meeting, patches = kinetics.meeting(direction), kinetics.patches(direction)
+        if meeting not in (Meeting.AT_SURFACE, Meeting.AT_SITE) or not direction.rate:
+            continue
+        ligand, *site = sorted(direction.equation.reactants, key=kinetics.is_bound)
+        if ligand in direction.kept:
+            continue
+        part = part_of(direction.table.region, scenario.box)
+        if not site:
+            found[ligand, patches][part] += min(direction.rate, 1e100)
+            continue
+        constant = pair_constant(scenario, direction, 0.0)
+        for where, count in _sites(kinetics, site[0]):
+            if area := layout.area(patches, where):
+                is_smaller = layout.area(patches, part) < area
+                found[ligand, patches][part if is_smaller else where] += constant * count / area
+    return found
+
+
+def _sites(kinetics: Kinetics, name: str) -> Iterator[tuple[Part, float]]:
+    """Yield the parts of its membrane in which a species may be, each with its number there.
+
+    It may be wherever the molecules are from which reactions on the membrane make it. One that is made from a
+    volume is taken to be as numerous as the most numerous species.
+    """
+    scenario, sources = kinetics.scenario, [name]
+    for source in sources:  # the list grows as further ones are found
+        for direction in kinetics.directions:
+            if source in direction.equation.products and source not in direction.kept:
+                sources += set(filter(kinetics.is_bound, direction.equation.reactants)) - set(sources)
+    found = [place for source in sorted(sources) for place in places(scenario, source)]
+    for count, region, positions in found:
+        if positions and len(positions) > 1:
+            margin = float(np.ptp(positions, axis=0).max()) / math.sqrt(len(positions)) / 2
+            yield Part.between(np.min(positions, axis=0) - margin, np.max(positions, axis=0) + margin), count
+        else:
+            yield part_of(region, scenario.box), count
+    if not found:
+        yield part_of(None, scenario.box), max(likely_count(scenario, each) for each in scenario.species)
+
+
+def _sinks(
+    kinetics: Kinetics,
+    layout: Layout,
+    reactivities: dict[Target, dict[Part, float]],
+    diffusion: dict[str, float],
+) -> Iterator[tuple[str, float, str]]:
+    """Do as `_shapes` does, for curved surfaces and small spots that take many of the molecules they meet."""
+    for (name, patches), by_part in reactivities.items():
+        if not diffusion[name]:
+            continue
+        radius, where = layout.patches[patches[0]].radius, _named(layout, patches[0])
+        mean = sum(each * layout.area(patches, part) for part, each in by_part.items()) / layout.area(patches)
+        if mean and math.isfinite(radius):
+            error = SINK_ERROR / (1 + HALF_SINK * diffusion[name] / (mean * radius))
+            yield (
+                name,
+                radius * math.sqrt(MOST_SINK_ERROR / error),
+                f"the curved surface of {where}, which takes it",
+            )
+        for part, reactivity in by_part.items():
+            spot = layout.spot_radius(patches, part)
+            if reactivity and math.isfinite(spot):
+                control = 1 / (1 + 4 / math.pi * diffusion[name] / (reactivity * spot))
+                if control > MOST_SPOT_ERROR:
+                    yield (
+                        name,
+                        spot * MOST_SPOT_ERROR / (SPOT_ERROR * control),
+                        f"a spot on {where} that takes it",
+                    )
+
+
+def _lifetimes(
+    kinetics: Kinetics, reactivities: dict[Target, dict[Part, float]], medium: RoughMedium
+) -> Iterator[Limit]:
+    """Resolve the life of a molecule where it decides a rate at a membrane, or a gradient beside one."""
+    scenario = kinetics.scenario
+    for (name, _), by_part in reactivities.items():
+        rate = decay_rate(kinetics, name)
+        if rate and max(by_part.values(), default=0) > MOST_MISSED * math.sqrt(medium.diffusion(name) * rate):
+            yield Limit(
+                MOST_DECAY / rate,
+                f"species.{name}",
+                f"the lifetime of {name}, which a membrane takes",
+                LEEWAY,
+            )
+    released = {
+        name for each in kinetics.directions if kinetics.patches(each) for name in each.equation.products
+    }
+    for name in sorted(released):
+        rate = 0.0 if kinetics.is_bound(name) else lasting_decay_rate(kinetics, medium, name)
+        if rate and math.sqrt(medium.diffusion(name) / rate) >= VISIBLE_WIDTH * kinetics.width((name,)):
+            reason = f"the lifetime of {name}, which a membrane releases"
+            yield Limit(MOST_DECAY / rate, f"species.{name}", reason, LEEWAY)
+    for pair, channels in kinetics.competing.items():
+        if kinetics.has_zone(pair) and kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE:
+            # Two discs that last for 1/γ react faster than a step shows, by about k/4πD × ln(1 + γΔt/2).
+            constant = sum(pair_constant(scenario, each, 0.0) for each in channels if each.depletes)
+            control = (
+                constant
+                * kinetics.pair_factor(pair)
+                / (4 * math.pi * (sum(map(medium.diffusion, pair)) or math.inf))
+            )
+            if (rate := pair_decay_rate(kinetics, pair)) and control > MOST_MISSED / 20:
+                reason = f"the lifetimes of {' and '.join(pair)}, whose reaction diffusion limits"
+                yield Limit(
+                    2 * math.expm1(MOST_MISSED / control) / rate, f"species.{pair[0]}", reason, LEEWAY
+                )
+
+
+def widest_reach(kinetics: Kinetics, direction: Direction) -> float:
+    """Return the longest reach of a zone, or depth of a layer, that its membrane and its volume allow."""
+    layout, reactants = layout_of(kinetics.scenario), direction.equation.reactants
+    widths = map(layout.width, locations_of(kinetics.scenario, reactants))
+    return WIDEST_REACH * min(layout.patches[kinetics.patches(direction)[0]].radius, *widths)
+
+
+def _is_due_to_step(kinetics: Kinetics, direction: Direction, widest: float) -> bool:
+    """Return whether a far shorter step would bring a reaction's reach within `widest`."""
+    finer = Kinetics(kinetics.scenario, 1e-9 * kinetics.dt)
+    finer.is_at_horizon = kinetics.is_at_horizon
+    return finer.distance(finer.directions[kinetics.directions.index(direction)]) <= widest
+
+
+def too_wide(kinetics: Kinetics, share: float = 1.0) -> Iterator[Problem]:
+    """Yield a problem for each zone and layer that reaches over this `share` of its `widest_reach`."""
+    for channels in (*kinetics.competing.values(), *kinetics.layers.values()):
+        first = max(channels, key=lambda each: each.rate)
+        if not (first.rate and kinetics.patches(first) and kinetics.meeting(first) != Meeting.ANYWHERE):
+            continue
+        reach, widest = kinetics.distance(first), share * widest_reach(kinetics, first)
+        if reach <= widest:
+            continue
+        pair, key = side(first.equation.reactants), f"{first.path}.{first.rate_key}"
+        fault = f"{' + '.join(pair)} would react from {reach:.3g} away, where the shape allows {widest:.3g}."
+        if _is_due_to_step(kinetics, first, widest):
+            yield Problem(
+                "simulation.dt", f"At a step of {kinetics.dt:g}, {fault}", 'Shorten it, or set it to "auto".'
+            )
+        elif (
+            kinetics.has_zone(pair)
+            and kinetics.is_bound(pair[0]) == kinetics.is_bound(pair[1])
+            and not first.is_intrinsic
+        ):
+            diffusion = sum(kinetics.scenario.species[name].diffusion for name in pair)
+            span = math.log(disc_scale(kinetics.scenario, channels) / (0.1 * widest))
+            limit = quantities.show(
+                2 * math.pi * diffusion / max(span, 1), quantities.DIFFUSION, kinetics.scenario.units
+            )
+            fault = (
+                f"It is above the diffusion limit in two dimensions, which is about {limit} here, so {fault}"
+            )
+            yield Problem(
+                key, fault, "If it holds at contact, give it as intrinsic_rate_constant with a distance."
+            )
+        else:
+            yield Problem(
+                key, f"At any step, {fault}", "Check its unit, and the reactants' distance or radii."
+            )

@@ -1,0 +1,223 @@
+"""Ordinary models of a cell, in real units and with dt = "auto", against answers that are worked out by hand.
+
+Each has a membrane or a compartment, and most would be the same without it. The scenarios are in `cells/`.
+"""
+
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli
+from scipy import integrate
+
+import crowdfree
+from crowdfree.analysis.rebinding import count_rebinding
+from crowdfree.cli.tools.topics import choose_measurements
+from crowdfree.model.build import build_model
+
+from support.membranes import bound_distribution
+from support.paths import ROOT
+from support.systems import assert_agrees, assert_fraction, mean_and_error
+
+CELLS = Path(__file__).parent / "cells"
+PER_MOLAR_SECOND = 1e15 / 6.02214076e23  # in µm³/s
+
+
+def load(name, changes=None, seed=1):
+    return crowdfree.load_scenario(CELLS / f"{name}.toml", {"simulation.seed": seed} | (changes or {}))
+
+
+def run(name, changes=None, seed=1):
+    """Run a scenario, which must give no warning."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", crowdfree.ScenarioWarning)
+        return crowdfree.run(load(name, changes, seed), f"{seed}.h5", threads=1, overwrite=True)
+
+
+def count(result, name, region=None):
+    return (result.counts_in(region) if region else result.counts)[:, result.species.index(name)]
+
+
+def assert_rate(result, reaction, name, expected, *, power, accuracy=0.0):
+    """Check a reaction's events per molecule of `name` and time."""
+    events = result.events[-1, reaction]
+    rate = events / integrate.trapezoid(count(result, name), result.time)
+    assert_agrees(rate, rate / math.sqrt(events), expected, accuracy * expected / 4, power=power)
+
+
+def batches(values, number=20):
+    """Return the mean and its error, after the first tenth of a stationary series."""
+    return mean_and_error([each.mean() for each in np.array_split(values[len(values) // 10 :], number)])
+
+
+def test_a_transcription_factor_that_stays_works_at_its_constant():
+    made = []
+    for seed in range(8):
+        with run("catalysis-both-kept", seed=seed) as result:
+            made.append(count(result, "M")[-1])
+    assert_agrees(
+        *mean_and_error(made), 1e8 * PER_MOLAR_SECOND * 1000 * 20 * 5 / (4 * math.pi / 3), power=0.08
+    )
+
+
+def test_two_binding_modes_do_not_feed_each_other():
+    """The rate equations give 553 and 20. Real rebinding, k/4πDσ = 0.13% of 3500 splits, adds 5 to C2."""
+    with run("two-binding-modes") as result:
+        assert_agrees(count(result, "C1")[-1], math.sqrt(553), 553, power=0.2)
+        assert_agrees(count(result, "C2")[-1], 5, 25, power=0.9)
+
+
+@pytest.mark.parametrize(
+    ("name", "molar", "solid_angle", "number"),
+    [
+        ("waking-with-nucleus", 1e6, 4 * math.pi, 40_000),
+        ("waking-with-nucleus", 5.6e7, 4 * math.pi, 4000),
+        ("waking-on-membrane", 5.6e7, 2 * math.pi, 4000),
+    ],
+)
+def test_an_enzyme_that_must_wake_rebinds_as_collins_and_kimball_say(name, molar, solid_angle, number):
+    """The run is short, so that the enzymes meet next to no other substrates."""
+    changes = {"reactions.2.intrinsic_rate_constant": molar * PER_MOLAR_SECOND, "species.ES.count": number}
+    changes |= {"reactions.0.rate_constant": 500, "simulation.duration": 0.02}
+    with run(name, changes) as result:
+        events, rebound = count_rebinding(result, build_model(load(name, changes)))
+    intrinsic, depth = molar * PER_MOLAR_SECOND, 0.005 * math.sqrt(6.93e5 / 2)
+    expected = intrinsic / (intrinsic + solid_angle * 2 * 0.005) * depth / (1 + depth)
+    assert_fraction(rebound[0], events[0], expected, power=0.25 if molar < 1e7 else 0.1)
+
+
+def test_intrinsic_constants_have_their_ratio_as_the_equilibrium_constant():
+    with run("intrinsic-reverse-rate", {"simulation.duration": 200}) as result:
+        complexes = count(result, "C")
+    mean, variance = bound_distribution(300, 300, 5.6e7 * PER_MOLAR_SECOND / 1.73 / 8)
+    assert_agrees(*batches(complexes), mean, power=0.03)
+    assert_agrees(*batches((complexes - mean) ** 2), variance, power=0.4)
+
+
+def test_a_complex_lasts_as_long_as_its_constant_says():
+    with run("dwell-with-nucleus", {"simulation.duration": 20}) as result:
+        lives = crowdfree.dwell_times(result, "C")
+    ended = np.count_nonzero(~lives.is_censored)
+    mean, rebinds = lives.duration.sum() / ended, 1e6 * PER_MOLAR_SECOND / (4 * math.pi * 4 * 0.005)
+    assert_agrees(mean, mean / math.sqrt(ended), (1 - rebinds) / 2, power=0.04)
+
+
+def test_a_local_source_makes_its_gradient():
+    """The counts are those of steady diffusion with decay between two walls."""
+    with run("gradient-with-membrane") as result:
+        for region, expected in (("src", 135.6), ("far", 44.2)):
+            assert count(result, "A", region)[100:].mean() == pytest.approx(expected, rel=0.03)
+
+
+def test_molecules_that_start_together_react_before_they_spread():
+    """Radial finite volumes give 262."""
+    made = []
+    for seed in range(6):
+        with run("local-start-with-nucleus", {"simulation.duration": 0.1}, seed) as result:
+            made.append(count(result, "C")[-1])
+    assert_agrees(np.mean(made), math.sqrt(262 / 6), 262, power=0.11)
+
+
+@pytest.mark.validation
+@pytest.mark.filterwarnings("ignore:.*is expected to take")
+def test_a_narrow_pore_has_the_rate_of_narrow_escape():
+    """That is 4Da/V, over 1 + (a/πR) ln(R/a) (Singer, Schuss, Holcman and Eisenberg 2006)."""
+    with crowdfree.run(load("narrow-escape", {"species.A.count": 10_000}), "out.h5") as result:
+        assert_rate(result, 0, "A", 0.1875, power=0.11, accuracy=0.02)
+
+
+@pytest.mark.validation
+@pytest.mark.filterwarnings("ignore:.*is expected to take")
+def test_a_cluster_of_receptors_is_limited_by_diffusion_to_it():
+    """Finite volumes give 3.67 µm³/s for a cap that is as reactive as its receptors together."""
+    with crowdfree.run(load("receptor-cluster"), "out.h5") as result:
+        assert_rate(result, 0, "L", 3.67 / (4 * math.pi / 3 * 125), power=0.14, accuracy=0.02)
+
+
+def test_sites_beside_a_wall_have_their_constant():
+    with run("site-near-wall") as result:
+        assert_rate(result, 0, "S", 3e7 * PER_MOLAR_SECOND * 40 / (4 * math.pi / 3 * 8), power=0.08)
+
+
+def test_a_complex_far_from_where_it_binds_decays_at_its_constant():
+    with run("binding-in-region", {"species.AR.count": 10_000}) as result:
+        assert_rate(result, 1, "AR", 1, power=0.06)
+
+
+def test_spheres_partition_by_the_room_that_their_centres_have():
+    with run("vesicle-partition", {"simulation.duration": 10}) as result:
+        assert_agrees(*batches(count(result, "N")), 100 * 45**3 / (45**3 + 145**3 - 55**3), power=0.05)
+
+
+def test_a_recovery_of_two_locations_is_measured_against_its_level_before_the_bleach():
+    """Finite volumes along the cell's axis give 0.45 s."""
+    with run("frap-two-locations") as result:
+        (found,) = choose_measurements(result, None).recoveries
+    assert_agrees(*found.half_time, 0.45, power=0.4)
+
+
+def test_a_region_with_the_shape_of_a_membrane_holds_all_of_it():
+    with run("region-on-membrane") as result:
+        assert (count(result, "P", "whole") == 1000).all()
+        assert (count(result, "E", "inner") == 1000).all()
+
+
+@pytest.mark.filterwarnings("ignore::crowdfree.ScenarioWarning")
+def test_an_empty_vesicle_changes_neither_the_step_nor_the_processivity():
+    tables = tomli.loads((ROOT / "configs" / "two-site-kinase.toml").read_text(encoding="utf-8"))
+    plain = crowdfree.build_scenario(tables)
+    scenario = crowdfree.build_scenario(tables | {"compartments": {"v": {"centre": [500] * 3, "size": 100}}})
+    assert scenario.simulation.dt == plain.simulation.dt
+    with crowdfree.run(scenario, "out.h5") as result:
+        events, rebound = count_rebinding(result, build_model(scenario))
+    released = result.equations.index("KK_K -> KK_spent + Kp")
+    assert_fraction(rebound[released], events[released], 0.33, power=0.25)
+
+
+@pytest.mark.parametrize("algorithm", ["crowder-free", "cichocki-hinsen"])
+def test_a_rate_of_one_a_step_takes_every_pair_beside_an_unused_membrane(algorithm, engine):
+    at = [[0.05 + 0.1 * i, 0.05 + 0.1 * j, 0.5] for i in range(10) for j in range(10)]
+    tables = {
+        "simulation": {"algorithm": algorithm, "dt": 0.01, "steps": 1},
+        "box": {"size": 1},
+        "membranes": {"unused": {"on": "z-"}},
+        "species": {name: {"diffusion": 0, "positions": at} for name in "AB"},
+        "reactions": [{"equation": "A + B -> 0", "rate": 100, "distance": 0.01}],
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", crowdfree.ScenarioWarning)
+        with crowdfree.run(crowdfree.build_scenario(tables), "out.h5", engine=engine) as result:
+            assert result.counts[-1].tolist() == [0, 0]
+
+
+def test_a_thin_gap_runs_at_the_step_that_is_chosen_for_it():
+    with run("thin-gap") as result:
+        assert result.complete
+
+
+def test_a_constant_above_the_diffusion_limit_of_a_membrane_is_named_as_the_cause():
+    with pytest.raises(crowdfree.InputError, match="above the diffusion limit in two dimensions") as error:
+        load("cdc42")
+    assert '"auto"' not in str(error.value)
+
+
+def test_a_long_run_is_not_told_to_set_what_it_has(cli):
+    said = " ".join(cli("check", CELLS / "lac.toml").err.split())
+    assert "is expected to take" in said
+    assert "the moves of I" in said
+    assert '"auto"' not in said
+    assert '"calibrated"' not in said
+
+
+def test_products_that_all_go_on_to_react_get_no_warning():
+    with run("false-alarm") as result:
+        made, taken = result.events[-1, :2]
+    assert taken > 0.9 * made > 100
+
+
+@pytest.mark.parametrize(("size", "fault"), [(1.99999, "gap"), (1e-30, "too small")])
+def test_a_gap_or_a_compartment_of_next_to_no_width_is_named(size, fault):
+    with pytest.raises(crowdfree.InputError, match=fault):
+        load("thin-gap", {"compartments.nucleus.size": size, "simulation.dt": 1e-4})
