@@ -1,6 +1,7 @@
-"""Time this checkout beside an earlier commit: python -m benchmarks.revisions COMMIT
+"""Time this checkout beside an earlier commit: python -m benchmarks.revisions COMMIT [placing]
 
 Each has a process of its own, and the two take turns. A ratio above 1 means that this checkout is faster.
+With `placing`, they also place up to a million crowders, which takes two minutes.
 """
 
 import json
@@ -50,12 +51,15 @@ def _row(name: str, times: list[list[float]]) -> list[str]:
     return [name, seconds(np.median(then)), seconds(np.median(now)), spread(then / now)]
 
 
-def compare(workers: list[subprocess.Popen[str]]) -> list[list[str]]:
+def compare(workers: list[subprocess.Popen[str]], places: bool) -> list[list[str]]:
     stepped = {name: each.tables for name, each in workloads.WORKLOADS.items()}
     stepped["crowded, crowder-free"] = workloads.binding(crowders=700)
     for name, algorithm in (("fig4", "crowder-free"), ("regions", "cichocki-hinsen")):
         stepped[name] = tomli.loads(examples()[name].read_text())
         stepped[name]["simulation"]["algorithm"] = algorithm
+    stepped["the whole cell"] = workloads.whole_cell()
+    stepped["min-oscillations"] = tomli.loads(examples()["min-oscillations"].read_text())
+    stepped["diffusion around a nucleus"] = workloads.round_cell(nucleus=True)
     rows = [
         _row(f"Compiling for {name}", [[_ask(worker, [stepped[name], 1]) for worker in workers]])
         for name in ("binding", "crowded")
@@ -69,7 +73,7 @@ def compare(workers: list[subprocess.Popen[str]]) -> list[list[str]]:
                 f"A step of {name}", [[_ask(each, steps) / steps for each in workers] for _ in range(ROUNDS)]
             )
         )
-    for count, rounds in ((120_000, 3), (10**6, 1)):
+    for count, rounds in ((120_000, 3), (10**6, 1)) if places else ():
         crowders = workloads.binding(60, count, "cichocki-hinsen") | {
             "box": {"size": (count / 700) ** (1 / 3)}
         }
@@ -79,7 +83,7 @@ def compare(workers: list[subprocess.Popen[str]]) -> list[list[str]]:
 
 
 def main() -> None:
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2 or sys.argv[2:] not in ([], ["placing"]):
         sys.exit(__doc__)
     print(describe_machine())
     checkout = Path(__file__).parents[1]
@@ -99,7 +103,7 @@ def main() -> None:
             )
             for tree in (earlier, checkout)
         ]
-        rows = compare(workers)
+        rows = compare(workers, places=len(sys.argv) == 3)
         for worker in workers:
             worker.communicate()
     print_table(f"Beside {sys.argv[1]}", ["", sys.argv[1], "this checkout", "times as fast"], rows)

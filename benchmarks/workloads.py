@@ -1,7 +1,8 @@
-"""The systems that are timed, as scenario tables. All but the whole cell are periodic."""
+"""The systems that are timed, as scenario tables."""
 
 import math
 from dataclasses import dataclass
+from itertools import islice, product
 from typing import Any
 
 from crowdfree.scenario.cytoplasm import E_COLI
@@ -100,6 +101,31 @@ def dilute(molar: float, relaxations: float) -> Tables:
         "species": {"A": protein | {"count": 150}, "B": protein | {"count": 150}, "C": protein},
         "reactions": [
             {"equation": "A + B <-> C", "intrinsic_rate_constant": 0.1, "reverse_rate_constant": escape}
+        ],
+    }
+
+
+def round_cell(nucleus: bool) -> Tables:
+    """Free diffusion in a cell of 14 µm, with steps of 0.45 µm, around an empty nucleus or without one."""
+    return {
+        "simulation": {"algorithm": "calibrated", "dt": 0.01, "steps": 1},
+        "box": {"shape": "sphere", "size": 14},
+        "compartments": {"nucleus": {"centre": [7, 7, 7], "size": 8}} if nucleus else {},
+        "species": {"A": {"diffusion": 10, "count": 200_000}},
+    }
+
+
+def vesicles(number: int = 99) -> Tables:
+    """2000 molecules pass in and out of many vesicles, each of which has its own species, for 1000 steps."""
+    centres = list(islice(product((0.2, 0.6, 1.0, 1.4, 1.8), repeat=3), number))
+    inside = {f"V{i}": {"diffusion": 1, "location": f"v{i}"} for i in range(number)}
+    return {
+        "simulation": {"algorithm": "calibrated", "dt": 1e-5, "steps": 1000, "seed": 1},
+        "box": {"size": 2, "boundary": "reflecting"},
+        "compartments": {f"v{i}": {"centre": list(at), "size": 0.2} for i, at in enumerate(centres)},
+        "species": {"A": {"diffusion": 1, "count": 2000}} | inside,
+        "reactions": [
+            {"equation": f"A <-> {name}", "rate_constant": 5, "reverse_rate_constant": 2} for name in inside
         ],
     }
 
