@@ -9,7 +9,7 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.domain import Domain
-from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.patches import Hull
 from crowdfree.geometry.vectors import squared_length
 from crowdfree.model.tables import Model
 
@@ -36,7 +36,7 @@ def displacements(
     for location in np.unique(model.kinds.location[kind]).tolist():
         own = np.flatnonzero(model.kinds.location[kind] == location)
         patches = [layout.patches[each] for each in layout.patches_of(location)]
-        if location in layout.membranes and isinstance(capsule := patches[0], Shell):
+        if location in layout.membranes and isinstance(capsule := patches[0], Hull):
             turn = capsule.inward(start[own]) - capsule.inward(end[own])
             sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
             arc = end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
@@ -50,7 +50,7 @@ def displacements(
             np.minimum(start[own], model.box.size - start[own]) >= reach[:, None]
         )
         for patch in patches:
-            if isinstance(patch, Shell):
+            if isinstance(patch, Hull):
                 is_open[own] &= (np.abs(patch.depth(start[own])) >= reach)[:, None]
             elif location in layout.membranes:  # nothing moves across it, and the other faces are edges
                 is_open[own] &= ~((patch.depth(start[own]) == 0)[:, None] & (patch.inward(start[own]) != 0))

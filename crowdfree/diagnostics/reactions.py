@@ -12,7 +12,8 @@ from crowdfree.kinetics.products import place_products
 from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
 from crowdfree.model.tables import Model
-from crowdfree.scenario.amounts import has_exact_times, is_implicit
+from crowdfree.scenario.amounts import has_exact_times, is_implicit, likely_count
+from crowdfree.scenario.locations import layout_of, pair_size
 from crowdfree.scenario.reactions import (
     ROUNDING,
     Direction,
@@ -125,7 +126,7 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
     That constant is of one pair in an endless, steady and dilute solution. With D the sum of the diffusion
     coefficients and a = k/4πD, the reaction is faster by about a√((kc + λ)/D) at a partner concentration c
     and if the two are lost at the first-order rate λ, and by 2.84 a/L in a box whose shortest side is L. The
-    criterion is that either exceeds TOLERANCE.
+    criterion is that either exceeds TOLERANCE. A site is open on one side only, and so has a = k/2πD.
     """
     scenario, reactants = kinetics.scenario, side(directions[0].equation.reactants)
     observed = [
@@ -133,32 +134,48 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
         for direction in directions
         if direction.has_constant and not direction.is_intrinsic and direction.depletes and direction.rate
     ]
-    if not observed or kinetics.pair_meeting(reactants) != Meeting.IN_VOLUME:
+    meeting = kinetics.pair_meeting(reactants)
+    if not observed or meeting == Meeting.IN_MEMBRANE:
         return
-    pair, constant = kinetics.pair(reactants), sum(direction.rate for direction in observed)
-    key, diffusion = f"{observed[0].path}.{observed[0].rate_key}", sum(pair.diffusion)
+    constant, diffusion = sum(each.rate for each in observed), sum(kinetics.pair(reactants).diffusion)
     # A sink of radius a gains a/ξ when others, or its periodic images, cut its depletion off at ξ.
     sink_radius = constant * symmetry_factor(reactants) / (4 * math.pi * diffusion)
-    loss_rate = encounter_rate(scenario, observed[0], constant) + pair_decay_rate(kinetics, reactants)
-    screening = math.sqrt(loss_rate / diffusion)  # 1/ξ
-    if (
-        excess := sink_radius
-        * max(
-            screening,
-            2.84
-            / (
-                kinetics.width(reactants)
-                if scenario.species[reactants[0]].location
-                else min(scenario.box.size)
-            ),
+    loss_rate = pair_decay_rate(kinetics, reactants)
+    if meeting == Meeting.AT_SITE:
+        excess = 2 * sink_radius * math.sqrt(loss_rate / diffusion)
+        dense = _gain_of_dense_sites(kinetics, observed[0], constant, diffusion)
+        excess = max(excess, dense * (dense > 2 * TOLERANCE))
+    else:
+        loss_rate += encounter_rate(scenario, observed[0], constant)
+        width = (
+            kinetics.width(reactants) if scenario.species[reactants[0]].location else min(scenario.box.size)
         )
-    ) > TOLERANCE:
+        excess = sink_radius * max(math.sqrt(loss_rate / diffusion), 2.84 / width)
+    if excess > TOLERANCE:
         yield Problem(
-            key,
+            f"{observed[0].path}.{observed[0].rate_key}",
             f"Diffusion limits this reaction enough that, at this concentration, lifetime and box size, it "
             f"runs roughly {excess:.0%} faster than its dilute constant. Real molecules do so too.",
             "For the dilute value, use a larger box, a lower concentration and longer lifetimes.",
         )
+
+
+def _gain_of_dense_sites(
+    kinetics: Kinetics, direction: Direction, constant: float, diffusion: float
+) -> float:
+    """Return by how much the sites of a membrane speed each other up, which is known to a factor of 2.
+
+    Sites of the density n and the reach b have the reactivity κ = kn, and cut off each other's depletion at
+    D/κ. Each then gains kκ/πD² × ln(1 + D/κb), whose factor was measured for gains from 3 to 30%. That counts
+    only as far as the membrane, and not diffusion to it, limits the uptake.
+    """
+    scenario = kinetics.scenario
+    ligand, site = sorted(direction.equation.reactants, key=kinetics.is_bound)
+    area = layout_of(scenario).area(kinetics.patches(direction))
+    slip = diffusion * area / (constant * max(likely_count(scenario, site), 1))
+    reach = max(kinetics.given_size(side((ligand, site))), constant / (2 * math.pi * diffusion))
+    gain = constant / (math.pi * diffusion * slip) * math.log1p(slip / max(reach, kinetics.step(ligand) / 2))
+    return gain * slip / (slip + pair_size(scenario, (ligand, site)) / area / 2)
 
 
 def unbalanced_exchanges(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:

@@ -108,14 +108,14 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
     for kind, location in enumerate(kinds.location.tolist()):
         layout, is_flat = model.layout, model.layout.fills_box(location) and not model.box.rounded
         if location in layout.membranes:
-            shell = layout.shell_of(location)
+            hull = layout.hull_of(location)
             move[kind] += cost.bounce * (
-                bool(shell) and kinds.step[kind] > SHORT_SLIDE * layout.width(location) / 2
+                bool(hull) and kinds.step[kind] > SHORT_SLIDE * layout.width(location) / 2
             )
         elif borders := layout.patches_of(location):
             meets_wall = min(kinds.step[kind] * layout.area(borders) / layout.measure(location) / 3, 1)
             move[kind] += cost.bounce * meets_wall / (4 if is_flat else 1) + cost.point / 2 * len(
-                layout.shells(location)
+                layout.hulls(location)
             )
     for species, _ in model.layers:
         move[species] += cost.point / 3

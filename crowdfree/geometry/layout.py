@@ -14,7 +14,7 @@ from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.cuboid import mirror
 from crowdfree.geometry.domain import MOST_REDRAWS, Domain
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Face, Patch, Shell
+from crowdfree.geometry.patches import Face, Hull, Patch
 from crowdfree.geometry.vectors import dot, squared_length
 from crowdfree.geometry.zones import Zones
 
@@ -61,29 +61,29 @@ class Layout:
                     found[volume].append((patch, side))
         return found
 
-    def shells(self, volume: int) -> list[tuple[Shell, int]]:
+    def hulls(self, volume: int) -> list[tuple[Hull, int]]:
         """Return those of a volume's `borders` that are the surfaces of compartments."""
         found = ((self.patches[patch], side) for patch, side in self.borders(volume) if self.inner[patch])
-        return [(shell, side) for shell, side in found if isinstance(shell, Shell)]
+        return [(hull, side) for hull, side in found if isinstance(hull, Hull)]
 
     def fills_box(self, location: int) -> bool:
         """Return whether a location is all the volume of the box."""
-        return location == 0 and not self.shells(0)
+        return location == 0 and not self.hulls(0)
 
-    def shell_of(self, location: int) -> Shell | None:
-        """Return the shell on which a membrane lies or which encloses a volume, or None for flat walls."""
+    def hull_of(self, location: int) -> Hull | None:
+        """Return the hull on which a membrane lies or which encloses a volume, or None for flat walls."""
         first = [
             self.patches[patch] for patch in self.patches_of(location)[:1] if self.outer[patch] != location
         ]
-        return first[0] if first and isinstance(first[0], Shell) else None
+        return first[0] if first and isinstance(first[0], Hull) else None
 
     def width(self, location: int) -> float:
         """Return how far a location is across, where that is least.
 
         A volume that is only a gap between compartments counts as three times as wide as that gap.
         """
-        if shell := self.shell_of(location):
-            across = 2 * shell.radius
+        if hull := self.hull_of(location):
+            across = 2 * hull.radius
         else:
             faces = [self.patches[patch] for patch in self.membranes.get(location, ())]
             axes = {axis for face in faces if isinstance(face, Face) for axis in face.lateral}
@@ -110,9 +110,9 @@ class Layout:
         if (key := (location, part or self.whole, clearance)) not in self._measures:
             terms = [self.box.volume_of([key[1]], clearance)] if location == 0 else []
             terms += [
-                side * self.box.volume_of([key[1], shell.part.grown(-side * clearance)])
-                for shell, side in self.shells(location)
-                if side * clearance < shell.radius
+                side * self.box.volume_of([key[1], hull.part.grown(-side * clearance)])
+                for hull, side in self.hulls(location)
+                if side * clearance < hull.radius
             ]
             noise = QUADRATURE_ERROR * max(terms, default=0) * (key[1] != self.whole)
             self._measures[key] = sum(terms) if sum(terms) > noise else 0.0
@@ -159,8 +159,8 @@ class Layout:
         around = [within] if within else []
         terms = [zones.volumes(self.box, clearance, around)] if location == 0 else []
         terms += [
-            side * zones.volumes(self.box, 0.0, [*around, shell.part.grown(-side * clearance)])
-            for shell, side in self.shells(location)
+            side * zones.volumes(self.box, 0.0, [*around, hull.part.grown(-side * clearance)])
+            for hull, side in self.hulls(location)
         ]
         total = np.sum(terms, axis=0)
         return np.where(total > QUADRATURE_ERROR * terms[0], total, 0.0)
@@ -211,9 +211,9 @@ class Layout:
         if location in self.membranes:
             return self.onto(location, np.where(self.box.periodic, position, position.clip(0, self.box.size)))
         for patch, side in self.borders(location):
-            if isinstance(shell := self.patches[patch], Shell):
-                lack = np.maximum(radius + 1e-12 * shell.radius - side * shell.depth(position), 0)
-                position = position + (side * lack)[:, None] * shell.inward(position)
+            if isinstance(hull := self.patches[patch], Hull):
+                lack = np.maximum(radius + 1e-12 * hull.radius - side * hull.depth(position), 0)
+                position = position + (side * lack)[:, None] * hull.inward(position)
         return position
 
     def on_patches(
@@ -229,8 +229,8 @@ class Layout:
     def span(self, location: int, part: Part) -> tuple[Floats, Floats]:
         """Return the corners of a cuboid that has all that a part has of a location."""
         low, high = self.box.span(part)
-        if shell := self.shell_of(location):
-            low, high = np.maximum(low, shell.part.low), np.minimum(high, shell.part.high)
+        if hull := self.hull_of(location):
+            low, high = np.maximum(low, hull.part.low), np.minimum(high, hull.part.high)
         elif len(patches := self.membranes.get(location, ())) == 1:
             low, high = self.patches[patches[0]].foot(np.array([low, high]))
         return low, np.maximum(high, low)
@@ -268,14 +268,14 @@ class Layout:
         On a membrane, only the part of a displacement that lies along it counts. In a volume, every border
         mirrors a move. `walls` are the flat ones for each centre, if they are not just those of the box.
         """
-        shell, everywhere = self.shell_of(location), np.ones(len(position), bool)
-        if location in self.membranes and shell:
-            return shell.slide(position, shell.tangent(position, displacement)), everywhere
+        hull, everywhere = self.hull_of(location), np.ones(len(position), bool)
+        if location in self.membranes and hull:
+            return hull.slide(position, hull.tangent(position, displacement)), everywhere
         if location in self.membranes:
             return self._over_faces(location, position, displacement)
         margin = np.where(self.box.periodic, -np.inf, radius[:, None])
         low, high = walls or (margin, self.box.size - margin)
-        if shell or self.shells(location):
+        if hull or self.hulls(location):
             return self._bounce(location, position, displacement * (low < high), radius, (low, high))
         end = position + displacement
         return mirror(end, low, high) if np.isfinite(low).any() else end, everywhere
@@ -285,17 +285,17 @@ class Layout:
     ) -> tuple[Floats, Bools]:
         """Follow moves as billiard balls would go. An end is returned only once it is found to be inside."""
         surfaces = ((self.patches[patch], side) for patch, side in self.borders(volume))
-        shells = [(shell, side) for shell, side in surfaces if isinstance(shell, Shell)]
+        hulls = [(hull, side) for hull, side in surfaces if isinstance(hull, Hull)]
         (low, high), at, move = walls, start.copy(), move.copy()
 
         def is_inside(end: Floats) -> Bools:
             inside = ((low <= end) & (end <= high)).all(axis=1)
-            return inside & np.all([side * shell.depth(end) >= radius for shell, side in shells], axis=0)
+            return inside & np.all([side * hull.depth(end) >= radius for hull, side in hulls], axis=0)
 
         # A path can have met a border only if it ends outside, or starts near a compartment within.
         length, is_clear = np.sqrt(squared_length(move)), is_inside(at + move)
-        for shell in (shell for shell, side in shells if side < 0):
-            is_clear &= -shell.depth(at) - radius > length
+        for hull in (hull for hull, side in hulls if side < 0):
+            is_clear &= -hull.depth(at) - radius > length
         pending = np.flatnonzero(~is_clear & (length > 0))
         for _ in range(MOST_BOUNCES):
             if not len(pending):
@@ -303,15 +303,15 @@ class Layout:
             here, heading = at[pending], move[pending]
             ahead = np.where(heading > 0, high[pending], low[pending]) - here
             times = [*np.divide(ahead, heading, out=np.full_like(ahead, np.inf), where=heading != 0).T]
-            times += [_time_to(*border, here, heading, radius[pending]) for border in shells]
+            times += [_time_to(*border, here, heading, radius[pending]) for border in hulls]
             hit, time = np.argmin(times, axis=0), np.min(times, axis=0).clip(0, 1)
             at[pending] += time[:, None] * heading
             move[pending] *= 1 - time[:, None]
             pending, hit = pending[time < 1], hit[time < 1]
             move[pending[hit < 3], hit[hit < 3]] *= -1
-            for number, (shell, side) in enumerate(shells, 3):
+            for number, (hull, side) in enumerate(hulls, 3):
                 own = pending[hit == number]
-                normal = side * shell.inward(at[own]) * (low < high)[own]
+                normal = side * hull.inward(at[own]) * (low < high)[own]
                 outward = dot(move[own], normal).clip(max=0) / squared_length(normal).clip(min=1e-300)
                 move[own] -= 2 * outward[:, None] * normal
         allowed = is_inside(end := at + move) | (length == 0)
@@ -349,12 +349,12 @@ class Layout:
         return np.where(allowed[:, None], np.where(self.box.periodic, at, at.clip(0, size)), start), allowed
 
 
-def _time_to(shell: Shell, side: int, at: Floats, move: Floats, radius: Floats) -> Floats:
-    """Return the share of each move after which its sphere runs into a shell, or infinity."""
-    enters, leaves = shell.crossings(at, move, shell.radius - side * radius)
+def _time_to(hull: Hull, side: int, at: Floats, move: Floats, radius: Floats) -> Floats:
+    """Return the share of each move after which its sphere runs into a hull, or infinity."""
+    enters, leaves = hull.crossings(at, move, hull.radius - side * radius)
     if side > 0:
         return np.where(enters < leaves, leaves, 0.0)  # a start may be a rounding error beyond the wall
-    return np.where((enters < leaves) & (dot(move, shell.inward(at)) > 0), enters, np.inf)
+    return np.where((enters < leaves) & (dot(move, hull.inward(at)) > 0), enters, np.inf)
 
 
 @cache
@@ -372,12 +372,12 @@ def clearance(first: Patch, second: Patch) -> float:
 
     Faces that meet in an edge have none between them, and give infinity.
     """
-    if isinstance(first, Shell) and isinstance(second, Shell):
+    if isinstance(first, Hull) and isinstance(second, Hull):
         beside = first.distance_to(second) - first.radius - second.radius
         return max(beside, first.clearance_in(second), second.clearance_in(first))
     face, other = (first, second) if isinstance(first, Face) else (second, first)
     assert isinstance(face, Face)
-    if isinstance(other, Shell):
+    if isinstance(other, Hull):
         return float(face.depth(np.array([other.part.low, other.part.high])).min())
     return float(face.box.size[face.axis]) if isinstance(other, Face) and other.axis == face.axis else np.inf
 
@@ -391,22 +391,22 @@ def lay_out(box: Domain, compartments: dict[str, Part], membranes: dict[str, tup
         Face(box, axis, up) for axis in range(3) if not box.periodic[axis] for up in (False, True)
     ]
     if box.rounded:
-        wall = [Shell(box, Part.between(np.zeros(3), box.size, box.size[1] / 2))]
-    shells = [Shell(box, part) for part in compartments.values()]
+        wall = [Hull(box, Part.between(np.zeros(3), box.size, box.size[1] / 2))]
+    hulls = [Hull(box, part) for part in compartments.values()]
 
-    def parent(capsule: Shell) -> int:
-        around = [each for each in shells if each.radius > capsule.radius and capsule.clearance_in(each) >= 0]
-        return 1 + shells.index(min(around, key=lambda each: each.radius)) if around else 0
+    def parent(capsule: Hull) -> int:
+        around = [each for each in hulls if each.radius > capsule.radius and capsule.clearance_in(each) >= 0]
+        return 1 + hulls.index(min(around, key=lambda each: each.radius)) if around else 0
 
     surfaces = [{"wall", getattr(patch, "name", "")} for patch in wall] + [{name} for name in compartments]
     return Layout(
         box,
         ("", *compartments, *membranes),
-        (*wall, *shells),
-        (*[0] * len(wall), *range(1, 1 + len(shells))),
-        (*[OUTSIDE] * len(wall), *map(parent, shells)),
+        (*wall, *hulls),
+        (*[0] * len(wall), *range(1, 1 + len(hulls))),
+        (*[OUTSIDE] * len(wall), *map(parent, hulls)),
         {
             location: tuple(patch for patch, names in enumerate(surfaces) if names & set(on))
-            for location, on in enumerate(membranes.values(), 1 + len(shells))
+            for location, on in enumerate(membranes.values(), 1 + len(hulls))
         },
     )

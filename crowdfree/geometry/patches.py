@@ -1,8 +1,8 @@
-"""The smooth pieces of surface that membranes are made of: a face of the box, or a sphere or capsule.
+"""The smooth pieces of surface that membranes are made of: a face of the box, or a *hull*.
 
-A patch has an inside and an outside. The inside of a face is the box. A position's *foot* is the nearest
-point of the patch, and its *depth* is its distance from there, which is negative outside. Positions may be
-unwrapped, and what is returned lies in the same periodic image.
+A hull is the surface of a sphere or a capsule. A patch has an inside and an outside, and the inside of a face
+is the box. A position's *foot* is the nearest point of the patch, and its *depth* is its distance from there,
+which is negative outside. Positions may be unwrapped, and what is returned lies in the same periodic image.
 """
 
 from abc import ABC, abstractmethod
@@ -134,7 +134,7 @@ class Face(Patch):
 
 
 @dataclass(frozen=True, eq=False)
-class Shell(Patch):
+class Hull(Patch):
     """The surface of a sphere or a capsule. It lies at one distance from a *core*: a point or a line."""
 
     part: Part
@@ -249,12 +249,12 @@ class Shell(Patch):
         spans.append((np.where(enters < leaves, enters, np.inf), np.where(enters < leaves, leaves, -np.inf)))
         return np.min([span[0] for span in spans], axis=0), np.max([span[1] for span in spans], axis=0)
 
-    def distance_to(self, other: "Shell") -> float:
+    def distance_to(self, other: "Hull") -> float:
         """Return the distance between the two cores."""
         (low, high), (other_low, other_high) = self.part.core, other.part.core
         return float(np.linalg.norm(np.maximum(low - other_high, other_low - high).clip(min=0)))
 
-    def clearance_in(self, other: "Shell") -> float:
+    def clearance_in(self, other: "Hull") -> float:
         """Return how far it stays inside `other`, which is negative if it sticks out."""
         low, high = other.part.core
         furthest = max(float(np.linalg.norm(end - end.clip(low, high))) for end in self.part.core)

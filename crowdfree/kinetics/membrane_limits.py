@@ -13,6 +13,7 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
+from crowdfree.geometry.patches import Hull
 from crowdfree.kinetics.clouds import VISIBLE_WIDTH, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
@@ -26,18 +27,20 @@ from crowdfree.scenario.locations import layout_of, location_of, locations_of
 from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction, Meeting, has_locations, side
 
-LEEWAY = 3  # a given step may be so many times any of these limits before it gets a warning
+LEEWAY = 3  # a given step may be so many times a limit before it gets a warning
 STEP_OVER_RADIUS = 0.15  # on a curved membrane, and beside one at which a species reacts
 STEP_OVER_WIDTH = 0.075  # of a volume at whose border a species reacts
 # Compartments that fill the share φ of a volume slow diffusion in it by φ/2. Steps that are long beside them
 # get that wrong, so it must be under 2%, or else be resolved.
 UNNOTICED_SHARE, STEP_OVER_OBSTACLE = 0.04, 0.5
-# In a sphere that absorbs, the counts are too high by about SINK_ERROR × (s/R)². With h = κR/D they are so by
-# h/(h + HALF_SINK) of that.
-SINK_ERROR, HALF_SINK, MOST_SINK_ERROR = 3, 10, 0.01
-# The flux into an absorbing spot of radius a is off by about SPOT_ERROR × s/a. With h = κa/D, diffusion
-# decides the share h/(h + 4/π) of it.
-SPOT_ERROR, MOST_SPOT_ERROR = 0.5, 0.02
+# Two errors arise where a surface takes molecules. Their sizes were measured on steady counts at steps from
+# 0.05 to 0.8 of the radius. In a sphere that absorbs, counts are too high by SINK_ERROR × (s/R)², and in a
+# cylinder by half of that. With h = κR/D they are so by h/(h + HALF_SINK) of that.
+SINK_ERROR, HALF_SINK = 3, 15
+# A spot of radius a that absorbs acts as if it were smaller by SPOT_ERROR × s. With x = κs/D, it does so by
+# x/(x + 2) of that.
+SPOT_ERROR = 0.55
+MOST_SINK_ERROR, SINK_LEEWAY = 0.02, 2  # for both
 MOST_DECAY = 0.05  # per step, of a molecule whose life beside a membrane matters
 MOST_MISSED = 0.02  # of a rate, because a step is longer than the life of a reactant
 WIDEST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its locations
@@ -57,13 +60,12 @@ def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[
     diffusion = {
         name: medium.diffusion(name) if medium else each.diffusion for name, each in scenario.species.items()
     }
-    for name, length, what in (
-        *_shapes(kinetics, layout),
-        *_sinks(kinetics, layout, reactivities, diffusion),
-    ):
-        if diffusion[name] and math.isfinite(length):
-            reason = f"the moves of {name}, beside {what}"
-            yield Limit(length**2 / (2 * diffusion[name]), f"species.{name}", reason, LEEWAY)
+    sinks = _sinks(kinetics, layout, reactivities, diffusion)
+    for lengths, leeway in ((_shapes(kinetics, layout), LEEWAY), (sinks, SINK_LEEWAY)):
+        for name, length, what in lengths:
+            if diffusion[name] and math.isfinite(length):
+                reason = f"the moves of {name}, beside {what}"
+                yield Limit(length**2 / (2 * diffusion[name]), f"species.{name}", reason, leeway)
     yield from _lifetimes(kinetics, reactivities, medium or RoughMedium(kinetics))
 
 
@@ -87,11 +89,11 @@ def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[tuple[str, float, st
             )
         if touched[name] and location not in layout.membranes:
             yield name, STEP_OVER_WIDTH * layout.width(location), "the width of its volume"
-        if obstacles := [shell for shell, sign in layout.shells(location) if sign < 0]:
-            volumes = np.array([shell.part.volume for shell in obstacles])
+        if obstacles := [hull for hull, sign in layout.hulls(location) if sign < 0]:
+            volumes = np.array([hull.part.volume for hull in obstacles])
             share = volumes.sum() / (volumes.sum() + layout.measure(location))
             if share > UNNOTICED_SHARE:
-                radius = np.average([shell.radius for shell in obstacles], weights=volumes)
+                radius = np.average([hull.radius for hull in obstacles], weights=volumes)
                 length = STEP_OVER_OBSTACLE * radius * math.sqrt(UNNOTICED_SHARE / share)
                 yield name, float(length), "the compartments in its way"
 
@@ -151,25 +153,33 @@ def _sinks(
     for (name, patches), by_part in reactivities.items():
         if not diffusion[name]:
             continue
-        radius, where = layout.patches[patches[0]].radius, _named(layout, patches[0])
+        surface, where = layout.patches[patches[0]], _named(layout, patches[0])
         mean = sum(each * layout.area(patches, part) for part, each in by_part.items()) / layout.area(patches)
-        if mean and math.isfinite(radius):
-            error = SINK_ERROR / (1 + HALF_SINK * diffusion[name] / (mean * radius))
-            yield (
-                name,
-                radius * math.sqrt(MOST_SINK_ERROR / error),
-                f"the curved surface of {where}, which takes it",
-            )
+        if mean and isinstance(surface, Hull):
+            error = SINK_ERROR * surface.mean_curvature * surface.radius
+            error /= 1 + HALF_SINK * diffusion[name] / (mean * surface.radius)
+            length = surface.radius * math.sqrt(MOST_SINK_ERROR / error)
+            yield name, length, f"the curved surface of {where}, which takes it"
+        location = location_of(kinetics.scenario, kinetics.scenario.species[name])
+        low, high = layout.span(location, layout.whole)
+        across = (high - low).max() ** 2 / (12 * layout.measure(location))
         for part, reactivity in by_part.items():
-            spot = layout.spot_radius(patches, part)
-            if reactivity and math.isfinite(spot):
-                control = 1 / (1 + 4 / math.pi * diffusion[name] / (reactivity * spot))
-                if control > MOST_SPOT_ERROR:
-                    yield (
-                        name,
-                        spot * MOST_SPOT_ERROR / (SPOT_ERROR * control),
-                        f"a spot on {where} that takes it",
-                    )
+            if reactivity and math.isfinite(spot := layout.spot_radius(patches, part)):
+                length = _longest_beside_spot(spot, diffusion[name] / reactivity, across)
+                yield name, length, f"a spot on {where} that takes it"
+
+
+def _longest_beside_spot(radius: float, slip: float, across: float) -> float:
+    """Return the s at which the flux into a spot is off by MOST_SINK_ERROR. `slip` is D/κ.
+
+    Three resistances lie in series: that of diffusion to the spot, 1/4aD; that of its reaction, 1/πa²κ; and
+    that of diffusion through the volume, `across`/D. A step errs in the first.
+    """
+    share = 1 / (1 + 4 * slip / (math.pi * radius) + 4 * radius * across)
+    if share < MOST_SINK_ERROR:
+        return math.inf
+    absorbing = MOST_SINK_ERROR * radius / (SPOT_ERROR * share)
+    return absorbing / 2 + math.sqrt(absorbing**2 / 4 + 2 * absorbing * slip)
 
 
 def _lifetimes(

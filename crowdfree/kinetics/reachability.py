@@ -44,8 +44,8 @@ def _moves_around(kinetics: Kinetics) -> Iterator[Problem]:
     """Yield a problem for each species that would move further along its membrane than that one's radius."""
     scenario = kinetics.scenario
     for name, species in scenario.species.items():
-        shell = layout_of(scenario).shell_of(location_of(scenario, species))
-        if kinetics.is_bound(name) and shell and kinetics.step(name) > shell.radius:
+        hull = layout_of(scenario).hull_of(location_of(scenario, species))
+        if kinetics.is_bound(name) and hull and kinetics.step(name) > hull.radius:
             fault = f"A move of {name} would be longer than the radius of {species.location}."
             yield Problem("simulation.dt", fault, 'Shorten it, or set it to "auto".')
 

@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats
-from crowdfree.geometry.patches import Face, Shell
+from crowdfree.geometry.patches import Face, Hull
 from crowdfree.geometry.vectors import spiral_directions
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.sites import find_sites
@@ -84,9 +84,9 @@ class OpenShares:
         length = (
             power / (power + 1) * (reach ** (power + 1) - core ** (power + 1)) / (reach**power - core**power)
         )
-        if isinstance(shell := layout.patches[patches[0]], Shell):
+        if isinstance(hull := layout.patches[patches[0]], Hull):
             is_within = any(layout.side(patches[0], self._location(name)) > 0 for name in reactants)
-            return np.array([1 - is_within * min(length * shell.mean_curvature / 2, 0.5)])
+            return np.array([1 - is_within * min(length * hull.mean_curvature / 2, 0.5)])
         faces = [face for face in map(layout.patches.__getitem__, patches) if isinstance(face, Face)]
         sites = next((at for at in map(self._sites, bound) if at is not None), None)
         if sites is None and direction.table.region:

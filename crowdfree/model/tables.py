@@ -243,11 +243,11 @@ class Model:
     @property
     def strides(self) -> Floats:
         """By kind, the factor on moves along a sphere with which ⟨cos θ⟩ decays at the exact rate."""
-        shells = [
-            self.layout.shell_of(each) if each in self.layout.membranes else None
+        hulls = [
+            self.layout.hull_of(each) if each in self.layout.membranes else None
             for each in self.kinds.location
         ]
-        radius = np.array([shell.radius if shell and not shell.half_length else np.inf for shell in shells])
+        radius = np.array([hull.radius if hull and not hull.half_length else np.inf for hull in hulls])
         return 1 - np.minimum(self.kinds.step / radius, 1) ** 2 / 12
 
     @cached_property

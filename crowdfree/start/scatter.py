@@ -187,11 +187,12 @@ def push_apart(model: Model, kind: np.ndarray, position: Floats, rng: np.random.
         velocity *= (size / np.maximum(np.sqrt(squared_length(velocity)) / SKIN, size))[:, None]
         before = position.copy() if has_surfaces else position
         position += velocity
-        if has_surfaces:  # a region and a surface could each undo the other's pull for ever
+        if has_surfaces:  # a wall, a region and a surface could each undo the other's pull for ever
             np.clip(layout.pull_inside(location, position, radius), low, high, out=position)
+            is_stray = ~layout.holds(location, position, radius) & layout.holds(location, before, radius)
             for part, members in enclosed:
-                outside = members[~box.is_in(part, position[members])]
-                position[outside] = before[outside]
+                is_stray[members] |= ~box.is_in(part, position[members])
+            position[is_stray] = before[is_stray]
             continue
         for part, members in enclosed:
             wrapped = box.wrap(position[members])[0]

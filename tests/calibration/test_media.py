@@ -18,7 +18,7 @@ def test_crowders_stick_out_of_their_region_and_keep_their_volume():
     media = find_media(scenario_of({"A": 1}, crowding=[crowders(volume_fraction=0.3, region=HALF)]))
     depth = 3 * 0.3 * 0.05 / 1.6
     assert media.zones.cuts[0] == pytest.approx([0.5 + depth, 1 - depth], rel=1e-3)
-    assert [media.media[m].crowders.fraction for m in media.medium_of_zone] == pytest.approx(
+    assert [media.places[m][0].crowders.fraction for m in media.place_of_zone] == pytest.approx(
         np.array([1, 0, 1]) * 0.15 / (0.5 + 2 * depth), rel=3e-3
     )
 
@@ -42,7 +42,7 @@ def test_fixed_crowders_stay_where_others_fill_a_region():
 def test_crowders_do_not_stick_out_through_a_wall():
     scenario = scenario_of({"A": 1}, crowding=[crowders(100, region=HALF)], boundary="reflecting")
     media = find_media(scenario)
-    assert [media.media[m].crowders.fraction > 0 for m in media.medium_of_zone] == [True, False]
+    assert [media.places[m][0].crowders.fraction > 0 for m in media.place_of_zone] == [True, False]
 
 
 def test_a_face_between_nearly_equal_fluids_hardly_moves():

@@ -50,9 +50,8 @@ def test_the_probe_finds_the_dilute_law_of_discs():
     )
     found = prepare(build_scenario(tables)).calibration
     assert found.measurements
-    assert_agrees(
-        found.species["R"].diffusion, found.species["R"].diffusion * found.species["R"].error, 0.78, power=0.2
-    )
+    (species,) = found.record()["media"][0]["species"]
+    assert_agrees(species["crowded_diffusion"], species["crowded_diffusion_error"], 0.78, power=0.2)
 
 
 @pytest.mark.parametrize("algorithm", ["cichocki-hinsen", "crowder-free", "calibrated"])

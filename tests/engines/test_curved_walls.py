@@ -11,6 +11,7 @@ from scipy.special import spherical_jn
 
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.engines.vectorized import walls
+from crowdfree.geometry import layout
 from crowdfree.model.tables import Particles
 
 from support.cells import CAPSULE, SPHERE, in_cell
@@ -48,7 +49,9 @@ kernels = pytest.mark.parametrize("explicit", [[], [FIXED_FAR]], ids=["points", 
 )
 def test_paths_that_can_be_drawn_by_hand(box, old, move, end):
     old = np.array([old], float)
-    reached, allowed = walls.apply_walls(model_of(in_cell(box, {"A": 1})), np.zeros(1, int), old, old + move)
+    reached, allowed = walls.apply_walls(
+        model_of(in_cell(box, {"A": 1})), np.zeros(1, int), old, np.array([move], float)
+    )
     assert allowed.all()
     np.testing.assert_allclose(reached[0], end, atol=1e-12)
 
@@ -139,7 +142,7 @@ def test_a_sphere_as_wide_as_its_rod_slides_along_it(engine):
 )
 def test_nothing_leaks(engine, monkeypatch, length, radius, step, beyond, has_faces, seed):
     """Particles start on the wall, or a rounding error to either side, where many paths graze it."""
-    monkeypatch.setattr(walls, "MOST_BOUNCES", 100)  # numpy is slow to give up
+    monkeypatch.setattr(layout, "MOST_BOUNCES", 100)  # numpy is slow to give up
     rng = np.random.default_rng(seed)
     box = {"shape": "capsule", "size": [length, 1, 1]}
     model = model_of(in_cell(box, {"A": {"radius": radius, "diffusion": step**2 / 2}}, dt=1))

@@ -50,7 +50,8 @@ def test_walls_make_the_fluid_denser_and_moves_allow_for_that():
 
 
 def test_discs_keep_their_free_step_on_a_membrane(engine):
-    scenario = explicit({"A": sphere(400, location="m")}, size=60) | {"membranes": {"m": {"on": "z-"}}}
+    scenario = explicit({"A": sphere(400, location="m")}, SWEEPS, size=60)
+    scenario["membranes"] = {"m": {"on": "z-"}}
     del scenario["box"]["boundary"]
     running = start_fast(scenario, engine)
     assert_agrees(*short_time(running, "A", 200, axes=slice(2)), 1, power=0.04)

@@ -95,7 +95,7 @@ def test_a_capsule_stays_evenly_covered_and_is_crossed_at_the_right_rate(engine)
 
 @pytest.mark.parametrize("box", [SPHERE, CAPSULE], ids=["sphere", "capsule"])
 def test_the_kernels_quick_moves_end_where_the_general_ones_do(box, monkeypatch):
-    """Short moves on a shell drop from the tangent, which differs from a geodesic by (step/R)³."""
+    """Short moves on a hull drop from the tangent, which differs from a geodesic by (step/R)³."""
     scenario = cell({"R": bound(2000, diffusion=0.5)}, on="wall", box=box, dt=5e-5)
     quick = start(scenario)
     monkeypatch.setattr(rules, "SHORT_SLIDE", 0)
@@ -154,8 +154,22 @@ def test_crowder_free_discs_slow_short_moves_by_the_papers_rule(engine):
     discs = [{"location": "m", "radius": 0.01, "diffusion": 1, "count": 900}]
     running = start(cell({"R": bound(300, radius=0.002)}, crowders=discs, dt=5e-6), engine)
     squares = []
-    for _ in range(150):
+    for _ in range(250):
         before = positions(running, "R")
         running.advance(1)
         squares.append(((positions(running, "R") - before) ** 2).sum(axis=1) / (4 * 5e-6))
     assert_agrees(*mean_and_error(np.ravel(squares)), 1 - 1.88 * 1e-5**0.5 * 2 * 900 * 0.012, power=0.03)
+
+
+@pytest.mark.parametrize(
+    "place", [{"on": "wall", "box": SPHERE}, {"on": ["z-", "z+"]}], ids=["round", "flat"]
+)
+def test_discs_on_opposite_walls_do_not_feel_each_other(place):
+    """Neighbour lists, whose coordinates are periodic, give what the search of all pairs does."""
+    scenario = cell({"R": bound(300, radius=0.012)}, dt=1e-5, algorithm="cichocki-hinsen", **place)
+    listed = start(scenario)
+    scenario["simulation"]["neighbour_search"] = "all-pairs"
+    compared = start(scenario)
+    for running in (listed, compared):
+        running.advance(300)
+    np.testing.assert_array_equal(positions(listed, "R"), positions(compared, "R"))

@@ -217,7 +217,7 @@ def test_roadrunner_reads_the_model_as_the_rate_equations_do():
     np.testing.assert_allclose(solved[:, 1:], course(solved[:, 0]), rtol=1e-4, atol=1e-6)
 
 
-@pytest.mark.parametrize(("runs", "volume"), [(12, 0.5), pytest.param(24, 8, marks=pytest.mark.validation)])
+@pytest.mark.parametrize(("runs", "volume"), [(16, 0.5), pytest.param(24, 8, marks=pytest.mark.validation)])
 def test_the_mean_course_follows_the_rate_equations(cli, runs, volume):
     write_model()
     imported(cli, "--diffusion", 100, "--duration", 0.1, "--volume", volume)

@@ -147,15 +147,14 @@ def test_a_complex_far_from_where_it_binds_decays_at_its_constant():
 
 
 def test_spheres_partition_by_the_room_that_their_centres_have():
-    with run("vesicle-partition", {"simulation.duration": 10}) as result:
+    with run("vesicle-partition", {"simulation.duration": 40, "output.counts_every": 100}) as result:
         assert_agrees(*batches(count(result, "N")), 100 * 45**3 / (45**3 + 145**3 - 55**3), power=0.05)
 
 
 def test_a_recovery_of_two_locations_is_measured_against_its_level_before_the_bleach():
-    """Finite volumes along the cell's axis give 0.45 s."""
     with run("frap-two-locations") as result:
         (found,) = choose_measurements(result, None).recoveries
-    assert_agrees(*found.half_time, 0.45, power=0.4)
+    assert_agrees(found.half_time.value, found.half_time.error, 0.45, power=0.4)
 
 
 def test_a_region_with_the_shape_of_a_membrane_holds_all_of_it():
@@ -206,7 +205,7 @@ def test_a_constant_above_the_diffusion_limit_of_a_membrane_is_named_as_the_caus
 def test_a_long_run_is_not_told_to_set_what_it_has(cli):
     said = " ".join(cli("check", CELLS / "lac.toml").err.split())
     assert "is expected to take" in said
-    assert "the moves of I" in said
+    assert "the RMS step of I" in said
     assert '"auto"' not in said
     assert '"calibrated"' not in said
 
@@ -217,7 +216,7 @@ def test_products_that_all_go_on_to_react_get_no_warning():
     assert taken > 0.9 * made > 100
 
 
-@pytest.mark.parametrize(("size", "fault"), [(1.99999, "gap"), (1e-30, "too small")])
+@pytest.mark.parametrize(("size", "fault"), [(1.99999, "gap"), (1e-30, "cannot resolve")])
 def test_a_gap_or_a_compartment_of_next_to_no_width_is_named(size, fault):
     with pytest.raises(crowdfree.InputError, match=fault):
         load("thin-gap", {"compartments.nucleus.size": size, "simulation.dt": 1e-4})

@@ -37,7 +37,16 @@ def stored_tables():
 
 def rounded(calibration):
     """What theory gives is worked out anew, and its last digits depend on the versions of numpy and scipy."""
-    return json.loads(json.dumps(calibration), parse_float=lambda text: float(f"{float(text):.8g}"))
+    text = json.dumps(calibration | {"version": None})
+    return json.loads(text, parse_float=lambda text: float(f"{float(text):.8g}"))
+
+
+def crowded_values(calibration):
+    """Each species' D and each reaction's constant among the crowders, under whichever medium lists it."""
+    media = calibration["media"]
+    values = {each["name"]: each["crowded_diffusion"] for medium in media for each in medium["species"]}
+    reactions = [each for medium in media for each in medium["reactions"] if "constant" in each]
+    return values | {each["equation"]: each["crowded_constant"] for each in reactions}
 
 
 def test_a_checkpoint_of_format_1_goes_on(engine):
@@ -85,9 +94,13 @@ def test_a_stored_run_with_membranes_opens_and_goes_on():
         assert [each[:2] for each in result.locations[:3]] == [("", 3), ("nucleus", 3), ("m", 2)]
         assert result.calibration["media"][2]["area_fraction"] == pytest.approx(0.05)
         calibration, counts = result.calibration, result.counts
-    run(stored_tables(), {"simulation.steps": 80}, engine="compiled", resume=True)
+    run(
+        stored_tables(), {"simulation.steps": 80}, engine="compiled", resume=True, observer=(told := StopAt())
+    )
+    assert "a pair's constants are converted anew in A + R -> C, C + C -> D" in " ".join(told.warnings)
     with Result(OUT) as result:
-        assert (result.step[-1], rounded(result.calibration)) == (80, rounded(calibration))
+        assert (result.step[-1], result.calibration["measurements"]) == (80, calibration["measurements"])
+        assert crowded_values(result.calibration) == pytest.approx(crowded_values(calibration), rel=1e-4)
         np.testing.assert_array_equal(result.counts[: len(counts)], counts)
         assert result.counts[-1, -1] <= counts[-1, -1] < 10
 

@@ -48,16 +48,16 @@ def valid():
         ({"reactions.2.rate": 1}, "reactions.2.rate", "length/time"),
         ({"reactions.0.rate_constant": np.inf}, "reactions.0.rate_constant", "finite"),
         ({"reactions.1.rate_constant": np.inf}, "reactions.1.rate_constant", "finite"),
-        ({"reactions.1.rate_constant": 1e30}, "reactions.1.rate_constant", "No reaction distance"),
+        ({"reactions.1.rate_constant": 1e30}, "reactions.1.rate_constant", "At any step"),
         ({"box": 3}, "box", "table"),
-        ({"simulation.dt": 0.2}, "simulation.dt", "curvature"),
+        ({"simulation.dt": 0.2}, "simulation.dt", "the shape allows"),
         (
             {"crowders": [{"radius": 0.01, "diffusion": 1, "area_fraction": 0.2}]},
             "crowders.0.area_fraction",
             "no membrane",
         ),
         ({"crowders": [{"location": "m", "preset": "e-coli"}]}, "crowders.0.preset", "discs"),
-        ({"crowders": [bound(9000, radius=0.02, diffusion=1)]}, "crowders.0", "limit is 0.6"),
+        ({"crowders": [bound(9000, radius=0.02, diffusion=1)]}, "crowders.0.count", "discs above 0.6"),
     ],
 )
 def test_refusals(changes, key, message):
@@ -69,7 +69,7 @@ def test_refusals(changes, key, message):
 
 
 def test_a_step_that_is_too_long_for_a_gap_is_refused():
-    with pytest.raises(InputError, match=r"simulation\.dt: .* the gap allows"):
+    with pytest.raises(InputError, match=r"simulation\.dt: .* the shape allows"):
         build_scenario(
             cell({"A": free(1)}, [react("A -> 0", 1, location="m")], box={"size": [5, 5, 0.1]}, dt=0.02)
         )
@@ -91,10 +91,11 @@ def test_amounts_refer_to_their_own_location():
         ({}, None),
         ({"reactions.1.rate_constant": 0}, None),
         ({"simulation.dt": 0.02}, "times too long for the moves of A"),
+        ({"species.R.count": 300, "reactions.1.rate_constant": 0.15}, "faster than its dilute constant"),
         ({"reactions.1": react("R + R -> C", "1 um^2/s")}, "no one constant then holds"),
         (
             {"crowders": [{"location": "m", "radius": 0.3, "diffusion": 1, "area_fraction": 0.3}]},
-            "Crowder-free misses",
+            "crowder-free gets dynamics far wrong",
         ),
     ],
 )
@@ -107,8 +108,8 @@ def test_warnings(changes, message):
     assert any(message in fault for fault in faults) if message else faults == []
 
 
-def test_check_shows_the_constant_of_two_discs_at_the_scale_of_their_zone(cli):
+def test_check_shows_the_constant_of_two_discs_as_it_is_stated(cli):
+    """No one observed constant holds in two dimensions, and that of their zone means nothing to a user."""
     Path("plane.toml").write_text(tomli_w.dumps(nimbios_plane()))
-    model = build_model(build_scenario(nimbios_plane()))
-    there = 1 / (1 / 10 + np.log(model.channels[0].distance / 1e-3) / (2 * np.pi * 2))
-    assert f"{there:.4g}" in cli("check", "plane.toml").out
+    (row,) = [line for line in cli("check", "plane.toml").out.splitlines() if "intrinsic_rate" in line]
+    assert row.split()[-2:] == ["-", "10"]

@@ -206,7 +206,8 @@ def draw_newborn_pair(rng):
     elif kind == "two modes":  # X is the other mode, and takes half of the pairs that rebind
         reactions[1] = _reaction(binding, rate_constant=limit * control / 2)
         reactions.append(_reaction(binding._replace(products=("X",)), rate_constant=limit * control / 2))
-        rebinds = control / 2 / (1 - control / 2)
+        # By detailed balance, the constant of X counts the pairs that part, and C comes on top.
+        steps, rebinds = [Step(("X",), ("C",), control / 2 / (1 - control)), Step(("X",), (), 1.0)], control
     elif kind == "dwell":  # each real rebinding makes the complex split once more
         reactions[1] = _reaction(binding._replace(products=("X",)), intrinsic_rate_constant=intrinsic)
         steps, start = [Step(("X",), ("X", "#0"), control / (1 - control))], {"X": number, "#0": 0}

@@ -125,8 +125,8 @@ class CompiledEngine(Engine):
         return count + count // 2 + 64
 
     def _starting_positions(self, particles: Particles) -> Floats:
-        """Return the positions, with those that a shell holds folded into the box, as kernels expect them."""
-        box, is_enclosed = self.model.box, np.asarray(self._rules.kinds)["shell"] != NONE
+        """Return the positions, with those that a hull holds folded into the box, as kernels expect them."""
+        box, is_enclosed = self.model.box, np.asarray(self._rules.kinds)["hull"] != NONE
         if not (box.periodic.any() and is_enclosed.any()):
             return particles.position
         return np.where(

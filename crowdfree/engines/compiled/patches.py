@@ -152,13 +152,13 @@ def _within(at: Vector, move: Vector, radius: float) -> tuple[float, float]:
 
 @helper
 def crossings(
-    rules: Rules, shell: PatchRecord, start: Vector, move: Vector, radius: float
+    rules: Rules, hull: PatchRecord, start: Vector, move: Vector, radius: float
 ) -> tuple[float, float]:
-    """Return the shares of a move at which its line enters and leaves a shell that has this `radius`."""
+    """Return the shares of a move at which its line enters and leaves a hull that has this `radius`."""
     at, axis, half = (
-        separation(rules, load_vector(shell.centre), start),
-        load_vector(shell.axis),
-        shell.half_length,
+        separation(rules, load_vector(hull.centre), start),
+        load_vector(hull.axis),
+        hull.half_length,
     )
     if half == 0:
         return _within(at, move, radius)

@@ -80,8 +80,8 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
 
 @helper
 def _land(rules: Rules, daughter: DaughterRecord, at: Vector) -> None:
-    """Set a daughter's position. One that a shell holds lies in the box itself, and in no periodic image."""
-    is_enclosed = rules.kinds[daughter.species].shell != NONE
+    """Set a daughter's position. One that a hull holds lies in the box itself, and in no periodic image."""
+    is_enclosed = rules.kinds[daughter.species].hull != NONE
     for axis in range(3):
         image = np.floor(at[axis] * rules.inverse_period[axis]) if is_enclosed else 0.0
         daughter.position[axis] = at[axis] - image * rules.period[axis]

@@ -14,7 +14,7 @@ from crowdfree.engines.compiled.vectors import Vector, to_vector
 from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import SKIN, Part
-from crowdfree.geometry.patches import SHORT_SLIDE, Face, Shell
+from crowdfree.geometry.patches import SHORT_SLIDE, Face, Hull
 from crowdfree.model.tables import Model
 
 NONE = -1  # in place of the index of a particle, species or channel
@@ -28,19 +28,19 @@ class KindRecord(Record):
     step: float  # the standard deviation of a move along one axis, √(2DΔt)
     low: Float3  # the flat walls for its centre; infinite where there is none
     high: Float3
-    core_low: Float3  # the corners of the core of the shell that encloses it, or on which it lies
+    core_low: Float3  # the corners of the core of the hull that encloses it, or on which it lies
     core_high: Float3
     curved_wall: float  # how far its centre may be from that core
     span_low: Float3  # the corners of a cuboid that holds all of its places, within the box
     span_high: Float3
     enclosure: int  # the part that it cannot leave, or NONE
     location: int
-    shell: int  # that shell, as an index into `Rules.patches`, or NONE
+    hull: int  # that hull, as an index into `Rules.patches`, or NONE
     first_patch: int  # into `Rules.listed`: the patches of its membrane, or the compartments in its volume
     patches: int
     first_layer: int  # into `Rules.layers`
     layers: int
-    stride: float  # the factor on its moves along a shell
+    stride: float  # the factor on its moves along a hull
     is_bound: bool  # whether it lives on a membrane
     slides_shortly: bool  # whether its step is under SHORT_SLIDE
     has_walls: bool
@@ -49,12 +49,12 @@ class KindRecord(Record):
 
 
 class PatchRecord(Record):
-    """One surface: a face of the box, or a shell. Its *core* is that face, or the shell's point or line."""
+    """One surface: a face of the box, or a hull. Its *core* is that face, or the hull's point or line."""
 
     centre: Float3  # of the core
     half: Float3  # how far the core reaches from there along each axis
-    axis: Float3  # the unit vector along a shell's core, or a face's inward normal
-    half_length: float  # of a shell's core
+    axis: Float3  # the unit vector along a hull's core, or a face's inward normal
+    half_length: float  # of a hull's core
     radius: float  # its distance from the core, which is 0 for a face
     inner: int  # the volumes on its two sides
     outer: int
@@ -307,7 +307,7 @@ def _patch_records(layout: Layout) -> np.ndarray:
     records = np.zeros(len(layout.patches), PatchRecord.dtype)
     records["inner"], records["outer"] = layout.inner, layout.outer
     for record, patch in zip(records, layout.patches, strict=True):
-        if isinstance(patch, Shell):
+        if isinstance(patch, Hull):
             record["centre"], record["axis"] = patch.centre, np.eye(3)[patch.axis]
             record["half_length"], record["radius"] = patch.half_length, patch.radius
             record["half"] = patch.half_length * record["axis"]
@@ -324,7 +324,7 @@ def _kind_records(model: Model) -> np.ndarray:
     layout, kinds = model.layout, np.zeros(len(model.kinds.name), KindRecord.dtype)
     for field in ("radius", "step", "low", "high", "location"):
         kinds[field] = getattr(model.kinds, field)
-    kinds["stride"], kinds["shell"] = model.strides, NONE
+    kinds["stride"], kinds["hull"] = model.strides, NONE
     for kind, location in zip(kinds, model.kinds.location.tolist(), strict=True):
         kind["is_bound"] = is_bound = location in layout.membranes
         low, high = layout.span(location, layout.whole)
@@ -334,16 +334,16 @@ def _kind_records(model: Model) -> np.ndarray:
             kind["low"][face.axis] = kind["high"][face.axis] = face.level  # two flat walls hold it there
             own = ()
         kind["has_flat_walls"], kind["needs_path"] = np.isfinite(kind["low"]).any(), bool(own)
-        if shell := layout.shell_of(location):
-            kind["shell"], kind["curved_wall"] = layout.patches.index(shell), shell.radius - margin
-            half = shell.half_length * np.eye(3)[shell.axis]
-            kind["core_low"], kind["core_high"] = shell.centre - half, shell.centre + half
-            kind["slides_shortly"] = kind["step"] < SHORT_SLIDE * shell.radius
+        if hull := layout.hull_of(location):
+            kind["hull"], kind["curved_wall"] = layout.patches.index(hull), hull.radius - margin
+            half = hull.half_length * np.eye(3)[hull.axis]
+            kind["core_low"], kind["core_high"] = hull.centre - half, hull.centre + half
+            kind["slides_shortly"] = kind["step"] < SHORT_SLIDE * hull.radius
             in_reach = (
                 (kind["low"] > low + margin) | (kind["high"] < high - margin) | (kind["low"] == kind["high"])
             )
             kind["has_flat_walls"] = in_reach.any() and not is_bound
-    kinds["has_walls"] = kinds["has_flat_walls"] | kinds["needs_path"] | (kinds["shell"] != NONE)
+    kinds["has_walls"] = kinds["has_flat_walls"] | kinds["needs_path"] | (kinds["hull"] != NONE)
     return kinds
 
 

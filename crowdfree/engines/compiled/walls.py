@@ -48,7 +48,7 @@ def walls_of(kind: KindRecord, flat: bool, rounded: bool) -> Walls:
 
 @inline
 def all_walls(kind: KindRecord) -> Walls:
-    return walls_of(kind, kind.has_flat_walls, kind.shell != NONE)
+    return walls_of(kind, kind.has_flat_walls, kind.hull != NONE)
 
 
 @inline
@@ -89,7 +89,7 @@ def apply_walls(rules: Rules, number: int, old: Vector, proposed: Vector) -> tup
     it has over MOST_BOUNCES. It then ends at `old`.
     """
     kind = rules.kinds[number]
-    if kind.needs_path or kind.shell != NONE:
+    if kind.needs_path or kind.hull != NONE:
         move = along(proposed, -1.0, old)
         return _along_membrane(rules, kind, old, move) if kind.is_bound else bounce(rules, number, old, move)
     return mirrored(walls_of(kind, True, False), proposed), True
@@ -164,7 +164,7 @@ def _first_exit(
     """Return the fraction of `move` after which it leaves the walls, and an outward normal of any length."""
     time, normal = 1.0, ORIGIN
     if walls.rounded:
-        time = min(_shell_exit(rules.patches[kind.shell], walls.curved_wall, at, move), 1.0)
+        time = min(_hull_exit(rules.patches[kind.hull], walls.curved_wall, at, move), 1.0)
         normal = _outward(walls, along(at, time, move))
     if walls.flat:
         for axis in range(3):
@@ -178,19 +178,19 @@ def _first_exit(
 
 
 @inline
-def _shell_exit(shell: PatchRecord, radius: float, at: Vector, move: Vector) -> float:
+def _hull_exit(hull: PatchRecord, radius: float, at: Vector, move: Vector) -> float:
     """Return the fraction of `move` after which it meets the curved wall, which is 1 or more if it does not.
 
     A path that leaves the endless cylinder beyond an end of the capsule has left through that end's cap.
     """
-    at = along(at, -1.0, load_vector(shell.centre))
-    if shell.half_length:
-        axis = load_vector(shell.axis)
+    at = along(at, -1.0, load_vector(hull.centre))
+    if hull.half_length:
+        axis = load_vector(hull.axis)
         height, axial = dot(at, axis), dot(move, axis)
         time = min(_ball_exit(along(at, -height, axis), along(move, -axial, axis), radius), 1.0)
-        if abs(height := height + time * axial) <= shell.half_length:
+        if abs(height := height + time * axial) <= hull.half_length:
             return time
-        at = along(at, -math.copysign(shell.half_length, height), axis)
+        at = along(at, -math.copysign(hull.half_length, height), axis)
     return _ball_exit(at, move, radius)
 
 
@@ -219,7 +219,7 @@ def _outward(walls: Walls, at: Vector) -> Vector:
 
 @inline
 def short_slide(walls: Walls, start: Vector, move: Vector) -> Vector:
-    """Return where a short move on a shell ends that follows the tangent, and then drops to the surface."""
+    """Return where a short move on a hull ends that follows the tangent, and then drops to the surface."""
     outward, radius = _outward(walls, start), walls.curved_wall
     end = along(along(start, 1.0, move), -dot(move, outward) * (1 / (radius * radius)), outward)
     outward = _outward(walls, end)
@@ -228,12 +228,12 @@ def short_slide(walls: Walls, start: Vector, move: Vector) -> Vector:
 
 @helper
 def _along_membrane(rules: Rules, kind: KindRecord, old: Vector, move: Vector) -> tuple[Vector, bool]:
-    """Follow a move along a shell, or over faces and around the edges at which its membrane goes on."""
+    """Follow a move along a hull, or over faces and around the edges at which its membrane goes on."""
     if kind.slides_shortly:
         return short_slide(all_walls(kind), old, move), True
     at, move = old, tangent(rules, kind, old, move)
-    if kind.shell != NONE:
-        return slide(rules, rules.patches[kind.shell], at, scaled(kind.stride, move)), True
+    if kind.hull != NONE:
+        return slide(rules, rules.patches[kind.hull], at, scaled(kind.stride, move)), True
     patch = nearest_patch(rules, kind.first_patch, kind.patches, at)
     for _ in range(MOST_BOUNCES):
         time, hit = 1.0, NONE

@@ -18,7 +18,7 @@ from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.model.tables import Model, Particles
 
 
-class Event(NamedTuple):
+class Pending(NamedTuple):
     """A reaction that happens at its time, if its reactants are still there and its daughters have room."""
 
     time: float
@@ -33,7 +33,7 @@ class Agenda:
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._model, self._rng, self._key = model, rng, rng.integers(2**63, dtype=np.uint64)
-        self._events: list[Event] = []  # a heap
+        self._events: list[Pending] = []  # a heap
         self._births: dict[int, tuple[int, float]] = {}  # by id of a daughter: its lineage, and its time
 
     def note_births(self, ids: Ints, parents: Ints, times: Floats) -> None:
@@ -47,7 +47,7 @@ class Agenda:
         for event in zip(
             times.tolist(), proposed.channel.tolist(), *ids.T.tolist(), proposed.patch.tolist(), strict=True
         ):
-            heapq.heappush(self._events, Event(*event))
+            heapq.heappush(self._events, Pending(*event))
 
     def start_clocks(self, particles: Particles, index: Ints, now: Floats) -> None:
         """Draw the next event of each of these molecules by itself."""
@@ -84,7 +84,7 @@ class Agenda:
                 ordered = proposals.in_channel_order(model, self._rng, particles, found.take(is_due))
                 self.add(particles, ordered, time[is_due])
 
-    def __iter__(self) -> Iterator[Event]:
+    def __iter__(self) -> Iterator[Pending]:
         """Yield the events, earliest first, including those that are added meanwhile."""
         while self._events:
             yield heapq.heappop(self._events)

@@ -82,6 +82,8 @@ class VectorizedEngine(Engine):
         return EngineState(self._particles, self.tally, self._step, self._next_id, random)
 
     def restore(self, state: EngineState) -> None:
+        if len(state.random) != 6:
+            raise ValueError("These are not the counters of this engine.")
         super().restore(state)
         self._step, self._next_id = state.step, state.next_id
         words, (has_spare, spare) = np.split(state.random.view(np.uint64), [4])

@@ -23,8 +23,8 @@ def is_inside(model: Model, kind: np.ndarray, position: Floats) -> Bools:
     kinds = model.kinds
     inside = ((kinds.low[kind] <= position) & (position <= kinds.high[kind])).all(axis=1)
     for location, own in _by_location(model, kind):
-        if location in model.layout.membranes and model.layout.shell_of(location):
-            inside[own] = np.isfinite(position[own, 0])  # a shell has no edges
+        if location in model.layout.membranes and model.layout.hull_of(location):
+            inside[own] = np.isfinite(position[own, 0])  # a hull has no edges
         elif location or model.box.rounded or not model.layout.fills_box(0):
             inside[own] &= model.layout.holds(location, position[own], kinds.radius[kind[own]])
     return inside

@@ -9,7 +9,7 @@ from typing import Any
 
 from crowdfree.errors import Problem
 from crowdfree.geometry.layout import clearance
-from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.patches import Hull
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.locations import FACES, WALL, compartment_part, layout_of
 from crowdfree.scenario.partial import attempt
@@ -118,18 +118,18 @@ def _keys(scenario: Scenario) -> Iterator[Problem]:
 def _crossings(scenario: Scenario) -> Iterator[Problem]:
     """Check that no compartment crosses another or the wall, and that no two membranes share a surface."""
     layout = layout_of(scenario)
-    shells = {
+    hulls = {
         layout.names[inner]: patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if inner
     }
     walls = [patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if not inner]
-    for name, capsule in shells.items():
-        assert isinstance(capsule, Shell)
+    for name, capsule in hulls.items():
+        assert isinstance(capsule, Hull)
         margins = [*capsule.part.low, *(layout.box.size - capsule.part.high)]
-        margins += [capsule.clearance_in(wall) for wall in walls if isinstance(wall, Shell)]
+        margins += [capsule.clearance_in(wall) for wall in walls if isinstance(wall, Hull)]
         if min(margins) <= 0:
             remedy = "Move it or make it smaller. The box starts at [0, 0, 0], and size is a diameter."
             yield Problem(f"compartments.{name}", "It touches or crosses the wall of the box.", remedy)
-    for (first, one), (second, other) in combinations(shells.items(), 2):
+    for (first, one), (second, other) in combinations(hulls.items(), 2):
         if clearance(one, other) <= 0:
             remedy = "Put them apart, or one wholly inside the other."
             yield Problem(f"compartments.{second}", f"It touches or crosses {first}.", remedy)

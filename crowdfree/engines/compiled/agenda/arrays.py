@@ -16,7 +16,7 @@ from crowdfree.model.tables import Model
 MOST_CELLS = 2**16  # along one axis of a species' grid
 
 
-class Event(Record):
+class PendingRecord(Record):
     """A reaction that happens at its time, if its reactants are still there and its daughters have room."""
 
     time: float
@@ -51,13 +51,13 @@ class Progress(Record):
     drawn: int
 
 
-class Agenda(NamedTuple):
+class AgendaArrays(NamedTuple):
     """The state of one step's reactions."""
 
     is_ordered: bool  # whether two clocks can compete for a molecule or for room, so that their order matters
     progress: Records[Progress]  # a single record
-    event: Records[Event]  # a single record: the one that is being served
-    queue: Records[Event]
+    event: Records[PendingRecord]  # a single record: the one that is being served
+    queue: Records[PendingRecord]
     is_used: Bools  # [slot] whether the molecule has been used up
     newborn: Records[Newborn]  # [slot less the number of sorted points]
     tally_before: Ints  # [events or blocked, channel] as they were when the reactions began
@@ -76,12 +76,12 @@ class ServingState(SearchingState, Protocol):
     @property
     def run(self) -> Records[RunCounters]: ...
     @property
-    def agenda(self) -> Agenda: ...
+    def agenda(self) -> AgendaArrays: ...
     @property
     def log(self) -> Records[LogRecord]: ...
 
 
-def new_agenda(model: Model, search: PairSearch, slots: int, events: int) -> Agenda:
+def new_agenda(model: Model, search: PairSearch, slots: int, events: int) -> AgendaArrays:
     """Return arrays for so many molecules, and so many events that wait."""
     reach = np.zeros(model.n_species)
     for pair in np.asarray(search.pairs):
@@ -92,11 +92,11 @@ def new_agenda(model: Model, search: PairSearch, slots: int, events: int) -> Age
         * (reach > 0)[:, None]
     )
     in_grids = slots * bool(reach.any())
-    return Agenda(
+    return AgendaArrays(
         is_ordered=bool(model.exact_times and (in_grids or model.layers or model.has_exclusion)),
         progress=np.zeros(1, Progress.dtype),
-        event=np.zeros(1, Event.dtype),
-        queue=np.empty(events, Event.dtype),
+        event=np.zeros(1, PendingRecord.dtype),
+        queue=np.empty(events, PendingRecord.dtype),
         is_used=np.zeros(slots, bool),
         newborn=np.empty(slots, Newborn.dtype),
         tally_before=np.zeros((2, len(model.channels)), np.int64),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.engines.compiled.agenda.arrays import Agenda
+from crowdfree.engines.compiled.agenda.arrays import AgendaArrays
 from crowdfree.engines.compiled.driver import RunCounters
 from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import BLOCK, Noise
@@ -50,7 +50,7 @@ class PointsState(NamedTuple):
     points: SortedPoints
     id: Ints  # [point]
     counts: Ints  # [species]
-    agenda: Agenda
+    agenda: AgendaArrays
     log: Records[LogRecord]
     rejected: Ints  # [thread, species] the moves rejected in this call
     scratch: BlockScratch

@@ -100,7 +100,7 @@ def _move_uniformly(
     rules, old, rejected = state.rules, state.scratch.old[thread], 0
     step = rules.kinds[species].step
     strength = float32(rules.rejection_slope[0, species] * step)
-    if rules.kinds[species].shell != NONE or rules.kinds[species].needs_path:  # flat walls need no start
+    if rules.kinds[species].hull != NONE or rules.kinds[species].needs_path:  # flat walls need no start
         for k in range(count):
             _remember(old, block, k)
     if strength == 0:
@@ -151,7 +151,7 @@ def _meet_walls(state: PointsState, thread: int, species: int, block: Block, cou
     """Apply the walls to the moves that may have met them. Returns how many they rejected."""
     rules, old, (x, y, z), rejected = state.rules, state.scratch.old[thread], block, 0
     kind, is_near = rules.kinds[species], state.scratch.is_near[thread]
-    if kind.shell == NONE and not kind.needs_path:
+    if kind.hull == NONE and not kind.needs_path:
         _mirror_block(walls_of(kind, True, False), block, count)
         return 0
     if kind.is_bound and kind.slides_shortly:
@@ -200,9 +200,9 @@ def _find_near(rules: Rules, kind: KindRecord, old: Floats, block: Block, count:
             is_near[k] = True
         return
     curved, flat = walls_of(kind, False, True), walls_of(kind, True, False)  # no region holds a point
-    for k in range(count if kind.shell != NONE else 0):
+    for k in range(count if kind.hull != NONE else 0):
         is_near[k] = not is_inside(curved, _at(block, k))
-    for k in range(count if kind.shell == NONE else 0):
+    for k in range(count if kind.hull == NONE else 0):
         is_near[k] = not is_inside(flat, _at(block, k))
     period, inverse = rules.period, rules.inverse_period
     for index in range(kind.first_patch, kind.first_patch + kind.patches):

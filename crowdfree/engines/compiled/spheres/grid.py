@@ -54,7 +54,7 @@ class Level(Record):
 class Grid(NamedTuple):
     """The neighbour lists of all particles, and the cells through which they are mended."""
 
-    quanta: Vector  # 2³² over each side, which turns a coordinate into its packed word
+    quanta: Vector  # 2³² over the period of each axis, which turns a coordinate into its packed word
     aspect: tuple[np.float32, ...]  # each side over the longest
     nobody: np.uint32  # the index of a sphere that touches nothing, for padding
     has_lists: bool  # false if steps are so long that every move asks the cells
@@ -81,6 +81,8 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int, sliced: 
     size, radius = model.box.size, model.kinds.radius
     volume = float(np.clip(extent, np.minimum(2 * radius.max(), size), size).prod())
     dimensions = np.array(list(map(model.dimensions, range(len(radius)))))
+    # Packed coordinates repeat along every axis, so discs on opposite walls need a margin between them.
+    size = size + 2.01 * radius[dimensions == 2].max(initial=0) * ~model.box.periodic
     room = np.array([model.room(kind) for kind in range(len(radius))])
     room = np.where((dimensions == 3) & ((model.kinds.location == 0) | (volume < room)), volume, room)
     leash, neighbours = _leashes(model, counts / room, counts, dimensions)

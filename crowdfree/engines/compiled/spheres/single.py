@@ -51,10 +51,10 @@ def move_singly(state: SpheresState, draws: NDArray[np.float32], count: int) -> 
             continue
         moves[number] += 1
         normal, u, zone = normal_of(draws, k), draws[UNIFORM + k], zone_of(rules, old) if zoned else 0
+        new = propose_move(old, rules.zone_step[zone, number] if graded else kind.step, normal, False)
         if kind.is_bound:  # the medium judges a move by its length along the membrane
             x, y, z = tangent(rules, kind, old, (float64(normal[0]), float64(normal[1]), float64(normal[2])))
             normal = float32(x), float32(y), float32(z)
-        new = propose_move(old, rules.zone_step[zone, number] if graded else kind.step, normal, False)
         allowed = not blocks_move(normal, u, float32(rules.rejection_slope[zone, number] * kind.step))
         if allowed and kind.has_walls and not is_clear_of_walls(kind, new):
             new, allowed = confine(rules, int64(number), old, new)

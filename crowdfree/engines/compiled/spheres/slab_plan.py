@@ -59,7 +59,7 @@ def new_slabs(model: Model, sweeps: bool, grid: Grid, threads: int) -> list[Slab
     side, reach = model.box.size[axis], levels["reach"].max()
     # How far beyond its slab a thread can move an anchor, and how far from there it reads or writes.
     beyond = _furthest(sweeps) * model.kinds.step.max() + np.sqrt(tethers["leash_squared"].max())
-    around = 2 * reach + max(2 * reach, side / levels["cells"][:, axis].min())
+    around = 2 * reach + max(2 * reach, 1 / levels["scale"][:, axis].min())
     is_safe = count and side / count > 2 * beyond + around and (levels["repeats"][:, axis] == 1).all()
     team = new_threads(min(threads, count // 2) if is_safe and not model.all_pairs else 1)
     shared = (

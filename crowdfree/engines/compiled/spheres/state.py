@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.engines.compiled.agenda.arrays import Agenda
+from crowdfree.engines.compiled.agenda.arrays import AgendaArrays
 from crowdfree.engines.compiled.driver import RunCounters
 from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import Noise
@@ -101,7 +101,7 @@ class SpheresState(NamedTuple):
     # Reactions after a sweep.
     threads: Threads  # always one
     points: SortedPoints  # a copy of the reactants' positions
-    agenda: Agenda
+    agenda: AgendaArrays
     pair_search: PairSearch
     proposals: ProposalBuffer
     log: Records[LogRecord]
