@@ -85,7 +85,11 @@ def scatter(model: Model, kind: np.ndarray, rng: np.random.Generator) -> Floats:
         members = np.flatnonzero(group == group_index)
         first_kind = kind[members[0]]
         low, high = kinds.start_low[first_kind], kinds.start_high[first_kind]
-        is_cuboid = not model.box.rounded and model.layout.fills_box(kinds.location[first_kind])
+        location = int(kinds.location[first_kind])
+        is_one_face = len(model.layout.membranes.get(location, ())) == 1 and not model.layout.hull_of(
+            location
+        )
+        is_cuboid = is_one_face or (not model.box.rounded and model.layout.fills_box(location))
         if first_kind in kinds.start_within or not is_cuboid:
             position[members] = drop(
                 model, int(kind[members[kinds.radius[kind[members]].argmax()]]), len(members), rng
