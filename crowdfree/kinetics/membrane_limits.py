@@ -164,7 +164,11 @@ def _sinks(
         low, high = layout.span(location, layout.whole)
         across = (high - low).max() ** 2 / (12 * layout.measure(location))
         for part, reactivity in by_part.items():
-            if reactivity and math.isfinite(spot := layout.spot_radius(patches, part)):
+            if (
+                reactivity
+                and part != layout.whole
+                and math.isfinite(spot := layout.spot_radius(patches, part))
+            ):
                 length = _longest_beside_spot(spot, diffusion[name] / reactivity, across)
                 yield name, length, f"a spot on {where} that takes it"
 

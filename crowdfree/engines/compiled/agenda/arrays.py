@@ -64,7 +64,7 @@ class AgendaArrays(NamedTuple):
     # The grids of the species that are sites or their ligands.
     cells: Ints  # [species, axis] 0 for any other species
     cell_scale: Floats  # [species, axis] cells per length
-    is_entered: Bools  # [species] whether its sorted points are in its grid
+    searches: Ints  # [species] how often newborn molecules have looked for it in this step
     head: NDArray[np.int32]  # [hash of a cell] the last slot that was entered there
     below: NDArray[np.int32]  # [slot] the one before it
     cell: Ints  # [slot] its species and its cell, in one number
@@ -102,7 +102,7 @@ def new_agenda(model: Model, search: PairSearch, slots: int, events: int) -> Age
         tally_before=np.zeros((2, len(model.channels)), np.int64),
         cells=cells.astype(np.int64),
         cell_scale=cells / model.box.size,
-        is_entered=np.zeros(model.n_species, bool),
+        searches=np.zeros(model.n_species, np.int64),
         head=np.empty(2 ** in_grids.bit_length(), np.int32),
         below=np.empty(in_grids, np.int32),
         cell=np.empty(in_grids, np.int64),

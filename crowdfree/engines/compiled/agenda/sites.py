@@ -14,9 +14,12 @@ from crowdfree.engines.compiled.agenda.queue import push
 from crowdfree.engines.compiled.generators import GOLDEN, splitmix, to_uniform
 from crowdfree.engines.compiled.pair_search.plan import SpeciesPair
 from crowdfree.engines.compiled.pair_search.trials import channel_of_trial, position_of
-from crowdfree.engines.compiled.rules import NONE, separation
+from crowdfree.engines.compiled.rules import NONE, nearest_image, separation
+from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import squared_length
+from crowdfree.engines.compiled.vectors import along, squared_length
+
+MOST_SCANS = 12  # of all molecules of a species, which together cost as much as entering them in a grid
 
 
 @inline
@@ -36,18 +39,43 @@ def start_trials(state: ServingState, slot: int, species: int) -> None:
         agenda.progress[0].has_grid = True
         for bucket in range(len(agenda.head)):
             agenda.head[bucket] = NONE
-        for each in range(len(agenda.is_entered)):
-            agenda.is_entered[each] = False
+        for each in range(len(agenda.searches)):
+            agenda.searches[each] = 0
     for index in range(len(pairs)):
         pair = pairs[index]
         is_at_site = kinds[pair.first].is_bound != kinds[pair.second].is_bound
         if is_at_site and (pair.first == species or pair.second == species):
             partner = pair.first + pair.second - species
-            if not agenda.is_entered[partner]:
-                agenda.is_entered[partner] = True
+            agenda.searches[partner] += 1
+            if agenda.searches[partner] < MOST_SCANS:
+                _scan(state, pair, slot, partner)
+            elif agenda.searches[partner] == MOST_SCANS:
                 _enter(state, partner, state.points.start[partner], state.points.start[partner + 1])
             _search(state, pair, slot, partner)
     _enter(state, species, slot, slot + 1)
+
+
+@helper
+def _scan(state: ServingState, pair: SpeciesPair, slot: int, partner: int) -> None:
+    """Do as `_search` does, for the molecules that were there at the start of the step, without a grid."""
+    position, at, reach = state.points.position, position_of(state, slot), pair.distance
+    x, y, z, period, inverse = (
+        position[0],
+        position[1],
+        position[2],
+        state.rules.period,
+        state.rules.inverse_period,
+    )
+    start, stop = state.points.start[partner], state.points.start[partner + 1]
+    for first in range(start, stop, 64):
+        mask, base = 0, uint64(first)  # one bit for each molecule that is in reach
+        for bit in range(min(64, stop - first)):
+            k = base + uint64(bit)
+            apart = nearest_image(along((x[k], y[k], z[k]), -1.0, at), period, inverse)
+            mask |= int64(squared_length(apart) < reach * reach) << bit
+        while mask:
+            _try(state, pair, slot, first + lowest_bit(mask), partner)
+            mask &= mask - 1
 
 
 @inline
@@ -102,19 +130,19 @@ def _search(state: ServingState, pair: SpeciesPair, slot: int, partner: int) -> 
                     is_near = (
                         squared_length(separation(state.rules, at, position_of(state, other))) < reach * reach
                     )
-                    if is_near and agenda.cell[other] == cell and not agenda.is_used[other]:
-                        first, second = (other, slot) if partner == pair.first else (slot, other)
-                        _try(state, pair, first, second)
+                    if is_near and agenda.cell[other] == cell:
+                        _try(state, pair, slot, other, partner)
                     other = int64(agenda.below[other])
 
 
 @helper
-def _try(state: ServingState, pair: SpeciesPair, first: int, second: int) -> None:
+def _try(state: ServingState, pair: SpeciesPair, slot: int, near: int, partner: int) -> None:
+    first, second = (near, slot) if partner == pair.first else (slot, near)
     (one, since_one), (other, since_other) = birth_of(state, first), birth_of(state, second)
     key = splitmix(state.pair_search.key, state.run[0].step)
     bits = splitmix(key, (min(one, other) << 32) + max(one, other))  # as in `pair_search.trials`
     time = to_uniform(splitmix(bits, 0))
-    if one != other and time > max(since_one, since_other):
+    if one != other and time > max(since_one, since_other) and not state.agenda.is_used[near]:
         channel = channel_of_trial(
             state.rules, pair, position_of(state, first), position_of(state, second), bits
         )

@@ -14,8 +14,11 @@ from crowdfree.engines.compiled.pair_search.plan import (
     SpeciesPair,
 )
 from crowdfree.engines.compiled.pair_search.trials import SearchingState
+from crowdfree.engines.compiled.patches import off_core
+from crowdfree.engines.compiled.rules import NONE, nearest_image
 from crowdfree.engines.compiled.runtime.intrinsics import fma, reinterpret
 from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.vectors import along, load_vector, squared_length
 
 ROUNDER = 1.5 * 2.0**52  # adding it leaves a number's nearest integer in the low bits
 
@@ -70,6 +73,8 @@ def touched_cells(
     cells_of(state.points, pair, start, count, reach, high_cell)
     for k in range(count):
         point_of[k] = k
+    if pair.ligand != NONE and state.points.start[pair.ligand] <= start < state.points.start[pair.ligand + 1]:
+        count = _keep_near_membrane(state, pair, start, count, reach, cell, point_of)
     low_bit = 0
     for axis in range(3):
         axis_bits = uint32(((1 << pair.bits[axis]) - 1) << low_bit)
@@ -83,3 +88,34 @@ def touched_cells(
             end += uint64(crossing != 0)
         count = int64(end)
     return count
+
+
+@helper
+def _keep_near_membrane(
+    state: SearchingState,
+    pair: SpeciesPair,
+    start: int,
+    count: int,
+    reach: float,
+    cell: NDArray[np.uint32],
+    point_of: NDArray[np.uint32],
+) -> int:
+    """Shorten the lists of a batch of ligands to those within `reach` of their sites' patch."""
+    rules, position, patch = state.rules, state.points.position, state.rules.patches[pair.patch]
+    x, y, z = position[0, start:], position[1, start:], position[2, start:]
+    centre, half, period, inverse = (
+        load_vector(patch.centre),
+        load_vector(patch.half),
+        rules.period,
+        rules.inverse_period,
+    )
+    nearest, furthest, kept = max(patch.radius - reach, 0.0) ** 2, (patch.radius + reach) ** 2, uint64(0)
+    for k in range(count):
+        from_centre = nearest_image(along((x[k], y[k], z[k]), -1.0, centre), period, inverse)
+        squared = squared_length(off_core(from_centre, half))
+        point_of[k] = (nearest <= squared) & (squared <= furthest)
+    for k in range(count):
+        is_near = uint64(point_of[k])
+        cell[kept], point_of[kept] = cell[k], k
+        kept += is_near
+    return int64(kept)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Floats, Ints
+from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.records import Float3, Int3, Int32, Record, Records, UInt32
 from crowdfree.engines.compiled.vectors import Vector, to_vector
 from crowdfree.model.tables import Model
@@ -35,7 +36,10 @@ class SpeciesPair(Record):
     first: int
     second: int
     distance: float  # the longest of their channels, and the radius of a ligand that binds to a site
+    probability: float  # that of all their channels together
     is_at_membrane: bool
+    ligand: int  # the one of a volume, if the other is a site on a membrane of one patch; or else NONE
+    patch: int  # that patch
     scale: Float3  # cells per length
     bits: Int3  # log₂ of the grid's width
     reach: int  # the distance along each axis, packed
@@ -75,6 +79,11 @@ def new_pair_search(model: Model, key: int, counts: Ints, threads: int) -> PairS
     for pair, (species, distance) in zip(pairs, distances.items(), strict=True):
         pair["is_at_membrane"] = 2 in map(model.dimensions, species)
         distance += model.kinds.radius[max(species, key=model.dimensions)] * model.is_site_pair(species)
+        pair["probability"] = sum(model.outcomes[each].probability for each in groups[species])
+        site, ligand = sorted(species, key=model.dimensions)
+        patches = model.layout.membranes.get(model.kinds.location[site], ())
+        is_filtered = model.is_site_pair(species) and len(patches) == 1
+        pair["ligand"], pair["patch"] = (ligand, patches[0]) if is_filtered else (NONE, NONE)
         planned = int(counts[list(species)].min() * 1.25) + 32
         pair["first"], pair["second"] = species
         pair["distance"], pair["planned_for"] = distance, planned

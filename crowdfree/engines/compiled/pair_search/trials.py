@@ -56,6 +56,8 @@ def trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: in
 @inline
 def channel_of_trial(rules: Rules, pair: SpeciesPair, a: Vector, b: Vector, bits: int) -> int:
     """Return the channel that these random bits choose for a pair's two species at a and b, or NONE."""
+    if to_uniform(bits) > pair.probability:
+        return NONE
     if pair.is_at_membrane:
         distance_squared = zone_distance_squared(rules, pair.first, pair.second, a, b)
     else:

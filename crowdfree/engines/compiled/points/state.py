@@ -11,6 +11,7 @@ from crowdfree.engines.compiled.driver import RunCounters
 from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.noise import BLOCK, Noise
 from crowdfree.engines.compiled.pair_search.plan import PairSearch, SortedPoints
+from crowdfree.engines.compiled.points.bouncing import COLUMNS_END
 from crowdfree.engines.compiled.proposals import ProposalBuffer
 from crowdfree.engines.compiled.rules import Rules
 from crowdfree.engines.compiled.runtime.records import Records
@@ -24,6 +25,8 @@ class BlockScratch(NamedTuple):
     zones: NDArray[np.uint64]  # [thread, before or after the move, point]
     old: Floats  # [thread, axis, point] the position before the move
     is_near: Bools  # [thread, point] whether its move may have met a wall or a compartment
+    near: Ints  # [thread, lane] those points
+    lanes: Floats  # [thread, column and lane] see `bouncing`
 
 
 def new_block_scratch(threads: int) -> BlockScratch:
@@ -34,6 +37,8 @@ def new_block_scratch(threads: int) -> BlockScratch:
         zones=np.zeros((threads, 2, length), np.uint64),
         old=np.zeros((threads, 3, length)),
         is_near=np.zeros((threads, length + 64), bool),
+        near=np.zeros((threads, length), np.int64),
+        lanes=np.zeros((threads, COLUMNS_END)),
     )
 
 

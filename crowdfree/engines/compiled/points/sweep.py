@@ -13,6 +13,14 @@ from crowdfree.engines.compiled.medium import blocks_move, find_zones, may_cross
 from crowdfree.engines.compiled.moves import propose_move
 from crowdfree.engines.compiled.noise import UNIFORM, X, Y, Z, fetch, normal_of
 from crowdfree.engines.compiled.patches import off_core, tangent
+from crowdfree.engines.compiled.points.bouncing import (
+    END,
+    START,
+    SURFACES,
+    bounce_once,
+    lane_vector,
+    set_lane_vector,
+)
 from crowdfree.engines.compiled.points.state import PointsState
 from crowdfree.engines.compiled.rules import NONE, KindRecord, Rules, nearest_image
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
@@ -161,14 +169,25 @@ def _meet_walls(state: PointsState, thread: int, species: int, block: Block, cou
                 walls, _before(old, k), along(_at(block, k), -1.0, _before(old, k))
             )
         return 0
+    near, lanes, found = state.scratch.near[thread], state.scratch.lanes[thread], 0
     _find_near(rules, kind, old, block, count, is_near)
     for first in range(0, count, 64):
         mask, base = 0, uint64(first)
         for bit in range(min(64, count - first)):
             mask |= int64(is_near[base + uint64(bit)]) << bit
         while mask:
-            k = first + lowest_bit(mask)
+            k = near[uint64(found)] = base + uint64(lowest_bit(mask))
             mask &= mask - 1
+            set_lane_vector(lanes, START + found, _before(old, k))
+            set_lane_vector(lanes, END + found, _at(block, k))
+            found += 1
+    if not kind.is_bound:
+        bounce_once(rules, kind, lanes, found)
+    for lane in range(found):
+        k = uint64(near[uint64(lane)])
+        if not kind.is_bound and lanes[uint64(SURFACES + lane)] == 1:
+            x[k], y[k], z[k] = lane_vector(lanes, END + lane)
+        else:
             (x[k], y[k], z[k]), allowed = apply_walls(rules, species, _before(old, k), _at(block, k))
             rejected += not allowed
     return rejected
