@@ -1,6 +1,6 @@
 """Find the pairs of points within their reaction distance, and give each its trial."""
 
-from numba import int64, uint32, uint64
+from numba import int64, uint64
 
 from crowdfree.arrays import Floats
 from crowdfree.engines.compiled.generators import splitmix
@@ -15,11 +15,12 @@ from crowdfree.engines.compiled.pair_search.plan import (
     SortedPoints,
     SpeciesPair,
 )
-from crowdfree.engines.compiled.pair_search.trials import SearchingState, trial
-from crowdfree.engines.compiled.rules import NONE
+from crowdfree.engines.compiled.pair_search.trials import SearchingState, position_of, trial
+from crowdfree.engines.compiled.rules import NONE, separation
 from crowdfree.engines.compiled.runtime.intrinsics import fma, prefetch, reinterpret
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import barrier, own_part
+from crowdfree.engines.compiled.vectors import squared_length
 
 
 @inline
@@ -151,6 +152,7 @@ def _look_up(state: SearchingState, thread: int, key: int, pair: SpeciesPair, st
     """
     search = state.pair_search
     cell, hit = search.scratch[thread, 0], search.scratch[thread, 1]
+    link, close = search.scratch[thread, 2], search.scratch[thread, 2, BATCH:]
     bucket_mask = uint64(bucket_mask_of(pair))
     cells_of(state.points, pair, start, count, 0.0, cell)
     for sharer in range(pair.sharers):
@@ -161,13 +163,22 @@ def _look_up(state: SearchingState, thread: int, key: int, pair: SpeciesPair, st
         for k in range(count):
             hit[hits] = k
             hits += (occupied[cell[k] >> uint64(5)] >> (cell[k] & uint64(31))) & uint64(1)
-        for h in range(int64(hits) if bucket_mask > 2**13 else 0):
-            prefetch(stamps, top[cell[hit[h]] & bucket_mask])
         for h in range(int64(hits)):
-            c = cell[hit[h]]
-            index = top[c & bucket_mask]
-            while index != NONE:
-                stamp = stamps[uint32(index)]
-                if stamp.cell == c:
-                    trial(state, thread, key, pair, int64(stamp.particle), start + hit[h])
-                index = stamp.below
+            link[h] = top[cell[hit[h]] & bucket_mask]
+        # Each round looks at the next stamp in the chain of every point that has one left.
+        while hits:
+            left = found = uint64(0)
+            for h in range(int64(hits)):
+                k, stamp = hit[h], stamps[link[h]]
+                apart = separation(
+                    state.rules, position_of(state, stamp.particle), position_of(state, uint64(start + k))
+                )
+                close[found], close[found + uint64(1)] = stamp.particle, k
+                found += uint64(2) * uint64(
+                    (stamp.cell == cell[k]) & (squared_length(apart) < pair.distance**2)
+                )
+                hit[left], link[left] = k, stamp.below
+                left += uint64(stamp.below != NONE)
+            for h in range(0, int64(found), 2):
+                trial(state, thread, key, pair, int64(close[h]), start + close[h + 1])
+            hits = left

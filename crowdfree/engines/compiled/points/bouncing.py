@@ -36,7 +36,7 @@ def set_lane_vector(lanes: Floats, at: int, v: Vector) -> None:
 
 @helper
 def bounce_once(rules: Rules, kind: KindRecord, lanes: Floats, count: int) -> None:
-    """Mirror the END of each move from START. It is right where SURFACES is then 1, and of no use elsewhere."""
+    """Mirror the END of each move from START. It is of use only where SURFACES is then 1."""
     _find_surfaces(rules, kind, lanes, count)
     for k in range(count):
         start, half = lane_vector(lanes, FROM_CENTRE + k), lane_vector(lanes, HALF + k)
