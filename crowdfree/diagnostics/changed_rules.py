@@ -56,7 +56,7 @@ def _changes_in_0_3(model: Model) -> Iterator[str]:
     """Until then, a membrane or a compartment gave all reactions other rules than those of one volume."""
     channels, reacting = model.channels, {name for each in model.channels for name in each.reactants}
     beside = [c for c in channels if c.kept == (True, True) and c.daughters and not c.patches]
-    yield from _named({"a product is born at its catalyst": beside})
+    yield from _named({"a product is born at the larger or slower of two catalysts": beside})
     if len(model.layout.names) == 1:
         return
     affected = {

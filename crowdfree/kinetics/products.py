@@ -86,7 +86,8 @@ def _exchange(
 ) -> list[ProductPlace]:
     """Give each reactant that is used up the product that is most like it, and line up any others.
 
-    The row starts at the smaller or more mobile of the two, and leads away from the other.
+    The row starts at the smaller or more mobile of the two, and leads away from the other. If both are kept,
+    it starts at the other, as a transcript does at its gene: a long step lets the two react from far apart.
     """
     species, reactants, kept = scenario.species, direction.equation.reactants, kept_reactants(direction)
     vacant = [place for place in (0, 1) if not kept[place]]
@@ -104,7 +105,7 @@ def _exchange(
     ]
 
     others = _bulkiest_first(scenario, [name for index, name in enumerate(made) if index not in chosen])
-    start = min((0, 1), key=lambda place: _bulk(species[occupants[place]]))
+    start = (min if vacant else max)((0, 1), key=lambda place: _bulk(species[occupants[place]]))
     offsets = row_offsets(scenario, [occupants[start], *others], spacing)[1:] * (-1 if start else 1)
     return places + [
         ProductPlace(name, float(start), offset)

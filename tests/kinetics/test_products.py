@@ -40,6 +40,7 @@ def distances_to_reactants(reactants, products):
         (["Slow", "ATP"], ["Slow2", "ADP"], ("Slow2", "Slow")),
         (["E", "ATP"], ["Ep", "ADP", "Small"], ("Ep", "E")),
         (["E", "Large"], ["E", "Small", "ADP"], ("Small", "Large")),
+        (["Slow", "ATP"], ["Slow", "ATP", "ADP"], ("ADP", "Slow")),
         (["E"], ["Ep", "Small", "Large"], ("Ep", "E")),
         (["E"], ["E", "Small", "Large"], None),
     ],

@@ -1,5 +1,6 @@
 """The decorators that compile a function, and the disk cache of compiled kernels."""
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -115,8 +116,13 @@ def _from_cache(dispatcher: Any, signature: Any) -> Any:
 
 def _compile(dispatcher: Any, signature: Any, notify: Callable[[str], None]) -> Any:
     notify("Compiling the kernel; later runs load it from the cache")
-    with suppress(OSError):  # the cache is full, but the kernel is in memory
-        dispatcher.compile(signature)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)  # at the usual one, a tenth of the time goes into collecting garbage
+    try:
+        with suppress(OSError):  # the cache is full, but the kernel is in memory
+            dispatcher.compile(signature)
+    finally:
+        gc.set_threshold(*thresholds)
     return dispatcher.overloads[signature]
 
 
