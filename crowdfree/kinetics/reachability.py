@@ -8,10 +8,10 @@ from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membrane_limits import too_wide
 from crowdfree.scenario import quantities
-from crowdfree.scenario.amounts import is_implicit
+from crowdfree.scenario.amounts import allows_fast_decay
 from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.partial import attempt
-from crowdfree.scenario.reactions import ROUNDING, Direction, Side, has_locations, reacts_at_membranes, side
+from crowdfree.scenario.reactions import ROUNDING, Direction, Side, has_locations, side
 from crowdfree.scenario.schema import Scenario
 
 LOWER_DT = 'lower simulation.dt or set it to "auto"'
@@ -64,9 +64,7 @@ def _rate_paths(channels: list[Direction]) -> str:
 def _channel_problems(kinetics: Kinetics, reactants: Side, channels: list[Direction]) -> Iterator[Problem]:
     """Yield the problems of the channels that compete for one or two reactants, the most basic first."""
     with_constant = [channel for channel in channels if channel.has_constant and channel.rate]
-    has_one_trial = len(reactants) == 2 or not (
-        is_implicit(kinetics.scenario) or reacts_at_membranes(kinetics.scenario)
-    )
+    has_one_trial = len(reactants) == 2 or not allows_fast_decay(kinetics.scenario)
     if has_one_trial:
         yield from _probability_above_one(kinetics, [each for each in channels if not each.has_constant])
     if with_constant and len(reactants) == 2:

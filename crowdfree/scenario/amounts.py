@@ -1,5 +1,6 @@
 """The steps, volumes and numbers of particles that follow from a scenario's keys."""
 
+from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.parts import Part
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import fields
-from crowdfree.scenario.reactions import reacts_at_membranes
+from crowdfree.scenario.reactions import ROUNDING, all_directions, has_locations, reacts_at_membranes
 from crowdfree.scenario.schema import Box, Clamp, Crowders, Region, Scenario, Simulation, Species
 from crowdfree.scenario.timing import step_at
 
@@ -131,4 +132,18 @@ def is_experiment(scenario: Scenario) -> bool:
 
 def has_exact_times(scenario: Scenario) -> bool:
     """Return whether first- and zero-order events are a Poisson process, in place of one trial a step."""
-    return is_finite_size(scenario) or is_implicit(scenario) or reacts_at_membranes(scenario)
+    return is_finite_size(scenario) or allows_fast_decay(scenario)
+
+
+def allows_fast_decay(scenario: Scenario) -> bool:
+    """Return whether a molecule's first-order rates may add up to over one event in a step.
+
+    Release 0.2.0 allowed that in any scenario with locations, so those that need it keep it.
+    """
+    if is_implicit(scenario) or reacts_at_membranes(scenario):
+        return True
+    dt, rates = vars(scenario.simulation).get("dt"), defaultdict[tuple[str, ...], float](float)
+    for each in all_directions(scenario) if has_locations(scenario) and isinstance(dt, float) else ():
+        if len(each.equation.reactants) == 1 and (each.depletes or not each.has_constant):
+            rates[each.equation.reactants] += each.rate * dt
+    return max(rates.values(), default=0) > 1 + ROUNDING

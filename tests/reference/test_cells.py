@@ -15,6 +15,7 @@ from scipy import integrate
 import crowdfree
 from crowdfree.analysis.rebinding import count_rebinding
 from crowdfree.cli.tools.topics import choose_measurements
+from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.model.build import build_model
 
 from support.membranes import bound_distribution
@@ -191,6 +192,19 @@ def test_a_rate_of_one_a_step_takes_every_pair_beside_an_unused_membrane(algorit
             assert result.counts[-1].tolist() == [0, 0]
 
 
+def test_a_state_that_is_shorter_than_a_given_step_keeps_its_mean_beside_a_nucleus():
+    """Release 0.2.0 accepted this step, with which one trial could not serve."""
+    tables = {
+        "simulation": {"dt": 0.01, "steps": 2000, "seed": 1},
+        "box": {"size": 2},
+        "compartments": {"nucleus": {"centre": [1, 1, 1], "size": 0.5}},
+        "species": {"A": {"diffusion": 0.01, "count": 1000}, "B": {"diffusion": 0.01}},
+        "reactions": [{"equation": "A <-> B", "rate_constant": 100, "reverse_rate_constant": 900}],
+    }
+    with crowdfree.run(crowdfree.build_scenario(tables), "out.h5") as result:
+        assert_agrees(*batches(count(result, "B")), 100, power=0.03)
+
+
 def test_a_thin_gap_runs_at_the_step_that_is_chosen_for_it():
     with run("thin-gap") as result:
         assert result.complete
@@ -220,3 +234,40 @@ def test_products_that_all_go_on_to_react_get_no_warning():
 def test_a_gap_or_a_compartment_of_next_to_no_width_is_named(size, fault):
     with pytest.raises(crowdfree.InputError, match=fault):
         load("thin-gap", {"compartments.nucleus.size": size, "simulation.dt": 1e-4})
+
+
+def test_a_crowded_region_beside_a_membrane_excludes_points_as_it_does_without_one(only_theory):
+    """Points are rarer among crowders by the factor 1 − φ, and adsorb as their activity says."""
+    half = {"min": [0, 0, 0], "max": [0.5, 1, 1]}
+    tables = {
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 20, "seed": 1},
+        "box": {"size": 1},
+        "membranes": {"m": {"on": "z-"}},
+        "regions": {"half": half, "free": half | {"min": [0.5, 0, 0], "max": [1, 1, 1]}},
+        "species": {"A": {"diffusion": 1, "count": 2000}, "M": {"diffusion": 1, "location": "m"}},
+        "crowders": [{"radius": 0.002, "diffusion": 0, "volume_fraction": 0.3, "region": "half"}],
+        "reactions": [{"equation": "A <-> M", "rate_constant": 2, "reverse_rate_constant": 10}],
+        "output": {"regions": ["half", "free"], "trajectory_every": 0},
+    }
+    with crowdfree.run(crowdfree.build_scenario(tables), "out.h5") as result:
+        free = count(result, "A", "free")[100:].mean()
+        assert_agrees(*batches(count(result, "A", "half") / free), 0.7, 0.002, power=0.03)
+        assert_agrees(*batches(count(result, "M") / free), 2 * 0.2, 0.001, power=0.04)
+
+
+def test_a_clamp_at_zero_that_an_event_raises_is_no_threat_to_rebinding():
+    tables = tomli.loads((ROOT / "docs" / "experiments.md").read_text().split("```toml")[1].split("```")[0])
+    scenario = crowdfree.build_scenario(tables | {"membranes": {"m": {"on": "wall"}}})
+    assert not [each for each in scenario_warnings(scenario, build_model(scenario)) if "clamps" in each.key]
+
+
+def test_a_transfer_between_two_faces_is_refused_for_its_true_reason():
+    tables = {
+        "simulation": {"dt": 1e-3, "steps": 1},
+        "box": {"size": 1},
+        "membranes": {"floor": {"on": "z-"}, "side": {"on": "x-"}},
+        "species": {name: {"diffusion": 1, "location": name} for name in ("floor", "side")},
+        "reactions": [{"equation": "floor -> side", "rate_constant": 1}],
+    }
+    with pytest.raises(crowdfree.InputError, match="edge"):
+        crowdfree.build_scenario(tables)
