@@ -130,10 +130,8 @@ def dilute() -> None:
         tenths = [
             _equilibrium_and_half_time(times, part.mean(axis=0)) for part in np.split(np.array(courses), 10)
         ]
-        off, error = (
-            100 * (np.mean(tenths, axis=0) / exact - 1),
-            100 * np.std(tenths, axis=0, ddof=1) / exact / 10**0.5,
-        )
+        off = 100 * (np.mean(tenths, axis=0) / exact - 1)
+        error = 100 * np.std(tenths, axis=0, ddof=1) / exact / 10**0.5
         ours, theirs = taken / REPLICATES / (steps * model.dt), _egfrd_seconds(tables)
         accuracy = (f"{each:+.1f} ± {within:.1f}" for each, within in zip(off, error, strict=True))
         rows.append(

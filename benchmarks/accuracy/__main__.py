@@ -29,9 +29,8 @@ COLUMNS = {
     "calibrated-long": ("calibrated", "explicit", 30),
     "implicit-short": ("calibrated", "implicit", 10),
 }
-LONGEST_EXPLICIT = (
-    3  # reactions depend less on the step than D does, so their reference may have a longer one
-)
+# Reactions depend less on the step than D does, so their reference may have a longer one.
+LONGEST_EXPLICIT = 3
 DEFAULT_COLUMNS = "crowder-free,calibrated,implicit"
 
 

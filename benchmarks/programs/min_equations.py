@@ -20,11 +20,9 @@ def laplacian(
 
 def solve(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the bound MinD without MinE, and the share of all bound MinD that is in the left half."""
-    edges, angles, width = (
-        np.linspace(0, RADIUS, LAYERS + 1),
-        np.linspace(0, np.pi / 2, IN_CAP + 1),
-        RADIUS / LAYERS,
-    )
+    edges = np.linspace(0, RADIUS, LAYERS + 1)
+    angles = np.linspace(0, np.pi / 2, IN_CAP + 1)
+    width = RADIUS / LAYERS
     is_cap = (np.abs(np.arange(SLICES) - (SLICES - 1) / 2) > IN_TUBE / 2)[:, None]
     cap = -np.diff(np.cos(angles))
     span, power = 2 * np.pi * np.r_[cap, np.full(IN_TUBE, TUBE / IN_TUBE), cap[::-1]][:, None], 1 + is_cap

@@ -48,10 +48,8 @@ def free_recovery(model: Model, species: int, bleached: Part, observed: Part) ->
     if not layout.measure(location, bleached):
         return None
     position = layout.uniform(rng, location, bleached, 0.0, POINTS)
-    first, last = (
-        box.is_in(observed, position).mean(),
-        layout.measure(location, observed) / layout.measure(location),
-    )
+    first = box.is_in(observed, position).mean()
+    last = layout.measure(location, observed) / layout.measure(location)
     if first < last + 0.05:
         return None
     sides = np.append(np.ptp(position, axis=0), observed.sides)

@@ -40,10 +40,8 @@ def displacements(
             turn = capsule.inward(start[own]) - capsule.inward(end[own])
             sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
             arc = end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
-            squares[own], is_open[own, :2] = (
-                np.outer(squared_length(arc), [0.5, 0.5, 0]),
-                (spread[own] < MOST_CURVATURE * capsule.radius)[:, None],
-            )
+            squares[own] = np.outer(squared_length(arc), [0.5, 0.5, 0])
+            is_open[own, :2] = (spread[own] < MOST_CURVATURE * capsule.radius)[:, None]
             continue
         reach = (CLEARANCE * spread + radius * (location not in layout.membranes))[own]
         is_open[own] = model.box.periodic | (

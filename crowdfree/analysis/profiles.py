@@ -71,10 +71,8 @@ def kymograph(result: Result, model: Model, kinds: list[int], coordinate: str, b
     """Return the profile along one of `box.profile_ranges` in each frame of `result`, or each few."""
     box = model.box
     bins, axis = bins or KYMOGRAPH_BINS, list(box.profile_ranges).index(coordinate)
-    edges, width = (
-        np.linspace(0, box.profile_ranges[coordinate], bins + 1),
-        -(-result.n_frames // MOST_TIME_BINS),
-    )
+    edges = np.linspace(0, box.profile_ranges[coordinate], bins + 1)
+    width = -(-result.n_frames // MOST_TIME_BINS)
     found, times = np.zeros((len(kinds), -(-result.n_frames // width), bins)), list[float]()
     for block in result.frame_blocks():
         for time, position, particle_kind in zip(block.time, block.position, block.species, strict=True):

@@ -96,14 +96,11 @@ def _sampled_chances(model: Model, kind: int, edges: Floats) -> Floats:
                 boxsize=_period(layout.box),
             )
             pairs = np.diff(points.count_neighbors(points, edges))
-            return np.where(
-                pairs > 10**4, pairs / points.n**2, chances
-            )  # sparse bins are too near to feel the shape
+            # Sparse bins are too near to feel the shape.
+            return np.where(pairs > 10**4, pairs / points.n**2, chances)
         return chances
-    start, direction = (
-        layout.uniform(rng, location, layout.whole, 0.0, SAMPLES),
-        random_directions(rng, SAMPLES),
-    )
+    start = layout.uniform(rng, location, layout.whole, 0.0, SAMPLES)
+    direction = random_directions(rng, SAMPLES)
     if patches:
         direction = patches[0].tangent(start, direction)
         direction /= np.linalg.norm(direction, axis=1)[:, None]

@@ -61,10 +61,8 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
     species, bleached, start, end = bleach
     model, n_species = runs.model, len(runs.species)
     before, after = runs.time < start * (1 - 1e-9), (runs.time >= start * (1 - 1e-9)) & (runs.time < end)
-    total, disturbed = (
-        runs.counts[..., species].sum(axis=2),
-        _last_disturbance(runs, species, bleached, start),
-    )
+    total = runs.counts[..., species].sum(axis=2)
+    disturbed = _last_disturbance(runs, species, bleached, start)
     if after.sum() < 2 or not total[:, after].all():
         return
     main = species[runs.counts[..., species].sum(axis=(0, 1)).argmax()]  # whose location gives the free curve

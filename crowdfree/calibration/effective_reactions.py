@@ -45,9 +45,8 @@ REBINDING_TOLERANCE = 0.03  # the relative error allowed in the probability that
 # spheres. Their rate then falls with time as the spheres' does, to second order in 1/√t.
 RANGE_OVER_CONTACT = 1.9
 WIDEST_RANGE = 0.25  # of the shortest side of the box, for the sake of that
-SMALL_RANGE = (
-    200  # at this multiple of k/4πD, diffusion costs a pair under 1%, and its size no longer matters
-)
+# At this multiple of k/4πD, diffusion costs a pair under 1%, and its size no longer matters.
+SMALL_RANGE = 200
 
 
 @dataclass(frozen=True)

@@ -273,10 +273,8 @@ class _EffectFinder:
         encounters: JsonObject | None,
     ) -> _PairKinetics:
         """Solve for a pair's steady state, given each one's motion in the whole fluid and among reactants."""
-        tracers, slowings = (
-            self._tracers(pair),
-            [[each[index].slowing for each in motions] for index in (0, 1)],
-        )
+        tracers = self._tracers(pair)
+        slowings = [[each[index].slowing for each in motions] for index in (0, 1)]
         if is_in_volume := self._continuum.pair_meeting(pair) == Meeting.IN_VOLUME:
             fluids = self._in_volume(self._location[pair[0]])
             whole = fluids[0].surroundings(tracers, slowings[0], encounters)

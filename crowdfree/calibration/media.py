@@ -122,10 +122,8 @@ def _media(
     layout = layout_of(scenario)
     fluid = DiscFluid if location in layout.membranes else Mixture
     radius, diffusion = (np.array([getattr(kind, key) for kind in kinds]) for key in ("radius", "diffusion"))
-    is_crowder, is_own = (
-        np.arange(len(kinds)) < len(scenario.crowders),
-        np.array([location_of(scenario, each) == location for each in kinds]),
-    )
+    is_crowder = np.arange(len(kinds)) < len(scenario.crowders)
+    is_own = np.array([location_of(scenario, each) == location for each in kinds])
     is_explicit = ~is_crowder & [not moves_as_point(scenario, each) for each in kinds]
     present = np.pad(present, ((0, 0), (0, len(scenario.species))), constant_values=True) & is_own
     size, walls = sizes_and_walls(layout, zones, location, of_zone)
@@ -218,9 +216,8 @@ def _move_faces(box: Domain, zones: Zones, grid: Ints, crowders: list[Mixture]) 
     for axis, edges in enumerate(all_edges):
         side, width, other_axes = edges[-1], np.diff(edges), tuple({0, 1, 2} - {axis})
 
-        push = _push(
-            np.roll(fraction, 1, axis), np.roll(depth, 1, axis), fraction, depth
-        )  # on each lower face
+        # On each lower face.
+        push = _push(np.roll(fraction, 1, axis), np.roll(depth, 1, axis), fraction, depth)
 
         # A plane moves as a whole, by the mean push on those of its faces that have one.
         area = np.where(push != 0, widths[other_axes[0]] * widths[other_axes[1]], 0.0)

@@ -75,10 +75,8 @@ class AtMembranes:
         kinetics, scenario, radii = self.kinetics, self.kinetics.scenario, {}
         for pair in kinetics.competing:
             if len(pair) == 2 and kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE:
-                fluid, starts = (
-                    self.fluids[self._location(pair[0])],
-                    [likely_count(scenario, name) for name in pair],
-                )
+                fluid = self.fluids[self._location(pair[0])]
+                starts = [likely_count(scenario, name) for name in pair]
                 covered = math.pi * kinetics.contact(pair) ** 2 * max(starts) / pair_size(scenario, pair)
                 if isinstance(fluid, DiscFluid) and min(starts) and covered > LEAST_COVERED:
                     for name in filter(self._radius, pair):
@@ -90,10 +88,8 @@ class AtMembranes:
     def surroundings(self, pair: Side, slowings: Sequence[float]) -> Surroundings:
         """Return the conductance between a pair, given their D_long/D. The ligand's fluid sets a site's."""
         solved, mover = self.kinetics.pair(pair), min(pair, key=self.kinetics.is_bound)
-        fluid, diffusion = (
-            self.fluids[self._location(mover)],
-            [self.kinetics.scenario.species[each].diffusion for each in pair],
-        )
+        fluid = self.fluids[self._location(mover)]
+        diffusion = [self.kinetics.scenario.species[each].diffusion for each in pair]
         near = (
             _at_wall(fluid, self._radius(mover))
             if isinstance(fluid, Mixture)

@@ -14,10 +14,11 @@ import numpy as np
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import Mixture, SphereRow, Tracer
 
+# In mean radii of the fluid: the range in which encounters of points are counted.
 NEAREST, FURTHEST = (
     0.4,
     2.0,
-)  # in mean radii of the fluid: the range in which encounters of points are counted
+)
 
 Question = dict[str, Any]
 

@@ -85,10 +85,8 @@ CORRECTION_CHECKS = [
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     """Return the warnings about a scenario that starts with `model`, in all of its phases."""
-    every_phase, models = (
-        phases(scenario),
-        [model, *(build_model(each.scenario) for each in stages(scenario)[1:])],
-    )
+    every_phase = phases(scenario)
+    models = [model, *(build_model(each.scenario) for each in stages(scenario)[1:])]
     return [
         *first_of_each(
             [(_phase_warnings(each.scenario, models[each.stage]), each.event) for each in every_phase]

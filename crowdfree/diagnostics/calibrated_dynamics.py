@@ -41,9 +41,8 @@ def doubtful_diffusion(calibration: Calibration, effects: Effects) -> Iterator[P
         if motion.trapped > MOST_TRAPPED:
             fault = f"Fixed crowders would trap about {motion.trapped:.0%} of it, but here all of it moves."
             yield RankedProblem(f"{key}.radius", fault, USE_EXPLICIT, motion.trapped)
-        fewest = FEWEST_CROSSOVERS / (
-            4 if calibration.continuum.is_bound(name) else 1
-        )  # a disc's is longer by definition
+        # A disc's is longer by definition.
+        fewest = FEWEST_CROSSOVERS / (4 if calibration.continuum.is_bound(name) else 1)
         if duration < fewest * motion.crossover and motion.slowing < 0.9:
             fault = f"Until about time {motion.crossover:.3g}, {name} diffuses faster than its long-time D."
             length_key = "simulation.steps" if simulation.steps else "simulation.duration"

@@ -122,10 +122,8 @@ def crowder_free_faults(scenario: Scenario, model: Model) -> Iterator[Problem]:
 
 def _far_off(scenario: Scenario, model: Model) -> Iterator[Problem]:
     crowders, kinds, medium = build_crowding(scenario), model.kinds, model.medium
-    zones, diffusion = (
-        medium.insertion.argmin(axis=0),
-        [population.diffusion for population in scenario.crowders],
-    )
+    zones = medium.insertion.argmin(axis=0)
+    diffusion = [population.diffusion for population in scenario.crowders]
     fluids = [
         crowders.fluid(model.layout, *each, diffusion) for each in zip(kinds.location, zones, strict=True)
     ]

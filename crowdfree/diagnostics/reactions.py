@@ -50,10 +50,8 @@ def blocked_contact_reactions(scenario: Scenario, model: Model) -> Iterator[Prob
         if not model.kinds.step[list(channel.reactants)].any():
             fault = f"{channel.equation} needs a collision, but neither reactant moves."
             yield Problem(f"{direction.path}.equation", fault, "Give one of them a diffusion coefficient.")
-        products, contact = (
-            place_products(scenario, direction, 0.0)[:2],
-            radius[list(channel.reactants)].sum(),
-        )
+        products = place_products(scenario, direction, 0.0)[:2]
+        contact = radius[list(channel.reactants)].sum()
         product_contact = sum(scenario.species[product.species].radius for product in products)
         if len(products) > 1 and product_contact > contact * (1 + ROUNDING):
             yield Problem(

@@ -90,10 +90,8 @@ def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
             constants = np.maximum(constants, count_constants(kinetics))
     if not (len(constants) and np.isfinite(constants).all()):
         return counts, 0.0
-    course, network = (
-        solve_rate_equations(kinetics, constants, step_count(scenario.simulation) * model.dt),
-        RateEquations(kinetics),
-    )
+    course = solve_rate_equations(kinetics, constants, step_count(scenario.simulation) * model.dt)
+    network = RateEquations(kinetics)
     weights = np.gradient(course.time) if len(course.time) > 1 else None
     counts[: model.n_species] = np.average(course.counts, axis=0, weights=weights)
     events = np.average([network.fluxes(constants, row).sum() for row in course.counts], weights=weights)

@@ -63,11 +63,9 @@ def _convert(scenario: Scenario, action: Convert, editor: Editor, done: Counter[
 def _add(scenario: Scenario, action: Add, editor: Editor, done: Counter[str]) -> None:
     species, wanted = list(scenario.species).index(action.species), body_count(action, scenario.box)
     if action.positions:
-        position, layout, location = (
-            np.array(action.positions),
-            editor.model.layout,
-            editor.model.kinds.location[species],
-        )
+        position = np.array(action.positions)
+        layout = editor.model.layout
+        location = editor.model.kinds.location[species]
         position = layout.onto(location, position) if location in layout.membranes else position
         editor.append(species, free := position[editor.has_room(species, position)])
         done["added"] = len(free)

@@ -49,10 +49,8 @@ class Domain(ABC):
             rounding = (self.size[1] / 2 - clearance) * self.rounded
             return common_volume([Part.between(margin, self.size - margin, rounding), *parts])
         inner = type(self)(self.size - 2 * margin, self.periodic)
-        low, high = (
-            np.max([part.low for part in parts], axis=0),
-            np.min([part.high for part in parts], axis=0),
-        )
+        low = np.max([part.low for part in parts], axis=0)
+        high = np.min([part.high for part in parts], axis=0)
         low, high = np.clip(np.array([low, high]) - margin, 0, inner.size)
         volume = inner.volume_between(low, high) if (low < high).all() else 0.0
         # A cuboid that misses a round cell gets a rounding error in place of 0.

@@ -15,9 +15,8 @@ from crowdfree.scenario.locations import home_width
 from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction
 
-VISIBLE_WIDTH = (
-    0.02  # of the shortest side: a cloud from this width on is a gradient that a profile would show
-)
+# Of the shortest side: a cloud from this width on is a gradient that a profile would show.
+VISIBLE_WIDTH = 0.02
 MOST_DECAY = 0.01  # the share of such a species that may decay in a step, as with one trial a step
 
 

@@ -44,6 +44,7 @@ from crowdfree.scenario.schema import Scenario
 
 PERFECT_SINK = 0.99  # this share of the diffusion limit is enough for any intrinsic constant
 LONGEST_GROWTH = 5.0  # the largest rΔt for which growth is made exact
+MOST_ROUNDS = 300  # in which linked pairs are solved; `is_out_of_reach` reports those that fall short
 SEPARATIONS = 8  # in the sample of the separations at which a pair reacts
 
 
@@ -353,7 +354,7 @@ class Kinetics(MembraneDistances):
             if not any(channel.rate for channel in self.competing[reactants]):
                 return np.zeros(len(self.competing[reactants]))
             solved = {pair: np.zeros(len(self.competing[pair])) for pair in linked}
-            for _ in range(300):
+            for _ in range(MOST_ROUNDS):
                 previous = solved
                 solved = {pair: self._solve_pair(pair, continuum, previous) for pair in linked}
                 if len(linked) == 1 or all(

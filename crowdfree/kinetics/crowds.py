@@ -77,10 +77,8 @@ def find_crowds(scenario: Scenario) -> ZonedCrowds:
     Molecules and mobile crowders are shared among the places of a volume as they are in equilibrium.
     """
     layout, entries, n_species = layout_of(scenario), list(bodies(scenario).values()), len(scenario.species)
-    radius, homes = (
-        np.array([each.radius for each in entries]),
-        np.array([location_of(scenario, each) for each in entries]),
-    )
+    radius = np.array([each.radius for each in entries])
+    homes = np.array([location_of(scenario, each) for each in entries])
     is_mobile = np.array([index < n_species or each.diffusion > 0 for index, each in enumerate(entries)])
     zones, density = zone_densities(scenario, scenario.crowders)
     place_of_zone, columns, places = np.zeros((len(zones), len(entries)), np.int64), [], 0
@@ -95,10 +93,8 @@ def find_crowds(scenario: Scenario) -> ZonedCrowds:
         )
         share /= np.maximum(share.sum(axis=0), 1e-300)
         if dimensions == 3 and (spreads := is_mobile & ((share > 0).sum(axis=0) > 1)).any():
-            numbers, log_room = (
-                np.maximum(starting_numbers(scenario), 1e-3),
-                np.log(np.maximum(share, 1e-300)),
-            )
+            numbers = np.maximum(starting_numbers(scenario), 1e-3)
+            log_room = np.log(np.maximum(share, 1e-300))
             share = equilibrium_numbers(share * numbers, spreads, log_room, radius, size, walls) / numbers
         place_of_zone[:, homes == location] = places + own[:, None]
         columns.append((share, size, walls, np.full(len(size), dimensions)))

@@ -48,9 +48,8 @@ class Distances(Relations):
     def __init__(self, scenario: Scenario, dt: float) -> None:
         super().__init__(scenario)
         self.dt = dt
-        self._everywhere: Distances | None = (
-            None  # in a locality: the whole scenario, which chooses distances
-        )
+        # In a locality: the whole scenario, which chooses distances.
+        self._everywhere: Distances | None = None
         # Building a pair takes a time that is quadratic in the number of its channels.
         self.pair = cache(self.pair)  # type: ignore[method-assign]
         self.pair_on_contact = cache(self.pair_on_contact)  # type: ignore[method-assign]

@@ -28,9 +28,8 @@ from crowdfree.scenario.schema import Scenario, Species
 from crowdfree.scenario.settings import stages
 
 LEAST_GAIN = 2  # the factor by which implicit exclusion must lengthen an automatic step
-SHORT_TURNOVER = (
-    0.06  # a given step is short for points if at most this share of them has a first-order event
-)
+# A given step is short for points if at most this share of them has a first-order event.
+SHORT_TURNOVER = 0.06
 WIDEST_SPHERE = 0.1  # its diameter, over the shortest side of the box
 # The volume fraction of reactants up to which points may take their place. Where their density varies, in
 # space or by births, they spread and fluctuate differently from points by about 8 times their volume

@@ -271,5 +271,7 @@ def too_wide(kinetics: Kinetics, share: float = 1.0) -> Iterator[Problem]:
             )
         else:
             yield Problem(
-                key, f"At any step, {fault}", "Check its unit, and the reactants' distance or radii."
+                key,
+                f"At any step, {fault}",
+                "Check its unit, the reactants' size, and the gap at the membrane.",
             )

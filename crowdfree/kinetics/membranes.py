@@ -176,10 +176,8 @@ class MembraneDistances(Distances):
 
     def distance(self, direction: Direction) -> float:
         """Return what `Distances.distance` does, or the reach of a zone, or the depth of a layer."""
-        reactants, is_in_layer = (
-            side(direction.equation.reactants),
-            self.meeting(direction) == Meeting.AT_SURFACE,
-        )
+        reactants = side(direction.equation.reactants)
+        is_in_layer = self.meeting(direction) == Meeting.AT_SURFACE
         if not (is_in_layer or self.has_zone(reactants)):
             return super().distance(direction)
         if not (is_in_layer or self.is_stepped):

@@ -102,10 +102,8 @@ class _Forecaster:
                 self._counts = np.array(
                     [np.interp(span, phase.course.time, each) for each in phase.course.counts.T]
                 )
-            self._time, self._placed = (
-                (self._time + span if span == wait else agenda[0][0] if agenda else self._end),
-                {},
-            )
+            self._time = self._time + span if span == wait else agenda[0][0] if agenda else self._end
+            self._placed = {}
             if event is not None and span == wait:
                 self._apply(last_event := event)
             else:

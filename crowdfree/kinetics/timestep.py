@@ -60,9 +60,8 @@ MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
 MAX_SHARED_REACH_LOSS = 0.015  # the largest share of a reaction that is lost where sites lie close together
 MOST_EVENTS = 1000  # of one molecule in a step; longer steps would save no time, and could not be interrupted
 FEWEST_STEPS = 1000  # in a run whose duration is given
-MOST_STEPS_FOR_CONDITION = (
-    10**7
-)  # in a run, for the sake of an event's condition; beyond that it gets a warning
+# In a run, for the sake of an event's condition; beyond that it gets a warning.
+MOST_STEPS_FOR_CONDITION = 10**7
 MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
 
 Bound = tuple[float, str]  # a step, and words that say why it is not longer
@@ -332,10 +331,8 @@ def _time_scale_limits(
         if len(reactants) == 1:
             continue
         is_at_site = kinetics.pair_meeting(reactants) == Meeting.AT_SITE
-        most, size = (
-            MAX_TURNOVER / (SITE_TURNOVER_WEIGHT if is_at_site else 1),
-            pair_size(scenario, reactants),
-        )
+        most = MAX_TURNOVER / (SITE_TURNOVER_WEIGHT if is_at_site else 1)
+        size = pair_size(scenario, reactants)
         for used_up, partner in (reactants, reactants[::-1]):
             total = sum(
                 _rough_constant(scenario, channel) * (medium.factor(channel) if medium else 1)

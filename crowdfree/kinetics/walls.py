@@ -116,10 +116,8 @@ class OpenShares:
         species, reactants = self._scenario.species, direction.equation.reactants
         if not (self.exist and reactants and self._is_physical(direction)):
             return 1.0
-        layout, in_volume = (
-            self._layout,
-            [name for name in reactants if not lives_on_membrane(self._scenario, name)],
-        )
+        layout = self._layout
+        in_volume = [name for name in reactants if not lives_on_membrane(self._scenario, name)]
         if not in_volume:
             return 1.0
         location = self._location(in_volume[0])

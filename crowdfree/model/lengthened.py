@@ -8,9 +8,8 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.model.tables import MediumTable, Model
 from crowdfree.physics.rejection import cross_section, lengthening
 
-DENSE_GAIN = (
-    8  # in a dense fluid, one more sphere adds up to so many times the collisions that it would alone
-)
+# In a dense fluid, one more sphere adds up to so many times the collisions that it would alone.
+DENSE_GAIN = 8
 THINNED_SWEEPS = 4  # with so many, the numpy engine comes close to picking movers at random
 
 

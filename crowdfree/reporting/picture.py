@@ -34,9 +34,8 @@ def frame(measurements: Measurements) -> Figure:
     shown = np.isin(last.species[0], measurements.kinds)
     position, kind = last.position[0, shown], last.species[0, shown]
     radius, size = model.kinds.true_radius[kind], model.box.size
-    radius = (
-        radius * np.array([model.dimensions(each) == 3 for each in range(len(model.kinds.name))])[kind]
-    )  # discs are not cut
+    # Discs are not cut.
+    radius = radius * np.array([model.dimensions(each) == 3 for each in range(len(model.kinds.name))])[kind]
     figure, panels = new_figure(2 if radius.any() else 1)
 
     seen = np.random.default_rng(0).permutation(len(kind))[:MOST_DRAWN]

@@ -39,9 +39,8 @@ class Dimension(NamedTuple):
     time: int  # the power of time
     name: str  # what messages call it
     example: str  # a quantity in the usual unit, which messages quote
-    moles: int | None = (
-        None  # the power of moles that it may have, if that is not one for each inverse volume
-    )
+    # The power of moles that it may have, if that is not one for each inverse volume.
+    moles: int | None = None
 
     @property
     def usual(self) -> str:

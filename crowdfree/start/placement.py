@@ -105,9 +105,10 @@ def _inert_fluid(model: Model, packed_kinds: Bools) -> Model:
         fraction = min(float(crowding.volume_fraction(around, kinds.radius)), 0.5)
         collisions = crowding.rejection_slope(around, kinds.radius, kinds.radius[kind])  # per length moved
         collisions *= crowding.contact_value(fraction)
+        # About half of the moves succeed.
         step[kind] = 0.5 / max(
             float(collisions), 1 / (kinds.radius[packed_kinds].max() or kinds.radius.max())
-        )  # about half of the moves succeed
+        )
     step[list(kinds.start_at)] = 0
     step[kinds.start_count == 0] = 0  # an absent kind's long step would keep threads from sharing the box
     low, high = walls(model.box, kinds.start_low, kinds.start_high)

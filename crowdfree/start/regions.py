@@ -119,10 +119,8 @@ def drop_by_zone(model: Model, kind: int, count: int, rng: np.random.Generator) 
     A large molecule may have almost no room in any of them, so it could not be dropped until it finds some.
     """
     box, zones, part = model.box, model.medium.zones, model.kinds.start_region(kind)
-    size, room = (
-        model.layout.zone_measures(zones, int(model.kinds.location[kind]), within=part),
-        model.medium.insertion[:, kind],
-    )
+    size = model.layout.zone_measures(zones, int(model.kinds.location[kind]), within=part)
+    room = model.medium.insertion[:, kind]
     if not size.any():  # a flat region has no volume, so a sample of it says how much of it is in each zone
         size = np.bincount(
             zones.index(box, drop(model, kind, FLAT_SAMPLE, rng)), minlength=len(zones)

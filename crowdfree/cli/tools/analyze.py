@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from crowdfree.reporting.table import Table
 
 ANALYSIS_VERSION = 1  # of the format of analysis.json
+# If none is named and nothing is written.
 OVERVIEW = (
     "counts",
     "regions",
@@ -25,7 +26,7 @@ OVERVIEW = (
     "recovery",
     "dwell",
     "rebinding",
-)  # if none is named and nothing is written
+)
 MOST_PRINTED_POINTS = 100  # of recovery curves, which would bury their half-times
 
 

@@ -34,17 +34,13 @@ def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
     rules, points, period, inverse = state.rules, state.points, state.rules.period, state.rules.inverse_period
     for number in range(len(rules.layers)):
         layer = rules.layers[number]
-        centre, half = (
-            load_vector(rules.patches[layer.patch].centre),
-            load_vector(rules.patches[layer.patch].half),
-        )
-        x, y, z, nearest, furthest = (
-            points.position[0],
-            points.position[1],
-            points.position[2],
-            layer.nearest,
-            layer.furthest,
-        )
+        centre = load_vector(rules.patches[layer.patch].centre)
+        half = load_vector(rules.patches[layer.patch].half)
+        x = points.position[0]
+        y = points.position[1]
+        z = points.position[2]
+        nearest = layer.nearest
+        furthest = layer.furthest
         start, stop = own_part(
             state.threads, thread, points.start[layer.species], points.start[layer.species + 1]
         )

@@ -155,11 +155,9 @@ def crossings(
     rules: Rules, hull: PatchRecord, start: Vector, move: Vector, radius: float
 ) -> tuple[float, float]:
     """Return the shares of a move at which its line enters and leaves a hull that has this `radius`."""
-    at, axis, half = (
-        separation(rules, load_vector(hull.centre), start),
-        load_vector(hull.axis),
-        hull.half_length,
-    )
+    at = separation(rules, load_vector(hull.centre), start)
+    axis = load_vector(hull.axis)
+    half = hull.half_length
     if half == 0:
         return _within(at, move, radius)
     height, axial = dot(at, axis), dot(move, axis)

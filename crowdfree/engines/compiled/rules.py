@@ -209,11 +209,9 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     kinds["first_layer"] = kinds["layers"].cumsum() - kinds["layers"]
     clamps = np.zeros(len(model.clamps), ClampRecord.dtype)
     for record, clamp in zip(clamps, model.clamps, strict=True):
-        record["species"], record["count"], record["part"] = (
-            clamp.species,
-            clamp.count,
-            part_index(clamp.part),
-        )
+        record["species"] = clamp.species
+        record["count"] = clamp.count
+        record["part"] = part_index(clamp.part)
         record["most_room"] = model.most_room(clamp.species, clamp.part) if medium.is_graded else 0.0
         record["is_everywhere"] = clamp.part == layout.whole
     no_reactant = model.n_species
@@ -289,10 +287,8 @@ def _part_records(box: Domain, parts: list[Part]) -> np.ndarray:
         if not part.rounding:  # rounding errors must not put a molecule on a face of the box outside
             record["core_low"] = np.where(np.greater(part.low, 0), part.low, -np.inf)
             record["core_high"] = np.where(part.high < box.size, part.high, np.inf)
-        record["open_faces"], record["rounding_squared"] = (
-            box.open_faces(part),
-            (part.rounding * (1 + SKIN)) ** 2,
-        )
+        record["open_faces"] = box.open_faces(part)
+        record["rounding_squared"] = (part.rounding * (1 + SKIN)) ** 2
     return records
 
 
@@ -312,10 +308,8 @@ def _patch_records(layout: Layout) -> np.ndarray:
             record["half_length"], record["radius"] = patch.half_length, patch.radius
             record["half"] = patch.half_length * record["axis"]
         else:
-            record["centre"], record["axis"] = (
-                patch.foot(np.zeros((1, 3)))[0],
-                patch.inward(np.zeros((1, 3)))[0],
-            )
+            record["centre"] = patch.foot(np.zeros((1, 3)))[0]
+            record["axis"] = patch.inward(np.zeros((1, 3)))[0]
             record["half"] = np.where(record["axis"], 0.0, np.inf)
     return records
 
@@ -354,10 +348,8 @@ def _layer_records(model: Model, channels: np.ndarray) -> np.ndarray:
         channels["next_rival"][group[:-1]] = group[1:]
         record["species"], record["patch"], record["first_channel"] = species, patch, group[0]
         record["hazard"] = record["most_hazard"] = channels["probability"][group].sum()
-        depth, radius = (
-            model.kinds.radius[species] + model.outcomes[group[0]].distance,
-            layout.patches[patch].radius,
-        )
+        depth = model.kinds.radius[species] + model.outcomes[group[0]].distance
+        radius = layout.patches[patch].radius
         if math.isinf(radius):
             record["furthest"] = depth**2
         elif layout.side(patch, model.kinds.location[species]) < 0:
@@ -379,10 +371,8 @@ def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
         record["keeps_first"], record["keeps_second"] = (*channel.kept, True, True)[:2]
         record["first_daughter"], record["daughters"] = len(daughters), len(channel.daughters)
         _, spread, record["attempts"] = channel.placing
-        record["spread"], record["is_at_site"] = (
-            -1 if spread is None else spread,
-            model.is_site_pair(channel.reactants),
-        )
+        record["spread"] = -1 if spread is None else spread
+        record["is_at_site"] = model.is_site_pair(channel.reactants)
         record["has_ligand"] = any(
             model.dimensions(d.species) == 3 and not d.depth for d in channel.daughters
         )

@@ -251,10 +251,8 @@ def _along_membrane(rules: Rules, kind: KindRecord, old: Vector, move: Vector) -
         if onto == NONE:
             move = _with(move, hit, -rest)
         else:
-            move, patch = (
-                along(_with(move, hit, 0.0), abs(rest), load_vector(rules.patches[patch].axis)),
-                onto,
-            )
+            move = along(_with(move, hit, 0.0), abs(rest), load_vector(rules.patches[patch].axis))
+            patch = onto
     return old, False
 
 

@@ -172,10 +172,8 @@ class VectorizedEngine(Engine):
             due, time_left, proposed = proposals.within_time(model, rng, self._particles, index, time_left)
             waiting, born = waiting[due], self._react(proposed, time_left)
             alive = np.isin(waiting, self._particles.id)
-            waiting, time_left = (
-                np.append(waiting[alive], born.id),
-                np.append(time_left[alive], time_left[born.proposal]),
-            )
+            waiting = np.append(waiting[alive], born.id)
+            time_left = np.append(time_left[alive], time_left[born.proposal])
 
     def _react_in_order(self, born: Born, since: Floats) -> None:
         """Serve the rest of the step event by event. Each particle has been there `since` its own time."""

@@ -3,6 +3,7 @@
 All other checks of such a scenario need its layout, so they run only if these find nothing.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
@@ -20,6 +21,7 @@ from crowdfree.scenario.validation import closest_word
 
 MOST_LOCATIONS = 100
 SMALLEST_SHARE = 1e-6  # of the box's longest side: rounding errors would blur a smaller compartment
+THINNEST_GAP = 1e-5  # likewise: the volumes of regions could not be worked out in a thinner one
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -116,7 +118,7 @@ def _keys(scenario: Scenario) -> Iterator[Problem]:
 
 
 def _crossings(scenario: Scenario) -> Iterator[Problem]:
-    """Check that no compartment crosses another or the wall, and that no two membranes share a surface."""
+    """Check that compartments are clear of each other and the wall, and that a surface has one membrane."""
     layout = layout_of(scenario)
     hulls = {
         layout.names[inner]: patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if inner
@@ -133,6 +135,15 @@ def _crossings(scenario: Scenario) -> Iterator[Problem]:
         if clearance(one, other) <= 0:
             remedy = "Put them apart, or one wholly inside the other."
             yield Problem(f"compartments.{second}", f"It touches or crosses {first}.", remedy)
+    homes = {layout.names.index(vars(each).get("location") or "") for each in scenario.species.values()}
+    for home in sorted(homes - set(layout.membranes)):
+        inside = [layout.names[layout.inner[patch]] for patch, side in layout.borders(home) if side < 0]
+        gap = 2 * layout.measure(home) / layout.area(layout.patches_of(home)) if inside else math.inf
+        if 0 < gap < THINNEST_GAP * layout.box.size.max():
+            fault = f"It leaves a gap of only {gap:.2g} around it, in which molecules are to live."
+            yield Problem(
+                f"compartments.{inside[0]}.size", fault, "Make it smaller, or put them on a membrane."
+            )
     for (before, own), (later, patches) in combinations(layout.membranes.items(), 2):
         if set(own) & set(patches):
             fault = f"{layout.names[before]} is on this surface too."

@@ -63,11 +63,9 @@ def _in_location(scenario: Scenario, location: int, own: dict[str, Species | Cro
     box, place, dimensions = scenario.box, "the box", 3
     if not fills_box(scenario, next(iter(own.values()))):
         layout = layout_of(scenario)
-        place, dimensions, hull = (
-            describe_location(layout, location),
-            layout.dimensions(location),
-            layout.hull_of(location),
-        )
+        place = describe_location(layout, location)
+        dimensions = layout.dimensions(location)
+        hull = layout.hull_of(location)
         for path, body in own.items():
             if hull and dimensions == 3 and body.radius >= hull.radius:
                 yield Problem(f"{path}.radius", f"It does not fit in {place}.", "Check the unit of length.")

@@ -119,12 +119,10 @@ def _take_proposal(state: ServingState) -> bool:
     rules, agenda = state.rules, state.agenda
     event, proposal = agenda.event[0], state.proposals.found[0][agenda.progress[0].served]
     agenda.progress[0].served += 1
-    event.first, event.second, event.channel, event.layer = (
-        proposal.first,
-        proposal.second,
-        proposal.channel,
-        NONE,
-    )
+    event.first = proposal.first
+    event.second = proposal.second
+    event.channel = proposal.channel
+    event.layer = NONE
     is_at_site = rules.channels[event.channel].is_at_site
     if event.second <= IN_LAYER:
         event.second, event.layer = NONE, IN_LAYER - event.second
@@ -172,12 +170,10 @@ def count_event(state: ServingState, channel: int, time: float, first_id: int, s
     if record.is_logged:
         line, site = state.log[run.logged], rules.site
         line.time, line.outcome, line.first, line.second = run.step + time, channel, first_id, second_id
-        line.first_daughter, line.position[0], line.position[1], line.position[2] = (
-            run.next_id,
-            site[0],
-            site[1],
-            site[2],
-        )
+        line.first_daughter = run.next_id
+        line.position[0] = site[0]
+        line.position[1] = site[1]
+        line.position[2] = site[2]
         run.logged += 1
 
 

@@ -59,13 +59,11 @@ def start_trials(state: ServingState, slot: int, species: int) -> None:
 def _scan(state: ServingState, pair: SpeciesPair, slot: int, partner: int) -> None:
     """Do as `_search` does, for the molecules that were there at the start of the step, without a grid."""
     position, at, reach = state.points.position, position_of(state, slot), pair.distance
-    x, y, z, period, inverse = (
-        position[0],
-        position[1],
-        position[2],
-        state.rules.period,
-        state.rules.inverse_period,
-    )
+    x = position[0]
+    y = position[1]
+    z = position[2]
+    period = state.rules.period
+    inverse = state.rules.inverse_period
     start, stop = state.points.start[partner], state.points.start[partner + 1]
     for first in range(start, stop, 64):
         mask, base = 0, uint64(first)  # one bit for each molecule that is in reach

@@ -103,12 +103,10 @@ def _keep_near_membrane(
     """Shorten the lists of a batch of ligands to those within `reach` of their sites' patch."""
     rules, position, patch = state.rules, state.points.position, state.rules.patches[pair.patch]
     x, y, z = position[0, start:], position[1, start:], position[2, start:]
-    centre, half, period, inverse = (
-        load_vector(patch.centre),
-        load_vector(patch.half),
-        rules.period,
-        rules.inverse_period,
-    )
+    centre = load_vector(patch.centre)
+    half = load_vector(patch.half)
+    period = rules.period
+    inverse = rules.inverse_period
     nearest, furthest, kept = max(patch.radius - reach, 0.0) ** 2, (patch.radius + reach) ** 2, uint64(0)
     for k in range(count):
         from_centre = nearest_image(along((x[k], y[k], z[k]), -1.0, centre), period, inverse)

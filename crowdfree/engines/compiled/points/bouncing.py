@@ -79,12 +79,10 @@ def _find_surfaces(rules: Rules, kind: KindRecord, lanes: Floats, count: int) ->
 
     A flat wall counts twice, so that no move which can meet one is taken for simple.
     """
-    low, high, period, inverse = (
-        load_vector(kind.low),
-        load_vector(kind.high),
-        rules.period,
-        rules.inverse_period,
-    )
+    low = load_vector(kind.low)
+    high = load_vector(kind.high)
+    period = rules.period
+    inverse = rules.inverse_period
     flat = 2.0 * kind.has_flat_walls
     for k in range(count):
         x, y, z = start = lane_vector(lanes, START + k)

@@ -73,11 +73,9 @@ def _column(values: Any, k: int) -> tuple[Any, Any, Any]:
 
 @inline
 def _set_column(values: Any, k: int, vector: Any) -> None:
-    values[uint64(k)], values[uint64(k + BATCH)], values[uint64(k + 2 * BATCH)] = (
-        vector[0],
-        vector[1],
-        vector[2],
-    )
+    values[uint64(k)] = vector[0]
+    values[uint64(k + BATCH)] = vector[1]
+    values[uint64(k + 2 * BATCH)] = vector[2]
 
 
 @helper

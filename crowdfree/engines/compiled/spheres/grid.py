@@ -92,11 +92,9 @@ def new_grid(model: Model, counts: Ints, extent: Floats, capacity: int, sliced: 
     tethers = np.zeros(len(radius), Tether.dtype)
     classes = size_classes(radius)
     first_level = np.unique(model.kinds.location, return_inverse=True)[1] * (classes.max() + 1)
-    tethers["leash_squared"], tethers["reach"], tethers["level"] = (
-        leash**2,
-        radius + leash,
-        first_level + classes,
-    )
+    tethers["leash_squared"] = leash**2
+    tethers["reach"] = radius + leash
+    tethers["level"] = first_level + classes
     tethers["first_level"] = first_level + (classes == 0)  # points ignore each other
     tethers["end_level"] = first_level + classes.max() + 1
     for field, length in (("packed_radius", radius), ("packed_reach", radius + leash)):

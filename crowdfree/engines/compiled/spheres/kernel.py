@@ -57,11 +57,9 @@ def _lead(state: SpheresState, rows: Ints) -> None:
     while run.step < run.last_step:
         if clock.stage == PartOfStep.BEGIN:
             restart(state.rules.stream, state.event_key, run.step)
-            clock.time, clock.hazard_left, clock.stage = (
-                0.0,
-                exponential(state.rules.stream),
-                PartOfStep.SWEEP,
-            )
+            clock.time = 0.0
+            clock.hazard_left = exponential(state.rules.stream)
+            clock.stage = PartOfStep.SWEEP
         if clock.stage == PartOfStep.SWEEP and (not state.sweeps or _sweep(state)):
             clock.stage = PartOfStep.POINTS
         if clock.stage == PartOfStep.POINTS and (

@@ -237,11 +237,9 @@ def _strike_off(grid: Grid, i: int, j: int) -> None:
 def _cell(grid: Grid, tether: Tether, anchor: Packed) -> int:
     """Return the index of the cell that holds `anchor`, in the level of `tether`."""
     level = grid.levels[tether.level]
-    x, y, z = (
-        _cell_along(level, 0, anchor[0]),
-        _cell_along(level, 1, anchor[1]),
-        _cell_along(level, 2, anchor[2]),
-    )
+    x = _cell_along(level, 0, anchor[0])
+    y = _cell_along(level, 1, anchor[1])
+    z = _cell_along(level, 2, anchor[2])
     return level.first_cell + (x * level.cells[1] + y) * level.cells[2] + z
 
 

@@ -133,10 +133,8 @@ def react_points(state: SpheresState) -> bool:
         else:
             i = int64(state.order[first]) if first != NONE else NONE
             j = int64(state.order[second]) if second != NONE else NONE
-            a, b = (
-                position_of(state, max(first, 0)),
-                position_of(state, max(first if second == NONE else second, 0)),
-            )
+            a = position_of(state, max(first, 0))
+            b = position_of(state, max(first if second == NONE else second, 0))
             has_fired = react(state, event.channel, i, j, a, b, patch_of_event(state), event.time)
             settle(state, has_fired)
             for rank in range(record.daughters * has_fired):

@@ -62,11 +62,9 @@ def _sort_into_slabs(state: SpheresState) -> None:
     slabs, spheres, order = state.slabs, state.grid.spheres, state.order
     threads, thread, slab_of, place = slabs.threads, slabs.thread, slabs.slab_of, slabs.place
     first, stop = own_part(threads, thread, state.fixed, state.population[0])
-    offset, axis, count = (
-        uint32(splitmix(~state.event_key, state.run[0].step)),
-        uint64(slabs.axis),
-        slabs.number,
-    )
+    offset = uint32(splitmix(~state.event_key, state.run[0].step))
+    axis = uint64(slabs.axis)
+    count = slabs.number
     for i in range(uint64(first), uint64(stop)):
         slab_of[i] = uint64(uint32(spheres[i, axis] + offset)) * uint64(count) >> uint64(32)
     members = slabs.members[thread]
