@@ -16,7 +16,7 @@ from support.verdicts import judge
 
 pytestmark = pytest.mark.usefixtures("only_theory")
 
-OUTCOMES = ["matched", "warned", "refused", "too noisy", "WRONG"]
+OUTCOMES = ["matched", "of which alarms", "warned", "refused", "too noisy", "WRONG"]
 VARIANTS = {
     "other units": networks.in_real_units,
     "another order": networks.reordered,
@@ -66,12 +66,14 @@ def assert_right_or_warned(seeds, implicit=False):
     for seed in seeds:
         family, case, verdict = verdict_on(seed, implicit)
         tally[family, verdict.outcome] += 1
-        if verdict.outcome == "WRONG":
-            wrong.append(seed)
-            print(f"\n# Seed {seed} ({family}: {case.title}): {verdict.details}", flush=True)
-    print(f"\n{'':20}" + "".join(f"{outcome:>11}" for outcome in OUTCOMES))
+        tally[family, "of which alarms"] += bool(verdict.alarms)
+        wrong += [seed] * (verdict.outcome == "WRONG")
+        if verdict.alarms or verdict.outcome in ("WRONG", "warned", "refused"):
+            said = " ".join(verdict.alarms) or verdict.details
+            print(f"\n# Seed {seed}, {verdict.outcome} ({family}: {case.title}): {said}", flush=True)
+    print(f"\n{'':20}" + "".join(f"{outcome:>16}" for outcome in OUTCOMES))
     for family in dict.fromkeys(FAMILIES):
-        print(f"{family:20}" + "".join(f"{tally[family, outcome]:11}" for outcome in OUTCOMES))
+        print(f"{family:20}" + "".join(f"{tally[family, outcome]:16}" for outcome in OUTCOMES))
     assert not wrong, f"These seeds gave a wrong result and no warning: {wrong}"
     judged = sum(count for (_, outcome), count in tally.items() if outcome in ("matched", "warned"))
     assert judged >= LEAST_JUDGED * len(seeds), "Too few cases were really judged."

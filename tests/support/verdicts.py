@@ -10,7 +10,9 @@ import numpy as np
 import tomli_w
 
 import crowdfree
+from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.engines.factory import EngineFactory, EngineName
+from crowdfree.model.build import build_model
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_experiment
 from crowdfree.system import resources
@@ -35,6 +37,7 @@ class Sample(NamedTuple):
 class Verdict(NamedTuple):
     outcome: str  # "matched", "warned", "refused", "too noisy" or "WRONG"
     details: str = ""
+    alarms: tuple[str, ...] = ()  # the warnings that doubt the counts of a case which matched
 
 
 class TooCostlyError(Exception):
@@ -73,8 +76,19 @@ def judge(case, seed, variant=None, accuracy=ACCURACY):
             means = [each for each in found if each.what.startswith("the mean")]
             is_resolved = any(SIGMAS * each.error < RESOLVED * each.scale for each in means)
             if is_resolved or effort > 1 or _has_spheres(case) or case.engine == "numpy":
-                return Verdict("matched" if is_resolved else "too noisy", str(worst))
+                if not is_resolved:
+                    return Verdict("too noisy", str(worst))
+                return Verdict("matched", str(worst), _alarms(samples[0].tables, case))
     return _wrong_or_warned(case, worst, [sample.tables for sample in samples], accuracy)
+
+
+def _alarms(tables, case):
+    """Return the warnings before a run that would have excused a wrong count, if its step was automatic."""
+    if tables["simulation"]["dt"] != "auto":
+        return ()
+    scenario = crowdfree.build_scenario(tables)
+    said = map(str, scenario_warnings(scenario, build_model(scenario)))
+    return tuple(text for text in said if _is_relevant(text, case))
 
 
 def _wrong_or_warned(case, fault, scenarios, accuracy):
