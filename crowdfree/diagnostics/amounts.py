@@ -22,9 +22,10 @@ def crowder_places(scenario: Scenario, model: Model) -> Iterator[Problem]:
     Mobile crowders whose region is less than the box are held in it. Given positions are ignored by the
     algorithms that drop the crowders.
     """
-    everywhere = part_of(None, scenario.box)
+    told = {part_of(None, scenario.box)}  # a region is named once, since a preset has many populations in it
     for index, crowders in enumerate(scenario.crowders):
-        if crowders.diffusion > 0 and part_of(crowders.region, scenario.box) != everywhere:
+        if crowders.diffusion > 0 and (part := part_of(crowders.region, scenario.box)) not in told:
+            told.add(part)
             yield Problem(
                 f"crowders.{index}.region",
                 "These mobile crowders are held in their region; real ones would spread out of it.",

@@ -1,10 +1,14 @@
 """Checks of the pairs of products that can react with each other: see `kinetics.born_together`."""
 
+import math
 from collections.abc import Iterator
+from itertools import filterfalse, permutations, product
 
 from crowdfree.errors import Problem
+from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
-from crowdfree.scenario.reactions import Direction, Side
+from crowdfree.kinetics.short_lived import decay_rate
+from crowdfree.scenario.reactions import Direction, Side, side
 
 TOLERANCE = 0.03  # in the probability that two products react with each other before they part
 
@@ -16,6 +20,39 @@ def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
         for pair in newborn.pairs(direction):
             if problem := _doubt(kinetics, direction, pair):
                 yield problem
+        if problem := next(_detaching_pairs(newborn.physical, newborn.stated(direction)), None):
+            yield problem
+
+
+def _detaching_pairs(physical: Kinetics, direction: Direction) -> Iterator[Problem]:
+    """Warn if one of two products leaves their membrane while they are close, and may then bind the other.
+
+    No shortcut follows a pair into another location. In contact, a share x = k/2πDσ of such pairs would bind.
+    Two discs that last for 1/w have come about √(D/w) apart, which lowers that by σ over this distance.
+    """
+    species = physical.scenario.species
+    bound = filter(physical.is_bound, direction.equation.products if direction.equation.reactants else ())
+    for stays, leaves in permutations(bound, 2) if direction.rate else ():
+        moved = math.sqrt(
+            (species[stays].diffusion + species[leaves].diffusion) / (decay_rate(physical, leaves) or 1)
+        )
+        sites = filter(physical.is_bound, physical.descendants(stays))
+        for site, ligand in product(sites, filterfalse(physical.is_bound, physical.descendants(leaves))):
+            pair = side((site, ligand))
+            if not (physical.is_diffusing_pair(pair) and (size := physical.given_size(pair))):
+                continue
+            constant = sum(
+                physical.observed_constant(each) for each in physical.competing[pair] if each.depletes
+            )
+            diffusion = species[site].diffusion + species[ligand].diffusion
+            share = constant / (2 * math.pi * diffusion * (size + moved / 2))
+            if share > TOLERANCE and physical.dt > 1.5 * (resolving := (size / 4) ** 2 / (2 * diffusion)):
+                yield Problem(
+                    f"{direction.path}.equation",
+                    f"{leaves} turns into {ligand} beside {stays}, and roughly {share:.0%} of those should "
+                    f"bind {site} at once. Steps miss most of that, as the pair changes its location.",
+                    f"Release {ligand} in this reaction itself, or lower dt to {resolving:.1g}.",
+                )
 
 
 def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Problem | None:
@@ -33,6 +70,10 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
         return None
     achieved, physical = newborn.achieved(direction, pair), newborn.physical_fates(direction, pair).reacts
     in_run, in_limit = (sum(each[sequel] for sequel in sequels) for each in (achieved, physical))
+    if reverses:  # a run makes up for those that go back in another way, so only the others are compared
+        parted = (1 - sum(newborn.shares(direction).values())) * newborn.stepped_fates(direction, pair).parts
+        in_run /= in_run + parted
+        in_limit /= in_limit + newborn.physical_fates(direction, pair).parts
     if not newborn.is_determined(direction, pair):
         if stated.table.unbinding_distance and len(stated.equation.products) == 2:
             return Problem(

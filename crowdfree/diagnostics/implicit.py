@@ -58,11 +58,15 @@ def measured_diffusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
     """Warn where molecules will be much faster than in a cell, or where a measured value cannot set a rate.
 
     - The E. coli preset is used, and no species has a `crowded_diffusion`.
-    - Some species have one, and other mobile ones do not.
+    - Some species have one, and other mobile ones of their location do not.
     - A pair with one has no radii and no distance, so nothing says whether diffusion limits it.
     """
     species = scenario.species
-    lacking = [name for name, each in species.items() if each.diffusion and not each.crowded_diffusion]
+    slowed = {each.location for each in species.values() if each.crowded_diffusion} or {
+        each.location for each in scenario.crowders if each.location not in scenario.membranes
+    }
+    mobile = [name for name, each in species.items() if each.diffusion and each.location in slowed]
+    lacking = [name for name in mobile if not species[name].crowded_diffusion]
     if not any(each.crowded_diffusion for each in species.values()):
         if lacking and scenario.units and is_among(scenario.crowders, scenario.units):
             fault = (

@@ -46,6 +46,7 @@ limits          What a limit on the step is.
 phases          The forecast of an experiment, as plain runs from one event to the next.
 experiment_limits  The limits that events, conditions, clamps and regions set on the step.
 membrane_limits  The limits that membranes and compartments set on it.
+messengers      The limit that sites set on it which signal to their neighbours.
 crowds          The fluids in which explicit spheres collide, and the steps that those allow.
 timestep        The step that dt = "auto" stands for.
 short_lived     What long steps miss of the reactions of short-lived molecules.

@@ -103,14 +103,14 @@ class BornTogether:
         return find_pair_states(self._stepped, pair) if is_followed else None
 
     def pairs(self, direction: Direction) -> list[Side]:
-        """Return the pairs among a reaction's products that diffuse, and have a sequel."""
+        """Return the pairs among a reaction's products that are new, diffuse, and have a sequel."""
         reactants = direction.equation.reactants
         if not (direction.rate and reactants) or (
             len(reactants) == 2 and not self._diffuses(side(reactants))
         ):
             return []
         pairs = dict.fromkeys(combinations(side(direction.equation.products), 2))
-        return [pair for pair in pairs if self.sequels(direction, pair)]
+        return [pair for pair in pairs if pair != side(direction.kept) and self.sequels(direction, pair)]
 
     def sequels(self, direction: Direction, pair: Side) -> list[Direction]:
         """Return the reactions that a pair of products can go on to, whether it must change first or not."""
@@ -134,11 +134,12 @@ class BornTogether:
     def _stepped_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products at the run's step, without shortcuts."""
         if not (changing := self.changing(pair)):
-            return fates.steady_fates(self._stepped, direction, pair)
-        found = fates.changing_fates_in_steps(self._stepped, direction, changing)
-        if self._is_reversible_split(direction):  # its probability is set as if the products did not change
-            return found._replace(parts=self._stepped.parting(direction))
-        return found
+            found = fates.steady_fates(self._stepped, direction, pair)
+        else:
+            found = fates.changing_fates_in_steps(self._stepped, direction, changing)
+            if self._is_reversible_split(direction):  # its probability is set as if they did not change
+                found = found._replace(parts=self._stepped.parting(direction))
+        return fates.beside_wall(self._stepped, direction, pair, found)
 
     def _physical_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products as Δt → 0."""
@@ -159,7 +160,8 @@ class BornTogether:
         # Within a membrane nearly all pairs react before they reach the horizon, whatever their shortcuts.
         most = 1 - 1e-9 if self._stepped.pair_meeting(pair) == Meeting.IN_MEMBRANE else MOST_REBINDING
         scale = most / max(used_up, most)
-        return Fates({channel: events * scale for channel, events in reacts.items()}, 1 - used_up * scale)
+        found = Fates({channel: events * scale for channel, events in reacts.items()}, 1 - used_up * scale)
+        return fates.beside_wall(self.physical, self.stated(direction), pair, found)
 
     def _steady_physical_reactions(self, direction: Direction, pair: Side) -> dict[Direction, float]:
         """Return `Fates.reacts` as Δt → 0, for two products that do not change, and without walls."""
@@ -171,7 +173,7 @@ class BornTogether:
             constants = np.array(list(map(physical.observed_constant, by_channel)))
             reacts = constants * physical.pair_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
             reacts /= stated.table.unbinding_distance
-        if self._among_crowders and parts < 1:
+        if self._among_crowders and parts < 1 and len(physical.reacting_products(stated)) == 1:
             reacts *= (1 - self._among_crowders.parting[self._index[direction]]) / (1 - parts)
         return dict(zip(self._stepped.competing[pair], reacts.tolist(), strict=True))
 

@@ -356,7 +356,13 @@ class Kinetics(MembraneDistances):
             solved = {pair: np.zeros(len(self.competing[pair])) for pair in linked}
             for _ in range(MOST_ROUNDS):
                 previous = solved
-                solved = {pair: self._solve_pair(pair, continuum, previous) for pair in linked}
+                demands = {pair: self._demands_of(pair, continuum, previous) for pair in linked}
+                # If one pair would need a probability above 1, all are slowed alike, which keeps equilibria.
+                excess = max(1, *(given.sum() for given, _ in demands.values()))
+                solved = {
+                    pair: self._encounter(pair, continuum).match(given / excess, wanted)
+                    for pair, (given, wanted) in demands.items()
+                }
                 if len(linked) == 1 or all(
                     np.allclose(solved[pair], previous[pair], rtol=1e-7, atol=0) for pair in linked
                 ):
@@ -364,13 +370,15 @@ class Kinetics(MembraneDistances):
             self._solutions |= {(pair, continuum): probability for pair, probability in solved.items()}
         return self._solutions[reactants, continuum]
 
-    def _solve_pair(self, reactants: Side, continuum: bool, solved: dict[Side, Floats]) -> Floats:
-        """Return the probabilities of one pair's channels, given those of the linked pairs in `solved`.
+    def _demands_of(
+        self, reactants: Side, continuum: bool, solved: dict[Side, Floats]
+    ) -> tuple[Floats, Floats]:
+        """Return each channel's probability if that is known, and else the constant that it must reach.
 
         A channel with a `rate` has a known probability. It is rescaled to the solver's step so that p W
         stays the same. In the continuum limit an intrinsic constant gives a known p = kₐ/W too. An
-        exchange takes both exposures from `solved`, so that its two ways rise to their values together and do
-        not oscillate. The probabilities of the other channels are solved for.
+        exchange takes both exposures from `solved`, the latest probabilities of the linked pairs, so that its
+        two ways rise to their values together and do not oscillate.
         """
         channels, solver = self.competing[reactants], self._encounter(reactants, continuum)
         (given, wanted), thickness = np.zeros((2, len(channels))), self.shell_thickness(reactants)
@@ -387,7 +395,7 @@ class Kinetics(MembraneDistances):
                 given[index] = self._target_constant(channel, continuum, solved) / exposed
             else:
                 wanted[index] = self._target_constant(channel, continuum, solved)
-        return solver.match(given / max(given.sum(), 1), wanted)
+        return given, wanted
 
     def _target_constant(
         self, direction: Direction, continuum: bool, solved: dict[Side, Floats] | None = None

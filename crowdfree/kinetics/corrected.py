@@ -39,6 +39,8 @@ class CorrectedKinetics(Kinetics):
     def probability(self, direction: Direction) -> float:
         """Return the probability of a trial, with that of the events which take a shortcut."""
         probability = super().probability(direction)
+        if self._is_exchange_of_discs(direction):
+            return probability / self.open_share(direction)
         if len(direction.equation.reactants) != 1 or not self.is_converted(direction) or not direction.rate:
             return probability
         if bindings := self.reverse_reactions(direction):
@@ -47,6 +49,15 @@ class CorrectedKinetics(Kinetics):
             at_once = sum(self.born_together.shares(direction).values())
             probability *= min(map(self.reached_share, bindings)) / (1 - at_once)
         return probability * sum(self._trials(direction).values())
+
+    def _is_exchange_of_discs(self, direction: Direction) -> bool:
+        """Return whether what edges cut off is made up for in the probability, and not in the constant.
+
+        Diffusion from afar limits two discs, and edges do not bear on that. An exchange adds the limits of
+        its two sides, so a constant that was raised for the edges could be out of reach.
+        """
+        is_exchange = len(direction.equation.reactants) == 2 and bool(self.reverse_reactions(direction))
+        return is_exchange and direction.has_constant and self.involves_discs(direction)
 
     def shortcuts(self, direction: Direction) -> dict[tuple[Direction, ...], float]:
         """Return, by its sequels, the share of a reaction's successful trials that takes each shortcut."""
@@ -70,7 +81,8 @@ class CorrectedKinetics(Kinetics):
     def observed_constant(self, direction: Direction, continuum: bool = False) -> float:
         """Return the mass-action constant that results in this cell."""
         if len(direction.equation.reactants) == 2:
-            return super().observed_constant(direction, continuum) * self.open_share(direction)
+            share = 1.0 if self._is_exchange_of_discs(direction) else self.open_share(direction)
+            return super().observed_constant(direction, continuum) * share
         constant = super().observed_constant(direction, continuum)
         if not self.is_converted(direction):
             return constant * self.open_share(direction)
@@ -141,7 +153,9 @@ class CorrectedKinetics(Kinetics):
         target = super()._target_constant(direction, continuum, solved)
         if continuum or direction not in self._open_by_site or not direction.has_constant:
             return target
-        return target / mean_share(self._open_by_site[direction])
+        return target / (
+            1 if self._is_exchange_of_discs(direction) else mean_share(self._open_by_site[direction])
+        )
 
     def _choose_distance(self, reactants: Side, scale: float = 1.0) -> float:
         return self._chosen_distance(reactants)

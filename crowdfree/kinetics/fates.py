@@ -52,6 +52,22 @@ def steady_fates(kinetics: Kinetics, direction: Direction, pair: Side) -> Fates:
     return Fates(dict(by_channel), float(parts.mean()))
 
 
+def beside_wall(kinetics: Kinetics, direction: Direction, pair: Side, found: Fates) -> Fates:
+    """Return `found` with the odds that a pair has if a membrane releases both of its molecules."""
+    first, second = (kinetics.scenario.species[name].diffusion for name in pair)
+    if not (kinetics.patches(direction) and first and second) or any(map(kinetics.is_bound, pair)):
+        return found
+    from crowdfree.physics.beside_wall import gain_beside_wall
+
+    reach = max(max(kinetics.pair(each).distances) for each in kinetics.pairs_ahead(pair))
+    gap = float(birth_separations(kinetics, direction, pair).mean())
+    gain = gain_beside_wall((first, second), reach, gap, kinetics.dt / 2 * kinetics.is_stepped)
+    total = found.parts + gain * (1 - found.parts)
+    return Fates(
+        {channel: gain * each / total for channel, each in found.reacts.items()}, found.parts / total
+    )
+
+
 def changing_fates_in_steps(kinetics: Kinetics, direction: Direction, changing: PairStates) -> Fates:
     """Return what the steps of a run do to two products of `direction` that change as `changing` says."""
     from scipy.linalg import expm

@@ -6,9 +6,9 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.geometry.pairs import close_pairs
-from crowdfree.scenario.amounts import domain_of, part_of
-from crowdfree.scenario.locations import layout_of, location_of
-from crowdfree.scenario.places import places
+from crowdfree.scenario.amounts import domain_of, likely_count, part_of
+from crowdfree.scenario.locations import layout_of, location_of, patches_of
+from crowdfree.scenario.places import UNKNOWN_COUNT, places
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
 
@@ -20,7 +20,7 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
     """Return the places where a species can be, in random order, or None if that is anywhere.
 
     An immobile species is where it is put, and where the immobile species that can turn into it are. The
-    places of one that is put in a region are drawn as a run might draw them.
+    places of one that is put in a region, or that a membrane releases, are drawn as a run might draw them.
     """
     species = scenario.species
     if species[name].diffusion:
@@ -38,11 +38,21 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
                 sources += {each for each in reactants if not species[each].diffusion} - set(sources)
     sources = [each for each in sorted(sources) if species[each].location == species[name].location]
     found = [(place, species[source].radius) for source in sources for place in places(scenario, source)]
-    if not any(place.is_local for place, _ in found):
+    rng, layout, location = (
+        np.random.default_rng(0),
+        layout_of(scenario),
+        location_of(scenario, species[name]),
+    )
+    sites = [
+        _where_released(scenario, rng, direction, source)
+        for direction in (directions if location not in layout.membranes else ())
+        for source in sources
+        if source in direction.equation.products
+        and source not in direction.kept
+        and patches_of(scenario, direction)
+    ]
+    if not (sites or any(place.is_local for place, _ in found)):
         return None
-
-    rng, sites, layout = np.random.default_rng(0), [], layout_of(scenario)
-    location = location_of(scenario, species[name])
     for place, radius in (
         dict.fromkeys(found) if scenario.events else found
     ):  # events may refill the same sites
@@ -55,6 +65,20 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
                 )
             )
     return rng.permutation(np.concatenate(sites))
+
+
+def _where_released(scenario: Scenario, rng: np.random.Generator, direction: Direction, name: str) -> Floats:
+    """Return a sample of the places at which a membrane leaves a molecule of a volume."""
+    layout, species = layout_of(scenario), scenario.species[name]
+    part = part_of(direction.table.region, scenario.box)
+    count = min((likely_count(scenario, each) for each in direction.equation.reactants), default=0)
+    at, patch = layout.on_patches(
+        rng, patches_of(scenario, direction), part, min(count or UNKNOWN_COUNT, MOST_SITES)
+    )
+    for each in np.unique(patch).tolist():
+        lift = layout.side(each, location_of(scenario, species)) * (species.radius + layout.slack)
+        at[patch == each] += lift * layout.patches[each].inward(at[patch == each])
+    return at
 
 
 def overlapping_sites(scenario: Scenario, sites: Floats, distance: float) -> float:

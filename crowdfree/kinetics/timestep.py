@@ -25,6 +25,7 @@ from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.local_turnover import worst_local_turnover
 from crowdfree.kinetics.membrane_limits import membrane_limits, too_wide
+from crowdfree.kinetics.messengers import messenger_limits
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import SITE_TURNOVER_WEIGHT, net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
@@ -138,6 +139,7 @@ def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
         limits += membrane_limits(
             kinetics, None if any(each.region for each in scenario.crowders) else medium
         )
+        limits += messenger_limits(kinetics, duration or math.inf)
         if scenario.simulation.algorithm == "explicit" and math.isfinite(
             (own := explicit_bound(phase.scenario)).dt
         ):

@@ -1,6 +1,7 @@
 """The theory that the rest of the package relies on. Nothing here knows of scenarios, models or engines.
 
 approach        the rate constant of a pair of reactants among crowders, in continuous time
+beside_wall     how much more often two molecules meet if they are born on a wall
 changing_pair   what becomes of a newborn pair whose molecules change before they react
 discs           thermodynamics and tracer diffusion in a fluid of hard discs
 crowding        the probabilities of Smith and Grima's crowder-free algorithm, and formulas for equal spheres

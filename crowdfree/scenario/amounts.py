@@ -143,7 +143,9 @@ def allows_fast_decay(scenario: Scenario) -> bool:
     if is_implicit(scenario) or reacts_at_membranes(scenario):
         return True
     dt, rates = vars(scenario.simulation).get("dt"), defaultdict[tuple[str, ...], float](float)
-    for each in all_directions(scenario) if has_locations(scenario) and isinstance(dt, float) else ():
+    if not (has_locations(scenario) and isinstance(dt, float)):
+        return False
+    for each in all_directions(scenario):
         if len(each.equation.reactants) == 1 and (each.depletes or not each.has_constant):
             rates[each.equation.reactants] += each.rate * dt
     return max(rates.values(), default=0) > 1 + ROUNDING

@@ -126,7 +126,9 @@ def _is_relevant(warning, case):
         return case.collides
     if "is expected to take" in warning or "gets dynamics far wrong" in warning:
         return case.collides
-    if "faster than its dilute constant" in warning:
+    if "faster than its dilute constant" in warning:  # molecules that decay also cut rebinding short
+        return case.law is None or not all(step.products for step in case.steps)
+    if "no one constant then holds" in warning:
         return case.law is None
     if (
         "spans" in warning and "of the box" in warning
