@@ -132,6 +132,8 @@ def draw_network(rng, family):
 
     reactions, distance = [], 0.03 if is_fast and not radius and rng.random() < 0.5 else None
     confined = steps[0][:2] if not is_anchored and rng.random() < 0.25 else ()
+    if confined and set(confined[0]) & set(confined[1]):  # a few genes would flicker as they come and go
+        confined = ()
     for step in steps:
         keys = {"rate_constant": cell.stated(step, where)}
         if confined and step[:2] in (confined, confined[::-1]):
