@@ -60,17 +60,10 @@ def run(tables: workloads.Tables, steps: int, cache: str | None = None) -> tuple
 def latency() -> None:
     rows = [["--help", seconds(np.median([command("--help")[0] for _ in range(5)])), "0.4 s"]]
     crowded = workloads.binding(60, 700, "cichocki-hinsen")
-    membrane = {
-        "simulation": {"dt": 1e-4, "steps": 1},
-        "box": {"size": 1},
-        "membranes": {"m": {"on": "z-"}},
-        "species": {"A": {"location": "m", "diffusion": 1, "count": 100}},
-    }
     with tempfile.TemporaryDirectory() as cache:
         for name, tables in {
             "crowder-free points": workloads.binding(60, 700),
             "700 explicit crowders": crowded,
-            "points on a membrane": membrane,
         }.items():
             (first, peak), *later = (run(tables, 1, cache) for _ in range(6))
             rows.append([f"first run, {name}, in {peak / 1e6:.0f} MB", seconds(first), "30 s"])

@@ -20,7 +20,7 @@ from crowdfree.model.build import build_model
 from crowdfree.simulation.startup import start_engine
 
 EXAMPLE = Path(__file__).parent.parent / "configs" / "min-oscillations.toml"
-STEPS, PEER_STEP, TARGET = (1e-3, 2e-3, 5e-3), 2e-3, 20
+STEPS, PEER_STEP, TARGET = (5e-4, 2e-3, 5e-3), 2e-3, 20
 DURATION, INTERVAL, SETTLED = 800, 0.2, 40  # in s
 
 
