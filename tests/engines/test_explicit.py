@@ -145,3 +145,26 @@ def test_threads_move_a_large_system_as_one_does_and_leave_no_overlap(algorithm,
     )
     assert (model.box.distance_squared(at[i], at[j]) >= (radius[i] + radius[j]) ** 2).all()
     assert model.box.holds(at, radius - 1e-12).all()
+
+
+def test_threads_move_spheres_and_discs_beside_a_nucleus_as_one_does():
+    species = {"A": sphere(2000, 0.5), "N": sphere(100) | {"location": "nucleus"}}
+    species["M"] = sphere(1500) | {"location": "plasma"}
+    reactions = [{"equation": "A -> M", "rate_constant": 1}]
+    scenario = explicit(species, reactions, [sphere(19_000)], dt=0.004) | {
+        "box": {"size": [140, 70, 70], "shape": "capsule"},
+        "compartments": {"nucleus": {"centre": [70, 35, 35], "size": 30}},
+        "membranes": {"plasma": {"on": "wall"}},
+    }
+    placed = start(scenario, threads=2)
+    one, two = (
+        EngineFactory(EngineName.COMPILED, threads)(
+            placed.model, placed.particles(), np.random.SeedSequence(2)
+        )
+        for threads in (1, 2)
+    )
+    one.advance(40)
+    two.advance(40)
+    assert len(getattr(two, "_engine", two)._states) == 2
+    assert_same_particles(one, two)
+    assert two.tally.events.all()
