@@ -291,8 +291,7 @@ class _EffectFinder:
             error = encounters["conductance_error"] / encounters["conductance"]
         else:
             error = GUESS_ERROR * abs(1 - surroundings.far / surroundings.near)
-        (_, first_diffusion), (_, second_diffusion) = tracers
-        diffusion = first_diffusion + second_diffusion
+        diffusion = sum(self._continuum.moving_pair(pair).diffusion)
         unweighted = [replace(sink, weights=[1.0]) for sink in sinks]
         free = Approach(
             Surroundings(surroundings.contact, horizon=surroundings.horizon), diffusion, unweighted

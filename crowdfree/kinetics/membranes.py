@@ -18,7 +18,7 @@ from itertools import combinations
 from crowdfree.kinetics.distances import WELL_MIXED_DISTANCE, Distances
 from crowdfree.kinetics.products import ProductPlace, kept_reactants, line_up, place_products, row_offsets
 from crowdfree.physics.crowding import ball_size
-from crowdfree.physics.encounter import Pair
+from crowdfree.physics.encounter import Pair, towards_site
 from crowdfree.physics.reactive_wall import layer_depth
 from crowdfree.scenario.amounts import likely_count
 from crowdfree.scenario.equation import Equation
@@ -36,6 +36,9 @@ SITE_REACH = 0.55
 # A slow zone is as hard to reach as a contact at this share of its radius: 5/6 in a volume, and exp(−1/4) in
 # a membrane. A zone is never harder to reach than the real contact, so its pairs rebind no more often.
 CONTACT_SHARE = {3: 0.8, 2: 0.77}
+# Points that cannot react yet drift into each other, which real molecules cannot. From so many contact
+# distances apart, they still rebind no more often than those, whatever their rates.
+BORN_INACTIVE = 2.6
 OVER_ABSORBING = 2  # the least reach of a site, over that at which it would have to react at every touch
 AROUND_CORE = 0.7  # the least thickness of a zone around two hard discs, in steps
 WIDEST_WELL_MIXED_SITE = 0.01  # of the width of its locations: the limit on the reach of a well-mixed site
@@ -95,7 +98,9 @@ class MembraneDistances(Distances):
         return self.pair_factor(pair) * sum(map(self.constant, channels))
 
     def _diffusion(self, pair: Side) -> float:
-        return sum(self.scenario.species[name].diffusion for name in pair)
+        """Return the diffusion coefficient of a pair's separation."""
+        ligand, site = (self.scenario.species[name].diffusion for name in sorted(pair, key=self.is_bound))
+        return towards_site(site, ligand) if self.pair_meeting(pair) == Meeting.AT_SITE else site + ligand
 
     def _resistance(self, pair: Side, distance: float) -> float:
         """Return 1/k of a pair that reacts whenever it comes within a distance."""
@@ -132,22 +137,18 @@ class MembraneDistances(Distances):
         return size or 1e-6 * self.width(pair)
 
     def moving_pair(self, names: Side) -> Pair:
-        """Return two molecules as a run moves them, without any reactions.
-
-        Only its ligand moves towards a site, so their separation has the geometric mean of the three axes' D.
-        """
-        first, second = (self.scenario.species[name].diffusion for name in names)
+        """Return two molecules as a run moves them, without any reactions."""
         if self.pair_meeting(names) == Meeting.AT_SITE:
-            ligand = second if self.is_bound(names[0]) else first
-            return Pair((((first + second) ** 2 * ligand) ** (1 / 3), 0.0), False, (), ())
+            return Pair((self._diffusion(names), 0.0), False, (), ())
+        first, second = (self.scenario.species[name].diffusion for name in names)
         return Pair((first, second), False, (), (), self.contact(names), self.horizon(names))
 
     def pair_on_contact(self, reactants: Side) -> Pair:
         pair = replace(super().pair_on_contact(reactants), horizon=self.horizon(reactants))
         if not self.has_zone(reactants):
             return pair
-        touching = self.touching(reactants)
-        return replace(pair, core=touching, distances=(touching,) * len(pair.distances))
+        touching, diffusion = self.touching(reactants), self.moving_pair(reactants).diffusion
+        return replace(pair, diffusion=diffusion, core=touching, distances=(touching,) * len(pair.distances))
 
     def pair(self, reactants: Side) -> Pair:
         channels = self.competing[reactants]
@@ -222,7 +223,7 @@ class MembraneDistances(Distances):
                     (each.core + reach) / 2 if each.core else max(reach, math.sqrt(2 * diffusion * self.dt))
                 )
                 felt *= 1 if each.core else CONTACT_SHARE[each.dimensions]
-                slack -= totals[pair][0] * self._resistance(pair, felt) * self._diffusion(pair) / diffusion
+                slack -= totals[pair][0] * self._resistance(pair, felt)
                 size = ball_size(each.dimensions, reach) - ball_size(each.dimensions, each.core)
                 demands.append(totals[pair][1] * self.dt / (ZONE_PROBABILITY * size))
             return max(demands, default=0) <= slack
@@ -303,6 +304,8 @@ class MembraneDistances(Distances):
             for pair in self.pairs_ahead(born):
                 if self.has_zone(pair):
                     spacing = max(spacing, self.distance(self.competing[pair][0]))
+                    if self.is_stepped and pair != side(born) and not self.moving_pair(pair).core:
+                        spacing = max(spacing, BORN_INACTIVE * self.given_size(pair))
                 elif not direction.table.unbinding_distance:
                     spacing = max(spacing, self.given_size(pair))
         is_curved = math.isfinite(layout_of(self.scenario).patches[self.patches(direction)[0]].radius)

@@ -18,7 +18,8 @@ from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 # A change at the rate w lets at most k/4πD × √(w/D) of the pairs react. Below this share it is left out.
 LEAST_EFFECT = 3e-4
-SLOWEST_IN_MEMBRANE = 0.01  # per step. In a membrane slower changes matter too, but steps resolve them.
+# In a membrane slower changes matter too, but a run resolves those that are slower than both of these.
+SLOWEST_PER_STEP, SLOWEST_PER_CONTACT = 0.01, 1e-3  # a contact lasts for σ²/D
 MOST_STATES = 16  # those that take the fewest changes to reach are followed
 MOST_ROUTES = 8  # to one state, among which its shortcuts are shared
 
@@ -89,11 +90,15 @@ def find_pair_states(kinetics: Kinetics, born: Side) -> PairStates | None:
         constant = kinetics.pair_factor(pair) * sum(map(kinetics.observed_constant, channels(pair)))
         return constant / (4 * math.pi * sum(kinetics.pair(pair).diffusion) ** 1.5)
 
+    def slowest_in_membrane(pair: Side) -> float:
+        contact_time = kinetics.given_size(pair) ** 2 / sum(kinetics.pair(pair).diffusion)
+        return 1 / max(kinetics.dt / SLOWEST_PER_STEP, contact_time / SLOWEST_PER_CONTACT)
+
     if not (ahead := reacting_ahead(born)):
         return None
     least_rate = (LEAST_EFFECT / max(1e-100, *map(effect_of_unit_rate, ahead))) ** 2
     if kinetics.pair_meeting(born) == Meeting.IN_MEMBRANE:
-        least_rate = SLOWEST_IN_MEMBRANE / kinetics.dt
+        least_rate = min(map(slowest_in_membrane, ahead))
 
     states, changes, is_complete, species = [born], [], True, kinetics.scenario.species
     for before, pair in enumerate(states):  # the list grows as further states are found

@@ -282,6 +282,17 @@ def distance_for(
     return math.exp(brentq(excess, math.log(least / 2), math.log(most), xtol=1e-6))
 
 
+def towards_site(site: float, ligand: float) -> float:
+    """Return the D with which a ligand approaches a site that moves within a membrane, from their own.
+
+    Both move along the membrane, but only the ligand moves across it. The steady flux into any ball is that
+    of the harmonic mean over all directions, which is the capacitance of a prolate spheroid.
+    """
+    if not (site and ligand):
+        return ligand
+    return math.sqrt(site * (site + ligand)) / math.asinh(math.sqrt(site / ligand))
+
+
 def _by_node(weights: Floats) -> Floats:
     """Turn weights by [..., panel, its node] into [..., node], adding those of a node that panels share."""
     merged = np.zeros((*weights.shape[:-2], DEGREE * weights.shape[-2] + 1))

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli
-from scipy import integrate
+from scipy import integrate, special
 
 import crowdfree
 from crowdfree.analysis.rebinding import count_rebinding
@@ -87,6 +87,48 @@ def test_an_enzyme_that_must_wake_rebinds_as_collins_and_kimball_say(name, molar
     intrinsic, depth = molar * PER_MOLAR_SECOND, 0.005 * math.sqrt(6.93e5 / 2)
     expected = intrinsic / (intrinsic + solid_angle * 2 * 0.005) * depth / (1 + depth)
     assert_fraction(rebound[0], events[0], expected, power=0.25 if molar < 1e7 else 0.1)
+
+
+def test_a_disc_that_must_wake_rebinds_as_if_it_could_not_pass_through_its_partner():
+    """The pair lasts for 1/γ. Awake, its chance goes as K₀(r√(γ/D)). Asleep, a second K₀ is taken off."""
+    disc, number = {"diffusion": 0.5, "radius": 0.002, "location": "pm"}, 60_000
+    constants = {"C -> Ki + P": 1e4, "Ki -> K": 1e4, "P -> 0": 1e4}
+    tables = {
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 1.5e-3, "seed": 1},
+        "box": {"shape": "sphere", "size": 400},
+        "membranes": {"pm": {"on": "wall"}},
+        "species": dict.fromkeys(["Ki", "K", "P", "X"], disc) | {"C": disc | {"count": number}},
+        "reactions": [{"equation": "K + P -> X", "intrinsic_rate_constant": 10}]
+        + [{"equation": equation, "rate_constant": constant} for equation, constant in constants.items()],
+        "output": {"trajectory_every": 0},
+    }
+    awake, asleep = (x * special.k1(x) / special.k0(x) for x in 0.004 * np.sqrt([1e4, 2e4]))
+    with crowdfree.run(crowdfree.build_scenario(tables), "out.h5") as result:
+        expected = 10 / (10 + 2 * math.pi * awake) * (1 - awake / asleep)
+        assert_fraction(count(result, "X")[-1], number, expected, power=0.05)
+
+
+def test_a_slow_ligand_binds_a_fast_receptor_at_its_constant():
+    """The receptors act like a wall of reactivity kn, into which Crank's erfc solution gives the flux.
+
+    Receptors must be 5 nm large to have this constant, which adds about 3% to that.
+    """
+    number, reactivity = 200_000, 0.01 * 4
+    tables = {
+        "simulation": {"dt": "auto", "duration": 2, "seed": 1},
+        "box": {"size": [8, 8, 1]},
+        "membranes": {"m": {"on": "z-"}},
+        "species": {
+            "L": {"diffusion": 0.01, "count": number},
+            "R": {"diffusion": 1, "count": 4 * 64, "location": "m"},
+        },
+        "reactions": [{"equation": "L + R -> R", "rate_constant": 0.01}],
+        "output": {"trajectory_every": 0},
+    }
+    x = reactivity * math.sqrt(2 / 0.01)
+    expected = 0.01 / reactivity * (special.erfcx(x) - 1 + 2 * x / math.sqrt(math.pi))
+    with crowdfree.run(crowdfree.build_scenario(tables), "out.h5") as result:
+        assert 1 - count(result, "L")[-1] / number == pytest.approx(expected, rel=0.06)
 
 
 def test_intrinsic_constants_have_their_ratio_as_the_equilibrium_constant():

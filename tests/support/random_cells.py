@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import integrate, special
 
 from support import networks
 from support.finite_volumes import Line
@@ -190,8 +190,10 @@ def draw_newborn_pair(rng):
         place
     ]
     free = "" if place == "site" else fixed
-    slow = 0.0 if place == "site" and rng.random() < 0.5 else spread(rng, 0.01, 0.1)
+    slow = 0.0 if place == "site" and rng.random() < 0.5 else spread(rng, 0.01, 3)
     contact, diffusion, control = spread(rng, 3e-7, 3e-6), 1 + slow, spread(rng, 0.03, 0.8)
+    if place == "site":  # it moves only sideways, so the two meet with the harmonic mean over directions
+        diffusion = 1 / integrate.quad(lambda cosine: 1 / (1 + slow * (1 - cosine**2)), 0, 1)[0]
     limit = (4 if place == "volume" else 2) * math.pi * diffusion * contact
     intrinsic, number = limit * control / (1 - control), 300
     size = {"radius": contact / 2}
@@ -221,6 +223,15 @@ def draw_newborn_pair(rng):
         rebinds = taken / (taken + 2 * math.pi * diffusion * depth * special.k1(depth))
         reactions[1] = _reaction(binding, intrinsic_rate_constant=intrinsic)
         reactions += [{"equation": f"{name} -> 0", "rate_constant": 0.5 / lifetime} for name in "ES"]
+        if rng.random() < 0.5:  # the first must wake, which takes a second Bessel function
+            deeper = depth * spread(rng, 1.5, 3000)
+            rebinds *= 1 - (depth * special.k1(depth) / special.k0(depth)) / (
+                deeper * special.k1(deeper) / special.k0(deeper)
+            )
+            species["W"], waking = species["E"], diffusion * (deeper**2 - depth**2) / contact**2
+            reactions[0] = _reaction(split._replace(products=("W", "S")), rate_constant=1.0)
+            reactions.append({"equation": "W -> E", "rate_constant": waking})
+            reactions.append({"equation": "W -> 0", "rate_constant": 0.5 / lifetime})
     steps = steps or [Step(("X",), ("C",), rebinds), Step(("X",), (), 1 - rebinds)]
     return Case(
         title=f"{kind}, {place}, {fixed or 'cytosol'}, {rebinds:.2g} rebind",
