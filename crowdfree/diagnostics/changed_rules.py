@@ -20,7 +20,7 @@ def changed_rules(version: str, stored_reactions: list[dict[str, Any]], model: M
     if version == "0.1.0":
         changes += _changes_in_0_2(stored_reactions, model)
     if version in ("0.1.0", "0.2.0"):
-        changes += _changes_in_0_3(model)
+        changes += _changes_in_0_3(stored_reactions, model)
     if changes:
         fault = (
             f"Rules that this run uses have been corrected since crowdfree {version}: {'; '.join(changes)}. "
@@ -52,12 +52,17 @@ def _changes_in_0_2(stored_reactions: list[dict[str, Any]], model: Model) -> Ite
     yield from _named(affected)
 
 
-def _changes_in_0_3(model: Model) -> Iterator[str]:
+def _changes_in_0_3(stored_reactions: list[dict[str, Any]], model: Model) -> Iterator[str]:
     """Until then, a membrane or a compartment gave all reactions other rules than those of one volume."""
     channels, reacting = model.channels, {name for each in model.channels for name in each.reactants}
     beside = [c for c in channels if c.kept == (True, True) and c.daughters and not c.patches]
     yield from _named({"a product is born at the larger or slower of two catalysts": beside})
     if len(model.layout.names) == 1:
+        pairs = zip(channels, stored_reactions, strict=True)
+        nearer = [
+            c for c, then in pairs if c.kept == (True, True) and c.distance < 0.99 * (then["distance"] or 0)
+        ]
+        yield from _named({"a slow catalyst reacts from nearer by": nearer})
         return
     affected = {
         "a pair's constants are converted anew": [c for c in channels if len(c.reactants) == 2],

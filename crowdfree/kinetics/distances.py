@@ -12,7 +12,7 @@ from typing import TypeVar
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.relations import Relations
 from crowdfree.physics.encounter import SHORTEST_STEP, Pair, distance_for, encounter
-from crowdfree.scenario.locations import home_width
+from crowdfree.scenario.locations import home_width, layout_of
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
     ROUNDING,
@@ -30,6 +30,9 @@ EXCHANGE_MARGIN = 1.5  # an exchange's chosen distance is at least this multiple
 WELL_MIXED_DISTANCE = 120
 WELL_MIXED_SHARE = 0.99  # k/kₐ at that distance
 WIDEST_WELL_MIXED = 0.1  # of the width of the box or the compartment: the limit on that distance
+# The limit for a catalyst that is far slower than its partner, as a gene is. It stays beside a wall for long,
+# where a wide reach is cut off, and that would add to the noise of its product.
+WIDEST_SLOW_CATALYST, FAR_SLOWER = 0.02, 0.1
 # The thickness of a shell, in steps of the pair's separation. A thick one samples g(r) beyond contact, and in
 # a thin one a high probability makes it matter how long crowders hold a pair there. The two errors are least
 # if the thickness is so many times the probability, within the bounds that follow.
@@ -261,7 +264,10 @@ class Distances(Relations):
         return min(home_width(self.scenario, self.scenario.species[name]) for name in reactants)
 
     def _widest_well_mixed(self, reactants: Side) -> float:
-        return WIDEST_WELL_MIXED * self.width(reactants)
+        slow, fast = sorted(self.scenario.species[name].diffusion for name in reactants)
+        is_catalysis = not any(channel.depletes for channel in self.competing[reactants])
+        lingers = is_catalysis and slow < FAR_SLOWER * fast and layout_of(self.scenario).patches
+        return (WIDEST_SLOW_CATALYST if lingers else WIDEST_WELL_MIXED) * self.width(reactants)
 
     def _is_intrinsic(self, direction: Direction) -> bool:
         """Return whether a constant is realised as an intrinsic one, at the pair's reaction distance.

@@ -54,13 +54,13 @@ def batches(values, number=20):
 
 
 def test_a_transcription_factor_that_stays_works_at_its_constant():
-    made = []
-    for seed in range(8):
+    """Its product is Poisson too, although the genes hardly move and some of them lie at the envelope."""
+    made, expected = [], 1e8 * PER_MOLAR_SECOND * 1000 * 20 * 5 / (4 * math.pi / 3)
+    for seed in range(16):
         with run("catalysis-both-kept", seed=seed) as result:
             made.append(count(result, "M")[-1])
-    assert_agrees(
-        *mean_and_error(made), 1e8 * PER_MOLAR_SECOND * 1000 * 20 * 5 / (4 * math.pi / 3), power=0.08
-    )
+    assert_agrees(*mean_and_error(made), expected, power=0.04)
+    assert np.var(made, ddof=1) < 4 * expected
 
 
 def test_two_binding_modes_do_not_feed_each_other():
