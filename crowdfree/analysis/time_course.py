@@ -12,7 +12,7 @@ from crowdfree.analysis.statistics import UNKNOWN, Estimate, cautious_mean
 from crowdfree.arrays import Floats
 from crowdfree.errors import InputError, Problem
 from crowdfree.geometry.parts import Part
-from crowdfree.model.tables import Model
+from crowdfree.model.tables import Channel, Model
 from crowdfree.results.reader import Result
 
 MOST_BINS = 4096  # of time
@@ -60,6 +60,7 @@ class TimeCourse:
         self._exposure = np.zeros_like(self._events)
         self._largest_exposure = np.zeros(len(model.channels))
         self._sizes = [_site_sizes(model, index) for index in range(len(model.channels))]
+        self._regions = [_counted_region(model, channel) for channel in model.channels]
         self._levels: dict[int, Stationarity] = {}  # by species
 
         start = 0
@@ -80,13 +81,11 @@ class TimeCourse:
         for power, sums in enumerate(self._moments, 1):
             sums[bins] += np.add.reduceat((counts[:-1] - self.first) ** power, first_rows)
         exposure = np.empty((len(time) - 1, len(self._model.channels)))
-        in_region = {
-            part: rows.counts_in(name).astype(float) for name, part in self._model.counted_regions.items()
-        }
+        in_region = {name: rows.counts_in(name).astype(float) for name in set(self._regions) if name}
         for reaction, (channel, (volume, share)) in enumerate(
             zip(self._model.channels, self._sizes, strict=True)
         ):
-            present = in_region.get(channel.region, counts) if channel.region else counts
+            present = in_region.get(self._regions[reaction], counts)
             exposure[:, reaction] = share * trapezoids(time, propensity(present, channel.reactants, volume))
         self._exposure[bins] += np.add.reduceat(exposure, first_rows)
         self._largest_exposure = np.maximum(self._largest_exposure, exposure.max(axis=0))
@@ -151,12 +150,10 @@ class TimeCourse:
         channel, doubt = self._model.channels[reaction], None
         if channel.reactants and self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum():
             doubt = "the counts are stored too seldom to give k. Lower output.counts_every"
-        if (
-            channel.reactants
-            and channel.region
-            and channel.region not in self._model.counted_regions.values()
-        ):
-            doubt = "k needs the counts in its region. Name that in output.regions"
+        if channel.reactants and channel.region and not self._regions[reaction]:
+            doubt = (
+                "k needs the counts of all its reactants in its region. Name such a region in output.regions"
+            )
         constant = UNKNOWN if doubt else event_rate(events, exposure, independent=False)
         return Rate(int(events.sum()), self._flux(reaction), constant, doubt)
 
@@ -212,6 +209,17 @@ class TimeCourse:
         low, high = self.low[late, species].min(), self.high[late, species].max()
         width = math.ceil((high - low + 1) / MOST_COUNT_BINS)
         return np.arange(low - 0.5, high + width, width)
+
+
+def _counted_region(model: Model, channel: Channel) -> str:
+    """Return the name of a region whose counts are those of a reaction's reactants in its own, or else ""."""
+    locations = {model.kinds.location[kind] for kind in channel.reactants}
+    for name, part in model.counted_regions.items():
+        if part == channel.region and (
+            name not in model.counted_locations or locations == {model.counted_locations[name]}
+        ):
+            return name
+    return ""
 
 
 def _site_sizes(model: Model, index: int) -> tuple[float, float]:

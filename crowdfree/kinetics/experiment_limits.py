@@ -17,18 +17,19 @@ from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.phases import Phase, first_time
-from crowdfree.kinetics.rate_equations import RateEquations, count_constants
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.scenario.amounts import (
     body_count,
     domain_of,
     has_exact_times,
+    likely_count,
     part_of,
     region_volume,
     starting_counts,
 )
 from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
-from crowdfree.scenario.locations import home_size, layout_of, locations_of
+from crowdfree.scenario.locations import home_size, layout_of, locations_of, pair_size
 from crowdfree.scenario.reactions import Meeting, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Region, Scenario
 from crowdfree.scenario.timing import step_at
@@ -86,10 +87,18 @@ def _thickness(scenario: Scenario, name: str, region: Region | None) -> float:
     if lives_on_membrane(scenario, name):
         layout = layout_of(scenario)
         return layout.spot_radius(layout.membranes[locations_of(scenario, [name])[0]], part) / 2
-    if scenario.species[name].location and home_size(scenario, name, region) > 0.999 * home_size(
-        scenario, name
-    ):
+    own = home_size(scenario, name, region)
+    if scenario.species[name].location and own > 0.999 * home_size(scenario, name):
         return math.inf
+    if 0 < own < 0.999 * region_volume(region, scenario.box):
+        # Compartments cut it, so its open area is measured by adding a layer that is thin beside the rest.
+        location, thickness = locations_of(scenario, [name])[0], float(part.sides.min())
+        for _ in range(3):
+            added = layout_of(scenario).measure(location, part.grown(layer := 0.05 * thickness)) - own
+            if added < 1e-3 * own:
+                return math.inf
+            thickness = min(thickness, measured := layer * own / added)
+        return measured
     is_open_below, is_open_above = np.greater(part.low, 0), np.less(part.high, size)
     faces = is_open_below.astype(int) + is_open_above
     if part.rounding:
@@ -148,6 +157,22 @@ def _absorbs(kinetics: Kinetics, course: Forecast | None, clamp: Clamp, diffusio
     return densest > SINK_CONTRAST * density(clamp)
 
 
+def _binding_rate(kinetics: Kinetics, course: Forecast | None, name: str) -> float:
+    """Return the highest rate at which ligands use up one site of a species, which is 0 for any other."""
+    scenario, rate = kinetics.scenario, 0.0
+    for direction in kinetics.directions if kinetics.is_bound(name) else ():
+        reactants = direction.equation.reactants
+        if kinetics.meeting(direction) == Meeting.AT_SITE and net_changes(direction).get(name, 0) < 0:
+            ligand = min(reactants, key=kinetics.is_bound)
+            most = (
+                course.counts[:, course.names.index(ligand)].max()
+                if course
+                else likely_count(scenario, ligand)
+            )
+            rate += pair_constant(scenario, direction, 0.0) * most / pair_size(scenario, reactants)
+    return rate
+
+
 def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
     scenario = kinetics.scenario
     regional = [
@@ -181,7 +206,8 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
         else:
             move = RESOLVING_STEP * _thickness(scenario, name, clamp.region)
         yield Limit(time_to_move(move, name), key, f"the moves of {name} through the surface of {key}")
-        if count and has_exact_times(scenario) and (rate := decay_rate(kinetics, name)):
+        rate = decay_rate(kinetics, name) + _binding_rate(kinetics, course, name)
+        if count and has_exact_times(scenario) and rate:
             yield Limit(
                 MOST_DECAY / rate, key, f"the reactions of {name}, which {key} makes up for after each step"
             )

@@ -17,6 +17,7 @@ from crowdfree.geometry.patches import Hull
 from crowdfree.kinetics.clouds import VISIBLE_WIDTH, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.first_steps import first_step_limits
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.membranes import disc_scale
 from crowdfree.kinetics.rate_equations import pair_constant
@@ -67,6 +68,8 @@ def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[
                 reason = f"the moves of {name}, beside {what}"
                 yield Limit(length**2 / (2 * diffusion[name]), f"species.{name}", reason, leeway)
     yield from _lifetimes(kinetics, reactivities, medium or RoughMedium(kinetics))
+    for (name, patches), by_part in reactivities.items():
+        yield from first_step_limits(kinetics, name, patches, by_part, diffusion[name])
 
 
 def _named(layout: Layout, patch: int) -> str:

@@ -366,9 +366,21 @@ class MembraneDistances(Distances):
         ]
 
     def _release_depth(self, direction: Direction, name: str) -> float:
-        """Return the depth of the layer in which a molecule reacts with this surface, or would if it did."""
+        """Return the depth of the layer in which a molecule reacts with this surface, or would if it did.
+
+        If sites take it, the layer has the mean depth of their half balls. What a surface releases and takes
+        back then leaves no gradient, as at a real one.
+        """
         if self.is_bound(name):
             return 0.0
         if rivals := self.layers.get((name, self.patches(direction))):
             return self.distance(rivals[0])
+        takers = [
+            each
+            for each in self.directions
+            if each.rate and name in each.equation.reactants and name not in each.kept
+            if self.has_zone(each.equation.reactants) and self.patches(each) == self.patches(direction)
+        ]
+        if takers and self.is_stepped:
+            return 0.75 * self.distance(max(takers, key=lambda each: each.rate))
         return max(SITE_REACH * self.step(name), layout_of(self.scenario).slack)

@@ -51,7 +51,7 @@ def first_time(condition: Condition, course: Forecast, truth: bool = True) -> fl
     if condition.holds(start := round(counts[0])) == truth:
         return 0.0
     low, high = condition.unchanged_within(start)
-    beyond = np.maximum(low - 0.5 - counts, counts - high - 0.5)
+    beyond = np.maximum(low - counts, counts - high) - 0.501  # at 0.5 itself, it might be rounded back
     if not (row := int(np.argmax(beyond >= 0))):
         return math.inf
     return float(np.interp(0, beyond[row - 1 : row + 1], course.time[row - 1 : row + 1]))

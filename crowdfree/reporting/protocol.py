@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import body_count, region_volume
-from crowdfree.scenario.locations import room_of
+from crowdfree.scenario.locations import location_of, size_of
 from crowdfree.scenario.schema import Event, Region, Remove, Scenario
 from crowdfree.scenario.timing import next_due
 
@@ -16,7 +16,12 @@ def print_protocol(scenario: Scenario) -> None:
     print_table(
         ("Region", "Shape", "Volume", "Share of the box"),
         (
-            (name, f"part of {region.location}", room_of(scenario, region), None)
+            (
+                name,
+                f"part of {region.location}",
+                size_of(scenario, location_of(scenario, region), region),
+                None,
+            )
             if region.location
             else (name, region.shape, volume := region_volume(region, box), f"{volume / whole:.1%}")
             for name, region in scenario.regions.items()

@@ -1,5 +1,8 @@
 """Events, clamps, regions, the log, resuming and threads work with membranes and compartments."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -62,3 +65,33 @@ def test_a_clamped_membrane_feeds_a_poisson_number_into_the_volume():
     assert set(held) == {400}
     assert_agrees(*mean_and_error(released), 80, power=0.03)
     assert_agrees(*mean_and_error((released - 80) ** 2), 80, power=0.35)
+
+
+def test_a_condition_that_has_just_fired_does_not_shorten_the_step():
+    """The forecast meets the threshold half-way between two counts, which must not be rounded back."""
+    tables = cell(
+        {"A": free(), "M": bound()}, [react("A <-> M", 1, 1)], box={"size": 4}, dt="auto", duration=1
+    )
+    tables["clamps"] = [{"species": "A", "count": 6400}]
+    for threshold in (300, 301):
+        tables["events"] = [{"when": f"M > {threshold}", "set": {"reactions.0.rate_constant": 4}}]
+        assert crowdfree.build_scenario(tables).simulation.dt == 1e-3
+
+
+def test_regions_of_one_shape_in_two_locations_are_shown_and_analysed_apart(cli):
+    Path("halves.toml").write_text(
+        """
+        simulation = { dt = "auto", duration = 1, seed = 1 }
+        box = { shape = "sphere", size = 4 }
+        compartments.nucleus = { centre = [2, 2, 2], size = 2 }
+        regions.left = { min = [0, 0, 0], max = [2, 4, 4] }
+        regions.inner = { min = [0, 0, 0], max = [2, 4, 4], location = "nucleus" }
+        species.A = { diffusion = 1, count = 5000 }
+        reactions = [{ equation = "A -> 0", rate_constant = 1, region = "left" }]
+        output.regions = ["left", "inner"]
+        """
+    )
+    assert re.search(r"inner +part of nucleus +2\.094", cli("check", "halves.toml").out)
+    cli("run", "halves.toml")
+    constant = re.search(r"A -> 0 +[\d,]+ +([\d.]+) ±", cli("analyze", "halves.h5", "rates").out)
+    assert float(constant[1]) == pytest.approx(1, rel=0.1)

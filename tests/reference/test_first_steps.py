@@ -1,0 +1,88 @@
+"""Molecules that are put or held within a step of a membrane, with dt = "auto", against exact results."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from scipy import special
+
+import crowdfree
+
+from support.membranes import bound, cell, free, react
+from support.systems import assert_agrees, assert_fraction, mean_and_error
+
+
+def slab(species, reactions, duration, size=(2, 2, 1), **more):
+    box = {"size": list(size), "boundary": ["periodic", "periodic", "reflecting"]}
+    tables = cell(species, reactions, box=box, dt="auto", duration=duration, algorithm="calibrated", seed=1)
+    return tables | {"output": {"trajectory_every": 0}} | more
+
+
+def run(tables):
+    """Return the counts and the events of a run, which must give no warning."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", crowdfree.ScenarioWarning)
+        with crowdfree.run(crowdfree.build_scenario(tables), "out.h5", threads=1) as result:
+            return result.counts, result.events
+
+
+@pytest.mark.parametrize(
+    ("species", "reaction"),
+    [({}, react("L <-> C", 20, 1)), ({"R": bound(10_000, diffusion=0)}, react("L + R <-> C", 0.005, 1))],
+)
+def test_a_ligand_that_is_washed_out_does_not_rebind(species, reaction):
+    species = {"C": bound(10_000, diffusion=0), "L": free(diffusion=10)} | species
+    counts, _ = run(slab(species, [reaction], 2, clamps=[{"species": "L", "count": 0}]))
+    assert_fraction(counts[-1, 0], 10_000, math.exp(-2), power=0.14)
+
+
+def test_receptors_that_are_held_constant_bind_by_mass_action():
+    clamps = [{"species": "R", "count": 20}, {"species": "L", "count": 19_000}]
+    species = {"L": free(), "R": bound(diffusion=0.1)}
+    _, events = run(slab(species, [react("L + R -> 0", 0.002)], 8, size=(1, 1, 0.4), clamps=clamps))
+    expected = 20 * 0.002 * 19_000 / 0.4 * 8
+    assert_agrees(events[-1, 0], math.sqrt(expected), expected, 0.003 * expected, power=0.04)
+
+
+@pytest.mark.parametrize("height", [0.05, 0])
+def test_molecules_that_start_near_a_reactive_wall_get_away_as_they_should(height):
+    """Carslaw and Jaeger give the survival in a half space. At the height 0, the wall releases them."""
+    number, reactions = 30_000, [react("L -> 0", 10, location="m")]
+    species = {"L": free(number, diffusion=5, region={"min": [0, 0, height], "max": [6, 6, height + 1e-3]})}
+    if not height:
+        species = {"L": free(diffusion=5), "M": bound(number, diffusion=0)}
+        reactions.append(react("M -> L", 1e4))
+    counts, _ = run(slab(species, reactions, 2, size=(6, 6, 6)))
+    x = height / math.sqrt(4 * 5 * 0.5)
+    expected = special.erf(x) + math.exp(-(x**2)) * special.erfcx(x + 10 * math.sqrt(0.5 / 5))
+    assert_fraction(counts[len(counts) // 4, 0], number, expected, power=0.07)
+
+
+def test_what_a_membrane_releases_and_its_sites_take_leaves_no_gradient():
+    """No net flux reaches the volume, so its concentration is the flux of the source over kn."""
+    species = {"L": free(3200, diffusion=5), "R": bound(8000, diffusion=0.1)}
+    reactions = [react("L + R -> R", 0.02), react("0 -> L", 8000, location="m")]
+    counts, _ = run(slab(species, reactions, 20, size=(2, 2, 4)))
+    means = [each.mean() for each in np.array_split(counts[len(counts) // 5 :, 0], 8)]
+    assert np.mean(means) == pytest.approx(3200, rel=0.03)
+    assert mean_and_error(means)[1] < 32
+
+
+def test_a_clamp_in_a_thin_shell_around_a_nucleus_feeds_the_steady_cloud():
+    """Outside the shell, the concentration falls as exp(−r/λ)/r, with λ = √(D/k)."""
+    tables = {
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 0.6, "seed": 1},
+        "box": {"shape": "sphere", "size": 10},
+        "compartments": {"nucleus": {"centre": [5, 5, 5], "size": 6}},
+        "species": {"A": {"diffusion": 10}},
+        "clamps": [
+            {"species": "A", "count": 300, "region": {"shape": "sphere", "centre": [5] * 3, "size": 6.1}}
+        ],
+        "reactions": [react("A -> 0", 40)],
+        "output": {"trajectory_every": 0},
+    }
+    counts, _ = run(tables)
+    # The wall is four decay lengths away, and takes under 0.2% from this.
+    expected = 300 * (1 + 3 * (3.05 * 0.5**2 + 3.05**2 * 0.5) / (3.05**3 - 3**3))
+    assert counts[len(counts) // 3 :, 0].mean() == pytest.approx(expected, rel=0.04)
