@@ -251,8 +251,8 @@ def draw_newborn_pair(rng):
 def draw_profile(rng):
     """Return a case in which space matters, in a slab or in a sphere with a nucleus.
 
-    It has some of: a local start, a source, a clamp, a bleach, decay, adsorption, permeation, a reactive wall
-    and dense sites. All molecules are independent, so finite volumes give their means.
+    It has some of: a local start, a source, a clamp, a washout, a bleach, decay, adsorption, permeation, a
+    reactive wall and dense sites. All molecules are independent, so finite volumes give their means.
     """
     is_round, pace = rng.random() < 0.6, spread(rng, 3, 300)
     inner = 0.4 if is_round else 0.0
@@ -260,7 +260,7 @@ def draw_profile(rng):
     diffusion = {name: spread(rng, 0.5, 2) for name in "ANM"}
     spans = {"A": (inner, 1.0), "M": None} | ({"N": (0.0, inner)} if is_round else {})
     line = Line({name: (diffusion[name], span) for name, span in spans.items()}, is_round)
-    source_span = pick(rng, [far, (inner, inner + 0.05)])
+    source_span = pick(rng, [far, (inner, inner + 0.05), *([] if is_round else [(0.97, 1.0)])])
 
     def region(span):
         """Return the region of a span. In a sphere it must begin where the cytosol does."""
@@ -281,10 +281,13 @@ def draw_profile(rng):
         "reactions": (reactions := []),
     }
     duration, number, state = min(3 / pace, 0.3), 1000, np.eye(len(line.rates))[-1]
-    supply, words = pick(rng, ["local start", "source", "clamp"]), []
+    supply, words = pick(rng, ["local start", "source", "clamp"] * 2 + ["washout"]), []
     if supply == "source":
         reactions.append({"equation": "0 -> A", "rate": number * max(pace, 1 / duration), "region": "source"})
         line.add_source("A", source_span, reactions[-1]["rate"])
+    elif supply == "washout":  # all start on the membrane, and a clamp takes those that leave it
+        tables["species"]["M"]["count"], state[line.states["M"]] = number, number
+        tables["clamps"] = [{"species": "A", "count": 0}]
     else:
         state = state + number * line.evenly("A", far if supply == "clamp" else source_span)
     if supply == "local start":
@@ -296,11 +299,17 @@ def draw_profile(rng):
         )
         line.add_decay("A", pace, far if confined else (0, 1))
         words.append("decay in a region" if confined else "decay")
-    words.append(wall := pick(rng, ["inert wall", "adsorption", "reactive wall", "dense sites"]))
+    walls = (
+        ["adsorption"]
+        if supply == "washout"
+        else ["inert wall", "adsorption", "reactive wall", "dense sites"]
+    )
+    words.append(wall := pick(rng, walls))
     reactivity = spread(rng, 0.3, 30)
     if wall == "adsorption":
         reactions.append({"equation": "A <-> M", "rate_constant": reactivity, "reverse_rate_constant": pace})
-        line.add_exchange("A", "M", 1.0, reactivity, pace)
+        line.add_exchange("A", "M", 1.0, reactivity * (supply != "washout"), pace)
+        line.add_decay("A", 1e9 * (supply == "washout"))
     elif wall == "reactive wall":
         reactions.append({"equation": "A -> 0", "rate_constant": reactivity, "location": "pm"})
     elif wall == "dense sites":
@@ -344,6 +353,6 @@ def draw_profile(rng):
         particles=3 * number + 3000 * (wall == "dense sites"),
         collides=False,
         means=np.array(means).clip(min=0),
-        trials={"source": math.inf, "local start": number}.get(supply),
+        trials={"source": math.inf, "local start": number, "washout": number}.get(supply),
         budget=5 * BUDGET,
     )
