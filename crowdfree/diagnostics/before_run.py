@@ -80,6 +80,7 @@ CORRECTION_CHECKS = [
     walls.close_sites,
     walls.release_among_sites,
     born_together.newborn_pairs,
+    born_together.logged_rebinding,
 ]
 
 

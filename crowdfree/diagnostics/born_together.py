@@ -8,7 +8,8 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.short_lived import decay_rate
-from crowdfree.scenario.reactions import Direction, Side, side
+from crowdfree.scenario.logged import logged_directions
+from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 TOLERANCE = 0.03  # in the probability that two products react with each other before they part
 
@@ -22,6 +23,29 @@ def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
                 yield problem
         if problem := next(_detaching_pairs(newborn.physical, newborn.stated(direction)), None):
             yield problem
+
+
+def logged_rebinding(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn if the log will show over TOLERANCE of rebinding by points that have no given size.
+
+    Their counts follow mass action, but each rebinding cuts a dwell time in two.
+    """
+    physical = kinetics.born_together.physical
+    for index in logged_directions(physical.scenario):
+        split, stated = kinetics.directions[index], physical.directions[index]
+        pair = side(split.equation.products)
+        if not (stated.rate and stated.has_constant) or stated.table.unbinding_distance:
+            continue
+        if (share := 1 - kinetics.escape(split)) <= TOLERANCE or physical.has_given_size(pair):
+            continue
+        if kinetics.pair_meeting(pair) != Meeting.IN_MEMBRANE:  # there, all pairs return in the end
+            yield Problem(
+                f"{stated.path}.distance",
+                f"{share:.0%} of the products of {split.equation} rebind before they part, so its dwell "
+                "times are that much shorter than its constant says. That share depends on dt, and on a "
+                "distance that was chosen for you. Counts are not affected.",
+                "Give the distance at which they react, or give them radii.",
+            )
 
 
 def _detaching_pairs(physical: Kinetics, direction: Direction) -> Iterator[Problem]:

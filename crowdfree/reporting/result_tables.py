@@ -100,7 +100,8 @@ def rates(measurements: Measurements) -> list[Table]:
     notes += _changes(measurements, "k", "reactions", "crowders")
     if _can_rebind(model):
         notes.append(
-            "Every event counts, quick rebinding too: on and off constants can exceed the stated ones."
+            "Every event counts, quick rebinding too: on and off constants can exceed the stated ones. "
+            "Without a distance or radii, by how much depends on dt."
         )
     headers = ["Reaction", "Events", _header(measurements, "Stationary flux", time=-1), "Observed k", "Unit"]
     if units:

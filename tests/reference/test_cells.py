@@ -4,6 +4,7 @@ Each has a membrane or a compartment, and most would be the same without it. The
 """
 
 import math
+import re
 import warnings
 from pathlib import Path
 
@@ -145,6 +146,30 @@ def test_a_complex_lasts_as_long_as_its_constant_says():
     ended = np.count_nonzero(~lives.is_censored)
     mean, rebinds = lives.duration.sum() / ended, 1e6 * PER_MOLAR_SECOND / (4 * math.pi * 4 * 0.005)
     assert_agrees(mean, mean / math.sqrt(ended), (1 - rebinds) / 2, power=0.04)
+
+
+@pytest.mark.parametrize("location", [{}, {"location": "pm"}])
+def test_dwell_times_of_points_without_a_size_are_as_short_as_a_warning_says(location):
+    site = {"diffusion": 0.1} | location
+    tables = {
+        "simulation": {"dt": 1e-4, "duration": 2, "seed": 1},
+        "box": {"shape": "sphere", "size": 2},
+        "membranes": {"pm": {"on": "wall"}},
+        "species": {"A": {"diffusion": 2, "count": 1000}, "R": site | {"count": 500}, "C": site},
+        "reactions": [{"equation": "A + R <-> C", "rate_constant": 0.05, "reverse_rate_constant": 20}],
+        "output": {"reaction_log": True, "trajectory_every": 0},
+    }
+    with (
+        pytest.warns(crowdfree.ScenarioWarning, match="dwell times") as caught,
+        crowdfree.run(crowdfree.build_scenario(tables), "out.h5") as result,
+    ):
+        lives = crowdfree.dwell_times(result, "C")
+    share, ended = int(re.search(r"(\d+)%", str(caught[0].message))[1]) / 100, (~lives.is_censored).sum()
+    mean = lives.duration.sum() / ended
+    assert_agrees(mean, mean / math.sqrt(ended), (1 - share) / 20, 1e-4, power=0.06)
+    tables["reactions"][0]["distance"] = 0.02
+    sized = crowdfree.build_scenario(tables)
+    assert "dwell" not in str(scenario_warnings(sized, build_model(sized)))
 
 
 def test_a_local_source_makes_its_gradient():
