@@ -26,22 +26,32 @@ def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
 
 
 def logged_rebinding(kinetics: CorrectedKinetics) -> Iterator[Problem]:
-    """Warn if the log will show over TOLERANCE of rebinding by points that have no given size.
+    """Warn if the step, by the rebinding that it gives, changes logged dwell times by over TOLERANCE.
 
-    Their counts follow mass action, but each rebinding cuts a dwell time in two.
+    Counts are right all the same, as a split is tried more often by just the share that is undone.
     """
-    physical = kinetics.born_together.physical
+    newborn, physical = kinetics.born_together, kinetics.born_together.physical
     for index in logged_directions(physical.scenario):
         split, stated = kinetics.directions[index], physical.directions[index]
-        pair = side(split.equation.products)
-        if not (stated.rate and stated.has_constant) or stated.table.unbinding_distance:
+        pair, parts = side(split.equation.products), kinetics.escape(split)
+        if not (stated.rate and stated.has_constant and parts < 1):
             continue
-        if (share := 1 - kinetics.escape(split)) <= TOLERANCE or physical.has_given_size(pair):
-            continue
-        if kinetics.pair_meeting(pair) != Meeting.IN_MEMBRANE:  # there, all pairs return in the end
+        if physical.has_given_size(pair):
+            parts *= 1 - sum(newborn.shares(split).values())
+            if (excess := parts / newborn.physical_fates(split, pair).parts - 1) > TOLERANCE:
+                counting = 'Use algorithm = "calibrated" with exclusion = "implicit", or lower dt.'
+                yield Problem(
+                    "simulation.dt",
+                    f"Steps miss some of the quick rebinding after {split.equation}, so its dwell times are "
+                    f"{excess:.0%} too long. Counts are not affected.",
+                    "Lower dt." if newborn.counts_rebinding(split) else counting,
+                )
+        elif stated.table.unbinding_distance or kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE:
+            continue  # the first says how many rebind, and in a membrane all pairs do in the end
+        elif 1 - parts > TOLERANCE:
             yield Problem(
                 f"{stated.path}.distance",
-                f"{share:.0%} of the products of {split.equation} rebind before they part, so its dwell "
+                f"{1 - parts:.0%} of the products of {split.equation} rebind before they part, so its dwell "
                 "times are that much shorter than its constant says. That share depends on dt, and on a "
                 "distance that was chosen for you. Counts are not affected.",
                 "Give the distance at which they react, or give them radii.",

@@ -11,7 +11,8 @@ If primes mark the values at the run's step, a share qⱼ of the events must tak
     qⱼ/(1 − Σ q) = e′ (oⱼ − o′ⱼ)
 
 The reverse of a split needs none, because `Kinetics.probability` makes up for rebinding at any step. Under
-implicit exclusion it gets one all the same. That changes no molecule, and keeps the count of events right.
+implicit exclusion, and for the points of any calibrated run at a membrane, it gets one all the same. That
+changes no molecule, and keeps the count of events right.
 
 In a calibrated run, and at membranes, the two may also change before they react, as a kinase does that must
 wake (see `pair_states`). The shortcut then includes those first-order reactions.
@@ -118,9 +119,18 @@ class BornTogether:
             channels = [channel for channels in changing.channels for channel in channels]
         else:
             channels = self._stepped.competing[pair] if self._diffuses(pair) else []
-        counts_rebinding = self._is_implicit and len(direction.equation.reactants) == 1
-        reverses = [] if counts_rebinding else self._stepped.reverse_reactions(direction)
+        reverses = [] if self.counts_rebinding(direction) else self._stepped.reverse_reactions(direction)
         return [channel for channel in channels if channel.rate and channel not in reverses]
+
+    def counts_rebinding(self, direction: Direction) -> bool:
+        """Return whether a reaction is a split that has a shortcut to its own reverse."""
+        stepped, equation = self._stepped, direction.equation
+        are_points = self._is_implicit or (
+            stepped.scenario.simulation.algorithm == "calibrated"
+            and bool(stepped.patches(direction))
+            and not stepped.contact(equation.reactants + equation.products)
+        )
+        return are_points and len(equation.reactants) == 1
 
     def _diffuses(self, pair: Side) -> bool:
         return self._stepped.is_diffusing_pair(pair) and self.physical.is_diffusing_pair(pair)

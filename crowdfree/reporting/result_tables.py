@@ -226,7 +226,7 @@ def dwell(measurements: Measurements) -> list[Table]:
     if _can_rebind(measurements.model):
         notes.append(
             "Every event counts, so a complex that splits and rebinds at once has two dwell times. "
-            "Their mean is shorter than 1 over its rate constant."
+            "Their mean is shorter than 1 over the rate at which its products part for good."
         )
     times = [_header(measurements, name, time=1) for name in ("Mean", "Median")]
     return [Table("Dwell times", ["Species", "Molecules", "Censored", *times], rows, notes, name="dwell")]

@@ -167,9 +167,33 @@ def test_dwell_times_of_points_without_a_size_are_as_short_as_a_warning_says(loc
     share, ended = int(re.search(r"(\d+)%", str(caught[0].message))[1]) / 100, (~lives.is_censored).sum()
     mean = lives.duration.sum() / ended
     assert_agrees(mean, mean / math.sqrt(ended), (1 - share) / 20, 1e-4, power=0.06)
-    tables["reactions"][0]["distance"] = 0.02
-    sized = crowdfree.build_scenario(tables)
-    assert "dwell" not in str(scenario_warnings(sized, build_model(sized)))
+
+
+@pytest.mark.parametrize("algorithm", ["calibrated", "crowder-free"])
+@pytest.mark.parametrize("ligand", [{"diffusion": 5}, {"diffusion": 1, "location": "pm"}])
+def test_a_complex_lasts_as_long_as_it_really_does_or_is_warned_of(ligand, algorithm):
+    site = {"diffusion": 0, "location": "pm"}
+    binding = {"equation": "L + R <-> C", "reverse_rate_constant": 100, "distance": 0.005}
+    tables = {
+        "simulation": {"algorithm": algorithm, "dt": "auto", "duration": 1, "seed": 1},
+        "box": {"shape": "sphere", "size": 1},
+        "membranes": {"pm": {"on": "wall"}},
+        "species": {"L": ligand | {"count": 500}, "R": site | {"count": 200}, "C": site},
+        "reactions": [binding | {"intrinsic_rate_constant": 5 if "location" in ligand else 0.157}],
+        "output": {"reaction_log": True, "trajectory_every": 0},
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", crowdfree.ScenarioWarning)
+        with crowdfree.run(crowdfree.build_scenario(tables), "out.h5") as result:
+            lives = crowdfree.dwell_times(result, "C")
+    excess = sum(
+        map(int, re.findall(r"dwell times are (\d+)% too long", str([each.message for each in caught])))
+    )
+    # At a site, the reverse constant counts the half of the pairs that part. In a membrane it counts all.
+    expected = 0.01 if "location" in ligand else 0.005
+    assert bool(excess) == (algorithm != "calibrated")
+    mean = lives.duration.sum() / (ended := np.count_nonzero(~lives.is_censored))
+    assert_agrees(mean, mean / math.sqrt(ended), expected * (1 + excess / 100), power=0.08)
 
 
 def test_a_local_source_makes_its_gradient():

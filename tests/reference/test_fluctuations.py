@@ -84,7 +84,7 @@ def test_binding_in_a_closed_box(bodies, algorithm):
 @pytest.mark.validation
 @bodies
 def test_binding_in_a_closed_box_with_numpy(bodies, algorithm):
-    assert_binding_is_exact(bodies, algorithm, EngineName.NUMPY, 4000, power=0.6)
+    assert_binding_is_exact(bodies, algorithm, EngineName.NUMPY, 12_000, power=0.5)
 
 
 def many_pairs_beside_a_sphere(steps):
