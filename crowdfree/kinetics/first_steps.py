@@ -17,7 +17,7 @@ from crowdfree.kinetics.membranes import SITE_REACH
 from crowdfree.kinetics.rate_equations import net_changes
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import body_count, part_of
-from crowdfree.scenario.locations import layout_of, location_of
+from crowdfree.scenario.locations import home_size, layout_of, location_of
 from crowdfree.scenario.places import UNKNOWN_COUNT, places
 
 MOST_ERROR = 0.02  # in the share of those molecules that get away
@@ -69,7 +69,7 @@ def _starts(kinetics: Kinetics, name: str) -> Iterator[tuple[float, Floats]]:
     for count, region, positions in found:
         if positions:
             yield count / total, np.array(positions[:: len(positions) // SAMPLE + 1])
-        elif region and count > MOST_ERROR * total:
+        elif region and count > MOST_ERROR * total and home_size(scenario, name, region):
             part = part_of(region, scenario.box)
             yield (
                 count / total,

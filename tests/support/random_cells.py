@@ -150,7 +150,12 @@ def draw_network(rng, family):
     law = None
     if is_fast:
         open_shares = [cell.size(where[name], radius) / cell.size(where[name]) for name in start]
-        law = np.array([levels[name] * number for name in start]) * open_shares, None
+        denied = {
+            place: (4 * math.pi * radius**2 if place in MEMBRANES else ball(2 * radius)) / cell.size(place)
+            for place in where.values()
+        }
+        excluded = np.array([[denied[where[a]] * (where[a] == where[b]) for b in start] for a in start])
+        law = np.array([levels[name] * number for name in start]) * open_shares, excluded if radius else None
     # A reactant that the reactions use up in one place waits about L²/15D for more to come.
     waiting = pace * max(cell.box["size"]) ** 2 / 15 * (len(set(where.values())) > 1 or bool(confined))
     places = " ".join(f"{name}:{where[name] or 'cytosol'}" for name in where)
@@ -166,7 +171,7 @@ def draw_network(rng, family):
         particles=max(sum(start.values()), 2 * number),
         collides=False,
         law=law,
-        physical_effects=0.04 * bool(radius) if is_fast else waiting,
+        physical_effects=0.02 * bool(radius) if is_fast else waiting,
         budget=BUDGET,
     )
 

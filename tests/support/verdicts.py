@@ -109,7 +109,7 @@ def _refusal(case, variant, accuracy, error):
     if variant and not accuracy:
         for each in (case, variant):
             try:
-                crowdfree.build_scenario(each.tables)
+                prepare(crowdfree.build_scenario(each.tables))  # a calibration may refuse it too
             except crowdfree.InputError:
                 continue
             return Verdict("WRONG", f"only its variant is refused: {error}\n{tomli_w.dumps(each.tables)}")
