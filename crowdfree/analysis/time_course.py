@@ -151,9 +151,11 @@ class TimeCourse:
         if channel.reactants and self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum():
             doubt = "the counts are stored too seldom to give k. Lower output.counts_every"
         if channel.reactants and channel.region and not self._regions[reaction]:
-            doubt = (
-                "k needs the counts of all its reactants in its region. Name such a region in output.regions"
-            )
+            names_location = self._model.counted_locations and channel.patches
+            doubt = "k needs the counts in its region. Name that in output.regions"
+            doubt += ", without a location" if names_location else ""
+        if channel.region and not all(self._model.room(kind, channel.region) for kind in channel.reactants):
+            doubt = "k needs a reactant's concentration in its region, which has no part of that one's volume"
         constant = UNKNOWN if doubt else event_rate(events, exposure, independent=False)
         return Rate(int(events.sum()), self._flux(reaction), constant, doubt)
 
@@ -225,7 +227,8 @@ def _counted_region(model: Model, channel: Channel) -> str:
 def _site_sizes(model: Model, index: int) -> tuple[float, float]:
     """Return the size to which a reaction's reactants are diluted, and that of its site over that.
 
-    The second is 1, unless a molecule of a volume reacts at a membrane by itself.
+    The second is 1, unless a molecule of a volume reacts at a membrane by itself. It is 0 if the region has
+    no part of a reactant's volume.
     """
     channel = model.channels[index]
     kind = (*channel.reactants, *channel.products, 0)[0]
@@ -239,4 +242,6 @@ def _site_sizes(model: Model, index: int) -> tuple[float, float]:
         for kind in channel.reactants
         if model.dimensions(kind) == 3
     ]
+    if math.inf in in_volume:
+        return 1.0, 0.0
     return (*in_volume, site)[0], site / in_volume[0] if in_volume and len(channel.reactants) == 1 else 1.0

@@ -7,7 +7,7 @@ from itertools import filterfalse, permutations, product
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
-from crowdfree.kinetics.short_lived import decay_rate
+from crowdfree.kinetics.short_lived import decay_rate, pair_decay_rate
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
@@ -89,6 +89,29 @@ def _detaching_pairs(physical: Kinetics, direction: Direction) -> Iterator[Probl
                 )
 
 
+def _beyond_its_range(
+    kinetics: Kinetics, direction: Direction, pair: Side, sequel: Direction
+) -> Problem | None:
+    """Warn if a site releases a ligand at a chosen distance that is not small beside how far that gets.
+
+    The other sites then take less of it, by about a quarter of that distance over √(D/γ).
+    """
+    if kinetics.pair_meeting(pair) != Meeting.AT_SITE:
+        return None
+    ligand, site = sorted(pair, key=kinetics.is_bound)
+    rate = min(decay_rate(kinetics, ligand), pair_decay_rate(kinetics, pair))
+    gap, diffusion = kinetics.spacing(direction), kinetics.scenario.species[ligand].diffusion
+    if not diffusion or (lack := gap * math.sqrt(rate / diffusion) / 4) <= TOLERANCE:
+        return None
+    return Problem(
+        f"{sequel.path}.distance",
+        f"{ligand} starts {gap:.2g} from {site}, at a distance that was chosen for you, and is lost within "
+        f"{math.sqrt(diffusion / rate):.2g}. So {sequel.equation} takes roughly {min(lack, 1):.0%} too "
+        "little of it.",
+        "Give the distance at which they react, or give them radii.",
+    )
+
+
 def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Problem | None:
     """Return the first doubt about one pair.
 
@@ -117,7 +140,7 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
                 "Give more than k/4πD, with D the sum of their diffusion coefficients.",
             )
         if in_run <= TOLERANCE:
-            return None
+            return _beyond_its_range(kinetics, direction, pair, newborn.stated(sequels[0]))
         return Problem(
             f"{newborn.stated(sequels[0]).path}.distance",
             f"{direction.equation} leaves {names} side by side, and {min(in_run, 1):.0%} of those pairs "

@@ -95,3 +95,28 @@ def test_regions_of_one_shape_in_two_locations_are_shown_and_analysed_apart(cli)
     cli("run", "halves.toml")
     constant = re.search(r"A -> 0 +[\d,]+ +([\d.]+) ±", cli("analyze", "halves.h5", "rates").out)
     assert float(constant[1]) == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("region", "note"),
+    [
+        ('min = [0, 0, 0], max = [1, 2, 2], location = "envelope"', "without a location"),
+        ('shape = "sphere", centre = [1, 1, 1], size = 1', "no part of that one's volume"),
+    ],
+)
+def test_permeation_in_a_region_says_why_it_has_no_constant(cli, region, note):
+    Path("pores.toml").write_text(
+        f"""
+        simulation = {{ dt = "auto", duration = 0.1, seed = 1 }}
+        box = {{ shape = "sphere", size = 2 }}
+        compartments.nucleus = {{ centre = [1, 1, 1], size = 1 }}
+        membranes.envelope.on = "nucleus"
+        regions.pores = {{ {region} }}
+        species.X = {{ diffusion = 1, count = 1000 }}
+        species.Y = {{ diffusion = 1, location = "nucleus" }}
+        reactions = [{{ equation = "X -> Y", rate_constant = 0.5, region = "pores" }}]
+        output.regions = ["pores"]
+        """
+    )
+    cli("run", "pores.toml")
+    assert note in " ".join(cli("analyze", "pores.h5", "rates").out.split())

@@ -8,6 +8,8 @@ import pytest
 from scipy import special
 
 import crowdfree
+from crowdfree.diagnostics.before_run import scenario_warnings
+from crowdfree.model.build import build_model
 
 from support.membranes import bound, cell, free, react
 from support.systems import assert_agrees, assert_fraction, mean_and_error
@@ -86,3 +88,14 @@ def test_a_clamp_in_a_thin_shell_around_a_nucleus_feeds_the_steady_cloud():
     # The wall is four decay lengths away, and takes under 0.2% from this.
     expected = 300 * (1 + 3 * (3.05 * 0.5**2 + 3.05**2 * 0.5) / (3.05**3 - 3**3))
     assert counts[len(counts) // 3 :, 0].mean() == pytest.approx(expected, rel=0.04)
+
+
+def test_sites_that_release_a_short_lived_ligand_from_afar_are_asked_for_their_size():
+    def said(**keys):
+        species = {"K": bound(4000, diffusion=0), "X": free(diffusion=2)}
+        reactions = [react("K -> K + X", 10), react("X -> 0", 250), react("X + K -> K", 0.005, **keys)]
+        scenario = crowdfree.build_scenario(slab(species, reactions, 2, size=(3, 3, 3)))
+        return str(scenario_warnings(scenario, build_model(scenario)))
+
+    assert "roughly 8% too little" in said()
+    assert "too little" not in said(distance=0.005)

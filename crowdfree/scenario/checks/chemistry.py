@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.checks.regions import other_location, room_in_region
-from crowdfree.scenario.locations import fills_box, reaction_size
+from crowdfree.scenario.locations import fills_box, layout_of, location_of, patches_of, reaction_size
 from crowdfree.scenario.partial import ExplainedError, attempt
 from crowdfree.scenario.reactions import (
     ROUNDING,
@@ -48,11 +48,21 @@ def unknown_species(scenario: Scenario, names: Sequence[str], key: str) -> Itera
             yield Problem(key, f"Unknown species {name!r}.", remedy)
 
 
+def _is_on_its_membrane(scenario: Scenario, direction: Direction) -> bool:
+    """Return whether a reaction's region names the membrane at which it happens, or which it crosses."""
+    if (region := direction.table.region) and region.location in scenario.membranes:
+        with suppress(ExplainedError):  # its locations do not touch, which `membranes` reports
+            own = layout_of(scenario).membranes[location_of(scenario, region)]
+            return bool(patches := patches_of(scenario, direction)) and set(patches) <= set(own)
+    return False
+
+
 def _region(scenario: Scenario, both: list[Direction]) -> Iterator[Problem]:
     """Check that a reaction has room in its region. Only a source that has a `rate` can be flat."""
     forward, region = both[0], both[0].table.region
     species = [scenario.species[name] for name in (*forward.equation.reactants, *forward.equation.products)]
-    yield from other_location(scenario, region, forward.path, [*species, forward.table])
+    if not _is_on_its_membrane(scenario, forward):
+        yield from other_location(scenario, region, forward.path, [*species, forward.table])
     if region and (
         is_at_membrane(scenario, forward) or not all(fills_box(scenario, each) for each in species)
     ):
