@@ -8,9 +8,8 @@ import pytest
 from scipy import special
 
 import crowdfree
-from crowdfree.diagnostics.before_run import scenario_warnings
-from crowdfree.model.build import build_model
 
+from support.calibrated import cautions
 from support.membranes import bound, cell, free, react
 from support.systems import assert_agrees, assert_fraction, mean_and_error
 
@@ -92,10 +91,9 @@ def test_a_clamp_in_a_thin_shell_around_a_nucleus_feeds_the_steady_cloud():
 
 def test_sites_that_release_a_short_lived_ligand_from_afar_are_asked_for_their_size():
     def said(**keys):
-        species = {"K": bound(4000, diffusion=0), "X": free(diffusion=2)}
-        reactions = [react("K -> K + X", 10), react("X -> 0", 250), react("X + K -> K", 0.005, **keys)]
-        scenario = crowdfree.build_scenario(slab(species, reactions, 2, size=(3, 3, 3)))
-        return str(scenario_warnings(scenario, build_model(scenario)))
+        species = {"K": bound(4000, diffusion=0), "X": free(diffusion=2), "Y": free()}
+        reactions = [react("K -> K + X", 10), react("X -> 0", 250), react("X + K -> Y + K", 0.005, **keys)]
+        return cautions(crowdfree.build_scenario(slab(species, reactions, 2, size=(3, 3, 3))))
 
     assert "roughly 8% too little" in said()
     assert "too little" not in said(distance=0.005)
