@@ -28,8 +28,9 @@ MIXED = 4.6  # in decay times of the cell's slowest mode, of which 1% is then le
 
 NO_BLEACH = Problem(
     "output.regions",
-    "No region that was counted is bleached within these times.",
-    "Name a region here, in which one of the events converts or removes molecules at a given time.",
+    "No region that was counted is bleached within these times, or the bleach leaves nothing to recover.",
+    "Name a region here, in which one of the events converts or removes molecules at a given time. Some "
+    "of the species must stay outside it.",
 )
 
 _FREE: dict[tuple, FreeRecovery | None] = {}  # by the shapes of the cell and of the two regions

@@ -70,6 +70,7 @@ REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
         reactions.pair_constants,
         reactions.unbalanced_exchanges,
         membranes.scale_dependent,
+        membranes.too_brief_for_points,
     ],
 }
 

@@ -212,19 +212,19 @@ def _lifetimes(
             reason = f"the lifetime of {name}, which a membrane releases"
             yield Limit(MOST_DECAY / rate, f"species.{name}", reason, LEEWAY)
     for pair, channels in kinetics.competing.items():
-        if kinetics.has_zone(pair) and kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE:
+        are_discs = kinetics.has_zone(pair) and kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE
+        if not (are_discs and (rate := pair_decay_rate(kinetics, pair))):
+            continue
+        constant = sum(pair_constant(scenario, each, 0.0) for each in channels if each.depletes)
+        constant = max(constant * kinetics.pair_factor(pair), kinetics.constant_while_alive(pair, rate))
+        control = constant / (4 * math.pi * (sum(map(medium.diffusion, pair)) or math.inf))
+        if control > MOST_MISSED / 20:
             # Two discs that last for 1/γ react faster than a step shows, by about k/4πD × ln(1 + γΔt/2).
-            constant = sum(pair_constant(scenario, each, 0.0) for each in channels if each.depletes)
-            control = (
-                constant
-                * kinetics.pair_factor(pair)
-                / (4 * math.pi * (sum(map(medium.diffusion, pair)) or math.inf))
-            )
-            if (rate := pair_decay_rate(kinetics, pair)) and control > MOST_MISSED / 20:
-                reason = f"the lifetimes of {' and '.join(pair)}, whose reaction diffusion limits"
-                yield Limit(
-                    2 * math.expm1(MOST_MISSED / control) / rate, f"species.{pair[0]}", reason, LEEWAY
-                )
+            # A complex of the two was measured to dissociate too slowly by up to 2 k/4πD × γΔt.
+            is_undone = any(each.rate for channel in channels for each in kinetics.undoing(channel))
+            most = MOST_MISSED / (2 * control) if is_undone else 2 * math.expm1(MOST_MISSED / control)
+            reason = f"the lifetimes of {' and '.join(pair)}, whose reaction diffusion limits"
+            yield Limit(most / rate, f"species.{pair[0]}", reason, LEEWAY)
 
 
 def widest_reach(kinetics: Kinetics, direction: Direction) -> float:

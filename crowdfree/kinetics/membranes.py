@@ -109,6 +109,13 @@ class MembraneDistances(Distances):
             return 1 / (4 * math.pi * diffusion * distance)
         return math.log(horizon / distance) / (2 * math.pi * diffusion)
 
+    def constant_while_alive(self, pair: Side, rate: float) -> float:
+        """Return the constant of two discs at the distance that they cover before they decay at this rate."""
+        if not (total := self._total(pair)):
+            return 0.0
+        covered = max(SCREENING * math.sqrt(self._diffusion(pair) / rate), self.touching(pair))
+        return 1 / max(1 / total - self._resistance(pair, min(covered, self.horizon(pair))), 1e-3 / total)
+
     def _absorbing_distance(self, pair: Side) -> float:
         """Return the distance at which a pair would have to react at every touch."""
         ratio = self._total(pair) / (4 * math.pi * (self._diffusion(pair) or math.inf))

@@ -109,6 +109,26 @@ def test_a_disc_that_must_wake_rebinds_as_if_it_could_not_pass_through_its_partn
         assert_fraction(count(result, "X")[-1], number, expected, power=0.05)
 
 
+def test_a_complex_of_two_discs_dissociates_as_fast_as_its_short_lived_product_gets_away():
+    """From contact, a pair that lasts for 1/γ rebinds with the odds kₐK₀(z)/2πDzK₁(z), with z = σ√(γ/D)."""
+    fixed, number, z = {"diffusion": 0, "location": "pm"}, 30_000, 0.005 * math.sqrt(1000 / 0.5)
+    binding = {"equation": "X + E <-> C", "intrinsic_rate_constant": 3, "reverse_rate_constant": 5}
+    tables = {
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 1, "seed": 1},
+        "box": {"size": 600},
+        "membranes": {"pm": {"on": "z-"}},
+        "species": {"C": fixed | {"count": number}, "E": fixed, "X": fixed | {"diffusion": 0.5}},
+        "reactions": [binding | {"distance": 0.005}, {"equation": "X -> 0", "rate_constant": 1000}],
+        "output": {"trajectory_every": 0},
+    }
+    expected = 5 / (1 + 3 * special.k0(z) / (2 * math.pi * 0.5 * z * special.k1(z)))
+    with crowdfree.run(crowdfree.build_scenario(tables), "out.h5", threads=1) as result:
+        assert_rate(result, 2, "C", expected, power=0.05, accuracy=0.02)
+    for rate, is_warned in ((1000, False), (10_000, True)):
+        scenario = crowdfree.build_scenario(tables, {"reactions.1.rate_constant": rate})
+        assert ("move as points" in str(scenario_warnings(scenario, build_model(scenario)))) == is_warned
+
+
 def test_a_slow_ligand_binds_a_fast_receptor_at_its_constant():
     """The receptors act like a wall of reactivity kn, into which Crank's erfc solution gives the flux.
 
