@@ -113,32 +113,45 @@ def close_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
 
 
 def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
-    """Warn if a site releases its ligand beyond its reaction distance, and into the reach of its neighbours.
+    """Warn if a site releases its ligand into the reach of its neighbours, and that shifts an equilibrium.
 
     The probability of a split allows for rebinding to its own site only. The equilibrium is then off by
-    roughly the share that rebinds, times the number of other sites that are as near. The criterion is 2 ×
-    TOLERANCE.
+    roughly the share that rebinds, times the number of other sites that are as near. At the default unbinding
+    distance that cancels among like sites, and what counts is how the share differs between the splits that
+    release one ligand. The criterion is 2 × TOLERANCE.
     """
+    scenario, parting = kinetics.scenario, dict[Direction, float]()
     for split in kinetics.directions:
+        is_reversible = len(split.equation.reactants) == 1 and kinetics.reverse_reactions(split)
+        # The products of a split at a membrane are spread over their zone.
+        if is_reversible and split.rate and not kinetics.patches(split):
+            parting[split] = kinetics.escape(split)
+    for split in parting:
         stated, products = kinetics.born_together.stated(split), split.equation.products
-        bindings = kinetics.reverse_reactions(split)
-        if not (len(split.equation.reactants) == 1 and split.rate and bindings and stated.has_constant):
+        sites = find_sites(scenario, kinetics.directions, split.equation.reactants[0])
+        if sites is None or not (stated.has_constant and kinetics.is_diffusing_pair(products)):
             continue
-        if kinetics.patches(split):  # its products are spread over their zone
+        gap, mobile = kinetics.gap(split), {name for name in products if scenario.species[name].diffusion}
+        if stated.table.unbinding_distance and gap > 1.01 * max(kinetics.pair(side(products)).distances):
+            share, key, remedy = (
+                1 - parting[split],
+                "unbinding_distance",
+                "Remove this key, or space the sites out.",
+            )
+        elif kinetics.pair_is_on_contact(side(products)):
             continue
-        sites = find_sites(kinetics.scenario, kinetics.directions, split.equation.reactants[0])
-        if sites is None or not stated.table.unbinding_distance or not kinetics.is_diffusing_pair(products):
-            continue
-        gap = kinetics.gap(split)
-        error = (1 - kinetics.parting(split)) * overlapping_sites(kinetics.scenario, sites, gap)
-        if gap > 1.01 * max(kinetics.pair(side(products)).distances) and error > 2 * TOLERANCE:
+        else:
+            share = max(
+                parting[each] - parting[split] for each in parting if mobile & set(each.equation.products)
+            )
+            share /= 4  # runs showed about a fifth
+            key, remedy = "distance", "Space the sites out, or give a shorter distance."
+        if (error := share * overlapping_sites(scenario, sites, gap)) > 2 * TOLERANCE:
             fault = (
                 f"The sites of {split.equation} lie so close together that it releases a molecule near the "
                 f"others. Its equilibrium can be off by up to {min(error, 0.5):.0%}."
             )
-            yield Problem(
-                f"{stated.path}.unbinding_distance", fault, "Remove this key, or space the sites out."
-            )
+            yield Problem(f"{stated.path}.{key}", fault, remedy)
 
 
 def trials_out_of_reach(model: Model) -> Iterator[Problem]:

@@ -193,3 +193,16 @@ def test_release_among_close_sites_is_warned_of(spacing, is_warned):
     species = {"E": sites, "S": {"diffusion": 1.8, "count": 20}, "C": {"diffusion": 0}}
     scenario = tables(species, [binding | {"unbinding_distance": 0.12}], size=1.2, boundary="reflecting")
     assert ("releases a molecule near the others" in warned(scenario)) == is_warned
+
+
+@pytest.mark.parametrize(("second", "is_warned"), [(1.8, True), (0.5, False)])
+def test_close_sites_with_two_unlike_bindings_are_warned_of(second, is_warned):
+    along = np.arange(0.1, 1.2, 0.2).tolist()
+    species = {name: {"diffusion": 0} for name in "RCD"} | {"A": {"diffusion": 1.8, "count": 20}}
+    species["R"]["positions"] = [[0.0, y, z] for y in along for z in along]
+    reactions = [
+        {"equation": equation, "rate_constant": constant, "reverse_rate_constant": 15, "distance": 0.2}
+        for equation, constant in (("A + R <-> C", 0.5), ("A + C <-> D", second))
+    ]
+    scenario = tables(species, reactions, dt=7e-4, size=1.2, boundary="reflecting")
+    assert ("releases a molecule near the others" in warned(scenario)) == is_warned
