@@ -25,6 +25,7 @@ from crowdfree.scenario.places import places
 FEWEST_ROWS = 4  # before the half-time
 NOISIEST = 0.25  # the standard error of a row of the curve, beyond which it has no half-time
 MIXED = 4.6  # in decay times of the cell's slowest mode, of which 1% is then left
+OTHER_LOCATIONS = 0.05
 
 NO_BLEACH = Problem(
     "output.regions",
@@ -48,11 +49,12 @@ class Recovery:
     free: FreeRecovery
     half_time: Estimate
     doubt: str | None  # why the half-time is unknown or not to be trusted
+    spans_locations: bool = False  # whether over OTHER_LOCATIONS of the signal is outside its main location
 
     @property
     def diffusion(self) -> Estimate:
-        """The D with which free diffusion would have the same half-time."""
-        return Estimate(self.free.half, 0) / self.half_time
+        """The D with which free diffusion would have the same half-time, if that is in one location."""
+        return UNKNOWN if self.spans_locations else Estimate(self.free.half, 0) / self.half_time
 
 
 def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Recovery]:
@@ -66,8 +68,11 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
     disturbed = _last_disturbance(runs, species, bleached, start)
     if after.sum() < 2 or not total[:, after].all():
         return
-    main = species[runs.counts[..., species].sum(axis=(0, 1)).argmax()]  # whose location gives the free curve
+    location = model.kinds.location[species]
     for number, (region, observed) in enumerate(model.counted_regions.items(), 1):
+        signal = runs.counts[..., np.add(species, number * n_species)].sum(axis=(0, 1))  # by species
+        main = species[signal.argmax()]  # whose location gives the free curve
+        spans = bool(signal[location != model.kinds.location[main]].sum() > OTHER_LOCATIONS * signal.sum())
         key = model.layout, model.kinds.location[main], bleached, observed
         if key not in _FREE:
             _FREE[key] = free_recovery(model, main, bleached, observed)
@@ -80,7 +85,9 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
             if mean[0] < level.value:
                 curve, error, half_time, own_doubt = _measure(time, mean, molecules, level, free)
                 doubt = _unmixed(runs, species, start - disturbed, free.half / half_time.value) or doubt
-                yield Recovery(tuple(species), name, time, curve, error, free, half_time, own_doubt or doubt)
+                yield Recovery(
+                    tuple(species), name, time, curve, error, free, half_time, own_doubt or doubt, spans
+                )
 
 
 def _bleach(runs: Runs, chosen: Sequence[int] | None) -> tuple[list[int], Part, float, float] | None:

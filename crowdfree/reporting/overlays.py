@@ -112,7 +112,7 @@ def recovery_curves(groups: Sequence[Runs], found: Sequence[Sequence[Recovery]])
             label = ": ".join(filter(None, [runs.label, values if np.isfinite(half) else each.doubt]))
             draw_band(axes, each.time, each.recovered, each.error, label, style)
             if np.isfinite(half):
-                free = each.free.at(each.diffusion.value * each.time)
+                free = each.free.at(each.free.half / each.half_time.value * each.time)
                 axes.plot(each.time, free, color="black", linestyle=":", linewidth=0.8)
                 axes.plot(half, 0.5, "o", color=style["color"], markeredgecolor="black", markersize=5)
     for axes, name in zip(panels, names, strict=True):

@@ -204,6 +204,11 @@ def recovery(measurements: Measurements) -> list[Table]:
         _header(measurements, "D", length=2, time=-1),
     ]
     notes = [f"{each.name}: {each.doubt}." for each in found if each.doubt]
+    notes += [
+        f"{each.name} has no one D, as its species lie in several locations. Choose one with --species."
+        for each in found
+        if each.spans_locations
+    ]
     notes.append("D is that with which free diffusion in this cell would have the same half-time.")
     rows = [[each.name, each.half_time, each.diffusion] for each in found]
     return [

@@ -267,6 +267,7 @@ def test_a_recovery_of_two_locations_is_measured_against_its_level_before_the_bl
     with run("frap-two-locations") as result:
         (found,) = choose_measurements(result, None).recoveries
     assert_agrees(found.half_time.value, found.half_time.error, 0.45, power=0.4)
+    assert math.isnan(found.diffusion.value), "a volume and a membrane have no one free curve"
 
 
 def test_a_region_with_the_shape_of_a_membrane_holds_all_of_it():
