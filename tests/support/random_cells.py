@@ -114,6 +114,8 @@ def draw_network(rng, family):
         levels = {name: level * pick(rng, [0.2, 1, 2]) for name, level in levels.items()}
     number = spread(rng, 10, 30) if stationary else spread(rng, 100, 300)
     pace = spread(rng, 1, 8) if is_fast else spread(rng, 0.2, 0.6)
+    if shape == "mixed" and not is_fast:  # its membrane is one face only, and takes longer to reach
+        pace /= 3
     start = {name: max(round(level * number), 1) if level else 0 for name, level in levels.items()}
     steps = [
         step._replace(constant=step.constant * pace * number ** (1 - len(step.reactants))) for step in steps
