@@ -32,13 +32,15 @@ def scale_dependent(kinetics: Kinetics, directions: list[Direction]) -> Iterator
 
 
 def too_brief_for_points(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
-    """Warn of two discs that move as points, and are lost within a few of their contact distance σ.
+    """Warn of two discs that bind reversibly as points, and are lost within a few contact distances σ.
 
     With z = σ√(γ/D), their rates are off at any step by about AS_POINTS × z² × the share that rebinds.
     """
     pair, fastest = side(directions[0].equation.reactants), max(directions, key=lambda each: each.rate)
     if not (kinetics.has_zone(pair) and kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE):
         return
+    if not any(each.rate for direction in directions for each in kinetics.undoing(direction)):
+        return  # shortcuts give any other newborn pair its real fate
     is_calibrated = kinetics.scenario.simulation.algorithm == "calibrated"
     rate, diffusion = pair_decay_rate(kinetics, pair), sum(kinetics.pair(pair).diffusion)
     if not (rate and diffusion and kinetics.given_size(pair)) or (

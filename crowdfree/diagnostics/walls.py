@@ -120,13 +120,13 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
     distance that cancels among like sites, and what counts is how the share differs between the splits that
     release one ligand. The criterion is 2 × TOLERANCE.
     """
-    scenario, parting = kinetics.scenario, dict[Direction, float]()
+    scenario, parting, splits = kinetics.scenario, kinetics.escape, []
     for split in kinetics.directions:
         is_reversible = len(split.equation.reactants) == 1 and kinetics.reverse_reactions(split)
         # The products of a split at a membrane are spread over their zone.
         if is_reversible and split.rate and not kinetics.patches(split):
-            parting[split] = kinetics.escape(split)
-    for split in parting:
+            splits.append(split)
+    for split in splits:
         stated, products = kinetics.born_together.stated(split), split.equation.products
         sites = find_sites(scenario, kinetics.directions, split.equation.reactants[0])
         if sites is None or not (stated.has_constant and kinetics.is_diffusing_pair(products)):
@@ -134,7 +134,7 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
         gap, mobile = kinetics.gap(split), {name for name in products if scenario.species[name].diffusion}
         if stated.table.unbinding_distance and gap > 1.01 * max(kinetics.pair(side(products)).distances):
             share, key, remedy = (
-                1 - parting[split],
+                1 - parting(split),
                 "unbinding_distance",
                 "Remove this key, or space the sites out.",
             )
@@ -142,7 +142,7 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
             continue
         else:
             share = max(
-                parting[each] - parting[split] for each in parting if mobile & set(each.equation.products)
+                parting(each) - parting(split) for each in splits if mobile & set(each.equation.products)
             )
             share /= 4  # runs showed about a fifth
             key, remedy = "distance", "Space the sites out, or give a shorter distance."

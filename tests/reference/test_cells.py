@@ -318,7 +318,7 @@ def test_a_state_that_is_shorter_than_a_given_step_keeps_its_mean_beside_a_nucle
 
 
 def test_a_thin_gap_runs_at_the_step_that_is_chosen_for_it():
-    with run("thin-gap") as result:
+    with run("thin-gap", {"output.reaction_log": False}) as result:
         assert result.complete
 
 

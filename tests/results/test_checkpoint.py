@@ -100,7 +100,10 @@ def test_a_stored_run_with_membranes_opens_and_goes_on():
     assert "a pair's constants are converted anew in A + R -> C, C + C -> D" in " ".join(told.warnings)
     with Result(OUT) as result:
         assert (result.step[-1], result.calibration["measurements"]) == (80, calibration["measurements"])
-        assert crowded_values(result.calibration) == pytest.approx(crowded_values(calibration), rel=1e-4)
+        now, then = crowded_values(result.calibration), crowded_values(calibration)
+        # Its site moves only sideways, which the release that wrote it left out of the diffusion limit.
+        assert now.pop("A + R -> C") == pytest.approx(then.pop("A + R -> C"), rel=5e-3)
+        assert now == pytest.approx(then, rel=1e-4)
         np.testing.assert_array_equal(result.counts[: len(counts)], counts)
         assert result.counts[-1, -1] <= counts[-1, -1] < 10
 
