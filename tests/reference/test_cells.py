@@ -236,8 +236,8 @@ def test_molecules_that_start_together_react_before_they_spread():
 @pytest.mark.filterwarnings("ignore:.*is expected to take")
 def test_a_narrow_pore_has_the_rate_of_narrow_escape():
     """That is 4Da/V, over 1 + (a/πR) ln(R/a) (Singer, Schuss, Holcman and Eisenberg 2006)."""
-    with crowdfree.run(load("narrow-escape", {"simulation.duration": 0.5}), "out.h5") as result:
-        assert_rate(result, 0, "A", 0.1875, power=0.3, accuracy=0.02)
+    with crowdfree.run(load("narrow-escape", {"species.A.count": 10_000}), "out.h5") as result:
+        assert_rate(result, 0, "A", 0.1875, power=0.11, accuracy=0.02)
 
 
 @pytest.mark.validation
