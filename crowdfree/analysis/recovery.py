@@ -25,7 +25,7 @@ from crowdfree.scenario.places import places
 FEWEST_ROWS = 4  # before the half-time
 NOISIEST = 0.25  # the standard error of a row of the curve, beyond which it has no half-time
 MIXED = 4.6  # in decay times of the cell's slowest mode, of which 1% is then left
-OTHER_LOCATIONS = 0.05
+OTHER_LOCATIONS = 0.05  # the share of a signal that may lie outside its main location, for it to have a D
 
 NO_BLEACH = Problem(
     "output.regions",
@@ -70,14 +70,15 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
         return
     location = model.kinds.location[species]
     for number, (region, observed) in enumerate(model.counted_regions.items(), 1):
-        signal = runs.counts[..., np.add(species, number * n_species)].sum(axis=(0, 1))  # by species
+        in_region = runs.counts[..., np.add(species, number * n_species)]
+        signal = in_region.sum(axis=(0, 1))  # by species
         main = species[signal.argmax()]  # whose location gives the free curve
         spans = bool(signal[location != model.kinds.location[main]].sum() > OTHER_LOCATIONS * signal.sum())
         key = model.layout, model.kinds.location[main], bleached, observed
         if key not in _FREE:
             _FREE[key] = free_recovery(model, main, bleached, observed)
         if free := _FREE[key]:
-            share = runs.counts[..., np.add(species, number * n_species)].sum(axis=2) / total.clip(min=1)
+            share = in_region.sum(axis=2) / total.clip(min=1)
             level, doubt = _level(runs, species, number - 1, share[:, before], total[:, before])
             name = f"{' + '.join(runs.species[kind] for kind in species)} in {region}"
             time = (runs.time[after] - start).clip(min=0)

@@ -120,7 +120,7 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
     distance that cancels among like sites, and what counts is how the share differs between the splits that
     release one ligand. The criterion is 2 × TOLERANCE.
     """
-    scenario, parting, splits = kinetics.scenario, kinetics.escape, []
+    scenario, splits = kinetics.scenario, []
     for split in kinetics.directions:
         is_reversible = len(split.equation.reactants) == 1 and kinetics.reverse_reactions(split)
         # The products of a split at a membrane are spread over their zone.
@@ -133,18 +133,13 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
             continue
         gap, mobile = kinetics.gap(split), {name for name in products if scenario.species[name].diffusion}
         if stated.table.unbinding_distance and gap > 1.01 * max(kinetics.pair(side(products)).distances):
-            share, key, remedy = (
-                1 - parting(split),
-                "unbinding_distance",
-                "Remove this key, or space the sites out.",
-            )
+            share = 1 - kinetics.escape(split)
+            key, remedy = "unbinding_distance", "Remove this key, or space the sites out."
         elif kinetics.pair_is_on_contact(side(products)):
             continue
         else:
-            share = max(
-                parting(each) - parting(split) for each in splits if mobile & set(each.equation.products)
-            )
-            share /= 4  # runs showed about a fifth
+            rivals = (each for each in splits if mobile & set(each.equation.products))
+            share = (max(map(kinetics.escape, rivals)) - kinetics.escape(split)) / 4  # one run showed a fifth
             key, remedy = "distance", "Space the sites out, or give a shorter distance."
         if (error := share * overlapping_sites(scenario, sites, gap)) > 2 * TOLERANCE:
             fault = (
