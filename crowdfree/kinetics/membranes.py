@@ -62,6 +62,15 @@ def disc_scale(scenario: Scenario, channels: Sequence[Direction]) -> float:
     return min(depleted, WHOLE_MEMBRANE * math.sqrt(area))
 
 
+def contact_share(dimensions: int, strength: float) -> float:
+    """Return the share of a zone's radius at which a contact is no easier to reach than the zone.
+
+    `strength` is the zone's rate times its size, over D. Discs react ever nearer the rim of a zone as that
+    grows, within R√(π/strength) of it. This formula lies just below the solution by Bessel functions.
+    """
+    return CONTACT_SHARE[dimensions] ** (1 if dimensions == 3 else (1 + strength / (16 * math.pi)) ** -0.5)
+
+
 class MembraneDistances(Distances):
     """`Distances`, extended to the reactions that happen at membranes."""
 
@@ -220,6 +229,7 @@ class MembraneDistances(Distances):
         moving = {pair: self.moving_pair(pair) for pair in linked}
         reach = max(self._least_reach(pair, each) for pair, each in moving.items())
         totals = {pair: (self._total(pair), self._total(pair, False)) for pair in linked}
+        fastest = max(every for _, every in totals.values()) or math.inf
 
         def is_enough() -> bool:
             slack, demands = 1.0, []
@@ -229,9 +239,10 @@ class MembraneDistances(Distances):
                 felt = (
                     (each.core + reach) / 2 if each.core else max(reach, math.sqrt(2 * diffusion * self.dt))
                 )
-                felt *= 1 if each.core else CONTACT_SHARE[each.dimensions]
-                slack -= totals[pair][0] * self._resistance(pair, felt)
                 size = ball_size(each.dimensions, reach) - ball_size(each.dimensions, each.core)
+                rate = ZONE_PROBABILITY / self.dt * totals[pair][0] / fastest
+                felt *= 1 if each.core else contact_share(each.dimensions, rate * size / diffusion)
+                slack -= totals[pair][0] * self._resistance(pair, felt)
                 demands.append(totals[pair][1] * self.dt / (ZONE_PROBABILITY * size))
             return max(demands, default=0) <= slack
 
@@ -241,7 +252,10 @@ class MembraneDistances(Distances):
         return core + float(f"{reach - core:.3g}")
 
     def _least_reach(self, pair: Side, moving: Pair) -> float:
-        least = max(self.given_size(pair) / CONTACT_SHARE[moving.dimensions], 1e-6 * self.width(pair))
+        size, total, strength = self.given_size(pair), self._total(pair), 0.0
+        if size and total and any(moving.diffusion):  # kₐ/D, at which the zone starts as fast as the contact
+            strength = total / max(1 - total * self._resistance(pair, size), 1e-6) / sum(moving.diffusion)
+        least = max(size / contact_share(moving.dimensions, strength), 1e-6 * self.width(pair))
         if moving.core:
             step = math.sqrt(2 * sum(moving.diffusion) * self.dt)
             return moving.core + max(AROUND_CORE * step, 1e-3 * moving.core)
