@@ -64,9 +64,7 @@ def measure_among_discs(
         if len(frames) > 2 * FRAMES_PER_LAG * LAG_RATIO:
             result = _judge(np.array(frames), steps * dt, diffusion, contact, fluid)
             spent = len(frames) * cost / budget
-            done = (
-                max(spent, (error / result["error"]) ** 2) if result["exponent"] >= DIFFUSIVE else spent / 2
-            )
+            done = max(spent, (error / result["error"]) ** 2) if _is_diffusive(result) else spent / 2
         elif len(frames) * cost > max(4 * budget, MOST_MOVES):
             raise NoMediumError(
                 "The discs' sizes or mobilities are too far apart for a calibration run to reach long times "
@@ -143,12 +141,17 @@ def _engine(
         raise NoMediumError(f"The discs of a calibration run jam. {LOWER_FRACTION}") from None
 
 
+def _is_diffusive(window: dict[str, float]) -> bool:
+    """Return whether a window's exponent is high beyond its noise. Else chance would pick a high slope."""
+    return window["exponent"] - window["error"] >= DIFFUSIVE
+
+
 def _judge(
     frames: Floats, interval: float, free: float, contact: float, fluid: DiscFluid
 ) -> dict[str, float]:
     """Return the slope of the MSD over the first window of lags that is diffusive, or else over the last."""
-    lag, result = FRAMES_PER_LAG, {"exponent": 0.0}
-    while 2 * LAG_RATIO * lag < len(frames) and result["exponent"] < DIFFUSIVE:
+    lag, result = FRAMES_PER_LAG, {"exponent": 0.0, "error": 0.0}
+    while 2 * LAG_RATIO * lag < len(frames) and not _is_diffusive(result):
         early, late = (
             ((frames[each:] - frames[:-each]) ** 2).mean(axis=(0, 2)) for each in (lag, LAG_RATIO * lag)
         )
