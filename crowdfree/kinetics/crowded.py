@@ -11,6 +11,7 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.membranes import pair_diffusion
 from crowdfree.kinetics.rate_equations import pair_constant
 from crowdfree.physics.crowding import ball_size
 from crowdfree.physics.discs import DiscFluid
@@ -84,7 +85,8 @@ class RoughMedium:
         )
         free, crowded = sum(self._species[name].diffusion for name in pair), sum(map(self.diffusion, pair))
         is_flat = kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE
-        limit = 2 * math.pi * free / DISC_SPAN if is_flat else 4 * math.pi * free * kinetics.given_size(pair)
+        reach = 1 / (2 * DISC_SPAN) if is_flat else kinetics.given_size(pair)
+        limit = 4 * math.pi * pair_diffusion(kinetics.scenario, pair) * reach
         control = min(constant / limit, 1) if limit else 0.0
         return (1 - control) / self._contact_value(pair), control * free / crowded if control else 0.0
 

@@ -23,7 +23,15 @@ from crowdfree.physics.reactive_wall import layer_depth
 from crowdfree.scenario.amounts import likely_count
 from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.locations import layout_of, pair_size
-from crowdfree.scenario.reactions import Direction, Meeting, Side, side, symmetry_factor
+from crowdfree.scenario.reactions import (
+    Direction,
+    Meeting,
+    Side,
+    lives_on_membrane,
+    meeting_of_pair,
+    side,
+    symmetry_factor,
+)
 from crowdfree.scenario.schema import Scenario
 
 HORIZON = 100  # times the longest side of the box. No result depends on it.
@@ -43,6 +51,13 @@ OVER_ABSORBING = 2  # the least reach of a site, over that at which it would hav
 AROUND_CORE = 0.7  # the least thickness of a zone around two hard discs, in steps
 WIDEST_WELL_MIXED_SITE = 0.01  # of the width of its locations: the limit on the reach of a well-mixed site
 CHORD_MARGIN = 1.01  # on a distance along a curved membrane, so that its chord is no shorter than intended
+
+
+def pair_diffusion(scenario: Scenario, pair: Side) -> float:
+    """Return the diffusion coefficient of a pair's separation."""
+    by_location = sorted(pair, key=lambda name: lives_on_membrane(scenario, name))
+    ligand, site = (scenario.species[name].diffusion for name in by_location)
+    return towards_site(site, ligand) if meeting_of_pair(scenario, pair) == Meeting.AT_SITE else site + ligand
 
 
 def disc_scale(scenario: Scenario, channels: Sequence[Direction]) -> float:
@@ -106,14 +121,9 @@ class MembraneDistances(Distances):
         channels = (each for each in self.competing[pair] if each.depletes or not only_depleting)
         return self.pair_factor(pair) * sum(map(self.constant, channels))
 
-    def _diffusion(self, pair: Side) -> float:
-        """Return the diffusion coefficient of a pair's separation."""
-        ligand, site = (self.scenario.species[name].diffusion for name in sorted(pair, key=self.is_bound))
-        return towards_site(site, ligand) if self.pair_meeting(pair) == Meeting.AT_SITE else site + ligand
-
     def _resistance(self, pair: Side, distance: float) -> float:
         """Return 1/k of a pair that reacts whenever it comes within a distance."""
-        diffusion, horizon = self._diffusion(pair) or math.inf, self.horizon(pair)
+        diffusion, horizon = pair_diffusion(self.scenario, pair) or math.inf, self.horizon(pair)
         if math.isinf(horizon):
             return 1 / (4 * math.pi * diffusion * distance)
         return math.log(horizon / distance) / (2 * math.pi * diffusion)
@@ -122,12 +132,12 @@ class MembraneDistances(Distances):
         """Return the constant of two discs at the distance that they cover before they decay at this rate."""
         if not (total := self._total(pair)):
             return 0.0
-        covered = max(SCREENING * math.sqrt(self._diffusion(pair) / rate), self.touching(pair))
+        covered = max(SCREENING * math.sqrt(pair_diffusion(self.scenario, pair) / rate), self.touching(pair))
         return 1 / max(1 / total - self._resistance(pair, min(covered, self.horizon(pair))), 1e-3 / total)
 
     def _absorbing_distance(self, pair: Side) -> float:
         """Return the distance at which a pair would have to react at every touch."""
-        ratio = self._total(pair) / (4 * math.pi * (self._diffusion(pair) or math.inf))
+        ratio = self._total(pair) / (4 * math.pi * (pair_diffusion(self.scenario, pair) or math.inf))
         return (
             ratio
             if math.isinf(self.horizon(pair)) or not ratio
@@ -155,7 +165,7 @@ class MembraneDistances(Distances):
     def moving_pair(self, names: Side) -> Pair:
         """Return two molecules as a run moves them, without any reactions."""
         if self.pair_meeting(names) == Meeting.AT_SITE:
-            return Pair((self._diffusion(names), 0.0), False, (), ())
+            return Pair((pair_diffusion(self.scenario, names), 0.0), False, (), ())
         first, second = (self.scenario.species[name].diffusion for name in names)
         return Pair((first, second), False, (), (), self.contact(names), self.horizon(names))
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.kinetics.membranes import disc_scale
+from crowdfree.kinetics.membranes import disc_scale, pair_diffusion
 from crowdfree.physics.crowding import ball_size, sphere_volume
 from crowdfree.scenario.amounts import has_exact_times
 from crowdfree.scenario.locations import home_size, pair_size, reaction_size
@@ -225,9 +225,7 @@ def pair_constant(scenario: Scenario, direction: Direction, dt: float) -> float:
         return constant
     contact = sum(species.radius for species in pair)
     reach = contact or direction.table.distance or 0.0
-    limit = (
-        4 * math.pi * sum(species.diffusion for species in pair) * reach / pair_factor(scenario, reactants)
-    )
+    limit = 4 * math.pi * pair_diffusion(scenario, reactants) * reach / pair_factor(scenario, reactants)
     if not limit or not direction.depletes:
         return constant
     if contact or (meeting == Meeting.AT_SITE and direction.has_constant):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import integrate, optimize, special
 
 from crowdfree.engines.factory import EngineName
 
@@ -128,6 +128,25 @@ def test_short_steps_do_not_make_a_complex_part_and_rebind_ever_more_often():
     species = {"A": free(), "R": bound(diffusion=0), "C": bound(diffusion=0)}
     model = model_of(cell(species, [react("A + R <-> C", 0.1, 20)], dt=1e-7))
     assert model.channels[1].probability / model.dt == pytest.approx(20 * 2 * 1.915**2 / 3, rel=0.02)
+
+
+def test_discs_at_the_diffusion_limit_follow_smoluchowski_from_the_start():
+    """Fixed targets among moving traps. The flux into a disc is that of Carslaw and Jaeger, section 13.5."""
+
+    def swept_area(time):  # for D = 1 and a contact distance of 1
+        def mode(log_u):
+            u = np.exp(log_u)
+            return -np.expm1(-time * u**2) / u**2 / (special.j0(u) ** 2 + special.y0(u) ** 2)
+
+        slowest = time * np.pi / 2 * np.arctan(np.pi / 2 / (20 + np.log(2) - np.euler_gamma))  # below e^−20
+        return np.pi + 8 / np.pi * (integrate.quad(mode, -20, 12, limit=200)[0] + slowest)
+
+    species = {"A": bound(90_000, diffusion=0), "B": bound(120_000), "C": bound(diffusion=0)}
+    trapping = react("A + B -> C + B", 1e4, key="intrinsic_rate_constant", distance=1.0)
+    times = [0.1, 0.5, 1.5]
+    left = counts_at(start(cell(species, [trapping], box={"size": 1400.0}, dt=5e-3)), times)[:, 0]
+    for count, time in zip(left, times, strict=True):
+        assert_fraction(count, 90_000, np.exp(-120_000 / 1400**2 * swept_area(time)), power=0.03)
 
 
 def test_pairs_that_turn_into_each_other_keep_their_equilibrium():
