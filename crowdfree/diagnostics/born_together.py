@@ -118,6 +118,7 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
     - It is born nearer than its rate constant allows.
     - It is meant to be well mixed, but the cell is too small for the distance that this takes.
     - The share that goes on to a sequel is over TOLERANCE from its value as Δt → 0, shortcuts included.
+    - A rare sequel lacks over TOLERANCE of all its events.
     - Over TOLERANCE of it closes a cycle of reversible reactions that shortcuts cannot balance.
     - It can change into more states than are followed.
     """
@@ -125,12 +126,11 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
     stated, reverses = newborn.stated(direction), kinetics.reverse_reactions(direction)
     if not (sequels := [sequel for sequel in newborn.sequels(direction, pair) if sequel not in reverses]):
         return None
-    achieved, physical = newborn.achieved(direction, pair), newborn.physical_fates(direction, pair).reacts
-    in_run, in_limit = (sum(each[sequel] for sequel in sequels) for each in (achieved, physical))
+    achieved, physical = newborn.achieved(direction, pair), newborn.physical_fates(direction, pair)
+    in_run, in_limit = (sum(each.reacts[sequel] for sequel in sequels) for each in (achieved, physical))
     if reverses:  # a run makes up for those that go back in another way, so only the others are compared
-        parted = (1 - sum(newborn.shares(direction).values())) * newborn.stepped_fates(direction, pair).parts
-        in_run /= in_run + parted
-        in_limit /= in_limit + newborn.physical_fates(direction, pair).parts
+        in_run /= in_run + achieved.parts
+        in_limit /= in_limit + physical.parts
     if not newborn.is_determined(direction, pair):
         if stated.table.unbinding_distance and len(stated.equation.products) == 2:
             return Problem(
@@ -154,8 +154,17 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
             f"and at this dt they do in {in_run:.0%}.",
             "Lower dt, or give their reactions as rate constants and make two products at a time.",
         )
+    for sequel in sequels if reverses else ():
+        odds = [each.reacts[sequel] / each.parts for each in (achieved, physical)]
+        if (lack := (odds[1] - odds[0]) / (odds[1] + newborn.odds_in_bulk(direction, sequel))) > TOLERANCE:
+            return Problem(
+                "simulation.dt",
+                f"Steps miss how often {direction.equation} is followed at once by {sequel.equation}, so "
+                f"that is {lack:.0%} too slow where the first is at equilibrium.",
+                "Lower dt, or write the first as binding and unbinding, with rate constants.",
+            )
     unbalanced = [sequel for sequel in sequels if not newborn.can_balance(direction, sequel)]
-    if (share := sum(achieved[sequel] for sequel in unbalanced)) > TOLERANCE:
+    if (share := sum(achieved.reacts[sequel] for sequel in unbalanced)) > TOLERANCE:
         return Problem(
             f"{stated.path}.equation",
             f"In {share:.0%} of cases {direction.equation} is followed at once by {unbalanced[0].equation}. "

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.kinetics.membranes import disc_scale
+from crowdfree.kinetics.membranes import contact_of_constants, disc_scale
 from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.scenario.reactions import Direction, Meeting, side
 
@@ -16,7 +16,7 @@ AS_POINTS = 0.42  # the measured factor in the error of `too_brief_for_points`
 def scale_dependent(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:
     """Warn of two discs whose plain constant changes by over TOLERANCE if its scale is doubled."""
     pair, fastest = side(directions[0].equation.reactants), max(directions, key=lambda each: each.rate)
-    is_plain = kinetics.has_zone(pair) and not any(each.is_intrinsic for each in directions)
+    is_plain = kinetics.has_zone(pair) and not contact_of_constants(kinetics.scenario, directions)
     if not is_plain or kinetics.pair_meeting(pair) != Meeting.IN_MEMBRANE:
         return
     constant = kinetics.pair_factor(pair) * sum(each.rate for each in directions if each.depletes)

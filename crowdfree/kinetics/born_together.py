@@ -10,6 +10,9 @@ If primes mark the values at the run's step, a share qⱼ of the events must tak
 
     qⱼ/(1 − Σ q) = e′ (oⱼ − o′ⱼ)
 
+If a sequel is an exchange that can be undone, πⱼ counts only the events that last. The products of its
+shortcut may react back too, so the shares then follow from a linear system.
+
 The reverse of a split needs none, because `Kinetics.probability` makes up for rebinding at any step. Under
 implicit exclusion, and for the points of any calibrated run at a membrane, it gets one all the same. That
 changes no molecule, and keeps the count of events right.
@@ -18,6 +21,7 @@ In a calibrated run, and at membranes, the two may also change before they react
 wake (see `pair_states`). The shortcut then includes those first-order reactions.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -149,7 +153,36 @@ class BornTogether:
             found = fates.changing_fates_in_steps(self._stepped, direction, changing)
             if self._is_reversible_split(direction):  # its probability is set as if they did not change
                 found = found._replace(parts=self._stepped.parting(direction))
-        return fates.beside_wall(self._stepped, direction, pair, found)
+        found = fates.beside_wall(self._stepped, direction, pair, found)
+        return self._lasting(direction, found, self.stepped_fates)
+
+    def _exchanges_back(self, direction: Direction, sequel: Direction) -> list[Direction]:
+        """Return the reactions that can undo a sequel at once, unless `direction` is reversible itself."""
+        stepped = self._stepped
+        is_followed = stepped.reverse_reactions(sequel) and not stepped.reverse_reactions(direction)
+        return stepped.undoing(sequel) if is_followed and sequel.rate else []
+
+    def _lasting(
+        self, direction: Direction, first: Fates, fates_of: Callable[[Direction, Side], Fates]
+    ) -> Fates:
+        returns = {}
+        for sequel in first.reacts:
+            if backs := self._exchanges_back(direction, sequel):
+                of_products = fates_of(sequel, side(sequel.equation.products)).reacts
+                then = fates_of(backs[0], side(sequel.equation.reactants))
+                returns[sequel] = sum(of_products[back] for back in backs), then
+        return fates.lasting(first, returns)
+
+    def _after_shortcut(self, direction: Direction, sequel: Direction) -> Fates:
+        """Return the fates of the pairs that take the shortcut to a sequel."""
+        certain = Fates({sequel: 1.0}, 0.0)
+        if not (backs := self._exchanges_back(direction, sequel)):
+            return certain
+        whole, products = as_one_event(direction, (sequel,)), side(sequel.equation.products)
+        of_products = fates.steady_fates(self._stepped, direction, products, whole).reacts
+        back = sum(of_products[each] for each in backs)
+        then = self.stepped_fates(backs[0], side(sequel.equation.reactants))
+        return fates.mixed((1 - back, certain), (back, self._lasting(direction, then, self.stepped_fates)))
 
     def _physical_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products as Δt → 0."""
@@ -171,7 +204,8 @@ class BornTogether:
         most = 1 - 1e-9 if self._stepped.pair_meeting(pair) == Meeting.IN_MEMBRANE else MOST_REBINDING
         scale = most / max(used_up, most)
         found = Fates({channel: events * scale for channel, events in reacts.items()}, 1 - used_up * scale)
-        return fates.beside_wall(self.physical, self.stated(direction), pair, found)
+        found = fates.beside_wall(self.physical, self.stated(direction), pair, found)
+        return self._lasting(direction, found, self.physical_fates)
 
     def _steady_physical_reactions(self, direction: Direction, pair: Side) -> dict[Direction, float]:
         """Return `Fates.reacts` as Δt → 0, for two products that do not change, and without walls."""
@@ -208,13 +242,13 @@ class BornTogether:
         is_undone = bool(self._stepped.reverse_reactions(direction))
         return len(reactants) == 1 and is_undone and self._diffuses(side(products))
 
-    def achieved(self, direction: Direction, pair: Side) -> dict[Direction, float]:
-        """Return `Fates.reacts` as a run has it, with its steps and its shortcuts."""
+    def achieved(self, direction: Direction, pair: Side) -> Fates:
+        """Return the fates of a pair in a run, with its steps and its shortcuts."""
         shares = self.shares(direction)
-        return {
-            channel: shares.get(channel, 0.0) + (1 - sum(shares.values())) * events
-            for channel, events in self.stepped_fates(direction, pair).reacts.items()
-        }
+        return fates.mixed(
+            (1 - sum(shares.values()), self.stepped_fates(direction, pair)),
+            *((share, self._after_shortcut(direction, sequel)) for sequel, share in shares.items()),
+        )
 
     def chains(self, direction: Direction) -> Iterator[tuple[Chain, float]]:
         """Yield each shortcut of a reaction: its sequels in order, and the share of the events that take it.
@@ -234,33 +268,66 @@ class BornTogether:
         for sequel, share in self.shares(direction).items():
             changing = self.changing(self.pairs(direction)[0])
             routes = changing.routes(side(sequel.equation.reactants)) if changing else {(): 1.0}
-            links += [((*route, sequel), share * weight) for route, weight in routes.items()]
+            # A sequel that keeps both is followed by their binding, so that it changes no equilibrium.
+            ending = (sequel,) if sequel.depletes else (sequel, self._stepped.undoing(direction)[0])
+            links += [((*route, *ending), share * weight) for route, weight in routes.items()]
         return links
 
     def _shares(self, direction: Direction) -> dict[Direction, float]:
         """Return the share q of a reaction's events that go straight on, for each sequel that has one."""
         if not (pair := self._pair_with_shortcuts(direction)):
             return {}
-        stepped, missing = self.stepped_fates(direction, pair), {}
+        stepped = self.stepped_fates(direction, pair)
+        wanted = {
+            sequel: self._wanted_odds(direction, sequel, pair)
+            for sequel in self.sequels(direction, pair)
+            if self._may_follow(direction, sequel, pair)
+        }
+        lacking = {sequel: stepped.parts * odds - stepped.reacts[sequel] for sequel, odds in wanted.items()}
+        if not (sequels := [each for each in wanted if lacking[each] >= self._least_odds(direction, each)]):
+            return {}
+        after = [self._after_shortcut(direction, sequel) for sequel in sequels]
+        gains = [
+            [each.reacts.get(sequel, 0.0) - wanted[sequel] * each.parts for each in after]
+            for sequel in sequels
+        ]
         # A reversible reaction is tried more often to make up for its shortcuts, so those must stay few.
         is_limited = self._stepped.patches(direction) and self._stepped.reverse_reactions(direction)
         most = MOST_REBINDING / (1 - MOST_REBINDING) if is_limited else 1e6
-        for sequel in self.sequels(direction, pair):
-            if sequel.depletes and self.can_balance(direction, sequel):
-                odds = stepped.parts * self._wanted_odds(direction, sequel, pair) - stepped.reacts[sequel]
-                if odds >= self._least_odds(direction, sequel):
-                    missing[sequel] = float(f"{min(odds, most):.6g}")
+        solved = np.linalg.solve(gains, [lacking[sequel] for sequel in sequels])
+        missing = {
+            each: float(f"{min(odds, most):.6g}")
+            for each, odds in zip(sequels, solved, strict=True)
+            if odds > 0
+        }
         return {sequel: odds / (1 + sum(missing.values())) for sequel, odds in missing.items()}
+
+    def _may_follow(self, direction: Direction, sequel: Direction, pair: Side) -> bool:
+        """Return whether a sequel can have a shortcut. One that keeps both needs a binding to end it."""
+        if sequel.depletes:
+            return self.can_balance(direction, sequel)
+        is_undone = self._is_reversible_split(direction) and self._stepped.undoing(direction)
+        return bool(is_undone) and side(sequel.equation.reactants) == pair
+
+    def odds_in_bulk(self, direction: Direction, sequel: Direction) -> float:
+        """Return a sequel's events among strangers at equilibrium, for each pair that `direction` lets part.
+
+        It is infinite if `direction` cannot be undone.
+        """
+        stepped = self._stepped
+        binding = sum(map(stepped.observed_constant, stepped.reverse_reactions(direction)))
+        return stepped.observed_constant(sequel) / binding if binding else math.inf
 
     def _least_odds(self, direction: Direction, sequel: Direction) -> float:
         """Return the least odds of a shortcut that is worth having.
 
-        Between two complexes even a rare one counts, if it starts from the commoner: it balances the way
-        back.
+        A rare one counts if its sequel is as rare among strangers. Between two complexes any one does, if it
+        starts from the commoner: it balances the way back.
         """
         bindings = self._stepped.reverse_reactions(direction)
-        closes_cycle = bindings and sequel not in bindings and self._stepped.undoing(sequel)
-        return LEAST_SHARE**3 if closes_cycle else LEAST_SHARE
+        if bindings and sequel not in bindings and self._stepped.undoing(sequel):
+            return LEAST_SHARE**3
+        return LEAST_SHARE * min(self.odds_in_bulk(direction, sequel), 1)
 
     def _pair_with_shortcuts(self, direction: Direction) -> Side | None:
         """Return the two products of a reaction that may have shortcuts, if there are such.

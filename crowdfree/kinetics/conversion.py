@@ -45,6 +45,7 @@ from crowdfree.scenario.schema import Scenario
 PERFECT_SINK = 0.99  # this share of the diffusion limit is enough for any intrinsic constant
 LONGEST_GROWTH = 5.0  # the largest rΔt for which growth is made exact
 MOST_ROUNDS = 300  # in which linked pairs are solved; `is_out_of_reach` reports those that fall short
+ROUNDS_PER_LEAP = 8  # after so many, the iteration leaps to where it seems to be going
 SEPARATIONS = 8  # in the sample of the separations at which a pair reacts
 
 
@@ -354,7 +355,10 @@ class Kinetics(MembraneDistances):
             if not any(channel.rate for channel in self.competing[reactants]):
                 return np.zeros(len(self.competing[reactants]))
             solved = {pair: np.zeros(len(self.competing[pair])) for pair in linked}
+            rounds: list[dict[Side, Floats]] = []
             for _ in range(MOST_ROUNDS):
+                if len(rounds := [*rounds, solved]) == ROUNDS_PER_LEAP:
+                    rounds = [solved := _limit_of(rounds)]
                 previous = solved
                 demands = {pair: self._demands_of(pair, continuum, previous) for pair in linked}
                 # If one pair would need a probability above 1, all are slowed alike, which keeps equilibria.
@@ -430,6 +434,24 @@ class Kinetics(MembraneDistances):
             return float(self._encounter(pair, continuum).exposure(probability)[self.index(channel)])
 
         return lasting_share(exposure(direction), exposure(self.reverse_reactions(direction)[0]))
+
+
+def _limit_of(rounds: list[dict[Side, Floats]]) -> dict[Side, Floats]:
+    """Return the probabilities that these rounds approach if their changes shrink geometrically (Aitken).
+
+    Near the diffusion limit they shrink by only the exposure in each round.
+    """
+    first, second, last = (np.concatenate(list(each.values())) for each in rounds[-3:])
+    earlier, later = second - first, last - second
+    ratio = later @ earlier / (earlier @ earlier or math.inf)
+    if not 0 < ratio < 1:
+        return rounds[-1]
+    ahead = {
+        pair: np.maximum(p + (p - rounds[-2][pair]) * ratio / (1 - ratio), 0)
+        for pair, p in rounds[-1].items()
+    }
+    excess = max(1, *(each.sum() for each in ahead.values()))
+    return {pair: each / excess for pair, each in ahead.items()}
 
 
 def _net_change(direction: Direction) -> int:

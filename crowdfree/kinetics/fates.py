@@ -1,5 +1,6 @@
 """What becomes of a newborn pair without shortcuts: at a run's step, and as Δt → 0."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
@@ -26,9 +27,43 @@ class Fates(NamedTuple):
     parts: float  # the probability that no channel uses it up
 
 
-def birth_separations(kinetics: Kinetics, direction: Direction, pair: Side) -> Floats:
-    """Return a sample of how far apart the two nearest products of `direction` that are `pair` are born."""
-    if (core := kinetics.spread(direction)) is not None:
+def mixed(*shares: tuple[float, Fates]) -> Fates:
+    """Return the fates of pairs of which each of these shares has its own."""
+    reacts: dict[Direction, float] = defaultdict(float)
+    for share, each in shares:
+        for channel, events in each.reacts.items():
+            reacts[channel] += share * events
+    return Fates(dict(reacts), sum(share * each.parts for share, each in shares))
+
+
+def lasting(first: Fates, returns: dict[Direction, tuple[float, Fates]]) -> Fates:
+    """Return the fates in which an exchange counts only if it is not undone before its products part.
+
+    `first` counts first reactions. `returns` gives, for each exchange among them, the probability that its
+    products react back, and the first reactions of the pair that this leaves.
+    """
+    if not returns:
+        return first
+    again = np.array(
+        [[back * then.reacts.get(each, 0.0) for back, then in returns.values()] for each in returns]
+    )
+    visits = np.linalg.solve(np.eye(len(returns)) - again, [first.reacts[each] for each in returns])
+    found = mixed(
+        (1, first), *((n * back, then) for n, (back, then) in zip(visits, returns.values(), strict=True))
+    )
+    net = {each: float(n * (1 - back)) for n, (each, (back, _)) in zip(visits, returns.items(), strict=True)}
+    return found._replace(reacts=found.reacts | net)
+
+
+def birth_separations(
+    kinetics: Kinetics, direction: Direction, pair: Side, whole: Direction | None = None
+) -> Floats:
+    """Return a sample of how far apart the two nearest products of `direction` that are `pair` are born.
+
+    If it takes a shortcut, they are products of the `whole` event.
+    """
+    whole = whole or direction
+    if (core := kinetics.spread(whole)) is not None:
         zone = kinetics.pair(pair)
         return max(zone.distances) * (core**zone.dimensions + QUANTILES * (1 - core**zone.dimensions)) ** (
             1 / zone.dimensions
@@ -37,17 +72,19 @@ def birth_separations(kinetics: Kinetics, direction: Direction, pair: Side) -> F
     return min(
         (
             np.abs([first.coordinate(x) - second.coordinate(x) for x in separations.tolist()])
-            for first, second in combinations(kinetics.products(direction), 2)
+            for first, second in combinations(kinetics.products(whole), 2)
             if side((first.species, second.species)) == pair
         ),
         key=np.sum,
     )
 
 
-def steady_fates(kinetics: Kinetics, direction: Direction, pair: Side) -> Fates:
+def steady_fates(
+    kinetics: Kinetics, direction: Direction, pair: Side, whole: Direction | None = None
+) -> Fates:
     """Return what becomes of two products of `direction` that stay as they are until they react."""
     solver, probabilities = kinetics.solution(pair)
-    reacts, parts = solver.fates(probabilities, birth_separations(kinetics, direction, pair))
+    reacts, parts = solver.fates(probabilities, birth_separations(kinetics, direction, pair, whole))
     by_channel = zip(kinetics.competing[pair], reacts.mean(axis=1).tolist(), strict=True)
     return Fates(dict(by_channel), float(parts.mean()))
 

@@ -60,16 +60,26 @@ def pair_diffusion(scenario: Scenario, pair: Side) -> float:
     return towards_site(site, ligand) if meeting_of_pair(scenario, pair) == Meeting.AT_SITE else site + ligand
 
 
+def contact_of_constants(scenario: Scenario, channels: Sequence[Direction]) -> float:
+    """Return the contact distance of two discs if their constants hold there, and else 0.
+
+    Intrinsic constants do, and so does the reverse constant in a table that has an intrinsic one.
+    """
+    if all(each.table.intrinsic_rate_constant is None for each in channels):
+        return 0.0
+    radii = sum(scenario.species[name].radius for name in channels[0].equation.reactants)
+    return radii or max(each.table.distance or 0.0 for each in channels)
+
+
 def disc_scale(scenario: Scenario, channels: Sequence[Direction]) -> float:
     """Return the separation at which the constants of two discs hold.
 
-    Intrinsic ones hold at contact. Others hold at the distance over which a molecule depletes its partners,
-    if those are as many as the membrane starts with.
+    Unless that is contact, it is the distance over which a molecule depletes its partners, if those are as
+    many as the membrane starts with.
     """
-    pair = side(channels[0].equation.reactants)
-    if any(each.is_intrinsic for each in channels):
-        radii = sum(scenario.species[name].radius for name in pair)
-        return radii or max(each.table.distance or 0.0 for each in channels)
+    pair, contact = side(channels[0].equation.reactants), contact_of_constants(scenario, channels)
+    if contact or any(each.is_intrinsic for each in channels):
+        return contact
     area, constant = pair_size(scenario, pair), symmetry_factor(pair) * sum(each.rate for each in channels)
     molecules = sum(likely_count(scenario, name) for name in set(pair))
     diffusion = sum(scenario.species[name].diffusion for name in pair) or math.inf
@@ -157,10 +167,24 @@ class MembraneDistances(Distances):
         size, channels = self.given_size(pair), self.competing[pair]
         if self.pair_meeting(pair) == Meeting.AT_SITE:
             size = size or WELL_MIXED_DISTANCE * self._absorbing_distance(pair)
-        elif not any(each.is_intrinsic for each in channels):
-            size = size or disc_scale(self.scenario, channels)
-            size = max(size, CHORD_MARGIN * self._absorbing_distance(pair))
+        elif not contact_of_constants(self.scenario, channels):
+            scale = disc_scale(self.scenario, channels)
+            needed = CHORD_MARGIN * self._absorbing_distance(pair)
+            if len(self.linked_pairs(pair)) > 1 and not self.is_at_horizon:
+                needed = max(needed, CHORD_MARGIN * scale * self._least_share_of_scale(pair))
+            size = max(size or scale, needed)
         return size or 1e-6 * self.width(pair)
+
+    def _least_share_of_scale(self, pair: Side) -> float:
+        """Return the share of their scales at which linked discs with plain constants always react."""
+        slack, ratio = 1.0, 0.0
+        for each in self.linked_pairs(pair):
+            if self.pair_meeting(each) == Meeting.IN_MEMBRANE:
+                channels, total = self.competing[each], self._total(each)
+                slack -= total * self._resistance(each, disc_scale(self.scenario, channels))
+                if not contact_of_constants(self.scenario, channels):
+                    ratio += total / (2 * math.pi * (pair_diffusion(self.scenario, each) or math.inf))
+        return math.exp(-max(slack, 0) / ratio) if ratio else 0.0
 
     def moving_pair(self, names: Side) -> Pair:
         """Return two molecules as a run moves them, without any reactions."""

@@ -146,7 +146,9 @@ def _beyond_diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direc
     first = unreachable[0]
 
     def show(value: float) -> str:
-        return quantities.show(value, quantities.RATE_CONSTANTS[2], kinetics.scenario.units)
+        on_membrane = list(map(kinetics.is_bound, pair))
+        dimension = quantities.rate_constant_dimension(on_membrane, any(on_membrane))
+        return quantities.show(value, dimension, kinetics.scenario.units)
 
     largest = show(
         round_down(

@@ -8,6 +8,9 @@ import math
 import numpy as np
 import pytest
 
+from crowdfree.loading import build_scenario
+from crowdfree.simulation.prepare import prepare
+
 from support.rate_constants import warned
 from support.systems import (
     FIXED_FAR,
@@ -34,6 +37,10 @@ def kinase(count, dt, *, radius=0.0, algorithm="crowder-free", split=None, **seq
         {"equation": "K + M -> KP", "rate_constant": K, **sequel},
     ]
     return tables(species, reactions, dt=dt, size=APART, algorithm=algorithm)
+
+
+def calibration_warned(scenario):
+    return "\n".join(map(str, prepare(build_scenario(scenario)).calibration_warnings()))
 
 
 def still_to_come(dt, steps, share):
@@ -180,3 +187,53 @@ def test_an_exchange_near_the_diffusion_limit_keeps_the_ratio_of_its_constants(d
     exchange = {"equation": "A + B <-> C + D", "rate_constant": 0.6, "reverse_rate_constant": 0.55}
     forward, back = model_of(tables(species, [exchange | distance], dt=1e-7)).channels
     assert forward.probability / back.probability == pytest.approx(0.6 / 0.55, rel=1e-4)
+
+
+@pytest.mark.parametrize("dt", [10, 1e4])
+def test_a_released_pair_that_can_exchange_and_back_parts_in_the_right_state(dt):
+    """In contact, a state has the conductance 4πDσ to infinity, and its intrinsic constants to others."""
+    sphere = {"radius": 0.5, "diffusion": 1}
+    species = {"X": sphere | {"count": 20_000}, "A": sphere, "B": sphere, "E": sphere}
+    species |= dict.fromkeys("CD", sphere | {"diffusion": 0.4})
+    constants = {"A + B -> C + D": 60, "C + D -> A + B": 20, "A + B -> E": 10}
+    reactions = [{"equation": each, "intrinsic_rate_constant": k} for each, k in constants.items()]
+    reactions.append({"equation": "X -> A + B", "rate_constant": 0.2 / dt})
+    scenario = tables(species, reactions, dt=dt, size=APART, algorithm="calibrated", exclusion="implicit")
+    running, away = start(scenario), 4 * math.pi * np.array([2, 0.8])
+    running.advance(400)
+    first, second = np.linalg.solve([[away[0] + 70, -20], [-60, away[1] + 20]], [1, 0])
+    assert_fraction(running.counts()[4], 20_000, away[1] * second, power=0.06)
+    assert_fraction(running.counts()[3], 20_000, 10 * first, power=0.08)
+    assert "The products of X" not in calibration_warned(scenario)
+
+
+def beside_fast_binding(fast, rare):
+    """A rare reaction of two spheres, beside a reversible one that diffusion limits."""
+    sphere = {"radius": 0.5, "diffusion": 1}
+    species = {name: sphere | {"count": 400} for name in "AB"} | dict.fromkeys("CDP", sphere)
+    reactions = [*fast, {"equation": rare, "intrinsic_rate_constant": 0.08}]
+    return tables(species, reactions, dt=20, size=400.0, algorithm="calibrated", exclusion="implicit")
+
+
+@pytest.mark.parametrize("rare", ["A + B -> A + B + P", "A + B -> A + P"])
+def test_a_rare_reaction_beside_fast_binding_has_its_intrinsic_constant_at_equilibrium(rare):
+    """Equilibrium leaves no depletion at contact, because as many pairs are born there as bind."""
+    binding = {"equation": "A + B <-> C", "intrinsic_rate_constant": 100, "reverse_rate_constant": 2e-4}
+    scenario = beside_fast_binding([binding], rare)
+    scenario["reactions"].append(
+        {"equation": "P -> " + ("0" if "B + P" in rare else "B"), "rate_constant": 1e-3}
+    )
+    running = start(scenario)
+    running.advance(2000)
+    before, rows = running.tally.events[2], running.advance(300_000, 100)
+    expected = 0.08 * (rows[:, 1] * rows[:, 2]).mean() / 400**3 * 20 * 300_000
+    assert_agrees(made := running.tally.events[2] - before, made**0.5, expected, power=0.2)
+
+
+def test_a_rare_reaction_beside_a_fast_exchange_is_warned_of():
+    exchange = [
+        {"equation": each, "intrinsic_rate_constant": 100} for each in ("A + B -> C + D", "C + D -> A + B")
+    ]
+    assert "too slow where the first is at equilibrium" in calibration_warned(
+        beside_fast_binding(exchange, "A + B -> P")
+    )

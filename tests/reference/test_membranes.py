@@ -149,6 +149,15 @@ def test_discs_at_the_diffusion_limit_follow_smoluchowski_from_the_start():
         assert_fraction(count, 90_000, np.exp(-120_000 / 1400**2 * swept_area(time)), power=0.03)
 
 
+@pytest.mark.parametrize(("key", "constant"), [("intrinsic_rate_constant", 400), ("rate_constant", 2)])
+def test_discs_can_exchange_at_the_diffusion_limit(key, constant):
+    species = {"A": bound(100), "B": bound(100), "C": bound(diffusion=0.3), "D": bound(diffusion=0.3)}
+    exchange = react("A + B <-> C + D", constant, constant / 4, key, distance=0.002)
+    made, n = sampled_counts(start(cell(species, [exchange], dt=2e-4)), 0.3, 0.1, 200)[:, 2], np.arange(101)
+    exact = np.average(n, weights=4.0**n * special.binom(100, n) ** 2)
+    assert_agrees(*mean_and_error(made), exact, power=0.02)
+
+
 def test_pairs_that_turn_into_each_other_keep_their_equilibrium():
     species = {"A": free(50), "R": bound(50), "B": free(diffusion=0.5), "S": bound(diffusion=0.2)}
     tables = cell(species, [react("A + R <-> B + S", 0.2, 0.05)], dt=1e-3, **SHAPES["sphere"][0])
