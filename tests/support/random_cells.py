@@ -192,7 +192,8 @@ def draw_newborn_pair(rng):
     to it.
     """
     cell, place = _Cell(pick(rng, ["sphere", "reflecting"])), pick(rng, ["volume", "site", "membrane"])
-    kind = "decay" if place == "membrane" else pick(rng, ["waking", "two modes", "dwell", "at once"])
+    kinds = ["waking", "two modes", "dwell", "at once", "exchange"]
+    kind = "decay" if place == "membrane" else pick(rng, kinds)
     fixed = {"volume": pick(rng, ["", "nucleus"]), "site": pick(rng, list(MEMBRANES)), "membrane": "pm"}[
         place
     ]
@@ -219,6 +220,11 @@ def draw_newborn_pair(rng):
         reactions.append(_reaction(binding._replace(products=("X",)), rate_constant=limit * control / 2))
         # By detailed balance, the constant of X counts the pairs that part, and C comes on top.
         steps, rebinds = [Step(("X",), ("C",), control / 2 / (1 - control)), Step(("X",), (), 1.0)], control
+    elif kind == "exchange":  # the pair goes back and forth until it parts, in one state or the other
+        species["T"], back = species["S"], intrinsic * spread(rng, 0.3, 3)
+        reactions[1] = _reaction(binding._replace(products=("C", "T")), intrinsic_rate_constant=intrinsic)
+        reactions.append({"equation": "C + T -> E + S", "intrinsic_rate_constant": back})
+        rebinds = intrinsic / (limit + intrinsic + back)
     elif kind == "dwell":  # each real rebinding makes the complex split once more
         reactions[1] = _reaction(binding._replace(products=("X",)), intrinsic_rate_constant=intrinsic)
         steps, start = [Step(("X",), ("X", "#0"), control / (1 - control))], {"X": number, "#0": 0}
