@@ -218,7 +218,13 @@ class BornTogether:
             reacts = constants * physical.pair_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
             reacts /= stated.table.unbinding_distance
         if self._among_crowders and parts < 1 and len(physical.reacting_products(stated)) == 1:
-            reacts *= (1 - self._among_crowders.parting[self._index[direction]]) / (1 - parts)
+            from crowdfree.physics.approach import Approach  # it needs parts of scipy that are slow to import
+
+            # Crowders weigh each channel by the room that its own products need.
+            constants = Approach(*self._among_crowders.pairs[pair]).constants
+            used_up = 1 - self._among_crowders.parting[self._index[direction]]
+            used_up *= reacts.sum() / sum(by_channel.values())
+            reacts = constants * used_up / (constants @ physical.pair(pair).depletes or math.inf)
         return dict(zip(self._stepped.competing[pair], reacts.tolist(), strict=True))
 
     def _open_at_sites(self, channel: Direction) -> float:

@@ -117,9 +117,8 @@ def changing_fates_in_steps(kinetics: Kinetics, direction: Direction, changing: 
         on_contact = bool(channels) and kinetics.pair(state).on_contact
         distances = tuple(kinetics.pair(state).distances[index] for index in indices)
         moving = kinetics.moving_pair(state)
-        pairs.append(
-            replace(moving, on_contact=on_contact, distances=distances, depletes=(True,) * len(channels))
-        )
+        depletes = tuple(each.depletes for each in channels)
+        pairs.append(replace(moving, on_contact=on_contact, distances=distances, depletes=depletes))
         probabilities.append(kinetics.solution(state)[1][indices] if channels else np.zeros(0))
 
     changes, at_first_move = changing.rates * kinetics.dt, np.eye(len(pairs))[0]
@@ -190,4 +189,5 @@ def changing_fates_in_continuum(
 
 def _by_channel(changing: PairStates, reacts: Floats) -> Fates:
     channels = [channel for channels in changing.channels for channel in channels]
-    return Fates(dict(zip(channels, reacts.tolist(), strict=True)), max(1 - float(reacts.sum()), 1e-30))
+    used_up = float(reacts @ [each.depletes for each in channels])
+    return Fates(dict(zip(channels, reacts.tolist(), strict=True)), max(1 - used_up, 1e-30))

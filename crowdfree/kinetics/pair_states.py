@@ -39,7 +39,7 @@ class PairStates:
 
     states: list[Side]
     changes: list[Change]
-    channels: list[list[Direction]]  # by state: the reactions of the pair that use it up
+    channels: list[list[Direction]]  # by state: the reactions of the pair
     is_complete: bool  # False if there were over MOST_STATES
 
     @property
@@ -81,7 +81,7 @@ def find_pair_states(kinetics: Kinetics, born: Side) -> PairStates | None:
 
     def channels(pair: Side) -> list[Direction]:
         rivals = kinetics.competing[pair] if kinetics.is_diffusing_pair(pair) else []
-        return [channel for channel in rivals if channel.depletes and channel.rate]
+        return [channel for channel in rivals if channel.rate]
 
     def reacting_ahead(pair: Side) -> list[Side]:
         return list(filter(channels, kinetics.pairs_ahead(pair)))

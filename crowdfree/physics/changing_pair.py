@@ -10,7 +10,7 @@ separation r, ends by a certain reaction. Then
 
 where c is the conductance of `approach`, g is the pair's equilibrium density, K is the step of `encounter`,
 and T holds the chances of the changes in one step. Both functions below give f for each channel of each
-state, one after another. Only channels that use up the pair should be passed.
+state, one after another. For a channel that keeps both molecules, f is the mean number of its events.
 """
 
 import math
@@ -79,7 +79,7 @@ def continuous_fates(states: Sequence[ContinuousState], rates: Floats, separatio
             ],
             (-1, len(r)),
         )
-        outflow = flow + np.append(0, flow[:-1]) + strength.sum(axis=0)
+        outflow = flow + np.append(0, flow[:-1]) + np.array([sink.depletes for sink in sinks]) @ strength
         row = [sparse.diags(room * rate) for rate in rates[index]]
         row[index] = row[index] + sparse.diags([flow[:-1], -outflow, flow[:-1]], [-1, 0, 1])
         blocks.append(row)

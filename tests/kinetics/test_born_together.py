@@ -230,6 +230,25 @@ def test_a_rare_reaction_beside_fast_binding_has_its_intrinsic_constant_at_equil
     assert_agrees(made := running.tally.events[2] - before, made**0.5, expected, power=0.2)
 
 
+@pytest.mark.parametrize("rare", ["A + B -> A + B + P", "A + B -> A + P"])
+@pytest.mark.parametrize(("decay", "fraction"), [(1e-4, 0), (0, 0.3), (1e-4, 0.3)])
+def test_that_holds_beside_decay_and_among_crowders(only_theory, rare, decay, fraction):
+    """Events among strangers and among a split's products add up to kₐ g, by Carnahan and Starling."""
+    binding = {"equation": "A + B <-> C", "intrinsic_rate_constant": 100, "reverse_rate_constant": 2e-4}
+    scenario = beside_fast_binding([binding], rare)
+    scenario["species"] |= {"C": {"radius": 0.63, "diffusion": 1}, "P": {"diffusion": 1}}
+    scenario["reactions"].append({"equation": "A -> 0", "rate_constant": decay})
+    scenario["crowders"] = [crowders(radius=0.5, diffusion=1, volume_fraction=fraction)] * bool(fraction)
+    kinetics = prepare(build_scenario(scenario)).calibration.effective_reactions[0].kinetics
+    binding, split, rare, _ = kinetics.directions
+    fates = kinetics.born_together.achieved(split, ("A", "B"))
+    constant = (
+        kinetics.observed_constant(rare)
+        + kinetics.observed_constant(binding) * fates.reacts[rare] / fates.parts
+    )
+    assert constant == pytest.approx(0.08 * (1 - fraction / 2) / (1 - fraction) ** 3, rel=0.03)
+
+
 def test_a_rare_reaction_beside_a_fast_exchange_is_warned_of():
     exchange = [
         {"equation": each, "intrinsic_rate_constant": 100} for each in ("A + B -> C + D", "C + D -> A + B")
