@@ -161,7 +161,7 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
                 "simulation.dt",
                 f"Steps miss how often {direction.equation} is followed at once by {sequel.equation}, so "
                 f"that is {lack:.0%} too slow where the first is at equilibrium.",
-                "Lower dt, or write the first as binding and unbinding, with rate constants.",
+                "Lower dt, or write each exchange as binding and unbinding, with rate constants.",
             )
     unbalanced = [sequel for sequel in sequels if not newborn.can_balance(direction, sequel)]
     if (share := sum(achieved.reacts[sequel] for sequel in unbalanced)) > TOLERANCE:

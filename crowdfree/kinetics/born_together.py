@@ -31,6 +31,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from crowdfree.arrays import Floats
 from crowdfree.kinetics import fates
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
@@ -176,6 +177,8 @@ class BornTogether:
     def _after_shortcut(self, direction: Direction, sequel: Direction) -> Fates:
         """Return the fates of the pairs that take the shortcut to a sequel."""
         certain = Fates({sequel: 1.0}, 0.0)
+        if not (sequel.depletes or self._is_reversible_split(direction)):  # the pair lives on
+            return fates.mixed((1, certain), (1, self.stepped_fates(direction, self.pairs(direction)[0])))
         if not (backs := self._exchanges_back(direction, sequel)):
             return certain
         whole, products = as_one_event(direction, (sequel,)), side(sequel.equation.products)
@@ -210,22 +213,31 @@ class BornTogether:
     def _steady_physical_reactions(self, direction: Direction, pair: Side) -> dict[Direction, float]:
         """Return `Fates.reacts` as Δt → 0, for two products that do not change, and without walls."""
         physical, stated = self.physical, self.stated(direction)
-        by_channel, parts = fates.steady_fates(physical, stated, pair)
+        by_channel = fates.steady_fates(physical, stated, pair).reacts
         reacts = np.array(list(by_channel.values()))
         if not physical.has_given_size(pair) and physical.is_born_apart(stated, pair):
             # The chosen reaction distance has no meaning, and k/4πDσ does without it.
             constants = np.array(list(map(physical.observed_constant, by_channel)))
             reacts = constants * physical.pair_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
             reacts /= stated.table.unbinding_distance
-        if self._among_crowders and parts < 1 and len(physical.reacting_products(stated)) == 1:
-            from crowdfree.physics.approach import Approach  # it needs parts of scipy that are slow to import
-
-            # Crowders weigh each channel by the room that its own products need.
-            constants = Approach(*self._among_crowders.pairs[pair]).constants
-            used_up = 1 - self._among_crowders.parting[self._index[direction]]
-            used_up *= reacts.sum() / sum(by_channel.values())
-            reacts = constants * used_up / (constants @ physical.pair(pair).depletes or math.inf)
+        if self._among_crowders and any(by_channel.values()) and len(physical.reacting_products(stated)) == 1:
+            reacts = self._reactions_among_crowders(direction, pair) * reacts.sum() / sum(by_channel.values())
         return dict(zip(self._stepped.competing[pair], reacts.tolist(), strict=True))
+
+    def _reactions_among_crowders(self, direction: Direction, pair: Side) -> Floats:
+        """Return the mean events of each channel, which crowders weigh by the room that its products need."""
+        from crowdfree.physics.approach import Approach  # it needs parts of scipy that are slow to import
+
+        assert self._among_crowders
+        state = self._among_crowders.pairs[pair]
+        constants = Approach(*state).constants
+        if using_up := constants @ self.physical.pair(pair).depletes:
+            return constants * (1 - self._among_crowders.parting[self._index[direction]]) / using_up
+        born = fates.birth_separations(self.physical, self.stated(direction), pair)
+        resistance = state.surroundings.resistance(
+            np.maximum(born, max(each.distance for each in state.sinks))
+        )
+        return constants * resistance.mean() / (4 * math.pi * state.diffusion)
 
     def _open_at_sites(self, channel: Direction) -> float:
         """Return the share of the directions from which a site on a wall has its constant.
@@ -274,8 +286,10 @@ class BornTogether:
         for sequel, share in self.shares(direction).items():
             changing = self.changing(self.pairs(direction)[0])
             routes = changing.routes(side(sequel.equation.reactants)) if changing else {(): 1.0}
-            # A sequel that keeps both is followed by their binding, so that it changes no equilibrium.
-            ending = (sequel,) if sequel.depletes else (sequel, self._stepped.undoing(direction)[0])
+            # A sequel that keeps both is followed by any binding, so that it changes no equilibrium.
+            ending = (
+                (sequel,) if sequel.depletes else (sequel, *self._stepped.reverse_reactions(direction)[:1])
+            )
             links += [((*route, *ending), share * weight) for route, weight in routes.items()]
         return links
 
@@ -309,11 +323,11 @@ class BornTogether:
         return {sequel: odds / (1 + sum(missing.values())) for sequel, odds in missing.items()}
 
     def _may_follow(self, direction: Direction, sequel: Direction, pair: Side) -> bool:
-        """Return whether a sequel can have a shortcut. One that keeps both needs a binding to end it."""
+        """Return whether a sequel can have a shortcut. One that keeps both may need a binding to end it."""
         if sequel.depletes:
             return self.can_balance(direction, sequel)
-        is_undone = self._is_reversible_split(direction) and self._stepped.undoing(direction)
-        return bool(is_undone) and side(sequel.equation.reactants) == pair
+        bindings = self._stepped.reverse_reactions(direction)
+        return not bindings or (bool(bindings[0].rate) and side(sequel.equation.reactants) == pair)
 
     def odds_in_bulk(self, direction: Direction, sequel: Direction) -> float:
         """Return a sequel's events among strangers at equilibrium, for each pair that `direction` lets part.

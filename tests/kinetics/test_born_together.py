@@ -207,6 +207,27 @@ def test_a_released_pair_that_can_exchange_and_back_parts_in_the_right_state(dt)
     assert "The products of X" not in calibration_warned(scenario)
 
 
+@pytest.mark.parametrize("binding", [0, 8 * math.pi])
+@pytest.mark.parametrize("algorithm_name", ["calibrated", "crowder-free"])
+def test_a_released_pair_makes_its_share_of_a_product_that_keeps_both(algorithm_name, binding):
+    """It has the conductance 4πDσ to infinity, beside that of its binding."""
+    is_calibrated = algorithm_name == "calibrated"
+    size, gap = ({"radius": 0.5}, {}) if is_calibrated else ({}, {"unbinding_distance": 1})
+    species = {name: {"diffusion": 1, **size} for name in "XABC"} | {"P": {"diffusion": 1}}
+    species["X"]["count"] = 20_000
+    parting = 8 * math.pi / (8 * math.pi + binding)
+    reactions = [
+        {"equation": "X -> A + B", "rate_constant": 2e-3, **gap},
+        {"equation": "A + B -> A + B + P", "rate_constant": 4 * parting},
+        *[{"equation": "A + B -> C", "rate_constant": binding * parting}] * bool(binding),
+    ]
+    keys = {"exclusion": "implicit"} if is_calibrated else {}
+    running = start(tables(species, reactions, dt=100, size=APART, algorithm=algorithm_name, **keys))
+    running.advance(400)
+    assert_fraction(running.counts()[4], 20_000, 4 / (8 * math.pi + binding), power=0.12)
+    assert running.counts()[3] / 20_000 == pytest.approx(1 - parting, abs=0.015)
+
+
 def beside_fast_binding(fast, rare):
     """A rare reaction of two spheres, beside a reversible one that diffusion limits."""
     sphere = {"radius": 0.5, "diffusion": 1}
