@@ -177,8 +177,6 @@ class BornTogether:
     def _after_shortcut(self, direction: Direction, sequel: Direction) -> Fates:
         """Return the fates of the pairs that take the shortcut to a sequel."""
         certain = Fates({sequel: 1.0}, 0.0)
-        if not (sequel.depletes or self._is_reversible_split(direction)):  # the pair lives on
-            return fates.mixed((1, certain), (1, self.stepped_fates(direction, self.pairs(direction)[0])))
         if not (backs := self._exchanges_back(direction, sequel)):
             return certain
         whole, products = as_one_event(direction, (sequel,)), side(sequel.equation.products)
@@ -263,21 +261,37 @@ class BornTogether:
     def achieved(self, direction: Direction, pair: Side) -> Fates:
         """Return the fates of a pair in a run, with its steps and its shortcuts."""
         shares = self.shares(direction)
+        again = sum(share for sequel, share in shares.items() if self._starts_afresh(direction, sequel))
+        tries = sum(again**number for number in range(LONGEST_CHAIN))
         return fates.mixed(
-            (1 - sum(shares.values()), self.stepped_fates(direction, pair)),
-            *((share, self._after_shortcut(direction, sequel)) for sequel, share in shares.items()),
+            (tries * (1 - sum(shares.values())) + again**LONGEST_CHAIN, self.stepped_fates(direction, pair)),
+            *((tries * share, self._after_shortcut(direction, sequel)) for sequel, share in shares.items()),
         )
+
+    def _starts_afresh(self, direction: Direction, sequel: Direction) -> bool:
+        """Return whether a shortcut leaves the pair in contact, with the same chances of another."""
+        return not (sequel.depletes or self._stepped.reverse_reactions(direction))
 
     def chains(self, direction: Direction) -> Iterator[tuple[Chain, float]]:
         """Yield each shortcut of a reaction: its sequels in order, and the share of the events that take it.
 
         A sequel can have a shortcut of its own, as when an enzyme modifies several sites in a row.
         """
-        waiting = [(chain, share, 1) for chain, share in self._first_links(direction)]
-        for chain, share, length in waiting:  # the list grows as chains are extended
-            further = self._first_links(chain[-1]) if length < LONGEST_CHAIN else []
-            further = [(link, share * q) for link, q in further if share * q >= LEAST_SHARE]
-            waiting += [((*chain, *link), q, length + 1) for link, q in further]
+        waiting = [(chain, share, 1, direction) for chain, share in self._first_links(direction)]
+        for chain, share, length, maker in waiting:  # the list grows as chains are extended
+            if self._starts_afresh(maker, last := chain[-1]):
+                rivals = self._stepped.competing[side(last.equation.reactants)]
+                further: list[tuple[Chain, float]] = [
+                    ((each,), q) for each, q in self.shares(maker).items() if each in rivals
+                ]
+            else:
+                further = self._first_links(maker := last)
+            further = [
+                (link, share * q)
+                for link, q in further
+                if share * q >= LEAST_SHARE and length < LONGEST_CHAIN
+            ]
+            waiting += [((*chain, *link), q, length + 1, maker) for link, q in further]
             yield chain, share - sum(q for _, q in further)
 
     def _first_links(self, direction: Direction) -> list[tuple[Chain, float]]:

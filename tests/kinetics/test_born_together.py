@@ -8,8 +8,10 @@ import math
 import numpy as np
 import pytest
 
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.loading import build_scenario
 from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_engine
 
 from support.rate_constants import warned
 from support.systems import (
@@ -226,6 +228,24 @@ def test_a_released_pair_makes_its_share_of_a_product_that_keeps_both(algorithm_
     running.advance(400)
     assert_fraction(running.counts()[4], 20_000, 4 / (8 * math.pi + binding), power=0.12)
     assert running.counts()[3] / 20_000 == pytest.approx(1 - parting, abs=0.015)
+
+
+@pytest.mark.parametrize("mean", [0.3, 1.5])
+def test_the_number_that_one_pair_makes_is_geometric(mean):
+    """In contact, each further event has the same odds against parting."""
+    species = {name: {"diffusion": 1, "radius": 0.5} for name in "XAB"} | {"P": {"diffusion": 1}}
+    species["X"]["count"] = 20
+    reactions = [
+        {"equation": "X -> A + B", "rate_constant": 1e-3},
+        {"equation": "A + B -> A + B + P", "rate_constant": 8 * math.pi * mean},
+    ]
+    model = model_of(
+        tables(species, reactions, dt=1e4, size=APART, algorithm="calibrated", exclusion="implicit")
+    )
+    runs = [start_engine(model, seed, EngineFactory()) for seed in range(1500)]
+    made = np.array([running.advance(20, 20)[0, 4] for running in runs])
+    assert_agrees(*mean_and_error(made), 20 * mean, power=0.06)
+    assert_agrees(*mean_and_error((made - 20 * mean) ** 2), 20 * mean * (1 + mean), power=0.2)
 
 
 def beside_fast_binding(fast, rare):
