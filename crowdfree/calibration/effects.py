@@ -57,6 +57,7 @@ class ReactionEffect:
     distance: float = 0.0
     parting: float = 1.0  # the probability that its two products part without reacting with each other
     confined: float = 0.0  # the share of an immobile reactant for whose product fixed crowders leave no room
+    branching_error: float = 0.0  # of a pair: see `_PairKinetics`
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,16 @@ class _PairKinetics:
     surroundings: Surroundings  # among crowders
     diffusion: float  # to which its conductance is relative: the sum of the free values, times any drag
     error: float  # of the resistance of `surroundings`, without its gate
+    least_gate: float = 0.0  # that any one of its reactions has by itself
+
+    @property
+    def branching_error(self) -> float:
+        """How far its other reactions can be off, because they share the gate of one that needs more room."""
+        around = self.surroundings
+        if around.gate <= self.least_gate:
+            return 0.0
+        share = (around.gate - self.least_gate) / float(around.resistance(around.contact))
+        return share * float(1 - self.crowded.exposure.min())
 
     @property
     def total_error(self) -> float:
@@ -284,9 +295,8 @@ class _EffectFinder:
                 each.surroundings(pair, own) for each, own in zip(self._at_membranes, slowings, strict=True)
             )
         surroundings = replace(whole, near=whole.near / alone.near, far=whole.far / alone.far)
-        surroundings = replace(
-            surroundings, gate=self._gate(pair, sinks, surroundings) if is_in_volume else 0.0
-        )
+        gate, least_gate = self._gates(pair, sinks, surroundings) if is_in_volume else (0.0, 0.0)
+        surroundings = replace(surroundings, gate=gate)
         if encounters:
             error = encounters["conductance_error"] / encounters["conductance"]
         else:
@@ -304,23 +314,26 @@ class _EffectFinder:
                 free_value * each.slowing for (_, free_value), (each, _) in zip(tracers, motions, strict=True)
             ]
             diffusion *= float(np.average(drag, weights=steric))
-        return _PairKinetics(free, Approach(surroundings, diffusion, sinks), surroundings, diffusion, error)
+        return _PairKinetics(
+            free, Approach(surroundings, diffusion, sinks), surroundings, diffusion, error, least_gate
+        )
 
-    def _gate(self, pair: Side, sinks: list[Sink], surroundings: Surroundings) -> float:
-        """Return the resistance that waiting for room adds to two spheres.
+    def _gates(self, pair: Side, sinks: list[Sink], surroundings: Surroundings) -> tuple[float, float]:
+        """Return the resistance that waiting for room adds to two spheres, and the least of any reaction.
 
         Each reaction's own counts with the square of its share of the flux, as the gates are independent.
         """
         strengths = np.array([sink.intrinsic * sink.weights[0] * sink.depletes for sink in sinks])
         if not (surroundings.contact and strengths.any()):
-            return 0.0
+            return 0.0, 0.0
         (_, first), (_, second) = self._tracers(pair)
         fluid, near = self._in_volume(self._location[pair[0]])[0].mixture, surroundings.near
         gates = [
             gate_resistance(fluid, self._rows(direction)[0], (first, second), sink.weights[0] / near)
             for direction, sink in zip(self._continuum.competing[pair], sinks, strict=True)
         ]
-        return float((strengths / strengths.sum()) ** 2 @ gates) / near
+        least = min(gate for gate, sink in zip(gates, sinks, strict=True) if sink.intrinsic * sink.weights[0])
+        return float((strengths / strengths.sum()) ** 2 @ gates) / near, least / near
 
     def _reaction(self, direction: Direction, pairs: dict[Side, _PairKinetics]) -> ReactionEffect:
         order = len(direction.equation.reactants)
@@ -400,7 +413,9 @@ class _EffectFinder:
         error = math.hypot(exposure * weight_error, (1 - exposure) * pair.total_error)
         distance = pair.surroundings.equivalent_distance(self._sink(direction).distance)
         room = weights[0] if continuum.patches(direction) else 1.0
-        return ReactionEffect(float(factor), error, room, exposure, distance)
+        return ReactionEffect(
+            float(factor), error, room, exposure, distance, branching_error=pair.branching_error
+        )
 
 
 def growing_reactants(

@@ -12,10 +12,12 @@ from crowdfree.calibration.calibrate import Calibration
 from crowdfree.calibration.effects import Effects, growing_reactants
 from crowdfree.calibration.media import Medium
 from crowdfree.diagnostics.form import USE_EXPLICIT, RankedProblem
+from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.timestep import encounter_rate
 from crowdfree.model.tables import Channel
 from crowdfree.scenario.amounts import step_count
+from crowdfree.scenario.reactions import side
 
 MOST_TRAPPED = 0.02  # the fraction of a species that fixed crowders may cage, or leave no room to grow
 FEWEST_CROSSOVERS = 5  # the crossover times that a run should last
@@ -52,6 +54,7 @@ def doubtful_diffusion(calibration: Calibration, effects: Effects) -> Iterator[P
 def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Problem]:
     """Warn of each reaction that one crowded rate constant may describe badly.
 
+    - A pair has several reactions, and over TOLERANCE of its rate depends on the room that only one needs.
     - The measured constant has an error of over 5 times `calibration_error`.
     - Its two reactants hardly move, so it is not calibrated, although crowders matter: the ln activity
       coefficient of one of them is above NEGLIGIBLE_LOG_ACTIVITY.
@@ -65,6 +68,15 @@ def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Probl
     for direction, effect in zip(kinetics.directions, effects.reactions, strict=True):
         key, equation = f"{direction.path}.{direction.rate_key}", direction.equation
         reactants = equation.reactants
+        if effect.branching_error > TOLERANCE:
+            pair = side(direction.equation.reactants)
+            first = calibration.continuum.competing[pair][0]
+            fault = (
+                f"One reaction of {' + '.join(pair)} must wait for room among the crowders, and the "
+                "calibration lets its other reactions wait too. Their shares can be off by roughly "
+                f"{2 * effect.branching_error:.0%}. Equilibria are not affected."
+            )
+            yield RankedProblem(f"{first.path}.equation", fault, USE_EXPLICIT, effect.branching_error)
         if effect.error > 5 * scenario.simulation.calibration_error and not calibration.is_estimate:
             yield _uncertain(key, f"the rate of {equation}", effect.error)
         is_immobile_pair = len(reactants) == 2 and not kinetics.is_diffusing_pair(reactants)

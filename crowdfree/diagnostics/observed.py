@@ -39,8 +39,7 @@ def step_errors(scenario: Scenario, model: Model, course: Course) -> Iterator[Pr
     dt = scenario.simulation.dt
     kinetics = kinetics_of(scenario, dt)
     network = RateEquations(kinetics)
-    if model.is_implicit or model.layout.membranes:
-        course = _without_shortcuts(model, course)
+    course = _without_shortcuts(model, course)
     with np.errstate(all="ignore"):
         turnover = _peak_turnover(network, course, dt)
         if turnover.value > 2 * TOLERANCE:  # only then is it worth solving for the share that rebinds

@@ -219,23 +219,23 @@ class BornTogether:
             reacts = constants * physical.pair_factor(pair) / (4 * np.pi * sum(physical.pair(pair).diffusion))
             reacts /= stated.table.unbinding_distance
         if self._among_crowders and any(by_channel.values()) and len(physical.reacting_products(stated)) == 1:
-            reacts = self._reactions_among_crowders(direction, pair) * reacts.sum() / sum(by_channel.values())
+            reacts *= self._effect_of_crowders(direction, pair, by_channel)
         return dict(zip(self._stepped.competing[pair], reacts.tolist(), strict=True))
 
-    def _reactions_among_crowders(self, direction: Direction, pair: Side) -> Floats:
-        """Return the mean events of each channel, which crowders weigh by the room that its products need."""
-        from crowdfree.physics.approach import Approach  # it needs parts of scipy that are slow to import
+    def _effect_of_crowders(self, direction: Direction, pair: Side, dilute: dict[Direction, float]) -> Floats:
+        """Return the factor on each channel's `dilute` events, given the room that its products need."""
+        from crowdfree.physics.approach import Approach, Surroundings  # these are slow to import
 
         assert self._among_crowders
-        state = self._among_crowders.pairs[pair]
-        constants = Approach(*state).constants
-        if using_up := constants @ self.physical.pair(pair).depletes:
-            return constants * (1 - self._among_crowders.parting[self._index[direction]]) / using_up
+        state, (solver, probabilities) = self._among_crowders.pairs[pair], self.physical.solution(pair)
+        factors = Approach(*state).constants / np.maximum(solver.constants(probabilities), 1e-300)
+        if used_up := factors @ [events * channel.depletes for channel, events in dilute.items()]:
+            return factors * (1 - self._among_crowders.parting[self._index[direction]]) / used_up
         born = fates.birth_separations(self.physical, self.stated(direction), pair)
-        resistance = state.surroundings.resistance(
-            np.maximum(born, max(each.distance for each in state.sinks))
-        )
-        return constants * resistance.mean() / (4 * math.pi * state.diffusion)
+        start = max(born.mean(), *(each.distance for each in state.sinks))
+        free = Surroundings(state.surroundings.contact, horizon=state.surroundings.horizon)
+        slowing = state.diffusion / sum(self.physical.pair(pair).diffusion)
+        return factors * state.surroundings.resistance(start) / free.resistance(start) / slowing
 
     def _open_at_sites(self, channel: Direction) -> float:
         """Return the share of the directions from which a site on a wall has its constant.

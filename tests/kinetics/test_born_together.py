@@ -290,6 +290,28 @@ def test_that_holds_beside_decay_and_among_crowders(only_theory, rare, decay, fr
     assert constant == pytest.approx(0.08 * (1 - fraction / 2) / (1 - fraction) ** 3, rel=0.03)
 
 
+@pytest.mark.parametrize(("radius", "is_warned"), [(0.55, False), (0.85, True)])
+def test_branches_beside_a_complex_that_waits_for_room_are_warned_of(only_theory, radius, is_warned):
+    binding = {"equation": "A + B <-> C", "intrinsic_rate_constant": 100, "reverse_rate_constant": 2e-4}
+    scenario = beside_fast_binding([binding], "A + B -> P")
+    scenario["species"]["C"] = {"radius": radius, "diffusion": 1}
+    scenario["crowders"] = [crowders(radius=0.8, diffusion=0.6, volume_fraction=0.3)]
+    assert ("must wait for room" in calibration_warned(scenario)) == is_warned
+
+
+def test_a_pair_that_is_born_within_reach_makes_as_much_as_it_stays_there():
+    """From r within ρ, it spends (3ρ² − r²)/6D in that ball."""
+    species = {name: {"diffusion": 1} for name in "ABP"} | {"X": {"diffusion": 1, "count": 20_000}}
+    reactions = [
+        {"equation": "X -> A + B", "rate_constant": 1e-4, "unbinding_distance": 0.25},
+        {"equation": "A + B -> A + B + P", "intrinsic_rate_constant": 5, "distance": 1},
+    ]
+    running = start(tables(species, reactions, dt=1e4, size=APART, algorithm="calibrated"))
+    running.advance(30)
+    made, mean = running.counts()[2], 5 / (4 / 3 * math.pi) * (3 - 0.25**2) / 12
+    assert_agrees(made, (made * (1 + mean)) ** 0.5, 20_000 * mean, power=0.07)
+
+
 def test_a_rare_reaction_beside_a_fast_exchange_is_warned_of():
     exchange = [
         {"equation": each, "intrinsic_rate_constant": 100} for each in ("A + B -> C + D", "C + D -> A + B")
