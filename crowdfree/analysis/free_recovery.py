@@ -2,17 +2,29 @@
 
 Formulas exist only for a few shapes, so points with D = 1 are followed out of the bleached region. They stand
 for the molecules that are missing, whose excess in the observed region decays as the signal recovers.
+
+The walk is quasi-random: before each step the points are ordered so that neighbours are adjacent, and are
+dealt consecutive terms of an evenly spread sequence. Each point still moves as in Brownian motion, but the
+errors of neighbours cancel. So they scatter no more than three times as many independent points.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
+from scipy.spatial import KDTree
 
 from crowdfree.arrays import Floats
 from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 
-POINTS = 200_000  # these give the half-time to about 0.5%
+DRAWN_POINTS = 2**18  # at random, from which the others are chosen evenly
+POINTS = 2**16  # these give the half-time to about 0.5%
+SPREAD_POINTS = 2**15  # and so do these, once they have spread so far that a curved wall limits the step
+LATE_POINTS = 2**12  # from PAST_HALF on
+PAST_HALF = 0.6  # the recovery after which the curve is only drawn
+STRIDES = 1.2207440846057596 ** -np.arange(1, 4)  # of the sequence in the unit cube; the base has x⁴ = x + 1
 FIRST_STEP = 0.01  # √(2DΔt), over the shortest side of the regions
 GROWTH = 1.25  # of the time from step to step
 LONGEST_STEP = 0.15  # √(2DΔt), over the radius of a round cell: longer ones bounce unlike diffusion
@@ -32,7 +44,9 @@ class FreeRecovery(NamedTuple):
 
     @property
     def half(self) -> float:
-        """The D × time at which half has recovered."""
+        """The D × time at which half has recovered, which is NaN if that never happened."""
+        if self.recovered.max() < 0.5:
+            return math.nan
         return float(np.interp(0.5, np.maximum.accumulate(self.recovered), np.sqrt(self.spread)) ** 2)
 
     @property
@@ -47,22 +61,31 @@ def free_recovery(model: Model, species: int, bleached: Part, observed: Part) ->
     layout, location = model.layout, int(model.kinds.location[species])
     if not layout.measure(location, bleached):
         return None
-    position = layout.uniform(rng, location, bleached, 0.0, POINTS)
+    position = layout.uniform(rng, location, bleached, 0.0, DRAWN_POINTS)
     first = box.is_in(observed, position).mean()
     last = layout.measure(location, observed) / layout.measure(location)
     if first < last + 0.05:
         return None
     sides = np.append(np.ptp(position, axis=0), observed.sides)
     shortest = (FIRST_STEP * sides[sides > layout.slack].min()) ** 2 / 2
-    curvature = min((each.radius for each in layout.patches), default=np.inf)
+    curvature = min((layout.patches[each].radius for each in layout.patches_of(location)), default=np.inf)
     longest = (LONGEST_STEP * curvature) ** 2 / 2
     spread, recovered = [0.0], [0.0]
     while recovered[-1] < 0.99 and spread[-1] < box.size.max() ** 2:
         step = max(spread[-1] * (GROWTH - 1), shortest)
         if recovered[-1] < ENOUGH:
             step = min(step, max(longest, spread[-1] * 4 / MOST_STEPS))
-        move = rng.standard_normal(position.shape) * np.sqrt(2 * step)
+        count = LATE_POINTS if max(recovered) > PAST_HALF else SPREAD_POINTS if step >= longest else POINTS
+        position = _in_order(position, count)
+        evenly = (np.outer(np.arange(len(position)), STRIDES) + rng.random(3)) % 1
+        move = special.ndtri(evenly) * np.sqrt(2 * step)
         position = layout.move(location, position, move, np.zeros(len(position)))[0]
         spread.append(spread[-1] + step)
         recovered.append((first - box.is_in(observed, position).mean()) / (first - last))
     return FreeRecovery(np.array(spread), np.array(recovered))
+
+
+def _in_order(position: Floats, count: int) -> Floats:
+    """Return about `count` positions, evenly chosen, in the order of a k-d tree: neighbours are adjacent."""
+    stride = max(len(position) // count, 1)
+    return position[KDTree(position, leafsize=8, compact_nodes=False).indices[stride // 2 :: stride]]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from crowdfree.analysis.free_recovery import FreeRecovery, free_recovery
 from crowdfree.analysis.runs import Runs
@@ -23,6 +24,7 @@ from crowdfree.scenario.amounts import part_of
 from crowdfree.scenario.places import places
 
 FEWEST_ROWS = 4  # before the half-time
+MOST_UNSEEN = 0.4  # the share that may recover before the first row, beyond which there is no half-time
 NOISIEST = 0.25  # the standard error of a row of the curve, beyond which it has no half-time
 MIXED = 4.6  # in decay times of the cell's slowest mode, of which 1% is then left
 OTHER_LOCATIONS = 0.05  # the share of a signal that may lie outside its main location, for it to have a D
@@ -197,14 +199,21 @@ def _measure(
     The half-time is the time that the curve spends under ½, which noise shifts less than its first crossing.
     If the first row comes after the bleach, free diffusion says how much has recovered by then.
     """
-    half, at_first_row = math.inf, 0.0
-    for _ in range(10):
-        depth = (level.value - share[0]) / (1 - at_first_row)
+
+    def scaled(unseen: float) -> tuple[float, Floats, float]:
+        """Return the bleach's depth, the curve and its half-time, if `unseen` is the curve's first value."""
+        depth = (level.value - share[0]) / (1 - unseen)
         curve = 1 - (level.value - share) / depth
         low, high = np.minimum(curve[:-1], curve[1:]), np.maximum(curve[:-1], curve[1:])
         under = ((0.5 - low) / np.maximum(high - low, 1e-12)).clip(0, 1)
-        half = float(time[0] + under @ np.diff(time))
-        at_first_row = min(float(free.at(free.half * time[0] / half)), 0.4)
+        return depth, curve, float(time[0] + under @ np.diff(time))
+
+    def excess(unseen: float) -> float:
+        """Return by how much `unseen` exceeds what free diffusion with its half-time has by the first row."""
+        return unseen - float(free.at(free.half * time[0] / scaled(unseen)[2]))
+
+    is_solvable = excess(MOST_UNSEEN) > 0
+    depth, curve, half = scaled(optimize.brentq(excess, 0, MOST_UNSEEN) if is_solvable else 0.0)
     error = np.hypot(np.sqrt(share * (1 - share) / molecules), level.error * curve.clip(0, 1)) / depth
     at_half = math.hypot(np.interp(half, time, error), error[0] / 2)
     half_time = Estimate(half, half * math.hypot(at_half / free.steepness, 0.005))
@@ -212,5 +221,8 @@ def _measure(
         return curve, error, UNKNOWN, "it is not clearly half recovered by the end"
     if error[-1] > NOISIEST:
         return curve, error, UNKNOWN, "the region holds too few molecules"
-    is_sparse = np.count_nonzero(time < half) < FEWEST_ROWS
-    return curve, error, half_time, "it recovers faster than counts are stored" if is_sparse else None
+    if math.isnan(free.half):
+        return curve, error, UNKNOWN, "free diffusion within its location does not recover by half"
+    is_sparse = not is_solvable or np.count_nonzero(time < half) < FEWEST_ROWS
+    doubt = "it recovers faster than counts are stored" if is_sparse else None
+    return curve, error, half_time if is_solvable else UNKNOWN, doubt

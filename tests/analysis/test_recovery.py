@@ -1,0 +1,72 @@
+"""The recovery by free diffusion against exact results, and half-times that have to be withheld."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import linalg, optimize
+
+from crowdfree.analysis import recovery
+from crowdfree.analysis.free_recovery import FreeRecovery, free_recovery
+from crowdfree.analysis.statistics import Estimate
+from crowdfree.geometry.layout import Layout
+from crowdfree.geometry.parts import Part
+
+from support.membranes import bound, cell
+from support.systems import model_of
+
+SPREAD = np.linspace(0, 3, 3001) ** 2
+EXPONENTIAL = FreeRecovery(SPREAD, 1 - 0.5**SPREAD)
+
+
+def half_time_on_capsule(length, bleached):
+    """Of the membrane of a capsule of radius ½ that is bleached up to x = `bleached`, for D = 1.
+
+    Equal lengths of x have equal areas, so ∂u/∂t = ∂/∂x (4ρ² ∂u/∂x), where ρ is the distance from the axis.
+    The modes of that equation on 400 cells give the half-time to 0.01%.
+    """
+    edges, width = np.linspace(0, length, 401, retstep=True)
+    rate = (1 - 4 * (edges - edges.clip(0.5, length - 0.5)) ** 2) / width**2
+    decay, modes = linalg.eigh_tridiagonal(rate[:-1] + rate[1:], -rate[1:-1])
+    weight = modes[: round(bleached / width), 1:].sum(axis=0) ** 2
+    return optimize.brentq(lambda time: weight @ (np.exp(-decay[1:] * time) - 0.5), 0, length**2)
+
+
+def test_the_membrane_of_a_capsule_recovers_in_its_exact_time_and_in_few_moves(monkeypatch):
+    moves, move = [], Layout.move
+    monkeypatch.setattr(Layout, "move", lambda *given: moves.append(len(given[2])) or move(*given))
+    model = model_of(cell({"R": bound(1)}, on="wall", box={"shape": "capsule", "size": [2.0, 1.0, 1.0]}))
+    pole = Part((0, 0, 0), (0.5, 1, 1))
+    assert free_recovery(model, 0, pole, pole).half == pytest.approx(half_time_on_capsule(2, 0.5), rel=0.015)
+    assert sum(moves) < 8e6
+
+
+def measured(first_row, free=EXPONENTIAL):
+    """The half-time and the doubt of a noiseless recovery whose half-time is 1."""
+    time = np.arange(first_row, 9, 0.01)
+    return recovery._measure(time, 0.3 * (1 - 0.5**time), np.full(len(time), 1e8), Estimate(0.3, 0), free)[2:]
+
+
+@pytest.mark.parametrize("first_row", [0, 0.2, 0.7])
+def test_what_recovered_before_the_first_row_is_allowed_for(first_row):
+    half_time, doubt = measured(first_row)
+    assert (half_time.value, doubt) == (pytest.approx(1, rel=1e-4), None)
+
+
+@pytest.mark.parametrize("first_row", [0.9, 3])
+def test_a_half_time_is_withheld_if_the_first_row_comes_too_late_to_give_it(first_row):
+    half_time, doubt = measured(first_row)
+    assert math.isnan(half_time.value)
+    assert "faster than counts are stored" in doubt
+
+
+def test_nothing_is_inferred_from_free_diffusion_that_never_recovers_by_half():
+    """The bleach takes 90% of the floor, and nothing comes from the ceiling: 18% can recover."""
+    box = {"size": 1.0, "boundary": ["periodic", "periodic", "reflecting"]}
+    model, floor = model_of(cell({"R": bound(1)}, on="wall", box=box)), Part((0, 0, 0), (0.9, 1, 0.5))
+    free = free_recovery(model, 0, floor, floor)
+    assert free.recovered[-1] == pytest.approx(0.1 / 0.55, abs=0.01)
+    assert math.isnan(free.half)
+    half_time, doubt = measured(0, free)
+    assert math.isnan(half_time.value)
+    assert "free diffusion" in doubt
