@@ -33,9 +33,11 @@ NO_BLEACH = Problem(
     "output.regions",
     "No region that was counted is bleached within these times, or the bleach leaves nothing to recover.",
     "Name a region here, in which one of the events converts or removes molecules at a given time. Some "
-    "of the species must stay outside it.",
+    "of the species must stay outside it, so in a whole compartment, bleach the form from outside too.",
 )
 
+# The shape that a curve is taken to have if a whole location is bleached, and refills from another.
+_BY_EXCHANGE = FreeRecovery(_times := np.linspace(0, 3, 301) ** 2, 1 - 0.5**_times)
 _FREE: dict[tuple, FreeRecovery | None] = {}  # by the shapes of the cell and of the two regions
 
 
@@ -79,7 +81,8 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
         key = model.layout, model.kinds.location[main], bleached, observed
         if key not in _FREE:
             _FREE[key] = free_recovery(model, main, bleached, observed)
-        if free := _FREE[key]:
+        is_refilled = len(set(location)) > 1 and _is_wholly_bleached(runs, main, bleached, observed)
+        if free := _BY_EXCHANGE if is_refilled else _FREE[key]:
             share = in_region.sum(axis=2) / total.clip(min=1)
             level, doubt = _level(runs, species, number - 1, share[:, before], total[:, before])
             name = f"{' + '.join(runs.species[kind] for kind in species)} in {region}"
@@ -89,8 +92,21 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
                 curve, error, half_time, own_doubt = _measure(time, mean, molecules, level, free)
                 doubt = _unmixed(runs, species, start - disturbed, free.half / half_time.value) or doubt
                 yield Recovery(
-                    tuple(species), name, time, curve, error, free, half_time, own_doubt or doubt, spans
+                    tuple(species),
+                    name,
+                    time,
+                    curve,
+                    error,
+                    free,
+                    half_time,
+                    own_doubt or doubt,
+                    spans or is_refilled,
                 )
+
+
+def _is_wholly_bleached(runs: Runs, kind: int, bleached: Part, observed: Part) -> bool:
+    """Return whether a bleach leaves a species' location too little to refill the observed part from."""
+    return min(runs.model.room(kind, each) for each in (bleached, observed)) > 0.95 * runs.model.room(kind)
 
 
 def _bleach(runs: Runs, chosen: Sequence[int] | None) -> tuple[list[int], Part, float, float] | None:
@@ -153,7 +169,11 @@ def _unmixed(runs: Runs, species: list[int], wait: float, measured: float) -> st
         return "its molecules were also put or taken elsewhere at the bleach, which D does not allow for"
     box = runs.model.box
     diffusion = np.fmin(measured, max(runs.model.diffusion(kind) for kind in species))
-    length = np.where(box.periodic, box.size / 2, box.size).max()
+    layout = runs.model.layout
+    sides = np.array(
+        [np.ptp(layout.span(each, layout.whole), axis=0) for each in runs.model.kinds.location[species]]
+    )
+    length = np.where(box.periodic & (sides >= box.size), sides / 2, sides).max()
     if math.isfinite(wait) and math.pi**2 * diffusion * wait < MIXED * length**2:
         return "its molecules had not mixed before the bleach, since they were put or taken in one place"
     return None
@@ -180,7 +200,15 @@ def _level(
     dark -= {runs.species[kind] for kind in species}
     is_local = any(place.is_local for name in names if name not in dark for place in places(scenario, name))
     has_walls = not box.periodic.all() and any(runs.model.kinds.radius[species] > 0.005 * box.size.min())
-    if not (is_local or has_walls or any(body.region for body in bodies)):
+    # Reactions at a membrane make gradients and exchange between locations, and so do molecules that hardly
+    # move, in their surroundings.
+    duration = runs.time[-1] - runs.time[0]
+    has_gradients = any(
+        channel.patches
+        or any(2 * model.diffusion(each) * duration < box.size.min() ** 2 for each in channel.reactants)
+        for channel in model.channels
+    )
+    if not (is_local or has_walls or has_gradients or any(body.region for body in bodies)):
         return by_volume, None
     if not share.size:
         return by_volume, "no row comes before the bleach, so the molecules are taken to have been uniform"

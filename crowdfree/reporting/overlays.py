@@ -112,9 +112,10 @@ def recovery_curves(groups: Sequence[Runs], found: Sequence[Sequence[Recovery]])
             label = ": ".join(filter(None, [runs.label, values if np.isfinite(half) else each.doubt]))
             draw_band(axes, each.time, each.recovered, each.error, label, style)
             if np.isfinite(half):
-                free = each.free.at(each.free.half / each.half_time.value * each.time)
-                axes.plot(each.time, free, color="black", linestyle=":", linewidth=0.8)
                 axes.plot(half, 0.5, "o", color=style["color"], markeredgecolor="black", markersize=5)
+            if np.isfinite(each.diffusion.value):
+                free = each.free.at(each.diffusion.value * each.time)
+                axes.plot(each.time, free, color="black", linestyle=":", linewidth=0.8)
     for axes, name in zip(panels, names, strict=True):
         axes.axhline(1, color="0.6", linewidth=0.6)
         axes.set(xlabel=axis_label("Time since the bleach", units, time=1), ylabel="Recovered share")

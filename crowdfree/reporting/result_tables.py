@@ -205,7 +205,7 @@ def recovery(measurements: Measurements) -> list[Table]:
     ]
     notes = [f"{each.name}: {each.doubt}." for each in found if each.doubt]
     notes += [
-        f"{each.name} has no one D, as its species lie in several locations. Choose one with --species."
+        f"{each.name} has no one D, as its species lie in several locations."
         for each in found
         if each.spans_locations
     ]

@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 
+import crowdfree
 from crowdfree.analysis import recovery
 from crowdfree.analysis.free_recovery import FreeRecovery, free_recovery
 from crowdfree.analysis.statistics import Estimate
+from crowdfree.cli.tools.topics import choose_measurements
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 
-from support.membranes import bound, cell
-from support.systems import model_of
+from support.membranes import bound, cell, free, react
+from support.systems import assert_agrees, model_of
 
 SPREAD = np.linspace(0, 3, 3001) ** 2
 EXPONENTIAL = FreeRecovery(SPREAD, 1 - 0.5**SPREAD)
@@ -70,3 +72,47 @@ def test_nothing_is_inferred_from_free_diffusion_that_never_recovers_by_half():
     half_time, doubt = measured(0, free)
     assert math.isnan(half_time.value)
     assert "free diffusion" in doubt
+
+
+def recovery_in(spot, tables, bleached, at):
+    events = [{"at": at, "remove": {"species": name, "region": "spot"}} for name in bleached]
+    output = {"regions": ["spot"], "counts_every": 1, "trajectory_every": 0}
+    scenario = crowdfree.build_scenario(
+        tables | {"regions": {"spot": spot}, "events": events, "output": output}
+    )
+    with crowdfree.run(scenario, "out.h5", overwrite=True) as result:
+        (found,) = choose_measurements(result, None).recoveries
+    return found
+
+
+def with_nucleus(species, reactions, size, **simulation):
+    nucleus = {"nucleus": {"centre": [size / 2] * 3, "size": 2.0}}
+    box = {"shape": "sphere", "size": size}
+    return cell(species, reactions, on="wall", box=box, compartments=nucleus, seed=1, **simulation)
+
+
+def test_a_bleached_nucleus_refills_with_the_time_of_two_compartments():
+    """The run ends long before it is full. Diffusion is so fast that each compartment is well mixed."""
+    species = {"A": free(19_000, diffusion=10), "N": free(8000, diffusion=10, location="nucleus")}
+    tables = with_nucleus(species, [react("A <-> N", 0.2, 0.2)], 3.0, dt=2e-4, duration=1.3)
+    found = recovery_in({"shape": "sphere", "centre": [1.5] * 3, "size": 2.002}, tables, "NA", 0.1)
+    rate = 0.2 * 3 * (1 + 8 / 19)  # κA(1/V + 1/V′)
+    assert_agrees(found.half_time.value, found.half_time.error, math.log(2) / rate, power=0.2)
+    assert math.isnan(found.diffusion.value)
+
+
+def test_a_region_that_covers_all_does_not_change_the_recovery_in_a_gradient():
+    def half_time(**region):
+        reactions = [react("0 -> A", 20_000, location="m"), react("A -> 0", 2, **region)]
+        tables = cell({"A": free()}, reactions, box={"size": [1, 1, 3]}, dt=1e-3, duration=3.3, seed=1)
+        return recovery_in({"min": [0, 0, 0], "max": [0.5, 0.5, 1]}, tables, "A", 3).half_time.value
+
+    assert half_time() == pytest.approx(half_time(region={"min": [0, 0, 0], "max": [1, 1, 3]}), rel=0.2)
+
+
+def test_molecules_need_to_mix_only_in_their_own_compartment():
+    start = {"shape": "sphere", "centre": [10] * 3, "size": 0.5}
+    species = {"N": free(10_000, location="nucleus", region=start)}
+    found = recovery_in(start | {"size": 1.2}, with_nucleus(species, [], 20.0, dt=2e-3, duration=2.3), "N", 2)
+    assert found.doubt is None
+    assert_agrees(found.diffusion.value, found.diffusion.error, 1, power=0.4)
