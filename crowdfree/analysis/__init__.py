@@ -18,6 +18,7 @@ rebinding      How often two products react with each other, from the same log.
 groups         Which results files are replicates of each other, and what tells the others apart.
 runs           The counts and events of replicates, read onto the same rows.
 free_recovery  How a bleached region would recover by free diffusion alone.
+full_recovery  The level to which a bleached region returns.
 recovery       The recovery of a bleached region, its half-time, and the D that this implies.
 measurements   All of these for one results file, as `analyze` and `plot` ask for them.
 

@@ -8,20 +8,19 @@ It is scaled from 0 just after the bleach to 1 at its level before, and followed
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from crowdfree.analysis.free_recovery import FreeRecovery, free_recovery
+from crowdfree.analysis.full_recovery import full_level
 from crowdfree.analysis.runs import Runs
-from crowdfree.analysis.statistics import UNKNOWN, Estimate, cautious_mean, sample_mean
+from crowdfree.analysis.statistics import UNKNOWN, Estimate
 from crowdfree.arrays import Floats
 from crowdfree.errors import Problem
 from crowdfree.geometry.parts import Part
 from crowdfree.results.reader import Result
 from crowdfree.scenario.amounts import part_of
-from crowdfree.scenario.places import places
 
 FEWEST_ROWS = 4  # before the half-time
 MOST_UNSEEN = 0.4  # the share that may recover before the first row, beyond which there is no half-time
@@ -65,9 +64,12 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
     """Yield the recovery of each counted region that a bleach of the `chosen` species leaves dark."""
     if not (runs.scenario.output.regions and (bleach := _bleach(runs, chosen))):
         return
-    species, bleached, start, end = bleach
+    species, bleached, (previous, start, end) = bleach
     model, n_species = runs.model, len(runs.species)
-    before, after = runs.time < start * (1 - 1e-9), (runs.time >= start * (1 - 1e-9)) & (runs.time < end)
+    # The level before the bleach is that of the later half of the time since the last event.
+    before = (runs.time >= (previous + start) / 2) & (runs.time < start * (1 - 1e-9))
+    before[np.flatnonzero(runs.time < start * (1 - 1e-9))[-1:]] = True
+    after = (runs.time >= start * (1 - 1e-9)) & (runs.time < end)
     total = runs.counts[..., species].sum(axis=2)
     disturbed = _last_disturbance(runs, species, bleached, start)
     if after.sum() < 2 or not total[:, after].all():
@@ -84,7 +86,7 @@ def recoveries(runs: Runs, chosen: Sequence[int] | None = None) -> Iterator[Reco
         is_refilled = len(set(location)) > 1 and _is_wholly_bleached(runs, main, bleached, observed)
         if free := _BY_EXCHANGE if is_refilled else _FREE[key]:
             share = in_region.sum(axis=2) / total.clip(min=1)
-            level, doubt = _level(runs, species, number - 1, share[:, before], total[:, before])
+            level, doubt = full_level(runs, species, number - 1, before, after)
             name = f"{' + '.join(runs.species[kind] for kind in species)} in {region}"
             time = (runs.time[after] - start).clip(min=0)
             mean, molecules = share[:, after].mean(axis=0), total[:, after].sum(axis=0)
@@ -109,8 +111,8 @@ def _is_wholly_bleached(runs: Runs, kind: int, bleached: Part, observed: Part) -
     return min(runs.model.room(kind, each) for each in (bleached, observed)) > 0.95 * runs.model.room(kind)
 
 
-def _bleach(runs: Runs, chosen: Sequence[int] | None) -> tuple[list[int], Part, float, float] | None:
-    """Return the bleached species, their region, the time, and that of the next event, if there is a bleach.
+def _bleach(runs: Runs, chosen: Sequence[int] | None) -> tuple[list[int], Part, list[float]] | None:
+    """Return the bleached species, their region, and the times of the event before, the bleach and the next.
 
     It must have a time and not a condition, so that it is the same in all runs.
     """
@@ -129,12 +131,9 @@ def _bleach(runs: Runs, chosen: Sequence[int] | None) -> tuple[list[int], Part, 
         return None
     start, bleached, _ = found[0]
     species = sorted({kind for _, part, kind in found if part == bleached})
-    return (
-        species,
-        bleached,
-        start,
-        float(firings.time[firings.time > start].min(initial=np.inf)) * (1 - 1e-9),
-    )
+    previous = firings.time[firings.time < start].max(initial=runs.time[0])
+    following = firings.time[firings.time > start].min(initial=np.inf)
+    return species, bleached, [float(previous), start, float(following) * (1 - 1e-9)]
 
 
 def _last_disturbance(runs: Runs, species: list[int], bleached: Part, start: float) -> float:
@@ -177,46 +176,6 @@ def _unmixed(runs: Runs, species: list[int], wait: float, measured: float) -> st
     if math.isfinite(wait) and math.pi**2 * diffusion * wait < MIXED * length**2:
         return "its molecules had not mixed before the bleach, since they were put or taken in one place"
     return None
-
-
-def _level(
-    runs: Runs, species: list[int], region: int, share: Floats, total: Floats
-) -> tuple[Estimate, str | None]:
-    """Return the share that full recovery gives a region, and any doubt of it.
-
-    That is its share of each species' location if nothing makes the molecules uneven, and otherwise what it
-    had in the later half of the time before the bleach. `share` and `total` are [replicate, row] of that
-    time.
-    """
-    scenario, box = runs.scenario, runs.model.box
-    model, observed = runs.model, list(runs.model.counted_regions.values())[region]
-    shares = [
-        model.room(each, observed) / model.room(each) * model.is_counted[region, each] for each in species
-    ]
-    by_volume = Estimate(float(np.average(shares, weights=runs.counts[:, -1, species].sum(axis=0) + 1e-9)), 0)
-    bodies: list[Any] = [*scenario.crowders, *scenario.reactions, *scenario.clamps]
-    names = scenario.species if scenario.reactions else [runs.species[kind] for kind in species]
-    dark = {event.convert.into for event in scenario.events if event.convert}
-    dark -= {runs.species[kind] for kind in species}
-    is_local = any(place.is_local for name in names if name not in dark for place in places(scenario, name))
-    has_walls = not box.periodic.all() and any(runs.model.kinds.radius[species] > 0.005 * box.size.min())
-    # Reactions at a membrane make gradients and exchange between locations, and so do molecules that hardly
-    # move, in their surroundings.
-    duration = runs.time[-1] - runs.time[0]
-    has_gradients = any(
-        channel.patches
-        or any(2 * model.diffusion(each) * duration < box.size.min() ** 2 for each in channel.reactants)
-        for channel in model.channels
-    )
-    if not (is_local or has_walls or has_gradients or any(body.region for body in bodies)):
-        return by_volume, None
-    if not share.size:
-        return by_volume, "no row comes before the bleach, so the molecules are taken to have been uniform"
-    late = share[:, share.shape[1] // 2 :]
-    level = sample_mean(late.mean(axis=1)) if len(late) > 3 else cautious_mean(late.mean(axis=0))
-    one_row = math.sqrt(level.value * (1 - level.value) / max(total[:, -1].sum(), 1))
-    # One run's series is too short to show its own error, unless it spans many times that of mixing.
-    return (level if len(late) > 3 else Estimate(level.value, one_row)), None
 
 
 def _measure(

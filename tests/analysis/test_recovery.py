@@ -74,8 +74,8 @@ def test_nothing_is_inferred_from_free_diffusion_that_never_recovers_by_half():
     assert "free diffusion" in doubt
 
 
-def recovery_in(spot, tables, bleached, at):
-    events = [{"at": at, "remove": {"species": name, "region": "spot"}} for name in bleached]
+def recovery_in(spot, tables, bleached, at, *others):
+    events = [*others, *({"at": at, "remove": {"species": name, "region": "spot"}} for name in bleached)]
     output = {"regions": ["spot"], "counts_every": 1, "trajectory_every": 0}
     scenario = crowdfree.build_scenario(
         tables | {"regions": {"spot": spot}, "events": events, "output": output}
@@ -91,11 +91,12 @@ def with_nucleus(species, reactions, size, **simulation):
     return cell(species, reactions, on="wall", box=box, compartments=nucleus, seed=1, **simulation)
 
 
-def test_a_bleached_nucleus_refills_with_the_time_of_two_compartments():
+@pytest.mark.parametrize("at", [0, 0.1])
+def test_a_bleached_nucleus_refills_with_the_time_of_two_compartments(at):
     """The run ends long before it is full. Diffusion is so fast that each compartment is well mixed."""
     species = {"A": free(19_000, diffusion=10), "N": free(8000, diffusion=10, location="nucleus")}
     tables = with_nucleus(species, [react("A <-> N", 0.2, 0.2)], 3.0, dt=2e-4, duration=1.3)
-    found = recovery_in({"shape": "sphere", "centre": [1.5] * 3, "size": 2.002}, tables, "NA", 0.1)
+    found = recovery_in({"shape": "sphere", "centre": [1.5] * 3, "size": 2.002}, tables, "NA", at)
     rate = 0.2 * 3 * (1 + 8 / 19)  # κA(1/V + 1/V′)
     assert_agrees(found.half_time.value, found.half_time.error, math.log(2) / rate, power=0.2)
     assert math.isnan(found.diffusion.value)
@@ -116,3 +117,30 @@ def test_molecules_need_to_mix_only_in_their_own_compartment():
     found = recovery_in(start | {"size": 1.2}, with_nucleus(species, [], 20.0, dt=2e-3, duration=2.3), "N", 2)
     assert found.doubt is None
     assert_agrees(found.diffusion.value, found.diffusion.error, 1, power=0.4)
+
+
+def test_separate_pools_recover_alike_whatever_else_happens():
+    def half_time(reactions, *events):
+        species = {"A": free(20_000), "N": free(20_000, location="nucleus"), "X": free(10), "Y": bound()}
+        tables = with_nucleus(species, reactions, 4.0, dt=1e-3, duration=0.8)
+        spot = {"shape": "sphere", "centre": [2.5, 2, 2], "size": 1.6}
+        return recovery_in(spot, tables, "AN", 0.05, *events).half_time.value
+
+    later = {"at": 0.7, "add": {"species": "A", "count": 50_000}}
+    slow_decay = [react("A -> 0", 1e-3), react("X -> Y", 0.01)]
+    assert half_time(slow_decay, later) == pytest.approx(half_time([]), rel=0.2)
+
+
+def test_the_level_before_the_bleach_is_that_since_the_last_stimulus():
+    def half_time(stimulus):
+        tables = cell(
+            {"A": free(8000, diffusion=5), "M": bound(diffusion=0.1)},
+            [react("A <-> M", 0.05, 5)],
+            dt=5e-4,
+            duration=5,
+            seed=1,
+        )
+        event = {"at": stimulus, "set": {"reactions.0.rate_constant": 5}}
+        return recovery_in({"min": [0, 0, 0], "max": [0.5, 1, 0.1]}, tables, "AM", 4, event).half_time.value
+
+    assert half_time(3) == pytest.approx(half_time(0.2), rel=0.25)

@@ -1,0 +1,87 @@
+"""The share of the bleached species' molecules that a region holds once it has recovered in full.
+
+A *pool* is a set of species that reactions turn into each other. Each pool returns to its own distribution,
+but pools do not refill each other.
+"""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from crowdfree.analysis.runs import Runs
+from crowdfree.analysis.statistics import Estimate, sample_mean
+from crowdfree.arrays import Bools
+from crowdfree.model.tables import Model
+from crowdfree.scenario.places import places
+
+HARDLY_MOVES = 0.1  # of the bleached species' D: around a slower partner, reactions can leave a gradient
+
+
+def full_level(
+    runs: Runs, species: list[int], region: int, before: Bools, after: Bools
+) -> tuple[Estimate, str | None]:
+    """Return the share that full recovery gives a region, and any doubt of it.
+
+    A pool that reacts, or that anything else makes uneven, returns to the share that it had in the rows
+    `before`. Any other fills its location evenly. The pools count as they stand in the last row `after`.
+    """
+    model, pools = runs.model, _pools(runs.model, species)
+    weights = np.array([runs.counts[:, after][:, -1, pool].sum() for pool in pools], float)
+    levels, doubt = [], None
+    for pool in pools:
+        is_uneven = _is_made_uneven(runs, pool)
+        reactions = [each for each in model.channels if {*each.reactants, *each.products} & set(pool)]
+        total = runs.counts[:, before][..., pool].sum(axis=2)
+        if (is_uneven or reactions) and total.size and total.all():
+            share = (
+                runs.counts[:, before][..., np.add(pool, (1 + region) * model.n_species)].sum(axis=2) / total
+            )
+            one_row = math.sqrt(share.mean() * (1 - share.mean()) / total[:, -1].sum())
+            # One run's series is too short to show its own error, unless it spans many times that of mixing.
+            levels.append(
+                sample_mean(share.mean(axis=1)) if len(share) > 3 else Estimate(share.mean(), one_row)
+            )
+            continue
+        observed = list(model.counted_regions.values())[region]
+        shares = [
+            model.room(each, observed) / model.room(each) * model.is_counted[region, each] for each in pool
+        ]
+        levels.append(Estimate(float(np.average(shares, weights=model.kinds.start_count[pool] + 1e-9)), 0))
+        slow = HARDLY_MOVES * max(map(model.diffusion, pool))
+        if is_uneven or any(
+            each.patches or any(model.diffusion(kind) < slow for kind in each.reactants) for each in reactions
+        ):
+            doubt = "no row comes before the bleach, so the molecules are taken to return to how they started"
+    values, errors = np.transpose([(each.value, each.error) for each in levels]) * weights / weights.sum()
+    return Estimate(float(values.sum()), math.hypot(*errors)), doubt
+
+
+def _pools(model: Model, species: list[int]) -> list[list[int]]:
+    """Return the species in sets that reactions link, directly or through other species."""
+    pool_of = list(range(model.n_species))
+    for channel in model.channels:
+        changes = Counter(channel.products)
+        changes.subtract(channel.reactants)
+        joined = {pool_of[kind] for kind, change in changes.items() if change}
+        pool_of = [min(joined) if each in joined else each for each in pool_of]
+    return [
+        [kind for kind in species if pool_of[kind] == each] for each in sorted({pool_of[k] for k in species})
+    ]
+
+
+def _is_made_uneven(runs: Runs, pool: list[int]) -> bool:
+    """Return whether crowders, walls, clamps or local starts can make a pool uneven within its locations."""
+    scenario, box = runs.scenario, runs.model.box
+    names = {runs.species[kind] for kind in pool}
+    bodies: list[Any] = [*scenario.crowders, *(each for each in scenario.clamps if each.species in names)]
+    if any({*each.reactants, *each.products} & set(pool) for each in runs.model.channels):
+        dark = {event.convert.into for event in scenario.events if event.convert} - names
+        names, bodies = (
+            scenario.species.keys() - dark,
+            [*scenario.crowders, *scenario.reactions, *scenario.clamps],
+        )
+    is_local = any(place.is_local for name in names for place in places(scenario, name))
+    has_walls = not box.periodic.all() and any(runs.model.kinds.radius[pool] > 0.005 * box.size.min())
+    return is_local or has_walls or any(body.region for body in bodies)
