@@ -33,26 +33,22 @@ def full_level(
     for pool in pools:
         is_uneven = _is_made_uneven(runs, pool)
         reactions = [each for each in model.channels if {*each.reactants, *each.products} & set(pool)]
-        total = runs.counts[:, before][..., pool].sum(axis=2)
-        if (is_uneven or reactions) and total.size and total.all():
-            share = (
-                runs.counts[:, before][..., np.add(pool, (1 + region) * model.n_species)].sum(axis=2) / total
-            )
+        stays = not (reactions or any(map(model.diffusion, pool)))  # the immobile fraction
+        counts = runs.counts[:, after if stays else before]
+        total = counts[..., pool].sum(axis=2)
+        if (is_uneven or reactions or stays) and total.size and total.all():
+            share = counts[..., np.add(pool, (1 + region) * model.n_species)].sum(axis=2) / total
             one_row = math.sqrt(share.mean() * (1 - share.mean()) / total[:, -1].sum())
             # One run's series is too short to show its own error, unless it spans many times that of mixing.
-            levels.append(
-                sample_mean(share.mean(axis=1)) if len(share) > 3 else Estimate(share.mean(), one_row)
-            )
+            by_run = share.mean(axis=1)
+            levels.append(sample_mean(by_run) if len(by_run) > 3 else Estimate(by_run.mean(), one_row))
             continue
         observed = list(model.counted_regions.values())[region]
-        shares = [
-            model.room(each, observed) / model.room(each) * model.is_counted[region, each] for each in pool
-        ]
+        shares = model.is_counted[region, pool] * [model.room(k, observed) / model.room(k) for k in pool]
         levels.append(Estimate(float(np.average(shares, weights=model.kinds.start_count[pool] + 1e-9)), 0))
         slow = HARDLY_MOVES * max(map(model.diffusion, pool))
-        if is_uneven or any(
-            each.patches or any(model.diffusion(kind) < slow for kind in each.reactants) for each in reactions
-        ):
+        has_slow = any(model.diffusion(kind) < slow for each in reactions for kind in each.reactants)
+        if is_uneven or has_slow or any(each.patches for each in reactions):
             doubt = "no row comes before the bleach, so the molecules are taken to return to how they started"
     values, errors = np.transpose([(each.value, each.error) for each in levels]) * weights / weights.sum()
     return Estimate(float(values.sum()), math.hypot(*errors)), doubt

@@ -57,6 +57,8 @@ def _changes_in_0_3(stored_reactions: list[dict[str, Any]], model: Model) -> Ite
     channels, reacting = model.channels, {name for each in model.channels for name in each.reactants}
     beside = [c for c in channels if c.kept == (True, True) and c.daughters and not c.patches]
     yield from _named({"a product is born at the larger or slower of two catalysts": beside})
+    branching = [c for c in channels if any(_may_branch(model, each.sequels) for each in c.shortcuts)]
+    yield from _named({"two products share out their further reactions anew": branching})
     if len(model.layout.names) == 1:
         pairs = zip(channels, stored_reactions, strict=True)
         nearer = [
@@ -108,3 +110,14 @@ def _is_reordered(channel: Channel, model: Model) -> bool:
             written.remove(model.kinds.name[species])
     placed = [model.kinds.name[daughter.species] for daughter in channel.daughters]
     return placed != written or any(new.weight == 1 and new.offset for new in channel.daughters)
+
+
+def _may_branch(model: Model, sequels: tuple[int, ...]) -> bool:
+    """Return whether a shortcut has a reaction of a pair that keeps both, has a rival, or can be undone."""
+    sides = [(sorted(each.reactants), sorted(each.products)) for each in model.channels]
+    taken, pairs = [left for left, _ in sides], [each for each in sides if len(each[0]) == 2]
+    return any(
+        all(model.channels[index].kept) or sides[index][::-1] in pairs or taken.count(taken[index]) > 1
+        for index in sequels
+        if len(taken[index]) == 2
+    )

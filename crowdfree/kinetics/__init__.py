@@ -47,6 +47,7 @@ phases          The forecast of an experiment, as plain runs from one event to t
 experiment_limits  The limits that events, conditions, clamps and regions set on the step.
 membrane_limits  The limits that membranes and compartments set on it.
 messengers      The limit that sites set on it which signal to their neighbours.
+shared_places   The limit on the step where molecules are put beside a partner.
 first_steps     The limits where molecules start within a step of a membrane that takes them.
 crowds          The fluids in which explicit spheres collide, and the steps that those allow.
 timestep        The step that dt = "auto" stands for.

@@ -142,12 +142,9 @@ def _absorbs(kinetics: Kinetics, course: Forecast | None, clamp: Clamp, diffusio
         own = network.species == network.names.index(name)
         with np.errstate(all="ignore"):
             constants = count_constants(kinetics)
-            rows = (
-                course.counts[:: len(course.counts) // 20 + 1] if course else starting_counts(scenario)[None]
-            )
-            gains = [
-                network.change[own] @ network.fluxes(constants, row)[network.channel[own]] for row in rows
-            ]
+            counts = course.counts if course else starting_counts(scenario)[None]
+            fluxes = (network.fluxes(constants, row) for row in counts[:: len(counts) // 20 + 1])
+            gains = [network.change[own] @ each[network.channel[own]] for each in fluxes]
         # About the time to reach the clamp: across the cell, or to a small sphere.
         way = max(box.size) ** 2 / 3
         if not kinetics.is_bound(name):
@@ -164,11 +161,8 @@ def _binding_rate(kinetics: Kinetics, course: Forecast | None, name: str) -> flo
         reactants = direction.equation.reactants
         if kinetics.meeting(direction) == Meeting.AT_SITE and net_changes(direction).get(name, 0) < 0:
             ligand = min(reactants, key=kinetics.is_bound)
-            most = (
-                course.counts[:, course.names.index(ligand)].max()
-                if course
-                else likely_count(scenario, ligand)
-            )
+            index = list(scenario.species).index(ligand)
+            most = course.counts[:, index].max() if course else likely_count(scenario, ligand)
             rate += pair_constant(scenario, direction, 0.0) * most / pair_size(scenario, reactants)
     return rate
 

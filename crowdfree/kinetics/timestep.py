@@ -29,6 +29,7 @@ from crowdfree.kinetics.messengers import messenger_limits
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import SITE_TURNOVER_WEIGHT, net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
+from crowdfree.kinetics.shared_places import shared_place_limits
 from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
 from crowdfree.physics.rejection import cross_section
@@ -140,6 +141,7 @@ def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
             kinetics, None if any(each.region for each in scenario.crowders) else medium
         )
         limits += messenger_limits(kinetics, duration or math.inf)
+        limits += shared_place_limits(kinetics, duration or 0.0)
         if scenario.simulation.algorithm == "explicit" and math.isfinite(
             (own := explicit_bound(phase.scenario)).dt
         ):

@@ -144,3 +144,9 @@ def test_the_level_before_the_bleach_is_that_since_the_last_stimulus():
         return recovery_in({"min": [0, 0, 0], "max": [0.5, 1, 0.1]}, tables, "AM", 4, event).half_time.value
 
     assert half_time(3) == pytest.approx(half_time(0.2), rel=0.25)
+
+
+def test_an_immobile_fraction_does_not_slow_the_recovery():
+    tables = cell({"A": free(30_000), "F": free(10_000, diffusion=0)}, dt=1e-4, duration=0.1, seed=1)
+    found = recovery_in({"min": [0, 0, 0], "max": [0.4, 1, 1]}, tables, "AF", 0.001)
+    assert_agrees(found.diffusion.value, found.diffusion.error, 1, power=0.25)

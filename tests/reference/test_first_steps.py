@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
 import crowdfree
 
@@ -97,3 +97,30 @@ def test_sites_that_release_a_short_lived_ligand_from_afar_are_asked_for_their_s
 
     assert "roughly 8% too little" in said()
     assert "too little" not in said(distance=0.005)
+
+
+SPOT = {"min": [0.9] * 3, "max": [1.1] * 3}
+
+
+@pytest.mark.parametrize(
+    ("species", "reaction"),
+    [
+        ({}, react("B -> B + P", 10, region=SPOT)),
+        ({"A": free(400, diffusion=0, region=SPOT)}, react("A + B -> A + B + P", 10 * 0.2**3 / 400)),
+    ],
+    ids=["a region", "fixed partners"],
+)
+def test_what_starts_in_a_spot_reacts_there_for_as_long_as_it_stays(species, reaction):
+    """Along each axis of a cube of side a, erf(x) − (1 − exp(−x²))/√π x is inside, with x = a/√(4Dt)."""
+
+    def inside(time):
+        x = 0.2 / math.sqrt(4 * 5 * time)
+        return (special.erf(x) + math.expm1(-(x**2)) / (math.sqrt(math.pi) * x)) ** 3
+
+    species = {"P": free(diffusion=0), "B": free(300_000, diffusion=5, region=SPOT)} | species
+    tables = slab(species, [reaction], 1, size=(2, 2, 2), output={"counts_every": 1, "trajectory_every": 0})
+    dt = crowdfree.build_scenario(tables).simulation.dt
+    tables["simulation"] |= {"dt": float(dt), "duration": 0.02}
+    made = run(tables)[0][-1, 0]
+    expected = 300_000 * 10 * integrate.quad(inside, 0, 0.02, points=[1e-4, 1e-3])[0]
+    assert_agrees(made, math.sqrt(made), expected, power=0.08)
