@@ -15,12 +15,13 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.membranes import SITE_REACH
 from crowdfree.kinetics.rate_equations import net_changes
+from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import body_count, part_of
 from crowdfree.scenario.locations import home_size, layout_of, location_of
 from crowdfree.scenario.places import UNKNOWN_COUNT, places
 
-MOST_ERROR = 0.02  # in the share of those molecules that get away
+MOST_ERROR = 0.02  # in the share of those molecules that get away, and in the share that is caught
 LEEWAY = 3
 SAMPLE = 200  # of the positions in one place
 
@@ -91,10 +92,11 @@ def _longest_move(
     diffusion: float,
     error: float,
 ) -> float:
-    """Return the s at which the share that gets away from the positions `at` is off by `error`.
+    """Return the s at which the share that gets away from `at`, or that is caught, is off by `error`.
 
-    From the height z, that share is proportional to z + D/κ. A molecule moves before it has its first trial,
-    and the wall mirrors that move, so it gets away as if it had started higher.
+    From the height z, the first is proportional to z + D/κ. A molecule moves before it has its first trial,
+    and the wall mirrors that move, so it gets away as if it had started higher. The second is off by that
+    gain in height, over the distance that a molecule goes in its life or in a tenth of the run.
     """
     from scipy.special import erfc  # slow to import
 
@@ -111,4 +113,6 @@ def _longest_move(
     moves = kinetics.width((name,)) * np.geomspace(1e-4, 1, 81)
     x = height / (math.sqrt(2) * moves[:, None])
     gained = math.sqrt(2) * moves * (np.exp(-(x**2)) / math.sqrt(math.pi) - x * erfc(x)).mean(axis=1)
-    return float(moves[gained > error * (height.mean() + diffusion / reactivity)].min(initial=math.inf))
+    ending = decay_rate(kinetics, name) + 10 / (kinetics.scenario.simulation.duration or math.inf)
+    reach = diffusion / max(reactivity, math.sqrt(diffusion * ending))
+    return float(moves[gained > error * (height.mean() + reach)].min(initial=math.inf))

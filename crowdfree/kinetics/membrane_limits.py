@@ -68,7 +68,7 @@ def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[
                 reason = f"the moves of {name}, beside {what}"
                 yield Limit(length**2 / (2 * diffusion[name]), f"species.{name}", reason, leeway)
     yield from _lifetimes(kinetics, reactivities, medium or RoughMedium(kinetics))
-    for (name, patches), by_part in reactivities.items():
+    for (name, patches), by_part in _reactivities(kinetics, sensed=1e-30).items():
         yield from first_step_limits(kinetics, name, patches, by_part, diffusion[name])
 
 
@@ -101,8 +101,11 @@ def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[tuple[str, float, st
                 yield name, float(length), "the compartments in its way"
 
 
-def _reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
-    """Return the κ with which each surface takes each species, by the parts of it that do so."""
+def _reactivities(kinetics: Kinetics, sensed: float = 0.0) -> dict[Target, dict[Part, float]]:
+    """Return the κ with which each surface takes each species, by the parts of it that do so.
+
+    A reaction that keeps its ligand counts with the weight `sensed`.
+    """
     scenario, layout = kinetics.scenario, layout_of(kinetics.scenario)
     found: dict[Target, dict[Part, float]] = defaultdict(lambda: defaultdict(float))
     for direction in kinetics.directions:
@@ -110,13 +113,13 @@ def _reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
         if meeting not in (Meeting.AT_SURFACE, Meeting.AT_SITE) or not direction.rate:
             continue
         ligand, *site = sorted(direction.equation.reactants, key=kinetics.is_bound)
-        if ligand in direction.kept:
+        if not (weight := sensed if ligand in direction.kept else 1):
             continue
         part = part_of(direction.table.region, scenario.box)
         if not site:
-            found[ligand, patches][part] += min(direction.rate, 1e100)
+            found[ligand, patches][part] += weight * min(direction.rate, 1e100)
             continue
-        constant = pair_constant(scenario, direction, 0.0)
+        constant = weight * pair_constant(scenario, direction, 0.0)
         for where, count in _sites(kinetics, site[0]):
             if area := layout.area(patches, where):
                 is_smaller = layout.area(patches, part) < area

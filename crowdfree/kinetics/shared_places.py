@@ -6,6 +6,7 @@ They move before their first trial, so a step misses half of its own length of t
 import math
 from collections.abc import Iterator
 from functools import cache
+from heapq import nlargest
 from itertools import product
 
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.rate_equations import net_changes
 from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.scenario.amounts import corners
 from crowdfree.scenario.locations import layout_of, locations_of
-from crowdfree.scenario.places import Place, places
+from crowdfree.scenario.places import UNKNOWN_COUNT, Place, places
+from crowdfree.scenario.reactions import Meeting
 
 MOST_MISSED, LEEWAY = 0.02, 3  # of a reaction's events in the first tenth of a run
 MOST_PLACES = 8  # of one species, that are looked at
@@ -26,10 +29,10 @@ TIMES = np.geomspace(1e-9, 1, 400)  # as shares of that tenth
 def shared_place_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
     """Yield a limit for each reaction whose reactants, or whose reactant and region, have local places."""
     scenario = kinetics.scenario
-    largest = cache(lambda name: sorted(places(scenario, name), key=lambda each: -each.count_)[:MOST_PLACES])
+    largest = cache(lambda name: nlargest(MOST_PLACES, _origins(kinetics, name), lambda each: each.count_))
     for direction in kinetics.directions:
         names, region = direction.equation.reactants, direction.table.region
-        is_at_surface = len(names) == 1 and kinetics.patches(direction)  # see `first_steps`
+        is_at_surface = kinetics.meeting(direction) == Meeting.AT_SURFACE  # see `first_steps`
         if not direction.rate or is_at_surface or not scenario.species.keys() >= set(names):
             continue
         sides = [own for own in map(largest, names) if any(each.is_local for each in own)]
@@ -46,6 +49,17 @@ def shared_place_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
             if (is_too_long := missed > MOST_MISSED * total).any():
                 reason = f"the first steps of {direction.equation}, where its molecules are put"
                 yield Limit(2 * float(time[is_too_long.argmax()]), direction.path, reason, LEEWAY)
+
+
+def _origins(kinetics: Kinetics, name: str) -> Iterator[Place]:
+    """Yield the places of a species, and the local ones of the far slower molecules that make it."""
+    species = kinetics.scenario.species
+    yield from places(kinetics.scenario, name)
+    makers = (each for each in kinetics.directions if each.rate and net_changes(each).get(name, 0) > 0)
+    for source in sorted({each for maker in makers for each in maker.equation.reactants} & species.keys()):
+        if species[source].diffusion < species[name].diffusion / 100:
+            local = (each for each in places(kinetics.scenario, source) if each.is_local)
+            yield from (each._replace(count_=max(each.count_, UNKNOWN_COUNT)) for each in local)
 
 
 def _overlap(kinetics: Kinetics, names: tuple[str, ...], sides: list[list[Place]], spread: Floats) -> Floats:

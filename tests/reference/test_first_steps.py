@@ -124,3 +124,42 @@ def test_what_starts_in_a_spot_reacts_there_for_as_long_as_it_stays(species, rea
     made = run(tables)[0][-1, 0]
     expected = 300_000 * 10 * integrate.quad(inside, 0, 0.02, points=[1e-4, 1e-3])[0]
     assert_agrees(made, math.sqrt(made), expected, power=0.08)
+
+
+def test_what_a_gene_makes_in_a_small_region_reacts_there_for_as_long_as_it_stays():
+    """From the centre of a sphere of radius a, that is (1 − (1 + qa) exp(−qa))/k, with q = √(k/D)."""
+    hub = {"shape": "sphere", "centre": [1, 1, 1], "size": 0.1}
+    species = {
+        "P": free(diffusion=0),
+        "G": {"diffusion": 0, "positions": [[1, 1, 1]]},
+        "A": free(diffusion=2),
+    }
+    reactions = [react("G -> G + A", 1e5), react("A -> A + P", 20, region=hub), react("A -> 0", 50)]
+    made = run(slab(species, reactions, 4, size=(2, 2, 2)))[0][-1, 0]
+    expected = 1e5 * 4 * 20 * (1 - 1.25 * math.exp(-0.25)) / 50
+    assert_agrees(made, math.sqrt(made), expected, power=0.08)
+
+
+def test_what_starts_in_a_raft_reacts_there_for_as_long_as_it_stays():
+    def inside(time):
+        x = 0.05 / math.sqrt(4 * time)
+        return math.exp(-20 * time) * (special.erf(x) + math.expm1(-(x**2)) / (math.sqrt(math.pi) * x)) ** 2
+
+    raft = {"min": [1, 1, 0], "max": [1.05, 1.05, 0.1]}
+    species = {"P": bound(diffusion=0), "A": bound(100_000, diffusion=1, region=raft)}
+    reactions = [react("A -> A + P", 40, region=raft), react("A -> 0", 20)]
+    made = run(slab(species, reactions, 0.5))[0][-1, 0]
+    expected = 100_000 * 40 * integrate.quad(inside, 0, 0.5, points=[1e-4, 1e-3, 1e-2])[0]
+    assert_agrees(made, math.sqrt(made), expected, power=0.08)
+
+
+@pytest.mark.parametrize(("products", "taken"), [("E + P", 1), ("A + E + P", 0)], ids=["takes", "senses"])
+def test_a_membrane_that_binds_weakly_gets_its_share_of_a_short_lived_puff(products, taken):
+    """From the height z, that share is exp(−qz) κ/(κ + Dq), with q = √(k/D). A sensor has no κ below."""
+    puff = {"min": [0, 0, 0], "max": [2, 2, 0.01]}
+    species = {"P": bound(diffusion=0), "A": free(300_000, diffusion=20, region=puff), "E": bound(4000)}
+    reactions = [react(f"A + E -> {products}", 0.002), react("A -> 0", 2000)]
+    made = run(slab(species, reactions, 0.005))[0][-1, 0]
+    kappa = 0.002 * 4000 / 2**2
+    expected = 300_000 * -math.expm1(-0.1) / 0.1 * kappa / (200 + taken * kappa)
+    assert_agrees(made, math.sqrt(made), expected, power=0.08)
