@@ -1,6 +1,6 @@
 """Warnings about a scenario that was made from a well-mixed model, such as one in SBML."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from crowdfree.errors import Problem
 
@@ -28,11 +28,13 @@ def assumed_steps(steps: int) -> Problem:
     return Problem("--duration", fault, _GIVE_OR_EDIT.format("it"))
 
 
-def assumed_units(units: Mapping[str, str]) -> Problem:
+def assumed_units(units: Mapping[str, str]) -> Iterator[Problem]:
     """Warn that the model lacks units. `units` gives the one that was taken for each quantity."""
-    taken = " and ".join(f"the {unit}" for unit in units.values())
-    fault = f"The model declares no unit of {' or '.join(units)}, so it is read with {taken}."
-    return Problem("--units", fault, f"If that is wrong, {_GIVE_UNITS}.")
+    for is_area, remedy in ((False, _GIVE_UNITS), (True, "give the compartment a unit in the model")):
+        if own := {quantity: unit for quantity, unit in units.items() if (quantity == "area") == is_area}:
+            taken = " and ".join(f"the {unit}" for unit in own.values())
+            fault = f"The model declares no unit of {' or '.join(own)}, so it is read with {taken}."
+            yield Problem("units" if is_area else "--units", fault, f"If that is wrong, {remedy}.")
 
 
 def assumed_size(compartment: str) -> Problem:

@@ -63,6 +63,19 @@ def test_the_counts_follow_the_models_rate_equations(cli, share):
         assert counts[name].mean() == pytest.approx(expected, abs=3 * (expected / 2) ** 0.5), name
 
 
+@pytest.mark.parametrize(("level", "is_assumed"), [((2, 4), False), ((3, 1), True)])
+def test_a_model_that_is_one_membrane_becomes_a_flat_square(cli, level, is_assumed):
+    def edit(model):
+        model.getCompartment("cell").setSpatialDimensions(2)
+
+    write_model({"A": 4000, "B": 0}, [("A + A -> B", "1e-4 * A^2")], level, 4e-12, edit, counted=True)
+    assert ("no unit of area" in cli("import", "model.xml").err) == is_assumed
+    assert "give no --shape" in cli("import", "model.xml", "--force", "--shape", "cell=sphere").err
+    assert imported(cli, "--duration", 1, "--diffusion", 0.5)["box"]["size"][:2] == [2, 2]
+    counts = sample(crowdfree.load_scenario("model.toml"), [1], range(4))["A"]
+    assert counts.mean() == pytest.approx(4000 / 1.8, rel=0.03)
+
+
 def test_slow_diffusion_to_a_membrane_and_an_assumed_one_in_it_are_told(cli):
     err = " ".join(
         cli("import", "model.xml", *options(SHAPES), "--duration", 1, "--diffusion", "N=0.001").err.split()

@@ -5,29 +5,10 @@ import pytest
 
 import crowdfree
 
-from support.sbml import add, imported, roadrunner_amounts, sample, solve, write_model
+from support.sbml import add, events, imported, roadrunner_amounts, sample, solve, write_model
 
 DECAY = [("A -> ", "cell * kon * A * ATP / 20")]
-
-
-def events(*specifications):
-    """Each is a trigger and its assignments, and optionally the event's other settings."""
-
-    def edit(model):
-        for number, (trigger, assignments, *more) in enumerate(specifications):
-            settings = more[0] if more else {}
-            event = add(model.createEvent(), Id=f"e{number}", UseValuesFromTriggerTime=True)
-            flags = {
-                "InitialValue": settings.get("initial", True),
-                "Persistent": settings.get("persistent", True),
-            }
-            add(event.createTrigger(), Math=trigger, **flags)
-            if "delay" in settings:
-                add(event.createDelay(), Math=settings["delay"])
-            for name, formula in assignments.items():
-                add(event.createEventAssignment(), Variable=name, Math=formula)
-
-    return edit
+AT_START = {"initial": False}  # a trigger that holds at the start then sets its event off
 
 
 @pytest.mark.parametrize(
@@ -98,6 +79,10 @@ def test_a_threshold_of_molecules_becomes_a_condition(cli):
         ([("time > 1", {"A": "A - 1"})], False, "takes a fixed amount"),
         ([("time > 1", {"A": "A / 2"}, {"delay": "1"})], False, "depends on A"),
         ([("time > 1", {"A": "1"}), ("time >= 1", {"A": "2"})], False, "same moment"),
+        ([("time >= 0", {"B": "7"}, AT_START), ("A > 2", {"B": "500"}, AT_START)], True, "same moment"),
+        ([("time > 1", {"B": "7"}), ("time > 1", {"A": "9"}), ("A > 7", {"B": "0"})], True, "same moment"),
+        ([("A > 7", {"B": "B + 1"}, {"persistent": False}), ("A > 7", {"A": "0"})], True, "not persistent"),
+        ([("time >= 1 && time <= 2", {"A": "1"}, {"persistent": False, "delay": "1"})], False, "just as"),
     ],
     ids=str,
 )
@@ -107,3 +92,35 @@ def test_other_events_are_refused_by_name(cli, specifications, counted, reason):
     assert outcome.code == 2
     assert "event e0" in outcome.err
     assert reason in outcome.err
+
+
+def test_an_event_that_resizes_a_compartment_through_a_rule_is_refused(cli):
+    def edit(model):
+        model.getCompartment("cell").setConstant(False)
+        add(model.createAssignmentRule(), Variable="cell", Math="1e-16 * kon")
+        events(("time >= 0.5", {"kon": "30"}))(model)
+
+    write_model({"A": 5}, [("A -> ", "cell * 0.5 * A")], edit=edit)
+    outcome = cli("import", "model.xml")
+    assert outcome.code == 2
+    assert "event e0: It changes the size of cell, through a rule" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("law", "is_doubtful"), [("kon * A * B - C", False), ("kon * A * B - C - kon * C * A", True)]
+)
+def test_negative_terms_are_judged_as_events_leave_them(cli, law, is_doubtful):
+    def edit(model):
+        model.getParameter("kon").setValue(0)
+        events(("time >= 0.5", {"kon": "1"}))(model)
+
+    write_model({"A": 5, "B": 1, "C": 0}, [("A + B <-> C", f"cell * ({law})")], edit=edit)
+    outcome = cli("import", "model.xml")
+    assert outcome.code == 0
+    assert ("Each negative term" in outcome.err) == is_doubtful
+
+
+@pytest.mark.parametrize("trigger", ["time >= NaN", "time < NaN", "A > NaN", "time > 1 && NaN <= time"])
+def test_a_comparison_with_nan_never_holds(cli, trigger):
+    write_model({"A": 5}, [("A -> ", "A")], counted=True, edit=events((trigger, {"A": "7"}, AT_START)))
+    assert "events" not in imported(cli)

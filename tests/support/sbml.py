@@ -85,6 +85,30 @@ def add(element, **values):
     return element
 
 
+def events(*specifications):
+    """An edit that adds events. Each is a trigger and its assignments, and optionally its other settings."""
+
+    def edit(model):
+        for number, (trigger, assignments, *more) in enumerate(specifications):
+            settings = more[0] if more else {}
+            event = add(
+                model.createEvent(), Id=f"e{number}", UseValuesFromTriggerTime=settings.get("early", True)
+            )
+            flags = {
+                "InitialValue": settings.get("initial", True),
+                "Persistent": settings.get("persistent", True),
+            }
+            add(event.createTrigger(), Math=trigger, **flags)
+            if "delay" in settings:
+                add(event.createDelay(), Math=settings["delay"])
+            if "priority" in settings:
+                add(event.createPriority(), Math=settings["priority"])
+            for name, formula in assignments.items():
+                add(event.createEventAssignment(), Variable=name, Math=formula)
+
+    return edit
+
+
 def imported(cli, *options):
     outcome = cli("import", "model.xml", "--force", *options)
     assert outcome.code == 0, outcome.err

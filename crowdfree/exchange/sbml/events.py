@@ -27,10 +27,14 @@ _COMPARISONS = {
     libsbml.AST_RELATIONAL_LEQ: ("<=", ">="),
 }
 _REMEDY = "An event can follow from the time or from one count, and can set, add or scale down an amount."
+_FIXED_SIZE = "Keep that size fixed, and let the event change the rate constants."
 
 
 class EventError(Exception):
-    """An event cannot be expressed. The argument is a sentence that says why."""
+    """An event cannot be expressed. The arguments are a sentence that says why, and a remedy."""
+
+    def __init__(self, fault: str, remedy: str = _REMEDY) -> None:
+        super().__init__(fault, remedy)
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,11 @@ class Intervention:
 
 def assigned_names(model: Any) -> list[str]:
     """Return the names to which any event of a libsbml model assigns a value."""
-    assignments = (each for event in model.getListOfEvents() for each in event.getListOfEventAssignments())
-    return list(dict.fromkeys(each.getVariable() for each in assignments if each.isSetMath()))
+    return sorted(set().union(*map(_assigned_by, model.getListOfEvents())))
 
 
-def _may_coincide(first: Intervention, second: Intervention) -> bool:
-    if first.time is None or second.time is None:
-        return first.time is second.time
-    return math.isclose(first.time, second.time)
+def _assigned_by(event: Any) -> set[str]:
+    return {each.getVariable() for each in event.getListOfEventAssignments() if each.isSetMath()}
 
 
 class EventReader:
@@ -69,8 +70,9 @@ class EventReader:
         """Return the events that can happen, first those with a time in its order. Add to `problems`."""
 
         def refuse(origin: str, error: Exception) -> None:
-            fault = error.args[0] if isinstance(error, EventError) else f"Its trigger {reason(error)}."
-            problems.append(Problem(f"event {origin}", fault, _REMEDY))
+            if not isinstance(error, EventError):
+                error = EventError(f"Its trigger {reason(error)}.")
+            problems.append(Problem(f"event {origin}", *error.args))
 
         triggered = []
         for index, event in enumerate(self._model.getListOfEvents()):
@@ -83,13 +85,66 @@ class EventReader:
         values: dict[str, float] = {}
         for found, event in triggered:
             try:
-                self._read_assignments(
-                    found, event, values, [each for each in triggered if each[0] is not found]
-                )
+                rivals = self._assigned_beside(found, [each for each in triggered if each[0] is not found])
+                self._check_not_cancelled(found, event, rivals)
+                self._read_assignments(found, event, values, rivals)
+                self._check_sizes(values | found.values if found.values else {})
             except EventError as error:
                 refuse(found.origin, error)
             values |= found.values
         return [found for found, _ in triggered]
+
+    def _assigned_beside(self, found: Intervention, others: list[tuple[Intervention, Any]]) -> set[str]:
+        """Return the names that other events can assign at the moment of this one, before it or after.
+
+        SBML leaves the order of simultaneous events to priorities or to chance, so it must not matter. An
+        event on a threshold coincides with one at a time if it is due at the start, or if a third event sets
+        it off. If that very event sets it off, their order is certain.
+        """
+        if found.time is None:
+            names = set().union(*(_assigned_by(event) for other, event in others if other.time is None))
+            for other, event in others:
+                if other.time is not None:
+                    rest = [each for each in others if each[0] is not other]
+                    is_due = self._is_set_off(found, other.time, self._assigned_beside(other, rest))
+                    names |= _assigned_by(event) if is_due else set()
+            return names
+        names, known = set(), -1
+        while len(names) > known:
+            known = len(names)
+            for other, event in others:
+                if (
+                    self._is_set_off(other, found.time, names)
+                    if other.time is None
+                    else math.isclose(found.time, other.time)
+                ):
+                    names |= _assigned_by(event)
+        return names
+
+    def _is_set_off(self, found: Intervention, time: float, assigned: set[str]) -> bool:
+        """Return whether an event on a threshold can be due at a time when these names are assigned."""
+        condition = parse_condition(found.condition or "")
+        holds_at_start = condition.holds(round(self._molecules[condition.species]))
+        return condition.species in assigned or (time == 0 and holds_at_start)
+
+    def _check_not_cancelled(self, found: Intervention, event: Any, rivals: set[str]) -> None:
+        if not found.condition or self._model.getLevel() < 3 or event.getTrigger().getPersistent():
+            return
+        if (name := parse_condition(found.condition).species) in rivals:
+            raise EventError(
+                f"It is not persistent, and another event can assign {name} at the same moment.",
+                "Make it persistent, or join the two events.",
+            )
+
+    def _check_sizes(self, values: dict[str, float]) -> None:
+        """Refuse values that resize, through a rule, a compartment in which formulas use concentrations."""
+        before, after = (Symbols(self._model, self._units.molecules, each) for each in ({}, values))
+        for species in self._model.getListOfSpecies() if values else ():
+            name = species.getCompartment()
+            if species.getHasOnlySubstanceUnits() or not before.is_fixed(name):
+                continue
+            if not (after.is_fixed(name) and math.isclose(after.fixed(name), before.fixed(name))):
+                raise EventError(f"It changes the size of {name}, through a rule.", _FIXED_SIZE)
 
     def _trigger(self, event: Any, origin: str) -> Intervention | None:
         """Return an event without its assignments, or None if it never happens or does nothing."""
@@ -102,6 +157,8 @@ class EventReader:
             raise EventError("It has a unit of time of its own.")
         fires_at_start = self._model.getLevel() > 2 and not trigger.getInitialValue()
         comparisons = list(self._comparisons(trigger.getMath()))
+        if any(math.isnan(at) for _, _, at in comparisons):  # no comparison with NaN holds
+            return None
         if any(name != TIME for name, _, _ in comparisons):
             return Intervention(origin, None, self._condition(event, comparisons, fires_at_start))
         # The trigger holds from the last of the lower bounds to the first of the upper ones.
@@ -118,8 +175,11 @@ class EventReader:
         if end <= start:
             return None
         delay = self._delay(event)
-        if start + delay >= end and self._model.getLevel() > 2 and not trigger.getPersistent():
-            return None
+        if self._model.getLevel() > 2 and not trigger.getPersistent():
+            if math.isclose(start + delay, end):
+                raise EventError("It is not persistent, and its trigger ends just as its delay does.")
+            if start + delay > end:
+                return None
         return Intervention(origin, (start + delay) * self._units.seconds, None)
 
     def _comparisons(self, node: Any) -> Iterator[tuple[str, str, float]]:
@@ -177,20 +237,9 @@ class EventReader:
         return delay
 
     def _read_assignments(
-        self,
-        found: Intervention,
-        event: Any,
-        values: dict[str, float],
-        others: list[tuple[Intervention, Any]],
+        self, found: Intervention, event: Any, values: dict[str, float], rivals: set[str]
     ) -> None:
         """Fill in what an event assigns, given the `values` that earlier ones have set."""
-        # SBML leaves the order of simultaneous events to priorities or to chance, so it must not matter.
-        rivals = {
-            each.getVariable()
-            for other, other_event in others
-            if _may_coincide(found, other)
-            for each in other_event.getListOfEventAssignments()
-        }
         is_plain = found.time is not None and not self._delay(event)
         known = values | dict.fromkeys(rivals - self._molecules.keys())
         symbols = Symbols(self._model, self._units.molecules, known) if is_plain else self._timeless
@@ -199,9 +248,11 @@ class EventReader:
             if not assignment.isSetMath():
                 continue
             if (name := assignment.getVariable()) in rivals:
-                raise EventError(f"Another event can assign {name} at the same moment.")
+                raise EventError(
+                    f"Another event can assign {name} at the same moment.", "Join the two events."
+                )
             if self._model.getCompartment(name):
-                raise EventError(f"It changes the size of {name}.")
+                raise EventError(f"It changes the size of {name}.", _FIXED_SIZE)
             try:
                 value = self._expand(symbols, assignment.getMath(), now)
                 if name in self._molecules:

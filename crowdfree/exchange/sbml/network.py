@@ -17,9 +17,16 @@ from crowdfree.exchange.sbml.features import feature_problems
 from crowdfree.exchange.sbml.formulas import FAULTS, as_text, reason
 from crowdfree.exchange.sbml.laws import ElementaryStep, Law, StoichiometryError, read_law
 from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, OrderError, ShapeError
-from crowdfree.exchange.sbml.shapes import Placement, shape_problems
+from crowdfree.exchange.sbml.shapes import FLAT_DEPTH, Placement, lone_membrane, shape_problems
 from crowdfree.exchange.sbml.symbols import Symbols
-from crowdfree.exchange.sbml.units import ModelUnits, SbmlUnitError, SbmlUnits, declared_units, given_units
+from crowdfree.exchange.sbml.units import (
+    ModelUnits,
+    SbmlUnitError,
+    SbmlUnits,
+    declared_units,
+    given_units,
+    with_unit_of_area,
+)
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,7 @@ class _Reader:
         """Return the network, or None if there are problems."""
         model, problems = self._model, self._problems
         needed = list(dict.fromkeys(entry.getCompartment() for entry in self._changing or self._free[:1]))
+        shapes = shapes or lone_membrane(model, needed)
         problems += [*feature_problems(model), *shape_problems(model, shapes, needed)]
         if not self._changing:
             problems += self._rate_rule_problems()
@@ -93,7 +101,7 @@ class _Reader:
             )
             return None
         named = [
-            name for name, shape in shapes.items() if model.getCompartment(name) and not shape.is_membrane
+            name for name, shape in shapes.items() if model.getCompartment(name) and shape.form != "around"
         ]
         compartments = list(map(model.getCompartment, named or needed[:1]))
         # A species that never changes has particles too, if the model is one volume and it is in that.
@@ -104,7 +112,8 @@ class _Reader:
             if entry.getId() in changing
             or (entry.getCompartment() == needed[0] and not (shapes and changing))
         ]
-        by_compartment = {each.getId(): self._units(given, each, species) for each in compartments}
+        is_flat = any(shape.form == "flat" for shape in shapes.values())
+        by_compartment = {each.getId(): self._units(given, each, species, is_flat) for each in compartments}
         units = by_compartment[compartments[0].getId()]
         symbols = Symbols(model, units.molecules)
         sizes = {name: self._size(symbols, name) for name in dict.fromkeys([*by_compartment, *needed])}
@@ -119,7 +128,8 @@ class _Reader:
             fault = f"They would have to change {', '.join(complements)}, which a kinetic law only implies."
             problems.append(Problem("events", fault, "Give what is left of that capacity a species."))
         if not problems:
-            steps = self._with_later_constants(steps, events, units, changing)
+            steps, later_laws = self._with_later_constants(steps, events, units, changing)
+            laws += later_laws
         if problems:
             return None
 
@@ -133,7 +143,7 @@ class _Reader:
         needs_size = not all(
             entry.getHasOnlySubstanceUnits() and entry.isSetInitialAmount() for entry in species
         )
-        warnings = [imported.assumed_units(units.assumed)] if units.assumed else []
+        warnings = list(imported.assumed_units(units.assumed))
         for name in unsized:
             if needs_size or shapes or any(name in _names(law.text) for law in laws):
                 warnings.append(imported.assumed_size(name))
@@ -162,17 +172,19 @@ class _Reader:
 
     def _with_later_constants(
         self, steps: list[ElementaryStep], events: list[Intervention], units: ModelUnits, changing: set[str]
-    ) -> list[ElementaryStep]:
-        """Read the laws again after each event that has a time, and return all steps with their constants.
+    ) -> tuple[list[ElementaryStep], list[Law]]:
+        """Read the laws again after each event that has a time. Return all steps, and those laws.
 
         A step that a law has only at some times has a constant of 0 at the others.
         """
+        later_laws: list[Law] = []
         stages, values, first = [steps], dict[str, float](), Symbols(self._model, units.molecules)
         for event in events:
             if event.values:
                 values |= event.values
                 symbols = Symbols(self._model, units.molecules, values)
                 laws = self._laws(symbols, units, changing, values)
+                later_laws += laws
                 steps = [
                     step for law in laws for step in self._steps(law, max(units.molecules.values()) < 1.001)
                 ]
@@ -185,14 +197,15 @@ class _Reader:
                 first = symbols
             stages += [steps] * (event.time is not None)
         if len(stages) == 1:
-            return steps
+            return steps, []
         constants: dict[ElementaryStep, list[float]] = {}
         for number, stage in enumerate(stages):
             for step in stage:
                 constants.setdefault(replace(step, constant=0.0), [0.0] * len(stages))[number] += (
                     step.constant
                 )
-        return [replace(step, constant=own[0], later=tuple(own[1:])) for step, own in constants.items()]
+        steps = [replace(step, constant=own[0], later=tuple(own[1:])) for step, own in constants.items()]
+        return steps, later_laws
 
     def _rate_rule_problems(self) -> Iterator[Problem]:
         """Yield the rate rules of a model that has no reactions to speak of, and so consists of them."""
@@ -201,9 +214,16 @@ class _Reader:
             if rule.isRate() and not symbols.is_fixed(name):
                 yield Problem(f"rate rule {name}", "It cannot be represented.", "Write it as reactions.")
 
-    def _units(self, given: SbmlUnits | None, compartment: Any, species: list[Any]) -> ModelUnits:
+    def _units(
+        self, given: SbmlUnits | None, compartment: Any, species: list[Any], is_flat: bool
+    ) -> ModelUnits:
         try:
-            return given_units(given, species) if given else declared_units(self._model, compartment, species)
+            units = (
+                given_units(given, species)
+                if given
+                else declared_units(self._model, None if is_flat else compartment, species)
+            )
+            return with_unit_of_area(units, compartment, FLAT_DEPTH) if is_flat else units
         except SbmlUnitError as error:
             remedy = "Say what its numbers mean, as in --units umol,L,s or --units molecule,fL,min."
             self._problems.append(Problem("units", error.args[0], remedy))
@@ -320,9 +340,8 @@ def _law_problem(origin: str, text: str, error: Exception, rules: list[str]) -> 
     remedy = "Write it as elementary steps with mass-action laws, such as k*A*B - kr*C."
     if isinstance(error, OrderError):
         remedy = "Split it into steps with at most two reactants each, catalysts included."
-    through = (
-        "" if "rule" in reason(error).split() else "".join(f" with assignment rule {name}," for name in rules)
-    )
+    names_rule = isinstance(error, FormulaError) and error.rule
+    through = "" if names_rule else "".join(f" with assignment rule {name}," for name in rules)
     return Problem(key, f"Its kinetic law, {text},{through} {reason(error)}.", remedy)
 
 
@@ -350,9 +369,10 @@ def _doubts(laws: list[Law]) -> Iterator[Problem]:
     """Yield a warning for the laws whose negative terms may not have been meant as a reverse reaction."""
     backward = [law for law in laws if _runs_backward(law)]
     if names := [law.origin for law in backward if not law.is_reversible]:
-        yield imported.reversed_anyway(names)
-    if names := [law.origin for law in backward if law.is_reversible and not _is_two_way(law)]:
-        yield imported.read_term_by_term(names)
+        yield imported.reversed_anyway(list(dict.fromkeys(names)))
+    mixed = [law for law in backward if max(law.terms.values()) > 0 and not _is_two_way(law)]
+    if names := [law.origin for law in mixed if law.is_reversible]:
+        yield imported.read_term_by_term(list(dict.fromkeys(names)))
 
 
 def _describe(complement: Complement) -> str:

@@ -23,7 +23,11 @@ CANCELLED = 1e-14  # a sum that is this small beside its parts is rounding error
 
 
 class FormulaError(Exception):
-    """A formula cannot be used. The argument completes the sentence "The formula ..."."""
+    """A formula cannot be used. `fault` completes the sentence "The formula ...", and may name a `rule`."""
+
+    def __init__(self, fault: str, rule: str = "") -> None:
+        super().__init__(fault)
+        self.rule = rule
 
 
 class ShapeError(FormulaError):

@@ -1,7 +1,8 @@
 """Turn the compartments of an SBML model into locations, given a shape for each.
 
 A volume is as large as the model says, without the volumes inside it. A membrane has the area of what it
-surrounds. Constants are converted so that the counts keep the model's rate equations.
+surrounds. A model that is one membrane needs no shape: it becomes a flat, periodic square, on the floor of
+an empty box. Constants are converted so that the counts keep the model's rate equations.
 """
 
 import math
@@ -21,6 +22,7 @@ from crowdfree.scenario.quantities import NUMBER, rate_constant_dimension
 from crowdfree.scenario.schema import Scenario
 
 EXAMPLE = '--shape cell=sphere --shape "nucleus=sphere in cell" --shape "plasma=around cell"'
+FLAT_DEPTH = 1.0  # µm, of the box over a flat membrane. So 1 fL stands for 1 µm².
 _VOLUME = re.compile(
     rf"(?P<form>cube|sphere|capsule (?P<length>{NUMBER}))"
     rf"(?: in (?P<host>\w+)(?: at (?P<offset>{NUMBER}(?: ?, ?{NUMBER}){{2}}))?)?"
@@ -30,14 +32,14 @@ _VOLUME = re.compile(
 class Placement(NamedTuple):
     """The shape of one SBML compartment, and where it is."""
 
-    form: str  # "cube", "sphere", "capsule" or, for a membrane, "around"
+    form: str  # "cube", "sphere", "capsule" or, for a membrane, "around" or "flat"
     host: str | None  # the volume that it lies in or surrounds. The outermost volume has none.
     length: float = 1.0  # along x, over its width
     offset: tuple[float, ...] = (0.0, 0.0, 0.0)  # of its centre from its host's, in µm
 
     @property
     def is_membrane(self) -> bool:
-        return self.form == "around"
+        return self.form in ("around", "flat")
 
 
 def parse_shapes(settings: Sequence[str]) -> dict[str, Placement]:
@@ -70,14 +72,23 @@ def parse_shapes(settings: Sequence[str]) -> dict[str, Placement]:
     return shapes
 
 
+def lone_membrane(model: Any, needed: Sequence[str]) -> dict[str, Placement]:
+    """Return the shapes of a libsbml model whose reactions change one membrane alone, and else none."""
+    is_lone = len(needed) == 1 and model.getCompartment(needed[0]).getSpatialDimensionsAsDouble() == 2
+    return {needed[0]: Placement("flat", None)} if is_lone else {}
+
+
 def shape_problems(model: Any, shapes: Mapping[str, Placement], needed: Sequence[str]) -> Iterator[Problem]:
     """Yield where the shapes do not suit a libsbml model, whose reactions change those `needed`."""
     known = ", ".join(each.getId() for each in model.getListOfCompartments())
+    or_none = " Or give no --shape, for a flat membrane." * bool(lone_membrane(model, needed))
     for name, shape in shapes.items():
         if not (compartment := model.getCompartment(name)):
-            yield Problem("--shape", f"The model has no compartment {name}.", f"Choose from {known}.")
+            yield Problem(
+                "--shape", f"The model has no compartment {name}.", f"Choose from {known}.{or_none}"
+            )
         elif compartment.getSpatialDimensionsAsDouble() == 2 and not shape.is_membrane:
-            yield Problem("--shape", f"{name} has 2 dimensions.", f'Give "{name}=around VOLUME".')
+            yield Problem("--shape", f"{name} has 2 dimensions.", f'Give "{name}=around VOLUME".{or_none}')
     missing, remedy = [name for name in needed if name not in shapes], f"Give each a shape, as in {EXAMPLE}."
     if missing and (shapes or len(needed) > 1):
         yield Problem(f"compartments {', '.join(missing)}", "SBML does not say where they are.", remedy)
@@ -107,6 +118,11 @@ def layout_lines(shapes: Mapping[str, Placement], volumes: Mapping[str, float]) 
         return f"[{', '.join(f'{value:.12g}' for value in values)}]"
 
     for name, shape in sorted(shapes.items(), key=lambda each: each[1].host is not None):
+        if shape.form == "flat":
+            side = math.sqrt(volumes[name] / FLAT_DEPTH)
+            yield from ("", "[box]", f"size = {listed([side, side, FLAT_DEPTH])}  # only its floor is used")
+            yield from ("", f"[membranes.{name}]", f'on = "z-"  # a periodic square of {side**2:.6g} µm²')
+            continue
         if shape.host and shape.is_membrane:
             yield from (
                 "",

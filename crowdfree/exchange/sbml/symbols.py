@@ -145,10 +145,10 @@ class Symbols:
             try:
                 return self.expander.expand(rule.getMath(), self.course)
             except FormulaError as error:
-                if "rule" in reason(error).split():  # the innermost rule is the one to name
+                if error.rule:  # the innermost rule is the one to name
                     raise
-                raise type(error)(f"needs assignment rule {name}, which {reason(error)}") from None
-        changing = ShapeError(f"needs rate rule {name}")
+                raise type(error)(f"needs assignment rule {name}, which {reason(error)}", name) from None
+        changing = ShapeError(f"needs rate rule {name}", name)
         self._courses[name] = changing  # for the rule's own formula
         try:
             is_still = not self.expander.expand(rule.getMath(), self.course)

@@ -69,7 +69,9 @@ def translate(path: Path, network: Network, choices: ImportChoices) -> Translati
             event, _settings(reactions, number, sizing) if event.time is not None else {}, sizing
         )
     length = f"duration = {choices.duration:.12g}" if choices.duration else f"steps = {ASSUMED_STEPS:_}"
-    lines += ["", "[simulation]", 'dt = "auto"', length, "", *_CROWDING_LINES, ""]
+    lines += ["", "[simulation]", 'dt = "auto"', length, ""]
+    if not any(shape.form == "flat" for shape in network.shapes.values()):
+        lines += [*_CROWDING_LINES, ""]
     scenario = _validate(path, "\n".join(lines), reactions)
     warnings = [*network.warnings, *sizing.warnings, *run_warnings(network, sizing, scenario)]
     return Translation("\n".join([*_heading(path, network, warnings), *lines]), scenario, warnings)
@@ -93,8 +95,8 @@ def _housing(path: Path, network: Network, lines: list[str]) -> Housing:
 
 def _location(name: str, network: Network) -> list[str]:
     """Return the line that gives a species its location, unless it is in the outermost volume."""
-    place = network.places[name]
-    return [f'location = "{place}"'] if network.shapes and network.shapes[place].host else []
+    shape = network.shapes.get(place := network.places[name])
+    return [f'location = "{place}"'] if shape and (shape.host or shape.is_membrane) else []
 
 
 def _heading(path: Path, network: Network, warnings: list[Problem]) -> Iterator[str]:

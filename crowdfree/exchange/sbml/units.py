@@ -1,12 +1,14 @@
 """The units of an SBML model, expressed in molecules, µm³ and s."""
 
+import math
 from typing import Any, NamedTuple
 
 import libsbml
 
 from crowdfree.scenario.quantities import AVOGADRO
 
-SUBSTANCE, VOLUME, TIME = (1, 0, 0), (0, 3, 0), (0, 0, 1)  # powers of substance, length and time
+# Dimensions, as powers of substance, length and time.
+SUBSTANCE, AREA, VOLUME, TIME = (1, 0, 0), (0, 2, 0), (0, 3, 0), (0, 0, 1)
 _BASE_UNITS = {  # SBML's base units: the size of each in molecules, µm and s, and its dimension
     "mole": (AVOGADRO, SUBSTANCE),
     "avogadro": (AVOGADRO, SUBSTANCE),
@@ -50,7 +52,7 @@ def given_units(units: SbmlUnits, species: list[Any]) -> ModelUnits:
 
 
 def declared_units(model: Any, compartment: Any, species: list[Any]) -> ModelUnits:
-    """Return the units that the libsbml `model` declares for these `species` in this `compartment`.
+    """Return the units that the libsbml `model` declares for these `species`, in a `compartment` or None.
 
     Missing units are those that SBML had before Level 3: moles, litres and seconds. But amounts that are all
     whole numbers, and that formulas use as amounts, are molecules. Raises `SbmlUnitError` if a unit is of
@@ -86,10 +88,20 @@ def declared_units(model: Any, compartment: Any, species: list[Any]) -> ModelUni
     return ModelUnits(
         molecules,
         sizes[extent or declared] if has_factors else max(molecules.values()),
-        size(compartment.getUnits() or volume, VOLUME, "volume", "litre"),
+        size(compartment.getUnits() or volume, VOLUME, "volume", "litre") if compartment else math.nan,
         size(time, TIME, "time", "second"),
         assumed,
     )
+
+
+def with_unit_of_area(units: ModelUnits, membrane: Any, depth: float) -> ModelUnits:
+    """Return the units in which a libsbml compartment of two dimensions stands for a layer of this depth."""
+    model = membrane.getModel()
+    name = membrane.getUnits() or (model.getAreaUnits() if model.getLevel() > 2 else "area")
+    is_predefined = name == "area" and not model.getUnitDefinition(name)
+    area = _size(model, name, AREA, "area") if name and not is_predefined else None
+    assumed = {} if area or is_predefined else {"area": "square metre"}
+    return units._replace(cubic_microns=(area or 1e12) * depth, assumed=units.assumed | assumed)
 
 
 def _size(model: Any, name: str, dimension: tuple[int, ...], quantity: str) -> float | None:
