@@ -4,6 +4,7 @@ A command's docstring is its text in --help.
 
 options    The arguments that several commands take, and the scenario that they describe.
 help_page  The layout of a command's --help.
+streams    Keeps a command going when its output meets a full disk or a closed pipe.
 progress   Shows a run's progress and warnings, and stops it cleanly on a signal.
 run        The command `run`.
 check      The command `check`.
@@ -25,8 +26,8 @@ from crowdfree.cli.calibrate import calibrate
 from crowdfree.cli.check import check
 from crowdfree.cli.help_page import PlainCommand
 from crowdfree.cli.run import run
+from crowdfree.cli.streams import guarded_streams
 from crowdfree.errors import InputError, RunError
-from crowdfree.reporting.symbols import SPELL_OUT
 from crowdfree.system.version import __version__
 
 app = typer.Typer(
@@ -58,18 +59,17 @@ def main() -> None:
     The exit code is 0 when done, 2 for bad input, 1 for a failure while running, and 128 plus the signal's
     number after a stop.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors=SPELL_OUT)  # in an ASCII locale, φ is printed as phi
     # Collecting garbage during imports and again at exit would cost a short run much of its time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="crowdfree")
-    except InputError as error:
-        for problem in error.problems:
-            print(f"error: {error.source}: {problem}", file=sys.stderr)
-        sys.exit(2)
+        with guarded_streams():
+            try:
+                app(prog_name="crowdfree")
+            except InputError as error:
+                for problem in error.problems:
+                    print(f"error: {error.source}: {problem}", file=sys.stderr)
+                sys.exit(2)
     except RunError as error:
         sys.exit(f"error: {error}")
     except MemoryError:

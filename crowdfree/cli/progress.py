@@ -2,7 +2,6 @@
 
 import sys
 import time
-from contextlib import suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -119,6 +118,4 @@ class TerminalObserver(Observer):
 
 
 def _say(line: str) -> None:
-    """Print a line on standard error. A full log or a closed pipe is no reason to end a run."""
-    with suppress(OSError):
-        print(line, file=sys.stderr, flush=True)
+    print(line, file=sys.stderr, flush=True)

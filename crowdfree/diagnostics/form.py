@@ -6,7 +6,6 @@ A warning is a `Problem`, as an error is: the key that it concerns, what is doub
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from crowdfree.errors import Problem
@@ -59,10 +58,9 @@ def warning_line(source: object, warning: Problem) -> str:
 
 
 def print_warnings(source: object, warnings: Iterable[Problem]) -> None:
-    """Print warnings on standard error. A full log or a closed pipe is no reason to end a run."""
+    """Print warnings on standard error."""
     for warning in warnings:
-        with suppress(OSError):
-            print(warning_line(source, warning), file=sys.stderr, flush=True)
+        print(warning_line(source, warning), file=sys.stderr, flush=True)
 
 
 def after_event(warning: Problem, event: int | None) -> Problem:
