@@ -2,7 +2,7 @@
 
 import json
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
@@ -162,12 +162,12 @@ class Result:
     @property
     def step(self) -> Ints:
         """The step number of each row."""
-        return self._read(self._series["step"], self._rows)
+        return self._read_clock(self._series["step"], self._rows)
 
     @property
     def time(self) -> Floats:
         """The time of each row."""
-        return self._read(self._series["time"], self._rows)
+        return self._read_clock(self._series["time"], self._rows)
 
     @property
     def counts(self) -> Ints:
@@ -228,12 +228,16 @@ class Result:
     @property
     def frame_step(self) -> Ints:
         """The step number of each frame."""
-        return self._read(self._trajectory["step"], self._frames) if self._frames else np.empty(0, np.int64)
+        if not self._frames:
+            return np.empty(0, np.int64)
+        return self._read_clock(self._trajectory["step"], self._frames)
 
     @property
     def sides(self) -> Floats:
         """The lengths of the box along the three axes. They are known only if a frame is stored."""
-        return self._trajectory["edges"][0] / self._nanometres
+        (edges,) = self._read(self._trajectory["edges"], range(1))
+        self._refuse_zeroed(not edges.all())
+        return edges / self._nanometres
 
     def between(self, start: float | None = None, end: float | None = None) -> "Result":
         """Return a `Result` with only the rows, frames and logs from time `start` to `end`, inclusive.
@@ -241,9 +245,9 @@ class Result:
         It shares this open file. None leaves that side unbounded.
         """
 
-        def within(indices: range, time: h5py.Dataset, scale: float) -> range:
+        def within(indices: range, time: h5py.Dataset, scale: float, read: Callable[..., Any]) -> range:
             def first_after(bound: float) -> int:
-                return bisect(indices, bound * scale, key=time.__getitem__)
+                return bisect(indices, bound * scale, key=lambda at: read(time, range(at, at + 1))[0])
 
             # Subtracting 1e-300 keeps time 0 within a span that starts at 0.
             first = 0 if start is None else first_after(start - abs(start) * TIME_ROUNDING - 1e-300)
@@ -251,12 +255,12 @@ class Result:
             return indices[first:stop]
 
         part = copy(self)
-        part._rows = within(self._rows, self._series["time"], 1.0)
+        part._rows = within(self._rows, self._series["time"], 1.0, self._read_clock)
         part._log_rows = {
-            form: within(rows, self._logs[form][0], 1.0) for form, rows in self._log_rows.items()
+            form: within(rows, self._logs[form][0], 1.0, self._read) for form, rows in self._log_rows.items()
         }
         if self._frames:
-            part._frames = within(self._frames, self._trajectory["time"], self._nanoseconds)
+            part._frames = within(self._frames, self._trajectory["time"], self._nanoseconds, self._read_clock)
         return part
 
     def row_range(self, start: int, stop: int | None = None) -> "Result":
@@ -290,9 +294,10 @@ class Result:
             self._read(self._trajectory[name], chosen, columns)
             for name in ("position", "image", "id", "species")
         )
+        self._refuse_zeroed(((ids == 0).sum(axis=1) > 1).any())
         position /= self._nanometres
         unwrapped = position + image * self.sides
-        time = self._read(self._trajectory["time"], chosen) / self._nanoseconds
+        time = self._read_clock(self._trajectory["time"], chosen) / self._nanoseconds
         return Frames(time, position, unwrapped, ids, species)
 
     def frame_blocks(self, values: int = 2**19) -> Iterator[Frames]:
@@ -305,10 +310,24 @@ class Result:
         """Read the trajectory's dataset `name` in the file's own units, given a range per leading axis."""
         return self._read(self._trajectory[name], *ranges)
 
+    def _read_clock(self, dataset: h5py.Dataset, span: range) -> Any:
+        """Read steps or times, of which only the very first is 0."""
+        values = self._read(dataset, span)
+        self._refuse_zeroed(not values[int(0 in span) :].all())
+        return values
+
+    def _refuse_zeroed(self, is_zeroed: bool) -> None:
+        """Raise `InputError` for zeros that no run writes. HDF5 has no checksum of the values themselves.
+
+        A file that its writer has not closed may end in such zeros, and can be resumed nevertheless.
+        """
+        if is_zeroed and self.status in ("complete", "stopped"):
+            raise damaged_results(self.path)
+
     def _read(self, dataset: h5py.Dataset, *ranges: range) -> Any:
         if not self._file:
             raise ValueError(f"{self.path} has been closed. Read arrays inside the with block.")
         try:
             return dataset[tuple(slice(span.start, span.stop, span.step) for span in ranges)]
-        except OSError:
+        except (OSError, RuntimeError):
             raise damaged_results(self.path) from None
