@@ -2,6 +2,7 @@
 
 import inspect
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Mapping
@@ -39,7 +40,8 @@ def load_scenario(path: Path | str, overrides: Mapping[str, Any] | None = None) 
 def build_scenario(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Validate a scenario given as dictionaries and lists, with the keys of a TOML scenario.
 
-    Tuples and numpy arrays serve as lists. `overrides` and errors are as in `load_scenario`.
+    Tuples and numpy arrays serve as lists, and quantities of pint as numbers with units. `overrides` and
+    errors are as in `load_scenario`.
     """
     return loading.build_scenario(_as_toml_values(tables), _as_toml_values(overrides))
 
@@ -123,11 +125,26 @@ def _user_stack_level() -> int:
 
 
 def _as_toml_values(value: Any) -> Any:
-    """Return `value` as TOML would give it: tuples and numpy arrays as lists, and paths as text."""
+    """Return `value` as TOML would give it: tuples and numpy arrays as lists, paths and units as text."""
     if isinstance(value, Mapping):
         return {key: _as_toml_values(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_as_toml_values(entry) for entry in value]
     if isinstance(value, Path):
         return str(value)
+    if pint := sys.modules.get("pint"):  # it is slow to import, and whoever has a quantity has done so
+        if isinstance(value, pint.Unit):
+            return f"{value:~}"
+        if isinstance(value, pint.Quantity):
+            if value.dimensionless:
+                return _as_toml_values(value.m_as(""))
+            unit = " ".join(name if power == 1 else f"{name}^{power:g}" for name, power in value.unit_items())
+            return _with_unit(_as_toml_values(value.magnitude), unit)
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _with_unit(magnitude: Any, unit: str) -> Any:
+    """Return a number, or each in nested lists, as text such as "2.5 nanometer"."""
+    if isinstance(magnitude, list):
+        return [_with_unit(each, unit) for each in magnitude]
+    return f"{magnitude} {unit}"

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pint
 import pytest
 
 import crowdfree
@@ -105,3 +106,26 @@ def test_ctrl_c_in_python_saves_the_run_and_is_then_raised(monkeypatch):
     with pytest.warns(crowdfree.ScenarioWarning):
         crowdfree.run(scenario, OUT, engine="numpy", resume=True, checkpoint_every=0).close()
     assert_same_file(OUT, "whole.h5")
+
+
+def test_quantities_of_pint_mean_what_their_text_does():
+    def binding(read, size, places, length):
+        return {
+            "units": {"length": length, "time": "us"},
+            "simulation": {"dt": read("1 ns"), "steps": 1},
+            "box": {"size": size},
+            "species": {
+                "A": {"diffusion": read("10 um^2/s"), "concentration": read("5 uM")},
+                "B": {"diffusion": 0, "positions": places},
+            },
+            "reactions": [{"equation": "A + B -> B", "rate_constant": read("1e6 /M/s"), "distance": 5}],
+        }
+
+    units = pint.UnitRegistry()
+    size, places = np.array([0.1, 0.2, 0.3]) * units.um, np.array([[10, 20, 30]]) * units.angstrom
+    tables = binding(units.Quantity, size, places, units.nm)
+    built = crowdfree.build_scenario(tables, {"simulation.steps": 2 * units.ms / units.us})
+    written = binding(str, [100, 200, 300], [[1, 2, 3]], "nm")
+    assert built == crowdfree.build_scenario(written, {"simulation.steps": 2000})
+    with pytest.raises(crowdfree.InputError, match=r"simulation\.dt: .* wrong dimension"):
+        crowdfree.build_scenario(tables, {"simulation.dt": 1 * units.nm})
