@@ -6,7 +6,8 @@ is therefore applied, and one that names several species is refused.
 
 import re
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 
 from crowdfree.scenario.partial import ExplainedError
 
@@ -18,7 +19,7 @@ _NAME_WORDS = {"name", "label"}  # these may name a species, or else each partic
 # A cell that holds nothing but a unit of length, as in "nm", "(µm)" or "in microns".
 _LENGTH_UNIT = re.compile(
     r"[(\[]?(?i:in |units?[:= ]+)?"
-    r"([pnuµμmc]m|Å|(?i:px|(pixel|micron|angstrom|(nano|micro|milli)?met(er|re))s?))[)\]]?"
+    r"([pnuµμmc]m|[NU]M|Å|(?i:px|(pixel|micron|angstrom|(nano|micro|milli)?met(er|re))s?))[)\]]?"
 )
 
 
@@ -27,7 +28,7 @@ class Columns:
 
     def __init__(self, headings: list[str], unit_size: Callable[[str], float]) -> None:
         """Read `headings`, among which `names_axes` has found x, y and z."""
-        self.headings, self._unit_size = headings, cache(unit_size)
+        self.headings, self._unit_size = headings, cache(partial(_size_of, unit_size))
         self.axes = [self._find(axis) for axis in "xyz"]  # the indices of their columns
         self._units = [_unit(headings[column]) for column in self.axes]
         if any(self._units) and not all(self._units):
@@ -56,10 +57,6 @@ class Columns:
         return sizes
 
     def _sizes_in(self, unit: str) -> list[float]:
-        if unit.lower() in ("px", "pixel", "pixels"):  # pint would take it for 1/96 of an inch
-            raise ExplainedError(
-                "a pixel has no known size.", "Convert the positions to a length, such as nm."
-            )
         return [self._unit_size(unit)] * 3
 
     def _find(self, axis: str) -> int:
@@ -67,7 +64,7 @@ class Columns:
         found = [column for column, heading in enumerate(self.headings) if _axis(heading) == axis]
         if len(found) > 1:
             units = {column: _unit(self.headings[column]) for column in found}
-            found = [column for column, unit in units.items() if not unit or _LENGTH_UNIT.fullmatch(unit)]
+            found = [column for column, unit in units.items() if not unit or _is_length(unit)]
         if len(found) != 1:
             raise ExplainedError(f"several columns could be {axis}.", "Rename all but one of them.")
         return found[0]
@@ -97,6 +94,19 @@ class Columns:
 def names_axes(cells: list[str]) -> bool:
     """Return whether a row is a header, with headings for x, y and z."""
     return set(map(_axis, cells)) >= set("xyz")
+
+
+def _size_of(unit_size: Callable[[str], float], unit: str) -> float:
+    """Return the size of a unit of position. It can only be a length, so UM and NM are read as um and nm."""
+    if unit.lower() in ("px", "pixel", "pixels"):  # pint would take it for 1/96 of an inch
+        raise ExplainedError("a pixel has no known size.", "Convert the positions to a length, such as nm.")
+    with suppress(ExplainedError):
+        return unit_size(unit)
+    return unit_size(unit.lower() if _is_length(unit) else unit)
+
+
+def _is_length(unit: str) -> bool:
+    return any(map(_LENGTH_UNIT.fullmatch, (unit, unit.lower())))
 
 
 def _axis(heading: str) -> str | None:

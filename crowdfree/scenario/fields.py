@@ -35,6 +35,7 @@ from crowdfree.scenario.quantities import Dimension
 
 # Every magnitude but 0 lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
+MOST_PARTICLES = 25 * 10**7  # that simulation.max_particles may allow
 AUTO = "auto"  # the value of simulation.dt or simulation.exclusion that asks for it to be chosen
 E_COLI_LAW = "e-coli"  # the value of a crowded_diffusion that asks for the empirical law
 
@@ -250,7 +251,7 @@ _KEYWORD, _NOT_BOOLEAN, _WHOLE = map(BeforeValidator, (keyword, _not_boolean, _r
 # Numbers without a dimension. Whole numbers start at 0, and natural ones at 1.
 Whole = Annotated[_Integer, Field(ge=0), _WHOLE]
 Natural = Annotated[_Integer, Field(ge=1), _WHOLE]
-ParticleLimit = Annotated[int, Field(ge=1, le=25 * 10**7), _WHOLE]
+ParticleLimit = Annotated[int, Field(ge=1, le=MOST_PARTICLES), _WHOLE]
 Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_check_magnitude)]
 Share = Annotated[_NonNegative, Field(le=1), _NOT_BOOLEAN]
 RelativeError = Annotated[_Real, Field(ge=0.001, le=0.1), _NOT_BOOLEAN]

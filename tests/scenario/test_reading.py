@@ -113,7 +113,6 @@ def test_what_cannot_be_read_is_refused_with_its_cause(load, old, new, message):
         ("1,2,3,ok", "Line 1.*Other columns need a header"),
         ("x,y,z\n０．５,2,3", "Line 2.*full-width"),
         ("x （nm）,y （nm）,z （nm）\n1,2,3", "Line 1.*full-width"),
-        ("X (NM),Y (NM),Z (NM)\n1,2,3", "Line 1.*Case matters"),
     ],
 )
 def test_a_positions_file_is_refused_with_its_cause(load, tmp_path, text, message):
