@@ -30,6 +30,7 @@ observed              Checks of a run's own counts and events, once it has ended
 stored_runs           Warnings about a run that is unfinished, or is being resumed.
 changed_rules         The check that tells a resumed run which rules have changed since it began.
 imported              Warnings about a scenario that was made from SBML.
+lettering             Warnings about names that a figure or another program will not show as written.
 studies               Warnings about a study as a whole.
 step_limits           The warning that a given step breaks a limit of the automatic one.
 membranes             Checks of the reactions within a membrane.

@@ -11,9 +11,11 @@ conversions     The rows in which `check` shows amounts, rates and equilibria.
 protocol        The tables in which `check` shows regions, events and clamps.
 effects         The tables in which `calibrate` and `check` show what crowding does.
 result_tables   The tables of `analyze`.
+fonts           The installed fonts that draw names in other scripts.
 style           The look that all figures share, their labels, and how they are saved.
 plots           The figures of `plot`.
 overlays        The figures of several groups of runs at once, for `plot` and for studies.
 picture         The picture of the particles in one frame.
 movie           The same in motion.
+encoders        The GIF and MP4 files of a movie.
 """

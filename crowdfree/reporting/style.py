@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from crowdfree.model.tables import UnitScale
+from crowdfree.reporting.fonts import with_fallback_fonts
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -121,8 +121,7 @@ def axis_label(quantity: str, units: UnitScale | None, length: int = 0, time: in
 def save_figure(figure: Figure, stem: Path) -> list[Path]:
     """Write `stem`.png and `stem`.pdf, and return their paths. The same figure gives the same bytes."""
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with with_fallback_fonts(figure):
         figure.savefig(png)
         figure.set_layout_engine("none")  # the PDF keeps that layout, which is slow to work out
         figure.savefig(pdf, metadata={"CreationDate": None})

@@ -25,3 +25,11 @@ def test_counts_survive_export(simulate, cli):
 def test_a_cell_is_no_formula_but_a_negative_number_stays_one():
     write_csv(text := io.StringIO(), [["=1+1", "\t@x", "+a", "-a", -1.5, "a,\nb"]])
     assert text.getvalue() == "'=1+1,'\t@x,'+a,'-a,-1.5,\"a,\nb\"\n"
+
+
+def test_names_that_ovito_garbles_are_kept_and_warned_of(simulate, cli):
+    simulate({"species": {name: {"diffusion": 1, "count": 1} for name in ("IκB", "A")}})
+    assert "OVITO shows IκB as IÎºB" in cli("export", "run.h5", "-o", "all.xyz").err
+    assert "\nIκB " in Path("all.xyz").read_text(encoding="utf-8")
+    assert cli("export", "run.h5", "-o", "plain.xyz", "--species", "A").err == ""
+    assert cli("export", "run.h5").err == ""

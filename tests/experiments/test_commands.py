@@ -14,7 +14,7 @@ import crowdfree
 from crowdfree.cli.tools.several import SeveralResults
 from crowdfree.cli.tools.topics import choose_measurements
 from crowdfree.reporting import plots
-from crowdfree.reporting.movie import can_write_mp4
+from crowdfree.reporting.encoders import has_ffmpeg
 from crowdfree.reporting.style import COLOURS
 
 from support.experiments import everything, experiment
@@ -165,7 +165,7 @@ def test_a_movie_has_a_picture_for_each_frame(cli):
         assert movie.n_frames == 12
     assert "exists already" in cli("movie", "run.h5").err
     outcome = cli("movie", "run.h5", "-o", "run.mp4")
-    assert Path("run.mp4").read_bytes()[4:8] == b"ftyp" if can_write_mp4() else "ffmpeg" in outcome.err
+    assert Path("run.mp4").read_bytes()[4:8] == b"ftyp" if has_ffmpeg() else "ffmpeg" in outcome.err
     assert not list(Path().glob(".crowdfree*"))
 
 

@@ -16,6 +16,8 @@ from crowdfree.cli.tools.selection import (
     open_result,
 )
 from crowdfree.cli.tools.topics import choose_measurements
+from crowdfree.diagnostics.form import print_warnings
+from crowdfree.diagnostics.lettering import garbled_in_ovito
 from crowdfree.errors import InputError, Problem
 
 
@@ -82,6 +84,8 @@ def export(
             content = f"{result.rows:,} rows"
         else:
             result.frames(slice(0))  # refuses a file without frames
-            write_xyz(file, result, stored_model(result), choose_species(path, result.frame_species, species))
+            chosen = choose_species(path, result.frame_species, species)
+            write_xyz(file, result, stored_model(result), chosen)
+            print_warnings(output, garbled_in_ovito(result.frame_species[kind] for kind in chosen))
             content = f"{result.n_frames:,} frames"
     print(f"Wrote {output} ({content}, {format_bytes(output.stat().st_size)})")

@@ -8,6 +8,8 @@ import typer
 from crowdfree.cli.options import ForceOption
 from crowdfree.cli.tools import selection
 from crowdfree.cli.tools.topics import BinsOption, DistanceOption, choose_measurements, make_topics
+from crowdfree.diagnostics.form import print_warnings
+from crowdfree.diagnostics.lettering import undrawn_characters
 from crowdfree.system.files import prepare_folder, writing
 
 
@@ -46,6 +48,7 @@ def plot(
 ) -> None:
     """Draw one result or several, as one PNG and one PDF file for each topic."""
     from crowdfree.cli.tools import several
+    from crowdfree.reporting.fonts import missing_characters
     from crowdfree.reporting.plots import TOPICS
     from crowdfree.reporting.style import escape_text, save_figure
 
@@ -69,3 +72,4 @@ def plot(
             figure.suptitle(escape_text(caveat), color="firebrick")
         with writing(folder):
             print("Wrote", *save_figure(figure, folder / topic))
+    print_warnings(folder, undrawn_characters(missing_characters(figures.values())))
