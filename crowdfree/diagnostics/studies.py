@@ -83,12 +83,16 @@ def beyond_partition(minutes: int, longest: float) -> Iterator[Problem]:
         yield Problem("--time", fault, f"If so, cancel them with scancel, and give --time {longest:g}.")
 
 
-def stuck_jobs(reasons: Mapping[str, str]) -> Iterator[Problem]:
-    """Warn of queued jobs that waiting will not start. `reasons` has Slurm's reason for each job's id."""
+def stuck_jobs(reasons: Mapping[str, str], cluster: str) -> Iterator[Problem]:
+    """Warn of queued jobs that waiting will not start.
+
+    `reasons` has Slurm's reason for each job's id on `cluster`, which is empty for that of this machine.
+    """
+    cancel = f"scancel --clusters={cluster}" if cluster else "scancel"
     for pattern, (key, remedy) in _LASTING_REASONS.items():
         if stuck := {job: reason for job, reason in reasons.items() if re.search(pattern, reason)}:
             arrays = " ".join(dict.fromkeys(job.partition("_")[0] for job in stuck))
             fault = (
                 f"Slurm does not start {len(stuck):,} of the jobs, and its reason is {min(stuck.values())}."
             )
-            yield Problem(key, fault, f"Run scancel {arrays}, and then this command {remedy}.")
+            yield Problem(key, fault, f"Run {cancel} {arrays}, and then this command {remedy}.")

@@ -16,6 +16,7 @@ from crowdfree.cli.studies.inspection import MOST_MESSAGES, inspect_cases, inspe
 from crowdfree.cli.studies.options import StudyOptions
 from crowdfree.cli.studies.progress import task_counter
 from crowdfree.diagnostics.form import print_warnings, warning_line
+from crowdfree.diagnostics.lettering import undrawn_characters
 from crowdfree.diagnostics.studies import (
     beyond_partition,
     calibrated_left_out,
@@ -25,6 +26,7 @@ from crowdfree.diagnostics.studies import (
     stuck_jobs,
 )
 from crowdfree.errors import InputError, Problem, RunError, UnsuitableError
+from crowdfree.reporting.fonts import missing_characters
 from crowdfree.reporting.terminal import print_table
 from crowdfree.studies.design.algorithms import CALIBRATED, COMPARED, PUBLISHED
 from crowdfree.studies.design.option_values import parse_shard, refuse
@@ -123,9 +125,10 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
 
     statuses = task_statuses(folder, study, tasks)
     _print_failures(statuses)
-    print_warnings(
-        folder.path, stuck_jobs({held.job: held.reason for each in statuses if (held := each.on_slurm)})
-    )
+    held = [status.on_slurm for status in statuses if status.on_slurm]
+    for cluster in sorted({each.cluster for each in held}):
+        reasons = {each.job: each.reason for each in held if each.cluster == cluster}
+        print_warnings(folder.path, stuck_jobs(reasons, cluster))
     count = Counter(status.state for status in statuses)
     say(f"{folder.path}: {_tally(statuses)}; seed {study.seed}")
     finished = {status.task.name for status in statuses if status.state == "done"}
@@ -285,6 +288,9 @@ def _write_findings(
             write_summary(folder, study, done, findings)
     except OSError as error:
         raise RunError(f"Cannot write the summary in {folder.path}: {error.strerror}.") from None
+    print_warnings(
+        folder.path, undrawn_characters(missing_characters(plot.figure for plot in findings.plots))
+    )
 
 
 def _print_findings(findings: Findings, folder: Folder, skip: int) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 
 ANSWER_SECONDS = 120  # how long to wait for one of Slurm's commands
 LONGEST_ARRAY = 1000  # within Slurm's default MaxArraySize
+HOME_CLUSTER = ""  # stands for the cluster of this machine, which Slurm's commands ask unless told another
 
 # The variables that describe an outer job, or that change what Slurm's commands show.
 _FOREIGN = ("SLURM_", "SLURMD_", "SRUN_", "SQUEUE_", "SINFO_", "SCONTROL_", "SUBMITIT_")
@@ -52,23 +53,37 @@ def own_environment(parameters: Mapping[str, object] | None = None) -> Iterator[
         os.environ.update(hidden)
 
 
-def ask(*command: str) -> str:
-    """Return what one of Slurm's commands prints. Raises `SubprocessError` or `OSError` if it fails."""
+def chosen_clusters() -> list[str]:
+    """Return the clusters among which sbatch chooses, by the user's environment."""
+    return (os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS") or HOME_CLUSTER).split(",")
+
+
+def ask(cluster: str, *command: str) -> str:
+    """Return what one of Slurm's commands says of `cluster`, or raise `SubprocessError` or `OSError`."""
     with own_environment():
-        return subprocess.run(
-            command, capture_output=True, text=True, check=True, timeout=ANSWER_SECONDS
-        ).stdout
+        variables = {name: value for name, value in os.environ.items() if name != "SLURM_CLUSTERS"}
+    if cluster != HOME_CLUSTER:
+        variables["SLURM_CLUSTERS"] = cluster
+    return subprocess.run(
+        command, env=variables, capture_output=True, text=True, check=True, timeout=ANSWER_SECONDS
+    ).stdout
+
+
+def _ask_chosen(*command: str) -> str:
+    """Return what a command says of all chosen clusters, leaving out those that do not answer."""
+    answers = []
+    for cluster in chosen_clusters():
+        with suppress(subprocess.SubprocessError, OSError):
+            answers.append(ask(cluster, *command))
+    return "\n".join(answers)
 
 
 def longest_array() -> int:
     """Return the most jobs that the site allows in one array, which is 1 if it allows no arrays."""
-    limits = [LONGEST_ARRAY]
-    with suppress(subprocess.SubprocessError, OSError):
-        limits += map(
-            int,
-            re.findall(r"(?:MaxArraySize\s*=\s*|max_array_tasks=)(\d+)", ask("scontrol", "show", "config")),
-        )
-    return max(min(limits), 1)
+    limits = re.findall(
+        r"(?:MaxArraySize\s*=\s*|max_array_tasks=)(\d+)", _ask_chosen("scontrol", "show", "config")
+    )
+    return max(min([LONGEST_ARRAY, *map(int, limits)]), 1)
 
 
 def time_limits(partition: str | None) -> list[str]:
@@ -76,12 +91,12 @@ def time_limits(partition: str | None) -> list[str]:
 
     The list is empty if they are not known.
     """
-    with suppress(subprocess.SubprocessError, OSError):
-        rows = [line.split() for line in ask("sinfo", "--noheader", "--all", "--format=%P %l").splitlines()]
-        wanted = partition.split(",") if partition else []
-        return [
-            row[1]
-            for row in rows
-            if len(row) == 2 and (row[0].rstrip("*") in wanted if wanted else "*" in row[0])
-        ]
-    return []
+    rows = [
+        line.split() for line in _ask_chosen("sinfo", "--noheader", "--all", "--format=%P %l").splitlines()
+    ]
+    wanted = partition.split(",") if partition else []
+    return [
+        row[1]
+        for row in rows
+        if len(row) == 2 and (row[0].rstrip("*") in wanted if wanted else "*" in row[0])
+    ]

@@ -94,11 +94,12 @@ class Held(NamedTuple):
     job: str
     is_running: bool  # whether it has started, and has no other task
     reason: str  # why it waits, in Slurm's words
+    cluster: str
 
 
 @dataclass(frozen=True)
 class Slurm:
-    """The Slurm jobs of one study, whose ids and logs are kept in the subfolder slurm/."""
+    """The Slurm jobs of one study, whose ids, clusters and logs are kept in the subfolder slurm/."""
 
     folder: Folder
     study: Study
@@ -113,8 +114,11 @@ class Slurm:
 
     def jobs(self) -> dict[str, str]:
         """Return the id of each submitted task's latest job, by the task's name."""
+        return self._noted("jobs.json")
+
+    def _noted(self, name: str) -> dict[str, Any]:
         with suppress(FileNotFoundError, ValueError):
-            return json.loads((self._directory / "jobs.json").read_bytes())
+            return json.loads((self._directory / name).read_bytes())
         return {}
 
     def log(self, job: str) -> Path:
@@ -126,10 +130,24 @@ class Slurm:
         jobs = self.jobs()
         if not jobs or not shutil.which("squeue"):
             return {}
+        noted, chosen = self._noted("clusters.json"), site.chosen_clusters()
+        clusters = {name: noted.get(name, chosen) for name in jobs}  # earlier releases noted none
+        held: dict[str, Held] = {}
+        for cluster in sorted(set().union(*clusters.values())):
+            own = {name: job for name, job in jobs.items() if cluster in clusters[name]}
+            states, tasks_in = self._states(cluster), Counter(own.values())
+            held |= {
+                name: Held(job, states[job][0] != "PENDING" and tasks_in[job] == 1, states[job][1], cluster)
+                for name, job in own.items()
+                if job in states
+            }
+        return held
+
+    def _states(self, cluster: str) -> dict[str, tuple[str, str]]:
+        """Return the state of each of the study's jobs on `cluster` and the reason for it, by its id."""
+        options = "--noheader", "--all", "--array", "--format=%i|%T|%r", f"--name={self._job_name}"
         try:
-            listed = site.ask(
-                "squeue", "--noheader", "--all", "--array", "--format=%i|%T|%r", f"--name={self._job_name}"
-            )
+            listed = site.ask(cluster, "squeue", *options)
         except subprocess.SubprocessError as error:
             reason = str(getattr(error, "stderr", None) or error).strip()
             raise RunError(
@@ -137,12 +155,7 @@ class Slurm:
                 f"is not on that cluster and the jobs have ended, delete {self._directory / 'jobs.json'}."
             ) from None
         rows = [line.split("|", 2) for line in listed.splitlines() if line.count("|") >= 2]
-        states, tasks_in = {job: (state, reason) for job, state, reason in rows}, Counter(jobs.values())
-        return {
-            name: Held(job, states[job][0] != "PENDING" and tasks_in[job] == 1, states[job][1])
-            for name, job in jobs.items()
-            if job in states
-        }
+        return {job: (state, reason) for job, state, reason in rows}
 
     def submit(self, tasks: list[Task], parameters: dict[str, Any]) -> list[str]:
         """Submit the tasks in as many jobs and arrays as suit the site, and return the ids of the arrays.
@@ -172,14 +185,15 @@ class Slurm:
         """Submit a job for each list of tasks, note their ids, and return that of the array."""
         import submitit
 
+        # The signal is named here, or else submitit would take it from SUBMITIT_PREEMPT_SIGNAL.
+        warning = f"USR2@{min(WARNING_SECONDS, parameters['time'] * 60 // 4)}"
         executor = submitit.SlurmExecutor(self._directory)
         executor.update_parameters(
             job_name=self._job_name,
             cpus_per_task=1,
             stderr_to_stdout=True,
             wckey=None,
-            signal_delay_s=min(WARNING_SECONDS, parameters["time"] * 60 // 4),
-            additional_parameters={"requeue": True, "ntasks": 1, "export": "ALL"},
+            additional_parameters={"requeue": True, "ntasks": 1, "export": "ALL", "signal": warning},
             # Where a job gets a whole core or node, srun would otherwise start a copy on each processor.
             srun_args=["--ntasks=1", "--export=ALL"],
         )
@@ -190,6 +204,8 @@ class Slurm:
         submitted = {
             task.name: job.job_id for bundle, job in zip(bundles, jobs, strict=True) for task in bundle
         }
+        clusters = dict.fromkeys(submitted, site.chosen_clusters())
+        write_json(self._directory / "clusters.json", self._noted("clusters.json") | clusters)
         write_json(self._directory / "jobs.json", self.jobs() | submitted)
         return str(jobs[0].job_id.partition("_")[0])
 
@@ -245,6 +261,6 @@ def _job(path: str, case: int, replicate: int) -> None:
 
 def _requeue(job: str) -> None:
     try:
-        site.ask("scontrol", "requeue", job)
+        site.ask(site.HOME_CLUSTER, "scontrol", "requeue", job)
     except (OSError, subprocess.SubprocessError) as error:
         raise SystemExit(f"Cannot requeue ({error}). Submit the study again to go on.") from None
