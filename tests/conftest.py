@@ -14,6 +14,7 @@ from crowdfree.loading import build_scenario
 from crowdfree.simulation.run import run_scenario
 
 from support.commands import crowdfree
+from support.paths import ROOT
 
 settings.register_profile(
     "seeded",
@@ -39,6 +40,11 @@ def pytest_addoption(parser):
     parser.addoption("--dsmts", metavar="FOLDER", help="Read NNNNN.xml and NNNNN.csv of the DSMTS from here.")
     parser.addoption("--dsmts-runs", type=int, default=1000, help="Run each DSMTS model this many times.")
     parser.addoption("--sbml-models", metavar="FOLDER", help="Compare these models with libroadrunner.")
+
+
+def pytest_configure():
+    """Kernels and calibrations are kept apart from the user's own, in the checkout or where this says."""
+    os.environ["CROWDFREE_CACHE_DIR"] = os.environ.get("CROWDFREE_TEST_CACHE") or str(ROOT / ".test-cache")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -10,12 +10,13 @@ import os
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from crowdfree.system.cache import cache_folder
 from crowdfree.system.observer import Observer
-from crowdfree.system.version import source_digest
+from crowdfree.system.sources import dependencies, source_digest
 
 FORMAT_VERSION = 1  # of a stored calibration, and of an entry in the cache
 
@@ -52,7 +53,7 @@ class ProbeCache:
         """Return the result of `probe` from the disk or by measuring it, without recording it."""
         probe = _as_stored(probe)
         digest = hashlib.sha256(json.dumps(probe, sort_keys=True).encode()).hexdigest()[:24]
-        folder = _folder()
+        folder = cache_folder(f"calibrations-{_source_key('discs' in probe)}")
         path = folder / f"{digest}.json" if folder else None
         result = _read(path, probe)
         if result is None and self.threads:
@@ -84,12 +85,13 @@ def _as_stored(probe: JsonObject) -> JsonObject:
     return json.loads(json.dumps(probe))
 
 
-def _folder() -> Path | None:
-    """Return the cache's folder. Any change to the package's source gives a new one.
-
-    Probes depend on the engines, the placement and the physics, so no narrower key would be safe.
-    """
-    return cache_folder(f"calibrations-{source_digest()}")
+@cache
+def _source_key(is_of_discs: bool) -> str:
+    """Return a hash of the code that measures such a probe. Any change to that gives a new folder."""
+    probes = "crowdfree.calibration.probes"
+    roots = [f"{probes}.{name}" for name in (["discs"] if is_of_discs else ["motion", "room"])]
+    modules = {each for root in (*roots, "crowdfree.calibration.questions") for each in dependencies(root)[0]}
+    return source_digest([f"{probes}.measure", *sorted(modules)])
 
 
 def _checksum(result: Any) -> str:

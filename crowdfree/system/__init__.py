@@ -6,5 +6,6 @@ observer   The interface through which a run reports to its caller, and is told 
 ownership  The claim that lets only one process at a time write a results file.
 resources  The processors and memory that this process may use.
 signals    Stopping on Ctrl-C or on a scheduler's signal, at once or after saving.
-version    The release number, and a hash of the source code.
+sources    Hashes of the source code on which a cached result depends.
+version    The release number.
 """

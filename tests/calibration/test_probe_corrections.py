@@ -11,7 +11,8 @@ import pytest
 from crowdfree.calibration.fluid import Fluid
 from crowdfree.calibration.probes import motion, room
 from crowdfree.calibration.probes.arrivals import Arrivals
-from crowdfree.calibration.probes.copies import COPIES, ProbeContext
+from crowdfree.calibration.probes.context import ProbeContext
+from crowdfree.calibration.probes.copies import COPIES
 from crowdfree.calibration.probes.cube import Stretch
 from crowdfree.calibration.probes.paths import Paths
 from crowdfree.calibration.probes.sample import SampleSize, design_sample

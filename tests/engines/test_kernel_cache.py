@@ -7,18 +7,37 @@ import tempfile
 
 import pytest
 
-from crowdfree.engines.compiled.runtime.jit import _cache_folder
+from crowdfree.engines.compiled.runtime.kernel_cache import CheckedFile
 from crowdfree.scenario.examples import examples
+from crowdfree.system.cache import cache_folder
 
 
 def test_an_unusable_cache_falls_back_to_a_private_temporary_folder(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("CROWDFREE_CACHE_DIR", str(tmp_path / "file" / "cache"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    folder = _cache_folder()
+    folder = cache_folder("kernels")
     assert (folder.parent, folder.stat().st_mode & 0o777) == (tmp_path, 0o700)
     folder.chmod(0o777)
-    assert _cache_folder() is None
+    assert cache_folder("kernels") is None
+
+
+def test_a_kernel_with_one_block_zeroed_is_not_loaded(tmp_path):
+    file, code = CheckedFile(path := tmp_path / "kernel"), os.urandom(20_000)
+    file.save("key", code)
+    assert (file.load("key"), file.load("another")) == (code, None)
+    stored = path.read_bytes()
+    path.write_bytes(stored[:4096] + bytes(4096) + stored[8192:])
+    assert file.load("key") is None
+
+
+def test_numba_without_its_compiler_gets_a_message():
+    command = [sys.executable, "-m", "crowdfree", "run", examples()["fig1"]]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, check=False
+    )
+    assert (done.returncode, b"Traceback" in done.stderr) == (1, False)
+    assert b"error: NUMBA_DISABLE_JIT is set" in done.stderr
 
 
 @pytest.mark.validation
@@ -35,7 +54,7 @@ def test_jobs_that_start_at_once_share_a_cache_and_survive_its_damage(tmp_path):
 
     assert compiling(4) > 0
     assert compiling(4) == 0
-    for pattern in ("*.nbc", "*.nbi"):
-        for path in tmp_path.rglob(pattern):
-            path.write_bytes(path.read_bytes()[:100])
-        assert [compiling(1), compiling(1)] == [1, 0]
+    (path,) = tmp_path.glob("cache/kernels/advance-*")
+    stored = path.read_bytes()
+    path.write_bytes(stored[:40960] + bytes(4096) + stored[45056:])
+    assert [compiling(1), compiling(1)] == [1, 0]

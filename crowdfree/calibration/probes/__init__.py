@@ -2,6 +2,7 @@
 
 measure     the way in: runs the probe that a JSON description asks for
 sample      chooses the box and its spheres
+context     What every kind of probe is given: a seed, threads and ways to report.
 copies      brings independent copies of a sample to equilibrium, and runs them on threads
 cube        one copy: spheres that move by event-driven Brownian dynamics
 collisions  the compiled steps of that dynamics

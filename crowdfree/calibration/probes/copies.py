@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.calibration.probes.context import ProbeContext
 from crowdfree.calibration.probes.cube import Cube, JamError
 from crowdfree.calibration.probes.sample import Sample
 from crowdfree.calibration.validity import LOWER_FRACTION, NoMediumError
@@ -19,16 +20,6 @@ SETTLING_STEPS = 10  # between chances to stop while a copy comes to equilibrium
 MOST_PARTING_STEPS = 1000  # after which spheres that still overlap count as jammed
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class ProbeContext:
-    """What a probe needs besides its physical inputs."""
-
-    seed: int
-    threads: int
-    notify: Callable[[str], None]  # told when something slow begins, such as compiling
-    progress: Callable[[float], None]  # told the share that is done; it may raise to end the probe
 
 
 @dataclass(frozen=True)

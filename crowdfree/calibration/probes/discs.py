@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.calibration.probes.copies import ProbeContext
+from crowdfree.calibration.probes.context import ProbeContext
 from crowdfree.calibration.validity import MOST_TRAPPED, NEARLY_DIFFUSIVE, NoMediumError
 from crowdfree.engines.base import Engine
 from crowdfree.engines.factory import EngineFactory

@@ -20,7 +20,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from crowdfree.calibration.probes.copies import ProbeContext
+from crowdfree.calibration.probes.context import ProbeContext
 from crowdfree.calibration.probes.discs import measure_among_discs
 from crowdfree.calibration.probes.motion import measure_motion, survey_motion
 from crowdfree.calibration.probes.room import measure_room

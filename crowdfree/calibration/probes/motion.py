@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from crowdfree.calibration.probes.arrivals import COARSEST_FRAME, MOST_WATCHED, Arrivals
-from crowdfree.calibration.probes.copies import ProbeContext, copies_of
+from crowdfree.calibration.probes.context import ProbeContext
+from crowdfree.calibration.probes.copies import copies_of
 from crowdfree.calibration.probes.cube import Cube
 from crowdfree.calibration.probes.paths import Paths
 from crowdfree.calibration.probes.sample import Sample, SampleSize, design_sample

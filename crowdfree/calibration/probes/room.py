@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from crowdfree.arrays import Floats
-from crowdfree.calibration.probes.copies import COPIES, ProbeContext, copies_of, mixing_steps
+from crowdfree.calibration.probes.context import ProbeContext
+from crowdfree.calibration.probes.copies import COPIES, copies_of, mixing_steps
 from crowdfree.calibration.probes.counting import count_fits
 from crowdfree.calibration.probes.cube import Cube
 from crowdfree.calibration.probes.sample import Sample, SampleSize, design_sample

@@ -1,24 +1,25 @@
-"""The decorators that compile a function, and the disk cache of compiled kernels."""
+"""The decorators that compile a function."""
 
 import gc
-import hashlib
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
-from crowdfree.engines import compiled
-from crowdfree.system.cache import cache_folder
-from crowdfree.system.version import source_digest
+from crowdfree.engines.compiled.runtime.kernel_cache import enable_cache
+from crowdfree.errors import RunError
+
+if numba.config.DISABLE_JIT:
+    raise RunError(
+        "NUMBA_DISABLE_JIT is set, but the compiled engine and calibration runs cannot do without compiling. "
+        "Unset it, or use --engine numpy with an algorithm that needs no calibration."
+    )
 
 # Reference counting is off, because the counts are atomic and would cost more than a move. fastmath is off,
 # because results must not depend on how a loop was vectorised.
@@ -95,7 +96,7 @@ class Kernel:
         """
         if self._compiled is None:
             dispatcher = numba.jit(self._function, nogil=True, **_OPTIONS)
-            _enable_cache(dispatcher)
+            enable_cache(dispatcher)
             signature = tuple(map(numba.typeof, arguments))
             self._compiled = _from_cache(dispatcher, signature) or _compile(dispatcher, signature, notify)
         return self._compiled.entry_point
@@ -108,9 +109,7 @@ def _from_cache(dispatcher: Any, signature: Any) -> Any:
     """
     try:
         return dispatcher._cache._load_overload(signature, dispatcher.targetctx)
-    except Exception:  # no cache, or a damaged one: start it afresh
-        with suppress(OSError):
-            dispatcher._cache.flush()
+    except Exception:  # there is no cache, or this numba cannot read it
         return None
 
 
@@ -124,23 +123,3 @@ def _compile(dispatcher: Any, signature: Any, notify: Callable[[str], None]) -> 
     finally:
         gc.set_threshold(*thresholds)
     return dispatcher.overloads[signature]
-
-
-def _enable_cache(dispatcher: Any) -> None:
-    if folder := _cache_folder():
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
-
-
-def _cache_folder() -> Path | None:
-    """Return a writable folder for this version of the kernels on this processor, if there is one.
-
-    numba's own key would miss a change in a helper's file or in numba's settings.
-    """
-    key = hashlib.sha256(source_digest(Path(compiled.__file__).parent).encode())
-    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    key.update(repr((sys.version, numba.__version__, numba.config.BOUNDSCHECK, processor)).encode())
-    return cache_folder(key.hexdigest()[:20])
