@@ -13,11 +13,10 @@ import tomli_w
 
 from benchmarks import workloads
 from benchmarks.timing import print_table, run_parts, seconds
-from crowdfree.diagnostics.derived import memory_estimate
 from crowdfree.loading import build_scenario
-from crowdfree.model.build import build_model
 from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.simulation import run as run_module
+from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.run import run_scenario
 
 COMMAND = [sys.executable, "-m", "crowdfree"]
@@ -74,7 +73,14 @@ def latency() -> None:
     print_table("One step, from start to exit", ["", "time", "target"], rows)
 
 
+def _expected_memory(tables: workloads.Tables, steps: int) -> int:
+    return prepare(build_scenario(tables, {"simulation.steps": steps})).memory.first_run
+
+
 def memory() -> None:
+    added = workloads.diffusion(1000) | {"events": [{"at": 0, "add": {"species": "A", "count": 10**7}}]}
+    grown = workloads.diffusion(1000)
+    grown["reactions"] = [{"equation": "0 -> A", "rate": 5e5 / grown["simulation"]["dt"]}]
     turnover = workloads.diffusion(1000)
     turnover["reactions"] = [{"equation": "0 -> A", "rate": 1.4e6}, {"equation": "A -> 0", "rate": 1e3}]
     turnover["output"] = {"counts_every": 1, "trajectory_every": 100}
@@ -83,6 +89,8 @@ def memory() -> None:
     cases = {
         "10⁷ points, enzyme": (workloads.enzyme(10**7), 20),
         "10⁷ points, binding": (workloads.binding(10**7), 20),
+        "10⁷ points, added by an event": (added, 20),
+        "10⁷ points, made by a reaction": (grown, 20),
         "10⁵ spheres": (workloads.spheres(10**5), 20),
         "births and deaths, 10⁵ steps": (turnover, 10**5),
         "births and deaths, 10⁶ steps": (turnover, 10**6),
@@ -92,10 +100,7 @@ def memory() -> None:
     rows = [
         [
             name,
-            *(
-                f"{n / 1e6:,.0f} MB"
-                for n in (run(*case)[1], memory_estimate(build_model(build_scenario(case[0]))))
-            ),
+            *(f"{n / 1e6:,.0f} MB" for n in (run(*case)[1], _expected_memory(*case))),
         ]
         for name, case in cases.items()
     ]

@@ -63,11 +63,9 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         print_table(("Reaction", "Dissociation constant without crowders"), equilibrium_rows(scenario))
     if has_contact_rate(scenario):
         print("\nAt a given rate, a contact reaction's speed goes as √dt: changing dt changes the chemistry.")
-    print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames")
-    print(
-        f"Estimated at the starting counts: memory {format_bytes(values['memory_bytes'])}, "
-        f"file size {format_bytes(plan.file_bytes)}"
-    )
+    size, memory = format_bytes(plan.file_bytes), prepared.memory
+    print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames, {size} at the starting counts")
+    print(f"Memory: {format_bytes(memory.first_run)}, at the forecast peak of {memory.particles:,} particles")
     engine = EngineFactory(threads=resources.usable_threads())
     first_run = (
         "compiles and calibrates" if calibration and calibration.is_estimate else "compiles its kernel"

@@ -1,6 +1,7 @@
 """The command `crowdfree run`, which runs a scenario and prints a summary."""
 
 from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -54,6 +55,7 @@ def run(
     """Run a scenario and write its counts and trajectory to HDF5."""
     from crowdfree.cli.progress import TerminalObserver
 
+    began = perf_counter()
     with TerminalObserver(quiet) as observer:
         scenario = read_scenario(path, settings, seed=seed, algorithm=algorithm)
         output = output or Path(path.stem + ".h5")
@@ -80,7 +82,8 @@ def run(
         if summary.tally is None:
             print(f"{output} is complete already, with {summary.steps:,} steps.")
         else:
-            _print_summary(summary, summary.tally, output, scenario.simulation.stop_when)
+            other_seconds = perf_counter() - began - (summary.seconds - summary.earlier_seconds)
+            _print_summary(summary, summary.tally, output, scenario.simulation.stop_when, other_seconds)
     if not summary.complete:
         typer.echo(
             f"Stopped by a signal at step {summary.steps:,}. {output} holds it so far: go on with --resume.",
@@ -89,7 +92,9 @@ def run(
         raise typer.Exit(128 + (observer.signal or 0))
 
 
-def _print_summary(summary: "RunSummary", tally: "Tally", output: Path, stop_when: str | None) -> None:
+def _print_summary(
+    summary: "RunSummary", tally: "Tally", output: Path, stop_when: str | None, other_seconds: float
+) -> None:
     from crowdfree.reporting.terminal import format_bytes, format_cell, print_table
 
     model = summary.model
@@ -131,6 +136,7 @@ def _print_summary(summary: "RunSummary", tally: "Tally", output: Path, stop_whe
         f"\n{summary.steps:,} steps, to time {time}, in {summary.seconds:.3g} s: "
         f"{format_cell(summary.steps / summary.seconds)} steps/s"
     )
+    print(f"Preparing and checking the run took another {other_seconds:.1f} s.")
     if stop_when:
         print(f"It stopped because {stop_when}." if summary.has_stopped else f"{stop_when} never held.")
     print(f"Wrote {output} ({format_bytes(output.stat().st_size)})")

@@ -16,11 +16,6 @@ from crowdfree.scenario.schema import Scenario
 MEAN_LENGTH = math.sqrt(8 / math.pi)  # of a move, in standard deviations per axis
 RMS_LENGTH = math.sqrt(3)  # of a move, in the same unit
 
-# Peak resident bytes, rounded up from `python -m benchmarks.commands memory`.
-BASE_MEMORY, COMPILING_MEMORY = 200e6, 250e6
-MEMORY_PER_POINT = 120
-MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
-
 
 def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[str, Any]:
     """Return what follows from a scenario, as plain values that are fit for JSON.
@@ -59,7 +54,6 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
         "counts_every": plan.counts_every,
         "trajectory_every": plan.trajectory_every,
         "file_bytes": plan.file_bytes,
-        "memory_bytes": memory_estimate(model),
     }
     return values | ({"locations": locations} if len(locations) > 1 else {})
 
@@ -78,19 +72,6 @@ def _location_values(model: Model, crowders: Crowding, location: int) -> dict[st
             of_species @ crowding.ball_size(dimensions, kinds.true_radius[species]) / size
         ),
     }
-
-
-def memory_estimate(model: Model, compiles: bool = True) -> int:
-    """Return the bytes of memory that a run needs, if the number of particles stays as it starts.
-
-    The first run on a machine `compiles` its kernel, which takes more.
-    """
-    per_particle = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
-    return int(
-        BASE_MEMORY
-        + COMPILING_MEMORY * compiles
-        + per_particle * (model.kinds.start_count.sum() + sum(clamp.count for clamp in model.clamps))
-    )
 
 
 def smallest_contact(scenario: Scenario, model: Model) -> Floats:

@@ -98,6 +98,10 @@ class Engine(ABC):
         for mine, saved in zip(self.tally, state.tally, strict=True):
             mine[:] = saved
 
+    def take(self, particles: Particles, next_id: int) -> bool:
+        """Go on with these particles in place of its own, or return False if that needs a new engine."""
+        return False
+
     def review(self) -> None:  # noqa: B027
         """Adapt to the particles as they are, after an event has changed them. Most engines need not."""
 

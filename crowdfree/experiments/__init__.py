@@ -4,6 +4,7 @@ Clamps and the regions of reactions act in every step, so they are in the engine
 an event happens. A *stage* is the scenario with the values that events have set so far, and has its own
 model.
 
-actions   What an event does to the particles.
-protocol  An engine that stops another one whenever an event is due, and carries that out.
+actions    What an event does to the particles.
+protocol   An engine that stops another one whenever an event is due, and carries that out.
+timetable  The steps at which events with a time are due.
 """

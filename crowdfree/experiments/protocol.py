@@ -12,6 +12,7 @@ from crowdfree.engines.base import Engine, EngineState, OuterEngine, RunawayErro
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.experiments.actions import change_model, change_molecules
+from crowdfree.experiments.timetable import Timetable
 from crowdfree.model.tables import Model
 from crowdfree.results.logs import Firings
 from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
@@ -24,8 +25,9 @@ NOT_HOLDING = -1  # in place of the step since which a condition has held
 class Experiment(OuterEngine):
     """An engine with a scenario's events. `models` are by stage, and `engine` runs the present one.
 
-    After an event, the engine is made anew from its state, just as when a run is resumed. `seeds` are that of
-    the engines and that of the events, whose random numbers depend on it and on the step alone.
+    After an event, the engine takes the new particles or is made anew from its state, with the same result
+    as when a run is resumed. `seeds` are that of the engines and that of the events, whose random numbers
+    depend on it and on the step alone.
 
     Call `begin` at step 0, or else `restore`. `EngineState.protocol` holds the stage and then, for each
     event, the step since which its condition has held. It is empty without events.
@@ -47,7 +49,8 @@ class Experiment(OuterEngine):
         self._stop = parse_condition(text) if (text := scenario.simulation.stop_when) else None
         self._stages, self._stage = stages, 0
         self._since = np.full(len(scenario.events), NOT_HOLDING)
-        self._firings: list[Firings] = []
+        self._timetable = Timetable(scenario.events, engine.model.dt, 0)
+        self._firings: list[list[int]] = []  # each has the fields of `Firings` after the time
         self._logs = []
         self._next_due: float = math.inf  # the step of the next event, unless a condition changes first
         self.has_stopped = False  # whether `stop_when` holds
@@ -58,8 +61,8 @@ class Experiment(OuterEngine):
 
     def take_firings(self) -> list[Firings]:
         """Return the events that have happened since this was last called."""
-        firings, self._firings = self._firings, []
-        return firings
+        columns, self._firings = np.array(self._firings, np.int64).T, []
+        return [Firings(columns[0] * self.model.dt, *columns)] if columns.size else []
 
     def state(self) -> EngineState:
         state = self._engine.state()
@@ -114,11 +117,12 @@ class Experiment(OuterEngine):
                 self._check_population(len(editor.particles))
                 fired, must_clamp = fired | set(due), False
                 due = self._due_now(np.bincount(editor.particles.kind, minlength=self.model.n_species), fired)
-            self._logs += [self._engine.take_log()] if self.model.logged else []
-            engine = self._make_engine(editor.model, editor.particles, self._seeds[0])
-            engine.restore(state._replace(particles=editor.particles, next_id=editor.next_id))
-            engine.review()
-            self._use(engine)
+            if not (editor.model is self.model and self._engine.take(editor.particles, editor.next_id)):
+                self._logs += [self._engine.take_log()] if self.model.logged else []
+                engine = self._make_engine(editor.model, editor.particles, self._seeds[0])
+                engine.restore(state._replace(particles=editor.particles, next_id=editor.next_id))
+                engine.review()
+                self._use(engine)
         self._look_ahead()
 
     def _due_now(self, counts: Ints, fired: set[int]) -> list[int]:
@@ -128,21 +132,18 @@ class Experiment(OuterEngine):
                 self._since[index] = NOT_HOLDING
             elif self._since[index] == NOT_HOLDING:
                 self._since[index] = self.step + (index in fired)
-        due = self._due_from(self.step)
-        return [
-            index
-            for index in sorted(due, key=due.__getitem__)
-            if due[index][0] == self.step and index not in fired
-        ]
+        now = self.step
+        due = self._timetable.at(now) | self._due_on_conditions(now)
+        in_order = sorted((when, index) for index, when in due.items())
+        return [index for (step, _), index in in_order if step == now and index not in fired]
 
-    def _due_from(self, step: int) -> dict[int, tuple[int, float]]:
-        """Return the next step and time of each event that is still to come, if no condition changes."""
-        events = enumerate(zip(self._scenario.events, self._since.tolist(), strict=True))
+    def _due_on_conditions(self, step: int) -> dict[int, tuple[int, float]]:
+        """Return the next step and time of each event whose condition holds, if that goes on holding."""
         return {
             index: due
-            for index, (event, since) in events
-            if not (event.when and since == NOT_HOLDING)
-            and (due := next_due(event, self.model.dt, step, since))
+            for index in self._conditions
+            if (since := int(self._since[index])) != NOT_HOLDING
+            and (due := next_due(self._scenario.events[index], self.model.dt, step, since))
         }
 
     def _fire(self, index: int, editor: Editor) -> None:
@@ -151,12 +152,12 @@ class Experiment(OuterEngine):
         self._stage = stage
         values: Counter[str] = change_molecules(self._scenario, self._scenario.events[index], editor)
         values.update(step=self.step, event=index, stage=stage)
-        numbers = (np.array([values[name]]) for name in Firings._fields[1:])
-        self._firings.append(Firings(np.array([self.step * self.model.dt]), *numbers))
+        self._firings.append([values[name] for name in Firings._fields[1:]])
 
     def _look_ahead(self) -> None:
         """Find the step of the next event, and have the engine return as soon as any condition changes."""
-        self._next_due = min((step for step, _ in self._due_from(self.step + 1).values()), default=math.inf)
+        on_conditions = (step for step, _ in self._due_on_conditions(self.step + 1).values())
+        self._next_due = min([self._timetable.next_after(self.step), *on_conditions])
         counts, events = self.counts(), self._scenario.events
         self.has_stopped = bool(self._stop and self._stop.holds(counts[self._column(self._stop)]))
         now = self.step * self.model.dt

@@ -1,11 +1,13 @@
 """Forecast a run's counts by the rate equations, and with them the errors that its time step will make."""
 
 import math
+import pickle
 import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
@@ -164,10 +166,14 @@ def most_molecules(kinetics: Kinetics, network: RateEquations, constants: Floats
     return math.inf
 
 
+@cached(LRUCache(2**26, getsizeof=lambda kept: kept[1].nbytes), key=lambda *given: pickle.dumps(given))
 def _solve(
     network: RateEquations, constants: Floats, start: Floats, steps: float, most_particles: int
 ) -> tuple[Floats, Floats]:
-    """Return the solver's times, and at each of them the counts and then δ. The unit of time is the step."""
+    """Return the solver's times, and at each of them the counts and then δ. The unit of time is the step.
+
+    The step, the warnings and the expected time all ask for the same solutions, so recent ones are kept.
+    """
     from scipy import integrate, sparse  # slow to import
 
     size = network.size

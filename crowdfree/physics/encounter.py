@@ -23,6 +23,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.polynomial import chebyshev, legendre
 
 from crowdfree.arrays import Floats
@@ -31,6 +32,7 @@ from crowdfree.physics.crowding import ball_size
 DEGREE = 8  # of the polynomial on each panel
 GAUSSIAN_CUTOFF = 8.0  # standard deviations beyond which the Gaussian is neglected
 # Two lengths of a step, as fractions of the reaction distance.
+KEPT_BYTES = 2**27  # of the solvers that are kept for another use
 FINE_STEP = 1e-5  # this one stands for the limit Δt → 0
 SHORTEST_STEP = 1e-6  # below this one, rounding errors would show
 JUMP = 1e-9  # the relative width of a panel across which g jumps
@@ -116,6 +118,11 @@ class Encounter:
             self._within = edges[1:] <= np.array(pair.distances)[:, None]  # [channel, panel]
             self._trial_weights = _by_node(self._within[:, :, None] * shell_volumes) / dt
         self.well_mixed: Floats = self._trial_weights.sum(axis=1)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that its matrices take."""
+        return self._kernel.nbytes + self._change_by_moves.nbytes
 
     def _density(self, probability: Floats) -> Floats:
         """Return g at the nodes."""
@@ -252,8 +259,10 @@ class Encounter:
         return given + largest * math.exp(brentq(excess, lowest_log_scale, 0, xtol=1e-10))
 
 
-# Builds an `Encounter`, or returns a recent one of the same pair and time step.
-encounter = lru_cache(maxsize=128)(Encounter)
+@cached(LRUCache(KEPT_BYTES, getsizeof=lambda kept: kept.nbytes))
+def encounter(pair: Pair, dt: float) -> Encounter:
+    """Build an `Encounter`, or return a recent one of the same pair and time step."""
+    return Encounter(pair, dt)
 
 
 @lru_cache(maxsize=4096)

@@ -1,6 +1,7 @@
 """From a scenario to the models that an engine can run. The calibrated algorithm calibrates on the way."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.diagnostics import observed
 from crowdfree.diagnostics.experiment import shortfalls, spans_between_events, unfilled_clamps
 from crowdfree.diagnostics.form import after_event, first_of_each
+from crowdfree.diagnostics.memory import Memory, forecast_memory
 from crowdfree.diagnostics.step_bias import observed_collisions
 from crowdfree.engines.base import Tally
 from crowdfree.errors import Problem
@@ -38,6 +40,11 @@ class PreparedModel:
     def model(self) -> Model:
         """The model with which a run starts."""
         return self.models[0]
+
+    @cached_property
+    def memory(self) -> Memory:
+        """The forecast peak of the run's memory."""
+        return forecast_memory(self.stages[0].scenario, self.model)
 
     @property
     def calibrations(self) -> list["Calibration"]:

@@ -16,11 +16,12 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.calibration.stored import NOTHING_STORED
 from crowdfree.diagnostics import derived
 from crowdfree.diagnostics.before_run import algorithm_faults, scenario_warnings
+from crowdfree.diagnostics.memory import check_memory
 from crowdfree.diagnostics.run_time import long_run
 from crowdfree.diagnostics.stored_runs import resume_warnings
 from crowdfree.engines.base import Tally
 from crowdfree.engines.factory import EngineFactory, EngineName
-from crowdfree.errors import InputError, Problem, ResumeError
+from crowdfree.errors import InputError, Problem, ResumeError, RunError
 from crowdfree.experiments.protocol import Experiment
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
@@ -33,8 +34,14 @@ from crowdfree.results.writer import ResultWriter
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import PreparedModel, prepare
-from crowdfree.simulation.schedule import PeriodicTask, advance_to_end, record_last_step, record_output
-from crowdfree.simulation.startup import check_memory, restore_experiment, start_experiment
+from crowdfree.simulation.schedule import (
+    PeriodicTask,
+    advance_once,
+    advance_to_end,
+    record_last_step,
+    record_output,
+)
+from crowdfree.simulation.startup import restore_experiment, start_experiment
 from crowdfree.system import resources
 from crowdfree.system.files import check_output, rename_over, writing
 from crowdfree.system.observer import Observer
@@ -43,6 +50,7 @@ from crowdfree.system.ownership import Claim
 FLUSH_SECONDS = 5.0  # the wall time between two flushes of the results file
 CHECKPOINT_SECONDS = 60.0  # the default wall time between two checkpoints
 MANY_PARTICLES = 10**6  # from which the last checkpoint and the last frame are written at the same time
+FIRST_STEPS = 10  # that a new run takes, if they are quick, before it replaces an earlier file
 _WRITE_REMEDY = "Make room, or raise the limit, and go on with --resume, which needs room for a copy."
 
 
@@ -60,6 +68,7 @@ class RunSummary:
     seconds: float  # stepping and output over all attempts, without compiling and placing; NaN if unknown
     has_stopped: bool  # whether `stop_when` ended it
     firings: Firings = NO_FIRINGS
+    earlier_seconds: float = 0.0  # the part of `seconds` before the run was last resumed
 
 
 @dataclass
@@ -85,7 +94,7 @@ def run_scenario(
 ) -> RunSummary:
     """Simulate `scenario` into the results file `output`, and return a summary of the run.
 
-    An existing file is replaced only with `overwrite`, and not before the particles are placed. With
+    An existing file is replaced only with `overwrite`, and not before the first steps are taken. With
     `resume`, the run in that file goes on instead, and `overwrite` has no effect. `threads` is an upper
     limit, and `checkpoint_every` is in seconds of wall time. `observer` receives progress and warnings, and
     can stop the run. `source` names the scenario in errors and warnings. Short replicates save most of
@@ -136,7 +145,7 @@ def run_scenario(
         checkpoint = stored_run.checkpoint(prepared.models) if stored_run else None
         if checkpoint:
             observer.notify(f"Resuming at step {checkpoint.state.step:,}")
-            check_memory(model, source)
+            check_memory(prepared.memory, source)
             running = restore_experiment(
                 prepared, seed, make_engine, checkpoint.state, checkpoint_path(output)
             )
@@ -206,7 +215,7 @@ def _settle_scenario(
 class _Recording:
     """A running engine, with the results file and the checkpoints that record it.
 
-    Making one starts the run's clock and creates the results file as the claim's draft. Then call `publish`,
+    Making one creates the results file as the claim's draft. Then call `publish`,
     `advance` and `finish`, in that order.
     """
 
@@ -223,7 +232,8 @@ class _Recording:
         self._claim, self._model = claim, prepared.model
         self._scenario, self._prepared = scenario, prepared
         self._engine, self._engine_name = engine, engine_name.value
-        self._began = time.perf_counter() - (checkpoint.seconds if checkpoint else 0)
+        self._earlier_seconds = checkpoint.seconds if checkpoint else 0.0
+        self._began, self._ended = math.nan, math.inf  # the stepping of this attempt
         self._plan = plan_output(scenario, self._model)
         self._scenario_text = scenario_text(scenario)
         resumed = (stored_run.result, engine.step) if stored_run and checkpoint else None
@@ -235,7 +245,8 @@ class _Recording:
             self._model,
             self._plan,
             self._engine_name,
-            derived.derived_values(scenario, self._model, self._plan),
+            derived.derived_values(scenario, self._model, self._plan)
+            | {"memory_bytes": prepared.memory.first_run},
             resumed,
             prepared.calibration.text() if prepared.calibration else None,
         )
@@ -243,12 +254,15 @@ class _Recording:
     def publish(self) -> None:
         """Give the results file the name of the output, replacing any file that has it.
 
-        A new run first records step 0 and removes any old checkpoint, so that a kill never leaves its file
-        beside the checkpoint of another run. It then writes its own.
+        A new run first records step 0, and shows by a few steps that it works if there is a file to lose. It
+        removes any old checkpoint, so that a kill never leaves its file beside the checkpoint of another run.
+        It then writes its own.
         """
-        claim = self._claim
+        claim, self._began = self._claim, time.perf_counter()
         if not self._is_resumed:
             record_output(self._engine, self._plan, self.writer, self._engine.row()[None])
+            if claim.output.is_file() and not self._is_complete:
+                self._take_first_steps()
             claim.check()
             if claim.output.is_file():  # if it cannot be replaced, its checkpoint must stay too
                 rename_over(claim.output, claim.output)
@@ -256,6 +270,12 @@ class _Recording:
         self.writer.move(lambda: claim.publish(claim.output))
         if not self._is_resumed:
             self._save_checkpoint()
+
+    def _take_first_steps(self) -> None:
+        try:
+            advance_once(self._engine, self._plan, self.writer, FIRST_STEPS)
+        except RunError as error:
+            raise RunError(f"{error} The earlier {self._claim.output} is as it was.") from None
 
     def advance(self, observer: Observer, checkpoint_seconds: float) -> None:
         """Run to the last step or until `observer` says stop, saving and flushing at intervals."""
@@ -278,6 +298,7 @@ class _Recording:
                 saving.result()
             record_last_step(self._engine, self._plan, self.writer)
             saving.result()
+        self._ended = time.perf_counter()
         course, self._firings = self.writer.course(), self.writer.firings()
         warnings = self._prepared.warnings_after_run(
             course, self.writer.mean_counts, self._firings, self._engine.tally
@@ -299,6 +320,7 @@ class _Recording:
             tally=engine.tally,
             has_stopped=engine.has_stopped,
             firings=self._firings,
+            earlier_seconds=self._earlier_seconds,
         )
 
     @property
@@ -307,8 +329,8 @@ class _Recording:
 
     @property
     def _seconds(self) -> float:
-        """The wall time of the run so far, that of earlier attempts included."""
-        return time.perf_counter() - self._began
+        """The wall time of stepping and output so far, that of earlier attempts included."""
+        return self._earlier_seconds + min(time.perf_counter(), self._ended) - self._began
 
     def _save_checkpoint(self) -> None:
         """Replace the checkpoint, once the results that it follows are safely on the disk."""

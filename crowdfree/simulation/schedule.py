@@ -38,23 +38,29 @@ def advance_to_end(
     are divided into calls has no effect on the results.
     """
     steps_per_call = 1  # follows the measured speed, growing at most fourfold from call to call
-    most_steps = plan.counts_every * max(MOST_ROW_VALUES_PER_CALL // plan.row_width, 1)
     while observer.progress(engine.step, plan.steps) and engine.step < plan.steps and not engine.has_stopped:
         for task in tasks:
             task.do_if_due()
-        steps = min(steps_per_call, most_steps, plan.steps - engine.step)
-        if plan.trajectory_every:
-            steps = min(steps, plan.trajectory_every - engine.step % plan.trajectory_every)
-        began, first_step = time.perf_counter(), engine.step
-        try:
-            rows = engine.advance(steps, plan.counts_every, began + 2 * CALL_SECONDS)
-        except RunawayError as error:
-            writer.add_rows(error.rows)
-            _record_logs(engine, writer)
-            raise
-        speed = (engine.step - first_step) / (time.perf_counter() - began + 1e-9)
+        speed = advance_once(engine, plan, writer, steps_per_call)
         steps_per_call = int(np.clip(speed * CALL_SECONDS, 1, 4 * steps_per_call))
-        record_output(engine, plan, writer, rows)
+
+
+def advance_once(engine: Experiment, plan: OutputPlan, writer: ResultWriter, steps: int) -> float:
+    """Take up to so many steps in one call, write their output, and return the steps per second."""
+    most_steps = plan.counts_every * max(MOST_ROW_VALUES_PER_CALL // plan.row_width, 1)
+    steps = min(steps, most_steps, plan.steps - engine.step)
+    if plan.trajectory_every:
+        steps = min(steps, plan.trajectory_every - engine.step % plan.trajectory_every)
+    began, first_step = time.perf_counter(), engine.step
+    try:
+        rows = engine.advance(steps, plan.counts_every, began + 2 * CALL_SECONDS)
+    except RunawayError as error:
+        writer.add_rows(error.rows)
+        _record_logs(engine, writer)
+        raise
+    speed = (engine.step - first_step) / (time.perf_counter() - began + 1e-9)
+    record_output(engine, plan, writer, rows)
+    return speed
 
 
 def _record_logs(engine: Experiment, writer: ResultWriter) -> None:

@@ -4,27 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
-from crowdfree.diagnostics import derived
+from crowdfree.diagnostics.memory import check_memory
 from crowdfree.engines.base import Engine, EngineState
 from crowdfree.engines.factory import EngineFactory
-from crowdfree.errors import InputError, Problem
+from crowdfree.errors import InputError
 from crowdfree.experiments.protocol import Experiment
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import damaged_checkpoint
 from crowdfree.simulation.prepare import PreparedModel
 from crowdfree.start.placement import PlacementError, place
-from crowdfree.system import resources
 
 
 def start_engine(model: Model, seed: int, make_engine: EngineFactory, source: str = "scenario") -> Engine:
     """Place the particles, and return an engine at step 0.
 
-    Raises `InputError` if they do not fit into the memory or the box. `source` names the scenario in that
-    error.
+    Raises `InputError` if they do not fit into the box. `source` names the scenario in that error.
     """
     if model.awaits_calibration:
         raise ValueError("This model is only an outline: see prepare.")
-    check_memory(model, source)
     placement_seed, run_seed, _ = _seeds(seed)
     try:
         return make_engine(model, place(model, placement_seed, make_engine), run_seed)
@@ -35,7 +32,11 @@ def start_engine(model: Model, seed: int, make_engine: EngineFactory, source: st
 def start_experiment(
     prepared: PreparedModel, seed: int, make_engine: EngineFactory, source: str = "scenario"
 ) -> Experiment:
-    """Do as `start_engine`, for an engine that carries out the events too, first those of step 0."""
+    """Do as `start_engine`, for an engine that carries out the events too, first those of step 0.
+
+    A run that would not fit into the memory is refused.
+    """
+    check_memory(prepared.memory, source)
     engine = start_engine(prepared.model, seed, make_engine, source)
     experiment = Experiment(prepared.stages, prepared.models, engine, make_engine, _seeds(seed)[1:])
     experiment.begin()
@@ -59,15 +60,3 @@ def restore_experiment(
 def _seeds(seed: int) -> list[np.random.SeedSequence]:
     """Return three independent seeds: for placing the particles, for the steps, and for the events."""
     return np.random.SeedSequence(seed).spawn(3)
-
-
-def check_memory(model: Model, source: str) -> None:
-    """Raise `InputError`, naming the most numerous particles, if the run would not fit into memory."""
-    needed, available = derived.memory_estimate(model, compiles=False), resources.usable_memory()
-    if available and needed > available:
-        name = model.kinds.name[model.kinds.start_count.argmax()]
-        key = name if name.startswith("crowders.") else f"species.{name}"
-        fault = (
-            f"The run needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is available."
-        )
-        raise InputError(source, [Problem(f"{key}.count", fault, "Use fewer particles or more memory.")])

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from crowdfree.cli.progress import TerminalObserver
 from crowdfree.cli.studies.options import StudyOptions
-from crowdfree.diagnostics import before_run, derived, run_time
+from crowdfree.diagnostics import before_run, run_time
 from crowdfree.diagnostics.form import warning_line
+from crowdfree.diagnostics.memory import check_memory
 from crowdfree.diagnostics.studies import mixed_versions, replicate_warnings, too_many_to_show
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import Problem
 from crowdfree.simulation.prepare import prepare
-from crowdfree.simulation.startup import check_memory
 from crowdfree.studies.design.study import Study, Task
 from crowdfree.studies.execution.folder import Folder
 from crowdfree.system import resources
@@ -41,9 +41,9 @@ def inspect_cases(
             threads = min(options.jobs or 2**62, resources.usable_threads()) if calibrates else 0
             source = f"{path} ({case})" if path else str(case)
             prepared = prepare(scenario, source, threads, observer)
-            memory = max(memory, derived.memory_estimate(prepared.model))
+            memory = max(memory, prepared.memory.first_run)
             if runs_here:
-                check_memory(prepared.model, str(path or case))
+                check_memory(prepared.memory, str(path or case))
             if not path:
                 continue
             found = [

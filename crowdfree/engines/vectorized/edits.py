@@ -18,14 +18,16 @@ class Editor:
     def members(self, species: int, part: Part) -> Ints:
         """Return the indices of the molecules of a species that are in a part."""
         index = np.flatnonzero(self.particles.kind == species)
+        if part == self.model.layout.whole:
+            return index
         return index[self.model.box.is_in(part, self.particles.position[index])]
 
     def remove(self, index: Ints) -> None:
         """Remove the particles with these indices."""
         if len(index):
-            self.particles = Particles(
-                *(np.delete(column, index, axis=0) for column in vars(self.particles).values())
-            )
+            stays = np.ones(len(self.particles), bool)
+            stays[index] = False
+            self.particles = Particles(*(column[stays] for column in vars(self.particles).values()))
 
     def append(self, kind: int, position: Floats) -> None:
         """Add particles at these positions, whether they have room or not."""

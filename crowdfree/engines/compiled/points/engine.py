@@ -34,11 +34,24 @@ class PointsEngine(CompiledEngine):
         super().__init__(model, particles, seed)
         self._threads = min(threads, MOST_THREADS)
         self._counts = np.bincount(particles.kind, minlength=model.n_species)
-        in_order = (particles.kind[:-1] <= particles.kind[1:]).all()
-        order = slice(None) if in_order else np.argsort(particles.kind, kind="stable")
-        self._store(self._starting_positions(particles)[order].T, particles.id[order], len(particles))
+        self._store(*self._by_species(particles), len(particles))
         self._plan()
         self._kernel = advance.load(notify, self._state, self._empty_rows(0, 0), 0)
+
+    def _by_species(self, particles: Particles) -> tuple[np.ndarray, Ints]:
+        """Return the positions [axis, point] and the ids, in order of species."""
+        in_order = (particles.kind[:-1] <= particles.kind[1:]).all()
+        order = slice(None) if in_order else np.argsort(particles.kind, kind="stable")
+        return self._starting_positions(particles)[order].T, particles.id[order]
+
+    def take(self, particles: Particles, next_id: int) -> bool:
+        if (count := len(particles)) > len(self._id):
+            return False
+        self._position[:, :count], self._id[:count] = self._by_species(particles)
+        self._counts[:] = np.bincount(particles.kind, minlength=self.model.n_species)
+        self._state.points.start[1:] = self._counts.cumsum()
+        self._run["next_id"] = next_id
+        return True
 
     def counts(self) -> Ints:
         return self._counts.copy()

@@ -1,0 +1,63 @@
+"""The memory that a run needs when it has most particles, and the refusal of one that would not fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.diagnostics.outlook import most_particles, outlook
+from crowdfree.errors import InputError, Problem
+from crowdfree.model.tables import Model
+from crowdfree.scenario.schema import Scenario
+from crowdfree.system import resources
+
+# Peak resident bytes, rounded up from `python -m benchmarks.commands memory`.
+BASE_MEMORY, COMPILING_MEMORY = 200e6, 250e6
+MEMORY_PER_POINT = 120
+MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
+COPIES_FOR_CHANGES = 100  # more for each particle, if events or reactions enlarge or copy the arrays
+
+
+class Memory(NamedTuple):
+    """The forecast peak of a run's memory."""
+
+    needed: int  # in bytes
+    particles: int
+    key: str  # that does most to bring so many about
+
+    @property
+    def first_run(self) -> int:
+        """The bytes for the first run on a machine, which compiles its kernel."""
+        return int(self.needed + COMPILING_MEMORY)
+
+
+def forecast_memory(scenario: Scenario, model: Model) -> Memory:
+    """Return the memory for the most particles that the rate equations and the events give."""
+    each = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
+    counts, event = model.kinds.start_count.astype(float), None
+    if scenario.events or most_particles(scenario) > counts.sum() + 0.05 * BASE_MEMORY / each:
+        fullest = max(outlook(scenario), key=lambda stretch: stretch.peak.sum())
+        if fullest.peak.sum() > counts.sum():
+            counts, event = fullest.peak, fullest.phase.event
+    particles, kind = min(counts.sum(), model.max_particles), int(counts.argmax())
+    has_grown = particles > 1.5 * model.kinds.start_count.sum()
+    clamps = [index for index, clamp in enumerate(model.clamps) if clamp.species == kind]
+    if has_grown:
+        key = f"events.{event}" if event is not None else f"clamps.{clamps[0]}" if clamps else "reactions"
+    else:
+        name = model.kinds.name[int(np.argmax(model.kinds.start_count))]
+        key = f"{name}.count" if name.startswith("crowders.") else f"species.{name}.count"
+    each += COPIES_FOR_CHANGES * bool(has_grown or scenario.events)
+    return Memory(int(BASE_MEMORY + each * particles), int(particles), key)
+
+
+def check_memory(memory: Memory, source: str) -> None:
+    """Raise `InputError` if the run would not fit into the memory that this process may use."""
+    if (available := resources.usable_memory()) and memory.needed > available:
+        fault = (
+            f"The run needs about {memory.needed / 1e9:.1f} GB of memory, for up to {memory.particles:.2g} "
+            f"particles, and {available / 1e9:.1f} GB is available."
+        )
+        remedy = "Use fewer particles or more memory."
+        if memory.key == "reactions":
+            remedy += " To end the run before they grow so far, lower simulation.max_particles."
+        raise InputError(source, [Problem(memory.key, fault, remedy)])

@@ -1,0 +1,68 @@
+"""The numbers of particles and of reactions that the rate equations forecast for a run."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
+from crowdfree.kinetics.phases import Phase, phases
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants
+from crowdfree.scenario.amounts import crowder_count, simulates_crowders, starting_counts, step_count
+from crowdfree.scenario.schema import Scenario
+
+
+class Stretch(NamedTuple):
+    """A phase of a run. Counts are by kind: the species, and then any explicit crowders."""
+
+    phase: Phase
+    mean: Floats
+    peak: Floats  # at the time when there are most particles
+    fluxes: Floats  # by channel: its mean events per time
+
+
+def explicit_crowders(scenario: Scenario) -> list[int]:
+    """Return the number of particles that each population of crowders has in a run."""
+    return [crowder_count(each, scenario.box) for each in scenario.crowders if simulates_crowders(scenario)]
+
+
+def most_particles(scenario: Scenario) -> float:
+    """Return a bound on the particles of a run without events, without solving its rate equations."""
+    kinetics = Kinetics(scenario, scenario.simulation.dt)
+    duration = step_count(scenario.simulation) * kinetics.dt
+    with np.errstate(all="ignore"):
+        molecules = most_molecules(kinetics, RateEquations(kinetics), count_constants(kinetics), duration)
+    return molecules + sum(explicit_crowders(scenario))
+
+
+def outlook(scenario: Scenario) -> Iterator[Stretch]:
+    """Yield the phases that a run can come to. One that is not expected keeps its starting counts."""
+    duration = step_count(scenario.simulation) * scenario.simulation.dt
+    for phase in phases(scenario):
+        if phase.event is None or (scenario.events[phase.event].at or 0) <= duration:
+            mean, peak, fluxes = _course_of(phase)
+            crowders = explicit_crowders(phase.scenario)
+            yield Stretch(phase, np.append(mean, crowders), np.append(peak, crowders), fluxes)
+
+
+def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:
+    scenario = phase.scenario
+    start, kinetics = starting_counts(scenario), Kinetics(scenario, scenario.simulation.dt)
+    with np.errstate(all="ignore"):
+        constants = crowded_constants(kinetics)
+        # Where crowding varies, events are proposed at their highest rate.
+        if any(crowders.region for crowders in scenario.crowders):
+            constants = np.maximum(constants, count_constants(kinetics))
+    if not (len(constants) and np.isfinite(constants).all()):
+        return start, start, np.zeros(len(constants))
+    network = RateEquations(kinetics)
+    if not phase.is_expected:
+        return start, start, network.fluxes(constants, start)
+    duration = step_count(scenario.simulation) * kinetics.dt
+    course = phase.course or solve_rate_equations(kinetics, constants, duration)
+    weights = np.gradient(course.time) if len(course.time) > 1 else None
+    fluxes = np.average([network.fluxes(constants, row) for row in course.counts], axis=0, weights=weights)
+    peak = course.counts[course.counts.sum(axis=1).argmax()]
+    return np.average(course.counts, axis=0, weights=weights), peak, fluxes
