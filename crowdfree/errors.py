@@ -44,3 +44,13 @@ class UnsuitableError(InputError):
 
 class RunError(Exception):
     """A failure while running. The message says what happened and what to do."""
+
+
+class SolverError(RunError):
+    """An iteration has not converged, so whatever followed from it would be doubtful."""
+
+    def __init__(self, subject: str, remedy: str) -> None:
+        super().__init__(subject, remedy)
+
+    def __str__(self) -> str:
+        return f"The solver for {self.args[0]} does not converge. {self.args[1]}"

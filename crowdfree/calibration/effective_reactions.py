@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ from crowdfree.scenario.locations import locations_of
 from crowdfree.scenario.partial import ExplainedError
 from crowdfree.scenario.reactions import Direction, Meeting, Side, reacts_at_membranes, side, symmetry_factor
 from crowdfree.scenario.schema import Reaction, Scenario
+from crowdfree.scenario.steps import or_auto
 
 MAX_PROBABILITY = 0.95  # of a pair's trial; beyond it the reaction distance grows
 MAX_SHELL_PROBABILITY = 0.2  # of spheres, so that pairs get deep into their shell before they react
@@ -151,6 +152,10 @@ class _Solver:
             ]
             if not sum(map(self._grow_distances, too_likely)):
                 break
+        for reactions, (pair, *_) in product(by_place, self._groups):
+            if not reactions.kinetics.has_converged(pair):
+                fault = f"Among the crowders, the solver for {' + '.join(pair)} does not converge."
+                raise ExplainedError(fault, 'Use algorithm = "explicit".')
         if problem := next(too_wide(by_place[0].kinetics), None):
             raise ExplainedError(problem.fault, problem.remedy)
         if self._is_implicit:  # it has shortcuts for all rebinding, and any number of splits in a step
@@ -461,7 +466,7 @@ def _check_splits(kinetics: Kinetics) -> None:
         if (probability := sum(Kinetics.probability(kinetics, each) for each in one_trial)) > 1 + 1e-9:
             raise ExplainedError(
                 f"With rebinding, {reactants[0]} reacts with probability {probability:.3g} per step.",
-                'Lower dt or set it to "auto".',
+                f"Lower dt{or_auto(kinetics.scenario.simulation.dt)}.",
             )
 
 

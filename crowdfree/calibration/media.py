@@ -19,6 +19,7 @@ from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 MOST_MEDIA = 16  # each needs probes of its own
 RELAXATION = 0.03  # the share of the way to equilibrium in a round; ∂μ/∂ln n reaches 50 in a dense fluid
+MOST_IMBALANCE = 0.01  # in ln of a density, that may be left after the last round
 MOST_ROUNDS = 3000  # of that relaxation
 
 
@@ -192,6 +193,8 @@ def _equilibrium_densities(
         if np.abs(excess * present).max() < 1e-5:
             break
         density = distribute(density * np.exp(-RELAXATION * np.clip(excess, -2, 10)))
+    if np.abs(excess * present)[density * volume[:, None] > 0.5].max(initial=0) > MOST_IMBALANCE:
+        raise NoMediumError("The solver for how spheres are shared among the regions does not converge.")
     return density
 
 

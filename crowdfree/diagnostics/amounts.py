@@ -9,6 +9,7 @@ from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
 from crowdfree.scenario.amounts import bodies, part_of, simulates_crowders
+from crowdfree.scenario.completion import tables_of
 from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
@@ -23,17 +24,17 @@ def crowder_places(scenario: Scenario, model: Model) -> Iterator[Problem]:
     algorithms that drop the crowders.
     """
     told = {part_of(None, scenario.box)}  # a region is named once, since a preset has many populations in it
-    for index, crowders in enumerate(scenario.crowders):
+    for table, crowders in zip(tables_of(scenario), scenario.crowders, strict=True):
         if crowders.diffusion > 0 and (part := part_of(crowders.region, scenario.box)) not in told:
             told.add(part)
             yield Problem(
-                f"crowders.{index}.region",
+                f"{table}.region",
                 "These mobile crowders are held in their region; real ones would spread out of it.",
                 "Set their diffusion to 0, unless something confines them in your system.",
             )
         if crowders.positions and not simulates_crowders(scenario):
             yield Problem(
-                f"crowders.{index}.positions",
+                f"{table}.positions",
                 f"{scenario.simulation.algorithm.capitalize()} spreads these crowders evenly over their "
                 "region; only their number counts.",
                 'Use algorithm = "explicit" if their places matter.',
@@ -62,7 +63,7 @@ def rounded_crowders(scenario: Scenario, model: Model) -> Iterator[Problem]:
         asked = population.volume_fraction
         if asked and abs(actual[index] / asked - 1) > ROUNDING_TOLERANCE:
             yield Problem(
-                f"crowders.{index}.volume_fraction",
+                f"{tables_of(scenario)[index]}.volume_fraction",
                 f"It rounds to {crowders.count[index]:.0f} crowders, "
                 f"which fill {actual[index]:.3g}, not {asked:g}.",
                 "Enlarge the box or give a count.",

@@ -39,7 +39,10 @@ def logged_rebinding(kinetics: CorrectedKinetics) -> Iterator[Problem]:
         if physical.has_given_size(pair):
             parts *= 1 - sum(newborn.shares(split).values())
             if (excess := parts / newborn.physical_fates(split, pair).parts - 1) > TOLERANCE:
-                counting = 'Use algorithm = "calibrated" with exclusion = "implicit", or lower dt.'
+                algorithm = 'algorithm = "calibrated" with ' * (
+                    physical.scenario.simulation.algorithm != "calibrated"
+                )
+                counting = f'Use {algorithm}exclusion = "implicit", or lower dt.'
                 yield Problem(
                     "simulation.dt",
                     f"Steps miss some of the quick rebinding after {split.equation}, so its dwell times are "
@@ -176,6 +179,6 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
             f"{stated.path}.equation",
             f"{names} are born side by side, and soon change in so many ways that only the first "
             f"{len(changing.states)} states are followed. Steps miss the rebinding of the others.",
-            'Check the result at a tenth of the dt, or with exclusion = "explicit".',
+            "Check the result at a tenth of the dt.",
         )
     return None

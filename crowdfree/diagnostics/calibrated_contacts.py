@@ -9,6 +9,7 @@ from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import Mixture
+from crowdfree.scenario.steps import shorter_step
 
 # What very long moves cost a rate, over −ln P of the mover among the reactants, which is 8φ for like spheres.
 # They miss the 2.5φ by which neighbours hold a pair together, and lose about as much to a third sphere.
@@ -40,4 +41,9 @@ def leaping_contacts(medium: Medium, model: Model) -> Iterator[Problem]:
                 f"Steps are so long among the reactants' own spheres that {channel.equation} runs roughly "
                 f"{min(loss, 0.5):.0%} too slowly."
             )
-            yield RankedProblem("simulation.dt", fault, 'Lower dt, or set it to "auto".', loss)
+            yield RankedProblem(
+                "simulation.dt",
+                fault,
+                shorter_step(model.dt, TOLERANCE / loss / 4, would_auto_do=False),
+                loss,
+            )

@@ -7,12 +7,14 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.calibration.calibrate import Calibration
 from crowdfree.calibration.media import Medium
-from crowdfree.diagnostics.form import USE_EXPLICIT
+from crowdfree.diagnostics.form import USE_EXPLICIT, RankedProblem
 from crowdfree.errors import Problem
 from crowdfree.geometry.domain import Domain
 from crowdfree.model.tables import Channel, Model
 from crowdfree.scenario.amounts import corners, part_of
+from crowdfree.scenario.completion import tables_of
 from crowdfree.scenario.locations import location_of
+from crowdfree.scenario.steps import shorter_step
 
 THINNEST_REGION = 5  # in crowder radii
 LONGEST_REACH = 0.15  # of a step, or of the growth of a reaction distance, over the width of a region
@@ -34,7 +36,7 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
         for effective, given in zip(model.channels, physical, strict=True)
         if not given.patches
     ]
-    for index, (crowders, (low, high)) in enumerate(zip(scenario.crowders, regions, strict=True)):
+    for table, crowders, (low, high) in zip(tables_of(scenario), scenario.crowders, regions, strict=True):
         is_beside = model.kinds.location == location_of(scenario, crowders)
         reach = max([model.kinds.step[is_beside].max(initial=0), *growths])
         # It is infinite if the region fills the box. On a membrane, its depth says nothing.
@@ -48,10 +50,11 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
         for what, length in (("It", width), ("A gap beside it", gap)):
             if (radii := length / crowders.radius) < THINNEST_REGION:
                 fault = f"{what} is {radii:.2g} crowder radii across, too thin for a uniform fluid."
-                yield Problem(f"crowders.{index}.region", fault, USE_EXPLICIT)
+                yield RankedProblem(f"{table}.region", fault, USE_EXPLICIT, -radii)
         if (excess := reach / width / LONGEST_REACH) > 1:
-            fault = f"Steps or reaction distances are too long to resolve the region of crowders.{index}."
-            yield Problem("simulation.dt", fault, f"Lower dt to {model.dt / excess**3 * 0.9:.2g} or less.")
+            fault = f"Steps or reaction distances are too long to resolve the region of {table}."
+            remedy = shorter_step(model.dt, 0.9 / excess**3, would_auto_do=False)
+            yield RankedProblem("simulation.dt", fault, remedy, excess)
 
 
 def close_walls(medium: Medium, model: Model) -> Iterator[Problem]:

@@ -8,6 +8,7 @@ from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import Mixture
 from crowdfree.physics.rejection import rejection_strength_for
+from crowdfree.scenario.steps import shorter_step
 
 LEAST_KEPT_SHARE = 0.6  # of the mean squared step, when reactants reject each other's moves
 MOST_SPLITS = 0.1  # the first-order reactions of one molecule in a step
@@ -26,7 +27,7 @@ def blocked_moves(calibration: Calibration, model: Model) -> Iterator[Problem]:
         )
         if (excess := strength.max() / rejection_strength_for(LEAST_KEPT_SHARE)) > 1:
             fault = f"Reactants block so many moves of {model.kinds.name[strength.argmax()]} that D is off."
-            remedy = f"Lower dt to {model.dt / excess**2 * 0.9:.2g} or less."
+            remedy = shorter_step(model.dt, 0.9 / excess**2, would_auto_do=False)
             yield RankedProblem("simulation.dt", fault, remedy, excess)
 
 
@@ -39,5 +40,5 @@ def frequent_splits(model: Model) -> Iterator[Problem]:
                 f"With rebinding, {model.kinds.name[reactants[0]]} reacts {splits:.2g} times per step, so "
                 "its count can be off by half as much."
             )
-            shorter_dt = model.dt * (MOST_SPLITS / splits) ** 2
-            yield Problem("simulation.dt", fault, f"Lower dt to {shorter_dt:.2g} or less.")
+            remedy = shorter_step(model.dt, (MOST_SPLITS / splits) ** 2, would_auto_do=False)
+            yield Problem("simulation.dt", fault, remedy)

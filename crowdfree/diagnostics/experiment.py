@@ -24,6 +24,7 @@ from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Meeting, all_directions, side
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import or_auto
 from crowdfree.scenario.timing import next_due
 
 MANY_LOGGED, BYTES_PER_EVENT = 3e7, 70
@@ -40,7 +41,7 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
     yield from most_severe(each for phase in phases for each in _prevented_rebinding(phase.scenario, dt))
     if (delay := worst_delay(scenario, dt)) > TOLERANCE:
         fault = f"Events wait for the end of a step, which is up to {delay:.0%} of the time between them."
-        yield Problem("simulation.dt", fault, 'Choose a step that divides their times, or set it to "auto".')
+        yield Problem("simulation.dt", fault, f"Choose a step that divides their times{or_auto(dt)}.")
     for index, event in enumerate(scenario.events):
         if not event.when and (due := next_due(event, dt, 0)) and due[0] > steps:
             fault = f"The run ends at time {steps * dt:g}, before this event."

@@ -22,6 +22,11 @@ class RankedProblem(Problem):
     severity: float
 
 
+@dataclass(frozen=True)
+class TimedProblem(Problem):
+    """A warning that names a time, which is counted from the start of the phase that it concerns."""
+
+
 def gist(warning: Problem) -> tuple[str, str]:
     """Return what is left of a warning without its figures, which is the same for repeats of one doubt."""
     return warning.key, re.sub(r"(?<![\w.])\d[\d.,]*(e[+-]?\d+)?", "", warning.fault)
@@ -67,5 +72,5 @@ def after_event(warning: Problem, event: int | None) -> Problem:
     """Return a warning with the remark that it concerns the time after an event, if it does."""
     if event is None:
         return warning
-    remark = ", from which that time is counted" if " around time " in warning.fault else ""
+    remark = ", from which that time is counted" if isinstance(warning, TimedProblem) else ""
     return replace(warning, fault=f"{warning.fault} This is after events.{event}{remark}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
+from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics import short_lived
 from crowdfree.kinetics.clouds import MOST_DECAY, clouds
@@ -13,6 +13,7 @@ from crowdfree.kinetics.timestep import MAX_COURSE_ERROR
 from crowdfree.model.tables import Model
 from crowdfree.scenario.cytoplasm import is_among
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import or_auto, shorter_step
 
 
 def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
@@ -24,9 +25,10 @@ def doubtful_exclusion(scenario: Scenario, model: Model) -> Iterator[Problem]:
         fault = f"It has no effect on {simulation.algorithm}, in which spheres always collide."
         yield Problem("simulation.exclusion", fault, 'Use algorithm = "calibrated" for long steps.')
         return
+    with_step = ' and dt = "auto"' * bool(or_auto(simulation.dt))
     for key, clause, _ in dict.fromkeys(doubts(scenario, model.dt)):
         fault = f"Implicit exclusion moves spheres as points, and may be off here: {clause}."
-        yield Problem(key, fault, 'Check the result with exclusion = "explicit" and dt = "auto".')
+        yield Problem(key, fault, f'Check the result with exclusion = "explicit"{with_step}.')
 
 
 def unresolved_lifetimes(scenario: Scenario, model: Model) -> Iterator[Problem]:

@@ -46,7 +46,7 @@ def step_errors(scenario: Scenario, model: Model, course: Course) -> Iterator[Pr
             turnover = _peak_turnover(network, _without_rebinding(kinetics, course), dt)
         error = Worst() if turnover.value > 2 * TOLERANCE else _compounded_error(network, course, dt)
     if turnover.value > 2 * TOLERANCE:
-        yield high_turnover(dt, turnover, f"reacted in each step of this run around time {turnover.time:.3g}")
+        yield high_turnover(dt, turnover, "reacted in each step of this run")
     elif error.value > TOLERANCE:
         yield compounding(dt, error, "Along the course that this run took")
 

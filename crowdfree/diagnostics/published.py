@@ -18,6 +18,7 @@ from crowdfree.scenario.amounts import simulates_crowders
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
+from crowdfree.scenario.steps import shorter_step
 
 LONGEST_STEP = 0.2  # RMS step over the smallest R + r
 LONG_MOVE = 5.0  # standard deviations per axis; one move in 65,000 is longer
@@ -38,7 +39,7 @@ def long_steps(scenario: Scenario, model: Model) -> Iterator[Problem]:
             "simulation.dt",
             f"The RMS step of {model.kinds.name[ratio.argmax()]} is {worst:.2g} of the smallest R + r. "
             f"The method holds for steps below {LONGEST_STEP} of it.",
-            f"Lower dt to {model.dt * (LONGEST_STEP / worst) ** 2 * 0.95:.2g} or less.",
+            shorter_step(model.dt, (LONGEST_STEP / worst) ** 2, would_auto_do=False),
         )
 
 
@@ -50,7 +51,7 @@ def certain_rejection(scenario: Scenario, model: Model) -> Iterator[Problem]:
             "simulation.dt",
             f"The rejection probability of {model.kinds.name[probability.argmax()]} can reach 1: "
             f"moves longer than {LONG_MOVE / RMS_LENGTH / worst:.2g} RMS steps never happen.",
-            f"Lower dt to {model.dt / worst**2 * 0.95:.2g} or less.",
+            shorter_step(model.dt, 0.99 / worst**2, would_auto_do=False),
         )
 
 

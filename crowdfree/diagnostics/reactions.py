@@ -10,7 +10,7 @@ from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.products import place_products
 from crowdfree.kinetics.short_lived import pair_decay_rate
-from crowdfree.kinetics.timestep import ChosenStep, encounter_rate
+from crowdfree.kinetics.timestep import encounter_rate
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import has_exact_times, is_implicit, likely_count
 from crowdfree.scenario.locations import layout_of, pair_size
@@ -24,6 +24,7 @@ from crowdfree.scenario.reactions import (
     symmetry_factor,
 )
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import ChosenStep, round_down, shorter_step
 
 TOLERANCE = 0.03  # the relative error of a rate constant or a time course that passes without a warning
 
@@ -102,7 +103,7 @@ def narrowed_noise(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
             f"With a rate, {likeliest.equation} fires once in a step at most, so the variance of its events "
             f"is up to {probability:.0%} too small.",
             f"Give it as {likeliest.rate_key}_constant, or lower dt to "
-            f"{kinetics.dt * TOLERANCE / probability:.2g} or less.",
+            f"{round_down(kinetics.dt * TOLERANCE / probability, 2):.2g} or less.",
         )
 
 
@@ -195,9 +196,3 @@ def unbalanced_exchanges(kinetics: Kinetics, directions: list[Direction]) -> Ite
                 "differ from the ratio of their constants.",
                 "Use one distance, or one sum of radii, on both sides, or go through a complex.",
             )
-
-
-def shorter_step(dt: float, factor: float) -> str:
-    """Return the remedy for a step that should be `factor` times as long."""
-    alternative = "" if isinstance(dt, ChosenStep) else ', or set it to "auto"'
-    return f"Lower dt to {dt * factor:.2g} or less{alternative}."

@@ -18,7 +18,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
-from crowdfree.kinetics.timestep import ChosenStep, longest_step
+from crowdfree.kinetics.timestep import longest_step
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size, sphere_volume
@@ -33,6 +33,7 @@ from crowdfree.scenario.amounts import (
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import ChosenStep
 from crowdfree.scenario.timing import occurrences
 
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take

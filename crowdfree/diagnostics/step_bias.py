@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
-from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
+from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.engines.base import Tally
 from crowdfree.errors import Problem
 from crowdfree.kinetics.crowds import find_crowds, longest_explicit_step, starting_numbers
@@ -16,6 +16,7 @@ from crowdfree.results.format import Course
 from crowdfree.scenario.amounts import bodies
 from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import shorter_step
 
 LONGEST_OVER_LIMIT = 1.5  # a step that is given may be so many times as long as collisions allow to "auto"
 FEWEST_MOVES = 100_000  # from which a species' share of rejected moves is judged

@@ -1,11 +1,11 @@
 """The warning that a given step breaks one of the limits that dt = "auto" would meet."""
 
 from crowdfree.diagnostics.form import RankedProblem, most_severe
-from crowdfree.diagnostics.reactions import shorter_step
 from crowdfree.errors import Problem
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.timestep import step_limits
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import shorter_step
 
 MOST_NAMED = 3  # limits
 

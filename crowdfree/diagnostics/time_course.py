@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from crowdfree.diagnostics.reactions import TOLERANCE, shorter_step
+from crowdfree.diagnostics.form import TimedProblem
+from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Worst, forecast
@@ -11,6 +12,7 @@ from crowdfree.kinetics.timestep import MAX_COURSE_ERROR
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import shorter_step
 
 
 def forecast_errors(scenario: Scenario, model: Model) -> Iterator[Problem]:
@@ -25,20 +27,21 @@ def forecast_errors(scenario: Scenario, model: Model) -> Iterator[Problem]:
     overall = course.worst_turnover(dt, duration) if course else Worst()
     local = worst_local_turnover(kinetics, duration)
     if (worst := max(overall, local)).value > 2 * TOLERANCE:
-        when = f" around time {worst.time:.3g}" if worst.time else ""
-        where = " where its partners start" if worst is local else when
-        yield high_turnover(dt, worst, f"reacts in each step{where}")
+        where = " where its partners start" * (worst is local)
+        yield high_turnover(dt, worst._replace(time=0.0) if where else worst, f"reacts in each step{where}")
     elif course and (error := course.worst_error(dt, duration)).value > TOLERANCE:
         yield compounding(dt, error, "By the rate equations")
 
 
 def high_turnover(dt: float, worst: Worst, what: str) -> Problem:
     """Return the warning that pairs use up a large share of a species in a step. `what` has the verb."""
+    when = f" around time {worst.time:.3g}" if worst.time else ""
     fault = (
-        f"About {min(worst.value, 1):.0%} of {worst.species} {what}, so its rates and time courses can be "
-        "off by half as much."
+        f"About {min(worst.value, 1):.0%} of {worst.species} {what}{when}, so its rates and time courses can "
+        "be off by half as much."
     )
-    return Problem("simulation.dt", fault, shorter_step(dt, TOLERANCE / worst.value))
+    form = TimedProblem if when else Problem
+    return form("simulation.dt", fault, shorter_step(dt, TOLERANCE / worst.value))
 
 
 def compounding(dt: float, worst: Worst, evidence: str) -> Problem:
@@ -51,4 +54,4 @@ def compounding(dt: float, worst: Worst, evidence: str) -> Problem:
     remedy = shorter_step(dt, MAX_COURSE_ERROR / worst.value)
     if worst.value > 100:  # as in a chaotic network
         remedy = "No practical step follows this course for so long. Check your averages at half the dt."
-    return Problem("simulation.dt", fault, remedy)
+    return TimedProblem("simulation.dt", fault, remedy)

@@ -12,6 +12,7 @@ from crowdfree.kinetics.walls import LEAST_OPEN_SHARE
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import domain_of, step_count
 from crowdfree.scenario.reactions import Direction, side
+from crowdfree.scenario.steps import shorter_step
 
 TRAPPING = 0.025  # the layer σ²/8R deep in which no chord of length σ fits, times the pairs that it holds
 
@@ -108,7 +109,7 @@ def close_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
             yield Problem(
                 "simulation.dt",
                 fault,
-                f"Lower dt to {kinetics.dt * (TOLERANCE / lost) ** 1.5 / 2:.2g} or less.",
+                shorter_step(kinetics.dt, (TOLERANCE / lost) ** 1.5 / 2, would_auto_do=False),
             )
 
 
@@ -158,4 +159,4 @@ def trials_out_of_reach(model: Model) -> Iterator[Problem]:
                 f"To make up for walls and rebinding, {names} would have to react {total:.3g} times per "
                 "step, and it can only once. Its reactions are too slow by that factor."
             )
-            yield Problem("simulation.dt", fault, 'Lower dt, or set it to "auto".')
+            yield Problem("simulation.dt", fault, shorter_step(model.dt, 1 / total**2, would_auto_do=False))

@@ -44,7 +44,7 @@ from crowdfree.scenario.schema import Scenario
 
 PERFECT_SINK = 0.99  # this share of the diffusion limit is enough for any intrinsic constant
 LONGEST_GROWTH = 5.0  # the largest rΔt for which growth is made exact
-MOST_ROUNDS = 300  # in which linked pairs are solved; `is_out_of_reach` reports those that fall short
+MOST_ROUNDS = 300  # in which linked pairs are solved; see `has_converged`
 ROUNDS_PER_LEAP = 8  # after so many, the iteration leaps to where it seems to be going
 SEPARATIONS = 8  # in the sample of the separations at which a pair reacts
 
@@ -66,6 +66,7 @@ class Kinetics(MembraneDistances):
     def __init__(self, scenario: Scenario, dt: float) -> None:
         super().__init__(scenario, dt)
         self._solutions: dict[tuple[Side, bool], Floats] = {}
+        self._unsettled: set[Side] = set()
         self.net_growth_rate = cache(self._net_growth_rate)
 
     def probability(self, direction: Direction) -> float:
@@ -262,6 +263,11 @@ class Kinetics(MembraneDistances):
             self._has_exact_times and not any(map(self.reverse_reactions, self.competing.get(reactant, [])))
         )
 
+    def has_converged(self, pair: Side) -> bool:
+        """Return whether the probabilities of a pair, and of those linked to it, settle within MOST_ROUNDS."""
+        self._probabilities(pair)
+        return pair not in self._unsettled
+
     def is_out_of_reach(self, direction: Direction, continuum: bool = False) -> bool:
         """Return whether a pair falls short of its rate constant even at the largest probability.
 
@@ -371,6 +377,8 @@ class Kinetics(MembraneDistances):
                     np.allclose(solved[pair], previous[pair], rtol=1e-7, atol=0) for pair in linked
                 ):
                     break
+            else:
+                self._unsettled.update(linked)
             self._solutions |= {(pair, continuum): probability for pair, probability in solved.items()}
         return self._solutions[reactants, continuum]
 

@@ -27,6 +27,7 @@ from crowdfree.scenario.amounts import likely_count, part_of
 from crowdfree.scenario.locations import layout_of, location_of, locations_of
 from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction, Meeting, has_locations, side
+from crowdfree.scenario.steps import or_auto
 
 LEEWAY = 3  # a given step may be so many times a limit before it gets a warning
 STEP_OVER_RADIUS = 0.15  # on a curved membrane, and beside one at which a species reacts
@@ -257,7 +258,9 @@ def too_wide(kinetics: Kinetics, share: float = 1.0) -> Iterator[Problem]:
         fault = f"{' + '.join(pair)} would react from {reach:.3g} away, where the shape allows {widest:.3g}."
         if _is_due_to_step(kinetics, first, widest):
             yield Problem(
-                "simulation.dt", f"At a step of {kinetics.dt:g}, {fault}", 'Shorten it, or set it to "auto".'
+                "simulation.dt",
+                f"At a step of {kinetics.dt:g}, {fault}",
+                f"Shorten it{or_auto(kinetics.scenario.simulation.dt)}.",
             )
         elif (
             kinetics.has_zone(pair)

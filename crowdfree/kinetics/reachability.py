@@ -1,6 +1,5 @@
 """Check that a time step can realise a scenario's rates and rate constants."""
 
-import math
 from collections.abc import Iterator
 
 from crowdfree.errors import Problem
@@ -13,8 +12,8 @@ from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import ROUNDING, Direction, Side, has_locations, side
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import or_auto, round_down
 
-LOWER_DT = 'lower simulation.dt or set it to "auto"'
 MOST_REPEATS = 1000  # of a reaction that uses nothing up, for one molecule in one step
 
 
@@ -47,13 +46,11 @@ def _moves_around(kinetics: Kinetics) -> Iterator[Problem]:
         hull = layout_of(scenario).hull_of(location_of(scenario, species))
         if kinetics.is_bound(name) and hull and kinetics.step(name) > hull.radius:
             fault = f"A move of {name} would be longer than the radius of {species.location}."
-            yield Problem("simulation.dt", fault, 'Shorten it, or set it to "auto".')
+            yield Problem("simulation.dt", fault, f"Shorten it{or_auto(scenario.simulation.dt)}.")
 
 
-def round_down(value: float, digits: int = 4) -> float:
-    """Round down to `digits` significant digits, so that a limit which a message quotes is itself legal."""
-    last_place = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value else 1
-    return math.floor(value * (1 + ROUNDING / 2) / last_place) * last_place
+def _lower_dt(kinetics: Kinetics) -> str:
+    return f"lower simulation.dt{or_auto(kinetics.scenario.simulation.dt).removeprefix(',')}"
 
 
 def _rate_paths(channels: list[Direction]) -> str:
@@ -91,7 +88,7 @@ def _probability_above_one(kinetics: Kinetics, channels: list[Direction]) -> Ite
             _rate_paths(channels),
             f"{' + '.join(channels[0].equation.reactants)} would react with probability "
             f"{probability:.6g} per step ({how}{', summed' if len(channels) > 1 else ''}), above 1.",
-            f"Lower the rate, or {LOWER_DT if has_constant else largest}.",
+            f"Lower the rate, or {_lower_dt(kinetics) if has_constant else largest}.",
         )
 
 
@@ -101,7 +98,7 @@ def _too_many_repeats(kinetics: Kinetics, channels: list[Direction]) -> Iterator
             fault = (
                 f"One molecule would do this {events:.3g} times per step, and the limit is {MOST_REPEATS}."
             )
-            yield Problem(_rate_paths([channel]), fault, f"Lower the constant, or {LOWER_DT}.")
+            yield Problem(_rate_paths([channel]), fault, f"Lower the constant, or {_lower_dt(kinetics)}.")
 
 
 def _too_many_births(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
@@ -135,12 +132,15 @@ def _long_chosen_distance(kinetics: Kinetics, channels: list[Direction]) -> Iter
                 f"It would take a reaction distance of {kinetics.distance(channel):.3g}, over half {where}.",
                 "Give the distance that it was measured for."
                 if channel.is_intrinsic
-                else f"Check the constant and its unit, enlarge the box, or {LOWER_DT}.",
+                else f"Check the constant and its unit, enlarge the box, or {_lower_dt(kinetics)}.",
             )
 
 
 def _beyond_diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direction]) -> Iterator[Problem]:
     """Yield a problem if a pair cannot reach its constants, and say whether a shorter step would help."""
+    if not kinetics.has_converged(pair):
+        fault = f"The solver for {' + '.join(pair)} does not converge, as its exchange is all but at the diffusion limit."
+        yield Problem(_rate_paths(channels), fault, "Lower the constants of both directions by one factor.")
     if not (unreachable := [channel for channel in channels if kinetics.is_out_of_reach(channel)]):
         return
     first = unreachable[0]
@@ -175,4 +175,6 @@ def _beyond_diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direc
             f"{show(first.rate)} is beyond the diffusion limit that this dt allows. "
             f"The largest reachable value is {largest}{shared}."
         )
-        yield Problem(_rate_paths(unreachable), fault, f"Lower the constant, {wider}, or {LOWER_DT}.")
+        yield Problem(
+            _rate_paths(unreachable), fault, f"Lower the constant, {wider}, or {_lower_dt(kinetics)}."
+        )

@@ -46,6 +46,7 @@ from crowdfree.scenario.reactions import (
     symmetry_factor,
 )
 from crowdfree.scenario.schema import MAX_STEPS, Crowders, Scenario, Species
+from crowdfree.scenario.steps import ChosenStep
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
 MAX_RMS_STEP = 0.1
@@ -67,12 +68,6 @@ MOST_STEPS_FOR_CONDITION = 10**7
 MOST_REFINEMENTS = 18  # how often the step may be shortened, each time by about a factor of 2
 
 Bound = tuple[float, str]  # a step, and words that say why it is not longer
-
-
-class ChosenStep(float):
-    """A time step that was chosen automatically, with the reason why it is not longer."""
-
-    limited_by: str  # the reason in words, which `check` shows
 
 
 def choose_step(scenario: Scenario) -> ChosenStep:

@@ -27,11 +27,13 @@ from cachetools import LRUCache, cached
 from numpy.polynomial import chebyshev, legendre
 
 from crowdfree.arrays import Floats
+from crowdfree.errors import SolverError
 from crowdfree.physics.crowding import ball_size
 
 DEGREE = 8  # of the polynomial on each panel
 GAUSSIAN_CUTOFF = 8.0  # standard deviations beyond which the Gaussian is neglected
 # Two lengths of a step, as fractions of the reaction distance.
+MOST_ROUNDS = 200  # in which the channels of a pair are matched
 KEPT_BYTES = 2**27  # of the solvers that are kept for another use
 FINE_STEP = 1e-5  # this one stands for the limit Δt → 0
 SHORTEST_STEP = 1e-6  # below this one, rounding errors would show
@@ -236,14 +238,16 @@ class Encounter:
         probability, unclaimed = given, 1 - given.sum()
         if not (wanted.any() and unclaimed > 0):
             return probability
-        rounds = 1 if len(set(self._pair.distances)) == 1 else 200  # at one distance, the shares are known
-        for _ in range(rounds):
+        for _ in range(MOST_ROUNDS):
             share = wanted / (self.well_mixed * self.exposure(probability))
             previous = probability
             probability = self._scale(given, share * unclaimed / share.sum(), wanted)
-            if np.allclose(probability, previous, rtol=1e-7, atol=0):
-                break
-        return probability
+            # At one distance, the shares are known from the start.
+            if len(set(self._pair.distances)) == 1 or np.allclose(probability, previous, rtol=1e-7, atol=0):
+                return probability
+        if np.allclose(probability, previous, rtol=1e-4, atol=0):
+            return probability
+        raise SolverError("a pair that reacts at several distances", "Give its reactions one distance.")
 
     def _scale(self, given: Floats, largest: Floats, wanted: Floats) -> Floats:
         """Return `given` plus `largest`, with the latter scaled down until its constants sum as wanted."""

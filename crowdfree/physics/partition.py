@@ -3,11 +3,14 @@
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats
+from crowdfree.errors import SolverError
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture
 
 MOST_ROUNDS = 200  # of Newton's method
 TOLERANCE = 1e-6  # the share of a kind that is still to move when the rounds end
+MOST_LEFT = 0.01  # and that may be left if they run out
+DENSEST_FLUID = 0.64  # the volume fraction of random close packing
 MOST_GROWTH = 0.5  # of the logarithm of a number of spheres, in one round
 MOST_DECAY = 3.0  # likewise
 NO_ROOM = 1e9  # stands for −ln P in a fluid that is overfull
@@ -40,7 +43,7 @@ def equilibrium_numbers(
         excess, slope = (np.array(term) for term in zip(*terms, strict=True))
         potential = np.log(np.maximum(held, 1e-300)) - log_room[:, spreads] + excess
         change = _newton_step(held, np.where(present, potential, 0), slope) * present
-        if (np.abs(np.expm1(change.clip(max=LARGEST_LOG))) * held / total).max() < TOLERANCE:
+        if (to_move := (np.abs(np.expm1(change.clip(max=LARGEST_LOG))) * held / total).max()) < TOLERANCE:
             break
         change = np.maximum(change / max(change.max() / MOST_GROWTH, 1), -MOST_DECAY)
         trial = numbers.copy()
@@ -52,6 +55,10 @@ def equilibrium_numbers(
         else:
             break
         numbers = trial
+    if (
+        to_move > MOST_LEFT and fractions(numbers).max() < DENSEST_FLUID
+    ):  # an overfull one is refused elsewhere
+        raise SolverError("how spheres are shared among the regions", "Lower the crowders' volume_fraction.")
     return numbers
 
 

@@ -13,7 +13,6 @@ from crowdfree.calibration.probe_cache import FORMAT_VERSION as CALIBRATION_FORM
 from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.errors import InputError, Problem, ResumeError
 from crowdfree.kinetics.exclusion import ChosenExclusion
-from crowdfree.kinetics.timestep import ChosenStep
 from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import (
     START_AGAIN,
@@ -32,6 +31,7 @@ from crowdfree.scenario.differences import differences
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
+from crowdfree.scenario.steps import ChosenStep
 
 MOST_CHANGES = 10  # the most differences between two scenarios that an error lists
 _MAY_GROW = ("duration", "steps", "max_particles")  # keys that do not affect the steps already taken

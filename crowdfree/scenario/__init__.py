@@ -38,10 +38,11 @@ checks       Checks that the values fit together, and limits on a scenario's siz
 amounts      The steps, volumes and numbers of particles that follow from the keys.
 reactions    The reactions, one direction at a time.
 places       Where a scenario puts the molecules of a species.
+steps        A step that was chosen automatically, and the advice to take a shorter one.
 timing       The steps at which events are due.
 logged       The reactions whose events are logged.
 differences  Where two nested tables differ.
 examples     The example scenarios that come with the package.
 locations    Where species and reactions are, among membranes and compartments.
-counting    The counts that concentrations and fractions give in a location.
+counting     The counts that concentrations and fractions give in a location.
 """

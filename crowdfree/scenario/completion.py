@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 from crowdfree.errors import Problem
@@ -63,6 +64,16 @@ def complete(scenario: Scenario, problems: list[Problem]) -> tuple[Scenario, Ori
     return scenario, origins
 
 
+class _FurtherSize(float):
+    """The radius of a population that comes from the same preset as the one before it."""
+
+
+def tables_of(scenario: Scenario) -> list[str]:
+    """Return the dotted key of each population's table in the file, where a preset is a single table."""
+    is_first = (not isinstance(each.radius, _FurtherSize) for each in scenario.crowders)
+    return [f"crowders.{tables - 1}" for tables in accumulate(map(int, is_first))]
+
+
 def as_written(problem: Problem, origins: Origins) -> Problem:
     """Return the problem with its key as it stands in the file, where a preset is a single table."""
     if match := re.fullmatch(r"crowders\.([0-9]+)\.(.+)", problem.key):
@@ -117,7 +128,8 @@ def _populations(scenario: Scenario, table: Any, index: int, problems: list[Prob
             settings = [vars(event).get("set") or {} for event in vars(scenario).get("events", [])]
             fractions = [table.volume_fraction, *(each[key] for each in settings if key in each)]
             by_size = list(zip(*(_sizes(scenario, table, fraction) for fraction in fractions), strict=True))
-            return [size[0] for size in by_size if any(each.count for each in size)] or [by_size[-1][0]]
+            present = [size[0] for size in by_size if any(each.count for each in size)] or [by_size[-1][0]]
+            return present[:1] + [changed(each, radius=_FurtherSize(each.radius)) for each in present[1:]]
         problems.append(
             Problem(
                 f"crowders.{index}.preset",

@@ -6,9 +6,9 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from crowdfree.kinetics.exclusion import ChosenExclusion
-from crowdfree.kinetics.timestep import ChosenStep
 from crowdfree.scenario.amounts import is_implicit, step_count
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import ChosenStep
 from crowdfree.studies.design.algorithms import CALIBRATED, COMPARED, EXPLICIT, compared_algorithms
 from crowdfree.studies.design.study import Case, Loader, Study, Task, study_seed
 from crowdfree.studies.execution.folder import Folder

@@ -24,6 +24,7 @@ from crowdfree.scenario.partial import ExplainedError, attempt, changed
 from crowdfree.scenario.reactions import ROUNDING
 from crowdfree.scenario.regions import unknown_region
 from crowdfree.scenario.schema import ACTION_KEYS, Add, Clamp, Event, Region, Scenario
+from crowdfree.scenario.steps import or_auto
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -69,7 +70,9 @@ def _timing(scenario: Scenario, event: Event, path: str) -> Iterator[Problem]:
             yield Problem(f"{path}.until", "It comes before the event's first time.", "Give a later time.")
     if event.every is not None and event.every < scenario.simulation.dt * (1 - ROUNDING):
         fault = f"It is shorter than the step of {scenario.simulation.dt:g}."
-        yield Problem(f"{path}.every", fault, 'Lengthen it, or lower simulation.dt or set it to "auto".')
+        yield Problem(
+            f"{path}.every", fault, f"Lengthen it, or lower simulation.dt{or_auto(scenario.simulation.dt)}."
+        )
 
 
 def _no_action(event: Event, path: str) -> Iterator[Problem]:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from crowdfree.kinetics.exclusion import ChosenExclusion
-from crowdfree.kinetics.timestep import ChosenStep
 from crowdfree.loading import build_stored_scenario
 from crowdfree.scenario.amounts import is_implicit
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import ChosenStep
 from crowdfree.studies.design.option_values import refuse
 
 DEFAULT_SEED = 1  # fixed and not random, because shards that start at once must agree on it

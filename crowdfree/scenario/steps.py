@@ -1,0 +1,28 @@
+"""A time step that was chosen automatically, and the advice to take a shorter one."""
+
+import math
+
+from crowdfree.scenario.fields import AUTO
+from crowdfree.scenario.reactions import ROUNDING
+
+
+class ChosenStep(float):
+    """A time step that was chosen automatically, with the reason why it is not longer."""
+
+    limited_by: str  # the reason in words, which `check` shows
+
+
+def round_down(value: float, digits: int = 4) -> float:
+    """Round down to `digits` significant digits, so that a limit which a message quotes is itself legal."""
+    last_place = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value else 1
+    return math.floor(value * (1 + ROUNDING / 2) / last_place) * last_place
+
+
+def or_auto(dt: float | str) -> str:
+    """Return the end of a remedy that offers the automatic step, or nothing if `dt` is that already."""
+    return "" if dt == AUTO or isinstance(dt, ChosenStep) else ', or set it to "auto"'
+
+
+def shorter_step(dt: float, factor: float, would_auto_do: bool = True) -> str:
+    """Return the remedy for a scenario's step that should be `factor` times as long."""
+    return f"Lower dt to {round_down(dt * factor, 2):.2g} or less{or_auto(dt) * would_auto_do}."
