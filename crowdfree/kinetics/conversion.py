@@ -264,7 +264,7 @@ class Kinetics(MembraneDistances):
         )
 
     def has_converged(self, pair: Side) -> bool:
-        """Return whether the probabilities of a pair, and of those linked to it, settle within MOST_ROUNDS."""
+        """Return whether the probabilities of a pair, and of those linked to it, settle in time."""
         self._probabilities(pair)
         return pair not in self._unsettled
 

@@ -139,7 +139,7 @@ def _long_chosen_distance(kinetics: Kinetics, channels: list[Direction]) -> Iter
 def _beyond_diffusion_limit(kinetics: Kinetics, pair: Side, channels: list[Direction]) -> Iterator[Problem]:
     """Yield a problem if a pair cannot reach its constants, and say whether a shorter step would help."""
     if not kinetics.has_converged(pair):
-        fault = f"The solver for {' + '.join(pair)} does not converge, as its exchange is all but at the diffusion limit."
+        fault = f"The solver for {' + '.join(pair)} does not converge so near the diffusion limit."
         yield Problem(_rate_paths(channels), fault, "Lower the constants of both directions by one factor.")
     if not (unreachable := [channel for channel in channels if kinetics.is_out_of_reach(channel)]):
         return

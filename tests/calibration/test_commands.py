@@ -34,7 +34,7 @@ TRAPPED = tables(
 def warm_cache(tmp_path_factory):
     folder = tmp_path_factory.mktemp("calibrations")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(probe_cache, "_folder", lambda: folder)
+        patch.setattr(probe_cache, "cache_folder", lambda _: folder)
         assert len(calibrate(crowdfree.build_scenario(BINDING)).measurements) == 2
     return folder
 
@@ -42,7 +42,7 @@ def warm_cache(tmp_path_factory):
 @pytest.fixture
 def cache(warm_cache, tmp_path, monkeypatch):
     folder = shutil.copytree(warm_cache, tmp_path / "cache")
-    monkeypatch.setattr(probe_cache, "_folder", lambda: folder)
+    monkeypatch.setattr(probe_cache, "cache_folder", lambda _: folder)
     return folder
 
 
