@@ -7,19 +7,23 @@ particles, but a diffusion coefficient comes only from displacements that are ou
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
-import tomli
 
 from crowdfree.analysis.open_space import LEAST_OPEN_SHARE, WALLS_DOUBT, displacements
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, jackknife
 from crowdfree.arrays import Floats, Ints
+from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
-from crowdfree.results.stored import stored_model
+from crowdfree.results.stored import stored_scenario
+from crowdfree.scenario.locations import location_of
+from crowdfree.scenario.schema import Crowders, Species
 
 PARTICLE_GROUPS = 31  # by id; their number is a prime, because ids are often dealt to species in turn
 TIME_BLOCKS = 16  # the displacements are also grouped by when they start
@@ -32,6 +36,10 @@ FIRST_LAGS, LATER_LAGS = (1, 2, 3, 4, 6), (4, 6)
 LAG_RATIO = 4  # long-time D is the slope from a lag τ to this many τ
 CONTACTS_PASSED = 3  # by τ, a particle must have gone this many times its distance of contact
 LEAST_EXPONENT = 0.95  # motion is diffusive if the MSD grows at least as this power of time
+# Before that, a plateau of the slope can show that crowders slow it no further. Shares are of the slope.
+PLATEAU_CONFIDENCE = 0.95  # with which a fall of the slope from one window to the next counts as real
+NEGLIGIBLE_FALL = 0.01  # a real fall of this share still counts as a plateau
+PLATEAU_RESOLUTION = 0.1  # data that could hide a fall of more than this share show no plateau
 FEWEST_GROUPS = 4  # the independent groups that the error of long-time D needs
 FEWEST_DISPLACEMENTS = 50  # a lag with fewer is too noisy to use
 _SUM_FIELDS = ("samples", "squares", "open_samples", "open_squares")
@@ -95,33 +103,71 @@ class Msd:
     def long_time(self) -> LongTime:
         """Return D from the earliest window of lags that is diffusive.
 
-        Over a window from τ to 4τ, D is half the slope of ⟨δx²⟩ along an open axis. If no window
-        is diffusive, the result carries a doubt, and comes from the last window that the data allow or the
-        first in which the walls matter.
+        Over a window from τ to 4τ, D is half the slope of ⟨δx²⟩ along an open axis. If the windows end before
+        particles have passed enough crowders, a plateau serves instead. Failing that, the result carries a
+        doubt, and comes from the last window that the data allow or the first in which the walls matter.
         """
         found = LongTime(UNKNOWN, None, UNKNOWN, "there are too few frames or particles")
+        windows = []
+        for lags in self._windows():
+            if self.feels_walls(lags[1]):
+                found = LongTime(UNKNOWN, tuple(self.time[lags].tolist()), UNKNOWN, WALLS_DOUBT)
+                break
+            windows.append(lags)
+            if not (found := self._slope_between(lags, CONTACTS_PASSED)).doubt:
+                return found
+        if windows and self._rms_displacement(windows[-1][0]) < CONTACTS_PASSED * self.contact:
+            return self._plateau(windows) or found
+        return found
+
+    def _windows(self) -> Iterator[list[int]]:
+        """Yield the indices of the lags τ and 4τ, for each τ at which there are enough data."""
         needed = min(FEWEST_GROUPS, len(self.samples))
         for first, time in enumerate(self.time):
             lags = [first, *np.flatnonzero(np.isclose(self.time, LAG_RATIO * time, atol=0))]
             groups = self._groups(self.samples, lags[-1:])
             if len(lags) == 2 and len(groups) >= needed and groups.sum() >= FEWEST_DISPLACEMENTS:
-                found = self._slope_between(lags)
-                if not found.doubt or self.feels_walls(lags[1]):
-                    break
-        return found
+                yield lags
 
-    def _slope_between(self, lags: list[int]) -> LongTime:
-        """Return D between the two lags with these indices, and judge whether it is diffusive."""
+    def _plateau(self, windows: list[list[int]]) -> LongTime | None:
+        """Return D from the last window that can show a plateau, unless the slope falls there or later.
+
+        The slope from τ to 4τ is compared with that from τ/4 to τ. Once a particle has gone one contact
+        distance, it falls by more between the two than it has yet to fall, by the exact solution for dilute
+        hard spheres. So that change is added to the error of D.
+        """
+        starts = {last: first for first, last in windows}
+        for lags in reversed(windows):
+            if (found := self._slope_between(lags, contacts=1)).doubt:
+                return None
+            if lags[0] not in starts:
+                continue
+            three = [starts[lags[0]], *lags]
+            weights = np.diff(np.diff(np.eye(3), axis=0) / np.diff(self.time[three])[:, None], axis=0)[0]
+            change, slope = self._estimate(three, partial(np.matmul, weights / 2)), found.diffusion
+            noise = change.margin(PLATEAU_CONFIDENCE)
+            if -change.value > max(noise, NEGLIGIBLE_FALL * slope.value):
+                return None
+            if noise <= PLATEAU_RESOLUTION * slope.value:
+                return replace(found, diffusion=slope.with_added_error(change.value))
+        return None
+
+    def _slope_between(self, lags: list[int], contacts: int) -> LongTime:
+        """Return D between the two lags with these indices, and judge whether it is diffusive.
+
+        By the first lag, particles must have gone so many times their distance of contact.
+        """
         early, late = self.time[lags].tolist()
-        if self.feels_walls(lags[1]):
-            return LongTime(UNKNOWN, (early, late), UNKNOWN, WALLS_DOUBT)
         slope = self._estimate(lags, lambda msd: (msd[1] - msd[0]) / (late - early))
         exponent = self._estimate(lags, lambda msd: np.log(msd[1] / msd[0]) / np.log(LAG_RATIO))
         doubt = None
         if not self._rms_displacement(lags[1]):
             doubt = "it does not move"
-        elif self._rms_displacement(lags[0]) < CONTACTS_PASSED * self.contact:
-            doubt = "it passes too few crowders within the lags that the run and its lifetime allow"
+        elif self._rms_displacement(lags[0]) < contacts * self.contact:
+            doubt = (
+                "it passes too few crowders within the lags that the run and its lifetime allow, "
+                "and its MSD does not yet show a steady slope"
+            )
         elif not exponent.value + np.fmin(3 * exponent.error, 0.15) >= LEAST_EXPONENT:
             doubt = f"its MSD grows as time to the power {exponent.value:.2f}"
         return LongTime(slope * 0.5, (early, late), exponent, doubt)
@@ -186,8 +232,10 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     frames = 1 + int((spacing == spacing[:1]).sum())  # the last frame may come early
     interval = float(np.ptp(result.frames(slice(2), slice(1)).time))
 
-    model = stored_model(result)
-    if model.is_implicit or "crowded_diffusion" in result.scenario_text:  # it can be far slower than in water
+    scenario = stored_scenario(result.scenario_text, result.path)
+    model = build_model(scenario)
+    # Such a run can be far slower than in water, so the steps that it took say how far walls reach.
+    if model.is_implicit or any(each.crowded_diffusion for each in scenario.species.values()):
         step = np.array(
             [
                 each["rms_step"] / math.sqrt(model.dimensions(kind))
@@ -199,15 +247,10 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
     for start in range(0, result.n_slots, SLOTS_AT_ONCE):
         sums.follow(result, slice(start, start + SLOTS_AT_ONCE))
 
-    radii = [kind["radius"] for kind in result.derived["kinds"]][: len(result.species)]
-    populations = zip(
-        tomli.loads(result.scenario_text).get("crowders", []), result.derived["crowder_counts"], strict=True
-    )
-    places = [each.get("location", "") for each in result.derived["kinds"]]
-    bodies = [
-        *zip(places, radii, strict=False),
-        *((each.get("location", ""), each["radius"]) for each, count in populations if count),
-    ]
+    crowders = compress(scenario.crowders, result.derived["crowder_counts"])
+    present: list[Species | Crowders] = [*scenario.species.values(), *crowders]
+    bodies = [(location_of(scenario, each), each.radius) for each in present]
+    contacts = [own + max(radius for place, radius in bodies if place == home) for home, own in bodies]
     return {
         name: Msd(
             time=np.array(sums.lags) * interval,
@@ -216,7 +259,7 @@ def mean_squared_displacements(result: Result) -> dict[str, Msd]:
             open_samples=sums.values[2, index],
             open_squares=sums.values[3, index],
             block_time=interval * frames / TIME_BLOCKS,
-            contact=radii[index] + max(radius for place, radius in bodies if place == places[index]),
+            contact=contacts[index],
         )
         for index, name in enumerate(result.species)
     }

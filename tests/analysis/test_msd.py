@@ -1,6 +1,7 @@
 """Mean squared displacements and diffusion coefficients, from stored trajectories."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,3 +105,16 @@ def test_an_absent_species_has_no_d(simulate):
 def test_a_file_without_frames_is_refused(simulate):
     with pytest.raises(InputError, match="no trajectory"):
         measure(simulate({"output.trajectory_every": 0}))
+
+
+def test_the_wording_of_a_stored_scenario_does_not_matter(simulate):
+    with simulate({"box.boundary": "reflecting", "simulation.dt": 1e-4, "simulation.steps": 4}) as result:
+        result.derived["kinds"][0]["rms_step"] = 1e3  # this counts only if a species has a measured D
+        result.scenario_text += "\n# No species has a crowded_diffusion.\n"
+        assert not msd.mean_squared_displacements(result)["A"].feels_walls(0)
+
+
+@pytest.mark.parametrize(("name", "contact"), [("results-1", 0.05), ("explicit-1", 0.04 + 0.07)])
+def test_files_of_earlier_releases_give_the_contact_with_their_largest_crowder(name, contact):
+    curves = measure(Result(Path(__file__).parent.parent / "formats" / f"{name}.h5"))
+    assert curves["A"].contact == pytest.approx(contact)
