@@ -13,6 +13,7 @@ rdf            The radial distribution function g(r).
 ideal_gas      The distances between points of an ideal gas between walls, by which g(r) is divided.
 profiles       Concentration profiles along the axes and the radius, and kymographs.
 survival       The distribution of waiting times, some of which outlast the run.
+unlogged       The clamps and events that take molecules away without a line in the log of reactions.
 dwell          How long each molecule lasted, from the log of reactions.
 rebinding      How often two products react with each other, from the same log.
 groups         Which results files are replicates of each other, and what tells the others apart.

@@ -1,9 +1,10 @@
 """How long each molecule of a species lasted, from the log of reactions."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from crowdfree.analysis.unlogged import unlogged_removal
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.log import NO_ID, ReactionLog
 from crowdfree.errors import InputError, Problem
@@ -58,13 +59,7 @@ def obstacle(scenario: Scenario, model: Model, species: str) -> Problem | None:
     for index, channel in enumerate(model.channels):
         if index not in model.logged and _columns(channel, kind, made=False):
             return Problem(key, f"It leaves out {channel.equation}, which ends {species}.", "Log that too.")
-    takers: dict[str, list[Any]] = {f"clamps.{index}": [clamp] for index, clamp in enumerate(scenario.clamps)}
-    takers |= {f"events.{index}": [each.remove, each.convert] for index, each in enumerate(scenario.events)}
-    for key, tables in takers.items():
-        if any(table and table.species == species for table in tables):
-            fault = f"It takes {species} away, and the log does not say which molecules."
-            return Problem(key, fault, "Choose another species.")
-    return None
+    return unlogged_removal(scenario, [species], "Choose another species.")
 
 
 def _columns(channel: Channel, kind: int, made: bool) -> list[int]:

@@ -11,7 +11,7 @@ from crowdfree.analysis.dwell import DwellTimes, dwell_times, obstacle
 from crowdfree.analysis.msd import FEWEST_DISPLACEMENTS, Msd, mean_squared_displacements
 from crowdfree.analysis.profiles import Kymograph, kymograph, profiles
 from crowdfree.analysis.rdf import longest_distance, radial_distributions
-from crowdfree.analysis.rebinding import count_rebinding, is_fully_logged, releases
+from crowdfree.analysis.rebinding import count_rebinding, is_fully_logged, rebinding_obstacle, releases
 from crowdfree.analysis.recovery import NO_BLEACH, Recovery, recoveries
 from crowdfree.analysis.runs import Runs
 from crowdfree.analysis.statistics import Estimate
@@ -235,14 +235,24 @@ class Measurements:
         return {kind: each for kind, each in found.items() if len(each.start)}
 
     @cached_property
+    def rebinding_obstacles(self) -> dict[int, Problem]:
+        """For each reaction whose products can rebind but cannot be followed: why not."""
+        found = {
+            index: rebinding_obstacle(self.scenario, self.model, index) for index in releases(self.model)
+        }
+        return {index: problem for index, problem in found.items() if problem}
+
+    @cached_property
     def rebinding(self) -> dict[int, tuple[int, int]]:
-        """For each reaction whose products can rebind: its events, and those after which they did."""
+        """For each reaction whose products can be followed: its events, and those after which they did."""
         if not (found := releases(self.model)):
             fault = "No two products of a reaction can react with each other."
             raise self.refuse("reactions", fault, "Choose another topic.", NotRecordedError)
         if not is_fully_logged(self.model):
             fault = "Following two products takes a log of every reaction."
             raise self.refuse("output.reaction_log", fault, "Set it to true.", NotRecordedError)
+        if not (found := [index for index in found if index not in self.rebinding_obstacles]):
+            raise InputError(str(self.result.path), self.rebinding_obstacles.values())
         events, rebound = count_rebinding(self.result, self.model)
         return {index: (int(events[index]), int(rebound[index])) for index in found}
 

@@ -5,29 +5,40 @@ For a kinase that releases a substrate with another site to phosphorylate, that 
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
-from itertools import count
+from itertools import count, permutations
 
 import numpy as np
 
+from crowdfree.analysis.unlogged import unlogged_removal
 from crowdfree.arrays import Ints
 from crowdfree.engines.log import NO_ID
-from crowdfree.model.tables import Model
+from crowdfree.errors import Problem
+from crowdfree.model.tables import Channel, Model
 from crowdfree.results.reader import Result
+from crowdfree.scenario.schema import Scenario
 
 
 def releases(model: Model) -> list[int]:
     """Return the reactions with two products that can react with each other, at once or after conversions."""
-    pairs = {frozenset(channel.reactants) for channel in model.channels if len(channel.reactants) == 2}
-    found = []
-    for index, channel in enumerate(model.channels):
-        if len(channel.products) >= 2 and any(
-            {one, other} in pairs
-            for place, first in enumerate(channel.products)
-            for second in channel.products[place + 1 :]
-            for one in _conversions(model, first)
-            for other in _conversions(model, second)
-        ):
-            found.append(index)
+    return [index for index, channel in enumerate(model.channels) if _followed(model, channel)]
+
+
+def rebinding_obstacle(scenario: Scenario, model: Model, reaction: int) -> Problem | None:
+    """Return why a full log cannot say whether a reaction's products rebound, or None if it can."""
+    channel = model.channels[reaction]
+    names = [model.kinds.name[kind] for kind in _followed(model, channel)]
+    remedy = f"To follow the products of {channel.equation}, supply and remove them by reactions instead."
+    return unlogged_removal(scenario, names, remedy)
+
+
+def _followed(model: Model, channel: Channel) -> set[int]:
+    """Return the species through which a channel's products can pass until they react with each other."""
+    pairs = {frozenset(each.reactants) for each in model.channels if len(each.reactants) == 2}
+    found = set()
+    for first, second in permutations(channel.products, 2):
+        own, others = _conversions(model, first), _conversions(model, second)
+        binding = {one for one in own if any({one, other} in pairs for other in others)}
+        found |= {each for each in own if binding & _conversions(model, each)}
     return found
 
 

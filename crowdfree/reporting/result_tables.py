@@ -244,6 +244,10 @@ def rebinding(measurements: Measurements) -> list[Table]:
         for index, (events, rebound) in measurements.rebinding.items()
     ]
     notes = ["Products rebind if the next bimolecular reaction of each is with the other, however late."]
+    notes += [
+        f"{measurements.model.channels[index].equation} is left out. {problem}"
+        for index, problem in measurements.rebinding_obstacles.items()
+    ]
     return [Table("Rebinding", ["Reaction", "Events", "Rebound", "Share"], rows, notes, name="rebinding")]
 
 

@@ -1,11 +1,17 @@
 """The share of products that rebind is read from the log, whether they do so by shortcuts or by moving."""
 
+import re
+from types import SimpleNamespace
+
 import pytest
 import tomli_w
 
 import crowdfree
 from crowdfree.analysis.rebinding import count_rebinding, releases
+from crowdfree.analysis.runs import Runs
+from crowdfree.analysis.statistics import UNKNOWN
 from crowdfree.model.build import build_model
+from crowdfree.studies.measuring.experiments import measure_rebinding
 
 from support.proteins import exact_rebinding, kinase, proteins
 from support.studies import table
@@ -57,3 +63,42 @@ def test_a_sweep_doubts_the_rate_of_a_state_that_it_hardly_ever_counted(cli, tmp
     assert cli("sweep", "brief.toml", "--replicates", 1, "-o", "sweep").code == 0
     rows = [row for row in table(tmp_path / "sweep") if row["quantity"] == "event_rate_per_molecule"]
     assert ["too few of the stored counts" in row["note"] for row in rows] == [False, True]
+
+
+def disturbed(tmp_path, tables):
+    """Write a kinase that releases ADP too, beside a dimer that splits and rebinds, with these tables."""
+    counts = {"C": 20, "Asleep": 0, "K": 0, "M": 0, "P": 0, "ADP": 0, "Dimer": 20, "A": 0}
+    constants = {"C -> Asleep + M": 1.0, "Asleep -> K + ADP": 0.7, "K + M -> P": 50.0}
+    constants |= {"Dimer -> A + A": 1e-5, "A + A -> Dimer": 20.0}
+    path = tmp_path / "kinase.toml"
+    path.write_text(tomli_w.dumps(proteins(counts, constants, 1e5, size=1e6, dt=1e4) | LOGGED | tables))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("tables", "reason"),
+    [
+        ({"clamps": [{"species": "M", "count": 5}]}, "clamps.0: It takes M away"),
+        ({"events": [{"at": 5e4, "remove": {"species": "K"}}]}, "events.0: It takes K away"),
+        ({"events": [{"at": 5e4, "convert": {"species": "Asleep", "into": "K"}}]}, "It takes Asleep away"),
+        ({"clamps": [{"species": "ADP", "count": 5}]}, None),
+        ({"events": [{"at": 5e4, "add": {"species": "M", "count": 5}}]}, None),
+    ],
+)
+def test_a_share_is_withheld_if_its_molecules_can_vanish_from_the_log(cli, tmp_path, tables, reason):
+    assert cli("run", disturbed(tmp_path, tables)).code == 0
+    shown = " ".join(cli("analyze", "kinase.h5", "rebinding").out.split())
+    assert ("C -> Asleep + M 20" in shown) == (reason is None)
+    assert (reason or "") in shown
+    assert re.search(r"Dimer -> (A \+ A|2 ?A) \d", shown)
+
+
+def test_analyze_and_sweep_say_why_no_share_is_left(cli, tmp_path):
+    path = disturbed(tmp_path, {"clamps": [{"species": name, "count": 5} for name in "MA"]})
+    assert cli("run", path).code == 0
+    runs = Runs.read("", crowdfree.load_scenario(path), [tmp_path / "kinase.h5"])
+    found = measure_rebinding(SimpleNamespace(runs=runs, model=runs.model))
+    assert [(each.value, each.doubt[:8]) for each in found] == [(UNKNOWN, "clamps.0"), (UNKNOWN, "clamps.1")]
+    outcome = cli("analyze", "kinase.h5", "rebinding")
+    assert outcome.code
+    assert "clamps.1: It takes A away" in outcome.err

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crowdfree.analysis.rebinding import count_rebinding, is_fully_logged, releases
-from crowdfree.analysis.statistics import proportion
+from crowdfree.analysis.rebinding import count_rebinding, is_fully_logged, rebinding_obstacle, releases
+from crowdfree.analysis.statistics import UNKNOWN, proportion
 from crowdfree.results.reader import Result
 from crowdfree.studies.design.study import distinct_labels
 from crowdfree.studies.measuring import observables
@@ -50,5 +50,7 @@ def measure_rebinding(ensemble: Ensemble) -> Iterator[Measurement]:
     names = list(distinct_labels(channel.equation for channel in model.channels))
     for index in found:
         events, rebound = totals[:, index].tolist()
-        doubt = None if events else "it never fired"
-        yield Measurement(observables.REBINDING, names[index], proportion(rebound, events), doubt=doubt)
+        share, doubt = proportion(rebound, events), None if events else "it never fired"
+        if problem := rebinding_obstacle(ensemble.runs.scenario, model, index):
+            share, doubt = UNKNOWN, str(problem)
+        yield Measurement(observables.REBINDING, names[index], share, doubt=doubt)
