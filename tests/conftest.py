@@ -75,7 +75,7 @@ def engine(request):
 @pytest.fixture
 def only_theory(monkeypatch):
     """Estimates stand in for a calibration's probes, which have tests of their own."""
-    monkeypatch.setattr(ProbeCache, "find", lambda cache, *_: setattr(cache, "is_complete", False))
+    monkeypatch.setattr(ProbeCache, "find", lambda cache, probe, _: cache.missing.append(probe))
 
 
 @pytest.fixture(params=["crowder-free", "cichocki-hinsen", "calibrated"])

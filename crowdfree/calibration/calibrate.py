@@ -42,11 +42,16 @@ class Calibration:
     media: Media
     effects: list[Effects]  # by place
     measurements: list[JsonObject]  # each "probe" that was used, with its "result"
-    is_estimate: bool  # whether theory takes the place of measurements that were not made
+    unmeasured: list[JsonObject]  # the probes that have not been run, for which theory answers
     source: str  # the scenario's name in error messages
     localities: Localities
     local_effects: list[LocalEffects]  # by locality; `effects` are those of all reactions together
     later: tuple["Calibration", ...] = ()  # of the stages that events set, after the first
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether theory takes the place of any measurement."""
+        return bool(self.unmeasured)
 
     def model(self) -> Model:
         """Return the model without crowders that a run uses."""
@@ -183,7 +188,7 @@ def calibrate(
         found[0],
         later=tuple(found[1:]),
         measurements=probe_cache.used,
-        is_estimate=not probe_cache.is_complete,
+        unmeasured=probe_cache.missing,
     )
 
 
@@ -217,7 +222,7 @@ def _calibrate_stage(
         media,
         effects,
         probe_cache.used,
-        not probe_cache.is_complete,
+        probe_cache.missing,
         source,
         localities,
         local_effects,

@@ -33,7 +33,7 @@ class ProbeCache:
     # precedence over the disk, and those that have been handed out.
     stored: list[JsonObject] = field(default_factory=list)
     used: list[JsonObject] = field(default_factory=list)
-    is_complete: bool = True  # whether every result that was asked for could be given
+    missing: list[JsonObject] = field(default_factory=list)  # the probes that were asked for in vain
 
     def get(self, probe: JsonObject, subject: str) -> JsonObject | None:
         """Return and record the result of `probe`, or None if it is unknown and there are no threads for it.
@@ -58,8 +58,8 @@ class ProbeCache:
         result = _read(path, probe)
         if result is None and self.threads:
             result = _store(path, probe, self._measure(probe, int(digest, 16), subject))
-        if result is None:
-            self.is_complete = False
+        if result is None and probe not in self.missing:
+            self.missing.append(probe)
         return result
 
     def record(self, probe: JsonObject, result: JsonObject) -> JsonObject:

@@ -1,5 +1,6 @@
 """The command `crowdfree check`, which validates a scenario and prints what follows from it."""
 
+from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from crowdfree.cli.options import AlgorithmOption, ScenarioArgument, SetOption, read_scenario
@@ -13,11 +14,17 @@ _LOCATION_KEYS = "volume", "area", "crowders", "fraction", "reactant_fraction"
 
 def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: SetOption = None) -> None:
     """Validate a scenario and show what follows from it, without running."""
+    began = perf_counter()
     scenario = read_scenario(path, settings, algorithm=algorithm)
 
     from crowdfree.diagnostics.before_run import algorithm_faults, scenario_warnings
     from crowdfree.diagnostics.derived import derived_values
-    from crowdfree.diagnostics.run_time import describe_seconds, expected_seconds, long_run
+    from crowdfree.diagnostics.run_time import (
+        calibration_seconds,
+        describe_seconds,
+        expected_seconds,
+        long_run,
+    )
     from crowdfree.diagnostics.step_bias import describe_bias
     from crowdfree.engines.factory import EngineFactory
     from crowdfree.reporting.conversions import equilibrium_rows, rate_rows
@@ -67,13 +74,16 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames, {size} at the starting counts")
     print(f"Memory: {format_bytes(memory.first_run)}, at the forecast peak of {memory.particles:,} particles")
     engine = EngineFactory(threads=resources.usable_threads())
-    first_run = (
-        "compiles and calibrates" if calibration and calibration.is_estimate else "compiles its kernel"
-    )
-    expected = describe_seconds(expected_seconds(scenario, model, engine))
-    print(f"Expected run time: about {expected}, within a factor of three. A first run also {first_run}.")
-    print_warnings(path, [*scenario_warnings(scenario, model), *long_run(scenario, engine)])
-    print_warnings(path, [*prepared.calibration_warnings(), *algorithm_faults(scenario, model)])
+    warnings = [*scenario_warnings(scenario, model), *long_run(scenario, engine)]
+    warnings += [*prepared.calibration_warnings(), *algorithm_faults(scenario, model)]
+    running = expected_seconds(scenario, model, engine)
+    calibrating = calibration_seconds(calibration.unmeasured if calibration else [], engine.threads)
+    preparing = perf_counter() - began  # a run does all of this too
+    expected = describe_seconds(preparing + calibrating + running)
+    of_which = f", of which {describe_seconds(calibrating)} are for calibrating once" * bool(calibrating)
+    print(f"Expected run time: about {expected}{of_which}.")
+    print("That holds within a factor of three. The first run on a machine also compiles its kernel.")
+    print_warnings(path, warnings)
 
 
 def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:

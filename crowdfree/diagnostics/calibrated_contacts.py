@@ -1,6 +1,7 @@
 """The check that a calibrated run's steps are short enough for reactions on contact among many spheres."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from crowdfree.calibration.media import Medium
 from crowdfree.diagnostics.derived import MEAN_LENGTH
@@ -9,7 +10,7 @@ from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
 from crowdfree.physics.mixture import Mixture
-from crowdfree.scenario.steps import shorter_step
+from crowdfree.scenario.steps import factor_to_meet, shorter_step
 
 # What very long moves cost a rate, over −ln P of the mover among the reactants, which is 8φ for like spheres.
 # They miss the 2.5φ by which neighbours hold a pair together, and lose about as much to a third sphere.
@@ -30,13 +31,8 @@ def leaping_contacts(medium: Medium, model: Model) -> Iterator[Problem]:
             continue
         if model.kinds.location[channel.reactants[0]] != medium.location:
             continue
-        losses = []
-        for kind in channel.reactants:
-            radius = model.kinds.radius[kind]
-            leap = min(MEAN_LENGTH * model.kinds.step[kind] / (radius + spheres.mean_radius), 2)
-            left_behind = 3 * leap / 4 - leap**3 / 16
-            losses.append(-LOSS_PER_EXCLUSION * spheres.log_insertion(radius) * left_behind**2)
-        if (loss := max(losses)) > TOLERANCE:
+        loss_at = partial(_loss, spheres, model, channel.reactants)
+        if (loss := loss_at(1)) > TOLERANCE:
             fault = (
                 f"Steps are so long among the reactants' own spheres that {channel.equation} runs roughly "
                 f"{min(loss, 0.5):.0%} too slowly."
@@ -44,6 +40,17 @@ def leaping_contacts(medium: Medium, model: Model) -> Iterator[Problem]:
             yield RankedProblem(
                 "simulation.dt",
                 fault,
-                shorter_step(model.dt, TOLERANCE / loss / 4, would_auto_do=False),
+                shorter_step(model.dt, factor_to_meet(0.8 * TOLERANCE, loss_at), would_auto_do=False),
                 loss,
             )
+
+
+def _loss(spheres: Mixture, model: Model, pair: tuple[int, ...], factor: float) -> float:
+    """Return the share of a pair's rate that is lost if the step is `factor` times the model's."""
+    losses = []
+    for kind in pair:
+        radius, step = model.kinds.radius[kind], model.kinds.step[kind] * factor**0.5
+        leap = min(MEAN_LENGTH * step / (radius + spheres.mean_radius), 2)
+        left_behind = 3 * leap / 4 - leap**3 / 16
+        losses.append(-LOSS_PER_EXCLUSION * spheres.log_insertion(radius) * left_behind**2)
+    return max(losses)

@@ -6,39 +6,39 @@ Other processors differ by up to a factor of two.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.diagnostics.outlook import most_particles, outlook
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import SHORT_SLIDE
-from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
-from crowdfree.kinetics.phases import phases
-from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.timestep import longest_step
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size, sphere_volume
 from crowdfree.results.plan import plan_output
 from crowdfree.scenario.amounts import (
-    crowder_count,
     is_finite_size,
     is_implicit,
-    simulates_crowders,
     step_count,
 )
 from crowdfree.scenario.overrides import with_keys
-from crowdfree.scenario.reactions import has_locations
+from crowdfree.scenario.reactions import all_directions, has_locations
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.steps import ChosenStep
 from crowdfree.scenario.timing import occurrences
 
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
 START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 1.2, 4e-9, 1e-3, 1e-4
-PER_FIRING, PER_LOGGED = 1e-3, 5e-7
+PER_FIRING, PER_LOGGED = 1e-4, 5e-7
+PER_PROBE = {
+    "motion": 6.0,
+    "room": 2.0,
+    "discs": 18.0,
+}  # at the default calibration_error, for an effort of 1
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
 
@@ -62,18 +62,15 @@ COSTS = {
 
 
 def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) -> float:
-    """Return the wall time of a run whose kernel is compiled and whose calibration is known."""
-    plan, stepping = plan_output(scenario, model), 0.0
-    for phase in (each for each in phases(scenario) if each.is_expected):
-        counts, events = _mean_course(phase.scenario, model)
+    """Return the wall time of a run whose kernel is compiled, without its preparation and calibration."""
+    plan, stepping, most = plan_output(scenario, model), 0.0, 0.0
+    for phase, counts, _, fluxes in (each for each in outlook(scenario) if each.phase.is_expected):
+        events, most = float(fluxes.sum()) * model.dt, max(most, counts.sum())
         steps = min(step_count(phase.scenario.simulation), plan.steps)
-        stepping += steps * (
-            _step_seconds(model, counts, events, engine) + events * bool(model.logged) * PER_LOGGED
-        )
+        each_step = _step_seconds(model, counts, events, engine) + events * bool(model.logged) * PER_LOGGED
+        stepping += steps * each_step
     firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
-    stepping += firings * (
-        PER_FIRING + counts.sum() * COSTS[engine.name].sphere * (10 if model.has_exclusion else 1)
-    )
+    stepping += firings * (PER_FIRING + most * COSTS[engine.name].sphere) * (10 if model.has_exclusion else 1)
     spheres = model.kinds.start_count[model.kinds.radius > 0].sum()
     packing = model.kinds.start_count @ sphere_volume(model.kinds.radius) / model.box.volume
     placing = spheres * PER_PLACED_SPHERE * (0.1 + (packing / 0.35) ** 4)
@@ -81,22 +78,19 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) ->
     return float(START_UP + placing + output + stepping)
 
 
-def _mean_course(scenario: Scenario, model: Model) -> tuple[Floats, float]:
-    """Return the mean count of each kind and the mean events of a step, by the run's rate equations."""
-    counts, kinetics = model.kinds.start_count.astype(float), Kinetics(scenario, model.dt)
-    with np.errstate(all="ignore"):
-        constants = crowded_constants(kinetics)
-        # Where crowding varies, events are proposed at their highest rate.
-        if any(crowders.region for crowders in scenario.crowders):
-            constants = np.maximum(constants, count_constants(kinetics))
-    if not (len(constants) and np.isfinite(constants).all()):
-        return counts, 0.0
-    course = solve_rate_equations(kinetics, constants, step_count(scenario.simulation) * model.dt)
-    network = RateEquations(kinetics)
-    weights = np.gradient(course.time) if len(course.time) > 1 else None
-    counts[: model.n_species] = np.average(course.counts, axis=0, weights=weights)
-    events = np.average([network.fluxes(constants, row).sum() for row in course.counts], weights=weights)
-    return counts, float(events) * model.dt
+def calibration_seconds(probes: list[dict[str, Any]], threads: int) -> float:
+    """Return the wall time that these probes are expected to take. See `calibration.probes.measure`."""
+    seconds, surveyed = 0.0, [(_probe_kind(each), each["fluid"]) for each in probes if "effort" in each]
+    for probe in probes:
+        kind = _probe_kind(probe)
+        if "effort" in probe or (kind, probe.get("fluid")) not in surveyed:
+            shared = 1 if kind == "discs" else min(threads, 6) ** 0.7
+            seconds += PER_PROBE[kind] * probe.get("effort", 1) * (0.01 / probe["error"]) ** 2 / shared
+    return seconds
+
+
+def _probe_kind(probe: dict[str, Any]) -> str:
+    return "discs" if "discs" in probe else "motion" if "tracers" in probe else "room"
 
 
 def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFactory) -> float:
@@ -170,16 +164,11 @@ def long_run(scenario: Scenario, engine: EngineFactory, steps_done: int = 0) -> 
 
 def _surely_short(scenario: Scenario, engine: EngineFactory) -> bool:
     """Return whether a bound shows that a run is not long, without solving its rate equations."""
-    kinetics, steps = Kinetics(scenario, scenario.simulation.dt), step_count(scenario.simulation)
-    with np.errstate(all="ignore"):
-        most = most_molecules(
-            kinetics, RateEquations(kinetics), count_constants(kinetics), steps * kinetics.dt
-        )
-    if simulates_crowders(scenario):
-        most += sum(crowder_count(crowders, scenario.box) for crowders in scenario.crowders)
-    cost = COSTS[engine.name]
-    bound = steps * (cost.step + cost.search * len(kinetics.competing) + 10 * cost.event * most)
-    return not (is_implicit(scenario) or scenario.events or has_locations(scenario)) and bound < LONG_RUN
+    if is_implicit(scenario) or scenario.events or has_locations(scenario):
+        return False
+    cost, pairs = COSTS[engine.name], len(all_directions(scenario))
+    each_step = cost.step + cost.search * pairs + 10 * cost.event * most_particles(scenario)
+    return step_count(scenario.simulation) * each_step < LONG_RUN
 
 
 def _what_would_help(scenario: Scenario, engine: EngineFactory) -> str:

@@ -1,6 +1,7 @@
 """Checks of what undone moves do to diffusion among explicit crowders, before and after a run."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from crowdfree.results.format import Course
 from crowdfree.scenario.amounts import bodies
 from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.schema import Scenario
-from crowdfree.scenario.steps import shorter_step
+from crowdfree.scenario.steps import factor_to_meet, shorter_step
 
 LONGEST_OVER_LIMIT = 1.5  # a step that is given may be so many times as long as collisions allow to "auto"
 FEWEST_MOVES = 100_000  # from which a species' share of rejected moves is judged
@@ -119,16 +120,20 @@ def uneven_spheres(scenario: Scenario, model: Model) -> Iterator[Problem]:
             taken = float((np.ptp(body.positions, axis=0) + max(spacing, 2 * body.radius)).prod())
         if body.radius and 0 < taken < own:
             gathered = numbers * np.where(np.arange(len(numbers)) == kind, own / taken, 1)
-            here, there = (
-                _losses(crowds, each, model.kinds.step)[:, : model.n_species] for each in (numbers, gathered)
-            )
-            if (error := (there - here).max()) > TOLERANCE:
+            error_at = partial(_loss_by_gathering, model, crowds, numbers, gathered)
+            if (error := error_at(1)) > TOLERANCE:
                 fault = (
                     "Moves are lengthened as if these spheres were evenly spread. While they are not, "
                     f"diffusion among them is up to {error:.0%} too slow, and elsewhere too fast."
                 )
-                remedy = shorter_step(scenario.simulation.dt, (TOLERANCE / error) ** 2)
+                remedy = shorter_step(scenario.simulation.dt, factor_to_meet(0.8 * TOLERANCE, error_at))
                 yield Problem(f"{key}.{'positions' if body.positions else 'region'}", fault, remedy)
+
+
+def _loss_by_gathering(model: Model, crowds: Crowds, even: Floats, gathered: Floats, factor: float) -> float:
+    """Return the most that any species' moves lose by that, if the step is `factor` times the model's."""
+    here, there = (_losses(crowds, each, model.kinds.step * factor**0.5) for each in (even, gathered))
+    return float((there - here)[:, : model.n_species].max())
 
 
 def observed_collisions(

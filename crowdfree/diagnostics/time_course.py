@@ -1,6 +1,7 @@
 """Checks of the errors that a time step will make in the course of a run, by `kinetics.forecast`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from crowdfree.diagnostics.form import TimedProblem
 from crowdfree.diagnostics.reactions import TOLERANCE
@@ -12,7 +13,7 @@ from crowdfree.kinetics.timestep import MAX_COURSE_ERROR
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.schema import Scenario
-from crowdfree.scenario.steps import shorter_step
+from crowdfree.scenario.steps import factor_to_meet, shorter_step
 
 
 def forecast_errors(scenario: Scenario, model: Model) -> Iterator[Problem]:
@@ -26,9 +27,16 @@ def forecast_errors(scenario: Scenario, model: Model) -> Iterator[Problem]:
     course = forecast(kinetics, duration)
     overall = course.worst_turnover(dt, duration) if course else Worst()
     local = worst_local_turnover(kinetics, duration)
-    if (worst := max(overall, local)).value > 2 * TOLERANCE:
-        where = " where its partners start" * (worst is local)
-        yield high_turnover(dt, worst._replace(time=0.0) if where else worst, f"reacts in each step{where}")
+    if local.value > max(overall.value, 2 * TOLERANCE):
+        factor = factor_to_meet(
+            TOLERANCE, lambda each: worst_local_turnover(Kinetics(scenario, each * dt), duration).value
+        )
+        yield replace(
+            high_turnover(dt, local, "reacts in each step where its partners start"),
+            remedy=shorter_step(dt, factor),
+        )
+    elif overall.value > 2 * TOLERANCE:
+        yield high_turnover(dt, overall, "reacts in each step")
     elif course and (error := course.worst_error(dt, duration)).value > TOLERANCE:
         yield compounding(dt, error, "By the rate equations")
 

@@ -1,6 +1,7 @@
 """A time step that was chosen automatically, and the advice to take a shorter one."""
 
 import math
+from collections.abc import Callable
 
 from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.reactions import ROUNDING
@@ -26,3 +27,14 @@ def or_auto(dt: float | str) -> str:
 def shorter_step(dt: float, factor: float, would_auto_do: bool = True) -> str:
     """Return the remedy for a scenario's step that should be `factor` times as long."""
     return f"Lower dt to {round_down(dt * factor, 2):.2g} or less{or_auto(dt) * would_auto_do}."
+
+
+def factor_to_meet(tolerance: float, error_at: Callable[[float], float]) -> float:
+    """Return a factor on the step that brings an error within `tolerance`. `error_at` takes such a factor.
+
+    Estimates level off at long steps, so no one power of the step says how far to go.
+    """
+    factor = 1.0
+    while (error := error_at(factor)) > tolerance and factor > 1e-12:
+        factor *= min(tolerance / error, 0.8)
+    return factor

@@ -19,15 +19,7 @@ from crowdfree.studies.findings.side_by_side import judge_against_first
 from crowdfree.studies.findings.summary import Findings
 from crowdfree.studies.measuring.ensemble import Ensemble
 from crowdfree.studies.measuring.measure import measure
-from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME
-
-# What to do about a doubt, by the words with which its note starts.
-_REMEDIES = {
-    "not stationary": "The run is too short to be stationary for {}, if it ever settles: raise the duration.",
-    "censored": "Some runs ended before {} held: raise the duration.",
-    "not diffusive": "No diffusive regime was found for {}: unless walls or its lifetime prevent one, "
-    "raise the duration or store more frames.",
-}
+from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, Doubt
 
 
 def design(load: Loader, algorithms: str | None, replicates: int, seed: int | None) -> Study:
@@ -96,11 +88,11 @@ def gather(folder: Folder, done: list[list[Task]], tolerance: float) -> Findings
 
 def remarks(judgements: list[Judgement], tolerance: float) -> list[str]:
     """Return the lines under a comparison's tables: what would settle open rows, then the tally."""
-    lines = []
-    for doubt, remedy in _REMEDIES.items():
-        doubted = (judgement for judgement in judgements if (judgement.note or "").startswith(doubt))
-        if subjects := dict.fromkeys(judgement.measurement.subject for judgement in doubted):
-            lines.append(remedy.format(", ".join(subjects)))
+    subjects: dict[str, dict[str, None]] = {}  # by remedy
+    for judgement in judgements:
+        if isinstance(judgement.note, Doubt):
+            subjects.setdefault(judgement.note.remedy, {})[judgement.measurement.subject] = None
+    lines = [remedy.format(", ".join(names)) for remedy, names in subjects.items()]
     if any(judgement.verdict == INCONCLUSIVE and not judgement.note for judgement in judgements):
         lines.append("To settle an inconclusive row that has no note, run again with more --replicates.")
     count = Counter(judgement.verdict for judgement in judgements)

@@ -19,13 +19,14 @@ from crowdfree.arrays import Floats
 from crowdfree.studies.design.study import distinct_labels
 from crowdfree.studies.measuring import observables
 from crowdfree.studies.measuring.ensemble import Ensemble, stationary_start
-from crowdfree.studies.measuring.observables import Measurement, Quantity
+from crowdfree.studies.measuring.observables import Doubt, Measurement, Quantity
 
 # A time course is the mean count between these fractions of the run. They lie closer near the start,
 # where transients are.
 COURSE_EDGES = np.array([0, 1 / 256, 1 / 128, 1 / 64, 1 / 32, *np.arange(1, 17) / 16])
 QUANTILE_BANDS = 5  # a distribution is compared by the mean count within each fifth of it
 _UNRESOLVED = "it changes faster than counts are stored"
+_TOO_SHORT = "The run is too short to be stationary for {}, if it ever settles: raise the duration."
 
 
 def measure_counts_and_rates(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Measurement]:
@@ -84,7 +85,7 @@ def _stationary_counts(ensemble: Ensemble, species: int, start: float) -> Iterat
         Measurement,
         subject=ensemble.runs.columns[species],
         window=(start, float(ensemble.time[-1])),
-        doubt=drift and f"not stationary: {drift}",
+        doubt=drift and Doubt.of(f"not stationary: {drift}", _TOO_SHORT),
     )
     mean, deviation = mean_and_deviation(counts)
     yield measurement(observables.MEAN, value=mean)

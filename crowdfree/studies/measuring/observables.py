@@ -46,6 +46,18 @@ REBINDING = Quantity("rebinding_share", "share that rebinds")
 WALL_TIME = Quantity("wall_seconds", "wall time of a run (s)")
 
 
+class Doubt(str):
+    """The words of a doubt that the user can settle. The `remedy` has a place for what it concerns."""
+
+    remedy: str
+
+    @classmethod
+    def of(cls, words: str, remedy: str) -> "Doubt":
+        doubt = cls(words)
+        doubt.remedy = remedy
+        return doubt
+
+
 @dataclass(frozen=True)
 class Measurement:
     """One quantity of one species or reaction, under one algorithm."""

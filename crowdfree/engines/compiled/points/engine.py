@@ -50,7 +50,7 @@ class PointsEngine(CompiledEngine):
         self._position[:, :count], self._id[:count] = self._by_species(particles)
         self._counts[:] = np.bincount(particles.kind, minlength=self.model.n_species)
         self._state.points.start[1:] = self._counts.cumsum()
-        self._run["next_id"], pairs = next_id, self._state.pair_search.pairs
+        self._run["next_id"], pairs = next_id, np.asarray(self._state.pair_search.pairs)
         if (
             np.minimum(self._counts[pairs["first"]], self._counts[pairs["second"]]) > pairs["planned_for"]
         ).any():
