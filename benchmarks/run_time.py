@@ -16,6 +16,7 @@ from pathlib import Path
 from benchmarks.timing import print_table, seconds
 from crowdfree.diagnostics.outlook import outlook
 from crowdfree.engines.factory import EngineFactory
+from crowdfree.errors import InputError
 from crowdfree.loading import load_scenario
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.examples import examples
@@ -60,7 +61,9 @@ def _sampled_seconds(path: Path, settings: dict[str, object]) -> float:
             name: each if each.positions else changed(each, count=round(count))
             for (name, each), count in zip(phase.scenario.species.items(), counts, strict=False)
         }
-        prepared, began = prepare(changed(phase.scenario, species=species, events=[])), time.perf_counter()
+        endless = changed(phase.scenario.simulation, stop_when=None)
+        prepared = prepare(changed(phase.scenario, species=species, events=[], simulation=endless))
+        began = time.perf_counter()
         engine = start_experiment(prepared, 1, EngineFactory())
         total += (time.perf_counter() - began) * (not phase.start)
         steps, taken = 1, 0.0
@@ -80,7 +83,10 @@ def _row(path: Path, settings: dict[str, object], kernels: Path | None) -> tuple
         if not (found := re.search(r"time: about ([\d.,]+) (\w+)", _command("check", path, settings)[1])):
             return *name, "refused", "", ""
         if (expected := float(found[1].replace(",", "")) * UNITS[found[2]]) > LONGEST:
-            taken = _sampled_seconds(path, settings)
+            try:
+                taken = _sampled_seconds(path, settings)
+            except InputError:  # by its calibration
+                return *name, seconds(expected), "refused", ""
         else:
             taken, printed = _command("run", path, settings, "-o", str(Path(folder, "out.h5")))
             if not printed:

@@ -21,6 +21,7 @@ from crowdfree.scenario.reactions import side
 
 MOST_TRAPPED = 0.02  # the fraction of a species that fixed crowders may cage, or leave no room to grow
 FEWEST_CROSSOVERS = 5  # the crossover times that a run should last
+LEAST_ERROR = 0.001  # that simulation.calibration_error may be
 FASTEST_REACTION = 1.0  # reactions per molecule in a crossover time
 NEGLIGIBLE_LOG_ACTIVITY = 0.05  # ln of the activity coefficient below which crowders hardly matter
 MOST_BLOCKED_ATTEMPTS = 0.5  # to grow, in the time that crowders take to move by that growth
@@ -39,7 +40,9 @@ def doubtful_diffusion(calibration: Calibration, effects: Effects) -> Iterator[P
     for name, effect in zip(scenario.species, effects.species, strict=True):
         motion, key = effect.motion, f"species.{name}"
         if motion.error > 2.5 * simulation.calibration_error and not calibration.is_estimate:
-            yield _uncertain(f"{key}.diffusion", "its value among crowders", motion.error)
+            yield _uncertain(
+                f"{key}.diffusion", "its value among crowders", motion.error, simulation.calibration_error
+            )
         if motion.trapped > MOST_TRAPPED:
             fault = f"Fixed crowders would trap about {motion.trapped:.0%} of it, but here all of it moves."
             yield RankedProblem(f"{key}.radius", fault, USE_EXPLICIT, motion.trapped)
@@ -78,7 +81,9 @@ def doubtful_rates(calibration: Calibration, effects: Effects) -> Iterator[Probl
             )
             yield RankedProblem(f"{first.path}.equation", fault, USE_EXPLICIT, effect.branching_error)
         if effect.error > 5 * scenario.simulation.calibration_error and not calibration.is_estimate:
-            yield _uncertain(key, f"the rate of {equation}", effect.error)
+            yield _uncertain(
+                key, f"the rate of {equation}", effect.error, scenario.simulation.calibration_error
+            )
         is_immobile_pair = len(reactants) == 2 and not kinetics.is_diffusing_pair(reactants)
         log_activity = max((-by_name[name].log_insertion for name in reactants), default=0)
         if is_immobile_pair and log_activity > NEGLIGIBLE_LOG_ACTIVITY:
@@ -137,9 +142,8 @@ def growth_in_place(
                     yield Problem(key, fault, USE_EXPLICIT)
 
 
-def _uncertain(key: str, what: str, error: float) -> Problem:
+def _uncertain(key: str, what: str, error: float, target: float) -> Problem:
     fault = f"The calibration leaves {what} uncertain by {error:.0%}."
-    remedy = (
-        "Allow for that, or set simulation.calibration_error to 0.005 or less to have it measured for longer."
-    )
+    longer = f", or set simulation.calibration_error to {target / 2:g} to have it measured for longer"
+    remedy = f"Allow for that{longer * (target >= 2 * LEAST_ERROR)}."
     return RankedProblem(key, fault, remedy, error)

@@ -95,7 +95,7 @@ def test_every_protein_is_served_at_every_volume_fraction(phi):
         for partner in (GFP, (radius, 0.0), (0, 300.0)):
             assert fluid.encounters(((radius, speeds[2]), partner), 3, "X")["conductance"] > 0
         fluid.room([merging(radius, 2.3), merging(radius, radius), ((0, radius), (radius + 3, 0))])
-    assert cache.is_complete
+    assert not cache.missing
     assert sources(cache) == {"table"}
 
 
@@ -170,7 +170,7 @@ def test_reactants_that_change_the_fluid_add_to_the_error():
 )
 def test_what_is_far_from_the_table_takes_a_probe(mixture, tracer, error):
     Fluid(mixture, cache := ProbeCache(threads=0), error).motion(tracer, "X")
-    assert not cache.is_complete
+    assert cache.missing
 
 
 @pytest.mark.parametrize(("probe_error", "source"), [(0.001, None), (0.1, "table")])
