@@ -13,7 +13,7 @@ _LOCATION_KEYS = "volume", "area", "crowders", "fraction", "reactant_fraction"
 
 
 def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: SetOption = None) -> None:
-    """Validate a scenario and show what follows from it, without running."""
+    """Validate a scenario and show what follows from it, without writing anything."""
     began = perf_counter()
     scenario = read_scenario(path, settings, algorithm=algorithm)
 
@@ -33,6 +33,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.results.plan import plan_output
     from crowdfree.scenario.reactions import has_contact_rate
     from crowdfree.simulation.prepare import prepare
+    from crowdfree.simulation.trial import measured_slowness
     from crowdfree.system import resources
 
     prepared = prepare(scenario, str(path), threads=0)
@@ -74,16 +75,17 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames, {size} at the starting counts")
     print(f"Memory: {format_bytes(memory.first_run)}, at the forecast peak of {memory.particles:,} particles")
     engine = EngineFactory(threads=resources.usable_threads())
-    warnings = [*scenario_warnings(scenario, model), *long_run(scenario, engine)]
-    warnings += [*prepared.calibration_warnings(), *algorithm_faults(scenario, model)]
-    running = expected_seconds(scenario, model, engine)
-    calibrating = calibration_seconds(calibration.unmeasured if calibration else [], engine.threads)
+    warnings = [*scenario_warnings(scenario, model), *prepared.calibration_warnings()]
+    warnings += algorithm_faults(scenario, model)
     preparing = perf_counter() - began  # a run does all of this too
+    slowness = measured_slowness(prepared, engine) or 1.0
+    running = expected_seconds(scenario, model, engine, slowness)
+    calibrating = calibration_seconds(calibration.unmeasured if calibration else [], engine.threads)
     expected = describe_seconds(preparing + calibrating + running)
     of_which = f", of which {describe_seconds(calibrating)} are for calibrating once" * bool(calibrating)
     print(f"Expected run time: about {expected}{of_which}.")
     print("That holds within a factor of three. The first run on a machine also compiles its kernel.")
-    print_warnings(path, warnings)
+    print_warnings(path, [*warnings, *long_run(scenario, engine, slowness=slowness)])
 
 
 def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """How long a run is expected to take, and the warning that it will take long.
 
 The costs are in seconds on one core of a current processor, rounded from `python -m benchmarks.run_time`.
-Other processors differ by up to a factor of two.
+Other processors differ by up to a factor of two, which `simulation.trial` measures for `check`.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.diagnostics.outlook import most_particles, outlook
+from crowdfree.diagnostics.outlook import Stretch, most_particles, outlook
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import SHORT_SLIDE
@@ -32,13 +32,10 @@ from crowdfree.scenario.steps import ChosenStep
 from crowdfree.scenario.timing import occurrences
 
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
-START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 1.2, 4e-9, 1e-3, 1e-4
+START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 0.8, 4e-9, 1e-4, 1e-4
 PER_FIRING, PER_LOGGED = 1e-4, 5e-7
-PER_PROBE = {
-    "motion": 6.0,
-    "room": 2.0,
-    "discs": 18.0,
-}  # at the default calibration_error, for an effort of 1
+# At the default calibration_error, and for an effort of 1.
+PER_PROBE = {"motion": 3.5, "room": 1.2, "discs": 9.0}
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
 
@@ -56,26 +53,49 @@ class Costs(NamedTuple):
 
 
 COSTS = {
-    EngineName.COMPILED: Costs(1e-7, 3.5e-9, 4e-8, 5e-8, 2e-7, 3e-9, 3e-8, 1.2e-7),
+    EngineName.COMPILED: Costs(5e-8, 2.2e-9, 2.4e-8, 4e-8, 1.3e-7, 2e-9, 3e-8, 8e-8),
     EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6),
 }
 
 
-def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory) -> float:
-    """Return the wall time of a run whose kernel is compiled, without its preparation and calibration."""
-    plan, stepping, most = plan_output(scenario, model), 0.0, 0.0
-    for phase, counts, _, fluxes in (each for each in outlook(scenario) if each.phase.is_expected):
-        events, most = float(fluxes.sum()) * model.dt, max(most, counts.sum())
-        steps = min(step_count(phase.scenario.simulation), plan.steps)
-        each_step = _step_seconds(model, counts, events, engine) + events * bool(model.logged) * PER_LOGGED
-        stepping += steps * each_step
-    firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
-    stepping += firings * (PER_FIRING + most * COSTS[engine.name].sphere) * (10 if model.has_exclusion else 1)
+class SteppingCost(NamedTuple):
+    """What the steps of one phase are expected to cost."""
+
+    stretch: Stretch
+    steps: int
+    seconds: float  # of each
+
+
+def stepping_costs(scenario: Scenario, model: Model, engine: EngineFactory) -> Iterator[SteppingCost]:
+    """Yield the cost of each phase that a run is expected to have."""
+    for stretch in (each for each in outlook(scenario) if each.phase.is_expected):
+        events = float(stretch.fluxes.sum()) * model.dt
+        steps = min(step_count(stretch.phase.scenario.simulation), step_count(scenario.simulation))
+        seconds = (
+            _step_seconds(model, stretch.mean, events, engine) + events * bool(model.logged) * PER_LOGGED
+        )
+        yield SteppingCost(stretch, steps, seconds)
+
+
+def placing_seconds(model: Model) -> float:
+    """Return the time that it takes to bring the spheres of the start into equilibrium."""
     spheres = model.kinds.start_count[model.kinds.radius > 0].sum()
     packing = model.kinds.start_count @ sphere_volume(model.kinds.radius) / model.box.volume
-    placing = spheres * PER_PLACED_SPHERE * (0.1 + (packing / 0.35) ** 4)
+    return float(spheres * PER_PLACED_SPHERE * (0.1 + (packing / 0.35) ** 4))
+
+
+def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, slowness: float = 1.0) -> float:
+    """Return the wall time of a run whose kernel is compiled, without its preparation and calibration.
+
+    `slowness` is a factor on the cost of its steps, as a trial measures it.
+    """
+    plan, costs = plan_output(scenario, model), list(stepping_costs(scenario, model, engine))
+    stepping = slowness * sum(each.steps * each.seconds for each in costs)
+    firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
+    each_firing = PER_FIRING + max(each.stretch.mean.sum() for each in costs) * COSTS[engine.name].sphere
+    firing = firings * each_firing * (10 if model.has_exclusion else 1)
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
-    return float(START_UP + placing + output + stepping)
+    return float(START_UP + placing_seconds(model) + output + firing + stepping)
 
 
 def calibration_seconds(probes: list[dict[str, Any]], threads: int) -> float:
@@ -102,9 +122,8 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
         layout, is_flat = model.layout, model.layout.fills_box(location) and not model.box.rounded
         if location in layout.membranes:
             hull = layout.hull_of(location)
-            move[kind] += cost.bounce * (
-                bool(hull) and kinds.step[kind] > SHORT_SLIDE * layout.width(location) / 2
-            )
+            slides_far = hull and kinds.step[kind] > SHORT_SLIDE * hull.radius
+            move[kind] += 1.5 * cost.bounce * bool(slides_far or len(layout.membranes[location]) > 1)
         elif borders := layout.patches_of(location):
             meets_wall = min(kinds.step[kind] * layout.area(borders) / layout.measure(location) / 3, 1)
             move[kind] += cost.bounce * meets_wall / (4 if is_flat else 1) + cost.point / 2 * len(
@@ -146,12 +165,14 @@ def _two_digits(number: float) -> str:
     return f"{float(f'{number:.2g}'):,.15g}"
 
 
-def long_run(scenario: Scenario, engine: EngineFactory, steps_done: int = 0) -> Iterator[Problem]:
+def long_run(
+    scenario: Scenario, engine: EngineFactory, steps_done: int = 0, slowness: float = 1.0
+) -> Iterator[Problem]:
     """Warn if the rest of a run is expected to take over LONG_RUN, with what would shorten it."""
     steps, simulation = step_count(scenario.simulation), scenario.simulation
     if steps_done >= steps or _surely_short(scenario, engine):
         return
-    seconds = expected_seconds(scenario, build_model(scenario), engine) * (1 - steps_done / steps)
+    seconds = expected_seconds(scenario, build_model(scenario), engine, slowness) * (1 - steps_done / steps)
     if seconds > LONG_RUN:
         dt = simulation.dt
         limit = f"is limited by {dt.limited_by}" if isinstance(dt, ChosenStep) else "is given by the scenario"

@@ -4,4 +4,5 @@ prepare   Builds the model of a scenario, calibrating first if its algorithm nee
 startup   Makes an engine for the model, at step 0 or from a checkpoint.
 schedule  The loop that advances the engine and records its output.
 run       Puts these together, and looks after the results file and its checkpoint.
+trial     Times a few steps, for the run time that `check` expects.
 """

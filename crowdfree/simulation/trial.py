@@ -1,0 +1,56 @@
+"""Time a few steps of a run, so that the expected time suits this machine and this model."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from crowdfree.diagnostics.run_time import placing_seconds, stepping_costs
+from crowdfree.engines.base import Engine
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.errors import InputError, RunError
+from crowdfree.simulation.prepare import PreparedModel
+from crowdfree.simulation.startup import start_engine
+
+WORTH_TIMING = 0.3  # the least seconds that the steps of a run are expected to take, for a trial
+TRIAL_SECONDS = 0.1  # of the last call of the engine
+MOST_PARTICLES, LONGEST_WAIT = 3e6, 2.0  # of a trial, and the expected seconds of its placing or of one step
+
+
+class _LongWaitError(Exception):
+    """The trial would have to wait, as for compiling."""
+
+
+def measured_slowness(prepared: PreparedModel, engine: EngineFactory) -> float | None:
+    """Return the time that a step takes over the time that is expected, or None if a trial is not cheap.
+
+    The trial has the mean counts of the phase that costs most.
+    """
+    costs = list(stepping_costs(prepared.stages[0].scenario, prepared.model, engine))
+    stretch, steps, seconds = max(costs, key=lambda each: each.steps * each.seconds)
+    model = prepared.models[stretch.phase.stage]
+    counts = np.round(stretch.mean).astype(np.int64)
+    counts[list(model.kinds.start_at)] = model.kinds.start_count[list(model.kinds.start_at)]
+    model = replace(model, kinds=replace(model.kinds, start_count=counts))
+    is_cheap = counts.sum() <= MOST_PARTICLES and max(placing_seconds(model), seconds) <= LONGEST_WAIT
+    if is_cheap and steps * seconds >= WORTH_TIMING:
+        with suppress(_LongWaitError, InputError, RunError):
+            running = start_engine(model, 0, replace(engine, notify=_refuse_to_wait))
+            return _seconds_per_step(running, max(steps // 20, 1)) / seconds
+    return None
+
+
+def _refuse_to_wait(message: str) -> None:
+    raise _LongWaitError(message)
+
+
+def _seconds_per_step(engine: Engine, most_steps: int) -> float:
+    """Double the steps of a call until it is long enough to time. The counts must not get far meanwhile."""
+    steps = 1
+    while True:
+        began, first = time.perf_counter(), engine.step
+        engine.advance(steps, deadline=began + 3 * TRIAL_SECONDS)
+        if ((taken := time.perf_counter() - began) > TRIAL_SECONDS and first) or steps > most_steps:
+            return taken / (engine.step - first)
+        steps *= 2
