@@ -50,7 +50,7 @@ from crowdfree.system.ownership import Claim
 FLUSH_SECONDS = 5.0  # the wall time between two flushes of the results file
 CHECKPOINT_SECONDS = 60.0  # the default wall time between two checkpoints
 MANY_PARTICLES = 10**6  # from which the last checkpoint and the last frame are written at the same time
-FIRST_STEPS = 10  # that a new run takes, if they are quick, before it replaces an earlier file
+FIRST_STEPS, FIRST_SECONDS = 10, 0.5  # after either, a new run replaces an earlier file
 _WRITE_REMEDY = "Make room, or raise the limit, and go on with --resume, which needs room for a copy."
 
 
@@ -261,7 +261,7 @@ class _Recording:
         claim, self._began = self._claim, time.perf_counter()
         if not self._is_resumed:
             record_output(self._engine, self._plan, self.writer, self._engine.row()[None])
-            if claim.output.is_file() and not self._is_complete:
+            if claim.output.is_file():
                 self._take_first_steps()
             claim.check()
             if claim.output.is_file():  # if it cannot be replaced, its checkpoint must stay too
@@ -273,7 +273,10 @@ class _Recording:
 
     def _take_first_steps(self) -> None:
         try:
-            advance_once(self._engine, self._plan, self.writer, FIRST_STEPS)
+            while self._engine.step < FIRST_STEPS and not self._is_complete:
+                advance_once(self._engine, self._plan, self.writer, 1)
+                if self._seconds > FIRST_SECONDS:
+                    break
         except RunError as error:
             raise RunError(f"{error} The earlier {self._claim.output} is as it was.") from None
 

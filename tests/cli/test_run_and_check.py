@@ -24,7 +24,15 @@ def crowdfree(folder, *arguments, python=(), **options):
 def test_run_prints_a_summary_and_names_the_file_after_the_scenario(tmp_path):
     done = crowdfree(tmp_path, "run", FIG3, *SHORT, "--seed", 7, "--set", "species.A.count=11")
     assert done.returncode == 0
-    for expected in ("seed 7", "Mean count", "A + B -> C", "Rejected moves", "steps/s", "Wrote fig3.h5"):
+    for expected in (
+        "seed 7",
+        "Mean count",
+        "A + B -> C",
+        "Rejected moves",
+        "steps/s",
+        "Preparing",
+        "Wrote fig3.h5",
+    ):
         assert expected in done.stdout
     assert "remaining" in done.stderr
     assert "\x1b" not in done.stderr

@@ -62,7 +62,12 @@ def write_timed_model(rng):
         trigger = rng.choices(TRIGGERS, [6, 3, 3, 3, 1, 1])[0].format(rng.choice([0, 0.25, 0.25, 0.5]))
         delay = {"delay": rng.choice(["0.25", "0.5", "f / 4"])} if rng.random() < 0.25 else {}
         assignments = {name: rng.choice(NEW_VALUES[name]) for name in names}
-        specifications.append((trigger, assignments, drawn_settings(rng, priority) | delay))
+        settings = drawn_settings(rng, priority) | delay
+        # libroadrunner 2.12 can drop a delayed event that is not persistent although its trigger still holds.
+        settings["persistent"] |= bool(delay) and "&&" not in trigger
+        # And beside a delayed event, it can carry out one whose trigger has only turned from true to false.
+        settings["initial"] &= not trigger.startswith(("time < ", "time >= 0 &&"))
+        specifications.append((trigger, assignments, settings))
 
     def edit(model):
         add(model.createParameter(), Id="f", Value=1, Constant=False)

@@ -4,11 +4,15 @@ import os
 
 import pytest
 
+from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import InputError
+from crowdfree.loading import build_scenario
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_experiment
 from crowdfree.system import resources
 from crowdfree.system.resources import usable_processors, usable_threads
 
-from support.systems import start, tables
+from support.systems import tables
 
 
 @pytest.fixture
@@ -85,5 +89,5 @@ def job_of_300_mb(request, tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("job_of_300_mb")
 def test_a_run_that_needs_more_than_its_job_has_is_refused(engine):
-    with pytest.raises(InputError, match=r"species.B.count: .*GB of memory, and 0.3 GB is available"):
-        start(tables({"A": 1, "B": 40_000_000}), engine)
+    with pytest.raises(InputError, match=r"species.B.count: .*GB of memory, .* and 0.3 GB is available"):
+        start_experiment(prepare(build_scenario(tables({"A": 1, "B": 40_000_000}))), 1, EngineFactory(engine))

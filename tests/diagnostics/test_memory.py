@@ -1,0 +1,55 @@
+"""Memory is forecast for the most particles that a run comes to. `benchmarks.commands` judges the bytes."""
+
+from pathlib import Path
+
+import pytest
+
+from crowdfree.errors import InputError
+from crowdfree.loading import build_scenario
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.run import run_scenario
+from crowdfree.system import resources
+
+from support.systems import tables
+
+MANY = 2 * 10**7
+PLAIN = tables({"A": 100, "B": 0}, dt=0.01, steps=100)
+WAYS_TO_MANY = {
+    "events.0": {"events": [{"at": 0.5, "add": {"species": "B", "count": MANY}}]},
+    "events.1": {
+        "clamps": [{"species": "B", "count": 30}],
+        "events": [{"at": 0.2, "remove": {"species": "A"}}, {"at": 0.5, "set": {"clamps.0.count": MANY}}],
+    },
+    "clamps.0": {"clamps": [{"species": "B", "count": MANY}]},
+    "reactions": {"reactions": [{"equation": "0 -> B", "rate_constant": MANY}]},
+}
+
+
+def peak(more):
+    return prepare(build_scenario(PLAIN | more)).memory
+
+
+@pytest.mark.parametrize("key", WAYS_TO_MANY)
+def test_a_run_that_would_outgrow_the_memory_is_refused_before_it_replaces_anything(key, monkeypatch):
+    assert peak(WAYS_TO_MANY[key]).particles == pytest.approx(MANY, rel=1e-3)
+    monkeypatch.setattr(resources, "usable_memory", lambda: 10**9)
+    Path("old.h5").write_text("earlier results")
+    with pytest.raises(InputError, match=rf"{key}: The run needs about [\d.]+ GB"):
+        run_scenario(build_scenario(PLAIN | WAYS_TO_MANY[key]), Path("old.h5"), overwrite=True)
+    assert Path("old.h5").read_text() == "earlier results"
+
+
+def test_a_peak_between_start_and_end_counts():
+    """A makes B and decays, and so does B: it has 100 k t exp(−10 t), which is most at t = 0.1."""
+    constants = {"A -> A + B": 1e6, "A -> 0": 10, "B -> 0": 10}
+    reactions = [{"equation": each, "rate_constant": constant} for each, constant in constants.items()]
+    found = prepare(
+        build_scenario(PLAIN | {"reactions": reactions}, {"simulation.dt": 1e-4, "simulation.steps": 10**4})
+    )
+    assert found.memory.particles == pytest.approx(1e7 / 2.718, rel=0.01)
+
+
+def test_what_a_run_never_comes_to_does_not_count():
+    assert peak({"events": [{"at": 2, "add": {"species": "B", "count": MANY}}]}).particles == 100
+    stopping = {"simulation": PLAIN["simulation"] | {"stop_when": "B > 200000"}}
+    assert peak(WAYS_TO_MANY["reactions"] | stopping).particles < MANY / 10
