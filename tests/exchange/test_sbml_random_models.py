@@ -65,9 +65,10 @@ def write_timed_model(rng):
         settings = drawn_settings(rng, priority) | delay
         # libroadrunner 2.12 can drop a delayed event that is not persistent although its trigger still holds.
         settings["persistent"] |= bool(delay) and "&&" not in trigger
-        # And beside a delayed event, it can carry out one whose trigger has only turned from true to false.
-        settings["initial"] &= not trigger.startswith(("time < ", "time >= 0 &&"))
         specifications.append((trigger, assignments, settings))
+    # Beside a delayed event, it can also carry out another whose trigger has only turned false.
+    if any("delay" in settings for _, _, settings in specifications):
+        specifications = [each for each in specifications if "delay" in each[2] or "time < " not in each[0]]
 
     def edit(model):
         add(model.createParameter(), Id="f", Value=1, Constant=False)
@@ -134,7 +135,13 @@ def test_a_random_model_is_refused_or_agrees_with_roadrunner(write, agrees):
     for seed in range(MODELS):
         write(random.Random(seed))
         if scenario := import_or_refuse():
-            verdicts[seed] = agrees(scenario)
+            try:
+                verdicts[seed] = agrees(scenario)
+            except (
+                RuntimeError
+            ) as error:  # libroadrunner's integrator cannot start just before an output time
+                if "CV_TOO_CLOSE" not in str(error):
+                    raise
     print(f"{len(verdicts)} of {MODELS} models were imported.")
     assert [seed for seed, is_right in verdicts.items() if not is_right] == []
     assert len(verdicts) > MODELS / 4

@@ -56,3 +56,31 @@ def test_a_slurm_that_does_not_answer_matters_only_while_it_may_hold_a_task(cli,
     assert "(no controller). Try again later. If this machine" in cli(*sweep, 3).code
     jobs.unlink()
     assert cli(*sweep, 3).code == 0
+
+
+@pytest.mark.parametrize(
+    ("added", "options", "variable", "asked"),
+    [
+        (10, [], "", None),
+        (10**7, [], "", 3.3),
+        (10**7, ["--memory", "900M"], "", 0.94),
+        (10**7, [], "2G", None),
+    ],
+)
+def test_a_job_asks_for_the_forecast_peak_of_memory(cli, monkeypatch, added, options, variable, asked):
+    submitted = []
+    monkeypatch.setattr(slurm.shutil, "which", lambda name: name)
+    monkeypatch.setattr(slurm, "longest_time", lambda _: 60)
+    monkeypatch.setattr(
+        slurm.Slurm, "submit", lambda _, __, parameters: submitted.append(parameters) or ["1"]
+    )
+    if variable:
+        monkeypatch.setenv("SBATCH_MEM_PER_CPU", variable)
+    events = [
+        {"at": STILL["simulation"]["dt"], "add": {"species": next(iter(STILL["species"])), "count": added}}
+    ]
+    Path("model.toml").write_text(tomli_w.dumps(STILL | {"events": events}))
+    outcome = cli("sweep", "model.toml", "--replicates", 2, "--slurm", *options)
+    assert outcome.code == 0, outcome.err
+    request = submitted[0]["mem"]
+    assert (request and int(request[:-1]) * 2**20 / 1e9) == (asked and pytest.approx(asked, rel=0.03))

@@ -116,7 +116,7 @@ def run_study(study: Study, gather: Gather, path: Path | None, options: StudyOpt
         folder.claim(study)
         try:
             if parameters:
-                if _submit(folder, study, parameters, say):
+                if _submit(folder, study, slurm.with_memory(parameters, memory), say):
                     return None
             else:
                 _run_here(folder, study, tasks, options, memory)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 ANSWER_SECONDS = 120  # how long to wait for one of Slurm's commands
+MEMORY_VARIABLES = ("MEM_PER_NODE", "MEM_PER_CPU", "MEM_PER_GPU")  # each follows SBATCH_
 LONGEST_ARRAY = 1000  # within Slurm's default MaxArraySize
 HOME_CLUSTER = ""  # stands for the cluster of this machine, which Slurm's commands ask unless told another
 
@@ -29,7 +30,7 @@ _BY_PARAMETER = {
     "account": ("ACCOUNT",),
     "partition": ("PARTITION",),
     "time": ("TIMELIMIT",),
-    "mem": ("MEM_PER_NODE", "MEM_PER_CPU", "MEM_PER_GPU"),
+    "mem": MEMORY_VARIABLES,
 }
 
 

@@ -25,6 +25,8 @@ from crowdfree.system.signals import STOP_SIGNALS, StopSignals
 
 DEFAULT_MINUTES = 60  # a job's time limit, unless its partition allows less
 _TOO_MANY_JOBS = r"MaxSubmitJob|MaxJobCount"  # in the reasons for which Slurm refuses an array
+USUAL_MEMORY = 1e9  # bytes, which a cluster is trusted to give a job unasked
+MEMORY_MARGIN = 1.25  # on the forecast peak of a task
 WARNING_SECONDS = 120  # a job is signalled this long before its time limit, but a quarter of that at most
 
 
@@ -56,6 +58,14 @@ def parameters(folder: Folder, **options: Any) -> dict[str, Any]:
         "time": _time_limit(options["time"], options["partition"]),
         "array_parallelism": options["jobs"] or site.LONGEST_ARRAY,
     }
+
+
+def with_memory(parameters: dict[str, Any], needed: int) -> dict[str, Any]:
+    """Return the parameters with a request for the `needed` bytes, if they are many and nothing else asks."""
+    is_set = parameters["mem"] or any(f"SBATCH_{name}" in os.environ for name in site.MEMORY_VARIABLES)
+    if is_set or needed <= USUAL_MEMORY:
+        return parameters
+    return parameters | {"mem": f"{math.ceil(MEMORY_MARGIN * needed / 2**20)}M"}
 
 
 def _time_limit(given: str | None, partition: str | None) -> int:
