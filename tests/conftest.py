@@ -49,10 +49,15 @@ def pytest_configure():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The numpy variant of a test that is slow in it counts as long validation."""
+    """Move variants to the second tier: the slow ones in numpy, and those after the first of a law's."""
+    quick = set()
     for item in items:
         if item.get_closest_marker("slow_in_numpy") and item.callspec.params["engine"] == EngineName.NUMPY:
-            item.add_marker(pytest.mark.validation)
+            item.add_marker(pytest.mark.thorough)
+        elif item.get_closest_marker("first_is_quick") and not item.get_closest_marker("validation"):
+            if item.function in quick:
+                item.add_marker(pytest.mark.thorough)
+            quick.add(item.function)
 
 
 class Outcome(NamedTuple):

@@ -20,6 +20,8 @@ from crowdfree.scenario.examples import examples
 
 from support.paths import DOCS
 
+pytestmark = pytest.mark.thorough
+
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / f"{page}.md").read_text(encoding="utf-8"), re.M | re.S)

@@ -35,7 +35,7 @@ def forecast_memory(scenario: Scenario, model: Model) -> Memory:
     each = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
     counts, event = model.kinds.start_count.astype(float), None
     if scenario.events or most_particles(scenario) > counts.sum() + 0.05 * BASE_MEMORY / each:
-        fullest = max(outlook(scenario), key=lambda stretch: stretch.peak.sum())
+        fullest = max(outlook(scenario), key=lambda load: load.peak.sum())
         if fullest.peak.sum() > counts.sum():
             counts, event = fullest.peak, fullest.phase.event
     particles, kind = min(counts.sum(), model.max_particles), int(counts.argmax())

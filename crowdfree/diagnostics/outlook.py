@@ -14,7 +14,7 @@ from crowdfree.scenario.amounts import crowder_count, simulates_crowders, starti
 from crowdfree.scenario.schema import Scenario
 
 
-class Stretch(NamedTuple):
+class PhaseLoad(NamedTuple):
     """A phase of a run. Counts are by kind: the species, and then any explicit crowders."""
 
     phase: Phase
@@ -37,14 +37,14 @@ def most_particles(scenario: Scenario) -> float:
     return molecules + sum(explicit_crowders(scenario))
 
 
-def outlook(scenario: Scenario) -> Iterator[Stretch]:
+def outlook(scenario: Scenario) -> Iterator[PhaseLoad]:
     """Yield the phases that a run can come to. One that is not expected keeps its starting counts."""
     duration = step_count(scenario.simulation) * scenario.simulation.dt
     for phase in phases(scenario):
         if phase.event is None or (scenario.events[phase.event].at or 0) <= duration:
             mean, peak, fluxes = _course_of(phase)
             crowders = explicit_crowders(phase.scenario)
-            yield Stretch(phase, np.append(mean, crowders), np.append(peak, crowders), fluxes)
+            yield PhaseLoad(phase, np.append(mean, crowders), np.append(peak, crowders), fluxes)
 
 
 def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.diagnostics.outlook import Stretch, most_particles, outlook
+from crowdfree.diagnostics.outlook import PhaseLoad, most_particles, outlook
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import SHORT_SLIDE
@@ -61,20 +61,18 @@ COSTS = {
 class SteppingCost(NamedTuple):
     """What the steps of one phase are expected to cost."""
 
-    stretch: Stretch
+    load: PhaseLoad
     steps: int
     seconds: float  # of each
 
 
 def stepping_costs(scenario: Scenario, model: Model, engine: EngineFactory) -> Iterator[SteppingCost]:
     """Yield the cost of each phase that a run is expected to have."""
-    for stretch in (each for each in outlook(scenario) if each.phase.is_expected):
-        events = float(stretch.fluxes.sum()) * model.dt
-        steps = min(step_count(stretch.phase.scenario.simulation), step_count(scenario.simulation))
-        seconds = (
-            _step_seconds(model, stretch.mean, events, engine) + events * bool(model.logged) * PER_LOGGED
-        )
-        yield SteppingCost(stretch, steps, seconds)
+    for load in (each for each in outlook(scenario) if each.phase.is_expected):
+        events = float(load.fluxes.sum()) * model.dt
+        steps = min(step_count(load.phase.scenario.simulation), step_count(scenario.simulation))
+        seconds = _step_seconds(model, load.mean, events, engine) + events * bool(model.logged) * PER_LOGGED
+        yield SteppingCost(load, steps, seconds)
 
 
 def placing_seconds(model: Model) -> float:
@@ -92,7 +90,7 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     plan, costs = plan_output(scenario, model), list(stepping_costs(scenario, model, engine))
     stepping = slowness * sum(each.steps * each.seconds for each in costs)
     firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
-    each_firing = PER_FIRING + max(each.stretch.mean.sum() for each in costs) * COSTS[engine.name].sphere
+    each_firing = PER_FIRING + max(each.load.mean.sum() for each in costs) * COSTS[engine.name].sphere
     firing = firings * each_firing * (10 if model.has_exclusion else 1)
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
     return float(START_UP + placing_seconds(model) + output + firing + stepping)

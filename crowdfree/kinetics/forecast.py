@@ -1,7 +1,6 @@
 """Forecast a run's counts by the rate equations, and with them the errors that its time step will make."""
 
 import math
-import pickle
 import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -166,7 +165,11 @@ def most_molecules(kinetics: Kinetics, network: RateEquations, constants: Floats
     return math.inf
 
 
-@cached(LRUCache(2**26, getsizeof=lambda kept: kept[1].nbytes), key=lambda *given: pickle.dumps(given))
+def _content(network: RateEquations, *more: Floats | float) -> tuple[bytes, ...]:
+    return tuple(np.asarray(each).tobytes() for each in (*vars(network).values(), *more))
+
+
+@cached(LRUCache(2**26, getsizeof=lambda kept: kept[1].nbytes), key=_content)
 def _solve(
     network: RateEquations, constants: Floats, start: Floats, steps: float, most_particles: int
 ) -> tuple[Floats, Floats]:

@@ -28,9 +28,9 @@ def measured_slowness(prepared: PreparedModel, engine: EngineFactory) -> float |
     The trial has the mean counts of the phase that costs most.
     """
     costs = list(stepping_costs(prepared.stages[0].scenario, prepared.model, engine))
-    stretch, steps, seconds = max(costs, key=lambda each: each.steps * each.seconds)
-    model = prepared.models[stretch.phase.stage]
-    counts = np.round(stretch.mean).astype(np.int64)
+    load, steps, seconds = max(costs, key=lambda each: each.steps * each.seconds)
+    model = prepared.models[load.phase.stage]
+    counts = np.round(load.mean).astype(np.int64)
     counts[list(model.kinds.start_at)] = model.kinds.start_count[list(model.kinds.start_at)]
     model = replace(model, kinds=replace(model.kinds, start_count=counts))
     is_cheap = counts.sum() <= MOST_PARTICLES and max(placing_seconds(model), seconds) <= LONGEST_WAIT

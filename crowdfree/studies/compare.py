@@ -19,7 +19,7 @@ from crowdfree.studies.findings.side_by_side import judge_against_first
 from crowdfree.studies.findings.summary import Findings
 from crowdfree.studies.measuring.ensemble import Ensemble
 from crowdfree.studies.measuring.measure import measure
-from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, Doubt
+from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, CurableDoubt
 
 
 def design(load: Loader, algorithms: str | None, replicates: int, seed: int | None) -> Study:
@@ -90,7 +90,7 @@ def remarks(judgements: list[Judgement], tolerance: float) -> list[str]:
     """Return the lines under a comparison's tables: what would settle open rows, then the tally."""
     subjects: dict[str, dict[str, None]] = {}  # by remedy
     for judgement in judgements:
-        if isinstance(judgement.note, Doubt):
+        if isinstance(judgement.note, CurableDoubt):
             subjects.setdefault(judgement.note.remedy, {})[judgement.measurement.subject] = None
     lines = [remedy.format(", ".join(names)) for remedy, names in subjects.items()]
     if any(judgement.verdict == INCONCLUSIVE and not judgement.note for judgement in judgements):

@@ -30,6 +30,7 @@ def is_near(row, name, expected, power):
 @pytest.mark.parametrize(
     ("place", "area"), [*zip(PLACES.values(), (1, 4 * np.pi, 3 * np.pi), strict=True)], ids=PLACES
 )
+@pytest.mark.first_is_quick
 def test_an_ideal_gas_on_a_membrane_has_its_diffusion_density_and_no_structure(table, place, area):
     simulate(cell({"R": bound(1500)}, dt=1e-3, steps=80, **place), trajectory_every=1)
     assert is_near(table("msd", name="diffusion")[0], "Short-time D (um²/s)", 1, 0.02)

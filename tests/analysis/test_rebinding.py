@@ -43,6 +43,7 @@ def test_binding_to_other_partners_is_no_rebinding():
     assert rebound[0] < 20
 
 
+@pytest.mark.thorough
 def test_analyze_and_sweep_report_it(cli, tmp_path):
     path = tmp_path / "kinase.toml"
     path.write_text(tomli_w.dumps(kinase(1000, 0.693, 1.0, dt=1e4, duration=1e5) | LOGGED))
@@ -57,6 +58,7 @@ def test_analyze_and_sweep_report_it(cli, tmp_path):
     assert "output.reaction_log: Following two products" in cli("analyze", "kinase.h5", "rebinding").err
 
 
+@pytest.mark.thorough
 def test_a_sweep_doubts_the_rate_of_a_state_that_it_hardly_ever_counted(cli, tmp_path):
     tables = proteins({"A": 100, "Brief": 0}, {"A -> Brief": 1e-5, "Brief -> A": 1.0}, dt=1e3)
     (tmp_path / "brief.toml").write_text(tomli_w.dumps(tables))
@@ -93,6 +95,7 @@ def test_a_share_is_withheld_if_its_molecules_can_vanish_from_the_log(cli, tmp_p
     assert re.search(r"Dimer -> (A \+ A|2 ?A) \d", shown)
 
 
+@pytest.mark.thorough
 def test_analyze_and_sweep_say_why_no_share_is_left(cli, tmp_path):
     path = disturbed(tmp_path, {"clamps": [{"species": name, "count": 5} for name in "MA"]})
     assert cli("run", path).code == 0

@@ -34,6 +34,7 @@ def half_time_on_capsule(length, bleached):
     return optimize.brentq(lambda time: weight @ (np.exp(-decay[1:] * time) - 0.5), 0, length**2)
 
 
+@pytest.mark.thorough
 def test_the_membrane_of_a_capsule_recovers_in_its_exact_time_and_in_few_moves(monkeypatch):
     moves, move = [], Layout.move
     monkeypatch.setattr(Layout, "move", lambda *given: moves.append(len(given[2])) or move(*given))
@@ -92,6 +93,7 @@ def with_nucleus(species, reactions, size, **simulation):
 
 
 @pytest.mark.parametrize("at", [0, 0.1])
+@pytest.mark.first_is_quick
 def test_a_bleached_nucleus_refills_with_the_time_of_two_compartments(at):
     """The run ends long before it is full. Diffusion is so fast that each compartment is well mixed."""
     species = {"A": free(19_000, diffusion=10), "N": free(8000, diffusion=10, location="nucleus")}
@@ -119,6 +121,7 @@ def test_molecules_need_to_mix_only_in_their_own_compartment():
     assert_agrees(found.diffusion.value, found.diffusion.error, 1, power=0.4)
 
 
+@pytest.mark.thorough
 def test_separate_pools_recover_alike_whatever_else_happens():
     def half_time(reactions, *events):
         species = {"A": free(20_000), "N": free(20_000, location="nucleus"), "X": free(10), "Y": bound()}
@@ -131,6 +134,7 @@ def test_separate_pools_recover_alike_whatever_else_happens():
     assert half_time(slow_decay, later) == pytest.approx(half_time([]), rel=0.2)
 
 
+@pytest.mark.thorough
 def test_the_level_before_the_bleach_is_that_since_the_last_stimulus():
     def half_time(stimulus):
         tables = cell(

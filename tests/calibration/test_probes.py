@@ -42,6 +42,7 @@ def test_long_time_diffusion(phi, radius, crowder_diffusion, expected, error, po
 
 
 @pytest.mark.parametrize("tracers", [[[0, 1]], [[0, 0], [0, 1]]], ids=["alike", "unlike"])
+@pytest.mark.first_is_quick
 def test_pairs_that_hardly_meet_a_crowder_arrive_at_the_free_rate(tracers):
     result = probe(0.1, 0, 0.02, tracers=tracers, approach=3)  # so far apart, the conductance is D_long
     assert_agrees(result["conductance"], result["conductance_error"], 0.951, BIAS, power=0.14)

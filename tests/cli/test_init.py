@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import pytest
+
 from crowdfree.scenario.examples import examples
 
 
+@pytest.mark.thorough
 def test_every_listed_example_is_written_and_valid(cli):
     listed = [line.split(maxsplit=1) for line in cli("init").out.split("\n\n")[0].splitlines()]
     assert [name for name, _ in listed] == list(examples()) != []

@@ -15,6 +15,8 @@ from crowdfree.cli.tools.topics import choose_measurements
 from crowdfree.reporting import plots
 from crowdfree.system.observer import Observer
 
+pytestmark = pytest.mark.thorough
+
 TURNOVER = {"0 -> A": 100, "A -> B": 5, "B -> 0": 5}
 NANO = {"units": {"length": "nm", "time": "us"}}
 

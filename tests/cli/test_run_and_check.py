@@ -40,6 +40,7 @@ def test_run_prints_a_summary_and_names_the_file_after_the_scenario(tmp_path):
         assert (file.attrs["seed"], file["counts/value"][0, 0], file["counts/step"][-1]) == (7, 11, 200)
 
 
+@pytest.mark.thorough
 def test_the_numpy_engine_does_not_import_numba(tmp_path):
     arguments = ["run", FIG3, *SHORT, "--engine", "numpy", "--algorithm", "cichocki-hinsen", "--quiet"]
     done = crowdfree(tmp_path, *arguments, python=["-X", "importtime"])
@@ -57,7 +58,7 @@ def test_help_loads_nothing_heavy(tmp_path):
 def test_check_shows_what_follows_and_warns(tmp_path):
     done = crowdfree(tmp_path, "check", FIG3, "--set", "species.A.diffusion=1")
     assert done.returncode == 0
-    for expected in ("φ = 0.3665", "RMS step", "0.9 per pair", "memory", "file size"):
+    for expected in ("φ = 0.3665", "RMS step", "0.9 per pair", "Memory", "at the starting counts"):
         assert expected in done.stdout
     assert "warning" in done.stderr
     assert not list(tmp_path.iterdir())
@@ -86,6 +87,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, arguments, expected
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.thorough
 def test_output_is_replaced_only_by_force_and_only_by_a_run_that_starts(tmp_path):
     (path := tmp_path / "out.h5").write_text("precious")
     refused = crowdfree(tmp_path, "run", FIG3, "-o", path, *SHORT)
@@ -106,6 +108,7 @@ def test_a_failure_exits_with_1_and_keeps_what_was_written(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.thorough
 def test_a_signal_leaves_a_valid_file_that_is_not_marked_complete(tmp_path, number):
     command = [sys.executable, "-m", "crowdfree", "run", FIG3, "--set", "simulation.duration=1e5"]
     with subprocess.Popen(

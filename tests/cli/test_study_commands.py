@@ -10,6 +10,8 @@ import tomli_w
 from support.commands import crowdfree
 from support.studies import CROWDED, STILL, TURNOVER, summary, table, written
 
+pytestmark = pytest.mark.thorough
+
 
 def scenario(tmp_path, tables, name="model.toml"):
     (tmp_path / name).write_text(tomli_w.dumps(tables), encoding="utf-8")

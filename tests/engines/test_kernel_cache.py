@@ -23,9 +23,10 @@ def test_an_unusable_cache_falls_back_to_a_private_temporary_folder(tmp_path, mo
 
 
 def test_a_kernel_with_one_block_zeroed_is_not_loaded(tmp_path):
-    file, code = CheckedFile(path := tmp_path / "kernel"), os.urandom(20_000)
+    file, code = CheckedFile(tmp_path, "kernel"), os.urandom(20_000)
     file.save("key", code)
     assert (file.load("key"), file.load("another")) == (code, None)
+    (path,) = tmp_path.glob("*.nbc")
     stored = path.read_bytes()
     path.write_bytes(stored[:4096] + bytes(4096) + stored[8192:])
     assert file.load("key") is None
@@ -54,7 +55,10 @@ def test_jobs_that_start_at_once_share_a_cache_and_survive_its_damage(tmp_path):
 
     assert compiling(4) > 0
     assert compiling(4) == 0
-    (path,) = tmp_path.glob("cache/kernels/advance-*")
+    (path,) = tmp_path.glob("cache/kernels/advance-*.nbc")
     stored = path.read_bytes()
     path.write_bytes(stored[:40960] + bytes(4096) + stored[45056:])
+    assert [compiling(1), compiling(1)] == [1, 0]
+    (index,) = tmp_path.glob("cache/kernels/advance-*.nbi")
+    index.write_bytes(index.read_bytes()[:100])
     assert [compiling(1), compiling(1)] == [1, 0]

@@ -91,6 +91,7 @@ def test_a_particle_between_two_partners_favours_neither(engine):
     ("equation", "pairs"), [("A + A -> A + A", 400 * 399 / 2), ("A + B -> A + B", 400 * 300)]
 )
 @pytest.mark.slow_in_numpy
+@pytest.mark.first_is_quick
 def test_each_unordered_pair_has_one_trial_a_step(engine, algorithm, equation, pairs):
     """So for A + A, d[A]/dt = −λv[A]², where v is the reaction volume: half the pairs, two molecules each."""
     species = {"A": {"count": 400, "diffusion": 500}, "B": {"count": 300, "diffusion": 500}}
@@ -121,6 +122,7 @@ def test_pairwise_decay_follows_the_rate_equation(engine, algorithm):
 
 
 @pytest.mark.parametrize("radius", [0, 1e-4])
+@pytest.mark.first_is_quick
 def test_births_in_an_empty_box_are_poisson_even_many_a_step(engine, algorithm, radius):
     species = {"A": {"radius": radius}, "B": {"radius": radius}}
     reactions = [reaction("0 -> A", 3 / DT), reaction("∅ → B", 1 / DT)]

@@ -117,7 +117,7 @@ def nucleus(model):
         (("S -> ", "cell * (S - 1)"), "irreversible, but"),
         (("S -> " + " + ".join(["P"] * (MAX_PRODUCTS + 1)), "cell * S"), f"the limit is {MAX_PRODUCTS}"),
         (lambda m: add(m.createAlgebraicRule(), Math="kon - 10"), "algebraic rule 0"),
-        (lambda m: m.getCompartment(0).setSpatialDimensions(2), "It has 2 dimensions"),
+        (lambda m: m.getCompartment(0).setSpatialDimensions(1), "It has 1 dimensions"),
         (growing, "compartment cell: Its size needs rate rule cell"),
         (lambda m: add(m.createRateRule(), Variable="ATP", Math="-ATP"), "needs rate rule ATP"),
         (lambda m: add(m.createAssignmentRule(), Variable="ATP", Math="time"), "rule ATP, which depends on"),
@@ -218,6 +218,7 @@ def test_roadrunner_reads_the_model_as_the_rate_equations_do():
 
 
 @pytest.mark.parametrize(("runs", "volume"), [(16, 0.5), pytest.param(24, 8, marks=pytest.mark.validation)])
+@pytest.mark.thorough
 def test_the_mean_course_follows_the_rate_equations(cli, runs, volume):
     write_model()
     imported(cli, "--diffusion", 100, "--duration", 0.1, "--volume", volume)

@@ -13,7 +13,7 @@ from support.experiments import begin, by_region, experiment, stop_times
 from support.paths import ROOT
 from support.systems import assert_agrees, mean_and_error, model_of, reaction, tables
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*only the steric part")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*only the steric part"), pytest.mark.first_is_quick]
 
 DILUTE = {"crowders.0.volume_fraction": 0}
 

@@ -154,6 +154,7 @@ def test_an_enzyme_goes_on_from_site_to_site(dt):
     ("algorithm_name", "distances", "dt"),
     [("crowder-free", (0.003, 0.006), 2e-5), ("calibrated", (0.003, 0.009), 1e-4)],
 )
+@pytest.mark.first_is_quick
 def test_two_modes_of_binding_keep_detailed_balance(algorithm_name, distances, dt):
     """Equal constants give equal amounts, and no net flux through either mode."""
     reactions = [
@@ -211,6 +212,7 @@ def test_a_released_pair_that_can_exchange_and_back_parts_in_the_right_state(dt)
 
 @pytest.mark.parametrize("binding", [0, 8 * math.pi])
 @pytest.mark.parametrize("algorithm_name", ["calibrated", "crowder-free"])
+@pytest.mark.first_is_quick
 def test_a_released_pair_makes_its_share_of_a_product_that_keeps_both(algorithm_name, binding):
     """It has the conductance 4πDσ to infinity, beside that of its binding."""
     is_calibrated = algorithm_name == "calibrated"
@@ -231,6 +233,7 @@ def test_a_released_pair_makes_its_share_of_a_product_that_keeps_both(algorithm_
 
 
 @pytest.mark.parametrize("mean", [0.3, 1.5])
+@pytest.mark.first_is_quick
 def test_the_number_that_one_pair_makes_is_geometric(mean):
     """In contact, each further event has the same odds against parting."""
     species = {name: {"diffusion": 1, "radius": 0.5} for name in "XAB"} | {"P": {"diffusion": 1}}
@@ -257,6 +260,7 @@ def beside_fast_binding(fast, rare):
 
 
 @pytest.mark.parametrize("rare", ["A + B -> A + B + P", "A + B -> A + P"])
+@pytest.mark.first_is_quick
 def test_a_rare_reaction_beside_fast_binding_has_its_intrinsic_constant_at_equilibrium(rare):
     """Equilibrium leaves no depletion at contact, because as many pairs are born there as bind."""
     binding = {"equation": "A + B <-> C", "intrinsic_rate_constant": 100, "reverse_rate_constant": 2e-4}

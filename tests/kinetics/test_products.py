@@ -61,6 +61,7 @@ def test_molecules_that_are_alike_keep_the_order_written():
 
 
 @pytest.mark.parametrize("equation", ["ATP + E -> Ep + ADP", "E + ATP -> ADP + Ep"])
+@pytest.mark.first_is_quick
 def test_fixed_enzymes_among_crowders_stay_and_are_never_blocked(engine, algorithm, equation):
     species = SPECIES | {"E": SPECIES["E"] | {"count": 30}, "ATP": SPECIES["ATP"] | {"count": 500}}
     reactions = [{"equation": equation, "rate_constant": 0.02}]

@@ -40,6 +40,7 @@ def receptors(shape, at, algorithm="crowder-free", dt=1e-3, **keys):
         ("sphere", 0.004, "crowder-free"),
     ],
 )
+@pytest.mark.first_is_quick
 def test_receptors_at_a_wall_bind_and_release_at_their_constants(shape, depth, algorithm_name):
     running = start(receptors(shape, sites(shape, depth), algorithm_name))
     running.advance(2000)
@@ -126,6 +127,7 @@ def test_a_sphere_that_touches_the_wall_is_open_to_points_from_all_sides():
 
 
 @pytest.mark.parametrize(("algorithm_name", "dt"), [("crowder-free", 5e-5), ("calibrated", 1e-3)])
+@pytest.mark.first_is_quick
 def test_a_site_on_a_wall_splits_at_its_constant_and_rebinds_as_a_hemisphere(algorithm_name, dt):
     """From σ, a pair on a wall rebinds with probability k/2πDσ."""
     grid = np.arange(0.5, 60) * 10

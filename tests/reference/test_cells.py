@@ -23,6 +23,8 @@ from support.membranes import bound_distribution
 from support.paths import ROOT
 from support.systems import assert_agrees, assert_fraction, mean_and_error
 
+pytestmark = pytest.mark.thorough
+
 CELLS = Path(__file__).parent / "cells"
 PER_MOLAR_SECOND = 1e15 / 6.02214076e23  # in µm³/s
 

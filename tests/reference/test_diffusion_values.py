@@ -22,6 +22,8 @@ from support.systems import (
     tables,
 )
 
+pytestmark = pytest.mark.first_is_quick
+
 D = 0.1
 EXPLICIT, FREE = "cichocki-hinsen", "crowder-free"
 long = pytest.mark.validation

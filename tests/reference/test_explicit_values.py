@@ -10,6 +10,8 @@ from crowdfree.physics.mixture import Mixture
 from support.spheres import UNIT_VOLUME, carnahan_starling, explicit, filling, sphere
 from support.systems import assert_agrees, distances, mean_and_error, model_of, positions, start
 
+pytestmark = pytest.mark.first_is_quick
+
 LONG = pytest.mark.validation
 
 

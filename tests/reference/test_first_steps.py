@@ -13,6 +13,8 @@ from support.calibrated import cautions
 from support.membranes import bound, cell, free, react
 from support.systems import assert_agrees, assert_fraction, mean_and_error
 
+pytestmark = pytest.mark.first_is_quick
+
 
 def slab(species, reactions, duration, size=(2, 2, 1), **more):
     box = {"size": list(size), "boundary": ["periodic", "periodic", "reflecting"]}
@@ -60,6 +62,7 @@ def test_molecules_that_start_near_a_reactive_wall_get_away_as_they_should(heigh
     assert_fraction(counts[len(counts) // 4, 0], number, expected, power=0.07)
 
 
+@pytest.mark.thorough
 def test_what_a_membrane_releases_and_its_sites_take_leaves_no_gradient():
     """No net flux reaches the volume, so its concentration is the flux of the source over kn."""
     species = {"L": free(3200, diffusion=5), "R": bound(8000, diffusion=0.1)}
@@ -70,6 +73,7 @@ def test_what_a_membrane_releases_and_its_sites_take_leaves_no_gradient():
     assert mean_and_error(means)[1] < 32
 
 
+@pytest.mark.thorough
 def test_a_clamp_in_a_thin_shell_around_a_nucleus_feeds_the_steady_cloud():
     """Outside the shell, the concentration falls as exp(−r/λ)/r, with λ = √(D/k)."""
     tables = {

@@ -13,6 +13,8 @@ from support.paths import ROOT
 from support.systems import FIXED_FAR, SIGMAS, assert_agrees, mean_and_error, start, tables
 from support.verdicts import ACCURACY, BATCHES
 
+pytestmark = pytest.mark.first_is_quick
+
 DRAWS = (400, 100)  # from an exact law, as [batch, time]
 bodies = pytest.mark.parametrize("bodies", ["points", "spheres", "both"])
 

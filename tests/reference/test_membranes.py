@@ -23,6 +23,8 @@ from support.membranes import (
 )
 from support.systems import assert_agrees, assert_fraction, mean_and_error, model_of, start
 
+pytestmark = pytest.mark.first_is_quick
+
 long = pytest.mark.validation
 SHAPES = {
     "slab": ({}, 1, 1),

@@ -11,6 +11,8 @@ import crowdfree
 from support.membranes import bound, cell, free, react, sampled_counts
 from support.systems import assert_agrees, assert_fraction, mean_and_error, start
 
+pytestmark = pytest.mark.thorough
+
 WIDE = {"size": [600, 600, 30]}  # so that a molecule meets none but its sibling
 
 

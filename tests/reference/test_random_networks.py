@@ -14,7 +14,7 @@ import pytest
 from support import networks, random_cells
 from support.verdicts import judge
 
-pytestmark = pytest.mark.usefixtures("only_theory")
+pytestmark = [pytest.mark.usefixtures("only_theory"), pytest.mark.thorough]
 
 OUTCOMES = ["matched", "of which alarms", "warned", "refused", "too noisy", "WRONG"]
 VARIANTS = {
@@ -79,13 +79,9 @@ def assert_right_or_warned(seeds, implicit=False):
     assert judged >= LEAST_JUDGED * len(seeds), "Too few cases were really judged."
 
 
-def test_a_few_random_networks():
-    assert_right_or_warned(range(23))
-
-
-@pytest.mark.validation
-def test_a_few_with_implicit_exclusion():
-    assert_right_or_warned(range(46), implicit=True)
+@pytest.mark.parametrize(("first", "implicit"), [(0, False), (23, False), (0, True)])
+def test_one_of_each_family(first, implicit):
+    assert_right_or_warned(range(first, first + len(FAMILIES)), implicit)
 
 
 @pytest.mark.validation

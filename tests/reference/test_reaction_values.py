@@ -26,6 +26,8 @@ from support.systems import (
     tables,
 )
 
+pytestmark = pytest.mark.first_is_quick
+
 EXPLICIT, FREE = "cichocki-hinsen", "crowder-free"
 BLOCKS = 20
 

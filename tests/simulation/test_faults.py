@@ -29,6 +29,8 @@ from support.runs import (
     wait_until,
 )
 
+pytestmark = pytest.mark.thorough
+
 ENDLESS = turnover(steps=10**12) | {"output": {"counts_every": 7, "trajectory_every": 1000}}
 
 

@@ -16,7 +16,7 @@ import crowdfree
 from support.paths import DOCS
 from support.runs import OUT, StopAt, run
 
-pytestmark = pytest.mark.usefixtures("only_theory")
+pytestmark = [pytest.mark.usefixtures("only_theory"), pytest.mark.thorough]
 
 STEPS = 300
 BASE = {
@@ -176,7 +176,6 @@ def test_all_features_at_once(names):
     assert_works(names)
 
 
-@pytest.mark.validation
 @pytest.mark.parametrize(
     ("first", "second"),
     [pair for pair in combinations(FEATURES, 2) if not (are_alternatives(*pair) or refusal_of(*pair))],

@@ -46,6 +46,7 @@ def theory(fraction):
 
 
 @pytest.mark.parametrize("fraction", [0.1, 0.3, 0.45, 0.49])
+@pytest.mark.first_is_quick
 def test_the_contact_peak_is_that_of_the_hard_sphere_fluid(fraction):
     runs = [start(fluid(fraction, 2000), seed=seed) for seed in range(12 if fraction < 0.4 else 6)]
     assert_legal(runs[0])

@@ -151,6 +151,7 @@ def test_a_growing_population_keeps_its_trajectory_small(tmp_path, monkeypatch):
     assert next(tmp_path.glob("tasks/*.h5")).stat().st_size < 2 * 2e6  # its start alone would allow 12 MB
 
 
+@pytest.mark.thorough
 def test_the_papers_figures_stand_beside_its_claims(tmp_path, monkeypatch, only_theory):
     brief = {
         name: replace(each, crowders=(10, 60), settings=each.settings | {"simulation.steps": 300})

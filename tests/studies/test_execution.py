@@ -22,6 +22,8 @@ from support.commands import crowdfree
 from support.paths import STUDY_SAMPLE
 from support.studies import STILL, TURNOVER, finish, loader, start, summary, table, wait_for, written
 
+pytestmark = pytest.mark.thorough
+
 SWEEP = ("sweep", "model.toml", "--vary", "species.X.count=5,50", "--replicates", 3, "--jobs", 1)
 ENDLESS = f"simulation.steps=20,{10**14}"
 

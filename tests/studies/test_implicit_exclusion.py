@@ -8,6 +8,8 @@ import tomli_w
 
 from support.proteins import proteins
 
+pytestmark = pytest.mark.thorough
+
 DIMERS = proteins({"A": 30, "B": {"radius": 3.15}}, {"A + A -> B": 10.0, "B -> A + A": 1e-3}, 2000.0, size=80)
 OPTIONS = "model.toml", "--replicates", 2, "--jobs", 1, "-o", "study"
 

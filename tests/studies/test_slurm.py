@@ -19,6 +19,8 @@ from crowdfree.studies.execution.folder import lock
 from support.commands import crowdfree
 from support.studies import CROWDED, STILL, table, wait_for, written
 
+pytestmark = pytest.mark.thorough
+
 
 def slurm(*command):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()

@@ -19,7 +19,7 @@ from crowdfree.arrays import Floats
 from crowdfree.studies.design.study import distinct_labels
 from crowdfree.studies.measuring import observables
 from crowdfree.studies.measuring.ensemble import Ensemble, stationary_start
-from crowdfree.studies.measuring.observables import Doubt, Measurement, Quantity
+from crowdfree.studies.measuring.observables import CurableDoubt, Measurement, Quantity
 
 # A time course is the mean count between these fractions of the run. They lie closer near the start,
 # where transients are.
@@ -85,7 +85,7 @@ def _stationary_counts(ensemble: Ensemble, species: int, start: float) -> Iterat
         Measurement,
         subject=ensemble.runs.columns[species],
         window=(start, float(ensemble.time[-1])),
-        doubt=drift and Doubt.of(f"not stationary: {drift}", _TOO_SHORT),
+        doubt=drift and CurableDoubt.of(f"not stationary: {drift}", _TOO_SHORT),
     )
     mean, deviation = mean_and_deviation(counts)
     yield measurement(observables.MEAN, value=mean)

@@ -10,7 +10,14 @@ from crowdfree.analysis.open_space import WALLS_DOUBT
 from crowdfree.analysis.statistics import UNKNOWN, Estimate, ratio
 from crowdfree.studies.design.algorithms import BASELINE, CALIBRATED, EXPLICIT
 from crowdfree.studies.measuring.ensemble import Ensemble
-from crowdfree.studies.measuring.observables import CORRECTED, LONG_TIME, MSD, SHORT_TIME, Doubt, Measurement
+from crowdfree.studies.measuring.observables import (
+    CORRECTED,
+    LONG_TIME,
+    MSD,
+    SHORT_TIME,
+    CurableDoubt,
+    Measurement,
+)
 
 _CALIBRATED_ASIDE = "calibrated reproduces long times only, so it is judged by the {}"
 _WALL_BIAS = "too low: an earlier release counted the moves at the walls. Repeat the study in a new folder"
@@ -72,7 +79,7 @@ def measure_diffusion(ensemble: Ensemble, peers: list[Ensemble]) -> Iterator[Mea
         yield Measurement(MSD, name, curve=by_lag, aside=aside)
 
         long = msd.long_time()
-        doubt: str | None = long.doubt and Doubt.of(f"not diffusive: {long.doubt}", _NO_REGIME)
+        doubt: str | None = long.doubt and CurableDoubt.of(f"not diffusive: {long.doubt}", _NO_REGIME)
         if any(
             key.startswith("crowders") for each in ensemble.runs.scenario.events for key in each.set or {}
         ):

@@ -10,7 +10,7 @@ from crowdfree.results.reader import Result
 from crowdfree.studies.design.study import distinct_labels
 from crowdfree.studies.measuring import observables
 from crowdfree.studies.measuring.ensemble import Ensemble
-from crowdfree.studies.measuring.observables import Doubt, Measurement
+from crowdfree.studies.measuring.observables import CurableDoubt, Measurement
 
 _ENDED = "Some runs ended before {} held: raise the duration."
 
@@ -24,12 +24,14 @@ def measure_first_passage(ensemble: Ensemble) -> Iterator[Measurement]:
     runs, censored, window = len(waits.waits), int(waits.is_censored.sum()), (0.0, float(waits.waits.max()))
     yield Measurement(observables.STOPPED, condition, proportion(runs - censored, runs), window=window)
     doubt = (
-        Doubt.of(f"censored: {censored:,} of {runs:,} runs never stopped, so this is a lower bound", _ENDED)
+        CurableDoubt.of(
+            f"censored: {censored:,} of {runs:,} runs never stopped, so this is a lower bound", _ENDED
+        )
         if censored
         else None
     )
     yield Measurement(observables.MEAN_PASSAGE, condition, waits.mean, window=window, doubt=doubt)
-    doubt = Doubt.of("censored: most runs never stopped", _ENDED) if waits.unseen > 0.5 else None
+    doubt = CurableDoubt.of("censored: most runs never stopped", _ENDED) if waits.unseen > 0.5 else None
     yield Measurement(observables.MEDIAN_PASSAGE, condition, waits.median, window=window, doubt=doubt)
 
 

@@ -46,13 +46,13 @@ REBINDING = Quantity("rebinding_share", "share that rebinds")
 WALL_TIME = Quantity("wall_seconds", "wall time of a run (s)")
 
 
-class Doubt(str):
+class CurableDoubt(str):
     """The words of a doubt that the user can settle. The `remedy` has a place for what it concerns."""
 
     remedy: str
 
     @classmethod
-    def of(cls, words: str, remedy: str) -> "Doubt":
+    def of(cls, words: str, remedy: str) -> "CurableDoubt":
         doubt = cls(words)
         doubt.remedy = remedy
         return doubt

@@ -109,7 +109,9 @@ def _from_cache(dispatcher: Any, signature: Any) -> Any:
     """
     try:
         return dispatcher._cache._load_overload(signature, dispatcher.targetctx)
-    except Exception:  # there is no cache, or this numba cannot read it
+    except Exception:  # no cache, or a damaged index: start it afresh
+        with suppress(OSError, AttributeError):
+            dispatcher._cache.flush()
         return None
 
 

@@ -4,19 +4,15 @@ numba's own key would miss a change in a helper's file or in a constant, and it 
 """
 
 import hashlib
-import os
-import pickle
 import sys
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core.serialize import dumps
+from numba.core.caching import IndexDataCacheFile
 
 from crowdfree.system.cache import cache_folder
 from crowdfree.system.sources import dependencies, source_digest
@@ -25,27 +21,20 @@ COMPILED_PACKAGES = ("crowdfree.engines.compiled.", "crowdfree.calibration.probe
 _CHECKSUM_BYTES = 32
 
 
-class CheckedFile:
-    """The file of one kernel, in place of numba's index and data files. It starts with its checksum."""
+class CheckedFile(IndexDataCacheFile):
+    """numba's index and data files of one kernel, whose data end in a checksum."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, folder: Path, name: str) -> None:
+        super().__init__(str(folder), name, source_stamp=0)  # the name says all that the kernel depends on
 
-    def load(self, key: object) -> Any:
-        """Return what was saved under `key`, or None if that is missing or damaged."""
-        with suppress(OSError):
-            stored = self._path.read_bytes()
-            if hashlib.sha256(content := stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
-                saved_key, data = pickle.loads(content)
-                return data if saved_key == key else None
-        return None
+    def _dump(self, content: object) -> bytes:
+        data = super()._dump(content)
+        return data + hashlib.sha256(data).digest()  # which numba ignores when it reads them
 
-    def save(self, key: object, data: object) -> None:
-        """Replace the file, whole or not at all."""
-        content = dumps((key, data))
-        with tempfile.TemporaryDirectory(dir=self._path.parent) as scratch:
-            Path(scratch, "kernel").write_bytes(hashlib.sha256(content).digest() + content)
-            os.replace(Path(scratch, "kernel"), self._path)
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        is_whole = hashlib.sha256(stored[:-_CHECKSUM_BYTES]).digest() == stored[-_CHECKSUM_BYTES:]
+        return super()._load_data(name) if is_whole else None
 
 
 def kernel_key(function: Callable[..., Any]) -> str:
@@ -70,4 +59,4 @@ def enable_cache(dispatcher: Any) -> None:
         finally:
             numba.config.CACHE_DIR = usual
         function = dispatcher.py_func
-        dispatcher._cache._cache_file = CheckedFile(folder / f"{function.__name__}-{kernel_key(function)}")
+        dispatcher._cache._cache_file = CheckedFile(folder, f"{function.__name__}-{kernel_key(function)}")
