@@ -1,4 +1,7 @@
-"""Time and memory of whole commands: python -m benchmarks.commands [latency] [memory] [output] [stop]"""
+"""Time and memory of whole commands: python -m benchmarks.commands [PART ...]
+
+The parts are latency, memory, output, events and stop.
+"""
 
 import os
 import signal
@@ -138,6 +141,33 @@ def output() -> None:
     print_table("Default output (target: under 10%)", ["", "stepping", "added by output"], rows)
 
 
+def events() -> None:
+    """What an event adds to the stepping of 60 points, over 100,000 steps."""
+    plain = workloads.binding() | {"output": {"trajectory_every": 0}}
+    dt, steps = plain["simulation"]["dt"], 10**5
+    reset = [{"remove": {"species": name}} for name in "ABC"]
+    reset += [{"add": {"species": name, "count": 30}} for name in "AB"]
+    cases = {
+        "A reset by five events, every 10 steps": [each | {"every": 10 * dt} for each in reset],
+        "1000 events, each at a time of its own": [
+            reset[3 * (number % 2)] | {"at": 100 * dt * number} for number in range(1000)
+        ],
+    }
+
+    def stepping(listed: list[workloads.Tables]) -> tuple[float, int]:
+        with tempfile.TemporaryDirectory() as folder:
+            scenario = build_scenario(plain | {"events": listed}, {"simulation.steps": steps})
+            summary = run_scenario(scenario, Path(folder, "out.h5"), threads=1)
+        return summary.seconds, len(summary.firings.step)
+
+    without, rows = min(stepping([])[0] for _ in range(3)), []
+    for name, listed in cases.items():
+        taken, firings = min(stepping(listed) for _ in range(3))
+        each = (taken - without) / firings
+        rows.append([name, seconds(each), f"{each * steps / without:.0f}"])
+    print_table("The cost of one event", ["", "time", "in steps"], rows)
+
+
 def stop() -> None:
     """From SIGTERM to the end of the process, with its file and checkpoint on the disk."""
     rows = []
@@ -166,4 +196,4 @@ def stop() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, latency, memory, output, stop)
+    run_parts(__doc__, latency, memory, output, events, stop)

@@ -4,6 +4,8 @@ import re
 from itertools import takewhile
 from pathlib import Path
 
+import tomli
+
 
 def examples() -> dict[str, Path]:
     """Return the path of each example by its name. Those of the calibrated algorithm come first."""
@@ -14,11 +16,8 @@ def examples() -> dict[str, Path]:
 
 def _rank(path: Path) -> tuple[bool, bool, str]:
     """Return a key that also puts the figures of the paper last."""
-    return (
-        'algorithm = "calibrated"' not in path.read_text(encoding="utf-8"),
-        path.stem.startswith("fig"),
-        path.stem,
-    )
+    algorithm = tomli.loads(path.read_text(encoding="utf-8"))["simulation"].get("algorithm")
+    return algorithm != "calibrated", path.stem.startswith("fig"), path.stem
 
 
 def summary(path: Path) -> str:
