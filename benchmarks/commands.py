@@ -82,6 +82,8 @@ def _expected_memory(tables: workloads.Tables, steps: int) -> int:
 
 def memory() -> None:
     added = workloads.diffusion(1000) | {"events": [{"at": 0, "add": {"species": "A", "count": 10**7}}]}
+    halved = workloads.binding(10**7)
+    halved["events"] = [{"at": 1e-3, "remove": {"species": "A", "fraction": 0.5}}]
     grown = workloads.diffusion(1000)
     grown["reactions"] = [{"equation": "0 -> A", "rate": 5e5 / grown["simulation"]["dt"]}]
     turnover = workloads.diffusion(1000)
@@ -93,6 +95,7 @@ def memory() -> None:
         "10⁷ points, enzyme": (workloads.enzyme(10**7), 20),
         "10⁷ points, binding": (workloads.binding(10**7), 20),
         "10⁷ points, added by an event": (added, 20),
+        "10⁷ points, binding, with an event": (halved, 20),
         "10⁷ points, made by a reaction": (grown, 20),
         "10⁵ spheres": (workloads.spheres(10**5), 20),
         "births and deaths, 10⁵ steps": (turnover, 10**5),

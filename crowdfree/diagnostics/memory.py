@@ -14,7 +14,7 @@ from crowdfree.system import resources
 BASE_MEMORY, COMPILING_MEMORY = 200e6, 250e6
 MEMORY_PER_POINT = 120
 MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
-COPIES_FOR_CHANGES = 100  # more for each particle, if events or reactions enlarge or copy the arrays
+COPIES_FOR_EVENTS = 60  # more for each particle, as an event copies the arrays
 
 
 class Memory(NamedTuple):
@@ -46,7 +46,7 @@ def forecast_memory(scenario: Scenario, model: Model) -> Memory:
     else:
         name = model.kinds.name[int(np.argmax(model.kinds.start_count))]
         key = f"{name}.count" if name.startswith("crowders.") else f"species.{name}.count"
-    each += COPIES_FOR_CHANGES * bool(has_grown or scenario.events)
+    each += COPIES_FOR_EVENTS * bool(scenario.events)
     return Memory(int(BASE_MEMORY + each * particles), int(particles), key)
 
 

@@ -62,7 +62,7 @@ def test_a_slurm_that_does_not_answer_matters_only_while_it_may_hold_a_task(cli,
     ("added", "options", "variable", "asked"),
     [
         (10, [], "", None),
-        (10**7, [], "", 3.3),
+        (10**7, [], "", 2.8),
         (10**7, ["--memory", "900M"], "", 0.94),
         (10**7, [], "2G", None),
     ],
