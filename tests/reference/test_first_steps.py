@@ -132,16 +132,16 @@ def test_what_starts_in_a_spot_reacts_there_for_as_long_as_it_stays(species, rea
 
 def test_what_a_gene_makes_in_a_small_region_reacts_there_for_as_long_as_it_stays():
     """From the centre of a sphere of radius a, that is (1 − (1 + qa) exp(−qa))/k, with q = √(k/D)."""
-    hub = {"shape": "sphere", "centre": [1, 1, 1], "size": 0.1}
+    hub = {"shape": "sphere", "centre": [3, 3, 3], "size": 0.1}
     species = {
         "P": free(diffusion=0),
-        "G": {"diffusion": 0, "positions": [[1, 1, 1]]},
+        "G": {"diffusion": 0, "positions": [[3, 3, 3]]},
         "A": free(diffusion=2),
     }
-    reactions = [react("G -> G + A", 1e5), react("A -> A + P", 20, region=hub), react("A -> 0", 50)]
-    made = run(slab(species, reactions, 4, size=(2, 2, 2)))[0][-1, 0]
-    expected = 1e5 * 4 * 20 * (1 - 1.25 * math.exp(-0.25)) / 50
-    assert_agrees(made, math.sqrt(made), expected, power=0.08)
+    reactions = [react("G -> G + A", 1e4), react("A -> A + P", 100, region=hub), react("A -> 0", 8)]
+    made = run(slab(species, reactions, 5, size=(6, 6, 6)))[0][-1, 0]
+    expected = 1e4 * 5 * 100 * (1 - 1.1 * math.exp(-0.1)) / 8
+    assert_agrees(made, math.sqrt(1.3 * made), expected, power=0.1)  # a long stay makes several
 
 
 def test_what_starts_in_a_raft_reacts_there_for_as_long_as_it_stays():
@@ -162,8 +162,8 @@ def test_a_membrane_that_binds_weakly_gets_its_share_of_a_short_lived_puff(produ
     """From the height z, that share is exp(−qz) κ/(κ + Dq), with q = √(k/D). A sensor has no κ below."""
     puff = {"min": [0, 0, 0], "max": [2, 2, 0.01]}
     species = {"P": bound(diffusion=0), "A": free(300_000, diffusion=20, region=puff), "E": bound(4000)}
-    reactions = [react(f"A + E -> {products}", 0.002), react("A -> 0", 2000)]
+    reactions = [react(f"A + E -> {products}", 0.01), react("A -> 0", 2000)]
     made = run(slab(species, reactions, 0.005))[0][-1, 0]
-    kappa = 0.002 * 4000 / 2**2
+    kappa = 0.01 * 4000 / 2**2
     expected = 300_000 * -math.expm1(-0.1) / 0.1 * kappa / (200 + taken * kappa)
-    assert_agrees(made, math.sqrt(made), expected, power=0.08)
+    assert_agrees(made, math.sqrt(made), expected, power=0.04)
