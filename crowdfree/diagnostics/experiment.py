@@ -125,7 +125,7 @@ def _logged_events(scenario: Scenario, phases: list[Phase]) -> float:
             course = phase.course or solve_rate_equations(kinetics, constants, span)
             network = RateEquations(kinetics)
             fluxes = [network.fluxes(constants, counts)[logged].sum() for counts in course.counts]
-            events += phase.is_expected * float(np.trapezoid(fluxes, course.time))
+            events += phase.is_expected * phase.repeats * float(np.trapezoid(fluxes, course.time))
     return events
 
 

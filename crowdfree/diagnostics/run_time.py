@@ -70,7 +70,9 @@ def stepping_costs(scenario: Scenario, model: Model, engine: EngineFactory) -> I
     """Yield the cost of each phase that a run is expected to have."""
     for load in (each for each in outlook(scenario) if each.phase.is_expected):
         events = float(load.fluxes.sum()) * model.dt
-        steps = min(step_count(load.phase.scenario.simulation), step_count(scenario.simulation))
+        own = load.phase.scenario.simulation
+        steps = round(own.duration * load.phase.repeats / model.dt) if own.duration else step_count(own)
+        steps = min(steps, step_count(scenario.simulation))
         seconds = _step_seconds(model, load.mean, events, engine) + events * bool(model.logged) * PER_LOGGED
         yield SteppingCost(load, steps, seconds)
 
@@ -90,6 +92,10 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     plan, costs = plan_output(scenario, model), list(stepping_costs(scenario, model, engine))
     stepping = slowness * sum(each.steps * each.seconds for each in costs)
     firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
+    begun = [each.load.phase for each in costs]
+    firings += sum(
+        each.repeats for each in begun if each.event is not None and scenario.events[each.event].when
+    )
     each_firing = PER_FIRING + max(each.load.mean.sum() for each in costs) * COSTS[engine.name].sphere
     firing = firings * each_firing * (10 if model.has_exclusion else 1)
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE

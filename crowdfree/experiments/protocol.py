@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from crowdfree.engines.factory import EngineFactory
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.experiments.actions import change_model, change_molecules
 from crowdfree.experiments.timetable import Timetable
+from crowdfree.kinetics.rate_equations import net_changes
 from crowdfree.model.tables import Model
 from crowdfree.results.logs import Firings
 from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
+from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.timing import next_due
 
@@ -54,6 +56,11 @@ class Experiment(OuterEngine):
         self._logs = []
         self._next_due: float = math.inf  # the step of the next event, unless a condition changes first
         self.has_stopped = False  # whether `stop_when` holds
+        self._seen = np.zeros(0, np.int64)  # the counts after the last events or change of a condition
+        self._jumps = dict.fromkeys(scenario.species, 1)  # the most by which one reaction changes each count
+        for direction in all_directions(scenario):
+            for name, change in net_changes(direction).items():
+                self._jumps[name] = max(self._jumps[name], abs(change))
         self._use(engine)
 
     def _use(self, engine: Engine) -> None:
@@ -103,7 +110,11 @@ class Experiment(OuterEngine):
     def _act(self, must_clamp: bool = False) -> None:
         """Carry out the events of this step, and those whose conditions they fulfil, each once at most."""
         fired: set[int] = set()
-        due = [] if must_clamp else self._due_now(self.counts(), fired)
+        counts = self.counts()
+        passed = {index for index, each in self._conditions.items() if self._was_passed(each, counts)}
+        has_passed_stop = bool(self._stop and self._was_passed(self._stop, counts))
+        due = [] if must_clamp else self._due_now(counts, fired, passed)
+        by_reactions = due if self.step else []
         if due or must_clamp:
             state, seed = self._engine.state(), self._seeds[1]
             rng = np.random.default_rng(
@@ -116,7 +127,11 @@ class Experiment(OuterEngine):
                 editor.hold_clamps(self.tally.unfilled)
                 self._check_population(len(editor.particles))
                 fired, must_clamp = fired | set(due), False
-                due = self._due_now(np.bincount(editor.particles.kind, minlength=self.model.n_species), fired)
+                after = np.bincount(editor.particles.kind, minlength=self.model.n_species)
+                for index in by_reactions:
+                    if self._came_late(index, counts, after):
+                        self._since[index] = NOT_HOLDING  # so it happens again after the next step
+                due, by_reactions = self._due_now(after, fired), []
             if not (editor.model is self.model and self._engine.take(editor.particles, editor.next_id)):
                 self._logs += [self._engine.take_log()] if self.model.logged else []
                 engine = self._make_engine(editor.model, editor.particles, self._seeds[0])
@@ -124,11 +139,31 @@ class Experiment(OuterEngine):
                 engine.review()
                 self._use(engine)
         self._look_ahead()
+        self.has_stopped |= has_passed_stop
 
-    def _due_now(self, counts: Ints, fired: set[int]) -> list[int]:
+    def _was_passed(self, condition: Condition, counts: Ints) -> bool:
+        """Return whether a count that changes by ones has just gone through the number of == or !=."""
+        if not len(self._seen) or self._jumps[condition.species] > 1 or condition.low != condition.high:
+            return False
+        column = self._column(condition)
+        return bool((self._seen[column] - condition.low) * (counts[column] - condition.low) < 0)
+
+    def _came_late(self, index: int, before: Ints, after: Ints) -> bool:
+        """Return whether an event would have ended its own condition, had it come just at the threshold."""
+        condition = self._conditions.get(index)
+        if not condition or self._scenario.events[index].every:
+            return False
+        count, change = before[column := self._column(condition)], after[column] - before[column]
+        low, high = condition.unchanged_within(int(count))
+        is_towards = change < 0 < low or (change > 0 and high != NO_LIMIT)
+        return bool(is_towards and abs(change) >= self._jumps[condition.species])
+
+    def _due_now(self, counts: Ints, fired: set[int], passed: Collection[int] = ()) -> list[int]:
         """Note which conditions hold at these counts, and return the events that are due, in their order."""
         for index, condition in self._conditions.items():
-            if not condition.holds(counts[self._column(condition)]):
+            if index in passed:
+                self._since[index] = self.step
+            elif not condition.holds(counts[self._column(condition)]):
                 self._since[index] = NOT_HOLDING
             elif self._since[index] == NOT_HOLDING:
                 self._since[index] = self.step + (index in fired)
@@ -159,6 +194,7 @@ class Experiment(OuterEngine):
         on_conditions = (step for step, _ in self._due_on_conditions(self.step + 1).values())
         self._next_due = min([self._timetable.next_after(self.step), *on_conditions])
         counts, events = self.counts(), self._scenario.events
+        self._seen = counts.copy()
         self.has_stopped = bool(self._stop and self._stop.holds(counts[self._column(self._stop)]))
         now = self.step * self.model.dt
         watched = [

@@ -54,7 +54,8 @@ def _by_stage(scenario: Scenario) -> list[list[Phase]]:
 def _weights(of_stage: list[Phase]) -> list[float]:
     """Return the length of each phase. Those that are not expected count only if no other is there."""
     return [
-        (phase.scenario.simulation.duration or 1.0) * (1 if phase.is_expected else 1e-9) for phase in of_stage
+        (phase.scenario.simulation.duration or 1.0) * (phase.repeats if phase.is_expected else 1e-9)
+        for phase in of_stage
     ]
 
 

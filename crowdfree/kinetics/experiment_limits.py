@@ -227,23 +227,27 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
 def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
     """Resolve the time until a condition holds or, if noise decides that, the moments when it does."""
     scenario, course = kinetics.scenario, phase.course
-    texts = {f"events.{index}.when": event.when for index, event in enumerate(scenario.events)}
+    events = {f"events.{index}.when": event for index, event in enumerate(scenario.events)}
+    texts = {key: event.when for key, event in events.items()}
     for key, text in (texts | {"simulation.stop_when": scenario.simulation.stop_when}).items():
         if not (text and course and kinetics.directions):
             continue
         condition = parse_condition(text)
         counts = course.counts[:, course.names.index(condition.species)]
-        if condition.holds(round(counts[0])):
+        holds = condition.holds(round(counts[0]))
+        # An event that changes molecules happens again each time that noise takes the count back and forth.
+        if holds and not ((event := events.get(key)) and (event.add or event.remove or event.convert)):
             continue
         low, high = condition.unchanged_within(round(counts[0]))
         if (low, high) == (0, NO_LIMIT):  # it never holds, which is reported elsewhere
             continue
-        threshold = low - 1 if high == NO_LIMIT else high + 1
+        rises = low > 0 if holds else high != NO_LIMIT
+        threshold = (low if rises else high) if holds else (high + 1 if rises else low - 1)
         row = int(np.abs(counts - threshold).argmin())
         if abs(counts[row] - threshold) <= 1 + NEAR_THRESHOLD * math.sqrt(threshold) or np.ptp(
             np.sign(counts - threshold)
         ):
-            onwards, back = _rates_at(kinetics, course.counts[row], condition, threshold, high != NO_LIMIT)
+            onwards, back = _rates_at(kinetics, course.counts[row], condition, threshold, rises)
             if back > onwards / 2 or (back and math.isinf(first_time(condition, course))):
                 # A count that passes by drift crosses late by the time that it takes to drift through its
                 # noise.
@@ -255,7 +259,7 @@ def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
             first_time(condition, course),
             course.time[row] if abs(counts[row] - threshold) < 0.51 else math.inf,
         )
-        if 0 < wait < math.inf:
+        if 0 < wait < math.inf and not holds:
             yield Limit(
                 wait / STEPS_TO_CONDITION, key, f"the time until {text}, at least {STEPS_TO_CONDITION} steps"
             )

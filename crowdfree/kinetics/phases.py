@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.cycles import Moment, carried_on, kind_of, last_cycles
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
 from crowdfree.kinetics.rate_equations import count_constants
 from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
@@ -20,12 +20,11 @@ from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.locations import home_size
 from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
-from crowdfree.scenario.schema import Clamp, Event, Remove, Scenario
+from crowdfree.scenario.schema import Clamp, Remove, Scenario
 from crowdfree.scenario.settings import stages
-from crowdfree.scenario.timing import occurrences
 
-MOST_FOLLOWED = 16  # phases; the events after them are applied without the reactions in between
-FOLLOWED_REPEATS = 4  # of one event; the trend that they show is then carried on to its last repeat
+MOST_FOLLOWED = 32  # phases; the events after them are applied without the reactions in between
+LONGEST_LEAP = 1 / 3  # of a run, across cycles of events that repeat
 LOCAL_SHARE = 0.1  # if an event puts this share of a species in one place, all of it is taken to be there
 
 
@@ -38,6 +37,7 @@ class Phase(NamedTuple):
     start: float = 0.0
     is_expected: bool = True  # False if the forecast does not come to it, although a run may
     course: Forecast | None = None  # its counts, if they have been forecast
+    repeats: int = 1  # how many phases it stands for, where the forecast leaps across cycles of events
 
 
 def phases(scenario: Scenario) -> list[Phase]:
@@ -82,38 +82,119 @@ class _Forecaster:
         self._end = self._end or 2 * max((each.at or each.every or 0.0 for each in self._events), default=0.0)
         self._counts, self._stage, self._time = starting_counts(scenario), 0, 0.0
         self._placed: dict[str, Place] = {}
-        self._history: dict[int, list[Floats]] = {}  # by event: the counts after each of its repeats
+        self._kinds = [kind_of(each) for each in self._events]
+        # When each event is due next. One with a condition is there only while it repeats.
+        self._due = {
+            index: (each.every or 0.0) if each.at is None else each.at
+            for index, each in enumerate(self._events)
+            if not each.when
+        }
+        self._unfired = set(self._conditions)
+        self._holding: set[int] = set()  # the events whose conditions have held since they last happened
+        self._moments: list[Moment] = []
 
     def phases(self) -> list[Phase]:
-        agenda = sorted(
-            (time, index) for index, event in enumerate(self._events) for time in self._times(event)
-        )
         found: list[Phase] = []
-        last_event, is_over = None, False
-        while not is_over and len(found) < MOST_FOLLOWED:
-            while agenda and agenda[0][0] <= self._time:
-                self._apply(last_event := agenda.pop(0)[1])
-            phase = self._phase((agenda[0][0] if agenda else self._end) - self._time, last_event)
+        fired = self._carry_out()
+        for _ in range(MOST_FOLLOWED):
+            last_event = fired[-1] if fired else None
+            if fired:
+                kinds = frozenset(self._kinds[index] for index in fired)
+                self._moments.append(Moment(self._time, self._counts.copy(), kinds, len(found)))
+                self._leap(found)
+            until = min((time for time, _ in self._agenda()), default=self._end)
+            phase = self._phase(max(until - self._time, 0.0), last_event)
             wait, event = self._next_condition(phase.course)
             span = min(wait, phase.scenario.simulation.duration or 0.0)
             if span or not found:
                 found.append(self._phase(span, last_event) if span == wait else phase)
             if phase.course:
-                self._counts = np.array(
-                    [np.interp(span, phase.course.time, each) for each in phase.course.counts.T]
-                )
-            self._time = self._time + span if span == wait else agenda[0][0] if agenda else self._end
-            self._placed = {}
-            if event is not None and span == wait:
-                self._apply(last_event := event)
-            else:
-                is_over = span == wait or not agenda
-        return found + list(self._unexpected([index for _, index in agenda], found))
+                self._follow(phase.course, span)
+            self._time, self._placed = self._time + span if span == wait else until, {}
+            if span == wait and event is not None:
+                self._due[event] = self._time
+            elif span == wait or not self._agenda():
+                break
+            fired = self._carry_out()
+        return found + list(self._unexpected([index for _, index in self._agenda()], found))
+
+    def _follow(self, course: Forecast, span: float) -> None:
+        """Move the counts along a course, which starts from whole numbers."""
+        # What rounding took would pass for a drift. A condition, though, must see the count that it awaited.
+        watched = {each.species for each in self._conditions.values()}
+        rest = (self._counts - course.counts[0]).clip(-0.5, 0.5) * [
+            name not in watched for name in self._names
+        ]
+        self._counts = np.maximum([np.interp(span, course.time, each) for each in course.counts.T] + rest, 0)
+
+    def _agenda(self) -> list[tuple[float, int]]:
+        """Return the next time of each event that is due before the end, in order."""
+        return sorted((time, index) for index, time in self._due.items() if time < self._end or not time)
+
+    def _carry_out(self) -> list[int]:
+        """Apply the events that are due now or whose conditions become true, each once, and return them."""
+        fired: list[int] = []
+        while True:
+            for index, condition in self._conditions.items():
+                if not condition.holds(round(self._counts[self._names.index(condition.species)])):
+                    self._holding.discard(index)
+                    self._due.pop(index, None)
+                elif index not in self._holding and index not in fired:
+                    self._due[index] = self._time
+                    self._holding.add(index)
+            due = [index for time, index in self._agenda() if time <= self._time * (1 + 1e-9)]
+            if not (due := [index for index in due if index not in fired]):
+                return fired
+            for index in due:
+                if self._time <= self._last_time(index):
+                    self._apply(index)
+                self._move_on(index, self._time)
+            fired += due
+
+    def _last_time(self, index: int) -> float:
+        return math.inf if (until := self._events[index].until) is None else until * (1 + 1e-9)
+
+    def _move_on(self, index: int, time: float) -> None:
+        """Make an event due at its first repeat after this time, if it has one."""
+        due = self._due.pop(index)
+        if every := self._events[index].every:
+            due += every * (math.floor((time - due) / every + 1e-6) + 1)
+            self._due.update({index: due} if due <= self._last_time(index) else {})
+
+    def _leap(self, found: list[Phase]) -> None:
+        """Leap across cycles like the last one, whose phases then stand for them too."""
+        if not (cycles := last_cycles(self._moments)):
+            return
+        ends, kinds = cycles
+        if not (period := self._time - ends[1].time) or ends[0].time == ends[1].time:
+            return
+        horizon, latest = min(self._end, self._time + LONGEST_LEAP * self._end + period), dict[str, float]()
+        for index, event in enumerate(self._events):
+            if self._kinds[index] in kinds and (event.when or (event.every and index in self._due)):
+                latest[self._kinds[index]] = self._last_time(index)
+        for time, index in self._agenda():
+            if (kind := self._kinds[index]) not in kinds:
+                horizon = min(horizon, time)
+            elif time <= (reached := latest.get(kind, self._time)) + 1.1 * period:
+                latest[kind] = max(reached, time)  # events at single times go on with the cycle
+        horizon = min(horizon, *(latest.get(kind, self._time) for kind in kinds))
+        if (repeats := math.floor((horizon - self._time) / period) - 1) < 2:
+            return
+        self._counts, self._time = carried_on(ends, repeats).round(), self._time + repeats * period
+        start = ends[1].phases
+        found[start:] = [each._replace(repeats=each.repeats * (1 + repeats)) for each in found[start:]]
+        for time, index in self._agenda():
+            if time <= self._time * (1 + 1e-9):
+                self._stage = self._stages[self._stage].after.get(index, self._stage)
+                self._move_on(index, self._time)
+        # A slower cycle of other events may still be recognised around this one.
+        now = ends[-1]._replace(time=self._time, counts=self._counts.copy())
+        self._moments = [each for each in self._moments if not each.kinds <= kinds] + [now]
 
     def _unexpected(self, timed: list[int], found: list[Phase]) -> Iterator[Phase]:
         """Yield phases for the events and the stages that the forecast has not come to."""
         span, after = max(self._end - self._time, self._end / MOST_FOLLOWED), []
-        for index in (*timed, *self._conditions):
+        for index in (*timed, *sorted(self._unfired)):
             self._apply(index)
             after.append((self._counts.sum(), index, self._counts.copy(), self._stage, dict(self._placed)))
         seen = {phase.stage for phase in found}
@@ -124,20 +205,17 @@ class _Forecaster:
         for self._stage in sorted(set(range(len(self._stages))) - seen):  # noqa: B020
             yield self._phase(span, self._stages[self._stage].event)._replace(is_expected=False)
 
-    def _times(self, event: Event) -> list[float]:
-        """Return the first times of an event that has no condition, and that come before the end."""
-        if event.when or (first := event.every if event.at is None else event.at) is None:
-            return []
-        times = [
-            first + repeat * (event.every or 0)
-            for repeat in range(min(occurrences(event, self._end), FOLLOWED_REPEATS))
-        ]
-        return [time for time in times if time < self._end or not time]
-
     def _next_condition(self, course: Forecast | None) -> tuple[float, int | None]:
         """Return how long it takes until a condition holds, and its event, which is None for `stop_when`."""
-        watched = [*self._conditions.items(), *([(None, self._stop)] if self._stop else [])]
-        waits = [(first_time(condition, course), index) for index, condition in watched] if course else []
+        if not course:
+            return math.inf, None
+        waits: list[tuple[float, int | None]] = [
+            (wait, index)
+            for index, condition in self._conditions.items()
+            if index not in self._holding
+            and self._time + (wait := first_time(condition, course)) <= self._last_time(index)
+        ]
+        waits += [(first_time(self._stop, course), None)] if self._stop else []
         return min(waits, key=lambda wait: wait[0], default=(math.inf, None))
 
     def _phase(self, span: float, event: int | None) -> Phase:
@@ -183,7 +261,7 @@ class _Forecaster:
     def _apply(self, index: int) -> None:
         """Do to the counts what an event does, on average."""
         event, counts = self._events[index], self._counts
-        self._conditions.pop(index, None)
+        self._unfired.discard(index)
         self._stage = self._stages[self._stage].after.get(index, self._stage)
         for action in filter(None, (event.remove, event.convert)):
             there = counts[source := self._names.index(action.species)] * self._share(action)
@@ -198,19 +276,8 @@ class _Forecaster:
                 body_count(add, self._stages[0].scenario.box),
                 Place(0, add.region, add.positions),
             )
-        history = self._history.setdefault(index, [])
-        history.append(counts.copy())
-        if len(history) == FOLLOWED_REPEATS:
-            self._counts = _carried_on(history, occurrences(event, self._end) - FOLLOWED_REPEATS)
 
     def _put(self, name: str, count: float, place: Place) -> None:
         self._counts[index := self._names.index(name)] += count
         if place.is_local and count >= LOCAL_SHARE * self._counts[index]:
             self._placed[name] = place
-
-
-def _carried_on(history: list[Floats], repeats: int) -> Floats:
-    """Return the counts after so many more repeats, if their changes go on shrinking as the last two did."""
-    earlier, later = np.diff(history[-3:], axis=0)
-    ratio = np.divide(later, earlier, out=np.zeros_like(later), where=earlier != 0).clip(0, 1 - 1e-9)
-    return np.maximum(history[-1] + later * ratio * (1 - ratio**repeats) / (1 - ratio), history[-1])

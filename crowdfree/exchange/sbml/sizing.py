@@ -142,7 +142,12 @@ def _amount_problems(
     for event in network.events:
         if event.condition and share != 1:
             fault = f"Its threshold, {event.condition}, counts the molecules of the model's own volume."
-            yield Problem(f"event {event.origin}", fault, "Give no --volume.")
+            remedy = (
+                "Give no --volume."
+                if choices.volume
+                else "Scale the model down to under ten million molecules."
+            )
+            yield Problem(f"event {event.origin}", fault, remedy)
     if total > MOST_MOLECULES and choices.volume:
         remedy = (
             f'Simulate a part at the same concentrations, as with --volume "{volume * 1e4 / total:.1g} fL".'

@@ -1,0 +1,92 @@
+"""Events that happen again and again: they go on as they would in continuous time, and are forecast so."""
+
+import math
+
+import pytest
+from scipy import stats
+
+import crowdfree
+from crowdfree.kinetics.phases import phases
+
+from support.runs import OUT
+from support.systems import assert_agrees
+
+
+def scenario_of(counts, reactions, events, duration, **simulation):
+    tables = {
+        "simulation": {"dt": "auto", "duration": duration, "seed": 1} | simulation,
+        "box": {"size": 5},
+        "species": {name: {"diffusion": 1, "count": count} for name, count in counts.items()},
+        "reactions": [{"equation": equation, "rate": rate} for equation, rate in reactions.items()],
+        "events": events,
+        "output": {"trajectory_every": 0},
+    }
+    return crowdfree.build_scenario(tables)
+
+
+def last_counts(scenario, **options):
+    with crowdfree.run(scenario, OUT, overwrite=True, **options) as result:
+        return result.counts[-1].tolist()
+
+
+def add(name, count=1):
+    return {"add": {"species": name, "count": count}}
+
+
+@pytest.mark.filterwarnings("ignore::crowdfree.ScenarioWarning")
+def test_an_event_that_tops_a_count_up_goes_on_after_two_losses_in_one_step(engine):
+    scenario = scenario_of({"A": 100, "P": 0}, {"A -> P": 1}, [{"when": "A < 100"} | add("A")], 5, dt=2e-3)
+    held, made = last_counts(scenario, engine=engine)
+    assert held >= 98
+    assert_agrees(made, math.sqrt(made), 500, power=0.2)
+
+
+def test_an_event_that_cannot_end_its_condition_at_the_start_happens_once():
+    scenario = scenario_of({"A": 50}, {}, [{"when": "A < 100"} | add("A")], 1, dt=0.01)
+    assert last_counts(scenario) == [51]
+
+
+@pytest.mark.filterwarnings("ignore::crowdfree.ScenarioWarning")
+def test_a_count_that_passes_a_number_within_a_step_has_been_equal_to_it(engine):
+    events = [{"when": f"A == {number}"} | add("Z") for number in (150, 333, 500)]
+    scenario = scenario_of({"A": 0, "Z": 0}, {"0 -> A": 1000}, events, 2, dt=0.05, stop_when="A == 777")
+    count, marks = last_counts(scenario, engine=engine)
+    assert marks == 3
+    assert 777 <= count < 860
+
+
+def test_crossings_of_a_threshold_are_counted_if_its_condition_holds_at_the_start():
+    """A birth at 9 molecules crosses it, and the count is Poisson's."""
+    events = [{"when": "A >= 10"} | add("N")]
+    crossings = last_counts(scenario_of({"A": 10, "N": 0}, {"0 -> A": 10, "A -> 0": 1}, events, 4000))[1]
+    assert_agrees(crossings, 1.3 * math.sqrt(crossings), 4000 * 10 * stats.poisson.pmf(9, 10), power=0.1)
+
+
+HALVE = {"remove": {"species": "A", "fraction": 0.5}}
+FORECASTS = {
+    "a reset": (0, {"0 -> A": 1e5}, [{"when": "A >= 10000"} | HALVE], 1e4),
+    "a turbidostat": (500, {"A -> 2 A": 1}, [{"when": "A >= 1000"} | HALVE], 1000),
+    "serial dilution": (500, {"A -> 2 A": 1}, [{"every": math.log(2)} | HALVE], 1000),
+    "a feed": (1, {}, [{"when": "A >= 1", "every": 0.1} | add("A", 60)], 200 * 60),
+    "single doses": (
+        0,
+        {"A -> 0": 0.1},
+        [{"at": number / 5} | add("A", 1000) for number in range(100)],
+        1000 * math.expm1(-2) / math.expm1(-0.02),
+    ),
+}
+
+
+@pytest.mark.parametrize(("start", "reactions", "events", "peak"), FORECASTS.values(), ids=FORECASTS)
+def test_the_forecast_follows_events_that_repeat_to_the_end_of_the_run(start, reactions, events, peak):
+    found = phases(scenario_of({"A": start}, reactions, events, 20))
+    assert all(phase.is_expected for phase in found)
+    assert sum(phase.repeats * phase.scenario.simulation.duration for phase in found) == pytest.approx(20)
+    assert max(phase.course.counts.max() for phase in found) == pytest.approx(peak, rel=0.02)
+
+
+def test_the_step_suits_the_last_cycles_of_a_reset_that_quickens():
+    """At the end, 4000 genes make the 20 molecules of a cycle in 5 ms."""
+    events = [{"when": "A >= 20", "remove": {"species": "A"}}]
+    scenario = scenario_of({"G": 0, "A": 0}, {"0 -> G": 100, "G -> G + A": 1}, events, 40)
+    assert 1e-5 <= scenario.simulation.dt <= 0.005 / 100
