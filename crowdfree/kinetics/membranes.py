@@ -128,8 +128,17 @@ class MembraneDistances(Distances):
         return direction.rate / (1 + load)
 
     def _total(self, pair: Side, only_depleting: bool = True) -> float:
-        channels = (each for each in self.competing[pair] if each.depletes or not only_depleting)
-        return self.pair_factor(pair) * sum(map(self.constant, channels))
+        """Return the sum of a pair's observed constants. Intrinsic ones act on a depleted contact."""
+
+        def summed(is_intrinsic: bool, only_depleting: bool) -> float:
+            channels = (each for each in self.competing[pair] if each.depletes or not only_depleting)
+            own = (each for each in channels if self._is_intrinsic(each) == is_intrinsic)
+            return self.pair_factor(pair) * sum(map(self.constant, own))
+
+        if intrinsic := summed(True, only_depleting):
+            resistance = self._resistance(pair, self.given_size(pair))
+            intrinsic *= max(1 - summed(False, True) * resistance, 0) / (1 + summed(True, True) * resistance)
+        return summed(False, only_depleting) + intrinsic
 
     def _resistance(self, pair: Side, distance: float) -> float:
         """Return 1/k of a pair that reacts whenever it comes within a distance."""

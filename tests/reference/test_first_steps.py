@@ -167,3 +167,18 @@ def test_a_membrane_that_binds_weakly_gets_its_share_of_a_short_lived_puff(produ
     kappa = 0.01 * 4000 / 2**2
     expected = 300_000 * -math.expm1(-0.1) / 0.1 * kappa / (200 + taken * kappa)
     assert_agrees(made, math.sqrt(made), expected, power=0.04)
+
+
+@pytest.mark.parametrize("intrinsic", [3, 1e4])
+def test_a_site_far_beyond_the_diffusion_limit_catches_what_collins_and_kimball_give(intrinsic):
+    """The ligands start ten contact distances above the site, and have 10 ms."""
+    start = {"shape": "sphere", "centre": [2, 2, 0.05], "size": 0.002}
+    site = {"location": "m", "diffusion": 0, "positions": [[2, 2, 0]]}
+    species = {"P": free(diffusion=0), "A": free(50_000, diffusion=10, region=start), "S": site}
+    reactions = [react("A + S -> P + S", intrinsic, key="intrinsic_rate_constant", distance=0.005)]
+    tables = slab(species, reactions, 0.01, size=(4, 4, 4))
+    tables["simulation"]["algorithm"] = "crowder-free"
+    limit, x = 2 * math.pi * 10 * 0.005, 0.045 / math.sqrt(0.4)
+    late = math.exp(-(x**2)) * special.erfcx(x + (1 + intrinsic / limit) / 0.005 * math.sqrt(0.1))
+    share = 0.1 * intrinsic / (intrinsic + limit) * (special.erfc(x) - late)
+    assert_fraction(run(tables)[0][-1, 0], 50_000, share, power=0.08)
