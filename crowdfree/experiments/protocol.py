@@ -153,10 +153,16 @@ class Experiment(OuterEngine):
         condition = self._conditions.get(index)
         if not condition or self._scenario.events[index].every:
             return False
-        count, change = before[column := self._column(condition)], after[column] - before[column]
-        low, high = condition.unchanged_within(int(count))
-        is_towards = change < 0 < low or (change > 0 and high != NO_LIMIT)
-        return bool(is_towards and abs(change) >= self._jumps[condition.species])
+        count, left = int(before[column := self._column(condition)]), int(after[column])
+        low, high = condition.unchanged_within(count)
+        beyond = self._jumps[condition.species] - 1  # by so much even one reaction can overshoot
+        threshold = min(low + beyond, count) if left < count else max(high - beyond, count)
+        event, overshoot = self._scenario.events[index], float(count - threshold)
+        for action in filter(None, (event.remove, event.convert)):
+            if action.species == condition.species and action.count is None:
+                overshoot *= 0 if action.fraction is None else 1 - action.fraction
+        has_edge = low > 0 if left < count else left > count and high != NO_LIMIT
+        return has_edge and not condition.holds(round(left - overshoot))
 
     def _due_now(self, counts: Ints, fired: set[int], passed: Collection[int] = ()) -> list[int]:
         """Note which conditions hold at these counts, and return the events that are due, in their order."""

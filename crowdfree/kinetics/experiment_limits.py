@@ -6,7 +6,7 @@ error that results near 1%. docs/experiments.md lists them.
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -61,9 +61,21 @@ def experiment_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit
 
 
 def shortest_interval(scenario: Scenario) -> float:
-    """Return the shortest time between the start and the events, or between the repeats of one."""
+    """Return the shortest time between the start and the events, or between their repeats.
+
+    Repeats whose periods do not divide each other meet at every distance, so their gaps are left out.
+    """
     times = sorted({0.0, *(event.at for event in scenario.events if event.at)})
     gaps = [later - earlier for earlier, later in pairwise(times) if later > earlier * (1 + 1e-9)]
+    firsts = [
+        ((event.every or 0.0) if event.at is None else event.at, event.every or 0.0)
+        for event in scenario.events
+        if not event.when
+    ]
+    for (start, period), (other, other_period) in product([each for each in firsts if each[1]], firsts):
+        gap, slack = abs(math.remainder(other - start, period)), 1e-9 * max(start, other, period)
+        if gap > slack and abs(math.remainder(other_period, period)) <= 1e-9 * other_period:
+            gaps.append(gap)
     return min([*gaps, *(event.every for event in scenario.events if event.every)], default=math.inf)
 
 

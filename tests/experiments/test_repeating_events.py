@@ -90,3 +90,20 @@ def test_the_step_suits_the_last_cycles_of_a_reset_that_quickens():
     events = [{"when": "A >= 20", "remove": {"species": "A"}}]
     scenario = scenario_of({"G": 0, "A": 0}, {"0 -> G": 100, "G -> G + A": 1}, events, 40)
     assert 1e-5 <= scenario.simulation.dt <= 0.005 / 100
+
+
+@pytest.mark.filterwarnings("ignore::crowdfree.ScenarioWarning")
+def test_an_event_that_sets_a_count_to_its_own_threshold_happens_once():
+    events = [{"when": "A >= 2000", "remove": {"species": "A"}} | add("A", 2000)]
+    (count,) = last_counts(scenario_of({"A": 0}, {"0 -> A": 8000}, events, 1, dt=0.01))
+    assert count == pytest.approx(8000, abs=450)
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "lit"),
+    [({"every": 300}, {"at": 301, "every": 300}, 3), ({"at": 299.7, "every": 300}, {"every": 300}, 0.9)],
+)
+def test_short_pulses_of_two_repeating_events_have_their_length(on, off, lit):
+    events = [on | {"set": {"reactions.0.rate": 3000}}, off | {"set": {"reactions.0.rate": 0}}]
+    (count,) = last_counts(scenario_of({"A": 0}, {"0 -> A": 0}, events, 1000))
+    assert_agrees(count, math.sqrt(count), 3000 * lit, power=0.1)
