@@ -9,7 +9,7 @@ from crowdfree.studies.execution.slurm import Held, Slurm
 from crowdfree.studies.execution.task import is_running
 
 STATES = ("done", "running", "queued", "failed", "missing")
-LOG_LINES = 5  # how many lines from the end of a failed task's log are shown
+LOG_LINES = 10  # of the end of a failed task's log. Slurm writes up to six after the cause of a cancellation.
 LOG_BYTES = 2000  # and how many bytes at most
 
 
