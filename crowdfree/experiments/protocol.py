@@ -129,7 +129,7 @@ class Experiment(OuterEngine):
                 fired, must_clamp = fired | set(due), False
                 after = np.bincount(editor.particles.kind, minlength=self.model.n_species)
                 for index in by_reactions:
-                    if self._came_late(index, counts, after):
+                    if self._came_late(index, by_reactions, counts, after):
                         self._since[index] = NOT_HOLDING  # so it happens again after the next step
                 due, by_reactions = self._due_now(after, fired), []
             if not (editor.model is self.model and self._engine.take(editor.particles, editor.next_id)):
@@ -148,8 +148,8 @@ class Experiment(OuterEngine):
         column = self._column(condition)
         return bool((self._seen[column] - condition.low) * (counts[column] - condition.low) < 0)
 
-    def _came_late(self, index: int, before: Ints, after: Ints) -> bool:
-        """Return whether an event would have ended its own condition, had it come just at the threshold."""
+    def _came_late(self, index: int, fired: list[int], before: Ints, after: Ints) -> bool:
+        """Return whether the events that `fired` would have ended the condition of one, at its threshold."""
         condition = self._conditions.get(index)
         if not condition or self._scenario.events[index].every:
             return False
@@ -157,9 +157,9 @@ class Experiment(OuterEngine):
         low, high = condition.unchanged_within(count)
         beyond = self._jumps[condition.species] - 1  # by so much even one reaction can overshoot
         threshold = min(low + beyond, count) if left < count else max(high - beyond, count)
-        event, overshoot = self._scenario.events[index], float(count - threshold)
-        for action in filter(None, (event.remove, event.convert)):
-            if action.species == condition.species and action.count is None:
+        events, overshoot = [self._scenario.events[each] for each in fired], float(count - threshold)
+        for action in (each for event in events for each in (event.remove, event.convert)):
+            if action and action.species == condition.species and action.count is None:
                 overshoot *= 0 if action.fraction is None else 1 - action.fraction
         has_edge = low > 0 if left < count else left > count and high != NO_LIMIT
         return has_edge and not condition.holds(round(left - overshoot))

@@ -95,7 +95,9 @@ def test_the_step_suits_the_last_cycles_of_a_reset_that_quickens():
 @pytest.mark.filterwarnings("ignore::crowdfree.ScenarioWarning")
 def test_an_event_that_sets_a_count_to_its_own_threshold_happens_once():
     events = [{"when": "A >= 2000", "remove": {"species": "A"}} | add("A", 2000)]
-    (count,) = last_counts(scenario_of({"A": 0}, {"0 -> A": 8000}, events, 1, dt=0.01))
+    events += [{"when": "A >= 2000"} | add("N")]
+    count, firings = last_counts(scenario_of({"A": 0, "N": 0}, {"0 -> A": 8000}, events, 1, dt=0.01))
+    assert firings == 1
     assert count == pytest.approx(8000, abs=450)
 
 
