@@ -32,7 +32,7 @@ from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
 from crowdfree.scenario.locations import home_size, layout_of, locations_of, pair_size
 from crowdfree.scenario.reactions import Meeting, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Region, Scenario
-from crowdfree.scenario.timing import step_at
+from crowdfree.scenario.timing import first_due, step_at
 
 LEEWAY = 4  # a given step may be so many times any of these limits before it gets a warning
 MOST_DELAY = 0.01  # of the shortest interval between events: by how much the next step may miss one
@@ -67,11 +67,7 @@ def shortest_interval(scenario: Scenario) -> float:
     """
     times = sorted({0.0, *(event.at for event in scenario.events if event.at)})
     gaps = [later - earlier for earlier, later in pairwise(times) if later > earlier * (1 + 1e-9)]
-    firsts = [
-        ((event.every or 0.0) if event.at is None else event.at, event.every or 0.0)
-        for event in scenario.events
-        if not event.when
-    ]
+    firsts = [(first_due(event), event.every or 0.0) for event in scenario.events if not event.when]
     for (start, period), (other, other_period) in product([each for each in firsts if each[1]], firsts):
         gap, slack = abs(math.remainder(other - start, period)), 1e-9 * max(start, other, period)
         if gap > slack and abs(math.remainder(other_period, period)) <= 1e-9 * other_period:

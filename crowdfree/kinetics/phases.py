@@ -22,6 +22,7 @@ from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
 from crowdfree.scenario.schema import Clamp, Remove, Scenario
 from crowdfree.scenario.settings import stages
+from crowdfree.scenario.timing import first_due
 
 MOST_FOLLOWED = 32  # phases; the events after them are applied without the reactions in between
 LONGEST_LEAP = 1 / 3  # of a run, across cycles of events that repeat
@@ -84,11 +85,7 @@ class _Forecaster:
         self._placed: dict[str, Place] = {}
         self._kinds = [kind_of(each) for each in self._events]
         # When each event is due next. One with a condition is there only while it repeats.
-        self._due = {
-            index: (each.every or 0.0) if each.at is None else each.at
-            for index, each in enumerate(self._events)
-            if not each.when
-        }
+        self._due = {index: first_due(each) for index, each in enumerate(self._events) if not each.when}
         self._unfired = set(self._conditions)
         self._holding: set[int] = set()  # the events whose conditions have held since they last happened
         self._moments: list[Moment] = []

@@ -12,12 +12,17 @@ def step_at(time: float, dt: float) -> int:
     return math.ceil(time / dt * (1 - _SLACK))
 
 
+def first_due(event: Event) -> float:
+    """Return the first time of an event that has no condition: `at`, or else the end of its first period."""
+    return (event.every or 0.0) if event.at is None else event.at
+
+
 def next_due(event: Event, dt: float, step: int, since: int = 0) -> tuple[int, float] | None:
     """Return the first step from `step` on at which an event is due, and its time, or None if there is none.
 
     An event with a condition is due at the step `since` which that has held, and repeats from there.
     """
-    first = since * dt if event.when else event.at if event.at is not None else event.every or 0.0
+    first = since * dt if event.when else first_due(event)
     repeats = max(math.floor(((step - 1) * dt - first) / event.every), 0) if event.every else 0
     while step_at(time := first + repeats * (event.every or 0), dt) < step:
         if not event.every:
@@ -33,6 +38,4 @@ def occurrences(event: Event, duration: float) -> int:
     if event.when or not event.every:
         return int((event.at or 0) <= duration)
     last = duration if event.until is None else min(event.until, duration)
-    return max(
-        math.floor((last - (event.every if event.at is None else event.at)) / event.every + 1e-9) + 1, 0
-    )
+    return max(math.floor((last - first_due(event)) / event.every + 1e-9) + 1, 0)

@@ -25,6 +25,7 @@ from crowdfree.scenario.reactions import ROUNDING
 from crowdfree.scenario.regions import unknown_region
 from crowdfree.scenario.schema import ACTION_KEYS, Add, Clamp, Event, Region, Scenario
 from crowdfree.scenario.steps import or_auto
+from crowdfree.scenario.timing import first_due
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -66,7 +67,7 @@ def _timing(scenario: Scenario, event: Event, path: str) -> Iterator[Problem]:
     elif event.until is not None and event.when is None:
         if event.every is None:
             yield Problem(f"{path}.until", "The event happens only once.", "Give every, or remove this key.")
-        elif event.until < (event.every if event.at is None else event.at) * (1 - ROUNDING):
+        elif event.until < first_due(event) * (1 - ROUNDING):
             yield Problem(f"{path}.until", "It comes before the event's first time.", "Give a later time.")
     if event.every is not None and event.every < scenario.simulation.dt * (1 - ROUNDING):
         fault = f"It is shorter than the step of {scenario.simulation.dt:g}."
