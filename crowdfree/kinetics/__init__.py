@@ -48,8 +48,7 @@ cycles          Events that repeat in that forecast, and the leap across their c
 experiment_limits  The limits that events, conditions, clamps and regions set on the step.
 membrane_limits  The limits that membranes and compartments set on it.
 messengers      The limit that sites set on it which signal to their neighbours.
-shared_places   The limit on the step where molecules are put beside a partner.
-first_steps     The limits where molecules start within a step of a membrane that takes them.
+first_steps     The limits where molecules are put beside a partner, a membrane or the region of a reaction.
 crowds          The fluids in which explicit spheres collide, and the steps that those allow.
 timestep        The step that dt = "auto" stands for.
 short_lived     What long steps miss of the reactions of short-lived molecules.

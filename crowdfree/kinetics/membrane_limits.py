@@ -17,7 +17,6 @@ from crowdfree.geometry.patches import Hull
 from crowdfree.kinetics.clouds import VISIBLE_WIDTH, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.first_steps import first_step_limits
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.membranes import disc_scale
 from crowdfree.kinetics.rate_equations import pair_constant
@@ -44,7 +43,7 @@ SINK_ERROR, HALF_SINK = 3, 15
 SPOT_ERROR = 0.55
 MOST_SINK_ERROR, SINK_LEEWAY = 0.02, 2  # for both
 MOST_DECAY = 0.05  # per step, of a molecule whose life beside a membrane matters
-MOST_MISSED = 0.02  # of a rate, because a step is longer than the life of a reactant
+MOST_MISSED = 0.02  # of a reaction's events, because a step passes over a short life or a close start
 WIDEST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its locations
 
 Target = tuple[str, tuple[int, ...]]  # a species of a volume, and the patches of a surface
@@ -58,7 +57,7 @@ def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[
     scenario = kinetics.scenario
     if not has_locations(scenario):
         return
-    layout, reactivities = layout_of(scenario), _reactivities(kinetics)
+    layout, reactivities = layout_of(scenario), surface_reactivities(kinetics)
     diffusion = {
         name: medium.diffusion(name) if medium else each.diffusion for name, each in scenario.species.items()
     }
@@ -69,8 +68,6 @@ def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[
                 reason = f"the moves of {name}, beside {what}"
                 yield Limit(length**2 / (2 * diffusion[name]), f"species.{name}", reason, leeway)
     yield from _lifetimes(kinetics, reactivities, medium or RoughMedium(kinetics))
-    for (name, patches), by_part in _reactivities(kinetics, sensed=1e-30).items():
-        yield from first_step_limits(kinetics, name, patches, by_part, diffusion[name])
 
 
 def _named(layout: Layout, patch: int) -> str:
@@ -102,10 +99,10 @@ def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[tuple[str, float, st
                 yield name, float(length), "the compartments in its way"
 
 
-def _reactivities(kinetics: Kinetics, sensed: float = 0.0) -> dict[Target, dict[Part, float]]:
+def surface_reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
     """Return the κ with which each surface takes each species, by the parts of it that do so.
 
-    A reaction that keeps its ligand counts with the weight `sensed`.
+    A reaction that keeps its ligand takes none, so its part is listed with κ = 0.
     """
     scenario, layout = kinetics.scenario, layout_of(kinetics.scenario)
     found: dict[Target, dict[Part, float]] = defaultdict(lambda: defaultdict(float))
@@ -114,9 +111,7 @@ def _reactivities(kinetics: Kinetics, sensed: float = 0.0) -> dict[Target, dict[
         if meeting not in (Meeting.AT_SURFACE, Meeting.AT_SITE) or not direction.rate:
             continue
         ligand, *site = sorted(direction.equation.reactants, key=kinetics.is_bound)
-        if not (weight := sensed if ligand in direction.kept else 1):
-            continue
-        part = part_of(direction.table.region, scenario.box)
+        weight, part = ligand not in direction.kept, part_of(direction.table.region, scenario.box)
         if not site:
             found[ligand, patches][part] += weight * min(direction.rate, 1e100)
             continue

@@ -21,6 +21,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.crowds import explicit_bound
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, worst_delay
+from crowdfree.kinetics.first_steps import first_step_limits
 from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.local_turnover import worst_local_turnover
@@ -29,7 +30,6 @@ from crowdfree.kinetics.messengers import messenger_limits
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import SITE_TURNOVER_WEIGHT, net_changes, pair_constant
 from crowdfree.kinetics.reachability import problems_of
-from crowdfree.kinetics.shared_places import shared_place_limits
 from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
 from crowdfree.physics.rejection import cross_section
@@ -132,11 +132,9 @@ def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
             _implicit_limits(kinetics, medium) if medium else _diffusion_limits(phase.scenario, long_steps)
         )
         limits += _time_scale_limits(kinetics, long_steps, medium)
-        limits += membrane_limits(
-            kinetics, None if any(each.region for each in scenario.crowders) else medium
-        )
+        uniform = None if any(each.region for each in scenario.crowders) else medium
+        limits += (*membrane_limits(kinetics, uniform), *first_step_limits(kinetics, uniform))
         limits += messenger_limits(kinetics, duration or math.inf)
-        limits += shared_place_limits(kinetics, duration or 0.0)
         if scenario.simulation.algorithm == "explicit" and math.isfinite(
             (own := explicit_bound(phase.scenario)).dt
         ):
