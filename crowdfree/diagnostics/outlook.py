@@ -55,7 +55,7 @@ def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:
         # Where crowding varies, events are proposed at their highest rate.
         if any(crowders.region for crowders in scenario.crowders):
             constants = np.maximum(constants, count_constants(kinetics))
-    if not (len(constants) and np.isfinite(constants).all()):
+    if not ((len(constants) or phase.course) and np.isfinite(constants).all()):
         return start, start, np.zeros(len(constants))
     network = RateEquations(kinetics)
     if not phase.is_expected:

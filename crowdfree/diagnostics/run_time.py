@@ -92,12 +92,16 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     plan, costs = plan_output(scenario, model), list(stepping_costs(scenario, model, engine))
     stepping = slowness * sum(each.steps * each.seconds for each in costs)
     firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
-    begun = [each.load.phase for each in costs]
-    firings += sum(
-        each.repeats for each in begun if each.event is not None and scenario.events[each.event].when
+    # An event copies the particles, of which there are so many on average.
+    particles = np.average(
+        [each.load.mean.sum() for each in costs], weights=[each.steps + 1 for each in costs]
     )
-    each_firing = PER_FIRING + max(each.load.mean.sum() for each in costs) * COSTS[engine.name].sphere
-    firing = firings * each_firing * (10 if model.has_exclusion else 1)
+    for phase in (each.load.phase for each in costs):
+        is_on_condition = phase.event is not None and bool(scenario.events[phase.event].when)
+        firings += round(phase.repeats * (is_on_condition + phase.firings))
+    firing = (
+        firings * (PER_FIRING + particles * COSTS[engine.name].sphere) * (10 if model.has_exclusion else 1)
+    )
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
     return float(START_UP + placing_seconds(model) + output + firing + stepping)
 

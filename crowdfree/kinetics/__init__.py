@@ -45,6 +45,8 @@ localities      The parts of the box that differ in which reactions can happen.
 limits          What a limit on the step is.
 phases          The forecast of an experiment, as plain runs from one event to the next.
 cycles          Events that repeat in that forecast, and the leap across their cycles.
+mean_events     Events that act in that forecast at their mean rates.
+thresholds      When a forecast count comes to fulfil a condition.
 experiment_limits  The limits that events, conditions, clamps and regions set on the step.
 membrane_limits  The limits that membranes and compartments set on it.
 messengers      The limit that sites set on it which signal to their neighbours.

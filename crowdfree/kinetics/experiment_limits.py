@@ -10,15 +10,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from crowdfree.arrays import Floats
 from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.limits import Limit
-from crowdfree.kinetics.phases import Phase, first_time
+from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.kinetics.short_lived import decay_rate
+from crowdfree.kinetics.thresholds import first_time, rates_at, threshold_of
 from crowdfree.scenario.amounts import (
     body_count,
     domain_of,
@@ -28,7 +28,7 @@ from crowdfree.scenario.amounts import (
     region_volume,
     starting_counts,
 )
-from crowdfree.scenario.conditions import NO_LIMIT, Condition, parse_condition
+from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.locations import home_size, layout_of, locations_of, pair_size
 from crowdfree.scenario.reactions import Meeting, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Region, Scenario
@@ -246,16 +246,14 @@ def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
         # An event that changes molecules happens again each time that noise takes the count back and forth.
         if holds and not ((event := events.get(key)) and (event.add or event.remove or event.convert)):
             continue
-        low, high = condition.unchanged_within(round(counts[0]))
-        if (low, high) == (0, NO_LIMIT):  # it never holds, which is reported elsewhere
+        if not (found := threshold_of(condition, round(counts[0]))):  # that is reported elsewhere
             continue
-        rises = low > 0 if holds else high != NO_LIMIT
-        threshold = (low if rises else high) if holds else (high + 1 if rises else low - 1)
+        threshold, rises = found
         row = int(np.abs(counts - threshold).argmin())
         if abs(counts[row] - threshold) <= 1 + NEAR_THRESHOLD * math.sqrt(threshold) or np.ptp(
             np.sign(counts - threshold)
         ):
-            onwards, back = _rates_at(kinetics, course.counts[row], condition, threshold, rises)
+            onwards, back = rates_at(kinetics, course.counts[row], condition.species, threshold, rises)
             if back > onwards / 2 or (back and math.isinf(first_time(condition, course))):
                 # A count that passes by drift crosses late by the time that it takes to drift through its
                 # noise.
@@ -271,15 +269,3 @@ def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
             yield Limit(
                 wait / STEPS_TO_CONDITION, key, f"the time until {text}, at least {STEPS_TO_CONDITION} steps"
             )
-
-
-def _rates_at(
-    kinetics: Kinetics, counts: Floats, condition: Condition, threshold: int, rises: bool
-) -> tuple[float, float]:
-    """Return the molecules per time by which reactions take a count beyond its threshold, and back."""
-    network, counts = RateEquations(kinetics), counts.copy()
-    counts[index := network.names.index(condition.species)] = threshold
-    with np.errstate(all="ignore"):
-        fluxes = np.nan_to_num(network.fluxes(count_constants(kinetics), counts))
-    changes = (network.change * fluxes[network.channel])[network.species == index] * (1 if rises else -1)
-    return float(changes[changes > 0].sum()), float(-changes[changes < 0].sum())

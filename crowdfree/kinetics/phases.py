@@ -5,6 +5,7 @@ scenario still lists the events, because they say where molecules are put, but n
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,20 +13,25 @@ import numpy as np
 
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.cycles import Moment, carried_on, kind_of, last_cycles
-from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
-from crowdfree.kinetics.rate_equations import count_constants
+from crowdfree.kinetics.forecast import Forecast
+from crowdfree.kinetics.mean_events import (
+    MeanEvents,
+    region_share,
+)
+from crowdfree.kinetics.thresholds import first_time
 from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
-from crowdfree.scenario.conditions import Condition, parse_condition
+from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.fields import AUTO
-from crowdfree.scenario.locations import home_size
 from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
-from crowdfree.scenario.schema import Clamp, Remove, Scenario
+from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
-from crowdfree.scenario.timing import first_due
+from crowdfree.scenario.timing import first_due, last_due
 
-MOST_FOLLOWED = 32  # phases; the events after them are applied without the reactions in between
-LONGEST_LEAP = 1 / 3  # of a run, across cycles of events that repeat
+# After so many phases, and then after every few, the events that go on are taken at their mean rates. Those
+# that are left after MOST_PHASES are applied without the reactions in between.
+MOST_FOLLOWED, FEW, MOST_PHASES = 32, 8, 72
+LONGEST_LEAP = 1 / 3  # of a run, across cycles of events that repeat, or with events at mean rates
 LOCAL_SHARE = 0.1  # if an event puts this share of a species in one place, all of it is taken to be there
 
 
@@ -39,23 +45,12 @@ class Phase(NamedTuple):
     is_expected: bool = True  # False if the forecast does not come to it, although a run may
     course: Forecast | None = None  # its counts, if they have been forecast
     repeats: int = 1  # how many phases it stands for, where the forecast leaps across cycles of events
+    firings: float = 0.0  # how often events with conditions happen within it, at their mean rates
 
 
 def phases(scenario: Scenario) -> list[Phase]:
     """Return the phases of a scenario. One without events, clamps or a condition is its own only phase."""
     return _Forecaster(scenario).phases() if is_experiment(scenario) else [Phase(scenario)]
-
-
-def first_time(condition: Condition, course: Forecast, truth: bool = True) -> float:
-    """Return when the forecast count, rounded, first gives a condition this truth, or infinity if never."""
-    counts = course.counts[:, course.names.index(condition.species)]
-    if condition.holds(start := round(counts[0])) == truth:
-        return 0.0
-    low, high = condition.unchanged_within(start)
-    beyond = np.maximum(low - counts, counts - high) - 0.501  # at 0.5 itself, it might be rounded back
-    if not (row := int(np.argmax(beyond >= 0))):
-        return math.inf
-    return float(np.interp(0, beyond[row - 1 : row + 1], course.time[row - 1 : row + 1]))
 
 
 class _Forecaster:
@@ -86,20 +81,26 @@ class _Forecaster:
         self._kinds = [kind_of(each) for each in self._events]
         # When each event is due next. One with a condition is there only while it repeats.
         self._due = {index: first_due(each) for index, each in enumerate(self._events) if not each.when}
-        self._unfired = set(self._conditions)
+        self._fired = Counter[int]()
+        self._means = MeanEvents(self._stages, self._conditions)
         self._holding: set[int] = set()  # the events whose conditions have held since they last happened
         self._moments: list[Moment] = []
 
     def phases(self) -> list[Phase]:
         found: list[Phase] = []
-        fired = self._carry_out()
-        for _ in range(MOST_FOLLOWED):
+        fired, means = self._carry_out(), self._means
+        for number in range(MOST_PHASES):
             last_event = fired[-1] if fired else None
-            if fired:
+            if number >= MOST_FOLLOWED and number % FEW == 0:
+                means.take_over(self._time, self._end, self._fired, self._agenda())
+                self._due = {index: time for index, time in self._due.items() if index not in means.rates}
+            if fired and not means.rates:
                 kinds = frozenset(self._kinds[index] for index in fired)
                 self._moments.append(Moment(self._time, self._counts.copy(), kinds, len(found)))
                 self._leap(found)
             until = min((time for time, _ in self._agenda()), default=self._end)
+            if means.rates:
+                until = min(until, means.next_change(self._time), self._time + LONGEST_LEAP * self._end)
             phase = self._phase(max(until - self._time, 0.0), last_event)
             wait, event = self._next_condition(phase.course)
             span = min(wait, phase.scenario.simulation.duration or 0.0)
@@ -110,10 +111,14 @@ class _Forecaster:
             self._time, self._placed = self._time + span if span == wait else until, {}
             if span == wait and event is not None:
                 self._due[event] = self._time
-            elif span == wait or not self._agenda():
+            elif span == wait or not (self._agenda() or until < self._end):
                 break
             fired = self._carry_out()
-        return found + list(self._unexpected([index for _, index in self._agenda()], found))
+        unfired = [index for index in self._conditions if not self._fired[index]]
+        again = [index for index, mean in means.rates.items() if mean.end >= self._end]
+        return found + list(
+            self._unexpected([*(index for _, index in self._agenda()), *again, *unfired], found)
+        )
 
     def _follow(self, course: Forecast, span: float) -> None:
         """Move the counts along a course, which starts from whole numbers."""
@@ -123,6 +128,7 @@ class _Forecaster:
             name not in watched for name in self._names
         ]
         self._counts = np.maximum([np.interp(span, course.time, each) for each in course.counts.T] + rest, 0)
+        self._stage = self._means.settings(self._stage, self._time, span)[-1][1]
 
     def _agenda(self) -> list[tuple[float, int]]:
         """Return the next time of each event that is due before the end, in order."""
@@ -132,7 +138,7 @@ class _Forecaster:
         """Apply the events that are due now or whose conditions become true, each once, and return them."""
         fired: list[int] = []
         while True:
-            for index, condition in self._conditions.items():
+            for index, condition in self._means.watched(self._time).items():
                 if not condition.holds(round(self._counts[self._names.index(condition.species)])):
                     self._holding.discard(index)
                     self._due.pop(index, None)
@@ -143,20 +149,17 @@ class _Forecaster:
             if not (due := [index for index in due if index not in fired]):
                 return fired
             for index in due:
-                if self._time <= self._last_time(index):
+                if self._time <= last_due(self._events[index]):
                     self._apply(index)
                 self._move_on(index, self._time)
             fired += due
-
-    def _last_time(self, index: int) -> float:
-        return math.inf if (until := self._events[index].until) is None else until * (1 + 1e-9)
 
     def _move_on(self, index: int, time: float) -> None:
         """Make an event due at its first repeat after this time, if it has one."""
         due = self._due.pop(index)
         if every := self._events[index].every:
             due += every * (math.floor((time - due) / every + 1e-6) + 1)
-            self._due.update({index: due} if due <= self._last_time(index) else {})
+            self._due.update({index: due} if due <= last_due(self._events[index]) else {})
 
     def _leap(self, found: list[Phase]) -> None:
         """Leap across cycles like the last one, whose phases then stand for them too."""
@@ -168,7 +171,9 @@ class _Forecaster:
         horizon, latest = min(self._end, self._time + LONGEST_LEAP * self._end + period), dict[str, float]()
         for index, event in enumerate(self._events):
             if self._kinds[index] in kinds and (event.when or (event.every and index in self._due)):
-                latest[self._kinds[index]] = self._last_time(index)
+                if not event.when and abs(math.remainder(period, event.every or period)) > 1e-6 * period:
+                    return  # it has another period, so the cycles only seemed to be alike
+                latest[self._kinds[index]] = last_due(event)
         for time, index in self._agenda():
             if (kind := self._kinds[index]) not in kinds:
                 horizon = min(horizon, time)
@@ -188,10 +193,10 @@ class _Forecaster:
         now = ends[-1]._replace(time=self._time, counts=self._counts.copy())
         self._moments = [each for each in self._moments if not each.kinds <= kinds] + [now]
 
-    def _unexpected(self, timed: list[int], found: list[Phase]) -> Iterator[Phase]:
+    def _unexpected(self, events: list[int], found: list[Phase]) -> Iterator[Phase]:
         """Yield phases for the events and the stages that the forecast has not come to."""
         span, after = max(self._end - self._time, self._end / MOST_FOLLOWED), []
-        for index in (*timed, *sorted(self._unfired)):
+        for index in events:
             self._apply(index)
             after.append((self._counts.sum(), index, self._counts.copy(), self._stage, dict(self._placed)))
         seen = {phase.stage for phase in found}
@@ -208,9 +213,9 @@ class _Forecaster:
             return math.inf, None
         waits: list[tuple[float, int | None]] = [
             (wait, index)
-            for index, condition in self._conditions.items()
+            for index, condition in self._means.watched(self._time).items()
             if index not in self._holding
-            and self._time + (wait := first_time(condition, course)) <= self._last_time(index)
+            and self._time + (wait := first_time(condition, course)) <= last_due(self._events[index])
         ]
         waits += [(first_time(self._stop, course), None)] if self._stop else []
         return min(waits, key=lambda wait: wait[0], default=(math.inf, None))
@@ -228,40 +233,31 @@ class _Forecaster:
         if not span:
             return Phase(plain, self._stage, event, self._time)
         plain = changed(plain, simulation=changed(scenario.simulation, duration=span, steps=None))
-        kinetics = Kinetics(plain, span / 1000)
-        with np.errstate(all="ignore"):
-            is_calibrated = scenario.simulation.algorithm == "calibrated"
-            constants = crowded_constants(kinetics) if is_calibrated else count_constants(kinetics)
-        if len(constants) and np.isfinite(constants).all():
-            course = solve_rate_equations(kinetics, constants, span)
-        else:
-            counts = np.tile(starting_counts(plain), (2, 1))
-            course = Forecast(self._names, np.array([0, span]), counts, 0 * counts, 0 * counts)
-        return Phase(plain, self._stage, event, self._time, course=course)
+        course, firings = self._means.course(Kinetics(plain, span / 1000), self._stage, self._time, span)
+        return Phase(plain, self._stage, event, self._time, course=course, firings=firings)
 
     def _hold_clamps(self, scenario: Scenario) -> None:
         """Give clamped species their counts. A mobile one is taken to fill the box at its clamp's density."""
         for clamp in scenario.clamps:
             index, count = self._names.index(clamp.species), float(body_count(clamp, scenario.box))
             if clamp.region:
-                spread = 1 / (self._share(clamp) or 1) if scenario.species[clamp.species].diffusion else 1
+                spread = (
+                    1 / (region_share(scenario, clamp) or 1)
+                    if scenario.species[clamp.species].diffusion
+                    else 1
+                )
                 count = max(count * spread, self._counts[index])
             self._counts[index] = count
-
-    def _share(self, table: Remove | Clamp) -> float:
-        """Return the share of its location that the region of an action or a clamp has."""
-        scenario = self._stages[0].scenario
-        return home_size(scenario, table.species, table.region) / (
-            home_size(scenario, table.species) or math.inf
-        )
 
     def _apply(self, index: int) -> None:
         """Do to the counts what an event does, on average."""
         event, counts = self._events[index], self._counts
-        self._unfired.discard(index)
+        self._fired[index] += 1
         self._stage = self._stages[self._stage].after.get(index, self._stage)
         for action in filter(None, (event.remove, event.convert)):
-            there = counts[source := self._names.index(action.species)] * self._share(action)
+            there = counts[source := self._names.index(action.species)] * region_share(
+                self._stages[0].scenario, action
+            )
             taken = there * (1 if action.fraction is None else action.fraction)
             taken = taken if action.count is None else min(action.count, counts[source])
             counts[source] -= taken

@@ -17,6 +17,11 @@ def first_due(event: Event) -> float:
     return (event.every or 0.0) if event.at is None else event.at
 
 
+def last_due(event: Event) -> float:
+    """Return the time after which an event does not happen, which may be infinite."""
+    return math.inf if event.until is None else event.until * (1 + _SLACK)
+
+
 def next_due(event: Event, dt: float, step: int, since: int = 0) -> tuple[int, float] | None:
     """Return the first step from `step` on at which an event is due, and its time, or None if there is none.
 
@@ -28,9 +33,7 @@ def next_due(event: Event, dt: float, step: int, since: int = 0) -> tuple[int, f
         if not event.every:
             return None
         repeats += 1
-    return (
-        None if event.until is not None and time > event.until * (1 + _SLACK) else (step_at(time, dt), time)
-    )
+    return None if time > last_due(event) else (step_at(time, dt), time)
 
 
 def occurrences(event: Event, duration: float) -> int:

@@ -14,7 +14,7 @@ from crowdfree.simulation.prepare import PreparedModel
 from crowdfree.simulation.startup import start_engine
 
 WORTH_TIMING = 0.3  # the least seconds that the steps of a run are expected to take, for a trial
-TRIAL_SECONDS = 0.1  # of the last call of the engine
+TRIAL_SECONDS, MOST_GROWTH = 0.1, 1.5  # of the last call of the engine, and of the number of particles
 MOST_PARTICLES, LONGEST_WAIT = 3e6, 2.0  # of a trial, and the expected seconds of its placing or of one step
 
 
@@ -46,11 +46,17 @@ def _refuse_to_wait(message: str) -> None:
 
 
 def _seconds_per_step(engine: Engine, most_steps: int) -> float:
-    """Double the steps of a call until it is long enough to time. The counts must not get far meanwhile."""
-    steps = 1
+    """Double the steps of a call until it is long enough to time, or the particles have grown in number.
+
+    They may, as a trial has no events.
+    """
+    steps, most_particles = 1, MOST_GROWTH * engine.counts().sum() + 100
     while True:
         began, first = time.perf_counter(), engine.step
         engine.advance(steps, deadline=began + 3 * TRIAL_SECONDS)
-        if ((taken := time.perf_counter() - began) > TRIAL_SECONDS and first) or steps > most_steps:
+        is_enough = (
+            taken := time.perf_counter() - began
+        ) > TRIAL_SECONDS or engine.counts().sum() > most_particles
+        if (is_enough and first) or steps > most_steps:
             return taken / (engine.step - first)
         steps *= 2

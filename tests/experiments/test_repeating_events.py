@@ -85,6 +85,36 @@ def test_the_forecast_follows_events_that_repeat_to_the_end_of_the_run(start, re
     assert max(phase.course.counts.max() for phase in found) == pytest.approx(peak, rel=0.02)
 
 
+# They act on another species, and have no period in common with each other or with the events of a case.
+INTERLEAVED = [{"every": 0.0371} | add("M"), {"every": 0.0533, "remove": {"species": "M"}}]
+SWITCH = [
+    {"every": 0.1, "set": {"reactions.0.rate": 0}},
+    {"at": 0.075, "every": 0.1, "set": {"reactions.0.rate": 1e4}},
+]
+IRREGULAR = FORECASTS | {
+    "doses that repeat": (0, {}, [{"every": 0.7} | add("A", 1000)], 28_000),
+    "a late flood": (0, {}, [{"at": 19, "every": 0.003} | add("A", 100)], 33_400),
+    "a source that is on for a quarter of the time": (0, {"0 -> A": 0}, SWITCH, 50_000),
+    "doses that all differ": (0, {}, [{"at": n / 10} | add("A", 100 + n) for n in range(200)], 39_900),
+}
+
+
+@pytest.mark.parametrize(("start", "reactions", "events", "peak"), IRREGULAR.values(), ids=IRREGULAR)
+def test_the_forecast_goes_on_where_events_have_no_common_cycle(start, reactions, events, peak):
+    found = phases(scenario_of({"A": start, "M": 0}, reactions, events + INTERLEAVED, 20))
+    expected = [phase for phase in found if phase.is_expected]
+    assert sum(phase.repeats * phase.scenario.simulation.duration for phase in expected) == pytest.approx(20)
+    assert max(phase.course.counts[:, 0].max() for phase in expected) == pytest.approx(peak, rel=0.05)
+
+
+def test_the_forecast_has_the_molecules_that_noise_makes_an_event_add():
+    """A birth at 104 molecules crosses the threshold, and the count is Poisson's."""
+    events = [{"when": "A >= 105"} | add("N", 100)]
+    phase = phases(scenario_of({"A": 100, "N": 0}, {"0 -> A": 300, "A -> 0": 3}, events, 100))[0]
+    firings = 100 * 300 * stats.poisson.pmf(104, 100)
+    assert (phase.firings, phase.course.counts[-1, 1]) == pytest.approx((firings, 100 * firings), rel=0.05)
+
+
 def test_the_step_suits_the_last_cycles_of_a_reset_that_quickens():
     """At the end, 4000 genes make the 20 molecules of a cycle in 5 ms."""
     events = [{"when": "A >= 20", "remove": {"species": "A"}}]
