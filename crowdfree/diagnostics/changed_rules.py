@@ -60,7 +60,14 @@ def _changes_in_0_3(stored_reactions: list[dict[str, Any]], model: Model) -> Ite
     branching = [c for c in channels if any(_may_branch(model, each.sequels) for each in c.shortcuts)]
     yield from _named({"two products share out their further reactions anew": branching})
     if len(model.layout.names) == 1:
-        pairs = zip(channels, stored_reactions, strict=True)
+        pairs = list(zip(channels, stored_reactions, strict=True))
+        sides = [(sorted(each.reactants), sorted(each.products)) for each in channels]
+        exchanges = [
+            c
+            for (c, then), (left, right) in zip(pairs, sides, strict=True)
+            if len(left) == len(right) == 2 and (right, left) in sides and _is_retuned(c, then)
+        ]
+        yield from _named({"an exchange has the equilibrium of its intrinsic constants": exchanges})
         nearer = [
             c for c, then in pairs if c.kept == (True, True) and c.distance < 0.99 * (then["distance"] or 0)
         ]

@@ -49,6 +49,7 @@ mean_events     Events that act in that forecast at their mean rates.
 thresholds      When a forecast count comes to fulfil a condition.
 experiment_limits  The limits that events, conditions, clamps and regions set on the step.
 membrane_limits  The limits that membranes and compartments set on it.
+origins         Where the molecules of each species begin, and how long they last.
 messengers      The limit that sites set on it which signal to their neighbours.
 first_steps     The limits where molecules are put beside a partner, a membrane or the region of a reaction.
 crowds          The fluids in which explicit spheres collide, and the steps that those allow.

@@ -22,16 +22,17 @@ each pair once, so for A + A its constants are twice the mass-action ones: that 
 """
 
 import math
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.kinetics.distances import WELL_MIXED_SHARE
+from crowdfree.kinetics.distances import CHOSEN_PROBABILITY, WELL_MIXED_SHARE
 from crowdfree.kinetics.membranes import MembraneDistances
 from crowdfree.kinetics.sites import find_sites, overlapping_sites
-from crowdfree.physics.encounter import FINE_STEP, Encounter, encounter
+from crowdfree.physics.encounter import FINE_STEP, Encounter, distance_for, encounter
 from crowdfree.physics.reactive_wall import MOST_HAZARD, layer_hazard
+from crowdfree.scenario.amounts import keeps_any_step
 from crowdfree.scenario.locations import reaction_size
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
@@ -68,6 +69,33 @@ class Kinetics(MembraneDistances):
         self._solutions: dict[tuple[Side, bool], Floats] = {}
         self._unsettled: set[Side] = set()
         self.net_growth_rate = cache(self._net_growth_rate)
+        self.widened = cache(self.widened)  # type: ignore[method-assign]
+        self.may_widen = self.is_stepped and dt > 0 and keeps_any_step(scenario)
+
+    def widened(self, reactants: Side) -> float:
+        if not (self.may_widen and self.pair_meeting(reactants) == Meeting.IN_VOLUME):
+            return 0.0
+        plain, distances = self._unwidened, [0.0]
+        by_pair = {pair: plain.competing[pair] for pair in plain.linked_pairs(reactants)}
+        channels = [each for own in by_pair.values() for each in own if each.rate]
+        are_constants = plain.has_given_size(reactants) and all(each.has_constant for each in channels)
+        if not (
+            are_constants and plain.is_diffusing_pair(reactants) and any(map(plain.is_out_of_reach, channels))
+        ):
+            return 0.0
+        for pair, own in (
+            () if any(plain.is_out_of_reach(each, True) for each in channels) else by_pair.items()
+        ):
+            constant = sum(plain._target_constant(each, True) for each in own if each.rate)
+            diffusion = sum(self.scenario.species[name].diffusion for name in pair)
+            distances.append(constant and distance_for(constant, diffusion, self.dt, CHOSEN_PROBABILITY))
+        return float(f"{max(distances):.3g}")
+
+    @cached_property
+    def _unwidened(self) -> "Kinetics":
+        plain = Kinetics(self.scenario, self.dt)
+        plain.may_widen = False
+        return plain
 
     def probability(self, direction: Direction) -> float:
         """Return the probability p of one trial or, without reactants, the mean number of events per step.
@@ -346,7 +374,9 @@ class Kinetics(MembraneDistances):
         pair = (
             self.pair_on_contact(reactants)
             if continuum and (self.shell_thickness(reactants) or self.has_zone(reactants))
-            else self.pair(reactants)
+            else (
+                self._unwidened if continuum and (self._everywhere or self).widened(reactants) else self
+            ).pair(reactants)
         )
         return encounter(pair, min(pair.time_for(FINE_STEP), self.dt) if continuum else self.dt)
 
@@ -421,7 +451,8 @@ class Kinetics(MembraneDistances):
         if self._is_intrinsic(direction) or not direction.has_constant:
             in_continuum = self._encounter(reactants, continuum=True)
             constants = in_continuum.constants(self._probabilities(reactants, continuum=True))
-            return constants[self.index(direction)]
+            lasting = constants[self.index(direction)] * self._lasting_share(direction, True)
+            return lasting / self._lasting_share(direction, continuum, solved)
         is_well_mixed = direction.is_intrinsic and self.meeting(direction) != Meeting.IN_MEMBRANE
         constant = self.constant(direction) * (WELL_MIXED_SHARE if is_well_mixed else 1)
         return constant * self.pair_factor(reactants) / self._lasting_share(direction, continuum, solved)

@@ -80,7 +80,12 @@ class Distances(Relations):
             return (
                 self.contact(reactants) + thickness if (thickness := self.shell_thickness(reactants)) else 0.0
             )
-        return direction.table.distance or (self._everywhere or self)._choose_distance(reactants)
+        whole = self._everywhere or self
+        return max(direction.table.distance or whole._choose_distance(reactants), whole.widened(reactants))
+
+    def widened(self, reactants: Side) -> float:
+        """Return the distance that a pair needs if the step is too long for its given size, and else 0."""
+        return 0.0
 
     def contact(self, names: tuple[str, ...]) -> float:
         """Return the distance at which two molecules touch."""
@@ -93,13 +98,14 @@ class Distances(Relations):
         The explicit algorithm lengthens moves, and third spheres reject some. So how often two collide says
         little, whereas the time that they spend in a shell is exact at any step. Linked pairs share one.
         """
-        has_shells = self.is_stepped and self.scenario.simulation.algorithm == "explicit"
-        if not has_shells or not self.pair_is_on_contact(reactants):
+        whole = self._everywhere or self
+        thickest = math.inf if self.scenario.simulation.algorithm == "explicit" else whole.widened(reactants)
+        if not (self.is_stepped and thickest and self.pair_is_on_contact(reactants)):
             return 0.0
         linked = [pair for pair in self.linked_pairs(reactants) if self.pair_is_on_contact(pair)]
         if not all(map(self.is_mobile, linked)):
             return 0.0
-        return float(f"{max(map((self._everywhere or self)._own_shell, linked)):.3g}")
+        return float(f"{min(max(map(whole._own_shell, linked)), thickest):.3g}")
 
     def _own_shell(self, reactants: Side) -> float:
         pair, (depleting, others) = self.pair_on_contact(reactants), self._reactivities_on_contact(reactants)

@@ -17,66 +17,59 @@ from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.limits import Limit
-from crowdfree.kinetics.membrane_limits import LEEWAY, MOST_MISSED, surface_reactivities
+from crowdfree.kinetics.membrane_limits import LEEWAY, MOST_MISSED
 from crowdfree.kinetics.membranes import SITE_REACH
+from crowdfree.kinetics.origins import Origin, Origins
 from crowdfree.kinetics.rate_equations import net_changes
-from crowdfree.kinetics.short_lived import decay_rate
-from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import body_count, corners, part_of
 from crowdfree.scenario.locations import home_size, layout_of, location_of, locations_of
-from crowdfree.scenario.places import UNKNOWN_COUNT, Place, places
+from crowdfree.scenario.places import Place
 from crowdfree.scenario.reactions import Meeting
 
-WATCHED = 0.1  # the share of a run over whose events MOST_MISSED is taken
-TIMES = np.geomspace(1e-9, 1, 400)  # as shares of that time
-MOST_PLACES, SAMPLE = 8, 200  # that are looked at: places of one species, and positions in one place
+TIMES = np.geomspace(1e-9, 1, 400)  # as shares of the time over whose events MOST_MISSED is taken
+MOST_PLACES, SAMPLE = 8, 200  # that are looked at: origins of one species, and positions or pairs of them
+MOST_POSITIONS = 1000  # of one origin, among which the nearest pairs are looked for
 
 
 def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[Limit]:
     """Yield these limits. Beside a membrane, molecules move as in the `medium`, or freely without one."""
-    yield from _in_shared_places(kinetics)
-    for (name, patches), by_part in surface_reactivities(kinetics).items():
+    origins = Origins(kinetics)
+    yield from _in_shared_places(kinetics, origins)
+    for (name, patches), by_part in origins.reactivities.items():
         if not (diffusion := medium.diffusion(name) if medium else kinetics.scenario.species[name].diffusion):
             continue
-        for share, at in _samples(kinetics, name):
-            longest = _longest_move(kinetics, name, at, patches, by_part, diffusion, MOST_MISSED / share)
+        ending = origins.loss_rate(name) + 1 / origins.watched
+        for share, at in _samples(kinetics, name, list(origins.of(name, from_membranes=False))):
+            longest = _longest_move(
+                kinetics, name, at, patches, by_part, diffusion, ending, MOST_MISSED / share
+            )
             reason = f"the start of {name} beside a membrane that takes it"
             yield Limit(longest**2 / (2 * diffusion), f"species.{name}", reason, LEEWAY)
         if reactivity := max(by_part.values(), default=0.0):
             yield from _of_releases(kinetics, name, patches, reactivity, diffusion)
 
 
-def _origins(kinetics: Kinetics, name: str, from_membranes: bool = True) -> Iterator[Place]:
-    """Yield the places of a species, and those of the fixed or far slower molecules that make it."""
-    scenario, species = kinetics.scenario, kinetics.scenario.species
-    yield from places(scenario, name)
-    makers = (each for each in kinetics.directions if each.rate and net_changes(each).get(name, 0) > 0)
-    makers = (each for each in makers if from_membranes or not kinetics.patches(each))
-    for source in sorted({each for maker in makers for each in maker.equation.reactants} & species.keys()):
-        if species[source].diffusion < species[name].diffusion / 100:
-            local = [each for each in places(scenario, source) if each.is_local]
-            if not local and (sites := find_sites(scenario, kinetics.directions, source)) is not None:
-                local = [Place(0, None, tuple(map(tuple, sites[:SAMPLE])))]  # it takes over another's
-            yield from (each._replace(count_=max(each.count_, UNKNOWN_COUNT)) for each in local)
-
-
-def _in_shared_places(kinetics: Kinetics) -> Iterator[Limit]:
-    """Yield a limit for each reaction whose reactants, or whose reactant and region, have local places."""
-    scenario, duration = kinetics.scenario, kinetics.scenario.simulation.duration
-    largest = cache(lambda name: nlargest(MOST_PLACES, _origins(kinetics, name), lambda each: each.count_))
+def _in_shared_places(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
+    """Yield a limit for each reaction whose reactants, or whose reactant and region, have local origins."""
+    scenario = kinetics.scenario
+    largest = cache(lambda name: nlargest(MOST_PLACES, origins.of(name), lambda each: each.place.count_))
     for direction in kinetics.directions:
         names, region = direction.equation.reactants, direction.table.region
-        is_at_surface = kinetics.meeting(direction) == Meeting.AT_SURFACE
-        if not direction.rate or is_at_surface or not scenario.species.keys() >= set(names):
+        if (
+            not direction.rate
+            or kinetics.meeting(direction) == Meeting.AT_SURFACE
+            or len(names) + bool(region) < 2
+        ):
             continue
-        sides = [own for own in map(largest, names) if any(each.is_local for each in own)]
-        sides += [[Place(1, region)]] * bool(region and len(sides) == 1)
+        sides = [own for own in map(largest, names) if any(each.place.is_local for each in own)]
+        sides += [[Origin(Place(1, region))]] * bool(region and len(sides) == 1)
         diffusion = sum(scenario.species[name].diffusion for name in names)
-        # `messengers` sees to the way between two sites.
-        if len(sides) == 2 and diffusion and any(each.region for side in sides for each in side):
-            time = TIMES * (WATCHED * duration if duration else max(scenario.box.size) ** 2 / diffusion)
-            overlap = _overlap(kinetics, names, sides, np.sqrt(2 * diffusion * time))
-            alive = np.exp(-time * sum(decay_rate(kinetics, name) for name in names))
+        if len(sides) == 2 and diffusion:
+            time = TIMES * (
+                origins.watched if origins.watched < math.inf else max(scenario.box.size) ** 2 / diffusion
+            )
+            overlap = _overlap(kinetics, names, sides, 2 * diffusion * time)
+            alive = np.exp(-time * sum(map(origins.loss_rate, names)))
             excess, total = np.maximum(overlap - 1, 0) * alive, np.trapezoid(overlap * alive, time)
             # The trial at the end of a step stands for the time from half a step before to half a step after.
             missed = np.cumsum(excess * np.gradient(time))
@@ -85,38 +78,70 @@ def _in_shared_places(kinetics: Kinetics) -> Iterator[Limit]:
                 yield Limit(2 * float(time[is_too_long.argmax()]), direction.path, reason, LEEWAY)
 
 
-def _overlap(kinetics: Kinetics, names: tuple[str, ...], sides: list[list[Place]], spread: Floats) -> Floats:
+def _overlap(
+    kinetics: Kinetics, names: tuple[str, ...], sides: list[list[Origin]], variance: Floats
+) -> Floats:
     """Return how much more often two clouds meet than uniform ones would, once they have spread so far."""
     from scipy.special import ndtr  # slow to import
 
-    scenario, layout, overlap = kinetics.scenario, layout_of(kinetics.scenario), 0 * spread
+    scenario, layout, overlap = kinetics.scenario, layout_of(kinetics.scenario), 0 * variance
     spans = [layout.span(each, layout.whole) for each in locations_of(scenario, names)]
-    size = np.ptp(np.concatenate(spans), axis=0)
-    mixed = -np.expm1(-5 * (spread / np.maximum(size, 1e-30)[:, None]) ** 2)  # by the slowest mode
+    size = np.ptp(np.concatenate(spans), axis=0)[:, None]
     for both in product(*sides):
-        ends = []
-        for place, span in zip(both, (spans[0], spans[-1]), strict=True):
-            points = np.clip(place.positions or corners(place.region, scenario.box), *span)
-            ends.append(np.array([points.min(axis=0), points.max(axis=0) + 1e-4 * size.max()]))
-        gaps = (ends[0][:, None] - ends[1]).reshape(4, 3, 1) / spread
+        spread = np.sqrt(variance + sum(each.spread**2 for each in both))
+        ends, weights = _cuboids(kinetics, both, (spans[0], spans[-1]))
+        ends[:, :, 1] += 1e-4 * size.max()
+        gaps = (ends[0][:, :, None] - ends[1][:, None]).reshape(-1, 4, 3, 1) / spread
         ramps = gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.sqrt(math.tau)
-        density = ramps[1] + ramps[2] - ramps[0] - ramps[3]
-        density *= spread * (size / np.ptp(ends, axis=1).prod(axis=0))[:, None]
-        overlap += both[0].count_ * both[1].count_ * np.maximum(density, mixed).prod(axis=0)
-    return overlap / math.prod(sum(each.count_ for each in side) for side in sides)
+        density = (ramps[:, 1] + ramps[:, 2] - ramps[:, 0] - ramps[:, 3]) * spread * size
+        density /= np.ptp(ends, axis=2).prod(axis=0)[..., None]
+        mixed = -np.expm1(-5 * (spread / np.maximum(size, 1e-30)) ** 2)  # by the slowest mode
+        met = weights @ np.maximum(density, mixed).prod(axis=1) + (1 - weights.sum()) * mixed.prod(axis=0)
+        overlap += both[0].place.count_ * both[1].place.count_ * met
+    return overlap / math.prod(sum(each.place.count_ for each in side) for side in sides)
 
 
-def _samples(kinetics: Kinetics, name: str) -> Iterator[tuple[float, Floats]]:
+def _cuboids(
+    kinetics: Kinetics, both: tuple[Origin, ...], spans: tuple[tuple[Floats, Floats], ...]
+) -> tuple[Floats, Floats]:
+    """Return a sample of pairs of cuboids or points, as [origin, pair, corner, axis], and the share of each.
+
+    It is densest among the nearest pairs, which may have most of the events.
+    """
+    cuboids = []
+    for ((_, region, positions), *_), span in zip(both, spans, strict=True):
+        points = np.array(positions[:: len(positions) // MOST_POSITIONS + 1] if positions else ())
+        own = np.stack([points] * 2, axis=1) if positions else [corners(region, kinetics.scenario.box)]
+        cuboids.append(np.clip(own, *span))
+    apart = np.linalg.norm(cuboids[0].mean(axis=1)[:, None] - cuboids[1].mean(axis=1), axis=2)
+    counts = np.ones(apart.shape, bool)
+    if all(each.place.positions for each in both):
+        if any(not (each.is_put or each.spread) for each in both):
+            counts[:] = False  # `messengers` sees to the way between two sites
+        elif not all(each.is_put for each in both):
+            counts = apart > 0  # and `born_together` to two products
+        elif both[0] is both[1]:
+            np.fill_diagonal(counts, False)
+    order = np.flatnonzero(counts)[np.argsort(apart[counts])]
+    edges = np.unique(np.geomspace(1, len(order) + 1, SAMPLE // 2).round().astype(int)) - 1
+    first, second = np.unravel_index(order[(edges[:-1] + edges[1:]) // 2], apart.shape)
+    return np.array([cuboids[0][first], cuboids[1][second]], float), np.diff(edges) / apart.size
+
+
+def _samples(kinetics: Kinetics, name: str, origins: list[Origin]) -> Iterator[tuple[float, Floats]]:
     """Yield positions from each local origin of a species in its volume, with its share of the molecules."""
-    scenario, rng = kinetics.scenario, np.random.default_rng(0)
-    species, found = scenario.species[name], list(_origins(kinetics, name, from_membranes=False))
-    total = sum(place.count_ for place in found)
-    for count, region, positions in found:
+    scenario, rng, species = kinetics.scenario, np.random.default_rng(0), kinetics.scenario.species[name]
+    total = sum(each.place.count_ for each in origins)
+    for (count, region, positions), spread, _ in origins:
         if positions:
-            yield count / total, np.array(positions[:: len(positions) // SAMPLE + 1])
+            at = np.array(positions[:: len(positions) // SAMPLE + 1])
+            at = at.repeat(SAMPLE // len(at) or 1, axis=0) if spread else at
         elif region and count > MOST_MISSED * total and home_size(scenario, name, region):
             home, part = location_of(scenario, species), part_of(region, scenario.box)
-            yield count / total, layout_of(scenario).uniform(rng, home, part, species.radius, SAMPLE)
+            at = layout_of(scenario).uniform(rng, home, part, species.radius, SAMPLE)
+        else:
+            continue
+        yield count / total, at + rng.normal(0, spread, at.shape) if spread else at
 
 
 def _longest_move(
@@ -126,13 +151,14 @@ def _longest_move(
     patches: tuple[int, ...],
     by_part: dict[Part, float],
     diffusion: float,
+    ending: float,
     error: float,
 ) -> float:
     """Return the s at which the share that gets away from `at`, or that is caught, is off by `error`.
 
     From the height z, the first is proportional to z + D/κ. A molecule moves before it has its first trial,
     and the wall mirrors that move, so it gets away as if it had started higher. The second is off by that
-    gain in height, over the distance that a molecule goes in its life or in the WATCHED time.
+    gain in height, over the distance that a molecule goes until it is lost at the rate `ending`.
     """
     from scipy.special import erfc  # slow to import
 
@@ -151,7 +177,6 @@ def _longest_move(
     moves = kinetics.width((name,)) * np.geomspace(1e-4, 1, 81)
     x = height / (math.sqrt(2) * moves[:, None])
     gained = math.sqrt(2) * moves * (np.exp(-(x**2)) / math.sqrt(math.pi) - x * erfc(x)).mean(axis=1)
-    ending = decay_rate(kinetics, name) + 1 / WATCHED / (kinetics.scenario.simulation.duration or math.inf)
     reach = diffusion / speed if (speed := max(reactivity, math.sqrt(diffusion * ending))) else math.inf
     return float(moves[gained > error * (height.mean() + reach)].min(initial=math.inf))
 

@@ -207,9 +207,21 @@ def _lifetimes(
     }
     for name in sorted(released):
         rate = 0.0 if kinetics.is_bound(name) else lasting_decay_rate(kinetics, medium, name)
-        if rate and math.sqrt(medium.diffusion(name) / rate) >= VISIBLE_WIDTH * kinetics.width((name,)):
+        cloud = math.sqrt(medium.diffusion(name) / rate) if rate else 0.0
+        if cloud >= VISIBLE_WIDTH * kinetics.width((name,)):
             reason = f"the lifetime of {name}, which a membrane releases"
             yield Limit(MOST_DECAY / rate, f"species.{name}", reason, LEEWAY)
+        # What it turns into gets away as from the height of its cloud, and a long step forgets that height.
+        for (made, _), by_part in reactivities.items() if (rate := decay_rate(kinetics, name)) else ():
+            if (
+                made in kinetics.descendants(name)[1:]
+                and medium.diffusion(made)
+                and not kinetics.is_bound(name)
+            ):
+                lifted = math.sqrt(medium.diffusion(name) / rate) * max(by_part.values(), default=0)
+                if (error := lifted / (lifted + medium.diffusion(made))) > MOST_MISSED:
+                    reason = f"the lifetime of {name}, which a membrane releases and takes back as {made}"
+                    yield Limit(MOST_DECAY / error / rate, f"species.{name}", reason, LEEWAY)
     for pair, channels in kinetics.competing.items():
         are_discs = kinetics.has_zone(pair) and kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE
         if not (are_discs and (rate := pair_decay_rate(kinetics, pair))):

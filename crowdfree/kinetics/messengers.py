@@ -14,10 +14,10 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.rate_equations import net_changes
-from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.kinetics.sites import find_sites
-from crowdfree.scenario.amounts import domain_of, likely_count
+from crowdfree.scenario.amounts import domain_of
 from crowdfree.scenario.locations import home_size
 
 STEP_OVER_DISTANCE = 0.3  # √(2DΔt)/r, at which a sensor 30 nm from its channel was within 2%
@@ -30,6 +30,7 @@ def messenger_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
     """Yield a limit for each species that sites at known places both make and react with."""
     scenario, species = kinetics.scenario, kinetics.scenario.species
     sites = cache(partial(find_sites, scenario, kinetics.directions))
+    origins = Origins(kinetics)
     released = {
         (source, made)
         for each in kinetics.directions
@@ -53,7 +54,9 @@ def messenger_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
             # A site that takes back what it has released is seen to by `born_together` and `conversion`.
             if np.array_equal(np.sort(sources, axis=0), np.sort(takers, axis=0)):
                 continue
-            distance = _distance_that_counts(kinetics, name, sources, takers, duration)
+            distance = _distance_that_counts(
+                kinetics, name, sources, takers, origins.loss_rate(name) + 1 / duration
+            )
             if math.isfinite(distance):
                 longest = (STEP_OVER_DISTANCE * distance) ** 2 / (2 * species[name].diffusion)
                 yield Limit(
@@ -62,18 +65,11 @@ def messenger_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
 
 
 def _distance_that_counts(
-    kinetics: Kinetics, name: str, sources: Floats, targets: Floats, duration: float
+    kinetics: Kinetics, name: str, sources: Floats, targets: Floats, loss: float
 ) -> float:
     """Return the distance within which sources supply UNRESOLVED_SHARE of what the targets see, if any do."""
     scenario, diffusion = kinetics.scenario, kinetics.scenario.species[name].diffusion
-    volume, loss = home_size(scenario, name), decay_rate(kinetics, name) + 1 / duration
-    for pair, channels in kinetics.competing.items():
-        if len(pair) == 2 and name in pair:
-            taken = sum(
-                each.rate for each in channels if each.has_constant and net_changes(each).get(name, 0) < 0
-            )
-            kinetics.require_species(pair)
-            loss += taken * likely_count(scenario, pair[pair.index(name) - 1]) / volume
+    volume = home_size(scenario, name)
     sources, targets = sources[:MOST_SOURCES], targets[:MOST_TARGETS]
     apart = np.sort(np.sqrt(domain_of(scenario.box).distance_squared(sources[:, None], targets)), axis=None)
     apart = apart[apart > 0]

@@ -135,6 +135,18 @@ def has_exact_times(scenario: Scenario) -> bool:
     return is_finite_size(scenario) or allows_fast_decay(scenario)
 
 
+def keeps_any_step(scenario: Scenario) -> bool:
+    """Return whether a pair that cannot reach its constant at the given step reacts from further away.
+
+    Release 0.2.0 ran such pairs in any scenario with locations, so those keep running. A calibration does
+    this by itself, and "auto" shortens the step instead.
+    """
+    given = vars(scenario.simulation)
+    return (
+        has_locations(scenario) and type(given.get("dt")) is float and given.get("algorithm") != "calibrated"
+    )
+
+
 def allows_fast_decay(scenario: Scenario) -> bool:
     """Return whether a molecule's first-order rates may add up to over one event in a step.
 

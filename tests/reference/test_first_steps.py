@@ -10,7 +10,7 @@ from scipy import integrate, special
 import crowdfree
 
 from support.calibrated import cautions
-from support.membranes import bound, cell, free, react
+from support.membranes import SPHERE, bound, cell, free, react
 from support.systems import assert_agrees, assert_fraction, mean_and_error
 
 pytestmark = pytest.mark.first_is_quick
@@ -182,3 +182,43 @@ def test_a_site_far_beyond_the_diffusion_limit_catches_what_collins_and_kimball_
     late = math.exp(-(x**2)) * special.erfcx(x + (1 + intrinsic / limit) / 0.005 * math.sqrt(0.1))
     share = 0.1 * intrinsic / (intrinsic + limit) * (special.erfc(x) - late)
     assert_fraction(run(tables)[0][-1, 0], 50_000, share, power=0.08)
+
+
+@pytest.mark.parametrize("waking", [None, 1e4], ids=["as it is", "caged"])
+def test_what_starts_at_a_point_is_sensed_by_the_sites_around_it(waking):
+    """A molecule spends the time erfc(r/√(4Dt))/4πDr per volume at the distance r, less its time in the cage.
+
+    Half of the sites are far away, so that the cuboid around all of them says nothing.
+    """
+    sites = np.random.default_rng(3).normal(0, 0.05, (100, 3)) + np.repeat([[2, 2, 2], [7, 7, 7]], 50, axis=0)
+    start = {"positions": [[2, 2, 2]] * 30_000, "diffusion": 10}
+    species = {"P": free(diffusion=0), "S": {"diffusion": 0, "positions": sites.tolist()}, "A": start}
+    reactions = [react("A + S -> A + S + P", 0.002)]
+    if waking:
+        species |= {"Q": start, "A": free(diffusion=10)}
+        reactions.append(react("Q -> A", waking))
+    tables = slab(species, reactions, 0.5, size=(10, 10, 10))
+    tables["simulation"] |= {"dt": float(crowdfree.build_scenario(tables).simulation.dt), "duration": 0.02}
+    r = np.linalg.norm(sites - 2, axis=1)
+    stay = special.erfc(r / math.sqrt(0.8)) - (np.exp(-r * math.sqrt(waking / 10)) if waking else 0)
+    made = run(tables)[0][-1, 0]
+    assert_agrees(made, math.sqrt(made), 30_000 * 0.002 * (stay / (40 * math.pi * r)).sum(), power=0.25)
+
+
+def test_what_a_membrane_releases_and_takes_back_in_another_state_gets_away_from_where_it_changed():
+    """From the height z the membrane takes exp(−qz) κ/(κ + Dq), and the heights have an exponential law."""
+    species = {"Z": free(diffusion=0), "E": bound(100), "Q": free(diffusion=10), "A": free(diffusion=10)}
+    reactions = [react("E -> E + Q", 1000), react("Q -> A", 1e4), react("A -> Z", 40)]
+    reactions.append(react("A -> 0", 300, location="m"))
+    _, events = run(slab(species, reactions, 1, size=(2, 2, 4)))
+    escaped, taken = events[-1, 2:] - events[len(events) // 5, 2:]
+    assert_fraction(escaped, escaped + taken, 1 - 300 / 320 / (1 + math.sqrt(40 / 1e4)), power=0.05)
+
+
+def test_the_step_for_a_puff_that_a_wall_absorbs_does_not_grow_with_the_run():
+    """The sensors miss 11% of their events at a step of 1e-4."""
+    ball = {"shape": "sphere", "centre": [1, 1, 1], "size": 0.2}
+    species = {"A": free(5000, diffusion=10, region=ball), "S": free(200, diffusion=0, region=ball)}
+    reactions = [react("A -> 0", math.inf, location="m"), react("A + S -> S", 0.002)]
+    tables = cell(species, reactions, on="wall", box=SPHERE, dt="auto", duration=100, algorithm="calibrated")
+    assert crowdfree.build_scenario(tables).simulation.dt <= 2e-5

@@ -55,6 +55,10 @@ class Line:
         for state in np.flatnonzero(self.within(name, span)):
             self._flow(state, None, rate)
 
+    def add_conversion(self, name, into, rate):
+        for state, other in zip(self.states[name], self.states[into], strict=True):
+            self._flow(state, other, rate)
+
     def add_exchange(self, first, second, at, forward, back):
         """Let a volume species pass into `second` at a surface: a volume, a membrane, or None for nothing.
 

@@ -264,14 +264,17 @@ def draw_newborn_pair(rng):
 def draw_profile(rng):
     """Return a case in which space matters, in a slab or in a sphere with a nucleus.
 
-    It has some of: a local start, a source, a clamp, a washout, a bleach, decay, adsorption, permeation, a
-    reactive wall and dense sites. All molecules are independent, so finite volumes give their means.
+    It has some of: a local start or a source, which may be caged, a clamp, a washout, a bleach, decay,
+    adsorption, permeation, a reactive wall and dense sites. All molecules are independent, so finite volumes
+    give their means.
     """
     is_round, pace = rng.random() < 0.6, spread(rng, 3, 300)
     inner = 0.4 if is_round else 0.0
     near, far = (0.9, 1.0), (inner, 0.7)
     diffusion = {name: spread(rng, 0.5, 2) for name in "ANM"}
     spans = {"A": (inner, 1.0), "M": None} | ({"N": (0.0, inner)} if is_round else {})
+    if is_caged := rng.random() < 0.25:
+        spans["Q"], diffusion["Q"] = spans["A"], diffusion["A"]
     line = Line({name: (diffusion[name], span) for name, span in spans.items()}, is_round)
     source_span = pick(rng, [far, (inner, inner + 0.05), *([] if is_round else [(0.97, 1.0)])])
 
@@ -295,16 +298,23 @@ def draw_profile(rng):
     }
     duration, number, state = min(3 / pace, 0.3), 1000, np.eye(len(line.rates))[-1]
     supply, words = pick(rng, ["local start", "source", "clamp"] * 2 + ["washout"]), []
+    put = "Q" if is_caged and supply in ("source", "local start") else "A"
+    if put == "Q":
+        reactions.append({"equation": "Q -> A", "rate_constant": spread(rng, 10, 1000) / duration})
+        line.add_conversion("Q", "A", reactions[-1]["rate_constant"])
+        words.append("caged")
     if supply == "source":
-        reactions.append({"equation": "0 -> A", "rate": number * max(pace, 1 / duration), "region": "source"})
-        line.add_source("A", source_span, reactions[-1]["rate"])
+        reactions.append(
+            {"equation": f"0 -> {put}", "rate": number * max(pace, 1 / duration), "region": "source"}
+        )
+        line.add_source(put, source_span, reactions[-1]["rate"])
     elif supply == "washout":  # all start on the membrane, and a clamp takes those that leave it
         tables["species"]["M"]["count"], state[line.states["M"]] = number, number
         tables["clamps"] = [{"species": "A", "count": 0}]
     else:
-        state = state + number * line.evenly("A", far if supply == "clamp" else source_span)
+        state = state + number * line.evenly(put, far if supply == "clamp" else source_span)
     if supply == "local start":
-        tables["species"]["A"] |= {"count": number, "region": "source"}
+        tables["species"][put] |= {"count": number, "region": "source"}
     if rng.random() < 0.6:
         confined = rng.random() < 0.3
         reactions.append(

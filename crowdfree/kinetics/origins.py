@@ -1,0 +1,102 @@
+"""Where the molecules of each species begin, and how long they last, as far as the scenario shows that."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.membrane_limits import surface_reactivities
+from crowdfree.kinetics.rate_equations import net_changes, pair_constant
+from crowdfree.kinetics.short_lived import decay_rate
+from crowdfree.kinetics.sites import find_sites
+from crowdfree.scenario.amounts import likely_count, region_volume
+from crowdfree.scenario.locations import home_size, layout_of, pair_size
+from crowdfree.scenario.places import UNKNOWN_COUNT, Place, places
+from crowdfree.scenario.reactions import Direction, Meeting
+
+WATCHED = 0.1  # the share of a run over which the events that follow from an origin are counted
+WIDEST_SPREAD = 0.2  # of the width of a location; an origin that is blurred further is none
+# Diffusion carries at most about so many times D√A per unit of concentration to a sink of the area A. That is
+# the slowest mode of a sphere whose wall absorbs.
+BEST_SINK = 11.6
+
+
+class Origin(NamedTuple):
+    """A place where molecules are put, or where those are put from which reactions make them."""
+
+    place: Place
+    spread: float = 0.0  # the standard deviation, along one axis, by which those have moved until then
+    is_put: bool = True
+
+
+class Origins:
+    """The origins and the losses of a scenario's species."""
+
+    def __init__(self, kinetics: Kinetics) -> None:
+        self._kinetics, self._scenario = kinetics, kinetics.scenario
+        self.watched = WATCHED * (self._scenario.simulation.duration or math.inf)
+        self.reactivities = surface_reactivities(kinetics)
+        self._makers: dict[str, list[Direction]] = defaultdict(list)
+        for direction in (each for each in kinetics.directions if each.rate):
+            kinetics.require_species(direction.equation.reactants)
+            for name in (name for name, change in net_changes(direction).items() if change > 0):
+                self._makers[name].append(direction)
+        self._local_places = cache(self._find_local_places)
+
+    def of(self, name: str, from_membranes: bool = True) -> Iterator[Origin]:
+        """Yield the places of a species, and the local ones of the molecules from which it descends."""
+        yield from map(Origin, places(self._scenario, name))
+        variances, line = {name: 0.0}, [name]
+        for made in line:  # the list grows as further ancestors are found
+            for maker in self._makers[made]:
+                reactants = maker.equation.reactants
+                # What a molecule has gone into gives it back where it was, and not where its partner was put.
+                if (made != name and name in reactants) or (
+                    self._kinetics.patches(maker) and not from_membranes
+                ):
+                    continue
+                for source in sorted(set(reactants) - variances.keys()):
+                    diffusion, ending = self._scenario.species[source].diffusion, 1 / self.watched
+                    own = diffusion and diffusion / (self.loss_rate(source) + ending or 1e-300)
+                    variances[source] = variances[made] + own
+                    if (spread := math.sqrt(variances[source])) < WIDEST_SPREAD * self._kinetics.width(
+                        (name,)
+                    ):
+                        line.append(source)
+                        yield from (Origin(each, spread, False) for each in self._local_places(source))
+
+    def _find_local_places(self, name: str) -> list[Place]:
+        local = [each for each in places(self._scenario, name) if each.is_local]
+        if not local and (sites := find_sites(self._scenario, self._kinetics.directions, name)) is not None:
+            local = [Place(0, None, tuple(map(tuple, sites[:UNKNOWN_COUNT].tolist())))]
+        return [each._replace(count_=max(each.count_, UNKNOWN_COUNT)) for each in local]
+
+    def loss_rate(self, name: str) -> float:
+        """Return a generous estimate of the rate at which a molecule is used up, once it has mixed."""
+        return decay_rate(self._kinetics, name) + self._other_losses[name]
+
+    @cached_property
+    def _other_losses(self) -> dict[str, float]:
+        """By species, the rate of its loss to partners, to surfaces and to the regions of clamps."""
+        kinetics, scenario, rates = self._kinetics, self._scenario, defaultdict[str, float](float)
+        for each in kinetics.directions:
+            if len(pair := each.equation.reactants) == 2 and each.rate:
+                for name, partner in (pair, pair[::-1]):
+                    is_ligand = kinetics.meeting(each) == Meeting.AT_SITE and not kinetics.is_bound(name)
+                    if name not in each.kept and not is_ligand:
+                        density = likely_count(scenario, partner) / pair_size(scenario, pair)
+                        rates[name] += pair_constant(scenario, each, 0.0) * density
+        sinks = [
+            (name, reactivity, layout_of(scenario).area(patches, part))
+            for (name, patches), by_part in self.reactivities.items()
+            for part, reactivity in by_part.items()
+        ]
+        for clamp in (each for each in scenario.clamps if each.region):
+            sinks.append((clamp.species, 1e100, region_volume(clamp.region, scenario.box) ** (2 / 3)))
+        for name, reactivity, area in sinks:
+            kinetics.require_species([name])
+            supplied = BEST_SINK * scenario.species[name].diffusion * math.sqrt(area)
+            rates[name] += min(reactivity * area, supplied) / home_size(scenario, name)
+        return rates
