@@ -91,7 +91,7 @@ class Engine(ABC):
         """Return what a checkpoint must save. The arrays are valid until the next `advance`."""
 
     def restore(self, state: EngineState) -> None:
-        """Go on from `state`. The engine must be new, and made with the state's particles.
+        """Go on from `state`. The engine must have been made with the state's particles, or have taken them.
 
         Raises ValueError if `state.random` is not what this engine makes.
         """

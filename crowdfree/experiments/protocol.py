@@ -22,6 +22,8 @@ from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.timing import next_due
 
 NOT_HOLDING = -1  # in place of the step since which a condition has held
+# Engines are kept for when their stage returns, unless their particles cost more than making them anew.
+MOST_IDLE, MOST_IDLE_PARTICLES = 4, 50_000
 
 
 class Experiment(OuterEngine):
@@ -54,6 +56,7 @@ class Experiment(OuterEngine):
         self._timetable = Timetable(scenario.events, engine.model.dt, 0)
         self._firings: list[list[int]] = []  # each has the fields of `Firings` after the time
         self._logs = []
+        self._idle: dict[int, Engine] = {}  # by the identity of their models: those of earlier stages
         self._next_due: float = math.inf  # the step of the next event, unless a condition changes first
         self.has_stopped = False  # whether `stop_when` holds
         self._seen = np.zeros(0, np.int64)  # the counts after the last events or change of a condition
@@ -132,14 +135,23 @@ class Experiment(OuterEngine):
                     if self._came_late(index, by_reactions, counts, after):
                         self._since[index] = NOT_HOLDING  # so it happens again after the next step
                 due, by_reactions = self._due_now(after, fired), []
-            if not (editor.model is self.model and self._engine.take(editor.particles, editor.next_id)):
-                self._logs += [self._engine.take_log()] if self.model.logged else []
-                engine = self._make_engine(editor.model, editor.particles, self._seeds[0])
-                engine.restore(state._replace(particles=editor.particles, next_id=editor.next_id))
-                engine.review()
-                self._use(engine)
+            self._go_on(editor.model, state._replace(particles=editor.particles, next_id=editor.next_id))
         self._look_ahead()
         self.has_stopped |= has_passed_stop
+
+    def _go_on(self, model: Model, state: EngineState) -> None:
+        """Hand the state after events to an engine of this model, which is made anew only if it must be."""
+        if model is self.model and self._engine.take(state.particles, state.next_id):
+            return
+        self._logs += [self._engine.take_log()] if self.model.logged else []
+        engine = self._idle.pop(id(model), None)
+        if model is not self.model and len(state.particles) <= MOST_IDLE_PARTICLES:
+            self._idle = dict([*self._idle.items(), (id(self.model), self._engine)][-MOST_IDLE:])
+        if not (engine and engine.take(state.particles, state.next_id)):
+            engine = self._make_engine(model, state.particles, self._seeds[0])
+        engine.restore(state)
+        engine.review()
+        self._use(engine)
 
     def _was_passed(self, condition: Condition, counts: Ints) -> bool:
         """Return whether a count that changes by ones has just gone through the number of == or !=."""

@@ -238,7 +238,7 @@ def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
     events = {f"events.{index}.when": event for index, event in enumerate(scenario.events)}
     texts = {key: event.when for key, event in events.items()}
     for key, text in (texts | {"simulation.stop_when": scenario.simulation.stop_when}).items():
-        if not (text and course and kinetics.directions):
+        if not (text and course and (kinetics.directions or scenario.clamps)):
             continue
         condition = parse_condition(text)
         counts = course.counts[:, course.names.index(condition.species)]
@@ -260,12 +260,10 @@ def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
                 drifting = math.inf if back >= onwards else 2 * back / (onwards - back) ** 2
                 if drifting > MOST_DELAY * (phase.start + course.time[row]):
                     yield Limit(MOST_RETURNS / back, key, f"the brief moments in which {text} may hold")
-        # The phase ends where the first condition holds, so the count may only just have reached it.
-        wait = min(
-            first_time(condition, course),
-            course.time[row] if abs(counts[row] - threshold) < 0.51 else math.inf,
-        )
-        if 0 < wait < math.inf and not holds:
+        is_far = not phase.is_expected and (counts[0] - threshold) ** 2 > threshold
+        wait = first_time(condition, course) if is_far else math.inf
+        wait = phase.awaited[1] if phase.awaited and phase.awaited[0] == text else wait
+        if 0 < wait < math.inf:
             yield Limit(
                 wait / STEPS_TO_CONDITION, key, f"the time until {text}, at least {STEPS_TO_CONDITION} steps"
             )

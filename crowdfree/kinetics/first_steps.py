@@ -31,9 +31,12 @@ MOST_PLACES, SAMPLE = 8, 200  # that are looked at: origins of one species, and 
 MOST_POSITIONS = 1000  # of one origin, among which the nearest pairs are looked for
 
 
-def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[Limit]:
-    """Yield these limits. Beside a membrane, molecules move as in the `medium`, or freely without one."""
-    origins = Origins(kinetics)
+def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: float) -> Iterator[Limit]:
+    """Yield these limits for a phase of this duration.
+
+    Beside a membrane, molecules move as they do in the `medium`, or freely without one.
+    """
+    origins = Origins(kinetics, duration)
     yield from _in_shared_places(kinetics, origins)
     for (name, patches), by_part in origins.reactivities.items():
         if not (diffusion := medium.diffusion(name) if medium else kinetics.scenario.species[name].diffusion):

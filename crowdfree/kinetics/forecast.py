@@ -44,6 +44,10 @@ class Forecast:
     errors: Floats  # δ/Δt, the error of the counts for each unit of the step
     turnover: Floats  # the rate at which pairs use up a molecule; 0 where there is none to use up
 
+    def at(self, time: float) -> Floats:
+        """Return the counts at a time."""
+        return np.array([np.interp(time, self.time, each) for each in self.counts.T])
+
     def worst_error(self, dt: float, duration: float) -> Worst:
         """Return the largest relative error of a count in a run of this step and duration."""
         time, counts, errors = self._until(duration, self.counts, self.errors)

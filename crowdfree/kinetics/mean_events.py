@@ -4,7 +4,7 @@ These are the events that only noise sets off, and those that go on for long wit
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,10 +16,11 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
 from crowdfree.kinetics.rate_equations import count_constants
 from crowdfree.kinetics.thresholds import crossing_rate
-from crowdfree.scenario.amounts import body_count, starting_counts
+from crowdfree.scenario.amounts import body_count, part_of, starting_counts
 from crowdfree.scenario.conditions import NO_LIMIT, Condition
 from crowdfree.scenario.locations import home_size
 from crowdfree.scenario.partial import changed
+from crowdfree.scenario.reactions import lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Event, Reaction, Remove, Scenario
 from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.timing import first_due, last_due, occurrences
@@ -57,11 +58,11 @@ class MeanEvents:
         self.rates: dict[int, MeanRate] = {}  # by event
 
     def take_over(
-        self, now: float, last: float, fired: Counter[int], agenda: list[tuple[float, int]]
+        self, now: float, last: float, fired: Mapping[int, int], agenda: list[tuple[float, int]]
     ) -> None:
-        """Give mean rates to the events that have repeated, and to single ones if many are still to come."""
+        """Give mean rates to events that have `fired` so often, and to single ones if many are to come."""
         for index, event in enumerate(self._events):
-            if fired[index] > 1 and index not in self.rates:
+            if index in fired and index not in self.rates:
                 rate = 1 / event.every if event.every and not event.when else fired[index] / (now or math.inf)
                 self.rates[index] = MeanRate(rate, now, min(last_due(event), last))
         single = [(time, index) for time, index in agenda if not self._events[index].every]
@@ -103,7 +104,7 @@ class MeanEvents:
     def course(self, kinetics: Kinetics, stage: int, start: float, span: float) -> tuple[Forecast, float]:
         """Return the forecast of a phase, and how often events with conditions happen within it."""
         constants, active = self._constants(kinetics, self.settings(stage, start, span)), self._active(start)
-        if not ((len(constants) or active) and np.isfinite(constants).all()):
+        if not ((len(constants) or active or kinetics.scenario.clamps) and np.isfinite(constants).all()):
             counts, names = (
                 np.tile(starting_counts(kinetics.scenario), (2, 1)),
                 list(kinetics.scenario.species),
@@ -145,6 +146,7 @@ def _solve(
     """Solve the rate equations with events that act as reactions, and with the counts of `held` constant."""
     scenario = kinetics.scenario
     more = [(text, rate * each) for event, rate in rates for text, each in _as_reactions(scenario, event)]
+    more += _sinks(scenario)
     if more or held:
         reactions = [Reaction.model_construct(equation=text, rate=rate) for text, rate in more]
         clamps = [Clamp.model_construct(species=name, count=scenario.species[name].count) for name in held]
@@ -153,6 +155,23 @@ def _solve(
         )
         kinetics, constants = Kinetics(whole, kinetics.dt), np.append(constants, [rate for _, rate in more])
     return solve_rate_equations(kinetics, constants, span)
+
+
+def _sinks(scenario: Scenario) -> Iterator[tuple[str, float]]:
+    """Yield the equation and the rate of the loss to each clamp that empties a region.
+
+    A molecule takes about L²/3D to cross the box to it, and V/4πDa to find a small one of the radius a.
+    """
+    for clamp in scenario.clamps:
+        species = scenario.species[clamp.species]
+        if clamp.region and species.diffusion and not body_count(clamp, scenario.box):
+            way, radius = (
+                max(scenario.box.size) ** 2 / 3,
+                part_of(clamp.region, scenario.box).sides.mean() / 2,
+            )
+            if not lives_on_membrane(scenario, clamp.species):
+                way = max(way, home_size(scenario, clamp.species) / (4 * math.pi * radius))
+            yield f"{clamp.species} -> 0", species.diffusion / way
 
 
 def _as_reactions(scenario: Scenario, event: Event) -> Iterator[tuple[str, float]]:

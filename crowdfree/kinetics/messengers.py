@@ -30,7 +30,7 @@ def messenger_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
     """Yield a limit for each species that sites at known places both make and react with."""
     scenario, species = kinetics.scenario, kinetics.scenario.species
     sites = cache(partial(find_sites, scenario, kinetics.directions))
-    origins = Origins(kinetics)
+    origins = Origins(kinetics, duration)
     released = {
         (source, made)
         for each in kinetics.directions

@@ -34,9 +34,9 @@ class Origin(NamedTuple):
 class Origins:
     """The origins and the losses of a scenario's species."""
 
-    def __init__(self, kinetics: Kinetics) -> None:
+    def __init__(self, kinetics: Kinetics, duration: float) -> None:
         self._kinetics, self._scenario = kinetics, kinetics.scenario
-        self.watched = WATCHED * (self._scenario.simulation.duration or math.inf)
+        self.watched = WATCHED * duration
         self.reactivities = surface_reactivities(kinetics)
         self._makers: dict[str, list[Direction]] = defaultdict(list)
         for direction in (each for each in kinetics.directions if each.rate):

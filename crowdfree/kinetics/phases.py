@@ -12,26 +12,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.kinetics.cycles import Moment, carried_on, kind_of, last_cycles
+from crowdfree.kinetics.cycles import Moment, carried_on, kind_of, last_cycles, safe_repeats
 from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.mean_events import (
     MeanEvents,
     region_share,
 )
-from crowdfree.kinetics.thresholds import first_time
+from crowdfree.kinetics.thresholds import Approaches, first_time
 from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
 from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
+from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
 from crowdfree.scenario.timing import first_due, last_due
 
-# After so many phases, and then after every few, the events that go on are taken at their mean rates. Those
-# that are left after MOST_PHASES are applied without the reactions in between.
-MOST_FOLLOWED, FEW, MOST_PHASES = 32, 8, 72
+# After MOST_FOLLOWED phases, and then after every few, the timed events that go on are taken at their mean
+# rates, and from MOST_AWAITED on those with conditions too. Any that are left after MOST_PHASES are applied
+# without the reactions in between.
+FEW, MOST_FOLLOWED, MOST_AWAITED, MOST_PHASES = 8, 32, 80, 112
 LONGEST_LEAP = 1 / 3  # of a run, across cycles of events that repeat, or with events at mean rates
+# The share by which a count may drift in such a leap, if it reacts or takes up room. Timed events allow less
+# to any count, because mean rates follow their drift better.
+MOST_DRIFT, TIMED_DRIFT = 0.4, 0.05
 LOCAL_SHARE = 0.1  # if an event puts this share of a species in one place, all of it is taken to be there
 
 
@@ -46,6 +51,8 @@ class Phase(NamedTuple):
     course: Forecast | None = None  # its counts, if they have been forecast
     repeats: int = 1  # how many phases it stands for, where the forecast leaps across cycles of events
     firings: float = 0.0  # how often events with conditions happen within it, at their mean rates
+    # If a condition ends it: its text, and how long its count has been on the way there.
+    awaited: tuple[str, float] | None = None
 
 
 def phases(scenario: Scenario) -> list[Phase]:
@@ -62,7 +69,8 @@ class _Forecaster:
         self._conditions = {
             index: parse_condition(each.when) for index, each in enumerate(self._events) if each.when
         }
-        self._stop = parse_condition(simulation.stop_when) if simulation.stop_when else None
+        self._stop_text = simulation.stop_when or ""
+        self._stop = parse_condition(self._stop_text) if self._stop_text else None
         tables: list[Any] = [*scenario.clamps, *self._conditions.values(), self._stop]
         tables += [action for each in self._events for action in (each.remove, each.convert, each.add)]
         named = {table.species for table in tables if table} | {
@@ -85,17 +93,29 @@ class _Forecaster:
         self._means = MeanEvents(self._stages, self._conditions)
         self._holding: set[int] = set()  # the events whose conditions have held since they last happened
         self._moments: list[Moment] = []
+        reactants = {name for each in all_directions(scenario) for name in each.equation.reactants}
+        self._matters = np.array(
+            [name in reactants or each.radius > 0 for name, each in scenario.species.items()]
+        )
 
     def phases(self) -> list[Phase]:
         found: list[Phase] = []
-        fired, means = self._carry_out(), self._means
+        seen = frozenset[str]()
+        fired, means, approaches = self._carry_out(), self._means, Approaches(self._counts)
         for number in range(MOST_PHASES):
             last_event = fired[-1] if fired else None
             if number >= MOST_FOLLOWED and number % FEW == 0:
-                means.take_over(self._time, self._end, self._fired, self._agenda())
+                repeated = {
+                    index: times
+                    for index, times in self._fired.items()
+                    if times > 1
+                    and (number >= MOST_AWAITED or index not in self._conditions or self._events[index].every)
+                }
+                means.take_over(self._time, self._end, repeated, self._agenda())
                 self._due = {index: time for index, time in self._due.items() if index not in means.rates}
-            if fired and not means.rates:
-                kinds = frozenset(self._kinds[index] for index in fired)
+            kinds = frozenset(self._kinds[index] for index in fired)
+            is_novel, seen = not kinds <= seen, seen | kinds
+            if fired:
                 self._moments.append(Moment(self._time, self._counts.copy(), kinds, len(found)))
                 self._leap(found)
             until = min((time for time, _ in self._agenda()), default=self._end)
@@ -104,10 +124,14 @@ class _Forecaster:
             phase = self._phase(max(until - self._time, 0.0), last_event)
             wait, event = self._next_condition(phase.course)
             span = min(wait, phase.scenario.simulation.duration or 0.0)
-            if span or not found:
-                found.append(self._phase(span, last_event) if span == wait else phase)
-            if phase.course:
-                self._follow(phase.course, span)
+            if course := phase.course:
+                taken = approaches.follow(course, self._time, span, is_novel)
+                if span == wait:
+                    text = self._stop_text if event is None else self._events[event].when or ""
+                    awaited = text, taken[self._names.index(parse_condition(text).species)]
+                    phase = self._phase(span, last_event)._replace(awaited=awaited)
+                self._follow(course, span)
+            found += [phase] * bool(span or not found)
             self._time, self._placed = self._time + span if span == wait else until, {}
             if span == wait and event is not None:
                 self._due[event] = self._time
@@ -123,16 +147,18 @@ class _Forecaster:
     def _follow(self, course: Forecast, span: float) -> None:
         """Move the counts along a course, which starts from whole numbers."""
         # What rounding took would pass for a drift. A condition, though, must see the count that it awaited.
-        watched = {each.species for each in self._conditions.values()}
+        watched = {each.species for each in (*self._conditions.values(), self._stop) if each}
         rest = (self._counts - course.counts[0]).clip(-0.5, 0.5) * [
             name not in watched for name in self._names
         ]
-        self._counts = np.maximum([np.interp(span, course.time, each) for each in course.counts.T] + rest, 0)
+        self._counts = np.maximum(course.at(span) + rest, 0)
         self._stage = self._means.settings(self._stage, self._time, span)[-1][1]
 
     def _agenda(self) -> list[tuple[float, int]]:
         """Return the next time of each event that is due before the end, in order."""
-        return sorted((time, index) for index, time in self._due.items() if time < self._end or not time)
+        return sorted(
+            (time, index) for index, time in self._due.items() if time < self._end * (1 - 1e-9) or not time
+        )
 
     def _carry_out(self) -> list[int]:
         """Apply the events that are due now or whose conditions become true, each once, and return them."""
@@ -179,11 +205,23 @@ class _Forecaster:
                 horizon = min(horizon, time)
             elif time <= (reached := latest.get(kind, self._time)) + 1.1 * period:
                 latest[kind] = max(reached, time)  # events at single times go on with the cycle
-        horizon = min(horizon, *(latest.get(kind, self._time) for kind in kinds))
-        if (repeats := math.floor((horizon - self._time) / period) - 1) < 2:
+        horizon = min(
+            horizon, self._means.next_change(self._time), *(latest.get(kind, self._time) for kind in kinds)
+        )
+        others = [
+            each for index, each in self._means.watched(self._time).items() if self._kinds[index] not in kinds
+        ]
+        start, most = ends[1].phases, math.floor((horizon - self._time) / period) - 1
+        is_timed = not any(self._kinds[index] in kinds for index in self._conditions)
+        drift = np.where(self._matters | is_timed, TIMED_DRIFT if is_timed else MOST_DRIFT, math.inf)
+        courses = [each.course for each in found[start:] if each.course]
+        repeats = safe_repeats(ends, most, courses, [*others, *filter(None, [self._stop])], drift)
+        if repeats < 2:
             return
-        self._counts, self._time = carried_on(ends, repeats).round(), self._time + repeats * period
-        start = ends[1].phases
+        self._counts = carried_on(ends, repeats).round().clip(0)
+        self._time += repeats * period
+        for index in (index for index in self._conditions if self._kinds[index] in kinds):
+            self._fired[index] += repeats * sum(each.repeats for each in found[start:] if each.event == index)
         found[start:] = [each._replace(repeats=each.repeats * (1 + repeats)) for each in found[start:]]
         for time, index in self._agenda():
             if time <= self._time * (1 + 1e-9):

@@ -20,7 +20,7 @@ from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.crowds import explicit_bound
-from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, worst_delay
+from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, shortest_interval, worst_delay
 from crowdfree.kinetics.first_steps import first_step_limits
 from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.limits import Limit
@@ -125,6 +125,9 @@ def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
     long_steps, duration = _takes_long_steps(scenario), scenario.simulation.duration
     reason = f"the duration, at least {FEWEST_STEPS} steps"
     limits = [Limit(duration / FEWEST_STEPS, "simulation.duration", reason)] if duration else []
+    # Events that have nothing to do with each other cut slivers, which nobody watches by themselves.
+    spans = np.array([phase.scenario.simulation.duration or 0.0 for phase in every_phase])
+    briefest = min(shortest_interval(scenario), float(spans @ spans / (spans.sum() or 1)))
     for phase in every_phase:
         kinetics = Kinetics(phase.scenario, 0.0)
         medium = RoughMedium(kinetics) if long_steps and is_implicit(scenario) else None
@@ -132,8 +135,9 @@ def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
             _implicit_limits(kinetics, medium) if medium else _diffusion_limits(phase.scenario, long_steps)
         )
         limits += _time_scale_limits(kinetics, long_steps, medium)
+        watched = max(phase.scenario.simulation.duration or math.inf, briefest)
         uniform = None if any(each.region for each in scenario.crowders) else medium
-        limits += (*membrane_limits(kinetics, uniform), *first_step_limits(kinetics, uniform))
+        limits += (*membrane_limits(kinetics, uniform), *first_step_limits(kinetics, uniform, watched))
         limits += messenger_limits(kinetics, duration or math.inf)
         if scenario.simulation.algorithm == "explicit" and math.isfinite(
             (own := explicit_bound(phase.scenario)).dt
