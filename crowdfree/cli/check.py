@@ -20,7 +20,6 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.diagnostics.before_run import algorithm_faults, scenario_warnings
     from crowdfree.diagnostics.derived import derived_values
     from crowdfree.diagnostics.run_time import (
-        calibration_seconds,
         describe_seconds,
         expected_seconds,
         long_run,
@@ -80,7 +79,11 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     preparing = perf_counter() - began  # a run does all of this too
     slowness = measured_slowness(prepared, engine) or 1.0
     running = expected_seconds(scenario, model, engine, slowness)
-    calibrating = calibration_seconds(calibration.unmeasured if calibration else [], engine.threads)
+    calibrating = 0.0
+    if calibration and calibration.unmeasured:
+        from crowdfree.diagnostics.calibration_time import calibration_seconds
+
+        calibrating = calibration_seconds(calibration.unmeasured, engine.threads)
     expected = describe_seconds(preparing + calibrating + running)
     of_which = f", of which {describe_seconds(calibrating)} are for calibrating once" * bool(calibrating)
     print(f"Expected run time: about {expected}{of_which}.")

@@ -27,6 +27,7 @@ calibrated_steps      Checks of whether a calibrated run's time step is short en
 outlook               The numbers of particles and of reactions that are forecast for a run.
 memory                The memory that a run needs at its peak, and the refusal of one that would not fit.
 run_time              How long a run is expected to take, and the warning that it will take long.
+calibration_time      How long the probes of a calibration are expected to take.
 after_run             The check that a run has kept the composition for which it was calibrated.
 observed              Checks of a run's own counts and events, once it has ended.
 stored_runs           Warnings about a run that is unfinished, or is being resumed.

@@ -6,7 +6,7 @@ Other processors differ by up to a factor of two, which `simulation.trial` measu
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,19 +23,18 @@ from crowdfree.results.plan import plan_output
 from crowdfree.scenario.amounts import (
     is_finite_size,
     is_implicit,
+    simulates_crowders,
     step_count,
 )
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.reactions import all_directions, has_locations
-from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.schema import Event, Scenario
 from crowdfree.scenario.steps import ChosenStep
 from crowdfree.scenario.timing import occurrences
 
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
 START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 0.8, 4e-9, 1e-4, 1e-4
 PER_FIRING, PER_LOGGED = 1e-4, 5e-7
-# At the default calibration_error, and for an effort of 1.
-PER_PROBE = {"motion": 3.5, "room": 1.2, "discs": 9.0}
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
 
@@ -91,34 +90,31 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     """
     plan, costs = plan_output(scenario, model), list(stepping_costs(scenario, model, engine))
     stepping = slowness * sum(each.steps * each.seconds for each in costs)
-    firings = sum(occurrences(event, plan.steps * model.dt) for event in scenario.events)
+    times = np.array([occurrences(event, plan.steps * model.dt) for event in scenario.events], float)
+    for phase in (each.load.phase for each in costs):
+        if phase.event is not None and scenario.events[phase.event].when:
+            times[phase.event] += phase.repeats
     # An event copies the particles, of which there are so many on average.
     particles = np.average(
         [each.load.mean.sum() for each in costs], weights=[each.steps + 1 for each in costs]
     )
-    for phase in (each.load.phase for each in costs):
-        is_on_condition = phase.event is not None and bool(scenario.events[phase.event].when)
-        firings += round(phase.repeats * (is_on_condition + phase.firings))
-    firing = (
-        firings * (PER_FIRING + particles * COSTS[engine.name].sphere) * (10 if model.has_exclusion else 1)
+    each_firing = (PER_FIRING + particles * COSTS[engine.name].sphere) * (10 if model.has_exclusion else 1)
+    firing = each_firing * (
+        times.sum() + sum(each.load.phase.repeats * each.load.phase.firings for each in costs)
     )
+    firing += times @ [_setting_seconds(scenario, model, event) for event in scenario.events]
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
     return float(START_UP + placing_seconds(model) + output + firing + stepping)
 
 
-def calibration_seconds(probes: list[dict[str, Any]], threads: int) -> float:
-    """Return the wall time that these probes are expected to take. See `calibration.probes.measure`."""
-    seconds, surveyed = 0.0, [(_probe_kind(each), each["fluid"]) for each in probes if "effort" in each]
-    for probe in probes:
-        kind = _probe_kind(probe)
-        if "effort" in probe or (kind, probe.get("fluid")) not in surveyed:
-            shared = 1 if kind == "discs" else min(threads, 6) ** 0.7
-            seconds += PER_PROBE[kind] * probe.get("effort", 1) * (0.01 / probe["error"]) ** 2 / shared
-    return seconds
-
-
-def _probe_kind(probe: dict[str, Any]) -> str:
-    return "discs" if "discs" in probe else "motion" if "tracers" in probe else "room"
+def _setting_seconds(scenario: Scenario, model: Model, event: Event) -> float:
+    """Return what an event's `set` costs: a new engine for spheres, and room for any explicit crowders."""
+    if not (event.set and model.has_exclusion):
+        return 0.0
+    moves_crowders = simulates_crowders(scenario) and any(key.startswith("crowders") for key in event.set)
+    return (
+        PER_FIRING * len(model.channels) + moves_crowders * PER_PLACED_SPHERE * model.kinds.start_count.sum()
+    )
 
 
 def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFactory) -> float:

@@ -93,6 +93,7 @@ class _Forecaster:
         self._means = MeanEvents(self._stages, self._conditions)
         self._holding: set[int] = set()  # the events whose conditions have held since they last happened
         self._moments: list[Moment] = []
+        self._approaches = Approaches(self._counts)
         reactants = {name for each in all_directions(scenario) for name in each.equation.reactants}
         self._matters = np.array(
             [name in reactants or each.radius > 0 for name, each in scenario.species.items()]
@@ -100,49 +101,54 @@ class _Forecaster:
 
     def phases(self) -> list[Phase]:
         found: list[Phase] = []
-        seen = frozenset[str]()
-        fired, means, approaches = self._carry_out(), self._means, Approaches(self._counts)
+        fired, means, seen = self._carry_out(), self._means, frozenset[str]()
         for number in range(MOST_PHASES):
-            last_event = fired[-1] if fired else None
             if number >= MOST_FOLLOWED and number % FEW == 0:
-                repeated = {
-                    index: times
-                    for index, times in self._fired.items()
-                    if times > 1
-                    and (number >= MOST_AWAITED or index not in self._conditions or self._events[index].every)
-                }
-                means.take_over(self._time, self._end, repeated, self._agenda())
-                self._due = {index: time for index, time in self._due.items() if index not in means.rates}
-            kinds = frozenset(self._kinds[index] for index in fired)
-            is_novel, seen = not kinds <= seen, seen | kinds
-            if fired:
+                self._average(conditions_too=number >= MOST_AWAITED)
+            if kinds := frozenset(self._kinds[index] for index in fired):
                 self._moments.append(Moment(self._time, self._counts.copy(), kinds, len(found)))
                 self._leap(found)
-            until = min((time for time, _ in self._agenda()), default=self._end)
-            if means.rates:
-                until = min(until, means.next_change(self._time), self._time + LONGEST_LEAP * self._end)
-            phase = self._phase(max(until - self._time, 0.0), last_event)
-            wait, event = self._next_condition(phase.course)
-            span = min(wait, phase.scenario.simulation.duration or 0.0)
-            if course := phase.course:
-                taken = approaches.follow(course, self._time, span, is_novel)
-                if span == wait:
-                    text = self._stop_text if event is None else self._events[event].when or ""
-                    awaited = text, taken[self._names.index(parse_condition(text).species)]
-                    phase = self._phase(span, last_event)._replace(awaited=awaited)
-                self._follow(course, span)
-            found += [phase] * bool(span or not found)
-            self._time, self._placed = self._time + span if span == wait else until, {}
-            if span == wait and event is not None:
-                self._due[event] = self._time
-            elif span == wait or not (self._agenda() or until < self._end):
+            if not self._go_through_phase(found, fired[-1] if fired else None, is_novel=not kinds <= seen):
                 break
-            fired = self._carry_out()
+            fired, seen = self._carry_out(), seen | kinds
         unfired = [index for index in self._conditions if not self._fired[index]]
         again = [index for index, mean in means.rates.items() if mean.end >= self._end]
         return found + list(
             self._unexpected([*(index for _, index in self._agenda()), *again, *unfired], found)
         )
+
+    def _go_through_phase(self, found: list[Phase], begun_by: int | None, is_novel: bool) -> bool:
+        """Add the phase that lasts until the next event or condition, and return whether the run goes on."""
+        until = min((time for time, _ in self._agenda()), default=self._end)
+        if self._means.rates:
+            until = min(until, self._means.next_change(self._time), self._time + LONGEST_LEAP * self._end)
+        phase = self._phase(max(until - self._time, 0.0), begun_by)
+        wait, event = self._next_condition(phase.course)
+        span = min(wait, phase.scenario.simulation.duration or 0.0)
+        if course := phase.course:
+            taken = self._approaches.follow(course, self._time, span, is_novel)
+            if span == wait:
+                text = self._stop_text if event is None else self._events[event].when or ""
+                awaited = text, taken[self._names.index(parse_condition(text).species)]
+                phase = self._phase(span, begun_by)._replace(awaited=awaited)
+            self._follow(course, span)
+        if span or not found:
+            found.append(phase)
+        self._time, self._placed = self._time + span if span == wait else until, {}
+        if span == wait and event is not None:
+            self._due[event] = self._time
+            return True
+        return span != wait and (bool(self._agenda()) or until < self._end)
+
+    def _average(self, conditions_too: bool) -> None:
+        """Stop following the events that have repeated, and give them their mean rates."""
+        repeated = {
+            index: times
+            for index, times in self._fired.items()
+            if times > 1 and (conditions_too or self._events[index].every)
+        }
+        self._means.take_over(self._time, self._end, repeated, self._agenda())
+        self._due = {index: time for index, time in self._due.items() if index not in self._means.rates}
 
     def _follow(self, course: Forecast, span: float) -> None:
         """Move the counts along a course, which starts from whole numbers."""
@@ -194,24 +200,13 @@ class _Forecaster:
         ends, kinds = cycles
         if not (period := self._time - ends[1].time) or ends[0].time == ends[1].time:
             return
-        horizon, latest = min(self._end, self._time + LONGEST_LEAP * self._end + period), dict[str, float]()
-        for index, event in enumerate(self._events):
-            if self._kinds[index] in kinds and (event.when or (event.every and index in self._due)):
-                if not event.when and abs(math.remainder(period, event.every or period)) > 1e-6 * period:
-                    return  # it has another period, so the cycles only seemed to be alike
-                latest[self._kinds[index]] = last_due(event)
-        for time, index in self._agenda():
-            if (kind := self._kinds[index]) not in kinds:
-                horizon = min(horizon, time)
-            elif time <= (reached := latest.get(kind, self._time)) + 1.1 * period:
-                latest[kind] = max(reached, time)  # events at single times go on with the cycle
-        horizon = min(
-            horizon, self._means.next_change(self._time), *(latest.get(kind, self._time) for kind in kinds)
-        )
         others = [
             each for index, each in self._means.watched(self._time).items() if self._kinds[index] not in kinds
         ]
-        start, most = ends[1].phases, math.floor((horizon - self._time) / period) - 1
+        start, most = (
+            ends[1].phases,
+            math.floor((self._end_of_cycles(kinds, period) - self._time) / period) - 1,
+        )
         is_timed = not any(self._kinds[index] in kinds for index in self._conditions)
         drift = np.where(self._matters | is_timed, TIMED_DRIFT if is_timed else MOST_DRIFT, math.inf)
         courses = [each.course for each in found[start:] if each.course]
@@ -230,6 +225,23 @@ class _Forecaster:
         # A slower cycle of other events may still be recognised around this one.
         now = ends[-1]._replace(time=self._time, counts=self._counts.copy())
         self._moments = [each for each in self._moments if not each.kinds <= kinds] + [now]
+
+    def _end_of_cycles(self, kinds: frozenset[str], period: float) -> float:
+        """Return the time up to which a leap may take only these kinds of events to repeat."""
+        horizon, latest = min(self._end, self._time + LONGEST_LEAP * self._end + period), dict[str, float]()
+        for index, event in enumerate(self._events):
+            if self._kinds[index] in kinds and (event.when or (event.every and index in self._due)):
+                if not event.when and abs(math.remainder(period, event.every or period)) > 1e-6 * period:
+                    return self._time  # it has another period, so the cycles only seemed to be alike
+                latest[self._kinds[index]] = last_due(event)
+        for time, index in self._agenda():
+            if (kind := self._kinds[index]) not in kinds:
+                horizon = min(horizon, time)
+            elif time <= (reached := latest.get(kind, self._time)) + 1.1 * period:
+                latest[kind] = max(reached, time)  # events at single times go on with the cycle
+        return min(
+            horizon, self._means.next_change(self._time), *(latest.get(kind, self._time) for kind in kinds)
+        )
 
     def _unexpected(self, events: list[int], found: list[Phase]) -> Iterator[Phase]:
         """Yield phases for the events and the stages that the forecast has not come to."""

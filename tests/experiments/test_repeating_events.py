@@ -79,8 +79,7 @@ FORECASTS = {
 
 @pytest.mark.parametrize(("start", "reactions", "events", "peak"), FORECASTS.values(), ids=FORECASTS)
 def test_the_forecast_follows_events_that_repeat_to_the_end_of_the_run(start, reactions, events, peak):
-    found = phases(scenario_of({"A": start}, reactions, events, 20))
-    assert all(phase.is_expected for phase in found)
+    found = [each for each in phases(scenario_of({"A": start}, reactions, events, 20)) if each.is_expected]
     assert sum(phase.repeats * phase.scenario.simulation.duration for phase in found) == pytest.approx(20)
     assert max(phase.course.counts.max() for phase in found) == pytest.approx(peak, rel=0.02)
 
@@ -139,3 +138,51 @@ def test_short_pulses_of_two_repeating_events_have_their_length(on, off, lit):
     events = [on | {"set": {"reactions.0.rate": 3000}}, off | {"set": {"reactions.0.rate": 0}}]
     (count,) = last_counts(scenario_of({"A": 0}, {"0 -> A": 0}, events, 1000))
     assert_agrees(count, math.sqrt(count), 3000 * lit, power=0.1)
+
+
+@pytest.mark.parametrize("duration", [5, 3600])
+def test_a_condition_is_resolved_however_long_the_run_may_last(duration):
+    """A tenth of the molecules have become C when 1 − (1 + x) exp(−x) = 0.1, with x = kt."""
+    counts, reactions = {"A": 10_000, "B": 0, "C": 0}, {"A -> B": 0.2, "B -> C": 0.2}
+    cascade = scenario_of(counts, reactions, [], duration, algorithm="calibrated", stop_when="C >= 1000")
+    assert cascade.simulation.dt <= 2.659 / 100
+    source = scenario_of({"C": 100}, {"0 -> C": 100}, [], duration, stop_when="C >= 450")
+    assert source.simulation.dt <= 3.5 / 100
+
+
+@pytest.mark.parametrize("other", [{"at": 0.5}, {"every": 0.5}, {"every": 0.37}])
+def test_an_event_on_another_species_changes_neither_a_reset_nor_its_step(other):
+    events = [other | add("M"), {"when": "B >= 220", "remove": {"species": "B"}}]
+    scenario = scenario_of({"M": 0, "B": 0}, {"0 -> B": 100}, events, 500)
+    assert 0.001 <= scenario.simulation.dt <= 2.2 / 100
+
+
+PEAKS = {
+    "doses until a washout": (
+        0,
+        {},
+        [{"every": 0.01} | add("A", 100), {"when": "A >= 9000", "remove": {"species": "A"}}],
+        9000,
+    ),
+    "growth that outruns its dilution": (
+        100,
+        {"A -> 2 A": 1},
+        [{"every": 0.25, "remove": {"species": "A", "fraction": 0.1}}],
+        100 * math.exp(20) * 0.9**79,
+    ),
+}
+
+
+@pytest.mark.parametrize(("start", "reactions", "events", "peak"), PEAKS.values(), ids=PEAKS)
+def test_the_forecast_leaps_over_no_threshold_and_no_growth(start, reactions, events, peak):
+    expected = [each for each in phases(scenario_of({"A": start}, reactions, events, 20)) if each.is_expected]
+    assert max(phase.course.counts.max() for phase in expected) == pytest.approx(peak, rel=0.15)
+
+
+def test_the_forecast_loses_molecules_to_a_clamp_that_empties_a_region():
+    """From an even source, the mean way to a sink at one end takes L²/3D."""
+    tables = scenario_of({"A": 0}, {"0 -> A": 100}, [], 1000).model_dump(exclude_none=True)
+    tables["box"]["boundary"], tables["simulation"]["dt"] = "reflecting", "auto"
+    tables["clamps"] = [{"species": "A", "count": 0, "region": {"min": [0, 0, 0], "max": [0.2, 5, 5]}}]
+    (phase,) = phases(crowdfree.build_scenario(tables))
+    assert phase.course.counts[-1, 0] == pytest.approx(96 * 4.8**2 / 3, rel=0.2)

@@ -2,7 +2,8 @@
 
 import pytest
 
-from crowdfree.diagnostics.run_time import calibration_seconds, stepping_costs
+from crowdfree.diagnostics.calibration_time import calibration_seconds
+from crowdfree.diagnostics.run_time import stepping_costs
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.loading import build_scenario
 from crowdfree.simulation import trial
@@ -40,7 +41,18 @@ def test_a_short_run_has_no_trial_and_none_waits_for_the_compiler():
 
 
 def test_a_survey_stands_for_the_plain_probes_of_its_fluid():
-    plain = [{"fluid": [1], "tracers": [each], "error": 0.01} for each in range(20)]
-    one = calibration_seconds(plain[:1], 1)
-    assert calibration_seconds([*plain, plain[0] | {"effort": 2}], 1) == pytest.approx(2 * one)
-    assert calibration_seconds([plain[0] | {"error": 0.005}], 1) == pytest.approx(4 * one)
+    plain = [probe(radius / 20) for radius in range(20)]
+    survey = plain[0] | {"effort": 2}
+    assert calibration_seconds([*plain, survey], 1) == calibration_seconds([survey], 1)
+    assert calibration_seconds([survey | {"error": 0.005}], 1) == pytest.approx(
+        4 * calibration_seconds([survey], 1)
+    )
+
+
+def probe(radius, fraction=0.3):
+    return {"fluid": [[1, 1, fraction]], "tracers": [[radius, 1]], "approach": None, "error": 0.01}
+
+
+def test_a_probe_is_expected_to_take_longer_among_more_crowders_and_for_a_larger_tracer():
+    dilute, dense, large = (calibration_seconds([each], 1) for each in (probe(1, 0.03), probe(1), probe(2.5)))
+    assert 4 * dilute < dense < large / 4

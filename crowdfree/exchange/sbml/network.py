@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -124,9 +125,7 @@ class _Reader:
         counts_molecules = max(units.molecules.values()) < 1.001
         steps = [step for law in laws for step in self._steps(law, counts_molecules)]
         events = EventReader(model, units, molecules).read(problems)
-        if events and complements:
-            fault = f"They would have to change {', '.join(complements)}, which a kinetic law only implies."
-            problems.append(Problem("events", fault, "Give what is left of that capacity a species."))
+        problems += _beside_complements(events, complements)
         if not problems:
             steps, later_laws = self._with_later_constants(steps, events, units, changing)
             laws += later_laws
@@ -379,3 +378,17 @@ def _describe(complement: Complement) -> str:
     """Return a complement in words, such as "a fixed total less 2 A + B"."""
     parts = (name if weight == 1 else f"{weight:g} {name}" for name, weight in complement.weights)
     return f"a fixed total less {' + '.join(parts)}"
+
+
+def _beside_complements(events: list[Intervention], complements: dict[str, Complement]) -> Iterator[Problem]:
+    """Refuse the events that would change a complement, or the laws in which those were found."""
+    for event, (name, complement) in product(events, complements.items()):
+        if event.amounts.keys() & dict(complement.weights):
+            fault = f"It would have to change {name}, which a kinetic law only implies."
+        elif event.values:
+            fault = (
+                f"It changes a constant, which cannot be followed in a model whose laws only imply {name}."
+            )
+        else:
+            continue
+        yield Problem(f"event {event.origin}", fault, "Give what is left of that capacity a species.")
