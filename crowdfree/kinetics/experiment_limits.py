@@ -15,6 +15,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.kinetics.short_lived import decay_rate
@@ -201,12 +202,14 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
         )
 
     sinks = [each for each in scenario.clamps if _absorbs(kinetics, course, each, diffusion(each.species))]
+    origins = Origins(kinetics, scenario.simulation.duration or math.inf)
     for index, clamp in enumerate(scenario.clamps):
         name, key, count = clamp.species, f"clamps.{index}", body_count(clamp, scenario.box)
         if clamp in sinks:
             move = absorbing_move(name, clamp.region, [each.region for each in sinks if each.species == name])
         else:
             move = RESOLVING_STEP * _thickness(scenario, name, clamp.region)
+        yield from _of_origins(kinetics, origins, clamp, key, diffusion(name)) if clamp in sinks else ()
         yield Limit(time_to_move(move, name), key, f"the moves of {name} through the surface of {key}")
         rate = decay_rate(kinetics, name) + _binding_rate(kinetics, course, name)
         if count and has_exact_times(scenario) and rate:
@@ -230,6 +233,25 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
         elif len(names) == 1 or not direction.depletes:
             continue
         yield Limit(longest, f"{direction.path}.region", f"the moves into the region of {direction.equation}")
+
+
+def _of_origins(
+    kinetics: Kinetics, origins: Origins, clamp: Clamp, key: str, diffusion: float
+) -> Iterator[Limit]:
+    """Keep moves short beside the gap between a region that absorbs and a place where molecules begin.
+
+    The share that gets away goes as that gap, which a step seems to widen.
+    """
+    scenario, name = kinetics.scenario, clamp.species
+    part = part_of(clamp.region, scenario.box)
+    for origin, share, at in origins.samples(name, ABSORBING_STEP) if clamp.region and diffusion else ():
+        if origin.place.region == clamp.region:  # the clamp itself
+            continue
+        gaps = np.linalg.norm(at - part.pull_inside(at), axis=1)
+        reach = math.sqrt(diffusion / (decay_rate(kinetics, name) or 1e-300))
+        if (gaps > 1e-6 * min(scenario.box.size)).any() and gaps.mean() < 3 * reach:
+            move = ABSORBING_STEP * min(float(gaps.mean()), reach) / share
+            yield Limit(move**2 / (2 * diffusion), key, f"the start of {name} beside {key}, which takes it")
 
 
 def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:

@@ -14,20 +14,21 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.geometry.parts import Part
+from crowdfree.kinetics.clouds import MOST_DECAY, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.membrane_limits import LEEWAY, MOST_MISSED
 from crowdfree.kinetics.membranes import SITE_REACH
-from crowdfree.kinetics.origins import Origin, Origins
+from crowdfree.kinetics.origins import SAMPLE, Origin, Origins
 from crowdfree.kinetics.rate_equations import net_changes
 from crowdfree.scenario.amounts import body_count, corners, part_of
-from crowdfree.scenario.locations import home_size, layout_of, location_of, locations_of
+from crowdfree.scenario.locations import home_size, layout_of, locations_of
 from crowdfree.scenario.places import Place
-from crowdfree.scenario.reactions import Meeting
+from crowdfree.scenario.reactions import Direction, Meeting, has_locations
 
 TIMES = np.geomspace(1e-9, 1, 400)  # as shares of the time over whose events MOST_MISSED is taken
-MOST_PLACES, SAMPLE = 8, 200  # that are looked at: origins of one species, and positions or pairs of them
+MOST_PLACES = 8  # origins of one species that are looked at
 MOST_POSITIONS = 1000  # of one origin, among which the nearest pairs are looked for
 
 
@@ -38,11 +39,15 @@ def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: 
     """
     origins = Origins(kinetics, duration)
     yield from _in_shared_places(kinetics, origins)
+    if has_locations(kinetics.scenario):
+        yield from _in_released_clouds(kinetics, origins, medium or RoughMedium(kinetics))
     for (name, patches), by_part in origins.reactivities.items():
         if not (diffusion := medium.diffusion(name) if medium else kinetics.scenario.species[name].diffusion):
             continue
         ending = origins.loss_rate(name) + 1 / origins.watched
-        for share, at in _samples(kinetics, name, list(origins.of(name, from_membranes=False))):
+        for origin, share, at in origins.samples(name, MOST_MISSED):
+            if origin.release and kinetics.patches(origin.release) == patches:
+                continue
             longest = _longest_move(
                 kinetics, name, at, patches, by_part, diffusion, ending, MOST_MISSED / share
             )
@@ -64,14 +69,14 @@ def _in_shared_places(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
             or len(names) + bool(region) < 2
         ):
             continue
-        sides = [own for own in map(largest, names) if any(each.place.is_local for each in own)]
+        sides = [own for own in map(largest, names) if any(each.is_local for each in own)]
         sides += [[Origin(Place(1, region))]] * bool(region and len(sides) == 1)
         diffusion = sum(scenario.species[name].diffusion for name in names)
         if len(sides) == 2 and diffusion:
             time = TIMES * (
                 origins.watched if origins.watched < math.inf else max(scenario.box.size) ** 2 / diffusion
             )
-            overlap = _overlap(kinetics, names, sides, 2 * diffusion * time)
+            overlap = _overlap(kinetics, origins, direction, sides, 2 * diffusion * time)
             alive = np.exp(-time * sum(map(origins.loss_rate, names)))
             excess, total = np.maximum(overlap - 1, 0) * alive, np.trapezoid(overlap * alive, time)
             # The trial at the end of a step stands for the time from half a step before to half a step after.
@@ -81,17 +86,40 @@ def _in_shared_places(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
                 yield Limit(2 * float(time[is_too_long.argmax()]), direction.path, reason, LEEWAY)
 
 
+def _in_released_clouds(kinetics: Kinetics, origins: Origins, medium: RoughMedium) -> Iterator[Limit]:
+    """Resolve the life of what a membrane releases, if it reacts there or with another such molecule.
+
+    However thin its cloud is, that then sets the rate. `_lifetimes` sees to its return to where it came from.
+    """
+    for direction in (each for each in kinetics.directions if each.rate):
+        names, patches = direction.equation.reactants, kinetics.patches(direction)
+        releases = {name: [each.release for each in origins.of(name) if each.release] for name in names}
+        for name in (name for name in releases if not kinetics.is_bound(name) and medium.diffusion(name)):
+            others = [each for each in releases[name] if each not in kinetics.inverses(direction)]
+            is_there = patches in map(kinetics.patches, others)
+            if (is_there or (not patches and len(names) == 2 and all(releases.values()))) and (
+                rate := lasting_decay_rate(kinetics, medium, name)
+            ):
+                reason = f"the lifetime of {name}, which reacts beside the membrane that releases it"
+                yield Limit(MOST_DECAY / rate, f"species.{name}", reason, LEEWAY)
+
+
 def _overlap(
-    kinetics: Kinetics, names: tuple[str, ...], sides: list[list[Origin]], variance: Floats
+    kinetics: Kinetics, origins: Origins, direction: Direction, sides: list[list[Origin]], variance: Floats
 ) -> Floats:
     """Return how much more often two clouds meet than uniform ones would, once they have spread so far."""
     from scipy.special import ndtr  # slow to import
 
     scenario, layout, overlap = kinetics.scenario, layout_of(kinetics.scenario), 0 * variance
+    names = direction.equation.reactants
     spans = [layout.span(each, layout.whole) for each in locations_of(scenario, names)]
     size = np.ptp(np.concatenate(spans), axis=0)[:, None]
     for both in product(*sides):
         spread = np.sqrt(variance + sum(each.spread**2 for each in both))
+        weight = both[0].place.count_ * both[1].place.count_
+        if any(each.release and not each.place.is_local for each in both):
+            overlap += weight * _beside_membrane(kinetics, origins, direction, both, spread)
+            continue
         ends, weights = _cuboids(kinetics, both, (spans[0], spans[-1]))
         ends[:, :, 1] += 1e-4 * size.max()
         gaps = (ends[0][:, :, None] - ends[1][:, None]).reshape(-1, 4, 3, 1) / spread
@@ -100,8 +128,27 @@ def _overlap(
         density /= np.ptp(ends, axis=2).prod(axis=0)[..., None]
         mixed = -np.expm1(-5 * (spread / np.maximum(size, 1e-30)) ** 2)  # by the slowest mode
         met = weights @ np.maximum(density, mixed).prod(axis=1) + (1 - weights.sum()) * mixed.prod(axis=0)
-        overlap += both[0].place.count_ * both[1].place.count_ * met
+        overlap += weight * met
     return overlap / math.prod(sum(each.place.count_ for each in side) for side in sides)
+
+
+def _beside_membrane(
+    kinetics: Kinetics, origins: Origins, direction: Direction, both: tuple[Origin, ...], spread: Floats
+) -> Floats:
+    """Return the overlap of two origins, of which one is a whole membrane. That is taken to be flat."""
+    names, layout = direction.equation.reactants, layout_of(kinetics.scenario)
+    first = 0 if both[0].release and not both[0].place.is_local else -1
+    release, other = both[first].release, both[-1 - first]
+    assert release
+    patches = kinetics.patches(release)
+    if not other.place.is_local or patches in map(kinetics.patches, (direction, other.release or direction)):
+        return 1 + 0 * spread  # see `_in_released_clouds`
+    if not len(at := origins.sample(names[-1 - first], other._replace(spread=0.0))):
+        return 1 + 0 * spread
+    height = np.abs([layout.patches[patch].depth(at) for patch in patches]).min(axis=0)
+    density = np.exp(-((height[:, None] / spread) ** 2) / 2).mean(axis=0) * math.sqrt(2 / math.pi) / spread
+    thickness = home_size(kinetics.scenario, names[first]) / layout.area(patches)
+    return np.maximum(density * thickness, -np.expm1(-((spread / thickness) ** 2)))
 
 
 def _cuboids(
@@ -129,22 +176,6 @@ def _cuboids(
     edges = np.unique(np.geomspace(1, len(order) + 1, SAMPLE // 2).round().astype(int)) - 1
     first, second = np.unravel_index(order[(edges[:-1] + edges[1:]) // 2], apart.shape)
     return np.array([cuboids[0][first], cuboids[1][second]], float), np.diff(edges) / apart.size
-
-
-def _samples(kinetics: Kinetics, name: str, origins: list[Origin]) -> Iterator[tuple[float, Floats]]:
-    """Yield positions from each local origin of a species in its volume, with its share of the molecules."""
-    scenario, rng, species = kinetics.scenario, np.random.default_rng(0), kinetics.scenario.species[name]
-    total = sum(each.place.count_ for each in origins)
-    for (count, region, positions), spread, _ in origins:
-        if positions:
-            at = np.array(positions[:: len(positions) // SAMPLE + 1])
-            at = at.repeat(SAMPLE // len(at) or 1, axis=0) if spread else at
-        elif region and count > MOST_MISSED * total and home_size(scenario, name, region):
-            home, part = location_of(scenario, species), part_of(region, scenario.box)
-            at = layout_of(scenario).uniform(rng, home, part, species.radius, SAMPLE)
-        else:
-            continue
-        yield count / total, at + rng.normal(0, spread, at.shape) if spread else at
 
 
 def _longest_move(

@@ -442,9 +442,9 @@ class MembraneDistances(Distances):
         takers = [
             each
             for each in self.directions
-            if each.rate and name in each.equation.reactants and name not in each.kept
+            if each.rate and name in each.equation.reactants
             if self.has_zone(each.equation.reactants) and self.patches(each) == self.patches(direction)
         ]
         if takers and self.is_stepped:
-            return 0.75 * self.distance(max(takers, key=lambda each: each.rate))
+            return 0.75 * self.distance(max(takers, key=lambda each: (name not in each.kept, each.rate)))
         return max(SITE_REACH * self.step(name), layout_of(self.scenario).slack)

@@ -6,18 +6,22 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membrane_limits import surface_reactivities
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
 from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.kinetics.sites import find_sites
-from crowdfree.scenario.amounts import likely_count, region_volume
-from crowdfree.scenario.locations import home_size, layout_of, pair_size
+from crowdfree.scenario.amounts import likely_count, part_of, region_volume
+from crowdfree.scenario.locations import home_size, layout_of, location_of, pair_size
 from crowdfree.scenario.places import UNKNOWN_COUNT, Place, places
 from crowdfree.scenario.reactions import Direction, Meeting
 
 WATCHED = 0.1  # the share of a run over which the events that follow from an origin are counted
 WIDEST_SPREAD = 0.2  # of the width of a location; an origin that is blurred further is none
+SAMPLE = 200  # positions from one origin
 # Diffusion carries at most about so many times D√A per unit of concentration to a sink of the area A. That is
 # the slowest mode of a sphere whose wall absorbs.
 BEST_SINK = 11.6
@@ -29,6 +33,11 @@ class Origin(NamedTuple):
     place: Place
     spread: float = 0.0  # the standard deviation, along one axis, by which those have moved until then
     is_put: bool = True
+    release: Direction | None = None  # at a membrane, on the way from there; without a place, anywhere on it
+
+    @property
+    def is_local(self) -> bool:
+        return self.place.is_local or self.release is not None
 
 
 class Origins:
@@ -43,29 +52,57 @@ class Origins:
             kinetics.require_species(direction.equation.reactants)
             for name in (name for name, change in net_changes(direction).items() if change > 0):
                 self._makers[name].append(direction)
-        self._local_places = cache(self._find_local_places)
+        self.of, self._local_places = cache(self._find), cache(self._find_local_places)
 
-    def of(self, name: str, from_membranes: bool = True) -> Iterator[Origin]:
-        """Yield the places of a species, and the local ones of the molecules from which it descends."""
-        yield from map(Origin, places(self._scenario, name))
-        variances, line = {name: 0.0}, [name]
-        for made in line:  # the list grows as further ancestors are found
+    def _find(self, name: str) -> list[Origin]:
+        """Return the places of a species, and the local ones of the molecules from which it descends."""
+        kinetics, widest = self._kinetics, WIDEST_SPREAD * self._kinetics.width((name,))
+        found, seen = list(map(Origin, places(self._scenario, name))), {name}
+        line: list[tuple[str, float, Direction | None]] = [(name, 0.0, None)]
+        for made, spread, later in line:  # the list grows as further ancestors are found
             for maker in self._makers[made]:
-                reactants = maker.equation.reactants
+                reactants, before = maker.equation.reactants, len(found)
                 # What a molecule has gone into gives it back where it was, and not where its partner was put.
-                if (made != name and name in reactants) or (
-                    self._kinetics.patches(maker) and not from_membranes
-                ):
+                if made != name and name in reactants:
                     continue
-                for source in sorted(set(reactants) - variances.keys()):
+                is_released = kinetics.patches(maker) and not kinetics.is_bound(made)
+                release = later or (maker if is_released else None)
+                for source in sorted(set(reactants) - seen):
                     diffusion, ending = self._scenario.species[source].diffusion, 1 / self.watched
                     own = diffusion and diffusion / (self.loss_rate(source) + ending or 1e-300)
-                    variances[source] = variances[made] + own
-                    if (spread := math.sqrt(variances[source])) < WIDEST_SPREAD * self._kinetics.width(
-                        (name,)
-                    ):
-                        line.append(source)
-                        yield from (Origin(each, spread, False) for each in self._local_places(source))
+                    seen.add(source)
+                    if (wider := math.sqrt(spread**2 + own)) < widest:
+                        line.append((source, wider, release))
+                        found += [Origin(each, wider, False, release) for each in self._local_places(source)]
+                if release is maker and all(each.spread > spread for each in found[before:]):
+                    found.append(Origin(Place(UNKNOWN_COUNT, None), spread, False, maker))
+        return found
+
+    def sample(self, name: str, origin: Origin) -> Floats:
+        """Return positions from a local origin of a species, or none if it lies outside its location."""
+        scenario, rng, species = self._scenario, np.random.default_rng(0), self._scenario.species[name]
+        (_, region, positions), spread, _, release = origin
+        layout, at = layout_of(scenario), np.empty((0, 3))
+        if positions:
+            at = np.array(positions[:: len(positions) // SAMPLE + 1])
+            at = at.repeat(SAMPLE // len(at) or 1, axis=0) if spread else at
+        elif release:
+            part, patches = (
+                part_of(region or release.table.region, scenario.box),
+                self._kinetics.patches(release),
+            )
+            at = layout.on_patches(rng, patches, part, SAMPLE)[0] if layout.area(patches, part) else at
+        elif home_size(scenario, name, region):
+            part = part_of(region, scenario.box)
+            at = layout.uniform(rng, location_of(scenario, species), part, species.radius, SAMPLE)
+        return at + rng.normal(0, spread, at.shape) if spread else at
+
+    def samples(self, name: str, least_share: float) -> Iterator[tuple[Origin, float, Floats]]:
+        """Yield each local origin of a species that has over this share of it, with its share and sample."""
+        total = sum(each.place.count_ for each in self.of(name))
+        for origin in (each for each in self.of(name) if each.is_local):
+            if (share := origin.place.count_ / total) > least_share and len(at := self.sample(name, origin)):
+                yield origin, share, at
 
     def _find_local_places(self, name: str) -> list[Place]:
         local = [each for each in places(self._scenario, name) if each.is_local]

@@ -222,3 +222,47 @@ def test_the_step_for_a_puff_that_a_wall_absorbs_does_not_grow_with_the_run():
     reactions = [react("A -> 0", math.inf, location="m"), react("A + S -> S", 0.002)]
     tables = cell(species, reactions, on="wall", box=SPHERE, dt="auto", duration=100, algorithm="calibrated")
     assert crowdfree.build_scenario(tables).simulation.dt <= 2e-5
+
+
+@pytest.mark.parametrize(("products", "taken"), [("P + S", 1), ("A + P + S", 0)], ids=["takes", "senses"])
+def test_sensors_read_the_thin_cloud_of_what_their_membrane_releases(products, taken):
+    """The flux J makes the concentration J/(√(Dk) + κ) at the membrane. The cloud is 0.5% of the cell."""
+    species = {"P": bound(diffusion=0), "A": free(diffusion=10), "S": bound(400, diffusion=0.1)}
+    reactions = [
+        react("0 -> A", 1e5, location="m"),
+        react("A -> 0", 4000),
+        react(f"A + S -> {products}", 0.02),
+    ]
+    made = run(slab(species, reactions, 0.2, size=(2, 2, 10)))[0][-1, 0]
+    assert_agrees(made, math.sqrt(made), 4e5 * 0.2 * 2 / (200 + 2 * taken), power=0.15)
+
+
+def test_a_partner_beside_a_membrane_meets_the_cloud_of_what_that_releases():
+    """Within the height h lies the share 1 − exp(−qh) of the cloud, with q = √(k/D)."""
+    layer = {"min": [0, 0, 0], "max": [1, 1, 0.03]}
+    species = {"P": free(diffusion=0), "A": free(diffusion=10), "B": free(2000, diffusion=1e-6, region=layer)}
+    reactions = [react("0 -> A", 1e5, location="m"), react("A -> 0", 500), react("A + B -> A + B + P", 0.005)]
+    counts = run(slab(species, reactions, 0.2, size=(1, 1, 10)))[0]
+    expected = 200 * -math.expm1(-0.03 * math.sqrt(50)) * 0.005 * 2000 / 0.03 * 0.198
+    assert_agrees(counts[-1, 0], math.sqrt(2 * expected), expected, power=0.12)
+
+
+def test_a_channel_on_an_organelle_needs_the_step_that_it_would_need_beside_it():
+    def step(**channel):
+        species = {"G": {"diffusion": 0} | channel, "A": free(diffusion=10)}
+        reactions = [react("G -> G + A", 1e5), react("A -> 0", math.inf, location="m"), react("A -> 0", 100)]
+        tables = slab(
+            species, reactions, 0.2, size=(2, 2, 2), compartments={"er": {"centre": [1, 1, 0.52], "size": 1}}
+        )
+        tables["membranes"]["e"] = {"on": "er"}
+        return crowdfree.build_scenario(tables).simulation.dt
+
+    assert step(location="e", positions=[[1, 1, 0.02]]) == step(positions=[[1, 1, 0.0199]]) <= 1e-5
+
+
+def test_what_starts_beside_a_clamp_that_absorbs_gets_away_as_it_should():
+    """From the height z in a slab of the height L, the share 1 − cosh(q(L − z))/cosh(qL) decays first."""
+    species = {"X": free(diffusion=0), "A": {"diffusion": 10, "positions": [[0.5, 0.5, 0.32]] * 10_000}}
+    sink = {"species": "A", "count": 0, "region": {"min": [0, 0, 0], "max": [1, 1, 0.3]}}
+    decayed = run(slab(species, [react("A -> X", 4000)], 0.002, size=(1, 1, 1), clamps=[sink]))[0][-1, 0]
+    assert_fraction(decayed, 10_000, 1 - math.cosh(20 * 0.68) / math.cosh(20 * 0.7), power=0.07)
