@@ -87,6 +87,8 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     expected = describe_seconds(preparing + calibrating + running)
     of_which = f", of which {describe_seconds(calibrating)} are for calibrating once" * bool(calibrating)
     print(f"Expected run time: about {expected}{of_which}.")
+    if scenario.simulation.stop_when:
+        print("It is less if noise fulfils simulation.stop_when before the mean counts do.")
     print("That holds within a factor of three. The first run on a machine also compiles its kernel.")
     print_warnings(path, [*warnings, *long_run(scenario, engine, slowness=slowness)])
 

@@ -15,11 +15,12 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.mean_events import holds_back
 from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.kinetics.short_lived import decay_rate
-from crowdfree.kinetics.thresholds import first_time, rates_at, threshold_of
+from crowdfree.kinetics.thresholds import burst_range, first_time, rates_at, threshold_of
 from crowdfree.scenario.amounts import (
     body_count,
     domain_of,
@@ -282,9 +283,25 @@ def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
                 drifting = math.inf if back >= onwards else 2 * back / (onwards - back) ** 2
                 if drifting > MOST_DELAY * (phase.start + course.time[row]):
                     yield Limit(MOST_RETURNS / back, key, f"the brief moments in which {text} may hold")
+        elif (
+            (levels := burst_range(kinetics, course.counts[row], condition.species))[0]
+            < threshold
+            < levels[1]
+        ):
+            # A burst passes by drift, so only an event that counts every crossing needs to see the briefest.
+            event, (_, back) = (
+                events.get(key),
+                rates_at(kinetics, course.counts[row], condition.species, threshold, rises),
+            )
+            counts_all = (
+                event and (event.add or event.remove or event.convert) and not holds_back(event, condition)
+            )
+            if back:
+                longest = MOST_RETURNS / back * (1 if counts_all else math.sqrt(threshold + 1))
+                yield Limit(longest, key, f"the bursts in which {text} may hold")
         is_far = not phase.is_expected and (counts[0] - threshold) ** 2 > threshold
         wait = first_time(condition, course) if is_far else math.inf
-        wait = phase.awaited[1] if phase.awaited and phase.awaited[0] == text else wait
+        wait = phase.awaited[1] if phase.awaited and phase.awaited[0] == condition else wait
         if 0 < wait < math.inf:
             yield Limit(
                 wait / STEPS_TO_CONDITION, key, f"the time until {text}, at least {STEPS_TO_CONDITION} steps"

@@ -42,7 +42,7 @@ def region_share(scenario: Scenario, table: Remove | Clamp) -> float:
     return home_size(scenario, table.species, table.region) / (home_size(scenario, table.species) or math.inf)
 
 
-def _holds_back(event: Event, condition: Condition) -> bool:
+def holds_back(event: Event, condition: Condition) -> bool:
     """Return whether an event works against its own condition, and so keeps a count near the threshold."""
     taken = {action.species for action in (event.remove, event.convert) if action}
     made = {event.add and event.add.species, event.convert and event.convert.into}
@@ -112,7 +112,7 @@ class MeanEvents:
             return Forecast(names, np.array([0, span]), counts, 0 * counts, 0 * counts), 0.0
         rates = [(self._events[index], rate) for index, rate in active.items()]
         repeating = {index: each for index, each in self._conditions.items() if index in active}
-        held = {each.species for index, each in repeating.items() if _holds_back(self._events[index], each)}
+        held = {each.species for index, each in repeating.items() if holds_back(self._events[index], each)}
         course = _solve(kinetics, constants, span, rates, held)
         firings, by_noise = sum(active[index] for index in repeating), []
         for index, condition in self.watched(start).items():
@@ -149,7 +149,10 @@ def _solve(
     more += _sinks(scenario)
     if more or held:
         reactions = [Reaction.model_construct(equation=text, rate=rate) for text, rate in more]
-        clamps = [Clamp.model_construct(species=name, count=scenario.species[name].count) for name in held]
+        clamps = [
+            Clamp.model_construct(species=name, count=math.ceil(scenario.species[name].count))
+            for name in held
+        ]
         whole = changed(
             scenario, reactions=[*scenario.reactions, *reactions], clamps=[*scenario.clamps, *clamps]
         )

@@ -50,6 +50,7 @@ BORN_INACTIVE = 2.6
 OVER_ABSORBING = 2  # the least reach of a site, over that at which it would have to react at every touch
 AROUND_CORE = 0.7  # the least thickness of a zone around two hard discs, in steps
 WIDEST_WELL_MIXED_SITE = 0.01  # of the width of its locations: the limit on the reach of a well-mixed site
+OF_CLOUD = 0.02  # the same, of the height √(D/γ) to which a ligand gets before it decays
 CHORD_MARGIN = 1.01  # on a distance along a curved membrane, so that its chord is no shorter than intended
 
 
@@ -294,6 +295,20 @@ class MembraneDistances(Distances):
             reach += 0.02 * (reach - core)
         return core + float(f"{reach - core:.3g}")
 
+    def _widest_well_mixed_site(self, pair: Side, ligand: str) -> float:
+        """Return a reach that is short beside the cell, and beside a cloud that something else releases."""
+        (site,), patches = set(pair) - {ligand}, self.patches(self.competing[pair][0])
+        widest = WIDEST_WELL_MIXED_SITE * self.width(pair)
+        rate = sum(each.rate for each in self.competing.get((ligand,), []) if each.depletes)
+        for each in self.directions if rate else ():
+            if (
+                ligand in (made := each.equation.products)
+                and site not in made
+                and self.patches(each) == patches
+            ):
+                return min(widest, OF_CLOUD * math.sqrt(self.scenario.species[ligand].diffusion / rate))
+        return widest
+
     def _least_reach(self, pair: Side, moving: Pair) -> float:
         size, total, strength = self.given_size(pair), self._total(pair), 0.0
         if size and total and any(moving.diffusion):  # kₐ/D, at which the zone starts as fast as the contact
@@ -309,7 +324,7 @@ class MembraneDistances(Distances):
             )
             if self.is_taken_as_well_mixed(pair):
                 least = max(
-                    least, min(self._well_mixed_distance(pair), WIDEST_WELL_MIXED_SITE * self.width(pair))
+                    least, min(self._well_mixed_distance(pair), self._widest_well_mixed_site(pair, ligand))
                 )
         return least
 

@@ -18,9 +18,9 @@ from crowdfree.kinetics.mean_events import (
     MeanEvents,
     region_share,
 )
-from crowdfree.kinetics.thresholds import Approaches, first_time
+from crowdfree.kinetics.thresholds import Approaches, first_time, noise_wait
 from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
-from crowdfree.scenario.conditions import parse_condition
+from crowdfree.scenario.conditions import Condition, parse_condition
 from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
@@ -37,6 +37,7 @@ LONGEST_LEAP = 1 / 3  # of a run, across cycles of events that repeat, or with e
 # The share by which a count may drift in such a leap, if it reacts or takes up room. Timed events allow less
 # to any count, because mean rates follow their drift better.
 MOST_DRIFT, TIMED_DRIFT = 0.4, 0.05
+LIKELY = 2  # mean waits must fit into the rest of a run, for noise to be expected to set an event off
 LOCAL_SHARE = 0.1  # if an event puts this share of a species in one place, all of it is taken to be there
 
 
@@ -51,8 +52,8 @@ class Phase(NamedTuple):
     course: Forecast | None = None  # its counts, if they have been forecast
     repeats: int = 1  # how many phases it stands for, where the forecast leaps across cycles of events
     firings: float = 0.0  # how often events with conditions happen within it, at their mean rates
-    # If a condition ends it: its text, and how long its count has been on the way there.
-    awaited: tuple[str, float] | None = None
+    # If a condition ends it: that, and how long its count has been on the way there.
+    awaited: tuple[Condition, float] | None = None
 
 
 def phases(scenario: Scenario) -> list[Phase]:
@@ -69,8 +70,7 @@ class _Forecaster:
         self._conditions = {
             index: parse_condition(each.when) for index, each in enumerate(self._events) if each.when
         }
-        self._stop_text = simulation.stop_when or ""
-        self._stop = parse_condition(self._stop_text) if self._stop_text else None
+        self._stop = parse_condition(simulation.stop_when) if simulation.stop_when else None
         tables: list[Any] = [*scenario.clamps, *self._conditions.values(), self._stop]
         tables += [action for each in self._events for action in (each.remove, each.convert, each.add)]
         named = {table.species for table in tables if table} | {
@@ -93,6 +93,7 @@ class _Forecaster:
         self._means = MeanEvents(self._stages, self._conditions)
         self._holding: set[int] = set()  # the events whose conditions have held since they last happened
         self._moments: list[Moment] = []
+        self._switch: int | None = None  # the event with a `set` that noise has set off last, to end a phase
         self._approaches = Approaches(self._counts)
         reactants = {name for each in all_directions(scenario) for name in each.equation.reactants}
         self._matters = np.array(
@@ -124,17 +125,20 @@ class _Forecaster:
             until = min(until, self._means.next_change(self._time), self._time + LONGEST_LEAP * self._end)
         phase = self._phase(max(until - self._time, 0.0), begun_by)
         wait, event = self._next_condition(phase.course)
-        span = min(wait, phase.scenario.simulation.duration or 0.0)
+        by_noise, switch = self._next_switch(phase)
+        span = min(wait, by_noise, phase.scenario.simulation.duration or 0.0)
+        self._switch = switch if span == by_noise != wait else None
+        awaited = None if span != wait else self._stop if event is None else self._conditions[event]
         if course := phase.course:
+            if awaited or self._switch is not None:
+                phase, until = self._phase(span, begun_by), self._time + span
+            self._counts = course.at(span)
+            self._stage = self._means.settings(self._stage, self._time, span)[-1][1]
             taken = self._approaches.follow(course, self._time, span, is_novel)
-            if span == wait:
-                text = self._stop_text if event is None else self._events[event].when or ""
-                awaited = text, taken[self._names.index(parse_condition(text).species)]
-                phase = self._phase(span, begun_by)._replace(awaited=awaited)
-            self._follow(course, span)
+            phase = phase._replace(awaited=awaited and (awaited, taken[self._names.index(awaited.species)]))
         if span or not found:
             found.append(phase)
-        self._time, self._placed = self._time + span if span == wait else until, {}
+        self._time, self._placed = until, {}
         if span == wait and event is not None:
             self._due[event] = self._time
             return True
@@ -150,16 +154,6 @@ class _Forecaster:
         self._means.take_over(self._time, self._end, repeated, self._agenda())
         self._due = {index: time for index, time in self._due.items() if index not in self._means.rates}
 
-    def _follow(self, course: Forecast, span: float) -> None:
-        """Move the counts along a course, which starts from whole numbers."""
-        # What rounding took would pass for a drift. A condition, though, must see the count that it awaited.
-        watched = {each.species for each in (*self._conditions.values(), self._stop) if each}
-        rest = (self._counts - course.counts[0]).clip(-0.5, 0.5) * [
-            name not in watched for name in self._names
-        ]
-        self._counts = np.maximum(course.at(span) + rest, 0)
-        self._stage = self._means.settings(self._stage, self._time, span)[-1][1]
-
     def _agenda(self) -> list[tuple[float, int]]:
         """Return the next time of each event that is due before the end, in order."""
         return sorted(
@@ -168,7 +162,9 @@ class _Forecaster:
 
     def _carry_out(self) -> list[int]:
         """Apply the events that are due now or whose conditions become true, each once, and return them."""
-        fired: list[int] = []
+        fired = [] if self._switch is None else [self._switch]
+        for index in fired:
+            self._apply(index)
         while True:
             for index, condition in self._means.watched(self._time).items():
                 if not condition.holds(round(self._counts[self._names.index(condition.species)])):
@@ -211,9 +207,11 @@ class _Forecaster:
         drift = np.where(self._matters | is_timed, TIMED_DRIFT if is_timed else MOST_DRIFT, math.inf)
         courses = [each.course for each in found[start:] if each.course]
         repeats = safe_repeats(ends, most, courses, [*others, *filter(None, [self._stop])], drift)
-        if repeats < 2:
+        if repeats < 2 or (
+            self._stop and self._stop.holds(round(self._counts[self._names.index(self._stop.species)]))
+        ):
             return
-        self._counts = carried_on(ends, repeats).round().clip(0)
+        self._counts = carried_on(ends, repeats).clip(0)
         self._time += repeats * period
         for index in (index for index in self._conditions if self._kinds[index] in kinds):
             self._fired[index] += repeats * sum(each.repeats for each in found[start:] if each.event == index)
@@ -246,6 +244,8 @@ class _Forecaster:
     def _unexpected(self, events: list[int], found: list[Phase]) -> Iterator[Phase]:
         """Yield phases for the events and the stages that the forecast has not come to."""
         span, after = max(self._end - self._time, self._end / MOST_FOLLOWED), []
+        if any(self._events[index].set and self._events[index].when for index in events):
+            span = self._end  # noise may do that at the very start
         for index in events:
             self._apply(index)
             after.append((self._counts.sum(), index, self._counts.copy(), self._stage, dict(self._placed)))
@@ -270,6 +270,22 @@ class _Forecaster:
         waits += [(first_time(self._stop, course), None)] if self._stop else []
         return min(waits, key=lambda wait: wait[0], default=(math.inf, None))
 
+    def _next_switch(self, phase: Phase) -> tuple[float, int | None]:
+        """Return the mean wait until noise sets off an event that changes the stage, if that is likely to."""
+        waits: list[tuple[float, int | None]] = []
+        left = None if self._switch is None else self._conditions[self._switch].species
+        for index, condition in self._means.watched(self._time).items():
+            # A condition that the mean count fulfils is left only by the noise that has begun this phase.
+            is_armed = index not in self._holding or condition.species == left
+            if (
+                phase.course
+                and is_armed
+                and self._stages[self._stage].after.get(index, self._stage) != self._stage
+            ):
+                wait = noise_wait(Kinetics(phase.scenario, 0.0), phase.course, condition)
+                waits += [(wait, index)] * (LIKELY * wait < self._end - self._time)
+        return min(waits, key=lambda wait: wait[0], default=(math.inf, None))
+
     def _phase(self, span: float, event: int | None) -> Phase:
         """Return the phase that starts now and lasts for `span`, with its forecast."""
         scenario = self._stages[self._stage].scenario
@@ -283,7 +299,14 @@ class _Forecaster:
         if not span:
             return Phase(plain, self._stage, event, self._time)
         plain = changed(plain, simulation=changed(scenario.simulation, duration=span, steps=None))
-        course, firings = self._means.course(Kinetics(plain, span / 1000), self._stage, self._time, span)
+        # The course starts from fractions of molecules, as rounding would pass for a drift.
+        counts = self._counts.clip(max=scenario.simulation.max_particles).tolist()
+        exact = {
+            name: changed(each, count=count)
+            for (name, each), count in zip(species.items(), counts, strict=True)
+        }
+        kinetics = Kinetics(changed(plain, species=exact), span / 1000)
+        course, firings = self._means.course(kinetics, self._stage, self._time, span)
         return Phase(plain, self._stage, event, self._time, course=course, firings=firings)
 
     def _hold_clamps(self, scenario: Scenario) -> None:

@@ -99,6 +99,12 @@ class RateEquations:
         present = np.maximum(counts, 1e-30)
         return self.lost_to_pairs(self.fluxes(constants, present)) / present
 
+    def loss_rates(self, constants: Floats, counts: Floats) -> Floats:
+        """Return the rate at which all reactions use up one molecule of each species."""
+        present = np.maximum(counts, 1e-30)
+        losses = np.maximum(-self.change, 0) * self.fluxes(constants, present)[self.channel]
+        return np.bincount(self.species, losses, self.size) / present
+
     def jacobian_entries(self, constants: Floats, counts: Floats) -> tuple[Floats, tuple[Ints, Ints]]:
         """Return J as values and their rows and columns. Values in the same place add up."""
         slopes = (constants * np.append(counts, 1.0)[self.reactants[::-1]])[

@@ -10,6 +10,7 @@ from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.scenario.conditions import NO_LIMIT, Condition
 
+BURST_NOISE, BURST_ROUNDS = 3, 3  # in Poisson's standard deviations, and in reactions
 SPURRED = 10  # times its earlier speed: a count that changes so fast has been set going by an event
 
 
@@ -43,7 +44,7 @@ class Approaches:
         covered = np.abs(last - first)
         is_spurred = (covered > SPURRED * self._speed * span) & (covered**2 > np.maximum(first, last))
         has_turned = (last - first) * (first - self._origin) < 0
-        is_new = (is_spurred & is_novel) | has_turned | (first != self._last.round())
+        is_new = (is_spurred & is_novel) | has_turned | (np.abs(first - self._last) > 0.25)
         self._origin, self._since = (
             np.where(is_new, first, self._origin),
             np.where(is_new, start, self._since),
@@ -75,12 +76,51 @@ def rates_at(kinetics: Kinetics, counts: Floats, name: str, count: int, rises: b
 
 def crossing_rate(kinetics: Kinetics, course: Forecast, condition: Condition) -> float:
     """Return how often Poisson's noise fulfils a condition at the end of a course that does not cross it."""
+    chance, onwards, back = _on_the_brink(kinetics, course, condition)
+    return chance * onwards if back > onwards / 2 else 0.0  # any other count only drifts
+
+
+def noise_wait(kinetics: Kinetics, course: Forecast, condition: Condition) -> float:
+    """Return the mean time until noise fulfils a condition. If the mean count does, it has just left it."""
+    holds = condition.holds(round(course.counts[-1, course.names.index(condition.species)]))
+    rate = (
+        _on_the_brink(kinetics, course, condition)[1] if holds else crossing_rate(kinetics, course, condition)
+    )
+    return 1 / rate if rate else math.inf
+
+
+def _on_the_brink(kinetics: Kinetics, course: Forecast, condition: Condition) -> tuple[float, float, float]:
+    """Return the chance that a count is one short of its threshold, and its rates onwards and back."""
     mean = course.counts[-1, course.names.index(condition.species)]
     is_crossed = all(first_time(condition, course, truth) < math.inf for truth in (True, False))
     if is_crossed or not (mean > 0 and (found := threshold_of(condition, round(mean)))):
-        return 0.0
+        return 0.0, 0.0, 0.0
     threshold, rises = found
     before = threshold - 1 if rises else threshold + 1
-    onwards, back = rates_at(kinetics, course.counts[-1], condition.species, before, rises)
-    chance = math.exp(before * math.log(mean) - mean - math.lgamma(before + 1))
-    return chance * onwards if back > onwards / 2 else 0.0  # any other count only drifts
+    onwards, _ = rates_at(kinetics, course.counts[-1], condition.species, before, rises)
+    back = max(
+        rates_at(kinetics, course.counts[-1], condition.species, each, rises)[1]
+        for each in (before, threshold)
+    )
+    return math.exp(before * math.log(mean) - mean - math.lgamma(before + 1)), onwards, back
+
+
+def burst_range(kinetics: Kinetics, counts: Floats, name: str) -> tuple[float, float]:
+    """Return the least and the greatest level to which the noise of other species can drive a count.
+
+    One open channel, for example, holds far more ions than the mean shows. Each round passes such levels on
+    by one reaction.
+    """
+    network, noise = RateEquations(kinetics), 1 + BURST_NOISE * np.sqrt(counts)
+    low, high = (least := np.maximum(counts - noise, 0)), (most := counts + noise)
+    with np.errstate(all="ignore"):
+        constants = count_constants(kinetics)
+        for _ in range(BURST_ROUNDS):
+            levels = [
+                network.made(network.fluxes(constants, makers)) / network.loss_rates(constants, counts)
+                for makers in (low, high)
+            ]
+            lowest, highest = (np.where(np.isfinite(each), each, counts) for each in levels)
+            low, high = np.minimum(least, lowest), np.maximum(most, highest)
+    index = network.names.index(name)
+    return float(lowest[index]), float(highest[index])

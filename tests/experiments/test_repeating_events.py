@@ -186,3 +186,30 @@ def test_the_forecast_loses_molecules_to_a_clamp_that_empties_a_region():
     tables["clamps"] = [{"species": "A", "count": 0, "region": {"min": [0, 0, 0], "max": [0.2, 5, 5]}}]
     (phase,) = phases(crowdfree.build_scenario(tables))
     assert phase.course.counts[-1, 0] == pytest.approx(96 * 4.8**2 / 3, rel=0.2)
+
+
+def test_the_step_resolves_a_burst_that_takes_a_count_far_beyond_its_mean():
+    """An open channel holds 300 ions, which last for 1 ms, and their mean is 0.6."""
+    reactions = {"G -> H": 2, "H -> G": 1000, "H -> H + M": 3e5, "M -> 0": 1000}
+    counts, keys = {"G": 1, "H": 0, "M": 0}, {"algorithm": "calibrated"}
+    assert scenario_of(counts, reactions, [], 10, stop_when="M >= 200", **keys).simulation.dt <= 1e-5
+    assert scenario_of(counts, reactions, [], 10, stop_when="M >= 2000", **keys).simulation.dt >= 1e-3
+
+
+def test_the_forecast_goes_on_in_the_stage_that_noise_switches_on():
+    reactions = {"0 -> T": 10, "T -> 0": 1, "0 -> P": 0, "P -> 0": 0.3}
+    events = [{"when": "T >= 13", "set": {"reactions.2.rate": 300}}, {"when": "P >= 1000"} | add("X")]
+    scenario = scenario_of({"T": 10, "P": 0, "X": 0}, reactions, events, 100)
+    assert scenario.simulation.dt <= 1e-4
+    assert [each for each in phases(scenario) if each.is_expected][-1].course.counts[-1, 1] == pytest.approx(
+        1000, rel=0.01
+    )
+
+
+def test_the_forecast_gives_a_source_the_share_of_the_time_that_its_channel_is_open():
+    events = [
+        {"when": f"O {test}", "set": {"reactions.2.rate": rate}} for test, rate in ((">= 1", 1e3), ("< 1", 0))
+    ]
+    scenario = scenario_of({"C": 1, "O": 0, "X": 0}, {"C -> O": 1, "O -> C": 20, "0 -> X": 0}, events, 300)
+    made = max(each.course.counts[-1, 2] for each in phases(scenario) if each.is_expected)
+    assert made == pytest.approx(300 * 1e3 / 21, rel=0.25)
