@@ -76,7 +76,15 @@ class Origins:
                         found += [Origin(each, wider, False, release) for each in self._local_places(source)]
                 if release is maker and all(each.spread > spread for each in found[before:]):
                     found.append(Origin(Place(UNKNOWN_COUNT, None), spread, False, maker))
-        return found
+        # What reactions supply may well outnumber the molecules of the start.
+        least = self._scenario.species[name].count
+        sources = {maker.table.region for maker in self._makers[name]} - {None}
+        return [
+            each._replace(place=each.place._replace(count_=max(each.place.count_, least)))
+            if not each.is_put or each.place.region in sources
+            else each
+            for each in found
+        ]
 
     def sample(self, name: str, origin: Origin) -> Floats:
         """Return positions from a local origin of a species, or none if it lies outside its location."""

@@ -266,3 +266,14 @@ def test_what_starts_beside_a_clamp_that_absorbs_gets_away_as_it_should():
     sink = {"species": "A", "count": 0, "region": {"min": [0, 0, 0], "max": [1, 1, 0.3]}}
     decayed = run(slab(species, [react("A -> X", 4000)], 0.002, size=(1, 1, 1), clamps=[sink]))[0][-1, 0]
     assert_fraction(decayed, 10_000, 1 - math.cosh(20 * 0.68) / math.cosh(20 * 0.7), power=0.07)
+
+
+@pytest.mark.parametrize("source", [react("G -> G + A", 1e6), react("0 -> A", 1e6, key="rate", region=SPOT)])
+def test_a_resting_level_does_not_hide_a_source_beside_its_sensors(source):
+    def step(resting):
+        species = {"G": {"diffusion": 0, "positions": [[1, 1, 1]]}, "A": free(resting, diffusion=200)}
+        species["S"] = free(100, diffusion=0.001, region=SPOT)
+        reactions = [source, react("A -> 0", 10), react("A + S -> S", 0.002)]
+        return crowdfree.build_scenario(slab(species, reactions, 10, size=(8, 8, 8))).simulation.dt
+
+    assert step(100_000) <= 2.5 * step(0)
