@@ -1,6 +1,7 @@
 """Checks of events, clamps and conditions: before a run, and of what they could not do in it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +16,7 @@ from crowdfree.kinetics.experiment_limits import worst_delay
 from crowdfree.kinetics.forecast import solve_rate_equations
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
+from crowdfree.kinetics.thresholds import rates_at, threshold_of
 from crowdfree.results.format import Course
 from crowdfree.results.logs import Firings
 from crowdfree.scenario.amounts import body_count, step_count
@@ -24,11 +26,13 @@ from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Meeting, all_directions, side
 from crowdfree.scenario.schema import Scenario
-from crowdfree.scenario.steps import or_auto
+from crowdfree.scenario.settings import Stage
+from crowdfree.scenario.steps import or_auto, shorter_step
 from crowdfree.scenario.timing import next_due
 
 MANY_LOGGED, BYTES_PER_EVENT = 3e7, 70
 MOST_SPANS = 16  # between events, of which the longest are checked after a run
+MOST_LEAP = 0.15  # of the range of a count, in the step in which it passes a threshold
 
 
 def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Problem]:
@@ -55,7 +59,8 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
         yield Problem("output.reaction_log", fault, "List only the reactions that you need.")
     if simulation.stop_when:
         condition = parse_condition(simulation.stop_when)
-        if condition.holds(phases[0].scenario.species[condition.species].count):
+        is_spread = any(each.species == condition.species and each.region for each in scenario.clamps)
+        if condition.holds(phases[0].scenario.species[condition.species].count) and not is_spread:
             yield Problem(
                 "simulation.stop_when",
                 "It holds at the start, so the run takes no step.",
@@ -162,3 +167,34 @@ def spans_between_events(course: Course, firings: Firings) -> list[tuple[int, Co
         step, counts, events = (series[passed == span] for series in course)
         found.append((int(firings.stage[span - 1]) if span else 0, Course(step, counts, events - events[0])))
     return found
+
+
+def leapt_thresholds(stages: Sequence[Stage], course: Course, firings: Firings) -> Iterator[Problem]:
+    """Warn of each condition that a run came to, if its count then changed by much in a single step.
+
+    The step is chosen by a forecast that knows little of where molecules are, so the run itself is asked.
+    """
+    scenario, dt = stages[0].scenario, stages[0].scenario.simulation.dt
+    watched = {
+        f"events.{index}.when": (each.when, firings.step[firings.event == index])
+        for index, each in enumerate(scenario.events)
+    }
+    for key, (text, steps) in (
+        watched | {"simulation.stop_when": (scenario.simulation.stop_when, course.step[-1:])}
+    ).items():
+        if not (text and len(steps := steps[steps > 0]) and scenario.reactions):
+            continue
+        condition = parse_condition(text)
+        counts = course.counts[:, list(scenario.species).index(condition.species)]
+        step = steps[len(steps) // 2]
+        row = min(int(np.searchsorted(course.step, step)), len(counts) - 1)
+        found = threshold_of(condition, int(np.median(counts[: row + 1])))
+        if not found or (key.startswith("simulation") and not condition.holds(counts[-1])):
+            continue
+        stage = np.append(0, firings.stage)[np.searchsorted(firings.step, step)]
+        kinetics = Kinetics(stages[stage].scenario, dt)
+        onwards, back = rates_at(kinetics, course.counts[row].astype(float), condition.species, *found)
+        leap = (onwards - back) * dt
+        if (share := leap / (np.ptp(np.append(counts, found[0])) or math.inf)) > MOST_LEAP and leap > 1:
+            fault = f"{condition.species} changed by about {leap:.0f} in a step, so {text} was noticed late."
+            yield Problem(key, fault, shorter_step(dt, 0.01 / share))

@@ -18,6 +18,7 @@ class Moment(NamedTuple):
 
     time: float
     counts: Floats
+    errors: Floats
     kinds: frozenset[str]  # of those events: see `kind_of`
     phases: int  # how many came before
 
@@ -39,12 +40,13 @@ def last_cycles(moments: list[Moment]) -> tuple[list[Moment], frozenset[str]] | 
     return ([moments[index] for index in ends], later) if earlier == later else None
 
 
-def carried_on(ends: list[Moment], repeats: int) -> Floats:
-    """Return the counts after so many more cycles, if their drift goes on shrinking as it did in the last."""
+def carried_on(ends: list[Moment], repeats: int, field: str = "counts") -> Floats:
+    """Return a field after so many more cycles, if its drift goes on shrinking as it did in the last."""
     periods = np.diff([each.time for each in ends])
-    earlier, later = np.diff([each.counts for each in ends], axis=0) * (periods[1] / periods)[:, None]
+    values = np.array([getattr(each, field) for each in ends])
+    earlier, later = np.diff(values, axis=0) * (periods[1] / periods)[:, None]
     ratio = np.divide(later, earlier, out=np.zeros_like(later), where=earlier != 0).clip(0, 1 - 1e-9)
-    return ends[-1].counts + later * ratio * (1 - ratio**repeats) / (1 - ratio)
+    return values[-1] + later * ratio * (1 - ratio**repeats) / (1 - ratio)
 
 
 def safe_repeats(

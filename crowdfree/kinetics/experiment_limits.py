@@ -13,7 +13,7 @@ import numpy as np
 from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.forecast import Forecast
+from crowdfree.kinetics.forecast import LEAST_SHARE_OF_PEAK, Forecast, worst_of
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.mean_events import holds_back
 from crowdfree.kinetics.origins import Origins
@@ -38,6 +38,7 @@ from crowdfree.scenario.timing import first_due, step_at
 
 LEEWAY = 4  # a given step may be so many times any of these limits before it gets a warning
 MOST_DELAY = 0.01  # of the shortest interval between events: by how much the next step may miss one
+MOST_INHERITED = 0.02  # the relative error of a count, to which those of all phases may add up
 STEPS_TO_CONDITION = 100  # the fewest before a condition is expected to hold
 MOST_RETURNS = 0.03  # the chance in a step that a count which has just passed a threshold is back behind it
 NEAR_THRESHOLD = 8  # in Poisson's standard deviations: noise may take a count so far from its forecast
@@ -56,10 +57,22 @@ def experiment_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit
     """Yield the limits of a scenario with these phases."""
     if math.isfinite(interval := shortest_interval(scenario)):
         yield Limit(interval, "events", "the shortest interval between events")
+    yield from _of_inherited_errors([each.course for each in phases if each.is_expected and each.course])
     for phase in phases:
         kinetics = Kinetics(phase.scenario, 0.0)
         for limit in (*_of_regions(kinetics, phase.course), *_of_conditions(kinetics, phase)):
             yield limit._replace(leeway=LEEWAY)
+
+
+def _of_inherited_errors(courses: list[Forecast]) -> Iterator[Limit]:
+    """Bound the errors that add up over several phases, as they do in a culture that is diluted daily."""
+    if len(courses) > 2:
+        peak = np.max([each.counts.max(axis=0) for each in courses], axis=0)
+        floor = np.maximum(LEAST_SHARE_OF_PEAK * peak, 1)
+        errors = np.array([np.abs(each.errors[-1]) / np.maximum(each.counts[-1], floor) for each in courses])
+        if (worst := worst_of(courses[0].names, np.arange(len(courses), dtype=float), errors)).value:
+            reason = f"the error that adds up in the count of {worst.species} from event to event"
+            yield Limit(MOST_INHERITED / worst.value, "events.0", reason, leeway=2)
 
 
 def shortest_interval(scenario: Scenario) -> float:

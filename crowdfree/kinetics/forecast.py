@@ -46,7 +46,11 @@ class Forecast:
 
     def at(self, time: float) -> Floats:
         """Return the counts at a time."""
-        return np.array([np.interp(time, self.time, each) for each in self.counts.T])
+        return self._until(time, self.counts)[1][-1].copy() if time else self.counts[0].copy()
+
+    def errors_at(self, time: float) -> Floats:
+        """Return δ/Δt at a time."""
+        return self._until(time, self.errors)[1][-1].copy() if time else self.errors[0].copy()
 
     def worst_error(self, dt: float, duration: float) -> Worst:
         """Return the largest relative error of a count in a run of this step and duration."""
@@ -105,14 +109,18 @@ def crowded_constants(kinetics: Kinetics, counts: Floats | None = None) -> Float
     return count_constants(kinetics) * list(map(RoughMedium(kinetics, counts).factor, kinetics.directions))
 
 
-def solve_rate_equations(kinetics: Kinetics, constants: Floats, duration: float) -> Forecast:
-    """Return the forecast that these `constants` of the channels give, however small its errors are."""
+def solve_rate_equations(
+    kinetics: Kinetics, constants: Floats, duration: float, inherited: Floats | float = 0.0, exact: int = 0
+) -> Forecast:
+    """Return the forecast that these `constants` of the channels give, however small its errors are.
+
+    The errors start at those that are `inherited`. So many of the last channels are `exact`, and add none.
+    """
     network, dt, limit = RateEquations(kinetics), kinetics.dt, kinetics.scenario.simulation.max_particles
+    start = np.append(starting_counts(kinetics.scenario), np.broadcast_to(inherited * dt, network.size))
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the solver's own, when it gives up
-        steps, states = _solve(
-            network, constants * dt, starting_counts(kinetics.scenario), duration / dt, limit
-        )
+        steps, states = _solve(network, constants * dt, start, duration / dt, limit, exact)
         counts, errors = np.maximum(states[:, : network.size], 0), states[:, network.size :] / dt
         within_regions = constants / regional_shares(kinetics)
         turnover = np.array([network.pair_turnover(within_regions, row) for row in counts])
@@ -175,7 +183,7 @@ def _content(network: RateEquations, *more: Floats | float) -> tuple[bytes, ...]
 
 @cached(LRUCache(2**26, getsizeof=lambda kept: kept[1].nbytes), key=_content)
 def _solve(
-    network: RateEquations, constants: Floats, start: Floats, steps: float, most_particles: int
+    network: RateEquations, constants: Floats, start: Floats, steps: float, most_particles: int, exact: int
 ) -> tuple[Floats, Floats]:
     """Return the solver's times, and at each of them the counts and then δ. The unit of time is the step.
 
@@ -183,12 +191,12 @@ def _solve(
     """
     from scipy import integrate, sparse  # slow to import
 
-    size = network.size
+    size, stepped = network.size, constants * (np.arange(len(constants)) < len(constants) - exact)
 
     def slopes(_: float, state: Floats) -> Floats:
         counts, errors = state[:size], state[size:]
         error_fluxes = network.flux_changes(constants, counts, errors)
-        error_fluxes += network.flux_errors(constants, np.maximum(counts, 0))
+        error_fluxes += network.flux_errors(stepped, np.maximum(counts, 0))
         return np.concatenate([network.net(network.fluxes(constants, counts)), network.net(error_fluxes)])
 
     # The solvers need only an approximate Jacobian, so how δ′ depends on the counts is left out.
@@ -201,7 +209,7 @@ def _solve(
 
     is_dense = size <= MOST_DENSE_SPECIES
     method, jacobian = (integrate.LSODA, dense_jacobian) if is_dense else (integrate.BDF, sparse_jacobian)
-    times, states = [0.0], [np.concatenate([start, np.zeros(size)])]
+    times, states = [0.0], [start]
     tolerances = {"rtol": np.repeat([1e-6, 1e-3], size) if is_dense else 1e-4}
     tolerances["atol"] = np.repeat([1e-6, 1e-4], size)
     try:

@@ -5,26 +5,30 @@ These are the events that only noise sets off, and those that go on for long wit
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
 from crowdfree.kinetics.rate_equations import count_constants
+from crowdfree.kinetics.sites import find_sites
 from crowdfree.kinetics.thresholds import crossing_rate
-from crowdfree.scenario.amounts import body_count, part_of, starting_counts
+from crowdfree.scenario.amounts import body_count, domain_of, part_of, starting_counts
 from crowdfree.scenario.conditions import NO_LIMIT, Condition
-from crowdfree.scenario.locations import home_size
+from crowdfree.scenario.locations import home_size, layout_of, location_of
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.reactions import lives_on_membrane
+from crowdfree.scenario.reactions import all_directions, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Event, Reaction, Remove, Scenario
 from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.timing import first_due, last_due, occurrences
 
+STAYS_WITHIN = 0.05  # of the box: a species that has diffused less far is taken to be where it was put
 GROUPS = 8  # into which single events are put, if there are more of them
 MOST_SETTINGS = 200  # of one event, from which the time spent in each stage is estimated
 
@@ -37,9 +41,43 @@ class MeanRate(NamedTuple):
     end: float
 
 
-def region_share(scenario: Scenario, table: Remove | Clamp) -> float:
-    """Return the share of its location that the region of an action or a clamp has."""
+def region_share(scenario: Scenario, table: Remove) -> float:
+    """Return the share of a species that is in the region of an action.
+
+    Molecules that hardly move in the whole run stay where they are put, and others are taken to be mixed.
+    """
+    if table.region:
+        slowest = (STAYS_WITHIN * min(scenario.box.size)) ** 2 / (
+            2 * (scenario.simulation.duration or math.inf)
+        )
+        species = {
+            name: changed(each, diffusion=each.diffusion * (each.diffusion > slowest))
+            for name, each in scenario.species.items()
+        }
+        if (
+            sites := find_sites(changed(scenario, species=species), all_directions(scenario), table.species)
+        ) is not None and len(sites):
+            return float(domain_of(scenario.box).is_in(part_of(table.region, scenario.box), sites).mean())
     return home_size(scenario, table.species, table.region) / (home_size(scenario, table.species) or math.inf)
+
+
+def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:
+    """Return the space that a clamp fills before its molecules decay or the run ends, over its own."""
+    species, kinetics = scenario.species[clamp.species], Kinetics(scenario, 0.0)
+    lasting = [
+        each
+        for each in kinetics.competing.get((clamp.species,), [])
+        if each.depletes and not each.table.region
+    ]
+    rate = sum(each.rate for each in lasting if not kinetics.undoing(each)) + 1 / duration
+    reach = min(math.sqrt(species.diffusion / (rate or 1e-300)), 2 * max(scenario.box.size))
+    layout, part = layout_of(scenario), part_of(clamp.region, scenario.box)
+    if not (reach and (own := home_size(scenario, clamp.species, clamp.region))):
+        return 1.0
+    around = Part.between(
+        np.subtract(part.low, reach), np.add(part.high, reach), part.rounding and part.rounding + reach
+    )
+    return max(layout.measure(location_of(scenario, species), around) / own, 1.0)
 
 
 def holds_back(event: Event, condition: Condition) -> bool:
@@ -55,6 +93,7 @@ class MeanEvents:
 
     def __init__(self, stages: Sequence[Stage], conditions: Mapping[int, Condition]) -> None:
         self._stages, self._events, self._conditions = stages, stages[0].scenario.events, conditions
+        self.share = cache(partial(region_share, stages[0].scenario))
         self.rates: dict[int, MeanRate] = {}  # by event
 
     def take_over(
@@ -101,7 +140,9 @@ class MeanEvents:
             found.append((time, stage := self._stages[stage].after.get(index, stage)))
         return [*found, (end, stage)]
 
-    def course(self, kinetics: Kinetics, stage: int, start: float, span: float) -> tuple[Forecast, float]:
+    def course(
+        self, kinetics: Kinetics, stage: int, start: float, span: float, errors: Floats
+    ) -> tuple[Forecast, float]:
         """Return the forecast of a phase, and how often events with conditions happen within it."""
         constants, active = self._constants(kinetics, self.settings(stage, start, span)), self._active(start)
         if not ((len(constants) or active or kinetics.scenario.clamps) and np.isfinite(constants).all()):
@@ -109,11 +150,12 @@ class MeanEvents:
                 np.tile(starting_counts(kinetics.scenario), (2, 1)),
                 list(kinetics.scenario.species),
             )
-            return Forecast(names, np.array([0, span]), counts, 0 * counts, 0 * counts), 0.0
+            return Forecast(names, np.array([0, span]), counts, 0 * counts + errors, 0 * counts), 0.0
         rates = [(self._events[index], rate) for index, rate in active.items()]
         repeating = {index: each for index, each in self._conditions.items() if index in active}
         held = {each.species for index, each in repeating.items() if holds_back(self._events[index], each)}
-        course = _solve(kinetics, constants, span, rates, held)
+        solve = partial(_solve, kinetics, constants, span, held=held, errors=errors, share=self.share)
+        course = solve(rates)
         firings, by_noise = sum(active[index] for index in repeating), []
         for index, condition in self.watched(start).items():
             firings += (rate := crossing_rate(kinetics, course, condition))
@@ -124,9 +166,7 @@ class MeanEvents:
                 and event.add.species != condition.species
             ):
                 by_noise.append((changed(event, remove=None, convert=None), rate))
-        return _solve(
-            kinetics, constants, span, rates + by_noise, held
-        ) if by_noise else course, firings * span
+        return solve(rates + by_noise) if by_noise else course, firings * span
 
     def _constants(self, kinetics: Kinetics, settings: list[tuple[float, int]]) -> Floats:
         """Return the constants of the channels at the counts of `kinetics`, as a mean over these stages."""
@@ -141,11 +181,19 @@ class MeanEvents:
 
 
 def _solve(
-    kinetics: Kinetics, constants: Floats, span: float, rates: Sequence[tuple[Event, float]], held: set[str]
+    kinetics: Kinetics,
+    constants: Floats,
+    span: float,
+    rates: Sequence[tuple[Event, float]],
+    held: set[str],
+    errors: Floats,
+    share: Callable[[Remove], float],
 ) -> Forecast:
     """Solve the rate equations with events that act as reactions, and with the counts of `held` constant."""
     scenario = kinetics.scenario
-    more = [(text, rate * each) for event, rate in rates for text, each in _as_reactions(scenario, event)]
+    more = [
+        (text, rate * each) for event, rate in rates for text, each in _as_reactions(scenario, event, share)
+    ]
     more += _sinks(scenario)
     if more or held:
         reactions = [Reaction.model_construct(equation=text, rate=rate) for text, rate in more]
@@ -157,7 +205,7 @@ def _solve(
             scenario, reactions=[*scenario.reactions, *reactions], clamps=[*scenario.clamps, *clamps]
         )
         kinetics, constants = Kinetics(whole, kinetics.dt), np.append(constants, [rate for _, rate in more])
-    return solve_rate_equations(kinetics, constants, span)
+    return solve_rate_equations(kinetics, constants, span, errors, exact=len(more))
 
 
 def _sinks(scenario: Scenario) -> Iterator[tuple[str, float]]:
@@ -177,10 +225,12 @@ def _sinks(scenario: Scenario) -> Iterator[tuple[str, float]]:
             yield f"{clamp.species} -> 0", species.diffusion / way
 
 
-def _as_reactions(scenario: Scenario, event: Event) -> Iterator[tuple[str, float]]:
+def _as_reactions(
+    scenario: Scenario, event: Event, share: Callable[[Remove], float]
+) -> Iterator[tuple[str, float]]:
     """Yield the equations that do what an event does, each with its rate if that happens once per time."""
     for action in filter(None, (event.remove, event.convert)):
-        taken = region_share(scenario, action) * (1 if action.fraction is None else action.fraction)
+        taken = share(action) * (1 if action.fraction is None else action.fraction)
         if action.count is not None:
             taken = action.count / max(scenario.species[action.species].count + action.count, 1)
         # A species that is emptied again and again has, on average, what half an interval brings.

@@ -18,6 +18,8 @@ from crowdfree.scenario.amounts import likely_count, part_of, region_volume
 from crowdfree.scenario.locations import home_size, layout_of, location_of, pair_size
 from crowdfree.scenario.places import UNKNOWN_COUNT, Place, places
 from crowdfree.scenario.reactions import Direction, Meeting
+from crowdfree.scenario.schema import Region
+from crowdfree.scenario.timing import first_due
 
 WATCHED = 0.1  # the share of a run over which the events that follow from an origin are counted
 WIDEST_SPREAD = 0.2  # of the width of a location; an origin that is blurred further is none
@@ -32,12 +34,21 @@ class Origin(NamedTuple):
 
     place: Place
     spread: float = 0.0  # the standard deviation, along one axis, by which those have moved until then
-    is_put: bool = True
+    is_put: bool = True  # by the start or an event, and not by a reaction
     release: Direction | None = None  # at a membrane, on the way from there; without a place, anywhere on it
 
     @property
     def is_local(self) -> bool:
         return self.place.is_local or self.release is not None
+
+
+class _Step(NamedTuple):
+    """A reaction or an event that makes a molecule."""
+
+    sources: tuple[str, ...]
+    region: Region | None
+    release: Direction | None = None  # the reaction, if it sets the molecule free from a membrane
+    wait: float | None = None  # until an event first happens
 
 
 class Origins:
@@ -47,43 +58,51 @@ class Origins:
         self._kinetics, self._scenario = kinetics, kinetics.scenario
         self.watched = WATCHED * duration
         self.reactivities = surface_reactivities(kinetics)
-        self._makers: dict[str, list[Direction]] = defaultdict(list)
-        for direction in (each for each in kinetics.directions if each.rate):
-            kinetics.require_species(direction.equation.reactants)
-            for name in (name for name, change in net_changes(direction).items() if change > 0):
-                self._makers[name].append(direction)
+        self._steps: dict[str, list[_Step]] = defaultdict(list)  # by the species that they make
+        for each in (each for each in kinetics.directions if each.rate):
+            kinetics.require_species(each.equation.reactants)
+            for name in (name for name, change in net_changes(each).items() if change > 0):
+                is_released = kinetics.patches(each) and not kinetics.is_bound(name)
+                self._steps[name].append(
+                    _Step(each.equation.reactants, each.table.region, each if is_released else None)
+                )
+        for event in self._scenario.events:
+            if convert := event.convert:
+                kinetics.require_species([convert.species])
+                self._steps[convert.into].append(
+                    _Step((convert.species,), convert.region, wait=first_due(event))
+                )
         self.of, self._local_places = cache(self._find), cache(self._find_local_places)
 
     def _find(self, name: str) -> list[Origin]:
         """Return the places of a species, and the local ones of the molecules from which it descends."""
-        kinetics, widest = self._kinetics, WIDEST_SPREAD * self._kinetics.width((name,))
-        found, seen = list(map(Origin, places(self._scenario, name))), {name}
+        species, widest = self._scenario.species, WIDEST_SPREAD * self._kinetics.width((name,))
+        inherited, seen = list[Origin](), {name}
         line: list[tuple[str, float, Direction | None]] = [(name, 0.0, None)]
         for made, spread, later in line:  # the list grows as further ancestors are found
-            for maker in self._makers[made]:
-                reactants, before = maker.equation.reactants, len(found)
+            for step in self._steps[made]:
                 # What a molecule has gone into gives it back where it was, and not where its partner was put.
-                if made != name and name in reactants:
+                if made != name and name in step.sources:
                     continue
-                is_released = kinetics.patches(maker) and not kinetics.is_bound(made)
-                release = later or (maker if is_released else None)
-                for source in sorted(set(reactants) - seen):
-                    diffusion, ending = self._scenario.species[source].diffusion, 1 / self.watched
-                    own = diffusion and diffusion / (self.loss_rate(source) + ending or 1e-300)
-                    seen.add(source)
-                    if (wider := math.sqrt(spread**2 + own)) < widest:
+                release, is_pinned = later or step.release, False
+                for source in sorted(set(step.sources) - {made}):
+                    rate = self.loss_rate(source) + 1 / self.watched or 1e-300
+                    time = 1 / rate if step.wait is None else step.wait
+                    wider = math.sqrt(spread**2 + species[source].diffusion * time)
+                    is_pinned |= wider == spread and bool(self._local_places(source))
+                    if source not in seen and wider < widest:
+                        seen.add(source)
                         line.append((source, wider, release))
-                        found += [Origin(each, wider, False, release) for each in self._local_places(source)]
-                if release is maker and all(each.spread > spread for each in found[before:]):
-                    found.append(Origin(Place(UNKNOWN_COUNT, None), spread, False, maker))
+                        inherited += [
+                            Origin(each, wider, step.wait is not None, release)
+                            for each in self._local_places(source)
+                        ]
+                if (step.region or step.release) and not is_pinned:
+                    inherited.append(Origin(Place(UNKNOWN_COUNT, step.region), spread, False, release))
         # What reactions supply may well outnumber the molecules of the start.
-        least = self._scenario.species[name].count
-        sources = {maker.table.region for maker in self._makers[name]} - {None}
-        return [
-            each._replace(place=each.place._replace(count_=max(each.place.count_, least)))
-            if not each.is_put or each.place.region in sources
-            else each
-            for each in found
+        return [*map(Origin, places(self._scenario, name))] + [
+            each._replace(place=each.place._replace(count_=max(each.place.count_, species[name].count)))
+            for each in inherited
         ]
 
     def sample(self, name: str, origin: Origin) -> Floats:
@@ -113,7 +132,9 @@ class Origins:
                 yield origin, share, at
 
     def _find_local_places(self, name: str) -> list[Place]:
-        local = [each for each in places(self._scenario, name) if each.is_local]
+        own = self._scenario.species[name]  # an event may have converted all that started there
+        start = [Place(0, own.region, own.positions)] * (not own.count)
+        local = [each for each in (*start, *places(self._scenario, name)) if each.is_local]
         if not local and (sites := find_sites(self._scenario, self._kinetics.directions, name)) is not None:
             local = [Place(0, None, tuple(map(tuple, sites[:UNKNOWN_COUNT].tolist())))]
         return [each._replace(count_=max(each.count_, UNKNOWN_COUNT)) for each in local]

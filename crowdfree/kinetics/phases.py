@@ -7,6 +7,7 @@ scenario still lists the events, because they say where molecules are put, but n
 import math
 from collections import Counter
 from collections.abc import Iterator
+from heapq import nlargest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,7 @@ import numpy as np
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.cycles import Moment, carried_on, kind_of, last_cycles, safe_repeats
 from crowdfree.kinetics.forecast import Forecast
-from crowdfree.kinetics.mean_events import (
-    MeanEvents,
-    region_share,
-)
+from crowdfree.kinetics.mean_events import STAYS_WITHIN, MeanEvents, clamp_spread
 from crowdfree.kinetics.thresholds import Approaches, first_time, noise_wait
 from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
 from crowdfree.scenario.conditions import Condition, parse_condition
@@ -85,6 +83,7 @@ class _Forecaster:
         )
         self._end = self._end or 2 * max((each.at or each.every or 0.0 for each in self._events), default=0.0)
         self._counts, self._stage, self._time = starting_counts(scenario), 0, 0.0
+        self._errors = 0 * self._counts  # δ/Δt, which the steps have made so far: see `rate_equations`
         self._placed: dict[str, Place] = {}
         self._kinds = [kind_of(each) for each in self._events]
         # When each event is due next. One with a condition is there only while it repeats.
@@ -107,13 +106,19 @@ class _Forecaster:
             if number >= MOST_FOLLOWED and number % FEW == 0:
                 self._average(conditions_too=number >= MOST_AWAITED)
             if kinds := frozenset(self._kinds[index] for index in fired):
-                self._moments.append(Moment(self._time, self._counts.copy(), kinds, len(found)))
+                self._moments.append(
+                    Moment(self._time, self._counts.copy(), self._errors.copy(), kinds, len(found))
+                )
                 self._leap(found)
             if not self._go_through_phase(found, fired[-1] if fired else None, is_novel=not kinds <= seen):
                 break
             fired, seen = self._carry_out(), seen | kinds
         unfired = [index for index in self._conditions if not self._fired[index]]
         again = [index for index, mean in means.rates.items() if mean.end >= self._end]
+        adds = {
+            index: add for index in means.rates if (add := self._events[index].add) and index not in again
+        }
+        again += nlargest(1, adds, lambda index: body_count(adds[index], self._stages[0].scenario.box))
         return found + list(
             self._unexpected([*(index for _, index in self._agenda()), *again, *unfired], found)
         )
@@ -132,7 +137,8 @@ class _Forecaster:
         if course := phase.course:
             if awaited or self._switch is not None:
                 phase, until = self._phase(span, begun_by), self._time + span
-            self._counts = course.at(span)
+            # An event with a condition comes when the count is right, so what errs is its time.
+            self._counts, self._errors = course.at(span), course.errors_at(span) * (not awaited)
             self._stage = self._means.settings(self._stage, self._time, span)[-1][1]
             taken = self._approaches.follow(course, self._time, span, is_novel)
             phase = phase._replace(awaited=awaited and (awaited, taken[self._names.index(awaited.species)]))
@@ -211,7 +217,7 @@ class _Forecaster:
             self._stop and self._stop.holds(round(self._counts[self._names.index(self._stop.species)]))
         ):
             return
-        self._counts = carried_on(ends, repeats).clip(0)
+        self._counts, self._errors = carried_on(ends, repeats).clip(0), carried_on(ends, repeats, "errors")
         self._time += repeats * period
         for index in (index for index in self._conditions if self._kinds[index] in kinds):
             self._fired[index] += repeats * sum(each.repeats for each in found[start:] if each.event == index)
@@ -221,7 +227,7 @@ class _Forecaster:
                 self._stage = self._stages[self._stage].after.get(index, self._stage)
                 self._move_on(index, self._time)
         # A slower cycle of other events may still be recognised around this one.
-        now = ends[-1]._replace(time=self._time, counts=self._counts.copy())
+        now = ends[-1]._replace(time=self._time, counts=self._counts.copy(), errors=self._errors.copy())
         self._moments = [each for each in self._moments if not each.kinds <= kinds] + [now]
 
     def _end_of_cycles(self, kinds: frozenset[str], period: float) -> float:
@@ -292,7 +298,8 @@ class _Forecaster:
         self._hold_clamps(scenario)
         species = {}
         for (name, each), count in zip(scenario.species.items(), self._counts.tolist(), strict=True):
-            place = self._placed.get(name) or (Place(0, None) if self._time and each.diffusion else None)
+            has_left = 2 * each.diffusion * self._time > (STAYS_WITHIN * min(scenario.box.size)) ** 2
+            place = self._placed.get(name) or (Place(0, None) if has_left else None)
             where = {"region": place.region, "positions": place.positions} if place else {}
             species[name] = changed(each, count=round(min(count, scenario.simulation.max_particles)), **where)
         plain = changed(scenario, species=species)
@@ -306,21 +313,16 @@ class _Forecaster:
             for (name, each), count in zip(species.items(), counts, strict=True)
         }
         kinetics = Kinetics(changed(plain, species=exact), span / 1000)
-        course, firings = self._means.course(kinetics, self._stage, self._time, span)
+        course, firings = self._means.course(kinetics, self._stage, self._time, span, self._errors)
         return Phase(plain, self._stage, event, self._time, course=course, firings=firings)
 
     def _hold_clamps(self, scenario: Scenario) -> None:
-        """Give clamped species their counts. A mobile one is taken to fill the box at its clamp's density."""
+        """Give clamped species their counts. A mobile one has its clamp's density as far as it gets."""
         for clamp in scenario.clamps:
             index, count = self._names.index(clamp.species), float(body_count(clamp, scenario.box))
             if clamp.region:
-                spread = (
-                    1 / (region_share(scenario, clamp) or 1)
-                    if scenario.species[clamp.species].diffusion
-                    else 1
-                )
-                count = max(count * spread, self._counts[index])
-            self._counts[index] = count
+                count = max(count * clamp_spread(scenario, clamp, self._end or math.inf), self._counts[index])
+            self._counts[index], self._errors[index] = count, 0.0
 
     def _apply(self, index: int) -> None:
         """Do to the counts what an event does, on average."""
@@ -328,14 +330,15 @@ class _Forecaster:
         self._fired[index] += 1
         self._stage = self._stages[self._stage].after.get(index, self._stage)
         for action in filter(None, (event.remove, event.convert)):
-            there = counts[source := self._names.index(action.species)] * region_share(
-                self._stages[0].scenario, action
-            )
+            there = counts[source := self._names.index(action.species)] * self._means.share(action)
             taken = there * (1 if action.fraction is None else action.fraction)
             taken = taken if action.count is None else min(action.count, counts[source])
+            error = self._errors[source] * taken / (counts[source] or 1) * (action.count is None)
             counts[source] -= taken
+            self._errors[source] -= error
             if action is event.convert and event.convert:
                 self._put(event.convert.into, taken, Place(0, action.region))
+                self._errors[self._names.index(event.convert.into)] += error
         if add := event.add:
             self._put(
                 add.species,

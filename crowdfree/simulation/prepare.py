@@ -9,7 +9,12 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.diagnostics import observed
-from crowdfree.diagnostics.experiment import shortfalls, spans_between_events, unfilled_clamps
+from crowdfree.diagnostics.experiment import (
+    leapt_thresholds,
+    shortfalls,
+    spans_between_events,
+    unfilled_clamps,
+)
 from crowdfree.diagnostics.form import after_event, first_of_each
 from crowdfree.diagnostics.memory import Memory, forecast_memory
 from crowdfree.diagnostics.step_bias import observed_collisions
@@ -70,6 +75,7 @@ class PreparedModel:
         warnings = [
             *self._observed(course, firings, tally),
             *shortfalls(firings),
+            *leapt_thresholds(stages, course, firings),
             *unfilled_clamps(tally.unfilled),
         ]
         stage_of_row = np.append(0, firings.stage)[np.searchsorted(firings.step, course.step, side="right")]

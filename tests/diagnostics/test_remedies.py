@@ -22,6 +22,7 @@ NAMES_A_SETTING = re.compile(
 )
 # The first two need a run, and give remedies that others here give too. The others ask for more keys.
 NOT_APPLIED = {"changed_composition", "observed_collisions", "too_brief_for_points", "measured_diffusion"}
+NOT_APPLIED |= {"leapt_thresholds"}  # which needs a run too, and has a test of its own
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -1,6 +1,7 @@
 """Events that happen again and again: they go on as they would in continuous time, and are forecast so."""
 
 import math
+import re
 
 import pytest
 from scipy import stats
@@ -213,3 +214,45 @@ def test_the_forecast_gives_a_source_the_share_of_the_time_that_its_channel_is_o
     scenario = scenario_of({"C": 1, "O": 0, "X": 0}, {"C -> O": 1, "O -> C": 20, "0 -> X": 0}, events, 300)
     made = max(each.course.counts[-1, 2] for each in phases(scenario) if each.is_expected)
     assert made == pytest.approx(300 * 1e3 / 21, rel=0.25)
+
+
+@pytest.mark.parametrize("period", [math.log(2), 0.68], ids=["steady", "falling"])
+def test_the_errors_of_serial_dilutions_add_up_to_little(period):
+    """One trial a step makes the total grow by 1 + Δt, so after the time T it lacks TΔt/2."""
+    events = [{"every": period, "remove": {"species": name, "fraction": 0.5}} for name in "AB"]
+    scenario = scenario_of({"A": 20_000, "B": 20_000}, {"A -> A + B": 1, "B -> B + A": 1}, events, 70)
+    assert 0.003 < 70 * scenario.simulation.dt / 2 <= 0.04
+
+
+def test_the_forecast_knows_that_immobile_molecules_are_all_in_their_spot():
+    spot = {"min": [2, 2, 2], "max": [2.5, 2.5, 2.5]}
+    tables = {
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 100, "stop_when": "P >= 50"},
+        "box": {"size": 5},
+        "species": {"G": {"diffusion": 0, "count": 5000, "region": spot}}
+        | {name: {"diffusion": 0} for name in "AP"},
+        "reactions": [{"equation": "A -> A + P", "rate_constant": 0.1}],
+        "events": [{"at": 0, "convert": {"species": "G", "into": "A", "region": spot}}],
+    }
+    assert crowdfree.build_scenario(tables).simulation.dt <= 0.1 / 100
+
+
+def test_the_forecast_fills_only_the_decay_length_around_a_clamp():
+    tables = scenario_of({"A": 0}, {"A -> 0": 25}, [], 10).model_dump(exclude_none=True)
+    tables["box"]["boundary"], tables["simulation"]["dt"] = "reflecting", "auto"
+    tables["clamps"] = [{"species": "A", "count": 1000, "region": {"min": [0, 0, 0], "max": [0.1, 5, 5]}}]
+    (phase,) = phases(crowdfree.build_scenario(tables))
+    assert phase.course.counts[-1, 0] == pytest.approx(1000 * (0.1 + 0.2) / 0.1, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::crowdfree.ScenarioWarning")
+def test_a_run_says_if_a_count_leapt_over_its_threshold_and_which_step_mends_that():
+    def said(dt):
+        events = [{"when": "P >= 100", "remove": {"species": "P"}}]
+        with crowdfree.run(
+            scenario_of({"P": 0}, {"0 -> P": 500}, events, 10, dt=dt), OUT, overwrite=True
+        ) as result:
+            return [each for each in result.warnings if "P >= 100 was noticed late" in each]
+
+    (warning,) = said(0.1)
+    assert not said(float(re.search(r"dt to (\S+)", warning)[1]))

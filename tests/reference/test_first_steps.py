@@ -277,3 +277,29 @@ def test_a_resting_level_does_not_hide_a_source_beside_its_sensors(source):
         return crowdfree.build_scenario(slab(species, reactions, 10, size=(8, 8, 8))).simulation.dt
 
     assert step(100_000) <= 2.5 * step(0)
+
+
+LAYER = {"min": [0, 0, 0], "max": [2, 2, 0.02]}
+UNCAGE = {"convert": {"species": "Z", "into": "A"}}
+
+
+@pytest.mark.parametrize(
+    ("caged", "reactions", "events"),
+    [
+        (free(100, diffusion=0, region=LAYER), [], [{"at": 0} | UNCAGE]),
+        (free(100, diffusion=1e-6, region=LAYER), [], [{"at": 0.3} | UNCAGE]),
+        (free(10_000, diffusion=0), [], [{"at": 0.3, "convert": UNCAGE["convert"] | {"region": LAYER}}]),
+        (free(10_000, diffusion=0), [react("Z -> A + Z", 5, region=LAYER)], []),
+        (
+            free(100, diffusion=1e-6, region=LAYER),
+            [react("Z -> A", 0)],
+            [{"at": 0.3, "set": {"reactions.2.rate_constant": 20}}],
+        ),
+    ],
+    ids=["at once", "later", "in a flash", "in a beam", "switched on"],
+)
+def test_what_is_uncaged_beside_a_membrane_gets_the_step_of_what_starts_there(caged, reactions, events):
+    """At a step of 1e-5, the share that gets away is within 3%. At 5e-4 it is off by 40%."""
+    reactions = [react("A -> 0", 100), react("A -> 0", 100, location="m"), *reactions]
+    tables = slab({"Z": caged, "A": free(diffusion=10)}, reactions, 1, size=(2, 2, 2), events=events)
+    assert crowdfree.build_scenario(tables).simulation.dt <= 1e-5
