@@ -47,7 +47,9 @@ phases          The forecast of an experiment, as plain runs from one event to t
 cycles          Events that repeat in that forecast, and the leap across their cycles.
 mean_events     Events that act in that forecast at their mean rates.
 thresholds      When a forecast count comes to fulfil a condition.
-experiment_limits  The limits that events, conditions, clamps and regions set on the step.
+whereabouts     What the regions of events and clamps amount to in it.
+condition_limits  The limits that conditions set on the step.
+experiment_limits  Those, with the limits of events, clamps and regions.
 membrane_limits  The limits that membranes and compartments set on it.
 origins         Where the molecules of each species begin, and how long they last.
 messengers      The limit that sites set on it which signal to their neighbours.

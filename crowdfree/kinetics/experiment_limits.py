@@ -11,16 +11,15 @@ from itertools import pairwise, product
 import numpy as np
 
 from crowdfree.geometry.parts import Part
+from crowdfree.kinetics.condition_limits import condition_limits
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import LEAST_SHARE_OF_PEAK, Forecast, worst_of
 from crowdfree.kinetics.limits import Limit
-from crowdfree.kinetics.mean_events import holds_back
 from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.kinetics.short_lived import decay_rate
-from crowdfree.kinetics.thresholds import burst_range, first_time, rates_at, threshold_of
 from crowdfree.scenario.amounts import (
     body_count,
     domain_of,
@@ -30,7 +29,6 @@ from crowdfree.scenario.amounts import (
     region_volume,
     starting_counts,
 )
-from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.locations import home_size, layout_of, locations_of, pair_size
 from crowdfree.scenario.reactions import Meeting, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Region, Scenario
@@ -39,9 +37,6 @@ from crowdfree.scenario.timing import first_due, step_at
 LEEWAY = 4  # a given step may be so many times any of these limits before it gets a warning
 MOST_DELAY = 0.01  # of the shortest interval between events: by how much the next step may miss one
 MOST_INHERITED = 0.02  # the relative error of a count, to which those of all phases may add up
-STEPS_TO_CONDITION = 100  # the fewest before a condition is expected to hold
-MOST_RETURNS = 0.03  # the chance in a step that a count which has just passed a threshold is back behind it
-NEAR_THRESHOLD = 8  # in Poisson's standard deviations: noise may take a count so far from its forecast
 MOST_DECAY = 0.02  # of a clamped species in a step, or of one in a region that the step does not resolve
 MOST_RESOLVED_DECAY = 0.25  # the same in a region that it does
 # The standard deviation √(2DΔt) of a move, over the thickness of a region: its volume over its open surface.
@@ -60,7 +55,7 @@ def experiment_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit
     yield from _of_inherited_errors([each.course for each in phases if each.is_expected and each.course])
     for phase in phases:
         kinetics = Kinetics(phase.scenario, 0.0)
-        for limit in (*_of_regions(kinetics, phase.course), *_of_conditions(kinetics, phase)):
+        for limit in (*_of_regions(kinetics, phase.course), *condition_limits(kinetics, phase)):
             yield limit._replace(leeway=LEEWAY)
 
 
@@ -266,56 +261,3 @@ def _of_origins(
         if (gaps > 1e-6 * min(scenario.box.size)).any() and gaps.mean() < 3 * reach:
             move = ABSORBING_STEP * min(float(gaps.mean()), reach) / share
             yield Limit(move**2 / (2 * diffusion), key, f"the start of {name} beside {key}, which takes it")
-
-
-def _of_conditions(kinetics: Kinetics, phase: Phase) -> Iterator[Limit]:
-    """Resolve the time until a condition holds or, if noise decides that, the moments when it does."""
-    scenario, course = kinetics.scenario, phase.course
-    events = {f"events.{index}.when": event for index, event in enumerate(scenario.events)}
-    texts = {key: event.when for key, event in events.items()}
-    for key, text in (texts | {"simulation.stop_when": scenario.simulation.stop_when}).items():
-        if not (text and course and (kinetics.directions or scenario.clamps)):
-            continue
-        condition = parse_condition(text)
-        counts = course.counts[:, course.names.index(condition.species)]
-        holds = condition.holds(round(counts[0]))
-        # An event that changes molecules happens again each time that noise takes the count back and forth.
-        if holds and not ((event := events.get(key)) and (event.add or event.remove or event.convert)):
-            continue
-        if not (found := threshold_of(condition, round(counts[0]))):  # that is reported elsewhere
-            continue
-        threshold, rises = found
-        row = int(np.abs(counts - threshold).argmin())
-        if abs(counts[row] - threshold) <= 1 + NEAR_THRESHOLD * math.sqrt(threshold) or np.ptp(
-            np.sign(counts - threshold)
-        ):
-            onwards, back = rates_at(kinetics, course.counts[row], condition.species, threshold, rises)
-            if back > onwards / 2 or (back and math.isinf(first_time(condition, course))):
-                # A count that passes by drift crosses late by the time that it takes to drift through its
-                # noise.
-                drifting = math.inf if back >= onwards else 2 * back / (onwards - back) ** 2
-                if drifting > MOST_DELAY * (phase.start + course.time[row]):
-                    yield Limit(MOST_RETURNS / back, key, f"the brief moments in which {text} may hold")
-        elif (
-            (levels := burst_range(kinetics, course.counts[row], condition.species))[0]
-            < threshold
-            < levels[1]
-        ):
-            # A burst passes by drift, so only an event that counts every crossing needs to see the briefest.
-            event, (_, back) = (
-                events.get(key),
-                rates_at(kinetics, course.counts[row], condition.species, threshold, rises),
-            )
-            counts_all = (
-                event and (event.add or event.remove or event.convert) and not holds_back(event, condition)
-            )
-            if back:
-                longest = MOST_RETURNS / back * (1 if counts_all else math.sqrt(threshold + 1))
-                yield Limit(longest, key, f"the bursts in which {text} may hold")
-        is_far = not phase.is_expected and (counts[0] - threshold) ** 2 > threshold
-        wait = first_time(condition, course) if is_far else math.inf
-        wait = phase.awaited[1] if phase.awaited and phase.awaited[0] == condition else wait
-        if 0 < wait < math.inf:
-            yield Limit(
-                wait / STEPS_TO_CONDITION, key, f"the time until {text}, at least {STEPS_TO_CONDITION} steps"
-            )

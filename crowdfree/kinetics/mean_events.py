@@ -13,22 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
 from crowdfree.kinetics.rate_equations import count_constants
-from crowdfree.kinetics.sites import find_sites
 from crowdfree.kinetics.thresholds import crossing_rate
-from crowdfree.scenario.amounts import body_count, domain_of, part_of, starting_counts
+from crowdfree.kinetics.whereabouts import losses_to_clamps, region_share
+from crowdfree.scenario.amounts import body_count, starting_counts
 from crowdfree.scenario.conditions import NO_LIMIT, Condition
-from crowdfree.scenario.locations import home_size, layout_of, location_of
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.reactions import all_directions, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Event, Reaction, Remove, Scenario
 from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.timing import first_due, last_due, occurrences
 
-STAYS_WITHIN = 0.05  # of the box: a species that has diffused less far is taken to be where it was put
 GROUPS = 8  # into which single events are put, if there are more of them
 MOST_SETTINGS = 200  # of one event, from which the time spent in each stage is estimated
 
@@ -39,45 +35,6 @@ class MeanRate(NamedTuple):
     rate: float
     start: float
     end: float
-
-
-def region_share(scenario: Scenario, table: Remove) -> float:
-    """Return the share of a species that is in the region of an action.
-
-    Molecules that hardly move in the whole run stay where they are put, and others are taken to be mixed.
-    """
-    if table.region:
-        slowest = (STAYS_WITHIN * min(scenario.box.size)) ** 2 / (
-            2 * (scenario.simulation.duration or math.inf)
-        )
-        species = {
-            name: changed(each, diffusion=each.diffusion * (each.diffusion > slowest))
-            for name, each in scenario.species.items()
-        }
-        if (
-            sites := find_sites(changed(scenario, species=species), all_directions(scenario), table.species)
-        ) is not None and len(sites):
-            return float(domain_of(scenario.box).is_in(part_of(table.region, scenario.box), sites).mean())
-    return home_size(scenario, table.species, table.region) / (home_size(scenario, table.species) or math.inf)
-
-
-def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:
-    """Return the space that a clamp fills before its molecules decay or the run ends, over its own."""
-    species, kinetics = scenario.species[clamp.species], Kinetics(scenario, 0.0)
-    lasting = [
-        each
-        for each in kinetics.competing.get((clamp.species,), [])
-        if each.depletes and not each.table.region
-    ]
-    rate = sum(each.rate for each in lasting if not kinetics.undoing(each)) + 1 / duration
-    reach = min(math.sqrt(species.diffusion / (rate or 1e-300)), 2 * max(scenario.box.size))
-    layout, part = layout_of(scenario), part_of(clamp.region, scenario.box)
-    if not (reach and (own := home_size(scenario, clamp.species, clamp.region))):
-        return 1.0
-    around = Part.between(
-        np.subtract(part.low, reach), np.add(part.high, reach), part.rounding and part.rounding + reach
-    )
-    return max(layout.measure(location_of(scenario, species), around) / own, 1.0)
 
 
 def holds_back(event: Event, condition: Condition) -> bool:
@@ -146,10 +103,8 @@ class MeanEvents:
         """Return the forecast of a phase, and how often events with conditions happen within it."""
         constants, active = self._constants(kinetics, self.settings(stage, start, span)), self._active(start)
         if not ((len(constants) or active or kinetics.scenario.clamps) and np.isfinite(constants).all()):
-            counts, names = (
-                np.tile(starting_counts(kinetics.scenario), (2, 1)),
-                list(kinetics.scenario.species),
-            )
+            counts = np.tile(starting_counts(kinetics.scenario), (2, 1))
+            names = list(kinetics.scenario.species)
             return Forecast(names, np.array([0, span]), counts, 0 * counts + errors, 0 * counts), 0.0
         rates = [(self._events[index], rate) for index, rate in active.items()]
         repeating = {index: each for index, each in self._conditions.items() if index in active}
@@ -160,11 +115,8 @@ class MeanEvents:
         for index, condition in self.watched(start).items():
             firings += (rate := crossing_rate(kinetics, course, condition))
             # The limits on the step need the course of the watched count as it is without its event.
-            if (
-                rate * span > 1
-                and (event := self._events[index]).add
-                and event.add.species != condition.species
-            ):
+            event = self._events[index]
+            if rate * span > 1 and event.add and event.add.species != condition.species:
                 by_noise.append((changed(event, remove=None, convert=None), rate))
         return solve(rates + by_noise) if by_noise else course, firings * span
 
@@ -194,7 +146,7 @@ def _solve(
     more = [
         (text, rate * each) for event, rate in rates for text, each in _as_reactions(scenario, event, share)
     ]
-    more += _sinks(scenario)
+    more += losses_to_clamps(scenario)
     if more or held:
         reactions = [Reaction.model_construct(equation=text, rate=rate) for text, rate in more]
         clamps = [
@@ -206,23 +158,6 @@ def _solve(
         )
         kinetics, constants = Kinetics(whole, kinetics.dt), np.append(constants, [rate for _, rate in more])
     return solve_rate_equations(kinetics, constants, span, errors, exact=len(more))
-
-
-def _sinks(scenario: Scenario) -> Iterator[tuple[str, float]]:
-    """Yield the equation and the rate of the loss to each clamp that empties a region.
-
-    A molecule takes about L²/3D to cross the box to it, and V/4πDa to find a small one of the radius a.
-    """
-    for clamp in scenario.clamps:
-        species = scenario.species[clamp.species]
-        if clamp.region and species.diffusion and not body_count(clamp, scenario.box):
-            way, radius = (
-                max(scenario.box.size) ** 2 / 3,
-                part_of(clamp.region, scenario.box).sides.mean() / 2,
-            )
-            if not lives_on_membrane(scenario, clamp.species):
-                way = max(way, home_size(scenario, clamp.species) / (4 * math.pi * radius))
-            yield f"{clamp.species} -> 0", species.diffusion / way
 
 
 def _as_reactions(

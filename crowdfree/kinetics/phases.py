@@ -15,8 +15,9 @@ import numpy as np
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.cycles import Moment, carried_on, kind_of, last_cycles, safe_repeats
 from crowdfree.kinetics.forecast import Forecast
-from crowdfree.kinetics.mean_events import STAYS_WITHIN, MeanEvents, clamp_spread
+from crowdfree.kinetics.mean_events import MeanEvents
 from crowdfree.kinetics.thresholds import Approaches, first_time, noise_wait
+from crowdfree.kinetics.whereabouts import clamp_spread, has_spread
 from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
 from crowdfree.scenario.conditions import Condition, parse_condition
 from crowdfree.scenario.fields import AUTO
@@ -173,7 +174,7 @@ class _Forecaster:
             self._apply(index)
         while True:
             for index, condition in self._means.watched(self._time).items():
-                if not condition.holds(round(self._counts[self._names.index(condition.species)])):
+                if not self._holds(condition):
                     self._holding.discard(index)
                     self._due.pop(index, None)
                 elif index not in self._holding and index not in fired:
@@ -187,6 +188,9 @@ class _Forecaster:
                     self._apply(index)
                 self._move_on(index, self._time)
             fired += due
+
+    def _holds(self, condition: Condition) -> bool:
+        return condition.holds(round(self._counts[self._names.index(condition.species)]))
 
     def _move_on(self, index: int, time: float) -> None:
         """Make an event due at its first repeat after this time, if it has one."""
@@ -205,17 +209,13 @@ class _Forecaster:
         others = [
             each for index, each in self._means.watched(self._time).items() if self._kinds[index] not in kinds
         ]
-        start, most = (
-            ends[1].phases,
-            math.floor((self._end_of_cycles(kinds, period) - self._time) / period) - 1,
-        )
+        start, until = ends[1].phases, self._end_of_cycles(kinds, period)
+        most = math.floor((until - self._time) / period) - 1
         is_timed = not any(self._kinds[index] in kinds for index in self._conditions)
         drift = np.where(self._matters | is_timed, TIMED_DRIFT if is_timed else MOST_DRIFT, math.inf)
         courses = [each.course for each in found[start:] if each.course]
         repeats = safe_repeats(ends, most, courses, [*others, *filter(None, [self._stop])], drift)
-        if repeats < 2 or (
-            self._stop and self._stop.holds(round(self._counts[self._names.index(self._stop.species)]))
-        ):
+        if repeats < 2 or (self._stop and self._holds(self._stop)):
             return
         self._counts, self._errors = carried_on(ends, repeats).clip(0), carried_on(ends, repeats, "errors")
         self._time += repeats * period
@@ -298,8 +298,9 @@ class _Forecaster:
         self._hold_clamps(scenario)
         species = {}
         for (name, each), count in zip(scenario.species.items(), self._counts.tolist(), strict=True):
-            has_left = 2 * each.diffusion * self._time > (STAYS_WITHIN * min(scenario.box.size)) ** 2
-            place = self._placed.get(name) or (Place(0, None) if has_left else None)
+            place = self._placed.get(name) or (
+                Place(0, None) if has_spread(scenario, name, self._time) else None
+            )
             where = {"region": place.region, "positions": place.positions} if place else {}
             species[name] = changed(each, count=round(min(count, scenario.simulation.max_particles)), **where)
         plain = changed(scenario, species=species)

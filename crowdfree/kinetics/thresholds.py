@@ -45,10 +45,8 @@ class Approaches:
         is_spurred = (covered > SPURRED * self._speed * span) & (covered**2 > np.maximum(first, last))
         has_turned = (last - first) * (first - self._origin) < 0
         is_new = (is_spurred & is_novel) | has_turned | (np.abs(first - self._last) > 0.25)
-        self._origin, self._since = (
-            np.where(is_new, first, self._origin),
-            np.where(is_new, start, self._since),
-        )
+        self._origin = np.where(is_new, first, self._origin)
+        self._since = np.where(is_new, start, self._since)
         self._last, self._speed = last, np.abs(last - course.at(0.9 * span)) / (0.1 * span or math.inf)
         at_this_speed = span * np.abs(last - self._origin) / np.maximum(covered, 1e-9)
         return np.maximum(np.minimum(at_this_speed, start + span - self._since), span)
