@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.results.reader import Result
 from crowdfree.results.stored import stored_scenario
-from crowdfree.scenario.amounts import crowder_count, region_volume
+from crowdfree.scenario.amounts import body_count, region_volume
 from crowdfree.scenario.differences import differences
 from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.schema import AMOUNT_KEYS, Scenario
@@ -61,7 +61,7 @@ def _volume_fraction(scenario: Scenario, path: Path) -> float:
         with Result(path) as result:
             return max(each["fraction"] for each in result.derived["locations"])
     regions, box = {each.region for each in scenario.crowders}, scenario.box
-    filled = sum(crowder_count(each, box) * sphere_volume(each.radius) for each in scenario.crowders)
+    filled = sum(body_count(each, box) * sphere_volume(each.radius) for each in scenario.crowders)
     return filled / region_volume(regions.pop() if len(regions) == 1 else None, box)
 
 

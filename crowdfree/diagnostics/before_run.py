@@ -81,6 +81,7 @@ CORRECTION_CHECKS = [
     walls.close_sites,
     walls.release_among_sites,
     born_together.newborn_pairs,
+    born_together.newborn_excess,
     born_together.logged_rebinding,
 ]
 

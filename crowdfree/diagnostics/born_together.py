@@ -4,14 +4,20 @@ import math
 from collections.abc import Iterator
 from itertools import filterfalse, permutations, product
 
+import numpy as np
+
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
+from crowdfree.kinetics.forecast import solve_rate_equations
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.short_lived import decay_rate, pair_decay_rate
+from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 TOLERANCE = 0.03  # in the probability that two products react with each other before they part
+MOST_EXCESS = 0.06  # of the events of a reaction, that newborn pairs of unknown size may add
 
 
 def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
@@ -23,6 +29,41 @@ def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
                 yield problem
         if problem := next(_detaching_pairs(newborn.physical, newborn.stated(direction)), None):
             yield problem
+
+
+def newborn_excess(kinetics: CorrectedKinetics) -> Iterator[Problem]:
+    """Warn if the few newborn points that react at once are many beside the strangers that do.
+
+    So it is with a gene and its own repressor. How many they are hangs on a distance that nobody gave.
+    """
+    newborn, scenario = kinetics.born_together, kinetics.born_together.physical.scenario
+    chances = [
+        (direction, sequel, chance)
+        for direction in kinetics.directions
+        for pair in newborn.pairs(direction)
+        if kinetics.pair_meeting(pair) == Meeting.IN_VOLUME and not newborn.is_determined(direction, pair)
+        for sequel, chance in newborn.achieved(direction, pair).reacts.items()
+        if sequel not in kinetics.reverse_reactions(direction) and 0 < chance <= TOLERANCE
+    ]
+    if not chances:
+        return
+    plain = Kinetics(scenario, kinetics.dt)
+    network, constants = RateEquations(plain), count_constants(plain)
+    course = solve_rate_equations(plain, constants, step_count(scenario.simulation) * kinetics.dt)
+    fluxes = [network.fluxes(constants, counts) for counts in course.counts]
+    events = dict(
+        zip(kinetics.directions, np.atleast_1d(np.trapezoid(fluxes, course.time, axis=0)), strict=True)
+    )
+    for direction, sequel, chance in chances:
+        if (more := events[direction] * chance) > max(MOST_EXCESS * events[sequel], 1):
+            yield Problem(
+                f"{newborn.stated(sequel).path}.distance",
+                f"{direction.equation} leaves its products side by side, which adds roughly "
+                f"{more / max(events[sequel], 1):.0%} to the events of {sequel.equation}. That share "
+                "depends on a distance that was chosen for you.",
+                "Give the distance at which they react, or give them radii. For a well-mixed result, give "
+                f"{newborn.stated(direction).path} an unbinding_distance of a third of the cell.",
+            )
 
 
 def logged_rebinding(kinetics: CorrectedKinetics) -> Iterator[Problem]:

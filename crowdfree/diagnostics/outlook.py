@@ -10,7 +10,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
-from crowdfree.scenario.amounts import crowder_count, simulates_crowders, starting_counts, step_count
+from crowdfree.scenario.amounts import body_count, simulates_crowders, starting_counts, step_count
 from crowdfree.scenario.schema import Scenario
 
 
@@ -25,7 +25,7 @@ class PhaseLoad(NamedTuple):
 
 def explicit_crowders(scenario: Scenario) -> list[int]:
     """Return the number of particles that each population of crowders has in a run."""
-    return [crowder_count(each, scenario.box) for each in scenario.crowders if simulates_crowders(scenario)]
+    return [body_count(each, scenario.box) for each in scenario.crowders if simulates_crowders(scenario)]
 
 
 def most_particles(scenario: Scenario) -> float:

@@ -61,7 +61,7 @@ def _of_noise(
     counts = course.counts[:, course.names.index(condition.species)]
     row = int(np.abs(counts - threshold).argmin())
     onwards, back = rates_at(kinetics, course.counts[row], condition.species, threshold, rises)
-    is_near = abs(counts[row] - threshold) <= 1 + NEAR_THRESHOLD * math.sqrt(threshold)
+    is_near = abs(counts[row] - threshold) <= 1 + NEAR_THRESHOLD * math.sqrt(max(threshold, counts[row]))
     if not back:
         return
     if is_near or np.ptp(np.sign(counts - threshold)):

@@ -16,7 +16,7 @@ from crowdfree.kinetics.rate_equations import pair_constant
 from crowdfree.physics.crowding import ball_size
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.mixture import Mixture
-from crowdfree.scenario.amounts import crowder_count, starting_counts
+from crowdfree.scenario.amounts import body_count, starting_counts
 from crowdfree.scenario.locations import home_size, room_of
 from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 from crowdfree.scenario.schema import Region, Scenario
@@ -107,7 +107,7 @@ def _densest_crowders(
     by_region: dict[Region | None, list[tuple[float, float, float]]] = defaultdict(list)
     for crowders in scenario.crowders:
         if crowders.location == location:
-            density = crowder_count(crowders, scenario.box) / (room_of(scenario, crowders) or math.inf)
+            density = body_count(crowders, scenario.box) / (room_of(scenario, crowders) or math.inf)
             by_region[crowders.region].append((crowders.radius, crowders.diffusion, density))
     everywhere = by_region.pop(None, [])
     return everywhere + max(by_region.values(), key=lambda each: kind.of(each).fraction, default=[])

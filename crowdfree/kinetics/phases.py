@@ -148,7 +148,7 @@ class _Forecaster:
         self._time, self._placed = until, {}
         if span == wait and event is not None:
             self._due[event] = self._time
-            return True
+            return bool(self._agenda())
         return span != wait and (bool(self._agenda()) or until < self._end)
 
     def _average(self, conditions_too: bool) -> None:

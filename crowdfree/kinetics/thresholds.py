@@ -23,8 +23,14 @@ def first_time(condition: Condition, course: Forecast, truth: bool = True) -> fl
     below, above = low - 0.501, high + 0.501  # at 0.5 itself, it might be rounded back
     if not (row := int(np.argmax((counts <= below) | (counts >= above)))):
         return math.inf
-    share = (counts[row].clip(below, above) - counts[row - 1]) / (counts[row] - counts[row - 1])
-    return float(course.time[row - 1] + share * (course.time[row] - course.time[row - 1]))
+    half, speed = (
+        counts[row].clip(below, above),
+        (counts[row] - counts[row - 1]) / np.diff(course.time)[row - 1],
+    )
+    earliest, whole = course.time[row - 1] + (np.array([half, round(half)]) - counts[row - 1]) / speed
+    # A real count passes by a whole molecule. The mean may never do so, as when the last one decays.
+    is_reached = whole >= course.time[-1] or abs(np.interp(whole, course.time, counts) - round(half)) < 0.1
+    return float(min(whole, course.time[-1]) if is_reached else earliest)
 
 
 class Approaches:
@@ -63,13 +69,31 @@ def threshold_of(condition: Condition, count: int) -> tuple[int, bool] | None:
 
 
 def rates_at(kinetics: Kinetics, counts: Floats, name: str, count: int, rises: bool) -> tuple[float, float]:
-    """Return the molecules per time by which reactions take a species on from this count, and back."""
-    network, counts = RateEquations(kinetics), counts.copy()
-    counts[index := network.names.index(name)] = count
+    """Return the molecules per time by which reactions take a species on from this count, and back.
+
+    The other species are at their `counts` or, if that gives more, where the main reaction onwards leaves
+    them as it makes this count. A channel that is not closed, for example, is open.
+    """
+    network, alone = RateEquations(kinetics), counts.astype(float)
+    alone[index := network.names.index(name)] = count
+    own, sign = network.species == index, 1 if rises else -1
     with np.errstate(all="ignore"):
-        fluxes = np.nan_to_num(network.fluxes(count_constants(kinetics), counts))
-    changes = (network.change * fluxes[network.channel])[network.species == index] * (1 if rises else -1)
-    return float(changes[changes > 0].sum()), float(-changes[changes < 0].sum())
+        constants = count_constants(kinetics)
+
+        def changes(state: Floats) -> Floats:
+            return (
+                sign
+                * (network.change * np.nan_to_num(network.fluxes(constants, state))[network.channel])[own]
+            )
+
+        found = [changes(alone)]
+        if (usual := np.maximum(changes(counts), changes(alone))).max(initial=0) > 0:
+            event = network.net(np.eye(1, len(constants), network.channel[own][usual.argmax()])[0])
+            together = np.maximum(counts + event * (count - counts[index]) / (event[index] or math.inf), 0)
+            together[index] = count
+            found.append(changes(together))
+    onwards, back = (np.maximum(each * np.array(found), 0).sum(axis=1).max() for each in (1, -1))
+    return float(onwards), float(back)
 
 
 def crossing_rate(kinetics: Kinetics, course: Forecast, condition: Condition) -> float:

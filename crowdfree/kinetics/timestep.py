@@ -33,7 +33,7 @@ from crowdfree.kinetics.reachability import problems_of
 from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
 from crowdfree.physics.rejection import cross_section
-from crowdfree.scenario.amounts import crowder_count, is_implicit, moves_as_point, part_of
+from crowdfree.scenario.amounts import body_count, is_implicit, moves_as_point, part_of
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.locations import home_width, pair_size, reaction_size, room_of
 from crowdfree.scenario.partial import ExplainedError, ReportedError
@@ -221,7 +221,7 @@ def _diffusion_limits(scenario: Scenario, long_steps: bool) -> Iterator[Limit]:
     movers += [
         (f"crowders.{index}", f"crowders of radius {each.radius:g}", each)
         for index, each in enumerate(scenario.crowders)
-        if not long_steps and crowder_count(each, scenario.box)
+        if not long_steps and body_count(each, scenario.box)
     ]
     of_contact = MAX_EXPLICIT_STEP if scenario.simulation.algorithm == "explicit" else MAX_RMS_STEP
     for key, name, body in movers:
@@ -238,7 +238,7 @@ def _diffusion_limits(scenario: Scenario, long_steps: bool) -> Iterator[Limit]:
             yield _of_rms_step(key, name, body.diffusion, share, length, what)
         dimensions = 2 if body.location in scenario.membranes else 3
         slope = sum(
-            crowder_count(each, scenario.box)
+            body_count(each, scenario.box)
             / (room_of(scenario, each) or math.inf)
             * float(cross_section(np.array(each.radius + body.radius), dimensions))
             for each in beside
@@ -260,7 +260,7 @@ def _extents(scenario: Scenario, body: Species | Crowders) -> list[tuple[float, 
     regions = [
         each.region
         for each in scenario.crowders
-        if each.region and each.location == body.location and crowder_count(each, scenario.box)
+        if each.region and each.location == body.location and body_count(each, scenario.box)
     ]
     sides = (part_of(region, scenario.box).sides for region in regions)
     width = home_width(scenario, body) if body.location else min(scenario.box.size)
@@ -277,7 +277,7 @@ def _implicit_limits(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Limit]
         action for event in scenario.events for action in (event.remove, event.convert, event.add) if action
     ]
     tables: list[object] = [*scenario.species.values(), *scenario.reactions, *scenario.clamps, *actions]
-    tables += [each for each in scenario.crowders if each.region and crowder_count(each, scenario.box)]
+    tables += [each for each in scenario.crowders if each.region and body_count(each, scenario.box)]
     is_uniform = not any(vars(each).get("region") or vars(each).get("positions") for each in tables)
     for name, species in scenario.species.items():
         extents = _extents(scenario, species)

@@ -15,7 +15,6 @@ from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import (
     body_count,
     corners,
-    crowder_count,
     has_exact_times,
     is_implicit,
     moves_as_point,
@@ -119,7 +118,7 @@ def _kinds(scenario: Scenario, layout: Layout, crowders: list[Crowders]) -> Kind
     low, high = walls(
         box, np.where(is_walled, start_low, margin), np.where(is_walled, start_high, box.size - margin)
     )
-    counts = [s.count for s in scenario.species.values()] + [crowder_count(c, scenario.box) for c in crowders]
+    counts = [s.count for s in scenario.species.values()] + [body_count(c, scenario.box) for c in crowders]
     within = {
         kind: part
         for kind, part in parts.items()

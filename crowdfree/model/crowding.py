@@ -12,7 +12,7 @@ from crowdfree.model.tables import Kinds, MediumTable
 from crowdfree.physics import crowding
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.physics.mixture import Mixture
-from crowdfree.scenario.amounts import crowder_count
+from crowdfree.scenario.amounts import body_count
 from crowdfree.scenario.locations import location_of, zone_densities
 from crowdfree.scenario.schema import Scenario
 
@@ -45,7 +45,7 @@ class Crowding:
 
 def build_crowding(scenario: Scenario) -> Crowding:
     """Return a scenario's crowders as number densities in zones, which the surfaces of their regions cut."""
-    count = np.array([crowder_count(c, scenario.box) for c in scenario.crowders], float)
+    count = np.array([body_count(c, scenario.box) for c in scenario.crowders], float)
     location = np.array([location_of(scenario, each) for each in scenario.crowders], np.int64)
     zones, density_of_one = zone_densities(scenario, scenario.crowders)
     return Crowding(

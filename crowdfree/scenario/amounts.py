@@ -73,12 +73,14 @@ def bodies(scenario: Scenario) -> dict[str, Species | Crowders]:
 
 
 def body_count(body: Species | Crowders | Clamp, box: Box) -> int:
-    """Return the number of particles that a concentration, positions or a count gives.
+    """Return the number of particles that a volume fraction, a concentration, positions or a count gives.
 
-    Every algorithm rounds a concentration to the same whole number. For crowders use `crowder_count`.
+    Every algorithm rounds a concentration to the same whole number.
     """
     if isinstance(body, Species):  # loading has counted it, in whatever location it is
         return body.count
+    if isinstance(body, Crowders) and body.volume_fraction is not None:
+        return round(body.volume_fraction * region_volume(body.region, box) / sphere_volume(body.radius))
     if body.concentration is not None:
         return round(body.concentration * region_volume(body.region, box))
     positions = None if type(body) is Clamp else body.positions  # type: ignore[union-attr]
@@ -94,14 +96,6 @@ def likely_count(scenario: Scenario, name: str) -> int:
     """Return the count of a species at the start, or that of a clamp on it if that is more."""
     held = (body_count(clamp, scenario.box) for clamp in scenario.clamps if clamp.species == name)
     return max([scenario.species[name].count, *held])
-
-
-def crowder_count(crowders: Crowders, box: Box) -> int:
-    """Return the number of crowders in a population. A volume fraction φ gives φV/(4πR³/3), rounded."""
-    if crowders.volume_fraction is None:
-        return body_count(crowders, box)
-    volume = crowders.volume_fraction * region_volume(crowders.region, box)
-    return round(volume / sphere_volume(crowders.radius))
 
 
 def is_finite_size(scenario: Scenario) -> bool:

@@ -132,7 +132,7 @@ class Species(Section):
         return table
 
 
-# [[crowders]]: one population of inert hard spheres. `amounts.crowder_count` gives their number.
+# [[crowders]]: one population of inert hard spheres. `amounts.body_count` gives their number.
 class Crowders(Section):
     location: str | None = Field(None, description=_LOCATION)
     radius: fields.Length = Field(description="the radius, above 0")

@@ -82,3 +82,18 @@ def test_a_shell_does_not_let_spheres_pass_their_diffusion_limit():
     too_fast = [{"equation": "A + B -> A", "rate_constant": 1.02 * 4 * 3.1416 * 2 * 2}]
     with pytest.raises(InputError, match="beyond the diffusion limit"):
         build_scenario(explicit({"A": sphere(5), "B": sphere(5)}, too_fast, size=100, dt=0.01))
+
+
+@pytest.mark.parametrize("algorithm", ["explicit", "cichocki-hinsen"])
+def test_crowders_count_the_same_by_their_fraction_as_by_their_number(algorithm):
+    def step_and_warnings(**amount):
+        tables = {
+            "simulation": {"algorithm": algorithm, "dt": "auto", "duration": 100},
+            "box": {"size": 40},
+            "species": {"A": {"diffusion": 10, "radius": 3, "count": 60}},
+            "crowders": [{"diffusion": 10, "radius": 3} | amount],
+        }
+        scenario = build_scenario(tables)
+        return scenario.simulation.dt, algorithm_faults(scenario, build_model(scenario))
+
+    assert step_and_warnings(volume_fraction=0.3) == step_and_warnings(count=170)

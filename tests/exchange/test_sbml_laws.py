@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import crowdfree
+from crowdfree.diagnostics.before_run import scenario_warnings
 from crowdfree.scenario.reactions import all_directions
+from crowdfree.simulation.prepare import prepare
 
 from support.sbml import (
     PER_MICROMOLAR,
@@ -19,7 +21,7 @@ from support.sbml import (
     solve,
     write_model,
 )
-from support.systems import SIGMAS
+from support.systems import SIGMAS, assert_agrees, mean_and_error
 
 
 def steps(cli, *options):
@@ -260,3 +262,19 @@ def test_a_conversion_factor_of_counted_events_is_a_burst(cli):
 
     write_model({"A": 0}, [(" -> A", "5")], counted=True, edit=edit)
     assert steps(cli) == {"0 -> A + A": 5}
+
+
+def test_a_gene_meets_its_own_repressor_by_mass_action(cli):
+    """By the master equation the mean of P is 22.2. Born beside its gene, P would bind 2.5 times as often."""
+    reactions = [("-> P", "20 * G"), ("P ->", "0.5 * P"), ("G + P <-> Gr", "0.005 * G * P - 0.2 * Gr")]
+    write_model({"G": 1, "Gr": 0, "P": 0}, reactions, counted=True)
+    tables = imported(cli, "--duration", "8000 s", "--diffusion", "1")
+    with crowdfree.run(crowdfree.build_scenario(tables, {"simulation.seed": 1}), "out.h5") as result:
+        assert not result.warnings
+        means = [each.mean() for each in np.array_split(result.counts[:, 2], 20)]
+    assert_agrees(*mean_and_error(means), 22.2, power=0.13)
+
+    del tables["reactions"][0]["unbinding_distance"]
+    scenario = crowdfree.build_scenario(tables)
+    (warning,) = scenario_warnings(scenario, prepare(scenario).model)
+    assert "leaves its products side by side" in warning.fault

@@ -256,3 +256,24 @@ def test_a_run_says_if_a_count_leapt_over_its_threshold_and_which_step_mends_tha
 
     (warning,) = said(0.1)
     assert not said(float(re.search(r"dt to (\S+)", warning)[1]))
+
+
+@pytest.mark.parametrize(
+    ("counts", "reactions", "condition", "back"),
+    [
+        ({"A": 5}, {"0 -> A": 50, "A -> 0": 10}, "A == 0", 50),
+        ({"C": 1, "O": 0}, {"C -> O": 2, "O -> C": 500}, "C < 1", 500),
+        ({"C": 5, "O": 0}, {"C -> O": 0.2, "O -> C": 500}, "C < 5", 500),
+    ],
+)
+def test_the_step_resolves_the_moments_in_which_a_molecule_is_missing(counts, reactions, condition, back):
+    scenario = scenario_of(counts, reactions, [], 200, algorithm="calibrated", stop_when=condition)
+    assert 0.01 < back * scenario.simulation.dt <= 0.031
+
+
+def test_a_switch_at_one_threshold_is_forecast_to_take_a_molecule_each_way():
+    events = [
+        {"when": f"A {test} 100", "set": {"reactions.0.rate": rate}} for test, rate in ((">", 0), ("<=", 200))
+    ]
+    scenario = scenario_of({"A": 100}, {"0 -> A": 200, "A -> 0": 1}, events, 100)
+    assert scenario.simulation.dt >= 0.01 / 100 / 5

@@ -31,6 +31,9 @@ _CROWDING_LINES = (
     "# volume_fraction = 0.3",
 )
 
+# Of the side of a periodic box. From so far apart, two molecules meet as often as two at random places.
+WELL_MIXED_GAP = 0.4
+
 
 @dataclass(frozen=True)
 class Translation:
@@ -63,7 +66,7 @@ def translate(path: Path, network: Network, choices: ImportChoices) -> Translati
     for name in network.molecules:
         lines += ["", *_species_table(name, network, sizing, choices)]
     for steps in reactions:
-        lines += ["", *_reaction_table(steps, sizing)]
+        lines += ["", *_reaction_table(steps, network, sizing)]
     for number, event in enumerate(network.events):
         lines += _event_tables(
             event, _settings(reactions, number, sizing) if event.time is not None else {}, sizing
@@ -154,7 +157,7 @@ def _species_table(name: str, network: Network, sizing: Sizing, choices: ImportC
         )
 
 
-def _reaction_table(steps: list[ElementaryStep], sizing: Sizing) -> Iterator[str]:
+def _reaction_table(steps: list[ElementaryStep], network: Network, sizing: Sizing) -> Iterator[str]:
     """Yield the lines of one [[reactions]] table, adding up the constants of equal steps."""
     for origin, law in {step.origin: step.law for step in steps}.items():
         yield from _comment(f"{origin}: {law}")
@@ -162,6 +165,12 @@ def _reaction_table(steps: list[ElementaryStep], sizing: Sizing) -> Iterator[str
     yield "[[reactions]]"
     yield f'equation = "{replace(steps[0].equation, reversible=len(constants) > 1)}"'
     yield from (f"{key} = {value}" for key, value in constants.items())
+    equation, sides = steps[0].equation, {_sides(step.equation) for step in network.steps}
+    reactants, products = _sides(equation)
+    meet_again = any(left == products for left, _ in sides) and (products, reactants) not in sides
+    if len(reactants) == 1 and len(products) == 2 and meet_again and not sizing.housing:
+        gap = WELL_MIXED_GAP * sizing.volume ** (1 / 3)
+        yield f"unbinding_distance = {gap:.3g}  # so that they meet as often as any others do"
 
 
 def _constants(steps: list[ElementaryStep], passed: int, sizing: Sizing) -> dict[str, str]:

@@ -6,7 +6,7 @@ Each check is small and stands alone, because it is abandoned if it meets a valu
 from collections.abc import Iterator
 
 from crowdfree.errors import Problem
-from crowdfree.scenario.amounts import crowder_count, simulates_crowders, step_count
+from crowdfree.scenario.amounts import body_count, simulates_crowders, step_count
 from crowdfree.scenario.checks import chemistry, experiment, membranes, packing, positions, regions
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.partial import attempt
@@ -121,7 +121,7 @@ def _particle_count(scenario: Scenario) -> Iterator[Problem]:
         return
     count = sum(species.count for species in scenario.species.values())
     if simulates_crowders(scenario):
-        count += sum(crowder_count(crowders, scenario.box) for crowders in scenario.crowders)
+        count += sum(body_count(crowders, scenario.box) for crowders in scenario.crowders)
     if count > scenario.simulation.max_particles:
         fault = f"The run starts with {count:,} particles, over {scenario.simulation.max_particles:,}."
         yield Problem("simulation.max_particles", fault, "Raise this limit or use fewer particles.")

@@ -12,7 +12,6 @@ from crowdfree.physics.crowding import ball_size
 from crowdfree.scenario.amounts import (
     bodies,
     body_count,
-    crowder_count,
     domain_of,
     part_of,
     simulates_crowders,
@@ -72,7 +71,7 @@ def _in_location(scenario: Scenario, location: int, own: dict[str, Species | Cro
     reactants: list[Spheres] = []
     crowders: list[Spheres] = []
     for path, body in own.items():
-        count = crowder_count(body, box) if isinstance(body, Crowders) else body_count(body, box)
+        count = body_count(body, box)
         amount = next((key for key in AMOUNT_KEYS[1:] if vars(body).get(key)), "count")
         group = Spheres(f"{path}.{amount}", body, count * ball_size(dimensions, body.radius))
         if group.volume > 0 and (isinstance(body, Species) or room_of(scenario, body) > 0):
