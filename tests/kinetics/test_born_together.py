@@ -86,7 +86,7 @@ def test_a_pair_without_any_distance_is_well_mixed(algorithm, dt):
     running.advance(300)
     assert running.counts()[0] == 0
     assert running.counts()[3] < 0.025 * 3000
-    assert "side by side" not in warned(scenario)
+    assert "rebind before they part" not in warned(scenario)
 
 
 def test_a_given_gap_holds_beside_a_reaction_that_gives_none():
