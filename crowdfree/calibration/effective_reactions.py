@@ -343,7 +343,8 @@ class _Solver:
         """Return the pairs that react, and that two products of a reaction are or soon turn into."""
         continuum = self._continuum
         ahead: list[Side] = []
-        for born in dict.fromkeys(combinations(side(direction.equation.products), 2)):
+        pairs = dict.fromkeys(combinations(side(direction.equation.products), 2))
+        for born in (each for each in pairs if each != side(direction.kept)):  # two catalysts are not newborn
             changing = find_pair_states(continuum, born)
             ahead += filter(continuum.is_diffusing_pair, changing.states if changing else [born])
         return ahead

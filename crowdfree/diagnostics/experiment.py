@@ -33,6 +33,7 @@ from crowdfree.scenario.timing import next_due
 MANY_LOGGED, BYTES_PER_EVENT = 3e7, 70
 MOST_SPANS = 16  # between events, of which the longest are checked after a run
 MOST_LEAP = 0.15  # of the range of a count, in the step in which it passes a threshold
+FEW_LEAPT = 3  # molecules, which noise alone can bring in one step
 
 
 def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Problem]:
@@ -175,26 +176,28 @@ def leapt_thresholds(stages: Sequence[Stage], course: Course, firings: Firings) 
     The step is chosen by a forecast that knows little of where molecules are, so the run itself is asked.
     """
     scenario, dt = stages[0].scenario, stages[0].scenario.simulation.dt
-    watched = {
-        f"events.{index}.when": (each.when, firings.step[firings.event == index])
-        for index, each in enumerate(scenario.events)
-    }
-    for key, (text, steps) in (
-        watched | {"simulation.stop_when": (scenario.simulation.stop_when, course.step[-1:])}
-    ).items():
+    watched = [(f"events.{index}.when", each.when, index) for index, each in enumerate(scenario.events)]
+    for key, text, event in (*watched, ("simulation.stop_when", scenario.simulation.stop_when, None)):
+        steps = course.step[-1:] if event is None else firings.step[firings.event == event]
         if not (text and len(steps := steps[steps > 0]) and scenario.reactions):
             continue
-        condition = parse_condition(text)
+        condition, step = parse_condition(text), steps[len(steps) // 2]
         counts = course.counts[:, list(scenario.species).index(condition.species)]
-        step = steps[len(steps) // 2]
-        row = min(int(np.searchsorted(course.step, step)), len(counts) - 1)
-        found = threshold_of(condition, int(np.median(counts[: row + 1])))
-        if not found or (key.startswith("simulation") and not condition.holds(counts[-1])):
+        before = max(int(np.searchsorted(course.step, step)) - 1, 0)
+        found = threshold_of(condition, int(np.median(counts[: before + 1])))
+        if not found or (event is None and not condition.holds(counts[-1])):
             continue
         stage = np.append(0, firings.stage)[np.searchsorted(firings.step, step)]
-        kinetics = Kinetics(stages[stage].scenario, dt)
-        onwards, back = rates_at(kinetics, course.counts[row].astype(float), condition.species, *found)
+        state = course.counts[min(before + 1, len(counts) - 1)].astype(float)
+        onwards, back = rates_at(Kinetics(stages[stage].scenario, dt), state, condition.species, *found)
         leap = (onwards - back) * dt
-        if (share := leap / (np.ptp(np.append(counts, found[0])) or math.inf)) > MOST_LEAP and leap > 1:
+        # The way from the last row shows the speed too, unless another firing may have changed the count.
+        if np.count_nonzero((firings.step > course.step[before]) & (firings.step <= step)) == (
+            event is not None
+        ):
+            leap = max(leap, abs(found[0] - counts[before]) / (step - course.step[before]))
+        if (
+            share := leap / (np.ptp(np.append(counts, found[0])) or math.inf)
+        ) > MOST_LEAP and leap > FEW_LEAPT:
             fault = f"{condition.species} changed by about {leap:.0f} in a step, so {text} was noticed late."
             yield Problem(key, fault, shorter_step(dt, 0.01 / share))

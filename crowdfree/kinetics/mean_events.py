@@ -139,7 +139,7 @@ def _solve(
     rates: Sequence[tuple[Event, float]],
     held: set[str],
     errors: Floats,
-    share: Callable[[Remove], float],
+    share: Callable[[Remove, float | None], float],
 ) -> Forecast:
     """Solve the rate equations with events that act as reactions, and with the counts of `held` constant."""
     scenario = kinetics.scenario
@@ -161,11 +161,11 @@ def _solve(
 
 
 def _as_reactions(
-    scenario: Scenario, event: Event, share: Callable[[Remove], float]
+    scenario: Scenario, event: Event, share: Callable[[Remove, float | None], float]
 ) -> Iterator[tuple[str, float]]:
     """Yield the equations that do what an event does, each with its rate if that happens once per time."""
     for action in filter(None, (event.remove, event.convert)):
-        taken = share(action) * (1 if action.fraction is None else action.fraction)
+        taken = share(action, event.every) * (1 if action.fraction is None else action.fraction)
         if action.count is not None:
             taken = action.count / max(scenario.species[action.species].count + action.count, 1)
         # A species that is emptied again and again has, on average, what half an interval brings.

@@ -328,10 +328,11 @@ class _Forecaster:
     def _apply(self, index: int) -> None:
         """Do to the counts what an event does, on average."""
         event, counts = self._events[index], self._counts
+        every = event.every if self._fired[index] else None
         self._fired[index] += 1
         self._stage = self._stages[self._stage].after.get(index, self._stage)
         for action in filter(None, (event.remove, event.convert)):
-            there = counts[source := self._names.index(action.species)] * self._means.share(action)
+            there = counts[source := self._names.index(action.species)] * self._means.share(action, every)
             taken = there * (1 if action.fraction is None else action.fraction)
             taken = taken if action.count is None else min(action.count, counts[source])
             error = self._errors[source] * taken / (counts[source] or 1) * (action.count is None)

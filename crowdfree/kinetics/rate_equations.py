@@ -14,10 +14,11 @@ from collections import Counter
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
+from crowdfree.geometry.parts import common_volume
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membranes import disc_scale, pair_diffusion
 from crowdfree.physics.crowding import ball_size, sphere_volume
-from crowdfree.scenario.amounts import has_exact_times
+from crowdfree.scenario.amounts import has_exact_times, part_of
 from crowdfree.scenario.locations import home_size, pair_size, reaction_size
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Direction, Meeting, meeting_of_pair, pair_factor, side
@@ -192,7 +193,7 @@ def regional_shares(kinetics: Kinetics) -> Floats:
     """Estimate, for each channel, the factor by which its region lowers its events in the whole box.
 
     That is the region's share of the volume, or less if diffusion cannot bring molecules to it so fast.
-    Immobile molecules may all be in it.
+    Immobile molecules may all be in it, and others for as long as they stay if they start there.
     """
     scenario, shares = kinetics.scenario, np.ones(len(kinetics.directions))
     for index, direction in enumerate(kinetics.directions):
@@ -204,7 +205,24 @@ def regional_shares(kinetics: Kinetics) -> Floats:
             if len(diffusion) == 1 and direction.depletes and not kinetics.patches(direction):
                 radius = (volume / sphere_volume(1.0)) ** (1 / 3)
                 shares[index] /= 1 + (1 - shares[index]) * direction.rate * radius**2 / (3 * diffusion[0])
+            starts = (_share_of_start(scenario, name, direction) for name in direction.equation.reactants)
+            shares[index] = max(shares[index], min(starts))
     return shares
+
+
+def _share_of_start(scenario: Scenario, name: str, direction: Direction) -> float:
+    """Return the share of a run that a species spends in a reaction's region, because it starts there."""
+    species, part = scenario.species[name], part_of(direction.table.region, scenario.box)
+    if species.positions:
+        inside = float(part.covers(np.array(species.positions)).mean())
+    elif species.region and (own := part_of(species.region, scenario.box)).volume:
+        inside = common_volume([own, part]) / own.volume
+    else:
+        return 0.0
+    # It leaves only along the axes that the region does not span.
+    width = part.sides[part.sides < 0.999 * np.array(scenario.box.size)].min(initial=math.inf)
+    stay = float(width**2 / (2 * species.diffusion))
+    return inside * min(stay / (scenario.simulation.duration or stay), 1) if math.isfinite(stay) else inside
 
 
 def pair_constant(scenario: Scenario, direction: Direction, dt: float) -> float:

@@ -23,10 +23,11 @@ def has_spread(scenario: Scenario, name: str, time: float) -> bool:
     return bool(diffusion) and 2 * diffusion * time > (STAYS_WITHIN * min(scenario.box.size)) ** 2
 
 
-def region_share(scenario: Scenario, action: Remove) -> float:
+def region_share(scenario: Scenario, action: Remove, every: float | None) -> float:
     """Return the share of a species that is in the region of an action.
 
     Molecules that hardly move in the whole run stay where they are put, and others are taken to be mixed.
+    If the action repeats `every` so often, they take about L²/3D to cross the box and fill the region again.
     """
     name, duration = action.species, scenario.simulation.duration or math.inf
     if action.region:
@@ -37,7 +38,12 @@ def region_share(scenario: Scenario, action: Remove) -> float:
         sites = find_sites(changed(scenario, species=species), all_directions(scenario), name)
         if sites is not None and len(sites):
             return float(domain_of(scenario.box).is_in(part_of(action.region, scenario.box), sites).mean())
-    return home_size(scenario, name, action.region) / (home_size(scenario, name) or math.inf)
+    share = home_size(scenario, name, action.region) / (home_size(scenario, name) or math.inf)
+    if not (every and share < 1):
+        return share
+    taken = share * (1 if action.fraction is None else action.fraction)
+    refilled = 3 * scenario.species[name].diffusion * every / max(scenario.box.size) ** 2
+    return share * refilled / (refilled + taken * (1 - share) ** 2 or 1)
 
 
 def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:

@@ -277,3 +277,36 @@ def test_a_switch_at_one_threshold_is_forecast_to_take_a_molecule_each_way():
     ]
     scenario = scenario_of({"A": 100}, {"0 -> A": 200, "A -> 0": 1}, events, 100)
     assert scenario.simulation.dt >= 0.01 / 100 / 5
+
+
+def in_a_slab(reactions, species, **more):
+    simulation = {"algorithm": "calibrated", "dt": "auto", "duration": 10, "seed": 1} | more.pop(
+        "simulation", {}
+    )
+    tables = {"simulation": simulation, "box": {"size": 4}, "species": species, "reactions": reactions}
+    return crowdfree.build_scenario(
+        tables | more | {"regions": {"slab": {"min": [0, 0, 0], "max": [1, 4, 4]}}}
+    )
+
+
+@pytest.mark.filterwarnings("ignore::crowdfree.ScenarioWarning")
+def test_molecules_that_start_in_the_region_of_their_reaction_reach_a_threshold_at_its_full_rate():
+    species = {"A": {"diffusion": 0.01, "count": 20_000, "region": "slab"}, "Y": {"diffusion": 0}}
+    reactions, stop = (
+        [{"equation": "A -> Y", "rate_constant": 1, "region": "slab"}],
+        {"stop_when": "Y >= 500"},
+    )
+    assert in_a_slab(reactions, species, simulation=stop).simulation.dt <= 0.0253 / 100
+
+    species["A"]["diffusion"] = 0.5  # they leave within the run, so only the run itself shows their speed
+    with crowdfree.run(
+        in_a_slab(reactions, species, simulation=stop | {"dt": 0.01, "duration": 100}), OUT
+    ) as result:
+        assert any("Y >= 500 was noticed late" in each for each in result.warnings)
+
+
+def test_the_forecast_takes_no_more_from_a_region_than_diffusion_brings_there():
+    """Slow molecules are born everywhere, so over three quarters of them stay."""
+    events = [{"every": 0.1, "remove": {"species": "A", "region": "slab"}}]
+    scenario = in_a_slab([{"equation": "0 -> A", "rate": 1000}], {"A": {"diffusion": 0.001}}, events=events)
+    assert 7000 < max(each.course.counts.max() for each in phases(scenario) if each.is_expected) <= 10_000

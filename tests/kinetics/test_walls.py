@@ -5,6 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from crowdfree.loading import build_scenario
+from crowdfree.simulation.prepare import prepare
+
 from support.rate_constants import warned
 from support.systems import assert_agrees, assert_fraction, mean_and_error, model_of, start, tables
 
@@ -208,3 +211,19 @@ def test_close_sites_with_two_unlike_bindings_are_warned_of(second, is_warned):
     ]
     scenario = tables(species, reactions, dt=7e-4, size=1.2, boundary="reflecting")
     assert ("releases a molecule near the others" in warned(scenario)) == is_warned
+
+
+@pytest.mark.usefixtures("only_theory")
+def test_a_transcript_is_born_at_its_gene_so_that_no_wall_is_in_its_way():
+    tables = {
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 100},
+        "box": {"shape": "sphere", "size": 1},
+        "species": {
+            "G": {"diffusion": 0, "count": 1},
+            "T": {"diffusion": 5, "count": 50},
+            "M": {"diffusion": 1},
+        },
+        "reactions": [{"equation": "G + T -> G + T + M", "rate_constant": 0.05}],
+    }
+    (transcript,) = prepare(build_scenario(tables)).model.channels[0].daughters
+    assert (transcript.weight, transcript.offset) == (0, 0)
