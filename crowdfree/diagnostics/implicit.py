@@ -9,7 +9,7 @@ from crowdfree.kinetics.clouds import MOST_DECAY, clouds
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.exclusion import doubts
-from crowdfree.kinetics.timestep import MAX_COURSE_ERROR
+from crowdfree.kinetics.forecast import MAX_COURSE_ERROR
 from crowdfree.model.tables import Model
 from crowdfree.scenario.cytoplasm import is_among
 from crowdfree.scenario.schema import Scenario

@@ -7,9 +7,8 @@ from crowdfree.diagnostics.form import TimedProblem
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
-from crowdfree.kinetics.forecast import Worst, forecast
+from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, Worst, forecast
 from crowdfree.kinetics.local_turnover import worst_local_turnover
-from crowdfree.kinetics.timestep import MAX_COURSE_ERROR
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.schema import Scenario

@@ -75,7 +75,7 @@ class Kinetics(MembraneDistances):
     def widened(self, reactants: Side) -> float:
         if not (self.may_widen and self.pair_meeting(reactants) == Meeting.IN_VOLUME):
             return 0.0
-        plain, distances = self._unwidened, [0.0]
+        plain = self._unwidened
         by_pair = {pair: plain.competing[pair] for pair in plain.linked_pairs(reactants)}
         channels = [each for own in by_pair.values() for each in own if each.rate]
         are_constants = plain.has_given_size(reactants) and all(each.has_constant for each in channels)
@@ -83,9 +83,10 @@ class Kinetics(MembraneDistances):
             are_constants and plain.is_diffusing_pair(reactants) and any(map(plain.is_out_of_reach, channels))
         ):
             return 0.0
-        for pair, own in (
-            () if any(plain.is_out_of_reach(each, True) for each in channels) else by_pair.items()
-        ):
+        if any(plain.is_out_of_reach(each, True) for each in channels):
+            return 0.0
+        distances = []
+        for pair, own in by_pair.items():
             constant = sum(plain._target_constant(each, True) for each in own if each.rate)
             diffusion = sum(self.scenario.species[name].diffusion for name in pair)
             distances.append(constant and distance_for(constant, diffusion, self.dt, CHOSEN_PROBABILITY))

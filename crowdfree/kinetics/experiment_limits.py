@@ -14,7 +14,7 @@ from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.condition_limits import condition_limits
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.forecast import LEAST_SHARE_OF_PEAK, Forecast, worst_of
+from crowdfree.kinetics.forecast import LEAST_SHARE_OF_PEAK, MAX_COURSE_ERROR, Forecast, worst_of
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.phases import Phase
@@ -36,7 +36,6 @@ from crowdfree.scenario.timing import first_due, step_at
 
 LEEWAY = 4  # a given step may be so many times any of these limits before it gets a warning
 MOST_DELAY = 0.01  # of the shortest interval between events: by how much the next step may miss one
-MOST_INHERITED = 0.02  # the relative error of a count, to which those of all phases may add up
 MOST_DECAY = 0.02  # of a clamped species in a step, or of one in a region that the step does not resolve
 MOST_RESOLVED_DECAY = 0.25  # the same in a region that it does
 # The standard deviation √(2DΔt) of a move, over the thickness of a region: its volume over its open surface.
@@ -67,7 +66,7 @@ def _of_inherited_errors(courses: list[Forecast]) -> Iterator[Limit]:
         errors = np.array([np.abs(each.errors[-1]) / np.maximum(each.counts[-1], floor) for each in courses])
         if (worst := worst_of(courses[0].names, np.arange(len(courses), dtype=float), errors)).value:
             reason = f"the error that adds up in the count of {worst.species} from event to event"
-            yield Limit(MOST_INHERITED / worst.value, "events.0", reason, leeway=2)
+            yield Limit(MAX_COURSE_ERROR / worst.value, "events.0", reason, leeway=2)
 
 
 def shortest_interval(scenario: Scenario) -> float:

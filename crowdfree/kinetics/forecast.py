@@ -14,6 +14,7 @@ from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, regional_shares
 from crowdfree.scenario.amounts import is_implicit, starting_counts
 
+MAX_COURSE_ERROR = 0.02  # the largest relative error of a count, to which those of all steps may add up
 # An error is relative to the count, but to no less than this share of its peak, and than one molecule.
 LEAST_SHARE_OF_PEAK = 0.1
 FEW_AT_THE_END = 100  # at the end of a run, any count above this many molecules is judged by itself

@@ -22,7 +22,7 @@ from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.crowds import explicit_bound
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, shortest_interval, worst_delay
 from crowdfree.kinetics.first_steps import first_step_limits
-from crowdfree.kinetics.forecast import forecast
+from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, forecast
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.local_turnover import worst_local_turnover
 from crowdfree.kinetics.membrane_limits import membrane_limits, too_wide
@@ -56,7 +56,6 @@ MAX_UNIFORM_STEP = 0.2
 # The largest probability that crowders block a move of length √(2DΔt). That is 16% of all moves.
 MAX_REJECTION = 0.1
 MAX_TURNOVER = 0.01  # the largest share of a species that reacts in one step
-MAX_COURSE_ERROR = 0.02  # the largest relative error of a count, to which those of all steps may add up
 # By how many times the step may be shortened for the turnover that is forecast, and for errors that add up.
 # Beyond that a run would hardly end, so it gets a warning instead.
 MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
