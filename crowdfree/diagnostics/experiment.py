@@ -60,8 +60,13 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
         yield Problem("output.reaction_log", fault, "List only the reactions that you need.")
     if simulation.stop_when:
         condition = parse_condition(simulation.stop_when)
-        is_spread = any(each.species == condition.species and each.region for each in scenario.clamps)
-        if condition.holds(phases[0].scenario.species[condition.species].count) and not is_spread:
+        counts = [phases[0].scenario.species[condition.species].count]
+        if held := [each for each in scenario.clamps if each.species == condition.species and each.region]:
+            # The forecast counts all that these will let out. At the start there are only their own molecules
+            # and those around them.
+            own = sum(body_count(each, scenario.box) for each in held)
+            counts = [own, own + scenario.species[condition.species].count]
+        if all(map(condition.holds, counts)):
             yield Problem(
                 "simulation.stop_when",
                 "It holds at the start, so the run takes no step.",

@@ -8,11 +8,12 @@ import numpy as np
 from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.local_turnover import local_turnover
 from crowdfree.kinetics.products import place_products
 from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.kinetics.timestep import encounter_rate
 from crowdfree.model.tables import Model
-from crowdfree.scenario.amounts import has_exact_times, is_implicit, likely_count
+from crowdfree.scenario.amounts import has_exact_times, is_implicit, likely_count, step_count
 from crowdfree.scenario.locations import layout_of, pair_size
 from crowdfree.scenario.reactions import (
     ROUNDING,
@@ -145,7 +146,10 @@ def pair_constants(kinetics: Kinetics, directions: list[Direction]) -> Iterator[
         dense = _gain_of_dense_sites(kinetics, observed[0], constant, diffusion)
         excess = max(excess, dense * (dense > 2 * TOLERANCE))
     else:
-        loss_rate += encounter_rate(scenario, observed[0], constant)
+        where_they_start = local_turnover(kinetics, reactants, step_count(scenario.simulation) * kinetics.dt)
+        loss_rate += max(
+            encounter_rate(scenario, observed[0], constant), where_they_start.value / kinetics.dt
+        )
         width = (
             kinetics.width(reactants) if scenario.species[reactants[0]].location else min(scenario.box.size)
         )

@@ -8,13 +8,19 @@ from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.sites import find_sites, overlapping_sites
-from crowdfree.kinetics.walls import LEAST_OPEN_SHARE
-from crowdfree.model.tables import Model
+from crowdfree.kinetics.walls import LEAST_OPEN_SHARE, OpenShares
+from crowdfree.model.tables import Model, Particles
 from crowdfree.scenario.amounts import domain_of, step_count
-from crowdfree.scenario.reactions import Direction, side
+from crowdfree.scenario.partial import changed
+from crowdfree.scenario.reactions import Direction, all_directions, side
+from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.steps import shorter_step
 
 TRAPPING = 0.025  # the layer σ²/8R deep in which no chord of length σ fits, times the pairs that it holds
+FEW_SITES = 100  # so many have all but the same mean distance from the walls in every run
+IN_BALL = ((np.arange(8) + 0.5) / 8) ** (
+    1 / 3
+)  # an even sample of the distances from the centre of a unit ball
 
 
 def reactions_at_walls(kinetics: CorrectedKinetics) -> Iterator[Problem]:
@@ -69,6 +75,42 @@ def _has_random_sites(kinetics: CorrectedKinetics, direction: Direction) -> bool
     }
     sites = immobile.intersection(direction.equation.reactants) - made_anywhere
     return bool(sites) and all(find_sites(scenario, directions, name) is None for name in sites)
+
+
+def sites_drawn_at_walls(scenario: Scenario, model: Model, particles: Particles) -> Iterator[Problem]:
+    """Warn if chance has put a few immobile sites so near a wall that they are 2 × TOLERANCE too slow.
+
+    The correction for walls is a mean over all the places that the sites might have been given.
+    """
+    directions = all_directions(scenario)
+    for direction, channel in zip(directions, model.channels, strict=True):
+        if channel.patches or not (channel.distance and direction.has_constant and direction.rate):
+            continue
+        for kind, name in zip(channel.reactants, direction.equation.reactants, strict=True):
+            species = scenario.species[name]
+            if (
+                species.diffusion
+                or species.positions
+                or model.kinds.radius[kind]
+                or species.count > FEW_SITES
+            ):
+                continue
+            at = particles.position[particles.kind == kind]
+            if model.layout.holds(int(model.kinds.location[kind]), at, channel.distance).all():
+                continue
+            drawn = changed(species, region=None, positions=tuple(map(tuple, at.tolist())))
+            actual, assumed = (
+                OpenShares(each, directions).by_site(direction, [], channel.distance * IN_BALL).mean()
+                for each in (changed(scenario, species=scenario.species | {name: drawn}), scenario)
+            )
+            if actual < (1 - 2 * TOLERANCE) * assumed:
+                fault = (
+                    f"By chance, {name} lies so near a wall in this run that {direction.equation} is about "
+                    f"{1 - actual / assumed:.0%} too slow."
+                )
+                yield Problem(
+                    f"species.{name}", fault, "Give it positions, or a region that is clear of the walls."
+                )
 
 
 def trapped_complexes(kinetics: CorrectedKinetics) -> Iterator[Problem]:

@@ -22,14 +22,22 @@ def worst_local_turnover(kinetics: Kinetics, duration: float) -> Worst:
     Each species is taken to be a uniform cuboid that widens by diffusion. The share is a mean over the
     reactions of the run, so a cloud that spreads before it has reacted much counts for little.
     """
+    return max((local_turnover(kinetics, pair, duration) for pair in kinetics.competing), default=Worst())
+
+
+def local_turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:
+    """Return the same for one pair. It is 0 unless either of the two starts in a part of the box."""
     species = kinetics.scenario.species
-    placed = {name for name, each in species.items() if each.count > 1 and (each.region or each.positions)}
-    pairs = [pair for pair in kinetics.competing if len(pair) == 2 and placed & set(pair)]
-    # `membrane_limits` sees to sites.
-    pairs = [pair for pair in pairs if kinetics.pair_meeting(pair) != Meeting.AT_SITE]
+    if len(pair) < 2 or not species.keys() >= set(pair):
+        return Worst()
+    is_placed = any(
+        each.count > 1 and (each.region or each.positions) for each in map(species.__getitem__, pair)
+    )
+    if not is_placed or kinetics.pair_meeting(pair) == Meeting.AT_SITE:  # `membrane_limits` sees to sites
+        return Worst()
     with np.errstate(all="ignore"):
-        found = [_turnover(kinetics, pair, duration) for pair in pairs if species.keys() >= set(pair)]
-    return max((worst for worst in found if math.isfinite(worst.value)), default=Worst())
+        worst = _turnover(kinetics, pair, duration)
+    return worst if math.isfinite(worst.value) else Worst()
 
 
 def _turnover(kinetics: Kinetics, pair: Side, duration: float) -> Worst:

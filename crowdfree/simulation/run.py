@@ -19,6 +19,7 @@ from crowdfree.diagnostics.before_run import algorithm_faults, scenario_warnings
 from crowdfree.diagnostics.memory import check_memory
 from crowdfree.diagnostics.run_time import long_run
 from crowdfree.diagnostics.stored_runs import resume_warnings
+from crowdfree.diagnostics.walls import sites_drawn_at_walls
 from crowdfree.engines.base import Tally
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import InputError, Problem, ResumeError, RunError
@@ -151,6 +152,7 @@ def run_scenario(
             )
         else:
             running = start_experiment(prepared, seed, make_engine, source)
+        warn(by_chance := list(sites_drawn_at_walls(scenario, model, running.particles())))
         on_resuming: list[Problem] = []
         if stored_run:
             scenario = stored_run.with_intervals(scenario, model)
@@ -160,7 +162,7 @@ def run_scenario(
         # 5. Make the new results file under a hidden name, with any data from before the checkpoint.
         recording = _Recording(claim, scenario, prepared, running, engine, stored_run, checkpoint)
         stack.enter_context(_failed_unless_closed(recording.writer))
-        recording.writer.add_warnings("before", foreseen)
+        recording.writer.add_warnings("before", [*foreseen, *by_chance])
         recording.writer.add_warnings("resume", on_resuming)
         if stored_run:
             stored_run.hand_over(recording.writer, checkpoint, claim.draft)

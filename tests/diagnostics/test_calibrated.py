@@ -69,6 +69,9 @@ def test_a_run_that_changes_its_own_crowding_is_reported(equation, start, mean, 
     prepared = prepare(scenario_of(species, [reaction(equation, 100)], 0.25))
     assert list(changed_composition(prepared.calibration, np.array([start + 1.0]))) == []
     assert expected in str(*changed_composition(prepared.calibration, np.array([mean])))
+    species["A"]["count"] = mean - 1  # as the remedy says
+    nearer = prepare(scenario_of(species, [reaction(equation, 100)], 0.25))
+    assert list(changed_composition(nearer.calibration, np.array([mean]))) == []
 
 
 def test_a_run_that_leaves_no_medium_names_the_species_that_filled_it():

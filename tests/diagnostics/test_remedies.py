@@ -20,9 +20,9 @@ CASES = tomli.loads(Path(__file__).with_name("remedies.toml").read_text(encoding
 NAMES_A_SETTING = re.compile(
     r"USE_EXPLICIT|shorter_step\(|or_auto\(|_lower_dt\(|(algorithm|exclusion) = \"|ower dt to"
 )
-# The first two need a run, and give remedies that others here give too. The others ask for more keys.
-NOT_APPLIED = {"changed_composition", "observed_collisions", "too_brief_for_points", "measured_diffusion"}
-NOT_APPLIED |= {"leapt_thresholds"}  # which needs a run too, and has a test of its own
+# These need a run, or ask for more than one key. So the test of each warning applies its remedy.
+APPLIED_ELSEWHERE = {"changed_composition", "observed_collisions", "leapt_thresholds"}
+APPLIED_ELSEWHERE |= {"too_brief_for_points", "measured_diffusion"}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -59,7 +59,7 @@ def test_every_check_that_names_a_setting_has_a_case(monkeypatch):
         monkeypatch.setattr(form, "__init__", noting(form.__init__))
     for tables in CASES.values():
         messages(tables, {})
-    assert naming - reached == NOT_APPLIED
+    assert naming - reached == APPLIED_ELSEWHERE
 
 
 def test_a_preset_is_one_table_in_warnings():

@@ -1,5 +1,6 @@
 """What `check` and `run` say of undone moves."""
 
+import re
 from itertools import product
 from pathlib import Path
 
@@ -68,6 +69,9 @@ def test_a_run_tells_if_its_spheres_collided_otherwise_than_a_fluid_would(cli):
     tables = explicit({"A": sphere(20, 0.7)}, [decay], [lattice], size=15.6, steps=8000, dt=0.004)
     said = run(cli, tables | {"events": [event]})
     assert "than in a uniform fluid" in said
+    dt = float(re.search(r"uniform fluid.*?dt to (\S+)", said, re.DOTALL)[1])
+    tables["simulation"] |= {"dt": dt, "steps": 20000}
+    assert "than in a uniform fluid" not in run(cli, tables)
     assert "warning" not in run(cli, explicit(FLUID, steps=400))
 
 

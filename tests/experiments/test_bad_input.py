@@ -86,6 +86,13 @@ def test_warnings_about_a_given_step_which_the_automatic_one_avoids(keys, expect
     assert "simulation.dt" not in advice(scenario)
 
 
+@pytest.mark.parametrize(("condition", "warns"), [("A > 5", True), ("A > 200", False), ("A < 200", True)])
+def test_a_clamp_in_a_region_starts_with_its_own_molecules_only(condition, warns):
+    clamps = [{"species": "A", "count": 100, "region": "ball"}]
+    scenario = experiment({"A": {"diffusion": 1}}, clamps=clamps, stop_when=condition, dt=1e-5, steps=10**5)
+    assert ("It holds at the start" in advice(scenario)) == warns
+
+
 def test_a_concentration_that_an_event_sets_is_not_rounded_in_silence():
     events = [{"at": 0, "set": {"clamps.0.concentration": 0.4}}]
     scenario = experiment({"A": 0}, clamps=[{"species": "A", "count": 5}], events=events)

@@ -262,7 +262,10 @@ class EventReader:
                 elif not math.isfinite(found.values.setdefault(name, value_of(value, "depends on"))):
                     raise FormulaError("is not finite")
             except FAULTS as error:
-                raise EventError(f"Its new value of {name} {reason(error)}.") from None
+                fault = f"Its new value of {name} {reason(error)}."
+                if self._delay(event):
+                    fault += " It has a delay, after which it can assign only constants."
+                raise EventError(fault) from None
 
     def _amount(self, name: str, value: Polynomial, may_keep: bool) -> tuple[float, float]:
         """Return the share of a species that an assignment keeps, and the molecules that it adds."""
