@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import filterfalse, permutations, product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 TOLERANCE = 0.03  # in the probability that two products react with each other before they part
-MOST_EXCESS = 0.06  # of the events of a reaction, that newborn pairs of unknown size may add
+MOST_EXCESS = 0.06  # of the events of a reaction, that the errors of newborn pairs may amount to
+FOLLOW_PAIRS = "Lower dt, or give their reactions as rate constants and make two products at a time."
 
 
 def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
@@ -32,20 +33,14 @@ def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
 
 
 def newborn_excess(kinetics: CorrectedKinetics) -> Iterator[Problem]:
-    """Warn if the few newborn points that react at once are many beside the strangers that do.
+    """Warn if the few newborn pairs that a run gets wrong are many beside the strangers that react.
 
-    So it is with a gene and its own repressor. How many they are hangs on a distance that nobody gave.
+    So it is with a gene and its own repressor, where their number hangs on a distance that nobody gave.
     """
     newborn, scenario = kinetics.born_together, kinetics.born_together.physical.scenario
-    chances = [
-        (direction, sequel, chance)
-        for direction in kinetics.directions
-        for pair in newborn.pairs(direction)
-        if kinetics.pair_meeting(pair) == Meeting.IN_VOLUME and not newborn.is_determined(direction, pair)
-        for sequel, chance in newborn.achieved(direction, pair).reacts.items()
-        if sequel not in kinetics.reverse_reactions(direction) and 0 < chance <= TOLERANCE
-    ]
-    if not chances:
+    if not (
+        chances := [each for direction in kinetics.directions for each in _rare_errors(kinetics, direction)]
+    ):
         return
     plain = Kinetics(scenario, kinetics.dt)
     network, constants = RateEquations(plain), count_constants(plain)
@@ -54,16 +49,57 @@ def newborn_excess(kinetics: CorrectedKinetics) -> Iterator[Problem]:
     events = dict(
         zip(kinetics.directions, np.atleast_1d(np.trapezoid(fluxes, course.time, axis=0)), strict=True)
     )
-    for direction, sequel, chance in chances:
-        if (more := events[direction] * chance) > max(MOST_EXCESS * events[sequel], 1):
+    for direction, sequel, in_run, in_limit in chances:
+        right = events[sequel] + events[direction] * in_limit
+        if abs(more := events[direction] * (in_run - in_limit)) <= max(MOST_EXCESS * right, 1):
+            continue
+        fault = f"{direction.equation} leaves its products side by side"
+        if in_limit:
+            yield Problem(
+                "simulation.dt",
+                f"{fault}, and at this dt {sequel.equation} follows at once in {in_run:.2%} of cases, where "
+                f"it should in {in_limit:.2%}. So it has roughly {abs(more) / right:.0%} too "
+                f"{'many' if more > 0 else 'few'} events.",
+                # A shorter step hardly helps spheres that are born within the shell in which they react.
+                'Use algorithm = "calibrated".'
+                if scenario.simulation.algorithm == "explicit"
+                else FOLLOW_PAIRS,
+            )
+        else:
             yield Problem(
                 f"{newborn.stated(sequel).path}.distance",
-                f"{direction.equation} leaves its products side by side, which adds roughly "
-                f"{more / max(events[sequel], 1):.0%} to the events of {sequel.equation}. That share "
-                "depends on a distance that was chosen for you.",
+                f"{fault}, which adds roughly {more / max(right, 1):.0%} to the events of {sequel.equation}. "
+                "That share depends on a distance that was chosen for you.",
                 "Give the distance at which they react, or give them radii. For a well-mixed result, give "
                 f"{newborn.stated(direction).path} an unbinding_distance of a third of the cell.",
             )
+
+
+def _rare_errors(
+    kinetics: CorrectedKinetics, direction: Direction
+) -> Iterator[tuple[Direction, Direction, float, float]]:
+    """Yield a reaction with each sequel whose chance is off by too little for `_doubt`, and both chances.
+
+    The second chance is the right one, or 0 for points that are meant to be well mixed.
+    """
+    newborn, reverses = kinetics.born_together, kinetics.reverse_reactions(direction)
+    for pair in newborn.pairs(direction):
+        is_determined = newborn.is_determined(direction, pair)
+        if not (is_determined or kinetics.pair_meeting(pair) == Meeting.IN_VOLUME):
+            continue
+        achieved = newborn.achieved(direction, pair)
+        for sequel, in_run in achieved.reacts.items():
+            # Between two complexes, detailed balance decides.
+            if sequel in reverses or (is_determined and reverses and kinetics.undoing(sequel)):
+                continue
+            in_limit = 0.0
+            if is_determined:
+                physical = newborn.physical_fates(direction, pair)
+                in_limit = physical.reacts.get(sequel, 0.0)
+                if reverses:  # its constant counts the pairs that part
+                    in_run, in_limit = in_run / achieved.parts, in_limit / physical.parts
+            if MOST_EXCESS * in_limit < abs(in_run - in_limit) <= TOLERANCE:
+                yield direction, sequel, in_run, in_limit
 
 
 def logged_rebinding(kinetics: CorrectedKinetics) -> Iterator[Problem]:
@@ -103,33 +139,42 @@ def logged_rebinding(kinetics: CorrectedKinetics) -> Iterator[Problem]:
 
 
 def _detaching_pairs(physical: Kinetics, direction: Direction) -> Iterator[Problem]:
-    """Warn if one of two products leaves their membrane while they are close, and may then bind the other.
+    """Warn if a product leaves its membrane while another is close, and the two may then react.
 
-    No shortcut follows a pair into another location. In contact, a share x = k/2πDσ of such pairs would bind.
-    Two discs that last for 1/w have come about √(D/w) apart, which lowers that by σ over this distance.
+    No shortcut follows a pair into another location. In contact, a share x = k/4πDσ of such pairs would bind,
+    and twice that at a site. Two that take 1/w to change have come about √(D/w) apart, which lowers that by σ
+    over this distance.
     """
     species = physical.scenario.species
-    bound = filter(physical.is_bound, direction.equation.products if direction.equation.reactants else ())
-    for stays, leaves in permutations(bound, 2) if direction.rate else ():
-        moved = math.sqrt(
-            (species[stays].diffusion + species[leaves].diffusion) / (decay_rate(physical, leaves) or 1)
-        )
-        sites = filter(physical.is_bound, physical.descendants(stays))
-        for site, ligand in product(sites, filterfalse(physical.is_bound, physical.descendants(leaves))):
-            pair = side((site, ligand))
-            if not (physical.is_diffusing_pair(pair) and (size := physical.given_size(pair))):
+    products = direction.equation.products if direction.equation.reactants and direction.rate else ()
+    for born in (each for each in combinations(products, 2) if side(each) != side(direction.kept)):
+        for later in product(*map(physical.descendants, born)):
+            pair, leaving = (
+                side(later),
+                [
+                    (old, new)
+                    for old, new in zip(born, later, strict=True)
+                    if species[old].location != species[new].location
+                ],
+            )
+            if not (leaving and physical.is_diffusing_pair(pair) and (size := physical.given_size(pair))):
                 continue
+            wait = sum(
+                1 / decay_rate(physical, old) for old, new in zip(born, later, strict=True) if old != new
+            )
+            moved = math.sqrt(sum(species[name].diffusion for name in born) * wait)
             constant = sum(
                 physical.observed_constant(each) for each in physical.competing[pair] if each.depletes
             )
-            diffusion = species[site].diffusion + species[ligand].diffusion
-            share = constant / (2 * math.pi * diffusion * (size + moved / 2))
+            diffusion = sum(species[name].diffusion for name in pair)
+            share = physical.pair_factor(pair) * constant / (4 * math.pi * diffusion * (size + moved / 2))
             if share > TOLERANCE and physical.dt > 1.5 * (resolving := (size / 4) ** 2 / (2 * diffusion)):
+                (old, new), *_ = leaving
                 yield Problem(
                     f"{direction.path}.equation",
-                    f"{leaves} turns into {ligand} beside {stays}, and roughly {share:.0%} of those should "
-                    f"bind {site} at once. Steps miss most of that, as the pair changes its location.",
-                    f"Release {ligand} in this reaction itself, or lower dt to {resolving:.1g}.",
+                    f"{old} soon turns into {new}, and roughly {share:.0%} of those should then react at "
+                    f"once as {' + '.join(pair)}. Steps miss most of that, as the pair changes its location.",
+                    f"Release {new} in this reaction itself, or lower dt to {resolving:.1g}.",
                 )
 
 
@@ -196,7 +241,7 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
             "simulation.dt",
             f"The products of {direction.equation} should react with each other in {in_limit:.0%} of cases, "
             f"and at this dt they do in {in_run:.0%}.",
-            "Lower dt, or give their reactions as rate constants and make two products at a time.",
+            FOLLOW_PAIRS,
         )
     for sequel in sequels if reverses else ():
         odds = [each.reacts[sequel] / each.parts for each in (achieved, physical)]

@@ -59,6 +59,18 @@ def _changes_in_0_3(stored_reactions: list[dict[str, Any]], model: Model) -> Ite
     yield from _named({"a product is born at the larger or slower of two catalysts": beside})
     branching = [c for c in channels if any(_may_branch(model, each.sequels) for each in c.shortcuts)]
     yield from _named({"two products share out their further reactions anew": branching})
+    twins = [c for c in channels if c.shortcuts and len(set(c.products)) < len(c.products) > 2]
+    yield from _named({"each of several like products can rebind": twins})
+    undone = {(tuple(sorted(c.reactants)), c.products) for c in channels}
+    in_shell = [
+        c
+        for c in (channels if model.lengthening else ())
+        if len(c.reactants) == 1 and len(pair := tuple(sorted(c.products))) == 2
+        if pair in model.competing
+        and (pair, c.reactants) not in undone
+        and model.kinds.radius[list(pair)].any()
+    ]
+    yield from _named({"two spheres start beyond the shell in which they react": in_shell})
     if len(model.layout.names) == 1:
         pairs = list(zip(channels, stored_reactions, strict=True))
         sides = [(sorted(each.reactants), sorted(each.products)) for each in channels]

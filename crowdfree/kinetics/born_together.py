@@ -25,7 +25,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -148,14 +148,17 @@ class BornTogether:
 
     def _stepped_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products at the run's step, without shortcuts."""
+        found = fates.of_all_alike(direction, pair, partial(self._first_fates_in_steps, direction, pair))
+        return self._lasting(direction, found, self.stepped_fates)
+
+    def _first_fates_in_steps(self, direction: Direction, pair: Side, rank: int) -> Fates:
         if not (changing := self.changing(pair)):
-            found = fates.steady_fates(self._stepped, direction, pair)
+            found = fates.steady_fates(self._stepped, direction, pair, rank=rank)
         else:
-            found = fates.changing_fates_in_steps(self._stepped, direction, changing)
+            found = fates.changing_fates_in_steps(self._stepped, direction, changing, rank)
             if self._is_reversible_split(direction):  # its probability is set as if they did not change
                 found = found._replace(parts=self._stepped.parting(direction))
-        found = fates.beside_wall(self._stepped, direction, pair, found)
-        return self._lasting(direction, found, self.stepped_fates)
+        return fates.beside_wall(self._stepped, direction, pair, found)
 
     def _exchanges_back(self, direction: Direction, sequel: Direction) -> list[Direction]:
         """Return the reactions that can undo a sequel at once, unless `direction` is reversible itself."""
@@ -187,8 +190,12 @@ class BornTogether:
 
     def _physical_fates(self, direction: Direction, pair: Side) -> Fates:
         """Return what becomes of a pair of products as Δt → 0."""
+        found = fates.of_all_alike(direction, pair, partial(self._first_physical_fates, direction, pair))
+        return self._lasting(direction, found, self.physical_fates)
+
+    def _first_physical_fates(self, direction: Direction, pair: Side, rank: int) -> Fates:
         if changing := self.changing(pair):
-            separations = fates.birth_separations(self.physical, self.stated(direction), pair)
+            separations = fates.birth_separations(self.physical, self.stated(direction), pair, rank=rank)
             crowded = (
                 self._among_crowders.pairs
                 if self._among_crowders
@@ -196,7 +203,7 @@ class BornTogether:
             )
             reacts = fates.changing_fates_in_continuum(self._stepped, changing, crowded, separations).reacts
         else:
-            reacts = self._steady_physical_reactions(direction, pair)
+            reacts = self._steady_physical_reactions(direction, pair, rank)
         reacts = {channel: events / self._open_at_sites(channel) for channel, events in reacts.items()}
         used_up = sum(events for channel, events in reacts.items() if channel.depletes)
         if changing and self._among_crowders and self._is_reversible_split(direction):
@@ -205,14 +212,16 @@ class BornTogether:
         most = 1 - 1e-9 if self._stepped.pair_meeting(pair) == Meeting.IN_MEMBRANE else MOST_REBINDING
         scale = most / max(used_up, most)
         found = Fates({channel: events * scale for channel, events in reacts.items()}, 1 - used_up * scale)
-        found = fates.beside_wall(self.physical, self.stated(direction), pair, found)
-        return self._lasting(direction, found, self.physical_fates)
+        return fates.beside_wall(self.physical, self.stated(direction), pair, found)
 
-    def _steady_physical_reactions(self, direction: Direction, pair: Side) -> dict[Direction, float]:
+    def _steady_physical_reactions(
+        self, direction: Direction, pair: Side, rank: int
+    ) -> dict[Direction, float]:
         """Return `Fates.reacts` as Δt → 0, for two products that do not change, and without walls."""
         physical, stated = self.physical, self.stated(direction)
         by_channel = fates.steady_fates(physical, stated, pair).reacts
-        reacts = np.array(list(by_channel.values()))
+        own = fates.steady_fates(physical, stated, pair, rank=rank).reacts if rank else by_channel
+        reacts = np.array(list(own.values()))
         if not physical.has_given_size(pair) and physical.is_born_apart(stated, pair):
             # The chosen reaction distance has no meaning, and k/4πDσ does without it.
             constants = np.array(list(map(physical.observed_constant, by_channel)))

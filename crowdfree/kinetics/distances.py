@@ -147,7 +147,8 @@ class Distances(Relations):
         """Return the distance σ between the products of a split, unless they are too large for it.
 
         It is the `unbinding_distance` if that is given. Otherwise it is the reaction distance of the reverse
-        reaction, or else the longest that is given for a reaction between the products, or else 0.
+        reaction, or else the longest that is given for a reaction between the products, or else 0. Products
+        that cannot undo the split start beyond any shell in which they react.
         """
         if not 0 < len(direction.equation.reactants) < len(direction.equation.products):
             return 0.0
@@ -161,6 +162,11 @@ class Distances(Relations):
             newborn = [pair for pair in self.reacting_products(direction) if pair != side(direction.kept)]
             sequels = [channel for pair in newborn for channel in self.competing[pair]]
             reach = max((channel.table.distance or 0.0 for channel in sequels), default=0.0)
+            # A rejected move leaves two spheres where they are, so within a shell they would react too often.
+            if shells := [
+                self.distance(self.competing[pair][0]) for pair in newborn if self.shell_thickness(pair)
+            ]:
+                return max(direction.table.unbinding_distance or 0.0, max(reach, *shells) * (1 + ROUNDING))
         spacing = direction.table.unbinding_distance
         if spacing is None or math.isclose(spacing, reach):
             # Start just out of reach, or rounding would decide whether a pair that has not moved reacts.

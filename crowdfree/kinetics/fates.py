@@ -1,6 +1,8 @@
 """What becomes of a newborn pair without shortcuts: at a run's step, and as Δt → 0."""
 
+import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
@@ -55,12 +57,31 @@ def lasting(first: Fates, returns: dict[Direction, tuple[float, Fates]]) -> Fate
     return found._replace(reacts=found.reacts | net)
 
 
-def birth_separations(
-    kinetics: Kinetics, direction: Direction, pair: Side, whole: Direction | None = None
-) -> Floats:
-    """Return a sample of how far apart the two nearest products of `direction` that are `pair` are born.
+def of_all_alike(direction: Direction, pair: Side, fates_of: Callable[[int], Fates]) -> Fates:
+    """Return the fates of all the products that are `pair`, as E and either P are in C → E + 2 P.
 
-    If it takes a shortcut, they are products of the `whole` event.
+    `fates_of` gives those of each such pair by its rank, from the nearest. They are taken to be independent,
+    until a reaction uses up the molecule that they share.
+    """
+    products = direction.equation.products
+    alike = [fates_of(rank) for rank in range(sum(each == pair for each in combinations(side(products), 2)))]
+    if len(alike) == 1:
+        return alike[0]
+    reacts, taken = mixed(*((1, each) for each in alike)).reacts, sum(1 - each.parts for each in alike)
+    shared = min(pair, key=products.count)
+    is_exclusive = any(shared not in each.kept for each in reacts) or taken > 0.99
+    parts = math.prod(each.parts for each in alike) if is_exclusive else 1 - taken
+    scale = (1 - parts) / (taken or 1)
+    return Fates({each: events * (scale if each.depletes else 1) for each, events in reacts.items()}, parts)
+
+
+def birth_separations(
+    kinetics: Kinetics, direction: Direction, pair: Side, whole: Direction | None = None, rank: int = 0
+) -> Floats:
+    """Return a sample of how far apart two products of `direction` that are `pair` are born.
+
+    Of several such pairs, the nearest has the `rank` 0. If the reaction takes a shortcut, they are products
+    of the `whole` event.
     """
     whole = whole or direction
     if (core := kinetics.spread(whole)) is not None:
@@ -69,22 +90,22 @@ def birth_separations(
             1 / zone.dimensions
         )
     separations = kinetics.separations(direction)
-    return min(
+    return sorted(
         (
             np.abs([first.coordinate(x) - second.coordinate(x) for x in separations.tolist()])
             for first, second in combinations(kinetics.products(whole), 2)
             if side((first.species, second.species)) == pair
         ),
         key=np.sum,
-    )
+    )[rank]
 
 
 def steady_fates(
-    kinetics: Kinetics, direction: Direction, pair: Side, whole: Direction | None = None
+    kinetics: Kinetics, direction: Direction, pair: Side, whole: Direction | None = None, rank: int = 0
 ) -> Fates:
     """Return what becomes of two products of `direction` that stay as they are until they react."""
     solver, probabilities = kinetics.solution(pair)
-    reacts, parts = solver.fates(probabilities, birth_separations(kinetics, direction, pair, whole))
+    reacts, parts = solver.fates(probabilities, birth_separations(kinetics, direction, pair, whole, rank))
     by_channel = zip(kinetics.competing[pair], reacts.mean(axis=1).tolist(), strict=True)
     return Fates(dict(by_channel), float(parts.mean()))
 
@@ -105,7 +126,9 @@ def beside_wall(kinetics: Kinetics, direction: Direction, pair: Side, found: Fat
     )
 
 
-def changing_fates_in_steps(kinetics: Kinetics, direction: Direction, changing: PairStates) -> Fates:
+def changing_fates_in_steps(
+    kinetics: Kinetics, direction: Direction, changing: PairStates, rank: int
+) -> Fates:
     """Return what the steps of a run do to two products of `direction` that change as `changing` says."""
     from scipy.linalg import expm
 
@@ -125,7 +148,7 @@ def changing_fates_in_steps(kinetics: Kinetics, direction: Direction, changing: 
     if has_exact_times(kinetics.scenario):
         at_first_move = np.mean([expm(changes * left)[0] for left in _time_left(kinetics, direction)], axis=0)
         changes = expm(changes) - np.eye(len(pairs))
-    separations = birth_separations(kinetics, direction, changing.states[0])
+    separations = birth_separations(kinetics, direction, changing.states[0], rank=rank)
     return _by_channel(
         changing, stepped_fates(pairs, probabilities, kinetics.dt, changes, at_first_move, separations)
     )

@@ -323,3 +323,52 @@ def test_a_rare_reaction_beside_a_fast_exchange_is_warned_of():
     assert "too slow where the first is at equilibrium" in calibration_warned(
         beside_fast_binding(exchange, "A + B -> P")
     )
+
+
+def test_each_of_two_like_ligands_has_its_own_chance_to_rebind():
+    """They start σ and 2σ from a fixed site, which the first to come back uses up."""
+    count, share = 20_000, 0.3
+    fixed = {name: {"diffusion": 0, "radius": 0.5} for name in "CEX"}
+    species = fixed | {"P": {"diffusion": 1, "radius": 0.5}}
+    species["C"]["count"] = count
+    reactions = [
+        {"equation": "C -> E + 2 P", "rate_constant": 1e-4},
+        {"equation": "E + P -> X", "rate_constant": share * 4 * math.pi},
+    ]
+    scenario = tables(species, reactions, dt=1e3, size=APART, algorithm="calibrated", exclusion="implicit")
+    engine = start(scenario)
+    engine.advance(300)
+    assert_fraction(engine.counts()[2], count, 1 - (1 - share) * (1 - share / 2), power=0.05)
+
+
+def test_explicit_spheres_of_an_irreversible_split_rebind_as_collins_and_kimball_say():
+    """The ligand decays at the rate γ, so the share is kₐ/(kₐ + 4πDσ(1 + σ√(γ/D)))."""
+    count, intrinsic, decay = 20_000, 1.0, 0.25
+    species = {name: {"diffusion": float(name == "P"), "radius": 0.5} for name in "CEXP"}
+    species["C"]["count"] = count
+    reactions = [
+        {"equation": "C -> E + P", "rate_constant": 2.5},
+        {"equation": "E + P -> X", "intrinsic_rate_constant": intrinsic},
+        {"equation": "P -> 0", "rate_constant": decay},
+    ]
+    engine = start(tables(species, reactions, dt=2e-3, size=3000.0, algorithm="explicit"))
+    engine.advance(5000)
+    assert_fraction(engine.counts()[2], count, intrinsic / (intrinsic + 4 * math.pi * 1.5), power=0.15)
+
+
+@pytest.mark.parametrize("leaving", ["E", "P", "EP"])
+@pytest.mark.parametrize(("rate", "is_warned"), [(1e6, True), (1, False)])
+def test_products_that_soon_leave_their_membrane_and_then_react_are_warned_of(leaving, rate, is_warned):
+    in_volume = {"diffusion": 5, "radius": 0.0025}
+    on_membrane = in_volume | {"diffusion": 0.1, "location": "m"}
+    species = dict.fromkeys("EPX", in_volume) | {"C": on_membrane | {"count": 100}}
+    species |= {f"{name}m": on_membrane for name in leaving}
+    born = " + ".join(name + "m" * (name in leaving) for name in "EP")
+    reactions = [{"equation": f"{name}m -> {name}", "rate_constant": rate} for name in leaving]
+    reactions += [
+        {"equation": f"C -> {born}", "rate_constant": 100},
+        {"equation": "E + P -> X", "intrinsic_rate_constant": 0.6},
+    ]
+    scenario = tables(species, reactions, size=10.0, boundary="reflecting", algorithm="calibrated")
+    said = calibration_warned(scenario | {"membranes": {"m": {"on": "z-"}}})
+    assert ("changes its location" in said) == is_warned
