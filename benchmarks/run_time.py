@@ -14,9 +14,9 @@ import time
 from pathlib import Path
 
 from benchmarks.timing import print_table, seconds
-from crowdfree.diagnostics.outlook import outlook
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import InputError
+from crowdfree.kinetics.outlook import outlook
 from crowdfree.loading import load_scenario
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.examples import examples

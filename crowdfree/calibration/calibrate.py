@@ -192,6 +192,15 @@ def calibrate(
     )
 
 
+def no_medium(scenario: Scenario, error: NoMediumError) -> Problem:
+    """Return the refusal of a scenario whose spheres cannot be calibrated."""
+    if scenario.crowders:
+        fault = f"No uniform solution can replace these crowders. {error}"
+        return Problem("crowders", fault, 'Use algorithm = "explicit".')
+    fault = f"No uniform solution can replace the reactants' own spheres. {error}"
+    return Problem("simulation.exclusion", fault, 'Set it to "explicit".')
+
+
 def _calibrate_stage(
     stage: Stage, counts: Floats, drag: list[float] | None, probe_cache: ProbeCache, source: str
 ) -> Calibration:
@@ -208,11 +217,7 @@ def _calibrate_stage(
             for local in map(continuum.in_locality, localities.scenarios)
         ]
     except NoMediumError as error:
-        fault = f"No uniform solution can replace these crowders. {error}"
-        problem = Problem("crowders", fault, 'Use algorithm = "explicit".')
-        if not scenario.crowders:
-            fault = f"No uniform solution can replace the reactants' own spheres. {error}"
-            problem = Problem("simulation.exclusion", fault, 'Set it to "explicit".')
+        problem = no_medium(scenario, error)
         if stage.event is not None:
             problem = replace(problem, fault=f"{problem.fault} This is after events.{stage.event}.")
         raise UnsuitableError(source, [problem]) from None

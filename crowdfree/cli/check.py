@@ -37,6 +37,11 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
 
     prepared = prepare(scenario, str(path), threads=0)
     model, calibration = prepared.model, prepared.calibration
+    engine, calibrating = EngineFactory(threads=resources.usable_threads()), 0.0
+    if calibration and calibration.unmeasured:
+        from crowdfree.diagnostics.calibration_time import calibration_seconds
+
+        calibrating = calibration_seconds(calibration, engine.threads)
     plan = plan_output(scenario, model)
     values = derived_values(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
@@ -71,25 +76,19 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     if has_contact_rate(scenario):
         print("\nAt a given rate, a contact reaction's speed goes as √dt: changing dt changes the chemistry.")
     size, memory = format_bytes(plan.file_bytes), prepared.memory
-    print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames, {size} at the starting counts")
+    print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames, about {size}")
     print(f"Memory: {format_bytes(memory.first_run)}, at the forecast peak of {memory.particles:,} particles")
-    engine = EngineFactory(threads=resources.usable_threads())
     warnings = [*scenario_warnings(scenario, model), *prepared.calibration_warnings()]
     warnings += algorithm_faults(scenario, model)
     preparing = perf_counter() - began  # a run does all of this too
     slowness = measured_slowness(prepared, engine) or 1.0
     running = expected_seconds(scenario, model, engine, slowness)
-    calibrating = 0.0
-    if calibration and calibration.unmeasured:
-        from crowdfree.diagnostics.calibration_time import calibration_seconds
-
-        calibrating = calibration_seconds(calibration.unmeasured, engine.threads)
     expected = describe_seconds(preparing + calibrating + running)
     of_which = f", of which {describe_seconds(calibrating)} are for calibrating once" * bool(calibrating)
     print(f"Expected run time: about {expected}{of_which}.")
-    if scenario.simulation.stop_when:
-        print("It is less if noise fulfils simulation.stop_when before the mean counts do.")
     print("That holds within a factor of three. The first run on a machine also compiles its kernel.")
+    if scenario.simulation.stop_when:
+        print("Noise can fulfil simulation.stop_when sooner or later than the mean counts do.")
     print_warnings(path, [*warnings, *long_run(scenario, engine, slowness=slowness)])
 
 

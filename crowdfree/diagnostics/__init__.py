@@ -24,7 +24,6 @@ calibrated_contacts   The check of long steps in reactions on contact among many
 calibrated_dynamics   Checks of whether a uniform medium gives the right diffusion and rates.
 calibrated_space      Checks of whether the box and its regions are wide enough to hold a uniform medium.
 calibrated_steps      Checks of whether a calibrated run's time step is short enough.
-outlook               The numbers of particles and of reactions that are forecast for a run.
 memory                The memory that a run needs at its peak, and the refusal of one that would not fit.
 run_time              How long a run is expected to take, and the warning that it will take long.
 calibration_time      How long the probes of a calibration are expected to take.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdfree.diagnostics.outlook import most_particles, outlook
 from crowdfree.errors import InputError, Problem
+from crowdfree.kinetics.outlook import most_particles, outlook
 from crowdfree.model.tables import Model
 from crowdfree.scenario.schema import Scenario
 from crowdfree.system import resources
@@ -34,7 +34,7 @@ def forecast_memory(scenario: Scenario, model: Model) -> Memory:
     """Return the memory for the most particles that the rate equations and the events give."""
     each = MEMORY_PER_PARTICLE_WITH_SPHERES if model.has_exclusion else MEMORY_PER_POINT
     counts, event = model.kinds.start_count.astype(float), None
-    if scenario.events or most_particles(scenario) > counts.sum() + 0.05 * BASE_MEMORY / each:
+    if scenario.events or most_particles(scenario) > 1.1 * counts.sum():
         fullest = max(outlook(scenario), key=lambda load: load.peak.sum())
         if fullest.peak.sum() > counts.sum():
             counts, event = fullest.peak, fullest.phase.event

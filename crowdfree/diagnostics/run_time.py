@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.diagnostics.outlook import PhaseLoad, most_particles, outlook
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import SHORT_SLIDE
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.outlook import PhaseLoad, most_particles, outlook
 from crowdfree.kinetics.timestep import longest_step
+from crowdfree.kinetics.travel import travel_time
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size, sphere_volume
@@ -26,6 +28,7 @@ from crowdfree.scenario.amounts import (
     simulates_crowders,
     step_count,
 )
+from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.reactions import all_directions, has_locations
 from crowdfree.scenario.schema import Event, Scenario
@@ -49,11 +52,12 @@ class Costs(NamedTuple):
     searched: float  # for each molecule of the commoner one; one of the rarer costs four times as much
     trial: float  # for two molecules within reach
     event: float
+    counting: float  # for each molecule and counted region, in a row of output
 
 
 COSTS = {
-    EngineName.COMPILED: Costs(5e-8, 2.2e-9, 2.4e-8, 4e-8, 1.3e-7, 2e-9, 3e-8, 8e-8),
-    EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6),
+    EngineName.COMPILED: Costs(5e-8, 2.2e-9, 2.4e-8, 4e-8, 1.3e-7, 2e-9, 3e-8, 8e-8, 2.5e-9),
+    EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6, 5e-8),
 }
 
 
@@ -67,13 +71,23 @@ class SteppingCost(NamedTuple):
 
 def stepping_costs(scenario: Scenario, model: Model, engine: EngineFactory) -> Iterator[SteppingCost]:
     """Yield the cost of each phase that a run is expected to have."""
-    for load in (each for each in outlook(scenario) if each.phase.is_expected):
+    expected = [each for each in outlook(scenario) if each.phase.is_expected]
+    for load in expected:
         events = float(load.fluxes.sum()) * model.dt
         own = load.phase.scenario.simulation
         steps = round(own.duration * load.phase.repeats / model.dt) if own.duration else step_count(own)
+        if load.phase.awaited and load is expected[-1] and scenario.simulation.stop_when:
+            steps += round(_delay_of_stop(scenario) / model.dt)
         steps = min(steps, step_count(scenario.simulation))
         seconds = _step_seconds(model, load.mean, events, engine) + events * bool(model.logged) * PER_LOGGED
         yield SteppingCost(load, steps, seconds)
+
+
+def _delay_of_stop(scenario: Scenario) -> float:
+    """Return how much later `stop_when` holds than in a well-mixed cell, as molecules must travel first."""
+    condition = parse_condition(scenario.simulation.stop_when or "")
+    rises = scenario.species[condition.species].count < condition.low
+    return travel_time(Kinetics(scenario, scenario.simulation.dt), condition.species, rises)
 
 
 def placing_seconds(model: Model) -> float:
@@ -104,6 +118,8 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     )
     firing += times @ [_setting_seconds(scenario, model, event) for event in scenario.events]
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
+    output += plan.rows * len(model.counted_regions) * particles * COSTS[engine.name].counting
+    output *= min(sum(each.steps for each in costs) / plan.steps, 1)  # `stop_when` may end it early
     return float(START_UP + placing_seconds(model) + output + firing + stepping)
 
 

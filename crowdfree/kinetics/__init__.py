@@ -46,6 +46,8 @@ limits          What a limit on the step is.
 phases          The forecast of an experiment, as plain runs from one event to the next.
 cycles          Events that repeat in that forecast, and the leap across their cycles.
 mean_events     Events that act in that forecast at their mean rates.
+outlook         The numbers of particles and of reactions that it gives, for the time, memory and output.
+travel          How long molecules travel before a count can change.
 thresholds      When a forecast count comes to fulfil a condition.
 whereabouts     What the regions of events and clamps amount to in it.
 condition_limits  The limits that conditions set on the step.

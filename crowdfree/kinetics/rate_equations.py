@@ -17,15 +17,17 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.geometry.parts import common_volume
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membranes import disc_scale, pair_diffusion
+from crowdfree.kinetics.whereabouts import clamp_spread
 from crowdfree.physics.crowding import ball_size, sphere_volume
-from crowdfree.scenario.amounts import has_exact_times, part_of
+from crowdfree.scenario.amounts import body_count, has_exact_times, part_of
 from crowdfree.scenario.locations import home_size, pair_size, reaction_size
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Direction, Meeting, meeting_of_pair, pair_factor, side
-from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.schema import Region, Scenario
 
 # A step serves the reactions at sites in the order of their times, so their turnover counts for so much only.
 SITE_TURNOVER_WEIGHT = 0.1
+AGES = (np.arange(64) + 0.5) / 64  # an even sample, as shares of a run
 
 
 class RateEquations:
@@ -193,7 +195,7 @@ def regional_shares(kinetics: Kinetics) -> Floats:
     """Estimate, for each channel, the factor by which its region lowers its events in the whole box.
 
     That is the region's share of the volume, or less if diffusion cannot bring molecules to it so fast.
-    Immobile molecules may all be in it, and others for as long as they stay if they start there.
+    Immobile molecules may all be in it, and others for as long as they stay if they are put there.
     """
     scenario, shares = kinetics.scenario, np.ones(len(kinetics.directions))
     for index, direction in enumerate(kinetics.directions):
@@ -205,24 +207,39 @@ def regional_shares(kinetics: Kinetics) -> Floats:
             if len(diffusion) == 1 and direction.depletes and not kinetics.patches(direction):
                 radius = (volume / sphere_volume(1.0)) ** (1 / 3)
                 shares[index] /= 1 + (1 - shares[index]) * direction.rate * radius**2 / (3 * diffusion[0])
-            starts = (_share_of_start(scenario, name, direction) for name in direction.equation.reactants)
+            starts = (_share_put_there(kinetics, name, direction) for name in direction.equation.reactants)
             shares[index] = max(shares[index], min(starts))
     return shares
 
 
-def _share_of_start(scenario: Scenario, name: str, direction: Direction) -> float:
-    """Return the share of a run that a species spends in a reaction's region, because it starts there."""
-    species, part = scenario.species[name], part_of(direction.table.region, scenario.box)
-    if species.positions:
-        inside = float(part.covers(np.array(species.positions)).mean())
-    elif species.region and (own := part_of(species.region, scenario.box)).volume:
-        inside = common_volume([own, part]) / own.volume
-    else:
-        return 0.0
-    # It leaves only along the axes that the region does not span.
-    width = part.sides[part.sides < 0.999 * np.array(scenario.box.size)].min(initial=math.inf)
-    stay = float(width**2 / (2 * species.diffusion))
-    return inside * min(stay / (scenario.simulation.duration or stay), 1) if math.isfinite(stay) else inside
+def _share_put_there(kinetics: Kinetics, name: str, direction: Direction) -> float:
+    """Return the mean share of a species that is in a reaction's region, because it is put there.
+
+    It may start there, be held there by a clamp, or come from a source there.
+    """
+    scenario, species = kinetics.scenario, kinetics.scenario.species[name]
+    part, duration = part_of(direction.table.region, scenario.box), scenario.simulation.duration or 0.0
+
+    def inside(region: Region | None) -> float:
+        own = part_of(region, scenario.box)
+        return common_volume([own, part]) / own.volume if region and own.volume else 0.0
+
+    def staying(ages: Floats) -> float:
+        """Return the mean share that has not left by these ages. It leaves only where the region ends."""
+        widths = np.sqrt(part.sides**2 + 4 * math.pi * species.diffusion * ages[:, None])
+        return float((part.sides / np.minimum(widths, scenario.box.size).clip(1e-300)).prod(axis=1).mean())
+
+    if held := [each for each in scenario.clamps if each.species == name and body_count(each, scenario.box)]:
+        return max(inside(each.region) / clamp_spread(scenario, each, duration or math.inf) for each in held)
+    if species.count:
+        at = species.positions
+        share = float(part.covers(np.array(at)).mean()) if at else inside(species.region)
+        return share and share * staying(duration * AGES)
+    sources = [each for each in kinetics.directions if each.rate and net_changes(each).get(name, 0) > 0]
+    decay = sum(each.rate for each in kinetics.competing.get((name,), []) if each.depletes)
+    ages = -np.log1p(AGES * math.expm1(-decay * duration)) / decay if decay else duration * AGES
+    share = min((inside(each.table.region) for each in sources), default=0.0)
+    return share and share * staying(ages)
 
 
 def pair_constant(scenario: Scenario, direction: Direction, dt: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from crowdfree.kinetics.outlook import most_particles, outlook, starting_particles
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import body_count, step_count
 from crowdfree.scenario.schema import Scenario
@@ -24,6 +25,7 @@ class OutputPlan:
     trajectory_every: int  # the steps between two frames, or 0 for no trajectory
     stored_kinds: int  # frames hold the kinds below this index: the species, and crowders if asked for
     slots: int  # the number of particles at the start, with those that events and clamps add once
+    most_slots: int  # the same at the forecast peak
     row_width: int  # the numbers in a row: step, time, counts, events and counts by region
 
     @property
@@ -38,29 +40,37 @@ class OutputPlan:
 
     @property
     def file_bytes(self) -> int:
-        """The estimated size of the finished file, if the number of particles stays as it starts."""
-        return 50_000 + self.rows * 8 * self.row_width + self.frames * (40 + self.slots * BYTES_PER_SLOT)
+        """The estimated size of the finished file."""
+        frame = 40 + (self.slots + self.most_slots) * BYTES_PER_SLOT // 2
+        return 50_000 + self.rows * 8 * self.row_width + self.frames * frame
 
 
 def plan_output(scenario: Scenario, model: Model) -> OutputPlan:
     """Return what a run of `scenario` stores, choosing any interval that the scenario leaves open.
 
     The default intervals give at most about `DEFAULT_ROWS` rows and `DEFAULT_FRAMES` frames. There are fewer
-    frames if they would take more than `DEFAULT_TRAJECTORY_BYTES`, allowing for up to 10⁵ particles that
-    reactions without reactants will add.
+    frames if they would take more than `DEFAULT_TRAJECTORY_BYTES`, at the forecast peak of the particles.
     """
     steps, output = step_count(scenario.simulation), scenario.output
     stored_kinds = len(model.kinds.name) if output.crowders else model.n_species
     slots = int(model.kinds.start_count[:stored_kinds].sum()) + added_molecules(scenario)
     trajectory_every = output.trajectory_every
+    most_slots = max(slots, _peak(scenario, stored_kinds)) if trajectory_every != 0 else slots
     if trajectory_every is None:
-        sources = [channel for channel in model.channels if not channel.reactants]
-        births = sum(source.probability * len(source.daughters) for source in sources) * steps
-        affordable_frames = DEFAULT_TRAJECTORY_BYTES / (BYTES_PER_SLOT * max(slots + min(births, 1e5), 1))
+        affordable_frames = DEFAULT_TRAJECTORY_BYTES / (BYTES_PER_SLOT * max(most_slots, 1))
         trajectory_every = _round_interval(steps / min(DEFAULT_FRAMES, affordable_frames))
     counts_every = output.counts_every or _round_interval(steps / DEFAULT_ROWS)
     row_width = 1 + model.row_length
-    return OutputPlan(steps, counts_every, trajectory_every, stored_kinds, slots, row_width)
+    return OutputPlan(steps, counts_every, trajectory_every, stored_kinds, slots, most_slots, row_width)
+
+
+def _peak(scenario: Scenario, kinds: int) -> int:
+    """Return the most particles of the first so many kinds that are forecast, or 0 if they hardly grow."""
+    if not scenario.events and most_particles(scenario) <= 1.1 * starting_particles(scenario):
+        return 0
+    return int(
+        min(max(load.peak[:kinds].sum() for load in outlook(scenario)), scenario.simulation.max_particles)
+    )
 
 
 def added_molecules(scenario: Scenario) -> int:

@@ -58,7 +58,7 @@ def test_help_loads_nothing_heavy(tmp_path):
 def test_check_shows_what_follows_and_warns(tmp_path):
     done = crowdfree(tmp_path, "check", FIG3, "--set", "species.A.diffusion=1")
     assert done.returncode == 0
-    for expected in ("φ = 0.3665", "RMS step", "0.9 per pair", "Memory", "at the starting counts"):
+    for expected in ("φ = 0.3665", "RMS step", "0.9 per pair", "Memory", "frames, about"):
         assert expected in done.stdout
     assert "warning" in done.stderr
     assert not list(tmp_path.iterdir())

@@ -1,11 +1,13 @@
 """Memory is forecast for the most particles that a run comes to. `benchmarks.commands` judges the bytes."""
 
+import math
 from pathlib import Path
 
 import pytest
 
 from crowdfree.errors import InputError
 from crowdfree.loading import build_scenario
+from crowdfree.results.plan import plan_output
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.run import run_scenario
 from crowdfree.system import resources
@@ -53,3 +55,26 @@ def test_what_a_run_never_comes_to_does_not_count():
     assert peak({"events": [{"at": 2, "add": {"species": "B", "count": MANY}}]}).particles == 100
     stopping = {"simulation": PLAIN["simulation"] | {"stop_when": "B > 200000"}}
     assert peak(WAYS_TO_MANY["reactions"] | stopping).particles < MANY / 10
+
+
+@pytest.mark.parametrize("source", ["clamp", "births"])
+def test_molecules_that_are_supplied_to_the_region_of_their_reaction_count_as_being_there(source):
+    """They hardly move, so 1000 of them, or on average half as many, make B for the whole run."""
+    end = {"min": [0, 0, 0], "max": [5, 10, 10]}
+    reactions = [{"equation": "A -> A + B", "rate_constant": 100, "region": end}]
+    reactions += [{"equation": "0 -> A", "rate": 100, "region": end}] * (source == "births")
+    slow = {"A": {"diffusion": 1e-3}, "B": 0}
+    scenario = tables(
+        slow, reactions, dt=1e-3, steps=None, duration=10, size=[200, 10, 10], boundary="reflecting"
+    )
+    scenario["clamps"] = [{"species": "A", "count": 1000, "region": end}] * (source == "clamp")
+    made = 1e6 if source == "clamp" else 5e5
+    assert prepare(build_scenario(scenario)).memory.particles == pytest.approx(made, rel=0.05)
+
+
+def test_the_default_trajectory_allows_for_growth():
+    growth = [{"equation": "V -> V + V", "rate_constant": 1.4}]
+    scenario = build_scenario(tables({"V": 100}, growth, dt=0.01, steps=600))
+    plan = plan_output(scenario, prepare(scenario).model)
+    assert plan.most_slots == pytest.approx(100 * math.exp(8.4), rel=0.01)
+    assert plan.frames * plan.most_slots * 48 < 100e6

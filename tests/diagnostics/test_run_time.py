@@ -9,10 +9,12 @@ import tomli_w
 import crowdfree
 from crowdfree.diagnostics.run_time import describe_seconds, expected_seconds, long_run
 from crowdfree.engines.factory import EngineFactory
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.travel import CROSSING, travel_time
 from crowdfree.loading import build_scenario
 from crowdfree.model.build import build_model
 
-from support import runs
+from support import runs, systems
 from support.proteins import proteins
 
 pytestmark = pytest.mark.usefixtures("only_theory")
@@ -75,3 +77,42 @@ def test_check_shows_the_time_and_the_exclusion(cli):
 )
 def test_a_time_has_a_unit_that_suits_it(seconds, text):
     assert describe_seconds(seconds) == text
+
+
+def seconds_of(tables):
+    scenario = build_scenario(tables)
+    return expected_seconds(scenario, build_model(scenario), EngineFactory())
+
+
+def test_counts_by_region_take_time():
+    slabs = {f"s{k}": {"min": [k / 40, 0, 0], "max": [(k + 1) / 40, 1, 1]} for k in range(40)}
+    plain = systems.tables({"A": 10**5}, steps=1000) | {"regions": slabs}
+    assert seconds_of(plain | {"output": {"regions": list(slabs)}}) > 3 * seconds_of(plain)
+
+
+@pytest.mark.parametrize("target", ["region", "partner", "membrane"])
+def test_molecules_must_cross_the_cell_before_they_react_at_its_other_end(target):
+    near, far = ({"min": [x, 0, 0], "max": [x + 2, 2, 2]} for x in (0, 23))
+    species = {"A": {"diffusion": 1, "count": 1000, "region": near}, "F": 0, "G": 0}
+    species["S"] = {"diffusion": 0, "count": 100, "region": far}
+    arrival = {
+        "region": {"equation": "A -> F", "region": far},
+        "partner": {"equation": "A + S -> F + S"},
+        "membrane": {"equation": "A -> F", "location": "end"},
+    }[target]
+    reactions = [{"equation": "F -> G", "rate_constant": 1}, arrival | {"rate_constant": 0.01}]
+    scenario = systems.tables(species, reactions, size=[25, 2, 2], boundary="reflecting")
+    kinetics = Kinetics(build_scenario(scenario | {"membranes": {"end": {"on": "x+"}}}), 1e-4)
+    gap = 23 if target == "membrane" else 21
+    assert travel_time(kinetics, "G", rises=True) == pytest.approx(gap**2 / CROSSING, rel=0.05)
+
+
+def test_check_refuses_sizes_that_no_sample_could_calibrate(cli):
+    tiny = [{"radius": 0.003, "diffusion": 50, "volume_fraction": 0.25}]
+    scenario = systems.tables(
+        {"A": {"radius": 0.012, "diffusion": 10, "count": 100}}, [], tiny, algorithm="calibrated"
+    )
+    Path("sizes.toml").write_text(tomli_w.dumps(scenario))
+    outcome = cli("check", "sizes.toml")
+    assert (outcome.code, "is valid" in outcome.out) == (2, False)
+    assert "The sizes differ so much" in " ".join(outcome.err.split())

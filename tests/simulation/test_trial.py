@@ -2,7 +2,7 @@
 
 import pytest
 
-from crowdfree.diagnostics.calibration_time import calibration_seconds
+from crowdfree.diagnostics.calibration_time import probe_seconds
 from crowdfree.diagnostics.run_time import stepping_costs
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.loading import build_scenario
@@ -43,10 +43,8 @@ def test_a_short_run_has_no_trial_and_none_waits_for_the_compiler():
 def test_a_survey_stands_for_the_plain_probes_of_its_fluid():
     plain = [probe(radius / 20) for radius in range(20)]
     survey = plain[0] | {"effort": 2}
-    assert calibration_seconds([*plain, survey], 1) == calibration_seconds([survey], 1)
-    assert calibration_seconds([survey | {"error": 0.005}], 1) == pytest.approx(
-        4 * calibration_seconds([survey], 1)
-    )
+    assert probe_seconds([*plain, survey], 1) == probe_seconds([survey], 1)
+    assert probe_seconds([survey | {"error": 0.005}], 1) == pytest.approx(4 * probe_seconds([survey], 1))
 
 
 def probe(radius, fraction=0.3):
@@ -54,5 +52,5 @@ def probe(radius, fraction=0.3):
 
 
 def test_a_probe_is_expected_to_take_longer_among_more_crowders_and_for_a_larger_tracer():
-    dilute, dense, large = (calibration_seconds([each], 1) for each in (probe(1, 0.03), probe(1), probe(2.5)))
+    dilute, dense, large = (probe_seconds([each], 1) for each in (probe(1, 0.03), probe(1), probe(2.5)))
     assert 4 * dilute < dense < large / 4

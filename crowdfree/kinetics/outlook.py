@@ -1,9 +1,9 @@
 """The numbers of particles and of reactions that the rate equations forecast for a run."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
@@ -28,6 +28,11 @@ def explicit_crowders(scenario: Scenario) -> list[int]:
     return [body_count(each, scenario.box) for each in scenario.crowders if simulates_crowders(scenario)]
 
 
+def starting_particles(scenario: Scenario) -> float:
+    """Return the number of molecules and explicit crowders at the start."""
+    return starting_counts(scenario).sum() + sum(explicit_crowders(scenario))
+
+
 def most_particles(scenario: Scenario) -> float:
     """Return a bound on the particles of a run without events, without solving its rate equations."""
     kinetics = Kinetics(scenario, scenario.simulation.dt)
@@ -37,14 +42,21 @@ def most_particles(scenario: Scenario) -> float:
     return molecules + sum(explicit_crowders(scenario))
 
 
-def outlook(scenario: Scenario) -> Iterator[PhaseLoad]:
-    """Yield the phases that a run can come to. One that is not expected keeps its starting counts."""
-    duration = step_count(scenario.simulation) * scenario.simulation.dt
+def outlook(scenario: Scenario) -> list[PhaseLoad]:
+    """Return the phases that a run can come to. One that is not expected keeps its starting counts."""
+    return _remembered(scenario)[1]
+
+
+@cached(LRUCache(2), key=id)
+def _remembered(scenario: Scenario) -> tuple[Scenario, list[PhaseLoad]]:
+    """The output, the memory and the time all ask. The scenario is kept, so that no other gets its id."""
+    duration, loads = step_count(scenario.simulation) * scenario.simulation.dt, []
     for phase in phases(scenario):
         if phase.event is None or (scenario.events[phase.event].at or 0) <= duration:
             mean, peak, fluxes = _course_of(phase)
             crowders = explicit_crowders(phase.scenario)
-            yield PhaseLoad(phase, np.append(mean, crowders), np.append(peak, crowders), fluxes)
+            loads.append(PhaseLoad(phase, np.append(mean, crowders), np.append(peak, crowders), fluxes))
+    return scenario, loads
 
 
 def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:
