@@ -1,6 +1,7 @@
 """Checks of the pairs of products that can react with each other: see `kinetics.born_together`."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations, product
 
@@ -163,11 +164,8 @@ def _detaching_pairs(physical: Kinetics, direction: Direction) -> Iterator[Probl
                 1 / decay_rate(physical, old) for old, new in zip(born, later, strict=True) if old != new
             )
             moved = math.sqrt(sum(species[name].diffusion for name in born) * wait)
-            constant = sum(
-                physical.observed_constant(each) for each in physical.competing[pair] if each.depletes
-            )
+            share = _share_from(physical, pair, size + moved / 2)
             diffusion = sum(species[name].diffusion for name in pair)
-            share = physical.pair_factor(pair) * constant / (4 * math.pi * diffusion * (size + moved / 2))
             if share > TOLERANCE and physical.dt > 1.5 * (resolving := (size / 4) ** 2 / (2 * diffusion)):
                 (old, new), *_ = leaving
                 yield Problem(
@@ -201,6 +199,36 @@ def _beyond_its_range(
     )
 
 
+def _later_partners(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Iterator[Problem]:
+    """Warn if what a shortcut makes could go on to react with a third product, which no shortcut follows.
+
+    That product is about two contact distances away. The shortcuts stand for the meetings that steps miss.
+    """
+    newborn, physical = kinetics.born_together, kinetics.born_together.physical
+    others = Counter(direction.equation.products) - Counter(pair)
+    for sequel, share in newborn.shares(direction).items() if others else ():
+        made = Counter(sequel.equation.products) - Counter(sequel.kept)
+        for later in filter(physical.is_diffusing_pair, map(side, product(made, others))):
+            if (size := physical.given_size(later)) and share * _share_from(
+                physical, later, 2 * size
+            ) > TOLERANCE:
+                yield Problem(
+                    f"{newborn.stated(direction).path}.equation",
+                    f"After {direction.equation} and {sequel.equation}, steps miss how often "
+                    f"{' and '.join(later)} react before they part.",
+                    "Release the products one at a time.",
+                )
+
+
+def _share_from(physical: Kinetics, pair: Side, distance: float) -> float:
+    """Estimate the share of pairs that react before they part, if they start so far apart."""
+    constant = sum(physical.observed_constant(each) for each in physical.competing[pair] if each.depletes)
+    diffusion = sum(physical.scenario.species[name].diffusion for name in pair)
+    if physical.pair_meeting(pair) == Meeting.IN_MEMBRANE:
+        return min(constant / diffusion, 1)
+    return physical.pair_factor(pair) * constant / (4 * math.pi * diffusion * distance)
+
+
 def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Problem | None:
     """Return the first doubt about one pair.
 
@@ -209,6 +237,7 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
     - The share that goes on to a sequel is over TOLERANCE from its value as Δt → 0, shortcuts included.
     - A rare sequel lacks over TOLERANCE of all its events.
     - Over TOLERANCE of it closes a cycle of reversible reactions that shortcuts cannot balance.
+    - What it makes can react with a third product.
     - It can change into more states than are followed.
     """
     newborn, names = kinetics.born_together, " and ".join(pair)
@@ -260,6 +289,8 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
             "Both are reversible, and the way back need not keep detailed balance, so equilibria can be off.",
             "Write both as binding and unbinding, with rate constants.",
         )
+    if problem := next(_later_partners(kinetics, direction, pair), None):
+        return problem
     if (changing := newborn.changing(pair)) and not changing.is_complete:
         return Problem(
             f"{stated.path}.equation",

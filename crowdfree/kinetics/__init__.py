@@ -54,6 +54,7 @@ condition_limits  The limits that conditions set on the step.
 experiment_limits  Those, with the limits of events, clamps and regions.
 membrane_limits  The limits that membranes and compartments set on it.
 origins         Where the molecules of each species begin, and how long they last.
+overlap         How much more often molecules meet because they begin in the same place.
 messengers      The limit that sites set on it which signal to their neighbours.
 first_steps     The limits where molecules are put beside a partner, a membrane or the region of a reaction.
 crowds          The fluids in which explicit spheres collide, and the steps that those allow.

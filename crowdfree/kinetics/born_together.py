@@ -180,9 +180,16 @@ class BornTogether:
     def _after_shortcut(self, direction: Direction, sequel: Direction) -> Fates:
         """Return the fates of the pairs that take the shortcut to a sequel."""
         certain = Fates({sequel: 1.0}, 0.0)
-        if not (backs := self._exchanges_back(direction, sequel)):
-            return certain
         whole, products = as_one_event(direction, (sequel,)), side(sequel.equation.products)
+        if not (backs := self._exchanges_back(direction, sequel)):
+            pair = side(sequel.equation.reactants)
+            if not (sequel.depletes and fates.alike(direction, pair) > 1 and fates.alike(whole, pair)):
+                return certain
+            # A catalyst has taken one of several like products, and the others still have their chances.
+            others = fates.of_all_alike(
+                whole, pair, partial(fates.steady_fates, self._stepped, direction, pair, whole)
+            )
+            return fates.mixed((1, certain), (1, others))._replace(parts=others.parts - 1)
         of_products = fates.steady_fates(self._stepped, direction, products, whole).reacts
         back = sum(of_products[each] for each in backs)
         then = self.stepped_fates(backs[0], side(sequel.equation.reactants))

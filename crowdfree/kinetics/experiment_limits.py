@@ -10,7 +10,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from crowdfree.geometry.parts import Part
+from crowdfree.geometry.parts import Part, common_volume
 from crowdfree.kinetics.condition_limits import condition_limits
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
@@ -27,6 +27,7 @@ from crowdfree.scenario.amounts import (
     likely_count,
     part_of,
     region_volume,
+    solid_part,
     starting_counts,
 )
 from crowdfree.scenario.locations import home_size, layout_of, locations_of, pair_size
@@ -184,6 +185,18 @@ def _binding_rate(kinetics: Kinetics, course: Forecast | None, name: str) -> flo
     return rate
 
 
+def _making_rate(kinetics: Kinetics, clamp: Clamp) -> float:
+    """Return the rate at which a molecule makes others by itself, if reactions can put it into a clamp."""
+    box, name = kinetics.scenario.box, clamp.species
+    makers = [each for each in kinetics.directions if each.rate and net_changes(each).get(name, 0) > 0]
+    if not any(
+        common_volume([solid_part(each.table.region, box), solid_part(clamp.region, box)]) for each in makers
+    ):
+        return 0.0
+    own = kinetics.competing.get((name,), [])
+    return sum(each.rate for each in own if len(each.equation.products) > len(each.kept))
+
+
 def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
     scenario = kinetics.scenario
     regional = [
@@ -220,7 +233,9 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
         yield from _of_origins(kinetics, origins, clamp, key, diffusion(name)) if clamp in sinks else ()
         yield Limit(time_to_move(move, name), key, f"the moves of {name} through the surface of {key}")
         rate = decay_rate(kinetics, name) + _binding_rate(kinetics, course, name)
-        if count and has_exact_times(scenario) and rate:
+        if not count:  # it should be gone before it can make anything
+            rate = _making_rate(kinetics, clamp)
+        if has_exact_times(scenario) and rate:
             yield Limit(
                 MOST_DECAY / rate, key, f"the reactions of {name}, which {key} makes up for after each step"
             )

@@ -57,20 +57,24 @@ def lasting(first: Fates, returns: dict[Direction, tuple[float, Fates]]) -> Fate
     return found._replace(reacts=found.reacts | net)
 
 
+def alike(direction: Direction, pair: Side) -> int:
+    """Return how many pairs of a reaction's products are `pair`."""
+    return sum(each == pair for each in combinations(side(direction.equation.products), 2))
+
+
 def of_all_alike(direction: Direction, pair: Side, fates_of: Callable[[int], Fates]) -> Fates:
     """Return the fates of all the products that are `pair`, as E and either P are in C → E + 2 P.
 
     `fates_of` gives those of each such pair by its rank, from the nearest. They are taken to be independent,
     until a reaction uses up the molecule that they share.
     """
-    products = direction.equation.products
-    alike = [fates_of(rank) for rank in range(sum(each == pair for each in combinations(side(products), 2)))]
-    if len(alike) == 1:
-        return alike[0]
-    reacts, taken = mixed(*((1, each) for each in alike)).reacts, sum(1 - each.parts for each in alike)
-    shared = min(pair, key=products.count)
-    is_exclusive = any(shared not in each.kept for each in reacts) or taken > 0.99
-    parts = math.prod(each.parts for each in alike) if is_exclusive else 1 - taken
+    found = list(map(fates_of, range(alike(direction, pair))))
+    if len(found) == 1:
+        return found[0]
+    reacts, taken = mixed(*((1, each) for each in found)).reacts, sum(1 - each.parts for each in found)
+    shared = min(pair, key=direction.equation.products.count)
+    is_exclusive = any(shared not in each.kept for each in reacts)
+    parts = math.prod(each.parts for each in found) if is_exclusive else max(1 - taken, 0.01)
     scale = (1 - parts) / (taken or 1)
     return Fates({each: events * (scale if each.depletes else 1) for each, events in reacts.items()}, parts)
 

@@ -6,9 +6,7 @@ steady rates. Here s = √(2DΔt), and κ is the reactivity of a surface: see `m
 
 import math
 from collections.abc import Iterator
-from functools import cache
-from heapq import nlargest
-from itertools import product
+from itertools import permutations
 
 import numpy as np
 
@@ -20,16 +18,17 @@ from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.membrane_limits import LEEWAY, MOST_MISSED
 from crowdfree.kinetics.membranes import SITE_REACH
-from crowdfree.kinetics.origins import SAMPLE, Origin, Origins
-from crowdfree.kinetics.rate_equations import net_changes
-from crowdfree.scenario.amounts import body_count, corners, part_of
-from crowdfree.scenario.locations import home_size, layout_of, locations_of
-from crowdfree.scenario.places import Place
-from crowdfree.scenario.reactions import Direction, Meeting, has_locations
+from crowdfree.kinetics.origins import Origins
+from crowdfree.kinetics.overlap import overlap_in_time
+from crowdfree.kinetics.rate_equations import net_changes, pair_constant
+from crowdfree.kinetics.short_lived import decay_rate
+from crowdfree.scenario.amounts import body_count, likely_count, part_of
+from crowdfree.scenario.locations import layout_of, pair_size
+from crowdfree.scenario.reactions import has_locations
 
-TIMES = np.geomspace(1e-9, 1, 400)  # as shares of the time over whose events MOST_MISSED is taken
-MOST_PLACES = 8  # origins of one species that are looked at
-MOST_POSITIONS = 1000  # of one origin, among which the nearest pairs are looked for
+# So many times κs/D of the released molecules were measured to bind their own partner too often, if diffusion
+# limits that. They may add MOST_LANDED to the events of the reaction.
+LANDING, MOST_LANDED = 0.15, 0.04
 
 
 def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: float) -> Iterator[Limit]:
@@ -41,6 +40,7 @@ def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: 
     yield from _in_shared_places(kinetics, origins)
     if has_locations(kinetics.scenario):
         yield from _in_released_clouds(kinetics, origins, medium or RoughMedium(kinetics))
+        yield from _of_landings(kinetics, origins)
     for (name, patches), by_part in origins.reactivities.items():
         if not (diffusion := medium.diffusion(name) if medium else kinetics.scenario.species[name].diffusion):
             continue
@@ -59,24 +59,11 @@ def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: 
 
 def _in_shared_places(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
     """Yield a limit for each reaction whose reactants, or whose reactant and region, have local origins."""
-    scenario = kinetics.scenario
-    largest = cache(lambda name: nlargest(MOST_PLACES, origins.of(name), lambda each: each.place.count_))
-    for direction in kinetics.directions:
-        names, region = direction.equation.reactants, direction.table.region
-        if (
-            not direction.rate
-            or kinetics.meeting(direction) == Meeting.AT_SURFACE
-            or len(names) + bool(region) < 2
-        ):
-            continue
-        sides = [own for own in map(largest, names) if any(each.is_local for each in own)]
-        sides += [[Origin(Place(1, region))]] * bool(region and len(sides) == 1)
-        diffusion = sum(scenario.species[name].diffusion for name in names)
-        if len(sides) == 2 and diffusion:
-            time = TIMES * (
-                origins.watched if origins.watched < math.inf else max(scenario.box.size) ** 2 / diffusion
-            )
-            overlap = _overlap(kinetics, origins, direction, sides, 2 * diffusion * time)
+    for direction in (each for each in kinetics.directions if each.rate):
+        names = direction.equation.reactants
+        is_mobile = any(kinetics.scenario.species[name].diffusion for name in names)
+        if is_mobile and (found := overlap_in_time(kinetics, origins, direction)):
+            time, overlap = found
             alive = np.exp(-time * sum(map(origins.loss_rate, names)))
             excess, total = np.maximum(overlap - 1, 0) * alive, np.trapezoid(overlap * alive, time)
             # The trial at the end of a step stands for the time from half a step before to half a step after.
@@ -104,78 +91,37 @@ def _in_released_clouds(kinetics: Kinetics, origins: Origins, medium: RoughMediu
                 yield Limit(MOST_DECAY / rate, f"species.{name}", reason, LEEWAY)
 
 
-def _overlap(
-    kinetics: Kinetics, origins: Origins, direction: Direction, sides: list[list[Origin]], variance: Floats
-) -> Floats:
-    """Return how much more often two clouds meet than uniform ones would, once they have spread so far."""
-    from scipy.special import ndtr  # slow to import
+def _of_landings(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
+    """Yield a limit where a membrane releases a molecule that adsorbs again, and may then bind what it left.
 
-    scenario, layout, overlap = kinetics.scenario, layout_of(kinetics.scenario), 0 * variance
-    names = direction.equation.reactants
-    spans = [layout.span(each, layout.whole) for each in locations_of(scenario, names)]
-    size = np.ptp(np.concatenate(spans), axis=0)[:, None]
-    for both in product(*sides):
-        spread = np.sqrt(variance + sum(each.spread**2 for each in both))
-        weight = both[0].place.count_ * both[1].place.count_
-        if any(each.release and not each.place.is_local for each in both):
-            overlap += weight * _beside_membrane(kinetics, origins, direction, both, spread)
-            continue
-        ends, weights = _cuboids(kinetics, both, (spans[0], spans[-1]))
-        ends[:, :, 1] += 1e-4 * size.max()
-        gaps = (ends[0][:, :, None] - ends[1][:, None]).reshape(-1, 4, 3, 1) / spread
-        ramps = gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.sqrt(math.tau)
-        density = (ramps[:, 1] + ramps[:, 2] - ramps[:, 0] - ramps[:, 3]) * spread * size
-        density /= np.ptp(ends, axis=2).prod(axis=0)[..., None]
-        mixed = -np.expm1(-5 * (spread / np.maximum(size, 1e-30)) ** 2)  # by the slowest mode
-        met = weights @ np.maximum(density, mixed).prod(axis=1) + (1 - weights.sum()) * mixed.prod(axis=0)
-        overlap += weight * met
-    return overlap / math.prod(sum(each.place.count_ for each in side) for side in sides)
-
-
-def _beside_membrane(
-    kinetics: Kinetics, origins: Origins, direction: Direction, both: tuple[Origin, ...], spread: Floats
-) -> Floats:
-    """Return the overlap of two origins, of which one is a whole membrane. That is taken to be flat."""
-    names, layout = direction.equation.reactants, layout_of(kinetics.scenario)
-    first = 0 if both[0].release and not both[0].place.is_local else -1
-    release, other = both[first].release, both[-1 - first]
-    assert release
-    patches = kinetics.patches(release)
-    if not other.place.is_local or patches in map(kinetics.patches, (direction, other.release or direction)):
-        return 1 + 0 * spread  # see `_in_released_clouds`
-    if not len(at := origins.sample(names[-1 - first], other._replace(spread=0.0))):
-        return 1 + 0 * spread
-    height = np.abs([layout.patches[patch].depth(at) for patch in patches]).min(axis=0)
-    density = np.exp(-((height[:, None] / spread) ** 2) / 2).mean(axis=0) * math.sqrt(2 / math.pi) / spread
-    thickness = home_size(kinetics.scenario, names[first]) / layout.area(patches)
-    return np.maximum(density * thickness, -np.expm1(-((spread / thickness) ** 2)))
-
-
-def _cuboids(
-    kinetics: Kinetics, both: tuple[Origin, ...], spans: tuple[tuple[Floats, Floats], ...]
-) -> tuple[Floats, Floats]:
-    """Return a sample of pairs of cuboids or points, as [origin, pair, corner, axis], and the share of each.
-
-    It is densest among the nearest pairs, which may have most of the events.
+    A share of about κs/D adsorbs before it has moved, and so lands beside that partner. Real molecules land
+    within the range L of the adsorbed form with a chance of about 2κL/D. So a step adds s/2L to the events of
+    such pairs, which counts as far as other partners take few of the adsorbed molecules.
     """
-    cuboids = []
-    for ((_, region, positions), *_), span in zip(both, spans, strict=True):
-        points = np.array(positions[:: len(positions) // MOST_POSITIONS + 1] if positions else ())
-        own = np.stack([points] * 2, axis=1) if positions else [corners(region, kinetics.scenario.box)]
-        cuboids.append(np.clip(own, *span))
-    apart = np.linalg.norm(cuboids[0].mean(axis=1)[:, None] - cuboids[1].mean(axis=1), axis=2)
-    counts = np.ones(apart.shape, bool)
-    if all(each.place.positions for each in both):
-        if any(not (each.is_put or each.spread) for each in both):
-            counts[:] = False  # `messengers` sees to the way between two sites
-        elif not all(each.is_put for each in both):
-            counts = apart > 0  # and `born_together` to two products
-        elif both[0] is both[1]:
-            np.fill_diagonal(counts, False)
-    order = np.flatnonzero(counts)[np.argsort(apart[counts])]
-    edges = np.unique(np.geomspace(1, len(order) + 1, SAMPLE // 2).round().astype(int)) - 1
-    first, second = np.unravel_index(order[(edges[:-1] + edges[1:]) // 2], apart.shape)
-    return np.array([cuboids[0][first], cuboids[1][second]], float), np.diff(edges) / apart.size
+    scenario, species = kinetics.scenario, kinetics.scenario.species
+    for split in (each for each in kinetics.directions if each.rate and each.equation.reactants):
+        products, patches = split.equation.products, kinetics.patches(split)
+        for name, left in permutations(products, 2) if patches else ():
+            adsorptions = kinetics.layers.get((name, patches), []) if kinetics.is_bound(left) else []
+            for adsorption in (each for each in adsorptions if each.rate):
+                for landed in filter(kinetics.is_bound, adsorption.equation.products):
+                    for pair in kinetics.pairs_ahead((landed, left)):
+                        channels = [each for each in kinetics.competing[pair] if each.rate]
+                        constant = sum(pair_constant(scenario, each, 0.0) for each in channels)
+                        along, across = sum(species[each].diffusion for each in pair), species[name].diffusion
+                        if not (constant and along and across):
+                            continue
+                        sites = max(
+                            likely_count(scenario, each) for each in (left, *split.equation.reactants)
+                        )
+                        taken = constant * sites / pair_size(scenario, pair)
+                        ending = taken + decay_rate(kinetics, landed) + 1 / origins.watched
+                        at_once = LANDING * min(adsorption.rate, 1e100) / across * min(constant / along, 1)
+                        move = MOST_LANDED * (
+                            2 * math.sqrt(along / (ending or 1e-300)) + taken / (ending or 1) / at_once
+                        )
+                        reason = f"the return of {name} to the membrane beside the {left} that it has left"
+                        yield Limit(move**2 / (2 * across), f"species.{name}", reason, LEEWAY)
 
 
 def _longest_move(

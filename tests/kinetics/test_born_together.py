@@ -341,6 +341,34 @@ def test_each_of_two_like_ligands_has_its_own_chance_to_rebind():
     assert_fraction(engine.counts()[2], count, 1 - (1 - share) * (1 - share / 2), power=0.05)
 
 
+@pytest.mark.parametrize("dt", [0.1, 1e3])
+def test_a_catalyst_takes_each_of_two_like_products_with_its_own_chance(dt):
+    count, share, steps = 10_000, 0.4, 1000
+    species = {name: {"diffusion": float(name in "PX")} for name in "CEPX"}
+    species["C"]["count"] = count
+    reactions = [
+        {"equation": "C -> E + 2 P", "rate_constant": 0.2 / dt},
+        {"equation": "E + P -> E + X", "rate_constant": share * 4 * math.pi, "distance": 1},
+    ]
+    engine = start(
+        tables(species, reactions, dt=dt, size=APART, algorithm="calibrated", exclusion="implicit")
+    )
+    engine.advance(steps)
+    by_now = sum(share / gap * (1 - (gap - share) / math.sqrt(math.pi * dt * steps)) for gap in (1, 2))
+    assert_agrees(engine.counts()[3] / count, (by_now / count) ** 0.5, by_now, power=0.07)
+
+
+def test_a_third_product_that_could_join_a_rebound_pair_is_warned_of():
+    def sequential(second):
+        species = {name: {"diffusion": 1, "radius": 0.5, "count": 100} for name in "CEPXY"}
+        constants = {"C -> E + 2 P": 1e-4, "E + P -> X": K, "X + P -> Y": second}
+        reactions = [{"equation": equation, "rate_constant": each} for equation, each in constants.items()]
+        return tables(species, reactions, dt=1e3, size=APART, algorithm="calibrated", exclusion="implicit")
+
+    assert "one at a time" in calibration_warned(sequential(K))
+    assert "one at a time" not in calibration_warned(sequential(K / 100))
+
+
 def test_explicit_spheres_of_an_irreversible_split_rebind_as_collins_and_kimball_say():
     """The ligand decays at the rate γ, so the share is kₐ/(kₐ + 4πDσ(1 + σ√(γ/D)))."""
     count, intrinsic, decay = 20_000, 1.0, 0.25

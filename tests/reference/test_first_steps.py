@@ -40,6 +40,33 @@ def test_a_ligand_that_is_washed_out_does_not_rebind(species, reaction):
     assert_fraction(counts[-1, 0], 10_000, math.exp(-2), power=0.14)
 
 
+def test_nothing_comes_back_from_a_species_that_is_clamped_at_zero():
+    species = {"A": free(10_000), "R": free()}
+    counts, _ = run(slab(species, [react("A <-> R", 10, 5000)], 0.1, clamps=[{"species": "R", "count": 0}]))
+    assert_fraction(counts[-1, 0], 10_000, math.exp(-1), power=0.06)
+
+
+@pytest.mark.thorough
+def test_a_ligand_that_adsorbs_again_lands_as_far_from_its_site_as_on_a_reactive_plane():
+    """It lands as a Cauchy flight from an exponential height of mean D/κ, and is then captured as in 2D."""
+    count, slip, reach, contact = 30_000, 0.5, 0.1, 0.004
+    species = {"C": bound(count, diffusion=0), "B": bound(diffusion=0), "X": bound(diffusion=0)}
+    species |= {"A": free(diffusion=10), "Am": bound(diffusion=1)}
+    capture = {"equation": "Am + B -> X", "intrinsic_rate_constant": 10, "distance": contact}
+    reactions = [
+        react("C -> A + B", 200),
+        react("A -> Am", 10 / slip),
+        react("Am -> 0", 1 / reach**2),
+        capture,
+    ]
+    _, events = run(slab(species, reactions, 0.15, size=(3000, 3000, 4)))
+    rng, z = np.random.default_rng(0), contact / reach
+    landing = rng.exponential(slip, 10**6) * np.sqrt(rng.random(10**6) ** -2 - 1)
+    in_contact = 10 / (10 + 2 * math.pi * z * special.k1(z) / special.k0(z))
+    share = in_contact * special.k0(np.maximum(landing, contact) / reach).mean() / special.k0(z)
+    assert_fraction(events[-1, 3], count, share, power=0.11)
+
+
 def test_receptors_that_are_held_constant_bind_by_mass_action():
     clamps = [{"species": "R", "count": 20}, {"species": "L", "count": 19_000}]
     species = {"L": free(), "R": bound(diffusion=0.1)}
