@@ -89,7 +89,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     print("That holds within a factor of three. The first run on a machine also compiles its kernel.")
     if scenario.simulation.stop_when:
         print("Noise can fulfil simulation.stop_when sooner or later than the mean counts do.")
-    print_warnings(path, [*warnings, *long_run(scenario, engine, slowness=slowness)])
+    print_warnings(path, [*warnings, *long_run(scenario, engine, slowness=slowness, model=model)])
 
 
 def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:

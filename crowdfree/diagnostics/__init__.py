@@ -26,6 +26,7 @@ calibrated_space      Checks of whether the box and its regions are wide enough 
 calibrated_steps      Checks of whether a calibrated run's time step is short enough.
 memory                The memory that a run needs at its peak, and the refusal of one that would not fit.
 run_time              How long a run is expected to take, and the warning that it will take long.
+dense_places          The pairs that a step must look at because their molecules are in one small place.
 calibration_time      How long the probes of a calibration are expected to take.
 after_run             The check that a run has kept the composition for which it was calibrated.
 observed              Checks of a run's own counts and events, once it has ended.

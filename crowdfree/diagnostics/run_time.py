@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.diagnostics.dense_places import pairs_in_dense_places
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import SHORT_SLIDE
@@ -67,6 +68,7 @@ class SteppingCost(NamedTuple):
     load: PhaseLoad
     steps: int
     seconds: float  # of each
+    if_uniform: float  # the same, if no pair were concentrated in one place
 
 
 def stepping_costs(scenario: Scenario, model: Model, engine: EngineFactory) -> Iterator[SteppingCost]:
@@ -80,7 +82,8 @@ def stepping_costs(scenario: Scenario, model: Model, engine: EngineFactory) -> I
             steps += round(_delay_of_stop(scenario) / model.dt)
         steps = min(steps, step_count(scenario.simulation))
         seconds = _step_seconds(model, load.mean, events, engine) + events * bool(model.logged) * PER_LOGGED
-        yield SteppingCost(load, steps, seconds)
+        (compared, tried), cost = pairs_in_dense_places(model, load), COSTS[engine.name]
+        yield SteppingCost(load, steps, seconds + compared * 2 * cost.searched + tried * cost.trial, seconds)
 
 
 def _delay_of_stop(scenario: Scenario) -> float:
@@ -186,13 +189,27 @@ def _two_digits(number: float) -> str:
 
 
 def long_run(
-    scenario: Scenario, engine: EngineFactory, steps_done: int = 0, slowness: float = 1.0
+    scenario: Scenario,
+    engine: EngineFactory,
+    steps_done: int = 0,
+    slowness: float = 1.0,
+    model: Model | None = None,
+    source: str = "scenario",
 ) -> Iterator[Problem]:
-    """Warn if the rest of a run is expected to take over LONG_RUN, with what would shorten it."""
+    """Warn if the rest of a run is expected to take over LONG_RUN, with what would shorten it.
+
+    Without the prepared `model`, theory stands in for any calibration, whose errors name the `source`.
+    """
     steps, simulation = step_count(scenario.simulation), scenario.simulation
     if steps_done >= steps or _surely_short(scenario, engine):
         return
-    seconds = expected_seconds(scenario, build_model(scenario), engine, slowness) * (1 - steps_done / steps)
+    rest = 1 - steps_done / steps
+    seconds = expected_seconds(scenario, model or build_model(scenario), engine, slowness) * rest
+    if seconds > LONG_RUN and not model and simulation.algorithm == "calibrated":
+        from crowdfree.calibration.calibrate import calibrate  # slow to import
+
+        # Only the calibrated model has the distances that a run searches.
+        seconds = expected_seconds(scenario, calibrate(scenario, source, threads=0).model(), engine) * rest
     if seconds > LONG_RUN:
         dt = simulation.dt
         limit = f"is limited by {dt.limited_by}" if isinstance(dt, ChosenStep) else "is given by the scenario"

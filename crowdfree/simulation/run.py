@@ -128,7 +128,8 @@ def run_scenario(
             int(stored_run.result.row_range(-1).step[0]) if stored_run and stored_run.result.rows else 0
         )
         if not shared.prepared:
-            warn(long_run(scenario, make_engine, steps_done))  # of no use afterwards, so it is not stored
+            # This is of no use afterwards, so it is not stored.
+            warn(long_run(scenario, make_engine, steps_done, source=source))
             stored = stored_run.calibration() if stored_run else NOTHING_STORED
             shared.prepared = prepare(scenario, source, make_engine.threads, observer, stored)
         prepared, model = shared.prepared, shared.prepared.model

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from crowdfree.arrays import Ints
 from crowdfree.diagnostics.run_time import placing_seconds, stepping_costs
 from crowdfree.engines.base import Engine
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.errors import InputError, RunError
+from crowdfree.model.tables import Kinds, Model
 from crowdfree.simulation.prepare import PreparedModel
 from crowdfree.simulation.startup import start_engine
 
@@ -25,20 +27,32 @@ class _LongWaitError(Exception):
 def measured_slowness(prepared: PreparedModel, engine: EngineFactory) -> float | None:
     """Return the time that a step takes over the time that is expected, or None if a trial is not cheap.
 
-    The trial has the mean counts of the phase that costs most.
+    The trial has the mean counts of the phase that costs most, and spreads them evenly, as most do in time.
     """
     costs = list(stepping_costs(prepared.stages[0].scenario, prepared.model, engine))
-    load, steps, seconds = max(costs, key=lambda each: each.steps * each.seconds)
+    load, steps, _, seconds = max(costs, key=lambda each: each.steps * each.seconds)
     model = prepared.models[load.phase.stage]
     counts = np.round(load.mean).astype(np.int64)
     counts[list(model.kinds.start_at)] = model.kinds.start_count[list(model.kinds.start_at)]
-    model = replace(model, kinds=replace(model.kinds, start_count=counts))
+    model = replace(model, kinds=_spread_out(model, counts))
     is_cheap = counts.sum() <= MOST_PARTICLES and max(placing_seconds(model), seconds) <= LONGEST_WAIT
     if is_cheap and steps * seconds >= WORTH_TIMING:
         with suppress(_LongWaitError, InputError, RunError):
             running = start_engine(model, 0, replace(engine, notify=_refuse_to_wait))
             return _seconds_per_step(running, max(steps // 20, 1)) / seconds
     return None
+
+
+def _spread_out(model: Model, counts: Ints) -> Kinds:
+    """Return the kinds with these counts, and without the starting regions of the species."""
+    kinds, is_species = model.kinds, (np.arange(len(counts)) < model.n_species)[:, None]
+    return replace(
+        kinds,
+        start_count=counts,
+        start_low=np.where(is_species, np.maximum(kinds.low, 0), kinds.start_low),
+        start_high=np.where(is_species, np.minimum(kinds.high, model.box.size), kinds.start_high),
+        start_within={kind: part for kind, part in kinds.start_within.items() if kind >= model.n_species},
+    )
 
 
 def _refuse_to_wait(message: str) -> None:

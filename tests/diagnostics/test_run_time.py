@@ -116,3 +116,19 @@ def test_check_refuses_sizes_that_no_sample_could_calibrate(cli):
     outcome = cli("check", "sizes.toml")
     assert (outcome.code, "is valid" in outcome.out) == (2, False)
     assert "The sizes differ so much" in " ".join(outcome.err.split())
+
+
+@pytest.mark.parametrize(("diffusion", "is_costly"), [(1e-3, True), (100, False)])
+def test_partners_in_one_spot_cost_more_for_as_long_as_they_stay_there(diffusion, is_costly):
+    def binding(**place):
+        species = {name: {"diffusion": diffusion, "count": 4000} | place for name in "LR"} | {"C": 0}
+        reversible = {
+            "equation": "L + R <-> C",
+            "rate_constant": 1e-5,
+            "reverse_rate_constant": 5,
+            "distance": 0.03,
+        }
+        return seconds_of(systems.tables(species, [reversible], size=5.0, dt=1e-5, steps=10**6))
+
+    spot = {"shape": "sphere", "centre": [2.5, 2.5, 2.5], "size": 0.4}
+    assert (binding(region=spot) > 3 * binding()) == is_costly

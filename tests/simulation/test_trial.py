@@ -25,7 +25,7 @@ def births(steps):
 def test_the_trial_has_the_mean_counts_of_the_run(monkeypatch):
     seen, prepared = [], births(10**6)
     monkeypatch.setattr(trial, "_seconds_per_step", lambda engine, _: seen.append(engine.counts()[0]) or 1.0)
-    ((_, _, expected),) = stepping_costs(prepared.stages[0].scenario, prepared.model, NUMPY)
+    ((*_, expected),) = stepping_costs(prepared.stages[0].scenario, prepared.model, NUMPY)
     assert trial.measured_slowness(prepared, NUMPY) == pytest.approx(1 / expected)
     assert seen == [pytest.approx(1000, rel=0.03)]
 
