@@ -95,6 +95,9 @@ def _changes_in_0_3(stored_reactions: list[dict[str, Any]], model: Model) -> Ite
             for c in channels
             if c.is_in_layer and any(model.kinds.true_radius[name] for name in c.reactants)
         ],
+        "a source has its own rate in each crowded region": [
+            c for c in channels if c.patches and not c.reactants and model.medium.is_graded
+        ],
         "a molecule has one trial in a step": [
             c for c in channels if len(c.reactants) == 1 and not (model.exact_times or c.repeats)
         ],

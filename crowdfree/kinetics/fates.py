@@ -14,7 +14,7 @@ from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.pair_states import PairStates
 from crowdfree.scenario.amounts import has_exact_times
-from crowdfree.scenario.reactions import Direction, Side, side
+from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 if TYPE_CHECKING:  # it needs parts of scipy that are slow to import
     from crowdfree.physics.changing_pair import ContinuousState
@@ -151,6 +151,8 @@ def changing_fates_in_steps(
     changes, at_first_move = changing.rates * kinetics.dt, np.eye(len(pairs))[0]
     if has_exact_times(kinetics.scenario):
         at_first_move = np.mean([expm(changes * left)[0] for left in _time_left(kinetics, direction)], axis=0)
+        if kinetics.pair_meeting(changing.states[0]) == Meeting.AT_SITE:  # its trial comes at a random time
+            at_first_move = at_first_move @ np.mean([expm(changes * time) for time in QUANTILES], axis=0)
         changes = expm(changes) - np.eye(len(pairs))
     separations = birth_separations(kinetics, direction, changing.states[0], rank=rank)
     return _by_channel(

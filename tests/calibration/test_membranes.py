@@ -137,3 +137,20 @@ def test_a_measured_diffusion_coefficient_holds_on_a_membrane():
     species = {"R": bound(10, radius=0.002, crowded_diffusion=0.1)}
     model = model_of(cell(species, crowders=discs(0.3, 0.002), algorithm="calibrated"))
     assert model.kinds.step[0] ** 2 / (2 * model.dt) == pytest.approx(0.1)
+
+
+def test_a_source_at_a_membrane_has_its_flux_under_a_crowded_region_and_beside_it(engine):
+    half = {
+        "radius": 0.01,
+        "diffusion": 0,
+        "volume_fraction": 0.3,
+        "region": {"min": [0, 0, 0], "max": [0.5, 1, 1]},
+    }
+    source = react("0 -> A", 2e7, location="m")
+    running = start(
+        cell({"A": free(diffusion=0.01)}, [source], crowders=[half], algorithm="calibrated"), engine
+    )
+    running.advance(1)
+    is_crowded = running.particles().position[:, 0] % 1 < 0.5
+    for born in (is_crowded.sum(), (~is_crowded).sum()):
+        assert_agrees(born, 100, 1e4, power=0.05)

@@ -8,6 +8,7 @@ import pytest
 from crowdfree.loading import build_scenario
 
 from support.calibrated import cautions
+from support.membranes import bound, cell, free, react
 from support.proteins import CONTROL, OBSERVED, PAIR_DIFFUSION, exact_rebinding, kinase, proteins
 from support.systems import assert_agrees, assert_fraction, mean_and_error, model_of, start
 
@@ -130,3 +131,22 @@ def test_a_gated_cycle_keeps_its_equilibrium():
     a, a2, b, c, d = np.moveaxis(rows.reshape(20, -1, 5), 2, 0)
     assert_agrees(*mean_and_error(c.mean(axis=1) / (a * b).mean(axis=1)), 2e5 / 500**3, power=0.06)
     assert_agrees(*mean_and_error(d.mean(axis=1) / (a2 * b).mean(axis=1)), 4e5 / 3 / 500**3, power=0.06)
+
+
+def test_a_ligand_that_wakes_within_a_few_steps_rebinds_its_site_as_it_should():
+    """With G(s) = 1/2πDσ(1 + σ√(s/D)), the share is kₐ(G(u) − G(u + w))/(1 + kₐG(u))."""
+    count, waking, decay, intrinsic, contact = 200_000, 3000, 100, 0.06, 0.005
+    species = {"C": bound(count, diffusion=0), "B": bound(diffusion=0), "P": bound(diffusion=0)}
+    species |= {name: free(diffusion=2) for name in ("A", "Asleep")}
+    reactions = [react("C -> Asleep + B", 50), react("Asleep -> A", waking)]
+    reactions += [react(f"{name} -> 0", decay) for name in ("A", "Asleep")]
+    reactions.append(react("A + B -> P", intrinsic, key="intrinsic_rate_constant", distance=contact))
+    box = {"size": [1000, 1000, 20]}
+    running = start(cell(species, reactions, box=box, dt=2e-4, algorithm="calibrated"))
+    running.advance(1200)
+    slow, fast = (
+        1 / (4 * math.pi * contact * (1 + contact * math.sqrt(s / 2))) for s in (decay, decay + waking)
+    )
+    assert_fraction(
+        running.counts()[2], count, intrinsic * (slow - fast) / (1 + intrinsic * slow), power=0.04
+    )

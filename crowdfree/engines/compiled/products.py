@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from crowdfree.engines.compiled.generators import random_direction, uniform
-from crowdfree.engines.compiled.medium import daughter_acceptance, local_share, reaction_acceptance
+from crowdfree.engines.compiled.medium import daughter_acceptance, local_share, reaction_acceptance, zone_of
 from crowdfree.engines.compiled.patches import depth_and_inward, foot, nearest_patch, side_of, slide
 from crowdfree.engines.compiled.regions import random_position_in, random_position_on
 from crowdfree.engines.compiled.rules import (
@@ -59,6 +59,8 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
     if record.first_reactant == NONE:
         has_room = _place_births(rules, record)
         site = load_vector(rules.daughters[record.first_daughter].position) if record.daughters else ORIGIN
+        if has_room and rules.graded and record.patches:  # a membrane releases faster into a crowded zone
+            has_room = uniform(stream) < rules.reactivity[zone_of(rules, site), channel]
     else:
         site = b if record.site == 1 else along(a, record.site, separation(rules, a, b))
         if record.patches:

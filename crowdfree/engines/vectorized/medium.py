@@ -104,4 +104,11 @@ def blocks_reactions(
     )
     share = medium.reactivity[zone, channel] * np.exp(np.minimum(gain, 0))
     refused[has_parent] = rng.random(has_parent.sum()) >= share[has_parent]
+    # A membrane releases faster into a crowded zone. The first daughter says which that is.
+    born, first = np.unique(daughters.proposal, return_index=True)
+    is_released = np.array([bool(each.patches) and not each.reactants for each in model.outcomes], bool)[
+        channel[born]
+    ]
+    born, first = born[is_released], first[is_released]
+    refused[born] = rng.random(len(born)) >= medium.reactivity[there[first], channel[born]]
     return refused
