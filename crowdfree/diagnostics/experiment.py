@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -13,24 +12,22 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.experiment_limits import worst_delay
-from crowdfree.kinetics.forecast import solve_rate_equations
+from crowdfree.kinetics.outlook import logged_events
 from crowdfree.kinetics.phases import Phase
-from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.thresholds import rates_at, threshold_of
 from crowdfree.results.format import Course
 from crowdfree.results.logs import Firings
+from crowdfree.results.plan import BYTES_PER_EVENT
 from crowdfree.scenario.amounts import body_count, step_count
 from crowdfree.scenario.conditions import parse_condition
 from crowdfree.scenario.locations import reaction_size
-from crowdfree.scenario.logged import logged_directions
-from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Meeting, all_directions, side
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.steps import or_auto, shorter_step
 from crowdfree.scenario.timing import next_due
 
-MANY_LOGGED, BYTES_PER_EVENT = 3e7, 70
+MANY_LOGGED = 3e7
 MOST_SPANS = 16  # between events, of which the longest are checked after a run
 MOST_LEAP = 0.15  # of the range of a count, in the step in which it passes a threshold
 FEW_LEAPT = 3  # molecules, which noise alone can bring in one step
@@ -55,7 +52,7 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
                 fault,
                 "Lengthen the run, or check the unit.",
             )
-    if (events := _logged_events(scenario, phases)) > MANY_LOGGED:
+    if (events := logged_events(scenario)) > MANY_LOGGED:
         fault = f"It will hold about {events:.1g} events, or {events * BYTES_PER_EVENT / 1e9:.2g} GB."
         yield Problem("output.reaction_log", fault, "List only the reactions that you need.")
     if simulation.stop_when:
@@ -123,21 +120,6 @@ def _may_be_present(scenario: Scenario, complex_name: str, held: str, count: int
             if direction.rate and present.issuperset(direction.equation.reactants):
                 present |= set(direction.equation.products) - {held}
     return complex_name in present
-
-
-def _logged_events(scenario: Scenario, phases: list[Phase]) -> float:
-    """Return the events of the logged reactions that the rate equations expect, without any rebinding."""
-    events = 0.0
-    for phase in phases if (logged := logged_directions(scenario)) else []:
-        kinetics = Kinetics(phase.scenario, scenario.simulation.dt)
-        span = phase.scenario.simulation.duration or step_count(scenario.simulation) * scenario.simulation.dt
-        with np.errstate(all="ignore"), suppress(ReportedError):
-            constants = np.nan_to_num(count_constants(kinetics))
-            course = phase.course or solve_rate_equations(kinetics, constants, span)
-            network = RateEquations(kinetics)
-            fluxes = [network.fluxes(constants, counts)[logged].sum() for counts in course.counts]
-            events += phase.is_expected * phase.repeats * float(np.trapezoid(fluxes, course.time))
-    return events
 
 
 def shortfalls(firings: Firings) -> Iterator[Problem]:

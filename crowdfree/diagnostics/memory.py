@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowdfree.engines.base import LONG_LOG
 from crowdfree.errors import InputError, Problem
 from crowdfree.kinetics.outlook import most_particles, outlook
 from crowdfree.model.tables import Model
@@ -14,6 +15,7 @@ from crowdfree.system import resources
 BASE_MEMORY, COMPILING_MEMORY = 200e6, 250e6
 MEMORY_PER_POINT = 120
 MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
+MEMORY_PER_LOGGED = 400
 COPIES_FOR_EVENTS = 60  # more for each particle, as an event copies the arrays
 
 
@@ -47,7 +49,11 @@ def forecast_memory(scenario: Scenario, model: Model) -> Memory:
         name = model.kinds.name[int(np.argmax(model.kinds.start_count))]
         key = f"{name}.count" if name.startswith("crowders.") else f"species.{name}.count"
     each += COPIES_FOR_EVENTS * bool(scenario.events)
-    return Memory(int(BASE_MEMORY + each * particles), int(particles), key)
+    log = 0.0
+    if logged := list(model.logged):  # the events of one step are written together
+        busiest = max(float(load.fluxes[logged].sum()) for load in outlook(scenario)) * model.dt
+        log = MEMORY_PER_LOGGED * (LONG_LOG + 2 * busiest)
+    return Memory(int(BASE_MEMORY + each * particles + log), int(particles), key)
 
 
 def check_memory(memory: Memory, source: str) -> None:

@@ -38,7 +38,7 @@ from crowdfree.scenario.timing import occurrences
 
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
 START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 0.8, 4e-9, 1e-4, 1e-4
-PER_FIRING, PER_LOGGED = 1e-4, 5e-7
+PER_FIRING, PER_LOGGED = 1e-4, 2.5e-7  # the second without its bytes
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
 

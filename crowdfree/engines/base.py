@@ -1,17 +1,19 @@
 """The interface of an engine, and the state that a checkpoint saves."""
 
 import math
+import time
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdfree.arrays import Ints
-from crowdfree.engines.log import ReactionLog, joined
+from crowdfree.engines.log import Occurrences, ReactionLog, joined
 from crowdfree.errors import RunError
 from crowdfree.model.tables import Model, Particles
 
 MOST_MISSES = 100_000  # the random places in a row without room, after which a region counts as full
+LONG_LOG = 2**18  # events, which bounds the memory that those take before they are written
 
 
 class Tally(NamedTuple):
@@ -61,6 +63,7 @@ class Engine(ABC):
 
     model: Model
     tally: Tally
+    _noted: list[Occurrences]  # the events that are yet to be handed to the log
     # By species: `advance` ends with the first step after which a count is outside these. None watches
     # nothing.
     watched: tuple[Ints, Ints] | None = None
@@ -83,7 +86,7 @@ class Engine(ABC):
         """Run `steps` steps, and return the `row` after each step whose number is a multiple of `every`.
 
         It may end early once `time.perf_counter()` passes `deadline`, because a growing population can make
-        the steps much slower than the caller expected.
+        the steps much slower than the caller expected. With a deadline, it also ends once its log is long.
         """
 
     @abstractmethod
@@ -122,6 +125,15 @@ class Engine(ABC):
     def take_log(self) -> ReactionLog:
         """Return the logged reaction events since this was last called."""
 
+    def waiting_in_log(self) -> int:
+        """Return about how many events `take_log` would return."""
+        return sum(len(each.time) for each in self._noted)
+
+    def _is_overdue(self, deadline: float) -> bool:
+        """Return whether a call of `advance` with this deadline should end."""
+        is_full = bool(self.model.logged) and deadline < math.inf and self.waiting_in_log() > LONG_LOG
+        return is_full or time.perf_counter() > deadline
+
     def is_beyond_watched(self) -> bool:
         """Return whether any count is outside the range that is watched."""
         return bool(
@@ -156,6 +168,9 @@ class OuterEngine(Engine):
 
     def particles(self) -> Particles:
         return self._engine.particles()
+
+    def waiting_in_log(self) -> int:
+        return self._engine.waiting_in_log() + sum(len(each.time) for each in self._logs)
 
     def take_log(self) -> ReactionLog:
         logs, self._logs = [*self._logs, self._engine.take_log()], []

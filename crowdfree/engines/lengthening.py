@@ -1,7 +1,6 @@
 """The explicit algorithm: any engine, run with moves that are lengthened for the molecules that it holds."""
 
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -64,7 +63,7 @@ class LengtheningEngine(OuterEngine):
                 rows.append(self._engine.advance(last_step - self.step, every, deadline))
                 if (np.abs(self.counts() - self._reviewed) > self._leeway).any():
                     self.review()
-                if self.is_beyond_watched() or time.perf_counter() > deadline:
+                if self.is_beyond_watched() or self._is_overdue(deadline):
                     break
         except RunawayError as error:
             error.rows = np.concatenate([*rows, error.rows])

@@ -1,7 +1,6 @@
 """Run an engine from one event to the next, and end the run when its condition holds."""
 
 import math
-import time
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -103,7 +102,7 @@ class Experiment(OuterEngine):
                     rows[-1] = rows[-1][:-1] if has_row else rows[-1]
                     self._act()
                     rows += [self.row()[None]] if has_row else []
-                if time.perf_counter() > deadline:
+                if self._is_overdue(deadline):
                     break
         except RunawayError as error:
             error.rows = np.concatenate([*rows, getattr(error, "rows", rows[0])])

@@ -11,6 +11,7 @@ from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.scenario.amounts import body_count, simulates_crowders, starting_counts, step_count
+from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Scenario
 
 
@@ -57,6 +58,20 @@ def _remembered(scenario: Scenario) -> tuple[Scenario, list[PhaseLoad]]:
             crowders = explicit_crowders(phase.scenario)
             loads.append(PhaseLoad(phase, np.append(mean, crowders), np.append(peak, crowders), fluxes))
     return scenario, loads
+
+
+def logged_events(scenario: Scenario) -> float:
+    """Return the events of the logged reactions that are expected, without any rebinding."""
+    if not (logged := logged_directions(scenario)):
+        return 0.0
+    whole = step_count(scenario.simulation) * scenario.simulation.dt
+    return sum(
+        float(load.fluxes[logged].sum())
+        * (load.phase.scenario.simulation.duration or whole)
+        * load.phase.repeats
+        for load in outlook(scenario)
+        if load.phase.is_expected
+    )
 
 
 def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from crowdfree.kinetics.outlook import most_particles, outlook, starting_particles
+from crowdfree.kinetics.outlook import logged_events, most_particles, outlook, starting_particles
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import body_count, step_count
 from crowdfree.scenario.schema import Scenario
 
 BYTES_PER_SLOT = 48  # position, image, id and species
+BYTES_PER_EVENT = 70  # in the log of reactions
 DEFAULT_ROWS = 1000
 DEFAULT_FRAMES = 100
 DEFAULT_TRAJECTORY_BYTES = 100e6
@@ -27,6 +28,7 @@ class OutputPlan:
     slots: int  # the number of particles at the start, with those that events and clamps add once
     most_slots: int  # the same at the forecast peak
     row_width: int  # the numbers in a row: step, time, counts, events and counts by region
+    logged: float  # the reaction events that are forecast
 
     @property
     def rows(self) -> int:
@@ -42,7 +44,12 @@ class OutputPlan:
     def file_bytes(self) -> int:
         """The estimated size of the finished file."""
         frame = 40 + (self.slots + self.most_slots) * BYTES_PER_SLOT // 2
-        return 50_000 + self.rows * 8 * self.row_width + self.frames * frame
+        return (
+            50_000
+            + self.rows * 8 * self.row_width
+            + self.frames * frame
+            + round(self.logged * BYTES_PER_EVENT)
+        )
 
 
 def plan_output(scenario: Scenario, model: Model) -> OutputPlan:
@@ -61,7 +68,16 @@ def plan_output(scenario: Scenario, model: Model) -> OutputPlan:
         trajectory_every = _round_interval(steps / min(DEFAULT_FRAMES, affordable_frames))
     counts_every = output.counts_every or _round_interval(steps / DEFAULT_ROWS)
     row_width = 1 + model.row_length
-    return OutputPlan(steps, counts_every, trajectory_every, stored_kinds, slots, most_slots, row_width)
+    return OutputPlan(
+        steps,
+        counts_every,
+        trajectory_every,
+        stored_kinds,
+        slots,
+        most_slots,
+        row_width,
+        logged_events(scenario),
+    )
 
 
 def _peak(scenario: Scenario, kinds: int) -> int:

@@ -1,11 +1,18 @@
 """The log of reactions, and the dwell times that follow from it."""
 
+from time import perf_counter
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import crowdfree
 from crowdfree.analysis.survival import Survival
+from crowdfree.engines import base
+from crowdfree.engines.factory import EngineFactory
+from crowdfree.results.plan import plan_output
+from crowdfree.simulation.prepare import prepare
+from crowdfree.simulation.startup import start_experiment
 
 from support.experiments import everything, experiment
 from support.runs import OUT, run
@@ -113,3 +120,15 @@ def test_dwell_times_are_refused_if_the_log_cannot_give_them(species, changes, m
     run(everything(), changes)
     with crowdfree.Result(OUT) as result, pytest.raises(crowdfree.InputError, match=message):
         crowdfree.dwell_times(result, species)
+
+
+def test_a_call_with_a_deadline_ends_before_its_log_grows_long(engine, monkeypatch):
+    monkeypatch.setattr(base, "LONG_LOG", 20_000)
+    flips = experiment(
+        {"A": 2000, "B": 0}, [reaction("A -> B", 500), reaction("B -> A", 500)], dt=1e-3, steps=200
+    )
+    prepared = prepare(crowdfree.build_scenario(flips, {"output.reaction_log": True}))
+    running = start_experiment(prepared, 1, EngineFactory(engine))
+    running.advance(200, deadline=perf_counter() + 1e6)
+    assert 20_000 < len(running.take_log().time) == running.tally.events.sum() < 40_000
+    assert plan_output(prepared.stages[0].scenario, prepared.model).logged == pytest.approx(200_000)

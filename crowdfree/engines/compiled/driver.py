@@ -1,7 +1,6 @@
 """What the two compiled engines share: the counters of a run, and the loop that calls a kernel."""
 
 import math
-import time
 from abc import abstractmethod
 from enum import IntEnum
 
@@ -87,7 +86,7 @@ class CompiledEngine(Engine):
                 except RunawayError as error:
                     error.rows = rows[: run["rows"]]
                     raise
-            if time.perf_counter() > deadline:
+            if self._is_overdue(deadline):
                 last_step = min(last_step, self.step + 1)  # a step may be half done
         return rows[: run["rows"]]
 

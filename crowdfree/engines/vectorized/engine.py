@@ -1,7 +1,6 @@
 """The order of events in one step. The steps that docstrings number are those of the paper's algorithms."""
 
 import math
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -63,7 +62,7 @@ class VectorizedEngine(Engine):
                 if every and self._step % every == 0:
                     rows[filled] = self.row()
                     filled += 1
-                if time.perf_counter() > deadline or self.is_beyond_watched():
+                if self._is_overdue(deadline) or self.is_beyond_watched():
                     break
         except RunawayError as error:
             error.rows = rows[:filled]
