@@ -201,7 +201,10 @@ class BornTogether:
         return self._lasting(direction, found, self.physical_fates)
 
     def _first_physical_fates(self, direction: Direction, pair: Side, rank: int) -> Fates:
-        if changing := self.changing(pair):
+        if (changing := self.changing(pair)) and self._is_sizeless_site(direction, changing):
+            gap = self.stated(direction).table.unbinding_distance or 0.0
+            reacts = fates.changing_fates_of_points(self._stepped, changing, gap).reacts
+        elif changing:
             separations = fates.birth_separations(self.physical, self.stated(direction), pair, rank=rank)
             crowded = (
                 self._among_crowders.pairs
@@ -220,6 +223,15 @@ class BornTogether:
         scale = most / max(used_up, most)
         found = Fates({channel: events * scale for channel, events in reacts.items()}, 1 - used_up * scale)
         return fates.beside_wall(self.physical, self.stated(direction), pair, found)
+
+    def _is_sizeless_site(self, direction: Direction, changing: PairStates) -> bool:
+        """Return whether only the gap at birth says how often a ligand returns to its site."""
+        physical, stated = self.physical, self.stated(direction)
+        return physical.pair_meeting(changing.states[0]) == Meeting.AT_SITE and all(
+            not physical.has_given_size(state) and physical.is_born_apart(stated, state)
+            for state, channels in zip(changing.states, changing.channels, strict=True)
+            if channels
+        )
 
     def _steady_physical_reactions(
         self, direction: Direction, pair: Side, rank: int

@@ -12,6 +12,7 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.membranes import pair_diffusion
 from crowdfree.kinetics.pair_states import PairStates
 from crowdfree.scenario.amounts import has_exact_times
 from crowdfree.scenario.reactions import Direction, Meeting, Side, side
@@ -214,6 +215,26 @@ def changing_fates_in_continuum(
             long_time = sum(stepped.scenario.species[name].diffusion for name in state)
             states.append(model._replace(diffusion=long_time / model.surroundings.far, sinks=[]))
     return _by_channel(changing, continuous_fates(states, changing.rates, separations))
+
+
+def changing_fates_of_points(kinetics: Kinetics, changing: PairStates, gap: float) -> Fates:
+    """Return what becomes, as Δt → 0, of a ligand and a site without a size that are born `gap` apart.
+
+    With Q the rates of their changes, the time that they spend at no separation is, per volume and by state,
+    exp(−σ√(−Q/D))/4πDσ. Each channel has its observed constant times that.
+    """
+    from scipy.linalg import expm, sqrtm
+
+    diffusion = np.array([pair_diffusion(kinetics.scenario, each) for each in changing.states])
+    diffusion = diffusion.clip(min=1e-6 * diffusion.max())
+    screening = -changing.rates / diffusion[:, None] * gap**2 + 1e-12 * np.eye(len(diffusion))
+    together = expm(-sqrtm(screening)).real[0].clip(min=0) / (4 * math.pi * diffusion * gap)
+    reacts = [
+        kinetics.pair_factor(state) * kinetics.observed_constant(each) * time
+        for state, channels, time in zip(changing.states, changing.channels, together, strict=True)
+        for each in channels
+    ]
+    return _by_channel(changing, np.array(reacts))
 
 
 def _by_channel(changing: PairStates, reacts: Floats) -> Fates:

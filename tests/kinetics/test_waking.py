@@ -133,6 +133,22 @@ def test_a_gated_cycle_keeps_its_equilibrium():
     assert_agrees(*mean_and_error(d.mean(axis=1) / (a2 * b).mean(axis=1)), 4e5 / 3 / 500**3, power=0.06)
 
 
+@pytest.mark.parametrize("waking", [None, 4e5])
+def test_the_unbinding_distance_alone_says_how_often_a_short_lived_ligand_returns_to_its_site(waking):
+    """A share k/2πDσ returns, times the chance exp(−σ√(γ/D)) to last, less that of being still asleep."""
+    count, decay, constant, gap = 40_000, 200, 0.15, 0.005
+    species = {"C": bound(count, diffusion=0), "B": bound(diffusion=0), "X": bound(diffusion=0)}
+    species |= {name: free(diffusion=10) for name in ("A", "Asleep")}
+    reactions = [react(f"C -> {'Asleep' if waking else 'A'} + B", 200, unbinding_distance=gap)]
+    reactions += [react("A + B -> X", constant), react("A -> 0", decay), react("Asleep -> A", waking or 0)]
+    running = start(cell(species, reactions, box={"size": [1000, 1000, 20]}, algorithm="calibrated", dt=1e-4))
+    running.advance(600)
+    awake = math.exp(-gap * math.sqrt(decay / 10)) - (
+        math.exp(-gap * math.sqrt(waking / 10)) if waking else 0
+    )
+    assert_fraction(running.counts()[2], count, constant / (20 * math.pi * gap) * awake, power=0.05)
+
+
 def test_a_ligand_that_wakes_within_a_few_steps_rebinds_its_site_as_it_should():
     """With G(s) = 1/2πDσ(1 + σ√(s/D)), the share is kₐ(G(u) − G(u + w))/(1 + kₐG(u))."""
     count, waking, decay, intrinsic, contact = 200_000, 3000, 100, 0.06, 0.005
