@@ -14,7 +14,9 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.experiment_limits import worst_delay
 from crowdfree.kinetics.outlook import logged_events
 from crowdfree.kinetics.phases import Phase
+from crowdfree.kinetics.rate_equations import net_changes
 from crowdfree.kinetics.thresholds import rates_at, threshold_of
+from crowdfree.kinetics.travel import crossing_times
 from crowdfree.results.format import Course
 from crowdfree.results.logs import Firings
 from crowdfree.results.plan import BYTES_PER_EVENT
@@ -176,8 +178,12 @@ def leapt_thresholds(stages: Sequence[Stage], course: Course, firings: Firings) 
             continue
         stage = np.append(0, firings.stage)[np.searchsorted(firings.step, step)]
         state = course.counts[min(before + 1, len(counts) - 1)].astype(float)
-        onwards, back = rates_at(Kinetics(stages[stage].scenario, dt), state, condition.species, *found)
-        leap = (onwards - back) * dt
+        kinetics = Kinetics(stages[stage].scenario, dt)
+        onwards, back = rates_at(kinetics, state, condition.species, *found)
+        # Those rates are of a well-mixed cell, and far too high for molecules that must first cross a gap.
+        gaps = zip(kinetics.directions, crossing_times(kinetics), strict=True)
+        is_mixed = not any(time and condition.species in net_changes(each) for each, time in gaps)
+        leap = (onwards - back) * dt * is_mixed
         # The way from the last row shows the speed too, unless another firing may have changed the count.
         if np.count_nonzero((firings.step > course.step[before]) & (firings.step <= step)) == (
             event is not None

@@ -47,7 +47,7 @@ phases          The forecast of an experiment, as plain runs from one event to t
 cycles          Events that repeat in that forecast, and the leap across their cycles.
 mean_events     Events that act in that forecast at their mean rates.
 outlook         The numbers of particles and of reactions that it gives, for the time, memory and output.
-travel          How long molecules travel before a count can change.
+travel          How long molecules travel before they can react.
 thresholds      When a forecast count comes to fulfil a condition.
 whereabouts     What the regions of events and clamps amount to in it.
 condition_limits  The limits that conditions set on the step.

@@ -17,6 +17,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
 from crowdfree.kinetics.rate_equations import count_constants
 from crowdfree.kinetics.thresholds import crossing_rate
+from crowdfree.kinetics.travel import crossing_times, slowed_by_travel
 from crowdfree.kinetics.whereabouts import losses_to_clamps, region_share
 from crowdfree.scenario.amounts import body_count, starting_counts
 from crowdfree.scenario.conditions import NO_LIMIT, Condition
@@ -51,6 +52,7 @@ class MeanEvents:
     def __init__(self, stages: Sequence[Stage], conditions: Mapping[int, Condition]) -> None:
         self._stages, self._events, self._conditions = stages, stages[0].scenario.events, conditions
         self.share = cache(partial(region_share, stages[0].scenario))
+        self._crossing = cache(lambda stage: crossing_times(Kinetics(stages[stage].scenario, 0.0)))
         self.rates: dict[int, MeanRate] = {}  # by event
 
     def take_over(
@@ -106,6 +108,7 @@ class MeanEvents:
             counts = np.tile(starting_counts(kinetics.scenario), (2, 1))
             names = list(kinetics.scenario.species)
             return Forecast(names, np.array([0, span]), counts, 0 * counts + errors, 0 * counts), 0.0
+        constants = slowed_by_travel(kinetics, constants, self._crossing(stage), start + span)
         rates = [(self._events[index], rate) for index, rate in active.items()]
         repeating = {index: each for index, each in self._conditions.items() if index in active}
         held = {each.species for index, each in repeating.items() if holds_back(self._events[index], each)}

@@ -262,7 +262,7 @@ def too_wide(kinetics: Kinetics, share: float = 1.0) -> Iterator[Problem]:
         if reach <= widest:
             continue
         pair, key = side(first.equation.reactants), f"{first.path}.{first.rate_key}"
-        fault = f"{' + '.join(pair)} would react from {reach:.3g} away, where the shape allows {widest:.3g}."
+        fault = f"{' + '.join(pair)} would react from {reach:.4g} away, where the shape allows {widest:.4g}."
         if _is_due_to_step(kinetics, first, widest):
             yield Problem(
                 "simulation.dt",

@@ -10,6 +10,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve_rate_equations
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
+from crowdfree.kinetics.travel import crossing_times, slowed_by_travel
 from crowdfree.scenario.amounts import body_count, simulates_crowders, starting_counts, step_count
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Scenario
@@ -88,6 +89,8 @@ def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:
     if not phase.is_expected:
         return start, start, network.fluxes(constants, start)
     duration = step_count(scenario.simulation) * kinetics.dt
+    if not phase.course:
+        constants = slowed_by_travel(kinetics, constants, crossing_times(kinetics), duration)
     course = phase.course or solve_rate_equations(kinetics, constants, duration)
     weights = np.gradient(course.time) if len(course.time) > 1 else None
     fluxes = np.average([network.fluxes(constants, row) for row in course.counts], axis=0, weights=weights)

@@ -1,4 +1,4 @@
-"""How long molecules travel before a count can change, which the rate equations know nothing of."""
+"""How long molecules travel before they can react, which the rate equations know nothing of."""
 
 import math
 from functools import cache
@@ -8,8 +8,8 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.origins import Origins
-from crowdfree.kinetics.rate_equations import net_changes
-from crowdfree.scenario.amounts import domain_of, likely_count, part_of
+from crowdfree.kinetics.rate_equations import RateEquations, net_changes
+from crowdfree.scenario.amounts import domain_of, likely_count, part_of, starting_counts
 from crowdfree.scenario.locations import layout_of
 from crowdfree.scenario.reactions import Direction
 
@@ -19,9 +19,14 @@ CROSSING = 10
 LONGEST_PATHWAY = 10  # reactions, unless they are written in their order
 
 
-def travel_time(kinetics: Kinetics, name: str, rises: bool) -> float:
-    """Return about how long it takes until reactions can raise or lower the count of a species."""
-    scenario, origins = kinetics.scenario, Origins(kinetics, math.inf)
+def crossing_times(kinetics: Kinetics) -> Floats:
+    """Return g²/D for each channel, with g the gap between where its molecules begin and where they react."""
+    scenario = kinetics.scenario
+    actions = [action for event in scenario.events for action in (event.convert, event.add) if action]
+    tables = [*scenario.species.values(), *scenario.reactions, *scenario.clamps, *actions]
+    if not any(vars(each).get("region") or vars(each).get("positions") for each in tables):
+        return np.zeros(len(kinetics.directions))
+    origins = Origins(kinetics, math.inf)
 
     @cache
     def sample(reactant: str) -> Floats | None:
@@ -43,12 +48,35 @@ def travel_time(kinetics: Kinetics, name: str, rises: bool) -> float:
         if len(known) == 2:
             gaps.append(np.sqrt(domain_of(scenario.box).distance_squared(known[0][:, None], known[1]).min()))
         diffusion = sum(scenario.species[each].diffusion for each in reactants)
-        return max(gaps) ** 2 / (CROSSING * diffusion) if diffusion else 0.0
+        return max(gaps) ** 2 / diffusion if diffusion else 0.0
 
+    return np.array([crossing(each) if each.rate else 0.0 for each in kinetics.directions])
+
+
+def slowed_by_travel(kinetics: Kinetics, constants: Floats, crossing: Floats, elapsed: float) -> Floats:
+    """Return the `constants` of the rate equations, for molecules that must first cross their gaps.
+
+    Few have done so within a time that is short beside `crossing`, and later it takes them half of that.
+    """
+    if not (crossing.any() and elapsed):
+        return constants
+    network, counts = RateEquations(kinetics), starting_counts(kinetics.scenario)
+    supplied = np.append(network.made(constants * (network.reactants[0] == network.size)), 0.0)
+    transit = crossing / 2
+    waiting = np.append(counts, 1.0)[network.reactants] + supplied[network.reactants] * np.minimum(
+        transit, elapsed
+    )
+    partners = np.where(network.is_pair, waiting.max(axis=0), 1.0)
+    return constants * np.exp(-crossing / (4 * elapsed)) / (1 + constants * partners * transit)
+
+
+def travel_time(kinetics: Kinetics, name: str, rises: bool) -> float:
+    """Return about how long it takes until reactions can raise or lower the count of a species."""
+    scenario = kinetics.scenario
     # Each round finds the species that take one more reaction to make.
     ways = [
-        (each.equation.reactants, net_changes(each), crossing(each))
-        for each in kinetics.directions
+        (each.equation.reactants, net_changes(each), time / CROSSING)
+        for each, time in zip(kinetics.directions, crossing_times(kinetics).tolist(), strict=True)
         if each.rate
     ]
     put = {each.add.species for each in scenario.events if each.add}

@@ -25,21 +25,27 @@ class _LongWaitError(Exception):
 
 
 def measured_slowness(prepared: PreparedModel, engine: EngineFactory) -> float | None:
-    """Return the time that a step takes over the time that is expected, or None if a trial is not cheap.
+    """Return the time that a step takes over the time that is expected, or None if no cheap trial shows it.
 
     The trial has the mean counts of the phase that costs most, and spreads them evenly, as most do in time.
+    It leaves out the clamps of regions, which would then have far more to do than in the run.
     """
     costs = list(stepping_costs(prepared.stages[0].scenario, prepared.model, engine))
     load, steps, _, seconds = max(costs, key=lambda each: each.steps * each.seconds)
     model = prepared.models[load.phase.stage]
     counts = np.round(load.mean).astype(np.int64)
     counts[list(model.kinds.start_at)] = model.kinds.start_count[list(model.kinds.start_at)]
-    model = replace(model, kinds=_spread_out(model, counts))
+    whole_clamps = tuple(each for each in model.clamps if each.part == model.layout.whole)
+    model = replace(model, kinds=_spread_out(model, counts), clamps=whole_clamps)
     is_cheap = counts.sum() <= MOST_PARTICLES and max(placing_seconds(model), seconds) <= LONGEST_WAIT
     if is_cheap and steps * seconds >= WORTH_TIMING:
         with suppress(_LongWaitError, InputError, RunError):
             running = start_engine(model, 0, replace(engine, notify=_refuse_to_wait))
-            return _seconds_per_step(running, max(steps // 20, 1)) / seconds
+            slowness = _seconds_per_step(running, max(steps // 20, 1)) / seconds
+            # Partners that a run keeps apart may have used each other up.
+            return (
+                slowness if MOST_GROWTH * running.counts().sum() >= counts[: model.n_species].sum() else None
+            )
     return None
 
 

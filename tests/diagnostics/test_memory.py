@@ -72,6 +72,22 @@ def test_molecules_that_are_supplied_to_the_region_of_their_reaction_count_as_be
     assert prepare(build_scenario(scenario)).memory.particles == pytest.approx(made, rel=0.05)
 
 
+@pytest.mark.parametrize("events", [[], [{"at": 1, "add": {"species": "C", "count": 1}}]])
+@pytest.mark.parametrize("sink", [{"equation": "A + B -> 0"}, {"equation": "A -> 0", "location": "end"}])
+def test_molecules_pile_up_if_what_removes_them_is_further_than_they_get(sink, events):
+    sources = [
+        {"equation": f"0 -> {name}", "rate": 1e4, "region": {"min": [x, 0, 0], "max": [x + 1, 2, 2]}}
+        for name, x in (("A", 0), ("B", 19))
+    ]
+    reactions = [*sources, sink | {"rate_constant": 0.01 if "B" in sink["equation"] else 100}]
+    slow = {name: {"diffusion": 0.1} for name in "ABC"}
+    scenario = tables(
+        slow, reactions, dt=1e-4, steps=None, duration=10, size=[20, 2, 2], boundary="reflecting"
+    )
+    scenario |= {"membranes": {"end": {"on": "x+"}}, "events": events}
+    assert prepare(build_scenario(scenario)).memory.particles == pytest.approx(2e5, rel=0.02)
+
+
 def test_the_default_trajectory_allows_for_growth():
     growth = [{"equation": "V -> V + V", "rate_constant": 1.4}]
     scenario = build_scenario(tables({"V": 100}, growth, dt=0.01, steps=600))

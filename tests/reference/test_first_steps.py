@@ -67,6 +67,20 @@ def test_a_ligand_that_adsorbs_again_lands_as_far_from_its_site_as_on_a_reactive
     assert_fraction(events[-1, 3], count, share, power=0.11)
 
 
+def test_the_first_arrivals_at_the_far_end_of_a_rod_stop_a_run_on_time_and_without_a_warning():
+    """By the time t, a share erfc(g/√4Dt) has crossed the gap g to a wall that absorbs."""
+    species = {"A": free(20_000, region={"min": [0, 0, 0], "max": [2, 2, 0.01]}), "F": bound(diffusion=0)}
+    tables = slab(species, [react("A -> F", math.inf)], 100, size=(2, 2, 20), membranes={"m": {"on": "z+"}})
+    tables["simulation"]["stop_when"] = "F >= 400"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", crowdfree.ScenarioWarning)
+        with crowdfree.run(crowdfree.build_scenario(tables), "out.h5", threads=1) as result:
+            arrived = 2 * special.erfc(
+                20 / math.sqrt(4 * result.stop_time)
+            )  # with the image in the near wall
+    assert_fraction(400, 20_000, arrived, power=0.22)
+
+
 def test_receptors_that_are_held_constant_bind_by_mass_action():
     clamps = [{"species": "R", "count": 20}, {"species": "L", "count": 19_000}]
     species = {"L": free(), "R": bound(diffusion=0.1)}

@@ -25,12 +25,17 @@ def hold_clamps(state: PointsState) -> bool:
         return False
     for index in range(len(rules.clamps)):
         clamp, misses = rules.clamps[index], 0
-        while clamp.present > clamp.count:
-            # Points are picked at random until one is in the region. That costs less than finding it did.
-            i = start[clamp.species] + int(uniform(rules.stream) * state.counts[clamp.species])
-            if clamp.is_everywhere or covers(rules, rules.parts[clamp.part], position_of(state, i)):
-                remove(state, i)
-                clamp.present -= 1
+        while clamp.is_everywhere and clamp.present > clamp.count:
+            remove(state, start[clamp.species] + int(uniform(rules.stream) * clamp.present))
+            clamp.present -= 1
+        i, unseen = start[clamp.species + 1], clamp.present
+        while clamp.present > clamp.count:  # each one in the region has the same chance to go
+            i -= 1
+            if covers(rules, rules.parts[clamp.part], position_of(state, i)):
+                if uniform(rules.stream) * unseen < clamp.present - clamp.count:
+                    remove(state, i)
+                    clamp.present -= 1
+                unseen -= 1
         while clamp.present < clamp.count and misses < MOST_MISSES:
             at, has_room = clamped_position(rules, clamp)
             misses = 0 if has_room else misses + 1
