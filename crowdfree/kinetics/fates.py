@@ -150,14 +150,16 @@ def changing_fates_in_steps(
         probabilities.append(kinetics.solution(state)[1][indices] if channels else np.zeros(0))
 
     changes, at_first_move = changing.rates * kinetics.dt, np.eye(len(pairs))[0]
+    around_trial = []
     if has_exact_times(kinetics.scenario):
         at_first_move = np.mean([expm(changes * left)[0] for left in _time_left(kinetics, direction)], axis=0)
         if kinetics.pair_meeting(changing.states[0]) == Meeting.AT_SITE:  # its trial comes at a random time
-            at_first_move = at_first_move @ np.mean([expm(changes * time) for time in QUANTILES], axis=0)
+            around_trial = [(expm(changes * time), expm(changes * (1 - time))) for time in QUANTILES]
         changes = expm(changes) - np.eye(len(pairs))
     separations = birth_separations(kinetics, direction, changing.states[0], rank=rank)
     return _by_channel(
-        changing, stepped_fates(pairs, probabilities, kinetics.dt, changes, at_first_move, separations)
+        changing,
+        stepped_fates(pairs, probabilities, kinetics.dt, changes, at_first_move, separations, around_trial),
     )
 
 

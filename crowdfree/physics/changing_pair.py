@@ -16,6 +16,7 @@ state, one after another. For a channel that keeps both molecules, f is the mean
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ def continuous_fates(states: Sequence[ContinuousState], rates: Floats, separatio
         row[index] = row[index] + sparse.diags([flow[:-1], -outflow, flow[:-1]], [-1, 0, 1])
         blocks.append(row)
         gains.append(strength.T)
-    from_first_state = _solve(blocks, gains)[0]
+    from_first_state = _solve(blocks, block_diag(*gains))[0]
     return np.array([np.interp(separations, r, column).mean() for column in from_first_state.T])
 
 
@@ -95,11 +96,13 @@ def stepped_fates(
     changes: Floats,
     first: Floats,
     separations: Floats,
+    around_trial: Sequence[tuple[Floats, Floats]] = (),
 ) -> Floats:
     """Return the probability of each channel, for a pair that moves, has its trial and changes in each step.
 
     `pairs` and the `probabilities` of their trials are by state. `changes` is T − 1, and `first` holds the
-    chance of each state at the pair's first move, which it makes from any of `separations`.
+    chance of each state at the pair's first move, which it makes from any of `separations`. If the trial
+    comes at a random time, `around_trial` samples the chances of the changes before it and after it.
     """
     fastest = max(sum(pair.diffusion) for pair in pairs)
     slowest = SLOWEST_SHARE * fastest
@@ -110,22 +113,37 @@ def stepped_fates(
     end = _far_enough(max(edges[-1], separations.max()), fastest, changes / dt, pairs[0].horizon)
     edges = np.append(edges, edges[-1] * 2.0 ** np.arange(1, 1 + math.ceil(math.log2(end / edges[-1]))))
 
-    blocks, gains = [], []
-    for index, (pair, probability) in enumerate(zip(pairs, probabilities, strict=True)):
+    @cache
+    def solver_of(diffusion: tuple[float, float], state: int) -> Encounter:
+        """Return the solver of a pair that moves with this `diffusion`, and has the trial of a state."""
+        pair = pairs[state]
         reach = tuple(max(distance, core) for distance in pair.distances)
         pair = replace(pair, distances=reach or distances[:1], depletes=pair.depletes or (False,), core=core)
-        pair = pair if sum(pair.diffusion) > slowest else replace(pair, diffusion=(slowest, 0.0))
-        solver = Encounter(pair, dt, edges)
-        moves = solver.change_in_a_step(probability if reach else np.zeros(1))
+        return Encounter(
+            replace(pair, diffusion=diffusion if sum(diffusion) > slowest else (slowest, 0.0)), dt, edges
+        )
+
+    size, first_channel = len(pairs), np.cumsum([0, *(len(pair.distances) for pair in pairs)])
+    before, after = np.swapaxes(around_trial or [(np.eye(size), np.eye(size) + changes)], 0, 1)
+    by_way = np.einsum("nst,ntv->stv", before, after) / len(before)  # from s, tried as t, and then v
+    blocks, gains = [], []
+    for index, pair in enumerate(pairs):
+        solver = solver_of(pair.diffusion, index)
+        moves = solver.change_in_a_step(np.zeros(len(pair.distances) or 1))
         row = [change * (moves + np.eye(len(moves))) for change in changes[index]]
         row[index] += moves
+        gains.append(np.zeros((len(moves), first_channel[-1])))
+        for tried, chance in enumerate(before.mean(axis=0)[index]):
+            if chance and pairs[tried].distances:
+                trial, own = solver_of(pair.diffusion, tried), slice(*first_channel[tried : tried + 2])
+                taken = moves - trial.change_in_a_step(probabilities[tried])
+                row = [block - share * taken for block, share in zip(row, by_way[index, tried], strict=True)]
+                gains[-1][:-DEGREE, own] = chance * (trial.trials() * probabilities[tried])[:-DEGREE]
         for block in row:
             block[-DEGREE:] = 0
         row[index][-DEGREE:] = solver.tail()
         blocks.append(list(map(sparse.csr_matrix, row)))
-        gains.append(solver.trials()[:, : len(reach)] * probability)
-        gains[-1][-DEGREE:] = 0
-    by_node = np.tensordot(first, _solve(blocks, gains), 1)
+    by_node = np.tensordot(first, _solve(blocks, np.vstack(gains)), 1)
     fates = [[solver.value_at(column, 0.0, x) for x in separations.tolist()] for column in by_node.T]
     return np.maximum(np.mean(fates, axis=1), 0)
 
@@ -138,13 +156,12 @@ def _far_enough(size: float, diffusion: float, rates: Floats, horizon: float) ->
     )
 
 
-def _solve(blocks: list[list[sparse.spmatrix]], gains: list[Floats]) -> Floats:
+def _solve(blocks: list[list[sparse.spmatrix]], gains: Floats) -> Floats:
     """Solve blocks @ f = −gains, and return f by [state, node, channel].
 
-    `blocks` is by [state][state], and `gains` holds an array [node, channel] for each state.
+    `blocks` is by [state][state], and `gains` is by [state and node, channel].
     """
     matrix = sparse.bmat(blocks, "csr")
     scale = sparse.diags(1 / abs(matrix).max(axis=1).toarray().ravel())
-    known = block_diag(*gains)
-    solution = splu((scale @ matrix).tocsc()).solve(-(scale @ known))
-    return solution.reshape(len(blocks), -1, known.shape[1])
+    solution = splu((scale @ matrix).tocsc()).solve(-(scale @ gains))
+    return solution.reshape(len(blocks), -1, gains.shape[1])

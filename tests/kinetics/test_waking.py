@@ -149,6 +149,22 @@ def test_the_unbinding_distance_alone_says_how_often_a_short_lived_ligand_return
     assert_fraction(running.counts()[2], count, constant / (20 * math.pi * gap) * awake, power=0.05)
 
 
+@pytest.mark.parametrize(("asleep", "awake"), [(1, 50), (10, 2)])
+def test_a_ligand_that_changes_its_speed_as_it_wakes_rebinds_its_site_as_it_should(asleep, awake):
+    """With a = √(w/D) asleep and b = √(u/D) awake, wσ/D(1 + aσ)(a + b) of them count as woken in contact."""
+    count, waking, decay, contact = 150_000, 1e4, 1e3, 0.005
+    species = {"C": bound(count, diffusion=0), "B": bound(diffusion=0), "P": bound(diffusion=0)}
+    species |= {"Asleep": free(diffusion=asleep), "A": free(diffusion=awake)}
+    reactions = [react("C -> Asleep + B", 2000), react("Asleep -> A", waking), react("A -> 0", decay)]
+    reactions.append(react("A + B -> P", 0.05 * awake, key="intrinsic_rate_constant", distance=contact))
+    running = start(cell(species, reactions, box={"size": [1000, 1000, 20]}, dt=1e-5, algorithm="calibrated"))
+    running.advance(900)
+    a, b = math.sqrt(waking / asleep), math.sqrt(decay / awake)
+    from_contact = 0.05 / (0.05 + 2 * math.pi * contact * (1 + b * contact))
+    share = from_contact * waking * contact / (asleep * (1 + a * contact) * (a + b))
+    assert_fraction(running.counts()[2], count, share, power=0.05)
+
+
 def test_a_ligand_that_wakes_within_a_few_steps_rebinds_its_site_as_it_should():
     """With G(s) = 1/2πDσ(1 + σ√(s/D)), the share is kₐ(G(u) − G(u + w))/(1 + kₐG(u))."""
     count, waking, decay, intrinsic, contact = 200_000, 3000, 100, 0.06, 0.005
