@@ -87,6 +87,10 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     of_which = f", of which {describe_seconds(calibrating)} are for calibrating once" * bool(calibrating)
     print(f"Expected run time: about {expected}{of_which}.")
     print("That holds within a factor of three. The first run on a machine also compiles its kernel.")
+    if any(event.when for event in scenario.events):
+        print(
+            "It can take far longer, and more memory, if bursts set off an event more often than is forecast."
+        )
     if scenario.simulation.stop_when:
         print("Noise can fulfil simulation.stop_when sooner or later than the mean counts do.")
     print_warnings(path, [*warnings, *long_run(scenario, engine, slowness=slowness, model=model)])

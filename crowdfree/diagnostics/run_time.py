@@ -39,6 +39,7 @@ from crowdfree.scenario.timing import occurrences
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
 START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 0.8, 4e-9, 1e-4, 1e-4
 PER_FIRING, PER_LOGGED = 1e-4, 2.5e-7  # the second without its bytes
+PER_SEARCHED_IN_REGION = 4e-8  # for each particle, when an event takes those in a region
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
 
@@ -120,6 +121,10 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
         times.sum() + sum(each.load.phase.repeats * each.load.phase.firings for each in costs)
     )
     firing += times @ [_setting_seconds(scenario, model, event) for event in scenario.events]
+    searches = [
+        sum(bool(each and each.region) for each in (event.remove, event.convert)) for event in scenario.events
+    ]
+    firing += times @ searches * particles * PER_SEARCHED_IN_REGION
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
     output += plan.rows * len(model.counted_regions) * particles * COSTS[engine.name].counting
     output *= min(sum(each.steps for each in costs) / plan.steps, 1)  # `stop_when` may end it early

@@ -149,7 +149,7 @@ class Engine(ABC):
         if count > self.model.max_particles:
             raise RunawayError(
                 f"The number of particles passed simulation.max_particles ({self.model.max_particles:,}) "
-                f"in step {self.step + 1}. Look for a reaction that runs away, or raise the limit and resume."
+                f"in step {self.step + 1}. Look for a reaction that runs away, or raise the limit."
             )
 
 

@@ -20,7 +20,7 @@ from crowdfree.diagnostics.memory import check_memory
 from crowdfree.diagnostics.run_time import long_run
 from crowdfree.diagnostics.stored_runs import resume_warnings
 from crowdfree.diagnostics.walls import sites_drawn_at_walls
-from crowdfree.engines.base import Tally
+from crowdfree.engines.base import RunawayError, Tally
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import InputError, Problem, ResumeError, RunError
 from crowdfree.experiments.protocol import Experiment
@@ -281,7 +281,8 @@ class _Recording:
                 if self._seconds > FIRST_SECONDS:
                     break
         except RunError as error:
-            raise RunError(f"{error} The earlier {self._claim.output} is as it was.") from None
+            kept = f"The earlier {self._claim.output} is as it was, so start again with --force."
+            raise RunError(f"{error} {kept}") from None
 
     def advance(self, observer: Observer, checkpoint_seconds: float) -> None:
         """Run to the last step or until `observer` says stop, saving and flushing at intervals."""
@@ -289,7 +290,11 @@ class _Recording:
             PeriodicTask(checkpoint_seconds, self._save_checkpoint),
             PeriodicTask(FLUSH_SECONDS, self.writer.flush),
         ]
-        advance_to_end(self._engine, self._plan, self.writer, observer, tasks)
+        try:
+            advance_to_end(self._engine, self._plan, self.writer, observer, tasks)
+        except RunawayError as error:
+            error.args = (f"{error} With a higher limit, the run can be resumed.",)
+            raise
 
     def finish(self) -> list[Problem]:
         """Write the last checkpoint, record the last step, and close the results file with its status.

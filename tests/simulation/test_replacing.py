@@ -28,7 +28,7 @@ def test_a_run_that_fails_in_its_first_step_leaves_the_old_file_and_its_checkpoi
 def test_one_that_runs_away_at_once_says_that_the_old_file_is_kept(simulate, engine):
     simulate()
     before = files()
-    with pytest.raises(RunError, match=r"max_particles.* The earlier run.h5 is as it was"):
+    with pytest.raises(RunError, match=r"max_particles.* The earlier run.h5 is as it was, so start again"):
         simulate({"simulation.max_particles": 100}, {"A -> A + A": 90}, engine)
     assert files() == before
 
