@@ -388,10 +388,15 @@ class _EffectFinder:
             return ReactionEffect(room, error, room)
         gap, factor = self._continuum.gap(direction), room
         if self._continuum.reverse_reactions(direction):
-            escape = self._parting(direction, pairs)
+            escape, born = self._parting(direction, pairs), gap
+            if self._continuum.has_zone(pair := side(direction.equation.products)):
+                # Explicit products start where they bind, and need room there, whatever the stated gap.
+                escape = products.crowded.escape(
+                    born := min(gap, self._continuum.touching(pair) * (1 + 1e-6))
+                )
             is_spread = self._continuum.spread(direction) is not None
             factor *= escape / (
-                float(products.free.exposure.min()) if is_spread else products.free.escape(gap)
+                float(products.free.exposure.min()) if is_spread else products.free.escape(born)
             )
             error = math.hypot(escape * error, (1 - escape) * products.total_error)
         return ReactionEffect(factor, error, room, distance=products.surroundings.equivalent_distance(gap))

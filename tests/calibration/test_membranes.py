@@ -154,3 +154,19 @@ def test_a_source_at_a_membrane_has_its_flux_under_a_crowded_region_and_beside_i
     is_crowded = running.particles().position[:, 0] % 1 < 0.5
     for born in (is_crowded.sum(), (~is_crowded).sum()):
         assert_agrees(born, 100, 1e4, power=0.05)
+
+
+@pytest.mark.usefixtures("only_theory")
+@pytest.mark.parametrize("ligand", [free, bound])
+def test_an_unbinding_distance_at_a_membrane_leaves_the_crowded_equilibrium_alone(ligand):
+    """Explicit products start where they bind, so detailed balance holds at any such distance."""
+
+    def dissociation(**gap):
+        species = {"A": ligand(1, radius=0.01), "B": bound(1, radius=0.01), "C": bound(radius=0.01)}
+        binding = react("A + B <-> C", 0.1 if ligand is free else 5, 10, key="intrinsic_rate_constant", **gap)
+        crowders = [{"radius": 0.02, "diffusion": 1, "volume_fraction": 0.3}, *discs(0.3)]
+        scenario = cell(species, [binding], crowders=crowders, algorithm="calibrated", dt=1e-5)
+        on, off = prepare(build_scenario(scenario)).calibration.effects[0].reactions
+        return off.factor / on.factor
+
+    assert dissociation(unbinding_distance=0.08) == pytest.approx(dissociation(), rel=1e-3)
