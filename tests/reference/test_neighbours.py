@@ -77,7 +77,10 @@ def test_a_product_that_leaves_the_membrane_before_it_binds_gets_a_warning():
         react("Q -> P", 1e5),
         react("K + P -> 0", 0.06, key="intrinsic_rate_constant", distance=0.005),
     ]
-    run(cell(species, reactions, box=WIDE, duration=0.01), "roughly 49% of those should bind K")
+    run(
+        cell(species, reactions, box=WIDE, duration=0.01),
+        "roughly 49% of those should then react at once as K + P",
+    )
 
 
 @pytest.mark.parametrize(
