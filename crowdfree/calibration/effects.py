@@ -391,9 +391,8 @@ class _EffectFinder:
             escape, born = self._parting(direction, pairs), gap
             if self._continuum.has_zone(pair := side(direction.equation.products)):
                 # Explicit products start where they bind, and need room there, whatever the stated gap.
-                escape = products.crowded.escape(
-                    born := min(gap, self._continuum.touching(pair) * (1 + 1e-6))
-                )
+                born = min(gap, self._continuum.touching(pair) * (1 + 1e-6))
+                escape = products.crowded.escape(born)
             is_spread = self._continuum.spread(direction) is not None
             factor *= escape / (
                 float(products.free.exposure.min()) if is_spread else products.free.escape(born)

@@ -19,7 +19,6 @@ from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 
 TOLERANCE = 0.03  # in the probability that two products react with each other before they part
 MOST_EXCESS = 0.06  # of the events of a reaction, that the errors of newborn pairs may amount to
-FOLLOW_PAIRS = "Lower dt, or give their reactions as rate constants and make two products at a time."
 
 
 def newborn_pairs(kinetics: CorrectedKinetics) -> Iterator[Problem]:
@@ -39,9 +38,8 @@ def newborn_excess(kinetics: CorrectedKinetics) -> Iterator[Problem]:
     So it is with a gene and its own repressor, where their number hangs on a distance that nobody gave.
     """
     newborn, scenario = kinetics.born_together, kinetics.born_together.physical.scenario
-    if not (
-        chances := [each for direction in kinetics.directions for each in _rare_errors(kinetics, direction)]
-    ):
+    chances = [each for direction in kinetics.directions for each in _rare_errors(kinetics, direction)]
+    if not chances:
         return
     plain = Kinetics(scenario, kinetics.dt)
     network, constants = RateEquations(plain), count_constants(plain)
@@ -56,15 +54,15 @@ def newborn_excess(kinetics: CorrectedKinetics) -> Iterator[Problem]:
             continue
         fault = f"{direction.equation} leaves its products side by side"
         if in_limit:
+            remedy = _how_to_follow(kinetics, direction, side(sequel.equation.reactants))
+            if scenario.simulation.algorithm == "explicit":  # a shorter step hardly helps within a shell
+                remedy = 'Use algorithm = "calibrated".'
             yield Problem(
                 "simulation.dt",
                 f"{fault}, and at this dt {sequel.equation} follows at once in {in_run:.2%} of cases, where "
                 f"it should in {in_limit:.2%}. So it has roughly {abs(more) / right:.0%} too "
                 f"{'many' if more > 0 else 'few'} events.",
-                # A shorter step hardly helps spheres that are born within the shell in which they react.
-                'Use algorithm = "calibrated".'
-                if scenario.simulation.algorithm == "explicit"
-                else FOLLOW_PAIRS,
+                remedy,
             )
         else:
             yield Problem(
@@ -74,6 +72,20 @@ def newborn_excess(kinetics: CorrectedKinetics) -> Iterator[Problem]:
                 "Give the distance at which they react, or give them radii. For a well-mixed result, give "
                 f"{newborn.stated(direction).path} an unbinding_distance of a third of the cell.",
             )
+
+
+def _how_to_follow(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> str:
+    """Return the remedy for a pair whose fate a step gets wrong, without what is so already."""
+    physical, stated = kinetics.born_together.physical, kinetics.born_together.stated(direction)
+    ways = {
+        "give their reactions as rate constants": not all(
+            each.has_constant for each in physical.competing.get(pair, [])
+        ),
+        "make two products at a time": len(stated.equation.products) > 2,
+        "remove its unbinding_distance": stated.table.unbinding_distance and physical.has_zone(pair),
+    }
+    others = " and ".join(way for way, applies in ways.items() if applies)
+    return f"Lower dt, or {others}." if others else "Lower dt."
 
 
 def _rare_errors(
@@ -150,19 +162,14 @@ def _detaching_pairs(physical: Kinetics, direction: Direction) -> Iterator[Probl
     products = direction.equation.products if direction.equation.reactants and direction.rate else ()
     for born in (each for each in combinations(products, 2) if side(each) != side(direction.kept)):
         for later in product(*map(physical.descendants, born)):
-            pair, leaving = (
+            pair, changes = (
                 side(later),
-                [
-                    (old, new)
-                    for old, new in zip(born, later, strict=True)
-                    if species[old].location != species[new].location
-                ],
+                [each for each in zip(born, later, strict=True) if each[0] != each[1]],
             )
+            leaving = [(old, new) for old, new in changes if species[old].location != species[new].location]
             if not (leaving and physical.is_diffusing_pair(pair) and (size := physical.given_size(pair))):
                 continue
-            wait = sum(
-                1 / decay_rate(physical, old) for old, new in zip(born, later, strict=True) if old != new
-            )
+            wait = sum(1 / decay_rate(physical, old) for old, _ in changes)
             moved = math.sqrt(sum(species[name].diffusion for name in born) * wait)
             share = _share_from(physical, pair, size + moved / 2)
             diffusion = sum(species[name].diffusion for name in pair)
@@ -209,9 +216,8 @@ def _later_partners(kinetics: CorrectedKinetics, direction: Direction, pair: Sid
     for sequel, share in newborn.shares(direction).items() if others else ():
         made = Counter(sequel.equation.products) - Counter(sequel.kept)
         for later in filter(physical.is_diffusing_pair, map(side, product(made, others))):
-            if (size := physical.given_size(later)) and share * _share_from(
-                physical, later, 2 * size
-            ) > TOLERANCE:
+            size = physical.given_size(later)
+            if size and share * _share_from(physical, later, 2 * size) > TOLERANCE:
                 yield Problem(
                     f"{newborn.stated(direction).path}.equation",
                     f"After {direction.equation} and {sequel.equation}, steps miss how often "
@@ -270,7 +276,7 @@ def _doubt(kinetics: CorrectedKinetics, direction: Direction, pair: Side) -> Pro
             "simulation.dt",
             f"The products of {direction.equation} should react with each other in {in_limit:.0%} of cases, "
             f"and at this dt they do in {in_run:.0%}.",
-            FOLLOW_PAIRS,
+            _how_to_follow(kinetics, direction, pair),
         )
     for sequel in sequels if reverses else ():
         odds = [each.reacts[sequel] / each.parts for each in (achieved, physical)]

@@ -30,10 +30,8 @@ def pairs_in_dense_places(model: Model, load: PhaseLoad) -> tuple[float, float]:
         if not (found := overlap_in_time(kinetics, origins, direction)):
             continue
         (time, overlap), names = found, direction.equation.reactants
-        decay, widest = (
-            np.mean([decay_rate(kinetics, name) for name in names]),
-            max(pair, key=model.dimensions),
-        )
+        decay = np.mean([decay_rate(kinetics, name) for name in names])
+        widest = max(pair, key=model.dimensions)
         life = np.trapezoid(ages := np.exp(-decay * time), time)
         if decay and not any(scenario.species[name].count for name in names):
             ages = time * ages**2  # a source keeps them up, so this is the mean of two independent ages
@@ -42,9 +40,8 @@ def pairs_in_dense_places(model: Model, load: PhaseLoad) -> tuple[float, float]:
         pairs, dimensions = counts.prod() / symmetry_factor(names), model.dimensions(widest)
         if direction.depletes and not kinetics.undoing(direction):  # the rate equations keep too many
             used = pair_constant(scenario, direction, 0.0) * density * counts.max() * life
-            pairs *= (
-                2 / (1 + (1 + 4 * used) ** 0.5)
-            ) ** 2  # the share f of each that is left has f + used f² = 1
+            left = 2 / (1 + (1 + 4 * used) ** 0.5)  # of each, so that left + used × left² = 1
+            pairs *= left**2
         cell = (model.box.volume / CELLS_PER_MOLECULE / max(counts.min(), 1)) ** (1 / 3)
         side = np.clip(cell, 2 * reach, WIDEST_CELL * reach) + 2 * reach
         compared += pairs * min(density * side**dimensions, 1)

@@ -358,6 +358,12 @@ def test_a_catalyst_takes_each_of_two_like_products_with_its_own_chance(dt):
     assert_agrees(engine.counts()[3] / count, (by_now / count) ** 0.5, by_now, power=0.07)
 
 
+def test_the_remedy_for_a_lost_pair_names_only_what_is_not_so_already():
+    three = kinase(100, 0.3, distance=1, rate_constant=0.8 * K)
+    three["reactions"][0]["equation"] = "KM -> K + M + KP"
+    assert "Lower dt, or make two products at a time." in warned(three)
+
+
 def test_a_third_product_that_could_join_a_rebound_pair_is_warned_of():
     def sequential(second):
         species = {name: {"diffusion": 1, "radius": 0.5, "count": 100} for name in "CEPXY"}
