@@ -77,7 +77,7 @@ def test_a_threshold_of_molecules_becomes_a_condition(cli):
         ([("time > 1", {"A": "B"})], False, "depends on B"),
         ([("time > 1", {"A": "2 * A"})], False, "no share of it"),
         ([("time > 1", {"A": "A - 1"})], False, "takes a fixed amount"),
-        ([("time > 1", {"A": "A / 2"}, {"delay": "1"})], False, "It has a delay, after which"),
+        ([("time > 1", {"A": "A / 2"}, {"delay": "1"})], False, "depends on A. It has a delay, after"),
         ([("time > 1", {"A": "1"}), ("time >= 1", {"A": "2"})], False, "same moment"),
         ([("time >= 0", {"B": "7"}, AT_START), ("A > 2", {"B": "500"}, AT_START)], True, "same moment"),
         ([("time > 1", {"B": "7"}), ("time > 1", {"A": "9"}), ("A > 7", {"B": "0"})], True, "same moment"),
