@@ -78,6 +78,8 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     size, memory = format_bytes(plan.file_bytes), prepared.memory
     print(f"\nOutput: {plan.rows:,} rows of counts and {plan.frames:,} frames, about {size}")
     print(f"Memory: {format_bytes(memory.first_run)}, at the forecast peak of {memory.particles:,} particles")
+    if memory.particles >= model.max_particles > model.kinds.start_count.sum():
+        print("That is simulation.max_particles, and a run that passes it fails.")
     warnings = [*scenario_warnings(scenario, model), *prepared.calibration_warnings()]
     warnings += algorithm_faults(scenario, model)
     preparing = perf_counter() - began  # a run does all of this too

@@ -149,7 +149,8 @@ class Engine(ABC):
         if count > self.model.max_particles:
             raise RunawayError(
                 f"The number of particles passed simulation.max_particles ({self.model.max_particles:,}) "
-                f"in step {self.step + 1}. Look for a reaction that runs away, or raise the limit."
+                f"in step {self.step + 1}. Look for a reaction that runs away, or for an event or a clamp "
+                "that goes on adding molecules."
             )
 
 

@@ -18,11 +18,11 @@ from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_
 from crowdfree.kinetics.rate_equations import count_constants
 from crowdfree.kinetics.thresholds import crossing_rate
 from crowdfree.kinetics.travel import crossing_times, slowed_by_travel
-from crowdfree.kinetics.whereabouts import losses_to_clamps, region_share
+from crowdfree.kinetics.whereabouts import losses_to_clamps, region_share, taken_afresh
 from crowdfree.scenario.amounts import body_count, starting_counts
 from crowdfree.scenario.conditions import NO_LIMIT, Condition
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.schema import Clamp, Event, Reaction, Remove, Scenario
+from crowdfree.scenario.schema import Clamp, Convert, Event, Reaction, Remove, Scenario
 from crowdfree.scenario.settings import Stage
 from crowdfree.scenario.timing import first_due, last_due, occurrences
 
@@ -112,7 +112,8 @@ class MeanEvents:
         rates = [(self._events[index], rate) for index, rate in active.items()]
         repeating = {index: each for index, each in self._conditions.items() if index in active}
         held = {each.species for index, each in repeating.items() if holds_back(self._events[index], each)}
-        solve = partial(_solve, kinetics, constants, span, held=held, errors=errors, share=self.share)
+        solve = partial(_solve, kinetics, constants, span, held=held, errors=errors)
+        solve = partial(solve, share=self.share, whole_run=self._stages[0].scenario)
         course = solve(rates)
         firings, by_noise = sum(active[index] for index in repeating), []
         for index, condition in self.watched(start).items():
@@ -143,13 +144,19 @@ def _solve(
     held: set[str],
     errors: Floats,
     share: Callable[[Remove, float | None], float],
+    whole_run: Scenario,
 ) -> Forecast:
     """Solve the rate equations with events that act as reactions, and with the counts of `held` constant."""
     scenario = kinetics.scenario
     more = [
         (text, rate * each) for event, rate in rates for text, each in _as_reactions(scenario, event, share)
     ]
-    more += losses_to_clamps(scenario)
+    for event, rate in rates:
+        for action in filter(None, (event.remove, event.convert)):
+            if fresh := rate * taken_afresh(whole_run, action, event.every, (each for each, _ in rates)):
+                more += [(f"0 -> {action.species}", -fresh)]
+                more += [(f"0 -> {action.into}", fresh)] if isinstance(action, Convert) else []
+    more += losses_to_clamps(changed(scenario, simulation=whole_run.simulation))
     if more or held:
         reactions = [Reaction.model_construct(equation=text, rate=rate) for text, rate in more]
         clamps = [

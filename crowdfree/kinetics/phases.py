@@ -17,10 +17,9 @@ from crowdfree.kinetics.cycles import Moment, carried_on, kind_of, last_cycles, 
 from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.mean_events import MeanEvents
 from crowdfree.kinetics.thresholds import Approaches, first_time, noise_wait
-from crowdfree.kinetics.whereabouts import clamp_spread, has_spread
-from crowdfree.scenario.amounts import body_count, is_experiment, starting_counts
+from crowdfree.kinetics.whereabouts import clamp_spread, has_spread, taken_afresh
+from crowdfree.scenario.amounts import body_count, is_experiment, known_duration, starting_counts
 from crowdfree.scenario.conditions import Condition, parse_condition
-from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
 from crowdfree.scenario.reactions import all_directions
@@ -77,12 +76,8 @@ class _Forecaster:
         }
         if not scenario.species.keys() >= named:
             raise ReportedError("species")
-        # The length of a run that is given in automatic steps is not known yet.
-        self._has_length = bool(simulation.duration or (simulation.steps and simulation.dt != AUTO))
-        self._end = (
-            simulation.duration or (simulation.steps or 0) * simulation.dt if self._has_length else 0.0
-        )
-        self._end = self._end or 2 * max((each.at or each.every or 0.0 for each in self._events), default=0.0)
+        latest = max((each.at or each.every or 0.0 for each in self._events), default=0.0)
+        self._end = known_duration(simulation) or 2 * latest
         self._counts, self._stage, self._time = starting_counts(scenario), 0, 0.0
         self._errors = 0 * self._counts  # δ/Δt, which the steps have made so far: see `rate_equations`
         self._placed: dict[str, Place] = {}
@@ -334,7 +329,9 @@ class _Forecaster:
         for action in filter(None, (event.remove, event.convert)):
             there = counts[source := self._names.index(action.species)] * self._means.share(action, every)
             taken = there * (1 if action.fraction is None else action.fraction)
-            taken = taken if action.count is None else min(action.count, counts[source])
+            adding = (self._events[each] for each in self._due if self._fired[each])
+            taken += taken_afresh(self._stages[0].scenario, action, every, adding)
+            taken = min(taken if action.count is None else action.count, counts[source])
             error = self._errors[source] * taken / (counts[source] or 1) * (action.count is None)
             counts[source] -= taken
             self._errors[source] -= error

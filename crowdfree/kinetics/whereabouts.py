@@ -1,20 +1,21 @@
 """What the regions of events and clamps amount to, in a forecast that knows only counts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from crowdfree.geometry.parts import Part
+from crowdfree.geometry.parts import Part, common_volume
 from crowdfree.kinetics.relations import Relations
 from crowdfree.kinetics.sites import find_sites
-from crowdfree.scenario.amounts import body_count, domain_of, part_of
+from crowdfree.scenario.amounts import body_count, domain_of, known_duration, part_of, solid_part
 from crowdfree.scenario.locations import home_size, layout_of, location_of
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import all_directions, lives_on_membrane
-from crowdfree.scenario.schema import Clamp, Remove, Scenario
+from crowdfree.scenario.schema import Clamp, Event, Region, Remove, Scenario
 
 STAYS_WITHIN = 0.05  # of the box: a species that has diffused less far is taken to be where it was put
+SHELLS = 30  # around a region, whose resistances to diffusion are summed
 
 
 def has_spread(scenario: Scenario, name: str, time: float) -> bool:
@@ -27,9 +28,9 @@ def region_share(scenario: Scenario, action: Remove, every: float | None) -> flo
     """Return the share of a species that is in the region of an action.
 
     Molecules that hardly move in the whole run stay where they are put, and others are taken to be mixed.
-    If the action repeats `every` so often, they take about L²/3D to cross the box and fill the region again.
+    If the action repeats `every` so often, they need time to fill the region again.
     """
-    name, duration = action.species, scenario.simulation.duration or math.inf
+    name, duration = action.species, known_duration(scenario.simulation) or math.inf
     if action.region:
         species = {
             other: each if has_spread(scenario, other, duration) else changed(each, diffusion=0.0)
@@ -39,11 +40,53 @@ def region_share(scenario: Scenario, action: Remove, every: float | None) -> flo
         if sites is not None and len(sites):
             return float(domain_of(scenario.box).is_in(part_of(action.region, scenario.box), sites).mean())
     share = home_size(scenario, name, action.region) / (home_size(scenario, name) or math.inf)
-    if not (every and share < 1):
-        return share
+    return share * _refilled(scenario, action, every)
+
+
+def _refilled(scenario: Scenario, action: Remove, every: float | None) -> float:
+    """Return the share of the way to the density around it that a region has come when an action repeats."""
+    name = action.species
+    share = home_size(scenario, name, action.region) / (home_size(scenario, name) or math.inf)
+    if not (every and action.region and share < 1):
+        return 1.0
     taken = share * (1 if action.fraction is None else action.fraction)
-    refilled = 3 * scenario.species[name].diffusion * every / max(scenario.box.size) ** 2
-    return share * refilled / (refilled + taken * (1 - share) ** 2 or 1)
+    arriving = every * arrival_rate(scenario, name, action.region)
+    return arriving / (arriving + taken or 1)
+
+
+def taken_afresh(scenario: Scenario, action: Remove, every: float | None, events: Iterable[Event]) -> float:
+    """Return how many molecules a repeating action takes that these events have just added in its region."""
+    part, fresh = part_of(action.region, scenario.box), 0.0
+    for event in events if every and action.region and action.count is None else ():
+        if (add := event.add) and add.species == action.species and event.every and add.region:
+            own = solid_part(add.region, scenario.box)
+            inside = common_volume([own, solid_part(action.region, scenario.box)]) / own.volume
+            inside = float(part.covers(np.array(add.positions)).mean()) if add.positions else inside
+            fresh += inside * body_count(add, scenario.box) * (every or 0.0) / event.every
+    return fresh and fresh * (1 - _refilled(scenario, action, every))
+
+
+def arrival_rate(scenario: Scenario, name: str, region: Region) -> float:
+    """Return the share of a species that comes to a region in a unit of time, if none comes back.
+
+    They pass through shells around the region, as far as they get in the run, and the resistances of those
+    add up. That gives 3D/g² across a gap g, and 4πDa/V at a small sphere of the radius a.
+    """
+    part, size = part_of(region, scenario.box), np.array(scenario.box.size)
+    diffusion, duration = scenario.species[name].diffusion, known_duration(scenario.simulation) or math.inf
+    below, above = np.maximum(part.low, 0), np.maximum(size - part.high, 0)
+    is_periodic = np.equal(scenario.box.boundary, "periodic")
+    below, above = (np.where(is_periodic, (below + above) / 2, each) for each in (below, above))
+    if not (diffusion and (gap := max(*below, *above))):
+        return math.inf if diffusion else 0.0
+    reach = min(gap, math.sqrt(diffusion * duration))
+    if lives_on_membrane(scenario, name):
+        return 3 * diffusion / (gap * reach)
+    way = np.append(0, np.geomspace(1e-3, 1, SHELLS)) * reach
+    sides = size - (below - way[:, None]).clip(0) - (above - way[:, None]).clip(0)
+    outside = 1 - (sides / size).prod(axis=1)
+    passing = (outside[1:] + outside[:-1]) / 2
+    return diffusion / float((passing**2 * np.diff(way) ** 2 / -np.diff(outside).clip(max=-1e-300)).sum())
 
 
 def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:
@@ -61,14 +104,9 @@ def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:
 
 
 def losses_to_clamps(scenario: Scenario) -> Iterator[tuple[str, float]]:
-    """Yield the equation and the rate of the loss to each clamp that empties a region.
-
-    A molecule takes about L²/3D to cross the box to it, and V/4πDa to find a small one of the radius a.
-    """
+    """Yield the equation and the rate of the loss to each clamp that empties a region."""
     for clamp in scenario.clamps:
-        species, way = scenario.species[clamp.species], max(scenario.box.size) ** 2 / 3
-        if clamp.region and species.diffusion and not body_count(clamp, scenario.box):
-            if not lives_on_membrane(scenario, clamp.species):
-                radius = part_of(clamp.region, scenario.box).sides.mean() / 2
-                way = max(way, home_size(scenario, clamp.species) / (4 * math.pi * radius))
-            yield f"{clamp.species} -> 0", species.diffusion / way
+        if not clamp.region or body_count(clamp, scenario.box):
+            continue
+        if 0 < (rate := arrival_rate(scenario, clamp.species, clamp.region)) < math.inf:
+            yield f"{clamp.species} -> 0", rate

@@ -222,4 +222,4 @@ def _changes(then: Scenario, now: Scenario) -> Iterator[tuple[str, Any, Any]]:
 
 
 def _show(value: Any) -> str:
-    return "none" if value is None else str(value)[:80]
+    return "none" if value is None else "a table" if isinstance(value, dict) else str(value)[:80]

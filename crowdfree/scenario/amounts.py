@@ -26,6 +26,13 @@ def step_count(simulation: Simulation) -> int:
     return simulation.steps or step_at(simulation.duration or 0, simulation.dt)
 
 
+def known_duration(simulation: Simulation) -> float | None:
+    """Return the length of a run, or None if it is given in steps that are yet to be chosen."""
+    if simulation.duration or simulation.dt == fields.AUTO:
+        return simulation.duration
+    return (simulation.steps or 0) * simulation.dt or None
+
+
 def domain_of(box: Box) -> Domain:
     """Return the shape that a [box] table describes."""
     return SHAPES[box.shape](np.array(box.size), np.array(box.boundary) == "periodic")

@@ -32,6 +32,7 @@ from crowdfree.results.plan import plan_output
 from crowdfree.results.provenance import scenario_text
 from crowdfree.results.resumption import StoredRun
 from crowdfree.results.writer import ResultWriter
+from crowdfree.scenario.fields import MOST_PARTICLES
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import PreparedModel, prepare
@@ -293,7 +294,8 @@ class _Recording:
         try:
             advance_to_end(self._engine, self._plan, self.writer, observer, tasks)
         except RunawayError as error:
-            error.args = (f"{error} With a higher limit, the run can be resumed.",)
+            if self._model.max_particles < MOST_PARTICLES:
+                error.args = (f"{error} With a higher limit, the run can be resumed.",)
             raise
 
     def finish(self) -> list[Problem]:

@@ -94,3 +94,26 @@ def test_the_default_trajectory_allows_for_growth():
     plan = plan_output(scenario, prepare(scenario).model)
     assert plan.most_slots == pytest.approx(100 * math.exp(8.4), rel=0.01)
     assert plan.frames * plan.most_slots * 48 < 100e6
+
+
+def repeated_in_slab(size, depth, **actions):
+    """Return the keys of an event that acts on the bottom of a closed box fifty times in a run."""
+    slab = {"min": [0, 0, 0], "max": [*size[:2], depth]}
+    event = {"every": 0.02} | {key: table | {"region": slab} for key, table in actions.items()}
+    species = {"A": {"diffusion": 10, "count": 10_000}, "B": {"diffusion": 10}}
+    return {"box": {"size": size, "boundary": "reflecting"}, "species": species, "events": [event]}
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        repeated_in_slab([30, 30, 2], 0.2, convert={"species": "A", "into": "B"})
+        | {"reactions": [{"equation": "B -> B + B", "rate_constant": 2}]},
+        repeated_in_slab([5, 5, 20], 2, remove={"species": "B"}, add={"species": "B", "count": 10_000}),
+    ],
+    ids=["a thin wide region refills quickly", "a bath that is exchanged does not pile up"],
+)
+def test_the_peak_with_events_that_repeat_in_a_region_is_that_of_a_run(more):
+    scenario = build_scenario(PLAIN | more, {"simulation.dt": 0.002, "simulation.steps": 500})
+    reached = run_scenario(scenario, Path("run.h5")).final_counts.sum()
+    assert reached / 1.2 < peak(more).particles < 1.6 * reached

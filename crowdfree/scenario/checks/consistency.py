@@ -9,6 +9,7 @@ from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import body_count, simulates_crowders, step_count
 from crowdfree.scenario.checks import chemistry, experiment, membranes, packing, positions, regions
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
+from crowdfree.scenario.fields import MOST_PARTICLES
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Scenario, Species
 
@@ -124,4 +125,5 @@ def _particle_count(scenario: Scenario) -> Iterator[Problem]:
         count += sum(body_count(crowders, scenario.box) for crowders in scenario.crowders)
     if count > scenario.simulation.max_particles:
         fault = f"The run starts with {count:,} particles, over {scenario.simulation.max_particles:,}."
-        yield Problem("simulation.max_particles", fault, "Raise this limit or use fewer particles.")
+        remedy = "Raise this limit or use fewer particles." if count <= MOST_PARTICLES else "Use fewer."
+        yield Problem("simulation.max_particles", fault, remedy)

@@ -12,6 +12,7 @@ from crowdfree.scenario.checks.chemistry import unknown_species
 from crowdfree.scenario.checks.packing import DENSEST_DISCS, FREEZING
 from crowdfree.scenario.checks.regions import room_for, room_in_region
 from crowdfree.scenario.conditions import NO_LIMIT, parse_condition
+from crowdfree.scenario.fields import MOST_PARTICLES
 from crowdfree.scenario.locations import (
     fills_box,
     home_size,
@@ -116,7 +117,9 @@ def _amount(scenario: Scenario, table: Add | Clamp, path: str, needs_volume: boo
         yield from found
     elif count > scenario.simulation.max_particles:
         fault = f"These {count:,} molecules are more than simulation.max_particles."
-        yield Problem(key, fault, "Use fewer, or raise that limit.")
+        yield Problem(
+            key, fault, "Use fewer, or raise that limit." if count <= MOST_PARTICLES else "Use fewer."
+        )
     elif radius:
         dimensions, limit = (2, DENSEST_DISCS) if is_on_membrane(scenario, table) else (3, FREEZING)
         if (fraction := count * ball_size(dimensions, radius) / home_size(scenario, table.species)) > limit:
