@@ -15,9 +15,12 @@ from typing import Any
 from crowdfree.errors import InputError, Problem
 from crowdfree.kinetics import coupling, reachability
 from crowdfree.kinetics.exclusion import choose_exclusion
+from crowdfree.kinetics.mixing_choice import with_chosen_mixing
 from crowdfree.kinetics.timestep import choose_step
-from crowdfree.scenario.checks import consistency, layout, limits
+from crowdfree.scenario.amounts import mixed_species
+from crowdfree.scenario.checks import consistency, layout, limits, mixing
 from crowdfree.scenario.completion import Origins, as_written, complete, with_walls
+from crowdfree.scenario.enzymes import with_complexes
 from crowdfree.scenario.fields import AUTO, Context
 from crowdfree.scenario.overrides import override
 from crowdfree.scenario.partial import ExplainedError, ReportedError, attempt, changed, without
@@ -83,15 +86,20 @@ def _built(
             stages(scenario)
     except ExplainedError as error:
         _refuse_any(source, [*problems, Problem("events", *error.args)])
+    if laws := list(attempt(mixing.law_problems, scenario)):  # every later check reads the speeds
+        _refuse_any(source, [*problems, *laws])
+    with suppress(ReportedError):
+        if scenario.simulation.well_mixed == "all":
+            scenario = with_chosen_mixing(scenario)
+        elif scenario.simulation.well_mixed == AUTO:
+            _refuse_any(source, chain(problems, _problems_before_mixing(scenario, origins)))
+            scenario = with_chosen_mixing(scenario)
+    with suppress(ReportedError):
+        if any(table.Km for table in scenario.reactions) or mixed_species(scenario):
+            _refuse_any(source, chain(problems, _problems_without_step(scenario, origins)))
+            scenario = with_complexes(scenario)
     if has_locations(scenario):  # and its kinetics need reactions and regions that suit that layout
-        simulation = scenario.simulation
-        unstepped = (
-            changed(scenario, simulation=without(simulation, "dt")) if simulation.dt == AUTO else scenario
-        )
-        _refuse_any(
-            source, chain(problems, (as_written(each, origins) for each in consistency.problems(unstepped)))
-        )
-        _refuse_any(source, _problems_of_later_stages(unstepped, origins, lambda _: iter(())))
+        _refuse_any(source, chain(problems, _problems_without_step(scenario, origins)))
     with suppress(ReportedError):
         if scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == AUTO:
             scenario = _with_chosen_exclusion(scenario)
@@ -102,6 +110,20 @@ def _built(
     _refuse_any(source, chain(problems, (as_written(problem, origins) for problem in inconsistent)))
     _refuse_any(source, _problems_of_later_stages(scenario, origins, step_check))
     return scenario
+
+
+def _problems_without_step(scenario: Scenario, origins: Origins) -> Iterator[Problem]:
+    """Yield the problems of the start that need no time step, or else those of the later stages."""
+    if vars(scenario.simulation).get("dt") == AUTO:
+        scenario = changed(scenario, simulation=without(scenario.simulation, "dt"))
+    found = [as_written(each, origins) for each in consistency.problems(scenario)]
+    yield from found or attempt(_problems_of_later_stages, scenario, origins, lambda _: iter(()))
+
+
+def _problems_before_mixing(scenario: Scenario, origins: Origins) -> Iterator[Problem]:
+    """Yield those of them that hold whichever species "auto" finds to be well mixed."""
+    species = {name: without(each, "well_mixed") for name, each in scenario.species.items()}
+    return _problems_without_step(changed(scenario, species=species), origins)
 
 
 def _problems_of_later_stages(

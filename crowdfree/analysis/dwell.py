@@ -9,7 +9,8 @@ from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.log import NO_ID, ReactionLog
 from crowdfree.errors import InputError, Problem
 from crowdfree.model.build import build_model
-from crowdfree.model.tables import Channel, Model
+from crowdfree.model.reactions import Channel
+from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
 from crowdfree.results.stored import stored_scenario
 from crowdfree.scenario.schema import Scenario

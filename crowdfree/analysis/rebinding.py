@@ -13,7 +13,8 @@ from crowdfree.analysis.unlogged import unlogged_removal
 from crowdfree.arrays import Ints
 from crowdfree.engines.log import NO_ID
 from crowdfree.errors import Problem
-from crowdfree.model.tables import Channel, Model
+from crowdfree.model.reactions import Channel
+from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
 from crowdfree.scenario.schema import Scenario
 

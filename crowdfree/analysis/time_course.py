@@ -12,7 +12,8 @@ from crowdfree.analysis.statistics import UNKNOWN, Estimate, cautious_mean
 from crowdfree.arrays import Floats
 from crowdfree.errors import InputError, Problem
 from crowdfree.geometry.parts import Part
-from crowdfree.model.tables import Channel, Model
+from crowdfree.model.reactions import Channel
+from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
 
 MOST_BINS = 4096  # of time

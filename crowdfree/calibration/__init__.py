@@ -17,6 +17,7 @@ regression           the Gaussian-process regression that gives their values and
 probe_cache          finds the result of a probe in a stored calibration or on disk, or has it measured
 probes               short runs with explicit crowders in a small periodic box
 effects              what crowders do to each species' diffusion and activity, and to each rate constant
+mixed                what they do to the reactions of well-mixed species
 effective_reactions  reactions without crowders that have those rate constants at the run's time step
 effective_model      the model that an engine runs, with the effective reactions and steps
 validity             the limits beyond which no uniform fluid describes the crowders

@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 from crowdfree.arrays import Floats
@@ -13,8 +14,9 @@ from crowdfree.calibration.effective_reactions import (
     LocalEffects,
     find_effective_reactions,
 )
-from crowdfree.calibration.effects import Effects, ReactionEffect, find_effects
+from crowdfree.calibration.effects import Effects, ReactionEffect
 from crowdfree.calibration.media import Media, Medium, find_media
+from crowdfree.calibration.mixed import effects_with_laws, reduced_effects
 from crowdfree.calibration.probe_cache import FORMAT_VERSION, JsonObject, ProbeCache
 from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
 from crowdfree.calibration.validity import NoMediumError
@@ -22,6 +24,8 @@ from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.kinetics.composition import representative_counts
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.localities import Localities, find_localities
+from crowdfree.kinetics.mixing import mass_action_constant, reduced, typical_counts
+from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.scenario.locations import layout_of, locations_of
@@ -45,7 +49,10 @@ class Calibration:
     unmeasured: list[JsonObject]  # the probes that have not been run, for which theory answers
     source: str  # the scenario's name in error messages
     localities: Localities
-    local_effects: list[LocalEffects]  # by locality; `effects` are those of all reactions together
+    # By locality, for the reduced scenario; `effects` are those of all stated reactions together.
+    local_effects: list[LocalEffects]
+    particles: ContinuumKinetics  # `continuum` without any well-mixed species: see `kinetics.mixing`
+    mixed_counts: Floats | None  # the typical counts at which that is worked out
     later: tuple["Calibration", ...] = ()  # of the stages that events set, after the first
 
     @property
@@ -55,15 +62,16 @@ class Calibration:
 
     def model(self) -> Model:
         """Return the model without crowders that a run uses."""
+        outline = build_model(self.continuum.scenario, self.mixed_counts)
         return effective_model(
-            self.continuum, self.media, self.effects, self.effective_reactions, self.localities
+            outline, self.particles, self.media, self.effects, self.effective_reactions, self.localities
         )
 
     @cached_property
     def effective_reactions(self) -> list[EffectiveReactions]:
         """The reactions of a run in each place, or an `UnsuitableError` if dt cannot realise them."""
         try:
-            return find_effective_reactions(self.continuum, self.media, self.local_effects)
+            return find_effective_reactions(self.particles, self.media, self.local_effects)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
         except ReportedError:  # `Kinetics` raises it for a pair that hardly moves
@@ -115,7 +123,11 @@ class Calibration:
         continuum = self.continuum
         if continuum.involves_discs(direction):
             return direction.rate, direction.rate * effect.room
-        return (constant := continuum.observed_constant(direction)), constant * effect.factor
+        is_mixed = any(continuum.scenario.species[name].well_mixed for name in direction.equation.reactants)
+        constant = (
+            mass_action_constant(continuum, direction) if is_mixed else continuum.observed_constant(direction)
+        )
+        return constant, constant * effect.factor
 
     def text(self) -> str:
         """Return the record as JSON text."""
@@ -149,6 +161,8 @@ class Calibration:
                     "crowded_constant": crowded,
                     "crowded_constant_error": crowded * reaction_effect.error,
                 }
+                if (kcat := direction.table.kcat) is not None:
+                    values |= {"kcat": kcat, "crowded_kcat": kcat * reaction_effect.turnover}
                 reaction_records.append(
                     {"equation": str(direction.equation)} | (values if math.isfinite(constant) else {})
                 )
@@ -181,9 +195,10 @@ def calibrate(
     """
     probe_cache = ProbeCache(threads, observer or Observer(), list(stored.measurements))
     found: list[Calibration] = []
-    for stage, counts in zip(stages(scenario), stored.counts or representative_counts(scenario), strict=True):
+    by_stage = zip(stages(scenario), stored.counts or representative_counts(scenario), strict=True)
+    for (stage, counts), mixed_counts in zip_longest(by_stage, typical_counts(scenario)):
         drag = [species.drag for species in found[0].effects[0].species] if found else None
-        found.append(_calibrate_stage(stage, counts, drag, probe_cache, source))
+        found.append(_calibrate_stage(stage, counts, mixed_counts, drag, probe_cache, source))
     return replace(
         found[0],
         later=tuple(found[1:]),
@@ -202,20 +217,35 @@ def no_medium(scenario: Scenario, error: NoMediumError) -> Problem:
 
 
 def _calibrate_stage(
-    stage: Stage, counts: Floats, drag: list[float] | None, probe_cache: ProbeCache, source: str
+    stage: Stage,
+    counts: Floats,
+    mixed_counts: Floats | None,
+    drag: list[float] | None,
+    probe_cache: ProbeCache,
+    source: str,
 ) -> Calibration:
     """Calibrate one stage, with these `counts` as part of its media. `drag` is that of the first stage."""
     scenario = stage.scenario
     continuum, localities = ContinuumKinetics(scenario, scenario.simulation.dt), find_localities(scenario)
+    particles = (
+        continuum
+        if mixed_counts is None
+        else ContinuumKinetics(reduced(scenario, mixed_counts), continuum.dt)
+    )
     try:
         media = find_media(scenario, counts)
-        effects = find_effects(continuum, media, probe_cache, drag)
-        local_effects = [
-            LocalEffects(
-                local, effects if local is continuum else find_effects(local, media, probe_cache, drag)
+        effects, local_effects = effects_with_laws(continuum, media, probe_cache, drag), []
+        for locality in localities.scenarios:
+            local = continuum.in_locality(locality)
+            own = effects if local is continuum else effects_with_laws(local, media, probe_cache, drag)
+            seen = (
+                local
+                if particles is continuum
+                else particles.in_locality(
+                    particles.scenario if local is continuum else reduced(locality, mixed_counts)
+                )
             )
-            for local in map(continuum.in_locality, localities.scenarios)
-        ]
+            local_effects.append(LocalEffects(seen, reduced_effects(local, seen, media, own)))
     except NoMediumError as error:
         problem = no_medium(scenario, error)
         if stage.event is not None:
@@ -231,4 +261,6 @@ def _calibrate_stage(
         source,
         localities,
         local_effects,
+        particles,
+        mixed_counts,
     )

@@ -10,7 +10,6 @@ from crowdfree.calibration.media import Media, Place
 from crowdfree.calibration.membranes import AtMembranes
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.localities import Localities
-from crowdfree.model.build import build_model
 from crowdfree.model.channels import proposed_channels
 from crowdfree.model.tables import LocalRates, MediumTable, Model
 from crowdfree.physics.mixture import LARGEST_LOG, Mixture
@@ -19,6 +18,7 @@ from crowdfree.scenario.locations import location_of
 
 
 def effective_model(
+    uncalibrated: Model,
     continuum: ContinuumKinetics,
     media: Media,
     effects: list[Effects],
@@ -30,8 +30,6 @@ def effective_model(
     Each species gets its longest step in any medium, and each channel its highest probability. The model's
     `MediumTable` holds the step in each zone, and the share of the proposed reactions that go ahead there.
     """
-    uncalibrated = build_model(continuum.scenario)
-
     channels, reactivity = proposed_channels([each.channels for each in effective_reactions], media.largest)
 
     by_locality = reactivity.reshape(len(localities.scenarios), len(media.places), reactivity.shape[1])

@@ -26,13 +26,21 @@ from crowdfree.kinetics.membrane_limits import too_wide
 from crowdfree.kinetics.pair_states import find_pair_states
 from crowdfree.kinetics.walls import OpenShares, mean_share
 from crowdfree.model.channels import build_channels
-from crowdfree.model.tables import Channel
+from crowdfree.model.reactions import Channel
 from crowdfree.physics.encounter import distance_for
 from crowdfree.physics.mixture import Mixture
 from crowdfree.scenario.amounts import is_implicit, moves_as_point
 from crowdfree.scenario.locations import locations_of
 from crowdfree.scenario.partial import ExplainedError
-from crowdfree.scenario.reactions import Direction, Meeting, Side, reacts_at_membranes, side, symmetry_factor
+from crowdfree.scenario.reactions import (
+    Direction,
+    Meeting,
+    ReducedText,
+    Side,
+    reacts_at_membranes,
+    side,
+    symmetry_factor,
+)
 from crowdfree.scenario.schema import Reaction, Scenario
 from crowdfree.scenario.steps import or_auto
 
@@ -363,10 +371,10 @@ class _Solver:
         keys: dict[str, float | None]
         if not reactants:  # the medium refuses the births that find no room
             effect = self._effects[direction][place]
-            beside_wall = effect.factor / effect.room if continuum.patches(direction) and effect.room else 1.0
+            beside_wall = effect.factor / effect.room if effect.room else 1.0
             keys = {direction.rate_key.removeprefix("reverse_"): direction.rate * beside_wall}
         elif keeps_rate:
-            local = self._local[place].directions[continuum.directions.index(direction)]
+            local = self._local[place].directions[continuum.places[direction]]
             keys = {"rate": local.rate * self._effects[direction][place].factor}
         else:
             keys = {"rate_constant": self._constants[direction][place]}
@@ -389,7 +397,7 @@ class _Solver:
         gap = self._narrowed_gap.get(direction, self._gap(direction))
         return Reaction.model_construct(
             None,
-            equation=str(direction.equation),
+            equation=_text(direction, self._effects[direction][place].saturation),
             unbinding_distance=gap,
             region=direction.table.region,
             location=direction.table.location,
@@ -458,6 +466,17 @@ class _Solver:
 
         ratio = math.exp(log_room(physical, true_separation) - log_room(channel, grown_separation))
         return float(f"{ratio:.6g}")
+
+
+def _text(direction: Direction, saturation: float) -> str:
+    """Return the equation of one direction, with its enzyme's count at half speed so many times higher."""
+    if not (reduction := direction.reduction):
+        return str(direction.equation)
+    factors = [
+        (name, half * (1 if rank else saturation), n)
+        for rank, (name, half, n) in enumerate(reduction.factors)
+    ]
+    return ReducedText.of(str(direction.equation), [reduction._replace(factors=tuple(factors))])
 
 
 def _check_splits(kinetics: Kinetics) -> None:

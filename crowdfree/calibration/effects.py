@@ -21,7 +21,7 @@ from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import lasting_share
 from crowdfree.kinetics.fates import birth_separations
 from crowdfree.model.channels import build_channels
-from crowdfree.model.tables import Channel
+from crowdfree.model.reactions import Channel
 from crowdfree.physics.approach import Approach, Sink, Surroundings
 from crowdfree.physics.changing_pair import ContinuousState
 from crowdfree.physics.discs import DiscFluid
@@ -58,6 +58,8 @@ class ReactionEffect:
     parting: float = 1.0  # the probability that its two products part without reacting with each other
     confined: float = 0.0  # the share of an immobile reactant for whose product fixed crowders leave no room
     branching_error: float = 0.0  # of a pair: see `_PairKinetics`
+    turnover: float = 1.0  # of an enzyme's law: the factor on kcat, as `factor` is that on kcat/Km
+    saturation: float = 1.0  # of that law in a reduced scenario: the factor on the count at half speed
 
 
 @dataclass(frozen=True)

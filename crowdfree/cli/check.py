@@ -27,8 +27,9 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.diagnostics.step_bias import describe_bias
     from crowdfree.engines.factory import EngineFactory
     from crowdfree.reporting.conversions import equilibrium_rows, rate_rows
+    from crowdfree.reporting.mixing import print_mixing
     from crowdfree.reporting.protocol import print_protocol
-    from crowdfree.reporting.terminal import format_bytes, print_table
+    from crowdfree.reporting.terminal import LONGEST_TABLE, format_bytes, print_summary_table
     from crowdfree.results.plan import plan_output
     from crowdfree.scenario.reactions import has_contact_rate
     from crowdfree.simulation.prepare import prepare
@@ -45,6 +46,8 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     plan = plan_output(scenario, model)
     values = derived_values(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
+    if max(len(scenario.species), len(model.channels)) > LONGEST_TABLE:
+        print(f"It has {len(scenario.species):,} species and {len(scenario.reactions):,} reactions")
     time_unit = f" {model.units.time}" if model.units else ""
     if model.units:
         print(f"Units: lengths in {model.units.length}, times in {model.units.time}")
@@ -59,6 +62,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         print(bias)
     print(_describe_box(scenario, values["volume"]))
     _print_particles(scenario, values)
+    print_mixing(scenario)
     print_protocol(scenario)
     if calibration:
         from crowdfree.reporting.effects import print_effects
@@ -69,10 +73,12 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
                 "\nThese are estimates. A run, or crowdfree calibrate, measures them and looks for trapping."
             )
     else:
-        print_table(
+        print_summary_table(
             ("Reaction", "Given as", "Rate λ", "Observed without crowders", "Intrinsic"), rate_rows(scenario)
         )
-        print_table(("Reaction", "Dissociation constant without crowders"), equilibrium_rows(scenario))
+        print_summary_table(
+            ("Reaction", "Dissociation constant without crowders"), equilibrium_rows(scenario)
+        )
     if has_contact_rate(scenario):
         print("\nAt a given rate, a contact reaction's speed goes as √dt: changing dt changes the chemistry.")
     size, memory = format_bytes(plan.file_bytes), prepared.memory
@@ -100,10 +106,10 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
 
 def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:
     from crowdfree.reporting.conversions import amount_rows
-    from crowdfree.reporting.terminal import print_table
+    from crowdfree.reporting.terminal import print_summary_table
 
     print(_describe_crowding(values))
-    print_table(
+    print_summary_table(
         ("Location", "Volume", "Area", "Crowders", "φ", "Reactants fill"),
         (
             [each["name"] or "the outer volume", *(each.get(key) or None for key in _LOCATION_KEYS)]
@@ -120,18 +126,18 @@ def _print_particles(scenario: "Scenario", values: dict[str, Any]) -> None:
         "move_rejection",
         "insertion",
     )
-    print_table(
+    print_summary_table(
         ("Particle", "Location", "Count", "Radius", "RMS step", "Step/(R+r)", "P(reject)", "P(insert)"),
         (
             [kind.get(key) if key != "location" else kind.get(key) or None for key in keys]
             for kind in values["kinds"]
         ),
     )
-    print_table(
+    print_summary_table(
         ("Reaction", "Probability per step", "Distance", "Step/distance", "Unbinding distance"),
         map(_reaction_row, values["reactions"]),
     )
-    print_table(
+    print_summary_table(
         ("Species", "Diffusion", "Concentration given", "Count", "Concentration"), amount_rows(scenario)
     )
 
@@ -164,6 +170,8 @@ def _reaction_row(reaction: dict[str, Any]) -> list[Any]:
 
 def _describe_probability(reaction: dict[str, Any]) -> str:
     """Return a reaction's probability per step, with what it applies to."""
+    if reaction.get("follows_counts"):
+        return f"{reaction['probability']:.4g} times the counts"
     single = "per particle" if reaction["probability"] <= 1 else "events per particle"
     single = "events per particle in the layer" if reaction["order"] == 1 and reaction["distance"] else single
     by_order = {0: "events", 1: single, 2: "per collision" if reaction["on_contact"] else "per pair"}

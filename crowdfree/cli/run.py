@@ -95,16 +95,16 @@ def run(
 def _print_summary(
     summary: "RunSummary", tally: "Tally", output: Path, stop_when: str | None, other_seconds: float
 ) -> None:
-    from crowdfree.reporting.terminal import format_bytes, format_cell, print_table
+    from crowdfree.reporting.terminal import format_bytes, format_cell, print_summary_table
 
     model = summary.model
     time = f"{summary.steps * model.dt:g}{f' {model.units.time}' if model.units else ''}"
-    print_table(
+    print_summary_table(
         ("Species", "Start", "Mean count", "Final", "Rejected moves"),
         (
             (
                 model.kinds.name[species],
-                int(model.kinds.start_count[species]),
+                int(model.start_counts[species]),
                 float(summary.mean_counts[species]),
                 int(summary.final_counts[species]),
                 f"{tally.rejected[species] / tally.moves[species]:.2%}" if tally.moves[species] else None,
@@ -113,13 +113,13 @@ def _print_summary(
         ),
     )
     equations = [channel.equation for channel in model.channels]
-    print_table(
+    print_summary_table(
         ("Reaction", "Events", "Blocked (no room)"),
         zip(equations, tally.events.tolist(), tally.blocked.tolist(), strict=True),
     )
     firings = summary.firings
     totals = (firings.removed, firings.converted, firings.added)
-    print_table(
+    print_summary_table(
         ("Event", "Times", "First at", "Removed", "Converted", "Added"),
         (
             (

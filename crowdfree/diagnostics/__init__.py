@@ -16,6 +16,7 @@ walls                 Checks of reactions that the walls cut off in part, or who
 born_together         Checks of the pairs of products that can react with each other.
 time_course           Checks of the turnover and the errors that the rate equations forecast for a run.
 implicit              Checks of implicit exclusion, and of diffusion coefficients measured in a cell.
+mixing                Checks of well-mixed species, and of the law of enzymes.
 experiment            Checks of events, clamps and conditions, before and after a run.
 published             Checks of the limits of the published algorithms.
 step_bias             Checks of what undone moves do to diffusion among explicit crowders.

@@ -6,8 +6,8 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.calibration.calibrate import Calibration
-from crowdfree.calibration.effects import find_effects
 from crowdfree.calibration.media import Media, find_media
+from crowdfree.calibration.mixed import effects_with_laws
 from crowdfree.calibration.validity import NoMediumError
 from crowdfree.diagnostics.form import USE_EXPLICIT
 from crowdfree.errors import Problem
@@ -65,7 +65,7 @@ def _log_effects(kinetics: ContinuumKinetics, media: Media) -> Floats:
     The last is 0 for a reaction that no reaction of a pair, or at a membrane, undoes.
     """
     rows = []
-    for effects in find_effects(kinetics, media, None):
+    for effects in effects_with_laws(kinetics, media, None):
         diffusion = np.log([effect.motion.slowing for effect in effects.species])
         rates = np.log([effect.factor + 1e-300 for effect in effects.reactions])
         rate_of = dict(zip(kinetics.directions, rates, strict=True))

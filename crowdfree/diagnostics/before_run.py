@@ -7,6 +7,7 @@ from crowdfree.diagnostics import (
     born_together,
     implicit,
     membranes,
+    mixing,
     published,
     reactions,
     step_bias,
@@ -20,7 +21,8 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
-from crowdfree.kinetics.phases import phases
+from crowdfree.kinetics.mixing import at_peak
+from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.model.build import build_model
 from crowdfree.model.tables import Model
 from crowdfree.scenario.partial import attempt
@@ -32,7 +34,11 @@ ScenarioCheck = Callable[[Scenario, Model], Iterator[Problem]]
 ReactionCheck = Callable[[Kinetics, list[Direction]], Iterator[Problem]]
 
 # The checks that take in all the events of a scenario by themselves.
-WHOLE_RUN_CHECKS: list[ScenarioCheck] = [amounts.rounded_concentrations, implicit.doubtful_exclusion]
+WHOLE_RUN_CHECKS: list[ScenarioCheck] = [
+    amounts.rounded_concentrations,
+    implicit.doubtful_exclusion,
+    mixing.forecast_warnings,
+]
 
 # The checks of each phase of a scenario as a whole, in the order in which their warnings are shown.
 SCENARIO_CHECKS: list[ScenarioCheck] = [
@@ -60,6 +66,9 @@ PUBLISHED_ONLY: set[ScenarioCheck] = {
     published.trapped_reactants,
     published.short_chosen_distances,
 }
+
+# Those that see the well-mixed species too. The others get the reduced scenario of `kinetics.mixing`.
+WITH_MIXED: set[ScenarioCheck] = {time_course.forecast_errors, implicit.measured_diffusion}
 
 # The checks of each set of reactions that compete for the same reactants, by the number of reactants.
 REACTION_CHECKS: dict[int, list[ReactionCheck]] = {
@@ -91,9 +100,7 @@ def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     every_phase = phases(scenario)
     models = [model, *(build_model(each.scenario) for each in stages(scenario)[1:])]
     return [
-        *first_of_each(
-            [(_phase_warnings(each.scenario, models[each.stage]), each.event) for each in every_phase]
-        ),
+        *first_of_each([(_phase_warnings(each, models[each.stage]), each.event) for each in every_phase]),
         *(warning for check in WHOLE_RUN_CHECKS for warning in check(scenario, model)),
         *long_step_warnings(scenario, every_phase),
         *experiment_warnings(scenario, every_phase),
@@ -105,13 +112,14 @@ def algorithm_faults(scenario: Scenario, model: Model) -> list[Problem]:
     return [*published.crowder_free_faults(scenario, model), *step_bias.biased_steps(scenario, model)]
 
 
-def _phase_warnings(scenario: Scenario, model: Model) -> list[Problem]:
+def _phase_warnings(phase: Phase, model: Model) -> list[Problem]:
     """Return the warnings about a phase as a whole, and then those about its reactions."""
     warnings: list[Problem] = []
+    scenario = at_peak(phase)
     is_calibrated = scenario.simulation.algorithm == "calibrated"
     for check in SCENARIO_CHECKS:
         if not (is_calibrated and check in PUBLISHED_ONLY):
-            warnings += check(scenario, model)
+            warnings += check(phase.scenario if check in WITH_MIXED else scenario, model)
 
     kinetics = kinetics_of(scenario, model.dt)
     for reactants, directions in kinetics.competing.items():

@@ -19,7 +19,7 @@ def calibration_warnings(calibration: Calibration, model: Model) -> list[Problem
 
     A doubt that arises in several media is given once, for the medium in which it is worst.
     """
-    physical = build_channels(calibration.continuum)  # with the scenario's distances, before any has grown
+    physical = build_channels(calibration.particles)  # with the scenario's distances, before any has grown
     warnings = [
         *thin_regions(calibration, model, physical),
         *blocked_moves(calibration, model),

@@ -15,7 +15,7 @@ from crowdfree.diagnostics.form import USE_EXPLICIT, RankedProblem
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.timestep import encounter_rate
-from crowdfree.model.tables import Channel
+from crowdfree.model.reactions import Channel
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.reactions import side
 

@@ -10,7 +10,8 @@ from crowdfree.calibration.media import Medium
 from crowdfree.diagnostics.form import USE_EXPLICIT, RankedProblem
 from crowdfree.errors import Problem
 from crowdfree.geometry.domain import Domain
-from crowdfree.model.tables import Channel, Model
+from crowdfree.model.reactions import Channel
+from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import corners, part_of
 from crowdfree.scenario.completion import tables_of
 from crowdfree.scenario.locations import location_of

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from crowdfree.errors import Problem
-from crowdfree.model.tables import Channel, Model
+from crowdfree.model.reactions import Channel
+from crowdfree.model.tables import Model
 from crowdfree.scenario.equation import parse_equation
 
 MOST_NAMED = 3  # reactions, for each change

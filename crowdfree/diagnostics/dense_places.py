@@ -3,6 +3,7 @@
 import numpy as np
 
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.mixing import at_peak
 from crowdfree.kinetics.origins import WATCHED, Origins
 from crowdfree.kinetics.outlook import PhaseLoad
 from crowdfree.kinetics.overlap import overlap_in_time
@@ -19,7 +20,7 @@ CELLS_PER_MOLECULE, WIDEST_CELL = 32, 24  # of the search's grid; the second is 
 
 def pairs_in_dense_places(model: Model, load: PhaseLoad) -> tuple[float, float]:
     """Return how many more pairs than among uniform molecules share a cell of the grid, and are in reach."""
-    scenario, compared, tried = load.phase.scenario, 0.0, 0.0
+    scenario, compared, tried = at_peak(load.phase), 0.0, 0.0
     kinetics = Kinetics(scenario, model.dt)
     origins = Origins(kinetics, step_count(scenario.simulation) * model.dt / WATCHED)
     for pair, outcomes in model.competing.items():

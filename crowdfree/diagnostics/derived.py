@@ -7,7 +7,8 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.model.crowding import Crowding, build_crowding
-from crowdfree.model.tables import Channel, Model
+from crowdfree.model.reactions import Channel
+from crowdfree.model.tables import Model
 from crowdfree.physics import crowding
 from crowdfree.results.plan import OutputPlan
 from crowdfree.scenario.amounts import is_finite_size
@@ -62,7 +63,7 @@ def _location_values(model: Model, crowders: Crowding, location: int) -> dict[st
     layout, kinds, species = model.layout, model.kinds, slice(model.n_species)
     dimensions, size = layout.dimensions(location), layout.measure(location)
     of_crowders = crowders.count * (crowders.location == location)
-    of_species = (kinds.start_count * (kinds.location == location))[species]
+    of_species = model.start_counts * (kinds.location == location)[species]
     return {
         "name": layout.names[location],
         "area" if dimensions == 2 else "volume": size,
@@ -91,15 +92,19 @@ def _kind_values(model: Model, kind: int, contact: float, implicit: bool) -> dic
     mean_length = MEAN_LENGTH if model.dimensions(kind) == 3 else math.sqrt(math.pi / 2)
     rejection = medium.rejection_slope[:, kind].max() * mean_length * kinds.step[kind]
     location = {"location": model.layout.names[kinds.location[kind]]} if len(model.layout.names) > 1 else {}
-    return location | {
-        "name": kinds.name[kind],
-        "count": int(kinds.start_count[kind]),
-        "radius": float(kinds.true_radius[kind]),
-        "rms_step": float(rms_step),
-        "step_over_contact": float(rms_step / contact) if np.isfinite(contact) else None,
-        "move_rejection": float(rejection) if implicit else None,
-        "insertion": float(medium.insertion[:, kind].min()) if implicit else None,
-    }
+    return (
+        location
+        | ({"well_mixed": True} if kind in model.mixed else {})
+        | {
+            "name": kinds.name[kind],
+            "count": int(model.mixed.get(kind, kinds.start_count[kind])),
+            "radius": float(kinds.true_radius[kind]),
+            "rms_step": float(rms_step),
+            "step_over_contact": float(rms_step / contact) if np.isfinite(contact) else None,
+            "move_rejection": float(rejection) if implicit else None,
+            "insertion": float(medium.insertion[:, kind].min()) if implicit else None,
+        }
+    )
 
 
 def _reaction_values(model: Model, channel: Channel) -> dict[str, Any]:
@@ -116,9 +121,9 @@ def _reaction_values(model: Model, channel: Channel) -> dict[str, Any]:
     if is_pair or any(channel.kept):
         offsets.add(0.0)
     places = sorted(offsets)
-    return {
+    return ({"follows_counts": True} if channel.follows_counts else {}) | {
         "equation": channel.equation,
-        "order": len(reactants),
+        "order": len(reactants) + len(channel.mixed.reactants),
         "on_contact": is_pair and not channel.distance,
         "probability": channel.probability,
         "rate": channel.probability / model.dt,

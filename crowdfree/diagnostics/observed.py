@@ -15,6 +15,7 @@ from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.forecast import Worst, worst_of, worst_relative_error
+from crowdfree.kinetics.mixing import reduced
 from crowdfree.kinetics.rate_equations import RateEquations
 from crowdfree.model.crowding import build_crowding, build_medium
 from crowdfree.model.tables import Model
@@ -34,7 +35,7 @@ _POLE = complex(2, math.sqrt(2))  # of the Padé approximant (6 − z)/(6 − 4z
 
 def step_errors(scenario: Scenario, model: Model, course: Course) -> Iterator[Problem]:
     """Warn if the run shows that its step was too long, by the criteria of `time_course.forecast_errors`."""
-    if len(course.step) < 2 or not course.events[-1].any():
+    if len(course.step) < 2 or not (course.events[-1].any() and (model.competing or not model.mixed)):
         return
     dt = scenario.simulation.dt
     kinetics = kinetics_of(scenario, dt)
@@ -168,9 +169,8 @@ def blocked_reactions(scenario: Scenario, model: Model, course: Course, blocked:
     insertion = build_medium(
         peak, model.layout, replace(model.kinds, radius=model.kinds.true_radius)
     ).insertion.min(axis=0)
-    for direction, channel, fired, failed in zip(
-        all_directions(scenario), model.channels, course.events[-1], blocked, strict=True
-    ):
+    by_direction = zip(all_directions(scenario), model.channels, course.events[-1], blocked, strict=True)
+    for number, (direction, channel, fired, failed) in enumerate(by_direction):
         if not (failed and (direction.has_constant or model.medium.is_calibrated)):
             continue
         room = math.prod(
@@ -183,7 +183,8 @@ def blocked_reactions(scenario: Scenario, model: Model, course: Course, blocked:
         if _at_most(fired) >= least * room * (fired + failed):
             continue
         if direction.has_constant:  # it was tried more often, to make up for what the walls block
-            least = min(least, LEAST_SUCCESS * CorrectedKinetics(scenario, model.dt).open_share(direction))
+            kinetics = CorrectedKinetics(reduced(scenario), model.dt)
+            least = min(least, LEAST_SUCCESS * kinetics.open_share(kinetics.directions[number]))
         if _at_most(fired) < least * room * (fired + failed):
             yield Problem(
                 f"{direction.path}.{direction.rate_key}",

@@ -9,6 +9,8 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, Worst, forecast
 from crowdfree.kinetics.local_turnover import worst_local_turnover
+from crowdfree.kinetics.mixing import at_peak
+from crowdfree.kinetics.phases import Phase
 from crowdfree.model.tables import Model
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.schema import Scenario
@@ -25,10 +27,11 @@ def forecast_errors(scenario: Scenario, model: Model) -> Iterator[Problem]:
     kinetics, duration = Kinetics(scenario, dt), step_count(scenario.simulation) * dt
     course = forecast(kinetics, duration)
     overall = course.worst_turnover(dt, duration) if course else Worst()
-    local = worst_local_turnover(kinetics, duration)
+    particles = at_peak(Phase(scenario))
+    local = worst_local_turnover(Kinetics(particles, dt), duration)
     if local.value > max(overall.value, 2 * TOLERANCE):
         factor = factor_to_meet(
-            TOLERANCE, lambda each: worst_local_turnover(Kinetics(scenario, each * dt), duration).value
+            TOLERANCE, lambda each: worst_local_turnover(Kinetics(particles, each * dt), duration).value
         )
         yield replace(
             high_turnover(dt, local, "reacts in each step where its partners start"),

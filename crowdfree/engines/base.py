@@ -13,6 +13,8 @@ from crowdfree.errors import RunError
 from crowdfree.model.tables import Model, Particles
 
 MOST_MISSES = 100_000  # the random places in a row without room, after which a region counts as full
+MOST_MIXED = 2**60  # molecules, which no count reaches
+MOST_DRAWN = 10**9  # events of well-mixed species in one step, which cannot be interrupted
 LONG_LOG = 2**18  # events, which bounds the memory that those take before they are written
 
 
@@ -31,6 +33,10 @@ class Tally(NamedTuple):
         sizes = (len(model.channels),) * 2 + (model.n_species,) * 2 + (len(model.clamps),)
         return cls(*(np.zeros(size, np.int64) for size in sizes))
 
+    def for_substeps(self, model: Model) -> "Tally":
+        """Return the tally of sub-steps that have this model. It shares all but the clamps with this one."""
+        return self._replace(unfilled=np.zeros(len(model.clamps), np.int64))
+
 
 class EngineState(NamedTuple):
     """All that an engine needs, besides the model and the seed, to go on between two steps."""
@@ -41,6 +47,7 @@ class EngineState(NamedTuple):
     next_id: int
     random: Ints  # how far the random numbers have come, in the engine's own terms
     protocol: Ints = np.empty(0, np.int64)  # how far the events have come: see `experiments.protocol`
+    mixed: Ints = np.empty(0, np.int64)  # the counts of the well-mixed species, in the order of `Model.mixed`
 
     @property
     def stage(self) -> int:
@@ -49,9 +56,16 @@ class EngineState(NamedTuple):
 
 
 class RunawayError(RunError):
-    """There are too many particles. The engine is left in the middle of a step."""
+    """There are too many particles, or events. The engine is left in the middle of a step."""
 
     rows: Ints  # what `advance` had gathered until then
+    is_of_particles = True
+
+
+class EndlessStepError(RunawayError):
+    """The well-mixed species have too many events in one step."""
+
+    is_of_particles = False
 
 
 class Engine(ABC):
@@ -75,7 +89,7 @@ class Engine(ABC):
 
     @abstractmethod
     def counts(self) -> Ints:
-        """Return the number of particles of each species."""
+        """Return the number of molecules of each species."""
 
     @abstractmethod
     def particles(self) -> Particles:
@@ -101,8 +115,8 @@ class Engine(ABC):
         for mine, saved in zip(self.tally, state.tally, strict=True):
             mine[:] = saved
 
-    def take(self, particles: Particles, next_id: int) -> bool:
-        """Go on with these particles in place of its own, or return False if that needs a new engine."""
+    def take(self, state: EngineState) -> bool:
+        """Go on with the molecules of `state` instead, or return False if that needs a new engine."""
         return False
 
     def review(self) -> None:  # noqa: B027

@@ -9,7 +9,9 @@ import numpy as np
 from crowdfree.arrays import Floats, Ints
 from crowdfree.model.tables import Model
 
-NO_ID = -1  # in place of a reactant or product that there is not, or that lasted for no time
+NO_ID = (
+    -1
+)  # in place of a reactant or product that there is not, that lasted for no time, or that is well mixed
 Log = TypeVar("Log", bound=Any)
 
 
@@ -27,7 +29,7 @@ class ReactionLog(NamedTuple):
 
     time: Floats
     reaction: Ints  # an index into `Result.equations`
-    position: Floats  # [event, axis], inside the box
+    position: Floats  # [event, axis], inside the box; NaN if no particle takes part
     reactants: Ints  # [event, 2] ids in the order of the equation, padded with −1
     products: Ints  # [event, product] likewise; a catalyst is in both
 
@@ -39,7 +41,8 @@ def id_columns(model: Model) -> int:
 
 def most_products(model: Model) -> int:
     """Return the width of `ReactionLog.products`."""
-    return max([1, *(len(model.channels[channel].products) for channel in model.logged)])
+    logged = (model.channels[index] for index in model.logged)
+    return max([1, *(len(each.products + each.mixed.products) for each in logged)])
 
 
 def expand(model: Model, noted: Sequence[Occurrences]) -> ReactionLog:
@@ -58,9 +61,17 @@ def expand(model: Model, noted: Sequence[Occurrences]) -> ReactionLog:
     row, line = np.concatenate(rows), np.concatenate(lines)
     order = np.lexsort((row, time[row]))
     row, line = row[order], line[order]
+    if model.mixed:
+        position[~np.array([bool(each.reactants or each.daughters) for each in model.outcomes])[outcome]] = (
+            np.nan
+        )
     return ReactionLog(
-        time[row] * model.dt, line[:, 0], model.box.wrap(position[row])[0], line[:, 1:3], line[:, 3:]
+        time[row] * model.dt, line[:, 0], _wrapped(model, position[row]), line[:, 1:3], line[:, 3:]
     )
+
+
+def _wrapped(model: Model, position: Floats) -> Floats:
+    return np.where(np.isnan(position), np.nan, model.box.wrap(np.nan_to_num(position))[0])
 
 
 def _lines(model: Model, number: int) -> list[tuple[int, list[int]]]:
@@ -97,18 +108,26 @@ def _lines(model: Model, number: int) -> list[tuple[int, list[int]]]:
         final.remove(end)
         ends[column] = end[0]
 
-    def padded(columns: list[int], width: int) -> list[int]:
-        return [
-            *(each if each >= 0 else ends.get(each, NO_ID) for each in columns),
-            *[NO_ID] * (width - len(columns)),
-        ]
+    def padded(columns: list[int], mixed_places: tuple[int, ...], width: int) -> list[int]:
+        found = [each if each >= 0 else ends.get(each, NO_ID) for each in columns]
+        for place in mixed_places:
+            found.insert(place, NO_ID)
+        return found + [NO_ID] * (width - len(found))
 
     width = most_products(model)
     return [
-        (index, padded(taken, 2) + padded(made, width))
+        (index, padded(taken, left, 2) + padded(made, right, width))
         for index, taken, made in lines
         if index in model.logged
+        for left, right in [model.channels[index].mixed.places]
     ]
+
+
+def merged(*logs: Log) -> Log:
+    """Return logs of the same stretch of a run as one, in the order of time."""
+    whole = joined(logs)
+    order = np.argsort(whole.time, kind="stable")
+    return type(whole)(*(column[order] for column in whole))
 
 
 def joined(parts: Sequence[Log]) -> Log:

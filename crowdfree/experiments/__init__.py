@@ -5,6 +5,7 @@ an event happens. A *stage* is the scenario with the values that events have set
 model.
 
 actions    What an event does to the particles.
+mixed_regions  How many well-mixed molecules a region has.
 protocol   An engine that stops another one whenever an event is due, and carries that out.
 timetable  The steps at which events with a time are due.
 """

@@ -21,7 +21,7 @@ def change_molecules(scenario: Scenario, event: Event, editor: Editor) -> Counte
     done: Counter[str] = Counter()
     if event.remove:
         chosen = _choose(scenario, event.remove, editor, done)
-        editor.remove(chosen)
+        _take(list(scenario.species).index(event.remove.species), chosen, editor)
         done["removed"] = len(chosen)
     if event.convert:
         _convert(scenario, event.convert, editor, done)
@@ -30,25 +30,41 @@ def change_molecules(scenario: Scenario, event: Event, editor: Editor) -> Counte
     return done
 
 
-def _choose(scenario: Scenario, action: Remove, editor: Editor, done: Counter[str]) -> Ints:
-    """Return the indices of the molecules that an action takes, which are chosen at random.
+def _choose(scenario: Scenario, action: Remove, editor: Editor, done: Counter[str]) -> Ints | range:
+    """Return the indices of the molecules that an action takes, or a range as long if they are well mixed.
 
-    A fraction of them is rounded up or down at random, so that its mean is exact.
+    They are chosen at random. A fraction of them is rounded up or down at random, so that its mean is exact.
     """
-    members = editor.members(
-        list(scenario.species).index(action.species), part_of(action.region, scenario.box)
-    )
+    species, part = list(scenario.species).index(action.species), part_of(action.region, scenario.box)
+    members: Ints | range
+    if species in editor.mixed:
+        members = range(editor.rng.binomial(editor.mixed[species], editor.model.share_in(species, part)))
+    else:
+        members = editor.members(species, part)
     wanted = len(members) if action.count is None else action.count
     if action.fraction is not None:
         wanted = int(action.fraction * len(members) + editor.rng.random())
     done["too_few"] += max(wanted - len(members), 0)
-    return members if wanted >= len(members) else np.sort(editor.rng.choice(members, wanted, replace=False))
+    if wanted >= len(members) or isinstance(members, range):
+        return members[:wanted]
+    return np.sort(editor.rng.choice(members, wanted, replace=False))
+
+
+def _take(species: int, chosen: Ints | range, editor: Editor) -> None:
+    if isinstance(chosen, range):
+        editor.mixed[species] -= len(chosen)
+    else:
+        editor.remove(chosen)
 
 
 def _convert(scenario: Scenario, action: Convert, editor: Editor, done: Counter[str]) -> None:
     """Replace molecules where they are. One that would grow into a neighbour or a wall stays as it is."""
     model, chosen = editor.model, _choose(scenario, action, editor, done)
     old, new = map(list(scenario.species).index, (action.species, action.into))
+    if isinstance(chosen, range) or new in editor.mixed:
+        _take(old, chosen, editor)
+        done["converted"] = editor.scatter(new, part_of(action.region, scenario.box), len(chosen), like=old)
+        return
     if model.kinds.radius[new] > model.kinds.radius[old]:
         wanted = len(chosen)
         chosen = chosen[is_inside(model, np.full(wanted, new), editor.particles.position[chosen])]
@@ -62,7 +78,7 @@ def _convert(scenario: Scenario, action: Convert, editor: Editor, done: Counter[
 
 def _add(scenario: Scenario, action: Add, editor: Editor, done: Counter[str]) -> None:
     species, wanted = list(scenario.species).index(action.species), body_count(action, scenario.box)
-    if action.positions:
+    if action.positions and species not in editor.mixed:
         position = np.array(action.positions)
         layout = editor.model.layout
         location = editor.model.kinds.location[species]

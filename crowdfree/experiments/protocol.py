@@ -11,6 +11,7 @@ from crowdfree.engines.base import Engine, EngineState, OuterEngine, RunawayErro
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.experiments.actions import change_model, change_molecules
+from crowdfree.experiments.mixed_regions import MixedRegions
 from crowdfree.experiments.timetable import Timetable
 from crowdfree.kinetics.rate_equations import net_changes
 from crowdfree.model.tables import Model
@@ -55,6 +56,7 @@ class Experiment(OuterEngine):
         self._timetable = Timetable(scenario.events, engine.model.dt, 0)
         self._firings: list[list[int]] = []  # each has the fields of `Firings` after the time
         self._logs = []
+        self._mixed_regions: dict[int, MixedRegions] = {}  # by stage
         self._idle: dict[int, Engine] = {}  # by the identity of their models: those of earlier stages
         self._next_due: float = math.inf  # the step of the next event, unless a condition changes first
         self.has_stopped = False  # whether `stop_when` holds
@@ -94,9 +96,8 @@ class Experiment(OuterEngine):
         last_step, rows = self.step + steps, [self._empty_rows(0, 0)]
         try:
             while self.step < last_step and not self.has_stopped:
-                rows.append(
-                    self._engine.advance(int(min(last_step, self._next_due)) - self.step, every, deadline)
-                )
+                steps = int(min(last_step, self._next_due)) - self.step
+                rows.append(self._with_mixed_regions(self._engine.advance(steps, every, deadline)))
                 if self.step == self._next_due or self._engine.is_beyond_watched():
                     has_row = every and self.step % every == 0
                     rows[-1] = rows[-1][:-1] if has_row else rows[-1]
@@ -108,6 +109,17 @@ class Experiment(OuterEngine):
             error.rows = np.concatenate([*rows, getattr(error, "rows", rows[0])])
             raise
         return np.concatenate(rows)
+
+    def row(self) -> Ints:
+        return self._with_mixed_regions(super().row()[None])[0]
+
+    def _with_mixed_regions(self, rows: Ints) -> Ints:
+        """Fill in how many well-mixed molecules each counted region has."""
+        if self.model.mixed and self.model.counted_regions:
+            if self._stage not in self._mixed_regions:
+                self._mixed_regions[self._stage] = MixedRegions(self.model, self._seeds[1])
+            self._mixed_regions[self._stage].fill(rows)
+        return rows
 
     def _act(self, must_clamp: bool = False) -> None:
         """Carry out the events of this step, and those whose conditions they fulfil, each once at most."""
@@ -122,31 +134,31 @@ class Experiment(OuterEngine):
             rng = np.random.default_rng(
                 np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, self.step))
             )
-            editor = Editor(self.model, rng, state.particles, state.next_id)
+            editor = Editor(self.model, rng, state)
             while due or must_clamp:
                 for index in due:
                     self._fire(index, editor)
                 editor.hold_clamps(self.tally.unfilled)
                 self._check_population(len(editor.particles))
                 fired, must_clamp = fired | set(due), False
-                after = np.bincount(editor.particles.kind, minlength=self.model.n_species)
+                after = editor.counts()
                 for index in by_reactions:
                     if self._came_late(index, by_reactions, counts, after):
                         self._since[index] = NOT_HOLDING  # so it happens again after the next step
                 due, by_reactions = self._due_now(after, fired), []
-            self._go_on(editor.model, state._replace(particles=editor.particles, next_id=editor.next_id))
+            self._go_on(editor.model, editor.edited(state))
         self._look_ahead()
         self.has_stopped |= has_passed_stop
 
     def _go_on(self, model: Model, state: EngineState) -> None:
         """Hand the state after events to an engine of this model, which is made anew only if it must be."""
-        if model is self.model and self._engine.take(state.particles, state.next_id):
+        if model is self.model and self._engine.take(state):
             return
         self._logs += [self._engine.take_log()] if self.model.logged else []
         engine = self._idle.pop(id(model), None)
         if model is not self.model and len(state.particles) <= MOST_IDLE_PARTICLES:
             self._idle = dict([*self._idle.items(), (id(self.model), self._engine)][-MOST_IDLE:])
-        if not (engine and engine.take(state.particles, state.next_id)):
+        if not (engine and engine.take(state)):
             engine = self._make_engine(model, state.particles, self._seeds[0])
         engine.restore(state)
         engine.review()

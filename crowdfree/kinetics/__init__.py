@@ -42,6 +42,9 @@ crowded         Rough rate constants among crowders, for the choices that come b
 forecast        The rate equations over a run: its peak turnover, and how far the errors of its steps add up.
 local_turnover  The turnover among partners that start in a part of the box.
 localities      The parts of the box that differ in which reactions can happen.
+mixing          A scenario as its particles see it, without the well-mixed species.
+mixing_errors   How far off a species would be if it were well mixed.
+mixing_choice   The species that simulation.well_mixed stands for.
 limits          What a limit on the step is.
 phases          The forecast of an experiment, as plain runs from one event to the next.
 cycles          Events that repeat in that forecast, and the leap across their cycles.

@@ -15,11 +15,13 @@ from crowdfree.kinetics.composition import composition, drift_between_phases
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.local_turnover import cloud
+from crowdfree.kinetics.mixing import at_peak
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import pair_constant
 from crowdfree.kinetics.short_lived import decay_rate, excesses
 from crowdfree.kinetics.timestep import FEWEST_STEPS, encounter_rate, longest_step
 from crowdfree.physics.crowding import sphere_volume
+from crowdfree.scenario.amounts import mixed_species
 from crowdfree.scenario.fields import AUTO, LARGEST, SMALLEST
 from crowdfree.scenario.locations import home_size, home_width
 from crowdfree.scenario.partial import changed
@@ -67,6 +69,8 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
         for name in ("implicit", "explicit")
     )
     dt = scenario.simulation.dt
+    if mixed_species(scenario):
+        return ChosenExclusion.of("implicit", "some species are well mixed", is_doubtful=True)
     if has_contact_rate(scenario):
         return ChosenExclusion.of(
             "explicit", "a reaction on contact is given by its rate, which counts collisions"
@@ -124,9 +128,10 @@ def doubts(scenario: Scenario, dt: float) -> Iterator[Doubt]:
     whole = simulation.duration or (simulation.steps or FEWEST_STEPS) * dt
     for phase in phases(scenario):
         kinetics, duration = Kinetics(phase.scenario, dt), phase.scenario.simulation.duration or whole
+        particles = at_peak(phase)
         # A phase that ends soon still leaves its molecules to the next, so most checks take the whole run.
         for check in (_large_spheres, _dense_clouds, _quick_pairs):
-            yield from check(kinetics, whole)
+            yield from check(Kinetics(particles, dt), whole)
         yield from _own_volume(kinetics, duration)
     if (drift := drift_between_phases(scenario)) > TOLERANCE:
         yield Doubt(

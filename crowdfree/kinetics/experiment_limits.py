@@ -16,6 +16,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import LEAST_SHARE_OF_PEAK, MAX_COURSE_ERROR, Forecast, worst_of
 from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.mixing import at_peak
 from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
@@ -55,7 +56,10 @@ def experiment_limits(scenario: Scenario, phases: list[Phase]) -> Iterator[Limit
     yield from _of_inherited_errors([each.course for each in phases if each.is_expected and each.course])
     for phase in phases:
         kinetics = Kinetics(phase.scenario, 0.0)
-        for limit in (*_of_regions(kinetics, phase.course), *condition_limits(kinetics, phase)):
+        for limit in (
+            *_of_regions(Kinetics(at_peak(phase), 0.0), phase.course),
+            *condition_limits(kinetics, phase),
+        ):
             yield limit._replace(leeway=LEEWAY)
 
 

@@ -12,7 +12,7 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, regional_shares
-from crowdfree.scenario.amounts import is_implicit, starting_counts
+from crowdfree.scenario.amounts import are_particles, is_implicit, starting_counts
 
 MAX_COURSE_ERROR = 0.02  # the largest relative error of a count, to which those of all steps may add up
 # An error is relative to the count, but to no less than this share of its peak, and than one molecule.
@@ -48,6 +48,13 @@ class Forecast:
     def at(self, time: float) -> Floats:
         """Return the counts at a time."""
         return self._until(time, self.counts)[1][-1].copy() if time else self.counts[0].copy()
+
+    @property
+    def mean_counts(self) -> Floats:
+        """The mean of each count over time."""
+        return (
+            np.trapezoid(self.counts, self.time, axis=0) / self.time[-1] if self.time[-1] else self.counts[0]
+        )
 
     def errors_at(self, time: float) -> Floats:
         """Return δ/Δt at a time."""
@@ -94,7 +101,7 @@ def forecast(kinetics: Kinetics, duration: float) -> Forecast | None:
     The solution ends early where the counts pass `max_particles`, the solver fails, or the limits on its
     work are reached. The checks after a run see to the rest.
     """
-    if not kinetics.directions:
+    if not (kinetics.directions and are_particles(kinetics.scenario).any()):
         return None
     with np.errstate(all="ignore"):
         constants = (
@@ -221,7 +228,7 @@ def _solve(
             times.append(solver.t)
             states.append(solver.y.copy())
             is_costly = solver.nlu * size**3 > MOST_FACTORING
-            if solver.status != "running" or solver.y[:size].sum() > most_particles or is_costly:
+            if solver.status != "running" or solver.y[:size] @ network.weight > most_particles or is_costly:
                 break
     except (ValueError, RuntimeError):  # the numbers have overflowed, or a matrix is singular
         pass

@@ -18,7 +18,7 @@ from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_
 from crowdfree.kinetics.rate_equations import count_constants
 from crowdfree.kinetics.thresholds import crossing_rate
 from crowdfree.kinetics.travel import crossing_times, slowed_by_travel
-from crowdfree.kinetics.whereabouts import losses_to_clamps, region_share, taken_afresh
+from crowdfree.kinetics.whereabouts import exchange_with_sinks, is_sink, region_share, taken_afresh
 from crowdfree.scenario.amounts import body_count, starting_counts
 from crowdfree.scenario.conditions import NO_LIMIT, Condition
 from crowdfree.scenario.partial import changed
@@ -156,16 +156,15 @@ def _solve(
             if fresh := rate * taken_afresh(whole_run, action, event.every, (each for each, _ in rates)):
                 more += [(f"0 -> {action.species}", -fresh)]
                 more += [(f"0 -> {action.into}", fresh)] if isinstance(action, Convert) else []
-    more += losses_to_clamps(changed(scenario, simulation=whole_run.simulation))
+    more += exchange_with_sinks(lasting := changed(scenario, simulation=whole_run.simulation))
     if more or held:
         reactions = [Reaction.model_construct(equation=text, rate=rate) for text, rate in more]
         clamps = [
             Clamp.model_construct(species=name, count=math.ceil(scenario.species[name].count))
             for name in held
         ]
-        whole = changed(
-            scenario, reactions=[*scenario.reactions, *reactions], clamps=[*scenario.clamps, *clamps]
-        )
+        clamps += [each for each in scenario.clamps if not is_sink(lasting, each)]
+        whole = changed(scenario, reactions=[*scenario.reactions, *reactions], clamps=clamps)
         kinetics, constants = Kinetics(whole, kinetics.dt), np.append(constants, [rate for _, rate in more])
     return solve_rate_equations(kinetics, constants, span, errors, exact=len(more))
 

@@ -244,9 +244,9 @@ class MembraneDistances(Distances):
         if not (is_in_layer or self.is_stepped):
             return self.touching(reactants)
         if self._reaches:
-            return self._reaches[self.directions.index(direction)]
+            return self._reaches[self.places[direction]]
         if self._everywhere:
-            return self._everywhere.distance(self._everywhere.directions[self.directions.index(direction)])
+            return self._everywhere.distance(self._everywhere.directions[self.places[direction]])
         if not is_in_layer:
             return self._zone_reach(frozenset(self.linked_pairs(reactants)))
         return float(f"{layer_depth(self.reactivity_in_steps(direction)) * self.step(reactants[0]):.9g}")

@@ -11,18 +11,25 @@ from crowdfree.kinetics.forecast import crowded_constants, most_molecules, solve
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
 from crowdfree.kinetics.travel import crossing_times, slowed_by_travel
-from crowdfree.scenario.amounts import body_count, simulates_crowders, starting_counts, step_count
+from crowdfree.scenario.amounts import (
+    are_particles,
+    body_count,
+    simulates_crowders,
+    starting_counts,
+    step_count,
+)
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Scenario
 
 
 class PhaseLoad(NamedTuple):
-    """A phase of a run. Counts are by kind: the species, and then any explicit crowders."""
+    """A phase of a run. The numbers of particles are by kind: the species, and then any explicit crowders."""
 
     phase: Phase
     mean: Floats
     peak: Floats  # at the time when there are most particles
     fluxes: Floats  # by channel: its mean events per time
+    molecules: Floats  # by species: its mean count, whether it is particles or well mixed
 
 
 def explicit_crowders(scenario: Scenario) -> list[int]:
@@ -32,7 +39,7 @@ def explicit_crowders(scenario: Scenario) -> list[int]:
 
 def starting_particles(scenario: Scenario) -> float:
     """Return the number of molecules and explicit crowders at the start."""
-    return starting_counts(scenario).sum() + sum(explicit_crowders(scenario))
+    return float(starting_counts(scenario) @ are_particles(scenario)) + sum(explicit_crowders(scenario))
 
 
 def most_particles(scenario: Scenario) -> float:
@@ -57,7 +64,8 @@ def _remembered(scenario: Scenario) -> tuple[Scenario, list[PhaseLoad]]:
         if phase.event is None or (scenario.events[phase.event].at or 0) <= duration:
             mean, peak, fluxes = _course_of(phase)
             crowders = explicit_crowders(phase.scenario)
-            loads.append(PhaseLoad(phase, np.append(mean, crowders), np.append(peak, crowders), fluxes))
+            by_kind = (np.append(each * are_particles(scenario), crowders) for each in (mean, peak))
+            loads.append(PhaseLoad(phase, next(by_kind), next(by_kind), fluxes, mean))
     return scenario, loads
 
 
@@ -94,5 +102,5 @@ def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:
     course = phase.course or solve_rate_equations(kinetics, constants, duration)
     weights = np.gradient(course.time) if len(course.time) > 1 else None
     fluxes = np.average([network.fluxes(constants, row) for row in course.counts], axis=0, weights=weights)
-    peak = course.counts[course.counts.sum(axis=1).argmax()]
+    peak = course.counts[(course.counts @ are_particles(scenario)).argmax()]
     return np.average(course.counts, axis=0, weights=weights), peak, fluxes

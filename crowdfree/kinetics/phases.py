@@ -18,8 +18,15 @@ from crowdfree.kinetics.forecast import Forecast
 from crowdfree.kinetics.mean_events import MeanEvents
 from crowdfree.kinetics.thresholds import Approaches, first_time, noise_wait
 from crowdfree.kinetics.whereabouts import clamp_spread, has_spread, taken_afresh
-from crowdfree.scenario.amounts import body_count, is_experiment, known_duration, starting_counts
+from crowdfree.scenario.amounts import (
+    are_particles,
+    body_count,
+    is_experiment,
+    known_duration,
+    starting_counts,
+)
 from crowdfree.scenario.conditions import Condition, parse_condition
+from crowdfree.scenario.fields import MOST_MOLECULES
 from crowdfree.scenario.partial import ReportedError, changed
 from crowdfree.scenario.places import Place
 from crowdfree.scenario.reactions import all_directions
@@ -291,19 +298,19 @@ class _Forecaster:
         """Return the phase that starts now and lasts for `span`, with its forecast."""
         scenario = self._stages[self._stage].scenario
         self._hold_clamps(scenario)
-        species = {}
-        for (name, each), count in zip(scenario.species.items(), self._counts.tolist(), strict=True):
+        most = np.where(are_particles(scenario), scenario.simulation.max_particles, MOST_MOLECULES)
+        counts, species = self._counts.clip(max=most).tolist(), {}
+        for (name, each), count in zip(scenario.species.items(), counts, strict=True):
             place = self._placed.get(name) or (
                 Place(0, None) if has_spread(scenario, name, self._time) else None
             )
             where = {"region": place.region, "positions": place.positions} if place else {}
-            species[name] = changed(each, count=round(min(count, scenario.simulation.max_particles)), **where)
+            species[name] = changed(each, count=round(count), **where)
         plain = changed(scenario, species=species)
         if not span:
             return Phase(plain, self._stage, event, self._time)
         plain = changed(plain, simulation=changed(scenario.simulation, duration=span, steps=None))
         # The course starts from fractions of molecules, as rounding would pass for a drift.
-        counts = self._counts.clip(max=scenario.simulation.max_particles).tolist()
         exact = {
             name: changed(each, count=count)
             for (name, each), count in zip(species.items(), counts, strict=True)

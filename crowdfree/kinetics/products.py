@@ -19,7 +19,7 @@ class ProductPlace(NamedTuple):
     """One product, and where it is after the reaction.
 
     With the reactants at a and b, that is a + weight (b − a) + offset × direction. The direction is a unit
-    vector from b to a, or a random one if there is a single reactant. `model.tables.Daughter` says what
+    vector from b to a, or a random one if there is a single reactant. `model.reactions.Daughter` says what
     becomes of this at a membrane.
     """
 

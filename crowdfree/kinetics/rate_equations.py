@@ -10,6 +10,9 @@ x′ = f = S v. A step Δt gets each v wrong by Δt · w, and the error δ of th
 
 import math
 from collections import Counter
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +22,9 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membranes import disc_scale, pair_diffusion
 from crowdfree.kinetics.whereabouts import clamp_spread
 from crowdfree.physics.crowding import ball_size, sphere_volume
-from crowdfree.scenario.amounts import body_count, has_exact_times, part_of
+from crowdfree.scenario.amounts import are_particles, body_count, has_exact_times, part_of
+from crowdfree.scenario.enzymes import factors_of
+from crowdfree.scenario.fields import MOST_MOLECULES
 from crowdfree.scenario.locations import home_size, pair_size, reaction_size
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Direction, Meeting, meeting_of_pair, pair_factor, side
@@ -48,6 +53,21 @@ class RateEquations:
         padded = [[*map(index.get, equation.reactants), size, size][:2] for equation in equations]
         self.reactants = np.array(padded, np.int64).reshape(-1, 2).T
         self.is_pair = self.reactants[1] < size
+        is_particle = np.append(are_particles(scenario), True)
+        self._of_particles = self.is_pair & is_particle[self.reactants].all(axis=0)  # these alone need steps
+        # Towards `max_particles`, which a well-mixed count reaches only where it is no longer exact.
+        self.weight = np.where(is_particle[:-1], 1.0, scenario.simulation.max_particles / MOST_MOLECULES)
+        factors = [
+            (channel, index[name], half, exponent)
+            for channel, direction in enumerate(directions)
+            if direction.table.Km or direction.table.hill
+            for name, half, exponent in factors_of(scenario, direction)
+        ]
+        columns = np.array(factors).reshape(-1, 4).T
+        (self._regulated, self._regulator), (self._half, self._exponent) = (
+            columns[:2].astype(np.int64),
+            columns[2:],
+        )
         # The entries of S that are not 0.
         entries = [
             (index[name], channel, change)
@@ -56,7 +76,7 @@ class RateEquations:
         ]
         self.species, self.channel, self.change = np.array(entries, np.int64).reshape(-1, 3).T
         self._is_at_site = np.array([kinetics.meeting(each) == Meeting.AT_SITE for each in directions], bool)
-        weight = np.where(self._is_at_site, SITE_TURNOVER_WEIGHT, self.is_pair)
+        weight = np.where(self._is_at_site, SITE_TURNOVER_WEIGHT, 1.0) * self._of_particles
         self._pair_loss = weight[self.channel] * np.maximum(-self.change, 0)
         # A clamp keeps its count, unless it only empties a region.
         held = {
@@ -76,7 +96,27 @@ class RateEquations:
     def fluxes(self, constants: Floats, counts: Floats) -> Floats:
         """Return v, the events per time of each channel."""
         first, second = np.append(counts, 1.0)[self.reactants]
-        return constants * first * second
+        return self._with_factors(constants, counts) * first * second
+
+    def _with_factors(self, constants: Floats, counts: Floats) -> Floats:
+        """Return the constants times their Hill factors, and the saturation of enzymes."""
+        if len(self._regulated):
+            constants = constants.copy()
+            np.multiply.at(
+                constants, self._regulated, hill_factor(counts[self._regulator], self._half, self._exponent)
+            )
+        return constants
+
+    def _factor_slopes(self, constants: Floats, counts: Floats) -> Floats:
+        """Return, for each factor, the slope that it gives v against the count of its species."""
+        level = counts[self._regulator]
+        others = 1 - hill_factor(level, self._half, self._exponent)
+        return (
+            self.fluxes(constants, counts)[self._regulated]
+            * self._exponent
+            * others
+            / np.maximum(level, 1e-6)
+        )
 
     def net(self, by_channel: Floats) -> Floats:
         """Return S times `by_channel`: what so many events do to each count."""
@@ -110,12 +150,23 @@ class RateEquations:
 
     def jacobian_entries(self, constants: Floats, counts: Floats) -> tuple[Floats, tuple[Ints, Ints]]:
         """Return J as values and their rows and columns. Values in the same place add up."""
-        slopes = (constants * np.append(counts, 1.0)[self.reactants[::-1]])[
-            :, self.channel
-        ] * self._free_change
-        columns = self.reactants[:, self.channel]
+        slopes = self._with_factors(constants, counts) * np.append(counts, 1.0)[self.reactants[::-1]]
+        slopes, columns = slopes[:, self.channel] * self._free_change, self.reactants[:, self.channel]
         is_real = columns < self.size
-        return slopes[is_real], (np.broadcast_to(self.species, columns.shape)[is_real], columns[is_real])
+        values, rows, columns = (
+            slopes[is_real],
+            np.broadcast_to(self.species, columns.shape)[is_real],
+            columns[is_real],
+        )
+        if len(self._regulated):
+            starts, stops = (np.searchsorted(self.channel, self._regulated + past) for past in (0, 1))
+            factor = np.repeat(np.arange(len(starts)), stops - starts)
+            entry = np.arange(len(factor)) + (stops - (stops - starts).cumsum())[factor]
+            values = np.append(
+                values, self._factor_slopes(constants, counts)[factor] * self._free_change[entry]
+            )
+            rows, columns = np.append(rows, self.species[entry]), np.append(columns, self._regulator[factor])
+        return values, (rows, columns)
 
     def jacobian(self, constants: Floats, counts: Floats) -> Floats:
         """Return J as a full matrix."""
@@ -126,7 +177,14 @@ class RateEquations:
     def flux_changes(self, constants: Floats, counts: Floats, changes: Floats) -> Floats:
         """Return how v changes with small `changes` of the counts."""
         partners = np.append(counts, 1.0)[self.reactants[::-1]]
-        return constants * (partners * np.append(changes, 0.0)[self.reactants]).sum(axis=0)
+        found = self._with_factors(constants, counts) * (
+            partners * np.append(changes, 0.0)[self.reactants]
+        ).sum(axis=0)
+        if len(self._regulated):
+            np.add.at(
+                found, self._regulated, self._factor_slopes(constants, counts) * changes[self._regulator]
+            )
+        return found
 
     def flux_errors(self, constants: Floats, counts: Floats) -> Floats:
         """Return w, the error in each channel's events per time, divided by Δt.
@@ -144,13 +202,23 @@ class RateEquations:
         )
         scaling = self._is_scaled * growth[self.reactants[0]]
         errors = fluxes * (scaling / 2 - np.where(self.is_pair, taken / 2, taken)) - lag
-        return errors * (self.is_pair & ~self._is_at_site) if self._has_exact_times else errors
+        return errors * (self._of_particles & ~self._is_at_site) if self._has_exact_times else errors
 
 
-def net_changes(direction: Direction) -> dict[str, int]:
+def hill_factor(count: Any, half: Any, exponent: Any) -> Any:
+    """Return Nⁿ/(Kⁿ + Nⁿ), for numbers or for arrays."""
+    return 1 / (1 + np.exp(np.minimum(exponent * np.log(half / np.maximum(count, 1e-100)), 700)))
+
+
+def net_changes(direction: Direction) -> Mapping[str, int]:
     """Return by how much one event changes each count that it changes."""
-    changes = Counter(direction.equation.products)
-    changes.subtract(direction.equation.reactants)
+    return _net_changes(direction.equation.reactants, direction.equation.products)
+
+
+@lru_cache(maxsize=2**17)
+def _net_changes(reactants: tuple[str, ...], products: tuple[str, ...]) -> Mapping[str, int]:
+    changes = Counter(products)
+    changes.subtract(reactants)
     return {name: change for name, change in changes.items() if change}
 
 
@@ -161,8 +229,11 @@ def count_constants(kinetics: Kinetics) -> Floats:
     for direction in kinetics.directions:
         kinetics.require_species(reactants := direction.equation.reactants)
         order, constant = len(reactants), min(direction.rate, 1e100)
+        is_mixed = any(scenario.species[name].well_mixed for name in reactants)
         if order == 2:
-            constant = pair_constant(scenario, direction, kinetics.dt) / pair_size(scenario, reactants)
+            is_stated = is_mixed and direction.has_constant and not direction.is_intrinsic
+            constant = constant if is_stated else pair_constant(scenario, direction, kinetics.dt)
+            constant /= pair_size(scenario, reactants)
         elif order == 0 and direction.has_constant:
             constant *= reaction_size(scenario, direction, direction.table.region)
         elif kinetics.meeting(direction) == Meeting.AT_SURFACE:
@@ -184,6 +255,8 @@ def _delay(kinetics: Kinetics, direction: Direction) -> float:
     if kinetics.meeting(direction) != Meeting.AT_SURFACE:
         return 0.0
     scenario, (name,) = kinetics.scenario, direction.equation.reactants
+    if scenario.species[name].well_mixed:
+        return 0.0
     area, whole = (reaction_size(scenario, direction, each) for each in (direction.table.region, None))
     reactivity = sum(min(each.rate, 1e100) for each in kinetics.layer_rivals(direction) if each.depletes)
     # The way is a third of the volume's depth or, to a small target, about the radius of that.
@@ -202,7 +275,11 @@ def regional_shares(kinetics: Kinetics) -> Floats:
         if not (direction.table.region and direction.equation.reactants):
             continue
         diffusion = [scenario.species[name].diffusion for name in direction.equation.reactants]
-        if all(diffusion) and (volume := reaction_size(scenario, direction, direction.table.region)):
+        if all(scenario.species[name].well_mixed for name in direction.equation.reactants):
+            shares[index] = reaction_size(scenario, direction, direction.table.region) / reaction_size(
+                scenario, direction, None
+            )
+        elif all(diffusion) and (volume := reaction_size(scenario, direction, direction.table.region)):
             shares[index] = volume / reaction_size(scenario, direction, None)
             if len(diffusion) == 1 and direction.depletes and not kinetics.patches(direction):
                 radius = (volume / sphere_volume(1.0)) ** (1 / 3)

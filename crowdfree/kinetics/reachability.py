@@ -6,6 +6,7 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membrane_limits import too_wide
+from crowdfree.kinetics.mixing import reduced
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import allows_fast_decay
 from crowdfree.scenario.locations import layout_of, location_of
@@ -19,7 +20,7 @@ MOST_REPEATS = 1000  # of a reaction that uses nothing up, for one molecule in o
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
     """Yield the problems of the scenario's reactions at its own time step."""
-    yield from problems_of(kinetics_of(scenario, scenario.simulation.dt))
+    yield from problems_of(kinetics_of(reduced(scenario), scenario.simulation.dt))
 
 
 def problems_of(kinetics: Kinetics) -> Iterator[Problem]:
@@ -103,7 +104,10 @@ def _too_many_repeats(kinetics: Kinetics, channels: list[Direction]) -> Iterator
 
 def _too_many_births(kinetics: Kinetics, channels: list[Direction]) -> Iterator[Problem]:
     for channel in channels:
-        if (births := kinetics.probability(channel)) > kinetics.scenario.simulation.max_particles:
+        if (
+            channel.equation.products
+            and (births := kinetics.probability(channel)) > kinetics.scenario.simulation.max_particles
+        ):
             fault = f"It fires {births:.3g} times per step, more than simulation.max_particles."
             yield Problem(_rate_paths([channel]), fault, "Lower the rate or dt.")
 

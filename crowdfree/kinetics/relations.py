@@ -37,12 +37,32 @@ class Relations:
         self._patches = {each.path: patches_of(scenario, each) for each in self.directions}
         self._by_sides: dict[tuple[Side, Side, tuple[int, ...]], list[Direction]] = defaultdict(list)
         for direction in self.directions:
-            reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+            reactants = side(direction.equation.reactants)
             if self.meeting(direction) == Meeting.AT_SURFACE:
                 self.layers.setdefault((reactants[0], self.patches(direction)), []).append(direction)
             else:
                 self.competing.setdefault(reactants, []).append(direction)
-            self._by_sides[reactants, products, self.patches(direction)].append(direction)
+            stated = side(direction.stated.reactants), side(direction.stated.products)
+            self._by_sides[(*stated, self.patches(direction))].append(direction)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """The number of each species, in the order of the scenario."""
+        return {name: number for number, name in enumerate(self.scenario.species)}
+
+    @cached_property
+    def places(self) -> dict[Direction, int]:
+        """The index of each direction in `directions`."""
+        return {direction: place for place, direction in enumerate(self.directions)}
+
+    @cached_property
+    def reactions_of(self) -> dict[str, list[Direction]]:
+        """By species, the directions that have it among their reactants."""
+        found = defaultdict[str, list[Direction]](list)
+        for direction in self.directions:
+            for name in dict.fromkeys(direction.equation.reactants):
+                found[name].append(direction)
+        return found
 
     def patches(self, direction: Direction) -> tuple[int, ...]:
         """Return the patches at which a reaction happens, which are none in a volume."""
@@ -87,7 +107,7 @@ class Relations:
 
     def inverses(self, direction: Direction) -> list[Direction]:
         """Return the reactions of any order that undo `direction` where it happens, whatever their speed."""
-        reactants, products = side(direction.equation.reactants), side(direction.equation.products)
+        reactants, products = side(direction.stated.reactants), side(direction.stated.products)
         key = products, reactants, self.patches(direction)
         return self._by_sides.get(key, []) if products != reactants else []
 

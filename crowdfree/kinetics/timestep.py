@@ -25,15 +25,22 @@ from crowdfree.kinetics.first_steps import first_step_limits
 from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, forecast
 from crowdfree.kinetics.limits import Limit
 from crowdfree.kinetics.local_turnover import worst_local_turnover
-from crowdfree.kinetics.membrane_limits import membrane_limits, too_wide
+from crowdfree.kinetics.membrane_limits import LEEWAY, membrane_limits, too_wide
 from crowdfree.kinetics.messengers import messenger_limits
+from crowdfree.kinetics.mixing import at_peak, course_of
 from crowdfree.kinetics.phases import Phase, phases
-from crowdfree.kinetics.rate_equations import SITE_TURNOVER_WEIGHT, net_changes, pair_constant
+from crowdfree.kinetics.rate_equations import (
+    SITE_TURNOVER_WEIGHT,
+    RateEquations,
+    count_constants,
+    net_changes,
+    pair_constant,
+)
 from crowdfree.kinetics.reachability import problems_of
 from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
 from crowdfree.physics.rejection import cross_section
-from crowdfree.scenario.amounts import body_count, is_implicit, moves_as_point, part_of
+from crowdfree.scenario.amounts import body_count, is_implicit, mixed_species, moves_as_point, part_of
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.locations import home_width, pair_size, reaction_size, room_of
 from crowdfree.scenario.partial import ExplainedError, ReportedError
@@ -61,6 +68,9 @@ MAX_TURNOVER = 0.01  # the largest share of a species that reacts in one step
 MOST_SHORTENING_FOR_TURNOVER, MOST_SHORTENING_FOR_ERRORS = 1000, 100
 MAX_SHARED_REACH_LOSS = 0.015  # the largest share of a reaction that is lost where sites lie close together
 MOST_EVENTS = 1000  # of one molecule in a step; longer steps would save no time, and could not be interrupted
+MOST_DRAWN_EVENTS = 1e6  # of the well-mixed species in a step, likewise
+# κΔt/√(2DΔt) at a surface whose κ changes in the run. Up to this, any depth of its layer serves within 2%.
+MOST_VARYING_UPTAKE = 0.05
 FEWEST_STEPS = 1000  # in a run whose duration is given
 # In a run, for the sake of an event's condition; beyond that it gets a warning.
 MOST_STEPS_FOR_CONDITION = 10**7
@@ -81,7 +91,7 @@ def choose_step(scenario: Scenario) -> ChosenStep:
         raise ExplainedError("Nothing in this scenario sets a usable time scale.", "Give dt as a number.")
     # Rebinding and the constants within reach depend on dt, so they are tried step by step.
     dt = first = round_down_to_1_2_5(longest)
-    by_stage = {phase.stage: phase.scenario for phase in reversed(every_phase)}.values()
+    by_stage = list(map(at_peak, {phase.stage: phase for phase in reversed(every_phase)}.values()))
     for _ in range(MOST_REFINEMENTS):
         solved = [solve(each, dt) for each in by_stage]
         if (obstacle := next(chain(*map(_reasons_to_shorten, solved)), None)) is None:
@@ -94,8 +104,7 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     elif obstacle is None:
         with suppress(ReportedError):  # an invalid value, which is reported elsewhere
             held = (
-                _hold_for_whole_run(each.scenario, partial(solve, each.scenario), (dt, limit))
-                for each in every_phase
+                _hold_for_whole_run(each, partial(solve, at_peak(each)), (dt, limit)) for each in every_phase
             )
             dt, limit = min(held)
     while worst_delay(scenario, dt) > MOST_DELAY:
@@ -128,10 +137,10 @@ def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
     spans = np.array([phase.scenario.simulation.duration or 0.0 for phase in every_phase])
     briefest = min(shortest_interval(scenario), float(spans @ spans / (spans.sum() or 1)))
     for phase in every_phase:
-        kinetics = Kinetics(phase.scenario, 0.0)
+        kinetics = Kinetics(at_peak(phase), 0.0)
         medium = RoughMedium(kinetics) if long_steps and is_implicit(scenario) else None
         limits += (
-            _implicit_limits(kinetics, medium) if medium else _diffusion_limits(phase.scenario, long_steps)
+            _implicit_limits(kinetics, medium) if medium else _diffusion_limits(kinetics.scenario, long_steps)
         )
         limits += _time_scale_limits(kinetics, long_steps, medium)
         watched = max(phase.scenario.simulation.duration or math.inf, briefest)
@@ -144,19 +153,38 @@ def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
             limits.append(own)
     # If nothing else sets a time scale, the lifetimes do.
     limits = limits or [*_time_scale_limits(Kinetics(scenario, 0.0), long_steps), Limit(math.inf, "", "")]
+    limits += [limit for phase in every_phase for limit in _of_mixed_species(phase)]
     return [*limits, *experiment_limits(scenario, every_phase)]
+
+
+def _of_mixed_species(phase: Phase) -> Iterator[Limit]:
+    """Keep a step short enough to interrupt, and a layer right at any density of well-mixed sites."""
+    if not mixed_species(phase.scenario):
+        return
+    whole, counts = Kinetics(phase.scenario, 0.0), course_of(phase).counts
+    network, constants = RateEquations(whole), count_constants(whole)
+    if busiest := max(network.fluxes(constants, row).sum() for row in counts[:: len(counts) // 20 + 1]):
+        reason = f"the reactions of the well-mixed species, at most {MOST_DRAWN_EVENTS:.0e} per step"
+        yield Limit(MOST_DRAWN_EVENTS / busiest, "simulation.dt", reason)
+    kinetics = Kinetics(at_peak(phase), 0.0)
+    for (name, _), rivals in kinetics.layers.items():
+        varying = (each for each in rivals if each.depletes and each.reduction and each.reduction.scale != 1)
+        if reactivity := sum(each.rate for each in varying):
+            longest = 2 * kinetics.scenario.species[name].diffusion * (MOST_VARYING_UPTAKE / reactivity) ** 2
+            yield Limit(longest, f"species.{name}", f"the uptake of {name} by well-mixed sites", LEEWAY)
 
 
 def _takes_long_steps(scenario: Scenario) -> bool:
     return scenario.simulation.algorithm == "calibrated" and not has_contact_rate(scenario)
 
 
-def _hold_for_whole_run(scenario: Scenario, kinetics_at: Callable[[float], Kinetics], first: Bound) -> Bound:
+def _hold_for_whole_run(phase: Phase, kinetics_at: Callable[[float], Kinetics], first: Bound) -> Bound:
     """Shorten the step `first` until the forecast of the run meets the limits on turnover and on errors.
 
     A run that is given in steps gets shorter with its step, and is taken to have FEWEST_STEPS or more.
     """
-    simulation, (longest, _) = scenario.simulation, first
+    scenario, particles, (longest, _) = phase.scenario, at_peak(phase), first
+    simulation = scenario.simulation
 
     def duration(dt: float) -> float:
         return simulation.duration or max(simulation.steps or 0, FEWEST_STEPS) * dt
@@ -164,7 +192,7 @@ def _hold_for_whole_run(scenario: Scenario, kinetics_at: Callable[[float], Kinet
     course = forecast(Kinetics(scenario, longest), duration(longest))
 
     def obstacle(dt: float) -> str | None:
-        turnover = worst_local_turnover(Kinetics(scenario, dt), duration(dt))
+        turnover = worst_local_turnover(Kinetics(particles, dt), duration(dt))
         where = "where its partners start"
         if course and (peak := course.worst_turnover(dt, duration(dt))).value > turnover.value:
             turnover, where = peak, "at their peak"
@@ -289,7 +317,8 @@ def _implicit_limits(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Limit]
                 )
     # A run that is given in steps must not go on for so long that its molecules multiply without end.
     for name in scenario.species if scenario.simulation.steps else []:
-        if making := sum(each.rate for each in kinetics.competing.get((name,), []) if not each.depletes):
+        own = kinetics.competing.get((name,), [])
+        if making := sum(each.rate for each in own if not each.depletes and len(each.equation.products) > 1):
             yield Limit(
                 MAX_TURNOVER / making,
                 f"species.{name}",
@@ -316,6 +345,7 @@ def _time_scale_limits(
     births = sum(  # zero-order events per time
         channel.rate * (reaction_size(scenario, channel, channel.table.region) if channel.has_constant else 1)
         for channel in kinetics.competing.get((), [])
+        if channel.equation.products
     )
     for reactants, channels in kinetics.competing.items():
         if not reactants or not scenario.species.keys() >= set(reactants):

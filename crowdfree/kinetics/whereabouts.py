@@ -9,9 +9,9 @@ from crowdfree.geometry.parts import Part, common_volume
 from crowdfree.kinetics.relations import Relations
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import body_count, domain_of, known_duration, part_of, solid_part
-from crowdfree.scenario.locations import home_size, layout_of, location_of
+from crowdfree.scenario.locations import home_size, layout_of, location_of, locations_of
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.reactions import all_directions, lives_on_membrane
+from crowdfree.scenario.reactions import Direction, all_directions, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Event, Region, Remove, Scenario
 
 STAYS_WITHIN = 0.05  # of the box: a species that has diffused less far is taken to be where it was put
@@ -70,12 +70,18 @@ def arrival_rate(scenario: Scenario, name: str, region: Region) -> float:
     """Return the share of a species that comes to a region in a unit of time, if none comes back.
 
     They pass through shells around the region, as far as they get in the run, and the resistances of those
-    add up. That gives 3D/g² across a gap g, and 4πDa/V at a small sphere of the radius a.
+    add up. That gives 3D/g² across a gap g, and 4πDa/V at a small sphere of the radius a. Unless the species
+    is made everywhere, all of it is outside the region.
     """
-    part, size = part_of(region, scenario.box), np.array(scenario.box.size)
+    part, layout, location = (
+        part_of(region, scenario.box),
+        layout_of(scenario),
+        locations_of(scenario, [name])[0],
+    )
     diffusion, duration = scenario.species[name].diffusion, known_duration(scenario.simulation) or math.inf
-    below, above = np.maximum(part.low, 0), np.maximum(size - part.high, 0)
-    is_periodic = np.equal(scenario.box.boundary, "periodic")
+    low, high = layout.span(location, layout.whole)
+    size, below, above = high - low, np.maximum(part.low - low, 0), np.maximum(high - part.high, 0)
+    is_periodic = np.equal(scenario.box.boundary, "periodic") & (not layout.hull_of(location))
     below, above = (np.where(is_periodic, (below + above) / 2, each) for each in (below, above))
     if not (diffusion and (gap := max(*below, *above))):
         return math.inf if diffusion else 0.0
@@ -84,9 +90,18 @@ def arrival_rate(scenario: Scenario, name: str, region: Region) -> float:
         return 3 * diffusion / (gap * reach)
     way = np.append(0, np.geomspace(1e-3, 1, SHELLS)) * reach
     sides = size - (below - way[:, None]).clip(0) - (above - way[:, None]).clip(0)
-    outside = 1 - (sides / size).prod(axis=1)
+    outside = 1 - (sides.clip(0) / size).prod(axis=1)
     passing = (outside[1:] + outside[:-1]) / 2
-    return diffusion / float((passing**2 * np.diff(way) ** 2 / -np.diff(outside).clip(max=-1e-300)).sum())
+    resistance = float((passing**2 * np.diff(way) ** 2 / -np.diff(outside).clip(max=-1e-300)).sum())
+    is_made_inside = any(not each.table.region for each in _makers(scenario, name))
+    return diffusion / resistance * (1.0 if is_made_inside else float(outside[0]))
+
+
+def _makers(scenario: Scenario, name: str) -> list[Direction]:
+    """Return the reactions that make a species, and that no other undoes."""
+    relations = Relations(scenario)
+    made = (each for each in relations.directions if name in each.equation.products and name not in each.kept)
+    return [each for each in made if each.rate and not relations.undoing(each)]
 
 
 def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:
@@ -103,10 +118,19 @@ def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:
     return max(layout_of(scenario).measure(location_of(scenario, species), around) / own, 1.0)
 
 
-def losses_to_clamps(scenario: Scenario) -> Iterator[tuple[str, float]]:
-    """Yield the equation and the rate of the loss to each clamp that empties a region."""
+def is_sink(scenario: Scenario, clamp: Clamp) -> bool:
+    """Return whether a clamp holds a region, and molecules that it has not supplied can come there."""
+    if not clamp.region or arrival_rate(scenario, clamp.species, clamp.region) == math.inf:
+        return False
+    return not body_count(clamp, scenario.box) or bool(_makers(scenario, clamp.species))
+
+
+def exchange_with_sinks(scenario: Scenario) -> Iterator[tuple[str, float]]:
+    """Yield the equation and the rate of the loss to each clamp that `is_sink`, and of what it supplies."""
     for clamp in scenario.clamps:
-        if not clamp.region or body_count(clamp, scenario.box):
-            continue
-        if 0 < (rate := arrival_rate(scenario, clamp.species, clamp.region)) < math.inf:
+        if clamp.region and is_sink(scenario, clamp):
+            rate = arrival_rate(scenario, clamp.species, clamp.region)
             yield f"{clamp.species} -> 0", rate
+            if count := body_count(clamp, scenario.box):
+                spread = clamp_spread(scenario, clamp, known_duration(scenario.simulation) or math.inf)
+                yield f"0 -> {clamp.species}", rate * count * spread

@@ -1,6 +1,8 @@
 """A scenario as the flat tables that engines read. To an engine, the algorithms differ only in these.
 
 tables    The tables of a model, and the particles that it acts on.
+reactions  The table of one reaction.
+families  Groups the species of a large network, for the kernels.
 build     Makes a model from a scenario.
 channels  Turns each reaction into a channel, with its probability and its daughters.
 crowding  Turns the crowders into densities, and those into the probabilities of the crowder-free method.

@@ -8,9 +8,11 @@ from crowdfree.geometry.layout import Layout
 from crowdfree.kinetics.corrected import run_kinetics
 from crowdfree.kinetics.crowds import find_crowds, picks_at_random
 from crowdfree.kinetics.localities import find_localities
+from crowdfree.kinetics.mixing import reduced
 from crowdfree.model.channels import build_channels, proposed_channels
 from crowdfree.model.crowding import NO_CROWDING, build_crowding, build_medium
-from crowdfree.model.tables import Channel, Kinds, Lengthening, LocalRates, Model, Reservoir, UnitScale
+from crowdfree.model.reactions import Channel
+from crowdfree.model.tables import Kinds, Lengthening, LocalRates, Model, Reservoir, UnitScale
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import (
     body_count,
@@ -26,15 +28,17 @@ from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 
-def build_model(scenario: Scenario) -> Model:
+def build_model(scenario: Scenario, counts: Floats | None = None) -> Model:
     """Return the tables that an engine needs to run `scenario`.
 
     For the calibrated algorithm the result has no crowding yet: `crowdfree.simulation.prepare` adds that.
+    `counts` are the typical ones of any well-mixed species: see `kinetics.mixing`.
     """
     layout, algorithm = layout_of(scenario), scenario.simulation.algorithm
     explicit, implicit = simulates_crowders(scenario), algorithm == "crowder-free"
-    kinds = _kinds(scenario, layout, scenario.crowders if explicit else [])
-    channels, local_rates = _reactions(scenario)
+    particles = reduced(scenario, counts)
+    kinds = _kinds(particles, layout, scenario.crowders if explicit else [])
+    channels, local_rates = _reactions(particles)
     counted = {name: scenario.regions[name] for name in scenario.output.regions}
     return Model(
         dt=float(scenario.simulation.dt),
@@ -67,6 +71,9 @@ def build_model(scenario: Scenario) -> Model:
         lengthening=Lengthening(*find_crowds(scenario), picks_at_random(scenario))
         if algorithm == "explicit" and kinds.radius.any()
         else None,
+        mixed={
+            number: each.count for number, each in enumerate(scenario.species.values()) if each.well_mixed
+        },
     )
 
 

@@ -10,7 +10,7 @@ from crowdfree.kinetics.born_together import as_one_event
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.products import kept_reactants
-from crowdfree.model.tables import Channel, Daughter, Placing, Shortcut
+from crowdfree.model.reactions import Channel, Daughter, HillFactor, MixedPart, Placing, Shortcut
 from crowdfree.scenario.amounts import part_of
 from crowdfree.scenario.reactions import Direction, Meeting
 
@@ -24,23 +24,37 @@ def build_channels(kinetics: Kinetics) -> tuple[Channel, ...]:
 
 def _channel(kinetics: Kinetics, direction: Direction) -> Channel:
     shortcuts = kinetics.shortcuts(direction) if isinstance(kinetics, CorrectedKinetics) else {}
+    number, scale = kinetics.numbers.__getitem__, direction.reduction.scale if direction.reduction else 1.0
     return Channel(
         equation=str(direction.equation),
-        reactants=tuple(map(list(kinetics.scenario.species).index, direction.equation.reactants)),
+        reactants=tuple(map(number, direction.equation.reactants)),
         kept=kept_reactants(direction),
         daughters=_daughters(kinetics, direction),
-        probability=kinetics.probability(direction),
+        probability=kinetics.probability(direction) / scale,
         distance=kinetics.distance(direction),
         repeats=kinetics.repeats(direction),
         shortcuts=tuple(
             _shortcut(kinetics, direction, sequels, share) for sequels, share in shortcuts.items()
         ),
-        products=tuple(map(list(kinetics.scenario.species).index, direction.equation.products)),
+        products=tuple(map(number, direction.equation.products)),
         region=part_of(direction.table.region, kinetics.scenario.box) if direction.table.region else None,
         patches=kinetics.patches(direction),
         is_in_layer=kinetics.meeting(direction) == Meeting.AT_SURFACE,
         placing=_placing(kinetics, direction),
+        mixed=_mixed_part(kinetics, direction),
     )
+
+
+def _mixed_part(kinetics: Kinetics, direction: Direction) -> MixedPart:
+    if not direction.reduction:
+        return MixedPart()
+    species, number, stated = kinetics.scenario.species, kinetics.numbers, direction.stated
+    left, right = (
+        {place: number[name] for place, name in enumerate(names) if species[name].well_mixed}
+        for names in (stated.reactants, stated.products)
+    )
+    factors = tuple(HillFactor(number[name], *shape) for name, *shape in direction.reduction.factors)
+    return MixedPart(tuple(left.values()), tuple(right.values()), factors, (tuple(left), tuple(right)))
 
 
 def _placing(kinetics: Kinetics, direction: Direction) -> Placing:
@@ -61,7 +75,8 @@ def _daughters(kinetics: Kinetics, direction: Direction) -> tuple[Daughter, ...]
                 and species[name].location == species[each].location
                 for each in parents
             )
-            daughters.append(Daughter(list(species).index(name), weight, offset, fits, depth))
+            fits |= not reactants and bool(direction.stated.reactants)  # the constant allows for its room
+            daughters.append(Daughter(kinetics.numbers[name], weight, offset, fits, depth))
     return tuple(daughters)
 
 
@@ -69,7 +84,7 @@ def _shortcut(
     kinetics: Kinetics, direction: Direction, sequels: tuple[Direction, ...], share: float
 ) -> Shortcut:
     whole = as_one_event(direction, sequels)
-    numbers = tuple(map(kinetics.directions.index, sequels))
+    numbers = tuple(kinetics.places[each] for each in sequels)
     return Shortcut(
         share, numbers, kept_reactants(whole), _daughters(kinetics, whole), _placing(kinetics, whole)
     )

@@ -1,6 +1,6 @@
 """The tables of a model, and the particles that it acts on. All values are in the scenario's units."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.zones import Zones
+from crowdfree.model.reactions import Channel
 from crowdfree.physics.rejection import Crowds
 
 
@@ -89,88 +90,6 @@ class MediumTable:
 
 
 @dataclass(frozen=True)
-class Daughter:
-    """A new particle that a reaction makes, and where it lands.
-
-    With the reactants at a and b, that is a + weight (b − a) + offset × direction. The direction is a unit
-    vector from b to a, or a random one if there is a single reactant. A daughter of no reactant lands
-    anywhere in its location, or in the region of its channel.
-
-    At a membrane, the first two terms give a place on it, and the offset leads along it. Only two discs have
-    a direction of their own. A daughter of a volume is then lifted off the membrane, evenly into a layer of
-    the `depth`. If that is 0, its offset leads away from the membrane instead, to any point of a half sphere.
-    """
-
-    species: int
-    weight: float = 0.0
-    offset: float = 0.0
-    always_legal: bool = False  # it lands in its parent's place and is no larger, so it needs no test
-    depth: float = 0.0
-
-
-class Placing(NamedTuple):
-    """How a reaction at a membrane places its daughters together."""
-
-    site: float | None = None  # where a pair reacts, as a weight like a daughter's
-    # If given, all offsets shrink by one random factor between this and 1, so that they fill a zone evenly.
-    spread: float | None = None
-    attempts: int = 1  # at directions that leave all daughters in their locations
-
-
-@dataclass(frozen=True)
-class Shortcut:
-    """A reaction and the reactions that its products go on to, as one event: see `kinetics.born_together`."""
-
-    share: float  # of the channel's successful trials
-    sequels: tuple[int, ...]  # the channels whose events it counts as too
-    kept: tuple[bool, ...]  # these three take the place of the channel's own
-    daughters: tuple[Daughter, ...]
-    placing: Placing
-
-
-@dataclass(frozen=True)
-class Channel:
-    """An irreversible reaction."""
-
-    equation: str
-    reactants: tuple[int, ...]  # species: none, one or two
-    kept: tuple[bool, ...]  # for each reactant, whether it is a product too and so stays as it is
-    daughters: tuple[Daughter, ...]
-    probability: float  # of one trial, λΔt; without reactants, the mean number of events in a step
-    distance: float  # within which a pair reacts; 0 if it does so on contact, or is no pair
-    repeats: bool = False  # then `probability` is the mean of a Poisson number of events for each molecule
-    shortcuts: tuple[Shortcut, ...] = ()
-    products: tuple[int, ...] = ()  # species, as the equation has them
-    region: Part | None = None  # outside which it does not happen
-    patches: tuple[int, ...] = ()  # at which it happens; none in a volume
-    # Whether its one reactant must be within `distance` of a patch. `probability` is then the mean number of
-    # its events in a step there, which is divided by `Patch.stretch`.
-    is_in_layer: bool = False
-    placing: Placing = field(default_factory=Placing)
-
-    @property
-    def plain_probability(self) -> float:
-        """The part of `probability` that takes no shortcut."""
-        return self.probability * (1 - sum(shortcut.share for shortcut in self.shortcuts))
-
-    @property
-    def merges(self) -> bool:
-        """Whether two reactants become one daughter, between them."""
-        return self.kept == (False, False) and len(self.daughters) == 1
-
-    @property
-    def site(self) -> float:
-        """Where it counts as happening, as a weight like a daughter's. Its reverse has the same place."""
-        if self.placing.site is not None:
-            return self.placing.site
-        if self.merges:
-            return self.daughters[0].weight
-        if sum(self.kept) == 1 and not self.daughters:
-            return float(self.kept.index(True))
-        return 0.5
-
-
-@dataclass(frozen=True)
 class LocalRates:
     """The share of the proposed reactions that go ahead in each locality: see `kinetics.localities`."""
 
@@ -196,6 +115,25 @@ class Lengthening:
     zones: Zones
     place_of_zone: Ints  # [zone, kind]
     picks_at_random: bool  # whether movers are picked at random; otherwise each moves once a step
+
+
+class Vicinity(NamedTuple):
+    """The places whose distance from a cuboid core is in a range: those in or near a region or a surface."""
+
+    centre: tuple[float, ...]
+    half: tuple[float, ...]  # how far the core reaches from there along each axis
+    nearest: float
+    furthest: float
+
+
+@dataclass(frozen=True)
+class Substeps:
+    """The shorter steps that some molecules take in place of a step's move: see `kinetics.local_steps`."""
+
+    count: int
+    model: "Model"  # of one of them. It has the same kinds and channels, and those of the step never fire.
+    # By species: where a molecule must be at the start of a step to take them, or None for anywhere.
+    vicinities: dict[int, tuple[Vicinity, ...] | None]
 
 
 @dataclass(frozen=True)
@@ -235,6 +173,9 @@ class Model:
     lengthening: Lengthening | None = None  # of the explicit algorithm; `kinds.step` stays that of free moves
     # The numpy engine's sweeps in a step. If several, a particle moves in each with 1 over that probability.
     sweeps_per_step: int = 1
+    # By well-mixed species: its count at the start. It has no particles, so its `start_count` is 0.
+    mixed: dict[int, int] = field(default_factory=dict)
+    substeps: Substeps | None = None
 
     @property
     def box(self) -> Domain:
@@ -274,7 +215,15 @@ class Model:
 
     def without_reactions(self) -> "Model":
         """Return the model in which particles only move."""
-        return replace(self, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=())
+        inert = replace(self, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=())
+        return replace(inert, mixed={}, substeps=None)
+
+    @property
+    def start_counts(self) -> Ints:
+        """The number of molecules of each species at the start, whether particles or well mixed."""
+        counts = self.kinds.start_count[: self.n_species].copy()
+        counts[list(self.mixed)] = list(self.mixed.values())
+        return counts
 
     def most_room(self, species: int, part: Part) -> float:
         """Return the highest insertion probability that a species has in a part of a graded medium."""
@@ -284,6 +233,20 @@ class Model:
             zones[self.medium.zone(self.box, sample)] = True  # a flat part has no volume
             self._zones_of_part[key] = zones
         return float(self.medium.insertion[self._zones_of_part[key], species].max())
+
+    def share_in(self, species: int, part: Part) -> float:
+        """Return the share of a well-mixed species that is in a part, given the room in each zone."""
+        location, medium = int(self.kinds.location[species]), self.medium
+        if part == self.layout.whole or not medium.is_graded:
+            return min(self.room(species, part) / self.room(species), 1.0)
+        inside, whole = (
+            self.layout.zone_measures(medium.zones, location, within=each) for each in (part, None)
+        )
+        return min(float(inside @ medium.insertion[:, species] / (whole @ medium.insertion[:, species])), 1.0)
+
+    def held_count(self, clamp: Reservoir) -> int:
+        """Return the count at which a clamp holds a well-mixed species, in all of its location."""
+        return round(clamp.count / self.share_in(clamp.species, clamp.part))
 
     @cached_property
     def _zones_of_part(self) -> dict[tuple[int, Part], Bools]:
@@ -359,10 +322,10 @@ class Model:
 
     @cached_property
     def competing(self) -> dict[tuple[int, ...], list[int]]:
-        """The outcomes that can fire, grouped by their sorted reactants. Those in `layers` are apart."""
+        """The outcomes that can fire, grouped by their sorted reactants, but for `layers` and `by_counts`."""
         groups: dict[tuple[int, ...], list[int]] = {}
         for index, outcome in enumerate(self.outcomes):
-            if outcome.probability > 0 and not outcome.is_in_layer:
+            if outcome.probability > 0 and not (outcome.is_in_layer or outcome.follows_counts):
                 groups.setdefault(tuple(sorted(outcome.reactants)), []).append(index)
         return groups
 
@@ -371,13 +334,35 @@ class Model:
         """The outcomes that can fire in a layer, grouped by their species and each of their patches."""
         groups: dict[tuple[int, int], list[int]] = {}
         for index, outcome in enumerate(self.outcomes):
-            for patch in outcome.patches if outcome.probability > 0 and outcome.is_in_layer else ():
+            can_fire = outcome.probability > 0 and outcome.is_in_layer and not outcome.follows_counts
+            for patch in outcome.patches if can_fire else ():
                 groups.setdefault((outcome.reactants[0], patch), []).append(index)
         return dict(sorted(groups.items()))
 
+    @cached_property
+    def by_counts(self) -> list[int]:
+        """The outcomes that can fire and follow counts."""
+        return [index for index, each in enumerate(self.outcomes) if each.probability and each.follows_counts]
+
+    @cached_property
+    def mixed_changes(self) -> list[list[tuple[int, int, int]]]:
+        """For each outcome: each well-mixed species, the change of its count, and the least count it needs.
+
+        A clamped count does not change.
+        """
+        held, found = {clamp.species for clamp in self.clamps}, []
+        for channels in self.counted_as:
+            change, least = Counter[int](), Counter[int]()
+            for part in (self.channels[index].mixed for index in channels if self.mixed):
+                change.subtract(part.reactants)
+                least |= -change
+                change.update(part.products)
+            found.append([(each, change[each] * (each not in held), least[each]) for each in change])
+        return found
+
     @property
     def has_reactions(self) -> bool:
-        return bool(self.competing or self.layers)
+        return bool(self.competing or self.layers or self.by_counts)
 
 
 @dataclass(frozen=True)
@@ -390,3 +375,7 @@ class Particles:
 
     def __len__(self) -> int:
         return len(self.id)
+
+    def take(self, index: np.ndarray) -> "Particles":
+        """Return the particles that `index` selects."""
+        return Particles(self.position[index], self.kind[index], self.id[index])

@@ -6,7 +6,7 @@ from typing import Any
 from crowdfree.analysis import statistics
 from crowdfree.calibration.calibrate import Calibration
 from crowdfree.reporting.conversions import constant_dimension, dissociation_dimension
-from crowdfree.reporting.terminal import print_table
+from crowdfree.reporting.terminal import print_summary_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.reactions import Direction
 from crowdfree.simulation.prepare import PreparedModel
@@ -41,15 +41,15 @@ def _print_stage(calibration: Calibration) -> None:
             for each, entry in zip(listed, medium["reactions"], strict=True)
             if "constant" in entry
         }
-        print_table(
+        print_summary_table(
             ("Species", "Free D", "Long-time D", "Factor", "From time", "Activity coefficient"),
             _species_rows(calibration, medium["species"]),
         )
-        print_table(
+        print_summary_table(
             ("Reaction", "Constant without crowders", "Among them", "Factor"),
             _reaction_rows(calibration, reactions),
         )
-        print_table(
+        print_summary_table(
             ("Equilibrium", "Dissociation constant without crowders", "Among them", "Factor"),
             _equilibrium_rows(calibration, reactions),
         )
@@ -70,6 +70,9 @@ def _reaction_rows(calibration: Calibration, reactions: dict[Direction, _Entry])
     for direction, entry in reactions.items():
         dimension = constant_dimension(calibration.continuum, direction)
         yield entry["equation"], *_change(calibration, entry, "constant", dimension)
+        if "kcat" in entry:
+            turnover = entry | {"crowded_kcat_error": 0.0}
+            yield "its kcat", *_change(calibration, turnover, "kcat", quantities.RATE)
 
 
 def _equilibrium_rows(calibration: Calibration, reactions: dict[Direction, _Entry]) -> Iterator[_Row]:

@@ -27,7 +27,12 @@ _ARRAYS = {  # the dtype and the number of dimensions of each array
     **dict.fromkeys(("step", "next_id", "rows", "frames", "checksum"), ("<i8", 0)),
     **dict.fromkeys(("id", "events", "blocked", "moves", "rejected", "random", "slots"), ("<i8", 1)),
 }
-_OPTIONAL = ("unfilled", "protocol", "log_rows")  # lists of integers, which are left out if they are empty
+_OPTIONAL = (
+    "unfilled",
+    "protocol",
+    "log_rows",
+    "mixed",
+)  # lists of integers, which are left out if they are empty
 START_AGAIN = "run with --force and without --resume to start again"  # ends several remedies
 
 
@@ -57,6 +62,9 @@ class Checkpoint:
             and ((kind >= 0) & (kind < n_kinds)).all()
             and (np.bincount(kind, minlength=n_kinds) == model.kinds.start_count)[crowders].all()
             and ((ids >= 0) & (ids < state.next_id)).all()
+            and len(state.mixed) == len(model.mixed)
+            and (state.mixed >= 0).all()
+            and not np.isin(kind, list(model.mixed)).any()
             and list(map(len, state.tally)) == list(map(len, Tally.zeros(model)))
         )
 
@@ -141,7 +149,13 @@ def _decode(path: Path, archive: zipfile.ZipFile) -> Checkpoint:
         values["engine"].tobytes().decode(),
         values["seconds"],
         EngineState(
-            particles, tally, values["step"], values["next_id"], values["random"], values["protocol"]
+            particles,
+            tally,
+            values["step"],
+            values["next_id"],
+            values["random"],
+            values["protocol"],
+            values["mixed"],
         ),
         FileMark(*(values[name] for name in FileMark._fields)),
     )

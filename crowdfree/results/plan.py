@@ -92,7 +92,9 @@ def _peak(scenario: Scenario, kinds: int) -> int:
 def added_molecules(scenario: Scenario) -> int:
     """Return the molecules that clamps hold, and that events add if each happens once."""
     tables = [*scenario.clamps, *(event.add for event in scenario.events if event.add)]
-    return sum(body_count(table, scenario.box) for table in tables)
+    return sum(
+        body_count(table, scenario.box) for table in tables if not scenario.species[table.species].well_mixed
+    )
 
 
 def _round_interval(steps: float) -> int:

@@ -28,7 +28,9 @@ from crowdfree.results.stored import stored_scenario
 from crowdfree.results.writer import ResultWriter
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.differences import differences
+from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.overrides import with_keys
+from crowdfree.scenario.partial import changed
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
 from crowdfree.scenario.steps import ChosenStep
@@ -60,8 +62,8 @@ class StoredRun:
         """Return the stored scenario with the length and the particle limit of `wanted`.
 
         Those may only grow. Any other difference, or another `engine`, is refused with an error that names
-        `source`. What `wanted` leaves to chance or to its duration stays as it was: the seed, an automatic dt
-        or exclusion, and the output intervals.
+        `source`. What `wanted` leaves to chance or to its duration stays as it was: the seed, an automatic
+        dt, exclusion or choice of well-mixed species, and the output intervals.
         """
         stored, derived = self._scenario, self.result.derived
         dt = stored.simulation.dt
@@ -78,6 +80,13 @@ class StoredRun:
             or wanted.simulation.algorithm != "calibrated"
         ):
             wanted = with_keys(wanted, "simulation", exclusion=exclusion)
+        if wanted.simulation.well_mixed == AUTO and wanted.species.keys() == stored.species.keys():
+            chosen = getattr(wanted.simulation.well_mixed, "reasons", {})
+            species = {
+                name: changed(wanted.species[name], well_mixed=stored.species[name].well_mixed)
+                for name in chosen
+            }
+            wanted = changed(wanted, species=wanted.species | species)
         if wanted.simulation.seed is None:
             wanted = with_keys(wanted, "simulation", seed=stored.simulation.seed)
         intervals = {key: derived[key] for key in INTERVAL_KEYS}

@@ -37,6 +37,7 @@ cytoplasm    The preset of E. coli cytoplasm.
 checks       Checks that the values fit together, and limits on a scenario's size.
 amounts      The steps, volumes and numbers of particles that follow from the keys.
 reactions    The reactions, one direction at a time.
+enzymes      The laws of enzymes and of Hill, and the complexes that kcat and Km stand for.
 places       Where a scenario puts the molecules of a species.
 steps        A step that was chosen automatically, and the advice to take a shorter one.
 timing       The steps at which events are due.

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from crowdfree.arrays import Floats
+from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.capsule import Capsule
 from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.geometry.domain import Domain
@@ -105,6 +105,16 @@ def likely_count(scenario: Scenario, name: str) -> int:
     return max([scenario.species[name].count, *held])
 
 
+def mixed_species(scenario: Scenario) -> list[str]:
+    """Return the names of the species that are kept as a count."""
+    return [name for name, species in scenario.species.items() if vars(species).get("well_mixed")]
+
+
+def are_particles(scenario: Scenario) -> Bools:
+    """Return, for each species, whether its molecules are particles."""
+    return np.array([not vars(species).get("well_mixed") for species in scenario.species.values()], bool)
+
+
 def is_finite_size(scenario: Scenario) -> bool:
     """Return whether any species has a radius, so that the finite-size rules of docs/method.md apply."""
     return any(species.radius for species in scenario.species.values())
@@ -153,7 +163,7 @@ def allows_fast_decay(scenario: Scenario) -> bool:
 
     Release 0.2.0 allowed that in any scenario with locations, so those that need it keep it.
     """
-    if is_implicit(scenario) or reacts_at_membranes(scenario):
+    if is_implicit(scenario) or mixed_species(scenario) or reacts_at_membranes(scenario):
         return True
     dt, rates = vars(scenario.simulation).get("dt"), defaultdict[tuple[str, ...], float](float)
     if not (has_locations(scenario) and isinstance(dt, float)):

@@ -22,6 +22,7 @@ class Equation:
     reactants: tuple[str, ...]
     products: tuple[str, ...]
     reversible: bool = False
+    stated: "Equation | None" = None  # the whole equation, if its well-mixed species are left out of this one
 
     def directions(self) -> list["Equation"]:
         """Return the one or two irreversible reactions that this stands for, forward first."""
@@ -29,6 +30,8 @@ class Equation:
         return [forward, Equation(self.products, self.reactants)] if self.reversible else [forward]
 
     def __str__(self) -> str:
+        if self.stated:
+            return str(self.stated)
         left, right = (" + ".join(side) or "0" for side in (self.reactants, self.products))
         return f"{left} {'<->' if self.reversible else '->'} {right}"
 
@@ -42,7 +45,7 @@ def is_species_name(name: str) -> bool:
     return re.fullmatch(_NAME, name) is not None
 
 
-@lru_cache(maxsize=2**14)  # every check of a reaction asks again
+@lru_cache(maxsize=2**17)  # every check of a reaction asks again
 def parse_equation(text: str) -> Equation:
     """Return the equation that `text` states, or raise `EquationError`.
 

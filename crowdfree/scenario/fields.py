@@ -36,7 +36,8 @@ from crowdfree.scenario.quantities import Dimension
 # Every magnitude but 0 lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
 MOST_PARTICLES = 25 * 10**7  # that simulation.max_particles may allow
-AUTO = "auto"  # the value of simulation.dt or simulation.exclusion that asks for it to be chosen
+MOST_MOLECULES = 10**15  # of a well-mixed species, so that floating-point numbers hold its count exactly
+AUTO = "auto"  # the value of a key of [simulation] that asks for it to be chosen
 E_COLI_LAW = "e-coli"  # the value of a crowded_diffusion that asks for the empirical law
 
 
@@ -80,7 +81,11 @@ class Context:
                 raise ReportedError("location")  # the unknown species or location is what is at fault
             return location
 
-        if key == "concentration":
+        if key == "Km" and table.get("equation"):
+            equation = parse_equation(table["equation"])
+            used_up = [name for name in equation.reactants if name not in equation.products]
+            table, key = {"species": [*used_up, *equation.reactants, ""][0]}, "concentration"
+        if key in ("concentration", "K"):
             location = places.get(table["species"]) if table.get("species") else table.get("location") or ""
             is_on_membrane = known(location) in self.membranes
             return quantities.SURFACE_DENSITY if is_on_membrane else quantities.CONCENTRATION
@@ -122,6 +127,12 @@ def _read_whole(value: Any) -> Any:
 def _check_magnitude(value: float) -> float:
     if value and not SMALLEST <= abs(value) <= LARGEST:
         raise _out_of_range(f"{value:g}")
+    return value
+
+
+def _not_zero(value: float) -> float:
+    if not value:
+        raise ValueError("it must not be 0")
     return value
 
 
@@ -254,6 +265,7 @@ Natural = Annotated[_Integer, Field(ge=1), _WHOLE]
 ParticleLimit = Annotated[int, Field(ge=1, le=MOST_PARTICLES), _WHOLE]
 Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_check_magnitude)]
 Share = Annotated[_NonNegative, Field(le=1), _NOT_BOOLEAN]
+Exponent = Annotated[_Real, Field(ge=-100, le=100), _NOT_BOOLEAN, AfterValidator(_not_zero)]
 RelativeError = Annotated[_Real, Field(ge=0.001, le=0.1), _NOT_BOOLEAN]
 
 # Quantities, which may be written with a unit.
@@ -281,6 +293,7 @@ RateConstantOrInfinite = Annotated[
     _AlsoAccepts(lambda _: {"const": "inf"}),
 ]
 Concentration = Annotated[_NonNegative, _with_unit(None), _OR_TEXT]
+HalfConcentration = Annotated[_Positive, _with_unit(None), _OR_TEXT]
 
 # Values along x, y and z. Positions may be the name of a CSV file, and PerAxis one value for all three.
 Point = tuple[Coordinate, Coordinate, Coordinate]
@@ -309,6 +322,7 @@ Settings = Annotated[dict[str, Any], BeforeValidator(_dotted_keys)]
 Algorithm = Annotated[Literal["crowder-free", "cichocki-hinsen", "calibrated", "explicit"], _KEYWORD]
 Boundary = Annotated[Literal["periodic", "reflecting"], _KEYWORD]
 Exclusion = Annotated[Literal["auto", "explicit", "implicit"], _KEYWORD]
+Mixing = Annotated[Literal["none", "auto", "all"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]
 PresetName = Annotated[Literal["e-coli"], _KEYWORD]
 RoundShape = Annotated[Literal["sphere", "capsule"], _KEYWORD]

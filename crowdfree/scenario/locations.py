@@ -126,7 +126,7 @@ def reaction_size(scenario: Scenario, direction: Direction, region: Region | Non
     """Return the area or the volume in which a reaction happens, within a region."""
     if patches := patches_of(scenario, direction):
         return layout_of(scenario).area(patches, part_of(region, scenario.box))
-    names = (*direction.equation.reactants, *direction.equation.products)
+    names = (*direction.stated.reactants, *direction.stated.products)
     return (
         home_size(scenario, names[0], region)
         if has_locations(scenario) and names
@@ -158,7 +158,7 @@ def patches_of(scenario: Scenario, direction: Direction) -> tuple[int, ...]:
     """
     if not is_at_membrane(scenario, direction):
         return ()
-    return patches_between(scenario, direction.equation, direction.table.location)
+    return patches_between(scenario, direction.stated, direction.table.location)
 
 
 def patches_between(scenario: Scenario, equation: Equation, given: str | None = None) -> tuple[int, ...]:

@@ -1,14 +1,38 @@
 """A scenario's reactions, one direction at a time."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
 
 from crowdfree.scenario.equation import Equation, parse_equation
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.schema import FORWARD_KEYS, REVERSE_KEYS, Reaction, Scenario
 
 ROUNDING = 1e-9  # relative slack, so that a value which is legal on paper is legal in floating point
+
+
+class Reduction(NamedTuple):
+    """What is left of one direction of a reaction without its well-mixed species: see `kinetics.mixing`."""
+
+    equation: Equation
+    scale: float  # the product of their counts and of the `factors`, which its table's speed includes
+    # The species, the count of half the effect and the exponent of each Hill factor. Saturation comes first.
+    factors: tuple[tuple[str, float, float], ...]
+
+
+class ReducedText(str):
+    """The text of an equation, with the reduction of each of its directions."""
+
+    reductions: Sequence[Reduction]
+
+    @classmethod
+    def of(cls, text: str, reductions: Sequence[Reduction]) -> "ReducedText":
+        reduced = cls(text)
+        reduced.reductions = reductions
+        return reduced
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +46,14 @@ class Direction:
     table: Reaction  # the [[reactions]] table, which both directions share
     path: str  # the dotted key of that table, such as "reactions.0"
     keys: tuple[str, ...]  # the keys that could give its speed: FORWARD_KEYS or REVERSE_KEYS
+    reduction: Reduction | None = None
 
     @property
+    def stated(self) -> Equation:
+        """The equation with any well-mixed species that have been left out of it."""
+        return self.equation.stated or self.equation
+
+    @cached_property
     def rate_key(self) -> str:
         """The key that gives its speed, such as "rate" or "reverse_rate_constant"."""
         given = next((key for key in self.keys if getattr(self.table, key) is not None), None)
@@ -31,27 +61,34 @@ class Direction:
             raise ReportedError(self.keys[0])
         return given
 
-    @property
+    @cached_property
     def rate(self) -> float:
-        """The value of `rate_key`: a rate constant if `has_constant`, and otherwise the rate λ."""
+        """The value of `rate_key`: a rate constant if `has_constant`, and otherwise the rate λ.
+
+        That of an enzyme is kcat/Km, its constant when substrate is scarce.
+        """
+        if self.rate_key == "kcat":
+            if not self.table.Km:
+                raise ReportedError("Km")
+            return (self.table.kcat or 0.0) / self.table.Km
         return getattr(self.table, self.rate_key)
 
     @property
     def has_constant(self) -> bool:
         """Whether its speed is given as a rate constant, observed or intrinsic, and not as the rate λ."""
-        return self.rate_key.endswith("constant")
+        return not self.rate_key.endswith("rate")
 
     @property
     def is_intrinsic(self) -> bool:
         """Whether its speed is given as the constant that infinitely fast diffusion would give."""
         return self.rate_key == "intrinsic_rate_constant"
 
-    @property
+    @cached_property
     def depletes(self) -> bool:
         """Whether it uses up a reactant."""
         return len(self.kept) < len(self.equation.reactants)
 
-    @property
+    @cached_property
     def kept(self) -> tuple[str, ...]:
         """The molecules that are on both sides, as G is in G → G + M."""
         return tuple((Counter(self.equation.reactants) & Counter(self.equation.products)).elements())
@@ -59,11 +96,12 @@ class Direction:
 
 def directions(reaction: Reaction, index: int) -> list[Direction]:
     """Return the one or two directions of the [[reactions]] table number `index`, forward first."""
-    equations = parse_equation(reaction.equation).directions()
-    return [
-        Direction(equation, reaction, f"reactions.{index}", keys)
-        for equation, keys in zip(equations, (FORWARD_KEYS, REVERSE_KEYS), strict=False)
-    ]
+    path, both_keys = f"reactions.{index}", (FORWARD_KEYS, REVERSE_KEYS)
+    if isinstance(reaction.equation, ReducedText):
+        reductions = zip(reaction.equation.reductions, both_keys, strict=False)
+        return [Direction(each.equation, reaction, path, keys, each) for each, keys in reductions]
+    equations = zip(parse_equation(reaction.equation).directions(), both_keys, strict=False)
+    return [Direction(equation, reaction, path, keys) for equation, keys in equations]
 
 
 def all_directions(scenario: Scenario) -> list[Direction]:
@@ -98,7 +136,7 @@ def is_at_membrane(scenario: Scenario, direction: Direction) -> bool:
     """Return whether a reaction happens on a membrane or at the surface of a compartment."""
     if not has_locations(scenario):
         return False
-    names = (*direction.equation.reactants, *direction.equation.products)
+    names = (*direction.stated.reactants, *direction.stated.products)
     places = {scenario.species[name].location for name in names if name in scenario.species}
     places |= {direction.table.location} - {None}
     return len(places) > 1 or not places.isdisjoint(scenario.membranes)

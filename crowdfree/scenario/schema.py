@@ -12,7 +12,7 @@ from crowdfree.scenario import fields
 
 MAX_STEPS = 10**15
 # The keys that can give a reaction's speed in each direction, and the starting amount of a body.
-FORWARD_KEYS = ("rate", "rate_constant", "intrinsic_rate_constant")
+FORWARD_KEYS = ("rate", "rate_constant", "intrinsic_rate_constant", "kcat")
 REVERSE_KEYS = ("reverse_rate", "reverse_rate_constant")
 AMOUNT_KEYS = ("count", "volume_fraction", "area_fraction", "concentration", "positions")
 # The keys of each group say the same thing in different ways, so a table has one of them at most.
@@ -54,6 +54,7 @@ class Simulation(Section):
         "crowder-free", description='"calibrated", "explicit", "crowder-free" or "cichocki-hinsen"'
     )
     exclusion: fields.Exclusion = Field("auto", description='"auto", "explicit" or "implicit"')
+    well_mixed: fields.Mixing = Field("none", description='"none", "auto" or "all"')
     dt: fields.TimeStep = Field(description='the time step, above 0, or "auto"')
     duration: fields.Time | None = Field(None, description="the time to simulate, above 0")
     steps: fields.Natural | None = Field(None, description="a whole number of steps, 1 or more")
@@ -122,6 +123,7 @@ class Species(Section):
     positions: fields.Positions | None = Field(None, description=_POSITIONS)
     radius: fields.LengthOrZero = Field(0.0, description="the radius, or 0 for a point")
     region: _Where = Field(None, description=_REGION)
+    well_mixed: bool | None = Field(None, description="true or false")
 
     @model_serializer(mode="wrap")
     def _one_amount(self, serialize: Any) -> dict[str, Any]:
@@ -155,6 +157,15 @@ class Preset(Section):
     region: _Where = Field(None, description=_REGION)
 
 
+# A factor cⁿ/(Kⁿ + cⁿ) on the speed of a reaction, with c the concentration of a well-mixed species.
+class Hill(Section):
+    species: str = Field(description=_SPECIES)
+    K: fields.HalfConcentration = Field(description='the concentration of half the effect, such as "50 nM"')
+    n: fields.Exponent = Field(
+        1.0, description="the Hill coefficient: above 0 to activate, below 0 to repress"
+    )
+
+
 # [[reactions]]: one reaction, which may be reversible. docs/rates.md explains the rates and constants.
 class Reaction(Section):
     equation: fields.EquationText = Field(description='text such as "A + B -> C"')
@@ -165,6 +176,13 @@ class Reaction(Section):
     )
     intrinsic_rate_constant: fields.RateConstant | None = Field(
         None, description="the bimolecular constant if diffusion were infinitely fast, 0 or more"
+    )
+    kcat: fields.Rate | None = Field(
+        None, description="the turnover number of the enzyme per time, 0 or more"
+    )
+    Km: fields.HalfConcentration | None = Field(None, description='the Michaelis constant, such as "100 uM"')
+    hill: Hill | list[Hill] | None = Field(
+        None, description='a table such as { species = "TF", K = "50 nM", n = 2 }, or a list of them'
     )
     reverse_rate: fields.Rate | None = Field(None, description="the reverse rate per time, 0 or more")
     reverse_rate_constant: fields.RateConstant | None = Field(

@@ -27,7 +27,7 @@ from crowdfree.scenario.validation import closest_word, validated_value
 
 MOST_STAGES = 100
 SETTABLE: dict[type[Section], tuple[str, ...]] = {
-    Reaction: FORWARD_KEYS + REVERSE_KEYS,
+    Reaction: (*FORWARD_KEYS, "Km", *REVERSE_KEYS),
     Crowders: ("count", "volume_fraction", "area_fraction", "concentration"),
     Preset: ("volume_fraction",),
     Clamp: ("count", "concentration"),
@@ -109,6 +109,11 @@ def _target(scenario: Scenario, key: str) -> tuple[Section, str]:
         plain, reactants = (
             ("reverse_rate", equation.products) if name in REVERSE_KEYS else ("rate", equation.reactants)
         )
+        if (name in ("kcat", "Km")) != (table.kcat is not None):
+            raise ExplainedError(
+                "A reaction cannot change between kcat with Km and another law.",
+                f"Set a key that {match[1]}.{index} has.",
+            )
         if len(reactants) == 2 and (name == plain) == (getattr(table, plain) is None):
             raise ExplainedError(
                 "A pair cannot change between a rate and a rate constant.",

@@ -16,7 +16,7 @@ from pydantic.fields import FieldInfo
 from crowdfree.errors import Problem
 from crowdfree.scenario.fields import Context
 from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError
-from crowdfree.scenario.schema import ALTERNATIVES, Crowders, Preset, Region, Section
+from crowdfree.scenario.schema import ALTERNATIVES, Crowders, Hill, Preset, Region, Section
 from crowdfree.scenario.text import paste_remedy
 
 MAX_PROBLEMS = 100  # checking stops after this many
@@ -148,6 +148,7 @@ def _validate_key(
         problems.append(Problem(where, f"{_show(table)} is not a table.", remedy))
         return Partial({})
 
+    container = list if nested is Hill and isinstance(value, list) else container
     if container not in (list, dict):
         return value if nested is Region and isinstance(value, str) else validate_table(value, path)
     if not isinstance(value, container):

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.calibration.stored import NOTHING_STORED, StoredCalibration
-from crowdfree.diagnostics import observed
+from crowdfree.diagnostics import mixing, observed
 from crowdfree.diagnostics.experiment import (
     leapt_thresholds,
     shortfalls,
@@ -20,6 +21,7 @@ from crowdfree.diagnostics.memory import Memory, forecast_memory
 from crowdfree.diagnostics.step_bias import observed_collisions
 from crowdfree.engines.base import Tally
 from crowdfree.errors import Problem
+from crowdfree.kinetics.mixing import typical_counts
 from crowdfree.model.build import build_model
 from crowdfree.model.crowding import build_crowding
 from crowdfree.model.tables import Model
@@ -95,7 +97,13 @@ class PreparedModel:
         """Return the warnings about the step and about blocked reactions that a run's own counts give."""
         spans, stages = spans_between_events(course, firings), self.stages
         found = [
-            (list(observed.step_errors(stages[at].scenario, self.models[at], span)), None)
+            (
+                [
+                    *observed.step_errors(stages[at].scenario, self.models[at], span),
+                    *mixing.observed_warnings(stages[0].scenario, stages[at].scenario, span),
+                ],
+                None,
+            )
             for at, span in spans
         ]
         crowders = [build_crowding(stage.scenario) for stage in stages]
@@ -122,7 +130,8 @@ def prepare(
     """
     every_stage = stages(scenario)
     if scenario.simulation.algorithm != "calibrated":
-        return PreparedModel(every_stage, [build_model(stage.scenario) for stage in every_stage])
+        by_stage = zip_longest(every_stage, typical_counts(scenario))
+        return PreparedModel(every_stage, [build_model(stage.scenario, counts) for stage, counts in by_stage])
     from crowdfree.calibration.calibrate import calibrate
 
     calibration = calibrate(scenario, source, threads, observer, stored)

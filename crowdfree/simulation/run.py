@@ -294,7 +294,7 @@ class _Recording:
         try:
             advance_to_end(self._engine, self._plan, self.writer, observer, tasks)
         except RunawayError as error:
-            if self._model.max_particles < MOST_PARTICLES:
+            if error.is_of_particles and self._model.max_particles < MOST_PARTICLES:
                 error.args = (f"{error} With a higher limit, the run can be resumed.",)
             raise
 

@@ -36,16 +36,15 @@ def measured_slowness(prepared: PreparedModel, engine: EngineFactory) -> float |
     counts = np.round(load.mean).astype(np.int64)
     counts[list(model.kinds.start_at)] = model.kinds.start_count[list(model.kinds.start_at)]
     whole_clamps = tuple(each for each in model.clamps if each.part == model.layout.whole)
-    model = replace(model, kinds=_spread_out(model, counts), clamps=whole_clamps)
+    mixed = {species: round(load.molecules[species]) for species in model.mixed}
+    model = replace(model, kinds=_spread_out(model, counts), clamps=whole_clamps, mixed=mixed)
     is_cheap = counts.sum() <= MOST_PARTICLES and max(placing_seconds(model), seconds) <= LONGEST_WAIT
     if is_cheap and steps * seconds >= WORTH_TIMING:
         with suppress(_LongWaitError, InputError, RunError):
             running = start_engine(model, 0, replace(engine, notify=_refuse_to_wait))
             slowness = _seconds_per_step(running, max(steps // 20, 1)) / seconds
             # Partners that a run keeps apart may have used each other up.
-            return (
-                slowness if MOST_GROWTH * running.counts().sum() >= counts[: model.n_species].sum() else None
-            )
+            return slowness if MOST_GROWTH * len(running.particles()) >= counts.sum() else None
     return None
 
 
@@ -70,13 +69,13 @@ def _seconds_per_step(engine: Engine, most_steps: int) -> float:
 
     They may, as a trial has no events.
     """
-    steps, most_particles = 1, MOST_GROWTH * engine.counts().sum() + 100
+    steps, most_particles = 1, MOST_GROWTH * len(engine.particles()) + 100
     while True:
         began, first = time.perf_counter(), engine.step
         engine.advance(steps, deadline=began + 3 * TRIAL_SECONDS)
-        is_enough = (
-            taken := time.perf_counter() - began
-        ) > TRIAL_SECONDS or engine.counts().sum() > most_particles
+        is_enough = (taken := time.perf_counter() - began) > TRIAL_SECONDS or len(
+            engine.particles()
+        ) > most_particles
         if (is_enough and first) or steps > most_steps:
             return taken / (engine.step - first)
         steps *= 2

@@ -72,9 +72,7 @@ def test_results_depend_neither_on_threads_nor_on_the_size_of_arrays():
     constants = {"E + S -> ES": 20.0, "ES -> E + P": 5.0, "P -> P + P": 1.0, "P -> S": 1.2}
     scenario = proteins(counts, constants, 20, **IMPLICIT | {"size": 500})
     whole, in_parts = start(scenario), start(scenario, EngineName.COMPILED, threads=2)
-    in_parts._store(
-        in_parts._position[:, :30_000], in_parts._id[:30_000], 20_000
-    )  # it has almost no room left
+    in_parts._store(20_000, 30_000)  # it has almost no room left
     in_parts._plan()
     whole.advance(20)
     for _ in range(10):

@@ -51,6 +51,7 @@ ROWS = {
     "Volume fraction with crowders": ["scenario.checks.packing:JAMMING"],
     "Area fraction": ["scenario.checks.packing:DENSEST_DISCS"],
     "Particles": ["scenario.fields:MOST_PARTICLES"],
+    "Molecules of a well-mixed": ["scenario.fields:MOST_MOLECULES"],
     "Points in a range": ["studies.design.option_values:MOST_POINTS"],
     "Tasks of a sweep": ["studies.design.study:MOST_TASKS"],
     "Species in g(r)": ["analysis.measurements:MOST_PAIRED_KINDS"],

@@ -10,6 +10,7 @@ driver       The Python side of both: the counters of a run, and the loop that c
 The rules of the method stand once, and the kernels call them:
 
 rules        The model, as the records and arrays that a kernel can read.
+new_rules    Makes them.
 moves        Proposes a Brownian move.
 patches      Gives the depth, the foot and the normal at a surface, and follows a move along it.
 walls        Says what walls and membranes do to a move, and whether a place is in its location.
@@ -21,6 +22,7 @@ layers       Finds the points that are in a layer at a surface, and draws their 
 spontaneous  Draws the first- and zero-order reactions of points.
 proposals    Holds the reactions that are proposed in a step.
 agenda       Serves them, and those of their daughters, in the order of their times.
+tallying     Counts the events of a step, so that they can be taken back.
 log          Holds the events that are to be logged.
 
 They are built on:

@@ -7,11 +7,20 @@ from enum import IntEnum
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
-from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
+from crowdfree.engines.base import (
+    MOST_MIXED,
+    Engine,
+    EngineState,
+    RunawayError,
+    Tally,
+)
 from crowdfree.engines.compiled.log import LogRecord
-from crowdfree.engines.compiled.rules import NONE, Rules, new_rules
+from crowdfree.engines.compiled.new_rules import new_rules
+from crowdfree.engines.compiled.pair_search.plan import find_reaches
+from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.runtime.records import Record
+from crowdfree.engines.compiled.tallying import close_notes
 from crowdfree.engines.log import Occurrences, ReactionLog, expand, id_columns
 from crowdfree.model.tables import Model, Particles
 
@@ -44,18 +53,21 @@ class RunCounters(Record):
     moved: bool  # whether the kernel for points stopped between a step's moves and its reactions
     reacted: bool  # whether it stopped between those and its clamps
     needs_log: bool  # whether it stopped because the log's buffer is too small for the events of one step
-    is_watching: (
-        bool  # whether the kernel is to end with the step after which a count is beyond `rules.watched`
-    )
+    is_parted: bool  # whether it stopped while some points were away for their sub-steps
+    watched: int  # the rows of `rules.watched` that are in use
 
 
 class CompiledEngine(Engine):
     """An engine that owns the arrays of a kernel, and enlarges them whenever the kernel asks."""
 
-    def __init__(self, model: Model, particles: Particles, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, model: Model, particles: Particles, seed: np.random.SeedSequence, tally: Tally | None = None
+    ) -> None:
         self.model = model
-        self.tally = Tally.zeros(model)
+        self.tally = tally or Tally.zeros(model)
         self._rules = new_rules(model, self.tally)
+        self._family = np.asarray(self._rules.kinds)["family"][: model.n_species]
+        self._reaches = find_reaches(model, self._family)
         # Moves, the trials of pairs and all other events each have random numbers of their own.
         keys = seed.generate_state(3, np.uint64).view(np.int64)
         self._noise_key, self._pair_key, self._event_key = keys.tolist()
@@ -73,7 +85,11 @@ class CompiledEngine(Engine):
         rows, run = self._empty_rows(steps, every), self._run[0]
         last_step, run["every"], run["rows"] = self.step + steps, every, 0
         run["next_row_step"] = (self.step // every + 1) * every if len(rows) else -1
-        run["is_watching"], self._rules.watched[:] = bool(self.watched), self.watched or 0
+        run["watched"] = 0
+        if self.watched:
+            low, high = self.watched
+            run["watched"] = count = len(limited := np.flatnonzero((low > 0) | (high < MOST_MIXED)))
+            self._rules.watched[:, :count] = limited, low[limited], high[limited]
         while self.step < last_step:
             run["exit_reason"], run["last_step"] = ExitReason.REACHED_LAST_STEP.value, last_step
             self._call_kernel(rows)
@@ -110,7 +126,8 @@ class CompiledEngine(Engine):
     def state(self) -> EngineState:
         """Return what a checkpoint must save. `random` holds the number of the next move's random numbers."""
         next_id, draw = int(self._run["next_id"][0]), self._run["draw"].copy()
-        return EngineState(self.particles(), self.tally, self.step, next_id, draw)
+        mixed = self.counts()[list(self.model.mixed)]
+        return EngineState(self.particles(), self.tally, self.step, next_id, draw, mixed=mixed)
 
     def restore(self, state: EngineState) -> None:
         super().restore(state)
@@ -118,6 +135,12 @@ class CompiledEngine(Engine):
             raise ValueError("These are not the counters of this engine.")
         self._run["step"], self._run["next_id"] = state.step, state.next_id
         self._run["draw"] = state.random[0]
+
+    def _by_family(self, counts: Ints) -> Ints:
+        """Return the number of particles in each family, given the `counts` of the species."""
+        has_particles = self._family != NONE
+        sums = np.bincount(self._family[has_particles], counts[has_particles], len(self._rules.families))
+        return sums.astype(np.int64)
 
     def _capacity(self, count: int) -> int:
         """Return the length of an array for `count` items and more. Unused pages take no memory."""
@@ -163,10 +186,11 @@ def finish_step(run: RunCounters, rules: Rules, rows: Ints, counts: Ints, log_ca
     run.moved = run.reacted = False
     if 2 * run.logged > log_capacity:
         run.last_step = run.step
-    if run.is_watching:
-        for k in range(len(counts)):
-            if not rules.watched[0, k] <= counts[k] <= rules.watched[1, k]:
-                run.last_step = STOP
+    if rules.noted[0]:
+        close_notes(rules, True)
+    for k in range(run.watched):
+        if not rules.watched[1, k] <= counts[rules.watched[0, k]] <= rules.watched[2, k]:
+            run.last_step = STOP
     if run.step != run.next_row_step:
         return False
     row, events = rows[run.rows], rules.tally.events

@@ -5,7 +5,7 @@ import math
 from numba import int64, uint64
 
 from crowdfree.engines.compiled.generators import splitmix, to_uniform
-from crowdfree.engines.compiled.pair_search.trials import SearchingState
+from crowdfree.engines.compiled.pair_search.trials import SearchingState, position_of
 from crowdfree.engines.compiled.patches import from_core, off_core, stretch
 from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
 from crowdfree.engines.compiled.proposals import IN_LAYER, add_proposal
@@ -32,8 +32,8 @@ def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
     The proposal's turn holds its time. Its random numbers are a hash of the step, the layer and the molecule.
     """
     rules, points, period, inverse = state.rules, state.points, state.rules.period, state.rules.inverse_period
-    for number in range(len(rules.layers)):
-        layer = rules.layers[number]
+    for number in range(len(rules.family_layers)):
+        layer = rules.family_layers[number]
         centre = load_vector(rules.patches[layer.patch].centre)
         half = load_vector(rules.patches[layer.patch].half)
         x = points.position[0]
@@ -57,15 +57,20 @@ def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
                 mask &= mask - 1
                 bits = splitmix(layer_key, i)
                 if to_uniform(bits) < layer.most_hazard:  # most waits are beyond the step without a logarithm
-                    time = -math.log1p(-to_uniform(bits)) / hazard_at(rules, layer, (x[i], y[i], z[i]))
-                    u = to_uniform(splitmix(bits, 0)) * layer.hazard
-                    channel = choose_channel(rules, layer.first_channel, u, ANY_DISTANCE)
-                    if time < 1 and channel != NONE:
-                        add_proposal(
-                            state.proposals,
-                            thread,
-                            int64(time * 2.0**53) << 11,
-                            i,
-                            IN_LAYER - number,
-                            channel,
-                        )
+                    _propose(state, thread, i, layer.patch, bits)
+
+
+@helper
+def _propose(state: SearchingState, thread: int, i: int, patch: int, bits: int) -> None:
+    """Propose the event that these random bits give point i in its own layer at a patch, if any."""
+    rules = state.rules
+    kind = rules.kinds[state.points.species[i]]
+    for number in range(kind.first_layer, kind.first_layer + kind.layers):
+        layer = rules.layers[number]
+        if layer.patch == patch:
+            time = -math.log1p(-to_uniform(bits)) / hazard_at(rules, layer, position_of(state, i))
+            u = to_uniform(splitmix(bits, 0)) * layer.hazard
+            channel = choose_channel(rules, layer.first_channel, u, ANY_DISTANCE)
+            if time < 1 and channel != NONE:
+                turn = int64(time * 2.0**53) << 11
+                add_proposal(state.proposals, thread, turn, i, IN_LAYER - number, channel)

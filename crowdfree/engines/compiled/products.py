@@ -7,7 +7,7 @@ import numpy as np
 from crowdfree.engines.compiled.generators import random_direction, uniform
 from crowdfree.engines.compiled.medium import daughter_acceptance, local_share, reaction_acceptance, zone_of
 from crowdfree.engines.compiled.patches import depth_and_inward, foot, nearest_patch, side_of, slide
-from crowdfree.engines.compiled.regions import random_position_in, random_position_on
+from crowdfree.engines.compiled.regions import MOST_DRAWS, random_position_in, random_position_on
 from crowdfree.engines.compiled.rules import (
     NONE,
     ChannelRecord,
@@ -17,6 +17,7 @@ from crowdfree.engines.compiled.rules import (
     separation,
 )
 from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.tallying import BLOCKED, note
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, dot, load_vector, scaled, squared_length
 from crowdfree.engines.compiled.walls import holds
 
@@ -59,7 +60,8 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
     if record.first_reactant == NONE:
         has_room = _place_births(rules, record)
         site = load_vector(rules.daughters[record.first_daughter].position) if record.daughters else ORIGIN
-        if has_room and rules.graded and record.patches:  # a membrane releases faster into a crowded zone
+        # A membrane releases faster into a crowded zone, and well-mixed reactants are rarer there.
+        if has_room and rules.graded and (record.patches or record.follows_counts) and record.daughters:
             has_room = uniform(stream) < rules.reactivity[zone_of(rules, site), channel]
     else:
         site = b if record.site == 1 else along(a, record.site, separation(rules, a, b))
@@ -76,7 +78,7 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
             has_room = uniform(stream) < reaction_acceptance(rules, channel, a, b, site)
     rules.site[0], rules.site[1], rules.site[2] = site
     if not has_room:
-        count_blocked(rules, channel)
+        note(rules, channel, BLOCKED)
     return has_room
 
 
@@ -97,24 +99,39 @@ def _is_accepted(rules: Rules, daughter: DaughterRecord, displacement: float) ->
 
 @helper
 def _place_births(rules: Rules, record: ChannelRecord) -> bool:
-    """Place and test the daughters of no reactant, each by itself."""
-    for index in range(record.first_daughter, record.first_daughter + record.daughters):
+    """Place and test the daughters of no particle, each by itself.
+
+    Those of well-mixed reactants need no test, and all land in one zone.
+    """
+    first = record.first_daughter
+    for index in range(first, first + record.daughters):
         daughter = rules.daughters[index]
-        if daughter.depth:
-            at, patch = random_position_on(rules, record.source, record.first_patch, record.patches)
-            _land(rules, daughter, _lifted(rules, daughter, rules.patches[max(patch, 0)], at))
-            is_found = patch != NONE and holds(rules, daughter.species, load_vector(daughter.position))
-        else:
-            at, is_found = random_position_in(rules, record.source, daughter.species)
-            _land(rules, daughter, at)
-        if not (is_found and _is_accepted(rules, daughter, math.inf)):
+        is_found = _place_birth(rules, record, daughter)
+        for _ in range(MOST_DRAWS if daughter.always_legal and rules.graded and index > first else 0):
+            zone = zone_of(rules, load_vector(rules.daughters[first].position))
+            if not is_found or zone_of(rules, load_vector(daughter.position)) == zone:
+                break
+            is_found = _place_birth(rules, record, daughter)
+        if not (is_found and (daughter.always_legal or _is_accepted(rules, daughter, math.inf))):
             return False
     return True
 
 
 @helper
+def _place_birth(rules: Rules, record: ChannelRecord, daughter: DaughterRecord) -> bool:
+    """Draw a place in a daughter's location or in the layer that releases it. Returns whether it fits."""
+    if not daughter.depth:
+        at, is_found = random_position_in(rules, record.source, daughter.species)
+        _land(rules, daughter, at)
+        return is_found
+    at, patch = random_position_on(rules, record.source, record.first_patch, record.patches)
+    _land(rules, daughter, _lifted(rules, daughter, rules.patches[max(patch, 0)], at))
+    return patch != NONE and holds(rules, daughter.species, load_vector(daughter.position))
+
+
+@helper
 def _place_in_volume(rules: Rules, record: ChannelRecord, a: Vector, b: Vector) -> bool:
-    """Place and test the daughters. `crowdfree.model.tables.Daughter` gives the formula."""
+    """Place and test the daughters. `crowdfree.model.reactions.Daughter` gives the formula."""
     apart = separation(rules, a, b)
     length = math.sqrt(squared_length(apart))
     heading = scaled(-1 / length, apart) if length > 0 else random_direction(rules.stream)
@@ -199,9 +216,3 @@ def overlap(rules: Rules, first: int, second: int, a: Vector, b: Vector) -> bool
     one, other = rules.kinds[first], rules.kinds[second]
     contact = (one.radius + other.radius) * (one.location == other.location)
     return squared_length(separation(rules, a, b)) < contact * contact
-
-
-@inline
-def count_blocked(rules: Rules, channel: int) -> None:
-    """Enter in the tally a proposal whose daughters had no room."""
-    rules.tally.blocked[rules.counted_as[rules.channels[channel].first_counted]] += 1

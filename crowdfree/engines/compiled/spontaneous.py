@@ -19,16 +19,14 @@ def propose_repeated(rules: Rules, points: SortedPoints, proposals: ProposalBuff
     They get the earliest turns, so they happen also in the step in which their reactant is used up.
     """
     turn = EARLIEST_TURN
-    for species in range(rules.n_species):
-        mean, start, stop = rules.total_repeats[species], points.start[species], points.start[species + 1]
+    for family in range(len(rules.families)):
+        mean, start, stop = rules.families[family].repeats, points.start[family], points.start[family + 1]
         passed = exponential(rules.stream) if mean > 0 else 0.0
         while passed < mean * (stop - start):
-            u = uniform(rules.stream) * mean
-            channel = choose_channel(rules, rules.first_repeating[species], u, ANY_DISTANCE)
+            i, u = min(start + math.floor(passed / mean), stop - 1), uniform(rules.stream) * mean
+            channel = choose_channel(rules, rules.first_repeating[points.species[i]], u, ANY_DISTANCE)
             if channel != NONE:
-                add_proposal(
-                    proposals, 0, turn, min(start + math.floor(passed / mean), stop - 1), NONE, channel
-                )
+                add_proposal(proposals, 0, turn, i, NONE, channel)
                 turn += 1
             passed += exponential(rules.stream)
 
@@ -39,27 +37,28 @@ def propose_spontaneous(rules: Rules, points: SortedPoints, proposals: ProposalB
 
     The cost follows the number of events, not of points. Trials that fail are skipped by spending an
     exponential random budget, of which each trial takes its hazard −ln(1 − λΔt). With exact times the hazard
-    is λΔt, and what is proposed is a point's first event in the step.
+    is λΔt, and what is proposed is a point's first event in the step. A family's trials have the hazard of
+    its fastest member, and those of the others are thinned.
     """
-    stream, no_reactant = rules.stream, rules.n_species
+    stream, birth_rate = rules.stream, rules.total_probability[rules.n_species]
     budget = exponential(stream)
-    for species in range(no_reactant):
-        hazard, i, stop = rules.hazard[species], points.start[species], points.start[species + 1]
+    for family in range(len(rules.families)):
+        hazard, i, stop = rules.families[family].hazard, points.start[family], points.start[family + 1]
         while budget < hazard * (stop - i):
             i = min(i + math.floor(budget / hazard), stop - 1)
-            _fire(rules, proposals, species, i)
+            species = points.species[i]
+            _fire(rules, proposals, rules.first_channel[species], rules.kinds[species].odds, i)
             i += 1
             budget = exponential(stream)
         budget -= hazard * (stop - i)
-    while budget < rules.total_probability[no_reactant]:
-        _fire(rules, proposals, no_reactant, NONE)
+    while budget < birth_rate:
+        _fire(rules, proposals, rules.first_channel[rules.n_species], birth_rate, NONE)
         budget += exponential(stream)
 
 
 @helper
-def _fire(rules: Rules, proposals: ProposalBuffer, species: int, i: int) -> None:
-    """Propose one of the channels of point i, or of no reactant, in proportion to their probabilities."""
-    u = uniform(rules.stream) * rules.total_probability[species]
-    channel = choose_channel(rules, rules.first_channel[species, rules.n_species], u, ANY_DISTANCE)
+def _fire(rules: Rules, proposals: ProposalBuffer, first: int, total: float, i: int) -> None:
+    """Propose a rival of the channel `first` for point i or for no reactant, each by its share of `total`."""
+    channel = choose_channel(rules, first, uniform(rules.stream) * total, ANY_DISTANCE)
     if channel != NONE:
         add_proposal(proposals, 0, 0, i, NONE, channel)

@@ -9,5 +9,7 @@ proposals  Draws the trials of all reactions.
 products   Places the daughters of the reactions that are proposed.
 edits      Adds and removes molecules, for clamps and for events.
 reactions  Settles which of those reactions happen.
-agenda     Keeps the events of a step in the order of their times, where ligands bind to sites.
+agenda     Keeps the events of a step in the order of their times, where that order matters.
+direct     Draws the events that depend on the counts of well-mixed species.
+substeps   Says which particles take the sub-steps of a step.
 """

@@ -1,4 +1,4 @@
-"""The events of one step in the order of their times, for a model in which ligands bind to sites.
+"""The events of one step in the order of their times, for a model with sites or with well-mixed species.
 
 Among dense sites a ligand may bind and leave many times in a step, and the equilibrium needs all of those
 events. A molecule's *lineage* is the id of its ancestor at the start of the step. Two lineages have one trial
@@ -7,15 +7,19 @@ any pair that is born together, they move before they can react.
 """
 
 import heapq
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.vectorized import proposals
+from crowdfree.engines.vectorized.direct import DirectMethod
 from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.model.tables import Model, Particles
+
+DELIVERY = -2  # in place of a patch: the well-mixed products of an event that was served before its time
 
 
 class Pending(NamedTuple):
@@ -35,11 +39,13 @@ class Agenda:
         self._model, self._rng, self._key = model, rng, rng.integers(2**63, dtype=np.uint64)
         self._events: list[Pending] = []  # a heap
         self._births: dict[int, tuple[int, float]] = {}  # by id of a daughter: its lineage, and its time
+        self._unborn: list[tuple[float, int]] = []  # the times and ids of daughters that may lie ahead
 
     def note_births(self, ids: Ints, parents: Ints, times: Floats) -> None:
         """Note new molecules, with the ids of their parents, which may be NONE."""
         for own, parent, time in zip(ids.tolist(), parents.tolist(), times.tolist(), strict=True):
             self._births[own] = own if parent == NONE else self._births.get(parent, (parent,))[0], time
+            self._unborn += [(time, own)] if self._model.by_counts else []
 
     def add(self, particles: Particles, proposed: Proposals, times: Floats) -> None:
         """Let proposals wait until their times."""
@@ -68,7 +74,7 @@ class Agenda:
         def draw(i: Ints, j: Ints, salt: int = 0) -> Floats:
             """Return a uniform number that depends only on the step and the two lineages, by SplitMix64."""
             low, high = np.sort([births(i)[0], births(j)[0]], axis=0).astype(np.uint64)
-            bits = _mixed(_mixed(_mixed(self._key + low) + high) + np.uint64(salt))
+            bits = hashed(hashed(hashed(self._key + low) + high) + np.uint64(salt))
             return (bits >> np.uint64(11)) * 2.0**-53
 
         for pair, group in model.competing.items():
@@ -84,13 +90,35 @@ class Agenda:
                 ordered = proposals.in_channel_order(model, self._rng, particles, found.take(is_due))
                 self.add(particles, ordered, time[is_due])
 
-    def __iter__(self) -> Iterator[Pending]:
-        """Yield the events, earliest first, including those that are added meanwhile."""
-        while self._events:
-            yield heapq.heappop(self._events)
+    def deliver(self, channel: int, time: float) -> None:
+        """Let the well-mixed products of an event wait until its time."""
+        heapq.heappush(self._events, Pending(time, channel, NONE, NONE, DELIVERY))
+
+    def events(self, direct: DirectMethod, particles: Callable[[], Particles]) -> Iterator[Pending]:
+        """Yield the events, earliest first: those that wait or are added meanwhile, and those of `direct`."""
+        now = 0.0
+        while True:
+            until, wait = self._events[0].time if self._events else 1.0, math.inf
+            if self._model.by_counts:
+                self._unborn = [(time, own) for time, own in self._unborn if time > now]
+                until = min([until, *(time for time, _ in self._unborn)])
+                present = particles()
+                is_born = ~np.isin(present.id, [own for _, own in self._unborn])
+                wait, channel, index, patch = direct.next_event(present, is_born)
+            if now + wait < until:
+                now += wait
+                yield Pending(now, channel, int(present.id[index]) if index != NONE else NONE, NONE, patch)
+            elif self._events and self._events[0].time == (now := until):
+                if (event := heapq.heappop(self._events)).patch == DELIVERY:
+                    direct.change_counts(event.channel, takes=False)
+                else:
+                    yield event
+            elif (now := until) >= 1:
+                return
 
 
-def _mixed(z: np.ndarray) -> np.ndarray:
+def hashed(z: np.ndarray) -> np.ndarray:
+    """Return random bits for each of these unsigned numbers, by SplitMix64's mixing function."""
     z = z * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

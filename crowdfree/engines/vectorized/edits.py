@@ -3,17 +3,30 @@
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.engines.base import MOST_MISSES
+from crowdfree.engines.base import MOST_MISSES, EngineState
+from crowdfree.errors import RunError
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model, Particles
 
 
 class Editor:
-    """Changes a set of particles. New ones are appended, with the ids from `next_id` on."""
+    """Changes the molecules of a state. New particles are appended, with the ids from `next_id` on."""
 
-    def __init__(self, model: Model, rng: np.random.Generator, particles: Particles, next_id: int) -> None:
-        self.model, self.rng, self.particles, self.next_id = model, rng, particles, next_id
+    def __init__(self, model: Model, rng: np.random.Generator, state: EngineState) -> None:
+        self.model, self.rng, self.particles, self.next_id = model, rng, state.particles, state.next_id
+        self.mixed = dict(zip(model.mixed, state.mixed.tolist(), strict=True))  # by species: its count
+
+    def counts(self) -> Ints:
+        """Return the number of molecules of each species."""
+        counts = np.bincount(self.particles.kind, minlength=self.model.n_species)[: self.model.n_species]
+        counts[list(self.mixed)] = list(self.mixed.values())
+        return counts
+
+    def edited(self, state: EngineState) -> EngineState:
+        """Return a state with the molecules as they are now."""
+        mixed = np.array(list(self.mixed.values()), np.int64)
+        return state._replace(particles=self.particles, next_id=self.next_id, mixed=mixed)
 
     def members(self, species: int, part: Part) -> Ints:
         """Return the indices of the molecules of a species that are in a part."""
@@ -27,7 +40,7 @@ class Editor:
         if len(index):
             stays = np.ones(len(self.particles), bool)
             stays[index] = False
-            self.particles = Particles(*(column[stays] for column in vars(self.particles).values()))
+            self.particles = self.particles.take(stays)
 
     def append(self, kind: int, position: Floats) -> None:
         """Add particles at these positions, whether they have room or not."""
@@ -62,19 +75,25 @@ class Editor:
         kinds = self.model.kinds
         return self.model.layout.uniform(self.rng, int(kinds.location[kind]), part, kinds.radius[kind], count)
 
-    def scatter(self, species: int, part: Part, count: int) -> int:
+    def scatter(self, species: int, part: Part, count: int, like: int | None = None) -> int:
         """Add molecules uniformly in the free space of a part, and return how many found room.
 
-        In a calibrated medium of several zones, their density goes as the room that each zone has.
+        In a calibrated medium of several zones, their density goes as the room that each zone has for them,
+        or for the species that they are `like`.
         """
-        model, rng, left, misses = self.model, self.rng, count, 0
-        most_room = model.most_room(species, part) if count and model.medium.is_graded else 0.0
+        if species in self.mixed:
+            self.mixed[species] += count
+            return count
+        model, rng, left, misses, like = self.model, self.rng, count, 0, species if like is None else like
+        if len(self.particles) + count > model.max_particles and like != species:
+            raise RunError(f"An event would make {count:,} particles, and so pass simulation.max_particles.")
+        most_room = model.most_room(like, part) if count and model.medium.is_graded else 0.0
         while left and misses < MOST_MISSES:
             at = self.uniform(species, part, tried := max(left, misses))
             if most_room:
                 at = at[
                     rng.random(len(at)) * most_room
-                    < model.medium.insertion[model.medium.zone(model.box, at), species]
+                    < model.medium.insertion[model.medium.zone(model.box, at), like]
                 ]
             at = at[self.has_room(species, at)][:left]
             self.append(species, at)
@@ -84,6 +103,9 @@ class Editor:
     def hold_clamps(self, unfilled: Ints) -> None:
         """Restore the count of each clamp, and add 1 to `unfilled` for each whose molecules find no room."""
         for index, clamp in enumerate(self.model.clamps):
+            if clamp.species in self.mixed:
+                self.mixed[clamp.species] = self.model.held_count(clamp)
+                continue
             members = self.members(clamp.species, clamp.part)
             if (lack := clamp.count - len(members)) < 0:
                 self.remove(self.rng.choice(members, -lack, replace=False))

@@ -8,9 +8,10 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import Engine, EngineState, RunawayError, Tally
-from crowdfree.engines.log import NO_ID, Occurrences, ReactionLog, expand, id_columns
+from crowdfree.engines.log import NO_ID, Occurrences, ReactionLog, expand, id_columns, merged
 from crowdfree.engines.vectorized import proposals
 from crowdfree.engines.vectorized.agenda import Agenda
+from crowdfree.engines.vectorized.direct import DirectMethod
 from crowdfree.engines.vectorized.edits import Editor
 from crowdfree.engines.vectorized.exclusion import NeighbourList, resolve_moves
 from crowdfree.engines.vectorized.medium import blocks_crossings, blocks_moves
@@ -18,6 +19,7 @@ from crowdfree.engines.vectorized.moves import propose_moves
 from crowdfree.engines.vectorized.products import sites
 from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.engines.vectorized.reactions import Outcome, decide
+from crowdfree.engines.vectorized.substeps import take_substeps
 from crowdfree.engines.vectorized.walls import along_membranes, apply_walls, leaves_enclosure
 from crowdfree.model.tables import Model, Particles
 
@@ -33,23 +35,34 @@ class Born(NamedTuple):
 class VectorizedEngine(Engine):
     """The engine that runs every algorithm with numpy alone."""
 
-    def __init__(self, model: Model, particles: Particles, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, model: Model, particles: Particles, seed: np.random.SeedSequence | np.random.Generator
+    ) -> None:
         self.model = model
         self.tally = Tally.zeros(model)
-        self._rng = np.random.Generator(np.random.SFC64(seed))
+        self._rng = (
+            seed if isinstance(seed, np.random.Generator) else np.random.Generator(np.random.SFC64(seed))
+        )
         order = np.argsort(particles.id)  # daughters are appended, so ids stay sorted
-        self._particles = Particles(particles.position[order], particles.kind[order], particles.id[order])
+        self._particles = particles.take(order)
         self._next_id = int(particles.id.max(initial=-1)) + 1
         self._neighbours = NeighbourList(model)
         self._step = 0
         self._noted: list[Occurrences] = []
+        self._direct = DirectMethod(model, self._rng)
+        self._early: list[tuple[int, float]] = []  # the channels and times of events that were served early
+        self._near = None  # the engine of any sub-steps
+        if model.substeps:
+            self._near = VectorizedEngine(model.substeps.model, particles, self._rng)
+            self._near.tally = self.tally.for_substeps(model.substeps.model)
+            self._near._direct.counts = self._direct.counts
 
     @property
     def step(self) -> int:
         return self._step
 
     def counts(self) -> Ints:
-        return self._by_species(self._particles.kind)
+        return self._by_species(self._particles.kind) + self._direct.counts
 
     def particles(self) -> Particles:
         return self._particles
@@ -71,20 +84,26 @@ class VectorizedEngine(Engine):
 
     def take_log(self) -> ReactionLog:
         noted, self._noted = self._noted, []
-        return expand(self.model, noted)
+        log = expand(self.model, noted)
+        return merged(log, self._near.take_log()) if self._near else log
+
+    def waiting_in_log(self) -> int:
+        return super().waiting_in_log() + (self._near.waiting_in_log() if self._near else 0)
 
     def state(self) -> EngineState:
         """Return what a checkpoint must save. `random` holds the state of the SFC64 generator."""
         generator = self._rng.bit_generator.state
         words = [*generator["state"]["state"].tolist(), generator["has_uint32"], generator["uinteger"]]
         random = np.array(words, np.uint64).view(np.int64)
-        return EngineState(self._particles, self.tally, self._step, self._next_id, random)
+        mixed = self._direct.counts[list(self.model.mixed)]
+        return EngineState(self._particles, self.tally, self._step, self._next_id, random, mixed=mixed)
 
     def restore(self, state: EngineState) -> None:
         if len(state.random) != 6:
             raise ValueError("These are not the counters of this engine.")
         super().restore(state)
         self._step, self._next_id = state.step, state.next_id
+        self._direct.counts[list(self.model.mixed)] = state.mixed
         words, (has_spare, spare) = np.split(state.random.view(np.uint64), [4])
         self._rng.bit_generator.state = {
             "bit_generator": "SFC64",
@@ -94,16 +113,34 @@ class VectorizedEngine(Engine):
         }
 
     def _take_step(self) -> None:
-        for _ in range(self.model.sweeps_per_step):
-            contacts = self._move()
+        if self._near:
+            contacts = self._move_with_substeps(self._near)
+        else:
+            for _ in range(self.model.sweeps_per_step):
+                contacts = self._move()
         if self.model.has_reactions:
             self._react_all(contacts)
         if self.model.clamps:
-            editor = Editor(self.model, self._rng, self._particles, self._next_id)
+            editor = Editor(self.model, self._rng, self.state())
             editor.hold_clamps(self.tally.unfilled)
             self._particles, self._next_id = editor.particles, editor.next_id
             self._check_population(len(self._particles))
         self._step += 1
+
+    def _move_with_substeps(self, near: "VectorizedEngine") -> Proposals:
+        """Let the particles in their vicinities take the sub-steps, and the others one move."""
+        assert self.model.substeps
+        is_near, count = take_substeps(self.model, self._particles), self.model.substeps.count
+        near._particles, self._particles = self._particles.take(is_near), self._particles.take(~is_near)
+        near._step, near._next_id = self._step * count, self._next_id
+        for _ in range(count):
+            near._take_step()
+        contacts = self._move()
+        both = Particles(
+            *map(np.concatenate, zip(*(vars(each._particles).values() for each in (self, near)), strict=True))
+        )
+        self._particles, self._next_id = both.take(np.argsort(both.id)), near._next_id
+        return contacts
 
     def _move(self) -> Proposals:
         """Try a move of every particle (step 2). Returns the reactions that collisions propose."""
@@ -161,9 +198,9 @@ class VectorizedEngine(Engine):
             proposals.by_distance(model, rng, self._particles), proposals.zero_order(model, rng)
         )
         left = rng.random(len(proposed.channel))
-        born, waiting = self._react(proposed, left), self._particles.id
+        born, waiting = self._react(proposed, left, is_early=True), self._particles.id
         time_left = np.append(np.ones(len(waiting) - len(born.id)), left[born.proposal])
-        if any(map(model.is_site_pair, model.competing)):
+        if model.mixed or any(map(model.is_site_pair, model.competing)):
             self._react_in_order(born, 1 - time_left)
             return
         while len(waiting):
@@ -180,7 +217,14 @@ class VectorizedEngine(Engine):
         agenda.note_births(born.id, born.parent, since[len(since) - len(born.id) :])
         agenda.start_clocks(self._particles, np.arange(len(since)), since)
         agenda.start_trials(self._particles, 0)
-        for now, channel, *ids, patch in agenda:
+        while self._early:
+            agenda.deliver(*self._early.pop())
+        for now, channel, *ids, patch in agenda.events(self._direct, self.particles):
+            outcome = self.model.outcomes[channel]
+            if not (outcome.reactants or outcome.daughters or self.model.is_logged[channel]):
+                self.tally.events[channel] += 1
+                self._direct.change_counts(channel)
+                continue
             ids = [each for each in ids if each != NONE]
             index = np.searchsorted(self._particles.id, ids)
             if (np.append(self._particles.id, NONE)[index] != ids).any():
@@ -190,20 +234,27 @@ class VectorizedEngine(Engine):
             )
             born, particles = self._react(proposed, 1 - now), self._particles
             agenda.note_births(born.id, born.parent, np.full(len(born.id), now))
-            restarted = np.flatnonzero(np.isin(particles.id, [*ids[: len(ids) == 1], *born.id]))
+            restarted = np.flatnonzero(
+                np.isin(particles.id, [*ids[: len(ids) == 1 and not outcome.follows_counts], *born.id])
+            )
             agenda.start_clocks(particles, restarted, np.full(len(restarted), now))
             if len(born.id):
                 agenda.start_trials(particles, len(particles) - len(born.id))
 
-    def _react(self, proposed: Proposals, time_left: Floats | float = 0.0) -> Born:
+    def _react(self, proposed: Proposals, time_left: Floats | float = 0.0, is_early: bool = False) -> Born:
         """Carry out the proposals that succeed.
 
-        `time_left` is the share of the step that remains after each, which the log needs.
+        `time_left` is the share of the step that remains after each, which the log needs. If they are
+        served before their times, their well-mixed products wait for those.
         """
         if not len(proposed.channel):
             return Born(*(proposed.channel,) * 3)
         old = self._particles
+        proposed = self._direct.without_lacking_shortcuts(proposed) if self.model.mixed else proposed
         outcome = decide(self.model, self._rng, old, proposed)
+        for index in np.flatnonzero(outcome.fired) if self.model.mixed else ():
+            self._direct.change_counts(channel := int(proposed.channel[index]), gives=not is_early)
+            self._early += [(channel, 1 - float(np.take(time_left, index)))] if is_early else []
         counted_as = self.model.counted_as
         for channel, count in zip(
             *np.unique(proposed.channel[outcome.fired], return_counts=True), strict=True

@@ -104,11 +104,13 @@ def blocks_reactions(
     )
     share = medium.reactivity[zone, channel] * np.exp(np.minimum(gain, 0))
     refused[has_parent] = rng.random(has_parent.sum()) >= share[has_parent]
-    # A membrane releases faster into a crowded zone. The first daughter says which that is.
+    # A membrane releases faster into a crowded zone, and well-mixed reactants are rarer there. The first
+    # daughter says which zone that is.
     born, first = np.unique(daughters.proposal, return_index=True)
-    is_released = np.array([bool(each.patches) and not each.reactants for each in model.outcomes], bool)[
-        channel[born]
-    ]
+    outcomes = (model.outcomes[each] for each in channel[born])
+    is_released = ~has_parent[born] & np.array(
+        [bool(each.patches) or each.follows_counts for each in outcomes], bool
+    )
     born, first = born[is_released], first[is_released]
     refused[born] = rng.random(len(born)) >= medium.reactivity[there[first], channel[born]]
     return refused

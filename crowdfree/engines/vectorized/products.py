@@ -1,14 +1,17 @@
 """Where the daughters of proposed reactions land."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.engines.base import MOST_MISSES
 from crowdfree.engines.vectorized.proposals import NONE, Proposals
 from crowdfree.engines.vectorized.walls import is_inside
 from crowdfree.geometry.vectors import dot, random_directions, squared_length
-from crowdfree.model.tables import Channel, Daughter, Model, Particles
+from crowdfree.model.reactions import Channel, Daughter
+from crowdfree.model.tables import Model, Particles
 
 # Two displacements of a daughter at a membrane: the medium never takes the one for a short move, and does not
 # test the other, which belongs to a molecule that has only changed its place within a layer.
@@ -73,13 +76,21 @@ def place_daughters(
 ) -> list[Daughters]:
     """Return the daughters of `proposed`, which all use `channel` and are the proposals number `index`.
 
-    `crowdfree.model.tables.Daughter` gives the formula.
+    `crowdfree.model.reactions.Daughter` gives the formula.
     """
     count, placed = len(index), np.empty((len(channel.daughters), len(index), 3))
     displacement = np.full(placed.shape[:2], np.inf)
     if not channel.reactants:
+        draws = itertools.count()
+        displacement[[each.always_legal for each in channel.daughters]] = UNSEEN
         for position, daughter in zip(placed, channel.daughters, strict=True):
             position[:] = _births(model, rng, channel, daughter, count)
+            # The daughters of well-mixed reactants need no test, and land in one zone.
+            while daughter.always_legal and model.medium.is_graded:
+                zones = [model.medium.zone(model.box, each) for each in (placed[0], position)]
+                if not (astray := zones[0] != zones[1]).any() or next(draws) > MOST_MISSES:
+                    break
+                position[astray] = _births(model, rng, channel, daughter, int(astray.sum()))
     elif channel.patches:
         (a, b), site = parent_positions(particles, channel, proposed), sites(model, particles, proposed)
         displacement[:] = np.array([UNSEEN if each.always_legal else FAR for each in channel.daughters])[

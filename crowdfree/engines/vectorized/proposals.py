@@ -9,6 +9,7 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.vectorized.exclusion import Collisions
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.geometry.vectors import dot, squared_length
+from crowdfree.model.reactions import Channel
 from crowdfree.model.tables import Model, Particles
 
 NONE = -1  # in place of the index of a particle or a channel
@@ -91,10 +92,8 @@ def within_time(
         total, members = sum(model.outcomes[c].probability for c in group), np.flatnonzero(kind == species)
         hazard = np.ones(len(members))
         if layer != NONE:
-            surface, at = model.layout.patches[layer], particles.position[index[members]]
-            gap = np.abs(surface.depth(at)) - model.kinds.radius[species]
-            is_in = gap < model.outcomes[group[0]].distance
-            members, hazard = members[is_in], 1 / surface.stretch(at[is_in])
+            hazard = layer_hazards(model, model.outcomes[group[0]], layer, particles.position[index[members]])
+            members, hazard = members[hazard > 0], hazard[hazard > 0]
         after = time_left[members] - rng.exponential(size=len(members)) / (total * hazard)
         is_first = after > left[members]
         members = members[is_first]
@@ -103,6 +102,14 @@ def within_time(
     due = np.flatnonzero(channel != NONE)
     due = due[np.argsort(-left[due])]
     return due, left[due], proposals_of(channel[due], index[due])._replace(patch=patch[due])
+
+
+def layer_hazards(model: Model, channel: Channel, patch: int, at: Floats) -> Floats:
+    """Return the factor on a channel's probability at these positions, which is 0 outside its layer."""
+    surface, hazard = model.layout.patches[patch], np.zeros(len(at))
+    is_in = np.abs(surface.depth(at)) - model.kinds.radius[channel.reactants[0]] < channel.distance
+    hazard[is_in] = 1 / surface.stretch(at[is_in])
+    return hazard
 
 
 def by_distance(model: Model, rng: np.random.Generator, particles: Particles) -> Proposals:

@@ -11,6 +11,7 @@ packing      The spheres and discs fit in their locations and regions.
 regions      Each region has room for what it is used for.
 experiment   Events, clamps and conditions name known species, and have times and amounts that fit.
 chemistry    Each reaction names known species, and has the rates and distances that it needs.
+mixing       Well-mixed species, and the laws of enzymes and of Hill.
 membranes    Each reaction suits the locations that it joins.
 limits       Limits on nesting and on the number of entries, which are checked before anything else.
 layout       Compartments and membranes have valid shapes, and locations exist.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import body_count, simulates_crowders, step_count
-from crowdfree.scenario.checks import chemistry, experiment, membranes, packing, positions, regions
+from crowdfree.scenario.checks import chemistry, experiment, membranes, mixing, packing, positions, regions
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.fields import MOST_PARTICLES
 from crowdfree.scenario.partial import attempt
@@ -29,13 +29,20 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         regions.too_many,
         experiment.problems,
         membranes.problems,
+        mixing.problems,
     ):
         yield from attempt(check, scenario)
 
 
 def problems_after_settings(scenario: Scenario) -> Iterator[Problem]:
     """Yield the problems that the values which an event sets can have."""
-    for check in (_particle_count, chemistry.problems, membranes.problems, experiment.clamp_problems):
+    for check in (
+        _particle_count,
+        chemistry.problems,
+        membranes.problems,
+        experiment.clamp_problems,
+        mixing.problems,
+    ):
         yield from attempt(check, scenario)
 
 
@@ -120,7 +127,7 @@ def _particle_count(scenario: Scenario) -> Iterator[Problem]:
     if packing_problems := list(attempt(packing.problems, scenario)):
         yield from packing_problems
         return
-    count = sum(species.count for species in scenario.species.values())
+    count = sum(species.count for species in scenario.species.values() if not species.well_mixed)
     if simulates_crowders(scenario):
         count += sum(body_count(crowders, scenario.box) for crowders in scenario.crowders)
     if count > scenario.simulation.max_particles:

@@ -115,7 +115,7 @@ def _amount(scenario: Scenario, table: Add | Clamp, path: str, needs_volume: boo
     key = f"{path}.{'count' if table.concentration is None else 'concentration'}"
     if found := list(room_for(scenario, table, radius, path, needs_volume)):
         yield from found
-    elif count > scenario.simulation.max_particles:
+    elif count > scenario.simulation.max_particles and not scenario.species[table.species].well_mixed:
         fault = f"These {count:,} molecules are more than simulation.max_particles."
         yield Problem(
             key, fault, "Use fewer, or raise that limit." if count <= MOST_PARTICLES else "Use fewer."

@@ -7,8 +7,8 @@ from crowdfree.errors import Problem
 
 MAX_NESTING = 16  # levels of tables and lists
 MAX_ENTRIES = {
-    "species": 1000,
-    "reactions": 10_000,
+    "species": 20_000,
+    "reactions": 50_000,
     "crowders": 100,
     "regions": 100,
     "events": 1000,

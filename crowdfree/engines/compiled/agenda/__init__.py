@@ -3,6 +3,8 @@
 arrays   The working arrays, and what they need of a kernel's state.
 queue    The events that wait for their time.
 serving  Hands out the events one by one, and starts the clocks of their daughters.
+direct   Draws the events that depend on the counts of well-mixed species, by Gillespie's method.
+propensities  The arrays of that method.
 sites    Gives a newborn ligand its trials with the sites in reach, and a newborn site those with its ligands.
 
 Without exact times, proposals are served in their turn, and daughters wait for the next step. With them,

@@ -1,7 +1,14 @@
 """The events that wait for their time: in a heap, or in a stack if their order does not matter."""
 
 from crowdfree.engines.compiled.agenda.arrays import ServingState
-from crowdfree.engines.compiled.runtime.jit import helper
+from crowdfree.engines.compiled.runtime.jit import helper, inline
+
+
+@inline
+def birth_number(state: ServingState, slot: int) -> int:
+    """Return the number of the daughter that has a slot, or 0 for any other molecule or for none."""
+    total = state.points.start[-1]
+    return state.agenda.newborn[slot - total].birth if slot >= total else 0
 
 
 @helper
@@ -19,6 +26,7 @@ def push(state: ServingState, time: float, first: int, second: int, channel: int
         place = (place - 1) // 2
     event = queue[place]
     event.time, event.first, event.second, event.channel, event.layer = time, first, second, channel, layer
+    event.birth = birth_number(state, first)
 
 
 @helper

@@ -4,14 +4,23 @@ propose_meetings, and then begin
 while next_event:
     place the daughters of `agenda.event`, and if they have room, count_event
     settle
-if any array was too small, give_up
+if any array was too small, give_up, and else finish_method
 """
 
 import math
 
-from crowdfree.arrays import Ints
-from crowdfree.engines.compiled.agenda.arrays import ServingState
-from crowdfree.engines.compiled.agenda.queue import pop, push
+from numba import int64
+
+from crowdfree.engines.compiled.agenda.arrays import DELIVERY, ServingState
+from crowdfree.engines.compiled.agenda.direct import (
+    add_particle,
+    change_counts,
+    draw_event,
+    drop_particle,
+    has_enough,
+    start_method,
+)
+from crowdfree.engines.compiled.agenda.queue import birth_number, pop, push
 from crowdfree.engines.compiled.agenda.sites import birth_of, start_trials
 from crowdfree.engines.compiled.generators import exponential, splitmix, to_uniform, uniform
 from crowdfree.engines.compiled.layers import hazard_at, propose_in_layers
@@ -22,6 +31,7 @@ from crowdfree.engines.compiled.proposals import IN_LAYER, gather_proposals
 from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spontaneous import propose_repeated, propose_spontaneous
+from crowdfree.engines.compiled.tallying import FIRED, close_notes, note
 
 
 @inline
@@ -45,42 +55,30 @@ def begin(state: ServingState) -> bool:
     propose_repeated(rules, state.points, proposals)
     gather_proposals(proposals)
     propose_spontaneous(rules, state.points, proposals)
-    if proposals.number[0, 0] == 0:
+    has_drawn = len(agenda.direct.populations) > 0 and start_method(state)
+    if not (proposals.number[0, 0] or has_drawn):
         return False
     progress.lacks_room = proposals.number[0, 0] > len(proposals.found[0])
-    progress.served = progress.queued = progress.alive = 0
+    progress.served = progress.queued = progress.alive = progress.births = 0
     progress.end = progress.lineages = state.points.start[-1]
     progress.free, progress.has_grid, progress.next_id, progress.logged = NONE, False, run.next_id, run.logged
-    _copy(agenda.tally_before[0], rules.tally.events)
-    _copy(agenda.tally_before[1], rules.tally.blocked)
+    close_notes(rules, True)  # those of any reactions on contact
     return True
 
 
 @helper
 def give_up(state: ServingState) -> None:
     """Take back what the step's reactions have counted, so that they can begin again with larger arrays."""
-    rules, agenda, run, progress = state.rules, state.agenda, state.run[0], state.agenda.progress[0]
+    rules, run, progress = state.rules, state.run[0], state.agenda.progress[0]
     run.next_id, run.logged, rules.stream[1] = progress.next_id, progress.logged, progress.drawn
     run.born = progress.alive
-    _copy(rules.tally.events, agenda.tally_before[0])
-    _copy(rules.tally.blocked, agenda.tally_before[1])
+    close_notes(rules, False)
 
 
-@helper
-def _copy(target: Ints, source: Ints) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
-
-
-@helper
+@inline
 def species_of(state: ServingState, slot: int) -> int:
     """Return the species of the molecule in a slot."""
-    start, species = state.points.start, 0
-    if slot >= start[-1]:
-        return state.agenda.newborn[slot - start[-1]].species
-    while start[species + 1] <= slot:
-        species += 1
-    return species
+    return int64(state.points.species[slot])
 
 
 @helper
@@ -90,18 +88,27 @@ def next_event(state: ServingState) -> bool:
     Returns False if there is none, or if an array is too small for it.
     """
     rules, agenda, run = state.rules, state.agenda, state.run[0]
-    progress, event = agenda.progress[0], agenda.event[0]
+    progress, event, has_mixed = agenda.progress[0], agenda.event[0], len(agenda.direct.populations) > 0
     while not progress.lacks_room:
         if progress.served < state.proposals.number[0, 0]:
             if not _take_proposal(state):
                 continue
+        elif has_mixed and draw_event(state, agenda.queue[0].time if progress.queued else 1.0):
+            pass
         elif progress.queued:
             pop(state)
+            if event.layer == DELIVERY:
+                change_counts(state, event.channel, False, True)
+            if event.layer == DELIVERY or event.birth != birth_number(state, event.first):
+                continue
         else:
             return False
         i, j, record = event.first, event.second, rules.channels[event.channel]
         if (i != NONE and agenda.is_used[i]) or (j != NONE and agenda.is_used[j]):
             continue
+        if record.changes and record.counted > 1 and not has_enough(state, event.channel):
+            event.channel = rules.counted_as[record.first_counted]
+            record = rules.channels[event.channel]
         if progress.end + record.daughters > len(agenda.is_used):
             progress.lacks_room, run.room_needed = True, progress.end + record.daughters
         elif record.is_logged and run.logged == len(state.log):
@@ -153,20 +160,18 @@ def _draw_time(rules: Rules, channel: int) -> float:
 @inline
 def patch_of_event(state: ServingState) -> int:
     """Return the patch of the layer in which the present event happens, or NONE."""
-    layer = state.agenda.event[0].layer
-    return state.rules.layers[layer].patch if layer != NONE else NONE
+    event = state.agenda.event[0]
+    if state.rules.channels[event.channel].follows_counts:
+        return state.agenda.direct.clock[0].patch
+    return state.rules.layers[event.layer].patch if event.layer != NONE else NONE
 
 
 @helper
 def count_event(state: ServingState, channel: int, time: float, first_id: int, second_id: int) -> None:
-    """Enter an event in the tally and the log, before its daughters get their ids.
-
-    A shortcut counts as each of the reactions that it stands for.
-    """
+    """Note an event for the tally and the log, before its daughters get their ids."""
     rules, run = state.rules, state.run[0]
     record = rules.channels[channel]
-    for index in range(record.first_counted, record.first_counted + record.counted):
-        rules.tally.events[rules.counted_as[index]] += 1
+    note(rules, channel, FIRED)
     if record.is_logged:
         line, site = state.log[run.logged], rules.site
         line.time, line.outcome, line.first, line.second = run.step + time, channel, first_id, second_id
@@ -183,10 +188,16 @@ def settle(state: ServingState, has_fired: bool) -> None:
     rules, agenda = state.rules, state.agenda
     event, progress, total = agenda.event[0], agenda.progress[0], state.points.start[-1]
     record, now, first, second = rules.channels[event.channel], event.time, event.first, event.second
-    if rules.exact_times and first != NONE and second == NONE and (record.keeps_first or not has_fired):
+    has_own_clock = rules.exact_times and first != NONE and second == NONE and not record.follows_counts
+    if has_own_clock and (record.keeps_first or not has_fired):
         _start_clock(state, first, record.first_reactant, event.layer, now)
     if not has_fired:
         return
+    if record.changes:
+        is_early = now > agenda.direct.clock[0].now
+        change_counts(state, event.channel, True, not is_early)
+        if is_early:
+            push(state, now, NONE, NONE, event.channel, DELIVERY)
     lineages = (
         birth_of(state, first)[0] if first != NONE else NONE,
         birth_of(state, second)[0] if second != NONE else NONE,
@@ -201,16 +212,19 @@ def settle(state: ServingState, has_fired: bool) -> None:
         else:
             progress.free, agenda.is_used[slot] = agenda.newborn[slot - total].lineage, False
         newborn, kind, daughter.slot = agenda.newborn[slot - total], rules.kinds[daughter.species], slot
-        newborn.species, newborn.time = daughter.species, now
+        progress.births += 1
+        state.points.species[slot], newborn.time, newborn.birth = daughter.species, now, progress.births
         newborn.lineage = progress.lineages if first == NONE else lineages[1 if daughter.weight > 0.5 else 0]
         progress.lineages, progress.alive = progress.lineages + (first == NONE), progress.alive + 1
         for axis in range(3):
             state.points.position[axis, slot] = daughter.position[axis]
+        if len(agenda.direct.populations):
+            add_particle(state, slot)
         if rules.exact_times:
             for layer in range(kind.first_layer - 1, kind.first_layer + kind.layers):
                 _start_clock(state, slot, daughter.species, layer if layer >= kind.first_layer else NONE, now)
-            if agenda.cells[daughter.species, 0]:
-                start_trials(state, slot, daughter.species)
+            if agenda.cells[kind.family, 0]:
+                start_trials(state, slot, kind.family)
 
 
 @helper
@@ -218,10 +232,13 @@ def _use_up(state: ServingState, slot: int) -> None:
     """Mark a molecule as gone. A daughter's slot is free again, unless other events may still wait for it."""
     agenda, total = state.agenda, state.points.start[-1]
     agenda.is_used[slot] = True
+    if len(agenda.direct.populations):
+        drop_particle(state, slot)
     if slot >= total:
         progress, newborn = agenda.progress[0], agenda.newborn[slot - total]
+        kind = state.rules.kinds[species_of(state, slot)]
         progress.alive -= 1
-        if not (agenda.cells[newborn.species, 0] or state.rules.kinds[newborn.species].layers):
+        if not (agenda.cells[kind.family, 0] or kind.layers):
             newborn.lineage, progress.free = progress.free, slot
 
 
@@ -230,7 +247,7 @@ def _start_clock(state: ServingState, slot: int, species: int, layer: int, now: 
     """Queue a molecule's next event in a layer, or of first order for NONE, unless the step ends first."""
     rules = state.rules
     total = hazard = rules.total_probability[species]
-    first = rules.first_channel[species, rules.n_species]
+    first = rules.first_channel[species]
     if layer != NONE:
         total, first = rules.layers[layer].hazard, rules.layers[layer].first_channel
         hazard = hazard_at(rules, rules.layers[layer], position_of(state, slot))

@@ -12,14 +12,14 @@ from numba import int64, uint64
 from crowdfree.engines.compiled.agenda.arrays import MOST_CELLS, ServingState
 from crowdfree.engines.compiled.agenda.queue import push
 from crowdfree.engines.compiled.generators import GOLDEN, splitmix, to_uniform
-from crowdfree.engines.compiled.pair_search.plan import SpeciesPair
+from crowdfree.engines.compiled.pair_search.plan import FamilyPair
 from crowdfree.engines.compiled.pair_search.trials import channel_of_trial, position_of
 from crowdfree.engines.compiled.rules import NONE, nearest_image, separation
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import along, squared_length
 
-MOST_SCANS = 12  # of all molecules of a species, which together cost as much as entering them in a grid
+MOST_SCANS = 12  # of all molecules of a family, which together cost as much as entering them in a grid
 
 
 @inline
@@ -32,9 +32,9 @@ def birth_of(state: ServingState, slot: int) -> tuple[int, float]:
 
 
 @helper
-def start_trials(state: ServingState, slot: int, species: int) -> None:
+def start_trials(state: ServingState, slot: int, family: int) -> None:
     """Queue the trials of a newborn ligand or site that succeed, and let later ones find it."""
-    agenda, pairs, kinds = state.agenda, state.pair_search.pairs, state.rules.kinds
+    agenda, pairs = state.agenda, state.pair_search.pairs
     if not agenda.progress[0].has_grid:
         agenda.progress[0].has_grid = True
         for bucket in range(len(agenda.head)):
@@ -43,20 +43,19 @@ def start_trials(state: ServingState, slot: int, species: int) -> None:
             agenda.searches[each] = 0
     for index in range(len(pairs)):
         pair = pairs[index]
-        is_at_site = kinds[pair.first].is_bound != kinds[pair.second].is_bound
-        if is_at_site and (pair.first == species or pair.second == species):
-            partner = pair.first + pair.second - species
+        if pair.is_at_site and (pair.first == family or pair.second == family):
+            partner = pair.first + pair.second - family
             agenda.searches[partner] += 1
             if agenda.searches[partner] < MOST_SCANS:
                 _scan(state, pair, slot, partner)
             elif agenda.searches[partner] == MOST_SCANS:
                 _enter(state, partner, state.points.start[partner], state.points.start[partner + 1])
             _search(state, pair, slot, partner)
-    _enter(state, species, slot, slot + 1)
+    _enter(state, family, slot, slot + 1)
 
 
 @helper
-def _scan(state: ServingState, pair: SpeciesPair, slot: int, partner: int) -> None:
+def _scan(state: ServingState, pair: FamilyPair, slot: int, partner: int) -> None:
     """Do as `_search` does, for the molecules that were there at the start of the step, without a grid."""
     position, at, reach = state.points.position, position_of(state, slot), pair.distance
     x = position[0]
@@ -77,11 +76,11 @@ def _scan(state: ServingState, pair: SpeciesPair, slot: int, partner: int) -> No
 
 
 @inline
-def _cell(state: ServingState, species: int, x: int, y: int, z: int) -> int:
-    """Return one number for a species and a cell, whose indices may lie in any periodic image."""
-    cells = state.agenda.cells[species]
+def _cell(state: ServingState, family: int, x: int, y: int, z: int) -> int:
+    """Return one number for a family and a cell, whose indices may lie in any periodic image."""
+    cells = state.agenda.cells[family]
     return (
-        (species * MOST_CELLS + _fold(x, cells[0])) * MOST_CELLS + _fold(y, cells[1])
+        (family * MOST_CELLS + _fold(x, cells[0])) * MOST_CELLS + _fold(y, cells[1])
     ) * MOST_CELLS + _fold(z, cells[2])
 
 
@@ -97,27 +96,27 @@ def _bucket(state: ServingState, cell: int) -> int:
 
 
 @helper
-def _enter(state: ServingState, species: int, start: int, stop: int) -> None:
-    agenda, scale = state.agenda, state.agenda.cell_scale[species]
+def _enter(state: ServingState, family: int, start: int, stop: int) -> None:
+    agenda, scale = state.agenda, state.agenda.cell_scale[family]
     for slot in range(start, stop):
         x, y, z = position_of(state, slot)
         cell = _cell(
-            state, species, math.floor(x * scale[0]), math.floor(y * scale[1]), math.floor(z * scale[2])
+            state, family, math.floor(x * scale[0]), math.floor(y * scale[1]), math.floor(z * scale[2])
         )
         bucket = _bucket(state, cell)
         agenda.cell[slot], agenda.below[slot], agenda.head[bucket] = cell, agenda.head[bucket], slot
 
 
 @inline
-def _span(state: ServingState, species: int, axis: int, x: float, reach: float) -> range:
-    scale = state.agenda.cell_scale[species, axis]
+def _span(state: ServingState, family: int, axis: int, x: float, reach: float) -> range:
+    scale = state.agenda.cell_scale[family, axis]
     first = math.floor((x - reach) * scale)
-    return range(first, min(math.floor((x + reach) * scale) + 1, first + state.agenda.cells[species, axis]))
+    return range(first, min(math.floor((x + reach) * scale) + 1, first + state.agenda.cells[family, axis]))
 
 
 @helper
-def _search(state: ServingState, pair: SpeciesPair, slot: int, partner: int) -> None:
-    """Give a newborn molecule its trial with each molecule of the species `partner` that is in reach."""
+def _search(state: ServingState, pair: FamilyPair, slot: int, partner: int) -> None:
+    """Give a newborn molecule its trial with each molecule of the family `partner` that is in reach."""
     agenda, at, reach = state.agenda, position_of(state, slot), pair.distance
     for x in _span(state, partner, 0, at[0], reach):
         for y in _span(state, partner, 1, at[1], reach):
@@ -134,15 +133,13 @@ def _search(state: ServingState, pair: SpeciesPair, slot: int, partner: int) -> 
 
 
 @helper
-def _try(state: ServingState, pair: SpeciesPair, slot: int, near: int, partner: int) -> None:
+def _try(state: ServingState, pair: FamilyPair, slot: int, near: int, partner: int) -> None:
     first, second = (near, slot) if partner == pair.first else (slot, near)
     (one, since_one), (other, since_other) = birth_of(state, first), birth_of(state, second)
     key = splitmix(state.pair_search.key, state.run[0].step)
     bits = splitmix(key, (min(one, other) << 32) + max(one, other))  # as in `pair_search.trials`
     time = to_uniform(splitmix(bits, 0))
     if one != other and time > max(since_one, since_other) and not state.agenda.is_used[near]:
-        channel = channel_of_trial(
-            state.rules, pair, position_of(state, first), position_of(state, second), bits
-        )
+        channel = channel_of_trial(state, pair, first, second, bits)
         if channel != NONE:
             push(state, time, first, second, channel, NONE)

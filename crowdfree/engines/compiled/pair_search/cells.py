@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from crowdfree.engines.compiled.pair_search.plan import (
     MOST_CELL_BITS,
+    FamilyPair,
     SortedPoints,
-    SpeciesPair,
 )
 from crowdfree.engines.compiled.pair_search.trials import SearchingState
 from crowdfree.engines.compiled.patches import off_core
@@ -25,7 +25,7 @@ ROUNDER = 1.5 * 2.0**52  # adding it leaves a number's nearest integer in the lo
 
 @helper
 def cells_of(
-    points: SortedPoints, pair: SpeciesPair, start: int, count: int, shift: float, cell: NDArray[np.uint32]
+    points: SortedPoints, pair: FamilyPair, start: int, count: int, shift: float, cell: NDArray[np.uint32]
 ) -> None:
     """Write into `cell` the cell numbers of the `count` points from `start` on.
 
@@ -45,7 +45,7 @@ def cells_of(
 
 
 @inline
-def bucket_mask_of(pair: SpeciesPair) -> int:
+def bucket_mask_of(pair: FamilyPair) -> int:
     """Return the mask that turns a cell into its bucket. A grid has about as many buckets as points.
 
     It has a quarter as many if only the stamps on shared cells are chained.
@@ -58,7 +58,7 @@ def bucket_mask_of(pair: SpeciesPair) -> int:
 
 @helper
 def touched_cells(
-    state: SearchingState, thread: int, pair: SpeciesPair, start: int, count: int, reach: float, flagged: bool
+    state: SearchingState, thread: int, pair: FamilyPair, start: int, count: int, reach: float, flagged: bool
 ) -> int:
     """List the cells that the cubes of half-side `reach` about a batch of points touch, and return how many.
 
@@ -93,7 +93,7 @@ def touched_cells(
 @helper
 def _keep_near_membrane(
     state: SearchingState,
-    pair: SpeciesPair,
+    pair: FamilyPair,
     start: int,
     count: int,
     reach: float,

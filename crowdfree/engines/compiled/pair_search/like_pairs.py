@@ -1,4 +1,4 @@
-"""The search among many points of one species, of which few are close to another.
+"""The search among many points of one family, of which few are close to another.
 
 On the usual grid each would find its own stamp, and pay for following it. Here two points are candidates if
 cubes as wide as their reaction distance touch the same cell. A first pass marks the cells that are touched
@@ -8,7 +8,7 @@ once and those that are touched again. Only the few stamps on shared cells are t
 from numba import int64, uint32, uint64
 
 from crowdfree.engines.compiled.pair_search.cells import bucket_mask_of, touched_cells
-from crowdfree.engines.compiled.pair_search.plan import BATCH, MOST_CELL_BITS, SpeciesPair
+from crowdfree.engines.compiled.pair_search.plan import BATCH, MOST_CELL_BITS, FamilyPair
 from crowdfree.engines.compiled.pair_search.trials import SearchingState, trial
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.intrinsics import prefetch
@@ -20,8 +20,8 @@ AHEAD = 16  # how many stamps early the memory of one is asked for
 
 
 @helper
-def search_like_pairs(state: SearchingState, thread: int, key: int, pair: SpeciesPair) -> bool:
-    """Give each close pair of one species its trial. All threads call this. It returns as `barrier` does."""
+def search_like_pairs(state: SearchingState, thread: int, key: int, pair: FamilyPair) -> bool:
+    """Give each close pair of one family its trial. All threads call this. It returns as `barrier` does."""
     start = state.points.start
     count = _mark(
         state, thread, pair, *own_part(state.threads, thread, start[pair.first], start[pair.first + 1])
@@ -36,7 +36,7 @@ def search_like_pairs(state: SearchingState, thread: int, key: int, pair: Specie
 
 
 @helper
-def _mark(state: SearchingState, thread: int, pair: SpeciesPair, start: int, stop: int) -> int:
+def _mark(state: SearchingState, thread: int, pair: FamilyPair, start: int, stop: int) -> int:
     """List the stamps of these points, mark their cells on this thread's grid, and return how many there are.
 
     A word holds 16 cells: its low half says whether each is touched, and its high half whether again.
@@ -60,7 +60,7 @@ def _mark(state: SearchingState, thread: int, pair: SpeciesPair, start: int, sto
 
 
 @helper
-def _chain_shared(state: SearchingState, thread: int, pair: SpeciesPair, listed: int) -> int:
+def _chain_shared(state: SearchingState, thread: int, pair: FamilyPair, listed: int) -> int:
     """Keep the stamps whose cell another stamp is on too, chain them, and return how many there are."""
     search = state.pair_search
     stamps, top, kept = search.stamps[thread], search.top[thread], uint64(0)
@@ -83,7 +83,7 @@ def _chain_shared(state: SearchingState, thread: int, pair: SpeciesPair, listed:
 
 
 @helper
-def _try_shared(state: SearchingState, thread: int, key: int, pair: SpeciesPair, kept: int) -> None:
+def _try_shared(state: SearchingState, thread: int, key: int, pair: FamilyPair, kept: int) -> None:
     """Try each of this thread's stamps against those before it on its cell, and those of earlier threads.
 
     Two cubes can share several cells. If a cell is the further one of both along some axis, they share the

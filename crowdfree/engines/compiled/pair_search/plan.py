@@ -24,19 +24,21 @@ GUARD_BITS = sum(1 << (shift + FIELD_BITS) for shift in FIELD_SHIFTS)  # one abo
 
 
 class SortedPoints(NamedTuple):
-    """Positions in order of species."""
+    """Points in order of their families."""
 
     position: Floats  # [axis, point]
-    start: Ints  # the index at which each species begins, and then the total
+    species: NDArray[np.int32]  # [point]
+    start: Ints  # the index at which each family begins, and then the total
 
 
-class SpeciesPair(Record):
-    """Two species that react by distance, and the grid on which they are searched."""
+class FamilyPair(Record):
+    """Two families that react by distance, and the grid on which they are searched."""
 
     first: int
     second: int
     distance: float  # the longest of their channels, and the radius of a ligand that binds to a site
-    probability: float  # that of all their channels together
+    probability: float  # the highest of any two species, for all their channels together
+    is_at_site: bool
     is_at_membrane: bool
     ligand: int  # the one of a volume, if the other is a site on a membrane of one patch; or else NONE
     patch: int  # that patch
@@ -58,40 +60,53 @@ class Stamp(Record):
 
 
 class PairSearch(NamedTuple):
-    """The working arrays of the search. All pairs of species use them in turn."""
+    """The working arrays of the search. All pairs of families use them in turn."""
 
     key: int  # seeds the trials
     field_scale: Vector  # turns a coordinate into its packed field
     packed: Ints  # [thread, point of a batch]
-    pairs: Records[SpeciesPair]
+    pairs: Records[FamilyPair]
     occupied: NDArray[np.uint32]  # [thread, word] one bit for each cell, or two if the pair is screened
     top: NDArray[np.int32]  # [thread, bucket] the last stamp on the cells whose numbers end in these bits
     stamps: Records[Records[Stamp]]  # [thread][stamp]
     scratch: NDArray[np.uint32]  # [thread, 3, 8 × BATCH]
 
 
-def new_pair_search(model: Model, key: int, counts: Ints, threads: int) -> PairSearch:
-    """Return arrays for `counts` particles by species, with room to spare. See also `is_outgrown`."""
-    groups = {species: group for species, group in model.competing.items() if len(species) == 2}
-    distances = {species: max(model.outcomes[c].distance for c in group) for species, group in groups.items()}
-    distances = {species: distance for species, distance in distances.items() if distance > 0}
-    pairs = np.zeros(len(distances), SpeciesPair.dtype)
-    for pair, (species, distance) in zip(pairs, distances.items(), strict=True):
+# By two families: two of their species, the longest reach of any two, and the highest probability.
+Reaches = dict[tuple[int, int], tuple[tuple[int, ...], float, float]]
+
+
+def find_reaches(model: Model, family: Ints) -> Reaches:
+    """Return the pairs of families that react by distance, given the family of each species."""
+    found: Reaches = {}
+    for species, group in model.competing.items():
+        if len(species) == 2 and (distance := max(model.outcomes[each].distance for each in group)):
+            distance += model.kinds.radius[max(species, key=model.dimensions)] * model.is_site_pair(species)
+            first, second = sorted(species, key=lambda each: family[each])
+            _, longest, highest = found.get(key := (int(family[first]), int(family[second])), ((), 0, 0))
+            probability = sum(model.outcomes[each].probability for each in group)
+            found[key] = (first, second), max(distance, longest), max(probability, highest)
+    return found
+
+
+def new_pair_search(model: Model, key: int, reaches: Reaches, counts: Ints, threads: int) -> PairSearch:
+    """Return arrays for `counts` particles by family, with room to spare. See also `is_outgrown`."""
+    pairs = np.zeros(len(reaches), FamilyPair.dtype)
+    for pair, (families, (species, distance, probability)) in zip(pairs, reaches.items(), strict=True):
         pair["is_at_membrane"] = 2 in map(model.dimensions, species)
-        distance += model.kinds.radius[max(species, key=model.dimensions)] * model.is_site_pair(species)
-        pair["probability"] = sum(model.outcomes[each].probability for each in groups[species])
-        site, ligand = sorted(species, key=model.dimensions)
-        patches = model.layout.membranes.get(model.kinds.location[site], ())
+        pair["probability"], pair["is_at_site"] = probability, model.is_site_pair(species)
+        ligand = int(model.dimensions(species[1]) == 3)
+        patches = model.layout.membranes.get(model.kinds.location[species[1 - ligand]], ())
         is_filtered = model.is_site_pair(species) and len(patches) == 1
-        pair["ligand"], pair["patch"] = (ligand, patches[0]) if is_filtered else (NONE, NONE)
-        planned = int(counts[list(species)].min() * 1.25) + 32
-        pair["first"], pair["second"] = species
+        pair["ligand"], pair["patch"] = (families[ligand], patches[0]) if is_filtered else (NONE, NONE)
+        planned = int(counts[list(families)].min() * 1.25) + 32
+        pair["first"], pair["second"] = families
         pair["distance"], pair["planned_for"] = distance, planned
         pair["scale"], pair["bits"] = _plan_grid(model.box.size, distance, planned)
         pair["reach"], pair["far_bits"] = _plan_fields(model.box.size, distance)
-        pair["sharers"] = 1 if 2 * threads * planned < counts[list(species)].max() else threads
+        pair["sharers"] = 1 if 2 * threads * planned < counts[list(families)].max() else threads
         # On a grid only two cells wide, a pair could meet in both.
-        pair["is_screened"] = species[0] == species[1] and (pair["bits"] != 1).all()
+        pair["is_screened"] = families[0] == families[1] and (pair["bits"] != 1).all()
     stamped = int((pairs["planned_for"] // pairs["sharers"]).max(initial=0)) + 1  # by one thread
     marks = 2 ** int((pairs["bits"].sum(axis=1) + pairs["is_screened"]).max(initial=0))
     return PairSearch(
@@ -107,7 +122,7 @@ def new_pair_search(model: Model, key: int, counts: Ints, threads: int) -> PairS
 
 
 def _plan_fields(size: Floats, distance: float) -> tuple[int, int]:
-    """Return the `reach` and the `far_bits` of a `SpeciesPair`."""
+    """Return the `reach` and the `far_bits` of a `FamilyPair`."""
 
     def pack(fields: list[int]) -> int:
         return sum(field << shift for field, shift in zip(fields, FIELD_SHIFTS, strict=True))
@@ -117,7 +132,7 @@ def _plan_fields(size: Floats, distance: float) -> tuple[int, int]:
 
 
 def _plan_grid(size: Floats, distance: float, stamped: int) -> tuple[Floats, Ints]:
-    """Return the `scale` and the `bits` of a `SpeciesPair`.
+    """Return the `scale` and the `bits` of a `FamilyPair`.
 
     Cells are at least two reaction distances wide, so that a sphere reaches at most two along each axis.
     """

@@ -11,9 +11,9 @@ from crowdfree.engines.compiled.pair_search.plan import (
     FIELD_BITS,
     FIELD_SHIFTS,
     GUARD_BITS,
+    FamilyPair,
     PairSearch,
     SortedPoints,
-    SpeciesPair,
 )
 from crowdfree.engines.compiled.pair_search.trials import SearchingState, position_of, trial
 from crowdfree.engines.compiled.rules import NONE, separation
@@ -24,20 +24,20 @@ from crowdfree.engines.compiled.vectors import squared_length
 
 
 @inline
-def _rarer_first(points: SortedPoints, pair: SpeciesPair) -> tuple[int, int]:
-    """Return the pair's two species, beginning with the one that has fewer points."""
+def _rarer_first(points: SortedPoints, pair: FamilyPair) -> tuple[int, int]:
+    """Return the pair's two families, beginning with the one that has fewer points."""
     a, b = pair.first, pair.second
     return (a, b) if _count(points, a) <= _count(points, b) else (b, a)
 
 
 @inline
-def _count(points: SortedPoints, species: int) -> int:
-    return points.start[species + 1] - points.start[species]
+def _count(points: SortedPoints, family: int) -> int:
+    return points.start[family + 1] - points.start[family]
 
 
 @helper
 def is_outgrown(pair_search: PairSearch, points: SortedPoints) -> bool:
-    """Return whether the grid of any pair of species is too small for its points, or wastefully large."""
+    """Return whether the grid of any pair of families is too small for its points, or wastefully large."""
     for index in range(len(pair_search.pairs)):
         pair = pair_search.pairs[index]
         stamped = min(_count(points, pair.first), _count(points, pair.second))
@@ -89,11 +89,11 @@ def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> boo
 
 @helper
 def _compare_all(
-    state: SearchingState, thread: int, key: int, pair: SpeciesPair, rare: int, start: int, count: int
+    state: SearchingState, thread: int, key: int, pair: FamilyPair, rare: int, start: int, count: int
 ) -> None:
-    """Try the `count` points from `start` on against every point of the species `rare`.
+    """Try the `count` points from `start` on against every point of the family `rare`.
 
-    This is faster than the grid if that species has few points. With all three coordinates in one integer, a
+    This is faster than the grid if that family has few points. With all three coordinates in one integer, a
     subtraction and a mask rule out nearly every pair.
     """
     position, packed, far_bits = state.points.position, state.pair_search.packed[thread], pair.far_bits
@@ -117,7 +117,7 @@ def _pack(pair_search: PairSearch, position: Floats, i: int) -> int:
 
 
 @helper
-def _stamp(state: SearchingState, thread: int, pair: SpeciesPair, start: int, stop: int) -> None:
+def _stamp(state: SearchingState, thread: int, pair: FamilyPair, start: int, stop: int) -> None:
     """Clear this thread's grid, and stamp the points from `start` to `stop` on it.
 
     A point is stamped on every cell that the cube around its reaction sphere touches.
@@ -145,7 +145,7 @@ def _stamp(state: SearchingState, thread: int, pair: SpeciesPair, start: int, st
 
 
 @helper
-def _look_up(state: SearchingState, thread: int, key: int, pair: SpeciesPair, start: int, count: int) -> None:
+def _look_up(state: SearchingState, thread: int, key: int, pair: FamilyPair, start: int, count: int) -> None:
     """Try each of the `count` points from `start` on against the points that are stamped on its cell.
 
     If the threads have divided the stamping, all their grids are read. Otherwise this thread reads its own.

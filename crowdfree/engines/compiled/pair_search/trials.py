@@ -5,16 +5,18 @@ A *trial* is the random draw that decides whether a pair proposes a reaction.
 
 from typing import Protocol
 
+from numba import int64
+
 from crowdfree.engines.compiled.generators import splitmix, to_uniform
 from crowdfree.engines.compiled.pair_search.plan import (
+    FamilyPair,
     PairSearch,
     SortedPoints,
-    SpeciesPair,
 )
 from crowdfree.engines.compiled.patches import zone_distance_squared
 from crowdfree.engines.compiled.products import choose_channel
 from crowdfree.engines.compiled.proposals import ProposalBuffer, add_proposal
-from crowdfree.engines.compiled.rules import NONE, Rules, separation
+from crowdfree.engines.compiled.rules import NONE, Rules, first_channel_of, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import Threads
 from crowdfree.engines.compiled.vectors import Vector, squared_length
@@ -36,7 +38,7 @@ class SearchingState(Protocol):
 
 
 @helper
-def trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: int, j: int) -> None:
+def trial(state: SearchingState, thread: int, key: int, pair: FamilyPair, i: int, j: int) -> None:
     """Give the points i and j their trial if they are within reach, and propose a reaction on success.
 
     The proposal gets a random turn, which is its place in the order in which proposals are served. At a site,
@@ -48,23 +50,27 @@ def trial(state: SearchingState, thread: int, key: int, pair: SpeciesPair, i: in
     a, b = position_of(state, i), position_of(state, j)
     if squared_length(separation(state.rules, a, b)) < pair.distance**2:
         bits = splitmix(key, (i << 32) + j)
-        channel = channel_of_trial(state.rules, pair, a, b, bits)
+        channel = channel_of_trial(state, pair, i, j, bits)
         if channel != NONE:
             add_proposal(state.proposals, thread, splitmix(bits, 0), i, j, channel)
 
 
 @inline
-def channel_of_trial(rules: Rules, pair: SpeciesPair, a: Vector, b: Vector, bits: int) -> int:
-    """Return the channel that these random bits choose for a pair's two species at a and b, or NONE."""
+def channel_of_trial(state: SearchingState, pair: FamilyPair, i: int, j: int, bits: int) -> int:
+    """Return the channel that these random bits choose for the points i and j, or NONE."""
     if to_uniform(bits) > pair.probability:
         return NONE
+    rules = state.rules
+    a, b = position_of(state, i), position_of(state, j)
+    one, other = int64(state.points.species[i]), int64(state.points.species[j])
+    first = first_channel_of(rules, one, other)
+    if first == NONE:
+        return NONE
     if pair.is_at_membrane:
-        distance_squared = zone_distance_squared(rules, pair.first, pair.second, a, b)
+        distance_squared = zone_distance_squared(rules, one, other, a, b)
     else:
         distance_squared = squared_length(separation(rules, a, b))
-    return choose_channel(
-        rules, rules.first_channel[pair.first, pair.second], to_uniform(bits), distance_squared
-    )
+    return choose_channel(rules, first, to_uniform(bits), distance_squared)
 
 
 @inline

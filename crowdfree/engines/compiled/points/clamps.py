@@ -2,6 +2,7 @@
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.base import MOST_MISSES
+from crowdfree.engines.compiled.agenda.serving import species_of
 from crowdfree.engines.compiled.generators import uniform
 from crowdfree.engines.compiled.medium import clamped_position
 from crowdfree.engines.compiled.pair_search.trials import position_of
@@ -25,10 +26,11 @@ def hold_clamps(state: PointsState) -> bool:
         return False
     for index in range(len(rules.clamps)):
         clamp, misses = rules.clamps[index], 0
+        family = rules.kinds[clamp.species].family  # it has no other member
         while clamp.is_everywhere and clamp.present > clamp.count:
-            remove(state, start[clamp.species] + int(uniform(rules.stream) * clamp.present))
+            remove(state, start[family] + int(uniform(rules.stream) * clamp.present))
             clamp.present -= 1
-        i, unseen = start[clamp.species + 1], clamp.present
+        i, unseen = start[family + 1], clamp.present
         while clamp.present > clamp.count:  # each one in the region has the same chance to go
             i -= 1
             if covers(rules, rules.parts[clamp.part], position_of(state, i)):
@@ -49,7 +51,7 @@ def hold_clamps(state: PointsState) -> bool:
 
 @helper
 def _count(state: PointsState, clamp: ClampRecord) -> int:
-    rules, first, count = state.rules, state.points.start[clamp.species], 0
+    rules, first, count = state.rules, state.points.start[state.rules.kinds[clamp.species].family], 0
     position, part = state.points.position, rules.parts[clamp.part]
     x, y, z = position[0, first:], position[1, first:], position[2, first:]
     for k in range(state.counts[clamp.species]):
@@ -60,6 +62,5 @@ def _count(state: PointsState, clamp: ClampRecord) -> int:
 @helper
 def count_by_region(state: PointsState, row: Ints) -> None:
     """Add every point to the counts by region in a row of output."""
-    for species in range(state.rules.n_species):
-        for i in range(state.points.start[species], state.points.start[species + 1]):
-            count_in_regions(state.rules, row, species, position_of(state, i))
+    for i in range(state.points.start[-1]):
+        count_in_regions(state.rules, row, species_of(state, i), position_of(state, i))

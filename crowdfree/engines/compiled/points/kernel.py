@@ -8,8 +8,9 @@ from crowdfree.engines.compiled.pair_search.search import is_outgrown
 from crowdfree.engines.compiled.points.clamps import count_by_region, hold_clamps
 from crowdfree.engines.compiled.points.reactions import NO_ROOM, react
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.points.sweep import move_species
-from crowdfree.engines.compiled.runtime.jit import Kernel, helper
+from crowdfree.engines.compiled.points.substeps import hand_over, take_back
+from crowdfree.engines.compiled.points.sweep import move_family
+from crowdfree.engines.compiled.runtime.jit import Kernel, helper, inline
 from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 from crowdfree.engines.compiled.runtime.threads import barrier
 
@@ -18,21 +19,94 @@ SORT_EVERY = 128  # steps
 
 
 @Kernel
-def advance(arrays: PointsState, rows: Ints, thread: int) -> None:
-    """Run to the run's last step, or until an array is too small. Every thread calls this."""
-    state = by_reference(arrays)
+def advance(arrays: PointsState, near_arrays: PointsState, rows: Ints, thread: int) -> None:
+    """Run to the run's last step, or until an array is too small. Every thread calls this.
+
+    `near_arrays` are those of any sub-steps.
+    """
+    state, near = by_reference(arrays), by_reference(near_arrays)
     run = state.run[0]
     while run.step < run.last_step and run.exit_reason != ExitReason.NEEDS_ROOM:
-        if not run.moved:
-            for species in range(state.rules.n_species):
-                if state.counts[species] and state.rules.kinds[species].step > 0:
-                    move_species(state, thread, species)
-        if not propose_meetings(state, thread):
+        if state.substeps.steps and not run.moved and not _move_with_substeps(state, near, rows, thread):
             return
-        if thread == 0:
-            _react_and_finish(state, rows)
-        if not barrier(state.threads, thread):
+        if not _step(state, rows, thread):
             return
+
+
+@helper
+def _step(state: PointsState, rows: Ints, thread: int) -> bool:
+    """Take a step, or what is left of one. Returns False if the kernel must end: see `barrier`."""
+    if not state.run[0].moved:
+        _move(state, thread)
+    if not propose_meetings(state, thread):
+        return False
+    if thread == 0:
+        _react_and_finish(state, rows)
+    return barrier(state.threads, thread)
+
+
+@helper
+def _move(state: PointsState, thread: int) -> None:
+    rules, start = state.rules, state.points.start
+    for family in range(len(rules.families)):
+        if start[family] < start[family + 1] and rules.kinds[rules.families[family].species].step > 0:
+            move_family(state, thread, family)
+
+
+@helper
+def _move_with_substeps(state: PointsState, near: PointsState, rows: Ints, thread: int) -> bool:
+    """Let the points in their vicinities take the sub-steps, and the others one move.
+
+    Returns False if Python must enlarge an array or empty the log first.
+    """
+    run, inner, threads = state.run[0], near.run[0], state.threads
+    last_step = (run.step + 1) * state.substeps.steps
+    if not barrier(threads, thread):
+        return False
+    if thread == 0:
+        inner.last_step, inner.exit_reason = last_step, ExitReason.REACHED_LAST_STEP
+        run.is_parted = run.is_parted or hand_over(state, near)
+        if not run.is_parted or is_outgrown(near.pair_search, near.points):
+            inner.exit_reason = ExitReason.NEEDS_ROOM
+    if not barrier(threads, thread):
+        return False
+    while (
+        thread < near.threads.size
+        and inner.step < inner.last_step
+        and inner.exit_reason != ExitReason.NEEDS_ROOM
+    ):
+        _step(near, rows, thread)
+    if not barrier(threads, thread):
+        return False
+    needed = state.points.start[-1] + near.points.start[-1]
+    if inner.exit_reason == ExitReason.NEEDS_ROOM or needed > len(state.id):
+        run.exit_reason, run.room_needed = ExitReason.NEEDS_ROOM, needed
+        return False
+    if inner.step < last_step or inner.logged * 2 > len(near.log):
+        return False
+    _move(state, thread)
+    if not barrier(threads, thread):
+        return False
+    if thread == 0:
+        _note_moves(state)
+        take_back(state, near)
+        run.is_parted = False
+        if is_outgrown(state.pair_search, state.points):
+            run.exit_reason = ExitReason.NEEDS_ROOM
+    return barrier(threads, thread) and run.exit_reason != ExitReason.NEEDS_ROOM
+
+
+@inline
+def _note_moves(state: PointsState) -> None:
+    run, rules, start = state.run[0], state.rules, state.points.start
+    run.moved = True
+    run.draw += start[-1]
+    for number in range(len(rules.families)):
+        family = rules.families[number]
+        moves = (start[number + 1] - start[number]) * (rules.kinds[family.species].step > 0)
+        rules.tally.moves[family.species] += moves * family.is_alone
+        for i in range(start[number], start[number] + moves * (not family.is_alone)):
+            rules.tally.moves[state.points.species[i]] += 1
 
 
 @helper
@@ -40,10 +114,7 @@ def _react_and_finish(state: PointsState, rows: Ints) -> None:
     """Do the part of a step that the leading thread does alone."""
     run, rules, start = state.run[0], state.rules, state.points.start
     if not run.moved:
-        run.moved = True
-        run.draw += start[-1]
-        for species in range(rules.n_species):
-            rules.tally.moves[species] += state.counts[species] * (rules.kinds[species].step > 0)
+        _note_moves(state)
     proposed = 1
     if not run.reacted:
         restart(rules.stream, state.event_key, run.step)
@@ -57,5 +128,5 @@ def _react_and_finish(state: PointsState, rows: Ints) -> None:
         count_by_region(state, rows[run.rows - 1])
     if (proposed or has_clamps) and is_outgrown(state.pair_search, state.points):
         run.exit_reason = ExitReason.NEEDS_ROOM
-    elif run.step % SORT_EVERY == 0 and len(state.pair_search.pairs) and start[-1] >= SORTED_FROM:
+    elif run.step % SORT_EVERY == 0 and state.is_sorted_by_height and start[-1] >= SORTED_FROM:
         run.last_step = min(run.last_step, run.step)  # Python sorts the points, and calls again

@@ -1,5 +1,6 @@
-"""Carry out a step's reactions among points, keeping the points in order of species."""
+"""Carry out a step's reactions among points, keeping the points in order of their families."""
 
+from crowdfree.engines.compiled.agenda.direct import finish_method, touch
 from crowdfree.engines.compiled.agenda.serving import (
     begin,
     count_event,
@@ -14,17 +15,17 @@ from crowdfree.engines.compiled.points.state import PointsState
 from crowdfree.engines.compiled.products import place_daughters
 from crowdfree.engines.compiled.proposals import sort_by_turn
 from crowdfree.engines.compiled.rules import NONE
-from crowdfree.engines.compiled.runtime.jit import helper
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import Vector
 
-NO_ROOM = -1  # in place of a number of proposals: the arrays are too small
+NO_ROOM = -1  # what `react` returns if the arrays are too small
 
 
 @helper
 def react(state: PointsState) -> int:
     """Serve all events of the step. Daughters wait beyond the last point until indices may change.
 
-    Returns the number of proposals, or NO_ROOM, with nothing changed, if the arrays are too small for them.
+    Returns 0 if there were none and else 1, or NO_ROOM, with nothing changed, if the arrays are too small.
     """
     if not begin(state):
         return 0
@@ -49,15 +50,16 @@ def react(state: PointsState) -> int:
     if progress.lacks_room:
         give_up(state)
         return NO_ROOM
+    finish_method(state)
     sort_by_turn(proposals.consumed, consumed)
     for index in range(consumed):
         agenda.is_used[-proposals.consumed[index].turn] = False
         remove(state, -proposals.consumed[index].turn)
     for slot in range(total, progress.end):
         if not agenda.is_used[slot]:
-            insert(state, agenda.newborn[slot - total].species, position_of(state, slot), state.id[slot])
+            insert(state, species_of(state, slot), position_of(state, slot), state.id[slot])
         agenda.is_used[slot] = False
-    return proposals.number[0, 0]
+    return 1
 
 
 @helper
@@ -65,36 +67,45 @@ def _id_of(state: PointsState, slot: int) -> int:
     return state.id[slot] if slot != NONE else NONE
 
 
-@helper
-def _put(state: PointsState, i: int, at: Vector, identity: int) -> None:
+@inline
+def _put(state: PointsState, i: int, species: int, at: Vector, identity: int) -> None:
     position = state.points.position
-    position[0, i], position[1, i], position[2, i], state.id[i] = at[0], at[1], at[2], identity
+    position[0, i], position[1, i], position[2, i] = at
+    state.points.species[i], state.id[i] = species, identity
+
+
+@inline
+def _copy(state: PointsState, source: int, target: int) -> None:
+    _put(state, target, species_of(state, source), position_of(state, source), state.id[source])
 
 
 @helper
 def remove(state: PointsState, hole: int) -> None:
     """Remove the point at the index `hole`. Points at lower indices stay where they are.
 
-    The hole passes to the end of the array, as each species in turn fills it with its last point.
+    The hole passes to the end of the array, as each family in turn fills it with its last point.
     """
-    start, first = state.points.start, species_of(state, hole)
-    state.counts[first] -= 1
-    for species in range(first, len(state.counts)):
-        start[species + 1] -= 1
-        last = start[species + 1]
+    start, species = state.points.start, species_of(state, hole)
+    state.counts[species] -= 1
+    touch(state.agenda.direct, species)
+    for family in range(state.rules.kinds[species].family, len(start) - 1):
+        start[family + 1] -= 1
+        last = start[family + 1]
         if last != hole:
-            _put(state, hole, position_of(state, last), state.id[last])
+            _copy(state, last, hole)
         hole = last
 
 
 @helper
 def insert(state: PointsState, species: int, at: Vector, identity: int) -> None:
-    """Add a point. Each later species makes way by moving its first point to its end."""
-    start = state.points.start
-    for later in range(len(state.counts) - 1, species, -1):
-        if state.counts[later]:
-            _put(state, start[later + 1], position_of(state, start[later]), state.id[start[later]])
-        start[later + 1] += 1
-    _put(state, start[species + 1], at, identity)
-    start[species + 1] += 1
+    """Add a point. Each later family makes way by moving its first point to its end."""
+    start, family = state.points.start, state.rules.kinds[species].family
+    end = start[-1]
+    for later in range(len(start) - 2, family, -1):
+        if start[later] < end:
+            _copy(state, start[later], end)
+        start[later + 1], end = end + 1, start[later]
+    _put(state, end, species, at, identity)
+    start[family + 1] = end + 1
     state.counts[species] += 1
+    touch(state.agenda.direct, species)

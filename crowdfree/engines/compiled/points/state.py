@@ -1,5 +1,6 @@
 """The named tuple of arrays that the kernel for points receives."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from crowdfree.engines.compiled.pair_search.plan import PairSearch, SortedPoints
 from crowdfree.engines.compiled.points.bouncing import COLUMNS_END
 from crowdfree.engines.compiled.proposals import ProposalBuffer
 from crowdfree.engines.compiled.rules import Rules
-from crowdfree.engines.compiled.runtime.records import Records
+from crowdfree.engines.compiled.runtime.records import Float3, Record, Records
 from crowdfree.engines.compiled.runtime.threads import PADDING, Threads
+from crowdfree.model.tables import Model, Vicinity
 
 
 class BlockScratch(NamedTuple):
@@ -42,6 +44,44 @@ def new_block_scratch(threads: int) -> BlockScratch:
     )
 
 
+class VicinityRecord(Record):
+    """A `Vicinity`, with its distances squared."""
+
+    centre: Float3
+    half: Float3
+    nearest: float
+    furthest: float
+
+
+class SubstepPlan(NamedTuple):
+    """Which points take the sub-steps of a step."""
+
+    steps: int  # the number of sub-steps; 0 if there are none
+    first: Ints  # [species] its first vicinity, and then the number of all
+    vicinities: Records[VicinityRecord]
+    has_any: Bools  # [family] whether any of its members has a vicinity
+    shared: Ints  # the well-mixed species that the sub-steps read or change
+
+
+def new_substep_plan(model: Model, family: Ints) -> SubstepPlan:
+    """Return the plan of a model's sub-steps, given the family of each species."""
+    everywhere, substeps = (Vicinity((0, 0, 0), (0, 0, 0), 0, math.inf),), model.substeps
+    given = substeps.vicinities if substeps else {}
+    own = [given[each] or everywhere if each in given else () for each in range(model.n_species)]
+    rows = [(centre, half, near**2, far**2) for each in own for centre, half, near, far in each]
+    parts = [each.mixed for each in substeps.model.channels if each.probability] if substeps else []
+    shared = {
+        one for part in parts for one in (*part.reactants, *part.products, *(f.species for f in part.factors))
+    }
+    return SubstepPlan(
+        steps=substeps.count if substeps else 0,
+        first=np.append(0, np.cumsum(list(map(len, own)))),
+        vicinities=np.array(rows, VicinityRecord.dtype),
+        has_any=np.bincount(family[list(given)], minlength=family.max() + 1) > 0,
+        shared=np.array(sorted(shared), np.int64),
+    )
+
+
 class PointsState(NamedTuple):
     """Everything that the kernel for points reads and writes."""
 
@@ -49,7 +89,9 @@ class PointsState(NamedTuple):
     rules: Rules
     event_key: int  # seeds each step's `rules.stream`
     has_reactions: bool
+    is_sorted_by_height: bool  # whether Python orders the points from time to time, if there are many
     max_particles: int
+    substeps: SubstepPlan
     threads: Threads
     noise: Noise
     points: SortedPoints

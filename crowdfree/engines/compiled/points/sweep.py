@@ -1,11 +1,11 @@
-"""Move all the points of a species, a block at a time.
+"""Move all the points of a family, a block at a time.
 
 Points do not see each other, so each stage of a move is a loop over the whole block, simple enough for the
 compiler to vectorise. Only the few moves that meet a wall or leave their zone are then handled one by one.
 """
 
 import numpy as np
-from numba import float32, float64, int64, uint64
+from numba import float32, float64, int64, uint32, uint64
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats
@@ -39,31 +39,31 @@ from crowdfree.engines.compiled.walls import (
 )
 
 Block = tuple[Floats, Floats, Floats]  # the x, y and z of consecutive points
+Species = NDArray[np.int32]  # their species
 Draws = NDArray[np.float32]  # their random numbers: see `noise`
 
 
 @helper
-def move_species(state: PointsState, thread: int, species: int) -> None:
-    """Try one move of each point in this thread's part of a species."""
-    rules, points, kind = state.rules, state.points, state.rules.kinds[species]
-    start, stop = own_part(state.threads, thread, points.start[species], points.start[species + 1])
-    rejected = 0
+def move_family(state: PointsState, thread: int, family: int) -> None:
+    """Try one move of each point in this thread's part of a family. All have the same walls."""
+    rules, points, first = state.rules, state.points, state.rules.families[family].species
+    kind = rules.kinds[first]
+    start, stop = own_part(state.threads, thread, points.start[family], points.start[family + 1])
     while start < stop:
         offset, count = fetch(state.noise, thread, state.run[0].draw + start, stop - start)
         block = points.position[0, start:], points.position[1, start:], points.position[2, start:]
-        draws = state.noise.draws[thread, offset:]
-        if kind.is_bound and (len(rules.insertion) > 1 or rules.rejection_slope[0, species] > 0):
+        draws, species = state.noise.draws[thread, offset:], points.species[start:]
+        if kind.is_bound and (len(rules.insertion) > 1 or rules.rejection_slope[0, first] > 0):
             _lay_flat(rules, kind, block, draws, count)
-        if len(rules.insertion) > 1:
-            rejected += _move_by_zone(state, thread, species, block, draws, count)
+        if len(rules.insertion) > 1 or not rules.families[family].is_alone:
+            _move_each(state, thread, species, block, draws, count)
         else:
-            rejected += _move_uniformly(state, thread, species, block, draws, count)
+            state.rejected[thread, first] += _move_uniformly(state, thread, first, block, draws, count)
         if kind.has_walls:
-            rejected += _meet_walls(state, thread, species, block, count)
+            _meet_walls(state, thread, kind, species, block, count)
         if rules.graded:
-            rejected += _cross_zones(state, thread, species, block, draws, count)
+            _cross_zones(state, thread, species, block, draws, count)
         start += count
-    state.rejected[thread, species] += rejected
 
 
 @helper
@@ -104,7 +104,7 @@ def _undo(old: Floats, block: Block, k: int) -> None:
 def _move_uniformly(
     state: PointsState, thread: int, species: int, block: Block, draws: Draws, count: int
 ) -> int:
-    """Move a block in a medium of one zone. Returns how many moves the medium blocked."""
+    """Move a block of one species in a medium of one zone. Returns how many moves the medium blocked."""
     rules, old, rejected = state.rules, state.scratch.old[thread], 0
     step = rules.kinds[species].step
     strength = float32(rules.rejection_slope[0, species] * step)
@@ -123,30 +123,31 @@ def _move_uniformly(
 
 
 @helper
-def _move_by_zone(
-    state: PointsState, thread: int, species: int, block: Block, draws: Draws, count: int
-) -> int:
-    """Move each point of a block as its zone says. Returns how many moves the medium blocked."""
+def _move_each(
+    state: PointsState, thread: int, species: Species, block: Block, draws: Draws, count: int
+) -> None:
+    """Move each point of a block as its zone and its species say."""
     rules, scratch = state.rules, state.scratch
     zones, step, old = scratch.zones[thread, 0], scratch.step[thread], scratch.old[thread]
     _find_zones(rules, block, count, zones)
-    rejected, column = 0, uint64(species)
-    if rules.graded:
-        steps = rules.zone_step
-        for k in range(count):
-            step[k] = steps[zones[k], column]
-    else:
-        length, slopes = rules.kinds[species].step, rules.rejection_slope
+    steps, slopes, column = rules.zone_step, rules.rejection_slope, uint64(species[0])
+    for k in range(count):
+        step[k] = steps[zones[k], uint32(species[k])]
+    if not rules.calibrated:  # it rejects the moves of all points of a location alike
+        rejected = 0
         for k in range(count):
             stays = blocks_move(
-                normal_of(draws, k), draws[UNIFORM + k], float32(slopes[zones[k], column] * length)
+                normal_of(draws, k), draws[UNIFORM + k], float32(slopes[zones[k], column] * step[k])
             )
             rejected += stays
-            step[k] = 0.0 if stays else length
+            step[k] = 0.0 if stays else step[k]
+        is_alone = rules.families[rules.kinds[species[0]].family].is_alone
+        state.rejected[thread, species[0]] += rejected * is_alone
+        for k in range(count if rejected and not is_alone else 0):
+            state.rejected[thread, species[k]] += step[k] == 0
     for k in range(count):
         _remember(old, block, k)
         _shift(block, draws, k, step[k])
-    return rejected
 
 
 @helper
@@ -155,20 +156,26 @@ def _find_zones(rules: Rules, block: Block, count: int, zones: NDArray[np.uint64
 
 
 @helper
-def _meet_walls(state: PointsState, thread: int, species: int, block: Block, count: int) -> int:
-    """Apply the walls to the moves that may have met them. Returns how many they rejected."""
-    rules, old, (x, y, z), rejected = state.rules, state.scratch.old[thread], block, 0
-    kind, is_near = rules.kinds[species], state.scratch.is_near[thread]
+def _meet_walls(
+    state: PointsState, thread: int, kind: KindRecord, species: Species, block: Block, count: int
+) -> None:
+    """Apply the walls of `kind` to the moves that may have met them."""
+    rules, old, (x, y, z), is_near = (
+        state.rules,
+        state.scratch.old[thread],
+        block,
+        state.scratch.is_near[thread],
+    )
     if kind.hull == NONE and not kind.needs_path:
         _mirror_block(walls_of(kind, True, False), block, count)
-        return 0
+        return
     if kind.is_bound and kind.slides_shortly:
         walls = all_walls(kind)
         for k in range(count):
             x[k], y[k], z[k] = short_slide(
                 walls, _before(old, k), along(_at(block, k), -1.0, _before(old, k))
             )
-        return 0
+        return
     near, lanes, found = state.scratch.near[thread], state.scratch.lanes[thread], 0
     _find_near(rules, kind, old, block, count, is_near)
     for first in range(0, count, 64):
@@ -188,9 +195,10 @@ def _meet_walls(state: PointsState, thread: int, species: int, block: Block, cou
         if not kind.is_bound and lanes[uint64(SURFACES + lane)] == 1:
             x[k], y[k], z[k] = lane_vector(lanes, END + lane)
         else:
-            (x[k], y[k], z[k]), allowed = apply_walls(rules, species, _before(old, k), _at(block, k))
-            rejected += not allowed
-    return rejected
+            (x[k], y[k], z[k]), allowed = apply_walls(
+                rules, int64(species[k]), _before(old, k), _at(block, k)
+            )
+            state.rejected[thread, species[k]] += not allowed
 
 
 @inline
@@ -237,17 +245,20 @@ def _find_near(rules: Rules, kind: KindRecord, old: Floats, block: Block, count:
 
 @helper
 def _cross_zones(
-    state: PointsState, thread: int, species: int, block: Block, draws: Draws, count: int
-) -> int:
-    """Test the moves that ended in another zone of a calibrated medium. Returns how many are undone."""
+    state: PointsState, thread: int, species: Species, block: Block, draws: Draws, count: int
+) -> None:
+    """Test the moves that ended in another zone of a calibrated medium, and undo those that fail."""
     scratch = state.scratch
     left, reached, old = scratch.zones[thread, 0], scratch.zones[thread, 1], scratch.old[thread]
     _find_zones(state.rules, block, count, reached)
-    rejected = 0
     for k in range(count):
         if reached[k] != left[k] and not may_cross(
-            state.rules, species, int64(left[k]), int64(reached[k]), normal_of(draws, k), draws[UNIFORM + k]
+            state.rules,
+            int64(species[k]),
+            int64(left[k]),
+            int64(reached[k]),
+            normal_of(draws, k),
+            draws[UNIFORM + k],
         ):
             _undo(old, block, k)
-            rejected += 1
-    return rejected
+            state.rejected[thread, species[k]] += 1

@@ -10,6 +10,7 @@ import numpy as np
 from crowdfree.arrays import Ints
 from crowdfree.engines.base import EngineState
 from crowdfree.engines.compiled.agenda.arrays import new_agenda
+from crowdfree.engines.compiled.agenda.propensities import new_direct_method
 from crowdfree.engines.compiled.driver import CompiledEngine
 from crowdfree.engines.compiled.noise import BLOCK, new_noise
 from crowdfree.engines.compiled.pair_search.plan import SortedPoints, new_pair_search
@@ -49,7 +50,7 @@ class SpheresEngine(CompiledEngine):
         threads: int,
     ) -> None:
         super().__init__(model, particles, seed)
-        self._threads = threads
+        self._threads, self._direct = threads, new_direct_method(model, self._rules)
         is_reactant = particles.kind < model.n_species
         is_mobile = is_reactant | (model.kinds.step[particles.kind] > 0)
         # The kernel expects the fixed crowders first, then the mobile crowders, and then the reactants.
@@ -115,10 +116,11 @@ class SpheresEngine(CompiledEngine):
     def _plan(self) -> None:
         """Make every working array anew, to suit the particles as they are."""
         model, count = self.model, int(self._population[0])
-        pair_search = new_pair_search(model, self._pair_key, self._counts, 1)
-        reacting_pairs = sum(len(reactants) == 2 for reactants in model.competing)
-        # The pair search has only the pairs of species that react by distance. Others react on contact.
-        reacts_on_contact = reacting_pairs > len(pair_search.pairs)
+        pair_search = new_pair_search(model, self._pair_key, self._reaches, self._by_family(self._counts), 1)
+        reacts_on_contact = any(
+            len(reactants) == 2 and not any(model.outcomes[each].distance for each in group)
+            for reactants, group in model.competing.items()
+        )
         sweeps = not model.finite_size or len(pair_search.pairs) > 0 or bool(model.layers)
         safe_population = self._capacity(max(count, int(self._run["room_needed"][0])))
         # The kernel checks for room before a sweep but not within it, where any move may cause a reaction.
@@ -158,8 +160,14 @@ class SpheresEngine(CompiledEngine):
             order=np.zeros(capacity, np.uint32),
             contact=np.array([(NONE, NONE, NONE, (0, 0, 0))], Contact.dtype),
             threads=new_threads(1),
-            points=SortedPoints(np.empty((3, capacity)), np.zeros(model.n_species + 1, np.int64)),
-            agenda=new_agenda(model, pair_search, capacity, 2 * self._proposal_capacity),
+            points=SortedPoints(
+                np.empty((3, capacity)),
+                np.empty(capacity, np.int32),
+                np.zeros(len(self._rules.families) + 1, np.int64),
+            ),
+            agenda=new_agenda(
+                model, self._rules, pair_search, self._direct, capacity, 2 * self._proposal_capacity
+            ),
             pair_search=pair_search,
             proposals=new_proposal_buffer(1, max(self._proposal_capacity, reactions_at_once)),
             log=self._log,

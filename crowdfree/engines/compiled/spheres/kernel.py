@@ -167,7 +167,7 @@ def _spontaneous_trial(state: SpheresState, u: float, reactants: int) -> None:
     if u <= 0 and reactants:
         i = state.crowders + int64(uniform(rules.stream) * reactants)
         species, u = state.bodies[i].kind, -u / reactants
-    channel = choose_channel(rules, rules.first_channel[species, no_reactant], u, ANY_DISTANCE)
+    channel = choose_channel(rules, rules.first_channel[species], u, ANY_DISTANCE)
     if channel != NONE:
         at = load_vector(state.bodies[max(i, 0)].position)
         react(state, channel, i, NONE, at, at, NONE, state.clock[0].time)

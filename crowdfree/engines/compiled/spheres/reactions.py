@@ -19,13 +19,14 @@ from crowdfree.engines.compiled.agenda.serving import (
 )
 from crowdfree.engines.compiled.pair_search.search import is_outgrown
 from crowdfree.engines.compiled.pair_search.trials import position_of
-from crowdfree.engines.compiled.products import count_blocked, overlap, place_daughters
+from crowdfree.engines.compiled.products import overlap, place_daughters
 from crowdfree.engines.compiled.proposals import sort_by_turn
 from crowdfree.engines.compiled.rules import NONE, ChannelRecord
 from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.spheres.neighbours import link, unlink
 from crowdfree.engines.compiled.spheres.overlaps import find_obstacle
 from crowdfree.engines.compiled.spheres.state import SpheresState
+from crowdfree.engines.compiled.tallying import BLOCKED, note
 from crowdfree.engines.compiled.vectors import Vector, load_vector
 
 
@@ -42,7 +43,7 @@ def react(
     if not place_daughters(rules, channel, a, b, patch):
         return False
     if not _daughters_fit(state, record, gone):
-        count_blocked(rules, channel)
+        note(rules, channel, BLOCKED)
         return False
 
     count_event(
@@ -156,21 +157,26 @@ def _restore_reactants(state: SpheresState, population: int) -> None:
     start = state.points.start
     state.population[0], state.holes[0] = population, 0
     for species in range(len(state.counts)):
-        state.counts[species] = start[species + 1] - start[species]
+        state.counts[species] = 0
     for slot in range(start[-1]):
+        state.counts[state.points.species[slot]] += 1
         state.bodies[state.order[slot]].position[0] = state.points.position[0, slot]
 
 
 @helper
 def _sort_reactants(state: SpheresState) -> None:
-    """Copy the reactants to `state.points` by species, and note in `state.order` which body each one is."""
-    start, position = state.points.start, state.points.position
-    start[0] = start[1] = 0
-    for species in range(1, len(state.counts)):
-        start[species + 1] = start[species] + state.counts[species - 1]
+    """Copy the reactants to `state.points` by family, and note in `state.order` which body each one is."""
+    start, position, kinds = state.points.start, state.points.position, state.rules.kinds
+    for family in range(len(start)):
+        start[family] = 0
+    for species in range(len(state.counts)):
+        start[kinds[species].family + 1] += state.counts[species]
+    before = 0
+    for family in range(1, len(start)):  # each start moves on to that of the next family as its points come
+        start[family], before = before, before + start[family]
     for i in range(state.crowders, state.population[0]):
         body = state.bodies[i]
-        place = start[body.kind + 1]
-        start[body.kind + 1] += 1
-        state.order[place] = i
+        place = start[kinds[body.kind].family + 1]
+        start[kinds[body.kind].family + 1] += 1
+        state.order[place], state.points.species[place] = i, body.kind
         position[0, place], position[1, place], position[2, place] = load_vector(body.position)

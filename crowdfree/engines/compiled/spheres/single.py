@@ -17,7 +17,7 @@ from crowdfree.engines.compiled.noise import UNIFORM, normal_of
 from crowdfree.engines.compiled.patches import tangent
 from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
 from crowdfree.engines.compiled.regions import is_in
-from crowdfree.engines.compiled.rules import NONE, KindRecord, Rules
+from crowdfree.engines.compiled.rules import NONE, KindRecord, Rules, first_channel_of
 from crowdfree.engines.compiled.runtime.intrinsics import prefetch
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.spheres.grid import Tether
@@ -124,7 +124,7 @@ def _proposes_reaction(state: SpheresState, mover: int, partner: int, at: Vector
     """Give a move that overlapped exactly one particle its trial. A success is left in `state.contact`."""
     rules, contact = state.rules, state.contact[0]
     a, b = state.bodies[mover].kind, state.bodies[partner].kind
-    channel = rules.first_channel[a, b] if max(a, b) < rules.n_species else NONE
+    channel = first_channel_of(rules, int64(a), int64(b)) if max(a, b) < rules.n_species else NONE
     if channel != NONE and rules.channels[channel].distance_squared == 0:
         contact.channel = choose_channel(rules, channel, uniform(rules.stream), ANY_DISTANCE)
         contact.mover, contact.partner = mover, partner

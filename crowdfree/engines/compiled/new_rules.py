@@ -1,0 +1,284 @@
+"""Turn a model into the `Rules` that a kernel reads."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from crowdfree.arrays import Floats, Ints
+from crowdfree.engines.base import Tally
+from crowdfree.engines.compiled.rules import (
+    CERTAIN,
+    NONE,
+    PAIR_HASH,
+    ChangeRecord,
+    ChannelRecord,
+    ClampRecord,
+    DaughterRecord,
+    FamilyRecord,
+    KindRecord,
+    LayerRecord,
+    PartRecord,
+    PatchRecord,
+    Rules,
+)
+from crowdfree.engines.compiled.vectors import to_vector
+from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.layout import Layout
+from crowdfree.geometry.parts import SKIN, Part
+from crowdfree.geometry.patches import SHORT_SLIDE, Face, Hull
+from crowdfree.model.families import NO_FAMILY, find_families
+from crowdfree.model.tables import Model
+
+
+def new_rules(model: Model, tally: Tally) -> Rules:
+    """Return a model in the form that kernels read. Its outcomes become their channels."""
+    box, layout, medium = model.box, model.layout, model.medium
+    parts: dict[Part, int] = {}
+
+    def part_index(part: Part | None) -> int:
+        return parts.setdefault(part, len(parts)) if part else NONE
+
+    def part_indices(several: Iterable[Part]) -> Ints:
+        return np.array(list(map(part_index, several)), np.int64)
+
+    kinds, (channels, daughters), local = _kind_records(model), _reaction_records(model), model.local_rates
+    kinds["enclosure"] = [part_index(model.kinds.enclosure.get(kind)) for kind in range(len(kinds))]
+    kinds["has_walls"] |= kinds["enclosure"] != NONE
+    sources = (None if each.reactants else each.region or layout.whole for each in model.outcomes)
+    channels["source"], listed = list(map(part_index, sources)), list[int]()
+    of_kinds = [_own_patches(layout, each) for each in model.kinds.location.tolist()]
+    for records, lists in ((kinds, of_kinds), (channels, [each.patches for each in model.outcomes])):
+        for record, patches in zip(records, lists, strict=True):
+            record["first_patch"], record["patches"] = len(listed), len(patches)
+            listed += patches
+    layers = layer_records(model, model.layers.items())
+    for group in model.layers.values():
+        channels["next_rival"][group[:-1]] = group[1:]
+    kinds["family"][: model.n_species] = family = find_families(model)
+    kinds["layers"] = np.bincount(layers["species"], minlength=len(kinds))
+    kinds["first_layer"] = kinds["layers"].cumsum() - kinds["layers"]
+    clamps = np.zeros(len(model.clamps), ClampRecord.dtype)
+    for record, clamp in zip(clamps, model.clamps, strict=True):
+        record["species"] = clamp.species
+        record["count"] = clamp.count
+        record["part"] = part_index(clamp.part)
+        record["most_room"] = model.most_room(clamp.species, clamp.part) if medium.is_graded else 0.0
+        record["is_everywhere"] = clamp.part == layout.whole
+        if clamp.species in model.mixed:  # no reaction changes its count, so the kernel finds nothing to do
+            record["count"], record["is_everywhere"] = model.held_count(clamp), True
+    no_reactant = model.n_species
+    first_channel, of_pairs = np.full(no_reactant + 1, NONE, np.int64), {}
+    total = np.zeros(no_reactant + 1)
+    first_repeating, total_repeats = np.full(no_reactant, NONE, np.int64), np.zeros(no_reactant)
+    for reactants, rivals in model.competing.items():
+        a, b = (*reactants, no_reactant, no_reactant)[:2]
+        if group := [index for index in rivals if not model.outcomes[index].repeats]:
+            channels["next_rival"][group[:-1]] = group[1:]
+            if b == no_reactant:
+                first_channel[a], total[a] = group[0], channels["probability"][group].sum()
+            else:
+                of_pairs[a * no_reactant + b] = group[0]
+        if group := [index for index in rivals if model.outcomes[index].repeats]:
+            first_repeating[a], total_repeats[a] = group[0], channels["probability"][group].sum()
+            channels["next_rival"][group[:-1]] = group[1:]
+
+    hazard_of_one_trial = np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:no_reactant]])
+    hazard = np.minimum(total[:no_reactant], CERTAIN) if model.exact_times else hazard_of_one_trial
+    families, own = _family_records(family, hazard, total_repeats), (family != NO_FAMILY) & (hazard > 0)
+    thinning = np.expm1(-families["hazard"][family[own]]) / np.expm1(-hazard[own])
+    kinds["odds"][:no_reactant][own] = total[:no_reactant][own] * thinning
+
+    cuts = np.full((3, 1 + max(map(len, medium.zones.cuts))), np.inf)
+    for axis, planes in enumerate(medium.zones.cuts):
+        cuts[axis, : len(planes)] = planes
+    return Rules(
+        size=to_vector(box.size),
+        period=to_vector(box.period),
+        inverse_period=to_vector(box.periodic / box.size),
+        patches=_patch_records(layout),
+        listed=np.array(listed, np.int64),
+        slack=layout.slack,
+        is_counted=model.is_counted,
+        layers=layers,
+        family_layers=_family_layers(layers, family),
+        changes=np.array([each for own in model.mixed_changes for each in own], ChangeRecord.dtype),
+        pair_channels=_hash_table(of_pairs),
+        families=families,
+        site=np.zeros(3),
+        n_species=model.n_species,
+        all_pairs=model.all_pairs,
+        kinds=kinds,
+        zone_parts=part_indices(medium.zones.parts),
+        reaction_parts=part_indices(local.zones.parts if local else ()),
+        counted_parts=part_indices(model.counted_regions.values()),
+        parts=_part_records(box, list(parts)),  # once all have their indices
+        locality=local.locality if local else np.zeros(1, np.int64),
+        local_share=np.ascontiguousarray(local.share) if local else np.zeros((0, 0, 0)),
+        clamps=clamps,
+        watched=np.zeros((3, model.n_species), np.int64),
+        cuts=cuts,
+        zones_along=tuple(len(planes) + 1 for planes in medium.zones.cuts),
+        rejection_slope=medium.rejection_slope,
+        insertion=medium.insertion,
+        short_displacement=medium.short_displacement,
+        zone_step=np.tile(model.kinds.step, (medium.n_zones, 1)) if medium.step is None else medium.step,
+        reactivity=np.zeros((0, 0)) if medium.reactivity is None else medium.reactivity,
+        calibrated=medium.is_calibrated,
+        graded=medium.is_graded,
+        channels=channels,
+        daughters=daughters,
+        first_channel=first_channel,
+        total_probability=total,
+        first_repeating=first_repeating,
+        counted_as=np.array([index for indices in model.counted_as for index in indices], np.int64),
+        exact_times=model.exact_times,
+        stream=np.zeros(2, np.int64),
+        tally=tally,
+        unentered=np.zeros((len(channels), 2), np.int64),
+        noted=np.zeros(len(channels) + 1, np.int64),
+    )
+
+
+def _family_records(family: Ints, hazard: Floats, repeats: Floats) -> np.ndarray:
+    """Return the families, given those of the species and their first-order clocks."""
+    records = np.zeros(family.max(initial=NO_FAMILY) + 1, FamilyRecord.dtype)
+    for number, record in enumerate(records):
+        members = np.flatnonzero(family == number)
+        record["species"], record["is_alone"] = members[0], len(members) == 1
+        record["hazard"], record["repeats"] = hazard[members].max(), repeats[members].max()
+    return records
+
+
+def _hash_table(channels: dict[int, int]) -> Ints:
+    """Return `Rules.pair_channels`, which is at most a quarter full."""
+    table = np.full((4 << len(channels).bit_length(), 2), NONE, np.int64)
+    for pair, channel in channels.items():
+        place = pair * PAIR_HASH >> 16
+        while table[place % len(table), 0] != NONE:
+            place += 1
+        table[place % len(table)] = pair, channel
+    return table
+
+
+def _part_records(box: Domain, parts: list[Part]) -> np.ndarray:
+    """Return the shapes of regions as a kernel reads them."""
+    records = np.zeros(len(parts), PartRecord.dtype)
+    for record, part in zip(records, parts, strict=True):
+        record["low"], record["high"] = box.span(part)
+        record["core_low"], record["core_high"] = part.core
+        if not part.rounding:  # rounding errors must not put a molecule on a face of the box outside
+            record["core_low"] = np.where(np.greater(part.low, 0), part.low, -np.inf)
+            record["core_high"] = np.where(part.high < box.size, part.high, np.inf)
+        record["open_faces"] = box.open_faces(part)
+        record["rounding_squared"] = (part.rounding * (1 + SKIN)) ** 2
+    return records
+
+
+def _own_patches(layout: Layout, location: int) -> tuple[int, ...]:
+    """Return the patches of a membrane, or those of the compartments in a volume."""
+    return layout.membranes.get(location) or tuple(
+        patch for patch, side in layout.borders(location) if side < 0
+    )
+
+
+def _patch_records(layout: Layout) -> np.ndarray:
+    records = np.zeros(len(layout.patches), PatchRecord.dtype)
+    records["inner"], records["outer"] = layout.inner, layout.outer
+    for record, patch in zip(records, layout.patches, strict=True):
+        if isinstance(patch, Hull):
+            record["centre"], record["axis"] = patch.centre, np.eye(3)[patch.axis]
+            record["half_length"], record["radius"] = patch.half_length, patch.radius
+            record["half"] = patch.half_length * record["axis"]
+        else:
+            record["centre"] = patch.foot(np.zeros((1, 3)))[0]
+            record["axis"] = patch.inward(np.zeros((1, 3)))[0]
+            record["half"] = np.where(record["axis"], 0.0, np.inf)
+    return records
+
+
+def _kind_records(model: Model) -> np.ndarray:
+    layout, kinds = model.layout, np.zeros(len(model.kinds.name), KindRecord.dtype)
+    for field in ("radius", "step", "low", "high", "location"):
+        kinds[field] = getattr(model.kinds, field)
+    kinds["stride"], kinds["hull"] = model.strides, NONE
+    for kind, location in zip(kinds, model.kinds.location.tolist(), strict=True):
+        kind["is_bound"] = is_bound = location in layout.membranes
+        low, high = layout.span(location, layout.whole)
+        own, margin = _own_patches(layout, location), kind["radius"] * (not is_bound)
+        kind["span_low"], kind["span_high"] = np.maximum(low, kind["low"]), np.minimum(high, kind["high"])
+        if is_bound and isinstance(face := layout.patches[own[0]], Face) and len(own) == 1:
+            kind["low"][face.axis] = kind["high"][face.axis] = face.level  # two flat walls hold it there
+            own = ()
+        kind["has_flat_walls"], kind["needs_path"] = np.isfinite(kind["low"]).any(), bool(own)
+        if hull := layout.hull_of(location):
+            kind["hull"], kind["curved_wall"] = layout.patches.index(hull), hull.radius - margin
+            half = hull.half_length * np.eye(3)[hull.axis]
+            kind["core_low"], kind["core_high"] = hull.centre - half, hull.centre + half
+            kind["slides_shortly"] = kind["step"] < SHORT_SLIDE * hull.radius
+            in_reach = (
+                (kind["low"] > low + margin) | (kind["high"] < high - margin) | (kind["low"] == kind["high"])
+            )
+            kind["has_flat_walls"] = in_reach.any() and not is_bound
+    kinds["has_walls"] = kinds["has_flat_walls"] | kinds["needs_path"] | (kinds["hull"] != NONE)
+    return kinds
+
+
+def layer_records(model: Model, groups: Iterable[tuple[tuple[int, int], list[int]]]) -> np.ndarray:
+    """Return a layer for each species and patch, in which a group of outcomes happens."""
+    groups = list(groups)
+    layout, records = model.layout, np.zeros(len(groups), LayerRecord.dtype)
+    for record, ((species, patch), group) in zip(records, groups, strict=True):
+        record["species"], record["patch"], record["first_channel"] = species, patch, group[0]
+        record["hazard"] = record["most_hazard"] = sum(model.outcomes[each].probability for each in group)
+        depth = model.kinds.radius[species] + model.outcomes[group[0]].distance
+        radius = layout.patches[patch].radius
+        if math.isinf(radius):
+            record["furthest"] = depth**2
+        elif layout.side(patch, model.kinds.location[species]) < 0:
+            record["furthest"] = (radius + depth) ** 2
+        else:
+            record["nearest"], record["furthest"] = max(radius - depth, 0.1 * radius) ** 2, np.inf
+            record["most_hazard"] *= radius**2 / record["nearest"]
+    return records
+
+
+def _family_layers(layers: np.ndarray, family: Ints) -> np.ndarray:
+    """Return, for each family and patch, a layer that holds those of all its members."""
+    keys = np.column_stack([family[layers["species"]], layers["patch"]])
+    distinct = np.unique(keys, axis=0)
+    records = np.zeros(len(distinct), LayerRecord.dtype)
+    for record, key in zip(records, distinct, strict=True):
+        own = layers[(keys == key).all(axis=1)]
+        (record["species"], record["patch"]), record["most_hazard"] = key, own["most_hazard"].max()
+        record["nearest"], record["furthest"] = own["nearest"].min(), own["furthest"].max()
+    return records
+
+
+def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return the channels, not yet linked to their rivals, and the daughters of all of them."""
+    channels = np.zeros(len(model.outcomes), ChannelRecord.dtype)
+    daughters: list[tuple[object, ...]] = []
+    for record, channel in zip(channels, model.outcomes, strict=True):
+        record["probability"], record["distance_squared"] = channel.probability, channel.distance**2
+        record["next_rival"], record["site"], record["merges"] = NONE, channel.site, channel.merges
+        record["first_reactant"], record["second_reactant"] = (*channel.reactants, NONE, NONE)[:2]
+        record["keeps_first"], record["keeps_second"] = (*channel.kept, True, True)[:2]
+        record["first_daughter"], record["daughters"] = len(daughters), len(channel.daughters)
+        _, spread, record["attempts"] = channel.placing
+        record["spread"] = -1 if spread is None else spread
+        record["is_at_site"] = model.is_site_pair(channel.reactants)
+        record["has_ligand"] = any(
+            model.dimensions(d.species) == 3 and not d.depth for d in channel.daughters
+        )
+        daughters += [
+            (d.species, d.weight, d.offset, (0, 0, 0), d.always_legal, d.depth, NONE)
+            for d in channel.daughters
+        ]
+    channels["is_logged"] = model.is_logged
+    channels["counted"] = list(map(len, model.counted_as))
+    channels["changes"] = list(map(len, model.mixed_changes))
+    channels["first_change"] = channels["changes"].cumsum() - channels["changes"]
+    channels["follows_counts"] = [each.follows_counts for each in model.outcomes]
+    channels["first_counted"] = channels["counted"].cumsum() - channels["counted"]
+    return channels, np.array(daughters, DaughterRecord.dtype)

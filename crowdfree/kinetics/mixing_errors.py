@@ -1,0 +1,356 @@
+"""How far off a run would be if a species were well mixed.
+
+Each estimate is the ratio of two times: that in which diffusion evens out a disturbance, and that in which
+reactions make one. They are meant to err on the high side. docs/well-mixed.md lists them.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crowdfree.arrays import Floats
+from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.mixing import course_of
+from crowdfree.kinetics.phases import phases
+from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
+from crowdfree.scenario.amounts import known_duration, part_of
+from crowdfree.scenario.enzymes import substrate_of
+from crowdfree.scenario.locations import home_size, layout_of, locations_of, reaction_size
+from crowdfree.scenario.reactions import Direction, Meeting, side
+from crowdfree.scenario.schema import Add, Clamp, Region, Scenario
+
+MOST_ERROR = 0.02  # of a species that "auto" chooses
+UNNOTICED = 1e-3  # of a run: a species that has evened out so soon has no gradient to speak of
+POINT = 0.01  # of the width of a location: the size that a source or a sink without any is taken to have
+LONGEST_CHAIN = 10  # reactions, along which a cloud of molecules is followed
+LAYER_DEPTH = 0.6  # times (V/A)²/D, it is the mean time to reach the whole surface of a ball
+
+
+class Misgiving(NamedTuple):
+    """A relative error that keeping a species as a count would make, with its cause as a clause."""
+
+    error: float = 0.0
+    cause: str = ""
+
+
+class Assessment(NamedTuple):
+    """What would be lost if one species were well mixed."""
+
+    unevenness: Misgiving  # how far it is from uniform
+    of_counts: Misgiving  # what that, and all else, does to the counts
+
+    @property
+    def worst(self) -> Misgiving:
+        return max(self)
+
+
+def forecast_assessments(scenario: Scenario) -> dict[str, Assessment]:
+    """Return the worst assessment of each species in any phase of a run."""
+    found: dict[str, Assessment] = {}
+    for phase in phases(scenario):
+        course = course_of(phase)
+        for name, each in assess(scenario, phase.scenario, course.time, course.counts).items():
+            found[name] = Assessment(*map(max, each, found.get(name, each)))
+    return found
+
+
+def assess(scenario: Scenario, stage: Scenario, time: Floats, counts: Floats) -> dict[str, Assessment]:
+    """Return the assessment of each species, if its counts [time, species] are these.
+
+    The reactions are those of a `stage` or a phase of the scenario.
+    """
+    with np.errstate(all="ignore"):
+        return _Assessor(scenario, stage, time, counts).assessments()
+
+
+class _Assessor:
+    """Estimates the errors of all species at once, as one that is uneven makes its partners so."""
+
+    def __init__(self, scenario: Scenario, stage: Scenario, time: Floats, counts: Floats) -> None:
+        self._scenario, self._layout = scenario, layout_of(scenario)
+        self._kinetics = kinetics = Kinetics(stage, 0.0)
+        self._medium, self._duration = RoughMedium(kinetics), known_duration(scenario.simulation) or time[-1]
+        network, constants = RateEquations(kinetics), count_constants(kinetics)
+        rows = np.unique(np.linspace(0, len(time) - 1, 60).round().astype(int))
+        weights = np.gradient(time[rows]) + 1e-300
+        fluxes = np.array([network.fluxes(constants, np.maximum(row, 1e-9)) for row in counts[rows]])
+        self._flux = dict(
+            zip(kinetics.directions, np.average(fluxes, axis=0, weights=weights).tolist(), strict=True)
+        )
+        self._mean = dict(
+            zip(scenario.species, np.average(counts[rows], axis=0, weights=weights).tolist(), strict=True)
+        )
+        # By direction and reactant: its highest events per time for one molecule of that reactant.
+        padded = np.column_stack([np.maximum(counts[rows], 1e-9), np.ones(len(rows))])
+        each_one = (fluxes[:, None] / padded[:, network.reactants]).max(axis=0).T.tolist()
+        self._rate = {
+            direction: dict(zip(direction.equation.reactants, rates, strict=False))
+            for direction, rates in zip(kinetics.directions, each_one, strict=True)
+        }
+        self._loss = defaultdict[str, float](float)
+        self._own = defaultdict[str, list[Direction]](list)  # by species: the reactions that it is part of
+        for direction in filter(lambda each: each.rate, kinetics.directions):
+            for name in dict.fromkeys(direction.equation.reactants + direction.equation.products):
+                self._own[name].append(direction)
+                self._loss[name] += self._rate[direction].get(name, 0.0) * max(
+                    -net_changes(direction).get(name, 0), 0
+                )
+        self._acts_on = _actions_by_species(scenario)
+        self._width = cache(self._find_width)
+        self._extent = self._find_extents()
+
+    def assessments(self) -> dict[str, Assessment]:
+        uneven, direct = {}, defaultdict[str, Misgiving](Misgiving)
+        for name in self._scenario.species:
+            causes = [
+                *self._from_outside(name),
+                *(self._from_reaction(name, each) for each in self._own[name]),
+            ]
+            uneven[name] = Misgiving(
+                sum(each.error for each in causes), max(causes, default=Misgiving()).cause
+            )
+        for name, misgiving in (
+            found for each in self._kinetics.directions if each.rate for found in self._of_pairs(each)
+        ):
+            direct[name] = max(direct[name], misgiving)
+        # A slow source that is taken for uniform no longer makes its products uneven.
+        for name, own in self._own.items():
+            for direction in (each for each in own if name in each.equation.reactants):
+                for other in set(net_changes(direction)) - {name}:
+                    error = (
+                        self._graininess(other, name)
+                        * self._disturbance(other, direction)
+                        * self._mixing_time(other)
+                    )
+                    direct[name] = max(direct[name], Misgiving(_finite(error), f"it makes {other} uneven"))
+        return {
+            name: Assessment(each, max(direct[name], each if self._is_felt(name, uneven) else Misgiving()))
+            for name, each in uneven.items()
+        }
+
+    def _is_felt(self, name: str, uneven: dict[str, Misgiving]) -> bool:
+        """Return whether any count depends on where the molecules of a species are."""
+        scenario = self._scenario
+        if scenario.output.regions or any(table.region and takes for table, _, takes in self._acts_on[name]):
+            return True
+        for direction in (each for each in self._own[name] if name in each.equation.reactants):
+            reactants, changes = list(direction.equation.reactants), net_changes(direction)
+            if direction.table.region or (
+                self._kinetics.patches(direction) and not self._kinetics.is_bound(name)
+            ):
+                return True
+            reactants.remove(name)
+            if any(uneven[each].error > MOST_ERROR for each in (*reactants, *(set(changes) - {name}))):
+                return True
+        return False
+
+    # The scales of each species
+
+    def _find_width(self, name: str) -> float:
+        """Return the longest way through the location of a species."""
+        location = locations_of(self._scenario, [name])[0]
+        low, high = self._layout.span(location, self._layout.whole)
+        is_open = self._layout.box.periodic & (not self._layout.hull_of(location))
+        way = float(np.where(is_open, (high - low) / 2, high - low).max())
+        is_closed = location in self._layout.membranes and (high > low).all()
+        return way * (1.5 if is_closed else 1)
+
+    def _mixing_time(self, name: str, extent: float = math.inf) -> float:
+        """Return the time in which diffusion evens out a species, or brings it to a place of this radius."""
+        diffusion, width = self._medium.diffusion(name), self._width(name)
+        time, extent = width**2 / math.pi**2, max(extent, POINT * width)
+        if extent < width:
+            size = home_size(self._scenario, name)
+            is_flat = self._kinetics.is_bound(name)
+            time = max(
+                time,
+                size / (2 * math.pi) * math.log(width / extent) if is_flat else size / (4 * math.pi * extent),
+            )
+        return time / diffusion if diffusion else math.inf
+
+    def _radius(self, region: Region | None) -> float:
+        return float(part_of(region, self._scenario.box).sides.mean()) / 2 if region else math.inf
+
+    def _placed(self, name: str) -> Iterator[tuple[float, str]]:
+        """Yield the radius of each place at which the scenario puts or takes a species, with words for it."""
+        scenario, whole = self._scenario, home_size(self._scenario, name)
+        tables = [(scenario.species[name], "it starts in one place", False)] * bool(
+            scenario.species[name].count
+        )
+        for table, words, _ in (*tables, *self._acts_on[name]):
+            if vars(table).get("positions"):
+                yield 0.0, words
+            elif table.region and home_size(scenario, name, table.region) < 0.999 * whole:
+                yield self._radius(table.region), words
+
+    def _find_extents(self) -> dict[str, float]:
+        """Return the radius of the smallest place in which each species gathers, which may be infinite."""
+        scenario = self._scenario
+
+        def spread(name: str, radius: float) -> float:
+            age = min(1 / (self._loss[name] or 1e-300), UNNOTICED * self._duration)
+            radius = max(radius, math.sqrt(self._medium.diffusion(name) * age))
+            return radius if radius < self._width(name) / 2 else math.inf
+
+        extent = {
+            name: spread(name, min(self._placed(name), default=(math.inf,))[0]) for name in scenario.species
+        }
+        made = {
+            name: sum(self._flux[each] for each in self._own[name] if net_changes(each).get(name, 0) > 0)
+            for name in scenario.species
+        }
+        for _ in range(LONGEST_CHAIN):
+            before = dict(extent)
+            for direction in filter(lambda each: each.rate, self._kinetics.directions):
+                source = min(
+                    [
+                        self._radius(direction.table.region),
+                        *(extent[name] for name in direction.equation.reactants),
+                    ]
+                )
+                for name in direction.equation.products if math.isfinite(source) else ():
+                    if self._flux[direction] >= MOST_ERROR * made[name]:
+                        extent[name] = min(extent[name], spread(name, source))
+            if extent == before:
+                break
+        return extent
+
+    # The causes of unevenness
+
+    def _from_outside(self, name: str) -> Iterator[Misgiving]:
+        """Yield what it costs that molecules are put in one place, or taken there."""
+        own = (each for each in self._own[name] if name in each.equation.reactants)
+        fastest = max((rate for each in own for rate in self._rate[each].values()), default=0.0)
+        is_lasting = any(
+            isinstance(table, Clamp) and not isinstance(table, Add) for table, *_ in self._acts_on[name]
+        )
+        for radius, words in self._placed(name):
+            time = self._mixing_time(name, radius if is_lasting else math.inf)
+            error = time * max(fastest, MOST_ERROR / (UNNOTICED * self._duration))
+            yield Misgiving(math.inf if self._scenario.output.regions else error, words)
+
+    def _disturbance(self, name: str, direction: Direction) -> float:
+        """Return the share of a species that a reaction takes or makes in a unit of time."""
+        change = net_changes(direction).get(name, 0)
+        if change < 0:
+            return -change * self._rate[direction][name]
+        return change * self._flux[direction] / (self._mean[name] or math.inf)
+
+    def _graininess(self, name: str, partner: str) -> float:
+        """Return how unevenly the few slow molecules of a uniform partner act on a species."""
+        is_slower = self._medium.diffusion(partner) < self._medium.diffusion(name)
+        return is_slower / math.sqrt(max(self._mean[partner], 1))
+
+    def _from_reaction(self, name: str, direction: Direction) -> Misgiving:
+        if not (rate := self._disturbance(name, direction)):
+            return Misgiving()
+        kinetics, others = self._kinetics, [each for each in direction.equation.reactants if each != name]
+        place = min([self._radius(direction.table.region), *(self._extent[each] for each in others)])
+        is_sink = net_changes(direction)[name] < 0
+        time = max((self._graininess(name, each) for each in others), default=0.0)
+        time = time and time * self._mixing_time(name)
+        if math.isfinite(place):
+            # The constant of one sink allows for its own depletion, and the cloud about a source matters only
+            # to a reaction in the same place.
+            several = direction.table.region or max(self._mean[each] for each in others) > 1.5
+            is_near = (
+                several
+                if is_sink
+                else any(self._is_local(each, name) for each in self._own[name] if each is not direction)
+            )
+            time = self._mixing_time(
+                name, place / (1 + bool(kinetics.patches(direction))) if is_near else math.inf
+            )
+        elif kinetics.patches(direction) and not kinetics.is_bound(name):
+            depth = home_size(self._scenario, name) / reaction_size(self._scenario, direction, None)
+            time = max(time, LAYER_DEPTH * depth**2 / (self._medium.diffusion(name) or 1e-300))
+        how = "it is depleted where {} takes it" if is_sink else "{} gives it a gradient"
+        return Misgiving(_finite(rate * time), how.format(direction.equation))
+
+    def _is_local(self, direction: Direction, name: str) -> bool:
+        """Return whether a species reacts in this way in one place, or with itself."""
+        reactants = list(direction.equation.reactants)
+        if name not in reactants:
+            return False
+        reactants.remove(name)
+        return bool(direction.table.region) or any(math.isfinite(self._extent[each]) for each in reactants)
+
+    # What pairs of particles do that mass action does not
+
+    def _of_pairs(self, direction: Direction) -> Iterator[tuple[str, Misgiving]]:
+        kinetics, medium = self._kinetics, self._medium
+        for born in dict.fromkeys(map(side, _pairs_among(direction))):
+            for pair in kinetics.pairs_ahead(born):
+                share = (
+                    medium.diffusion_control(pair)
+                    if kinetics.has_given_size(pair) or kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE
+                    else 0.0
+                )
+                for name in {*born, *pair}:
+                    yield name, Misgiving(share, f"{' and '.join(pair)} rebind after {direction.equation}")
+        if len(pair := side(direction.equation.reactants)) < 2 or not self._flux[direction]:
+            return
+        diffusion = sum(map(medium.diffusion, pair)) or 1e-300
+        reach = (
+            kinetics.pair_factor(pair)
+            * pair_constant(kinetics.scenario, direction, 0.0)
+            / (4 * math.pi * diffusion)
+        )
+        if kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE:
+            error = 4 * reach
+        else:  # they meet too briefly, or in too small a cell, for their steady constant
+            way = min(map(self._width, pair)) / math.pi
+            error = reach * max(math.sqrt(sum(self._loss[name] for name in pair) / diffusion), 1 / way)
+        for name in pair:
+            yield name, Misgiving(_finite(error), f"diffusion limits {direction.equation}")
+        if direction.table.Km:
+            name = substrate_of(direction)
+            shares = bound_share(kinetics, direction, self._mean)
+            yield name, Misgiving(max(shares), f"the law of {direction.equation} leaves out its complex")
+
+
+def _actions_by_species(scenario: Scenario) -> dict[str, list[tuple[Any, str, bool]]]:
+    """Return the actions and the clamps of each species, with words for each and whether it takes any."""
+    found = defaultdict[str, list[tuple[Any, str, bool]]](list)
+    for index, event in enumerate(scenario.events):
+        words = f"events.{index} acts on a part of it"
+        for action in filter(None, (event.remove, event.convert)):
+            found[action.species].append((action, words, True))
+        if event.add:
+            found[event.add.species].append((event.add, words, False))
+        if event.convert:
+            found[event.convert.into].append((event.convert, words, False))
+    for index, clamp in enumerate(scenario.clamps):
+        found[clamp.species].append((clamp, f"clamps.{index} holds a part of it", True))
+    return found
+
+
+def bound_share(kinetics: Kinetics, direction: Direction, counts: dict[str, float]) -> tuple[float, float]:
+    """Return the share of an enzyme's substrate that is in their complex, and that of the enzyme.
+
+    The second is 0 unless the enzyme has other reactions, which it would miss while it is bound.
+    """
+    enzyme, substrate = direction.kept[0], substrate_of(direction)
+    half = (direction.table.Km or 0.0) * home_size(kinetics.scenario, substrate)
+    is_shared = any(each.rate and each is not direction for each in kinetics.reactions_of[enzyme])
+    return counts[enzyme] / (half + counts[substrate]), is_shared * counts[substrate] / (
+        half + counts[substrate]
+    )
+
+
+def _pairs_among(direction: Direction) -> Iterator[tuple[str, ...]]:
+    """Yield the pairs of molecules that a reaction leaves side by side, and that were not so before."""
+    for pair in combinations(direction.equation.products, 2) if direction.equation.reactants else ():
+        if side(pair) != side(direction.kept):
+            yield pair
+
+
+def _finite(error: float) -> float:
+    """Return an error, or 0 for the NaN of no disturbance that lasts for ever."""
+    return 0.0 if math.isnan(error) else error
