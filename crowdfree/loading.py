@@ -15,6 +15,7 @@ from typing import Any
 from crowdfree.errors import InputError, Problem
 from crowdfree.kinetics import coupling, reachability
 from crowdfree.kinetics.exclusion import choose_exclusion
+from crowdfree.kinetics.local_steps import can_step_locally, with_local_steps
 from crowdfree.kinetics.mixing_choice import with_chosen_mixing
 from crowdfree.kinetics.timestep import choose_step
 from crowdfree.scenario.amounts import mixed_species
@@ -89,11 +90,9 @@ def _built(
     if laws := list(attempt(mixing.law_problems, scenario)):  # every later check reads the speeds
         _refuse_any(source, [*problems, *laws])
     with suppress(ReportedError):
-        if scenario.simulation.well_mixed == "all":
-            scenario = with_chosen_mixing(scenario)
-        elif scenario.simulation.well_mixed == AUTO:
+        if scenario.simulation.well_mixed == AUTO:
             _refuse_any(source, chain(problems, _problems_before_mixing(scenario, origins)))
-            scenario = with_chosen_mixing(scenario)
+        scenario = with_chosen_mixing(scenario)
     with suppress(ReportedError):
         if any(table.Km for table in scenario.reactions) or mixed_species(scenario):
             _refuse_any(source, chain(problems, _problems_without_step(scenario, origins)))
@@ -103,13 +102,15 @@ def _built(
     with suppress(ReportedError):
         if scenario.simulation.algorithm == "calibrated" and scenario.simulation.exclusion == AUTO:
             scenario = _with_chosen_exclusion(scenario)
+    is_chosen = False
     with suppress(ReportedError):
-        if scenario.simulation.dt == AUTO:
+        problems += _substep_problems(scenario)
+        if is_chosen := scenario.simulation.dt == AUTO:
             scenario = _with_chosen_step(scenario, problems)
     inconsistent = chain(consistency.problems(scenario), attempt(step_check, scenario))
     _refuse_any(source, chain(problems, (as_written(problem, origins) for problem in inconsistent)))
     _refuse_any(source, _problems_of_later_stages(scenario, origins, step_check))
-    return scenario
+    return with_local_steps(scenario) if is_chosen else scenario
 
 
 def _problems_without_step(scenario: Scenario, origins: Origins) -> Iterator[Problem]:
@@ -184,6 +185,18 @@ def _with_chosen_exclusion(scenario: Scenario) -> Scenario:
         )
     except ReportedError:  # it is refused anyway, and implicit exclusion adds the fewest problems to that
         return changed(scenario, simulation=changed(scenario.simulation, exclusion="implicit"))
+
+
+def _substep_problems(scenario: Scenario) -> Iterator[Problem]:
+    """Check that a number of sub-steps comes with the step that it divides, and with points to take them."""
+    if scenario.simulation.substeps and scenario.simulation.dt == AUTO:
+        fault = "The automatic step chooses its own."
+        yield Problem("simulation.substeps", fault, "Remove it, give 0 for none, or give dt as a number.")
+    elif scenario.simulation.substeps and not can_step_locally(scenario):
+        fault = (
+            "Only the calibrated algorithm with implicit exclusion and with rate constants takes sub-steps."
+        )
+        yield Problem("simulation.substeps", fault, "Remove it.")
 
 
 def _with_chosen_step(scenario: Scenario, problems: list[Problem]) -> Scenario:

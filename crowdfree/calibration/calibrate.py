@@ -25,14 +25,18 @@ from crowdfree.kinetics.composition import representative_counts
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.localities import Localities, find_localities
 from crowdfree.kinetics.mixing import mass_action_constant, reduced, typical_counts
+from crowdfree.kinetics.phases import phases
+from crowdfree.kinetics.substeps import Split, Splitter
 from crowdfree.model.build import build_model
+from crowdfree.model.local_steps import with_idling, with_substeps
 from crowdfree.model.tables import Model
 from crowdfree.physics.discs import DiscFluid
 from crowdfree.scenario.locations import layout_of, locations_of
-from crowdfree.scenario.partial import ExplainedError, ReportedError
+from crowdfree.scenario.partial import ExplainedError, ReportedError, changed
 from crowdfree.scenario.reactions import Direction, has_locations
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import Stage, stages
+from crowdfree.scenario.steps import finest
 from crowdfree.system.observer import Observer
 from crowdfree.system.version import __version__
 
@@ -53,6 +57,8 @@ class Calibration:
     local_effects: list[LocalEffects]
     particles: ContinuumKinetics  # `continuum` without any well-mixed species: see `kinetics.mixing`
     mixed_counts: Floats | None  # the typical counts at which that is worked out
+    scenario: Scenario  # as it is run; that of `continuum` has the length of any sub-steps as its step
+    splitter: Splitter | None = None  # if the steps are local
     later: tuple["Calibration", ...] = ()  # of the stages that events set, after the first
 
     @property
@@ -62,16 +68,61 @@ class Calibration:
 
     def model(self) -> Model:
         """Return the model without crowders that a run uses."""
-        outline = build_model(self.continuum.scenario, self.mixed_counts)
-        return effective_model(
-            outline, self.particles, self.media, self.effects, self.effective_reactions, self.localities
-        )
+        models = [
+            effective_model(
+                build_model(scenario, self.mixed_counts),
+                kinetics,
+                self.media,
+                self.effects,
+                reactions,
+                self.localities,
+            )
+            for scenario, kinetics, reactions in self._parts
+        ]
+        model = with_substeps(self.scenario, self.split, *models) if self.split else models[0]
+        return with_idling(self.scenario, self.splitter, model) if self.splitter else model
 
     @cached_property
+    def split(self) -> Split | None:
+        """What takes sub-steps, if there are any."""
+        has_any = self.splitter and self.scenario.simulation.substeps != 1
+        return self.splitter.at(self.scenario.simulation.dt) if self.splitter and has_any else None
+
+    @property
     def effective_reactions(self) -> list[EffectiveReactions]:
-        """The reactions of a run in each place, or an `UnsuitableError` if dt cannot realise them."""
+        """The reactions of a run in each place, and then those of any sub-steps."""
+        return [each for *_, reactions in self._parts for each in reactions]
+
+    @cached_property
+    def _parts(self) -> list[tuple[Scenario, ContinuumKinetics, list[EffectiveReactions]]]:
+        """The scenario, the particles' reactions and the effective ones, of the step and of any sub-steps."""
+        if not (split := self.split):
+            return [(self.scenario, self.particles, self._solved(self.particles, self.local_effects))]
+        parts = []
+        for scenario, substepped in ((self.scenario, False), (self.continuum.scenario, True)):
+
+            def part(
+                whole: Scenario, scenario: Scenario = scenario, substepped: bool = substepped
+            ) -> Scenario:
+                own = changed(whole.simulation, dt=scenario.simulation.dt, steps=scenario.simulation.steps)
+                return split.part(changed(whole, simulation=own), substepped)
+
+            kinetics = ContinuumKinetics(part(self.particles.scenario), scenario.simulation.dt)
+            local = [
+                each._replace(
+                    continuum=kinetics
+                    if each.continuum is self.particles
+                    else kinetics.in_locality(part(each.continuum.scenario))
+                )
+                for each in self.local_effects
+            ]
+            parts.append((split.part(scenario, substepped), kinetics, self._solved(kinetics, local)))
+        return parts
+
+    def _solved(self, kinetics: ContinuumKinetics, local: list[LocalEffects]) -> list[EffectiveReactions]:
+        """Return the effective reactions by place, or raise `UnsuitableError` if dt cannot realise them."""
         try:
-            return find_effective_reactions(self.particles, self.media, self.local_effects)
+            return find_effective_reactions(kinetics, self.media, local)
         except ExplainedError as error:
             raise UnsuitableError(self.source, [Problem("simulation.dt", *error.args)]) from None
         except ReportedError:  # `Kinetics` raises it for a pair that hardly moves
@@ -195,10 +246,12 @@ def calibrate(
     """
     probe_cache = ProbeCache(threads, observer or Observer(), list(stored.measurements))
     found: list[Calibration] = []
+    splitter = Splitter(scenario, phases(scenario)) if scenario.simulation.substeps else None
     by_stage = zip(stages(scenario), stored.counts or representative_counts(scenario), strict=True)
     for (stage, counts), mixed_counts in zip_longest(by_stage, typical_counts(scenario)):
         drag = [species.drag for species in found[0].effects[0].species] if found else None
-        found.append(_calibrate_stage(stage, counts, mixed_counts, drag, probe_cache, source))
+        own = _calibrate_stage(stage, counts, mixed_counts, drag, probe_cache, source)
+        found.append(replace(own, splitter=splitter))
     return replace(
         found[0],
         later=tuple(found[1:]),
@@ -225,7 +278,7 @@ def _calibrate_stage(
     source: str,
 ) -> Calibration:
     """Calibrate one stage, with these `counts` as part of its media. `drag` is that of the first stage."""
-    scenario = stage.scenario
+    scenario = finest(stage.scenario)
     continuum, localities = ContinuumKinetics(scenario, scenario.simulation.dt), find_localities(scenario)
     particles = (
         continuum
@@ -263,4 +316,5 @@ def _calibrate_stage(
         local_effects,
         particles,
         mixed_counts,
+        stage.scenario,
     )

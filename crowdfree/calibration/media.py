@@ -11,13 +11,14 @@ from crowdfree.geometry.zones import Zones
 from crowdfree.kinetics.crowds import crowded_places, sizes_and_walls
 from crowdfree.model.crowding import build_crowding
 from crowdfree.physics.discs import DiscFluid
-from crowdfree.physics.mixture import LARGEST_LOG, Mixture
+from crowdfree.physics.mixture import LARGEST_LOG, Mixture, in_size_classes
 from crowdfree.scenario.amounts import moves_as_point, starting_counts
 from crowdfree.scenario.checks.packing import JAMMING
 from crowdfree.scenario.locations import layout_of, location_of, locations_of
 from crowdfree.scenario.schema import Crowders, Scenario, Species
 
 MOST_MEDIA = 16  # each needs probes of its own
+MOST_COMPONENTS, SIZE_CLASS = 30, 1.2  # more kinds of reactants are merged within this ratio of their radii
 RELAXATION = 0.03  # the share of the way to equilibrium in a round; ∂μ/∂ln n reaches 50 in a dense fluid
 MOST_IMBALANCE = 0.01  # in ln of a density, that may be left after the last round
 MOST_ROUNDS = 3000  # of that relaxation
@@ -130,7 +131,13 @@ def _media(
     size, walls = sizes_and_walls(layout, zones, location, of_zone)
 
     def particles(density: Floats, chosen: Bools) -> Particles:
-        return fluid.of(zip(radius[chosen], diffusion[chosen], density[chosen], strict=True))
+        crowders, reactants = (
+            list(zip(radius[own], diffusion[own], density[own], strict=True))
+            for own in (chosen & is_crowder, chosen & ~is_crowder & (radius > 0) & (density > 0))
+        )
+        if len({each[:2] for each in reactants}) > MOST_COMPONENTS:
+            reactants = in_size_classes(reactants, layout.dimensions(location), SIZE_CLASS)
+        return fluid.of([*crowders, *reactants])
 
     return [
         Medium(

@@ -35,6 +35,11 @@ class ProbeCache:
     used: list[JsonObject] = field(default_factory=list)
     missing: list[JsonObject] = field(default_factory=list)  # the probes that were asked for in vain
 
+    def __post_init__(self) -> None:
+        self._used, self._stored = (
+            {_key(each["probe"]): each for each in own} for own in (self.used, self.stored)
+        )
+
     def get(self, probe: JsonObject, subject: str) -> JsonObject | None:
         """Return and record the result of `probe`, or None if it is unknown and there are no threads for it.
 
@@ -45,8 +50,8 @@ class ProbeCache:
 
     def recall(self, probe: JsonObject) -> JsonObject | None:
         """Return and record the result of `probe`, if this calibration or the earlier one has it."""
-        probe = _as_stored(probe)
-        result = next((entry["result"] for entry in self.used + self.stored if entry["probe"] == probe), None)
+        entry = self._used.get(key := _key(probe)) or self._stored.get(key)
+        result = entry and entry["result"]
         return result and self.record(probe, result)
 
     def find(self, probe: JsonObject, subject: str) -> JsonObject | None:
@@ -64,11 +69,9 @@ class ProbeCache:
 
     def record(self, probe: JsonObject, result: JsonObject) -> JsonObject:
         """Enter `result` in `used` as that of `probe`, in place of any other, and return it."""
-        probe = _as_stored(probe)
-        if entry := next((entry for entry in self.used if entry["probe"] == probe), None):
-            entry["result"] = result
-        else:
-            self.used.append({"probe": probe, "result": result})
+        if (key := _key(probe)) not in self._used:
+            self.used.append(self._used.setdefault(key, {"probe": _as_stored(probe)}))
+        self._used[key]["result"] = result
         return result
 
     def _measure(self, probe: JsonObject, seed: int, subject: str) -> JsonObject:
@@ -78,6 +81,11 @@ class ProbeCache:
             self.observer.calibrating(subject, done)
 
         return run_probe(probe, seed, self.threads, self.observer.notify, progress)
+
+
+def _key(probe: JsonObject) -> str:
+    """Return a text that two descriptions share if they are equal."""
+    return json.dumps(json.loads(json.dumps(probe), parse_int=float), sort_keys=True)
 
 
 def _as_stored(probe: JsonObject) -> JsonObject:

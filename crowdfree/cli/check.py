@@ -27,7 +27,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.diagnostics.step_bias import describe_bias
     from crowdfree.engines.factory import EngineFactory
     from crowdfree.reporting.conversions import equilibrium_rows, rate_rows
-    from crowdfree.reporting.mixing import print_mixing
+    from crowdfree.reporting.mixing import describe_local_steps, print_mixing
     from crowdfree.reporting.protocol import print_protocol
     from crowdfree.reporting.terminal import LONGEST_TABLE, format_bytes, print_summary_table
     from crowdfree.results.plan import plan_output
@@ -44,6 +44,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
 
         calibrating = calibration_seconds(calibration, engine.threads)
     plan = plan_output(scenario, model)
+    prepared = prepared.with_frames(plan.trajectory_every)
     values = derived_values(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
     if max(len(scenario.species), len(model.channels)) > LONGEST_TABLE:
@@ -53,7 +54,10 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
         print(f"Units: lengths in {model.units.length}, times in {model.units.time}")
     print(f"{plan.steps:,} steps of {model.dt:g}{time_unit}, to time {values['duration']:g}{time_unit}")
     if values["dt_limited_by"]:
-        print(f"dt was chosen, and is limited by {values['dt_limited_by']}")
+        subject = "The sub-steps were chosen, and are" if model.substeps else "dt was chosen, and is"
+        print(f"{subject} limited by {values['dt_limited_by']}")
+    for line in describe_local_steps(model):
+        print(line)
     if values["exclusion_reason"] and (model.is_implicit or model.finite_size):
         print(f"Exclusion was chosen to be {values['exclusion']}, because {values['exclusion_reason']}")
     elif calibration and (model.is_implicit or model.finite_size):

@@ -29,6 +29,7 @@ from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import Direction
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
+from crowdfree.scenario.steps import finest
 
 ScenarioCheck = Callable[[Scenario, Model], Iterator[Problem]]
 ReactionCheck = Callable[[Kinetics, list[Direction]], Iterator[Problem]]
@@ -97,12 +98,14 @@ CORRECTION_CHECKS = [
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     """Return the warnings about a scenario that starts with `model`, in all of its phases."""
-    every_phase = phases(scenario)
+    of_step = long_step_warnings(scenario, every_phase := phases(scenario))
+    if (fine := finest(scenario)) is not scenario:  # the choice of what takes sub-steps sees to the step
+        scenario, model, every_phase = fine, build_model(fine), phases(fine)
     models = [model, *(build_model(each.scenario) for each in stages(scenario)[1:])]
     return [
         *first_of_each([(_phase_warnings(each, models[each.stage]), each.event) for each in every_phase]),
         *(warning for check in WHOLE_RUN_CHECKS for warning in check(scenario, model)),
-        *long_step_warnings(scenario, every_phase),
+        *of_step,
         *experiment_warnings(scenario, every_phase),
     ]
 

@@ -12,7 +12,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.forecast import solve_rate_equations
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants
-from crowdfree.kinetics.short_lived import decay_rate, pair_decay_rate
+from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.scenario.amounts import step_count
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.reactions import Direction, Meeting, Side, side
@@ -169,7 +169,7 @@ def _detaching_pairs(physical: Kinetics, direction: Direction) -> Iterator[Probl
             leaving = [(old, new) for old, new in changes if species[old].location != species[new].location]
             if not (leaving and physical.is_diffusing_pair(pair) and (size := physical.given_size(pair))):
                 continue
-            wait = sum(1 / decay_rate(physical, old) for old, _ in changes)
+            wait = sum(1 / physical.decay_rate(old) for old, _ in changes)
             moved = math.sqrt(sum(species[name].diffusion for name in born) * wait)
             share = _share_from(physical, pair, size + moved / 2)
             diffusion = sum(species[name].diffusion for name in pair)
@@ -193,7 +193,7 @@ def _beyond_its_range(
     if kinetics.pair_meeting(pair) != Meeting.AT_SITE:
         return None
     ligand, site = sorted(pair, key=kinetics.is_bound)
-    rate = min(decay_rate(kinetics, ligand), pair_decay_rate(kinetics, pair))
+    rate = min(kinetics.decay_rate(ligand), pair_decay_rate(kinetics, pair))
     gap, diffusion = kinetics.spacing(direction), kinetics.scenario.species[ligand].diffusion
     if not diffusion or (lack := gap * math.sqrt(rate / diffusion) / 4) <= TOLERANCE:
         return None

@@ -8,7 +8,6 @@ from crowdfree.kinetics.origins import WATCHED, Origins
 from crowdfree.kinetics.outlook import PhaseLoad
 from crowdfree.kinetics.overlap import overlap_in_time
 from crowdfree.kinetics.rate_equations import pair_constant
-from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size
 from crowdfree.scenario.amounts import step_count
@@ -31,7 +30,7 @@ def pairs_in_dense_places(model: Model, load: PhaseLoad) -> tuple[float, float]:
         if not (found := overlap_in_time(kinetics, origins, direction)):
             continue
         (time, overlap), names = found, direction.equation.reactants
-        decay = np.mean([decay_rate(kinetics, name) for name in names])
+        decay = np.mean([kinetics.decay_rate(name) for name in names])
         widest = max(pair, key=model.dimensions)
         life = np.trapezoid(ages := np.exp(-decay * time), time)
         if decay and not any(scenario.species[name].count for name in names):

@@ -1,6 +1,7 @@
 """What follows from a scenario: printed by `check`, and stored with the results."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -50,13 +51,21 @@ def derived_values(scenario: Scenario, model: Model, plan: OutputPlan) -> dict[s
         "peak_volume_fraction": float(max(peaks, default=0)),
         "reactant_volume_fraction": locations[0]["reactant_fraction"],
         "kinds": [_kind_values(model, kind, contact[kind], implicit) for kind in range(len(kinds.name))],
-        "reactions": [_reaction_values(model, channel) for channel in model.channels],
+        "reactions": [_reaction_values(*each) for each in _channels_in_use(model)],
         "stop_when": scenario.simulation.stop_when,
         "counts_every": plan.counts_every,
         "trajectory_every": plan.trajectory_every,
         "file_bytes": plan.file_bytes,
     }
+    values |= {"substeps": model.substeps.count} if model.substeps else {}
     return values | ({"locations": locations} if len(locations) > 1 else {})
+
+
+def _channels_in_use(model: Model) -> Iterator[tuple[Model, Channel]]:
+    """Yield each channel with its model, which is that of the sub-steps if it takes those."""
+    inner = model.substeps.model if model.substeps else model
+    for own, short in zip(model.channels, inner.channels, strict=True):
+        yield (inner, short) if short.probability else (model, own)
 
 
 def _location_values(model: Model, crowders: Crowding, location: int) -> dict[str, Any]:
@@ -79,10 +88,10 @@ def smallest_contact(scenario: Scenario, model: Model) -> Floats:
     """Return each kind's smallest R + r over the spheres that it can meet, or infinity if there are none."""
     crowders, radius = build_crowding(scenario), model.kinds.true_radius
     others = np.append(crowders.radius * (crowders.count > 0), radius[: model.n_species])
-    is_beside = model.kinds.location[:, None] == np.append(
-        crowders.location, model.kinds.location[: model.n_species]
-    )
-    return radius + np.where(is_beside & (others > 0), others, np.inf).min(axis=1)
+    smallest = np.full(len(model.layout.names), np.inf)  # by location
+    where = np.append(crowders.location, model.kinds.location[: model.n_species])
+    np.minimum.at(smallest, where[others > 0], others[others > 0])
+    return radius + smallest[model.kinds.location]
 
 
 def _kind_values(model: Model, kind: int, contact: float, implicit: bool) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Checks of a run's own counts and events, for what could not be known before it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,22 +23,40 @@ from crowdfree.results.format import Course
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import all_directions, side
 from crowdfree.scenario.schema import Scenario
+from crowdfree.scenario.steps import finest
 
 SIGMAS = 3  # a number of events or molecules is given the benefit of so many standard deviations
 WINDOWS = (16, 128)  # the numbers of rows over which a steady turnover is judged, besides all of them
 MOST_FACTORING = 2e9  # the rows along which an error is followed, times the cube of the number of species
+FEWEST_INTERVALS = 4  # a network that leaves fewer is too large to follow
 # The least share of the successes that crowding leaves to a reaction: without walls, with them, and with
 # reactants that cannot move. In a corner, the walls rightly block seven of eight reactions of such a site.
 LEAST_SUCCESS, LEAST_SUCCESS_WITH_WALLS, LEAST_SUCCESS_OF_SITES = 0.8, 0.6, 0.1
 _POLE = complex(2, math.sqrt(2))  # of the Padé approximant (6 − z)/(6 − 4z + z²) to (exp z − 1)/z
 
 
-def step_errors(scenario: Scenario, model: Model, course: Course) -> Iterator[Problem]:
-    """Warn if the run shows that its step was too long, by the criteria of `time_course.forecast_errors`."""
+def step_errors(
+    scenario: Scenario, model: Model, course: Course, substepped: Collection[str] = ()
+) -> Iterator[Problem]:
+    """Warn if the run shows that its step was too long, by the criteria of `time_course.forecast_errors`.
+
+    The reactions whose paths are `substepped` are judged by the length of the sub-steps.
+    """
+    if model.substeps:
+        others = {each.path for each in all_directions(scenario)} - set(substepped)
+        short = course._replace(step=course.step * model.substeps.count)
+        yield from _step_errors(finest(scenario), model.substeps.model, short, others)
+    yield from _step_errors(scenario, model, course, substepped)
+
+
+def _step_errors(
+    scenario: Scenario, model: Model, course: Course, left_out: Collection[str]
+) -> Iterator[Problem]:
     if len(course.step) < 2 or not (course.events[-1].any() and (model.competing or not model.mixed)):
         return
     dt = scenario.simulation.dt
     kinetics = kinetics_of(scenario, dt)
+    kinetics.substepped = left_out
     network = RateEquations(kinetics)
     course = _without_shortcuts(model, course)
     with np.errstate(all="ignore"):
@@ -54,13 +72,22 @@ def step_errors(scenario: Scenario, model: Model, course: Course) -> Iterator[Pr
 
 def _without_shortcuts(model: Model, course: Course) -> Course:
     """Leave out the events that shortcuts are expected to have added, which took no step at all."""
-    added = np.zeros((len(model.channels),) * 2)  # [channel, sequel] the mean events that one adds at once
-    for index, channel in enumerate(model.channels):
-        for shortcut in channel.shortcuts:
-            np.add.at(added[index], list(shortcut.sequels), shortcut.share)
-    if not added.any():
+    entries = [
+        (shortcut.share, index, sequel)
+        for index, channel in enumerate(model.channels)
+        for shortcut in channel.shortcuts
+        for sequel in shortcut.sequels
+    ]
+    if not entries:
         return course
-    own = np.linalg.solve(np.eye(len(added)) + added.T, np.diff(course.events, axis=0, prepend=0).T).T
+    from scipy import sparse  # slow to import
+    from scipy.sparse.linalg import splu
+
+    # [channel, sequel] the mean events that one adds at once
+    (shares, *places), size = zip(*entries, strict=True), len(model.channels)
+    added = sparse.csc_matrix((shares, places), (size, size))
+    events = np.diff(course.events, axis=0, prepend=0).astype(float)
+    own = splu(sparse.csc_matrix(sparse.identity(size) + added.T)).solve(events.T).T
     # Chance alone makes the shortcuts of a row more or fewer than expected.
     own -= SIGMAS * np.sqrt(np.maximum(own, 0) @ added)
     return course._replace(events=np.maximum(own, 0).cumsum(axis=0).round().astype(np.int64))
@@ -112,6 +139,8 @@ def _compounded_error(network: RateEquations, course: Course, dt: float) -> Wors
     Each interval has the constants that its own events show, so crowding and uneven mixing are allowed for.
     δ starts again after an interval in which the counts changed too much for the rows to show how.
     """
+    if network.size**3 > MOST_FACTORING / FEWEST_INTERVALS:
+        return Worst()
     stride = math.ceil(len(course.step) * network.size**3 / MOST_FACTORING)
     stride = max(stride, _rows_alike(course.counts))
     rows = np.append(np.arange(0, len(course.step) - 1, stride), len(course.step) - 1)

@@ -6,6 +6,7 @@ Other processors differ by up to a factor of two, which `simulation.trial` measu
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,29 +17,34 @@ from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
 from crowdfree.geometry.patches import SHORT_SLIDE
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.mixing_choice import with_chosen_mixing
 from crowdfree.kinetics.outlook import PhaseLoad, most_particles, outlook
 from crowdfree.kinetics.timestep import longest_step
 from crowdfree.kinetics.travel import travel_time
 from crowdfree.model.build import build_model
+from crowdfree.model.families import find_families
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size, sphere_volume
 from crowdfree.results.plan import plan_output
 from crowdfree.scenario.amounts import (
     is_finite_size,
     is_implicit,
+    mixed_species,
     simulates_crowders,
     step_count,
 )
 from crowdfree.scenario.conditions import parse_condition
+from crowdfree.scenario.fields import AUTO
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.reactions import all_directions, has_locations
 from crowdfree.scenario.schema import Event, Scenario
-from crowdfree.scenario.steps import ChosenStep
+from crowdfree.scenario.steps import ChosenStep, finest
 from crowdfree.scenario.timing import occurrences
 
 LONG_RUN = 3600.0  # from this many seconds on, `run` says how long it will take
 START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 0.8, 4e-9, 1e-4, 1e-4
 PER_FIRING, PER_LOGGED = 1e-4, 2.5e-7  # the second without its bytes
+PER_HANDOVER = 4e-8  # of a molecule to the sub-steps and back
 PER_SEARCHED_IN_REGION = 4e-8  # for each particle, when an event takes those in a region
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
@@ -54,12 +60,14 @@ class Costs(NamedTuple):
     searched: float  # for each molecule of the commoner one; one of the rarer costs four times as much
     trial: float  # for two molecules within reach
     event: float
+    plain_event: float  # of well-mixed species alone
+    ordered_event: float  # of a particle, in a model with well-mixed species
     counting: float  # for each molecule and counted region, in a row of output
 
 
 COSTS = {
-    EngineName.COMPILED: Costs(5e-8, 2.2e-9, 2.4e-8, 4e-8, 1.3e-7, 2e-9, 3e-8, 8e-8, 2.5e-9),
-    EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6, 5e-8),
+    EngineName.COMPILED: Costs(5e-8, 2.2e-9, 2.4e-8, 4e-8, 1.3e-7, 2e-9, 3e-8, 8e-8, 5e-8, 2e-7, 2.5e-9),
+    EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6, 6e-5, 6e-4, 5e-8),
 }
 
 
@@ -83,6 +91,21 @@ def stepping_costs(scenario: Scenario, model: Model, engine: EngineFactory) -> I
             steps += round(_delay_of_stop(scenario) / model.dt)
         steps = min(steps, step_count(scenario.simulation))
         seconds = _step_seconds(model, load.mean, events, engine) + events * bool(model.logged) * PER_LOGGED
+        if model.by_counts:  # those of counts alone cost far less than those of particles
+            plain = [
+                index for index, each in enumerate(model.channels) if not (each.reactants or each.products)
+            ]
+            cost = COSTS[engine.name]
+            seconds += float(load.fluxes[plain].sum()) * model.dt * (cost.plain_event - cost.event)
+            with_particles = [
+                index for index, each in enumerate(model.channels) if each.reactants or each.products
+            ]
+            seconds += float(load.fluxes[with_particles].sum()) * model.dt * (cost.ordered_event - cost.event)
+        if substeps := model.substeps:
+            near = load.mean * [substeps.shares.get(kind, 0.0) for kind in range(len(load.mean))]
+            seconds += (
+                substeps.count * _step_seconds(substeps.model, near, 0.0, engine) + near.sum() * PER_HANDOVER
+            )
         (compared, tried), cost = pairs_in_dense_places(model, load), COSTS[engine.name]
         yield SteppingCost(load, steps, seconds + compared * 2 * cost.searched + tried * cost.trial, seconds)
 
@@ -106,7 +129,9 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
 
     `slowness` is a factor on the cost of its steps, as a trial measures it.
     """
-    plan, costs = plan_output(scenario, model), list(stepping_costs(scenario, model, engine))
+    plan = plan_output(scenario, model)
+    model = replace(model, frame_every=plan.trajectory_every) if model.idle else model
+    costs = list(stepping_costs(scenario, model, engine))
     stepping = slowness * sum(each.steps * each.seconds for each in costs)
     times = np.array([occurrences(event, plan.steps * model.dt) for event in scenario.events], float)
     for phase in (each.load.phase for each in costs):
@@ -143,7 +168,7 @@ def _setting_seconds(scenario: Scenario, model: Model, event: Event) -> float:
 
 def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFactory) -> float:
     """Return the cost of one step, with these counts of each kind and this number of reactions."""
-    cost, kinds, total = COSTS[engine.name], model.kinds, counts.sum()
+    cost, kinds, total = COSTS[engine.name], model.as_moved.kinds, counts.sum()
     plain_move = cost.sphere if model.has_exclusion else cost.point * model.medium.n_zones**0.5
     move = np.full(len(counts), plain_move)
     for kind, location in enumerate(kinds.location.tolist()):
@@ -159,24 +184,33 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
             )
     for species, _ in model.layers:
         move[species] += cost.point / 3
+    for species, (moves, every, window) in model.paces.items():
+        move[species] *= moves / every * window / max(model.frame_every, 1)
     if model.has_exclusion:  # lists of neighbours last for fewer steps
         move += 4 * cost.bounce * np.minimum(kinds.step * (total / model.box.volume) ** (1 / 3) * 5, 1)
     shared, alone = float(counts @ (move * (kinds.step > 0))), cost.step + cost.event * events
     alone += sum(counts[clamp.species] for clamp in model.clamps) * cost.searched / 2
+    family = find_families(model) if engine.name == EngineName.COMPILED else np.arange(model.n_species)
+    by_family = np.bincount(family.clip(0), counts[: model.n_species] * (family >= 0))
+    reaches: dict[
+        tuple[int, ...], tuple[float, int]
+    ] = {}  # by two families: their reach, and the wider species
     for pair, outcomes in model.competing.items():
         reach = max(model.outcomes[index].distance for index in outcomes)
         if len(pair) == 2 and (reach or not model.has_exclusion):
-            widest = max(pair, key=model.dimensions)
-            rare, common = sorted(counts[list(pair)])
-            shared += cost.searched * (common + 4 * rare) * (rare > 0.1)
-            shared += (
-                cost.trial
-                * rare
-                * common
-                * min(ball_size(model.dimensions(widest), 2 * reach) / model.room(widest), 1)
-                / 2
-            )
-            alone += cost.search
+            key = tuple(sorted(family[list(pair)].tolist()))
+            reaches[key] = max(reaches.get(key, (0.0, 0)), (reach, max(pair, key=model.dimensions)))
+    for key, (reach, widest) in reaches.items():
+        rare, common = sorted(by_family[list(key)])
+        shared += cost.searched * (common + 4 * rare) * (rare > 0.1)
+        shared += (
+            cost.trial
+            * rare
+            * common
+            * min(ball_size(model.dimensions(widest), 2 * reach) / model.room(widest), 1)
+            / 2
+        )
+        alone += cost.search
     is_threaded = engine.name == EngineName.COMPILED and not model.has_exclusion
     threads = np.clip(total // 10_000, 1, min(engine.threads, 16)) if is_threaded else 1
     return float(alone + shared * max(total / IN_CACHE, 1) ** 0.15 / threads**0.7)
@@ -209,7 +243,11 @@ def long_run(
     if steps_done >= steps or _surely_short(scenario, engine):
         return
     rest = 1 - steps_done / steps
-    seconds = expected_seconds(scenario, model or build_model(scenario), engine, slowness) * rest
+    outline = finest(scenario)  # a bound, until a calibration says what takes any sub-steps
+    seconds = (
+        expected_seconds(scenario if model else outline, model or build_model(outline), engine, slowness)
+        * rest
+    )
     if seconds > LONG_RUN and not model and simulation.algorithm == "calibrated":
         from crowdfree.calibration.calibrate import calibrate  # slow to import
 
@@ -250,6 +288,21 @@ def _what_would_help(scenario: Scenario, engine: EngineFactory) -> str:
         if (reason := getattr(simulation.exclusion, "reason", None)) and is_finite_size(scenario):
             remedy += f" Exclusion was chosen to be {simulation.exclusion}, because {reason}."
         return remedy
+    if simulation.well_mixed == "none" and (names := _worth_mixing(scenario)):
+        return f'Set simulation.well_mixed to "auto", which would keep {names} as a count.'
     if engine.name == EngineName.NUMPY:
         return "Use the compiled engine."
     return "Ease that limit, shorten the run, or simulate a smaller volume at the same concentrations."
+
+
+def _worth_mixing(scenario: Scenario) -> str:
+    """Return the species that "auto" would keep as a count, if they are most particles or set the step."""
+    chosen = with_chosen_mixing(with_keys(scenario, "simulation", well_mixed=AUTO))
+    names = [name for name in mixed_species(chosen) if not scenario.species[name].well_mixed]
+    counts = dict(
+        zip(scenario.species, np.max([each.mean for each in outlook(scenario)], axis=0), strict=False)
+    )
+    are_most = sum(counts[name] for name in names) > sum(counts.values()) / 2
+    if not (names and (are_most or longest_step(chosen)[0] > 2 * longest_step(scenario)[0])):
+        return ""
+    return ", ".join(sorted(names, key=lambda name: -counts[name])[:3]) + " and others" * (len(names) > 3)

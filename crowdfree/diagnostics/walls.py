@@ -74,7 +74,7 @@ def _has_random_sites(kinetics: CorrectedKinetics, direction: Direction) -> bool
         for name in each.equation.products
     }
     sites = immobile.intersection(direction.equation.reactants) - made_anywhere
-    return bool(sites) and all(find_sites(scenario, directions, name) is None for name in sites)
+    return bool(sites) and all(find_sites(scenario, name) is None for name in sites)
 
 
 def sites_drawn_at_walls(scenario: Scenario, model: Model, particles: Particles) -> Iterator[Problem]:
@@ -171,7 +171,7 @@ def release_among_sites(kinetics: CorrectedKinetics) -> Iterator[Problem]:
             splits.append(split)
     for split in splits:
         stated, products = kinetics.born_together.stated(split), split.equation.products
-        sites = find_sites(scenario, kinetics.directions, split.equation.reactants[0])
+        sites = find_sites(scenario, split.equation.reactants[0])
         if sites is None or not (stated.has_constant and kinetics.is_diffusing_pair(products)):
             continue
         gap, mobile = kinetics.gap(split), {name for name in products if scenario.species[name].diffusion}

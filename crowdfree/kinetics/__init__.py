@@ -62,6 +62,9 @@ messengers      The limit that sites set on it which signal to their neighbours.
 first_steps     The limits where molecules are put beside a partner, a membrane or the region of a reaction.
 crowds          The fluids in which explicit spheres collide, and the steps that those allow.
 timestep        The step that dt = "auto" stands for.
+idling          The species whose positions nothing needs but the trajectory.
+substeps        Which reactions, clamps and molecules take the sub-steps of a step.
+local_steps     The longer step with sub-steps that "auto" takes where that saves much.
 short_lived     What long steps miss of the reactions of short-lived molecules.
 clouds          The short-lived species whose place matters, so that a step must resolve their lifetime.
 composition     The volume that reactants fill in the course of a run.

@@ -274,9 +274,7 @@ class BornTogether:
         stepped = self._stepped
         if stepped.patches(channel):
             return 1.0
-        sites = (
-            find_sites(stepped.scenario, stepped.directions, name) for name in channel.equation.reactants
-        )
+        sites = (find_sites(stepped.scenario, name) for name in channel.equation.reactants)
         if not self.stated(channel).has_constant or (self._is_implicit and all(at is None for at in sites)):
             return 1.0
         return self._open_share(channel)

@@ -7,7 +7,7 @@ matters.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
@@ -47,8 +47,7 @@ def clouds(kinetics: Kinetics, medium: RoughMedium) -> dict[str, float]:
     released = _with_products(changes, set_free, stays_near) & stays_near
 
     def matters(name: str) -> bool:
-        pairs = [pair for pair, channels in kinetics.competing.items() if len(pair) == 2 and name in pair]
-        partners = {pair[pair.index(name) - 1] for pair in pairs}
+        partners = set(kinetics.partners_of[name])
         if name in released and any(medium.diffusion(partner) for partner in partners & released):
             return True
         is_recorded = (
@@ -69,12 +68,15 @@ def _made(direction: Direction) -> list[str]:
 
 def _with_products(directions: list[Direction], names: list[str], passing: set[str]) -> set[str]:
     """Return `names` and all that `directions` make from them, by way of the species in `passing`."""
-    found = list(dict.fromkeys(names))
-    for name in found:  # the list grows as further ones are found
-        if name in passing:
-            made = (_made(each) for each in directions if name in each.equation.reactants)
-            found += dict.fromkeys(new for products in made for new in products if new not in found)
-    return set(found)
+    by_reactant, found, line = defaultdict[str, list[Direction]](list), set(names), list(names)
+    for direction in directions:
+        for name in direction.equation.reactants:
+            by_reactant[name].append(direction)
+    for name in line:  # the list grows as further ones are found
+        for direction in by_reactant.pop(name, ()) if name in passing else ():
+            line += (new := set(_made(direction)) - found)
+            found |= new
+    return found
 
 
 def lasting_decay_rate(kinetics: Kinetics, medium: RoughMedium, name: str) -> float:

@@ -1,5 +1,6 @@
 """The volume that reactants fill during a run, which implicit exclusion makes part of the medium."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import crowded_constants, solve_rate_equations
 from crowdfree.kinetics.phases import Phase, phases
+from crowdfree.physics.crowding import ball_size
 from crowdfree.scenario.amounts import moves_as_point, starting_counts, step_count
 from crowdfree.scenario.fields import AUTO
+from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.schema import Scenario
 
 TIMES = 12  # at which a run's composition is sampled
 NEGLIGIBLE_SHIFT = 0.01  # in the logarithm of any effect of crowding: below it, the starting counts serve
+RESOLUTION = 1e-4  # of the share that reactants fill, which shifts any effect by a tenth of that at most
 MOST_ROUNDS = 12  # of making the counts and the crowding that they cause agree
 
 
@@ -86,19 +90,37 @@ def composition(scenario: Scenario, duration: float) -> Composition:
     kinetics, start = Kinetics(scenario, duration / 1000), starting_counts(scenario)
     if not kinetics.directions:
         return Composition(start, start, 0.0)
-    typical = start
+    typical, known = start, dict[bytes, Floats]()
+    species = scenario.species.values()
+    keys = [f"{each.location} {each.radius and round(math.log2(each.radius))}" for each in species]
+    classes = np.unique(keys, return_inverse=True)[1]
+    room = np.array(
+        [
+            ball_size(3 - (each.location in scenario.membranes), each.radius)
+            / (room_of(scenario, each) or math.inf)
+            for each in species
+        ]
+    )
+
+    def effects(counts: Floats) -> Floats:
+        """Return `_log_effects`. Counts that fill the same shares by size class have the same."""
+        key = np.round(np.bincount(classes, room * counts) / RESOLUTION).tobytes()
+        if key not in known:
+            known[key] = _log_effects(kinetics, counts)
+        return known[key]
+
     for attempt in range(MOST_ROUNDS):
         course = solve_rate_equations(kinetics, crowded_constants(kinetics, typical), duration)
         times = (np.arange(TIMES) + 0.5) / TIMES * duration
         sampled = np.array([np.interp(times, course.time, counts) for counts in course.counts.T]).T
         mean = sampled.mean(axis=0)
-        shift = np.abs(_log_effects(kinetics, mean) - _log_effects(kinetics, typical)).max()
+        shift = np.abs(effects(mean) - effects(typical)).max()
         if shift < NEGLIGIBLE_SHIFT:
             break
         # Reactants that crowd each other out would overshoot, the more so the larger the shift.
         typical = typical + (mean - typical) * min(0.5 if attempt else 1, 1 / shift)
         typical = np.array([float(f"{count:.3g}") for count in typical])
-    drift = np.std([_log_effects(kinetics, counts) for counts in sampled], axis=0).max()
+    drift = np.std(list(map(effects, sampled)), axis=0).max()
     return Composition(typical, course.counts.max(axis=0), float(drift))
 
 

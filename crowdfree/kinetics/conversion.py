@@ -22,6 +22,7 @@ each pair once, so for A + A its constants are twice the mass-action ones: that 
 """
 
 import math
+from collections import defaultdict
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -30,7 +31,7 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.distances import CHOSEN_PROBABILITY, WELL_MIXED_SHARE
 from crowdfree.kinetics.membranes import MembraneDistances
 from crowdfree.kinetics.sites import find_sites, overlapping_sites
-from crowdfree.physics.encounter import FINE_STEP, Encounter, distance_for, encounter
+from crowdfree.physics.encounter import Encounter, distance_for, encounter, in_continuum
 from crowdfree.physics.reactive_wall import MOST_HAZARD, layer_hazard
 from crowdfree.scenario.amounts import keeps_any_step
 from crowdfree.scenario.locations import reaction_size
@@ -70,6 +71,7 @@ class Kinetics(MembraneDistances):
         self._unsettled: set[Side] = set()
         self.net_growth_rate = cache(self._net_growth_rate)
         self.widened = cache(self.widened)  # type: ignore[method-assign]
+        self.is_diffusing_pair = cache(self.is_diffusing_pair)  # type: ignore[method-assign]
         self.may_widen = self.is_stepped and dt > 0 and keeps_any_step(scenario)
 
     def widened(self, reactants: Side) -> float:
@@ -271,14 +273,13 @@ class Kinetics(MembraneDistances):
             for each in constants
             if self._is_reversible_split(each) and self.meeting(each) == Meeting.ANYWHERE
         ]
-        dissociation = {}
+        dissociation, k_off = {}, defaultdict[Direction, float](float)  # by the first of the bindings
+        for split in splits:
+            k_off[self.reverse_reactions(split)[0]] += constants[split]
         for split in splits:
             bindings = self.reverse_reactions(split)
             if k_on := sum(constants[binding] for binding in bindings):
-                k_off = sum(
-                    constants[parallel] for parallel in splits if self.reverse_reactions(parallel) is bindings
-                )
-                dissociation[split] = k_off / k_on
+                dissociation[split] = k_off[bindings[0]] / k_on
         return dissociation
 
     def decays_exactly(self, direction: Direction) -> bool:
@@ -337,7 +338,7 @@ class Kinetics(MembraneDistances):
         for fixed, mobile in (reactants, reactants[::-1]):
             using = [channel for channel in channels if mobile not in channel.kept]
             if using and self.dt > pair.time_for(1.0):
-                sites = find_sites(self.scenario, self.directions, fixed)
+                sites = find_sites(self.scenario, fixed)
                 if sites is not None:
                     others = overlapping_sites(self.scenario, sites, max(pair.distances))
                     return min(sum(map(self.probability, using)) * others / 2, 1.0)
@@ -379,7 +380,7 @@ class Kinetics(MembraneDistances):
                 self._unwidened if continuum and (self._everywhere or self).widened(reactants) else self
             ).pair(reactants)
         )
-        return encounter(pair, min(pair.time_for(FINE_STEP), self.dt) if continuum else self.dt)
+        return (in_continuum if continuum else encounter)(pair, self.dt)
 
     def _probabilities(self, reactants: Side, continuum: bool = False) -> Floats:
         """Return the probability of each of a pair's channels.

@@ -7,15 +7,12 @@ import math
 from collections import defaultdict
 from functools import cache
 
-import numpy as np
-
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membranes import pair_diffusion
 from crowdfree.kinetics.rate_equations import pair_constant
-from crowdfree.physics.crowding import ball_size
 from crowdfree.physics.discs import DiscFluid
-from crowdfree.physics.mixture import Mixture
+from crowdfree.physics.mixture import Mixture, in_size_classes
 from crowdfree.scenario.amounts import body_count, starting_counts
 from crowdfree.scenario.locations import home_size, room_of
 from crowdfree.scenario.reactions import Direction, Meeting, Side, side
@@ -37,7 +34,8 @@ class RoughMedium:
             kinetics.require_species(direction.equation.reactants + direction.equation.products)
         self._counts = starting_counts(kinetics.scenario) if counts is None else counts
         self._fluids: dict[str | None, Mixture | DiscFluid] = {}
-        self.diffusion = cache(self._diffusion)
+        self.diffusion, self._resistances = cache(self._diffusion), cache(self._find_resistances)
+        self._room = cache(lambda name: self._fluid(name).log_insertion(self._species[name].radius))
 
     def _fluid(self, name: str) -> Mixture | DiscFluid:
         """Return the fluid in the location of a species."""
@@ -69,14 +67,14 @@ class RoughMedium:
         """Return a reaction's rate constant in this fluid over that in dilute solution."""
         reactants, products = side(direction.equation.reactants), side(direction.equation.products)
         room = self._log_insertion(products) - self._log_insertion(reactants)
-        room = math.exp(float(np.clip(room, -LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)))
+        room = math.exp(min(max(room, -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR))
         if len(reactants) == 2:
             return min(room if len(products) > 1 else 1, 1) / sum(self._resistances(reactants))
         if reactants and self._kinetics.reverse_reactions(direction):
             return room / sum(self._resistances(products))
         return min(room * (self._contact_value(products) if reactants and len(products) == 2 else 1), 1)
 
-    def _resistances(self, pair: Side) -> tuple[float, float]:
+    def _find_resistances(self, pair: Side) -> tuple[float, float]:
         """Return the two terms of 1/k = 1/kₐg + 1/4πDσ in this fluid, each times k in dilute solution."""
         kinetics = self._kinetics
         depleting = [channel for channel in kinetics.competing[pair] if channel.depletes]
@@ -97,7 +95,7 @@ class RoughMedium:
         return self._fluid(pair[0]).contact_value(first.radius, second.radius)
 
     def _log_insertion(self, names: Side) -> float:
-        return sum(self._fluid(name).log_insertion(self._species[name].radius) for name in names)
+        return sum(map(self._room, names))
 
 
 def _densest_crowders(
@@ -114,20 +112,11 @@ def _densest_crowders(
 
 
 def _reactants(scenario: Scenario, name: str, counts: Floats) -> list[tuple[float, float, float]]:
-    """Return the reactants in the location of a species as a few components.
-
-    Each has the volume and the surface of its size class.
-    """
-    classes, location = defaultdict(list), scenario.species[name].location
-    dimensions, size = 2 if location in scenario.membranes else 3, home_size(scenario, name) or math.inf
-    for species, count in zip(scenario.species.values(), counts.tolist(), strict=True):
-        if species.radius and count > 0 and species.location == location:
-            volume = count * ball_size(dimensions, species.radius)
-            sums = volume, volume / species.radius, volume * species.diffusion
-            classes[round(math.log(species.radius, SIZE_CLASS))].append(sums)
-    totals = [np.sum(members, axis=0).tolist() for members in classes.values()]
-    return [
-        (volume / surface, mobility / volume, volume / ball_size(dimensions, volume / surface) / size)
-        for volume, surface, mobility in totals
-        if surface > 0
-    ]
+    """Return the reactants in the location of a species as a few components."""
+    location, size = scenario.species[name].location, home_size(scenario, name) or math.inf
+    own = (
+        (species.radius, species.diffusion, count / size)
+        for species, count in zip(scenario.species.values(), counts.tolist(), strict=True)
+        if species.location == location
+    )
+    return in_size_classes(own, 2 if location in scenario.membranes else 3, SIZE_CLASS)

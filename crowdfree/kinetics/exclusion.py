@@ -18,7 +18,7 @@ from crowdfree.kinetics.local_turnover import cloud
 from crowdfree.kinetics.mixing import at_peak
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import pair_constant
-from crowdfree.kinetics.short_lived import decay_rate, excesses
+from crowdfree.kinetics.short_lived import excesses
 from crowdfree.kinetics.timestep import FEWEST_STEPS, encounter_rate, longest_step
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario.amounts import mixed_species
@@ -44,6 +44,7 @@ TOLERANCE = 0.03  # the relative error of a rate, an equilibrium or a D
 class ChosenExclusion(str):
     """An exclusion that was chosen automatically."""
 
+    is_a_tie = False  # whether it is explicit only because implicit exclusion would allow no longer steps
     reason: str  # a clause that says why, which `check` shows
     is_doubtful: bool  # whether it may be implicit in spite of `doubts`
 
@@ -84,7 +85,9 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
         if doubt := next(doubts(implicit, dt), None) if SMALLEST <= dt <= LARGEST else None:
             return ChosenExclusion.of("explicit", doubt.clause)
         if not LEAST_GAIN * longest_step(explicit)[0] <= dt <= LARGEST:
-            return ChosenExclusion.of("explicit", "implicit exclusion would allow no longer steps")
+            tie = ChosenExclusion.of("explicit", "implicit exclusion would allow no longer steps")
+            tie.is_a_tie = True
+            return tie
     elif found := list(doubts(implicit, dt)):
         # A long step that is given leaves explicit exclusion better only at what the spheres' room decides.
         if (of_room := [doubt for doubt in found if doubt.is_of_room]) and _fastest_decay(scenario) * dt <= 1:
@@ -115,9 +118,7 @@ def _is_short(scenario: Scenario, dt: float) -> bool:
 
 def _fastest_decay(scenario: Scenario) -> float:
     by_stage = [Kinetics(stage.scenario, 0.0) for stage in stages(scenario)]
-    return max(
-        (decay_rate(kinetics, name) for kinetics in by_stage for name in scenario.species), default=0.0
-    )
+    return max((kinetics.decay_rate(name) for kinetics in by_stage for name in scenario.species), default=0.0)
 
 
 def doubts(scenario: Scenario, dt: float) -> Iterator[Doubt]:

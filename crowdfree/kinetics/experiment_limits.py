@@ -15,12 +15,11 @@ from crowdfree.kinetics.condition_limits import condition_limits
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.forecast import LEAST_SHARE_OF_PEAK, MAX_COURSE_ERROR, Forecast, worst_of
-from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.limits import Limit, Scope
 from crowdfree.kinetics.mixing import at_peak
 from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
-from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.scenario.amounts import (
     body_count,
     domain_of,
@@ -235,8 +234,13 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
         else:
             move = RESOLVING_STEP * _thickness(scenario, name, clamp.region)
         yield from _of_origins(kinetics, origins, clamp, key, diffusion(name)) if clamp in sinks else ()
-        yield Limit(time_to_move(move, name), key, f"the moves of {name} through the surface of {key}")
-        rate = decay_rate(kinetics, name) + _binding_rate(kinetics, course, name)
+        yield Limit(
+            time_to_move(move, name),
+            key,
+            f"the moves of {name} through the surface of {key}",
+            scope=Scope.PLACE,
+        )
+        rate = kinetics.decay_rate(name) + _binding_rate(kinetics, course, name)
         if not count:  # it should be gone before it can make anything
             rate = _making_rate(kinetics, clamp)
         if has_exact_times(scenario) and rate:
@@ -275,7 +279,12 @@ def _of_origins(
         if origin.place.region == clamp.region:  # the clamp itself
             continue
         gaps = np.linalg.norm(at - part.pull_inside(at), axis=1)
-        reach = math.sqrt(diffusion / (decay_rate(kinetics, name) or 1e-300))
+        reach = math.sqrt(diffusion / (kinetics.decay_rate(name) or 1e-300))
         if (gaps > 1e-6 * min(scenario.box.size)).any() and gaps.mean() < 3 * reach:
             move = ABSORBING_STEP * min(float(gaps.mean()), reach) / share
-            yield Limit(move**2 / (2 * diffusion), key, f"the start of {name} beside {key}, which takes it")
+            yield Limit(
+                move**2 / (2 * diffusion),
+                key,
+                f"the start of {name} beside {key}, which takes it",
+                scope=Scope.PLACE,
+            )

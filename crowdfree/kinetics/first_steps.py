@@ -15,16 +15,15 @@ from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.clouds import MOST_DECAY, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.limits import Limit, Scope
 from crowdfree.kinetics.membrane_limits import LEEWAY, MOST_MISSED
 from crowdfree.kinetics.membranes import SITE_REACH
 from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.overlap import overlap_in_time
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
-from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.scenario.amounts import body_count, likely_count, part_of
 from crowdfree.scenario.locations import layout_of, pair_size
-from crowdfree.scenario.reactions import has_locations
+from crowdfree.scenario.reactions import has_locations, makers_of
 
 # So many times κs/D of the released molecules were measured to bind their own partner too often, if diffusion
 # limits that. They may add MOST_LANDED to the events of the reaction.
@@ -52,7 +51,7 @@ def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: 
                 kinetics, name, at, patches, by_part, diffusion, ending, MOST_MISSED / share
             )
             reason = f"the start of {name} beside a membrane that takes it"
-            yield Limit(longest**2 / (2 * diffusion), f"species.{name}", reason, LEEWAY)
+            yield Limit(longest**2 / (2 * diffusion), f"species.{name}", reason, LEEWAY, Scope.PLACE, patches)
         if reactivity := max(by_part.values(), default=0.0):
             yield from _of_releases(kinetics, name, patches, reactivity, diffusion)
 
@@ -115,7 +114,7 @@ def _of_landings(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
                             likely_count(scenario, each) for each in (left, *split.equation.reactants)
                         )
                         taken = constant * sites / pair_size(scenario, pair)
-                        ending = taken + decay_rate(kinetics, landed) + 1 / origins.watched
+                        ending = taken + kinetics.decay_rate(landed) + 1 / origins.watched
                         at_once = LANDING * min(adsorption.rate, 1e100) / across * min(constant / along, 1)
                         move = MOST_LANDED * (
                             2 * math.sqrt(along / (ending or 1e-300)) + taken / (ending or 1) / at_once
@@ -168,7 +167,7 @@ def _of_releases(
     scenario, key = kinetics.scenario, f"species.{name}"
     # At this step, what a membrane releases is taken back within half a step with the chance MOST_MISSED.
     retaken = 2 * diffusion * (2 * MOST_MISSED * SITE_REACH / reactivity) ** 2
-    for direction in kinetics.directions:
+    for direction in makers_of(scenario, name):
         is_released = net_changes(direction).get(name, 0) > 0 and kinetics.patches(direction) == patches
         if not (is_released and direction.rate):
             continue
@@ -186,4 +185,11 @@ def _of_releases(
         if is_burst and store != name and scenario.species[store].count:
             # A store that empties at the rate r lets go earlier than half-way through a step, by r Δt/12.
             longest = max(retaken, (6 * math.sqrt(retaken) / direction.rate) ** (2 / 3))
-            yield Limit(longest, key, f"the burst of {name} from a membrane that takes it back", LEEWAY)
+            yield Limit(
+                longest,
+                key,
+                f"the burst of {name} from a membrane that takes it back",
+                LEEWAY,
+                Scope.PLACE,
+                patches,
+            )

@@ -7,6 +7,7 @@ molecules that it takes, over their concentration. Sites of the constant k and t
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -17,15 +18,15 @@ from crowdfree.geometry.patches import Hull
 from crowdfree.kinetics.clouds import VISIBLE_WIDTH, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.limits import Limit, Scope
 from crowdfree.kinetics.membranes import disc_scale
 from crowdfree.kinetics.rate_equations import pair_constant
-from crowdfree.kinetics.short_lived import decay_rate, pair_decay_rate
+from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.scenario import quantities
-from crowdfree.scenario.amounts import likely_count, part_of
+from crowdfree.scenario.amounts import highest_count, likely_count, part_of
 from crowdfree.scenario.locations import layout_of, location_of, locations_of
 from crowdfree.scenario.places import places
-from crowdfree.scenario.reactions import Direction, Meeting, has_locations, side
+from crowdfree.scenario.reactions import Direction, Meeting, has_locations, makers_of, side
 from crowdfree.scenario.steps import or_auto
 
 LEEWAY = 3  # a given step may be so many times a limit before it gets a warning
@@ -47,6 +48,8 @@ MOST_MISSED = 0.02  # of a reaction's events, because a step passes over a short
 WIDEST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its locations
 
 Target = tuple[str, tuple[int, ...]]  # a species of a volume, and the patches of a surface
+# A species, the longest s that it may have, words for the cause, and the patches whose reactions need it.
+Length = tuple[str, float, str, tuple[int, ...]]
 
 
 def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[Limit]:
@@ -63,10 +66,13 @@ def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[
     }
     sinks = _sinks(kinetics, layout, reactivities, diffusion)
     for lengths, leeway in ((_shapes(kinetics, layout), LEEWAY), (sinks, SINK_LEEWAY)):
-        for name, length, what in lengths:
+        for name, length, what, patches in lengths:
             if diffusion[name] and math.isfinite(length):
                 reason = f"the moves of {name}, beside {what}"
-                yield Limit(length**2 / (2 * diffusion[name]), f"species.{name}", reason, leeway)
+                scope = Scope.PLACE if patches else Scope.MOVES
+                yield Limit(
+                    length**2 / (2 * diffusion[name]), f"species.{name}", reason, leeway, scope, patches
+                )
     yield from _lifetimes(kinetics, reactivities, medium or RoughMedium(kinetics))
 
 
@@ -74,8 +80,8 @@ def _named(layout: Layout, patch: int) -> str:
     return layout.names[layout.inner[patch]] or "the wall"
 
 
-def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[tuple[str, float, str]]:
-    """Yield each species with the longest s that a shape allows it, and words for that shape."""
+def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[Length]:
+    """Yield the longest s that each shape allows each species."""
     touched = defaultdict[str, set[int]](set)
     for direction in kinetics.directions:
         for name in direction.equation.reactants + direction.equation.products:
@@ -87,16 +93,22 @@ def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[tuple[str, float, st
                 name,
                 STEP_OVER_RADIUS * layout.patches[patch].radius,
                 f"the curvature of {_named(layout, patch)}",
+                () if location in layout.membranes else (patch,),
             )
         if touched[name] and location not in layout.membranes:
-            yield name, STEP_OVER_WIDTH * layout.width(location), "the width of its volume"
+            yield (
+                name,
+                STEP_OVER_WIDTH * layout.width(location),
+                "the width of its volume",
+                tuple(touched[name]),
+            )
         if obstacles := [hull for hull, sign in layout.hulls(location) if sign < 0]:
             volumes = np.array([hull.part.volume for hull in obstacles])
             share = volumes.sum() / (volumes.sum() + layout.measure(location))
             if share > UNNOTICED_SHARE:
                 radius = np.average([hull.radius for hull in obstacles], weights=volumes)
                 length = STEP_OVER_OBSTACLE * radius * math.sqrt(UNNOTICED_SHARE / share)
-                yield name, float(length), "the compartments in its way"
+                yield name, float(length), "the compartments in its way", ()
 
 
 def surface_reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
@@ -106,6 +118,7 @@ def surface_reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
     """
     scenario, layout = kinetics.scenario, layout_of(kinetics.scenario)
     found: dict[Target, dict[Part, float]] = defaultdict(lambda: defaultdict(float))
+    sites = cache(lambda name: list(_sites(kinetics, name)))
     for direction in kinetics.directions:
         meeting, patches = kinetics.meeting(direction), kinetics.patches(direction)
         if meeting not in (Meeting.AT_SURFACE, Meeting.AT_SITE) or not direction.rate:
@@ -116,7 +129,7 @@ def surface_reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
             found[ligand, patches][part] += weight * min(direction.rate, 1e100)
             continue
         constant = weight * pair_constant(scenario, direction, 0.0)
-        for where, count in _sites(kinetics, site[0]):
+        for where, count in sites(site[0]):
             if area := layout.area(patches, where):
                 is_smaller = layout.area(patches, part) < area
                 found[ligand, patches][part if is_smaller else where] += constant * count / area
@@ -131,9 +144,8 @@ def _sites(kinetics: Kinetics, name: str) -> Iterator[tuple[Part, float]]:
     """
     scenario, sources = kinetics.scenario, [name]
     for source in sources:  # the list grows as further ones are found
-        for direction in kinetics.directions:
-            if source in direction.equation.products and source not in direction.kept:
-                sources += set(filter(kinetics.is_bound, direction.equation.reactants)) - set(sources)
+        for direction in makers_of(scenario, source):
+            sources += set(filter(kinetics.is_bound, direction.equation.reactants)) - set(sources)
     found = [place for source in sorted(sources) for place in places(scenario, source)]
     for count, region, positions in found:
         if positions and len(positions) > 1:
@@ -142,7 +154,12 @@ def _sites(kinetics: Kinetics, name: str) -> Iterator[tuple[Part, float]]:
         else:
             yield part_of(region, scenario.box), count
     if not found:
-        yield part_of(None, scenario.box), max(likely_count(scenario, each) for each in scenario.species)
+        yield (
+            part_of(None, scenario.box),
+            max(
+                [highest_count(scenario), *(likely_count(scenario, each.species) for each in scenario.clamps)]
+            ),
+        )
 
 
 def _sinks(
@@ -150,7 +167,7 @@ def _sinks(
     layout: Layout,
     reactivities: dict[Target, dict[Part, float]],
     diffusion: dict[str, float],
-) -> Iterator[tuple[str, float, str]]:
+) -> Iterator[Length]:
     """Do as `_shapes` does, for curved surfaces and small spots that take many of the molecules they meet."""
     for (name, patches), by_part in reactivities.items():
         if not diffusion[name]:
@@ -161,7 +178,7 @@ def _sinks(
             error = SINK_ERROR * surface.mean_curvature * surface.radius
             error /= 1 + HALF_SINK * diffusion[name] / (mean * surface.radius)
             length = surface.radius * math.sqrt(MOST_SINK_ERROR / error)
-            yield name, length, f"the curved surface of {where}, which takes it"
+            yield name, length, f"the curved surface of {where}, which takes it", patches
         location = location_of(kinetics.scenario, kinetics.scenario.species[name])
         low, high = layout.span(location, layout.whole)
         across = (high - low).max() ** 2 / (12 * layout.measure(location))
@@ -172,7 +189,7 @@ def _sinks(
                 and math.isfinite(spot := layout.spot_radius(patches, part))
             ):
                 length = _longest_beside_spot(spot, diffusion[name] / reactivity, across)
-                yield name, length, f"a spot on {where} that takes it"
+                yield name, length, f"a spot on {where} that takes it", patches
 
 
 def _longest_beside_spot(radius: float, slip: float, across: float) -> float:
@@ -194,7 +211,7 @@ def _lifetimes(
     """Resolve the life of a molecule where it decides a rate at a membrane, or a gradient beside one."""
     scenario = kinetics.scenario
     for (name, _), by_part in reactivities.items():
-        rate = decay_rate(kinetics, name)
+        rate = kinetics.decay_rate(name)
         if rate and max(by_part.values(), default=0) > MOST_MISSED * math.sqrt(medium.diffusion(name) * rate):
             yield Limit(
                 MOST_DECAY / rate,
@@ -212,7 +229,7 @@ def _lifetimes(
             reason = f"the lifetime of {name}, which a membrane releases"
             yield Limit(MOST_DECAY / rate, f"species.{name}", reason, LEEWAY)
         # What it turns into gets away as from the height of its cloud, and a long step forgets that height.
-        for (made, _), by_part in reactivities.items() if (rate := decay_rate(kinetics, name)) else ():
+        for (made, _), by_part in reactivities.items() if (rate := kinetics.decay_rate(name)) else ():
             if (
                 made in kinetics.descendants(name)[1:]
                 and medium.diffusion(made)

@@ -28,6 +28,7 @@ from crowdfree.scenario.reactions import (
     Meeting,
     Side,
     lives_on_membrane,
+    makers_of,
     meeting_of_pair,
     side,
     symmetry_factor,
@@ -300,12 +301,12 @@ class MembraneDistances(Distances):
         (site,), patches = set(pair) - {ligand}, self.patches(self.competing[pair][0])
         widest = WIDEST_WELL_MIXED_SITE * self.width(pair)
         rate = sum(each.rate for each in self.competing.get((ligand,), []) if each.depletes)
-        for each in self.directions if rate else ():
-            if (
-                ligand in (made := each.equation.products)
-                and site not in made
-                and self.patches(each) == patches
-            ):
+        making = (
+            *makers_of(self.scenario, ligand),
+            *(each for each in self.reactions_of[ligand] if ligand in each.kept),
+        )
+        for each in making if rate else ():
+            if site not in each.equation.products and self.patches(each) == patches:
                 return min(widest, OF_CLOUD * math.sqrt(self.scenario.species[ligand].diffusion / rate))
         return widest
 
@@ -456,8 +457,8 @@ class MembraneDistances(Distances):
             return self.distance(rivals[0])
         takers = [
             each
-            for each in self.directions
-            if each.rate and name in each.equation.reactants
+            for each in self.reactions_of[name]
+            if each.rate
             if self.has_zone(each.equation.reactants) and self.patches(each) == self.patches(direction)
         ]
         if takers and self.is_stepped:

@@ -29,7 +29,7 @@ LEEWAY = 3
 def messenger_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
     """Yield a limit for each species that sites at known places both make and react with."""
     scenario, species = kinetics.scenario, kinetics.scenario.species
-    sites = cache(partial(find_sites, scenario, kinetics.directions))
+    sites = cache(partial(find_sites, scenario))
     origins = Origins(kinetics, duration)
     released = {
         (source, made)
@@ -41,10 +41,7 @@ def messenger_limits(kinetics: Kinetics, duration: float) -> Iterator[Limit]:
         if change > 0 and species[made].diffusion and not kinetics.is_bound(made)
     }
     for source, name in sorted(released):
-        targets = [
-            pair[pair.index(name) - 1] for pair in kinetics.competing if len(pair) == 2 and name in pair
-        ]
-        for target in targets:
+        for target in kinetics.partners_of[name] if sites(source) is not None else ():
             if (
                 target not in species
                 or (sources := sites(source)) is None

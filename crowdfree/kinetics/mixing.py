@@ -6,9 +6,11 @@ run then scales each reaction by the counts that it has at the moment, which is 
 """
 
 import math
+from collections.abc import Hashable
 from functools import cache
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.continuum import ContinuumKinetics
@@ -30,9 +32,19 @@ LEAST_FACTOR = 1e-6  # at which a reaction is worked out, however far its Hill f
 
 def course_of(phase: Phase) -> Forecast:
     """Return the forecast of a phase. One whose length is not known keeps its starting counts."""
-    scenario, duration = phase.scenario, known_duration(phase.scenario.simulation)
-    if phase.course:
-        return phase.course
+    return phase.course or _course(phase.scenario)[1]
+
+
+def _identity(scenario: Scenario) -> Hashable:
+    """The copies of a scenario that differ only in its step have the same course."""
+    parts = scenario.species, scenario.reactions, scenario.crowders, scenario.clamps, scenario.box
+    return *map(id, parts), known_duration(scenario.simulation), scenario.simulation.max_particles
+
+
+@cached(LRUCache(4), key=_identity)
+def _course(scenario: Scenario) -> tuple[Scenario, Forecast]:
+    """The scenario is kept, so that no other gets the ids of its parts."""
+    duration = known_duration(scenario.simulation)
     if duration and scenario.reactions:
         kinetics = Kinetics(scenario, duration / 1000)
         with np.errstate(all="ignore"):
@@ -41,17 +53,24 @@ def course_of(phase: Phase) -> Forecast:
             np.isfinite(constants).all()
             and len((course := solve_rate_equations(kinetics, constants, duration)).time) > 1
         ):
-            return course
+            return scenario, course
     counts = np.tile(starting_counts(scenario), (2, 1))
-    return Forecast(list(scenario.species), np.array([0, duration or 1.0]), counts, 0 * counts, 0 * counts)
+    return scenario, Forecast(
+        list(scenario.species), np.array([0, duration or 1.0]), counts, 0 * counts, 0 * counts
+    )
 
 
 def at_peak(phase: Phase) -> Scenario:
     """Return the reduced scenario of a phase at the highest counts, for what must hold throughout."""
     if not mixed_species(phase.scenario):
         return phase.scenario
+    return changed(_at_peak(phase)[1], simulation=changed(phase.scenario.simulation, well_mixed=REDUCED))
+
+
+@cached(LRUCache(4), key=lambda phase: (_identity(phase.scenario), id(phase.course)))
+def _at_peak(phase: Phase) -> tuple[Phase, Scenario]:
     counts = course_of(phase).counts
-    return reduced(phase.scenario, counts.max(axis=0), counts.min(axis=0))
+    return phase, reduced(phase.scenario, counts.max(axis=0), counts.min(axis=0))
 
 
 def typical_counts(scenario: Scenario) -> list[Floats]:

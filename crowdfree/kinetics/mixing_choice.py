@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from crowdfree.kinetics.exclusion import doubts
 from crowdfree.kinetics.mixing_errors import MOST_ERROR, Misgiving, forecast_assessments
-from crowdfree.scenario.amounts import is_finite_size, known_duration
+from crowdfree.scenario.amounts import is_finite_size, known_duration, mixed_species
 from crowdfree.scenario.checks import mixing
 from crowdfree.scenario.enzymes import hill_tables
 from crowdfree.scenario.partial import changed
@@ -23,6 +23,8 @@ def with_chosen_mixing(scenario: Scenario) -> Scenario:
     """Return the scenario with well_mixed set for each species that leaves it to simulation.well_mixed."""
     wish = scenario.simulation.well_mixed
     undecided = [name for name, each in scenario.species.items() if each.well_mixed is None]
+    if wish == "never":
+        return _with_flags(scenario, dict.fromkeys(mixed_species(scenario), False))
     if wish == "none" or not undecided:
         return scenario
     all_mixed = _with_flags(scenario, dict.fromkeys(undecided, True))

@@ -12,7 +12,6 @@ from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membrane_limits import surface_reactivities
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
-from crowdfree.kinetics.short_lived import decay_rate
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import likely_count, part_of, region_volume
 from crowdfree.scenario.locations import home_size, layout_of, location_of, pair_size
@@ -135,13 +134,13 @@ class Origins:
         own = self._scenario.species[name]  # an event may have converted all that started there
         start = [Place(0, own.region, own.positions)] * (not own.count)
         local = [each for each in (*start, *places(self._scenario, name)) if each.is_local]
-        if not local and (sites := find_sites(self._scenario, self._kinetics.directions, name)) is not None:
+        if not local and (sites := find_sites(self._scenario, name)) is not None:
             local = [Place(0, None, tuple(map(tuple, sites[:UNKNOWN_COUNT].tolist())))]
         return [each._replace(count_=max(each.count_, UNKNOWN_COUNT)) for each in local]
 
     def loss_rate(self, name: str) -> float:
         """Return a generous estimate of the rate at which a molecule is used up, once it has mixed."""
-        return decay_rate(self._kinetics, name) + self._other_losses[name]
+        return self._kinetics.decay_rate(name) + self._other_losses[name]
 
     @cached_property
     def _other_losses(self) -> dict[str, float]:

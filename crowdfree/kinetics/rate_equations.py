@@ -27,7 +27,7 @@ from crowdfree.scenario.enzymes import factors_of
 from crowdfree.scenario.fields import MOST_MOLECULES
 from crowdfree.scenario.locations import home_size, pair_size, reaction_size
 from crowdfree.scenario.partial import ReportedError
-from crowdfree.scenario.reactions import Direction, Meeting, meeting_of_pair, pair_factor, side
+from crowdfree.scenario.reactions import Direction, Meeting, makers_of, meeting_of_pair, pair_factor, side
 from crowdfree.scenario.schema import Region, Scenario
 
 # A step serves the reactions at sites in the order of their times, so their turnover counts for so much only.
@@ -55,6 +55,8 @@ class RateEquations:
         self.is_pair = self.reactants[1] < size
         is_particle = np.append(are_particles(scenario), True)
         self._of_particles = self.is_pair & is_particle[self.reactants].all(axis=0)  # these alone need steps
+        if kinetics.substepped:
+            self._of_particles &= [each.path not in kinetics.substepped for each in directions]
         # Towards `max_particles`, which a well-mixed count reaches only where it is no longer exact.
         self.weight = np.where(is_particle[:-1], 1.0, scenario.simulation.max_particles / MOST_MOLECULES)
         factors = [
@@ -312,8 +314,9 @@ def _share_put_there(kinetics: Kinetics, name: str, direction: Direction) -> flo
         at = species.positions
         share = float(part.covers(np.array(at)).mean()) if at else inside(species.region)
         return share and share * staying(duration * AGES)
-    sources = [each for each in kinetics.directions if each.rate and net_changes(each).get(name, 0) > 0]
-    decay = sum(each.rate for each in kinetics.competing.get((name,), []) if each.depletes)
+    involved = (*makers_of(scenario, name), *kinetics.reactions_of[name])
+    sources = [each for each in involved if each.rate and net_changes(each).get(name, 0) > 0]
+    decay = kinetics.decay_rate(name)
     ages = -np.log1p(AGES * math.expm1(-decay * duration)) / decay if decay else duration * AGES
     share = min((inside(each.table.region) for each in sources), default=0.0)
     return share and share * staying(ages)

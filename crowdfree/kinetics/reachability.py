@@ -13,13 +13,14 @@ from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import ROUNDING, Direction, Side, has_locations, side
 from crowdfree.scenario.schema import Scenario
-from crowdfree.scenario.steps import or_auto, round_down
+from crowdfree.scenario.steps import finest, or_auto, round_down
 
 MOST_REPEATS = 1000  # of a reaction that uses nothing up, for one molecule in one step
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
     """Yield the problems of the scenario's reactions at its own time step."""
+    scenario = finest(scenario)
     yield from problems_of(kinetics_of(reduced(scenario), scenario.simulation.dt))
 
 

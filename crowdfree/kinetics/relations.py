@@ -1,24 +1,59 @@
 """How the reactions of a scenario bear on each other: which compete, undo, or follow on from which."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
+
+from cachetools import LRUCache, cached
 
 from crowdfree.scenario.amounts import has_exact_times
 from crowdfree.scenario.locations import patches_of
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
+    PAIR_MEETINGS,
     ROUNDING,
     Direction,
     Meeting,
     Side,
     all_directions,
     lives_on_membrane,
-    meeting_of_pair,
     pair_factor,
     side,
 )
 from crowdfree.scenario.schema import Scenario
+
+
+class _Tables(NamedTuple):
+    scenario: Scenario  # kept, so that no other gets the ids of its parts
+    competing: dict[Side, list[Direction]]
+    layers: dict[tuple[str, tuple[int, ...]], list[Direction]]
+    patches: dict[str, tuple[int, ...]]  # by the path of a reaction
+    by_sides: dict[tuple[Side, Side, tuple[int, ...]], list[Direction]]  # and patches
+    bound: frozenset[str]  # the species of membranes
+
+
+def _identity(scenario: Scenario) -> Hashable:
+    parts = (vars(scenario).get(key) for key in ("reactions", "membranes", "compartments", "box"))
+    species = vars(scenario).get("species", {})
+    return *map(id, parts), tuple((name, vars(each).get("location", 0)) for name, each in species.items())
+
+
+@cached(LRUCache(8), key=_identity)
+def _tables(scenario: Scenario) -> _Tables:
+    """Many steps of a run's preparation start from the same reactions."""
+    bound = frozenset(name for name in vars(scenario).get("species", {}) if lives_on_membrane(scenario, name))
+    found = _Tables(scenario, {}, {}, {}, defaultdict(list), bound)
+    for direction in all_directions(scenario):
+        patches = found.patches[direction.path] = patches_of(scenario, direction)
+        reactants, stated = side(direction.equation.reactants), direction.stated
+        if len(reactants) == 1 and patches and reactants[0] not in bound:
+            found.layers.setdefault((reactants[0], patches), []).append(direction)
+        else:
+            found.competing.setdefault(reactants, []).append(direction)
+        found.by_sides[side(stated.reactants), side(stated.products), patches].append(direction)
+    return found
 
 
 class Relations:
@@ -32,18 +67,8 @@ class Relations:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.directions = all_directions(scenario)
-        self.competing: dict[Side, list[Direction]] = {}
-        self.layers: dict[tuple[str, tuple[int, ...]], list[Direction]] = {}
-        self._patches = {each.path: patches_of(scenario, each) for each in self.directions}
-        self._by_sides: dict[tuple[Side, Side, tuple[int, ...]], list[Direction]] = defaultdict(list)
-        for direction in self.directions:
-            reactants = side(direction.equation.reactants)
-            if self.meeting(direction) == Meeting.AT_SURFACE:
-                self.layers.setdefault((reactants[0], self.patches(direction)), []).append(direction)
-            else:
-                self.competing.setdefault(reactants, []).append(direction)
-            stated = side(direction.stated.reactants), side(direction.stated.products)
-            self._by_sides[(*stated, self.patches(direction))].append(direction)
+        self.substepped: Collection[str] = ()  # the paths of reactions whose errors a forecast leaves out
+        _, self.competing, self.layers, self._patches, self._by_sides, self._bound = _tables(scenario)
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -64,6 +89,15 @@ class Relations:
                 found[name].append(direction)
         return found
 
+    @cached_property
+    def partners_of(self) -> dict[str, list[str]]:
+        """By species, those with which it makes a pair in `competing`."""
+        found = defaultdict[str, list[str]](list)
+        for pair in (each for each in self.competing if len(each) == 2):
+            for name, partner in dict.fromkeys([pair, pair[::-1]]):
+                found[name].append(partner)
+        return found
+
     def patches(self, direction: Direction) -> tuple[int, ...]:
         """Return the patches at which a reaction happens, which are none in a volume."""
         return self._patches[direction.path]
@@ -78,11 +112,11 @@ class Relations:
 
     def pair_meeting(self, pair: Side) -> Meeting:
         """Return where two species meet."""
-        return meeting_of_pair(self.scenario, pair)
+        return PAIR_MEETINGS[(pair[0] in self._bound) + (pair[-1] in self._bound)]
 
     def is_bound(self, name: str) -> bool:
         """Return whether a species lives on a membrane."""
-        return lives_on_membrane(self.scenario, name)
+        return name in self._bound
 
     def pair_factor(self, pair: Side) -> int:
         """Return the constant that a pair's solver has, over its mass-action constant."""
@@ -134,6 +168,10 @@ class Relations:
         """Return the reactions that a pair of products can go on to, other than undoing `direction`."""
         reverses = self.reverse_reactions(direction)
         return [channel for channel in self.competing[pair] if channel.rate and channel not in reverses]
+
+    def decay_rate(self, name: str) -> float:
+        """Return the rate at which first-order reactions use up a molecule."""
+        return sum(channel.rate for channel in self.competing.get((name,), []) if channel.depletes)
 
     def descendants(self, name: str) -> list[str]:
         """Return a species and all that first-order reactions can turn it into, directly or not."""

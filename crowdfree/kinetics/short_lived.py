@@ -56,11 +56,6 @@ class Excess(NamedTuple):
         return self.value / 2 * self.rate * self.contact_time / (1 + self.rate * self.contact_time)
 
 
-def decay_rate(kinetics: Kinetics, name: str) -> float:
-    """Return the rate at which first-order reactions use up a molecule."""
-    return sum(channel.rate for channel in kinetics.competing.get((name,), []) if channel.depletes)
-
-
 def pair_decay_rate(kinetics: Kinetics, pair: Side) -> float:
     """Return the rate γ at which first-order reactions end a pair, and make none that reacts alike."""
 
@@ -111,11 +106,16 @@ def most_events(kinetics: Kinetics) -> tuple[float, str]:
     own = np.bincount(network.reactants[0], per_step, network.size + 1)[:-1]
     if own.max(initial=0) < 0.1:
         return float(own.max(initial=0)), ""
+    from scipy import sparse  # slow to import
+    from scipy.sparse.linalg import splu
+
+    jacobian = sparse.coo_matrix(
+        network.jacobian_entries(per_step, np.zeros(network.size)), (network.size,) * 2
+    )
+    jacobian.eliminate_zeros()
     try:
-        events = np.linalg.solve(
-            np.eye(network.size) - network.jacobian(per_step, np.zeros(network.size)).T, own
-        )
-    except np.linalg.LinAlgError:
+        events = splu(sparse.csc_matrix(sparse.identity(network.size) - jacobian.T)).solve(own)
+    except RuntimeError:  # it is singular
         return math.inf, network.names[own.argmax()]
     events = np.where(events < -1e-9, np.inf, events)
     return float(events.max()), network.names[events.argmax()]

@@ -1,7 +1,5 @@
 """Where immobile molecules are, as far as that is known before a run. Their places are called sites."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from crowdfree.arrays import Floats
@@ -9,14 +7,14 @@ from crowdfree.geometry.pairs import close_pairs
 from crowdfree.scenario.amounts import domain_of, likely_count, part_of
 from crowdfree.scenario.locations import layout_of, location_of, patches_of
 from crowdfree.scenario.places import UNKNOWN_COUNT, places
-from crowdfree.scenario.reactions import Direction
+from crowdfree.scenario.reactions import Direction, makers_of
 from crowdfree.scenario.schema import Scenario
 
 MOST_SITES = 100_000  # that are drawn for a species which starts in a region
 OVERLAP_SAMPLE = 100  # the sites whose neighbours are counted
 
 
-def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -> Floats | None:
+def find_sites(scenario: Scenario, name: str) -> Floats | None:
     """Return the places where a species can be, in random order, or None if that is anywhere.
 
     An immobile species is where it is put, and where the immobile species that can turn into it are. The
@@ -32,10 +30,10 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
     for source in sources:  # the list grows as further ones are found
         converted = {each.species for each in conversions if each.into == source}
         sources += {each for each in converted if not species[each].diffusion} - set(sources)
-        for direction in directions:
-            if source in direction.equation.products and source not in direction.kept:
-                reactants = direction.equation.reactants
-                sources += {each for each in reactants if not species[each].diffusion} - set(sources)
+        for direction in makers_of(scenario, source):
+            sources += {each for each in direction.equation.reactants if not species[each].diffusion} - set(
+                sources
+            )
     sources = [each for each in sorted(sources) if species[each].location == species[name].location]
     found = [(place, species[source].radius) for source in sources for place in places(scenario, source)]
     rng, layout, location = (
@@ -45,11 +43,9 @@ def find_sites(scenario: Scenario, directions: Sequence[Direction], name: str) -
     )
     sites = [
         _where_released(scenario, rng, direction, source)
-        for direction in (directions if location not in layout.membranes else ())
-        for source in sources
-        if source in direction.equation.products
-        and source not in direction.kept
-        and patches_of(scenario, direction)
+        for source in (sources if location not in layout.membranes else ())
+        for direction in makers_of(scenario, source)
+        if patches_of(scenario, direction)
     ]
     if not (sites or any(place.is_local for place, _ in found)):
         return None

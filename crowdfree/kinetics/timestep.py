@@ -8,12 +8,14 @@ resolves neither the reactants' radii nor the lifetimes that first-order reactio
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import chain
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from crowdfree.kinetics.clouds import MOST_DECAY, clouds
 from crowdfree.kinetics.continuum import kinetics_of
@@ -23,7 +25,8 @@ from crowdfree.kinetics.crowds import explicit_bound
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, shortest_interval, worst_delay
 from crowdfree.kinetics.first_steps import first_step_limits
 from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, forecast
-from crowdfree.kinetics.limits import Limit
+from crowdfree.kinetics.idling import idle_species
+from crowdfree.kinetics.limits import Limit, Scope
 from crowdfree.kinetics.local_turnover import worst_local_turnover
 from crowdfree.kinetics.membrane_limits import LEEWAY, membrane_limits, too_wide
 from crowdfree.kinetics.messengers import messenger_limits
@@ -40,7 +43,17 @@ from crowdfree.kinetics.reachability import problems_of
 from crowdfree.kinetics.short_lived import excesses, most_events
 from crowdfree.physics import crowding
 from crowdfree.physics.rejection import cross_section
-from crowdfree.scenario.amounts import body_count, is_implicit, mixed_species, moves_as_point, part_of
+from crowdfree.scenario.amounts import (
+    body_count,
+    has_exact_times,
+    highest_count,
+    is_implicit,
+    keeps_any_step,
+    known_duration,
+    mixed_species,
+    moves_as_point,
+    part_of,
+)
 from crowdfree.scenario.fields import LARGEST, SMALLEST
 from crowdfree.scenario.locations import home_width, pair_size, reaction_size, room_of
 from crowdfree.scenario.partial import ExplainedError, ReportedError
@@ -94,7 +107,7 @@ def choose_step(scenario: Scenario) -> ChosenStep:
     by_stage = list(map(at_peak, {phase.stage: phase for phase in reversed(every_phase)}.values()))
     for _ in range(MOST_REFINEMENTS):
         solved = [solve(each, dt) for each in by_stage]
-        if (obstacle := next(chain(*map(_reasons_to_shorten, solved)), None)) is None:
+        if (obstacle := next(chain(*map(reasons_to_shorten, solved)), None)) is None:
             break
         if any(map(_is_beyond_any_step, solved)):
             break
@@ -124,12 +137,54 @@ def _longest_step(scenario: Scenario, every_phase: list[Phase]) -> Bound:
     least = (scenario.simulation.duration or 0.0) / MOST_STEPS_FOR_CONDITION
     return min(
         (max(dt, least) if key.startswith("events.") else dt, reason)
-        for dt, key, reason, _ in step_limits(scenario, every_phase)
+        for dt, key, reason, *_ in step_limits(scenario, every_phase)
     )
 
 
 def step_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
-    """Return the limits that take no conversion and no forecast of errors. Some may be infinite."""
+    """Return the limits that take no conversion and no forecast of errors. Some may be infinite.
+
+    With local steps, the moves of idle species set none.
+    """
+    idle = {f"species.{name}" for name in (idle_species(scenario) if scenario.simulation.substeps else ())}
+    return [
+        each
+        for each in all_limits(scenario, every_phase)
+        if each.scope != Scope.MOVES or each.key not in idle
+    ]
+
+
+def all_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
+    """Return `step_limits` with those of any idle species."""
+    if len(every_phase) > 1 or every_phase[0].course:
+        return _find_limits(scenario, every_phase)
+    return _of_plain_run(scenario)[1]
+
+
+@cached(
+    LRUCache(2),
+    key=lambda each: (
+        *(id(value) for key, value in vars(each).items() if key != "simulation"),
+        *_choices(each),
+    ),
+)
+def _of_plain_run(scenario: Scenario) -> tuple[Scenario, list[Limit]]:
+    """The exclusion, the step and the warnings all ask. The scenario is kept, as the key has its ids."""
+    return scenario, _find_limits(scenario, [Phase(scenario)])
+
+
+def _choices(scenario: Scenario) -> tuple[object, ...]:
+    """Return the keys of [simulation] on which the limits depend."""
+    given = vars(scenario.simulation)
+    length = known_duration(scenario.simulation) if mixed_species(scenario) else None
+    others = (
+        given.get(key)
+        for key in ("algorithm", "exclusion", "duration", "steps", "max_particles", "stop_when")
+    )
+    return length, has_exact_times(scenario), keeps_any_step(scenario), *others
+
+
+def _find_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
     long_steps, duration = _takes_long_steps(scenario), scenario.simulation.duration
     reason = f"the duration, at least {FEWEST_STEPS} steps"
     limits = [Limit(duration / FEWEST_STEPS, "simulation.duration", reason)] if duration else []
@@ -230,8 +285,7 @@ def encounter_rate(scenario: Scenario, direction: Direction, constant: float) ->
 
 
 def _likely_count(scenario: Scenario, name: str) -> int:
-    count = scenario.species[name].count or max(species.count for species in scenario.species.values())
-    return max(count, 1)
+    return max(scenario.species[name].count or highest_count(scenario), 1)
 
 
 def round_down_to_1_2_5(value: float) -> float:
@@ -250,17 +304,21 @@ def _diffusion_limits(scenario: Scenario, long_steps: bool) -> Iterator[Limit]:
         for index, each in enumerate(scenario.crowders)
         if not long_steps and body_count(each, scenario.box)
     ]
+    smallest = defaultdict[str | None, float](
+        lambda: math.inf
+    )  # by location: the radius of a simulated sphere
+    for *_, each in movers:
+        if each.radius and not moves_as_point(scenario, each):
+            smallest[each.location] = min(smallest[each.location], each.radius)
+    crowders = [
+        each for *_, each in movers if isinstance(each, Crowders) and not moves_as_point(scenario, each)
+    ]
     of_contact = MAX_EXPLICIT_STEP if scenario.simulation.algorithm == "explicit" else MAX_RMS_STEP
     for key, name, body in movers:
         if not body.diffusion:
             continue
-        beside = [
-            each
-            for *_, each in movers
-            if each.location == body.location and not moves_as_point(scenario, each)
-        ]
-        contact = body.radius + min((each.radius for each in beside if each.radius), default=math.inf)
-        lengths = [(MAX_RMS_STEP, *each) for each in _extents(scenario, body)[: None if long_steps else 1]]
+        contact = body.radius + smallest[body.location]
+        lengths = [(MAX_RMS_STEP, *each) for each in extents(scenario, body)[: None if long_steps else 1]]
         for share, length, what in ((of_contact, contact, "the smallest R + r"), *lengths):
             yield _of_rms_step(key, name, body.diffusion, share, length, what)
         dimensions = 2 if body.location in scenario.membranes else 3
@@ -268,8 +326,8 @@ def _diffusion_limits(scenario: Scenario, long_steps: bool) -> Iterator[Limit]:
             body_count(each, scenario.box)
             / (room_of(scenario, each) or math.inf)
             * float(cross_section(np.array(each.radius + body.radius), dimensions))
-            for each in beside
-            if isinstance(each, Crowders) and isinstance(body, Species)
+            for each in crowders
+            if each.location == body.location and isinstance(body, Species)
         )
         if slope:
             longest = MAX_REJECTION**2 / slope / slope / (2 * body.diffusion)  # a square could overflow
@@ -278,11 +336,14 @@ def _diffusion_limits(scenario: Scenario, long_steps: bool) -> Iterator[Limit]:
 
 def _of_rms_step(key: str, name: str, diffusion: float, share: float, length: float, what: str) -> Limit:
     return Limit(
-        (share * length) ** 2 / (6 * diffusion), key, f"the RMS step of {name}, at most {share} of {what}"
+        (share * length) ** 2 / (6 * diffusion),
+        key,
+        f"the RMS step of {name}, at most {share} of {what}",
+        scope=Scope.MOVES,
     )
 
 
-def _extents(scenario: Scenario, body: Species | Crowders) -> list[tuple[float, str]]:
+def extents(scenario: Scenario, body: Species | Crowders) -> list[tuple[float, str]]:
     """Return the width of a body's location and then of each crowded region in it, with words for each."""
     regions = [
         each.region
@@ -307,11 +368,11 @@ def _implicit_limits(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Limit]
     tables += [each for each in scenario.crowders if each.region and body_count(each, scenario.box)]
     is_uniform = not any(vars(each).get("region") or vars(each).get("positions") for each in tables)
     for name, species in scenario.species.items():
-        extents = _extents(scenario, species)
+        lengths = extents(scenario, species)
         # A move along a membrane follows it exactly, so `membrane_limits` sees to its curvature.
         share = MAX_UNIFORM_STEP if is_uniform or kinetics.is_bound(name) else MAX_RMS_STEP
-        if diffusion := medium.diffusion(name) if len(extents) == 1 else species.diffusion:
-            for place, (length, what) in enumerate(extents):
+        if diffusion := medium.diffusion(name) if len(lengths) == 1 else species.diffusion:
+            for place, (length, what) in enumerate(lengths):
                 yield _of_rms_step(
                     f"species.{name}", name, diffusion, MAX_RMS_STEP if place else share, length, what
                 )
@@ -405,7 +466,7 @@ def _is_beyond_any_step(kinetics: Kinetics) -> bool:
     return False
 
 
-def _reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:
+def reasons_to_shorten(kinetics: Kinetics) -> Iterator[str]:
     """Yield, in words, each limit that the step of `kinetics` breaks and that takes a conversion to test."""
     for problem in problems_of(kinetics):
         yield f"reaching {problem.key}"

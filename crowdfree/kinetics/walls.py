@@ -8,7 +8,7 @@ inside. The surface of a compartment is a wall too, and the edge of a membrane i
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class OpenShares:
     def __init__(self, scenario: Scenario, directions: Sequence[Direction]) -> None:
         self._scenario, self._layout = scenario, layout_of(scenario)
         self._box, self.exist = self._layout.box, bool(self._layout.patches)  # whether the cell has any wall
-        self._sites = cache(lambda name: find_sites(scenario, directions, name))
+        self._sites = cache(partial(find_sites, scenario))
         equations = (each.equation for each in directions if len(each.equation.reactants) == 2)
         self._bindings = {(side(each.reactants), side(each.products)) for each in equations}
         self._at_sites, self._in_region = cache(self._open_at_sites), cache(self._open_in_region)
@@ -53,12 +53,12 @@ class OpenShares:
         if not self.exist or not reactants:
             return np.ones(1)
         sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
+        if sited is None and self._is_physical(direction):
+            return np.ones(1)
         shares, location = [], self._location(reactants[0])
         for separation in separations.tolist():
             row = self._row(direction, products, separation)
-            if sited is None and self._is_physical(direction):
-                shares.append(np.ones(1))
-            elif sited is None:
+            if sited is None:
                 shares.append(
                     np.array(
                         [

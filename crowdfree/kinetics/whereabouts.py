@@ -11,7 +11,7 @@ from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import body_count, domain_of, known_duration, part_of, solid_part
 from crowdfree.scenario.locations import home_size, layout_of, location_of, locations_of
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.reactions import Direction, all_directions, lives_on_membrane
+from crowdfree.scenario.reactions import Direction, lives_on_membrane, makers_of
 from crowdfree.scenario.schema import Clamp, Event, Region, Remove, Scenario
 
 STAYS_WITHIN = 0.05  # of the box: a species that has diffused less far is taken to be where it was put
@@ -36,7 +36,7 @@ def region_share(scenario: Scenario, action: Remove, every: float | None) -> flo
             other: each if has_spread(scenario, other, duration) else changed(each, diffusion=0.0)
             for other, each in scenario.species.items()
         }
-        sites = find_sites(changed(scenario, species=species), all_directions(scenario), name)
+        sites = find_sites(changed(scenario, species=species), name)
         if sites is not None and len(sites):
             return float(domain_of(scenario.box).is_in(part_of(action.region, scenario.box), sites).mean())
     share = home_size(scenario, name, action.region) / (home_size(scenario, name) or math.inf)
@@ -100,8 +100,7 @@ def arrival_rate(scenario: Scenario, name: str, region: Region) -> float:
 def _makers(scenario: Scenario, name: str) -> list[Direction]:
     """Return the reactions that make a species, and that no other undoes."""
     relations = Relations(scenario)
-    made = (each for each in relations.directions if name in each.equation.products and name not in each.kept)
-    return [each for each in made if each.rate and not relations.undoing(each)]
+    return [each for each in makers_of(scenario, name) if each.rate and not relations.undoing(each)]
 
 
 def clamp_spread(scenario: Scenario, clamp: Clamp, duration: float) -> float:

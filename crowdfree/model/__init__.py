@@ -5,6 +5,7 @@ reactions  The table of one reaction.
 families  Groups the species of a large network, for the kernels.
 build     Makes a model from a scenario.
 channels  Turns each reaction into a channel, with its probability and its daughters.
+local_steps  Joins the model of a step and that of its sub-steps, and says how idle species move.
 crowding  Turns the crowders into densities, and those into the probabilities of the crowder-free method.
 lengthened  The model that the explicit algorithm runs, whose moves make up for those that are undone.
 

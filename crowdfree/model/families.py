@@ -70,8 +70,8 @@ def _alone(model: Model, members: list[int], partners: dict[int, set[int]]) -> s
     return {each for each in heaviest if weight[each] >= 1} | {clamp.species for clamp in model.clamps}
 
 
-def _way_of_moving(model: Model, species: int) -> tuple[int, bool, bool]:
-    """Return a species' location, whether it moves, and whether its moves along a hull are short."""
+def _way_of_moving(model: Model, species: int) -> Hashable:
+    """Return a species' location, whether and when it moves, and whether its moves along a hull are short."""
     location, step = int(model.kinds.location[species]), model.kinds.step[species]
     hull = model.layout.hull_of(location) if location in model.layout.membranes else None
-    return location, bool(step > 0), bool(hull and step < SHORT_SLIDE * hull.radius)
+    return location, bool(step > 0), bool(hull and step < SHORT_SLIDE * hull.radius), model.paces.get(species)

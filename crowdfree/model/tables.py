@@ -1,5 +1,6 @@
 """The tables of a model, and the particles that it acts on. All values are in the scenario's units."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -134,6 +135,22 @@ class Substeps:
     model: "Model"  # of one of them. It has the same kinds and channels, and those of the step never fire.
     # By species: where a molecule must be at the start of a step to take them, or None for anywhere.
     vicinities: dict[int, tuple[Vicinity, ...] | None]
+    shares: dict[int, float]  # by species: about how much of its location those cover
+
+
+class Idling(NamedTuple):
+    """How a species moves whose positions only the trajectory needs. Both times are in steps."""
+
+    longest: float  # of one move
+    mixing: float  # after which a molecule may be anywhere; infinite in a periodic box
+
+
+class Pace(NamedTuple):
+    """When an idle species moves: so many times in every few steps, in the last steps before each frame."""
+
+    moves: int
+    every: int
+    window: int
 
 
 @dataclass(frozen=True)
@@ -176,6 +193,8 @@ class Model:
     # By well-mixed species: its count at the start. It has no particles, so its `start_count` is 0.
     mixed: dict[int, int] = field(default_factory=dict)
     substeps: Substeps | None = None
+    idle: dict[int, Idling] = field(default_factory=dict)  # by species: see `kinetics.idling`
+    frame_every: int = 1  # the steps between two looks at those, or 0 if there are none
 
     @property
     def box(self) -> Domain:
@@ -216,7 +235,40 @@ class Model:
     def without_reactions(self) -> "Model":
         """Return the model in which particles only move."""
         inert = replace(self, channels=(), local_rates=None, clamps=(), counted_regions={}, logged=())
-        return replace(inert, mixed={}, substeps=None)
+        return replace(inert, mixed={}, substeps=None, idle={})
+
+    @cached_property
+    def paces(self) -> dict[int, Pace]:
+        """By idle species, when it moves. Its last move before a frame ends at that frame."""
+        frame, found = self.frame_every, {}
+        divisors = (
+            [each for each in range(1, math.isqrt(frame) + 1) if frame % each == 0] if self.idle else []
+        )
+        divisors += [frame // each for each in divisors]
+        for species, (longest, mixing) in self.idle.items():
+            every = max((each for each in divisors if each <= longest), default=1)
+            moves = math.ceil(min(mixing, 1) / longest - 1e-9) if every == 1 else 1
+            found[species] = Pace(
+                max(moves, 1) * bool(frame), every, math.ceil(min(mixing, frame) / every) * every
+            )
+        return found
+
+    @cached_property
+    def as_moved(self) -> "Model":
+        """The model in which the step of an idle species is that of each of its moves."""
+        if not self.idle:
+            return self
+        scale = np.ones(len(self.kinds.step))
+        for species, (moves, every, _) in self.paces.items():
+            scale[species] = (
+                math.sqrt(min(every, self.idle[species].mixing if every == 1 else every) / moves)
+                if moves
+                else 0
+            )
+        medium = (
+            self.medium if self.medium.step is None else replace(self.medium, step=self.medium.step * scale)
+        )
+        return replace(self, kinds=replace(self.kinds, step=self.kinds.step * scale), medium=medium)
 
     @property
     def start_counts(self) -> Ints:

@@ -18,9 +18,12 @@ polynomial through its values at Chebyshev nodes. Panels double in width away fr
 so one small matrix serves for steps of any length.
 """
 
+import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -37,8 +40,12 @@ MOST_ROUNDS = 200  # in which the channels of a pair are matched
 KEPT_BYTES = 2**27  # of the solvers that are kept for another use
 FINE_STEP = 1e-5  # this one stands for the limit Δt → 0
 SHORTEST_STEP = 1e-6  # below this one, rounding errors would show
+MOST_SECANTS = 12  # rounds, after which a probability is found by bracketing
+LADDER = 0.1  # the spacing in a logarithm at which values are kept; between them they are good to 10⁻⁸
+SMALL_MATRIX = 90  # nodes
 JUMP = 1e-9  # the relative width of a panel across which g jumps
 
+_THROUGH_SIX = np.linalg.inv(np.vander(np.arange(6.0), increasing=True))
 _NODES = chebyshev.chebpts2(DEGREE + 1)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(40)
@@ -88,6 +95,8 @@ class Encounter:
     def __init__(self, pair: Pair, dt: float, edges: Floats | None = None) -> None:
         self._pair = pair
         self._matches: dict[tuple[float, ...], Floats] = {}
+        self._last = b"", np.empty(0)  # the losses for which g was last asked, and that g
+        self._ladder: dict[int, Floats] | None = None  # if it serves many pairs: g at some total losses
         # Spheres move one at a time. For points, only the step of their separation matters.
         movers = pair.diffusion if pair.core else [sum(pair.diffusion)]
         steps = [math.sqrt(2 * diffusion * dt) for diffusion in movers if diffusion]
@@ -128,7 +137,28 @@ class Encounter:
 
     def _density(self, probability: Floats) -> Floats:
         """Return g at the nodes."""
-        return self._solve(probability, np.zeros((len(self._r), 1)), np.ones(1))[:, 0]
+        lost = probability * self._pair.depletes
+        if self._ladder is not None and (total := lost.sum()) > 0:
+            return _on_ladder(math.log(total) / LADDER, partial(self._rung, self._ladder))
+        if (key := lost.tobytes()) != self._last[0]:
+            self._last = key, self._solve(probability, np.zeros((len(self._r), 1)), np.ones(1))[:, 0]
+        return self._last[1]
+
+    def _rung(self, ladder: dict[int, Floats], rung: int) -> Floats:
+        if rung not in ladder:
+            probability = np.zeros(len(self._pair.depletes))
+            probability[self._pair.depletes.index(True)] = math.exp(rung * LADDER)
+            ladder[rung] = self._solve(probability, np.zeros((len(self._r), 1)), np.ones(1))[:, 0]
+        return ladder[rung]
+
+    def rescaled(self, pair: Pair, dt: float) -> "Encounter":
+        """Return the solver of a pair that differs from this one only in its units. This one has Δt = 1."""
+        length, scaled = max(pair.distances) / max(self._pair.distances), copy.copy(self)
+        scaled._pair, scaled._matches = pair, {}
+        scaled._r, scaled._panel_edges = self._r * length, self._panel_edges * length
+        scaled._trial_weights = self._trial_weights * length**pair.dimensions / dt
+        scaled.well_mixed = scaled._trial_weights.sum(axis=1)
+        return scaled
 
     def _solve(self, probability: Floats, gain: Floats, far: Floats) -> Floats:
         """Return, as [node, column], what a pair that starts at each node gains before it is used up.
@@ -257,10 +287,52 @@ class Encounter:
             constants = self.constants(given + largest * math.exp(log_scale))
             return math.log(constants[wanted > 0].sum() / wanted.sum())
 
+        # 1/k is nearly linear in 1/p, so the secant method settles in a few rounds, unless k is out of reach.
+        lowest_log_scale = math.log(wanted.sum() / (largest @ self.well_mixed) / 2)
+        before, at = (0.0, -1.0), math.exp(-lowest_log_scale) / 2
+        for rounds in range(MOST_SECANTS):
+            if not at > 1:
+                break
+            miss = math.expm1(-excess(-math.log(at)))
+            if abs(miss) < 1e-11:
+                return given + largest / at
+            slope = (miss - before[1]) / (at - before[0]) if rounds else 1 / at
+            if not slope > 0:
+                break
+            before, at = (at, miss), at - miss / slope
         if excess(0) <= 0:
             return given + largest
-        lowest_log_scale = math.log(wanted.sum() / (largest @ self.well_mixed) / 2)
         return given + largest * math.exp(brentq(excess, lowest_log_scale, 0, xtol=1e-10))
+
+
+def _on_ladder(x: float, value_at: Callable[[int], Any]) -> Any:
+    """Return the polynomial through the values at the six whole numbers nearest to x."""
+    first = math.floor(x) - 2
+    weights = (x - first) ** np.arange(6) @ _THROUGH_SIX
+    return weights @ np.array([value_at(first + rung) for rung in range(6)])
+
+
+@cached(LRUCache(KEPT_BYTES // 4, getsizeof=lambda kept: kept.nbytes))
+def _in_continuum(on_contact: bool, depletes: tuple[bool, ...]) -> Encounter:
+    """Return the solver, in reduced units, of all pairs in a volume that have one distance, as Δt → 0."""
+    pair = Pair((FINE_STEP**2 / 2, 0.0), on_contact, (1.0,) * len(depletes), depletes, float(on_contact))
+    solver = Encounter(pair, 1.0)
+    solver._ladder = {}
+    return solver
+
+
+def in_continuum(pair: Pair, dt: float) -> Encounter:
+    """Return a solver whose step stands for Δt → 0, and is no longer than `dt`."""
+    fine = pair.time_for(FINE_STEP)
+    is_plain = pair.dimensions == 3 and len(set(pair.distances)) == 1 and pair.on_contact == bool(pair.core)
+    if is_plain and fine <= dt:
+        return _rescaled(pair)
+    return encounter(pair, min(fine, dt))
+
+
+@lru_cache(maxsize=2**13)
+def _rescaled(pair: Pair) -> Encounter:
+    return _in_continuum(pair.on_contact, pair.depletes).rescaled(pair, pair.time_for(FINE_STEP))
 
 
 @cached(LRUCache(KEPT_BYTES, getsizeof=lambda kept: kept.nbytes))
@@ -278,6 +350,21 @@ def distance_for(
     `diffusion` is the sum of their diffusion coefficients, and `probability` is that of a trial. Within a
     membrane, the constant is that at the `horizon`.
     """
+    step = math.sqrt(2 * diffusion * dt)
+    if math.isfinite(horizon) or step < 100 * FINE_STEP * constant / diffusion:
+        return _distance_for(constant, diffusion, dt, probability, horizon)
+    log_constant = math.log(constant / (diffusion * step))
+    return step * math.exp(
+        _on_ladder(log_constant / (3 * LADDER), partial(_reduced_log_distance, probability))
+    )
+
+
+@lru_cache(maxsize=4096)
+def _reduced_log_distance(probability: float, rung: int) -> float:
+    return math.log(_distance_for(math.exp(3 * LADDER * rung), 1.0, 0.5, probability, math.inf))
+
+
+def _distance_for(constant: float, diffusion: float, dt: float, probability: float, horizon: float) -> float:
     from scipy.optimize import brentq  # slow to import
 
     def excess(log_distance: float) -> float:
@@ -317,10 +404,12 @@ def _by_node(weights: Floats) -> Floats:
 def _solve_banded(matrix: Floats, known: Floats) -> Floats:
     """Solve matrix @ x = known, using only the band of the matrix that is not zero.
 
-    The dense solver starts threads at this size, which makes it 30 times slower on a busy machine.
+    The dense solver starts threads for any but a small one, which makes it 30 times slower on a busy machine.
     """
-    from scipy.linalg import solve_banded
+    from scipy.linalg import lapack, solve_banded
 
+    if len(known) <= SMALL_MATRIX and not (solved := lapack.dgesv(matrix, known))[-1]:
+        return solved[2]
     row, column = np.nonzero(matrix)
     below, above = (row - column).max(), (column - row).max()
     bands = np.zeros((below + above + 1, len(known)))

@@ -110,7 +110,7 @@ class Mixture:
         """
         from scipy.optimize import brentq  # slow to import
 
-        excluded = self.density @ [_union_volume(offset, radius + other) for other in self.radius]
+        excluded = self.density @ _union_volumes(offset, radius + self.radius[:, None])
         equivalent = brentq(
             lambda r: self.density @ sphere_volume(self.radius + r) - excluded,
             -self.radius.min(),
@@ -172,8 +172,37 @@ class Mixture:
         return Mixture(self.radius, self.diffusion, self.density * math.exp(walls * lost_depth))
 
 
-def _union_volume(offset: Floats, radius: Floats) -> float:
-    """Return the volume that spheres on a line cover together, as a sum of thin discs."""
-    x, width = np.linspace((offset - radius).min(), (offset + radius).max(), 2001, retstep=True)
-    squares = radius[:, None] ** 2 - (x - offset[:, None]) ** 2  # [sphere, disc], the fast way round
-    return float(np.pi * squares.max(axis=0).clip(0).sum() * width)
+def _union_volumes(offset: Floats, radius: Floats) -> Floats:
+    """Return the volume that spheres on a line cover together, for each set of their radii [set, sphere].
+
+    Each sphere gives the discs between the planes in which it meets its neighbours.
+    """
+    apart = offset - offset[:, None]  # [sphere, other]
+    power = radius**2 - offset**2
+    lead = power[:, :, None] - power[:, None]
+    planes = lead / (2 * np.where(apart == 0, 1, apart)) - offset[:, None]
+    is_hidden = ((apart == 0) & ((lead < 0) | ((lead == 0) & np.tri(len(offset), k=-1, dtype=bool)))).any(
+        axis=2
+    )
+    low = np.maximum(np.where(apart < 0, planes, -np.inf).max(axis=2), -radius)
+    high = np.maximum(np.minimum(np.where(apart > 0, planes, np.inf).min(axis=2), radius), low)
+    return np.pi * ((radius**2 * (high - low) - (high**3 - low**3) / 3) * ~is_hidden).sum(axis=1)
+
+
+def in_size_classes(
+    components: Iterable[tuple[float, float, float]], dimensions: int, ratio: float
+) -> list[tuple[float, float, float]]:
+    """Merge the components whose radii are within about this `ratio`, keeping their volume and surface."""
+    classes = defaultdict(list)
+    for radius, diffusion, density in components:
+        if radius > 0 and density > 0:
+            volume = density * radius**dimensions
+            classes[round(math.log(radius, ratio)), diffusion > 0].append(
+                (volume, volume / radius, volume * diffusion)
+            )
+    totals = (np.sum(members, axis=0).tolist() for members in classes.values())
+    return [
+        (volume / surface, mobility / volume, volume / (volume / surface) ** dimensions)
+        for volume, surface, mobility in totals
+        if surface > 0
+    ]

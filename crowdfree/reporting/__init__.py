@@ -8,7 +8,7 @@ table           A titled table with notes, for results and studies alike.
 symbols         Symbols spelled out in ASCII, for a terminal that cannot show them.
 terminal        The printing of tables, numbers and file sizes.
 conversions     The rows in which `check` shows amounts, rates and equilibria.
-mixing          Which species are well mixed, and why.
+mixing          Which species are well mixed, take sub-steps, or are idle.
 protocol        The tables in which `check` shows regions, events and clamps.
 effects         The tables in which `calibrate` and `check` show what crowding does.
 result_tables   The tables of `analyze`.

@@ -1,6 +1,9 @@
-"""The table in which `check` and `run` say which species are well mixed, and why."""
+"""What `check` says of the species that are well mixed, take sub-steps, or are idle."""
+
+from collections.abc import Iterator, Sequence
 
 from crowdfree.kinetics.mixing_errors import Misgiving
+from crowdfree.model.tables import Model
 from crowdfree.reporting.terminal import print_summary_table
 from crowdfree.scenario.amounts import mixed_species
 from crowdfree.scenario.schema import Scenario
@@ -13,8 +16,27 @@ def describe_mixing(scenario: Scenario) -> str | None:
     names = mixed_species(scenario)
     if not names:
         return "No species was found to be well mixed" if scenario.simulation.well_mixed == "auto" else None
-    more = f" and {len(names) - MOST_LISTED:,} more" if len(names) > MOST_LISTED else ""
-    return f"Well mixed, and kept as a count: {', '.join(names[:MOST_LISTED])}{more}"
+    return f"Well mixed, and kept as a count: {_listed(names)}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:MOST_LISTED]) + f" and {len(names) - MOST_LISTED:,} more" * (
+        len(names) > MOST_LISTED
+    )
+
+
+def describe_local_steps(model: Model) -> Iterator[str]:
+    """Yield a line on the sub-steps of a step, and one on the idle species, if there are any."""
+    names = model.kinds.name
+    if substeps := model.substeps:
+        takers = [
+            names[species] + (f" (about {share:.2g} of it)" if share < 1 else "")
+            for species, share in substeps.shares.items()
+        ]
+        whom = _listed(takers) or "sources"
+        yield f"Each step has {substeps.count:,} sub-steps of {substeps.model.dt:g}, for {whom}"
+    if model.idle:
+        yield f"Moved only for the trajectory: {_listed([names[species] for species in model.idle])}"
 
 
 def print_mixing(scenario: Scenario) -> None:

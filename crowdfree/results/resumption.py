@@ -71,7 +71,7 @@ class StoredRun:
             dt = ChosenStep(dt)
             dt.limited_by = derived["dt_limited_by"]
         if isinstance(dt, ChosenStep) and isinstance(wanted.simulation.dt, ChosenStep):
-            wanted = with_keys(wanted, "simulation", dt=dt)
+            wanted = with_keys(wanted, "simulation", dt=dt, substeps=stored.simulation.substeps)
         exclusion: str = stored.simulation.exclusion
         if reason := derived.get("exclusion_reason"):  # the stored run had exclusion = "auto"
             exclusion = ChosenExclusion.of(exclusion, reason, is_doubtful=True)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.capsule import Capsule
@@ -97,6 +98,17 @@ def body_count(body: Species | Crowders | Clamp, box: Box) -> int:
 def starting_counts(scenario: Scenario) -> Floats:
     """Return the number of molecules of each species at the start."""
     return np.array([species.count for species in scenario.species.values()], float)
+
+
+@cached(LRUCache(8), key=lambda scenario: id(scenario.species))
+def _highest_count(scenario: Scenario) -> tuple[object, int]:
+    """The table is kept, so that no other gets its id."""
+    return scenario.species, max(species.count for species in scenario.species.values())
+
+
+def highest_count(scenario: Scenario) -> int:
+    """Return the count of the most numerous species at the start."""
+    return _highest_count(scenario)[1]
 
 
 def likely_count(scenario: Scenario, name: str) -> int:

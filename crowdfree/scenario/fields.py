@@ -36,6 +36,7 @@ from crowdfree.scenario.quantities import Dimension
 # Every magnitude but 0 lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
 MOST_PARTICLES = 25 * 10**7  # that simulation.max_particles may allow
+MOST_SUBSTEPS = 10**6  # in one step
 MOST_MOLECULES = 10**15  # of a well-mixed species, so that floating-point numbers hold its count exactly
 AUTO = "auto"  # the value of a key of [simulation] that asks for it to be chosen
 E_COLI_LAW = "e-coli"  # the value of a crowded_diffusion that asks for the empirical law
@@ -262,6 +263,7 @@ _KEYWORD, _NOT_BOOLEAN, _WHOLE = map(BeforeValidator, (keyword, _not_boolean, _r
 # Numbers without a dimension. Whole numbers start at 0, and natural ones at 1.
 Whole = Annotated[_Integer, Field(ge=0), _WHOLE]
 Natural = Annotated[_Integer, Field(ge=1), _WHOLE]
+Substeps = Annotated[int, Field(ge=0, le=MOST_SUBSTEPS), _WHOLE]
 ParticleLimit = Annotated[int, Field(ge=1, le=MOST_PARTICLES), _WHOLE]
 Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_check_magnitude)]
 Share = Annotated[_NonNegative, Field(le=1), _NOT_BOOLEAN]
@@ -322,7 +324,7 @@ Settings = Annotated[dict[str, Any], BeforeValidator(_dotted_keys)]
 Algorithm = Annotated[Literal["crowder-free", "cichocki-hinsen", "calibrated", "explicit"], _KEYWORD]
 Boundary = Annotated[Literal["periodic", "reflecting"], _KEYWORD]
 Exclusion = Annotated[Literal["auto", "explicit", "implicit"], _KEYWORD]
-Mixing = Annotated[Literal["none", "auto", "all"], _KEYWORD]
+Mixing = Annotated[Literal["none", "auto", "all", "never"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]
 PresetName = Annotated[Literal["e-coli"], _KEYWORD]
 RoundShape = Annotated[Literal["sphere", "capsule"], _KEYWORD]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from crowdfree.scenario.amounts import body_count
 from crowdfree.scenario.fields import Point
-from crowdfree.scenario.reactions import all_directions
+from crowdfree.scenario.reactions import makers_of
 from crowdfree.scenario.schema import Region, Scenario
 
 UNKNOWN_COUNT = 1000  # the weight of a place to which molecules come in a number that is not known
@@ -35,9 +35,9 @@ def places(scenario: Scenario, name: str) -> list[Place]:
     found += [
         Place(body_count(clamp, box), clamp.region) for clamp in scenario.clamps if clamp.species == name
     ]
-    for direction in all_directions(scenario):
+    for direction in makers_of(scenario, name):
         equation, region = direction.equation, direction.table.region
         is_anchored = any(not species[each].diffusion for each in equation.reactants if each in species)
-        if region and name in equation.products and name not in direction.kept and not is_anchored:
+        if region and not is_anchored:
             found.append(Place(UNKNOWN_COUNT, region))
     return [place for place in found if place.count_]

@@ -118,11 +118,20 @@ def in_si(text: str, dimension: Dimension) -> float:
     return float(parts["number"]) * unit_in_si(parts["unit"], dimension, text)
 
 
+_SIZES: dict[tuple[str, Dimension], float] = {}  # of the units that have been read
+
+
 def unit_in_si(unit: str, dimension: Dimension, text: str) -> float:
     """Return the size of a unit such as "um^2/s" in metres, seconds and molecules.
 
     The unit must have the given dimension. Errors quote `text`, the whole of what the user wrote.
     """
+    if (unit, dimension) not in _SIZES:
+        _SIZES[unit, dimension] = _unit_in_si(unit, dimension, text)
+    return _SIZES[unit, dimension]
+
+
+def _unit_in_si(unit: str, dimension: Dimension, text: str) -> float:
     size, powers = 1.0, dict[str, float]()
     for name, power in _factors(unicodedata.normalize("NFC", unit).translate(_PLAIN), text, dimension):
         factor, base = _look_up(name, text, dimension)

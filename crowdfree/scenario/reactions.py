@@ -1,11 +1,13 @@
 """A scenario's reactions, one direction at a time."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
+
+from cachetools import LRUCache, cached
 
 from crowdfree.scenario.equation import Equation, parse_equation
 from crowdfree.scenario.partial import ReportedError
@@ -91,7 +93,12 @@ class Direction:
     @cached_property
     def kept(self) -> tuple[str, ...]:
         """The molecules that are on both sides, as G is in G → G + M."""
-        return tuple((Counter(self.equation.reactants) & Counter(self.equation.products)).elements())
+        return _common(self.equation.reactants, self.equation.products)
+
+
+@lru_cache(maxsize=2**17)
+def _common(reactants: tuple[str, ...], products: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple((Counter(reactants) & Counter(products)).elements())
 
 
 def directions(reaction: Reaction, index: int) -> list[Direction]:
@@ -104,16 +111,36 @@ def directions(reaction: Reaction, index: int) -> list[Direction]:
     return [Direction(equation, reaction, path, keys) for equation, keys in equations]
 
 
+class _Network(NamedTuple):
+    tables: list[Reaction]  # kept, so that no other list gets its id
+    directions: list[Direction]
+    makers: dict[str, list[Direction]]
+
+
+@cached(LRUCache(8), key=lambda scenario: id(scenario.reactions))
+def _network(scenario: Scenario) -> _Network:
+    """The copies of a scenario share their list of reactions, and many checks ask about each species."""
+    found, makers = list[Direction](), defaultdict[str, list[Direction]](list)
+    for index, reaction in enumerate(scenario.reactions):
+        if "equation" in vars(reaction):
+            found += directions(reaction, index)
+    for direction in found:
+        for name in dict.fromkeys(direction.equation.products):
+            makers[name] += [direction] if name not in direction.kept else []
+    return _Network(scenario.reactions, found, makers)
+
+
 def all_directions(scenario: Scenario) -> list[Direction]:
     """Return the directions of all reactions, in the order of the model's channels.
 
     During validation, a reaction with an invalid equation is left out.
     """
-    found = []
-    for index, reaction in enumerate(scenario.reactions):
-        if "equation" in vars(reaction):
-            found += directions(reaction, index)
-    return found
+    return _network(scenario).directions
+
+
+def makers_of(scenario: Scenario, name: str) -> list[Direction]:
+    """Return the directions that make a species from others, or from nothing."""
+    return _network(scenario).makers.get(name, [])
 
 
 class Meeting(Enum):
@@ -124,6 +151,9 @@ class Meeting(Enum):
     IN_VOLUME = auto()  # two molecules of a volume meet
     AT_SITE = auto()  # a molecule of a volume meets one of a membrane, which is its site
     IN_MEMBRANE = auto()  # two molecules of a membrane meet
+
+
+PAIR_MEETINGS = Meeting.IN_VOLUME, Meeting.AT_SITE, Meeting.IN_MEMBRANE  # by how many of two are bound
 
 
 def lives_on_membrane(scenario: Scenario, name: str) -> bool:
@@ -165,8 +195,7 @@ def meeting_of(scenario: Scenario, direction: Direction) -> Meeting:
 
 def meeting_of_pair(scenario: Scenario, pair: tuple[str, ...]) -> Meeting:
     """Return where two species meet."""
-    bound = sum(lives_on_membrane(scenario, name) for name in pair)
-    return (Meeting.IN_VOLUME, Meeting.AT_SITE, Meeting.IN_MEMBRANE)[bound]
+    return PAIR_MEETINGS[lives_on_membrane(scenario, pair[0]) + lives_on_membrane(scenario, pair[-1])]
 
 
 def reacts_by_distance(scenario: Scenario, equation: Equation) -> bool:

@@ -54,8 +54,9 @@ class Simulation(Section):
         "crowder-free", description='"calibrated", "explicit", "crowder-free" or "cichocki-hinsen"'
     )
     exclusion: fields.Exclusion = Field("auto", description='"auto", "explicit" or "implicit"')
-    well_mixed: fields.Mixing = Field("none", description='"none", "auto" or "all"')
+    well_mixed: fields.Mixing = Field("none", description='"none", "auto", "all" or "never"')
     dt: fields.TimeStep = Field(description='the time step, above 0, or "auto"')
+    substeps: fields.Substeps | None = Field(None, description="a whole number from 0 to 1e6")
     duration: fields.Time | None = Field(None, description="the time to simulate, above 0")
     steps: fields.Natural | None = Field(None, description="a whole number of steps, 1 or more")
     stop_when: fields.ConditionText | None = Field(None, description=_CONDITION)

@@ -4,13 +4,28 @@ import math
 from collections.abc import Callable
 
 from crowdfree.scenario.fields import AUTO
+from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import ROUNDING
+from crowdfree.scenario.schema import Scenario
 
 
 class ChosenStep(float):
     """A time step that was chosen automatically, with the reason why it is not longer."""
 
     limited_by: str  # the reason in words, which `check` shows
+
+
+def finest(scenario: Scenario) -> Scenario:
+    """Return the scenario whose step is as short as this one's sub-steps, if it has any."""
+    simulation = scenario.simulation
+    if (count := vars(simulation).get("substeps") or 1) == 1:
+        return scenario
+    dt = float(f"{simulation.dt / count:.12g}")
+    if isinstance(simulation.dt, ChosenStep):
+        dt = ChosenStep(dt)
+        dt.limited_by = simulation.dt.limited_by
+    keys = {"dt": dt, "substeps": 1, "steps": simulation.steps and simulation.steps * count}
+    return changed(scenario, simulation=changed(simulation, **keys))
 
 
 def round_down(value: float, digits: int = 4) -> float:

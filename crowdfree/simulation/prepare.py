@@ -1,6 +1,6 @@
 """From a scenario to the models that an engine can run. The calibrated algorithm calibrates on the way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
 from typing import TYPE_CHECKING
@@ -48,6 +48,12 @@ class PreparedModel:
         """The model with which a run starts."""
         return self.models[0]
 
+    def with_frames(self, every: int) -> "PreparedModel":
+        """Return it for a run whose positions are looked at only every so many steps, or never."""
+        if not any(model.idle for model in self.models):
+            return self
+        return replace(self, models=[replace(model, frame_every=every) for model in self.models])
+
     @cached_property
     def memory(self) -> Memory:
         """The forecast peak of the run's memory."""
@@ -93,13 +99,18 @@ class PreparedModel:
             ]
         return warnings
 
+    @property
+    def _substepped(self) -> set[str]:
+        """The paths of the reactions that take sub-steps."""
+        return self.calibration.split.reactions if self.calibration and self.calibration.split else set()
+
     def _observed(self, course: Course, firings: Firings, tally: Tally) -> list[Problem]:
         """Return the warnings about the step and about blocked reactions that a run's own counts give."""
         spans, stages = spans_between_events(course, firings), self.stages
         found = [
             (
                 [
-                    *observed.step_errors(stages[at].scenario, self.models[at], span),
+                    *observed.step_errors(stages[at].scenario, self.models[at], span, self._substepped),
                     *mixing.observed_warnings(stages[0].scenario, stages[at].scenario, span),
                 ],
                 None,

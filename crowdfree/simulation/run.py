@@ -145,6 +145,11 @@ def run_scenario(
         warn(warning for warning in foreseen if warning not in shown)
 
         # 4. Make the engine, from the checkpoint or at step 0.
+        if model.idle:
+            stored_every = stored_run.result.derived["trajectory_every"] if stored_run else None
+            prepared = prepared.with_frames(
+                plan_output(scenario, model).trajectory_every if stored_every is None else stored_every
+            )
         checkpoint = stored_run.checkpoint(prepared.models) if stored_run else None
         if checkpoint:
             observer.notify(f"Resuming at step {checkpoint.state.step:,}")

@@ -3,8 +3,10 @@
 import math
 from collections import Counter
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
+from crowdfree.errors import InputError
 from crowdfree.kinetics.exclusion import ChosenExclusion
 from crowdfree.scenario.amounts import is_implicit, step_count
 from crowdfree.scenario.schema import Scenario
@@ -26,17 +28,27 @@ def design(load: Loader, algorithms: str | None, replicates: int, seed: int | No
     """Return a study of the user's scenario under each algorithm, all with the reference's time step.
 
     The calibrated algorithm is judged as it would run alone. If that is with implicit exclusion, it keeps its
-    own step, provided that its run then ends at the same time and stores as much.
+    own step, provided that its run then ends at the same time and stores as much. It keeps any
+    well-mixed species, which the other algorithms then judge as particles.
     """
     labels = compared_algorithms(",".join([*COMPARED, CALIBRATED]) if algorithms is None else algorithms)
-    first = load(f"simulation.algorithm={next(iter(labels.values()))}", "simulation.exclusion=explicit")
+    reference, mixing = (
+        (f"simulation.algorithm={next(iter(labels.values()))}", "simulation.exclusion=explicit"),
+        load,
+    )
+    try:
+        first = load(*reference)
+    except InputError:  # among crowders, the others need particles
+        first = (load := partial(load, "simulation.well_mixed=never"))(*reference)
     same_step = f"simulation.dt={float(first.simulation.dt)!r}"  # "auto" is not the same for all
     cases = []
     for label, name in labels.items():
         settings = [f"simulation.algorithm={name}", same_step]
-        scenario = alone = load(settings[0]) if name == CALIBRATED else load(*settings)
+        scenario = alone = mixing(settings[0]) if name == CALIBRATED else load(*settings)
+        if list(alone.species) != list(first.species):  # the complexes of enzymes
+            scenario = alone = (mixing := partial(load, "simulation.well_mixed=never"))(settings[0])
         if name == CALIBRATED and not _keeps_own_step(alone, first):
-            scenario = load(*settings, f"simulation.exclusion={alone.simulation.exclusion}")
+            scenario = mixing(*settings, f"simulation.exclusion={alone.simulation.exclusion}")
         case = replace(
             Case.of(scenario, {"algorithm": label}),
             step_is_chosen=isinstance(first.simulation.dt, ChosenStep),

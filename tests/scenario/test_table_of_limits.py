@@ -37,7 +37,7 @@ ROWS = {
     "Products of a reaction": ["scenario.equation:MAX_PRODUCTS"],
     "Different sets of values": ["scenario.settings:MOST_STAGES"],
     "Positions in one list": ["scenario.coordinates:MAX_POSITIONS"],
-    "Steps": ["scenario.schema:MAX_STEPS"],
+    "Steps": ["scenario.schema:MAX_STEPS", "scenario.fields:MOST_SUBSTEPS"],
     "Magnitude": ["scenario.fields:SMALLEST", "scenario.fields:LARGEST"],
     "Size of a compartment": ["scenario.checks.layout:SMALLEST_SHARE", "scenario.checks.layout:THINNEST_GAP"],
     "Share of the cuboid": ["scenario.checks.regions:LEAST_SHARE"],

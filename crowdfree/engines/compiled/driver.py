@@ -65,7 +65,7 @@ class CompiledEngine(Engine):
     ) -> None:
         self.model = model
         self.tally = tally or Tally.zeros(model)
-        self._rules = new_rules(model, self.tally)
+        self._rules = new_rules(model.as_moved, self.tally)
         self._family = np.asarray(self._rules.kinds)["family"][: model.n_species]
         self._reaches = find_reaches(model, self._family)
         # Moves, the trials of pairs and all other events each have random numbers of their own.

@@ -28,7 +28,7 @@ from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import SKIN, Part
 from crowdfree.geometry.patches import SHORT_SLIDE, Face, Hull
 from crowdfree.model.families import NO_FAMILY, find_families
-from crowdfree.model.tables import Model
+from crowdfree.model.tables import Model, Pace
 
 
 def new_rules(model: Model, tally: Tally) -> Rules:
@@ -85,7 +85,10 @@ def new_rules(model: Model, tally: Tally) -> Rules:
 
     hazard_of_one_trial = np.array([-math.log1p(-p) if p < 1 else CERTAIN for p in total[:no_reactant]])
     hazard = np.minimum(total[:no_reactant], CERTAIN) if model.exact_times else hazard_of_one_trial
-    families, own = _family_records(family, hazard, total_repeats), (family != NO_FAMILY) & (hazard > 0)
+    families, own = (
+        _family_records(model, family, hazard, total_repeats),
+        (family != NO_FAMILY) & (hazard > 0),
+    )
     thinning = np.expm1(-families["hazard"][family[own]]) / np.expm1(-hazard[own])
     kinds["odds"][:no_reactant][own] = total[:no_reactant][own] * thinning
 
@@ -105,6 +108,7 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         changes=np.array([each for own in model.mixed_changes for each in own], ChangeRecord.dtype),
         pair_channels=_hash_table(of_pairs),
         families=families,
+        frame_every=max(model.frame_every, 1),
         site=np.zeros(3),
         n_species=model.n_species,
         all_pairs=model.all_pairs,
@@ -140,13 +144,15 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     )
 
 
-def _family_records(family: Ints, hazard: Floats, repeats: Floats) -> np.ndarray:
+def _family_records(model: Model, family: Ints, hazard: Floats, repeats: Floats) -> np.ndarray:
     """Return the families, given those of the species and their first-order clocks."""
     records = np.zeros(family.max(initial=NO_FAMILY) + 1, FamilyRecord.dtype)
     for number, record in enumerate(records):
         members = np.flatnonzero(family == number)
         record["species"], record["is_alone"] = members[0], len(members) == 1
         record["hazard"], record["repeats"] = hazard[members].max(), repeats[members].max()
+        record["is_idle"], pace = members[0] in model.idle, Pace(int(model.kinds.step[members[0]] > 0), 1, 1)
+        record["moves"], record["every"], record["window"] = model.paces.get(members[0], pace)
     return records
 
 

@@ -52,6 +52,10 @@ class FamilyRecord(Record):
     is_alone: bool  # whether that is the only one
     hazard: float  # the highest of any: −ln of the probability that a molecule has no first-order event
     repeats: float  # the highest mean number of the events that repeat
+    moves: int  # these three are its `Pace`, and all 1 unless it is idle; an immobile one has no moves
+    every: int
+    window: int
+    is_idle: bool
 
 
 class PatchRecord(Record):
@@ -164,6 +168,7 @@ class Rules(NamedTuple):
     all_pairs: bool  # whether to compare every pair in place of using grids and lists
     kinds: Records[KindRecord]
     families: Records[FamilyRecord]
+    frame_every: int
     # The regions. Each is an index into `parts`.
     parts: Records[PartRecord]
     zone_parts: Ints  # those whose surfaces divide the cells between `cuts` into zones

@@ -51,6 +51,7 @@ class VectorizedEngine(Engine):
         self._noted: list[Occurrences] = []
         self._direct = DirectMethod(model, self._rng)
         self._early: list[tuple[int, float]] = []  # the channels and times of events that were served early
+        self._idle_key = 0 if isinstance(seed, np.random.Generator) else int(seed.generate_state(1)[0])
         self._near = None  # the engine of any sub-steps
         if model.substeps:
             self._near = VectorizedEngine(model.substeps.model, particles, self._rng)
@@ -144,7 +145,28 @@ class VectorizedEngine(Engine):
 
     def _move(self) -> Proposals:
         """Try a move of every particle (step 2). Returns the reactions that collisions propose."""
-        model, rng, particles = self.model, self._rng, self._particles
+        if not self.model.idle:
+            self._particles, contacts = self._moved(self._particles, self._rng)
+            return contacts
+        # Idle species have random numbers of their own, as their moves depend on the frames.
+        kind, position, ends = self._particles.kind, self._particles.position.copy(), self._step + 1
+        rng, moves = (
+            np.random.default_rng([self._idle_key, self._step]),
+            np.zeros(self.model.n_species, np.int64),
+        )
+        for species, pace in self.model.paces.items():
+            is_due = not ends % pace.every and -ends % max(self.model.frame_every, 1) < pace.window
+            moves[species] = pace.moves * is_due
+        turns = [(~np.isin(kind, list(self.model.idle)), self._rng)]
+        for chosen, own in turns + [(moves[kind] > number, rng) for number in range(moves.max())]:
+            position[chosen] = self._moved(replace(self._particles, position=position).take(chosen), own)[
+                0
+            ].position
+        self._particles = replace(self._particles, position=position)
+        return proposals.NOTHING
+
+    def _moved(self, particles: Particles, rng: np.random.Generator) -> tuple[Particles, Proposals]:
+        model = self.model.as_moved
         kind, zone = particles.kind, model.medium.zone(model.box, particles.position)
         displacement = along_membranes(model, kind, particles.position, propose_moves(model, rng, kind, zone))
         rejected = blocks_moves(model, rng, kind, zone, displacement)
@@ -161,10 +183,9 @@ class VectorizedEngine(Engine):
             rejected, collisions = resolve_moves(model, rng, particles, proposed, rejected, self._neighbours)
             contacts = proposals.on_contact(model, rng, particles, collisions)
         proposed[rejected] = particles.position[rejected]
-        self._particles = replace(particles, position=proposed)
         self.tally.moves[:] += self._by_species(kind[tries])
         self.tally.rejected[:] += self._by_species(kind[rejected & tries])
-        return contacts
+        return replace(particles, position=proposed), contacts
 
     def _react_all(self, contacts: Proposals) -> None:
         if self.model.exact_times:

@@ -43,4 +43,14 @@ def _with_stored_step(case: Case, stored: Case) -> Case:
         return case
     if not (case.step_is_chosen and could_be_chosen) or stored.step_is_chosen is False:
         return case
-    return replace(case, tables=case.tables | {"simulation": case.tables["simulation"] | {"dt": dt}})
+    simulation: dict[str, object] = {}
+    for key, value in case.tables["simulation"].items():
+        if key == "dt":  # any sub-steps follow it, as the digest depends on the order
+            simulation |= {
+                each: stored.tables["simulation"][each]
+                for each in ("dt", "substeps")
+                if each in stored.tables["simulation"]
+            }
+        elif key != "substeps":
+            simulation[key] = value
+    return replace(case, tables=case.tables | {"simulation": simulation})

@@ -1,5 +1,7 @@
 """Find the pairs of points within their reaction distance, and give each its trial."""
 
+import math
+
 from numba import int64, uint64
 
 from crowdfree.arrays import Floats
@@ -16,11 +18,14 @@ from crowdfree.engines.compiled.pair_search.plan import (
     SortedPoints,
 )
 from crowdfree.engines.compiled.pair_search.trials import SearchingState, position_of, trial
+from crowdfree.engines.compiled.patches import from_core
 from crowdfree.engines.compiled.rules import NONE, separation
 from crowdfree.engines.compiled.runtime.intrinsics import fma, prefetch, reinterpret
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import barrier, own_part
 from crowdfree.engines.compiled.vectors import squared_length
+
+FEW_LIGANDS = 64  # so many are first looked at alone, as none may be near the sites
 
 
 @inline
@@ -58,7 +63,9 @@ def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> boo
         pair = state.pair_search.pairs[index]
         rare, common = _rarer_first(points, pair)
         few, many = _count(points, rare), _count(points, common)
-        if few == 0:
+        if few == 0 or (
+            threads.size == 1 and rare == pair.ligand and few <= FEW_LIGANDS and _are_far(state, pair)
+        ):
             continue
         # The inequality weighs the rough cost of comparing all pairs against that of using the grid.
         compare_all = state.rules.all_pairs or few * many <= 6 * many + 30 * few
@@ -85,6 +92,16 @@ def propose_pair_reactions(state: SearchingState, thread: int, step: int) -> boo
             else:
                 _look_up(state, thread, key, pair, batch, min(BATCH, stop - batch))
     return barrier(threads, thread)
+
+
+@inline
+def _are_far(state: SearchingState, pair: FamilyPair) -> bool:
+    """Return whether all ligands of a pair are out of reach of the patch of its sites."""
+    patch, start, are_far = state.rules.patches[pair.patch], state.points.start, True
+    for i in range(start[pair.ligand], start[pair.ligand + 1]):
+        distance = math.sqrt(squared_length(from_core(state.rules, patch, position_of(state, i))))
+        are_far &= abs(distance - patch.radius) > 1.0001 * pair.distance
+    return are_far
 
 
 @helper

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise, repeat
+from itertools import compress, pairwise, repeat
 
 import numpy as np
 
@@ -187,7 +187,8 @@ class PointsEngine(CompiledEngine):
             column[:] = column.take(order)
 
         with ThreadPoolExecutor(self._state.threads.size) as pool:
-            for start, stop in pairwise(self._state.points.start):
+            is_idle = np.asarray(self._rules.families)["is_idle"]  # their positions depend on the frames
+            for start, stop in compress(pairwise(self._state.points.start), ~is_idle):
                 # There are 256 layers. The cast to one byte folds unwrapped periodic positions into the box.
                 layer = self._position[2, start:stop] * (256 / self.model.box.size[2])
                 order = np.argsort(layer.astype(np.int64).astype(np.uint8), kind="stable")

@@ -15,6 +15,7 @@ from crowdfree.engines.compiled.runtime.struct_pointer import by_reference
 from crowdfree.engines.compiled.runtime.threads import barrier
 
 SORTED_FROM = 30_000  # points; fewer fit in the processor's cache in any order
+FURTHER_DRAWS = 2**46  # between the random numbers of a point's moves in one step
 SORT_EVERY = 128  # steps
 
 
@@ -45,12 +46,22 @@ def _step(state: PointsState, rows: Ints, thread: int) -> bool:
     return barrier(state.threads, thread)
 
 
-@helper
+@inline
 def _move(state: PointsState, thread: int) -> None:
     rules, start = state.rules, state.points.start
     for family in range(len(rules.families)):
-        if start[family] < start[family + 1] and rules.kinds[rules.families[family].species].step > 0:
-            move_family(state, thread, family)
+        if start[family] < start[family + 1]:
+            for number in range(_moves_in_step(state, family)):
+                move_family(state, thread, family, state.run[0].draw + number * FURTHER_DRAWS)
+
+
+@inline
+def _moves_in_step(state: PointsState, number: int) -> int:
+    """Return how often a family moves in this step."""
+    family, ends = state.rules.families[number], state.run[0].step + 1
+    if family.is_idle and (ends % family.every or -ends % state.rules.frame_every >= family.window):
+        return 0
+    return family.moves
 
 
 @helper
@@ -68,6 +79,8 @@ def _move_with_substeps(state: PointsState, near: PointsState, rows: Ints, threa
         run.is_parted = run.is_parted or hand_over(state, near)
         if not run.is_parted or is_outgrown(near.pair_search, near.points):
             inner.exit_reason = ExitReason.NEEDS_ROOM
+        elif not (near.points.start[-1] or state.substeps.has_sources or inner.moved):
+            inner.step = last_step
     if not barrier(threads, thread):
         return False
     while (
@@ -103,10 +116,10 @@ def _note_moves(state: PointsState) -> None:
     run.draw += start[-1]
     for number in range(len(rules.families)):
         family = rules.families[number]
-        moves = (start[number + 1] - start[number]) * (rules.kinds[family.species].step > 0)
+        moves = (start[number + 1] - start[number]) * _moves_in_step(state, number)
         rules.tally.moves[family.species] += moves * family.is_alone
-        for i in range(start[number], start[number] + moves * (not family.is_alone)):
-            rules.tally.moves[state.points.species[i]] += 1
+        for i in range(start[number], start[number + 1] if moves and not family.is_alone else 0):
+            rules.tally.moves[state.points.species[i]] += family.moves
 
 
 @helper

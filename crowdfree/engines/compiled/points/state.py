@@ -57,6 +57,7 @@ class SubstepPlan(NamedTuple):
     """Which points take the sub-steps of a step."""
 
     steps: int  # the number of sub-steps; 0 if there are none
+    has_sources: bool  # whether anything can happen in them without a particle
     first: Ints  # [species] its first vicinity, and then the number of all
     vicinities: Records[VicinityRecord]
     has_any: Bools  # [family] whether any of its members has a vicinity
@@ -75,6 +76,13 @@ def new_substep_plan(model: Model, family: Ints) -> SubstepPlan:
     }
     return SubstepPlan(
         steps=substeps.count if substeps else 0,
+        has_sources=bool(
+            substeps
+            and (
+                substeps.model.clamps
+                or any(each.probability and not each.reactants for each in substeps.model.channels)
+            )
+        ),
         first=np.append(0, np.cumsum(list(map(len, own)))),
         vicinities=np.array(rows, VicinityRecord.dtype),
         has_any=np.bincount(family[list(given)], minlength=family.max() + 1) > 0,

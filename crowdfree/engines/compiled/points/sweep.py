@@ -44,13 +44,13 @@ Draws = NDArray[np.float32]  # their random numbers: see `noise`
 
 
 @helper
-def move_family(state: PointsState, thread: int, family: int) -> None:
+def move_family(state: PointsState, thread: int, family: int, first_draw: int) -> None:
     """Try one move of each point in this thread's part of a family. All have the same walls."""
     rules, points, first = state.rules, state.points, state.rules.families[family].species
     kind = rules.kinds[first]
     start, stop = own_part(state.threads, thread, points.start[family], points.start[family + 1])
     while start < stop:
-        offset, count = fetch(state.noise, thread, state.run[0].draw + start, stop - start)
+        offset, count = fetch(state.noise, thread, first_draw + start, stop - start)
         block = points.position[0, start:], points.position[1, start:], points.position[2, start:]
         draws, species = state.noise.draws[thread, offset:], points.species[start:]
         if kind.is_bound and (len(rules.insertion) > 1 or rules.rejection_slope[0, first] > 0):
