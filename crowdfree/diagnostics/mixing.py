@@ -12,7 +12,7 @@ from crowdfree.kinetics.phases import phases
 from crowdfree.model.tables import Model
 from crowdfree.results.format import Course
 from crowdfree.scenario.amounts import mixed_species
-from crowdfree.scenario.enzymes import substrate_of
+from crowdfree.scenario.enzymes import hill_tables, substrate_of
 from crowdfree.scenario.schema import Scenario
 
 TOLERANCE = 0.05  # of the estimates of `kinetics.mixing_errors`
@@ -41,12 +41,16 @@ def observed_warnings(scenario: Scenario, stage: Scenario, course: Course) -> It
 def _unmixed(scenario: Scenario, found: dict[str, Assessment], evidence: str) -> Iterator[Problem]:
     """Yield the worst of them. Whoever asks for "all" wants Gillespie's algorithm, and needs no warning."""
     names = [] if scenario.simulation.well_mixed == "all" else mixed_species(scenario)
+    regulators = {each.species for table in scenario.reactions for each in hill_tables(table)}
     ranked = sorted(((found[name].of_counts, name) for name in names if name in found), reverse=True)
     for (error, cause), name in ranked[:MOST_NAMED]:
         if error > TOLERANCE:
             size = f"roughly {error:.0%}" if error < 0.5 else "50% or more"
             fault = f"{evidence}, {name} is not well mixed: {cause}. Results can be off by {size}."
-            yield Problem(f"species.{name}.well_mixed", fault, "Set it to false.")
+            remedy = "Set it to false" + ", and write its binding as reactions in place of hill" * (
+                name in regulators
+            )
+            yield Problem(f"species.{name}.well_mixed", fault, f"{remedy}.")
 
 
 def _laws(scenario: Scenario) -> Iterator[Problem]:

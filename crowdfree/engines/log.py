@@ -62,9 +62,8 @@ def expand(model: Model, noted: Sequence[Occurrences]) -> ReactionLog:
     order = np.lexsort((row, time[row]))
     row, line = row[order], line[order]
     if model.mixed:
-        position[~np.array([bool(each.reactants or each.daughters) for each in model.outcomes])[outcome]] = (
-            np.nan
-        )
+        is_nowhere = np.array([not (each.reactants or each.daughters) for each in model.outcomes], bool)
+        position[is_nowhere[outcome]] = np.nan
     return ReactionLog(
         time[row] * model.dt, line[:, 0], _wrapped(model, position[row]), line[:, 1:3], line[:, 3:]
     )

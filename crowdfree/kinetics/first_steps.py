@@ -22,8 +22,10 @@ from crowdfree.kinetics.origins import Origins
 from crowdfree.kinetics.overlap import overlap_in_time
 from crowdfree.kinetics.rate_equations import net_changes, pair_constant
 from crowdfree.scenario.amounts import body_count, likely_count, part_of
+from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.locations import layout_of, pair_size
-from crowdfree.scenario.reactions import has_locations, makers_of
+from crowdfree.scenario.partial import changed
+from crowdfree.scenario.reactions import Direction, has_locations, makers_of
 
 # So many times κs/D of the released molecules were measured to bind their own partner too often, if diffusion
 # limits that. They may add MOST_LANDED to the events of the reaction.
@@ -37,6 +39,7 @@ def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: 
     """
     origins = Origins(kinetics, duration)
     yield from _in_shared_places(kinetics, origins)
+    yield from _in_counted_regions(kinetics, origins)
     if has_locations(kinetics.scenario):
         yield from _in_released_clouds(kinetics, origins, medium or RoughMedium(kinetics))
         yield from _of_landings(kinetics, origins)
@@ -59,17 +62,39 @@ def first_step_limits(kinetics: Kinetics, medium: RoughMedium | None, duration: 
 def _in_shared_places(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
     """Yield a limit for each reaction whose reactants, or whose reactant and region, have local origins."""
     for direction in (each for each in kinetics.directions if each.rate):
-        names = direction.equation.reactants
-        is_mobile = any(kinetics.scenario.species[name].diffusion for name in names)
-        if is_mobile and (found := overlap_in_time(kinetics, origins, direction)):
-            time, overlap = found
-            alive = np.exp(-time * sum(map(origins.loss_rate, names)))
-            excess, total = np.maximum(overlap - 1, 0) * alive, np.trapezoid(overlap * alive, time)
-            # The trial at the end of a step stands for the time from half a step before to half a step after.
-            missed = np.cumsum(excess * np.gradient(time))
-            if (is_too_long := missed > MOST_MISSED * total).any():
-                reason = f"the first steps of {direction.equation}, where its molecules are put"
-                yield Limit(2 * float(time[is_too_long.argmax()]), direction.path, reason, LEEWAY)
+        if math.isfinite(longest := _longest_for_overlap(kinetics, origins, direction)):
+            reason = f"the first steps of {direction.equation}, where its molecules are put"
+            yield Limit(longest, direction.path, reason, LEEWAY)
+
+
+def _in_counted_regions(kinetics: Kinetics, origins: Origins) -> Iterator[Limit]:
+    """Yield a limit where a source in a volume feeds a counted region, which sees its newborns unmoved."""
+    scenario = kinetics.scenario
+    for maker in kinetics.directions if scenario.output.regions else ():
+        for name, change in net_changes(maker).items():
+            is_fed = any(each.place.is_local and not each.is_put for each in origins.of(name))
+            if change < 0 or not (is_fed and maker.rate) or kinetics.patches(maker):
+                continue
+            for region in scenario.output.regions:
+                table = changed(maker.table, region=scenario.regions[region])
+                counting = Direction(Equation((name,), (name,)), table, maker.path, maker.keys)
+                if math.isfinite(longest := _longest_for_overlap(kinetics, origins, counting)):
+                    reason = f"the count of {name} in {region}, where {maker.equation} makes it"
+                    yield Limit(longest, maker.path, reason, LEEWAY)
+
+
+def _longest_for_overlap(kinetics: Kinetics, origins: Origins, direction: Direction) -> float:
+    """Return the step that misses MOST_MISSED of a reaction's events, as its molecules begin together."""
+    names = direction.equation.reactants
+    is_mobile = any(kinetics.scenario.species[name].diffusion for name in names)
+    if not (is_mobile and (found := overlap_in_time(kinetics, origins, direction))):
+        return math.inf
+    time, overlap = found
+    alive = np.exp(-time * sum(map(origins.loss_rate, names)))
+    excess, total = np.maximum(overlap - 1, 0) * alive, np.trapezoid(overlap * alive, time)
+    # The trial at the end of a step stands for the time from half a step before to half a step after.
+    missed = np.cumsum(excess * np.gradient(time))
+    return 2 * float(time[missed > MOST_MISSED * total].min(initial=math.inf))
 
 
 def _in_released_clouds(kinetics: Kinetics, origins: Origins, medium: RoughMedium) -> Iterator[Limit]:

@@ -36,7 +36,7 @@ def with_chosen_mixing(scenario: Scenario) -> Scenario:
     else:
         found, needed = forecast_assessments(all_mixed), dict(_needed_as_particles(all_mixed))
         choice.reasons = {name: needed.get(name) or found[name].worst for name in undecided}
-    flags = {name: each.error < MOST_ERROR for name, each in choice.reasons.items()}
+    flags = {name: bool(each.error < MOST_ERROR) for name, each in choice.reasons.items()}
     for hill in (each for table in scenario.reactions for each in hill_tables(table)):
         if hill.species in flags and not obstacle:
             flags[hill.species] = True

@@ -1,7 +1,7 @@
 """How far off a run would be if a species were well mixed.
 
 Each estimate is the ratio of two times: that in which diffusion evens out a disturbance, and that in which
-reactions make one. They are meant to err on the high side. docs/well-mixed.md lists them.
+reactions make one. They are meant to err on the high side. docs/long-runs.md lists them.
 """
 
 import math
@@ -20,7 +20,7 @@ from crowdfree.kinetics.mixing import course_of
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.scenario.amounts import known_duration, part_of
-from crowdfree.scenario.enzymes import substrate_of
+from crowdfree.scenario.enzymes import factors_of, substrate_of
 from crowdfree.scenario.locations import home_size, layout_of, locations_of, reaction_size
 from crowdfree.scenario.reactions import Direction, Meeting, side
 from crowdfree.scenario.schema import Add, Clamp, Region, Scenario
@@ -101,6 +101,7 @@ class _Assessor:
                 self._loss[name] += self._rate[direction].get(name, 0.0) * max(
                     -net_changes(direction).get(name, 0), 0
                 )
+        self._in_laws = {name for each in kinetics.directions for name, *_ in factors_of(stage, each)}
         self._acts_on = _actions_by_species(scenario)
         self._width = cache(self._find_width)
         self._extent = self._find_extents()
@@ -139,6 +140,8 @@ class _Assessor:
         scenario = self._scenario
         if scenario.output.regions or any(table.region and takes for table, _, takes in self._acts_on[name]):
             return True
+        if name in self._in_laws:
+            return True
         for direction in (each for each in self._own[name] if name in each.equation.reactants):
             reactants, changes = list(direction.equation.reactants), net_changes(direction)
             if direction.table.region or (
@@ -174,20 +177,24 @@ class _Assessor:
             )
         return time / diffusion if diffusion else math.inf
 
-    def _radius(self, region: Region | None) -> float:
-        return float(part_of(region, self._scenario.box).sides.mean()) / 2 if region else math.inf
+    def _radius(self, name: str, region: Region | None) -> float:
+        """Return the radius of a region, which is infinite if it is all of the location of a species."""
+        scenario = self._scenario
+        if not region or home_size(scenario, name, region) > 0.999 * home_size(scenario, name):
+            return math.inf
+        return float(part_of(region, scenario.box).sides.mean()) / 2
 
     def _placed(self, name: str) -> Iterator[tuple[float, str]]:
         """Yield the radius of each place at which the scenario puts or takes a species, with words for it."""
-        scenario, whole = self._scenario, home_size(self._scenario, name)
+        scenario = self._scenario
         tables = [(scenario.species[name], "it starts in one place", False)] * bool(
             scenario.species[name].count
         )
         for table, words, _ in (*tables, *self._acts_on[name]):
             if vars(table).get("positions"):
                 yield 0.0, words
-            elif table.region and home_size(scenario, name, table.region) < 0.999 * whole:
-                yield self._radius(table.region), words
+            elif math.isfinite(radius := self._radius(name, table.region)):
+                yield radius, words
 
     def _find_extents(self) -> dict[str, float]:
         """Return the radius of the smallest place in which each species gathers, which may be infinite."""
@@ -195,8 +202,8 @@ class _Assessor:
 
         def spread(name: str, radius: float) -> float:
             age = min(1 / (self._loss[name] or 1e-300), UNNOTICED * self._duration)
-            radius = max(radius, math.sqrt(self._medium.diffusion(name) * age))
-            return radius if radius < self._width(name) / 2 else math.inf
+            way = math.sqrt(self._medium.diffusion(name) * age)
+            return max(radius, way) if way < self._width(name) / 2 else math.inf
 
         extent = {
             name: spread(name, min(self._placed(name), default=(math.inf,))[0]) for name in scenario.species
@@ -208,14 +215,10 @@ class _Assessor:
         for _ in range(LONGEST_CHAIN):
             before = dict(extent)
             for direction in filter(lambda each: each.rate, self._kinetics.directions):
-                source = min(
-                    [
-                        self._radius(direction.table.region),
-                        *(extent[name] for name in direction.equation.reactants),
-                    ]
-                )
-                for name in direction.equation.products if math.isfinite(source) else ():
-                    if self._flux[direction] >= MOST_ERROR * made[name]:
+                parents = [extent[name] for name in direction.equation.reactants]
+                for name in direction.equation.products:
+                    source = min([self._radius(name, direction.table.region), *parents])
+                    if math.isfinite(source) and self._flux[direction] >= MOST_ERROR * made[name]:
                         extent[name] = min(extent[name], spread(name, source))
             if extent == before:
                 break
@@ -251,7 +254,7 @@ class _Assessor:
         if not (rate := self._disturbance(name, direction)):
             return Misgiving()
         kinetics, others = self._kinetics, [each for each in direction.equation.reactants if each != name]
-        place = min([self._radius(direction.table.region), *(self._extent[each] for each in others)])
+        place = min([self._radius(name, direction.table.region), *(self._extent[each] for each in others)])
         is_sink = net_changes(direction)[name] < 0
         time = max((self._graininess(name, each) for each in others), default=0.0)
         time = time and time * self._mixing_time(name)
@@ -285,6 +288,9 @@ class _Assessor:
 
     def _of_pairs(self, direction: Direction) -> Iterator[tuple[str, Misgiving]]:
         kinetics, medium = self._kinetics, self._medium
+        # Products are born together only if one reactant is a particle. The rarest costs the least.
+        reactants = sorted(direction.equation.reactants, key=self._mean.__getitem__)
+        parent = reactants[:1] if all(self._scenario.species[name].well_mixed for name in reactants) else []
         for born in dict.fromkeys(map(side, _pairs_among(direction))):
             for pair in kinetics.pairs_ahead(born):
                 share = (
@@ -292,7 +298,7 @@ class _Assessor:
                     if kinetics.has_given_size(pair) or kinetics.pair_meeting(pair) == Meeting.IN_MEMBRANE
                     else 0.0
                 )
-                for name in {*born, *pair}:
+                for name in {*born, *pair, *parent}:
                     yield name, Misgiving(share, f"{' and '.join(pair)} rebind after {direction.equation}")
         if len(pair := side(direction.equation.reactants)) < 2 or not self._flux[direction]:
             return

@@ -28,7 +28,7 @@ def forecast(scenario, duration):
 
 @pytest.mark.parametrize("length", [{"duration": 1}, {"steps": 2000}], ids=str)
 def test_growth_is_within_two_percent_at_the_end(algorithm, length):
-    scenario = network({"A": 100, "B": 100}, CYCLE, algorithm=algorithm, **length)
+    scenario = network({"A": 100, "B": 100}, CYCLE, algorithm=algorithm, substeps=0, **length)
     dt = chosen(scenario)
 
     def loss(dt):

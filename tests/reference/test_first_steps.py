@@ -22,6 +22,13 @@ def slab(species, reactions, duration, size=(2, 2, 1), **more):
     return tables | {"output": {"trajectory_every": 0}} | more
 
 
+def cut_short(tables, duration):
+    """Return the first part of a run, with the steps that the whole would take."""
+    chosen = crowdfree.build_scenario(tables).simulation
+    steps = {"dt": float(chosen.dt), "substeps": chosen.substeps or 0, "exclusion": str(chosen.exclusion)}
+    return tables | {"simulation": tables["simulation"] | steps | {"duration": duration}}
+
+
 def run(tables):
     """Return the counts and the events of a run, which must give no warning."""
     with warnings.catch_warnings():
@@ -164,9 +171,7 @@ def test_what_starts_in_a_spot_reacts_there_for_as_long_as_it_stays(species, rea
 
     species = {"P": free(diffusion=0), "B": free(300_000, diffusion=5, region=SPOT)} | species
     tables = slab(species, [reaction], 1, size=(2, 2, 2), output={"counts_every": 1, "trajectory_every": 0})
-    dt = crowdfree.build_scenario(tables).simulation.dt
-    tables["simulation"] |= {"dt": float(dt), "duration": 0.02}
-    made = run(tables)[0][-1, 0]
+    made = run(cut_short(tables, 0.02))[0][-1, 0]
     expected = 300_000 * 10 * integrate.quad(inside, 0, 0.02, points=[1e-4, 1e-3])[0]
     assert_agrees(made, math.sqrt(made), expected, power=0.08)
 
@@ -239,7 +244,7 @@ def test_what_starts_at_a_point_is_sensed_by_the_sites_around_it(waking):
         species |= {"Q": start, "A": free(diffusion=10)}
         reactions.append(react("Q -> A", waking))
     tables = slab(species, reactions, 0.5, size=(10, 10, 10))
-    tables["simulation"] |= {"dt": float(crowdfree.build_scenario(tables).simulation.dt), "duration": 0.02}
+    tables = cut_short(tables, 0.02)
     r = np.linalg.norm(sites - 2, axis=1)
     stay = special.erfc(r / math.sqrt(0.8)) - (np.exp(-r * math.sqrt(waking / 10)) if waking else 0)
     made = run(tables)[0][-1, 0]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import body_count, is_finite_size, mixed_species
 from crowdfree.scenario.checks.chemistry import unknown_species
-from crowdfree.scenario.enzymes import hill_tables
+from crowdfree.scenario.enzymes import hill_tables, substrate_of
 from crowdfree.scenario.fields import MOST_MOLECULES
 from crowdfree.scenario.locations import home_size
 from crowdfree.scenario.partial import attempt
@@ -59,6 +59,8 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     mixed = set(names := mixed_species(scenario))
     for direction in all_directions(scenario):
         yield from attempt(_regulated, scenario, direction)
+        if direction.table.Km and substrate_of(direction) not in mixed:
+            yield from attempt(_missed_complex, scenario, direction)
         if not mixed.isdisjoint(direction.equation.reactants):
             yield from attempt(speed_problems, scenario, direction)
     if names:
@@ -86,6 +88,23 @@ def _regulated(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
             yield Problem(key, fault, "Let it act on a first-order step, or make a reactant well mixed.")
         elif math.isinf(direction.rate):
             yield Problem(key, "It cannot scale an infinite constant.", "Give a finite one.")
+
+
+def _missed_complex(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
+    """Check that no event or clamp takes an enzyme, part of which it would not find in its complex."""
+    enzyme, substrate = direction.kept[0], substrate_of(direction)
+    keys = [f"clamps.{index}" for index, each in enumerate(scenario.clamps) if each.species == enzyme]
+    for index, event in enumerate(scenario.events):
+        keys += [
+            f"events.{index}" for each in (event.remove, event.convert) if each and each.species == enzyme
+        ]
+    for key in keys:
+        fault = (
+            f"It would miss the {enzyme} that is bound to {substrate}. The molecules of {substrate} are "
+            f"particles, so {direction.path} stands for a binding and a turnover."
+        )
+        remedy = f"Write those as two reactions and act on the complex too, or make {substrate} well mixed."
+        yield Problem(key, fault, remedy)
 
 
 def speed_problems(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
