@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from support import networks, random_cells
-from support.verdicts import judge
+from support.systems import longest_local_steps
+from support.verdicts import ACCURACY, judge
 
 pytestmark = [pytest.mark.usefixtures("only_theory"), pytest.mark.thorough]
 
@@ -61,10 +62,46 @@ def verdict_on(seed, implicit=False):
     return family, case, judge(case, seed, variant, **({"accuracy": 0} if is_exact else {}))
 
 
-def assert_right_or_warned(seeds, implicit=False):
+def well_mixed_beside_particles(seed):
+    """Only a network that mass action describes can be the same either way."""
+    rng, family = (
+        np.random.default_rng(seed),
+        ["relaxation", "driven", "cell: relaxation", "cell: driven"][seed % 4],
+    )
+    if family in IN_CELLS:
+        case = IN_CELLS[family](rng)
+    else:
+        case = networks.draw_case(rng, balanced=family != "driven", well_mixed=True)
+    case = networks.with_simulation(case, algorithm="calibrated", exclusion="implicit")
+    mixed = networks.with_well_mixed_species(rng, case)
+    return family, mixed, judge(mixed, seed, case, ACCURACY + case.physical_effects)
+
+
+def local_beside_short_steps(seed):
+    """The step is the longest that sub-steps allow, whether or not that saves any time."""
+    families = ["equilibrium", "driven", *IN_CELLS]
+    rng, family = np.random.default_rng(seed), families[seed % len(families)]
+    if family in IN_CELLS:
+        case = IN_CELLS[family](rng)
+    else:
+        case = networks.draw_case(rng, balanced=family != "driven", well_mixed=False)
+    case = networks.with_simulation(case, algorithm="calibrated", exclusion="implicit", dt="auto")
+    with longest_local_steps():
+        return family, case, judge(case, seed, networks.with_simulation(case, substeps=0))
+
+
+WAYS = {
+    "as drawn": verdict_on,
+    "implicit": partial(verdict_on, implicit=True),
+    "well mixed": well_mixed_beside_particles,
+    "local steps": local_beside_short_steps,
+}
+
+
+def assert_right_or_warned(seeds, way):
     tally, wrong = Counter(), []
     for seed in seeds:
-        family, case, verdict = verdict_on(seed, implicit)
+        family, case, verdict = WAYS[way](seed)
         tally[family, verdict.outcome] += 1
         tally[family, "of which alarms"] += bool(verdict.alarms)
         wrong += [seed] * (verdict.outcome == "WRONG")
@@ -72,20 +109,20 @@ def assert_right_or_warned(seeds, implicit=False):
             said = " ".join(verdict.alarms) or verdict.details
             print(f"\n# Seed {seed}, {verdict.outcome} ({family}: {case.title}): {said}", flush=True)
     print(f"\n{'':20}" + "".join(f"{outcome:>16}" for outcome in OUTCOMES))
-    for family in dict.fromkeys(FAMILIES):
+    for family in dict.fromkeys(family for family, _ in tally):
         print(f"{family:20}" + "".join(f"{tally[family, outcome]:16}" for outcome in OUTCOMES))
     assert not wrong, f"These seeds gave a wrong result and no warning: {wrong}"
     judged = sum(count for (_, outcome), count in tally.items() if outcome in ("matched", "warned"))
     assert judged >= LEAST_JUDGED * len(seeds), "Too few cases were really judged."
 
 
-@pytest.mark.parametrize(("first", "implicit"), [(0, False), (23, False), (0, True)])
-def test_one_of_each_family(first, implicit):
-    assert_right_or_warned(range(first, first + len(FAMILIES)), implicit)
+@pytest.mark.parametrize(("first", "way"), [(23, "as drawn"), *((0, way) for way in WAYS)])
+def test_one_of_each_family(first, way):
+    assert_right_or_warned(range(first, first + len(FAMILIES)), way)
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("implicit", [False, True], ids=["as drawn", "implicit"])
-def test_many_random_networks(implicit):
+@pytest.mark.parametrize("way", WAYS)
+def test_many_random_networks(way):
     seeds = os.environ.get("CROWDFREE_TEST_NETWORKS", "23:253")
-    assert_right_or_warned(range(*map(int, seeds.split(":"))), implicit)
+    assert_right_or_warned(range(*map(int, seeds.split(":"))), way)

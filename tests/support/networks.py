@@ -445,9 +445,21 @@ def with_implicit_exclusion(rng, case):
     return replace(case, tables=tables, title=f"{case.title}, implicit")
 
 
+def with_simulation(case, **keys):
+    return replace(case, tables=case.tables | {"simulation": case.tables["simulation"] | keys})
+
+
+def with_well_mixed_species(rng, case):
+    """Return the case with some or all of its species kept as counts."""
+    tables, share = copy.deepcopy(case.tables), pick(rng, [0.3, 0.6, 1])
+    names = [name for name in tables["species"] if rng.random() < share] or list(tables["species"])[:1]
+    for name in names:
+        tables["species"][name]["well_mixed"] = True
+    return replace(case, tables=tables, title=f"{case.title}, with {', '.join(names)} well mixed")
+
+
 def with_shorter_step(_, case):
-    simulation = case.tables["simulation"]
-    return replace(case, tables=case.tables | {"simulation": simulation | {"dt": simulation["dt"] / 4}})
+    return with_simulation(case, dt=case.tables["simulation"]["dt"] / 4)
 
 
 def in_real_units(rng, case):

@@ -1,8 +1,12 @@
 """Build small systems for tests, and look at them without the code under test."""
 
+from contextlib import contextmanager
+from unittest import mock
+
 import numpy as np
 
 from crowdfree.engines.factory import EngineFactory, EngineName
+from crowdfree.kinetics import local_steps
 from crowdfree.loading import build_scenario
 from crowdfree.model.tables import Particles
 from crowdfree.simulation.prepare import prepare
@@ -34,6 +38,16 @@ def crowders(count=None, radius=0.05, diffusion=0.01, **keys):
 
 
 FIXED_FAR = crowders(1, radius=1e-3, diffusion=0)  # selects the explicit kernel without getting in the way
+
+
+@contextmanager
+def longest_local_steps():
+    """Let dt = "auto" take local steps in any run, however short, and as if sub-steps cost nothing."""
+    with (
+        mock.patch.multiple(local_steps, WORTH_SAVING=0, LEAST_GAIN=0, PER_HANDOVER=0),
+        mock.patch.object(local_steps._Costs, "of_substep", return_value=0.0),
+    ):
+        yield
 
 
 def model_of(scenario):

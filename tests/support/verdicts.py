@@ -190,7 +190,8 @@ def simulate(case, seed, effort=1):
     dt = simulation["dt"]
     if dt == "auto":
         simulation["duration"] = 1000 * case.clock / case.pace
-        dt = float(crowdfree.build_scenario(tables).simulation.dt)
+        chosen = crowdfree.build_scenario(tables).simulation
+        dt, affordable = float(chosen.dt), affordable / (chosen.substeps or 1)
     spacing = ROW_SPACING * case.clock / case.pace
     every = max(round(spacing / dt), 1)
     rows = int(np.clip(affordable / every / (BATCHES + 2), 6 * effort, 100 * effort))  # in each batch
@@ -212,9 +213,9 @@ def _time_courses(case, tables, affordable, effort):
     scenario = crowdfree.build_scenario(tables)
     prepared = prepare(scenario)
     quarter = scenario.simulation.duration / prepared.model.dt / 4
-    cost = 4 * quarter + (6e-3 if _has_spheres(case) else 1.5e-3) / _step_cost(
-        case
-    )  # in steps, with that of a start
+    cost = 4 * quarter * (scenario.simulation.substeps or 1) + (
+        6e-3 if _has_spheres(case) else 1.5e-3
+    ) / _step_cost(case)  # in steps, with that of a start
     replicates = max(round(affordable / cost), 8 * effort)
     if replicates * cost > 5 * affordable:
         raise TooCostlyError

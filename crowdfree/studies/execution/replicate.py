@@ -20,7 +20,7 @@ from crowdfree.model.tables import Model
 from crowdfree.results.checkpoint import checkpoint_path
 from crowdfree.results.plan import BYTES_PER_SLOT, added_molecules
 from crowdfree.results.reader import Result
-from crowdfree.scenario.amounts import simulates_crowders, step_count
+from crowdfree.scenario.amounts import are_particles, simulates_crowders, step_count
 from crowdfree.scenario.overrides import with_keys
 from crowdfree.scenario.schema import Scenario
 from crowdfree.simulation.prepare import prepare
@@ -132,7 +132,7 @@ def _most_particles(case: Case, steps: int) -> float:
     if not every or not (can_grow or scenario.events or scenario.clamps):
         return start
     rows = start_experiment(prepared, 0, EngineFactory()).advance(20 * every, every)
-    step, total = rows[:, 0], rows[:, 1 : 1 + model.n_species].sum(axis=1)
+    step, total = rows[:, 0], rows[:, 1 : 1 + model.n_species] @ are_particles(scenario)
     late_trend = np.polyfit(step[10:], total[10:], 1)
     return max(start, float(total.max()), float(np.polyval(late_trend, steps)))
 
@@ -173,11 +173,13 @@ def _single_steps(model: Model, mean_counts: Floats, most_steps: int, seed: int)
 def _without_reactions(model: Model, mean_counts: Floats) -> Model:
     """Return the model without reactions, in which each species starts with its mean count.
 
-    A species that moves starts spread over all of the space that it can reach.
+    A species that moves starts spread over all of the space that it can reach. The step is the shortest.
     """
+    model = model.substeps.model if model.substeps else model
     kinds, n_species = model.kinds, model.n_species
     counts = kinds.start_count.copy()
     counts[:n_species] = np.where(mean_counts > 0, np.maximum(mean_counts.round(), 1), 0)
+    counts[list(model.mixed)] = 0
     spread = ((kinds.step > 0) & (np.arange(len(counts)) < n_species))[:, None]
     kinds = replace(
         kinds,
