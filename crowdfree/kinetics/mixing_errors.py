@@ -109,10 +109,12 @@ class _Assessor:
     def assessments(self) -> dict[str, Assessment]:
         uneven, direct = {}, defaultdict[str, Misgiving](Misgiving)
         for name in self._scenario.species:
-            causes = [
-                *self._from_outside(name),
-                *(self._from_reaction(name, each) for each in self._own[name]),
-            ]
+            # A reaction and its reverse act in the same place, and against each other.
+            by_pair = defaultdict[frozenset[Direction], Misgiving](Misgiving)
+            for each in self._own[name]:
+                pair = frozenset([each, *self._kinetics.inverses(each)])
+                by_pair[pair] = max(by_pair[pair], self._from_reaction(name, each))
+            causes = [*self._from_outside(name), *by_pair.values()]
             uneven[name] = Misgiving(
                 sum(each.error for each in causes), max(causes, default=Misgiving()).cause
             )
@@ -131,7 +133,10 @@ class _Assessor:
                     )
                     direct[name] = max(direct[name], Misgiving(_finite(error), f"it makes {other} uneven"))
         return {
-            name: Assessment(each, max(direct[name], each if self._is_felt(name, uneven) else Misgiving()))
+            name: Assessment(
+                max(each, self._at_first(name)),
+                max(direct[name], each if self._is_felt(name, uneven) else Misgiving()),
+            )
             for name, each in uneven.items()
         }
 
@@ -235,8 +240,16 @@ class _Assessor:
         )
         for radius, words in self._placed(name):
             time = self._mixing_time(name, radius if is_lasting else math.inf)
-            error = time * max(fastest, MOST_ERROR / (UNNOTICED * self._duration))
+            error = time * max(fastest, 1 / self._duration)
             yield Misgiving(math.inf if self._scenario.output.regions else error, words)
+
+    def _at_first(self, name: str) -> Misgiving:
+        """Return over MOST_ERROR if molecules that are put in one place stay there for a noticeable time."""
+        share = self._mixing_time(name) / self._duration
+        return max(
+            (Misgiving(MOST_ERROR * share / UNNOTICED, words) for _, words in self._placed(name)),
+            default=Misgiving(),
+        )
 
     def _disturbance(self, name: str, direction: Direction) -> float:
         """Return the share of a species that a reaction takes or makes in a unit of time."""
@@ -271,8 +284,11 @@ class _Assessor:
                 name, place / (1 + bool(kinetics.patches(direction))) if is_near else math.inf
             )
         elif kinetics.patches(direction) and not kinetics.is_bound(name):
-            depth = home_size(self._scenario, name) / reaction_size(self._scenario, direction, None)
-            time = max(time, LAYER_DEPTH * depth**2 / (self._medium.diffusion(name) or 1e-300))
+            volume, area = home_size(self._scenario, name), reaction_size(self._scenario, direction, None)
+            # A small surface is reached as a ball of its area is, or else along the length of the location.
+            far = max(volume / math.sqrt(4 * math.pi * area), self._width(name) ** 2 / 3)
+            squared_way = min(LAYER_DEPTH * (volume / area) ** 2, far)
+            time = max(time, squared_way / (self._medium.diffusion(name) or 1e-300))
         how = "it is depleted where {} takes it" if is_sink else "{} gives it a gradient"
         return Misgiving(_finite(rate * time), how.format(direction.equation))
 

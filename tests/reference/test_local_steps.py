@@ -1,0 +1,152 @@
+"""Local steps against exact rates and equilibria, where the step changes from place to place."""
+
+import math
+
+import numpy as np
+import pytest
+import tomli
+
+import crowdfree
+from crowdfree.engines.factory import EngineName
+
+from support.experiments import begin, by_region
+from support.membranes import SPHERE, bound, cell, free, react
+from support.oracle import ball
+from support.runs import OUT, StopAt, assert_same_file, run
+from support.systems import assert_agrees, assert_fraction, longest_local_steps, mean_and_error, positions
+
+pytestmark = pytest.mark.usefixtures("only_theory")
+
+VESICLE = {"vesicle": {"centre": [1, 1, 1], "size": 0.2}}
+
+
+def round_cell(species, reactions, duration, **keys):
+    """A sphere of radius 1 with the membrane "m"."""
+    more = {key: keys.pop(key) for key in ("regions", "output", "events") if key in keys}
+    keys = {"algorithm": "calibrated", "dt": "auto", "box": SPHERE, "on": "wall", "seed": 1} | keys
+    return cell(species, reactions, duration=duration, **keys) | {"output": {"trajectory_every": 0}} | more
+
+
+def pore(count, duration, size=0.2):
+    regions = {"pore": {"shape": "sphere", "centre": [2, 1, 1], "size": size}}
+    escape = react("A -> 0", math.inf, location="m", region="pore")
+    return round_cell({"A": free(count)}, [escape], duration, regions=regions)
+
+
+def begin_locally(tables, engine=EngineName.COMPILED, least_substeps=5):
+    with longest_local_steps():
+        running = begin(tables, engine)
+    assert running.model.substeps.count >= least_substeps
+    return running
+
+
+def rows_until(running, time, rows=1):
+    steps = round(time / running.model.dt)
+    return by_region(running, steps, steps // rows)[-rows:]
+
+
+@pytest.mark.slow_in_numpy
+def test_escape_through_a_pore(engine):
+    """From a uniform start the mean time to a cap of half-angle 0.1 is 10.900 R²/D, by finite elements."""
+    count, power = (20_000, 0.09) if engine == EngineName.COMPILED else (4000, 0.2)
+    left = rows_until(begin_locally(pore(count, 1.5), engine), 1.5)[0, 0, 0]
+    assert_fraction(count - left, count, -math.expm1(-1.5 / 10.9), power=power)
+
+
+@pytest.mark.thorough
+def test_a_vesicle_fills_to_its_partition_and_leaves_the_cell_uniform():
+    species = {"A": free(20_000), "V": free(location="vesicle")}
+    shells = {str(size): {"shape": "sphere", "centre": [1, 1, 1], "size": size} for size in (0.3, 0.6, 1.2)}
+    more = {"regions": {f"r{i}": each for i, each in enumerate(shells.values())}}
+    more["output"] = {"regions": list(more["regions"]), "trajectory_every": 0}
+    tables = round_cell(species, [react("A <-> V", 5, 1)], 8.0, compartments=VESICLE, **more)
+    running = begin_locally(tables)
+    rows = rows_until(running, 8.0, 400)[40:].reshape(18, 20, 4, 2).mean(axis=1)
+    density = 20_000 / (ball(1) + 4 * ball(0.1))
+    assert_agrees(*mean_and_error(rows[:, 0, 1]), 5 * density * ball(0.1), power=0.06)
+    for place, radius in enumerate((0.15, 0.3, 0.6), 1):
+        assert_agrees(*mean_and_error(rows[:, place, 0]), density * (ball(radius) - ball(0.1)), power=0.04)
+
+
+@pytest.mark.slow_in_numpy
+def test_a_slow_species_moves_as_far_beside_a_fast_pair(engine):
+    species = {"A": free(50, diffusion=20), "B": free(50, diffusion=20), "C": free(diffusion=20)}
+    species |= {"S": {"diffusion": 0.01, "positions": [[1, 1, 1]] * 3000}, "T": free(diffusion=0)}
+    tables = round_cell(species, [react("A + B <-> C", 2, 100), react("S -> T", 1)], 0.2)
+    running = begin_locally(tables, engine)
+    assert_fraction(rows_until(running, 0.2)[0, 0, 3], 3000, math.exp(-0.2), power=0.04)
+    assert_agrees(*mean_and_error((positions(running, "S") - 1).ravel() ** 2), 2 * 0.01 * 0.2, power=0.08)
+
+
+def test_an_idle_species_is_where_it_should_be_in_every_frame(engine):
+    """Nothing asks where P is, so it moves only for the frames. In a periodic box all of its way counts."""
+    species = {"P": free(3000, diffusion=2), "Q": free(5, diffusion=50), "R": free(5)}
+    tables = round_cell(species, [react("Q + R -> Q", 0.01)], 0.02, box={"size": 1}, on="z-")
+    del tables["membranes"]
+    with longest_local_steps():
+        dt = crowdfree.build_scenario(tables).simulation.dt
+        summary = run(tables, {"output.trajectory_every": round(0.01 / dt)}, engine=engine)
+    assert list(summary.model.idle) == [0]
+    with crowdfree.Result(OUT) as result:
+        frames = result.frames(slice(None), slice(3000))
+    moves = np.diff(frames.position + frames.image, axis=0)
+    assert_agrees(*mean_and_error(moves.ravel() ** 2), 2 * 2 * 0.01, power=0.05)
+
+
+def everything(count=300):
+    """Sub-steps at a vesicle, an idle species, a count, an event and a log."""
+    species = {
+        "A": free(count),
+        "V": free(location="vesicle"),
+        "P": free(20),
+        "I": free(500, well_mixed=True),
+    }
+    species |= {"R": bound(30, diffusion=0.1)}
+    reactions = [react("A <-> V", 20, 5), react("V -> V + I", 50), react("I + R -> R + P", 0.1)]
+    events = [{"at": 0.1, "remove": {"species": "I", "fraction": 0.5}}]
+    output = {"reaction_log": True, "counts_every": 4, "trajectory_every": 10}
+    return round_cell(species, reactions, 0.2, compartments=VESICLE, events=events, output=output)
+
+
+def test_a_stopped_run_goes_on_exactly(engine):
+    with longest_local_steps():
+        assert run(everything(), output="whole.h5", engine=engine).model.substeps.count > 1
+        assert not run(everything(), engine=engine, observer=StopAt(1)).complete
+        run(everything(), engine=engine, resume=True)
+    assert_same_file(OUT, "whole.h5")
+
+
+@pytest.mark.thorough
+def test_threads_change_no_bit():
+    with longest_local_steps():
+        run(everything(60_000), output="one.h5", engine="compiled")
+        run(everything(60_000), engine="compiled", threads=2)
+    assert_same_file(OUT, "one.h5")
+
+
+def test_output_intervals_change_no_count_and_no_event(engine):
+    def end(changes):
+        with longest_local_steps():
+            run(everything(), changes, engine=engine, overwrite=True)
+        with crowdfree.Result(OUT) as result:
+            return result.counts[-1].tolist(), result.events[-1].tolist(), result.reaction_log.time.tolist()
+
+    assert end({}) == end({"output.counts_every": 7, "output.trajectory_every": 0})
+
+
+def test_the_stored_scenario_repeats_the_run():
+    with longest_local_steps():
+        run(everything(), engine="compiled")
+    with crowdfree.Result(OUT) as result:
+        counts, stored = result.counts, tomli.loads(result.scenario_text)
+    assert stored["simulation"]["substeps"] > 1
+    run(stored, engine="compiled", overwrite=True)
+    with crowdfree.Result(OUT) as result:
+        np.testing.assert_array_equal(result.counts, counts)
+
+
+def test_a_long_run_with_a_pore_takes_local_steps_by_itself():
+    local = crowdfree.build_scenario(pore(2500, 10, 0.04)).simulation
+    short = crowdfree.build_scenario(pore(2500, 10, 0.04), {"simulation.substeps": 0}).simulation
+    assert local.substeps >= 20
+    assert local.dt / local.substeps == pytest.approx(short.dt)
