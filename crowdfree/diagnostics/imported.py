@@ -99,7 +99,7 @@ def sampled_volume(volume: float, stated: float, molecules: float, molar: float)
 
 
 def few_molecules(species: Sequence[str], limit: float) -> Problem:
-    """Warn that these reactants of pairs are so scarce in the chosen volume that means can be off."""
+    """Warn that these regulators or reactants of pairs are so scarce in the volume that means can be off."""
     fault = (
         f"There are under {limit:.0f} molecules of {_listed(species)}, at the start or throughout, so the "
         "mean of many runs can differ from the model's rate equations."
@@ -107,11 +107,20 @@ def few_molecules(species: Sequence[str], limit: float) -> Problem:
     return Problem("--volume", fault, "Give a larger one to come closer.")
 
 
+def few_at_half_effect(species: Sequence[str], limit: float) -> Problem:
+    """Warn that a K or Km of these species is so few molecules in the chosen volume that means can be off."""
+    fault = (
+        f"A K or Km of {_listed(species)} is under {limit:.0f} molecules, so near that level the mean of "
+        "many runs can differ from the model's rate equations."
+    )
+    return Problem("--volume", fault, "Give a larger one to come closer.")
+
+
 def few_like_molecules(reactions: Sequence[str], limit: float) -> Problem:
     """Warn that these laws have n² for a species of which there are fewer than `limit` molecules."""
     fault = (
-        f"The law has n² where n stays under {limit:.0f} molecules. They make only n(n − 1) pairs, so the "
-        "reaction is slower than its law."
+        f"The law has n² where n stays under {limit:.0f} molecules, or saturates there. They make only "
+        "n(n − 1) pairs, so the reaction is slower than its law."
     )
     remedy = "If the model means pairs, as BioNetGen's do, nothing is wrong. Write n*(n - 1) to say so."
     return Problem(f"reaction {_listed(reactions)}", fault, remedy)

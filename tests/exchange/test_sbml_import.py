@@ -100,7 +100,7 @@ def nucleus(model):
         (lambda m: m.getSpecies("P").unsetInitialConcentration(), "needs P"),
         (lambda m: m.getSpecies("P").setInitialConcentration(1e-4), "species P"),
         (lambda m: m.getParameter("kon").setValue(1e6), "reaction r0, rate_constant"),
-        (("S -> P", "cell * S / (1 + S)"), "divides by S"),
+        (("S -> P", "cell * S / (1 + S + P)"), "divides by P, S"),
         (("S -> P", "cell * S^1.5"), "power 1.5 of S"),
         (("S -> P", "cell * S * time"), "depends on time"),
         (("S -> P", "cell * piecewise(S, S > 1, 0)"), "reaction r0"),
@@ -137,7 +137,7 @@ def test_all_reasons_are_given_at_once(cli):
         model.getSpecies("S").setSubstanceUnits("item")
         model.getSpecies("E").unsetInitialConcentration()
 
-    write_model(reactions=[("S -> P", "S / (1 + S)"), ("P -> S", "1"), ("S -> D", "S * time")], edit=edit)
+    write_model(reactions=[("S -> P", "S / (1 + S + P)"), ("P -> S", "1"), ("S -> D", "S * time")], edit=edit)
     keys = [line.split(": ")[2] for line in cli("import", "model.xml").err.splitlines()]
     others = ["compartments cell, nucleus", "event pulse", "species E", "units"]
     assert sorted(keys) == sorted([*others, "reaction r0", "reaction r1", "reaction r2"])

@@ -10,6 +10,8 @@ import tomli
 from scipy.integrate import solve_ivp
 
 from crowdfree.engines.factory import EngineFactory
+from crowdfree.kinetics.rate_equations import hill_factor
+from crowdfree.scenario.enzymes import factors_of
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.settings import with_settings
 from crowdfree.simulation.prepare import prepare
@@ -131,13 +133,21 @@ def solve(scenario, times):
     changes, taken = np.array(changes, float), taken.reshape(-1, 2)
 
     def slopes(_, levels):
-        return changes @ (constants * np.append(levels, 1)[taken].prod(axis=1))
+        fluxes = constants * np.append(levels, 1)[taken].prod(axis=1)
+        for step, species, half, exponent in factors:
+            fluxes[step] *= hill_factor(levels[species] * volume, half, exponent)
+        return changes @ fluxes
 
     events = sorted(scenario.events, key=lambda event: event.at)
     now, rows = 0, []
     for time in times:
         while True:
             constants = np.array([step.rate for step in all_directions(scenario)])
+            factors = [
+                (number, names.index(name), half, exponent)
+                for number, step in enumerate(all_directions(scenario))
+                for name, half, exponent in factors_of(scenario, step)
+            ]
             if (end := min(time, events[0].at if events else np.inf)) > now:
                 start = solve_ivp(slopes, (now, end), start, "LSODA", rtol=1e-9, atol=1e-9 / volume).y[:, -1]
             if not events or events[0].at > (now := end):

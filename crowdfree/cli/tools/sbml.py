@@ -21,9 +21,7 @@ if TYPE_CHECKING:
 
 
 def import_sbml(
-    path: Annotated[
-        Path, typer.Argument(metavar="MODEL.xml", help="Read the mass-action model from this SBML file.")
-    ],
+    path: Annotated[Path, typer.Argument(metavar="MODEL.xml", help="Read the model from this SBML file.")],
     output: Annotated[
         Path | None,
         typer.Option(

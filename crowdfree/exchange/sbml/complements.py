@@ -14,6 +14,7 @@ from itertools import combinations_with_replacement, islice
 
 from crowdfree.exchange.sbml.laws import LARGEST_STOICHIOMETRY, Law
 from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, Polynomial, Terms, is_close, whole_terms
+from crowdfree.exchange.sbml.terms import Hill, Term
 
 MOST_FACTORS = 50  # that are tried for one law
 
@@ -40,12 +41,13 @@ Factor = str | Complement  # a species, or a complement
 
 @dataclass(frozen=True)
 class _Reading:
-    """A law as `constant` times its `factors`, plus the terms `rest`."""
+    """A law as `constant` times its `factors` and `hills`, plus the terms `rest`."""
 
     constant: float
     factors: tuple[Factor, ...]
     is_falling: bool  # whether the two factors are n and n − 1 of the same complement
-    rest: Terms
+    rest: dict[Term, float]
+    hills: tuple[Hill, ...] = ()
 
 
 def add_complements(
@@ -94,7 +96,7 @@ def _rewrite(law: Law, reading: _Reading | None, names: dict[Complement, str]) -
     if reading:
         term = [factor if isinstance(factor, str) else names[factor] for factor in reading.factors]
         term[-1] += OTHERS * reading.is_falling
-        terms = {tuple(term): reading.constant} | reading.rest
+        terms = {Term(tuple(term), reading.hills): reading.constant} | reading.rest
     return replace(law, reactants=law.reactants + -changes, products=law.products + +changes, terms=terms)
 
 
@@ -102,14 +104,23 @@ def _read(law: Law, sums: list[Terms]) -> _Reading | None:
     """Return the law as a product with complements, if it has negative terms that are no reverse reaction."""
     negative = {term: value for term, value in law.terms.items() if value < 0}
     # In k L (R − C) − k′ C only the last term is the reverse. The one in L C has a reactant as its catalyst.
-    reverse = {term: value for term, value in negative.items() if all(law.change(name) >= 0 for name in term)}
-    attempts: list[Terms] = [] if law.is_reversible and reverse == negative and len(law.terms) < 3 else [{}]
+    reverse = {
+        term: value
+        for term, value in negative.items()
+        if all(law.change(name) >= 0 for name in term.molecules)
+    }
+    attempts: list[dict[Term, float]] = (
+        [] if law.is_reversible and reverse == negative and len(law.terms) < 3 else [{}]
+    )
     attempts += [reverse] if reverse and reverse != negative else []
     for rest in attempts if negative else []:
-        forward = {term: value for term, value in law.terms.items() if term not in rest}
+        forward = {term.molecules: value for term, value in law.terms.items() if term not in rest}
+        hills, *others = {term.factors for term in law.terms if term not in rest}
+        if others:
+            continue
         for factors in _factorisations(forward, sums):
             if reading := _as_reading(law, forward, factors, rest):
-                return reading
+                return replace(reading, hills=hills)
     return None
 
 
@@ -125,7 +136,9 @@ def _factorisations(terms: Terms, sums: list[Terms]) -> Iterator[tuple[Terms, ..
     yield from combinations_with_replacement(islice(fitting, MOST_FACTORS), 2)
 
 
-def _as_reading(law: Law, forward: Terms, factors: tuple[Terms, ...], rest: Terms) -> _Reading | None:
+def _as_reading(
+    law: Law, forward: Terms, factors: tuple[Terms, ...], rest: dict[Term, float]
+) -> _Reading | None:
     """Return the reading in which `forward` is a positive multiple of the `factors`, or None if it is not."""
     lowest = min(forward, key=len)  # the term that has the totals of the complements in it
     product: Terms = {(): 1.0}

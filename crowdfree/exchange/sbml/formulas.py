@@ -9,7 +9,7 @@ from typing import Any
 
 import libsbml
 
-from crowdfree.exchange.sbml import polynomial
+from crowdfree.exchange.sbml import polynomial, quotients
 from crowdfree.exchange.sbml.polynomial import FormulaError, Polynomial, ShapeError, number, value_of
 
 Lookup = Callable[[str], Polynomial]  # gives the value of a name
@@ -112,9 +112,9 @@ class Expander:
                 self.differences.append(total)
             return total
         if kind in (libsbml.AST_POWER, libsbml.AST_FUNCTION_POWER):
-            return polynomial.power(parts[0], value_of(parts[1], "has an exponent that depends on"))
+            return quotients.signed_power(parts[0], value_of(parts[1], "has an exponent that depends on"))
         if kind == libsbml.AST_FUNCTION_ROOT:
-            return polynomial.power(parts[1], 1 / value_of(parts[0], "has an exponent that depends on"))
+            return quotients.signed_power(parts[1], 1 / value_of(parts[0], "has an exponent that depends on"))
         if kind in (libsbml.AST_FUNCTION_ABS, libsbml.AST_FUNCTION_MAX):
             nonzero = [part for part in parts if part]
             if len(nonzero) == 1 and min(nonzero[0].values()) > 0:  # amounts are never negative
@@ -166,4 +166,4 @@ class Expander:
         for part in parts:
             if isinstance(part, ShapeError):
                 raise part
-        return polynomial.divide(*factors) if is_quotient else reduce(polynomial.multiply, factors, number(1))
+        return quotients.divide(*factors) if is_quotient else reduce(polynomial.multiply, factors, number(1))

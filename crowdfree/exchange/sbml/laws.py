@@ -1,14 +1,26 @@
-"""Read a reaction as whole molecules and terms of mass action, and make an elementary step of each term."""
+"""Read a reaction as whole molecules and the terms of its law, and make an elementary step of each term."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 from crowdfree.exchange.sbml.formulas import FAULTS, as_text, reason
-from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, OrderError, Terms, scale, whole_terms
+from crowdfree.exchange.sbml.polynomial import (
+    OTHERS,
+    FormulaError,
+    OrderError,
+    Polynomial,
+    RangeError,
+    ShapeError,
+    scale,
+    species_in,
+)
+from crowdfree.exchange.sbml.quotients import cancel_differences
 from crowdfree.exchange.sbml.symbols import Symbols
+from crowdfree.exchange.sbml.terms import Hill, Term, read_terms
 from crowdfree.exchange.sbml.units import ModelUnits
 from crowdfree.scenario.equation import MAX_PRODUCTS, Equation
 
@@ -21,13 +33,14 @@ class StoichiometryError(FormulaError):
 
 @dataclass(frozen=True)
 class ElementaryStep:
-    """An irreversible mass-action reaction, made from one term of a kinetic law."""
+    """An irreversible reaction of mass action times Hill factors, made from one term of a kinetic law."""
 
     equation: Equation
     constant: float  # c, such that the model has c, c n or c n m events per s, for n and m molecules
     origin: str  # the id of its SBML reaction
     law: str  # that reaction's kinetic law, as text
     is_squared: bool  # whether the law has n² where particles, which do not meet themselves, give n(n − 1)
+    factors: tuple[Hill, ...] = ()  # which multiply those events
     later: tuple[float, ...] = ()  # the constant after each of the network's events that have a time
 
     @property
@@ -43,17 +56,39 @@ class Law:
     text: str  # its kinetic law
     reactants: Counter[str]
     products: Counter[str]
-    terms: Terms  # they add up to its events per s: a positive term runs forward, and a negative one backward
+    terms: dict[Term, float]  # they add up to its events per s, and a negative one runs backward
     is_reversible: bool  # as the model declares it
 
     def change(self, name: str) -> int:
         """Return by how many molecules one forward event changes a species."""
         return self.products[name] - self.reactants[name]
 
-    def lacking(self, term: tuple[str, ...], coefficient: float) -> Counter[str]:
-        """Return the molecules that a term would use up without being proportional to them."""
+    @property
+    def regulators(self) -> set[str]:
+        """The species of its Hill factors."""
+        return {factor.species for term in self.terms for factor in term.factors}
+
+    @property
+    def backward_terms(self) -> int:
+        """The number of its negative terms."""
+        return sum(coefficient < 0 for coefficient in self.terms.values())
+
+    @property
+    def is_two_way(self) -> bool:
+        """Whether it is plainly the law of a reversible reaction: one term for each side."""
+        sides = [term.counts for term in sorted(self.terms, key=self.terms.__getitem__)]
+        if len(sides) != 2 or max(self.terms.values()) < 0:
+            return False
+        return sides[0] - self.used_up(-1) == sides[1] - self.used_up(1)
+
+    def used_up(self, coefficient: float) -> Counter[str]:
+        """Return the molecules that a term with this coefficient takes and does not give back."""
         used, made = self._sides(coefficient)
-        return used - made - _molecules(term)
+        return used - made
+
+    def lacking(self, term: Term, coefficient: float) -> Counter[str]:
+        """Return the molecules that a term would use up without being proportional to them."""
+        return self.used_up(coefficient) - term.counts
 
     def steps(self) -> Iterator[ElementaryStep]:
         """Yield an elementary step for each term, or raise `FormulaError` if one is not of mass action.
@@ -67,20 +102,18 @@ class Law:
                 raise OrderError(f"belongs to a reaction of third order or higher, {names}")
             if lacking := self.lacking(term, coefficient):
                 raise FormulaError(f"is not mass action: a term lacks a factor of {', '.join(lacking)}")
-            idle = used - _molecules(term)  # on both sides, and without effect on the rate
-            catalysts = _molecules(term) - used
+            idle = used - term.counts  # on both sides, and not among the molecules that must meet
+            catalysts = term.counts - used
             left, right = (tuple((catalysts + side - idle).elements()) for side in (used, made))
             if len(right) > MAX_PRODUCTS:
                 raise StoichiometryError(f"It makes {len(right)} molecules, and the limit is {MAX_PRODUCTS}.")
-            is_squared = len(term) == 2 and term[0] == term[1]
-            yield ElementaryStep(Equation(left, right), abs(coefficient), self.origin, self.text, is_squared)
+            is_squared = len(term.molecules) == 2 and term.molecules[0] == term.molecules[1]
+            yield ElementaryStep(
+                Equation(left, right), abs(coefficient), self.origin, self.text, is_squared, term.factors
+            )
 
     def _sides(self, coefficient: float) -> tuple[Counter[str], Counter[str]]:
         return (self.reactants, self.products) if coefficient > 0 else (self.products, self.reactants)
-
-
-def _molecules(term: tuple[str, ...]) -> Counter[str]:
-    return Counter(name.removesuffix(OTHERS) for name in term)
 
 
 def read_law(reaction: Any, symbols: Symbols, units: ModelUnits) -> Law:
@@ -89,20 +122,44 @@ def read_law(reaction: Any, symbols: Symbols, units: ModelUnits) -> Law:
     The species with particles are those of `units`. A reaction that changes none of them has no terms.
     """
     reactants, products, events = _sides(reaction, symbols, units)
-    terms = {}
-    if reactants != products:
-        terms = whole_terms(scale(symbols.rate(reaction), events / units.seconds))
     text = as_text(reaction.getKineticLaw().getMath())
-    law = Law(reaction.getId(), text, reactants, products, terms, reaction.getReversible())
-    for name in [term[0] for term in terms if len(term) == 1]:
-        # n² − n is n(n − 1) multiplied out, unless its two terms are the two directions of the reaction.
-        linear = terms[name,]
-        if math.isclose(terms.get((name, name), 0.0), -linear):
-            used = reactants if linear > 0 else products
+    law = Law(reaction.getId(), text, reactants, products, {}, reaction.getReversible())
+    if reactants == products:
+        return law
+    try:
+        return _with_terms(law, scale(symbols.rate(reaction), events / units.seconds), {})
+    except RangeError:
+        rate = scale(symbols.in_own_units.rate(reaction), events / units.seconds)
+        return _with_terms(law, rate, {name: symbols.per_molecule(name) for name in species_in(rate)})
+
+
+def _with_terms(bare: Law, rate: Polynomial, per_molecule: dict[str, float]) -> Law:
+    """Return a law with the terms of `rate`, in whose variables one molecule has the values `per_molecule`.
+
+    The negative term of 1 − x/(K + x) is cancelled, unless it is plainly the reverse reaction.
+    """
+
+    def read(polynomial: Polynomial) -> Law:
+        return _with_pairs(replace(bare, terms=read_terms(polynomial, bare.used_up, per_molecule)))
+
+    with suppress(ShapeError):
+        law = read(rate)
+        if law.is_reversible and law.is_two_way and not any(law.lacking(*term) for term in law.terms.items()):
+            return law
+    return read(cancel_differences(rate))
+
+
+def _with_pairs(law: Law) -> Law:
+    """Return a law with n(n − 1) for n² − n, unless those terms are the two directions of the reaction."""
+    terms = dict(law.terms)
+    for term, linear in law.terms.items():
+        square = Term(term.molecules * 2, term.factors)
+        if len(term.molecules) == 1 and math.isclose(terms.get(square, 0.0), -linear):
+            (name,), used = term.molecules, law.reactants if linear > 0 else law.products
             if not (law.is_reversible and used == Counter([name]) and abs(law.change(name)) == 1):
-                del terms[name,]
-                terms[name, name + OTHERS] = terms.pop((name, name))
-    return law
+                del terms[term]
+                terms[Term((name, name + OTHERS), term.factors)] = terms.pop(square)
+    return replace(law, terms=terms)
 
 
 def _sides(reaction: Any, symbols: Symbols, units: ModelUnits) -> tuple[Counter[str], Counter[str], float]:

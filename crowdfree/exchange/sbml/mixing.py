@@ -1,7 +1,8 @@
 """Estimate how far diffusion takes the rates of a scenario from those of its well-mixed model.
 
-Reactions with fewer than two reactants do not depend on where molecules are. For a pair, let L be the side
-of the box, D the sum of the two diffusion coefficients, and r the rate at which the two turn over.
+Reactions with fewer than two reactants do not depend on where molecules are, and nor do those of a well-mixed
+species. For a pair of particles, let L be the side of the box, D the sum of the two diffusion coefficients,
+and r the rate at which the two turn over.
 
 - Partners deplete each other. With a = k/4πD, that changes the rate by a · max(2.84/L, √(r/D)), as
   docs/rates.md explains.
@@ -29,7 +30,7 @@ class Mixing:
         steps = [step for step in network.steps if all(course.peak[name] for name in step.equation.reactants)]
         self._pairs: dict[Side, list[ElementaryStep]] = defaultdict(list)
         for step in steps:
-            if len(step.equation.reactants) == 2:
+            if sum(name not in network.well_mixed for name in step.equation.reactants) == 2:
                 self._pairs[side(step.equation.reactants)].append(step)
         self._clouds = list(self._find_clouds(network, steps))
 

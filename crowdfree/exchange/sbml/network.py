@@ -1,9 +1,9 @@
-"""Read an SBML model as species with particles, and irreversible mass-action steps between them."""
+"""Read an SBML model as species with particles, and irreversible elementary steps between them."""
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -17,9 +17,11 @@ from crowdfree.exchange.sbml.events import EventReader, Intervention, assigned_n
 from crowdfree.exchange.sbml.features import feature_problems
 from crowdfree.exchange.sbml.formulas import FAULTS, as_text, reason
 from crowdfree.exchange.sbml.laws import ElementaryStep, Law, StoichiometryError, read_law
-from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, OrderError, ShapeError
+from crowdfree.exchange.sbml.polynomial import FormulaError, OrderError, ShapeError
+from crowdfree.exchange.sbml.regulation import needed_as_counts
 from crowdfree.exchange.sbml.shapes import FLAT_DEPTH, Placement, lone_membrane, shape_problems
 from crowdfree.exchange.sbml.symbols import Symbols
+from crowdfree.exchange.sbml.terms import SubstrateError
 from crowdfree.exchange.sbml.units import (
     ModelUnits,
     SbmlUnitError,
@@ -45,6 +47,7 @@ class Network:
     held: list[str]  # the species whose levels never change, and are part of the rate constants
     outputs: dict[str, str]  # the formula of each quantity that a rule changes and the scenario leaves out
     steps: list[ElementaryStep]
+    well_mixed: dict[str, str]  # for each species that must be a count without positions, why
     events: list[Intervention]  # those with a time come first, in its order
     warnings: list[Problem]  # about what had to be assumed
 
@@ -150,6 +153,7 @@ class _Reader:
             warnings.append(imported.left_out_rules(list(outputs)))
         warnings += _doubts(laws)
         warnings += [imported.added_species(name, _describe(each)) for name, each in complements.items()]
+        molecules |= {name: each.start(molecules) for name, each in complements.items()}
         return Network(
             name=model.getName() or model.getId(),
             volumes={name: sizes[name] * each.cubic_microns for name, each in by_compartment.items()},
@@ -157,7 +161,7 @@ class _Reader:
             places=places,
             has_size=not unsized or any(entry.isSetInitialConcentration() for entry in species),
             counts_molecules=counts_molecules,
-            molecules=molecules | {name: each.start(molecules) for name, each in complements.items()},
+            molecules=molecules,
             names={entry.getId(): entry.getName() for entry in species} | dict.fromkeys(complements, ""),
             held=[name for name in others if name not in outputs],
             outputs={
@@ -165,6 +169,7 @@ class _Reader:
                 for name, rule in outputs.items()
             },
             steps=steps,
+            well_mixed=needed_as_counts(steps, molecules),
             events=events,
             warnings=warnings,
         )
@@ -257,6 +262,7 @@ class _Reader:
         """Return the reactions that can be read.
 
         Where a law is not of mass action in all its species, those that never change are put in as numbers.
+        An enzyme that never changes is kept, if the law saturates in the others either way.
         """
         fewer_units = units._replace(molecules={name: units.molecules[name] for name in changing})
         fewer_symbols, laws = Symbols(self._model, fewer_units.molecules, assigned), []
@@ -264,9 +270,13 @@ class _Reader:
             if (law := reaction.getKineticLaw()) is None or not law.isSetMath():
                 continue  # reported among the features
             try:
-                laws.append(
-                    _plain_law(reaction, symbols, units) or read_law(reaction, fewer_symbols, fewer_units)
-                )
+                whole = _plain_law(reaction, symbols, units)
+                if whole and not whole.regulators:
+                    laws.append(whole)
+                    continue
+                fewer = read_law(reaction, fewer_symbols, fewer_units)
+                is_kept = whole and whole.regulators == fewer.regulators and _has_steps(whole)
+                laws.append(whole if whole and is_kept else fewer)
             except FAULTS as error:
                 rules = [name for name in _names(as_text(law.getMath())) if name in self._rules]
                 rules = [
@@ -282,7 +292,7 @@ class _Reader:
         except FormulaError as error:
             self._problems.append(_law_problem(law.origin, law.text, error, []))
             return []
-        if _runs_backward(law) and not law.is_reversible and (counts_molecules or not _is_mislabelled(law)):
+        if law.backward_terms and not law.is_reversible and (counts_molecules or not _is_mislabelled(law)):
             fault = f"It is irreversible, but its kinetic law, {law.text}, has a negative term."
             remedy = "Mark it as reversible if it can run backward, or give what it uses up a species."
             if not counts_molecules:
@@ -292,7 +302,7 @@ class _Reader:
 
 
 def _plain_law(reaction: Any, symbols: Symbols, units: ModelUnits) -> Law | None:
-    """Return a reaction's law if it is of mass action, and has no negative term that is not its reverse.
+    """Return a reaction's law if it can be read, and has no negative term that is not its reverse.
 
     Such a term may belong to a capacity whose total is a species that never changes, as E is in k(E − A).
     """
@@ -300,7 +310,14 @@ def _plain_law(reaction: Any, symbols: Symbols, units: ModelUnits) -> Law | None
         law = read_law(reaction, symbols, units)
     except ShapeError:
         return None
-    return law if law.is_reversible or _is_mislabelled(law) or not _runs_backward(law) else None
+    return law if law.is_reversible or _is_mislabelled(law) or not law.backward_terms else None
+
+
+def _has_steps(law: Law) -> bool:
+    """Return whether each term of a law can be an elementary step."""
+    with suppress(FormulaError):
+        return bool(list(law.steps()))
+    return False
 
 
 def _changed_species(model: Any) -> Iterator[str]:
@@ -336,7 +353,12 @@ def _law_problem(origin: str, text: str, error: Exception, rules: list[str]) -> 
     key = f"reaction {origin}"
     if isinstance(error, StoichiometryError):
         return Problem(key, error.args[0], "Write it as steps that each take and make a few whole molecules.")
-    remedy = "Write it as elementary steps with mass-action laws, such as k*A*B - kr*C."
+    remedy = (
+        "Write it as steps of mass action, such as k*A*B - kr*C, each times any factors x^n/(K^n + x^n) or "
+        "K^n/(K^n + x^n)."
+    )
+    if isinstance(error, SubstrateError):
+        remedy = "Write the binding of the substrate as steps of its own, or give it a Hill coefficient of 1."
     if isinstance(error, OrderError):
         remedy = "Split it into steps with at most two reactants each, catalysts included."
     names_rule = isinstance(error, FormulaError) and error.rule
@@ -344,32 +366,17 @@ def _law_problem(origin: str, text: str, error: Exception, rules: list[str]) -> 
     return Problem(key, f"Its kinetic law, {text},{through} {reason(error)}.", remedy)
 
 
-def _runs_backward(law: Law) -> bool:
-    return min(law.terms.values(), default=0) < 0
-
-
-def _is_two_way(law: Law) -> bool:
-    """Return whether a law is plainly that of a reversible reaction: one term for each side."""
-    sides = [
-        Counter(name.removesuffix(OTHERS) for name in term)
-        for term in sorted(law.terms, key=law.terms.__getitem__)
-    ]
-    if len(sides) != 2 or max(law.terms.values()) < 0:
-        return False
-    return sides[0] - (law.products - law.reactants) == sides[1] - (law.reactants - law.products)
-
-
 def _is_mislabelled(law: Law) -> bool:
     """Return whether an irreversible reaction has the law of a reversible one between two sets of species."""
-    return _is_two_way(law) and bool(law.reactants - law.products and law.products - law.reactants)
+    return law.is_two_way and bool(law.reactants - law.products and law.products - law.reactants)
 
 
 def _doubts(laws: list[Law]) -> Iterator[Problem]:
     """Yield a warning for the laws whose negative terms may not have been meant as a reverse reaction."""
-    backward = [law for law in laws if _runs_backward(law)]
+    backward = [law for law in laws if law.backward_terms]
     if names := [law.origin for law in backward if not law.is_reversible]:
         yield imported.reversed_anyway(list(dict.fromkeys(names)))
-    mixed = [law for law in backward if max(law.terms.values()) > 0 and not _is_two_way(law)]
+    mixed = [law for law in backward if max(law.terms.values()) > 0 and not law.is_two_way]
     if names := [law.origin for law in mixed if law.is_reversible]:
         yield imported.read_term_by_term(list(dict.fromkeys(names)))
 

@@ -1,9 +1,11 @@
 """Arithmetic on sums of products of species, in which a law is recognised however it is written.
 
 A power may be negative or fractional on the way, as in k A (1 − B/(K A)). `whole_terms` checks the result.
+A `Saturation` stands in a product as a species does.
 """
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from functools import reduce
 
@@ -38,6 +40,42 @@ class OrderError(ShapeError):
     """More than two molecules would have to meet."""
 
 
+class RangeError(ShapeError):
+    """A power is beyond the range of floating-point numbers, as a high one of a molecule's moles is."""
+
+    def __init__(self, fault: str = "has a power that cannot be computed", rule: str = "") -> None:
+        super().__init__(fault, rule)
+
+
+class Saturation(str):
+    """The name of the factor 1/(1 + w xⁿ) of a species x, with a `weight` w and an `exponent` n above 0.
+
+    Two that differ only by rounding have the same name.
+    """
+
+    MOST = 12  # in one denominator, or of one species in a term
+    species: str
+    weight: float
+    exponent: float
+
+    def __new__(cls, species: str, weight: float, exponent: float) -> "Saturation":
+        if not sys.float_info.min < weight < math.inf:
+            raise RangeError
+        name = super().__new__(cls, f"1/(1 + {weight:.12g} {species}^{exponent:.12g})")
+        name.species, name.weight, name.exponent = species, weight, exponent
+        return name
+
+    @property
+    def denominator(self) -> Polynomial:
+        return {(): 1.0, ((self.species, self.exponent),): self.weight}
+
+    def repeats(self, exponent: float) -> int:
+        """Return how often it is a factor if it has this power, or raise `ShapeError`."""
+        if not (0 < exponent <= self.MOST and float(exponent).is_integer()):
+            raise ShapeError(f"takes the power {exponent:g} of a Hill factor of {self.species}")
+        return int(exponent)
+
+
 def number(value: float) -> Polynomial:
     """Return the polynomial that has this value whatever the species."""
     return {(): float(value)} if value else {}
@@ -50,7 +88,10 @@ def variable(name: str, factor: float = 1.0) -> Polynomial:
 
 def species_in(polynomial: Polynomial) -> list[str]:
     """Return the sorted names of the species on which a polynomial depends."""
-    return sorted({name.removesuffix(OTHERS) for monomial in polynomial for name, _ in monomial})
+    names = (name for monomial in polynomial for name, _ in monomial)
+    return sorted(
+        {each.species if isinstance(each, Saturation) else each.removesuffix(OTHERS) for each in names}
+    )
 
 
 def value_of(polynomial: Polynomial, use: str) -> float:
@@ -82,11 +123,20 @@ def multiply(first: Polynomial, second: Polynomial) -> Polynomial:
         raise ShapeError("has too many terms")
     first, second = _as_others(first, second), _as_others(second, first)
     return add(
-        {_merge(left, right): left_value * right_value}
+        _monomial(_merge(left, right), left_value * right_value)
         for left, left_value in first.items()
         for right, right_value in second.items()
-        if left_value * right_value
     )
+
+
+def _monomial(monomial: Monomial, coefficient: float) -> Polynomial:
+    """Return one monomial, whose coefficient comes from numbers other than 0.
+
+    Where that underflows, a term of mass action is negligible. A higher power may yet be divided by.
+    """
+    if abs(coefficient) < sys.float_info.min and sum(abs(each) for _, each in monomial) > HIGHEST_ORDER:
+        raise RangeError
+    return {monomial: coefficient} if coefficient else {}
 
 
 def _as_others(factor: Polynomial, partner: Polynomial) -> Polynomial:
@@ -105,24 +155,17 @@ def _merge(first: Monomial, second: Monomial) -> Monomial:
     return tuple(sorted(entry for entry in powers.items() if entry[1]))
 
 
-def divide(first: Polynomial, second: Polynomial) -> Polynomial:
-    """Return the quotient. A sum can be divided by only if it cancels."""
-    if len(second) < 2:
-        return multiply(first, power(second, -1))
-    pivot, *_ = second
-    for monomial, coefficient in list(first.items())[: len(second)]:
-        quotient = divide({monomial: coefficient}, {pivot: second[pivot]})
-        if is_close(multiply(quotient, second), first):
-            return quotient
-    raise ShapeError(f"divides by {', '.join(species_in(second))}")
-
-
 def power(base: Polynomial, exponent: float) -> Polynomial:
     """Return `base` to the power `exponent`, which must be a small whole number ≥ 0 if `base` is a sum."""
     if len(base) < 2:
         monomial, coefficient = next(iter(base.items()), ((), 0.0))
         powers = _merge((), tuple((name, each * exponent) for name, each in monomial))
-        return scale({powers: 1.0}, math.pow(coefficient, exponent))
+        try:
+            return _monomial(powers, math.pow(coefficient, exponent))
+        except OverflowError:
+            if powers:
+                raise RangeError from None
+            raise
     if exponent < 0 or not float(exponent).is_integer():
         raise ShapeError(f"takes the power {exponent:g} of {', '.join(species_in(base))}")
     if exponent > HIGHEST_POWER_OF_A_SUM:
@@ -140,6 +183,8 @@ def whole_terms(polynomial: Polynomial) -> Terms:
     terms = {}
     for monomial, coefficient in polynomial.items():
         for name, exponent in monomial:
+            if isinstance(name, Saturation):
+                raise ShapeError(f"divides by {name.species}")
             if exponent < 0:
                 raise ShapeError(f"divides by {name.removesuffix(OTHERS)}")
             if not float(exponent).is_integer():

@@ -117,19 +117,27 @@ def _share_and_volume(
 def _sensible_share(network: Network, course: RoughCourse) -> float:
     """Return the share that gives 10⁴ molecules, or more if a species would be scarce.
 
-    It goes up to 10⁵ molecules for 100 of each species that starts or pairs, to 10⁶ for 20 of each that
-    starts, and to any number for one of each.
+    It goes up to 10⁵ molecules for 100 of each species that starts, pairs or regulates, to 10⁶ for 20 of
+    each that starts, and to any number for one of each.
     """
     starts = [number for _, number in network.doses] or [course.most]
-    levels = [*starts, *(course.peak[name] for name in _paired_species(network, course))]
+    levels = [*starts, *_deciding_levels(network, course).values()]
     usual = max(1e4 / course.most, min(100 / min(levels), 1e5 / course.most))
     return max(usual, min(20 / min(starts), 1e6 / course.most), 1 / min(starts))
 
 
-def _paired_species(network: Network, course: RoughCourse) -> list[str]:
-    """Return the species that react in pairs at some time of the run."""
-    pairs = (step.equation.reactants for step in network.steps if len(step.equation.reactants) == 2)
-    return list(dict.fromkeys(name for pair in pairs if all(map(course.peak.get, pair)) for name in pair))
+def _deciding_levels(network: Network, course: RoughCourse) -> dict[str, float]:
+    """Return the number of molecules that matters, for each species in which a rate of the run is not linear.
+
+    That is the peak of a species that reacts in pairs or regulates, or the K of a Hill factor that it passes.
+    """
+    steps = [step for step in network.steps if all(map(course.peak.get, step.equation.reactants))]
+    pairs = (step.equation.reactants for step in steps if len(step.equation.reactants) == 2)
+    levels = {name: course.peak[name] for pair in pairs for name in pair}
+    for name, half, _ in (factor for step in steps for factor in step.factors):
+        if course.peak[name]:
+            levels[name] = min(levels.get(name, course.peak[name]), half)
+    return levels
 
 
 def _amount_problems(
@@ -221,7 +229,7 @@ def _ways_to_membranes(
     for step in network.steps:
         if not (sizing.housing and (area := sizing.housing.area(step.equation))):
             continue
-        for name in {*step.equation.reactants, *step.equation.products}:
+        for name in {*step.equation.reactants, *step.equation.products} - network.well_mixed.keys():
             if not sizing.housing.is_on_membrane(name) and sizing.diffusion[name]:
                 needed = course.turnover[name] * (sizing.housing.room(name) / area) ** 2 / 3
                 yield needed / sizing.diffusion[name], step.origin, needed / MIXING_ERROR
@@ -244,12 +252,16 @@ def run_warnings(network: Network, sizing: Sizing, scenario: Scenario) -> Iterat
     )
     if error > TOLERANCE:
         yield imported.not_well_mixed(reaction, error, _one_digit(enough))
-    paired, few = _paired_species(network, course), 1 / TOLERANCE
-    scarce = [name for name in paired if course.peak[name] * share < few]
+    levels, few = _deciding_levels(network, course), 1 / TOLERANCE
+    scarce = [name for name, level in levels.items() if level * share < few]
     # What grows from a few molecules does so late, or dies out, by chance.
-    seeds = [name for name in paired if 0 < network.molecules[name] < min(few / share, course.peak[name] / 2)]
+    seeds = [name for name in levels if 0 < network.molecules[name] < min(few / share, course.peak[name] / 2)]
     if (scarce or seeds) and not (network.counts_molecules and share == 1):
-        yield imported.few_molecules(list(dict.fromkeys(scarce + seeds)), few)
+        sensitive = [name for name in scarce if course.peak[name] * share >= few and name not in seeds]
+        if rare := [name for name in dict.fromkeys(scarce + seeds) if name not in sensitive]:
+            yield imported.few_molecules(rare, few)
+        if sensitive:
+            yield imported.few_at_half_effect(sensitive, few)
     elif squared := [s for s in network.steps if s.is_squared and s.equation.reactants[0] in scarce]:
         yield imported.few_like_molecules([step.origin for step in squared], few)
     if (most := course.most * share) > MOST_MOLECULES:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 from crowdfree.exchange.sbml.formulas import FAULTS, TIME, Expander, Lookup, reason
@@ -21,17 +22,31 @@ class Symbols:
     `variables` names the species that stay variables, each with the molecules in its unit of amount. Every
     other name is replaced by its value or by its rule. A compartment without a size counts as 1. The
     methods raise one of `formulas.FAULTS`. `assigned` holds the values that events have given to other names
-    since the start, or None where those are not known.
+    since the start, or None where those are not known. A variable counts molecules, or with `in_molecules`
+    false has the value that its name has in formulas.
     """
 
     def __init__(
-        self, model: Any, variables: Mapping[str, float], assigned: Mapping[str, float | None] | None = None
+        self,
+        model: Any,
+        variables: Mapping[str, float],
+        assigned: Mapping[str, float | None] | None = None,
+        in_molecules: bool = True,
     ) -> None:
         self._model, self._variables, self._assigned = model, variables, assigned or {}
-        self.expander = Expander(model)
+        self.expander, self._in_molecules = Expander(model), in_molecules
         self._rules = {rule.getVariable(): rule for rule in model.getListOfRules() if rule.isSetMath()}
         self._starts: dict[str, Polynomial | Exception] = {}
         self._courses: dict[str, Polynomial | Exception] = {}
+
+    @cached_property
+    def in_own_units(self) -> "Symbols":
+        """The same symbols, with variables whose high powers stay within range."""
+        return Symbols(self._model, self._variables, self._assigned, in_molecules=False)
+
+    def per_molecule(self, name: str) -> float:
+        """Return the value in formulas of one molecule of a species that is a variable."""
+        return 1 / (self._variables[name] * self._amount_per_unit(self._model.getSpecies(name)))
 
     def start(self, name: str) -> float:
         """Return the value that `name` has in formulas at the start."""
@@ -128,7 +143,7 @@ class Symbols:
             if not species.getHasOnlySubstanceUnits():
                 self.fixed(species.getCompartment())
             if name in self._variables:
-                return variable(name, 1 / (self._variables[name] * self._amount_per_unit(species)))
+                return variable(name, self.per_molecule(name) if self._in_molecules else 1.0)
         return self._held(name)
 
     def _held(self, name: str) -> Polynomial:

@@ -13,8 +13,10 @@ from crowdfree.errors import InputError, Problem
 from crowdfree.exchange.sbml.events import Intervention
 from crowdfree.exchange.sbml.laws import ElementaryStep
 from crowdfree.exchange.sbml.network import Network
+from crowdfree.exchange.sbml.regulation import michaelis_factor
 from crowdfree.exchange.sbml.shapes import Housing, layout_lines
 from crowdfree.exchange.sbml.sizing import ASSUMED_STEPS, MOLAR, ImportChoices, Sizing, run_warnings, size_up
+from crowdfree.exchange.sbml.terms import Hill
 from crowdfree.loading import build_scenario
 from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.partial import ExplainedError
@@ -130,15 +132,15 @@ def _sides(equation: Equation) -> tuple[tuple[str, ...], ...]:
 def _group_steps(steps: list[ElementaryStep]) -> list[list[ElementaryStep]]:
     """Return the steps of each [[reactions]] table, those with more reactants first.
 
-    Steps with the same equation share a table. So do a step and its reverse, to keep their equilibrium, if
-    they bind and unbind or come from one SBML reaction.
+    Steps with the same equation and Hill factors share a table. So do a step and its reverse without such
+    factors, to keep their equilibrium, if they bind and unbind or come from one SBML reaction.
     """
-    tables: dict[tuple[tuple[str, ...], ...], list[ElementaryStep]] = {}
+    tables: dict[tuple[tuple[tuple[str, ...], ...], tuple[Hill, ...]], list[ElementaryStep]] = {}
     for step in steps:
         sides = _sides(step.equation)
-        reverse = tables.get(sides[::-1])
+        reverse = None if step.factors else tables.get((sides[::-1], ()))
         joins = reverse and (max(map(len, sides)) == 2 or reverse[0].origin == step.origin)
-        tables.setdefault(sides[::-1] if joins else sides, []).append(step)
+        tables.setdefault((sides[::-1] if joins else sides, step.factors), []).append(step)
     return [sorted(table, key=lambda step: -len(step.equation.reactants)) for table in tables.values()]
 
 
@@ -149,6 +151,8 @@ def _species_table(name: str, network: Network, sizing: Sizing, choices: ImportC
     yield f"[species.{name}]"
     yield from _location(name, network)
     yield f"diffusion = {sizing.diffusion[name]:.12g}{'' if name in choices.diffusion else '  # assumed'}"
+    if name in network.well_mixed:
+        yield f"well_mixed = true  # {network.well_mixed[name]}"
     number = network.molecules[name] * sizing.share
     is_count = network.counts_molecules and sizing.share == 1 and math.isclose(number, round(number))
     if number:
@@ -165,12 +169,41 @@ def _reaction_table(steps: list[ElementaryStep], network: Network, sizing: Sizin
     yield "[[reactions]]"
     yield f'equation = "{replace(steps[0].equation, reversible=len(constants) > 1)}"'
     yield from (f"{key} = {value}" for key, value in constants.items())
+    yield from _factor_lines(steps[0], sizing)
     equation, sides = steps[0].equation, {_sides(step.equation) for step in network.steps}
     reactants, products = _sides(equation)
     meet_again = any(left == products for left, _ in sides) and (products, reactants) not in sides
-    if len(reactants) == 1 and len(products) == 2 and meet_again and not sizing.housing:
+    are_particles = network.well_mixed.keys().isdisjoint(reactants + products)
+    if len(reactants) == 1 and len(products) == 2 and meet_again and are_particles and not sizing.housing:
         gap = WELL_MIXED_GAP * sizing.volume ** (1 / 3)
         yield f"unbinding_distance = {gap:.3g}  # so that they meet as often as any others do"
+
+
+def _michaelis(step: ElementaryStep, sizing: Sizing) -> Hill | None:
+    """Return the factor of a step that is written as Km.
+
+    A substrate on a membrane has none for an enzyme in solution, as their constant is not one per area.
+    """
+    factor, housing = michaelis_factor(step), sizing.housing
+    if factor and housing and housing.is_on_membrane(factor.species):
+        return factor if all(map(housing.is_on_membrane, step.equation.reactants)) else None
+    return factor
+
+
+def _factor_lines(step: ElementaryStep, sizing: Sizing) -> Iterator[str]:
+    """Yield the keys Km and hill of a step, as far as it has them."""
+    factors = list(step.factors)
+    if michaelis := _michaelis(step, sizing):
+        factors.remove(michaelis)
+        yield f"Km = {_concentration(michaelis.species, michaelis.half, sizing)}"
+    tables = [
+        f'{{ species = "{name}", K = {_concentration(name, half, sizing)}, n = {exponent:.12g} }}'
+        for name, half, exponent in factors
+    ]
+    if len(tables) == 1:
+        yield f"hill = {tables[0]}"
+    elif tables:
+        yield from ("hill = [", *(f"    {table}," for table in tables), "]")
 
 
 def _constants(steps: list[ElementaryStep], passed: int, sizing: Sizing) -> dict[str, str]:
@@ -182,6 +215,9 @@ def _constants(steps: list[ElementaryStep], passed: int, sizing: Sizing) -> dict
             order = len(parallel[0].equation.reactants)
             per_molar = MOLAR * sizing.volume / sizing.share  # the model's molecules that make 1 M
             constant = sum((step.constant, *step.later)[passed] for step in parallel)
+            if michaelis := _michaelis(parallel[0], sizing):
+                constants["kcat"] = f'"{constant * michaelis.half:.10g} /s"'
+                continue
             constants[key] = (
                 sizing.housing.constant(parallel[0].equation, constant / sizing.share ** (order - 1))
                 if sizing.housing
@@ -219,13 +255,17 @@ def _event_tables(event: Intervention, settings: dict[str, str], sizing: Sizing)
 
 def _amount(name: str, molecules: float, sizing: Sizing, is_count: bool) -> str:
     """Return the key and the value that stand for so many of the model's molecules of a species."""
-    number = molecules * sizing.share
     if is_count:
-        return f"count = {round(number)}"
-    density = number / (sizing.housing.room(name) if sizing.housing else sizing.volume)
+        return f"count = {round(molecules * sizing.share)}"
+    return f"concentration = {_concentration(name, molecules, sizing)}"
+
+
+def _concentration(name: str, molecules: float, sizing: Sizing) -> str:
+    """Return, as TOML, the concentration of so many of the model's molecules of a species."""
+    density = molecules * sizing.share / (sizing.housing.room(name) if sizing.housing else sizing.volume)
     if sizing.housing and sizing.housing.is_on_membrane(name):
-        return f'concentration = "{density:.10g} /um^2"'
-    return f'concentration = "{density / MOLAR * 1e6:.10g} uM"'
+        return f'"{density:.10g} /um^2"'
+    return f'"{density / MOLAR * 1e6:.10g} uM"'
 
 
 def _validate(path: Path, text: str, reactions: list[list[ElementaryStep]]) -> Scenario:
