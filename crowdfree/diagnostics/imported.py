@@ -116,11 +116,12 @@ def few_at_half_effect(species: Sequence[str], limit: float) -> Problem:
     return Problem("--volume", fault, "Give a larger one to come closer.")
 
 
-def few_like_molecules(reactions: Sequence[str], limit: float) -> Problem:
-    """Warn that these laws have n² for a species of which there are fewer than `limit` molecules."""
+def few_like_molecules(reactions: Sequence[str], limit: float, saturates: bool) -> Problem:
+    """Warn that these laws have n² for a species that stays or `saturates` under `limit` molecules."""
+    what = "n stays, or saturates a law," if saturates else "n stays"
     fault = (
-        f"The law has n² where n stays under {limit:.0f} molecules, or saturates there. They make only "
-        "n(n − 1) pairs, so the reaction is slower than its law."
+        f"The law has n² where {what} under {limit:.0f} molecules. They make only n(n − 1) pairs, so the "
+        "reaction is slower than its law."
     )
     remedy = "If the model means pairs, as BioNetGen's do, nothing is wrong. Write n*(n - 1) to say so."
     return Problem(f"reaction {_listed(reactions)}", fault, remedy)

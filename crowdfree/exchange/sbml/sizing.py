@@ -263,7 +263,8 @@ def run_warnings(network: Network, sizing: Sizing, scenario: Scenario) -> Iterat
         if sensitive:
             yield imported.few_at_half_effect(sensitive, few)
     elif squared := [s for s in network.steps if s.is_squared and s.equation.reactants[0] in scarce]:
-        yield imported.few_like_molecules([step.origin for step in squared], few)
+        saturates = any(course.peak[step.equation.reactants[0]] >= few for step in squared)
+        yield imported.few_like_molecules([step.origin for step in squared], few, saturates)
     if (most := course.most * share) > MOST_MOLECULES:
         yield imported.many_molecules(most)
     elif steps * max(most, 100) > LONG_RUN:
