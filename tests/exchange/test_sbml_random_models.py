@@ -30,6 +30,28 @@ LAWS = [
     (" -> A", ["cell * f", "store * H * 3", "1e-15 * ATP * g"]),
     ("A + B -> ", ["cell * 0.2 * f * A * B", "cell * 0.1 * A * B * H"]),
 ]
+# Factors of a species x. Events change f, and may change g.
+FACTORS = [
+    "{x}^{n} / ({K}^{n} + {x}^{n})",
+    "{K}^{n} / ({x}^{n} + {K}^{n})",
+    "1 / (1 + ({x} / {K})^{n})",
+    "(1 + ({K} / {x})^{n})^-1",
+    "(1 - {x}^{n} / ({K}^{n} + {x}^{n}))",
+    "(0.2 + first(2, {x}^{n}) / ({K} + {x}^{n}))",
+    "({x} / ({K} + {x}))^2",
+    "(1 + 3 * {x}) / (2 + 3 * {x} + {x}^2)",
+    "1 / (1 + {x} / ({K} + {x}))",
+    "1 / ({K} + A + B)",
+]
+SATURATING_LAWS = [
+    (
+        "A -> B",
+        ["3 * A / ({K} + A)", "B * A / (A + {K})", "H * A / ({K} * (1 + ATP) + A)", "A^2 / (4 + A^2)"],
+    ),
+    ("B <-> A", ["f * B - 0.5 * A", "2 * B / ({K} + B) - A / (1 + A)"]),
+    (" -> A", ["3 * f", "2 * B", "ATP * g"]),
+    ("A + B -> ", ["0.2 * A * B", "A * B / (({K} + A) * (1 + B))", "A * B / (1 + A + 2 * B + 2 * A * B)"]),
+]
 TRIGGERS = [
     "time >= {}",
     "time > {}",
@@ -54,7 +76,26 @@ def drawn_settings(rng, priority):
     return flags | {"priority": str(priority)}
 
 
-def write_timed_model(rng):
+def mass_action_laws(rng):
+    return [(equation, rng.choice(laws)) for equation, laws in LAWS[: rng.randint(2, 4)]]
+
+
+def saturating_laws(rng):
+    def filled(text):
+        half, exponent = (
+            rng.choice(["0.7", "4", "(1 + f)", "g"]),
+            rng.choice([1, 2, 0.6, 2.5, 4, 20, "(1 + f)"]),
+        )
+        return text.format(x=rng.choice(["A", "B", "B", "H"]), K=half, n=exponent)
+
+    def law(choices):
+        parts = [rng.choice(choices), *rng.choices(FACTORS, k=rng.choice([0, 1, 1, 2]))]
+        return " * ".join(["cell", *(f"({filled(part)})" for part in parts)])
+
+    return [(equation, law(laws)) for equation, laws in SATURATING_LAWS[: rng.randint(2, 4)]]
+
+
+def write_timed_model(rng, draw_laws=mass_action_laws):
     """Concentrations, with rules for a parameter and for sizes, and events at times that often coincide."""
     specifications = []
     for priority in rng.sample(range(3), rng.randint(1, 3)):
@@ -88,8 +129,12 @@ def write_timed_model(rng):
             add(model.getReaction(0).getKineticLaw(), Math="cell * drift * A")
         events(*specifications)(model)
 
-    reactions = [(equation, rng.choice(laws)) for equation, laws in LAWS[: rng.randint(2, 4)]]
-    write_model({"A": 5, "B": 1, "ATP": 2, "H": 1}, reactions, edit=edit)
+    write_model({"A": 5, "B": 1, "ATP": 2, "H": 1}, draw_laws(rng), edit=edit)
+
+
+def write_saturating_model(rng):
+    """The same rules and events, with laws of Michaelis and Menten and of Hill."""
+    write_timed_model(rng, saturating_laws)
 
 
 def write_threshold_model(rng):
@@ -128,7 +173,11 @@ def threshold_model_agrees(scenario):
 
 @pytest.mark.parametrize(
     ("write", "agrees"),
-    [(write_timed_model, timed_model_agrees), (write_threshold_model, threshold_model_agrees)],
+    [
+        (write_timed_model, timed_model_agrees),
+        (write_saturating_model, timed_model_agrees),
+        (write_threshold_model, threshold_model_agrees),
+    ],
 )
 def test_a_random_model_is_refused_or_agrees_with_roadrunner(write, agrees):
     verdicts = {}

@@ -1,5 +1,6 @@
 """Published SBML models, from folders that the command line names. docs/sbml.md gives the commands."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import crowdfree
 
-from support.sbml import libsbml, roadrunner_amounts, sample, solve
+from support.sbml import add, libsbml, roadrunner_amounts, sample, solve
 
 pytestmark = pytest.mark.validation
 
@@ -67,6 +68,15 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("path", paths, ids=[path.stem for path in paths])
 
 
+def with_squares_for_pairs(document):
+    """A copy with n² for n(n − 1), which takes rate equations to negative amounts below one molecule."""
+    for reaction in document.getModel().getListOfReactions():
+        law = libsbml.formulaToL3String(reaction.getKineticLaw().getMath())
+        add(reaction.getKineticLaw(), Math=re.sub(r"\b(\w+) \* \(\1 - 1\)", r"\1 * \1", law))
+    libsbml.writeSBMLToFile(document, "squares.xml")
+    return "squares.xml"
+
+
 def test_a_model_is_refused_or_has_the_rate_equations_of_roadrunner(cli, path):
     """Amounts are compared for 100 of the model's units of time, up to one factor for all species."""
     if (outcome := cli("import", path, "--duration", 100, "-o", "model.toml")).code:
@@ -83,6 +93,8 @@ def test_a_model_is_refused_or_has_the_rate_equations_of_roadrunner(cli, path):
         list(filter(model.getSpecies, scenario.species)),
     )
     ours, theirs = solve(scenario, times * seconds), roadrunner_amounts(path, names, times)
+    if min(map(min, theirs.values())) < -1e-3:
+        theirs = roadrunner_amounts(with_squares_for_pairs(document), names, times)
     ours, theirs = (np.array([each[name] for name in names]) for each in (ours, theirs))
     theirs *= ours.max() / (theirs.max() or 1)
     # A thousandth of a molecule is beyond what the solvers are asked for.

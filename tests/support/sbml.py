@@ -1,5 +1,6 @@
 """Write SBML models, import them, and solve what comes out."""
 
+import warnings
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -7,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import tomli
-from scipy.integrate import solve_ivp
+from scipy.integrate import BDF, LSODA
 
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.kinetics.rate_equations import hill_factor
@@ -121,6 +122,20 @@ def constants(tables):
     return {r["equation"]: [r[key] for key in r if key.endswith("constant")] for r in tables["reactions"]}
 
 
+def integrated(slopes, span, start, atol):
+    """The values at the end of `span`. BDF takes over where the quicker LSODA stalls."""
+    for method, most_steps in ((LSODA, 20_000), (BDF, 10**6)):
+        solver = method(slopes, span[0], start, span[1], rtol=1e-9, atol=atol)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lsoda")
+            for _ in range(most_steps):
+                if solver.step() or solver.status != "running":
+                    break
+        if solver.status == "finished":
+            return solver.y
+    raise RuntimeError("The rate equations could not be solved.")
+
+
 def solve(scenario, times):
     """The counts of each species at these times, by the rate equations of a scenario as it was loaded."""
     names, volume = list(scenario.species), np.prod(scenario.box.size)
@@ -149,7 +164,7 @@ def solve(scenario, times):
                 for name, half, exponent in factors_of(scenario, step)
             ]
             if (end := min(time, events[0].at if events else np.inf)) > now:
-                start = solve_ivp(slopes, (now, end), start, "LSODA", rtol=1e-9, atol=1e-9 / volume).y[:, -1]
+                start = integrated(slopes, (now, end), start, atol=1e-14 / volume)
             if not events or events[0].at > (now := end):
                 break
             event, start = events.pop(0), start.copy()
