@@ -158,7 +158,7 @@ def stages(scenario: Scenario) -> list[Stage]:
     any_time = [index for index in setting if index not in once]
 
     def values(each: Scenario) -> tuple[Any, ...]:
-        return tuple(tuple(vars(table).items()) for key in _TABLES for table in getattr(each, key))
+        return tuple(repr(vars(table)) for key in _TABLES for table in getattr(each, key))
 
     found, numbers = [Stage(scenario, None, {})], {values(scenario): 0} if setting else {}
     reached = [(0, 0)]  # a stage, and how many of the events that happen once have passed

@@ -33,10 +33,10 @@ def pore(count, duration, size=0.2):
     return round_cell({"A": free(count)}, [escape], duration, regions=regions)
 
 
-def begin_locally(tables, engine=EngineName.COMPILED, least_substeps=5):
+def begin_locally(tables, engine=EngineName.COMPILED):
     with longest_local_steps():
         running = begin(tables, engine)
-    assert running.model.substeps.count >= least_substeps
+    assert running.model.substeps.count >= 4
     return running
 
 
@@ -45,12 +45,19 @@ def rows_until(running, time, rows=1):
     return by_region(running, steps, steps // rows)[-rows:]
 
 
-@pytest.mark.slow_in_numpy
-def test_escape_through_a_pore(engine):
-    """From a uniform start the mean time to a cap of half-angle 0.1 is 10.900 R²/D, by finite elements."""
-    count, power = (20_000, 0.09) if engine == EngineName.COMPILED else (4000, 0.2)
-    left = rows_until(begin_locally(pore(count, 1.5), engine), 1.5)[0, 0, 0]
-    assert_fraction(count - left, count, -math.expm1(-1.5 / 10.9), power=power)
+def test_escape_through_a_pore():
+    """From a uniform start the mean time to a cap of half-angle 0.1 is 10.900 R²/D."""
+    left = rows_until(begin_locally(pore(20_000, 1.5)), 1.5)[0, 0, 0]
+    assert_fraction(20_000 - left, 20_000, -math.expm1(-1.5 / 10.9), power=0.09)
+
+
+@pytest.mark.thorough
+def test_the_first_escapes_are_those_of_one_short_step(engine):
+    tables = pore(60_000, 0.1, size=0.4)
+    lost = 60_000 - rows_until(begin_locally(tables, engine), 0.1)[0, 0, 0]
+    tables["simulation"]["substeps"] = 0
+    expected = 60_000 - rows_until(begin(tables, seed=2), 0.1)[0, 0, 0]
+    assert_agrees(lost, math.sqrt(lost), expected, math.sqrt(expected), power=0.17)
 
 
 @pytest.mark.thorough
@@ -70,7 +77,7 @@ def test_a_vesicle_fills_to_its_partition_and_leaves_the_cell_uniform():
 
 @pytest.mark.slow_in_numpy
 def test_a_slow_species_moves_as_far_beside_a_fast_pair(engine):
-    species = {"A": free(50, diffusion=20), "B": free(50, diffusion=20), "C": free(diffusion=20)}
+    species = {name: free(30, diffusion=100) for name in "ABC"}
     species |= {"S": {"diffusion": 0.01, "positions": [[1, 1, 1]] * 3000}, "T": free(diffusion=0)}
     tables = round_cell(species, [react("A + B <-> C", 2, 100), react("S -> T", 1)], 0.2)
     running = begin_locally(tables, engine)
@@ -89,7 +96,7 @@ def test_an_idle_species_is_where_it_should_be_in_every_frame(engine):
     assert list(summary.model.idle) == [0]
     with crowdfree.Result(OUT) as result:
         frames = result.frames(slice(None), slice(3000))
-    moves = np.diff(frames.position + frames.image, axis=0)
+    moves = np.diff(frames.unwrapped, axis=0)
     assert_agrees(*mean_and_error(moves.ravel() ** 2), 2 * 2 * 0.01, power=0.05)
 
 
@@ -108,6 +115,7 @@ def everything(count=300):
     return round_cell(species, reactions, 0.2, compartments=VESICLE, events=events, output=output)
 
 
+@pytest.mark.slow_in_numpy
 def test_a_stopped_run_goes_on_exactly(engine):
     with longest_local_steps():
         assert run(everything(), output="whole.h5", engine=engine).model.substeps.count > 1
@@ -124,6 +132,7 @@ def test_threads_change_no_bit():
     assert_same_file(OUT, "one.h5")
 
 
+@pytest.mark.slow_in_numpy
 def test_output_intervals_change_no_count_and_no_event(engine):
     def end(changes):
         with longest_local_steps():

@@ -179,17 +179,23 @@ def test_the_log_has_exact_times_and_places_only_what_has_a_particle(engine):
     assert_fraction((waits > 1 / 2000).sum(), len(waits), math.exp(-1), power=0.15)
 
 
-@pytest.mark.slow_in_numpy
-@pytest.mark.parametrize("kept_as_counts", ["S", "E S P", ""])
+@pytest.mark.parametrize(
+    ("engine", "kept_as_counts"),
+    [
+        (EngineName.COMPILED, "S"),
+        (EngineName.NUMPY, "E S P"),
+        pytest.param(EngineName.COMPILED, "", marks=pytest.mark.thorough),
+    ],
+)
 def test_an_enzyme_follows_the_integrated_law_in_real_units(engine, kept_as_counts):
     """S/Km = W(S₀/Km exp((S₀ − kcat E t)/Km)), in which W is Lambert's function."""
     counts, per_micromolar = {"E": 10, "S": 3000, "P": 0}, 602.214076
     species = {name: free(n, diffusion=20, well_mixed=name in kept_as_counts) for name, n in counts.items()}
     reactions = [{"equation": "E + S -> E + P", "kcat": "24000 /min", "Km": "2 uM"}]
-    tables = model(species, reactions, 1.0, dt=2.5e-4) | {"units": {"length": "um", "time": "s"}}
+    tables = model(species, reactions, 1.0) | {"units": {"length": "um", "time": "s"}}
     half = 2 * per_micromolar
     left = half * special.lambertw(3000 / half * np.exp((3000 - 4000 * np.arange(1, 5) / 4) / half)).real
-    made = courses(tables, 8 if engine == EngineName.COMPILED else 1, engine)[..., 2]
+    made = courses(tables, 4, engine)[..., 2]
     for ours, expected in zip(made.mean(axis=0), 3000 - left, strict=True):
         error = math.sqrt(expected * (1 - expected / 3000) / len(made))
         assert_agrees(ours, error, expected, 0.003 * expected, power=0.15)

@@ -98,6 +98,17 @@ FEATURES = {
         ]
     },
     "clamp": {"clamps": [{"species": "C", "count": 50, "region": "left"}]},
+    "counts": species("I", well_mixed=True)
+    | species("J", well_mixed=True)
+    | reactions(("I <-> J", constants(200, 200)), ("I + C -> J + C", constants(1))),
+    "reactant as a count": {"species.B.well_mixed": True},
+    "choice of counts": {"simulation.well_mixed": "auto"},
+    "enzyme and regulator": species("K", well_mixed=True)
+    | species("L", well_mixed=True)
+    | reactions(
+        ("A + K -> A + L", {"kcat": 300, "Km": 1e4}),
+        ("L -> K", constants(300, hill=[{"species": "K", "K": 50, "n": 2}])),
+    ),
     "reaction log": {"output.reaction_log": True},
 }
 # With the words of the message, which docs/scenario.md has too.
@@ -105,6 +116,9 @@ REFUSALS = {
     ("measured diffusion", f"algorithm: {name}"): "crowded_diffusion"
     for name in ("explicit", "crowder-free", "cichocki-hinsen")
 }
+# Counts work with colliding algorithms too, but not once there are spheres.
+COUNTS = {"counts", "reactant as a count", "enzyme and regulator"}
+COLLIDING = {name for name in FEATURES if name.startswith("algorithm") and "implicit" not in name}
 
 
 def combined(names):
@@ -158,7 +172,8 @@ def covering_sets():
     """Return a few sets of features, each as large as it can be, that hold every pair which should work."""
 
     def fits(first, second):
-        return not (are_alternatives(first, second) or refusal_of(first, second))
+        is_refused = refusal_of(first, second) or ({first, second} & COUNTS and {first, second} & COLLIDING)
+        return not (are_alternatives(first, second) or is_refused)
 
     left, found = [pair for pair in combinations(FEATURES, 2) if fits(*pair)], []
     while left:
