@@ -22,6 +22,7 @@ PLOTS = {
     "frap": "recovery",
     "gene-expression": "counts --species mRNA,Protein",
     "gradient": "kymograph",
+    "lac-switch": "counts --species Y,mRNA",
     "min-oscillations": "kymograph --species bound_DE",
     "nuclear-import": "counts --species cargo,nuclear_cargo",
     "regions": "kymograph --species A",

@@ -338,7 +338,7 @@ class _Forecaster:
             taken = there * (1 if action.fraction is None else action.fraction)
             adding = (self._events[each] for each in self._due if self._fired[each])
             taken += taken_afresh(self._stages[0].scenario, action, every, adding)
-            taken = min(taken if action.count is None else action.count, counts[source])
+            taken = min(max(taken, 0.0) if action.count is None else action.count, counts[source])
             error = self._errors[source] * taken / (counts[source] or 1) * (action.count is None)
             counts[source] -= taken
             self._errors[source] -= error

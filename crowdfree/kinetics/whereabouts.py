@@ -55,15 +55,21 @@ def _refilled(scenario: Scenario, action: Remove, every: float | None) -> float:
 
 
 def taken_afresh(scenario: Scenario, action: Remove, every: float | None, events: Iterable[Event]) -> float:
-    """Return how many molecules a repeating action takes that these events have just added in its region."""
+    """Return how many more molecules a repeating action takes than its share, as these events add some.
+
+    Those that they have just added are still in their own region, and so inside or outside that of the
+    action.
+    """
     part, fresh = part_of(action.region, scenario.box), 0.0
     for event in events if every and action.region and action.count is None else ():
         if (add := event.add) and add.species == action.species and event.every and add.region:
             own = solid_part(add.region, scenario.box)
             inside = common_volume([own, solid_part(action.region, scenario.box)]) / own.volume
             inside = float(part.covers(np.array(add.positions)).mean()) if add.positions else inside
-            fresh += inside * body_count(add, scenario.box) * (every or 0.0) / event.every
-    return fresh and fresh * (1 - _refilled(scenario, action, every))
+            more = inside * (1 - _refilled(scenario, action, every))
+            fewer = (1 - inside) * region_share(scenario, action, every) * (action.fraction or 1)
+            fresh += (more - fewer) * body_count(add, scenario.box) * (every or 0.0) / event.every
+    return fresh
 
 
 def arrival_rate(scenario: Scenario, name: str, region: Region) -> float:

@@ -110,10 +110,20 @@ def repeated_in_slab(size, depth, **actions):
         repeated_in_slab([30, 30, 2], 0.2, convert={"species": "A", "into": "B"})
         | {"reactions": [{"equation": "B -> B + B", "rate_constant": 2}]},
         repeated_in_slab([5, 5, 20], 2, remove={"species": "B"}, add={"species": "B", "count": 10_000}),
+        repeated_in_slab([5, 5, 20], 2)
+        | {
+            "events": [],
+            "reactions": [{"equation": "0 -> B", "rate_constant": 400}],
+            "clamps": [{"species": "B", "count": 10, "region": {"min": [0, 0, 0], "max": [5, 5, 2]}}],
+        },
     ],
-    ids=["a thin wide region refills quickly", "a bath that is exchanged does not pile up"],
+    ids=[
+        "a thin wide region refills quickly",
+        "an exchanged bath does not pile up",
+        "a far clamp takes little",
+    ],
 )
-def test_the_peak_with_events_that_repeat_in_a_region_is_that_of_a_run(more):
+def test_the_peak_with_events_or_a_clamp_in_a_region_is_that_of_a_run(more):
     scenario = build_scenario(PLAIN | more, {"simulation.dt": 0.002, "simulation.steps": 500})
     reached = run_scenario(scenario, Path("run.h5")).final_counts.sum()
     assert reached / 1.2 < peak(more).particles < 1.6 * reached

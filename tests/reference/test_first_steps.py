@@ -349,3 +349,16 @@ def test_what_is_uncaged_beside_a_membrane_gets_the_step_of_what_starts_there(ca
     reactions = [react("A -> 0", 100), react("A -> 0", 100, location="m"), *reactions]
     tables = slab({"Z": caged, "A": free(diffusion=10)}, reactions, 1, size=(2, 2, 2), events=events)
     assert crowdfree.build_scenario(tables).simulation.dt <= 1e-5
+
+
+def test_a_small_region_around_a_channel_holds_what_it_should():
+    """A source q of molecules that decay with the range L keeps (q/k)(1 − (1 + a/L) exp(−a/L)) within a."""
+    species = {"Ca": free(diffusion=200), "channel": {"diffusion": 0, "positions": [[1.5, 1.5, 1.5]]}}
+    reactions = [react("channel -> channel + Ca", 1e5), react("Ca -> 0", 1000)]
+    regions = {"near": {"shape": "sphere", "centre": [1.5, 1.5, 1.5], "size": 0.2}}
+    output = {"regions": ["near"], "counts_every": 100, "trajectory_every": 0}
+    run(slab(species, reactions, 1, size=(3, 3, 3), regions=regions, output=output))
+    with crowdfree.Result("out.h5") as result:
+        batches = [each.mean() for each in np.array_split(result.counts_in("near")[100:, 0], 30)]
+    x = 0.1 / math.sqrt(0.2)
+    assert_agrees(*mean_and_error(batches), 100 * (1 - (1 + x) * math.exp(-x)), 0.01, power=0.05)

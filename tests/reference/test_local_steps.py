@@ -12,7 +12,7 @@ from crowdfree.engines.factory import EngineName
 from support.experiments import begin, by_region
 from support.membranes import SPHERE, bound, cell, free, react
 from support.oracle import ball
-from support.runs import OUT, StopAt, assert_same_file, run
+from support.runs import OUT, StopAt, assert_same_file, assert_start_of, run
 from support.systems import assert_agrees, assert_fraction, longest_local_steps, mean_and_error, positions
 
 pytestmark = pytest.mark.usefixtures("only_theory")
@@ -159,3 +159,12 @@ def test_a_long_run_with_a_pore_takes_local_steps_by_itself():
     short = crowdfree.build_scenario(pore(2500, 10, 0.04), {"simulation.substeps": 0}).simulation
     assert local.substeps >= 20
     assert local.dt / local.substeps == pytest.approx(short.dt)
+
+
+def test_a_run_that_began_with_one_short_step_goes_on_with_it():
+    """So began every run of an earlier release."""
+    assert run(everything(), output="whole.h5", engine="compiled").model.substeps is None
+    run(everything(), engine="compiled", observer=StopAt(1))
+    with longest_local_steps():
+        run(everything(), engine="compiled", resume=True, observer=(told := StopAt()))
+    assert_start_of(OUT, "whole.h5")

@@ -108,6 +108,20 @@ def test_a_stored_run_with_membranes_opens_and_goes_on():
         assert result.counts[-1, -1] <= counts[-1, -1] < 10
 
 
+def test_a_stored_run_with_counts_and_local_steps_opens_and_goes_on():
+    """V makes the well-mixed I in a vesicle's sub-steps, P is idle, and the run ended at step 40."""
+    for name in (OUT, CHECKPOINT):
+        shutil.copy(SAMPLES / f"local-steps-1{''.join(name.suffixes)}", name)
+    with Result(OUT) as result:
+        counts, column = result.counts, result.species.index("I")
+    assert stored_tables()["simulation"]["substeps"] > 1
+    run(stored_tables(), {"simulation.steps": 80}, engine="compiled", resume=True, observer=StopAt())
+    with Result(OUT) as result:
+        np.testing.assert_array_equal(result.counts[: len(counts)], counts)
+        made, used = result.events[-1, -2:]
+        assert (result.step[-1], result.counts[-1, column]) == (80, 500 + made - used)
+
+
 def test_a_stored_explicit_run_opens_and_goes_on():
     """Spheres bind on contact and decay, so their moves had been lengthened anew when it stopped."""
     for name in (OUT, CHECKPOINT):

@@ -1,0 +1,173 @@
+"""Which species well_mixed = "auto" keeps as counts, and what is said of those that should not be."""
+
+import math
+
+import pytest
+import tomli
+import tomli_w
+
+import crowdfree
+from crowdfree.diagnostics.before_run import scenario_warnings
+from crowdfree.model.build import build_model
+from crowdfree.scenario.amounts import mixed_species
+
+from support.membranes import SPHERE, bound, cell, free, react
+from support.runs import OUT, StopAt, run
+from support.systems import crowders
+
+pytestmark = pytest.mark.usefixtures("only_theory")
+
+REGIONS = {
+    "slab": {"min": [0, 0, 0], "max": [0.3, 1, 1]},
+    "spot": {"shape": "sphere", "centre": [0.5, 0.5, 0.5], "size": 0.1},
+}
+PERIODIC = {"size": 1, "boundary": ["periodic", "periodic", "reflecting"]}
+
+
+def scenario(species, reactions, well_mixed="auto", **keys):
+    more = {key: keys.pop(key) for key in ("events", "clamps") if key in keys}
+    keys = {"algorithm": "calibrated", "dt": "auto", "duration": 5, "box": PERIODIC, "seed": 1} | keys
+    tables = cell(species, reactions, well_mixed=well_mixed, **keys)
+    return tables | {"regions": REGIONS, "output": {"trajectory_every": 0}} | more
+
+
+def chosen(tables):
+    return mixed_species(crowdfree.build_scenario(tables))
+
+
+def said(tables):
+    valid = crowdfree.build_scenario(tables)
+    return " ".join(map(str, scenario_warnings(valid, build_model(valid))))
+
+
+def sphere(count=0, **keys):
+    return free(count, radius=0.0025, **keys)
+
+
+# By what is wrong with a count: the species that must stay particles, all species, and the reactions.
+UNMIXED = {
+    "a gradient": (
+        "A",
+        {"A": free()},
+        [react("0 -> A", 1e4, region="slab"), react("A -> 0", 50, region="spot")],
+    ),
+    "a sink": ("A", {"A": free(1000)}, [react("A -> 0", 3000, region="spot")]),
+    "a reactive wall": ("A", {"A": free(1000)}, [react("A -> 0", 2, location="m")]),
+    "rebinding": ("A", {"A": sphere(300), "B": sphere(300), "C": sphere()}, [react("A + B <-> C", 0.03, 5)]),
+    "products that rebind": (
+        "C",
+        {"A": sphere(), "B": sphere(), "C": sphere(300), "D": sphere()},
+        [react("C -> A + B", 2), react("A + B -> D", 0.03)],
+    ),
+    "the place of a slow parent": (
+        "B",
+        {"A": free(1000, diffusion=1e-3, region="slab"), "B": free(diffusion=1e-3), "C": free()},
+        [react("A -> B", 2), react("B -> C", 2, region="slab")],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", UNMIXED)
+def test_auto_does_not_choose_it_and_a_user_who_does_is_warned(case):
+    name, species, reactions = UNMIXED[case]
+    assert name not in chosen(scenario(species, reactions))
+    forced = species | {name: species[name] | {"well_mixed": True}}
+    assert f"{name} is not well mixed" in said(scenario(forced, reactions, "none"))
+    assert "not well mixed" not in said(scenario(species, reactions, "all"))
+
+
+def test_a_fast_abundant_metabolite_is_chosen_and_check_says_why(cli, tmp_path):
+    species = {
+        "S": free(10**6, diffusion=400),
+        "P": free(diffusion=400),
+        "E": free(50, region="spot", diffusion=0),
+    }
+    tables = scenario(species, [react("E + S -> E + P", 1e-3)])
+    assert chosen(tables) == ["S", "P"]
+    assert "well mixed" not in said(tables)
+    (tmp_path / "s.toml").write_text(tomli_w.dumps(tables))
+    shown = cli("check", "s.toml").out
+    assert "kept as a count: S, P" in shown
+    assert "it starts in one place" in shown
+
+
+def test_a_choice_on_a_membrane_is_stored():
+    species = {"L": free(3000, diffusion=100), "R": bound(300), "C": bound()}
+    run(
+        scenario(species, [react("L + R <-> C", 1e-3, 1)], box=SPHERE, on="wall", duration=0.1),
+        engine="compiled",
+    )
+    with crowdfree.Result(OUT) as result:
+        assert tomli.loads(result.scenario_text)["species"]["L"]["well_mixed"] is True
+
+
+def test_a_count_needs_no_reaction():
+    assert run(scenario({"A": free(100)}, [], duration=0.1), engine="compiled").model.mixed == {0: 100}
+
+
+def test_the_choice_is_checked_along_the_course_that_the_run_takes():
+    """The rate equations never reach the condition that switches the sink on."""
+    events = [{"when": "N > 12", "add": {"species": "E", "count": 30, "region": "spot"}}]
+    species = {"A": free(1000, well_mixed=True), "N": free(5, well_mixed=True), "E": free(diffusion=0)}
+    reactions = [react("0 <-> N", 500, 100), react("0 -> A", 5000), react("A + E -> E", 0.01)]
+    tables = scenario(species, reactions, "none", events=events, duration=2)
+    run(tables, engine="compiled", observer=(told := StopAt()))
+    assert "A is not well mixed" in " ".join(map(str, [*told.warnings, *told.scenario_warnings]))
+
+
+def test_a_regulator_with_a_gradient_is_warned_of():
+    species = {"T": free(diffusion=0.01), "G": free(100, diffusion=0), "X": free()}
+    regulated = react("G -> G + X", 10, hill={"species": "T", "K": 2000, "n": 4})
+    tables = scenario(species, [react("0 -> T", 6000, region="slab"), react("T -> 0", 1), regulated])
+    assert "T is not well mixed" in said(tables)
+    assert "write its binding as reactions" in said(tables)
+
+
+@pytest.mark.parametrize(("enzymes", "is_warned"), [(10, False), (500, True)])
+def test_the_law_is_doubted_where_the_enzyme_holds_much_substrate(enzymes, is_warned):
+    species = {name: free(count, diffusion=100) for name, count in {"E": enzymes, "S": 300, "P": 0}.items()}
+    reactions = [{"equation": "E + S -> E + P", "kcat": 0.01, "Km": 200}]
+    assert ("would be in the complex" in said(scenario(species, reactions, "all"))) == is_warned
+
+
+def test_the_warning_of_a_long_run_names_the_remedy_where_it_helps(cli, tmp_path):
+    species = {"S": free(10**7, diffusion=400), "E": free(50)}
+    tables = scenario(species, [react("E + S -> E", 1e-6)], "none", duration=600)
+    (tmp_path / "s.toml").write_text(tomli_w.dumps(tables))
+    assert 'Set simulation.well_mixed to "auto", which would keep S' in cli("check", "s.toml").err
+    assert not cli("check", "s.toml", "--set", "simulation.well_mixed=auto").err
+
+
+ENZYME = {"equation": "E + S -> E", "kcat": 1, "Km": 100}
+COUNT, HILL = free(10, well_mixed=True), {"species": "S", "K": 1, "n": 2}
+REFUSED = {
+    "Give kcat and Km together": ({}, [{"equation": "E + S -> E", "kcat": 1}], {}),
+    "an enzyme that is kept": ({}, [ENZYME | {"equation": "E + S -> 0"}], {}),
+    "would miss the E": ({}, [ENZYME], {"events": [{"at": 1, "remove": {"species": "E"}}]}),
+    "one concentration of S": ({}, [react("E -> 0", 1, hill=HILL)], {}),
+    "two particles react": ({"S": COUNT}, [react("E + E -> 0", 0.01, hill=HILL)], {}),
+    "takes every molecule": ({"S": COUNT}, [react("S -> 0", math.inf, location="m")], {}),
+    "would give S a gradient": (
+        {"S": COUNT},
+        [],
+        {"clamps": [{"species": "S", "count": 0, "region": "slab"}]},
+    ),
+    "needs the position of every": ({"S": COUNT}, [], {"algorithm": "explicit", "crowders": [crowders(5)]}),
+}
+
+
+@pytest.mark.parametrize("words", REFUSED)
+def test_what_has_no_meaning_is_refused(words):
+    species, reactions, keys = REFUSED[words]
+    with pytest.raises(crowdfree.InputError, match=words):
+        crowdfree.build_scenario(
+            scenario({"E": free(10), "S": free(10)} | species, reactions, "none", **keys)
+        )
+
+
+def test_events_set_a_reaction_with_several_regulators():
+    reactions = [react("0 -> E", 0, hill=[HILL, HILL | {"n": -1, "K": 10}])]
+    events = [{"at": 1, "set": {"reactions.0.rate_constant": 20_200}}]
+    run(scenario({"E": COUNT, "S": COUNT}, reactions, events=events, duration=2), engine="compiled")
+    with crowdfree.Result(OUT) as result:
+        assert abs(result.events[-1, 0] - 10_000) < 400
