@@ -55,6 +55,8 @@ def obstacle(scenario: Scenario, model: Model, species: str) -> Problem | None:
     if species not in scenario.species:
         return Problem("species", f"{species!r} is unknown.", f"Choose from {', '.join(scenario.species)}.")
     kind, key = model.kinds.name.index(species), "output.reaction_log"
+    if kind in model.mixed:
+        return Problem(f"species.{species}.well_mixed", "Its molecules have no ids.", "Set it to false.")
     if not any(_columns(model.channels[index], kind, made=True) for index in model.logged):
         return Problem(key, f"No logged reaction makes {species}.", "Choose another species, or log more.")
     for index, channel in enumerate(model.channels):
@@ -65,12 +67,12 @@ def obstacle(scenario: Scenario, model: Model, species: str) -> Problem | None:
 
 def _columns(channel: Channel, kind: int, made: bool) -> list[int]:
     """Return the places of a species among a channel's products, or else reactants, without catalysts."""
-    if not made:
-        return [
-            place for place, each in enumerate(channel.reactants) if each == kind and not channel.kept[place]
-        ]
     catalysts = sum(each == kind and kept for each, kept in zip(channel.reactants, channel.kept, strict=True))
-    return [place for place, each in enumerate(channel.products) if each == kind][catalysts:]
+    if made:
+        return [place for place, each in enumerate(channel.stated.products) if each == kind][catalysts:]
+    places = [place for place, each in enumerate(channel.stated.reactants) if each == kind]
+    are_kept = [kept for each, kept in zip(channel.reactants, channel.kept, strict=True) if each == kind]
+    return [place for place, kept in zip(places, are_kept, strict=True) if not kept]
 
 
 def _rows_and_ids(log: ReactionLog, model: Model, kind: int, made: bool) -> tuple[Ints, Ints]:

@@ -32,7 +32,9 @@ def full_level(
     levels, doubt = [], None
     for pool in pools:
         is_uneven = _is_made_uneven(runs, pool)
-        reactions = [each for each in model.channels if {*each.reactants, *each.products} & set(pool)]
+        reactions = [
+            each for each in model.channels if {*each.stated.reactants, *each.stated.products} & set(pool)
+        ]
         stays = not (reactions or any(map(model.diffusion, pool)))  # the immobile fraction
         counts = runs.counts[:, after if stays else before]
         total = counts[..., pool].sum(axis=2)
@@ -45,9 +47,9 @@ def full_level(
             continue
         observed = list(model.counted_regions.values())[region]
         shares = model.is_counted[region, pool] * [model.room(k, observed) / model.room(k) for k in pool]
-        levels.append(Estimate(float(np.average(shares, weights=model.kinds.start_count[pool] + 1e-9)), 0))
+        levels.append(Estimate(float(np.average(shares, weights=model.start_counts[pool] + 1e-9)), 0))
         slow = HARDLY_MOVES * max(map(model.diffusion, pool))
-        has_slow = any(model.diffusion(kind) < slow for each in reactions for kind in each.reactants)
+        has_slow = any(model.diffusion(kind) < slow for each in reactions for kind in each.stated.reactants)
         if is_uneven or has_slow or any(each.patches for each in reactions):
             doubt = "no row comes before the bleach, so the molecules are taken to return to how they started"
     values, errors = np.transpose([(each.value, each.error) for each in levels]) * weights / weights.sum()
@@ -58,8 +60,8 @@ def _pools(model: Model, species: list[int]) -> list[list[int]]:
     """Return the species in sets that reactions link, directly or through other species."""
     pool_of = list(range(model.n_species))
     for channel in model.channels:
-        changes = Counter(channel.products)
-        changes.subtract(channel.reactants)
+        changes = Counter(channel.stated.products)
+        changes.subtract(channel.stated.reactants)
         joined = {pool_of[kind] for kind, change in changes.items() if change}
         pool_of = [min(joined) if each in joined else each for each in pool_of]
     return [
@@ -72,7 +74,7 @@ def _is_made_uneven(runs: Runs, pool: list[int]) -> bool:
     scenario, box = runs.scenario, runs.model.box
     names = {runs.species[kind] for kind in pool}
     bodies: list[Any] = [*scenario.crowders, *(each for each in scenario.clamps if each.species in names)]
-    if any({*each.reactants, *each.products} & set(pool) for each in runs.model.channels):
+    if any({*each.stated.reactants, *each.stated.products} & set(pool) for each in runs.model.channels):
         dark = {event.convert.into for event in scenario.events if event.convert} - names
         names, bodies = (
             scenario.species.keys() - dark,

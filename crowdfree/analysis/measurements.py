@@ -70,6 +70,14 @@ class Measurements:
         return species
 
     @property
+    def particles(self) -> list[int]:
+        """The chosen kinds that have positions, of which there must be one at least."""
+        if not (kinds := [kind for kind in self.kinds if kind not in self.model.mixed]):
+            key, fault = f"species.{self.name(self.kinds[0])}.well_mixed", "A count has no positions."
+            raise self.refuse(key, fault, "Set it to false, or choose other species.", NotRecordedError)
+        return kinds
+
+    @property
     def reactions(self) -> range:
         """The indices of the model's channels, of which there must be one at least."""
         if not self.model.channels:
@@ -112,9 +120,8 @@ class Measurements:
     def msd(self) -> dict[int, Msd]:
         """The mean squared displacement of each chosen species that has a particle in two frames."""
         curves = mean_squared_displacements(self.result)
-        seen = {
-            kind: curves[self.name(kind)] for kind in self.species if curves[self.name(kind)].samples.any()
-        }
+        species = (kind for kind in self.particles if kind in self.species)
+        seen = {kind: curves[self.name(kind)] for kind in species if curves[self.name(kind)].samples.any()}
         if not seen:
             raise self.refuse(
                 "output.trajectory_every", "No particle is in two frames.", "Store more frames."
@@ -147,14 +154,14 @@ class Measurements:
     @cached_property
     def rdf(self) -> dict[tuple[int, int], Histogram]:
         """The radial distribution function g(r), by pair of kinds."""
-        if len(self.kinds) > MOST_PAIRED_KINDS:
-            fault = f"{len(self.kinds)} kinds of particle make too many pairs for g(r)."
+        if len(self.particles) > MOST_PAIRED_KINDS:
+            fault = f"{len(self.particles)} kinds of particle make too many pairs for g(r)."
             raise self.refuse("--species", fault, f"Name at most {MOST_PAIRED_KINDS}.")
-        if enclosed := [kind for kind in self.kinds if kind in self.model.kinds.enclosure]:
+        if enclosed := [kind for kind in self.particles if kind in self.model.kinds.enclosure]:
             fault = f"{self.name(enclosed[0])} is held in a round region, for which g(r) is not normalised."
             raise self.refuse("--species", fault, "Name the others.")
         found = radial_distributions(
-            self.averaged_frames, self.model, self.kinds, self.bins, self.max_distance
+            self.averaged_frames, self.model, self.particles, self.bins, self.max_distance
         )
         if not found:
             raise self.refuse("", "These frames hold no pair of particles.", "Choose other times or species.")
@@ -163,7 +170,7 @@ class Measurements:
     @cached_property
     def profiles(self) -> dict[str, dict[int, Histogram]]:
         """The particle centres per volume, by the name of the axis and then by kind."""
-        return profiles(self.averaged_frames, self.model, self.kinds, self.bins)
+        return profiles(self.averaged_frames, self.model, self.particles, self.bins)
 
     @property
     def coordinate(self) -> str:
@@ -180,7 +187,7 @@ class Measurements:
         """The profile of each chosen kind along one coordinate, over time."""
         if len(self.result.frames(slice(2), slice(0)).time) < 2:
             raise self.refuse("output.trajectory_every", "There is only one frame.", "Store more frames.")
-        return kymograph(self.result, self.model, self.kinds, self.coordinate, self.bins)
+        return kymograph(self.result, self.model, self.particles, self.coordinate, self.bins)
 
     @cached_property
     def scenario(self) -> Scenario:

@@ -76,6 +76,9 @@ def count_rebinding(result: Result, model: Model) -> tuple[Ints, Ints]:
         lines = zip(log.reaction.tolist(), log.reactants.tolist(), log.products.tolist(), strict=True)
         for reaction, reactants, products in lines:
             channel = model.channels[reaction]
+            for ids, mixed_places in zip((reactants, products), channel.mixed.places, strict=True):
+                for place in reversed(mixed_places):
+                    del ids[place]
             taken = [origins.pop(each, {}) for each in nameless.taken(reactants, channel.reactants)]
             if len(taken) == 2:
                 for origin, place in taken[0].items():

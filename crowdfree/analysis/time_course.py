@@ -87,7 +87,9 @@ class TimeCourse:
             zip(self._model.channels, self._sizes, strict=True)
         ):
             present = in_region.get(self._regions[reaction], counts)
-            exposure[:, reaction] = share * trapezoids(time, propensity(present, channel.reactants, volume))
+            exposure[:, reaction] = share * trapezoids(
+                time, propensity(present, channel.stated.reactants, volume)
+            )
         self._exposure[bins] += np.add.reduceat(exposure, first_rows)
         self._largest_exposure = np.maximum(self._largest_exposure, exposure.max(axis=0))
         self._events[bins] += np.add.reduceat(np.diff(rows.events, axis=0), first_rows)
@@ -116,21 +118,13 @@ class TimeCourse:
 
     def _changing(self, species: int) -> set[int]:
         """Return the reactions that change a species' count."""
-        return {
-            index
-            for index, channel in enumerate(self._model.channels)
-            if sum(daughter.species == species for daughter in channel.daughters)
-            != sum(
-                kind == species and not kept
-                for kind, kept in zip(channel.reactants, channel.kept, strict=True)
-            )
-        }
+        return {index for index, each in enumerate(self._model.channels) if each.stated.change(species)}
 
     def _can_fire(self, reactions: set[int], start: int) -> bool:
         """Return whether any of `reactions`, or any that leads to them, had its reactants from a bin on."""
         channels = self._model.channels
         while True:
-            reactants = {kind for index in reactions for kind in channels[index].reactants}
+            reactants = {kind for index in reactions for kind in channels[index].stated.reactants}
             if (wider := reactions.union(*map(self._changing, reactants))) == reactions:
                 return any(
                     channels[index].probability and self._exposure[start:, index].any() for index in reactions
@@ -149,13 +143,15 @@ class TimeCourse:
         """Return a reaction's events, its flux after the transient, and its constant over all bins."""
         events, exposure = self._events[:, reaction], self._exposure[:, reaction]
         channel, doubt = self._model.channels[reaction], None
-        if channel.reactants and self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum():
+        if channel.stated.reactants and self._largest_exposure[reaction] > LARGEST_SHARE * exposure.sum():
             doubt = "the counts are stored too seldom to give k. Lower output.counts_every"
-        if channel.reactants and channel.region and not self._regions[reaction]:
+        if channel.stated.reactants and channel.region and not self._regions[reaction]:
             names_location = self._model.counted_locations and channel.patches
             doubt = "k needs the counts in its region. Name that in output.regions"
             doubt += ", without a location" if names_location else ""
-        if channel.region and not all(self._model.room(kind, channel.region) for kind in channel.reactants):
+        if channel.region and not all(
+            self._model.room(kind, channel.region) for kind in channel.stated.reactants
+        ):
             doubt = "k needs a reactant's concentration in its region, which has no part of that one's volume"
         constant = UNKNOWN if doubt else event_rate(events, exposure, independent=False)
         return Rate(int(events.sum()), self._flux(reaction), constant, doubt)
@@ -168,7 +164,7 @@ class TimeCourse:
         full_bins = max(len(self._events) - 1, 1)  # the last bin may be short
         # Rounding errors in the bins' widths must not pass for fluctuations.
         series = self._events[:full_bins, reaction] / np.diff(self.edges)[0]
-        levels = {kind: self.level(kind) for kind in self._model.channels[reaction].reactants}
+        levels = {kind: self.level(kind) for kind in self._model.channels[reaction].stated.reactants}
         flux = stationarity(series, max((level.start for level in levels.values()), default=0))
         for kind, level in levels.items():
             if level.doubt in (DRIFTS, TOO_SHORT):
@@ -216,7 +212,7 @@ class TimeCourse:
 
 def _counted_region(model: Model, channel: Channel) -> str:
     """Return the name of a region whose counts are those of a reaction's reactants in its own, or else ""."""
-    locations = {model.kinds.location[kind] for kind in channel.reactants}
+    locations = {model.kinds.location[kind] for kind in channel.stated.reactants}
     for name, part in model.counted_regions.items():
         if part == channel.region and (
             name not in model.counted_locations or locations == {model.counted_locations[name]}
@@ -232,7 +228,7 @@ def _site_sizes(model: Model, index: int) -> tuple[float, float]:
     no part of a reactant's volume.
     """
     channel = model.channels[index]
-    kind = (*channel.reactants, *channel.products, 0)[0]
+    kind = (*channel.stated.reactants, *channel.stated.products, 0)[0]
     site = (
         model.layout.area(channel.patches, channel.region)
         if channel.patches
@@ -240,9 +236,11 @@ def _site_sizes(model: Model, index: int) -> tuple[float, float]:
     )
     in_volume = [
         model.room(kind, channel.region) or math.inf
-        for kind in channel.reactants
+        for kind in channel.stated.reactants
         if model.dimensions(kind) == 3
     ]
     if math.inf in in_volume:
         return 1.0, 0.0
-    return (*in_volume, site)[0], site / in_volume[0] if in_volume and len(channel.reactants) == 1 else 1.0
+    return (*in_volume, site)[0], site / in_volume[0] if in_volume and len(
+        channel.stated.reactants
+    ) == 1 else 1.0

@@ -9,9 +9,8 @@ import numpy as np
 from crowdfree.arrays import Floats, Ints
 from crowdfree.model.tables import Model
 
-NO_ID = (
-    -1
-)  # in place of a reactant or product that there is not, that lasted for no time, or that is well mixed
+# In place of a reactant or product that there is not, that lasted for no time, or that is well mixed.
+NO_ID = -1
 Log = TypeVar("Log", bound=Any)
 
 
@@ -42,7 +41,7 @@ def id_columns(model: Model) -> int:
 def most_products(model: Model) -> int:
     """Return the width of `ReactionLog.products`."""
     logged = (model.channels[index] for index in model.logged)
-    return max([1, *(len(each.products + each.mixed.products) for each in logged)])
+    return max([1, *(len(each.stated.products) for each in logged)])
 
 
 def expand(model: Model, noted: Sequence[Occurrences]) -> ReactionLog:
@@ -122,11 +121,29 @@ def _lines(model: Model, number: int) -> list[tuple[int, list[int]]]:
     ]
 
 
-def merged(*logs: Log) -> Log:
-    """Return logs of the same stretch of a run as one, in the order of time."""
-    whole = joined(logs)
-    order = np.argsort(whole.time, kind="stable")
-    return type(whole)(*(column[order] for column in whole))
+def merged(of_steps: ReactionLog, of_substeps: ReactionLog, dt: float) -> ReactionLog:
+    """Return the logs of the steps and the sub-steps of one stretch of a run as one, in the order of time.
+
+    The reactions of a step come after its sub-steps, but their times are spread over all of it. So one that
+    would precede an earlier event of its molecule is put into what is left of the step after that event.
+    """
+    whole = joined([of_substeps, of_steps])
+    time, is_late = whole.time.copy(), np.arange(len(whole.time)) >= len(of_substeps.time)
+    step, ids = np.ceil(time / dt) - 1, np.column_stack([whole.reactants, whole.products])
+    line, column = np.nonzero(ids != NO_ID)
+    own = ids[line, column]
+    order = np.lexsort((line, step[line], own))
+    line, is_same = line[order], np.diff(own[order]) == 0
+    before, after = line[:-1][is_same], line[1:][is_same]
+    moment = np.unique(time, return_inverse=True)[1]  # which the lines of a shortcut share
+    while (is_early := is_late[after] & (time[after] < time[before])).any():
+        earliest = np.zeros(len(time))
+        np.maximum.at(earliest, moment[after[is_early]], time[before[is_early]])
+        start = earliest[moment]
+        left = np.maximum((step + 1) * dt - start, 0)
+        time = np.where(start > 0, start + (whole.time / dt - step) * left, time)
+    order = np.argsort(time, kind="stable")
+    return ReactionLog._make(column[order] for column in whole._replace(time=time))
 
 
 def joined(parts: Sequence[Log]) -> Log:

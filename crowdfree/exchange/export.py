@@ -54,7 +54,7 @@ def write_reaction_log(file: TextIO, result: Result, model: Model, species: list
     """Write a CSV line for each logged event of a reaction with any of `species`, and return their number."""
     unit, written = f" ({result.units.length})" if result.units else "", 0
     wanted = np.array(
-        [not set(species).isdisjoint(each.reactants + each.products) for each in model.channels]
+        [not set(species).isdisjoint(each.stated.reactants + each.stated.products) for each in model.channels]
     )
     for number, log in enumerate(result.reaction_log_blocks(LINES_AT_ONCE)):
         if not number:

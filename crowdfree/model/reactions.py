@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from crowdfree.geometry.parts import Part
@@ -70,10 +71,19 @@ class MixedPart(NamedTuple):
     reactants: tuple[int, ...] = ()
     products: tuple[int, ...] = ()
     factors: tuple[HillFactor, ...] = ()
-    places: tuple[tuple[int, ...], tuple[int, ...]] = (
-        (),
-        (),
-    )  # of these reactants and products in the equation
+    # The places of these reactants and products in the equation.
+    places: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
+
+
+class Sides(NamedTuple):
+    """The species of an equation in its order, whether they are particles or well mixed."""
+
+    reactants: tuple[int, ...]
+    products: tuple[int, ...]
+
+    def change(self, species: int) -> int:
+        """Return by how much an event changes a count."""
+        return self.products.count(species) - self.reactants.count(species)
 
 
 @dataclass(frozen=True)
@@ -97,6 +107,15 @@ class Channel:
     placing: Placing = field(default_factory=Placing)
     # `probability` is multiplied by the count of each of these reactants, and by these factors.
     mixed: MixedPart = field(default_factory=MixedPart)
+
+    @cached_property
+    def stated(self) -> Sides:
+        """The whole equation, which is what counts, rates and the columns of the log refer to."""
+        sides = list(self.reactants), list(self.products)
+        for side, places, mixed in zip(sides, self.mixed.places, self.mixed[:2], strict=True):
+            for place, species in zip(places, mixed, strict=True):
+                side.insert(place, species)
+        return Sides(*map(tuple, sides))
 
     @property
     def follows_counts(self) -> bool:

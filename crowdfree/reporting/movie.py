@@ -34,7 +34,7 @@ class Movie:
     def pictures(self) -> Iterator[Image.Image]:
         """Yield a picture of each of `frames`. The axes and the legend are drawn once, as the background."""
         measurements, axes = self._measurements, self._axes
-        result, kinds = measurements.result, measurements.kinds
+        result, kinds = measurements.result, measurements.particles
         most = max(np.isin(result.frames(slice(at, at + 1)).species, kinds).sum() for at in self.frames)
         share = min(MOST_DRAWN / max(most, 1), 1)
         sample = f" ({share:.0%} of the particles)" if share < 0.995 else ""

@@ -31,7 +31,7 @@ DOT_RADIUS = 0.006
 def frame(measurements: Measurements) -> Figure:
     """Draw the particles of the chosen kinds in the last of the chosen frames."""
     last, model = measurements.result.frames(slice(-1, None)), measurements.model
-    shown = np.isin(last.species[0], measurements.kinds)
+    shown = np.isin(last.species[0], measurements.particles)
     position, kind = last.position[0, shown], last.species[0, shown]
     radius, size = model.kinds.true_radius[kind], model.box.size
     # Discs are not cut.
@@ -72,7 +72,7 @@ def draw_cell(measurements: Measurements, axes: Any) -> None:
 def add_legend(measurements: Measurements, figure: Figure, columns: int) -> None:
     """Name the colour of each chosen species, and that of all crowders, under the figure."""
     legend = {}
-    for chosen in measurements.kinds:
+    for chosen in measurements.particles:
         name = measurements.name(chosen) if chosen < measurements.model.n_species else "crowders"
         legend[escape_text(name)] = _colour(measurements, chosen)
     handles = [Patch(color=colour, label=name) for name, colour in legend.items()]

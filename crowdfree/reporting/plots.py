@@ -185,7 +185,7 @@ def rdf(measurements: Measurements) -> Figure:
 
 def profiles(measurements: Measurements) -> Figure:
     """Plot the concentration of each kind, with a panel for each coordinate of the cell."""
-    by_unit, steps = measurements.by_unit(measurements.kinds), {}
+    by_unit, steps = measurements.by_unit(measurements.particles), {}
     columns = {"columns": len(measurements.profiles)} if len(by_unit) > 1 else {}
     figure, panels = _panels(measurements, len(measurements.profiles) * len(by_unit), "--species", **columns)
     for axes, (label, axis) in zip(panels, product(by_unit, measurements.profiles), strict=True):
@@ -200,10 +200,10 @@ def profiles(measurements: Measurements) -> Figure:
         axes.set(xlabel=axis_label(axis, measurements.model.units, length=1), ylabel=label)
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     labels = []
-    for kind in measurements.kinds:
+    for kind in measurements.particles:
         settled = all(by_kind[kind].has_reliable_errors for by_kind in measurements.profiles.values())
         labels.append(_label(measurements.name(kind), settled))
-    figure.legend([steps[kind] for kind in measurements.kinds], labels, loc="outside right center")
+    figure.legend([steps[kind] for kind in measurements.particles], labels, loc="outside right center")
     figure.supxlabel(with_micro(f"Mean of {measurements.averaged_span}"), fontsize="small")
     return figure
 
@@ -211,8 +211,8 @@ def profiles(measurements: Measurements) -> Figure:
 def kymograph(measurements: Measurements) -> Figure:
     """Show the concentration along one coordinate against time, with a panel for each kind."""
     found, units = measurements.kymograph, measurements.model.units
-    figure, panels = _panels(measurements, len(measurements.kinds), size=(4.6, 2.9))
-    for axes, kind, particles in zip(panels, measurements.kinds, found.density, strict=True):
+    figure, panels = _panels(measurements, len(measurements.particles), size=(4.6, 2.9))
+    for axes, kind, particles in zip(panels, measurements.particles, found.density, strict=True):
         factor, label = measurements.concentration(kind)
         density = particles * factor
         colour = np.array(to_rgb(_style(measurements, kind)["color"]))

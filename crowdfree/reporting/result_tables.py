@@ -83,7 +83,7 @@ def rates(measurements: Measurements) -> list[Table]:
     rows, notes = [], []
     for index in measurements.reactions:
         rate, channel = measurements.time_course.rate(index), model.channels[index]
-        order, constant = len(channel.reactants), rate.constant
+        order, constant = len(channel.stated.reactants), rate.constant
         row = [channel.equation, rate.events, UNKNOWN if rate.flux.doubt else rate.flux.mean, constant]
         if (length := _surface_power(model, index)) is not None:
             row += [unit_name(units, length, -1) or f"length^{length}/time", *[None, None] * bool(units)]
@@ -171,8 +171,8 @@ def rdf(measurements: Measurements) -> list[Table]:
 
 def profiles(measurements: Measurements) -> list[Table]:
     """Tabulate the concentration of each kind along each coordinate of the cell."""
-    by_unit, rows, notes = measurements.by_unit(measurements.kinds), [], []
-    for kind in measurements.kinds:
+    by_unit, rows, notes = measurements.by_unit(measurements.particles), [], []
+    for kind in measurements.particles:
         name, unsettled_axes = measurements.name(kind), []
         for axis, by_kind in measurements.profiles.items():
             rows += [
@@ -266,7 +266,7 @@ def _header(measurements: Measurements, quantity: str, length: int = 0, time: in
 
 def _surface_power(model: Model, reaction: int) -> int | None:
     """Return the power of length in a reaction's constant, if a membrane makes that an unusual one."""
-    on_membrane = [model.dimensions(kind) == 2 for kind in model.channels[reaction].reactants]
+    on_membrane = [model.dimensions(kind) == 2 for kind in model.channels[reaction].stated.reactants]
     dimension = rate_constant_dimension(on_membrane, bool(model.channels[reaction].patches))
     return None if dimension in RATE_CONSTANTS else dimension.length
 

@@ -166,5 +166,20 @@ def test_a_run_that_began_with_one_short_step_goes_on_with_it():
     assert run(everything(), output="whole.h5", engine="compiled").model.substeps is None
     run(everything(), engine="compiled", observer=StopAt(1))
     with longest_local_steps():
-        run(everything(), engine="compiled", resume=True, observer=(told := StopAt()))
+        run(everything(), engine="compiled", resume=True, observer=StopAt())
     assert_start_of(OUT, "whole.h5")
+
+
+def test_no_molecule_ends_in_the_log_before_it_is_born():
+    """P is made in the sub-steps at the vesicle, and decays in the long step."""
+    species = {"A": free(3000, diffusion=5), "B": bound(diffusion=0.1), "P": free()}
+    reactions = [react("A -> B", 20), react("B -> P", 100), react("P -> A", 20)]
+    output = {"reaction_log": True, "trajectory_every": 0}
+    tables = round_cell(species, reactions, 1.0, compartments=VESICLE, on="vesicle", output=output)
+    with longest_local_steps():
+        assert run(tables, engine="compiled").model.substeps.count > 1
+    with crowdfree.Result(OUT) as result:
+        times, left = crowdfree.dwell_times(result, "P"), result.counts[-1, 2]
+        assert (np.diff(result.reaction_log.time) >= 0).all()
+    assert times.is_censored.sum() == left
+    assert_agrees(*mean_and_error(times.duration[times.start < 0.6]), 0.05, power=0.2)

@@ -86,7 +86,7 @@ class VectorizedEngine(Engine):
     def take_log(self) -> ReactionLog:
         noted, self._noted = self._noted, []
         log = expand(self.model, noted)
-        return merged(log, self._near.take_log()) if self._near else log
+        return merged(log, self._near.take_log(), self.model.dt) if self._near else log
 
     def waiting_in_log(self) -> int:
         return super().waiting_in_log() + (self._near.waiting_in_log() if self._near else 0)

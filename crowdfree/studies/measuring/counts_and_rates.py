@@ -51,7 +51,7 @@ def measure_counts_and_rates(ensemble: Ensemble, peers: list[Ensemble]) -> Itera
         steady = (
             3 * late >= early
             and not ensemble.runs.scenario.events
-            and drifting.isdisjoint(channel.reactants or ensemble.reacting)
+            and drifting.isdisjoint(channel.stated.reactants or ensemble.reacting)
         )
         yield from _rates(ensemble, reaction, name, (start if steady else 0.0, end))
 
@@ -104,7 +104,7 @@ def _rates(
     ensemble: Ensemble, reaction: int, name: str, window: tuple[float, float]
 ) -> Iterator[Measurement]:
     """Yield a reaction's events per time and, if it has reactants, per molecule or pair and time."""
-    reactants, edges = ensemble.model.channels[reaction].reactants, np.array(window)
+    reactants, edges = ensemble.model.channels[reaction].stated.reactants, np.array(window)
     events = _events(ensemble, reaction, edges)[:, 0]
     caveat = None if events.any() else "it never fired"
 

@@ -4,8 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from crowdfree.analysis.recovery import Recovery, recoveries
 from crowdfree.analysis.runs import Runs
 from crowdfree.analysis.stationarity import replicate_doubt, transient_length
@@ -71,12 +69,10 @@ class Ensemble:
     @cached_property
     def reacting(self) -> list[int]:
         """The indices of the species whose count some reaction changes."""
-        change = np.zeros((len(self.model.channels), self.model.n_species))
-        for net, channel in zip(change, self.model.channels, strict=True):
-            np.add.at(net, [daughter.species for daughter in channel.daughters], 1)
-            consumed = [kind for kind, kept in zip(channel.reactants, channel.kept, strict=True) if not kept]
-            np.add.at(net, consumed, -1)
-        return np.flatnonzero(change.any(axis=0)).tolist()
+        equations = [channel.stated for channel in self.model.channels]
+        return sorted(
+            {kind for each in equations for kind in each.reactants + each.products if each.change(kind)}
+        )
 
     @cached_property
     def changing(self) -> list[int]:

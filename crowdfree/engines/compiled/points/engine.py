@@ -103,7 +103,8 @@ class PointsEngine(CompiledEngine):
             )
 
     def take_log(self) -> ReactionLog:
-        return merged(super().take_log(), self._near.take_log()) if self._near else super().take_log()
+        log = super().take_log()
+        return merged(log, self._near.take_log(), self.model.dt) if self._near else log
 
     def waiting_in_log(self) -> int:
         return super().waiting_in_log() + (self._near.waiting_in_log() if self._near else 0)
