@@ -55,6 +55,7 @@ SCENARIO_CHECKS: list[ScenarioCheck] = [
     reactions.wide_reactions,
     published.short_chosen_distances,
     reactions.blocked_contact_reactions,
+    membranes.tall_clusters,
     time_course.forecast_errors,
     implicit.unresolved_lifetimes,
     implicit.measured_diffusion,

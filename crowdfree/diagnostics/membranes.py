@@ -1,4 +1,4 @@
-"""Checks of the reactions within a membrane."""
+"""Checks of the reactions within a membrane, and at its sites."""
 
 import math
 from collections.abc import Iterator
@@ -6,11 +6,39 @@ from collections.abc import Iterator
 from crowdfree.diagnostics.reactions import TOLERANCE
 from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
+from crowdfree.kinetics.crowded import RoughMedium
+from crowdfree.kinetics.membrane_limits import spots, surface_reactivities
 from crowdfree.kinetics.membranes import contact_of_constants, disc_scale
 from crowdfree.kinetics.short_lived import pair_decay_rate
+from crowdfree.model.tables import Model
 from crowdfree.scenario.reactions import Direction, Meeting, side
+from crowdfree.scenario.schema import Scenario
 
 AS_POINTS = 0.42  # the measured factor in the error of `too_brief_for_points`
+# A cluster of radius a, whose sites reach r into the volume, was measured to take so many times r/a more
+# than a flat spot, if diffusion limits it.
+PER_HEIGHT, MOST_BY_HEIGHT = 1.15, 0.05
+
+
+def tall_clusters(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn of a small cluster of sites without a size, whose uptake depends on the reach that they get."""
+    kinetics = Kinetics(scenario, model.dt)
+    pairs = [each for each in kinetics.directions if kinetics.meeting(each) == Meeting.AT_SITE and each.rate]
+    reactivities = surface_reactivities(kinetics) if pairs else {}
+    for direction in (each for each in pairs if not kinetics.has_given_size(side(each.equation.reactants))):
+        ligand, site = sorted(direction.equation.reactants, key=kinetics.is_bound)
+        target, own = (ligand, kinetics.patches(direction)), scenario.species[site]
+        if ligand in direction.kept or own.diffusion or not (own.region or own.positions):
+            continue
+        found = spots(scenario, target, reactivities[target], RoughMedium(kinetics).diffusion(ligand))
+        per_reach = max((PER_HEIGHT * share / radius for radius, _, share in found), default=0.0)
+        if own.count > 1 and (excess := per_reach * (reach := kinetics.distance(direction))) > MOST_BY_HEIGHT:
+            fault = (
+                f"The sites {site} lie in a small cluster, and each reaches {reach:.2g} into the volume. "
+                f"So it takes roughly {min(excess, 1):.0%} more {ligand} than a flat spot that is as reactive."
+            )
+            remedy = "Give the real distance or radii, or write the spot as a reaction with the surface."
+            yield Problem(f"{direction.path}.{direction.rate_key}", fault, remedy)
 
 
 def scale_dependent(kinetics: Kinetics, directions: list[Direction]) -> Iterator[Problem]:

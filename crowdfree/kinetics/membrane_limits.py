@@ -27,6 +27,7 @@ from crowdfree.scenario.amounts import highest_count, likely_count, part_of
 from crowdfree.scenario.locations import layout_of, location_of, locations_of
 from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction, Meeting, has_locations, makers_of, side
+from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.steps import or_auto
 
 LEEWAY = 3  # a given step may be so many times a limit before it gets a warning
@@ -179,26 +180,30 @@ def _sinks(
             error /= 1 + HALF_SINK * diffusion[name] / (mean * surface.radius)
             length = surface.radius * math.sqrt(MOST_SINK_ERROR / error)
             yield name, length, f"the curved surface of {where}, which takes it", patches
-        location = location_of(kinetics.scenario, kinetics.scenario.species[name])
-        low, high = layout.span(location, layout.whole)
-        across = (high - low).max() ** 2 / (12 * layout.measure(location))
-        for part, reactivity in by_part.items():
-            if (
-                reactivity
-                and part != layout.whole
-                and math.isfinite(spot := layout.spot_radius(patches, part))
-            ):
-                length = _longest_beside_spot(spot, diffusion[name] / reactivity, across)
-                yield name, length, f"a spot on {where} that takes it", patches
+        for spot in spots(kinetics.scenario, (name, patches), by_part, diffusion[name]):
+            yield name, _longest_beside_spot(*spot), f"a spot on {where} that takes it", patches
 
 
-def _longest_beside_spot(radius: float, slip: float, across: float) -> float:
-    """Return the s at which the flux into a spot is off by MOST_SINK_ERROR. `slip` is D/κ.
+def spots(
+    scenario: Scenario, target: Target, reactivities: dict[Part, float], diffusion: float
+) -> Iterator[tuple[float, float, float]]:
+    """Yield the radius a and D/κ of each spot that takes a species, and the share of diffusion to it.
 
-    Three resistances lie in series: that of diffusion to the spot, 1/4aD; that of its reaction, 1/πa²κ; and
-    that of diffusion through the volume, `across`/D. A step errs in the first.
+    That is its share of three resistances in series: its own, 1/4aD; that of the reaction, 1/πa²κ; and that
+    of diffusion through the volume.
     """
-    share = 1 / (1 + 4 * slip / (math.pi * radius) + 4 * radius * across)
+    (name, patches), layout = target, layout_of(scenario)
+    location = location_of(scenario, scenario.species[name])
+    low, high = layout.span(location, layout.whole)
+    across = (high - low).max() ** 2 / (12 * layout.measure(location))
+    for part, reactivity in reactivities.items():
+        if reactivity and part != layout.whole and math.isfinite(radius := layout.spot_radius(patches, part)):
+            slip = diffusion / reactivity
+            yield radius, slip, 1 / (1 + 4 * slip / (math.pi * radius) + 4 * radius * across)
+
+
+def _longest_beside_spot(radius: float, slip: float, share: float) -> float:
+    """Return the s at which the flux into one of `spots` is off by MOST_SINK_ERROR."""
     if share < MOST_SINK_ERROR:
         return math.inf
     absorbing = MOST_SINK_ERROR * radius / (SPOT_ERROR * share)

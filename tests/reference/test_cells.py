@@ -250,6 +250,13 @@ def test_a_cluster_of_receptors_is_limited_by_diffusion_to_it():
         assert_rate(result, 0, "L", 3.67 / (4 * math.pi / 3 * 125), power=0.14, accuracy=0.02)
 
 
+@pytest.mark.parametrize(("size", "is_warned"), [(0.2, True), (2, False)])
+def test_a_cluster_that_its_sites_make_larger_is_warned_of(size, is_warned):
+    scenario = load("receptor-cluster", {"regions.cluster.size": size})
+    said = " ".join(map(str, scenario_warnings(scenario, build_model(scenario))))
+    assert ("than a flat spot" in said) == is_warned
+
+
 def test_sites_beside_a_wall_have_their_constant():
     with run("site-near-wall") as result:
         assert_rate(result, 0, "S", 3e7 * PER_MOLAR_SECOND * 40 / (4 * math.pi / 3 * 8), power=0.08)
