@@ -35,7 +35,7 @@ def tall_clusters(scenario: Scenario, model: Model) -> Iterator[Problem]:
         if own.count > 1 and (excess := per_reach * (reach := kinetics.distance(direction))) > MOST_BY_HEIGHT:
             fault = (
                 f"The sites {site} lie in a small cluster, and each reaches {reach:.2g} into the volume. "
-                f"So it takes roughly {min(excess, 1):.0%} more {ligand} than a flat spot that is as reactive."
+                f"So it takes roughly {min(excess, 1):.0%} more {ligand} than a flat spot as reactive would."
             )
             remedy = "Give the real distance or radii, or write the spot as a reaction with the surface."
             yield Problem(f"{direction.path}.{direction.rate_key}", fault, remedy)

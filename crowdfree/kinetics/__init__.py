@@ -44,6 +44,7 @@ local_turnover  The turnover among partners that start in a part of the box.
 localities      The parts of the box that differ in which reactions can happen.
 mixing          A scenario as its particles see it, without the well-mixed species.
 mixing_errors   How far off a species would be if it were well mixed.
+placements      Where molecules are put or taken in one place, for those estimates.
 mixing_choice   The species that simulation.well_mixed stands for.
 limits          What a limit on the step is.
 phases          The forecast of an experiment, as plain runs from one event to the next.

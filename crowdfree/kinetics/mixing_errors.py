@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +18,19 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.mixing import course_of
 from crowdfree.kinetics.phases import phases
+from crowdfree.kinetics.placements import least_gap, placements, radius_of
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
-from crowdfree.scenario.amounts import known_duration, part_of
+from crowdfree.scenario.amounts import known_duration
 from crowdfree.scenario.enzymes import factors_of, substrate_of
 from crowdfree.scenario.locations import home_size, layout_of, locations_of, reaction_size
 from crowdfree.scenario.reactions import Direction, Meeting, side
-from crowdfree.scenario.schema import Add, Clamp, Region, Scenario
+from crowdfree.scenario.schema import Scenario
 
 MOST_ERROR = 0.02  # of a species that "auto" chooses
 UNNOTICED = 1e-3  # of a run: a species that has evened out so soon has no gradient to speak of
 POINT = 0.01  # of the width of a location: the size that a source or a sink without any is taken to have
 LONGEST_CHAIN = 10  # reactions, along which a cloud of molecules is followed
+MOST_CONTRAST = 10  # between the density in one place and the mean, just after an event there
 LAYER_DEPTH = 0.6  # times (V/A)²/D, it is the mean time to reach the whole surface of a ball
 
 
@@ -102,7 +104,7 @@ class _Assessor:
                     -net_changes(direction).get(name, 0), 0
                 )
         self._in_laws = {name for each in kinetics.directions for name, *_ in factors_of(stage, each)}
-        self._acts_on = _actions_by_species(scenario)
+        self._placed = placements(scenario)
         self._width = cache(self._find_width)
         self._extent = self._find_extents()
 
@@ -143,7 +145,7 @@ class _Assessor:
     def _is_felt(self, name: str, uneven: dict[str, Misgiving]) -> bool:
         """Return whether any count depends on where the molecules of a species are."""
         scenario = self._scenario
-        if scenario.output.regions or any(table.region and takes for table, _, takes in self._acts_on[name]):
+        if scenario.output.regions or any(each.takes for each in self._placed[name]):
             return True
         if name in self._in_laws:
             return True
@@ -182,25 +184,6 @@ class _Assessor:
             )
         return time / diffusion if diffusion else math.inf
 
-    def _radius(self, name: str, region: Region | None) -> float:
-        """Return the radius of a region, which is infinite if it is all of the location of a species."""
-        scenario = self._scenario
-        if not region or home_size(scenario, name, region) > 0.999 * home_size(scenario, name):
-            return math.inf
-        return float(part_of(region, scenario.box).sides.mean()) / 2
-
-    def _placed(self, name: str) -> Iterator[tuple[float, str]]:
-        """Yield the radius of each place at which the scenario puts or takes a species, with words for it."""
-        scenario = self._scenario
-        tables = [(scenario.species[name], "it starts in one place", False)] * bool(
-            scenario.species[name].count
-        )
-        for table, words, _ in (*tables, *self._acts_on[name]):
-            if vars(table).get("positions"):
-                yield 0.0, words
-            elif math.isfinite(radius := self._radius(name, table.region)):
-                yield radius, words
-
     def _find_extents(self) -> dict[str, float]:
         """Return the radius of the smallest place in which each species gathers, which may be infinite."""
         scenario = self._scenario
@@ -211,7 +194,8 @@ class _Assessor:
             return max(radius, way) if way < self._width(name) / 2 else math.inf
 
         extent = {
-            name: spread(name, min(self._placed(name), default=(math.inf,))[0]) for name in scenario.species
+            name: spread(name, min((each.radius for each in self._placed[name]), default=math.inf))
+            for name in scenario.species
         }
         made = {
             name: sum(self._flux[each] for each in self._own[name] if net_changes(each).get(name, 0) > 0)
@@ -222,7 +206,7 @@ class _Assessor:
             for direction in filter(lambda each: each.rate, self._kinetics.directions):
                 parents = [extent[name] for name in direction.equation.reactants]
                 for name in direction.equation.products:
-                    source = min([self._radius(name, direction.table.region), *parents])
+                    source = min([radius_of(self._scenario, name, direction.table.region), *parents])
                     if math.isfinite(source) and self._flux[direction] >= MOST_ERROR * made[name]:
                         extent[name] = min(extent[name], spread(name, source))
             if extent == before:
@@ -235,21 +219,21 @@ class _Assessor:
         """Yield what it costs that molecules are put in one place, or taken there."""
         own = (each for each in self._own[name] if name in each.equation.reactants)
         fastest = max((rate for each in own for rate in self._rate[each].values()), default=0.0)
-        is_lasting = any(
-            isinstance(table, Clamp) and not isinstance(table, Add) for table, *_ in self._acts_on[name]
-        )
-        for radius, words in self._placed(name):
+        is_lasting = any(each.species == name for each in self._scenario.clamps)
+        for radius, words, *_ in self._placed[name]:
             time = self._mixing_time(name, radius if is_lasting else math.inf)
             error = time * max(fastest, 1 / self._duration)
             yield Misgiving(math.inf if self._scenario.output.regions else error, words)
+        if math.isfinite(gap := least_gap(self._scenario, self._placed, name)):
+            error = MOST_CONTRAST * math.exp(-gap / self._mixing_time(name))
+            yield Misgiving(error, "an event takes a part of it before it has evened out")
 
     def _at_first(self, name: str) -> Misgiving:
-        """Return over MOST_ERROR if molecules that are put in one place stay there for a noticeable time."""
+        """Return over MOST_ERROR if molecules that are put or counted in one place stay there noticeably."""
+        causes = [each.words for each in self._placed[name]]
+        causes += ["it stays in the regions that count it"] * bool(self._scenario.output.regions)
         share = self._mixing_time(name) / self._duration
-        return max(
-            (Misgiving(MOST_ERROR * share / UNNOTICED, words) for _, words in self._placed(name)),
-            default=Misgiving(),
-        )
+        return Misgiving(MOST_ERROR * share / UNNOTICED, causes[0]) if causes else Misgiving()
 
     def _disturbance(self, name: str, direction: Direction) -> float:
         """Return the share of a species that a reaction takes or makes in a unit of time."""
@@ -267,7 +251,12 @@ class _Assessor:
         if not (rate := self._disturbance(name, direction)):
             return Misgiving()
         kinetics, others = self._kinetics, [each for each in direction.equation.reactants if each != name]
-        place = min([self._radius(name, direction.table.region), *(self._extent[each] for each in others)])
+        place = min(
+            [
+                radius_of(self._scenario, name, direction.table.region),
+                *(self._extent[each] for each in others),
+            ]
+        )
         is_sink = net_changes(direction)[name] < 0
         time = max((self._graininess(name, each) for each in others), default=0.0)
         time = time and time * self._mixing_time(name)
@@ -335,22 +324,6 @@ class _Assessor:
             name = substrate_of(direction)
             shares = bound_share(kinetics, direction, self._mean)
             yield name, Misgiving(max(shares), f"the law of {direction.equation} leaves out its complex")
-
-
-def _actions_by_species(scenario: Scenario) -> dict[str, list[tuple[Any, str, bool]]]:
-    """Return the actions and the clamps of each species, with words for each and whether it takes any."""
-    found = defaultdict[str, list[tuple[Any, str, bool]]](list)
-    for index, event in enumerate(scenario.events):
-        words = f"events.{index} acts on a part of it"
-        for action in filter(None, (event.remove, event.convert)):
-            found[action.species].append((action, words, True))
-        if event.add:
-            found[event.add.species].append((event.add, words, False))
-        if event.convert:
-            found[event.convert.into].append((event.convert, words, False))
-    for index, clamp in enumerate(scenario.clamps):
-        found[clamp.species].append((clamp, f"clamps.{index} holds a part of it", True))
-    return found
 
 
 def bound_share(kinetics: Kinetics, direction: Direction, counts: dict[str, float]) -> tuple[float, float]:

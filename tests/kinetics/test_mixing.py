@@ -91,6 +91,30 @@ def test_a_fast_abundant_metabolite_is_chosen_and_check_says_why(cli, tmp_path):
     assert "it starts in one place" in shown
 
 
+BLEACH = {"convert": {"species": "A", "into": "B", "region": "slab"}}
+
+
+@pytest.mark.parametrize(
+    ("events", "is_chosen"),
+    [
+        ([BLEACH | {"at": 1}], True),
+        ([BLEACH | {"every": 1}], True),
+        ([BLEACH | {"every": 1e-3, "until": 0.01}], False),
+        ([BLEACH | {"at": 1}, BLEACH | {"at": 1.002}], False),
+        ([BLEACH | {"at": 1.002}, {"at": 1, "add": {"species": "A", "count": 9, "region": "spot"}}], False),
+        ([BLEACH | {"at": 1, "remove": {"species": "A", "region": "slab"}}], False),
+    ],
+)
+def test_a_species_must_even_out_between_events_in_regions(events, is_chosen):
+    species = {"A": free(3000, diffusion=10), "B": free(diffusion=10)}
+    assert ("A" in chosen(scenario(species, [], events=events, duration=20))) == is_chosen
+
+
+def test_what_stays_in_a_counted_region_is_not_chosen():
+    species = {"A": free(100, diffusion=0), "B": free(100, diffusion=100)}
+    assert chosen(scenario(species, []) | {"output": {"regions": ["slab"]}}) == ["B"]
+
+
 def test_a_choice_on_a_membrane_is_stored():
     species = {"L": free(3000, diffusion=100), "R": bound(300), "C": bound()}
     run(
