@@ -16,7 +16,7 @@ from crowdfree.scenario.timing import first_due, last_due
 MOST_TIMES = 300  # of a repeating event, which are compared with those of others
 
 
-class Placement(NamedTuple):
+class LocalAction(NamedTuple):
     """One table that puts or takes a species in a part of its location."""
 
     radius: float
@@ -32,22 +32,24 @@ def radius_of(scenario: Scenario, name: str, region: Region | None) -> float:
     return float(part_of(region, scenario.box).sides.mean()) / 2
 
 
-def placements(scenario: Scenario) -> dict[str, list[Placement]]:
+def placements(scenario: Scenario) -> dict[str, list[LocalAction]]:
     """Return the placements of each species."""
-    found = defaultdict[str, list[Placement]](list)
+    found = defaultdict[str, list[LocalAction]](list)
 
     def note(name: str, table: Any, words: str, takes: bool, event: Event | None = None) -> None:
         radius = 0.0 if vars(table).get("positions") else radius_of(scenario, name, table.region)
         if math.isfinite(radius):
-            found[name].append(Placement(radius, words, takes, event))
+            found[name].append(LocalAction(radius, words, takes, event))
 
     for name, species in scenario.species.items():
         if species.count:
             note(name, species, "it starts in one place", False)
     for index, event in enumerate(scenario.events):
         words = f"events.{index} acts on a part of it"
-        for action in filter(None, (event.remove, event.convert, event.add)):
-            note(action.species, action, words, action is not event.add, event)
+        for action in filter(None, (event.remove, event.convert)):
+            note(action.species, action, words, True, event)
+        if event.add:
+            note(event.add.species, event.add, words, False, event)
         if event.convert:
             note(event.convert.into, event.convert, words, False, event)
     for index, clamp in enumerate(scenario.clamps):
@@ -55,7 +57,7 @@ def placements(scenario: Scenario) -> dict[str, list[Placement]]:
     return found
 
 
-def least_gap(scenario: Scenario, placed: dict[str, list[Placement]], name: str) -> float:
+def least_gap(scenario: Scenario, placed: dict[str, list[LocalAction]], name: str) -> float:
     """Return the least time from any placement to an event that takes a species from one place.
 
     The first may be of the species itself, or of any from which it descends.

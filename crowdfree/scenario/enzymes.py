@@ -56,7 +56,9 @@ def with_complexes(scenario: Scenario, for_mixed_too: bool = False) -> Scenario:
             events = [_with_turnover_set(each, table, index, len(tables)) for each in events]
             release = str(Equation((name,), equation.products))
             tables.append(
-                Reaction.model_construct(equation=release, rate_constant=table.kcat, location=table.location)
+                Reaction.model_construct(
+                    equation=release, rate_constant=table.kcat, location=table.location, region=table.region
+                )
             )
     return (
         changed(scenario, species=species, reactions=tables, events=events)

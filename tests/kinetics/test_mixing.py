@@ -167,6 +167,7 @@ COUNT, HILL = free(10, well_mixed=True), {"species": "S", "K": 1, "n": 2}
 REFUSED = {
     "Give kcat and Km together": ({}, [{"equation": "E + S -> E", "kcat": 1}], {}),
     "an enzyme that is kept": ({}, [ENZYME | {"equation": "E + S -> 0"}], {}),
+    "must first reach": ({"S": bound(10)}, [ENZYME], {}),
     "would miss the E": ({}, [ENZYME], {"events": [{"at": 1, "remove": {"species": "E"}}]}),
     "one concentration of S": ({}, [react("E -> 0", 1, hill=HILL)], {}),
     "two particles react": ({"S": COUNT}, [react("E + E -> 0", 0.01, hill=HILL)], {}),

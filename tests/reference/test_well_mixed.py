@@ -201,6 +201,15 @@ def test_an_enzyme_follows_the_integrated_law_in_real_units(engine, kept_as_coun
         assert_agrees(ours, error, expected, 0.003 * expected, power=0.15)
 
 
+@pytest.mark.parametrize("is_count", [True, False])
+def test_a_mobile_enzyme_turns_over_only_in_the_region_of_its_reaction(is_count):
+    species = {"E": free(50, diffusion=10), "S": free(diffusion=10, well_mixed=is_count), "P": mixed()}
+    reactions = [{"equation": "E + S -> E + P", "kcat": 20, "Km": 1000, "region": "left"}]
+    more = {"regions": {"left": LEFT}, "clamps": [{"species": "S", "count": 2000}]}
+    made, expected = courses(model(species, reactions, 4.0, **more), 1)[0, -1, 2], 25 * 20 * 2 / 3 * 4
+    assert_agrees(made, math.sqrt(expected), expected, power=0.12)
+
+
 @pytest.mark.parametrize("exponent", [2, -3.5])
 def test_a_hill_factor_follows_its_regulator_through_time(engine, exponent):
     """The regulator decays, and is so abundant that it hardly fluctuates."""

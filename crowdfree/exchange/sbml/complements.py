@@ -14,7 +14,7 @@ from itertools import combinations_with_replacement, islice
 
 from crowdfree.exchange.sbml.laws import LARGEST_STOICHIOMETRY, Law
 from crowdfree.exchange.sbml.polynomial import OTHERS, FormulaError, Polynomial, Terms, is_close, whole_terms
-from crowdfree.exchange.sbml.terms import Hill, Term
+from crowdfree.exchange.sbml.terms import HillTerm, Term
 
 MOST_FACTORS = 50  # that are tried for one law
 
@@ -47,7 +47,7 @@ class _Reading:
     factors: tuple[Factor, ...]
     is_falling: bool  # whether the two factors are n and n − 1 of the same complement
     rest: dict[Term, float]
-    hills: tuple[Hill, ...] = ()
+    hills: tuple[HillTerm, ...] = ()
 
 
 def add_complements(

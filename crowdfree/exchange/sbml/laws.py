@@ -20,7 +20,7 @@ from crowdfree.exchange.sbml.polynomial import (
 )
 from crowdfree.exchange.sbml.quotients import cancel_differences
 from crowdfree.exchange.sbml.symbols import Symbols
-from crowdfree.exchange.sbml.terms import Hill, Term, read_terms
+from crowdfree.exchange.sbml.terms import HillTerm, Term, read_terms
 from crowdfree.exchange.sbml.units import ModelUnits
 from crowdfree.scenario.equation import MAX_PRODUCTS, Equation
 
@@ -40,7 +40,7 @@ class ElementaryStep:
     origin: str  # the id of its SBML reaction
     law: str  # that reaction's kinetic law, as text
     is_squared: bool  # whether the law has n² where particles, which do not meet themselves, give n(n − 1)
-    factors: tuple[Hill, ...] = ()  # which multiply those events
+    factors: tuple[HillTerm, ...] = ()  # which multiply those events
     later: tuple[float, ...] = ()  # the constant after each of the network's events that have a time
 
     @property

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from crowdfree.exchange.sbml.laws import ElementaryStep
-from crowdfree.exchange.sbml.terms import Hill
+from crowdfree.exchange.sbml.terms import HillTerm
 from crowdfree.scenario.reactions import side
 
 
-def michaelis_factor(step: ElementaryStep) -> Hill | None:
+def michaelis_factor(step: ElementaryStep) -> HillTerm | None:
     """Return the factor Km/(Km + S) of a step that keeps one of its two reactants and uses up S."""
     reactants, products = step.equation.reactants, step.equation.products
     substrates = [name for name in reactants if name not in products]

@@ -27,7 +27,7 @@ class SubstrateError(ShapeError):
     """A term vanishes with a species that it uses up, but not as mass action times Hill factors does."""
 
 
-class Hill(NamedTuple):
+class HillTerm(NamedTuple):
     """The factor Nⁿ/(Kⁿ + Nⁿ), for N molecules of a species. A negative n represses."""
 
     species: str
@@ -39,7 +39,7 @@ class Term(NamedTuple):
     """What a part of a kinetic law is proportional to."""
 
     molecules: tuple[str, ...]  # each that must be there, with `OTHERS` for the n − 1 of n(n − 1)
-    factors: tuple[Hill, ...] = ()
+    factors: tuple[HillTerm, ...] = ()
 
     @property
     def counts(self) -> Counter[str]:
@@ -65,7 +65,7 @@ def read_terms(
                 half = each.weight ** (-1 / each.exponent) / per_molecule.get(name, 1)
                 if not 0 < half < math.inf:
                     raise RangeError
-                factors.append(Hill(name, float(f"{half:.12g}"), sign * each.exponent))
+                factors.append(HillTerm(name, float(f"{half:.12g}"), sign * each.exponent))
                 if sign > 0:
                     powers[name] = round(powers[name] - each.exponent, 10)
                     coefficient /= each.weight

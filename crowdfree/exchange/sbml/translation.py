@@ -16,7 +16,7 @@ from crowdfree.exchange.sbml.network import Network
 from crowdfree.exchange.sbml.regulation import michaelis_factor
 from crowdfree.exchange.sbml.shapes import Housing, layout_lines
 from crowdfree.exchange.sbml.sizing import ASSUMED_STEPS, MOLAR, ImportChoices, Sizing, run_warnings, size_up
-from crowdfree.exchange.sbml.terms import Hill
+from crowdfree.exchange.sbml.terms import HillTerm
 from crowdfree.loading import build_scenario
 from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.partial import ExplainedError
@@ -135,7 +135,7 @@ def _group_steps(steps: list[ElementaryStep]) -> list[list[ElementaryStep]]:
     Steps with the same equation and Hill factors share a table. So do a step and its reverse without such
     factors, to keep their equilibrium, if they bind and unbind or come from one SBML reaction.
     """
-    tables: dict[tuple[tuple[tuple[str, ...], ...], tuple[Hill, ...]], list[ElementaryStep]] = {}
+    tables: dict[tuple[tuple[tuple[str, ...], ...], tuple[HillTerm, ...]], list[ElementaryStep]] = {}
     for step in steps:
         sides = _sides(step.equation)
         reverse = None if step.factors else tables.get((sides[::-1], ()))
@@ -179,7 +179,7 @@ def _reaction_table(steps: list[ElementaryStep], network: Network, sizing: Sizin
         yield f"unbinding_distance = {gap:.3g}  # so that they meet as often as any others do"
 
 
-def _michaelis(step: ElementaryStep, sizing: Sizing) -> Hill | None:
+def _michaelis(step: ElementaryStep, sizing: Sizing) -> HillTerm | None:
     """Return the factor of a step that is written as Km.
 
     A substrate on a membrane has none for an enzyme in solution, as their constant is not one per area.

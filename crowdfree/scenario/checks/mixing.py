@@ -10,7 +10,14 @@ from crowdfree.scenario.enzymes import hill_tables, substrate_of
 from crowdfree.scenario.fields import MOST_MOLECULES
 from crowdfree.scenario.locations import home_size
 from crowdfree.scenario.partial import attempt
-from crowdfree.scenario.reactions import Direction, Meeting, all_directions, meeting_of, reacts_by_distance
+from crowdfree.scenario.reactions import (
+    Direction,
+    Meeting,
+    all_directions,
+    lives_on_membrane,
+    meeting_of,
+    reacts_by_distance,
+)
 from crowdfree.scenario.schema import FORWARD_KEYS, Scenario
 
 
@@ -34,6 +41,11 @@ def _enzyme(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
     elif len(set(direction.equation.reactants)) != 2 or len(direction.kept) != 1 or _is_reversible(direction):
         fault = "kcat and Km need an enzyme that is kept and a substrate that is used up, in one direction."
         yield Problem(f"{path}.equation", fault, 'Write it as "E + S -> E + P".')
+    elif lives_on_membrane(scenario, substrate_of(direction)) > lives_on_membrane(
+        scenario, direction.kept[0]
+    ):
+        fault = "An enzyme of a volume must first reach its substrate's membrane, and Km does not say how."
+        yield Problem(f"{path}.Km", fault, "Write its binding and its turnover as two reactions.")
     settings = [each.set for each in scenario.events if each.set]
     keys = {frozenset(key for key in ("kcat", "Km") if f"{path}.{key}" in each) for each in settings}
     if len(keys - {frozenset()}) > 1:
