@@ -210,6 +210,15 @@ def test_a_mobile_enzyme_turns_over_only_in_the_region_of_its_reaction(is_count)
     assert_agrees(made, math.sqrt(expected), expected, power=0.12)
 
 
+@pytest.mark.parametrize("is_count", [True, False])
+def test_a_regulator_slows_a_saturated_enzyme(is_count):
+    species = {"E": mixed(10), "S": free(diffusion=10, well_mixed=is_count), "P": mixed(), "T": mixed(200)}
+    hill = {"species": "T", "K": 100, "n": -2}
+    reactions = [{"equation": "E + S -> E + P", "kcat": 100, "Km": 100, "hill": hill}]
+    tables = model(species, reactions, 4.0, clamps=[{"species": "S", "count": 900}])
+    assert_agrees(courses(tables, 1)[0, -1, 2], math.sqrt(720), 10 * 100 * 0.9 * 0.2 * 4, power=0.16)
+
+
 @pytest.mark.parametrize("exponent", [2, -3.5])
 def test_a_hill_factor_follows_its_regulator_through_time(engine, exponent):
     """The regulator decays, and is so abundant that it hardly fluctuates."""
