@@ -55,7 +55,7 @@ def with_complexes(scenario: Scenario, for_mixed_too: bool = False) -> Scenario:
             tables[index] = changed(table, equation=binding, rate_constant=direction.rate, kcat=None, Km=None)
             events = [_with_turnover_set(each, table, index, len(tables)) for each in events]
             release = str(Equation((name,), equation.products))
-            shared = {"location": table.location, "region": table.region, "hill": table.hill}
+            shared: dict[str, Any] = {"location": table.location, "region": table.region, "hill": table.hill}
             tables.append(Reaction.model_construct(equation=release, rate_constant=table.kcat, **shared))
     return (
         changed(scenario, species=species, reactions=tables, events=events)
