@@ -8,7 +8,7 @@ from crowdfree.errors import Problem
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.membrane_limits import spots, surface_reactivities
-from crowdfree.kinetics.membranes import contact_of_constants, disc_scale
+from crowdfree.kinetics.membranes import OVER_ABSORBING, contact_of_constants, disc_scale
 from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.model.tables import Model
 from crowdfree.scenario.reactions import Direction, Meeting, side
@@ -28,14 +28,22 @@ def tall_clusters(scenario: Scenario, model: Model) -> Iterator[Problem]:
     for direction in (each for each in pairs if not kinetics.has_given_size(side(each.equation.reactants))):
         ligand, site = sorted(direction.equation.reactants, key=kinetics.is_bound)
         target, own = (ligand, kinetics.patches(direction)), scenario.species[site]
-        if ligand in direction.kept or own.diffusion or not (own.region or own.positions):
+        if (
+            not direction.has_constant
+            or ligand in direction.kept
+            or own.diffusion
+            or not (own.region or own.positions)
+        ):
             continue
-        found = spots(scenario, target, reactivities[target], RoughMedium(kinetics).diffusion(ligand))
+        diffusion = RoughMedium(kinetics).diffusion(ligand) or math.inf
+        # What a step adds to this least reach acts as the layer of a flat surface does.
+        reach = OVER_ABSORBING * direction.rate / (2 * math.pi * diffusion)
+        found = spots(scenario, target, reactivities[target], diffusion)
         per_reach = max((PER_HEIGHT * share / radius for radius, _, share in found), default=0.0)
-        if own.count > 1 and (excess := per_reach * (reach := kinetics.distance(direction))) > MOST_BY_HEIGHT:
+        if own.count > 1 and (excess := per_reach * reach) > MOST_BY_HEIGHT:
             fault = (
-                f"The sites {site} lie in a small cluster, and each reaches {reach:.2g} into the volume. "
-                f"So it takes roughly {min(excess, 1):.0%} more {ligand} than a flat spot as reactive would."
+                f"The sites {site} lie in a small cluster, and reach {reach:.2g} or more into the volume. "
+                f"So it takes at least {min(excess, 1):.0%} more {ligand} than a flat spot as reactive would."
             )
             remedy = "Give the real distance or radii, or write the spot as a reaction with the surface."
             yield Problem(f"{direction.path}.{direction.rate_key}", fault, remedy)

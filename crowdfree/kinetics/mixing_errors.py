@@ -44,7 +44,7 @@ class Misgiving(NamedTuple):
 class Assessment(NamedTuple):
     """What would be lost if one species were well mixed."""
 
-    unevenness: Misgiving  # how far it is from uniform
+    of_choice: Misgiving  # how far it is from uniform, or its law from what its particles would do
     of_counts: Misgiving  # what that, and all else, does to the counts
 
     @property
@@ -136,7 +136,7 @@ class _Assessor:
                     direct[name] = max(direct[name], Misgiving(_finite(error), f"it makes {other} uneven"))
         return {
             name: Assessment(
-                max(each, self._at_first(name)),
+                max([each, self._at_first(name), *self._lags(name)]),
                 max(direct[name], each if self._is_felt(name, uneven) else Misgiving()),
             )
             for name, each in uneven.items()
@@ -234,6 +234,16 @@ class _Assessor:
         causes += ["it stays in the regions that count it"] * bool(self._scenario.output.regions)
         share = self._mixing_time(name) / self._duration
         return Misgiving(MOST_ERROR * share / UNNOTICED, causes[0]) if causes else Misgiving()
+
+    def _lags(self, name: str) -> Iterator[Misgiving]:
+        """Yield the share of a run in which each complex of a substrate would fill, unlike in the law."""
+        for direction in (each for each in self._own[name] if each.table.Km and substrate_of(each) == name):
+            scenario, enzyme, table = self._scenario, direction.kept[0], direction.table
+            inside = home_size(scenario, enzyme, table.region) / home_size(scenario, enzyme)
+            rate = (table.kcat or 0.0) + direction.rate * self._mean[name] / home_size(scenario, name)
+            rate *= inside if self._medium.diffusion(enzyme) else 1
+            cause = f"the complex of {direction.equation} takes time to fill"
+            yield Misgiving(1 / (rate * self._duration or math.inf), cause)
 
     def _disturbance(self, name: str, direction: Direction) -> float:
         """Return the share of a species that a reaction takes or makes in a unit of time."""

@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -250,7 +250,7 @@ def _companions(kinetics: Kinetics) -> dict[str, set[str]]:
     """Return, by path, the reactions whose probabilities are worked out together with its own.
 
     Those are its rivals for a pair, its reverses, the others of a species at a surface, and what becomes of
-    two molecules that it leaves side by side.
+    two molecules that it leaves side by side, also after one of them has adsorbed.
     """
     groups = defaultdict[object, set[str]](set)
     for direction in kinetics.directions:
@@ -273,6 +273,11 @@ def _companions(kinetics: Kinetics) -> dict[str, set[str]]:
                     for each in kinetics.competing.get((name,), [])
                     if each.depletes
                 )
+        for name, left in permutations(equation.products, 2) if equation.reactants else ():
+            landed = (
+                new for each in kinetics.layers.get((name, patches), []) for new in each.equation.products
+            )
+            keys += [pair for new in landed for pair in kinetics.pairs_ahead((new, left))]
         for key in keys:
             groups[key].add(path)
     found = defaultdict[str, set[str]](set)

@@ -110,6 +110,15 @@ def test_a_species_must_even_out_between_events_in_regions(events, is_chosen):
     assert ("A" in chosen(scenario(species, [], events=events, duration=20))) == is_chosen
 
 
+@pytest.mark.parametrize(
+    ("keys", "is_chosen"),
+    [({"kcat": 1}, False), ({"kcat": 20}, True), ({"kcat": 20, "region": "slab"}, False)],
+)
+def test_a_substrate_is_not_chosen_if_its_complex_fills_slowly(keys, is_chosen):
+    species = {"E": free(10, diffusion=100), "S": free(10**4, diffusion=100)}
+    assert ("S" in chosen(scenario(species, [{"equation": "E + S -> E", "Km": 2e4} | keys]))) == is_chosen
+
+
 def test_what_stays_in_a_counted_region_is_not_chosen():
     species = {"A": free(100, diffusion=0), "B": free(100, diffusion=100)}
     assert chosen(scenario(species, []) | {"output": {"regions": ["slab"]}}) == ["B"]

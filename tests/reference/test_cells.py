@@ -341,7 +341,7 @@ def test_a_long_run_is_not_told_to_set_what_it_has(cli):
     said = " ".join(cli("check", CELLS / "lac.toml").err.split())
     assert "is expected to take" in said
     assert "the RMS step of I" in said
-    assert '"auto"' not in said
+    assert said.count('"auto"') == said.count('Set simulation.well_mixed to "auto"') == 1
     assert '"calibrated"' not in said
 
 

@@ -125,7 +125,7 @@ def test_what_a_membrane_releases_and_its_sites_take_leaves_no_gradient():
 def test_a_clamp_in_a_thin_shell_around_a_nucleus_feeds_the_steady_cloud():
     """Outside the shell, the concentration falls as exp(−r/λ)/r, with λ = √(D/k)."""
     tables = {
-        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 0.6, "seed": 1},
+        "simulation": {"algorithm": "calibrated", "dt": "auto", "duration": 2.4, "seed": 1},
         "box": {"shape": "sphere", "size": 10},
         "compartments": {"nucleus": {"centre": [5, 5, 5], "size": 6}},
         "species": {"A": {"diffusion": 10}},
@@ -237,7 +237,7 @@ def test_what_starts_at_a_point_is_sensed_by_the_sites_around_it(waking):
     Half of the sites are far away, so that the cuboid around all of them says nothing.
     """
     sites = np.random.default_rng(3).normal(0, 0.05, (100, 3)) + np.repeat([[2, 2, 2], [7, 7, 7]], 50, axis=0)
-    start = {"positions": [[2, 2, 2]] * 30_000, "diffusion": 10}
+    start = {"positions": [[2, 2, 2]] * 40_000, "diffusion": 10}
     species = {"P": free(diffusion=0), "S": {"diffusion": 0, "positions": sites.tolist()}, "A": start}
     reactions = [react("A + S -> A + S + P", 0.002)]
     if waking:
@@ -248,7 +248,7 @@ def test_what_starts_at_a_point_is_sensed_by_the_sites_around_it(waking):
     r = np.linalg.norm(sites - 2, axis=1)
     stay = special.erfc(r / math.sqrt(0.8)) - (np.exp(-r * math.sqrt(waking / 10)) if waking else 0)
     made = run(tables)[0][-1, 0]
-    assert_agrees(made, math.sqrt(made), 30_000 * 0.002 * (stay / (40 * math.pi * r)).sum(), power=0.25)
+    assert_agrees(made, math.sqrt(made), 40_000 * 0.002 * (stay / (40 * math.pi * r)).sum(), power=0.25)
 
 
 def test_what_a_membrane_releases_and_takes_back_in_another_state_gets_away_from_where_it_changed():
