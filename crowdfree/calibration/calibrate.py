@@ -23,8 +23,9 @@ from crowdfree.calibration.validity import NoMediumError
 from crowdfree.errors import Problem, UnsuitableError
 from crowdfree.kinetics.composition import representative_counts
 from crowdfree.kinetics.continuum import ContinuumKinetics
+from crowdfree.kinetics.local_steps import split_of
 from crowdfree.kinetics.localities import Localities, find_localities
-from crowdfree.kinetics.mixing import mass_action_constant, reduced, typical_counts
+from crowdfree.kinetics.mixing import reduced, typical_counts
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.substeps import Split, Splitter
 from crowdfree.model.build import build_model
@@ -86,7 +87,7 @@ class Calibration:
     def split(self) -> Split | None:
         """What takes sub-steps, if there are any."""
         has_any = self.splitter and self.scenario.simulation.substeps != 1
-        return self.splitter.at(self.scenario.simulation.dt) if self.splitter and has_any else None
+        return split_of(self.scenario, self.splitter) if self.splitter and has_any else None
 
     @property
     def effective_reactions(self) -> list[EffectiveReactions]:
@@ -174,10 +175,7 @@ class Calibration:
         continuum = self.continuum
         if continuum.involves_discs(direction):
             return direction.rate, direction.rate * effect.room
-        is_mixed = any(continuum.scenario.species[name].well_mixed for name in direction.equation.reactants)
-        constant = (
-            mass_action_constant(continuum, direction) if is_mixed else continuum.observed_constant(direction)
-        )
+        constant = continuum.observed_constant(direction)
         return constant, constant * effect.factor
 
     def text(self) -> str:

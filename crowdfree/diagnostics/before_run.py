@@ -100,7 +100,7 @@ CORRECTION_CHECKS = [
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     """Return the warnings about a scenario that starts with `model`, in all of its phases."""
     of_step = long_step_warnings(scenario, every_phase := phases(scenario))
-    if (fine := finest(scenario)) is not scenario:  # the choice of what takes sub-steps sees to the step
+    if (fine := finest(scenario)) is not scenario:  # what the long step would get wrong takes sub-steps
         scenario, model, every_phase = fine, build_model(fine), phases(fine)
     models = [model, *(build_model(each.scenario) for each in stages(scenario)[1:])]
     return [

@@ -22,7 +22,7 @@ from crowdfree.kinetics.outlook import PhaseLoad, most_particles, outlook
 from crowdfree.kinetics.timestep import longest_step
 from crowdfree.kinetics.travel import travel_time
 from crowdfree.model.build import build_model
-from crowdfree.model.families import find_families
+from crowdfree.model.families import find_families, find_reaches
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size, sphere_volume
 from crowdfree.results.plan import plan_output
@@ -192,15 +192,8 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
     alone += sum(counts[clamp.species] for clamp in model.clamps) * cost.searched / 2
     family = find_families(model) if engine.name == EngineName.COMPILED else np.arange(model.n_species)
     by_family = np.bincount(family.clip(0), counts[: model.n_species] * (family >= 0))
-    reaches: dict[
-        tuple[int, ...], tuple[float, int]
-    ] = {}  # by two families: their reach, and the wider species
-    for pair, outcomes in model.competing.items():
-        reach = max(model.outcomes[index].distance for index in outcomes)
-        if len(pair) == 2 and (reach or not model.has_exclusion):
-            key = tuple(sorted(family[list(pair)].tolist()))
-            reaches[key] = max(reaches.get(key, (0.0, 0)), (reach, max(pair, key=model.dimensions)))
-    for key, (reach, widest) in reaches.items():
+    for key, (pair, reach, _) in find_reaches(model, family).items():
+        widest = max(pair, key=model.dimensions)
         rare, common = sorted(by_family[list(key)])
         shared += cost.searched * (common + 4 * rare) * (rare > 0.1)
         shared += (

@@ -44,9 +44,12 @@ class ContinuumKinetics(Kinetics):
         """Return the mass-action constant k as Δt → 0.
 
         A split with a `rate` has k = λ g(σ). A pair that does not move has k = λ · 4πρ³/3 (half that for
-        A + A), which holds at the start, before the pairs in reach are used up.
+        A + A), which holds at the start, before the pairs in reach are used up. With a well-mixed
+        species, an observed constant is the stated one.
         """
         reactants = side(direction.equation.reactants)
+        if direction.has_constant and not direction.is_intrinsic and self.is_mass_action(direction):
+            return direction.rate
         if len(reactants) == 1:
             can_be_undone = self.is_diffusing_pair(direction.equation.products) and not direction.has_constant
             return self.constant(direction) * (self.escape(direction) if can_be_undone else 1)

@@ -1,6 +1,6 @@
 """The probabilities that a run uses: those of an endless solution, corrected for walls and newborn pairs."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -80,6 +80,8 @@ class CorrectedKinetics(Kinetics):
 
     def observed_constant(self, direction: Direction, continuum: bool = False) -> float:
         """Return the mass-action constant that results in this cell."""
+        if self.is_mass_action(direction):  # which neither the step nor walls change
+            return self._chemistry.observed_constant(direction)
         if len(direction.equation.reactants) == 2:
             share = 1.0 if self._is_exchange_of_discs(direction) else self.open_share(direction)
             return super().observed_constant(direction, continuum) * share
@@ -87,6 +89,10 @@ class CorrectedKinetics(Kinetics):
         if not self.is_converted(direction):
             return constant * self.open_share(direction)
         return constant * min(map(self.reached_share, self.reverse_reactions(direction)), default=1.0)
+
+    @cached_property
+    def _chemistry(self) -> ContinuumKinetics:
+        return ContinuumKinetics(self.scenario, self.dt)
 
     def intrinsic_constant(self, direction: Direction) -> float:
         return super().intrinsic_constant(direction) * self.open_share(direction)

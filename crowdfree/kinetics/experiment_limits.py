@@ -30,7 +30,7 @@ from crowdfree.scenario.amounts import (
     solid_part,
     starting_counts,
 )
-from crowdfree.scenario.locations import home_size, layout_of, locations_of, pair_size
+from crowdfree.scenario.locations import fills_home, home_size, layout_of, locations_of, pair_size
 from crowdfree.scenario.reactions import Meeting, lives_on_membrane
 from crowdfree.scenario.schema import Clamp, Region, Scenario
 from crowdfree.scenario.timing import first_due, step_at
@@ -109,7 +109,7 @@ def _thickness(scenario: Scenario, name: str, region: Region | None) -> float:
         layout = layout_of(scenario)
         return layout.spot_radius(layout.membranes[locations_of(scenario, [name])[0]], part) / 2
     own = home_size(scenario, name, region)
-    if scenario.species[name].location and own > 0.999 * home_size(scenario, name):
+    if scenario.species[name].location and fills_home(scenario, name, region):
         return math.inf
     if 0 < own < 0.999 * region_volume(region, scenario.box):
         # Compartments cut it, so its open area is measured by adding a layer that is thin beside the rest.

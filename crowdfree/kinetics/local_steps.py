@@ -14,18 +14,17 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.exclusion import ChosenExclusion
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, worst_delay
-from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, forecast
+from crowdfree.kinetics.forecast import forecast
 from crowdfree.kinetics.idling import idle_species
 from crowdfree.kinetics.limits import Scope
-from crowdfree.kinetics.local_turnover import worst_local_turnover
 from crowdfree.kinetics.mixing import at_peak, course_of
 from crowdfree.kinetics.phases import Phase, phases
 from crowdfree.kinetics.rate_equations import pair_constant
 from crowdfree.kinetics.substeps import Feature, Split, Splitter, reach_of
 from crowdfree.kinetics.timestep import (
     MAX_RMS_STEP,
-    MAX_TURNOVER,
     choose_step,
+    course_obstacles,
     extents,
     reasons_to_shorten,
     round_down_to_1_2_5,
@@ -35,7 +34,7 @@ from crowdfree.scenario.amounts import are_particles, is_implicit
 from crowdfree.scenario.fields import AUTO, MOST_SUBSTEPS
 from crowdfree.scenario.locations import layout_of, location_of
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.reactions import Meeting, has_contact_rate
+from crowdfree.scenario.reactions import Meeting, all_directions, has_contact_rate
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.steps import ChosenStep
 
@@ -83,12 +82,20 @@ def with_local_steps(scenario: Scenario) -> Scenario:
     for cost, dt, split in sorted(options, key=lambda each: each[:2])[:MOST_TRIED] + options[:1]:
         if LEAST_GAIN * cost * simulation.duration > plain:
             continue
-        if dt == short or not any(_is_too_long(phase, split, dt) for phase in every_phase):
+        if dt == short or not any(_reasons_against(split, every_phase, dt)):
             step = ChosenStep(dt)
             step.limited_by = getattr(short, "limited_by", "")
             count = round(dt / short) if split.near or split.reactions else 1
             return changed(local, simulation=changed(local.simulation, dt=step, substeps=count))
     return scenario
+
+
+def split_of(scenario: Scenario, splitter: Splitter) -> Split:
+    """Return what takes a scenario's sub-steps. All does if its step is given, and too long for the rest."""
+    split = splitter.at(dt := scenario.simulation.dt)
+    if isinstance(dt, ChosenStep) or not any(_reasons_against(split, phases(scenario), dt)):
+        return split
+    return splitter.at(dt, [each.path for each in all_directions(scenario)])
 
 
 def _longer_steps(short: float, longest: float) -> Iterator[float]:
@@ -100,37 +107,45 @@ def _longer_steps(short: float, longest: float) -> Iterator[float]:
         dt = round_down_to_1_2_5(0.9 * dt)
 
 
-def _is_too_long(phase: Phase, split: Split, dt: float) -> bool:
-    """Return whether the reactions without sub-steps break any limit that needs a solver or a forecast."""
-    rest, duration = split.part(at_peak(phase), substepped=False), phase.scenario.simulation.duration or dt
-    stepped, whole = Kinetics(rest, dt), Kinetics(phase.scenario, dt)
-    whole.substepped = split.reactions
-    if any(_reaches_too_far(stepped)) or worst_local_turnover(stepped, duration).value > MAX_TURNOVER * 1.001:
-        return True
-    if course := forecast(whole, duration):
-        turnover, error = course.worst_turnover(dt, duration), course.worst_error(dt, duration)
-        if turnover.value > MAX_TURNOVER * 1.001 or error.value > MAX_COURSE_ERROR:
-            return True
-    return any(reasons_to_shorten(ContinuumKinetics(rest, dt)))
+def _reasons_against(split: Split, every_phase: list[Phase], dt: float) -> Iterator[str]:
+    """Yield, in words, the limits that the reactions without sub-steps break at a step of `dt`.
+
+    They are those that need a solver or a forecast. The split itself meets all others.
+    """
+    for phase in every_phase:
+        rest, duration = (
+            split.part(at_peak(phase), substepped=False),
+            phase.scenario.simulation.duration or dt,
+        )
+        stepped, whole = Kinetics(rest, dt), Kinetics(phase.scenario, dt)
+        whole.substepped = split.reactions
+        yield from _too_far(stepped)
+        yield from (reason for reason, _ in course_obstacles(stepped, forecast(whole, duration), duration))
+        yield from reasons_to_shorten(ContinuumKinetics(rest, dt))
 
 
-def _reaches_too_far(kinetics: Kinetics) -> Iterator[bool]:
-    """Yield whether each pair in a volume would react from so far that walls or regions would matter."""
+def _too_far(kinetics: Kinetics) -> Iterator[str]:
+    """Yield the pairs in a volume that would react from so far that walls or regions would matter.
+
+    Only a step that is longer than the limits on moves allow can do that.
+    """
     scenario = kinetics.scenario
     for pair, channels in kinetics.competing.items():
         if len(pair) == 2 and kinetics.pair_meeting(pair) == Meeting.IN_VOLUME:
-            volume = (
-                2
-                * kinetics.pair_factor(pair)
-                * kinetics.dt
-                * sum(pair_constant(scenario, each, 0.0) for each in channels)
+            constant = kinetics.pair_factor(pair) * sum(
+                pair_constant(scenario, each, 0.0) for each in channels
             )
-            narrowest = min(length for length, _ in extents(scenario, scenario.species[pair[0]]))
-            yield volume > sphere_volume(MAX_RMS_STEP * narrowest)
+            narrowest, what = min(extents(scenario, scenario.species[pair[0]]))
+            if 2 * constant * kinetics.dt > sphere_volume(MAX_RMS_STEP * narrowest):
+                yield f"the distance at which {' and '.join(pair)} react, at most {MAX_RMS_STEP} of {what}"
 
 
 class _Costs:
-    """The rough cost of steps and of sub-steps, at the mean counts of a run."""
+    """The rough cost of steps and of sub-steps, at the mean counts of a run.
+
+    It is coarser than the forecast of `check`, which needs a model and an engine. The choice comes before the
+    one, and must not depend on the other.
+    """
 
     def __init__(self, scenario: Scenario, every_phase: list[Phase]) -> None:
         self._scenario, self._kinetics = scenario, Kinetics(at_peak(every_phase[0]), 0.0)

@@ -17,7 +17,7 @@ from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
 from crowdfree.kinetics.phases import Phase, phases
-from crowdfree.kinetics.rate_equations import hill_factor
+from crowdfree.physics.hill import hill_factor
 from crowdfree.scenario.amounts import known_duration, mixed_species, starting_counts
 from crowdfree.scenario.enzymes import factors_of
 from crowdfree.scenario.equation import Equation
@@ -120,11 +120,11 @@ def reduced(scenario: Scenario, counts: Floats | None = None, lowest: Floats | N
             )
             scale *= math.prod(count[name] for name in taken)
             key, speed = each.rate_key, each.rate
-            if taken or (chemistry.reverse_reactions(each) and not mixed.isdisjoint(each.equation.products)):
+            if chemistry.is_mass_action(each):
                 keys[key] = None
                 key, speed = (
                     "rate_constant" if each.keys == FORWARD_KEYS else "reverse_rate_constant",
-                    mass_action_constant(chemistry, each),
+                    chemistry.observed_constant(each),
                 )
             keys[key] = speed * scale / math.prod(map(size, taken))
             sides = (
@@ -155,10 +155,3 @@ def reduced(scenario: Scenario, counts: Floats | None = None, lowest: Floats | N
             for each in scenario.clamps
         ],
     )
-
-
-def mass_action_constant(chemistry: ContinuumKinetics, direction: Direction) -> float:
-    """Return the constant with which a reaction goes without crowders, if its molecules are well mixed."""
-    if direction.has_constant and not direction.is_intrinsic:
-        return direction.rate
-    return chemistry.observed_constant(direction)

@@ -54,12 +54,13 @@ def _with_flags(scenario: Scenario, flags: dict[str, bool]) -> Scenario:
 def _obstacle(scenario: Scenario, all_mixed: Scenario) -> str | None:
     """Return why no species can be chosen, or None if any can."""
     simulation = scenario.simulation
-    if simulation.algorithm != "calibrated" and (scenario.crowders or is_finite_size(scenario)):
-        return f"{simulation.algorithm} needs the position of every molecule among crowders and spheres"
+    if next(mixing.algorithm_problems(scenario, ""), None):
+        needing = "explicit exclusion" if simulation.algorithm == "calibrated" else simulation.algorithm
+        return f"{needing} needs the position of every molecule among crowders and spheres"
     if not (duration := known_duration(simulation)):
         return "the length of the run is not known before its step is chosen"
     if is_finite_size(scenario):
-        if simulation.exclusion == "explicit" or has_contact_rate(scenario):
+        if has_contact_rate(scenario):
             return "explicit exclusion needs the position of every molecule"
         implicit = changed(all_mixed, simulation=changed(simulation, exclusion="implicit"))
         if simulation.exclusion != "implicit" and (doubt := next(doubts(implicit, duration / 1000), None)):

@@ -8,8 +8,8 @@ import numpy as np
 
 from crowdfree.arrays import Floats
 from crowdfree.scenario.amounts import part_of
-from crowdfree.scenario.locations import home_size
-from crowdfree.scenario.reactions import makers_of
+from crowdfree.scenario.locations import fills_home
+from crowdfree.scenario.places import lineage
 from crowdfree.scenario.schema import Event, Region, Scenario
 from crowdfree.scenario.timing import first_due, last_due
 
@@ -27,7 +27,7 @@ class LocalAction(NamedTuple):
 
 def radius_of(scenario: Scenario, name: str, region: Region | None) -> float:
     """Return the radius of a region, which is infinite if it is all of the location of a species."""
-    if not region or home_size(scenario, name, region) > 0.999 * home_size(scenario, name):
+    if not region or fills_home(scenario, name, region):
         return math.inf
     return float(part_of(region, scenario.box).sides.mean()) / 2
 
@@ -64,13 +64,7 @@ def least_gap(scenario: Scenario, placed: dict[str, list[LocalAction]], name: st
     """
     if not (takings := [each.event for each in placed[name] if each.takes and each.event]):
         return math.inf
-    line = [name]
-    for each in line:  # the list grows as further ones are found
-        parents = {parent for maker in makers_of(scenario, each) for parent in maker.equation.reactants}
-        conversions = filter(None, (event.convert for event in scenario.events))
-        parents |= {convert.species for convert in conversions if convert.into == each}
-        line += parents.difference(line)
-    events = [placement.event for each in line for placement in placed[each]]
+    events = [placement.event for each in lineage(scenario, name) for placement in placed[each]]
     if any(event and event.when for event in events):
         return 0.0
     times = np.sort(np.concatenate([[-math.inf], *map(_times, events)]))

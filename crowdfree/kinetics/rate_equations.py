@@ -12,7 +12,6 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membranes import disc_scale, pair_diffusion
 from crowdfree.kinetics.whereabouts import clamp_spread
 from crowdfree.physics.crowding import ball_size, sphere_volume
+from crowdfree.physics.hill import HillFactors
 from crowdfree.scenario.amounts import are_particles, body_count, has_exact_times, part_of
 from crowdfree.scenario.enzymes import factors_of
 from crowdfree.scenario.fields import MOST_MOLECULES
@@ -65,11 +65,7 @@ class RateEquations:
             if direction.table.Km or direction.table.hill
             for name, half, exponent in factors_of(scenario, direction)
         ]
-        columns = np.array(factors).reshape(-1, 4).T
-        (self._regulated, self._regulator), (self._half, self._exponent) = (
-            columns[:2].astype(np.int64),
-            columns[2:],
-        )
+        self._hill = HillFactors(factors)
         # The entries of S that are not 0.
         entries = [
             (index[name], channel, change)
@@ -98,27 +94,7 @@ class RateEquations:
     def fluxes(self, constants: Floats, counts: Floats) -> Floats:
         """Return v, the events per time of each channel."""
         first, second = np.append(counts, 1.0)[self.reactants]
-        return self._with_factors(constants, counts) * first * second
-
-    def _with_factors(self, constants: Floats, counts: Floats) -> Floats:
-        """Return the constants times their Hill factors, and the saturation of enzymes."""
-        if len(self._regulated):
-            constants = constants.copy()
-            np.multiply.at(
-                constants, self._regulated, hill_factor(counts[self._regulator], self._half, self._exponent)
-            )
-        return constants
-
-    def _factor_slopes(self, constants: Floats, counts: Floats) -> Floats:
-        """Return, for each factor, the slope that it gives v against the count of its species."""
-        level = counts[self._regulator]
-        others = 1 - hill_factor(level, self._half, self._exponent)
-        return (
-            self.fluxes(constants, counts)[self._regulated]
-            * self._exponent
-            * others
-            / np.maximum(level, 1e-6)
-        )
+        return self._hill.scaled(constants, counts) * first * second
 
     def net(self, by_channel: Floats) -> Floats:
         """Return S times `by_channel`: what so many events do to each count."""
@@ -152,7 +128,7 @@ class RateEquations:
 
     def jacobian_entries(self, constants: Floats, counts: Floats) -> tuple[Floats, tuple[Ints, Ints]]:
         """Return J as values and their rows and columns. Values in the same place add up."""
-        slopes = self._with_factors(constants, counts) * np.append(counts, 1.0)[self.reactants[::-1]]
+        slopes = self._hill.scaled(constants, counts) * np.append(counts, 1.0)[self.reactants[::-1]]
         slopes, columns = slopes[:, self.channel] * self._free_change, self.reactants[:, self.channel]
         is_real = columns < self.size
         values, rows, columns = (
@@ -160,14 +136,18 @@ class RateEquations:
             np.broadcast_to(self.species, columns.shape)[is_real],
             columns[is_real],
         )
-        if len(self._regulated):
-            starts, stops = (np.searchsorted(self.channel, self._regulated + past) for past in (0, 1))
+        if self._hill:
+            starts, stops = (np.searchsorted(self.channel, self._hill.reaction + past) for past in (0, 1))
             factor = np.repeat(np.arange(len(starts)), stops - starts)
             entry = np.arange(len(factor)) + (stops - (stops - starts).cumsum())[factor]
             values = np.append(
-                values, self._factor_slopes(constants, counts)[factor] * self._free_change[entry]
+                values,
+                self._hill.slopes(self.fluxes(constants, counts), counts)[factor] * self._free_change[entry],
             )
-            rows, columns = np.append(rows, self.species[entry]), np.append(columns, self._regulator[factor])
+            rows, columns = (
+                np.append(rows, self.species[entry]),
+                np.append(columns, self._hill.regulator[factor]),
+            )
         return values, (rows, columns)
 
     def jacobian(self, constants: Floats, counts: Floats) -> Floats:
@@ -179,12 +159,14 @@ class RateEquations:
     def flux_changes(self, constants: Floats, counts: Floats, changes: Floats) -> Floats:
         """Return how v changes with small `changes` of the counts."""
         partners = np.append(counts, 1.0)[self.reactants[::-1]]
-        found = self._with_factors(constants, counts) * (
+        found = self._hill.scaled(constants, counts) * (
             partners * np.append(changes, 0.0)[self.reactants]
         ).sum(axis=0)
-        if len(self._regulated):
+        if self._hill:
             np.add.at(
-                found, self._regulated, self._factor_slopes(constants, counts) * changes[self._regulator]
+                found,
+                self._hill.reaction,
+                self._hill.slopes(self.fluxes(constants, counts), counts) * changes[self._hill.regulator],
             )
         return found
 
@@ -207,11 +189,6 @@ class RateEquations:
         return errors * (self._of_particles & ~self._is_at_site) if self._has_exact_times else errors
 
 
-def hill_factor(count: Any, half: Any, exponent: Any) -> Any:
-    """Return Nⁿ/(Kⁿ + Nⁿ), for numbers or for arrays."""
-    return 1 / (1 + np.exp(np.minimum(exponent * np.log(half / np.maximum(count, 1e-100)), 700)))
-
-
 def net_changes(direction: Direction) -> Mapping[str, int]:
     """Return by how much one event changes each count that it changes."""
     return _net_changes(direction.equation.reactants, direction.equation.products)
@@ -231,9 +208,10 @@ def count_constants(kinetics: Kinetics) -> Floats:
     for direction in kinetics.directions:
         kinetics.require_species(reactants := direction.equation.reactants)
         order, constant = len(reactants), min(direction.rate, 1e100)
-        is_mixed = any(scenario.species[name].well_mixed for name in reactants)
         if order == 2:
-            is_stated = is_mixed and direction.has_constant and not direction.is_intrinsic
+            is_stated = (
+                kinetics.is_mass_action(direction) and direction.has_constant and not direction.is_intrinsic
+            )
             constant = constant if is_stated else pair_constant(scenario, direction, kinetics.dt)
             constant /= pair_size(scenario, reactants)
         elif order == 0 and direction.has_constant:

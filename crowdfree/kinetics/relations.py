@@ -98,6 +98,22 @@ class Relations:
                 found[name].append(partner)
         return found
 
+    def is_mass_action(self, direction: Direction) -> bool:
+        """Return whether a reaction takes a well-mixed species, or makes one that could undo it."""
+
+        def has_mixed(names: Side) -> bool:
+            return not self._mixed.isdisjoint(names)
+
+        equation = direction.equation
+        return has_mixed(equation.reactants) or (
+            has_mixed(equation.products) and bool(self.reverse_reactions(direction))
+        )
+
+    @cached_property
+    def _mixed(self) -> frozenset[str]:
+        species = self.scenario.species
+        return frozenset(name for name in species if vars(species[name]).get("well_mixed"))
+
     def patches(self, direction: Direction) -> tuple[int, ...]:
         """Return the patches at which a reaction happens, which are none in a volume."""
         return self._patches[direction.path]

@@ -6,7 +6,7 @@ from crowdfree.arrays import Floats
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.scenario.amounts import domain_of, likely_count, part_of
 from crowdfree.scenario.locations import layout_of, location_of, patches_of
-from crowdfree.scenario.places import UNKNOWN_COUNT, places
+from crowdfree.scenario.places import UNKNOWN_COUNT, lineage, places
 from crowdfree.scenario.reactions import Direction, makers_of
 from crowdfree.scenario.schema import Scenario
 
@@ -23,18 +23,8 @@ def find_sites(scenario: Scenario, name: str) -> Floats | None:
     species = scenario.species
     if species[name].diffusion:
         return None
-    sources = [name]
-    conversions = [
-        event.convert for event in scenario.events if event.convert and event.convert.species in species
-    ]
-    for source in sources:  # the list grows as further ones are found
-        converted = {each.species for each in conversions if each.into == source}
-        sources += {each for each in converted if not species[each].diffusion} - set(sources)
-        for direction in makers_of(scenario, source):
-            sources += {each for each in direction.equation.reactants if not species[each].diffusion} - set(
-                sources
-            )
-    sources = [each for each in sorted(sources) if species[each].location == species[name].location]
+    line = sorted(lineage(scenario, name, immobile=True))
+    sources = [each for each in line if species[each].location == species[name].location]
     found = [(place, species[source].radius) for source in sources for place in places(scenario, source)]
     rng, layout, location = (
         np.random.default_rng(0),

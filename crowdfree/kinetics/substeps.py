@@ -30,7 +30,7 @@ from crowdfree.kinetics.timestep import MAX_TURNOVER, all_limits
 from crowdfree.scenario.amounts import part_of
 from crowdfree.scenario.enzymes import hill_tables
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.places import places
+from crowdfree.scenario.places import lineage, places
 from crowdfree.scenario.reactions import Direction, Meeting, all_directions, makers_of
 from crowdfree.scenario.schema import Scenario
 
@@ -111,9 +111,9 @@ class Splitter:
         """The tightest limit that sub-steps cannot meet."""
         return next((each for each in self.limits if not each.is_local), Limit(math.inf, "", ""))
 
-    def at(self, dt: float) -> Split:
-        """Return what must take sub-steps if the step is `dt`."""
-        split = Split()
+    def at(self, dt: float, paths: Iterable[str] = ()) -> Split:
+        """Return what must take sub-steps if the step is `dt`, with the reactions of these `paths`."""
+        split = Split(set(paths))
         for limit in (each for each in self.limits if each.dt < dt * (1 - 1e-9)):
             self._meet(limit, split)
         split.reactions.update(self._fast_pairs(dt))
@@ -211,24 +211,17 @@ class Splitter:
 
 def _fixed_places(scenario: Scenario, name: str) -> list[Part] | None:
     """Return parts that hold all molecules of an immobile species, or None if it may be anywhere."""
-    species, sources, parts = scenario.species, [name], []
-    for source in sources:  # the list grows as further ones are found
-        parents = [
-            event.convert.species
-            for event in scenario.events
-            if event.convert and event.convert.into == source
-        ]
-        for direction in makers_of(scenario, source):
-            fixed = [each for each in direction.equation.reactants if not species[each].diffusion]
-            if (
-                len(fixed) != 1
-                or sum(not species[each].diffusion for each in direction.equation.products) > 1
-            ):
-                return None
-            parents += fixed
+    species, parts = scenario.species, []
+    converted = [event.convert for event in scenario.events if event.convert]
+    for source in lineage(scenario, name, immobile=True):
         if species[source].diffusion or species[source].well_mixed:
             return None
-        sources += sorted(set(parents) - set(sources))
+        if any(each.into == source and species[each.species].diffusion for each in converted):
+            return None
+        for direction in makers_of(scenario, source):
+            sides = direction.equation.reactants, direction.equation.products
+            if any(sum(not species[each].diffusion for each in names) != 1 for names in sides):
+                return None
         for _, region, positions in places(scenario, source):
             if not (region or positions):
                 return None

@@ -24,7 +24,7 @@ from crowdfree.kinetics.crowded import RoughMedium
 from crowdfree.kinetics.crowds import explicit_bound
 from crowdfree.kinetics.experiment_limits import MOST_DELAY, experiment_limits, shortest_interval, worst_delay
 from crowdfree.kinetics.first_steps import first_step_limits
-from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, forecast
+from crowdfree.kinetics.forecast import MAX_COURSE_ERROR, Forecast, forecast
 from crowdfree.kinetics.idling import idle_species
 from crowdfree.kinetics.limits import Limit, Scope
 from crowdfree.kinetics.local_turnover import worst_local_turnover
@@ -247,21 +247,8 @@ def _hold_for_whole_run(phase: Phase, kinetics_at: Callable[[float], Kinetics], 
     course = forecast(Kinetics(scenario, longest), duration(longest))
 
     def obstacle(dt: float) -> str | None:
-        turnover = worst_local_turnover(Kinetics(particles, dt), duration(dt))
-        where = "where its partners start"
-        if course and (peak := course.worst_turnover(dt, duration(dt))).value > turnover.value:
-            turnover, where = peak, "at their peak"
-        if turnover.value > MAX_TURNOVER * 1.001 and longest / dt < 0.99 * MOST_SHORTENING_FOR_TURNOVER:
-            return (
-                f"the reactions of {turnover.species} {where}, at most {MAX_TURNOVER} per molecule and step"
-            )
-        if course and longest / dt < 0.99 * MOST_SHORTENING_FOR_ERRORS:
-            error = course.worst_error(dt, duration(dt))
-            if error.value > MAX_COURSE_ERROR:
-                return (
-                    f"the error that adds up in the count of {error.species}, at most {MAX_COURSE_ERROR:.0%}"
-                )
-        return None
+        broken = course_obstacles(Kinetics(particles, dt), course, duration(dt))
+        return next((reason for reason, most in broken if longest / dt < 0.99 * most), None)
 
     tried = [first]
     while reason := obstacle(tried[-1][0]):
@@ -271,6 +258,24 @@ def _hold_for_whole_run(phase: Phase, kinetics_at: Callable[[float], Kinetics], 
         if dt >= SMALLEST and duration(dt) / dt <= MAX_STEPS and not any(problems_of(kinetics_at(dt))):
             return dt, limit
     return first
+
+
+def course_obstacles(
+    particles: Kinetics, course: Forecast | None, duration: float
+) -> Iterator[tuple[str, float]]:
+    """Yield each limit along a run that the step of `particles` breaks.
+
+    It comes in words, with the most times by which the step may be shortened for its sake.
+    """
+    turnover, where = worst_local_turnover(particles, duration), "where its partners start"
+    if course and (peak := course.worst_turnover(particles.dt, duration)).value > turnover.value:
+        turnover, where = peak, "at their peak"
+    if turnover.value > MAX_TURNOVER * 1.001:
+        reason = f"the reactions of {turnover.species} {where}, at most {MAX_TURNOVER} per molecule and step"
+        yield reason, MOST_SHORTENING_FOR_TURNOVER
+    if course and (error := course.worst_error(particles.dt, duration)).value > MAX_COURSE_ERROR:
+        reason = f"the error that adds up in the count of {error.species}, at most {MAX_COURSE_ERROR:.0%}"
+        yield reason, MOST_SHORTENING_FOR_ERRORS
 
 
 def encounter_rate(scenario: Scenario, direction: Direction, constant: float) -> float:

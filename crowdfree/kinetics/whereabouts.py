@@ -67,7 +67,11 @@ def taken_afresh(scenario: Scenario, action: Remove, every: float | None, events
             inside = common_volume([own, solid_part(action.region, scenario.box)]) / own.volume
             inside = float(part.covers(np.array(add.positions)).mean()) if add.positions else inside
             more = inside * (1 - _refilled(scenario, action, every))
-            fewer = (1 - inside) * region_share(scenario, action, every) * (action.fraction or 1)
+            fewer = (
+                (1 - inside)
+                * region_share(scenario, action, every)
+                * (1 if action.fraction is None else action.fraction)
+            )
             fresh += (more - fewer) * body_count(add, scenario.box) * (every or 0.0) / event.every
     return fresh
 

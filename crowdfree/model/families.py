@@ -49,14 +49,30 @@ def find_families(model: Model) -> Ints:
     return families
 
 
+# By two families: two of their species, the longest reach of any two, and the highest probability.
+Reaches = dict[tuple[int, int], tuple[tuple[int, ...], float, float]]
+
+
+def find_reaches(model: Model, family: Ints) -> Reaches:
+    """Return the pairs of families that react by distance, given the family of each species."""
+    found: Reaches = {}
+    for species, group in model.competing.items():
+        if len(species) == 2 and (distance := max(model.outcomes[each].distance for each in group)):
+            distance += model.kinds.radius[max(species, key=model.dimensions)] * model.is_site_pair(species)
+            first, second = sorted(species, key=lambda each: family[each])
+            _, longest, highest = found.get(key := (int(family[first]), int(family[second])), ((), 0, 0))
+            probability = sum(model.outcomes[each].probability for each in group)
+            found[key] = (first, second), max(distance, longest), max(probability, highest)
+    return found
+
+
 def _partners(model: Model) -> tuple[dict[int, set[int]], dict[int, float]]:
     """Return, by species, those with which it reacts within a distance, and the longest such distance."""
     partners, reach = defaultdict[int, set[int]](set), defaultdict[int, float](float)
-    for pair, group in model.competing.items():
-        if len(pair) == 2 and (distance := max(model.outcomes[index].distance for index in group)):
-            for one, other in (pair, pair[::-1]):
-                partners[one].add(other)
-                reach[one] = max(reach[one], distance)
+    for pair, distance, _ in find_reaches(model, np.arange(model.n_species)).values():
+        for one, other in (pair, pair[::-1]):
+            partners[one].add(other)
+            reach[one] = max(reach[one], distance)
     return partners, reach
 
 

@@ -1,6 +1,5 @@
 """A reaction as the engines read it: its reactants, its probability, and where its products land."""
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -57,12 +56,6 @@ class HillFactor(NamedTuple):
     species: int
     half: float  # K, as a count
     exponent: float
-
-    def at(self, count: float) -> float:
-        """Return its value at a count."""
-        if not count:
-            return float(self.exponent < 0)
-        return 1 / (1 + math.exp(min(self.exponent * math.log(self.half / count), 700)))
 
 
 class MixedPart(NamedTuple):

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
-from crowdfree.kinetics.mixing import mass_action_constant
 from crowdfree.kinetics.relations import Relations
 from crowdfree.scenario import quantities
 from crowdfree.scenario.locations import is_on_membrane, room_of
@@ -14,23 +12,6 @@ from crowdfree.scenario.reactions import Direction, Meeting
 from crowdfree.scenario.schema import Scenario
 
 Row = tuple[Any, ...]
-
-
-class _StatedKinetics(CorrectedKinetics):
-    """The kinetics of a run, in which a reaction of a well-mixed species has its mass-action constant."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario, scenario.simulation.dt)
-        self._chemistry = ContinuumKinetics(scenario, self.dt)
-
-    def is_mass_action(self, direction: Direction) -> bool:
-        names = direction.equation.reactants + direction.equation.products
-        return any(self.scenario.species[name].well_mixed for name in names)
-
-    def observed_constant(self, direction: Direction, continuum: bool = False) -> float:
-        if self.is_mass_action(direction):
-            return mass_action_constant(self._chemistry, self._chemistry.directions[self.places[direction]])
-        return super().observed_constant(direction, continuum)
 
 
 def amount_rows(scenario: Scenario) -> Iterator[Row]:
@@ -62,7 +43,7 @@ def rate_rows(scenario: Scenario) -> Iterator[Row]:
     again from the probabilities, so they confirm the conversion. Two discs have no one observed constant,
     so theirs are shown as stated.
     """
-    kinetics = _StatedKinetics(scenario)
+    kinetics = CorrectedKinetics(scenario, scenario.simulation.dt)
 
     def show(constant: Callable[[Direction], float], direction: Direction) -> str | None:
         value = _if_defined(constant, direction)
@@ -98,7 +79,7 @@ def rate_rows(scenario: Scenario) -> Iterator[Row]:
 
 def equilibrium_rows(scenario: Scenario) -> Iterator[Row]:
     """Yield the equation of each reversible split, and its dissociation constant without crowders."""
-    kinetics = _StatedKinetics(scenario)
+    kinetics = CorrectedKinetics(scenario, scenario.simulation.dt)
     constants = {
         direction: _if_defined(kinetics.observed_constant, direction) or 0
         for direction in kinetics.directions

@@ -110,6 +110,11 @@ def home_size(scenario: Scenario, name: str, region: Region | None = None) -> fl
     return size_of(scenario, location_of(scenario, scenario.species[name]), region)
 
 
+def fills_home(scenario: Scenario, name: str, region: Region | None) -> bool:
+    """Return whether a region is all of the location of a species, as far as their sizes can tell."""
+    return home_size(scenario, name, region) > 0.999 * home_size(scenario, name)
+
+
 def home_width(scenario: Scenario, table: Any) -> float:
     """Return how far the location of a species or of crowders is across: see `Layout.width`."""
     if not has_locations(scenario):

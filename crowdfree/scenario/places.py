@@ -22,6 +22,23 @@ class Place(NamedTuple):
         return bool(self.region or self.positions)
 
 
+def parents_of(scenario: Scenario, name: str) -> set[str]:
+    """Return the species from which a reaction makes this one, or which an event converts into it."""
+    converted = (event.convert for event in scenario.events)
+    found = {each.species for each in converted if each and each.into == name}
+    found.update(parent for maker in makers_of(scenario, name) for parent in maker.equation.reactants)
+    return found & scenario.species.keys()
+
+
+def lineage(scenario: Scenario, name: str, immobile: bool = False) -> list[str]:
+    """Return a species and all from which it descends, if need be only through `immobile` ones."""
+    line = [name]
+    for each in line:  # the list grows as further ones are found
+        new = parents_of(scenario, each).difference(line)
+        line += sorted(parent for parent in new if not (immobile and scenario.species[parent].diffusion))
+    return line
+
+
 def places(scenario: Scenario, name: str) -> list[Place]:
     """Return the places of a species, leaving out those that it takes over from other molecules."""
     species, box = scenario.species, scenario.box

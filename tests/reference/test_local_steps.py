@@ -161,6 +161,21 @@ def test_a_long_run_with_a_pore_takes_local_steps_by_itself():
     assert local.dt / local.substeps == pytest.approx(short.dt)
 
 
+def test_a_given_step_whose_errors_would_add_up_has_all_reactions_in_its_substeps():
+    """In long steps alone, Y would be 9% off after ten cycles, although no step uses up 1% of it."""
+    species = {"X": free(6000, diffusion=1), "Y": free(3000, diffusion=1)}
+    reactions = [react("X -> X + X", 1), react("X + Y -> Y + Y", 0.016), react("Y -> 0", 1)]
+    steps = {"algorithm": "calibrated", "exclusion": "implicit", "dt": 0.004, "substeps": 10}
+
+    def substepped(duration):
+        tables = {"simulation": steps | {"duration": duration}, "box": {"size": 4}}
+        model = begin(tables | {"species": species, "reactions": reactions}).model
+        return [bool(each.probability) for each in model.substeps.model.channels]
+
+    assert substepped(60) == [True] * 3
+    assert substepped(4) == [False] * 3
+
+
 def test_a_run_that_began_with_one_short_step_goes_on_with_it():
     """So began every run of an earlier release."""
     assert run(everything(), output="whole.h5", engine="compiled").model.substeps is None

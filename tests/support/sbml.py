@@ -11,7 +11,7 @@ import tomli
 from scipy.integrate import BDF, LSODA
 
 from crowdfree.engines.factory import EngineFactory
-from crowdfree.kinetics.rate_equations import hill_factor
+from crowdfree.physics.hill import hill_factor
 from crowdfree.scenario.enzymes import factors_of
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.settings import with_settings

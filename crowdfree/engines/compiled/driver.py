@@ -16,12 +16,12 @@ from crowdfree.engines.base import (
 )
 from crowdfree.engines.compiled.log import LogRecord
 from crowdfree.engines.compiled.new_rules import new_rules
-from crowdfree.engines.compiled.pair_search.plan import find_reaches
 from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.runtime.records import Record
 from crowdfree.engines.compiled.tallying import close_notes
 from crowdfree.engines.log import Occurrences, ReactionLog, expand, id_columns
+from crowdfree.model.families import find_reaches
 from crowdfree.model.tables import Model, Particles
 
 FIRST_PROPOSAL_CAPACITY = 256

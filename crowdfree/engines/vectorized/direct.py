@@ -7,6 +7,7 @@ import numpy as np
 from crowdfree.arrays import Ints
 from crowdfree.engines.vectorized.proposals import NONE, Proposals, layer_hazards
 from crowdfree.model.tables import Model, Particles
+from crowdfree.physics.hill import hill_factor
 
 
 class DirectMethod:
@@ -44,7 +45,7 @@ class DirectMethod:
             first[row] = hazards[row][1].sum()
         propensity = self._probability * first * np.maximum(second - self._are_alike, 0)
         for row, factor in self._factors:
-            propensity[row] *= factor.at(counts[factor.species])
+            propensity[row] *= hill_factor(counts[factor.species], factor.half, factor.exponent)
         sums = propensity.cumsum()
         if not (len(sums) and sums[-1]):
             return math.inf, NONE, NONE, NONE

@@ -13,7 +13,7 @@ from scipy import integrate, sparse
 from crowdfree.arrays import Floats
 from crowdfree.exchange.sbml.events import Intervention
 from crowdfree.exchange.sbml.network import Network
-from crowdfree.kinetics.rate_equations import hill_factor
+from crowdfree.physics.hill import HillFactors
 
 # The work is limited by counting, and not by the clock, so that an import is the same everywhere.
 MOST_SOLVER_STEPS = 5000
@@ -54,38 +54,26 @@ class _Equations:
             for column, step in enumerate(network.steps)
             for each in step.factors
         ]
-        columns = np.array(factors).reshape(-1, 4).T
-        self._regulated, self._regulator = columns[:2].astype(np.int64)
-        self._half, self._exponent = columns[2:]
-
-    def _factors(self, counts: Floats) -> Floats:
-        return hill_factor(counts[self._regulator], self._half, self._exponent)
-
-    def _with_factors(self, counts: Floats) -> Floats:
-        """Return the constants times their Hill factors."""
-        constants = self.constants.copy()
-        np.multiply.at(constants, self._regulated, self._factors(counts))
-        return constants
+        self._hill = HillFactors(factors)
 
     def _fluxes(self, counts: Floats) -> Floats:
-        return self._with_factors(counts) * np.append(counts, 1.0)[self.reactants].prod(axis=0)
+        return self._hill.scaled(self.constants, counts) * np.append(counts, 1.0)[self.reactants].prod(axis=0)
 
     def slopes(self, counts: Floats) -> Floats:
         return self.changes @ self._fluxes(counts)
 
     def _per_reactant(self, counts: Floats) -> Floats:
         """Return how the events per s of each step rise with its first reactant, and then its second."""
-        return (self._with_factors(counts) * np.append(counts, 1.0)[self.reactants[::-1]]).ravel()
+        return (
+            self._hill.scaled(self.constants, counts) * np.append(counts, 1.0)[self.reactants[::-1]]
+        ).ravel()
 
     def jacobian(self, counts: Floats) -> Floats:
         shape = (len(self.constants), len(counts) + 1)
         rises = sparse.csr_array((self._per_reactant(counts), (self._steps, self.reactants.ravel())), shape)
-        if len(self._regulated):
-            relative = (
-                self._exponent * (1 - self._factors(counts)) / np.maximum(counts[self._regulator], 1e-100)
-            )
-            by_factor = self._fluxes(counts)[self._regulated] * relative * (counts[self._regulator] > 0)
-            rises += sparse.csr_array((by_factor, (self._regulated, self._regulator)), shape)
+        if hill := self._hill:
+            slopes = hill.slopes(self._fluxes(counts), counts)
+            rises += sparse.csr_array((slopes, (hill.reaction, hill.regulator)), shape)
         return (self.changes @ rises).toarray()[:, :-1]
 
     def turnover(self, counts: Floats) -> Floats:

@@ -8,7 +8,7 @@ from crowdfree.scenario.amounts import body_count, is_finite_size, mixed_species
 from crowdfree.scenario.checks.chemistry import unknown_species
 from crowdfree.scenario.enzymes import hill_tables, substrate_of
 from crowdfree.scenario.fields import MOST_MOLECULES
-from crowdfree.scenario.locations import home_size
+from crowdfree.scenario.locations import fills_home
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import (
     Direction,
@@ -76,7 +76,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         if not mixed.isdisjoint(direction.equation.reactants):
             yield from attempt(speed_problems, scenario, direction)
     if names:
-        yield from attempt(_algorithm, scenario, f"species.{names[0]}.well_mixed")
+        yield from attempt(algorithm_problems, scenario, f"species.{names[0]}.well_mixed")
         yield from attempt(_clamps, scenario, mixed)
     for name in names:
         if vars(scenario.species[name]).get("count", 0) > MOST_MOLECULES:
@@ -135,7 +135,8 @@ def speed_problems(scenario: Scenario, direction: Direction) -> Iterator[Problem
             yield Problem(key, fault, "Give a rate constant, or keep both reactants as particles.")
 
 
-def _algorithm(scenario: Scenario, key: str) -> Iterator[Problem]:
+def algorithm_problems(scenario: Scenario, key: str) -> Iterator[Problem]:
+    """Check that the algorithm and its exclusion can do without the positions of some molecules."""
     simulation = scenario.simulation
     if simulation.algorithm != "calibrated" and (scenario.crowders or is_finite_size(scenario)):
         fault = f"{simulation.algorithm} needs the position of every molecule among crowders and spheres."
@@ -158,7 +159,7 @@ def uneven_clamps(scenario: Scenario, names: set[str]) -> Iterator[int]:
     held: set[str] = set()
     for index, clamp in enumerate(scenario.clamps):
         if (name := clamp.species) in names:
-            is_part = home_size(scenario, name, clamp.region) < 0.999 * home_size(scenario, name)
+            is_part = not fills_home(scenario, name, clamp.region)
             if name in held or (is_part and not body_count(clamp, scenario.box)):
                 yield index
             held.add(name)

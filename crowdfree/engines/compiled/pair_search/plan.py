@@ -10,6 +10,7 @@ from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.compiled.rules import NONE
 from crowdfree.engines.compiled.runtime.records import Float3, Int3, Int32, Record, Records, UInt32
 from crowdfree.engines.compiled.vectors import Vector, to_vector
+from crowdfree.model.families import Reaches
 from crowdfree.model.tables import Model
 
 BATCH = 256  # points that are handled in one vectorised loop
@@ -70,23 +71,6 @@ class PairSearch(NamedTuple):
     top: NDArray[np.int32]  # [thread, bucket] the last stamp on the cells whose numbers end in these bits
     stamps: Records[Records[Stamp]]  # [thread][stamp]
     scratch: NDArray[np.uint32]  # [thread, 3, 8 × BATCH]
-
-
-# By two families: two of their species, the longest reach of any two, and the highest probability.
-Reaches = dict[tuple[int, int], tuple[tuple[int, ...], float, float]]
-
-
-def find_reaches(model: Model, family: Ints) -> Reaches:
-    """Return the pairs of families that react by distance, given the family of each species."""
-    found: Reaches = {}
-    for species, group in model.competing.items():
-        if len(species) == 2 and (distance := max(model.outcomes[each].distance for each in group)):
-            distance += model.kinds.radius[max(species, key=model.dimensions)] * model.is_site_pair(species)
-            first, second = sorted(species, key=lambda each: family[each])
-            _, longest, highest = found.get(key := (int(family[first]), int(family[second])), ((), 0, 0))
-            probability = sum(model.outcomes[each].probability for each in group)
-            found[key] = (first, second), max(distance, longest), max(probability, highest)
-    return found
 
 
 def new_pair_search(model: Model, key: int, reaches: Reaches, counts: Ints, threads: int) -> PairSearch:
