@@ -56,7 +56,7 @@ def _sampled_seconds(path: Path, settings: dict[str, object]) -> float:
     began, scenario = time.perf_counter(), load_scenario(path, settings)
     prepare(scenario).calibration_warnings()
     total = time.perf_counter() - began
-    for phase, counts, _, _ in (each for each in outlook(scenario) if each.phase.is_expected):
+    for phase, *_, counts in (each for each in outlook(scenario) if each.phase.is_expected):
         species = {
             name: each if each.positions else changed(each, count=round(count))
             for (name, each), count in zip(phase.scenario.species.items(), counts, strict=False)
