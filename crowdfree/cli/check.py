@@ -44,7 +44,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
 
         calibrating = calibration_seconds(calibration, engine.threads)
     plan = plan_output(scenario, model)
-    prepared = prepared.with_frames(plan.trajectory_every)
+    prepared = prepared.with_frames(plan.steps_between_looks(bool(scenario.simulation.stop_when)))
     values = derived_values(scenario, model, plan)
     print(f"{path} is valid: {values['algorithm']}, {values['reactants']}")
     if max(len(scenario.species), len(model.channels)) > LONGEST_TABLE:

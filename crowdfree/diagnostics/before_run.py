@@ -14,7 +14,7 @@ from crowdfree.diagnostics import (
     time_course,
     walls,
 )
-from crowdfree.diagnostics.experiment import experiment_warnings
+from crowdfree.diagnostics.experiment import experiment_warnings, late_events
 from crowdfree.diagnostics.form import first_of_each
 from crowdfree.diagnostics.step_limits import long_step_warnings
 from crowdfree.errors import Problem
@@ -99,7 +99,7 @@ CORRECTION_CHECKS = [
 
 def scenario_warnings(scenario: Scenario, model: Model) -> list[Problem]:
     """Return the warnings about a scenario that starts with `model`, in all of its phases."""
-    of_step = long_step_warnings(scenario, every_phase := phases(scenario))
+    of_step = [*long_step_warnings(scenario, every_phase := phases(scenario)), *late_events(scenario)]
     if (fine := finest(scenario)) is not scenario:  # what the long step would get wrong takes sub-steps
         scenario, model, every_phase = fine, build_model(fine), phases(fine)
     models = [model, *(build_model(each.scenario) for each in stages(scenario)[1:])]

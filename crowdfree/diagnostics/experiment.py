@@ -35,17 +35,18 @@ MOST_LEAP = 0.15  # of the range of a count, in the step in which it passes a th
 FEW_LEAPT = 3  # molecules, which noise alone can bring in one step
 
 
-def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Problem]:
-    """Warn of a clamp that prevents rebinding, and of an event or a run that will be late or not take place.
+def late_events(scenario: Scenario) -> Iterator[Problem]:
+    """Warn if an event waits for over TOLERANCE of the shortest interval between events."""
+    if (delay := worst_delay(scenario, dt := scenario.simulation.dt)) > TOLERANCE:
+        fault = f"Events wait for the end of a step, which is up to {delay:.0%} of the time between them."
+        yield Problem("simulation.dt", fault, f"Choose a step that divides their times{or_auto(dt)}.")
 
-    An event is late if it waits for over TOLERANCE of the shortest interval between events.
-    """
+
+def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Problem]:
+    """Warn of a clamp that prevents rebinding, and of an event or a run that will not take place."""
     simulation = scenario.simulation
     dt, steps = simulation.dt, step_count(simulation)
     yield from most_severe(each for phase in phases for each in _prevented_rebinding(phase.scenario, dt))
-    if (delay := worst_delay(scenario, dt)) > TOLERANCE:
-        fault = f"Events wait for the end of a step, which is up to {delay:.0%} of the time between them."
-        yield Problem("simulation.dt", fault, f"Choose a step that divides their times{or_auto(dt)}.")
     for index, event in enumerate(scenario.events):
         if not event.when and (due := next_due(event, dt, 0)) and due[0] > steps:
             fault = f"The run ends at time {steps * dt:g}, before this event."

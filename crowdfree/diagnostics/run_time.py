@@ -130,7 +130,8 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     `slowness` is a factor on the cost of its steps, as a trial measures it.
     """
     plan = plan_output(scenario, model)
-    model = replace(model, frame_every=plan.trajectory_every) if model.idle else model
+    every = plan.steps_between_looks(bool(scenario.simulation.stop_when))
+    model = replace(model, frame_every=every) if model.idle else model
     costs = list(stepping_costs(scenario, model, engine))
     stepping = slowness * sum(each.steps * each.seconds for each in costs)
     times = np.array([occurrences(event, plan.steps * model.dt) for event in scenario.events], float)

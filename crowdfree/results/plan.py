@@ -40,6 +40,10 @@ class OutputPlan:
         """The number of frames in the finished file, counted like the rows."""
         return 1 + -(-self.steps // self.trajectory_every) if self.trajectory_every else 0
 
+    def steps_between_looks(self, may_stop: bool) -> int:
+        """Return a number of steps that divides the step of every frame, the last included, or 0 for none."""
+        return self.trajectory_every and (1 if may_stop else math.gcd(self.trajectory_every, self.steps))
+
     @property
     def file_bytes(self) -> int:
         """The estimated size of the finished file."""

@@ -146,10 +146,8 @@ def run_scenario(
 
         # 4. Make the engine, from the checkpoint or at step 0.
         if model.idle:
-            stored_every = stored_run.result.derived["trajectory_every"] if stored_run else None
-            prepared = prepared.with_frames(
-                plan_output(scenario, model).trajectory_every if stored_every is None else stored_every
-            )
+            plan = plan_output(stored_run.with_intervals(scenario, model) if stored_run else scenario, model)
+            prepared = prepared.with_frames(plan.steps_between_looks(bool(scenario.simulation.stop_when)))
         checkpoint = stored_run.checkpoint(prepared.models) if stored_run else None
         if checkpoint:
             observer.notify(f"Resuming at step {checkpoint.state.step:,}")

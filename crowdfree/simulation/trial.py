@@ -28,7 +28,7 @@ def measured_slowness(prepared: PreparedModel, engine: EngineFactory) -> float |
     """Return the time that a step takes over the time that is expected, or None if no cheap trial shows it.
 
     The trial has the mean counts of the phase that costs most, and spreads them evenly, as most do in time.
-    It leaves out the clamps of regions, which would then have far more to do than in the run.
+    It leaves out the clamps of regions, which would then have far more to do than in the run, and the log.
     """
     costs = list(stepping_costs(prepared.stages[0].scenario, prepared.model, engine))
     load, steps, _, seconds = max(costs, key=lambda each: each.steps * each.seconds)
@@ -37,7 +37,7 @@ def measured_slowness(prepared: PreparedModel, engine: EngineFactory) -> float |
     counts[list(model.kinds.start_at)] = model.kinds.start_count[list(model.kinds.start_at)]
     whole_clamps = tuple(each for each in model.clamps if each.part == model.layout.whole)
     mixed = {species: round(load.molecules[species]) for species in model.mixed}
-    model = replace(model, kinds=_spread_out(model, counts), clamps=whole_clamps, mixed=mixed)
+    model = replace(model, kinds=_spread_out(model, counts), clamps=whole_clamps, mixed=mixed, logged=())
     is_cheap = counts.sum() <= MOST_PARTICLES and max(placing_seconds(model), seconds) <= LONGEST_WAIT
     if is_cheap and steps * seconds >= WORTH_TIMING:
         with suppress(_LongWaitError, InputError, RunError):

@@ -12,6 +12,7 @@ from crowdfree.engines.factory import EngineName
 from support.experiments import begin, by_region
 from support.membranes import SPHERE, bound, cell, free, react
 from support.oracle import ball
+from support.remedies import messages
 from support.runs import OUT, StopAt, assert_same_file, assert_start_of, run
 from support.systems import assert_agrees, assert_fraction, longest_local_steps, mean_and_error, positions
 
@@ -98,6 +99,28 @@ def test_an_idle_species_is_where_it_should_be_in_every_frame(engine):
         frames = result.frames(slice(None), slice(3000))
     moves = np.diff(frames.unwrapped, axis=0)
     assert_agrees(*mean_and_error(moves.ravel() ** 2), 2 * 2 * 0.01, power=0.05)
+
+
+@pytest.mark.slow_in_numpy
+@pytest.mark.parametrize("ending", [{}, {"duration": 103.7}, {"stop_when": "P >= 1500"}])
+def test_no_frame_has_an_idle_species_at_its_birthplace(engine, ending):
+    """P lives for 10 s and crosses the cell in a few ms, so 0.1% of it is within 0.1 of its gene."""
+    species = {"G": {"diffusion": 0, "positions": [[1, 1, 1]]}, "P": free(diffusion=100)}
+    tables = round_cell(species, [react("G -> G + P", 200), react("P -> 0", 0.1)], 100)
+    tables["simulation"] |= ending
+    with longest_local_steps():
+        assert run(tables, {"output.trajectory_every": 400}, engine=engine).model.idle
+    with crowdfree.Result(OUT) as result:
+        last = result.frames(slice(-1, None))
+    at = last.position[last.species == 1]
+    assert len(at) > 1400
+    assert (np.linalg.norm(at - 1, axis=1) < 0.1).sum() < 9
+
+
+def test_events_that_wait_for_a_given_long_step_are_warned_of():
+    events = [{"at": time, "add": {"species": "A", "count": 10}} for time in (0.03, 0.06)]
+    tables = round_cell({"A": free(10)}, [], 0.2, dt=0.02, substeps=200, exclusion="implicit", events=events)
+    assert any("Events wait" in each.fault for each in messages(tables, {})[0])
 
 
 def everything(count=300):

@@ -127,6 +127,8 @@ class VectorizedEngine(Engine):
             self._particles, self._next_id = editor.particles, editor.next_id
             self._check_population(len(self._particles))
         self._step += 1
+        if self.model.idle:
+            self._move_idle()
 
     def _move_with_substeps(self, near: "VectorizedEngine") -> Proposals:
         """Let the particles in their vicinities take the sub-steps, and the others one move."""
@@ -148,22 +150,25 @@ class VectorizedEngine(Engine):
         if not self.model.idle:
             self._particles, contacts = self._moved(self._particles, self._rng)
             return contacts
-        # Idle species have random numbers of their own, as their moves depend on the frames.
-        kind, position, ends = self._particles.kind, self._particles.position.copy(), self._step + 1
-        rng, moves = (
-            np.random.default_rng([self._idle_key, self._step]),
-            np.zeros(self.model.n_species, np.int64),
-        )
-        for species, pace in self.model.paces.items():
-            is_due = not ends % pace.every and -ends % max(self.model.frame_every, 1) < pace.window
-            moves[species] = pace.moves * is_due
-        turns = [(~np.isin(kind, list(self.model.idle)), self._rng)]
-        for chosen, own in turns + [(moves[kind] > number, rng) for number in range(moves.max())]:
-            position[chosen] = self._moved(replace(self._particles, position=position).take(chosen), own)[
-                0
-            ].position
-        self._particles = replace(self._particles, position=position)
+        self._move_some(~np.isin(self._particles.kind, list(self.model.idle)), self._rng)
         return proposals.NOTHING
+
+    def _move_idle(self) -> None:
+        """Move the idle species that are due after a step. They have random numbers of their own."""
+        rng = np.random.default_rng([self._idle_key, self._step])
+        moves = np.zeros(self.model.n_species, np.int64)
+        for species, pace in self.model.paces.items():
+            is_due = (
+                not self._step % pace.every and -self._step % max(self.model.frame_every, 1) < pace.window
+            )
+            moves[species] = pace.moves * is_due
+        for number in range(moves.max()):
+            self._move_some(moves[self._particles.kind] > number, rng)
+
+    def _move_some(self, chosen: np.ndarray, rng: np.random.Generator) -> None:
+        position = self._particles.position.copy()
+        position[chosen] = self._moved(self._particles.take(chosen), rng)[0].position
+        self._particles = replace(self._particles, position=position)
 
     def _moved(self, particles: Particles, rng: np.random.Generator) -> tuple[Particles, Proposals]:
         model = self.model.as_moved

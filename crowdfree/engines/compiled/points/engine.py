@@ -140,6 +140,7 @@ class PointsEngine(CompiledEngine):
             rules=self._rules,
             event_key=self._event_key,
             has_reactions=model.has_reactions,
+            has_idle=bool(model.idle),
             is_sorted_by_height=bool(self._reaches) and not self._outer,
             max_particles=model.max_particles,
             substeps=self._substeps,

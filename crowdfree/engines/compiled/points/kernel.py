@@ -32,6 +32,8 @@ def advance(arrays: PointsState, near_arrays: PointsState, rows: Ints, thread: i
             return
         if not _step(state, rows, thread):
             return
+        if state.has_idle and not run.moved:
+            _move_idle(state, thread)
 
 
 @helper
@@ -50,18 +52,28 @@ def _step(state: PointsState, rows: Ints, thread: int) -> bool:
 def _move(state: PointsState, thread: int) -> None:
     rules, start = state.rules, state.points.start
     for family in range(len(rules.families)):
-        if start[family] < start[family + 1]:
-            for number in range(_moves_in_step(state, family)):
-                move_family(state, thread, family, state.run[0].draw + number * FURTHER_DRAWS)
+        if start[family] < start[family + 1] and _moves_first(state, family):
+            move_family(state, thread, family, state.run[0].draw)
 
 
 @inline
-def _moves_in_step(state: PointsState, number: int) -> int:
-    """Return how often a family moves in this step."""
-    family, ends = state.rules.families[number], state.run[0].step + 1
-    if family.is_idle and (ends % family.every or -ends % state.rules.frame_every >= family.window):
-        return 0
-    return family.moves
+def _moves_first(state: PointsState, number: int) -> bool:
+    """Return whether a family moves before the reactions of each step."""
+    return state.rules.families[number].moves > 0 and not state.rules.families[number].is_idle
+
+
+@helper
+def _move_idle(state: PointsState, thread: int) -> None:
+    """Move the idle families that are due after a step, so that no frame has any at their birthplace."""
+    run, start = state.run[0], state.points.start
+    for number in range(len(state.rules.families)):
+        family = state.rules.families[number]
+        is_due = run.step % family.every == 0 and -run.step % state.rules.frame_every < family.window
+        if family.is_idle and is_due and start[number] < start[number + 1]:
+            for move in range(family.moves):
+                move_family(state, thread, number, run.draw + (1 + move) * FURTHER_DRAWS)
+            if thread == 0:
+                _count_moves(state, number)
 
 
 @helper
@@ -115,11 +127,16 @@ def _note_moves(state: PointsState) -> None:
     run.moved = True
     run.draw += start[-1]
     for number in range(len(rules.families)):
-        family = rules.families[number]
-        moves = (start[number + 1] - start[number]) * _moves_in_step(state, number)
-        rules.tally.moves[family.species] += moves * family.is_alone
-        for i in range(start[number], start[number + 1] if moves and not family.is_alone else 0):
-            rules.tally.moves[state.points.species[i]] += family.moves
+        if _moves_first(state, number):
+            _count_moves(state, number)
+
+
+@inline
+def _count_moves(state: PointsState, number: int) -> None:
+    family, start, moves = state.rules.families[number], state.points.start, state.rules.tally.moves
+    moves[family.species] += (start[number + 1] - start[number]) * family.moves * family.is_alone
+    for i in range(start[number], start[number if family.is_alone else number + 1]):
+        moves[state.points.species[i]] += family.moves
 
 
 @helper

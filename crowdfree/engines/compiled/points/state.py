@@ -97,6 +97,7 @@ class PointsState(NamedTuple):
     rules: Rules
     event_key: int  # seeds each step's `rules.stream`
     has_reactions: bool
+    has_idle: bool
     is_sorted_by_height: bool  # whether Python orders the points from time to time, if there are many
     max_particles: int
     substeps: SubstepPlan
