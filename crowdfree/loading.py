@@ -21,6 +21,7 @@ from crowdfree.kinetics.timestep import choose_step
 from crowdfree.scenario.amounts import mixed_species
 from crowdfree.scenario.checks import consistency, layout, limits, mixing
 from crowdfree.scenario.completion import Origins, as_written, complete, with_walls
+from crowdfree.scenario.copies import with_copies
 from crowdfree.scenario.enzymes import with_complexes
 from crowdfree.scenario.fields import AUTO, Context
 from crowdfree.scenario.overrides import override
@@ -76,7 +77,9 @@ def _built(
     scenario = with_walls(scenario, tables)
     if has_locations(scenario):  # all else about such a scenario needs its layout
         _refuse_any(source, problems)
-        _refuse_any(source, chain(consistency.box_shape(scenario), layout.problems(scenario)))
+        _refuse_any(source, consistency.box_shape(scenario))
+        scenario = with_copies(scenario, problems)
+        _refuse_any(source, problems or layout.problems(scenario))
     else:
         problems += attempt(layout.problems, scenario)
     if coupled := list(attempt(coupling.problems, scenario)):  # too many to convert in the checks below

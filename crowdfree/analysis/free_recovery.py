@@ -16,6 +16,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from crowdfree.arrays import Floats
+from crowdfree.geometry.moves import move_within
 from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
 
@@ -71,7 +72,10 @@ def free_recovery(model: Model, species: int, bleached: Part, observed: Part) ->
     curvature = min((layout.patches[each].radius for each in layout.patches_of(location)), default=np.inf)
     longest = (LONGEST_STEP * curvature) ** 2 / 2
     spread, recovered = [0.0], [0.0]
-    while recovered[-1] < 0.99 and spread[-1] < box.size.max() ** 2:
+    while (
+        recovered[-1] < 0.99
+        and spread[-1] < max(box.size.max(), min(layout.longest_way(location), 10 * box.size.max())) ** 2
+    ):
         step = max(spread[-1] * (GROWTH - 1), shortest)
         if recovered[-1] < ENOUGH:
             step = min(step, max(longest, spread[-1] * 4 / MOST_STEPS))
@@ -79,7 +83,7 @@ def free_recovery(model: Model, species: int, bleached: Part, observed: Part) ->
         position = _in_order(position, count)
         evenly = (np.outer(np.arange(len(position)), STRIDES) + rng.random(3)) % 1
         move = special.ndtri(evenly) * np.sqrt(2 * step)
-        position = layout.move(location, position, move, np.zeros(len(position)))[0]
+        position = move_within(layout, location, position, move, np.zeros(len(position)))[0]
         spread.append(spread[-1] + step)
         recovered.append((first - box.is_in(observed, position).mean()) / (first - last))
     return FreeRecovery(np.array(spread), np.array(recovered))

@@ -180,7 +180,7 @@ class Measurements:
             raise self.refuse(
                 "--axis", f"This cell has no {self.axis!r}.", f"Choose from {', '.join(ranges)}."
             )
-        return self.axis or max(ranges, key=ranges.__getitem__)
+        return self.axis or max(ranges, key=lambda name: ranges[name][1] - ranges[name][0])
 
     @cached_property
     def kymograph(self) -> Kymograph:

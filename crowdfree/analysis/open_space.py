@@ -9,7 +9,8 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.domain import Domain
-from crowdfree.geometry.patches import Hull
+from crowdfree.geometry.facets import Facets
+from crowdfree.geometry.patches import Shell
 from crowdfree.geometry.vectors import squared_length
 from crowdfree.model.tables import Model
 
@@ -30,26 +31,30 @@ def displacements(
     surface and shared between two axes. It is safe while it is short beside the radius.
     """
     squares, radius = (end - start) ** 2, model.kinds.radius[kind]
-    if len(model.layout.names) == 1:
+    if model.layout.is_plain:
         return squares, open_axes(model.box, start, radius, spread)
     layout, is_open = model.layout, np.zeros(start.shape, bool)
     for location in np.unique(model.kinds.location[kind]).tolist():
         own = np.flatnonzero(model.kinds.location[kind] == location)
         patches = [layout.patches[each] for each in layout.patches_of(location)]
-        if location in layout.membranes and isinstance(capsule := patches[0], Hull):
+        if location in layout.membranes and isinstance(capsule := patches[0], Shell):
             turn = capsule.inward(start[own]) - capsule.inward(end[own])
             sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
             arc = end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
-            squares[own] = np.outer(squared_length(arc), [0.5, 0.5, 0])
+            along = squared_length(arc)
+            if isinstance(capsule, Facets):  # whose normals jump, so the way is followed
+                way = capsule.apart(start[own], end[own], 10 * float(spread[own].max()))
+                along = np.where(np.isfinite(way), way**2, squares[own].sum(axis=1))
+            squares[own] = np.outer(along, [0.5, 0.5, 0])
             is_open[own, :2] = (spread[own] < MOST_CURVATURE * capsule.radius)[:, None]
             continue
         reach = (CLEARANCE * spread + radius * (location not in layout.membranes))[own]
         is_open[own] = model.box.periodic | (
-            np.minimum(start[own], model.box.size - start[own]) >= reach[:, None]
+            np.minimum(start[own] - model.box.low, model.box.high - start[own]) >= reach[:, None]
         )
         for patch in patches:
-            if isinstance(patch, Hull):
-                is_open[own] &= (np.abs(patch.depth(start[own])) >= reach)[:, None]
+            if isinstance(patch, Shell):
+                is_open[own] &= ~patch.is_within(start[own], reach)[:, None]
             elif location in layout.membranes:  # nothing moves across it, and the other faces are edges
                 is_open[own] &= ~((patch.depth(start[own]) == 0)[:, None] & (patch.inward(start[own]) != 0))
         if location in layout.membranes and len(patches) > 1:  # a move around an edge changes its axis

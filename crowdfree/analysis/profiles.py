@@ -23,20 +23,20 @@ def profiles(
     """
     box = model.box
     bins, ranges = bins or DEFAULT_BINS, box.profile_ranges
-    ends = np.array(list(ranges.values()))
+    starts, ends = np.array(list(ranges.values())).T
     frames = np.zeros(block_count(result.n_frames))  # in each block of time
     found = np.zeros((len(kinds), len(ends), len(frames), bins))  # [kind, coordinate, block, bin]
     for block, position, particle_kind in blocked_frames(result):
         frames[block] += 1
         for sums, kind in zip(found, kinds, strict=True):
             coordinates = box.profile_coordinates(position[particle_kind == kind])
-            bin_indices = np.minimum(coordinates / ends * bins, bins - 1).astype(int)
+            bin_indices = ((coordinates - starts) / (ends - starts) * bins).clip(0, bins - 1).astype(int)
             for axis, indices in enumerate(bin_indices.T):
                 sums[axis, block] += np.bincount(indices, minlength=bins)
 
     by_coordinate = {}
-    for axis, (coordinate, end) in enumerate(ranges.items()):
-        edges = np.linspace(0, end, bins + 1)
+    for axis, (coordinate, span) in enumerate(ranges.items()):
+        edges = np.linspace(*span, bins + 1)
         sizes = _bin_sizes(model, kinds, coordinate, edges)
         by_coordinate[coordinate] = {
             kind: time_average(edges, sums[axis], np.outer(frames, size)).without_doubtful_errors()
@@ -54,7 +54,7 @@ def _bin_sizes(model: Model, kinds: list[int], coordinate: str, edges: Floats) -
             continue
         points, weights = layout.lattice(location)
         along = box.profile_coordinates(points)[:, list(box.profile_ranges).index(coordinate)]
-        sizes[location] = np.histogram(along.clip(0, edges[-1]), edges, weights=weights)[0]
+        sizes[location] = np.histogram(along.clip(edges[0], edges[-1]), edges, weights=weights)[0]
     return np.array([sizes[location] for location in model.kinds.location[kinds].tolist()])
 
 
@@ -71,14 +71,14 @@ def kymograph(result: Result, model: Model, kinds: list[int], coordinate: str, b
     """Return the profile along one of `box.profile_ranges` in each frame of `result`, or each few."""
     box = model.box
     bins, axis = bins or KYMOGRAPH_BINS, list(box.profile_ranges).index(coordinate)
-    edges = np.linspace(0, box.profile_ranges[coordinate], bins + 1)
+    edges = np.linspace(*box.profile_ranges[coordinate], bins + 1)
     width = -(-result.n_frames // MOST_TIME_BINS)
     found, times = np.zeros((len(kinds), -(-result.n_frames // width), bins)), list[float]()
     for block in result.frame_blocks():
         for time, position, particle_kind in zip(block.time, block.position, block.species, strict=True):
             for sums, kind in zip(found, kinds, strict=True):
                 along = box.profile_coordinates(position[particle_kind == kind])[:, axis]
-                sums[len(times) // width] += np.histogram(along.clip(0, edges[-1]), edges)[0]
+                sums[len(times) // width] += np.histogram(along.clip(edges[0], edges[-1]), edges)[0]
             times.append(time)
     frames = np.bincount(np.arange(len(times)) // width)
     end = times[-1] + (times[-1] - times[0]) / max(len(times) - 1, 1)

@@ -14,7 +14,7 @@ from crowdfree.analysis.averages import Histogram, block_count, blocked_frames, 
 from crowdfree.analysis.ideal_gas import Room, shell_chances
 from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
-from crowdfree.geometry.patches import Hull
+from crowdfree.geometry.patches import Hull, Shell
 from crowdfree.geometry.vectors import random_directions
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size
@@ -55,7 +55,10 @@ def radial_distributions(
 
     period = _period(box)
     for block, position, particle_kind in blocked_frames(result):
-        trees = {kind: KDTree(box.wrap(position[particle_kind == kind])[0], boxsize=period) for kind in kinds}
+        trees = {
+            kind: KDTree(box.wrap(position[particle_kind == kind])[0] - box.low, boxsize=period)
+            for kind in kinds
+        }
         for a, b in pairs:
             self_pairs = trees[a].n if a == b else 0
             if pair_count := trees[a].n * trees[b].n - self_pairs:
@@ -89,10 +92,11 @@ def _sampled_chances(model: Model, kind: int, edges: Floats) -> Floats:
     location, dimensions = int(model.kinds.location[kind]), model.dimensions(kind)
     chances = np.diff([ball_size(dimensions, edge) for edge in edges]) / model.room(kind)
     patches = [layout.patches[patch] for patch in layout.membranes.get(location, ())]
-    if patches and (isinstance(patches[0], Hull) or len({getattr(each, "axis", 0) for each in patches}) > 1):
+    if patches and (isinstance(patches[0], Shell) or len({getattr(each, "axis", 0) for each in patches}) > 1):
         if not isinstance(patches[0], Hull) or patches[0].half_length or edges[-1] > 2 * patches[0].radius:
             points = KDTree(
-                layout.box.wrap(layout.uniform(rng, location, layout.whole, 0.0, SAMPLES))[0],
+                layout.box.wrap(layout.uniform(rng, location, layout.whole, 0.0, SAMPLES))[0]
+                - layout.box.low,
                 boxsize=_period(layout.box),
             )
             pairs = np.diff(points.count_neighbors(points, edges))

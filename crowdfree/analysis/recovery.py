@@ -173,6 +173,8 @@ def _unmixed(runs: Runs, species: list[int], wait: float, measured: float) -> st
         [np.ptp(layout.span(each, layout.whole), axis=0) for each in runs.model.kinds.location[species]]
     )
     length = np.where(box.periodic & (sides >= box.size), sides / 2, sides).max()
+    winding = max(layout.longest_way(each) for each in runs.model.kinds.location[species])
+    length = winding if winding > sides.max() else length
     if math.isfinite(wait) and math.pi**2 * diffusion * wait < MIXED * length**2:
         return "its molecules had not mixed before the bleach, since they were put or taken in one place"
     return None

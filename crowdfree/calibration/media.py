@@ -218,7 +218,7 @@ def _move_faces(box: Domain, zones: Zones, grid: Ints, crowders: list[Mixture]) 
     for bit, part in enumerate(zones.parts):
         inside = np.flatnonzero(np.arange(len(grid)) >> bit & 1)
         push = _push(fraction[inside], depth[inside], fraction[inside - 2**bit], depth[inside - 2**bit])
-        parts.append(part.grown(min(float(np.average(push, weights=volume[inside])), part.rounding / 2)))
+        parts.append(part.grown(min(float(np.average(push, weights=volume[inside])), part.sides.min() / 4)))
 
     fraction, depth = fraction[0], depth[0]  # flat faces move as they would without the rounded regions
     all_edges, new_cuts, old_slabs = zones.edges(box), [], []

@@ -77,7 +77,7 @@ def _narrowest_gap(box: Domain, low: Floats, high: Floats, regions: Floats) -> f
     Periodic images count, its own among them. Where it touches there is no gap, and without any gap the
     result is infinite.
     """
-    gaps = np.where(box.periodic, 0, [low, box.size - high]).ravel().tolist()
+    gaps = np.where(box.periodic, 0, [low - box.low, box.high - high]).ravel().tolist()
     for other_low, other_high in regions:
         overlaps = (low < other_high) & (other_low < high)
         ahead = np.where(box.periodic, (other_low - high) % box.size, other_low - high)

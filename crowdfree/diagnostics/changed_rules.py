@@ -72,7 +72,7 @@ def _changes_in_0_3(stored_reactions: list[dict[str, Any]], model: Model) -> Ite
         and model.kinds.radius[list(pair)].any()
     ]
     yield from _named({"two spheres start beyond the shell in which they react": in_shell})
-    if len(model.layout.names) == 1:
+    if model.layout.is_plain:
         pairs = list(zip(channels, stored_reactions, strict=True))
         sides = [(sorted(each.reactants), sorted(each.products)) for each in channels]
         exchanges = [

@@ -58,9 +58,9 @@ class Capsule(Domain):
         return position - outward * (excess / np.maximum(length, 1e-300))[:, None]
 
     @property
-    def profile_ranges(self) -> dict[str, float]:
+    def profile_ranges(self) -> dict[str, tuple[float, float]]:
         """Those of x, y and z, and of r: the distance from the line between the centres of the two ends."""
-        return super().profile_ranges | {"r": self.size[1] / 2}
+        return super().profile_ranges | {"r": (0.0, self.size[1] / 2)}
 
     def profile_coordinates(self, position: Floats) -> Floats:
         return np.column_stack([position, np.linalg.norm(self.from_axis(position), axis=1)])

@@ -28,7 +28,7 @@ class Cuboid(Domain):
         return position
 
     def volume_below(self, coordinate: str, level: Floats) -> Floats:
-        return self.volume * level / self.profile_ranges[coordinate]
+        return self.volume * level / self.profile_ranges[coordinate][1]
 
     def room(self, radius: float, low: Floats, high: Floats) -> Corners:
         """Return the part of the box between the walls, which already allow for the radius."""

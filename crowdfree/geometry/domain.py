@@ -6,7 +6,7 @@ Only distances, density look-ups and the results file fold them back into the bo
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -25,11 +25,22 @@ MOST_REDRAWS = 10_000  # of a random position that misses the shape
 
 @dataclass(frozen=True)
 class Domain(ABC):
-    """A shape that lies in the box from the origin to `size`. Each shape is a subclass."""
+    """A shape that lies in the box from `low` to `high`. Each shape is a subclass."""
 
     size: Floats  # the sides of the box
     periodic: Bools  # by axis; an axis that is not periodic reflects
+    low: Floats = field(default_factory=lambda: np.zeros(3))  # only an `Enclosure` lies off the origin
     rounded: ClassVar[bool]  # whether the shape has a curved wall
+
+    @property
+    def high(self) -> Floats:
+        """The corner of the box that is opposite to `low`."""
+        return self.size
+
+    @property
+    def solid(self) -> Part:
+        """The shape as a part."""
+        return Part.between(self.low, self.high, self.size[1] / 2 * self.rounded)
 
     # Volumes and walls
 
@@ -45,7 +56,7 @@ class Domain(ABC):
     def volume_of(self, parts: Sequence[Part], clearance: float = 0.0) -> float:
         """Return the volume that all `parts` share, and that is inside the walls by `clearance`."""
         margin = np.where(self.periodic, 0.0, clearance)
-        if any(part.rounding for part in parts):
+        if not all(part.is_cuboid for part in parts):
             rounding = (self.size[1] / 2 - clearance) * self.rounded
             return common_volume([Part.between(margin, self.size - margin, rounding), *parts])
         inner = type(self)(self.size - 2 * margin, self.periodic)
@@ -61,7 +72,7 @@ class Domain(ABC):
 
         What lies on the face between two cuboids belongs to the upper one, and nothing lies beyond the box.
         """
-        return np.where((part.high < self.size) & (part.sides > 0) & (not part.rounding), part.high, np.inf)
+        return np.where((part.high < self.high) & (part.sides > 0) & part.is_cuboid, part.high, np.inf)
 
     def is_in(self, part: Part, position: Floats) -> Bools:
         """Return whether each position is in a part, once it is folded into the box."""
@@ -79,16 +90,12 @@ class Domain(ABC):
     def pull_inside(self, position: Floats, radius: Floats) -> Floats:
         """Move spheres that stick out through the curved wall straight back until they do not."""
 
-    def outline(self) -> Floats:
-        """Return the corners [corner, (x, y)] of a polygon that shows the shape as seen along z."""
-        return Part.between(np.zeros(3), self.size, self.size[1] / 2 * self.rounded).outline()
-
     # What concentration profiles need
 
     @property
-    def profile_ranges(self) -> dict[str, float]:
-        """The name and the largest value of each coordinate that has a profile. All of them start at 0."""
-        return dict(zip("xyz", self.size, strict=True))
+    def profile_ranges(self) -> dict[str, tuple[float, float]]:
+        """The name and the range of each coordinate that has a profile."""
+        return dict(zip("xyz", zip(self.low.tolist(), self.high.tolist(), strict=True), strict=True))
 
     def profile_coordinates(self, position: Floats) -> Floats:
         """Return the coordinates [particle, coordinate] of positions, in the order of `profile_ranges`."""
@@ -126,11 +133,12 @@ class Domain(ABC):
     def span(self, part: Part, radius: float = 0.0) -> tuple[Floats, Floats]:
         """Return the corners of the cuboid about a part, less what flat walls deny a sphere's centre."""
         margin = radius * ~self.periodic
-        return np.clip(part.low, margin, self.size - margin), np.clip(part.high, margin, self.size - margin)
+        low, high = self.low + margin, self.high - margin
+        return np.clip(part.low, low, high), np.clip(part.high, low, high)
 
     def uniform_in(self, rng: np.random.Generator, part: Part, radius: float, count: int) -> Floats:
         """Draw the centres of spheres uniformly from a part, inside all the walls."""
-        return self.uniform(rng, *self.span(part, radius), radius, count, part if part.rounding else None)
+        return self.uniform(rng, *self.span(part, radius), radius, count, None if part.is_cuboid else part)
 
     def uniform(
         self,
@@ -176,5 +184,5 @@ class Domain(ABC):
     def wrap(self, position: Floats) -> tuple[Floats, Floats]:
         """Return the positions folded into the box, and their images: position = wrapped + image × size."""
         image = np.floor(position / self.size) * self.periodic
-        highest = np.where(self.periodic, np.nextafter(self.size, 0), self.size)
-        return np.clip(position - image * self.size, 0, highest), image
+        highest = np.where(self.periodic, np.nextafter(self.size, 0), self.high)
+        return np.clip(position - image * self.size, self.low, highest), image

@@ -6,26 +6,21 @@ does not include the compartments within it. A plain box is a layout with one lo
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.geometry.cuboid import mirror
 from crowdfree.geometry.domain import MOST_REDRAWS, Domain
+from crowdfree.geometry.facets import Facets
+from crowdfree.geometry.meshes.scales import slowest_mode
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Face, Hull, Patch
-from crowdfree.geometry.vectors import dot, squared_length
+from crowdfree.geometry.patches import Face, Hull, Patch, Shell
+from crowdfree.geometry.vectors import LATTICE, lattice
 from crowdfree.geometry.zones import Zones
 
 OUTSIDE = -1  # in place of the volume beyond the wall
-MOST_BOUNCES = 1000  # in one move; the move back has as many, so rejecting both keeps the density flat
-LATTICE = 2**18  # the evenly spread points by which an area or a profile is measured
 QUADRATURE_ERROR = 1e-4  # of a volume that is summed from chords. A smaller difference of two counts as 0.
-
-Walls = tuple[
-    Floats, Floats
-]  # the low and the high flat walls [particle, axis]; infinite where there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +37,7 @@ class Layout:
     @cached_property
     def whole(self) -> Part:
         """The cuboid of the whole box."""
-        return Part.between(np.zeros(3), self.box.size)
+        return Part.between(self.box.low, self.box.high)
 
     def dimensions(self, location: int) -> int:
         """Return 2 for a membrane and 3 for a volume."""
@@ -61,28 +56,47 @@ class Layout:
                     found[volume].append((patch, side))
         return found
 
-    def hulls(self, volume: int) -> list[tuple[Hull, int]]:
+    def hulls(self, volume: int) -> list[tuple[Shell, int]]:
         """Return those of a volume's `borders` that are the surfaces of compartments."""
         found = ((self.patches[patch], side) for patch, side in self.borders(volume) if self.inner[patch])
-        return [(hull, side) for hull, side in found if isinstance(hull, Hull)]
+        return [(hull, side) for hull, side in found if isinstance(hull, Shell)]
+
+    def meshes(self, location: int) -> list[tuple[Facets, int]]:
+        """Return those of a volume's `borders` that are meshes. A membrane has none."""
+        return self._meshes[location]
+
+    @cached_property
+    def _meshes(self) -> list[list[tuple[Facets, int]]]:
+        found = ([(self.patches[patch], side) for patch, side in each] for each in self._borders)
+        return [[(patch, side) for patch, side in each if isinstance(patch, Facets)] for each in found]
 
     def fills_box(self, location: int) -> bool:
-        """Return whether a location is all the volume of the box."""
-        return location == 0 and not self.hulls(0)
+        """Return whether a location is all the volume of a cuboid, a sphere or a capsule."""
+        return location == 0 and not (self.hulls(0) or self.meshes(0))
 
-    def hull_of(self, location: int) -> Hull | None:
-        """Return the hull on which a membrane lies or which encloses a volume, or None for flat walls."""
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has one location, which `fills_box`."""
+        return len(self.names) == 1 and self.fills_box(0)
+
+    def hull_of(self, location: int) -> Shell | None:
+        """Return the shell on which a membrane lies or which encloses a volume, or None for flat walls."""
         first = [
             self.patches[patch] for patch in self.patches_of(location)[:1] if self.outer[patch] != location
         ]
-        return first[0] if first and isinstance(first[0], Hull) else None
+        return first[0] if first and isinstance(first[0], Shell) else None
 
     def width(self, location: int) -> float:
         """Return how far a location is across, where that is least.
 
-        A volume that is only a gap between compartments counts as three times as wide as that gap.
+        A volume that is only a gap between compartments counts as three times as wide as that gap, and so
+        does a neck that limits diffusion.
         """
-        if hull := self.hull_of(location):
+        if isinstance(hull := self.hull_of(location), Facets):
+            mesh = hull.mesh
+            neck = slowest_mode(mesh, location not in self.membranes).neck
+            across = min(float(hull.part.sides.min()), 3 * neck, 6 * mesh.volume / mesh.area)
+        elif hull:
             across = 2 * hull.radius
         else:
             faces = [self.patches[patch] for patch in self.membranes.get(location, ())]
@@ -91,6 +105,16 @@ class Layout:
         if any(side < 0 for _, side in self.borders(location)):
             return min(across, 6 * self.measure(location) / self.area(self.patches_of(location)))
         return across
+
+    def longest_way(self, location: int) -> float:
+        """Return the length of a straight tube that diffusion evens out as slowly as a location.
+
+        That is its longest side, but for a mesh whose necks and bends make it longer.
+        """
+        low, high = self.span(location, self.whole)
+        if isinstance(hull := self.hull_of(location), Facets):
+            return max(float((high - low).max()), slowest_mode(hull.mesh, location not in self.membranes).way)
+        return float((high - low).max())
 
     def patches_of(self, location: int) -> tuple[int, ...]:
         """Return the patches that make up a membrane, or that bound a volume."""
@@ -107,16 +131,44 @@ class Layout:
         """
         if location in self.membranes:
             return self.area(self.membranes[location], part)
-        if (key := (location, part or self.whole, clearance)) not in self._measures:
+        if (key := (location, part or self.whole, clearance)) in self._measures:
+            return self._measures[key]
+        if (self.meshes(location) or key[1].mesh) and (key[1] != self.whole or clearance):
+            self._measures[key] = float(self._sampled(Zones(), location, clearance, key[1])[0])
+        else:
             terms = [self.box.volume_of([key[1]], clearance)] if location == 0 else []
             terms += [
-                side * self.box.volume_of([key[1], hull.part.grown(-side * clearance)])
+                side
+                * (
+                    hull.part.volume
+                    if self.meshes(location)
+                    else self.box.volume_of([key[1], hull.part.grown(-side * clearance)])
+                )
                 for hull, side in self.hulls(location)
-                if side * clearance < hull.radius
+                if isinstance(hull, Facets) or side * clearance < hull.radius
             ]
             noise = QUADRATURE_ERROR * max(terms, default=0) * (key[1] != self.whole)
             self._measures[key] = sum(terms) if sum(terms) > noise else 0.0
         return self._measures[key]
+
+    def _sampled(self, zones: Zones, volume: int, clearance: float, within: Part) -> Floats:
+        """Return `zone_measures` by counting the points of lattices."""
+        (low, high), whole = self.span(volume, within), self.span(volume, self.whole)
+
+        def count(points: Floats) -> Bools:
+            return self.holds(volume, points) & self.box.is_in(within, points)
+
+        def is_clear(points: Floats) -> Bools:
+            return self.holds(volume, points, clearance)
+
+        found = zones.sampled_volumes(self.box, low, high, count, is_clear if clearance else None)
+        if np.array_equal([low, high], whole):  # the exact volume then takes out most of the error
+            found *= self.measure(volume) / ((high - low).prod() * len(self.lattice(volume)[0]) / LATTICE)
+        return found
+
+    @cached_property
+    def _lattices(self) -> dict[int, tuple[Floats, Floats]]:
+        return {}
 
     @cached_property
     def _measures(self) -> dict[object, float]:
@@ -128,8 +180,10 @@ class Layout:
         if part is None or part == self.whole:
             return sum(each.area for each in pieces)
         if (patches, part) not in self._measures:
+            sample = lattice(2, LATTICE // 8 if part.mesh else LATTICE)
             self._measures[patches, part] = sum(
-                each.area_about(part) * float(self.box.is_in(part, each.points(_lattice(2), part)).mean())
+                each.area_about(part)
+                * (part.is_group or float(self.box.is_in(part, each.points(sample, part)).mean()))
                 for each in pieces
                 if each.area_about(part)
             )
@@ -157,6 +211,8 @@ class Layout:
             weights = weights * self.box.is_in(within or self.whole, points)
             return np.bincount(zones.index(self.box, points), weights, len(zones)).astype(float)
         around = [within] if within else []
+        if self.meshes(location) or any(each.mesh for each in (*around, *zones.parts)):
+            return self._sampled(zones, location, clearance, within or self.whole)
         terms = [zones.volumes(self.box, clearance, around)] if location == 0 else []
         terms += [
             side * zones.volumes(self.box, 0.0, [*around, hull.part.grown(-side * clearance)])
@@ -169,34 +225,39 @@ class Layout:
         """Return points spread evenly over a location, and the area or volume that each stands for."""
         if location in self.membranes:
             patches = [self.patches[patch] for patch in self.membranes[location]]
-            points = np.concatenate([each.points(_lattice(2), self.whole) for each in patches])
+            points = np.concatenate([each.points(lattice(2), self.whole) for each in patches])
             return points, np.repeat([each.area / LATTICE for each in patches], LATTICE)
-        low, high = self.span(location, self.whole)
-        points = low + _lattice(3) * (high - low)
-        points = points[self.holds(location, points)]
-        return points, np.full(len(points), self.measure(location) / len(points))
+        if location not in self._lattices:
+            low, high = self.span(location, self.whole)
+            points = low + lattice(3) * (high - low)
+            points = points[self.holds(location, points)]
+            self._lattices[location] = points, np.full(len(points), self.measure(location) / len(points))
+        return self._lattices[location]
 
     def holds(self, location: int, position: Floats, radius: Floats | float = 0.0) -> Bools:
         """Return whether each sphere is wholly in a volume, or each centre lies on a membrane."""
         if location in self.membranes:
             within = self.box.periodic | (
-                (position >= -self.slack) & (position <= self.box.size + self.slack)
+                (position >= self.box.low - self.slack) & (position <= self.box.high + self.slack)
             )
-            depths = [np.abs(self.patches[patch].depth(position)) for patch in self.membranes[location]]
-            return (np.min(depths, axis=0) <= self.slack) & within.all(axis=1)
+            is_on = [
+                self.patches[patch].is_within(position, self.slack) for patch in self.membranes[location]
+            ]
+            return np.any(is_on, axis=0) & within.all(axis=1)
         inside = np.ones(len(position), bool)
         for patch, side in self.borders(location):
-            inside &= side * self.patches[patch].depth(position) >= radius
+            inside &= self.patches[patch].keeps(side, position, radius)
         return inside
 
-    @property
+    @cached_property
     def slack(self) -> float:
         """How far rounding errors can put a position off a membrane."""
-        return 1e-9 * float(self.box.size.max())
+        return 1e-9 * float(np.abs([self.box.low, self.box.high]).max())
 
     def patch_of(self, membrane: int, position: Floats) -> Ints:
         """Return the patch of a membrane that is nearest to each position."""
-        patches = np.array(self.membranes[membrane])
+        if len(patches := np.array(self.membranes[membrane])) == 1:
+            return np.full(len(position), patches[0])
         return patches[np.argmin([np.abs(self.patches[each].depth(position)) for each in patches], axis=0)]
 
     def onto(self, membrane: int, position: Floats) -> Floats:
@@ -209,11 +270,12 @@ class Layout:
     def pull_inside(self, location: int, position: Floats, radius: Floats) -> Floats:
         """Move spheres that stick out through a curved border straight back, or centres onto a membrane."""
         if location in self.membranes:
-            return self.onto(location, np.where(self.box.periodic, position, position.clip(0, self.box.size)))
+            return self.onto(
+                location, np.where(self.box.periodic, position, position.clip(self.box.low, self.box.high))
+            )
         for patch, side in self.borders(location):
-            if isinstance(hull := self.patches[patch], Hull):
-                lack = np.maximum(radius + 1e-12 * hull.radius - side * hull.depth(position), 0)
-                position = position + (side * lack)[:, None] * hull.inward(position)
+            if isinstance(hull := self.patches[patch], Shell):
+                position = hull.pulled_to(side, position, radius)
         return position
 
     def on_patches(
@@ -255,148 +317,26 @@ class Layout:
             )
         return found
 
-    def move(
-        self,
-        location: int,
-        position: Floats,
-        displacement: Floats,
-        radius: Floats,
-        walls: Walls | None = None,
-    ) -> tuple[Floats, Bools]:
-        """Return where moves end within a location, and which are allowed. The others end where they began.
-
-        On a membrane, only the part of a displacement that lies along it counts. In a volume, every border
-        mirrors a move. `walls` are the flat ones for each centre, if they are not just those of the box.
-        """
-        hull, everywhere = self.hull_of(location), np.ones(len(position), bool)
-        if location in self.membranes and hull:
-            return hull.slide(position, hull.tangent(position, displacement)), everywhere
-        if location in self.membranes:
-            return self._over_faces(location, position, displacement)
-        margin = np.where(self.box.periodic, -np.inf, radius[:, None])
-        low, high = walls or (margin, self.box.size - margin)
-        if hull or self.hulls(location):
-            return self._bounce(location, position, displacement * (low < high), radius, (low, high))
-        end = position + displacement
-        return mirror(end, low, high) if np.isfinite(low).any() else end, everywhere
-
-    def _bounce(
-        self, volume: int, start: Floats, move: Floats, radius: Floats, walls: Walls
-    ) -> tuple[Floats, Bools]:
-        """Follow moves as billiard balls would go. An end is returned only once it is found to be inside."""
-        surfaces = ((self.patches[patch], side) for patch, side in self.borders(volume))
-        hulls = [(hull, side) for hull, side in surfaces if isinstance(hull, Hull)]
-        (low, high), at, move = walls, start.copy(), move.copy()
-
-        def is_inside(end: Floats) -> Bools:
-            inside = ((low <= end) & (end <= high)).all(axis=1)
-            return inside & np.all([side * hull.depth(end) >= radius for hull, side in hulls], axis=0)
-
-        # A path can have met a border only if it ends outside, or starts near a compartment within.
-        length, is_clear = np.sqrt(squared_length(move)), is_inside(at + move)
-        for hull in (hull for hull, side in hulls if side < 0):
-            is_clear &= -hull.depth(at) - radius > length
-        pending = np.flatnonzero(~is_clear & (length > 0))
-        for _ in range(MOST_BOUNCES):
-            if not len(pending):
-                break
-            here, heading = at[pending], move[pending]
-            ahead = np.where(heading > 0, high[pending], low[pending]) - here
-            times = [*np.divide(ahead, heading, out=np.full_like(ahead, np.inf), where=heading != 0).T]
-            times += [_time_to(*border, here, heading, radius[pending]) for border in hulls]
-            hit, time = np.argmin(times, axis=0), np.min(times, axis=0).clip(0, 1)
-            at[pending] += time[:, None] * heading
-            move[pending] *= 1 - time[:, None]
-            pending, hit = pending[time < 1], hit[time < 1]
-            move[pending[hit < 3], hit[hit < 3]] *= -1
-            for number, (hull, side) in enumerate(hulls, 3):
-                own = pending[hit == number]
-                normal = side * hull.inward(at[own]) * (low < high)[own]
-                outward = dot(move[own], normal).clip(max=0) / squared_length(normal).clip(min=1e-300)
-                move[own] -= 2 * outward[:, None] * normal
-        allowed = is_inside(end := at + move) | (length == 0)
-        allowed[pending] = False
-        return np.where(allowed[:, None], end, start), allowed
-
-    def _over_faces(self, membrane: int, start: Floats, move: Floats) -> tuple[Floats, Bools]:
-        """Follow moves around the edges at which a membrane goes on, and mirror them where it ends."""
-        size, is_covered = self.box.size, np.zeros((3, 2), bool)
-        normal_of = np.zeros(len(self.patches), np.int64)
-        for patch in self.membranes[membrane]:
-            face = self.patches[patch]
-            assert isinstance(face, Face)
-            is_covered[face.axis, int(face.is_upper)], normal_of[patch] = True, face.axis
-        at, normal = start.copy(), normal_of[self.patch_of(membrane, start)]
-        move, pending = move * (np.arange(3) != normal[:, None]), np.arange(len(at))
-        for _ in range(MOST_BOUNCES):
-            heading = move[pending]
-            ahead = np.where(heading > 0, size, 0) - at[pending]
-            times = np.divide(
-                ahead, heading, out=np.full_like(ahead, np.inf), where=(heading != 0) & ~self.box.periodic
-            )
-            axis, time = times.argmin(axis=1), times.min(axis=1).clip(0, 1)
-            at[pending] += time[:, None] * heading
-            move[pending] *= 1 - time[:, None]
-            if not len(pending := pending[time < 1]):
-                break
-            axis = axis[time < 1]
-            rest, old = move[pending, axis], normal[pending]
-            turns = is_covered[axis, (rest > 0).astype(int)]
-            move[pending, old] = turns * np.abs(rest) * np.where(at[pending, old] > 0, -1, 1)
-            at[pending, axis], move[pending, axis] = size[axis] * (rest > 0), -rest * ~turns
-            normal[pending] = np.where(turns, axis, old)
-        allowed = ~np.isin(np.arange(len(at)), pending)
-        return np.where(allowed[:, None], np.where(self.box.periodic, at, at.clip(0, size)), start), allowed
-
-
-def _time_to(hull: Hull, side: int, at: Floats, move: Floats, radius: Floats) -> Floats:
-    """Return the share of each move after which its sphere runs into a hull, or infinity."""
-    enters, leaves = hull.crossings(at, move, hull.radius - side * radius)
-    if side > 0:
-        return np.where(enters < leaves, leaves, 0.0)  # a start may be a rounding error beyond the wall
-    return np.where((enters < leaves) & (dot(move, hull.inward(at)) > 0), enters, np.inf)
-
-
-@cache
-def _lattice(dimensions: int) -> Floats:
-    """Return LATTICE points of the unit square or cube, at irrational strides along all axes but one."""
-    strides = [
-        1 / LATTICE,
-        *([0.6180339887498949] if dimensions == 2 else [0.7548776662466927, 0.5698402909980532]),
-    ]
-    return np.outer(np.arange(LATTICE) + 0.5, strides) % 1
-
-
-def clearance(first: Patch, second: Patch) -> float:
-    """Return the narrowest gap between two patches, which is negative if they cross.
-
-    Faces that meet in an edge have none between them, and give infinity.
-    """
-    if isinstance(first, Hull) and isinstance(second, Hull):
-        beside = first.distance_to(second) - first.radius - second.radius
-        return max(beside, first.clearance_in(second), second.clearance_in(first))
-    face, other = (first, second) if isinstance(first, Face) else (second, first)
-    assert isinstance(face, Face)
-    if isinstance(other, Hull):
-        return float(face.depth(np.array([other.part.low, other.part.high])).min())
-    return float(face.box.size[face.axis]) if isinstance(other, Face) and other.axis == face.axis else np.inf
-
 
 def lay_out(box: Domain, compartments: dict[str, Part], membranes: dict[str, tuple[str, ...]]) -> Layout:
     """Return the layout of these compartments, which do not cross, and of membranes on the named surfaces.
 
     A surface is "wall", a face such as "z-", or a compartment. One that does not exist is left out.
     """
-    wall: list[Patch] = [
-        Face(box, axis, up) for axis in range(3) if not box.periodic[axis] for up in (False, True)
-    ]
-    if box.rounded:
-        wall = [Hull(box, Part.between(np.zeros(3), box.size, box.size[1] / 2))]
-    hulls = [Hull(box, part) for part in compartments.values()]
 
-    def parent(capsule: Hull) -> int:
-        around = [each for each in hulls if each.radius > capsule.radius and capsule.clearance_in(each) >= 0]
-        return 1 + hulls.index(min(around, key=lambda each: each.radius)) if around else 0
+    def shell(part: Part) -> Shell:
+        return (Facets if part.mesh else Hull)(box, part)
+
+    faces = [Face(box, axis, up) for axis in range(3) if not box.periodic[axis] for up in (False, True)]
+    wall: list[Patch] = [*faces] if box.solid.is_cuboid else [shell(box.solid)]
+    hulls = list(map(shell, compartments.values()))
+
+    def parent(hull: Shell) -> int:
+        point = hull.points(np.full((1, 2), 0.4), hull.part)
+        around = [
+            each for each in hulls if each.part.volume > hull.part.volume and each.keeps(1, point, 0.0)[0]
+        ]
+        return 1 + hulls.index(min(around, key=lambda each: each.part.volume)) if around else 0
 
     surfaces = [{"wall", getattr(patch, "name", "")} for patch in wall] + [{name} for name in compartments]
     return Layout(

@@ -85,7 +85,7 @@ def _by_trees(box: Domain, a: Floats, reach_a: Floats, b: Floats, reach_b: Float
         With a tree for each class, a few large spheres do not widen the search for all.
         """
         classes = size_classes(reach)
-        wrapped = box.wrap(position)[0]
+        wrapped = box.wrap(position)[0] - box.low
         period = np.where(box.periodic, box.size, 3 * box.size)  # too long for images to meet across walls
         by_class = []
         for size_class in np.flatnonzero(np.bincount(classes)):

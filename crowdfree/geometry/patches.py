@@ -1,8 +1,9 @@
-"""The smooth pieces of surface that membranes are made of: a face of the box, or a *hull*.
+"""The pieces of surface that membranes are made of: a face of the box, or a closed *shell*.
 
-A hull is the surface of a sphere or a capsule. A patch has an inside and an outside, and the inside of a face
-is the box. A position's *foot* is the nearest point of the patch, and its *depth* is its distance from there,
-which is negative outside. Positions may be unwrapped, and what is returned lies in the same periodic image.
+A shell is a *hull*, which is the surface of a sphere or a capsule, or else a mesh: see `facets`. A patch has
+an inside and an outside, and the inside of a face is the box. A position's *foot* is the nearest point of the
+patch, and its *depth* is its distance from there, which is negative outside. Positions may be unwrapped, and
+what is returned lies in the same periodic image.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from crowdfree.arrays import Floats
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.vectors import dot, squared_length
@@ -22,7 +23,7 @@ SHORT_SLIDE = 0.02  # of a radius: kernels follow the tangent for a step up to t
 
 @dataclass(frozen=True, eq=False)
 class Patch(ABC):
-    """One smooth surface in `box`. A mesh would be another subclass."""
+    """One surface in `box`. A `side` of it is 1 for the inside, and −1 for the outside."""
 
     box: Domain
 
@@ -48,9 +49,34 @@ class Patch(ABC):
     def foot(self, position: Floats) -> Floats:
         """Return the foot of each position."""
 
-    @abstractmethod
+    def keeps(self, side: int, position: Floats, radius: Floats | float) -> Bools:
+        """Return whether each sphere lies wholly on a side."""
+        return side * self.depth(position) >= radius
+
+    def is_within(self, position: Floats, distance: Floats | float) -> Bools:
+        """Return whether each position is within a distance of it."""
+        return np.abs(self.depth(position)) <= distance
+
+    def layer(self, side: int, position: Floats, radius: float, depth: float) -> tuple[Ints, Floats, Floats]:
+        """Return the indices of the spheres on a side that are within a `depth` of touching it.
+
+        Each comes with its foot and a weight. Over the whole layer, the weights add up to the area times the
+        depth.
+        """
+        own = np.flatnonzero(np.abs(self.depth(position)) - radius < depth)
+        return own, self.foot(position[own]), 1 / self.stretch(position[own])
+
     def stretch(self, position: Floats) -> Floats:
         """Return the area of the parallel surface through each position, per area of the patch."""
+        return np.ones(len(position))
+
+    def apart(self, a: Floats, b: Floats, most: float) -> Floats:
+        """Return how far apart pairs of positions on it count as being. From `most` on it may be infinite."""
+        return np.sqrt(self.box.distance_squared(a, b))
+
+    def between(self, a: Floats, b: Floats, weight: float) -> Floats:
+        """Return its points at a share of the way from a to b."""
+        return self.foot(b if weight == 1 else a + weight * self.box.separation(a, b))
 
     @abstractmethod
     def points(self, square: Floats, within: Part) -> Floats:
@@ -114,9 +140,6 @@ class Face(Patch):
     def foot(self, position: Floats) -> Floats:
         return np.where(np.arange(3) == self.axis, self.level, position)
 
-    def stretch(self, position: Floats) -> Floats:
-        return np.ones(len(position))
-
     def points(self, square: Floats, within: Part) -> Floats:
         low, high = (corner[self.lateral] for corner in self.box.span(within))
         position = np.full((len(square), 3), self.level)
@@ -134,10 +157,32 @@ class Face(Patch):
 
 
 @dataclass(frozen=True, eq=False)
-class Hull(Patch):
-    """The surface of a sphere or a capsule. It lies at one distance from a *core*: a point or a line."""
+class Shell(Patch):
+    """The closed surface of a part."""
 
     part: Part
+
+    @property
+    @abstractmethod
+    def mean_curvature(self) -> float:
+        """The mean over its area of the mean of its two curvatures."""
+
+    @abstractmethod
+    def first_hits(self, side: int, start: Floats, move: Floats, radius: Floats) -> tuple[Floats, Floats]:
+        """Return the share of each move after which it is mirrored on a side, and the inward normal there.
+
+        The share is 1 or more if it is not.
+        """
+
+    def pulled_to(self, side: int, position: Floats, radius: Floats) -> Floats:
+        """Move the spheres that stick out of a side straight back."""
+        lack = np.maximum(radius + 1e-12 * self.radius - side * self.depth(position), 0)
+        return position + (side * lack)[:, None] * self.inward(position)
+
+
+@dataclass(frozen=True, eq=False)
+class Hull(Shell):
+    """The surface of a sphere or a capsule. It lies at one distance from a *core*: a point or a line."""
 
     @cached_property
     def axis(self) -> int:
@@ -182,7 +227,6 @@ class Hull(Patch):
 
     @property
     def mean_curvature(self) -> float:
-        """The mean over its area of the mean of its two curvatures."""
         return (self.radius + self.half_length / 2) / (self.radius + self.half_length) / self.radius
 
     def stretch(self, position: Floats) -> Floats:
@@ -234,6 +278,14 @@ class Hull(Patch):
             move[pending], cap[pending] = (1 - share) * (shift + turned), np.sign(axial)
             pending = pending[share[:, 0] < 1]
         return self.foot(position + at - start)
+
+    def first_hits(self, side: int, start: Floats, move: Floats, radius: Floats) -> tuple[Floats, Floats]:
+        enters, leaves = self.crossings(start, move, self.radius - side * radius)
+        if side > 0:
+            time = np.where(enters < leaves, leaves, 0.0)  # a start may be a rounding error beyond the wall
+        else:
+            time = np.where((enters < leaves) & (dot(move, self.inward(start)) > 0), enters, np.inf)
+        return time, self.inward(start + time.clip(0, 1)[:, None] * move)
 
     def crossings(self, position: Floats, move: Floats, radius: Floats) -> tuple[Floats, Floats]:
         """Return the shares of each move at which its line enters and leaves the capsule of this `radius`.

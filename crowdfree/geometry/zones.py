@@ -1,7 +1,7 @@
 """Cut the box into zones, in each of which the same regions overlap."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -10,8 +10,12 @@ import numpy as np
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.parts import Part
+from crowdfree.geometry.vectors import LATTICE, lattice
 
 SLIVER = 3e-4  # a piece with a smaller share of the volume that it is cut from is lost in the quadrature
+MOST_TRIED = 30_000  # of the points of a lattice, for their distance from a mesh
+
+Test = Callable[[Floats], Bools]  # of positions
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,12 @@ class Zones:
     @classmethod
     def of(cls, box: Domain, regions: Sequence[Part]) -> "Zones":
         """Return the zones of `regions`. The faces of the cuboids among them make the grid."""
-        faces = [corner for region in regions if not region.rounding for corner in (region.low, region.high)]
+        faces = [corner for region in regions if region.is_cuboid for corner in (region.low, region.high)]
         cuts = tuple(
-            np.array(sorted({face[axis] for face in faces} - {0.0, side}))
-            for axis, side in enumerate(box.size)
+            np.array(sorted({face[axis] for face in faces} - {box.low[axis], box.high[axis]}))
+            for axis in range(3)
         )
-        return cls(cuts, tuple(dict.fromkeys(region for region in regions if region.rounding)))
+        return cls(cuts, tuple(dict.fromkeys(region for region in regions if not region.is_cuboid)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,7 +60,9 @@ class Zones:
 
     def edges(self, box: Domain) -> list[Floats]:
         """Return the cuts along each axis, with the two ends of the box added."""
-        return [np.concatenate([[0], cuts, [side]]) for cuts, side in zip(self.cuts, box.size, strict=True)]
+        return [
+            np.concatenate([[box.low[axis]], cuts, [box.high[axis]]]) for axis, cuts in enumerate(self.cuts)
+        ]
 
     def cells(self, box: Domain) -> tuple[Floats, Floats]:
         """Return the low and the high corners of the cells, as [cell, axis]."""
@@ -65,6 +71,19 @@ class Zones:
 
     def volumes(self, box: Domain, clearance: float = 0.0, within: Sequence[Part] = ()) -> Floats:
         """Return the volume that each zone has in all of `within`, and inside the walls by `clearance`."""
+        if any(part.mesh for part in (box.solid, *self.parts, *within)):
+
+            def is_inside(points: Floats) -> Bools:
+                return np.all([box.holds(points, 0.0), *(each.covers(points) for each in within)], axis=0)
+
+            def is_clear(points: Floats) -> Bools:
+                margin = clearance * ~box.periodic
+                is_off_faces = (points >= box.low + margin) & (points <= box.high - margin)
+                return is_off_faces.all(axis=1) & box.holds(points, clearance)
+
+            low = np.max([each.low for each in (box.solid, *within)], axis=0)
+            high = np.min([each.high for each in (box.solid, *within)], axis=0)
+            return self.sampled_volumes(box, low, high, is_inside, is_clear if clearance else None)
         (low, high), rounded = self.cells(box), [part for part in within if part.rounding]
         for part in within:
             low, high = np.maximum(low, part.low), np.minimum(high, part.high)
@@ -73,6 +92,34 @@ class Zones:
             around = [Part.between(low[cell], high[cell]), *rounded]
             for pattern, volume in self._by_pattern(box, around, clearance).items():
                 volumes[pattern, cell] = volume
+        return volumes.ravel()
+
+    def sampled_volumes(
+        self, box: Domain, low: Floats, high: Floats, is_inside: Test, is_clear: Test | None
+    ) -> Floats:
+        """Return the volume that each zone has between two corners, where the tests hold, by counting points.
+
+        Each zone gets a lattice in the smallest cuboid that is known to hold it. `is_clear` is taken to be
+        slow and mostly true, and is tried on some of the points only.
+        """
+        cell_low, cell_high = self.cells(box)
+        count = max(LATTICE // 2 ** (len(cell_low) - 1).bit_length(), LATTICE // 64)
+        volumes = np.zeros((self.shape[0], len(cell_low)))
+        for cell, (bit, part) in product(range(len(cell_low)), enumerate([None, *self.parts], -1)):
+            first = np.maximum(np.maximum(low, cell_low[cell]), part.low if part else low)
+            sides = np.minimum(np.minimum(high, cell_high[cell]), part.high if part else high) - first
+            if (sides > 0).all():
+                points = first + lattice(3, count) * sides
+                points = points[is_inside(points)]
+                pattern = Zones(parts=self.parts).index(box, points)
+                is_own = pattern & -pattern == (2**bit if part else 0)  # by the lowest bit
+                points, pattern = points[is_own], pattern[is_own]
+                found = np.bincount(pattern, minlength=self.shape[0]) * sides.prod() / count
+                if is_clear and len(points):
+                    tried = slice(None, None, 1 + len(points) // MOST_TRIED)
+                    lost = np.bincount(pattern[tried], ~is_clear(points[tried]), self.shape[0])
+                    found *= 1 - lost / np.bincount(pattern[tried], minlength=self.shape[0]).clip(1)
+                volumes[:, cell] += found
         return volumes.ravel()
 
     def _by_pattern(self, box: Domain, around: list[Part], clearance: float) -> dict[int, float]:

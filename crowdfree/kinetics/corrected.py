@@ -9,7 +9,7 @@ from crowdfree.kinetics.born_together import AmongCrowders, BornTogether, as_one
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.walls import OpenShares, mean_share
-from crowdfree.scenario.reactions import Direction, Side, side
+from crowdfree.scenario.reactions import Direction, Meeting, Side, side
 from crowdfree.scenario.schema import Scenario
 
 WIDENING_SHARE = 0.9  # below this open share, a distance is chosen for the higher constant that it calls for
@@ -140,7 +140,14 @@ class CorrectedKinetics(Kinetics):
                     each, self.patches(each), self.moving_pair(pair).core, self.distance(each)
                 )
                 shares = own * shares if len(shares) == 1 else own.mean() * shares
-        return shares
+        ways = (direction, *self.inverses(direction)[:1])
+        in_layers = [each for each in ways if self.meeting(each) == Meeting.AT_SURFACE]
+        depths = {each.equation.reactants[0]: self.distance(each) for each in in_layers}
+        return (
+            shares * self._walls.of_layers(direction, self.patches(direction)[0], depths)
+            if depths
+            else shares
+        )
 
     def _probabilities(self, reactants: Side, continuum: bool = False) -> Floats:
         """Solve a pair without walls to see at what separations it reacts, and then again with them."""

@@ -22,6 +22,7 @@ from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.scenario.amounts import (
     body_count,
+    corners,
     domain_of,
     has_exact_times,
     likely_count,
@@ -104,15 +105,15 @@ def _thickness(scenario: Scenario, name: str, region: Region | None) -> float:
 
     On a membrane it is the area over the rim.
     """
-    part, size = part_of(region, scenario.box), np.array(scenario.box.size)
+    part, (low, high) = part_of(region, scenario.box), corners(None, scenario.box)
     if lives_on_membrane(scenario, name):
         layout = layout_of(scenario)
         return layout.spot_radius(layout.membranes[locations_of(scenario, [name])[0]], part) / 2
     own = home_size(scenario, name, region)
     if scenario.species[name].location and fills_home(scenario, name, region):
         return math.inf
-    if 0 < own < 0.999 * region_volume(region, scenario.box):
-        # Compartments cut it, so its open area is measured by adding a layer that is thin beside the rest.
+    if own and (part.mesh or own < 0.999 * region_volume(region, scenario.box)):
+        # It is a mesh or compartments cut it, so its open area is measured by adding a thin layer.
         location, thickness = locations_of(scenario, [name])[0], float(part.sides.min())
         for _ in range(3):
             added = layout_of(scenario).measure(location, part.grown(layer := 0.05 * thickness)) - own
@@ -120,7 +121,7 @@ def _thickness(scenario: Scenario, name: str, region: Region | None) -> float:
                 return math.inf
             thickness = min(thickness, measured := layer * own / added)
         return measured
-    is_open_below, is_open_above = np.greater(part.low, 0), np.less(part.high, size)
+    is_open_below, is_open_above = np.greater(part.low, low), np.less(part.high, high)
     faces = is_open_below.astype(int) + is_open_above
     if part.rounding:
         return part.rounding / 3
@@ -167,7 +168,7 @@ def _absorbs(kinetics: Kinetics, course: Forecast | None, clamp: Clamp, diffusio
             fluxes = (network.fluxes(constants, row) for row in counts[:: len(counts) // 20 + 1])
             gains = [network.change[own] @ each[network.channel[own]] for each in fluxes]
         # About the time to reach the clamp: across the cell, or to a small sphere.
-        way = max(box.size) ** 2 / 3
+        way = max(*box.size, layout_of(scenario).longest_way(locations_of(scenario, [name])[0])) ** 2 / 3
         if not kinetics.is_bound(name):
             way = max(way, volume / (12 * math.pi * _thickness(scenario, name, clamp.region)))
         count = max(count, float(np.nan_to_num(gains).max()) * way / diffusion)

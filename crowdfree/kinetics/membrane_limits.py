@@ -12,9 +12,10 @@ from functools import cache
 import numpy as np
 
 from crowdfree.errors import Problem
+from crowdfree.geometry.facets import Facets
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Hull
+from crowdfree.geometry.patches import Shell
 from crowdfree.kinetics.clouds import VISIBLE_WIDTH, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
@@ -175,7 +176,7 @@ def _sinks(
             continue
         surface, where = layout.patches[patches[0]], _named(layout, patches[0])
         mean = sum(each * layout.area(patches, part) for part, each in by_part.items()) / layout.area(patches)
-        if mean and isinstance(surface, Hull):
+        if mean and isinstance(surface, Shell):
             error = SINK_ERROR * surface.mean_curvature * surface.radius
             error /= 1 + HALF_SINK * diffusion[name] / (mean * surface.radius)
             length = surface.radius * math.sqrt(MOST_SINK_ERROR / error)
@@ -264,7 +265,9 @@ def widest_reach(kinetics: Kinetics, direction: Direction) -> float:
     """Return the longest reach of a zone, or depth of a layer, that its membrane and its volume allow."""
     layout, reactants = layout_of(kinetics.scenario), direction.equation.reactants
     widths = map(layout.width, locations_of(kinetics.scenario, reactants))
-    return WIDEST_REACH * min(layout.patches[kinetics.patches(direction)[0]].radius, *widths)
+    surface = layout.patches[kinetics.patches(direction)[0]]
+    # What the bends of a mesh cut off is measured, and made up for.
+    return WIDEST_REACH * min(math.inf if isinstance(surface, Facets) else surface.radius, *widths)
 
 
 def _is_due_to_step(kinetics: Kinetics, direction: Direction, widest: float) -> bool:

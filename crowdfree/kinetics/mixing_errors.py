@@ -169,7 +169,8 @@ class _Assessor:
         is_open = self._layout.box.periodic & (not self._layout.hull_of(location))
         way = float(np.where(is_open, (high - low) / 2, high - low).max())
         is_closed = location in self._layout.membranes and (high > low).all()
-        return way * (1.5 if is_closed else 1)
+        winding = self._layout.longest_way(location)
+        return max(way * (1.5 if is_closed else 1), winding * (winding > (high - low).max()))
 
     def _mixing_time(self, name: str, extent: float = math.inf) -> float:
         """Return the time in which diffusion evens out a species, or brings it to a place of this radius."""

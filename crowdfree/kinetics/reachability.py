@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from crowdfree.errors import Problem
+from crowdfree.geometry.patches import Hull
 from crowdfree.kinetics.continuum import kinetics_of
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.membrane_limits import too_wide
@@ -46,7 +47,7 @@ def _moves_around(kinetics: Kinetics) -> Iterator[Problem]:
     scenario = kinetics.scenario
     for name, species in scenario.species.items():
         hull = layout_of(scenario).hull_of(location_of(scenario, species))
-        if kinetics.is_bound(name) and hull and kinetics.step(name) > hull.radius:
+        if kinetics.is_bound(name) and isinstance(hull, Hull) and kinetics.step(name) > hull.radius:
             fault = f"A move of {name} would be longer than the radius of {species.location}."
             yield Problem("simulation.dt", fault, f"Shorten it{or_auto(scenario.simulation.dt)}.")
 

@@ -13,8 +13,12 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats
+from crowdfree.geometry.facets import Facets
+from crowdfree.geometry.layout import Layout
+from crowdfree.geometry.moves import is_in_sight
+from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Face, Hull
-from crowdfree.geometry.vectors import spiral_directions
+from crowdfree.geometry.vectors import dot, lattice, random_directions, spiral_directions
 from crowdfree.kinetics.products import ProductPlace, place_products
 from crowdfree.kinetics.sites import find_sites
 from crowdfree.scenario.amounts import domain_of, part_of
@@ -26,6 +30,7 @@ SITE_SAMPLE = 1000  # the most sites of a species at which open shares are worke
 LEAST_OPEN_SHARE = 0.05  # a reaction that the walls leave less room is not sped up any further
 LENGTH_RATIO = 1.2  # between the distances at which the room of a pair is worked out
 DIRECTIONS = 512
+SIGHT_LINES = 16_000  # by which the share of a zone or a layer that a mesh hides is measured
 _COSINES = (2 * np.arange(DIRECTIONS) + 1) / DIRECTIONS - 1
 _DIRECTIONS = spiral_directions(_COSINES).T
 
@@ -84,6 +89,11 @@ class OpenShares:
         length = (
             power / (power + 1) * (reach ** (power + 1) - core ** (power + 1)) / (reach**power - core**power)
         )
+        if isinstance(layout.patches[patches[0]], Facets):
+            if len(bound) == 2:  # their distance is taken along the mesh
+                return np.ones(1)
+            ligand = min(reactants, key=bound.__contains__)
+            return self._open_half_balls(bound[0], ligand, direction.table.region, reach)
         if isinstance(hull := layout.patches[patches[0]], Hull):
             is_within = any(layout.side(patches[0], self._location(name)) > 0 for name in reactants)
             return np.array([1 - is_within * min(length * hull.mean_curvature / 2, 0.5)])
@@ -106,6 +116,25 @@ class OpenShares:
         is_edge = ~np.tile(self._box.periodic | (np.abs([each.inward(sites[:1])[0] for each in own]) > 0), 2)
         near = (to_edges / length).clip(0, 1)
         return (1 - is_edge * ((1 - near) / 2 if power == 3 else np.arccos(near) / np.pi)).prod(axis=1)
+
+    def _open_half_balls(self, site: str, ligand: str, region: Region | None, reach: float) -> Floats:
+        """Return the share of the half ball that is in sight of each of a sample of a species' sites."""
+        (patch,), sites = self._layout.membranes[self._location(site)], self._sites(site)
+        part = part_of(region, self._scenario.box)
+        if sites is not None and (is_inside := self._box.is_in(part, sites[:SITE_SAMPLE])).any():
+            sites = sites[:SITE_SAMPLE][is_inside]
+        else:
+            sites = _sample_of(self._layout, patch, part)
+        return _half_balls_in_sight(self._layout, patch, self._location(ligand), reach, sites.tobytes())
+
+    def of_layers(self, direction: Direction, patch: int, depths: dict[str, float]) -> float:
+        """Return the share of the events at a mesh in which molecules at these depths are all in sight."""
+        if not isinstance(self._layout.patches[patch], Facets):
+            return 1.0
+        by_volume = tuple(sorted((self._location(name), depth) for name, depth in depths.items()))
+        return _layers_in_sight(
+            self._layout, patch, part_of(direction.table.region, self._scenario.box), by_volume
+        )
 
     def effect_of_radii(self, direction: Direction) -> float:
         """Return the factor by which it changes a rate that spheres keep their radii from the walls.
@@ -201,7 +230,13 @@ class OpenShares:
         near_wall = ~self._holds(location, sites, max(abs(coordinate) + radius for coordinate, radius in row))
         inside = np.ones((near_wall.sum(), DIRECTIONS), bool)
         for coordinate, radius in row:
-            inside &= self._holds(location, sites[near_wall, None] + coordinate * _DIRECTIONS, radius)
+            ends = sites[near_wall, None] + coordinate * _DIRECTIONS
+            inside &= self._holds(location, ends, radius)
+            if self._layout.meshes(location):
+                starts = np.repeat(sites[near_wall], DIRECTIONS, axis=0)
+                inside &= is_in_sight(self._layout, location, starts, ends.reshape(-1, 3)).reshape(
+                    inside.shape
+                )
         shares = np.ones(len(sites))
         shares[near_wall] = inside.mean(axis=1)
         return shares
@@ -210,6 +245,39 @@ class OpenShares:
         """Return whether spheres lie inside all the walls of a volume, or touch one to within rounding."""
         radius -= ROUNDING * self._box.size.min()
         return self._layout.holds(location, position.reshape(-1, 3), radius).reshape(position.shape[:-1])
+
+
+@lru_cache(maxsize=64)
+def _sample_of(layout: Layout, patch: int, part: Part) -> Floats:
+    """Return points that are spread evenly over what a part has of a patch."""
+    points = layout.patches[patch].points(lattice(2, 64 * SITE_SAMPLE), part)
+    points = points[layout.box.is_in(part, points)]
+    return points[:: len(points) // SITE_SAMPLE + 1]
+
+
+def _are_seen(layout: Layout, volume: int, feet: Floats, ends: Floats) -> Bools:
+    return is_in_sight(layout, volume, feet, ends) & layout.holds(volume, ends)
+
+
+@lru_cache(maxsize=256)
+def _half_balls_in_sight(layout: Layout, patch: int, volume: int, reach: float, sites: bytes) -> Floats:
+    at = np.frombuffer(sites).reshape(-1, 3)
+    each = max(SIGHT_LINES // max(len(at), 1), 1)
+    normal = layout.side(patch, volume) * layout.patches[patch].inward(at).repeat(each, axis=0)
+    at, rng = at.repeat(each, axis=0), np.random.default_rng(0)
+    arms = random_directions(rng, len(at)) * reach * rng.random((len(at), 1)) ** (1 / 3)
+    arms -= 2 * dot(arms, normal).clip(max=0)[:, None] * normal
+    return _are_seen(layout, volume, at, at + arms).reshape(-1, each).mean(axis=1) if len(at) else np.ones(1)
+
+
+@lru_cache(maxsize=256)
+def _layers_in_sight(layout: Layout, patch: int, part: Part, depths: tuple[tuple[int, float], ...]) -> float:
+    at = _sample_of(layout, patch, part).repeat(SIGHT_LINES // SITE_SAMPLE, axis=0)
+    inward, is_seen, rng = layout.patches[patch].inward(at), np.ones(len(at), bool), np.random.default_rng(0)
+    for volume, depth in depths:
+        lift = layout.side(patch, volume) * depth * rng.random((len(at), 1))
+        is_seen &= _are_seen(layout, volume, at, at + lift * inward)
+    return float(is_seen.mean()) if len(at) else 1.0
 
 
 def _mean_clearance(row: Row) -> float:

@@ -119,17 +119,16 @@ def _kinds(scenario: Scenario, layout: Layout, crowders: list[Crowders]) -> Kind
     margin = (radius * ~is_bound)[:, None] * ~box.periodic  # a reflecting wall keeps the whole sphere inside
     parts = {kind: part_of(entry.region, scenario.box) for kind, entry in enumerate(entries)}
     regions = np.array([corners(entry.region, scenario.box) for entry in entries])
-    start_low, start_high = np.maximum(regions[:, 0], margin), np.minimum(regions[:, 1], box.size - margin)
+    first, last = box.low + margin, box.high - margin
+    start_low, start_high = np.maximum(regions[:, 0], first), np.minimum(regions[:, 1], last)
     is_crowder = np.arange(len(entries)) >= len(scenario.species)
     is_walled = (is_crowder & ~is_bound)[:, None]
-    low, high = walls(
-        box, np.where(is_walled, start_low, margin), np.where(is_walled, start_high, box.size - margin)
-    )
+    low, high = walls(box, np.where(is_walled, start_low, first), np.where(is_walled, start_high, last))
     counts = [s.count for s in scenario.species.values()] + [body_count(c, scenario.box) for c in crowders]
     within = {
         kind: part
         for kind, part in parts.items()
-        if part.rounding or (is_bound[kind] and part != layout.whole)
+        if not part.is_cuboid or (is_bound[kind] and part != layout.whole)
     }
     given = {kind: np.array(entry.positions) for kind, entry in enumerate(entries) if entry.positions}
     return Kinds(

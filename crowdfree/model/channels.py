@@ -10,11 +10,9 @@ from crowdfree.kinetics.born_together import as_one_event
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.corrected import CorrectedKinetics
 from crowdfree.kinetics.products import kept_reactants
-from crowdfree.model.reactions import Channel, Daughter, HillFactor, MixedPart, Placing, Shortcut
+from crowdfree.model.reactions import ATTEMPTS, Channel, Daughter, HillFactor, MixedPart, Placing, Shortcut
 from crowdfree.scenario.amounts import part_of
 from crowdfree.scenario.reactions import Direction, Meeting
-
-ATTEMPTS = 30  # of an irreversible reaction at a membrane, to put its products inside their locations
 
 
 def build_channels(kinetics: Kinetics) -> tuple[Channel, ...]:

@@ -12,7 +12,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from crowdfree.arrays import Ints
-from crowdfree.geometry.patches import SHORT_SLIDE
+from crowdfree.geometry.patches import SHORT_SLIDE, Hull
 from crowdfree.model.tables import Model
 
 NO_FAMILY = -1  # of a well-mixed species
@@ -90,4 +90,9 @@ def _way_of_moving(model: Model, species: int) -> Hashable:
     """Return a species' location, whether and when it moves, and whether its moves along a hull are short."""
     location, step = int(model.kinds.location[species]), model.kinds.step[species]
     hull = model.layout.hull_of(location) if location in model.layout.membranes else None
-    return location, bool(step > 0), bool(hull and step < SHORT_SLIDE * hull.radius), model.paces.get(species)
+    return (
+        location,
+        bool(step > 0),
+        bool(isinstance(hull, Hull) and step < SHORT_SLIDE * hull.radius),
+        model.paces.get(species),
+    )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from crowdfree.geometry.facets import Facets
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Hull
@@ -49,9 +50,11 @@ def with_substeps(scenario: Scenario, split: Split, whole: Model, inner: Model) 
 
 def _vicinity(layout: Layout, feature: Feature, reach: float) -> Vicinity:
     if isinstance(feature, Part):
-        low, high = feature.core
+        low, high = feature.core  # that of a mesh is the cuboid around it
         return Vicinity(tuple((low + high) / 2), tuple((high - low) / 2), 0.0, feature.rounding + reach)
     patch = layout.patches[feature]
+    if isinstance(patch, Facets):
+        return _vicinity(layout, Part.between(patch.part.low, patch.part.high), reach)._replace(patch=feature)
     if isinstance(patch, Hull):
         half = patch.half_length * np.eye(3)[patch.axis]
         return Vicinity(
@@ -87,9 +90,8 @@ def _mixing_steps(model: Model, species: int) -> float:
     layout, location = model.layout, int(model.kinds.location[species])
     if layout.box.periodic.any() and not layout.hull_of(location):
         return math.inf
-    low, high = layout.span(location, layout.whole)
     is_winding = location in layout.membranes or len(layout.hulls(location)) > bool(layout.hull_of(location))
     steps = model.kinds.step if model.medium.step is None else model.medium.step.min(axis=0)
     room = model.medium.insertion[:, species]
-    way = float((high - low).max()) * (2 if is_winding else 1)
+    way = layout.longest_way(location) * (2 if is_winding else 1)
     return MIXING_TIMES * 2 * (way / math.pi / steps[species]) ** 2 * float(room.max() / room.min())

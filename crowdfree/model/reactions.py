@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from crowdfree.geometry.parts import Part
 
+ATTEMPTS = 30  # of an irreversible reaction at a membrane, to put its products inside their locations
+
 
 @dataclass(frozen=True)
 class Daughter:

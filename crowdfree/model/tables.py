@@ -13,6 +13,7 @@ from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
+from crowdfree.geometry.patches import Hull
 from crowdfree.geometry.zones import Zones
 from crowdfree.model.reactions import Channel
 from crowdfree.physics.rejection import Crowds
@@ -125,6 +126,7 @@ class Vicinity(NamedTuple):
     half: tuple[float, ...]  # how far the core reaches from there along each axis
     nearest: float
     furthest: float
+    patch: int | None = None  # a mesh, to which they must be as near as `furthest` too
 
 
 @dataclass(frozen=True)
@@ -207,7 +209,9 @@ class Model:
             self.layout.hull_of(each) if each in self.layout.membranes else None
             for each in self.kinds.location
         ]
-        radius = np.array([hull.radius if hull and not hull.half_length else np.inf for hull in hulls])
+        radius = np.array(
+            [hull.radius if isinstance(hull, Hull) and not hull.half_length else np.inf for hull in hulls]
+        )
         return 1 - np.minimum(self.kinds.step / radius, 1) ** 2 / 12
 
     @cached_property

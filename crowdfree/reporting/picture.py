@@ -56,7 +56,7 @@ def frame(measurements: Measurements) -> Figure:
 def draw_cell(measurements: Measurements, axes: Any) -> None:
     """Draw the outlines of the cell and its compartments and, dashed, those of its named regions."""
     box, units, scenario = measurements.model.box, measurements.model.units, measurements.scenario
-    wall = axes.add_patch(Polygon(box.outline(), fill=False, linewidth=0.8, clip_on=False, zorder=2))
+    wall = axes.add_patch(Polygon(box.solid.outline(), fill=False, linewidth=0.8, clip_on=False, zorder=2))
     for compartment in scenario.compartments.values():
         axes.add_patch(Polygon(compartment_part(compartment).outline(), fill=False, linewidth=0.8, zorder=2))
     for region in scenario.regions.values():

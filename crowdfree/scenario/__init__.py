@@ -12,7 +12,7 @@ These words are used throughout:
 - A *point* is a species without a radius, and a *sphere* is a species or crowder with one.
 - A *population* is the crowders of one size and region. A *preset* stands for several populations.
 - A *body* is a species or a population: either has a radius, a diffusion coefficient and an amount.
-- A *region* is a cuboid, sphere or capsule in the box. The surfaces of the crowders' regions cut the box into
+- A *region* is any shape in the box. The surfaces of the crowders' regions cut the box into
   *zones*, in each of which the density of crowders is uniform.
 - A *direction* is one irreversible reaction, so A + B <-> C has two.
 
@@ -28,6 +28,13 @@ coordinates  The reader of CSV files of starting positions.
 text         Decoding of text files, and hints about characters that pasting leaves in them.
 reading      The reader of TOML, which explains errors of syntax.
 overrides    Changes to single keys, as `--set` makes them.
+spelling     The word that a user probably meant.
+shapes       The keys of each shape, and its form after loading.
+solids       The mesh that a shape stands for.
+mesh_files   The reader of meshes.
+images       The reader of labelled images.
+mesh_text    A mesh as a stored scenario holds it.
+copies       Random places for the copies of a compartment.
 validation   Validation of each key by itself.
 partial      Tables with invalid values, and how checks carry on in spite of them.
 completion   Default walls, counts from concentrations, and populations from presets.

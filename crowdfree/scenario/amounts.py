@@ -10,14 +10,16 @@ from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.capsule import Capsule
 from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.geometry.domain import Domain
+from crowdfree.geometry.enclosure import Enclosure
 from crowdfree.geometry.parts import Part
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import fields
 from crowdfree.scenario.reactions import ROUNDING, all_directions, has_locations, reacts_at_membranes
 from crowdfree.scenario.schema import Box, Clamp, Crowders, Region, Scenario, Simulation, Species
+from crowdfree.scenario.solids import is_meshed, mesh_of
 from crowdfree.scenario.timing import step_at
 
-# The class for each value of box.shape. A sphere is a capsule that is as long as it is wide.
+# The class for each plain value of box.shape. A sphere is a capsule that is as long as it is wide.
 SHAPES: dict[str, type[Domain]] = {"cuboid": Cuboid, "sphere": Capsule, "capsule": Capsule}
 FLAT_SKIN = 1e-3  # of the box's side: the thickness that a flat region is given, so that it has zones
 
@@ -36,16 +38,24 @@ def known_duration(simulation: Simulation) -> float | None:
 
 def domain_of(box: Box) -> Domain:
     """Return the shape that a [box] table describes."""
+    if is_meshed(box):
+        return Enclosure.of(mesh_of(box))
     return SHAPES[box.shape](np.array(box.size), np.array(box.boundary) == "periodic")
 
 
 def corners(region: Region | None, box: Box) -> tuple[fields.Point, fields.Point]:
     """Return the lower and upper corner of a region, or of the whole box if `region` is None."""
-    return (region.min, region.max) if region else ((0.0, 0.0, 0.0), box.size)
+    if region:
+        return region.min, region.max
+    if is_meshed(box):
+        return tuple(mesh_of(box).low.tolist()), tuple(mesh_of(box).high.tolist())
+    return (0.0, 0.0, 0.0), box.size
 
 
 def part_of(region: Region | None, box: Box) -> Part:
     """Return the shape of a region, or the cuboid of the whole box if `region` is None."""
+    if region and is_meshed(region):
+        return Part.of_mesh(mesh_of(region))
     low, high = corners(region, box)
     return Part(
         low, high, float(np.subtract(high, low).min()) / 2 if region and region.shape != "cuboid" else 0.0
@@ -54,10 +64,12 @@ def part_of(region: Region | None, box: Box) -> Part:
 
 def solid_part(region: Region | None, box: Box) -> Part:
     """Return `part_of` a region, but with some thickness if it is flat, as one on a membrane may be."""
-    part = part_of(region, box)
+    part, (low, high) = part_of(region, box), corners(None, box)
+    if part.is_group:
+        return part.grown(FLAT_SKIN * min(box.size))
     skin = (part.sides == 0) * FLAT_SKIN * np.array(box.size)
     return (
-        Part.between((part.low - skin).clip(min=0), np.minimum(part.high + skin, box.size))
+        Part.between(np.maximum(part.low - skin, low), np.minimum(part.high + skin, high))
         if skin.any()
         else part
     )
@@ -65,6 +77,8 @@ def solid_part(region: Region | None, box: Box) -> Part:
 
 def region_volume(region: Region | None, box: Box) -> float:
     """Return the volume of a region within the wall, or of the whole box if `region` is None."""
+    if is_meshed(box):
+        return domain_of(box).volume_of([part_of(region, box)])
     return _volume(part_of(region, box), box.shape, box.size)
 
 

@@ -36,6 +36,7 @@ from crowdfree.scenario.quantities import Dimension
 # Every magnitude but 0 lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
 MOST_PARTICLES = 25 * 10**7  # that simulation.max_particles may allow
+MOST_COPIES = 20_000  # of a compartment
 MOST_SUBSTEPS = 10**6  # in one step
 MOST_MOLECULES = 10**15  # of a well-mixed species, so that floating-point numbers hold its count exactly
 AUTO = "auto"  # the value of a key of [simulation] that asks for it to be chosen
@@ -264,6 +265,7 @@ _KEYWORD, _NOT_BOOLEAN, _WHOLE = map(BeforeValidator, (keyword, _not_boolean, _r
 Whole = Annotated[_Integer, Field(ge=0), _WHOLE]
 Natural = Annotated[_Integer, Field(ge=1), _WHOLE]
 Substeps = Annotated[int, Field(ge=0, le=MOST_SUBSTEPS), _WHOLE]
+Copies = Annotated[int, Field(ge=1, le=MOST_COPIES), _WHOLE]
 ParticleLimit = Annotated[int, Field(ge=1, le=MOST_PARTICLES), _WHOLE]
 Fraction = Annotated[_NonNegative, Field(lt=1), _NOT_BOOLEAN, AfterValidator(_check_magnitude)]
 Share = Annotated[_NonNegative, Field(le=1), _NOT_BOOLEAN]
@@ -327,5 +329,6 @@ Exclusion = Annotated[Literal["auto", "explicit", "implicit"], _KEYWORD]
 Mixing = Annotated[Literal["none", "auto", "all", "never"], _KEYWORD]
 NeighbourSearch = Annotated[Literal["lists", "all-pairs"], _KEYWORD]
 PresetName = Annotated[Literal["e-coli"], _KEYWORD]
-RoundShape = Annotated[Literal["sphere", "capsule"], _KEYWORD]
-Shape = Annotated[Literal["cuboid", "sphere", "capsule"], BeforeValidator(_shape_name)]
+Shape = Annotated[
+    Literal["cuboid", "sphere", "capsule", "cylinder", "mesh", "image", "union"], BeforeValidator(_shape_name)
+]

@@ -17,6 +17,7 @@ from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.reactions import Direction, has_locations, is_at_membrane, lives_on_membrane
 from crowdfree.scenario.schema import Box, Compartment, Crowders, Region, Scenario
+from crowdfree.scenario.solids import is_meshed, mesh_of
 
 WALL = "wall"
 FACES = tuple(axis + sign for axis in "xyz" for sign in "-+")
@@ -25,7 +26,9 @@ _last: list[Any] = []  # the tables of the last scenario whose layout was asked 
 
 
 def compartment_part(compartment: Compartment) -> Part:
-    """Return the shape of a compartment."""
+    """Return the shape of a compartment, with all of its copies."""
+    if is_meshed(compartment):
+        return Part.of_mesh(mesh_of(compartment))
     centre, size = np.array(compartment.centre), np.array(compartment.size)
     return Part.between(centre - size / 2, centre + size / 2, size.min() / 2)
 
@@ -37,16 +40,13 @@ def layout_of(scenario: Scenario) -> Layout:
     if not (_last and all(map(operator.is_, tables, _last[0]))):
         compartments = tuple((name, compartment_part(each)) for name, each in scenario.compartments.items())
         membranes = tuple((name, each.on) for name, each in scenario.membranes.items())
-        _last[:] = (
-            tables,
-            _layout(
-                Box.model_construct(
-                    size=scenario.box.size, shape=scenario.box.shape, boundary=scenario.box.boundary
-                ),
-                compartments,
-                membranes,
-            ),
+        box = scenario.box  # of which only these keys need be valid
+        box = (
+            box
+            if is_meshed(box)
+            else Box.model_construct(size=box.size, shape=box.shape, boundary=box.boundary)
         )
+        _last[:] = tables, _layout(box, compartments, membranes)
     return _last[1]
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.schema import ALTERNATIVES, Scenario
-from crowdfree.scenario.validation import closest_word
+from crowdfree.scenario.spelling import closest_word
 
 
 def override(tables: dict[str, Any], key: str, value: Any) -> Problem | None:

@@ -11,7 +11,7 @@ from cachetools import LRUCache, cached
 
 from crowdfree.scenario.equation import Equation, parse_equation
 from crowdfree.scenario.partial import ReportedError
-from crowdfree.scenario.schema import FORWARD_KEYS, REVERSE_KEYS, Reaction, Scenario
+from crowdfree.scenario.schema import FORWARD_KEYS, MESHED, REVERSE_KEYS, Reaction, Scenario
 
 ROUNDING = 1e-9  # relative slack, so that a value which is legal on paper is legal in floating point
 
@@ -173,8 +173,10 @@ def is_at_membrane(scenario: Scenario, direction: Direction) -> bool:
 
 
 def has_locations(scenario: Scenario) -> bool:
-    """Return whether a scenario has any membrane or compartment."""
-    return bool(vars(scenario).get("membranes") or vars(scenario).get("compartments"))
+    """Return whether a scenario has any membrane or compartment, or a box that is a mesh."""
+    keys = vars(scenario)
+    is_meshed = "box" in keys and vars(keys["box"]).get("shape") in MESHED
+    return bool(keys.get("membranes") or keys.get("compartments") or is_meshed)
 
 
 def reacts_at_membranes(scenario: Scenario) -> bool:

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 
 from crowdfree.errors import Problem
+from crowdfree.scenario.amounts import corners
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
-from crowdfree.scenario.partial import Partial, ReportedError, changed, without
-from crowdfree.scenario.reactions import ROUNDING
+from crowdfree.scenario.locations import layout_of
+from crowdfree.scenario.mesh_text import as_text
+from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError, changed, without
 from crowdfree.scenario.schema import ACTION_KEYS, Box, Region, Scenario
-from crowdfree.scenario.validation import closest_word
+from crowdfree.scenario.shapes import with_bounds, wrong_sides
+from crowdfree.scenario.solids import is_meshed
+from crowdfree.scenario.spelling import closest_word
 
 _TWO_FORMS = "Give min and max, or centre and size."
 
@@ -71,17 +75,40 @@ def _named(scenario: Scenario, name: str, key: str, problems: list[Problem]) -> 
 def _with_corners(scenario: Scenario, region: Region, path: str, problems: list[Problem]) -> Any:
     """Return a region with its corners in place of its centre and size, or a `Partial` if it is faulty."""
     with suppress(ReportedError):
+        if region.group is not None:
+            try:
+                return _of_group(scenario, region, path)
+            except ExplainedError as error:
+                problems.append(Problem(f"{path}.group", *error.args))
+                return Partial({})
         if region.location and not (region.min or region.max or region.centre or region.size):
-            region = changed(region, min=(0.0, 0.0, 0.0), max=scenario.box.size, shape="cuboid")
+            low, high = corners(None, scenario.box)
+            region = changed(region, min=low, max=high, shape="cuboid")
         if not (found := list(_missing_keys(region, path))):
             if region.centre and region.size:
-                low, high = (np.add(region.centre, np.multiply(region.size, half)) for half in (-0.5, 0.5))
-                region = changed(region, min=_tidy(low), max=_tidy(high), centre=None, size=None)
-            found = list(_outside_box(region, scenario.box, path)) or list(wrong_shape(region, path))
+                ends = [_tidy(np.add(region.centre, np.multiply(region.size, half))) for half in (-0.5, 0.5)]
+                region = changed(region, min=ends[0], max=ends[1], centre=None, size=None)
+            region = _cut_off(region, scenario.box)
+            found = list(_outside_box(region, scenario.box, path)) or list(
+                wrong_sides(region.shape, np.subtract(region.max, region.min), path)
+            )
         if not found:
             return region
         problems += found
     return Partial({})
+
+
+def _cut_off(region: Region, box: Box) -> Region:
+    """Return a cuboid without what it has beyond a box that is a mesh, whose bounds nobody knows exactly."""
+    low, high = corners(None, box)
+    if (
+        is_meshed(box)
+        and region.shape == "cuboid"
+        and np.all(np.less(region.min, high) & np.greater(region.max, low))
+    ):
+        ends = [tuple(np.clip(each, low, high).tolist()) for each in (region.min, region.max)]
+        return changed(region, min=ends[0], max=ends[1])
+    return region
 
 
 def _tidy(corner: np.ndarray) -> tuple[float, ...]:
@@ -90,6 +117,8 @@ def _tidy(corner: np.ndarray) -> tuple[float, ...]:
 
 
 def _missing_keys(region: Region, path: str) -> Iterator[Problem]:
+    if is_meshed(region):
+        return
     by_centre = region.centre or region.size
     if by_centre and (region.min or region.max):
         yield Problem(f"{path}.{'centre' if region.centre else 'size'}", "It has corners too.", _TWO_FORMS)
@@ -106,26 +135,34 @@ def _outside_box(region: Region, box: Box, path: str) -> Iterator[Problem]:
     A cuboid lies within the box, and may be flat. The box cuts off a rounded region, which is not continued
     across a periodic face.
     """
-    axes = zip("xyz", region.min, region.max, box.size, box.boundary, strict=True)
-    for axis, low, high, side, boundary in axes:
-        span = f"Along {axis} it spans {low:g} to {high:g}"
+    axes = zip("xyz", region.min, region.max, *corners(None, box), box.boundary, strict=True)
+    for axis, low, high, first, last, boundary in axes:
+        span, within = f"Along {axis} it spans {low:g} to {high:g}", f"Keep it within {first:g} to {last:g}"
         if low > high or (low == high and region.shape != "cuboid"):
             yield Problem(path, f"{span}, which is empty.", "Put min below max.")
-        elif (low < 0 or high > side) if region.shape == "cuboid" else (high <= 0 or low >= side):
-            yield Problem(path, f"{span}, outside the box.", f"Keep it within 0 to {side:g}.")
-        elif boundary == "periodic" and (low < 0 < side - high or low > 0 > side - high):
-            remedy = f"Keep it within 0 to {side:g}, or let it pass through both faces."
+        elif (low < first or high > last) if region.shape == "cuboid" else (high <= first or low >= last):
+            yield Problem(path, f"{span}, outside the box.", f"{within}.")
+        elif boundary == "periodic" and (low < 0 < last - high or low > 0 > last - high):
+            remedy = f"{within}, or let it pass through both faces."
             yield Problem(path, f"{span}, and a region does not go on across a periodic face.", remedy)
 
 
-def wrong_shape(region: Region, path: str) -> Iterator[Problem]:
-    """Check that the sides of a sphere or a capsule are those of one."""
-    shortest, middle, longest = sorted(np.subtract(region.max, region.min))
-    slack = 1e3 * ROUNDING * shortest
-    if region.shape == "sphere" and longest - shortest > slack:
-        yield Problem(
-            f"{path}.size", "A sphere has one size.", 'Give its diameter, or use shape = "capsule".'
+def _of_group(scenario: Scenario, region: Region, path: str) -> Region:
+    """Return a region that is a group of a membrane's faces as their mesh, or raise `ExplainedError`."""
+    if region.min or region.max or region.centre or region.size or is_meshed(region):
+        raise ExplainedError("The region has a shape too.", "Give either a group or a shape.")
+    if region.location not in scenario.membranes:
+        raise ExplainedError(
+            "A group is a part of a membrane.", f"Give that membrane's name as {path}.location."
         )
-    elif region.shape == "capsule" and middle - shortest > slack:
-        remedy = "Give its length from tip to tip along one axis, and its diameter along the other two."
-        yield Problem(f"{path}.size", "A capsule is round and no wider than long.", remedy)
+    layout = layout_of(scenario)
+    surface = layout.hull_of(layout.names.index(region.location))
+    mesh, name = surface.part.mesh if surface else None, region.group or ""
+    if not (mesh and mesh.groups):
+        fault = f"The surface of {region.location} has no groups."
+        raise ExplainedError(fault, "Read it from an OBJ file that has them, or give the region a shape.")
+    if name not in mesh.groups:
+        guess = closest_word(name, mesh.groups)
+        remedy = f"Did you mean {guess!r}?" if guess else f"Give one of {', '.join(list(mesh.groups)[:20])}."
+        raise ExplainedError(f"Unknown group {name[:60]!r}.", remedy)
+    return with_bounds(changed(region, shape="mesh", triangles=as_text(mesh.only(mesh.groups[name]))))

@@ -6,7 +6,7 @@ messages. The docstring of a model would appear in the JSON Schema, so notes for
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictStr, model_serializer
 
 from crowdfree.scenario import fields
 
@@ -23,9 +23,14 @@ ALTERNATIVES = (
     REVERSE_KEYS,
     ("fraction", "count"),
     ("at", "when"),
+    ("count", "centres"),
 )
 ACTION_KEYS = ("remove", "convert", "add")  # what an event can do to molecules, in the order in which it does
+PLAIN_SHAPES = ("cuboid", "sphere", "capsule")
+MESHED = ("mesh", "union")  # after loading, every other shape is one of these
 
+_UNSET: Any = None  # the default of a key that code reads only where the shape has it
+_SHAPE = '"cuboid", "sphere", "capsule", "cylinder", "mesh", "image" or "union"'
 _COUNT = "a whole number, 0 or more"
 _CONCENTRATION = 'molecules per volume, 0 or more, such as "5 uM", or per area on a membrane'
 _DIFFUSION = "the diffusion coefficient, 0 or more"
@@ -39,7 +44,12 @@ _CONDITION = 'a species, a comparison and a number, such as "P > 30"'
 
 # The base class of every table: it is immutable, and has no keys but those declared.
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, serialize_by_alias=True)
+
+    @classmethod
+    def needed_keys(cls, table: dict[str, Any]) -> tuple[str, ...]:
+        """Return the keys that have a default, but that this raw table must have all the same."""
+        return ()
 
 
 # [units]: the units of numbers that are written without one, and of all numbers after validation.
@@ -66,28 +76,64 @@ class Simulation(Section):
     calibration_error: fields.RelativeError = Field(0.01, description="a relative error from 0.001 to 0.1")
 
 
-# [box]: the shape and walls of the simulated volume, which spans 0 to `size` along each axis.
-class Box(Section):
+# The keys of a shape. `shapes` checks which go together, and says what they are after loading.
+class Solid(Section):
+    shape: fields.Shape = Field("cuboid", description=_SHAPE)
+    min: fields.Point = Field(_UNSET, description="the lower corner as [x, y, z]")
+    max: fields.Point = Field(_UNSET, description="the upper corner as [x, y, z]")
+    centre: fields.Point | None = Field(None, description="the centre as [x, y, z]")
     size: fields.PerAxis[fields.Length] = Field(
-        description="the side of the box, above 0, or three sides as [x, y, z]"
+        _UNSET, description="the diameter or side, above 0, or the three sides as [x, y, z]"
     )
-    shape: fields.Shape = Field("cuboid", description='"cuboid", "sphere" or "capsule"')
+    start: fields.Point = Field(_UNSET, alias="from", description="one end of its axis as [x, y, z]")
+    to: fields.Point = Field(_UNSET, description="the other end of its axis as [x, y, z]")
+    file: StrictStr | None = Field(None, description="the name of an OBJ, STL, PLY, OFF or TIFF file")
+    object: StrictStr | None = Field(None, description="the name of an object in the file")
+    scale: fields.Length | None = Field(None, description='the length of the file\'s unit, such as "1 nm"')
+    label: fields.Whole | None = Field(None, description="the value of its voxels in the image")
+    voxel: fields.PerAxis[fields.Length] | None = Field(
+        None, description="the side of a voxel, or the three sides as [x, y, z]"
+    )
+    parts: "tuple[Solid, ...] | None" = Field(None, description="a list of the tables of its shapes")
+    minus: "tuple[Solid, ...] | None" = Field(
+        None, description="a list of the tables of the shapes to cut out"
+    )
+    triangles: StrictStr | None = Field(None, description="the mesh as a results file stores it")
+
+    @model_serializer(mode="wrap")
+    def _without_bounds(self, serialize: Any) -> dict[str, Any]:
+        """Leave out what follows from a mesh or a group, so that the dump is valid input."""
+        table = serialize(self)
+        derived = ("min", "max", "size", *(("shape", "triangles") if vars(self).get("group") else ()))
+        return {key: table[key] for key in table if key not in derived} if self.shape in MESHED else table
+
+
+def _is_plain(table: dict[str, Any]) -> bool:
+    """Return whether a raw table is a shape that its `size` describes."""
+    return fields.keyword(table.get("shape")) not in ("cylinder", "mesh", "image", "union")
+
+
+# [box]: the shape and walls of the simulated volume. A plain one spans 0 to `size` along each axis.
+class Box(Solid):
+    size: fields.PerAxis[fields.Length] = Field(
+        _UNSET, description="the side of the box, above 0, or three sides as [x, y, z]"
+    )
     boundary: fields.PerAxis[fields.Boundary] = Field(
         ("periodic",) * 3, description='"periodic" or "reflecting", or a list of three'
     )
 
+    @classmethod
+    def needed_keys(cls, table: dict[str, Any]) -> tuple[str, ...]:
+        return ("size",) if _is_plain(table) else ()
+
 
 # [regions.NAME]: a part of the box. After loading it has `min` and `max`, however it was given.
-class Region(Section):
-    min: fields.Point = Field(None, description="the lower corner as [x, y, z]")  # type: ignore[assignment]
-    max: fields.Point = Field(None, description="the upper corner as [x, y, z]")  # type: ignore[assignment]
-    shape: fields.Shape = Field("cuboid", description='"cuboid", "sphere" or "capsule"')
-    centre: fields.Point | None = Field(None, description="the centre as [x, y, z]")
-    size: fields.PerAxis[fields.Length] | None = Field(
-        None, description="the diameter or side, above 0, or the three sides as [x, y, z]"
-    )
+class Region(Solid):
     location: str | None = Field(
         None, description="the name of a membrane or compartment, all of which is meant if no shape is given"
+    )
+    group: StrictStr | None = Field(
+        None, description="the name of a group of the faces of that membrane's mesh"
     )
 
 
@@ -95,13 +141,25 @@ class Region(Section):
 _Where = Annotated[Region | None, BeforeValidator(lambda region: region, json_schema_input_type=Region | str)]
 
 
-# [compartments.NAME]: a closed volume inside the box.
-class Compartment(Section):
-    shape: fields.RoundShape = Field("sphere", description='"sphere" or "capsule"')
-    centre: fields.Point = Field(description="the centre as [x, y, z]")
+# [compartments.NAME]: a closed volume inside the box. After loading, `centres` takes the place of `count`.
+class Compartment(Solid):
+    shape: fields.Shape = Field("sphere", description=_SHAPE)
     size: fields.PerAxis[fields.Length] = Field(
-        description="the diameter, above 0, or the three sides as [x, y, z]"
+        _UNSET, description="the diameter, above 0, or the three sides as [x, y, z]"
     )
+    count: fields.Copies | None = Field(
+        None, description="the number of copies at random places, up to 20000"
+    )
+    location: str | None = Field(None, description="the name of the compartment in which those copies lie")
+    centres: fields.Positions | None = Field(None, description=_POSITIONS)
+
+    @classmethod
+    def needed_keys(cls, table: dict[str, Any]) -> tuple[str, ...]:
+        if not _is_plain(table) or table.keys() & {"from", "to"}:
+            return ()
+        if table.keys() & {"min", "max"}:
+            return "min", "max"
+        return ("size",) if table.keys() & {"count", "centres"} else ("centre", "size")
 
 
 # [membranes.NAME]: a surface on which species can live and react.

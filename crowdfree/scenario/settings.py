@@ -23,7 +23,8 @@ from crowdfree.scenario.schema import (
     Scenario,
     Section,
 )
-from crowdfree.scenario.validation import closest_word, validated_value
+from crowdfree.scenario.spelling import closest_word
+from crowdfree.scenario.validation import validated_value
 
 MOST_STAGES = 100
 SETTABLE: dict[type[Section], tuple[str, ...]] = {

@@ -7,6 +7,7 @@ from pathlib import Path
 from crowdfree.scenario.partial import ExplainedError
 
 MAX_FILE_BYTES = 10 * 2**20
+MAX_WITH_MESHES, _STORED_MESH = 300 * 2**20, b'triangles = "'  # of a scenario that a results file has stored
 # Python decodes a byte that is not UTF-8 to a surrogate. This maps those to Windows-1252 characters.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
@@ -20,9 +21,10 @@ def read_text(path: Path, what: str) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
+            data += file.read(MAX_WITH_MESHES) if _STORED_MESH in data else b""
     except (OSError, ValueError) as error:
         raise ExplainedError(f"Cannot read it: {getattr(error, 'strerror', error)}.", f"{remedy}.") from None
-    if len(data) > MAX_FILE_BYTES:
+    if len(data) > (MAX_WITH_MESHES if _STORED_MESH in data else MAX_FILE_BYTES):
         raise ExplainedError(f"It is over {MAX_FILE_BYTES // 2**20} MiB.", f"{remedy}.")
     text = _decode(data)
     if "\0" in text:

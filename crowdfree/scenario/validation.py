@@ -4,8 +4,6 @@ Each key is validated alone. A table with invalid keys becomes a `Partial`, so t
 can still run on everything that is valid.
 """
 
-import difflib
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import Any, get_args, get_origin
@@ -16,45 +14,21 @@ from pydantic.fields import FieldInfo
 from crowdfree.errors import Problem
 from crowdfree.scenario.fields import Context
 from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError
-from crowdfree.scenario.schema import ALTERNATIVES, Crowders, Hill, Preset, Region, Section
+from crowdfree.scenario.schema import (
+    ALTERNATIVES,
+    PLAIN_SHAPES,
+    Crowders,
+    Hill,
+    Preset,
+    Region,
+    Section,
+    Solid,
+)
+from crowdfree.scenario.shapes import completed
+from crowdfree.scenario.spelling import closest_word
 from crowdfree.scenario.text import paste_remedy
 
 MAX_PROBLEMS = 100  # checking stops after this many
-# Names that users may know from elsewhere, and the keys that they probably mean.
-_SYNONYMS = {
-    "d": "diffusion",
-    "difc": "diffusion",
-    "n": "count",
-    "number": "count",
-    "r": "radius",
-    "phi": "volume_fraction",
-    "k": "rate",
-    "lambda": "rate",
-    "kon": "rate_constant",
-    "k_on": "rate_constant",
-    "koff": "reverse_rate_constant",
-    "k_off": "reverse_rate_constant",
-    "ka": "intrinsic_rate_constant",
-    "sigma": "unbinding_distance",
-    "timestep": "dt",
-    "time_step": "dt",
-    "time": "duration",
-    "center": "centre",
-    "diameter": "size",
-    "to": "into",
-}
-
-
-def closest_word(word: str, known: Iterable[str]) -> str | None:
-    """Return the known word that `word` is probably a slip or a synonym for, or None."""
-    folded = {name.casefold(): name for name in known}
-    word = word[:200].casefold()  # comparing takes quadratic time
-    guesses = [
-        _SYNONYMS.get(word, word),
-        *difflib.get_close_matches(word, folded, n=1),
-        *(name for name in folded if len(name) > 3 and word.startswith(name)),
-    ]
-    return next((folded[guess] for guess in guesses if guess in folded), None)
 
 
 def validate(
@@ -66,7 +40,8 @@ def validate(
     empty for the whole scenario, and otherwise ends in a dot.
     """
     problems_before = len(problems)
-    fields = section.model_fields
+    fields = {field.alias or name: field for name, field in section.model_fields.items()}
+    names = dict(zip(fields, section.model_fields, strict=True))  # which differ where Python forbids a key
     misspelt = set()
     for key in table:
         if len(problems) > MAX_PROBLEMS:
@@ -83,17 +58,19 @@ def validate(
             context = replace(context, units=values.get("units", Partial({})))
         if key in table:
             try:
-                values[key] = _validate_key(section, key, table[key], values, path + key, problems, context)
+                values[names[key]] = _validate_key(
+                    section, names[key], table[key], values, path + key, problems, context
+                )
             except (ValidationError, TypeError) as error:
                 problems.append(_explain(error, field, table[key], path + key))
             except ReportedError:
                 continue
         elif key in misspelt:  # it is reported as unknown, and its default was not what the user meant
             continue
-        elif field.is_required():
+        elif field.is_required() or key in section.needed_keys(table):
             problems.append(Problem(path + key, "Missing.", f"Give {field.description}."))
         else:
-            values[key] = field.get_default(call_default_factory=True)
+            values[names[key]] = field.get_default(call_default_factory=True)
 
     # Crowders need exactly one amount, which `checks.consistency` tests.
     alternatives = () if section is Crowders else ALTERNATIVES
@@ -104,7 +81,17 @@ def validate(
             problems.append(Problem(path + given[1], fault, "Remove one of them."))
             values = {key: value for key, value in values.items() if key not in group}
     is_valid = len(problems) == problems_before and len(values) == len(fields)
-    return section.model_construct(table.keys() & fields, **values) if is_valid else Partial(values)
+    is_valid &= not any(
+        isinstance(each, Partial) for key in ("parts", "minus") for each in values.get(key) or ()
+    )
+    if not is_valid:
+        if issubclass(section, Solid) and (
+            values.get("shape", "cuboid") not in PLAIN_SHAPES or "minus" in table
+        ):
+            return Partial({})  # nothing of it is known without its mesh
+        return Partial(values)
+    valid = section.model_construct({names[key] for key in table}, **values)
+    return completed(valid, path[:-1], problems, context) if isinstance(valid, Solid) else valid
 
 
 def validated_value(
@@ -148,6 +135,10 @@ def _validate_key(
         problems.append(Problem(where, f"{_show(table)} is not a table.", remedy))
         return Partial({})
 
+    if nested is Solid:
+        if not isinstance(value, list | tuple):
+            raise TypeError(path)
+        return tuple(validate_table(table, f"{path}.{index}") for index, table in enumerate(value))
     container = list if nested is Hill and isinstance(value, list) else container
     if container not in (list, dict):
         return value if nested is Region and isinstance(value, str) else validate_table(value, path)
@@ -162,6 +153,8 @@ def _validate_key(
 def _nested_tables(section: type[Section], key: str) -> tuple[Any, type[Section] | None]:
     """Return the container that a key takes, such as list or dict, and the class of its tables, if any."""
     annotation: Any = section.model_fields[key].annotation
+    if key in ("parts", "minus"):
+        return tuple, Solid
     return get_origin(annotation), next(filter(_is_section, (annotation, *get_args(annotation))), None)
 
 

@@ -54,8 +54,8 @@ def _spread_out(model: Model, counts: Ints) -> Kinds:
     return replace(
         kinds,
         start_count=counts,
-        start_low=np.where(is_species, np.maximum(kinds.low, 0), kinds.start_low),
-        start_high=np.where(is_species, np.minimum(kinds.high, model.box.size), kinds.start_high),
+        start_low=np.where(is_species, np.maximum(kinds.low, model.box.low), kinds.start_low),
+        start_high=np.where(is_species, np.minimum(kinds.high, model.box.high), kinds.start_high),
         start_within={kind: part for kind, part in kinds.start_within.items() if kind >= model.n_species},
     )
 

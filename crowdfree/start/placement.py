@@ -238,7 +238,7 @@ def _make_room_among(
     """Do as `make_room` does, for the particles of one location."""
     kinds = model.kinds
     is_species = np.arange(len(kinds.name)) < model.n_species
-    start_low, start_high = np.maximum(kinds.low, 0), np.minimum(kinds.high, model.box.size)
+    start_low, start_high = np.maximum(kinds.low, model.box.low), np.minimum(kinds.high, model.box.high)
     present = replace(
         kinds,
         start_count=np.bincount(kind, minlength=len(kinds.name)),

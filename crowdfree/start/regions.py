@@ -150,7 +150,7 @@ def _drop_in_zone(
     for _ in range(MOST_ROUNDS):
         at = drop(model, kind, size, rng, (low, high))
         found = np.concatenate(
-            [found, at[zones.index(box, at) == zone] if zones.parts or len(model.layout.names) > 1 else at]
+            [found, at[zones.index(box, at) == zone] if zones.parts or not model.layout.is_plain else at]
         )
         if len(found) >= count:
             break
@@ -161,7 +161,7 @@ def _drop_in_zone(
 def _inner_faces(box: Domain, kinds: Kinds) -> Bools:
     """Return which faces [kind, low or high, axis] of the starting regions are not just those of the box."""
     margin = kinds.radius[:, None] * ~box.periodic
-    return np.stack([kinds.start_low > margin, kinds.start_high < box.size - margin], axis=1)
+    return np.stack([kinds.start_low > box.low + margin, kinds.start_high < box.high - margin], axis=1)
 
 
 def _zones(model: Model, cutting: Bools, solid: Bools) -> Zones:
@@ -170,8 +170,8 @@ def _zones(model: Model, cutting: Bools, solid: Bools) -> Zones:
     faces, rounded = np.stack([kinds.start_low, kinds.start_high], axis=1), kinds.start_within
     cutting = cutting & ~np.isin(np.arange(len(solid)), list(rounded))[:, None, None]
     cuts = [
-        np.array(sorted({*zones.cuts[axis], *faces[:, :, axis][cutting[:, :, axis]]} - {0.0, side}))
-        for axis, side in enumerate(model.box.size)
+        np.array(sorted({*zones.cuts[axis], *faces[:, :, axis][cutting[:, :, axis]]} - set(ends)))
+        for axis, ends in enumerate(zip(model.box.low, model.box.high, strict=True))
     ]
     parts = [*zones.parts, *(part for kind, part in rounded.items() if solid[kind])]
     return Zones(tuple(cuts), tuple(dict.fromkeys(parts)))

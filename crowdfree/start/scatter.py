@@ -26,7 +26,7 @@ def local_densities(layout: Layout, kinds: Kinds) -> Floats:
     every cuboid as it does of the box. Discs count as the spheres that would be as close to freezing.
     """
     box, pad = layout.box, kinds.radius.max()
-    low, high = np.maximum(kinds.start_low - pad, 0), np.minimum(kinds.start_high + pad, box.size)
+    low, high = np.maximum(kinds.start_low - pad, box.low), np.minimum(kinds.start_high + pad, box.high)
     volume = (high - low).prod(axis=1)
     shared = np.maximum(np.minimum(high[:, None], high) - np.maximum(low[:, None], low), 0).prod(axis=2)
     filled = np.full(len(volume), box.volume / box.size.prod())

@@ -8,6 +8,7 @@ import pytest
 from crowdfree.geometry.capsule import Capsule
 from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.geometry.layout import lay_out
+from crowdfree.geometry.moves import move_within
 from crowdfree.geometry.parts import Part
 
 CUBE, RING = (Cuboid(np.full(3, 10.0), np.array([periodic, False, False])) for periodic in (False, True))
@@ -19,7 +20,7 @@ SHELL = {"outer": Part((1, 1, 1), (9, 9, 9), 4), "inner": Part((4, 4, 4), (6, 6,
 def assert_ends(layout, location, start, move, end, radius=0.0):
     """The move goes beside one of length 0, which must stay where it is."""
     starts, moves = np.array([start, start], float), np.array([(0, 0, 0), move], float)
-    found, allowed = layout.move(location, starts, moves, np.full(2, radius))
+    found, allowed = move_within(layout, location, starts, moves, np.full(2, radius))
     assert allowed.all()
     assert found == pytest.approx(np.array([start, end]), abs=1e-9)
 

@@ -112,7 +112,7 @@ def choose_species(path: Path, known: list[str], names: str | None, flag: str = 
     The indices are in ascending order. An unknown name raises an `InputError` about `flag` and the file at
     `path`.
     """
-    from crowdfree.scenario.validation import closest_word
+    from crowdfree.scenario.spelling import closest_word
 
     wanted = known if names is None else [name.strip() for name in names.split(",")]
     for name in wanted:

@@ -11,9 +11,12 @@ The rules of the method stand once, and the kernels call them:
 
 rules        The model, as the records and arrays that a kernel can read.
 new_rules    Makes them.
+new_shapes   Makes those of the shapes.
 moves        Proposes a Brownian move.
 patches      Gives the depth, the foot and the normal at a surface, and follows a move along it.
 walls        Says what walls and membranes do to a move, and whether a place is in its location.
+meshes       Finds the triangles that a move meets or that a molecule is on.
+sight        Says what meshes hide from a molecule.
 regions      Says whether a position is in a region, and draws one that is.
 medium       Finds the zone of a position, and says what implicit crowders do there.
 products     Chooses among competing reactions, and places and tests their products.

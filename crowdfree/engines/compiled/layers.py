@@ -5,6 +5,7 @@ import math
 from numba import int64, uint64
 
 from crowdfree.engines.compiled.generators import splitmix, to_uniform
+from crowdfree.engines.compiled.meshes.cells import may_be_within
 from crowdfree.engines.compiled.pair_search.trials import SearchingState, position_of
 from crowdfree.engines.compiled.patches import from_core, off_core, stretch
 from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
@@ -13,6 +14,7 @@ from crowdfree.engines.compiled.rules import NONE, LayerRecord, Rules, nearest_i
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper
 from crowdfree.engines.compiled.runtime.threads import own_part
+from crowdfree.engines.compiled.sight import prisms_around
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
 
 
@@ -20,6 +22,10 @@ from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squar
 def hazard_at(rules: Rules, layer: LayerRecord, at: Vector) -> float:
     """Return the mean number of a molecule's events per step in a layer, which is 0 outside it."""
     patch = rules.patches[layer.patch]
+    if patch.mesh != NONE:
+        return (
+            layer.hazard * prisms_around(rules, rules.kinds[layer.species], patch, at, layer.depth, False)[0]
+        )
     if layer.nearest <= squared_length(from_core(rules, patch, at)) < layer.furthest:
         return layer.hazard / stretch(rules, patch, at)
     return 0.0
@@ -44,7 +50,7 @@ def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
         start, stop = own_part(
             state.threads, thread, points.start[layer.species], points.start[layer.species + 1]
         )
-        layer_key = splitmix(key, -1 - number)
+        layer_key, mesh = splitmix(key, -1 - number), rules.patches[layer.patch].mesh
         for first in range(start, stop, 64):
             mask, base = 0, uint64(first)  # one bit for each molecule that is in the layer
             for bit in range(min(64, stop - first)):
@@ -56,7 +62,13 @@ def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
                 i = first + lowest_bit(mask)
                 mask &= mask - 1
                 bits = splitmix(layer_key, i)
-                if to_uniform(bits) < layer.most_hazard:  # most waits are beyond the step without a logarithm
+                if (
+                    to_uniform(bits) >= layer.most_hazard
+                ):  # most waits are beyond the step without a logarithm
+                    continue
+                if mesh == NONE or may_be_within(
+                    rules.meshes, rules.meshes.records[mesh], position_of(state, i), math.sqrt(furthest)
+                ):
                     _propose(state, thread, i, layer.patch, bits)
 
 

@@ -9,7 +9,7 @@ from numba import int64, uint64
 from crowdfree.arrays import Floats
 from crowdfree.engines.compiled.generators import uniform
 from crowdfree.engines.compiled.regions import covers, is_in, random_position_in
-from crowdfree.engines.compiled.rules import ClampRecord, Rules
+from crowdfree.engines.compiled.rules import NONE, ClampRecord, Rules
 from crowdfree.engines.compiled.runtime.intrinsics import fma, local_word
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import Vector, load_vector, squared_length
@@ -36,8 +36,10 @@ def find_zones(
         stride *= rules.zones_along[axis]
     for index in rules.zone_parts:
         part, x, y, z = rules.parts[index], coordinates[0], coordinates[1], coordinates[2]
-        for k in range(count):
+        for k in range(count if part.mesh == NONE else 0):
             zones[k] += uint64(stride * covers(rules, part, (x[k], y[k], z[k])))
+        for k in range(0 if part.mesh == NONE else count):
+            zones[k] += uint64(stride * is_in(rules, index, (x[k], y[k], z[k])))
         stride *= 2
 
 

@@ -7,6 +7,17 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.base import Tally
+from crowdfree.engines.compiled.meshes.arrays import new_mesh_arrays
+from crowdfree.engines.compiled.new_shapes import (
+    drawn_triangles,
+    family_layers,
+    kind_records,
+    layer_records,
+    meshes_of,
+    own_patches,
+    part_records,
+    patch_records,
+)
 from crowdfree.engines.compiled.rules import (
     CERTAIN,
     NONE,
@@ -16,17 +27,11 @@ from crowdfree.engines.compiled.rules import (
     ClampRecord,
     DaughterRecord,
     FamilyRecord,
-    KindRecord,
-    LayerRecord,
-    PartRecord,
-    PatchRecord,
     Rules,
 )
 from crowdfree.engines.compiled.vectors import to_vector
-from crowdfree.geometry.domain import Domain
-from crowdfree.geometry.layout import Layout
-from crowdfree.geometry.parts import SKIN, Part
-from crowdfree.geometry.patches import SHORT_SLIDE, Face, Hull
+from crowdfree.geometry.facets import Facets
+from crowdfree.geometry.parts import Part
 from crowdfree.model.families import NO_FAMILY, find_families
 from crowdfree.model.tables import Model, Pace
 
@@ -42,16 +47,20 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     def part_indices(several: Iterable[Part]) -> Ints:
         return np.array(list(map(part_index, several)), np.int64)
 
-    kinds, (channels, daughters), local = _kind_records(model), _reaction_records(model), model.local_rates
+    kinds, (channels, daughters), local = kind_records(model), _reaction_records(model), model.local_rates
     kinds["enclosure"] = [part_index(model.kinds.enclosure.get(kind)) for kind in range(len(kinds))]
     kinds["has_walls"] |= kinds["enclosure"] != NONE
     sources = (None if each.reactants else each.region or layout.whole for each in model.outcomes)
     channels["source"], listed = list(map(part_index, sources)), list[int]()
-    of_kinds = [_own_patches(layout, each) for each in model.kinds.location.tolist()]
+    of_kinds = [own_patches(layout, each) for each in model.kinds.location.tolist()]
     for records, lists in ((kinds, of_kinds), (channels, [each.patches for each in model.outcomes])):
         for record, patches in zip(records, lists, strict=True):
             record["first_patch"], record["patches"] = len(listed), len(patches)
             listed += patches
+    for record, location in zip(kinds, model.kinds.location.tolist(), strict=True):
+        around = [patch for patch, _ in layout.borders(location) if isinstance(layout.patches[patch], Facets)]
+        record["first_mesh"], record["meshes"] = len(listed), len(around)
+        listed += around
     layers = layer_records(model, model.layers.items())
     for group in model.layers.values():
         channels["next_rival"][group[:-1]] = group[1:]
@@ -95,16 +104,24 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     cuts = np.full((3, 1 + max(map(len, medium.zones.cuts))), np.inf)
     for axis, planes in enumerate(medium.zones.cuts):
         cuts[axis, : len(planes)] = planes
+    of_regions = medium.zones.parts, local.zones.parts if local else (), model.counted_regions.values()
+    zone_parts, reaction_parts, counted_parts = map(part_indices, of_regions)
+    meshes = meshes_of(layout, parts)
+    triangles, areas, ranges = drawn_triangles(model, list(parts), meshes)
     return Rules(
         size=to_vector(box.size),
         period=to_vector(box.period),
         inverse_period=to_vector(box.periodic / box.size),
-        patches=_patch_records(layout),
+        patches=patch_records(layout, meshes),
+        meshes=new_mesh_arrays(meshes, to_vector(box.period)),
+        drawn_triangles=triangles,
+        drawn_areas=areas,
+        drawn_ranges=ranges,
         listed=np.array(listed, np.int64),
         slack=layout.slack,
         is_counted=model.is_counted,
         layers=layers,
-        family_layers=_family_layers(layers, family),
+        family_layers=family_layers(layers, family),
         changes=np.array([each for own in model.mixed_changes for each in own], ChangeRecord.dtype),
         pair_channels=_hash_table(of_pairs),
         families=families,
@@ -113,10 +130,10 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         n_species=model.n_species,
         all_pairs=model.all_pairs,
         kinds=kinds,
-        zone_parts=part_indices(medium.zones.parts),
-        reaction_parts=part_indices(local.zones.parts if local else ()),
-        counted_parts=part_indices(model.counted_regions.values()),
-        parts=_part_records(box, list(parts)),  # once all have their indices
+        zone_parts=zone_parts,
+        reaction_parts=reaction_parts,
+        counted_parts=counted_parts,
+        parts=part_records(box, list(parts), meshes),
         locality=local.locality if local else np.zeros(1, np.int64),
         local_share=np.ascontiguousarray(local.share) if local else np.zeros((0, 0, 0)),
         clamps=clamps,
@@ -165,100 +182,6 @@ def _hash_table(channels: dict[int, int]) -> Ints:
             place += 1
         table[place % len(table)] = pair, channel
     return table
-
-
-def _part_records(box: Domain, parts: list[Part]) -> np.ndarray:
-    """Return the shapes of regions as a kernel reads them."""
-    records = np.zeros(len(parts), PartRecord.dtype)
-    for record, part in zip(records, parts, strict=True):
-        record["low"], record["high"] = box.span(part)
-        record["core_low"], record["core_high"] = part.core
-        if not part.rounding:  # rounding errors must not put a molecule on a face of the box outside
-            record["core_low"] = np.where(np.greater(part.low, 0), part.low, -np.inf)
-            record["core_high"] = np.where(part.high < box.size, part.high, np.inf)
-        record["open_faces"] = box.open_faces(part)
-        record["rounding_squared"] = (part.rounding * (1 + SKIN)) ** 2
-    return records
-
-
-def _own_patches(layout: Layout, location: int) -> tuple[int, ...]:
-    """Return the patches of a membrane, or those of the compartments in a volume."""
-    return layout.membranes.get(location) or tuple(
-        patch for patch, side in layout.borders(location) if side < 0
-    )
-
-
-def _patch_records(layout: Layout) -> np.ndarray:
-    records = np.zeros(len(layout.patches), PatchRecord.dtype)
-    records["inner"], records["outer"] = layout.inner, layout.outer
-    for record, patch in zip(records, layout.patches, strict=True):
-        if isinstance(patch, Hull):
-            record["centre"], record["axis"] = patch.centre, np.eye(3)[patch.axis]
-            record["half_length"], record["radius"] = patch.half_length, patch.radius
-            record["half"] = patch.half_length * record["axis"]
-        else:
-            record["centre"] = patch.foot(np.zeros((1, 3)))[0]
-            record["axis"] = patch.inward(np.zeros((1, 3)))[0]
-            record["half"] = np.where(record["axis"], 0.0, np.inf)
-    return records
-
-
-def _kind_records(model: Model) -> np.ndarray:
-    layout, kinds = model.layout, np.zeros(len(model.kinds.name), KindRecord.dtype)
-    for field in ("radius", "step", "low", "high", "location"):
-        kinds[field] = getattr(model.kinds, field)
-    kinds["stride"], kinds["hull"] = model.strides, NONE
-    for kind, location in zip(kinds, model.kinds.location.tolist(), strict=True):
-        kind["is_bound"] = is_bound = location in layout.membranes
-        low, high = layout.span(location, layout.whole)
-        own, margin = _own_patches(layout, location), kind["radius"] * (not is_bound)
-        kind["span_low"], kind["span_high"] = np.maximum(low, kind["low"]), np.minimum(high, kind["high"])
-        if is_bound and isinstance(face := layout.patches[own[0]], Face) and len(own) == 1:
-            kind["low"][face.axis] = kind["high"][face.axis] = face.level  # two flat walls hold it there
-            own = ()
-        kind["has_flat_walls"], kind["needs_path"] = np.isfinite(kind["low"]).any(), bool(own)
-        if hull := layout.hull_of(location):
-            kind["hull"], kind["curved_wall"] = layout.patches.index(hull), hull.radius - margin
-            half = hull.half_length * np.eye(3)[hull.axis]
-            kind["core_low"], kind["core_high"] = hull.centre - half, hull.centre + half
-            kind["slides_shortly"] = kind["step"] < SHORT_SLIDE * hull.radius
-            in_reach = (
-                (kind["low"] > low + margin) | (kind["high"] < high - margin) | (kind["low"] == kind["high"])
-            )
-            kind["has_flat_walls"] = in_reach.any() and not is_bound
-    kinds["has_walls"] = kinds["has_flat_walls"] | kinds["needs_path"] | (kinds["hull"] != NONE)
-    return kinds
-
-
-def layer_records(model: Model, groups: Iterable[tuple[tuple[int, int], list[int]]]) -> np.ndarray:
-    """Return a layer for each species and patch, in which a group of outcomes happens."""
-    groups = list(groups)
-    layout, records = model.layout, np.zeros(len(groups), LayerRecord.dtype)
-    for record, ((species, patch), group) in zip(records, groups, strict=True):
-        record["species"], record["patch"], record["first_channel"] = species, patch, group[0]
-        record["hazard"] = record["most_hazard"] = sum(model.outcomes[each].probability for each in group)
-        depth = model.kinds.radius[species] + model.outcomes[group[0]].distance
-        radius = layout.patches[patch].radius
-        if math.isinf(radius):
-            record["furthest"] = depth**2
-        elif layout.side(patch, model.kinds.location[species]) < 0:
-            record["furthest"] = (radius + depth) ** 2
-        else:
-            record["nearest"], record["furthest"] = max(radius - depth, 0.1 * radius) ** 2, np.inf
-            record["most_hazard"] *= radius**2 / record["nearest"]
-    return records
-
-
-def _family_layers(layers: np.ndarray, family: Ints) -> np.ndarray:
-    """Return, for each family and patch, a layer that holds those of all its members."""
-    keys = np.column_stack([family[layers["species"]], layers["patch"]])
-    distinct = np.unique(keys, axis=0)
-    records = np.zeros(len(distinct), LayerRecord.dtype)
-    for record, key in zip(records, distinct, strict=True):
-        own = layers[(keys == key).all(axis=1)]
-        (record["species"], record["patch"]), record["most_hazard"] = key, own["most_hazard"].max()
-        record["nearest"], record["furthest"] = own["nearest"].min(), own["furthest"].max()
-    return records
 
 
 def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:

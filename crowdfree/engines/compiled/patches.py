@@ -2,8 +2,12 @@
 
 import math
 
-from crowdfree.engines.compiled.rules import KindRecord, PatchRecord, Rules, separation
+from crowdfree.engines.compiled.meshes.cells import folded, normal_of
+from crowdfree.engines.compiled.meshes.nearby import triangle_under
+from crowdfree.engines.compiled.meshes.walking import distance_along, walk
+from crowdfree.engines.compiled.rules import NONE, KindRecord, PatchRecord, Rules, separation, side_of
 from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.sight import is_in_sight
 from crowdfree.engines.compiled.vectors import Vector, along, beyond, dot, load_vector, scaled, squared_length
 from crowdfree.geometry.patches import MOST_SEAMS
 
@@ -23,7 +27,12 @@ def from_core(rules: Rules, patch: PatchRecord, at: Vector) -> Vector:
 
 @helper
 def depth_and_inward(rules: Rules, patch: PatchRecord, at: Vector) -> tuple[float, Vector]:
-    """Return a position's depth, and the inward normal at its foot."""
+    """Return a position's depth, and the inward normal at its foot. At a mesh, it must be on that."""
+    if patch.mesh != NONE:
+        mesh = rules.meshes.records[patch.mesh]
+        return 0.0, scaled(
+            -1.0, normal_of(rules.meshes, max(triangle_under(rules.meshes, mesh, folded(mesh, at)), 0))
+        )
     vector = from_core(rules, patch, at)
     if not patch.radius:
         return dot(vector, load_vector(patch.axis)), load_vector(patch.axis)
@@ -50,16 +59,19 @@ def tangent(rules: Rules, kind: KindRecord, at: Vector, vector: Vector) -> Vecto
 
 
 @helper
-def zone_distance_squared(rules: Rules, first: int, second: int, a: Vector, b: Vector) -> float:
+def zone_distance_squared(rules: Rules, first: int, second: int, a: Vector, b: Vector, most: float) -> float:
     """Return how far apart two molecules count as being, squared, if either is on a membrane.
 
-    Two discs must be on one patch. A ligand must be in front of its site, and counts from where it would
-    touch the membrane there. Otherwise the result is infinite.
+    Two discs must be on one patch. A ligand must be in front of its site and in sight of it, and counts from
+    where it would touch the membrane there. Otherwise the result is infinite, as it may be from the distance
+    `most` on.
     """
     if not rules.kinds[second].is_bound:
         first, second, a, b = second, first, b, a
     site, other, apart = rules.kinds[second], rules.kinds[first], separation(rules, b, a)
     patch = nearest_patch(rules, site.first_patch, site.patches, b)
+    if other.on_mesh != NONE:
+        return distance_along(rules.meshes, rules.meshes.records[other.on_mesh], a, b, most) ** 2
     if other.is_bound:
         return (
             squared_length(apart)
@@ -69,16 +81,30 @@ def zone_distance_squared(rules: Rules, first: int, second: int, a: Vector, b: V
     surface = rules.patches[patch]
     normal = scaled(side_of(surface, other.location), depth_and_inward(rules, surface, b)[1])
     apart = along(apart, -other.radius, normal)
-    return squared_length(apart) if dot(apart, normal) >= 0 else math.inf
+    return squared_length(apart) if dot(apart, normal) >= 0 and is_in_sight(rules, other, b, a) else math.inf
 
 
 @helper
 def foot(rules: Rules, patch: PatchRecord, at: Vector) -> Vector:
-    """Return the nearest point of a patch. That of a face has exactly its coordinate."""
+    """Return the nearest point of a face or a hull. That of a face has exactly its coordinate."""
     depth, inward = depth_and_inward(rules, patch, at)
     if patch.radius:
         return along(at, -depth, inward)
     return along(along(at, -dot(at, inward), inward), 1.0, load_vector(patch.centre))
+
+
+@helper
+def between(rules: Rules, patch: PatchRecord, a: Vector, b: Vector, weight: float) -> Vector:
+    """Return the point of a patch at a share of the way from a to b."""
+    apart = separation(rules, a, b)
+    if patch.mesh == NONE:
+        return foot(rules, patch, b if weight == 1 else along(a, weight, apart))
+    if weight == 1 or weight == 0 or squared_length(apart) == 0:
+        return b if weight else a
+    mesh, inward = rules.meshes.records[patch.mesh], depth_and_inward(rules, patch, a)[1]
+    heading = along(apart, -dot(apart, inward), inward)
+    length = distance_along(rules.meshes, mesh, a, b, math.inf) / math.sqrt(squared_length(heading))
+    return walk(rules.meshes, mesh, a, scaled(weight * length, heading)) if length < math.inf else a
 
 
 @helper
@@ -89,12 +115,6 @@ def stretch(rules: Rules, patch: PatchRecord, at: Vector) -> float:
     ratio = math.sqrt(squared_length(from_core(rules, patch, at))) / patch.radius
     axial = dot(separation(rules, load_vector(patch.centre), at), load_vector(patch.axis))
     return ratio * ratio if abs(axial) >= patch.half_length else ratio
-
-
-@inline
-def side_of(patch: PatchRecord, location: int) -> int:
-    """Return 1 if a location is the volume inside a patch, −1 if it is that outside, and otherwise 0."""
-    return int(patch.inner == location) - int(patch.outer == location)
 
 
 @inline
@@ -110,6 +130,8 @@ def _sine_and_cosine(angle: float) -> tuple[float, float]:
 @helper
 def slide(rules: Rules, patch: PatchRecord, start: Vector, move: Vector) -> Vector:
     """Return where a tangent move ends if it follows a geodesic, whatever edges the patch has."""
+    if patch.mesh != NONE:
+        return walk(rules.meshes, rules.meshes.records[patch.mesh], start, move)
     if not patch.radius:
         return along(start, 1.0, move)
     axis, half, radius = load_vector(patch.axis), patch.half_length, patch.radius

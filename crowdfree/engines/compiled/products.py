@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdfree.engines.compiled.generators import random_direction, uniform
 from crowdfree.engines.compiled.medium import daughter_acceptance, local_share, reaction_acceptance, zone_of
-from crowdfree.engines.compiled.patches import depth_and_inward, foot, nearest_patch, side_of, slide
+from crowdfree.engines.compiled.patches import between, depth_and_inward, nearest_patch, slide
 from crowdfree.engines.compiled.regions import MOST_DRAWS, random_position_in, random_position_on
 from crowdfree.engines.compiled.rules import (
     NONE,
@@ -15,11 +15,14 @@ from crowdfree.engines.compiled.rules import (
     PatchRecord,
     Rules,
     separation,
+    side_of,
 )
 from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.sight import prisms_around
 from crowdfree.engines.compiled.tallying import BLOCKED, note
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, dot, load_vector, scaled, squared_length
-from crowdfree.engines.compiled.walls import holds
+from crowdfree.engines.compiled.walls import reaches
+from crowdfree.model.reactions import ATTEMPTS
 
 ANY_DISTANCE = -1.0  # for `choose_channel`, where the reactants are not a pair that reacts by distance
 FAR = 1e300  # the displacement of a daughter at a membrane, which the medium never takes for a short move
@@ -67,7 +70,7 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
         site = b if record.site == 1 else along(a, record.site, separation(rules, a, b))
         if record.patches:
             patch = nearest_patch(rules, record.first_patch, record.patches, site) if patch == NONE else patch
-            site = foot(rules, rules.patches[patch], site)
+            site = _site_on(rules, record, rules.patches[patch], a, b)
         if len(rules.reaction_parts) > 0 and uniform(stream) >= local_share(rules, channel, site):
             return False
         if record.patches:
@@ -80,6 +83,15 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
     if not has_room:
         note(rules, channel, BLOCKED)
     return has_room
+
+
+@inline
+def _site_on(rules: Rules, record: ChannelRecord, patch: PatchRecord, a: Vector, b: Vector) -> Vector:
+    """Return the point of a patch at which a reaction happens."""
+    kind = rules.kinds[record.first_reactant]
+    if patch.mesh != NONE and record.second_reactant == NONE and not kind.is_bound:
+        return prisms_around(rules, kind, patch, a, math.sqrt(record.distance_squared), True)[1]
+    return between(rules, patch, a, b, record.site)
 
 
 @helper
@@ -125,8 +137,13 @@ def _place_birth(rules: Rules, record: ChannelRecord, daughter: DaughterRecord) 
         _land(rules, daughter, at)
         return is_found
     at, patch = random_position_on(rules, record.source, record.first_patch, record.patches)
-    _land(rules, daughter, _lifted(rules, daughter, rules.patches[max(patch, 0)], at))
-    return patch != NONE and holds(rules, daughter.species, load_vector(daughter.position))
+    for _ in range(
+        ATTEMPTS if rules.kinds[daughter.species].meshes else 1
+    ):  # a gap may be thinner than the layer
+        _land(rules, daughter, _lifted(rules, daughter, rules.patches[max(patch, 0)], at))
+        if patch != NONE and reaches(rules, daughter.species, at, load_vector(daughter.position)):
+            return True
+    return False
 
 
 @helper
@@ -141,7 +158,7 @@ def _place_in_volume(rules: Rules, record: ChannelRecord, a: Vector, b: Vector) 
         daughter.position[0], daughter.position[1], daughter.position[2] = at
         displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
         if not daughter.always_legal and not (
-            holds(rules, daughter.species, at) and _is_accepted(rules, daughter, displacement)
+            reaches(rules, daughter.species, a, at) and _is_accepted(rules, daughter, displacement)
         ):
             return False
     return True
@@ -180,18 +197,18 @@ def _try_directions(
     heading = scaled(scale / math.sqrt(squared_length(heading)), heading)
     for index in range(record.first_daughter, record.first_daughter + record.daughters):
         daughter = rules.daughters[index]
-        kind, at = rules.kinds[daughter.species], site
+        kind, at, below = rules.kinds[daughter.species], site, site
         if not (kind.is_bound or daughter.depth):
             length = scale * daughter.offset
             lift = kind.radius + max(length * abs(across), rules.slack)
             at = along(along(at, length, lateral), side_of(patch, kind.location) * lift, inward)
         else:
             if daughter.weight != record.site and record.second_reactant != NONE:
-                at = foot(rules, patch, b if daughter.weight == 1 else along(a, daughter.weight, apart))
-            at = slide(rules, patch, at, scaled(daughter.offset, heading)) if daughter.offset else at
+                at = between(rules, patch, a, b, daughter.weight)
+            at = below = slide(rules, patch, at, scaled(daughter.offset, heading)) if daughter.offset else at
             at = _lifted(rules, daughter, patch, at) if daughter.depth else at
         _land(rules, daughter, at)
-        if not holds(rules, daughter.species, load_vector(daughter.position)):
+        if not reaches(rules, daughter.species, below, load_vector(daughter.position)):
             return False
         for catalyst, is_kept, there in (
             (record.first_reactant, record.keeps_first, a),

@@ -6,10 +6,13 @@ import numpy as np
 
 from crowdfree.arrays import Ints
 from crowdfree.engines.compiled.generators import uniform
+from crowdfree.engines.compiled.meshes.cells import corners_from
+from crowdfree.engines.compiled.meshes.nearby import is_within
+from crowdfree.engines.compiled.meshes.rays import contains
 from crowdfree.engines.compiled.patches import foot
 from crowdfree.engines.compiled.rules import NONE, PartRecord, PatchRecord, Rules
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import Vector, along, beyond, dot, load_vector
+from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, beyond, dot, load_vector
 from crowdfree.engines.compiled.walls import holds
 
 MOST_DRAWS = 100_000  # of a position that misses its region, or the cell
@@ -17,7 +20,10 @@ MOST_DRAWS = 100_000  # of a position that misses its region, or the cell
 
 @inline
 def covers(rules: Rules, part: PartRecord, at: Vector) -> bool:
-    """Return whether a position is in a part, as `Domain.is_in` does. It can be vectorised."""
+    """Return whether a position is in a part, as `Domain.is_in` does, or in the cuboid around a mesh.
+
+    It can be vectorised.
+    """
     x = at[0] - rules.period[0] * np.floor(at[0] * rules.inverse_period[0])
     y = at[1] - rules.period[1] * np.floor(at[1] * rules.inverse_period[1])
     z = at[2] - rules.period[2] * np.floor(at[2] * rules.inverse_period[2])
@@ -31,7 +37,18 @@ def covers(rules: Rules, part: PartRecord, at: Vector) -> bool:
 @helper
 def is_in(rules: Rules, part: int, at: Vector) -> bool:
     """Return whether a position is in the part with this index in `rules.parts`."""
-    return covers(rules, rules.parts[part], at)
+    record = rules.parts[part]
+    return covers(rules, record, at) and (record.mesh == NONE or is_in_mesh(rules, record, at))
+
+
+@helper
+def is_in_mesh(rules: Rules, part: PartRecord, at: Vector) -> bool:
+    """Return whether a position is inside the mesh of a part, or on it."""
+    meshes, mesh = rules.meshes, rules.meshes.records[part.mesh]
+    is_inside = part.is_closed and contains(meshes, mesh, at)
+    if is_inside == (part.margin > 0):
+        return is_inside
+    return is_inside != is_within(meshes, mesh, at, abs(part.margin))
 
 
 @helper
@@ -62,7 +79,10 @@ def random_position_on(rules: Rules, index: int, first: int, count: int) -> tupl
             area = _area_about(rules.patches[rules.listed[place]], part)
             total += area
             chosen = rules.listed[place] if uniform(stream) * total < area else chosen
-        at = _draw_on(rules, rules.patches[chosen], part)
+        is_smooth = rules.patches[chosen].mesh == NONE
+        at = (
+            _draw_on(rules, rules.patches[chosen], part) if is_smooth else _draw_on_mesh(rules, index, chosen)
+        )
         if is_in(rules, index, at):
             return at, chosen
     return at, NONE
@@ -70,7 +90,7 @@ def random_position_on(rules: Rules, index: int, first: int, count: int) -> tupl
 
 @inline
 def _area_about(patch: PatchRecord, part: PartRecord) -> float:
-    """Return the area of a face within the cuboid around a part. A hull is never one of several."""
+    """Return the area of a face within the cuboid around a part. A shell is never one of several."""
     area, low, high = 1.0, part.low, part.high
     for axis in range(3):
         area *= low[axis] <= patch.centre[axis] <= high[axis] if patch.axis[axis] else high[axis] - low[axis]
@@ -97,6 +117,19 @@ def _draw_on(rules: Rules, patch: PatchRecord, part: PartRecord) -> Vector:
 
 
 @inline
+def _draw_on_mesh(rules: Rules, part: int, patch: int) -> Vector:
+    """Draw a position evenly from those triangles of a patch that may have a share in a part."""
+    low, high = rules.drawn_ranges[part, patch, 0], rules.drawn_ranges[part, patch, 1] - 1
+    area = uniform(rules.stream) * rules.drawn_areas[high]
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rules.drawn_areas[middle] <= area else (low, middle)
+    a, b, c = corners_from(rules.meshes, rules.drawn_triangles[low], ORIGIN)
+    across = along(along(b, -1.0, a), uniform(rules.stream), along(c, -1.0, b))
+    return along(a, math.sqrt(uniform(rules.stream)), across)
+
+
+@inline
 def _between(low: float, high: float, stream: Ints) -> float:
     return low + (high - low) * uniform(stream)
 
@@ -106,6 +139,8 @@ def count_in_regions(rules: Rules, row: Ints, species: int, at: Vector) -> None:
     """Add a molecule to the counts by region, with which a row of output ends."""
     first = len(row) - len(rules.counted_parts) * rules.n_species
     for region in range(len(rules.counted_parts)):
-        row[first + region * rules.n_species + species] += rules.is_counted[region, species] & covers(
-            rules, rules.parts[rules.counted_parts[region]], at
-        )
+        part = rules.parts[rules.counted_parts[region]]
+        counts = rules.is_counted[region, species] & covers(rules, part, at)
+        if part.mesh != NONE and counts:
+            counts = is_in_mesh(rules, part, at)
+        row[first + region * rules.n_species + species] += counts

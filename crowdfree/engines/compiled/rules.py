@@ -6,6 +6,7 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import Tally
+from crowdfree.engines.compiled.meshes.arrays import MeshArrays
 from crowdfree.engines.compiled.runtime.jit import inline
 from crowdfree.engines.compiled.runtime.records import Float3, Record, Records
 from crowdfree.engines.compiled.vectors import Vector
@@ -31,8 +32,11 @@ class KindRecord(Record):
     location: int
     family: int  # see `model.families`
     hull: int  # that hull, as an index into `Rules.patches`, or NONE
-    first_patch: int  # into `Rules.listed`: the patches of its membrane, or the compartments in its volume
+    first_patch: int  # into `Rules.listed`: the patches of its membrane, or the hulls in its volume
     patches: int
+    first_mesh: int  # likewise: the patches that are meshes and border its volume
+    meshes: int
+    on_mesh: int  # the mesh on which its membrane lies, or NONE
     first_layer: int  # into `Rules.layers`
     layers: int
     # Its summed first-order probability, over the share of its family's trials that are its own.
@@ -59,13 +63,17 @@ class FamilyRecord(Record):
 
 
 class PatchRecord(Record):
-    """One surface: a face of the box, or a hull. Its *core* is that face, or the hull's point or line."""
+    """One surface: a face of the box, a hull or a mesh.
+
+    Its *core* is that face, the hull's point or line, or the cuboid around the mesh.
+    """
 
     centre: Float3  # of the core
     half: Float3  # how far the core reaches from there along each axis
     axis: Float3  # the unit vector along a hull's core, or a face's inward normal
     half_length: float  # of a hull's core
-    radius: float  # its distance from the core, which is 0 for a face
+    radius: float  # its distance from the core, which is 0 but for a hull
+    mesh: int  # into `MeshArrays.records`, or NONE
     inner: int  # the volumes on its two sides
     outer: int
 
@@ -77,8 +85,9 @@ class LayerRecord(Record):
     patch: int
     nearest: float  # the least and the greatest squared distance from the patch's core
     furthest: float
+    depth: float
     hazard: float  # the summed probability of its channels
-    most_hazard: float  # that over the least stretch in the layer
+    most_hazard: float  # that over the least stretch in the layer, or times the most prisms of a mesh
     first_channel: int
 
 
@@ -128,6 +137,9 @@ class PartRecord(Record):
     core_high: Float3
     open_faces: Float3
     rounding_squared: float
+    mesh: int  # into `MeshArrays.records`, or NONE. The other fields then give the cuboid around it.
+    is_closed: bool  # whether that mesh is
+    margin: float  # by which the part reaches beyond that mesh; negative if it keeps so far inside
 
 
 class ClampRecord(Record):
@@ -162,6 +174,11 @@ class Rules(NamedTuple):
     inverse_period: Vector  # likewise zero along reflecting axes
     patches: Records[PatchRecord]
     listed: Ints  # lists of patches
+    meshes: MeshArrays
+    # The triangles from which positions are drawn, with their summed areas, and [part, patch, 2] their range.
+    drawn_triangles: Ints
+    drawn_areas: Floats
+    drawn_ranges: Ints
     slack: float  # the least distance from a membrane at which a daughter lands
     # The particles.
     n_species: int
@@ -217,6 +234,12 @@ def first_channel_of(rules: Rules, one: int, other: int) -> int:
     while table[place, 0] != pair and table[place, 0] != NONE:
         place = (place + 1) & (len(table) - 1)
     return table[place, 1]
+
+
+@inline
+def side_of(patch: PatchRecord, location: int) -> int:
+    """Return 1 if a location is the volume inside a patch, −1 if it is that outside, and otherwise 0."""
+    return int(patch.inner == location) - int(patch.outer == location)
 
 
 @inline

@@ -29,6 +29,12 @@ def dot(a: Vector, b: Vector) -> float:
 
 
 @inline
+def cross(a: Vector, b: Vector) -> Vector:
+    """Return a × b. Swapping the two changes just its sign, to the last bit."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
 def along(start: Vector, amount: float, v: Vector) -> Vector:
     """Return start + amount × v."""
     return start[0] + amount * v[0], start[1] + amount * v[1], start[2] + amount * v[2]

@@ -9,9 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crowdfree.engines.compiled.meshes.cells import normal_of
+from crowdfree.engines.compiled.meshes.nearby import is_within
+from crowdfree.engines.compiled.meshes.rays import contains, first_hit
+from crowdfree.engines.compiled.meshes.walking import walk
 from crowdfree.engines.compiled.patches import crossings, from_core, nearest_patch, slide, tangent
-from crowdfree.engines.compiled.rules import NONE, KindRecord, PatchRecord, Rules
+from crowdfree.engines.compiled.rules import NONE, KindRecord, PatchRecord, Rules, side_of
 from crowdfree.engines.compiled.runtime.jit import helper, inline
+from crowdfree.engines.compiled.sight import is_in_sight
 from crowdfree.engines.compiled.vectors import (
     ORIGIN,
     Vector,
@@ -22,7 +27,7 @@ from crowdfree.engines.compiled.vectors import (
     scaled,
     squared_length,
 )
-from crowdfree.geometry.layout import MOST_BOUNCES
+from crowdfree.geometry.moves import MOST_BOUNCES
 
 
 class Walls(NamedTuple):
@@ -71,13 +76,41 @@ def is_inside(walls: Walls, at: Vector) -> bool:
 def holds(rules: Rules, number: int, at: Vector) -> bool:
     """Return whether a particle is wholly in its volume or, if it is on its membrane, within the edges."""
     kind = rules.kinds[number]
+    for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
+        patch = rules.patches[rules.listed[index]]
+        if contains(rules.meshes, rules.meshes.records[patch.mesh], at) != (
+            side_of(patch, kind.location) > 0
+        ):
+            return False
+    return _fits(rules, kind, at)
+
+
+@inline
+def reaches(rules: Rules, number: int, start: Vector, at: Vector) -> bool:
+    """Do as `holds` does for a daughter, which must also be in sight of the place from which it comes."""
+    return is_in_sight(rules, rules.kinds[number], start, at) and _fits(rules, rules.kinds[number], at)
+
+
+@helper
+def _fits(rules: Rules, kind: KindRecord, at: Vector) -> bool:
+    """Do as `holds` does, for a centre that is on the right side of every mesh."""
     if kind.is_bound:
         return is_inside(walls_of(kind, kind.has_flat_walls, False), at)
     for index in range(kind.first_patch, kind.first_patch + kind.patches):
         obstacle = rules.patches[rules.listed[index]]
         if squared_length(from_core(rules, obstacle, at)) < (obstacle.radius + kind.radius) ** 2:
             return False
-    return is_inside(all_walls(kind), at)
+    return is_inside(all_walls(kind), at) and not _overlaps_mesh(rules, kind, at)
+
+
+@inline
+def _overlaps_mesh(rules: Rules, kind: KindRecord, at: Vector) -> bool:
+    for index in range(kind.first_mesh, kind.first_mesh + kind.meshes * (kind.radius > 0)):
+        if is_within(
+            rules.meshes, rules.meshes.records[rules.patches[rules.listed[index]].mesh], at, kind.radius
+        ):
+            return True
+    return False
 
 
 @inline
@@ -125,8 +158,10 @@ def may_touch(first: Vector, last: Vector, move: Vector, radius: float) -> bool:
 def bounce(rules: Rules, number: int, old: Vector, move: Vector) -> tuple[Vector, bool]:
     """Follow a move through a volume as a billiard ball would go, and return as `apply_walls` does.
 
-    The walls are convex, so a straight path whose end is inside them has met none. An end is returned only
-    once it is found to be in the volume, so rounding errors cannot let a particle out.
+    Other walls than meshes are convex, so a straight path whose end is inside them has met none. An end is
+    returned only once it is found to be in the volume, so rounding errors cannot let a particle out. A mesh
+    mirrors the centre of a sphere just before that reaches it, and the move is rejected if the sphere then
+    overlaps it.
     """
     kind = rules.kinds[number]
     walls = all_walls(kind)
@@ -147,8 +182,14 @@ def bounce(rules: Rules, number: int, old: Vector, move: Vector) -> tuple[Vector
                     time, normal = enters, scaled(-1.0, from_core(rules, obstacle, along(at, enters, move)))
             elif squared_length(last) < radius * radius and time == math.inf:  # only by a rounding error
                 return old, False
+        for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
+            patch = rules.patches[rules.listed[index]]
+            side = side_of(patch, kind.location)
+            own, triangle = first_hit(rules.meshes, rules.meshes.records[patch.mesh], side, at, move)
+            if own < time:
+                time, normal = own, scaled(float(side), normal_of(rules.meshes, triangle))
         if time == math.inf:
-            return end, True
+            return (old, False) if _overlaps_mesh(rules, kind, end) else (end, True)
         time, normal = min(max(time, 0.0), 1.0), _without_pinned_axes(walls, normal)
         at, outward = along(at, time, move), dot(move, normal)
         if outward > 0:
@@ -228,7 +269,9 @@ def short_slide(walls: Walls, start: Vector, move: Vector) -> Vector:
 
 @helper
 def _along_membrane(rules: Rules, kind: KindRecord, old: Vector, move: Vector) -> tuple[Vector, bool]:
-    """Follow a move along a hull, or over faces and around the edges at which its membrane goes on."""
+    """Follow a move along a shell, or over faces and around the edges at which its membrane goes on."""
+    if kind.on_mesh != NONE:
+        return walk(rules.meshes, rules.meshes.records[kind.on_mesh], old, move), True
     if kind.slides_shortly:
         return short_slide(all_walls(kind), old, move), True
     at, move = old, tangent(rules, kind, old, move)

@@ -7,10 +7,11 @@ import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import MOST_MISSES
-from crowdfree.engines.vectorized.proposals import NONE, Proposals
+from crowdfree.engines.vectorized.proposals import NONE, Proposals, in_layer
 from crowdfree.engines.vectorized.walls import is_inside
+from crowdfree.geometry.moves import is_in_sight
 from crowdfree.geometry.vectors import dot, random_directions, squared_length
-from crowdfree.model.reactions import Channel, Daughter
+from crowdfree.model.reactions import ATTEMPTS, Channel, Daughter
 from crowdfree.model.tables import Model, Particles
 
 # Two displacements of a daughter at a membrane: the medium never takes the one for a short move, and does not
@@ -27,6 +28,7 @@ class Daughters(NamedTuple):
     displacement: Floats  # the paper's σ, from the nearest parent; infinite without one
     always_legal: Bools
     parent: Ints  # which of the two reactants it descends from
+    is_cut_off: Bools  # whether a wall lies between its parent and the place of any daughter
 
     def take(self, index: np.ndarray) -> "Daughters":
         """Return the rows that `index` selects."""
@@ -53,8 +55,23 @@ def sites(model: Model, particles: Particles, proposed: Proposals) -> Floats:
             a, b = parent_positions(particles, channel, proposed.take(index))
             site[index] = b if channel.site == 1 else a + channel.site * model.box.separation(a, b)
             for patch, own in _by_patch(model, channel, proposed.patch[index], site[index]):
-                site[index[own]] = model.layout.patches[patch].foot(site[index[own]])
+                if channel.is_in_layer:
+                    site[index[own]] = _feet(model, channel, patch, a[own])
+                else:
+                    site[index[own]] = model.layout.patches[patch].between(a[own], b[own], channel.site)
     return site
+
+
+def _feet(model: Model, channel: Channel, patch: int, at: Floats) -> Floats:
+    """Return the foot of each molecule in a layer.
+
+    Where prisms overlap it has several. The last digits of its position then choose, so that all who ask
+    agree.
+    """
+    feet, (own, foot, _) = model.layout.patches[patch].foot(at), in_layer(model, channel, patch, at)
+    present, first, counts = np.unique(own, return_index=True, return_counts=True)
+    feet[present] = foot[first + (np.ascontiguousarray(at[present]).view(np.int64) >> 4).sum(axis=1) % counts]
+    return feet
 
 
 def _by_patch(model: Model, channel: Channel, given: Ints, at: Floats) -> list[tuple[int, Ints]]:
@@ -79,7 +96,7 @@ def place_daughters(
     `crowdfree.model.reactions.Daughter` gives the formula.
     """
     count, placed = len(index), np.empty((len(channel.daughters), len(index), 3))
-    displacement = np.full(placed.shape[:2], np.inf)
+    displacement, fails = np.full(placed.shape[:2], np.inf), np.zeros(count, bool)
     if not channel.reactants:
         draws = itertools.count()
         displacement[[each.always_legal for each in channel.daughters]] = UNSEEN
@@ -101,6 +118,7 @@ def place_daughters(
                 placed[:, own], fits = _at_membrane(model, rng, channel, patch, a[own], b[own], site[own])
                 if not len(own := own[~fits]):
                     break
+            fails[own] = bool(channel.daughters)
     else:
         a, b = parent_positions(particles, channel, proposed)
         apart = model.box.separation(a, b)
@@ -112,6 +130,7 @@ def place_daughters(
                 b if daughter.weight == 1 else a + daughter.weight * apart
             ) + daughter.offset * direction
             sigma[:] = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
+            fails |= ~is_in_sight(model.layout, int(model.kinds.location[daughter.species]), a, position)
     return [
         Daughters(
             index,
@@ -120,6 +139,7 @@ def place_daughters(
             sigma,
             np.full(count, each.always_legal and not each.depth),
             np.full(count, int(each.weight > 0.5)),
+            fails,
         )
         for each, position, sigma in zip(channel.daughters, placed, displacement, strict=True)
     ]
@@ -134,12 +154,17 @@ def _births(
         return layout.uniform(
             rng, int(kinds.location[daughter.species]), part, kinds.radius[daughter.species], count
         )
-    found = np.empty((0, 3))
+    found, volume = np.empty((0, 3)), int(kinds.location[daughter.species])
     while len(found) < count:
         at, patch = layout.on_patches(rng, channel.patches, part, max(count, 100))
         is_hit = model.box.is_in(part, at)
         for each in channel.patches:
-            at[patch == each] = _lifted(model, rng, daughter, each, at[patch == each])
+            pending, feet = np.flatnonzero(patch == each), at.copy()
+            for _ in range(ATTEMPTS):  # a gap may be thinner than the layer
+                at[pending] = _lifted(model, rng, daughter, each, feet[pending])
+                if not len(pending := pending[~is_in_sight(layout, volume, feet[pending], at[pending])]):
+                    break
+            is_hit[pending] = False
         found = np.concatenate([found, at[is_hit]])
     return found[:count]
 
@@ -172,7 +197,7 @@ def _at_membrane(
     heading = heading * scale / np.sqrt(squared_length(heading))[:, None]
     placed, fits = [], np.ones(count, bool)
     for daughter, on_half_sphere in zip(channel.daughters, is_ligand, strict=True):
-        at, species = site, daughter.species
+        at, foot, species = site, site, daughter.species
         if on_half_sphere:
             length, inward = scale * daughter.offset, surface.inward(site)
             lift = kinds.radius[species] + np.maximum(
@@ -181,10 +206,11 @@ def _at_membrane(
             at = site + length * lateral + layout.side(patch, kinds.location[species]) * lift * inward
         else:
             if len(channel.reactants) == 2 and daughter.weight != channel.site:
-                at = surface.foot(b if daughter.weight == 1 else a + daughter.weight * apart)
-            at = surface.slide(at, daughter.offset * heading) if daughter.offset else at
+                at = surface.between(a, b, daughter.weight)
+            at = foot = surface.slide(at, daughter.offset * heading) if daughter.offset else at
             at = _lifted(model, rng, daughter, patch, at) if daughter.depth else at
         fits &= is_inside(model, np.full(count, species), at)
+        fits &= is_in_sight(layout, int(kinds.location[species]), foot, at)
         for catalyst, is_kept, there in zip(channel.reactants, channel.kept, (a, b), strict=False):
             if is_kept and kinds.location[catalyst] == kinds.location[species]:
                 fits &= (

@@ -7,6 +7,7 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.vectorized.exclusion import Collisions
+from crowdfree.geometry.moves import is_in_sight, layer_at
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.geometry.vectors import dot, squared_length
 from crowdfree.model.reactions import Channel
@@ -106,10 +107,16 @@ def within_time(
 
 def layer_hazards(model: Model, channel: Channel, patch: int, at: Floats) -> Floats:
     """Return the factor on a channel's probability at these positions, which is 0 outside its layer."""
-    surface, hazard = model.layout.patches[patch], np.zeros(len(at))
-    is_in = np.abs(surface.depth(at)) - model.kinds.radius[channel.reactants[0]] < channel.distance
-    hazard[is_in] = 1 / surface.stretch(at[is_in])
-    return hazard
+    own, _, weight = in_layer(model, channel, patch, at)
+    return np.bincount(own, weight, len(at)).astype(float)
+
+
+def in_layer(model: Model, channel: Channel, patch: int, at: Floats) -> tuple[Ints, Floats, Floats]:
+    """Return what `layer_at` does for the reactant of a channel."""
+    kinds, (species,) = model.kinds, channel.reactants
+    return layer_at(
+        model.layout, patch, int(kinds.location[species]), at, kinds.radius[species], channel.distance
+    )
 
 
 def by_distance(model: Model, rng: np.random.Generator, particles: Particles) -> Proposals:
@@ -137,7 +144,8 @@ def in_reach(
     """Return the proposals of a `group` of channels between the particles `a` and `b`, each of one species.
 
     `draw` gives a uniform number for each pair of indices. Two discs must be on one patch. A ligand must be
-    in front of its site, and counts from where it would touch the membrane there.
+    in front of its site, and counts from where it would touch the membrane there. No pair reacts through a
+    mesh.
     """
     if not (len(a) and len(b)):
         return NOTHING
@@ -155,9 +163,13 @@ def in_reach(
             apart[own] -= lift * normal
             apart[own[dot(apart[own], normal) < 0]] = np.inf
         else:
+            apart[own] = 0
+            apart[own, 0] = layout.patches[patch].apart(at[j[own]], at[i[own]], 2 * half)
             apart[own[layout.patch_of(membrane, at[i[own]]) != patch]] = np.inf
     channel = _choose(model, group, draw(i, j), squared_length(apart))
-    return proposals_of(channel, i, j).take(channel != NONE)
+    found = proposals_of(channel, i, j).take(channel != NONE)
+    ends = at[found.reactants]
+    return found.take(is_in_sight(layout, int(model.kinds.location[first]), ends[:, 1], ends[:, 0]))
 
 
 def on_contact(

@@ -30,14 +30,15 @@ def decide(model: Model, rng: np.random.Generator, particles: Particles, propose
     # [proposal, 2] the particles that each proposal would use up, with NONE for a reactant that it keeps.
     consumed = proposed.reactants.copy()
     no_indices = np.empty(0, np.int64)
-    parts = [Daughters(no_indices, no_indices, np.empty((0, 3)), np.empty(0), np.empty(0, bool), no_indices)]
+    no_flags = np.empty(0, bool)
+    parts = [Daughters(no_indices, no_indices, np.empty((0, 3)), np.empty(0), no_flags, no_indices, no_flags)]
     for channel_index in np.flatnonzero(np.bincount(proposed.channel)):
         channel, index = model.outcomes[channel_index], np.flatnonzero(proposed.channel == channel_index)
         consumed[np.ix_(index, np.flatnonzero(channel.kept))] = NONE
         parts += place_daughters(model, rng, particles, channel, index, proposed.take(index))
     daughters = Daughters(*map(np.concatenate, zip(*parts, strict=True)))
 
-    no_room = ~is_inside(model, daughters.species, daughters.position)
+    no_room = daughters.is_cut_off | ~is_inside(model, daughters.species, daughters.position)
     no_room |= ~accepts_daughters(model, rng, daughters) & np.not_equal(daughters.displacement, UNSEEN)
     # A clash is a pair of proposals that cannot both fire.
     clashes = np.empty((0, 2), np.int64)

@@ -13,8 +13,11 @@ def take_substeps(model: Model, particles: Particles) -> Bools:
     for species, vicinities in model.substeps.vicinities.items():
         members = np.flatnonzero(particles.kind == species)
         is_near[members] = vicinities is None
-        for centre, half, nearest, furthest in vicinities or ():
+        for centre, half, nearest, furthest, patch in vicinities or ():
             beyond = np.abs(model.box.separation(np.array(centre), particles.position[members])) - half
             distance = np.linalg.norm(np.maximum(beyond, 0), axis=1)
-            is_near[members] |= (nearest <= distance) & (distance < furthest)
+            is_in = (nearest <= distance) & (distance < furthest)
+            if patch is not None:
+                is_in &= model.layout.patches[patch].is_within(particles.position[members], furthest)
+            is_near[members] |= is_in
     return is_near

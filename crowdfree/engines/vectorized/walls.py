@@ -1,10 +1,11 @@
-"""What keeps a particle in its location, and explicit crowders in their region. See `geometry.layout`."""
+"""What keeps a particle in its location, and explicit crowders in their region. See `geometry.moves`."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.geometry.moves import move_within
 from crowdfree.model.tables import Model
 
 
@@ -51,13 +52,15 @@ def along_membranes(model: Model, kind: np.ndarray, position: Floats, displaceme
 
 
 def apply_walls(model: Model, kind: np.ndarray, old: Floats, displacement: Floats) -> tuple[Floats, Bools]:
-    """Return where the moves from `old` end, and which of them are allowed. See `Layout.move`."""
+    """Return where the moves from `old` end, and which of them are allowed. See `move_within`."""
     kinds, end, allowed = model.kinds, np.empty_like(old), np.empty(len(kind), bool)
     for location, own in _by_location(model, kind):
         move, each = displacement[own], kind[own]
         move = move * model.strides[each, None] if location in model.layout.membranes else move
         walls = kinds.low[each], kinds.high[each]
-        end[own], allowed[own] = model.layout.move(location, old[own], move, kinds.radius[each], walls)
+        end[own], allowed[own] = move_within(
+            model.layout, location, old[own], move, kinds.radius[each], walls
+        )
     if model.layout.membranes:  # rounding must not move what stands still
         end = np.where(np.any(displacement != 0, axis=1, keepdims=True), end, old)
     return end, allowed

@@ -16,7 +16,7 @@ from crowdfree.scenario.reactions import (
     reacts_by_distance,
 )
 from crowdfree.scenario.schema import FORWARD_KEYS, REVERSE_KEYS, Reaction, Scenario
-from crowdfree.scenario.validation import closest_word
+from crowdfree.scenario.spelling import closest_word
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:

@@ -12,6 +12,7 @@ from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.fields import MOST_PARTICLES
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.schema import AMOUNT_KEYS, MAX_STEPS, Crowders, Scenario, Species
+from crowdfree.scenario.solids import is_meshed
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -63,6 +64,8 @@ def box_shape(scenario: Scenario) -> Iterator[Problem]:
     if "periodic" in vars(box).get("boundary", ()):
         yield Problem("box.boundary", f"The wall of a {box.shape} always reflects.", "Remove this key.")
     length, width, height = box.size
+    if is_meshed(box):
+        return
     if box.shape == "sphere" and not length == width == height:
         yield Problem("box.size", "A sphere has one size.", 'Give its diameter, or use shape = "capsule".')
     elif not length >= width == height:

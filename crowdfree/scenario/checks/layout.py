@@ -8,16 +8,23 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+
 from crowdfree.errors import Problem
-from crowdfree.geometry.layout import clearance
-from crowdfree.geometry.patches import Hull
+from crowdfree.geometry.enclosure import Enclosure
+from crowdfree.geometry.gaps import are_touching, crossing_place
+from crowdfree.geometry.meshes.mending import MeshError, check_crossings
+from crowdfree.geometry.pairs import close_pairs
+from crowdfree.geometry.patches import Shell
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.locations import FACES, WALL, compartment_part, layout_of
+from crowdfree.scenario.mesh_files import as_point
 from crowdfree.scenario.partial import attempt
 from crowdfree.scenario.reactions import has_locations
-from crowdfree.scenario.regions import wrong_shape
-from crowdfree.scenario.schema import ACTION_KEYS, Region, Scenario
-from crowdfree.scenario.validation import closest_word
+from crowdfree.scenario.schema import ACTION_KEYS, Compartment, Region, Scenario
+from crowdfree.scenario.shapes import wrong_sides
+from crowdfree.scenario.solids import is_meshed, mesh_of
+from crowdfree.scenario.spelling import closest_word
 
 MOST_LOCATIONS = 100
 SMALLEST_SHARE = 1e-6  # of the box's longest side: rounding errors would blur a smaller compartment
@@ -40,13 +47,34 @@ def _names(scenario: Scenario) -> Iterator[Problem]:
             elif name == WALL if table == "compartments" else name in scenario.compartments:
                 yield Problem(f"{table}.{name}", "This name is taken.", "Choose another.")
     for name, each in scenario.compartments.items():
-        part = compartment_part(each)
-        if min(each.size) < SMALLEST_SHARE * max(scenario.box.size):
+        if compartment_part(each).sides.min() < SMALLEST_SHARE * max(scenario.box.size):
             fault = f"It is under {SMALLEST_SHARE:g} of the box, which positions cannot resolve."
-            yield Problem(f"compartments.{name}.size", fault, "Check its unit, or use a smaller box.")
-        yield from wrong_shape(
-            Region.model_construct(min=part.low, max=part.high, shape=each.shape), f"compartments.{name}"
-        )
+            key = "scale" if each.triangles else "size"
+            yield Problem(f"compartments.{name}.{key}", fault, "Check its unit, or use a smaller box.")
+        if not is_meshed(each):
+            yield from wrong_sides(each.shape, each.size, f"compartments.{name}")
+        if each.location:
+            yield Problem(
+                f"compartments.{name}.location",
+                "It is for copies at random places.",
+                "Remove it, or give count.",
+            )
+        if each.centres:
+            yield from _overlapping_copies(each, f"compartments.{name}.centres")
+
+
+def _overlapping_copies(table: Compartment, key: str) -> Iterator[Problem]:
+    mesh, centres = mesh_of(table), np.array(table.centres)
+    one = mesh.vertices[: len(mesh.vertices) // len(centres)] - centres[0]
+    radii = np.full(len(centres), np.linalg.norm(one, axis=1).max())
+    first, second = close_pairs(Enclosure.of(mesh), centres, radii, centres, radii)
+    try:
+        if len(np.unique(centres, axis=0)) < len(centres):
+            yield Problem(key, "It has a centre twice.", "Give each once.")
+        elif (first != second).any():
+            check_crossings(mesh)
+    except MeshError as error:
+        yield Problem(key, f"Two copies cross at {as_point(error.where)}.", "Put them further apart.")
 
 
 def _surfaces(scenario: Scenario) -> Iterator[Problem]:
@@ -117,24 +145,62 @@ def _keys(scenario: Scenario) -> Iterator[Problem]:
             )
 
 
+def _place(hull: Shell, other: Shell | None = None) -> str:
+    """Return the words for where two shells cross, if either is a mesh."""
+    where = crossing_place(hull, other) if other and (hull.part.mesh or other.part.mesh) else None
+    return "" if where is None else f" near {as_point(where)}"
+
+
+def _partly_inside(first: str, one: Shell, second: str, other: Shell) -> Iterator[Problem]:
+    """Check that the pieces or copies of each of two compartments are all on one side of the other."""
+    for name, own, around, shell in ((first, one, second, other), (second, other, first, one)):
+        if (mesh := own.part.mesh) and mesh.pieces.any():
+            inside = shell.keeps(1, mesh.corners[np.unique(mesh.pieces, return_index=True)[1], 0], 0.0)
+            if inside.any() and not inside.all():
+                fault = f"Only {inside.sum():,} of its {len(inside):,} pieces are inside {around}."
+                yield Problem(f"compartments.{name}", fault, "Make two compartments of them.")
+
+
 def _crossings(scenario: Scenario) -> Iterator[Problem]:
     """Check that compartments are clear of each other and the wall, and that a surface has one membrane."""
     layout = layout_of(scenario)
-    hulls = {
-        layout.names[inner]: patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if inner
-    }
-    walls = [patch for patch, inner in zip(layout.patches, layout.inner, strict=True) if not inner]
-    for name, capsule in hulls.items():
-        assert isinstance(capsule, Hull)
-        margins = [*capsule.part.low, *(layout.box.size - capsule.part.high)]
-        margins += [capsule.clearance_in(wall) for wall in walls if isinstance(wall, Hull)]
-        if min(margins) <= 0:
-            remedy = "Move it or make it smaller. The box starts at [0, 0, 0], and size is a diameter."
-            yield Problem(f"compartments.{name}", "It touches or crosses the wall of the box.", remedy)
+    shells = [
+        (layout.names[inner], each)
+        for each, inner in zip(layout.patches, layout.inner, strict=True)
+        if isinstance(each, Shell)
+    ]
+    hulls, box = {name: each for name, each in shells if name}, layout.box
+    walls, found = [each for name, each in shells if not name], list[Problem]()
+    for name, hull in hulls.items():
+        low, high = hull.part.low, hull.part.high
+        sticks_out = min(*(low - box.low), *(box.high - high)) <= 0
+        for wall in () if sticks_out else walls:
+            sticks_out = (
+                are_touching(hull, wall)
+                or not wall.keeps(1, hull.points(np.full((1, 2), 0.4), hull.part), 0)[0]
+            )
+        if not sticks_out:
+            continue
+        fault = "It touches or crosses the wall of the box."
+        remedy = "Move it or make it smaller. The box starts at [0, 0, 0], and size is a diameter."
+        if hull.part.mesh or box.solid.mesh:
+            fault = f"It is not wholly inside the wall{_place(hull, *walls)}. It spans {as_point(low)} to "
+            fault += f"{as_point(high)}, and the box {as_point(box.low)} to {as_point(box.high)}."
+            remedy = "Check the scale of each mesh, or move it or make it smaller."
+        found.append(Problem(f"compartments.{name}", fault, remedy))
     for (first, one), (second, other) in combinations(hulls.items(), 2):
-        if clearance(one, other) <= 0:
+        if are_touching(one, other):
             remedy = "Put them apart, or one wholly inside the other."
-            yield Problem(f"compartments.{second}", f"It touches or crosses {first}.", remedy)
+            found.append(
+                Problem(
+                    f"compartments.{second}", f"It touches or crosses {first}{_place(one, other)}.", remedy
+                )
+            )
+        elif one.part.mesh or other.part.mesh:
+            found += _partly_inside(first, one, second, other)
+    yield from found
+    if found:
+        return
     homes = {layout.names.index(vars(each).get("location") or "") for each in scenario.species.values()}
     for home in sorted(homes - set(layout.membranes)):
         inside = [layout.names[layout.inner[patch]] for patch, side in layout.borders(home) if side < 0]

@@ -66,7 +66,7 @@ def _in_location(scenario: Scenario, location: int, own: dict[str, Species | Cro
         dimensions = layout.dimensions(location)
         hull = layout.hull_of(location)
         for path, body in own.items():
-            if hull and dimensions == 3 and body.radius >= hull.radius:
+            if hull and dimensions == 3 and 2 * body.radius >= hull.part.sides.min():
                 yield Problem(f"{path}.radius", f"It does not fit in {place}.", "Check the unit of length.")
     reactants: list[Spheres] = []
     crowders: list[Spheres] = []
@@ -111,7 +111,7 @@ def _in_location(scenario: Scenario, location: int, own: dict[str, Species | Cro
 def _room_for_bodies(group: Species | Crowders, box: Box) -> float:
     """Return the volume of a starting region with one radius added, as only the centres start within it."""
     part, domain = part_of(group.region, box), domain_of(box)
-    if part.rounding:
+    if not part.is_cuboid or domain.solid.mesh:
         return domain.volume_of([part.grown(group.radius)])
     low = np.maximum(np.subtract(part.low, group.radius), 0)
     return domain.volume_between(low, low + np.minimum(part.sides + 2 * group.radius, domain.size))

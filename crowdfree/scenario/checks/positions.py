@@ -37,7 +37,7 @@ def _outside(scenario: Scenario, body: Species | Crowders, key: str) -> Iterator
     """Yield a problem for the first of a body's positions that is outside its location or its region."""
     domain, centres = domain_of(scenario.box), np.array(body.positions)
     margin = np.where(domain.periodic, 0.0, body.radius * (1 - ROUNDING))  # from the wall, along each axis
-    in_cuboid = ((margin <= centres) & (centres <= domain.size - margin)).all(axis=1)
+    in_cuboid = ((domain.low + margin <= centres) & (centres <= domain.high - margin)).all(axis=1)
     in_box = in_cuboid & domain.holds(centres, margin.max())
     home = (
         in_box,

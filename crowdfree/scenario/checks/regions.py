@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crowdfree.errors import Problem
-from crowdfree.scenario.amounts import bodies, domain_of, part_of
+from crowdfree.scenario.amounts import bodies, corners, domain_of, part_of, solid_part
 from crowdfree.scenario.locations import describe_location, fills_box, layout_of, location_of, room_of
 from crowdfree.scenario.reactions import all_directions
 from crowdfree.scenario.schema import Region, Scenario
@@ -47,13 +47,13 @@ def room_in_region(
     if region is None:
         return
     box, found = scenario.box, []
-    for axis, low, high, side, boundary in zip(
-        "xyz", region.min, region.max, box.size, box.boundary, strict=True
+    for axis, low, high, first, last, boundary in zip(
+        "xyz", region.min, region.max, *corners(None, box), box.boundary, strict=True
     ):
         span = f"Along {axis} it spans {low:g} to {high:g}"
         if low == high and needs_volume:
             found.append(Problem(key, f"{span}, which is empty.", "Put min below max."))
-        elif boundary == "reflecting" and (high < radius or low > side - radius):
+        elif boundary == "reflecting" and (high < first + radius or low > last - radius):
             fault = f"{span}, so its spheres would stick out through the wall."
             found.append(Problem(key, fault, "Let it reach further than one radius from the wall."))
     yield from found
@@ -64,6 +64,8 @@ def room_in_region(
 
 def _has_room(scenario: Scenario, region: Region, radius: float) -> bool:
     box, part = domain_of(scenario.box), part_of(region, scenario.box)
+    if part.mesh or box.solid.mesh:
+        return box.volume_of([solid_part(region, scenario.box)], radius) > 0
     if part.rounding:
         around = np.minimum(part.high, box.size) - np.maximum(part.low, 0)
         return box.volume_of([part], radius) > LEAST_SHARE * around.prod()

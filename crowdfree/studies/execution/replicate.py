@@ -184,8 +184,8 @@ def _without_reactions(model: Model, mean_counts: Floats) -> Model:
     kinds = replace(
         kinds,
         start_count=counts,
-        start_low=np.where(spread, np.maximum(kinds.low, 0), kinds.start_low),
-        start_high=np.where(spread, np.minimum(kinds.high, model.box.size), kinds.start_high),
+        start_low=np.where(spread, np.maximum(kinds.low, model.box.low), kinds.start_low),
+        start_high=np.where(spread, np.minimum(kinds.high, model.box.high), kinds.start_high),
         start_within={kind: part for kind, part in kinds.start_within.items() if not spread[kind]},
         start_at={
             kind: at for kind, at in kinds.start_at.items() if len(at) == counts[kind] and not spread[kind]

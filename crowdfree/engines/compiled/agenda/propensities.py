@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats, Ints
-from crowdfree.engines.compiled.new_rules import layer_records
+from crowdfree.engines.compiled.new_shapes import layer_records
 from crowdfree.engines.compiled.rules import NONE, LayerRecord, Rules
 from crowdfree.engines.compiled.runtime.records import Record, Records
 from crowdfree.model.tables import Model

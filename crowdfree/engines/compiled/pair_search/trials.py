@@ -19,6 +19,7 @@ from crowdfree.engines.compiled.proposals import ProposalBuffer, add_proposal
 from crowdfree.engines.compiled.rules import NONE, Rules, first_channel_of, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import Threads
+from crowdfree.engines.compiled.sight import is_in_sight
 from crowdfree.engines.compiled.vectors import Vector, squared_length
 
 
@@ -67,9 +68,11 @@ def channel_of_trial(state: SearchingState, pair: FamilyPair, i: int, j: int, bi
     if first == NONE:
         return NONE
     if pair.is_at_membrane:
-        distance_squared = zone_distance_squared(rules, one, other, a, b)
-    else:
+        distance_squared = zone_distance_squared(rules, one, other, a, b, pair.distance)
+    elif is_in_sight(rules, rules.kinds[one], a, b):
         distance_squared = squared_length(separation(rules, a, b))
+    else:
+        return NONE
     return choose_channel(rules, first, to_uniform(bits), distance_squared)
 
 

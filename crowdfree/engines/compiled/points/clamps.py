@@ -8,8 +8,8 @@ from crowdfree.engines.compiled.medium import clamped_position
 from crowdfree.engines.compiled.pair_search.trials import position_of
 from crowdfree.engines.compiled.points.reactions import insert, remove
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.regions import count_in_regions, covers
-from crowdfree.engines.compiled.rules import ClampRecord
+from crowdfree.engines.compiled.regions import count_in_regions, covers, is_in
+from crowdfree.engines.compiled.rules import NONE, ClampRecord
 from crowdfree.engines.compiled.runtime.jit import helper
 
 
@@ -33,7 +33,7 @@ def hold_clamps(state: PointsState) -> bool:
         i, unseen = start[family + 1], clamp.present
         while clamp.present > clamp.count:  # each one in the region has the same chance to go
             i -= 1
-            if covers(rules, rules.parts[clamp.part], position_of(state, i)):
+            if is_in(rules, clamp.part, position_of(state, i)):
                 if uniform(rules.stream) * unseen < clamp.present - clamp.count:
                     remove(state, i)
                     clamp.present -= 1
@@ -54,8 +54,10 @@ def _count(state: PointsState, clamp: ClampRecord) -> int:
     rules, first, count = state.rules, state.points.start[state.rules.kinds[clamp.species].family], 0
     position, part = state.points.position, rules.parts[clamp.part]
     x, y, z = position[0, first:], position[1, first:], position[2, first:]
-    for k in range(state.counts[clamp.species]):
+    for k in range(state.counts[clamp.species] if part.mesh == NONE else 0):
         count += covers(rules, part, (x[k], y[k], z[k]))
+    for k in range(0 if part.mesh == NONE else state.counts[clamp.species]):
+        count += is_in(rules, clamp.part, (x[k], y[k], z[k]))
     return count
 
 

@@ -14,7 +14,7 @@ from crowdfree.engines.compiled.noise import BLOCK, Noise
 from crowdfree.engines.compiled.pair_search.plan import PairSearch, SortedPoints
 from crowdfree.engines.compiled.points.bouncing import COLUMNS_END
 from crowdfree.engines.compiled.proposals import ProposalBuffer
-from crowdfree.engines.compiled.rules import Rules
+from crowdfree.engines.compiled.rules import NONE, Rules
 from crowdfree.engines.compiled.runtime.records import Float3, Record, Records
 from crowdfree.engines.compiled.runtime.threads import PADDING, Threads
 from crowdfree.model.tables import Model, Vicinity
@@ -51,6 +51,7 @@ class VicinityRecord(Record):
     half: Float3
     nearest: float
     furthest: float
+    patch: int  # or NONE
 
 
 class SubstepPlan(NamedTuple):
@@ -69,7 +70,11 @@ def new_substep_plan(model: Model, family: Ints) -> SubstepPlan:
     everywhere, substeps = (Vicinity((0, 0, 0), (0, 0, 0), 0, math.inf),), model.substeps
     given = substeps.vicinities if substeps else {}
     own = [given[each] or everywhere if each in given else () for each in range(model.n_species)]
-    rows = [(centre, half, near**2, far**2) for each in own for centre, half, near, far in each]
+    rows = [
+        (centre, half, near**2, far**2, NONE if patch is None else patch)
+        for each in own
+        for centre, half, near, far, patch in each
+    ]
     parts = [each.mixed for each in substeps.model.channels if each.probability] if substeps else []
     shared = {
         one for part in parts for one in (*part.reactants, *part.products, *(f.species for f in part.factors))

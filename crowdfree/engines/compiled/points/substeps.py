@@ -1,12 +1,15 @@
 """Hand the points that take sub-steps to a second state, which runs them as ordinary steps, and back."""
 
+import math
+
 from crowdfree.engines.compiled.agenda.direct import touch
 from crowdfree.engines.compiled.agenda.serving import species_of
+from crowdfree.engines.compiled.meshes.cells import may_be_within
 from crowdfree.engines.compiled.pair_search.trials import position_of
 from crowdfree.engines.compiled.patches import off_core
 from crowdfree.engines.compiled.points.reactions import insert, remove
 from crowdfree.engines.compiled.points.state import PointsState
-from crowdfree.engines.compiled.rules import separation
+from crowdfree.engines.compiled.rules import NONE, separation
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import load_vector, squared_length
 
@@ -40,7 +43,13 @@ def _is_in_vicinity(state: PointsState, i: int) -> bool:
         vicinity = plan.vicinities[index]
         from_centre = separation(state.rules, load_vector(vicinity.centre), position_of(state, i))
         squared = squared_length(off_core(from_centre, load_vector(vicinity.half)))
-        is_in |= (vicinity.nearest <= squared) & (squared < vicinity.furthest)
+        is_near = (vicinity.nearest <= squared) & (squared < vicinity.furthest)
+        if vicinity.patch != NONE and is_near:
+            meshes, mesh = state.rules.meshes, state.rules.patches[vicinity.patch].mesh
+            is_near = may_be_within(
+                meshes, meshes.records[mesh], position_of(state, i), math.sqrt(vicinity.furthest)
+            )
+        is_in |= is_near
     return is_in
 
 

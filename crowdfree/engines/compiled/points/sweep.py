@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 
 from crowdfree.arrays import Bools, Floats
 from crowdfree.engines.compiled.medium import blocks_move, find_zones, may_cross
+from crowdfree.engines.compiled.meshes.arrays import MeshRecord
+from crowdfree.engines.compiled.meshes.cells import folded
+from crowdfree.engines.compiled.meshes.rays import is_surely_free
+from crowdfree.engines.compiled.meshes.walking import walk
 from crowdfree.engines.compiled.moves import propose_move
 from crowdfree.engines.compiled.noise import UNIFORM, X, Y, Z, fetch, normal_of
 from crowdfree.engines.compiled.patches import off_core, tangent
@@ -26,7 +30,7 @@ from crowdfree.engines.compiled.rules import NONE, KindRecord, Rules, nearest_im
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import own_part
-from crowdfree.engines.compiled.vectors import Vector, along, load_vector
+from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
 from crowdfree.engines.compiled.walls import (
     Walls,
     all_walls,
@@ -176,6 +180,13 @@ def _meet_walls(
                 walls, _before(old, k), along(_at(block, k), -1.0, _before(old, k))
             )
         return
+    if kind.on_mesh != NONE:
+        mesh = rules.meshes.records[kind.on_mesh]
+        for k in range(count):
+            x[k], y[k], z[k] = walk(
+                rules.meshes, mesh, _before(old, k), along(_at(block, k), -1.0, _before(old, k))
+            )
+        return
     near, lanes, found = state.scratch.near[thread], state.scratch.lanes[thread], 0
     _find_near(rules, kind, old, block, count, is_near)
     for first in range(0, count, 64):
@@ -188,11 +199,12 @@ def _meet_walls(
             set_lane_vector(lanes, START + found, _before(old, k))
             set_lane_vector(lanes, END + found, _at(block, k))
             found += 1
-    if not kind.is_bound:
+    is_simple = not (kind.is_bound or kind.meshes)
+    if is_simple:
         bounce_once(rules, kind, lanes, found)
     for lane in range(found):
         k = uint64(near[uint64(lane)])
-        if not kind.is_bound and lanes[uint64(SURFACES + lane)] == 1:
+        if is_simple and lanes[uint64(SURFACES + lane)] == 1:
             x[k], y[k], z[k] = lane_vector(lanes, END + lane)
         else:
             (x[k], y[k], z[k]), allowed = apply_walls(
@@ -241,6 +253,23 @@ def _find_near(rules: Rules, kind: KindRecord, old: Floats, block: Block, count:
             is_near[k] |= may_touch(
                 off_core(along(last, -1.0, move), half), off_core(last, half), move, radius
             )
+    for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
+        _find_near_mesh(
+            rules, rules.meshes.records[rules.patches[rules.listed[index]].mesh], old, block, count, is_near
+        )
+
+
+@helper
+def _find_near_mesh(
+    rules: Rules, mesh: MeshRecord, old: Floats, block: Block, count: int, is_near: Bools
+) -> None:
+    meshes = rules.meshes
+    for k in range(0 if mesh.is_periodic else count):
+        is_near[k] |= not is_surely_free(meshes, mesh, _before(old, k), _at(block, k))
+    for k in range(count if mesh.is_periodic else 0):
+        start, end = folded(mesh, _before(old, k)), folded(mesh, _at(block, k))
+        leap = along(along(end, -1.0, start), -1.0, along(_at(block, k), -1.0, _before(old, k)))
+        is_near[k] |= squared_length(leap) * mesh.scale**2 > 1 or not is_surely_free(meshes, mesh, start, end)
 
 
 @helper
