@@ -82,4 +82,4 @@ def _is_made_uneven(runs: Runs, pool: list[int]) -> bool:
         )
     is_local = any(place.is_local for name in names for place in places(scenario, name))
     has_walls = not box.periodic.all() and any(runs.model.kinds.radius[pool] > 0.005 * box.size.min())
-    return is_local or has_walls or any(body.region for body in bodies)
+    return is_local or has_walls or any(body.region or vars(body).get("membrane") for body in bodies)

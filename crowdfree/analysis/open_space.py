@@ -10,7 +10,7 @@ import numpy as np
 from crowdfree.arrays import Bools, Floats
 from crowdfree.geometry.domain import Domain
 from crowdfree.geometry.facets import Facets
-from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.patches import Sheet
 from crowdfree.geometry.vectors import squared_length
 from crowdfree.model.tables import Model
 
@@ -37,7 +37,7 @@ def displacements(
     for location in np.unique(model.kinds.location[kind]).tolist():
         own = np.flatnonzero(model.kinds.location[kind] == location)
         patches = [layout.patches[each] for each in layout.patches_of(location)]
-        if location in layout.membranes and isinstance(capsule := patches[0], Shell):
+        if location in layout.membranes and isinstance(capsule := patches[0], Sheet):
             turn = capsule.inward(start[own]) - capsule.inward(end[own])
             sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
             arc = end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
@@ -53,7 +53,7 @@ def displacements(
             np.minimum(start[own] - model.box.low, model.box.high - start[own]) >= reach[:, None]
         )
         for patch in patches:
-            if isinstance(patch, Shell):
+            if isinstance(patch, Sheet):
                 is_open[own] &= ~patch.is_within(start[own], reach)[:, None]
             elif location in layout.membranes:  # nothing moves across it, and the other faces are edges
                 is_open[own] &= ~((patch.depth(start[own]) == 0)[:, None] & (patch.inward(start[own]) != 0))

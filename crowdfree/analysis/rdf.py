@@ -14,7 +14,7 @@ from crowdfree.analysis.averages import Histogram, block_count, blocked_frames, 
 from crowdfree.analysis.ideal_gas import Room, shell_chances
 from crowdfree.arrays import Floats
 from crowdfree.geometry.domain import Domain
-from crowdfree.geometry.patches import Hull, Shell
+from crowdfree.geometry.patches import Hull, Sheet
 from crowdfree.geometry.vectors import random_directions
 from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size
@@ -92,7 +92,7 @@ def _sampled_chances(model: Model, kind: int, edges: Floats) -> Floats:
     location, dimensions = int(model.kinds.location[kind]), model.dimensions(kind)
     chances = np.diff([ball_size(dimensions, edge) for edge in edges]) / model.room(kind)
     patches = [layout.patches[patch] for patch in layout.membranes.get(location, ())]
-    if patches and (isinstance(patches[0], Shell) or len({getattr(each, "axis", 0) for each in patches}) > 1):
+    if patches and (isinstance(patches[0], Sheet) or len({getattr(each, "axis", 0) for each in patches}) > 1):
         if not isinstance(patches[0], Hull) or patches[0].half_length or edges[-1] > 2 * patches[0].radius:
             points = KDTree(
                 layout.box.wrap(layout.uniform(rng, location, layout.whole, 0.0, SAMPLES))[0]

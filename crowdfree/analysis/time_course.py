@@ -104,7 +104,10 @@ class TimeCourse:
         """Judge a count. One that stays constant is exact only if nothing could have changed it."""
         level = stationarity(self.mean[:, species])
         is_constant = self.low[level.start :, species].min() == self.high[level.start :, species].max()
-        is_held = any(each.species == species and self._fills_cell(each.part) for each in self._model.clamps)
+        is_held = any(
+            each.species == species and not each.patches and self._fills_cell(each.part)
+            for each in self._model.clamps
+        )
         if (
             is_constant
             and not (level.doubt or is_held)

@@ -12,7 +12,7 @@ from crowdfree.scenario.amounts import bodies, part_of, simulates_crowders
 from crowdfree.scenario.completion import tables_of
 from crowdfree.scenario.locations import room_of
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
+from crowdfree.scenario.schema import Amount, Crowders, Scenario, Species
 
 ROUNDING_TOLERANCE = 0.02  # the relative change of an amount that rounding may make without a warning
 
@@ -74,13 +74,13 @@ def rounded_concentrations(scenario: Scenario, model: Model) -> Iterator[Problem
     """Warn where a concentration rounds to no particle, or is changed by over ROUNDING_TOLERANCE."""
     added = {f"events.{index}.add": event.add for index, event in enumerate(scenario.events) if event.add}
     clamped = {f"clamps.{index}": clamp for index, clamp in enumerate(scenario.clamps)}
-    tables: dict[str, Species | Crowders | Clamp] = {**bodies(scenario), **added, **clamped}
+    tables: dict[str, Species | Crowders | Amount] = {**bodies(scenario), **added, **clamped}
     for index, event in enumerate(scenario.events):
         for key, value in (event.set or {}).items():
             if (path := key.removesuffix(".concentration")) != key:
                 tables[f"events.{index}.set.{path}"] = changed(tables[path], concentration=value)
     for path, body in tables.items():
-        if body.concentration:
+        if body.concentration and not vars(body).get("membrane"):
             asked = body.concentration * room_of(scenario, body)
             count = round(asked)
             if not count or abs(count - asked) > ROUNDING_TOLERANCE * asked:

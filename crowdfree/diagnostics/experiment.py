@@ -61,10 +61,10 @@ def experiment_warnings(scenario: Scenario, phases: list[Phase]) -> Iterator[Pro
     if simulation.stop_when:
         condition = parse_condition(simulation.stop_when)
         counts = [phases[0].scenario.species[condition.species].count]
-        if held := [each for each in scenario.clamps if each.species == condition.species and each.region]:
+        if held := [each for each in scenario.clamps if each.species == condition.species and each.is_local]:
             # The forecast counts all that these will let out. At the start there are only their own molecules
             # and those around them.
-            own = sum(body_count(each, scenario.box) for each in held)
+            own = sum(body_count(each, scenario.box) for each in held if each.region)
             counts = [own, own + scenario.species[condition.species].count]
         if all(map(condition.holds, counts)):
             yield Problem(
@@ -82,7 +82,7 @@ def _prevented_rebinding(scenario: Scenario, dt: float) -> Iterator[Problem]:
     kinetics, in_steps = kinetics_of(scenario, dt), Kinetics(scenario, dt)
     for index, clamp in enumerate(scenario.clamps):
         count, name = body_count(clamp, scenario.box), clamp.species
-        if clamp.region and not count:  # a sink is meant to take what is let go in it
+        if clamp.membrane or (clamp.region and not count):  # a sink is meant to take what is let go in it
             continue
         for direction in kinetics.directions:
             reactants, products = direction.equation.reactants, direction.equation.products

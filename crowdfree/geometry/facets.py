@@ -1,6 +1,7 @@
 """A mesh as a patch: the surface of a cell or a compartment of any shape."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,14 +11,14 @@ from crowdfree.geometry.meshes.grid import ragged
 from crowdfree.geometry.meshes.mesh import NO_TRIANGLE, Mesh
 from crowdfree.geometry.meshes.scales import radius_of_curvature
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.patches import Sheet
 from crowdfree.geometry.vectors import dot, squared_length
 
 OFF_EDGES = 1e-6  # of the way to its middle: a foot is moved so far into its triangle, to have one normal
 
 
 @dataclass(frozen=True, eq=False)
-class Facets(Shell):
+class Facets(Sheet):
     """The surface of a part that is a mesh. It may have several pieces."""
 
     @property
@@ -100,15 +101,7 @@ class Facets(Shell):
 
     def triangles_about(self, within: Part) -> Ints:
         """Return the triangles that may have a share in a part."""
-        corners, slack = self.mesh.corners, self.mesh.rounding
-        if np.all(np.less_equal(within.low, self.mesh.low) & np.greater_equal(within.high, self.mesh.high)):
-            own = np.arange(len(corners))
-        else:
-            overlaps = (corners.max(axis=1) + slack >= within.low) & (
-                corners.min(axis=1) - slack <= within.high
-            )
-            own = np.flatnonzero(overlaps.all(axis=1))
-        return own[within.covers(corners[own].mean(axis=1))] if within.is_group else own
+        return _triangles_about(self.mesh, within)
 
     def points(self, square: Floats, within: Part) -> Floats:
         return self.mesh.points(square, self.triangles_about(within))[0]
@@ -132,3 +125,15 @@ class Facets(Shell):
         heading = self.tangent(a, self.box.separation(a, b))
         length = self.apart(a, b, np.inf) / np.sqrt(squared_length(heading)).clip(1e-300)
         return self.slide(a, weight * np.nan_to_num(length, posinf=0)[:, None] * heading)
+
+
+@lru_cache(maxsize=64)
+def _triangles_about(mesh: Mesh, within: Part) -> Ints:
+    own = np.arange(len(mesh))
+    for axis in np.flatnonzero(np.greater(within.low, mesh.low) | np.less(within.high, mesh.high)):
+        along = mesh.corners[own, :, axis]
+        own = own[
+            (along.max(axis=1) + mesh.rounding >= within.low[axis])
+            & (along.min(axis=1) - mesh.rounding <= within.high[axis])
+        ]
+    return own[within.covers(mesh.corners[own].mean(axis=1))] if within.is_group else own

@@ -15,7 +15,7 @@ from crowdfree.geometry.domain import MOST_REDRAWS, Domain
 from crowdfree.geometry.facets import Facets
 from crowdfree.geometry.meshes.scales import slowest_mode
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Face, Hull, Patch, Shell
+from crowdfree.geometry.patches import Face, Hull, Patch, Sheet
 from crowdfree.geometry.vectors import LATTICE, lattice
 from crowdfree.geometry.zones import Zones
 
@@ -56,10 +56,10 @@ class Layout:
                     found[volume].append((patch, side))
         return found
 
-    def hulls(self, volume: int) -> list[tuple[Shell, int]]:
+    def hulls(self, volume: int) -> list[tuple[Sheet, int]]:
         """Return those of a volume's `borders` that are the surfaces of compartments."""
         found = ((self.patches[patch], side) for patch, side in self.borders(volume) if self.inner[patch])
-        return [(hull, side) for hull, side in found if isinstance(hull, Shell)]
+        return [(hull, side) for hull, side in found if isinstance(hull, Sheet)]
 
     def meshes(self, location: int) -> list[tuple[Facets, int]]:
         """Return those of a volume's `borders` that are meshes. A membrane has none."""
@@ -79,12 +79,12 @@ class Layout:
         """Whether it has one location, which `fills_box`."""
         return len(self.names) == 1 and self.fills_box(0)
 
-    def hull_of(self, location: int) -> Shell | None:
-        """Return the shell on which a membrane lies or which encloses a volume, or None for flat walls."""
+    def hull_of(self, location: int) -> Sheet | None:
+        """Return the sheet on which a membrane lies or which encloses a volume, or None for flat walls."""
         first = [
             self.patches[patch] for patch in self.patches_of(location)[:1] if self.outer[patch] != location
         ]
-        return first[0] if first and isinstance(first[0], Shell) else None
+        return first[0] if first and isinstance(first[0], Sheet) else None
 
     def width(self, location: int) -> float:
         """Return how far a location is across, where that is least.
@@ -274,7 +274,7 @@ class Layout:
                 location, np.where(self.box.periodic, position, position.clip(self.box.low, self.box.high))
             )
         for patch, side in self.borders(location):
-            if isinstance(hull := self.patches[patch], Shell):
+            if isinstance(hull := self.patches[patch], Sheet):
                 position = hull.pulled_to(side, position, radius)
         return position
 
@@ -324,14 +324,14 @@ def lay_out(box: Domain, compartments: dict[str, Part], membranes: dict[str, tup
     A surface is "wall", a face such as "z-", or a compartment. One that does not exist is left out.
     """
 
-    def shell(part: Part) -> Shell:
+    def surface_of(part: Part) -> Sheet:
         return (Facets if part.mesh else Hull)(box, part)
 
     faces = [Face(box, axis, up) for axis in range(3) if not box.periodic[axis] for up in (False, True)]
-    wall: list[Patch] = [*faces] if box.solid.is_cuboid else [shell(box.solid)]
-    hulls = list(map(shell, compartments.values()))
+    wall: list[Patch] = [*faces] if box.solid.is_cuboid else [surface_of(box.solid)]
+    hulls = list(map(surface_of, compartments.values()))
 
-    def parent(hull: Shell) -> int:
+    def parent(hull: Sheet) -> int:
         point = hull.points(np.full((1, 2), 0.4), hull.part)
         around = [
             each for each in hulls if each.part.volume > hull.part.volume and each.keeps(1, point, 0.0)[0]

@@ -6,7 +6,7 @@ from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.cuboid import mirror
 from crowdfree.geometry.facets import Facets
 from crowdfree.geometry.layout import Layout
-from crowdfree.geometry.patches import Face, Hull, Shell
+from crowdfree.geometry.patches import Face, Hull, Sheet
 from crowdfree.geometry.vectors import dot, squared_length
 
 MOST_BOUNCES = 1000  # in one move; the move back has as many, so rejecting both keeps the density flat
@@ -46,7 +46,7 @@ def _bounce(
 ) -> tuple[Floats, Bools]:
     """Follow moves as billiard balls would go. An end is returned only once it is found to be inside."""
     surfaces = ((layout.patches[patch], side) for patch, side in layout.borders(volume))
-    hulls = [(hull, side) for hull, side in surfaces if isinstance(hull, Shell)]
+    hulls = [(hull, side) for hull, side in surfaces if isinstance(hull, Sheet)]
     (low, high), at, move = walls, start.copy(), move.copy()
 
     def is_inside(end: Floats) -> Bools:

@@ -1,6 +1,6 @@
-"""The pieces of surface that membranes are made of: a face of the box, or a closed *shell*.
+"""The pieces of surface that membranes are made of: a face of the box, or a closed *sheet*.
 
-A shell is a *hull*, which is the surface of a sphere or a capsule, or else a mesh: see `facets`. A patch has
+A sheet is a *hull*, which is the surface of a sphere or a capsule, or else a mesh: see `facets`. A patch has
 an inside and an outside, and the inside of a face is the box. A position's *foot* is the nearest point of the
 patch, and its *depth* is its distance from there, which is negative outside. Positions may be unwrapped, and
 what is returned lies in the same periodic image.
@@ -157,7 +157,7 @@ class Face(Patch):
 
 
 @dataclass(frozen=True, eq=False)
-class Shell(Patch):
+class Sheet(Patch):
     """The closed surface of a part."""
 
     part: Part
@@ -181,7 +181,7 @@ class Shell(Patch):
 
 
 @dataclass(frozen=True, eq=False)
-class Hull(Shell):
+class Hull(Sheet):
     """The surface of a sphere or a capsule. It lies at one distance from a *core*: a point or a line."""
 
     @cached_property

@@ -226,9 +226,11 @@ def _of_regions(kinetics: Kinetics, course: Forecast | None) -> Iterator[Limit]:
             ESCAPING_STEP * _thickness_around(scenario, name, sinks),
         )
 
-    sinks = [each for each in scenario.clamps if _absorbs(kinetics, course, each, diffusion(each.species))]
+    # Those at membranes are left to `membrane_limits`.
+    clamps = {index: each for index, each in enumerate(scenario.clamps) if not each.membrane}
+    sinks = [each for each in clamps.values() if _absorbs(kinetics, course, each, diffusion(each.species))]
     origins = Origins(kinetics, scenario.simulation.duration or math.inf)
-    for index, clamp in enumerate(scenario.clamps):
+    for index, clamp in clamps.items():
         name, key, count = clamp.species, f"clamps.{index}", body_count(clamp, scenario.box)
         if clamp in sinks:
             move = absorbing_move(name, clamp.region, [each.region for each in sinks if each.species == name])

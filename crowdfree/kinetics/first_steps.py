@@ -199,8 +199,10 @@ def _of_releases(
         for index, clamp in enumerate(scenario.clamps):
             # A clamp of N molecules would have removed that one at once, with the chance 1/(N + 1).
             # This error adds up over a whole washout, so it is held to half.
-            if clamp.species == name and layout_of(scenario).area(
-                patches, part_of(clamp.region, scenario.box)
+            if (
+                clamp.species == name
+                and not clamp.membrane
+                and layout_of(scenario).area(patches, part_of(clamp.region, scenario.box))
             ):
                 reason = f"the return of {name} to a membrane before clamps.{index} takes it"
                 longest = retaken * ((body_count(clamp, scenario.box) + 1) / 2) ** 2

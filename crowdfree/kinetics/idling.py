@@ -24,7 +24,7 @@ def idle_species(scenario: Scenario) -> list[str]:
             or any(each.region for each in scenario.crowders)  # its rate then depends on the zone
         ):
             needed.update(reactants)
-    needed.update(clamp.species for clamp in scenario.clamps if clamp.region)
+    needed.update(clamp.species for clamp in scenario.clamps if clamp.is_local)
     for event in scenario.events:
         needed.update([event.convert.species] if event.convert else ())
         needed.update([event.remove.species] if event.remove and event.remove.region else ())

@@ -15,7 +15,7 @@ from crowdfree.errors import Problem
 from crowdfree.geometry.facets import Facets
 from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.patches import Sheet
 from crowdfree.kinetics.clouds import VISIBLE_WIDTH, lasting_decay_rate
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
@@ -25,7 +25,7 @@ from crowdfree.kinetics.rate_equations import pair_constant
 from crowdfree.kinetics.short_lived import pair_decay_rate
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import highest_count, likely_count, part_of
-from crowdfree.scenario.locations import layout_of, location_of, locations_of
+from crowdfree.scenario.locations import held_patches, layout_of, location_of, locations_of
 from crowdfree.scenario.places import places
 from crowdfree.scenario.reactions import Direction, Meeting, has_locations, makers_of, side
 from crowdfree.scenario.schema import Scenario
@@ -88,6 +88,8 @@ def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[Length]:
     for direction in kinetics.directions:
         for name in direction.equation.reactants + direction.equation.products:
             touched[name].update(kinetics.patches(direction))
+    for clamp in kinetics.scenario.clamps:
+        touched[clamp.species].update(held_patches(kinetics.scenario, clamp))
     for name, species in kinetics.scenario.species.items():
         location = location_of(kinetics.scenario, species)
         for patch in layout.membranes.get(location) or touched[name]:
@@ -116,11 +118,15 @@ def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[Length]:
 def surface_reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
     """Return the κ with which each surface takes each species, by the parts of it that do so.
 
-    A reaction that keeps its ligand takes none, so its part is listed with κ = 0.
+    A reaction that keeps its ligand takes none, so its part is listed with κ = 0. Sites that pass through
+    several species count as the most reactive of those.
     """
     scenario, layout = kinetics.scenario, layout_of(kinetics.scenario)
     found: dict[Target, dict[Part, float]] = defaultdict(lambda: defaultdict(float))
+    for clamp in (each for each in scenario.clamps if each.membrane):
+        found[clamp.species, held_patches(scenario, clamp)][layout.whole] += 1e100
     sites = cache(lambda name: list(_sites(kinetics, name)))
+    by_species = defaultdict[tuple[Target, Part, object], dict[str, float]](lambda: defaultdict(float))
     for direction in kinetics.directions:
         meeting, patches = kinetics.meeting(direction), kinetics.patches(direction)
         if meeting not in (Meeting.AT_SURFACE, Meeting.AT_SITE) or not direction.rate:
@@ -131,15 +137,17 @@ def surface_reactivities(kinetics: Kinetics) -> dict[Target, dict[Part, float]]:
             found[ligand, patches][part] += weight * min(direction.rate, 1e100)
             continue
         constant = weight * pair_constant(scenario, direction, 0.0)
-        for where, count in sites(site[0]):
+        for group, where, count in sites(site[0]):
             if area := layout.area(patches, where):
-                is_smaller = layout.area(patches, part) < area
-                found[ligand, patches][part if is_smaller else where] += constant * count / area
+                smaller = part if layout.area(patches, part) < area else where
+                by_species[(ligand, patches), smaller, group][site[0]] += constant * count / area
+    for (target, part, _), own in by_species.items():
+        found[target][part] += max(own.values())
     return found
 
 
-def _sites(kinetics: Kinetics, name: str) -> Iterator[tuple[Part, float]]:
-    """Yield the parts of its membrane in which a species may be, each with its number there.
+def _sites(kinetics: Kinetics, name: str) -> Iterator[tuple[object, Part, float]]:
+    """Yield each group of the molecules that may become a species, with its part of the membrane and number.
 
     It may be wherever the molecules are from which reactions on the membrane make it. One that is made from a
     volume is taken to be as numerous as the most numerous species.
@@ -148,20 +156,19 @@ def _sites(kinetics: Kinetics, name: str) -> Iterator[tuple[Part, float]]:
     for source in sources:  # the list grows as further ones are found
         for direction in makers_of(scenario, source):
             sources += set(filter(kinetics.is_bound, direction.equation.reactants)) - set(sources)
-    found = [place for source in sorted(sources) for place in places(scenario, source)]
-    for count, region, positions in found:
+    found = {
+        (each, rank): place for each in sorted(sources) for rank, place in enumerate(places(scenario, each))
+    }
+    for group, (count, region, positions) in found.items():
         if positions and len(positions) > 1:
             margin = float(np.ptp(positions, axis=0).max()) / math.sqrt(len(positions)) / 2
-            yield Part.between(np.min(positions, axis=0) - margin, np.max(positions, axis=0) + margin), count
+            around = Part.between(np.min(positions, axis=0) - margin, np.max(positions, axis=0) + margin)
+            yield group, around, count
         else:
-            yield part_of(region, scenario.box), count
+            yield group, part_of(region, scenario.box), count
     if not found:
-        yield (
-            part_of(None, scenario.box),
-            max(
-                [highest_count(scenario), *(likely_count(scenario, each.species) for each in scenario.clamps)]
-            ),
-        )
+        held = (likely_count(scenario, each.species) for each in scenario.clamps)
+        yield name, part_of(None, scenario.box), max([highest_count(scenario), *held])
 
 
 def _sinks(
@@ -176,7 +183,7 @@ def _sinks(
             continue
         surface, where = layout.patches[patches[0]], _named(layout, patches[0])
         mean = sum(each * layout.area(patches, part) for part, each in by_part.items()) / layout.area(patches)
-        if mean and isinstance(surface, Shell):
+        if mean and isinstance(surface, Sheet):
             error = SINK_ERROR * surface.mean_curvature * surface.radius
             error /= 1 + HALF_SINK * diffusion[name] / (mean * surface.radius)
             length = surface.radius * math.sqrt(MOST_SINK_ERROR / error)

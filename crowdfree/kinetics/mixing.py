@@ -151,7 +151,9 @@ def reduced(scenario: Scenario, counts: Floats | None = None, lowest: Floats | N
         },
         reactions=list(map(reduced_table, by_table.values())),
         clamps=[
-            changed(each, count=0, concentration=None, region=None) if each.species in mixed else each
+            changed(each, count=0, concentration=None, region=None, membrane=None)
+            if each.species in mixed
+            else each
             for each in scenario.clamps
         ],
     )

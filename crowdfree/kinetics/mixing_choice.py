@@ -74,5 +74,6 @@ def _needed_as_particles(scenario: Scenario) -> Iterator[tuple[str, Misgiving]]:
         if next(mixing.speed_problems(scenario, direction), None):
             for name in direction.equation.reactants:
                 yield name, Misgiving(math.inf, f"{direction.equation} has no mass-action constant")
-    for index in mixing.uneven_clamps(scenario, set(scenario.species)):
+    at_membranes = (index for index, clamp in enumerate(scenario.clamps) if clamp.membrane)
+    for index in (*mixing.uneven_clamps(scenario, set(scenario.species)), *at_membranes):
         yield scenario.clamps[index].species, Misgiving(math.inf, f"clamps.{index} gives it a gradient")

@@ -55,13 +55,18 @@ def _overlap(
         if any(each.release and not each.place.is_local for each in both):
             overlap += weight * _beside_membrane(kinetics, origins, direction, both, spread)
             continue
+        mixed = -np.expm1(-5 * (spread / np.maximum(size, 1e-30)) ** 2)  # by the slowest mode
+        if all(each.place.positions for each in both) and not all(
+            each.is_put or each.spread for each in both
+        ):
+            overlap += weight * mixed.prod(axis=0)  # `messengers` sees to the way between two sites
+            continue
         ends, weights = _cuboids(kinetics, both, (spans[0], spans[-1]))
         ends[:, :, 1] += 1e-4 * size.max()
         gaps = (ends[0][:, :, None] - ends[1][:, None]).reshape(-1, 4, 3, 1) / spread
         ramps = gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.sqrt(math.tau)
         density = (ramps[:, 1] + ramps[:, 2] - ramps[:, 0] - ramps[:, 3]) * spread * size
         density /= np.ptp(ends, axis=2).prod(axis=0)[..., None]
-        mixed = -np.expm1(-5 * (spread / np.maximum(size, 1e-30)) ** 2)  # by the slowest mode
         met = weights @ np.maximum(density, mixed).prod(axis=1) + (1 - weights.sum()) * mixed.prod(axis=0)
         overlap += weight * met
     return overlap / math.prod(sum(each.place.count_ for each in side) for side in sides)
@@ -101,10 +106,8 @@ def _cuboids(
     apart = np.linalg.norm(cuboids[0].mean(axis=1)[:, None] - cuboids[1].mean(axis=1), axis=2)
     counts = np.ones(apart.shape, bool)
     if all(each.place.positions for each in both):
-        if any(not (each.is_put or each.spread) for each in both):
-            counts[:] = False  # `messengers` sees to the way between two sites
-        elif not all(each.is_put for each in both):
-            counts = apart > 0  # and `born_together` to two products
+        if not all(each.is_put for each in both):
+            counts = apart > 0  # `born_together` sees to two products
         elif both[0] is both[1]:
             np.fill_diagonal(counts, False)
     order = np.flatnonzero(counts)[np.argsort(apart[counts])]

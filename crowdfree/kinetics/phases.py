@@ -323,7 +323,7 @@ class _Forecaster:
         """Give clamped species their counts. A mobile one has its clamp's density as far as it gets."""
         for clamp in scenario.clamps:
             index, count = self._names.index(clamp.species), float(body_count(clamp, scenario.box))
-            if clamp.region:
+            if clamp.is_local:
                 count = max(count * clamp_spread(scenario, clamp, self._end or math.inf), self._counts[index])
             self._counts[index], self._errors[index] = count, 0.0
 

@@ -80,7 +80,7 @@ class RateEquations:
         held = {
             clamp.species
             for clamp in scenario.clamps
-            if clamp.count or clamp.concentration or not clamp.region
+            if clamp.count or clamp.concentration or not clamp.is_local
         }
         self._free_change = self.change * ~np.isin(self.species, [index.get(name, size) for name in held])
         self._has_exact_times = has_exact_times(scenario)

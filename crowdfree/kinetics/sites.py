@@ -1,9 +1,13 @@
 """Where immobile molecules are, as far as that is known before a run. Their places are called sites."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from crowdfree.arrays import Floats
+from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.pairs import close_pairs
+from crowdfree.geometry.parts import Part
 from crowdfree.scenario.amounts import domain_of, likely_count, part_of
 from crowdfree.scenario.locations import layout_of, location_of, patches_of
 from crowdfree.scenario.places import UNKNOWN_COUNT, lineage, places
@@ -25,7 +29,7 @@ def find_sites(scenario: Scenario, name: str) -> Floats | None:
         return None
     line = sorted(lineage(scenario, name, immobile=True))
     sources = [each for each in line if species[each].location == species[name].location]
-    found = [(place, species[source].radius) for source in sources for place in places(scenario, source)]
+    found = [(place, source) for source in sources for place in places(scenario, source)]
     rng, layout, location = (
         np.random.default_rng(0),
         layout_of(scenario),
@@ -39,18 +43,24 @@ def find_sites(scenario: Scenario, name: str) -> Floats | None:
     ]
     if not (sites or any(place.is_local for place, _ in found)):
         return None
-    for place, radius in (
-        dict.fromkeys(found) if scenario.events else found
-    ):  # events may refill the same sites
+    # Events may refill the same sites.
+    for place, source in (
+        {(each, species[name].radius): (each, name) for each, name in found}.values()
+        if scenario.events
+        else found
+    ):
         if place.positions:
             sites.append(np.array(place.positions))
         else:
-            sites.append(
-                layout.uniform(
-                    rng, location, part_of(place.region, scenario.box), radius, min(place.count_, MOST_SITES)
-                )
-            )
+            part, count = part_of(place.region, scenario.box), min(place.count_, MOST_SITES)
+            sites.append(_drawn(layout, location, part, species[source].radius, count, source))
     return rng.permutation(np.concatenate(sites))
+
+
+@lru_cache(maxsize=64)
+def _drawn(layout: Layout, location: int, part: Part, radius: float, count: int, name: str) -> Floats:
+    """Return places for the molecules of a species, which are the same whoever asks."""
+    return layout.uniform(np.random.default_rng(list(name.encode())), location, part, radius, count)
 
 
 def _where_released(scenario: Scenario, rng: np.random.Generator, direction: Direction, name: str) -> Floats:

@@ -29,6 +29,7 @@ from crowdfree.kinetics.rate_equations import (
 from crowdfree.kinetics.timestep import MAX_TURNOVER, all_limits
 from crowdfree.scenario.amounts import part_of
 from crowdfree.scenario.enzymes import hill_tables
+from crowdfree.scenario.locations import held_patches
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.places import lineage, places
 from crowdfree.scenario.reactions import Direction, Meeting, all_directions, makers_of
@@ -126,11 +127,11 @@ class Splitter:
             split.reactions |= found
         touched = set().union(*(self._species_of[path] for path in split.reactions))
         for index, clamp in enumerate(self._scenario.clamps):
-            if clamp.species in touched or index in split.clamps:
+            is_moved = clamp.membrane and split.near.get(clamp.species, ()) is None
+            if clamp.species in touched or is_moved or index in split.clamps:
                 split.clamps.add(index)
-                split.add(
-                    clamp.species, [part_of(clamp.region, self._scenario.box)] if clamp.region else None
-                )
+                within = [part_of(clamp.region, self._scenario.box)] if clamp.region else None
+                split.add(clamp.species, held_patches(self._scenario, clamp) or within)
         for direction in (each for path in split.reactions for each in self._directions[path]):
             for name in direction.equation.reactants:
                 split.add(name, self._features(direction, name))
@@ -154,6 +155,9 @@ class Splitter:
             return
         own = kinetics.reactions_of[name]
         if limit.scope == Scope.PLACE:
+            for index, clamp in enumerate(self._scenario.clamps):
+                if clamp.species == name and set(held_patches(self._scenario, clamp)) & set(limit.patches):
+                    split.clamps.add(index)
             own = [
                 each
                 for each in (*own, *makers_of(kinetics.scenario, name))

@@ -201,7 +201,7 @@ def _find_limits(scenario: Scenario, every_phase: list[Phase]) -> list[Limit]:
         watched = max(phase.scenario.simulation.duration or math.inf, briefest)
         uniform = None if any(each.region for each in scenario.crowders) else medium
         limits += (*membrane_limits(kinetics, uniform), *first_step_limits(kinetics, uniform, watched))
-        limits += messenger_limits(kinetics, duration or math.inf)
+        limits += messenger_limits(kinetics, phase, duration or math.inf)
         if scenario.simulation.algorithm == "explicit" and math.isfinite(
             (own := explicit_bound(phase.scenario)).dt
         ):
@@ -371,7 +371,9 @@ def _implicit_limits(kinetics: Kinetics, medium: RoughMedium) -> Iterator[Limit]
     ]
     tables: list[object] = [*scenario.species.values(), *scenario.reactions, *scenario.clamps, *actions]
     tables += [each for each in scenario.crowders if each.region and body_count(each, scenario.box)]
-    is_uniform = not any(vars(each).get("region") or vars(each).get("positions") for each in tables)
+    is_uniform = not any(
+        vars(each).get(key) for each in tables for key in ("region", "positions", "membrane")
+    )
     for name, species in scenario.species.items():
         lengths = extents(scenario, species)
         # A move along a membrane follows it exactly, so `membrane_limits` sees to its curvature.

@@ -23,9 +23,9 @@ from crowdfree.scenario.amounts import (
     part_of,
     simulates_crowders,
 )
-from crowdfree.scenario.locations import layout_of, location_of
+from crowdfree.scenario.locations import held_patches, layout_of, location_of, room_of
 from crowdfree.scenario.logged import logged_directions
-from crowdfree.scenario.schema import Crowders, Scenario, Species
+from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
 
 
 def build_model(scenario: Scenario, counts: Floats | None = None) -> Model:
@@ -55,14 +55,7 @@ def build_model(scenario: Scenario, counts: Floats | None = None) -> Model:
         exact_times=has_exact_times(scenario),
         is_implicit=is_implicit(scenario),
         local_rates=local_rates,
-        clamps=tuple(
-            Reservoir(
-                list(scenario.species).index(each.species),
-                body_count(each, scenario.box),
-                part_of(each.region, scenario.box),
-            )
-            for each in scenario.clamps
-        ),
+        clamps=tuple(_reservoir(scenario, each) for each in scenario.clamps),
         counted_regions={name: part_of(region, scenario.box) for name, region in counted.items()},
         counted_locations={
             name: location_of(scenario, region) for name, region in counted.items() if region.location
@@ -75,6 +68,13 @@ def build_model(scenario: Scenario, counts: Floats | None = None) -> Model:
             number: each.count for number, each in enumerate(scenario.species.values()) if each.well_mixed
         },
     )
+
+
+def _reservoir(scenario: Scenario, clamp: Clamp) -> Reservoir:
+    count, patches = body_count(clamp, scenario.box), held_patches(scenario, clamp)
+    concentration = (clamp.concentration or count / room_of(scenario, clamp)) if patches else 0.0
+    species, part = list(scenario.species).index(clamp.species), part_of(clamp.region, scenario.box)
+    return Reservoir(species, count, part, patches, float(concentration))
 
 
 def _reactions(scenario: Scenario) -> tuple[tuple[Channel, ...], LocalRates | None]:

@@ -45,7 +45,13 @@ def with_substeps(scenario: Scenario, split: Split, whole: Model, inner: Model) 
         if index in split.clamps or clamp.species in inner.mixed
     )
     inner = replace(inner, clamps=clamps, counted_regions={})
-    return replace(whole, substeps=Substeps(scenario.simulation.substeps or 1, inner, vicinities, shares))
+    own = tuple(
+        replace(clamp, is_substepped=index in split.clamps and clamp.species not in whole.mixed)
+        for index, clamp in enumerate(whole.clamps)
+    )
+    return replace(
+        whole, clamps=own, substeps=Substeps(scenario.simulation.substeps or 1, inner, vicinities, shares)
+    )
 
 
 def _vicinity(layout: Layout, feature: Feature, reach: float) -> Vicinity:

@@ -16,6 +16,7 @@ from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Hull
 from crowdfree.geometry.zones import Zones
 from crowdfree.model.reactions import Channel
+from crowdfree.physics.reactive_wall import ABSORBING_DEPTH
 from crowdfree.physics.rejection import Crowds
 
 
@@ -102,11 +103,29 @@ class LocalRates:
 
 @dataclass(frozen=True)
 class Reservoir:
-    """A clamp: the number of molecules of a species that is restored in a part of the box after each step."""
+    """A clamp: the number of molecules of a species that is restored in a part of the box after each step.
+
+    One that has `patches` renews the layer at those instead: see `Model.held_layer`.
+    """
 
     species: int
     count: int
     part: Part
+    patches: tuple[int, ...] = ()
+    concentration: float = 0.0  # of the reservoir beyond them
+    is_substepped: bool = False  # whether sub-steps hold it, so that a step must leave their layer alone
+
+
+class HeldLayer(NamedTuple):
+    """The layer at a membrane in which a clamp replaces all molecules after each step.
+
+    New ones are proposed evenly over its area and its depth. Each is kept with the `least_weight` of any
+    place, over the weight that `Patch.layer` gives its own, if it then finds room.
+    """
+
+    depth: float
+    proposals: float  # their mean number
+    least_weight: float
 
 
 @dataclass(frozen=True)
@@ -302,7 +321,21 @@ class Model:
 
     def held_count(self, clamp: Reservoir) -> int:
         """Return the count at which a clamp holds a well-mixed species, in all of its location."""
+        if clamp.patches:
+            volumes = self.layout.zone_measures(self.medium.zones, int(self.kinds.location[clamp.species]))
+            return round(clamp.concentration * float(volumes @ self.medium.insertion[:, clamp.species]))
         return round(clamp.count / self.share_in(clamp.species, clamp.part))
+
+    def held_layer(self, clamp: Reservoir) -> HeldLayer:
+        """Return the layer of a clamp at a membrane. Its depth makes the concentration hold just at that."""
+        layout, depth = self.layout, ABSORBING_DEPTH * float(self.kinds.step[clamp.species])
+        surface, least = layout.patches[clamp.patches[0]], 1.0
+        if (
+            isinstance(surface, Hull)
+            and layout.side(clamp.patches[0], self.kinds.location[clamp.species]) < 0
+        ):
+            least = (1 + (self.kinds.radius[clamp.species] + depth) / surface.radius) ** -2
+        return HeldLayer(depth, clamp.concentration * layout.area(clamp.patches) * depth / least, least)
 
     @cached_property
     def _zones_of_part(self) -> dict[tuple[int, Part], Bools]:

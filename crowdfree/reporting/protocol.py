@@ -6,7 +6,7 @@ from crowdfree.reporting.terminal import print_table
 from crowdfree.scenario import quantities
 from crowdfree.scenario.amounts import body_count, region_volume
 from crowdfree.scenario.locations import location_of, size_of
-from crowdfree.scenario.schema import Event, Region, Remove, Scenario
+from crowdfree.scenario.schema import Clamp, Event, Region, Remove, Scenario
 from crowdfree.scenario.timing import next_due
 
 
@@ -36,13 +36,19 @@ def print_protocol(scenario: Scenario) -> None:
     )
     print_table(
         ("Clamp", "Holds"),
-        (
-            (f"clamps.{index}", f"{body_count(clamp, box):,} {clamp.species}{_place(scenario, clamp.region)}")
-            for index, clamp in enumerate(scenario.clamps)
-        ),
+        ((f"clamps.{index}", _held(scenario, clamp)) for index, clamp in enumerate(scenario.clamps)),
     )
     if scenario.simulation.stop_when:
         print(f"\nThe run stops as soon as {scenario.simulation.stop_when}.")
+
+
+def _held(scenario: Scenario, clamp: Clamp) -> str:
+    amount = f"{body_count(clamp, scenario.box):,} {clamp.species}"
+    if clamp.membrane:
+        return (
+            f"{clamp.species} at {clamp.membrane}, as a reservoir would that fills its volume with {amount}"
+        )
+    return amount + _place(scenario, clamp.region)
 
 
 def _timing(scenario: Scenario, event: Event) -> str:

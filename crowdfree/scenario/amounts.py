@@ -15,7 +15,7 @@ from crowdfree.geometry.parts import Part
 from crowdfree.physics.crowding import sphere_volume
 from crowdfree.scenario import fields
 from crowdfree.scenario.reactions import ROUNDING, all_directions, has_locations, reacts_at_membranes
-from crowdfree.scenario.schema import Box, Clamp, Crowders, Region, Scenario, Simulation, Species
+from crowdfree.scenario.schema import Amount, Box, Clamp, Crowders, Region, Scenario, Simulation, Species
 from crowdfree.scenario.solids import is_meshed, mesh_of
 from crowdfree.scenario.timing import step_at
 
@@ -94,7 +94,13 @@ def bodies(scenario: Scenario) -> dict[str, Species | Crowders]:
     return {**species, **{f"crowders.{index}": body for index, body in enumerate(scenario.crowders)}}
 
 
-def body_count(body: Species | Crowders | Clamp, box: Box) -> int:
+class HeldConcentration(float):
+    """The concentration of a clamp at a membrane, with the count that its whole volume would have at that."""
+
+    count: int
+
+
+def body_count(body: Species | Crowders | Amount, box: Box) -> int:
     """Return the number of particles that a volume fraction, a concentration, positions or a count gives.
 
     Every algorithm rounds a concentration to the same whole number.
@@ -103,6 +109,8 @@ def body_count(body: Species | Crowders | Clamp, box: Box) -> int:
         return body.count
     if isinstance(body, Crowders) and body.volume_fraction is not None:
         return round(body.volume_fraction * region_volume(body.region, box) / sphere_volume(body.radius))
+    if isinstance(body.concentration, HeldConcentration):
+        return body.concentration.count
     if body.concentration is not None:
         return round(body.concentration * region_volume(body.region, box))
     positions = None if type(body) is Clamp else body.positions  # type: ignore[union-attr]

@@ -16,7 +16,7 @@ from crowdfree.scenario.amounts import domain_of, part_of, region_volume, solid_
 from crowdfree.scenario.equation import Equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.reactions import Direction, has_locations, is_at_membrane, lives_on_membrane
-from crowdfree.scenario.schema import Box, Compartment, Crowders, Region, Scenario
+from crowdfree.scenario.schema import Box, Clamp, Compartment, Crowders, Region, Scenario
 from crowdfree.scenario.solids import is_meshed, mesh_of
 
 WALL = "wall"
@@ -193,3 +193,12 @@ def patches_between(scenario: Scenario, equation: Equation, given: str | None = 
             fault, "Let one of them bind to the membrane or cross it in a reaction of its own."
         )
     return patches
+
+
+def held_patches(scenario: Scenario, clamp: Clamp) -> tuple[int, ...]:
+    """Return the patches at which a clamp holds its species, which are none unless it names a membrane."""
+    if not clamp.membrane:
+        return ()
+    layout, volume = layout_of(scenario), location_of(scenario, clamp)
+    patches = layout.membranes[layout.names.index(clamp.membrane)]
+    return tuple(patch for patch in patches if layout.side(patch, volume))

@@ -269,16 +269,25 @@ class Convert(Remove):
     into: str = Field(description=_SPECIES)
 
 
-# [[clamps]]: the number of molecules of a species that is restored in a region after each step.
-class Clamp(Section):
+# A number of molecules of a species in a region.
+class Amount(Section):
     species: str = Field(description=_SPECIES)
     count: fields.Whole | None = Field(None, description=_COUNT)
     concentration: fields.Concentration | None = Field(None, description=_CONCENTRATION)
     region: _Where = Field(None, description=_REGION)
 
 
+# [[clamps]]: an amount that is restored after each step, or a concentration that is held at a membrane.
+class Clamp(Amount):
+    membrane: str | None = Field(None, description="the name of the membrane at which it is held")
+
+    @property
+    def is_local(self) -> bool:
+        return bool(self.region or self.membrane)
+
+
 # What an event adds.
-class Add(Clamp):
+class Add(Amount):
     positions: fields.Positions | None = Field(None, description=_POSITIONS)
 
 

@@ -11,7 +11,7 @@ from scipy.special import spherical_jn
 
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.engines.vectorized import walls
-from crowdfree.geometry import layout
+from crowdfree.geometry import moves
 from crowdfree.model.tables import Particles
 
 from support.cells import CAPSULE, SPHERE, in_cell
@@ -142,7 +142,7 @@ def test_a_sphere_as_wide_as_its_rod_slides_along_it(engine):
 )
 def test_nothing_leaks(engine, monkeypatch, length, radius, step, beyond, has_faces, seed):
     """Particles start on the wall, or a rounding error to either side, where many paths graze it."""
-    monkeypatch.setattr(layout, "MOST_BOUNCES", 100)  # numpy is slow to give up
+    monkeypatch.setattr(moves, "MOST_BOUNCES", 100)  # numpy is slow to give up
     rng = np.random.default_rng(seed)
     box = {"shape": "capsule", "size": [length, 1, 1]}
     model = model_of(in_cell(box, {"A": {"radius": radius, "diffusion": step**2 / 2}}, dt=1))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from crowdfree import InputError
-from crowdfree.engines.compiled import new_rules
+from crowdfree.engines.compiled import new_shapes
 from crowdfree.engines.factory import EngineName
 
 from support.membranes import CAPSULE, NUCLEUS, SPHERE, assert_in_locations, bound, cell, free, react
@@ -98,7 +98,7 @@ def test_the_kernels_quick_moves_end_where_the_general_ones_do(box, monkeypatch)
     """Short moves on a hull drop from the tangent, which differs from a geodesic by (step/R)³."""
     scenario = cell({"R": bound(2000, diffusion=0.5)}, on="wall", box=box, dt=5e-5)
     quick = start(scenario)
-    monkeypatch.setattr(new_rules, "SHORT_SLIDE", 0)
+    monkeypatch.setattr(new_shapes, "SHORT_SLIDE", 0)
     general = start(scenario)
     for running in (quick, general):
         running.advance(1)

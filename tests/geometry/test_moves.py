@@ -70,7 +70,7 @@ def test_a_shell_mirrors_moves_on_both_sides():
 
 def test_a_move_with_too_many_bounces_is_rejected():
     start = np.array([[10.0, 6, 5]])
-    end, allowed = ROD.move(0, start, np.array([[0, 1e5, 0]]), np.zeros(1))
+    end, allowed = move_within(ROD, 0, start, np.array([[0, 1e5, 0]]), np.zeros(1))
     assert (end.tolist(), allowed.tolist()) == (start.tolist(), [False])
 
 

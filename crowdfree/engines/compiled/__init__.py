@@ -19,6 +19,7 @@ meshes       Finds the triangles that a move meets or that a molecule is on.
 sight        Says what meshes hide from a molecule.
 regions      Says whether a position is in a region, and draws one that is.
 medium       Finds the zone of a position, and says what implicit crowders do there.
+reservoirs   Says what a clamp at a membrane replaces.
 products     Chooses among competing reactions, and places and tests their products.
 pair_search  Finds the pairs of points that are within their reaction distance.
 layers       Finds the points that are in a layer at a surface, and draws their reactions there.

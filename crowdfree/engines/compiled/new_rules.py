@@ -67,15 +67,10 @@ def new_rules(model: Model, tally: Tally) -> Rules:
     kinds["family"][: model.n_species] = family = find_families(model)
     kinds["layers"] = np.bincount(layers["species"], minlength=len(kinds))
     kinds["first_layer"] = kinds["layers"].cumsum() - kinds["layers"]
-    clamps = np.zeros(len(model.clamps), ClampRecord.dtype)
+    clamps = _clamp_records(model)
     for record, clamp in zip(clamps, model.clamps, strict=True):
-        record["species"] = clamp.species
-        record["count"] = clamp.count
-        record["part"] = part_index(clamp.part)
-        record["most_room"] = model.most_room(clamp.species, clamp.part) if medium.is_graded else 0.0
-        record["is_everywhere"] = clamp.part == layout.whole
-        if clamp.species in model.mixed:  # no reaction changes its count, so the kernel finds nothing to do
-            record["count"], record["is_everywhere"] = model.held_count(clamp), True
+        record["part"], record["first_patch"] = part_index(clamp.part), len(listed)
+        listed += clamp.patches
     no_reactant = model.n_species
     first_channel, of_pairs = np.full(no_reactant + 1, NONE, np.int64), {}
     total = np.zeros(no_reactant + 1)
@@ -159,6 +154,22 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         unentered=np.zeros((len(channels), 2), np.int64),
         noted=np.zeros(len(channels) + 1, np.int64),
     )
+
+
+def _clamp_records(model: Model) -> np.ndarray:
+    records = np.zeros(len(model.clamps), ClampRecord.dtype)
+    for record, clamp in zip(records, model.clamps, strict=True):
+        record["species"], record["count"] = clamp.species, clamp.count
+        record["most_room"] = model.most_room(clamp.species, clamp.part) if model.medium.is_graded else 0.0
+        record["is_everywhere"] = clamp.part == model.layout.whole
+        if clamp.species in model.mixed:  # no reaction changes its count, so the kernel finds nothing to do
+            record["count"], record["is_everywhere"] = model.held_count(clamp), True
+        elif clamp.patches:
+            record["patches"], record["count"], record["is_everywhere"] = len(clamp.patches), 0, False
+            if not clamp.is_substepped:
+                record["depth"], mean, record["least_weight"] = model.held_layer(clamp)
+                record["proposals"], record["count"] = mean, mean + 10 * math.sqrt(mean) + 10
+    return records
 
 
 def _family_records(model: Model, family: Ints, hazard: Floats, repeats: Floats) -> np.ndarray:

@@ -37,7 +37,8 @@ def drawn_triangles(model: Model, parts: list[Part], meshes: tuple[Mesh, ...]) -
     layout, triangles, areas = model.layout, [np.zeros(0, np.int64)], [np.zeros(0)]
     draws = [(each.region or layout.whole, each.patches) for each in model.outcomes if not each.reactants]
     draws += [
-        (each.part, layout.membranes.get(model.kinds.location[each.species], ())) for each in model.clamps
+        (each.part, layout.membranes.get(model.kinds.location[each.species], each.patches))
+        for each in model.clamps
     ]
     ranges = np.zeros((len(parts), len(layout.patches), 2), np.int64)
     for part, patch in dict.fromkeys((part, patch) for part, patches in draws for patch in patches):

@@ -151,6 +151,11 @@ class ClampRecord(Record):
     most_room: float  # the highest insertion probability in its part, if the medium is graded
     present: int  # the molecules that are in it while it is being restored
     is_everywhere: bool
+    first_patch: int  # into `Rules.listed`. If it has any, `count` is the most that one step may add.
+    patches: int
+    depth: float  # these three are its `HeldLayer`
+    proposals: float
+    least_weight: float
 
 
 class DaughterRecord(Record):

@@ -269,7 +269,7 @@ def short_slide(walls: Walls, start: Vector, move: Vector) -> Vector:
 
 @helper
 def _along_membrane(rules: Rules, kind: KindRecord, old: Vector, move: Vector) -> tuple[Vector, bool]:
-    """Follow a move along a shell, or over faces and around the edges at which its membrane goes on."""
+    """Follow a move along a sheet, or over faces and around the edges at which its membrane goes on."""
     if kind.on_mesh != NONE:
         return walk(rules.meshes, rules.meshes.records[kind.on_mesh], old, move), True
     if kind.slides_shortly:

@@ -5,9 +5,10 @@ import numpy as np
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import MOST_MISSES, EngineState
 from crowdfree.errors import RunError
+from crowdfree.geometry.moves import is_in_sight, layer_at
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.geometry.parts import Part
-from crowdfree.model.tables import Model, Particles
+from crowdfree.model.tables import Model, Particles, Reservoir
 
 
 class Editor:
@@ -107,7 +108,30 @@ class Editor:
                 self.mixed[clamp.species] = self.model.held_count(clamp)
                 continue
             members = self.members(clamp.species, clamp.part)
-            if (lack := clamp.count - len(members)) < 0:
+            if clamp.patches:
+                if not clamp.is_substepped:
+                    self._renew_layer(clamp, members)
+            elif (lack := clamp.count - len(members)) < 0:
                 self.remove(self.rng.choice(members, -lack, replace=False))
             elif lack:
                 unfilled[index] += self.scatter(clamp.species, clamp.part, lack) < lack
+
+    def _renew_layer(self, clamp: Reservoir, members: Ints) -> None:
+        """Replace the molecules in the layer of a clamp at a membrane by those of its reservoir."""
+        model, layout, rng, layer = self.model, self.model.layout, self.rng, self.model.held_layer(clamp)
+        volume, radius = int(model.kinds.location[clamp.species]), model.kinds.radius[clamp.species]
+
+        def weights(at: Floats) -> Floats:
+            found = (layer_at(layout, patch, volume, at, radius, layer.depth) for patch in clamp.patches)
+            return np.sum([np.bincount(own, weight, len(at)) for own, _, weight in found], axis=0)
+
+        self.remove(members[weights(self.particles.position[members]) > 0])
+        feet, patch = layout.on_patches(rng, clamp.patches, layout.whole, rng.poisson(layer.proposals))
+        at, lift = feet.copy(), radius + layer.depth * rng.random((len(feet), 1))
+        for each in clamp.patches:
+            own = patch == each
+            at[own] += layout.side(each, volume) * lift[own] * layout.patches[each].inward(feet[own])
+        at = at[is_in_sight(layout, volume, feet, at) & layout.holds(volume, at, radius)]
+        room = model.medium.insertion[model.medium.zone(model.box, at), clamp.species]
+        at = at[rng.random(len(at)) * weights(at) < layer.least_weight * room]
+        self.append(clamp.species, at[self.has_room(clamp.species, at)])

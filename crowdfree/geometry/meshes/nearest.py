@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
+from crowdfree.geometry.meshes.grid import MARGIN
 from crowdfree.geometry.meshes.mesh import NO_TRIANGLE, Mesh
 from crowdfree.geometry.vectors import dot, squared_length
 
@@ -63,6 +64,10 @@ def _triangles_within(mesh: Mesh, position: Floats, distance: Floats) -> Iterato
     """Yield, in parts, the index of a position, a cell within its distance, and a triangle of that."""
     grid = mesh.grid
     near = np.flatnonzero(grid.may_be_within(position, distance))
+    if distance.max(initial=0) < MARGIN * grid.side:  # a cell lists all that comes so near to it
+        index, triangle = grid.triangles_in(cells := grid.cell_of(position[near]))
+        yield near[index], cells[index], triangle
+        return
     at_once = int(4 * AT_ONCE / (1 + distance.max(initial=0) / grid.side) ** 2) + 1
     for start in range(0, len(near), at_once):
         (occupied, tree), own = grid.occupied, near[start : start + at_once]
@@ -76,7 +81,7 @@ def is_within(mesh: Mesh, position: Floats, distance: Floats | float) -> Bools:
     """Return whether each position is nearer to the mesh than a distance. This is exact."""
     grid, distance = mesh.grid, np.broadcast_to(distance, len(position))
     within, own = np.zeros(len(position), bool), np.flatnonzero(grid.may_be_within(position, distance))
-    if len(own := own[distance[own] > 0]):
+    if (distance[own := own[distance[own] > 0]] > HALF_DIAGONAL * grid.side).any():
         within[own] = grid.occupied[1].query(position[own])[0] + HALF_DIAGONAL * grid.side < distance[own]
     own = own[~within[own]]
     for owner, _, triangle in _triangles_within(mesh, position[own], distance[own]):

@@ -15,6 +15,7 @@ from crowdfree.scenario.conditions import NO_LIMIT, parse_condition
 from crowdfree.scenario.fields import MOST_PARTICLES
 from crowdfree.scenario.locations import (
     fills_box,
+    held_patches,
     home_size,
     is_on_membrane,
     layout_of,
@@ -24,7 +25,7 @@ from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.partial import ExplainedError, attempt, changed
 from crowdfree.scenario.reactions import ROUNDING
 from crowdfree.scenario.regions import unknown_region
-from crowdfree.scenario.schema import ACTION_KEYS, Add, Clamp, Event, Region, Scenario
+from crowdfree.scenario.schema import ACTION_KEYS, Add, Amount, Clamp, Event, Region, Scenario
 from crowdfree.scenario.steps import or_auto
 from crowdfree.scenario.timing import first_due
 
@@ -109,7 +110,7 @@ def _action(scenario: Scenario, action: Any, path: str) -> Iterator[Problem]:
             yield from positions.problems_of(scenario, {f"{path}.positions": body})
 
 
-def _amount(scenario: Scenario, table: Add | Clamp, path: str, needs_volume: bool) -> Iterator[Problem]:
+def _amount(scenario: Scenario, table: Amount, path: str, needs_volume: bool) -> Iterator[Problem]:
     """Check that the molecules which an event adds, or a clamp holds, fit in their region and in memory."""
     radius, count = scenario.species[table.species].radius, body_count(table, scenario.box)
     key = f"{path}.{'count' if table.concentration is None else 'concentration'}"
@@ -141,6 +142,8 @@ def clamp_problems(scenario: Scenario) -> Iterator[Problem]:
 
 def _overlap(scenario: Scenario, *clamps: Clamp) -> bool:
     """Return whether the regions of two clamps of one species share a part of its location."""
+    if any(each.membrane for each in clamps):
+        return clamps[0].membrane == clamps[1].membrane or not all(each.is_local for each in clamps)
     box, (one, other) = domain_of(scenario.box), (part_of(clamp.region, scenario.box) for clamp in clamps)
     if fills_box(scenario, clamps[0]):
         return bool(box.volume_of([one, other]))
@@ -153,8 +156,23 @@ def _clamp(scenario: Scenario, clamp: Clamp, path: str) -> Iterator[Problem]:
         yield from unknown
     elif clamp.count is None and clamp.concentration is None:
         yield Problem(f"{path}.count", "The amount is missing.", "Give count or concentration.")
-    else:
+    elif clamp.membrane is None:
         yield from _amount(scenario, clamp, path, needs_volume=True)
+    else:
+        yield from list(_at_membrane(scenario, clamp, path)) or _amount(scenario, clamp, path, True)
+
+
+def _at_membrane(scenario: Scenario, clamp: Clamp, path: str) -> Iterator[Problem]:
+    key = f"{path}.membrane"
+    if clamp.membrane not in scenario.membranes:
+        yield Problem(key, f"Unknown membrane {str(clamp.membrane)[:60]!r}.", "Name one of [membranes].")
+    elif clamp.region:
+        yield Problem(key, "The clamp has a region too.", "Remove one of them.")
+    elif not held_patches(scenario, clamp):
+        fault = f"{clamp.species} is in no volume that this membrane borders."
+        yield Problem(key, fault, "Check its location, or remove this key.")
+    elif not scenario.species[clamp.species].diffusion:
+        yield Problem(key, f"{clamp.species} cannot move away from it.", "Give it a diffusion coefficient.")
 
 
 def _counted_regions(scenario: Scenario) -> Iterator[Problem]:

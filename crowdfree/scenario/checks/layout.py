@@ -15,7 +15,7 @@ from crowdfree.geometry.enclosure import Enclosure
 from crowdfree.geometry.gaps import are_touching, crossing_place
 from crowdfree.geometry.meshes.mending import MeshError, check_crossings
 from crowdfree.geometry.pairs import close_pairs
-from crowdfree.geometry.patches import Shell
+from crowdfree.geometry.patches import Sheet
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.locations import FACES, WALL, compartment_part, layout_of
 from crowdfree.scenario.mesh_files import as_point
@@ -145,17 +145,17 @@ def _keys(scenario: Scenario) -> Iterator[Problem]:
             )
 
 
-def _place(hull: Shell, other: Shell | None = None) -> str:
-    """Return the words for where two shells cross, if either is a mesh."""
+def _place(hull: Sheet, other: Sheet | None = None) -> str:
+    """Return the words for where two sheets cross, if either is a mesh."""
     where = crossing_place(hull, other) if other and (hull.part.mesh or other.part.mesh) else None
     return "" if where is None else f" near {as_point(where)}"
 
 
-def _partly_inside(first: str, one: Shell, second: str, other: Shell) -> Iterator[Problem]:
+def _partly_inside(first: str, one: Sheet, second: str, other: Sheet) -> Iterator[Problem]:
     """Check that the pieces or copies of each of two compartments are all on one side of the other."""
-    for name, own, around, shell in ((first, one, second, other), (second, other, first, one)):
+    for name, own, around, surface in ((first, one, second, other), (second, other, first, one)):
         if (mesh := own.part.mesh) and mesh.pieces.any():
-            inside = shell.keeps(1, mesh.corners[np.unique(mesh.pieces, return_index=True)[1], 0], 0.0)
+            inside = surface.keeps(1, mesh.corners[np.unique(mesh.pieces, return_index=True)[1], 0], 0.0)
             if inside.any() and not inside.all():
                 fault = f"Only {inside.sum():,} of its {len(inside):,} pieces are inside {around}."
                 yield Problem(f"compartments.{name}", fault, "Make two compartments of them.")
@@ -164,13 +164,13 @@ def _partly_inside(first: str, one: Shell, second: str, other: Shell) -> Iterato
 def _crossings(scenario: Scenario) -> Iterator[Problem]:
     """Check that compartments are clear of each other and the wall, and that a surface has one membrane."""
     layout = layout_of(scenario)
-    shells = [
+    sheets = [
         (layout.names[inner], each)
         for each, inner in zip(layout.patches, layout.inner, strict=True)
-        if isinstance(each, Shell)
+        if isinstance(each, Sheet)
     ]
-    hulls, box = {name: each for name, each in shells if name}, layout.box
-    walls, found = [each for name, each in shells if not name], list[Problem]()
+    hulls, box = {name: each for name, each in sheets if name}, layout.box
+    walls, found = [each for name, each in sheets if not name], list[Problem]()
     for name, hull in hulls.items():
         low, high = hull.part.low, hull.part.high
         sticks_out = min(*(low - box.low), *(box.high - high)) <= 0

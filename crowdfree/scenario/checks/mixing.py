@@ -159,7 +159,7 @@ def uneven_clamps(scenario: Scenario, names: set[str]) -> Iterator[int]:
     held: set[str] = set()
     for index, clamp in enumerate(scenario.clamps):
         if (name := clamp.species) in names:
-            is_part = not fills_home(scenario, name, clamp.region)
+            is_part = clamp.membrane or not fills_home(scenario, name, clamp.region)
             if name in held or (is_part and not body_count(clamp, scenario.box)):
                 yield index
             held.add(name)

@@ -81,9 +81,11 @@ class Ensemble:
         actions = [
             action for each in scenario.events for action in (each.remove, each.convert, each.add) if action
         ]
-        names = {table.species for table in (*actions, *(clamp for clamp in scenario.clamps if clamp.region))}
+        names = {
+            table.species for table in (*actions, *(clamp for clamp in scenario.clamps if clamp.is_local))
+        }
         names |= {each.convert.into for each in scenario.events if each.convert}
-        held = {clamp.species for clamp in scenario.clamps if not clamp.region}
+        held = {clamp.species for clamp in scenario.clamps if not clamp.is_local}
         in_cell = {*self.reacting, *map(self.species.index, names)} - set(map(self.species.index, held))
         return [
             column

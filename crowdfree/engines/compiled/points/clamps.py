@@ -9,6 +9,7 @@ from crowdfree.engines.compiled.pair_search.trials import position_of
 from crowdfree.engines.compiled.points.reactions import insert, remove
 from crowdfree.engines.compiled.points.state import PointsState
 from crowdfree.engines.compiled.regions import count_in_regions, covers, is_in
+from crowdfree.engines.compiled.reservoirs import count_proposals, proposed_position, weight_in_layer
 from crowdfree.engines.compiled.rules import NONE, ClampRecord
 from crowdfree.engines.compiled.runtime.jit import helper
 
@@ -20,13 +21,17 @@ def hold_clamps(state: PointsState) -> bool:
     run.room_needed = start[-1]
     for index in range(len(rules.clamps)):
         clamp = rules.clamps[index]
-        clamp.present = state.counts[clamp.species] if clamp.is_everywhere else _count(state, clamp)
+        if not clamp.patches:
+            clamp.present = state.counts[clamp.species] if clamp.is_everywhere else _count(state, clamp)
         run.room_needed += max(clamp.count - clamp.present, 0)
     if run.room_needed > len(state.id):
         return False
     for index in range(len(rules.clamps)):
         clamp, misses = rules.clamps[index], 0
         family = rules.kinds[clamp.species].family  # it has no other member
+        if clamp.patches:
+            _renew_layer(state, clamp, family)
+            continue
         while clamp.is_everywhere and clamp.present > clamp.count:
             remove(state, start[family] + int(uniform(rules.stream) * clamp.present))
             clamp.present -= 1
@@ -47,6 +52,19 @@ def hold_clamps(state: PointsState) -> bool:
                 clamp.present += 1
         rules.tally.unfilled[index] += clamp.present < clamp.count
     return True
+
+
+@helper
+def _renew_layer(state: PointsState, clamp: ClampRecord, family: int) -> None:
+    rules, run, start = state.rules, state.run[0], state.points.start
+    for i in range(start[family + 1] - 1, start[family] - 1 if clamp.depth else start[-1], -1):
+        if weight_in_layer(rules, clamp, position_of(state, i)):
+            remove(state, i)
+    for _ in range(count_proposals(rules, clamp)):
+        at, has_room = proposed_position(rules, clamp)
+        if has_room:
+            insert(state, clamp.species, at, run.next_id)
+            run.next_id += 1
 
 
 @helper
