@@ -9,7 +9,9 @@ from crowdfree.engines.compiled.meshes.cells import (
     entries_of,
     height_over,
     images,
+    in_cells,
     may_be_within,
+    meets_slab,
     normal_of,
     place_of,
     shifted,
@@ -64,7 +66,7 @@ def prisms_around(
 def _prisms(
     rules: Rules, kind: KindRecord, mesh: MeshRecord, side: int, at: Vector, reach: float, chooses: bool
 ) -> tuple[int, Vector]:
-    meshes, count, chosen = rules.meshes, 0, at
+    meshes, count, chosen, here = rules.meshes, 0, at, in_cells(mesh, at)
     low, high = place_of(mesh, along(at, -reach, ONES)), place_of(mesh, along(at, reach, ONES))
     for x in range(low[0], high[0] + 1):
         for y in range(low[1], high[1] + 1):
@@ -73,7 +75,7 @@ def _prisms(
                 cell = cell_at(mesh, (x, y, z))
                 clearance = int64(meshes.clearance[cell])
                 z += max(clearance, 1)
-                if clearance:
+                if clearance or not meets_slab(meshes, cell, here, here, reach * mesh.scale):
                     continue
                 for entry in entries_of(meshes, cell):
                     triangle = triangle_at(meshes, entry)

@@ -20,12 +20,8 @@ def clamped(cell: float, cells: int) -> int:
 
 @inline
 def place_of(mesh: MeshRecord, at: Vector) -> Place:
-    origin, scale, cells = mesh.origin, mesh.scale, mesh.cells
-    return (
-        clamped((at[0] - origin[0]) * scale, cells[0]),
-        clamped((at[1] - origin[1]) * scale, cells[1]),
-        clamped((at[2] - origin[2]) * scale, cells[2]),
-    )
+    (x, y, z), cells = in_cells(mesh, at), mesh.cells
+    return clamped(x, cells[0]), clamped(y, cells[1]), clamped(z, cells[2])
 
 
 @inline
@@ -36,7 +32,25 @@ def cell_at(mesh: MeshRecord, place: Place) -> int:
 @inline
 def entries_of(meshes: MeshArrays, cell: int) -> range:
     """Return where the triangles of a cell that has any are in `listed`."""
-    return range(int64(meshes.first[cell]), int64(meshes.first[cell + uint64(1)]))
+    record = meshes.occupied[uint64(meshes.rank[cell])]
+    return range(int64(record.first), int64(record.last))
+
+
+@inline
+def in_cells(mesh: MeshRecord, at: Vector) -> Vector:
+    """Return a position as measured in cells from the origin of the grid."""
+    origin, scale = mesh.origin, mesh.scale
+    return (at[0] - origin[0]) * scale, (at[1] - origin[1]) * scale, (at[2] - origin[2]) * scale
+
+
+@inline
+def meets_slab(meshes: MeshArrays, cell: int, start: Vector, end: Vector, reach: float) -> bool:
+    """Return whether a line comes within a reach of the slab of a cell that has one. All are `in_cells`."""
+    slab = meshes.occupied[uint64(meshes.rank[cell])]
+    first = slab.x * start[0] + slab.y * start[1] + slab.z * start[2]
+    last = slab.x * end[0] + slab.y * end[1] + slab.z * end[2]
+    bottom, top = slab.bottom - reach, slab.top + reach
+    return ((first > bottom) | (last > bottom)) & ((first < top) | (last < top))
 
 
 @inline

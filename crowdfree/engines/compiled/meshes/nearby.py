@@ -11,7 +11,9 @@ from crowdfree.engines.compiled.meshes.cells import (
     entries_of,
     height_over,
     images,
+    in_cells,
     may_be_within,
+    meets_slab,
     normal_of,
     place_of,
     shifted,
@@ -81,6 +83,7 @@ def is_within(meshes: MeshArrays, mesh: MeshRecord, at: Vector, distance: float)
 @inline
 def _is_within(meshes: MeshArrays, mesh: MeshRecord, at: Vector, distance: float) -> bool:
     low, high = place_of(mesh, along(at, -distance, ONES)), place_of(mesh, along(at, distance, ONES))
+    here = in_cells(mesh, at)
     for x in range(low[0], high[0] + 1):
         for y in range(low[1], high[1] + 1):
             z = low[2]
@@ -88,7 +91,7 @@ def _is_within(meshes: MeshArrays, mesh: MeshRecord, at: Vector, distance: float
                 cell = cell_at(mesh, (x, y, z))
                 clearance = int64(meshes.clearance[cell])
                 z += max(clearance, 1)
-                if clearance:
+                if clearance or not meets_slab(meshes, cell, here, here, distance * mesh.scale):
                     continue
                 for entry in entries_of(meshes, cell):
                     triangle = triangle_at(meshes, entry)

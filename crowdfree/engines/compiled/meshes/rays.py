@@ -13,15 +13,19 @@ from crowdfree.engines.compiled.meshes.cells import (
     folded,
     height_over,
     images,
+    in_cells,
+    meets_slab,
     normal_of,
     place_of,
     shifted,
     triangle_at,
 )
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.vectors import Vector, along, cross, dot, load_vector, scaled, squared_length
+from crowdfree.engines.compiled.vectors import Vector, along, cross, dot, scaled, squared_length
 from crowdfree.geometry.meshes.mesh import NO_TRIANGLE
 from crowdfree.geometry.meshes.rays import ANY_WAY, EITHER_SIDE, NUDGE
+
+MOST_SLABS = 36  # in the block about a move, beyond which following it is quicker
 
 
 @inline
@@ -32,11 +36,36 @@ def is_surely_free(meshes: MeshArrays, mesh: MeshRecord, start: Vector, end: Vec
     return span < meshes.clearance[cell_at(mesh, first)]
 
 
-@helper
+@inline
+def misses_slabs(meshes: MeshArrays, mesh: MeshRecord, start: Vector, end: Vector) -> bool:
+    """Do as `is_surely_free` does by the slabs of those cells, which takes longer and clears far more."""
+    (a, b, c), (d, e, f) = place_of(mesh, start), place_of(mesh, end)
+    first, last, meets = in_cells(mesh, start), in_cells(mesh, end), False
+    if (abs(a - d) + 1) * (abs(b - e) + 1) * (abs(c - f) + 1) > MOST_SLABS:
+        return False
+    for x in range(min(a, d), max(a, d) + 1):
+        for y in range(min(b, e), max(b, e) + 1):
+            for z in range(min(c, f), max(c, f) + 1):
+                cell = cell_at(mesh, (x, y, z))
+                if not meshes.clearance[cell]:
+                    meets |= meets_slab(meshes, cell, first, last, 0.0)
+    return not meets
+
+
+@inline
 def first_hit(
     meshes: MeshArrays, mesh: MeshRecord, side: int, start: Vector, move: Vector
 ) -> tuple[float, int]:
     """Return the share of a move after which it would leave a side of the mesh, and the triangle there."""
+    if not mesh.is_periodic:
+        return _first_hit(meshes, mesh, side, start, move)
+    return _first_hit_of_images(meshes, mesh, side, start, move)
+
+
+@helper
+def _first_hit_of_images(
+    meshes: MeshArrays, mesh: MeshRecord, side: int, start: Vector, move: Vector
+) -> tuple[float, int]:
     time, hit = math.inf, NO_TRIANGLE
     for x in images(mesh, 0, start[0], start[0] + move[0]):
         for y in images(mesh, 1, start[1], start[1] + move[1]):
@@ -46,7 +75,7 @@ def first_hit(
     return time, hit
 
 
-@inline
+@helper
 def _first_hit(
     meshes: MeshArrays, mesh: MeshRecord, side: int, start: Vector, move: Vector
 ) -> tuple[float, int]:
@@ -54,7 +83,7 @@ def _first_hit(
     time, hit = math.inf, NO_TRIANGLE
     if is_surely_free(meshes, mesh, start, along(start, 1.0, move)):
         return time, hit
-    origin, speed = scaled(mesh.scale, along(start, -1.0, load_vector(mesh.origin))), scaled(mesh.scale, move)
+    origin, speed = in_cells(mesh, start), scaled(mesh.scale, move)
     slowness = _reciprocal(speed[0]), _reciprocal(speed[1]), _reciprocal(speed[2])
     nudge = NUDGE * min(abs(slowness[0]), abs(slowness[1]), abs(slowness[2]))
     now, end, cells = 0.0, 1.0, mesh.cells
@@ -67,7 +96,7 @@ def _first_hit(
         place = clamped(at[0], cells[0]), clamped(at[1], cells[1]), clamped(at[2], cells[2])
         cell = cell_at(mesh, place)
         clearance = int64(meshes.clearance[cell])
-        if not clearance:
+        if not clearance and meets_slab(meshes, cell, origin, along(origin, 1.0, speed), 0.0):
             for entry in entries_of(meshes, cell):
                 own = _piercing_time(meshes, mesh.rounding, side, triangle_at(meshes, entry), start, move)
                 time, hit = (own, int64(triangle_at(meshes, entry))) if own < time else (time, hit)

@@ -6,13 +6,14 @@ from numba import int64, uint64
 
 from crowdfree.engines.compiled.meshes.arrays import MeshArrays, MeshRecord
 from crowdfree.engines.compiled.meshes.cells import corners_from, folded, normal_of
-from crowdfree.engines.compiled.meshes.nearby import triangle_under
+from crowdfree.engines.compiled.meshes.nearby import is_over, triangle_under
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, cross, dot, scaled, squared_length
 from crowdfree.geometry.meshes.mesh import NO_TRIANGLE
 from crowdfree.geometry.meshes.walking import MOST_EDGES
 
 NO_EDGE = -1
+CLEAR_OF_EDGES = 1e-4  # of the way across a triangle
 
 
 @inline
@@ -31,16 +32,38 @@ def _exit(meshes: MeshArrays, triangle: int, at: Vector, left: Vector) -> tuple[
     return edge, along(start, here / (here - there), along(end, -1.0, start)), along(end, -1.0, start)
 
 
+@inline
+def is_well_inside(meshes: MeshArrays, mesh: MeshRecord, triangle: int, at: Vector) -> bool:
+    """Return whether a position is on a triangle, and so far from its edges that it is on no other."""
+    (a, b, c), normal = corners_from(meshes, triangle, at), normal_of(meshes, triangle)
+    one, two, three = dot(cross(a, b), normal), dot(cross(b, c), normal), dot(cross(c, a), normal)
+    least = CLEAR_OF_EDGES * abs(one + two + three)
+    return (one > least) & (two > least) & (three > least) & (abs(dot(a, normal)) < 1e3 * mesh.rounding)
+
+
 @helper
 def walk(meshes: MeshArrays, mesh: MeshRecord, start: Vector, move: Vector) -> Vector:
     """Return where a move ends, of which only the part along the mesh counts."""
-    at = first = folded(mesh, start)
-    triangle = triangle_under(meshes, mesh, at)
+    return walk_from(meshes, mesh, NO_TRIANGLE, start, move)[0]
+
+
+@inline
+def walk_from(
+    meshes: MeshArrays, mesh: MeshRecord, guess: int, start: Vector, move: Vector
+) -> tuple[Vector, int]:
+    """Return that and its triangle. A right `guess` at that of the start saves time, and changes nothing."""
+    at, triangle = folded(mesh, start), guess
+    first = at
+    if guess == NO_TRIANGLE or not is_well_inside(meshes, mesh, guess, at):
+        triangle = triangle_under(meshes, mesh, at)
     if triangle == NO_TRIANGLE:
-        return start
+        return start, triangle
     normal = normal_of(meshes, triangle)
     move = along(move, -dot(move, normal), normal)
     for _ in range(MOST_EDGES):
+        if is_over(meshes, triangle, along(at, 1.0, move)):
+            at = along(at, 1.0, move)
+            break
         edge, way, heading = _exit(meshes, triangle, at, cross(normal, move))
         if edge == NO_EDGE:
             break
@@ -53,7 +76,7 @@ def walk(meshes: MeshArrays, mesh: MeshRecord, start: Vector, move: Vector) -> V
         normal = normal_of(meshes, triangle)
         move = along(scaled(dot(rest, heading), heading), outward, cross(heading, normal))
         move = scaled(1 / squared_length(heading), move)
-    return along(at, 1.0, along(start, -1.0, first))
+    return along(at, 1.0, along(start, -1.0, first)), triangle
 
 
 @helper

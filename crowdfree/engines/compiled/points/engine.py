@@ -18,6 +18,7 @@ from crowdfree.engines.compiled.points.state import PointsState, new_block_scrat
 from crowdfree.engines.compiled.proposals import new_proposal_buffer
 from crowdfree.engines.compiled.runtime.threads import MOST_THREADS, PADDING, new_threads, run_on_threads
 from crowdfree.engines.log import ReactionLog, merged
+from crowdfree.geometry.meshes.mesh import NO_TRIANGLE
 from crowdfree.model.tables import Model, Particles
 
 POINTS_PER_THREAD = 10_000  # with fewer, waiting at barriers costs more than sharing saves
@@ -148,6 +149,7 @@ class PointsEngine(CompiledEngine):
             noise=new_noise(self._noise_key, threads),
             points=SortedPoints(self._position, self._species, np.append(0, counts.cumsum())),
             id=self._id,
+            triangle=np.full(len(self._id) * bool(len(self._rules.meshes.records)), NO_TRIANGLE, np.int32),
             counts=self._counts,
             agenda=new_agenda(
                 model, self._rules, pair_search, self._direct, len(self._id), 2 * self._proposal_capacity

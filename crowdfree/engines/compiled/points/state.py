@@ -110,6 +110,7 @@ class PointsState(NamedTuple):
     noise: Noise
     points: SortedPoints
     id: Ints  # [point]
+    triangle: NDArray[np.int32]  # [point] where the last one in this place ended its move on a mesh
     counts: Ints  # [species]
     agenda: AgendaArrays
     log: Records[LogRecord]

@@ -8,12 +8,12 @@ import numpy as np
 from numba import float32, float64, int64, uint32, uint64
 from numpy.typing import NDArray
 
-from crowdfree.arrays import Bools, Floats
+from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.compiled.medium import blocks_move, find_zones, may_cross
-from crowdfree.engines.compiled.meshes.arrays import MeshRecord
+from crowdfree.engines.compiled.meshes.arrays import MeshArrays, MeshRecord
 from crowdfree.engines.compiled.meshes.cells import folded
-from crowdfree.engines.compiled.meshes.rays import is_surely_free
-from crowdfree.engines.compiled.meshes.walking import walk
+from crowdfree.engines.compiled.meshes.rays import is_surely_free, misses_slabs
+from crowdfree.engines.compiled.meshes.walking import walk_from
 from crowdfree.engines.compiled.moves import propose_move
 from crowdfree.engines.compiled.noise import UNIFORM, X, Y, Z, fetch, normal_of
 from crowdfree.engines.compiled.patches import off_core, tangent
@@ -27,7 +27,7 @@ from crowdfree.engines.compiled.points.bouncing import (
 )
 from crowdfree.engines.compiled.points.state import PointsState
 from crowdfree.engines.compiled.rules import NONE, KindRecord, Rules, nearest_image
-from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
+from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit, prefetch
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import own_part
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
@@ -41,6 +41,8 @@ from crowdfree.engines.compiled.walls import (
     short_slide,
     walls_of,
 )
+
+PREFETCHED = 6  # how many points ahead the triangle of one is fetched from memory
 
 Block = tuple[Floats, Floats, Floats]  # the x, y and z of consecutive points
 Species = NDArray[np.int32]  # their species
@@ -63,7 +65,9 @@ def move_family(state: PointsState, thread: int, family: int, first_draw: int) -
             _move_each(state, thread, species, block, draws, count)
         else:
             state.rejected[thread, first] += _move_uniformly(state, thread, first, block, draws, count)
-        if kind.has_walls:
+        if kind.on_mesh != NONE:
+            _walk(rules, kind, state.scratch.old[thread], block, state.triangle[start:], count)
+        elif kind.has_walls:
             _meet_walls(state, thread, kind, species, block, count)
         if rules.graded:
             _cross_zones(state, thread, species, block, draws, count)
@@ -160,6 +164,22 @@ def _find_zones(rules: Rules, block: Block, count: int, zones: NDArray[np.uint64
 
 
 @helper
+def _walk(
+    rules: Rules, kind: KindRecord, old: Floats, block: Block, guess: NDArray[np.int32], count: int
+) -> None:
+    """Lay the moves of a block along its mesh. A `guess` may be a triangle of any mesh."""
+    meshes, mesh, (x, y, z) = rules.meshes, rules.meshes.records[kind.on_mesh], block
+    for k in range(count):
+        ahead = max(guess[min(k + PREFETCHED, count - 1)], 0)
+        prefetch(meshes.planes, 4 * ahead)
+        prefetch(meshes.corners, 9 * ahead)
+        prefetch(meshes.corners, 9 * ahead + 8)
+        prefetch(meshes.neighbours, 3 * ahead)
+        move = along(_at(block, k), -1.0, _before(old, k))
+        (x[k], y[k], z[k]), guess[k] = walk_from(meshes, mesh, int64(guess[k]), _before(old, k), move)
+
+
+@helper
 def _meet_walls(
     state: PointsState, thread: int, kind: KindRecord, species: Species, block: Block, count: int
 ) -> None:
@@ -180,15 +200,11 @@ def _meet_walls(
                 walls, _before(old, k), along(_at(block, k), -1.0, _before(old, k))
             )
         return
-    if kind.on_mesh != NONE:
-        mesh = rules.meshes.records[kind.on_mesh]
-        for k in range(count):
-            x[k], y[k], z[k] = walk(
-                rules.meshes, mesh, _before(old, k), along(_at(block, k), -1.0, _before(old, k))
-            )
-        return
     near, lanes, found = state.scratch.near[thread], state.scratch.lanes[thread], 0
     _find_near(rules, kind, old, block, count, is_near)
+    for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
+        mesh = rules.meshes.records[rules.patches[rules.listed[index]].mesh]
+        _find_near_mesh(rules.meshes, mesh, old, block, count, is_near, near)
     for first in range(0, count, 64):
         mask, base = 0, uint64(first)
         for bit in range(min(64, count - first)):
@@ -253,19 +269,26 @@ def _find_near(rules: Rules, kind: KindRecord, old: Floats, block: Block, count:
             is_near[k] |= may_touch(
                 off_core(along(last, -1.0, move), half), off_core(last, half), move, radius
             )
-    for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
-        _find_near_mesh(
-            rules, rules.meshes.records[rules.patches[rules.listed[index]].mesh], old, block, count, is_near
-        )
 
 
 @helper
 def _find_near_mesh(
-    rules: Rules, mesh: MeshRecord, old: Floats, block: Block, count: int, is_near: Bools
+    meshes: MeshArrays,
+    mesh: MeshRecord,
+    old: Floats,
+    block: Block,
+    count: int,
+    is_near: Bools,
+    doubtful: Ints,
 ) -> None:
-    meshes = rules.meshes
+    """Mark the moves that may have met a mesh. Those that the cells leave `doubtful` are listed first."""
+    found = uint64(0)
     for k in range(0 if mesh.is_periodic else count):
-        is_near[k] |= not is_surely_free(meshes, mesh, _before(old, k), _at(block, k))
+        doubtful[found] = k
+        found += uint64(not is_surely_free(meshes, mesh, _before(old, k), _at(block, k)))
+    for index in range(int64(found)):
+        k = uint64(doubtful[index])
+        is_near[k] |= not misses_slabs(meshes, mesh, _before(old, k), _at(block, k))
     for k in range(count if mesh.is_periodic else 0):
         start, end = folded(mesh, _before(old, k)), folded(mesh, _at(block, k))
         leap = along(along(end, -1.0, start), -1.0, along(_at(block, k), -1.0, _before(old, k)))
