@@ -19,7 +19,7 @@ from crowdfree.kinetics.local_steps import can_step_locally, with_local_steps
 from crowdfree.kinetics.mixing_choice import with_chosen_mixing
 from crowdfree.kinetics.timestep import choose_step
 from crowdfree.scenario.amounts import mixed_species
-from crowdfree.scenario.checks import consistency, layout, limits, mixing
+from crowdfree.scenario.checks import consistency, layout, limits, mixing, surfaces
 from crowdfree.scenario.completion import Origins, as_written, complete, with_walls
 from crowdfree.scenario.copies import with_copies
 from crowdfree.scenario.enzymes import with_complexes
@@ -30,6 +30,7 @@ from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.reading import read_tables
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.settings import stages
+from crowdfree.scenario.surfaces import with_surfaces
 from crowdfree.scenario.validation import MAX_PROBLEMS, validate
 
 LONGEST_TEXT = 500  # the characters that are kept of a problem's key, fault or remedy
@@ -79,7 +80,9 @@ def _built(
         _refuse_any(source, problems)
         _refuse_any(source, consistency.box_shape(scenario))
         scenario = with_copies(scenario, problems)
-        _refuse_any(source, problems or layout.problems(scenario))
+        _refuse_any(source, problems)
+        scenario = with_surfaces(scenario)
+        _refuse_any(source, list(layout.problems(scenario)) or surfaces.layout_problems(scenario))
     else:
         problems += attempt(layout.problems, scenario)
     if coupled := list(attempt(coupling.problems, scenario)):  # too many to convert in the checks below

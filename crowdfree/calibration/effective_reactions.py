@@ -401,6 +401,8 @@ class _Solver:
             unbinding_distance=gap,
             region=direction.table.region,
             location=direction.table.location,
+            side=direction.sides[0],
+            to=direction.sides[1],
             **keys,
         )
 

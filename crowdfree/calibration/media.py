@@ -224,6 +224,7 @@ def _move_faces(box: Domain, zones: Zones, grid: Ints, crowders: list[Mixture]) 
     all_edges, new_cuts, old_slabs = zones.edges(box), [], []
     widths = np.meshgrid(*map(np.diff, all_edges), indexing="ij")
     for axis, edges in enumerate(all_edges):
+        edges = edges - box.low[axis]
         side, width, other_axes = edges[-1], np.diff(edges), tuple({0, 1, 2} - {axis})
 
         # On each lower face.
@@ -238,7 +239,7 @@ def _move_faces(box: Domain, zones: Zones, grid: Ints, crowders: list[Mixture]) 
 
         # If the plane at a periodic boundary moves, one slab of zones wraps around the box and becomes two.
         planes = np.unique(np.append(faces % side, [0, side]))
-        new_cuts.append(planes[1:-1])
+        new_cuts.append(box.low[axis] + planes[1:-1])
         middles = ((planes[1:] + planes[:-1]) / 2 - faces[0]) % side + faces[0]
         old_slabs.append(np.searchsorted(faces, middles) - 1)
     return Zones(tuple(new_cuts), tuple(parts)), grid[np.ix_(np.arange(len(grid)), *old_slabs)]

@@ -15,6 +15,7 @@ from crowdfree.arrays import Floats
 from crowdfree.diagnostics.dense_places import pairs_in_dense_places
 from crowdfree.engines.factory import EngineFactory, EngineName
 from crowdfree.errors import Problem
+from crowdfree.geometry.facets import Facets
 from crowdfree.geometry.patches import SHORT_SLIDE
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.mixing_choice import with_chosen_mixing
@@ -56,6 +57,7 @@ class Costs(NamedTuple):
     point: float  # for a move where there are no spheres
     sphere: float  # for a move among spheres, if it is short beside them
     bounce: float  # for a move that meets a wall, or a long one among spheres
+    triangles: float  # for a move near a mesh
     search: float  # for each pair of species that reacts by distance
     searched: float  # for each molecule of the commoner one; one of the rarer costs four times as much
     trial: float  # for two molecules within reach
@@ -66,8 +68,10 @@ class Costs(NamedTuple):
 
 
 COSTS = {
-    EngineName.COMPILED: Costs(5e-8, 2.2e-9, 2.4e-8, 4e-8, 1.3e-7, 2e-9, 3e-8, 8e-8, 5e-8, 2e-7, 2.5e-9),
-    EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-4, 1e-7, 3e-7, 1e-6, 6e-5, 6e-4, 5e-8),
+    EngineName.COMPILED: Costs(
+        5e-8, 2.2e-9, 2.4e-8, 4e-8, 2e-7, 1.3e-7, 2e-9, 3e-8, 8e-8, 5e-8, 2e-7, 2.5e-9
+    ),
+    EngineName.NUMPY: Costs(1e-4, 1e-7, 8e-7, 5e-7, 2e-5, 2e-4, 1e-7, 3e-7, 1e-6, 6e-5, 6e-4, 5e-8),
 }
 
 
@@ -176,6 +180,9 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
         layout, is_flat = model.layout, model.layout.fills_box(location) and not model.box.rounded
         if location in layout.membranes:
             hull = layout.hull_of(location)
+            if isinstance(hull, Facets):
+                move[kind] += cost.bounce * (0.6 + 2 * kinds.step[kind] / hull.mesh.grid.side)
+                continue
             slides_far = hull and kinds.step[kind] > SHORT_SLIDE * hull.radius
             move[kind] += 1.5 * cost.bounce * bool(slides_far or len(layout.membranes[location]) > 1)
         elif borders := layout.patches_of(location):
@@ -183,8 +190,17 @@ def _step_seconds(model: Model, counts: Floats, events: float, engine: EngineFac
             move[kind] += cost.bounce * meets_wall / (4 if is_flat else 1) + cost.point / 2 * len(
                 layout.hulls(location)
             )
-    for species, _ in model.layers:
+            for facets, _ in layout.meshes(location):
+                near = facets.area * (kinds.step[kind] + facets.mesh.grid.side / 3) / layout.measure(location)
+                move[kind] += 3 * cost.point + cost.triangles * near * (
+                    1 + kinds.step[kind] / facets.mesh.grid.side / 4
+                )
+    for (species, patch), group in model.layers.items():
         move[species] += cost.point / 3
+        if isinstance(wall := model.layout.patches[patch], Facets) and not model.outcomes[group[0]].region:
+            tried = min(4 * sum(model.outcomes[each].probability for each in group), 1)
+            near = wall.area * (kinds.step[species] + wall.mesh.grid.side) / model.room(species)
+            move[species] += tried * (3 * cost.point + cost.triangles * min(near, 1))
     for species, (moves, every, window) in model.paces.items():
         move[species] *= moves / every * window / max(model.frame_every, 1)
     if model.has_exclusion:  # lists of neighbours last for fewer steps

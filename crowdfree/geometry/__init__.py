@@ -13,6 +13,7 @@ parts      The shape of a region, and the volume that several share.
 patches    The faces, spheres and capsules that membranes are made of, and moves along them.
 facets     A mesh as such a patch.
 layout     The volumes and membranes of a cell, and their sizes.
+laying_out  Makes those from its shapes.
 moves      Moves within each of those, and lines of sight.
 gaps       The gaps between their surfaces.
 pairs      The search for close pairs of particles, in numpy.

@@ -1,5 +1,6 @@
 """A mesh as a patch: the surface of a cell or a compartment of any shape."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,20 +12,29 @@ from crowdfree.geometry.meshes.grid import ragged
 from crowdfree.geometry.meshes.mesh import NO_TRIANGLE, Mesh
 from crowdfree.geometry.meshes.scales import radius_of_curvature
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Sheet
+from crowdfree.geometry.patches import Patch, Sheet
 from crowdfree.geometry.vectors import dot, squared_length
 
+LONG_SLIT = 4  # one beside a wall was measured to be ten times less sensitive to the step than a hole
+RIM_SAMPLE = 100  # the points of a rim from which an opening is measured
 OFF_EDGES = 1e-6  # of the way to its middle: a foot is moved so far into its triangle, to have one normal
 
 
 @dataclass(frozen=True, eq=False)
 class Facets(Sheet):
-    """The surface of a part that is a mesh. It may have several pieces."""
+    """The surface of a part that is a mesh. It may have several pieces.
+
+    The front of an open mesh counts as its outside.
+    """
 
     @property
     def mesh(self) -> Mesh:
         assert self.part.mesh
         return self.part.mesh
+
+    @property
+    def is_open(self) -> bool:
+        return not self.mesh.is_closed
 
     @property
     def area(self) -> float:
@@ -59,7 +69,10 @@ class Facets(Sheet):
         return foot + (position - folded), triangle
 
     def depth(self, position: Floats) -> Floats:
-        distance = np.sqrt(squared_length(self._nearest(position)[0] - position))
+        foot, triangle = self._nearest(position)
+        distance = np.sqrt(squared_length(foot - position))
+        if self.is_open:
+            return np.copysign(distance, dot(foot - position, self.mesh.normals[triangle]))
         return np.where(rays.contains(self.mesh, self._folded(position)), distance, -distance)
 
     def inward(self, position: Floats) -> Floats:
@@ -79,9 +92,18 @@ class Facets(Sheet):
         return np.bincount(owner[is_near], minlength=len(position)) > 0
 
     def keeps(self, side: int, position: Floats, radius: Floats | float) -> Bools:
-        is_on_side = rays.contains(self.mesh, self._folded(position)) == (side > 0)
         radius = np.broadcast_to(radius, len(position))
+        if self.is_open:
+            return ~self.is_within(position, radius.clip(0))
+        is_on_side = rays.contains(self.mesh, self._folded(position)) == (side > 0)
         return is_on_side ^ self.is_within(position, np.where(is_on_side, radius, -radius).clip(0))
+
+    def pulled_to(self, side: int, position: Floats, radius: Floats) -> Floats:
+        if not self.is_open:
+            return super().pulled_to(side, position, radius)
+        away = position - self._nearest(position)[0]
+        length = np.sqrt(squared_length(away)).clip(1e-300)
+        return position + away * ((radius * (1 + 1e-9) - length).clip(0) / length)[:, None]
 
     def first_hits(self, side: int, start: Floats, move: Floats, radius: Floats) -> tuple[Floats, Floats]:
         """It mirrors the centre of a sphere, whose move is rejected if it then overlaps the mesh."""
@@ -98,6 +120,29 @@ class Facets(Sheet):
         owner, shift = self._images(position - radius - depth, position + radius + depth)
         index, foot = nearest.beneath(self.mesh, side, position[owner] + shift, radius, radius + depth)
         return owner[index], foot - shift[index], np.ones(len(index))
+
+    def aperture(self, walls: list[Patch], holds: Callable[[Floats], Bools]) -> float:
+        """Return the mean distance from its rim to the nearest of some walls, along its own continuation.
+
+        The rim counts only where it is clear of them, and in the volume that `holds` tests for. A long slit
+        counts as up to LONG_SLIT times as wide as it is.
+        """
+        mesh, rim = self.mesh, np.flatnonzero(self.mesh.twins == NO_TRIANGLE)
+        start, end = mesh.corners[rim // 3, rim % 3], mesh.corners[rim // 3, (rim + 1) % 3]
+        ends = (lengths := np.sqrt(squared_length(end - start))).cumsum()
+        edge = np.searchsorted(ends, along := ends[-1] * (np.arange(RIM_SAMPLE) + 0.5) / RIM_SAMPLE)
+        heading = (end - start)[edge] / lengths[edge, None]
+        at = end[edge] - (ends[edge] - along)[:, None] * heading
+        outward, gap = np.cross(heading, mesh.normals[rim[edge] // 3]), np.full(RIM_SAMPLE, mesh.diagonal)
+        distances = np.geomspace(mesh.diagonal, 2e-3 * mesh.diagonal, 45)
+        for distance in distances:
+            gap[
+                np.any([each.is_within(at + distance * outward, 0.1 * distance) for each in walls], axis=0)
+            ] = distance
+        gap = gap[holds(at + distances[-1] * outward) & (gap > distances[-1])]
+        if not len(gap):
+            return np.inf
+        return float(np.clip(ends[-1] * len(gap) / RIM_SAMPLE / np.pi, gap.mean(), LONG_SLIT * gap.mean()))
 
     def triangles_about(self, within: Part) -> Ints:
         """Return the triangles that may have a share in a part."""

@@ -71,6 +71,7 @@ def narrowest_gap(layout: Layout, volume: int) -> float:
     That across a mesh is measured along the normals of a sample of its triangles, up to one that faces them.
     """
     patches, gaps = [layout.patches[each] for each in layout.patches_of(volume)], [np.inf]
+    patches = [each for each in patches if not each.is_open]
     for number, surface in enumerate(patches):
         if isinstance(surface, Sheet):
             others = (each for at, each in enumerate(patches) if at < number or isinstance(each, Face))

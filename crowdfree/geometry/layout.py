@@ -2,20 +2,23 @@
 
 Location 0 is the volume outside every compartment. The compartments follow, and then the membranes. A volume
 does not include the compartments within it. A plain box is a layout with one location.
+
+Last come any *spans*: the volumes that a species has together, as the surfaces between them are transparent
+to it. An open surface is two patches, its front and its back, each of which is a wall of the same volume.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.geometry.domain import MOST_REDRAWS, Domain
 from crowdfree.geometry.facets import Facets
-from crowdfree.geometry.meshes.scales import slowest_mode
+from crowdfree.geometry.meshes.scales import NEVER, slowest_mode, time_to_reach
 from crowdfree.geometry.parts import Part
-from crowdfree.geometry.patches import Face, Hull, Patch, Sheet
+from crowdfree.geometry.patches import Face, Patch, Sheet
 from crowdfree.geometry.vectors import LATTICE, lattice
 from crowdfree.geometry.zones import Zones
 
@@ -32,7 +35,20 @@ class Layout:
     patches: tuple[Patch, ...]  # those of the wall, and then that of each compartment
     inner: tuple[int, ...]  # by patch: the volume inside it
     outer: tuple[int, ...]  # by patch: the volume outside it
-    membranes: dict[int, tuple[int, ...]]  # by location: its patches
+    membranes: dict[int, tuple[int, ...]]  # by location: its patches. Of an open surface, that is the front.
+    spans: dict[int, tuple[int, ...]] = field(default_factory=dict)  # by location: its volumes
+
+    def members(self, location: int) -> tuple[int, ...]:
+        """Return the volumes of a span, or any other location alone."""
+        return self.spans.get(location, (location,))
+
+    def without(self, patches: tuple[int, ...]) -> "Layout":
+        """Return the layout for a species that passes through these open patches."""
+        inner, outer = (
+            tuple(OUTSIDE if patch in patches else volume for patch, volume in enumerate(volumes))
+            for volumes in (self.inner, self.outer)
+        )
+        return replace(self, inner=inner, outer=outer)
 
     @cached_property
     def whole(self) -> Part:
@@ -49,17 +65,18 @@ class Layout:
 
     @cached_property
     def _borders(self) -> list[list[tuple[int, int]]]:
-        found: list[list[tuple[int, int]]] = [[] for _ in self.names]
-        for volumes, side in ((self.inner, 1), (self.outer, -1)):
-            for patch, volume in enumerate(volumes):
-                if volume != OUTSIDE:
-                    found[volume].append((patch, side))
-        return found
+        def own(volume: int) -> list[tuple[int, int]]:
+            sides = [
+                (patch, side) for patch in range(len(self.patches)) if (side := self.side(patch, volume))
+            ]
+            return sorted(sides, key=lambda each: (self.patches[each[0]].is_open, -each[1]))
+
+        return list(map(own, range(len(self.names))))
 
     def hulls(self, volume: int) -> list[tuple[Sheet, int]]:
         """Return those of a volume's `borders` that are the surfaces of compartments."""
         found = ((self.patches[patch], side) for patch, side in self.borders(volume) if self.inner[patch])
-        return [(hull, side) for hull, side in found if isinstance(hull, Sheet)]
+        return [(hull, side) for hull, side in found if isinstance(hull, Sheet) and not hull.is_open]
 
     def meshes(self, location: int) -> list[tuple[Facets, int]]:
         """Return those of a volume's `borders` that are meshes. A membrane has none."""
@@ -81,10 +98,11 @@ class Layout:
 
     def hull_of(self, location: int) -> Sheet | None:
         """Return the sheet on which a membrane lies or which encloses a volume, or None for flat walls."""
-        first = [
-            self.patches[patch] for patch in self.patches_of(location)[:1] if self.outer[patch] != location
-        ]
-        return first[0] if first and isinstance(first[0], Sheet) else None
+        first = [each for each in self.patches_of(location)[:1] if self.side(each, location) >= 0]
+        sheet = self.patches[first[0]] if first else None
+        return (
+            sheet if isinstance(sheet, Sheet) and (location in self.membranes or not sheet.is_open) else None
+        )
 
     def width(self, location: int) -> float:
         """Return how far a location is across, where that is least.
@@ -92,7 +110,9 @@ class Layout:
         A volume that is only a gap between compartments counts as three times as wide as that gap, and so
         does a neck that limits diffusion.
         """
-        if isinstance(hull := self.hull_of(location), Facets):
+        if isinstance(hull := self.hull_of(location), Facets) and hull.is_open:
+            across = min(float(np.sort(hull.part.sides)[1]), math.sqrt(hull.area))
+        elif isinstance(hull, Facets):
             mesh = hull.mesh
             neck = slowest_mode(mesh, location not in self.membranes).neck
             across = min(float(hull.part.sides.min()), 3 * neck, 6 * mesh.volume / mesh.area)
@@ -106,15 +126,45 @@ class Layout:
             return min(across, 6 * self.measure(location) / self.area(self.patches_of(location)))
         return across
 
+    def aperture(self, volume: int) -> float:
+        """Return the diameter of a hole in a thin wall that a long step would narrow as much as any opening.
+
+        The openings of a volume are the necks of its mesh, and the gaps that open surfaces leave.
+        """
+        if (key := (volume, "aperture")) not in self._measures:
+            walls, hull = [self.patches[each] for each in self.patches_of(volume)], self.hull_of(volume)
+            fronts = (facets for facets, side in self.meshes(volume) if facets.is_open and side < 0)
+            found = [each.aperture(walls, partial(self.holds, volume)) for each in fronts]
+            found += [slowest_mode(hull.mesh, True).aperture] if isinstance(hull, Facets) else []
+            self._measures[key] = min(found, default=math.inf)
+        return self._measures[key]
+
     def longest_way(self, location: int) -> float:
         """Return the length of a straight tube that diffusion evens out as slowly as a location.
 
-        That is its longest side, but for a mesh whose necks and bends make it longer.
+        That is its longest side, but for a mesh whose necks and bends make it longer. A location whose parts
+        are not connected, or which an open surface may divide, has a way that no molecule would go.
         """
         low, high = self.span(location, self.whole)
-        if isinstance(hull := self.hull_of(location), Facets):
-            return max(float((high - low).max()), slowest_mode(hull.mesh, location not in self.membranes).way)
-        return float((high - low).max())
+        longest, hull = float((high - low).max()), self.hull_of(location)
+        axes = {getattr(self.patches[each], "axis", None) for each in self.membranes.get(location, ())}
+        are_opposite = len(axes) == 1 and len(self.membranes[location]) > 1
+        if are_opposite or any(facets.is_open for facets, _ in self.meshes(location)):
+            return NEVER * longest
+        if isinstance(hull, Facets):
+            return max(longest, slowest_mode(hull.mesh, location not in self.membranes).way)
+        return longest
+
+    def time_through_necks(self, location: int, part: Part | None = None) -> float:
+        """Return D times the mean time to reach a part of a mesh's volume, or else the mesh's furthest end.
+
+        It is 0 for any other shape, as that has no neck which could make it longer than its size suggests.
+        """
+        if not isinstance(hull := self.hull_of(location), Facets):
+            return 0.0
+        if part and location not in self.membranes:
+            return time_to_reach(hull.mesh, part.low, part.high)
+        return slowest_mode(hull.mesh, location not in self.membranes).to_an_end
 
     def patches_of(self, location: int) -> tuple[int, ...]:
         """Return the patches that make up a membrane, or that bound a volume."""
@@ -122,7 +172,7 @@ class Layout:
 
     def side(self, patch: int, volume: int) -> int:
         """Return 1 if a volume is inside a patch, −1 if it is outside, and 0 if it does not touch it."""
-        return int(self.inner[patch] == volume) - int(self.outer[patch] == volume)
+        return int(self.inner[patch] in self.members(volume)) - int(self.outer[patch] in self.members(volume))
 
     def measure(self, location: int, part: Part | None = None, clearance: float = 0.0) -> float:
         """Return the volume or the area of a location, or of what a `part` has of it.
@@ -131,6 +181,8 @@ class Layout:
         """
         if location in self.membranes:
             return self.area(self.membranes[location], part)
+        if location in self.spans:
+            return sum(self.measure(each, part, clearance) for each in self.spans[location])
         if (key := (location, part or self.whole, clearance)) in self._measures:
             return self._measures[key]
         if (self.meshes(location) or key[1].mesh) and (key[1] != self.whole or clearance):
@@ -206,6 +258,10 @@ class Layout:
         """Return what `measure` does, for each of the `zones`."""
         if len(zones) == 1 and not self.fills_box(location):
             return np.array([self.measure(location, within, clearance)])
+        if location in self.spans:
+            return np.sum(
+                [self.zone_measures(zones, each, clearance, within) for each in self.spans[location]], axis=0
+            )
         if location in self.membranes:
             points, weights = self.lattice(location)
             weights = weights * self.box.is_in(within or self.whole, points)
@@ -316,37 +372,3 @@ class Layout:
                 [found, at[self.box.is_in(part, at) & self.holds(location, at, radius)][:left]]
             )
         return found
-
-
-def lay_out(box: Domain, compartments: dict[str, Part], membranes: dict[str, tuple[str, ...]]) -> Layout:
-    """Return the layout of these compartments, which do not cross, and of membranes on the named surfaces.
-
-    A surface is "wall", a face such as "z-", or a compartment. One that does not exist is left out.
-    """
-
-    def surface_of(part: Part) -> Sheet:
-        return (Facets if part.mesh else Hull)(box, part)
-
-    faces = [Face(box, axis, up) for axis in range(3) if not box.periodic[axis] for up in (False, True)]
-    wall: list[Patch] = [*faces] if box.solid.is_cuboid else [surface_of(box.solid)]
-    hulls = list(map(surface_of, compartments.values()))
-
-    def parent(hull: Sheet) -> int:
-        point = hull.points(np.full((1, 2), 0.4), hull.part)
-        around = [
-            each for each in hulls if each.part.volume > hull.part.volume and each.keeps(1, point, 0.0)[0]
-        ]
-        return 1 + hulls.index(min(around, key=lambda each: each.part.volume)) if around else 0
-
-    surfaces = [{"wall", getattr(patch, "name", "")} for patch in wall] + [{name} for name in compartments]
-    return Layout(
-        box,
-        ("", *compartments, *membranes),
-        (*wall, *hulls),
-        (*[0] * len(wall), *range(1, 1 + len(hulls))),
-        (*[OUTSIDE] * len(wall), *map(parent, hulls)),
-        {
-            location: tuple(patch for patch, names in enumerate(surfaces) if names & set(on))
-            for location, on in enumerate(membranes.values(), 1 + len(hulls))
-        },
-    )

@@ -35,7 +35,7 @@ def move_within(
         return _over_faces(layout, location, position, displacement)
     margin = np.where(layout.box.periodic, -np.inf, radius[:, None])
     low, high = walls or (layout.box.low + margin, layout.box.high - margin)
-    if hull or layout.hulls(location):
+    if hull or layout.hulls(location) or layout.meshes(location):
         return _bounce(layout, location, position, displacement * (low < high), radius, (low, high))
     end = position + displacement
     return mirror(end, low, high) if np.isfinite(low).any() else end, everywhere

@@ -1,4 +1,4 @@
-"""The pieces of surface that membranes are made of: a face of the box, or a closed *sheet*.
+"""The pieces of surface that membranes are made of: a face of the box, or a *sheet*.
 
 A sheet is a *hull*, which is the surface of a sphere or a capsule, or else a mesh: see `facets`. A patch has
 an inside and an outside, and the inside of a face is the box. A position's *foot* is the nearest point of the
@@ -26,6 +26,11 @@ class Patch(ABC):
     """One surface in `box`. A `side` of it is 1 for the inside, and −1 for the outside."""
 
     box: Domain
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is one side of an open surface, and so has the same volume before and behind it."""
+        return False
 
     @property
     @abstractmethod
@@ -158,7 +163,7 @@ class Face(Patch):
 
 @dataclass(frozen=True, eq=False)
 class Sheet(Patch):
-    """The closed surface of a part."""
+    """The surface of a part."""
 
     part: Part
 

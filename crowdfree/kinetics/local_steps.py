@@ -41,6 +41,7 @@ from crowdfree.scenario.steps import ChosenStep
 # Costs, in moves of a free point: of a step, of a pair of species in it, of a molecule that looks for
 # partners or moves on a membrane, and of handing a molecule to the sub-steps and back.
 PER_STEP, PER_PAIR, PER_SEARCH, PER_SLIDE, PER_HANDOVER = 20, 30, 2, 8, 10
+PER_MOVE_IN_MESH = 8  # likewise
 MOST_PAIRS = 30  # that cost a step anything, as a large network is searched by families
 WORTH_SAVING = 3e8  # moves in a run, which take about as long as preparing the second model does
 LEAST_GAIN = 1.3
@@ -156,9 +157,11 @@ class _Costs:
         self._medium, self._idle = RoughMedium(Kinetics(scenario, 0.0)), set(idle_species(scenario))
 
     def _of_molecule(self, name: str) -> float:
-        moves = bool(self._scenario.species[name].diffusion) * (
-            PER_SLIDE if self._kinetics.is_bound(name) else 1
+        species = self._scenario.species[name]
+        in_volume = (
+            PER_MOVE_IN_MESH if layout_of(self._scenario).meshes(location_of(self._scenario, species)) else 1
         )
+        moves = bool(species.diffusion) * (PER_SLIDE if self._kinetics.is_bound(name) else in_volume)
         return moves + PER_SEARCH * bool(self._kinetics.partners_of[name])
 
     def _overhead(self, paths: set[str] | None) -> float:

@@ -44,7 +44,10 @@ SINK_ERROR, HALF_SINK = 3, 15
 # A spot of radius a that absorbs acts as if it were smaller by SPOT_ERROR × s. With x = κs/D, it does so by
 # x/(x + 2) of that.
 SPOT_ERROR = 0.55
-MOST_SINK_ERROR, SINK_LEEWAY = 0.02, 2  # for both
+APERTURE_ERROR = (
+    0.8  # a hole of the diameter d in a thin wall was measured to pass so many times s/d too little
+)
+MOST_SINK_ERROR, SINK_LEEWAY = 0.02, 2  # for all three
 MOST_DECAY = 0.05  # per step, of a molecule whose life beside a membrane matters
 MOST_MISSED = 0.02  # of a reaction's events, because a step passes over a short life or a close start
 WIDEST_REACH = 0.5  # of a zone, over the radius of its membrane or the width of its locations
@@ -79,7 +82,11 @@ def membrane_limits(kinetics: Kinetics, medium: RoughMedium | None) -> Iterator[
 
 
 def _named(layout: Layout, patch: int) -> str:
-    return layout.names[layout.inner[patch]] or "the wall"
+    return (
+        "an open surface"
+        if layout.patches[patch].is_open
+        else layout.names[layout.inner[patch]] or "the wall"
+    )
 
 
 def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[Length]:
@@ -106,6 +113,8 @@ def _shapes(kinetics: Kinetics, layout: Layout) -> Iterator[Length]:
                 "the width of its volume",
                 tuple(touched[name]),
             )
+        if layout.meshes(location):
+            yield name, MOST_SINK_ERROR / APERTURE_ERROR * layout.aperture(location), "a narrow opening", ()
         if obstacles := [hull for hull, sign in layout.hulls(location) if sign < 0]:
             volumes = np.array([hull.part.volume for hull in obstacles])
             share = volumes.sum() / (volumes.sum() + layout.measure(location))
@@ -232,6 +241,10 @@ def _lifetimes(
                 f"the lifetime of {name}, which a membrane takes",
                 LEEWAY,
             )
+    for index, clamp in enumerate(scenario.clamps):
+        if clamp.membrane and (rate := kinetics.decay_rate(clamp.species)):
+            reason = f"the lifetime of {clamp.species}, which clamps.{index} holds at a membrane"
+            yield Limit(MOST_MISSED / rate, f"species.{clamp.species}", reason, LEEWAY)
     released = {
         name for each in kinetics.directions if kinetics.patches(each) for name in each.equation.products
     }

@@ -453,13 +453,13 @@ class MembraneDistances(Distances):
         """
         if self.is_bound(name):
             return 0.0
-        if rivals := self.layers.get((name, self.patches(direction))):
+        if rivals := self.layers.get((name, self.released_at(direction))):
             return self.distance(rivals[0])
         takers = [
             each
             for each in self.reactions_of[name]
             if each.rate
-            if self.has_zone(each.equation.reactants) and self.patches(each) == self.patches(direction)
+            if self.has_zone(each.equation.reactants) and self.patches(each) == self.released_at(direction)
         ]
         if takers and self.is_stepped:
             return 0.75 * self.distance(max(takers, key=lambda each: (name not in each.kept, each.rate)))

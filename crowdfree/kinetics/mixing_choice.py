@@ -9,7 +9,7 @@ from crowdfree.scenario.amounts import is_finite_size, known_duration, mixed_spe
 from crowdfree.scenario.checks import mixing
 from crowdfree.scenario.enzymes import hill_tables
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.reactions import all_directions, has_contact_rate
+from crowdfree.scenario.reactions import all_directions, has_contact_rate, is_at_membrane
 from crowdfree.scenario.schema import Scenario
 
 
@@ -74,6 +74,15 @@ def _needed_as_particles(scenario: Scenario) -> Iterator[tuple[str, Misgiving]]:
         if next(mixing.speed_problems(scenario, direction), None):
             for name in direction.equation.reactants:
                 yield name, Misgiving(math.inf, f"{direction.equation} has no mass-action constant")
+    for direction in all_directions(scenario):
+        names = direction.equation.reactants + direction.equation.products
+        locations = {scenario.species[name].location for name in names}
+        if len(locations) > 1 and not is_at_membrane(scenario, direction):
+            for name in names:
+                yield (
+                    name,
+                    Misgiving(math.inf, f"the species of {direction.equation} can be in different volumes"),
+                )
     at_membranes = (index for index, clamp in enumerate(scenario.clamps) if clamp.membrane)
     for index in (*mixing.uneven_clamps(scenario, set(scenario.species)), *at_membranes):
         yield scenario.clamps[index].species, Misgiving(math.inf, f"clamps.{index} gives it a gradient")

@@ -181,6 +181,7 @@ class _Assessor:
             is_flat = self._kinetics.is_bound(name)
             time = max(
                 time,
+                self._layout.time_through_necks(locations_of(self._scenario, [name])[0]),
                 size / (2 * math.pi) * math.log(width / extent) if is_flat else size / (4 * math.pi * extent),
             )
         return time / diffusion if diffusion else math.inf

@@ -25,7 +25,7 @@ from crowdfree.physics.hill import HillFactors
 from crowdfree.scenario.amounts import are_particles, body_count, has_exact_times, part_of
 from crowdfree.scenario.enzymes import factors_of
 from crowdfree.scenario.fields import MOST_MOLECULES
-from crowdfree.scenario.locations import home_size, pair_size, reaction_size
+from crowdfree.scenario.locations import home_size, layout_of, locations_of, pair_size, reaction_size
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import Direction, Meeting, makers_of, meeting_of_pair, pair_factor, side
 from crowdfree.scenario.schema import Region, Scenario
@@ -241,6 +241,11 @@ def _delay(kinetics: Kinetics, direction: Direction) -> float:
     reactivity = sum(min(each.rate, 1e100) for each in kinetics.layer_rivals(direction) if each.depletes)
     # The way is a third of the volume's depth or, to a small target, about the radius of that.
     way = min(home_size(scenario, name) / whole / 3, math.sqrt(area * math.pi) / 4)
+    if direction.table.region:
+        part, location = part_of(direction.table.region, scenario.box), locations_of(scenario, [name])[0]
+        way = max(
+            way, layout_of(scenario).time_through_necks(location, part) * area / home_size(scenario, name)
+        )
     return reactivity * way / scenario.species[name].diffusion
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cachetools import LRUCache, cached
 
 from crowdfree.scenario.amounts import has_exact_times
-from crowdfree.scenario.locations import patches_of
+from crowdfree.scenario.locations import patches_of, release_patches
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.reactions import (
     PAIR_MEETINGS,
@@ -29,13 +29,14 @@ class _Tables(NamedTuple):
     scenario: Scenario  # kept, so that no other gets the ids of its parts
     competing: dict[Side, list[Direction]]
     layers: dict[tuple[str, tuple[int, ...]], list[Direction]]
-    patches: dict[str, tuple[int, ...]]  # by the path of a reaction
-    by_sides: dict[tuple[Side, Side, tuple[int, ...]], list[Direction]]  # and patches
+    # By the path and the keys of a direction: the patches at which it takes molecules, and gives them.
+    patches: dict[tuple[str, tuple[str, ...]], tuple[tuple[int, ...], tuple[int, ...]]]
+    by_sides: dict[tuple[Side, Side, tuple[int, ...], tuple[int, ...]], list[Direction]]  # and those patches
     bound: frozenset[str]  # the species of membranes
 
 
 def _identity(scenario: Scenario) -> Hashable:
-    parts = (vars(scenario).get(key) for key in ("reactions", "membranes", "compartments", "box"))
+    parts = (vars(scenario).get(key) for key in ("reactions", "membranes", "compartments", "surfaces", "box"))
     species = vars(scenario).get("species", {})
     return *map(id, parts), tuple((name, vars(each).get("location", 0)) for name, each in species.items())
 
@@ -46,13 +47,15 @@ def _tables(scenario: Scenario) -> _Tables:
     bound = frozenset(name for name in vars(scenario).get("species", {}) if lives_on_membrane(scenario, name))
     found = _Tables(scenario, {}, {}, {}, defaultdict(list), bound)
     for direction in all_directions(scenario):
-        patches = found.patches[direction.path] = patches_of(scenario, direction)
+        patches = patches_of(scenario, direction)
+        both = patches, (patches and release_patches(scenario, direction)) or patches
+        found.patches[direction.path, direction.keys] = both
         reactants, stated = side(direction.equation.reactants), direction.stated
         if len(reactants) == 1 and patches and reactants[0] not in bound:
             found.layers.setdefault((reactants[0], patches), []).append(direction)
         else:
             found.competing.setdefault(reactants, []).append(direction)
-        found.by_sides[side(stated.reactants), side(stated.products), patches].append(direction)
+        found.by_sides[side(stated.reactants), side(stated.products), both[0], both[1]].append(direction)
     return found
 
 
@@ -116,7 +119,11 @@ class Relations:
 
     def patches(self, direction: Direction) -> tuple[int, ...]:
         """Return the patches at which a reaction happens, which are none in a volume."""
-        return self._patches[direction.path]
+        return self._patches[direction.path, direction.keys][0]
+
+    def released_at(self, direction: Direction) -> tuple[int, ...]:
+        """Return the patches at which its products begin. Only at an open surface can they be others."""
+        return self._patches[direction.path, direction.keys][1]
 
     def meeting(self, direction: Direction) -> Meeting:
         """Return where the reactants of a reaction must be."""
@@ -158,8 +165,9 @@ class Relations:
     def inverses(self, direction: Direction) -> list[Direction]:
         """Return the reactions of any order that undo `direction` where it happens, whatever their speed."""
         reactants, products = side(direction.stated.reactants), side(direction.stated.products)
-        key = products, reactants, self.patches(direction)
-        return self._by_sides.get(key, []) if products != reactants else []
+        taken, given = self._patches[direction.path, direction.keys]
+        is_idle = products == reactants and taken == given
+        return [] if is_idle else self._by_sides.get((products, reactants, given, taken), [])
 
     def undoing(self, direction: Direction) -> list[Direction]:
         """Return those of the `inverses` whose speed is above 0."""

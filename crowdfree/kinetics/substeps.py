@@ -254,8 +254,9 @@ def _companions(kinetics: Kinetics) -> dict[str, set[str]]:
         equation, patches, path = direction.equation, kinetics.patches(direction), direction.path
         keys: list[object] = [frozenset([path, each.path]) for each in kinetics.inverses(direction)]
         keys += [
-            (name, patches)
+            (name, each)
             for name in equation.reactants + equation.products
+            for each in (patches, kinetics.released_at(direction))
             if patches and not kinetics.is_bound(name)
         ]
         if len(equation.reactants) == 2:

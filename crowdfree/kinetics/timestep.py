@@ -66,6 +66,7 @@ from crowdfree.scenario.reactions import (
     symmetry_factor,
 )
 from crowdfree.scenario.schema import MAX_STEPS, Crowders, Scenario, Species
+from crowdfree.scenario.solids import is_meshed
 from crowdfree.scenario.steps import ChosenStep
 
 # The largest RMS step √(6DΔt), as a fraction of the smallest contact distance R + r or of the shortest side.
@@ -356,7 +357,8 @@ def extents(scenario: Scenario, body: Species | Crowders) -> list[tuple[float, s
         if each.region and each.location == body.location and body_count(each, scenario.box)
     ]
     sides = (part_of(region, scenario.box).sides for region in regions)
-    width = home_width(scenario, body) if body.location else min(scenario.box.size)
+    is_shaped = body.location or is_meshed(scenario.box) or scenario.surfaces
+    width = home_width(scenario, body) if is_shaped else min(scenario.box.size)
     return [
         (width, body.location or "the box"),
         *((float(each[each > 0].min(initial=math.inf)), "a crowded region") for each in sides),

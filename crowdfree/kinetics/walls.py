@@ -60,7 +60,7 @@ class OpenShares:
         sited = next((place for place, name in enumerate(reactants) if self._sites(name) is not None), None)
         if sited is None and self._is_physical(direction):
             return np.ones(1)
-        shares, location = [], self._location(reactants[0])
+        shares, location = [], min(map(self._location, reactants), key=self._layout.measure)
         for separation in separations.tolist():
             row = self._row(direction, products, separation)
             if sited is None:
@@ -93,7 +93,7 @@ class OpenShares:
             if len(bound) == 2:  # their distance is taken along the mesh
                 return np.ones(1)
             ligand = min(reactants, key=bound.__contains__)
-            return self._open_half_balls(bound[0], ligand, direction.table.region, reach)
+            return self._open_half_balls(patches[0], bound[0], ligand, direction.table.region, reach)
         if isinstance(hull := layout.patches[patches[0]], Hull):
             is_within = any(layout.side(patches[0], self._location(name)) > 0 for name in reactants)
             return np.array([1 - is_within * min(length * hull.mean_curvature / 2, 0.5)])
@@ -117,9 +117,11 @@ class OpenShares:
         near = (to_edges / length).clip(0, 1)
         return (1 - is_edge * ((1 - near) / 2 if power == 3 else np.arccos(near) / np.pi)).prod(axis=1)
 
-    def _open_half_balls(self, site: str, ligand: str, region: Region | None, reach: float) -> Floats:
+    def _open_half_balls(
+        self, patch: int, site: str, ligand: str, region: Region | None, reach: float
+    ) -> Floats:
         """Return the share of the half ball that is in sight of each of a sample of a species' sites."""
-        (patch,), sites = self._layout.membranes[self._location(site)], self._sites(site)
+        sites = self._sites(site)
         part = part_of(region, self._scenario.box)
         if sites is not None and (is_inside := self._box.is_in(part, sites[:SITE_SAMPLE])).any():
             sites = sites[:SITE_SAMPLE][is_inside]
@@ -202,6 +204,8 @@ class OpenShares:
         """
         _, radius = row[0]
         if (length := 4 * (_mean_clearance(row) - radius)) <= ROUNDING * self._box.size.min():
+            return 1.0
+        if not self._layout.patches_of(location):
             return 1.0
         if not self._layout.fills_box(location):
             gap = 2 * self._layout.measure(location) / self._layout.area(self._layout.patches_of(location))

@@ -103,6 +103,7 @@ def arrival_rate(scenario: Scenario, name: str, region: Region) -> float:
     outside = 1 - (sides.clip(0) / size).prod(axis=1)
     passing = (outside[1:] + outside[:-1]) / 2
     resistance = float((passing**2 * np.diff(way) ** 2 / -np.diff(outside).clip(max=-1e-300)).sum())
+    resistance = max(resistance, layout.time_through_necks(location, part))
     is_made_inside = any(not each.table.region for each in _makers(scenario, name))
     return diffusion / resistance * (1.0 if is_made_inside else float(outside[0]))
 

@@ -23,7 +23,7 @@ from crowdfree.scenario.amounts import (
     part_of,
     simulates_crowders,
 )
-from crowdfree.scenario.locations import held_patches, layout_of, location_of, room_of
+from crowdfree.scenario.locations import held_patches, layout_of, location_of, room_of, surface_patches
 from crowdfree.scenario.logged import logged_directions
 from crowdfree.scenario.schema import Clamp, Crowders, Scenario, Species
 
@@ -147,4 +147,11 @@ def _kinds(scenario: Scenario, layout: Layout, crowders: list[Crowders]) -> Kind
         implicit_radius=true_radius - radius,
         start_within=within,
         enclosure={kind: part for kind, part in within.items() if is_crowder[kind]},
+        passes={kind: own for kind, name in enumerate(scenario.species) if (own := _passed(scenario, name))},
     )
+
+
+def _passed(scenario: Scenario, name: str) -> tuple[int, ...]:
+    """Return the patches of the open surfaces that are transparent to a species."""
+    surfaces = (key for key, each in scenario.surfaces.items() if name in (each.transparent or ()))
+    return tuple(patch for key in surfaces for patch in surface_patches(scenario, key))

@@ -55,10 +55,14 @@ def _mixed_part(kinetics: Kinetics, direction: Direction) -> MixedPart:
     return MixedPart(tuple(left.values()), tuple(right.values()), factors, (tuple(left), tuple(right)))
 
 
-def _placing(kinetics: Kinetics, direction: Direction) -> Placing:
+def _placing(kinetics: Kinetics, direction: Direction, sequels: tuple[Direction, ...] = ()) -> Placing:
     """Return how a reaction places its daughters. A second attempt would break detailed balance."""
     may_retry = kinetics.patches(direction) and not kinetics.inverses(direction)
-    return Placing(kinetics.site(direction), kinetics.spread(direction), ATTEMPTS if may_retry else 1)
+    across = [each for each in (direction, *sequels) if kinetics.released_at(each) != kinetics.patches(each)]
+    patches = kinetics.released_at(across[-1]) if across else ()
+    return Placing(
+        kinetics.site(direction), kinetics.spread(direction), ATTEMPTS if may_retry else 1, patches
+    )
 
 
 def _daughters(kinetics: Kinetics, direction: Direction) -> tuple[Daughter, ...]:
@@ -84,7 +88,7 @@ def _shortcut(
     whole = as_one_event(direction, sequels)
     numbers = tuple(kinetics.places[each] for each in sequels)
     return Shortcut(
-        share, numbers, kept_reactants(whole), _daughters(kinetics, whole), _placing(kinetics, whole)
+        share, numbers, kept_reactants(whole), _daughters(kinetics, whole), _placing(kinetics, whole, sequels)
     )
 
 

@@ -95,4 +95,5 @@ def _way_of_moving(model: Model, species: int) -> Hashable:
         bool(step > 0),
         bool(isinstance(hull, Hull) and step < SHORT_SLIDE * hull.radius),
         model.paces.get(species),
+        model.kinds.passes.get(species),
     )

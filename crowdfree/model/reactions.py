@@ -36,6 +36,7 @@ class Placing(NamedTuple):
     # If given, all offsets shrink by one random factor between this and 1, so that they fill a zone evenly.
     spread: float | None = None
     attempts: int = 1  # at directions that leave all daughters in their locations
+    patches: tuple[int, ...] = ()  # of an open surface, if they land at one of these and not at the event's
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Hull
 from crowdfree.geometry.zones import Zones
 from crowdfree.model.reactions import Channel
-from crowdfree.physics.reactive_wall import ABSORBING_DEPTH
+from crowdfree.physics.reactive_wall import layer_depth
 from crowdfree.physics.rejection import Crowds
 
 
@@ -42,6 +42,7 @@ class Kinds:
     # By kind: points that stand for discs start as if they had this radius. Otherwise too many would start
     # within reach of each other, and react at once.
     start_radius: dict[int, float] = field(default_factory=dict)
+    passes: dict[int, tuple[int, ...]] = field(default_factory=dict)  # by kind: its transparent open patches
 
     @property
     def true_radius(self) -> Floats:
@@ -221,6 +222,15 @@ class Model:
     def box(self) -> Domain:
         return self.layout.box
 
+    def layout_for(self, kind: int) -> Layout:
+        """Return the layout whose surfaces a kind notices."""
+        return self._layouts.get(kind, self.layout)
+
+    @cached_property
+    def _layouts(self) -> dict[int, Layout]:
+        views = {each: self.layout.without(each) for each in set(self.kinds.passes.values())}
+        return {kind: views[each] for kind, each in self.kinds.passes.items()}
+
     @property
     def strides(self) -> Floats:
         """By kind, the factor on moves along a sphere with which ⟨cos θ⟩ decays at the exact rate."""
@@ -236,8 +246,9 @@ class Model:
     @cached_property
     def is_counted(self) -> Bools:
         """By [counted region, species], whether the molecules that lie in it count."""
-        location = self.kinds.location[: self.n_species]
-        rows = [location == self.counted_locations.get(name, location) for name in self.counted_regions]
+        members = [self.layout.members(each) for each in self.kinds.location[: self.n_species].tolist()]
+        named = map(self.counted_locations.get, self.counted_regions)
+        rows = [[each is None or each in own for own in members] for each in named]
         return np.array(rows, bool).reshape(-1, self.n_species)
 
     @property
@@ -328,7 +339,7 @@ class Model:
 
     def held_layer(self, clamp: Reservoir) -> HeldLayer:
         """Return the layer of a clamp at a membrane. Its depth makes the concentration hold just at that."""
-        layout, depth = self.layout, ABSORBING_DEPTH * float(self.kinds.step[clamp.species])
+        layout, depth = self.layout, layer_depth(math.inf) * float(self.kinds.step[clamp.species])
         surface, least = layout.patches[clamp.patches[0]], 1.0
         if (
             isinstance(surface, Hull)

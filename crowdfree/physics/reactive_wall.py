@@ -14,7 +14,6 @@ from crowdfree.arrays import Floats
 
 FAR, CUTOFF = 7, 7  # beyond the layer, the density is solved for so far, and used for so much further
 MOST_HAZARD = 20.0  # a higher one would take no more, and add events that are undone at once
-ABSORBING_DEPTH = 0.5826  # −ζ(½)/√2π: a layer that takes every molecule then acts as a wall that absorbs
 WEAKEST = 1e-3  # below this reactivity, a layer is hardly depleted at all
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # on each panel, which is a step wide at most
 

@@ -31,6 +31,8 @@ overrides    Changes to single keys, as `--set` makes them.
 spelling     The word that a user probably meant.
 shapes       The keys of each shape, and its form after loading.
 solids       The mesh that a shape stands for.
+surfaces     Open surfaces, and transparent ones.
+spans        The location of a species to which compartments are transparent.
 mesh_files   The reader of meshes.
 images       The reader of labelled images.
 mesh_text    A mesh as a stored scenario holds it.

@@ -28,7 +28,10 @@ def with_copies(scenario: Scenario, problems: list[Problem]) -> Scenario:
             fault = f"{table.location[:60]!r} is no compartment whose place is known by then."
             problems.append(Problem(f"compartments.{name}.location", fault, "Name one that comes before it."))
             continue
-        layout, one = layout_of(changed(scenario, compartments=dict(placed), membranes={})), mesh_of(table)
+        layout, one = (
+            layout_of(changed(scenario, compartments=dict(placed), membranes={}, surfaces={}, species={})),
+            mesh_of(table),
+        )
         radius = SPACING * float(np.linalg.norm(one.vertices - (one.low + one.high) / 2, axis=1).max())
         try:
             centres = _drawn(layout, layout.names.index(table.location or ""), radius, table.count, number)

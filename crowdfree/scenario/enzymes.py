@@ -12,6 +12,7 @@ from crowdfree.scenario.locations import home_size
 from crowdfree.scenario.partial import changed
 from crowdfree.scenario.reactions import Direction, all_directions, lives_on_membrane
 from crowdfree.scenario.schema import FORWARD_KEYS, Event, Hill, Reaction, Scenario, Species
+from crowdfree.scenario.spans import volumes_of
 
 
 def hill_tables(reaction: Reaction) -> list[Hill]:
@@ -44,6 +45,7 @@ def with_complexes(scenario: Scenario, for_mixed_too: bool = False) -> Scenario:
     after the other reactions.
     """
     species, tables, events = dict(scenario.species), list(scenario.reactions), scenario.events
+    compartments = dict(scenario.compartments)
     for direction in all_directions(scenario):
         if direction.table.Km and (for_mixed_too or not species[substrate_of(direction)].well_mixed):
             index, table, equation = int(direction.path.split(".")[1]), direction.table, direction.equation
@@ -51,14 +53,20 @@ def with_complexes(scenario: Scenario, for_mixed_too: bool = False) -> Scenario:
             while name in species:
                 name += "_"
             species[name] = _complex(scenario, equation.reactants)
+            for key in volumes_of(species[name].location) & compartments.keys():
+                if set(equation.reactants) <= set(passing := compartments[key].transparent or ()):
+                    compartments[key] = changed(compartments[key], transparent=(*passing, name))
             binding = str(Equation(equation.reactants, (name,)))
-            tables[index] = changed(table, equation=binding, rate_constant=direction.rate, kcat=None, Km=None)
+            tables[index] = changed(
+                table, equation=binding, rate_constant=direction.rate, kcat=None, Km=None, to=None
+            )
             events = [_with_turnover_set(each, table, index, len(tables)) for each in events]
             release = str(Equation((name,), equation.products))
             shared: dict[str, Any] = {"location": table.location, "region": table.region, "hill": table.hill}
+            shared["side"] = table.to or table.side
             tables.append(Reaction.model_construct(equation=release, rate_constant=table.kcat, **shared))
     return (
-        changed(scenario, species=species, reactions=tables, events=events)
+        changed(scenario, species=species, reactions=tables, events=events, compartments=compartments)
         if len(species) > len(scenario.species)
         else scenario
     )
@@ -75,7 +83,7 @@ def _complex(scenario: Scenario, names: tuple[str, ...]) -> Species:
 
     measured = [each.crowded_diffusion or each.diffusion for each in parts]
     keys: dict[str, Any] = {
-        "location": parts[0].location,
+        "location": min((each.location for each in parts), key=lambda each: len(volumes_of(each))),
         "diffusion": joint([each.diffusion for each in parts]),
         "crowded_diffusion": joint(measured) or None
         if any(each.crowded_diffusion for each in parts)

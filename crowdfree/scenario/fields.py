@@ -32,6 +32,7 @@ from crowdfree.scenario.coordinates import MAX_POSITIONS, read_positions
 from crowdfree.scenario.equation import parse_equation
 from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.quantities import Dimension
+from crowdfree.scenario.spans import volumes_open_to
 
 # Every magnitude but 0 lies between these, so that its sixth power is still a floating-point number.
 SMALLEST, LARGEST = 1e-40, 1e40
@@ -51,54 +52,55 @@ class Context:
     folder: Path = Path()  # where the names of files start from
     membranes: Collection[str] = ()  # their names
     volumes: Collection[str] = ()  # those of the compartments
-    locations: Mapping[str, str] | None = None  # by species; None if there is no membrane or compartment
+    # By species: its location, with any further volumes that are open to it. None without any locations.
+    locations: Mapping[str, frozenset[str]] | None = None
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], units: Any = None, folder: Path = Path()) -> "Context":
         """Return the context of a scenario's tables, which may be raw and faulty."""
-        membranes, volumes, species = (
-            each if isinstance(each := tables.get(key), dict) else {}
-            for key in ("membranes", "compartments", "species")
+        membranes, surfaces, volumes, species = (
+            {
+                name: own if isinstance(own, dict) else getattr(own, "__dict__", {})
+                for name, own in each.items()
+            }
+            if isinstance(each := tables.get(key), dict)
+            else {}
+            for key in ("membranes", "surfaces", "compartments", "species")
         )
-        if not (membranes or volumes):
+        if not (membranes or surfaces or volumes):
             return cls(units, folder)
-        keys = {
-            name: each if isinstance(each, dict) else getattr(each, "__dict__", {})
-            for name, each in species.items()
+        locations = {
+            name: volumes_open_to(name, each.get("location"), volumes) for name, each in species.items()
         }
-        return cls(
-            units,
-            folder,
-            list(membranes),
-            list(volumes),
-            {name: str(each.get("location") or "") for name, each in keys.items()},
-        )
+        return cls(units, folder, [*membranes, *surfaces], list(volumes), locations)
 
     def dimension_of(self, table: Mapping[str, Any], key: str) -> Dimension:
         """Return the dimension of a concentration or a rate constant, given the earlier keys of its table."""
         places, given = self.locations or {}, [table["location"]] if table.get("location") else []
 
-        def known(location: str | None) -> str | None:
-            if places and location not in ("", *self.membranes, *self.volumes):
+        def known(names: frozenset[str] | None) -> frozenset[str]:
+            if places and not (names and names <= {"", *self.membranes, *self.volumes}):
                 raise ReportedError("location")  # the unknown species or location is what is at fault
-            return location
+            return names or frozenset()
 
         if key == "Km" and table.get("equation"):
             equation = parse_equation(table["equation"])
             used_up = [name for name in equation.reactants if name not in equation.products]
             table, key = {"species": [*used_up, *equation.reactants, ""][0]}, "concentration"
         if key in ("concentration", "K"):
-            location = places.get(table["species"]) if table.get("species") else table.get("location") or ""
-            is_on_membrane = known(location) in self.membranes
+            own = places.get(table["species"]) if table.get("species") else frozenset(given or [""])
+            is_on_membrane = not known(own).isdisjoint(self.membranes)
             return quantities.SURFACE_DENSITY if is_on_membrane else quantities.CONCENTRATION
         if not table.get("equation"):
             raise ReportedError("equation")
         equation = parse_equation(table["equation"])
-        joined = set(map(known, [*given, *map(places.get, equation.reactants + equation.products)]))
+        joined = [known(places.get(name)) for name in equation.reactants + equation.products]
+        joined += [known(frozenset([each])) for each in given]
         reactants = equation.products if key.startswith("reverse") else equation.reactants
-        is_at_membrane = bool(places) and (len(joined) > 1 or not joined.isdisjoint(self.membranes))
+        shared = frozenset.intersection(*joined).difference(self.membranes)
         return quantities.rate_constant_dimension(
-            [places.get(name) in self.membranes for name in reactants], is_at_membrane
+            [not known(places.get(name)).isdisjoint(self.membranes) for name in reactants],
+            bool(places) and not shared,
         )
 
 
@@ -332,3 +334,7 @@ PresetName = Annotated[Literal["e-coli"], _KEYWORD]
 Shape = Annotated[
     Literal["cuboid", "sphere", "capsule", "cylinder", "mesh", "image", "union"], BeforeValidator(_shape_name)
 ]
+OpenShape = Annotated[Literal["rectangle", "disc", "tube", "hemisphere", "mesh"], _KEYWORD]
+Side = Annotated[Literal["front", "back", "both"], _KEYWORD]
+OneSide = Annotated[Literal["front", "back"], _KEYWORD]
+Heading = tuple[_Real, _Real, _Real]

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from crowdfree.arrays import Floats
-from crowdfree.geometry.layout import Layout, lay_out
+from crowdfree.geometry.laying_out import lay_out
+from crowdfree.geometry.layout import Layout
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.zones import Zones
 from crowdfree.scenario.amounts import domain_of, part_of, region_volume, solid_part
@@ -18,6 +19,8 @@ from crowdfree.scenario.partial import ExplainedError, ReportedError
 from crowdfree.scenario.reactions import Direction, has_locations, is_at_membrane, lives_on_membrane
 from crowdfree.scenario.schema import Box, Clamp, Compartment, Crowders, Region, Scenario
 from crowdfree.scenario.solids import is_meshed, mesh_of
+from crowdfree.scenario.spans import Span
+from crowdfree.scenario.surfaces import open_mesh
 
 WALL = "wall"
 FACES = tuple(axis + sign for axis in "xyz" for sign in "-+")
@@ -35,7 +38,7 @@ def compartment_part(compartment: Compartment) -> Part:
 
 def layout_of(scenario: Scenario) -> Layout:
     """Return the locations of a scenario."""
-    tables = scenario.box, scenario.compartments, scenario.membranes
+    tables: tuple[Any, ...] = scenario.box, scenario.compartments, scenario.membranes, scenario.surfaces
     # The copies of a scenario share these tables, which are far quicker to recognise than to compare.
     if not (_last and all(map(operator.is_, tables, _last[0]))):
         compartments = tuple((name, compartment_part(each)) for name, each in scenario.compartments.items())
@@ -46,15 +49,21 @@ def layout_of(scenario: Scenario) -> Layout:
             if is_meshed(box)
             else Box.model_construct(size=box.size, shape=box.shape, boundary=box.boundary)
         )
-        _last[:] = tables, _layout(box, compartments, membranes)
+        surfaces = tuple((name, Part.of_mesh(open_mesh(each))) for name, each in scenario.surfaces.items())
+        _last[:] = tables, _layout(box, compartments, membranes, surfaces, _spans(scenario))
     return _last[1]
 
 
+def _spans(scenario: Scenario) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    passing = {name for each in scenario.compartments.values() for name in each.transparent or ()}
+    found = {scenario.species[name].location for name in passing if name in scenario.species}
+    return tuple(sorted((str(each), tuple(sorted(each.volumes))) for each in found if isinstance(each, Span)))
+
+
 @lru_cache(maxsize=16)  # a layout remembers the volumes and areas that it has worked out
-def _layout(
-    box: Box, compartments: tuple[tuple[str, Part], ...], membranes: tuple[tuple[str, Any], ...]
-) -> Layout:
-    return lay_out(domain_of(box), dict(compartments), dict(membranes))
+def _layout(box: Box, *tables: tuple[tuple[str, Any], ...]) -> Layout:
+    compartments, membranes, surfaces, spans = map(dict, tables)
+    return lay_out(domain_of(box), compartments, membranes, surfaces, spans)
 
 
 def body_of(scenario: Scenario, table: Any) -> Any:
@@ -124,6 +133,14 @@ def home_width(scenario: Scenario, table: Any) -> float:
 
 def pair_size(scenario: Scenario, pair: tuple[str, ...]) -> float:
     """Return the volume in which two molecules look for each other, or the area if both are on a membrane."""
+    if any(isinstance(scenario.species[name].location, Span) for name in pair if name in scenario.species):
+        layout, volumes = (
+            layout_of(scenario),
+            [name for name in pair if not lives_on_membrane(scenario, name)],
+        )
+        shared = set.intersection(*(set(layout.members(each)) for each in locations_of(scenario, volumes)))
+        if shared and len(volumes) == 2:
+            return math.prod(home_size(scenario, name) for name in pair) / sum(map(layout.measure, shared))
     return home_size(scenario, min(pair, key=lambda name: lives_on_membrane(scenario, name))) or math.inf
 
 
@@ -163,7 +180,30 @@ def patches_of(scenario: Scenario, direction: Direction) -> tuple[int, ...]:
     """
     if not is_at_membrane(scenario, direction):
         return ()
-    return patches_between(scenario, direction.stated, direction.table.location)
+    patches = patches_between(scenario, direction.stated, direction.table.location)
+    if not layout_of(scenario).patches[patches[0]].is_open:
+        return patches
+    (taken, given), (takes, gives) = direction.sides, _in_volumes(scenario, direction.stated)
+    return _on_side(patches[0], taken if takes else given or taken) if takes or gives else patches
+
+
+def release_patches(scenario: Scenario, direction: Direction) -> tuple[int, ...]:
+    """Return the side of an open surface to which a reaction gives molecules that it takes from another."""
+    if not (direction.sides[1] and all(_in_volumes(scenario, direction.stated))):
+        return ()
+    return _on_side(
+        patches_between(scenario, direction.stated, direction.table.location)[0], direction.sides[1]
+    )
+
+
+def _in_volumes(scenario: Scenario, equation: Equation) -> list[bool]:
+    """Return whether any reactant is in a volume, and whether any product is."""
+    both = equation.reactants, equation.products
+    return [not all(lives_on_membrane(scenario, name) for name in names) for names in both]
+
+
+def _on_side(front: int, side: str) -> tuple[int, ...]:
+    return {"front": (front,), "back": (front + 1,), "both": (front, front + 1)}[side]
 
 
 def patches_between(scenario: Scenario, equation: Equation, given: str | None = None) -> tuple[int, ...]:
@@ -172,7 +212,7 @@ def patches_between(scenario: Scenario, equation: Equation, given: str | None = 
     places = set(locations_of(scenario, equation.reactants + equation.products))
     places |= {layout.names.index(given)} if given else set()
     membranes, volumes = places & layout.membranes.keys(), places - layout.membranes.keys()
-    if not membranes and len(volumes) == 1:
+    if not membranes and set.intersection(*(set(layout.members(each)) for each in volumes)):
         return ()
     candidates = layout.patches_of(min(membranes) if membranes else max(volumes))
     patches = tuple(patch for patch in candidates if all(layout.side(patch, volume) for volume in volumes))
@@ -201,4 +241,13 @@ def held_patches(scenario: Scenario, clamp: Clamp) -> tuple[int, ...]:
         return ()
     layout, volume = layout_of(scenario), location_of(scenario, clamp)
     patches = layout.membranes[layout.names.index(clamp.membrane)]
+    patches = _on_side(patches[0], "both") if layout.patches[patches[0]].is_open else patches
     return tuple(patch for patch in patches if layout.side(patch, volume))
+
+
+def surface_patches(scenario: Scenario, name: str) -> tuple[int, ...]:
+    """Return the front and the back of an open surface."""
+    return _on_side(
+        len(layout_of(scenario).patches) - 2 * (len(scenario.surfaces) - list(scenario.surfaces).index(name)),
+        "both",
+    )

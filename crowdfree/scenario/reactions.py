@@ -12,6 +12,7 @@ from cachetools import LRUCache, cached
 from crowdfree.scenario.equation import Equation, parse_equation
 from crowdfree.scenario.partial import ReportedError
 from crowdfree.scenario.schema import FORWARD_KEYS, MESHED, REVERSE_KEYS, Reaction, Scenario
+from crowdfree.scenario.spans import volumes_of
 
 ROUNDING = 1e-9  # relative slack, so that a value which is legal on paper is legal in floating point
 
@@ -86,13 +87,23 @@ class Direction:
         return self.rate_key == "intrinsic_rate_constant"
 
     @cached_property
+    def sides(self) -> tuple[str, str | None]:
+        """The side of an open surface from which it takes molecules, and any other to which it gives them."""
+        side, to = vars(self.table).get("side") or "both", vars(self.table).get("to")
+        if not to or to == side:
+            return side, None
+        return (to, side) if self.keys == REVERSE_KEYS else (side, to)
+
+    @cached_property
     def depletes(self) -> bool:
         """Whether it uses up a reactant."""
         return len(self.kept) < len(self.equation.reactants)
 
     @cached_property
     def kept(self) -> tuple[str, ...]:
-        """The molecules that are on both sides, as G is in G → G + M."""
+        """The molecules that are on both sides, as G is in G → G + M. One that only crosses is not."""
+        if len(self.equation.reactants) == len(self.equation.products) == 1 and self.sides[1]:
+            return ()
         return _common(self.equation.reactants, self.equation.products)
 
 
@@ -169,14 +180,16 @@ def is_at_membrane(scenario: Scenario, direction: Direction) -> bool:
     names = (*direction.stated.reactants, *direction.stated.products)
     places = {scenario.species[name].location for name in names if name in scenario.species}
     places |= {direction.table.location} - {None}
-    return len(places) > 1 or not places.isdisjoint(scenario.membranes)
+    return bool(places) and not frozenset.intersection(*map(volumes_of, places)).difference(
+        scenario.membranes
+    )
 
 
 def has_locations(scenario: Scenario) -> bool:
-    """Return whether a scenario has any membrane or compartment, or a box that is a mesh."""
+    """Return whether a scenario has any membrane, compartment or surface, or a box that is a mesh."""
     keys = vars(scenario)
     is_meshed = "box" in keys and vars(keys["box"]).get("shape") in MESHED
-    return bool(keys.get("membranes") or keys.get("compartments") or is_meshed)
+    return bool(keys.get("membranes") or keys.get("compartments") or keys.get("surfaces") or is_meshed)
 
 
 def reacts_at_membranes(scenario: Scenario) -> bool:
@@ -237,6 +250,17 @@ def symmetry_factor(reactants: Side) -> int:
 def pair_factor(scenario: Scenario, pair: Side) -> int:
     """Return the constant of a pair in open space over the mass-action constant that the scenario states.
 
-    That is `symmetry_factor`, or 2 at a site, which with its mirror image is a pair in open space.
+    That is `symmetry_factor`, or 2 at a site, which with its mirror image is a pair in open space. A site on
+    an open surface may be reached from both sides, and is then such a pair by itself.
     """
-    return 2 if meeting_of_pair(scenario, pair) == Meeting.AT_SITE else symmetry_factor(pair)
+    if meeting_of_pair(scenario, pair) != Meeting.AT_SITE:
+        return symmetry_factor(pair)
+    if not any(is_on_open_surface(scenario, scenario.species[name].location) for name in pair):
+        return 2
+    own = (each for each in all_directions(scenario) if side(each.equation.reactants) == side(pair))
+    return 1 if any(each.sides[0] == "both" for each in own) else 2
+
+
+def is_on_open_surface(scenario: Scenario, location: str | None) -> bool:
+    """Return whether a location is the membrane of an open surface."""
+    return location in scenario.membranes and scenario.membranes[location].on[0] in scenario.surfaces

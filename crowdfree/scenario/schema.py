@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictStr, model_serializer
 
 from crowdfree.scenario import fields
+from crowdfree.scenario.spans import Span
 
 MAX_STEPS = 10**15
 # The keys that can give a reaction's speed in each direction, and the starting amount of a body.
@@ -39,6 +40,7 @@ _POSITIONS = "a list of [x, y, z], or the name of a CSV file of them"
 _REGION = "the name of a region, or { min = [x, y, z], max = [x, y, z] }"
 _LOCATION = "the name of a membrane or a compartment"
 _SPECIES = "the name of a species"
+_TRANSPARENT = "a list of the species that pass through it"
 _CONDITION = 'a species, a comparison and a number, such as "P > 30"'
 
 
@@ -152,6 +154,7 @@ class Compartment(Solid):
     )
     location: str | None = Field(None, description="the name of the compartment in which those copies lie")
     centres: fields.Positions | None = Field(None, description=_POSITIONS)
+    transparent: fields.Names | None = Field(None, description=_TRANSPARENT)
 
     @classmethod
     def needed_keys(cls, table: dict[str, Any]) -> tuple[str, ...]:
@@ -162,10 +165,32 @@ class Compartment(Solid):
         return ("size",) if table.keys() & {"count", "centres"} else ("centre", "size")
 
 
+def _as_in_solid(key: str) -> Any:
+    field = Solid.model_fields[key]
+    return Field(_UNSET, alias=field.alias, description=field.description)
+
+
+# [surfaces.NAME]: an open surface, which reflects on both sides.
+class Surface(Section):
+    shape: fields.OpenShape = Field(description='"rectangle", "disc", "tube", "hemisphere" or "mesh"')
+    min: fields.Point = _as_in_solid("min")
+    max: fields.Point = _as_in_solid("max")
+    centre: fields.Point = _as_in_solid("centre")
+    size: fields.Length = Field(_UNSET, description="the diameter, above 0")
+    normal: fields.Heading = Field(_UNSET, description="the direction of its front or its pole as [x, y, z]")
+    start: fields.Point = _as_in_solid("start")
+    to: fields.Point = _as_in_solid("to")
+    file: StrictStr | None = Field(None, description="the name of an OBJ, STL, PLY or OFF file")
+    object: StrictStr | None = _as_in_solid("object")
+    scale: fields.Length | None = _as_in_solid("scale")
+    triangles: StrictStr | None = _as_in_solid("triangles")
+    transparent: fields.Names | None = Field(None, description=_TRANSPARENT)
+
+
 # [membranes.NAME]: a surface on which species can live and react.
 class Membrane(Section):
     on: fields.Names = Field(
-        description='"wall", a face such as "z-", a list of faces, or the name of a compartment'
+        description='"wall", a face such as "z-", a list of faces, or the name of a compartment or a surface'
     )
 
 
@@ -186,10 +211,13 @@ class Species(Section):
 
     @model_serializer(mode="wrap")
     def _one_amount(self, serialize: Any) -> dict[str, Any]:
-        """Leave out a count that follows from another key, so that the dump is valid input."""
+        """Leave out a count or a location that follows from other keys, so that the dump is valid input."""
         table = serialize(self)
         if self.concentration is not None or self.positions is not None:
             table.pop("count", None)
+        if isinstance(self.location, Span):
+            table.pop("location", None)
+            table |= {"location": self.location.given} if self.location.given else {}
         return table
 
 
@@ -229,6 +257,8 @@ class Hill(Section):
 class Reaction(Section):
     equation: fields.EquationText = Field(description='text such as "A + B -> C"')
     location: str | None = Field(None, description="the name of the membrane at which it happens")
+    side: fields.Side | None = Field(None, description='"front", "back" or "both"')
+    to: fields.OneSide | None = Field(None, description='"front" or "back"')
     rate: fields.Rate | None = Field(None, description="the rate λ per time, 0 or more")
     rate_constant: fields.RateConstantOrInfinite | None = Field(
         None, description="the mass-action constant observed without crowders, 0 or more"
@@ -330,6 +360,7 @@ class Scenario(Section):
     compartments: dict[str, Compartment] = Field(
         default={}, description="one [compartments.NAME] table per compartment"
     )
+    surfaces: dict[str, Surface] = Field(default={}, description="one [surfaces.NAME] table per open surface")
     membranes: dict[str, Membrane] = Field(default={}, description="one [membranes.NAME] table per membrane")
     species: dict[str, Species] = Field(default={}, description="one [species.NAME] table per species")
     crowders: Annotated[list[Crowders], _OR_PRESETS] = Field(

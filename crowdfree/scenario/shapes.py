@@ -45,7 +45,7 @@ def completed(table: Any, path: str, problems: list[Problem], context: Context) 
     is_copied = bool(keys.get("count") or keys.get("centres"))
     is_plain = table.shape in ("cuboid", "sphere", "capsule") and not (table.minus or table.start or table.to)
     is_plain &= type(table) is not Solid and not (
-        is_copied or (type(table) is Compartment and table.shape == "cuboid")
+        is_copied or keys.get("transparent") or (type(table) is Compartment and table.shape == "cuboid")
     )
     found = list(_foreign_keys(table, path)) or list(() if is_plain else _wrong_keys(table, path, is_copied))
     if not (found or is_plain):

@@ -46,7 +46,9 @@ def _solid(table: Solid, divisions: int) -> Mesh:
     if table.shape not in MESHED:
         parts = [_simple(table, divisions)]
     elif table.triangles:
-        parts = [_stored(table.triangles).moved(table.scale) if table.scale else _stored(table.triangles)]
+        parts = [
+            stored_mesh(table.triangles).moved(table.scale) if table.scale else stored_mesh(table.triangles)
+        ]
     else:
         parts = [_solid(each, divisions) for each in table.parts or ()]
     minus = [_solid(each, divisions) for each in table.minus or ()]
@@ -60,13 +62,13 @@ def _solid(table: Solid, divisions: int) -> Mesh:
 
 
 @cached(LRUCache(128))
-def _stored(text: str) -> Mesh:
+def stored_mesh(text: str) -> Mesh:
     return from_text(text)
 
 
 def remember(text: str, mesh: Mesh) -> None:
     """Note the mesh of a text, which spares decoding it and making its grid again."""
-    _stored.cache[_stored.cache_key(text)] = mesh  # type: ignore[index]
+    stored_mesh.cache[stored_mesh.cache_key(text)] = mesh  # type: ignore[index]
 
 
 def _simple(table: Solid, divisions: int) -> Mesh:

@@ -23,9 +23,11 @@ from crowdfree.scenario.schema import (
     Region,
     Section,
     Solid,
+    Surface,
 )
 from crowdfree.scenario.shapes import completed
 from crowdfree.scenario.spelling import closest_word
+from crowdfree.scenario.surfaces import completed_surface
 from crowdfree.scenario.text import paste_remedy
 
 MAX_PROBLEMS = 100  # checking stops after this many
@@ -91,6 +93,8 @@ def validate(
             return Partial({})  # nothing of it is known without its mesh
         return Partial(values)
     valid = section.model_construct({names[key] for key in table}, **values)
+    if isinstance(valid, Surface):
+        return completed_surface(valid, path[:-1], problems, context)
     return completed(valid, path[:-1], problems, context) if isinstance(valid, Solid) else valid
 
 

@@ -9,7 +9,8 @@ import pytest
 from crowdfree.geometry.capsule import Capsule
 from crowdfree.geometry.cuboid import Cuboid
 from crowdfree.geometry.gaps import clearance
-from crowdfree.geometry.layout import OUTSIDE, lay_out
+from crowdfree.geometry.laying_out import lay_out
+from crowdfree.geometry.layout import OUTSIDE
 from crowdfree.geometry.parts import Part
 from crowdfree.geometry.patches import Face, Hull
 from crowdfree.geometry.zones import Zones

@@ -7,7 +7,7 @@ import pytest
 
 from crowdfree.geometry.capsule import Capsule
 from crowdfree.geometry.cuboid import Cuboid
-from crowdfree.geometry.layout import lay_out
+from crowdfree.geometry.laying_out import lay_out
 from crowdfree.geometry.moves import move_within
 from crowdfree.geometry.parts import Part
 

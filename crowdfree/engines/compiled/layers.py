@@ -12,16 +12,24 @@ from crowdfree.engines.compiled.products import ANY_DISTANCE, choose_channel
 from crowdfree.engines.compiled.proposals import IN_LAYER, add_proposal
 from crowdfree.engines.compiled.rules import NONE, LayerRecord, Rules, nearest_image
 from crowdfree.engines.compiled.runtime.intrinsics import lowest_bit
-from crowdfree.engines.compiled.runtime.jit import helper
+from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.runtime.threads import own_part
 from crowdfree.engines.compiled.sight import prisms_around
 from crowdfree.engines.compiled.vectors import Vector, along, load_vector, squared_length
+
+
+@inline
+def _is_in_reach(low: Vector, high: Vector, at: Vector) -> bool:
+    x, y, z = at
+    return (low[0] <= x) & (x <= high[0]) & (low[1] <= y) & (y <= high[1]) & (low[2] <= z) & (z <= high[2])
 
 
 @helper
 def hazard_at(rules: Rules, layer: LayerRecord, at: Vector) -> float:
     """Return the mean number of a molecule's events per step in a layer, which is 0 outside it."""
     patch = rules.patches[layer.patch]
+    if not _is_in_reach(load_vector(layer.low), load_vector(layer.high), at):
+        return 0.0
     if patch.mesh != NONE:
         return (
             layer.hazard * prisms_around(rules, rules.kinds[layer.species], patch, at, layer.depth, False)[0]
@@ -47,6 +55,8 @@ def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
         z = points.position[2]
         nearest = layer.nearest
         furthest = layer.furthest
+        low = load_vector(layer.low)
+        high = load_vector(layer.high)
         start, stop = own_part(
             state.threads, thread, points.start[layer.species], points.start[layer.species + 1]
         )
@@ -57,7 +67,8 @@ def propose_in_layers(state: SearchingState, thread: int, key: int) -> None:
                 k = base + uint64(bit)
                 from_centre = nearest_image(along((x[k], y[k], z[k]), -1.0, centre), period, inverse)
                 squared = squared_length(off_core(from_centre, half))
-                mask |= int64((nearest <= squared) & (squared < furthest)) << bit
+                is_near = _is_in_reach(low, high, (x[k], y[k], z[k]))
+                mask |= int64(is_near & (nearest <= squared) & (squared < furthest)) << bit
             while mask:
                 i = first + lowest_bit(mask)
                 mask &= mask - 1

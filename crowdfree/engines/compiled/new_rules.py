@@ -57,8 +57,12 @@ def new_rules(model: Model, tally: Tally) -> Rules:
         for record, patches in zip(records, lists, strict=True):
             record["first_patch"], record["patches"] = len(listed), len(patches)
             listed += patches
-    for record, location in zip(kinds, model.kinds.location.tolist(), strict=True):
-        around = [patch for patch, _ in layout.borders(location) if isinstance(layout.patches[patch], Facets)]
+    for record, outcome in zip(channels, model.outcomes, strict=True):
+        record["first_release"], record["releases"] = len(listed), len(outcome.placing.patches)
+        listed += outcome.placing.patches
+    for kind, record in enumerate(kinds):
+        borders = model.layout_for(kind).borders(record["location"])
+        around = [patch for patch, _ in borders if isinstance(layout.patches[patch], Facets)]
         record["first_mesh"], record["meshes"] = len(listed), len(around)
         listed += around
     layers = layer_records(model, model.layers.items())
@@ -205,7 +209,7 @@ def _reaction_records(model: Model) -> tuple[np.ndarray, np.ndarray]:
         record["first_reactant"], record["second_reactant"] = (*channel.reactants, NONE, NONE)[:2]
         record["keeps_first"], record["keeps_second"] = (*channel.kept, True, True)[:2]
         record["first_daughter"], record["daughters"] = len(daughters), len(channel.daughters)
-        _, spread, record["attempts"] = channel.placing
+        _, spread, record["attempts"], _ = channel.placing
         record["spread"] = -1 if spread is None else spread
         record["is_at_site"] = model.is_site_pair(channel.reactants)
         record["has_ligand"] = any(

@@ -85,7 +85,7 @@ def patch_records(layout: Layout, meshes: tuple[Mesh, ...]) -> np.ndarray:
     for record, patch in zip(records, layout.patches, strict=True):
         if isinstance(patch, Facets):
             record["centre"], record["half"] = (patch.mesh.low + patch.mesh.high) / 2, patch.part.sides / 2
-            record["mesh"] = meshes.index(patch.mesh)
+            record["mesh"], record["is_open"] = meshes.index(patch.mesh), patch.is_open
         elif isinstance(patch, Hull):
             record["centre"], record["axis"] = patch.centre, np.eye(3)[patch.axis]
             record["half_length"], record["radius"] = patch.half_length, patch.radius
@@ -102,7 +102,10 @@ def kind_records(model: Model) -> np.ndarray:
     for field in ("radius", "step", "low", "high", "location"):
         kinds[field] = getattr(model.kinds, field)
     kinds["stride"], kinds["hull"], kinds["on_mesh"] = model.strides, NONE, NONE
-    for kind, location in zip(kinds, model.kinds.location.tolist(), strict=True):
+    for number, (kind, location) in enumerate(zip(kinds, model.kinds.location.tolist(), strict=True)):
+        members = layout.members(location)
+        inside = {layout.inner[patch] for patch, outer in enumerate(layout.outer) if outer in members}
+        kind["volume"] = next(each for each in members if each not in inside)
         kind["is_bound"] = is_bound = location in layout.membranes
         low, high = layout.span(location, layout.whole)
         own, margin = own_patches(layout, location), kind["radius"] * (not is_bound)
@@ -112,7 +115,7 @@ def kind_records(model: Model) -> np.ndarray:
             own = ()
         kind["has_flat_walls"], kind["needs_path"] = (
             np.isfinite(kind["low"]).any(),
-            bool(own or layout.meshes(location)),
+            bool(own or model.layout_for(number).meshes(location)),
         )
         if isinstance(hull := layout.hull_of(location), Facets) and is_bound:
             kind["on_mesh"] = meshes_of(layout).index(hull.mesh)
@@ -138,7 +141,13 @@ def layer_records(model: Model, groups: Iterable[tuple[tuple[int, int], list[int
         record["species"], record["patch"], record["first_channel"] = species, patch, group[0]
         record["hazard"] = record["most_hazard"] = sum(model.outcomes[each].probability for each in group)
         depth = model.kinds.radius[species] + model.outcomes[group[0]].distance
-        radius = layout.patches[patch].radius
+        radius, regions = (
+            layout.patches[patch].radius,
+            [model.outcomes[each].region or layout.whole for each in group],
+        )
+        margin = np.where(layout.box.periodic, np.inf, 1.001 * depth + layout.slack)
+        record["low"] = np.min([each.low for each in regions], axis=0) - margin
+        record["high"] = np.max([each.high for each in regions], axis=0) + margin
         record["depth"] = math.sqrt(model.outcomes[group[0]].distance ** 2)  # as a channel's record gives it
         if isinstance(layout.patches[patch], Facets):
             record["furthest"], record["most_hazard"] = depth**2, MOST_PRISMS * record["hazard"]
@@ -160,5 +169,6 @@ def family_layers(layers: np.ndarray, family: Ints) -> np.ndarray:
     for record, key in zip(records, distinct, strict=True):
         own = layers[(keys == key).all(axis=1)]
         (record["species"], record["patch"]), record["most_hazard"] = key, own["most_hazard"].max()
+        record["low"], record["high"] = own["low"].min(axis=0), own["high"].max(axis=0)
         record["nearest"], record["furthest"] = own["nearest"].min(), own["furthest"].max()
     return records

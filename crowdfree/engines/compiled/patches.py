@@ -5,7 +5,15 @@ import math
 from crowdfree.engines.compiled.meshes.cells import folded, normal_of
 from crowdfree.engines.compiled.meshes.nearby import triangle_under
 from crowdfree.engines.compiled.meshes.walking import distance_along, walk
-from crowdfree.engines.compiled.rules import NONE, KindRecord, PatchRecord, Rules, separation, side_of
+from crowdfree.engines.compiled.rules import (
+    NONE,
+    ChannelRecord,
+    KindRecord,
+    PatchRecord,
+    Rules,
+    separation,
+    side_of,
+)
 from crowdfree.engines.compiled.runtime.jit import helper, inline
 from crowdfree.engines.compiled.sight import is_in_sight
 from crowdfree.engines.compiled.vectors import Vector, along, beyond, dot, load_vector, scaled, squared_length
@@ -59,7 +67,20 @@ def tangent(rules: Rules, kind: KindRecord, at: Vector, vector: Vector) -> Vecto
 
 
 @helper
-def zone_distance_squared(rules: Rules, first: int, second: int, a: Vector, b: Vector, most: float) -> float:
+def patch_facing(rules: Rules, channel: ChannelRecord, site: Vector, ligand: Vector) -> int:
+    """Return the patch of a channel that a site is on. Of two sides of an open one, it is the ligand's."""
+    patch = nearest_patch(rules, channel.first_patch, channel.patches, site)
+    if channel.patches == 2 and rules.patches[patch].is_open:
+        return patch + (
+            dot(separation(rules, site, ligand), depth_and_inward(rules, rules.patches[patch], site)[1]) > 0
+        )
+    return patch
+
+
+@helper
+def zone_distance_squared(
+    rules: Rules, channel: ChannelRecord, first: int, second: int, a: Vector, b: Vector, most: float
+) -> float:
     """Return how far apart two molecules count as being, squared, if either is on a membrane.
 
     Two discs must be on one patch. A ligand must be in front of its site and in sight of it, and counts from
@@ -78,8 +99,8 @@ def zone_distance_squared(rules: Rules, first: int, second: int, a: Vector, b: V
             if nearest_patch(rules, site.first_patch, site.patches, a) == patch
             else math.inf
         )
-    surface = rules.patches[patch]
-    normal = scaled(side_of(surface, other.location), depth_and_inward(rules, surface, b)[1])
+    surface = rules.patches[patch_facing(rules, channel, b, a) if rules.patches[patch].is_open else patch]
+    normal = scaled(side_of(surface, other), depth_and_inward(rules, surface, b)[1])
     apart = along(apart, -other.radius, normal)
     return squared_length(apart) if dot(apart, normal) >= 0 and is_in_sight(rules, other, b, a) else math.inf
 

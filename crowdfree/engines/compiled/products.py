@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdfree.engines.compiled.generators import random_direction, uniform
 from crowdfree.engines.compiled.medium import daughter_acceptance, local_share, reaction_acceptance, zone_of
-from crowdfree.engines.compiled.patches import between, depth_and_inward, nearest_patch, slide
+from crowdfree.engines.compiled.patches import between, depth_and_inward, patch_facing, slide
 from crowdfree.engines.compiled.regions import MOST_DRAWS, random_position_in, random_position_on
 from crowdfree.engines.compiled.rules import (
     NONE,
@@ -18,7 +18,7 @@ from crowdfree.engines.compiled.rules import (
     side_of,
 )
 from crowdfree.engines.compiled.runtime.jit import helper, inline
-from crowdfree.engines.compiled.sight import prisms_around
+from crowdfree.engines.compiled.sight import is_in_sight, prisms_around
 from crowdfree.engines.compiled.tallying import BLOCKED, note
 from crowdfree.engines.compiled.vectors import ORIGIN, Vector, along, dot, load_vector, scaled, squared_length
 from crowdfree.engines.compiled.walls import reaches
@@ -69,10 +69,12 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
     else:
         site = b if record.site == 1 else along(a, record.site, separation(rules, a, b))
         if record.patches:
-            patch = nearest_patch(rules, record.first_patch, record.patches, site) if patch == NONE else patch
+            patch = _patch_of(rules, record, site, a if record.site else b) if patch == NONE else patch
             site = _site_on(rules, record, rules.patches[patch], a, b)
         if len(rules.reaction_parts) > 0 and uniform(stream) >= local_share(rules, channel, site):
             return False
+        if record.releases:
+            patch = _any_of(rules, record.first_release, record.releases)
         if record.patches:
             has_room = _place_at_membrane(rules, record, rules.patches[patch], a, b, site)
         else:
@@ -83,6 +85,20 @@ def place_daughters(rules: Rules, channel: int, a: Vector, b: Vector, patch: int
     if not has_room:
         note(rules, channel, BLOCKED)
     return has_room
+
+
+@inline
+def _patch_of(rules: Rules, record: ChannelRecord, site: Vector, other: Vector) -> int:
+    """Return the patch of an event of a membrane's molecule, given where any `other` reactant is."""
+    if rules.patches[rules.listed[record.first_patch]].is_open and not record.is_at_site:
+        return _any_of(rules, record.first_patch, record.patches)
+    return patch_facing(rules, record, site, other)
+
+
+@inline
+def _any_of(rules: Rules, first: int, sides: int) -> int:
+    """Return one of the one or two listed sides of an open surface."""
+    return rules.listed[first + (sides > 1 and uniform(rules.stream) < 0.5)]
 
 
 @inline
@@ -158,7 +174,9 @@ def _place_in_volume(rules: Rules, record: ChannelRecord, a: Vector, b: Vector) 
         daughter.position[0], daughter.position[1], daughter.position[2] = at
         displacement = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
         if not daughter.always_legal and not (
-            reaches(rules, daughter.species, a, at) and _is_accepted(rules, daughter, displacement)
+            reaches(rules, daughter.species, a, at)
+            and (length == 0 or is_in_sight(rules, rules.kinds[daughter.species], b, at))
+            and _is_accepted(rules, daughter, displacement)
         ):
             return False
     return True
@@ -201,7 +219,7 @@ def _try_directions(
         if not (kind.is_bound or daughter.depth):
             length = scale * daughter.offset
             lift = kind.radius + max(length * abs(across), rules.slack)
-            at = along(along(at, length, lateral), side_of(patch, kind.location) * lift, inward)
+            at = along(along(at, length, lateral), side_of(patch, kind) * lift, inward)
         else:
             if daughter.weight != record.site and record.second_reactant != NONE:
                 at = between(rules, patch, a, b, daughter.weight)
@@ -224,7 +242,7 @@ def _lifted(rules: Rules, daughter: DaughterRecord, patch: PatchRecord, at: Vect
     """Return a place in a daughter's layer, above a position on a patch."""
     kind = rules.kinds[daughter.species]
     lift = kind.radius + max(daughter.depth * uniform(rules.stream), rules.slack)
-    return along(at, side_of(patch, kind.location) * lift, depth_and_inward(rules, patch, at)[1])
+    return along(at, side_of(patch, kind) * lift, depth_and_inward(rules, patch, at)[1])
 
 
 @helper

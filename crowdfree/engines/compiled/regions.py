@@ -90,7 +90,9 @@ def random_position_on(rules: Rules, index: int, first: int, count: int) -> tupl
 
 @inline
 def _area_about(patch: PatchRecord, part: PartRecord) -> float:
-    """Return the area of a face within the cuboid around a part. A sheet is never one of several."""
+    """Return the area of a face within the cuboid around a part. Sheets are alone, or all alike."""
+    if patch.mesh != NONE:
+        return 1.0
     area, low, high = 1.0, part.low, part.high
     for axis in range(3):
         area *= low[axis] <= patch.centre[axis] <= high[axis] if patch.axis[axis] else high[axis] - low[axis]

@@ -47,7 +47,7 @@ def proposed_position(rules: Rules, clamp: ClampRecord) -> tuple[Vector, bool]:
         rules.patches[max(number, 0)],
         kind.radius + max(clamp.depth * uniform(rules.stream), rules.slack),
     )
-    at = along(foot, side_of(patch, kind.location) * lift, depth_and_inward(rules, patch, foot)[1])
+    at = along(foot, side_of(patch, kind) * lift, depth_and_inward(rules, patch, foot)[1])
     if number == NONE or not reaches(rules, clamp.species, foot, at):
         return at, False
     room = rules.insertion[zone_of(rules, at), clamp.species]

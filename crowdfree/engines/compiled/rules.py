@@ -10,6 +10,7 @@ from crowdfree.engines.compiled.meshes.arrays import MeshArrays
 from crowdfree.engines.compiled.runtime.jit import inline
 from crowdfree.engines.compiled.runtime.records import Float3, Record, Records
 from crowdfree.engines.compiled.vectors import Vector
+from crowdfree.geometry.layout import OUTSIDE
 
 NONE = -1  # in place of the index of a particle, species or channel
 CERTAIN = 40.0  # a hazard above any exponential random number, for a probability of 1
@@ -30,6 +31,7 @@ class KindRecord(Record):
     span_high: Float3
     enclosure: int  # the part that it cannot leave, or NONE
     location: int
+    volume: int  # the same, or the outermost volume of a span
     family: int  # see `model.families`
     hull: int  # that hull, as an index into `Rules.patches`, or NONE
     first_patch: int  # into `Rules.listed`: the patches of its membrane, or the hulls in its volume
@@ -74,6 +76,7 @@ class PatchRecord(Record):
     half_length: float  # of a hull's core
     radius: float  # its distance from the core, which is 0 but for a hull
     mesh: int  # into `MeshArrays.records`, or NONE
+    is_open: bool
     inner: int  # the volumes on its two sides
     outer: int
 
@@ -85,6 +88,8 @@ class LayerRecord(Record):
     patch: int
     nearest: float  # the least and the greatest squared distance from the patch's core
     furthest: float
+    low: Float3  # the corners of a cuboid outside which the regions of its channels let nothing happen
+    high: Float3
     depth: float
     hazard: float  # the summed probability of its channels
     most_hazard: float  # that over the least stretch in the layer, or times the most prisms of a mesh
@@ -111,6 +116,8 @@ class ChannelRecord(Record):
     source: int  # without reactants: the part in which its daughters land
     first_patch: int  # into `Rules.listed`
     patches: int
+    first_release: int  # likewise: those of its `Placing`
+    releases: int
     spread: float  # see `Placing`; negative for none
     attempts: int
     is_at_site: bool  # whether its reactants are one of a volume and one of a membrane
@@ -242,9 +249,9 @@ def first_channel_of(rules: Rules, one: int, other: int) -> int:
 
 
 @inline
-def side_of(patch: PatchRecord, location: int) -> int:
-    """Return 1 if a location is the volume inside a patch, −1 if it is that outside, and otherwise 0."""
-    return int(patch.inner == location) - int(patch.outer == location)
+def side_of(patch: PatchRecord, kind: KindRecord) -> int:
+    """Return 1 if a kind is inside a patch that borders its volume, and −1 if it is outside."""
+    return 1 if patch.inner == kind.volume or patch.outer == OUTSIDE else -1
 
 
 @inline

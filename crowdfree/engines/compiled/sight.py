@@ -34,7 +34,7 @@ def is_in_sight(rules: Rules, kind: KindRecord, start: Vector, end: Vector) -> b
 def _is_in_sight(rules: Rules, kind: KindRecord, start: Vector, end: Vector) -> bool:
     for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
         patch = rules.patches[rules.listed[index]]
-        mesh, side = rules.meshes.records[patch.mesh], side_of(patch, kind.location)
+        mesh, side = rules.meshes.records[patch.mesh], side_of(patch, kind)
         if first_hit(rules.meshes, mesh, side, start, separation(rules, start, end))[0] < 1:
             return False
     return True
@@ -54,7 +54,7 @@ def prisms_around(
     for x in images(mesh, 0, at[0] - reach, at[0] + reach):
         for y in images(mesh, 1, at[1] - reach, at[1] + reach):
             for z in images(mesh, 2, at[2] - reach, at[2] + reach):
-                here, side = shifted(mesh, at, x, y, z), side_of(patch, kind.location)
+                here, side = shifted(mesh, at, x, y, z), side_of(patch, kind)
                 found, own = _prisms(rules, kind, mesh, side, here, reach, chooses)
                 count += found
                 if found and chooses and uniform(rules.stream) * count < found:

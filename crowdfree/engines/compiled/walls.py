@@ -78,9 +78,8 @@ def holds(rules: Rules, number: int, at: Vector) -> bool:
     kind = rules.kinds[number]
     for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
         patch = rules.patches[rules.listed[index]]
-        if contains(rules.meshes, rules.meshes.records[patch.mesh], at) != (
-            side_of(patch, kind.location) > 0
-        ):
+        mesh = rules.meshes.records[patch.mesh]
+        if not patch.is_open and contains(rules.meshes, mesh, at) != (side_of(patch, kind) > 0):
             return False
     return _fits(rules, kind, at)
 
@@ -184,7 +183,7 @@ def bounce(rules: Rules, number: int, old: Vector, move: Vector) -> tuple[Vector
                 return old, False
         for index in range(kind.first_mesh, kind.first_mesh + kind.meshes):
             patch = rules.patches[rules.listed[index]]
-            side = side_of(patch, kind.location)
+            side = side_of(patch, kind)
             own, triangle = first_hit(rules.meshes, rules.meshes.records[patch.mesh], side, at, move)
             if own < time:
                 time, normal = own, scaled(float(side), normal_of(rules.meshes, triangle))

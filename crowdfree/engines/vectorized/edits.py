@@ -118,7 +118,8 @@ class Editor:
 
     def _renew_layer(self, clamp: Reservoir, members: Ints) -> None:
         """Replace the molecules in the layer of a clamp at a membrane by those of its reservoir."""
-        model, layout, rng, layer = self.model, self.model.layout, self.rng, self.model.held_layer(clamp)
+        model, rng, layer = self.model, self.rng, self.model.held_layer(clamp)
+        layout = model.layout_for(clamp.species)
         volume, radius = int(model.kinds.location[clamp.species]), model.kinds.radius[clamp.species]
 
         def weights(at: Floats) -> Floats:

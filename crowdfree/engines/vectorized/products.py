@@ -8,8 +8,7 @@ import numpy as np
 from crowdfree.arrays import Bools, Floats, Ints
 from crowdfree.engines.base import MOST_MISSES
 from crowdfree.engines.vectorized.proposals import NONE, Proposals, in_layer
-from crowdfree.engines.vectorized.walls import is_inside
-from crowdfree.geometry.moves import is_in_sight
+from crowdfree.engines.vectorized.walls import is_inside, sees
 from crowdfree.geometry.vectors import dot, random_directions, squared_length
 from crowdfree.model.reactions import ATTEMPTS, Channel, Daughter
 from crowdfree.model.tables import Model, Particles
@@ -83,6 +82,20 @@ def _by_patch(model: Model, channel: Channel, given: Ints, at: Floats) -> list[t
     return [(each, np.flatnonzero(patch == each)) for each in np.unique(patch).tolist()]
 
 
+def _sides(
+    model: Model, rng: np.random.Generator, channel: Channel, given: Ints, a: Floats, b: Floats
+) -> Ints:
+    """Return the side of an open surface at which the daughters of each event land, or else `given`."""
+    surface = model.layout.patches[channel.patches[0]]
+    if channel.placing.patches or not surface.is_open or channel.is_in_layer:
+        return rng.choice(channel.placing.patches, len(given)) if channel.placing.patches else given
+    if not model.is_site_pair(channel.reactants):
+        return rng.choice(channel.patches, len(given))
+    site, ligand = (b, a) if channel.site else (a, b)
+    is_behind = dot(model.box.separation(site, ligand), surface.inward(site)) > 0
+    return np.where(is_behind, channel.patches[-1], channel.patches[0])
+
+
 def place_daughters(
     model: Model,
     rng: np.random.Generator,
@@ -113,7 +126,7 @@ def place_daughters(
         displacement[:] = np.array([UNSEEN if each.always_legal else FAR for each in channel.daughters])[
             :, None
         ]
-        for patch, own in _by_patch(model, channel, proposed.patch, site):
+        for patch, own in _by_patch(model, channel, _sides(model, rng, channel, proposed.patch, a, b), site):
             for _ in range(channel.placing.attempts * bool(channel.daughters)):
                 placed[:, own], fits = _at_membrane(model, rng, channel, patch, a[own], b[own], site[own])
                 if not len(own := own[~fits]):
@@ -130,7 +143,9 @@ def place_daughters(
                 b if daughter.weight == 1 else a + daughter.weight * apart
             ) + daughter.offset * direction
             sigma[:] = abs(daughter.offset) + min(daughter.weight, 1 - daughter.weight) * length
-            fails |= ~is_in_sight(model.layout, int(model.kinds.location[daughter.species]), a, position)
+            fails |= ~(
+                sees(model, daughter.species, a, position) & sees(model, daughter.species, b, position)
+            )
     return [
         Daughters(
             index,
@@ -154,7 +169,7 @@ def _births(
         return layout.uniform(
             rng, int(kinds.location[daughter.species]), part, kinds.radius[daughter.species], count
         )
-    found, volume = np.empty((0, 3)), int(kinds.location[daughter.species])
+    found = np.empty((0, 3))
     while len(found) < count:
         at, patch = layout.on_patches(rng, channel.patches, part, max(count, 100))
         is_hit = model.box.is_in(part, at)
@@ -162,7 +177,7 @@ def _births(
             pending, feet = np.flatnonzero(patch == each), at.copy()
             for _ in range(ATTEMPTS):  # a gap may be thinner than the layer
                 at[pending] = _lifted(model, rng, daughter, each, feet[pending])
-                if not len(pending := pending[~is_in_sight(layout, volume, feet[pending], at[pending])]):
+                if not len(pending := pending[~sees(model, daughter.species, feet[pending], at[pending])]):
                     break
             is_hit[pending] = False
         found = np.concatenate([found, at[is_hit]])
@@ -210,7 +225,7 @@ def _at_membrane(
             at = foot = surface.slide(at, daughter.offset * heading) if daughter.offset else at
             at = _lifted(model, rng, daughter, patch, at) if daughter.depth else at
         fits &= is_inside(model, np.full(count, species), at)
-        fits &= is_in_sight(layout, int(kinds.location[species]), foot, at)
+        fits &= sees(model, species, foot, at)
         for catalyst, is_kept, there in zip(channel.reactants, channel.kept, (a, b), strict=False):
             if is_kept and kinds.location[catalyst] == kinds.location[species]:
                 fits &= (

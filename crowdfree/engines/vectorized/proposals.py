@@ -7,7 +7,8 @@ import numpy as np
 
 from crowdfree.arrays import Floats, Ints
 from crowdfree.engines.vectorized.exclusion import Collisions
-from crowdfree.geometry.moves import is_in_sight, layer_at
+from crowdfree.engines.vectorized.walls import sees
+from crowdfree.geometry.moves import layer_at
 from crowdfree.geometry.pairs import close_pairs
 from crowdfree.geometry.vectors import dot, squared_length
 from crowdfree.model.reactions import Channel
@@ -115,7 +116,12 @@ def in_layer(model: Model, channel: Channel, patch: int, at: Floats) -> tuple[In
     """Return what `layer_at` does for the reactant of a channel."""
     kinds, (species,) = model.kinds, channel.reactants
     return layer_at(
-        model.layout, patch, int(kinds.location[species]), at, kinds.radius[species], channel.distance
+        model.layout_for(species),
+        patch,
+        int(kinds.location[species]),
+        at,
+        kinds.radius[species],
+        channel.distance,
     )
 
 
@@ -160,6 +166,10 @@ def in_reach(
         own = np.flatnonzero(layout.patch_of(membrane, at[j]) == patch)
         if side := layout.side(patch, model.kinds.location[first]):
             normal = side * layout.patches[patch].inward(at[j[own]])
+            if layout.patches[patch].is_open:  # the patch is its front, and the channels name their sides
+                sides = model.outcomes[group[0]].patches
+                is_behind = np.where(dot(apart[own], normal) < 0, sides[-1], sides[0]) != patch
+                normal[is_behind] *= -1
             apart[own] -= lift * normal
             apart[own[dot(apart[own], normal) < 0]] = np.inf
         else:
@@ -169,7 +179,10 @@ def in_reach(
     channel = _choose(model, group, draw(i, j), squared_length(apart))
     found = proposals_of(channel, i, j).take(channel != NONE)
     ends = at[found.reactants]
-    return found.take(is_in_sight(layout, int(model.kinds.location[first]), ends[:, 1], ends[:, 0]))
+    is_seen = sees(model, first, ends[:, 0], ends[:, 1]) & sees(model, second, ends[:, 1], ends[:, 0])
+    return found.take(
+        sees(model, first, ends[:, 1], ends[:, 0]) if model.dimensions(second) == 2 else is_seen
+    )
 
 
 def on_contact(

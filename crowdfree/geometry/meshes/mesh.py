@@ -63,6 +63,15 @@ class Mesh:
         return ROUNDING * float(np.abs([self.low, self.high]).max())
 
     @cached_property
+    def leniency(self) -> float:
+        """How far beyond a triangle a move may begin and still meet it.
+
+        It is negative for an open mesh, both of whose sides are walls: the one must not stop what leaves the
+        other.
+        """
+        return self.rounding * (2 if self.is_closed else -0.25)
+
+    @cached_property
     def _doubled_areas(self) -> Floats:
         """Twice the area of each triangle, as a vector along its normal."""
         first = self.corners[:, 0]

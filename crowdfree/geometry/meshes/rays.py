@@ -52,7 +52,7 @@ def piercing_times(mesh: Mesh, side: int, triangle: Ints, start: Floats, move: F
     rising = dot(normal, move)
     way = np.sign(rising) if side == EITHER_SIDE else np.full(len(rising), side)
     height = dot(normal, start) - mesh.offsets[triangle]
-    own = np.flatnonzero((way * (height + rising) > -2 * mesh.rounding) & (way * height < 2 * mesh.rounding))
+    own = np.flatnonzero((way * (height + rising) > -2 * mesh.rounding) & (way * height < mesh.leniency))
     arms, move = mesh.corners[triangle[own]] - start[own, None], move[own, None]
     weights = way[own, None] * dot(np.cross(np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1)), move)
     pierces = (weights >= 0).all(axis=1) & ((total := weights.sum(axis=1)) > 0)

@@ -1,4 +1,4 @@
-"""Simple solids as meshes of the same volume, and their unions and differences by manifold3d."""
+"""Simple solids as meshes of the same volume, their unions and differences, and simple open surfaces."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from crowdfree.geometry.meshes.mesh import Mesh
 
 # How often the 20 triangles of an icosahedron are divided into four. A ball's area is then 0.02% too large.
 FINEST = 4
+ROUND = 96  # the sides of the circles of an open surface, whose area is then within 0.1%
 
 
 @cache
@@ -37,20 +38,58 @@ def rod(start: Floats, end: Floats, radius: float, has_round_ends: bool, divisio
     angle = np.linspace(0, math.pi / 2, around // 4 + 1 if has_round_ends else 2)[1:-1]
     heights = np.concatenate([-radius * np.sin(angle[::-1]), side, length + radius * np.sin(angle)])
     radii = radius * np.concatenate([np.cos(angle[::-1]), np.ones(len(side)), np.cos(angle)])
-    tip, turn = radius * has_round_ends, 2 * math.pi * np.arange(around) / around
+    tip = radius * has_round_ends
+    upright = _revolved(np.array([0, *radii, 0]), np.array([-tip, *heights, length + tip]), around)
+    return _turned_to(
+        upright, start, end - start, math.sqrt(math.pi * radius**2 * (length + 4 / 3 * tip) / upright.volume)
+    )
+
+
+def _revolved(radii: Floats, heights: Floats, around: int) -> Mesh:
+    """Return the surface that a line sweeps out about the z axis. It faces outwards if the line rises."""
+    turn = 2 * math.pi * np.arange(around) / around
     circle = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
-    rings = radii[:, None, None] * circle + heights[:, None, None] * [0, 0, 1]
-    vertices = np.vstack([rings.reshape(-1, 3), [0, 0, -tip], [0, 0, length + tip]])
-    here = np.arange(len(vertices) - 2).reshape(-1, around)
-    ahead, poles = np.roll(here, -1, axis=1), np.full((2, around), [[len(vertices) - 2], [len(vertices) - 1]])
+    vertices = (radii[:, None, None] * circle + heights[:, None, None] * [0, 0, 1]).reshape(-1, 3)
+    here = np.arange(len(vertices)).reshape(-1, around)
+    here = np.where(radii[:, None] > 0, here, here[:, :1])  # a ring on the axis is one vertex
+    ahead = np.roll(here, -1, axis=1)
     strips = (here[:-1], ahead[:-1], ahead[1:]), (here[:-1], ahead[1:], here[1:])
-    caps = (ahead[0], here[0], poles[0]), (here[-1], ahead[-1], poles[1])
-    triangles = np.vstack([np.stack(each, axis=-1).reshape(-1, 3) for each in (*strips, *caps)])
-    widening = math.sqrt(math.pi * radius**2 * (length + 4 / 3 * tip) / Mesh(vertices, triangles).volume)
-    axis = (end - start) / length
+    triangles = np.vstack([np.stack(each, axis=-1).reshape(-1, 3) for each in strips])
+    return Mesh(vertices, triangles).only((triangles != np.roll(triangles, 1, axis=1)).all(axis=1))
+
+
+def _turned_to(mesh: Mesh, origin: Floats, axis: Floats, widening: float = 1.0) -> Mesh:
+    """Return a mesh with its origin and its z axis put there, and widened about that by a factor."""
+    axis = axis / np.linalg.norm(axis)
     first = np.cross(np.eye(3)[np.abs(axis).argmin()], axis)
     first *= widening / np.linalg.norm(first)
-    return Mesh(start + vertices @ [first, np.cross(axis, first), axis], triangles)
+    return Mesh(origin + mesh.vertices @ [first, np.cross(axis, first), axis], mesh.triangles)
+
+
+def tube(start: Floats, end: Floats, radius: float) -> Mesh:
+    length = float(np.linalg.norm(end - start))
+    heights = np.linspace(0, length, min(math.ceil(length / radius), 200) + 1)
+    return _turned_to(_revolved(np.full(len(heights), radius), heights, ROUND), start, end - start)
+
+
+def disc(centre: Floats, normal: Floats, radius: float) -> Mesh:
+    """Return a polygon that just covers a disc, so that it closes a round cell of the same radius."""
+    radii = np.linspace(radius / math.cos(math.pi / ROUND) * (1 + 1e-9), 0, 5)
+    return _turned_to(_revolved(radii, 0 * radii, ROUND), centre, normal)
+
+
+def hemisphere(centre: Floats, normal: Floats, radius: float) -> Mesh:
+    angle = np.linspace(math.pi / 2, 0, ROUND // 4 + 1)
+    return _turned_to(
+        _revolved(radius * np.sin(angle), radius * np.cos(angle).round(15), ROUND), centre, normal
+    )
+
+
+def rectangle(low: Floats, high: Floats) -> Mesh:
+    """Return the rectangle between two corners. It faces up the axis along which they are level."""
+    axis = int(np.argmin(high - low))
+    is_high = np.roll([[0, 0, 0], [0, 1, 0], [0, 1, 1], [0, 0, 1]], axis, axis=1)
+    return Mesh(np.where(is_high, high, low), np.array([[0, 1, 2], [0, 2, 3]]))
 
 
 def cuboid(low: Floats, high: Floats) -> Mesh:

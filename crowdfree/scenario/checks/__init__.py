@@ -9,6 +9,7 @@ consistency  Checks of the run's length, the box, names, regions and the number 
 positions    Given starting positions lie in their locations and do not overlap.
 packing      The spheres and discs fit in their locations and regions.
 regions      Each region has room for what it is used for.
+surfaces     Open surfaces lie in one volume, and sides and transparency suit their reactions.
 experiment   Events, clamps and conditions name known species, and have times and amounts that fit.
 chemistry    Each reaction names known species, and has the rates and distances that it needs.
 mixing       Well-mixed species, and the laws of enzymes and of Hill.

@@ -13,6 +13,7 @@ from crowdfree.scenario.reactions import (
     Direction,
     directions,
     is_at_membrane,
+    is_on_open_surface,
     reacts_by_distance,
 )
 from crowdfree.scenario.schema import FORWARD_KEYS, REVERSE_KEYS, Reaction, Scenario
@@ -53,7 +54,9 @@ def _is_on_its_membrane(scenario: Scenario, direction: Direction) -> bool:
     if (region := direction.table.region) and region.location in scenario.membranes:
         with suppress(ExplainedError):  # its locations do not touch, which `membranes` reports
             own = layout_of(scenario).membranes[location_of(scenario, region)]
-            return bool(patches := patches_of(scenario, direction)) and set(patches) <= set(own)
+            return bool(patches := patches_of(scenario, direction)) and (
+                set(patches) <= set(own) or is_on_open_surface(scenario, region.location)
+            )
     return False
 
 

@@ -7,7 +7,16 @@ from collections.abc import Iterator
 
 from crowdfree.errors import Problem
 from crowdfree.scenario.amounts import body_count, simulates_crowders, step_count
-from crowdfree.scenario.checks import chemistry, experiment, membranes, mixing, packing, positions, regions
+from crowdfree.scenario.checks import (
+    chemistry,
+    experiment,
+    membranes,
+    mixing,
+    packing,
+    positions,
+    regions,
+    surfaces,
+)
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.fields import MOST_PARTICLES
 from crowdfree.scenario.partial import attempt
@@ -30,6 +39,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         regions.too_many,
         experiment.problems,
         membranes.problems,
+        surfaces.problems,
         mixing.problems,
     ):
         yield from attempt(check, scenario)

@@ -24,6 +24,7 @@ from crowdfree.scenario.reactions import has_locations
 from crowdfree.scenario.schema import ACTION_KEYS, Compartment, Region, Scenario
 from crowdfree.scenario.shapes import wrong_sides
 from crowdfree.scenario.solids import is_meshed, mesh_of
+from crowdfree.scenario.spans import volumes_of
 from crowdfree.scenario.spelling import closest_word
 
 MOST_LOCATIONS = 100
@@ -46,6 +47,10 @@ def _names(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(f"{table}.{name}", f"{name!r} cannot name a location.", NAME_RULE)
             elif name == WALL if table == "compartments" else name in scenario.compartments:
                 yield Problem(f"{table}.{name}", "This name is taken.", "Choose another.")
+    for name in scenario.surfaces:
+        own = scenario.membranes.get(name)
+        if name == WALL or name in scenario.compartments or (own and own.on != (name,)):
+            yield Problem(f"surfaces.{name}", "This name is taken.", "Choose another.")
     for name, each in scenario.compartments.items():
         if compartment_part(each).sides.min() < SMALLEST_SHARE * max(scenario.box.size):
             fault = f"It is under {SMALLEST_SHARE:g} of the box, which positions cannot resolve."
@@ -81,7 +86,7 @@ def _surfaces(scenario: Scenario) -> Iterator[Problem]:
     """Check that each membrane is on a wall that reflects or on one compartment."""
     box = scenario.box
     for name, membrane in scenario.membranes.items():
-        key, known = f"membranes.{name}.on", [WALL, *FACES, *scenario.compartments]
+        key, known = f"membranes.{name}.on", [WALL, *FACES, *scenario.compartments, *scenario.surfaces]
         if not membrane.on or (len(membrane.on) > 1 and not set(membrane.on) <= set(FACES)):
             yield Problem(key, "It names no single surface.", "Give one name, or a list of faces.")
         for surface in membrane.on:
@@ -90,7 +95,7 @@ def _surfaces(scenario: Scenario) -> Iterator[Problem]:
                 remedy = (
                     f"Did you mean {guess!r}?"
                     if guess
-                    else 'Give "wall", a face such as "z-", or a compartment.'
+                    else 'Give "wall", a face such as "z-", a compartment or a surface.'
                 )
                 yield Problem(key, f"Unknown surface {surface[:60]!r}.", remedy)
             elif surface in FACES and box.shape != "cuboid":
@@ -121,7 +126,10 @@ def _keys(scenario: Scenario) -> Iterator[Problem]:
     known = [*scenario.compartments, *scenario.membranes]
     for path, table in tables.items():
         keys = {key: value for key, value in vars(table).items() if value is not None}
-        if (location := keys.get("location")) is not None and location not in known:
+        if (location := keys.get("location")) is not None and not volumes_of(location) <= {
+            *known,
+            *[""] * bool(location),
+        }:
             guess = closest_word(location, known)
             remedy = f"Did you mean {guess!r}?" if guess else "Name one of [membranes] or [compartments]."
             yield Problem(f"{path}.location", f"Unknown location {location[:60]!r}.", remedy)
@@ -167,7 +175,7 @@ def _crossings(scenario: Scenario) -> Iterator[Problem]:
     sheets = [
         (layout.names[inner], each)
         for each, inner in zip(layout.patches, layout.inner, strict=True)
-        if isinstance(each, Sheet)
+        if isinstance(each, Sheet) and not each.is_open
     ]
     hulls, box = {name: each for name, each in sheets if name}, layout.box
     walls, found = [each for name, each in sheets if not name], list[Problem]()
@@ -203,7 +211,11 @@ def _crossings(scenario: Scenario) -> Iterator[Problem]:
         return
     homes = {layout.names.index(vars(each).get("location") or "") for each in scenario.species.values()}
     for home in sorted(homes - set(layout.membranes)):
-        inside = [layout.names[layout.inner[patch]] for patch, side in layout.borders(home) if side < 0]
+        inside = [
+            layout.names[layout.inner[patch]]
+            for patch, side in layout.borders(home)
+            if side < 0 < layout.inner[patch]
+        ]
         gap = 2 * layout.measure(home) / layout.area(layout.patches_of(home)) if inside else math.inf
         if 0 < gap < THINNEST_GAP * layout.box.size.max():
             fault = f"It leaves a gap of only {gap:.2g} around it, in which molecules are to live."

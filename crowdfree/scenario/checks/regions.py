@@ -35,7 +35,7 @@ def other_location(
     if region and region.location:
         layout = layout_of(scenario)
         own = [location_of(scenario, table) for table in tables]
-        if layout.names.index(region.location) not in own:
+        if not any(layout.names.index(region.location) in layout.members(each) for each in own):
             fault = f"It lies in {region.location}, but is used for {describe_location(layout, own[0])}."
             yield Problem(f"{path}.region", fault, "Give the two the same location, or use another region.")
 

@@ -28,6 +28,7 @@ class MeshRecord(Record):
     period: Float3  # as in `Rules`
     inverse_period: Float3
     rounding: float
+    leniency: float
     is_periodic: bool
 
 
@@ -67,7 +68,11 @@ def new_mesh_arrays(meshes: tuple[Mesh, ...], period: tuple[float, ...]) -> Mesh
         record["origin"], record["scale"], record["cells"] = grid.low, 1 / grid.side, grid.shape
         record["first_cell"], record["low"], record["high"] = cells, mesh.low, mesh.high
         record["period"], record["inverse_period"] = period, [each and 1 / each for each in period]
-        record["rounding"], record["is_periodic"] = mesh.rounding, any(period)
+        record["rounding"], record["leniency"], record["is_periodic"] = (
+            mesh.rounding,
+            mesh.leniency,
+            any(period),
+        )
         own = (
             np.cumsum(grid.clearance == 0, dtype=np.int32) + (ranks - 1),
             _occupied_cells(mesh, entries),

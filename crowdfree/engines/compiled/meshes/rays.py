@@ -98,7 +98,7 @@ def _first_hit(
         clearance = int64(meshes.clearance[cell])
         if not clearance and meets_slab(meshes, cell, origin, along(origin, 1.0, speed), 0.0):
             for entry in entries_of(meshes, cell):
-                own = _piercing_time(meshes, mesh.rounding, side, triangle_at(meshes, entry), start, move)
+                own = _piercing_time(meshes, mesh, side, triangle_at(meshes, entry), start, move)
                 time, hit = (own, int64(triangle_at(meshes, entry))) if own < time else (time, hit)
         empty, leaves = max(clearance - 1, 0), math.inf
         for axis in range(3):
@@ -115,11 +115,11 @@ def _reciprocal(speed: float) -> float:
 
 @inline
 def _piercing_time(
-    meshes: MeshArrays, rounding: float, side: int, triangle: int, start: Vector, move: Vector
+    meshes: MeshArrays, mesh: MeshRecord, side: int, triangle: int, start: Vector, move: Vector
 ) -> float:
     rising, height = dot(normal_of(meshes, triangle), move), height_over(meshes, triangle, start)
     way = math.copysign(1.0, rising) if side == EITHER_SIDE else float(side)
-    if way * (height + rising) <= -2 * rounding or way * height >= 2 * rounding:
+    if way * (height + rising) <= -2 * mesh.rounding or way * height >= mesh.leniency:
         return math.inf
     a, b, c = corners_from(meshes, triangle, start)
     of_a, of_b, of_c = (
@@ -131,7 +131,7 @@ def _piercing_time(
         return math.inf
     exact = of_a * dot(a, move) + of_b * dot(b, move) + of_c * dot(c, move)
     exact /= (of_a + of_b + of_c) * squared_length(move)
-    margin = rounding / max(abs(rising), 1e-200)
+    margin = mesh.rounding / max(abs(rising), 1e-200)
     return max(exact - margin, 0.0) if -margin <= exact and exact - margin < 1 else math.inf
 
 

@@ -68,8 +68,10 @@ def channel_of_trial(state: SearchingState, pair: FamilyPair, i: int, j: int, bi
     if first == NONE:
         return NONE
     if pair.is_at_membrane:
-        distance_squared = zone_distance_squared(rules, one, other, a, b, pair.distance)
-    elif is_in_sight(rules, rules.kinds[one], a, b):
+        distance_squared = zone_distance_squared(
+            rules, rules.channels[first], one, other, a, b, pair.distance
+        )
+    elif is_in_sight(rules, rules.kinds[one], a, b) and is_in_sight(rules, rules.kinds[other], b, a):
         distance_squared = squared_length(separation(rules, a, b))
     else:
         return NONE
