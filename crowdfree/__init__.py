@@ -47,12 +47,14 @@ __all__ = [
     "Scenario",
     "ScenarioWarning",
     "build_scenario",
+    "counts_by_copy",
     "dwell_times",
     "load_scenario",
     "run",
 ]
 
 if TYPE_CHECKING:
+    from crowdfree.analysis.copies import counts_by_copy
     from crowdfree.analysis.dwell import DwellTimes, dwell_times
     from crowdfree.api import ScenarioWarning, build_scenario, load_scenario, run
     from crowdfree.engines.log import ReactionLog

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from crowdfree import loading
+from crowdfree.analysis.copies import counts_by_copy as counts_by_copy
 from crowdfree.analysis.dwell import DwellTimes as DwellTimes
 from crowdfree.analysis.dwell import dwell_times as dwell_times
 from crowdfree.engines.factory import EngineName

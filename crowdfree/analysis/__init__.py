@@ -12,6 +12,8 @@ open_space     Which displacements are out of the walls' reach, and so count tow
 rdf            The radial distribution function g(r).
 ideal_gas      The distances between points of an ideal gas between walls, by which g(r) is divided.
 profiles       Concentration profiles along the axes and the radius, and kymographs.
+density_maps   The density of a species over its membrane.
+copies         The counts in each copy of a compartment.
 survival       The distribution of waiting times, some of which outlast the run.
 unlogged       The clamps and events that take molecules away without a line in the log of reactions.
 dwell          How long each molecule lasted, from the log of reactions.

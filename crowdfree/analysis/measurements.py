@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from crowdfree.analysis.averages import Histogram
+from crowdfree.analysis.density_maps import DensityMap, density_map
 from crowdfree.analysis.dwell import DwellTimes, dwell_times, obstacle
 from crowdfree.analysis.msd import FEWEST_DISPLACEMENTS, Msd, mean_squared_displacements
 from crowdfree.analysis.profiles import Kymograph, kymograph, profiles
@@ -171,6 +172,15 @@ class Measurements:
     def profiles(self) -> dict[str, dict[int, Histogram]]:
         """The particle centres per volume, by the name of the axis and then by kind."""
         return profiles(self.averaged_frames, self.model, self.particles, self.bins)
+
+    @cached_property
+    def density_maps(self) -> dict[int, DensityMap]:
+        """The mean density over its membrane of each chosen species that lives on one."""
+        if not (bound := [kind for kind in self.particles if self.model.dimensions(kind) == 2]):
+            raise self.refuse(
+                "--species", "None lives on a membrane.", "Choose another topic.", NotRecordedError
+            )
+        return {kind: density_map(self.averaged_frames, self.model, kind) for kind in bound}
 
     @property
     def coordinate(self) -> str:

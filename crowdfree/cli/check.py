@@ -29,6 +29,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     from crowdfree.reporting.conversions import equilibrium_rows, rate_rows
     from crowdfree.reporting.mixing import describe_local_steps, print_mixing
     from crowdfree.reporting.protocol import print_protocol
+    from crowdfree.reporting.surfaces import print_surfaces
     from crowdfree.reporting.terminal import LONGEST_TABLE, format_bytes, print_summary_table
     from crowdfree.results.plan import plan_output
     from crowdfree.scenario.reactions import has_contact_rate
@@ -65,6 +66,7 @@ def check(path: ScenarioArgument, algorithm: AlgorithmOption = None, settings: S
     if bias := describe_bias(scenario, model):
         print(bias)
     print(_describe_box(scenario, values["volume"]))
+    print_surfaces(scenario)
     _print_particles(scenario, values)
     print_mixing(scenario)
     print_protocol(scenario)

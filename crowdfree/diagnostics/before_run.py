@@ -7,6 +7,7 @@ from crowdfree.diagnostics import (
     born_together,
     implicit,
     membranes,
+    meshes,
     mixing,
     published,
     reactions,
@@ -36,6 +37,7 @@ ReactionCheck = Callable[[Kinetics, list[Direction]], Iterator[Problem]]
 
 # The checks that take in all the events of a scenario by themselves.
 WHOLE_RUN_CHECKS: list[ScenarioCheck] = [
+    meshes.unlikely_scales,
     amounts.rounded_concentrations,
     implicit.doubtful_exclusion,
     mixing.forecast_warnings,

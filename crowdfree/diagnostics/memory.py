@@ -6,6 +6,7 @@ import numpy as np
 
 from crowdfree.engines.base import LONG_LOG
 from crowdfree.errors import InputError, Problem
+from crowdfree.geometry.facets import Facets
 from crowdfree.kinetics.outlook import most_particles, outlook
 from crowdfree.model.tables import Model
 from crowdfree.scenario.schema import Scenario
@@ -16,6 +17,7 @@ BASE_MEMORY, COMPILING_MEMORY = 200e6, 250e6
 MEMORY_PER_POINT = 120
 MEMORY_PER_PARTICLE_WITH_SPHERES = 1100
 MEMORY_PER_LOGGED = 400
+MEMORY_PER_TRIANGLE, MEMORY_PER_CELL = 1100, 40  # of a mesh, and of its grid
 COPIES_FOR_EVENTS = 60  # more for each particle, as an event copies the arrays
 
 
@@ -53,7 +55,11 @@ def forecast_memory(scenario: Scenario, model: Model) -> Memory:
     if logged := list(model.logged):  # the events of one step are written together
         busiest = max(float(load.fluxes[logged].sum()) for load in outlook(scenario)) * model.dt
         log = MEMORY_PER_LOGGED * (LONG_LOG + 2 * busiest)
-    return Memory(int(BASE_MEMORY + each * particles + log), int(particles), key)
+    meshes = {each.mesh for each in model.layout.patches if isinstance(each, Facets)}
+    shapes = sum(
+        MEMORY_PER_TRIANGLE * len(each) + MEMORY_PER_CELL * len(each.grid.clearance) for each in meshes
+    )
+    return Memory(int(BASE_MEMORY + each * particles + log + shapes), int(particles), key)
 
 
 def check_memory(memory: Memory, source: str) -> None:

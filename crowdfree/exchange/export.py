@@ -3,10 +3,12 @@
 import csv
 import re
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any, TextIO
 
 import numpy as np
 
+from crowdfree.analysis.copies import counts_by_copy, species_of_copies
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.model.tables import Model
 from crowdfree.results.reader import Result
@@ -38,6 +40,18 @@ def write_counts(file: TextIO, result: Result, species: list[int]) -> None:
         )
         rows = zip(block.step.tolist(), block.time.tolist(), *counts.T.tolist(), strict=True)
         file.writelines(line % row for row in rows)
+
+
+def write_copies(file: TextIO, result: Result, model: Model, compartment: str, species: list[int]) -> int:
+    """Write a CSV line for each frame and copy of a compartment, and return the number of copies."""
+    counts = counts_by_copy(result, compartment)
+    own = sorted(set(species).intersection(chain(*species_of_copies(model, compartment))))
+    write_csv(file, [[_time_header(result, "time"), "copy", *(result.species[each] for each in own)]])
+    for step, rows in zip(result.frame_step.tolist(), counts, strict=True):
+        write_csv(
+            file, ([f"{step * model.dt:.15g}", copy, *row] for copy, row in enumerate(rows[:, own].tolist()))
+        )
+    return counts.shape[1]
 
 
 def write_firings(file: TextIO, result: Result) -> int:
@@ -115,6 +129,8 @@ def write_xyz(file: TextIO, result: Result, model: Model, kinds: list[int]) -> N
         f'Lattice="{lattice}" Properties={properties} pbc="{periodic}" '
         f"crowdfree_format={XYZ_VERSION} status={_word(result.status)}"
     )
+    if model.box.low.any():
+        header += f' Origin="{" ".join(map(repr, model.box.low.tolist()))}"'
     if result.units:
         header += f" length_unit={_word(result.units.length)} time_unit={_word(result.units.time)}"
     for block in result.frame_blocks():

@@ -16,6 +16,7 @@ layout     The volumes and membranes of a cell, and their sizes.
 laying_out  Makes those from its shapes.
 moves      Moves within each of those, and lines of sight.
 gaps       The gaps between their surfaces.
+drawing    Surfaces as triangles and as lines, for pictures.
 pairs      The search for close pairs of particles, in numpy.
 vectors    Lengths, dot products, random directions and lattices.
 zones      The zones into which regions cut the box.

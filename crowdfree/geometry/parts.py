@@ -101,16 +101,6 @@ class Part(NamedTuple):
         excess = np.maximum(length - self.rounding * (1 - 1e-12), 0)
         return position - outward * (excess / np.maximum(length, 1e-300))[:, None]
 
-    def outline(self) -> Floats:
-        """Return the corners [corner, (x, y)] of a polygon that shows it as seen along z."""
-        low, high = (corner[:2] for corner in self.core)
-        quarter = np.linspace(0, np.pi / 2, 30 if self.rounding else 1)
-        arcs = []
-        for turn, centre in enumerate([high, (low[0], high[1]), low, (high[0], low[1])]):
-            angle = quarter + turn * np.pi / 2
-            arcs.append(centre + self.rounding * np.column_stack([np.cos(angle), np.sin(angle)]))
-        return np.vstack(arcs)
-
     def _encloses(self, other: "Part") -> bool:
         """Return whether all of `other` lies in it."""
         low, high = self.core

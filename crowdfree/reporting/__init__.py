@@ -9,6 +9,7 @@ symbols         Symbols spelled out in ASCII, for a terminal that cannot show th
 terminal        The printing of tables, numbers and file sizes.
 conversions     The rows in which `check` shows amounts, rates and equilibria.
 mixing          Which species are well mixed, take sub-steps, or are idle.
+surfaces        The table in which `check` shows surfaces.
 protocol        The tables in which `check` shows regions, events and clamps.
 effects         The tables in which `calibrate` and `check` show what crowding does.
 result_tables   The tables of `analyze`.
@@ -17,6 +18,7 @@ style           The look that all figures share, their labels, and how they are 
 plots           The figures of `plot`.
 overlays        The figures of several groups of runs at once, for `plot` and for studies.
 picture         The picture of the particles in one frame.
+surface_maps    A membrane, coloured by a density.
 movie           The same in motion.
 encoders        The GIF and MP4 files of a movie.
 """

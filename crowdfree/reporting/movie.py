@@ -1,4 +1,4 @@
-"""A movie of a trajectory, seen along z within the outline of the cell."""
+"""A movie of a trajectory, within the outlines of the cell."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from PIL import Image
 
 from crowdfree.analysis.measurements import Measurements
 from crowdfree.reporting.fonts import with_fallback_fonts
-from crowdfree.reporting.picture import add_legend, draw_cell, draw_particles
+from crowdfree.reporting.picture import add_legend, draw_cell, draw_particles, view_of
 from crowdfree.reporting.style import new_figure, with_micro
 
 MOST_FRAMES = 300  # of more, every second or third is shown, and so on
@@ -20,7 +20,7 @@ class Movie:
     """The chosen kinds and times as pictures, each of which is drawn only when it is asked for."""
 
     def __init__(self, measurements: Measurements) -> None:
-        result, size = measurements.result, measurements.model.box.size
+        result, size = measurements.result, measurements.model.box.size[view_of(measurements).plane]
         result.frames(slice(0), slice(0))  # refuses a file without frames
         self._measurements = measurements
         self.frames = range(0, result.n_frames, -(-result.n_frames // MOST_FRAMES))  # those that are shown

@@ -29,6 +29,7 @@ from crowdfree.reporting.style import (
     species_style,
     with_micro,
 )
+from crowdfree.reporting.surface_maps import draw_density
 
 MOST_PANELS = 36  # in one figure
 SHARED_RANGE = 30  # species whose largest counts differ by more than this factor get a panel each
@@ -214,18 +215,28 @@ def kymograph(measurements: Measurements) -> Figure:
     figure, panels = _panels(measurements, len(measurements.particles), size=(4.6, 2.9))
     for axes, kind, particles in zip(panels, measurements.particles, found.density, strict=True):
         factor, label = measurements.concentration(kind)
-        density = particles * factor
+        shown = particles * factor
         colour = np.array(to_rgb(_style(measurements, kind)["color"]))
         colours = LinearSegmentedColormap.from_list("", np.array([(1, 1, 1), colour, 0.35 * colour]))
-        top = np.quantile(density[density > 0], 0.995) if density.any() else 1
+        top = np.quantile(shown[shown > 0], 0.995) if shown.any() else 1
         mesh = axes.pcolormesh(
-            found.time, found.edges, density.T, cmap=colours, vmin=0, vmax=top, rasterized=True
+            found.time, found.edges, shown.T, cmap=colours, vmin=0, vmax=top, rasterized=True
         )
         axes.set(
             xlabel=axis_label("Time", units, time=1), ylabel=axis_label(found.coordinate, units, length=1)
         )
         axes.set_title(escape_text(measurements.name(kind)))
-        figure.colorbar(mesh, label=label, extend="max" if density.max() > top else "neither")
+        figure.colorbar(mesh, label=label, extend="max" if shown.max() > top else "neither")
+    return figure
+
+
+def density(measurements: Measurements) -> Figure:
+    """Show the density of each species on its membrane, as seen from the two ends of an axis."""
+    found = measurements.density_maps
+    figure, panels = _panels(measurements, 2 * len(found), columns=2 if len(found) < 4 else 4)
+    for row, (kind, each) in enumerate(found.items()):
+        draw_density(measurements, figure, panels[2 * row : 2 * row + 2], kind, each)
+    figure.supxlabel(with_micro(f"Mean of {measurements.averaged_span}"), fontsize="small")
     return figure
 
 
@@ -260,6 +271,7 @@ TOPICS: dict[str, Callable[[Measurements], Figure]] = {
         profiles,
         frame,
         kymograph,
+        density,
         regions,
         recovery,
         dwell,

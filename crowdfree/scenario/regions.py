@@ -101,11 +101,11 @@ def _with_corners(scenario: Scenario, region: Region, path: str, problems: list[
 def _cut_off(region: Region, box: Box) -> Region:
     """Return a cuboid without what it has beyond a box that is a mesh, whose bounds nobody knows exactly."""
     low, high = corners(None, box)
-    if (
-        is_meshed(box)
-        and region.shape == "cuboid"
-        and np.all(np.less(region.min, high) & np.greater(region.max, low))
-    ):
+    slack = 1e-9 * max(box.size)
+    touches = np.all(
+        np.less(region.min, np.add(high, slack)) & np.greater(region.max, np.subtract(low, slack))
+    )
+    if is_meshed(box) and region.shape == "cuboid" and touches:
         ends = [tuple(np.clip(each, low, high).tolist()) for each in (region.min, region.max)]
         return changed(region, min=ends[0], max=ends[1])
     return region

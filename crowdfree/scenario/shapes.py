@@ -155,7 +155,11 @@ def _meshed(table: Any, context: Context) -> Any:
         mesh = read_image(path, table.label, table.voxel) if table.voxel else read_mesh(path, table.object)
         remember(text := as_text(mesh), mesh)
         table = changed(
-            table, shape="mesh", triangles=text, **dict.fromkeys(("file", "object", "label", "voxel"))
+            table,
+            shape="mesh",
+            triangles=text,
+            scale=1.0 if table.voxel else table.scale,
+            **dict.fromkeys(("file", "object", "label", "voxel")),
         )
     elif table.shape not in MESHED:
         if type(table) is Solid:

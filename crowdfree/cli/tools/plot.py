@@ -20,8 +20,8 @@ def plot(
         typer.Argument(
             metavar="[RESULT]... [TOPIC]...",
             help="Name further results to draw them together, and choose from counts, distributions, rates, "
-            "msd, rdf, profiles, frame, kymograph, regions, recovery and dwell. Several results have counts, "
-            "profiles, regions, recovery and first_passage. The default is all that apply.",
+            "msd, rdf, profiles, frame, kymograph, density, regions, recovery and dwell. Several results "
+            "have counts, profiles, regions, recovery and first_passage. The default is all that apply.",
         ),
     ] = None,
     output: Annotated[
@@ -42,7 +42,8 @@ def plot(
     axis: Annotated[
         str | None,
         typer.Option(
-            metavar="x|y|z|r", help="Take this coordinate for a kymograph, or for several profiles."
+            metavar="x|y|z|r",
+            help="Take this coordinate for a kymograph or several profiles, and look along it in pictures.",
         ),
     ] = None,
 ) -> None:

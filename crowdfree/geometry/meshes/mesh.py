@@ -143,6 +143,12 @@ class Mesh:
         """Return the mesh scaled about the origin, and then shifted."""
         return Mesh(self.vertices * scale + shift, self.triangles, self.groups)
 
+    def subdivided(self) -> "Mesh":
+        """Return the mesh with each triangle cut into four, without groups."""
+        import trimesh  # slow to import
+
+        return Mesh(*trimesh.remesh.subdivide(self.vertices, self.triangles)[:2])
+
     def only(self, chosen: Ints | Bools) -> "Mesh":
         """Return the mesh of some of its triangles, without groups."""
         used, triangles = np.unique(self.triangles[chosen], return_inverse=True)

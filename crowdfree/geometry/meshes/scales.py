@@ -91,7 +91,7 @@ def _graph(mesh: Mesh, of_volume: bool) -> _Graph:
     from scipy import sparse
 
     while len(mesh) < MOST_CLUSTERS:
-        mesh = _subdivided(mesh)
+        mesh = mesh.subdivided()
     cluster, area, centre, thickness = _clusters(mesh)
     weight = thickness if of_volume else np.ones(len(area))
     one, other = np.repeat(cluster, 3), cluster[mesh.neighbours.ravel()]
@@ -138,7 +138,7 @@ def slowest_mode(mesh: Mesh, of_volume: bool) -> SlowestMode:
     weights = graph.capacity / graph.capacity.sum()
     reservoir = max(abs(mesh.volume), 1e-9 * mesh.diagonal**3) * (weights @ mode**2) / np.ptp(mode) ** 2
     aperture = min(
-        across / min(reservoir * rates.max() / across, 1) / max(contrast, 1e-3) ** 2
+        across / min(reservoir * rates.max() / across, 1) / np.clip(1.5 * contrast, 1e-3, 1) ** 2
         for across, contrast in ((neck, 1 - neck / (weights @ graph.thickness)), graph.pinch(mode))
     )
     way = math.pi / math.sqrt(rates.max())
@@ -168,9 +168,3 @@ def _clusters(mesh: Mesh) -> tuple[Ints, Floats, Floats, Floats]:
     largest[cluster[order]] = order
     time, hit = first_hits(mesh, 1, middles[largest], -mesh.diagonal * mesh.normals[largest])
     return cluster, area, centre, mesh.diagonal * np.where(hit == NO_TRIANGLE, 1.0, time).clip(1e-4)
-
-
-def _subdivided(mesh: Mesh) -> Mesh:
-    import trimesh  # slow to import
-
-    return Mesh(*trimesh.remesh.subdivide(mesh.vertices, mesh.triangles)[:2])
