@@ -18,6 +18,7 @@ from crowdfree.kinetics.exclusion import choose_exclusion
 from crowdfree.kinetics.local_steps import can_step_locally, with_local_steps
 from crowdfree.kinetics.mixing_choice import with_chosen_mixing
 from crowdfree.kinetics.timestep import choose_step
+from crowdfree.scenario import plane
 from crowdfree.scenario.amounts import mixed_species
 from crowdfree.scenario.checks import consistency, layout, limits, mixing, surfaces
 from crowdfree.scenario.completion import Origins, as_written, complete, with_walls
@@ -72,6 +73,9 @@ def _built(
     refused = (override(tables, key, copy.deepcopy(value)) for key, value in overrides.items())
     problems = [problem for problem in refused if problem]
     _refuse_any(source, limits.entries(tables))  # overrides can add entries
+    if is_flat := plane.dimensions_of(tables) < 3:
+        _refuse_any(source, plane.plane_problems(tables))
+        plane.lift(tables)
 
     # From here on problems are collected, and `scenario` may be a `Partial` until the last line.
     scenario = validate(Scenario, tables, "", problems, Context.of(tables, folder=folder))
@@ -79,7 +83,7 @@ def _built(
     if has_locations(scenario):  # all else about such a scenario needs its layout
         _refuse_any(source, problems)
         _refuse_any(source, consistency.box_shape(scenario))
-        scenario = with_copies(scenario, problems)
+        scenario = with_copies(plane.with_disc(scenario) if is_flat else scenario, problems)
         _refuse_any(source, problems)
         scenario = with_surfaces(scenario)
         _refuse_any(source, list(layout.problems(scenario)) or surfaces.layout_problems(scenario))

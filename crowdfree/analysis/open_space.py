@@ -38,15 +38,20 @@ def displacements(
         own = np.flatnonzero(model.kinds.location[kind] == location)
         patches = [layout.patches[each] for each in layout.patches_of(location)]
         if location in layout.membranes and isinstance(capsule := patches[0], Sheet):
-            turn = capsule.inward(start[own]) - capsule.inward(end[own])
-            sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
-            arc = end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
-            along = squared_length(arc)
-            if isinstance(capsule, Facets):  # whose normals jump, so the way is followed
-                way = capsule.apart(start[own], end[own], 10 * float(spread[own].max()))
-                along = np.where(np.isfinite(way), way**2, squares[own].sum(axis=1))
+            is_open[own, :2] = (is_short := spread[own] < MOST_CURVATURE * capsule.radius)[:, None]
+            along = squares[own].sum(axis=1)
+            if not isinstance(capsule, Facets):
+                turn = capsule.inward(start[own]) - capsule.inward(end[own])
+                sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
+                along = squared_length(
+                    end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
+                )
+            elif (is_short := is_short & (along > 0)).any():  # its normals jump, so the way is followed
+                way = capsule.apart(
+                    start[own[is_short]], end[own[is_short]], 10 * float(spread[own[is_short]].max())
+                )
+                along[is_short] = np.where(np.isfinite(way), way**2, along[is_short])
             squares[own] = np.outer(along, [0.5, 0.5, 0])
-            is_open[own, :2] = (spread[own] < MOST_CURVATURE * capsule.radius)[:, None]
             continue
         reach = (CLEARANCE * spread + radius * (location not in layout.membranes))[own]
         is_open[own] = model.box.periodic | (
@@ -54,7 +59,7 @@ def displacements(
         )
         for patch in patches:
             if isinstance(patch, Sheet):
-                is_open[own] &= ~patch.is_within(start[own], reach)[:, None]
+                is_open[own] &= ~patch.may_be_within(start[own], reach)[:, None]
             elif location in layout.membranes:  # nothing moves across it, and the other faces are edges
                 is_open[own] &= ~((patch.depth(start[own]) == 0)[:, None] & (patch.inward(start[own]) != 0))
         if location in layout.membranes and len(patches) > 1:  # a move around an edge changes its axis

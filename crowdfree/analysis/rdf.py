@@ -22,6 +22,8 @@ from crowdfree.results.reader import Result
 
 DEFAULT_BINS = 50
 SAMPLES = 30_000  # the points that stand for the ideal gas of a location
+MOST_PAIRS = 10**7  # of those points that are counted
+SHARES = 11  # the distances at which the share of their shells in the location is measured
 
 # The default range of r covers both a number of contact distances and a number of neighbours.
 RANGE_IN_CONTACTS = 5  # distances of contact or of reaction
@@ -94,9 +96,9 @@ def _sampled_chances(model: Model, kind: int, edges: Floats) -> Floats:
     patches = [layout.patches[patch] for patch in layout.membranes.get(location, ())]
     if patches and (isinstance(patches[0], Sheet) or len({getattr(each, "axis", 0) for each in patches}) > 1):
         if not isinstance(patches[0], Hull) or patches[0].half_length or edges[-1] > 2 * patches[0].radius:
+            count = min(SAMPLES, round(math.sqrt(MOST_PAIRS / chances.sum())))
             points = KDTree(
-                layout.box.wrap(layout.uniform(rng, location, layout.whole, 0.0, SAMPLES))[0]
-                - layout.box.low,
+                layout.box.wrap(layout.uniform(rng, location, layout.whole, 0.0, count))[0] - layout.box.low,
                 boxsize=_period(layout.box),
             )
             pairs = np.diff(points.count_neighbors(points, edges))
@@ -108,10 +110,9 @@ def _sampled_chances(model: Model, kind: int, edges: Floats) -> Floats:
     if patches:
         direction = patches[0].tangent(start, direction)
         direction /= np.linalg.norm(direction, axis=1)[:, None]
-    return chances * [
-        layout.holds(location, start + distance * direction).mean()
-        for distance in (edges[1:] + edges[:-1]) / 2
-    ]
+    distances = np.linspace(0, edges[-1], SHARES)
+    shares = [layout.holds(location, start + distance * direction).mean() for distance in distances]
+    return chances * np.interp((edges[1:] + edges[:-1]) / 2, distances, shares)
 
 
 def _period(box: Domain) -> Floats:

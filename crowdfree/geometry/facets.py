@@ -91,6 +91,11 @@ class Facets(Sheet):
         is_near = nearest.is_within(self.mesh, position[owner] + shift, distance[owner])
         return np.bincount(owner[is_near], minlength=len(position)) > 0
 
+    def may_be_within(self, position: Floats, distance: Floats) -> Bools:
+        owner, shift = self._images(position - distance[:, None], position + distance[:, None])
+        is_near = self.mesh.grid.may_be_within(position[owner] + shift, distance[owner])
+        return np.bincount(owner[is_near], minlength=len(position)) > 0
+
     def keeps(self, side: int, position: Floats, radius: Floats | float) -> Bools:
         radius = np.broadcast_to(radius, len(position))
         if self.is_open:

@@ -62,6 +62,10 @@ class Patch(ABC):
         """Return whether each position is within a distance of it."""
         return np.abs(self.depth(position)) <= distance
 
+    def may_be_within(self, position: Floats, distance: Floats) -> Bools:
+        """Do as `is_within` does, but quickly. It may be true of positions that are a little further."""
+        return self.is_within(position, distance)
+
     def layer(self, side: int, position: Floats, radius: float, depth: float) -> tuple[Ints, Floats, Floats]:
         """Return the indices of the spheres on a side that are within a `depth` of touching it.
 

@@ -32,6 +32,7 @@ spelling     The word that a user probably meant.
 shapes       The keys of each shape, and its form after loading.
 solids       The mesh that a shape stands for.
 surfaces     Open surfaces, and transparent ones.
+plane        Two dimensions, as a flat membrane.
 spans        The location of a species to which compartments are transparent.
 mesh_files   The reader of meshes.
 images       The reader of labelled images.

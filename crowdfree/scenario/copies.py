@@ -13,7 +13,7 @@ from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.solids import mesh_of
 
 SPACING = 1.04  # the least distance between copies and from walls, over that at which they would touch
-MOST_ROUNDS = 300  # of drawing places
+ROUNDS = 300  # of drawing places
 
 
 def with_copies(scenario: Scenario, problems: list[Problem]) -> Scenario:
@@ -50,7 +50,7 @@ def _drawn(layout: Layout, volume: int, radius: float, count: int, seed: int) ->
     """Return the centres of balls that are dropped into a volume one by one, wherever they find room."""
     box, rng, found = layout.box, np.random.default_rng(seed), np.empty((0, 3))
     inside = Part.between(box.low + radius, box.high - radius)  # also of periodic faces
-    for _ in range(MOST_ROUNDS * (inside.sides > 0).all()):
+    for _ in range(ROUNDS * (inside.sides > 0).all()):
         at = rng.uniform(*layout.span(volume, inside), (max(min(4 * count, 20_000), 2000), 3))
         at = np.round(at, 6 - int(np.log10(radius)))
         at = np.delete(

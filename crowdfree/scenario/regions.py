@@ -12,6 +12,7 @@ from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.locations import layout_of
 from crowdfree.scenario.mesh_text import as_text
 from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError, changed, without
+from crowdfree.scenario.plane import PLANE
 from crowdfree.scenario.schema import ACTION_KEYS, Box, Region, Scenario
 from crowdfree.scenario.shapes import with_bounds, wrong_sides
 from crowdfree.scenario.solids import is_meshed
@@ -88,7 +89,7 @@ def _with_corners(scenario: Scenario, region: Region, path: str, problems: list[
             if region.centre and region.size:
                 ends = [_tidy(np.add(region.centre, np.multiply(region.size, half))) for half in (-0.5, 0.5)]
                 region = changed(region, min=ends[0], max=ends[1], centre=None, size=None)
-            region = _cut_off(region, scenario.box)
+            region = _cut_off(region, scenario)
             found = list(_outside_box(region, scenario.box, path)) or list(
                 wrong_sides(region.shape, np.subtract(region.max, region.min), path)
             )
@@ -98,9 +99,15 @@ def _with_corners(scenario: Scenario, region: Region, path: str, problems: list[
     return Partial({})
 
 
-def _cut_off(region: Region, box: Box) -> Region:
-    """Return a cuboid without what it has beyond a box that is a mesh, whose bounds nobody knows exactly."""
-    low, high = corners(None, box)
+def _cut_off(region: Region, scenario: Scenario) -> Region:
+    """Return a cuboid without what it has beyond a mesh, whose bounds nobody knows, or below a plane."""
+    low, high = corners(None, box := scenario.box)
+    if (
+        PLANE in vars(scenario).get("membranes", ())
+        and region.shape == "cuboid"
+        and region.min[2] == -region.max[2]
+    ):
+        region = changed(region, min=(*region.min[:2], 0.0), max=(*region.max[:2], 0.0))
     slack = 1e-9 * max(box.size)
     touches = np.all(
         np.less(region.min, np.add(high, slack)) & np.greater(region.max, np.subtract(low, slack))

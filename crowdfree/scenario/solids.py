@@ -15,7 +15,7 @@ from crowdfree.scenario.schema import MESHED, Solid
 # Copies are divided less finely until they have no more triangles than this, or are as coarse as they may be.
 # A ball of 320 triangles has 0.4% too much area, and one of 80 has 1.5%.
 FEW_TRIANGLES, COARSEST, LAST_RESORT = 200_000, 2, 1
-MOST_COARSE_COPIES = 3000  # beyond which they are as coarse as LAST_RESORT
+COARSE_COPIES = 3000  # beyond which they are as coarse as LAST_RESORT
 
 
 def is_meshed(table: Any) -> bool:
@@ -35,7 +35,7 @@ def mesh_of(table: Any) -> Mesh:
         return _solid(table, solids.FINEST)
     divisions = next(
         (each for each in range(solids.FINEST, COARSEST, -1) if 20 * 4**each * len(centres) <= FEW_TRIANGLES),
-        COARSEST if len(centres) <= MOST_COARSE_COPIES else LAST_RESORT,
+        COARSEST if len(centres) <= COARSE_COPIES else LAST_RESORT,
     )
     one = _solid(table, divisions)
     refuse_too_many(len(one) * len(centres))

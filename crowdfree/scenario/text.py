@@ -7,7 +7,8 @@ from pathlib import Path
 from crowdfree.scenario.partial import ExplainedError
 
 MAX_FILE_BYTES = 10 * 2**20
-MAX_WITH_MESHES, _STORED_MESH = 300 * 2**20, b'triangles = "'  # of a scenario that a results file has stored
+MAX_WITH_MESHES = 300 * 2**20  # of a scenario that a results file has stored
+_STORED_MESH = b'triangles = "'
 # Python decodes a byte that is not UTF-8 to a surrogate. This maps those to Windows-1252 characters.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 

@@ -14,6 +14,11 @@ MIB = 2**20
 # The first words of each row, and the constants whose values it gives, in order.
 ROWS = {
     "Size of a scenario": ["scenario.text:MAX_FILE_BYTES"],
+    "Size with stored meshes": ["scenario.text:MAX_WITH_MESHES"],
+    "Triangles of a mesh": ["scenario.mesh_files:MOST_TRIANGLES", "scenario.mesh_files:MOST_BYTES"],
+    "Distance of a mesh": ["scenario.shapes:FURTHEST"],
+    "Voxels of an image": ["scenario.images:MOST_VOXELS"],
+    "Copies of a compartment": ["scenario.fields:MOST_COPIES"],
     "Nesting of tables": ["scenario.checks.limits:MAX_NESTING"],
     "Characters in a quantity": ["scenario.quantities:MAX_LENGTH"],
     "Characters in a line": [
