@@ -13,6 +13,7 @@ from crowdfree.results.reader import Result
 
 FEWEST_TRIANGLES = 4000  # to which a coarse membrane is divided
 SMOOTHED_OVER = 100  # about so many molecules, if they were spread evenly
+WIDEST = 0.03  # of the diagonal: the limit on that smoothing
 MOST_POSITIONS, MOST_ROUNDS = 200_000, 300  # that are used, and of smoothing
 
 
@@ -39,11 +40,13 @@ def density_map(result: Result, model: Model, kind: int) -> DensityMap:
         counts += np.bincount(nearest(mesh, at)[1], minlength=len(mesh))
     # Immobile molecules are the same sample in every frame.
     independent = counts.sum() / (1 if model.kinds.step[kind] else len(frames))
-    rounds = int(np.clip(SMOOTHED_OVER * len(mesh) / max(independent, 1) / 12, 1, MOST_ROUNDS))
-    smoothed = [_smoothed(mesh, each, rounds) for each in (counts / len(frames), mesh.areas)]
-    return DensityMap(
-        mesh, smoothed[0] / smoothed[1].clip(1e-300), float(np.sqrt(rounds * mesh.area / len(mesh) * 0.8))
+    per_round = 0.8 * mesh.area / len(mesh)  # the variance that a round of smoothing adds
+    variance = min(
+        SMOOTHED_OVER * mesh.area / max(independent, 1) / (4 * np.pi), (WIDEST * mesh.diagonal) ** 2
     )
+    rounds = int(np.clip(variance / per_round, 1, MOST_ROUNDS))
+    smoothed = [_smoothed(mesh, each, rounds) for each in (counts / len(frames), mesh.areas)]
+    return DensityMap(mesh, smoothed[0] / smoothed[1].clip(1e-300), float(np.sqrt(rounds * per_round)))
 
 
 def _smoothed(mesh: Mesh, amounts: Floats, rounds: int) -> Floats:

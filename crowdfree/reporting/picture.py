@@ -107,7 +107,7 @@ def draw_cell(measurements: Measurements, axes: Any, level: float | None = None)
             if colour != "black" and not box.solid.is_cuboid:
                 lines = _inside(box, lines, depth, level)
             path = Path(lines[..., plane].reshape(-1, 2), np.tile([Path.MOVETO, Path.LINETO], len(lines)))
-            style = {"linewidth": 0.8 if len(lines) < 1000 else 0.4, "color": colour, "capstyle": "round"}
+            style = {"linewidth": 0.8 if len(lines) < 1000 else 0.2, "color": colour, "capstyle": "round"}
             axes.add_artist(
                 PathPatch(
                     path, fill=False, clip_on=colour != "black" or not mesh.is_closed, zorder=2, **style
