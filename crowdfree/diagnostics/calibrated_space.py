@@ -39,7 +39,7 @@ def thin_regions(calibration: Calibration, model: Model, physical: Sequence[Chan
     ]
     for table, crowders, (low, high) in zip(tables_of(scenario), scenario.crowders, regions, strict=True):
         is_beside = model.kinds.location == location_of(scenario, crowders)
-        reach = max([model.kinds.step[is_beside].max(initial=0), *growths])
+        reach = max([model.as_moved.kinds.step[is_beside].max(initial=0), *growths])
         # It is infinite if the region fills the box. On a membrane, its depth says nothing.
         width = np.where(high - low < model.box.size, high - low, np.inf).min()
         if is_bound := crowders.location in scenario.membranes:

@@ -9,6 +9,7 @@ from crowdfree.errors import InputError, Problem
 from crowdfree.geometry.facets import Facets
 from crowdfree.kinetics.outlook import most_particles, outlook
 from crowdfree.model.tables import Model
+from crowdfree.scenario.amounts import known_duration
 from crowdfree.scenario.schema import Scenario
 from crowdfree.system import resources
 
@@ -53,7 +54,11 @@ def forecast_memory(scenario: Scenario, model: Model) -> Memory:
     each += COPIES_FOR_EVENTS * bool(scenario.events)
     log = 0.0
     if logged := list(model.logged):  # the events of one step are written together
-        busiest = max(float(load.fluxes[logged].sum()) for load in outlook(scenario)) * model.dt
+        busiest = max(
+            min(load.peak_fluxes[logged].sum() * model.dt, load.fluxes[logged].sum() * duration)
+            for load in outlook(scenario)
+            if (duration := known_duration(load.phase.scenario.simulation) or model.dt)
+        )
         log = MEMORY_PER_LOGGED * (LONG_LOG + 2 * busiest)
     meshes = {each.mesh for each in model.layout.patches if isinstance(each, Facets)}
     shapes = sum(

@@ -16,7 +16,7 @@ from crowdfree.scenario.enzymes import hill_tables, substrate_of
 from crowdfree.scenario.schema import Scenario
 
 TOLERANCE = 0.05  # of the estimates of `kinetics.mixing_errors`
-MOST_BOUND = 0.1  # the share of a substrate or an enzyme that the law may take to be free although it is not
+MOST_BOUND = 0.05  # the share of a substrate or an enzyme that the law may take to be free although it is not
 MOST_NAMED = 3  # species
 
 
@@ -33,7 +33,9 @@ def observed_warnings(scenario: Scenario, stage: Scenario, course: Course) -> It
     if mixed_species(scenario) and len(course.step) > 1:
         time = (course.step - course.step[0]) * scenario.simulation.dt
         foreseen = forecast_assessments(scenario)
-        found = assess(scenario, stage, time, course.counts.astype(float))
+        found = assess(
+            scenario, stage, time, course.counts.astype(float), course.step[-1] * scenario.simulation.dt
+        )
         news = {name: each for name, each in found.items() if foreseen[name].of_counts.error <= TOLERANCE}
         yield from _unmixed(scenario, news, "Along the course that this run took")
 

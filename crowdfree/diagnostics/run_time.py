@@ -47,6 +47,7 @@ START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 0.8, 4e-9, 1e-4, 1e-4
 PER_FIRING, PER_LOGGED = 1e-4, 2.5e-7  # the second without its bytes
 PER_HANDOVER = 4e-8  # of a molecule to the sub-steps and back
 PER_SEARCHED_IN_REGION = 4e-8  # for each particle, when an event takes those in a region
+PER_DRAWN_COUNT = 3e-6  # of a well-mixed species in a counted region, in a row of output
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
 
@@ -157,6 +158,7 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     firing += times @ searches * particles * PER_SEARCHED_IN_REGION
     output = plan.frames * PER_FRAME + plan.file_bytes * PER_OUTPUT_BYTE
     output += plan.rows * len(model.counted_regions) * particles * COSTS[engine.name].counting
+    output += plan.rows * len(model.counted_regions) * len(model.mixed) * PER_DRAWN_COUNT
     output *= min(sum(each.steps for each in costs) / plan.steps, 1)  # `stop_when` may end it early
     return float(START_UP + placing_seconds(model) + output + firing + stepping)
 

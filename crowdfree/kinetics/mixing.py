@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from cachetools import LRUCache, cached
 
-from crowdfree.arrays import Floats
+from crowdfree.arrays import Bools, Floats
 from crowdfree.kinetics.continuum import ContinuumKinetics
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.forecast import Forecast, crowded_constants, solve_rate_equations
@@ -58,6 +58,12 @@ def _course(scenario: Scenario) -> tuple[Scenario, Forecast]:
     return scenario, Forecast(
         list(scenario.species), np.array([0, duration or 1.0]), counts, 0 * counts, 0 * counts
     )
+
+
+def are_pulsed(time: Floats, counts: Floats) -> Bools:
+    """Return which species of counts [time, species] peak at over twice the count that they have later."""
+    later = counts[np.searchsorted(time, time[-1] / 2) :].mean(axis=0)
+    return np.asarray(counts.max(axis=0) > 2 * later)
 
 
 def at_peak(phase: Phase) -> Scenario:

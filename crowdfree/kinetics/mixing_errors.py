@@ -16,7 +16,7 @@ import numpy as np
 from crowdfree.arrays import Floats
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.crowded import RoughMedium
-from crowdfree.kinetics.mixing import course_of
+from crowdfree.kinetics.mixing import are_pulsed, course_of
 from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.placements import least_gap, placements, radius_of
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
@@ -55,29 +55,35 @@ class Assessment(NamedTuple):
 def forecast_assessments(scenario: Scenario) -> dict[str, Assessment]:
     """Return the worst assessment of each species in any phase of a run."""
     found: dict[str, Assessment] = {}
-    for phase in phases(scenario):
-        course = course_of(phase)
-        for name, each in assess(scenario, phase.scenario, course.time, course.counts).items():
+    courses = [(phase, course_of(phase)) for phase in phases(scenario)]
+    end = max(phase.start + course.time[-1] for phase, course in courses if phase.is_expected)
+    for phase, course in courses:
+        for name, each in assess(scenario, phase.scenario, course.time, course.counts, end).items():
             found[name] = Assessment(*map(max, each, found.get(name, each)))
     return found
 
 
-def assess(scenario: Scenario, stage: Scenario, time: Floats, counts: Floats) -> dict[str, Assessment]:
+def assess(
+    scenario: Scenario, stage: Scenario, time: Floats, counts: Floats, end: float
+) -> dict[str, Assessment]:
     """Return the assessment of each species, if its counts [time, species] are these.
 
-    The reactions are those of a `stage` or a phase of the scenario.
+    The reactions are those of a `stage` or a phase of the scenario. Any `stop_when` ends the run at `end`.
     """
+    duration = (end if scenario.simulation.stop_when else known_duration(scenario.simulation)) or time[-1]
     with np.errstate(all="ignore"):
-        return _Assessor(scenario, stage, time, counts).assessments()
+        return _Assessor(scenario, stage, time, counts, duration).assessments()
 
 
 class _Assessor:
     """Estimates the errors of all species at once, as one that is uneven makes its partners so."""
 
-    def __init__(self, scenario: Scenario, stage: Scenario, time: Floats, counts: Floats) -> None:
+    def __init__(
+        self, scenario: Scenario, stage: Scenario, time: Floats, counts: Floats, duration: float
+    ) -> None:
         self._scenario, self._layout = scenario, layout_of(scenario)
         self._kinetics = kinetics = Kinetics(stage, 0.0)
-        self._medium, self._duration = RoughMedium(kinetics), known_duration(scenario.simulation) or time[-1]
+        self._medium, self._duration = RoughMedium(kinetics), duration
         network, constants = RateEquations(kinetics), count_constants(kinetics)
         rows = np.unique(np.linspace(0, len(time) - 1, 60).round().astype(int))
         weights = np.gradient(time[rows]) + 1e-300
@@ -88,6 +94,9 @@ class _Assessor:
         self._mean = dict(
             zip(scenario.species, np.average(counts[rows], axis=0, weights=weights).tolist(), strict=True)
         )
+        self._pulsed = {
+            name for name, is_so in zip(scenario.species, are_pulsed(time, counts), strict=True) if is_so
+        }
         # By direction and reactant: its highest events per time for one molecule of that reactant.
         padded = np.column_stack([np.maximum(counts[rows], 1e-9), np.ones(len(rows))])
         each_one = (fluxes[:, None] / padded[:, network.reactants]).max(axis=0).T.tolist()
@@ -136,7 +145,7 @@ class _Assessor:
                     direct[name] = max(direct[name], Misgiving(_finite(error), f"it makes {other} uneven"))
         return {
             name: Assessment(
-                max([each, self._at_first(name), *self._lags(name)]),
+                max([each, self._at_first(name), *self._of_laws(name)]),
                 max(direct[name], each if self._is_felt(name, uneven) else Misgiving()),
             )
             for name, each in uneven.items()
@@ -219,11 +228,13 @@ class _Assessor:
 
     def _from_outside(self, name: str) -> Iterator[Misgiving]:
         """Yield what it costs that molecules are put in one place, or taken there."""
-        own = (each for each in self._own[name] if name in each.equation.reactants)
+        own = [each for each in self._own[name] if name in each.equation.reactants]
+        # Molecules that start where they react do more of it than their share, until they have left.
+        smallest = min((self._place_of(name, each) for each in own), default=math.inf)
         fastest = max((rate for each in own for rate in self._rate[each].values()), default=0.0)
         is_lasting = any(each.species == name for each in self._scenario.clamps)
         for radius, words, *_ in self._placed[name]:
-            time = self._mixing_time(name, radius if is_lasting else math.inf)
+            time = self._mixing_time(name, radius if is_lasting else max(radius, smallest))
             error = time * max(fastest, 1 / self._duration)
             yield Misgiving(math.inf if self._scenario.output.regions else error, words)
         if math.isfinite(gap := least_gap(self._scenario, self._placed, name)):
@@ -237,15 +248,19 @@ class _Assessor:
         share = self._mixing_time(name) / self._duration
         return Misgiving(MOST_ERROR * share / UNNOTICED, causes[0]) if causes else Misgiving()
 
-    def _lags(self, name: str) -> Iterator[Misgiving]:
-        """Yield the share of a run in which each complex of a substrate would fill, unlike in the law."""
+    def _of_laws(self, name: str) -> Iterator[Misgiving]:
+        """Yield what each complex of a substrate holds, and the share of a run or pulse in which it fills."""
+        lasts = min(self._duration, 1 / (self._loss[name] or 1e-300) if name in self._pulsed else math.inf)
         for direction in (each for each in self._own[name] if each.table.Km and substrate_of(each) == name):
             scenario, enzyme, table = self._scenario, direction.kept[0], direction.table
             inside = home_size(scenario, enzyme, table.region) / home_size(scenario, enzyme)
             rate = (table.kcat or 0.0) + direction.rate * self._mean[name] / home_size(scenario, name)
             rate *= inside if self._medium.diffusion(enzyme) else 1
             cause = f"the complex of {direction.equation} takes time to fill"
-            yield Misgiving(1 / (rate * self._duration or math.inf), cause)
+            yield Misgiving(1 / (rate * lasts or math.inf), cause)
+            if self._flux[direction]:
+                held = max(bound_share(self._kinetics, direction, self._mean))
+                yield Misgiving(held, f"the law of {direction.equation} leaves out its complex")
 
     def _disturbance(self, name: str, direction: Direction) -> float:
         """Return the share of a species that a reaction takes or makes in a unit of time."""
@@ -263,13 +278,7 @@ class _Assessor:
         if not (rate := self._disturbance(name, direction)):
             return Misgiving()
         kinetics, others = self._kinetics, [each for each in direction.equation.reactants if each != name]
-        place = min(
-            [
-                radius_of(self._scenario, name, direction.table.region),
-                *(self._extent[each] for each in others),
-            ]
-        )
-        is_sink = net_changes(direction)[name] < 0
+        place, is_sink = self._place_of(name, direction), net_changes(direction)[name] < 0
         time = max((self._graininess(name, each) for each in others), default=0.0)
         time = time and time * self._mixing_time(name)
         if math.isfinite(place):
@@ -292,6 +301,11 @@ class _Assessor:
             time = max(time, squared_way / (self._medium.diffusion(name) or 1e-300))
         how = "it is depleted where {} takes it" if is_sink else "{} gives it a gradient"
         return Misgiving(_finite(rate * time), how.format(direction.equation))
+
+    def _place_of(self, name: str, direction: Direction) -> float:
+        """Return the radius of the place in which a species has a reaction, which may be infinite."""
+        partners = (self._extent[each] for each in direction.equation.reactants if each != name)
+        return min([radius_of(self._scenario, name, direction.table.region), *partners])
 
     def _is_local(self, direction: Direction, name: str) -> bool:
         """Return whether a species reacts in this way in one place, or with itself."""
@@ -332,10 +346,6 @@ class _Assessor:
             error = reach * max(math.sqrt(sum(self._loss[name] for name in pair) / diffusion), 1 / way)
         for name in pair:
             yield name, Misgiving(_finite(error), f"diffusion limits {direction.equation}")
-        if direction.table.Km:
-            name = substrate_of(direction)
-            shares = bound_share(kinetics, direction, self._mean)
-            yield name, Misgiving(max(shares), f"the law of {direction.equation} leaves out its complex")
 
 
 def bound_share(kinetics: Kinetics, direction: Direction, counts: dict[str, float]) -> tuple[float, float]:

@@ -29,6 +29,7 @@ class PhaseLoad(NamedTuple):
     mean: Floats
     peak: Floats  # at the time when there are most particles
     fluxes: Floats  # by channel: its mean events per time
+    peak_fluxes: Floats  # by channel: its most events per time
     molecules: Floats  # by species: its mean count, whether it is particles or well mixed
 
 
@@ -62,10 +63,10 @@ def _remembered(scenario: Scenario) -> tuple[Scenario, list[PhaseLoad]]:
     duration, loads = step_count(scenario.simulation) * scenario.simulation.dt, []
     for phase in phases(scenario):
         if phase.event is None or (scenario.events[phase.event].at or 0) <= duration:
-            mean, peak, fluxes = _course_of(phase)
+            mean, peak, *fluxes = _course_of(phase)
             crowders = explicit_crowders(phase.scenario)
             by_kind = (np.append(each * are_particles(scenario), crowders) for each in (mean, peak))
-            loads.append(PhaseLoad(phase, next(by_kind), next(by_kind), fluxes, mean))
+            loads.append(PhaseLoad(phase, next(by_kind), next(by_kind), fluxes[0], fluxes[1], mean))
     return scenario, loads
 
 
@@ -83,7 +84,8 @@ def logged_events(scenario: Scenario) -> float:
     )
 
 
-def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:
+def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the mean and the peak of a phase's counts, and those of its fluxes."""
     scenario = phase.scenario
     start, kinetics = starting_counts(scenario), Kinetics(scenario, scenario.simulation.dt)
     with np.errstate(all="ignore"):
@@ -92,15 +94,17 @@ def _course_of(phase: Phase) -> tuple[Floats, Floats, Floats]:
         if any(crowders.region for crowders in scenario.crowders):
             constants = np.maximum(constants, count_constants(kinetics))
     if not ((len(constants) or phase.course) and np.isfinite(constants).all()):
-        return start, start, np.zeros(len(constants))
+        return start, start, np.zeros(len(constants)), np.zeros(len(constants))
     network = RateEquations(kinetics)
     if not phase.is_expected:
-        return start, start, network.fluxes(constants, start)
+        fluxes = network.fluxes(constants, start)
+        return start, start, fluxes, fluxes
     duration = step_count(scenario.simulation) * kinetics.dt
     if not phase.course:
         constants = slowed_by_travel(kinetics, constants, crossing_times(kinetics), duration)
     course = phase.course or solve_rate_equations(kinetics, constants, duration)
     weights = np.gradient(course.time) if len(course.time) > 1 else None
-    fluxes = np.average([network.fluxes(constants, row) for row in course.counts], axis=0, weights=weights)
+    fluxes = np.array([network.fluxes(constants, row) for row in course.counts])
     peak = course.counts[(course.counts @ are_particles(scenario)).argmax()]
-    return np.average(course.counts, axis=0, weights=weights), peak, fluxes
+    mean, mean_fluxes = (np.average(each, axis=0, weights=weights) for each in (course.counts, fluxes))
+    return mean, peak, mean_fluxes, fluxes.max(axis=0)

@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import combinations, permutations
+from itertools import combinations, compress, permutations
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from crowdfree.geometry.parts import Part
 from crowdfree.kinetics.conversion import Kinetics
 from crowdfree.kinetics.idling import idle_species
 from crowdfree.kinetics.limits import Limit, Scope
-from crowdfree.kinetics.mixing import at_peak, course_of
+from crowdfree.kinetics.mixing import are_pulsed, at_peak, course_of
 from crowdfree.kinetics.phases import Phase
 from crowdfree.kinetics.rate_equations import (
     SITE_TURNOVER_WEIGHT,
@@ -79,8 +79,11 @@ class Splitter:
         self._takes, self._makes, self._involves = (
             defaultdict[str, dict[str, float]](dict) for _ in range(3)
         )
+        self._pulsed = set[str]()  # species that come at the start of a step, and not evenly throughout
         for phase in every_phase:
             self._note_rates(phase, directions)
+            course = course_of(phase)
+            self._pulsed.update(compress(scenario.species, are_pulsed(course.time, course.counts)))
         self._directions = defaultdict[str, list[Direction]](list)  # by path, without well-mixed species
         for direction in self._kinetics.directions:
             self._directions[direction.path].append(direction)
@@ -196,6 +199,8 @@ class Splitter:
 
         is_brief = share(self._takes[name], True) > MOST_EXCHANGE
         found = set(largest(self._involves[name] if is_brief else self._takes[name]))
+        if is_brief and name in self._pulsed:  # little of it would be left for even the slowest rival
+            found.update(path for path, rate in self._involves[name].items() if rate)
         if is_brief or not split.reactions.isdisjoint(self._involves[name].keys() - self._takes[name].keys()):
             found.update(largest(self._makes[name]))
         return found

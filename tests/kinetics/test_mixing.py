@@ -205,3 +205,43 @@ def test_events_set_a_reaction_with_several_regulators():
     run(scenario({"E": COUNT, "S": COUNT}, reactions, events=events, duration=2), engine="compiled")
     with crowdfree.Result(OUT) as result:
         assert abs(result.events[-1, 0] - 10_000) < 400
+
+
+@pytest.mark.parametrize(("supply", "is_chosen"), [(0, False), (1e8, True)])
+def test_a_brief_pulse_of_substrate_does_not_follow_the_law(supply, is_chosen):
+    species = {"E": free(100, diffusion=400), "S": free(10**5, diffusion=1e5)}
+    reactions = [
+        {"equation": "E + S -> E", "kcat": 100, "Km": 1e5},
+        react("S -> 0", 1000),
+        react("0 -> S", supply),
+    ]
+    assert ("S" in chosen(scenario(species, reactions))) == is_chosen
+
+
+@pytest.mark.parametrize(("keys", "is_chosen"), [({}, True), ({"stop_when": "B >= 5"}, False)])
+def test_a_run_that_stops_early_leaves_no_time_to_even_out(keys, is_chosen):
+    species = {"A": free(10**5, diffusion=400, region="slab"), "B": free(diffusion=400)}
+    assert ("A" in chosen(scenario(species, [react("A -> B", 0.01)], **keys))) == is_chosen
+
+
+def test_a_bolus_that_starts_where_it_reacts_is_not_chosen():
+    species = {"A": free(10**5, diffusion=25, region="spot"), "B": free(diffusion=25)}
+    tables = scenario(species, [react("A -> B", 1, region="spot")])
+    assert "A" not in chosen(tables | {"regions": {"spot": REGIONS["spot"] | {"size": 0.02}}})
+
+
+def test_a_membrane_on_two_opposite_faces_does_not_even_out():
+    species = {"R": bound(1000, diffusion=100, region="low"), "S": bound(diffusion=100)}
+    tables = scenario(species, [react("R -> S", 0.1, region="low")], on=["z-", "z+"])
+    tables["regions"] = {"low": {"min": [0, 0, 0], "max": [1, 1, 0.3]}}
+    assert "R" not in chosen(tables)
+
+
+def test_a_law_that_is_in_doubt_is_not_blamed_on_mixing():
+    species = {
+        "E": free(500, diffusion=400, well_mixed=True),
+        "S": free(1000, diffusion=400, well_mixed=True),
+    }
+    words = said(scenario(species, [{"equation": "E + S -> E", "kcat": 0.01, "Km": 1000}], "none"))
+    assert "would be in the complex" in words
+    assert "not well mixed" not in words

@@ -8,6 +8,8 @@ import tomli
 
 import crowdfree
 from crowdfree.engines.factory import EngineName
+from crowdfree.kinetics.phases import phases
+from crowdfree.kinetics.substeps import Splitter
 
 from support.experiments import begin, by_region
 from support.membranes import SPHERE, bound, cell, free, react
@@ -221,3 +223,12 @@ def test_no_molecule_ends_in_the_log_before_it_is_born():
         assert (np.diff(result.reaction_log.time) >= 0).all()
     assert times.is_censored.sum() == left
     assert_agrees(*mean_and_error(times.duration[times.start < 0.6]), 0.05, power=0.2)
+
+
+def test_a_pulse_that_is_over_within_a_step_is_shared_with_a_slow_rival():
+    species = {"A": free(10**6, well_mixed=True), "Y": free(well_mixed=True), "R": free(300), "S": free(300)}
+    reactions = [react("A + R -> R", 2000 * ball(1) / 300), react("A -> Y", 1.0), react("R + S -> R + S", 3)]
+    tables = round_cell(species, reactions, 0.1, dt=0.01, substeps=1000)
+    scenario = crowdfree.build_scenario(tables)
+    assert "reactions.1" in Splitter(scenario, phases(scenario)).at(0.01).reactions
+    assert_fraction(rows_until(begin(tables), 0.1)[0, 0, 1], 10**6, 1 / 2001, power=0.25)
