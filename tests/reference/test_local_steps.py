@@ -227,8 +227,8 @@ def test_no_molecule_ends_in_the_log_before_it_is_born():
 
 def test_a_pulse_that_is_over_within_a_step_is_shared_with_a_slow_rival():
     species = {"A": free(10**6, well_mixed=True), "Y": free(well_mixed=True), "R": free(300), "S": free(300)}
-    reactions = [react("A + R -> R", 2000 * ball(1) / 300), react("A -> Y", 1.0), react("R + S -> R + S", 3)]
+    reactions = [react("A + R -> R", 2000 * ball(1) / 300), react("A -> Y", 1.0), react("R + S -> R", 1)]
     tables = round_cell(species, reactions, 0.1, dt=0.01, substeps=1000)
     scenario = crowdfree.build_scenario(tables)
-    assert "reactions.1" in Splitter(scenario, phases(scenario)).at(0.01).reactions
+    assert "reactions.1" in Splitter(scenario, phases(scenario)).at(0.01, ["reactions.0"]).reactions
     assert_fraction(rows_until(begin(tables), 0.1)[0, 0, 1], 10**6, 1 / 2001, power=0.25)
