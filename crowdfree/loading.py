@@ -8,6 +8,7 @@ together, in the way that `scenario.partial` explains.
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,8 @@ def _built(
         plane.lift(tables)
 
     # From here on problems are collected, and `scenario` may be a `Partial` until the last line.
-    scenario = validate(Scenario, tables, "", problems, Context.of(tables, folder=folder))
+    context = replace(Context.of(tables, folder=folder), is_flat=is_flat)
+    scenario = validate(Scenario, tables, "", problems, context)
     scenario = with_walls(scenario, tables)
     if has_locations(scenario):  # all else about such a scenario needs its layout
         _refuse_any(source, problems)

@@ -31,13 +31,13 @@ def assert_valid(scenario):
     model = build_model(scenario)
     kinds, medium = model.kinds, model.medium
     for values in (
-        *(model.dt, model.box.size, kinds.radius, kinds.step, kinds.start_count, kinds.start_low),
+        *(model.dt, model.box.size, kinds.radius, kinds.step, kinds.start_count),
         *(medium.rejection_slope, medium.insertion, *kinds.start_at.values()),
         [(channel.probability, channel.distance) for channel in model.channels],
     ):
         assert np.isfinite(values).all()
         assert np.min(values, initial=0) >= 0
-    assert (kinds.start_low <= kinds.start_high).all()
+    assert ((model.box.low <= kinds.start_low) & (kinds.start_low <= kinds.start_high)).all()
     trials = [each for each in model.channels if len(each.reactants) > (1 if model.exact_times else 0)]
     assert all(channel.probability <= 1 for channel in trials if not channel.is_in_layer)
     assert all(math.isfinite(d.offset + d.weight) for channel in model.channels for d in channel.daughters)

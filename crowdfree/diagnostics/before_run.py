@@ -38,6 +38,7 @@ ReactionCheck = Callable[[Kinetics, list[Direction]], Iterator[Problem]]
 # The checks that take in all the events of a scenario by themselves.
 WHOLE_RUN_CHECKS: list[ScenarioCheck] = [
     meshes.unlikely_scales,
+    meshes.sheets_across_the_box,
     amounts.rounded_concentrations,
     implicit.doubtful_exclusion,
     mixing.forecast_warnings,

@@ -1,9 +1,12 @@
-"""The warning that a mesh was probably saved in another unit."""
+"""Warnings of meshes that are probably not what was meant."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from crowdfree.errors import Problem
 from crowdfree.model.tables import Model
+from crowdfree.scenario.locations import location_of
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.solids import stored_mesh
 
@@ -27,3 +30,17 @@ def unlikely_scales(scenario: Scenario, model: Model) -> Iterator[Problem]:
                 yield Problem(
                     f"{path}.scale", fault, "Give the length of the file's unit here, even if it is that."
                 )
+
+
+def sheets_across_the_box(scenario: Scenario, model: Model) -> Iterator[Problem]:
+    """Warn where molecules turn back at the rim of an open surface that seems to go on for ever."""
+    box = model.box
+    for name, species in scenario.species.items():
+        location = location_of(scenario, species)
+        sheet = model.layout.hull_of(location)
+        if species.diffusion and sheet and sheet.is_open:
+            for axis in np.flatnonzero(box.periodic & (sheet.part.sides > 0.999 * box.size))[:1]:
+                fault = (
+                    f"The surface of {name} does not go on across these faces: {name} turns back at its rim."
+                )
+                yield Problem("box.boundary", fault, f"Let the faces along {'xyz'[axis]} reflect.")

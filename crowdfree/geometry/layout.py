@@ -139,6 +139,19 @@ class Layout:
             self._measures[key] = min(found, default=math.inf)
         return self._measures[key]
 
+    def pieces(self, location: int) -> int:
+        """Return into how many parts a location falls at most, between which no molecule can diffuse."""
+        if isinstance(hull := self.hull_of(location), Facets) and location in self.membranes:
+            return int(hull.mesh.pieces.max()) + 1
+        if location in self.membranes:
+            axes = {getattr(self.patches[each], "axis", None) for each in self.membranes[location]}
+            return len(self.membranes[location]) if len(axes) == 1 else 1
+        pieces = int(not isinstance(hull, Facets))
+        for facets, side in self.meshes(location):
+            volumes = np.bincount(facets.mesh.pieces, facets.mesh.cone_volumes)
+            pieces += side > 0 if facets.is_open else int((side * volumes > 0).sum())
+        return pieces
+
     def longest_way(self, location: int) -> float:
         """Return the length of a straight tube that diffusion evens out as slowly as a location.
 
@@ -147,9 +160,7 @@ class Layout:
         """
         low, high = self.span(location, self.whole)
         longest, hull = float((high - low).max()), self.hull_of(location)
-        axes = {getattr(self.patches[each], "axis", None) for each in self.membranes.get(location, ())}
-        are_opposite = len(axes) == 1 and len(self.membranes[location]) > 1
-        if are_opposite or any(facets.is_open for facets, _ in self.meshes(location)):
+        if self.pieces(location) > 1:
             return NEVER * longest
         if isinstance(hull, Facets):
             return max(longest, slowest_mode(hull.mesh, location not in self.membranes).way)

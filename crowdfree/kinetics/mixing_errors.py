@@ -317,8 +317,21 @@ class _Assessor:
 
     # What pairs of particles do that mass action does not
 
+    def _across_walls(self, direction: Direction) -> Iterator[tuple[str, Misgiving]]:
+        """Yield what it costs that a count pools the parts of a location which walls keep apart."""
+        reactants, products = direction.equation.reactants, direction.equation.products
+        for name in reactants + products if direction.sides != ("both", None) else ():
+            if not self._kinetics.is_bound(name):
+                yield name, Misgiving(math.inf, f"{direction.equation} tells the sides of a surface apart")
+        if len(reactants) == 2:
+            pieces = max(map(self._layout.pieces, locations_of(self._scenario, list(reactants))))
+            error = (pieces - 1) / max(min(self._mean[name] for name in reactants), 1)
+            for name in reactants:
+                yield name, Misgiving(error, f"walls keep the reactants of {direction.equation} apart")
+
     def _of_pairs(self, direction: Direction) -> Iterator[tuple[str, Misgiving]]:
         kinetics, medium = self._kinetics, self._medium
+        yield from self._across_walls(direction)
         # Products are born together only if one reactant is a particle. The rarest costs the least.
         reactants = sorted(direction.equation.reactants, key=self._mean.__getitem__)
         parent = reactants[:1] if all(self._scenario.species[name].well_mixed for name in reactants) else []

@@ -97,6 +97,11 @@ def rates(measurements: Measurements) -> list[Table]:
             notes.append(f"{channel.equation} has no stationary flux: {rate.flux.doubt}.")
         if rate.doubt:
             notes.append(f"{channel.equation}: {rate.doubt}.")
+        if order and len(channel.patches) == 1 and model.layout.patches[channel.patches[0]].is_open:
+            notes.append(
+                f"{channel.equation} happens on one side of a surface, but its k refers to the mean "
+                "concentration on both. It is not the stated constant if the two differ."
+            )
     notes += _changes(measurements, "k", "reactions", "crowders")
     if _can_rebind(model):
         notes.append(

@@ -54,6 +54,7 @@ class Context:
     volumes: Collection[str] = ()  # those of the compartments
     # By species: its location, with any further volumes that are open to it. None without any locations.
     locations: Mapping[str, frozenset[str]] | None = None
+    is_flat: bool = False  # whether the tables have been lifted from two dimensions
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], units: Any = None, folder: Path = Path()) -> "Context":

@@ -1,6 +1,7 @@
 """Make a smooth mesh of one label in a TIFF stack. It needs the extra `images`."""
 
 import io
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,13 @@ from crowdfree.scenario.mesh_files import checked, describe, read_bytes
 from crowdfree.scenario.partial import ExplainedError
 
 MOST_VOXELS = 10**9
-BLURS = (1.0, 0.7, 0.5, 0.35)  # in voxels: the first is taken that neither cuts a neck nor closes a gap
+BLUR = 1.0  # in voxels
+ROUNDS, SPREAD, GAIN = (
+    12,
+    1.5,
+    1.5,
+)  # of giving back the volume that blurring takes, from so many voxels around
+CLEAR = 0.02  # how far the field stays from the surface's level, at the centre of a voxel
 MARGIN = 4  # voxels
 
 
@@ -40,14 +47,19 @@ def _mask(path: Path, label: int | None) -> Any:
     data = read_bytes(path)
     try:
         with tifffile.TiffFile(io.BytesIO(data)) as file:
-            series = file.series[0]
-            stack = series.asarray().squeeze() if series.size <= MOST_VOXELS else None
+            first = file.series[0]
+            are_pages = all(each.shape == first.shape and each.ndim == 2 for each in file.series)
+            series, is_coloured = file.series if are_pages else [first], first.keyframe.samplesperpixel > 1
+            is_small = len(series) * first.size <= MOST_VOXELS
+            stack = np.array([each.asarray() for each in series]).squeeze() if is_small else None
     except Exception:  # tifffile raises whatever its decoders run into
         raise ExplainedError(
             "It is damaged, or is no TIFF file.", "Save it again, without compression."
         ) from None
     if stack is None:
         raise ExplainedError(f"It has over {MOST_VOXELS:.0e} voxels.", "Crop it to the cell.")
+    if is_coloured:
+        raise ExplainedError("It is in colour.", "Save the labels as a stack of grey pictures.")
     if stack.ndim != 3:
         raise ExplainedError(
             f"It has the sides {stack.shape}.", "Save one channel at one time, with several slices."
@@ -66,22 +78,36 @@ def _surface(mask: Any, voxel: Any) -> Mesh:
 
     (bounds,) = ndimage.find_objects(mask.astype(np.uint8))
     mask = ndimage.binary_fill_holes(np.pad(mask[bounds], MARGIN))
-    for blur in BLURS:
-        smooth = ndimage.gaussian_filter(mask.astype(np.float32), blur)
-        level = float(np.partition(smooth.ravel(), -mask.sum())[-mask.sum()].clip(0.3, 0.7))
-        if _topology(smooth >= level) == _topology(mask):
-            break
-    for _ in range(3):  # marching cubes cut corners, so the level is moved until the volume is right
-        vertices, triangles, *_ = measure.marching_cubes(smooth, level * (1 - 1e-4), allow_degenerate=False)
+    field = _field(mask)
+    for _ in range(3):  # the whole volume is made right by moving the level
+        vertices, triangles, *_ = measure.marching_cubes(field, 0.0, allow_degenerate=False)
         mesh = Mesh(vertices.astype(float), triangles.astype(np.int64))
         excess = (abs(mesh.cone_volumes.sum()) - mask.sum()) / mesh.area
-        level = float(np.clip(level + excess / (2.5 * max(blur, 0.5)), 0.1, 0.9))
+        field = _true_to(mask, field - np.float32(excess / (2.5 * BLUR)))
     corner = np.array([each.start for each in bounds]) - MARGIN + 0.5
     return checked(Mesh((mesh.vertices + corner) * voxel, mesh.triangles))
 
 
-def _topology(mask: Any) -> tuple[int, int]:
-    """Return the number of pieces, and that less the number of their handles."""
-    from skimage import measure
+def _field(mask: Any) -> Any:
+    """Return a smooth field that is positive in the mask, and whose positive part has its volume everywhere.
 
-    return measure.label(mask, return_num=True, connectivity=1)[1], measure.euler_number(mask, connectivity=1)
+    A blur alone would shrink necks and thin tubes, and cut some of them.
+    """
+    from scipy import ndimage
+
+    field = _true_to(mask, ndimage.gaussian_filter(mask.astype(np.float32), BLUR) - 0.5)
+    at_surface = np.nonzero(ndimage.maximum_filter(mask, 3) != ndimage.minimum_filter(mask, 3))
+    centres, lacking, rng = np.array(at_surface, np.float32), np.zeros_like(field), np.random.default_rng(0)
+    for _ in range(ROUNDS):
+        samples = (np.array(list(product((-0.5, 0.0), repeat=3))) + rng.random((8, 3)) / 2)[:, :, None]
+        filled = np.mean(
+            [ndimage.map_coordinates(field, centres + each, order=1) > 0 for each in samples], axis=0
+        )
+        lacking[at_surface] = mask[at_surface] - filled
+        field = _true_to(mask, field + GAIN * ndimage.gaussian_filter(lacking, SPREAD))
+    return field
+
+
+def _true_to(mask: Any, field: Any) -> Any:
+    """Return a field with each voxel's centre on its own side, so that no neck is cut or gap closed."""
+    return np.where(mask, np.maximum(field, CLEAR), np.minimum(field, -CLEAR))

@@ -6,7 +6,7 @@ from typing import Any
 from crowdfree.errors import Problem
 from crowdfree.scenario.fields import keyword
 from crowdfree.scenario.partial import changed
-from crowdfree.scenario.schema import ACTION_KEYS, Box, Membrane, Scenario, Solid, Surface
+from crowdfree.scenario.schema import ACTION_KEYS, Box, Membrane, Region, Scenario, Solid, Surface
 
 PLANE = "plane"  # the name of that membrane
 AROUND_DISC = 0.001  # of its diameter: how far the box reaches beyond it
@@ -55,9 +55,27 @@ def lift(tables: dict[str, Any]) -> None:
         if isinstance(table.get("positions"), list | tuple):
             table["positions"] = [_with_third(each, 0) for each in table["positions"]]
     for region in _tables_in([each.get("region") for each in users]) + _tables_in(tables.get("regions")):
-        region.update({key: _with_third(region[key], 0) for key in ("min", "max", "centre") if key in region})
-        if isinstance(size := region.get("size"), list | tuple) and len(size) == 2:
-            region["size"] = [*size, size[1]]
+        _lift_shape(region)
+
+
+def _lift_shape(table: dict[str, Any]) -> None:
+    table.update(
+        {key: _with_third(table[key], 0) for key in ("min", "max", "centre", "from", "to") if key in table}
+    )
+    if isinstance(size := table.get("size"), list | tuple) and len(size) == 2:
+        table["size"] = [*size, size[1]]
+    for part in _tables_in(table.get("parts")) + _tables_in(table.get("minus")):
+        _lift_shape(part)
+
+
+def thickened(table: Any) -> Any:
+    """Return a valid lifted shape as thick as it is wide, so that the plane cuts it through the middle."""
+    if type(table) is Box or (type(table) is Region and table.shape == "cuboid" and not table.minus):
+        return table
+    if table.min and table.max and table.min[2] == table.max[2]:
+        half = min(table.max[axis] - table.min[axis] for axis in (0, 1)) / 2
+        return changed(table, min=(*table.min[:2], -half), max=(*table.max[:2], half))
+    return changed(table, size=(*table.size[:2], min(table.size))) if table.size else table
 
 
 def _tables_in(container: Any) -> list[dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from crowdfree.errors import Problem
+from crowdfree.geometry.meshes import solids
 from crowdfree.scenario.amounts import corners
 from crowdfree.scenario.equation import NAME_RULE, is_species_name
 from crowdfree.scenario.locations import layout_of
@@ -15,7 +16,8 @@ from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError, c
 from crowdfree.scenario.plane import PLANE
 from crowdfree.scenario.schema import ACTION_KEYS, Box, Region, Scenario
 from crowdfree.scenario.shapes import with_bounds, wrong_sides
-from crowdfree.scenario.solids import is_meshed
+from crowdfree.scenario.solids import is_meshed, mesh_of, remember
+from crowdfree.scenario.spans import Span
 from crowdfree.scenario.spelling import closest_word
 
 _TWO_FORMS = "Give min and max, or centre and size."
@@ -35,12 +37,17 @@ def resolve_regions(scenario: Scenario, problems: list[Problem]) -> Scenario:
         scenario = changed(scenario, regions=named)
 
     def resolved(table: Any, path: str) -> Any:
-        if (region := vars(table).get("region")) is None:
+        region, home = vars(table).get("region"), _first_home(scenario, table, path)
+        if region is None and not home:
             return table
-        if isinstance(region, str):
+        if region is None:
+            region = _with_corners(scenario, Region.model_construct(location=home), path, problems)
+        elif isinstance(region, str):
             region = _named(scenario, region, f"{path}.region", problems)
         else:
             region = _with_corners(scenario, region, f"{path}.region", problems)
+        if home and not isinstance(region, Partial) and region.location != home:
+            region = _with_corners(scenario, changed(region, location=home), f"{path}.region", problems)
         return without(table, "region") if isinstance(region, Partial) else changed(table, region=region)
 
     def with_resolved_actions(event: Any, path: str) -> Any:
@@ -56,6 +63,26 @@ def resolve_regions(scenario: Scenario, problems: list[Problem]) -> Scenario:
             tables = [resolve(table, f"{key}.{index}") for index, table in enumerate(getattr(scenario, key))]
             scenario = changed(scenario, **{key: tables})
     return scenario
+
+
+def every_region(scenario: Scenario) -> Iterator[tuple[str, Region]]:
+    """Yield each distinct region that has been resolved, with the first key that has it."""
+    tables: dict[str, Any] = {f"species.{name}": each for name, each in scenario.species.items()}
+    for key in ("crowders", "reactions", "clamps"):
+        tables |= {f"{key}.{index}": each for index, each in enumerate(getattr(scenario, key))}
+    for index, event in enumerate(scenario.events):
+        tables |= {f"events.{index}.{key}": getattr(event, key) for key in ACTION_KEYS}
+    regions = [(f"regions.{name}", each) for name, each in scenario.regions.items()]
+    regions += [(f"{path}.region", each.region) for path, each in tables.items() if each and each.region]
+    yield from {id(region): (key, region) for key, region in reversed(regions)}.values()
+
+
+def _first_home(scenario: Scenario, table: Any, path: str) -> str | None:
+    """Return the compartment in which a species starts although it can pass out of it, if it has one."""
+    if not isinstance(span := vars(table).get("location"), Span) or table.positions:
+        return None
+    own = scenario.compartments.get(span.given or "")
+    return span.given if own and path.removeprefix("species.") in (own.transparent or ()) else None
 
 
 def unknown_region(scenario: Scenario, name: str, key: str) -> Problem:
@@ -94,9 +121,25 @@ def _with_corners(scenario: Scenario, region: Region, path: str, problems: list[
                 wrong_sides(region.shape, np.subtract(region.max, region.min), path)
             )
         if not found:
-            return region
+            return _within_transparent(scenario, region)
         problems += found
     return Partial({})
+
+
+def _within_transparent(scenario: Scenario, region: Region) -> Region:
+    """Return a region cut to its location, if species pass out of that. Their own location does not tell."""
+    own = vars(scenario).get("compartments", {}).get(region.location)
+    if not (own and own.transparent and np.less(region.min, region.max).all()):
+        return region
+    wall, shape = mesh_of(own), mesh_of(region)
+    if (
+        not shape.is_closed
+        or not (shared := solids.common(wall, shape))
+        or shared.volume > 0.9999 * shape.volume
+    ):
+        return region
+    remember(text := as_text(shared), shared)
+    return with_bounds(Region.model_construct(shape="mesh", triangles=text, location=region.location))
 
 
 def _cut_off(region: Region, scenario: Scenario) -> Region:

@@ -14,7 +14,7 @@ from crowdfree.scenario.schema import MESHED, Solid
 
 # Copies are divided less finely until they have no more triangles than this, or are as coarse as they may be.
 # A ball of 320 triangles has 0.4% too much area, and one of 80 has 1.5%.
-FEW_TRIANGLES, COARSEST, LAST_RESORT = 200_000, 2, 1
+FEW_TRIANGLES, COARSE, LAST_RESORT = 200_000, 2, 1
 COARSE_COPIES = 3000  # beyond which they are as coarse as LAST_RESORT
 
 
@@ -25,17 +25,20 @@ def is_meshed(table: Any) -> bool:
 
 def _identity(table: Any) -> tuple[Any, ...]:
     keys = vars(table)
-    return tuple(keys.get(key) for key in ("triangles", "scale", "parts", "minus", "centre", "centres"))
+    return tuple(
+        keys.get(key)
+        for key in ("triangles", "scale", "parts", "minus", "centre", "centres", "shape", "min", "max")
+    )
 
 
 @cached(LRUCache(128), key=_identity)
 def mesh_of(table: Any) -> Mesh:
-    """Return the mesh of a table that `is_meshed`, with any copies. Raises `ExplainedError`."""
+    """Return the mesh of a completed table, with any copies. Raises `ExplainedError`."""
     if not (centres := vars(table).get("centres")):
         return _solid(table, solids.FINEST)
     divisions = next(
-        (each for each in range(solids.FINEST, COARSEST, -1) if 20 * 4**each * len(centres) <= FEW_TRIANGLES),
-        COARSEST if len(centres) <= COARSE_COPIES else LAST_RESORT,
+        (each for each in range(solids.FINEST, COARSE, -1) if 20 * 4**each * len(centres) <= FEW_TRIANGLES),
+        COARSE if len(centres) <= COARSE_COPIES else LAST_RESORT,
     )
     one = _solid(table, divisions)
     refuse_too_many(len(one) * len(centres))
@@ -51,14 +54,18 @@ def _solid(table: Solid, divisions: int) -> Mesh:
         ]
     else:
         parts = [_solid(each, divisions) for each in table.parts or ()]
-    minus = [_solid(each, divisions) for each in table.minus or ()]
-    mesh = parts[0]
-    if len(parts) > 1 or minus:
-        if not (left := solids.combined(parts, minus)):
+    mesh = parts[0] if len(parts) == 1 else solids.combined(parts, []) or parts[0]
+    if table.shape in MESHED and table.centre:
+        mesh = mesh.moved(shift=np.subtract(table.centre, (mesh.low + mesh.high) / 2))
+    if table.minus:
+        if not (left := solids.combined([mesh], [_solid(each, divisions) for each in table.minus])):
             raise ExplainedError("Nothing is left of it.", "Take less away with minus.")
-        refuse_too_many(len(mesh := left))
-    centre = vars(table).get("centre") if table.shape in MESHED else None
-    return mesh.moved(shift=np.subtract(centre, (mesh.low + mesh.high) / 2)) if centre else mesh
+        if left.volume > (1 - 1e-12) * mesh.volume:
+            spans = ", ".join(f"{low:g} to {high:g}" for low, high in zip(mesh.low, mesh.high, strict=True))
+            raise ExplainedError(f"It takes nothing from the shape, which spans {spans}.", "Move it there.")
+        mesh = left
+    refuse_too_many(len(mesh))
+    return mesh
 
 
 @cached(LRUCache(128))

@@ -13,8 +13,8 @@ from crowdfree.scenario.fields import Context
 from crowdfree.scenario.mesh_files import ObjectError, read_mesh
 from crowdfree.scenario.mesh_text import as_text
 from crowdfree.scenario.partial import ExplainedError, Partial, changed
-from crowdfree.scenario.schema import Membrane, Region, Scenario, Surface
-from crowdfree.scenario.solids import mesh_of, remember, stored_mesh
+from crowdfree.scenario.schema import Membrane, Scenario, Surface
+from crowdfree.scenario.solids import remember, stored_mesh
 from crowdfree.scenario.spans import Span, volumes_open_to
 
 # By shape, the keys that it needs, and those that it may have besides.
@@ -79,10 +79,7 @@ def open_mesh(table: Surface) -> Mesh:
 
 
 def with_surfaces(scenario: Scenario) -> Scenario:
-    """Return the scenario with a membrane on each open surface, whose name stands for that, and with spans.
-
-    A species that is given a transparent compartment as its location starts in that.
-    """
+    """Return the scenario with spans, and with a membrane on each open surface that its name stands for."""
     membranes, stands_for = dict(scenario.membranes), {}
     for name in scenario.surfaces:
         stands_for[name] = next((key for key, each in membranes.items() if each.on == (name,)), name)
@@ -96,16 +93,7 @@ def with_surfaces(scenario: Scenario) -> Scenario:
         volumes = volumes_open_to(name, species.location, compartments)
         if len(volumes) == 1 or not volumes <= {"", *compartments}:
             return located(species)
-        own = scenario.compartments.get(species.location)
-        if own and name in (own.transparent or ()) and not (species.region or species.positions):
-            species = changed(species, region=_region_of(scenario, species.location))
         return changed(species, location=Span.of(volumes, species.location))
-
-    def shaped(region: Region) -> Region:
-        own = scenario.compartments.get(region.location or "")
-        if own and own.transparent and not (region.min or region.size or region.triangles or region.parts):
-            return changed(_region_of(scenario, region.location or ""), location=region.location)
-        return located(region)
 
     if not (stands_for or any(each["transparent"] for each in compartments.values())):
         return scenario
@@ -113,19 +101,11 @@ def with_surfaces(scenario: Scenario) -> Scenario:
         scenario,
         membranes=membranes,
         species={name: spanning(name, each) for name, each in scenario.species.items()},
-        regions={name: shaped(each) for name, each in scenario.regions.items()},
+        regions={name: located(each) for name, each in scenario.regions.items()},
         reactions=list(map(located, scenario.reactions)),
         crowders=list(map(located, scenario.crowders)),
         clamps=[
             changed(each, membrane=stands_for.get(each.membrane or "", each.membrane))
             for each in scenario.clamps
         ],
-    )
-
-
-def _region_of(scenario: Scenario, compartment: str) -> Region:
-    mesh = mesh_of(scenario.compartments[compartment])
-    remember(text := as_text(mesh), mesh)
-    return Region.model_construct(
-        shape="mesh", triangles=text, min=tuple(mesh.low.tolist()), max=tuple(mesh.high.tolist())
     )

@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 from crowdfree.errors import Problem
 from crowdfree.scenario.fields import Context
 from crowdfree.scenario.partial import ExplainedError, Partial, ReportedError
+from crowdfree.scenario.plane import thickened
 from crowdfree.scenario.schema import (
     ALTERNATIVES,
     PLAIN_SHAPES,
@@ -95,7 +96,9 @@ def validate(
     valid = section.model_construct({names[key] for key in table}, **values)
     if isinstance(valid, Surface):
         return completed_surface(valid, path[:-1], problems, context)
-    return completed(valid, path[:-1], problems, context) if isinstance(valid, Solid) else valid
+    if isinstance(valid, Solid):
+        return completed(thickened(valid) if context.is_flat else valid, path[:-1], problems, context)
+    return valid
 
 
 def validated_value(

@@ -13,6 +13,7 @@ from crowdfree.scenario.amounts import mixed_species
 
 from support.membranes import SPHERE, bound, cell, free, react
 from support.runs import OUT, StopAt, run
+from support.shapes import BAFFLE, CUBE
 from support.systems import crowders
 
 pytestmark = pytest.mark.usefixtures("only_theory")
@@ -245,3 +246,18 @@ def test_a_law_that_is_in_doubt_is_not_blamed_on_mixing():
     words = said(scenario(species, [{"equation": "E + S -> E", "kcat": 0.01, "Km": 1000}], "none"))
     assert "would be in the complex" in words
     assert "not well mixed" not in words
+
+
+@pytest.mark.parametrize(("enzymes", "is_chosen"), [(10, False), (10_000, True)])
+def test_copies_are_pooled_only_if_each_has_many_molecules(enzymes, is_chosen):
+    species = {"E": free(enzymes, location="v"), "S": free(10**5, location="v")}
+    reactions, copies = [react("E + S -> E", 1e-3 / enzymes)], {"v": {"size": 0.08, "count": 20}}
+    assert bool(chosen(scenario(species, reactions, compartments=copies))) == is_chosen
+    forced = {name: each | {"well_mixed": True} for name, each in species.items()}
+    assert ("walls keep" in said(scenario(forced, reactions, "none", compartments=copies))) != is_chosen
+
+
+def test_a_count_has_no_sides():
+    permeation = react("A <-> A", 10, 2, location="s", side="front", to="back")
+    tables = scenario({"A": free(100, well_mixed=True)}, [permeation], "none", box=CUBE)
+    assert "tells the sides of a surface apart" in said(tables | {"surfaces": {"s": BAFFLE}})

@@ -21,6 +21,7 @@ from support.membranes import (
     react,
     sampled_counts,
 )
+from support.shapes import ball
 from support.systems import assert_agrees, assert_fraction, mean_and_error, model_of, start
 
 pytestmark = pytest.mark.first_is_quick
@@ -31,12 +32,13 @@ SHAPES = {
     "sphere": ({"on": "wall", "box": SPHERE}, 4 * np.pi, 4 * np.pi / 3),
     "capsule": ({"on": "wall", "box": CAPSULE}, 3 * np.pi, np.pi * (1 / 2 + 1 / 6)),
     "nucleus": ({"on": "nucleus", "box": SPHERE, "compartments": NUCLEUS}, np.pi, 7 * np.pi / 6),
+    "mesh": ({"on": "wall", "box": ball()}, 4 * np.pi, 4 * np.pi / 3),
 }  # with the area of the membrane and the outer volume
 each_shape = pytest.mark.parametrize(("place", "area", "volume"), SHAPES.values(), ids=SHAPES)
 two_shapes = pytest.mark.parametrize(
     ("place", "area", "volume"),
     [
-        pytest.param(*each, id=name, marks=[long] * (name in ("capsule", "nucleus")))
+        pytest.param(*each, id=name, marks=[long] * (name in ("capsule", "nucleus", "mesh")))
         for name, each in SHAPES.items()
     ],
 )  # the others on request
@@ -50,7 +52,7 @@ def test_the_series_give_the_tabulated_values():
 @pytest.mark.parametrize("h", [1, 10, np.inf])
 @pytest.mark.parametrize(
     ("shape", "exact", "time", "dt"),
-    [("slab", left_in_slab, 0.1, 5e-3), ("sphere", left_in_sphere, 0.02, 1e-3)],
+    [("slab", left_in_slab, 0.1, 5e-3), *((each, left_in_sphere, 0.02, 1e-3) for each in ("sphere", "mesh"))],
 )
 @pytest.mark.parametrize("shorter", [1, pytest.param(10, marks=long), pytest.param(100, marks=long)])
 def test_reactive_walls(h, shape, exact, time, dt, shorter):
@@ -95,7 +97,7 @@ def test_binding_within_a_membrane_has_the_exact_distribution(place, area, volum
     assert_agrees(*mean_and_error((counts - mean) ** 2), variance, power=0.3)
 
 
-@pytest.mark.parametrize("shape", [pytest.param("slab", marks=long), "sphere"])
+@pytest.mark.parametrize("shape", ["sphere", *(pytest.param(each, marks=long) for each in ("slab", "mesh"))])
 @pytest.mark.slow_in_numpy
 def test_a_cycle_between_volume_and_membrane_carries_no_flux(engine, shape):
     """A binds B in the volume, from there or on the membrane, and each adsorbs. K agrees all round."""

@@ -90,11 +90,19 @@ def local_beside_short_steps(seed):
         return family, case, judge(case, seed, networks.with_simulation(case, substeps=0))
 
 
+def in_meshes(seed):
+    """The cells have their own references, which a mesh of the same shape must meet."""
+    family = list(IN_CELLS)[seed % len(IN_CELLS)]
+    case = random_cells.with_meshes(IN_CELLS[family](np.random.default_rng(seed)))
+    return family, case, judge(case, seed)
+
+
 WAYS = {
     "as drawn": verdict_on,
     "implicit": partial(verdict_on, implicit=True),
     "well mixed": well_mixed_beside_particles,
     "local steps": local_beside_short_steps,
+    "meshes": in_meshes,
 }
 
 

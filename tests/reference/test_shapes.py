@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist, squareform
 
 from crowdfree.engines.factory import EngineFactory
 from crowdfree.loading import build_scenario
 from crowdfree.simulation.prepare import prepare
 from crowdfree.simulation.startup import start_experiment
 
-from support.membranes import SPHERE, bound, cell, counts_at, free, react, sampled_counts
+from support.membranes import SPHERE, bound, bound_distribution, cell, counts_at, free, react, sampled_counts
 from support.shapes import HEAD, SPINE, ball, brick, saved, torus, union
-from support.systems import assert_agrees, mean_and_error, positions, start
+from support.systems import assert_agrees, mean_and_error, positions, snapshot, start
 
 pytestmark = pytest.mark.first_is_quick
 
@@ -158,3 +159,30 @@ def test_a_held_concentration_outside_a_sphere_feeds_a_decay():
     tables["clamps"] = [{"species": "A", "concentration": 1000, "membrane": "m"}]
     counts = sampled_counts(start(tables), 0.4, 0.2, 60)[:, 0]
     assert_within_accuracy(*mean_and_error(counts), 4 * np.pi * 1000 * 0.5 * 0.2 * 0.7, power=0.03)
+
+
+@pytest.mark.thorough
+def test_explicit_spheres_keep_clear_of_a_mesh_and_of_each_other(engine):
+    crowders = [{"radius": 0.08, "diffusion": 0.5, "volume_fraction": 0.15}]
+    box, species = union(brick([0] * 3, [1] * 3)), {"A": free(30, radius=0.03)}
+    running = start(
+        cell(species, on="wall", box=box, crowders=crowders, algorithm="explicit", dt=2e-5), engine
+    )
+    running.advance(300)
+    particles = snapshot(running)
+    radius = running.model.kinds.radius[particles.kind]
+    assert 0 <= (0.5 - np.abs(particles.position - 0.5).max(axis=1) - radius).min() < 0.01
+    assert (squareform(pdist(particles.position)) + np.eye(len(radius)) >= radius + radius[:, None]).all()
+
+
+@pytest.mark.parametrize(("shape", "area"), [("cuboid", 4), ("sphere", np.pi)])
+def test_binding_in_two_dimensions_has_its_equilibrium(shape, area):
+    species = {name: {"diffusion": 1, "count": count} for name, count in {"A": 60, "B": 60, "C": 0}.items()}
+    tables = {
+        "simulation": AUTO | {"duration": 200},
+        "box": {"shape": shape, "size": [2, 2]},
+        "species": species,
+        "reactions": [react("A + B <-> C", 0.5, 4, "intrinsic_rate_constant", distance=0.01)],
+    }
+    bound_counts = sampled_counts(start(tables), 2, 0.5, 400)[:, 2]
+    assert_agrees(*mean_and_error(bound_counts), bound_distribution(60, 60, 0.125 / area)[0], power=0.03)

@@ -32,7 +32,7 @@ def problems(overrides, scenario=None):
         ("simulation.dt", 1e-3, "the largest legal dt is 0.0001111"),
         ("simulation.algorithm", "crowderfree", "Did you mean 'crowder-free'?"),
         ("simulation.sed", 1, "Did you mean 'seed'?"),
-        ("box.size", [1, 1], "box.size: [1, 1] is not valid"),
+        ("box.size", [1, 1, 1, 1], "box.size: [1, 1, 1, 1] is not valid"),
         ("box.boundary", "reflective", "Did you mean 'reflecting'?"),
         ("species.A.count", 2.5, "species.A.count: 2.5"),
         ("species.A.count", True, "species.A.count: true"),

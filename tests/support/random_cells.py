@@ -38,6 +38,18 @@ def with_empty_location(rng, case):
     return replace(case, tables=tables)
 
 
+def with_meshes(case):
+    """Return the case with meshes for its compartments, and for its wall if that is one membrane."""
+    tables = copy.deepcopy(case.tables)
+    box = tables["box"]
+    for name, each in tables["compartments"].items():
+        tables["compartments"][name] = {"shape": "union", "parts": [each | {"shape": "sphere"}]}
+    if tables["membranes"]["pm"]["on"] == "wall":
+        part = {"shape": box.get("shape", "cuboid"), "min": [0, 0, 0], "max": box["size"]}
+        tables["box"] = {"shape": "union", "parts": [part]}
+    return replace(case, tables=tables, budget=3 * case.budget)
+
+
 class _Cell:
     """A box with a plasma membrane, and a nucleus with its envelope."""
 

@@ -72,9 +72,9 @@ class _Graph(NamedTuple):
         opened, closed = (np.bincount(each, self.breadth, len(mode)) for each in ends)
         girth = (opened - closed).cumsum()[:-1].clip(1e-300) / math.pi
         around = np.minimum(np.maximum.accumulate(girth), np.maximum.accumulate(girth[::-1])[::-1])
-        return float(girth[tightest := (girth / around).argmin()]), float(
-            1 - girth[tightest] / around[tightest]
-        )
+        before = self.capacity[np.argsort(mode)].cumsum()[:-1] / self.capacity.sum()
+        narrowing = (1 - girth / around) * (np.minimum(before, 1 - before) > END)  # at a tip it is only noise
+        return float(girth[tightest := narrowing.argmax()]), float(narrowing[tightest])
 
     def time_to(self, is_target: Bools) -> float:
         """Return D times the mean time in which molecules from anywhere reach some clusters."""

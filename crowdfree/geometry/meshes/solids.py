@@ -1,6 +1,7 @@
 """Simple solids as meshes of the same volume, their unions and differences, and simple open surfaces."""
 
 import math
+import operator
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -101,16 +102,35 @@ def cuboid(low: Floats, high: Floats) -> Mesh:
 
 def combined(parts: Sequence[Mesh], minus: Sequence[Mesh]) -> Mesh | None:
     """Return the union of `parts` without that of `minus`, or None if nothing is left. Groups are kept."""
+    from manifold3d import Manifold, OpType
+
+    solids = _manifolds([*parts, *minus])
+    union = Manifold.batch_boolean(solids[: len(parts)], OpType.Add)
+    return _mesh_from(
+        Manifold.batch_boolean([union, *solids[len(parts) :]], OpType.Subtract), [*parts, *minus]
+    )
+
+
+def common(one: Mesh, other: Mesh) -> Mesh | None:
+    """Return what two solids share, or None if that is nothing."""
+    return _mesh_from(operator.xor(*_manifolds([one, other])), [one, other])
+
+
+def _manifolds(meshes: Sequence[Mesh]) -> list[Any]:
+    """Return them in the form of manifold3d, with their triangles numbered throughout."""
     import manifold3d
 
-    meshes = [*parts, *minus]
     starts, solids = np.cumsum([0, *map(len, meshes)]), list[Any]()
     for mesh, start in zip(meshes, starts, strict=False):
         arrays = np.array(mesh.vertices, np.float64), np.array(mesh.triangles, np.uint64)
         numbers = np.arange(start, start + len(mesh), dtype=np.uint64)
         solids.append(manifold3d.Manifold(manifold3d.Mesh64(*arrays, face_id=numbers)))
-    union = manifold3d.Manifold.batch_boolean(solids[: len(parts)], manifold3d.OpType.Add)
-    left = manifold3d.Manifold.batch_boolean([union, *solids[len(parts) :]], manifold3d.OpType.Subtract)
+    return solids
+
+
+def _mesh_from(left: Any, meshes: Sequence[Mesh]) -> Mesh | None:
+    """Return the mesh of what is left of these `meshes`, with their groups."""
+    starts = np.cumsum([0, *map(len, meshes)])
     if left.is_empty():
         return None
     found, groups = left.to_mesh64(), dict[str, list[int]]()

@@ -22,6 +22,7 @@ from crowdfree.scenario.locations import (
 )
 from crowdfree.scenario.partial import ExplainedError, attempt
 from crowdfree.scenario.reactions import Direction, all_directions, has_locations, lives_on_membrane, side
+from crowdfree.scenario.regions import every_region
 from crowdfree.scenario.schema import Scenario
 from crowdfree.scenario.spans import Span, volumes_of
 
@@ -145,7 +146,7 @@ def _mixed_sides(scenario: Scenario, usable: list[tuple[Direction, tuple[int, ..
                 yield Problem(
                     f"{direction.path}.side",
                     fault,
-                    "Give their reactions the same side, or use a compartment.",
+                    "Give each way through its own species of site, or use a compartment.",
                 )
             elif any(set(each) & set(patches) for each in others):
                 fault = f"{reactants[0]} has one reaction on both sides here, and one on a single side."
@@ -197,13 +198,11 @@ def _regions_in_spans(scenario: Scenario) -> Iterator[Problem]:
         if isinstance(own.location, Span)
         for each in own.location.volumes
     }
-    for name, region in scenario.regions.items():
+    for key, region in every_region(scenario):
         if region.location and region.location in spanned:
             volume = location_of(scenario, region)
             spans = (each for each, members in layout.spans.items() if volume in members)
             part = part_of(region, scenario.box)
             if any(layout.measure(each, part) > 1.01 * layout.measure(volume, part) for each in spans):
                 fault = f"A species that passes through would count as in it beyond {region.location} too."
-                yield Problem(
-                    f"regions.{name}.location", fault, "Give the region a shape in place of this key."
-                )
+                yield Problem(f"{key}.location", fault, "Remove this key, and let the region's shape say it.")
