@@ -26,8 +26,10 @@ PLOTS = {
     "min-oscillations": "kymograph --species bound_DE",
     "nuclear-import": "counts --species cargo,nuclear_cargo",
     "regions": "kymograph --species A",
+    "spine-calcium": "frame",
     "target-search": "frame",
     "two-site-kinase": "counts --species K,Kp,Kpp",
+    "vesicles": "frame",
     "whole-cell": "frame",
 }
 
