@@ -46,7 +46,8 @@ def displacements(
                 along = squared_length(
                     end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
                 )
-            elif (is_short := is_short & (along > 0)).any():  # its normals jump, so the way is followed
+            elif np.isfinite(capsule.radius) and (is_short := is_short & (along > 0)).any():
+                # Its normals jump, so the way is followed.
                 way = capsule.apart(
                     start[own[is_short]], end[own[is_short]], 10 * float(spread[own[is_short]].max())
                 )
