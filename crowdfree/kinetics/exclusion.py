@@ -76,7 +76,7 @@ def choose_exclusion(scenario: Scenario) -> ChosenExclusion:
         return ChosenExclusion.of(
             "explicit", "a reaction on contact is given by its rate, which counts collisions"
         )
-    if dt != AUTO and _is_short(scenario, dt):
+    if dt != AUTO and not scenario.simulation.substeps and _is_short(scenario, dt):
         return ChosenExclusion.of("explicit", "dt is short enough for it")
     if dt == AUTO and scenario.simulation.steps and not _spheres(scenario):
         return ChosenExclusion.of("explicit", "longer steps would only make the run go on for longer")

@@ -41,7 +41,7 @@ from crowdfree.scenario.steps import ChosenStep
 # Costs, in moves of a free point: of a step, of a pair of species in it, of a molecule that looks for
 # partners or moves on a membrane, and of handing a molecule to the sub-steps and back.
 PER_STEP, PER_PAIR, PER_SEARCH, PER_SLIDE, PER_HANDOVER = 20, 30, 2, 8, 10
-PER_MOVE_IN_MESH = 8  # likewise
+PER_MOVE_IN_MESH, PER_BOUNCE_OFF_MESH = 8, 120  # likewise; the second for one within a step of it
 MOST_PAIRS = 30  # that cost a step anything, as a large network is searched by families
 WORTH_SAVING = 3e8  # moves in a run, which take about as long as preparing the second model does
 LEAST_GAIN = 1.3
@@ -156,11 +156,13 @@ class _Costs:
         self._counts = dict(zip(scenario.species, (counts * are_particles(scenario)).tolist(), strict=True))
         self._medium, self._idle = RoughMedium(Kinetics(scenario, 0.0)), set(idle_species(scenario))
 
-    def _of_molecule(self, name: str) -> float:
-        species = self._scenario.species[name]
-        in_volume = (
-            PER_MOVE_IN_MESH if layout_of(self._scenario).meshes(location_of(self._scenario, species)) else 1
-        )
+    def _of_molecule(self, name: str, dt: float = 0.0) -> float:
+        """Return the cost of a molecule in a step of `dt`, or else in the short one."""
+        species, layout, in_volume = self._scenario.species[name], layout_of(self._scenario), 1.0
+        if meshes := layout.meshes(location := location_of(self._scenario, species)):
+            step = math.sqrt(2 * species.diffusion * (dt or self._scenario.simulation.dt))
+            near = step * sum(facets.area for facets, _ in meshes) / layout.measure(location)
+            in_volume = PER_MOVE_IN_MESH + PER_BOUNCE_OFF_MESH * min(near, 1)
         moves = bool(species.diffusion) * (PER_SLIDE if self._kinetics.is_bound(name) else in_volume)
         return moves + PER_SEARCH * bool(self._kinetics.partners_of[name])
 
@@ -173,7 +175,9 @@ class _Costs:
     def of_step(self, split: Split | None, dt: float = 0.0) -> float:
         """Return the cost of a step, but for its sub-steps. Without a `split`, no species is idle either."""
         counts = {name: count for name, count in self._counts.items() if not split or name not in self._idle}
-        cost = self._overhead(None) + sum(count * self._of_molecule(name) for name, count in counts.items())
+        cost = self._overhead(None) + sum(
+            count * self._of_molecule(name, dt) for name, count in counts.items()
+        )
         for name, features in split.near.items() if split else ():
             share = near_share(self._scenario, name, features, self._reach(name, dt))
             cost += self._counts[name] * (len(features or ()) + PER_HANDOVER * share)

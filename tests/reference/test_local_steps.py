@@ -232,3 +232,8 @@ def test_a_pulse_that_is_over_within_a_step_is_shared_with_a_slow_rival():
     scenario = crowdfree.build_scenario(tables)
     assert "reactions.1" in Splitter(scenario, phases(scenario)).at(0.01, ["reactions.0"]).reactions
     assert_fraction(rows_until(begin(tables), 0.1)[0, 0, 1], 10**6, 1 / 2001, power=0.25)
+
+
+def test_a_short_step_with_substeps_needs_no_word_on_exclusion():
+    tables = round_cell({"A": free(10)}, [], 0.01, dt=1e-6, substeps=2)
+    assert crowdfree.build_scenario(tables).simulation.exclusion == "implicit"
