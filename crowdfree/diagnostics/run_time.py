@@ -28,6 +28,7 @@ from crowdfree.model.tables import Model
 from crowdfree.physics.crowding import ball_size, sphere_volume
 from crowdfree.results.plan import plan_output
 from crowdfree.scenario.amounts import (
+    body_count,
     is_finite_size,
     is_implicit,
     mixed_species,
@@ -47,6 +48,7 @@ START_UP, PER_OUTPUT_BYTE, PER_FRAME, PER_PLACED_SPHERE = 0.8, 4e-9, 1e-4, 1e-4
 PER_FIRING, PER_LOGGED = 1e-4, 2.5e-7  # the second without its bytes
 PER_HANDOVER = 4e-8  # of a molecule to the sub-steps and back
 PER_SEARCHED_IN_REGION = 4e-8  # for each particle, when an event takes those in a region
+PER_PUT = 5e-7  # a particle that an event adds, or makes of a well-mixed molecule
 PER_DRAWN_COUNT = 3e-6  # of a well-mixed species in a counted region, in a row of output
 IN_CACHE = 5e4  # particles; with ten times as many, each costs about 1.4 times as much
 
@@ -152,6 +154,7 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
         times.sum() + sum(each.load.phase.repeats * each.load.phase.firings for each in costs)
     )
     firing += times @ [_setting_seconds(scenario, model, event) for event in scenario.events]
+    firing += times @ [PER_PUT * _particles_put(scenario, event, costs[0].load) for event in scenario.events]
     searches = [
         sum(bool(each and each.region) for each in (event.remove, event.convert)) for event in scenario.events
     ]
@@ -161,6 +164,20 @@ def expected_seconds(scenario: Scenario, model: Model, engine: EngineFactory, sl
     output += plan.rows * len(model.counted_regions) * len(model.mixed) * PER_DRAWN_COUNT
     output *= min(sum(each.steps for each in costs) / plan.steps, 1)  # `stop_when` may end it early
     return float(START_UP + placing_seconds(model) + output + firing + stepping)
+
+
+def _particles_put(scenario: Scenario, event: Event, load: PhaseLoad) -> float:
+    """Return how many particles an event must find places for."""
+    species, put = scenario.species, 0.0
+    if (add := event.add) and not species[add.species].well_mixed:
+        put += body_count(add, scenario.box)
+    if (
+        (change := event.convert)
+        and species[change.species].well_mixed
+        and not species[change.into].well_mixed
+    ):
+        put += change.count or (change.fraction or 1) * load.molecules[list(species).index(change.species)]
+    return put
 
 
 def _setting_seconds(scenario: Scenario, model: Model, event: Event) -> float:

@@ -140,7 +140,11 @@ class CorrectedKinetics(Kinetics):
                     each, self.patches(each), self.moving_pair(pair).core, self.distance(each)
                 )
                 shares = own * shares if len(shares) == 1 else own.mean() * shares
-        ways = (direction, *self.inverses(direction)[:1])
+        # A reaction that has been joined with its sequels keeps the layer that it has by itself.
+        alone = next(
+            each for each in self.directions if (each.path, each.keys) == (direction.path, direction.keys)
+        )
+        ways = (alone, *self.inverses(direction)[:1])
         in_layers = [each for each in ways if self.meeting(each) == Meeting.AT_SURFACE]
         depths = {each.equation.reactants[0]: self.distance(each) for each in in_layers}
         return (

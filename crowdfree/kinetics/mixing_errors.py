@@ -21,7 +21,7 @@ from crowdfree.kinetics.phases import phases
 from crowdfree.kinetics.placements import least_gap, placements, radius_of
 from crowdfree.kinetics.rate_equations import RateEquations, count_constants, net_changes, pair_constant
 from crowdfree.scenario.amounts import known_duration
-from crowdfree.scenario.enzymes import factors_of, substrate_of
+from crowdfree.scenario.enzymes import factors_of, hill_tables, substrate_of
 from crowdfree.scenario.locations import home_size, layout_of, locations_of, reaction_size
 from crowdfree.scenario.reactions import Direction, Meeting, side
 from crowdfree.scenario.schema import Scenario
@@ -323,11 +323,14 @@ class _Assessor:
         for name in reactants + products if direction.sides != ("both", None) else ():
             if not self._kinetics.is_bound(name):
                 yield name, Misgiving(math.inf, f"{direction.equation} tells the sides of a surface apart")
-        if len(reactants) == 2:
-            pieces = max(map(self._layout.pieces, locations_of(self._scenario, list(reactants))))
-            error = (pieces - 1) / max(min(self._mean[name] for name in reactants), 1)
-            for name in reactants:
-                yield name, Misgiving(error, f"walls keep the reactants of {direction.equation} apart")
+        # The mean over the parts of a power n of a count is off by about n² over that count in each.
+        groups = [(reactants, 1.0)] * (len(reactants) == 2)
+        groups += [((each.species,), each.n**2) for each in hill_tables(direction.table)]
+        for names, power in groups:
+            pieces = min(map(self._layout.pieces, locations_of(self._scenario, list(names))))
+            error = power * (pieces - 1) / max(min(self._mean[name] for name in names), 1)
+            for name in names:
+                yield name, Misgiving(error, f"walls divide it among the places of {direction.equation}")
 
     def _of_pairs(self, direction: Direction) -> Iterator[tuple[str, Misgiving]]:
         kinetics, medium = self._kinetics, self._medium

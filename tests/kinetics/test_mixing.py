@@ -254,10 +254,27 @@ def test_copies_are_pooled_only_if_each_has_many_molecules(enzymes, is_chosen):
     reactions, copies = [react("E + S -> E", 1e-3 / enzymes)], {"v": {"size": 0.08, "count": 20}}
     assert bool(chosen(scenario(species, reactions, compartments=copies))) == is_chosen
     forced = {name: each | {"well_mixed": True} for name, each in species.items()}
-    assert ("walls keep" in said(scenario(forced, reactions, "none", compartments=copies))) != is_chosen
+    assert ("walls divide" in said(scenario(forced, reactions, "none", compartments=copies))) != is_chosen
 
 
 def test_a_count_has_no_sides():
     permeation = react("A <-> A", 10, 2, location="s", side="front", to="back")
     tables = scenario({"A": free(100, well_mixed=True)}, [permeation], "none", box=CUBE)
     assert "tells the sides of a surface apart" in said(tables | {"surfaces": {"s": BAFFLE}})
+
+
+def test_a_few_regulators_in_many_copies_are_warned_of():
+    species = {"T": free(20, location="v"), "X": free(1000, location="v")}
+    decay = react("X -> 0", 1, hill={"species": "T", "K": 1000, "n": 4})
+    assert "T is not well mixed" in said(
+        scenario(species, [decay], compartments={"v": {"size": 0.1, "count": 20}})
+    )
+
+
+def test_an_event_can_take_an_enzyme_whose_substrate_is_a_count():
+    species = {"E": free(200), "S": free(20_000, well_mixed=True)}
+    reactions, events = (
+        [{"equation": "E + S -> E", "kcat": 10, "Km": 1e4}],
+        [{"at": 1, "remove": {"species": "E"}}],
+    )
+    assert "S" in chosen(scenario(species, reactions, events=events))

@@ -71,7 +71,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     mixed = set(names := mixed_species(scenario))
     for direction in all_directions(scenario):
         yield from attempt(_regulated, scenario, direction)
-        if direction.table.Km and substrate_of(direction) not in mixed:
+        if direction.table.Km:
             yield from attempt(_missed_complex, scenario, direction)
         if not mixed.isdisjoint(direction.equation.reactants):
             yield from attempt(speed_problems, scenario, direction)
@@ -105,6 +105,8 @@ def _regulated(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
 def _missed_complex(scenario: Scenario, direction: Direction) -> Iterator[Problem]:
     """Check that no event or clamp takes an enzyme, part of which it would not find in its complex."""
     enzyme, substrate = direction.kept[0], substrate_of(direction)
+    if substrate not in scenario.species or scenario.species[substrate].well_mixed:
+        return
     keys = [f"clamps.{index}" for index, each in enumerate(scenario.clamps) if each.species == enzyme]
     for index, event in enumerate(scenario.events):
         keys += [
