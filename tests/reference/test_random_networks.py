@@ -124,9 +124,13 @@ def assert_right_or_warned(seeds, way):
     assert judged >= LEAST_JUDGED * len(seeds), "Too few cases were really judged."
 
 
-@pytest.mark.parametrize(("first", "way"), [(23, "as drawn"), *((0, way) for way in WAYS)])
+@pytest.mark.parametrize(("first", "way"), [(23, "as drawn"), *((0, way) for way in WAYS if way != "meshes")])
 def test_one_of_each_family(first, way):
     assert_right_or_warned(range(first, first + len(FAMILIES)), way)
+
+
+def test_one_of_each_family_in_meshes():
+    assert_right_or_warned(range(25, 25 + len(IN_CELLS)), "meshes")
 
 
 @pytest.mark.validation
