@@ -57,10 +57,14 @@ class FreeRecovery(NamedTuple):
 
 
 def free_recovery(model: Model, species: int, bleached: Part, observed: Part) -> FreeRecovery | None:
-    """Return a species' recovery in `observed`, or None unless bleaching leaves that darker than the cell."""
+    """Return a species' recovery in `observed`, or None unless bleaching leaves that darker than the cell.
+
+    It is None too in a location of several pieces, which never even out.
+    """
     box, rng = model.box, np.random.default_rng(0)
     layout, location = model.layout, int(model.kinds.location[species])
-    if not layout.measure(location, bleached):
+    is_divided = layout.pieces(location) > 1 and not any(each.is_open for each, _ in layout.meshes(location))
+    if is_divided or not layout.measure(location, bleached):
         return None
     position = layout.uniform(rng, location, bleached, 0.0, DRAWN_POINTS)
     first = box.is_in(observed, position).mean()

@@ -38,21 +38,11 @@ def displacements(
         own = np.flatnonzero(model.kinds.location[kind] == location)
         patches = [layout.patches[each] for each in layout.patches_of(location)]
         if location in layout.membranes and isinstance(capsule := patches[0], Sheet):
-            is_open[own, :2] = (is_short := spread[own] < MOST_CURVATURE * capsule.radius)[:, None]
-            along = squares[own].sum(axis=1)
-            if not isinstance(capsule, Facets):
-                turn = capsule.inward(start[own]) - capsule.inward(end[own])
-                sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
-                along = squared_length(
-                    end[own] - start[own] + capsule.radius * turn * (np.arcsin(sine) / sine - 1)[:, None]
-                )
-            elif np.isfinite(capsule.radius) and (is_short := is_short & (along > 0)).any():
-                # Its normals jump, so the way is followed.
-                way = capsule.apart(
-                    start[own[is_short]], end[own[is_short]], 10 * float(spread[own[is_short]].max())
-                )
-                along[is_short] = np.where(np.isfinite(way), way**2, along[is_short])
-            squares[own] = np.outer(along, [0.5, 0.5, 0])
+            is_short = spread[own] < MOST_CURVATURE * capsule.radius
+            along = _squares_along(capsule, start[own], end[own], np.where(is_short, spread[own], 0))
+            if isinstance(capsule, Facets) and capsule.is_open:
+                is_short &= capsule.to_rim(start[own]) >= CLEARANCE * spread[own]
+            is_open[own, :2], squares[own] = is_short[:, None], np.outer(along, [0.5, 0.5, 0])
             continue
         reach = (CLEARANCE * spread + radius * (location not in layout.membranes))[own]
         is_open[own] = model.box.periodic | (
@@ -66,6 +56,30 @@ def displacements(
         if location in layout.membranes and len(patches) > 1:  # a move around an edge changes its axis
             is_open[own] &= (is_open[own].sum(axis=1) == 2)[:, None]
     return squares, is_open
+
+
+def _squares_along(sheet: Sheet, start: Floats, end: Floats, spread: Floats) -> Floats:
+    """Return the squared distances along a surface.
+
+    On a mesh, whose normals jump, the way is followed where a `spread` is given. Otherwise it is taken for an
+    arc between the two normals.
+    """
+    squares = squared_length(end - start)
+    if not np.isfinite(sheet.radius):
+        return squares
+    is_followed = (spread > 0) & (squares > 0) & isinstance(sheet, Facets)
+    if is_followed.any():
+        way = sheet.apart(start[is_followed], end[is_followed], 10 * float(spread.max()))
+        squares[is_followed] = np.where(np.isfinite(way), way**2, squares[is_followed])
+    if (is_arc := ~is_followed & (squares > 0)).any():
+        turn = sheet.inward(start[is_arc]) - sheet.inward(end[is_arc])
+        sine = np.sqrt(squared_length(turn)).clip(1e-9, 2) / 2
+        excess = np.arcsin(sine) / sine - 1
+        if isinstance(sheet, Facets):
+            squares[is_arc] *= (1 + excess) ** 2
+        else:
+            squares[is_arc] = squared_length((end - start)[is_arc] + sheet.radius * turn * excess[:, None])
+    return squares
 
 
 def open_axes(box: Domain, position: Floats, radius: Floats, spread: Floats) -> Bools:

@@ -218,7 +218,11 @@ def _counted_region(model: Model, channel: Channel) -> str:
     locations = {model.kinds.location[kind] for kind in channel.stated.reactants}
     for name, part in model.counted_regions.items():
         if part == channel.region and (
-            name not in model.counted_locations or locations == {model.counted_locations[name]}
+            name not in model.counted_locations
+            or (
+                locations
+                and all(model.counted_locations[name] in model.layout.members(each) for each in locations)
+            )
         ):
             return name
     return ""

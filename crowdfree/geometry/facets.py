@@ -159,6 +159,17 @@ class Facets(Sheet):
     def area_about(self, within: Part) -> float:
         return float(self.mesh.areas[self.triangles_about(within)].sum())
 
+    def to_rim(self, position: Floats) -> Floats:
+        """Return the distance from each position to the rim of an open mesh, to a thousandth of its size."""
+        from scipy.spatial import KDTree  # slow to import
+
+        mesh, rim = self.mesh, np.flatnonzero(self.mesh.twins == NO_TRIANGLE)
+        start, end = mesh.corners[rim // 3, rim % 3], mesh.corners[rim // 3, (rim + 1) % 3]
+        counts = np.ceil(np.sqrt(squared_length(end - start)) / mesh.diagonal * 500).astype(np.int64)
+        edge, rank = ragged(counts)
+        points = start[edge] + (rank / counts[edge])[:, None] * (end - start)[edge]
+        return np.asarray(KDTree(points, compact_nodes=False).query(position)[0])
+
     def slide(self, position: Floats, move: Floats) -> Floats:
         at, triangle = nearest.nearest(self.mesh, folded := self._folded(position))
         move = move - dot(move, self.mesh.normals[triangle])[:, None] * self.mesh.normals[triangle]

@@ -222,6 +222,9 @@ def patches_between(scenario: Scenario, equation: Equation, given: str | None = 
             f"It joins {named}, but a reaction happens on one membrane, and no molecule passes between two.",
             "Go through a volume. Faces that share an edge can also be one membrane, given as a list.",
         )
+    if not patches and (spans := sorted(set(volumes) & set(layout.spans))):
+        fault = f"A species that lives in {describe_location(layout, spans[0])} does not notice this surface."
+        raise ExplainedError(fault, "Take it off the list transparent, and let it permeate by a reaction.")
     if not patches:
         remedy = (
             "A reaction can join one membrane and the volumes on its two sides. Check each species' location."

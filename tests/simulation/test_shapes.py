@@ -102,3 +102,18 @@ def test_the_pictures_of_a_mesh_are_drawn(cli):
     outcome = cli("plot", OUT, "frame", "density", "-o", "plots")
     assert outcome.code == 0
     assert all(any(Path("plots").glob(f"{topic}*.png")) for topic in ("frame", "density"))
+
+
+@pytest.mark.thorough
+def test_the_rim_of_a_disc_does_not_lower_the_measured_diffusion(table):
+    tables = {
+        "simulation": {"dt": 1e-3, "steps": 300, "seed": 1},
+        "box": {"shape": "sphere", "size": [4, 4]},
+        "species": {"A": {"diffusion": 1, "count": 3000}},
+        "output": {"trajectory_every": 10},
+    }
+    run(tables, output="run.h5", engine="compiled")
+    (row,) = table("msd", name="diffusion")
+    assert next(value for key, value in row.items() if key.startswith("Short-time D")) == pytest.approx(
+        1, abs=0.015
+    )
