@@ -33,7 +33,11 @@ def assert_valid(scenario):
     for values in (
         *(model.dt, model.box.size, kinds.radius, kinds.step, kinds.start_count),
         *(medium.rejection_slope, medium.insertion, *kinds.start_at.values()),
-        [(channel.probability, channel.distance) for channel in model.channels],
+        # An absorbing surface has an infinite probability.
+        [
+            (min(each.probability, 1) if each.is_in_layer else each.probability, each.distance)
+            for each in model.channels
+        ],
     ):
         assert np.isfinite(values).all()
         assert np.min(values, initial=0) >= 0

@@ -16,6 +16,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from crowdfree.arrays import Floats
+from crowdfree.geometry.facets import Facets
 from crowdfree.geometry.moves import move_within
 from crowdfree.geometry.parts import Part
 from crowdfree.model.tables import Model
@@ -59,11 +60,12 @@ class FreeRecovery(NamedTuple):
 def free_recovery(model: Model, species: int, bleached: Part, observed: Part) -> FreeRecovery | None:
     """Return a species' recovery in `observed`, or None unless bleaching leaves that darker than the cell.
 
-    It is None too in a location of several pieces, which never even out.
+    It is None too in a mesh of several pieces, which never even out.
     """
     box, rng = model.box, np.random.default_rng(0)
     layout, location = model.layout, int(model.kinds.location[species])
-    is_divided = layout.pieces(location) > 1 and not any(each.is_open for each, _ in layout.meshes(location))
+    hull = layout.hull_of(location)
+    is_divided = isinstance(hull, Facets) and hull.mesh.pieces.any() and layout.pieces(location) > 1
     if is_divided or not layout.measure(location, bleached):
         return None
     position = layout.uniform(rng, location, bleached, 0.0, DRAWN_POINTS)

@@ -227,7 +227,12 @@ def _of_mixed_species(phase: Phase) -> Iterator[Limit]:
         varying = (each for each in rivals if each.depletes and each.reduction and each.reduction.scale != 1)
         if reactivity := sum(each.rate for each in varying):
             longest = 2 * kinetics.scenario.species[name].diffusion * (MOST_VARYING_UPTAKE / reactivity) ** 2
-            yield Limit(longest, f"species.{name}", f"the uptake of {name} by well-mixed sites", LEEWAY)
+            yield Limit(
+                longest,
+                f"species.{name}",
+                f"the uptake of {name} at a surface, which well-mixed species vary",
+                LEEWAY,
+            )
 
 
 def _takes_long_steps(scenario: Scenario) -> bool:
