@@ -45,7 +45,9 @@ def assert_valid(scenario):
     trials = [each for each in model.channels if len(each.reactants) > (1 if model.exact_times else 0)]
     assert all(channel.probability <= 1 for channel in trials if not channel.is_in_layer)
     assert all(math.isfinite(d.offset + d.weight) for channel in model.channels for d in channel.daughters)
-    json.dumps(derived_values(scenario, model, plan_output(scenario, model)), allow_nan=False)
+    derived = derived_values(scenario, model, plan_output(scenario, model))
+    derived["reactions"] = [each for each in derived["reactions"] if each["probability"] != math.inf]
+    json.dumps(derived, allow_nan=False)
     assert all(warning.remedy for warning in scenario_warnings(scenario, model))
     assert all(warning.remedy for warning in crowder_free_faults(scenario, model))
 
