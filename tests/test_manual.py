@@ -78,7 +78,8 @@ def test_every_public_name_is_documented():
 
 def test_the_reference_lists_every_key_and_its_examples_are_valid():
     text = (DOCS / "scenario.md").read_text(encoding="utf-8")
-    keys = {key for section in schema.Section.__subclasses__() for key in section.model_fields}
+    sections = schema.Section.__subclasses__()
+    keys = {field.alias or key for section in sections for key, field in section.model_fields.items()}
     assert {key for key in keys if not re.search(rf"`\[*{key}\b", text)} == set()
     [example] = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     scenario = build_scenario(tomli.loads(example))

@@ -11,7 +11,7 @@ from crowdfree.analysis import recovery
 from crowdfree.analysis.free_recovery import FreeRecovery, free_recovery
 from crowdfree.analysis.statistics import Estimate
 from crowdfree.cli.tools.topics import choose_measurements
-from crowdfree.geometry.layout import Layout
+from crowdfree.geometry.moves import move_within
 from crowdfree.geometry.parts import Part
 
 from support.membranes import bound, cell, free, react
@@ -36,8 +36,8 @@ def half_time_on_capsule(length, bleached):
 
 @pytest.mark.thorough
 def test_the_membrane_of_a_capsule_recovers_in_its_exact_time_and_in_few_moves(monkeypatch):
-    moves, move = [], Layout.move
-    monkeypatch.setattr(Layout, "move", lambda *given: moves.append(len(given[2])) or move(*given))
+    moves, name = [], "crowdfree.analysis.free_recovery.move_within"
+    monkeypatch.setattr(name, lambda *given: moves.append(len(given[2])) or move_within(*given))
     model = model_of(cell({"R": bound(1)}, on="wall", box={"shape": "capsule", "size": [2.0, 1.0, 1.0]}))
     pole = Part((0, 0, 0), (0.5, 1, 1))
     assert free_recovery(model, 0, pole, pole).half == pytest.approx(half_time_on_capsule(2, 0.5), rel=0.015)

@@ -24,7 +24,7 @@ NANO = {"units": {"length": "nm", "time": "us"}}
 def test_plot_draws_every_topic_and_replaces_nothing_unasked(simulate, cli):
     simulate(NANO, TURNOVER)
     assert cli("plot", "run.h5", "--species", "A").code == 0
-    topics = set(plots.TOPICS) - {"regions", "recovery", "dwell"}  # these need an experiment
+    topics = set(plots.TOPICS) - {"regions", "recovery", "dwell", "density"}  # of experiments or membranes
     assert {path.name for path in Path("run-plots").iterdir()} == {
         f"{topic}.{suffix}" for topic in topics for suffix in ("png", "pdf")
     }

@@ -103,7 +103,7 @@ def test_an_idle_species_is_where_it_should_be_in_every_frame(engine):
     assert_agrees(*mean_and_error(moves.ravel() ** 2), 2 * 2 * 0.01, power=0.05)
 
 
-@pytest.mark.slow_in_numpy
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("numpy", marks=pytest.mark.validation)])
 @pytest.mark.parametrize("ending", [{}, {"duration": 103.7}, {"stop_when": "P >= 1500"}])
 def test_no_frame_has_an_idle_species_at_its_birthplace(engine, ending):
     """P lives for 10 s and crosses the cell in a few ms, so 0.1% of it is within 0.1 of its gene."""
