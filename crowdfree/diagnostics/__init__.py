@@ -17,7 +17,7 @@ born_together         Checks of the pairs of products that can react with each o
 time_course           Checks of the turnover and the errors that the rate equations forecast for a run.
 implicit              Checks of implicit exclusion, and of diffusion coefficients measured in a cell.
 mixing                Checks of well-mixed species, and of the law of enzymes.
-meshes                A mesh that was probably saved in another unit.
+meshes                A mesh that was probably saved in another unit, or that only seems endless.
 experiment            Checks of events, clamps and conditions, before and after a run.
 published             Checks of the limits of the published algorithms.
 step_bias             Checks of what undone moves do to diffusion among explicit crowders.

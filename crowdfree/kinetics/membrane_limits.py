@@ -44,9 +44,8 @@ SINK_ERROR, HALF_SINK = 3, 15
 # A spot of radius a that absorbs acts as if it were smaller by SPOT_ERROR × s. With x = κs/D, it does so by
 # x/(x + 2) of that.
 SPOT_ERROR = 0.55
-APERTURE_ERROR = (
-    0.8  # a hole of the diameter d in a thin wall was measured to pass so many times s/d too little
-)
+# A hole of the diameter d in a thin wall was measured to pass so many times s/d too little.
+APERTURE_ERROR = 0.8
 MOST_SINK_ERROR, SINK_LEEWAY = 0.02, 2  # for all three
 MOST_DECAY = 0.05  # per step, of a molecule whose life beside a membrane matters
 MOST_MISSED = 0.02  # of a reaction's events, because a step passes over a short life or a close start
